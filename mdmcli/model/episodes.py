@@ -1,0 +1,115 @@
+"""Checked histories: who was in which state, from when to when, and where they went."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from mdmcli.model.arrays import Bools, Floats, Ints, changes
+from mdmcli.model.groups import Groups, Key
+from mdmcli.model.space import NO_MOVE, StateSpace
+from mdmcli.model.times import count_until
+
+
+@dataclass(frozen=True)
+class Episodes:
+    """One item a stay. A person's stays are adjacent and in order of time.
+
+    Entries and exits are *ticks*: positions in `times`. A stay is at risk at the ticks in (entry, exit].
+    Tick 0 is an instant before the origin, and a time has further ticks where someone moved twice at it,
+    so that every time convention of docs/methods.md is a comparison of integers.
+    """
+
+    space: StateSpace
+    times: Floats
+    entry: Ints
+    exit: Ints
+    source: Ints
+    target: Ints
+    """A state, or NO_MOVE."""
+    opens: Bools
+    """Observation starts with this stay: it is a person's first, or follows a gap."""
+    closes: Bools
+    """Observation stops after this stay."""
+    row: Ints
+    """Where the stay stands in its file, for `locate`."""
+    locate: Callable[[Ints], str]
+    """Names the file, line and id of the first of these rows, and the lines of the others."""
+    person: Ints | None = None
+    """None when each stay is another person."""
+    count: Floats | None = None
+    weight: Floats | None = None
+    cluster: Ints | None = None
+    groups: Groups = Groups()
+    strata: Groups = Groups()
+
+    def __len__(self) -> int:
+        return len(self.exit)
+
+    @property
+    def origin(self) -> float:
+        return float(self.times[0])
+
+    @property
+    def last_time(self) -> float:
+        return float(self.times[self.exit.max()])
+
+    @property
+    def frequency(self) -> Floats:
+        return np.ones(len(self)) if self.count is None else self.count
+
+    @property
+    def mass(self) -> Floats | None:
+        """What each stay adds to a tally: its count times its sampling weight. None stands for 1."""
+        return self.count if self.weight is None else self.frequency * self.weight
+
+    @property
+    def first(self) -> Bools:
+        """Marks each person's first stay."""
+        return np.ones(len(self), bool) if self.person is None else changes(self.person)
+
+    @property
+    def last(self) -> Bools:
+        return np.roll(self.first, -1)
+
+    @property
+    def people(self) -> float:
+        return float(self.first.sum() if self.count is None else self.count[self.first].sum())
+
+    @property
+    def kind(self) -> Ints:
+        """The transition that ends each stay, or NO_MOVE."""
+        return self.space.kind_of[self.source, self.target]
+
+    @property
+    def outcome(self) -> Ints:
+        """The state after each stay."""
+        return np.where(self.target == NO_MOVE, self.source, self.target)
+
+    def tick(self, time: float) -> int:
+        """The last tick at or before a time; 0 for a time before the origin."""
+        return max(int(count_until(self.times, time)) - 1, 0)
+
+    def present(self, tick: int) -> Bools:
+        """The stays under way just after a tick."""
+        return (self.entry <= tick) & (tick < self.exit)
+
+    def of_people(self, stays: Bools) -> Bools:
+        """All stays of the people who have one of these."""
+        return stays if self.person is None else np.isin(self.person, self.person[stays])
+
+    def take(self, stays: Ints | Bools | slice) -> Episodes:
+        if isinstance(stays, slice):
+            return self
+        index = np.flatnonzero(stays) if stays.dtype == bool else np.asarray(stays, dtype=np.intp)
+        values = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "times"}
+        taken: dict[str, Any] = {name: value[index] for name, value in values.items() if isinstance(value, np.ndarray)}
+        return replace(self, **taken, groups=self.groups.take(index), strata=self.strata.take(index))
+
+    def split(self, groups: Groups | None = None) -> Iterator[tuple[Key, Episodes]]:
+        """The episodes of each `--by` group, or of each of other groups."""
+        for key, rows in (groups or self.groups).split():
+            yield key, self.take(rows)

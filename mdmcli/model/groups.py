@@ -1,0 +1,65 @@
+"""The groups that `--by` and `--strata` make."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from mdmcli.model.arrays import Ints
+from mdmcli.model.errors import DataError
+from mdmcli.model.words import fold
+
+Key = tuple[str, ...]
+T = TypeVar("T")
+
+
+def label(columns: tuple[str, ...], key: Key) -> str:
+    return ", ".join(f"{column}={value}" for column, value in zip(columns, key))
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Sorted keys, and for each row the position of its key. Without columns there is one group."""
+
+    columns: tuple[str, ...] = ()
+    keys: tuple[Key, ...] = ((),)
+    index: Ints | None = None
+
+    def take(self, rows: Ints | slice) -> Groups:
+        return self if self.index is None else Groups(self.columns, self.keys, self.index[rows])
+
+    def label(self, key: Key) -> str:
+        return label(self.columns, key)
+
+    def split(self) -> Iterator[tuple[Key, Ints | slice]]:
+        """Each group that has rows, with those rows in their order. One sort serves all groups."""
+        if self.index is None:
+            yield (), slice(None)
+            return
+        order = np.argsort(self.index.astype(np.min_scalar_type(len(self.keys))), kind="stable")
+        ends = np.cumsum(np.bincount(self.index, minlength=len(self.keys)))
+        for key, rows in zip(self.keys, np.split(order, ends[:-1])):
+            if len(rows):
+                yield key, rows
+
+
+@dataclass(frozen=True)
+class Grouped(Generic[T]):
+    """What a file holds for each group."""
+
+    name: str
+    columns: tuple[str, ...]
+    parts: dict[Key, T]
+
+    def matching(self, columns: tuple[str, ...], key: Key) -> T:
+        """The part for a group of another file, which may have more columns than this one."""
+        values = dict(zip(map(fold, columns), key))
+        own = tuple(values[fold(column)] for column in self.columns)
+        if own not in self.parts:
+            raise DataError(
+                f"{self.name} has no row for {label(self.columns, own)}. Add some, or leave the group out with --where."
+            )
+        return self.parts[own]

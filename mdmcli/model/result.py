@@ -1,0 +1,54 @@
+"""The one result type: a tidy table, with what a reader or a plot needs beside it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from mdmcli.model.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Chart:
+    """What to draw. `data` has the columns of a result table."""
+
+    kind: Literal["steps", "lines", "intervals", "matrix", "points", "diagram"]
+    data: pl.DataFrame
+    y_label: str
+    panels: tuple[str, ...] = ()
+    """Columns whose values get a panel each."""
+    series: tuple[str, ...] = ()
+    """Columns whose values are overlaid in a panel."""
+    dashed: tuple[str, str] | None = None
+    """A second column to draw for comparison, and its label."""
+    at_risk: Callable[[Floats], pl.DataFrame] | None = None
+    """Gives the `by` columns, `time`, `state` and `at_risk` at the times on the axis."""
+    x: str = "time"
+    log: bool = False
+    """Whether the values may be drawn on a logarithmic axis, where they span several powers of ten."""
+
+
+@dataclass
+class Result:
+    """What every analysis returns."""
+
+    table: pl.DataFrame
+    """One row an estimate, with the `by` columns first. A value that the data cannot give is null."""
+    title: str
+    notes: list[str] = field(default_factory=list)
+    covariance: Floats | None = None
+    """Of `table["estimate"]`, row by row, where `covariance=True` was asked for."""
+    errors: list[str] = field(default_factory=list)
+    """The faults that `check` found."""
+    facts: list[str] = field(default_factory=list)
+    """What was read and how it was analysed, for the head of the terminal table."""
+    sections: list[tuple[str, pl.DataFrame]] = field(default_factory=list)
+    """Headed tables that the terminal shows. When empty, it shows `table`."""
+    time_unit: str = ""
+    chart: Callable[[], Chart] | None = None
+    inputs: Callable[[], list[dict[str, str]]] = list
+    """The path and SHA-256 of each input, computed on demand."""
