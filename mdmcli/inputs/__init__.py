@@ -1,0 +1,1 @@
+"""Files into the nouns of `mdmcli.model`. The only layer that sees raw text."""

@@ -1,0 +1,223 @@
+"""Counts, exposures and rates by interval: the one reader behind every command that takes them."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+import numpy as np
+
+from mdmcli.inputs.ages import read_ages, read_ends
+from mdmcli.inputs.context import Context
+from mdmcli.inputs.flows import DEPARTURE, Flows, read_flows, target_columns
+from mdmcli.inputs.gather import gather
+from mdmcli.inputs.labels import TOTAL, Vocabulary, read_groups
+from mdmcli.inputs.numbers import read_amounts
+from mdmcli.inputs.rows import Rows
+from mdmcli.inputs.table import Table
+from mdmcli.model.arrays import Bools, Floats, Ints, changes, sum_by
+from mdmcli.model.counts import Counts
+from mdmcli.model.errors import DataError, UsageError
+from mdmcli.model.groups import Grouped
+from mdmcli.model.space import NO_MOVE
+from mdmcli.model.times import count_until, distinct, just_after
+from mdmcli.model.words import counted, fold, listed, number, quoted
+
+Need = Literal["moves", "rates", "population"]
+"""Counts alone; rates, or counts with exposures; counts with the exposure of everyone alive."""
+
+_AGES = ("age", "age group", "age_group", "agegroup", "ages")
+
+
+def _find_roles(context: Context, table: Table, need: Need, by: list[int]) -> tuple[dict[str, int], dict[int, int]]:
+    spec = context.spec
+    others = {fold(name) for name in (*(table.header[at] for at in by), *(one.column for one in context.where))}
+    names = {role: [role] for role in ("start", "end", "from", "to", "count", "exposure", "rate")}
+    names["start"] += [name for name in _AGES if name not in others]
+    names["rate"].append("estimate")
+    found = {
+        role: context.column(table, role, *aliases, strict=role in ("start", "end") and table.find(role) is None)
+        for role, aliases in names.items()
+    }
+    roles = {role: column for role, column in found.items() if column is not None}
+    targets = {}
+    if "to" not in roles and (spec.space.kinds > 1 or not {"count", "rate"} & set(roles)):
+        targets = target_columns(context, table, [*by, *roles.values()])
+        corner = [row[0] for row in table.sample if row]
+        square = sum(spec.space.transient[state] for state in targets.values() if state >= 0) > 0
+        if targets and "from" not in roles and 0 not in (*targets, *by, *roles.values()):
+            known = Vocabulary(spec, ends=False).meanings([text.strip() for text in corner])
+            roles |= {"from": 0} if square or (known >= 0).any() else {}
+    if targets:
+        roles = {role: column for role, column in roles.items() if role not in ("count", "rate")}
+    elif "to" not in roles and spec.space.kinds > 1:
+        raise table.lacks('"to", nor one for each state', f"Name it in {spec.path}, as in `columns: {{to: COLUMN}}`.")
+    has_counts = bool(targets) or "count" in roles
+    if need == "rates" and "rate" in roles and not (has_counts and "exposure" in roles):
+        return {role: column for role, column in roles.items() if role not in ("count", "exposure")}, {}
+    for role, lacking in (("count", not has_counts), ("exposure", need != "moves" and "exposure" not in roles)):
+        if lacking:
+            other = ', nor "rate"' if need == "rates" else ""
+            raise table.lacks(f'"{role}"{other}', f"Name it in {spec.path}, as in `columns: {{{role}: COLUMN}}`.")
+    unused = ("rate", "exposure") if need == "moves" else ("rate",)
+    return {role: column for role, column in roles.items() if role not in unused}, targets
+
+
+def read_counts(
+    context: Context, table: Table, need: Need, length: float | None = None, shared: bool = False
+) -> Grouped[Counts]:
+    """`length` closes an interval that the file leaves open."""
+    by = context.grouping(table, context.by, "--by", shared)
+    roles, targets = _find_roles(context, table, need, by)
+    if length is not None and not 0 < length < np.inf:
+        raise UsageError(f"--length must be a positive number, not {length}.")
+    if length is not None and "end" in roles:
+        raise UsageError(f"--length does not go with {table.name}, which has an `end` column. Leave it out.")
+    if "end" in roles and "start" not in roles:
+        raise table.lacks('"start" to go with "end"', f"Name it in {context.spec.path}: `columns: {{start: COLUMN}}`.")
+    rows = gather(context, table, [*roles.values(), *targets, *by], shared=shared)
+    if "start" in roles:
+        start, end, total = read_ages(rows, roles["start"])
+    else:
+        start, end, total = np.zeros(len(rows)), np.full(len(rows), np.nan), np.zeros(len(rows), bool)
+        length = length or (None if need == "rates" else 1.0)
+    if total.any():
+        rows.notes.remark(f"{rows.places(np.flatnonzero(total))}: a total, which is not counted again.")
+    rows.dropped |= total
+    if "end" in roles:
+        end = read_ends(rows, roles["end"])
+    rows.refuse(end <= just_after(start), "the interval does not end after it starts", "Mend its start or its end.")
+    flows = read_flows(rows, roles, targets, context.spec.members("dead") if need == "population" else None)
+    if len(sums := flows.row[flows.kind == TOTAL]) and not (targets and TOTAL in targets.values()):
+        rows.notes.remark(f"{rows.places(sums)}: a total, which is not counted again.")
+    exposure = None
+    if "exposure" in roles:
+        moved = sum_by(flows.row, flows.value * ((flows.kind >= 0) | (flows.kind == DEPARTURE)), len(rows)) > 0
+        exposure = read_amounts(rows, roles["exposure"], True, moved & (need == "rates"))
+        rows.refuse(
+            moved & (exposure == 0), "there are moves, but the exposure is 0", "Mend it, or join two intervals."
+        )
+    if table.find("se") is not None and need == "rates":
+        fate = "replaced by Poisson errors from the counts and exposures" if exposure is not None else "not used"
+        rows.notes.remark(f'{table.name}: its column "se" is {fate}.')
+    used = [*roles.values(), *targets, *by]
+    if targets and (spare := [quoted(name) for at, name in enumerate(table.header) if at not in used and name]):
+        rows.notes.remark(f"{table.name}: these columns name no state, and are not counted: {listed(spare)}.")
+    groups, found = read_groups(rows, by), {}
+    builder = _Builder(rows, need, "rate" in roles, start, end, exposure, length)
+    for key, index in groups.take(flows.row).split():
+        part = flows if isinstance(index, slice) else flows.take(index)
+        if counts := builder.build(part, total):
+            found[key] = counts
+    if not found:
+        raise DataError("\n".join([*rows.notes.errors, f"{table.name}: no row is left to analyse."]))
+    intervals = max(len(counts) for counts in found.values())
+    context.facts += [
+        f"{table.name}: {counted(len(rows), 'row')}, {counted(intervals, 'interval')}.",
+        context.used(table, roles),
+    ]
+    return Grouped(table.name, groups.columns, found)
+
+
+class _Builder:
+    """Turns one group's flows into Counts."""
+
+    def __init__(
+        self,
+        rows: Rows,
+        need: Need,
+        rates: bool,
+        start: Floats,
+        end: Floats,
+        exposure: Floats | None,
+        length: float | None,
+    ) -> None:
+        self.rows, self.need, self.rates, self.space = rows, need, rates, rows.spec.space
+        self.start, self.end, self.exposure, self.length = start, end, exposure, length
+
+    def build(self, flows: Flows, total: Bools) -> Counts | None:
+        rows, kinds = self.rows, self.space.kinds
+        claimed = flows.value[total[flows.row] & (flows.kind != TOTAL)].sum()
+        flows = flows.take(~rows.dropped[flows.row] & (flows.kind != TOTAL))
+        if not len(flows.row):
+            return None
+        if claimed and not self.rates and not np.isclose(claimed, flows.value.sum(), rtol=1e-3):
+            rows.notes.warn(
+                f"{rows.table.name}: the rows of totals hold {number(claimed)} moves, "
+                f"but the others {number(flows.value.sum())}."
+            )
+        edges, interval = self._intervals(flows.row)
+        size, first = len(edges) - 1, np.full(len(edges) - 1, flows.row.max())
+        np.minimum.at(first, interval, flows.row)
+        self._check_repeats(flows, interval)
+        known = flows.kind >= 0
+        cell = interval[known] * kinds + flows.kind[known]
+        values = sum_by(cell, flows.value[known], size * kinds).reshape(size, kinds)
+        places = rows.places
+
+        def locate(at: int) -> str:
+            return places.first(first[at])
+
+        if self.exposure is None:
+            return Counts(self.space, edges, locate, **{"given_rate" if self.rates else "count": values})
+        if self.need == "rates":
+            exposure = self._agreed(flows.row[known], cell, size * kinds).reshape(size, kinds)
+            return Counts(self.space, edges, locate, values, np.nan_to_num(exposure))
+        leaves = flows.kind == DEPARTURE
+        departures = sum_by(interval[leaves], flows.value[leaves], size) if leaves.any() else None
+        return Counts(
+            self.space, edges, locate, values, population=self._agreed(flows.row, interval, size), departures=departures
+        )
+
+    def _intervals(self, row: Ints) -> tuple[Floats, Ints]:
+        rows, start, end = self.rows, self.start[row], self.end[row]
+        starts = distinct(start)
+        following = np.append(starts[1:], starts[-1] + (self.length or np.inf))
+        end = np.where(np.isnan(end), following[count_until(starts, start) - 1], end)
+        edges = np.concatenate(
+            [distinct(np.concatenate([starts, end[np.isfinite(end)]])), np.unique(end[np.isinf(end)])]
+        )
+        interval = count_until(edges, start) - 1
+        rows.refuse(
+            row[count_until(edges, end) - 1 != interval + 1],
+            lambda at: (
+                f"the interval from {number(self.start[at])} overlaps another, or ends differently in another row"
+            ),
+            "Use the same intervals in every row, and leave out subtotals. For several populations, give --by.",
+        )
+        for gap in np.flatnonzero(np.bincount(interval, minlength=len(edges) - 1) == 0)[:3]:
+            rows.notes.warn(
+                f"{rows.places.first(row[interval > gap].min(initial=row.max()))}: "
+                f"no row covers {number(edges[gap])} to "
+                f"{number(edges[gap + 1])}, so no moves are taken to happen there."
+            )
+        return edges, interval
+
+    def _check_repeats(self, flows: Flows, interval: Ints) -> None:
+        order = np.lexsort([flows.row, flows.spelling, interval])
+        again = flows.row[order][~changes(interval[order], flows.spelling[order]) & (flows.kind[order] != NO_MOVE)]
+        remedy = (
+            "If a column tells the rows apart, give it to --by or --where; if it holds the age, name it as `start` "
+            f"under `columns` in {self.rows.spec.path}."
+        )
+        if self.need != "moves":
+            self.rows.refuse(again, "an earlier row has the same interval and transition", remedy)
+        elif len(again):
+            self.rows.notes.warn(f"{self.rows.places(again)}: added to an earlier row of the same move. {remedy}")
+
+    def _agreed(self, row: Ints, cell: Ints, size: int) -> Floats:
+        """The one exposure of each cell; NaN where no row gives it."""
+        assert self.exposure is not None
+        exposure, places = self.exposure, self.rows.places
+        given = ~np.isnan(exposure[row])
+        row, cell = row[given], cell[given]
+        first = np.full(size, len(exposure))
+        np.minimum.at(first, cell, row)
+
+        def problem(at: int) -> str:
+            other = first[cell[row == at][0]]
+            return f"the exposure {number(exposure[at])} differs from {number(exposure[other])} on {places.line(other)}"
+
+        whose = "everyone alive" if self.need == "population" else "the state that is left"
+        remedy = f"Give the exposure of {whose}, the same in each row of an interval."
+        self.rows.refuse(row[~np.isclose(exposure[row], exposure[first[cell]], rtol=1e-9)], problem, remedy)
+        return np.append(exposure, np.nan)[first]

@@ -1,0 +1,114 @@
+"""Streams a table into one frame. Where each row is a person, equal rows become one with a number of repeats."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import polars as pl
+
+from mdmcli.inputs.cells import MISSING, plain_texts
+from mdmcli.inputs.context import Context
+from mdmcli.inputs.rows import REPEATS, Rows
+from mdmcli.inputs.table import LINE, Table
+from mdmcli.inputs.where import Filter, no_match
+from mdmcli.model.arrays import Ints
+from mdmcli.model.errors import DataError
+
+FEWEST_TO_REDUCE = 100_000
+"""Below this many rows, all are kept, so that a message can name every line and id."""
+
+
+class _Ids:
+    """Tells whether any id occurs twice, from at most eight bytes for each. A false alarm only costs time."""
+
+    def __init__(self) -> None:
+        self.parts: list[Ints] = []
+        self.distinct = self.rising = True
+
+    def add(self, ids: pl.Series) -> None:
+        if not self.distinct or not len(ids):
+            return
+        numbers = ids.cast(pl.Int64, strict=False) if ids.dtype == pl.String or ids.dtype.is_numeric() else None
+        if numbers is None or numbers.null_count():
+            texts = plain_texts(ids)
+            self.distinct = not texts.is_in(MISSING).any()
+            numbers = texts.cast(pl.Int64, strict=False).fill_null(texts.hash().reinterpret(signed=True))
+        values = numbers.to_numpy()
+        if not (values[1:] > values[:-1]).all():
+            values = np.sort(values)
+            self.distinct &= bool((values[1:] > values[:-1]).all())
+        self.rising &= not self.parts or bool(values[0] > self.parts[-1][-1])
+        self.parts.append(values.astype(np.int32) if values[0] > -(2**31) and values[-1] < 2**31 else values)
+
+    def all_distinct(self) -> bool:
+        if self.distinct and not self.rising:
+            values = np.concatenate(self.parts)
+            self.parts.clear()
+            values.sort()
+            self.distinct = bool((values[1:] > values[:-1]).all())
+        return self.distinct
+
+
+def _reduced(frame: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
+    repeats = pl.col(REPEATS).sum() if REPEATS in frame.columns else pl.len().cast(pl.Int64).alias(REPEATS)
+    return frame.group_by(keys).agg(pl.col(LINE).min(), repeats)
+
+
+def _shrinks(batch: pl.DataFrame, keys: Sequence[str]) -> bool:
+    """Judged from the chance that two rows of a sample are equal."""
+    sample = batch.select(keys).gather_every(max(batch.height // 20_000, 1))
+    return batch.height >= FEWEST_TO_REDUCE and sample.n_unique() < 0.98 * sample.height
+
+
+def gather(
+    context: Context,
+    table: Table,
+    columns: Iterable[int],
+    *,
+    id_column: int | None = None,
+    reduce: bool = False,
+    shared: bool = False,
+) -> Rows:
+    """The rows that `--where` keeps. A `shared` file is filtered only on the columns that it has."""
+    values: dict[int, list[str]] = {}
+    for condition in context.where:
+        if not shared or table.find(condition.column) is not None:
+            column = table.need(condition.column, "which --where names", "Mend --where.")
+            values.setdefault(column, []).append(condition.value)
+    filters = [Filter(table, column, wanted) for column, wanted in values.items()]
+    columns = list(dict.fromkeys([*columns, *values]))
+    keys = [str(column) for column in columns]
+    ids, read, reducing = _Ids(), 0, None if reduce and id_column not in columns else False
+    parts: list[pl.DataFrame] = []
+    for batch in table.batches(list(dict.fromkeys([*columns, *([] if id_column is None else [id_column])]))):
+        read += batch.height
+        for one in filters:
+            batch = one.apply(batch)
+        if id_column is not None:
+            ids.add(batch[str(id_column)])
+        if reducing and not ids.distinct:
+            break
+        parts.append(batch)
+        if reducing is None and sum(part.height for part in parts) >= FEWEST_TO_REDUCE:
+            parts = [pl.concat(parts)]
+            reducing = ids.distinct and _shrinks(parts[0], keys)
+        if reducing:
+            parts[-1] = _reduced(parts[-1], keys)
+            if sum(part.height for part in parts[1:]) > max(parts[0].height, 1_000_000):
+                parts = [_reduced(pl.concat(parts), keys)]
+    one_row_each = ids.all_distinct()
+    if reducing and not one_row_each:
+        return gather(context, table, columns, id_column=id_column, shared=shared)
+    if not read:
+        raise DataError(f"{table.name}: there is a header, but no row of data that can be read. Check the export.")
+    frame = _reduced(pl.concat(parts), keys).sort(LINE) if reducing else pl.concat(parts)
+    for one in filters:
+        frame = one.settle(frame, context.notes)
+    if not frame.height:
+        raise no_match(table, filters)
+    rows = Rows(context, table, frame, None if reducing else id_column, one_row_each)
+    if filters:
+        kept = rows.places.total(np.arange(len(rows)))
+        context.facts.append(f"--where keeps {kept:,} of the {read:,} rows of {table.name}.")
+    return rows

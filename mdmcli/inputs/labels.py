@@ -1,0 +1,133 @@
+"""Columns of labels: states, statuses, groups and ids."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from mdmcli.inputs.cells import MISSING, distinct, plain, plain_texts
+from mdmcli.inputs.rows import Rows
+from mdmcli.model.arrays import Bools, Ints
+from mdmcli.model.groups import Groups
+from mdmcli.model.space import NO_MOVE, Spec
+from mdmcli.model.words import fold, listed, quoted, suggestion
+
+BLANK, UNKNOWN, TOTAL = -2, -3, -4
+DEFAULT_CENSORED = ("0", "cens", "censored")
+TOTALS = re.compile(r"(grand |sub)?totals?\b.*|sum|all|all (ages|causes|states|deaths)|i alt|ialt|insgesamt|gesamt")
+STATUSES = {"0": 0, "false": 0, "no": 0, "1": 1, "true": 1, "yes": 1}
+
+
+def as_number(text: str) -> float:
+    """NaN unless the text is a finite number, with either decimal mark."""
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        return math.nan
+    return value if math.isfinite(value) and "_" not in text else math.nan
+
+
+class Vocabulary:
+    """What the values of a file mean: a state, NO_MOVE, BLANK, TOTAL or UNKNOWN."""
+
+    def __init__(self, spec: Spec, ends: bool) -> None:
+        """`ends`: the values end a stay, and so may mean censoring."""
+        self.known = {fold(state): at for at, state in enumerate(spec.space.states)}
+        self.known |= dict.fromkeys(spec.censored or (), NO_MOVE) if ends else {}
+        self.known |= spec.codes
+        self.known = {plain(key): value for key, value in self.known.items()} | self.known
+        self.defaults = DEFAULT_CENSORED if ends and spec.censored is None else ()
+
+    def meanings(self, texts: Sequence[str], labels: dict[str, str] | None = None) -> Ints:
+        spelt = {fold(plain(text)) for text in texts}
+        unused = [key for key in self.known if key not in spelt]
+        return np.array([self._meaning(text, (labels or {}).get(plain(text)), unused) for text in texts], np.int32)
+
+    def _meaning(self, text: str, label: str | None, unused: list[str]) -> int:
+        keys = [fold(text), fold(plain(text)), fold(text).removeprefix("'"), *([fold(label)] if label else [])]
+        for key in keys:
+            if key in self.known:
+                return self.known[key]
+        if text in MISSING:
+            return next((NO_MOVE for key in MISSING if self.known.get(fold(key)) == NO_MOVE), BLANK)
+        value = as_number(text)  # a spreadsheet turns 01 into 1, and 1.10 into 1.1
+        alike = {self.known[key] for key in unused if as_number(key) == value} if value == value else set()
+        if len(alike) == 1:
+            return alike.pop()
+        if set(keys) & set(self.defaults) or (self.defaults and value == 0):
+            return NO_MOVE
+        return TOTAL if TOTALS.fullmatch(keys[0]) else UNKNOWN
+
+
+def read_states(rows: Rows, column: int, ends: bool = False, totals: bool = False, needed: Bools | bool = True) -> Ints:
+    """The state in each row, or BLANK; with `ends` also NO_MOVE, and with `totals` also TOTAL."""
+    spec = rows.spec
+    texts, index = distinct(rows.cells(column))
+    meanings = Vocabulary(spec, ends).meanings(texts, rows.table.value_labels(column))
+    unknown = (meanings == UNKNOWN) | ((meanings == TOTAL) & (not totals))
+    meanings[unknown] = UNKNOWN
+    if unknown.any():
+
+        def remedy(row: int) -> str:
+            others = [quoted(texts[at]) for at in np.flatnonzero(unknown) if at != index[row]]
+            near = suggestion(rows.text(column, row), spec.space.states)
+            return (
+                f"{near or f'The states are: {listed(spec.space.states)}. '}"
+                f"Other values can be mapped under `codes`{' or `censored`' if ends else ''} in {spec.path}."
+                + (f" Also unknown: {listed(others, 6)}." if others else "")
+            )
+
+        rows.refuse_values(unknown[index] & needed, column, "is not a state", remedy)
+    return meanings[index]
+
+
+def read_status(rows: Rows, column: int) -> Ints:
+    """1, 0 or BLANK."""
+    texts, index = distinct(rows.cells(column))
+    status = np.array([BLANK if text in MISSING else STATUSES.get(fold(plain(text)), UNKNOWN) for text in texts])[index]
+    remedy = (
+        "A status is 0/1, false/true or no/yes. For other codes, use the column as `to`, with `codes` and `censored`."
+    )
+    rows.refuse_values(status == UNKNOWN, column, "is not a status", remedy)
+    return status
+
+
+def read_ids(rows: Rows, column: int) -> Ints:
+    """For each row, the first row that has the same id."""
+    ids = plain_texts(rows.cells(column))
+    rows.require(ids.is_in(MISSING).to_numpy(), column)
+    first = pl.DataFrame({"id": ids}).with_row_index().select(pl.col("index").min().over("id"))
+    return first.to_series().cast(pl.Int32).to_numpy()
+
+
+def read_groups(rows: Rows, columns: Sequence[int]) -> Groups:
+    """Groups sorted as numbers where a column has only numbers. Value labels name them, and codes order them."""
+    if not columns:
+        return Groups()
+    keys: list[tuple[str, ...]] = [()]
+    index = np.zeros(len(rows), np.int64)
+    for column in columns:
+        texts, cell = distinct(rows.cells(column))
+        named = set(rows.table.value_labels(column)) | {*rows.spec.space.states}
+        missing = np.array([text in MISSING and text not in named for text in texts])
+        rows.require(missing[cell], column)
+        values = sorted({plain(text) for text, absent in zip(texts, missing) if not absent}) or [""]
+        if not any(math.isnan(as_number(value)) for value in values):
+            values.sort(key=as_number)
+        if len({fold(value) for value in values}) < len(values):
+            rows.notes.warn(
+                f"{rows.table.name}: {rows.heading(column)} has values that differ only in letter case, and make "
+                f"separate groups: {listed(map(quoted, values))}."
+            )
+        place = {value: at for at, value in enumerate(values)}
+        labels = [rows.table.value_labels(column).get(value, value) for value in values]
+        labels = labels if len(set(labels)) == len(labels) else values
+        index = index * len(values) + np.array([place.get(plain(text), 0) for text in texts])[cell]
+        used = np.unique(index) if len(keys) > 1 else np.arange(len(values))
+        index = np.searchsorted(used, index) if len(keys) > 1 else index
+        keys = [(*keys[at // len(values)], labels[at % len(values)]) for at in used.tolist()]
+    return Groups(tuple(rows.table.header[column] for column in columns), tuple(keys), index.astype(np.int32))

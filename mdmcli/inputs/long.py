@@ -1,0 +1,93 @@
+"""The layouts with one row a stay: plain episodes, Lexis, stset and ADTTE; and mstate's row for each transition."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mdmcli.inputs.clock import read_times
+from mdmcli.inputs.labels import BLANK, read_ids, read_states, read_status
+from mdmcli.inputs.numbers import read_amounts
+from mdmcli.inputs.rows import Rows
+from mdmcli.inputs.stays import Stays
+from mdmcli.model.arrays import Ints, changes, last_marked, sum_by
+from mdmcli.model.errors import DataError
+from mdmcli.model.space import NO_MOVE
+
+
+def read_long(rows: Rows, columns: dict[str, int]) -> Stays:
+    person = None if rows.one_row_each else read_ids(rows, columns["id"])
+    timed = {role: columns[role] for role in ("entry", "exit") if role in columns}
+    times = read_times(rows, timed.values(), columns.get("origin"), columns.get("entry"), person) if timed else {}
+    for column in timed.values():
+        rows.require(np.isnan(times[column]), column)
+    entry = times[columns["entry"]] if "entry" in columns else None
+    if "exit" in columns:
+        exit = times[columns["exit"]]
+    else:
+        duration = read_amounts(rows, columns["duration"])
+        if entry is None and person is not None:
+            if "status" in columns and "to" in columns:
+                raise DataError(f"{rows.table.name}: rows with a `status` and a `duration` need an `entry` column too.")
+            entry = _chained(np.nan_to_num(duration), person)
+        exit = duration if entry is None else entry + duration
+    source = None
+    if "from" in columns:
+        source = read_states(rows, columns["from"])
+        rows.require(source == BLANK, columns["from"])
+    if "status" not in columns:
+        return Stays(np.arange(len(rows)), exit, _targets(rows, columns["to"]), entry, source, person)
+    status = read_status(rows, columns["status"])
+    rows.require(status == BLANK, columns["status"])
+    if "to" not in columns:
+        target = np.where(status == 1, rows.spec.space.targets[0], NO_MOVE)
+        return Stays(np.arange(len(rows)), exit, target, entry, source, person)
+    named = read_states(rows, columns["to"], ends=True, needed=status == 1)
+    rows.require((status == 1) & (named == BLANK), columns["to"])
+    remedy = "Name the state that was reached, or set the status to 0."
+    rows.refuse_values(
+        (status == 1) & (named == NO_MOVE), columns["to"], "means censoring, but the status is 1", remedy
+    )
+    stays = Stays(np.arange(len(rows)), exit, np.where(status == 1, named, NO_MOVE), entry, source, person)
+    return stays if person is None else _merged(rows, stays, named)
+
+
+def _chained(duration: np.ndarray, person: Ints) -> np.ndarray:
+    """Entries from durations alone, each person's in the order of the file."""
+    import polars as pl
+
+    entry = pl.col("duration").cum_sum().shift(fill_value=0.0).over("person")
+    return pl.DataFrame({"duration": duration, "person": person}).select(entry).to_series().to_numpy()
+
+
+def _targets(rows: Rows, column: int) -> Ints:
+    target = read_states(rows, column, ends=True)
+    blank = target == BLANK
+    if rows.spec.censored is not None:
+        rows.require(
+            blank, column, f'If that means censoring, add "" to `censored` in {rows.spec.path}. Else fill it in'
+        )
+    elif len(blanks := np.flatnonzero(blank & ~rows.dropped)):
+        rows.notes.warn(
+            f"{rows.places(blanks)}: a blank in {rows.heading(column)} is taken as censoring, "
+            f"{rows.places.total(blanks):,} in all. If some are moves of unknown cause, give them a state; "
+            f'if none is, list "" under `censored` in {rows.spec.path}.'
+        )
+    return np.where(blank, NO_MOVE, target)
+
+
+def _merged(rows: Rows, stays: Stays, named: Ints) -> Stays:
+    """Rows that differ only in `to` are one stay. A `to` that comes again starts another."""
+    keys = [key for key in (stays.person, stays.entry, stays.exit, stays.source) if key is not None]
+    order = np.lexsort([named, *keys[::-1]])
+    again = np.empty(len(stays), np.intp)
+    again[order] = np.arange(len(stays)) - last_marked(changes(*(key[order] for key in (*keys, named))))
+    order = np.lexsort([stays.target == NO_MOVE, again, *keys[::-1]])
+    first = changes(*(key[order] for key in (*keys, again)))
+    rows.refuse(
+        order[~first & (stays.target[order] != NO_MOVE)],
+        "this stay has two rows with status 1",
+        "A stay ends in one transition at most: set the other status to 0.",
+    )
+    stay = np.cumsum(first) - 1
+    rows.dropped[order[first]] |= sum_by(stay, rows.dropped[order], 0) > 0
+    return stays.take(np.sort(order[first]))

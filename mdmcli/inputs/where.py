@@ -1,0 +1,89 @@
+"""`--where`: keeps the rows that match. Values of one column are alternatives; all columns must match."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from mdmcli.inputs.cells import plain, plain_texts
+from mdmcli.inputs.table import Table
+from mdmcli.model.errors import DataError, UsageError
+from mdmcli.model.notes import Notes
+from mdmcli.model.words import fold, listed, quoted
+
+
+@dataclass(frozen=True)
+class Condition:
+    column: str
+    value: str
+    """One value, or several between commas."""
+
+
+def parse_where(given: str | Iterable[str] | Mapping[str, object] | None) -> tuple[Condition, ...]:
+    if isinstance(given, Mapping):
+        return tuple(Condition(column, str(value)) for column, value in given.items())
+    conditions: list[Condition] = []
+    for text in [given] if isinstance(given, str) else given or ():
+        for place, part in enumerate(text.split(",")):
+            column, equals, value = part.partition("=")
+            if equals and column.strip():
+                conditions.append(Condition(column, value))
+            elif place:
+                conditions[-1] = Condition(conditions[-1].column, f"{conditions[-1].value},{part}")
+            else:
+                raise UsageError(f"--where: {quoted(text)} is not COLUMN=VALUE, as in --where sex=female.")
+    return tuple(conditions)
+
+
+class Filter:
+    """One column's conditions. Batches pass in any letter case; `settle` then prefers an exact match."""
+
+    def __init__(self, table: Table, column: int, values: Sequence[str]) -> None:
+        self.table, self.column, self.values = table, column, values
+        self.labels = table.value_labels(column)
+        wanted = {fold(plain(part)) for value in values for part in (value, value.replace(".", ","), *value.split(","))}
+        self.wanted = [*wanted, *(fold(code) for code, label in self.labels.items() if fold(label) in wanted)]
+        self.seen: set[str] = set()
+
+    def apply(self, batch: pl.DataFrame) -> pl.DataFrame:
+        cells = batch[str(self.column)]
+        raw = cells.unique().sort()
+        texts = plain_texts(raw)
+        self.seen.update(texts.head(50))
+        matches = texts.str.normalize().str.to_lowercase().str.replace_all("ß", "ss").is_in(self.wanted)
+        return batch.filter(cells.is_in(raw.filter(matches).implode(), nulls_equal=True))
+
+    def settle(self, frame: pl.DataFrame, notes: Notes) -> pl.DataFrame:
+        texts = plain_texts(frame[str(self.column)])
+        found = sorted(texts.unique())
+        name, kept = self.table.header[self.column], []
+        for value in self.values:
+            for part in [value] if self._matches(value, found) else value.split(","):
+                matches = self._matches(part, found)
+                kept += matches
+                if not matches and found:
+                    notes.warn(f"--where: no row that is kept of {self.table.name} has {name}={part.strip()}.")
+        for text in found:
+            if text not in kept and fold(text) in map(fold, kept):
+                notes.warn(
+                    f"--where: rows with {quoted(text)} in {quoted(name)} are left out: the letter case differs."
+                )
+        return frame.filter(texts.is_in(kept))
+
+    def _matches(self, value: str, found: list[str]) -> list[str]:
+        names = {text: (text, self.labels.get(text, text)) for text in found}
+        near = {fold(plain(value)), fold(plain(value).replace(".", ","))}
+        exact = [text for text in found if plain(value) in names[text]]
+        return exact or [text for text in found if near & set(map(fold, names[text]))]
+
+
+def no_match(table: Table, filters: Sequence[Filter]) -> DataError:
+    holds = (
+        f"{quoted(table.header[one.column])} holds: "
+        f"{listed(quoted(one.labels.get(text, text)) for text in sorted(one.seen))}"
+        for one in filters
+        if one.seen
+    )
+    return DataError(f"{table.name}: no row matches --where. Column {'; '.join(holds)}.")
