@@ -1,0 +1,1 @@
+"""One module a method: arrays in, arrays out. The formulas are in docs/methods.md."""
