@@ -1,0 +1,3 @@
+from mdmcli.cli import main
+
+main()

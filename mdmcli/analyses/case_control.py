@@ -1,0 +1,225 @@
+"""`case-control`: forces of morbidity from retrospective histories."""
+
+from __future__ import annotations
+
+import operator
+from functools import cached_property, reduce
+from typing import Unpack
+
+import numpy as np
+import polars as pl
+
+from mdmcli.analyses.job import Common, Job, Names, SpecLike, as_names
+from mdmcli.analyses.studies import DESIGNS, Studies
+from mdmcli.analyses.tables import Limits, Schedule, blanked, block_diagonal, thinned, tidy
+from mdmcli.analyses.verdicts import counts_table, verdict_row, verdict_sections
+from mdmcli.analyses.window import Window
+from mdmcli.estimators.case_control import Controls, Study, rate_ratio
+from mdmcli.estimators.scores import Scores
+from mdmcli.inputs.context import Data
+from mdmcli.model.arrays import Floats
+from mdmcli.model.choices import QUANTITIES, choose, forbid
+from mdmcli.model.episodes import Episodes
+from mdmcli.model.errors import DataError, UsageError
+from mdmcli.model.result import Chart, Result
+from mdmcli.model.times import Times, count_until
+from mdmcli.model.words import listed, number
+
+_TITLES = {
+    "relative": "relative cumulative forces of morbidity",
+    "absolute": "cumulative forces of morbidity",
+    "test": "test of equal forces of morbidity",
+    "ratio": "rate ratios (Mantel-Haenszel)",
+}
+
+
+def case_control(
+    events: Data,
+    spec: SpecLike,
+    *,
+    controls: Data | None = None,
+    prevalence: Data | None = None,
+    cases: float | None = None,
+    design: str = "prevalent",
+    disease_prevalence: float | None = None,
+    quantity: str = "relative",
+    compare: Names = None,
+    strata: Names = None,
+    weights: str = "logrank",
+    at: Times = None,
+    start: float | None = None,
+    end: float | None = None,
+    level: float = 0.95,
+    ci: str | None = None,
+    covariance: bool = False,
+    **common: Unpack[Common],
+) -> Result:
+    """The method of Borgan and Gill. `events` holds the cases; `cases` is their number if it holds only some."""
+    job, curves = (
+        Job(spec, common),
+        choose("--quantity", quantity, QUANTITIES["case-control"]) in ("relative", "absolute"),
+    )
+    if (controls is None) == (prevalence is None):
+        raise UsageError(
+            "Give either --controls with their histories, or --prevalence with the known shares of the states."
+        )
+    forbid(
+        f"--quantity {quantity}",
+        at=None if curves else at,
+        disease_prevalence=None if quantity == "absolute" else disease_prevalence,
+    )
+    forbid("--by, as each group has its own number", cases=cases if job.context.by else None)
+    if quantity == "absolute" and design != "prevalent":
+        raise UsageError(
+            f"--quantity absolute needs --design prevalent: the curves of --design {design} have no known scale."
+        )
+    if disease_prevalence is not None and not 0 < disease_prevalence <= 1:
+        raise UsageError(f"--disease-prevalence must be above 0 and at most 1, not {number(disease_prevalence)}.")
+    studies = Studies(job, Window(job, start, end), choose("--design", design, list(DESIGNS)), as_names(strata))
+    compared, limits, schedule = (
+        _compared(studies, as_names(compare), curves),
+        Limits(level, ci, "log"),
+        Schedule(job, at),
+    )
+    gehan = choose("--weights", weights, ("logrank", "gehan")) == "gehan"
+    studies.read(events, controls, prevalence, cases)
+    job.notes.remark(f"Design {design}: {DESIGNS[design].meaning}")
+    window, everyone = studies.window, studies.cases
+    if curves:
+        schedule.span(
+            window.first(everyone), window.last(everyone), lambda: len(np.unique(everyone.exit[everyone.last]))
+        )
+    groups = job.each(studies.by, everyone.split(), lambda part: _Group(studies, part, compared, gehan, limits))
+
+    def gathered(table: str, *arguments: object) -> pl.DataFrame:
+        return job.table(studies.by, groups.items(), lambda group: getattr(group, table)(*arguments))
+
+    scale = disease_prevalence if quantity == "absolute" else 1.0
+    sections = []
+    matrices: list[Floats] = []
+    if curves:
+        table = gathered("curves", schedule, scale, matrices if covariance else None)
+        sections = [("", table)]
+    if len(compared) > 1:
+        verdicts, ratios = gathered("verdict"), gathered("ratios")
+        sections += [] if quantity == "ratio" else verdict_sections(verdicts, gathered("counts"))
+        sections.append(
+            (f"Rate ratios against {job.space.label(studies.kinds[compared[0]])} (Mantel-Haenszel), {limits}:", ratios)
+        )
+        table = table if curves else verdicts if quantity == "test" else ratios
+
+    def chart() -> Chart:
+        axis = "Cumulative force of morbidity" if quantity == "absolute" else "Relative cumulative force"
+        return Chart("steps", gathered("curves", None, scale, None), axis, job.by, ("from", "to"))
+
+    return job.result(
+        _TITLES[quantity],
+        table,
+        chart=chart,
+        sections=sections,
+        covariance=block_diagonal(matrices) if matrices else None,
+    )
+
+
+def _compared(studies: Studies, names: tuple[str, ...], optional: bool) -> list[int]:
+    """Positions among the transitions to disease."""
+    kinds = studies.kinds.tolist()
+    chosen = studies.space.select(names, "--compare") if names else kinds
+    if not set(chosen) <= set(kinds) or (len(chosen) < 2 and (names or not optional)):
+        raise UsageError(
+            f"The test needs two or more transitions to disease. There are: {listed(map(studies.space.label, kinds))}."
+        )
+    return [kinds.index(kind) for kind in chosen]
+
+
+class _Group:
+    def __init__(self, studies: Studies, cases: Episodes, compared: list[int], gehan: bool, limits: Limits) -> None:
+        self.studies, self.cases, self.compared, self.gehan, self.limits = studies, cases, compared, gehan, limits
+        self.job, self.key = studies.job, studies.job.key
+        self.kinds = studies.kinds[compared]
+
+    @cached_property
+    def pooled(self) -> Study:
+        return self.studies.study(self.cases, self.key)
+
+    @cached_property
+    def strata(self) -> list[Study]:
+        if not self.studies.layers:
+            return [self.pooled]
+        return [self.studies.study(part, self.key, layer) for layer, part in self.cases.split(self.cases.strata)]
+
+    @cached_property
+    def scores(self) -> Scores:
+        return reduce(operator.add, (study.scores(self.compared, self.gehan) for study in self.strata))
+
+    def verdict(self) -> pl.DataFrame:
+        names = listed(map(self.job.space.label, self.kinds))
+        hypothesis = f"the forces of morbidity {names} are equal ({'Gehan' if self.gehan else 'log-rank'})"
+        return verdict_row(
+            self.job, self.kinds, hypothesis, self.scores.test(), "no onset occurs while two of them are at risk"
+        )
+
+    def counts(self) -> pl.DataFrame:
+        space = self.job.space
+        return counts_table(
+            space, self.kinds, space.names(space.sources[self.kinds]), self.scores.observed, self.scores.expected
+        )
+
+    def ratios(self) -> pl.DataFrame:
+        ratio, se = np.array([rate_ratio(self.strata, self.compared[0], level) for level in self.compared[1:]]).T
+        if np.isnan(se).any():
+            self.job.notes.remark("A rate ratio or its limits are blank where one of the two levels has no onset.")
+        what = self.job.space.pairs(self.kinds[1:]) | {"against": [self.job.space.label(self.kinds[0])] * len(ratio)}
+        return tidy({}, what, self.limits.columns(ratio, ratio * se))
+
+    def curves(self, schedule: Schedule | None, scale: float | None, matrices: list[Floats] | None) -> pl.DataFrame:
+        """`scale` is the prevalence of the disease, or None for the controls' own. No `schedule` is for a plot."""
+        study, window, controls = self.pooled, self.studies.window, self.pooled.population
+        first, last = window.first(self.cases), window.last(self.cases)
+        if schedule is None:
+            times = thinned(
+                study.times, first, last if window.end is not None else study.times.max(initial=first), 2000
+            )
+            outside = np.zeros(len(times), bool)
+        else:
+            times, reach, reason = schedule.times(lambda: study.times, last), np.inf, ""
+            if window.end is not None:
+                reach, reason = window.end, "--end"
+            elif isinstance(controls, Controls):
+                reach = self.studies.followed_to(controls.episodes)[controls.episodes.last].min()
+                reason = "the end of a control's history"
+            times = times if schedule.given is not None else times[: max(int(count_until(times, reach)), 1)]
+            outside = schedule.outside(times, first, reach, reason)
+        done = count_until(study.times, times)
+        estimate, variance = study.curves(done)
+        noise, cross = 0.0, np.zeros_like(estimate)
+        if scale is None:
+            scale, noise, cross = self._own_prevalence(done)
+        if matrices is not None:
+            mixed = np.outer(estimate, cross)
+            matrices.append(
+                scale**2 * study.covariance(done) + noise * np.outer(estimate, estimate) + scale * (mixed + mixed.T)
+            )
+        se = np.sqrt(np.maximum(scale**2 * variance + noise * estimate**2 + 2 * scale * estimate * cross, 0))
+        return tidy(
+            {"time": times},
+            self.job.space.pairs(study.kinds),
+            blanked(self.limits.columns(scale * estimate, se), outside),
+        )
+
+    def _own_prevalence(self, done: np.ndarray) -> tuple[float, float, Floats]:
+        """The controls' share with the disease, its variance, and its covariance with the curves."""
+        controls = self.pooled.population
+        if isinstance(controls, Controls):
+            episodes = controls.episodes
+            diseased = episodes.of_people(episodes.last & self.studies.diseased[episodes.outcome])
+            if share := float(controls.count[diseased & episodes.first].sum() / controls.size):
+                self.job.notes.remark(
+                    f"The prevalence of the disease is that among the controls, {share:.4g}.", "prevalence"
+                )
+                return share, share * (1 - share) / controls.size, self.pooled.with_disease(done, diseased)
+        raise DataError(
+            self.job.notes.in_group(
+                "No control has the disease, so its prevalence is unknown. Give --disease-prevalence."
+            )
+        )

@@ -1,0 +1,141 @@
+"""`simulate`: episodes drawn from a file of rates."""
+
+from __future__ import annotations
+
+from typing import Unpack
+
+import numpy as np
+import polars as pl
+
+from mdmcli.analyses.job import Common, Job, SpecLike
+from mdmcli.analyses.lifetable import covered, starting_shares
+from mdmcli.estimators.simulation import Paths, draw_paths
+from mdmcli.inputs.cells import MISSING
+from mdmcli.inputs.context import Data
+from mdmcli.inputs.counts import read_counts
+from mdmcli.inputs.initial import Initial
+from mdmcli.inputs.labels import Vocabulary
+from mdmcli.model.arrays import Floats, changes
+from mdmcli.model.counts import Counts
+from mdmcli.model.errors import DataError, UsageError
+from mdmcli.model.result import Result
+from mdmcli.model.space import NO_MOVE
+from mdmcli.model.times import check_window
+from mdmcli.model.words import counted, number
+
+_MOST_ROUNDS = 100
+
+
+def simulate(
+    rates: Data,
+    spec: SpecLike,
+    *,
+    size: int,
+    end: float,
+    seed: int = 1,
+    start: float | None = None,
+    from_state: str | None = None,
+    initial: Initial | None = None,
+    censor_rate: float = 0.0,
+    entry_max: float | None = None,
+    step: float | None = None,
+    length: float | None = None,
+    **common: Unpack[Common],
+) -> Result:
+    """Seeded histories of `size` people in each group, as episodes that `estimate` reads with the same spec."""
+    job = Job(spec, common)
+    check_window(start, end)
+    for option, value, least in (("--size", size, 1), ("--seed", seed, 0), ("--censor-rate", censor_rate, 0)):
+        if not least <= value < np.inf:
+            raise UsageError(f"{option} must be at least {least}, not {value}.")
+    if step is not None and not 0 < step < np.inf:
+        raise UsageError(f"--step must be a positive number, not {step}.")
+    data = read_counts(job.context, job.context.open(rates), "rates", length)
+    starts, random, drawn = starting_shares(job, from_state, initial), np.random.default_rng(seed), 0
+
+    def cohort(counts: Counts) -> pl.DataFrame:
+        nonlocal drawn
+        first, last = covered(job, counts, start, end)
+        if entry_max is not None and not first < entry_max < last:
+            raise UsageError(f"--entry-max must be between the start, {number(first)}, and --end, {number(last)}.")
+        shares = starts.matching(data.columns, job.key)
+        paths = _Sampler(counts, shares, first, last, censor_rate, entry_max, step, random).draw(size)
+        drawn += size
+        return _episodes(job, paths._replace(person=paths.person + drawn - size + 1))
+
+    table = job.table(data.columns, data.parts.items(), cohort)
+    if job.spec.wide or job.spec.date_format == "cmc":
+        job.notes.remark(
+            f"These are plain episodes: to read them, take `wide` and `date_format` out of {job.spec.path}."
+        )
+    job.facts.append(f"{counted(drawn, 'person', 'people')}, {counted(table.height, 'episode')}, seed {seed}.")
+    return job.result("simulated episodes", table)
+
+
+class _Sampler:
+    def __init__(
+        self,
+        counts: Counts,
+        shares: Floats,
+        start: float,
+        end: float,
+        censor_rate: float,
+        entry_max: float | None,
+        step: float | None,
+        random: np.random.Generator,
+    ) -> None:
+        self.counts, self.shares, self.start, self.end = counts, shares, start, end
+        self.censor_rate, self.entry_max, self.step, self.random = censor_rate, entry_max, step, random
+
+    def draw(self, size: int) -> Paths:
+        """Those who are absorbed before they would enter are never seen, so draw until enough are."""
+        parts, seen = [], 0
+        for attempt in range(_MOST_ROUNDS):
+            paths = self._once(size if not attempt else max(size // 2, 1000))
+            person = np.cumsum(changes(paths.person)) - 1 + seen
+            parts.append([column[: np.searchsorted(person, size)] for column in paths._replace(person=person)])
+            if len(person) and (seen := int(person[-1]) + 1) >= size:
+                return Paths(*(np.concatenate(column) for column in zip(*parts)))
+        raise DataError("Hardly anyone lives to be observed. Lower --entry-max, or check --initial and the rates.")
+
+    def _once(self, size: int) -> Paths:
+        random, start = self.random, self.start
+        entry = np.full(size, start)
+        if self.entry_max is not None:
+            entry = self._on_grid(random.uniform(start, self.entry_max, size), np.floor)
+        ends = np.full(size, self.end)
+        if self.censor_rate:
+            ends = np.minimum(
+                self._on_grid(entry + random.standard_exponential(size) / self.censor_rate, np.ceil), ends
+            )
+        paths = draw_paths(
+            self.counts, random.choice(len(self.shares), size, p=self.shares), start, entry, ends, random
+        )
+        entry, exit = (np.minimum(self._on_grid(times, np.ceil), self.end) for times in (paths.entry, paths.exit))
+        return paths._replace(entry=entry, exit=exit)
+
+    def _on_grid(self, times: Floats, rounding: np.ufunc) -> Floats:
+        if self.step is None:
+            return times
+        return (self.start + rounding(((times - self.start) / self.step).round(9)) * self.step).round(12)
+
+
+def _episodes(job: Job, paths: Paths) -> pl.DataFrame:
+    """In the spec's own words, so that it reads them back."""
+    spec, named = job.spec, job.spec.columns
+    vocabulary = Vocabulary(spec, ends=True)
+    words = [*spec.space.states, *spec.codes, "censored", *(spec.censored or ()), "cens", "0"]
+    spelling: dict[int, str] = {}
+    for word, meaning in zip(words, vocabulary.meanings(words).tolist()):
+        spelling |= {} if meaning in spelling or (word.upper() in MISSING and meaning == NO_MOVE) else {meaning: word}
+    labels = pl.Series(
+        [spelling.get(state, name) for state, name in enumerate(spec.space.states)] + [spelling.get(NO_MOVE)]
+    )
+    moved = paths.target != NO_MOVE
+    target = np.where(moved, paths.target, spec.space.size if NO_MOVE in spelling else paths.source)
+    columns = {"id": paths.person, "entry": paths.entry, "exit": paths.exit}
+    columns |= {"from": labels.gather(paths.source), "to": labels.gather(target)}  # type: ignore[dict-item]
+    ones = np.ones(len(moved), np.int8)
+    others = {"duration": paths.exit - paths.entry, "status": moved * ones, "cluster": paths.person, "origin": ones * 0}
+    columns |= {role: others.get(role, ones) for role in (*others, "count", "weight") if role in named}
+    return pl.DataFrame({named.get(role, role): values for role, values in columns.items()})

@@ -1,0 +1,163 @@
+"""Where a group's curves start and stop, and where they rest on nobody: conventions 7 and 8 of docs/methods.md."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import polars as pl
+
+from mdmcli.analyses.job import Job
+from mdmcli.analyses.tables import tidy
+from mdmcli.estimators.chain import Chain, Start
+from mdmcli.estimators.probability import state_curves
+from mdmcli.model.arrays import Bools, Floats, changes, sum_by
+from mdmcli.model.episodes import Episodes
+from mdmcli.model.errors import UsageError
+from mdmcli.model.space import NO_MOVE
+from mdmcli.model.tally import Tally
+from mdmcli.model.times import check_window, just_before
+from mdmcli.model.words import counted, number, quoted
+
+_NOTABLE = 1e-3
+"""A smaller probability is not worth a note."""
+
+
+class Window:
+    def __init__(
+        self, job: Job, start: float | None, end: float | None, from_state: str | None = None, landmark: bool = False
+    ) -> None:
+        check_window(start, end)
+        self.job, self.space, self.start, self.end, self.landmark = job, job.space, start, end, landmark
+        self.state = None if from_state is None else job.space.state(from_state, "--from-state")
+        if self.state is not None and not job.space.transient[self.state]:
+            raise UsageError(f"--from-state: {quoted(from_state)} cannot be left. Name a state that has transitions.")
+        if landmark and (from_state is None or start is None):
+            raise UsageError("--landmark needs --from-state and --start: it follows those in that state at that time.")
+
+    def first(self, episodes: Episodes) -> float:
+        if self.start is None and self.end is not None and self.end < just_before(episodes.origin):
+            raise UsageError(f"--end ({number(self.end)}) is before the first entry, {number(episodes.origin)}.")
+        return episodes.origin if self.start is None else self.start
+
+    def last(self, episodes: Episodes) -> float:
+        return episodes.last_time if self.end is None else min(self.end, episodes.last_time)
+
+    def counts(self, episodes: Episodes) -> Bools:
+        """The stays that end with a move inside the window."""
+        inside = (episodes.target != NO_MOVE) & (episodes.exit > self.tick(episodes))
+        return inside if self.end is None else inside & (episodes.exit <= episodes.tick(self.end))
+
+    def tick(self, episodes: Episodes) -> int:
+        return 0 if self.start is None else episodes.tick(self.start)
+
+    def chain(self, episodes: Episodes, kept: Bools | None = None, needs_states: bool = True) -> Chain | None:
+        """None, with a note, for a group that cannot start."""
+        space, time, tick = self.space, self.first(episodes), self.tick(episodes)
+        present = episodes.present(int(episodes.entry.min()) if self.start is None else tick)
+        present &= time >= just_before(episodes.origin)
+        if self.landmark:
+            present &= episodes.source == self.state
+        state = self.state
+        if state is None and space.transient.sum() == 1:
+            state = int(space.transient.argmax())
+        if not present.any() and (self.landmark or (state is None and needs_states) or time >= episodes.last_time):
+            whom = f"in {quoted(space.states[state])}" if self.landmark and state is not None else "under observation"
+            remedy = "Choose another --start" + ("." if state is not None else ", or give --from-state.")
+            self.job.notes.warn(
+                f"Nobody is {whom} just after {number(time)}, so there is no estimate. {remedy}", "empty groups"
+            )
+            return None
+        if self.landmark:
+            episodes = episodes.take(episodes.of_people(present))
+            if not self.job.notes.group:
+                self.job.facts.append(f"The landmark keeps {counted(episodes.people, 'person', 'people')}.")
+        tally = Tally(episodes)
+        if state is not None or not needs_states:
+            return Chain(tally, Start(time, tally.row_of(tick), np.eye(space.size)[state or 0]), kept)
+        mass = episodes.mass
+        held = sum_by(episodes.source[present], None if mass is None else mass[present], space.size)
+        return Chain(tally, Start(time, tally.row_of(tick), held / held.sum(), present, held.sum()), kept)
+
+    def by_chain(
+        self,
+        episodes: Episodes,
+        table: Callable[[Chain], pl.DataFrame],
+        kept: Bools | None = None,
+        needs_states: bool = True,
+    ) -> pl.DataFrame:
+        """One table of each group's chain."""
+
+        def of_group(part: Episodes) -> pl.DataFrame | None:
+            chain = self.chain(part, kept, needs_states)
+            return None if chain is None else table(chain)
+
+        return self.job.table(episodes.groups.columns, episodes.split(), of_group)
+
+    def event_times(self, chain: Chain) -> Floats:
+        rows = chain.moves.row if self.end is None else chain.moves.within(0, int(chain.tally.row_at(self.end))).row
+        times = chain.tally.times[rows]
+        return times[changes(times)]
+
+    def reach(self, chain: Chain, times: Floats) -> tuple[float, str]:
+        """The last time that has an estimate, and why."""
+        last = chain.tally.episodes.last_time
+        if times[-1] > last and not state_curves(chain, np.array([last]), None)[0][0, chain.transient].any():
+            last = np.inf  # all probability is absorbed
+        return (last, "the last exit") if self.end is None or last < self.end else (self.end, "--end")
+
+    def note_thin_spots(self, chain: Chain, until: float) -> None:
+        """Probability that waits in a state with nobody at risk, or that a few early people take away."""
+        tally, episodes, first = chain.tally, chain.tally.episodes, chain.start.row
+        last = int(tally.row_at(until))
+        late = episodes.opens & (tally.entry > first)
+        arrival = np.zeros(self.space.size, int)
+        np.maximum.at(arrival, episodes.source[late], tally.entry[late])
+        spots = []
+        for state in np.flatnonzero(chain.transient):
+            empty = tally.at_risk[state, first + 1 : last + 1] == 0
+            if empty.any():  # each stretch's first and last row
+                opens, closes = (
+                    np.flatnonzero(empty & edge) + first + 1 for edge in (changes(empty), np.roll(changes(empty), -1))
+                )
+                spots += [(state, low, high) for low, high in zip(opens[:50].tolist(), closes.tolist())]
+        moves = chain.moves.within(first, min(last, int(arrival.max())))
+        source = self.space.sources[moves.kind]
+        emptied = np.flatnonzero((tally.leaving(moves) == tally.risk_of(moves)) & (moves.row <= arrival[source]))[:50]
+        if not spots and not len(emptied):
+            return
+        rows = np.unique([*(high - 1 for _, _, high in spots), *(moves.row[emptied] - 1)])
+        held = dict(zip(rows.tolist(), state_curves(chain, tally.times[rows], None)[0]))
+        held[first] = chain.start.shares
+        told = set()
+        for row, state, size in zip(moves.row[emptied], source[emptied], tally.risk_of(moves)[emptied]):
+            if held[row - 1][state] > 10 * _NOTABLE and state not in told:
+                told.add(state)
+                self.job.notes.warn(
+                    f"At {number(tally.times[row])} a risk set of only {number(size)} empties "
+                    f"{quoted(self.space.states[state])}, "
+                    "before later entrants arrive. Choose a later --start.",
+                    "small risk sets",
+                )
+        for state, low, high in spots:
+            begin, end = max(tally.times[low - 1], chain.start.time), tally.times[high]
+            if held[high - 1][state] > _NOTABLE and end > begin and state not in told:
+                told.add(state)
+                serious = high <= arrival[state] or not tally.at_risk[state, first + 1 : low].any()
+                (self.job.notes.warn if serious else self.job.notes.remark)(
+                    f"From {begin:.6g} to {end:.6g} nobody is at risk in {quoted(self.space.states[state])}, "
+                    "which holds "
+                    f"probability {held[high - 1][state]:.3g}: the curves take it that none leaves. "
+                    "Choose a later --start or an earlier --end.",
+                    "empty risk sets",
+                )
+
+    def numbers_at_risk(self, episodes: Episodes) -> Callable[[Floats], pl.DataFrame]:
+        """For the row under a plot."""
+        states = self.space.transient
+
+        def of_chain(chain: Chain, times: Floats) -> pl.DataFrame:
+            at_risk = chain.tally.at_risk_at(times)[:, states]
+            return tidy({"time": times}, {"state": self.space.names(states)}, {"at_risk": at_risk})
+
+        return lambda times: self.by_chain(episodes, lambda chain: of_chain(chain, times), needs_states=False)

@@ -1,0 +1,1 @@
+"""One thin module a command. None imports a numerical library until it runs."""

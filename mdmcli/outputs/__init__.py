@@ -1,0 +1,1 @@
+"""A Result as a terminal table, CSV, JSON or a plot."""
