@@ -115,7 +115,7 @@ def _of_episodes(job: Job, episodes: Episodes) -> Followed:
         )
     count, outcome = episodes.frequency, episodes.outcome
     moved = (episodes.target != NO_MOVE) & ~dead[outcome]
-    ends = np.append(episodes.closes[:-1] | episodes.last[:-1], True) | dead[outcome]
+    ends = episodes.closes | episodes.last | dead[outcome]
     stays = moved & ~space.transient[outcome]  # no row can follow a move into a living state that is never left
     if (cut := ends & moved & ~stays).any():
         job.notes.warn(
@@ -123,15 +123,16 @@ def _of_episodes(job: Job, episodes: Episodes) -> Followed:
             f"the history ends with a move to {quoted(space.states[outcome[cut][0]])}, "
             "which makes it a departure. If people are no longer followed because they moved, the method is biased."
         )
-    size, leaves = len(episodes.times), ends & ~stays
+    ticks, step = np.unique(episodes.exit, return_inverse=True)
+    leaves = ends & ~stays
     dated = DatedMoves(
         space,
         episodes.origin,
         sum_by(episodes.source[episodes.entry == 0], count[episodes.entry == 0], space.size),
-        episodes.times[: episodes.exit.max() + 1],
-        Moves.add_up(episodes.exit[moved], episodes.kind[moved], count[moved], size, space.kinds),
-        sum_by(episodes.exit[leaves], count[leaves], episodes.exit.max() + 1),
-        lambda tick: episodes.locate(episodes.row[episodes.exit == tick]),
+        episodes.times[ticks],
+        Moves.add_up(step[moved], episodes.kind[moved], count[moved], len(ticks), space.kinds),
+        sum_by(step[leaves], count[leaves], len(ticks)),
+        lambda at: episodes.locate(episodes.row[step == at]),
     )
     return _of_moves(job, dated, episodes.last_time)
 

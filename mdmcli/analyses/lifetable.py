@@ -111,7 +111,7 @@ def covered(job: Job, counts: Counts, start: float | None, end: float | None) ->
                 + ("on" if np.isinf(last) else f"to {number(last)}")
                 + f". Choose another {option}, or add rates."
             )
-    return first if start is None else max(start, first), last if end is None else min(end, last)
+    return first if start is None else max(float(start), first), last if end is None else min(float(end), last)
 
 
 class _Maker:

@@ -28,6 +28,7 @@ class Window:
         self, job: Job, start: float | None, end: float | None, from_state: str | None = None, landmark: bool = False
     ) -> None:
         check_window(start, end)
+        start, end = (None if time is None else float(time) for time in (start, end))
         self.job, self.space, self.start, self.end, self.landmark = job, job.space, start, end, landmark
         self.state = None if from_state is None else job.space.state(from_state, "--from-state")
         if self.state is not None and not job.space.transient[self.state]:

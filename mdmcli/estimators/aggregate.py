@@ -65,38 +65,26 @@ def exact(space: StateSpace, initial: Floats, moves: Floats) -> Solution:
     """Solves l = μ ∫ exp(diag(l)⁻¹ N s) ds by Newton's method in log l, for the states that someone leaves."""
     final, active = final_counts(space, initial, moves), space.left_by(moves > 0)
 
-    def misfit(trial: Solution) -> Floats:
-        with np.errstate(divide="ignore"):
-            return np.log((initial @ trial.flow[1])[active] / trial.exposure[active])
-
-    def moved(trial: Solution, step: Floats) -> Solution:
-        exposure = trial.exposure.copy()
-        exposure[active] *= np.exp(step)
-        return Solution(space, initial, moves, exposure)
-
-    trial, iterations = approximate(space, initial, moves), 0
+    trial, iterations, size = approximate(space, initial, moves), 0, np.inf
     while active.any() and iterations < _MOST_ITERATIONS:
         progress.report(f"Solving, iteration {iterations + 1}")
-        gap, fitted = misfit(trial), (initial @ trial.flow[1])[active]
-        # −∂l̂_i/∂log l_k + δ l̂_k, as an integral of positive terms.
-        slope = sum(
-            w * (initial @ before[0])[:, None] * after[0] for w, before, after, _ in along(trial.generator[None], _ONE)
-        )
-        try:
-            step = np.linalg.solve(np.asarray(slope)[np.ix_(active, active)].T, fitted * gap)
-        except np.linalg.LinAlgError:
-            break
-        size, iterations = np.abs(step).max(), iterations + 1
-        if not np.isfinite(size):
-            break
-        step /= max(size, 1)
-        steps = (moved(trial, step / 2**halved) for halved in range(1 if size < 1e-6 else 20))
-        better = next((other for other in steps if np.linalg.norm(misfit(other)) < np.linalg.norm(gap)), None)
-        trial = better or trial
-        if better is None or size < 1e-9:
+        fitted = (initial @ trial.flow[1])[active]
+        gap = np.log(np.maximum(fitted, 1e-300) / trial.exposure[active])
+        # δ l̂_k − ∂l̂_i/∂log l_k, as an integral of positive terms.
+        nodes = along(trial.generator[None], _ONE)
+        slope = np.sum([w * (initial @ before[0])[:, None] * after[0] for w, before, after, _ in nodes], axis=0)
+        # Far from the solution, damping in proportion to the misfit turns Newton's step into the paper's plain
+        # iteration, which is slow but sure. It vanishes with the misfit.
+        damping = np.diag(fitted) * (np.abs(gap).max() + 1e-15)
+        step = np.linalg.lstsq((slope[np.ix_(active, active)].T + damping) / fitted[:, None], gap, rcond=1e-16)[0]
+        size, last, iterations = np.abs(step).max(), size, iterations + 1
+        exposure = trial.exposure.copy()
+        exposure[active] *= np.exp(step / max(size, 1))
+        trial = Solution(space, initial, moves, exposure)
+        if size < 1e-9 or last <= size < 1e-6:  # converged, or as near as rounding allows
             break
     errors = np.abs(divide(initial @ trial.flow[0] - final, final))
-    if not errors.max() < 1e-6:
+    if not errors.max() < 1e-6 or (active.any() and not size < 1e-6):
         raise Unsolved(int(np.nan_to_num(errors, nan=np.inf).argmax()))
     exposure = np.where(active, trial.exposure, initial @ trial.flow[1])
     return Solution(space, initial, moves, exposure, iterations, float(errors.max()))

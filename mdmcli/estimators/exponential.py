@@ -11,6 +11,7 @@ from mdmcli.model.space import StateSpace
 
 _TERMS = 14
 _NODES = 12
+_BATCH_FLOATS = 1 << 15
 
 
 def generator(space: StateSpace, rates: Floats) -> Floats:
@@ -56,10 +57,15 @@ def along(generators: Floats, lengths: Floats) -> Iterator[tuple[Floats, Floats,
     edges = np.array([0, 1.0]) if speed <= 3 else np.append(0, 0.5 ** np.arange(np.ceil(np.log2(speed / 3)), 0, -1))
     widths = np.diff(edges)[:, None]
     shares, weights = (edges[:-1, None] + widths * (nodes + 1) / 2).ravel(), (widths * weights / 2).ravel()
-    for share, weight in zip(shares[shares < 0.5], weights):
-        early, late = flow(generators, lengths * share), flow(generators, lengths * (1 - share))
-        yield weight * lengths, early[0], *late
-        yield weight * lengths, late[0], *early
+    shares, size = shares[shares < 0.5], max(_BATCH_FLOATS // max(generators.size, 1), 1)
+    for first in range(0, len(shares), size):
+        some = shares[first : first + size]
+        spans = np.stack([some, 1 - some], axis=1)[..., None] * lengths
+        flows = flow(np.tile(generators, (2 * len(some), 1, 1)), spans.ravel())
+        matrices, spent = (part.reshape(len(some), 2, *generators.shape) for part in flows)
+        for node, weight in enumerate(weights[first : first + len(some)]):
+            for side in (0, 1):
+                yield weight * lengths, matrices[node, side], matrices[node, 1 - side], spent[node, 1 - side]
 
 
 def sensitivities(

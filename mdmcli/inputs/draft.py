@@ -22,16 +22,17 @@ PLACEHOLDER = {"states": ["alive", "dead"], "transitions": {"alive": "dead"}}
 
 _MOST_VALUES = 100
 _NAMES = {
-    "id": r"id|lex\.id|usubjid|subject|person|patient|pid|(subj(ect)?|pat(ient)?|person|case)[ _.]?(id|no|nr)",
-    "count": r"count|n|freq(uency)?",
-    "from": r"from|lex\.cst|from[ _.]?state|state[ _.]?from",
-    "to": r"to|lex\.xst|cnsr|_d|to[ _.]?state|state[ _.]?to|cause|outcome|event|status|state|dead|death|died|"
+    "id": r"id lex\.id usubjid subject person patient pid (subj|subject|pat|patient|person|case).?(id|no|nr)",
+    "count": r"count n freq frequency",
+    "from": r"from lex\.cst from.?state state.?from",
+    "to": r"to lex\.xst cnsr _d to.?state state.?to cause outcome event status state dead death died "
     r".*(stat|event|cause).*",
-    "duration": r"lex\.dur|dur(ation)?",
-    "entry": rf"entry|{ENTRY_LIKE.pattern}",
-    "exit": r"exit|t?_?stop|_t|aval|time|end|futime|days|weeks|months|years|.*(exit|stop|time|end|fu).*",
-    "origin": r"origin|born|dob|birth.*|date.of.birth",
+    "duration": r"lex\.dur duration dur",
+    "entry": rf"entry {ENTRY_LIKE.pattern}",
+    "exit": r"exit t?_?stop _t aval time end futime days weeks months years .*(exit|stop|time|end|fu).*",
+    "origin": r"origin born dob birth.* date.of.birth",
 }
+"""For each role, patterns of column names, the likeliest first."""
 _CENSORED = re.compile(r"0|cens.*|alive|no|none|false|lost.*|emigrat.*|withdr.*|no event|end of .*")
 
 
@@ -126,7 +127,7 @@ def _roles(table: Table, cells: dict[int, pl.Series], dated: set[int]) -> dict[s
     roles: dict[str, int] = {}
     for role, pattern in _NAMES.items():
         fitting = {"id": set(cells), "from": few, "to": few, "origin": dated}.get(role, timed) - set(roles.values())
-        for choice in re.split(r"\|(?![^()]*\))", pattern):
+        for choice in pattern.split():
             if role not in roles and (
                 found := [at for at in sorted(fitting) if re.fullmatch(choice, fold(table.header[at]))]
             ):

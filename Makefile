@@ -1,0 +1,50 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test reference examples bench scale calibration
+
+demo: .venv/.installed
+	$(BIN)/mdmcli estimate sample_data/melanoma.csv -s configs/melanoma.yaml --at 1000:4000:1000
+
+test: .venv/.tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
+
+# docs/reference.md, from the help of each command
+reference: .venv/.installed
+	$(BIN)/python -m tests.reference
+
+# The papers' tables and figures, in examples/results
+examples: .venv/.installed
+	$(MAKE) -C examples MDMCLI=../$(BIN)/mdmcli
+
+# Against the peers. R's come from apt: r-cran-cmprsk r-cran-etm r-cran-survival r-cran-data.table
+bench: .venv/.compiled .bench/peers/.installed
+	$(BIN)/python -m benchmarks.compare $(ONLY)
+
+scale: .venv/.compiled
+	$(BIN)/python -m benchmarks.scale $(ONLY)
+
+calibration: .venv/.installed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.calibration $(ONLY)
+
+.venv/.installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+.venv/.tools: .venv/.installed
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	touch $@
+
+# As pip does for an installed package
+.venv/.compiled: .venv/.installed $(wildcard mdmcli/*.py mdmcli/*/*.py)
+	$(BIN)/python -m compileall -q mdmcli
+	touch $@
+
+.bench/peers/.installed:
+	$(PYTHON) -m venv .bench/peers
+	.bench/peers/bin/pip install --quiet --disable-pip-version-check statsmodels lifelines polars
+	touch $@

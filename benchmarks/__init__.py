@@ -1,0 +1,1 @@
+"""Speed against peers, scaling, and calibration by simulation. See the Makefile."""

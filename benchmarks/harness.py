@@ -1,0 +1,123 @@
+"""Seeded cohorts, and whole processes timed. This imports no large library, which a child's peak memory would inherit."""
+
+import os
+import platform
+import signal
+import statistics
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).resolve().parent.parent
+WORK = ROOT / ".bench"
+MDMCLI = str(Path(sys.executable).with_name("mdmcli"))
+MARITAL = ROOT / "configs" / "marital.yaml"
+
+Command = Sequence[object]
+
+
+class Timing(NamedTuple):
+    seconds: float
+    megabytes: float
+    output: str
+    finished: bool
+
+
+def timed(command: Command, limit: float) -> Timing:
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
+        started = time.perf_counter()
+        process = subprocess.Popen([str(part) for part in command], stdout=output, stderr=errors, cwd=WORK)
+        alarm = threading.Timer(limit, os.kill, [process.pid, signal.SIGKILL])
+        alarm.start()
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds, process.returncode = time.perf_counter() - started, status
+        alarm.cancel()
+        output.seek(0)
+        errors.seek(0)
+        if status and not os.WIFSIGNALED(status):
+            print(f"{command} failed: {errors.read()[-400:]}", file=sys.stderr)
+        return Timing(
+            seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10), output.read(10**5), not status
+        )
+
+
+def alternated(commands: Mapping[str, Command], rounds: int, limit: float = 600) -> dict[str, Timing]:
+    """Medians of time, and the highest peak memory. What takes over 20 s runs once."""
+    runs: dict[str, list[Timing]] = {name: [] for name in commands}
+    for _ in range(rounds):
+        for name, done in runs.items():
+            if not done or (done[0].finished and done[0].seconds < 20):
+                done.append(timed(commands[name], limit))
+    return {
+        name: done[0]._replace(
+            seconds=statistics.median(one.seconds for one in done), megabytes=max(one.megabytes for one in done)
+        )
+        for name, done in runs.items()
+    }
+
+
+def written(name: str, text: str) -> Path:
+    WORK.mkdir(exist_ok=True)
+    (WORK / name).write_text(text)
+    return WORK / name
+
+
+def simulated(name: str, rates: Path, spec: Path, options: str, columns: str = "", then: str = "") -> Path:
+    """A cohort from `mdmcli simulate`, made once. `columns` are kept, and `then` is a polars method chain."""
+    path = WORK / name
+    if not path.exists():
+        draft = WORK / f"draft-{name}"
+        subprocess.run(
+            [MDMCLI, "simulate", rates, "-s", spec, *options.split(), "-q", "-f", "csv", "-o", draft], check=True
+        )
+        if columns or then:
+            chain = then + (f".select({columns.split(',')})" if columns else "")
+            subprocess.run(
+                [
+                    sys.executable,
+                    "-c",
+                    f"import polars as pl; pl.scan_csv({str(draft)!r}){chain}.sink_csv({str(path)!r})",
+                ],
+                check=True,
+            )
+            draft.unlink()
+        else:
+            draft.rename(path)
+    return path
+
+
+def risks_spec() -> Path:
+    return written("risks.yaml", "states: [alive, 1, 2, 3]\ntransitions: {alive: [1, 2, 3]}\ncensored: [0]\n")
+
+
+def risks(size: int, days: bool, columns: str) -> Path:
+    """Three competing causes over ten years, with censoring. Causes are numbered, as the peers need."""
+    rates = written("risks-rates.csv", "to,rate\n1,0.0002\n2,0.0001\n3,0.00005\n")
+    options = f"--size {size} --end 3650 --censor-rate 0.0001{' --step 1' * days}"
+    then = ".with_columns(pl.col('to').replace('censored', '0'))"
+    return simulated(
+        f"risks-{size}-{'days' if days else 'exact'}-{columns.count(',') + 1}.csv",
+        rates,
+        risks_spec(),
+        options,
+        columns,
+        then,
+    )
+
+
+def marital(size: int) -> Path:
+    options = f"--size {size} --end 80 --censor-rate 0.013"
+    return simulated(f"marital-{size}.csv", ROOT / "sample_data" / "marital-rates.csv", MARITAL, options)
+
+
+def machine() -> str:
+    cpu = Path("/proc/cpuinfo")
+    names = (
+        [line.split(": ")[1] for line in cpu.read_text().splitlines() if "model name" in line] if cpu.exists() else []
+    )
+    return f"{names[0] if names else platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
