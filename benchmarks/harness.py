@@ -1,4 +1,4 @@
-"""Seeded cohorts, and whole processes timed. This imports no large library, which a child's peak memory would inherit."""
+"""Seeded cohorts, and whole processes timed. No large library is imported: a child's peak memory would inherit it."""
 
 import os
 import platform
@@ -9,7 +9,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -67,28 +67,25 @@ def written(name: str, text: str) -> Path:
     return WORK / name
 
 
-def simulated(name: str, rates: Path, spec: Path, options: str, columns: str = "", then: str = "") -> Path:
-    """A cohort from `mdmcli simulate`, made once. `columns` are kept, and `then` is a polars method chain."""
-    path = WORK / name
+def made(name: str, command: Callable[[Path], Command]) -> Path:
+    """A file that a command writes, once."""
+    path, draft = WORK / name, WORK / f"draft-{name}"
     if not path.exists():
-        draft = WORK / f"draft-{name}"
-        subprocess.run(
-            [MDMCLI, "simulate", rates, "-s", spec, *options.split(), "-q", "-f", "csv", "-o", draft], check=True
-        )
-        if columns or then:
-            chain = then + (f".select({columns.split(',')})" if columns else "")
-            subprocess.run(
-                [
-                    sys.executable,
-                    "-c",
-                    f"import polars as pl; pl.scan_csv({str(draft)!r}){chain}.sink_csv({str(path)!r})",
-                ],
-                check=True,
-            )
-            draft.unlink()
-        else:
-            draft.rename(path)
+        WORK.mkdir(exist_ok=True)
+        subprocess.run([str(part) for part in command(draft)], check=True)
+        draft.rename(path)
     return path
+
+
+def simulated(name: str, rates: Path, spec: Path, options: str) -> Path:
+    return made(name, lambda path: [MDMCLI, "simulate", rates, "-s", spec, *options.split(), "-q", "-o", path])
+
+
+def derived(name: str, source: Path, query: str) -> Path:
+    """`query` is a polars expression in `d`, the source."""
+    sink = "sink_parquet" if name.endswith("parquet") else "sink_csv"
+    code = f"import sys, polars as pl; d = pl.scan_csv(sys.argv[1]); ({query}).{sink}(sys.argv[2])"
+    return made(name, lambda path: [sys.executable, "-c", code, source, path])
 
 
 def risks_spec() -> Path:
@@ -99,15 +96,9 @@ def risks(size: int, days: bool, columns: str) -> Path:
     """Three competing causes over ten years, with censoring. Causes are numbered, as the peers need."""
     rates = written("risks-rates.csv", "to,rate\n1,0.0002\n2,0.0001\n3,0.00005\n")
     options = f"--size {size} --end 3650 --censor-rate 0.0001{' --step 1' * days}"
-    then = ".with_columns(pl.col('to').replace('censored', '0'))"
-    return simulated(
-        f"risks-{size}-{'days' if days else 'exact'}-{columns.count(',') + 1}.csv",
-        rates,
-        risks_spec(),
-        options,
-        columns,
-        then,
-    )
+    name = f"risks-{size}-{'days' if days else 'exact'}"
+    whole = simulated(f"{name}.csv", rates, risks_spec(), options)
+    return derived(f"{name}-{columns.replace(',', '-')}.csv", whole, f"d.select({columns.split(',')})")
 
 
 def marital(size: int) -> Path:

@@ -4,6 +4,7 @@ import gc
 import os
 import signal
 import sys
+from contextlib import suppress
 
 import click
 
@@ -41,12 +42,28 @@ def cli() -> None:
     """
 
 
+def _keep_freed_memory() -> None:
+    """glibc hands each large array back to the system, and faulting the next one in can cost more than filling it."""
+    if sys.platform == "linux":
+        import ctypes
+
+        trim_threshold, mmap_threshold, most_arenas = -1, -3, -8
+        if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+            mallopt(trim_threshold, 256 << 20)
+            mallopt(mmap_threshold, 12 << 20)
+            mallopt(most_arenas, 1)
+
+
 def main() -> None:
     # The matrices are small, so more threads only cost start-up time, and could change the last digit.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(200_000)  # imports make many objects and no garbage
+    _keep_freed_memory()
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that no partial file stays behind
     try:
         cli(prog_name="mdmcli")
-    finally:
-        gc.freeze()  # spares the interpreter a last search for garbage
+    except SystemExit as done:
+        for stream in filter(None, (sys.stdout, sys.stderr)):
+            with suppress(OSError):
+                stream.flush()
+        os._exit(done.code if isinstance(done.code, int) else 1)  # every file is closed; taking modules apart is slow

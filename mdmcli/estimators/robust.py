@@ -18,6 +18,8 @@ from mdmcli.model.episodes import Episodes
 from mdmcli.model.space import NO_MOVE
 
 _BLOCK_FLOATS = 1 << 23
+_FEWEST_COLUMNS = 25
+"""Each block of columns is a pass over the data, so narrow ones would make the cost grow faster than the file."""
 
 
 def seconds_for(chain: Chain, times: int, hazards: bool = False) -> float:
@@ -113,7 +115,7 @@ def state_variances(chain: Chain, times: Floats, area: bool, less: Chain | None 
     backward, size = _Backward(chain, times, area), chain.space.size
     other = None if less is None else _Backward(less, times, area)
     variances = np.zeros(len(times) * size)
-    block = int(np.clip(_BLOCK_FLOATS // len(chain.tally.episodes), size if size < 8 else 1, 256))
+    block = int(np.clip(_BLOCK_FLOATS // len(chain.tally.episodes), _FEWEST_COLUMNS, 256))
     for first in range(0, len(variances), block):
         progress.report("Robust variances", first / len(variances))
         columns = np.arange(first, min(first + block, len(variances)))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 
+import numpy as np
 import polars as pl
 
 from mdmcli.model.arrays import Ints
@@ -31,7 +32,7 @@ def plain_texts(values: pl.Series) -> pl.Series:
 
 def distinct(values: pl.Series) -> tuple[list[str], Ints]:
     """The distinct texts of a column, stripped, and the position of each cell among them."""
-    text = as_text(values).fill_null("")
-    found = text.unique().sort()
-    index = text.cast(pl.Enum(found)).to_physical().cast(pl.Int32).to_numpy()
-    return found.str.strip_chars().to_list(), index
+    text = as_text(values).fill_null("").alias("text").to_frame().lazy()  # lazily, so that all cores share the work
+    found = text.unique().collect().to_series().sort()
+    index = text.select(pl.col("text").cast(pl.Enum(found)).to_physical()).collect().to_series()
+    return found.str.strip_chars().to_list(), index.to_numpy().astype(np.int32)

@@ -67,6 +67,8 @@ def holds_dates(rows: Rows, column: int) -> bool | None:
     cells = rows.cells(column)
     if cells.dtype.is_temporal():
         return True
+    if cells.dtype.is_numeric() and not rows.spec.date_format:
+        return False if cells.count() else None
     for part in (cells.head(200), cells):
         texts = part.drop_nulls().cast(pl.String).str.strip_chars()
         texts = texts.filter(~texts.str.to_uppercase().is_in(MISSING_NUMBER)).head(30)

@@ -20,7 +20,7 @@ from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.notes import Notes
 from mdmcli.model.words import counted, listed, quoted
 
-BLOCK_BYTES = 16 << 20
+BLOCK_BYTES = 4 << 20
 _HEAD_BYTES = 1 << 16
 _WIDE_GAPS, _SPACES = "  ", " "
 _CANDIDATES = ("\t", ";", ",", "|", _WIDE_GAPS, _SPACES)
@@ -47,6 +47,7 @@ def _split(lines: Sequence[bytes], delimiter: str) -> list[list[str]]:
 class Delimited(Table):
     def __init__(self, source: Source, reading: Reading, cues: Cues, notes: Notes) -> None:
         self.name, self.notes = source.name, notes
+        self.types: dict[str, type[pl.DataType]] = {}
         self.text = Text(source, reading.encoding, notes)
         lines = next(self.text.blocks(_HEAD_BYTES), b"").split(b"\n")[:HEAD_ROWS]
         if not any(line.strip() for line in lines):
@@ -65,6 +66,7 @@ class Delimited(Table):
         _, at, rows = readings[self.delimiter]
         self.separator = "\t" if self.delimiter.startswith(" ") else self.delimiter
         self._take_header(lines, rows, at)
+        self.expected_rows = source.size * (4 if source.gzipped else 1) / (1 + sum(map(len, lines)) / len(lines))
         if any(width(row) for row in rows[:at]):
             notes.remark(f"{self.name}: the header is on line {at + 1}; the text above it is not data.")
 
@@ -93,6 +95,13 @@ class Delimited(Table):
                 self.notes.remark(
                     f"{self.name}: the first field of each row has no header, and is taken as a row name."
                 )
+
+    def expect_numbers(self, decimals: Sequence[int], whole: int | None) -> None:
+        self.types = {str(column): pl.Float64 for column in decimals}
+        if whole is not None and all(
+            re.fullmatch(r"0|[1-9]\d*", "".join(row[whole : whole + 1])) for row in self.sample
+        ):
+            self.types[str(whole)] = pl.Int64
 
     def batches(self, columns: Sequence[int]) -> Iterator[pl.DataFrame]:
         line = self.skipped + 1
@@ -151,13 +160,14 @@ class Delimited(Table):
                 skeleton = re.sub(rb'"[^"\n]*"', b"", skeleton)
         if skeleton != (separator * (self.fields - 1) + b"\n") * lines:
             return None
-        schema = {str(column): pl.String for column in range(self.fields)}
+        schema = {str(column): self.types.get(str(column), pl.String) for column in range(self.fields)}
         names = [str(column) for column in columns]
         try:
             scan = pl.scan_csv(block, has_header=False, separator=self.separator, schema=schema)
             frame = scan.select(names).collect()
         except pl.exceptions.PolarsError:
-            return None
+            typed, self.types = self.types, {}
+            return self._read_regular(block, skeleton, lines, columns, line) if typed else None
         if frame.height != lines:
             return None
         if all(frame.null_count().row(0)) and frame.select(pl.all_horizontal(pl.all().is_null()).any()).item():

@@ -62,7 +62,9 @@ def read_episodes(
     by, layers = context.grouping(table, context.by, "--by"), context.grouping(table, strata, "--strata")
     columns = [column for role, column in roles.items() if role != "id"]
     columns += [column for one in wide.values() for column in one.values()]
-    rows = gather(context, table, [*columns, *by, *layers], id_column=roles.get("id"), reduce=True, shared=shared)
+    timed = [roles[role] for role in ("entry", "exit", "duration") if role in roles]
+    columns += [*by, *layers]
+    rows = gather(context, table, columns, id_column=roles.get("id"), times=timed, reduce=True, shared=shared)
     progress.report(f"Checking {table.name}")
     stays = read_wide(rows, roles, wide) if wide else read_long(rows, roles)
     count = read_amounts(rows, roles["count"], whole=True) if "count" in roles else None

@@ -53,7 +53,7 @@ class Frame(Table):
                 )
         chosen = self.frame.select(pl.nth(column).alias(str(column)) for column in columns)
         with _refusing(self.name, "a table"):
-            height = self.frame.select(pl.len()).collect().item()
+            self.expected_rows = height = self.frame.select(pl.len()).collect().item()
             for start in range(0, max(height, 1), _BATCH_ROWS):
                 progress.report(f"Reading {self.name}", start / max(height, 1))
                 batch = chosen.slice(start, _BATCH_ROWS).collect()

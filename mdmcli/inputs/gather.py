@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import polars as pl
 
 from mdmcli.inputs.cells import MISSING, plain_texts
 from mdmcli.inputs.context import Context
+from mdmcli.inputs.numbers import has_points
 from mdmcli.inputs.rows import REPEATS, Rows
 from mdmcli.inputs.table import LINE, Table
 from mdmcli.inputs.where import Filter, no_match
@@ -50,38 +51,68 @@ class _Ids:
         return self.distinct
 
 
+def _read_ahead(batches: Iterator[pl.DataFrame], worthwhile: bool) -> Iterator[pl.DataFrame]:
+    """Parses the next batch in a thread, while the caller works on this one."""
+    if not worthwhile:
+        yield from batches
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(1) as thread:
+        coming = thread.submit(next, batches, None)
+        while (batch := coming.result()) is not None:
+            coming = thread.submit(next, batches, None)
+            yield batch
+
+
 def _reduced(frame: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
     repeats = pl.col(REPEATS).sum() if REPEATS in frame.columns else pl.len().cast(pl.Int64).alias(REPEATS)
-    return frame.group_by(keys).agg(pl.col(LINE).min(), repeats)
+    return frame.lazy().group_by(keys).agg(pl.col(LINE).min(), repeats).collect(engine="streaming")
 
 
-def _shrinks(batch: pl.DataFrame, keys: Sequence[str]) -> bool:
-    """Judged from the chance that two rows of a sample are equal."""
-    sample = batch.select(keys).gather_every(max(batch.height // 20_000, 1))
-    return batch.height >= FEWEST_TO_REDUCE and sample.n_unique() < 0.98 * sample.height
+def _joined(parts: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    """A column that came as numbers in only some batches becomes text."""
+    return pl.concat(parts, how="vertical_relaxed")
+
+
+def _shrinks(batch: pl.DataFrame, keys: Sequence[str], rows: float) -> bool:
+    """Whether a file of so many rows has far fewer distinct ones, by Chao's estimate from a sample's rare rows."""
+    sample = batch.select(keys).gather_every(max(batch.height // 10_000, 1))
+    seen = np.bincount(np.unique_counts(sample.hash_rows().to_numpy()).counts, minlength=3)
+    return bool(seen.sum() + seen[1] ** 2 / (2 * seen[2] + 1) < max(rows, batch.height) / 3)
 
 
 def gather(
     context: Context,
     table: Table,
-    columns: Iterable[int],
+    columns: Sequence[int],
     *,
     id_column: int | None = None,
+    times: Sequence[int] = (),
     reduce: bool = False,
     shared: bool = False,
 ) -> Rows:
-    """The rows that `--where` keeps. A `shared` file is filtered only on the columns that it has."""
+    """The rows that `--where` keeps. A `shared` file is filtered only on the columns that it has.
+
+    `times` are those of the columns that should hold numbers or dates.
+    """
     values: dict[int, list[str]] = {}
     for condition in context.where:
         if not shared or table.find(condition.column) is not None:
             column = table.need(condition.column, "which --where names", "Mend --where.")
             values.setdefault(column, []).append(condition.value)
-    filters = [Filter(table, column, wanted) for column, wanted in values.items()]
+    filters = [Filter(table, column, texts) for column, texts in values.items()]
+    plain = has_points(table, context.reading) and not context.spec.date_format
+    times = [column for column in times if plain and columns.count(column) == 1 and column not in values]
+    large = table.expected_rows > FEWEST_TO_REDUCE
+    if large:
+        table.expect_numbers(times, None if id_column in (*columns, *values) else id_column)
     columns = list(dict.fromkeys([*columns, *values]))
     keys = [str(column) for column in columns]
     ids, read, reducing = _Ids(), 0, None if reduce and id_column not in columns else False
     parts: list[pl.DataFrame] = []
-    for batch in table.batches(list(dict.fromkeys([*columns, *([] if id_column is None else [id_column])]))):
+    wanted = list(dict.fromkeys([*columns, *([] if id_column is None else [id_column])]))
+    for batch in _read_ahead(table.batches(wanted), large):
         read += batch.height
         for one in filters:
             batch = one.apply(batch)
@@ -90,19 +121,20 @@ def gather(
         if reducing and not ids.distinct:
             break
         parts.append(batch)
+        del batch
         if reducing is None and sum(part.height for part in parts) >= FEWEST_TO_REDUCE:
-            parts = [pl.concat(parts)]
-            reducing = ids.distinct and _shrinks(parts[0], keys)
+            parts = [_joined(parts)]
+            reducing = ids.distinct and _shrinks(parts[0], keys, table.expected_rows)
         if reducing:
             parts[-1] = _reduced(parts[-1], keys)
             if sum(part.height for part in parts[1:]) > max(parts[0].height, 1_000_000):
-                parts = [_reduced(pl.concat(parts), keys)]
+                parts = [_reduced(_joined(parts), keys)]
     one_row_each = ids.all_distinct()
     if reducing and not one_row_each:
-        return gather(context, table, columns, id_column=id_column, shared=shared)
+        return gather(context, table, columns, id_column=id_column, times=times, shared=shared)
     if not read:
         raise DataError(f"{table.name}: there is a header, but no row of data that can be read. Check the export.")
-    frame = _reduced(pl.concat(parts), keys).sort(LINE) if reducing else pl.concat(parts)
+    frame = _reduced(_joined(parts), keys).sort(LINE) if reducing else _joined(parts)
     for one in filters:
         frame = one.settle(frame, context.notes)
     if not frame.height:

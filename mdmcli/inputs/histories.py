@@ -138,7 +138,7 @@ class Histories:
         if self.person is not None:
             self._check_neighbours()
         self._refuse(
-            (self.target != NO_MOVE) & (space.kind_of[self.source, self.target] == NO_MOVE),
+            (self.target != NO_MOVE) & (space.kinds_of(self.source, self.target) == NO_MOVE),
             lambda at: (
                 f"the move from {quoted(space.states[self.source[at]])} to "
                 f"{quoted(space.states[self.target[at]])} is not in the spec"

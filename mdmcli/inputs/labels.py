@@ -11,7 +11,7 @@ import polars as pl
 
 from mdmcli.inputs.cells import MISSING, distinct, plain, plain_texts
 from mdmcli.inputs.rows import Rows
-from mdmcli.model.arrays import Bools, Ints
+from mdmcli.model.arrays import Bools, Ints, changes, last_marked
 from mdmcli.model.groups import Groups
 from mdmcli.model.space import NO_MOVE, Spec
 from mdmcli.model.words import fold, listed, quoted, suggestion
@@ -98,8 +98,12 @@ def read_status(rows: Rows, column: int) -> Ints:
 
 def read_ids(rows: Rows, column: int) -> Ints:
     """For each row, the first row that has the same id."""
-    ids = plain_texts(rows.cells(column))
-    rows.require(ids.is_in(MISSING).to_numpy(), column)
+    ids = rows.cells(column)
+    if not ids.dtype.is_integer() or ids.null_count():
+        ids = plain_texts(ids)
+        rows.require(ids.is_in(MISSING).to_numpy(), column)
+    elif ids.is_sorted():
+        return last_marked(changes(ids.to_numpy())).astype(np.int32)
     first = pl.DataFrame({"id": ids}).with_row_index().select(pl.col("index").min().over("id"))
     return first.to_series().cast(pl.Int32).to_numpy()
 

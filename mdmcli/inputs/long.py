@@ -30,24 +30,24 @@ def read_long(rows: Rows, columns: dict[str, int]) -> Stays:
                 raise DataError(f"{rows.table.name}: rows with a `status` and a `duration` need an `entry` column too.")
             entry = _chained(np.nan_to_num(duration), person)
         exit = duration if entry is None else entry + duration
-    source = None
+    row, source = np.arange(len(rows), dtype=np.int32), None
     if "from" in columns:
         source = read_states(rows, columns["from"])
         rows.require(source == BLANK, columns["from"])
     if "status" not in columns:
-        return Stays(np.arange(len(rows)), exit, _targets(rows, columns["to"]), entry, source, person)
+        return Stays(row, exit, _targets(rows, columns["to"]), entry, source, person)
     status = read_status(rows, columns["status"])
     rows.require(status == BLANK, columns["status"])
     if "to" not in columns:
         target = np.where(status == 1, rows.spec.space.targets[0], NO_MOVE)
-        return Stays(np.arange(len(rows)), exit, target, entry, source, person)
+        return Stays(row, exit, target, entry, source, person)
     named = read_states(rows, columns["to"], ends=True, needed=status == 1)
     rows.require((status == 1) & (named == BLANK), columns["to"])
     remedy = "Name the state that was reached, or set the status to 0."
     rows.refuse_values(
         (status == 1) & (named == NO_MOVE), columns["to"], "means censoring, but the status is 1", remedy
     )
-    stays = Stays(np.arange(len(rows)), exit, np.where(status == 1, named, NO_MOVE), entry, source, person)
+    stays = Stays(row, exit, np.where(status == 1, named, NO_MOVE), entry, source, person)
     return stays if person is None else _merged(rows, stays, named)
 
 

@@ -30,7 +30,7 @@ def read_moves(context: Context, table: Table) -> Grouped[DatedMoves]:
         if role not in roles:
             raise table.lacks(f'"{role}"', f"Name it in {spec.path}, as in `columns: {{{role}: COLUMN}}`.")
     by = context.grouping(table, context.by, "--by")
-    rows = gather(context, table, [*roles.values(), *by], reduce=True)
+    rows = gather(context, table, [*roles.values(), *by], times=[roles["time"]], reduce=True)
     time = read_times(rows, [roles["time"]], roles.get("origin"))[roles["time"]]
     rows.require(np.isnan(time), roles["time"])
     rows.refuse_values(

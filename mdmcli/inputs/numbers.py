@@ -10,6 +10,7 @@ import polars as pl
 
 from mdmcli.inputs.cells import MISSING_NUMBER, as_text
 from mdmcli.inputs.rows import Rows
+from mdmcli.inputs.table import Reading, Table
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.errors import DataError
 from mdmcli.model.words import quoted
@@ -78,7 +79,7 @@ def parse_numbers(rows: Rows, column: int, whole: bool = False) -> tuple[Floats,
     typed, cells = cells.dtype != pl.String, as_text(cells)
     values = cells.cast(pl.Float64, strict=False)
     clean = values.null_count() == cells.null_count()
-    if clean and (typed or given == "." or (given is None and _plainly_points(rows, cells))):
+    if clean and (typed or _plainly_points(rows, cells)):
         return values.to_numpy(), np.zeros(len(cells), bool)
     texts = cells.fill_null("").str.strip_chars().str.replace("−", "-", literal=True)
     mark = given or _decimal_mark(rows, column, texts, whole)
@@ -93,11 +94,19 @@ def parse_numbers(rows: Rows, column: int, whole: bool = False) -> tuple[Floats,
     return values.to_numpy(), (values.is_null() & ~texts.str.to_uppercase().is_in(MISSING_NUMBER)).to_numpy()
 
 
+def has_points(table: Table, reading: Reading) -> bool:
+    """Whether a point is the decimal mark, whatever a column holds: the quick answer for the usual file."""
+    if reading.decimal is not None or table.delimiter not in ("", ","):
+        return reading.decimal == "."
+    with_commas = [row for row in table.sample if any("," in cell for cell in row)]
+    return not with_commas or "," not in _in_sample(with_commas)
+
+
 def _plainly_points(rows: Rows, cells: pl.Series) -> bool:
-    """A quick answer for the usual file."""
-    if rows.table.delimiter in ("", ","):
-        return "," not in _in_sample(row for row in rows.table.sample if any("," in cell for cell in row))
-    return _proves(cells.head(1000), ".") or not cells.str.contains(".", literal=True).any()
+    if has_points(rows.table, rows.context.reading):
+        return True
+    free = rows.context.reading.decimal is None
+    return (free and _proves(cells.head(1000), ".")) or not cells.str.contains(".", literal=True).any()
 
 
 def read_numbers(rows: Rows, column: int, what: str = "a number", whole: bool = False) -> Floats:

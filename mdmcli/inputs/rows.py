@@ -75,10 +75,10 @@ class Rows:
 
     def refuse(self, bad: Bools | Ints, problem: Wording, remedy: Wording) -> None:
         """Stop at these rows. `check` goes on without them."""
-        rows = np.flatnonzero(bad) if bad.dtype == bool else np.unique(bad).astype(np.intp)
+        rows = np.flatnonzero(bad) if bad.dtype == bool else np.asarray(bad, np.intp)
         rows = rows[~self.dropped[rows]]
         if len(rows):
-            row = int(rows[0])
+            row = int(rows.min())
             problem, remedy = (text if isinstance(text, str) else text(row) for text in (problem, remedy))
             self.notes.error(f"{self.places.first(row)}: {problem}{self.places.others(rows)}.\n{remedy}")
             self.dropped[rows] = True

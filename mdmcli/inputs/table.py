@@ -44,12 +44,17 @@ class Table:
     unit = "line"
     """What an editor of this format counts."""
     delimiter = ""
+    expected_rows = 0.0
+    """A rough guess, made before the rows are read."""
     sample: Sequence[Sequence[str]] = ()
     """The first rows of a text file, as evidence of how it writes numbers."""
 
     def batches(self, columns: Sequence[int]) -> Iterator[pl.DataFrame]:
         """These columns and LINE, for every row that is not empty."""
         raise NotImplementedError
+
+    def expect_numbers(self, decimals: Sequence[int], whole: int | None) -> None:
+        """Lets batches hold these columns as numbers where their text plainly is, which saves time and memory."""
 
     def value_labels(self, column: int) -> dict[str, str]:
         return {}

@@ -82,7 +82,7 @@ class Episodes:
     @property
     def kind(self) -> Ints:
         """The transition that ends each stay, or NO_MOVE."""
-        return self.space.kind_of[self.source, self.target]
+        return self.space.kinds_of(self.source, self.target)
 
     @property
     def outcome(self) -> Ints:

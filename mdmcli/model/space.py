@@ -35,6 +35,10 @@ class StateSpace:
         table[self.sources, self.targets] = np.arange(self.kinds)
         return table
 
+    def kinds_of(self, source: Ints, target: Ints) -> Ints:
+        """`kind_of[source, target]`, by the quicker road for long arrays."""
+        return self.kind_of.ravel().take(source * (self.size + 1) + target)
+
     @cached_property
     def transient(self) -> Bools:
         return self.left_by(np.ones(self.kinds, bool))

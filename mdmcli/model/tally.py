@@ -24,14 +24,11 @@ class Moves:
     @staticmethod
     def add_up(row: Ints, kind: Ints, count: Floats | None, rows: int, kinds: int) -> Moves:
         key = row.astype(np.int64) * kinds + kind
-        if count is None:
-            key.sort()
-            first = np.flatnonzero(changes(key))
-            key, total = key[first], np.diff(first, append=len(key)).astype(float)
-        elif rows * kinds <= 4 * len(key):
-            total = sum_by(key, count, rows * kinds)
-            key = np.flatnonzero(total)
-            total = total[key]
+        if rows * kinds <= 6 * len(key):
+            cells = np.bincount(key, count)
+            key = np.flatnonzero(cells != 0)
+            total = cells[key].astype(float)
+            del cells
         else:
             key, position = np.unique(key, return_inverse=True)
             total = sum_by(position, count, len(key))
@@ -79,9 +76,10 @@ class Tally:
         """Summed from the last row back, so that the small late risk sets keep their precision."""
         rows, source = len(self.times), self.episodes.source
         states = int(source.max(initial=0)) + 1
-        offset = source.astype(np.int64) * rows if states > 1 else 0
-        net = sum_by(offset + self.exit, mass, states * rows)
-        net -= sum_by(offset + self.entry, mass, states * rows)
+        offset = source.astype(np.int64) * rows if states > 1 else np.int64(0)
+        net = np.bincount(offset + self.exit, mass, states * rows)
+        entering = np.bincount(offset + self.entry, mass)
+        net[: len(entering)] -= entering
         at_risk = np.zeros((self.space.size, rows))
         np.cumsum(net.reshape(states, rows)[:, ::-1], axis=1, out=at_risk[:states, ::-1])
         return at_risk

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
+import polars as pl
 
 from mdmcli.model.arrays import Floats, Ints
 from mdmcli.model.errors import UsageError
@@ -15,13 +16,14 @@ from mdmcli.model.words import counted, number, quoted
 TOLERANCE = 1e-10
 """Times this close, relative to their size, are one time."""
 MOST_TIMES = 1_000_000
+_PIECE = 1 << 15
 
 Times: TypeAlias = "str | float | Sequence[str | float] | Floats | None"
 
 
 def just_after(time: Any) -> Any:
     """The largest time that still counts as `time`."""
-    return time * np.where(time > 0, 1 + TOLERANCE, 1 - TOLERANCE)
+    return np.maximum(time * (1 + TOLERANCE), time * (1 - TOLERANCE))
 
 
 def just_before(time: Any) -> Any:
@@ -41,13 +43,17 @@ def count_before(grid: Floats, times: Any) -> Any:
 
 def merge(times: Floats) -> tuple[Floats, Ints]:
     """The sorted distinct times, and the position of each given time among them."""
-    order = np.argsort(times)
-    ordered = times[order]
-    new = np.ones(len(times), bool)
-    np.greater(ordered[1:], just_after(ordered[:-1]), out=new[1:])
-    position = np.empty(len(times), np.int32)
-    position[order] = np.cumsum(new, dtype=np.int32) - 1
-    return ordered[new] + 0.0, position  # adding zero turns -0.0 into 0.0
+    order = np.argsort(times) if len(times) < _PIECE else pl.Series(times).arg_sort().to_numpy()  # on all cores
+    position, found, size, last = np.empty(len(times), np.int32), np.empty(len(times)), 0, -np.inf
+    for start in range(0, len(times), _PIECE):  # pieces that stay in the cache
+        some = order[start : start + _PIECE].astype(np.intp, copy=False)
+        ordered = times[some]
+        new = ordered > just_after(np.append(last, ordered[:-1]))
+        position[some] = np.cumsum(new, dtype=np.int32) + (size - 1)
+        last, ordered = ordered[-1], ordered[new]
+        found[size : size + len(ordered)] = ordered + 0.0  # adding zero turns -0.0 into 0.0
+        size += len(ordered)
+    return found[:size], position
 
 
 def distinct(times: Floats) -> Floats:

@@ -45,7 +45,7 @@ def test_the_time_gained_by_nudging_weights():
 def test_blocks_of_columns_change_nothing(monkeypatch):
     data = histories(5, ties=False)
     whole = values(mdmcli.estimate(data, ILLNESS, variance="robust"), "se")
-    monkeypatch.setattr(robust, "_BLOCK_FLOATS", 7 * data.height)
+    monkeypatch.setattr(robust, "_BLOCK_FLOATS", 1)
     close(values(mdmcli.estimate(data, ILLNESS, variance="robust"), "se"), whole)
 
 

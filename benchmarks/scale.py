@@ -1,0 +1,169 @@
+"""`make scale`: how each command grows with its input, and the largest cases. Arguments pick sections by name."""
+
+import random
+import shlex
+import sys
+from pathlib import Path
+
+from benchmarks.harness import (
+    MARITAL,
+    MDMCLI,
+    ROOT,
+    Command,
+    alternated,
+    derived,
+    machine,
+    marital,
+    risks,
+    risks_spec,
+    simulated,
+    written,
+)
+
+RATES = ROOT / "sample_data" / "marital-rates.csv"
+TEN_TIMES = "--at 20:65:5"
+
+
+def call(line: str) -> Command:
+    return [MDMCLI, *shlex.split(line), "-q", *([] if " -f " in line else ["-f", "csv"])]
+
+
+def quote(path: Path) -> str:
+    return shlex.quote(str(path))
+
+
+def grouped(size: int, groups: int) -> Path:
+    return derived(f"grouped-{size}-{groups}.csv", marital(size), f"d.with_columns(group=pl.col('id') % {groups})")
+
+
+def dated(size: int) -> str:
+    leaves = "pl.col('to').is_in(['dead', 'censored'])"
+    moves = derived(
+        f"moves-{size}.csv",
+        marital(size),
+        f"d.select(pl.col('exit').alias('time'), pl.when(~{leaves}).then('from'), 'to')",
+    )
+    return f"{quote(moves)} -s {quote(MARITAL)} --initial single={size}"
+
+
+def study(size: int) -> str:
+    levels = "states: [no, yes, ill-no, ill-yes]\ntransitions: {no: [yes, ill-no], yes: [no, ill-yes]}\n"
+    spec = written("study.yaml", levels + "sets: {healthy: [no, yes], diseased: [ill-no, ill-yes]}\n")
+    rates = written("study-rates.csv", "from,to,rate\nno,yes,0.1\nyes,no,0.1\nno,ill-no,0.05\nyes,ill-yes,0.1\n")
+    options = "--end 10 --initial no=1,yes=1"
+    everyone = simulated(f"population-{size}.csv", rates, spec, f"--size {int(size * 1.95)} {options} --seed 2")
+    cases = derived(f"cases-{size}.csv", everyone, "d.filter(pl.col('to').str.starts_with('ill').any().over('id'))")
+    controls = simulated(f"controls-{size}.csv", rates, spec, f"--size {size} {options}")
+    return f"{quote(cases)} -s {quote(spec)} --controls {quote(controls)}"
+
+
+def regions(count: int) -> tuple[Path, Path, Path]:
+    """A spec in which every region leads to every other, counts of moves, and rates."""
+    names, draws = [f"r{at}" for at in range(count)], random.Random(count)
+    ways = "".join(f"  {name}: [{', '.join(other for other in names if other != name)}]\n" for name in names)
+    flows = [(one, other, draws.randint(1, 80_000 // count)) for one in names for other in names if one != other]
+    return (
+        written(f"regions-{count}.yaml", f"states: [{', '.join(names)}]\ntransitions:\n{ways}"),
+        written(f"regions-{count}.csv", "from,to,count\n" + "".join(f"{a},{b},{n}\n" for a, b, n in flows)),
+        written(f"regions-{count}-rates.csv", "from,to,rate\n" + "".join(f"{a},{b},{n / 1e5}\n" for a, b, n in flows)),
+    )
+
+
+def solving(count: int) -> str:
+    spec, moves, _ = regions(count)
+    return (
+        f"aggregate-solve {quote(moves)} -s {quote(spec)} --initial {','.join(f'r{at}=100000' for at in range(count))}"
+    )
+
+
+def thirty_states() -> str:
+    spec, _, rates = regions(30)
+    return (
+        f"estimate {quote(simulated('thirty.csv', rates, spec, '--size 50000 --end 10'))} -s {quote(spec)} --at 1:10:1"
+    )
+
+
+def life_tables(groups: int) -> str:
+    rows = (f"{group},{age},{1 + age * age // 10},10000\n" for group in range(groups) for age in range(100))
+    spec = written("deaths.yaml", "states: [alive, dead]\ntransitions: {alive: [dead]}\n")
+    return f"lifetable {quote(written('deaths.csv', 'group,start,count,exposure' + chr(10) + ''.join(rows)))} -s {quote(spec)} --by group"
+
+
+def register(suffix: str) -> str:
+    """Ten copies of ten million people, each with an id of their own."""
+    copies = "pl.concat([d.with_columns(pl.col('id') + copy * 10**7) for copy in range(10)])"
+    return f"estimate {quote(derived(f'register.{suffix}', risks(10**7, True, 'id,exit,to'), copies))} -s {quote(risks_spec())} --at 365:3650:365"
+
+
+def growth() -> None:
+    print("\n| command | seconds | MB | with ten times the rows: seconds | MB |\n| --- | ---: | ---: | ---: | ---: |")
+
+    def lines(size: int) -> dict[str, str]:
+        people, causes = (
+            f"{quote(grouped(size, 3))} -s {quote(MARITAL)}",
+            derived(f"arms-{size}.csv", risks(size, False, "id,exit,to"), "d.with_columns(arm=pl.col('id') % 3)"),
+        )
+        return {
+            "estimate, ten times": f"estimate {people} {TEN_TIMES}",
+            "estimate, every time to CSV": f"estimate {people}",
+            "estimate, every time to JSON": f"estimate {people} -f json",
+            "estimate --variance robust": f"estimate {people} {TEN_TIMES} --variance robust",
+            "estimate --quantity time-in-state": f"estimate {people} {TEN_TIMES} --quantity time-in-state",
+            "estimate --band": f"estimate {people} {TEN_TIMES} --band",
+            "partial": f"partial {people} {TEN_TIMES} --remove divorced",
+            "test": f"test {people} --by group",
+            "test --method gray (one row each)": f"test {quote(causes)} -s {quote(risks_spec())} --by arm --method gray",
+            "check": f"check {people}",
+            "incidence": f"incidence {dated(size)} {TEN_TIMES}",
+            "case-control (as many controls)": f"case-control {study(size)} --at 1:9:1",
+            "simulate": f"simulate {quote(RATES)} -s {quote(MARITAL)} --size {size} --end 80",
+        }
+
+    small, large = lines(10**5), lines(10**6)
+    for name in small:
+        runs = alternated({"small": call(small[name]), "large": call(large[name])}, 3).values()
+        print(
+            f"| {name} | "
+            f"{' | '.join(f'{one.seconds:.2f} | {one.megabytes:.0f}' if one.finished else 'failed |' for one in runs)} |",
+            flush=True,
+        )
+
+
+def table(commands: dict[str, Command], rounds: int) -> None:
+    print("\n| work | seconds | MB |\n| --- | ---: | ---: |")
+    for name, one in alternated(commands, rounds).items():
+        print(f"| {name} | {f'{one.seconds:.2f}' if one.finished else 'failed'} | {one.megabytes:.0f} |", flush=True)
+
+
+def largest() -> None:
+    arms = derived("arms-1000000.csv", risks(10**6, False, "id,exit,to"), "d.with_columns(arm=pl.col('id') % 3)")
+    lines = {
+        "estimate: 100 million people with ids, days, CSV": register("csv"),
+        "estimate: the same from Parquet": register("parquet"),
+        "estimate: 100,000 marital histories in 1,000 groups": f"estimate {quote(grouped(10**5, 1000))} -s {quote(MARITAL)} --by group {TEN_TIMES}",
+        "estimate: 30 states, 250,000 episodes": thirty_states(),
+        "test: 1 million rows, 3 groups, 3 causes": f"test {quote(arms)} -s {quote(risks_spec())} --by arm",
+        "incidence: 1.05 million dated moves": f"incidence {dated(400_000)} {TEN_TIMES}",
+        "aggregate-solve: 50 regions, 2,450 flows with errors": solving(50),
+        "aggregate-solve: 200 regions, estimates only": solving(200),
+        "lifetable: 1,000 tables of 100 ages with errors": life_tables(1000),
+    }
+    table({name: call(line) for name, line in lines.items()}, 3)
+
+
+def start() -> None:
+    melanoma = [ROOT / "sample_data" / "melanoma.csv", "-s", ROOT / "configs" / "melanoma.yaml"]
+    commands: dict[str, Command] = {
+        "python -c 'import numpy, polars'": [sys.executable, "-c", "import numpy, polars"],
+        "the melanoma example": [MDMCLI, "estimate", *melanoma],
+        "mdmcli --help": [MDMCLI, "--help"],
+    }
+    table(commands, 15)
+
+
+if __name__ == "__main__":
+    written("machine.txt", machine())
+    print(machine())
+    for section in (start, growth, largest):
+        if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            section()
