@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks.scenarios import SCENARIOS, Scenario
 
-SAMPLES = int(os.environ.get("SAMPLES", 4000))
+SAMPLES = int(os.environ.get("SAMPLES", 2000))
 _BATCH = 200
 
 

@@ -10,6 +10,7 @@ from benchmarks.harness import (
     MDMCLI,
     ROOT,
     Command,
+    Timing,
     alternated,
     derived,
     machine,
@@ -32,8 +33,9 @@ def quote(path: Path) -> str:
     return shlex.quote(str(path))
 
 
-def grouped(size: int, groups: int) -> Path:
-    return derived(f"grouped-{size}-{groups}.csv", marital(size), f"d.with_columns(group=pl.col('id') % {groups})")
+def grouped(size: int, groups: int) -> str:
+    data = derived(f"grouped-{size}-{groups}.csv", marital(size), f"d.with_columns(group=pl.col('id') % {groups})")
+    return f"{quote(data)} -s {quote(MARITAL)}"
 
 
 def dated(size: int) -> str:
@@ -86,23 +88,27 @@ def thirty_states() -> str:
 def life_tables(groups: int) -> str:
     rows = (f"{group},{age},{1 + age * age // 10},10000\n" for group in range(groups) for age in range(100))
     spec = written("deaths.yaml", "states: [alive, dead]\ntransitions: {alive: [dead]}\n")
-    return f"lifetable {quote(written('deaths.csv', 'group,start,count,exposure' + chr(10) + ''.join(rows)))} -s {quote(spec)} --by group"
+    counts = written("deaths.csv", "group,start,count,exposure\n" + "".join(rows))
+    return f"lifetable {quote(counts)} -s {quote(spec)} --by group"
 
 
 def register(suffix: str) -> str:
     """Ten copies of ten million people, each with an id of their own."""
     copies = "pl.concat([d.with_columns(pl.col('id') + copy * 10**7) for copy in range(10)])"
-    return f"estimate {quote(derived(f'register.{suffix}', risks(10**7, True, 'id,exit,to'), copies))} -s {quote(risks_spec())} --at 365:3650:365"
+    data = derived(f"register.{suffix}", risks(10**7, True, "id,exit,to"), copies)
+    return f"estimate {quote(data)} -s {quote(risks_spec())} --at 365:3650:365"
+
+
+def arms(size: int) -> str:
+    data = derived(f"arms-{size}.csv", risks(size, False, "id,exit,to"), "d.with_columns(arm=pl.col('id') % 3)")
+    return f"test {quote(data)} -s {quote(risks_spec())} --by arm"
 
 
 def growth() -> None:
     print("\n| command | seconds | MB | with ten times the rows: seconds | MB |\n| --- | ---: | ---: | ---: | ---: |")
 
     def lines(size: int) -> dict[str, str]:
-        people, causes = (
-            f"{quote(grouped(size, 3))} -s {quote(MARITAL)}",
-            derived(f"arms-{size}.csv", risks(size, False, "id,exit,to"), "d.with_columns(arm=pl.col('id') % 3)"),
-        )
+        people = grouped(size, 3)
         return {
             "estimate, ten times": f"estimate {people} {TEN_TIMES}",
             "estimate, every time to CSV": f"estimate {people}",
@@ -112,7 +118,7 @@ def growth() -> None:
             "estimate --band": f"estimate {people} {TEN_TIMES} --band",
             "partial": f"partial {people} {TEN_TIMES} --remove divorced",
             "test": f"test {people} --by group",
-            "test --method gray (one row each)": f"test {quote(causes)} -s {quote(risks_spec())} --by arm --method gray",
+            "test --method gray (one row each)": f"{arms(size)} --method gray",
             "check": f"check {people}",
             "incidence": f"incidence {dated(size)} {TEN_TIMES}",
             "case-control (as many controls)": f"case-control {study(size)} --at 1:9:1",
@@ -122,27 +128,26 @@ def growth() -> None:
     small, large = lines(10**5), lines(10**6)
     for name in small:
         runs = alternated({"small": call(small[name]), "large": call(large[name])}, 3).values()
-        print(
-            f"| {name} | "
-            f"{' | '.join(f'{one.seconds:.2f} | {one.megabytes:.0f}' if one.finished else 'failed |' for one in runs)} |",
-            flush=True,
-        )
+        print(f"| {name} | {' | '.join(map(cells, runs))} |", flush=True)
+
+
+def cells(timing: Timing) -> str:
+    return f"{timing.seconds:.2f} | {timing.megabytes:.0f}" if timing.finished else "failed |"
 
 
 def table(commands: dict[str, Command], rounds: int) -> None:
     print("\n| work | seconds | MB |\n| --- | ---: | ---: |")
     for name, one in alternated(commands, rounds).items():
-        print(f"| {name} | {f'{one.seconds:.2f}' if one.finished else 'failed'} | {one.megabytes:.0f} |", flush=True)
+        print(f"| {name} | {cells(one)} |", flush=True)
 
 
 def largest() -> None:
-    arms = derived("arms-1000000.csv", risks(10**6, False, "id,exit,to"), "d.with_columns(arm=pl.col('id') % 3)")
     lines = {
         "estimate: 100 million people with ids, days, CSV": register("csv"),
         "estimate: the same from Parquet": register("parquet"),
-        "estimate: 100,000 marital histories in 1,000 groups": f"estimate {quote(grouped(10**5, 1000))} -s {quote(MARITAL)} --by group {TEN_TIMES}",
+        "estimate: 100,000 histories, 1,000 groups": f"estimate {grouped(10**5, 1000)} --by group {TEN_TIMES}",
         "estimate: 30 states, 250,000 episodes": thirty_states(),
-        "test: 1 million rows, 3 groups, 3 causes": f"test {quote(arms)} -s {quote(risks_spec())} --by arm",
+        "test: 1 million rows, 3 groups, 3 causes": arms(10**6),
         "incidence: 1.05 million dated moves": f"incidence {dated(400_000)} {TEN_TIMES}",
         "aggregate-solve: 50 regions, 2,450 flows with errors": solving(50),
         "aggregate-solve: 200 regions, estimates only": solving(200),
@@ -162,7 +167,6 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    written("machine.txt", machine())
     print(machine())
     for section in (start, growth, largest):
         if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:

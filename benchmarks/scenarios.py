@@ -74,7 +74,7 @@ def covers(result: mdmcli.Result, which: str, value: float, column: str = "") ->
     if column:
         return ((table[column] - value).abs() <= 1.959964 * table[f"{column}_se"]).cast(float).to_numpy()
     upper = table["upper"].fill_null(np.inf) if "prob" in table.columns else table["upper"]
-    return ((table["lower"] <= value) & (value <= upper)).cast(float).to_numpy()
+    return ((table["lower"] <= value) & (upper >= value)).cast(float).to_numpy()
 
 
 def band_covers(result: mdmcli.Result, which: str, curve: Callable[[float], float], end: float) -> Floats:

@@ -177,9 +177,8 @@ class _Group:
         study, window, controls = self.pooled, self.studies.window, self.pooled.population
         first, last = window.first(self.cases), window.last(self.cases)
         if schedule is None:
-            times = thinned(
-                study.times, first, last if window.end is not None else study.times.max(initial=first), 2000
-            )
+            low, high = study.times.min(initial=last), study.times.max(initial=first)
+            times = thinned(study.times, max(first, low - (high - low) / 10) if high > low else first, high, 2000)
             outside = np.zeros(len(times), bool)
         else:
             times, reach, reason = schedule.times(lambda: study.times, last), np.inf, ""

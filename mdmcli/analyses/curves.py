@@ -67,12 +67,11 @@ class Curves:
         space, tally = chain.space, chain.tally
         estimate, se = cumulative_hazards(chain, within, self.variance)
         values = self.limits.columns(estimate, se)
-        if self.band:
-            if self.variance == "robust":
-                half = self._half_widths(chain, se)
-            else:
-                end = np.array([self.window.last(tally.episodes)])
-                half = supremum_quantile(self.limits.level) * cumulative_hazards(chain, end, self.variance)[1]
+        if self.band and self.variance == "robust":
+            values |= self._band(chain, values)
+        elif self.band:
+            end = np.array([self.window.last(tally.episodes)])
+            half = supremum_quantile(self.limits.level) * cumulative_hazards(chain, end, self.variance)[1]
             values |= {"band_lower": np.maximum(estimate - half, 0), "band_upper": estimate + half}
         unseen = tally.at_risk[:, chain.start.row + 1 :].sum(axis=1)[space.sources] == 0
         if unseen.any():
@@ -100,9 +99,7 @@ class Curves:
         most = (within - chain.start.time)[:, None] if area else 1.0
         values = self.limits.columns(np.minimum(estimate, most), se, most)
         if self.band:
-            half = self._half_widths(chain, se)
-            values["band_lower"] = np.minimum(np.maximum(estimate - half, 0), values["lower"])
-            values["band_upper"] = np.maximum(np.minimum(estimate + half, 1), values["upper"])
+            values |= self._band(chain, values)
         if not chain.kept.all():
             more |= self._against_crude(chain, within, estimate, area)
         values = (
@@ -156,13 +153,18 @@ class Curves:
             "censored": chain.tally.censored_between(chain.start.row, rows),
         }
 
-    def _half_widths(self, chain: Chain, se: Floats) -> Floats:
-        events = self.window.event_times(chain)
-        if not len(events):
-            return se * 0
-        grid = bands.grid_of(len(events))
-        if self.quantity == "hazard":
-            covariances = robust.hazard_covariances(chain, events[grid])
-        else:
-            covariances = time_covariances(chain, events[grid], self.variance)
-        return np.array([bands.half_widths(one, grid, own, self.limits.level) for one, own in zip(covariances, se.T)]).T
+    def _band(self, chain: Chain, values: dict[str, Floats]) -> dict[str, Floats]:
+        """Never inside the pointwise limits."""
+        events, shares = self.window.event_times(chain), self.quantity != "hazard"
+        lower, upper = values["lower"], values["upper"]
+        if len(events):
+            grid = bands.grid_of(len(events))
+            covariances = (
+                time_covariances(chain, events[grid], self.variance)
+                if shares
+                else robust.hazard_covariances(chain, events[grid])
+            )
+            critical, floor = np.array([bands.critical_value(one, grid, self.limits.level) for one in covariances]).T
+            low, high = bands.band(values["estimate"], values["se"], critical, floor, shares)
+            lower, upper = np.minimum(lower, low), np.maximum(upper, high)
+        return {"band_lower": lower, "band_upper": upper}

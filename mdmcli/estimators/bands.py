@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from mdmcli.model.arrays import Floats, Ints
+from mdmcli.model.arrays import Floats, Ints, divide
 
 GRID = 100
 _DRAWS = 5_000
@@ -28,19 +28,30 @@ def _normals() -> Floats:
     return np.random.default_rng(1973).standard_normal((_DRAWS, GRID + 1))
 
 
-def half_widths(covariance: Floats, grid: Ints, se: Floats, level: float) -> Floats:
-    """The half-width, where the standard errors are `se`, of a band for one curve with this covariance on the grid.
+def critical_value(covariance: Floats, grid: Ints, level: float) -> tuple[float, float]:
+    """c and m such that one curve stays within c·√(variance + m) of the truth, given its covariance on the grid.
 
-    It is proportional to √(se² + m²), with m the median standard error: near to equal precision, but not so
-    narrow in the tails, where a few events make the normal law a poor guide.
+    m is the median variance. That is near to equal precision, but not so narrow in the tails, where a few events
+    make the normal law a poor guide.
     """
     spread = np.maximum(covariance.diagonal(), 0)
     if not spread.any():
-        return se * 0
-    floor = np.median(spread[spread > 1e-12 * spread.max()])
+        return 0.0, 0.0
+    floor = float(np.median(spread[spread > 1e-12 * spread.max()]))
     values, vectors = np.linalg.eigh(covariance)
-    curves = _normals()[:, : len(grid)] @ (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+    curves = _normals()[:, : len(grid)] @ ((vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T)
     steps = np.sqrt(np.maximum(spread[1:] + spread[:-1] - 2 * covariance.diagonal(1), 0))
     missed = np.append(0, _OVERSHOOT * steps * (1 - np.diff(grid) ** -0.5))
-    largest = ((np.abs(curves) + missed) / np.sqrt(spread + floor)).max(axis=1)
-    return np.quantile(largest, level) * np.sqrt(se**2 + floor)
+    return float(np.quantile(((np.abs(curves) + missed) / np.sqrt(spread + floor)).max(axis=1), level)), floor
+
+
+def band(estimate: Floats, se: Floats, critical: Floats, floor: Floats, shares: bool) -> tuple[Floats, Floats]:
+    """The values x with (x − estimate)² ≤ c²(variance at x + m), as in Wilson's interval.
+
+    The variance is taken to go with x(1 − x) for `shares`, and with x for hazards. Using its estimate alone would
+    give too narrow a band just when the curve is too near its bound.
+    """
+    slope = critical**2 * divide(se**2, estimate * (1 - estimate * shares))
+    lead, middle = 1 + slope * shares, estimate + slope / 2
+    half = np.sqrt(np.maximum(middle**2 - lead * (estimate**2 - critical**2 * floor), 0))
+    return np.maximum((middle - half) / lead, 0), np.minimum((middle + half) / lead, 1 if shares else np.inf)

@@ -19,7 +19,7 @@ from mdmcli.model.words import fold, listed, quoted, suggestion
 BLANK, UNKNOWN, TOTAL = -2, -3, -4
 DEFAULT_CENSORED = ("0", "cens", "censored")
 TOTALS = re.compile(r"(grand |sub)?totals?\b.*|sum|all|all (ages|causes|states|deaths)|i alt|ialt|insgesamt|gesamt")
-STATUSES = {"0": 0, "false": 0, "no": 0, "1": 1, "true": 1, "yes": 1}
+STATUSES: dict[str | float, int] = {0: 0, "false": 0, "no": 0, 1: 1, "true": 1, "yes": 1}
 
 
 def as_number(text: str) -> float:
@@ -85,10 +85,14 @@ def read_states(rows: Rows, column: int, ends: bool = False, totals: bool = Fals
     return meanings[index]
 
 
+def _status(text: str) -> int:
+    return STATUSES.get(fold(text), STATUSES.get(as_number(text), UNKNOWN))
+
+
 def read_status(rows: Rows, column: int) -> Ints:
     """1, 0 or BLANK."""
     texts, index = distinct(rows.cells(column))
-    status = np.array([BLANK if text in MISSING else STATUSES.get(fold(plain(text)), UNKNOWN) for text in texts])[index]
+    status = np.array([BLANK if text in MISSING else _status(text) for text in texts])[index]
     remedy = (
         "A status is 0/1, false/true or no/yes. For other codes, use the column as `to`, with `codes` and `censored`."
     )

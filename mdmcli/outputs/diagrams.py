@@ -41,9 +41,7 @@ def draw_matrices(sheet: Sheet) -> None:
                 fontsize=7.5,
                 color="white" if value > 0.6 * top else "black",
             )
-    unit = sheet.result.time_unit.removesuffix("s") or "time unit"
-    label = f"Intensity (per {printable(unit, True)})" if chart.y_label == "Intensity" else chart.y_label
-    sheet.figure.colorbar(image, ax=[axes for axes, _ in panels], label=label, shrink=0.8)
+    sheet.figure.colorbar(image, ax=[axes for axes, _ in panels], label=sheet.value_label, shrink=0.8)
 
 
 def draw_diagrams(sheet: Sheet) -> None:
@@ -54,7 +52,7 @@ def draw_diagrams(sheet: Sheet) -> None:
     points = dict(zip(states, np.column_stack([np.cos(angles), np.sin(angles)])))
     pairs, side = set(chart.data.select("from", "to").rows()), min(2.4 + 0.5 * len(states), 12)
     for axes, data in sheet.panels(chart.panels, side * 1.15, side if len(states) > 2 else 1.2):
-        axes.set(xlim=(-1.35, 1.35), ylim=(-1.2, 1.2))
+        axes.set(xlim=(-1.35, 1.35), ylim=(-1.15, 1.15) if len(states) > 2 else (-0.3, 0.3), aspect="equal")
         axes.set_axis_off()
         boxes = {}
         for state, (x, y) in points.items():
@@ -64,21 +62,20 @@ def draw_diagrams(sheet: Sheet) -> None:
             )
         for move in data.iter_rows(named=True):
             source, target, count = move["from"], move["to"], move.get("count")
-            offset = points[target] - points[source]
-            aside = np.array([offset[1], -offset[0]]) / np.hypot(*offset) * 0.06 * ((target, source) in pairs)
-            tail, head = points[source] + aside, points[target] + aside
+            tail, head, bend = points[source], points[target], 0.13 * ((target, source) in pairs)
             arrow = FancyArrowPatch(
                 tuple(tail),
                 tuple(head),
                 patchA=boxes[source].get_bbox_patch(),
                 patchB=boxes[target].get_bbox_patch(),
                 arrowstyle="-|>",
+                connectionstyle=f"arc3,rad={bend}",
                 mutation_scale=13,
                 color=COLOURS[0] if count != 0 else "0.7",
                 zorder=4,
             )
             axes.add_patch(arrow)
             if count is not None:
-                x, y = tail + 0.45 * offset
+                x, y = tail + 0.45 * (head - tail) + bend / 2 * (head - tail)[::-1] * [1, -1]
                 frame = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0}  # type: ignore[dict-item]
                 axes.text(x, y, f"{count:,.10g}", ha="center", va="center", bbox=frame, zorder=5)

@@ -45,6 +45,13 @@ class Sheet:
     def time_label(self) -> str:
         return f"Time ({printable(self.result.time_unit, True)})" if self.result.time_unit else "Time"
 
+    @property
+    def value_label(self) -> str:
+        label, unit = self.chart.y_label, printable(self.result.time_unit, True)
+        if label in ("Rate", "Intensity"):
+            return f"{label} (per {unit.removesuffix('s') or 'time unit'})"
+        return f"{label} ({unit})" if unit and "time" in label.lower() else label
+
     def parts(self, data: pl.DataFrame, columns: tuple[str, ...], most: int, what: str) -> dict[str, pl.DataFrame]:
         """The rows for each caption, in their order."""
         parts = data.partition_by(columns, as_dict=True, maintain_order=True) if columns else {(): data}
@@ -61,7 +68,9 @@ class Sheet:
         lines = math.ceil(len(parts) / self.columns)
         size = max(width * self.columns, 5.5), max(height * lines, height + (len(parts) == 1)) + 0.4 + 0.35 * legend
         self.figure.set_size_inches(size)
-        self.figure.suptitle(textwrap.fill(printable(self.result.title, True), int(size[0] * 12)), fontsize=11)
+        self.figure.suptitle(
+            textwrap.fill(printable(self.result.title, True), int(size[0] * 12), break_on_hyphens=False), fontsize=11
+        )
         panels = []
         for place, (title, part) in enumerate(parts.items(), 1):
             axes = self.figure.add_subplot(lines, self.columns, place)
@@ -71,7 +80,9 @@ class Sheet:
 
     def legend(self, entries: dict[str, Any]) -> None:
         if entries:
-            across = max(int(self.figure.get_figwidth() * 12 / (max(map(len, entries)) + 8)), 1)
+            room = self.figure.get_figwidth() * 14
+            fits = sum(len(name) + 7 for name in entries) < room
+            across = len(entries) if fits else max(int(room / (max(map(len, entries)) + 9)), 1)
             self.figure.legend(
                 list(entries.values()), list(entries), loc="outside lower center", ncols=min(len(entries), across)
             )

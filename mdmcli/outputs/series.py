@@ -30,7 +30,7 @@ def draw_series(sheet: Sheet) -> None:
     counted = chart.at_risk is not None and len(names) <= _MOST_RISK_ROWS
     panels = sheet.panels(chart.panels, height=2.7 + counted * (0.25 + 0.15 * len(names)), legend=True)
     span = _span(sheet)
-    ticks = np.asarray(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(*span))
+    ticks = np.asarray(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(*span))
     ticks = ticks[(ticks >= span[0]) & (ticks <= span[1])]
     at_risk = chart.at_risk(ticks) if chart.at_risk and counted else None
     for place, (axes, data) in enumerate(panels):
@@ -41,11 +41,11 @@ def draw_series(sheet: Sheet) -> None:
                 )
         axes.set_xlabel("Probability" if chart.kind == "points" else sheet.time_label)
         if place % sheet.columns == 0:
-            axes.set_ylabel(sheet.time_label if chart.kind == "points" else chart.y_label)
+            axes.set_ylabel(sheet.value_label)
         _scale(sheet, axes, data)
         if chart.kind != "points":
             axes.set_xticks(ticks)
-        axes.set_xlim(span)
+        axes.set_xlim(span[0], span[1] + 0.02 * (span[1] - span[0]))  # so that a last jump shows
         if at_risk is not None:
             _risk_rows(sheet, axes, data, at_risk, looks)
     entries: dict[str, Any] = {
@@ -105,7 +105,7 @@ def _scale(sheet: Sheet, axes: Axes, data: pl.DataFrame) -> None:
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.yaxis.set_minor_formatter(NullFormatter())
     elif not (values < 0).any():
-        top = axes.get_ylim()[1]
+        top = axes.get_ylim()[1] * 1.03
         if sheet.chart.kind == "intervals" and len(positive):  # an interval with hardly any exposure has vast limits
             top = min(top, 3 * positive.max())
         axes.set_ylim(0, min(top, 1.01) if sheet.chart.y_label in ("Probability", "Prevalence") else top)
@@ -128,7 +128,7 @@ def _risk_rows(
             for time, count in part.group_by("time", maintain_order=True).agg(pl.col("at_risk").sum()).rows():
                 offset = 0, -43 - 10 * list(looks).index(name)
                 axes.annotate(
-                    f"{count:,.0f}",
+                    f"{count:.0f}" if count < 1e5 else f"{count / 1e3:.0f}k",
                     (time, 0),
                     offset,
                     xycoords=("data", "axes fraction"),

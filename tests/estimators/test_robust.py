@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mdmcli
-from mdmcli.estimators import robust, scan
+from mdmcli.estimators import bands, robust, scan
 from tests import literal
 from tests.helpers import ILLNESS, RISKS, close, histories, values
 
@@ -85,17 +85,17 @@ class TestBands:
         data = histories(0, size=300, ties=False)
         one, again = (mdmcli.estimate(data, ILLNESS, band=True, at="2,4", end=6, variance=variance) for _ in "12")
         assert one.table.equals(again.table)
-        widths = (values(one, "band_upper") - values(one)) / values(one, "se")
+        widths = (values(one, "band_upper") - values(one, "band_lower")) / 2 / values(one, "se")
         assert np.all((widths > 2.4) & (widths < 3.8))
 
     def test_the_multipliers_give_the_law_of_a_brownian_motion(self):
-        from mdmcli.estimators import bands
-
         grid = bands.grid_of(10**6)
         times = (grid + 1) / 10**6
-        scale = np.sqrt(times + np.median(times))
+        critical, floor = bands.critical_value(np.minimum.outer(times, times), grid, 0.9)
         paths = np.random.default_rng(0).standard_normal((2000, 2000)).cumsum(axis=1) / np.sqrt(2000)
-        half = bands.half_widths(np.minimum.outer(times, times), grid, np.sqrt(times), 0.9)
-        covered = np.all(np.abs(paths) <= np.interp(np.arange(1, 2001) / 2000, times, half), axis=1)
+        covered = np.all(np.abs(paths) <= critical * np.sqrt(np.arange(1, 2001) / 2000 + floor), axis=1)
         assert 0.88 < covered.mean() < 0.925
-        close(half / scale, np.full(len(grid), half[0] / scale[0]))
+
+    def test_a_band_for_a_binomial_share_is_wilsons_interval(self):
+        limits = bands.band(np.array([0.2]), np.array([np.sqrt(0.016)]), np.array([1.959964]), np.zeros(1), True)
+        close(limits, [0.05668215, 0.50983753], 1e-6)
