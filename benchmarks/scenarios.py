@@ -82,7 +82,7 @@ def band_covers(result: mdmcli.Result, which: str, curve: Callable[[float], floa
     table, grid = rows(result, which), np.linspace(0, end, 301)
     values = [curve(time) for time in grid]
     following = table.select(pl.col("time").shift(-1).over("trial").fill_null(end)).to_series()
-    now, then = (pl.Series(np.interp(times, grid, values)) for times in (table["time"], following))
+    now, then = (pl.Series(np.interp(times.to_numpy(), grid, values)) for times in (table["time"], following))
     inside = (pl.min_horizontal(now, then) >= pl.col("band_lower")) & (
         pl.max_horizontal(now, then) <= pl.col("band_upper")
     )
@@ -249,8 +249,9 @@ def incidence(size: int, samples: int, seed: int) -> Outcomes:
             ("rate", "well:ill", 0.6),
         ):
             when: dict[str, Any] = {"breaks": "1,2"} if quantity == "rate" else {"at": 2}
+            when.update(more)
             found[quantity + name] = covers(
-                mdmcli.incidence(source, spec, by="trial", quantity=quantity, **when | more), which, value
+                mdmcli.incidence(source, spec, by="trial", quantity=quantity, **when), which, value
             )
     return found
 
