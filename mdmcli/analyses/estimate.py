@@ -9,6 +9,7 @@ import numpy as np
 
 from mdmcli.analyses.curves import Curves
 from mdmcli.analyses.job import Common, Job, Names, SpecLike, as_names
+from mdmcli.analyses.settings import kept_transitions
 from mdmcli.analyses.tables import Limits, Schedule
 from mdmcli.analyses.window import Window
 from mdmcli.inputs.context import Data
@@ -18,7 +19,7 @@ from mdmcli.model.choices import METHODS, QUANTITIES, VARIANCES, choose, forbid
 from mdmcli.model.errors import UsageError
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.times import Times, distinct, is_word, just_after, just_before, parse_breaks, parse_times
-from mdmcli.model.words import listed, number
+from mdmcli.model.words import number
 
 _TITLES = {
     "probability": "state probabilities",
@@ -101,22 +102,6 @@ def partial(
     window, limits = Window(job, start, end, from_state, landmark), Limits(level, ci, _SCALES[quantity])
     curves = Curves(job, window, Schedule(job, at), limits, quantity, variance, band, constant)
     return _curves(job, events, curves, f"partial {_TITLES[quantity]}{' under constant intensities' * constant}", kept)
-
-
-def kept_transitions(job: Job, keep: Names, remove: Names) -> Bools:
-    """From `--keep` or `--remove`, with what the reader must be told of them."""
-    space, keep, remove = job.space, as_names(keep), as_names(remove)
-    if keep and remove:
-        raise UsageError("--keep does not go with --remove. Give one of them.")
-    kept = np.isin(np.arange(space.kinds), space.select(keep or remove, "--keep" if keep else "--remove")) == bool(keep)
-    if not kept.any():
-        raise UsageError("--remove leaves no transition. Keep at least one.")
-    if not kept.all():
-        job.notes.remark(
-            f"Removed: {listed(map(space.label, np.flatnonzero(~kept).tolist()))}. The result describes a real "
-            "elimination only if the risks act independently, which these data cannot show."
-        )
-    return kept
 
 
 def _variance(job: Job, given: str | None, default: str, landmark: bool) -> str:

@@ -7,20 +7,19 @@ from typing import Unpack
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.estimate import kept_transitions
 from mdmcli.analyses.job import Common, Job, Names, SpecLike, as_names
+from mdmcli.analyses.settings import covered, kept_transitions, starting_shares
 from mdmcli.analyses.tables import Limits, Schedule, tidy
 from mdmcli.estimators.lifetable import Endless, LifeTable
 from mdmcli.inputs.context import Data
 from mdmcli.inputs.counts import read_counts
-from mdmcli.inputs.initial import Initial, read_initial
+from mdmcli.inputs.initial import Initial
 from mdmcli.model.arrays import Bools, Floats, divide, sum_by
-from mdmcli.model.choices import QUANTITIES, choose, forbid
+from mdmcli.model.choices import QUANTITIES, choose
 from mdmcli.model.counts import Counts
-from mdmcli.model.errors import DataError, UsageError
-from mdmcli.model.groups import Grouped
+from mdmcli.model.errors import DataError
 from mdmcli.model.result import Chart, Result
-from mdmcli.model.times import Times, check_window, count_until, distinct, just_after, just_before
+from mdmcli.model.times import Times, check_window, count_until, distinct
 from mdmcli.model.words import number, quoted
 
 RADIX = 100_000
@@ -82,36 +81,6 @@ def lifetable(
 
     title = "life table: expected time to come in each state" if expectancy else "life table: state probabilities"
     return job.result("life table" if sections else title, table, chart=chart, sections=sections)
-
-
-def starting_shares(job: Job, from_state: str | None, initial: Initial | None) -> Grouped[Floats]:
-    """From `--initial`, `--from-state` or the spec."""
-    if initial is not None:
-        forbid("--initial", from_state=from_state)
-        counts = read_initial(job.context, initial)
-        return Grouped(counts.name, counts.columns, {key: part / part.sum() for key, part in counts.parts.items()})
-    state = job.space.initial if from_state is None else job.space.state(from_state, "--from-state")
-    if not job.space.transient[state]:
-        raise UsageError(
-            f"Everyone would start in {quoted(job.space.states[state])}, which cannot be left. Give --from-state."
-        )
-    job.facts.append(f"Everyone starts in {job.space.states[state]}.")
-    return Grouped("", (), {(): np.eye(job.space.size)[state]})
-
-
-def covered(job: Job, counts: Counts, start: float | None, end: float | None) -> tuple[float, float]:
-    """The window, which the rates must cover."""
-    first, last = float(counts.edges[0]), float(counts.edges[-1])
-    for option, time in (("--start", start), ("--end", end)):
-        if time is not None and (
-            time < just_before(first) or time > just_after(last) or time == (last if option == "--start" else first)
-        ):
-            raise DataError(
-                job.notes.in_group(f"{option} {number(time)} is outside the rates, which run from {number(first)} ")
-                + ("on" if np.isinf(last) else f"to {number(last)}")
-                + f". Choose another {option}, or add rates."
-            )
-    return first if start is None else max(float(start), first), last if end is None else min(float(end), last)
 
 
 class _Maker:

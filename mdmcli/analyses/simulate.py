@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.job import Common, Job, SpecLike
-from mdmcli.analyses.lifetable import covered, starting_shares
+from mdmcli.analyses.settings import covered, starting_shares
 from mdmcli.estimators.simulation import Paths, draw_paths
 from mdmcli.inputs.cells import MISSING
 from mdmcli.inputs.context import Data

@@ -94,6 +94,9 @@ class Studies:
             sample = read_episodes(context, table, self.strata, keep_absorbed=True, shared=True)
             self._check_controls(sample)
             self.controls = Grouped(table.name, sample.groups.columns, dict(sample.split()))
+            parts = self.controls.parts.items() if self.layers else ()
+            cells = {(*key, *layer): cell for key, part in parts for layer, cell in part.split(part.strata)}
+            self.layered = Grouped(table.name, (*sample.groups.columns, *sample.strata.columns), cells)
         elif prevalence is not None:
             layered = replace(context, by=(*self.by, *self.layers))
             self.known = read_prevalences(layered, context.open(prevalence))
@@ -141,9 +144,8 @@ class Studies:
         cells = step * len(self.kinds) + np.searchsorted(self.kinds, cases.kind[counted_in])
         onsets = sum_by(cells, cases.frequency[counted_in], len(times) * len(self.kinds)).reshape(-1, len(self.kinds))
         if self.controls is not None:
-            controls = self.controls.matching(self.by, key)
-            if layer:
-                controls = Grouped(self.controls.name, self.layers, self._layers(controls)).matching(self.layers, layer)
+            source = self.layered if layer else self.controls
+            controls = source.matching((*self.by, *self.layers[: len(layer)]), (*key, *layer))
             self._check_observed(controls, times)
             population: Known = Controls(controls, times)
         else:
@@ -151,11 +153,6 @@ class Studies:
         study = Study(self.space, self.kinds, times, onsets, self.size or cases.people, population)
         self._check_weights(study, cases, counted_in, label(self.layers, layer))
         return study
-
-    def _layers(self, controls: Episodes) -> dict[Key, Episodes]:
-        if getattr(self, "_split", (None,))[0] is not controls:
-            self._split = controls, dict(controls.split(controls.strata))
-        return self._split[1]
 
     def _known(self, key: Key, layer: Key) -> Prevalences:
         if layer or not set(self.layers) & set(self.known.columns):
