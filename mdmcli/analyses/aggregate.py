@@ -54,6 +54,7 @@ def aggregate_solve(
     )
     data = read_counts(job.context, job.context.open(moves), "moves", length)
     starts = read_initial(job.context, initial)
+    job.note_unmatched(starts, data)
     table = job.table(
         data.columns, data.parts.items(), lambda counts: solver.table(counts, starts.matching(data.columns, job.key))
     )

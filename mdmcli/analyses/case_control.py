@@ -100,12 +100,16 @@ def case_control(
     if curves:
         table = gathered("curves", schedule, scale, matrices if covariance else None)
         sections = [("", table)]
+        if as_names(strata) or as_names(compare) or gehan:
+            job.notes.remark(
+                "--strata, --compare and --weights do not change the curves. They are for the test and the rate "
+                "ratios: see the terminal table, or --quantity test or ratio."
+            )
     if len(compared) > 1:
         verdicts, ratios = gathered("verdict"), gathered("ratios")
         sections += [] if quantity == "ratio" else verdict_sections(verdicts, gathered("counts"))
-        sections.append(
-            (f"Rate ratios against {job.space.label(studies.kinds[compared[0]])} (Mantel-Haenszel), {limits}:", ratios)
-        )
+        against = job.space.label(studies.kinds[compared[0]])
+        sections.append((f"Rate ratios against {against} (Mantel-Haenszel), {limits}:", ratios))
         table = table if curves else verdicts if quantity == "test" else ratios
 
     def chart() -> Chart:
@@ -217,8 +221,7 @@ class _Group:
                     f"The prevalence of the disease is that among the controls, {share:.4g}.", "prevalence"
                 )
                 return share, share * (1 - share) / controls.size, self.pooled.with_disease(done, diseased)
+        why = "No control is diseased" if isinstance(controls, Controls) else "There are no controls"
         raise DataError(
-            self.job.notes.in_group(
-                "No control has the disease, so its prevalence is unknown. Give --disease-prevalence."
-            )
+            self.job.notes.in_group(f"{why}, so the prevalence of the disease is unknown. Give --disease-prevalence.")
         )

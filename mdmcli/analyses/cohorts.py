@@ -77,11 +77,13 @@ def read_cohorts(job: Job, events: Data, initial: Initial | None, length: float 
 
     if kind == "moves":
         dated = read_moves(context, table)
+        job.note_unmatched(starts, dated)
         parts = job.each(
             dated.columns, dated.parts.items(), lambda one: _of_moves(job, replace(one, initial=living(dated.columns)))
         )
         return Grouped(table.name, dated.columns, parts)
     data = read_counts(context, table, "population", length)
+    job.note_unmatched(starts, data)
     parts = job.each(data.columns, data.parts.items(), lambda one: _of_counts(job, one, living(data.columns)))
     return Grouped(table.name, data.columns, parts)
 
@@ -103,10 +105,14 @@ def _of_moves(job: Job, dated: DatedMoves, reach: float = np.inf) -> Followed:
     )
 
 
-def _of_episodes(job: Job, episodes: Episodes) -> Followed:
+def _of_episodes(job: Job, episodes: Episodes) -> Followed | None:
     space, dead = job.space, job.spec.members("dead")
     episodes = episodes.take(~dead[episodes.source])
-    if (late := episodes.opens & (episodes.entry > 0)).any():
+    if not len(episodes):
+        job.notes.warn("Nobody is alive, so there is no estimate.", "empty groups")
+        return None
+    there = episodes.entry == episodes.entry.min()
+    if (late := episodes.opens & ~there).any():
         raise DataError(
             f"{episodes.locate(episodes.row[late])}: "
             f"the stay starts at {number(episodes.times[episodes.entry[late][0]])}, "
@@ -127,8 +133,8 @@ def _of_episodes(job: Job, episodes: Episodes) -> Followed:
     leaves = ends & ~stays
     dated = DatedMoves(
         space,
-        episodes.origin,
-        sum_by(episodes.source[episodes.entry == 0], count[episodes.entry == 0], space.size),
+        float(episodes.times[episodes.entry.min()]),
+        sum_by(episodes.source[there], count[there], space.size),
         episodes.times[ticks],
         Moves.add_up(step[moved], episodes.kind[moved], count[moved], len(ticks), space.kinds),
         sum_by(step[leaves], count[leaves], len(ticks)),

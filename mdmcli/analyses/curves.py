@@ -17,7 +17,7 @@ from mdmcli.estimators.probability import state_curves, time_covariances
 from mdmcli.estimators.tails import supremum_quantile
 from mdmcli.model.arrays import Bools, Floats, divide
 from mdmcli.model.episodes import Episodes
-from mdmcli.model.times import distinct
+from mdmcli.model.times import distinct, just_after
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,7 @@ class Curves:
     def _hazards(self, chain: Chain, times: Floats, within: Floats, outside: Bools) -> pl.DataFrame:
         space, tally = chain.space, chain.tally
         estimate, se = cumulative_hazards(chain, within, self.variance)
+        se = self.window.if_replicated(chain, se)
         values = self.limits.columns(estimate, se)
         if self.band and self.variance == "robust":
             values |= self._band(chain, values)
@@ -88,7 +89,7 @@ class Curves:
     def _states(self, chain: Chain, times: Floats, within: Floats, outside: Bools) -> pl.DataFrame:
         area = self.quantity == "time-in-state"
         estimate, se = state_curves(chain, within, self.variance, area)
-        more = {}
+        se, more = self.window.if_replicated(chain, se), {}
         if self.constant:
             from mdmcli.estimators.constant import constant_curves
 
@@ -127,6 +128,10 @@ class Curves:
             crude = constant_curves(whole, times, area)[0]
         else:
             crude = state_curves(whole, times, None, area)[0]
+        reach, reason = self.window.reach(whole, times)
+        if (late := times > just_after(reach)).any():
+            self.job.notes.warn(f"`crude` is blank after {reason}, {reach:.6g}.", "blanks")
+            crude[late] = np.nan
         if not area:
             return {"crude": crude}
         se = np.full(crude.shape, np.nan)
@@ -138,7 +143,11 @@ class Curves:
             )
         elif not self.for_plot:
             se = np.sqrt(robust.state_variances(chain, times, True, whole))
-        return {"crude": crude, "gained": estimate - crude, "gained_se": se}
+        return {
+            "crude": crude,
+            "gained": estimate - crude,
+            "gained_se": self.window.if_replicated(chain, se) + 0 * crude,
+        }
 
     @staticmethod
     def _counts(chain: Chain, times: Floats, within: Floats) -> dict[str, Floats]:

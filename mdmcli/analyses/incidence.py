@@ -54,7 +54,9 @@ def incidence(
     groups = list(data.parts.values())
     if not groups[0].grouped:
         maker.schedule.span(
-            groups[0].start, max(one.last for one in groups), lambda: sum(len(one.events) for one in groups)
+            min(one.start for one in groups),
+            max(one.last for one in groups),
+            lambda: sum(len(one.events) for one in groups),
         )
     table = job.table(data.columns, data.parts.items(), maker.rates if rates else maker.curves)
     covariances = block_diagonal(maker.covariances) if covariance else None
@@ -138,7 +140,7 @@ class _Maker:
 
     def _edges(self, followed: Followed) -> Floats:
         own = distinct(
-            np.append(followed.start, followed.events if followed.grouped or self.every_break else followed.last)
+            np.append([followed.start, followed.last], followed.events if followed.grouped or self.every_break else [])
         )
         edges = own if self.breaks is None else self.breaks
         if followed.grouped and (strange := edges[count_until(own, edges) == count_before(own, edges)]).size:

@@ -16,7 +16,7 @@ from mdmcli.inputs.table import Reading
 from mdmcli.inputs.where import parse_where
 from mdmcli.model import progress
 from mdmcli.model.errors import DataError
-from mdmcli.model.groups import Key, label
+from mdmcli.model.groups import Grouped, Key, label
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
 from mdmcli.model.words import counted, fold, quoted
@@ -97,6 +97,13 @@ class Job:
         self, columns: tuple[str, ...], parts: Iterable[tuple[Key, T]], analyse: Callable[[T], pl.DataFrame | None]
     ) -> pl.DataFrame:
         return self.stacked(columns, self.each(columns, parts, analyse))
+
+    def note_unmatched(self, starts: Grouped[Any], data: Grouped[Any]) -> None:
+        if starts.columns and list(map(fold, starts.columns)) == list(map(fold, data.columns)):
+            for key in [key for key in starts.parts if key not in data.parts][:3]:
+                self.notes.warn(
+                    f"{label(starts.columns, key)} is in {starts.name}, but not in {data.name}: it has no result."
+                )
 
     def refuse_weights(self, method: str) -> None:
         for role in ("weight", "cluster"):

@@ -65,7 +65,7 @@ def lifetable(
         job.notes.remark("Rates alone give no standard errors: those need `count` and `exposure`.")
     else:
         job.facts.append(f"Delta-method standard errors from Poisson counts; {limits}.")
-    if "q" in table.columns:
+    if "q" in table.columns and "e" not in job.by:
         classic = table.filter(pl.col("state") == TOTAL).rename({"estimate": "e"})
         columns = [*job.by, "time", "m", "q", "l", "d", "L", "e", "se", "lower", "upper", "gained"]
         classic = classic.select(name for name in columns if name in classic.columns and classic[name].count())

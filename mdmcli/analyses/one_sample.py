@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -78,7 +79,16 @@ class Null:
                 f"are at risk from {span[0]:.6g} to {span[1]:.6g}.\nAdd rates, "
                 "or narrow the window with --start and --end."
             )
-        return sample.reference(lambda times: counts.integral(counts.rate[:, kind], times))
+        if (
+            counts.exposure is not None
+            and sample.reference(partial(counts.integral, 1.0 * (counts.exposure[:, kind] == 0)))[-1]
+        ):
+            self.job.notes.warn(
+                f"{self.reference.name} has no exposure for {self.job.space.label(kind)} at some times when people are "
+                "at risk, so its rate is taken as 0 there. Use wider intervals.",
+                "reference rates",
+            )
+        return sample.reference(partial(counts.integral, counts.rate[:, kind]))
 
     def __str__(self) -> str:
         rates = f"that of {self.reference.name}" if self.reference else number(self.rate or 0)
@@ -169,6 +179,12 @@ def _point(job: Job, chain: Chain, kind: int, time: float, null: Null) -> pl.Dat
             job.notes.in_group(f"{number(time)} is after the last exit, {number(last)}. Choose an earlier time.")
         )
     sample = OneSample(chain, kind, time)
+    if (idle := np.diff(sample.times) @ (sample.at_risk == 0)) > 0.01 * (time - sample.start):
+        job.notes.warn(
+            f"For {idle:.6g} of the time up to {number(time)} nobody is at risk of {job.space.label(kind)}, so the "
+            "estimate leaves that hazard out. Choose a later --start.",
+            "empty risk sets",
+        )
     if null.survival is None:
         claim, verdict = (
             f"cumulative hazard at {number(time)} is {number(null.hazard or 0)}",

@@ -163,7 +163,8 @@ class Studies:
 
     def followed_to(self, controls: Episodes) -> np.ndarray:
         """For each stay that ends observation, when; the disease is chronic, so a history may stop at its onset."""
-        return np.where(controls.closes & ~self.diseased[controls.outcome], controls.times[controls.exit], np.inf)
+        stops_ill = (controls.target != NO_MOVE) & self.diseased[controls.target]
+        return np.where(controls.closes & ~stops_ill, controls.times[controls.exit], np.inf)
 
     def _check_observed(self, controls: Episodes, onsets: np.ndarray) -> None:
         start, end = self.window.start, self.window.end

@@ -13,6 +13,7 @@ from mdmcli.estimators.hazard import occurrences
 from mdmcli.estimators.limits import poisson_limits
 from mdmcli.estimators.probability import state_curves
 from mdmcli.model.arrays import Bools, Floats, divide
+from mdmcli.model.errors import DataError
 from mdmcli.model.times import just_after
 from mdmcli.model.words import number, quoted
 
@@ -48,7 +49,7 @@ def quantile_table(window: Window, chain: Chain, probs: Floats, limits: Limits, 
         se = np.array([np.interp(np.arange(len(times)), some, column) for column in known.T]).T
     else:
         estimate, se = state_curves(chain, times, variance)
-    curves, starting = limits.columns(estimate, se), chain.start.shares == 1
+    curves, starting = limits.columns(estimate, window.if_replicated(chain, se)), chain.start.shares == 1
     if not starting.any():
         notes.remark("People start in several states, so only absorbing states have quantiles. See --from-state.")
 
@@ -56,6 +57,8 @@ def quantile_table(window: Window, chain: Chain, probs: Floats, limits: Limits, 
         return np.where(reached.any(axis=0), times[reached.argmax(axis=0)], np.nan)
 
     states = np.flatnonzero(starting | ~space.transient)
+    if not len(states):
+        raise DataError(notes.in_group("Quantiles need an absorbing state, or one starting state. Give --from-state."))
     values = {}
     for name, rising, falling in (("estimate",) * 3, ("lower", "upper", "lower"), ("upper", "lower", "upper")):
         shares = np.where(starting, 1 - curves[falling], curves[rising])[:, states]

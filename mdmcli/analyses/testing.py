@@ -138,7 +138,11 @@ class _Comparison:
         self.episodes = episodes = read_episodes(job.context, job.context.open(events), strata)
         if strata:
             self.name += f", within strata of {listed(episodes.strata.columns)}"
-        if self.method == "gray" and (late := episodes.opens & (episodes.entry > self.window.tick(episodes))).any():
+        late = episodes.opens & (episodes.entry > self.window.tick(episodes))
+        if (
+            self.method == "gray"
+            and (late := late & (episodes.entry < episodes.tick(self.window.last(episodes)))).any()
+        ):
             raise DataError(
                 f"{episodes.locate(episodes.row[late])}: the stay starts late, "
                 "and Gray's test allows no delayed entry.\n"

@@ -16,7 +16,7 @@ from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import UsageError
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.tally import Tally
-from mdmcli.model.times import check_window, just_before
+from mdmcli.model.times import check_window, count_before, just_before
 from mdmcli.model.words import counted, number, quoted
 
 _NOTABLE = 1e-3
@@ -74,8 +74,12 @@ class Window:
             if not self.job.notes.group:
                 self.job.facts.append(f"The landmark keeps {counted(episodes.people, 'person', 'people')}.")
         tally = Tally(episodes)
-        if state is not None or not needs_states:
-            return Chain(tally, Start(time, tally.row_of(tick), np.eye(space.size)[state or 0]), kept)
+        if state is not None or not present.any():
+            return Chain(
+                tally,
+                Start(time, tally.row_of(tick), np.eye(space.size)[space.initial if state is None else state]),
+                kept,
+            )
         mass = episodes.mass
         held = sum_by(episodes.source[present], None if mass is None else mass[present], space.size)
         return Chain(tally, Start(time, tally.row_of(tick), held / held.sum(), present, held.sum()), kept)
@@ -107,10 +111,19 @@ class Window:
             last = np.inf  # all probability is absorbed
         return (last, "the last exit") if self.end is None or last < self.end else (self.end, "--end")
 
+    def if_replicated(self, chain: Chain, se: Floats) -> Floats:
+        """The influences of a lone cluster add up to 0, which is no standard error."""
+        cluster = chain.tally.episodes.cluster
+        if cluster is None or (cluster != cluster[0]).any():
+            return se
+        self.job.notes.warn("There is only one cluster, so there are no standard errors or limits.", "clusters")
+        return se * np.nan
+
     def note_thin_spots(self, chain: Chain, until: float) -> None:
         """Probability that waits in a state with nobody at risk, or that a few early people take away."""
         tally, episodes, first = chain.tally, chain.tally.episodes, chain.start.row
-        last = int(tally.row_at(until))
+        last = min(int(count_before(tally.times, until)), len(tally.times) - 1)
+        last = max(last, int(tally.row_at(until)))
         late = episodes.opens & (tally.entry > first)
         arrival = np.zeros(self.space.size, int)
         np.maximum.at(arrival, episodes.source[late], tally.entry[late])
@@ -142,12 +155,12 @@ class Window:
                 )
         for state, low, high in spots:
             begin, end = max(tally.times[low - 1], chain.start.time), tally.times[high]
-            if held[high - 1][state] > _NOTABLE and end > begin and state not in told:
+            if held[high - 1][state] > _NOTABLE and min(end, until) > begin and state not in told:
                 told.add(state)
                 serious = high <= arrival[state] or not tally.at_risk[state, first + 1 : low].any()
                 (self.job.notes.warn if serious else self.job.notes.remark)(
                     f"From {begin:.6g} to {end:.6g} nobody is at risk in {quoted(self.space.states[state])}, "
-                    "which holds "
+                    "which by then holds "
                     f"probability {held[high - 1][state]:.3g}: the curves take it that none leaves. "
                     "Choose a later --start or an earlier --end.",
                     "empty risk sets",

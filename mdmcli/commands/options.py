@@ -46,9 +46,13 @@ def listing(flag: str, metavar: str, text: str) -> Decorator[Any]:
     return click.option(flag, multiple=True, metavar=metavar, help=text)
 
 
+def _joined(context: click.Context, option: click.Parameter, values: tuple[str, ...]) -> str | None:
+    return ",".join(values) or None
+
+
 def initial(required: bool = False) -> Decorator[Any]:
     text = "The number in each state at the start: STATE=N,STATE=N, or a file with columns state,count."
-    return click.option("--initial", required=required, metavar="COUNTS", help=text)
+    return click.option("--initial", required=required, multiple=True, callback=_joined, metavar="COUNTS", help=text)
 
 
 spec = click.option(

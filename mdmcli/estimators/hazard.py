@@ -8,6 +8,7 @@ from mdmcli.estimators import robust
 from mdmcli.estimators.chain import Chain
 from mdmcli.model.arrays import Floats
 from mdmcli.model.tally import Tally
+from mdmcli.model.times import just_after
 
 
 def cumulative_hazards(chain: Chain, times: Floats, variance: str) -> tuple[Floats, Floats]:
@@ -26,5 +27,6 @@ def cumulative_hazards(chain: Chain, times: Floats, variance: str) -> tuple[Floa
 def occurrences(tally: Tally, after: int, start: float, ends: Floats) -> tuple[Floats, Floats]:
     """(intervals, kinds) twice: the moves after a row, and the time at risk of each, up to each end in turn."""
     rows = np.maximum(tally.row_at(np.minimum(ends, tally.times[-1])), after)
+    rows[ends <= just_after(tally.times[0])] = after  # the origin goes with the first interval that has time at risk
     count = tally.moves.within(after, len(tally.times)).between(rows, tally.space.kinds)
     return count, np.diff(tally.exposure_until(np.append(start, ends)), axis=0)[:, tally.space.sources]

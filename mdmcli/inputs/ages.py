@@ -19,6 +19,7 @@ _UNITS = re.compile(r"\b(ages?d?|years?( old)?|yrs?|år|jahre|ans)\b|(?<=\d)y(ea
 _BELOW = re.compile(rf"(?:<|under|less than|below|lt) ?{_AGE}")
 _OPEN = re.compile(rf"(?:>=|≥|ge) ?{_AGE}|{_AGE} ?(?:\+|-|–|plus|(?:and|or|&) (?:over|older|above|more|up))")
 _RANGE = re.compile(rf"{_AGE} ?(?:-|–|—|to) ?{_AGE}")
+_UNKNOWN = re.compile(r"(age )?(unk|unknown|not stated|unspecified|missing)( age)?")
 _BRACKETS = re.compile(r"[\[(]([\d.]+), ?([\d.]+|inf)[\])]")
 
 
@@ -44,13 +45,14 @@ def read_ages(rows: Rows, column: int) -> tuple[Floats, Floats, Bools]:
     low, high, ranged = (np.array(part)[index] for part in zip(*map(_label, texts)))
     start, end = np.where(unreadable, low, start), np.where(unreadable, high, np.nan)
     ranged &= unreadable
-    if ranged.any():  # does 20-24 end at 25, or does 20-25?
-        ends, widths = end[ranged], (end - start)[ranged]
-        touching = bool(np.isin(ends[widths > 0], start).any())
-        if not touching and not np.isin(ends + 1, start).any():
-            touching = bool(np.all((widths % 5 == 0) & (widths > 0)) or np.any(ends % 1 != 0))
-        end = np.where(ranged, end + (not touching), end)
-    blank = np.array([text.upper() in MISSING_NUMBER for text in texts])[index]
+    if ranged.any():  # does 20-24 end at 25, or does 20-25? The next label tells; for the last, the others do.
+        touches, runs_on = np.isin(end, start) & (end > start), np.isin(end + 1, start)
+        told = ranged & (touches != runs_on)
+        widths = (end - start)[ranged]
+        exact = np.all((widths % 5 == 0) & (widths > 0)) or np.any(end[ranged] % 1 != 0)
+        exact = touches[told][start[told].argmax()] if told.any() else exact
+        end = np.where(ranged, end + ~np.where(touches | runs_on, touches, exact), end)
+    blank = np.array([text.upper() in MISSING_NUMBER or bool(_UNKNOWN.fullmatch(fold(text))) for text in texts])[index]
     rows.require(blank, column)
     rows.refuse_values(
         ~np.isfinite(start) & ~total,

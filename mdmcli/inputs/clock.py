@@ -13,6 +13,8 @@ from mdmcli.model.arrays import Floats, Ints
 from mdmcli.model.errors import DataError
 from mdmcli.model.words import fold, quoted
 
+_FAR_OFF = 900 * 365.25
+"""Days since 1970. Registers write 2999 or 9999 for "not yet"."""
 _DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
 
 
@@ -33,6 +35,14 @@ def read_times(
             f"Times and `origin` must be all dates or all numbers; a length of time is a `duration` in {spec.path}."
         )
     times = read_dates(rows, columns) if dated else {column: _read_plain(rows, column) for column in columns}
+    for column in dated:
+        remedy = "Put in the last day of follow-up, or leave it blank if the event never happened."
+        rows.refuse_values(times[column] > _FAR_OFF, column, "is a placeholder, not a real date", remedy)
+        if "%y" in spec.date_format and origin is not None:
+            remedy = "A two-digit year below 69 is read as 20xx: write the years in full."
+            rows.refuse_values(
+                times[origin] > times[column], origin, f"is after the date in {rows.heading(column)}", remedy
+            )
     if origin is not None:
         zero = times[origin]
         rows.require(np.isnan(zero), origin)

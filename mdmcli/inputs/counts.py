@@ -19,7 +19,7 @@ from mdmcli.model.counts import Counts
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.groups import Grouped
 from mdmcli.model.space import NO_MOVE
-from mdmcli.model.times import count_until, distinct, just_after
+from mdmcli.model.times import count_until, distinct, just_after, just_before
 from mdmcli.model.words import counted, fold, listed, number, quoted
 
 Need = Literal["moves", "rates", "population"]
@@ -30,7 +30,7 @@ _AGES = ("age", "age group", "age_group", "agegroup", "ages")
 
 def _find_roles(context: Context, table: Table, need: Need, by: list[int]) -> tuple[dict[str, int], dict[int, int]]:
     spec = context.spec
-    others = {fold(name) for name in (*(table.header[at] for at in by), *(one.column for one in context.where))}
+    others = {fold(table.header[at]) for at in by}
     names = {role: [role] for role in ("start", "end", "from", "to", "count", "exposure", "rate")}
     names["start"] += [name for name in _AGES if name not in others]
     names["rate"].append("estimate")
@@ -99,11 +99,17 @@ def read_counts(
     if table.find("se") is not None and need == "rates":
         fate = "replaced by Poisson errors from the counts and exposures" if exposure is not None else "not used"
         rows.notes.remark(f'{table.name}: its column "se" is {fate}.')
-    used = [*roles.values(), *targets, *by]
-    if targets and (spare := [quoted(name) for at, name in enumerate(table.header) if at not in used and name]):
-        rows.notes.remark(f"{table.name}: these columns name no state, and are not counted: {listed(spare)}.")
+    used = [*roles.values(), *targets, *by, *(table.find(condition.column) for condition in context.where)]
+    spare = listed(quoted(name) for at, name in enumerate(table.header) if at not in used and name)
+    if spare and targets:
+        rows.notes.remark(f"{table.name}: these columns name no state, and are not counted: {spare}.")
+    elif spare and "start" not in roles:
+        rows.notes.remark(
+            f"{table.name} is read as one interval. If one of {spare} holds the time or age, name it as `start` "
+            f"under `columns` in {context.spec.path}."
+        )
     groups, found = read_groups(rows, by), {}
-    builder = _Builder(rows, need, "rate" in roles, start, end, exposure, length)
+    builder = _Builder(rows, need, "rate" in roles, start, end, exposure, length, not targets)
     for key, index in groups.take(flows.row).split():
         part = flows if isinstance(index, slice) else flows.take(index)
         if counts := builder.build(part, total):
@@ -130,21 +136,26 @@ class _Builder:
         end: Floats,
         exposure: Floats | None,
         length: float | None,
+        in_rows: bool,
     ) -> None:
+        self.in_rows, self.starts = in_rows, distinct(start[~rows.dropped])
         self.rows, self.need, self.rates, self.space = rows, need, rates, rows.spec.space
         self.start, self.end, self.exposure, self.length = start, end, exposure, length
 
     def build(self, flows: Flows, total: Bools) -> Counts | None:
         rows, kinds = self.rows, self.space.kinds
-        claimed = flows.value[total[flows.row] & (flows.kind != TOTAL)].sum()
+        of_ages = flows.value[total[flows.row] & (flows.kind != TOTAL)].sum()
+        of_causes = flows.value[~total[flows.row] & (flows.kind == TOTAL)].sum() * self.in_rows
         flows = flows.take(~rows.dropped[flows.row] & (flows.kind != TOTAL))
         if not len(flows.row):
             return None
-        if claimed and not self.rates and not np.isclose(claimed, flows.value.sum(), rtol=1e-3):
-            rows.notes.warn(
-                f"{rows.table.name}: the rows of totals hold {number(claimed)} moves, "
-                f"but the others {number(flows.value.sum())}."
-            )
+        moves = flows.value.sum()
+        for claimed, times in ((of_ages, [1]), (of_causes, [1, 2, 3])):  # by origin, by target, and of both
+            if claimed and not self.rates and not np.isclose(claimed, moves * np.array(times), rtol=1e-3).any():
+                rows.notes.warn(
+                    f"{rows.table.name}: the rows of totals hold {number(claimed)} moves, but the others "
+                    f"{number(moves)}. Is an age or a cause missing?"
+                )
         edges, interval = self._intervals(flows.row)
         size, first = len(edges) - 1, np.full(len(edges) - 1, flows.row.max())
         np.minimum.at(first, interval, flows.row)
@@ -171,8 +182,17 @@ class _Builder:
     def _intervals(self, row: Ints) -> tuple[Floats, Ints]:
         rows, start, end = self.rows, self.start[row], self.end[row]
         starts = distinct(start)
-        following = np.append(starts[1:], starts[-1] + (self.length or np.inf))
-        end = np.where(np.isnan(end), following[count_until(starts, start) - 1], end)
+        # An interval ends at the next start of any group, since a group's missing row is a zero count.
+        following = np.append(self.starts, np.inf)[count_until(self.starts, start)]
+        last, inferred = start >= just_before(starts[-1]), np.isnan(end)
+        if self.length is not None:
+            following[last] = np.minimum(following, start + self.length)[last]
+        elif (early := inferred & last & np.isfinite(following)).any():
+            rows.notes.warn(
+                f"{rows.places.first(row[early][0])}: this is its group's last interval, and is taken to end at "
+                f"{number(following[early][0])}, where other groups go on. Add the missing rows, or an `end` column."
+            )
+        end = np.where(inferred, following, end)
         edges = np.concatenate(
             [distinct(np.concatenate([starts, end[np.isfinite(end)]])), np.unique(end[np.isinf(end)])]
         )
@@ -188,7 +208,8 @@ class _Builder:
             rows.notes.warn(
                 f"{rows.places.first(row[interval > gap].min(initial=row.max()))}: "
                 f"no row covers {number(edges[gap])} to "
-                f"{number(edges[gap + 1])}, so no moves are taken to happen there."
+                f"{number(edges[gap + 1])}, so no moves are taken to happen there. If that is wrong, "
+                "give each row its exact `end`, such as 5 for 0-4."
             )
         return edges, interval
 

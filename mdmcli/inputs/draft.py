@@ -5,14 +5,16 @@ from __future__ import annotations
 import json
 import re
 
+import numpy as np
 import polars as pl
 
 from mdmcli.inputs.cells import MISSING, plain_texts
 from mdmcli.inputs.context import Context
-from mdmcli.inputs.dates import holds_dates
-from mdmcli.inputs.episodes import ENTRY_LIKE
+from mdmcli.inputs.dates import holds_dates, read_dates
+from mdmcli.inputs.doubts import ENTRY_LIKE
 from mdmcli.inputs.gather import gather
 from mdmcli.inputs.labels import as_number
+from mdmcli.inputs.rows import Rows
 from mdmcli.inputs.table import Table
 from mdmcli.model.errors import DataError
 from mdmcli.model.words import counted, fold, listed, quoted
@@ -28,8 +30,9 @@ _NAMES = {
     "to": r"to lex\.xst cnsr _d to.?state state.?to cause outcome event status state dead death died "
     r".*(stat|event|cause).*",
     "duration": r"lex\.dur duration dur",
-    "entry": rf"entry {ENTRY_LIKE.pattern}",
-    "exit": r"exit t?_?stop _t aval time end futime days weeks months years .*(exit|stop|time|end|fu).*",
+    "entry": rf"entry {ENTRY_LIKE}",
+    "exit": r"exit t?_?stop _t aval time end futime days weeks months years "
+    r".*(exit|stop|time|follow|last|surv).* (.*[._])?(end|fu)([._].*)?",
     "origin": r"origin born dob birth.* date.of.birth",
 }
 """For each role, patterns of column names, the likeliest first."""
@@ -52,7 +55,7 @@ def draft_spec(context: Context, table: Table) -> str:
     rows = gather(context, table, range(len(table.header)))
     cells = {at: plain_texts(rows.cells(at)) for at, name in enumerate(table.header) if name}
     dated = {at for at in cells if holds_dates(rows, at)}
-    roles = _roles(table, cells, dated)
+    roles = _roles(table, cells, dated, _in_order_of_date(rows, dated))
     frame = pl.DataFrame({role: cells[at] for role, at in roles.items()})
     if "status" in roles:
         frame = frame.filter(pl.col("status").str.to_lowercase().is_in(["1", "true", "yes"]))
@@ -118,7 +121,15 @@ def draft_spec(context: Context, table: Table) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _roles(table: Table, cells: dict[int, pl.Series], dated: set[int]) -> dict[str, int]:
+def _in_order_of_date(rows: Rows, dated: set[int]) -> list[int]:
+    try:
+        days = read_dates(rows, sorted(dated))
+    except DataError:  # the draft will ask for `date_format`
+        return sorted(dated)
+    return sorted((at for at in days if np.isnan(days[at]).mean() < 0.1), key=lambda at: np.nanmean(days[at]))
+
+
+def _roles(table: Table, cells: dict[int, pl.Series], dated: set[int], by_date: list[int]) -> dict[str, int]:
     heads = {at: column.head(2000).filter(~column.head(2000).is_in(MISSING)) for at, column in cells.items()}
     timed = {
         at for at, head in heads.items() if len(head) and all(as_number(text) == as_number(text) for text in head[:50])
@@ -144,6 +155,11 @@ def _roles(table: Table, cells: dict[int, pl.Series], dated: set[int]) -> dict[s
         roles["exit"] = max(found, key=lambda at: heads[at].n_unique())
     if roles.get("exit") not in dated:
         roles.pop("origin", None)
+    else:  # follow-up ends at the latest of the dates that all rows have, and starts at the earliest
+        order = [at for at in by_date if at != roles.get("origin")]
+        roles["exit"] = order[-1] if order else roles["exit"]
+        if len(order) > 1:
+            roles.setdefault("entry", order[0])
     if "to" not in roles or not {"exit", "duration"} & set(roles):
         raise table.lacks(
             "that looks like a time, or none like an outcome", "`init` needs episodes: a row for each stay in a state."

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from mdmcli.inputs.context import Context
+from mdmcli.inputs.doubts import note_doubts, refuse_stacked
 from mdmcli.inputs.gather import gather
 from mdmcli.inputs.histories import Histories
 from mdmcli.inputs.labels import read_groups, read_ids
@@ -20,9 +20,7 @@ from mdmcli.model import progress
 from mdmcli.model.arrays import Floats, previous
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.space import NO_MOVE
-from mdmcli.model.words import counted, fold, number, quoted
-
-ENTRY_LIKE = re.compile(r"t?_?start|_?t0|begin|enter|entry.+|.+entry|start.?(time|age)|(time|age).?(start|in)")
+from mdmcli.model.words import counted, fold, quoted
 
 
 def find_roles(context: Context, table: Table) -> dict[str, int]:
@@ -35,6 +33,10 @@ def find_roles(context: Context, table: Table) -> dict[str, int]:
     elif found["exit"] is None and found["entry"] is None and "time" not in in_wide:
         found["exit"] = context.column(table, "time", "time")
     roles = {role: column for role, column in found.items() if column is not None}
+    if "origin" in roles and not ({"entry", "exit"} & set(roles) or spec.wide):
+        raise table.lacks(
+            '"entry", from which to subtract the `origin`', f"Name it in {spec.path}, or remove `origin`."
+        )
     if spec.wide:
         return {role: column for role, column in roles.items() if role not in ("to", "status")}
     if "exit" not in roles and "duration" not in roles:
@@ -83,6 +85,7 @@ def read_episodes(
         if amounts is not None and (nothing := amounts[histories.row] == 0).any():
             rows.notes.remark(f"{rows.places(histories.row[nothing])}: a {name} of 0 adds nothing.")
             histories.keep(~nothing)
+    refuse_stacked(rows, histories, groups)
     if not keep_absorbed:
         histories.drop_absorbed()
     times, entry, exit = histories.ticks()
@@ -97,7 +100,7 @@ def read_episodes(
         groups=groups.take(row),
         strata=strata_groups.take(row),
     )
-    _doubts(rows, roles, episodes)
+    note_doubts(rows, roles, episodes)
     moves = float(np.dot(episodes.frequency, episodes.target != NO_MOVE))
     roles |= {
         f"{spec.space.states[state]} {role}": column for state, one in wide.items() for role, column in one.items()
@@ -118,35 +121,3 @@ def _check_constant(rows: Rows, histories: Histories, values: Floats, column: in
         lambda row: f"{quoted(rows.text(column, row))} in {rows.heading(column)} differs from the person's other rows",
         remedy,
     )
-
-
-def _doubts(rows: Rows, roles: dict[str, int], episodes: Episodes) -> None:
-    """Notes on files that are valid, but often not what their owner meant."""
-    spec, table, notes = rows.spec, rows.table, rows.notes
-    if "entry" not in roles:
-        wide = {fold(column) for columns in spec.wide.values() for column in columns.values()}
-        for column, name in enumerate(table.header):
-            if ENTRY_LIKE.fullmatch(fold(name)) and column not in roles.values() and fold(name) not in wide:
-                notes.remark(
-                    f"{table.name}: {rows.heading(column)} is not used. If it holds the times at which stays start, "
-                    f"add `columns: {{entry: {name}}}` to {spec.path}."
-                )
-        if rows.context.where and episodes.person is not None and not spec.wide:
-            notes.remark(
-                "With no `entry` column, --where must keep whole histories: a stay starts at the last exit kept."
-            )
-    if "origin" in roles and episodes.origin < 0:
-        early = episodes.row[episodes.times[episodes.entry] < 0]
-        notes.warn(
-            f"{rows.places(early)}: the stay starts before its `origin`, so time starts at {number(episodes.origin)}."
-        )
-    if "id" not in roles and not spec.wide and "diseased" not in spec.sets and spec.space.transient.sum() > 1:
-        goes_on = (episodes.target != NO_MOVE) & spec.space.transient[episodes.target]
-        if goes_on.any():
-            notes.remark(
-                f"{table.name} has no `id` column, so each row is another person. If rows belong together, "
-                f"add `columns: {{id: COLUMN}}` to {spec.path}."
-            )
-    index = episodes.groups.index
-    if index is not None and len(moved := episodes.row[~episodes.first & (index != previous(index, 0))]):
-        notes.warn(f"{rows.places(moved)}: the person changes --by group. Each stay counts in its own group.")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from mdmcli.inputs.cells import distinct
+from mdmcli.inputs.cells import distinct, plain
 from mdmcli.inputs.context import Context
 from mdmcli.inputs.labels import BLANK, TOTAL, Vocabulary, read_states
 from mdmcli.inputs.numbers import parse_numbers, read_amounts
@@ -14,7 +14,7 @@ from mdmcli.inputs.rows import Rows
 from mdmcli.inputs.table import Table
 from mdmcli.model.arrays import Bools, Floats, Ints
 from mdmcli.model.space import NO_MOVE
-from mdmcli.model.words import listed, number, quoted
+from mdmcli.model.words import fold, listed, number, quoted
 
 DEPARTURE = -5
 """In place of a kind: a move out of the living population."""
@@ -45,7 +45,7 @@ def read_flows(rows: Rows, columns: dict[str, int], targets: dict[int, int], dea
     size, space = len(rows), rows.spec.space
     source, spelt = np.full(size, BLANK), np.zeros(size, np.int64)
     if "from" in columns:
-        source, spelt = read_states(rows, columns["from"], totals=True), distinct(rows.cells(columns["from"]))[1]
+        source, spelt = read_states(rows, columns["from"], totals=True), _spellings(rows, columns["from"])
     if targets:
         row, target = np.tile(np.arange(size), len(targets)), np.repeat(list(targets.values()), size)
         value = np.concatenate([_cells(rows, column, state, source) for column, state in targets.items()])
@@ -54,7 +54,7 @@ def read_flows(rows: Rows, columns: dict[str, int], targets: dict[int, int], dea
         row, target, written = np.arange(size), np.full(size, space.targets[0]), np.zeros(size, np.int64)
         if "to" in columns:
             target = read_states(rows, columns["to"], ends=dead is not None, totals=True)
-            written = distinct(rows.cells(columns["to"]))[1]
+            written = _spellings(rows, columns["to"])
             rows.require((target == BLANK) & (source != TOTAL), columns["to"])
         column = columns.get("count", columns.get("rate"))
         needed = (source != TOTAL) & (target != TOTAL) & (source != target)
@@ -99,18 +99,21 @@ def read_flows(rows: Rows, columns: dict[str, int], targets: dict[int, int], dea
     return Flows(row, kind, value, spelt[row].astype(np.int64) * (written.max() + 1) + written)
 
 
+def _spellings(rows: Rows, column: int) -> Ints:
+    texts, index = distinct(rows.cells(column))
+    return np.unique([fold(plain(text)) for text in texts], return_inverse=True)[1][index]
+
+
 def _cells(rows: Rows, column: int, state: int, source: Ints) -> Floats:
     """One target's column, in which a dash or a blank is no move. A diagonal may hold minus the row's sum."""
     values, unreadable = parse_numbers(rows, column, whole=True)
     texts, index = distinct(rows.cells(column))
-    dash, blank = (np.isin(texts, marks)[index] for marks in (["-", "–", "—"], [""]))
+    blank = np.isin(texts, [""])[index]
     used = (source != state) & (source != TOTAL) & (state != TOTAL)
-    rows.refuse_values(
-        (unreadable & ~dash | np.isinf(values)) & used, column, "is not a number", "Write 0 for no moves."
-    )
+    rows.refuse_values((unreadable | np.isinf(values)) & used, column, "is not a number", "Write 0 for no moves.")
     rows.refuse_values((values < 0) & used, column, "is negative", "A number of moves must be 0 or more.")
     possible = (source < 0) | (rows.spec.space.kind_of[np.maximum(source, 0), max(state, 0)] != NO_MOVE)
-    rows.require(np.isnan(values) & ~dash & ~blank & used & possible, column)
+    rows.require(np.isnan(values) & ~blank & used & possible, column)
     if len(empty := np.flatnonzero(blank & used & possible & ~rows.dropped)):
         rows.notes.warn(f"{rows.places(empty)}: a blank in {rows.heading(column)} is taken as no moves.")
     return np.nan_to_num(values, posinf=0.0)

@@ -12,7 +12,7 @@ from mdmcli.inputs.context import Context
 from mdmcli.inputs.numbers import has_points
 from mdmcli.inputs.rows import REPEATS, Rows
 from mdmcli.inputs.table import LINE, Table
-from mdmcli.inputs.where import Filter, no_match
+from mdmcli.inputs.where import make_filters, no_match
 from mdmcli.model.arrays import Ints
 from mdmcli.model.errors import DataError
 
@@ -96,32 +96,32 @@ def gather(
 
     `times` are those of the columns that should hold numbers or dates.
     """
-    values: dict[int, list[str]] = {}
-    for condition in context.where:
-        if not shared or table.find(condition.column) is not None:
-            column = table.need(condition.column, "which --where names", "Mend --where.")
-            values.setdefault(column, []).append(condition.value)
-    filters = [Filter(table, column, texts) for column, texts in values.items()]
+    filters = make_filters(table, context.where, context.notes, shared)
+    filtered = [one.column for one in filters]
     plain = has_points(table, context.reading) and not context.spec.date_format
-    times = [column for column in times if plain and columns.count(column) == 1 and column not in values]
+    times = [column for column in times if plain and columns.count(column) == 1 and column not in filtered]
     large = table.expected_rows > FEWEST_TO_REDUCE
     if large:
-        table.expect_numbers(times, None if id_column in (*columns, *values) else id_column)
-    columns = list(dict.fromkeys([*columns, *values]))
+        table.expect_numbers(times, None if id_column in (*columns, *filtered) else id_column)
+    columns = list(dict.fromkeys([*columns, *filtered]))
     keys = [str(column) for column in columns]
     ids, read, reducing = _Ids(), 0, None if reduce and id_column not in columns else False
     parts: list[pl.DataFrame] = []
+    splits = False
     wanted = list(dict.fromkeys([*columns, *([] if id_column is None else [id_column])]))
     for batch in _read_ahead(table.batches(wanted), large):
         read += batch.height
+        whole = batch
         for one in filters:
             batch = one.apply(batch)
+        if filters and id_column is not None and not splits:
+            splits = whole[str(id_column)].is_in(batch[str(id_column)].implode()).sum() > batch.height
         if id_column is not None:
             ids.add(batch[str(id_column)])
         if reducing and not ids.distinct:
             break
         parts.append(batch)
-        del batch
+        del batch, whole
         if reducing is None and sum(part.height for part in parts) >= FEWEST_TO_REDUCE:
             parts = [_joined(parts)]
             reducing = ids.distinct and _shrinks(parts[0], keys, table.expected_rows)
@@ -140,6 +140,7 @@ def gather(
     if not frame.height:
         raise no_match(table, filters)
     rows = Rows(context, table, frame, None if reducing else id_column, one_row_each)
+    rows.histories_cut = splits
     if filters:
         kept = rows.places.total(np.arange(len(rows)))
         context.facts.append(f"--where keeps {kept:,} of the {read:,} rows of {table.name}.")

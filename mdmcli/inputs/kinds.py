@@ -21,7 +21,11 @@ def kind_of_file(context: Context, table: Table, dated: bool | None = None) -> s
     if context.spec.wide or has("entry") or any(role in named for role in ("duration", "status")):
         return "episodes"
     if not has("time", "exit"):
-        counted = has("count", "exposure", "rate") or target_columns(context, table, [])
+        counted = (
+            has("count", "exposure", "rate")
+            or (table.find("age") is not None and not has("to"))
+            or target_columns(context, table, [])
+        )
         return "counts" if counted and not has("id") else "episodes"
     source = context.column(table, "from", "from", strict=False)
     if dated is None and source is not None and "dead" in context.spec.sets:

@@ -94,7 +94,8 @@ def read_status(rows: Rows, column: int) -> Ints:
     texts, index = distinct(rows.cells(column))
     status = np.array([BLANK if text in MISSING else _status(text) for text in texts])[index]
     remedy = (
-        "A status is 0/1, false/true or no/yes. For other codes, use the column as `to`, with `codes` and `censored`."
+        "A status is 0/1, false/true or no/yes. Recode it; or, outside `wide`, use it as `to`, "
+        "with `codes` and `censored`."
     )
     rows.refuse_values(status == UNKNOWN, column, "is not a status", remedy)
     return status

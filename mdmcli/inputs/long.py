@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
+import polars as pl
 
 from mdmcli.inputs.clock import read_times
 from mdmcli.inputs.labels import BLANK, read_ids, read_states, read_status
 from mdmcli.inputs.numbers import read_amounts
 from mdmcli.inputs.rows import Rows
 from mdmcli.inputs.stays import Stays
-from mdmcli.model.arrays import Ints, changes, last_marked, sum_by
+from mdmcli.model.arrays import Floats, Ints, changes, last_marked, sum_by
 from mdmcli.model.errors import DataError
 from mdmcli.model.space import NO_MOVE
 
@@ -48,13 +49,13 @@ def read_long(rows: Rows, columns: dict[str, int]) -> Stays:
         (status == 1) & (named == NO_MOVE), columns["to"], "means censoring, but the status is 1", remedy
     )
     stays = Stays(row, exit, np.where(status == 1, named, NO_MOVE), entry, source, person)
+    if "id" not in columns:
+        _refuse_unjoined(rows, stays, named)
     return stays if person is None else _merged(rows, stays, named)
 
 
-def _chained(duration: np.ndarray, person: Ints) -> np.ndarray:
+def _chained(duration: Floats, person: Ints) -> Floats:
     """Entries from durations alone, each person's in the order of the file."""
-    import polars as pl
-
     entry = pl.col("duration").cum_sum().shift(fill_value=0.0).over("person")
     return pl.DataFrame({"duration": duration, "person": person}).select(entry).to_series().to_numpy()
 
@@ -73,6 +74,20 @@ def _targets(rows: Rows, column: int) -> Ints:
             f'if none is, list "" under `censored` in {rows.spec.path}.'
         )
     return np.where(blank, NO_MOVE, target)
+
+
+def _refuse_unjoined(rows: Rows, stays: Stays, named: Ints) -> None:
+    """Without ids, a row for each possible transition would count each stay several times."""
+    keys = [key for key in (stays.entry, stays.exit, stays.source) if key is not None]
+    twin = ~changes(*keys) & changes(named) & (named >= 0)
+    if (
+        3 * twin.sum() >= len(stays) > 2
+        and not (twin & (stays.target != NO_MOVE) & np.roll(stays.target != NO_MOVE, 1)).any()
+    ):
+        remedy = f"Name the column of ids in {rows.spec.path}, as in `columns: {{id: COLUMN}}`."
+        rows.refuse(
+            twin, "this row repeats the stay above for another transition, but there is no `id` to join them", remedy
+        )
 
 
 def _merged(rows: Rows, stays: Stays, named: Ints) -> Stays:

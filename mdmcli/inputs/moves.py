@@ -40,7 +40,8 @@ def read_moves(context: Context, table: Table) -> Grouped[DatedMoves]:
     rows.refuse(flows.kind == TOTAL, "this is a total, not a move", "Remove the row.")
     count = flows.value if rows.repeats is None else flows.value * rows.repeats
     groups, places = read_groups(rows, by), rows.places
-    used = np.flatnonzero(~rows.dropped & (flows.kind != NO_MOVE) & (count > 0))
+    happens = (flows.kind != NO_MOVE) & (count > 0)
+    used = np.flatnonzero(~rows.dropped & happens)
 
     def cohort(row: Ints, time: Floats) -> DatedMoves:
         times, step = merge(time)
@@ -52,7 +53,10 @@ def read_moves(context: Context, table: Table) -> Grouped[DatedMoves]:
             space, 0.0, np.zeros(space.size), times, moves, departures, lambda at: places(row[step == at])
         )
 
-    cohorts = {key: cohort(used[index], time[used[index]]) for key, index in groups.take(used).split()}
+    sound, cohorts = np.flatnonzero(~rows.dropped), {}
+    for key, index in groups.take(sound).split():
+        row = sound[index][happens[sound[index]]]
+        cohorts[key] = cohort(row, time[row])
     leaving = count[used][flows.kind[used] == DEPARTURE].sum()
     context.facts += [
         f"{table.name}: {counted(count[used].sum() - leaving, 'move')} and {counted(leaving, 'departure')}.",

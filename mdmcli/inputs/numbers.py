@@ -55,7 +55,9 @@ def _decimal_mark(rows: Rows, column: int, texts: pl.Series, whole: bool) -> str
         decimal = elsewhere[0]
     elif mark == "." and delimiter != ";" and (delimiter in ("", ",") or not (padded or (bare and whole))):
         decimal = "."
-    elif (padded or (bare and whole) or (bare and delimiter == ",")) and (mark == "," or delimiter == ";"):
+    elif ((padded and len(doubtful) >= 8) or (bare and whole) or (bare and delimiter == ",")) and (
+        mark == "," or delimiter == ";"
+    ):
         decimal = _OTHER[mark]
     else:
         row = int((texts == doubtful[0]).arg_true()[0])
@@ -82,6 +84,7 @@ def parse_numbers(rows: Rows, column: int, whole: bool = False) -> tuple[Floats,
     if clean and (typed or _plainly_points(rows, cells)):
         return values.to_numpy(), np.zeros(len(cells), bool)
     texts = cells.fill_null("").str.strip_chars().str.replace("−", "-", literal=True)
+    texts = texts.str.replace("^[-–—]$", "0") if whole else texts  # the nil of published tables
     mark = given or _decimal_mark(rows, column, texts, whole)
     separator = f"(?:{re.escape(_OTHER[mark])}|{_GAPS})"
     grouped = texts.str.contains(rf"^{_grouped(separator)}(?:{re.escape(mark)}\d*)?$")
@@ -114,7 +117,15 @@ def read_numbers(rows: Rows, column: int, what: str = "a number", whole: bool = 
     values, unreadable = parse_numbers(rows, column, whole)
     bad = unreadable | np.isinf(values)
     if bad.any():
-        rows.refuse_values(bad, column, f"is not {what}", "Mend it, or give --decimal if the decimal mark is misread.")
+
+        def remedy(row: int) -> str:
+            if re.fullmatch(r"[-\d.,]*[.,][\d.,]*", text := rows.text(column, row)):
+                return "Mend it, or give --decimal if the decimal mark is misread."
+            if re.search(r"\d[-/.]\d", text) and what == "a time":
+                return f'If the column holds dates, say how in {rows.spec.path}, as in `date_format: "%Y-%m"`.'
+            return "Write a number there, or remove the row."
+
+        rows.refuse_values(bad, column, f"is not {what}", remedy)
         return np.where(bad, np.nan, values)
     return values
 

@@ -57,6 +57,8 @@ class Rows:
         self.context, self.table, self.frame = context, table, frame
         self.spec, self.notes = context.spec, context.notes
         self.one_row_each = one_row_each
+        self.histories_cut = False
+        """Whether `--where` was seen to keep only some of a person's rows."""
         self.repeats: Ints | None = frame[REPEATS].to_numpy() if REPEATS in frame.columns else None
         self.places = Places(table, frame[LINE], self.repeats, None if id_column is None else self.cells(id_column))
         self.dropped: Bools = np.zeros(frame.height, bool)

@@ -28,6 +28,8 @@ def parse_where(given: str | Iterable[str] | Mapping[str, object] | None) -> tup
     for text in [given] if isinstance(given, str) else given or ():
         for place, part in enumerate(text.split(",")):
             column, equals, value = part.partition("=")
+            if equals and (column.endswith(("<", ">", "!", "~")) or value.startswith("=")):
+                raise UsageError(f"--where: {quoted(text)} is not COLUMN=VALUE. Only = is understood, as in age=60,61.")
             if equals and column.strip():
                 conditions.append(Condition(column, value))
             elif place:
@@ -77,6 +79,17 @@ class Filter:
         near = {fold(plain(value)), fold(plain(value).replace(".", ","))}
         exact = [text for text in found if plain(value) in names[text]]
         return exact or [text for text in found if near & set(map(fold, names[text]))]
+
+
+def make_filters(table: Table, conditions: Sequence[Condition], notes: Notes, shared: bool) -> list[Filter]:
+    values: dict[int, list[str]] = {}
+    for condition in conditions:
+        if shared and table.find(condition.column) is None:
+            notes.remark(f"{table.name} has no column {condition.column}, so --where does not filter it by that.")
+        else:
+            column = table.need(condition.column, "which --where names", "Mend --where.")
+            values.setdefault(column, []).append(condition.value)
+    return [Filter(table, column, texts) for column, texts in values.items()]
 
 
 def no_match(table: Table, filters: Sequence[Filter]) -> DataError:

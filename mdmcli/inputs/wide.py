@@ -47,7 +47,15 @@ def read_wide(rows: Rows, columns: dict[str, int], wide: dict[int, dict[str, int
     if "from" in columns:
         state = read_states(rows, columns["from"]).astype(np.int64)
         rows.require(state == BLANK, columns["from"])
-    return _Paths(rows, np.array(list(wide)), when, reached).follow(state, entry, end)
+    stays = _Paths(rows, np.array(list(wide)), when, reached).follow(state, entry, end)
+    if not {"exit", "duration"} & set(columns) and not any("status" in one for one in wide.values()):
+        cut = stays.row[(stays.target == NO_MOVE) & rows.spec.space.transient[stays.source]]
+        if len(cut):
+            rows.notes.warn(
+                f"{rows.places(cut)}: follow-up is taken to end at the last event, which biases every estimate if the "
+                f"person was seen later. Name the time last seen in {rows.spec.path}: `columns: {{exit: COLUMN}}`."
+            )
+    return stays
 
 
 class _Paths:
