@@ -84,8 +84,14 @@ def case_control(
     gehan = choose("--weights", weights, ("logrank", "gehan")) == "gehan"
     studies.read(events, controls, prevalence, cases)
     job.notes.remark(f"Design {design}: {DESIGNS[design].meaning}")
+    if cases is not None:
+        job.facts.append(
+            f"The sample has {number(cases)} cases, of which the file holds {number(studies.cases.people)}."
+        )
     window, everyone = studies.window, studies.cases
     if curves:
+        basis = "allow for the sampling of the controls" if prevalence is None else "take the prevalences as known"
+        job.facts.append(f"Standard errors {basis}; {limits}.")
         schedule.span(
             window.first(everyone), window.last(everyone), lambda: len(np.unique(everyone.exit[everyone.last]))
         )

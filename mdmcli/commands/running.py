@@ -98,7 +98,7 @@ def _format(given: str | None, output: str | None, default: str) -> str:
     suffix = os.path.splitext(output or "")[1].lower()
     if given is None and suffix in _FOREIGN:
         raise UsageError(f"-o cannot write a {suffix} file. Use .csv, .json or .txt, or --plot for a figure.")
-    return given or {".csv": "csv", ".json": "json", ".txt": "table"}.get(suffix, default)
+    return given or {".csv": "csv", ".json": "json"}.get(suffix, default)
 
 
 def run(options: dict[str, Any], default_format: str = "table") -> None:

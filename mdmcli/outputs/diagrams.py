@@ -76,6 +76,6 @@ def draw_diagrams(sheet: Sheet) -> None:
             )
             axes.add_patch(arrow)
             if count is not None:
-                x, y = tail + 0.45 * (head - tail) + bend / 2 * (head - tail)[::-1] * [1, -1]
+                x, y = tail + (0.45 if bend else 0.62) * (head - tail) + bend / 2 * (head - tail)[::-1] * [1, -1]
                 frame = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0}  # type: ignore[dict-item]
                 axes.text(x, y, f"{count:,.10g}", ha="center", va="center", bbox=frame, zorder=5)
