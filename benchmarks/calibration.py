@@ -37,8 +37,9 @@ def main(words: list[str]) -> None:
         for place, scenario in enumerate(SCENARIOS):
             if words and not any(word in scenario.name for word in words):
                 continue
+            samples = SAMPLES * scenario.times
             found = [
-                pool.map(_batch, [(place, size, batch) for batch in range(SAMPLES // _BATCH)])
+                pool.map(_batch, [(place, size, batch) for batch in range(samples // _BATCH)])
                 for size in scenario.sizes
             ]
             for at, name in enumerate(found[0][0]):
@@ -49,7 +50,7 @@ def main(words: list[str]) -> None:
                     mark = "**" * bool(abs(round(share, 1) - target) > 1.5)
                     cells += [
                         f"{size:,}",
-                        f"{mark}{share:.1f}{mark}" + (f" (of {answered:,})" if answered < SAMPLES else ""),
+                        f"{mark}{share:.1f}{mark}" + (f" (of {answered:,})" if answered != SAMPLES else ""),
                     ]
                 outside += bool(mark)
                 print(f"| {' | '.join(cells)} |", flush=True)

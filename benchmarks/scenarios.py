@@ -27,6 +27,8 @@ class Scenario(NamedTuple):
     name: str
     sizes: tuple[int, int]
     run: Callable[[int, int, int], Outcomes]
+    times: int = 1
+    """A multiple of the usual number of samples."""
 
 
 def states_of(rates: Rates) -> list[str]:
@@ -292,9 +294,6 @@ def tests(size: int, samples: int, seed: int) -> Outcomes:
     def between(**options: Any) -> Floats:
         return np.concatenate([rejects(mdmcli.test(part, spec, by="arm", transition="a", **options)) for part in parts])
 
-    def against(**options: Any) -> Floats:
-        return rejects(mdmcli.test(data, spec, by="trial", transition="a", **options))
-
     moving = cohorts(EVEN, size, samples, seed, censor_rate=0.2)
     return {
         f"size, {name} weights": between(weights=name) for name in ("logrank", "gehan", "tarone-ware", "peto", "fh:0,1")
@@ -305,13 +304,21 @@ def tests(size: int, samples: int, seed: int) -> Outcomes:
         "size, transitions": rejects(
             mdmcli.test(moving, spec_of(EVEN), by="trial", method="transitions", compare="dead")
         ),
-        "size, ks": against(method="ks", rate=0.4, end=2),
-        "size, point hazard": against(method="point", hazard=0.4, at=1),
-        "size, point survival": against(method="point", survival=float(np.exp(-0.4)), at=1),
-        "size, smr": against(method="smr", rate=0.4),
-        "standardised ratio": covers(
-            mdmcli.test(data, spec, by="trial", transition="a", method="smr", rate=0.2), "well:a", 2
-        ),
+    }
+
+
+def one_sample(size: int, samples: int, seed: int) -> Outcomes:
+    data = cohorts(RISKS, size, samples, seed, censor_rate=0.2)
+
+    def against(**options: Any) -> mdmcli.Result:
+        return mdmcli.test(data, spec_of(RISKS), by="trial", transition="a", **options)
+
+    return {
+        "size, ks": rejects(against(method="ks", rate=0.4, end=2)),
+        "size, point hazard": rejects(against(method="point", hazard=0.4, at=1)),
+        "size, point survival": rejects(against(method="point", survival=float(np.exp(-0.4)), at=1)),
+        "size, smr": rejects(against(method="smr", rate=0.4)),
+        "standardised ratio": covers(against(method="smr", rate=0.2), "well:a", 2),
     }
 
 
@@ -323,4 +330,5 @@ SCENARIOS = [
     Scenario("incidence", (50, 500), incidence),
     Scenario("case-control", (80, 500), case_control),
     Scenario("test", (50, 500), tests),
+    Scenario("one sample", (50, 500), one_sample, times=5),
 ]

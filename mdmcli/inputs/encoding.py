@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import codecs
 from collections.abc import Iterator
+from itertools import chain
+from typing import IO
 
 from mdmcli.inputs.source import Source
 from mdmcli.model import progress
@@ -30,6 +32,15 @@ def _declared(head: bytes) -> str | None:
     return None
 
 
+def _rest_of_line(file: IO[bytes], ahead: int) -> int:
+    """How far past this many bytes the next line end is. A block that ends there needs no copying."""
+    here = file.tell()
+    file.seek(here + ahead)
+    rest = len(file.readline(1 << 12))
+    file.seek(here)
+    return rest
+
+
 class Text:
     """A text source. Without a mark or `--encoding` it is UTF-8 where it can be, and else Windows-1252."""
 
@@ -45,15 +56,13 @@ class Text:
 
     def blocks(self, size: int) -> Iterator[bytes]:
         """Whole lines as UTF-8, about `size` bytes at a time. Every line ends in LF or CR LF."""
-        from itertools import chain
-
         carried, first = b"", True
         for block in chain(self._recoded(size), [b""]):
             ended = not block
             block = carried + block if carried else block
             if first:
                 block, first = block.removeprefix(codecs.BOM_UTF8), False
-            if b"\r" in block[:-1] and block.count(b"\r", 0, -1) != block.count(b"\r\n"):
+            if b"\r" in block and block.count(b"\r", 0, -1) != block.count(b"\r\n"):
                 end = len(block) - (not ended and block.endswith(b"\r"))
                 block = (
                     block[:end].replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n") + block[end:]
@@ -71,7 +80,7 @@ class Text:
         with self.source.open() as (content, stored):
             while True:
                 progress.report(f"Reading {self.source.name}", stored.tell() / max(self.source.size, 1))
-                block = content.read(size)
+                block = content.read(size + _rest_of_line(stored, size) if content is stored else size)
                 ended = not block
                 if decoder is not None:
                     try:
