@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test reference examples bench scale calibration
 
 demo: .venv/.installed
-	$(BIN)/mdmcli estimate sample_data/melanoma.csv -s configs/melanoma.yaml --at 1000:4000:1000
+	$(BIN)/mdmcli estimate sample_data/melanoma.csv -s configs/melanoma.yaml --at 1000,3000
 
 test: .venv/.tools
 	$(BIN)/ruff check .

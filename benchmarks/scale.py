@@ -146,7 +146,7 @@ def largest() -> None:
         "estimate: 100 million people with ids, days, CSV": register("csv"),
         "estimate: the same from Parquet": register("parquet"),
         "estimate: 100,000 histories, 1,000 groups": f"estimate {grouped(10**5, 1000)} --by group {TEN_TIMES}",
-        "estimate: 30 states, 250,000 episodes": thirty_states(),
+        "estimate: 30 states, 240,000 episodes": thirty_states(),
         "test: 1 million rows, 3 groups, 3 causes": arms(10**6),
         "incidence: 1.05 million dated moves": f"incidence {dated(400_000)} {TEN_TIMES}",
         "aggregate-solve: 50 regions, 2,450 flows with errors": solving(50),

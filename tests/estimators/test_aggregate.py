@@ -8,7 +8,7 @@ from mdmcli.analyses import aggregate as analysis
 from mdmcli.estimators import aggregate
 from tests.helpers import ILLNESS, RISKS, SURVIVAL, close, config, frame, said, sample, values
 
-# Gill (1985), Table 2, without the row of the dead. Five cells that do not let their row add up to 1 are corrected.
+# Gill (1985), Table 2, without the row of the dead. Its misprints are mended as in docs/methods.md.
 TABLE_2 = {
     "actuarial": [
         [2584, 7211, 15, 152, 37],
