@@ -140,12 +140,13 @@ class Window:
         emptied = np.flatnonzero((tally.leaving(moves) == tally.risk_of(moves)) & (moves.row <= arrival[source]))[:50]
         if not spots and not len(emptied):
             return
-        rows = np.unique([*(high - 1 for _, _, high in spots), *(moves.row[emptied] - 1)])
-        held = dict(zip(rows.tolist(), state_curves(chain, tally.times[rows], None)[0]))
-        held[first] = chain.start.shares
+        rows = np.unique([*(high for _, _, high in spots), *moves.row[emptied]])
+        earlier = count_before(tally.times, tally.times[rows]) - 1  # not row − 1: a time may have several rows
+        before = state_curves(chain, tally.times[np.maximum(earlier, 0)], None)[0]
+        held = dict(zip(rows.tolist(), np.where(earlier[:, None] <= first, chain.start.shares, before)))
         told = set()
         for row, state, size in zip(moves.row[emptied], source[emptied], tally.risk_of(moves)[emptied]):
-            if held[row - 1][state] > 10 * _NOTABLE and state not in told:
+            if held[row][state] > 10 * _NOTABLE and state not in told:
                 told.add(state)
                 self.job.notes.warn(
                     f"At {number(tally.times[row])} a risk set of only {number(size)} empties "
@@ -155,13 +156,13 @@ class Window:
                 )
         for state, low, high in spots:
             begin, end = max(tally.times[low - 1], chain.start.time), tally.times[high]
-            if held[high - 1][state] > _NOTABLE and min(end, until) > begin and state not in told:
+            if held[high][state] > _NOTABLE and min(end, until) > begin and state not in told:
                 told.add(state)
                 serious = high <= arrival[state] or not tally.at_risk[state, first + 1 : low].any()
                 (self.job.notes.warn if serious else self.job.notes.remark)(
                     f"From {begin:.6g} to {end:.6g} nobody is at risk in {quoted(self.space.states[state])}, "
                     "which by then holds "
-                    f"probability {held[high - 1][state]:.3g}: the curves take it that none leaves. "
+                    f"probability {held[high][state]:.3g}: the curves take it that none leaves. "
                     "Choose a later --start or an earlier --end.",
                     "empty risk sets",
                 )

@@ -73,6 +73,11 @@ class TestIdentities:
         close(values(mdmcli.estimate(histories(seed, instants=0.2), ILLNESS)).reshape(-1, 3).sum(axis=1).std(), 0)
         close(values(mdmcli.estimate(histories(seed), ILLNESS, at=5)).sum(), 1)
 
+    def test_a_cohort_that_loses_nobody_needs_no_note(self, seed):
+        data = histories(seed, late=0, instants=0.4, mixed=False)
+        complete = data.filter((pl.col("to") == "dead").any().over("id"))
+        assert mdmcli.estimate(complete, ILLNESS).notes == []
+
     def test_row_order(self, seed):
         data = histories(seed, instants=0.3)
         same_tables(

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 import mdmcli
-from mdmcli.inputs import foreign, gather
+from mdmcli.inputs import delimited, foreign, gather
 from tests.helpers import ILLNESS, RISKS, ROOT, close, config, frame, histories, said, same_tables, sample, values
 
 WIDE = ILLNESS | {"wide": {"ill": {"time": "ill"}, "dead": {"time": "seen", "status": "died"}}}
@@ -133,6 +133,15 @@ class TestStreaming:
         reduced = mdmcli.estimate(data, RISKS, by="arm", variance="robust")
         monkeypatch.setattr(gather, "FEWEST_TO_REDUCE", 10**9)
         same_tables(reduced, mdmcli.estimate(data, RISKS, by="arm", variance="robust"))
+
+    @pytest.mark.parametrize("spec", [RISKS, ILLNESS], ids=["one row each", "histories"])
+    @pytest.mark.parametrize("ties", [True, False])
+    def test_text_that_stops_being_plain_numbers(self, write, monkeypatch, spec, ties):
+        monkeypatch.setattr(delimited, "BLOCK_BYTES", 5000)
+        path = write(histories(1, spec, size=900, ties=ties).write_csv() + "p1,0,NA,,0,x,p,1,1\n")
+        large = mdmcli.estimate(path, spec, drop_missing=True)
+        monkeypatch.setattr(gather, "FEWEST_TO_REDUCE", 10**9)
+        same_tables(large, mdmcli.estimate(path, spec, drop_missing=True))
 
     def test_an_id_that_comes_again_much_later_is_caught(self):
         data = histories(0, RISKS, size=400, late=0)
