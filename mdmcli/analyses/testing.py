@@ -209,7 +209,7 @@ class _Comparison:
         values = np.array([as_number(name) if len(self.episodes.groups.columns) == 1 else math.nan for name in names])
         if np.isnan(values).any():
             self.job.notes.remark(f"--trend scores the groups 1, 2, ... in this order: {listed(map(quoted, names))}.")
-            return np.arange(len(names)) + 1.0
+            return np.linspace(1, len(names), len(names))
         return values
 
     def chart(self) -> Chart:

@@ -53,7 +53,7 @@ class Solution:
     def actuarial(self) -> Floats:
         """(I + Q/2)(I − Q/2)⁻¹, which need not hold probabilities."""
         identity = np.eye(self.space.size)
-        return np.linalg.solve(identity - self.generator / 2, identity + self.generator / 2)
+        return np.linalg.solve(identity - self.generator / 2, identity + self.generator / 2).astype(float)
 
 
 def approximate(space: StateSpace, initial: Floats, moves: Floats) -> Solution:

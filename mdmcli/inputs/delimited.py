@@ -20,7 +20,8 @@ from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.notes import Notes
 from mdmcli.model.words import counted, listed, quoted
 
-BLOCK_BYTES = 4 << 20
+BLOCK_BYTES = 11 << 20
+"""Large blocks are quicker to group, but would be much of the memory that a smaller file needs."""
 _HEAD_BYTES = 1 << 16
 _WIDE_GAPS, _SPACES = "  ", " "
 _CANDIDATES = ("\t", ";", ",", "|", _WIDE_GAPS, _SPACES)
@@ -120,7 +121,7 @@ class Delimited(Table):
     def _blocks(self) -> Iterator[tuple[bytes, bool]]:
         """The text below the header, cut between rows, and whether each block is the last."""
         held, skip = b"", self.skipped
-        for block in self.text.blocks(BLOCK_BYTES):
+        for block in self.text.blocks(min(max(self.text.source.size // 8, 4 << 20), BLOCK_BYTES)):
             start = 0
             while skip and start < len(block):
                 start, skip = block.index(b"\n", start) + 1, skip - 1

@@ -45,7 +45,7 @@ class Places:
         return f" ({counted(more, f'more {self.unit}')}{tail})" if more else ""
 
     def __call__(self, rows: Ints) -> str:
-        return self.first(rows.min()) + self.others(rows)
+        return self.first(int(rows.min())) + self.others(rows)
 
 
 class Rows:

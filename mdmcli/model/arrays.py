@@ -9,7 +9,7 @@ import numpy as np
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
-Floats: TypeAlias = "NDArray[np.floating[Any]]"
+Floats: TypeAlias = "NDArray[np.float64]"
 Ints: TypeAlias = "NDArray[np.signedinteger[Any]]"
 Bools: TypeAlias = "NDArray[np.bool_]"
 
@@ -63,7 +63,7 @@ def later_within(values: NDArray[Any], first: Bools) -> Floats:
 def cumprod_within(factors: Floats, first: Bools) -> Floats:
     """Cumulative products of non-negative factors that start again at each item marked `first`."""
     if not first[1:].any():
-        return np.cumprod(factors)
+        return factors.cumprod()
     zero = factors <= 0
     products = np.exp(cumsum_within(np.log(np.where(zero, 1.0, factors)), first))
     return np.where(cumsum_within(zero, first) > 0, 0.0, products)
