@@ -25,7 +25,9 @@ _FEWEST_COLUMNS = 25
 def seconds_for(chain: Chain, times: int, hazards: bool = False) -> float:
     """A rough forecast of the work for this many times."""
     stays, steps, size = len(chain.tally.episodes), len(chain.moves.row), chain.space.size
-    return 1.5e-8 * times * (chain.space.kinds * (stays + steps) if hazards else size * (stays + steps * size / 4))
+    return times * (
+        1e-8 * chain.space.kinds * (stays + steps) if hazards else 3.5e-8 * size * (stays + steps * size / 4)
+    )
 
 
 class _Units:
