@@ -16,9 +16,9 @@ from mdmcli.analyses.tables import Limits, Schedule
 from mdmcli.analyses.verdicts import counts_table, verdict_row, verdict_sections
 from mdmcli.analyses.window import Window
 from mdmcli.estimators.rank_tests import end_to_end, gray, log_rank
+from mdmcli.inputs.cells import as_number
 from mdmcli.inputs.context import Data
 from mdmcli.inputs.episodes import read_episodes
-from mdmcli.inputs.labels import as_number
 from mdmcli.model.arrays import Floats, Ints
 from mdmcli.model.choices import METHODS, QUANTITIES, choose, forbid
 from mdmcli.model.episodes import Episodes

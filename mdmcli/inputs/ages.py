@@ -7,8 +7,8 @@ import re
 
 import numpy as np
 
-from mdmcli.inputs.cells import MISSING_NUMBER, distinct
-from mdmcli.inputs.labels import TOTALS, as_number
+from mdmcli.inputs.cells import MISSING_NUMBER, as_number, distinct
+from mdmcli.inputs.labels import TOTALS
 from mdmcli.inputs.numbers import parse_numbers
 from mdmcli.inputs.rows import Rows
 from mdmcli.model.arrays import Bools, Floats

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 
 import numpy as np
@@ -23,6 +24,15 @@ def as_text(values: pl.Series) -> pl.Series:
 def plain(text: str) -> str:
     """A label without outer spaces, in which `1.0` is `1`."""
     return re.sub(_WHOLE, r"\1\2", text.strip())
+
+
+def as_number(text: str) -> float:
+    """NaN unless the text is a finite number, with either decimal mark."""
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        return math.nan
+    return value if math.isfinite(value) and "_" not in text else math.nan
 
 
 def plain_texts(values: pl.Series) -> pl.Series:

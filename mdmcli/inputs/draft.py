@@ -8,12 +8,11 @@ import re
 import numpy as np
 import polars as pl
 
-from mdmcli.inputs.cells import MISSING, plain_texts
+from mdmcli.inputs.cells import MISSING, as_number, plain_texts
 from mdmcli.inputs.context import Context
 from mdmcli.inputs.dates import holds_dates, read_dates
 from mdmcli.inputs.doubts import ENTRY_LIKE
 from mdmcli.inputs.gather import gather
-from mdmcli.inputs.labels import as_number
 from mdmcli.inputs.rows import Rows
 from mdmcli.inputs.table import Table
 from mdmcli.model.errors import DataError

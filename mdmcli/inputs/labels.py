@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from mdmcli.inputs.cells import MISSING, distinct, plain, plain_texts
+from mdmcli.inputs.cells import MISSING, MISSING_NUMBER, as_number, distinct, plain, plain_texts
 from mdmcli.inputs.rows import Rows
 from mdmcli.model.arrays import Bools, Ints, changes, last_marked
 from mdmcli.model.groups import Groups
@@ -20,15 +20,6 @@ BLANK, UNKNOWN, TOTAL = -2, -3, -4
 DEFAULT_CENSORED = ("0", "cens", "censored")
 TOTALS = re.compile(r"(grand |sub)?totals?\b.*|sum|all|all (ages|causes|states|deaths)|i alt|ialt|insgesamt|gesamt")
 STATUSES: dict[str | float, int] = {0: 0, "false": 0, "no": 0, 1: 1, "true": 1, "yes": 1}
-
-
-def as_number(text: str) -> float:
-    """NaN unless the text is a finite number, with either decimal mark."""
-    try:
-        value = float(text.replace(",", "."))
-    except ValueError:
-        return math.nan
-    return value if math.isfinite(value) and "_" not in text else math.nan
 
 
 class Vocabulary:
@@ -125,12 +116,19 @@ def read_groups(rows: Rows, columns: Sequence[int]) -> Groups:
         missing = np.array([text in MISSING and text not in named for text in texts])
         rows.require(missing[cell], column)
         values = sorted({plain(text) for text, absent in zip(texts, missing) if not absent}) or [""]
-        if not any(math.isnan(as_number(value)) for value in values):
+        words = dict.fromkeys(value for value in values if math.isnan(as_number(value)))
+        if not words:
             values.sort(key=as_number)
-        if len({fold(value) for value in values}) < len(values):
+        elif 2 * len(words) < len(values) and (
+            odd := [word for word in words if word.upper() in MISSING_NUMBER or word[0] == "#"]
+        ):
             rows.notes.warn(
-                f"{rows.table.name}: {rows.heading(column)} has values that differ only in letter case, and make "
-                f"separate groups: {listed(map(quoted, values))}."
+                f"{rows.table.name}: {quoted(odd[0])} in {rows.heading(column)} is no number, and makes a group."
+            )
+        if len({fold(value) if value in words else as_number(value) for value in values}) < len(values):
+            rows.notes.warn(
+                f"{rows.table.name}: {rows.heading(column)} has values that differ only in letter case or in how a "
+                f"number is written, and make separate groups: {listed(map(quoted, values))}."
             )
         place = {value: at for at, value in enumerate(values)}
         labels = [rows.table.value_labels(column).get(value, value) for value in values]

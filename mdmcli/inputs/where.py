@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import polars as pl
 
-from mdmcli.inputs.cells import plain, plain_texts
+from mdmcli.inputs.cells import as_number, plain, plain_texts
 from mdmcli.inputs.table import Table
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.notes import Notes
@@ -40,7 +42,7 @@ def parse_where(given: str | Iterable[str] | Mapping[str, object] | None) -> tup
 
 
 class Filter:
-    """One column's conditions. Batches pass in any letter case; `settle` then prefers an exact match."""
+    """One column's conditions. Batches pass on any likely match; `settle` then decides, with all values in view."""
 
     def __init__(self, table: Table, column: int, values: Sequence[str]) -> None:
         self.table, self.column, self.values = table, column, values
@@ -55,6 +57,9 @@ class Filter:
         texts = plain_texts(raw)
         self.seen.update(texts.head(50))
         matches = texts.str.normalize().str.to_lowercase().str.replace_all("ß", "ss").is_in(self.wanted)
+        matches |= (
+            texts.cast(pl.Float64, strict=False).is_in([as_number(text) for text in self.wanted]).fill_null(False)
+        )
         return batch.filter(cells.is_in(raw.filter(matches).implode(), nulls_equal=True))
 
     def settle(self, frame: pl.DataFrame, notes: Notes) -> pl.DataFrame:
@@ -67,18 +72,29 @@ class Filter:
                 kept += matches
                 if not matches and found:
                     notes.warn(f"--where: no row that is kept of {self.table.name} has {name}={part.strip()}.")
-        for text in found:
-            if text not in kept and fold(text) in map(fold, kept):
-                notes.warn(
-                    f"--where: rows with {quoted(text)} in {quoted(name)} are left out: the letter case differs."
-                )
+        spelt = {_letters(text) for text in kept} - {""}
+        near = [text for text in sorted(self.seen | set(found)) if text not in kept and _letters(text) in spelt]
+        if near:
+            notes.warn(
+                f"--where: rows with {listed(map(quoted, near))} in {quoted(name)} nearly match, but are left out."
+            )
+        if len({fold(text) for text in kept}) < len(set(kept)):
+            notes.remark(
+                f"--where: {listed(map(quoted, sorted(set(kept))))} are all kept, as letter case does not count."
+            )
         return frame.filter(texts.is_in(kept))
 
     def _matches(self, value: str, found: list[str]) -> list[str]:
         names = {text: (text, self.labels.get(text, text)) for text in found}
         near = {fold(plain(value)), fold(plain(value).replace(".", ","))}
-        exact = [text for text in found if plain(value) in names[text]]
-        return exact or [text for text in found if near & set(map(fold, names[text]))]
+        matches = [text for text in found if near & set(map(fold, names[text]))]
+        return matches or [text for text in found if "," not in value and as_number(text) == as_number(value)]
+
+
+def _letters(text: str) -> str:
+    """What is left of a label without its decoration. Signs and points stay in a number, where they count."""
+    text = fold(unicodedata.normalize("NFKC", text))
+    return repr(number) if (number := as_number(text)) == number else re.sub(r"[\s.*_'\"`]", "", text)
 
 
 def make_filters(table: Table, conditions: Sequence[Condition], notes: Notes, shared: bool) -> list[Filter]:

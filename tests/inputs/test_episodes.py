@@ -109,10 +109,23 @@ class TestGroups:
 
     @pytest.mark.parametrize(
         ("where", "times"),
-        [("arm=9", [2, 3]), ("arm=2,10", [1, 4]), ("arm=9,state=Y", [3]), (["state=x", "state=y"], [1, 3, 4])],
+        [("arm=9", [2, 3]), ("arm=2,10", [1, 4]), ("arm=9,state=Y", [3]), (["state=x", "state=y"], [1, 2, 3, 4])],
     )
     def test_where(self, where, times):
         close(values(mdmcli.estimate(self.DATA, RISKS, where=where), "time", state="a"), times)
+
+    def test_where_reads_numbers_and_tells_of_near_misses(self):
+        close(
+            values(mdmcli.estimate(frame("time,to,k 1,a,1E+00 2,a,0E+00"), RISKS, where="k=1"), "time", state="a"), [1]
+        )
+        assert '"OS." in "k" nearly match' in said(
+            mdmcli.estimate(frame("time,to,k 1,a,OS 2,a,OS."), RISKS, where="k=OS")
+        )
+        assert not mdmcli.estimate(frame("time,to,k 1,a,ER+ 2,a,ER-"), RISKS, where="k=ER+").notes
+
+    @pytest.mark.parametrize(("stray", "words"), [("#DIV/0!", "is no number"), ("2.50", "how a number is written")])
+    def test_a_stray_value_among_numbers_is_told(self, stray, words):
+        assert words in said(mdmcli.estimate(frame(f"time,to,k 1,a,1 2,a,2.5 3,a,{stray}"), RISKS, by="k"))
 
     def test_where_lists_the_values(self):
         with pytest.raises(mdmcli.DataError, match='no row matches.*"10", "2", "9"'):
