@@ -17,14 +17,16 @@ from mdmcli.analyses.window import Window
 from mdmcli.estimators.case_control import Controls, Study, rate_ratio
 from mdmcli.estimators.scores import Scores
 from mdmcli.inputs.context import Data
-from mdmcli.model.arrays import Floats
-from mdmcli.model.choices import QUANTITIES, choose, forbid
+from mdmcli.model.arrays import Bools, Floats, running
+from mdmcli.model.choices import QUANTITIES, TIES, choose, forbid
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.times import Times, count_until
 from mdmcli.model.words import listed, number
 
+_FEW_MISSED = 0.02
+"""Controls who are too young for no more than this share of the onsets hardly change the prevalence."""
 _TITLES = {
     "relative": "relative cumulative forces of morbidity",
     "absolute": "cumulative forces of morbidity",
@@ -46,6 +48,7 @@ def case_control(
     compare: Names = None,
     strata: Names = None,
     weights: str = "logrank",
+    ties: str = "half",
     at: Times = None,
     start: float | None = None,
     end: float | None = None,
@@ -75,7 +78,13 @@ def case_control(
         )
     if disease_prevalence is not None and not 0 < disease_prevalence <= 1:
         raise UsageError(f"--disease-prevalence must be above 0 and at most 1, not {number(disease_prevalence)}.")
-    studies = Studies(job, Window(job, start, end), choose("--design", design, list(DESIGNS)), as_names(strata))
+    studies = Studies(
+        job,
+        Window(job, start, end),
+        choose("--design", design, list(DESIGNS)),
+        as_names(strata),
+        choose("--ties", ties, TIES),
+    )
     compared, limits, schedule = (
         _compared(studies, as_names(compare), curves),
         Limits(level, ci, "log"),
@@ -216,13 +225,32 @@ class _Group:
             blanked(self.limits.columns(scale * estimate, se), outside),
         )
 
+    def _note_young_controls(self, controls: Controls, diseased: Bools) -> None:
+        """Controls who were not followed to the cases' ages have had less time to fall ill."""
+        episodes, cases = controls.episodes, self.cases
+        followed = episodes.times[episodes.exit[episodes.last][~diseased]]
+        if not len(followed):
+            return
+        onset = self.studies.onsets(cases)
+        order = np.argsort(cases.exit[onset])
+        ages, so_far = cases.times[cases.exit[onset][order]], running(cases.frequency[onset][order])
+        missed = so_far[-1] - so_far[count_until(ages, followed)]
+        if missed.min() > 0 or np.average(missed, weights=controls.count[~diseased]) > _FEW_MISSED * so_far[-1]:
+            self.job.notes.warn(
+                f"Cases have onsets up to {number(ages[-1])}, but the follow-up of controls ends as early as "
+                f"{number(followed.min())}. So the controls' share with the disease is lower than its prevalence "
+                "at the cases' age, and the curves are too low in proportion. Give --disease-prevalence.",
+                "young controls",
+            )
+
     def _own_prevalence(self, done: np.ndarray) -> tuple[float, float, Floats]:
         """The controls' share with the disease, its variance, and its covariance with the curves."""
         controls = self.pooled.population
         if isinstance(controls, Controls):
             episodes = controls.episodes
-            diseased = episodes.of_people(episodes.last & self.studies.diseased[episodes.outcome])
-            if share := float(controls.count[diseased & episodes.first].sum() / controls.size):
+            diseased = self.studies.diseased[episodes.outcome[episodes.last]]
+            if share := float(controls.count[diseased].sum() / controls.size):
+                self._note_young_controls(controls, diseased)
                 self.job.notes.remark(
                     f"The prevalence of the disease is that among the controls, {share:.4g}.", "prevalence"
                 )

@@ -90,7 +90,7 @@ class _Summaries:
     def read(self, table: Table, kind: str) -> pl.DataFrame:
         job, context = self.job, self.job.context
         if kind == "episodes":
-            episodes = read_episodes(context, table, keep_absorbed="diseased" in job.spec.sets)
+            episodes = read_episodes(context, table, keep_absorbed="diseased" in job.spec.sets).without_waiting()
             return job.table(episodes.groups.columns, episodes.split(), self._episodes)
         if kind == "moves":
             dated = read_moves(context, table)

@@ -123,7 +123,7 @@ def _of_episodes(job: Job, episodes: Episodes) -> Followed | None:
     moved = (episodes.target != NO_MOVE) & ~dead[outcome]
     ends = episodes.closes | episodes.last | dead[outcome]
     stays = moved & ~space.transient[outcome]  # no row can follow a move into a living state that is never left
-    if (cut := ends & moved & ~stays).any():
+    if (cut := (ends | np.roll(episodes.waiting, -1)) & moved & ~stays).any():
         job.notes.warn(
             f"{episodes.locate(episodes.row[cut])}: "
             f"the history ends with a move to {quoted(space.states[outcome[cut][0]])}, "

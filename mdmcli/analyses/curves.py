@@ -7,17 +7,21 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from mdmcli.analyses.coarse_times import note_coarse_hazards, note_coarse_lengths
 from mdmcli.analyses.job import Job
 from mdmcli.analyses.tables import MOST_SECONDS, Limits, Schedule, blanked, refuse_slow, thinned, tidy
+from mdmcli.analyses.thin_ends import trusted_stretch
 from mdmcli.analyses.window import Window
 from mdmcli.estimators import bands, robust
 from mdmcli.estimators.chain import Chain
 from mdmcli.estimators.hazard import cumulative_hazards
 from mdmcli.estimators.probability import state_curves, time_covariances
+from mdmcli.estimators.risk_sets import ENOUGH_AT_RISK, Stretch
 from mdmcli.estimators.tails import supremum_quantile
-from mdmcli.model.arrays import Bools, Floats, divide
+from mdmcli.model.arrays import Bools, Floats, Ints, divide
 from mdmcli.model.episodes import Episodes
-from mdmcli.model.times import distinct, just_after
+from mdmcli.model.times import distinct, just_after, just_before
+from mdmcli.model.words import listed, number, quoted
 
 
 @dataclass(frozen=True)
@@ -47,13 +51,14 @@ class Curves:
 
     def _times(self, chain: Chain) -> Floats:
         window, last = self.window, self.window.last(chain.tally.episodes)
+        whole = chain if chain.kept.all() else Chain(chain.tally, chain.start)  # `crude` steps at every move
         slow = self.variance == "robust" or self.constant or not chain.kept.all() and self.quantity == "time-in-state"
         if self.for_plot:
             between = np.linspace(chain.start.time, last, 100 * (self.constant or self.quantity == "time-in-state"))
             return thinned(
-                distinct(np.append(window.event_times(chain), between)), chain.start.time, last, 200 if slow else 2000
+                distinct(np.append(window.event_times(whole), between)), chain.start.time, last, 200 if slow else 2000
             )
-        times = self.schedule.times(lambda: window.event_times(chain), last)
+        times = self.schedule.times(lambda: window.event_times(whole), last)
         if self.schedule.given is None:
             if self.quantity == "time-in-state" and window.end is not None:
                 times = distinct(np.append(times, window.end))
@@ -67,19 +72,20 @@ class Curves:
         space, tally = chain.space, chain.tally
         estimate, se = cumulative_hazards(chain, within, self.variance)
         se = self.window.if_replicated(chain, se)
-        values = self.limits.columns(estimate, se)
-        if self.band and self.variance == "robust":
-            values |= self._band(chain, values)
-        elif self.band:
-            end = np.array([self.window.last(tally.episodes)])
-            half = supremum_quantile(self.limits.level) * cumulative_hazards(chain, end, self.variance)[1]
-            values |= {"band_lower": np.maximum(estimate - half, 0), "band_upper": estimate + half}
+        df = self.window.degrees_of_freedom(chain)
+        values = self.limits.columns(estimate, se, df=df)
+        note_coarse_hazards(self.job.notes, chain, within[-1], se[-1])
+        if self.band:
+            values |= self._band(chain, within, values, df)
         unseen = tally.at_risk[:, chain.start.row + 1 :].sum(axis=1)[space.sources] == 0
         if unseen.any():
             names = ", ".join(dict.fromkeys(space.names(space.sources[unseen])))
             self.job.notes.remark(
                 f"Nobody is ever at risk in {names}: a hazard of 0 says nothing there.", "unused states"
             )
+        self._note_no_events(
+            [space.label(kind) for kind in np.flatnonzero((estimate[-1] == 0) & ~unseen).tolist()], within[-1]
+        )
         counts = {
             "at_risk": tally.at_risk_at(times)[:, space.sources],
             "events": chain.moves.between(chain.rows_at(within), space.kinds),
@@ -98,18 +104,46 @@ class Curves:
             if np.isnan(more["efficiency"][:, self._shown(chain)]).any():
                 self.job.notes.remark("The efficiency is blank where the nonparametric estimate has no variance.")
         most = (within - chain.start.time)[:, None] if area else 1.0
-        values = self.limits.columns(np.minimum(estimate, most), se, most)
+        df = self.window.degrees_of_freedom(chain)
+        values = self.limits.columns(np.minimum(estimate, most), se, most, df)
         if self.band:
-            values |= self._band(chain, values)
+            values |= self._band(chain, within, values, df)
         if not chain.kept.all():
             more |= self._against_crude(chain, within, estimate, area)
         values = (
             blanked(values, outside) | ({} if area else self._counts(chain, times, within)) | blanked(more, outside)
         )
         shown = self._shown(chain)
+        if area or self.constant:
+            note_coarse_lengths(self.job.notes, chain, within[-1])
+        if not area:
+            self._note_no_events(
+                chain.space.names(shown & (estimate[-1] == 0) & self._never_entered(chain, within[-1])), within[-1]
+            )
         return tidy(
             {"time": times}, {"state": chain.space.names(shown)}, {name: one[:, shown] for name, one in values.items()}
         )
+
+    @staticmethod
+    def _never_entered(chain: Chain, time: float) -> Bools:
+        """The states to which a kept transition leads, but no move has by this time."""
+        space, moves = chain.space, chain.moves.within(0, int(chain.tally.row_at(time)))
+        moved = np.bincount(moves.kind, minlength=space.kinds) > 0
+        states = np.arange(space.size)
+        return (
+            np.isin(states, space.targets[chain.kept])
+            & ~np.isin(states, space.targets[moved])
+            & (chain.start.shares == 0)
+        )
+
+    def _note_no_events(self, names: list[str], time: float) -> None:
+        if names:
+            self.job.notes.remark(
+                f"Up to {time:.6g} no event is seen for {listed(map(quoted, names))}. The estimate and both "
+                "limits are then 0, which does not show that the risk is. For an exact upper limit of "
+                "the rate, use `estimate --quantity rate`.",
+                "missing events",
+            )
 
     @staticmethod
     def _shown(chain: Chain) -> Bools:
@@ -162,18 +196,67 @@ class Curves:
             "censored": chain.tally.censored_between(chain.start.row, rows),
         }
 
-    def _band(self, chain: Chain, values: dict[str, Floats]) -> dict[str, Floats]:
-        """Never inside the pointwise limits."""
-        events, shares = self.window.event_times(chain), self.quantity != "hazard"
-        lower, upper = values["lower"], values["upper"]
-        if len(events):
-            grid = bands.grid_of(len(events))
-            covariances = (
-                time_covariances(chain, events[grid], self.variance)
-                if shares
-                else robust.hazard_covariances(chain, events[grid])
-            )
-            critical, floor = np.array([bands.critical_value(one, grid, self.limits.level) for one in covariances]).T
-            low, high = bands.band(values["estimate"], values["se"], critical, floor, shares)
-            lower, upper = np.minimum(lower, low), np.maximum(upper, high)
+    def _band(self, chain: Chain, times: Floats, values: dict[str, Floats], df: float) -> dict[str, Floats]:
+        """A hazard's band runs while its own state has enough at risk; the others, while all states have."""
+        space = chain.space
+        lower, upper = np.full((2, *values["estimate"].shape), np.nan)
+        if self.quantity == "hazard":
+            parts = [(np.array([state]), space.sources == state) for state in np.unique(space.sources)]
+        else:
+            parts = [(np.flatnonzero(chain.transient), np.ones(space.size, bool))]
+        for states, columns in parts:
+            name = "The band" if len(parts) == 1 else f"The band for moves from {quoted(space.states[states[0]])}"
+            stretch = self._band_stretch(chain, states, name)
+            low, high = self._band_within(chain, values, stretch, df)
+            inside = (times >= just_before(stretch.start)) & (times <= just_after(stretch.end))
+            cells = inside[:, None] & columns
+            lower[cells], upper[cells] = low[cells], high[cells]
         return {"band_lower": lower, "band_upper": upper}
+
+    def _band_stretch(self, chain: Chain, states: Ints, name: str) -> Stretch:
+        episodes, notes = chain.tally.episodes, self.job.notes
+        stretch = trusted_stretch(self.window, chain, states, name)
+        late = episodes.opens & (chain.tally.entry > chain.start.row) & np.isin(episodes.source, states)
+        if not late.any():  # a state that only fills from the others has no thin start to leave out
+            stretch = stretch._replace(start=chain.start.time)
+        text = f"{name} holds from {stretch.start:.6g} to {stretch.end:.6g}"
+        if not notes.group:
+            self.job.facts.append(f"{text}.")
+        if stretch.start > chain.start.time and stretch.first_at_risk < ENOUGH_AT_RISK:
+            notes.warn(
+                f"{text}, but the curve carries along what happened earlier, among as few as "
+                f"{number(stretch.first_at_risk)} at risk. So it may miss the truth more often than "
+                f"its level says. Give --start {number(stretch.start)}.",
+                "thin starts",
+            )
+        elif stretch.start > chain.start.time or stretch.end < self.window.last(episodes):
+            notes.remark(
+                f"{text}, while enough are at risk, and is blank at other times. "
+                "To choose the times yourself, give --start and --end.",
+                "the ends of bands",
+            )
+        return stretch
+
+    def _band_within(
+        self, chain: Chain, values: dict[str, Floats], stretch: Stretch, df: float
+    ) -> tuple[Floats, Floats]:
+        estimate, shares = values["estimate"], self.quantity != "hazard"
+        if not shares and self.variance != "robust":
+            half = (
+                supremum_quantile(self.limits.level)
+                * cumulative_hazards(chain, np.array([stretch.end]), self.variance)[1]
+            )
+            return np.maximum(estimate - half, 0), estimate + half
+        events = self.window.event_times(chain)
+        events = events[(events >= just_before(stretch.start)) & (events <= just_after(stretch.end))]
+        if not len(events):
+            return values["lower"], values["upper"]
+        grid = bands.grid_of(len(events))
+        covariances = (
+            time_covariances(chain, events[grid], self.variance)
+            if shares
+            else robust.hazard_covariances(chain, events[grid])
+        )
+        critical, floor = np.array([bands.critical_value(one, grid, self.limits.level, df) for one in covariances]).T
+        low, high = bands.band(estimate, values["se"], critical, floor, shares)
+        return np.minimum(values["lower"], low), np.maximum(values["upper"], high)  # never inside the limits

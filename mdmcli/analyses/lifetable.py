@@ -11,19 +11,23 @@ from mdmcli.analyses.job import Common, Job, Names, SpecLike, as_names
 from mdmcli.analyses.settings import covered, kept_transitions, starting_shares
 from mdmcli.analyses.tables import Limits, Schedule, tidy
 from mdmcli.estimators.lifetable import Endless, LifeTable
+from mdmcli.estimators.tails import normal_quantile
 from mdmcli.inputs.context import Data
 from mdmcli.inputs.counts import read_counts
 from mdmcli.inputs.initial import Initial
-from mdmcli.model.arrays import Bools, Floats, divide, sum_by
+from mdmcli.model.arrays import Bools, Floats, Ints, divide, sum_by
 from mdmcli.model.choices import QUANTITIES, choose
 from mdmcli.model.counts import Counts
 from mdmcli.model.errors import DataError
+from mdmcli.model.groups import Grouped
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.times import Times, check_window, count_until, distinct
-from mdmcli.model.words import number, quoted
+from mdmcli.model.words import counted, number, quoted
 
 RADIX = 100_000
 TOTAL = "(total)"
+_WIDER, _MUCH_WIDER = 1.1, 2.0
+"""If allowing for empty cells would widen some limits by these factors, that draws a remark, or a warning."""
 
 
 def lifetable(
@@ -54,12 +58,24 @@ def lifetable(
     maker = _Maker(job, Schedule(job, at), limits, expectancy, kept, start, end)
 
     def tables(for_plot: bool) -> pl.DataFrame:
-        return job.table(
-            data.columns,
-            data.parts.items(),
-            lambda one: maker.table(one, starts.matching(data.columns, job.key), for_plot),
-        )
+        failures = []
 
+        def of_group(counts: Counts) -> pl.DataFrame:
+            shares = starts.matching(data.columns, job.key)
+            try:
+                return maker.table(counts, shares, for_plot)
+            except DataError as failure:
+                failures.append(failure)
+                if len(failures) == len(data.parts):
+                    raise DataError(job.notes.in_group(str(failure))) from None
+                job.notes.warn(f"The table is blank. {failure}", "groups with no answer")
+                return maker.blank(counts)
+
+        frames = job.each(data.columns, data.parts.items(), of_group)
+        widest = max(frames.values(), key=lambda frame: frame.width).clear()
+        return job.stacked(data.columns, {key: pl.concat([widest, one], how="diagonal") for key, one in frames.items()})
+
+    _note_closed_groups(job, data, end if expectancy else -np.inf)
     table, sections = tables(False), []
     if next(iter(data.parts.values())).rate_variance is None:
         job.notes.remark("Rates alone give no standard errors: those need `count` and `exposure`.")
@@ -68,8 +84,9 @@ def lifetable(
     if "q" in table.columns and "e" not in job.by:
         classic = table.filter(pl.col("state") == TOTAL).rename({"estimate": "e"})
         columns = [*job.by, "time", "m", "q", "l", "d", "L", "e", "se", "lower", "upper", "gained"]
-        classic = classic.select(name for name in columns if name in classic.columns and classic[name].count())
-        sections = [("", classic.with_columns(pl.col("l", "d", "L").round()))]
+        classic = classic.with_columns(pl.col("l", "d", "L").round())
+        filled = [column.name for column in classic if column.count() or column.name == "e"]
+        sections = [("", classic.select(name for name in columns if name in filled))]
 
     def chart() -> Chart:
         drawn = tables(True)
@@ -81,6 +98,25 @@ def lifetable(
 
     title = "life table: expected time to come in each state" if expectancy else "life table: state probabilities"
     return job.result("life table" if sections else title, table, chart=chart, sections=sections)
+
+
+def _note_closed_groups(job: Job, data: Grouped[Counts], end: float | None) -> None:
+    """A group without the open interval of the others has expectancies that cannot be set beside theirs."""
+    if not any(np.isinf(counts.edges[-1]) for counts in data.parts.values()):
+        return
+
+    def note(counts: Counts) -> bool:
+        last = counts.edges[-1]
+        if end is None and np.isfinite(last):
+            job.notes.warn(
+                f"The rates end at {number(last)} ({counts.locate(len(counts) - 1)}), but other groups have "
+                "an open last interval. This group's expectancies leave out all later time, and are too low "
+                f"beside theirs. Add its missing rows, or close every table with --end {number(last)}.",
+                "missing open intervals",
+            )
+        return True
+
+    job.each(data.columns, data.parts.items(), note)
 
 
 class _Maker:
@@ -99,7 +135,7 @@ class _Maker:
         self.living = ~job.spec.members("dead") if job.spec.sets.get("dead") else job.space.transient
 
     def table(self, counts: Counts, shares: Floats, for_plot: bool) -> pl.DataFrame:
-        first, last = covered(self.job, counts, self.start, self.end)
+        first, last = covered(counts, self.start, self.end)
         edges = np.unique(np.clip(counts.edges, first, last))
         times = edges[:-1] if self.expectancy else edges[np.isfinite(edges)]
         if for_plot:
@@ -124,8 +160,52 @@ class _Maker:
         if self.expectancy and self.living.sum() == 1:
             values |= self._classic(table, cuts, edges)
         values = {name: np.where(outside[:, None], np.nan, array[row]) for name, array in values.items()}
-        states = [*self.space.names(self.living), TOTAL] if self.expectancy else list(self.space.states)
-        return tidy({"time": times}, {"state": states}, values)
+        if not for_plot:
+            self._note_empty_cells(counts, cuts, shares, row[~outside], se)
+        return tidy({"time": times}, {"state": self.states}, values)
+
+    @property
+    def states(self) -> list[str]:
+        return [*self.space.names(self.living), TOTAL] if self.expectancy else list(self.space.states)
+
+    def blank(self, counts: Counts) -> pl.DataFrame:
+        """The rows of a group that has no answer."""
+        times = counts.edges[:-1] if self.schedule.given is None else self.schedule.given
+        return tidy({"time": times}, {"state": self.states}, {})
+
+    def _note_empty_cells(self, counts: Counts, cuts: Floats, shares: Floats, rows: Ints, se: Floats) -> None:
+        """A cell with no events adds no variance, though its true rate may be as high as its exact upper limit."""
+        if counts.exposure is None or counts.count is None or not len(rows):
+            return
+        empty = (counts.count == 0) & (counts.exposure > 0) & self.kept
+        if not empty.any():
+            return
+        level = self.limits.level
+        upper = divide(-np.log((1 - level) / 2), counts.exposure)
+        hidden = np.where(empty, (upper / normal_quantile(level)) ** 2, 0)
+        table = LifeTable(self.space, cuts, counts.interval_at(cuts[:-1]), counts.rate * self.kept, hidden, shares)
+        unseen_se = (table.expectancies(self.living) if self.expectancy else table.probabilities())[1][rows]
+        last = rows.max()
+        widening = divide(np.hypot(se[rows], unseen_se), se[rows], np.inf)
+        widening[~(unseen_se > 1e-9)] = 1
+        if not self.expectancy:  # early in a table, a cause that has not struck yet is no surprise
+            widening[rows < last] = np.minimum(widening[rows < last], _MUCH_WIDER)
+        at, state = np.unravel_index(widening.argmax(), widening.shape)
+        factor = widening[at, state]
+        if factor <= _WIDER:
+            return
+        interval, kind = np.argwhere(empty)[0]
+        effect = "have no width, though they should" if np.isinf(factor) else "would be clearly wider"
+        text = (
+            f"{counted(empty.sum(), 'cell')} of the table {'has' if empty.sum() == 1 else 'have'} no events, such as "
+            f"{self.space.label(kind)} in {counts.span(interval)}. Such cells add no variance, so the limits are too "
+            f"narrow: allowing for them, those of {quoted(self.states[state])} at {number(cuts[rows[at]])} {effect}. "
+            "Join intervals, years or causes until few cells are empty."
+        )
+        if factor > _MUCH_WIDER:
+            self.job.notes.warn(text, "empty cells")
+        else:
+            self.job.notes.remark(text, "empty cells of less weight")
 
     @staticmethod
     def _span(counts: Counts) -> float:
@@ -142,7 +222,7 @@ class _Maker:
             return table, *(table.expectancies(self.living) if self.expectancy else table.probabilities())
         except Endless as failure:
             raise DataError(
-                f"{counts.locate(len(counts) - 1)}: {self.job.notes.in_group('in the open interval')} nobody in "
+                f"{counts.locate(len(counts) - 1)}: in the open interval nobody in "
                 f"{quoted(self.space.states[failure.args[0]])} ever dies, so the expectancy has no end.\n"
                 "Join the last intervals so that the open one has deaths, or stop the table with --end."
             ) from None

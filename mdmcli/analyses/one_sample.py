@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import polars as pl
 
+from mdmcli.analyses.coarse_times import note_coarse_point, note_coarse_lengths, note_coarse_supremum
 from mdmcli.analyses.job import Job
 from mdmcli.analyses.tables import Limits, thinned, tidy
+from mdmcli.analyses.thin_ends import trusted_stretch
 from mdmcli.analyses.verdicts import verdict_row
 from mdmcli.analyses.window import Window
 from mdmcli.estimators.chain import Chain
@@ -113,13 +116,27 @@ def one_sample(
         )
 
     def sample_of(chain: Chain, kind: int) -> OneSample:
-        return OneSample(chain, kind, window.last(chain.tally.episodes))
+        if null.method != "ks":
+            return OneSample(chain, kind, window.last(chain.tally.episodes))
+        stretch = trusted_stretch(window, chain, space.sources[[kind]], f"The test of {space.label(kind)}")
+        if stretch.start > chain.start.time:
+            chain = Chain(
+                chain.tally, replace(chain.start, time=stretch.start, row=int(chain.tally.row_at(stretch.start)))
+            )
+        return OneSample(chain, kind, stretch.end)
 
     def against_rates(chain: Chain, kind: int) -> pl.DataFrame:
         sample = sample_of(chain, kind)
         reference = null.cumulative(sample, kind, columns)
         more = {"observed": sample.observed, "expected": sample.expected(reference)}
         if null.method == "ks":
+            more |= {"start": sample.start, "end": sample.end}
+            if (sample.start, sample.end) != (chain.start.time, window.last(chain.tally.episodes)):
+                job.facts.append(
+                    "The test runs from `start` to `end`, while enough are at risk. "
+                    "To choose the times yourself, give --start and --end."
+                )
+            note_coarse_supremum(job.notes, sample, space.label(kind))
             return verdict_row(
                 job,
                 np.array([kind]),
@@ -128,6 +145,7 @@ def one_sample(
                 f"{space.label(kind)} never occurs",
                 **more,
             )
+        note_coarse_lengths(job.notes, chain, sample.end, [kind])
         lower, upper = poisson_limits(np.array(sample.observed), np.array(more["expected"]), null.limits.level)
         more |= {"ratio": sample.observed / (more["expected"] or np.nan), "lower": float(lower), "upper": float(upper)}
         return verdict_row(
@@ -146,12 +164,11 @@ def one_sample(
         )
 
     def curve(chain: Chain, kind: int) -> pl.DataFrame:
-        last = window.last(chain.tally.episodes)
-        times = thinned(
-            np.append(window.event_times(chain), np.linspace(chain.start.time, last, 200)), chain.start.time, last, 2000
-        )
-        estimate, se = (part[:, [kind]] for part in cumulative_hazards(chain, times, "aalen"))
-        values, sample = null.limits.columns(estimate, se), sample_of(chain, kind)
+        sample = sample_of(chain, kind)
+        events = np.clip(window.event_times(chain), sample.start, sample.end)
+        times = thinned(np.append(events, np.linspace(sample.start, sample.end, 200)), sample.start, sample.end, 2000)
+        estimate, se = (part[:, [kind]] for part in cumulative_hazards(sample.chain, times, "aalen"))
+        values = null.limits.columns(estimate, se)
         if null.method == "point":
             values["reference"] = np.full_like(se, -np.log(null.survival) if null.survival else null.hazard)
         else:
@@ -197,5 +214,6 @@ def _point(job: Job, chain: Chain, kind: int, time: float, null: Null) -> pl.Dat
             sample.survival_test(null.survival),
         )
         estimate, se = sample.survival, sample.survival * sample.se
+    note_coarse_point(job.notes, sample, kind, survival=null.survival is not None)
     reason = f"the estimate for {job.space.label(kind)} has no variance"
     return verdict_row(job, np.array([kind]), f"the {claim}", verdict, reason, time=time, estimate=estimate, se=se)

@@ -46,7 +46,7 @@ def starting_shares(job: Job, from_state: str | None, initial: Initial | None) -
     return Grouped("", (), {(): np.eye(job.space.size)[state]})
 
 
-def covered(job: Job, counts: Counts, start: float | None, end: float | None) -> tuple[float, float]:
+def covered(counts: Counts, start: float | None, end: float | None) -> tuple[float, float]:
     """The window, which the rates must cover."""
     first, last = float(counts.edges[0]), float(counts.edges[-1])
     for option, time in (("--start", start), ("--end", end)):
@@ -54,7 +54,7 @@ def covered(job: Job, counts: Counts, start: float | None, end: float | None) ->
             time < just_before(first) or time > just_after(last) or time == (last if option == "--start" else first)
         ):
             raise DataError(
-                job.notes.in_group(f"{option} {number(time)} is outside the rates, which run from {number(first)} ")
+                f"{option} {number(time)} is outside the rates, which run from {number(first)} "
                 + ("on" if np.isinf(last) else f"to {number(last)}")
                 + f". Choose another {option}, or add rates."
             )

@@ -55,7 +55,10 @@ def simulate(
 
     def cohort(counts: Counts) -> pl.DataFrame:
         nonlocal drawn
-        first, last = covered(job, counts, start, end)
+        try:
+            first, last = covered(counts, start, end)
+        except DataError as error:
+            raise DataError(job.notes.in_group(str(error))) from None
         if entry_max is not None and not first < entry_max < last:
             raise UsageError(f"--entry-max must be between the start, {number(first)}, and --end, {number(last)}.")
         shares = starts.matching(data.columns, job.key)

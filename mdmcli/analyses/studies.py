@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mdmcli.analyses.job import Job
+from mdmcli.analyses.tied_onsets import SHARE_CHANGED, onset_transitions
 from mdmcli.analyses.window import Window
 from mdmcli.estimators.case_control import Controls, Known, Study
 from mdmcli.inputs.context import Data
@@ -66,7 +67,8 @@ DESIGNS = {
 
 
 class Studies:
-    def __init__(self, job: Job, window: Window, design: str, strata: tuple[str, ...]) -> None:
+    def __init__(self, job: Job, window: Window, design: str, strata: tuple[str, ...], ties: str) -> None:
+        self.ties = ties
         self.job, self.space, self.window, self.design, self.strata = job, job.space, window, design, strata
         job.refuse_weights("case-control")
         self.healthy, self.diseased, self.dead = (job.spec.members(name) for name in ("healthy", "diseased", "dead"))
@@ -81,7 +83,7 @@ class Studies:
 
     def read(self, cases: Data, controls: Data | None, prevalence: Data | None, size: float | None) -> None:
         context = self.job.context
-        self.cases = read_episodes(context, context.open(cases), self.strata, keep_absorbed=True)
+        self.cases = read_episodes(context, context.open(cases), self.strata, keep_absorbed=True).without_waiting()
         self._check_cases(self.cases)
         self.size, self.by, self.layers = size, self.cases.groups.columns, self.cases.strata.columns
         if size is not None and not self.cases.people * (1 - 1e-9) <= size < np.inf:
@@ -91,7 +93,7 @@ class Studies:
         self.controls: Grouped[Episodes] | None = None
         if controls is not None:
             table = context.open(controls)
-            sample = read_episodes(context, table, self.strata, keep_absorbed=True, shared=True)
+            sample = read_episodes(context, table, self.strata, keep_absorbed=True, shared=True).without_waiting()
             self._check_controls(sample)
             self.controls = Grouped(table.name, sample.groups.columns, dict(sample.split()))
             parts = self.controls.parts.items() if self.layers else ()
@@ -106,11 +108,11 @@ class Studies:
         if bad.any():
             raise DataError(f"{episodes.locate(episodes.row[bad])}: {text}")
 
-    def _onsets(self, episodes: Episodes) -> Bools:
+    def onsets(self, episodes: Episodes) -> Bools:
         return (episodes.target != NO_MOVE) & self.is_onset[episodes.kind]
 
     def _check_cases(self, cases: Episodes) -> None:
-        onset = self._onsets(cases)
+        onset = self.onsets(cases)
         so_far = cumsum_within(onset, cases.first)
         self._refuse(cases, onset & (so_far > 1), "this case has a second onset.\nEnd each history at its first.")
         remedy = "Each case must move from `sets.healthy` to `sets.diseased`; the others belong in --controls."
@@ -139,19 +141,27 @@ class Studies:
 
     def study(self, cases: Episodes, key: Key, layer: Key = ()) -> Study:
         """For one group; with `layer`, for one stratum of it."""
-        counted_in = self._onsets(cases) & self.window.counts(cases)
+        counted_in = self.onsets(cases) & self.window.counts(cases)
         times, step = merge(cases.times[cases.exit[counted_in]])
-        cells = step * len(self.kinds) + np.searchsorted(self.kinds, cases.kind[counted_in])
+        kind = np.full(len(cases), NO_MOVE)
+        kind[counted_in] = onset_transitions(cases, np.flatnonzero(counted_in), self.is_onset, self.ties)
+        cells = step * len(self.kinds) + np.searchsorted(self.kinds, kind[counted_in])
         onsets = sum_by(cells, cases.frequency[counted_in], len(times) * len(self.kinds)).reshape(-1, len(self.kinds))
         if self.controls is not None:
             source = self.layered if layer else self.controls
             controls = source.matching((*self.by, *self.layers[: len(layer)]), (*key, *layer))
             self._check_observed(controls, times)
-            population: Known = Controls(controls, times)
+            sample = Controls(controls, times, self.healthy, SHARE_CHANGED[self.ties])
+            if sample.tied_changes and self.ties == "half":
+                self.job.notes.remark(
+                    "Some controls change level at the very time of an onset, and count half in each level. "
+                    "To see how much that matters, try --ties before and --ties after."
+                )
+            population: Known = sample
         else:
             population = Known(self._known(key, layer), times)
         study = Study(self.space, self.kinds, times, onsets, self.size or cases.people, population)
-        self._check_weights(study, cases, counted_in, label(self.layers, layer))
+        self._check_weights(study, cases, kind, label(self.layers, layer))
         return study
 
     def _known(self, key: Key, layer: Key) -> Prevalences:
@@ -193,7 +203,7 @@ class Studies:
                 f"Complete or remove such histories, or give --start {number(entry[late].max())}.",
             )
 
-    def _check_weights(self, study: Study, cases: Episodes, counted_in: Bools, layer: str) -> None:
+    def _check_weights(self, study: Study, cases: Episodes, kind: Ints, layer: str) -> None:
         bad = (study.onsets > 0) & (study.shares <= 0)
         if not bad.any():
             return
@@ -203,11 +213,7 @@ class Studies:
             if marks.any()
         ]
         step, at = np.argwhere(bad)[0]
-        own = (
-            counted_in
-            & (cases.kind == self.kinds[at])
-            & (count_until(study.times, cases.times[cases.exit]) == step + 1)
-        )
+        own = (kind == self.kinds[at]) & (count_until(study.times, cases.times[cases.exit]) == step + 1)
         lack = "no control is" if self.controls is not None else "the prevalence is 0 or not given"
         problem = self.job.notes.in_group(f"{layer}: " * bool(layer) + f"an onset cannot be weighted, as {lack}")
         raise DataError(

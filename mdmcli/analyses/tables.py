@@ -47,8 +47,10 @@ class Limits:
         self.level, self.most = level, 1.0 if default == "log-log" else np.inf
         self.scale = choose("--ci", scale or default, LIMITS if default == "log-log" else ("log", "plain"))
 
-    def columns(self, estimate: Floats, se: Floats, most: Floats | float | None = None) -> dict[str, Floats]:
-        lower, upper = limits(estimate, se, self.scale, self.level, self.most if most is None else most)
+    def columns(
+        self, estimate: Floats, se: Floats, most: Floats | float | None = None, df: float = np.inf
+    ) -> dict[str, Floats]:
+        lower, upper = limits(estimate, se, self.scale, self.level, self.most if most is None else most, df)
         return {"estimate": estimate, "se": se, "lower": lower, "upper": upper}
 
     def upper_for_none(self, count: Floats, exposure: Floats, upper: Floats) -> Floats:

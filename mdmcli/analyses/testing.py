@@ -15,7 +15,8 @@ from mdmcli.analyses.job import Common, Job, Names, SpecLike, as_names
 from mdmcli.analyses.tables import Limits, Schedule
 from mdmcli.analyses.verdicts import counts_table, verdict_row, verdict_sections
 from mdmcli.analyses.window import Window
-from mdmcli.estimators.rank_tests import end_to_end, gray, log_rank
+from mdmcli.estimators.rank_tests import Sample, emptied_early, end_to_end, gray, log_rank
+from mdmcli.estimators.scores import Scores
 from mdmcli.inputs.cells import as_number
 from mdmcli.inputs.context import Data
 from mdmcli.inputs.episodes import read_episodes
@@ -159,9 +160,23 @@ class _Comparison:
         )
         return verdicts, counts
 
+    def _log_rank(self, samples: list[Sample]) -> Scores:
+        uses_survival = self.scheme[0] == "peto" or (self.scheme[0] == "fh" and any(self.scheme[1:]))
+        if uses_survival and len(emptied := emptied_early(samples, self.stratum)):
+            tally, kind = samples[0]
+            time = number(tally.episodes.times[emptied].max())
+            self.job.notes.warn(
+                f"At {time} everyone at risk of {self.space.label(kind)} moves, before later entrants "
+                "arrive. These weights follow the pooled survival curve, which those few have taken to "
+                f"0 or near it, so the later data do not get their due weight. Give --start {time}, "
+                "or use --weights logrank.",
+                "emptied risk sets",
+            )
+        return log_rank(samples, self.stratum, self.scheme)
+
     def _transitions(self, episodes: Episodes) -> tuple[pl.DataFrame, pl.DataFrame]:
         tally, space, kinds = Tally(episodes), self.space, self.kinds
-        scores = log_rank([(tally, kind) for kind in kinds], self.stratum, self.scheme)
+        scores = self._log_rank([(tally, kind) for kind in kinds])
         hypothesis = f"the intensities {listed(map(space.label, kinds))} are equal ({self.name})"
         return (
             verdict_row(self.job, kinds, hypothesis, scores.test(), "no move occurs while two of them are at risk"),
@@ -189,7 +204,7 @@ class _Comparison:
             if self.method == "gray":
                 scores = gray(list(tallies.values()), kind, self.stratum)
             else:
-                scores = log_rank([(tally, kind) for tally in tallies.values()], self.stratum, self.scheme)
+                scores = self._log_rank([(tally, kind) for tally in tallies.values()])
             verdict = scores.trend(self._scores(names)) if self.trend else scores.test()
             reason = f"{space.label(kind)} never occurs" + (
                 " while two groups are at risk" if scores.observed.any() else ""

@@ -21,6 +21,9 @@ from mdmcli.model.words import counted, number, quoted
 
 _NOTABLE = 1e-3
 """A smaller probability is not worth a note."""
+_MANY_CLUSTERS = 30
+_FEW_CLUSTERS = 10
+_ENOUGH_STARTERS = 30
 
 
 class Window:
@@ -80,6 +83,8 @@ class Window:
                 Start(time, tally.row_of(tick), np.eye(space.size)[space.initial if state is None else state]),
                 kept,
             )
+        if needs_states:
+            self._note_few_starters(episodes, present, int(episodes.entry.min()) if self.start is None else tick)
         mass = episodes.mass
         held = sum_by(episodes.source[present], None if mass is None else mass[present], space.size)
         return Chain(tally, Start(time, tally.row_of(tick), held / held.sum(), present, held.sum()), kept)
@@ -118,6 +123,49 @@ class Window:
             return se
         self.job.notes.warn("There is only one cluster, so there are no standard errors or limits.", "clusters")
         return se * np.nan
+
+    def degrees_of_freedom(self, chain: Chain) -> float:
+        """For Student's t where clusters are few; else infinite, for the normal law."""
+        cluster = chain.tally.episodes.cluster
+        clusters = 0 if cluster is None else len(np.unique(cluster))
+        if not 1 < clusters < _MANY_CLUSTERS:
+            return np.inf
+        text = (
+            f"There are only {clusters} clusters, so the limits use Student's t with "
+            f"{counted(clusters - 1, 'degree')} of freedom."
+        )
+        if clusters < _FEW_CLUSTERS:
+            self.job.notes.warn(
+                f"{text} Even so they tend to be too narrow with fewer than {_FEW_CLUSTERS}. If the "
+                "clusters are not a sample of a larger set, take `cluster` out of `columns`.",
+                "few clusters",
+            )
+        else:
+            self.job.notes.remark(text, "degrees of freedom")
+        return clusters - 1
+
+    def _note_few_starters(self, episodes: Episodes, present: Bools, tick: int) -> None:
+        """The shares of a few early entrants would be carried through the whole curve."""
+        joins = episodes.first & (episodes.entry > tick) & (episodes.entry < episodes.tick(self.last(episodes)))
+        count = episodes.frequency
+        starters, entrants = count[present].sum(), count[present | joins].sum()
+        if starters >= _ENOUGH_STARTERS or starters >= entrants / 2:
+            return
+        if len(np.unique(episodes.source[present | joins])) < 2:
+            return
+        ticks = len(episodes.times)
+        observed = np.cumsum(sum_by(episodes.entry, count, ticks) - sum_by(episodes.exit, count, ticks))
+        observed[: tick + 1] = 0
+        later = int(np.argmax(observed >= min(_ENOUGH_STARTERS, entrants / 2, observed.max())))
+        later = episodes.tick(episodes.times[later])
+        self.job.notes.warn(
+            f"People enter in several states, but the starting shares come from only {number(starters)} "
+            f"of the {entrants:,.12g} entrants: those observed at {number(episodes.times[tick])}. "
+            "Every probability rests on those shares, and its limits are too narrow. "
+            f"Give --start {number(episodes.times[later])}, when {observed[later]:,.12g} are observed, "
+            "or --from-state.",
+            "starting shares",
+        )
 
     def note_thin_spots(self, chain: Chain, until: float) -> None:
         """Probability that waits in a state with nobody at risk, or that a few early people take away."""

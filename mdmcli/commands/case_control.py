@@ -6,7 +6,7 @@ import click
 
 from mdmcli.commands import options as o
 from mdmcli.commands.running import run
-from mdmcli.model.choices import DESIGNS
+from mdmcli.model.choices import DESIGNS, TIES
 
 
 @o.command(
@@ -27,6 +27,12 @@ from mdmcli.model.choices import DESIGNS
 )
 @o.listing("--compare", "TRANSITIONS", "To test, the reference first.  [default: all from health to disease]")
 @o.choice("--weights", ("logrank", "gehan"), "Of the test.")
+@o.choice(
+    "--ties",
+    TIES,
+    "When a change of level and an onset share a time: a control counts half in each level, or every such change "
+    "comes before, or after, the onset.",
+)
 @o.listing("--strata", "COLUMNS", "Compare within these strata, in the test and the rate ratios.")
 @o.by
 @o.at

@@ -28,11 +28,12 @@ def _normals() -> Floats:
     return np.random.default_rng(1973).standard_normal((_DRAWS, GRID + 1))
 
 
-def critical_value(covariance: Floats, grid: Ints, level: float) -> tuple[float, float]:
+def critical_value(covariance: Floats, grid: Ints, level: float, df: float = np.inf) -> tuple[float, float]:
     """c and m such that one curve stays within c·√(variance + m) of the truth, given its covariance on the grid.
 
     m is the median variance. That is near to equal precision, but not so narrow in the tails, where a few events
     make the normal law a poor guide.
+    A finite `df` makes the curves follow Student's t, for a covariance from few clusters.
     """
     spread = np.maximum(covariance.diagonal(), 0)
     if not spread.any():
@@ -42,7 +43,10 @@ def critical_value(covariance: Floats, grid: Ints, level: float) -> tuple[float,
     curves = _normals()[:, : len(grid)] @ ((vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T)
     steps = np.sqrt(np.maximum(spread[1:] + spread[:-1] - 2 * covariance.diagonal(1), 0))
     missed = np.append(0, _OVERSHOOT * steps * (1 - np.diff(grid) ** -0.5))
-    return float(np.quantile(((np.abs(curves) + missed) / np.sqrt(spread + floor)).max(axis=1), level)), floor
+    largest = ((np.abs(curves) + missed) / np.sqrt(spread + floor)).max(axis=1)
+    if np.isfinite(df):
+        largest /= np.sqrt(np.random.default_rng(1908).chisquare(df, _DRAWS) / df)
+    return float(np.quantile(largest, level)), floor
 
 
 def band(estimate: Floats, se: Floats, critical: Floats, floor: Floats, shares: bool) -> tuple[Floats, Floats]:

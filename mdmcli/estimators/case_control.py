@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from mdmcli.estimators.scores import Scores
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, cumsum_within, divide, running, sum_by
 from mdmcli.model.counts import Prevalences
 from mdmcli.model.episodes import Episodes
-from mdmcli.model.space import StateSpace
+from mdmcli.model.space import NO_MOVE, StateSpace
 from mdmcli.model.times import count_before, count_until
 
 
@@ -40,46 +41,89 @@ class Known:
         return np.zeros(len(weights) + 1)
 
 
-class Controls(Known):
-    """A sample of histories. A stay covers the onset times in [entry, exit)."""
+class Presence(NamedTuple):
+    """Runs of onset times [first, stop) at which a control counts in one level, with a share of 1 or ½.
 
-    def __init__(self, episodes: Episodes, times: Floats) -> None:
+    A control's runs are adjacent, in order, and do not overlap.
+    """
+
+    person: Ints
+    first: Ints
+    stop: Ints
+    share: Floats
+
+
+class Controls(Known):
+    """A sample of histories. Each control counts in the state held just before an onset time.
+
+    But of one who changes between `levels` at that very time, the share `changed` counts in the new level.
+    """
+
+    def __init__(self, episodes: Episodes, times: Floats, levels: Bools, changed: float) -> None:
         self.episodes, self.size, self.steps = episodes, episodes.people, len(times)
+        self.count = episodes.frequency[episodes.first]
+        """(controls,)"""
+        person = np.cumsum(episodes.first) - 1
         ticks = count_before(episodes.times[1:], times) + 1
         ticks[count_until(episodes.times[:1], times) == 0] = 0
-        self.entry, self.exit = (np.searchsorted(ticks, ends, side="right") for ends in (episodes.entry, episodes.exit))
-        self.count = episodes.frequency
+        first, stop = (np.searchsorted(ticks, ends, side="right") for ends in (episodes.entry, episodes.exit))
+        switches = np.flatnonzero((episodes.target != NO_MOVE) & levels[episodes.source] & levels[episodes.target])
+        when = episodes.times[episodes.exit[switches]]
+        step = count_before(times, when)
+        at_an_onset = count_until(times, when) > step
+        switches, step = switches[at_an_onset], step[at_an_onset]
+        self.tied_changes = float(episodes.frequency[switches].sum())
+        self.presence: dict[int, Presence] = {}
         self.shares = np.zeros((len(times), episodes.space.size))
-        for state in np.unique(episodes.source):
+        for state in np.flatnonzero(levels).tolist():
             own = episodes.source == state
-            self.shares[:, state] = self.among(own, self.count[own]) * (self.among(own, None) > 0)
+            gain = changed * ((episodes.target[switches] == state) * 1.0 - own[switches])
+            self.presence[state] = _added_up(
+                Presence(person[own], first[own], stop[own], np.ones(own.sum())),
+                Presence(person[switches], step, step + 1, gain),
+            )
+            runs = self.presence[state]
+            anyone = sum_by(runs.first, None, self.steps + 1) - sum_by(runs.stop, None, self.steps + 1)
+            self.shares[:, state] = self.mean_over(state, 1.0) * (anyone.cumsum()[:-1] > 0)
 
-    def among(self, stays: Bools, values: Floats | None) -> Floats:
-        """At each onset time, the mean over all controls of a value of those of these stays that cover it."""
-        change = sum_by(self.entry[stays], values, self.steps + 1) - sum_by(self.exit[stays], values, self.steps + 1)
+    def mean_over(self, state: int, values: Floats | float) -> Floats:
+        """At each onset time, the mean over all controls of their share in a state times a value of that run."""
+        runs = self.presence[state]
+        values = values * runs.share * self.count[runs.person]
+        change = sum_by(runs.first, values, self.steps + 1) - sum_by(runs.stop, values, self.steps + 1)
         return change.cumsum()[:-1] / self.size
 
     def covariance(self, weights: Callable[[int], Floats]) -> Floats:
-        episodes = self.episodes
-        sums = {state: running(weights(state)) for state in np.unique(episodes.source).tolist()}
-        gathered = np.zeros((len(episodes), next(iter(sums.values())).shape[1]))
+        sums = {state: running(weights(state)) for state in self.presence}
+        people = np.zeros((len(self.count), next(iter(sums.values())).shape[1]))
         for state, cumulative in sums.items():
-            own = episodes.source == state
-            gathered[own] = cumulative[self.exit[own]] - cumulative[self.entry[own]]
-        first = np.flatnonzero(episodes.first)
-        people, count = np.add.reduceat(gathered, first, axis=0), self.count[first]
-        people -= count @ people / self.size
-        return people.T * count @ people / self.size**2
+            runs = self.presence[state]
+            np.add.at(people, runs.person, runs.share[:, None] * (cumulative[runs.stop] - cumulative[runs.first]))
+        people -= self.count @ people / self.size
+        return people.T * self.count @ people / self.size**2
 
     def running_variance(self, state: int, weights: Floats) -> Floats:
-        own, cumulative = self.episodes.source == state, running(weights)
-        person = np.cumsum(self.episodes.first)[own]
-        gathered = cumulative[self.exit[own]] - cumulative[self.entry[own]]
-        offset = cumsum_within(gathered, changes(person)) - gathered - cumulative[self.entry[own]]
-        share = self.shares[:, state]
-        so_far = self.among(own, self.count[own] * offset) + share * cumulative[:-1]
-        squares = running(weights * (2 * so_far + weights * share))
-        return np.maximum(squares - running(weights * share) ** 2, 0) / self.size
+        runs, cumulative = self.presence[state], running(weights)
+        gathered = runs.share * (cumulative[runs.stop] - cumulative[runs.first])
+        offset = cumsum_within(gathered, changes(runs.person)) - gathered - runs.share * cumulative[runs.first]
+        mean_square = self.mean_over(state, runs.share)
+        so_far = self.mean_over(state, offset) + mean_square * cumulative[:-1]
+        squares = running(weights * (2 * so_far + weights * mean_square))
+        return np.maximum(squares - running(weights * self.shares[:, state]) ** 2, 0) / self.size
+
+
+def _added_up(stays: Presence, corrections: Presence) -> Presence:
+    """The sum of two sets of runs, as runs that do not overlap."""
+    if corrections.share.any():
+        person = np.tile(np.append(stays.person, corrections.person), 2)
+        step = np.concatenate([stays.first, corrections.first, stays.stop, corrections.stop])
+        gain = np.append(stays.share, corrections.share)
+        order = np.lexsort([step, person])
+        person, step = person[order], step[order]
+        share = np.append(gain, -gain)[order].cumsum()  # back to 0 after each control's last run
+        stays = Presence(person[:-1], step[:-1], step[1:], share[:-1])
+    used = (stays.share > 0) & (stays.stop > stays.first)
+    return Presence(stays.person[used], stays.first[used], stays.stop[used], stays.share[used])
 
 
 @dataclass(frozen=True)
@@ -125,12 +169,16 @@ class Study:
         return (own.reshape(len(estimate), -1) - np.outer(estimate, estimate)) / self.cases + controls
 
     def with_disease(self, done: Ints, diseased: Bools) -> Floats:
-        """(done, kinds): the covariance of the curves with the share of controls whose stays these are."""
+        """(done, kinds): the covariance of the curves with the share of controls who are `diseased`."""
         controls = self.population
         assert isinstance(controls, Controls)
-        share = controls.count[diseased & controls.episodes.first].sum() / controls.size
-        stays = [diseased & (controls.episodes.source == state) for state in self.sources]
-        both = np.array([controls.among(own, controls.count[own]) for own in stays]).T
+        share = controls.count[diseased].sum() / controls.size
+        both = np.array(
+            [
+                controls.mean_over(state, diseased[controls.presence[state].person].astype(float))
+                for state in self.sources
+            ]
+        ).T
         return -running(divide(self.jumps, self.shares) * (both - share * self.shares))[done] / controls.size
 
     def scores(self, compared: Sequence[int], gehan: bool) -> Scores:

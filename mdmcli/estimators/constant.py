@@ -17,7 +17,10 @@ def constant_curves(chain: Chain, times: Floats, area: bool) -> tuple[Floats, Fl
     space, start = chain.space, chain.start
     count, exposure = (part.cumsum(axis=0) for part in occurrences(chain.tally, start.row, start.time, times))
     rates = divide(count * chain.kept, exposure)
-    noise, lengths = divide(rates, exposure), np.maximum(times - start.time, 0)
+    # A group's rates say nothing of the time before its first entry, so until then its curves stand still.
+    first_entry = max(start.time, chain.tally.times[chain.tally.entry.min()])
+    noise, lengths = divide(rates, exposure), np.maximum(times - first_entry, 0)
+    waited = np.clip(times, start.time, first_entry) - start.time
     if chain.only_source is not None and not area:
         return _competing(chain, chain.only_source, rates, noise, lengths)
     estimate, variance = np.zeros((2, len(times), space.size))
@@ -25,6 +28,8 @@ def constant_curves(chain: Chain, times: Floats, area: bool) -> tuple[Floats, Fl
         progress.report("Estimating", first / len(times))
         generators, spans = generator(space, rates[first:last]), lengths[first:last]
         matrices = flow(generators, spans)[area]
+        if area:
+            matrices = matrices + waited[first:last, None, None] * np.eye(space.size)
         slopes = sensitivities(generators, spans, start.shares[None], space.sources, space.targets)[area]
         estimate[first:last] = start.shares @ matrices
         variance[first:last] = (noise[first:last, :, None] * slopes**2).sum(axis=1)

@@ -8,12 +8,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from mdmcli.estimators import scan
 from mdmcli.estimators.chain import multinomial
-from mdmcli.model.arrays import Floats, Ints, divide, running, sum_by
+from mdmcli.model.arrays import Floats, Ints, changes, divide, running, sum_by
 from mdmcli.model.counts import Counts, DatedMoves
 from mdmcli.model.space import StateSpace
 from mdmcli.model.tally import Moves
@@ -22,6 +23,16 @@ from mdmcli.model.times import count_before, count_until, distinct
 _STEPS_AN_INTERVAL = 200
 _TINY = 1e-12
 """A share that is 0 but for rounding."""
+
+
+class Ties(NamedTuple):
+    """cov(dK) = own·diag(dK) − shared·dKᵀdK among the moves out of one state at one time.
+
+    That is (diag dK − dKᵀdK/Ỹ)·Ỹ/(Ỹ − 1). For a single move it is the Poisson variance, dK.
+    """
+
+    own: Floats
+    shared: Floats
 
 
 @dataclass(frozen=True)
@@ -104,6 +115,19 @@ class Cohort:
         return (self.prevalence[first, source] + self.prevalence[last, source]) / 2
 
     @cached_property
+    def ties(self) -> Ties:
+        """How the moves out of one state at one time covary: as a multinomial draw from Ỹ = Y·P."""
+        moves, source = self.moves, self.space.sources[self.moves.kind]
+        cell = np.cumsum(changes(moves.row, source)) - 1
+        leaving = sum_by(cell, moves.count, 0)[cell]
+        tied = (leaving > 1) & (self.interval is None)  # grouped counts have no times to be tied at
+        at_risk = np.maximum(self.alive[moves.row] * self.held, leaving)
+        return Ties(
+            own=np.where(tied, divide(at_risk, at_risk - 1), 1.0),
+            shared=np.where(tied, divide(1, at_risk - 1), 0.0),
+        )
+
+    @cached_property
     def drift(self) -> Floats:
         """dD/Y²: times P(1 − P), the variance by which departures part the estimated shares from the true ones."""
         return divide(self.departures, self.alive**2)
@@ -147,11 +171,19 @@ class _Shares:
     def noise(self, first: int, last: int, matrices: Floats, means: Floats) -> Floats:
         cohort, width = self.cohort, len(self.mean)
         step, kind, jumps = self._moves(first, last)
-        used, kind = np.unique(kind, return_inverse=True)
+        here = slice(*np.searchsorted(cohort.moves.row, [first, last]))
+        used, place = np.unique(kind, return_inverse=True)
         weights = np.zeros((last - first, len(used)))
-        weights[step - first, kind] = divide(jumps, cohort.alive[step])
+        weights[step - first, place] = divide(jumps, cohort.alive[step]) * cohort.ties.own[here]
         squares = self.effects[used, :, None] * self.effects[used, None, :]
         noise = (weights @ squares.reshape(len(used), width**2)).reshape(-1, width, width)
+        shared, source = cohort.ties.shared[here], cohort.space.sources[kind]
+        for state in np.unique(source[shared > 0]):
+            tied = (source == state) & (shared > 0)
+            together = np.zeros((last - first, len(used)))
+            together[step[tied] - first, place[tied]] = jumps[tied] * np.sqrt(shared[tied])
+            effect = together @ self.effects[used]
+            noise -= effect[:, :, None] * effect[:, None, :]
         leaving = np.flatnonzero(cohort.drift[first:last])
         shares = multinomial(np.clip(cohort.during[first + leaving], 0, 1))
         noise[leaving, : self.size, : self.size] += shares * cohort.drift[first + leaving, None, None]
@@ -178,7 +210,8 @@ def _leverage(cohort: Cohort, kind: int) -> Floats:
 def hazards(cohort: Cohort, done: Ints) -> tuple[Floats, Floats, Floats]:
     """(done, kinds) thrice: (5.2), the variance under complete observation, and what the drift adds to it."""
     jumps = divide(cohort.jumps, cohort.held)
-    complete = cohort.sums(divide(jumps, cohort.alive[cohort.moves.row] * cohort.held), done)
+    binomial = np.maximum(cohort.ties.own - cohort.ties.shared * cohort.moves.count, 0)
+    complete = cohort.sums(divide(jumps, cohort.alive[cohort.moves.row] * cohort.held) * binomial, done)
     added = np.zeros_like(complete)
     for kind in np.unique(cohort.moves.kind):
         # Σ_s (Σ_{s<u≤t} w_u)² dV(s), built up from its increments.
@@ -193,7 +226,15 @@ def hazard_covariance(cohort: Cohort, done: Ints, kinds: Ints) -> Floats:
     levers = np.array([running(_leverage(cohort, kind)) for kind in kinds])
     slopes = np.maximum(levers[:, done].T[:, :, None] - levers[:, 1:], 0).reshape(-1, len(cohort.alive))
     earlier = np.minimum.outer(np.arange(len(done)), np.arange(len(done)))
-    own = np.einsum("stk,kl->sktl", complete[earlier], np.eye(len(kinds))).reshape(len(slopes), -1)
+    moves, source = cohort.moves, cohort.space.sources[kinds]
+    together = np.zeros((len(cohort.alive), cohort.space.kinds))
+    together[moves.row, moves.kind] = divide(cohort.jumps, cohort.held) * np.sqrt(cohort.ties.shared)
+    together = together[:, kinds]
+    rivals = (source[:, None] == source) & ~np.eye(len(kinds), dtype=bool)
+    at_one_time = np.array(
+        [np.diag(own) - together[:steps].T @ together[:steps] * rivals for own, steps in zip(complete, done)]
+    )
+    own = at_one_time[earlier].transpose(0, 2, 1, 3).reshape(len(slopes), -1)
     return own + cohort.drift_covariance(slopes, np.tile(cohort.space.sources[kinds], len(done)))
 
 

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from mdmcli.estimators.tails import normal_quantile
+from mdmcli.estimators.tails import student_quantile
 from mdmcli.model.arrays import Floats, divide
 
 
 def limits(
-    estimate: Floats, se: Floats, scale: str, level: float, most: Floats | float = np.inf
+    estimate: Floats, se: Floats, scale: str, level: float, most: Floats | float = np.inf, df: float = np.inf
 ) -> tuple[Floats, Floats]:
     """Limits that are symmetric on a scale, within [0, most]. Where the scale has no value, they are plain."""
-    margin = normal_quantile(level) * se
+    margin = student_quantile(level, df) * se
     with np.errstate(all="ignore"):
         if scale == "log":
             factor = np.exp(margin / estimate)

@@ -16,7 +16,7 @@ class OneSample:
     """A transition's moves from a chain's start to `end`."""
 
     def __init__(self, chain: Chain, kind: int, end: float) -> None:
-        tally, self.start = chain.tally, chain.start.time
+        tally, self.chain, self.start, self.end = chain.tally, chain, chain.start.time, end
         moves = chain.moves.within(0, int(tally.row_at(end)))
         self.moves = moves = moves.take(moves.kind == kind)
         risk = tally.risk_of(moves)

@@ -95,6 +95,18 @@ def log_rank(samples: Sequence[Sample], stratum: Ints | None, scheme: Sequence[s
     return Scores(score, balanced(covariance), sum_by(sample, count, size), expected)
 
 
+def emptied_early(samples: Sequence[Sample], stratum: Ints | None) -> Ints:
+    """The ticks at which all at risk move, though more moves follow: the pooled product limit is then 0."""
+    events = [_moves(tally, tally.moves.kind == kind) for tally, kind in samples]
+    ticks, step = np.unique(np.concatenate([ticks for ticks, _ in events]), return_inverse=True)
+    if not len(ticks):
+        return ticks
+    moves = sum_by(step, np.concatenate([count for _, count in events]), len(ticks))
+    at_risk = sum(_at_risk(one, ticks) for one in samples)
+    last = np.roll(changes(ticks * 0 if stratum is None else stratum[ticks]), -1)
+    return ticks[(moves >= at_risk * (1 - 1e-12)) & ~last]
+
+
 def gray(tallies: Sequence[Tally], kind: int, stratum: Ints | None) -> Scores:
     """Gray (1988), in the notation of docs/methods.md. Arrays are (event times, groups)."""
     size = len(tallies)

@@ -12,6 +12,15 @@ def normal_quantile(level: float) -> float:
     return -NormalDist().inv_cdf((1 - level) / 2)
 
 
+def student_quantile(level: float, df: float) -> float:
+    """t for a two-sided interval; z if `df` is infinite."""
+    if math.isinf(df):
+        return normal_quantile(level)
+    from scipy.special import stdtrit
+
+    return -float(stdtrit(df, (1 - level) / 2))
+
+
 def chi_square_tail(statistic: float, df: int) -> float:
     if df == 1:
         return math.erfc(math.sqrt(statistic / 2))

@@ -88,7 +88,7 @@ def read_episodes(
     refuse_stacked(rows, histories, groups)
     if not keep_absorbed:
         histories.drop_absorbed()
-    times, entry, exit = histories.ticks()
+    times, entry, exit = histories.ticks([groups, strata_groups])
     row, opens = histories.row, ~histories.adjoins
     episodes = Episodes(
         *(spec.space, times, entry, exit, histories.source, histories.target, opens, np.roll(opens, -1), row),
@@ -107,7 +107,7 @@ def read_episodes(
     }
     context.facts += [
         f"{table.name}: {counted(episodes.people, 'person', 'people')}, "
-        f"{counted(episodes.frequency.sum(), 'episode')}, "
+        f"{counted(episodes.without_waiting().frequency.sum(), 'episode')}, "
         f"{counted(moves, 'transition')}, from time {episodes.origin:.6g} to {episodes.last_time:.6g}.",
         context.used(table, roles),
     ]

@@ -8,10 +8,12 @@ from itertools import permutations
 
 import numpy as np
 
+from mdmcli.inputs.rounds import Ticks, place_in_rounds
 from mdmcli.inputs.rows import Rows
 from mdmcli.inputs.stays import Stays
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, cumsum_within, last_marked, previous
 from mdmcli.model.errors import DataError
+from mdmcli.model.groups import Groups
 from mdmcli.model.space import NO_MOVE, StateSpace
 from mdmcli.model.times import merge
 from mdmcli.model.words import counted, number, quoted
@@ -203,33 +205,51 @@ class Histories:
             )
         self.keep(~(unseen | (instant & ~first & (self.target == NO_MOVE))))
 
-    def ticks(self) -> tuple[Floats, Ints, Ints]:
+    def _join_idle_splits(self, groupings: list[Groups]) -> None:
+        """A stay that is split at the very time of its move is one stay, unless its group changes."""
+        joined = self.adjoins & (self.entry == self.exit) & (previous(self.target, 0) == NO_MOVE)
+        for index in (groups.index for groups in groupings if groups.index is not None):
+            joined &= index[self.row] == previous(index[self.row], 0)
+        if joined.any():
+            self.target = np.where(np.roll(joined, -1), np.roll(self.target, -1), self.target)
+            self.keep(~joined)
+
+    def _wait_for_last_round(self, ticks: Ticks) -> Ticks:
+        """Adds a stay for those who move and are then lost, since censoring follows the last round."""
+        lost = ~np.roll(self.adjoins, -1) & (ticks.exit < ticks.last_round)
+        waits = lost & self.space.transient[self.target]
+        if not waits.any():
+            return ticks
+        stay = np.repeat(np.arange(len(waits)), 1 + waits)
+        added = ~changes(stay)
+        self.keep(stay)
+        self.entry = np.where(added, self.exit, self.entry)
+        self.source = np.where(added, self.target, self.source)
+        self.target = np.where(added, NO_MOVE, self.target)
+        entry = np.where(added, ticks.exit[stay], ticks.entry[stay])
+        exit = np.where(added, ticks.last_round[stay], ticks.exit[stay])
+        return Ticks(ticks.times, entry, exit, ticks.last_round[stay])
+
+    def ticks(self, groupings: list[Groups]) -> tuple[Floats, Ints, Ints]:
         """The time of each tick, and each stay's entry and exit as ticks: see `Episodes`."""
         origin = int(self.entry.min())
         self._drop_instants(origin)
+        if self.person is not None:
+            self._join_idle_splits(groupings)
         adjoins = self.adjoins
-        starts = self.first & (self.entry == origin)
         if len(gaps := self.row[~self.first & ~adjoins]):
             self.rows.notes.warn(f"{self.rows.places(gaps)}: a gap precedes this stay. It counts as time not at risk.")
-        second = adjoins & (self.entry == self.exit)
-        if not second.any():
-            entry = self.entry - (origin - 1)
-            entry[starts] = 0
-            return (
-                np.concatenate([self.times[origin : origin + 1], self.times[origin:]]),
-                entry,
-                self.exit - (origin - 1),
-            )
-        followed = np.roll(second, -1)
-        depth = (np.arange(len(second)) - last_marked(~followed[::-1]))[::-1]
-        width = np.ones(len(self.times), np.int32)
-        np.maximum.at(width, self.exit[followed], depth[followed] + 1)
-        width[:origin] = 0
-        width[origin] += 1
-        last = np.cumsum(width, dtype=np.int32) - 1
-        exit = (last[self.exit] - depth).astype(np.int32)
-        entry = np.where(starts, 0, np.where(adjoins, previous(exit, 0), last[self.entry]))
-        return np.repeat(self.times, width), entry, exit
+        ticks = place_in_rounds(
+            self.times[origin:],
+            self.entry - origin,
+            self.exit - origin,
+            moves=self.target != NO_MOVE,
+            adjoins=adjoins,
+            at_origin=self.first & (self.entry == origin),
+        )
+        if self.person is not None:
+            ticks = self._wait_for_last_round(ticks)
+        return ticks.times, ticks.entry, ticks.exit
 
 
 def _chainer(space: StateSpace) -> Callable[[int, tuple[tuple[int, int], ...], int], tuple[int, ...]]:

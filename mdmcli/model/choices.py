@@ -21,6 +21,7 @@ METHODS = {
 VARIANCES = ("greenwood", "aalen", "robust")
 LIMITS = ("log-log", "log", "logit", "plain")
 DESIGNS = ("prevalent", "differential", "deceased", "ever-diseased", "clinic")
+TIES = ("half", "before", "after")
 FILE_KINDS = ("episodes", "counts", "moves", "prevalence")
 
 

@@ -19,7 +19,7 @@ class Episodes:
     """One item a stay. A person's stays are adjacent and in order of time.
 
     Entries and exits are *ticks*: positions in `times`. A stay is at risk at the ticks in (entry, exit].
-    Tick 0 is an instant before the origin, and a time has further ticks where someone moved twice at it,
+    Tick 0 is an instant before the origin, and a time has a tick for each round of moves at it,
     so that every time convention of docs/methods.md is a comparison of integers.
     """
 
@@ -88,6 +88,23 @@ class Episodes:
     def outcome(self) -> Ints:
         """The state after each stay."""
         return np.where(self.target == NO_MOVE, self.source, self.target)
+
+    @property
+    def waiting(self) -> Bools:
+        """The stays in which someone who moved and was then lost waits for that time's last round.
+
+        They are no rows of the file: they keep the person at risk of the later rounds.
+        """
+        waiting = (self.target == NO_MOVE) & self.closes & ~self.opens
+        waiting[waiting] = self.times[self.entry[waiting]] == self.times[self.exit[waiting]]
+        return waiting
+
+    def without_waiting(self) -> Episodes:
+        """The stays as the file has them, for what does not depend on the rounds."""
+        waiting = self.waiting
+        if not waiting.any():
+            return self
+        return replace(self, closes=self.closes | np.roll(waiting, -1)).take(~waiting)
 
     def tick(self, time: float) -> int:
         """The last tick at or before a time; 0 for a time before the origin."""

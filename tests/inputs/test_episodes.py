@@ -121,7 +121,7 @@ class TestGroups:
         assert '"OS." in "k" nearly match' in said(
             mdmcli.estimate(frame("time,to,k 1,a,OS 2,a,OS."), RISKS, where="k=OS")
         )
-        assert not mdmcli.estimate(frame("time,to,k 1,a,ER+ 2,a,ER-"), RISKS, where="k=ER+").notes
+        assert not mdmcli.estimate(frame("time,to,k 1,a,ER+ 1,b,ER+ 2,a,ER-"), RISKS, where="k=ER+").notes
 
     @pytest.mark.parametrize(("stray", "words"), [("#DIV/0!", "is no number"), ("2.50", "how a number is written")])
     def test_a_stray_value_among_numbers_is_told(self, stray, words):

@@ -1,0 +1,64 @@
+"""Cases who change their level of exposure at the very time of their onset: `--ties`."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mdmcli.model.arrays import Bools, Ints, changes, last_marked
+from mdmcli.model.episodes import Episodes
+from mdmcli.model.errors import DataError
+from mdmcli.model.space import NO_MOVE, StateSpace
+from mdmcli.model.words import quoted
+
+SHARE_CHANGED = {"half": 0.5, "before": 1.0, "after": 0.0}
+"""How much of a control who changes level at the time of an onset counts in the new level."""
+
+
+def onset_transitions(cases: Episodes, onsets: Ints, is_onset: Bools, ties: str) -> Ints:
+    """The transition of each of the stays `onsets`, once same-time changes are put on one side.
+
+    With `half` a case counts as the file has it. With `before` all the case's changes at the time
+    of the onset precede it, and with `after` they follow it: the two extremes that Borgan and Gill
+    (1982) compare in their section 5. `is_onset` marks the transitions from health to disease.
+    """
+    recorded = cases.kind[onsets]
+    if ties == "half":
+        return recorded
+    person = np.cumsum(cases.first)
+    new_time = changes(person, cases.times[cases.exit])
+    if ties == "after":
+        state = cases.source[last_marked(new_time)[onsets]]
+    else:
+        run = np.cumsum(new_time)
+        state = cases.outcome[np.searchsorted(run, run[onsets], side="right") - 1]
+
+    kinds = recorded.copy()
+    for kind, held in np.unique(np.column_stack([recorded, state]), axis=0).tolist():
+        these = (recorded == kind) & (state == held)
+        kinds[these] = _moved_onset(cases.space, is_onset, kind, held, ties)
+        if (kinds[these] == NO_MOVE).any():
+            raise DataError(
+                f"{cases.locate(cases.row[onsets[these]])}: --ties {ties} puts this case in "
+                f"{quoted(cases.space.states[held])} at the onset, but the spec does not have "
+                "exactly one onset that goes with that state.\nUse --ties half, or give each "
+                "level of exposure one transition to a diseased state of its own."
+            )
+    return kinds
+
+
+def _moved_onset(space: StateSpace, is_onset: Bools, kind: int, state: int, ties: str) -> int:
+    """The onset that leaves `state` (after) or enters it (before); NO_MOVE if that is not clear."""
+    own_end, ends = (space.sources, space.targets)
+    if ties == "before":
+        own_end, ends = ends, own_end
+    candidates = np.flatnonzero(is_onset & (own_end == state))
+    if state == own_end[kind]:
+        return kind
+    if ties == "before" and not len(candidates):  # such as death on the day of the onset
+        return kind
+    if len(candidates) > 1:  # several diseases: keep to the one that the file gives
+        other = ends[candidates]
+        linked = space.kind_of[other, ends[kind]] != NO_MOVE
+        linked |= space.kind_of[ends[kind], other] != NO_MOVE
+        candidates = candidates[linked | (other == ends[kind])]
+    return int(candidates[0]) if len(candidates) == 1 else NO_MOVE

@@ -1,0 +1,67 @@
+"""How far the risk sets can carry a method that rests on the normal law."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mdmcli.estimators.chain import Chain
+from mdmcli.model.arrays import Bools, Floats, Ints, sum_by
+from mdmcli.model.tally import Tally
+
+ENOUGH_AT_RISK = 20
+
+
+class Stretch(NamedTuple):
+    """The times between which enough people are at risk."""
+
+    start: float
+    end: float
+    needed: float
+    """The number at risk that counts as enough."""
+    first_at_risk: float
+    """The number in the first risk set that has anyone, which may be before `start`."""
+
+
+def head_count(chain: Chain, states: Ints | Bools) -> Floats:
+    """(rows of the tally,): the people at risk in these states, whatever their sampling weights."""
+    tally = chain.tally
+    if tally.episodes.weight is not None:
+        tally = Tally(replace(tally.episodes, weight=None))
+    return tally.at_risk[states].sum(axis=0)
+
+
+def well_observed(chain: Chain, at_risk: Floats) -> Stretch:
+    """From the first to the last time with 20 at risk and a tenth of the largest risk set.
+
+    If the largest is under 40, half of it is enough. Outside this stretch single events make jumps
+    so large that a supremum over time is far from that of a Brownian motion.
+    """
+    first_row = chain.start.row + 1
+    at_risk, times = at_risk[first_row:], chain.tally.times
+    largest = float(at_risk.max(initial=0))
+    if largest == 0:
+        return Stretch(chain.start.time, chain.start.time, 0, 0)
+    needed = max(min(ENOUGH_AT_RISK, largest / 2), largest / 10)
+    rows = first_row + np.flatnonzero(at_risk >= needed)
+    # Those at risk at a row have been so since the row before it.
+    start = chain.start.time if rows[0] == first_row else float(times[rows[0] - 1])
+    return Stretch(start, float(times[rows[-1]]), needed, float(at_risk[at_risk > 0][0]))
+
+
+def tie_shortfall(chain: Chain, end: float, *, own_only: bool = False) -> Floats:
+    """(kinds,): by about how much Σ dN/Y would be larger if tied moves had come one by one.
+
+    Of D who leave a state at one time, the average one would have found (D − 1)/2 already gone.
+    With `own_only`, D counts only those who make the same transition.
+    """
+    tally = chain.tally
+    moves = tally.moves.within(chain.start.row, int(tally.row_at(min(end, tally.times[-1]))))
+    leaving = moves.count if own_only else tally.leaving(moves)
+    tied = leaving > 1
+    moves, gone_before = moves.take(tied), (leaving[tied] - 1) / 2
+    at_risk = tally.risk_of(moves)
+    shortfall = moves.count / (at_risk - gone_before) - moves.count / at_risk
+    return sum_by(moves.kind, shortfall, chain.space.kinds)
