@@ -41,7 +41,13 @@ LATE = "entry,exit,to 0,1,0 0,1,dead 5,6,dead 5,7,0"
         ),
         ("partial", "id,time,to 1,1,ill 1,3,0", ILLNESS, {"remove": "ill:dead,ill:well", "at": 9}, "`crude` is blank"),
         ("lifetable", "to,count,exposure a,1,9 b,1,9 Total,5,9", RISKS, {}, "a cause missing"),
-        ("lifetable", "g,start,rate x,0,1 x,5,1 y,0,1", SURVIVAL, {"by": "g"}, "other groups go on"),
+        (
+            "lifetable",
+            "g,start,rate x,0,1 x,2,1 x,5,1 y,0,1 y,5,1",
+            SURVIVAL,
+            {"by": "g"},
+            "no row starts at 2",
+        ),
         (
             "aggregate_solve",
             "g,count x,1",
@@ -82,11 +88,14 @@ def test_a_column_that_looks_needed_is_mentioned():
     assert "columns: {status: status}" in said(mdmcli.estimate(frame("time,to,status 1,dead,0"), SURVIVAL))
 
 
-def test_a_groups_missing_row_is_a_zero_count():
-    rows = "g,start,count,exposure x,0,10,100 x,1,5,1000 x,5,50,500 y,0,10,100 y,5,50,500"
-    short, full = (mdmcli.lifetable(frame(text), SURVIVAL, by="g") for text in (rows, f"{rows} y,1,0,1000"))
+def test_a_groups_missing_row_of_bare_counts_is_a_zero_count():
+    rows = "g,start,count x,0,10 x,1,5 x,2,20 y,0,10 y,2,20"
+    short, full = (
+        mdmcli.aggregate_solve(frame(text), SURVIVAL, by="g", initial="alive=100", length=1)
+        for text in (rows, f"{rows} y,1,0")
+    )
+    assert "no row covers 1 to 2" in said(short)
     same_tables(short, full)
-    assert "no row covers 1 to 5" in said(short)
 
 
 def test_each_age_label_ends_where_the_next_starts():

@@ -24,6 +24,7 @@ from mdmcli.model.arrays import Floats, Ints
 from mdmcli.model.choices import METHODS, QUANTITIES, choose, forbid
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import DataError, UsageError
+from mdmcli.model.groups import Order
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.tally import Tally
@@ -220,12 +221,25 @@ class _Comparison:
         return pl.concat(verdicts), pl.concat(counts)
 
     def _scores(self, names: list[str]) -> Floats:
-        """The groups' own values if they are numbers, else their places."""
-        values = np.array([as_number(name) if len(self.episodes.groups.columns) == 1 else math.nan for name in names])
-        if np.isnan(values).any():
-            self.job.notes.remark(f"--trend scores the groups 1, 2, ... in this order: {listed(map(quoted, names))}.")
-            return np.linspace(1, len(names), len(names))
-        return values
+        """The groups' own values if they are numbers that `levels` does not order, else their places."""
+        groups, notes = self.episodes.groups, self.job.notes
+        values = np.array([as_number(name) if len(groups.columns) == 1 else math.nan for name in names])
+        if not np.isnan(values).any() and Order.LEVELS not in groups.orders:
+            return values
+        scoring = f"--trend scores the groups 1, 2, ... in this order: {listed(map(quoted, names))}."
+        if Order.TEXT not in groups.orders:
+            notes.remark(scoring)
+        elif len(names) == 2:
+            notes.remark(f"{scoring} The order is alphabetical, and sets only the sign of z.")
+        else:
+            column = groups.orders.index(Order.TEXT)
+            words = dict.fromkeys(key[column] for key in groups.keys)
+            notes.warn(
+                f"{scoring} That order is only alphabetical, and the test depends on it. Add "
+                f"`levels: {{{groups.columns[column]}: [{listed(map(quoted, words), 30)}]}}` to "
+                f"{self.job.spec.path}, with the values from lowest to highest."
+            )
+        return np.linspace(1, len(names), len(names))
 
     def chart(self) -> Chart:
         """The curves that were compared, over all strata."""

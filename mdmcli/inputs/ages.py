@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,7 +24,7 @@ _UNKNOWN = re.compile(r"(age )?(unk|unknown|not stated|unspecified|missing)( age
 _BRACKETS = re.compile(r"[\[(]([\d.]+), ?([\d.]+|inf)[\])]")
 
 
-def _label(text: str) -> tuple[float, float, bool]:
+def parse_label(text: str) -> tuple[float, float, bool]:
     """Start, end (NaN if it says none), and whether that end may be the last completed year."""
     text = " ".join(_UNITS.sub("", fold(text)).split())
     if found := _BELOW.fullmatch(text):
@@ -37,21 +38,24 @@ def _label(text: str) -> tuple[float, float, bool]:
     return as_number(text) if re.fullmatch(r"\d+", text) else math.nan, math.nan, False
 
 
-def read_ages(rows: Rows, column: int) -> tuple[Floats, Floats, Bools]:
-    """Each row's start, its end where a label gives one, and whether it is a total."""
+class Ages(NamedTuple):
+    """One item a row."""
+
+    start: Floats
+    end: Floats
+    """As the label writes it; NaN where it gives none."""
+    ranged: Bools
+    """The label is like 20-24, whose end may be the last completed year."""
+    total: Bools
+
+
+def read_ages(rows: Rows, column: int) -> Ages:
     start, unreadable = parse_numbers(rows, column)
     texts, index = distinct(rows.cells(column))
     total = np.array([bool(TOTALS.fullmatch(fold(text))) for text in texts])[index]
-    low, high, ranged = (np.array(part)[index] for part in zip(*map(_label, texts)))
+    low, high, ranged = (np.array(part)[index] for part in zip(*map(parse_label, texts)))
     start, end = np.where(unreadable, low, start), np.where(unreadable, high, np.nan)
     ranged &= unreadable
-    if ranged.any():  # does 20-24 end at 25, or does 20-25? The next label tells; for the last, the others do.
-        touches, runs_on = np.isin(end, start) & (end > start), np.isin(end + 1, start)
-        told = ranged & (touches != runs_on)
-        widths = (end - start)[ranged]
-        exact = np.all((widths % 5 == 0) & (widths > 0)) or np.any(end[ranged] % 1 != 0)
-        exact = touches[told][start[told].argmax()] if told.any() else exact
-        end = np.where(ranged, end + ~np.where(touches | runs_on, touches, exact), end)
     blank = np.array([text.upper() in MISSING_NUMBER or bool(_UNKNOWN.fullmatch(fold(text))) for text in texts])[index]
     rows.require(blank, column)
     rows.refuse_values(
@@ -60,7 +64,19 @@ def read_ages(rows: Rows, column: int) -> tuple[Floats, Floats, Bools]:
         "is not an age or a time",
         "Write a number, or a label such as <1, 1-4 or 85+. Beware that a spreadsheet turns 1-4 into a date.",
     )
-    return start, end, total
+    return Ages(start, end, ranged, total)
+
+
+def exact_ends(start: Floats, end: Floats, ranged: Bools) -> Floats:
+    """Does 20-24 end at 25, or does 20-25? The group's next label tells; for its last, the others do."""
+    if not ranged.any():
+        return end
+    touches, runs_on = np.isin(end, start) & (end > start), np.isin(end + 1, start)
+    told = ranged & (touches != runs_on)
+    widths = (end - start)[ranged]
+    exact = np.all((widths % 5 == 0) & (widths > 0)) or np.any(end[ranged] % 1 != 0)
+    exact = touches[told][start[told].argmax()] if told.any() else exact
+    return np.where(ranged, end + ~np.where(touches | runs_on, touches, exact), end)
 
 
 def read_ends(rows: Rows, column: int) -> Floats:

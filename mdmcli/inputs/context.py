@@ -50,6 +50,8 @@ class Context:
 
         Unless `strict`, a file may lack the named column: one spec serves an event file and the rates made of it.
         """
+        if role == "id" and self.spec.ignores_id:
+            return None
         named = self.spec.columns
         if role in named and (strict or table.find(named[role]) is not None):
             return table.need(named[role], f"which {self.spec.path} names as `{role}`", "Mend `columns` in the spec.")

@@ -6,12 +6,15 @@ from typing import Literal
 
 import numpy as np
 
-from mdmcli.inputs.ages import read_ages, read_ends
+from mdmcli.inputs.ages import exact_ends, read_ages, read_ends
 from mdmcli.inputs.context import Context
 from mdmcli.inputs.flows import DEPARTURE, Flows, read_flows, target_columns
 from mdmcli.inputs.gather import gather
-from mdmcli.inputs.labels import TOTAL, Vocabulary, read_groups
+from mdmcli.inputs.grouping import read_groups
+from mdmcli.inputs.intervals import EndFinder
+from mdmcli.inputs.labels import TOTAL, Vocabulary
 from mdmcli.inputs.numbers import read_amounts
+from mdmcli.inputs.rates import note_huge_rates, note_probabilities
 from mdmcli.inputs.rows import Rows
 from mdmcli.inputs.table import Table
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, sum_by
@@ -19,7 +22,7 @@ from mdmcli.model.counts import Counts
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.groups import Grouped
 from mdmcli.model.space import NO_MOVE
-from mdmcli.model.times import count_until, distinct, just_after, just_before
+from mdmcli.model.times import count_until, distinct, just_after
 from mdmcli.model.words import counted, fold, listed, number, quoted
 
 Need = Literal["moves", "rates", "population"]
@@ -76,19 +79,30 @@ def read_counts(
         raise table.lacks('"start" to go with "end"', f"Name it in {context.spec.path}: `columns: {{start: COLUMN}}`.")
     rows = gather(context, table, [*roles.values(), *targets, *by], shared=shared)
     if "start" in roles:
-        start, end, total = read_ages(rows, roles["start"])
+        start, end, ranged, total = read_ages(rows, roles["start"])
     else:
         start, end, total = np.zeros(len(rows)), np.full(len(rows), np.nan), np.zeros(len(rows), bool)
+        ranged = np.zeros(len(rows), bool)
         length = length or (None if need == "rates" else 1.0)
     if total.any():
         rows.notes.remark(f"{rows.places(np.flatnonzero(total))}: a total, which is not counted again.")
     rows.dropped |= total
+    groups = read_groups(rows, by)
     if "end" in roles:
         end = read_ends(rows, roles["end"])
+    elif ranged.any():
+        for _, own in groups.split():
+            end[own] = exact_ends(start[own], end[own], ranged[own])
     rows.refuse(end <= just_after(start), "the interval does not end after it starts", "Mend its start or its end.")
     flows = read_flows(rows, roles, targets, context.spec.members("dead") if need == "population" else None)
     if len(sums := flows.row[flows.kind == TOTAL]) and not (targets and TOTAL in targets.values()):
         rows.notes.remark(f"{rows.places(sums)}: a total, which is not counted again.")
+    if "rate" in roles:
+        note_probabilities(rows, roles["rate"])
+    if context.spec.per != 1 and "rate" in roles:
+        context.facts.append(f"The rates of {table.name} are per {context.spec.per:,.12g}.")
+    elif context.spec.per != 1:
+        rows.notes.remark(f"{table.name} is read as counts, which `per` does not scale.")
     exposure = None
     if "exposure" in roles:
         moved = sum_by(flows.row, flows.value * ((flows.kind >= 0) | (flows.kind == DEPARTURE)), len(rows)) > 0
@@ -108,12 +122,14 @@ def read_counts(
             f"{table.name} is read as one interval. If one of {spare} holds the time or age, name it as `start` "
             f"under `columns` in {context.spec.path}."
         )
-    groups, found = read_groups(rows, by), {}
+    found = {}
     builder = _Builder(rows, need, "rate" in roles, start, end, exposure, length, not targets)
     for key, index in groups.take(flows.row).split():
         part = flows if isinstance(index, slice) else flows.take(index)
-        if counts := builder.build(part, total):
+        if counts := builder.build(groups.label(key), part, total):
             found[key] = counts
+            if need == "rates":
+                note_huge_rates(rows, counts)
     if not found:
         raise DataError("\n".join([*rows.notes.errors, f"{table.name}: no row is left to analyse."]))
     intervals = max(len(counts) for counts in found.values())
@@ -138,11 +154,18 @@ class _Builder:
         length: float | None,
         in_rows: bool,
     ) -> None:
-        self.in_rows, self.starts = in_rows, distinct(start[~rows.dropped])
+        self.in_rows = in_rows
+        self.end_finder = EndFinder(
+            rows,
+            all_starts=distinct(start[~rows.dropped]),
+            length=length,
+            bare_counts=need == "moves",
+            may_be_open=need == "rates",
+        )
         self.rows, self.need, self.rates, self.space = rows, need, rates, rows.spec.space
-        self.start, self.end, self.exposure, self.length = start, end, exposure, length
+        self.start, self.end, self.exposure = start, end, exposure
 
-    def build(self, flows: Flows, total: Bools) -> Counts | None:
+    def build(self, group: str, flows: Flows, total: Bools) -> Counts | None:
         rows, kinds = self.rows, self.space.kinds
         of_ages = flows.value[total[flows.row] & (flows.kind != TOTAL)].sum()
         of_causes = flows.value[~total[flows.row] & (flows.kind == TOTAL)].sum() * self.in_rows
@@ -156,7 +179,7 @@ class _Builder:
                     f"{rows.table.name}: the rows of totals hold {number(claimed)} moves, but the others "
                     f"{number(moves)}. Is an age or a cause missing?"
                 )
-        edges, interval = self._intervals(flows.row)
+        edges, interval = self._intervals(group, flows.row)
         size, first = len(edges) - 1, np.full(len(edges) - 1, flows.row.max())
         np.minimum.at(first, interval, flows.row)
         self._check_repeats(flows, interval)
@@ -168,8 +191,10 @@ class _Builder:
         def locate(at: int) -> str:
             return places.first(first[at])
 
+        if self.rates:
+            return Counts(self.space, edges, locate, given_rate=values / rows.spec.per)
         if self.exposure is None:
-            return Counts(self.space, edges, locate, **{"given_rate" if self.rates else "count": values})
+            return Counts(self.space, edges, locate, count=values)
         if self.need == "rates":
             exposure = self._agreed(flows.row[known], cell, size * kinds).reshape(size, kinds)
             return Counts(self.space, edges, locate, values, np.nan_to_num(exposure))
@@ -179,20 +204,10 @@ class _Builder:
             self.space, edges, locate, values, population=self._agreed(flows.row, interval, size), departures=departures
         )
 
-    def _intervals(self, row: Ints) -> tuple[Floats, Ints]:
-        rows, start, end = self.rows, self.start[row], self.end[row]
+    def _intervals(self, group: str, row: Ints) -> tuple[Floats, Ints]:
+        rows, start = self.rows, self.start[row]
         starts = distinct(start)
-        # An interval ends at the next start of any group, since a group's missing row is a zero count.
-        following = np.append(self.starts, np.inf)[count_until(self.starts, start)]
-        last, inferred = start >= just_before(starts[-1]), np.isnan(end)
-        if self.length is not None:
-            following[last] = np.minimum(following, start + self.length)[last]
-        elif (early := inferred & last & np.isfinite(following)).any():
-            rows.notes.warn(
-                f"{rows.places.first(row[early][0])}: this is its group's last interval, and is taken to end at "
-                f"{number(following[early][0])}, where other groups go on. Add the missing rows, or an `end` column."
-            )
-        end = np.where(inferred, following, end)
+        end = self.end_finder.ends(group, row, start, self.end[row])
         edges = np.concatenate(
             [distinct(np.concatenate([starts, end[np.isfinite(end)]])), np.unique(end[np.isinf(end)])]
         )

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import re
 
-from mdmcli.inputs.histories import Histories
+from mdmcli.inputs.histories import SEPARATE_UNITS, Histories
 from mdmcli.inputs.rows import Rows
+from mdmcli.inputs.table import name_words
 from mdmcli.model.arrays import previous
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.groups import Groups
 from mdmcli.model.space import NO_MOVE
-from mdmcli.model.words import fold, number
+from mdmcli.model.words import fold, number, quoted, suggestion
 
 ENTRY_LIKE = r"t?_?start|_?t0|begin|enter|entry.+|.+entry|start.?(time|age)|(time|age).?(start|in)"
 _LIKELY = {
@@ -29,7 +30,7 @@ def refuse_stacked(rows: Rows, histories: Histories, groups: Groups) -> None:
         rows.refuse(
             histories.row[after_the_end],
             "the person's history has already ended, in another --by group",
-            "If the file stacks several outcomes, pick one with --where, or take `id` out of the file.",
+            f"If the file stacks several outcomes, pick one with --where. {SEPARATE_UNITS}",
         )
 
 
@@ -60,6 +61,7 @@ def note_doubts(rows: Rows, roles: dict[str, int], episodes: Episodes) -> None:
             f"{rows.places(early)}: the stay starts before its `origin`, so time starts at {number(episodes.origin)}."
         )
     anonymous = "id" not in roles and not spec.wide and "diseased" not in spec.sets and several
+    anonymous = anonymous and not spec.ignores_id
     if anonymous and ((episodes.target != NO_MOVE) & spec.space.transient[episodes.target]).any():
         notes.remark(
             f"{table.name} has no `id` column, so each row is another person. If rows belong together, "
@@ -67,4 +69,11 @@ def note_doubts(rows: Rows, roles: dict[str, int], episodes: Episodes) -> None:
         )
     index = episodes.groups.index
     if index is not None and len(moved := episodes.row[~episodes.first & (index != previous(index, 0))]):
-        notes.warn(f"{rows.places(moved)}: the person changes --by group. Each stay counts in its own group.")
+        remedy = "" if "entry" in roles else f" {SEPARATE_UNITS}"
+        notes.warn(f"{rows.places(moved)}: the person changes --by group. Each stay counts in its own group.{remedy}")
+    for name in spec.levels:
+        if name_words(name) not in map(name_words, table.header):
+            notes.remark(
+                f"{table.name} has no column {quoted(name)}, so its `levels` are not used. "
+                f"{suggestion(name, table.header)}".strip()
+            )

@@ -6,15 +6,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mdmcli.inputs.chained import note_chained_rows
 from mdmcli.inputs.context import Context
 from mdmcli.inputs.doubts import note_doubts, refuse_stacked
 from mdmcli.inputs.gather import gather
+from mdmcli.inputs.grouping import read_groups
 from mdmcli.inputs.histories import Histories
-from mdmcli.inputs.labels import read_groups, read_ids
+from mdmcli.inputs.labels import read_ids
 from mdmcli.inputs.long import read_long
 from mdmcli.inputs.numbers import read_amounts
 from mdmcli.inputs.rows import Rows
 from mdmcli.inputs.table import Table
+from mdmcli.inputs.units import note_mixed_units
 from mdmcli.inputs.wide import read_wide
 from mdmcli.model import progress
 from mdmcli.model.arrays import Floats, previous
@@ -75,7 +78,11 @@ def read_episodes(
     groups, strata_groups = read_groups(rows, by), read_groups(rows, layers)
     if wide:
         stays = stays.take(~rows.dropped[stays.row])
+    note_mixed_units(rows, roles, stays)
     histories = Histories(rows, stays)
+    stacks_outcomes = "status" in roles and "to" in roles
+    if stays.person is not None and "entry" not in roles and not wide and not stacks_outcomes:
+        note_chained_rows(rows, roles, histories, stays.target)
     del stays
     if count is not None:
         _check_constant(rows, histories, count, roles["count"], "A `count` is of whole histories: make it the same.")

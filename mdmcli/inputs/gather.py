@@ -96,7 +96,7 @@ def gather(
 
     `times` are those of the columns that should hold numbers or dates.
     """
-    filters = make_filters(table, context.where, context.notes, shared)
+    filters = make_filters(context.spec, table, context.where, context.notes, shared)
     filtered = [one.column for one in filters]
     plain = has_points(table, context.reading) and not context.spec.date_format
     times = [column for column in times if plain and columns.count(column) == 1 and column not in filtered]

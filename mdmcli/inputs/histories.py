@@ -20,6 +20,11 @@ from mdmcli.model.words import counted, number, quoted
 
 _MOST_TIED = 6
 
+SEPARATE_UNITS = (
+    'If an id\'s rows are separate units, such as two eyes, add `id: ""` under `columns`, '
+    "and name the column of ids as `cluster`."
+)
+
 
 class Histories:
     """Stays in order, with every column filled in. Entries and exits are ranks: positions in `times`."""
@@ -146,10 +151,14 @@ class Histories:
                 f"{quoted(space.states[self.target[at]])} is not in the spec"
             ),
             f"Mend the row, or add the move under `transitions` in {spec.path}."
-            + (" With no `from` column, a stay starts in the person's last state, or `initial`." if no_source else ""),
+            + (" With no `from` column, a stay starts in the person's last state, or `initial`." if no_source else "")
+            + (f" {SEPARATE_UNITS}" if self._goes_on_after_the_end() else ""),
         )
         if (dropped := rows.dropped[self.row]).any():
             self.keep(cumsum_within(dropped, self.first) == 0)
+
+    def _goes_on_after_the_end(self) -> bool:
+        return self.person is not None and bool((~self.space.transient[self.source] & ~self.first).any())
 
     def _check_neighbours(self) -> None:
         later, states = ~self.first, self.space.states
@@ -171,7 +180,7 @@ class Histories:
                 f"which ends at {self.time(ended[at])}"
             ),
             "Mend the times, or remove a repeated row. If the file stacks several outcomes, "
-            f"pick one with --where.{hint}",
+            f"pick one with --where.{hint} {SEPARATE_UNITS}",
         )
         self._refuse(
             later & (self.source != held) & ((self.entry == ended) | ~self.space.transient[held]),
@@ -179,14 +188,18 @@ class Histories:
                 f"this stay is in {quoted(states[self.source[at]])}, but {other(at)} leaves the person "
                 f"in {quoted(states[held[at]])}"
             ),
-            "Mend `from` or `to`, or add the missing move. If the file stacks several outcomes, pick one with --where.",
+            "Mend `from` or `to`, or add the missing move. If the file stacks several outcomes, "
+            f"pick one with --where. {SEPARATE_UNITS}",
         )
 
     def drop_absorbed(self) -> None:
         idle = ~self.space.transient[self.source]
         if len(told := self.row[idle & ((self.exit > self.entry) | self.first)]):
             name = quoted(self.space.states[self.source[idle][0]])
-            self.rows.notes.warn(f"{self.rows.places(told)}: a stay in {name}, which cannot be left, is not used.")
+            remedy = f" {SEPARATE_UNITS}" if self._goes_on_after_the_end() else ""
+            self.rows.notes.warn(
+                f"{self.rows.places(told)}: a stay in {name}, which cannot be left, is not used.{remedy}"
+            )
         if idle.any():
             self.keep(~idle)
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from mdmcli.inputs.context import Context, Data
 from mdmcli.inputs.gather import gather
-from mdmcli.inputs.labels import BLANK, TOTAL, read_groups, read_states
+from mdmcli.inputs.grouping import read_groups
+from mdmcli.inputs.labels import BLANK, TOTAL, read_states
 from mdmcli.inputs.numbers import read_amounts
 from mdmcli.inputs.rows import Rows
 from mdmcli.inputs.table import Table

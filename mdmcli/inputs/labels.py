@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
 
-from mdmcli.inputs.cells import MISSING, MISSING_NUMBER, as_number, distinct, plain, plain_texts
+from mdmcli.inputs.cells import MISSING, as_number, distinct, plain, plain_texts
 from mdmcli.inputs.rows import Rows
 from mdmcli.model.arrays import Bools, Ints, changes, last_marked
-from mdmcli.model.groups import Groups
 from mdmcli.model.space import NO_MOVE, Spec
 from mdmcli.model.words import fold, listed, quoted, suggestion
 
@@ -102,39 +100,3 @@ def read_ids(rows: Rows, column: int) -> Ints:
         return last_marked(changes(ids.to_numpy())).astype(np.int32)
     first = pl.DataFrame({"id": ids}).with_row_index().select(pl.col("index").min().over("id"))
     return first.to_series().cast(pl.Int32).to_numpy()
-
-
-def read_groups(rows: Rows, columns: Sequence[int]) -> Groups:
-    """Groups sorted as numbers where a column has only numbers. Value labels name them, and codes order them."""
-    if not columns:
-        return Groups()
-    keys: list[tuple[str, ...]] = [()]
-    index = np.zeros(len(rows), np.int64)
-    for column in columns:
-        texts, cell = distinct(rows.cells(column))
-        named = set(rows.table.value_labels(column)) | {*rows.spec.space.states}
-        missing = np.array([text in MISSING and text not in named for text in texts])
-        rows.require(missing[cell], column)
-        values = sorted({plain(text) for text, absent in zip(texts, missing) if not absent}) or [""]
-        words = dict.fromkeys(value for value in values if math.isnan(as_number(value)))
-        if not words:
-            values.sort(key=as_number)
-        elif 2 * len(words) < len(values) and (
-            odd := [word for word in words if word.upper() in MISSING_NUMBER or word[0] == "#"]
-        ):
-            rows.notes.warn(
-                f"{rows.table.name}: {quoted(odd[0])} in {rows.heading(column)} is no number, and makes a group."
-            )
-        if len({fold(value) if value in words else as_number(value) for value in values}) < len(values):
-            rows.notes.warn(
-                f"{rows.table.name}: {rows.heading(column)} has values that differ only in letter case or in how a "
-                f"number is written, and make separate groups: {listed(map(quoted, values))}."
-            )
-        place = {value: at for at, value in enumerate(values)}
-        labels = [rows.table.value_labels(column).get(value, value) for value in values]
-        labels = labels if len(set(labels)) == len(labels) else values
-        index = index * len(values) + np.array([place.get(plain(text), 0) for text in texts])[cell]
-        used = np.unique(index) if len(keys) > 1 else np.arange(len(values))
-        index = np.searchsorted(used, index) if len(keys) > 1 else index
-        keys = [(*keys[at // len(values)], labels[at % len(values)]) for at in used.tolist()]
-    return Groups(tuple(rows.table.header[column] for column in columns), tuple(keys), index.astype(np.int32))

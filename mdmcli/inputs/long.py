@@ -98,11 +98,24 @@ def _merged(rows: Rows, stays: Stays, named: Ints) -> Stays:
     again[order] = np.arange(len(stays)) - last_marked(changes(*(key[order] for key in (*keys, named))))
     order = np.lexsort([stays.target == NO_MOVE, again, *keys[::-1]])
     first = changes(*(key[order] for key in (*keys, again)))
+    stay = np.cumsum(first) - 1
+    happened = stays.target[order] != NO_MOVE
+    further = ~first & happened
+    chained = np.zeros(len(stays), bool)
+    if further.any() and stays.entry is None and stays.source is None:
+        # Stacked outcomes of one day follow each other, unless two of them end the history.
+        final = happened & ~rows.spec.space.transient[stays.target[order]]
+        chained = further & (np.bincount(stay, final) < 2)[stay]
     rows.refuse(
-        order[~first & (stays.target[order] != NO_MOVE)],
+        order[further & ~chained],
         "this stay has two rows with status 1",
         "A stay ends in one transition at most: set the other status to 0.",
     )
-    stay = np.cumsum(first) - 1
-    rows.dropped[order[first]] |= sum_by(stay, rows.dropped[order], 0) > 0
-    return stays.take(np.sort(order[first]))
+    if chained.any():
+        rows.notes.remark(
+            f"{rows.places(order[chained])}: this outcome has the same time as another of its id. "
+            "They are read as moves one after the other, in an order that the spec allows."
+        )
+    kept = first | chained
+    rows.dropped[order[kept]] |= (sum_by(stay, rows.dropped[order], 0) > 0)[stay[kept]]
+    return stays.take(np.sort(order[kept]))

@@ -8,7 +8,8 @@ from mdmcli.inputs.clock import read_times
 from mdmcli.inputs.context import Context
 from mdmcli.inputs.flows import DEPARTURE, read_flows
 from mdmcli.inputs.gather import gather
-from mdmcli.inputs.labels import TOTAL, read_groups
+from mdmcli.inputs.grouping import read_groups
+from mdmcli.inputs.labels import TOTAL
 from mdmcli.inputs.table import Table
 from mdmcli.model.arrays import Floats, Ints, sum_by
 from mdmcli.model.counts import DatedMoves

@@ -23,7 +23,7 @@ _ROUNDING = 0.02
 def read_prevalences(context: Context, table: Table) -> Grouped[Prevalences]:
     space, healthy = context.spec.space, context.spec.members("healthy")
     rows, columns, state, groups = read_by_state(context, table, "time", "prevalence")
-    time, _, total = read_ages(rows, columns["time"])
+    time, _, _, total = read_ages(rows, columns["time"])
     rows.refuse(total, "this is a total, not an age", "Remove the row.")
     share = read_numbers(rows, columns["prevalence"])
     rows.require(np.isnan(share), columns["prevalence"])

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mdmcli.inputs import safe_yaml
+from mdmcli.inputs.cells import plain
 from mdmcli.inputs.encoding import Text
 from mdmcli.inputs.safe_yaml import Node
 from mdmcli.inputs.source import Source
@@ -19,7 +22,7 @@ MOST_STATES = 500
 
 KEYS = (
     *("name", "time_unit", "states", "transitions", "initial", "codes", "censored", "columns", "sets", "wide"),
-    "date_format",
+    *("date_format", "levels", "per"),
 )
 ROLES = (
     *("id", "entry", "exit", "from", "to", "count", "duration", "origin", "weight", "cluster", "status"),
@@ -105,14 +108,21 @@ class _Parser:
             )
         codes = self.codes(top.get("codes"))
         columns = self.mapping(top.get("columns"), "`columns`", ROLES)
+        named = {role: self.text(node, f"the column for `{role}`") for role, node in columns.items()}
+        ignores_id = named.get("id") == ""
+        if ignores_id:
+            del named["id"]
         return Spec(
             path=self.name,
             space=space,
             codes=codes,
             censored=self.censored(top["censored"], codes, space) if "censored" in top else None,
-            columns={role: self.text(node, f"the column for `{role}`") for role, node in columns.items()},
+            columns=named,
             sets=self.sets(top.get("sets"), space),
             wide=self.wide(top.get("wide")),
+            levels=self.levels(top.get("levels")),
+            per=self.per(top["per"]) if "per" in top else 1.0,
+            ignores_id=ignores_id,
             **texts,
         )
 
@@ -176,6 +186,45 @@ class _Parser:
                     raise self.refuse(value, f"{space.label(kind)} leads out of `sets.dead`. Remove one or the other.")
             sets[name] = members
         return sets
+
+    def levels(self, node: Node | None) -> dict[str, dict[str, str]]:
+        levels: dict[str, dict[str, str]] = {}
+        for column, given in self.mapping(node, "`levels`").items():
+            if fold(column) in map(fold, levels):
+                raise self.refuse(given, f"{quoted(column)} is repeated in `levels`. Keep one.")
+            levels[column] = self.labels(given, f"`levels.{column}`")
+        return levels
+
+    def labels(self, node: Node, what: str) -> dict[str, str]:
+        """A list of values, or a mapping from each value to its label."""
+        if isinstance(node.value, str) or not node.value:
+            raise self.refuse(
+                node,
+                f"{what} must list the values, as in [low, high] or {{1: low, 2: high}}.",
+            )
+        if isinstance(node.value, dict):
+            pairs = [(value, self.text(item, f"a label in {what}")) for value, item in node.value.items()]
+        else:
+            pairs = [(self.text(item, f"a value in {what}"), "") for item in node.value]
+        labels: dict[str, str] = {}
+        for value, label in pairs:
+            if plain(value) in labels:
+                raise self.refuse(node, f"{quoted(value)} is repeated in {what}. Keep one.")
+            labels[plain(value)] = label
+        return labels
+
+    def per(self, node: Node) -> float:
+        text = self.text(node, "`per`")
+        digits = re.sub(r"[, _'](?=\d{3}\b|\d{3}_)", "", text)
+        # 1.000 and 100.000 are thousands in much of the world, so they are not guessed at.
+        readable = re.fullmatch(r"\d+(\.\d\d?)?([eE]\+?\d+)?", digits)
+        if not readable or not 1 <= float(digits) < math.inf:
+            raise self.refuse(
+                node,
+                f"`per` must be a plain number of at least 1, not {quoted(text)}. "
+                "For rates per 100,000, write `per: 100000`.",
+            )
+        return float(digits)
 
     def wide(self, node: Node | None) -> dict[int, dict[str, str]]:
         wide = {}

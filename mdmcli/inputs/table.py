@@ -69,7 +69,7 @@ class Table:
     def need(self, name: str, purpose: str, remedy: str) -> int:
         column = self.find(name)
         if column is None:
-            alike = [at for at, other in enumerate(self.header) if _words(other) == _words(name)]
+            alike = [at for at, other in enumerate(self.header) if name_words(other) == name_words(name)]
             if len(alike) == 1:
                 return alike[0]
             raise self.lacks(f"{quoted(name)}, {purpose}", suggestion(name, self.header) + remedy)
@@ -80,7 +80,7 @@ class Table:
         return DataError(f"{self.name}: there is no column {what}. The columns are: {found}.\n{remedy}")
 
 
-def _words(name: str) -> str:
+def name_words(name: str) -> str:
     """R writes the spaces of a name as dots, and other programs as underscores."""
     return re.sub(r"[\s._]", " ", fold(name))
 

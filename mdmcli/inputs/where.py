@@ -10,9 +10,11 @@ from dataclasses import dataclass
 import polars as pl
 
 from mdmcli.inputs.cells import as_number, plain, plain_texts
+from mdmcli.inputs.levels import Levels, levels_of
 from mdmcli.inputs.table import Table
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.notes import Notes
+from mdmcli.model.space import Spec
 from mdmcli.model.words import fold, listed, quoted
 
 
@@ -44,10 +46,20 @@ def parse_where(given: str | Iterable[str] | Mapping[str, object] | None) -> tup
 class Filter:
     """One column's conditions. Batches pass on any likely match; `settle` then decides, with all values in view."""
 
-    def __init__(self, table: Table, column: int, values: Sequence[str]) -> None:
+    def __init__(
+        self,
+        table: Table,
+        column: int,
+        values: Sequence[str],
+        levels: Levels | None,
+    ) -> None:
         self.table, self.column, self.values = table, column, values
         self.labels = table.value_labels(column)
         wanted = {fold(plain(part)) for value in values for part in (value, value.replace(".", ","), *value.split(","))}
+        self.levels = levels or Levels({}, {})
+        for level in self.levels.labels:
+            if wanted & set(map(fold, self.levels.names(level))):
+                wanted |= {fold(level), fold(self.levels.label(level))}
         self.wanted = [*wanted, *(fold(code) for code, label in self.labels.items() if fold(label) in wanted)]
         self.seen: set[str] = set()
 
@@ -85,7 +97,7 @@ class Filter:
         return frame.filter(texts.is_in(kept))
 
     def _matches(self, value: str, found: list[str]) -> list[str]:
-        names = {text: (text, self.labels.get(text, text)) for text in found}
+        names = {text: (text, self.labels.get(text, text), *self.levels.names(text)) for text in found}
         near = {fold(plain(value)), fold(plain(value).replace(".", ","))}
         matches = [text for text in found if near & set(map(fold, names[text]))]
         return matches or [text for text in found if "," not in value and as_number(text) == as_number(value)]
@@ -97,7 +109,13 @@ def _letters(text: str) -> str:
     return repr(number) if (number := as_number(text)) == number else re.sub(r"[\s.*_'\"`]", "", text)
 
 
-def make_filters(table: Table, conditions: Sequence[Condition], notes: Notes, shared: bool) -> list[Filter]:
+def make_filters(
+    spec: Spec,
+    table: Table,
+    conditions: Sequence[Condition],
+    notes: Notes,
+    shared: bool,
+) -> list[Filter]:
     values: dict[int, list[str]] = {}
     for condition in conditions:
         if shared and table.find(condition.column) is None:
@@ -105,7 +123,7 @@ def make_filters(table: Table, conditions: Sequence[Condition], notes: Notes, sh
         else:
             column = table.need(condition.column, "which --where names", "Mend --where.")
             values.setdefault(column, []).append(condition.value)
-    return [Filter(table, column, texts) for column, texts in values.items()]
+    return [Filter(table, column, texts, levels_of(spec, table, column)) for column, texts in values.items()]
 
 
 def no_match(table: Table, filters: Sequence[Filter]) -> DataError:

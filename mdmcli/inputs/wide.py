@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
+import polars as pl
 
 from mdmcli.inputs.clock import read_times
+from mdmcli.inputs.histories import SEPARATE_UNITS
 from mdmcli.inputs.labels import BLANK, read_ids, read_states, read_status
 from mdmcli.inputs.numbers import read_amounts
 from mdmcli.inputs.rows import Rows
@@ -14,17 +16,24 @@ from mdmcli.model.space import NO_MOVE
 from mdmcli.model.times import just_after, just_before
 from mdmcli.model.words import counted, quoted
 
+_INFINITE = ("Inf", "inf", "INF", "+Inf", "+inf", "Infinity", "infinity", "∞")
+
 
 def read_wide(rows: Rows, columns: dict[str, int], wide: dict[int, dict[str, int]]) -> Stays:
     if not rows.one_row_each:
         again = read_ids(rows, columns["id"]) != np.arange(len(rows))
-        rows.refuse(again, "this id has an earlier row", "With `wide` a row is a person: keep one row, or use --where.")
+        remedy = f"With `wide` a row is a person: keep one row, or use --where. {SEPARATE_UNITS}"
+        rows.refuse(again, "this id has an earlier row", remedy)
+    for one in wide.values():
+        _blank_infinities(rows, one["time"])
+    if "exit" in columns:
+        _blank_infinities(rows, columns["exit"])
     timed = [columns[role] for role in ("entry", "exit") if role in columns]
     times = read_times(
         rows, [*timed, *(one["time"] for one in wide.values())], columns.get("origin"), columns.get("entry")
     )
-    for column in timed:
-        rows.require(np.isnan(times[column]), column)
+    if "entry" in columns:
+        rows.require(np.isnan(times[columns["entry"]]), columns["entry"])
     when = np.array([times[one["time"]] for one in wide.values()])
     reached = ~np.isnan(when)
     for at, one in enumerate(wide.values()):
@@ -34,10 +43,17 @@ def read_wide(rows: Rows, columns: dict[str, int], wide: dict[int, dict[str, int
             rows.require((status == 1) & ~reached[at], one["time"])
             reached[at] = status == 1
     entry = times[columns["entry"]] if "entry" in columns else np.zeros(len(rows))
-    if "exit" in columns:
-        end = times[columns["exit"]]
-    elif "duration" in columns:
-        end = entry + read_amounts(rows, columns["duration"])
+    if "exit" in columns or "duration" in columns:
+        if "exit" in columns:
+            column = columns["exit"]
+            end = times[column]
+        else:
+            column = columns["duration"]
+            end = entry + read_amounts(rows, column, needed=False)
+        if np.isnan(end).any():  # who has died needs no time of last contact
+            final = reached & ~rows.spec.space.transient[list(wide), None]
+            end = np.where(np.isnan(end), np.fmin.reduce(np.where(final, when, np.nan)), end)
+            rows.require(np.isnan(end), column)
     else:
         end = np.fmax.reduce(when, axis=0)
         remedy = "The row has no time at all: name the end of follow-up as `exit` under `columns`"
@@ -56,6 +72,20 @@ def read_wide(rows: Rows, columns: dict[str, int], wide: dict[int, dict[str, int
                 f"person was seen later. Name the time last seen in {rows.spec.path}: `columns: {{exit: COLUMN}}`."
             )
     return stays
+
+
+def _blank_infinities(rows: Rows, column: int) -> None:
+    """An event at an infinite time never happened, which is what a blank says."""
+    cells = rows.cells(column)
+    if cells.dtype.is_float():
+        infinite = cells == np.inf
+    elif cells.dtype == pl.String:
+        infinite = cells.str.strip_chars().is_in(_INFINITE)
+    else:
+        return
+    if infinite.any():
+        rows.notes.remark(f"{rows.table.name}: Inf in {rows.heading(column)} is read as never.")
+        rows.frame = rows.frame.with_columns(cells.set(infinite.fill_null(False), None))
 
 
 class _Paths:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import Enum, auto
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -20,6 +21,16 @@ def label(columns: tuple[str, ...], key: Key) -> str:
     return ", ".join(f"{column}={value}" for column, value in zip(columns, key))
 
 
+class Order(Enum):
+    """What the order of a column's groups rests on."""
+
+    LEVELS = auto()
+    NUMBERS = auto()
+    RANGES = auto()
+    TEXT = auto()
+    """Only the alphabet, which says nothing of what the groups mean."""
+
+
 @dataclass(frozen=True)
 class Groups:
     """Sorted keys, and for each row the position of its key. Without columns there is one group."""
@@ -27,9 +38,11 @@ class Groups:
     columns: tuple[str, ...] = ()
     keys: tuple[Key, ...] = ((),)
     index: Ints | None = None
+    orders: tuple[Order, ...] = ()
+    """One for each column."""
 
     def take(self, rows: Ints | slice) -> Groups:
-        return self if self.index is None else Groups(self.columns, self.keys, self.index[rows])
+        return self if self.index is None else replace(self, index=self.index[rows])
 
     def label(self, key: Key) -> str:
         return label(self.columns, key)

@@ -109,6 +109,12 @@ class Spec:
     sets: dict[str, tuple[int, ...]]
     wide: dict[int, dict[str, str]]
     date_format: str
+    levels: dict[str, dict[str, str]]
+    """For a column, its values in order, each with its label or with "" for none."""
+    per: float
+    """A file's rates are per this many."""
+    ignores_id: bool
+    """A column called `id` is not the person."""
 
     def members(self, name: str) -> Bools:
         """Which states are in one of `sets`."""

@@ -123,7 +123,9 @@ class TestGroups:
         )
         assert not mdmcli.estimate(frame("time,to,k 1,a,ER+ 1,b,ER+ 2,a,ER-"), RISKS, where="k=ER+").notes
 
-    @pytest.mark.parametrize(("stray", "words"), [("#DIV/0!", "is no number"), ("2.50", "how a number is written")])
+    @pytest.mark.parametrize(
+        ("stray", "words"), [("#DIV/0!", "looks like a missing value"), ("2.50", "how a number is written")]
+    )
     def test_a_stray_value_among_numbers_is_told(self, stray, words):
         assert words in said(mdmcli.estimate(frame(f"time,to,k 1,a,1 2,a,2.5 3,a,{stray}"), RISKS, by="k"))
 
