@@ -1,60 +1,97 @@
-"""`make calibration`: the coverage of every interval and band, and the size of every test, by simulation.
+"""`make calibration`: the coverage of intervals and bands, and the size of tests, by simulation.
 
-Arguments: words that the wanted rows' names contain. The default is all. The truths come from scipy's matrix
-exponential or from closed forms, not from the package.
+Arguments: words that the wanted scenarios' names contain, or `regular` or `hard`. The default is
+all. The truths come from scipy's matrix exponential or from closed forms, not from the package.
 """
 
 import multiprocessing
 import os
 import sys
 import zlib
+from multiprocessing.pool import Pool
 
 import numpy as np
 
-from benchmarks.scenarios import SCENARIOS, Scenario
+from benchmarks.hard_scenarios import HARD_SCENARIOS, Trials
+from benchmarks.scenarios import SCENARIOS, Outcomes, Scenario
+from mdmcli.model.arrays import Floats
 
 SAMPLES = int(os.environ.get("SAMPLES", 2000))
 _BATCH = 200
+_FAR_OFF = 1.5
+"""Points from the nominal level: three standard errors of a simulation with 2,000 samples."""
 
 
-def _batch(task: tuple[int, int, int]) -> dict[str, tuple[int, int]]:
-    """For each row of a scenario: in how many samples it held, and in how many it had an answer."""
-    place, size, batch = task
-    scenario: Scenario = SCENARIOS[place]
-    seed = zlib.crc32(f"{scenario.name} {size} {batch}".encode())
-    outcomes = scenario.run(size, _BATCH, seed)
-    return {name: (int(np.nansum(held)), int(np.isfinite(held).sum())) for name, held in outcomes.items()}
+def _seed(*names: object) -> int:
+    return zlib.crc32(" ".join(map(str, names)).encode())
+
+
+def _regular_batch(scenario: Scenario, size: int, batch: int) -> Outcomes:
+    return scenario.run(size, _BATCH, _seed(scenario.name, size, batch))
+
+
+def _hard_batch(name: str, batch: int) -> dict[str, Trials]:
+    return HARD_SCENARIOS[name](_BATCH, _seed(name, batch))
+
+
+def _percentage(row: str, outcomes: Floats) -> str:
+    """Of the samples that have an answer; in bold if it is far from the nominal level."""
+    answered = outcomes[np.isfinite(outcomes)]
+    share, nominal = round(100 * answered.mean(), 1), 5 if "size" in row else 95
+    text = f"**{share:.1f}**" if abs(share - nominal) > _FAR_OFF + 1e-9 else f"{share:.1f}"
+    return text if len(answered) == SAMPLES else f"{text} (of {len(answered):,})"
+
+
+def _print_row(*cells: str) -> None:
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def regular_table(pool: Pool, scenarios: list[Scenario]) -> None:
+    """A row for each interval, band or test, at a small and a moderate size."""
+    print("| method | what | n | % | n | % |\n| --- | --- | ---: | ---: | ---: | ---: |")
+    for scenario in scenarios:
+        batches = range(SAMPLES * scenario.times // _BATCH)
+        found = {
+            size: pool.starmap(_regular_batch, [(scenario, size, batch) for batch in batches])
+            for size in scenario.sizes
+        }
+        for place, row in enumerate(found[scenario.sizes[0]][0]):
+            cells = [scenario.name if place == 0 else "", row]
+            for size, results in found.items():
+                outcomes = np.concatenate([result[row] for result in results])
+                cells += [f"{size:,}", _percentage(row, outcomes)]
+            _print_row(*cells)
+
+
+def hard_table(pool: Pool, names: list[str]) -> None:
+    """A row for each interval, band or test, with the shares of samples that drew a note."""
+    print("| design | what | % | % warned | % remarked |\n| --- | --- | ---: | ---: | ---: |")
+    for name in names:
+        results = pool.starmap(_hard_batch, [(name, batch) for batch in range(SAMPLES // _BATCH)])
+        for place, row in enumerate(results[0]):
+            trials: list[Trials] = [result[row] for result in results]
+            _print_row(
+                name if place == 0 else "",
+                row,
+                _percentage(row, np.concatenate([one.outcome for one in trials])),
+                f"{100 * np.concatenate([one.warned for one in trials]).mean():.0f}",
+                f"{100 * np.concatenate([one.remarked for one in trials]).mean():.0f}",
+            )
 
 
 def main(words: list[str]) -> None:
-    print(
-        f"{SAMPLES:,} samples a cell; the simulation's own standard error is {100 * (0.0475 / SAMPLES) ** 0.5:.2f} "
-        "points.\n"
-    )
-    print("| method | what | n | % | n | % |\n| --- | --- | ---: | ---: | ---: | ---: |")
-    outside = 0
+    def wanted(name: str) -> bool:
+        return not words or any(word in name for word in words)
+
+    error = 100 * (0.95 * 0.05 / SAMPLES) ** 0.5
+    print(f"{SAMPLES:,} samples a cell, so its own standard error is {error:.2f} points.")
+    print(f"Bold is more than {_FAR_OFF} points off.\n")
     with multiprocessing.get_context("spawn").Pool() as pool:
-        for place, scenario in enumerate(SCENARIOS):
-            if words and not any(word in scenario.name for word in words):
-                continue
-            samples = SAMPLES * scenario.times
-            found = [
-                pool.map(_batch, [(place, size, batch) for batch in range(samples // _BATCH)])
-                for size in scenario.sizes
-            ]
-            for at, name in enumerate(found[0][0]):
-                cells = [scenario.name * (not at), name]
-                for size, batches in zip(scenario.sizes, found):
-                    held, answered = np.sum([batch[name] for batch in batches], axis=0)
-                    share, target = 100 * held / answered, 5 if "size" in name else 95
-                    mark = "**" * bool(abs(round(share, 1) - target) > 1.5)
-                    cells += [
-                        f"{size:,}",
-                        f"{mark}{share:.1f}{mark}" + (f" (of {answered:,})" if answered != SAMPLES else ""),
-                    ]
-                outside += bool(mark)
-                print(f"| {' | '.join(cells)} |", flush=True)
-    print(f"\nBold is more than 1.5 points off. At the moderate size, {outside} rows are.")
+        if regular := [one for one in SCENARIOS if wanted(f"regular {one.name}")]:
+            regular_table(pool, regular)
+            print()
+        if hard := [name for name in HARD_SCENARIOS if wanted(f"hard {name}")]:
+            hard_table(pool, hard)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """Notes for times so coarse, such as whole years, that many moves are tied.
 
-Probabilities and rank tests stay right on such data. What is compared with an intensity in
-continuous time does not, and the reader must be told.
+Probabilities stay right on such data. What is meant for continuous time does not, and the reader
+must be told.
 """
 
 from __future__ import annotations
@@ -11,13 +11,18 @@ from collections.abc import Iterable
 import numpy as np
 
 from mdmcli.estimators.chain import Chain
+from mdmcli.estimators.incidence import Cohort
 from mdmcli.estimators.one_sample import OneSample
-from mdmcli.estimators.risk_sets import tie_shortfall
+from mdmcli.estimators.risk_sets import tie_shortfall, tiedness
 from mdmcli.model.arrays import Floats, divide
 from mdmcli.model.notes import Notes
+from mdmcli.model.tally import Tally
 
 _MATTERS = 0.3
 """A bias of so many standard errors lowers the coverage of 95% limits by one point."""
+_MANY_LEAVING = 0.12
+"""Where this share of a risk set leaves at one time, the size of Gray's test is a point too high."""
+_FEW_MOVES = 5
 
 
 def note_coarse_hazards(notes: Notes, chain: Chain, end: float, se: Floats) -> None:
@@ -75,5 +80,61 @@ def note_coarse_point(notes: Notes, sample: OneSample, kind: int, *, survival: b
             "Many moves are tied, as when times are whole years. If the null value is meant for "
             f"continuous time, the cumulative hazard is about {shortfall:.2g} too low beside it, "
             "and the p-value is not to be trusted. Use finer times if you have them.",
+            "tied times",
+        )
+
+
+def note_coarse_gray(notes: Notes, pooled: Tally, kind: int) -> None:
+    """Gray's variance is for continuous time, and its factors for ties fall short."""
+    tied = tiedness(pooled, kind)
+    if tied.share_leaving > _MANY_LEAVING and tied.share_leaving / 2 * tied.moves**0.5 > _MATTERS:
+        notes.warn(
+            f"Many moves are tied: at the time of a move {pooled.space.label(kind)}, about "
+            f"{tied.share_leaving:.0%} of those at risk leave. Gray's variance is then too small, "
+            "and so is the p-value. Use finer times, or --method logrank.",
+            "tied times",
+        )
+
+
+def note_coarse_rank_test(notes: Notes, pooled: Tally, kinds: Iterable[int], *, across_states: bool) -> None:
+    """Only new arrivals can make a second move, so its hazard depends on how many arrive.
+
+    Two states nearly always differ in that. Two groups need not, so for them it is a remark.
+    """
+    for kind in kinds:
+        tied = tiedness(pooled, kind)
+        if tied.later_rounds <= max(2 * _MATTERS * tied.moves**0.5, _FEW_MOVES):
+            continue
+        seen = (
+            f"Of the {tied.moves:,.12g} moves {pooled.space.label(kind)}, {tied.later_rounds:,.12g} "
+            "are tied with an earlier move of the same person, as when times are whole years."
+        )
+        if across_states:
+            notes.warn(
+                f"{seen} On such times even equal intensities give unequal hazards, so the p-value "
+                "is too small. Use finer times.",
+                "tied times",
+            )
+        else:
+            notes.remark(
+                f"{seen} If the groups differ in how fast they reach that state, the test may take "
+                "that for a difference in leaving it. Use finer times if you have them.",
+                "tied times",
+            )
+
+
+def note_coarse_cohort(notes: Notes, cohort: Cohort, steps: int) -> None:
+    """Those who die at a time are counted as alive at it, though many had no chance to move."""
+    if cohort.interval is not None:  # grouped counts come with their true exposure
+        return
+    moves = cohort.moves.within(-1, steps - 1)
+    departures, alive = cohort.departures[moves.row], cohort.alive[moves.row]
+    study_ends = departures >= alive
+    share_leaving = np.where(study_ends, 0, divide(np.maximum(departures - 1, 0), alive))
+    if moves.count @ share_leaving / 2 > 2 * _MATTERS * moves.count.sum() ** 0.5:
+        notes.warn(
+            "Many moves are tied with departures, as when times are whole years. All who depart "
+            "at a time count as at risk until then, so the estimates are biased. Use finer times, "
+            "or give counts by interval with their `exposure`.",
             "tied times",
         )

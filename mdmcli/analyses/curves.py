@@ -222,7 +222,9 @@ class Curves:
         text = f"{name} holds from {stretch.start:.6g} to {stretch.end:.6g}"
         if not notes.group:
             self.job.facts.append(f"{text}.")
-        if stretch.start > chain.start.time and stretch.first_at_risk < ENOUGH_AT_RISK:
+        # Aalen's band for a hazard is as wide as the early jumps make it, and holds its level.
+        widens = self.quantity == "hazard" and self.variance != "robust"
+        if not widens and stretch.start > chain.start.time and stretch.first_at_risk < ENOUGH_AT_RISK:
             notes.warn(
                 f"{text}, but the curve carries along what happened earlier, among as few as "
                 f"{number(stretch.first_at_risk)} at risk. So it may miss the truth more often than "

@@ -7,6 +7,7 @@ from typing import Unpack
 import numpy as np
 import polars as pl
 
+from mdmcli.analyses.coarse_times import note_coarse_cohort
 from mdmcli.analyses.cohorts import Followed, read_cohorts
 from mdmcli.analyses.job import Common, Job, SpecLike
 from mdmcli.analyses.tables import Limits, Schedule, blanked, block_diagonal, thinned, tidy
@@ -89,6 +90,7 @@ class _Maker:
             )
 
     def _note_negative(self, cohort: Cohort, until: int) -> None:
+        note_coarse_cohort(self.job.notes, cohort, until)
         moves = cohort.moves
         empty = (cohort.held <= 0) & (moves.row < until)
         below = np.argwhere(cohort.prevalence[: until + 1] < 0)[:1].tolist()

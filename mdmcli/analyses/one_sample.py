@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.coarse_times import note_coarse_point, note_coarse_lengths, note_coarse_supremum
+from mdmcli.analyses.coarse_times import note_coarse_lengths, note_coarse_point, note_coarse_supremum
 from mdmcli.analyses.job import Job
 from mdmcli.analyses.tables import Limits, thinned, tidy
 from mdmcli.analyses.thin_ends import trusted_stretch

@@ -10,6 +10,7 @@ from typing import Unpack
 import numpy as np
 import polars as pl
 
+from mdmcli.analyses.coarse_times import note_coarse_gray, note_coarse_rank_test
 from mdmcli.analyses.curves import Curves
 from mdmcli.analyses.job import Common, Job, Names, SpecLike, as_names
 from mdmcli.analyses.tables import Limits, Schedule
@@ -20,7 +21,7 @@ from mdmcli.estimators.scores import Scores
 from mdmcli.inputs.cells import as_number
 from mdmcli.inputs.context import Data
 from mdmcli.inputs.episodes import read_episodes
-from mdmcli.model.arrays import Floats, Ints
+from mdmcli.model.arrays import Floats, Ints, changes
 from mdmcli.model.choices import METHODS, QUANTITIES, choose, forbid
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import DataError, UsageError
@@ -178,6 +179,7 @@ class _Comparison:
     def _transitions(self, episodes: Episodes) -> tuple[pl.DataFrame, pl.DataFrame]:
         tally, space, kinds = Tally(episodes), self.space, self.kinds
         scores = self._log_rank([(tally, kind) for kind in kinds])
+        note_coarse_rank_test(self.job.notes, tally, kinds, across_states=True)
         hypothesis = f"the intensities {listed(map(space.label, kinds))} are equal ({self.name})"
         return (
             verdict_row(self.job, kinds, hypothesis, scores.test(), "no move occurs while two of them are at risk"),
@@ -201,8 +203,13 @@ class _Comparison:
                 f"z is positive when the risk is higher in {episodes.groups.label(list(tallies)[-1])}."
             )
         verdicts, counts = [], []
+        has_rounds = not changes(self.episodes.times[1:]).all()
+        pooled = Tally(episodes) if has_rounds or self.method == "gray" else None
+        if has_rounds and pooled is not None:
+            note_coarse_rank_test(self.job.notes, pooled, self.kinds, across_states=False)
         for kind in self.kinds:
-            if self.method == "gray":
+            if self.method == "gray" and pooled is not None:
+                note_coarse_gray(self.job.notes, pooled, kind)
                 scores = gray(list(tallies.values()), kind, self.stratum)
             else:
                 scores = self._log_rank([(tally, kind) for tally in tallies.values()])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.estimators.chain import Chain
-from mdmcli.model.arrays import Bools, Floats, Ints, sum_by
+from mdmcli.model.arrays import Bools, Floats, Ints, divide, sum_by
 from mdmcli.model.tally import Tally
 
 ENOUGH_AT_RISK = 20
@@ -65,3 +65,26 @@ def tie_shortfall(chain: Chain, end: float, *, own_only: bool = False) -> Floats
     at_risk = tally.risk_of(moves)
     shortfall = moves.count / (at_risk - gone_before) - moves.count / at_risk
     return sum_by(moves.kind, shortfall, chain.space.kinds)
+
+
+class Tiedness(NamedTuple):
+    """How much the moves of one transition share their times."""
+
+    moves: float
+    share_leaving: float
+    """For the average move, the share of its risk set who leave that state with it."""
+    later_rounds: float
+    """The moves that are not their person's first at that time."""
+
+
+def tiedness(tally: Tally, kind: int) -> Tiedness:
+    """Over all the moves that a tally holds."""
+    own = tally.moves.kind == kind
+    others_leaving = np.maximum(tally.leaving(tally.moves)[own] - 1, 0)
+    moves = tally.moves.take(own)
+    total = float(moves.count.sum())
+    share = float(divide(moves.count @ (others_leaving / tally.risk_of(moves)), total))
+    episodes = tally.episodes
+    no_length = episodes.times[episodes.entry] == episodes.times[episodes.exit]
+    later = no_length & ~episodes.opens & (episodes.kind == kind)
+    return Tiedness(total, share, float(episodes.frequency[later].sum()))

@@ -4,7 +4,7 @@ from collections import Counter
 
 from mdmcli.model.errors import DataError
 
-_MOST_OF_A_KIND = 3
+MOST_OF_A_KIND = 3
 
 
 class Notes:
@@ -44,7 +44,7 @@ class Notes:
             if text in self._notes:
                 return
             self._kinds[kind] += 1
-            if self._kinds[kind] > _MOST_OF_A_KIND:
+            if self._kinds[kind] > MOST_OF_A_KIND:
                 return
         self._notes.setdefault(text, warning)
 
@@ -55,8 +55,8 @@ class Notes:
     @property
     def texts(self) -> list[str]:
         more = [
-            f"{count - _MOST_OF_A_KIND:,} more of the notes on {kind} are not shown."
+            f"{count - MOST_OF_A_KIND:,} more of the notes on {kind} are not shown."
             for kind, count in self._kinds.items()
-            if count > _MOST_OF_A_KIND
+            if count > MOST_OF_A_KIND
         ]
         return [*self._notes, *more]

@@ -205,6 +205,29 @@ class TestCoarseTimes:
         options = {"method": "ks", "rate": 0.4, "transition": "a"}
         assert "--method smr" in warns(mdmcli.test, self.YEARS, RISKS, **options)
 
+    def test_grays_test_is_too_liberal_on_them(self):
+        arms = pl.concat([self.YEARS.with_columns(arm=arm) for arm in (1, 2)])
+        assert "Gray's variance" in warns(mdmcli.test, arms, RISKS, by="arm", method="gray")
+        fine = self.DAYS.with_columns(arm=pl.col("time") % 2)
+        assert not mdmcli.test(fine, SURVIVAL, by="arm", method="gray").notes
+
+    SECOND_MOVES = frame("id,exit,to,arm,count 1,1,ill,x,20 1,1,dead,x,20 2,1,ill,y,90 2,2,dead,y,90 3,2,dead,x,50")
+
+    def test_many_second_moves_spoil_a_comparison_of_transitions(self):
+        options = {"method": "transitions", "compare": "dead"}
+        assert "110 moves ill:dead, 20" in warns(mdmcli.test, self.SECOND_MOVES, ILLNESS, **options)
+
+    def test_many_second_moves_may_spoil_a_comparison_of_groups(self):
+        result = mdmcli.test(self.SECOND_MOVES, ILLNESS, by="arm", transition="ill:dead", strict=True)
+        assert "how fast they reach that state" in said(result)
+
+    def test_the_incidence_method_is_biased_by_departures_tied_with_moves(self):
+        spec, options = ILLNESS | {"sets": {"dead": ["dead"]}}, {"initial": "well=1000"}
+        tied = frame("time,from,to,count 1,well,ill,300 1,,dead,200")
+        assert "tied with departures" in warns(mdmcli.incidence, tied, spec, **options)
+        all_censored = frame("time,from,to,count 1,well,ill,300 1,,censored,1000")
+        mdmcli.incidence(all_censored, spec, strict=True, **options)
+
     def test_the_product_limit_allows_for_its_own_ties(self):
         data = frame("time,to,count 1,dead,400 2,0,600")
         assert not mdmcli.test(data, SURVIVAL, method="point", survival=0.6, at=1).notes

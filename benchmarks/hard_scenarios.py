@@ -1,0 +1,258 @@
+"""The hard half of `make calibration`: designs on which a method may fail, and must then say so.
+
+Each row gives, for every sample, whether the limits held the truth (or the test rejected), and
+whether that sample drew a warning, or a remark about the difficulty.
+"""
+
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+import mdmcli
+from benchmarks.scenarios import (
+    EVEN,
+    ILLNESS,
+    RISKS,
+    Rates,
+    cohorts,
+    covers,
+    rejects,
+    rows,
+    spec_of,
+    truth,
+)
+from mdmcli.model import notes
+from mdmcli.model.arrays import Bools, Floats
+
+SIZE = 500
+Score = Callable[[mdmcli.Result], Floats]
+
+
+class Trials(NamedTuple):
+    """One item a sample."""
+
+    outcome: Floats
+    warned: Bools
+    remarked: Bools
+
+
+def warnings_of(analysis: Callable[..., mdmcli.Result], **call: Any) -> list[str]:
+    """The lines of what `--strict` says."""
+    try:
+        analysis(strict=True, **call)
+    except mdmcli.DataError as refusal:
+        return str(refusal).splitlines()
+    return []
+
+
+def tried(analysis: Callable[..., mdmcli.Result], score: Score, cue: str = "", **call: Any) -> Trials:
+    """Analyses each sample as a group. Only a remark that holds the words `cue` counts."""
+    notes.MOST_OF_A_KIND = 10**9  # so that every sample's notes are there to be read
+    result = analysis(by="trial", **call)
+    trials = result.table["trial"].unique(maintain_order=True).to_list()
+    warnings = warnings_of(analysis, by="trial", **call) if result.notes else []
+
+    def named_in(texts: list[str]) -> Bools:
+        named = {re.match(r"(?:trial=(\d+): )?", text)[1] for text in texts}  # type: ignore[index]
+        return np.array([trial in named or None in named for trial in trials])
+
+    warned = named_in([line for line in warnings if line.startswith("trial=")])
+    remarked = named_in([text for text in result.notes if cue and cue in text]) & ~warned
+    return Trials(score(result), warned, remarked)
+
+
+def one_by_one(data: pl.DataFrame, spec: dict[str, Any], **options: Any) -> Trials:
+    """For tests between groups, which take `by` for the groups."""
+    outcome, warned, remarked = [], [], []
+    for part in data.partition_by("trial"):
+        result = mdmcli.test(part, spec, by="arm", **options)
+        warning = bool(result.notes and warnings_of(mdmcli.test, events=part, spec=spec, by="arm", **options))
+        outcome.append(rejects(result))
+        warned.append(warning)
+        remarked.append(bool(result.notes) and not warning)
+    return Trials(np.concatenate(outcome), np.array(warned), np.array(remarked))
+
+
+def holds(which: str, value: float) -> Score:
+    return lambda result: covers(result, which, value)
+
+
+def band_holds(which: str, curve: Callable[[Floats], Floats]) -> Score:
+    """At each event time in the band, and just before the next one."""
+
+    def score(result: mdmcli.Result) -> Floats:
+        table = rows(result, which)
+        banded_next = pl.col("band_lower").shift(-1).is_not_null()
+        until = pl.when(banded_next).then(pl.col("time").shift(-1)).otherwise("time").over("trial")
+        now = pl.Series(curve(table["time"].to_numpy()))
+        then = pl.Series(curve(table.select(until).to_series().to_numpy()))
+        inside = (pl.min_horizontal(now, then) >= pl.col("band_lower")) & (
+            pl.max_horizontal(now, then) <= pl.col("band_upper")
+        )
+        by_trial = table.with_columns(inside=inside).group_by("trial", maintain_order=True)
+        return by_trial.agg(pl.col("inside").all())["inside"].cast(float).to_numpy()
+
+    return score
+
+
+def whole_years(samples: int, seed: int) -> dict[str, Trials]:
+    """Times are rounded up to whole years, and about half of the people move in a year."""
+    coarse: dict[str, Any] = {"end": 4, "censor_rate": 0.1, "step": 1}
+    illness: dict[str, Any] = {
+        "events": cohorts(ILLNESS, SIZE, samples, seed, **coarse),
+        "spec": spec_of(ILLNESS),
+    }
+    risks: dict[str, Any] = {
+        "events": cohorts(RISKS, SIZE, samples, seed, **coarse),
+        "spec": spec_of(RISKS),
+    }
+    even = cohorts(EVEN, SIZE, samples, seed, end=4, step=1)
+    held, spent = truth(ILLNESS, 2)
+    alive_and_ill = truth({pair: rate for pair, rate in EVEN.items() if "dead" not in pair}, 2)[0]
+    arms = pl.col("id") % 3
+
+    def estimated(score: Score, **options: Any) -> Trials:
+        return tried(mdmcli.estimate, score, "tied", **illness, **options)
+
+    def tested(**options: Any) -> Trials:
+        return tried(mdmcli.test, rejects, "tied", transition="a", **risks, **options)
+
+    return {
+        "probability, greenwood": estimated(holds("ill", held["ill"]), at=2),
+        "probability, robust": estimated(holds("ill", held["ill"]), at=2, variance="robust"),
+        "hazard": estimated(holds("ill:dead", 0.8), at=2, quantity="hazard"),
+        "rate": estimated(holds("well:ill", 0.5), quantity="rate"),
+        "time in state": estimated(holds("ill", spent["ill"]), at=2, quantity="time-in-state"),
+        "size, log-rank": one_by_one(illness["events"].with_columns(arm=arms), illness["spec"], transition="ill:dead"),
+        "size, gray": one_by_one(risks["events"].with_columns(arm=arms), risks["spec"], transition="a", method="gray"),
+        "size, transitions": tried(
+            mdmcli.test, rejects, "tied", events=even, spec=spec_of(EVEN), method="transitions", compare="dead"
+        ),
+        "size, ks": tested(method="ks", rate=0.4),
+        "size, smr": tested(method="smr", rate=0.4),
+        "size, point hazard": tested(method="point", hazard=0.8, at=2),
+        "incidence, prevalence": tried(
+            mdmcli.incidence,
+            holds("ill", alive_and_ill["ill"]),
+            "tied",
+            events=even,
+            spec=spec_of(EVEN, sets={"dead": ["dead"]}),
+            quantity="prevalence",
+            at=2,
+        ),
+    }
+
+
+def ages_in_whole_years(samples: int, seed: int) -> dict[str, Trials]:
+    """Cases and controls over eight years, in which a third of the unexposed a year become exposed."""
+    rates: Rates = {("well", "exposed"): 0.33, ("well", "a"): 0.03, ("exposed", "b"): 0.03}
+    people = cohorts(rates, 5 * SIZE, samples, seed, end=8, step=1)
+    study: dict[str, Any] = {
+        "events": people.filter(pl.col("to").is_in(["a", "b"]).any().over("id")),
+        "controls": cohorts(rates, SIZE, samples, seed + 1, end=8, step=1),
+        "spec": spec_of(rates, sets={"healthy": ["well", "exposed"], "diseased": ["a", "b"]}),
+    }
+    return {
+        "rate ratio": tried(mdmcli.case_control, holds("exposed:b", 1), quantity="ratio", **study),
+        "size": tried(mdmcli.case_control, rejects, quantity="test", **study),
+    }
+
+
+def delayed_entry(samples: int, seed: int) -> dict[str, Trials]:
+    """People enter evenly over the first unit of time, some well and some ill."""
+    start = {"well": 3.0, "ill": 1.0}
+    data = cohorts(ILLNESS, SIZE, samples, seed, entry_max=1.0, initial=start)
+    at_half = truth(ILLNESS, 0.5, start)[0] | {"dead": 0.0}
+    ill_from_origin, ill_from_half = truth(ILLNESS, 2, start)[0], truth(ILLNESS, 1.5, at_half)[0]
+
+    def estimated(value: float, **options: Any) -> Trials:
+        return tried(mdmcli.estimate, holds("ill", value), events=data, spec=spec_of(ILLNESS), **options)
+
+    return {
+        "probability at 0.5, default start": estimated(truth(ILLNESS, 0.5, start)[0]["ill"], at=0.5),
+        "probability at 2, default start": estimated(ill_from_origin["ill"], at=2),
+        "probability at 2, `--start 0.5`": estimated(ill_from_half["ill"], at=2, start=0.5),
+    }
+
+
+def thin_ends(samples: int, seed: int) -> dict[str, Trials]:
+    """Everyone is followed until they leave, and neither `--start` nor `--end` is given."""
+    found = {}
+    for name, entry_max in (("", None), (", delayed entry", 1.0)):
+        call: dict[str, Any] = {
+            "events": cohorts(RISKS, SIZE, samples, seed, end=40, entry_max=entry_max),
+            "spec": spec_of(RISKS),
+        }
+        hazard = band_holds("well:a", lambda time: 0.4 * time)
+        probability = band_holds("a", lambda time: 0.4 / 0.65 * -np.expm1(-0.65 * time))
+        found[f"size, ks{name}"] = tried(mdmcli.test, rejects, method="ks", transition="a", rate=0.4, **call)
+        found[f"band, hazard{name}"] = tried(mdmcli.estimate, hazard, quantity="hazard", band=True, **call)
+        found[f"band, probability{name}"] = tried(mdmcli.estimate, probability, band=True, **call)
+    return found
+
+
+def few_clusters(samples: int, seed: int) -> dict[str, Trials]:
+    """Each cluster's rate of death is gamma with mean 0.5 and shape 8, so survival is (1 + t/16)⁻⁸."""
+    random, found = np.random.default_rng(seed), {}
+    spec = {"states": ["alive", "dead"], "transitions": {"alive": ["dead"]}}
+    for clusters in (5, 10, 20):
+        cluster = np.arange(samples * SIZE) // (SIZE // clusters)
+        rate = random.gamma(8, 0.5 / 8, samples * clusters)[cluster]
+        time = random.exponential(1 / rate)
+        data = pl.DataFrame(
+            {
+                "trial": cluster // clusters,
+                "site": cluster,
+                "time": np.minimum(time, 3),
+                "to": np.where(time < 3, "dead", "censored"),
+            }
+        )
+        call: dict[str, Any] = {"events": data, "spec": spec | {"columns": {"cluster": "site"}}}
+        survival = (1 + 1.5 / 16) ** -8
+        found[f"probability, {clusters} clusters"] = tried(mdmcli.estimate, holds("alive", survival), at=1.5, **call)
+        found[f"hazard, {clusters} clusters"] = tried(
+            mdmcli.estimate, holds("alive:dead", -np.log(survival)), at=1.5, quantity="hazard", **call
+        )
+    return found
+
+
+def rare_causes(samples: int, seed: int) -> dict[str, Trials]:
+    """A life table of ten intervals, and the same cause in a cohort."""
+    random, found = np.random.default_rng(seed), {}
+    trial, start = np.divmod(np.arange(samples * 10), 10)
+    for expected in (1, 5, 30):
+        rates: Rates = {("well", "a"): expected / 10_000, ("well", "b"): 0.05}
+        counts = {cause: random.poisson(1000 * rate, len(trial)) for (_, cause), rate in rates.items()}
+        table = pl.DataFrame({"trial": trial, "start": start, "end": start + 1, "exposure": 1000} | counts)
+        found[f"life table, {expected} expected in all"] = tried(
+            mdmcli.lifetable,
+            holds("a", truth(rates, 10)[0]["a"]),
+            "too narrow",
+            rates=table,
+            spec=spec_of(rates),
+            quantity="probability",
+            at=10,
+        )
+    rates = {("well", "a"): 0.002, ("well", "b"): 0.25}
+    found["cohort, 1.6 expected"] = tried(
+        mdmcli.estimate,
+        holds("a", truth(rates, 2)[0]["a"]),
+        "no event",
+        events=cohorts(rates, SIZE, samples, seed),
+        spec=spec_of(rates),
+        at=2,
+    )
+    return found
+
+
+HARD_SCENARIOS: dict[str, Callable[[int, int], dict[str, Trials]]] = {
+    "whole years": whole_years,
+    "case-control in whole years": ages_in_whole_years,
+    "delayed entry in two states": delayed_entry,
+    "thin ends": thin_ends,
+    "few clusters": few_clusters,
+    "rare causes": rare_causes,
+}
