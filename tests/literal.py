@@ -1,100 +1,202 @@
-"""The formulas of docs/methods.md as slow loops that share no code with the package."""
+"""The formulas of docs/methods.md as slow loops that share no code with the package.
+
+States are numbered in the order of the spec, and `size` is how many there are.
+"""
+
+from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
+LAST_ROUND = np.inf
+
+
+class Moment(NamedTuple):
+    """Moves at one time go in rounds 0, 1, 2... Censorings and entries come after them all."""
+
+    time: float
+    round: float
+
+
+class Stay(NamedTuple):
+    person: int
+    entry: Moment
+    exit: Moment
+    source: int
+    target: int | None
+    weight: float
+
+
+class Counts(NamedTuple):
+    at_risk: np.ndarray
+    moves: np.ndarray
+
+
+class Curves(NamedTuple):
+    """Each field has a value for each state."""
+
+    probability: np.ndarray
+    probability_se: np.ndarray
+    time_in_state: np.ndarray
+    time_in_state_se: np.ndarray
+
+
+class Scores(NamedTuple):
+    score: np.ndarray
+    covariance: np.ndarray
+
 
 def stays(data, spec, weight=None):
-    """(id, entry, exit, from, to, weight). An earlier move at one time is put a little before it."""
-    place = {state: at for at, state in enumerate(spec["states"])}
+    """The stays of histories that have no gaps. `weight` names a column."""
+    number_of = {state: number for number, state in enumerate(spec["states"])}
+    in_order = data.sort("entry", "exit", maintain_order=True)
     found = []
-    for (person,), own in data.sort("entry", "exit", maintain_order=True).group_by("id", maintain_order=True):
-        rows = [row for row in own.rows(named=True) if row["exit"] > row["entry"] or row["to"] in place]
-        entry = rows[0]["entry"]
-        for at, row in enumerate(rows):
-            exit = row["exit"] - 1e-6 * sum(later["exit"] == row["exit"] for later in rows[at + 1 :])
-            found.append((person, entry, exit, place[row["from"]], place.get(row["to"]), row[weight] if weight else 1))
+    for history in in_order.partition_by("id"):
+        moves_so_far = Counter()
+        entry = Moment(history["entry"][0], LAST_ROUND)
+        for row in history.rows(named=True):
+            time, target = row["exit"], number_of.get(row["to"])
+            exit = Moment(time, LAST_ROUND if target is None else moves_so_far[time])
+            moves_so_far[time] += 1
+            source = number_of[row["from"]]
+            found.append(Stay(row["id"], entry, exit, source, target, row.get(weight, 1)))
             entry = exit
     return found
 
 
-def counts(found, size, time):
-    at_risk, moves = np.zeros(size), np.zeros((size, size))
-    for _, entry, exit, source, target, weight in found:
-        at_risk[source] += weight * (entry < time <= exit)
-        if exit == time and target is not None:
-            moves[source, target] += weight
-    return at_risk, moves
+def counts(stays, size, moment):
+    """Y_h and dN_hj in one round."""
+    at_risk = np.zeros(size)
+    moves = np.zeros((size, size))
+    for stay in stays:
+        if stay.entry < moment <= stay.exit:
+            at_risk[stay.source] += stay.weight
+        if stay.exit == moment and stay.target is not None:
+            moves[stay.source, stay.target] += stay.weight
+    return Counts(at_risk, moves)
 
 
-def event_times(found, start, end):
-    return sorted({stay[2] for stay in found if stay[4] is not None and start < stay[2] <= end})
+def moments_of_moves(stays, start, end):
+    moments = {stay.exit for stay in stays if stay.target is not None}
+    return sorted(moment for moment in moments if start < moment.time <= end)
 
 
-def aalen_johansen(found, size, end, start=0, variance="greenwood", removed=(), state=None):
-    """Probabilities and times in state at `end`, side by side, and their standard errors."""
-    held = np.zeros(size)
-    for _, entry, exit, source, _, weight in found:
-        held[source] += weight * (entry <= start < exit)
-    p = held / held.sum() if state is None else np.eye(size)[state]
-    x, S, now = np.append(p, np.zeros(size)), np.zeros((2 * size, 2 * size)), start
-    S[:size, :size] = (np.diag(p) - np.outer(p, p)) / held.sum()
-    for time in [*event_times(found, start, end), None]:
-        G, C = np.eye(2 * size), np.zeros_like(S)
-        G[:size, size:] = np.eye(size) * ((time or end) - now)
-        if time is not None:
-            at_risk, moves = counts(found, size, time)
-            for pair in removed:
-                moves[pair] = 0
-            for h in np.flatnonzero(at_risk):
-                G[h, :size] += moves[h] / at_risk[h]
-                G[h, h] -= moves[h].sum() / at_risk[h]
-            after = x @ G
-            for h in np.flatnonzero(at_risk):
-                row = G[h, :size]
-                if variance == "greenwood":
-                    C[:size, :size] += x[h] ** 2 * (np.diag(row) - np.outer(row, row)) / at_risk[h]
-                for j in range(size if variance == "aalen" else 0):
-                    step = np.eye(size)[j] - np.eye(size)[h]
-                    C[:size, :size] += after[h] ** 2 * moves[h, j] / at_risk[h] ** 2 * np.outer(step, step)
-        x, S, now = x @ G, G.T @ S @ G + C, time
-    return x, np.sqrt(np.maximum(S.diagonal(), 0).round(15))
+def multinomial(shares):
+    return np.diag(shares) - np.outer(shares, shares)
 
 
-def nelson_aalen(found, size, end, start=0):
+def transition_matrix(at_risk, moves):
+    """M = I + dA."""
+    matrix = np.eye(len(at_risk))
+    for source in np.flatnonzero(at_risk):
+        matrix[source] += moves[source] / at_risk[source]
+        matrix[source, source] -= moves[source].sum() / at_risk[source]
+    return matrix
+
+
+def step_covariance(variance, shares_before, at_risk, moves):
+    """C: what one round adds to the covariance of the probabilities."""
+    size = len(at_risk)
+    matrix = transition_matrix(at_risk, moves)
+    shares_after = shares_before @ matrix
+    added = np.zeros((size, size))
+    for source in np.flatnonzero(at_risk):
+        if variance == "greenwood":
+            added += shares_before[source] ** 2 * multinomial(matrix[source]) / at_risk[source]
+            continue
+        for target in range(size):
+            shift = np.eye(size)[target] - np.eye(size)[source]
+            hazard_variance = moves[source, target] / at_risk[source] ** 2
+            added += shares_after[source] ** 2 * hazard_variance * np.outer(shift, shift)
+    return added
+
+
+def aalen_johansen(stays, size, end, start=0, variance="greenwood", removed=(), state=None):
+    """The curves at `end`. `removed` holds (source, target) pairs; `state` is where all start.
+
+    The vector x holds the probabilities and then the times in state, and S is its covariance.
+    """
+    present = np.zeros(size)
+    for stay in stays:
+        if stay.entry.time <= start < stay.exit.time:
+            present[stay.source] += stay.weight
+    shares = present / present.sum() if state is None else np.eye(size)[state]
+    x = np.append(shares, np.zeros(size))
+    S = np.zeros((2 * size, 2 * size))
+    S[:size, :size] = multinomial(shares) / present.sum()
+
+    now = start
+    # Nobody moves in the added last moment: it only brings the times in state up to the end.
+    for moment in [*moments_of_moves(stays, start, end), Moment(end, LAST_ROUND)]:
+        at_risk, moves = counts(stays, size, moment)
+        for pair in removed:
+            moves[pair] = 0
+        G = np.eye(2 * size)
+        G[:size, :size] = transition_matrix(at_risk, moves)
+        G[:size, size:] = np.eye(size) * (moment.time - now)
+        S = G.T @ S @ G
+        S[:size, :size] += step_covariance(variance, x[:size], at_risk, moves)
+        x = x @ G
+        now = moment.time
+    se = np.sqrt(np.maximum(S.diagonal(), 0).round(15))
+    return Curves(x[:size], se[:size], x[size:], se[size:])
+
+
+def nelson_aalen(stays, size, end, start=0):
+    """(source, target): Σ dN/Y."""
     total = np.zeros((size, size))
-    for time in event_times(found, start, end):
-        at_risk, moves = counts(found, size, time)
-        total += moves / np.maximum(at_risk, 1e-300)[:, None]
+    for moment in moments_of_moves(stays, start, end):
+        at_risk, moves = counts(stays, size, moment)
+        for source in np.flatnonzero(at_risk):
+            total[source] += moves[source] / at_risk[source]
     return total
 
 
-def nudged(found, units, estimator):
+def influences(stays, units, estimator):
+    """(units, ...): the slope of an estimator by each unit's weight. `units` maps person to unit."""
+    step = 1e-5
+
+    def with_weight_times(unit, factor):
+        changed = [
+            stay._replace(weight=stay.weight * factor) if units[stay.person] == unit else stay
+            for stay in stays
+        ]
+        return estimator(changed)
+
+    slopes = []
+    for unit in sorted(set(units.values())):
+        rise = with_weight_times(unit, 1 + step) - with_weight_times(unit, 1 - step)
+        slopes.append(rise / (2 * step))
+    return np.array(slopes)
+
+
+def nudged(stays, units, estimator):
     """The standard error that comes from nudging each unit's weights in turn."""
-    squares, step = 0, 1e-5
-    for unit in set(units.values()):
-        up, down = (
-            estimator([(*stay[:5], stay[5] * (1 + sign * step * (units[stay[0]] == unit))) for stay in found])
-            for sign in (1, -1)
-        )
-        squares += ((up - down) / (2 * step)) ** 2
-    return np.sqrt(squares)
+    return np.sqrt((influences(stays, units, estimator) ** 2).sum(axis=0))
 
 
-def log_rank(strata, weight):
-    """Each stratum is a list of samples, and each sample a list of (entry, exit, moved)."""
+def log_rank(strata, target, weights="logrank", end=np.inf):
+    """Each stratum is a list of samples, and each sample a list of the stays that are at risk."""
     size = len(strata[0])
-    score, covariance = np.zeros(size), np.zeros((size, size))
+    score = np.zeros(size)
+    covariance = np.zeros((size, size))
     for samples in strata:
-        survival = peto = 1.0
-        for time in sorted({exit for sample in samples for _, exit, moved in sample if moved}):
-            Y = np.array([sum(entry < time <= exit for entry, exit, _ in sample) for sample in samples])
-            d = np.array([sum(exit == time and moved for _, exit, moved in sample) for sample in samples])
-            peto *= 1 - d.sum() / (Y.sum() + 1)
-            w = {"logrank": 1, "gehan": Y.sum(), "tarone-ware": Y.sum() ** 0.5, "peto": peto}
-            w = w.get(weight, survival * (1 - survival) ** 0.5)
+        survival = peto_survival = 1.0
+        movers = [[stay for stay in sample if stay.target == target] for sample in samples]
+        for moment in moments_of_moves(sum(movers, []), -np.inf, end):
+            Y = np.array([sum(s.entry < moment <= s.exit for s in sample) for sample in samples])
+            d = np.array([sum(stay.exit == moment for stay in sample) for sample in movers])
+            peto_survival *= 1 - d.sum() / (Y.sum() + 1)
+            weight = {
+                "logrank": 1,
+                "gehan": Y.sum(),
+                "tarone-ware": Y.sum() ** 0.5,
+                "peto": peto_survival,
+                "fh:1,0.5": survival * (1 - survival) ** 0.5,
+            }[weights]
             survival *= 1 - d.sum() / Y.sum()
-            share = Y / Y.sum()
-            score += w * (d - d.sum() * share)
+            shares = Y / Y.sum()
             ties = (Y.sum() - d.sum()) / max(Y.sum() - 1, 1)
-            covariance += w**2 * d.sum() * ties * (np.diag(share) - np.outer(share, share))
-    return score, covariance
+            score += weight * (d - d.sum() * shares)
+            covariance += weight**2 * d.sum() * ties * multinomial(shares)
+    return Scores(score, covariance)

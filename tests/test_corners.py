@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mdmcli
-from tests.estimators.test_case_control import CASES, CONTROLS, SPEC
+from tests.analyses.case_control_data import CASES, CONTROLS, SPEC
 from tests.helpers import ILLNESS, RISKS, SURVIVAL, close, config, frame, said, same_tables, values
 
 ALIVE = ILLNESS | {"sets": {"dead": ["dead"]}}

@@ -1,0 +1,70 @@
+"""`partial`: its options, columns, notes and refusals."""
+
+import pytest
+
+import mdmcli
+from tests.helpers import ILLNESS, RISKS, close, histories, said, same_tables, values
+
+DATA = histories(0, RISKS)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        pytest.param({"quantity": "time-in-state"}, id="quantity"),
+        pytest.param({"at": "2,4"}, id="at"),
+        pytest.param({"start": 2}, id="start"),
+        pytest.param({"end": 4}, id="end"),
+        pytest.param({"from_state": "ill"}, id="from_state"),
+        pytest.param({"from_state": "ill", "start": 2, "landmark": True}, id="landmark"),
+        pytest.param({"variance": "aalen"}, id="variance"),
+        pytest.param({"level": 0.8}, id="level"),
+        pytest.param({"ci": "logit"}, id="ci"),
+        pytest.param({"band": True, "end": 4}, id="band"),
+    ],
+)
+def test_with_every_cause_kept_an_option_acts_as_in_estimate(options):
+    data = histories(0)
+    result = mdmcli.partial(data, ILLNESS, keep="well,ill,dead", **options)
+    same_tables(result, mdmcli.estimate(data, ILLNESS, **options))
+
+
+def test_keeping_one_of_two_causes_is_removing_the_other():
+    same_tables(mdmcli.partial(DATA, RISKS, keep="a"), mdmcli.partial(DATA, RISKS, remove="b"))
+
+
+def test_a_removed_cause_has_no_rows():
+    assert mdmcli.partial(DATA, RISKS, keep="a", at=3).table["state"].to_list() == ["alive", "a"]
+
+
+def test_crude_is_the_estimate_with_all_causes_acting():
+    result = mdmcli.partial(DATA, RISKS, keep="a", at=3)
+    close(values(result, "crude"), values(mdmcli.estimate(DATA, RISKS, at=3))[:2])
+
+
+def test_the_reader_is_told_that_the_risks_must_be_independent():
+    assert "independently" in said(mdmcli.partial(DATA, RISKS, keep="a", strict=True))
+
+
+@pytest.mark.parametrize("role", ["weight", "cluster"])
+def test_constant_intensities_refuse_weights_and_clusters(role):
+    with pytest.raises(mdmcli.MdmError, match=f"`{role}` column"):
+        mdmcli.partial(DATA, RISKS | {"columns": {role: "w"}}, keep="a", method="constant")
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        pytest.param({}, "--keep or --remove", id="no causes"),
+        pytest.param({"keep": "a", "remove": "b"}, "--keep does not go with", id="both lists"),
+        pytest.param({"remove": "a,b"}, "leaves no transition", id="every cause removed"),
+        pytest.param(
+            {"keep": "a", "method": "constant", "band": True},
+            "--band",
+            id="a band for constant intensities",
+        ),
+    ],
+)
+def test_options_that_do_not_go_together_are_refused(options, words):
+    with pytest.raises(mdmcli.UsageError, match=words):
+        mdmcli.partial(DATA, RISKS, **options)

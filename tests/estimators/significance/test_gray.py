@@ -1,0 +1,52 @@
+"""Gray's (1988) test. tests/peers compares it with cmprsk on random data."""
+
+import polars as pl
+import pytest
+
+import mdmcli
+from tests.estimators.significance.size import rejects_one_in_twenty
+from tests.helpers import RISKS, close, frame, histories, same_tables, values
+
+TIED = frame("""
+    arm,time,to,count
+    x,1,a,2 x,1,b,3 x,2,a,1 x,2,0,1 x,3,b,2 x,4,a,2 x,5,0,3
+    y,1,a,1 y,2,a,4 y,2,b,2 y,3,a,3 y,3,0,2 y,4,b,1 y,5,0,2
+""")
+
+
+def gray(data, **options):
+    return mdmcli.test(data, RISKS, by="arm", method="gray", **options)
+
+
+def test_tied_data_give_the_statistics_of_cmprsk():
+    """From cuminc(time, to, arm, cencode = 0)$Tests, with a row for each person."""
+    close(values(gray(TIED), "statistic"), [0.9598094307, 1.0207352899], 1e-8)
+
+
+def test_those_who_left_for_another_cause_stay_in_the_risk_set():
+    """At 2 only one of arm x is alive, but the arms are still two against two."""
+    data = frame("arm,time,to x,1,b x,3,0 y,2,a y,3,0")
+    close(values(gray(data, transition="a", quantity="counts"), "expected"), [1 / 2, 1 / 2])
+
+
+def test_two_equal_strata_double_the_statistic():
+    """The second has other times, so pooling the two would give something else."""
+    later = TIED.with_columns(pl.col("time") + "0", site=pl.lit("q"))
+    both = pl.concat([TIED.with_columns(site=pl.lit("p")), later])
+    close(values(gray(both, strata="site"), "statistic"), 2 * values(gray(TIED), "statistic"))
+
+
+def test_delayed_entry_is_refused():
+    with pytest.raises(mdmcli.DataError, match="no delayed entry"):
+        gray(histories(0, RISKS))
+
+
+def test_entry_before_the_start_is_not_delayed():
+    data = histories(0, RISKS, size=200)
+    there = data.filter(pl.col("exit") > 3).with_columns(entry=3)
+    same_tables(gray(data, start=3), gray(there))
+
+
+def test_the_size_by_simulation(null_trials):
+    results = [gray(trial, transition="a") for trial in null_trials.partition_by("trial")]
+    assert rejects_one_in_twenty([values(result, "p_value") for result in results])
