@@ -153,14 +153,14 @@ def nelson_aalen(stays, size, end, start=0):
 
 
 def influences(stays, units, estimator):
-    """(units, ...): the slope of an estimator by each unit's weight. `units` maps person to unit."""
+    """(units, ...): an estimator's slope by each unit's weight. `units` maps person to unit."""
     step = 1e-5
 
     def with_weight_times(unit, factor):
-        changed = [
-            stay._replace(weight=stay.weight * factor) if units[stay.person] == unit else stay
-            for stay in stays
-        ]
+        changed = []
+        for stay in stays:
+            weight = stay.weight * factor if units[stay.person] == unit else stay.weight
+            changed.append(stay._replace(weight=weight))
         return estimator(changed)
 
     slopes = []

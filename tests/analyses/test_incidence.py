@@ -60,6 +60,11 @@ def test_there_is_no_estimate_once_everyone_has_left():
     close(values(result, to="ill"), [1 / 2, np.nan])
 
 
+def test_grouped_counts_need_initial_counts():
+    with pytest.raises(mdmcli.UsageError, match="--initial is needed"):
+        mdmcli.incidence(frame("start,end,from,to,count,exposure 0,1,well,ill,5,90"), SPEC)
+
+
 def test_more_alive_than_started_is_a_warning():
     counts = frame("start,end,from,to,count,exposure 0,1,well,ill,5,110")
     with pytest.raises(mdmcli.DataError, match="cannot grow"):
@@ -123,12 +128,11 @@ def test_weights_and_clusters_are_refused(role):
 @pytest.mark.parametrize(
     ("options", "named"),
     [
-        pytest.param({"initial": None}, "--initial", id="no initial counts"),
         pytest.param({"breaks": "0,1"}, "--breaks", id="breaks for a curve"),
         pytest.param({"quantity": "rate", "at": 1}, "--at", id="times for rates"),
         pytest.param({"length": 1}, "--length", id="a length for dated moves"),
     ],
 )
-def test_a_wrong_or_missing_option_is_refused_by_name(options, named):
+def test_an_option_that_cannot_apply_is_refused_by_name(options, named):
     with pytest.raises(mdmcli.UsageError, match=named):
         estimated(**options)

@@ -111,9 +111,9 @@ class TestIdentities:
     @pytest.mark.parametrize("variance", ["greenwood", "robust"])
     def test_a_count_stands_for_that_many_people(self, seed, variance):
         data = histories(seed).with_columns(count=pl.col("id") % 3 + 1)
-        copies = [
-            data.filter(pl.col("count") > copy).with_columns(pl.col("id") + 1000 * copy)
-            for copy in range(3)
-        ]
+        copies = []
+        for copy in range(3):
+            people = data.filter(pl.col("count") > copy)
+            copies.append(people.with_columns(pl.col("id") + 1000 * copy))
         expanded = mdmcli.estimate(pl.concat(copies).drop("count"), ILLNESS, variance=variance)
         same_tables(mdmcli.estimate(data, ILLNESS, variance=variance), expanded)

@@ -87,10 +87,9 @@ def test_efficiencies_match_aalens_table_1(a, b, printed):
     middles = (edges[1:] + edges[:-1]) / 2
     leaving = -np.diff(np.exp(-edges)) * 1e6
     shares = {"studied": a * b, "kept": a * (1 - b), "removed": 1 - a}
-    parts = [
-        pl.DataFrame({"time": middles, "to": cause, "count": leaving * share})
-        for cause, share in shares.items()
-    ]
+    parts = []
+    for cause, share in shares.items():
+        parts.append(pl.DataFrame({"time": middles, "to": cause, "count": leaving * share}))
     survivors = pl.DataFrame({"time": [4.0], "to": "censored", "count": 1e6 * np.exp(-4)})
     data = pl.concat([*parts, survivors])
     options = {"remove": "removed", "method": "constant", "at": "0.5,1,2,3"}

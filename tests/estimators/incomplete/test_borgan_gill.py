@@ -61,11 +61,10 @@ def sums_of(cases, controls):
     onsets = cases.filter(FALLS_ILL).select("exit", "from").rows()
     times = sorted({time for time, _ in onsets})
     counts = np.array([[onsets.count((time, level)) for level in LEVELS] for time in times])
-    histories = [own.rows(named=True) for own in controls.partition_by("id")]
-    inside = [
-        [[membership(history, level, time) for level in LEVELS] for time in times]
-        for history in histories
-    ]
+    inside = []
+    for control in controls.partition_by("id"):
+        history = control.rows(named=True)
+        inside.append([[membership(history, level, time) for level in LEVELS] for time in times])
     return Sums(np.array(times), counts / len(onsets), np.array(inside), len(onsets), len(inside))
 
 
@@ -157,7 +156,9 @@ class TestOneAge:
     def test_strata_give_the_ratio_of_mantel_and_haenszel(self):
         """Each level's onsets are weighted by the other level's share of the stratum's controls."""
         cases = frame("""
-            site,time,from,to,count p,1,no,ill-no,6 p,1,yes,ill-yes,4 q,1,no,ill-no,1 q,1,yes,ill-yes,9
+            site,time,from,to,count
+            p,1,no,ill-no,6 p,1,yes,ill-yes,4
+            q,1,no,ill-no,1 q,1,yes,ill-yes,9
         """)
         controls = frame("site,time,from,to,count p,2,no,0,8 p,2,yes,0,2 q,2,no,0,4 q,2,yes,0,6")
         result = mdmcli.case_control(
