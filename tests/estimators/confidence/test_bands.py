@@ -55,8 +55,9 @@ def critical_multiple(influences, level):
 def test_a_robust_band_matches_multipliers_on_nudged_weights(quantity, level):
     """Each edge x solves (x − estimate)² = c²(v(x) + m), where v is the variance scaled to x.
 
-    Half of the clusters have all the early moves to a, so the robust covariance is far from
-    Greenwood's. The two sets of random draws give values of c that differ by about 1%.
+    It is never inside the pointwise limit. Five of the 40 clusters have all the early moves to a,
+    so the robust covariance is far from Greenwood's. The two sets of random draws give values of
+    c that differ by about 1%.
     """
     early = (pl.col("to") == "a") & (pl.col("exit") <= 2)
     data = histories(0, RISKS, size=200, late=0).with_columns(
@@ -73,13 +74,15 @@ def test_a_robust_band_matches_multipliers_on_nudged_weights(quantity, level):
     critical, median = critical_multiple(influences, level)
 
     spec = RISKS | {"columns": {"cluster": "family"}}
-    result = mdmcli.estimate(data, spec, quantity=quantity, band=True, end=3, level=level)
+    options = {"quantity": quantity, "level": level, "ci": "plain", "end": 3}
+    result = mdmcli.estimate(data, spec, band=True, **options)
     cause = {"to": "a"} if quantity == "hazard" else {"state": "a"}
     estimate, edge = values(result, **cause), values(result, "band_upper", **cause)
     variance = values(result, "se", **cause) ** 2 * edge / estimate
     if quantity == "probability":
         variance *= (1 - edge) / (1 - estimate)
-    close((edge - estimate) / np.sqrt(variance + median), [critical] * 3, 0.025)
+    pointwise = values(result, "upper", **cause) - estimate
+    close(edge - estimate, np.maximum(critical * np.sqrt(variance + median), pointwise), 0.025)
 
 
 def test_the_multipliers_give_the_law_of_a_brownian_motion():
