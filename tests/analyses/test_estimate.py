@@ -130,20 +130,20 @@ class TestGroups:
 
 
 class TestThinRiskSets:
-    EMPTIED = frame("entry,exit,to 0,1,a 2,5,b 2,6,0")
-    GAP = frame("entry,exit,to 0,1,0 2,5,b 2,6,0")
+    EMPTIED = frame("entry,exit,to 0,1,dead 2,5,dead 2,6,0")
+    GAP = frame("entry,exit,to 0,1,0 2,5,dead 2,6,0")
 
     def test_an_early_entrant_who_empties_the_state_is_a_warning(self):
         with pytest.raises(mdmcli.DataError, match="risk set of only 1.*--start"):
-            mdmcli.estimate(self.EMPTIED, RISKS, strict=True)
+            mdmcli.estimate(self.EMPTIED, SURVIVAL, strict=True)
 
     def test_a_wait_for_later_entrants_is_a_warning(self):
         with pytest.raises(mdmcli.DataError, match="From 1 to 2 nobody.*--start"):
-            mdmcli.estimate(self.GAP, RISKS, strict=True)
+            mdmcli.estimate(self.GAP, SURVIVAL, strict=True)
 
     @pytest.mark.parametrize("data", [EMPTIED, GAP], ids=["emptied", "gap"])
     def test_a_later_start_needs_no_note(self, data):
-        assert mdmcli.estimate(data, RISKS, start=2).notes == []
+        assert mdmcli.estimate(data, SURVIVAL, start=2).notes == []
 
     def test_a_state_whose_last_member_is_censored_is_only_a_remark(self):
         data = frame("id,time,to 1,1,ill 1,2,0 2,4,dead 3,5,0")

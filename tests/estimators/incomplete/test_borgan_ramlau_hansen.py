@@ -161,14 +161,21 @@ def test_departures_are_inferred_from_the_exposure():
         pytest.param({"quantity": "rate", "breaks": "0,1.1,4"}, id="rate"),
     ],
 )
-def test_without_departures_it_is_the_estimate_from_complete_histories(seed, options):
-    rates = frame("from,to,rate well,ill,0.5 ill,well,0.3")
-    design = {"size": 80, "end": 5, "initial": "well=2,ill=1", "step": 0.25}
-    episodes = mdmcli.simulate(rates, SPEC, seed=seed, **design).table
-    result = mdmcli.incidence(episodes, SPEC, **options)
-    complete = mdmcli.estimate(episodes, SPEC, **options).table.filter(pl.col("to") != "dead")
-    close(values(result), complete["estimate"])
-    close(values(result, "se"), complete["se"])
+class TestWithoutDepartures:
+    """The number in each state is then known, as it is from complete histories."""
+
+    def check(self, column, seed, options, step):
+        rates = frame("from,to,rate well,ill,0.5 ill,well,0.3")
+        design = {"size": 80, "end": 5, "initial": "well=2,ill=1", "step": step}
+        episodes = mdmcli.simulate(rates, SPEC, seed=seed, **design).table
+        complete = mdmcli.estimate(episodes, SPEC, **options).table.filter(pl.col("to") != "dead")
+        close(values(mdmcli.incidence(episodes, SPEC, **options), column), complete[column])
+
+    def test_the_estimates_are_those_from_histories(self, seed, options):
+        self.check("estimate", seed, options, step=0.25)
+
+    def test_so_are_the_errors_where_no_moves_are_tied(self, seed, options):
+        self.check("se", seed, options, step=None)
 
 
 def test_episodes_and_their_dated_moves_agree():
