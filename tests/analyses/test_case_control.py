@@ -133,3 +133,25 @@ def test_weights_and_clusters_are_refused(role):
     data = histories(0, RISKS)
     with pytest.raises(mdmcli.MdmError, match=f"`{role}` column"):
         mdmcli.case_control(data, RISKS | {"columns": {role: "w"}}, controls=data)
+
+
+class TestTiesAmongCases:
+    def test_a_death_on_the_day_of_the_onset_leaves_the_onset_as_it_is(self):
+        options = {"design": "ever-diseased", "ties": "before", "at": 5}
+        close(values(analysed(cases=f"{CASES} 2,5,5,ill-yes,dead", **options)), [1, 1])
+
+    def test_with_two_diseases_a_case_that_is_moved_keeps_its_disease(self):
+        """The case is exposed and gets b on one day. If the exposure came after, it is no:b-no."""
+        spec = {
+            "states": ["no", "yes", "a-no", "a-yes", "b-no", "b-yes"],
+            "transitions": {
+                "no": ["yes", "a-no", "b-no"],
+                "yes": ["a-yes", "b-yes"],
+                "a-no": ["a-yes"],
+                "b-no": ["b-yes"],
+            },
+            "sets": {"healthy": ["no", "yes"], "diseased": ["a-no", "a-yes", "b-no", "b-yes"]},
+        }
+        case = frame("id,entry,exit,from,to 1,0,3,no,yes 1,3,3,yes,b-yes")
+        result = mdmcli.case_control(case, spec, controls=frame(CONTROLS), ties="after")
+        assert result.table.filter(result.table["estimate"] > 0)["to"].to_list() == ["b-no"]

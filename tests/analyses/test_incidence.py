@@ -39,6 +39,12 @@ def test_the_scale_and_the_level_can_be_chosen():
     has_plain_limits(estimated(ci="plain", level=0.9), Z_90)
 
 
+def test_plain_limits_of_a_prevalence_are_cut_at_1():
+    """Nine of ten are well, with a margin of 1.96·√(0.09/10) = 0.19."""
+    result = estimated("well=9,ill=1", quantity="prevalence", ci="plain", at=0.5)
+    close(values(result, "upper", state="well"), 1)
+
+
 def test_a_rate_with_no_moves_has_the_exact_poisson_limit():
     """In the first half year the six who are well live three years."""
     result = estimated(quantity="rate", breaks="0,0.5")

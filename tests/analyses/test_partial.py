@@ -3,7 +3,7 @@
 import pytest
 
 import mdmcli
-from tests.helpers import ILLNESS, RISKS, close, histories, said, same_tables, values
+from tests.helpers import ILLNESS, RISKS, close, frame, histories, said, same_tables, values
 
 DATA = histories(0, RISKS)
 
@@ -68,3 +68,10 @@ def test_constant_intensities_refuse_weights_and_clusters(role):
 def test_options_that_do_not_go_together_are_refused(options, words):
     with pytest.raises(mdmcli.UsageError, match=words):
         mdmcli.partial(DATA, RISKS, **options)
+
+
+def test_nothing_is_gained_before_the_first_move_after_the_start():
+    data = frame("time,to 4,a 5,b")
+    result = mdmcli.partial(data, RISKS, keep="a", quantity="time-in-state", start=1, at=3)
+    close(values(result, "crude"), [3 - 1, 0])
+    close(values(result, "gained"), [0, 0])

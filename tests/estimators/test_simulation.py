@@ -34,8 +34,9 @@ def test_censoring_comes_at_its_rate_from_each_persons_entry():
     assert people.height == 4000
 
 
-def test_entries_are_spread_evenly_up_to_the_latest():
-    people = mdmcli.simulate(frame("rate 1e-9"), SURVIVAL, size=4000, end=20, entry_max=10).table
+def test_entries_are_spread_evenly_up_to_the_latest_whatever_the_censoring():
+    design = {"size": 4000, "end": 20, "censor_rate": 0.5, "entry_max": 10}
+    people = mdmcli.simulate(frame("rate 1e-9"), SURVIVAL, **design).table
     assert np.quantile(people["entry"], [0, 0.5, 1]) == pytest.approx([0, 5, 10], abs=0.3)
 
 

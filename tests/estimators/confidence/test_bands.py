@@ -3,11 +3,12 @@
 import numpy as np
 import polars as pl
 import pytest
+from scipy import stats
 
 import mdmcli
 from mdmcli.estimators import bands
 from tests import literal
-from tests.helpers import ILLNESS, RISKS, Z_95, close, histories, values
+from tests.helpers import ILLNESS, RISKS, SURVIVAL, Z_95, close, frame, histories, values
 
 
 @pytest.mark.parametrize(
@@ -93,6 +94,7 @@ def test_the_multipliers_give_the_law_of_a_brownian_motion():
     steps = np.random.default_rng(0).standard_normal((2000, 2000)) / np.sqrt(2000)
     edge = critical * np.sqrt(np.arange(1, 2001) / 2000 + median)
     covered = np.all(np.abs(steps.cumsum(axis=1)) <= edge, axis=1)
+    assert median == pytest.approx(1 / 2, abs=0.001)
     assert 0.89 < covered.mean() < 0.925
 
 
@@ -101,3 +103,61 @@ def test_a_band_for_one_binomial_share_is_wilsons_interval():
     share, se = np.array([0.2]), np.array([np.sqrt(0.2 * 0.8 / 10)])
     limits = bands.band(share, se, np.array([Z_95]), floor=np.zeros(1), shares=True)
     close(limits, [0.05668215, 0.50983753], 1e-6)
+
+
+def test_a_band_at_one_time_from_few_clusters_follows_students_t():
+    """With one time, m is the variance v, so the edge is t·√((v(x) + v)/2) from the estimate.
+
+    The 5,000 draws give t to about 1.5%; with ten clusters it is 15% above the normal quantile.
+    """
+    rows = [(ward, 1, "dead", 10 + ward) for ward in range(10)]
+    rows += [(ward, 2, "0", 90 - ward) for ward in range(10)]
+    data = pl.DataFrame(rows, schema=["ward", "time", "to", "count"], orient="row")
+    spec = SURVIVAL | {"columns": {"cluster": "ward"}}
+    result = mdmcli.estimate(data, spec, quantity="hazard", band=True, ci="plain")
+    estimate, edge = values(result), values(result, "band_upper")
+    spread = values(result, "se") * np.sqrt((edge / estimate + 1) / 2)
+    close((edge - estimate) / spread, stats.t.ppf(0.975, df=9), 0.03)
+    assert edge > values(result, "upper")
+
+
+def test_a_band_is_never_inside_the_pointwise_limits():
+    data = histories(0, size=100, ties=False)
+    table = mdmcli.estimate(data, ILLNESS, band=True, ci="log", end=12).table
+    assert (table["band_lower"] <= table["lower"]).all()
+    assert (table["band_upper"] >= table["upper"]).all()
+
+
+@pytest.mark.parametrize("quantity", ["probability", "hazard"])
+def test_the_thin_tail_does_not_widen_the_band_before_it(quantity):
+    """One of 100 dies each day, so day 81 is the last with 20 at risk."""
+    data = pl.DataFrame({"time": range(1, 101), "to": "dead"})
+    options = {"quantity": quantity, "band": True, "at": 50}
+    by_default = mdmcli.estimate(data, SURVIVAL, **options)
+    chosen = mdmcli.estimate(data, SURVIVAL, end=81, **options)
+    close(values(by_default, "band_upper"), values(chosen, "band_upper"))
+
+
+class TestAStateThatFillsFromAnother:
+    """All 100 start well. One is ill from 1 on and 89 more from 2; ten are well until 9."""
+
+    def band(self, source):
+        data = frame("""
+            id,time,to,count
+            1,1,ill,1  1,5,dead,1  2,2,ill,89  2,6,0,89  3,9,0,10
+        """)
+        result = mdmcli.estimate(
+            data,
+            ILLNESS,
+            quantity="hazard",
+            band=True,
+            at="1.5,5",
+            strict=True,
+        )
+        return np.isfinite(values(result, "band_upper", from_=source, to="dead")).tolist()
+
+    def test_the_band_of_the_well_ends_when_they_are_few(self):
+        assert self.band("well") == [True, False]
+
+    def test_the_band_of_the_ill_has_its_own_end_and_no_thin_start(self):
+        assert self.band("ill") == [True, True]

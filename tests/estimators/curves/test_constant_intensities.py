@@ -95,3 +95,11 @@ def test_efficiencies_match_aalens_table_1(a, b, printed):
     options = {"remove": "removed", "method": "constant", "at": "0.5,1,2,3"}
     result = mdmcli.partial(data, config("aalen"), **options)
     np.testing.assert_allclose(values(result, "efficiency", state="studied"), printed, atol=0.002)
+
+
+def test_a_group_that_enters_late_has_the_time_before_in_its_starting_state():
+    """Group y is seen from 2, and by 4 has one move to a in 1 + 2 years at risk."""
+    data = frame("group,entry,exit,to x,0,5,0 y,2,3,a y,2,5,0")
+    options = {"method": "constant", "quantity": "time-in-state", "by": "group", "at": 4}
+    result = mdmcli.partial(data, RISKS, keep="a", **options)
+    close(values(result, group="y", state="alive"), 2 + 3 * (1 - np.exp(-2 / 3)))

@@ -64,3 +64,11 @@ def test_a_causes_limits_are_read_off_its_own_curve(variance):
 
     close(values(result, "lower", state="a"), first_times("upper"))
     close(values(result, "upper", state="a"), first_times("lower"))
+
+
+def test_limits_that_fall_back_are_read_where_they_first_cross():
+    """Late in a thin tail the errors grow faster than the curve, and the lower limit falls."""
+    data = frame("time,to,count 1,a,30 2,0,66 3,a,1 4,b,1 5,b,1 6,0,1")
+    lower = values(mdmcli.estimate(data, RISKS, ci="plain"), "lower", state="a")
+    assert lower[0] > 0.2 > lower[1:].max()
+    close(values(quantiles(data, RISKS, probs=0.2, ci="plain"), "upper", state="a"), 1)

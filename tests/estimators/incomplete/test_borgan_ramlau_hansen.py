@@ -147,6 +147,23 @@ def test_grouped_counts_use_the_mean_of_the_shares_at_the_intervals_ends(quantit
     close(values(result, to="ill"), want)
 
 
+def test_grouped_counts_are_poisson_however_large():
+    """They have no times to be tied at, so a cohort 10,000 times as large has errors of 1/100."""
+
+    def error(size):
+        counts = frame(f"start,end,from,to,count,exposure 0,1,well,ill,{0.2 * size},{size}")
+        result = mdmcli.incidence(counts, SPEC, initial={"well": size}, quantity="hazard")
+        return values(result, "se", to="ill")
+
+    close(error(10**6), error(100) / 100)
+
+
+def test_moves_out_of_two_states_at_one_time_are_not_tied():
+    moves = frame("time,from,to 1,well,ill 1,ill,well")
+    result = mdmcli.incidence(moves, SPEC, initial="well=6,ill=4", quantity="hazard")
+    close(values(result, "se"), [1 / 6, 1 / 4])
+
+
 def test_departures_are_inferred_from_the_exposure():
     result = danish(pl.read_csv(sample("danish-women.csv")).filter(pl.col("to") != "dead"))
     close(values(result, "se"), values(danish(), "se"), 1e-4)
