@@ -75,6 +75,13 @@ def test_absolute_curves_need_a_prevalence_when_no_control_is_diseased():
         analysed(quantity="absolute", at=5)
 
 
+def test_absolute_curves_warn_when_only_some_controls_are_too_young():
+    """Control c is not followed to the onset at 5, though a and b are."""
+    controls = f"{CONTROLS} c,0,4,no,0 d,0,2,no,ill-no"
+    with pytest.raises(mdmcli.DataError, match="ends as early as 4"):
+        analysed(controls=controls, quantity="absolute", end=4, strict=True)
+
+
 def test_an_onset_at_a_level_that_no_control_holds_is_refused():
     with pytest.raises(mdmcli.DataError, match='(?s)no control is in "yes" at 5.*--start 5'):
         analysed(controls="id,entry,exit,from,to a,0,9,no,0")

@@ -89,6 +89,12 @@ def test_people_in_a_state_with_no_exposure_are_a_warning():
         mdmcli.lifetable(counts, ILLNESS, strict=True)
 
 
+def test_an_empty_cell_matters_only_while_its_cause_acts():
+    counts = frame("to,count,exposure a,2,10 b,0,10")
+    assert "no events" in said(mdmcli.lifetable(counts, RISKS))
+    assert "no events" not in said(mdmcli.lifetable(counts, RISKS, remove="b"))
+
+
 def test_an_open_interval_that_nobody_leaves_is_refused():
     with pytest.raises(mdmcli.DataError, match='nobody in "ill" ever dies'):
         mdmcli.lifetable(frame("from,to,rate well,ill,0.1 well,dead,0.1"), ILLNESS)

@@ -164,6 +164,17 @@ def test_moves_out_of_two_states_at_one_time_are_not_tied():
     close(values(result, "se"), [1 / 6, 1 / 4])
 
 
+def test_tied_moves_of_more_than_are_thought_at_risk_add_no_variance():
+    """After two of four leave, 1.5 are thought to be well, and two fall ill.
+
+    That leaves the variance of the share who are well, times the squared hazard, (2/1.5)².
+    """
+    moves = frame("time,from,to,count 1,,dead,2 2,well,ill,2")
+    result = mdmcli.incidence(moves, SPEC, initial="well=3,ill=1", at=2)
+    of_the_share = 0.75 * 0.25 * (1 / 4 + 2 / 4**2)
+    close(values(result, "se", to="ill") ** 2, (2 / 1.5) ** 2 * of_the_share)
+
+
 def test_departures_are_inferred_from_the_exposure():
     result = danish(pl.read_csv(sample("danish-women.csv")).filter(pl.col("to") != "dead"))
     close(values(result, "se"), values(danish(), "se"), 1e-4)
