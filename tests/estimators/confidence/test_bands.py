@@ -75,7 +75,7 @@ def test_a_robust_band_matches_multipliers_on_nudged_weights(quantity, level):
     critical, median = critical_multiple(influences, level)
 
     spec = RISKS | {"columns": {"cluster": "family"}}
-    options = {"quantity": quantity, "level": level, "ci": "plain", "end": 3}
+    options = {"quantity": quantity, "level": level, "end": 3}
     result = mdmcli.estimate(data, spec, band=True, **options)
     cause = {"to": "a"} if quantity == "hazard" else {"state": "a"}
     estimate, edge = values(result, **cause), values(result, "band_upper", **cause)

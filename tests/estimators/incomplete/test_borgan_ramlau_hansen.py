@@ -159,9 +159,10 @@ def test_grouped_counts_are_poisson_however_large():
 
 
 def test_moves_out_of_two_states_at_one_time_are_not_tied():
-    moves = frame("time,from,to 1,well,ill 1,ill,well")
-    result = mdmcli.incidence(moves, SPEC, initial="well=6,ill=4", quantity="hazard")
-    close(values(result, "se"), [1 / 6, 1 / 4])
+    """Each hazard is a binomial share p of its own state, with the variance p(1 − p)/(Y − 1)."""
+    moves = frame("time,from,to,count 1,well,ill,2 1,ill,well,5")
+    result = mdmcli.incidence(moves, SPEC, initial="well=3,ill=7", quantity="hazard")
+    close(values(result, "se") ** 2, [2 / 3 * 1 / 3 / 2, 5 / 7 * 2 / 7 / 6])
 
 
 def test_tied_moves_of_more_than_are_thought_at_risk_add_no_variance():
