@@ -50,7 +50,7 @@ def warnings_of(analysis: Callable[..., mdmcli.Result], **call: Any) -> list[str
 
 def tried(analysis: Callable[..., mdmcli.Result], score: Score, cue: str = "", **call: Any) -> Trials:
     """Analyses each sample as a group. Only a remark that holds the words `cue` counts."""
-    notes.MOST_OF_A_KIND = 10**9  # so that every sample's notes are there to be read
+    notes.MOST_ON_A_TOPIC = 10**9  # so that every sample's notes are there to be read
     result = analysis(by="trial", **call)
     trials = result.table["trial"].unique(maintain_order=True).to_list()
     warnings = warnings_of(analysis, by="trial", **call) if result.notes else []

@@ -25,7 +25,7 @@ HOMES = {
 
 @pytest.mark.parametrize("layer", MAY_IMPORT)
 def test_import_directions(layer):
-    for path in (ROOT / "mdmcli" / layer).glob("*.py"):
+    for path in (ROOT / "mdmcli" / layer).rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
             names = (
                 [node.module]

@@ -13,8 +13,8 @@ from mdmcli.estimators import aggregate
 from mdmcli.estimators.aggregate import Solution, Uncertainty
 from mdmcli.estimators.exponential import reachable
 from mdmcli.inputs.context import Data
-from mdmcli.inputs.counts import read_counts
-from mdmcli.inputs.initial import Initial, read_initial
+from mdmcli.inputs.counts.initial import Initial, read_initial
+from mdmcli.inputs.counts.reader import read_counts
 from mdmcli.model.arrays import Floats, divide, sum_by
 from mdmcli.model.choices import METHODS, QUANTITIES, choose
 from mdmcli.model.counts import Counts
@@ -98,13 +98,13 @@ class _Solver:
             initial = aggregate.final_counts(space, initial, moves)
         what = {"state": list(space.states)} if self.quantity == "exposure" else space.pairs()
         if self.quantity in ("probability", "transfers"):
-            what = {"from": np.repeat(space.states, space.size).tolist(), "to": list(space.states) * space.size}
+            what = {"from": np.repeat(space.states, space.n_states).tolist(), "to": list(space.states) * space.n_states}
         values = {name: np.array([part[name].ravel() for part in parts]) for name in parts[0]}
         return tidy({"start": counts.edges[:-1], "end": counts.edges[1:]}, what, values)
 
     def _check(self, rough: Solution) -> None:
         space, initial, moves = self.space, rough.initial, rough.moves
-        came, left = (sum_by(ends, moves, space.size) for ends in (space.targets, space.sources))
+        came, left = (sum_by(ends, moves, space.n_states) for ends in (space.targets, space.sources))
         final = initial + came - left
         for state in np.flatnonzero((left > 0) & (final <= 1e-13 * left)):
             flow = (

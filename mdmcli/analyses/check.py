@@ -10,12 +10,12 @@ import polars as pl
 from mdmcli.analyses.job import Common, Job, SpecLike
 from mdmcli.analyses.tables import tidy
 from mdmcli.inputs.context import Data
-from mdmcli.inputs.counts import read_counts
-from mdmcli.inputs.episodes import read_episodes
+from mdmcli.inputs.counts.moves import read_moves
+from mdmcli.inputs.counts.prevalence import read_prevalences
+from mdmcli.inputs.counts.reader import read_counts
+from mdmcli.inputs.episodes.reader import read_episodes
+from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.kinds import kind_of_file
-from mdmcli.inputs.moves import read_moves
-from mdmcli.inputs.prevalence import read_prevalences
-from mdmcli.inputs.table import Table
 from mdmcli.model.arrays import Floats, sum_by
 from mdmcli.model.choices import FILE_KINDS, choose
 from mdmcli.model.counts import Counts, DatedMoves, Prevalences
@@ -77,7 +77,7 @@ def _square(job: Job, table: pl.DataFrame) -> pl.DataFrame:
 
 def init(events: Data, **common: Unpack[Common]) -> str:
     """A commented draft of a spec for an event file."""
-    from mdmcli.inputs.draft import PLACEHOLDER, draft_spec
+    from mdmcli.inputs.drafting.draft import PLACEHOLDER, draft_spec
 
     context = Job(PLACEHOLDER, common).context
     return draft_spec(context, context.open(events))
@@ -112,19 +112,19 @@ class _Summaries:
         visits = np.ones(len(episodes), bool)
         if episodes.person is not None:
             visits[:] = False
-            visits[np.unique(episodes.person.astype(np.int64) * space.size + episodes.source, return_index=True)[1]] = (
-                True
-            )
+            visits[
+                np.unique(episodes.person.astype(np.int64) * space.n_states + episodes.source, return_index=True)[1]
+            ] = True
         source = np.append(space.sources, states)
         order = np.argsort(source, kind="stable")
         moves = np.append(
-            sum_by(episodes.kind[moved], count[moved], space.kinds),
-            sum_by(episodes.outcome[lost], count[lost], space.size)[states],
+            sum_by(episodes.transition[moved], count[moved], space.n_transitions),
+            sum_by(episodes.outcome[lost], count[lost], space.n_states)[states],
         )
         lengths = episodes.times[episodes.exit] - episodes.times[episodes.entry]
         by_state = {"people": count * visits, "exposure": count * lengths}
         values = {"count": moves} | {
-            name: sum_by(episodes.source, one, space.size)[source] for name, one in by_state.items()
+            name: sum_by(episodes.source, one, space.n_states)[source] for name, one in by_state.items()
         }
         what = {"from": space.names(source), "to": space.names(space.targets) + [CENSORED] * len(states)}
         return tidy({}, what, values)[order]
@@ -139,7 +139,8 @@ class _Summaries:
 
     def _moves(self, dated: DatedMoves) -> pl.DataFrame:
         return self._flows(
-            {"count": sum_by(dated.moves.kind, dated.moves.count, self.space.kinds)}, dated.departures.sum()
+            {"count": sum_by(dated.moves.transition, dated.moves.count, self.space.n_transitions)},
+            dated.departures.sum(),
         )
 
     def _counts(self, counts: Counts) -> pl.DataFrame:

@@ -43,7 +43,7 @@ def note_coarse_hazards(notes: Notes, chain: Chain, end: float, se: Floats) -> N
 def note_coarse_lengths(notes: Notes, chain: Chain, end: float, kinds: Iterable[int] | None = None) -> None:
     """A remark, since times that are rounded to the nearest unit give nearly the right exposure."""
     row = np.array([chain.tally.row_at(min(end, chain.tally.times[-1]))])
-    moves, all_kinds = chain.moves, chain.space.kinds
+    moves, all_kinds = chain.moves, chain.space.n_transitions
     count = moves.until(row, all_kinds)[0]
     hazard = moves.until(row, all_kinds, moves.count / chain.tally.risk_of(moves))[0]
     in_errors = divide(tie_shortfall(chain, end), hazard) * np.sqrt(count)

@@ -10,11 +10,11 @@ import numpy as np
 from mdmcli.analyses.job import Job
 from mdmcli.estimators.incidence import Cohort
 from mdmcli.inputs.context import Data
-from mdmcli.inputs.counts import read_counts
-from mdmcli.inputs.episodes import read_episodes
-from mdmcli.inputs.initial import Initial, read_initial
+from mdmcli.inputs.counts.initial import Initial, read_initial
+from mdmcli.inputs.counts.moves import read_moves
+from mdmcli.inputs.counts.reader import read_counts
+from mdmcli.inputs.episodes.reader import read_episodes
 from mdmcli.inputs.kinds import kind_of_file
-from mdmcli.inputs.moves import read_moves
 from mdmcli.model.arrays import Floats, running, sum_by
 from mdmcli.model.choices import forbid
 from mdmcli.model.counts import Counts, DatedMoves
@@ -134,9 +134,9 @@ def _of_episodes(job: Job, episodes: Episodes) -> Followed | None:
     dated = DatedMoves(
         space,
         float(episodes.times[episodes.entry.min()]),
-        sum_by(episodes.source[there], count[there], space.size),
+        sum_by(episodes.source[there], count[there], space.n_states),
         episodes.times[ticks],
-        Moves.add_up(step[moved], episodes.kind[moved], count[moved], len(ticks), space.kinds),
+        Moves.add_up(step[moved], episodes.transition[moved], count[moved], len(ticks), space.n_transitions),
         sum_by(step[leaves], count[leaves], len(ticks)),
         lambda at: episodes.locate(episodes.row[step == at]),
     )

@@ -65,7 +65,9 @@ class Curves:
             if self.variance == "robust":
                 refuse_slow(robust.seconds_for(chain, len(times), self.quantity == "hazard"), "Robust variances", times)
             if self.constant and (chain.only_source is None or self.quantity != "probability"):
-                refuse_slow(2e-6 * len(times) * chain.space.size * chain.space.kinds, "Constant intensities", times)
+                refuse_slow(
+                    2e-6 * len(times) * chain.space.n_states * chain.space.n_transitions, "Constant intensities", times
+                )
         return times
 
     def _hazards(self, chain: Chain, times: Floats, within: Floats, outside: Bools) -> pl.DataFrame:
@@ -88,7 +90,7 @@ class Curves:
         )
         counts = {
             "at_risk": tally.at_risk_at(times)[:, space.sources],
-            "events": chain.moves.between(chain.rows_at(within), space.kinds),
+            "events": chain.moves.between(chain.rows_at(within), space.n_transitions),
         }
         return tidy({"time": times}, space.pairs(), blanked(values, outside) | counts)
 
@@ -128,8 +130,8 @@ class Curves:
     def _never_entered(chain: Chain, time: float) -> Bools:
         """The states to which a kept transition leads, but no move has by this time."""
         space, moves = chain.space, chain.moves.within(0, int(chain.tally.row_at(time)))
-        moved = np.bincount(moves.kind, minlength=space.kinds) > 0
-        states = np.arange(space.size)
+        moved = np.bincount(moves.transition, minlength=space.n_transitions) > 0
+        states = np.arange(space.n_states)
         return (
             np.isin(states, space.targets[chain.kept])
             & ~np.isin(states, space.targets[moved])
@@ -150,7 +152,7 @@ class Curves:
         """All states but the causes that were removed."""
         space = chain.space
         ways, kept = (
-            np.bincount(targets, minlength=space.size) for targets in (space.targets, space.targets[chain.kept])
+            np.bincount(targets, minlength=space.n_states) for targets in (space.targets, space.targets[chain.kept])
         )
         return space.transient | (ways == 0) | (kept > 0)
 
@@ -187,12 +189,12 @@ class Curves:
     def _counts(chain: Chain, times: Floats, within: Floats) -> dict[str, Floats]:
         """`events` are exits from a state that can be left, and entries into one that cannot."""
         space, rows = chain.space, chain.rows_at(within)
-        counted = np.zeros((space.kinds, space.size))
-        counted[np.arange(space.kinds), space.targets] = ~space.transient[space.targets]
-        counted[np.arange(space.kinds), space.sources] = 1
+        counted = np.zeros((space.n_transitions, space.n_states))
+        counted[np.arange(space.n_transitions), space.targets] = ~space.transient[space.targets]
+        counted[np.arange(space.n_transitions), space.sources] = 1
         return {
             "at_risk": chain.tally.at_risk_at(times),
-            "events": chain.moves.between(rows, space.kinds) @ counted,
+            "events": chain.moves.between(rows, space.n_transitions) @ counted,
             "censored": chain.tally.censored_between(chain.start.row, rows),
         }
 
@@ -203,7 +205,7 @@ class Curves:
         if self.quantity == "hazard":
             parts = [(np.array([state]), space.sources == state) for state in np.unique(space.sources)]
         else:
-            parts = [(np.flatnonzero(chain.transient), np.ones(space.size, bool))]
+            parts = [(np.flatnonzero(chain.transient), np.ones(space.n_states, bool))]
         for states, columns in parts:
             name = "The band" if len(parts) == 1 else f"The band for moves from {quoted(space.states[states[0]])}"
             stretch = self._band_stretch(chain, states, name)

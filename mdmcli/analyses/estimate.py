@@ -13,7 +13,7 @@ from mdmcli.analyses.settings import kept_transitions
 from mdmcli.analyses.tables import Limits, Schedule
 from mdmcli.analyses.window import Window
 from mdmcli.inputs.context import Data
-from mdmcli.inputs.episodes import read_episodes
+from mdmcli.inputs.episodes.reader import read_episodes
 from mdmcli.model.arrays import Bools
 from mdmcli.model.choices import METHODS, QUANTITIES, VARIANCES, choose, forbid
 from mdmcli.model.errors import UsageError

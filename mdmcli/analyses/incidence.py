@@ -14,7 +14,7 @@ from mdmcli.analyses.tables import Limits, Schedule, blanked, block_diagonal, th
 from mdmcli.estimators import incidence as method
 from mdmcli.estimators.incidence import Cohort
 from mdmcli.inputs.context import Data
-from mdmcli.inputs.initial import Initial
+from mdmcli.inputs.counts.initial import Initial
 from mdmcli.model.arrays import Floats, divide
 from mdmcli.model.choices import QUANTITIES, choose, forbid
 from mdmcli.model.errors import DataError, UsageError
@@ -95,7 +95,7 @@ class _Maker:
         empty = (cohort.held <= 0) & (moves.row < until)
         below = np.argwhere(cohort.prevalence[: until + 1] < 0)[:1].tolist()
         for step, state in below or [
-            (row + 1, self.space.sources[kind]) for row, kind in zip(moves.row[empty][:1], moves.kind[empty])
+            (row + 1, self.space.sources[kind]) for row, kind in zip(moves.row[empty][:1], moves.transition[empty])
         ]:
             self.job.notes.warn(
                 f"At {cohort.times[step]:.6g} the estimated number at risk in {quoted(self.space.states[state])} is "
@@ -130,7 +130,7 @@ class _Maker:
         else:
             estimate, columns, what = (
                 cohort.sums(cohort.jumps, done)[:, kinds],
-                space.size + np.arange(len(kinds)),
+                space.n_states + np.arange(len(kinds)),
                 space.pairs(kinds),
             )
         if self.covariance:

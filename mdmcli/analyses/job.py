@@ -10,10 +10,10 @@ import numpy as np
 import polars as pl
 
 from mdmcli.inputs.context import Context
-from mdmcli.inputs.source import Source
-from mdmcli.inputs.spec import read_spec
-from mdmcli.inputs.table import Reading
-from mdmcli.inputs.where import parse_where
+from mdmcli.inputs.files.source import Source
+from mdmcli.inputs.files.table import Reading
+from mdmcli.inputs.shaping.where import parse_where
+from mdmcli.inputs.spec.reader import read_spec
 from mdmcli.model import progress
 from mdmcli.model.errors import DataError
 from mdmcli.model.groups import Grouped, Key, label

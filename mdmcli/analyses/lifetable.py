@@ -13,8 +13,8 @@ from mdmcli.analyses.tables import Limits, Schedule, tidy
 from mdmcli.estimators.lifetable import Endless, LifeTable
 from mdmcli.estimators.tails import normal_quantile
 from mdmcli.inputs.context import Data
-from mdmcli.inputs.counts import read_counts
-from mdmcli.inputs.initial import Initial
+from mdmcli.inputs.counts.initial import Initial
+from mdmcli.inputs.counts.reader import read_counts
 from mdmcli.model.arrays import Bools, Floats, Ints, divide, sum_by
 from mdmcli.model.choices import QUANTITIES, choose
 from mdmcli.model.counts import Counts
@@ -51,7 +51,11 @@ def lifetable(
     job = Job(spec, common)
     expectancy = choose("--quantity", quantity, QUANTITIES["lifetable"]) == "expectancy"
     check_window(start, end)
-    kept = kept_transitions(job, keep, remove) if as_names(keep) or as_names(remove) else np.ones(job.space.kinds, bool)
+    kept = (
+        kept_transitions(job, keep, remove)
+        if as_names(keep) or as_names(remove)
+        else np.ones(job.space.n_transitions, bool)
+    )
     limits = Limits(level, ci, "plain" if expectancy else "log-log")
     data = read_counts(job.context, job.context.open(rates), "rates", length)
     starts = starting_shares(job, from_state, initial)
@@ -234,7 +238,7 @@ class _Maker:
         if np.isnan(estimate).any():
             notes.warn("An expectancy is blank where nobody is left alive.", "blanks")
         if counts.exposure is not None:
-            seen = np.array([sum_by(space.sources, row, space.size) > 0 for row in counts.exposure])[table.parent]
+            seen = np.array([sum_by(space.sources, row, space.n_states) > 0 for row in counts.exposure])[table.parent]
             for piece, state in np.argwhere(~seen & space.transient & (table.held[: len(seen)] > 1e-6))[:1]:
                 notes.warn(
                     f"In {counts.span(table.parent[piece])} there is no exposure in {quoted(space.states[state])}, "

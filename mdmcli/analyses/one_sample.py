@@ -21,8 +21,8 @@ from mdmcli.estimators.limits import poisson_limits
 from mdmcli.estimators.one_sample import OneSample
 from mdmcli.estimators.tails import supremum_quantile
 from mdmcli.inputs.context import Data
-from mdmcli.inputs.counts import read_counts
-from mdmcli.inputs.episodes import read_episodes
+from mdmcli.inputs.counts.reader import read_counts
+from mdmcli.inputs.episodes.reader import read_episodes
 from mdmcli.model.arrays import Floats
 from mdmcli.model.counts import Counts
 from mdmcli.model.errors import DataError, UsageError
@@ -65,7 +65,7 @@ class Null:
 
     def kinds(self, chosen: list[int]) -> list[int]:
         space = self.job.space
-        if chosen or space.kinds == 1:
+        if chosen or space.n_transitions == 1:
             return chosen or [0]
         if self.reference is None:
             raise UsageError(f"--method {self.method} needs --transition, as in --transition {space.label(0)}.")

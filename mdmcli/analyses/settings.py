@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mdmcli.analyses.job import Job, Names, as_names
-from mdmcli.inputs.initial import Initial, read_initial
+from mdmcli.inputs.counts.initial import Initial, read_initial
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.choices import forbid
 from mdmcli.model.counts import Counts
@@ -20,7 +20,9 @@ def kept_transitions(job: Job, keep: Names, remove: Names) -> Bools:
     space, keep, remove = job.space, as_names(keep), as_names(remove)
     if keep and remove:
         raise UsageError("--keep does not go with --remove. Give one of them.")
-    kept = np.isin(np.arange(space.kinds), space.select(keep or remove, "--keep" if keep else "--remove")) == bool(keep)
+    kept = np.isin(
+        np.arange(space.n_transitions), space.select(keep or remove, "--keep" if keep else "--remove")
+    ) == bool(keep)
     if not kept.any():
         raise UsageError("--remove leaves no transition. Keep at least one.")
     if not kept.all():
@@ -43,7 +45,7 @@ def starting_shares(job: Job, from_state: str | None, initial: Initial | None) -
             f"Everyone would start in {quoted(job.space.states[state])}, which cannot be left. Give --from-state."
         )
     job.facts.append(f"Everyone starts in {job.space.states[state]}.")
-    return Grouped("", (), {(): np.eye(job.space.size)[state]})
+    return Grouped("", (), {(): np.eye(job.space.n_states)[state]})
 
 
 def covered(counts: Counts, start: float | None, end: float | None) -> tuple[float, float]:

@@ -10,11 +10,11 @@ import polars as pl
 from mdmcli.analyses.job import Common, Job, SpecLike
 from mdmcli.analyses.settings import covered, starting_shares
 from mdmcli.estimators.simulation import Paths, draw_paths
-from mdmcli.inputs.cells import MISSING
 from mdmcli.inputs.context import Data
-from mdmcli.inputs.counts import read_counts
-from mdmcli.inputs.initial import Initial
-from mdmcli.inputs.labels import Vocabulary
+from mdmcli.inputs.counts.initial import Initial
+from mdmcli.inputs.counts.reader import read_counts
+from mdmcli.inputs.values.cells import MISSING
+from mdmcli.inputs.values.labels import Vocabulary
 from mdmcli.model.arrays import Floats, changes
 from mdmcli.model.counts import Counts
 from mdmcli.model.errors import DataError, UsageError
@@ -135,7 +135,7 @@ def _episodes(job: Job, paths: Paths) -> pl.DataFrame:
         [spelling.get(state, name) for state, name in enumerate(spec.space.states)] + [spelling.get(NO_MOVE)]
     )
     moved = paths.target != NO_MOVE
-    target = np.where(moved, paths.target, spec.space.size if NO_MOVE in spelling else paths.source)
+    target = np.where(moved, paths.target, spec.space.n_states if NO_MOVE in spelling else paths.source)
     columns = {"id": paths.person, "entry": paths.entry, "exit": paths.exit}
     columns |= {"from": labels.gather(paths.source), "to": labels.gather(target)}  # type: ignore[dict-item]
     ones = np.ones(len(moved), np.int8)

@@ -11,8 +11,8 @@ from mdmcli.analyses.tied_onsets import SHARE_CHANGED, onset_transitions
 from mdmcli.analyses.window import Window
 from mdmcli.estimators.case_control import Controls, Known, Study
 from mdmcli.inputs.context import Data
-from mdmcli.inputs.episodes import read_episodes
-from mdmcli.inputs.prevalence import read_prevalences
+from mdmcli.inputs.counts.prevalence import read_prevalences
+from mdmcli.inputs.episodes.reader import read_episodes
 from mdmcli.model.arrays import Bools, Ints, cumsum_within, sum_by
 from mdmcli.model.counts import Prevalences
 from mdmcli.model.episodes import Episodes
@@ -109,7 +109,7 @@ class Studies:
             raise DataError(f"{episodes.locate(episodes.row[bad])}: {text}")
 
     def onsets(self, episodes: Episodes) -> Bools:
-        return (episodes.target != NO_MOVE) & self.is_onset[episodes.kind]
+        return (episodes.target != NO_MOVE) & self.is_onset[episodes.transition]
 
     def _check_cases(self, cases: Episodes) -> None:
         onset = self.onsets(cases)

@@ -18,9 +18,9 @@ from mdmcli.analyses.verdicts import counts_table, verdict_row, verdict_sections
 from mdmcli.analyses.window import Window
 from mdmcli.estimators.rank_tests import Sample, emptied_early, end_to_end, gray, log_rank
 from mdmcli.estimators.scores import Scores
-from mdmcli.inputs.cells import as_number
 from mdmcli.inputs.context import Data
-from mdmcli.inputs.episodes import read_episodes
+from mdmcli.inputs.episodes.reader import read_episodes
+from mdmcli.inputs.values.cells import as_number
 from mdmcli.model.arrays import Floats, Ints, changes
 from mdmcli.model.choices import METHODS, QUANTITIES, choose, forbid
 from mdmcli.model.episodes import Episodes
@@ -123,7 +123,7 @@ class _Comparison:
     def __init__(self, job: Job, window: Window, method: str, kinds: list[int], weights: str, trend: bool) -> None:
         self.job, self.space, self.window, self.method, self.trend = job, job.space, window, method, trend
         self.scheme, self.name = ([], "Gray") if method == "gray" else _scheme(weights)
-        self.kinds: Ints = np.array(kinds or range(job.space.kinds))
+        self.kinds: Ints = np.array(kinds or range(job.space.n_transitions))
         if method == "transitions" and (len(kinds) < 2 or len(set(job.space.sources[kinds])) < len(kinds)):
             raise UsageError(
                 "--method transitions needs --compare with two or more transitions from different states, "

@@ -21,7 +21,7 @@ def onset_transitions(cases: Episodes, onsets: Ints, is_onset: Bools, ties: str)
     of the onset precede it, and with `after` they follow it: the two extremes that Borgan and Gill
     (1982) compare in their section 5. `is_onset` marks the transitions from health to disease.
     """
-    recorded = cases.kind[onsets]
+    recorded = cases.transition[onsets]
     if ties == "half":
         return recorded
     person = np.cumsum(cases.first)
@@ -58,7 +58,7 @@ def _moved_onset(space: StateSpace, is_onset: Bools, kind: int, state: int, ties
         return kind
     if len(candidates) > 1:  # several diseases: keep to the one that the file gives
         other = ends[candidates]
-        linked = space.kind_of[other, ends[kind]] != NO_MOVE
-        linked |= space.kind_of[ends[kind], other] != NO_MOVE
+        linked = space.transition_of[other, ends[kind]] != NO_MOVE
+        linked |= space.transition_of[ends[kind], other] != NO_MOVE
         candidates = candidates[linked | (other == ends[kind])]
     return int(candidates[0]) if len(candidates) == 1 else NO_MOVE

@@ -80,13 +80,13 @@ class Window:
         if state is not None or not present.any():
             return Chain(
                 tally,
-                Start(time, tally.row_of(tick), np.eye(space.size)[space.initial if state is None else state]),
+                Start(time, tally.row_of(tick), np.eye(space.n_states)[space.initial if state is None else state]),
                 kept,
             )
         if needs_states:
             self._note_few_starters(episodes, present, int(episodes.entry.min()) if self.start is None else tick)
         mass = episodes.mass
-        held = sum_by(episodes.source[present], None if mass is None else mass[present], space.size)
+        held = sum_by(episodes.source[present], None if mass is None else mass[present], space.n_states)
         return Chain(tally, Start(time, tally.row_of(tick), held / held.sum(), present, held.sum()), kept)
 
     def by_chain(
@@ -173,7 +173,7 @@ class Window:
         last = min(int(count_before(tally.times, until)), len(tally.times) - 1)
         last = max(last, int(tally.row_at(until)))
         late = episodes.opens & (tally.entry > first)
-        arrival = np.zeros(self.space.size, int)
+        arrival = np.zeros(self.space.n_states, int)
         np.maximum.at(arrival, episodes.source[late], tally.entry[late])
         spots = []
         for state in np.flatnonzero(chain.transient):
@@ -184,7 +184,7 @@ class Window:
                 )
                 spots += [(state, low, high) for low, high in zip(opens[:50].tolist(), closes.tolist())]
         moves = chain.moves.within(first, min(last, int(arrival.max())))
-        source = self.space.sources[moves.kind]
+        source = self.space.sources[moves.transition]
         emptied = np.flatnonzero((tally.leaving(moves) == tally.risk_of(moves)) & (moves.row <= arrival[source]))[:50]
         if not spots and not len(emptied):
             return

@@ -21,7 +21,7 @@ class Unsolved(ArithmeticError):
 
 
 def final_counts(space: StateSpace, initial: Floats, moves: Floats) -> Floats:
-    return initial + sum_by(space.targets, moves, space.size) - sum_by(space.sources, moves, space.size)
+    return initial + sum_by(space.targets, moves, space.n_states) - sum_by(space.sources, moves, space.n_states)
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Solution:
     @property
     def actuarial(self) -> Floats:
         """(I + Q/2)(I − Q/2)⁻¹, which need not hold probabilities."""
-        identity = np.eye(self.space.size)
+        identity = np.eye(self.space.n_states)
         return np.linalg.solve(identity - self.generator / 2, identity + self.generator / 2).astype(float)
 
 
@@ -108,9 +108,9 @@ class Uncertainty:
         counts = (counts + counts.T - (spent.T * initial @ spent)[np.ix_(i, i)]) * np.outer(rates, rates)
         counts[np.diag_indices(len(i))] += exposure * rates
         # D = diag(l) + U·slopesᵀ, where U has q_a in the column of a's source. Woodbury's identity inverts it.
-        spread = np.zeros((len(i), space.size))
+        spread = np.zeros((len(i), space.n_states))
         spread[np.arange(len(i)), i] = rates / exposure
-        core = np.linalg.solve(np.eye(space.size) + self.exposure_slopes.T @ spread, self.exposure_slopes.T)
+        core = np.linalg.solve(np.eye(space.n_states) + self.exposure_slopes.T @ spread, self.exposure_slopes.T)
 
         def solved(matrix: Floats) -> Floats:
             matrix = matrix / exposure[:, None]

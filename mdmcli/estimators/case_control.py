@@ -74,7 +74,7 @@ class Controls(Known):
         switches, step = switches[at_an_onset], step[at_an_onset]
         self.tied_changes = float(episodes.frequency[switches].sum())
         self.presence: dict[int, Presence] = {}
-        self.shares = np.zeros((len(times), episodes.space.size))
+        self.shares = np.zeros((len(times), episodes.space.n_states))
         for state in np.flatnonzero(levels).tolist():
             own = episodes.source == state
             gain = changed * ((episodes.target[switches] == state) * 1.0 - own[switches])

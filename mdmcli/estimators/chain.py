@@ -43,9 +43,9 @@ class Chain:
 
     def __init__(self, tally: Tally, start: Start, kept: Bools | None = None) -> None:
         self.tally, self.start, self.space = tally, start, tally.space
-        self.kept = np.ones(self.space.kinds, bool) if kept is None else kept
+        self.kept = np.ones(self.space.n_transitions, bool) if kept is None else kept
         moves = tally.moves.within(start.row, len(tally.times))
-        self.moves: Moves = moves if self.kept.all() else moves.take(self.kept[moves.kind])
+        self.moves: Moves = moves if self.kept.all() else moves.take(self.kept[moves.transition])
         self.transient = self.space.left_by(self.kept)
 
     def rows_at(self, times: Floats) -> Ints:
@@ -63,7 +63,7 @@ class Steps:
 
     def __init__(self, chain: Chain, times: Floats, variance: str = "greenwood", area: bool = False) -> None:
         tally, space, start, reports = chain.tally, chain.space, chain.start, chain.rows_at(times)
-        self.size, self.area, self.greenwood = space.size, area, variance == "greenwood"
+        self.size, self.area, self.greenwood = space.n_states, area, variance == "greenwood"
         moves = chain.moves.within(0, int(reports.max(initial=0)))
         new = changes(moves.row)
         self.rows: Ints = moves.row[new]
@@ -76,7 +76,7 @@ class Steps:
             self.step = self.step + np.searchsorted(self.wanted, self.step, side="right")
             self.rows = np.insert(self.rows, self.wanted, reports)
             self.wanted = self.wanted + np.arange(1, len(times) + 1)
-        self.source, self.target = space.sources[moves.kind], space.targets[moves.kind]
+        self.source, self.target = space.sources[moves.transition], space.targets[moves.transition]
         self.at_risk = tally.risk_of(moves)
         self.jump, self.stay = moves.count / self.at_risk, (self.at_risk - tally.leaving(moves)) / self.at_risk
         self.mean = np.pad(start.shares, (0, self.size * area))

@@ -27,11 +27,11 @@ def competing_risks(chain: Chain, source: int, times: Floats, variance: str | No
     np.cumprod(staying / at_risk, out=survival[1:])
     relative = running(divide(leaving / at_risk, staying if variance == "greenwood" else at_risk))
     del leaving, staying
-    estimate, spread = np.zeros((2, len(times), space.size))
+    estimate, spread = np.zeros((2, len(times), space.n_states))
     done = np.searchsorted(steps, rows, side="right")
     estimate[:, source], spread[:, source] = survival[done], survival[done] ** 2 * relative[done]
-    for kind in np.flatnonzero(np.bincount(moves.kind)):
-        own = np.flatnonzero(moves.kind == kind)
+    for kind in np.flatnonzero(np.bincount(moves.transition)):
+        own = np.flatnonzero(moves.transition == kind)
         at, target = step[own], space.targets[kind]
         done = np.searchsorted(moves.row[own], rows, side="right")
         risk, before, count = at_risk[at], survival[at], moves.count[own]

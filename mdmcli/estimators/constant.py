@@ -23,13 +23,13 @@ def constant_curves(chain: Chain, times: Floats, area: bool) -> tuple[Floats, Fl
     waited = np.clip(times, start.time, first_entry) - start.time
     if chain.only_source is not None and not area:
         return _competing(chain, chain.only_source, rates, noise, lengths)
-    estimate, variance = np.zeros((2, len(times), space.size))
-    for first, last in scan.chunks(0, len(times), space.size * max(space.size, space.kinds)):
+    estimate, variance = np.zeros((2, len(times), space.n_states))
+    for first, last in scan.chunks(0, len(times), space.n_states * max(space.n_states, space.n_transitions)):
         progress.report("Estimating", first / len(times))
         generators, spans = generator(space, rates[first:last]), lengths[first:last]
         matrices = flow(generators, spans)[area]
         if area:
-            matrices = matrices + waited[first:last, None, None] * np.eye(space.size)
+            matrices = matrices + waited[first:last, None, None] * np.eye(space.n_states)
         slopes = sensitivities(generators, spans, start.shares[None], space.sources, space.targets)[area]
         estimate[first:last] = start.shares @ matrices
         variance[first:last] = (noise[first:last, :, None] * slopes**2).sum(axis=1)
@@ -43,7 +43,7 @@ def _competing(chain: Chain, source: int, rates: Floats, noise: Floats, lengths:
     total, all_noise = rates.sum(axis=1, keepdims=True), noise.sum(axis=1, keepdims=True)
     survival, spent = np.exp(-total * lengths), divide(-np.expm1(-total * lengths), total)
     by_any = divide(rates, total) * (lengths * survival - spent)
-    estimate, variance = np.zeros((2, len(rates), chain.space.size))
+    estimate, variance = np.zeros((2, len(rates), chain.space.n_states))
     estimate[:, [source]], variance[:, [source]] = survival, (lengths * survival) ** 2 * all_noise
     targets = chain.space.targets[chain.kept]
     estimate[:, targets] = rates * spent

@@ -16,7 +16,7 @@ _BATCH_FLOATS = 1 << 15
 
 def generator(space: StateSpace, rates: Floats) -> Floats:
     """(..., states, states) from (..., kinds)."""
-    matrix = np.zeros((*rates.shape[:-1], space.size, space.size))
+    matrix = np.zeros((*rates.shape[:-1], space.n_states, space.n_states))
     matrix[..., space.sources, space.targets] = rates
     np.einsum("...ii->...i", matrix)[...] = -matrix.sum(axis=-1)
     return matrix

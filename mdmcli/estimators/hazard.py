@@ -13,7 +13,7 @@ from mdmcli.model.times import just_after
 
 def cumulative_hazards(chain: Chain, times: Floats, variance: str) -> tuple[Floats, Floats]:
     """(times, kinds) twice: Σ dN/Y and its standard error. Aalen (1978), eq. 2.2."""
-    moves, rows, kinds = chain.moves, chain.rows_at(times), chain.space.kinds
+    moves, rows, kinds = chain.moves, chain.rows_at(times), chain.space.n_transitions
     at_risk = chain.tally.risk_of(moves)
     jumps = moves.count / at_risk
     if variance == "robust":
@@ -28,5 +28,5 @@ def occurrences(tally: Tally, after: int, start: float, ends: Floats) -> tuple[F
     """(intervals, kinds) twice: the moves after a row, and the time at risk of each, up to each end in turn."""
     rows = np.maximum(tally.row_at(np.minimum(ends, tally.times[-1])), after)
     rows[ends <= just_after(tally.times[0])] = after  # the origin goes with the first interval that has time at risk
-    count = tally.moves.within(after, len(tally.times)).between(rows, tally.space.kinds)
+    count = tally.moves.within(after, len(tally.times)).between(rows, tally.space.n_transitions)
     return count, np.diff(tally.exposure_until(np.append(start, ends)), axis=0)[:, tally.space.sources]

@@ -55,7 +55,7 @@ class Cohort:
         places = np.searchsorted(dated.times, marks)
         times, departures = np.insert(dated.times, places, marks), np.insert(dated.departures, places, 0)
         moves = dated.moves
-        moves = Moves(moves.row + np.searchsorted(places, moves.row, side="right"), moves.kind, moves.count)
+        moves = Moves(moves.row + np.searchsorted(places, moves.row, side="right"), moves.transition, moves.count)
         alive = dated.initial.sum() - running(departures)[:-1]
         alive[alive < 1e-9 * dated.initial.sum()] = 0
         return Cohort(dated.space, dated.initial, np.append(dated.origin, times), alive, moves, departures)
@@ -79,7 +79,7 @@ class Cohort:
 
     def sums(self, values: Floats, done: Ints) -> Floats:
         """(done, kinds): a value of each move, added up over the first steps."""
-        return self.moves.until(done - 1, self.space.kinds, values)
+        return self.moves.until(done - 1, self.space.n_transitions, values)
 
     @cached_property
     def jumps(self) -> Floats:
@@ -89,11 +89,15 @@ class Cohort:
     @cached_property
     def prevalence(self) -> Floats:
         """(steps + 1, states): (2.3)."""
-        space, cells, size = self.space, (self.moves.row + 1) * self.space.size, len(self.times) * self.space.size
-        change = sum_by(cells + space.targets[self.moves.kind], self.jumps, size)
-        change -= sum_by(cells + space.sources[self.moves.kind], self.jumps, size)
-        change[: space.size] = self.initial / self.initial.sum()
-        shares = change.reshape(-1, space.size).cumsum(axis=0)
+        space, cells, size = (
+            self.space,
+            (self.moves.row + 1) * self.space.n_states,
+            len(self.times) * self.space.n_states,
+        )
+        change = sum_by(cells + space.targets[self.moves.transition], self.jumps, size)
+        change -= sum_by(cells + space.sources[self.moves.transition], self.jumps, size)
+        change[: space.n_states] = self.initial / self.initial.sum()
+        shares = change.reshape(-1, space.n_states).cumsum(axis=0)
         shares[np.abs(shares) < _TINY] = 0
         shares[np.abs(shares - 1) < _TINY] = 1
         return shares
@@ -107,7 +111,7 @@ class Cohort:
     @cached_property
     def held(self) -> Floats:
         """For each move, the share that divides it in a hazard: (5.1), or the interval's mean as in (7.2)."""
-        source = self.space.sources[self.moves.kind]
+        source = self.space.sources[self.moves.transition]
         if self.interval is None:
             return self.during[self.moves.row, source]
         own = self.interval[self.moves.row]
@@ -117,7 +121,7 @@ class Cohort:
     @cached_property
     def ties(self) -> Ties:
         """How the moves out of one state at one time covary: as a multinomial draw from Ỹ = Y·P."""
-        moves, source = self.moves, self.space.sources[self.moves.kind]
+        moves, source = self.moves, self.space.sources[self.moves.transition]
         cell = np.cumsum(changes(moves.row, source)) - 1
         leaving = sum_by(cell, moves.count, 0)[cell]
         tied = (leaving > 1) & (self.interval is None)  # grouped counts have no times to be tied at
@@ -147,18 +151,18 @@ class _Shares:
     """x = (P, B) as a recursion for `scan`. Its mean is not used: the cohort has the estimates."""
 
     def __init__(self, cohort: Cohort, kinds: Ints) -> None:
-        space, self.cohort, self.size = cohort.space, cohort, cohort.space.size
-        self.mean: Floats = np.zeros(space.size + len(kinds))
+        space, self.cohort, self.size = cohort.space, cohort, cohort.space.n_states
+        self.mean: Floats = np.zeros(space.n_states + len(kinds))
         self.covariance = np.pad(multinomial(cohort.prevalence[0]) / cohort.initial.sum(), (0, len(kinds)))
-        self.effects = np.zeros((space.kinds, len(self.mean)))
-        self.effects[np.arange(space.kinds), space.sources] = -1
-        self.effects[np.arange(space.kinds), space.targets] = 1
-        self.effects[kinds, space.size + np.arange(len(kinds))] = 1
+        self.effects = np.zeros((space.n_transitions, len(self.mean)))
+        self.effects[np.arange(space.n_transitions), space.sources] = -1
+        self.effects[np.arange(space.n_transitions), space.targets] = 1
+        self.effects[kinds, space.n_states + np.arange(len(kinds))] = 1
 
     def _moves(self, first: int, last: int) -> tuple[Ints, Ints, Floats]:
         moves = self.cohort.moves
         here = slice(*np.searchsorted(moves.row, [first, last]))
-        return moves.row[here], moves.kind[here], self.cohort.jumps[here]
+        return moves.row[here], moves.transition[here], self.cohort.jumps[here]
 
     def matrices(self, first: int, last: int) -> Floats:
         step, kind, jumps = self._moves(first, last)
@@ -202,7 +206,7 @@ def share_covariance(cohort: Cohort, done: Ints, kinds: Ints) -> Floats:
 
 def _leverage(cohort: Cohort, kind: int) -> Floats:
     """(steps,): dÃ/P, by which an error in the share moves the hazard."""
-    own = cohort.moves.kind == kind
+    own = cohort.moves.transition == kind
     held = cohort.held[own]
     return sum_by(cohort.moves.row[own], divide(divide(cohort.jumps[own], held), held), len(cohort.alive))
 
@@ -213,7 +217,7 @@ def hazards(cohort: Cohort, done: Ints) -> tuple[Floats, Floats, Floats]:
     binomial = np.maximum(cohort.ties.own - cohort.ties.shared * cohort.moves.count, 0)
     complete = cohort.sums(divide(jumps, cohort.alive[cohort.moves.row] * cohort.held) * binomial, done)
     added = np.zeros_like(complete)
-    for kind in np.unique(cohort.moves.kind):
+    for kind in np.unique(cohort.moves.transition):
         # Σ_s (Σ_{s<u≤t} w_u)² dV(s), built up from its increments.
         leverage, drifted = _leverage(cohort, kind), running(cohort.drift_of(cohort.space.sources[kind]))[:-1]
         cross = running(leverage * drifted)[:-1]
@@ -227,8 +231,8 @@ def hazard_covariance(cohort: Cohort, done: Ints, kinds: Ints) -> Floats:
     slopes = np.maximum(levers[:, done].T[:, :, None] - levers[:, 1:], 0).reshape(-1, len(cohort.alive))
     earlier = np.minimum.outer(np.arange(len(done)), np.arange(len(done)))
     moves, source = cohort.moves, cohort.space.sources[kinds]
-    together = np.zeros((len(cohort.alive), cohort.space.kinds))
-    together[moves.row, moves.kind] = divide(cohort.jumps, cohort.held) * np.sqrt(cohort.ties.shared)
+    together = np.zeros((len(cohort.alive), cohort.space.n_transitions))
+    together[moves.row, moves.transition] = divide(cohort.jumps, cohort.held) * np.sqrt(cohort.ties.shared)
     together = together[:, kinds]
     rivals = (source[:, None] == source) & ~np.eye(len(kinds), dtype=bool)
     at_one_time = np.array(
@@ -244,7 +248,7 @@ class Rates:
     def __init__(self, cohort: Cohort, done: Ints) -> None:
         self.cohort, self.done = cohort, done
         space, spans = cohort.space, cohort.alive * np.diff(cohort.times)
-        self.count = cohort.moves.between(done - 1, space.kinds)[1:]
+        self.count = cohort.moves.between(done - 1, space.n_transitions)[1:]
         self.exposure = np.diff(running(spans[:, None] * cohort.during)[done], axis=0)[:, space.sources]
         self.estimate = divide(self.count, self.exposure, np.nan)
         self.complete = divide(self.estimate, self.exposure, np.nan)
@@ -257,7 +261,7 @@ class Rates:
         steps = np.arange(done[0], done[-1])
         interval = np.searchsorted(done, steps, side="right") - 1
         remaining = (self.lived[done[interval + 1]] - self.lived[steps + 1]) ** 2
-        added = np.zeros((len(done) - 1, cohort.space.size))
+        added = np.zeros((len(done) - 1, cohort.space.n_states))
         for state in np.unique(cohort.space.sources):
             drift = cohort.drift_of(state)
             added[:, state] = np.diff(self.lived[done]) ** 2 * running(drift)[done[:-1]]

@@ -31,9 +31,9 @@ class LifeTable:
         self.matrices, self.spent = flow(self.generators[:closed], lengths)
         self.held: Floats = Tree(self.matrices).states(start[None])[:, 0] if closed else start[None]
         """(finite cuts, states)"""
-        self.covariance = np.zeros((closed + 1, space.size, space.size))
+        self.covariance = np.zeros((closed + 1, space.n_states, space.n_states))
         """Of `held`, through the intervals that are over."""
-        self.pending = np.zeros((closed + 1, space.kinds, space.size))
+        self.pending = np.zeros((closed + 1, space.n_transitions, space.n_states))
         """The derivatives of `held` by the rates of the interval under way."""
         if self.noise is not None:
             self.slopes = sensitivities(self.generators[:closed], lengths, self.held[:-1], space.sources, space.targets)
@@ -72,9 +72,9 @@ class LifeTable:
     def expectancies(self, living: Bools) -> tuple[Floats, Floats]:
         """(finite cuts, living states + 1) twice: the time still to come in each, and in all, for someone alive."""
         space, closed = self.space, self.closed
-        picks = np.column_stack([np.eye(space.size)[:, living], living])
+        picks = np.column_stack([np.eye(space.n_states)[:, living], living])
         ahead = np.zeros((closed + 1, *picks.shape))
-        slopes = np.zeros((closed + 2, space.kinds, picks.shape[1]))
+        slopes = np.zeros((closed + 2, space.n_transitions, picks.shape[1]))
         """Of the cohort's time to come after each cut, by the rates of the interval under way."""
         future = np.zeros((closed + 2, picks.shape[1]))
         """The variance of that time, through later intervals."""

@@ -18,7 +18,7 @@ class OneSample:
     def __init__(self, chain: Chain, kind: int, end: float) -> None:
         tally, self.chain, self.start, self.end = chain.tally, chain, chain.start.time, end
         moves = chain.moves.within(0, int(tally.row_at(end)))
-        self.moves = moves = moves.take(moves.kind == kind)
+        self.moves = moves = moves.take(moves.transition == kind)
         risk = tally.risk_of(moves)
         self.hazard = running(moves.count / risk)
         """Before each move, and after the last."""

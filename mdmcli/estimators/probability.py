@@ -12,7 +12,7 @@ from mdmcli.model.arrays import Floats
 
 def state_curves(chain: Chain, times: Floats, variance: str | None, area: bool = False) -> tuple[Floats, Floats]:
     """(times, states) twice: estimates and standard errors at these sorted times. No `variance` gives zeros."""
-    size, recursive = chain.space.size, None if variance == "robust" else variance
+    size, recursive = chain.space.n_states, None if variance == "robust" else variance
     if chain.only_source is not None and not area:
         estimate, spread = competing_risks(chain, chain.only_source, times, recursive)
     else:

@@ -73,7 +73,7 @@ def _weights(scheme: Sequence[str | float], moves: Floats, at_risk: Floats, firs
 def log_rank(samples: Sequence[Sample], stratum: Ints | None, scheme: Sequence[str | float]) -> Scores:
     """`scheme` is the name of the weights, and for `fh` the two exponents."""
     size = len(samples)
-    events = [_moves(tally, tally.moves.kind == kind) for tally, kind in samples]
+    events = [_moves(tally, tally.moves.transition == kind) for tally, kind in samples]
     ticks, step = np.unique(np.concatenate([ticks for ticks, _ in events]), return_inverse=True)
     count = np.concatenate([count for _, count in events])
     sample = np.repeat(np.arange(size), [len(count) for _, count in events])
@@ -97,7 +97,7 @@ def log_rank(samples: Sequence[Sample], stratum: Ints | None, scheme: Sequence[s
 
 def emptied_early(samples: Sequence[Sample], stratum: Ints | None) -> Ints:
     """The ticks at which all at risk move, though more moves follow: the pooled product limit is then 0."""
-    events = [_moves(tally, tally.moves.kind == kind) for tally, kind in samples]
+    events = [_moves(tally, tally.moves.transition == kind) for tally, kind in samples]
     ticks, step = np.unique(np.concatenate([ticks for ticks, _ in events]), return_inverse=True)
     if not len(ticks):
         return ticks
@@ -117,7 +117,7 @@ def gray(tallies: Sequence[Tally], kind: int, stratum: Ints | None) -> Scores:
     at_risk = np.array([_at_risk((tally, kind), ticks) for tally in tallies]).T
 
     def counts(own: bool) -> Floats:
-        events = (_moves(tally, (tally.moves.kind == kind) == own) for tally in tallies)
+        events = (_moves(tally, (tally.moves.transition == kind) == own) for tally in tallies)
         return np.array([sum_by(np.searchsorted(ticks, when), count, len(ticks)) for when, count in events]).T
 
     cause, others = counts(True), counts(False)

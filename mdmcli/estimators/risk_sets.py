@@ -64,7 +64,7 @@ def tie_shortfall(chain: Chain, end: float, *, own_only: bool = False) -> Floats
     moves, gone_before = moves.take(tied), (leaving[tied] - 1) / 2
     at_risk = tally.risk_of(moves)
     shortfall = moves.count / (at_risk - gone_before) - moves.count / at_risk
-    return sum_by(moves.kind, shortfall, chain.space.kinds)
+    return sum_by(moves.transition, shortfall, chain.space.n_transitions)
 
 
 class Tiedness(NamedTuple):
@@ -79,12 +79,12 @@ class Tiedness(NamedTuple):
 
 def tiedness(tally: Tally, kind: int) -> Tiedness:
     """Over all the moves that a tally holds."""
-    own = tally.moves.kind == kind
+    own = tally.moves.transition == kind
     others_leaving = np.maximum(tally.leaving(tally.moves)[own] - 1, 0)
     moves = tally.moves.take(own)
     total = float(moves.count.sum())
     share = float(divide(moves.count @ (others_leaving / tally.risk_of(moves)), total))
     episodes = tally.episodes
     no_length = episodes.times[episodes.entry] == episodes.times[episodes.exit]
-    later = no_length & ~episodes.opens & (episodes.kind == kind)
+    later = no_length & ~episodes.opens & (episodes.transition == kind)
     return Tiedness(total, share, float(episodes.frequency[later].sum()))

@@ -24,9 +24,9 @@ _FEWEST_COLUMNS = 25
 
 def seconds_for(chain: Chain, times: int, hazards: bool = False) -> float:
     """A rough forecast of the work for this many times."""
-    stays, steps, size = len(chain.tally.episodes), len(chain.moves.row), chain.space.size
+    stays, steps, size = len(chain.tally.episodes), len(chain.moves.row), chain.space.n_states
     return times * (
-        1e-8 * chain.space.kinds * (stays + steps) if hazards else 3.5e-8 * size * (stays + steps * size / 4)
+        1e-8 * chain.space.n_transitions * (stays + steps) if hazards else 3.5e-8 * size * (stays + steps * size / 4)
     )
 
 
@@ -70,7 +70,7 @@ class _Backward:
         self.entry, self.exit = (np.searchsorted(steps.rows, rows, side="right") for rows in (tally.entry, tally.exit))
         self.by_entry, self.by_exit = (np.argsort(ends, kind="stable") for ends in (self.entry, self.exit))
         self.entry, self.exit = self.entry[self.by_entry], self.exit[self.by_exit]
-        kind = episodes.kind
+        kind = episodes.transition
         moved = np.flatnonzero((kind != NO_MOVE) & chain.kept[kind] & (tally.exit > chain.start.row))
         self.movers = moved[np.argsort(tally.exit[moved], kind="stable")]
         self.moved_at = np.searchsorted(steps.rows, tally.exit[self.movers])
@@ -114,7 +114,7 @@ class _Backward:
 
 def state_variances(chain: Chain, times: Floats, area: bool, less: Chain | None = None) -> Floats:
     """(times, states); with `less`, those of the difference between two chains of one tally."""
-    backward, size = _Backward(chain, times, area), chain.space.size
+    backward, size = _Backward(chain, times, area), chain.space.n_states
     other = None if less is None else _Backward(less, times, area)
     variances = np.zeros(len(times) * size)
     block = int(np.clip(_BLOCK_FLOATS // len(chain.tally.episodes), _FEWEST_COLUMNS, 256))
@@ -131,13 +131,13 @@ def state_variances(chain: Chain, times: Floats, area: bool, less: Chain | None 
 def state_covariances(chain: Chain, times: Floats) -> Floats:
     """(states, times, times)"""
     backward, every = _Backward(chain, times, False), np.arange(len(times))
-    influences = (backward.influences(every, np.full(len(times), state)) for state in range(chain.space.size))
+    influences = (backward.influences(every, np.full(len(times), state)) for state in range(chain.space.n_states))
     return np.array([influence.T @ influence for influence in influences])
 
 
 def _hazard_influences(chain: Chain, units: _Units, kind: int, rows: Ints) -> Floats:
     tally, episodes = chain.tally, chain.tally.episodes
-    moves = chain.moves.take(chain.moves.kind == kind)
+    moves = chain.moves.take(chain.moves.transition == kind)
     at_risk = tally.risk_of(moves)
     expected, limit = running(moves.count / at_risk**2), np.searchsorted(moves.row, rows, side="right")
     stays = np.flatnonzero(episodes.source == chain.space.sources[kind])
@@ -153,11 +153,11 @@ def hazard_variances(chain: Chain, times: Floats) -> Floats:
     """(times, kinds)"""
     units, rows = _Units(chain.tally.episodes), chain.rows_at(times)
     variances, block = (
-        np.zeros((len(times), chain.space.kinds)),
+        np.zeros((len(times), chain.space.n_transitions)),
         max(_BLOCK_FLOATS // 4 // len(chain.tally.episodes), 1),
     )
-    for kind in np.unique(chain.moves.kind):
-        progress.report("Robust variances", kind / chain.space.kinds)
+    for kind in np.unique(chain.moves.transition):
+        progress.report("Robust variances", kind / chain.space.n_transitions)
         for first in range(0, len(times), block):
             influence = _hazard_influences(chain, units, kind, rows[first : first + block])
             variances[first : first + block, kind] = np.einsum("ij,ij->j", influence, influence)
@@ -167,5 +167,5 @@ def hazard_variances(chain: Chain, times: Floats) -> Floats:
 def hazard_covariances(chain: Chain, times: Floats) -> Floats:
     """(kinds, times, times)"""
     units, rows = _Units(chain.tally.episodes), chain.rows_at(times)
-    influences = (_hazard_influences(chain, units, kind, rows) for kind in range(chain.space.kinds))
+    influences = (_hazard_influences(chain, units, kind, rows) for kind in range(chain.space.n_transitions))
     return np.array([influence.T @ influence for influence in influences])

@@ -9,14 +9,14 @@ from typing import TypeAlias
 
 import polars as pl
 
-from mdmcli.inputs.formats import open_table
-from mdmcli.inputs.source import Source
-from mdmcli.inputs.spec import ROLES
-from mdmcli.inputs.table import Cues, Reading, Table
-from mdmcli.inputs.where import Condition
+from mdmcli.inputs.files.formats import open_table
+from mdmcli.inputs.files.source import Source
+from mdmcli.inputs.files.table import Cues, Reading, Table
+from mdmcli.inputs.shaping.where import Condition
+from mdmcli.inputs.spec.reader import ROLES
 from mdmcli.model.errors import UsageError
 from mdmcli.model.notes import Notes
-from mdmcli.model.space import Spec
+from mdmcli.model.spec import Spec
 from mdmcli.model.words import fold, listed
 
 Data: TypeAlias = "str | os.PathLike[str] | pl.DataFrame"

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from mdmcli.inputs.context import Context
-from mdmcli.inputs.flows import target_columns
-from mdmcli.inputs.table import Table
+from mdmcli.inputs.counts.flows import target_columns
+from mdmcli.inputs.files.table import Table
 
 
 def kind_of_file(context: Context, table: Table, dated: bool | None = None) -> str:

@@ -1,4 +1,8 @@
-"""Array types and the small vectorised idioms that several layers need."""
+"""Array types, and the small vectorised idioms that several layers need.
+
+Many arrays hold runs of items laid end to end: the stays of each person, or the times of each
+stratum. A mask `first` then marks the first item of each run, and takes the place of a loop.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +20,8 @@ Bools: TypeAlias = "NDArray[np.bool_]"
 
 def divide(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Floats:
     """top / bottom where bottom is positive, else `otherwise`."""
-    top, bottom = np.asarray(top), np.asarray(bottom)
+    top = np.asarray(top)
+    bottom = np.asarray(bottom)
     out = np.full(np.broadcast_shapes(top.shape, bottom.shape), otherwise, dtype=float)
     return np.divide(top, bottom, out=out, where=bottom > 0)
 
@@ -26,12 +31,14 @@ def running(values: NDArray[Any], axis: int = 0) -> Floats:
     shape = list(values.shape)
     shape[axis] += 1
     out = np.zeros(shape)
-    np.cumsum(values, axis=axis, out=out[(slice(None),) * axis + (slice(1, None),)])
+    after_the_zero = [slice(None)] * values.ndim
+    after_the_zero[axis] = slice(1, None)
+    np.cumsum(values, axis=axis, out=out[tuple(after_the_zero)])
     return out
 
 
-def sum_by(index: Ints, values: NDArray[Any] | None, size: int) -> Floats:
-    """The sum of `values` (or the number of items) at each index below `size`."""
+def sum_by(index: Ints, values: NDArray[Any] | None, size: int = 0) -> Floats:
+    """The sum of `values` (or the number of items) at each index, for at least `size` indices."""
     return np.bincount(index, values, size).astype(float, copy=False)
 
 
@@ -42,6 +49,11 @@ def changes(*keys: NDArray[Any]) -> Bools:
     for key in keys:
         first[1:] |= key[1:] != key[:-1]
     return first
+
+
+def last_of_runs(first: Bools) -> Bools:
+    """True at the last item of each run."""
+    return np.roll(first, -1)
 
 
 def last_marked(marks: Bools) -> Ints:
@@ -56,8 +68,9 @@ def cumsum_within(values: NDArray[Any], first: Bools) -> Floats:
 
 
 def later_within(values: NDArray[Any], first: Bools) -> Floats:
-    """The sum of the items after each one, up to the next marked `first`."""
-    return cumsum_within(values[::-1], np.roll(first, -1)[::-1])[::-1] - values
+    """The sum of the items after each one, up to the end of its run."""
+    from_the_end = cumsum_within(values[::-1], last_of_runs(first)[::-1])[::-1]
+    return from_the_end - values
 
 
 def cumprod_within(factors: Floats, first: Bools) -> Floats:

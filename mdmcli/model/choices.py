@@ -34,5 +34,11 @@ def choose(option: str, value: str, choices: Sequence[str]) -> str:
 def forbid(context: str, **options: object) -> None:
     """Refuse each of these options that was given, rather than ignore it."""
     for name, value in options.items():
-        if value is not None and value is not False and not (isinstance(value, Sequence) and len(value) == 0):
-            raise UsageError(f"--{name.replace('_', '-')} does not go with {context}. Leave it out.")
+        if (
+            value is not None
+            and value is not False
+            and not (isinstance(value, Sequence) and len(value) == 0)
+        ):
+            raise UsageError(
+                f"--{name.replace('_', '-')} does not go with {context}. Leave it out."
+            )

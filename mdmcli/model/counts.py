@@ -1,4 +1,4 @@
-"""Grouped data: moves, and perhaps exposures or rates, in consecutive intervals; and dated moves."""
+"""Data without histories: counts or rates by interval, dated moves, and known prevalences."""
 
 from __future__ import annotations
 
@@ -16,7 +16,10 @@ from mdmcli.model.words import number
 
 @dataclass(frozen=True)
 class Counts:
-    """Arrays are (intervals, kinds) unless said otherwise; those that the file did not give are None."""
+    """Moves, and perhaps exposures or rates, in consecutive intervals.
+
+    Arrays are (intervals, transitions) unless said otherwise. Those that the file lacks are None.
+    """
 
     space: StateSpace
     edges: Floats
@@ -36,6 +39,7 @@ class Counts:
 
     @property
     def rate(self) -> Floats:
+        """The file's rates, or else count over exposure; 0 where there is no exposure."""
         if self.given_rate is not None:
             return self.given_rate
         assert self.count is not None and self.exposure is not None
@@ -53,18 +57,20 @@ class Counts:
     def integral(self, rates: Floats, times: Floats) -> Floats:
         """The integral of one rate for each interval, from the first edge to each time."""
         interval = self.interval_at(times)
-        return running(rates[:-1] * np.diff(self.edges[:-1]))[interval] + rates[interval] * (
-            times - self.edges[interval]
-        )
+        whole_intervals = running(rates[:-1] * np.diff(self.edges[:-1]))
+        return whole_intervals[interval] + rates[interval] * (times - self.edges[interval])
 
     def span(self, interval: int) -> str:
+        """An interval in words, for a message."""
         start, end = self.edges[interval : interval + 2]
-        return f"the interval from {number(start)} " + ("on" if np.isinf(end) else f"to {number(end)}")
+        if np.isinf(end):
+            return f"the interval from {number(start)} on"
+        return f"the interval from {number(start)} to {number(end)}"
 
 
 @dataclass(frozen=True)
 class DatedMoves:
-    """All that the incidence method may know of a closed cohort: when people moved, and when they left."""
+    """All that the incidence method knows of a closed cohort: when people moved or departed."""
 
     space: StateSpace
     origin: float
@@ -77,6 +83,8 @@ class DatedMoves:
     """(times,)"""
     locate: Callable[[int], str]
     """Names the lines at a position in `times`."""
+    time_unit: str = ""
+    """The unit that dates were turned into, where the spec names none."""
 
 
 @dataclass(frozen=True)

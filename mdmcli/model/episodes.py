@@ -3,33 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mdmcli.model.arrays import Bools, Floats, Ints, changes
+from mdmcli.model.arrays import Bools, Floats, Ints, changes, last_of_runs
 from mdmcli.model.groups import Groups, Key
 from mdmcli.model.space import NO_MOVE, StateSpace
 from mdmcli.model.times import count_until
 
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
 
 @dataclass(frozen=True)
 class Episodes:
-    """One item a stay. A person's stays are adjacent and in order of time.
+    """One item a stay in each array but `times`. A person's stays are adjacent and in order.
 
-    Entries and exits are *ticks*: positions in `times`. A stay is at risk at the ticks in (entry, exit].
-    Tick 0 is an instant before the origin, and a time has a tick for each round of moves at it,
-    so that every time convention of docs/methods.md is a comparison of integers.
+    Entries and exits are *ticks*: positions in `times`. A stay is at risk at the ticks in
+    (entry, exit]. Tick 0 is an instant before the origin, and a time has a tick for each round of
+    moves at it. So every time convention of docs/methods.md is a comparison of integers.
     """
 
     space: StateSpace
     times: Floats
+    """(ticks,)"""
     entry: Ints
     exit: Ints
     source: Ints
+    """The state during the stay."""
     target: Ints
-    """A state, or NO_MOVE."""
+    """The state that the stay ends by a move to, or NO_MOVE."""
     opens: Bools
     """Observation starts with this stay: it is a person's first, or follows a gap."""
     closes: Bools
@@ -41,29 +46,36 @@ class Episodes:
     person: Ints | None = None
     """None when each stay is another person."""
     count: Floats | None = None
+    """How many people have this stay. None stands for 1."""
     weight: Floats | None = None
+    """The sampling weight."""
     cluster: Ints | None = None
     groups: Groups = Groups()
     strata: Groups = Groups()
+    time_unit: str = ""
+    """The unit that dates were turned into, where the spec names none."""
 
     def __len__(self) -> int:
         return len(self.exit)
 
     @property
     def origin(self) -> float:
+        """The earliest entry in the whole file, whatever the group."""
         return float(self.times[0])
 
     @property
     def last_time(self) -> float:
+        """The last exit of these stays."""
         return float(self.times[self.exit.max()])
 
     @property
     def frequency(self) -> Floats:
+        """The number of people in each stay."""
         return np.ones(len(self)) if self.count is None else self.count
 
     @property
     def mass(self) -> Floats | None:
-        """What each stay adds to a tally: its count times its sampling weight. None stands for 1."""
+        """What each stay adds to a tally: its count times its weight. None stands for 1."""
         return self.count if self.weight is None else self.frequency * self.weight
 
     @property
@@ -73,16 +85,18 @@ class Episodes:
 
     @property
     def last(self) -> Bools:
-        return np.roll(self.first, -1)
+        """Marks each person's last stay."""
+        return last_of_runs(self.first)
 
     @property
     def people(self) -> float:
+        """How many there are, whatever their weights."""
         return float(self.first.sum() if self.count is None else self.count[self.first].sum())
 
     @property
-    def kind(self) -> Ints:
+    def transition(self) -> Ints:
         """The transition that ends each stay, or NO_MOVE."""
-        return self.space.kinds_of(self.source, self.target)
+        return self.space.transitions_of(self.source, self.target)
 
     @property
     def outcome(self) -> Ints:
@@ -104,7 +118,8 @@ class Episodes:
         waiting = self.waiting
         if not waiting.any():
             return self
-        return replace(self, closes=self.closes | np.roll(waiting, -1)).take(~waiting)
+        before_waiting = np.roll(waiting, -1)
+        return replace(self, closes=self.closes | before_waiting).take(~waiting)
 
     def tick(self, time: float) -> int:
         """The last tick at or before a time; 0 for a time before the origin."""
@@ -118,15 +133,31 @@ class Episodes:
         """All stays of the people who have one of these."""
         return stays if self.person is None else np.isin(self.person, self.person[stays])
 
-    def take(self, stays: Ints | Bools | slice) -> Episodes:
-        if isinstance(stays, slice):
-            return self
+    def take(self, stays: Ints | Bools) -> Episodes:
+        """Some of the stays, on the same clock."""
         index = np.flatnonzero(stays) if stays.dtype == bool else np.asarray(stays, dtype=np.intp)
-        values = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "times"}
-        taken: dict[str, Any] = {name: value[index] for name, value in values.items() if isinstance(value, np.ndarray)}
-        return replace(self, **taken, groups=self.groups.take(index), strata=self.strata.take(index))
+
+        def optional(values: NDArray[Any] | None) -> NDArray[Any] | None:
+            return None if values is None else values[index]
+
+        return replace(
+            self,
+            entry=self.entry[index],
+            exit=self.exit[index],
+            source=self.source[index],
+            target=self.target[index],
+            opens=self.opens[index],
+            closes=self.closes[index],
+            row=self.row[index],
+            person=optional(self.person),
+            count=optional(self.count),
+            weight=optional(self.weight),
+            cluster=optional(self.cluster),
+            groups=self.groups.take(index),
+            strata=self.strata.take(index),
+        )
 
     def split(self, groups: Groups | None = None) -> Iterator[tuple[Key, Episodes]]:
         """The episodes of each `--by` group, or of each of other groups."""
-        for key, rows in (groups or self.groups).split():
-            yield key, self.take(rows)
+        for key, stays in (groups or self.groups).split():
+            yield key, self if isinstance(stays, slice) else self.take(stays)

@@ -18,6 +18,7 @@ T = TypeVar("T")
 
 
 def label(columns: tuple[str, ...], key: Key) -> str:
+    """`sex=male, ulcer=present`"""
     return ", ".join(f"{column}={value}" for column, value in zip(columns, key))
 
 
@@ -33,7 +34,7 @@ class Order(Enum):
 
 @dataclass(frozen=True)
 class Groups:
-    """Sorted keys, and for each row the position of its key. Without columns there is one group."""
+    """Sorted keys, and each row's position among them. Without columns there is one group."""
 
     columns: tuple[str, ...] = ()
     keys: tuple[Key, ...] = ((),)
@@ -42,17 +43,20 @@ class Groups:
     """One for each column."""
 
     def take(self, rows: Ints | slice) -> Groups:
+        """The same groups, for some of the rows."""
         return self if self.index is None else replace(self, index=self.index[rows])
 
     def label(self, key: Key) -> str:
+        """A group as a message names it."""
         return label(self.columns, key)
 
     def split(self) -> Iterator[tuple[Key, Ints | slice]]:
-        """Each group that has rows, with those rows in their order. One sort serves all groups."""
+        """Each group that has rows, with those rows in their order; a full slice for all rows."""
         if self.index is None:
             yield (), slice(None)
             return
-        order = np.argsort(self.index.astype(np.min_scalar_type(len(self.keys))), kind="stable")
+        small = self.index.astype(np.min_scalar_type(len(self.keys)))  # these sort in linear time
+        order = np.argsort(small, kind="stable")
         ends = np.cumsum(np.bincount(self.index, minlength=len(self.keys)))
         for key, rows in zip(self.keys, np.split(order, ends[:-1])):
             if len(rows):

@@ -1,62 +1,91 @@
 """What an analysis has to say beside its numbers."""
 
+from __future__ import annotations
+
 from collections import Counter
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 
 from mdmcli.model.errors import DataError
 
-MOST_OF_A_KIND = 3
+MOST_ON_A_TOPIC = 3
+"""A note that holds for hundreds of groups is shown for so many, and counted for the rest."""
 
 
+class _Weight(Enum):
+    WARNING = auto()
+    REMARK = auto()
+
+
+@dataclass
 class Notes:
-    """Collects notes, and stops at an error unless it was asked to collect those too.
+    """The one thing that every step may add to. Nothing is ever taken out or changed.
 
-    A *warning* says that the data were changed or cannot give something; `--strict` makes it an error.
-    A *remark* says how a file was read or what a method assumes, and never stops a run.
+    - An *error* stops the run, unless errors are collected, as `check` does.
+    - A *warning* says that data were changed, or that a result is blank or not to be trusted.
+      `--strict` makes it an error.
+    - A *remark* says how a file was read or what a method assumes, and never stops a run.
+    - A *fact* says what was read and done. It goes in the head of the terminal table.
     """
 
-    def __init__(self, collect_errors: bool = False) -> None:
-        self.collect_errors = collect_errors
-        self.errors: list[str] = []
-        self.group = ""
-        self._notes: dict[str, bool] = {}
-        self._kinds: Counter[str] = Counter()
+    collect_errors: bool = False
+    group: str = ""
+    """Names the group that these notes are about: see `about`."""
+    errors: list[str] = field(default_factory=list)
+    facts: list[str] = field(default_factory=list)
+    _said: dict[str, _Weight] = field(default_factory=dict)
+    _topics: Counter[tuple[str, _Weight]] = field(default_factory=Counter)
+
+    def about(self, group: str) -> Notes:
+        """The same record, in which a note with a `topic` is headed by the name of this group."""
+        return replace(self, group=group)
+
+    def in_group(self, text: str) -> str:
+        """The text, headed by the name of the group if there is one."""
+        return f"{self.group}: {text}" if self.group else text
 
     def error(self, text: str) -> None:
+        """Stops with a DataError, or records the error if errors are collected."""
         if not self.collect_errors:
             raise DataError(text)
         if text not in self.errors:
             self.errors.append(text)
 
-    def warn(self, text: str, kind: str = "") -> None:
-        self._add(text, kind, True)
+    def warn(self, text: str, topic: str = "") -> None:
+        """Records a warning. One that may come again for each group needs a `topic`."""
+        self._add(text, topic, _Weight.WARNING)
 
-    def remark(self, text: str, kind: str = "") -> None:
-        self._add(text, kind, False)
+    def remark(self, text: str, topic: str = "") -> None:
+        """Records a remark. One that may come again for each group needs a `topic`."""
+        self._add(text, topic, _Weight.REMARK)
 
-    def in_group(self, text: str) -> str:
-        """The text, headed by the group under analysis."""
-        return f"{self.group}: {text}" if self.group else text
+    def fact(self, text: str) -> None:
+        """Records a line for the head of the terminal table."""
+        if text not in self.facts:
+            self.facts.append(text)
 
-    def _add(self, text: str, kind: str, warning: bool) -> None:
-        """A note with a `kind` is about the current group, and is not repeated for hundreds of them."""
-        if kind:
+    def _add(self, text: str, topic: str, weight: _Weight) -> None:
+        if topic:
             text = self.in_group(text)
-            if text in self._notes:
+            if text in self._said:
                 return
-            self._kinds[kind] += 1
-            if self._kinds[kind] > MOST_OF_A_KIND:
+            # Warnings and remarks are counted apart, so that remarks never hide one from --strict.
+            self._topics[topic, weight] += 1
+            if self._topics[topic, weight] > MOST_ON_A_TOPIC:
                 return
-        self._notes.setdefault(text, warning)
+        self._said.setdefault(text, weight)
 
     @property
     def warnings(self) -> list[str]:
-        return [text for text, warning in self._notes.items() if warning]
+        """The notes that `--strict` makes an error of."""
+        return [text for text, weight in self._said.items() if weight is _Weight.WARNING]
 
     @property
     def texts(self) -> list[str]:
-        more = [
-            f"{count - MOST_OF_A_KIND:,} more of the notes on {kind} are not shown."
-            for kind, count in self._kinds.items()
-            if count > MOST_OF_A_KIND
+        """The warnings and remarks in the order in which they came, and counts of those left out."""
+        left_out = [
+            f"{count - MOST_ON_A_TOPIC:,} more of the notes on {topic} are not shown."
+            for (topic, _), count in self._topics.items()
+            if count > MOST_ON_A_TOPIC
         ]
-        return [*self._notes, *more]
+        return [*self._said, *left_out]

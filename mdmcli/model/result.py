@@ -29,7 +29,7 @@ class Chart:
     """Gives the `by` columns, `time`, `state` and `at_risk` at the times on the axis."""
     x: str = "time"
     log: bool = False
-    """Whether the values may be drawn on a logarithmic axis, where they span several powers of ten."""
+    """Whether the values may go on a logarithmic axis, if they span several powers of ten."""
 
 
 @dataclass
@@ -37,7 +37,7 @@ class Result:
     """What every analysis returns."""
 
     table: pl.DataFrame
-    """One row an estimate, with the `by` columns first. A value that the data cannot give is null."""
+    """One row an estimate, with the `by` columns first. What the data cannot give is null."""
     title: str
     notes: list[str] = field(default_factory=list)
     covariance: Floats | None = None

@@ -1,9 +1,8 @@
-"""The states, the transitions between them, and the spec that describes a file in their terms."""
+"""The states, and the transitions between them."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -13,56 +12,75 @@ from mdmcli.model.errors import UsageError
 from mdmcli.model.words import fold, listed, quoted, suggestion
 
 NO_MOVE = -1
-"""The target of an episode that ends without a transition, and the number of a transition that is not allowed."""
+"""The target of a stay that ends without a move, and the number of a transition not allowed."""
 
 
 class StateSpace:
-    """States and transitions, both known by their position. A transition's position is called its *kind*."""
+    """States and transitions, both known by their position. Transitions are sorted by source."""
 
-    def __init__(self, states: Iterable[str], transitions: Iterable[tuple[int, int]], initial: int = 0) -> None:
+    def __init__(
+        self, states: Iterable[str], transitions: Iterable[tuple[int, int]], initial: int = 0
+    ) -> None:
         self.states = tuple(states)
         self.initial = initial
+        """The state in which people start when a file does not say."""
         pairs = np.array(list(transitions), dtype=np.intp).reshape(-1, 2)
         self.sources: Ints = pairs[:, 0]
+        """(transitions,): the state that each leaves."""
         self.targets: Ints = pairs[:, 1]
-        self.size = len(self.states)
-        self.kinds = len(pairs)
+        """(transitions,): the state that each leads to."""
+        self.n_states = len(self.states)
+        self.n_transitions = len(pairs)
 
     @cached_property
-    def kind_of(self) -> Ints:
-        """(states, states + 1): the kind of each pair. The spare column makes `[source, NO_MOVE]` no move."""
-        table = np.full((self.size, self.size + 1), NO_MOVE, dtype=np.int32)
-        table[self.sources, self.targets] = np.arange(self.kinds)
+    def transition_of(self) -> Ints:
+        """(states, states + 1): the transition from one state to another, or NO_MOVE.
+
+        The spare last column is what `transition_of[source, NO_MOVE]` finds.
+        """
+        table = np.full((self.n_states, self.n_states + 1), NO_MOVE, dtype=np.int32)
+        table[self.sources, self.targets] = np.arange(self.n_transitions)
         return table
 
-    def kinds_of(self, source: Ints, target: Ints) -> Ints:
-        """`kind_of[source, target]`, by the quicker road for long arrays."""
-        return self.kind_of.ravel().take(source * (self.size + 1) + target)
+    def transitions_of(self, source: Ints, target: Ints) -> Ints:
+        """`transition_of[source, target]`, by one flat index, which is quicker for long arrays."""
+        return self.transition_of.ravel().take(source * (self.n_states + 1) + target)
 
     @cached_property
     def transient(self) -> Bools:
-        return self.left_by(np.ones(self.kinds, bool))
+        """(states,): those that can be left. The others are absorbing."""
+        return self.left_by(np.ones(self.n_transitions, bool))
 
-    def left_by(self, kinds: Bools) -> Bools:
-        """The states that these transitions leave."""
-        return np.bincount(self.sources[kinds], minlength=self.size) > 0
+    def left_by(self, transitions: Bools) -> Bools:
+        """(states,): those that these transitions leave."""
+        return np.bincount(self.sources[transitions], minlength=self.n_states) > 0
 
-    def label(self, kind: int) -> str:
-        return f"{self.states[self.sources[kind]]}:{self.states[self.targets[kind]]}"
+    def entered_by(self, transitions: Bools) -> Bools:
+        """(states,): those that these transitions lead to."""
+        return np.bincount(self.targets[transitions], minlength=self.n_states) > 0
+
+    def label(self, transition: int) -> str:
+        """`alive:dead`"""
+        return f"{self.states[self.sources[transition]]}:{self.states[self.targets[transition]]}"
 
     def names(self, states: Ints | Bools) -> list[str]:
-        return [self.states[state] for state in np.arange(self.size)[states]]
+        """The names of some states."""
+        return [self.states[state] for state in np.arange(self.n_states)[states]]
 
-    def pairs(self, kinds: Ints | Bools | slice = slice(None)) -> dict[str, list[str]]:
+    def pairs(self, transitions: Ints | Bools | slice = slice(None)) -> dict[str, list[str]]:
         """The `from` and `to` columns of a result."""
-        return {"from": self.names(self.sources[kinds]), "to": self.names(self.targets[kinds])}
+        return {
+            "from": self.names(self.sources[transitions]),
+            "to": self.names(self.targets[transitions]),
+        }
 
     def find(self, name: str) -> int | None:
+        """The state of this name, in any letter case."""
         folded = [fold(state) for state in self.states]
         return folded.index(fold(name)) if fold(name) in folded else None
 
     def state(self, name: str, option: str) -> int:
-        """The state that an option names."""
+        """The state that an option names, or a UsageError."""
         state = self.find(name)
         if state is None:
             raise UsageError(
@@ -71,51 +89,42 @@ class StateSpace:
             )
         return state
 
-    def select(self, names: Iterable[str], option: str) -> list[int]:
-        """The transitions that an option names, in its order: each as FROM:TO, or all that lead to a state."""
-        labels = [self.label(kind) for kind in range(self.kinds)]
-        known = {fold(name).replace(": ", ":").replace(" :", ":"): [kind] for kind, name in enumerate(labels)}
+    def select(self, given: Iterable[str], option: str) -> list[int]:
+        """The transitions that an option names, in its order.
+
+        Each name is FROM:TO, or a state for all the transitions that lead to it. Names may be
+        joined by commas, unless the whole text is the name of something.
+        """
+        chosen: list[int] = []
+        for text in given:
+            names = [text] if self._named(text) else text.split(",")
+            for name in names:
+                transitions = self._named(name)
+                if not transitions:
+                    raise self._no_such_transition(name, option)
+                chosen += transitions
+        return list(dict.fromkeys(chosen))
+
+    def _named(self, name: str) -> list[int]:
+        known = self._transitions_by_name
+        return known.get(fold(name)) or known.get(_without_gaps(name), [])
+
+    @cached_property
+    def _transitions_by_name(self) -> dict[str, list[int]]:
+        known = {_without_gaps(self.label(one)): [one] for one in range(self.n_transitions)}
         for target in set(self.targets.tolist()):
             known[fold(self.states[target])] = np.flatnonzero(self.targets == target).tolist()
+        return known
 
-        def look_up(name: str) -> list[int] | None:
-            return known.get(fold(name)) or known.get(fold(name).replace(": ", ":").replace(" :", ":"))
-
-        kinds: list[int] = []
-        for item in names:
-            for name in [item] if look_up(item) else item.split(","):
-                found = look_up(name)
-                if found is None:
-                    raise UsageError(
-                        f"{option}: {quoted(name)} is neither a transition nor a state that one leads to. "
-                        f"{suggestion(name, [*labels, *self.names(self.targets)])}"
-                        f"The transitions are: {listed(labels)}."
-                    )
-                kinds += found
-        return list(dict.fromkeys(kinds))
+    def _no_such_transition(self, name: str, option: str) -> UsageError:
+        labels = [self.label(transition) for transition in range(self.n_transitions)]
+        return UsageError(
+            f"{option}: {quoted(name)} is neither a transition nor a state that one leads to. "
+            f"{suggestion(name, [*labels, *self.names(self.targets)])}"
+            f"The transitions are: {listed(labels)}."
+        )
 
 
-@dataclass(frozen=True)
-class Spec:
-    """A parsed spec file: see docs/formats.md."""
-
-    path: str
-    space: StateSpace
-    name: str
-    time_unit: str
-    codes: dict[str, int]
-    censored: tuple[str, ...] | None
-    columns: dict[str, str]
-    sets: dict[str, tuple[int, ...]]
-    wide: dict[int, dict[str, str]]
-    date_format: str
-    levels: dict[str, dict[str, str]]
-    """For a column, its values in order, each with its label or with "" for none."""
-    per: float
-    """A file's rates are per this many."""
-    ignores_id: bool
-    """A column called `id` is not the person."""
-
-    def members(self, name: str) -> Bools:
-        """Which states are in one of `sets`."""
-        return np.isin(np.arange(self.space.size), self.sets.get(name, ()))
+def _without_gaps(label: str) -> str:
+    """`Alive : dead` as `alive:dead`."""
+    return fold(label).replace(": ", ":").replace(" :", ":")

@@ -1,4 +1,4 @@
-"""Who is at risk and who moves at each time: all that an estimator from episodes needs."""
+"""Who is at risk and who moves at each time: the Y(t) and dN(t) of every estimator."""
 
 from __future__ import annotations
 
@@ -12,134 +12,184 @@ from mdmcli.model.episodes import Episodes
 from mdmcli.model.space import NO_MOVE, StateSpace
 from mdmcli.model.times import count_before, count_until
 
+_DENSE_ENOUGH = 6
+"""With at most so many cells for each move, counting in a full table is quicker than sorting."""
+_SMALL_GROUP = 4
+"""A group with over so many ticks for each of its stays gets rows for its own ticks only."""
+
 
 @dataclass(frozen=True)
 class Moves:
-    """Counts of transitions, sorted by row and kind. Sparse, since a time seldom sees more than a few kinds."""
+    """dN: counts of moves, sorted by row and transition. Each array has one item a count.
+
+    It is sparse, since a time seldom sees more than a few of the transitions.
+    """
 
     row: Ints
-    kind: Ints
+    transition: Ints
     count: Floats
 
     @staticmethod
-    def add_up(row: Ints, kind: Ints, count: Floats | None, rows: int, kinds: int) -> Moves:
-        key = row.astype(np.int64) * kinds + kind
-        if rows * kinds <= 6 * len(key):
-            cells = np.bincount(key, count)
-            key = np.flatnonzero(cells != 0)
-            total = cells[key].astype(float)
-            del cells
+    def add_up(
+        row: Ints, transition: Ints, count: Floats | None, n_rows: int, n_transitions: int
+    ) -> Moves:
+        """From single moves in any order. A `count` of None stands for 1."""
+        cell = row.astype(np.int64) * n_transitions + transition
+        if n_rows * n_transitions <= _DENSE_ENOUGH * len(cell):
+            table = np.bincount(cell, count)
+            cell = np.flatnonzero(table != 0)
+            total = table[cell].astype(float)
+            del table  # it can be the largest array of the whole run
         else:
-            key, position = np.unique(key, return_inverse=True)
-            total = sum_by(position, count, len(key))
-        row = key // max(kinds, 1)
-        return Moves(row, key - row * kinds, total)
+            cell, position = np.unique(cell, return_inverse=True)
+            total = sum_by(position, count, len(cell))
+        row = cell // max(n_transitions, 1)
+        return Moves(row, cell - row * n_transitions, total)
 
     def take(self, index: Ints | Bools | slice) -> Moves:
-        return Moves(self.row[index], self.kind[index], self.count[index])
+        """Some of the moves."""
+        return Moves(self.row[index], self.transition[index], self.count[index])
 
     def within(self, after: int, until: int) -> Moves:
         """The moves at the rows in (after, until]."""
-        return self.take(slice(*np.searchsorted(self.row, [after, until], side="right")))
+        first, stop = np.searchsorted(self.row, [after, until], side="right")
+        return self.take(slice(first, stop))
 
-    def between(self, rows: Ints, kinds: int, values: Floats | None = None) -> Floats:
-        """(rows, kinds): the sum of a value of each move (its count) since the previous of these sorted rows."""
-        cell = np.repeat(np.arange(len(rows)) * kinds, np.diff(np.searchsorted(self.row, rows, "right"), prepend=0))
+    def between(self, rows: Ints, n_transitions: int, values: Floats | None = None) -> Floats:
+        """(rows, transitions): the moves since the previous of these sorted rows.
+
+        With `values`, one for each move, it is their sum in place of that of the counts.
+        """
         values = self.count if values is None else values
-        return sum_by(cell + self.kind[: len(cell)], values[: len(cell)], len(rows) * kinds).reshape(-1, kinds)
+        moves_in_each = np.diff(np.searchsorted(self.row, rows, side="right"), prepend=0)
+        first_cell = np.repeat(np.arange(len(rows)) * n_transitions, moves_in_each)
+        used = len(first_cell)
+        sums = sum_by(first_cell + self.transition[:used], values[:used], len(rows) * n_transitions)
+        return sums.reshape(-1, n_transitions)
 
-    def until(self, rows: Ints, kinds: int, values: Floats | None = None) -> Floats:
-        """(rows, kinds): the same sums, from the first move on."""
-        return self.between(rows, kinds, values).cumsum(axis=0)
+    def until(self, rows: Ints, n_transitions: int, values: Floats | None = None) -> Floats:
+        """(rows, transitions): the same sums, from the first move on."""
+        return self.between(rows, n_transitions, values).cumsum(axis=0)
 
 
 class Tally:
-    """Risk sets and moves on the ticks that some episodes use. Its rows are those ticks; row 0 is tick 0."""
+    """Risk sets and moves. Its *rows* are the ticks that its episodes use; row 0 is tick 0."""
 
     def __init__(self, episodes: Episodes) -> None:
         self.episodes = episodes
         self.space: StateSpace = episodes.space
-        self.entry, self.exit, self.times = episodes.entry, episodes.exit, episodes.times
-        self.ticks: Ints = np.arange(len(self.times), dtype=np.int32)
-        if len(self.times) > 4 * len(episodes):  # a small group of a large file
-            self.ticks, row = np.unique(np.concatenate([[0], self.entry, self.exit]), return_inverse=True)
+        self.ticks: Ints = np.arange(len(episodes.times), dtype=np.int32)
+        """(rows,): the tick of each."""
+        self.times: Floats = episodes.times
+        """(rows,)"""
+        self.entry: Ints = episodes.entry
+        """(stays,): the row after which each is at risk."""
+        self.exit: Ints = episodes.exit
+        """(stays,): the last row at which each is at risk."""
+        if len(episodes.times) > _SMALL_GROUP * len(episodes):
+            used = np.concatenate([[0], episodes.entry, episodes.exit])
+            self.ticks, row = np.unique(used, return_inverse=True)
             self.entry, self.exit = np.split(row[1:], 2)
-            self.times = self.times[self.ticks]
+            self.times = episodes.times[self.ticks]
+
         mass = episodes.mass
         self.at_risk: Floats = self._risk_sets(mass)
-        """(states, rows)"""
+        """(states, rows): Y"""
         self.moves: Moves = self._moves(mass)
-        if mass is not None and not (np.all(mass == np.rint(mass)) and mass.sum() < 2**53):
+        if mass is not None and not _adds_up_exactly(mass):
             self._remove_rounding()
 
     def _risk_sets(self, mass: Floats | None) -> Floats:
         """Summed from the last row back, so that the small late risk sets keep their precision."""
-        rows, source = len(self.times), self.episodes.source
-        states = int(source.max(initial=0)) + 1
-        offset = source.astype(np.int64) * rows if states > 1 else np.int64(0)
-        net = np.bincount(offset + self.exit, mass, states * rows)
-        entering = np.bincount(offset + self.entry, mass)
-        net[: len(entering)] -= entering
-        at_risk = np.zeros((self.space.size, rows))
-        np.cumsum(net.reshape(states, rows)[:, ::-1], axis=1, out=at_risk[:states, ::-1])
+        n_rows = len(self.times)
+        source = self.episodes.source
+        n_states = int(source.max(initial=0)) + 1
+        first_cell = source.astype(np.int64) * n_rows if n_states > 1 else np.int64(0)
+        leaving_less_entering = np.bincount(first_cell + self.exit, mass, n_states * n_rows)
+        entering = np.bincount(first_cell + self.entry, mass)
+        leaving_less_entering[: len(entering)] -= entering
+        backwards = leaving_less_entering.reshape(n_states, n_rows)[:, ::-1]
+        at_risk = np.zeros((self.space.n_states, n_rows))
+        np.cumsum(backwards, axis=1, out=at_risk[:n_states, ::-1])
         return at_risk
 
     def _moves(self, mass: Floats | None) -> Moves:
-        kind = self.episodes.kind
-        moved = np.flatnonzero(kind != NO_MOVE)
-        count = None if mass is None else mass[moved]
-        return Moves.add_up(self.exit[moved], kind[moved], count, len(self.times), self.space.kinds)
+        transition = self.episodes.transition
+        moved = np.flatnonzero(transition != NO_MOVE)
+        return Moves.add_up(
+            row=self.exit[moved],
+            transition=transition[moved],
+            count=None if mass is None else mass[moved],
+            n_rows=len(self.times),
+            n_transitions=self.space.n_transitions,
+        )
 
     def _remove_rounding(self) -> None:
-        """With fractional counts, make an empty risk set exactly 0, and one that all leave exactly their sum."""
-        stays, movers = self._risk_sets(None), self._moves(None)
-        cells = self.space.sources[movers.kind], movers.row
-        leaving = self.leaving(self.moves)
+        """Makes an empty risk set exactly 0, and one that all leave exactly the sum of its moves.
+
+        Which those are is told by counting stays, which has no rounding.
+        """
+        stays = self._risk_sets(None)
+        movers = self._moves(None)
+        cells = self.space.sources[movers.transition], movers.row
         emptied = stays[cells] == self.leaving(movers)
+        leaving = self.leaving(self.moves)
         self.at_risk[stays == 0] = 0
         self.at_risk[cells] = np.where(emptied, leaving, np.maximum(self.at_risk[cells], leaving))
 
     def risk_of(self, moves: Moves) -> Floats:
         """The number at risk of each move."""
-        return self.at_risk[self.space.sources[moves.kind], moves.row]
+        return self.at_risk[self.space.sources[moves.transition], moves.row]
 
     def leaving(self, moves: Moves) -> Floats:
-        """For each move, all of these that leave the same state at the same row. Kinds are sorted by source."""
-        first = changes(moves.row, self.space.sources[moves.kind])
+        """For each move, all of these that leave the same state at the same row."""
+        first = changes(moves.row, self.space.sources[moves.transition])
         if first.all():
             return moves.count
         cell = np.cumsum(first) - 1
-        return sum_by(cell, moves.count, 0)[cell]
+        return sum_by(cell, moves.count)[cell]
 
     def row_at(self, times: Floats | float) -> Ints:
         """The last row at or before each time; 0 before the origin."""
         return np.maximum(count_until(self.times, times) - 1, 0)
 
     def row_of(self, tick: int) -> int:
+        """The last row at or before a tick."""
         return int(np.searchsorted(self.ticks, tick, side="right")) - 1
 
     def at_risk_at(self, times: Floats) -> Floats:
-        """(times, states): those with entry < time <= exit, and at the origin those who enter there."""
+        """(times, states): those with entry < time <= exit, and at the origin its entrants.
+
+        Where a time has several rounds of moves, these are at risk of the first.
+        """
         row = count_before(self.times[1:], times) + 1
         inside = (row < len(self.times)) & (count_until(self.times[:1], times) > 0)
-        return self.at_risk[:, np.where(inside, row, 0)].T * inside[:, None]
+        return np.where(inside[:, None], self.at_risk[:, np.where(inside, row, 0)].T, 0.0)
 
     def censored_between(self, after: int, rows: Ints) -> Floats:
-        """(rows, states): those lost to view in each transient state since the previous row, or since `after`."""
-        episodes, size = self.episodes, self.space.size
+        """(rows, states): those lost to view since the previous row, or since the row `after`."""
+        episodes = self.episodes
+        n_states = self.space.n_states
         state = episodes.outcome
         lost = np.flatnonzero(episodes.closes & self.space.transient[state] & (self.exit > after))
-        cell = np.searchsorted(rows, self.exit[lost]) * size + state[lost]
+        cell = np.searchsorted(rows, self.exit[lost]) * n_states + state[lost]
         mass = episodes.mass
-        return sum_by(cell, None if mass is None else mass[lost], (len(rows) + 1) * size).reshape(-1, size)[:-1]
+        counts = sum_by(cell, None if mass is None else mass[lost], (len(rows) + 1) * n_states)
+        return counts.reshape(-1, n_states)[:-1]  # the last line is for those lost after all rows
 
     @cached_property
     def _exposure(self) -> Floats:
         return running(self.at_risk[:, 1:] * np.diff(self.times), axis=1)
 
     def exposure_until(self, times: Floats) -> Floats:
-        """(times, states): the time at risk from the origin to each time."""
+        """(times, states): ∫ Y dt, the time at risk from the origin to each time."""
         times = np.clip(times, self.times[0], self.times[-1])
         row = self.row_at(times)
-        ahead = np.minimum(row + 1, len(self.times) - 1)
-        return (self._exposure[:, row] + self.at_risk[:, ahead] * np.maximum(times - self.times[row], 0)).T
+        next_row = np.minimum(row + 1, len(self.times) - 1)
+        since_row = np.maximum(times - self.times[row], 0)
+        return (self._exposure[:, row] + self.at_risk[:, next_row] * since_row).T
+
+
+def _adds_up_exactly(values: Floats) -> bool:
+    """Whole numbers do, as long as a float can hold their sum."""
+    return bool(np.all(values == np.rint(values)) and values.sum() < 2**53)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import polars as pl
@@ -17,6 +17,9 @@ TOLERANCE = 1e-10
 """Times this close, relative to their size, are one time."""
 MOST_TIMES = 1_000_000
 _PIECE = 1 << 15
+"""So many times stay in the processor's cache."""
+_ROUNDING = 1e-9
+"""The share of a step by which a division may fall short of a whole number."""
 
 Times: TypeAlias = "str | float | Sequence[str | float] | Floats | None"
 
@@ -41,82 +44,123 @@ def count_before(grid: Floats, times: Any) -> Any:
     return np.searchsorted(grid, just_before(times), side="left")
 
 
-def merge(times: Floats) -> tuple[Floats, Ints]:
-    """The sorted distinct times, and the position of each given time among them."""
-    order = np.argsort(times) if len(times) < _PIECE else pl.Series(times).arg_sort().to_numpy()  # on all cores
-    position, found, size, last = np.empty(len(times), np.int32), np.empty(len(times)), 0, -np.inf
-    for start in range(0, len(times), _PIECE):  # pieces that stay in the cache
+class Merged(NamedTuple):
+    """Times with their near neighbours made one."""
+
+    times: Floats
+    """The sorted distinct times."""
+    position: Ints
+    """Where each of the given times is among them."""
+
+
+def merge(times: Floats) -> Merged:
+    """Sorts times, and makes one of those within the tolerance of their neighbour."""
+    # polars sorts on all cores, which pays for a long array.
+    order = np.argsort(times) if len(times) < _PIECE else pl.Series(times).arg_sort().to_numpy()
+    position = np.empty(len(times), np.int32)
+    found = np.empty(len(times))
+    n_found = 0
+    last = -np.inf
+    for start in range(0, len(times), _PIECE):
         some = order[start : start + _PIECE].astype(np.intp, copy=False)
         ordered = times[some]
-        new = ordered > just_after(np.append(last, ordered[:-1]))
-        position[some] = np.cumsum(new, dtype=np.int32) + (size - 1)
-        last, ordered = ordered[-1], ordered[new]
-        found[size : size + len(ordered)] = ordered + 0.0  # adding zero turns -0.0 into 0.0
-        size += len(ordered)
-    return found[:size], position
+        is_new = ordered > just_after(np.append(last, ordered[:-1]))
+        position[some] = np.cumsum(is_new, dtype=np.int32) + (n_found - 1)
+        new_times = ordered[is_new] + 0.0  # adding zero turns -0.0 into 0.0
+        found[n_found : n_found + len(new_times)] = new_times
+        n_found += len(new_times)
+        last = ordered[-1]
+    return Merged(found[:n_found], position)
 
 
 def distinct(times: Floats) -> Floats:
-    return merge(times)[0]
+    """The sorted distinct times."""
+    return merge(times).times
 
 
 def round_times(start: float, end: float, about: int = 10) -> Floats:
     """About this many round numbers in (start, end]."""
     if not end > start:
         return np.array([end])
-    rough = (end - start) / about
-    power = 10.0 ** math.floor(math.log10(rough))
-    step = min((factor * power for factor in (1, 2, 5, 10)), key=lambda size: abs(math.log(size / rough)))
-    steps = range(math.floor(start / step + 1e-9) + 1, math.floor(end / step + 1e-9) + 1)
-    return np.array([float(number(index * step)) for index in steps])
+    rough_step = (end - start) / about
+    power_of_ten = 10.0 ** math.floor(math.log10(rough_step))
+    round_steps = [factor * power_of_ten for factor in (1, 2, 5, 10)]
+    step = min(round_steps, key=lambda candidate: abs(math.log(candidate / rough_step)))
+    first = math.floor(start / step + _ROUNDING) + 1
+    last = math.floor(end / step + _ROUNDING)
+    return np.array([float(number(multiple * step)) for multiple in range(first, last + 1)])
 
 
 def is_word(given: Times, word: str) -> bool:
     """Whether an option for times holds just this word."""
-    given = given[0] if isinstance(given, list | tuple) and len(given) == 1 else given
+    if isinstance(given, list | tuple) and len(given) == 1:
+        given = given[0]
     return isinstance(given, str) and given.strip().lower() == word
 
 
-def parse_times(given: Times, option: str, open_end: bool = False) -> Floats:
-    """Sorted distinct numbers from numbers and texts such as `1,2,5` or `0:50:10`."""
-    items = [given] if isinstance(given, str | int | float) else [] if given is None else list(given)
-    values: list[float] = []
-    for item in items:
-        for text in str(item).split(","):
-            try:
-                parts = [float(part) for part in text.split(":")]
-            except ValueError:
-                parts = []
-            finite = all(math.isfinite(part) for part in parts) or (open_end and parts == [math.inf])
-            if len(parts) not in (1, 3) or not finite:
-                raise UsageError(
-                    f"{option}: {quoted(text)} is not a number or a range. Write numbers with a decimal point, "
-                    "as in 1,2.5,10, or a range FIRST:LAST:STEP, as in 0:50:5."
-                )
-            values += parts if len(parts) == 1 else _expand(f"{option}: {quoted(text)}", *parts)
+def parse_times(given: Times, option: str, *, open_end: bool = False) -> Floats:
+    """Sorted distinct numbers, from numbers and texts such as `1,2,5` or `0:50:10`.
+
+    With `open_end`, one of them may be `inf`.
+    """
+    if given is None:
+        items = []
+    elif isinstance(given, str | int | float):
+        items = [given]
+    else:
+        items = list(given)
+    texts = [text for item in items for text in str(item).split(",")]
+    values = [value for text in texts for value in _number_or_range(text, option, open_end)]
     if not values:
         raise UsageError(f"{option} needs at least one number.")
     return distinct(np.array(values))
 
 
-def _expand(where: str, first: float, last: float, step: float) -> list[float]:
+def _number_or_range(text: str, option: str, open_end: bool) -> list[float]:
+    try:
+        parts = [float(part) for part in text.split(":")]
+    except ValueError:
+        parts = []
+    if open_end and parts == [math.inf]:
+        return parts
+    if len(parts) not in (1, 3) or not all(math.isfinite(part) for part in parts):
+        raise UsageError(
+            f"{option}: {quoted(text)} is not a number or a range. Write numbers with a decimal "
+            "point, as in 1,2.5,10, or a range FIRST:LAST:STEP, as in 0:50:5."
+        )
+    if len(parts) == 1:
+        return parts
+    first, last, step = parts
+    return _expanded(first, last, step, where=f"{option}: {quoted(text)}")
+
+
+def _expanded(first: float, last: float, step: float, where: str) -> list[float]:
     if step <= 0 or last < first:
-        raise UsageError(f"{where} does not run forwards. Write FIRST:LAST:STEP with a positive step.")
-    steps = (last - first) / step + 1e-9
+        raise UsageError(
+            f"{where} does not run forwards. Write FIRST:LAST:STEP with a positive step."
+        )
+    steps = (last - first) / step + _ROUNDING
     if steps > MOST_TIMES:
-        raise UsageError(f"{where} makes more than {counted(MOST_TIMES, 'time')}. Use a longer step.")
+        raise UsageError(
+            f"{where} makes more than {counted(MOST_TIMES, 'time')}. Use a longer step."
+        )
+    # Fifteen digits turn 0.1 + 2 × 0.1 into 0.3, but do not turn -0.3 + 3 × 0.1 into 0.
     values = [float(f"{first + index * step:.15g}") for index in range(int(steps) + 1)]
-    return [0.0 if abs(value) < 1e-9 * step and index else value for index, value in enumerate(values)]
+    return values[:1] + [0.0 if abs(value) < _ROUNDING * step else value for value in values[1:]]
 
 
 def parse_breaks(given: Times) -> Floats:
+    """The ends of the intervals of `--breaks`. The last may be infinite."""
     breaks = parse_times(given, "--breaks", open_end=True)
     if len(breaks) < 2:
-        raise UsageError("--breaks needs at least two times, as in --breaks 0,10,50 or --breaks 0:50:5.")
+        raise UsageError(
+            "--breaks needs at least two times, as in --breaks 0,10,50 or --breaks 0:50:5."
+        )
     return breaks
 
 
 def check_window(start: float | None, end: float | None) -> None:
+    """Refuses a `--start` and `--end` that leave no time between them."""
     for option, value in (("--start", start), ("--end", end)):
         if value is not None and not math.isfinite(value):
             raise UsageError(f"{option} must be a finite number, not {value}.")

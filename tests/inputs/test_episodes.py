@@ -4,7 +4,8 @@ import polars as pl
 import pytest
 
 import mdmcli
-from mdmcli.inputs import delimited, foreign, gather
+from mdmcli.inputs.files import delimited, foreign
+from mdmcli.inputs.shaping import gather
 from tests.helpers import ILLNESS, RISKS, ROOT, close, config, frame, histories, said, same_tables, sample, values
 
 WIDE = ILLNESS | {"wide": {"ill": {"time": "ill"}, "dead": {"time": "seen", "status": "died"}}}

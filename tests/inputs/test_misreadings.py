@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import mdmcli
-from mdmcli.inputs.ordering import in_order
+from mdmcli.inputs.shaping.ordering import in_order
 from mdmcli.model.errors import DataError
 from mdmcli.model.groups import Order
 from tests.helpers import ILLNESS, RISKS, SURVIVAL, close, frame, said, same_tables, values

@@ -1,8 +1,8 @@
 import pytest
 
 import mdmcli
-from mdmcli.inputs.source import Source
-from mdmcli.inputs.spec import read_spec
+from mdmcli.inputs.files.source import Source
+from mdmcli.inputs.spec.reader import read_spec
 from tests.helpers import ROOT
 
 GOOD = "states: [a, b]\ntransitions: {a: [b]}\n"
@@ -10,7 +10,7 @@ GOOD = "states: [a, b]\ntransitions: {a: [b]}\n"
 
 @pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda path: path.name)
 def test_every_shipped_spec_loads(path):
-    assert read_spec(Source(path)).space.kinds > 0
+    assert read_spec(Source(path)).space.n_transitions > 0
 
 
 def test_every_scalar_is_text(write):

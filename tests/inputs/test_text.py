@@ -9,7 +9,7 @@ import pytest
 import xlsxwriter
 
 import mdmcli
-from mdmcli.inputs import delimited
+from mdmcli.inputs.files import delimited
 from tests.helpers import RISKS, SURVIVAL, close, frame, said, same_tables, values
 
 CLEAN = "time,to,town\n1.5,a,Århus\n2.25,0,Århus\n1234.5,b,Köln\n4,a,Köln\n"

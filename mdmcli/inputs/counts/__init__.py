@@ -1,0 +1,1 @@
+"""Files without histories: counts, rates, dated moves, initial counts and prevalences."""

@@ -1,0 +1,1 @@
+"""`init`: a draft of a spec from an event file."""

@@ -1,0 +1,1 @@
+"""Event files in each layout, as checked histories."""

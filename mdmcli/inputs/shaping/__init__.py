@@ -1,0 +1,1 @@
+"""Which rows are kept, and which groups they make."""

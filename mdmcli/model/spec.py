@@ -1,0 +1,42 @@
+"""The spec: a state space, and how a file's columns and values map to it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mdmcli.model.arrays import Bools
+from mdmcli.model.space import StateSpace
+
+
+@dataclass(frozen=True)
+class Spec:
+    """A parsed spec file. Its keys are described in docs/formats.md."""
+
+    path: str
+    """How messages name the spec."""
+    space: StateSpace
+    name: str
+    time_unit: str
+    codes: dict[str, int]
+    """The state that each of a file's values stands for."""
+    censored: tuple[str, ...] | None
+    """The values that mean no move; None for the usual ones."""
+    columns: dict[str, str]
+    """The name of the column for each role."""
+    sets: dict[str, tuple[int, ...]]
+    """The states that are `healthy`, `diseased` or `dead`."""
+    wide: dict[int, dict[str, str]]
+    """For a state, the names of its `time` column and perhaps its `status` column."""
+    date_format: str
+    levels: dict[str, dict[str, str]]
+    """For a column, its values in order, each with its label or with "" for none."""
+    per: float
+    """A file's rates are per this many."""
+    ignores_id: bool
+    """A column called `id` is not the person."""
+
+    def members(self, name: str) -> Bools:
+        """(states,): which are in one of `sets`."""
+        return np.isin(np.arange(self.space.n_states), self.sets.get(name, ()))
