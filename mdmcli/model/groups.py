@@ -77,6 +77,7 @@ class Grouped(Generic[T]):
         own = tuple(values[fold(column)] for column in self.columns)
         if own not in self.parts:
             raise DataError(
-                f"{self.name} has no row for {label(self.columns, own)}. Add some, or leave the group out with --where."
+                f"{self.name} has no row for {label(self.columns, own)}. "
+                "Add some, or leave the group out with --where."
             )
         return self.parts[own]

@@ -82,7 +82,7 @@ class Notes:
 
     @property
     def texts(self) -> list[str]:
-        """The warnings and remarks in the order in which they came, and counts of those left out."""
+        """The warnings and remarks in order, and counts of those that were left out."""
         left_out = [
             f"{count - MOST_ON_A_TOPIC:,} more of the notes on {topic} are not shown."
             for (topic, _), count in self._topics.items()
