@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from mdmcli.analyses.testing import test
     from mdmcli.model.errors import DataError, MdmError, UsageError
     from mdmcli.model.result import Result
-    from mdmcli.outputs.plot import plot
+    from mdmcli.outputs.plots.figure import plot
 
 __all__ = [
     "DataError",
@@ -42,7 +42,7 @@ _HOMES = {
     "aggregate_solve": "analyses.aggregate",
     "init": "analyses.check",
     "partial": "analyses.estimate",
-    "plot": "outputs.plot",
+    "plot": "outputs.plots.figure",
     "test": "analyses.testing",
 }
 

@@ -14,7 +14,7 @@ import mdmcli
 from mdmcli.model import progress
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.outputs.files import replacing
-from mdmcli.outputs.plot import draw, plot_format
+from mdmcli.outputs.plots.figure import draw, plot_format
 from mdmcli.outputs.text import printable
 
 _INPUTS = ("events", "moves", "rates", "spec", "initial", "controls", "prevalence", "reference")
@@ -127,7 +127,9 @@ def run(options: dict[str, Any], default_format: str = "table") -> None:
             picture = files.enter_context(destination(plot, options, "--plot")) if plot else None
             with _showing_progress(not quiet):
                 result = getattr(mdmcli, command.replace("-", "_"))(**options | _for_reading(command, options, style))
-                notes = result.notes + (draw(result, picture, suffix, stacked) if picture and not result.errors else [])
+                notes = result.notes
+                if picture and not result.errors:
+                    notes = notes + draw(result, picture, suffix, stacked=stacked)
             if result.errors and file is not sys.stdout.buffer:
                 raise DataError("\nError: ".join(result.errors))
             try:
@@ -160,7 +162,8 @@ def _write(result: mdmcli.Result, style: str, file: IO[bytes], command: str, opt
 
         file.write(render(result).encode(sys.stdout.encoding if file.isatty() else "utf-8", "backslashreplace"))
     else:
-        from mdmcli.outputs.machine import write_csv, write_json
+        from mdmcli.outputs.csv_file import write_csv
+        from mdmcli.outputs.json_file import write_json
 
         if style == "csv":
             write_csv(result, file)

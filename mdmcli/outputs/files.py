@@ -13,25 +13,43 @@ from mdmcli.model.errors import DataError
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` when the block ends without an error. A device or pipe is just written."""
-    temporary = None
+    """A file that takes the place of `path` when the block ends without an error.
+
+    A device or a pipe cannot be replaced, and is just written to.
+    """
     try:
-        if os.path.exists(path) and (not os.path.isfile(path) or os.fspath(path).startswith(("/dev/", "/proc/"))):
+        if _is_device_or_pipe(path):
             with open(path, "ab") as file:
                 yield file
-            return
-        target = os.path.realpath(path)
-        temporary = os.path.join(os.path.dirname(target), f".mdmcli-{os.urandom(6).hex()}.part")
+        else:
+            # A symbolic link stays, and the file that it points to is replaced.
+            with _renamed_when_complete(os.path.realpath(path)) as file:
+                yield file
+    except BrokenPipeError:
+        raise  # The reader has seen enough, which is no fault.
+    except OSError as error:
+        raise DataError(
+            f"{path}: cannot be written ({error.strerror}). Check the folder and its free space."
+        ) from None
+
+
+def _is_device_or_pipe(path: str | os.PathLike[str]) -> bool:
+    if not os.path.exists(path):
+        return False
+    # /dev/stdout looks like a file when the shell has sent it to one.
+    return not os.path.isfile(path) or os.fspath(path).startswith(("/dev/", "/proc/"))
+
+
+@contextmanager
+def _renamed_when_complete(target: str) -> Iterator[IO[bytes]]:
+    # In the target's own folder, since a rename is atomic only within a file system.
+    temporary = os.path.join(os.path.dirname(target), f".mdmcli-{os.urandom(6).hex()}.part")
+    try:
         with open(temporary, "xb") as file:
             yield file
         if os.path.exists(target):
             os.chmod(temporary, stat.S_IMODE(os.stat(target).st_mode))
         os.replace(temporary, target)
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise DataError(f"{path}: cannot be written ({error.strerror}). Check the folder and its free space.") from None
     finally:
-        if temporary is not None:
-            with suppress(OSError):
-                os.remove(temporary)
+        with suppress(OSError):
+            os.remove(temporary)

@@ -2,10 +2,16 @@
 
 import re
 
-_CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_UNPRINTABLE = re.compile(
+    "["
+    "\x00-\x09\x0b-\x1f\x7f-\x9f"  # Control characters, but for the line feed.
+    "\u2028-\u202e\u2066-\u2069"  # Separators of lines, and changes of direction.
+    "\ud800-\udfff"  # What Python makes of the bytes of a file name that are not text.
+    "]"
+)
 
 
 def printable(text: str, one_line: bool = False) -> str:
-    """Control characters are shown by their escapes, so that none moves the cursor or reorders the line."""
-    text = _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
+    """Shows control characters by their escapes, so that none moves the cursor or reorders text."""
+    text = _UNPRINTABLE.sub(lambda match: ascii(match[0]).strip("'"), text)
     return text.replace("\n", "\\n") if one_line else text

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 import mdmcli
-from mdmcli.inputs.files import delimited, foreign
+from mdmcli.inputs.files import delimited
 from mdmcli.inputs.shaping import gather
 from tests.helpers import ILLNESS, RISKS, ROOT, close, config, frame, histories, said, same_tables, sample, values
 
@@ -139,7 +139,7 @@ class TestStreaming:
     @pytest.fixture(autouse=True)
     def small_batches(self, monkeypatch):
         monkeypatch.setattr(gather, "FEWEST_TO_REDUCE", 50)
-        monkeypatch.setattr(foreign, "_BATCH_ROWS", 70)
+        monkeypatch.setattr("mdmcli.inputs.files.frame.BATCH_ROWS", 70)
 
     @pytest.mark.parametrize(
         "ids", [pl.col("id"), -pl.col("id"), pl.format("p{}", "id")], ids=["rising", "falling", "text"]

@@ -6,7 +6,7 @@ import re
 
 import pytest
 
-from mdmcli.outputs import machine
+from mdmcli.outputs import full_precision
 from tests.helpers import sample
 
 MELANOMA = "estimate sample_data/melanoma.csv -s configs/melanoma.yaml"
@@ -14,7 +14,7 @@ HOSTILE = 'days,outcome,arm\n1,other,=1+1\n2,other,-5\n3,other,"$x^$ \x1b[2J"\n4
 
 
 def test_json(run, monkeypatch):
-    monkeypatch.setattr(machine, "_SLICE_ROWS", 4)
+    monkeypatch.setattr(full_precision, "SLICE_ROWS", 4)
     found = json.loads(run(f"{MELANOMA} --at 1000,9000 -f json").stdout, parse_constant=pytest.fail)
     assert list(found) == ["schema", "version", "command", "options", "inputs", "notes", "rows"]
     assert found["inputs"][0] == {
@@ -26,7 +26,7 @@ def test_json(run, monkeypatch):
 
 
 def test_csv_has_every_time_in_full_and_the_table_a_few(run, monkeypatch):
-    monkeypatch.setattr(machine, "_SLICE_ROWS", 50)
+    monkeypatch.setattr(full_precision, "SLICE_ROWS", 50)
     rows = list(csv.DictReader(io.StringIO(run(f"{MELANOMA} -f csv").stdout)))
     assert len(rows) == 3 * 70 and rows[0]["time"] == "10" and float(rows[0]["estimate"]) == 204 / 205
     table = run(MELANOMA).stdout

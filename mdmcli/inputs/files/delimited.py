@@ -1,7 +1,10 @@
-"""Delimited text. Its head settles the separator and the header; polars then reads the regular blocks.
+"""Delimited text: CSV and its relatives.
 
-A block is regular when each of its lines has the header's number of fields. Any other block goes through the
-`csv` module, which knows the line of every row, so no row is lost and every message names a true line.
+1. The first lines settle the delimiter and the header (dialect.py).
+2. The text below the header is cut into blocks, and the last block loses its footnotes.
+3. A block is *regular* if each of its lines has the header's number of fields. Polars reads it.
+4. Any other block goes through the `csv` module. That is slow, but knows the line of every row,
+   so no row is lost and every message names a true line.
 """
 
 from __future__ import annotations
@@ -10,200 +13,245 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import polars as pl
 
+from mdmcli.inputs.files.dialect import settle_dialect
 from mdmcli.inputs.files.encoding import Text
 from mdmcli.inputs.files.source import Source
-from mdmcli.inputs.files.table import HEAD_ROWS, LINE, Cues, Reading, Table, find_header, footnotes, width
-from mdmcli.model.errors import DataError, UsageError
+from mdmcli.inputs.files.table import LINE, Cues, Reading, Table
+from mdmcli.inputs.files.titles_and_footnotes import (
+    HEAD_ROWS,
+    TAIL_ROWS,
+    count_footnote_rows,
+    width,
+)
+from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
 from mdmcli.model.words import counted, listed, quoted
 
 BLOCK_BYTES = 11 << 20
-"""Large blocks are quicker to group, but would be much of the memory that a smaller file needs."""
+"""The largest block. Large ones are quicker to group."""
+_SMALL_BLOCK_BYTES = 4 << 20
+_BLOCKS_TO_A_FILE = 8
+"""A file is cut into so many if it can be: larger ones would be much of the memory it needs."""
 _HEAD_BYTES = 1 << 16
-_WIDE_GAPS, _SPACES = "  ", " "
-_CANDIDATES = ("\t", ";", ",", "|", _WIDE_GAPS, _SPACES)
-_NAMED = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "bar": "|", "space": _SPACES}
+_TAIL_BYTES = 1 << 16
+_SCRAP_BYTES = 1 << 12
+"""A block no longer than this may be only the end of the footnotes, and joins the one before."""
+_USUAL_GZIP_RATIO = 4
+_PLAIN_WHOLE_NUMBER = re.compile(r"0|[1-9]\d*")
 
 
-def _with_tabs(block: bytes, gap: str) -> bytes:
-    """Columns aligned with spaces, as tab-separated text."""
-    block = re.sub(rb"(?m)^[ \t]+|[ \t]+(?=\r?$)", b"", block)
-    pattern = rb"[ \t]+" if gap == _SPACES else rb"[ \t]{2,}|\t"
-    if b'"' not in block:
-        return re.sub(pattern, b"\t", block)
-    return re.sub(rb'("[^"\n]*")|' + pattern, lambda found: found[1] or b"\t", block)
+class _Block(NamedTuple):
+    text: bytes
+    is_last: bool
 
 
-def _split(lines: Sequence[bytes], delimiter: str) -> list[list[str]]:
-    """Each line by itself, so that a stray quote in a title cannot swallow the header."""
-    if delimiter.startswith(" "):
-        lines, delimiter = [_with_tabs(line, delimiter) for line in lines], "\t"
-    texts = (line.decode().rstrip("\r\n")[: csv.field_size_limit()] for line in lines)
-    return [next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), []) for text in texts]
+class _RaggedRow(NamedTuple):
+    line: int
+    fields: int
+    text: str
 
 
 class Delimited(Table):
-    def __init__(self, source: Source, reading: Reading, cues: Cues, notes: Notes) -> None:
-        self.name, self.notes = source.name, notes
-        self.types: dict[str, type[pl.DataType]] = {}
-        self.text = Text(source, reading.encoding, notes)
-        lines = next(self.text.blocks(_HEAD_BYTES), b"").split(b"\n")[:HEAD_ROWS]
-        if not any(line.strip() for line in lines):
-            raise DataError(f"{self.name}: the file is empty. It needs a header line and rows of data.")
-        declared = re.fullmatch(rb'"?sep=(.)"?\W*', lines[0], re.I)
-        lines[0] = b"" if declared else lines[0]
-        given = _NAMED.get(reading.delimiter or "", reading.delimiter) or (declared and declared[1].decode())
-        if given and (len(given) != 1 or not given.isascii() or given in '"\r\n'):
-            raise UsageError(f"--delimiter must be one character, or one of {listed(_NAMED)}; not {quoted(given)}.")
-        readings = {}
-        for delimiter in [given] if given else _CANDIDATES:
-            if given or delimiter == "," or any(delimiter.encode() in line for line in lines):
-                rows = _split(lines, delimiter)
-                readings[delimiter] = (*find_header(rows, cues), rows)
-        self.delimiter = max(readings, key=lambda delimiter: (readings[delimiter][0], -readings[delimiter][1]))
-        _, at, rows = readings[self.delimiter]
-        self.separator = "\t" if self.delimiter.startswith(" ") else self.delimiter
-        self._take_header(lines, rows, at)
-        self.expected_rows = source.size * (4 if source.gzipped else 1) / (1 + sum(map(len, lines)) / len(lines))
-        if any(width(row) for row in rows[:at]):
-            notes.remark(f"{self.name}: the header is on line {at + 1}; the text above it is not data.")
+    """A text file, read a block at a time."""
 
-    def _take_header(self, lines: list[bytes], rows: list[list[str]], at: int) -> None:
-        self.header, self.skipped = rows[at], at + 1
-        if lines[at].count(b'"') % 2:  # a name that was wrapped in a spreadsheet's cell
-            for end in range(at + 2, min(at + 20, len(lines))):
-                if b"".join(lines[at:end]).count(b'"') % 2 == 0:
-                    self.header, self.skipped = (
-                        _split([b" ".join(lines[at:end]).replace(b"\r", b"")], self.delimiter)[0],
-                        end,
-                    )
-                    break
-        self.header = [name.strip() for name in self.header]
-        self.sample = [row for row in rows[self.skipped :] if width(row)]
-        self.fields = len(self.header)
-        if self.sample and all(len(row) == self.fields + 1 for row in self.sample):
-            names = [row[0] for row in self.sample]
-            counted_up = names == [str(place + 1) for place in range(len(names))] and len(names) > 2
-            in_quotes = lines[self.skipped].startswith(b'"') and lines[at].startswith(b'"')
-            if all(not row[-1].strip() for row in self.sample):  # every row ends in a separator
-                self.fields += 1
-            elif counted_up or (in_quotes and len(set(names)) == len(names)):  # R's row names
-                self.header.insert(0, "")
-                self.fields += 1
-                self.notes.remark(
-                    f"{self.name}: the first field of each row has no header, and is taken as a row name."
-                )
+    def __init__(self, source: Source, reading: Reading, cues: Cues, notes: Notes) -> None:
+        self.name = source.name
+        self._notes = notes
+        self._text = Text(source, reading.encoding, notes)
+        head = next(self._text.blocks(_HEAD_BYTES), b"").split(b"\n")[:HEAD_ROWS]
+        self._dialect = settle_dialect(self.name, head, reading.delimiter, cues, notes)
+        self._separator = self._dialect.delimiter.separator
+        self._number_types: dict[int, type[pl.DataType]] = {}
+        self.header = self._dialect.header
+        self.sample = self._dialect.sample
+        self.delimiter = self._dialect.delimiter.text
+        text_bytes = source.size * _USUAL_GZIP_RATIO if source.gzipped else source.size
+        self.expected_rows = text_bytes / self._dialect.bytes_per_line
 
     def expect_numbers(self, decimals: Sequence[int], whole: int | None) -> None:
-        self.types = {str(column): pl.Float64 for column in decimals}
+        """See Table. The column `whole` stays text if it has labels such as 007."""
+        self._number_types = dict.fromkeys(decimals, pl.Float64)
         if whole is not None and all(
-            re.fullmatch(r"0|[1-9]\d*", "".join(row[whole : whole + 1])) for row in self.sample
+            whole < len(row) and _PLAIN_WHOLE_NUMBER.fullmatch(row[whole]) for row in self.sample
         ):
-            self.types[str(whole)] = pl.Int64
+            self._number_types[whole] = pl.Int64
 
     def batches(self, columns: Sequence[int]) -> Iterator[pl.DataFrame]:
-        line = self.skipped + 1
-        others = bytes(set(range(256)) - set(f'{self.separator}"\n'.encode()))
-        for block, last in self._blocks():
-            if last:
-                block = self._without_footnotes(block, line)
-            if self.delimiter.startswith(" "):
-                block = _with_tabs(block, self.delimiter)
-            skeleton = block.translate(None, others)
-            lines = skeleton.count(b"\n")
-            frame = self._read_regular(block, skeleton, lines, columns, line) if lines else None
-            yield self._read_carefully(block, columns, line) if frame is None else frame
-            line += lines
+        """See Table. Each block gives a batch."""
+        first_line = self._dialect.lines_above_data + 1
+        for block, is_last in self._cut_blocks():
+            if is_last:
+                block = self._without_footnotes(block, first_line)
+            block = self._dialect.delimiter.separated(block)
+            skeleton = _skeleton(block, self._separator)
+            n_lines = skeleton.count(b"\n")
 
-    def _blocks(self) -> Iterator[tuple[bytes, bool]]:
-        """The text below the header, cut between rows, and whether each block is the last."""
-        held, skip = b"", self.skipped
-        for block in self.text.blocks(min(max(self.text.source.size // 8, 4 << 20), BLOCK_BYTES)):
+            batch = None
+            if n_lines and _is_regular(
+                block, skeleton, self._separator, n_lines=n_lines, fields=self._dialect.fields
+            ):
+                batch = self._read_regular(block, columns, first_line, n_lines)
+            if batch is None:
+                batch = self._read_irregular(block, columns, first_line)
+            yield batch
+            first_line += n_lines
+
+    def _cut_blocks(self) -> Iterator[_Block]:
+        """The text below the header, cut between rows.
+
+        Each block is held back until the next is seen, which shows that it is not the last.
+        """
+        size = max(self._text.source.size // _BLOCKS_TO_A_FILE, _SMALL_BLOCK_BYTES)
+        lines_to_skip = self._dialect.lines_above_data
+        held = b""
+        for block in self._text.blocks(min(size, BLOCK_BYTES)):
             start = 0
-            while skip and start < len(block):
-                start, skip = block.index(b"\n", start) + 1, skip - 1
+            while lines_to_skip and start < len(block):
+                start = block.index(b"\n", start) + 1
+                lines_to_skip -= 1
             block = block[start:]
-            in_a_field = b'"' in held and held.count(b'"') % 2 and len(held) < 4 * BLOCK_BYTES
-            if held and len(block) > _HEAD_BYTES // 16 and not in_a_field:
-                yield held, False
+            if held and len(block) > _SCRAP_BYTES and not _ends_inside_quotes(held):
+                yield _Block(held, is_last=False)
                 held = b""
             held += block
-        yield held, True
+        yield _Block(held, is_last=True)
 
-    def _without_footnotes(self, block: bytes, line: int) -> bytes:
-        tail = block[-_HEAD_BYTES:].split(b"\n")[len(block) > _HEAD_BYTES : -1][-30:]
-        rows = _split(tail, self.delimiter)
-        count = footnotes(rows)
+    def _without_footnotes(self, block: bytes, first_line: int) -> bytes:
+        tail = block[-_TAIL_BYTES:].split(b"\n")[:-1]
+        if len(block) > _TAIL_BYTES:
+            del tail[:1]  # It may be only the end of a line.
+        tail = tail[-TAIL_ROWS:]
+        rows = [self._dialect.delimiter.split(line) for line in tail]
+        count = count_footnote_rows(rows)
         if not count:
             return block
-        block = block[: len(block) - sum(len(text) + 1 for text in tail[-count:])]
-        notes = [at for at, row in enumerate(rows[-count:]) if width(row)]
-        if notes:
-            first = line + block.count(b"\n") + notes[0]
-            text = tail[notes[0] - count].decode().strip(f"{self.separator} \r")
-            self.notes.warn(f"{self.name}, line {first}: {quoted(text)} and all below it is taken as a footnote.")
-        return block
+        footnotes = tail[-count:]
+        data = block[: len(block) - sum(len(line) + 1 for line in footnotes)]
+        with_text = [position for position, row in enumerate(rows[-count:]) if width(row)]
+        if with_text:
+            line = first_line + data.count(b"\n") + with_text[0]
+            text = footnotes[with_text[0]].decode().strip(f"{self._separator} \r")
+            self._notes.warn(
+                f"{self.name}, line {line}: {quoted(text)} and all below it is taken as a footnote."
+            )
+        return data
 
     def _read_regular(
-        self, block: bytes, skeleton: bytes, lines: int, columns: Sequence[int], line: int
+        self, block: bytes, columns: Sequence[int], first_line: int, n_lines: int
     ) -> pl.DataFrame | None:
-        separator = self.separator.encode()
-        if b'"' in skeleton:
-            if separator + b' "' in block or b'" ' + separator in block or b'" \n' in block or b'" \r' in block:
-                return None
-            skeleton = skeleton.replace(b'""', b"")
-            if b'"' in skeleton:  # separators inside quotes; a quote that does not open its field hides none
-                if re.search(rb'[^\n"' + re.escape(separator) + rb']"[^\r\n"' + re.escape(separator) + rb"]", block):
-                    return None
-                skeleton = re.sub(rb'"[^"\n]*"', b"", skeleton)
-        if skeleton != (separator * (self.fields - 1) + b"\n") * lines:
+        """The rows as polars reads them, or None if it cannot be trusted with this block."""
+        batch = self._parse(block, columns)
+        if batch is None and self._number_types:
+            # Some cell is no plain number. Later blocks may well have more, so all stay text.
+            self._number_types = {}
+            batch = self._parse(block, columns)
+        if batch is None or batch.height != n_lines:
             return None
-        schema = {str(column): self.types.get(str(column), pl.String) for column in range(self.fields)}
-        names = [str(column) for column in columns]
-        try:
-            scan = pl.scan_csv(block, has_header=False, separator=self.separator, schema=schema)
-            frame = scan.select(names).collect()
-        except pl.exceptions.PolarsError:
-            typed, self.types = self.types, {}
-            return self._read_regular(block, skeleton, lines, columns, line) if typed else None
-        if frame.height != lines:
-            return None
-        if all(frame.null_count().row(0)) and frame.select(pl.all_horizontal(pl.all().is_null()).any()).item():
-            return None  # perhaps an empty row, which only the other columns can tell
-        return frame.with_columns(pl.int_range(line, line + lines, dtype=pl.Int64).alias(LINE))
+        if _has_blank_row(batch):
+            return None  # Only the columns that were not read can tell whether it is empty.
+        lines = pl.int_range(first_line, first_line + n_lines, dtype=pl.Int64)
+        return batch.with_columns(lines.alias(LINE))
 
-    def _read_carefully(self, block: bytes, columns: Sequence[int], first_line: int) -> pl.DataFrame:
-        text = re.sub(f'" +(?=[{re.escape(self.separator)}\r\n])', '"', block.decode())
-        reader = csv.reader(io.StringIO(text), delimiter=self.separator, skipinitialspace=True, strict=True)
+    def _parse(self, block: bytes, columns: Sequence[int]) -> pl.DataFrame | None:
+        schema = {
+            str(column): self._number_types.get(column, pl.String)
+            for column in range(self._dialect.fields)
+        }
+        try:
+            scan = pl.scan_csv(block, has_header=False, separator=self._separator, schema=schema)
+            return scan.select([str(column) for column in columns]).collect()
+        except pl.exceptions.PolarsError:
+            return None
+
+    def _read_irregular(
+        self, block: bytes, columns: Sequence[int], first_line: int
+    ) -> pl.DataFrame:
+        """The rows as text. Empty ones are skipped, and ragged ones are an error."""
+        spaces_after_quote = f'" +(?=[{re.escape(self._separator)}\r\n])'
+        text = re.sub(spaces_after_quote, '"', block.decode())
+        reader = csv.reader(
+            io.StringIO(text), delimiter=self._separator, skipinitialspace=True, strict=True
+        )
+        most_fields = self._dialect.fields
+        fewest_fields = width(self.header)  # Columns at the end that have no name may be left out.
         cells: list[list[str]] = [[] for _ in columns]
-        lines, ragged, line, named = [], [], first_line, width(self.header)
+        lines = []
+        ragged = []
+        line = first_line
         try:
             for row in reader:
-                if not "".join(row).strip():
-                    pass
-                elif len(row) == self.fields or (named <= len(row) < self.fields):
-                    lines.append(line)
-                    for column, values in zip(columns, cells):
-                        values.append(row[column] if column < len(row) else "")
-                else:
-                    ragged.append((line, len(row), self.separator.join(row)))
+                if "".join(row).strip():
+                    if fewest_fields <= len(row) <= most_fields:
+                        lines.append(line)
+                        for column, values in zip(columns, cells):
+                            values.append(row[column] if column < len(row) else "")
+                    else:
+                        ragged.append(_RaggedRow(line, len(row), self._separator.join(row)))
                 line = first_line + reader.line_num
         except csv.Error:
             shown = text.split("\n")[line - first_line].strip()
             raise DataError(
-                f"{self.name}, line {line}: a quotation mark is not closed where its field ends: {quoted(shown)}.\n"
+                f"{self.name}, line {line}: "
+                f"a quotation mark is not closed where its field ends: {quoted(shown)}.\n"
                 'Close it, and double any mark inside a field: "5"" nail".'
             ) from None
         if ragged:
-            line, fields, shown = ragged[0]
-            more = f" ({counted(len(ragged) - 1, 'more line')}: {listed((row[0] for row in ragged[1:]), 3)})"
-            self.notes.error(
-                f"{self.name}, line {line}: {quoted(shown)} has {counted(fields, 'field')}, but the header has "
-                f"{len(self.header)}{more if ragged[1:] else ''}.\n"
-                "Complete or remove the row, put quotes round a value that holds the separator, or give --delimiter."
-            )
+            self._notes.error(self._describe_ragged(ragged))
         data = [pl.Series(str(column), values, pl.String) for column, values in zip(columns, cells)]
         return pl.DataFrame([*data, pl.Series(LINE, lines, pl.Int64)])
+
+    def _describe_ragged(self, ragged: Sequence[_RaggedRow]) -> str:
+        first, *others = ragged
+        more = ""
+        if others:
+            other_lines = listed((row.line for row in others), most=3)
+            more = f" ({counted(len(others), 'more line')}: {other_lines})"
+        return (
+            f"{self.name}, line {first.line}: {quoted(first.text)} has "
+            f"{counted(first.fields, 'field')}, but the header has {len(self.header)}{more}.\n"
+            "Complete or remove the row, put quotes round a value that holds the separator, "
+            "or give --delimiter."
+        )
+
+
+def _ends_inside_quotes(text: bytes) -> bool:
+    if len(text) >= 4 * BLOCK_BYTES:
+        return False  # No field is so long, and a stray mark must not pull in the whole file.
+    return b'"' in text and text.count(b'"') % 2 == 1  # Searching is quicker than counting.
+
+
+def _skeleton(block: bytes, separator: str) -> bytes:
+    """Only the separators, quotation marks and line ends: the shape of all rows, in one pass."""
+    all_else = set(range(256)) - set(f'{separator}"\n'.encode())
+    return block.translate(None, delete=bytes(all_else))
+
+
+def _is_regular(
+    block: bytes, skeleton: bytes, separator: str, *, n_lines: int, fields: int
+) -> bool:
+    """Whether every line has so many fields, and no quotes that polars would misread."""
+    between = separator.encode()
+    if b'"' in skeleton:
+        spaces_outside_quotes = (between + b' "', b'" ' + between, b'" \n', b'" \r')
+        if any(pattern in block for pattern in spaces_outside_quotes):
+            return False
+        skeleton = skeleton.replace(b'""', b"")
+    if b'"' in skeleton:
+        # Separators stand between quotes. Those hide them only if they open and close a field.
+        escaped = re.escape(between)
+        quote_in_mid_field = rb'[^\n"' + escaped + rb']"[^\r\n"' + escaped + rb"]"
+        if re.search(quote_in_mid_field, block):
+            return False
+        skeleton = re.sub(rb'"[^"\n]*"', b"", skeleton)
+    regular_line = between * (fields - 1) + b"\n"
+    return skeleton == regular_line * n_lines
+
+
+def _has_blank_row(batch: pl.DataFrame) -> bool:
+    if not all(batch.null_count().row(0)):  # Polars knows these counts without a search.
+        return False
+    return bool(batch.select(pl.all_horizontal(pl.all().is_null()).any()).item())

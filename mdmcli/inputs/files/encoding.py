@@ -1,4 +1,4 @@
-"""Text in any encoding, as UTF-8 with plain line ends."""
+"""Text in any encoding, as blocks of whole lines in UTF-8."""
 
 from __future__ import annotations
 
@@ -12,118 +12,168 @@ from mdmcli.model import progress
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.notes import Notes
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-
-
-def _declared(head: bytes) -> str | None:
-    """The encoding that a byte-order mark, or the zero bytes of UTF-16, give away."""
-    for mark, name in _MARKS:
-        if head.startswith(mark):
-            return name
-    even, odd = head[0:2000:2].count(0), head[1:2000:2].count(0)
-    if max(even, odd) > min(len(head), 2000) / 4 and min(even, odd) * 20 <= max(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
-
-
-def _rest_of_line(file: IO[bytes], ahead: int) -> int:
-    """How far past this many bytes the next line end is. A block that ends there needs no copying."""
-    here = file.tell()
-    file.seek(here + ahead)
-    rest = len(file.readline(1 << 12))
-    file.seek(here)
-    return rest
+_BYTE_ORDER_MARKS = {
+    # UTF-32 comes first, since one of its marks begins with a mark of UTF-16.
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_EVIDENCE_BYTES = 2000
+"""So much of a file is searched for signs of its encoding."""
+_LINE_END_SEARCH_BYTES = 1 << 12
+_DOS_END_OF_FILE = b"\x1a"
 
 
 class Text:
-    """A text source. Without a mark or `--encoding` it is UTF-8 where it can be, and else Windows-1252."""
+    """A source of text.
+
+    Without a byte-order mark or `--encoding`, it is UTF-8 where it can be, and else Windows-1252.
+    """
 
     def __init__(self, source: Source, encoding: str | None, notes: Notes) -> None:
-        self.source, self.notes = source, notes
-        if encoding is not None:
-            try:
-                b"text".decode(encoding, "ignore")
-                encoding = codecs.lookup(encoding).name
-            except (LookupError, UnicodeError):
-                raise UsageError(f'--encoding: "{encoding}" is unknown. Try utf-8, utf-16, cp1252 or cp1250.') from None
-        self.encoding = encoding or _declared(source.read(2000))
+        self.source = source
+        self._notes = notes
+        self._encoding: str | None
+        if encoding is None:
+            self._encoding = _evident_encoding(source.read(_EVIDENCE_BYTES))
+        else:
+            self._encoding = _standard_name(encoding)
 
     def blocks(self, size: int) -> Iterator[bytes]:
         """Whole lines as UTF-8, about `size` bytes at a time. Every line ends in LF or CR LF."""
-        carried, first = b"", True
-        for block in chain(self._recoded(size), [b""]):
-            ended = not block
-            block = carried + block if carried else block
-            if first:
-                block, first = block.removeprefix(codecs.BOM_UTF8), False
-            if b"\r" in block and block.count(b"\r", 0, -1) != block.count(b"\r\n"):
-                end = len(block) - (not ended and block.endswith(b"\r"))
-                block = (
-                    block[:end].replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n") + block[end:]
-                )
-            if ended:
-                block = block.rstrip(b"\x1a")
-                block += b"\n" if block else b""
-            cut = block.rfind(b"\n") + 1
-            block, carried = block[:cut], block[cut:]
+        unfinished_line = b""
+        is_first = True
+        # An empty block stands for the end of the file, where the last line is finished.
+        for block in chain(self._recoded_blocks(size), [b""]):
+            is_last = not block
+            if unfinished_line:
+                block = unfinished_line + block
+            if is_first:
+                block = block.removeprefix(codecs.BOM_UTF8)
+                is_first = False
+            block = _with_plain_line_ends(block, is_last=is_last)
+            if is_last:
+                block = block.rstrip(_DOS_END_OF_FILE)
+                if block:
+                    block += b"\n"
+            end_of_lines = block.rfind(b"\n") + 1
+            unfinished_line = block[end_of_lines:]
+            block = block[:end_of_lines]
             if block:
-                yield self._checked(block)
+                yield self._as_valid_utf8(block)
 
-    def _recoded(self, size: int) -> Iterator[bytes]:
-        decoder = None if self.encoding in (None, "utf-8") else codecs.getincrementaldecoder(str(self.encoding))()
-        with self.source.open() as (content, stored):
+    def _recoded_blocks(self, size: int) -> Iterator[bytes]:
+        """Blocks that are never empty, recoded if the encoding is known not to be UTF-8."""
+        decoder = None
+        if self._encoding is not None and self._encoding != "utf-8":
+            decoder = codecs.getincrementaldecoder(self._encoding)()
+        with self.source.open() as opened:
             while True:
-                progress.report(f"Reading {self.source.name}", stored.tell() / max(self.source.size, 1))
-                block = content.read(size + _rest_of_line(stored, size) if content is stored else size)
-                ended = not block
+                share_read = opened.stored.tell() / max(self.source.size, 1)
+                progress.report(f"Reading {self.source.name}", share_read)
+                wanted = size
+                if not self.source.gzipped:
+                    # A block that ends with a line need not be cut and copied.
+                    wanted += _bytes_to_line_end(opened.stored, ahead=size)
+                block = opened.content.read(wanted)
+                is_end = not block
                 if decoder is not None:
                     try:
-                        block = decoder.decode(block, ended).encode()
+                        block = decoder.decode(block, final=is_end).encode()
                     except UnicodeError:
-                        raise self._not_in(self.encoding) from None
-                if ended:
+                        raise self._wrong_encoding() from None
+                if is_end:
                     return
                 if block:
                     yield block
 
-    def _checked(self, block: bytes) -> bytes:
+    def _as_valid_utf8(self, block: bytes) -> bytes:
         if b"\0" in block:
             raise DataError(
-                f"{self.source.name}: this is a binary file, not text. Save the data as CSV, Excel, Parquet, "
-                "Stata, SPSS or SAS; if it is text, name its encoding with --encoding."
+                f"{self.source.name}: this is a binary file, not text. "
+                "Save the data as CSV, Excel, Parquet, Stata, SPSS or SAS; "
+                "if it is text, name its encoding with --encoding."
             )
-        if block.isascii():
+        if _is_utf8(block):
             return block
-        try:
-            block.decode()
-        except UnicodeDecodeError:
-            if self.encoding is not None:
-                raise self._not_in(self.encoding) from None
-            self.notes.remark(
-                f"{self.source.name} is not UTF-8, and was read as Windows-1252. "
-                "If letters look wrong, name its code page with --encoding."
-            )
-            return b"".join(_western(line) for line in block.splitlines(keepends=True))
-        return block
+        if self._encoding is not None:
+            raise self._wrong_encoding()
+        self._notes.remark(
+            f"{self.source.name} is not UTF-8, and was read as Windows-1252. "
+            "If letters look wrong, name its code page with --encoding."
+        )
+        # Line by line, since files that were joined can mix UTF-8 with a code page.
+        return b"".join(_recode_western(line) for line in block.splitlines(keepends=True))
 
-    def _not_in(self, encoding: str | None) -> DataError:
+    def _wrong_encoding(self) -> DataError:
         return DataError(
-            f"{self.source.name}: this is not {encoding} text, or it is cut off. "
+            f"{self.source.name}: this is not {self._encoding} text, or it is cut off. "
             "Name the right encoding with --encoding, or save the file as UTF-8."
         )
 
 
-def _western(line: bytes) -> bytes:
-    """Line by line, since joined files can mix UTF-8 with a code page. Latin-1 fills Windows-1252's five holes."""
+def _standard_name(encoding: str) -> str:
+    try:
+        b"text".decode(encoding, "ignore")  # Refuses the codecs that are not for text, such as hex.
+        return codecs.lookup(encoding).name
+    except (LookupError, UnicodeError):
+        raise UsageError(
+            f'--encoding: "{encoding}" is unknown. Try utf-8, utf-16, cp1252 or cp1250.'
+        ) from None
+
+
+def _evident_encoding(head: bytes) -> str | None:
+    """The encoding that a byte-order mark, or the zero bytes of UTF-16, give away."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    # In UTF-16 one byte of each Latin letter or digit is zero, and always the same one of the two.
+    even_zeros = head[0::2].count(0)
+    odd_zeros = head[1::2].count(0)
+    fewer, more = sorted([even_zeros, odd_zeros])
+    if more > len(head) / 4 and more >= 20 * fewer:
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
+    return None
+
+
+def _bytes_to_line_end(file: IO[bytes], ahead: int) -> int:
+    """How much is left of the line that is `ahead` bytes further on in the file."""
+    position = file.tell()
+    file.seek(position + ahead)
+    rest_of_line = file.readline(_LINE_END_SEARCH_BYTES)
+    file.seek(position)
+    return len(rest_of_line)
+
+
+def _with_plain_line_ends(block: bytes, *, is_last: bool) -> bytes:
+    """Mends the lone CR of old Macs, and the CR CR LF of a file that was converted twice."""
+    has_lone_cr = b"\r" in block and block.count(b"\r", 0, -1) != block.count(b"\r\n")
+    if not has_lone_cr:
+        return block
+    end = len(block)
+    if block.endswith(b"\r") and not is_last:
+        end -= 1  # Its LF may open the next block.
+    mended = block[:end].replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return mended + block[end:]
+
+
+def _is_utf8(block: bytes) -> bool:
+    if block.isascii():  # Much quicker than decoding.
+        return True
+    try:
+        block.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _recode_western(line: bytes) -> bytes:
     for encoding in ("utf-8", "cp1252"):
         try:
             return line.decode(encoding).encode()
         except UnicodeDecodeError:
             continue
+    # Windows-1252 leaves five bytes without a meaning; Latin-1 leaves none.
     return line.decode("latin-1").encode()

@@ -1,45 +1,65 @@
-"""Opens a data file as the table that its first bytes say it is, whatever its name."""
+"""The types of data file. A file is what its first bytes say it is, whatever its name."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import polars as pl
 
 from mdmcli.inputs.files.delimited import Delimited
+from mdmcli.inputs.files.excel import Worksheet
+from mdmcli.inputs.files.frame import Frame
+from mdmcli.inputs.files.parquet import open_parquet
 from mdmcli.inputs.files.source import Source
+from mdmcli.inputs.files.stata_spss_sas import open_statistical
 from mdmcli.inputs.files.table import Cues, Reading, Table
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.notes import Notes
 
-_SIGNATURES = {
-    "parquet": rb"PAR1[\x00-\x1f]",
-    "spreadsheet": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
-    "dta": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01",
-    "sav": rb"\$FL[23]",
-    "sas7bdat": rb"\0{12}\xc2\xea\x81\x60",
-    "xport": rb"HEADER RECORD\*{7}LIB",
-    "packed": rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf",
+_SIGNATURE_BYTES = 32
+
+
+class FileType(NamedTuple):
+    """How to know a type of file, and how to open it."""
+
+    signature: bytes
+    """A regular expression for the first bytes, after any gzip is unpacked."""
+    open: Callable[[Source, Reading, Cues, Notes], Table]
+
+
+def _refuse_archive(source: Source, reading: Reading, cues: Cues, notes: Notes) -> Table:
+    raise DataError(f"{source.name}: this is a compressed file, but not gzip. Unpack it first.")
+
+
+FILE_TYPES = {
+    "Parquet": FileType(rb"PAR1[\x00-\x1f]", open_parquet),
+    "Excel": FileType(rb"PK\x03\x04|\xd0\xcf\x11\xe0", Worksheet),
+    "Stata": FileType(
+        rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01", partial(open_statistical, file_format="dta")
+    ),
+    "SPSS": FileType(rb"\$FL[23]", partial(open_statistical, file_format="sav")),
+    "SAS": FileType(rb"\0{12}\xc2\xea\x81\x60", partial(open_statistical, file_format="sas7bdat")),
+    "SAS transport": FileType(
+        rb"HEADER RECORD\*{7}LIB", partial(open_statistical, file_format="xport")
+    ),
+    "bzip2, xz, zstd or 7z": FileType(
+        rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf", _refuse_archive
+    ),
 }
+"""Any other file is taken as delimited text, which has no signature."""
 
 
 def open_table(source: Source | pl.DataFrame, reading: Reading, cues: Cues, notes: Notes) -> Table:
+    """Opens a data file or a data frame, and finds its header."""
     if reading.decimal not in (None, ".", ","):
         raise UsageError(f'--decimal must be "." or ",", not "{reading.decimal}".')
-    kind = "frame"
-    if isinstance(source, Source):
-        head = source.read(32)
-        kind = next((kind for kind, pattern in _SIGNATURES.items() if re.match(pattern, head)), "text")
-        if kind == "text":
-            return Delimited(source, reading, cues, notes)
-    from mdmcli.inputs.files import foreign
-
     if not isinstance(source, Source):
-        return foreign.Frame("the data frame", source.lazy())
-    if kind == "packed":
-        raise DataError(f"{source.name}: this is a compressed file, but not gzip. Unpack it first.")
-    if kind == "parquet":
-        return foreign.read_parquet(source)
-    if kind == "spreadsheet":
-        return foreign.Workbook(source, reading, cues, notes)
-    return foreign.read_statistical(source, kind, reading)
+        return Frame("the data frame", source.lazy())
+    first_bytes = source.read(_SIGNATURE_BYTES)
+    for file_type in FILE_TYPES.values():
+        if re.match(file_type.signature, first_bytes):
+            return file_type.open(source, reading, cues, notes)
+    return Delimited(source, reading, cues, notes)

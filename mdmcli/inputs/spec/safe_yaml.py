@@ -1,108 +1,138 @@
-"""YAML as plain text, lists and mappings that remember their line. Nothing in it is ever run or typed."""
+"""YAML to nodes. Nothing in it is ever run, and every value stays text: `no` is not False."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import yaml
 
+from mdmcli.inputs.spec.nodes import Node
 from mdmcli.model.errors import DataError
 from mdmcli.model.words import quoted
 
+# Far beyond any true spec. They keep a small file from filling the stack or the memory.
 MOST_DEPTH = 10
 MOST_ALIASES = 2_000
 MOST_VALUES = 500_000
 
-
-class Node(NamedTuple):
-    value: str | list[Node] | dict[str, Node]
-    line: int
-    size: int = 1
-    """The number of values in it, with aliases expanded."""
-
-
-def from_python(value: Any) -> Node:
-    if isinstance(value, Mapping):
-        return Node({str(key): from_python(item) for key, item in value.items()}, 0)
-    if isinstance(value, Sequence) and not isinstance(value, str):
-        return Node([from_python(item) for item in value], 0)
-    return Node("" if value is None else str(value), 0)
+_TEXT_TAGS = (None, "!", "tag:yaml.org,2002:str")
+_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+"""The quick one is missing where PyYAML was built without libyaml."""
 
 
 def load(text: str, name: str) -> Node:
+    """The one document in the text of the file `name`."""
     try:
         return _Builder(text, name).document()
     except yaml.YAMLError as error:
-        mark = getattr(error, "problem_mark", None)
-        line = mark.line + 1 if mark else text.count("\n", 0, getattr(error, "position", 0)) + 1
-        shown = (text.split("\n") + [""])[line - 1]
-        problem = getattr(error, "problem", None) or getattr(error, "reason", "")
-        raise DataError(
-            f"{name}, line {line}: this is not valid YAML ({problem}): {quoted(shown.strip())}.\n"
-            "Indent with spaces, not tabs; close every bracket; put quotes round text with : , # or % in it."
-        ) from None
+        raise _syntax_error(error, text, name) from None
+
+
+def _syntax_error(error: yaml.YAMLError, text: str, name: str) -> DataError:
+    # An error of syntax has a mark and a problem; one of characters, a position and a reason.
+    mark = getattr(error, "problem_mark", None)
+    lines_above = mark.line if mark else text.count("\n", 0, getattr(error, "position", 0))
+    problem = getattr(error, "problem", None) or getattr(error, "reason", "")
+    lines = [*text.split("\n"), ""]  # The error may be at the end, after the last line.
+    shown = quoted(lines[lines_above].strip())
+    return DataError(
+        f"{name}, line {lines_above + 1}: this is not valid YAML ({problem}): {shown}.\n"
+        "Indent with spaces, not tabs; close every bracket; "
+        "put quotes round text with : , # or % in it."
+    )
 
 
 class _Builder:
     """Builds from the parser's events, so that the limits hold before anything large exists."""
 
     def __init__(self, text: str, name: str) -> None:
-        self.events = yaml.parse(text, Loader=getattr(yaml, "CBaseLoader", yaml.BaseLoader))
-        self.name = name
-        self.anchors: dict[str, Node] = {}
-        self.aliases = 0
-
-    def refuse(self, event: Any, problem: str) -> DataError:
-        return DataError(f"{self.name}, line {event.start_mark.line + 1}: {problem}")
+        self._events = yaml.parse(text, Loader=_LOADER)
+        self._name = name
+        self._anchors: dict[str, Node] = {}
+        self._n_aliases = 0
 
     def document(self) -> Node:
-        found = None
-        for event in self.events:
-            if isinstance(event, yaml.NodeEvent):
-                node = self.node(event, 1)
-                if found is not None and node.value != "":
-                    raise self.refuse(event, "a second document starts here. A spec is one document: remove the ---.")
-                found = found or node
-        return found or Node("", 1)
+        """The first document. Any others must be empty."""
+        first = None
+        for event in self._events:
+            if not isinstance(event, yaml.NodeEvent):
+                continue
+            node = self._node(event, depth=1)
+            if first is None:
+                first = node
+            elif node.value != "":
+                raise self._error(
+                    event, "a second document starts here. A spec is one document: remove the ---."
+                )
+        return Node("", self._name, line=1) if first is None else first
 
-    def node(self, event: Any, depth: int) -> Node:
+    def _node(self, event: Any, depth: int) -> Node:
         if depth > MOST_DEPTH:
-            raise self.refuse(event, f"the nesting is deeper than {MOST_DEPTH} levels. A spec needs three.")
+            raise self._error(
+                event, f"the nesting is deeper than {MOST_DEPTH} levels. A spec needs three."
+            )
         if isinstance(event, yaml.AliasEvent):
-            self.aliases += 1
-            if self.aliases > MOST_ALIASES:
-                raise self.refuse(event, f"there are more than {MOST_ALIASES:,} aliases. Write the values out.")
-            if event.anchor not in self.anchors:
-                raise self.refuse(event, f"the alias *{event.anchor} has no complete anchor before it. Quote it.")
-            return self.anchors[str(event.anchor)]
-        if event.tag not in (None, "!", "tag:yaml.org,2002:str"):
-            raise self.refuse(event, f"the tag {quoted(event.tag)} is not allowed. Every value in a spec is text.")
-        line = event.start_mark.line + 1
-        node = Node(event.value.strip(), line) if isinstance(event, yaml.ScalarEvent) else self.nest(event, depth)
+            return self._alias(event)
+        if event.tag not in _TEXT_TAGS:
+            raise self._error(
+                event, f"the tag {quoted(event.tag)} is not allowed. Every value in a spec is text."
+            )
+        if isinstance(event, yaml.ScalarEvent):
+            node = Node(event.value.strip(), self._name, _line(event))
+        else:
+            node = self._collection(event, depth)
         if event.anchor:
-            self.anchors[event.anchor] = node
+            self._anchors[event.anchor] = node
         return node
 
-    def nest(self, opening: Any, depth: int) -> Node:
-        items, size, line = [], 1, opening.start_mark.line + 1
-        for event in self.events:
+    def _alias(self, event: yaml.AliasEvent) -> Node:
+        self._n_aliases += 1
+        if self._n_aliases > MOST_ALIASES:
+            raise self._error(
+                event, f"there are more than {MOST_ALIASES:,} aliases. Write the values out."
+            )
+        if event.anchor not in self._anchors:
+            raise self._error(
+                event, f"the alias *{event.anchor} has no complete anchor before it. Quote it."
+            )
+        return self._anchors[str(event.anchor)]
+
+    def _collection(self, opening: yaml.Event, depth: int) -> Node:
+        items = []
+        size = 1
+        for event in self._events:
             if isinstance(event, yaml.CollectionEndEvent):
                 break
-            items.append(self.node(event, depth + 1))
-            size += items[-1].size
+            item = self._node(event, depth + 1)
+            items.append(item)
+            size += item.size
             if size > MOST_VALUES:
-                raise self.refuse(event, f"with its aliases the spec has over {MOST_VALUES:,} values. Use fewer.")
-        if isinstance(opening, yaml.SequenceStartEvent):
-            return Node(items, line, size)
-        mapping: dict[str, Node] = {}
-        for key, value in zip(items[::2], items[1::2]):
-            if not isinstance(key.value, str):
-                raise DataError(f"{self.name}, line {key.line}: a key must be one name, not a list or a mapping.")
-            if key.value in mapping:
-                raise DataError(
-                    f"{self.name}, line {key.line}: the key {quoted(key.value)} is repeated "
-                    f"(first on line {mapping[key.value].line}). Keep one, or join them."
+                raise self._error(
+                    event, f"with its aliases the spec has over {MOST_VALUES:,} values. Use fewer."
                 )
-            mapping[key.value] = value._replace(line=key.line)
-        return Node(mapping, line, size)
+        if isinstance(opening, yaml.SequenceStartEvent):
+            return Node(items, self._name, _line(opening), size)
+        entries = _pair_up(keys=items[0::2], values=items[1::2])
+        return Node(entries, self._name, _line(opening), size)
+
+    def _error(self, event: yaml.Event, problem: str) -> DataError:
+        return DataError(f"{self._name}, line {_line(event)}: {problem}")
+
+
+def _line(event: Any) -> int:
+    return int(event.start_mark.line) + 1
+
+
+def _pair_up(keys: list[Node], values: list[Node]) -> dict[str, Node]:
+    """A mapping in which each value has the line of its key, where a reader would look for it."""
+    entries: dict[str, Node] = {}
+    for key, value in zip(keys, values):
+        if not isinstance(key.value, str):
+            raise key.error("a key must be one name, not a list or a mapping.")
+        if key.value in entries:
+            raise key.error(
+                f"the key {quoted(key.value)} is repeated "
+                f"(first on line {entries[key.value].line}). Keep one, or join them."
+            )
+        entries[key.value] = value._replace(line=key.line)
+    return entries

@@ -1,0 +1,115 @@
+"""The keys of a spec that say how a data file is written. Each has a function of its name."""
+
+from __future__ import annotations
+
+import math
+import re
+
+from mdmcli.inputs.spec.nodes import Node
+from mdmcli.inputs.spec.state_keys import States
+from mdmcli.inputs.values.cells import plain
+from mdmcli.model.space import StateSpace
+from mdmcli.model.words import fold, quoted
+
+_THOUSANDS_SEPARATOR = re.compile(r"[, _'](?=\d{3}\b|\d{3}_)")
+_PLAIN_NUMBER = re.compile(r"\d+(\.\d\d?)?([eE]\+?\d+)?")
+"""With at most two decimals: 1.000 and 100.000 are thousands in much of the world."""
+
+
+def read_date_format(node: Node) -> str:
+    """A format of `strptime`, `cmc` for century-month codes, or "" if none is given."""
+    text = node.as_text("`date_format`")
+    if text and text != "cmc" and "%" not in text:
+        raise node.error(
+            f"{quoted(text)} is not a `date_format`. "
+            'Write "%d/%m/%Y", "%m/%d/%Y" or the like, or cmc.'
+        )
+    return text
+
+
+def read_codes(node: Node, states: States) -> dict[str, int]:
+    """The state that each code stands for, by the folded code."""
+    codes: dict[str, int] = {}
+    for code, entry in node.as_mapping("`codes`").items():
+        state = states.find(entry, "`codes`")
+        if codes.get(fold(code), state) != state:
+            raise entry.error(
+                f"the code {quoted(code)} is repeated (letter case does not count). Keep one."
+            )
+        codes[fold(code)] = state
+    return codes
+
+
+def read_censored(
+    node: Node, codes: dict[str, int], states: States, space: StateSpace
+) -> tuple[str, ...]:
+    """The folded values that mean no move. One may name a state only if nothing leads there."""
+    values = []
+    for item in node.as_list("`censored`"):
+        value = fold(item.as_text("a value of `censored`"))
+        state = codes.get(value, states.positions.get(value))
+        if state is not None and state in space.targets:
+            raise item.error(
+                f"{quoted(item.value)} is under `censored`, but also means a move to "
+                f"{quoted(space.states[state])}. Keep one meaning."
+            )
+        values.append(value)
+    return tuple(values)
+
+
+def read_columns(node: Node, roles: tuple[str, ...]) -> dict[str, str]:
+    """The name of the column for each role that is given."""
+    entries = node.as_mapping("`columns`", roles)
+    return {role: entry.as_text(f"the column for `{role}`") for role, entry in entries.items()}
+
+
+def read_wide(node: Node, states: States) -> dict[int, dict[str, str]]:
+    """For each state that is given, the names of its `time` and perhaps its `status` column."""
+    wide = {}
+    for state, entry in states.entries(node, "`wide`").items():
+        what = f"`wide.{states.names[state]}`"
+        columns = entry.as_mapping(what, keys=("time", "status"))
+        if "time" not in columns:
+            raise entry.error(f"{what} names no `time` column. Write {{time: COLUMN}}.")
+        wide[state] = {
+            role: column.as_text(f"the `{role}` of {what}") for role, column in columns.items()
+        }
+    return wide
+
+
+def read_levels(node: Node) -> dict[str, dict[str, str]]:
+    """For each column that is given, its values in order, each with its label or ""."""
+    levels: dict[str, dict[str, str]] = {}
+    for column, entry in node.as_mapping("`levels`").items():
+        if fold(column) in map(fold, levels):
+            raise entry.error(f"{quoted(column)} is repeated in `levels`. Keep one.")
+        levels[column] = _read_labels(entry, f"`levels.{column}`")
+    return levels
+
+
+def _read_labels(node: Node, what: str) -> dict[str, str]:
+    """From a list of values, or from a mapping of each value to its label."""
+    if isinstance(node.value, str) or not node.value:
+        raise node.error(f"{what} must list the values, as in [low, high] or {{1: low, 2: high}}.")
+    if isinstance(node.value, dict):
+        pairs = [(value, item.as_text(f"a label in {what}")) for value, item in node.value.items()]
+    else:
+        pairs = [(item.as_text(f"a value in {what}"), "") for item in node.value]
+    labels: dict[str, str] = {}
+    for value, label in pairs:
+        if plain(value) in labels:
+            raise node.error(f"{quoted(value)} is repeated in {what}. Keep one.")
+        labels[plain(value)] = label
+    return labels
+
+
+def read_per(node: Node) -> float:
+    """The number of person-years, or the like, that a file's rates are per."""
+    text = node.as_text("`per`")
+    digits = _THOUSANDS_SEPARATOR.sub("", text)
+    if not _PLAIN_NUMBER.fullmatch(digits) or not 1 <= float(digits) < math.inf:
+        raise node.error(
+            f"`per` must be a plain number of at least 1, not {quoted(text)}. "
+            "For rates per 100,000, write `per: 100000`."
+        )
+    return float(digits)

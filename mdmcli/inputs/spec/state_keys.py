@@ -1,0 +1,100 @@
+"""The keys of a spec that describe the model: `states`, `transitions` and `sets`."""
+
+from __future__ import annotations
+
+from mdmcli.inputs.spec.nodes import Node
+from mdmcli.model.space import StateSpace
+from mdmcli.model.words import fold, quoted, suggestion
+
+MOST_STATES = 500
+SETS = ("healthy", "diseased", "dead")
+
+
+class States:
+    """The list under `states`, in which the other keys look up their states."""
+
+    def __init__(self, node: Node) -> None:
+        items = node.as_list("`states`")
+        if len(items) > MOST_STATES:
+            raise node.error(
+                f"{len(items):,} states are over the limit of {MOST_STATES}. Merge some."
+            )
+        self.names: list[str] = []
+        self.positions: dict[str, int] = {}
+        """By the folded name."""
+        for item in items:
+            name = item.as_text("a state")
+            if not name:
+                raise item.error('"" is no name for a state. Give each state its own name.')
+            if fold(name) in self.positions:
+                raise item.error(
+                    f"{quoted(name)} is repeated in `states` (letter case does not count). "
+                    "Give each state its own name."
+                )
+            self.positions[fold(name)] = len(self.names)
+            self.names.append(name)
+
+    def find(self, node: Node, what: str) -> int:
+        """The position of the state that a value under the key `what` names."""
+        name = node.as_text(f"a state in {what}")
+        if fold(name) not in self.positions:
+            raise node.error(
+                f"{quoted(name)} in {what} is not a state. "
+                f"{suggestion(name, self.names)}List it under `states`."
+            )
+        return self.positions[fold(name)]
+
+    def entries(self, node: Node, what: str) -> dict[int, Node]:
+        """The entries of a mapping whose keys are states, in the order of the states."""
+        entries: dict[int, Node] = {}
+        for name, entry in node.as_mapping(what).items():
+            state = self.find(Node(name, entry.file, entry.line), what)
+            if state in entries:
+                raise entry.error(f"{quoted(name)} is repeated in {what}. Keep one, or join them.")
+            entries[state] = entry
+        return {state: entries[state] for state in sorted(entries)}
+
+
+def read_transitions(node: Node, states: States) -> list[tuple[int, int]]:
+    """The source and target of each transition, in the order of their sources."""
+    transitions = []
+    for source, entry in states.entries(node, "`transitions`").items():
+        source_name = states.names[source]
+        targets = set()
+        for item in entry.as_list(f"the transitions from {quoted(source_name)}"):
+            target = states.find(item, "`transitions`")
+            label = f"{source_name}:{item.value}"
+            if target in targets:
+                raise item.error(f"the transition {label} is listed twice. Remove it.")
+            if target == source:
+                raise item.error(f"the transition {label} leads to itself. Remove it.")
+            targets.add(target)
+            transitions.append((source, target))
+    if not transitions:
+        raise node.error("`transitions` lists none. Add one, as in `alive: [dead]`.")
+    return transitions
+
+
+def read_sets(node: Node, states: States, space: StateSpace) -> dict[str, tuple[int, ...]]:
+    """The states in each of SETS that is given. No state is in two, and the dead stay dead."""
+    sets: dict[str, tuple[int, ...]] = {}
+    for name, entry in node.as_mapping("`sets`", SETS).items():
+        what = f"`sets.{name}`"
+        members = tuple(states.find(item, what) for item in entry.as_list(what))
+        for other_name, other_members in sets.items():
+            in_both = set(members) & set(other_members)
+            if in_both:
+                state = quoted(states.names[next(iter(in_both))])
+                raise entry.error(f"{state} is in both `{other_name}` and `{name}`. Keep one.")
+        if name == "dead":
+            _check_no_way_out(entry, members, space)
+        sets[name] = members
+    return sets
+
+
+def _check_no_way_out(entry: Node, dead: tuple[int, ...], space: StateSpace) -> None:
+    for transition in range(space.n_transitions):
+        if space.sources[transition] in dead and space.targets[transition] not in dead:
+            raise entry.error(
+                f"{space.label(transition)} leads out of `sets.dead`. Remove one or the other."
+            )

@@ -1,0 +1,39 @@
+"""A result as CSV that is safe to open in a spreadsheet."""
+
+from __future__ import annotations
+
+import io
+import re
+from typing import IO
+
+import polars as pl
+
+from mdmcli.model.result import Result
+from mdmcli.outputs.full_precision import slices, with_integers
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?$")
+
+
+def write_csv(result: Result, file: IO[bytes]) -> None:
+    """Writes the result's table, in UTF-8 and at full precision."""
+    table = _without_formulas(with_integers(result.table))
+    for position, rows in enumerate(slices(table)):
+        # Through a buffer, so that a full disk or a closed pipe raises Python's own error.
+        buffer = io.BytesIO()
+        rows.write_csv(buffer, include_header=position == 0)
+        file.write(buffer.getbuffer())
+
+
+def _without_formulas(table: pl.DataFrame) -> pl.DataFrame:
+    """Puts an apostrophe before each label or name that a spreadsheet would run as a formula."""
+    for column in table.select(pl.col(pl.String)):
+        labels = column.unique().drop_nulls()
+        guarded = {label: f"'{label}" for label in labels if _is_formula(label)}
+        if guarded:
+            table = table.with_columns(column.replace(guarded))
+    return table.rename({name: f"'{name}" for name in table.columns if _is_formula(name)})
+
+
+def _is_formula(text: str) -> bool:
+    return text.startswith(_FORMULA_STARTS) and not _NUMBER.match(text)

@@ -1,0 +1,45 @@
+"""A result as JSON, with what is needed to repeat the run."""
+
+from __future__ import annotations
+
+import io
+import json
+from collections.abc import Mapping
+from typing import IO, Any
+
+import polars as pl
+
+from mdmcli import __version__
+from mdmcli.model.result import Result
+from mdmcli.outputs.full_precision import slices, with_integers
+
+SCHEMA = 1
+"""The version of the document's layout, for the programs that read it."""
+
+
+def write_json(result: Result, file: IO[bytes], command: str, options: Mapping[str, Any]) -> None:
+    """Writes one object: the record of the run, and then `rows`, with a row on each line."""
+    record = {
+        "schema": SCHEMA,
+        "version": __version__,
+        "command": command,
+        "options": options,
+        "inputs": result.inputs(),
+        "notes": result.notes,
+    }
+    if command == "check":
+        record["errors"] = result.errors
+    # The object is left open for the rows, which polars writes far faster than `json` can.
+    opening = json.dumps(record, indent=2, ensure_ascii=False, allow_nan=False).removesuffix("\n}")
+    file.write(f'{opening},\n  "rows": [\n'.encode(errors="replace"))
+    for position, rows in enumerate(slices(with_integers(result.table))):
+        if position > 0:
+            file.write(b",\n")
+        file.write(_as_objects(rows))
+    file.write(b"\n  ]\n}\n")
+
+
+def _as_objects(rows: pl.DataFrame) -> bytes:
+    buffer = io.BytesIO()
+    rows.write_ndjson(buffer)
+    return buffer.getvalue().removesuffix(b"\n").replace(b"\n", b",\n")

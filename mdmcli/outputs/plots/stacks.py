@@ -1,0 +1,40 @@
+"""The probabilities of all states, stacked so that they fill the panel."""
+
+from __future__ import annotations
+
+from mdmcli.model.arrays import Floats
+from mdmcli.model.result import Chart
+from mdmcli.outputs.plots.page import COLOURS, Page
+from mdmcli.outputs.plots.parts import floats, split
+from mdmcli.outputs.plots.scales import horizontal_span
+
+_HATCHES = ("", "///", "...", "xx")
+"""The next is used each time that the colours run out."""
+
+
+def draw_stacks(page: Page, chart: Chart) -> None:
+    """The states share a panel, so the groups, which curves would overlay, get a panel each."""
+    span = horizontal_span(chart)
+    layers = {}
+    for panel in page.add_panels(chart.data, chart.series, room_for_legend=True):
+        bottom: Floats | float = 0.0
+        for position, (state, rows) in enumerate(split(panel.data, ("state",)).items()):
+            top = bottom + floats(rows, "estimate")
+            layers[state] = panel.axes.fill_between(
+                floats(rows, "time"),
+                bottom,
+                top,
+                step="post" if chart.kind == "steps" else None,
+                facecolor=COLOURS[position % len(COLOURS)],
+                hatch=_HATCHES[position // len(COLOURS) % len(_HATCHES)],
+                edgecolor="white",
+                linewidth=0,
+            )
+            bottom = top
+        panel.axes.set(
+            xlim=span,
+            ylim=(0, 1),
+            xlabel=page.time_label,
+            ylabel=chart.y_label if panel.is_leftmost else "",
+        )
+    page.add_legend(layers)
