@@ -9,9 +9,10 @@ import polars as pl
 
 from mdmcli.analyses.job import Common, Job, SpecLike
 from mdmcli.analyses.tables import Limits, tidy
-from mdmcli.estimators import aggregate
-from mdmcli.estimators.aggregate import Solution, Uncertainty
-from mdmcli.estimators.exponential import reachable
+from mdmcli.estimators.incomplete import gill
+from mdmcli.estimators.incomplete.gill import Solution
+from mdmcli.estimators.incomplete.gill_covariance import Uncertainty
+from mdmcli.estimators.numerics.exponential import reachable
 from mdmcli.inputs.context import Data
 from mdmcli.inputs.counts.initial import Initial, read_initial
 from mdmcli.inputs.counts.reader import read_counts
@@ -92,10 +93,10 @@ class _Solver:
             length = float(np.diff(counts.edges)[interval])
             if np.isinf(length):
                 raise DataError(f"{self.place} there is no end. Add an `end` column, or give its --length.")
-            rough = aggregate.approximate(space, initial, moves)
+            rough = gill.approximate(space, initial, moves)
             self._check(rough)
             parts.append(self._values(self._exact(rough) if self.method == "exact" else rough, rough, length))
-            initial = aggregate.final_counts(space, initial, moves)
+            initial = gill.final_counts(space, initial, moves)
         what = {"state": list(space.states)} if self.quantity == "exposure" else space.pairs()
         if self.quantity in ("probability", "transfers"):
             what = {"from": np.repeat(space.states, space.n_states).tolist(), "to": list(space.states) * space.n_states}
@@ -125,11 +126,11 @@ class _Solver:
 
     def _exact(self, rough: Solution) -> Solution:
         try:
-            solution = aggregate.exact(self.space, rough.initial, rough.moves)
-        except aggregate.Unsolved as failure:
+            solution = gill.exact(self.space, rough.initial, rough.moves)
+        except gill.Unsolved as failure:
             raise DataError(
                 f"{self.place} no solution was found that fits the final count of "
-                f"{quoted(self.space.states[failure.args[0]])}.\n"
+                f"{quoted(self.space.states[failure.state])}.\n"
                 "Use shorter intervals, or merge it with another state."
             ) from None
         self.iterations, self.residual = (
@@ -168,8 +169,8 @@ class _Solver:
                 "se_complete": divide(np.sqrt(count), exposure, np.nan),
             }
             return values | ({"approximate": rough.rates / length + 0 * estimate} if beside else {})
-        others = {"approximate": np.minimum(rough.flow[0], 1), "actuarial": rough.actuarial}
-        estimate = others.get(self.method, np.minimum(solution.flow[0], 1))
+        others = {"approximate": np.minimum(rough.flow.probability, 1), "actuarial": rough.actuarial}
+        estimate = others.get(self.method, np.minimum(solution.flow.probability, 1))
         values = limits.columns(estimate, errors.of_matrix() if errors else estimate * np.nan) | (
             others if beside else {}
         )

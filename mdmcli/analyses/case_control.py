@@ -14,8 +14,11 @@ from mdmcli.analyses.studies import DESIGNS, Studies
 from mdmcli.analyses.tables import Limits, Schedule, blanked, block_diagonal, thinned, tidy
 from mdmcli.analyses.verdicts import counts_table, verdict_row, verdict_sections
 from mdmcli.analyses.window import Window
-from mdmcli.estimators.case_control import Controls, Study, rate_ratio
-from mdmcli.estimators.scores import Scores
+from mdmcli.estimators.incomplete import borgan_gill
+from mdmcli.estimators.incomplete.borgan_gill import DiseasePrevalence, Study
+from mdmcli.estimators.incomplete.borgan_gill_controls import Controls
+from mdmcli.estimators.incomplete.mantel_haenszel import rate_ratio
+from mdmcli.estimators.significance.scores import Scores
 from mdmcli.inputs.context import Data
 from mdmcli.model.arrays import Bools, Floats, running
 from mdmcli.model.choices import QUANTITIES, TIES, choose, forbid
@@ -169,7 +172,9 @@ class _Group:
 
     @cached_property
     def scores(self) -> Scores:
-        return reduce(operator.add, (study.scores(self.compared, self.gehan) for study in self.strata))
+        return reduce(
+            operator.add, (borgan_gill.scores(study, self.compared, gehan=self.gehan) for study in self.strata)
+        )
 
     def verdict(self) -> pl.DataFrame:
         names = listed(map(self.job.space.label, self.kinds))
@@ -209,20 +214,14 @@ class _Group:
             times = times if schedule.given is not None else times[: max(int(count_until(times, reach)), 1)]
             outside = schedule.outside(times, first, reach, reason)
         done = count_until(study.times, times)
-        estimate, variance = study.curves(done)
-        noise, cross = 0.0, np.zeros_like(estimate)
-        if scale is None:
-            scale, noise, cross = self._own_prevalence(done)
+        prevalence = self._own_prevalence(done) if scale is None else DiseasePrevalence(scale)
         if matrices is not None:
-            mixed = np.outer(estimate, cross)
-            matrices.append(
-                scale**2 * study.covariance(done) + noise * np.outer(estimate, estimate) + scale * (mixed + mixed.T)
-            )
-        se = np.sqrt(np.maximum(scale**2 * variance + noise * estimate**2 + 2 * scale * estimate * cross, 0))
+            matrices.append(borgan_gill.absolute_covariance(study, done, prevalence))
+        estimate, se = borgan_gill.absolute_curves(study, done, prevalence)
         return tidy(
             {"time": times},
-            self.job.space.pairs(study.kinds),
-            blanked(self.limits.columns(scale * estimate, se), outside),
+            self.job.space.pairs(study.transitions),
+            blanked(self.limits.columns(estimate, se), outside),
         )
 
     def _note_young_controls(self, controls: Controls, diseased: Bools) -> None:
@@ -243,18 +242,19 @@ class _Group:
                 "young controls",
             )
 
-    def _own_prevalence(self, done: np.ndarray) -> tuple[float, float, Floats]:
+    def _own_prevalence(self, done: np.ndarray) -> DiseasePrevalence:
         """The controls' share with the disease, its variance, and its covariance with the curves."""
         controls = self.pooled.population
         if isinstance(controls, Controls):
             episodes = controls.episodes
             diseased = self.studies.diseased[episodes.outcome[episodes.last]]
-            if share := float(controls.count[diseased].sum() / controls.size):
+            prevalence = borgan_gill.prevalence_among_controls(self.pooled, done, diseased)
+            if share := prevalence.share:
                 self._note_young_controls(controls, diseased)
                 self.job.notes.remark(
                     f"The prevalence of the disease is that among the controls, {share:.4g}.", "prevalence"
                 )
-                return share, share * (1 - share) / controls.size, self.pooled.with_disease(done, diseased)
+                return prevalence
         why = "No control is diseased" if isinstance(controls, Controls) else "There are no controls"
         raise DataError(
             self.job.notes.in_group(f"{why}, so the prevalence of the disease is unknown. Give --disease-prevalence.")

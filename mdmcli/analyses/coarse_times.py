@@ -10,10 +10,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mdmcli.estimators.chain import Chain
-from mdmcli.estimators.incidence import Cohort
-from mdmcli.estimators.one_sample import OneSample
-from mdmcli.estimators.risk_sets import tie_shortfall, tiedness
+from mdmcli.estimators.curves.chain import Chain
+from mdmcli.estimators.curves.risk_sets import tie_shortfall, tiedness
+from mdmcli.estimators.incomplete.borgan_ramlau_hansen_cohort import Cohort
+from mdmcli.estimators.significance.one_sample import OneSample
 from mdmcli.model.arrays import Floats, divide
 from mdmcli.model.notes import Notes
 from mdmcli.model.tally import Tally

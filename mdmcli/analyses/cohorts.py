@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mdmcli.analyses.job import Job
-from mdmcli.estimators.incidence import Cohort
+from mdmcli.estimators.incomplete.borgan_ramlau_hansen_cohort import Cohort, departures_from_exposure
 from mdmcli.inputs.context import Data
 from mdmcli.inputs.counts.initial import Initial, read_initial
 from mdmcli.inputs.counts.moves import read_moves
@@ -152,10 +152,7 @@ def _of_counts(job: Job, counts: Counts, initial: Floats) -> Followed:
     alive, departures = counts.population / lengths, counts.departures
     if departures is None:
         job.notes.remark("No row counts deaths, so the departures are inferred from the fall in `exposure`.")
-        middles = (counts.edges[:-1] + counts.edges[1:]) / 2
-        known, at = np.append(size, alive), np.append(counts.edges[0], middles)
-        final = known[-1] + (known[-1] - known[-2]) * (counts.edges[-1] - at[-1]) / (at[-1] - at[-2])
-        departures = np.maximum(-np.diff(np.append(np.interp(counts.edges[:-1], at, known), max(final, 0))), 0)
+        departures = departures_from_exposure(counts.edges, alive, size)
     else:
         for interval in np.flatnonzero(departures.cumsum() > size * (1 + 1e-9))[:1]:
             raise DataError(

@@ -12,12 +12,14 @@ from mdmcli.analyses.job import Job
 from mdmcli.analyses.tables import MOST_SECONDS, Limits, Schedule, blanked, refuse_slow, thinned, tidy
 from mdmcli.analyses.thin_ends import trusted_stretch
 from mdmcli.analyses.window import Window
-from mdmcli.estimators import bands, robust
-from mdmcli.estimators.chain import Chain
-from mdmcli.estimators.hazard import cumulative_hazards
-from mdmcli.estimators.probability import state_curves, time_covariances
-from mdmcli.estimators.risk_sets import ENOUGH_AT_RISK, Stretch
-from mdmcli.estimators.tails import supremum_quantile
+from mdmcli.estimators.confidence.bands import band_over
+from mdmcli.estimators.confidence.limits import Interval
+from mdmcli.estimators.curves import jackknife
+from mdmcli.estimators.curves.aalen_johansen import state_curves
+from mdmcli.estimators.curves.chain import Chain
+from mdmcli.estimators.curves.nelson_aalen import cumulative_hazards
+from mdmcli.estimators.curves.risk_sets import ENOUGH_AT_RISK, Stretch
+from mdmcli.estimators.estimates import Estimates
 from mdmcli.model.arrays import Bools, Floats, Ints, divide
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.times import distinct, just_after, just_before
@@ -63,7 +65,11 @@ class Curves:
             if self.quantity == "time-in-state" and window.end is not None:
                 times = distinct(np.append(times, window.end))
             if self.variance == "robust":
-                refuse_slow(robust.seconds_for(chain, len(times), self.quantity == "hazard"), "Robust variances", times)
+                refuse_slow(
+                    jackknife.seconds_for(chain, len(times), of_hazards=self.quantity == "hazard"),
+                    "Robust variances",
+                    times,
+                )
             if self.constant and (chain.only_source is None or self.quantity != "probability"):
                 refuse_slow(
                     2e-6 * len(times) * chain.space.n_states * chain.space.n_transitions, "Constant intensities", times
@@ -96,12 +102,12 @@ class Curves:
 
     def _states(self, chain: Chain, times: Floats, within: Floats, outside: Bools) -> pl.DataFrame:
         area = self.quantity == "time-in-state"
-        estimate, se = state_curves(chain, within, self.variance, area)
+        estimate, se = state_curves(chain, within, self.variance, time_in_state=area)
         se, more = self.window.if_replicated(chain, se), {}
         if self.constant:
-            from mdmcli.estimators.constant import constant_curves
+            from mdmcli.estimators.curves.constant_intensities import constant_curves
 
-            estimate, parametric = constant_curves(chain, within, area)
+            estimate, parametric = constant_curves(chain, within, time_in_state=area)
             more["efficiency"], se = divide(parametric**2, se**2, np.nan), parametric
             if np.isnan(more["efficiency"][:, self._shown(chain)]).any():
                 self.job.notes.remark("The efficiency is blank where the nonparametric estimate has no variance.")
@@ -159,11 +165,11 @@ class Curves:
     def _against_crude(self, chain: Chain, times: Floats, estimate: Floats, area: bool) -> dict[str, Floats]:
         whole = Chain(chain.tally, chain.start)
         if self.constant:
-            from mdmcli.estimators.constant import constant_curves
+            from mdmcli.estimators.curves.constant_intensities import constant_curves
 
-            crude = constant_curves(whole, times, area)[0]
+            crude = constant_curves(whole, times, time_in_state=area)[0]
         else:
-            crude = state_curves(whole, times, None, area)[0]
+            crude = state_curves(whole, times, None, time_in_state=area)[0]
         reach, reason = self.window.reach(whole, times)
         if (late := times > just_after(reach)).any():
             self.job.notes.warn(f"`crude` is blank after {reason}, {reach:.6g}.", "blanks")
@@ -172,13 +178,13 @@ class Curves:
             return {"crude": crude}
         se = np.full(crude.shape, np.nan)
         if self.constant or (
-            self.schedule.given is None and robust.seconds_for(chain, 2 * len(times)) > MOST_SECONDS / 10
+            self.schedule.given is None and jackknife.seconds_for(chain, 2 * len(times)) > MOST_SECONDS / 10
         ):
             self.job.notes.remark(
                 "gained_se is given for the nonparametric method, and in a large file only with --at."
             )
         elif not self.for_plot:
-            se = np.sqrt(robust.state_variances(chain, times, True, whole))
+            se = np.sqrt(jackknife.state_variances(chain, times, time_in_state=True, less=whole))
         return {
             "crude": crude,
             "gained": estimate - crude,
@@ -209,7 +215,16 @@ class Curves:
         for states, columns in parts:
             name = "The band" if len(parts) == 1 else f"The band for moves from {quoted(space.states[states[0]])}"
             stretch = self._band_stretch(chain, states, name)
-            low, high = self._band_within(chain, values, stretch, df)
+            low, high = band_over(
+                stretch,
+                chain,
+                Estimates(values["estimate"], values["se"]),
+                Interval(values["lower"], values["upper"]),
+                of_hazards=self.quantity == "hazard",
+                variance=self.variance,
+                level=self.limits.level,
+                df=df,
+            )
             inside = (times >= just_before(stretch.start)) & (times <= just_after(stretch.end))
             cells = inside[:, None] & columns
             lower[cells], upper[cells] = low[cells], high[cells]
@@ -240,27 +255,3 @@ class Curves:
                 "the ends of bands",
             )
         return stretch
-
-    def _band_within(
-        self, chain: Chain, values: dict[str, Floats], stretch: Stretch, df: float
-    ) -> tuple[Floats, Floats]:
-        estimate, shares = values["estimate"], self.quantity != "hazard"
-        if not shares and self.variance != "robust":
-            half = (
-                supremum_quantile(self.limits.level)
-                * cumulative_hazards(chain, np.array([stretch.end]), self.variance)[1]
-            )
-            return np.maximum(estimate - half, 0), estimate + half
-        events = self.window.event_times(chain)
-        events = events[(events >= just_before(stretch.start)) & (events <= just_after(stretch.end))]
-        if not len(events):
-            return values["lower"], values["upper"]
-        grid = bands.grid_of(len(events))
-        covariances = (
-            time_covariances(chain, events[grid], self.variance)
-            if shares
-            else robust.hazard_covariances(chain, events[grid])
-        )
-        critical, floor = np.array([bands.critical_value(one, grid, self.limits.level, df) for one in covariances]).T
-        low, high = bands.band(estimate, values["se"], critical, floor, shares)
-        return np.minimum(values["lower"], low), np.maximum(values["upper"], high)  # never inside the limits

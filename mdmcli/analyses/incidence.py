@@ -11,8 +11,8 @@ from mdmcli.analyses.coarse_times import note_coarse_cohort
 from mdmcli.analyses.cohorts import Followed, read_cohorts
 from mdmcli.analyses.job import Common, Job, SpecLike
 from mdmcli.analyses.tables import Limits, Schedule, blanked, block_diagonal, thinned, tidy
-from mdmcli.estimators import incidence as method
-from mdmcli.estimators.incidence import Cohort
+from mdmcli.estimators.incomplete import borgan_ramlau_hansen as method
+from mdmcli.estimators.incomplete.borgan_ramlau_hansen_cohort import Cohort
 from mdmcli.inputs.context import Data
 from mdmcli.inputs.counts.initial import Initial
 from mdmcli.model.arrays import Floats, divide
@@ -92,7 +92,7 @@ class _Maker:
     def _note_negative(self, cohort: Cohort, until: int) -> None:
         note_coarse_cohort(self.job.notes, cohort, until)
         moves = cohort.moves
-        empty = (cohort.held <= 0) & (moves.row < until)
+        empty = (cohort.share_at_risk <= 0) & (moves.row < until)
         below = np.argwhere(cohort.prevalence[: until + 1] < 0)[:1].tolist()
         for step, state in below or [
             (row + 1, self.space.sources[kind]) for row, kind in zip(moves.row[empty][:1], moves.transition[empty])
@@ -121,23 +121,13 @@ class _Maker:
             self.covariances += [method.hazard_covariance(cohort, done, kinds)] if self.covariance else []
             return tidy({"time": times}, space.pairs(kinds), blanked(values, outside))
         if self.quantity == "prevalence":
-            estimate, kinds, columns, what = (
-                cohort.prevalence[done][:, self.living],
-                kinds[:0],
-                self.living,
-                {"state": space.names(self.living)},
-            )
+            what = {"state": space.names(self.living)}
+            self.covariances += [method.prevalence_covariance(cohort, done, self.living)] if self.covariance else []
+            estimate, se = method.prevalences(cohort, done, self.living)
         else:
-            estimate, columns, what = (
-                cohort.sums(cohort.jumps, done)[:, kinds],
-                space.n_states + np.arange(len(kinds)),
-                space.pairs(kinds),
-            )
-        if self.covariance:
-            self.covariances.append(
-                method.share_covariance(cohort, done, kinds)[:, columns][..., columns].reshape(estimate.size, -1)
-            )
-        se = np.sqrt(method.share_variances(cohort, done, kinds)[:, columns])
+            what = space.pairs(kinds)
+            self.covariances += [method.incidence_covariance(cohort, done, kinds)] if self.covariance else []
+            estimate, se = method.cumulative_incidence(cohort, done, kinds)
         return tidy({"time": times}, what, blanked(self.limits.columns(estimate, se), outside))
 
     def _edges(self, followed: Followed) -> Floats:
@@ -179,8 +169,8 @@ class _Maker:
         }
         values["upper"] = self.limits.upper_for_none(rates.count, rates.exposure, values["upper"])
         values |= {
-            "se_complete": np.sqrt(rates.complete),
-            "efficiency": divide(rates.complete, variance, 1.0) + 0 * variance,
+            "se_complete": np.sqrt(rates.complete_variance),
+            "efficiency": divide(rates.complete_variance, variance, 1.0) + 0 * variance,
         }
         self.covariances += [rates.covariance(kinds)] if self.covariance else []
         values = {name: array[:, kinds] for name, array in values.items()}

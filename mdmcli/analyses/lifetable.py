@@ -10,8 +10,7 @@ import polars as pl
 from mdmcli.analyses.job import Common, Job, Names, SpecLike, as_names
 from mdmcli.analyses.settings import covered, kept_transitions, starting_shares
 from mdmcli.analyses.tables import Limits, Schedule, tidy
-from mdmcli.estimators.lifetable import Endless, LifeTable
-from mdmcli.estimators.tails import normal_quantile
+from mdmcli.estimators.life_table import Endless, LifeTable, classic_columns, variance_hidden_by, widening
 from mdmcli.inputs.context import Data
 from mdmcli.inputs.counts.initial import Initial
 from mdmcli.inputs.counts.reader import read_counts
@@ -24,7 +23,6 @@ from mdmcli.model.result import Chart, Result
 from mdmcli.model.times import Times, check_window, count_until, distinct
 from mdmcli.model.words import counted, number, quoted
 
-RADIX = 100_000
 TOTAL = "(total)"
 _WIDER, _MUCH_WIDER = 1.1, 2.0
 """If allowing for empty cells would widen some limits by these factors, that draws a remark, or a warning."""
@@ -184,18 +182,15 @@ class _Maker:
         empty = (counts.count == 0) & (counts.exposure > 0) & self.kept
         if not empty.any():
             return
-        level = self.limits.level
-        upper = divide(-np.log((1 - level) / 2), counts.exposure)
-        hidden = np.where(empty, (upper / normal_quantile(level)) ** 2, 0)
+        hidden = variance_hidden_by(empty, counts.exposure, self.limits.level)
         table = LifeTable(self.space, cuts, counts.interval_at(cuts[:-1]), counts.rate * self.kept, hidden, shares)
         unseen_se = (table.expectancies(self.living) if self.expectancy else table.probabilities())[1][rows]
         last = rows.max()
-        widening = divide(np.hypot(se[rows], unseen_se), se[rows], np.inf)
-        widening[~(unseen_se > 1e-9)] = 1
+        factors = widening(se[rows], unseen_se)
         if not self.expectancy:  # early in a table, a cause that has not struck yet is no surprise
-            widening[rows < last] = np.minimum(widening[rows < last], _MUCH_WIDER)
-        at, state = np.unravel_index(widening.argmax(), widening.shape)
-        factor = widening[at, state]
+            factors[rows < last] = np.minimum(factors[rows < last], _MUCH_WIDER)
+        at, state = np.unravel_index(factors.argmax(), factors.shape)
+        factor = factors[at, state]
         if factor <= _WIDER:
             return
         interval, kind = np.argwhere(empty)[0]
@@ -227,7 +222,7 @@ class _Maker:
         except Endless as failure:
             raise DataError(
                 f"{counts.locate(len(counts) - 1)}: in the open interval nobody in "
-                f"{quoted(self.space.states[failure.args[0]])} ever dies, so the expectancy has no end.\n"
+                f"{quoted(self.space.states[failure.state])} ever dies, so the expectancy has no end.\n"
                 "Join the last intervals so that the open one has deaths, or stop the table with --end."
             ) from None
 
@@ -238,10 +233,10 @@ class _Maker:
         if np.isnan(estimate).any():
             notes.warn("An expectancy is blank where nobody is left alive.", "blanks")
         if counts.exposure is not None:
-            seen = np.array([sum_by(space.sources, row, space.n_states) > 0 for row in counts.exposure])[table.parent]
-            for piece, state in np.argwhere(~seen & space.transient & (table.held[: len(seen)] > 1e-6))[:1]:
+            seen = np.array([sum_by(space.sources, row, space.n_states) > 0 for row in counts.exposure])[table.interval]
+            for piece, state in np.argwhere(~seen & space.transient & (table.shares[: len(seen)] > 1e-6))[:1]:
                 notes.warn(
-                    f"In {counts.span(table.parent[piece])} there is no exposure in {quoted(space.states[state])}, "
+                    f"In {counts.span(table.interval[piece])} there is no exposure in {quoted(space.states[state])}, "
                     "which "
                     "the table holds people in: its rates are taken as 0. Use wider intervals.",
                     "exposures",
@@ -249,10 +244,12 @@ class _Maker:
 
     def _classic(self, table: LifeTable, cuts: Floats, edges: Floats) -> dict[str, Floats]:
         """For one living state, from each cut to the end of its interval."""
-        state, cuts = int(self.living.argmax()), cuts[: len(table.held)]
-        width = edges[np.minimum(count_until(edges, cuts), len(edges) - 1)] - cuts
-        rate = -table.generators[np.minimum(np.arange(len(cuts)), len(table.parent) - 1), state, state]
-        alive, risk = RADIX * table.held[:, state], -np.expm1(-rate * np.where(rate > 0, width, 0))
-        years = np.where(rate > 0, divide(alive * risk, rate), alive * np.where(np.isinf(width), 0, width))
-        columns = {"m": rate, "q": risk, "l": alive, "d": alive * risk, "L": years}
+        classic = classic_columns(table, int(self.living.argmax()), edges)
+        columns = {
+            "m": classic.rate,
+            "q": classic.risk,
+            "l": classic.survivors,
+            "d": classic.deaths,
+            "L": classic.person_time,
+        }
         return {name: column[:, None] for name, column in columns.items()}

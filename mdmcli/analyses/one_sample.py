@@ -15,11 +15,11 @@ from mdmcli.analyses.tables import Limits, thinned, tidy
 from mdmcli.analyses.thin_ends import trusted_stretch
 from mdmcli.analyses.verdicts import verdict_row
 from mdmcli.analyses.window import Window
-from mdmcli.estimators.chain import Chain
-from mdmcli.estimators.hazard import cumulative_hazards
-from mdmcli.estimators.limits import poisson_limits
-from mdmcli.estimators.one_sample import OneSample
-from mdmcli.estimators.tails import supremum_quantile
+from mdmcli.estimators.confidence.bands import aalen_band
+from mdmcli.estimators.confidence.limits import poisson_limits
+from mdmcli.estimators.curves.chain import Chain
+from mdmcli.estimators.curves.nelson_aalen import cumulative_hazards
+from mdmcli.estimators.significance.one_sample import OneSample
 from mdmcli.inputs.context import Data
 from mdmcli.inputs.counts.reader import read_counts
 from mdmcli.inputs.episodes.reader import read_episodes
@@ -174,8 +174,8 @@ def one_sample(
         else:
             values["reference"] = np.interp(times, sample.times, null.cumulative(sample, kind, columns))[:, None]
         if null.method == "ks":
-            half = supremum_quantile(null.limits.level) * sample.se
-            values |= {"band_lower": np.maximum(estimate - half, 0), "band_upper": estimate + half}
+            band = aalen_band(estimate, sample.se, null.limits.level)
+            values |= {"band_lower": band.lower, "band_upper": band.upper}
         return tidy({"time": times}, space.pairs(np.array([kind])), values)
 
     def chart() -> Chart:

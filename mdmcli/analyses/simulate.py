@@ -9,21 +9,18 @@ import polars as pl
 
 from mdmcli.analyses.job import Common, Job, SpecLike
 from mdmcli.analyses.settings import covered, starting_shares
-from mdmcli.estimators.simulation import Paths, draw_paths
+from mdmcli.estimators.simulation import Observation, Paths, draw_sample
 from mdmcli.inputs.context import Data
 from mdmcli.inputs.counts.initial import Initial
 from mdmcli.inputs.counts.reader import read_counts
 from mdmcli.inputs.values.cells import MISSING
 from mdmcli.inputs.values.labels import Vocabulary
-from mdmcli.model.arrays import Floats, changes
 from mdmcli.model.counts import Counts
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.result import Result
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.times import check_window
 from mdmcli.model.words import counted, number
-
-_MOST_ROUNDS = 100
 
 
 def simulate(
@@ -62,7 +59,7 @@ def simulate(
         if entry_max is not None and not first < entry_max < last:
             raise UsageError(f"--entry-max must be between the start, {number(first)}, and --end, {number(last)}.")
         shares = starts.matching(data.columns, job.key)
-        paths = _Sampler(counts, shares, first, last, censor_rate, entry_max, step, random).draw(size)
+        paths = draw_sample(counts, shares, Observation(first, last, censor_rate, entry_max, step), size, random)
         drawn += size
         return _episodes(job, paths._replace(person=paths.person + drawn - size + 1))
 
@@ -73,54 +70,6 @@ def simulate(
         )
     job.facts.append(f"{counted(drawn, 'person', 'people')}, {counted(table.height, 'episode')}, seed {seed}.")
     return job.result("simulated episodes", table)
-
-
-class _Sampler:
-    def __init__(
-        self,
-        counts: Counts,
-        shares: Floats,
-        start: float,
-        end: float,
-        censor_rate: float,
-        entry_max: float | None,
-        step: float | None,
-        random: np.random.Generator,
-    ) -> None:
-        self.counts, self.shares, self.start, self.end = counts, shares, start, end
-        self.censor_rate, self.entry_max, self.step, self.random = censor_rate, entry_max, step, random
-
-    def draw(self, size: int) -> Paths:
-        """Those who are absorbed before they would enter are never seen, so draw until enough are."""
-        parts, seen = [], 0
-        for attempt in range(_MOST_ROUNDS):
-            paths = self._once(size if not attempt else max(size // 2, 1000))
-            person = np.cumsum(changes(paths.person)) - 1 + seen
-            parts.append([column[: np.searchsorted(person, size)] for column in paths._replace(person=person)])
-            if len(person) and (seen := int(person[-1]) + 1) >= size:
-                return Paths(*(np.concatenate(column) for column in zip(*parts)))
-        raise DataError("Hardly anyone lives to be observed. Lower --entry-max, or check --initial and the rates.")
-
-    def _once(self, size: int) -> Paths:
-        random, start = self.random, self.start
-        entry = np.full(size, start)
-        if self.entry_max is not None:
-            entry = self._on_grid(random.uniform(start, self.entry_max, size), np.floor)
-        ends = np.full(size, self.end)
-        if self.censor_rate:
-            ends = np.minimum(
-                self._on_grid(entry + random.standard_exponential(size) / self.censor_rate, np.ceil), ends
-            )
-        paths = draw_paths(
-            self.counts, random.choice(len(self.shares), size, p=self.shares), start, entry, ends, random
-        )
-        entry, exit = (np.minimum(self._on_grid(times, np.ceil), self.end) for times in (paths.entry, paths.exit))
-        return paths._replace(entry=entry, exit=exit)
-
-    def _on_grid(self, times: Floats, rounding: np.ufunc) -> Floats:
-        if self.step is None:
-            return times
-        return (self.start + rounding(((times - self.start) / self.step).round(9)) * self.step).round(12)
 
 
 def _episodes(job: Job, paths: Paths) -> pl.DataFrame:

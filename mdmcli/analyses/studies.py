@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mdmcli.analyses.job import Job
-from mdmcli.analyses.tied_onsets import SHARE_CHANGED, onset_transitions
 from mdmcli.analyses.window import Window
-from mdmcli.estimators.case_control import Controls, Known, Study
+from mdmcli.estimators.incomplete.borgan_gill import Study
+from mdmcli.estimators.incomplete.borgan_gill_controls import Controls, KnownShares
+from mdmcli.estimators.incomplete.borgan_gill_ties import SHARE_CHANGED, onset_transitions
 from mdmcli.inputs.context import Data
 from mdmcli.inputs.counts.prevalence import read_prevalences
 from mdmcli.inputs.episodes.reader import read_episodes
@@ -157,9 +158,9 @@ class Studies:
                     "Some controls change level at the very time of an onset, and count half in each level. "
                     "To see how much that matters, try --ties before and --ties after."
                 )
-            population: Known = sample
+            population: Controls | KnownShares = sample
         else:
-            population = Known(self._known(key, layer), times)
+            population = KnownShares(self._known(key, layer), times)
         study = Study(self.space, self.kinds, times, onsets, self.size or cases.people, population)
         self._check_weights(study, cases, kind, label(self.layers, layer))
         return study

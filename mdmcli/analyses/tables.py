@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.job import Job
-from mdmcli.estimators.limits import limits
-from mdmcli.model.arrays import Bools, Floats, divide
+from mdmcli.estimators.confidence.limits import limits, upper_limit_for_no_events
+from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.choices import LIMITS, choose
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.times import Times, distinct, is_word, just_after, just_before, parse_times, round_times
@@ -55,7 +55,7 @@ class Limits:
 
     def upper_for_none(self, count: Floats, exposure: Floats, upper: Floats) -> Floats:
         """A rate with no moves has no standard error to go by, and gets the exact Poisson limit."""
-        return np.where(count > 0, upper, divide(-np.log((1 - self.level) / 2), exposure, np.nan))
+        return np.where(count > 0, upper, upper_limit_for_no_events(exposure, self.level))
 
     def __str__(self) -> str:
         return f"{number(100 * self.level)}% {self.scale} limits"

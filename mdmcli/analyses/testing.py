@@ -16,8 +16,10 @@ from mdmcli.analyses.job import Common, Job, Names, SpecLike, as_names
 from mdmcli.analyses.tables import Limits, Schedule
 from mdmcli.analyses.verdicts import counts_table, verdict_row, verdict_sections
 from mdmcli.analyses.window import Window
-from mdmcli.estimators.rank_tests import Sample, emptied_early, end_to_end, gray, log_rank
-from mdmcli.estimators.scores import Scores
+from mdmcli.estimators.significance.gray import gray
+from mdmcli.estimators.significance.logrank import Weights, emptied_early, log_rank
+from mdmcli.estimators.significance.samples import Sample, end_to_end
+from mdmcli.estimators.significance.scores import Scores
 from mdmcli.inputs.context import Data
 from mdmcli.inputs.episodes.reader import read_episodes
 from mdmcli.inputs.values.cells import as_number
@@ -111,18 +113,18 @@ def test(
 test.__test__ = False  # type: ignore[attr-defined]  # so that pytest does not collect it where a user imports it
 
 
-def _scheme(weights: str) -> tuple[list[str | float], str]:
+def _scheme(weights: str) -> tuple[Weights, str]:
     if weights in _WEIGHTS:
-        return [weights], _WEIGHTS[weights]
+        return Weights(weights), _WEIGHTS[weights]
     if found := re.fullmatch(r"fh:(\d+\.?\d*|\.\d+), ?(\d+\.?\d*|\.\d+)", weights):
-        return ["fh", float(found[1]), float(found[2])], f"Fleming-Harrington {found[1]}, {found[2]}"
+        return Weights("fh", float(found[1]), float(found[2])), f"Fleming-Harrington {found[1]}, {found[2]}"
     raise UsageError(f"--weights cannot be {quoted(weights)}. Choose from: {listed(_WEIGHTS)}, or fh:P,Q as in fh:1,0.")
 
 
 class _Comparison:
     def __init__(self, job: Job, window: Window, method: str, kinds: list[int], weights: str, trend: bool) -> None:
         self.job, self.space, self.window, self.method, self.trend = job, job.space, window, method, trend
-        self.scheme, self.name = ([], "Gray") if method == "gray" else _scheme(weights)
+        self.scheme, self.name = (Weights("logrank"), "Gray") if method == "gray" else _scheme(weights)
         self.kinds: Ints = np.array(kinds or range(job.space.n_transitions))
         if method == "transitions" and (len(kinds) < 2 or len(set(job.space.sources[kinds])) < len(kinds)):
             raise UsageError(
@@ -163,8 +165,7 @@ class _Comparison:
         return verdicts, counts
 
     def _log_rank(self, samples: list[Sample]) -> Scores:
-        uses_survival = self.scheme[0] == "peto" or (self.scheme[0] == "fh" and any(self.scheme[1:]))
-        if uses_survival and len(emptied := emptied_early(samples, self.stratum)):
+        if self.scheme.follow_survival and len(emptied := emptied_early(samples, self.stratum)):
             tally, kind = samples[0]
             time = number(tally.episodes.times[emptied].max())
             self.job.notes.warn(
@@ -178,7 +179,7 @@ class _Comparison:
 
     def _transitions(self, episodes: Episodes) -> tuple[pl.DataFrame, pl.DataFrame]:
         tally, space, kinds = Tally(episodes), self.space, self.kinds
-        scores = self._log_rank([(tally, kind) for kind in kinds])
+        scores = self._log_rank([Sample(tally, kind) for kind in kinds])
         note_coarse_rank_test(self.job.notes, tally, kinds, across_states=True)
         hypothesis = f"the intensities {listed(map(space.label, kinds))} are equal ({self.name})"
         return (
@@ -212,7 +213,7 @@ class _Comparison:
                 note_coarse_gray(self.job.notes, pooled, kind)
                 scores = gray(list(tallies.values()), kind, self.stratum)
             else:
-                scores = self._log_rank([(tally, kind) for tally in tallies.values()])
+                scores = self._log_rank([Sample(tally, kind) for tally in tallies.values()])
             verdict = scores.trend(self._scores(names)) if self.trend else scores.test()
             reason = f"{space.label(kind)} never occurs" + (
                 " while two groups are at risk" if scores.observed.any() else ""

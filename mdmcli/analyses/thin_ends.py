@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from mdmcli.analyses.window import Window
-from mdmcli.estimators.chain import Chain
-from mdmcli.estimators.risk_sets import Stretch, head_count, well_observed
+from mdmcli.estimators.curves.chain import Chain
+from mdmcli.estimators.curves.risk_sets import Stretch, head_count, well_observed
 from mdmcli.model.arrays import Bools, Ints
 from mdmcli.model.times import count_before
 from mdmcli.model.words import number

@@ -10,7 +10,7 @@ import polars as pl
 
 from mdmcli.analyses.job import Job
 from mdmcli.analyses.tables import tidy
-from mdmcli.estimators.scores import Verdict
+from mdmcli.estimators.significance.scores import Verdict
 from mdmcli.model.arrays import Floats, Ints
 from mdmcli.model.space import StateSpace
 

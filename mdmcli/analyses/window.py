@@ -9,21 +9,19 @@ import polars as pl
 
 from mdmcli.analyses.job import Job
 from mdmcli.analyses.tables import tidy
-from mdmcli.estimators.chain import Chain, Start
-from mdmcli.estimators.probability import state_curves
-from mdmcli.model.arrays import Bools, Floats, changes, sum_by
+from mdmcli.estimators.curves.aalen_johansen import state_curves
+from mdmcli.estimators.curves.chain import Chain, Start
+from mdmcli.estimators.curves.thin_spots import few_starters, thin_spots
+from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import UsageError
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.tally import Tally
-from mdmcli.model.times import check_window, count_before, just_before
+from mdmcli.model.times import check_window, just_before
 from mdmcli.model.words import counted, number, quoted
 
-_NOTABLE = 1e-3
-"""A smaller probability is not worth a note."""
 _MANY_CLUSTERS = 30
 _FEW_CLUSTERS = 10
-_ENOUGH_STARTERS = 30
 
 
 class Window:
@@ -80,14 +78,12 @@ class Window:
         if state is not None or not present.any():
             return Chain(
                 tally,
-                Start(time, tally.row_of(tick), np.eye(space.n_states)[space.initial if state is None else state]),
+                Start.in_state(tally, time, tick, space.initial if state is None else state),
                 kept,
             )
         if needs_states:
             self._note_few_starters(episodes, present, int(episodes.entry.min()) if self.start is None else tick)
-        mass = episodes.mass
-        held = sum_by(episodes.source[present], None if mass is None else mass[present], space.n_states)
-        return Chain(tally, Start(time, tally.row_of(tick), held / held.sum(), present, held.sum()), kept)
+        return Chain(tally, Start.as_observed(tally, time, tick, present), kept)
 
     def by_chain(
         self,
@@ -105,9 +101,7 @@ class Window:
         return self.job.table(episodes.groups.columns, episodes.split(), of_group)
 
     def event_times(self, chain: Chain) -> Floats:
-        rows = chain.moves.row if self.end is None else chain.moves.within(0, int(chain.tally.row_at(self.end))).row
-        times = chain.tally.times[rows]
-        return times[changes(times)]
+        return chain.event_times(self.end)
 
     def reach(self, chain: Chain, times: Floats) -> tuple[float, str]:
         """The last time that has an estimate, and why."""
@@ -146,74 +140,37 @@ class Window:
 
     def _note_few_starters(self, episodes: Episodes, present: Bools, tick: int) -> None:
         """The shares of a few early entrants would be carried through the whole curve."""
-        joins = episodes.first & (episodes.entry > tick) & (episodes.entry < episodes.tick(self.last(episodes)))
-        count = episodes.frequency
-        starters, entrants = count[present].sum(), count[present | joins].sum()
-        if starters >= _ENOUGH_STARTERS or starters >= entrants / 2:
+        few = few_starters(episodes, present, tick, self.last(episodes))
+        if few is None:
             return
-        if len(np.unique(episodes.source[present | joins])) < 2:
-            return
-        ticks = len(episodes.times)
-        observed = np.cumsum(sum_by(episodes.entry, count, ticks) - sum_by(episodes.exit, count, ticks))
-        observed[: tick + 1] = 0
-        later = int(np.argmax(observed >= min(_ENOUGH_STARTERS, entrants / 2, observed.max())))
-        later = episodes.tick(episodes.times[later])
         self.job.notes.warn(
-            f"People enter in several states, but the starting shares come from only {number(starters)} "
-            f"of the {entrants:,.12g} entrants: those observed at {number(episodes.times[tick])}. "
+            f"People enter in several states, but the starting shares come from only {number(few.starters)} "
+            f"of the {few.entrants:,.12g} entrants: those observed at {number(few.start)}. "
             "Every probability rests on those shares, and its limits are too narrow. "
-            f"Give --start {number(episodes.times[later])}, when {observed[later]:,.12g} are observed, "
+            f"Give --start {number(few.better_start)}, when {few.observed_then:,.12g} are observed, "
             "or --from-state.",
             "starting shares",
         )
 
     def note_thin_spots(self, chain: Chain, until: float) -> None:
         """Probability that waits in a state with nobody at risk, or that a few early people take away."""
-        tally, episodes, first = chain.tally, chain.tally.episodes, chain.start.row
-        last = min(int(count_before(tally.times, until)), len(tally.times) - 1)
-        last = max(last, int(tally.row_at(until)))
-        late = episodes.opens & (tally.entry > first)
-        arrival = np.zeros(self.space.n_states, int)
-        np.maximum.at(arrival, episodes.source[late], tally.entry[late])
-        spots = []
-        for state in np.flatnonzero(chain.transient):
-            empty = tally.at_risk[state, first + 1 : last + 1] == 0
-            if empty.any():  # each stretch's first and last row
-                opens, closes = (
-                    np.flatnonzero(empty & edge) + first + 1 for edge in (changes(empty), np.roll(changes(empty), -1))
-                )
-                spots += [(state, low, high) for low, high in zip(opens[:50].tolist(), closes.tolist())]
-        moves = chain.moves.within(first, min(last, int(arrival.max())))
-        source = self.space.sources[moves.transition]
-        emptied = np.flatnonzero((tally.leaving(moves) == tally.risk_of(moves)) & (moves.row <= arrival[source]))[:50]
-        if not spots and not len(emptied):
-            return
-        rows = np.unique([*(high for _, _, high in spots), *moves.row[emptied]])
-        earlier = count_before(tally.times, tally.times[rows]) - 1  # not row − 1: a time may have several rows
-        before = state_curves(chain, tally.times[np.maximum(earlier, 0)], None)[0]
-        held = dict(zip(rows.tolist(), np.where(earlier[:, None] <= first, chain.start.shares, before)))
-        told = set()
-        for row, state, size in zip(moves.row[emptied], source[emptied], tally.risk_of(moves)[emptied]):
-            if held[row][state] > 10 * _NOTABLE and state not in told:
-                told.add(state)
-                self.job.notes.warn(
-                    f"At {number(tally.times[row])} a risk set of only {number(size)} empties "
-                    f"{quoted(self.space.states[state])}, "
-                    "before later entrants arrive. Choose a later --start.",
-                    "small risk sets",
-                )
-        for state, low, high in spots:
-            begin, end = max(tally.times[low - 1], chain.start.time), tally.times[high]
-            if held[high][state] > _NOTABLE and min(end, until) > begin and state not in told:
-                told.add(state)
-                serious = high <= arrival[state] or not tally.at_risk[state, first + 1 : low].any()
-                (self.job.notes.warn if serious else self.job.notes.remark)(
-                    f"From {begin:.6g} to {end:.6g} nobody is at risk in {quoted(self.space.states[state])}, "
-                    "which by then holds "
-                    f"probability {held[high][state]:.3g}: the curves take it that none leaves. "
-                    "Choose a later --start or an earlier --end.",
-                    "empty risk sets",
-                )
+        spots = thin_spots(chain, until)
+        for emptied in spots.emptied:
+            self.job.notes.warn(
+                f"At {number(emptied.time)} a risk set of only {number(emptied.at_risk)} empties "
+                f"{quoted(self.space.states[emptied.state])}, "
+                "before later entrants arrive. Choose a later --start.",
+                "small risk sets",
+            )
+        for empty in spots.empty:
+            (self.job.notes.warn if empty.serious else self.job.notes.remark)(
+                f"From {empty.start:.6g} to {empty.end:.6g} nobody is at risk in "
+                f"{quoted(self.space.states[empty.state])}, "
+                "which by then holds "
+                f"probability {empty.probability:.3g}: the curves take it that none leaves. "
+                "Choose a later --start or an earlier --end.",
+                "empty risk sets",
+            )
 
     def numbers_at_risk(self, episodes: Episodes) -> Callable[[Floats], pl.DataFrame]:
         """For the row under a plot."""

@@ -1,1 +1,24 @@
-"""One module a method: arrays in, arrays out. The formulas are in docs/methods.md."""
+"""The statistics: arrays in, named arrays out. docs/methods.md has the notation.
+
+paper                            what                               module
+-------------------------------  ---------------------------------  -------------------------------
+Aalen (1973), sections 7 and 8   tests against a known intensity    significance/one_sample
+Aalen (1973), section 8          the band of a cumulative hazard    confidence/bands
+Aalen (1978), (2.2)              cumulative hazards                 curves/nelson_aalen
+Aalen (1978), (2.1), (2.4), §5   competing risks, partial chains    curves/competing_risks
+Aalen (1978), section 6          constant intensities               curves/constant_intensities
+Aalen and Johansen (1978)        probabilities in any state space   curves/aalen_johansen
+Borgan and Gill (1982)           cases and controls                 incomplete/borgan_gill
+Borgan and Ramlau-Hansen (1985)  only the total at risk is known    incomplete/borgan_ramlau_hansen
+Brookmeyer and Crowley (1982)    quantiles and their limits         curves/quantiles
+Gill (1985)                      moves without exposures            incomplete/gill
+Gray (1988)                      equal cumulative incidence         significance/gray
+Jaeckel (1972)                   robust variances                   curves/jackknife
+Mantel (1966)                    log-rank tests                     significance/logrank
+Mantel and Haenszel (1959)       rate ratios                        incomplete/mantel_haenszel
+
+The classic methods are in curves/occurrence_exposure, life_table, confidence/limits and simulation.
+numerics/ has the linear algebra and the tails of distributions, and no statistics of its own.
+
+Vectors are rows. A docstring gives an array's shape by naming its axes, as in (times, states).
+"""

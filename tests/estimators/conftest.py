@@ -1,6 +1,6 @@
 import pytest
 
-from mdmcli.estimators import scan
+from mdmcli.estimators.numerics import scan
 
 
 @pytest.fixture

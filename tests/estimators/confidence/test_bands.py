@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import mdmcli
-from mdmcli.estimators import bands
+from mdmcli.estimators.confidence import bands
 from tests import literal
 from tests.helpers import ILLNESS, RISKS, SURVIVAL, Z_95, close, frame, histories, values
 
@@ -90,7 +90,7 @@ def test_the_multipliers_give_the_law_of_a_brownian_motion():
     """The band is drawn on a grid of 101 times, and must hold between them too."""
     grid = bands.grid_of(10**6)
     times = (grid + 1) / 10**6
-    critical, median = bands.critical_value(np.minimum.outer(times, times), grid, 0.9)
+    critical, median = bands.band_width(np.minimum.outer(times, times), grid, 0.9)
     steps = np.random.default_rng(0).standard_normal((2000, 2000)) / np.sqrt(2000)
     edge = critical * np.sqrt(np.arange(1, 2001) / 2000 + median)
     covered = np.all(np.abs(steps.cumsum(axis=1)) <= edge, axis=1)
@@ -101,7 +101,7 @@ def test_the_multipliers_give_the_law_of_a_brownian_motion():
 def test_a_band_for_one_binomial_share_is_wilsons_interval():
     """For 2 of 10."""
     share, se = np.array([0.2]), np.array([np.sqrt(0.2 * 0.8 / 10)])
-    limits = bands.band(share, se, np.array([Z_95]), floor=np.zeros(1), shares=True)
+    limits = bands.wilson_band(share, se, np.array([Z_95]), np.zeros(1), of_shares=True)
     close(limits, [0.05668215, 0.50983753], 1e-6)
 
 

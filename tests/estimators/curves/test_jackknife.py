@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pytest
 
 import mdmcli
-from mdmcli.estimators import robust
+from mdmcli.estimators.curves import jackknife
 from tests import literal
 from tests.helpers import ILLNESS, close, histories, values
 
@@ -80,14 +80,14 @@ def test_the_time_gained_has_the_error_of_the_difference():
 def test_working_in_small_blocks_changes_nothing(monkeypatch):
     data = histories(5, ties=False)
     whole = mdmcli.estimate(data, ILLNESS, variance="robust")
-    monkeypatch.setattr(robust, "_BLOCK_FLOATS", 1)
+    monkeypatch.setattr(jackknife, "_BLOCK_FLOATS", 1)
     close(values(mdmcli.estimate(data, ILLNESS, variance="robust"), "se"), values(whole, "se"))
 
 
 class TestWorkThatWouldTakeTenMinutes:
     @pytest.fixture(autouse=True)
     def slow_forecast(self, monkeypatch):
-        monkeypatch.setattr(robust, "seconds_for", lambda *_, **__: 600)
+        monkeypatch.setattr(jackknife, "seconds_for", lambda *_, **__: 600)
 
     def test_every_event_time_is_refused_with_the_forecast(self):
         with pytest.raises(mdmcli.DataError, match=r"about 10 minutes\.\nChoose the times.*--at"):

@@ -6,7 +6,7 @@ import pytest
 from scipy.linalg import expm
 
 import mdmcli
-from mdmcli.estimators import aggregate
+from mdmcli.estimators.incomplete import gill
 from tests.helpers import ILLNESS, SURVIVAL, close, config, frame, repeated, sample, values
 
 # Table 2, in ten-thousandths, without the row of the dead. docs/methods.md lists its misprints.
@@ -119,7 +119,7 @@ def test_each_interval_starts_with_the_final_counts_of_the_last():
 
 
 def test_an_unconverged_answer_is_never_given(monkeypatch):
-    monkeypatch.setattr(aggregate, "_MOST_ITERATIONS", 1)
+    monkeypatch.setattr(gill, "_MOST_ITERATIONS", 1)
     with pytest.raises(mdmcli.DataError, match="no solution was found"):
         us_women()
 

@@ -3,7 +3,7 @@
 import pytest
 from scipy.stats import chi2
 
-from mdmcli.estimators.tails import chi_square_tail, supremum_quantile, supremum_tail
+from mdmcli.estimators.numerics.tails import chi_square_tail, supremum_quantile, supremum_tail
 from tests.helpers import close
 
 

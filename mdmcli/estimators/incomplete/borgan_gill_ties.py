@@ -26,39 +26,43 @@ def onset_transitions(cases: Episodes, onsets: Ints, is_onset: Bools, ties: str)
         return recorded
     person = np.cumsum(cases.first)
     new_time = changes(person, cases.times[cases.exit])
-    if ties == "after":
+    if ties == "after":  # the state before the first of the case's moves at that time
         state = cases.source[last_marked(new_time)[onsets]]
-    else:
+    else:  # the state after the last of them
         run = np.cumsum(new_time)
         state = cases.outcome[np.searchsorted(run, run[onsets], side="right") - 1]
 
-    kinds = recorded.copy()
-    for kind, held in np.unique(np.column_stack([recorded, state]), axis=0).tolist():
-        these = (recorded == kind) & (state == held)
-        kinds[these] = _moved_onset(cases.space, is_onset, kind, held, ties)
-        if (kinds[these] == NO_MOVE).any():
+    transitions = recorded.copy()
+    for transition, level in np.unique(np.column_stack([recorded, state]), axis=0).tolist():
+        these = (recorded == transition) & (state == level)
+        moved = _moved_onset(cases.space, is_onset, transition, level, ties)
+        if moved == NO_MOVE:
             raise DataError(
                 f"{cases.locate(cases.row[onsets[these]])}: --ties {ties} puts this case in "
-                f"{quoted(cases.space.states[held])} at the onset, but the spec does not have "
+                f"{quoted(cases.space.states[level])} at the onset, but the spec does not have "
                 "exactly one onset that goes with that state.\nUse --ties half, or give each "
                 "level of exposure one transition to a diseased state of its own."
             )
-    return kinds
+        transitions[these] = moved
+    return transitions
 
 
-def _moved_onset(space: StateSpace, is_onset: Bools, kind: int, state: int, ties: str) -> int:
+def _moved_onset(space: StateSpace, is_onset: Bools, recorded: int, state: int, ties: str) -> int:
     """The onset that leaves `state` (after) or enters it (before); NO_MOVE if that is not clear."""
-    own_end, ends = (space.sources, space.targets)
     if ties == "before":
-        own_end, ends = ends, own_end
-    candidates = np.flatnonzero(is_onset & (own_end == state))
-    if state == own_end[kind]:
-        return kind
+        near_end = space.targets
+        far_end = space.sources
+    else:
+        near_end = space.sources
+        far_end = space.targets
+    if state == near_end[recorded]:
+        return recorded
+    candidates = np.flatnonzero(is_onset & (near_end == state))
     if ties == "before" and not len(candidates):  # such as death on the day of the onset
-        return kind
+        return recorded
     if len(candidates) > 1:  # several diseases: keep to the one that the file gives
-        other = ends[candidates]
-        linked = space.transition_of[other, ends[kind]] != NO_MOVE
-        linked |= space.transition_of[ends[kind], other] != NO_MOVE
-        candidates = candidates[linked | (other == ends[kind])]
+        others = far_end[candidates]
+        linked = space.transition_of[others, far_end[recorded]] != NO_MOVE
+        linked |= space.transition_of[far_end[recorded], others] != NO_MOVE
+        candidates = candidates[linked | (others == far_end[recorded])]
     return int(candidates[0]) if len(candidates) == 1 else NO_MOVE

@@ -1,4 +1,4 @@
-"""How far the risk sets can carry a method that rests on the normal law."""
+"""How far the risk sets can carry a method that rests on the normal law, or on continuous time."""
 
 from __future__ import annotations
 
@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.estimators.chain import Chain
+from mdmcli.estimators.curves.chain import Chain
 from mdmcli.model.arrays import Bools, Floats, Ints, divide, sum_by
 from mdmcli.model.tally import Tally
 
 ENOUGH_AT_RISK = 20
+"""With fewer, one event moves a curve by more than 5%."""
 
 
 class Stretch(NamedTuple):
@@ -40,10 +41,11 @@ def well_observed(chain: Chain, at_risk: Floats) -> Stretch:
     so large that a supremum over time is far from that of a Brownian motion.
     """
     first_row = chain.start.row + 1
-    at_risk, times = at_risk[first_row:], chain.tally.times
+    at_risk = at_risk[first_row:]
+    times = chain.tally.times
     largest = float(at_risk.max(initial=0))
     if largest == 0:
-        return Stretch(chain.start.time, chain.start.time, 0, 0)
+        return Stretch(chain.start.time, chain.start.time, needed=0, first_at_risk=0)
     needed = max(min(ENOUGH_AT_RISK, largest / 2), largest / 10)
     rows = first_row + np.flatnonzero(at_risk >= needed)
     # Those at risk at a row have been so since the row before it.
@@ -52,7 +54,7 @@ def well_observed(chain: Chain, at_risk: Floats) -> Stretch:
 
 
 def tie_shortfall(chain: Chain, end: float, *, own_only: bool = False) -> Floats:
-    """(kinds,): by about how much Σ dN/Y would be larger if tied moves had come one by one.
+    """(transitions,): by about how much Σ dN/Y would be larger if tied moves had come one by one.
 
     Of D who leave a state at one time, the average one would have found (D − 1)/2 already gone.
     With `own_only`, D counts only those who make the same transition.
@@ -61,7 +63,8 @@ def tie_shortfall(chain: Chain, end: float, *, own_only: bool = False) -> Floats
     moves = tally.moves.within(chain.start.row, int(tally.row_at(min(end, tally.times[-1]))))
     leaving = moves.count if own_only else tally.leaving(moves)
     tied = leaving > 1
-    moves, gone_before = moves.take(tied), (leaving[tied] - 1) / 2
+    moves = moves.take(tied)
+    gone_before = (leaving[tied] - 1) / 2
     at_risk = tally.risk_of(moves)
     shortfall = moves.count / (at_risk - gone_before) - moves.count / at_risk
     return sum_by(moves.transition, shortfall, chain.space.n_transitions)
@@ -77,14 +80,14 @@ class Tiedness(NamedTuple):
     """The moves that are not their person's first at that time."""
 
 
-def tiedness(tally: Tally, kind: int) -> Tiedness:
+def tiedness(tally: Tally, transition: int) -> Tiedness:
     """Over all the moves that a tally holds."""
-    own = tally.moves.transition == kind
+    own = tally.moves.transition == transition
     others_leaving = np.maximum(tally.leaving(tally.moves)[own] - 1, 0)
     moves = tally.moves.take(own)
     total = float(moves.count.sum())
     share = float(divide(moves.count @ (others_leaving / tally.risk_of(moves)), total))
     episodes = tally.episodes
     no_length = episodes.times[episodes.entry] == episodes.times[episodes.exit]
-    later = no_length & ~episodes.opens & (episodes.transition == kind)
+    later = no_length & ~episodes.opens & (episodes.transition == transition)
     return Tiedness(total, share, float(episodes.frequency[later].sum()))

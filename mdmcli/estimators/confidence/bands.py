@@ -1,0 +1,156 @@
+"""Simultaneous bands: limits that hold a whole curve at once, over a stretch of time.
+
+A cumulative hazard gets the values that the test of Aalen (1973), section 8, does not reject.
+
+Probabilities, and hazards with robust errors, get a multiplier bootstrap (Lin 1997). With normal
+multipliers, a resampled curve is a normal vector with the estimated covariance. So the curves are
+drawn from that covariance on a grid of event times, which costs the same for any size of file.
+
+Both assume that enough are at risk throughout for the normal law: see curves/risk_sets.py.
+"""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from mdmcli.estimators.confidence.limits import Interval
+from mdmcli.estimators.curves import jackknife
+from mdmcli.estimators.curves.aalen_johansen import time_covariances
+from mdmcli.estimators.curves.chain import Chain
+from mdmcli.estimators.curves.nelson_aalen import cumulative_hazards
+from mdmcli.estimators.curves.risk_sets import Stretch
+from mdmcli.estimators.estimates import Estimates
+from mdmcli.estimators.numerics.tails import supremum_quantile
+from mdmcli.model.arrays import Floats, Ints, divide
+from mdmcli.model.times import just_after, just_before
+
+_GRID_POINTS = 101
+_DRAWS = 5_000
+_NORMAL_SEED = 1973
+_CHI_SQUARE_SEED = 1908
+"""The seeds are fixed, so that a file always gives the same band."""
+_OVERSHOOT = 0.5826
+"""Siegmund's constant: a random walk's maximum is so many step deviations below a Brownian one."""
+_ROUNDING = 1e-12
+"""A variance of this share of the largest is 0 but for rounding."""
+
+
+class BandWidth(NamedTuple):
+    """A curve stays within c·√(variance + m) of the truth."""
+
+    critical: float
+    """c"""
+    median_variance: float
+    """m"""
+
+
+def band_over(
+    stretch: Stretch,
+    chain: Chain,
+    curves: Estimates,
+    pointwise: Interval,
+    *,
+    of_hazards: bool,
+    variance: str,
+    level: float,
+    df: float = np.inf,
+) -> Interval:
+    """The band of each of a chain's curves. It holds only at the times within `stretch`.
+
+    Arrays are (times, transitions) for hazards, and (times, states) for probabilities.
+    """
+    if of_hazards and variance != "robust":
+        se_at_end = cumulative_hazards(chain, np.array([stretch.end]), variance).se
+        return aalen_band(curves.estimate, se_at_end, level)
+
+    events = chain.event_times()
+    events = events[(events >= just_before(stretch.start)) & (events <= just_after(stretch.end))]
+    if not len(events):
+        return pointwise
+    grid = grid_of(len(events))
+    if of_hazards:
+        covariances = jackknife.hazard_covariances(chain, events[grid])
+    else:
+        covariances = time_covariances(chain, events[grid], variance)
+    widths = [band_width(covariance, grid, level, df) for covariance in covariances]
+    band = wilson_band(
+        curves.estimate,
+        curves.se,
+        critical=np.array([width.critical for width in widths]),
+        median_variance=np.array([width.median_variance for width in widths]),
+        of_shares=not of_hazards,
+    )
+    # What holds at all times holds at each, so a band is never inside the pointwise limits.
+    return Interval(
+        lower=np.minimum(pointwise.lower, band.lower),
+        upper=np.maximum(pointwise.upper, band.upper),
+    )
+
+
+def aalen_band(hazard: Floats, se_at_end: Floats | float, level: float) -> Interval:
+    """Â(t) ± c·se(end), with c from the law of sup |W|: Aalen (1973), section 8."""
+    half_width = supremum_quantile(level) * se_at_end
+    return Interval(np.maximum(hazard - half_width, 0), hazard + half_width)
+
+
+def grid_of(events: int) -> Ints:
+    """Positions among so many event times, evenly spread from the first to the last."""
+    return np.unique(np.linspace(0, events - 1, _GRID_POINTS).round().astype(np.intp))
+
+
+@cache
+def _normal_draws() -> Floats:
+    return np.random.default_rng(_NORMAL_SEED).standard_normal((_DRAWS, _GRID_POINTS))
+
+
+def band_width(covariance: Floats, grid: Ints, level: float, df: float = np.inf) -> BandWidth:
+    """c and m for one curve, from its (grid, grid) covariance.
+
+    m is the median variance. That is near to equal precision, but not so narrow in the tails, where
+    a few events make the normal law a poor guide. c is the quantile, over the drawn curves, of the
+    largest |error|/√(variance + m). A finite `df` makes the curves follow Student's t, for a
+    covariance from few clusters.
+    """
+    variance = np.maximum(covariance.diagonal(), 0)
+    if not variance.any():
+        return BandWidth(0.0, 0.0)
+    median = float(np.median(variance[variance > _ROUNDING * variance.max()]))
+    values, vectors = np.linalg.eigh(covariance)
+    square_root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+    errors = _normal_draws()[:, : len(grid)] @ square_root
+
+    # The curve also peaks between the points of the grid. A step of the grid with the deviation σ
+    # spans k events with σ/√k each, so the grid misses a further _OVERSHOOT·σ(1 − 1/√k).
+    step_variance = variance[1:] + variance[:-1] - 2 * covariance.diagonal(1)
+    step_deviation = np.sqrt(np.maximum(step_variance, 0))
+    missed = np.append(0, _OVERSHOOT * step_deviation * (1 - np.diff(grid) ** -0.5))
+
+    largest = ((np.abs(errors) + missed) / np.sqrt(variance + median)).max(axis=1)
+    if np.isfinite(df):
+        largest /= np.sqrt(np.random.default_rng(_CHI_SQUARE_SEED).chisquare(df, _DRAWS) / df)
+    return BandWidth(float(np.quantile(largest, level)), median)
+
+
+def wilson_band(
+    estimate: Floats, se: Floats, critical: Floats, median_variance: Floats, *, of_shares: bool
+) -> Interval:
+    """The values x with (x − estimate)² ≤ c²(v(x) + m), as in Wilson's (1927) interval.
+
+    The variance v(x) is taken to go with x(1 − x) for shares, and with x for hazards. Its estimate
+    alone would give too narrow a band just when the curve is too near its bound. With c²v(x) as
+    k·x(1 − x) or k·x, the limits are the roots of a·x² − 2b·x + estimate² − c²m.
+    """
+    if of_shares:
+        k = critical**2 * divide(se**2, estimate * (1 - estimate))
+        a = 1 + k
+        most = 1.0
+    else:
+        k = critical**2 * divide(se**2, estimate)
+        a = np.ones_like(k)
+        most = np.inf
+    b = estimate + k / 2
+    root = np.sqrt(np.maximum(b**2 - a * (estimate**2 - critical**2 * median_variance), 0))
+    return Interval(np.maximum((b - root) / a, 0), np.minimum((b + root) / a, most))

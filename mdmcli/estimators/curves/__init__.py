@@ -1,0 +1,1 @@
+"""Estimates over time from individual histories, with censoring and delayed entry."""

@@ -1,0 +1,76 @@
+"""State probabilities and expected time in state: Aalen and Johansen (1978).
+
+With dA the matrix of dN_hj/Y_h, whose rows add up to 0, each time of a move gives M = I + dA, and
+
+    p(t) = p(t−) M              the probabilities of the states;
+    S(t) = Mᵀ S(t−) M + C       their covariance, where C comes from the error of this M.
+
+aalen_johansen_steps.py builds M and C, and numerics/scan.py multiplies them out.
+
+Where only one state can be left, this is Aalen (1978), (2.1) and (2.4), and competing_risks.py has
+it in the paper's own form. A chain that keeps only some transitions is that paper's *partial
+chain*: the others have dA = 0, and the risk sets stay as they are.
+
+Censoring and delayed entry must be independent of the moves to come. The "greenwood" and "aalen"
+variances also assume a Markov process, which "robust" does not. A partial chain describes a real
+elimination of causes only if they act independently.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mdmcli.estimators.curves import jackknife
+from mdmcli.estimators.curves.aalen_johansen_steps import Steps
+from mdmcli.estimators.curves.chain import Chain
+from mdmcli.estimators.curves.competing_risks import competing_risks
+from mdmcli.estimators.estimates import Estimates, Moments
+from mdmcli.estimators.numerics import scan
+from mdmcli.model.arrays import Floats
+
+
+def state_curves(
+    chain: Chain, times: Floats, variance: str | None, *, time_in_state: bool = False
+) -> Estimates:
+    """(times, states): p at these sorted times, or with `time_in_state` ∫ p dt from the start.
+
+    The `variance` is "greenwood", "aalen" or "robust". None is quicker, and gives errors of 0.
+    """
+    if variance == "robust":
+        estimate = _moments(chain, times, None, time_in_state).estimate
+        variances = jackknife.state_variances(chain, times, time_in_state=time_in_state)
+    else:
+        estimate, variances = _moments(chain, times, variance, time_in_state)
+    se = np.zeros_like(variances) if variance is None else np.sqrt(variances)
+    total = np.maximum(times - chain.start.time, 0)[:, None] if time_in_state else 1.0
+    return _without_rounding(estimate, se, total)
+
+
+def time_covariances(chain: Chain, times: Floats, variance: str) -> Floats:
+    """(states, times, times): how each state's probability covaries over time."""
+    if variance == "robust":
+        return jackknife.state_covariances(chain, times)
+    steps = Steps(chain, times, variance)
+    return np.einsum("sjtj->jst", scan.joint_covariance(steps, steps.done))
+
+
+def _moments(chain: Chain, times: Floats, variance: str | None, time_in_state: bool) -> Moments:
+    if chain.only_source is not None and not time_in_state:
+        return competing_risks(chain, chain.only_source, times, variance)
+    steps = Steps(chain, times, variance, time_in_state=time_in_state)
+    found = scan.moments(steps, steps.done, with_variances=variance is not None)
+    return Moments(found.estimate[:, steps.reported], found.variance[:, steps.reported])
+
+
+def _without_rounding(estimate: Floats, se: Floats, total: Floats | float) -> Estimates:
+    """Uses that the states add up to a known total. `se` is overwritten.
+
+    A state that alone holds anything holds just the total. And no state's error can pass the sum
+    of the others', so it is exactly 0 when theirs are.
+    """
+    alone = (np.count_nonzero(estimate, axis=1) == 1)[:, None] & (estimate > 0)
+    largest = np.arange(len(se)), se.argmax(axis=1)
+    largest_se = se[largest]
+    se[largest] = 0
+    se[largest] = np.minimum(largest_se, se.sum(axis=1))
+    return Estimates(np.where(alone, total, np.minimum(estimate, total)), se)

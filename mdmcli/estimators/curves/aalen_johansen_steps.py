@@ -1,0 +1,150 @@
+"""The matrices M and C of the recursion in aalen_johansen.py, for each time of a move.
+
+For time in state, the vector is x = (p, ∫ p dt), and a step after a wait of Δt has the matrix
+
+    | M   Δt·I |
+    | 0     I  |
+
+so the same recursion carries the integral and its variance.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mdmcli.estimators.curves.chain import Chain
+from mdmcli.estimators.numerics import scan
+from mdmcli.estimators.numerics.covariance import with_zero_row_sums
+from mdmcli.model.arrays import Floats, Ints, changes, divide
+
+
+class StepMoves(NamedTuple):
+    """One item for each transition h→j that occurs at a step, sorted by step and source."""
+
+    step: Ints
+    source: Ints
+    target: Ints
+    at_risk: Floats
+    """Y_h"""
+    moving: Floats
+    """M_hj = dN_hj/Y_h"""
+    staying: Floats
+    """M_hh = 1 − Σ_j dN_hj/Y_h"""
+
+    def within(self, steps: slice) -> StepMoves:
+        """Those of some steps, which are numbered from 0 again."""
+        here = scan.items_in(steps, self.step)
+        return StepMoves(
+            step=self.step[here] - steps.start,
+            source=self.source[here],
+            target=self.target[here],
+            at_risk=self.at_risk[here],
+            moving=self.moving[here],
+            staying=self.staying[here],
+        )
+
+
+class Steps:
+    """A chain up to some sorted times, as a `scan.Recursion`."""
+
+    def __init__(
+        self,
+        chain: Chain,
+        times: Floats,
+        variance: str | None = None,
+        *,
+        time_in_state: bool = False,
+    ) -> None:
+        tally = chain.tally
+        self.n_states = chain.space.n_states
+        self.variance = variance
+        self.time_in_state = time_in_state
+        integrals = self.n_states if time_in_state else 0
+        self.mean = np.pad(chain.start.shares, (0, integrals))
+        self.covariance = np.pad(chain.start.covariance, (0, integrals))
+        self.reported = slice(integrals, None)
+        """The part of x that was asked for."""
+
+        reported_rows = chain.rows_at(times)
+        moves = chain.moves.within(0, int(reported_rows.max(initial=0)))
+        new_row = changes(moves.row)
+        step = np.cumsum(new_row) - 1
+        self.rows: Ints = moves.row[new_row]
+        """(steps,): the row of the tally at each."""
+        self.done: Ints = np.searchsorted(self.rows, reported_rows, side="right")
+        """(times,): the number of steps up to each."""
+        if time_in_state:
+            # Time also passes between the last move and a reported time. So each of those times
+            # becomes a step of its own, in which nobody moves.
+            clock = np.insert(tally.times[self.rows], self.done, times)
+            self.waits = np.diff(np.maximum.accumulate(np.append(chain.start.time, clock)))
+            """(steps,): Δt"""
+            step = step + np.searchsorted(self.done, step, side="right")
+            self.rows = np.insert(self.rows, self.done, reported_rows)
+            self.done = self.done + np.arange(1, len(times) + 1)
+
+        at_risk = tally.risk_of(moves)
+        self.moves = StepMoves(
+            step=step,
+            source=chain.space.sources[moves.transition],
+            target=chain.space.targets[moves.transition],
+            at_risk=at_risk,
+            moving=moves.count / at_risk,
+            staying=(at_risk - tally.leaving(moves)) / at_risk,
+        )
+
+    def matrices(self, steps: slice) -> Floats:
+        """(steps, size, size): M = I + dA."""
+        moves = self.moves.within(steps)
+        matrices = np.tile(np.eye(len(self.mean)), (steps.stop - steps.start, 1, 1))
+        matrices[moves.step, moves.source, moves.target] = moves.moving
+        matrices[moves.step, moves.source, moves.source] = moves.staying
+        if self.time_in_state:
+            states = np.arange(self.n_states)
+            matrices[:, states, states + self.n_states] = self.waits[steps, None]
+        return matrices
+
+    def added_covariances(self, steps: slice, means: Floats) -> Floats:
+        """(steps, size, size): C, given x before each step and after the last.
+
+            greenwood:  C = Σ_h p_h(t−)² (diag M_h − M_hᵀM_h)/Y_h, with M_h a row of M
+            aalen:      C = Σ_hj p_h(t)² (e_j − e_h)ᵀ(e_j − e_h) dN_hj/Y_h²
+
+        The second extends Aalen (1978), section 5, to any state space. The rows of both add up to
+        0, so it is enough to find what is off the diagonal. A move h→j puts −weight·M_hj·M_hh
+        (greenwood) or −weight·M_hj (aalen) at [h, j] and [j, h], where the weight is p_h²/Y_h.
+        """
+        moves = self.moves.within(steps)
+        size = len(self.mean)
+        one_way = np.zeros((steps.stop - steps.start, size, size))
+        cells = moves.step, moves.source, moves.target
+        if self.variance == "greenwood":
+            weight = divide(means[moves.step, moves.source] ** 2, moves.at_risk)
+            one_way[cells] = -weight * moves.moving * moves.staying
+            added = one_way + one_way.swapaxes(1, 2)
+            _subtract_rival_moves(added, moves, weight)
+        else:
+            weight = divide(means[moves.step + 1, moves.source] ** 2, moves.at_risk)
+            one_way[cells] = -weight * moves.moving
+            added = one_way + one_way.swapaxes(1, 2)
+        return with_zero_row_sums(added)
+
+
+def _subtract_rival_moves(added: Floats, moves: StepMoves, weight: Floats) -> None:
+    """Where h is left for both j and k at once, Greenwood's C has −weight·M_hj·M_hk at [j, k].
+
+    That takes a matrix product, which is made only for the steps that have such a tie.
+    """
+    rivals = ~changes(moves.step, moves.source)
+    if not rivals.any():
+        return
+    tied_steps = np.unique(moves.step[rivals])
+    tied = np.isin(moves.step, tied_steps)
+    position = np.searchsorted(tied_steps, moves.step[tied])
+    scaled = np.zeros((len(tied_steps), *added.shape[1:]))
+    scaled[position, moves.source[tied], moves.target[tied]] = (np.sqrt(weight) * moves.moving)[
+        tied
+    ]
+    added[tied_steps] -= scaled.swapaxes(1, 2) @ scaled

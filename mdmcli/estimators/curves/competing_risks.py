@@ -1,0 +1,95 @@
+"""Competing risks, and their partial chain: Aalen (1978), (2.1), (2.4) and section 5.
+
+This is aalen_johansen.py, with its assumptions, where only one state can be left. Cumulative sums
+and products then take the place of matrices.
+
+    paper                                     here
+    A, the causes that act                    chain.kept
+    M(s), or 1/R(s)                           at_risk, or Y
+    dN_i(s) and dN_A(s)                       count and leaving
+    q̂_A(t) = Π (1 − R dN_A), (2.1)            survival, or S
+    P̂_i(t, A) = ∫ q̂_A(s − 0) R dN_i, (2.4)    the sum of `gain`, or F
+
+Section 5 estimates the variance of F(t) by
+
+    Σ_s (F(t) − F(s) − S(s))² dN_i/Y²  +  Σ_s (F(t) − F(s))² (dN_A − dN_i)/Y²
+
+which needs a new sum for each t. The recursion of aalen_johansen.py gets all t in one pass. Let
+V = Var S/S² and W = Cov(S, F)/S, with a minus for "before the step". A step at which the cause
+gains f = S₋·dN_i/Y has F = F₋ + S₋·dN_i/Y, and so adds
+
+                 greenwood                            aalen, with r = S/S₋
+    to V         dN_A/(Y(Y − dN_A))                   dN_A/Y²
+    to W         f·(V₋ − 1/Y)                         f·(V₋ − r/Y)
+    to Var F     2f·W₋ + f²V₋ + f·S₋(Y − dN_i)/Y²     2f·W₋ + f²V₋ + f·S₋r²/Y
+
+Each line needs only those above it, so each is a cumulative sum.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mdmcli.estimators.curves.chain import Chain
+from mdmcli.estimators.estimates import Moments
+from mdmcli.model.arrays import Floats, changes, divide, running, sum_by
+
+
+def competing_risks(chain: Chain, source: int, times: Floats, variance: str | None) -> Moments:
+    """(times, states): the probabilities at these sorted times, when all start in `source`.
+
+    The `variance` is "greenwood" or "aalen". With None, the variances are not to be used.
+    """
+    rows = chain.rows_at(times)
+    moves = chain.moves.within(0, int(rows.max(initial=0)))
+    new_row = changes(moves.row)
+    if new_row.all():  # each move is a step, which saves copying long arrays
+        step_of_move = np.arange(len(new_row))
+        step_rows = moves.row
+        leaving = moves.count
+    else:
+        step_of_move = np.cumsum(new_row) - 1
+        step_rows = moves.row[new_row]
+        leaving = sum_by(step_of_move, moves.count)
+
+    # S and V have an item before each step, and one after the last.
+    at_risk = chain.tally.at_risk[source][step_rows]
+    staying = at_risk - leaving
+    survival = np.ones(len(step_rows) + 1)
+    np.cumprod(staying / at_risk, out=survival[1:])
+    if variance == "greenwood":
+        relative_variance = running(divide(leaving / at_risk, staying))
+    else:
+        relative_variance = running(divide(leaving / at_risk, at_risk))
+    del leaving, staying  # they can be as long as the file
+
+    estimate = np.zeros((len(times), chain.space.n_states))
+    variances = np.zeros(estimate.shape)
+    done = np.searchsorted(step_rows, rows, side="right")
+    estimate[:, source] = survival[done]
+    variances[:, source] = survival[done] ** 2 * relative_variance[done]
+
+    for cause in np.flatnonzero(np.bincount(moves.transition)):
+        target = chain.space.targets[cause]
+        own = np.flatnonzero(moves.transition == cause)
+        step = step_of_move[own]
+        count = moves.count[own]
+        risk_set = at_risk[step]
+        survival_before = survival[step]
+        gain = survival_before * count / risk_set
+        done = np.searchsorted(moves.row[own], rows, side="right")
+        estimate[:, target] = running(gain)[done]
+        if variance is None:
+            continue
+        # The step's own error adds −gain·own_covariance to W, and gain·own_variance to Var F.
+        if variance == "greenwood":
+            own_covariance = 1 / risk_set
+            own_variance = survival_before * (risk_set - count) / risk_set**2
+        else:
+            share_staying = divide(survival[step + 1], survival_before)
+            own_covariance = share_staying / risk_set
+            own_variance = survival_before * share_staying**2 / risk_set
+        v_before = relative_variance[step]
+        w_before = running(gain * (v_before - own_covariance))[:-1]
+        variances[:, target] = running(gain * (2 * w_before + gain * v_before + own_variance))[done]
+    return Moments(estimate, np.maximum(variances, 0))

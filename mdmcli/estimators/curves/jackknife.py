@@ -1,0 +1,280 @@
+"""Robust variances by the infinitesimal jackknife: Jaeckel (1972).
+
+A stay's *influence* is the derivative of an estimate by that stay's weight. The influences are
+added up by person or cluster, and the variance is the sum of their squares. That assumes only that
+people or clusters are independent, and not that the process is Markov.
+
+On the hazard Σ dN/Y, a stay has the influence
+
+    1/Y at its own move  −  Σ dN/Y² over its time at risk.
+
+On the probability of a state at t, let R(s) be the column of chances of being in that state at t,
+from each state just after s. With the *leverage* c_h(s) = p_h(s−)/Y_h(s), a stay in h has
+
+    c_h·(R_j − R_h) at its own move to j  −  Σ c_h·(dA R)_h over its time at risk,
+
+and someone whose state h is one of the n behind the starting shares p adds (e_h − p)R/n.
+
+Taken stay by stay, that costs stays × event times. But R(s−) = M(s)R(s), so one pass *backward*
+from t gives R at every step, and dA R = R(s−) − R(s). The terms of the sum are the same for all
+stays in h. With D_h(k) their sum from step k on, a stay's sum is D_h(entry) − D_h(exit). So an
+estimate costs stays + event times, and one pass serves many. A *column* below is one estimate: a
+state at a time.
+"""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from mdmcli.estimators.curves.aalen_johansen_steps import Steps
+from mdmcli.estimators.curves.chain import Chain
+from mdmcli.estimators.numerics import scan
+from mdmcli.model import progress
+from mdmcli.model.arrays import Floats, Ints, changes, divide, running
+from mdmcli.model.episodes import Episodes
+from mdmcli.model.space import NO_MOVE
+
+_BLOCK_FLOATS = 1 << 23
+"""The influences are held for a block of columns at a time, of about this size."""
+_FEWEST_COLUMNS = 25
+"""Each block is a pass over the data, so narrow ones would make the cost outgrow the file."""
+_MOST_COLUMNS = 256
+_HAZARD_ARRAYS = 4
+"""A hazard's influences take about so many arrays of a block's size."""
+_SECONDS_A_HAZARD_TERM = 1e-8
+_SECONDS_A_STATE_TERM = 3.5e-8
+
+
+def seconds_for(chain: Chain, n_times: int, *, of_hazards: bool = False) -> float:
+    """A rough forecast of the work for this many times."""
+    stays = len(chain.tally.episodes)
+    steps = len(chain.moves.row)
+    if of_hazards:
+        return n_times * (_SECONDS_A_HAZARD_TERM * chain.space.n_transitions * (stays + steps))
+    n_states = chain.space.n_states
+    return n_times * (_SECONDS_A_STATE_TERM * n_states * (stays + steps * n_states / 4))
+
+
+def hazard_variances(chain: Chain, times: Floats) -> Floats:
+    """(times, transitions): the variances of the cumulative hazards."""
+    episodes = chain.tally.episodes
+    units = _Units(episodes)
+    rows = chain.rows_at(times)
+    variances = np.zeros((len(times), chain.space.n_transitions))
+    width = max(_BLOCK_FLOATS // _HAZARD_ARRAYS // len(episodes), 1)
+    for transition in np.unique(chain.moves.transition):
+        progress.report("Robust variances", transition / chain.space.n_transitions)
+        for first in range(0, len(times), width):
+            block = slice(first, first + width)
+            influence = units.sums(_hazard_influences(chain, transition, rows[block]))
+            variances[block, transition] = _sums_of_squares(influence)
+    return variances
+
+
+def hazard_covariances(chain: Chain, times: Floats) -> Floats:
+    """(transitions, times, times): how each cumulative hazard covaries over time."""
+    units = _Units(chain.tally.episodes)
+    rows = chain.rows_at(times)
+    covariances = []
+    for transition in range(chain.space.n_transitions):
+        influence = units.sums(_hazard_influences(chain, transition, rows))
+        covariances.append(influence.T @ influence)
+    return np.array(covariances)
+
+
+def state_variances(
+    chain: Chain, times: Floats, *, time_in_state: bool = False, less: Chain | None = None
+) -> Floats:
+    """(times, states): the variances of the probabilities, or of the times in state.
+
+    With `less`, another chain of the same tally, they are those of the difference between the two.
+    """
+    n_states = chain.space.n_states
+    backward = _BackwardPass(chain, times, time_in_state=time_in_state)
+    subtracted = None if less is None else _BackwardPass(less, times, time_in_state=time_in_state)
+    variances = np.zeros(len(times) * n_states)
+    width = int(np.clip(_BLOCK_FLOATS // len(chain.tally.episodes), _FEWEST_COLUMNS, _MOST_COLUMNS))
+    for first in range(0, len(variances), width):
+        progress.report("Robust variances", first / len(variances))
+        columns = np.arange(first, min(first + width, len(variances)))
+        time, state = np.divmod(columns, n_states)
+        influence = backward.influences(time, state)
+        if subtracted is not None:
+            influence -= subtracted.influences(time, state)
+        variances[columns] = _sums_of_squares(influence)
+    return variances.reshape(-1, n_states)
+
+
+def state_covariances(chain: Chain, times: Floats) -> Floats:
+    """(states, times, times): how each state's probability covaries over time."""
+    backward = _BackwardPass(chain, times, time_in_state=False)
+    covariances = []
+    for state in range(chain.space.n_states):
+        influence = backward.influences(np.arange(len(times)), np.full(len(times), state))
+        covariances.append(influence.T @ influence)
+    return np.array(covariances)
+
+
+def _sums_of_squares(influence: Floats) -> Floats:
+    """(columns,) from (units, columns), without an array of the squares."""
+    return np.einsum("ij,ij->j", influence, influence)
+
+
+class _Units:
+    """The independent units: clusters, or else people."""
+
+    def __init__(self, episodes: Episodes) -> None:
+        self.order: Ints | None = None
+        """Brings each unit's stays together; None if they already are."""
+        self.scale = episodes.mass
+        if episodes.cluster is not None:
+            self.order = np.argsort(episodes.cluster, kind="stable")
+            self.first_stays = np.flatnonzero(changes(episodes.cluster[self.order]))
+            return
+        self.first_stays = np.flatnonzero(episodes.first)
+        if self.scale is not None:
+            # A row with a count is that many people, so its square must count that many times.
+            weight = 1 if episodes.weight is None else episodes.weight
+            self.scale = np.sqrt(episodes.frequency) * weight
+
+    def sums(self, influence: Floats) -> Floats:
+        """(units, columns) from (stays, columns), which is overwritten."""
+        if self.scale is not None:
+            influence *= self.scale[:, None]
+        if self.order is not None:
+            influence = influence[self.order]
+        if len(self.first_stays) == len(influence):
+            return influence
+        return np.add.reduceat(influence, self.first_stays, axis=0)
+
+
+def _hazard_influences(chain: Chain, transition: int, rows: Ints) -> Floats:
+    """(stays, rows): on one cumulative hazard, at these rows of the tally."""
+    tally = chain.tally
+    episodes = tally.episodes
+    moves = chain.moves.take(chain.moves.transition == transition)
+    at_risk = tally.risk_of(moves)
+    expected = running(moves.count / at_risk**2)
+    stays = np.flatnonzero(episodes.source == chain.space.sources[transition])
+
+    # These three count the transition's steps up to a reported row, an entry and an exit.
+    done = np.searchsorted(moves.row, rows, side="right")
+    entry = np.searchsorted(moves.row, tally.entry[stays], side="right")[:, None]
+    exit = np.searchsorted(moves.row, tally.exit[stays], side="right")[:, None]
+
+    moved = (episodes.target[stays] == chain.space.targets[transition])[:, None] & (exit > entry)
+    own_move = divide(moved, np.append(0, at_risk)[exit]) * (exit <= done)
+    influence = np.zeros((len(episodes), len(rows)))
+    influence[stays] = own_move - (
+        expected[np.minimum(exit, done)] - expected[np.minimum(entry, done)]
+    )
+    return influence
+
+
+class _StaysByStep(NamedTuple):
+    """Stays, sorted by the step at which something happens to them."""
+
+    stay: Ints
+    step: Ints
+
+    @staticmethod
+    def of_all(step: Ints) -> _StaysByStep:
+        """From the step of every stay."""
+        order = np.argsort(step, kind="stable")
+        return _StaysByStep(order, step[order])
+
+    def within(self, steps: slice) -> _StaysByStep:
+        """Those of some steps, which are numbered from 0 again."""
+        here = scan.items_in(steps, self.step)
+        return _StaysByStep(self.stay[here], self.step[here] - steps.start)
+
+
+class _BackwardPass:
+    """Influences on state probabilities, or on times in state."""
+
+    def __init__(self, chain: Chain, times: Floats, *, time_in_state: bool) -> None:
+        tally = chain.tally
+        self.start = chain.start
+        self.episodes = tally.episodes
+        self.units = _Units(tally.episodes)
+        self.steps = Steps(chain, times, time_in_state=time_in_state)
+        self.leverage = self._leverage(Steps(chain, times) if time_in_state else self.steps)
+        """(steps, states): c_h, where h is left at that step; else 0, as it is not used."""
+
+        # A stay is at risk at the steps in [entry, exit).
+        rows = self.steps.rows
+        self.entries = _StaysByStep.of_all(np.searchsorted(rows, tally.entry, side="right"))
+        self.exits = _StaysByStep.of_all(np.searchsorted(rows, tally.exit, side="right"))
+        transition = self.episodes.transition
+        moved = (transition != NO_MOVE) & chain.kept[transition] & (tally.exit > chain.start.row)
+        movers = np.flatnonzero(moved)
+        movers = movers[np.argsort(tally.exit[movers], kind="stable")]
+        self.movers = _StaysByStep(movers, np.searchsorted(rows, tally.exit[movers]))
+
+    def _leverage(self, probability_steps: Steps) -> Floats:
+        every_step = np.arange(len(probability_steps.rows) + 1)
+        shares = scan.moments(probability_steps, every_step, with_variances=False).estimate
+        shares = shares[np.searchsorted(probability_steps.rows, self.steps.rows)]  # p(s−)
+        moves = self.steps.moves
+        leverage = np.zeros(shares.shape)
+        leverage[moves.step, moves.source] = shares[moves.step, moves.source] / moves.at_risk
+        return leverage
+
+    def influences(self, time: Ints, state: Ints) -> Floats:
+        """(units, columns). A column is a position among the times, sorted, and a state."""
+        steps = self.steps
+        size = len(steps.mean)
+        influence = np.zeros((len(self.episodes), len(time)))
+        ahead = np.zeros((len(time), size))  # each column's R, where the pass has got to
+        expected = np.zeros((len(time), steps.n_states))  # and its D
+        done = steps.done[time]
+        # A column joins the pass at its own time, where R is 1 for its state and 0 for the others.
+        for stop, first in pairwise([*np.unique(done)[::-1].tolist(), 0]):
+            joining = np.flatnonzero(done == stop)
+            ahead[joining, steps.reported.start + state[joining]] = 1
+            joined = slice(joining[0], None)
+            floats_a_step = size * max(len(ahead[joined]) // 4, size)
+            for chunk in reversed(scan.chunks(first, stop, floats_a_step)):
+                self._go_back(chunk, ahead[joined], expected[joined], influence[:, joined])
+
+        start = self.start
+        if start.stays is not None and start.shares.max() < 1:
+            from_state = ahead[:, : steps.n_states]
+            centred = from_state - (from_state @ start.shares)[:, None]
+            influence[start.stays] += centred.T[self.episodes.source[start.stays]] / start.size
+        return self.units.sums(influence)
+
+    def _go_back(self, chunk: slice, ahead: Floats, expected: Floats, influence: Floats) -> None:
+        """Takes R and D from the end of a chunk of steps to its start, and adds to the influences.
+
+        All three arrays are changed in place.
+        """
+        steps = self.steps
+        n_states = steps.n_states
+        source = self.episodes.source
+        target = self.episodes.target
+
+        # (steps + 1, columns, size): R before each step and after the last. R(s−) = M R(s) is the
+        # forward recursion on the transposed matrices, in reverse order.
+        backward_matrices = np.ascontiguousarray(steps.matrices(chunk)[::-1].swapaxes(1, 2))
+        future = scan.Tree(backward_matrices).means(ahead)[::-1]
+
+        terms = future[:-1, :, :n_states] - future[1:, :, :n_states]  # dA R
+        if steps.time_in_state:  # the wait before the step is in that difference, but is not dA
+            terms -= steps.waits[chunk, None, None] * future[1:, :, n_states:]
+        terms *= self.leverage[chunk, None, :]
+        terms[-1] += expected
+        from_step_on = np.cumsum(terms[::-1], axis=0)[::-1]  # D
+        ahead[:] = future[0]
+        expected[:] = from_step_on[0]
+
+        stay, step = self.exits.within(chunk)
+        influence[stay] += from_step_on[step, :, source[stay]]
+        stay, step = self.entries.within(chunk)
+        influence[stay] -= from_step_on[step, :, source[stay]]
+        stay, step = self.movers.within(chunk)
+        gain = future[step + 1, :, target[stay]] - future[step + 1, :, source[stay]]
+        influence[stay] += self.leverage[chunk][step, source[stay]][:, None] * gain

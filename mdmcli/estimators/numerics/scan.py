@@ -1,0 +1,158 @@
+"""A linear recursion for a mean and its covariance, without a loop over its steps.
+
+The plain form, for a row vector x with the covariance S, is
+
+    for each step:  x = x G
+                    S = Gᵀ S G + C
+
+where G is the step's matrix, and C the covariance that the step adds.
+
+Two steps in a row are one step of the same form, with G = G₁G₂ and C = G₂ᵀC₁G₂ + C₂. So all steps
+are joined in pairs by one batched matrix product, the pairs in pairs, and so on: a *scan*. The way
+back down fills in the values in between. If x is known after every second step, then one more
+batched product gives it after the others. That is twice the loop's arithmetic, in log₂(steps)
+calls of numpy. No matrix is inverted, so G may be singular, as it is when a risk set is emptied.
+
+Probabilities, time in state, robust variances and the incidence method all run on this.
+"""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+
+from mdmcli.estimators.estimates import Moments
+from mdmcli.model import progress
+from mdmcli.model.arrays import Floats, Ints
+
+_CHUNK_FLOATS = 1 << 17
+"""Steps are taken in chunks of a megabyte, which bounds the memory and stays in the cache."""
+_FEWEST_STEPS = 16
+"""A shorter chunk would cost more in calls than in arithmetic."""
+
+
+class Recursion(Protocol):
+    """What an estimator supplies. It builds G and C for one chunk of steps at a time."""
+
+    mean: Floats
+    """(size,): x before the first step."""
+    covariance: Floats
+    """(size, size): S before the first step."""
+
+    def matrices(self, steps: slice) -> Floats:
+        """(steps, size, size): G"""
+
+    def added_covariances(self, steps: slice, means: Floats) -> Floats:
+        """(steps, size, size): C, given x before each of these steps and after the last."""
+
+
+def chunks(first: int, stop: int, floats_a_step: int) -> list[slice]:
+    """The steps in [first, stop), cut into pieces that are small enough to hold at once."""
+    size = max(_CHUNK_FLOATS // floats_a_step, _FEWEST_STEPS)
+    return [slice(begin, min(begin + size, stop)) for begin in range(first, stop, size)]
+
+
+def items_in(chunk: slice, step_of_item: Ints) -> slice:
+    """Of some items that are sorted by their step, those in a chunk."""
+    first, stop = np.searchsorted(step_of_item, [chunk.start, chunk.stop])
+    return slice(first, stop)
+
+
+class Tree:
+    """The products of (steps, size, size) matrices in pairs, fours, eights..."""
+
+    def __init__(self, matrices: Floats) -> None:
+        self.levels = [matrices]
+        """Level d has the products of 2^d steps. An odd one at the end of a level is not paired."""
+        while len(matrices) > 1:
+            matrices = matrices[:-1:2] @ matrices[1::2]
+            self.levels.append(matrices)
+
+    def means(self, start: Floats) -> Floats:
+        """(steps + 1, rows, size): each row of `start` before every step, and after the last."""
+        known = start[None]
+        for level in reversed(self.levels):
+            finer = np.empty((len(level) + 1, *start.shape))
+            finer[::2] = known
+            np.matmul(known[: (len(level) + 1) // 2], level[::2], out=finer[1::2])
+            known = finer
+        return known
+
+    def covariances(self, start: Floats, added: Floats, done: Ints, depth: int = 0) -> Floats:
+        """(done, size, size): S after each of these sorted numbers of steps, given each step's C.
+
+        S after n steps is that after n // 2 pairs, carried through one more step if n is odd.
+        """
+        if depth == len(self.levels):
+            return np.repeat(start[None], len(done), axis=0)
+        level = self.levels[depth]
+        added_by_pairs = _carried(added[:-1:2], level[1::2]) + added[1::2]
+        pairs_done = done // 2
+        distinct = np.diff(pairs_done, prepend=-1) > 0
+        found = self.covariances(start, added_by_pairs, pairs_done[distinct], depth + 1)
+        found = found[np.cumsum(distinct) - 1]
+        odd = np.flatnonzero(done % 2)
+        last_step = done[odd] - 1
+        found[odd] = _carried(found[odd], level[last_step]) + added[last_step]
+        return found
+
+
+def _carried(covariance: Floats, matrices: Floats) -> Floats:
+    """GᵀSG. A batched product is much quicker on a contiguous copy than on a transposed view."""
+    return np.ascontiguousarray(matrices.swapaxes(-1, -2)) @ (covariance @ matrices)
+
+
+def moments(recursion: Recursion, done: Ints, *, with_variances: bool = True) -> Moments:
+    """(done, size): x and the diagonal of S after each of these sorted numbers of steps.
+
+    Without variances, S stays as it is at the start.
+    """
+    mean = recursion.mean
+    covariance = recursion.covariance
+    estimate = np.tile(mean, (len(done), 1))
+    variance = np.tile(covariance.diagonal(), (len(done), 1))
+    total = int(done.max(initial=0))
+    for chunk in chunks(0, total, covariance.size):
+        progress.report("Estimating", chunk.start / total)
+        tree = Tree(recursion.matrices(chunk))
+        reported = slice(*np.searchsorted(done, [chunk.start, chunk.stop], side="right"))
+        means = tree.means(mean[None])[:, 0]
+        estimate[reported] = means[done[reported] - chunk.start]
+        mean = means[-1]
+        if with_variances:
+            added = recursion.added_covariances(chunk, means)
+            reported_and_last = np.append(done[reported], chunk.stop) - chunk.start
+            found = tree.covariances(covariance, added, reported_and_last)
+            variance[reported] = found[:-1].diagonal(axis1=1, axis2=2)
+            covariance = found[-1]
+    return Moments(estimate, np.maximum(variance, 0))
+
+
+def joint_covariance(recursion: Recursion, done: Ints) -> Floats:
+    """(done, size, done, size): how x covaries between these sorted numbers of steps.
+
+    What later steps add is uncorrelated with the past. So for s ≤ t, cov(x(s), x(t)) is S(s) times
+    the product of the matrices between s and t.
+    """
+    mean = recursion.mean
+    covariance = recursion.covariance
+    size = len(mean)
+    joint = np.zeros((len(done), size, len(done), size))
+    with_present = np.zeros((len(done), size, size))  # cov(x at each earlier time, x now)
+    first = 0
+    for time, stop in enumerate(done.tolist()):
+        for chunk in chunks(first, stop, size**3):
+            tree = Tree(recursion.matrices(chunk))
+            products = tree.means(np.eye(size))
+            means = mean @ products
+            added = recursion.added_covariances(chunk, means)
+            all_steps = np.array([len(added)])
+            mean = means[-1]
+            covariance = tree.covariances(covariance, added, all_steps)[0]
+            with_present[:time] = with_present[:time] @ products[-1]
+        with_present[time] = covariance
+        joint[: time + 1, :, time] = with_present[: time + 1]
+        joint[time, :, :time] = with_present[:time].transpose(2, 0, 1)
+        first = stop
+    return joint

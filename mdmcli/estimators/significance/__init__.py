@@ -1,0 +1,1 @@
+"""Significance tests: between groups or transitions, and against a known intensity."""

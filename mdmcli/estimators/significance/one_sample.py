@@ -1,0 +1,100 @@
+"""One transition against a known intensity: Aalen (1973), sections 7 and 8, and the SMR.
+
+    paper                                        here
+    β̂_j(t) = Σ dN/Y                              hazard
+    p̂_j(t) = Π (1 − dN/Y), the chance of         survival
+        escaping this risk if it acted alone
+    β_j(t), under the null hypothesis            reference
+
+The variance of the hazard is Σ dN/Y², which replaces that of the 1973 paper. Its statistics V and W
+are divided by the standard error: see the misprints in docs/methods.md. The tests assume
+independent people and censoring, continuous time, and enough events for the normal law.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mdmcli.estimators.curves.chain import Chain
+from mdmcli.estimators.numerics.tails import supremum_tail
+from mdmcli.estimators.significance.scores import Verdict
+from mdmcli.model.arrays import Floats, running
+
+
+class OneSample:
+    """A transition's moves from a chain's start to `end`."""
+
+    def __init__(self, chain: Chain, transition: int, end: float) -> None:
+        tally = chain.tally
+        self.chain = chain
+        self.start = chain.start.time
+        self.end = end
+        moves = chain.moves.within(0, int(tally.row_at(end)))
+        moves = moves.take(moves.transition == transition)
+        risk_sets = tally.risk_of(moves)
+        self.moves = moves
+        self.observed = float(moves.count.sum())
+        self.hazard = running(moves.count / risk_sets)
+        """(moves + 1,): before each move, and after the last."""
+        self.se = float(np.sqrt((moves.count / risk_sets**2).sum()))
+        """Of the hazard at the end."""
+        self.survival = float(np.prod(1 - moves.count / risk_sets))
+        """At the end."""
+        self.times = np.clip(tally.times, self.start, end)
+        """(rows of the tally,)"""
+        self.at_risk = tally.at_risk[chain.space.sources[transition], 1:]
+        """(rows − 1,): Y between each two of `times`."""
+
+    @property
+    def span(self) -> Floats:
+        """The first and last time at which someone is at risk; empty if nobody ever is."""
+        rows = np.flatnonzero((self.at_risk > 0) & (np.diff(self.times) > 0))
+        if not len(rows):
+            return np.zeros(0)
+        return self.times[[rows[0], rows[-1] + 1]]
+
+    def reference(self, cumulative: Callable[[Floats], Floats]) -> Floats:
+        """The null hazard at `times`. Like β̂, it stands still while nobody is at risk."""
+        return running(np.diff(cumulative(self.times)) * (self.at_risk > 0))
+
+    def expected(self, reference: Floats) -> float:
+        """E = ∫ Y dβ: the moves that the null hazard leads one to expect."""
+        return float(self.at_risk @ np.diff(reference))
+
+    def supremum_test(self, reference: Floats) -> Verdict:
+        """sup |β̂ − β|/se(end), the test of Kolmogorov-Smirnov type in section 8.
+
+        β̂ is flat between moves and β rises, so the largest distance is just before a move, just
+        after one, or at the end.
+        """
+        if not self.se > 0:
+            return Verdict()
+        null_at_moves = reference[self.moves.row]
+        before_moves = self.hazard[:-1] - null_at_moves
+        after_moves = self.hazard[1:] - null_at_moves
+        at_end = self.hazard[-1:] - reference[-1]
+        largest = np.abs(np.concatenate([before_moves, after_moves, at_end])).max()
+        statistic = float(largest / self.se)
+        return Verdict(statistic, p_value=supremum_tail(statistic))
+
+    def ratio_test(self, reference: Floats) -> Verdict:
+        """z = (O − E)/√E, the one-sample log-rank test of Breslow (1975)."""
+        expected = self.expected(reference)
+        if not expected > 0:
+            return Verdict()
+        return Verdict.of_z((self.observed - expected) / expected**0.5)
+
+    def hazard_test(self, null_hazard: float) -> Verdict:
+        """z = (β̂ − β)/se at the end: V in the corollary to Theorem 7.1."""
+        if not self.se > 0:
+            return Verdict()
+        return Verdict.of_z(float(self.hazard[-1] - null_hazard) / self.se)
+
+    def survival_test(self, null_survival: float) -> Verdict:
+        """z = (p − p̂)/(p̂·se): −W in the corollary to Theorem 7.2, so a higher risk has z > 0."""
+        se = self.survival * self.se
+        if not se > 0:
+            return Verdict()
+        return Verdict.of_z((null_survival - self.survival) / se)

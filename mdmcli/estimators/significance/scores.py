@@ -1,0 +1,87 @@
+"""From a vector of scores U and its covariance V to a chi-square test.
+
+Under the null hypothesis, U is taken to be normal with the mean 0.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mdmcli.estimators.numerics.tails import chi_square_tail
+from mdmcli.model.arrays import Floats
+
+_ZERO_EIGENVALUE = 1e-9
+_ZERO_VARIANCE = 1e-12
+"""Below these shares of their scale, an eigenvalue and a variance are 0 but for rounding."""
+
+
+class Verdict(NamedTuple):
+    """The outcome of a test. NaN where a value does not exist."""
+
+    statistic: float = np.nan
+    df: float = np.nan
+    z: float = np.nan
+    p_value: float = np.nan
+
+    @staticmethod
+    def of_z(z: float) -> Verdict:
+        """The two-sided test of a standard normal statistic."""
+        return Verdict(statistic=z**2, df=1, z=z, p_value=chi_square_tail(z**2, df=1))
+
+
+@dataclass(frozen=True)
+class Scores:
+    """One item for each sample that is compared. Those of independent strata add up."""
+
+    score: Floats
+    """U"""
+    covariance: Floats
+    """(samples, samples): V"""
+    observed: Floats
+    expected: Floats
+
+    @staticmethod
+    def of_no_moves(samples: int) -> Scores:
+        """All 0."""
+        zeros = np.zeros(samples)
+        return Scores(zeros, np.zeros((samples, samples)), zeros, zeros)
+
+    def __add__(self, other: Scores) -> Scores:
+        return Scores(
+            score=self.score + other.score,
+            covariance=self.covariance + other.covariance,
+            observed=self.observed + other.observed,
+            expected=self.expected + other.expected,
+        )
+
+    def test(self) -> Verdict:
+        """U V⁻ Uᵀ, with V⁻ a generalised inverse, and the rank of V as the degrees of freedom.
+
+        V is first scaled to a correlation matrix, so that a small sample is not lost in the
+        rounding of large ones. With one degree of freedom, z has the sign of the last score.
+        """
+        informative = self.covariance.diagonal() > 0
+        if not informative.any():
+            return Verdict(df=0)
+        deviation = np.sqrt(self.covariance.diagonal()[informative])
+        score = self.score[informative] / deviation
+        covariance = self.covariance[np.ix_(informative, informative)]
+        values, vectors = np.linalg.eigh(covariance / np.outer(deviation, deviation))
+        positive = values > _ZERO_EIGENVALUE * values.max()
+        statistic = float(((score @ vectors[:, positive]) ** 2 / values[positive]).sum())
+        df = int(positive.sum())
+        z = np.nan
+        if df == 1:
+            z = float(np.copysign(np.sqrt(statistic), score[-1])) + 0.0  # which turns −0 into 0
+        return Verdict(statistic, df, z, chi_square_tail(statistic, df))
+
+    def trend(self, values: Floats) -> Verdict:
+        """z = a·U/√(a V aᵀ), for a value a of each sample: Tarone (1975)."""
+        centred = values - values.mean()
+        variance = centred @ self.covariance @ centred
+        if not variance > _ZERO_VARIANCE * (centred**2 @ self.covariance.diagonal()):
+            return Verdict(df=0)
+        return Verdict.of_z(float(centred @ self.score / np.sqrt(variance)))
