@@ -6,17 +6,25 @@ from mdmcli.cli import cli
 from tests.helpers import ROOT
 
 PATH = ROOT / "docs" / "reference.md"
+WIDTH = 110
+"""Fixed, so that the page does not depend on the terminal of whoever makes it."""
 
 
 def reference():
-    root = click.Context(cli, info_name="mdmcli", terminal_width=110, **cli.context_settings)
+    """The text of the page."""
+    program = click.Context(cli, info_name="mdmcli", terminal_width=WIDTH, **cli.context_settings)
     parts = [
         "# Command reference\n\n`make reference` writes this page from `--help`.\n",
-        f"```text\n{root.get_help()}\n```\n",
+        _help_block(program),
     ]
     for name, command in cli.commands.items():
-        parts.append(f"## {name}\n\n```text\n{click.Context(command, root, name).get_help()}\n```\n")
+        parts.append(f"## {name}\n")
+        parts.append(_help_block(click.Context(command, parent=program, info_name=name)))
     return "\n".join(parts)
+
+
+def _help_block(context):
+    return f"```text\n{context.get_help()}\n```\n"
 
 
 if __name__ == "__main__":

@@ -7,15 +7,15 @@ import pytest
 import mdmcli
 from tests.helpers import ROOT
 
-MAY_IMPORT = {
-    "model": {"model"},
-    "inputs": {"model", "inputs"},
-    "estimators": {"model", "estimators"},
-    "analyses": {"model", "inputs", "estimators", "analyses"},
-    "outputs": {"model", "outputs"},
-    "commands": {"model", "outputs", "commands"},
+LAYERS_BELOW = {
+    "model": set(),
+    "inputs": {"model"},
+    "estimators": {"model"},
+    "analyses": {"model", "inputs", "estimators"},
+    "outputs": {"model"},
+    "commands": {"model", "outputs"},
 }
-HOMES = {
+HOMES_OF_LIBRARIES = {
     "click": {"commands"},
     "matplotlib": {"outputs"},
     "yaml": {"inputs"},
@@ -23,23 +23,51 @@ HOMES = {
 }
 
 
-@pytest.mark.parametrize("layer", MAY_IMPORT)
-def test_import_directions(layer):
-    for path in (ROOT / "mdmcli" / layer).rglob("*.py"):
+def syntax_nodes(folder):
+    """Every node of every module in a folder of the package, with the module's path."""
+    paths = sorted((ROOT / "mdmcli" / folder).rglob("*.py"))
+    assert paths, f"there is no folder {folder}"
+    for path in paths:
         for node in ast.walk(ast.parse(path.read_text())):
-            names = (
-                [node.module]
-                if isinstance(node, ast.ImportFrom)
-                else [alias.name for alias in node.names]
-                if isinstance(node, ast.Import)
-                else []
-            )
-            for top, *rest in (name.split(".") for name in names):
-                assert top != "mdmcli" or not rest or rest[0] in MAY_IMPORT[layer], path
-                assert layer in HOMES.get(top, {layer}), path
-            assert not (isinstance(node, ast.Name) and node.id == "print"), path
+            yield str(path.relative_to(ROOT)), node
 
 
-def test_every_public_name_is_documented():
-    manual = (ROOT / "docs" / "api.md").read_text()
-    assert [name for name in mdmcli.__all__ if name not in manual or not getattr(mdmcli, name).__doc__] == []
+def imports(folder):
+    """Each dotted name that the modules in a folder import, with the module's path."""
+    for path, node in syntax_nodes(folder):
+        if isinstance(node, ast.Import):
+            yield from ((path, alias.name) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path}: a relative import would escape these tests"
+            yield from ((path, f"{node.module}.{alias.name}") for alias in node.names)
+
+
+def imports_of(packages, folder):
+    """The imports in a folder that reach into any of these packages."""
+    prefixes = tuple(f"{package}." for package in packages)
+    return [(path, name) for path, name in imports(folder) if f"{name}.".startswith(prefixes)]
+
+
+@pytest.mark.parametrize("layer", LAYERS_BELOW)
+def test_a_layer_imports_only_the_layers_below_it(layer):
+    all_parts = {path.stem for path in (ROOT / "mdmcli").iterdir()}
+    forbidden = all_parts - LAYERS_BELOW[layer] - {layer}
+    assert imports_of([f"mdmcli.{part}" for part in forbidden], layer) == []
+
+
+@pytest.mark.parametrize("layer", LAYERS_BELOW)
+def test_a_library_is_imported_only_in_its_homes(layer):
+    forbidden = [library for library, homes in HOMES_OF_LIBRARIES.items() if layer not in homes]
+    assert imports_of(forbidden, layer) == []
+
+
+@pytest.mark.parametrize("layer", LAYERS_BELOW)
+def test_nothing_prints(layer):
+    names = [(path, node.id) for path, node in syntax_nodes(layer) if isinstance(node, ast.Name)]
+    assert [path for path, name in names if name == "print"] == []
+
+
+@pytest.mark.parametrize("name", mdmcli.__all__)
+def test_a_public_name_has_a_docstring_and_is_in_the_manual(name):
+    assert getattr(mdmcli, name).__doc__
+    assert name in (ROOT / "docs" / "api.md").read_text()

@@ -13,35 +13,50 @@ import mdmcli
 from tests import reference
 from tests.helpers import ROOT
 
-PAGES = [ROOT / "README.md", ROOT / "sample_data" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "sample_data" / "README.md",
+    *sorted((ROOT / "docs").glob("*.md")),
+]
 PROGRAMS = Path(sys.executable).parent
 
 
 def shell(line, folder, **variables):
-    variables = os.environ | {"PATH": f"{PROGRAMS}{os.pathsep}{os.environ['PATH']}"} | variables
-    done = subprocess.run(
-        line, shell=True, cwd=folder, env=variables, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    """Runs a line as a user would. `stdout` has all that they would see."""
+    path = f"{PROGRAMS}{os.pathsep}{os.environ['PATH']}"
+    return subprocess.run(
+        line,
+        shell=True,
+        cwd=folder,
+        env=os.environ | {"PATH": path} | variables,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
     )
-    return done.returncode, done.stdout
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.S)
+def code_blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
-def test_the_commands_print_what_is_shown(page, run, tmp_path):
-    steps = [step.partition("\n") for block in blocks(page, "console") for step in re.split(r"(?m)^\$ ", block)[1:]]
+def test_the_commands_print_what_is_shown(page, checkout):
+    steps = []
+    for block in code_blocks(page, "console"):
+        steps += re.split(r"(?m)^\$ ", block)[1:]
     assert steps
-    for line, _, shown in steps:
-        status, printed = shell(line, tmp_path)
-        assert (status, printed.strip()) == (int("Error: " in shown), shown.strip()), line
+    for step in steps:
+        line, _, shown = step.partition("\n")
+        done = shell(line, checkout)
+        assert done.stdout.strip() == shown.strip(), line
+        assert done.returncode == (1 if "Error: " in shown else 0), line
 
 
-def test_the_python_example_runs(run):
+def test_the_python_example_runs(checkout):
     names = {}
-    exec("\n".join(blocks("docs/api.md", "python")), names)
-    assert names["result"].table.height == 12 and Path("curves.png").exists()
+    exec("\n".join(code_blocks("docs/api.md", "python")), names)
+    assert names["result"].table.height == 2 * 2 * 3  # Groups, times and states.
+    assert (checkout / "curves.png").exists()
 
 
 def test_the_reference_is_current():
@@ -58,28 +73,58 @@ def test_the_citation_has_this_version():
     assert f"version: {mdmcli.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
-def test_completion(tmp_path):
-    variables = {"_MDMCLI_COMPLETE": "bash_complete", "COMP_WORDS": "mdmcli estimate --quantity ha", "COMP_CWORD": "3"}
-    assert shell("mdmcli", tmp_path, **variables) == (0, "plain,hazard\n")
-
-
-def test_the_example_makefile_rebuilds_the_papers(tmp_path):
-    status, printed = shell(f"make OUT={tmp_path}", ROOT / "examples", MAKEFLAGS="")
-    assert status == 0, printed
-    aalen = pl.read_csv(tmp_path / "aalen-efficiencies.csv", infer_schema_length=None).filter(
-        state="studied", a=0.4, b=0.5
+def test_bash_completes_the_value_of_an_option(tmp_path):
+    done = shell(
+        "mdmcli",
+        tmp_path,
+        _MDMCLI_COMPLETE="bash_complete",
+        COMP_WORDS="mdmcli estimate --quantity ha",
+        COMP_CWORD="3",
     )
-    assert (aalen["efficiency"] - pl.Series([0.987, 0.950, 0.834, 0.697])).abs().max() < 0.02
-    assert round(pl.read_csv(tmp_path / "gill-table-2.csv")["estimate"][1], 4) == 0.7166
-    assert round(pl.read_csv(tmp_path / "danish-incidence.csv")["estimate"][-1], 4) == 0.9392
-    assert round(pl.read_csv(tmp_path / "pustulosis-test.csv")["z"][0], 2) == 2.45
-    assert len(list(tmp_path.glob("*.pdf"))) == 5
-    assert shell(f"make -q OUT={tmp_path}", ROOT / "examples", MAKEFLAGS="")[0] == 0
+    assert done.returncode == 0
+    assert done.stdout == "plain,hazard\n"
 
 
-def test_the_cron_line_is_silent(run, tmp_path):
-    (tmp_path / "mdmcli").symlink_to(tmp_path)
-    (tmp_path / ".venv").symlink_to(PROGRAMS.parent)
-    line = (ROOT / "examples" / "crontab").read_text().splitlines()[-1].split(maxsplit=5)[5]
-    assert shell(line, "/", HOME=str(tmp_path)) == (0, "")
-    assert (tmp_path / "curves.csv").read_text().startswith("time,state,estimate")
+def test_the_cron_line_writes_its_file_and_is_silent(checkout):
+    """The line expects a checkout in ~/mdmcli."""
+    (checkout / "mdmcli").symlink_to(checkout)
+    (checkout / ".venv").symlink_to(PROGRAMS.parent)
+    entry = (ROOT / "examples" / "crontab").read_text().splitlines()[-1]
+    *_schedule, line = entry.split(maxsplit=5)
+    done = shell(line, "/", HOME=str(checkout))
+    assert done.returncode == 0
+    assert done.stdout == ""
+    assert (checkout / "curves.csv").read_text().startswith("time,state,estimate")
+
+
+@pytest.fixture(scope="module")
+def built(tmp_path_factory):
+    """The folder into which the example Makefile has built."""
+    folder = tmp_path_factory.mktemp("examples")
+    done = shell(f"make OUT={folder}", ROOT / "examples", MAKEFLAGS="")
+    assert done.returncode == 0, done.stdout
+    return folder
+
+
+class TestTheExampleMakefile:
+    """It rebuilds the papers' results, so the expected values are those of the papers."""
+
+    def test_aalens_efficiencies_within_the_error_of_simulation(self, built):
+        table = pl.read_csv(built / "aalen-efficiencies.csv", infer_schema_length=None)
+        efficiencies = table.filter(state="studied", a=0.4, b=0.5)["efficiency"].to_list()
+        assert efficiencies == pytest.approx([0.987, 0.950, 0.834, 0.697], abs=0.02)
+
+    def test_gills_table_2(self, built):
+        assert round(pl.read_csv(built / "gill-table-2.csv")["estimate"][1], 4) == 0.7166
+
+    def test_the_incidence_of_first_marriage_in_denmark(self, built):
+        assert round(pl.read_csv(built / "danish-incidence.csv")["estimate"][-1], 4) == 0.9392
+
+    def test_the_test_of_menopause_and_pustulosis(self, built):
+        assert round(pl.read_csv(built / "pustulosis-test.csv")["z"][0], 2) == 2.45
+
+    def test_it_draws_five_figures(self, built):
+        assert len(list(built.glob("*.pdf"))) == 5
+
+    def test_a_second_run_has_nothing_to_do(self, built):
+        assert shell(f"make -q OUT={built}", ROOT / "examples", MAKEFLAGS="").returncode == 0

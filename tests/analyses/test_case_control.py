@@ -162,3 +162,9 @@ class TestTiesAmongCases:
         case = frame("id,entry,exit,from,to 1,0,3,no,yes 1,3,3,yes,b-yes")
         result = mdmcli.case_control(case, spec, controls=frame(CONTROLS), ties="after")
         assert result.table.filter(result.table["estimate"] > 0)["to"].to_list() == ["b-no"]
+
+
+def test_a_diseased_control_must_be_observed_as_long_as_the_others():
+    controls = frame(f"{CONTROLS} c,0,1,no,ill-no c,1,2,ill-no,0")
+    with pytest.raises(mdmcli.DataError, match="observed only to 2"):
+        mdmcli.case_control(frame(CASES), SPEC, controls=controls)

@@ -206,3 +206,21 @@ def test_what_would_ignore_weights_or_clusters_is_refused(role, options):
 def test_an_option_that_cannot_apply_is_refused_by_name(options, named):
     with pytest.raises(mdmcli.UsageError, match=named):
         mdmcli.estimate(FIVE, SURVIVAL, **options)
+
+
+def test_limits_of_zero_for_a_cause_never_seen_draw_a_remark():
+    result = mdmcli.estimate(frame("time,to 1,a 2,0"), RISKS, at=2, strict=True)
+    assert 'no event is seen for "b"' in said(result)
+
+
+def test_a_hazard_is_blank_after_follow_up_in_any_order_of_states():
+    spec = ILLNESS | {"states": ["dead", "ill", "well"], "initial": "well"}
+    result = mdmcli.estimate(frame("time,to 3,dead 5,0"), spec, quantity="hazard", at=9)
+    assert np.isnan(values(result)).all()
+
+
+def test_a_move_at_the_origin_counts_in_the_first_interval_with_time_at_risk():
+    """Two fall ill, one of them at time 0, in 0 + 2 + 4 units of time spent well."""
+    data = frame("id,time,to 1,0,ill 1,4,0 2,2,ill 2,4,0 3,4,0")
+    result = mdmcli.estimate(data, ILLNESS, quantity="rate", breaks="-5,0,5")
+    close(values(result, start=0, to="ill"), 2 / 6)

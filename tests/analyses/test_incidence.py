@@ -142,3 +142,22 @@ def test_weights_and_clusters_are_refused(role):
 def test_an_option_that_cannot_apply_is_refused_by_name(options, named):
     with pytest.raises(mdmcli.UsageError, match=named):
         estimated(**options)
+
+
+class TestOriginsAndGroups:
+    SPEC = ILLNESS | {"sets": {"dead": ["dead"]}}
+
+    def test_a_move_at_the_origin_counts_in_the_first_interval_with_time_at_risk(self):
+        data = frame("id,time,to 1,0,ill 1,4,0 2,2,ill 2,4,0 3,4,0")
+        result = mdmcli.incidence(data, self.SPEC, quantity="rate", breaks="-5,0,5")
+        close(values(result, start=0, to="ill"), 1 / 3)
+
+    def test_each_group_of_episodes_has_its_own_start(self):
+        """Nobody in x falls ill. The two in y enter at 1, and one does."""
+        data = frame("id,g,entry,exit,to 1,x,0,5,0 2,y,1,3,ill 2,y,3,6,0 3,y,1,6,0")
+        close(values(mdmcli.incidence(data, self.SPEC, by="g", at=4), to="ill"), [0, 1 / 2])
+
+    def test_a_group_without_moves_has_an_incidence_of_zero(self):
+        moves = frame("g,time,from,to,count x,1,well,ill,2 y,1,well,ill,0")
+        result = mdmcli.incidence(moves, self.SPEC, initial="well=10", by="g", at=1)
+        close(values(result, to="ill"), [2 / 10, 0])

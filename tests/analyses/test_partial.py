@@ -1,9 +1,11 @@
 """`partial`: its options, columns, notes and refusals."""
 
+import numpy as np
 import pytest
 
 import mdmcli
 from tests.helpers import ILLNESS, RISKS, close, frame, histories, said, same_tables, values
+from tests.strict import warnings_of
 
 DATA = histories(0, RISKS)
 
@@ -75,3 +77,29 @@ def test_nothing_is_gained_before_the_first_move_after_the_start():
     result = mdmcli.partial(data, RISKS, keep="a", quantity="time-in-state", start=1, at=3)
     close(values(result, "crude"), [3 - 1, 0])
     close(values(result, "gained"), [0, 0])
+
+
+@pytest.mark.parametrize("spec", [RISKS, ILLNESS], ids=["risks", "illness"])
+def test_constant_rates_apply_from_a_groups_own_first_entry(spec):
+    """Group y has one kept move in 3 units of time, so 2 after its entry e^(−2/3) stay."""
+    kept, removed = spec["states"][1:]
+    data = frame(f"g,entry,exit,to x,0,9,0 y,5,6,{kept} y,5,9,0")
+    options = {"remove": removed, "method": "constant", "by": "g", "at": 7}
+    first = spec["states"][0]
+    close(values(mdmcli.partial(data, spec, **options), g="y", state=first), np.exp(-2 / 3))
+    lived = mdmcli.partial(data, spec, quantity="time-in-state", **options)
+    close(values(lived, g="y", state=first), 5 + 3 * (1 - np.exp(-2 / 3)))
+
+
+def test_crude_is_reported_at_the_removed_causes_times_too():
+    """One of four moves to a at 1, and one of two to b at 3."""
+    result = mdmcli.partial(frame("time,to 1,a 2,0 3,b 4,0"), RISKS, remove="b")
+    close(values(result, "crude", state="alive"), [3 / 4, 3 / 8])
+    close(values(result, state="alive"), [3 / 4, 3 / 4])
+
+
+def test_a_crude_probability_after_follow_up_is_blank_with_a_warning():
+    """With its ways out removed, `ill` is absorbing, so only the crude curve ends at 3."""
+    data = frame("id,time,to 1,1,ill 1,3,0")
+    warned = warnings_of(mdmcli.partial, data, ILLNESS, remove="ill:dead,ill:well", at=9)
+    assert "`crude` is blank" in warned

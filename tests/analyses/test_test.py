@@ -5,6 +5,7 @@ import pytest
 
 import mdmcli
 from tests.helpers import ILLNESS, RISKS, SURVIVAL, close, frame, histories, values
+from tests.strict import warnings_of
 
 ARMS = frame("arm,time,to x,1,a x,2,a x,6,b y,3,a y,4,a y,5,0")
 
@@ -79,3 +80,10 @@ def test_a_cohort_has_the_ratio_1_against_its_own_rates_piped_in(run):
     rates = run(f"estimate {melanoma} --quantity rate --breaks 0,2000,inf -f csv")
     fit = run(f"test {melanoma} --method smr --reference - -f csv", input=rates.stdout)
     close(pl.read_csv(fit.stdout.encode())["ratio"], [1, 1])
+
+
+def test_a_reference_interval_without_exposure_draws_a_warning():
+    data = frame("entry,exit,to 0,1,0 0,1,dead 5,6,dead 5,7,0")
+    reference = frame("start,count,exposure 0,1,9 6,0,0")
+    warned = warnings_of(mdmcli.test, data, SURVIVAL, method="smr", reference=reference)
+    assert "no exposure" in warned

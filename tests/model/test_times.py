@@ -1,3 +1,5 @@
+"""Times as options give them, and times that differ only by rounding."""
+
 import numpy as np
 import pytest
 
@@ -5,19 +7,36 @@ from mdmcli import UsageError
 from mdmcli.model.times import merge, parse_times, round_times
 
 
-def test_ranges_include_their_end():
+def test_a_range_includes_its_end_in_spite_of_rounding():
+    """In floating point, three steps of 0.1 pass 0.3."""
+    assert parse_times("0:0.3:0.1", "--at").tolist() == [0, 0.1, 0.2, 0.3]
+
+
+def test_ranges_and_lists_are_joined_and_sorted():
     assert parse_times(["0:0.3:0.1", "5,1"], "--at").tolist() == [0, 0.1, 0.2, 0.3, 1, 5]
 
 
-@pytest.mark.parametrize("text", ["soon", "1:2", "5:1:1", "0:1:0", "nan", "0:1e9:1"])
-def test_bad_times(text):
+@pytest.mark.parametrize(
+    "text",
+    [
+        pytest.param("soon", id="a word"),
+        pytest.param("nan", id="not a number"),
+        pytest.param("1:2", id="no step"),
+        pytest.param("5:1:1", id="backwards"),
+        pytest.param("0:1:0", id="a step of 0"),
+        pytest.param("0:1e9:1", id="too many"),
+    ],
+)
+def test_bad_times_are_refused_with_the_name_of_the_option(text):
     with pytest.raises(UsageError, match="--at"):
         parse_times(text, "--at")
 
 
 def test_only_times_within_the_tolerance_merge():
-    assert merge(np.array([1 + 1e-11, 1, 1 + 1e-9, 0, 1e-300]))[1].tolist() == [2, 2, 3, 0, 1]
+    """The tolerance is relative, so 1e-300 is not 0. Only 1 + 1e-11 joins another time."""
+    _, positions = merge(np.array([1 + 1e-11, 1, 1 + 1e-9, 0, 1e-300]))
+    assert positions.tolist() == [2, 2, 3, 0, 1]
 
 
-def test_round_times():
+def test_round_times_are_the_multiples_of_a_round_step_after_the_start():
     assert round_times(15, 80).tolist() == list(range(20, 81, 5))

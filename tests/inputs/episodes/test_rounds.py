@@ -26,8 +26,11 @@ def test_first_moves_out_of_a_state_do_not_count_its_new_arrivals():
     close(hazard_of_dying_ill(rows), 1 / 2 + 1 / 3)
 
 
-@pytest.mark.parametrize("lost", ["b,0,1,well,ill", "b,0,1,well,ill b,1,1,ill,0"], ids=["no last row", "a last row"])
+@pytest.mark.parametrize(
+    "lost", ["b,0,1,well,ill", "b,0,1,well,ill b,1,1,ill,0"], ids=["no last row", "a last row"]
+)
 def test_someone_who_moves_and_is_lost_waits_for_the_last_round(lost):
+    """Both are ill when a dies, so b is at risk of that move."""
     close(hazard_of_dying_ill(f"id,entry,exit,from,to a,0,1,well,ill a,1,1,ill,dead {lost}"), 1 / 2)
 
 
@@ -39,6 +42,7 @@ def test_waiting_for_the_last_round_is_no_episode_and_one_censoring():
 
 
 def test_a_late_entrant_is_not_at_risk_of_any_round():
+    """When a dies, b is ill too, but c enters only afterwards."""
     rows = "id,entry,exit,from,to a,0,1,well,ill a,1,1,ill,dead b,0,2,ill,0 c,1,2,ill,0"
     close(hazard_of_dying_ill(rows), 1 / 2)
 
@@ -51,10 +55,14 @@ def test_the_number_at_risk_is_that_of_the_first_round():
 def test_a_split_at_the_time_of_a_move_makes_no_round():
     whole = "id,entry,exit,to a,0,1,dead b,0,1,dead c,0,2,0"
     split = "id,entry,exit,to a,0,1,0 a,1,1,dead b,0,1,dead c,0,2,0"
-    same_tables(*(mdmcli.estimate(frame(one), ILLNESS, quantity="hazard") for one in (whole, split)))
+    same_tables(
+        mdmcli.estimate(frame(whole), ILLNESS, quantity="hazard"),
+        mdmcli.estimate(frame(split), ILLNESS, quantity="hazard"),
+    )
 
 
 def test_a_move_on_the_day_of_a_change_of_group_counts_in_the_new_group():
+    """Person a dies in y, where b is at risk too."""
     rows = "id,entry,exit,to,g a,0,1,0,x a,1,1,dead,y b,0,2,0,y c,0,2,0,x"
     result = mdmcli.estimate(frame(rows), ILLNESS, quantity="hazard", at=1, by="g")
     close(values(result, from_="well", to="dead"), [0, 1 / 2])

@@ -1,4 +1,4 @@
-"""Ties in the methods for incomplete data."""
+"""`case_control`: changes of level at the time of an onset, and controls who are too young."""
 
 import numpy as np
 import pytest
@@ -27,13 +27,19 @@ class TestChangesOfLevelAtAnOnset:
 
     @pytest.mark.parametrize(
         ("ties", "cases_exposed", "controls_exposed"),
-        [("half", 0.4, 0.4), ("before", 0.6, 0.6), ("after", 0.1, 0.2)],
+        [
+            pytest.param("half", 0.4, 0.4, id="half"),
+            pytest.param("before", 0.6, 0.6, id="before"),
+            pytest.param("after", 0.1, 0.2, id="after"),
+        ],
     )
-    def test_each_rule_by_hand(self, ties, cases_exposed, controls_exposed):
+    def test_each_rule_gives_the_share_of_cases_over_that_of_controls(
+        self, ties, cases_exposed, controls_exposed
+    ):
         want = [(1 - cases_exposed) / (1 - controls_exposed), cases_exposed / controls_exposed]
         close(values(self.analysed(ties=ties, at=1)), want)
 
-    def test_half_is_the_default_and_is_told(self):
+    def test_half_is_the_default_and_is_noted(self):
         close(values(self.analysed(at=1)), [1, 1])
         assert "count half in each level" in said(self.analysed(at=1))
 
@@ -73,27 +79,3 @@ class TestYoungControls:
     def test_a_given_prevalence_needs_no_controls_of_that_age(self):
         result = self.absolute(followed=5, disease_prevalence=0.2)
         close(values(result, from_="yes"), 0.2 * 0.25 / 0.45)
-
-
-class TestTiedMovesInACohort:
-    SPEC = {"states": ["well", "a", "b"], "transitions": {"well": ["a", "b"]}}
-
-    @pytest.mark.parametrize("quantity", ["incidence", "hazard"])
-    def test_they_are_multinomial(self, quantity):
-        """50 and 20 of 100 move: (diag p − pᵀp)/(n − 1)."""
-        moves, shares = frame("time,to,count 1,a,50 1,b,20"), np.array([0.5, 0.2])
-        options = {"initial": "well=100", "quantity": quantity, "covariance": True}
-        result = mdmcli.incidence(moves, self.SPEC, **options)
-        want = (np.diag(shares) - np.outer(shares, shares)) / 99
-        close(result.covariance, want)
-        close(values(result, "se") ** 2, want.diagonal())
-
-    def test_the_number_at_risk_is_the_states_share_of_the_cohort(self):
-        """20 of the 40 who are well move, and the hazard is that share."""
-        options = {"initial": "well=40,b=60", "quantity": "hazard"}
-        result = mdmcli.incidence(frame("time,to,count 1,a,20"), self.SPEC, **options)
-        close(values(result, "se", to="a") ** 2, 0.25 / 39)
-
-    def test_a_single_move_is_poisson(self):
-        result = mdmcli.incidence(frame("time,to 1,a"), self.SPEC, initial="well=10")
-        close(values(result, "se", to="a"), 1 / 10)

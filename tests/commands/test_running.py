@@ -1,0 +1,89 @@
+"""The program among others: pipes, signals and terminals."""
+
+import os
+import pty
+import signal
+import subprocess
+import sys
+import time
+from subprocess import PIPE
+
+import pytest
+
+from tests.helpers import ROOT, sample
+
+FROM_STANDARD_INPUT = "estimate - -s configs/melanoma.yaml"
+
+
+def start(line, *more_arguments, **options):
+    """Starts the program in a process of its own."""
+    command = [sys.executable, "-m", "mdmcli", *line.split(), *more_arguments]
+    return subprocess.Popen(command, cwd=ROOT, **options)
+
+
+def test_a_dash_reads_standard_input(run):
+    piped = run(f"{FROM_STANDARD_INPUT} -f csv", input=sample("melanoma.csv").read_text())
+    named = run("estimate sample_data/melanoma.csv -s configs/melanoma.yaml -f csv")
+    assert piped.stdout == named.stdout
+
+
+def test_quiet_leaves_out_the_note_on_a_blank_estimate(run):
+    line = "estimate sample_data/melanoma.csv -s configs/melanoma.yaml --at 9000 -f csv"
+    quiet = run(f"{line} -q")
+    assert quiet.stdout.splitlines()[1].startswith("9000,alive,,")
+    assert quiet.stderr == ""
+    assert "Note: " in run(line).stderr
+
+
+def test_help_loads_no_numerical_library():
+    command = [sys.executable, "-X", "importtime", "-m", "mdmcli", "estimate", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert "Usage" in done.stdout
+    for library in ("numpy", "polars", "scipy", "matplotlib"):
+        assert library not in done.stderr
+
+
+def test_a_reader_that_stops_early_is_no_error():
+    line = "estimate sample_data/marital.csv -s configs/marital.yaml -f csv -q"
+    with start(line, stdout=PIPE, stderr=PIPE) as process:
+        process.stdout.readline()
+        process.stdout.close()
+        assert process.stderr.read() == b""
+        assert process.wait() == 0
+
+
+def heed_interrupts():
+    """A job that is started in the background would else ignore them."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM], ids=lambda sent: sent.name)
+def test_an_interruption_leaves_no_file_and_exits_as_shells_expect(tmp_path, sent):
+    options = {"stdin": PIPE, "stderr": PIPE, "preexec_fn": heed_interrupts}
+    with start(FROM_STANDARD_INPUT, "-o", tmp_path / "out.csv", **options) as process:
+        process.stdin.write(b"x" * 2**21)  # More than a pipe holds, so the reading has begun.
+        process.stdin.flush()
+        assert list(tmp_path.iterdir())
+        process.send_signal(sent)
+        _, messages = process.communicate()
+    assert b"Traceback" not in messages
+    assert process.returncode == 128 + sent
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_slow_work_shows_progress_on_a_terminal_only():
+    """Both runs are slow because their input is held back."""
+    screen, terminal = pty.openpty()
+    on_terminal = start(FROM_STANDARD_INPUT, stdin=PIPE, stdout=PIPE, stderr=terminal)
+    redirected = start(FROM_STANDARD_INPUT, stdin=PIPE, stdout=PIPE, stderr=PIPE)
+    shown = os.read(screen, 1000)
+    time.sleep(0.5)  # The second run began a little later.
+
+    data = sample("melanoma.csv").read_bytes()
+    table_on_terminal, _ = on_terminal.communicate(data)
+    table, messages = redirected.communicate(data)
+    os.close(screen)
+    os.close(terminal)
+    assert b"..." in shown
+    assert messages == b""
+    assert table == table_on_terminal

@@ -1,0 +1,67 @@
+"""The wide layout: a row for each person, with a time for each state."""
+
+import pytest
+
+import mdmcli
+from tests.helpers import ILLNESS, close, frame, same_tables, values
+from tests.strict import warnings_of
+
+
+class TestWithAStatus:
+    SPEC = ILLNESS | {"wide": {"ill": {"time": "ill"}, "dead": {"time": "seen", "status": "died"}}}
+
+    def warnings(self, rows):
+        return warnings_of(mdmcli.estimate, frame(rows), self.SPEC)
+
+    def test_an_event_before_the_entry_sets_the_first_state(self):
+        """Both enter at 2, and one has been ill since 1."""
+        result = mdmcli.estimate(frame("entry,ill,seen,died 2,1,5,1 2,,6,0"), self.SPEC, at=3)
+        close(values(result), [1 / 2, 1 / 2, 0])
+
+    def test_two_rows_of_one_id_are_refused(self):
+        with pytest.raises(mdmcli.DataError, match="a row is a person"):
+            mdmcli.estimate(frame("id,ill,seen,died 1,,2,0 1,,3,0"), self.SPEC)
+
+    def test_an_event_without_its_time_is_refused(self):
+        with pytest.raises(mdmcli.DataError, match='"seen" is missing'):
+            mdmcli.estimate(frame("ill,seen,died 1,,1"), self.SPEC)
+
+    def test_illness_after_death_draws_a_warning(self):
+        assert '1 event of "ill" that no path reaches' in self.warnings("ill,seen,died 5,3,1")
+
+    def test_death_after_the_exit_draws_a_warning(self):
+        assert '1 event of "dead" after the end' in self.warnings("ill,seen,died,exit 1,9,1,4")
+
+    def test_illness_after_the_last_contact_draws_a_warning(self):
+        warned = self.warnings("ill,seen,died 5,3,0")
+        assert '1 person followed past the censoring time of "dead"' in warned
+
+
+class TestWithTimesAlone:
+    NO_EXIT = {
+        "states": ["well", "ill", "dead"],
+        "transitions": {"well": ["ill", "dead"], "ill": ["dead"]},
+        "wide": {"ill": {"time": "ill"}, "dead": {"time": "died"}},
+    }
+    SPEC = NO_EXIT | {"columns": {"exit": "seen"}}
+
+    @pytest.mark.parametrize(
+        "rows",
+        [
+            pytest.param("1,3, ,,8 ,5,", id="the dead have no last contact"),
+            pytest.param("1,3,Inf Inf,Inf,8 inf,5,5", id="infinity means never"),
+        ],
+    )
+    def test_other_ways_to_write_the_same_three_people(self, rows):
+        same_tables(
+            mdmcli.estimate(frame(f"ill,died,seen {rows}"), self.SPEC, strict=True),
+            mdmcli.estimate(frame("ill,died,seen 1,3,3 ,,8 ,5,5"), self.SPEC),
+        )
+
+    def test_the_living_need_a_last_contact(self):
+        with pytest.raises(mdmcli.DataError, match='"seen" is missing'):
+            mdmcli.estimate(frame("ill,died,seen 1,, ,5,"), self.SPEC)
+
+    def test_without_a_column_for_the_last_contact_there_is_a_warning(self):
+        warned = warnings_of(mdmcli.estimate, frame("ill,died 1, 1,6"), self.NO_EXIT)
+        assert "end at the last event" in warned

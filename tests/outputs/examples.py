@@ -1,0 +1,13 @@
+"""Command lines and data that the tests of every output share."""
+
+MELANOMA = "sample_data/melanoma.csv -s configs/melanoma.yaml"
+"""205 patients, three states, and 70 times of death. The first is day 10, the last exit 5565."""
+
+AWKWARD_LABELS = """\
+days,outcome,arm
+1,other,=1+1
+2,other,-5
+3,other,"$x^$ \x1b[2J"
+4,other,_low
+"""
+"""For the melanoma spec. Its arms mean something to a spreadsheet, a terminal or matplotlib."""

@@ -1,0 +1,105 @@
+"""`--plot`. An SVG file holds its words as text, so they show what was drawn."""
+
+import pytest
+
+from tests.outputs.examples import AWKWARD_LABELS, MELANOMA
+
+MARITAL = "sample_data/marital.csv -s configs/marital.yaml"
+
+
+@pytest.fixture
+def figure(run, tmp_path):
+    """The SVG that a command draws. Asserts that drawing leaves its table as it was."""
+
+    def draw(line, plot_options=""):
+        assert run(f"{line} --plot figure.svg {plot_options}").stdout == run(line).stdout
+        return (tmp_path / "figure.svg").read_text()
+
+    return draw
+
+
+class TestEstimate:
+    def test_curves_have_their_groups_band_unit_and_numbers_at_risk(self, figure):
+        svg = figure(f"estimate {MELANOMA} --by ulcer --band")
+        assert "ulcer = present" in svg
+        assert "simultaneous band" in svg
+        assert "Time (days)" in svg
+        assert "At risk" in svg
+
+    def test_stacked_probabilities_name_their_states(self, figure):
+        svg = figure(f"estimate {MARITAL}", plot_options="--stacked")
+        assert "widowed" in svg
+        assert "Probability" in svg
+
+    def test_rates_have_a_panel_for_each_transition(self, figure):
+        svg = figure(f"estimate {MARITAL} --quantity rate --breaks 15,30,50,inf")
+        assert "married → divorced" in svg
+
+    def test_quantiles_are_drawn_against_probability(self, figure):
+        assert "Probability" in figure(f"estimate {MELANOMA} --quantity quantile --probs 0.1,0.2")
+
+
+class TestTests:
+    def test_one_sample_is_drawn_beside_the_null_hypothesis(self, figure):
+        svg = figure(f"test {MELANOMA} --method ks --transition other --rate 0.0001")
+        assert "null hypothesis" in svg
+
+    def test_grays_test_draws_its_groups(self, figure):
+        assert "sex = male" in figure(f"test {MELANOMA} --method gray --by sex")
+
+    def test_a_comparison_of_transitions_draws_them(self, figure):
+        svg = figure(f"test {MARITAL} --method transitions --compare married:dead,divorced:dead")
+        assert "divorced → dead" in svg
+
+
+class TestOtherCommands:
+    def test_partial_draws_the_crude_curve_too(self, figure):
+        svg = figure(f"partial {MELANOMA} --remove other --quantity time-in-state")
+        assert "all causes acting" in svg
+
+    def test_aggregate_solve_writes_the_values_in_its_matrix(self, figure):
+        svg = figure(
+            "aggregate-solve sample_data/us-women.csv -s configs/us-women.yaml "
+            "--initial sample_data/us-women-initial.csv --quantity probability"
+        )
+        assert "From" in svg
+        assert "0.258" in svg
+
+    def test_lifetable_draws_expectancies(self, figure):
+        line = "lifetable sample_data/deaths-by-cause.csv -s configs/causes.yaml --remove heart"
+        assert "Expected time to come" in figure(line)
+
+    def test_incidence_names_its_quantity(self, figure):
+        line = "incidence sample_data/danish-women.csv -s configs/first-marriage.yaml"
+        assert "Cumulative incidence rate" in figure(f"{line} --initial single=32542")
+
+    def test_case_control_names_each_onset(self, figure):
+        line = "case-control sample_data/pustulosis.csv -s configs/menopause.yaml"
+        assert "after → ill-after" in figure(f"{line} --prevalence sample_data/menopause.csv")
+
+    def test_check_draws_the_states_with_the_number_of_moves(self, figure):
+        svg = figure(f"check {MARITAL}")
+        assert "divorced" in svg
+        assert "833" in svg
+
+
+def test_a_label_between_dollars_is_not_taken_for_mathematics(figure, write):
+    assert "$x^$" in figure(f"estimate {write(AWKWARD_LABELS)} -s configs/melanoma.yaml --by arm")
+
+
+@pytest.mark.parametrize(
+    ("suffix", "signature"),
+    [
+        pytest.param("png", b"\x89PNG", id="png"),
+        pytest.param("svg", b"<?xml", id="svg"),
+        pytest.param("pdf", b"%PDF", id="pdf"),
+    ],
+)
+def test_a_plot_has_the_same_bytes_each_time_and_no_date(run, tmp_path, suffix, signature):
+    run(f"estimate {MELANOMA} --plot first.{suffix}")
+    run(f"estimate {MELANOMA} --plot second.{suffix}")
+    first = (tmp_path / f"first.{suffix}").read_bytes()
+    assert first == (tmp_path / f"second.{suffix}").read_bytes()
+    assert first.startswith(signature)
+    assert b"CreationDate" not in first
+    assert b"dc:date" not in first

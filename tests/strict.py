@@ -1,0 +1,16 @@
+"""Tells a warning from a remark: only a warning fails `--strict`."""
+
+import pytest
+
+import mdmcli
+
+
+def warnings_of(analysis, *arguments, **options):
+    """The warnings of a call, as one text.
+
+    Asserts that the call has some: that it fails with `strict`, and gives a result without.
+    """
+    notes = analysis(*arguments, **options).notes
+    with pytest.raises(mdmcli.DataError, match="--strict") as refusal:
+        analysis(*arguments, strict=True, **options)
+    return " ".join(note for note in notes if note in str(refusal.value))
