@@ -13,9 +13,8 @@ from mdmcli.estimators.incomplete import gill
 from mdmcli.estimators.incomplete.gill import Solution
 from mdmcli.estimators.incomplete.gill_covariance import Uncertainty
 from mdmcli.estimators.numerics.exponential import reachable
-from mdmcli.inputs.context import Data
-from mdmcli.inputs.counts.initial import Initial, read_initial
-from mdmcli.inputs.counts.reader import read_counts
+from mdmcli.inputs.counts.initial import Initial
+from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Floats, divide, sum_by
 from mdmcli.model.choices import METHODS, QUANTITIES, choose
 from mdmcli.model.counts import Counts
@@ -53,8 +52,8 @@ def aggregate_solve(
     solver = _Solver(
         job, quantity, choose("--method", method, METHODS["aggregate-solve"]), Limits(level, ci, _SCALES[quantity])
     )
-    data = read_counts(job.context, job.context.open(moves), "moves", length)
-    starts = read_initial(job.context, initial)
+    data = job.context.counts(job.context.open(moves), "moves", length)
+    starts = job.context.initial(initial)
     job.note_unmatched(starts, data)
     table = job.table(
         data.columns, data.parts.items(), lambda counts: solver.table(counts, starts.matching(data.columns, job.key))

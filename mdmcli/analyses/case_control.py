@@ -19,7 +19,7 @@ from mdmcli.estimators.incomplete.borgan_gill import DiseasePrevalence, Study
 from mdmcli.estimators.incomplete.borgan_gill_controls import Controls
 from mdmcli.estimators.incomplete.mantel_haenszel import rate_ratio
 from mdmcli.estimators.significance.scores import Scores
-from mdmcli.inputs.context import Data
+from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Bools, Floats, running
 from mdmcli.model.choices import QUANTITIES, TIES, choose, forbid
 from mdmcli.model.episodes import Episodes
@@ -74,7 +74,7 @@ def case_control(
         at=None if curves else at,
         disease_prevalence=None if quantity == "absolute" else disease_prevalence,
     )
-    forbid("--by, as each group has its own number", cases=cases if job.context.by else None)
+    forbid("--by, as each group has its own number", cases=cases if job.context.request.by else None)
     if quantity == "absolute" and design != "prevalent":
         raise UsageError(
             f"--quantity absolute needs --design prevalent: the curves of --design {design} have no known scale."

@@ -9,13 +9,10 @@ import polars as pl
 
 from mdmcli.analyses.job import Common, Job, SpecLike
 from mdmcli.analyses.tables import tidy
-from mdmcli.inputs.context import Data
-from mdmcli.inputs.counts.moves import read_moves
+from mdmcli.inputs.contents import contents_of, counts_needed
 from mdmcli.inputs.counts.prevalence import read_prevalences
-from mdmcli.inputs.counts.reader import read_counts
-from mdmcli.inputs.episodes.reader import read_episodes
 from mdmcli.inputs.files.table import Table
-from mdmcli.inputs.kinds import kind_of_file
+from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Floats, sum_by
 from mdmcli.model.choices import FILE_KINDS, choose
 from mdmcli.model.counts import Counts, DatedMoves, Prevalences
@@ -33,7 +30,7 @@ def check(events: Data, spec: SpecLike, *, kind: str | None = None, **common: Un
     """Every kind of problem in a file, in `errors` and `notes`, and a table of the moves in its sound rows."""
     job = Job(spec, common, collect_errors=True)
     source = job.context.open(events)
-    kind = choose("--as", kind or kind_of_file(job.context, source), FILE_KINDS)
+    kind = choose("--as", kind or contents_of(source, job.spec), FILE_KINDS)
     try:
         table = _Summaries(job).read(source, kind)
     except DataError as error:
@@ -80,7 +77,7 @@ def init(events: Data, **common: Unpack[Common]) -> str:
     from mdmcli.inputs.drafting.draft import PLACEHOLDER, draft_spec
 
     context = Job(PLACEHOLDER, common).context
-    return draft_spec(context, context.open(events))
+    return draft_spec(context.open(events), context.request, context.notes)
 
 
 class _Summaries:
@@ -90,20 +87,15 @@ class _Summaries:
     def read(self, table: Table, kind: str) -> pl.DataFrame:
         job, context = self.job, self.job.context
         if kind == "episodes":
-            episodes = read_episodes(context, table, keep_absorbed="diseased" in job.spec.sets).without_waiting()
+            episodes = context.episodes(table, keep_absorbed="diseased" in job.spec.sets).without_waiting()
             return job.table(episodes.groups.columns, episodes.split(), self._episodes)
         if kind == "moves":
-            dated = read_moves(context, table)
+            dated = context.moves(table)
             return job.table(dated.columns, dated.parts.items(), self._moves)
         if kind == "prevalence":
-            known = read_prevalences(context, table)
+            known = read_prevalences(table, context.request, job.notes)
             return job.table(known.columns, known.parts.items(), self._prevalences)
-        exposure, rate = (context.column(table, role, role, strict=False) is not None for role in ("exposure", "rate"))
-        source = context.column(table, "from", "from", strict=False)
-        blank = source is not None and any(not "".join(row[source : source + 1]).strip() for row in table.sample)
-        data = read_counts(
-            context, table, "population" if exposure and blank else "rates" if exposure or rate else "moves"
-        )
+        data = context.counts(table, counts_needed(table, job.spec))
         return job.table(data.columns, data.parts.items(), self._counts)
 
     def _episodes(self, episodes: Episodes) -> pl.DataFrame:

@@ -9,12 +9,9 @@ import numpy as np
 
 from mdmcli.analyses.job import Job
 from mdmcli.estimators.incomplete.borgan_ramlau_hansen_cohort import Cohort, departures_from_exposure
-from mdmcli.inputs.context import Data
-from mdmcli.inputs.counts.initial import Initial, read_initial
-from mdmcli.inputs.counts.moves import read_moves
-from mdmcli.inputs.counts.reader import read_counts
-from mdmcli.inputs.episodes.reader import read_episodes
-from mdmcli.inputs.kinds import kind_of_file
+from mdmcli.inputs.contents import contents_of
+from mdmcli.inputs.counts.initial import Initial
+from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Floats, running, sum_by
 from mdmcli.model.choices import forbid
 from mdmcli.model.counts import Counts, DatedMoves
@@ -51,11 +48,11 @@ def read_cohorts(job: Job, events: Data, initial: Initial | None, length: float 
             )
         job.notes.remark(f"{spec.path} has no `sets.dead`, so everyone in every state counts as in the population.")
     table = context.open(events)
-    kind = kind_of_file(context, table, dated=True if initial is not None else None)
+    kind = contents_of(table, spec, dated=True if initial is not None else None)
     if kind != "counts":
         forbid("a file of dated moves or episodes", length=length)
     if kind == "episodes":
-        episodes = read_episodes(context, table, keep_absorbed=True)
+        episodes = context.episodes(table, keep_absorbed=True)
         if initial is not None:
             job.notes.warn("--initial is not used: the episodes say who is there at the start.")
         job.notes.remark("The episodes are reduced to dated moves and departures; censoring counts as a departure.")
@@ -65,7 +62,7 @@ def read_cohorts(job: Job, events: Data, initial: Initial | None, length: float 
         raise UsageError(
             f"--initial is needed: the number in each state at the start, as in --initial {spec.space.states[0]}=1000."
         )
-    starts = read_initial(context, initial)
+    starts = context.initial(initial)
 
     def living(columns: tuple[str, ...]) -> Floats:
         counts = starts.matching(columns, job.key)
@@ -76,13 +73,13 @@ def read_cohorts(job: Job, events: Data, initial: Initial | None, length: float 
         return counts * ~spec.members("dead")
 
     if kind == "moves":
-        dated = read_moves(context, table)
+        dated = context.moves(table)
         job.note_unmatched(starts, dated)
         parts = job.each(
             dated.columns, dated.parts.items(), lambda one: _of_moves(job, replace(one, initial=living(dated.columns)))
         )
         return Grouped(table.name, dated.columns, parts)
-    data = read_counts(context, table, "population", length)
+    data = context.counts(table, "population", length)
     job.note_unmatched(starts, data)
     parts = job.each(data.columns, data.parts.items(), lambda one: _of_counts(job, one, living(data.columns)))
     return Grouped(table.name, data.columns, parts)

@@ -12,8 +12,7 @@ from mdmcli.analyses.job import Common, Job, Names, SpecLike, as_names
 from mdmcli.analyses.settings import kept_transitions
 from mdmcli.analyses.tables import Limits, Schedule
 from mdmcli.analyses.window import Window
-from mdmcli.inputs.context import Data
-from mdmcli.inputs.episodes.reader import read_episodes
+from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Bools
 from mdmcli.model.choices import METHODS, QUANTITIES, VARIANCES, choose, forbid
 from mdmcli.model.errors import UsageError
@@ -116,7 +115,7 @@ def _variance(job: Job, given: str | None, default: str, landmark: bool) -> str:
 
 
 def _curves(job: Job, events: Data, curves: Curves, title: str, kept: Bools | None = None) -> Result:
-    episodes, window, quantity = read_episodes(job.context, job.context.open(events)), curves.window, curves.quantity
+    episodes, window, quantity = job.context.episodes(job.context.open(events)), curves.window, curves.quantity
     first, last = window.first(episodes), window.last(episodes)
     state = "" if window.state is None else f", everyone in {job.space.states[window.state]}"
     errors = "Delta-method" if curves.constant else curves.variance.capitalize()
@@ -145,7 +144,7 @@ def _rates(job: Job, events: Data, window: Window, breaks: Times, level: float) 
 
     job.refuse_weights("--quantity rate")
     edges = None if breaks is None or is_word(breaks, "all") else parse_breaks(breaks)
-    episodes = read_episodes(job.context, job.context.open(events))
+    episodes = job.context.episodes(job.context.open(events))
     if edges is None:
         moves = episodes.times[episodes.exit[window.counts(episodes)]] if breaks is not None else np.zeros(0)
         edges = distinct(np.array([window.first(episodes), *moves, window.last(episodes)]))
@@ -169,7 +168,7 @@ def _quantiles(job: Job, events: Data, window: Window, probs: Times, limits: Lim
     shares = parse_times("0.25,0.5,0.75" if probs is None else probs, "--probs")
     if shares[0] <= 0 or shares[-1] > 1:
         raise UsageError("--probs must be above 0 and at most 1, as in --probs 0.25,0.5.")
-    episodes = read_episodes(job.context, job.context.open(events))
+    episodes = job.context.episodes(job.context.open(events))
     job.facts.append(f"Read off the curves and their {limits}, with {variance.capitalize()} standard errors.")
     table = window.by_chain(episodes, lambda chain: quantile_table(window, chain, shares, limits, variance))
     chart = Chart("points", table, "Time", ("state",), job.by, x="prob")

@@ -13,8 +13,8 @@ from mdmcli.analyses.job import Common, Job, SpecLike
 from mdmcli.analyses.tables import Limits, Schedule, blanked, block_diagonal, thinned, tidy
 from mdmcli.estimators.incomplete import borgan_ramlau_hansen as method
 from mdmcli.estimators.incomplete.borgan_ramlau_hansen_cohort import Cohort
-from mdmcli.inputs.context import Data
 from mdmcli.inputs.counts.initial import Initial
+from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Floats, divide
 from mdmcli.model.choices import QUANTITIES, choose, forbid
 from mdmcli.model.errors import DataError, UsageError

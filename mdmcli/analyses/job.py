@@ -4,18 +4,25 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, TypeAlias, TypedDict, TypeVar
+from typing import Any, TypeAlias, TypedDict, TypeVar, cast
 
 import numpy as np
 import polars as pl
 
-from mdmcli.inputs.context import Context
+from mdmcli.inputs.counts.initial import Initial, is_typed_out, parse_initial, read_initial
+from mdmcli.inputs.counts.moves import read_moves
+from mdmcli.inputs.counts.reader import Need, read_counts
+from mdmcli.inputs.episodes.reader import read_episodes
 from mdmcli.inputs.files.source import Source
-from mdmcli.inputs.files.table import Reading
+from mdmcli.inputs.files.table import Reading, Table
+from mdmcli.inputs.request import Data, Request, open_data
 from mdmcli.inputs.shaping.where import parse_where
 from mdmcli.inputs.spec.reader import read_spec
 from mdmcli.model import progress
-from mdmcli.model.errors import DataError
+from mdmcli.model.arrays import Floats
+from mdmcli.model.counts import Counts, DatedMoves
+from mdmcli.model.episodes import Episodes
+from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.groups import Grouped, Key, label
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
@@ -43,6 +50,43 @@ def as_names(given: Names) -> tuple[str, ...]:
     return (given,) if isinstance(given, str) else tuple(given or ())
 
 
+class Context:
+    """Reads the files of one call, and keeps their sources and the unit of their dates."""
+
+    def __init__(self, request: Request, notes: Notes) -> None:
+        self.request = request
+        self.notes = notes
+        self.sources: list[Source] = []
+        self.time_unit = ""
+
+    def open(self, data: Data) -> Table:
+        if isinstance(data, pl.DataFrame):
+            return open_data(data, self.request, self.notes)
+        if os.fspath(data) == "-" and any(source.path == "-" for source in self.sources):
+            raise UsageError("Only one input can be - (standard input). Name a file for the other.")
+        self.sources.append(Source(data))
+        return open_data(self.sources[-1], self.request, self.notes)
+
+    def episodes(self, table: Table, strata: Sequence[str] = (), **options: bool) -> Episodes:
+        episodes = read_episodes(table, self.request, self.notes, strata=strata, **options)
+        self.time_unit = episodes.time_unit or self.time_unit
+        return episodes
+
+    def counts(self, table: Table, need: Need, length: float | None = None, shared: bool = False) -> Grouped[Counts]:
+        return read_counts(table, self.request, self.notes, need=need, length=length, shared=shared)
+
+    def moves(self, table: Table) -> Grouped[DatedMoves]:
+        dated = read_moves(table, self.request, self.notes)
+        for cohort in dated.parts.values():
+            self.time_unit = cohort.time_unit or self.time_unit
+        return dated
+
+    def initial(self, given: Initial) -> Grouped[Floats]:
+        if is_typed_out(given):
+            return parse_initial(given, self.request, self.notes)
+        return read_initial(self.open(cast("Data", given)), self.request, self.notes)
+
+
 class Job:
     def __init__(self, spec: SpecLike, common: Common, collect_errors: bool = False) -> None:
         for name in common.keys() - Common.__annotations__.keys():
@@ -53,10 +97,10 @@ class Job:
         options: dict[str, Any] = dict(common)
         reading = Reading(**{name: options[name] for name in Reading.__dataclass_fields__ if name in options})
         self.context = Context(
-            self.spec, reading, self.notes, as_names(common.get("by")), parse_where(common.get("where"))
+            Request(self.spec, reading, as_names(common.get("by")), parse_where(common.get("where"))), self.notes
         )
         self.context.sources += [source] if isinstance(source, Source) else []
-        self.facts = self.context.facts
+        self.facts = self.notes.facts
         self.key: Key = ()
         """The group under analysis."""
         self.by: tuple[str, ...] = ()

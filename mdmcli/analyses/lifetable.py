@@ -11,9 +11,8 @@ from mdmcli.analyses.job import Common, Job, Names, SpecLike, as_names
 from mdmcli.analyses.settings import covered, kept_transitions, starting_shares
 from mdmcli.analyses.tables import Limits, Schedule, tidy
 from mdmcli.estimators.life_table import Endless, LifeTable, classic_columns, variance_hidden_by, widening
-from mdmcli.inputs.context import Data
 from mdmcli.inputs.counts.initial import Initial
-from mdmcli.inputs.counts.reader import read_counts
+from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Bools, Floats, Ints, divide, sum_by
 from mdmcli.model.choices import QUANTITIES, choose
 from mdmcli.model.counts import Counts
@@ -55,7 +54,7 @@ def lifetable(
         else np.ones(job.space.n_transitions, bool)
     )
     limits = Limits(level, ci, "plain" if expectancy else "log-log")
-    data = read_counts(job.context, job.context.open(rates), "rates", length)
+    data = job.context.counts(job.context.open(rates), "rates", length)
     starts = starting_shares(job, from_state, initial)
     maker = _Maker(job, Schedule(job, at), limits, expectancy, kept, start, end)
 

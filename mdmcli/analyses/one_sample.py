@@ -20,9 +20,7 @@ from mdmcli.estimators.confidence.limits import poisson_limits
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.nelson_aalen import cumulative_hazards
 from mdmcli.estimators.significance.one_sample import OneSample
-from mdmcli.inputs.context import Data
-from mdmcli.inputs.counts.reader import read_counts
-from mdmcli.inputs.episodes.reader import read_episodes
+from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Floats
 from mdmcli.model.counts import Counts
 from mdmcli.model.errors import DataError, UsageError
@@ -61,7 +59,7 @@ class Null:
         self.times = None if at is None else parse_times(at, "--at")
         self.reference: Grouped[Counts] | None = None
         if reference is not None:
-            self.reference = read_counts(job.context, job.context.open(reference), "rates", shared=True)
+            self.reference = job.context.counts(job.context.open(reference), "rates", shared=True)
 
     def kinds(self, chosen: list[int]) -> list[int]:
         space = self.job.space
@@ -107,7 +105,7 @@ def one_sample(
         raise UsageError("--method point needs the time of the hypothesis: either --at or --end.")
     if null.times is not None and window.start is not None and null.times[0] <= window.start:
         raise UsageError(f"--at must be after --start ({number(window.start)}).")
-    episodes = read_episodes(job.context, job.context.open(events))
+    episodes = job.context.episodes(job.context.open(events))
     columns, space = episodes.groups.columns, job.space
 
     def table(rows: Callable[[Chain, int], pl.DataFrame]) -> pl.DataFrame:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mdmcli.analyses.job import Job, Names, as_names
-from mdmcli.inputs.counts.initial import Initial, read_initial
+from mdmcli.inputs.counts.initial import Initial
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.choices import forbid
 from mdmcli.model.counts import Counts
@@ -37,7 +37,7 @@ def starting_shares(job: Job, from_state: str | None, initial: Initial | None) -
     """From `--initial`, `--from-state` or the spec."""
     if initial is not None:
         forbid("--initial", from_state=from_state)
-        counts = read_initial(job.context, initial)
+        counts = job.context.initial(initial)
         return Grouped(counts.name, counts.columns, {key: part / part.sum() for key, part in counts.parts.items()})
     state = job.space.initial if from_state is None else job.space.state(from_state, "--from-state")
     if not job.space.transient[state]:

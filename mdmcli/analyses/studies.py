@@ -11,9 +11,8 @@ from mdmcli.analyses.window import Window
 from mdmcli.estimators.incomplete.borgan_gill import Study
 from mdmcli.estimators.incomplete.borgan_gill_controls import Controls, KnownShares
 from mdmcli.estimators.incomplete.borgan_gill_ties import SHARE_CHANGED, onset_transitions
-from mdmcli.inputs.context import Data
 from mdmcli.inputs.counts.prevalence import read_prevalences
-from mdmcli.inputs.episodes.reader import read_episodes
+from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Bools, Ints, cumsum_within, sum_by
 from mdmcli.model.counts import Prevalences
 from mdmcli.model.episodes import Episodes
@@ -84,7 +83,7 @@ class Studies:
 
     def read(self, cases: Data, controls: Data | None, prevalence: Data | None, size: float | None) -> None:
         context = self.job.context
-        self.cases = read_episodes(context, context.open(cases), self.strata, keep_absorbed=True).without_waiting()
+        self.cases = context.episodes(context.open(cases), self.strata, keep_absorbed=True).without_waiting()
         self._check_cases(self.cases)
         self.size, self.by, self.layers = size, self.cases.groups.columns, self.cases.strata.columns
         if size is not None and not self.cases.people * (1 - 1e-9) <= size < np.inf:
@@ -94,15 +93,15 @@ class Studies:
         self.controls: Grouped[Episodes] | None = None
         if controls is not None:
             table = context.open(controls)
-            sample = read_episodes(context, table, self.strata, keep_absorbed=True, shared=True).without_waiting()
+            sample = context.episodes(table, self.strata, keep_absorbed=True, shared=True).without_waiting()
             self._check_controls(sample)
             self.controls = Grouped(table.name, sample.groups.columns, dict(sample.split()))
             parts = self.controls.parts.items() if self.layers else ()
             cells = {(*key, *layer): cell for key, part in parts for layer, cell in part.split(part.strata)}
             self.layered = Grouped(table.name, (*sample.groups.columns, *sample.strata.columns), cells)
         elif prevalence is not None:
-            layered = replace(context, by=(*self.by, *self.layers))
-            self.known = read_prevalences(layered, context.open(prevalence))
+            layered = replace(context.request, by=(*self.by, *self.layers))
+            self.known = read_prevalences(context.open(prevalence), layered, context.notes)
 
     @staticmethod
     def _refuse(episodes: Episodes, bad: Bools, text: str) -> None:

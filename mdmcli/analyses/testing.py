@@ -20,8 +20,7 @@ from mdmcli.estimators.significance.gray import gray
 from mdmcli.estimators.significance.logrank import Weights, emptied_early, log_rank
 from mdmcli.estimators.significance.samples import Sample, end_to_end
 from mdmcli.estimators.significance.scores import Scores
-from mdmcli.inputs.context import Data
-from mdmcli.inputs.episodes.reader import read_episodes
+from mdmcli.inputs.request import Data
 from mdmcli.inputs.values.cells import as_number
 from mdmcli.model.arrays import Floats, Ints, changes
 from mdmcli.model.choices import METHODS, QUANTITIES, choose, forbid
@@ -131,7 +130,7 @@ class _Comparison:
                 "--method transitions needs --compare with two or more transitions from different states, "
                 "as in a:dead,b:dead."
             )
-        if method != "transitions" and not job.context.by:
+        if method != "transitions" and not job.context.request.by:
             raise UsageError(f"--method {method} compares groups: name their column with --by.")
         if method == "gray" and job.space.transient.sum() > 1:
             raise UsageError(
@@ -140,7 +139,7 @@ class _Comparison:
 
     def run(self, events: Data, strata: tuple[str, ...]) -> tuple[pl.DataFrame, pl.DataFrame]:
         job = self.job
-        self.episodes = episodes = read_episodes(job.context, job.context.open(events), strata)
+        self.episodes = episodes = job.context.episodes(job.context.open(events), strata)
         if strata:
             self.name += f", within strata of {listed(episodes.strata.columns)}"
         late = episodes.opens & (episodes.entry > self.window.tick(episodes))

@@ -1,131 +1,258 @@
-"""A table of counts or rates as a list of flows: from rows of `from` and `to`, or from a column for each target."""
+"""A table as a list of flows: from rows of `from` and `to`, or from a column for each target."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.inputs.context import Context
-from mdmcli.inputs.files.table import Table
+from mdmcli.inputs.counts.columns import CountColumns
+from mdmcli.inputs.shaping.loading import Rows
 from mdmcli.inputs.values.cells import distinct, plain
-from mdmcli.inputs.values.labels import BLANK, TOTAL, Vocabulary, read_states
+from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.numbers import parse_numbers, read_amounts
-from mdmcli.inputs.values.rows import Rows
+from mdmcli.inputs.values.rejects import Rejects
+from mdmcli.inputs.values.states import BLANK, TOTAL, read_states
 from mdmcli.model.arrays import Bools, Floats, Ints
-from mdmcli.model.space import NO_MOVE
+from mdmcli.model.notes import Notes
+from mdmcli.model.space import NO_MOVE, StateSpace
+from mdmcli.model.spec import Spec
 from mdmcli.model.words import fold, listed, number, quoted
 
 DEPARTURE = -5
-"""In place of a kind: a move out of the living population."""
+"""In place of a transition: a move out of the living population."""
+TOTALS_TOLERANCE = 1e-3
+"""By this share may rounding make a published total differ from the sum of its parts."""
 
 
 @dataclass(frozen=True)
 class Flows:
+    """One item for each count or rate of a file."""
+
     row: Ints
-    kind: Ints
+    transition: Ints
     """A transition, DEPARTURE, TOTAL, or NO_MOVE for a cell that holds nothing."""
     value: Floats
     spelling: Ints
-    """Differs between flows whose `from` or `to` are written differently, as are causes with one code."""
+    """Differs where `from` or `to` are written differently, as are causes with one code."""
 
     def take(self, index: Ints | Bools) -> Flows:
-        return Flows(*(getattr(self, field.name)[index] for field in fields(self)))
+        """Some of the flows."""
+        return Flows(
+            self.row[index], self.transition[index], self.value[index], self.spelling[index]
+        )
 
 
-def target_columns(context: Context, table: Table, taken: list[int]) -> dict[int, int]:
-    """The columns that are headed by a state or by `Total`, with what each means."""
-    meanings = Vocabulary(context.spec, ends=False).meanings(table.header)
-    found = {at: int(state) for at, state in enumerate(meanings) if at not in taken and (state >= 0 or state == TOTAL)}
-    return found if any(state >= 0 for state in found.values()) else {}
+class _Written(NamedTuple):
+    """Flows as the file has them. A source or target may be BLANK, TOTAL or the like."""
+
+    row: Ints
+    source: Ints
+    target: Ints
+    value: Floats
+    target_spelling: Ints
 
 
-def read_flows(rows: Rows, columns: dict[str, int], targets: dict[int, int], dead: Bools | None = None) -> Flows:
+def read_flows(
+    rows: Rows,
+    columns: CountColumns,
+    spec: Spec,
+    rejects: Rejects,
+    notes: Notes,
+    *,
+    dead: Bools | None,
+) -> Flows:
     """With `dead`, moves into those states and censorings are departures, and need no `from`."""
-    size, space = len(rows), rows.spec.space
-    source, spelt = np.full(size, BLANK), np.zeros(size, np.int64)
-    if "from" in columns:
-        source, spelt = read_states(rows, columns["from"], totals=True), _spellings(rows, columns["from"])
-    if targets:
-        row, target = np.tile(np.arange(size), len(targets)), np.repeat(list(targets.values()), size)
-        value = np.concatenate([_cells(rows, column, state, source) for column, state in targets.items()])
-        source, written = source[row], np.repeat(np.arange(len(targets)), size)
+    space = spec.space
+    cells = rows.by_role(columns.roles)
+    has_departures = dead is not None
+    source = np.full(len(rows), BLANK)
+    source_spelling = np.zeros(len(rows), np.int64)
+    if "from" in cells:
+        source = read_states(cells["from"], spec, rejects, may_total=True)
+        source_spelling = _spellings(cells["from"])
+    if columns.targets:
+        written = _from_target_columns(rows, columns.targets, source, space, rejects, notes)
     else:
-        row, target, written = np.arange(size), np.full(size, space.targets[0]), np.zeros(size, np.int64)
-        if "to" in columns:
-            target = read_states(rows, columns["to"], ends=dead is not None, totals=True)
-            written = _spellings(rows, columns["to"])
-            rows.require((target == BLANK) & (source != TOTAL), columns["to"])
-        column = columns.get("count", columns.get("rate"))
+        written = _from_rows(cells, source, spec, rejects, notes, may_censor=has_departures)
+    if "from" not in cells:
+        written = written._replace(source=_only_sources(written.target, space))
+
+    is_total = (written.source == TOTAL) | (written.target == TOTAL)
+    departs = _departs(written.target, dead)
+    lacks_source = (written.source == BLANK) & ~is_total & ~departs & (written.value > 0)
+    _refuse_lack_of_source(written.row[lacks_source], cells.get("from"), dead, rejects)
+    _note_moves_to_same_state(written, rejects, notes)
+    transition = _transitions(written, departs, spec, rejects)
+    transition[departs & (written.source != written.target)] = DEPARTURE
+    transition[is_total] = TOTAL
+    if columns.targets:
+        _check_total_columns(written, rows, columns.targets, rejects, notes)
+
+    n_spellings = written.target_spelling.max() + 1
+    spelling = source_spelling[written.row].astype(np.int64) * n_spellings + written.target_spelling
+    return Flows(written.row, transition, written.value, spelling)
+
+
+def _spellings(column: Column) -> Ints:
+    texts, index = distinct(column.cells)
+    return np.unique_inverse([fold(plain(text)) for text in texts]).inverse_indices[index]
+
+
+def _from_rows(
+    cells: dict[str, Column],
+    source: Ints,
+    spec: Spec,
+    rejects: Rejects,
+    notes: Notes,
+    *,
+    may_censor: bool,
+) -> _Written:
+    """A flow for each row. Without `to` it is of the only transition; without a number, 1."""
+    n_rows = len(source)
+    target = np.full(n_rows, spec.space.targets[0])
+    spelling = np.zeros(n_rows, np.int64)
+    if "to" in cells:
+        target = read_states(cells["to"], spec, rejects, may_censor=may_censor, may_total=True)
+        spelling = _spellings(cells["to"])
+        rejects.require((target == BLANK) & (source != TOTAL), cells["to"])
+    amounts = cells.get("count", cells.get("rate"))
+    if amounts is None:
+        value = np.ones(n_rows)
+    else:
         needed = (source != TOTAL) & (target != TOTAL) & (source != target)
-        value = (
-            np.ones(size) if column is None else np.nan_to_num(read_amounts(rows, column, "count" in columns, needed))
-        )
-    total = (source == TOTAL) | (target == TOTAL)
-    leaves = (
-        np.zeros(len(row), bool)
-        if dead is None
-        else (target == NO_MOVE) | ((target >= 0) & dead[np.maximum(target, 0)])
+        value = read_amounts(amounts, rejects, notes, whole="count" in cells, needed=needed)
+        value = np.nan_to_num(value)
+    return _Written(np.arange(n_rows), source, target, value, spelling)
+
+
+def _from_target_columns(
+    rows: Rows,
+    targets: dict[int, int],
+    source: Ints,
+    space: StateSpace,
+    rejects: Rejects,
+    notes: Notes,
+) -> _Written:
+    """A flow for each cell, column after column."""
+    values = [
+        _read_target_column(rows.columns[position], source, target, space, rejects, notes)
+        for position, target in targets.items()
+    ]
+    row = np.tile(np.arange(len(rows)), len(targets))
+    return _Written(
+        row=row,
+        source=source[row],
+        target=np.repeat(list(targets.values()), len(rows)),
+        value=np.concatenate(values),
+        target_spelling=np.repeat(np.arange(len(targets)), len(rows)),
     )
-    ways = np.bincount(space.targets, minlength=space.n_states)
-    only = np.full(space.n_states, BLANK)
-    only[space.targets] = np.where(ways[space.targets] == 1, space.sources, BLANK)
-    source = np.where((source == BLANK) & (target >= 0) & ("from" not in columns), only[np.maximum(target, 0)], source)
-    unknown = (source == BLANK) & ~total & ~leaves & (value > 0)
-    if "from" in columns:
-        hint = "Fill it in" + ("" if dead is None else " (only a move into `sets.dead` needs none)")
-        rows.require(np.isin(np.arange(size), row[unknown]), columns["from"], hint)
-    rows.refuse(row[unknown], "the spec does not tell from which state this move is", "Add a column `from`.")
-    same = (source == target) & (source >= 0) & (value != 0) & ~rows.dropped[row]
-    if same.any():
-        say = rows.notes.warn if (value[same] > 0).any() else rows.notes.remark
-        say(
-            f"{rows.places(row[same])}: a number from a state to itself is no move, and is not used. "
-            "The table must count every move, not where people were at two dates."
-        )
-    known = (source >= 0) & (target >= 0)
-    kind = np.where(known, space.transition_of[np.maximum(source, 0), np.maximum(target, 0)], NO_MOVE)
-    banned = known & (kind == NO_MOVE) & (source != target) & (value > 0) & ~leaves
-
-    def move(at: int) -> str:
-        flow = np.flatnonzero(banned & (row == at))[0]
-        names = quoted(space.states[source[flow]]), quoted(space.states[target[flow]])
-        return f"the move from {names[0]} to {names[1]} ({number(value[flow])}) is not in the spec"
-
-    rows.refuse(row[banned], move, f"Mend the row, or add the move under `transitions` in {rows.spec.path}.")
-    kind = np.where(total, TOTAL, np.where(leaves & (source != target), DEPARTURE, kind))
-    if targets:
-        _check_total_column(rows, targets, np.where(source == target, 0, value).reshape(-1, size))
-    return Flows(row, kind, value, spelt[row].astype(np.int64) * (written.max() + 1) + written)
 
 
-def _spellings(rows: Rows, column: int) -> Ints:
-    texts, index = distinct(rows.cells(column))
-    return np.unique([fold(plain(text)) for text in texts], return_inverse=True)[1][index]
-
-
-def _cells(rows: Rows, column: int, state: int, source: Ints) -> Floats:
-    """One target's column, in which a dash or a blank is no move. A diagonal may hold minus the row's sum."""
-    values, unreadable = parse_numbers(rows, column, whole=True)
-    texts, index = distinct(rows.cells(column))
+def _read_target_column(
+    column: Column, source: Ints, target: int, space: StateSpace, rejects: Rejects, notes: Notes
+) -> Floats:
+    """A dash or a blank is no move. The diagonal is not used, and may hold minus the row's sum."""
+    values, unreadable = parse_numbers(column, notes, whole=True)
+    if target == TOTAL:
+        return np.nan_to_num(values, posinf=0.0)
+    texts, index = distinct(column.cells)
     blank = np.isin(texts, [""])[index]
-    used = (source != state) & (source != TOTAL) & (state != TOTAL)
-    rows.refuse_values((unreadable | np.isinf(values)) & used, column, "is not a number", "Write 0 for no moves.")
-    rows.refuse_values((values < 0) & used, column, "is negative", "A number of moves must be 0 or more.")
-    possible = (source < 0) | (rows.spec.space.transition_of[np.maximum(source, 0), max(state, 0)] != NO_MOVE)
-    rows.require(np.isnan(values) & ~blank & used & possible, column)
-    if len(empty := np.flatnonzero(blank & used & possible & ~rows.dropped)):
-        rows.notes.warn(f"{rows.places(empty)}: a blank in {rows.heading(column)} is taken as no moves.")
+    used = (source != target) & (source != TOTAL)
+    not_finite = unreadable | np.isinf(values)
+    rejects.refuse_values(not_finite & used, column, "is not a number", "Write 0 for no moves.")
+    remedy = "A number of moves must be 0 or more."
+    rejects.refuse_values((values < 0) & used, column, "is negative", remedy)
+    possible = (source < 0) | (space.transition_of[np.maximum(source, 0), target] != NO_MOVE)
+    rejects.require(np.isnan(values) & ~blank & used & possible, column)
+    blank_rows = np.flatnonzero(blank & used & possible & ~rejects.dropped)
+    if len(blank_rows):
+        place = column.places.of(blank_rows)
+        notes.warn(f"{place}: a blank in {column.heading} is taken as no moves.")
     return np.nan_to_num(values, posinf=0.0)
 
 
-def _check_total_column(rows: Rows, targets: dict[int, int], values: Floats) -> None:
+def _only_sources(target: Ints, space: StateSpace) -> Ints:
+    """The one state from which each target can be reached; BLANK where the spec does not tell."""
+    n_ways_in = np.bincount(space.targets, minlength=space.n_states)
+    only_source = np.full(space.n_states, BLANK)
+    only_source[space.targets] = np.where(n_ways_in[space.targets] == 1, space.sources, BLANK)
+    return np.where(target >= 0, only_source[np.maximum(target, 0)], BLANK)
+
+
+def _departs(target: Ints, dead: Bools | None) -> Bools:
+    if dead is None:
+        return np.zeros(len(target), bool)
+    return (target == NO_MOVE) | ((target >= 0) & dead[np.maximum(target, 0)])
+
+
+def _refuse_lack_of_source(
+    bad_rows: Ints, column: Column | None, dead: Bools | None, rejects: Rejects
+) -> None:
+    if column is None:
+        problem = "the spec does not tell from which state this move is"
+        rejects.refuse(bad_rows, problem, "Add a column `from`.")
+        return
+    remedy = "Fill it in"
+    if dead is not None:
+        remedy += " (only a move into `sets.dead` needs none)"
+    rejects.require(np.isin(np.arange(len(column.cells)), bad_rows), column, remedy)
+
+
+def _note_moves_to_same_state(written: _Written, rejects: Rejects, notes: Notes) -> None:
+    on_diagonal = (written.source == written.target) & (written.source >= 0)
+    unused = on_diagonal & (written.value != 0) & ~rejects.dropped[written.row]
+    if not unused.any():
+        return
+    text = (
+        f"{rejects.places.of(written.row[unused])}: a number from a state to itself is no move, "
+        "and is not used. The table must count every move, not where people were at two dates."
+    )
+    if (written.value[unused] > 0).any():
+        notes.warn(text)
+    else:  # minus the row's sum, as in a matrix of intensities
+        notes.remark(text)
+
+
+def _transitions(written: _Written, departs: Bools, spec: Spec, rejects: Rejects) -> Ints:
+    """The transition of each flow, or NO_MOVE. Refuses moves that the spec does not allow."""
+    space = spec.space
+    source = written.source
+    target = written.target
+    between_states = (source >= 0) & (target >= 0)
+    in_spec = space.transition_of[np.maximum(source, 0), np.maximum(target, 0)]
+    transition = np.where(between_states, in_spec, NO_MOVE)
+    happens = between_states & (source != target) & (written.value > 0)
+    unlisted = happens & (transition == NO_MOVE) & ~departs
+
+    def problem(row: int) -> str:
+        flow = np.flatnonzero(unlisted & (written.row == row))[0]
+        return (
+            f"the move from {quoted(space.states[source[flow]])} to "
+            f"{quoted(space.states[target[flow]])} ({number(written.value[flow])}) "
+            "is not in the spec"
+        )
+
+    remedy = f"Mend the row, or add the move under `transitions` in {spec.path}."
+    rejects.refuse(written.row[unlisted], problem, remedy)
+    return transition
+
+
+def _check_total_columns(
+    written: _Written, rows: Rows, targets: dict[int, int], rejects: Rejects, notes: Notes
+) -> None:
+    """Says which columns were counted, and warns where a column of totals is not their sum."""
+    columns = rows.select(targets)
     is_total = np.array(list(targets.values())) == TOTAL
-    counted_here = listed(quoted(rows.table.header[column]) for column, state in targets.items() if state != TOTAL)
-    rows.context.facts.append(f"{rows.table.name} has a column of moves to each of {counted_here}.")
-    for column, total in zip(np.array(list(targets))[is_total], values[is_total]):
-        if len(short := np.flatnonzero(~np.isclose(total, values[~is_total].sum(axis=0), rtol=1e-3) & ~rows.dropped)):
-            rows.notes.warn(
-                f"{rows.places(short)}: {rows.heading(column)} is not the sum of {counted_here}, and is not used. "
-                "Is a cause missing from the spec?"
+    names = listed(quoted(columns[index].name) for index in np.flatnonzero(~is_total))
+    notes.fact(f"{rows.places.file} has a column of moves to each of {names}.")
+    moves = np.where(written.source == written.target, 0, written.value).reshape(len(columns), -1)
+    for index in np.flatnonzero(is_total):
+        agrees = np.isclose(moves[index], moves[~is_total].sum(axis=0), rtol=TOTALS_TOLERANCE)
+        wrong_rows = np.flatnonzero(~agrees & ~rejects.dropped)
+        if len(wrong_rows):
+            notes.warn(
+                f"{rows.places.of(wrong_rows)}: {columns[index].heading} is not the sum of "
+                f"{names}, and is not used. Is a cause missing from the spec?"
             )

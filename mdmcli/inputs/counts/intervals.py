@@ -1,107 +1,101 @@
-"""Where a group's intervals end, when a file of counts or rates gives only their starts.
-
-A group may lack a start that others have, because its band is wider or because a row of zeros
-was left out. A row with an exposure or a rate says something even when nobody moved, so such
-files are read by each group's own starts. A bare count of 0 is often left out, so there the
-other groups' starts count too, unless the group plainly has wider bands.
-"""
+"""The interval of each row of a table, and the consecutive intervals that a group's rows make."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.inputs.values.rows import Rows
-from mdmcli.model.arrays import Bools, Floats, Ints
-from mdmcli.model.times import count_until, distinct, just_after, just_before
+from mdmcli.inputs.counts.ends import EndFinder
+from mdmcli.inputs.values.ages import Ages, exact_ends, read_ages, read_ends
+from mdmcli.inputs.values.column import Column
+from mdmcli.inputs.values.rejects import Rejects
+from mdmcli.inputs.values.states import note_totals
+from mdmcli.model.arrays import Floats, Ints
+from mdmcli.model.groups import Groups
+from mdmcli.model.notes import Notes
+from mdmcli.model.times import count_until, distinct, just_after
 from mdmcli.model.words import number
 
+_MOST_GAPS_NOTED = 3
 
-@dataclass(frozen=True)
-class EndFinder:
-    rows: Rows
-    all_starts: Floats
-    """The distinct starts of all groups."""
-    length: float | None
-    """The length of a group's last interval."""
-    bare_counts: bool
-    may_be_open: bool
-    """Whether the analysis can use a last interval that has no end."""
 
-    def ends(self, group: str, row: Ints, start: Floats, given: Floats) -> Floats:
-        """The end of each of one group's rows: that `given`, or else the next start."""
-        inferred = np.isnan(given)
-        if not inferred.any():
-            return given
-        starts = distinct(start)
-        interval = count_until(starts, start) - 1
-        next_of_any = np.append(self.all_starts, np.inf)[count_until(self.all_starts, starts)]
-        ends = np.append(starts[1:], starts[-1] + (self.length or np.inf))
-        if len(starts) == len(self.all_starts):
-            return np.where(inferred, ends[interval], given)
+class Bounds(NamedTuple):
+    """One item a row."""
 
-        def place(at: int) -> str:
-            return f"{self.rows.places.first(row[interval == at].min())}: for {group},"
+    start: Floats
+    end: Floats
+    """NaN where the file gives none."""
 
-        spans_others = np.isin(np.arange(len(starts)), interval[inferred])
-        spans_others &= just_after(next_of_any) < ends
-        if self.bare_counts and not _evenly_spaced(starts, ends):
-            ends[:-1] = next_of_any[:-1]  # the gaps that this leaves get a warning of their own
-            ends[-1] = min(ends[-1], next_of_any[-1])
-        elif spans_others[:-1].any():
-            widths = np.diff(starts)
-            odd = spans_others[:-1] & _out_of_pattern(widths)
-            at = int(odd.argmax() if odd.any() else spans_others.argmax())
-            self._note_wider(place(at), starts[at], ends[at], next_of_any[at], bool(odd.any()))
-        if spans_others[-1] and self.length is None:
-            if not self.may_be_open:
-                ends[-1] = next_of_any[-1]
-            self._note_last(place(len(starts) - 1), starts[-1], ends[-1])
-        if self.all_starts[0] < just_before(starts[0]):
-            self.rows.notes.remark(
-                f"{place(0)} the intervals start at {number(starts[0])}, but for other groups at "
-                f"{number(self.all_starts[0])}. If rows of zeros were left out, add them.",
-                "first intervals",
-            )
-        return np.where(inferred, ends[interval], given)
 
-    def _note_wider(self, place: str, start: float, end: float, lacking: float, odd: bool) -> None:
-        text = (
-            f"{place} no row starts at {number(lacking)}, as one does for other groups, so this "
-            f"interval is taken to run from {number(start)} to {number(end)}. If a row with no "
-            "moves was left out, add it; if the band is wider, an `end` column says so."
+class Intervals(NamedTuple):
+    """One group's intervals."""
+
+    edges: Floats
+    """(intervals + 1,)"""
+    of_flow: Ints
+    """The interval of each of the group's flows."""
+
+
+def read_starts(column: Column | None, n_rows: int, rejects: Rejects, notes: Notes) -> Ages:
+    """What the `start` column says; without one, all rows start at 0. Totals are dropped."""
+    if column is None:
+        none = np.zeros(n_rows, bool)
+        return Ages(np.zeros(n_rows), np.full(n_rows, np.nan), is_range=none, is_total=none)
+    ages = read_ages(column, rejects, notes)
+    note_totals(np.flatnonzero(ages.is_total), column.places, notes)
+    rejects.drop(ages.is_total)
+    return ages
+
+
+def read_bounds(
+    ages: Ages, end_column: Column | None, groups: Groups, rejects: Rejects, notes: Notes
+) -> Bounds:
+    """Each row's start, with its end from the `end` column or else from its label."""
+    if end_column is not None:
+        end = read_ends(end_column, rejects, notes)
+    else:
+        end = ages.end.copy()
+        if ages.is_range.any():
+            for _, rows in groups.split():
+                end[rows] = exact_ends(ages.start[rows], ages.end[rows], ages.is_range[rows])
+    rejects.refuse(
+        end <= just_after(ages.start),
+        "the interval does not end after it starts",
+        "Mend its start or its end.",
+    )
+    return Bounds(ages.start, end)
+
+
+def divide_time(
+    row: Ints, bounds: Bounds, end_finder: EndFinder, group: str, rejects: Rejects, notes: Notes
+) -> Intervals:
+    """The intervals of one group, whose flows come from the rows `row`."""
+    start = bounds.start[row]
+    end = end_finder.ends(group, row, start, bounds.end[row], notes)
+    finite_edges = distinct(np.concatenate([distinct(start), end[np.isfinite(end)]]))
+    edges = np.concatenate([finite_edges, np.unique(end[np.isinf(end)])])
+    interval = count_until(edges, start) - 1
+
+    def overlap(bad_row: int) -> str:
+        return (
+            f"the interval from {number(bounds.start[bad_row])} overlaps another, "
+            "or ends differently in another row"
         )
-        if odd or self.bare_counts:
-            self.rows.notes.warn(text, "missing intervals")
-        else:
-            self.rows.notes.remark(text, "wider intervals")
 
-    def _note_last(self, place: str, start: float, end: float) -> None:
-        remedy = "Add the missing rows, if there are any, or an `end` column."
-        if np.isinf(end):
-            self.rows.notes.remark(
-                f"{place} the last interval is taken as open from {number(start)}, though other "
-                f"groups go on to later starts. {remedy}",
-                "open intervals",
-            )
-        else:
-            self.rows.notes.warn(
-                f"{place} the last interval is taken to end at {number(end)}, where other groups go on. {remedy}",
-                "last intervals",
-            )
-
-
-def _evenly_spaced(starts: Floats, ends: Floats) -> bool:
-    widths = (ends - starts)[np.isfinite(ends)]
-    return len(widths) > 1 and bool(np.allclose(widths, widths[0]))
-
-
-def _out_of_pattern(widths: Floats) -> Bools:
-    """Bands widen with age, so one that is wider than a later one suggests a lost row.
-
-    The last has none after it, and is compared with the one before.
-    """
-    narrowest_later = np.minimum.accumulate(widths[::-1])[::-1][1:]
-    before_last = widths[-2] if len(widths) > 1 else 0.0
-    return widths > np.append(narrowest_later, before_last) * (1 + 1e-6)
+    end_edge = count_until(edges, end) - 1
+    rejects.refuse(
+        row[end_edge != interval + 1],
+        overlap,
+        "Use the same intervals in every row, and leave out subtotals. "
+        "For several populations, give --by.",
+    )
+    gaps = np.flatnonzero(np.bincount(interval, minlength=len(edges) - 1) == 0)
+    for gap in gaps[:_MOST_GAPS_NOTED]:
+        next_row = row[interval > gap].min(initial=row.max())
+        notes.warn(
+            f"{rejects.places.one(next_row)}: no row covers {number(edges[gap])} to "
+            f"{number(edges[gap + 1])}, so no moves are taken to happen there. If that is wrong, "
+            "give each row its exact `end`, such as 5 for 0-4."
+        )
+    return Intervals(edges, interval)

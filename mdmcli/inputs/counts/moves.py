@@ -4,63 +4,115 @@ from __future__ import annotations
 
 import numpy as np
 
-from mdmcli.inputs.context import Context
+from mdmcli.inputs.counts.columns import CountColumns
 from mdmcli.inputs.counts.flows import DEPARTURE, read_flows
 from mdmcli.inputs.files.table import Table
-from mdmcli.inputs.shaping.gather import gather
-from mdmcli.inputs.shaping.grouping import read_groups
+from mdmcli.inputs.request import Request
+from mdmcli.inputs.shaping.grouping import read_groups, sound_rows
+from mdmcli.inputs.shaping.loading import load_rows
+from mdmcli.inputs.shaping.roles import (
+    describe_roles,
+    find_grouping,
+    find_role,
+    lacks_role,
+    those_found,
+)
 from mdmcli.inputs.values.clock import read_times
-from mdmcli.inputs.values.labels import TOTAL
+from mdmcli.inputs.values.column import Places
+from mdmcli.inputs.values.rejects import Rejects
+from mdmcli.inputs.values.states import TOTAL
 from mdmcli.model.arrays import Floats, Ints, sum_by
 from mdmcli.model.counts import DatedMoves
 from mdmcli.model.groups import Grouped
-from mdmcli.model.space import NO_MOVE
+from mdmcli.model.notes import Notes
+from mdmcli.model.space import NO_MOVE, StateSpace
+from mdmcli.model.spec import Spec
 from mdmcli.model.tally import Moves
 from mdmcli.model.times import merge
 from mdmcli.model.words import counted
 
 
-def read_moves(context: Context, table: Table) -> Grouped[DatedMoves]:
-    """The starting counts come from elsewhere, and are left at zero."""
-    spec, space = context.spec, context.spec.space
-    found = {role: context.column(table, role, role) for role in ("time", "from", "to", "count")}
-    found["time"] = context.column(table, "exit", "exit") if found["time"] is None else found["time"]
-    found["origin"] = context.column(table, "origin")
-    roles = {role: column for role, column in found.items() if column is not None}
-    for role in ("time", "to"):
-        if role not in roles:
-            raise table.lacks(f'"{role}"', f"Name it in {spec.path}, as in `columns: {{{role}: COLUMN}}`.")
-    by = context.grouping(table, context.by, "--by")
-    rows = gather(context, table, [*roles.values(), *by], times=[roles["time"]], reduce=True)
-    time = read_times(rows, [roles["time"]], roles.get("origin"))[roles["time"]]
-    rows.require(np.isnan(time), roles["time"])
-    rows.refuse_values(
-        time < 0, roles["time"], "is before time 0, when the cohort starts", "Mend it, or shift the times."
+def read_moves(table: Table, request: Request, notes: Notes) -> Grouped[DatedMoves]:
+    """Each group's moves and departures. The initial counts come from elsewhere, and are left 0."""
+    spec = request.spec
+    roles = _find_roles(table, spec)
+    by = find_grouping(table, request.by, "--by", notes)
+    columns = CountColumns(roles, targets={}, by=by)
+    rows = load_rows(
+        table,
+        columns.used,
+        notes,
+        spec=spec,
+        reading=request.reading,
+        where=request.where,
+        times=[roles["time"]],
+        reduce=True,
     )
-    flows = read_flows(rows, roles, {}, spec.members("dead"))
-    rows.refuse(flows.kind == TOTAL, "this is a total, not a move", "Remove the row.")
-    count = flows.value if rows.repeats is None else flows.value * rows.repeats
-    groups, places = read_groups(rows, by), rows.places
-    happens = (flows.kind != NO_MOVE) & (count > 0)
-    used = np.flatnonzero(~rows.dropped & happens)
+    rejects = Rejects(rows.places, notes, drop_missing=request.reading.drop_missing)
+    cells = rows.by_role(roles)
 
-    def cohort(row: Ints, time: Floats) -> DatedMoves:
-        times, step = merge(time)
-        kind, amount = flows.kind[row], count[row]
-        leaves = kind == DEPARTURE
-        moves = Moves.add_up(step[~leaves], kind[~leaves], amount[~leaves], len(times), space.n_transitions)
-        departures = sum_by(step[leaves], amount[leaves], len(times))
-        return DatedMoves(
-            space, 0.0, np.zeros(space.n_states), times, moves, departures, lambda at: places(row[step == at])
+    times = read_times([cells["time"]], spec, rejects, notes, origin=cells.get("origin"))
+    time = times.of(cells["time"])
+    rejects.require(np.isnan(time), cells["time"])
+    problem = "is before time 0, when the cohort starts"
+    rejects.refuse_values(time < 0, cells["time"], problem, "Mend it, or shift the times.")
+    flows = read_flows(rows, columns, spec, rejects, notes, dead=spec.members("dead"))
+    transition = flows.transition  # each row is one flow
+    rejects.refuse(transition == TOTAL, "this is a total, not a move", "Remove the row.")
+    count = flows.value if rows.places.repeats is None else flows.value * rows.places.repeats
+    groups = read_groups(rows.select(by), spec, rejects, notes)
+
+    happens = (transition != NO_MOVE) & (count > 0)
+    cohorts = {}
+    for key, sound in sound_rows(groups, rejects):
+        row = sound[happens[sound]]
+        cohorts[key] = _cohort(
+            row, time[row], transition[row], count[row], spec.space, rows.places, times.unit
         )
 
-    sound, cohorts = np.flatnonzero(~rows.dropped), {}
-    for key, index in groups.take(sound).split():
-        row = sound[index][happens[sound[index]]]
-        cohorts[key] = cohort(row, time[row])
-    leaving = count[used][flows.kind[used] == DEPARTURE].sum()
-    context.facts += [
-        f"{table.name}: {counted(count[used].sum() - leaving, 'move')} and {counted(leaving, 'departure')}.",
-        context.used(table, roles),
-    ]
+    used = happens & ~rejects.dropped
+    n_departures = count[used & (transition == DEPARTURE)].sum()
+    n_moves = count[used].sum() - n_departures
+    notes.fact(
+        f"{table.name}: {counted(n_moves, 'move')} and {counted(n_departures, 'departure')}."
+    )
+    notes.fact(describe_roles(table, roles))
     return Grouped(table.name, groups.columns, cohorts)
+
+
+def _find_roles(table: Table, spec: Spec) -> dict[str, int]:
+    found = {role: find_role(table, spec, role) for role in ("time", "from", "to", "count")}
+    if found["time"] is None:
+        found["time"] = find_role(table, spec, "exit")
+    found["origin"] = find_role(table, spec, "origin", usual_names=())
+    for role in ("time", "to"):
+        if found[role] is None:
+            raise lacks_role(table, spec, role)
+    return those_found(found)
+
+
+def _cohort(
+    row: Ints,
+    time: Floats,
+    transition: Ints,
+    count: Floats,
+    space: StateSpace,
+    places: Places,
+    time_unit: str,
+) -> DatedMoves:
+    """Adds up one group's rows at each of their distinct times."""
+    times, step = merge(time)
+    departs = transition == DEPARTURE
+    moves = Moves.add_up(
+        step[~departs], transition[~departs], count[~departs], len(times), space.n_transitions
+    )
+    return DatedMoves(
+        space=space,
+        origin=0.0,
+        initial=np.zeros(space.n_states),
+        times=times,
+        moves=moves,
+        departures=sum_by(step[departs], count[departs], len(times)),
+        locate=lambda position: places.of(row[step == position]),
+        time_unit=time_unit,
+    )

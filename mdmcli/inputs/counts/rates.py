@@ -6,8 +6,10 @@ import re
 
 import numpy as np
 
-from mdmcli.inputs.values.rows import Rows
+from mdmcli.inputs.values.column import Column
 from mdmcli.model.counts import Counts
+from mdmcli.model.notes import Notes
+from mdmcli.model.spec import Spec
 from mdmcli.model.words import fold, number
 
 _PROBABILITY = re.compile(
@@ -20,18 +22,29 @@ _MANY_DEATHS = 30
 """Fewer deaths than this can give a huge rate by chance, in a sliver of exposure."""
 
 
-def note_probabilities(rows: Rows, column: int) -> None:
-    if _PROBABILITY.fullmatch(fold(rows.table.header[column])):
-        rows.notes.warn(
-            f"{rows.table.name}: {rows.heading(column)} is used as a rate, but by its name it holds "
+def note_probabilities(column: Column, spec: Spec, notes: Notes) -> None:
+    """Warns of a column of rates with a name such as qx."""
+    if _PROBABILITY.fullmatch(fold(column.name)):
+        notes.warn(
+            f"{column.places.file}: {column.heading} is used as a rate, but by its name it holds "
             "probabilities, each for a whole interval. Name a column of rates, such as mx, as "
-            f"`rate` in {rows.spec.path}; or convert them: rate = -ln(1 - q) / the interval's width."
+            f"`rate` in {spec.path}; or convert them: rate = -ln(1 - q) / the interval's width."
         )
 
 
-def note_huge_rates(rows: Rows, counts: Counts) -> None:
+def note_scale(file: str, spec: Spec, notes: Notes, *, are_rates: bool) -> None:
+    """Says whether the spec's `per` was applied."""
+    if spec.per == 1:
+        return
+    if are_rates:
+        notes.fact(f"The rates of {file} are per {spec.per:,.12g}.")
+    else:
+        notes.remark(f"{file} is read as counts, which `per` does not scale.")
+
+
+def note_huge_rates(counts: Counts, spec: Spec, notes: Notes) -> None:
     """Warns if nobody, in any state, would outlive an interval that has others after it."""
-    spec, space = rows.spec, counts.space
+    space = counts.space
     dead = spec.members("dead") if spec.sets.get("dead") else ~space.transient
     fatal = dead[space.targets] & ~dead[space.sources]
     leaves = space.sources[fatal, None] == np.unique(space.sources[fatal])
@@ -44,12 +57,17 @@ def note_huge_rates(rows: Rows, counts: Counts) -> None:
         return
     interval = int(huge.argmax())
     if counts.count is not None:
-        remedy = "If the exposure is in thousands, multiply it out: `per` scales only a rate column."
+        remedy = (
+            "If the exposure is in thousands, multiply it out: `per` scales only a rate column."
+        )
     elif spec.per != 1:
         remedy = f"Check `per: {number(spec.per)}` in {spec.path}, and the unit of time."
     else:
-        remedy = f"If the rates are per 1,000 or per 100,000, add `per: 1000` or `per: 100000` to {spec.path}."
-    rows.notes.warn(
+        remedy = (
+            "If the rates are per 1,000 or per 100,000, add `per: 1000` or `per: 100000` "
+            f"to {spec.path}."
+        )
+    notes.warn(
         f"{counts.locate(interval)}: at a death rate of {lowest[interval]:.6g} a person, nobody "
         f"outlives {counts.span(interval)}, yet more intervals follow. {remedy}",
         "huge rates",

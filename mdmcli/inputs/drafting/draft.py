@@ -8,215 +8,147 @@ import re
 import numpy as np
 import polars as pl
 
-from mdmcli.inputs.context import Context
-from mdmcli.inputs.episodes.doubts import ENTRY_LIKE
+from mdmcli.inputs.drafting.columns import MOST_STATES, guess_roles
+from mdmcli.inputs.drafting.states import GuessedStates, guess_states
 from mdmcli.inputs.files.table import Table
-from mdmcli.inputs.shaping.gather import gather
-from mdmcli.inputs.values.cells import MISSING, as_number, plain_texts
+from mdmcli.inputs.request import Request
+from mdmcli.inputs.shaping.loading import Rows, load_rows
+from mdmcli.inputs.values.cells import plain_texts
 from mdmcli.inputs.values.dates import holds_dates, read_dates
-from mdmcli.inputs.values.rows import Rows
+from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.errors import DataError
-from mdmcli.model.words import counted, fold, listed, quoted
+from mdmcli.model.notes import Notes
+from mdmcli.model.spec import Spec
+from mdmcli.model.words import counted, listed, quoted
 
 PLACEHOLDER = {"states": ["alive", "dead"], "transitions": {"alive": "dead"}}
 """A spec to read the file with, before there is one."""
 
-_MOST_VALUES = 100
-_NAMES = {
-    "id": r"id lex\.id usubjid subject person patient pid (subj|subject|pat|patient|person|case).?(id|no|nr)",
-    "count": r"count n freq frequency",
-    "from": r"from lex\.cst from.?state state.?from",
-    "to": r"to lex\.xst cnsr _d to.?state state.?to cause outcome event status state dead death died "
-    r".*(stat|event|cause).*",
-    "duration": r"lex\.dur duration dur",
-    "entry": rf"entry {ENTRY_LIKE}",
-    "exit": r"exit t?_?stop _t aval time end futime days weeks months years "
-    r".*(exit|stop|time|follow|last|surv).* (.*[._])?(end|fu)([._].*)?",
-    "origin": r"origin born dob birth.* date.of.birth",
-}
-"""For each role, patterns of column names, the likeliest first."""
-_CENSORED = re.compile(r"0|cens.*|alive|no|none|false|lost.*|emigrat.*|withdr.*|no event|end of .*")
+
+def draft_spec(table: Table, request: Request, notes: Notes) -> str:
+    """A commented spec, as YAML."""
+    spec = request.spec
+    every_column = range(len(table.header))
+    rows = load_rows(
+        table, every_column, notes, spec=spec, reading=request.reading, where=request.where
+    )
+    named = [column for column in rows.select(every_column) if column.name]
+    texts = {column.position: plain_texts(column.cells) for column in named}
+    dated = {column.position for column in named if holds_dates(column, spec.date_format)}
+    roles = guess_roles(table, texts, dated, _in_order_of_date(rows, dated, spec, notes))
+
+    stays = pl.DataFrame({role: texts[column] for role, column in roles.items()})
+    if "status" in roles:
+        stays = stays.filter(pl.col("status").str.to_lowercase().is_in(["1", "true", "yes"]))
+    for role in ("from", "to"):
+        if role in roles and stays[role].n_unique() > MOST_STATES:
+            raise DataError(
+                f"{table.name}: {rows.columns[roles[role]].heading} has too many values to be "
+                "states. Write the spec by hand."
+            )
+    to = rows.columns[roles["to"]]
+    guess = guess_states(stays, to.name, to.value_labels)
+    if guess is None:
+        raise DataError(
+            f"{table.name}: column {quoted(to.name)} shows no move. Write the spec by hand."
+        )
+
+    paragraphs = [
+        _title(table.name, len(rows)),
+        _on_columns(table, roles),
+        _on_censoring(guess.censored, to.name, stays["to"]),
+        _on_states(guess),
+        _on_transitions(guess.transitions),
+        _on_time(has_dates=bool(dated & set(roles.values()))),
+        [
+            "# With one row a person and a time for each state, name those columns in place of "
+            "`to`:",
+            "# wide: {married: {time: age_married}, dead: {time: last_seen, status: died}}",
+        ],
+    ]
+    return "\n\n".join("\n".join(lines) for lines in paragraphs) + "\n"
+
+
+def _in_order_of_date(rows: Rows, dated: set[int], spec: Spec, notes: Notes) -> list[int]:
+    """The columns of dates that nearly all rows have, the earliest first."""
+    rejects = Rejects(rows.places, notes, drop_missing=False)
+    try:
+        days = read_dates(rows.select(sorted(dated)), spec, rejects, notes)
+    except DataError:  # the draft will ask for `date_format`
+        return sorted(dated)
+    nearly_full = [column for column in days if np.isnan(days[column]).mean() < 0.1]
+    return sorted(nearly_full, key=lambda column: np.nanmean(days[column]))
+
+
+def _title(file: str, n_rows: int) -> list[str]:
+    size = counted(n_rows, "row")
+    return [
+        _comment(f"A draft spec for {file} ({size}). Confirm or mend each GUESS, then run"),
+        _comment(f"  mdmcli check {file} --spec THIS-FILE"),
+    ]
+
+
+def _on_columns(table: Table, roles: dict[str, int]) -> list[str]:
+    names = listed((name for name in table.header if name), 40)
+    lines = [_comment(f"GUESS: which column is what. The file has: {names}"), "columns:"]
+    lines += [f"  {role}: {_yaml(table.header[column])}" for role, column in roles.items()]
+    if "entry" not in roles:
+        lines.append("  # entry: COLUMN    # if people come under observation later than time 0")
+    return lines
+
+
+def _on_censoring(censored: list[str], heading: str, targets: pl.Series) -> list[str]:
+    counts = targets.value_counts().sort("to").rows()
+    values = listed((f"{value or 'blank'} ({count:,})" for value, count in counts), 20)
+    return [
+        _comment(
+            f"GUESS, and the one that matters most: which values of {heading} mean that no move "
+            "happened."
+        ),
+        _comment(f"A wrong guess gives wrong curves and no error. The values are: {values}"),
+        f"censored: {_yaml_list(censored)}",
+    ]
+
+
+def _on_states(guess: GuessedStates) -> list[str]:
+    lines = [
+        "# GUESS: the states. The first is where people start. Rename them freely, with `codes` "
+        "for the file's values.",
+        f"states: {_yaml_list(guess.states)}",
+    ]
+    if guess.codes:
+        lines.append("codes:")
+        lines += [f"  {_yaml(value)}: {_yaml(name)}" for value, name in guess.codes.items()]
+    return lines
+
+
+def _on_transitions(transitions: dict[str, list[str]]) -> list[str]:
+    return [
+        "# GUESS: the moves that the file shows. Add those that can happen but did not; "
+        "remove the mistakes.",
+        "transitions:",
+        *(f"  {_yaml(source)}: {_yaml_list(targets)}" for source, targets in transitions.items()),
+    ]
+
+
+def _on_time(*, has_dates: bool) -> list[str]:
+    if not has_dates:
+        return ["# time_unit: years"]
+    return [
+        "time_unit: days    # GUESS: or weeks, months, years",
+        '# date_format: "%d/%m/%Y"    # only where day and month could be swapped',
+    ]
 
 
 def _yaml(text: str) -> str:
-    return text if re.fullmatch(r"\w([\w .-]*\w)?", text) else json.dumps(text, ensure_ascii=not text.isprintable())
+    if re.fullmatch(r"\w([\w .-]*\w)?", text):
+        return text
+    return json.dumps(text, ensure_ascii=not text.isprintable())
 
 
-def _items(texts: list[str]) -> str:
+def _yaml_list(texts: list[str]) -> str:
     return f"[{', '.join(map(_yaml, texts))}]"
 
 
 def _comment(text: str) -> str:
-    return "# " + "".join(mark if mark.isprintable() else "?" for mark in text)
-
-
-def draft_spec(context: Context, table: Table) -> str:
-    rows = gather(context, table, range(len(table.header)))
-    cells = {at: plain_texts(rows.cells(at)) for at, name in enumerate(table.header) if name}
-    dated = {at for at in cells if holds_dates(rows, at)}
-    roles = _roles(table, cells, dated, _in_order_of_date(rows, dated))
-    frame = pl.DataFrame({role: cells[at] for role, at in roles.items()})
-    if "status" in roles:
-        frame = frame.filter(pl.col("status").str.to_lowercase().is_in(["1", "true", "yes"]))
-    for role in ("from", "to"):
-        if role in roles and frame[role].n_unique() > _MOST_VALUES:
-            raise DataError(
-                f"{table.name}: column {quoted(table.header[roles[role]])} has too many values to be states. "
-                "Write the spec by hand."
-            )
-    labels = table.value_labels(roles["to"])
-    censored = [] if "status" in roles else _censoring(frame, fold(table.header[roles["to"]]), labels)
-    pairs, start = _pairs(frame, censored)
-    values = list(dict.fromkeys([*start, *(value for pair in pairs for value in pair)]))
-    if not pairs:
-        raise DataError(
-            f"{table.name}: column {quoted(table.header[roles['to']])} shows no move. Write the spec by hand."
-        )
-    plain = "from" in roles or any(as_number(value) != as_number(value) for value in values if value not in start)
-    heading = table.header[roles["to"]]
-    names = {value: labels.get(value, value if plain or value in start else f"{heading} {value}") for value in values}
-    states = list({fold(name): name for name in names.values()}.values())
-    targets: dict[str, dict[str, None]] = {}
-    for source, target in pairs:
-        if fold(names[source]) != fold(names[target]):
-            targets.setdefault(fold(names[source]), {})[
-                next(name for name in states if fold(name) == fold(names[target]))
-            ] = None
-    tally = listed(
-        (f"{value or 'blank'} ({count:,})" for value, count in frame["to"].value_counts().sort("to").rows()), 20
-    )
-    lines = [
-        _comment(f"A draft spec for {table.name} ({counted(len(rows), 'row')}). Confirm or mend each GUESS, then run"),
-        _comment(f"  mdmcli check {table.name} --spec THIS-FILE"),
-        "",
-        _comment(f"GUESS: which column is what. The file has: {listed(filter(None, table.header), 40)}"),
-        "columns:",
-        *(f"  {role}: {_yaml(table.header[at])}" for role, at in roles.items()),
-        *([] if "entry" in roles else ["  # entry: COLUMN    # if people come under observation later than time 0"]),
-        "",
-        _comment(f"GUESS, and the one that matters most: which values of {heading} mean that no move happened."),
-        _comment(f"A wrong guess gives wrong curves and no error. The values are: {tally}"),
-        f"censored: {_items(censored)}",
-        "",
-        "# GUESS: the states. The first is where people start. Rename them freely, with `codes` for the file's values.",
-        f"states: {_items(states)}",
-        *(["codes:"] if any(value != name for value, name in names.items()) else []),
-        *(f"  {_yaml(value)}: {_yaml(name)}" for value, name in names.items() if value != name),
-        "",
-        "# GUESS: the moves that the file shows. Add those that can happen but did not; remove the mistakes.",
-        "transitions:",
-        *(f"  {_yaml(name)}: {_items(list(targets[fold(name)]))}" for name in states if fold(name) in targets),
-        "",
-        "time_unit: days    # GUESS: or weeks, months, years" if dated & set(roles.values()) else "# time_unit: years",
-        *(
-            ['# date_format: "%d/%m/%Y"    # only where day and month could be swapped']
-            if dated & set(roles.values())
-            else []
-        ),
-        "",
-        "# With one row a person and a time for each state, name those columns in place of `to`:",
-        "# wide: {married: {time: age_married}, dead: {time: last_seen, status: died}}",
-    ]
-    return "\n".join(lines) + "\n"
-
-
-def _in_order_of_date(rows: Rows, dated: set[int]) -> list[int]:
-    try:
-        days = read_dates(rows, sorted(dated))
-    except DataError:  # the draft will ask for `date_format`
-        return sorted(dated)
-    return sorted((at for at in days if np.isnan(days[at]).mean() < 0.1), key=lambda at: np.nanmean(days[at]))
-
-
-def _roles(table: Table, cells: dict[int, pl.Series], dated: set[int], by_date: list[int]) -> dict[str, int]:
-    heads = {at: column.head(2000).filter(~column.head(2000).is_in(MISSING)) for at, column in cells.items()}
-    timed = {
-        at for at, head in heads.items() if len(head) and all(as_number(text) == as_number(text) for text in head[:50])
-    } | dated
-    few = {at for at, head in heads.items() if 0 < head.n_unique() <= _MOST_VALUES and at not in dated}
-    roles: dict[str, int] = {}
-    for role, pattern in _NAMES.items():
-        fitting = {"id": set(cells), "from": few, "to": few, "origin": dated}.get(role, timed) - set(roles.values())
-        for choice in pattern.split():
-            if role not in roles and (
-                found := [at for at in sorted(fitting) if re.fullmatch(choice, fold(table.header[at]))]
-            ):
-                roles[role] = found[0]
-    free = [at for at in cells if at not in roles.values()]
-    if "to" not in roles and (found := [at for at in free if at in few]):
-        roles["to"] = min(reversed(found), key=lambda at: (at in timed, heads[at].n_unique() < 2, heads[at].n_unique()))
-    found = [at for at in free if at in timed and at != roles.get("to")]
-    if "duration" in roles:
-        roles.pop("exit", None)
-        for at in (at for at in found if fold(table.header[at]) == "age"):
-            roles.setdefault("entry", at)
-    elif "exit" not in roles and found:
-        roles["exit"] = max(found, key=lambda at: heads[at].n_unique())
-    if roles.get("exit") not in dated:
-        roles.pop("origin", None)
-    else:  # follow-up ends at the latest of the dates that all rows have, and starts at the earliest
-        order = [at for at in by_date if at != roles.get("origin")]
-        roles["exit"] = order[-1] if order else roles["exit"]
-        if len(order) > 1:
-            roles.setdefault("entry", order[0])
-    if "to" not in roles or not {"exit", "duration"} & set(roles):
-        raise table.lacks(
-            "that looks like a time, or none like an outcome", "`init` needs episodes: a row for each stay in a state."
-        )
-    if {"id", "from"} <= set(roles) and (status := table.find("status")) not in (None, *roles.values()):
-        roles |= {"status": status} if status is not None and set(heads[status]) <= {"0", "1"} else {}
-    return {
-        role: roles[role]
-        for role in ("id", "origin", "entry", "exit", "duration", "from", "to", "status", "count")
-        if role in roles
-    }
-
-
-def _censoring(frame: pl.DataFrame, heading: str, labels: dict[str, str]) -> list[str]:
-    values = sorted(frame["to"].unique())
-    sources = set(frame["from"]) if "from" in frame.columns else set()
-    if heading == "cnsr":
-        return [value for value in values if value != "0"]
-    found = [value for value in values if value in MISSING or _CENSORED.fullmatch(fold(labels.get(value, value)))]
-    found = [value for value in found if value not in sources]
-    if (
-        found
-        or sources
-        or len(values) < 2
-        or "exit" not in frame.columns
-        or any(as_number(value) != as_number(value) for value in values)
-    ):
-        return found
-    if values == ["1", "2"]:  # R's coding
-        return ["1"]
-    longest = frame.sort(_order("exit")).tail(max(frame.height // 10, 1))
-    return [longest["to"].mode().sort()[0]]
-
-
-def _order(role: str) -> pl.Expr:
-    return pl.col(role).str.replace(",", ".").cast(pl.Float64, strict=False)
-
-
-def _pairs(frame: pl.DataFrame, censored: list[str]) -> tuple[list[tuple[str, str]], list[str]]:
-    """The moves that occur, and the state in which most people start."""
-    if "from" in frame.columns:
-        firsts = frame.unique("id", keep="first", maintain_order=True) if "id" in frame.columns else frame
-        start = firsts["from"].mode().sort()[0]
-    else:
-        start = next(
-            name
-            for name in ("alive", "start", "at risk", "(start)")
-            if name not in set(frame["to"].str.to_lowercase()) - set(map(fold, censored))
-        )
-        frame = frame.filter(~pl.col("to").is_in(censored))
-        before = pl.lit(None, pl.String)
-        if "id" in frame.columns:
-            frame = frame.sort(_order("exit"), maintain_order=True) if "exit" in frame.columns else frame
-            before = pl.col("to").shift().over("id")
-        frame = frame.with_columns(before.fill_null(start).alias("from"))
-    moves = frame.filter(
-        ~pl.col("to").is_in([*censored, *MISSING]), ~pl.col("from").is_in(MISSING), pl.col("from") != pl.col("to")
-    )
-    return [(source, target) for source, target in moves.select("from", "to").unique().sort("from", "to").rows()], [
-        start
-    ]
+    return "# " + "".join(character if character.isprintable() else "?" for character in text)

@@ -1,1 +1,1 @@
-"""Event files in each layout, as checked histories."""
+"""Event files in each layout, as checked histories. Start at `reader.read_episodes`."""

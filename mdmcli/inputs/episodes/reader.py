@@ -3,128 +3,177 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from mdmcli.inputs.context import Context
-from mdmcli.inputs.episodes.chained import note_chained_rows
-from mdmcli.inputs.episodes.doubts import note_doubts, refuse_stacked
-from mdmcli.inputs.episodes.histories import Histories
-from mdmcli.inputs.episodes.long import read_long
-from mdmcli.inputs.episodes.units import note_mixed_units
-from mdmcli.inputs.episodes.wide import read_wide
+from mdmcli.inputs.episodes import checks
+from mdmcli.inputs.episodes.columns import EventColumns, find_event_columns
+from mdmcli.inputs.episodes.histories import Stays
+from mdmcli.inputs.episodes.layouts.long import read_long
+from mdmcli.inputs.episodes.layouts.wide import read_infinity_as_never, read_wide
+from mdmcli.inputs.episodes.sequencing import make_histories
+from mdmcli.inputs.episodes.suspicious.oversights import note_oversights
+from mdmcli.inputs.episodes.suspicious.units import note_mixed_units
+from mdmcli.inputs.episodes.suspicious.visits import note_visits_or_units
+from mdmcli.inputs.episodes.ticks import OnTicks, place_on_ticks
 from mdmcli.inputs.files.table import Table
-from mdmcli.inputs.shaping.gather import gather
+from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.grouping import read_groups
-from mdmcli.inputs.values.labels import read_ids
+from mdmcli.inputs.shaping.loading import Rows, load_rows
+from mdmcli.inputs.shaping.roles import describe_roles
+from mdmcli.inputs.values.column import Places
+from mdmcli.inputs.values.ids import read_ids
 from mdmcli.inputs.values.numbers import read_amounts
-from mdmcli.inputs.values.rows import Rows
+from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model import progress
-from mdmcli.model.arrays import Floats, previous
+from mdmcli.model.arrays import Floats, Ints, last_of_runs
 from mdmcli.model.episodes import Episodes
+from mdmcli.model.groups import Groups
+from mdmcli.model.notes import Notes
 from mdmcli.model.space import NO_MOVE
-from mdmcli.model.words import counted, fold, quoted
+from mdmcli.model.spec import Spec
+from mdmcli.model.words import counted
 
 
-def find_roles(context: Context, table: Table) -> dict[str, int]:
-    spec = context.spec
-    in_wide = {fold(column) for columns in spec.wide.values() for column in columns.values()}
-    found = {role: context.column(table, role, role) for role in ("id", "entry", "exit", "from", "to", "count")}
-    found |= {role: context.column(table, role) for role in ("duration", "origin", "weight", "cluster", "status")}
-    if found["duration"] is not None:
-        found["duration" if "exit" in spec.columns else "exit"] = None
-    elif found["exit"] is None and found["entry"] is None and "time" not in in_wide:
-        found["exit"] = context.column(table, "time", "time")
-    roles = {role: column for role, column in found.items() if column is not None}
-    if "origin" in roles and not ({"entry", "exit"} & set(roles) or spec.wide):
-        raise table.lacks(
-            '"entry", from which to subtract the `origin`', f"Name it in {spec.path}, or remove `origin`."
-        )
-    if spec.wide:
-        return {role: column for role, column in roles.items() if role not in ("to", "status")}
-    if "exit" not in roles and "duration" not in roles:
-        remedy = f"Name it in {spec.path}, as in `columns: {{exit: COLUMN}}`."
-        if table.find("time") is not None:
-            remedy = f'Say in {spec.path} what "time" is: `columns: {{exit: time}}` or `columns: {{duration: time}}`.'
-        raise table.lacks('"exit", for the time at which a stay ends', remedy)
-    if "to" not in roles and not ("status" in roles and spec.space.n_transitions == 1):
-        raise table.lacks('"to", for the state that was reached', f"Name it in {spec.path}: `columns: {{to: COLUMN}}`.")
-    return roles
+@dataclass(frozen=True)
+class _Attributes:
+    """What each row says besides its stay. None stands for a column that the file lacks."""
+
+    count: Floats | None
+    weight: Floats | None
+    cluster: Ints | None
+    groups: Groups
+    strata: Groups
 
 
 def read_episodes(
-    context: Context, table: Table, strata: Sequence[str] = (), keep_absorbed: bool = False, shared: bool = False
+    table: Table,
+    request: Request,
+    notes: Notes,
+    *,
+    strata: Sequence[str] = (),
+    keep_absorbed: bool = False,
+    shared: bool = False,
 ) -> Episodes:
-    """`keep_absorbed` keeps the stays in states that cannot be left, which show who is still observed."""
-    spec, roles = context.spec, find_roles(context, table)
-    wide = {
-        state: {
-            role: table.need(name, f"which `wide` names in {spec.path}", "Mend the spec.")
-            for role, name in names.items()
-        }
-        for state, names in spec.wide.items()
-    }
-    by, layers = context.grouping(table, context.by, "--by"), context.grouping(table, strata, "--strata")
-    columns = [column for role, column in roles.items() if role != "id"]
-    columns += [column for one in wide.values() for column in one.values()]
-    timed = [roles[role] for role in ("entry", "exit", "duration") if role in roles]
-    columns += [*by, *layers]
-    rows = gather(context, table, columns, id_column=roles.get("id"), times=timed, reduce=True, shared=shared)
-    progress.report(f"Checking {table.name}")
-    stays = read_wide(rows, roles, wide) if wide else read_long(rows, roles)
-    count = read_amounts(rows, roles["count"], whole=True) if "count" in roles else None
-    weight = read_amounts(rows, roles["weight"]) if "weight" in roles else None
-    cluster = read_ids(rows, roles["cluster"]) if "cluster" in roles else None
-    groups, strata_groups = read_groups(rows, by), read_groups(rows, layers)
-    if wide:
-        stays = stays.take(~rows.dropped[stays.row])
-    note_mixed_units(rows, roles, stays)
-    histories = Histories(rows, stays)
-    stacks_outcomes = "status" in roles and "to" in roles
-    if stays.person is not None and "entry" not in roles and not wide and not stacks_outcomes:
-        note_chained_rows(rows, roles, histories, stays.target)
-    del stays
-    if count is not None:
-        _check_constant(rows, histories, count, roles["count"], "A `count` is of whole histories: make it the same.")
-    if rows.repeats is not None:
-        count = rows.repeats.astype(float) if count is None else count * rows.repeats
-    for amounts, name in ((count, "count"), (weight, "weight")):
-        if amounts is not None and (nothing := amounts[histories.row] == 0).any():
-            rows.notes.remark(f"{rows.places(histories.row[nothing])}: a {name} of 0 adds nothing.")
-            histories.keep(~nothing)
-    refuse_stacked(rows, histories, groups)
-    if not keep_absorbed:
-        histories.drop_absorbed()
-    times, entry, exit = histories.ticks([groups, strata_groups])
-    row, opens = histories.row, ~histories.adjoins
-    episodes = Episodes(
-        *(spec.space, times, entry, exit, histories.source, histories.target, opens, np.roll(opens, -1), row),
-        locate=rows.places,
-        person=histories.person,
-        count=None if count is None else count[row],
-        weight=None if weight is None else weight[row],
-        cluster=None if cluster is None else cluster[row],
-        groups=groups.take(row),
-        strata=strata_groups.take(row),
+    """Reads a table of events, from its cells to checked histories on a clock of ticks.
+
+    `keep_absorbed` keeps the stays in states that cannot be left, which show who is still
+    observed. A `shared` file is filtered only on the columns that it has.
+    """
+    spec = request.spec
+
+    # 1. Find the columns, and load the rows that --where keeps.
+    columns = find_event_columns(table, spec, notes, by=request.by, strata=strata)
+    rows = load_rows(
+        table,
+        columns.all_but_id,
+        notes,
+        spec=spec,
+        reading=request.reading,
+        where=request.where,
+        id_column=columns.roles.get("id"),
+        times=columns.times,
+        reduce=True,
+        shared=shared,
     )
-    note_doubts(rows, roles, episodes)
-    moves = float(np.dot(episodes.frequency, episodes.target != NO_MOVE))
-    roles |= {
-        f"{spec.space.states[state]} {role}": column for state, one in wide.items() for role, column in one.items()
-    }
-    context.facts += [
-        f"{table.name}: {counted(episodes.people, 'person', 'people')}, "
-        f"{counted(episodes.without_waiting().frequency.sum(), 'episode')}, "
-        f"{counted(moves, 'transition')}, from time {episodes.origin:.6g} to {episodes.last_time:.6g}.",
-        context.used(table, roles),
-    ]
+    progress.report(f"Checking {table.name}")
+    rejects = Rejects(rows.places, notes, drop_missing=request.reading.drop_missing)
+
+    # 2. Parse the cells, and make stays of them as the layout says.
+    if columns.wide:
+        rows = read_infinity_as_never(rows, columns, notes)
+        stays = read_wide(rows, columns, spec, rejects, notes)
+    else:
+        stays = read_long(rows, columns, spec, rejects, notes)
+    attributes = _read_attributes(rows, columns, spec, rejects, notes)
+    if columns.wide:  # a row is a whole history, so all its stays go with it
+        stays = stays.take(~rejects.dropped[stays.row])
+    note_mixed_units(stays, rows.by_role(columns.roles), spec, rejects.dropped, notes)
+
+    # 3. Put each person's stays in order, and check them against each other and the spec.
+    histories = make_histories(stays, spec.space, rejects, notes)
+    histories = checks.refuse_impossible(histories, spec, rejects, has_sources=stays.has_sources)
+    if _chains_rows(stays, columns):
+        note_visits_or_units(histories, stays.target, table, columns.roles, rows, spec, notes)
+    time_unit = stays.time_unit
+    del stays  # frees the times, of which histories hold only the ranks
+
+    # 4. Check them against the counts and groups, and drop the stays that add nothing.
+    if attributes.count is not None:
+        count_column = rows.columns[columns.roles["count"]]
+        checks.refuse_changing_counts(histories, attributes.count, count_column, rejects)
+    histories = checks.drop_zeros(histories, attributes.count, "count", rejects, notes)
+    histories = checks.drop_zeros(histories, attributes.weight, "weight", rejects, notes)
+    checks.refuse_stacked_outcomes(histories, attributes.groups, rejects)
+    if not keep_absorbed:
+        histories = checks.drop_absorbed(histories, rejects, notes)
+
+    # 5. Place them on ticks, which settles every tie.
+    placed = place_on_ticks(histories, [attributes.groups, attributes.strata], rejects, notes)
+    del histories
+    episodes = _episodes(placed, attributes, rows.places, time_unit)
+
+    # 6. Say what looks amiss, and what was read.
+    note_oversights(episodes, table, columns.roles, request, notes, cut=rows.cuts_histories)
+    notes.fact(_summary(episodes, table.name))
+    notes.fact(describe_roles(table, columns.named(spec.space)))
     return episodes
 
 
-def _check_constant(rows: Rows, histories: Histories, values: Floats, column: int, remedy: str) -> None:
-    values = values[histories.row]
-    rows.refuse(
-        histories.row[~histories.first & (values != previous(values, 0))],
-        lambda row: f"{quoted(rows.text(column, row))} in {rows.heading(column)} differs from the person's other rows",
-        remedy,
+def _read_attributes(
+    rows: Rows, columns: EventColumns, spec: Spec, rejects: Rejects, notes: Notes
+) -> _Attributes:
+    cells = rows.by_role(columns.roles)
+    count = read_amounts(cells["count"], rejects, notes, whole=True) if "count" in cells else None
+    weight = read_amounts(cells["weight"], rejects, notes) if "weight" in cells else None
+    cluster = read_ids(cells["cluster"], rejects) if "cluster" in cells else None
+    groups = read_groups(rows.select(columns.by), spec, rejects, notes)
+    strata = read_groups(rows.select(columns.strata), spec, rejects, notes)
+    return _Attributes(count=count, weight=weight, cluster=cluster, groups=groups, strata=strata)
+
+
+def _chains_rows(stays: Stays, columns: EventColumns) -> bool:
+    """Whether each row was taken to start where another of its id ends."""
+    if stays.person is None or columns.wide or "entry" in columns.roles:
+        return False
+    return not columns.has_row_for_each_transition
+
+
+def _episodes(placed: OnTicks, attributes: _Attributes, places: Places, time_unit: str) -> Episodes:
+    """Gives each stay the attributes of its row."""
+    histories = placed.histories
+    row = histories.row
+    count = attributes.count
+    if places.repeats is not None:
+        count = places.repeats.astype(float) if count is None else count * places.repeats
+    opens = ~histories.adjoins
+    return Episodes(
+        space=histories.space,
+        times=placed.times,
+        entry=placed.entry,
+        exit=placed.exit,
+        source=histories.source,
+        target=histories.target,
+        opens=opens,
+        closes=last_of_runs(opens),
+        row=row,
+        locate=places.of,
+        person=histories.person,
+        count=None if count is None else count[row],
+        weight=None if attributes.weight is None else attributes.weight[row],
+        cluster=None if attributes.cluster is None else attributes.cluster[row],
+        groups=attributes.groups.take(row),
+        strata=attributes.strata.take(row),
+        time_unit=time_unit,
+    )
+
+
+def _summary(episodes: Episodes, file: str) -> str:
+    n_moves = float(np.dot(episodes.frequency, episodes.target != NO_MOVE))
+    n_stays = episodes.without_waiting().frequency.sum()
+    return (
+        f"{file}: {counted(episodes.people, 'person', 'people')}, {counted(n_stays, 'episode')}, "
+        f"{counted(n_moves, 'transition')}, "
+        f"from time {episodes.origin:.6g} to {episodes.last_time:.6g}."
     )

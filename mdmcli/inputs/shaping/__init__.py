@@ -1,1 +1,1 @@
-"""Which rows are kept, and which groups they make."""
+"""Which columns are read, which rows are kept, and which groups they make."""

@@ -1,21 +1,23 @@
-"""The columns of `--by` and `--strata` as groups: their names, their order, and doubts on them."""
+"""The columns of `--by` and `--strata` as groups: their names, their order, and notes on them."""
 
 from __future__ import annotations
 
-import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.inputs.shaping.levels import Levels, levels_of
+from mdmcli.inputs.shaping.levels import Levels, levels_of, loose_form
 from mdmcli.inputs.shaping.ordering import in_order
-from mdmcli.inputs.values.cells import MISSING, MISSING_NUMBER, as_number, distinct, plain
-from mdmcli.inputs.values.rows import Rows
+from mdmcli.inputs.values.cells import MISSING, MISSING_NUMBER, distinct, is_number, plain
+from mdmcli.inputs.values.column import Column
+from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Ints
-from mdmcli.model.groups import Groups, Order
-from mdmcli.model.words import fold, listed, quoted, suggestion
+from mdmcli.model.groups import Groups, Key, Order
+from mdmcli.model.notes import Notes
+from mdmcli.model.spec import Spec
+from mdmcli.model.words import listed, quoted, suggestion
 
 _WRITTEN_FOR_MISSING = re.compile(
     r"(?i:#?n/a|n\.a\.?|\(?null\)?|<na>|#(div/0|value|ref|num|null)!|#name\?)|NaN|nan|NAN|NaT|\\N"
@@ -23,89 +25,124 @@ _WRITTEN_FOR_MISSING = re.compile(
 """What programs write in an empty cell. Nan and Nat, spelt so, are names."""
 
 
-class _Column(NamedTuple):
+class _Factor(NamedTuple):
+    """The groups of one column."""
+
     labels: list[str]
-    place: Ints
+    of_row: Ints
     """For each row, a position in `labels`."""
     order: Order
 
 
-def read_groups(rows: Rows, columns: Sequence[int]) -> Groups:
+def read_groups(columns: Sequence[Column], spec: Spec, rejects: Rejects, notes: Notes) -> Groups:
     """A group for each combination of values, ordered by the first column, then by the next."""
     if not columns:
         return Groups()
-    keys: list[tuple[str, ...]] = [()]
-    index = np.zeros(len(rows), np.int64)
+    keys: list[Key] = [()]
+    index = np.zeros(len(columns[0].cells), np.int64)
     orders = []
     for column in columns:
-        levels = levels_of(rows.spec, rows.table, column)
-        found = _as_written(rows, column) if levels is None else _as_listed(rows, column, levels)
-        size = len(found.labels)
-        index = index * size + found.place
-        if len(keys) > 1:
-            used = np.unique(index)
-            index = np.searchsorted(used, index)
+        levels = levels_of(column.name, column.value_labels, spec)
+        if levels is None:
+            factor = _as_written(column, spec, rejects, notes)
         else:
-            used = np.arange(size)
-        keys = [(*keys[at // size], found.labels[at % size]) for at in used.tolist()]
-        orders.append(found.order)
-    names = tuple(rows.table.header[column] for column in columns)
+            factor = _as_listed(column, levels, spec, rejects, notes)
+        n_labels = len(factor.labels)
+        index = index * n_labels + factor.of_row
+        if len(keys) > 1:  # only the combinations that occur are kept
+            combinations = np.unique(index)
+            index = np.searchsorted(combinations, index)
+        else:
+            combinations = np.arange(n_labels)
+        keys = [
+            (*keys[combination // n_labels], factor.labels[combination % n_labels])
+            for combination in combinations.tolist()
+        ]
+        orders.append(factor.order)
+    names = tuple(column.name for column in columns)
     return Groups(names, tuple(keys), index.astype(np.int32), tuple(orders))
 
 
-def _as_listed(rows: Rows, column: int, levels: Levels) -> _Column:
+def sound_rows(groups: Groups, rejects: Rejects) -> Iterator[tuple[Key, Ints]]:
+    """Each group, with those of its rows that have not been dropped."""
+    sound = np.flatnonzero(~rejects.dropped)
+    for key, index in groups.take(sound).split():
+        yield key, sound[index]
+
+
+def _as_listed(
+    column: Column, levels: Levels, spec: Spec, rejects: Rejects, notes: Notes
+) -> _Factor:
     """Values that share a label are one group."""
-    texts, cell = distinct(rows.cells(column))
+    texts, text_of_row = distinct(column.cells)
     values = [levels.find(text) for text in texts]
     unlisted = np.array([value is None for value in values])
-    rows.require((unlisted & np.isin(texts, MISSING))[cell], column)
+    rejects.require((unlisted & np.isin(texts, MISSING))[text_of_row], column)
 
     def remedy(row: int) -> str:
         return (
-            f"{suggestion(rows.text(column, row), list(levels.labels))}Add it to `levels` in "
-            f"{rows.spec.path}, or leave its rows out with --where. "
+            f"{suggestion(column.text(row), list(levels.labels))}Add it to `levels` in "
+            f"{spec.path}, or leave its rows out with --where. "
             f"The listed values are: {listed(map(quoted, levels.labels))}."
         )
 
-    rows.refuse_values(unlisted[cell], column, "is not listed under `levels`", remedy)
-    spellings: dict[str, set[str]] = {}
+    rejects.refuse_values(unlisted[text_of_row], column, "is not listed under `levels`", remedy)
+    _note_spellings(column, texts, values, notes)
+    labels = list(dict.fromkeys(map(levels.label, levels.labels)))
+    position = {label: place for place, label in enumerate(labels)}
+    index = np.array([0 if value is None else position[levels.label(value)] for value in values])
+    return _Factor(labels, index[text_of_row], Order.LEVELS)
+
+
+def _note_spellings(
+    column: Column, texts: Sequence[str], values: Sequence[str | None], notes: Notes
+) -> None:
+    spellings_of: dict[str, set[str]] = {}
     for text, value in zip(texts, values):
         if value is not None:
-            spellings.setdefault(value, set()).add(plain(text))
-    for value, spelt in spellings.items():
-        if len(spelt) > 1:
-            rows.notes.remark(
-                f"{rows.table.name}: {listed(map(quoted, sorted(spelt)))} in "
-                f"{rows.heading(column)} are all read as the level {quoted(value)}."
+            spellings_of.setdefault(value, set()).add(plain(text))
+    for value, spellings in spellings_of.items():
+        if len(spellings) > 1:
+            notes.remark(
+                f"{column.places.file}: {listed(map(quoted, sorted(spellings)))} in "
+                f"{column.heading} are all read as the level {quoted(value)}."
             )
-    labels = list(dict.fromkeys(map(levels.label, levels.labels)))
-    place = {label: at for at, label in enumerate(labels)}
-    index = np.array([0 if value is None else place[levels.label(value)] for value in values])
-    return _Column(labels, index[cell], Order.LEVELS)
 
 
-def _as_written(rows: Rows, column: int) -> _Column:
+def _as_written(column: Column, spec: Spec, rejects: Rejects, notes: Notes) -> _Factor:
     """Where the file has value labels, they name the groups, and their codes order them."""
-    texts, cell = distinct(rows.cells(column))
-    value_labels = rows.table.value_labels(column)
-    named = {*value_labels, *rows.spec.space.states}
-    missing = np.array([text in MISSING and text not in named for text in texts])
-    rows.require(missing[cell], column)
-    present = {plain(text) for text, absent in zip(texts, missing) if not absent}
+    texts, text_of_row = distinct(column.cells)
+    meaningful = {*column.value_labels, *spec.space.states}
+    missing = np.array([text in MISSING and text not in meaningful for text in texts])
+    rejects.require(missing[text_of_row], column)
+    present = {plain(text) for text, is_missing in zip(texts, missing) if not is_missing}
     values, order = in_order(list(present) or [""])
-    place = {value: at for at, value in enumerate(values)}
-    index = np.array([place.get(plain(text), 0) for text in texts])[cell]
+    position = {value: place for place, value in enumerate(values)}
+    index = np.array([position.get(plain(text), 0) for text in texts])[text_of_row]
+
     for value in _like_missing(values):
-        if value not in named:
-            _warn_of_missing(rows, column, value, np.flatnonzero(index == place[value]))
-    _warn_of_near_twins(rows, column, values)
-    labels = [value_labels.get(value, value) for value in values]
-    return _Column(labels if len(set(labels)) == len(labels) else values, index, order)
+        holders = np.flatnonzero((index == position[value]) & ~rejects.dropped)
+        if len(holders) and value not in meaningful:
+            notes.warn(
+                f"{column.places.of(holders)}: {quoted(value)} in {column.heading} looks like a "
+                "missing value, but makes a group like any other. Keep only the other values with "
+                "--where; or, if it is a group, list the column's values under `levels` in "
+                f"{spec.path}."
+            )
+    if len(set(map(loose_form, values))) < len(values):
+        notes.warn(
+            f"{column.places.file}: {column.heading} has values that differ only in letter case "
+            "or in how a number is written, and make separate groups: "
+            f"{listed(map(quoted, values))}."
+        )
+    labels = [column.value_labels.get(value, value) for value in values]
+    labels_differ = len(set(labels)) == len(labels)
+    return _Factor(labels if labels_differ else values, index, order)
 
 
 def _like_missing(values: Sequence[str]) -> list[str]:
     """Among numbers, more words are suspect than among other words."""
-    words = [value for value in values if math.isnan(as_number(value))]
+    words = [value for value in values if not is_number(value)]
     among_numbers = 2 * len(words) < len(values)
     return [
         word
@@ -113,25 +150,3 @@ def _like_missing(values: Sequence[str]) -> list[str]:
         if _WRITTEN_FOR_MISSING.fullmatch(word)
         or (among_numbers and (word.upper() in MISSING_NUMBER or word.startswith("#")))
     ]
-
-
-def _warn_of_missing(rows: Rows, column: int, value: str, holders: Ints) -> None:
-    holders = holders[~rows.dropped[holders]]
-    if len(holders):
-        rows.notes.warn(
-            f"{rows.places(holders)}: {quoted(value)} in {rows.heading(column)} looks like a "
-            "missing value, but makes a group like any other. Keep only the other values with "
-            f"--where; or, if it is a group, list the column's values under `levels` in "
-            f"{rows.spec.path}."
-        )
-
-
-def _warn_of_near_twins(rows: Rows, column: int, values: Sequence[str]) -> None:
-    numbers = map(as_number, values)
-    forms = {fold(text) if math.isnan(value) else value for text, value in zip(values, numbers)}
-    if len(forms) < len(values):
-        rows.notes.warn(
-            f"{rows.table.name}: {rows.heading(column)} has values that differ only in letter case "
-            "or in how a number is written, and make separate groups: "
-            f"{listed(map(quoted, values))}."
-        )

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import math
-
-from mdmcli.inputs.files.table import Table, name_words
-from mdmcli.inputs.values.cells import as_number, plain
+from mdmcli.inputs.files.table import name_words
+from mdmcli.inputs.values.cells import as_number, is_number, plain
 from mdmcli.model.spec import Spec
 from mdmcli.model.words import fold
 
@@ -20,8 +18,8 @@ class Levels:
     def __init__(self, labels: dict[str, str], value_labels: dict[str, str]) -> None:
         self.labels = labels
         self.value_labels = value_labels
-        self._by_loose_form = {_loose(label): value for value, label in labels.items() if label}
-        self._by_loose_form |= {_loose(value): value for value in labels}
+        by_label = {loose_form(label): value for value, label in labels.items() if label}
+        self._by_loose_form = by_label | {loose_form(value): value for value in labels}
 
     def find(self, text: str) -> str | None:
         """The listed value that a cell stands for."""
@@ -29,11 +27,12 @@ class Levels:
         for name in (text, self.value_labels.get(text, text)):
             if name in self.labels:
                 return name
-            if _loose(name) in self._by_loose_form:
-                return self._by_loose_form[_loose(name)]
+            if loose_form(name) in self._by_loose_form:
+                return self._by_loose_form[loose_form(name)]
         return None
 
     def label(self, value: str) -> str:
+        """What the group of a listed value is called."""
         return self.labels[value] or self.value_labels.get(value) or value or "(blank)"
 
     def names(self, text: str) -> list[str]:
@@ -45,14 +44,14 @@ class Levels:
         return [value] if label in self.labels else [value, label]
 
 
-def levels_of(spec: Spec, table: Table, column: int) -> Levels | None:
+def levels_of(column_name: str, value_labels: dict[str, str], spec: Spec) -> Levels | None:
+    """The levels of a column, if the spec lists any."""
     for name, labels in spec.levels.items():
-        if name_words(name) == name_words(table.header[column]):
-            return Levels(labels, table.value_labels(column))
+        if name_words(name) == name_words(column_name):
+            return Levels(labels, value_labels)
     return None
 
 
-def _loose(text: str) -> str | float:
-    """Letter case does not count, nor how a number is written."""
-    value = as_number(text)
-    return fold(text) if math.isnan(value) else value
+def loose_form(text: str) -> str | float:
+    """A value in which letter case does not count, nor how a number is written."""
+    return as_number(text) if is_number(text) else fold(text)

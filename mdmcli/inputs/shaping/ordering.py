@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Sequence
 
 from mdmcli.inputs.values.ages import parse_label
-from mdmcli.inputs.values.cells import as_number
+from mdmcli.inputs.values.cells import as_number, is_number
 from mdmcli.model.groups import Order
 from mdmcli.model.words import fold
 
@@ -18,7 +17,8 @@ _ENUMERATED = re.compile(r"(\d+) ?[.:=)] ?[^\W\d].*")
 _CALENDAR = re.compile(r"\d{4}[-/ ]?(?:[qwm]\d\d?|[-/]\d\d(?:[-/]\d\d)?)")
 _WORD = re.compile(r"[^\W\d_]+(?:/[^\W\d_]+[2²]?)?|[%$€£°]")
 _RANGE_WORDS = re.compile(
-    "under|less|fewer|than|below|lt|ge|plus|and|or|over|older|younger|above|more|greater|up|to|at|least|most|inf|e"
+    "under|less|fewer|than|below|lt|ge|plus|and|or|over|older|younger"
+    "|above|more|greater|up|to|at|least|most|inf|e"
 )
 _ROMAN = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x")
 _SYNONYMS = (
@@ -34,7 +34,7 @@ _SYNONYMS = (
 def in_order(values: Sequence[str]) -> tuple[list[str], Order]:
     """Distinct values in their natural order, and what that order rests on."""
     values = sorted(values)
-    if not any(math.isnan(as_number(value)) for value in values):
+    if all(map(is_number, values)):
         return sorted(values, key=as_number), Order.NUMBERS
     texts = [fold(value) for value in values]
     if all(_CALENDAR.fullmatch(text) for text in texts) and len(set(map(len, texts))) == 1:
@@ -52,7 +52,7 @@ def _ranges(texts: Sequence[str]) -> list[tuple[float, float]] | None:
     for text in texts:
         bare, wording = _without_wording(text)
         low, high = _ends(bare)
-        if not low <= high:
+        if not low <= high:  # also when either is NaN
             return None
         ranges.append((low, high))
         wordings.add(wording)
@@ -91,5 +91,5 @@ def _ends(text: str) -> tuple[float, float]:
         text = re.sub(pattern, synonym, text)
     if re.fullmatch(_NUMBER, text):
         return as_number(text), as_number(text)
-    low, high, _ = parse_label(text)
-    return low, high
+    label = parse_label(text)
+    return label.start, label.end

@@ -1,4 +1,4 @@
-"""`--where`: keeps the rows that match. Values of one column are alternatives; all columns must match."""
+"""`--where` keeps the rows that match: any of the values given for a column, in all columns."""
 
 from __future__ import annotations
 
@@ -11,126 +11,171 @@ import polars as pl
 
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.shaping.levels import Levels, levels_of
-from mdmcli.inputs.values.cells import as_number, plain, plain_texts
+from mdmcli.inputs.values.cells import as_number, is_number, plain, plain_texts
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.notes import Notes
 from mdmcli.model.spec import Spec
 from mdmcli.model.words import fold, listed, quoted
 
+_MOST_SEEN = 50
+"""So many of a batch's distinct values are remembered, for messages."""
+
 
 @dataclass(frozen=True)
 class Condition:
+    """One COLUMN=VALUE."""
+
     column: str
     value: str
     """One value, or several between commas."""
 
 
 def parse_where(given: str | Iterable[str] | Mapping[str, object] | None) -> tuple[Condition, ...]:
+    """The conditions of a mapping, or of texts such as `sex=female,age=60,61`."""
     if isinstance(given, Mapping):
         return tuple(Condition(column, str(value)) for column, value in given.items())
+    texts = [given] if isinstance(given, str) else given or ()
+    return tuple(condition for text in texts for condition in _parse_text(text))
+
+
+def _parse_text(text: str) -> list[Condition]:
     conditions: list[Condition] = []
-    for text in [given] if isinstance(given, str) else given or ():
-        for place, part in enumerate(text.split(",")):
-            column, equals, value = part.partition("=")
-            if equals and (column.endswith(("<", ">", "!", "~")) or value.startswith("=")):
-                raise UsageError(f"--where: {quoted(text)} is not COLUMN=VALUE. Only = is understood, as in age=60,61.")
-            if equals and column.strip():
-                conditions.append(Condition(column, value))
-            elif place:
-                conditions[-1] = Condition(conditions[-1].column, f"{conditions[-1].value},{part}")
-            else:
-                raise UsageError(f"--where: {quoted(text)} is not COLUMN=VALUE, as in --where sex=female.")
-    return tuple(conditions)
+    for part in text.split(","):
+        column, equals, value = part.partition("=")
+        if equals and (column.endswith(("<", ">", "!", "~")) or value.startswith("=")):
+            raise UsageError(
+                f"--where: {quoted(text)} is not COLUMN=VALUE. "
+                "Only = is understood, as in age=60,61."
+            )
+        if equals and column.strip():
+            conditions.append(Condition(column, value))
+        elif conditions:  # a further value for the column before it
+            last = conditions.pop()
+            conditions.append(Condition(last.column, f"{last.value},{part}"))
+        else:
+            raise UsageError(
+                f"--where: {quoted(text)} is not COLUMN=VALUE, as in --where sex=female."
+            )
+    return conditions
 
 
 class Filter:
-    """One column's conditions. Batches pass on any likely match; `settle` then decides, with all values in view."""
+    """One column's conditions, in two passes.
 
-    def __init__(
-        self,
-        table: Table,
-        column: int,
-        values: Sequence[str],
-        levels: Levels | None,
-    ) -> None:
-        self.table, self.column, self.values = table, column, values
-        self.labels = table.value_labels(column)
-        wanted = {fold(plain(part)) for value in values for part in (value, value.replace(".", ","), *value.split(","))}
-        self.levels = levels or Levels({}, {})
-        for level in self.levels.labels:
-            if wanted & set(map(fold, self.levels.names(level))):
-                wanted |= {fold(level), fold(self.levels.label(level))}
-        self.wanted = [*wanted, *(fold(code) for code, label in self.labels.items() if fold(label) in wanted)]
-        self.seen: set[str] = set()
+    `apply` lets through any likely match of a batch. `settle` then decides, with all values in
+    view: only then is it known whether `1,5` is one value or two.
+    """
+
+    def __init__(self, table: Table, column: int, values: Sequence[str], spec: Spec) -> None:
+        self.column = column
+        self._file = table.name
+        self._name = table.header[column]
+        self._values = values
+        self._value_labels = table.value_labels(column)
+        self._levels = levels_of(self._name, self._value_labels, spec) or Levels({}, {})
+        self._likely = self._likely_texts()
+        self._seen: set[str] = set()
+
+    def _likely_texts(self) -> list[str]:
+        """Every text that a matching cell could hold, folded."""
+        likely = {
+            fold(plain(reading))
+            for value in self._values
+            for reading in (value, value.replace(".", ","), *value.split(","))
+        }
+        for level in self._levels.labels:
+            if likely & set(map(fold, self._levels.names(level))):
+                likely |= {fold(level), fold(self._levels.label(level))}
+        codes = [fold(code) for code, label in self._value_labels.items() if fold(label) in likely]
+        return [*likely, *codes]
 
     def apply(self, batch: pl.DataFrame) -> pl.DataFrame:
+        """The rows that may match."""
         cells = batch[str(self.column)]
-        raw = cells.unique().sort()
-        texts = plain_texts(raw)
-        self.seen.update(texts.head(50))
-        matches = texts.str.normalize().str.to_lowercase().str.replace_all("ß", "ss").is_in(self.wanted)
-        matches |= (
-            texts.cast(pl.Float64, strict=False).is_in([as_number(text) for text in self.wanted]).fill_null(False)
-        )
-        return batch.filter(cells.is_in(raw.filter(matches).implode(), nulls_equal=True))
+        distinct_cells = cells.unique().sort()
+        texts = plain_texts(distinct_cells)
+        self._seen.update(texts.head(_MOST_SEEN))
+        folded = texts.str.normalize().str.to_lowercase().str.replace_all("ß", "ss")
+        numbers = texts.cast(pl.Float64, strict=False)
+        as_numbers = numbers.is_in([as_number(text) for text in self._likely]).fill_null(False)
+        matching = distinct_cells.filter(folded.is_in(self._likely) | as_numbers)
+        return batch.filter(cells.is_in(matching.implode(), nulls_equal=True))
 
     def settle(self, frame: pl.DataFrame, notes: Notes) -> pl.DataFrame:
+        """The rows that do match."""
         texts = plain_texts(frame[str(self.column)])
-        found = sorted(texts.unique())
-        name, kept = self.table.header[self.column], []
-        for value in self.values:
-            for part in [value] if self._matches(value, found) else value.split(","):
-                matches = self._matches(part, found)
+        present = sorted(texts.unique())
+        kept: list[str] = []
+        for value in self._values:
+            alternatives = [value] if self._matches(value, present) else value.split(",")
+            for alternative in alternatives:
+                matches = self._matches(alternative, present)
                 kept += matches
-                if not matches and found:
-                    notes.warn(f"--where: no row that is kept of {self.table.name} has {name}={part.strip()}.")
-        spelt = {_letters(text) for text in kept} - {""}
-        near = [text for text in sorted(self.seen | set(found)) if text not in kept and _letters(text) in spelt]
+                if present and not matches:
+                    notes.warn(
+                        f"--where: no row that is kept of {self._file} has "
+                        f"{self._name}={alternative.strip()}."
+                    )
+        self._note_spellings(kept, present, notes)
+        return frame.filter(texts.is_in(kept))
+
+    def describe_values(self) -> str:
+        """`"sex" holds: "f", "m"`; nothing if no row came as far as this filter."""
+        labels = [quoted(self._value_labels.get(text, text)) for text in sorted(self._seen)]
+        return f"{quoted(self._name)} holds: {listed(labels)}" if labels else ""
+
+    def _matches(self, value: str, texts: list[str]) -> list[str]:
+        """The texts that go by this name; or else those that are the same number."""
+        spellings = {fold(plain(value)), fold(plain(value).replace(".", ","))}
+        by_name = [text for text in texts if spellings & set(map(fold, self._names(text)))]
+        if by_name or "," in value:
+            return by_name
+        return [text for text in texts if as_number(text) == as_number(value)]
+
+    def _names(self, text: str) -> list[str]:
+        return [text, self._value_labels.get(text, text), *self._levels.names(text)]
+
+    def _note_spellings(self, kept: list[str], present: list[str], notes: Notes) -> None:
+        kept_forms = {_undecorated(text) for text in kept} - {""}
+        left_out = sorted((self._seen | set(present)) - set(kept))
+        near = [text for text in left_out if _undecorated(text) in kept_forms]
         if near:
             notes.warn(
-                f"--where: rows with {listed(map(quoted, near))} in {quoted(name)} nearly match, but are left out."
+                f"--where: rows with {listed(map(quoted, near))} in {quoted(self._name)} nearly "
+                "match, but are left out."
             )
         if len({fold(text) for text in kept}) < len(set(kept)):
             notes.remark(
-                f"--where: {listed(map(quoted, sorted(set(kept))))} are all kept, as letter case does not count."
+                f"--where: {listed(map(quoted, sorted(set(kept))))} are all kept, "
+                "as letter case does not count."
             )
-        return frame.filter(texts.is_in(kept))
-
-    def _matches(self, value: str, found: list[str]) -> list[str]:
-        names = {text: (text, self.labels.get(text, text), *self.levels.names(text)) for text in found}
-        near = {fold(plain(value)), fold(plain(value).replace(".", ","))}
-        matches = [text for text in found if near & set(map(fold, names[text]))]
-        return matches or [text for text in found if "," not in value and as_number(text) == as_number(value)]
 
 
-def _letters(text: str) -> str:
-    """What is left of a label without its decoration. Signs and points stay in a number, where they count."""
+def _undecorated(text: str) -> str:
+    """A label without spaces, stars and quotes. Signs and points stay in a number."""
     text = fold(unicodedata.normalize("NFKC", text))
-    return repr(number) if (number := as_number(text)) == number else re.sub(r"[\s.*_'\"`]", "", text)
+    return repr(as_number(text)) if is_number(text) else re.sub(r"[\s.*_'\"`]", "", text)
 
 
 def make_filters(
-    spec: Spec,
-    table: Table,
-    conditions: Sequence[Condition],
-    notes: Notes,
-    shared: bool,
+    table: Table, conditions: Sequence[Condition], spec: Spec, notes: Notes, *, shared: bool
 ) -> list[Filter]:
-    values: dict[int, list[str]] = {}
+    """A filter for each column that has conditions. A `shared` file may lack some of them."""
+    values_of: dict[int, list[str]] = {}
     for condition in conditions:
         if shared and table.find(condition.column) is None:
-            notes.remark(f"{table.name} has no column {condition.column}, so --where does not filter it by that.")
+            notes.remark(
+                f"{table.name} has no column {condition.column}, "
+                "so --where does not filter it by that."
+            )
         else:
             column = table.need(condition.column, "which --where names", "Mend --where.")
-            values.setdefault(column, []).append(condition.value)
-    return [Filter(table, column, texts, levels_of(spec, table, column)) for column, texts in values.items()]
+            values_of.setdefault(column, []).append(condition.value)
+    return [Filter(table, column, values, spec) for column, values in values_of.items()]
 
 
 def no_match(table: Table, filters: Sequence[Filter]) -> DataError:
-    holds = (
-        f"{quoted(table.header[one.column])} holds: "
-        f"{listed(quoted(one.labels.get(text, text)) for text in sorted(one.seen))}"
-        for one in filters
-        if one.seen
-    )
-    return DataError(f"{table.name}: no row matches --where. Column {'; '.join(holds)}.")
+    """The error for a file of which `--where` keeps nothing."""
+    descriptions = [row_filter.describe_values() for row_filter in filters]
+    holds = "; ".join(text for text in descriptions if text)
+    return DataError(f"{table.name}: no row matches --where. Column {holds}.")

@@ -1,1 +1,1 @@
-"""Cells to numbers, dates, ages and labels."""
+"""A column's cells as numbers, dates, ages, states and ids; and the refusal of bad ones."""

@@ -9,80 +9,119 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.inputs.values.cells import MISSING_NUMBER, as_number, distinct
-from mdmcli.inputs.values.labels import TOTALS
+from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.numbers import parse_numbers
-from mdmcli.inputs.values.rows import Rows
+from mdmcli.inputs.values.rejects import Rejects
+from mdmcli.inputs.values.states import TOTALS
 from mdmcli.model.arrays import Bools, Floats
+from mdmcli.model.notes import Notes
 from mdmcli.model.words import fold
 
 _AGE = r"(\d+(?:[.,]\d+)?)"
 _UNITS = re.compile(r"\b(ages?d?|years?( old)?|yrs?|år|jahre|ans)\b|(?<=\d)y(ears?|rs?)?\b|^y_?|^'")
 _BELOW = re.compile(rf"(?:<|under|less than|below|lt) ?{_AGE}")
-_OPEN = re.compile(rf"(?:>=|≥|ge) ?{_AGE}|{_AGE} ?(?:\+|-|–|plus|(?:and|or|&) (?:over|older|above|more|up))")
+_OPEN = re.compile(
+    rf"(?:>=|≥|ge) ?{_AGE}|{_AGE} ?(?:\+|-|–|plus|(?:and|or|&) (?:over|older|above|more|up))"
+)
 _RANGE = re.compile(rf"{_AGE} ?(?:-|–|—|to) ?{_AGE}")
 _UNKNOWN = re.compile(r"(age )?(unk|unknown|not stated|unspecified|missing)( age)?")
 _BRACKETS = re.compile(r"[\[(]([\d.]+), ?([\d.]+|inf)[\])]")
+_OPEN_ENDS = ("+", "open", "∞")
 
 
-def parse_label(text: str) -> tuple[float, float, bool]:
-    """Start, end (NaN if it says none), and whether that end may be the last completed year."""
-    text = " ".join(_UNITS.sub("", fold(text)).split())
-    if found := _BELOW.fullmatch(text):
-        return 0.0, as_number(found[1]), False
-    if found := _OPEN.fullmatch(text):
-        return as_number(found[1] or found[2]), math.inf, False
-    if found := _RANGE.fullmatch(text):
-        return as_number(found[1]), as_number(found[2]), True
-    if found := _BRACKETS.fullmatch(text):
-        return as_number(found[1]), math.inf if found[2] == "inf" else as_number(found[2]), False
-    return as_number(text) if re.fullmatch(r"\d+", text) else math.nan, math.nan, False
+class AgeLabel(NamedTuple):
+    """What a label says. An end that it does not give is NaN."""
+
+    start: float = math.nan
+    end: float = math.nan
+    is_range: bool = False
+    """The label is like 20-24, whose end may be the last completed year."""
 
 
 class Ages(NamedTuple):
-    """One item a row."""
+    """The fields of `AgeLabel`, with one item a row."""
 
     start: Floats
     end: Floats
-    """As the label writes it; NaN where it gives none."""
-    ranged: Bools
-    """The label is like 20-24, whose end may be the last completed year."""
-    total: Bools
+    is_range: Bools
+    is_total: Bools
 
 
-def read_ages(rows: Rows, column: int) -> Ages:
-    start, unreadable = parse_numbers(rows, column)
-    texts, index = distinct(rows.cells(column))
-    total = np.array([bool(TOTALS.fullmatch(fold(text))) for text in texts])[index]
-    low, high, ranged = (np.array(part)[index] for part in zip(*map(parse_label, texts)))
-    start, end = np.where(unreadable, low, start), np.where(unreadable, high, np.nan)
-    ranged &= unreadable
-    blank = np.array([text.upper() in MISSING_NUMBER or bool(_UNKNOWN.fullmatch(fold(text))) for text in texts])[index]
-    rows.require(blank, column)
-    rows.refuse_values(
-        ~np.isfinite(start) & ~total,
+def parse_label(text: str) -> AgeLabel:
+    """Reads one label, whatever words for age and years it has."""
+    text = " ".join(_UNITS.sub("", fold(text)).split())
+    if found := _BELOW.fullmatch(text):
+        return AgeLabel(0.0, as_number(found[1]))
+    if found := _OPEN.fullmatch(text):
+        return AgeLabel(as_number(found[1] or found[2]), math.inf)
+    if found := _RANGE.fullmatch(text):
+        return AgeLabel(as_number(found[1]), as_number(found[2]), is_range=True)
+    if found := _BRACKETS.fullmatch(text):
+        return AgeLabel(as_number(found[1]), math.inf if found[2] == "inf" else as_number(found[2]))
+    if re.fullmatch(r"\d+", text):
+        return AgeLabel(as_number(text))
+    return AgeLabel()
+
+
+def read_ages(column: Column, rejects: Rejects, notes: Notes) -> Ages:
+    """A column of starts, in which a cell that is no number is a label or a total."""
+    numbers = parse_numbers(column, notes)
+    is_label = numbers.unreadable
+    texts, index = distinct(column.cells)
+    labels = [parse_label(text) for text in texts]
+    ages = Ages(
+        start=np.where(
+            is_label, np.array([label.start for label in labels])[index], numbers.values
+        ),
+        end=np.where(is_label, np.array([label.end for label in labels])[index], np.nan),
+        is_range=is_label & np.array([label.is_range for label in labels])[index],
+        is_total=np.array([bool(TOTALS.fullmatch(fold(text))) for text in texts])[index],
+    )
+    rejects.require(np.array([_is_unknown(text) for text in texts])[index], column)
+    rejects.refuse_values(
+        ~np.isfinite(ages.start) & ~ages.is_total,
         column,
         "is not an age or a time",
-        "Write a number, or a label such as <1, 1-4 or 85+. Beware that a spreadsheet turns 1-4 into a date.",
+        "Write a number, or a label such as <1, 1-4 or 85+. "
+        "Beware that a spreadsheet turns 1-4 into a date.",
     )
-    return Ages(start, end, ranged, total)
+    return ages
 
 
-def exact_ends(start: Floats, end: Floats, ranged: Bools) -> Floats:
-    """Does 20-24 end at 25, or does 20-25? The group's next label tells; for its last, the others do."""
-    if not ranged.any():
+def _is_unknown(text: str) -> bool:
+    return text.upper() in MISSING_NUMBER or bool(_UNKNOWN.fullmatch(fold(text)))
+
+
+def exact_ends(start: Floats, end: Floats, is_range: Bools) -> Floats:
+    """The ends of one group's intervals: both 20-24 and 20-25 end at 25.
+
+    The next label tells which way a range is written. Where there is none, the latest range that
+    has one tells; failing that, widths of 5 or 10, or ends with fractions, are taken as exact.
+    """
+    if not is_range.any():
         return end
-    touches, runs_on = np.isin(end, start) & (end > start), np.isin(end + 1, start)
-    told = ranged & (touches != runs_on)
-    widths = (end - start)[ranged]
-    exact = np.all((widths % 5 == 0) & (widths > 0)) or np.any(end[ranged] % 1 != 0)
-    exact = touches[told][start[told].argmax()] if told.any() else exact
-    return np.where(ranged, end + ~np.where(touches | runs_on, touches, exact), end)
+    next_starts_at_end = np.isin(end, start) & (end > start)
+    next_starts_a_year_on = np.isin(end + 1, start)
+    is_clear = is_range & (next_starts_at_end != next_starts_a_year_on)
+    if is_clear.any():
+        usually_exact = next_starts_at_end[is_clear][start[is_clear].argmax()]
+    else:
+        widths = (end - start)[is_range]
+        usually_exact = np.all((widths % 5 == 0) & (widths > 0)) or np.any(end[is_range] % 1 != 0)
+    has_next = next_starts_at_end | next_starts_a_year_on
+    is_exact = np.where(has_next, next_starts_at_end, usually_exact)
+    return np.where(is_range & ~is_exact, end + 1, end)
 
 
-def read_ends(rows: Rows, column: int) -> Floats:
+def read_ends(column: Column, rejects: Rejects, notes: Notes) -> Floats:
     """An `end` column, in which a blank or `inf` leaves the interval open."""
-    end, unreadable = parse_numbers(rows, column)
-    open_ended = np.array([fold(text) in ("+", "open", "∞") for text in distinct(rows.cells(column))[0]])
-    unreadable = unreadable & ~open_ended[distinct(rows.cells(column))[1]]
-    rows.refuse_values(unreadable, column, "is not a time", "Write a number, or leave it blank for an open interval.")
-    return np.where(np.isnan(end), np.inf, end)
+    numbers = parse_numbers(column, notes)
+    texts, index = distinct(column.cells)
+    says_open = np.array([fold(text) in _OPEN_ENDS for text in texts])[index]
+    rejects.refuse_values(
+        numbers.unreadable & ~says_open,
+        column,
+        "is not a time",
+        "Write a number, or leave it blank for an open interval.",
+    )
+    return np.where(np.isnan(numbers.values), np.inf, numbers.values)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -11,19 +12,28 @@ import polars as pl
 from mdmcli.model.arrays import Ints
 
 MISSING = ("", "NA", ".")
+"""What is missing in any column. A longer list would swallow the names of states and groups."""
 MISSING_NUMBER = (*MISSING, "N/A", "#N/A", "NULL", "NAN", "NAT", "\\N", "<NA>")
+"""What is missing among numbers and dates, in upper case."""
 _WHOLE = r"^([-+]?\d+)[.,]0{1,2}$|^([-+]?\d+)\.0{4,}$"
+"""A whole number with decimals. Three zeros may be thousands, so they are left alone."""
 
 
-def as_text(values: pl.Series) -> pl.Series:
-    if values.dtype.is_float():
-        values = values.fill_nan(None)
-    return values.cast(pl.String)
+def as_text(cells: pl.Series) -> pl.Series:
+    """Cells of any type as text, with null for NaN."""
+    if cells.dtype.is_float():
+        cells = cells.fill_nan(None)
+    return cells.cast(pl.String)
 
 
 def plain(text: str) -> str:
     """A label without outer spaces, in which `1.0` is `1`."""
     return re.sub(_WHOLE, r"\1\2", text.strip())
+
+
+def plain_texts(cells: pl.Series) -> pl.Series:
+    """`plain` of each cell, with blank for null."""
+    return as_text(cells).fill_null("").str.strip_chars().str.replace(_WHOLE, "${1}${2}")
 
 
 def as_number(text: str) -> float:
@@ -35,14 +45,23 @@ def as_number(text: str) -> float:
     return value if math.isfinite(value) and "_" not in text else math.nan
 
 
-def plain_texts(values: pl.Series) -> pl.Series:
-    """`plain` of each cell, with blank for null."""
-    return as_text(values).fill_null("").str.strip_chars().str.replace(_WHOLE, "${1}${2}")
+def is_number(text: str) -> bool:
+    """Whether `as_number` can read the text."""
+    return not math.isnan(as_number(text))
 
 
-def distinct(values: pl.Series) -> tuple[list[str], Ints]:
+class Distinct(NamedTuple):
+    """A column's few texts. Parsers judge each once, and spread the verdicts with `of_row`."""
+
+    texts: list[str]
+    of_row: Ints
+    """For each row, a position in `texts`."""
+
+
+def distinct(cells: pl.Series) -> Distinct:
     """The distinct texts of a column, stripped, and the position of each cell among them."""
-    text = as_text(values).fill_null("").alias("text").to_frame().lazy()  # lazily, so that all cores share the work
-    found = text.unique().collect().to_series().sort()
-    index = text.select(pl.col("text").cast(pl.Enum(found)).to_physical()).collect().to_series()
-    return found.str.strip_chars().to_list(), index.to_numpy().astype(np.int32)
+    # Lazily, so that all cores share the work.
+    frame = as_text(cells).fill_null("").alias("text").to_frame().lazy()
+    texts = frame.unique().collect().to_series().sort()
+    index = frame.select(pl.col("text").cast(pl.Enum(texts)).to_physical()).collect().to_series()
+    return Distinct(texts.str.strip_chars().to_list(), index.to_numpy().astype(np.int32))

@@ -2,88 +2,168 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.dates import holds_dates, read_dates
 from mdmcli.inputs.values.numbers import read_numbers
-from mdmcli.inputs.values.rows import Rows
+from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Floats, Ints
 from mdmcli.model.errors import DataError
+from mdmcli.model.notes import Notes
+from mdmcli.model.spec import Spec
 from mdmcli.model.words import fold, quoted
 
 _FAR_OFF = 900 * 365.25
 """Days since 1970. Registers write 2999 or 9999 for "not yet"."""
-_DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
+_DAYS_IN = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    """The times of several columns, with NaN where one is missing."""
+
+    by_position: dict[int, Floats]
+    unit: str = ""
+    """The unit that dates were turned into, where the spec names none."""
+
+    def of(self, column: Column) -> Floats:
+        """The times of one column."""
+        return self.by_position[column.position]
 
 
 def read_times(
-    rows: Rows, columns: Iterable[int], origin: int | None, entry: int | None = None, person: Ints | None = None
-) -> dict[int, Floats]:
-    """Each column's times since the row's origin, with NaN where one is missing.
+    columns: Sequence[Column],
+    spec: Spec,
+    rejects: Rejects,
+    notes: Notes,
+    *,
+    origin: Column | None,
+    entry: Column | None = None,
+    person: Ints | None = None,
+) -> TimeColumns:
+    """Each column's times since the row's `origin`.
 
-    Dates without an origin count from the person's first `entry`.
+    Dates without an origin count from the `person`'s first `entry`, which is one of the columns.
     """
-    spec, columns = rows.spec, list(dict.fromkeys([*columns, *([] if origin is None else [origin])]))
-    months = spec.date_format == "cmc"
-    kinds = {column: not months and holds_dates(rows, column) for column in columns}
-    dated = [column for column in columns if kinds[column]]
-    for column in (column for column in columns if dated and kinds[column] is False):
-        raise DataError(
-            f"{rows.table.name}: {rows.heading(dated[0])} holds dates, but {rows.heading(column)} does not.\n"
-            f"Times and `origin` must be all dates or all numbers; a length of time is a `duration` in {spec.path}."
-        )
-    times = read_dates(rows, columns) if dated else {column: _read_plain(rows, column) for column in columns}
-    for column in dated:
-        remedy = "Put in the last day of follow-up, or leave it blank if the event never happened."
-        rows.refuse_values(times[column] > _FAR_OFF, column, "is a placeholder, not a real date", remedy)
-        if "%y" in spec.date_format and origin is not None:
-            remedy = "A two-digit year below 69 is read as 20xx: write the years in full."
-            rows.refuse_values(
-                times[origin] > times[column], origin, f"is after the date in {rows.heading(column)}", remedy
-            )
     if origin is not None:
-        zero = times[origin]
-        rows.require(np.isnan(zero), origin)
-    elif not dated and not months:
-        return times
-    elif entry is None:
-        raise DataError(
-            f"{rows.table.name}: {rows.heading(columns[0])} holds dates, but nothing says when time starts.\n"
-            f"Name a column of birth or start dates in {spec.path}, as in `columns: {{origin: born}}`."
-        )
+        columns = [*columns, origin]
+    columns = list({column.position: column for column in columns}.values())
+    in_months = spec.date_format == "cmc"
+    dated = [] if in_months else _date_columns(columns, spec)
+    if dated:
+        times = read_dates(columns, spec, rejects, notes)
+        _refuse_unreal_dates(times, dated, origin, spec, rejects)
     else:
-        zero = times[entry]
-        if person is not None:
-            earliest = np.full(len(rows), np.nan)
-            np.fmin.at(earliest, person, zero)
-            zero = earliest[person]
-        rows.context.facts.append("Time counts from each person's first entry.")
-    unit = _days_in_unit(rows, "months" if months else "days") if dated or months else 1.0
-    return {column: (times[column] - zero) / (unit / _DAYS["month"] if months else unit) for column in columns}
+        times = {column.position: _read_plain(column, spec, rejects, notes) for column in columns}
+    on_calendar = in_months or bool(dated)
 
-
-def _read_plain(rows: Rows, column: int) -> Floats:
-    times = read_numbers(rows, column, "a time")
-    head = times[:200][~np.isnan(times[:200])]
-    month, day = head // 100 % 100, head % 100
-    packed = (head > 18e6) & (head < 22e6) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31) & (day % 1 == 0)
-    if len(head) > 1 and packed.all():
+    if origin is not None:
+        zero = times[origin.position]
+        rejects.require(np.isnan(zero), origin)
+    elif not on_calendar:
+        return TimeColumns(times)
+    elif entry is not None:
+        zero = _first_entries(times[entry.position], person)
+        notes.fact("Time counts from each person's first entry.")
+    else:
         raise DataError(
-            f"{rows.table.name}: {rows.heading(column)} holds numbers such as {head[0]:.0f}, which look like dates.\n"
-            f'Add `date_format: "%Y%m%d"` to {rows.spec.path}.'
+            f"{rejects.places.file}: {columns[0].heading} holds dates, but nothing says when time "
+            f"starts.\nName a column of birth or start dates in {spec.path}, "
+            "as in `columns: {origin: born}`."
+        )
+
+    default_unit = ""
+    scale = 1.0
+    if on_calendar:
+        calendar_unit = "months" if in_months else "days"
+        if not spec.time_unit:
+            default_unit = calendar_unit
+            notes.remark(
+                f"Dates are turned into {default_unit}. "
+                f"For another unit, set `time_unit` in {spec.path}."
+            )
+        scale = _days_in(spec.time_unit or default_unit, spec) / _days_in(calendar_unit, spec)
+    since_zero = {position: (values - zero) / scale for position, values in times.items()}
+    return TimeColumns(since_zero, default_unit)
+
+
+def _date_columns(columns: Sequence[Column], spec: Spec) -> list[Column]:
+    """Those that hold dates. If any does, the others must be empty."""
+    verdicts = [holds_dates(column, spec.date_format) for column in columns]
+    dated = [column for column, verdict in zip(columns, verdicts) if verdict is True]
+    undated = [column for column, verdict in zip(columns, verdicts) if verdict is False]
+    if dated and undated:
+        raise DataError(
+            f"{dated[0].places.file}: {dated[0].heading} holds dates, but {undated[0].heading} "
+            "does not.\nTimes and `origin` must be all dates or all numbers; a length of time is "
+            f"a `duration` in {spec.path}."
+        )
+    return dated
+
+
+def _refuse_unreal_dates(
+    days: dict[int, Floats],
+    columns: Sequence[Column],
+    origin: Column | None,
+    spec: Spec,
+    rejects: Rejects,
+) -> None:
+    for column in columns:
+        rejects.refuse_values(
+            days[column.position] > _FAR_OFF,
+            column,
+            "is a placeholder, not a real date",
+            "Put in the last day of follow-up, or leave it blank if the event never happened.",
+        )
+        if "%y" in spec.date_format and origin is not None:
+            rejects.refuse_values(
+                days[origin.position] > days[column.position],
+                origin,
+                f"is after the date in {column.heading}",
+                "A two-digit year below 69 is read as 20xx: write the years in full.",
+            )
+
+
+def _read_plain(column: Column, spec: Spec, rejects: Rejects, notes: Notes) -> Floats:
+    remedy = f'If the column holds dates, say how in {spec.path}, as in `date_format: "%Y-%m"`.'
+    times = read_numbers(column, rejects, notes, what="a time", remedy_for_dates=remedy)
+    head = times[:200][~np.isnan(times[:200])]
+    if len(head) > 1 and _are_packed_dates(head):
+        raise DataError(
+            f"{column.places.file}: {column.heading} holds numbers such as {head[0]:.0f}, "
+            f'which look like dates.\nAdd `date_format: "%Y%m%d"` to {spec.path}.'
         )
     return times
 
 
-def _days_in_unit(rows: Rows, default: str) -> float:
-    unit = rows.spec.time_unit
-    if not unit:
-        rows.notes.remark(f"Dates are turned into {default}. For another unit, set `time_unit` in {rows.spec.path}.")
-        unit = rows.context.time_unit = default
-    if fold(unit).removesuffix("s") not in _DAYS:
+def _are_packed_dates(values: Floats) -> bool:
+    """Whether all are like 19991231."""
+    month = values // 100 % 100
+    day = values % 100
+    has_year = (values > 1800_00_00) & (values < 2200_00_00)
+    has_month = (month >= 1) & (month <= 12)
+    has_day = (day >= 1) & (day <= 31) & (day % 1 == 0)
+    return bool((has_year & has_month & has_day).all())
+
+
+def _first_entries(entry: Floats, person: Ints | None) -> Floats:
+    """For each row, the earliest entry of its person."""
+    if person is None:
+        return entry
+    earliest = np.full(len(entry), np.nan)
+    np.fmin.at(earliest, person, entry)
+    return earliest[person]
+
+
+def _days_in(unit: str, spec: Spec) -> float:
+    singular = fold(unit).removesuffix("s")
+    if singular not in _DAYS_IN:
         raise DataError(
-            f"{rows.spec.path}: with dates, `time_unit` must be days, weeks, months or years, not {quoted(unit)}."
+            f"{spec.path}: with dates, `time_unit` must be days, weeks, months or years, "
+            f"not {quoted(unit)}."
         )
-    return _DAYS[fold(unit).removesuffix("s")]
+    return _DAYS_IN[singular]

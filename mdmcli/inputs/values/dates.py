@@ -1,28 +1,39 @@
-"""Calendar dates as days. The order of day and month is proved by the dates themselves, or asked for."""
+"""Calendar dates as days. The order of day and month is proved by the dates, or asked for."""
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from typing import TypeAlias
 
 import numpy as np
 import polars as pl
 
 from mdmcli.inputs.values.cells import MISSING_NUMBER, distinct
-from mdmcli.inputs.values.rows import Rows
+from mdmcli.inputs.values.column import Column
+from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Floats
 from mdmcli.model.errors import DataError
+from mdmcli.model.notes import Notes
+from mdmcli.model.spec import Spec
 from mdmcli.model.words import quoted
 
-_MONTHS = "january february march april may june july august september october november december"
-_MONTH = {name[:size]: at for at, name in enumerate(_MONTHS.split(), 1) for size in (3, 4, 9)}
-_CLOCK = (
-    r"(?:[ T:]+(?P<H>\d\d?):(?P<M>\d\d)(?::(?P<S>\d\d(?:\.\d+)?))? ?(?P<half>[AP]M)?"
-    r" ?(?:Z|UTC|(?P<sign>[-+])(?P<zone>\d\d):?(?P<part>\d\d)?)?)?"
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december"
+)
+_MONTHS = {
+    name[:letters]: month
+    for month, name in enumerate(_MONTH_NAMES.split(), 1)
+    for letters in (3, 4, len(name))
+}
+_TIME_OF_DAY = (
+    r"(?:[ T:]+(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<seconds>\d\d(?:\.\d+)?))? ?(?P<half>[AP]M)?"
+    r" ?(?:Z|UTC|(?P<zone_sign>[-+])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?)?"
 )
 _SHAPES = [
-    re.compile(shape + _CLOCK, re.I)
+    re.compile(shape + _TIME_OF_DAY, re.I)
     for shape in (
         r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
         r"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)(?P=mark) ?(?P<year>\d{4}|\d\d)",
@@ -30,95 +41,158 @@ _SHAPES = [
         r"(?P<name>[a-z]{3,9})[-/ .]+(?P<day>\d\d?)[-/ ,]+(?P<year>\d{4}|\d\d)",
     )
 ]
-_EPOCH, _DAY = datetime(1970, 1, 1), timedelta(days=1)
+_EPOCH = datetime(1970, 1, 1)
+_DAY = timedelta(days=1)
+_MILLISECONDS_A_DAY = 86_400_000
+
+_Parts: TypeAlias = dict[str, str]
+"""The named groups of one of `_SHAPES`. `first` and `second` are day and month, in either order."""
 
 
-def _parts(text: str) -> dict[str, str]:
-    found = next((match for shape in _SHAPES if (match := shape.fullmatch(text))), None)
-    return {} if found is None else {name: value for name, value in found.groupdict().items() if value}
-
-
-def _by_format(text: str, date_format: str) -> float:
-    try:
-        moment = datetime.strptime(text, date_format)
-    except (ValueError, re.error):
-        return np.nan
-    return (moment.replace(tzinfo=None) - (moment.utcoffset() or timedelta()) - _EPOCH) / _DAY
-
-
-def _by_parts(parts: dict[str, str], day_first: bool) -> float:
-    if len(parts.get("year", "")) != 4:
-        return np.nan
-    day, month = parts.get("day"), parts.get("month") or _MONTH.get(parts.get("name", "").lower(), 0)
-    if "first" in parts:
-        day, month = (parts["first"], parts["second"])[:: 1 if day_first else -1]
-    hour = int(parts.get("H", 0))
-    hour = hour % 12 + 12 * (parts["half"].upper() == "PM") if "half" in parts else hour
-    zone = timedelta(hours=int(parts.get("zone", 0)), minutes=int(parts.get("part", 0)))
-    try:
-        moment = datetime(int(parts["year"]), int(month), int(day or 0), hour, int(parts.get("M", 0))) - _EPOCH
-    except ValueError:
-        return np.nan
-    return (moment + timedelta(seconds=float(parts.get("S", 0))) + (zone if parts.get("sign") == "-" else -zone)) / _DAY
-
-
-def holds_dates(rows: Rows, column: int) -> bool | None:
+def holds_dates(column: Column, date_format: str) -> bool | None:
     """Judged by most of a column's first values; None when it has none."""
-    cells = rows.cells(column)
+    cells = column.cells
     if cells.dtype.is_temporal():
         return True
-    if cells.dtype.is_numeric() and not rows.spec.date_format:
+    if cells.dtype.is_numeric() and not date_format:
         return False if cells.count() else None
-    for part in (cells.head(200), cells):
-        texts = part.drop_nulls().cast(pl.String).str.strip_chars()
-        texts = texts.filter(~texts.str.to_uppercase().is_in(MISSING_NUMBER)).head(30)
-        if len(texts):
-            given = rows.spec.date_format
-            dated = [bool(_parts(text)) or ("%" in given and _by_format(text, given) > -np.inf) for text in texts]
-            return 2 * sum(dated) >= len(dated)
-    return None
+    texts = _first_values(cells.head(200)) or _first_values(cells)
+    if not texts:
+        return None
+    n_dates = sum(_looks_like_date(text, date_format) for text in texts)
+    return 2 * n_dates >= len(texts)
 
 
-def read_dates(rows: Rows, columns: Sequence[int]) -> dict[int, Floats]:
-    """Days since 1970 in each of these columns, with NaN where one is missing."""
-    given, days = rows.spec.date_format, {}
-    found = {column: distinct(rows.cells(column)) for column in columns if not rows.cells(column).dtype.is_temporal()}
-    parts = {text: _parts(text) for texts, _ in found.values() for text in texts}
-    day_first = given.find("%d") < given.find("%m") if given else _day_first(rows, parts)
-    if "%y" in given:
-        rows.notes.remark(f"{rows.table.name}: two-digit years from 69 are read as 19xx, and the others as 20xx.")
+def read_dates(
+    columns: Sequence[Column], spec: Spec, rejects: Rejects, notes: Notes
+) -> dict[int, Floats]:
+    """Days since 1970 by the position of each column, with NaN where a date is missing.
+
+    The columns are read together, since any of them may prove the order of day and month.
+    """
+    date_format = spec.date_format
+    in_text = [column for column in columns if not column.cells.dtype.is_temporal()]
+    written = {column.position: distinct(column.cells) for column in in_text}
+    parts = {text: _split(text) for values in written.values() for text in values.texts}
+    if date_format:
+        day_first = date_format.find("%d") < date_format.find("%m")
+    else:
+        day_first = _is_day_first(parts, in_text, spec.path)
+    if "%y" in date_format:
+        notes.remark(
+            f"{rejects.places.file}: two-digit years from 69 are read as 19xx, "
+            "and the others as 20xx."
+        )
+    problem = f"is not a date like {date_format}" if date_format else "is not a date"
+    remedy = (
+        f'Mend it, or say in {spec.path} how dates are written, as in `date_format: "%d/%m/%y"`.'
+    )
+    days = {}
     for column in columns:
-        if column not in found:
-            days[column] = (rows.cells(column).dt.epoch("ms") / 86_400_000).to_numpy()
+        if column.position not in written:
+            days[column.position] = (column.cells.dt.epoch("ms") / _MILLISECONDS_A_DAY).to_numpy()
             continue
-        texts, index = found[column]
-        values = np.array([_by_format(text, given) if given else np.nan for text in texts])
-        for at in np.flatnonzero(np.isnan(values)):
-            if not ("first" in parts[texts[at]] and given and not re.match(r"%[dm].%[dm]", given)):
-                values[at] = _by_parts(parts[texts[at]], day_first)
-        bad = np.isnan(values) & ~np.array([text.upper() in MISSING_NUMBER for text in texts])
-        remedy = f'Mend it, or say in {rows.spec.path} how dates are written, as in `date_format: "%d/%m/%y"`.'
-        rows.refuse_values(bad[index], column, f"is not a date{f' like {given}' if given else ''}", remedy)
-        days[column] = values[index]
+        texts, index = written[column.position]
+        values = np.array(
+            [_days(text, parts[text], date_format, day_first=day_first) for text in texts]
+        )
+        missing = np.array([text.upper() in MISSING_NUMBER for text in texts])
+        rejects.refuse_values((np.isnan(values) & ~missing)[index], column, problem, remedy)
+        days[column.position] = values[index]
     return days
 
 
-def _day_first(rows: Rows, parts: dict[str, dict[str, str]]) -> bool:
-    pairs = {text: (int(part["first"]), int(part["second"])) for text, part in parts.items() if "first" in part}
-    days = [text for text, (first, second) in pairs.items() if first > 12 >= second]
-    months = [text for text, (first, second) in pairs.items() if second > 12 >= first]
-    either = [text for text, (first, second) in pairs.items() if first != second]
-    if bool(days) != bool(months) or not either:
-        return bool(days)
-    shown = days[0] if days else either[0]
-    mark, year = parts[shown]["mark"], "%Y" if len(parts[shown]["year"]) == 4 else "%y"
-    problem = f"has the day first, but {quoted(months[0])} the month" if days else "may have the day or the month first"
+def _first_values(cells: pl.Series) -> list[str]:
+    texts = cells.drop_nulls().cast(pl.String).str.strip_chars()
+    return texts.filter(~texts.str.to_uppercase().is_in(MISSING_NUMBER)).head(30).to_list()
+
+
+def _looks_like_date(text: str, date_format: str) -> bool:
+    if _split(text):
+        return True
+    return "%" in date_format and not math.isnan(_days_by_format(text, date_format))
+
+
+def _split(text: str) -> _Parts:
+    """Empty if the text has no shape of a date."""
+    for shape in _SHAPES:
+        if match := shape.fullmatch(text):
+            return {name: value for name, value in match.groupdict().items() if value}
+    return {}
+
+
+def _days(text: str, parts: _Parts, date_format: str, *, day_first: bool) -> float:
+    """By the spec's format; else by the date's own shape, if that leaves no doubt."""
+    if date_format:
+        days = _days_by_format(text, date_format)
+        if not math.isnan(days):
+            return days
+        if "first" in parts and not re.match(r"%[dm].%[dm]", date_format):
+            return math.nan
+    return _days_by_parts(parts, day_first=day_first)
+
+
+def _days_by_format(text: str, date_format: str) -> float:
+    try:
+        moment = datetime.strptime(text, date_format)
+    except (ValueError, re.error):
+        return math.nan
+    return (moment.replace(tzinfo=None) - (moment.utcoffset() or timedelta()) - _EPOCH) / _DAY
+
+
+def _days_by_parts(parts: _Parts, *, day_first: bool) -> float:
+    if len(parts.get("year", "")) != 4:  # the century is never guessed
+        return math.nan
+    if "first" in parts:
+        day = int(parts["first" if day_first else "second"])
+        month = int(parts["second" if day_first else "first"])
+    else:
+        day = int(parts["day"])
+        month = int(parts["month"]) if "month" in parts else _MONTHS.get(parts["name"].lower(), 0)
+    hour = int(parts.get("hour", 0))
+    if "half" in parts:
+        hour = hour % 12 + (12 if parts["half"].upper() == "PM" else 0)
+    try:
+        local = datetime(int(parts["year"]), month, day, hour, int(parts.get("minute", 0)))
+    except ValueError:
+        return math.nan
+    ahead_of_utc = timedelta(
+        hours=int(parts.get("zone_hours", 0)), minutes=int(parts.get("zone_minutes", 0))
+    )
+    if parts.get("zone_sign") == "-":
+        ahead_of_utc = -ahead_of_utc
+    seconds = timedelta(seconds=float(parts.get("seconds", 0)))
+    return (local - _EPOCH + seconds - ahead_of_utc) / _DAY
+
+
+def _is_day_first(parts: dict[str, _Parts], columns: Sequence[Column], spec_path: str) -> bool:
+    """A number above 12 proves which is the day. With no proof, or proof of both, we ask."""
+    pairs = {
+        text: (int(part["first"]), int(part["second"]))
+        for text, part in parts.items()
+        if "first" in part
+    }
+    day_first = [text for text, (first, second) in pairs.items() if first > 12 >= second]
+    month_first = [text for text, (first, second) in pairs.items() if second > 12 >= first]
+    order_matters = [text for text, (first, second) in pairs.items() if first != second]
+    if bool(day_first) != bool(month_first) or not order_matters:
+        return bool(day_first)
+    if day_first:
+        example = day_first[0]
+        problem = f"has the day first, but {quoted(month_first[0])} the month"
+    else:
+        example = order_matters[0]
+        problem = "may have the day or the month first"
+    mark = parts[example]["mark"]
+    year = "%Y" if len(parts[example]["year"]) == 4 else "%y"
     raise DataError(
-        f"{_place_of(rows, shown)}: {quoted(shown)} {problem}.\nAdd "
-        f'`date_format: "%d{mark}%m{mark}{year}"` or `date_format: "%m{mark}%d{mark}{year}"` to {rows.spec.path}.'
+        f"{_place_of(example, columns)}: {quoted(example)} {problem}.\n"
+        f'Add `date_format: "%d{mark}%m{mark}{year}"` or '
+        f'`date_format: "%m{mark}%d{mark}{year}"` to {spec_path}.'
     )
 
 
-def _place_of(rows: Rows, text: str) -> str:
-    matches = rows.frame.select(pl.any_horizontal(pl.col(pl.String).str.strip_chars() == text)).to_series()
-    return rows.places.first(matches.arg_true()[0])
+def _place_of(text: str, columns: Sequence[Column]) -> str:
+    matches = [column.cells.cast(pl.String).str.strip_chars() == text for column in columns]
+    row = min(match.arg_true()[0] for match in matches if match.any())
+    return columns[0].places.one(row)

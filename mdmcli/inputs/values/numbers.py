@@ -1,138 +1,215 @@
-"""Numbers as people write them: decimal commas, thousands separators, and several words for missing."""
+"""Numbers as people write them: decimal commas, thousands separators, and words for missing."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from mdmcli.inputs.files.table import Reading, Table
 from mdmcli.inputs.values.cells import MISSING_NUMBER, as_text
-from mdmcli.inputs.values.rows import Rows
+from mdmcli.inputs.values.column import Column, Notation
+from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.errors import DataError
+from mdmcli.model.notes import Notes
 from mdmcli.model.words import quoted
 
 _GAPS = "[ '’\u00a0\u202f\u2009]"
-_OTHER = {".": ",", ",": "."}
-_NAMES = {".": "point", ",": "comma"}
+"""What separates thousands, besides points and commas."""
+_OTHER_MARK = {".": ",", ",": "."}
+_MARK_NAMES = {".": "point", ",": "comma"}
+_FEWEST_PADDED = 8
+"""So many numbers like 1,230 beside bare ones like 45 are taken to show a thousands separator."""
 
 
-def _grouped(separator: str) -> str:
+class Parsed(NamedTuple):
+    """One item a row."""
+
+    values: Floats
+    """NaN for the missing and the unreadable."""
+    unreadable: Bools
+
+
+def read_amounts(
+    column: Column,
+    rejects: Rejects,
+    notes: Notes,
+    *,
+    whole: bool = False,
+    needed: Bools | bool = True,
+) -> Floats:
+    """Counts, weights, exposures or rates: none negative, and none missing where it is needed."""
+    values = read_numbers(column, rejects, notes, whole=whole)
+    rejects.require(np.isnan(values) & needed, column)
+    remedy = "It must be 0 or more: mend it, or leave the row out."
+    rejects.refuse_values(values < 0, column, "is negative", remedy)
+    return values
+
+
+def read_numbers(
+    column: Column,
+    rejects: Rejects,
+    notes: Notes,
+    *,
+    whole: bool = False,
+    what: str = "a number",
+    remedy_for_dates: str = "",
+) -> Floats:
+    """Finite numbers, with NaN where one is missing or refused."""
+    parsed = parse_numbers(column, notes, whole=whole)
+    bad = parsed.unreadable | np.isinf(parsed.values)
+    if not bad.any():
+        return parsed.values
+
+    def remedy(row: int) -> str:
+        text = column.text(row)
+        if re.fullmatch(r"[-\d.,]*[.,][\d.,]*", text):
+            return "Mend it, or give --decimal if the decimal mark is misread."
+        if remedy_for_dates and re.search(r"\d[-/.]\d", text):
+            return remedy_for_dates
+        return "Write a number there, or remove the row."
+
+    rejects.refuse_values(bad, column, f"is not {what}", remedy)
+    return np.where(bad, np.nan, parsed.values)
+
+
+def parse_numbers(column: Column, notes: Notes, *, whole: bool = False) -> Parsed:
+    """The numbers of a column, with none refused.
+
+    `whole` says that they are likely to be whole, as counts are: then `1,234` is more likely a
+    thousand, and a dash is the nil of published tables.
+    """
+    dtype = column.cells.dtype
+    all_readable = np.zeros(len(column.cells), bool)
+    # A single-precision number goes through text, as its shortest text is what was meant.
+    if dtype.is_numeric() and dtype != pl.Float32:
+        return Parsed(column.cells.cast(pl.Float64).to_numpy(), all_readable)
+    cells = as_text(column.cells)
+    with_points = cells.cast(pl.Float64, strict=False)
+    all_cast = with_points.null_count() == cells.null_count()
+    if all_cast and (dtype != pl.String or _points_are_decimal(cells, column.notation)):
+        return Parsed(with_points.to_numpy(), all_readable)
+
+    texts = cells.fill_null("").str.strip_chars().str.replace("−", "-", literal=True)
+    if whole:
+        texts = texts.str.replace("^[-–—]$", "0")
+    mark = column.notation.decimal or _decimal_mark(column, texts, notes, whole=whole)
+    bare = _without_thousands_separators(texts, mark)
+    if mark == ",":
+        if column.notation.has_typed_cells:
+            bare = texts.zip_with(with_points.is_not_null(), bare)
+        else:  # a point that separates no thousands makes the number unreadable
+            bare = bare.str.replace(".", "?", literal=True)
+        bare = bare.str.replace(",", ".", literal=True)
+    values = bare.cast(pl.Float64, strict=False)
+    unreadable = values.is_null() & ~texts.str.to_uppercase().is_in(MISSING_NUMBER)
+    return Parsed(values.to_numpy(), unreadable.to_numpy())
+
+
+def has_decimal_points(notation: Notation) -> bool:
+    """Whether a point marks decimals, whatever a column holds: the quick answer for most files."""
+    if notation.decimal is not None or notation.delimiter not in ("", ","):
+        return notation.decimal == "."
+    with_commas = [row for row in notation.sample if any("," in cell for cell in row)]
+    return not with_commas or "," not in _marks_proven_by_rows(with_commas)
+
+
+def _points_are_decimal(cells: pl.Series, notation: Notation) -> bool:
+    if has_decimal_points(notation):
+        return True
+    if notation.decimal is None and _proves(cells.head(1000), "."):
+        return True
+    return not cells.str.contains(".", literal=True).any()
+
+
+def _in_thousands(separator: str) -> str:
+    """The pattern of a whole number such as 12,345,678."""
     return rf"[-+]?[1-9]\d{{0,2}}(?:{separator}\d{{3}})+"
+
+
+def _separators(decimal_mark: str) -> str:
+    """The pattern of what may separate thousands."""
+    return f"(?:{re.escape(_OTHER_MARK[decimal_mark])}|{_GAPS})"
+
+
+def _without_thousands_separators(texts: pl.Series, mark: str) -> pl.Series:
+    separator = _separators(mark)
+    has_thousands = texts.str.contains(rf"^{_in_thousands(separator)}(?:{re.escape(mark)}\d*)?$")
+    return texts.str.replace_all(separator, "").zip_with(has_thousands, texts)
 
 
 def _proves(texts: pl.Series, mark: str) -> bool:
     """Whether some number can only be read with this decimal mark."""
-    this, other = re.escape(mark), re.escape(_OTHER[mark])
-    decimal = texts.str.contains(rf"^[-+]?\d*{this}\d+([eE][-+]?\d+)?$") & ~texts.str.contains(f"^{_grouped(this)}$")
-    grouped = texts.str.contains(rf"^{_grouped(f'(?:{other}|{_GAPS})')}{this}\d+$|^{_grouped(other)}{other}\d{{3}}$")
-    return bool((decimal | grouped).any())
+    this = re.escape(mark)
+    other = re.escape(_OTHER_MARK[mark])
+    has_decimals = texts.str.contains(rf"^[-+]?\d*{this}\d+([eE][-+]?\d+)?$")
+    may_be_thousands = texts.str.contains(f"^{_in_thousands(this)}$")
+    both_marks = rf"^{_in_thousands(_separators(mark))}{this}\d+$"
+    other_mark_twice = rf"^{_in_thousands(other)}{other}\d{{3}}$"
+    shows_thousands = texts.str.contains(f"{both_marks}|{other_mark_twice}")
+    return bool(((has_decimals & ~may_be_thousands) | shows_thousands).any())
 
 
-def _proven(texts: pl.Series) -> list[str]:
-    return [mark for mark in _OTHER if _proves(texts, mark)]
+def _marks_proven(texts: pl.Series) -> list[str]:
+    return [mark for mark in _OTHER_MARK if _proves(texts, mark)]
 
 
-def _in_sample(sample: Iterable[Iterable[str]]) -> list[str]:
-    return _proven(pl.Series([cell.strip() for row in sample for cell in row], dtype=pl.String))
+def _marks_proven_by_rows(rows: Iterable[Iterable[str]]) -> list[str]:
+    cells = [cell.strip() for row in rows for cell in row]
+    return _marks_proven(pl.Series(cells, dtype=pl.String))
 
 
-def _decimal_mark(rows: Rows, column: int, texts: pl.Series, whole: bool) -> str:
-    """From the column, else from the rest of the file. `1,234` alone says nothing, and is never guessed."""
-    if proven := _proven(texts):
+def _decimal_mark(column: Column, texts: pl.Series, notes: Notes, *, whole: bool) -> str:
+    """From the column, else from the rest of the file. `1,234` alone is never guessed at."""
+    proven = _marks_proven(texts)
+    if proven:
         return max(proven, key=lambda mark: int(texts.str.contains(mark, literal=True).sum()))
-    doubtful = texts.filter(texts.str.contains(f"^{_grouped('[.,]')}$"))
-    if not len(doubtful):
+    ambiguous = texts.filter(texts.str.contains(f"^{_in_thousands('[.,]')}$"))
+    if not len(ambiguous):
         return "."
-    mark, delimiter = "," if "," in doubtful[0] else ".", rows.table.delimiter
-    elsewhere = _in_sample(rows.table.sample)
-    bare = bool(texts.str.contains(r"^[1-9]\d{0,2}$").any()) and not texts.str.contains(r"^\d{4,}$").any()
-    padded = bare and bool(doubtful.str.ends_with("0").any())  # a writer of decimals pads all numbers, or none
-    if len(elsewhere) == 1:
-        decimal = elsewhere[0]
-    elif mark == "." and delimiter != ";" and (delimiter in ("", ",") or not (padded or (bare and whole))):
-        decimal = "."
-    elif ((padded and len(doubtful) >= 8) or (bare and whole) or (bare and delimiter == ",")) and (
-        mark == "," or delimiter == ";"
-    ):
-        decimal = _OTHER[mark]
-    else:
-        row = int((texts == doubtful[0]).arg_true()[0])
+    example = ambiguous[0]
+    mark = "," if "," in example else "."
+    decimal = _likely_decimal_mark(mark, texts, ambiguous, column.notation, whole=whole)
+    if decimal is None:
+        row = int((texts == example).arg_true()[0])
         raise DataError(
-            f"{rows.places.first(row)}: {quoted(doubtful[0])} in {rows.heading(column)} can be read two ways.\n"
-            f"Give --decimal {mark} if the {_NAMES[mark]} marks decimals, or --decimal {_OTHER[mark]} if thousands."
+            f"{column.places.one(row)}: {quoted(example)} in {column.heading} can be read two "
+            f"ways.\nGive --decimal {mark} if the {_MARK_NAMES[mark]} marks decimals, "
+            f"or --decimal {_OTHER_MARK[mark]} if thousands."
         )
     if decimal != mark:
-        rows.notes.remark(
-            f"{rows.table.name}: the {_NAMES[mark]} in {rows.heading(column)}, as in {quoted(doubtful[0])}, is read "
-            f"as a thousands separator. If it marks decimals, give --decimal {mark}"
+        notes.remark(
+            f"{column.places.file}: the {_MARK_NAMES[mark]} in {column.heading}, as in "
+            f"{quoted(example)}, is read as a thousands separator. If it marks decimals, "
+            f"give --decimal {mark}"
         )
     return decimal
 
 
-def parse_numbers(rows: Rows, column: int, whole: bool = False) -> tuple[Floats, Bools]:
-    """The values, with NaN for the missing and the unreadable; and which are unreadable."""
-    cells, given = rows.cells(column), rows.context.reading.decimal
-    if cells.dtype.is_numeric() and cells.dtype != pl.Float32:  # a single's shortest text is what was meant
-        return cells.cast(pl.Float64).to_numpy(), np.zeros(len(cells), bool)
-    typed, cells = cells.dtype != pl.String, as_text(cells)
-    values = cells.cast(pl.Float64, strict=False)
-    clean = values.null_count() == cells.null_count()
-    if clean and (typed or _plainly_points(rows, cells)):
-        return values.to_numpy(), np.zeros(len(cells), bool)
-    texts = cells.fill_null("").str.strip_chars().str.replace("−", "-", literal=True)
-    texts = texts.str.replace("^[-–—]$", "0") if whole else texts  # the nil of published tables
-    mark = given or _decimal_mark(rows, column, texts, whole)
-    separator = f"(?:{re.escape(_OTHER[mark])}|{_GAPS})"
-    grouped = texts.str.contains(rf"^{_grouped(separator)}(?:{re.escape(mark)}\d*)?$")
-    bare = texts.str.replace_all(separator, "").zip_with(grouped, texts)
-    if mark == ",":
-        keep_points = rows.table.unit == "row"  # a spreadsheet's number cells come with points whatever it shows
-        bare = texts.zip_with(values.is_not_null(), bare) if keep_points else bare.str.replace(".", "?", literal=True)
-        bare = bare.str.replace(",", ".", literal=True)
-    values = bare.cast(pl.Float64, strict=False)
-    return values.to_numpy(), (values.is_null() & ~texts.str.to_uppercase().is_in(MISSING_NUMBER)).to_numpy()
-
-
-def has_points(table: Table, reading: Reading) -> bool:
-    """Whether a point is the decimal mark, whatever a column holds: the quick answer for the usual file."""
-    if reading.decimal is not None or table.delimiter not in ("", ","):
-        return reading.decimal == "."
-    with_commas = [row for row in table.sample if any("," in cell for cell in row)]
-    return not with_commas or "," not in _in_sample(with_commas)
-
-
-def _plainly_points(rows: Rows, cells: pl.Series) -> bool:
-    if has_points(rows.table, rows.context.reading):
-        return True
-    free = rows.context.reading.decimal is None
-    return (free and _proves(cells.head(1000), ".")) or not cells.str.contains(".", literal=True).any()
-
-
-def read_numbers(rows: Rows, column: int, what: str = "a number", whole: bool = False) -> Floats:
-    """Finite numbers, with NaN where one is missing."""
-    values, unreadable = parse_numbers(rows, column, whole)
-    bad = unreadable | np.isinf(values)
-    if bad.any():
-
-        def remedy(row: int) -> str:
-            if re.fullmatch(r"[-\d.,]*[.,][\d.,]*", text := rows.text(column, row)):
-                return "Mend it, or give --decimal if the decimal mark is misread."
-            if re.search(r"\d[-/.]\d", text) and what == "a time":
-                return f'If the column holds dates, say how in {rows.spec.path}, as in `date_format: "%Y-%m"`.'
-            return "Write a number there, or remove the row."
-
-        rows.refuse_values(bad, column, f"is not {what}", remedy)
-        return np.where(bad, np.nan, values)
-    return values
-
-
-def read_amounts(rows: Rows, column: int, whole: bool = False, needed: Bools | bool = True) -> Floats:
-    """Counts, weights, exposures or rates: none negative, and none missing where it is needed."""
-    values = read_numbers(rows, column, whole=whole)
-    rows.require(np.isnan(values) & needed, column)
-    rows.refuse_values(values < 0, column, "is negative", "It must be 0 or more: mend it, or leave the row out.")
-    return values
+def _likely_decimal_mark(
+    mark: str, texts: pl.Series, ambiguous: pl.Series, notation: Notation, *, whole: bool
+) -> str | None:
+    """For a column in which `mark` is always followed by three digits. None if nothing tells."""
+    proven_elsewhere = _marks_proven_by_rows(notation.sample)
+    if len(proven_elsewhere) == 1:
+        return proven_elsewhere[0]
+    delimiter = notation.delimiter
+    # Who writes thousands separators writes 45 bare, but never 4500.
+    only_small_are_bare = (
+        texts.str.contains(r"^[1-9]\d{0,2}$").any() and not texts.str.contains(r"^\d{4,}$").any()
+    )
+    # Who writes decimals pads all numbers with zeros, or none.
+    partly_padded = only_small_are_bare and ambiguous.str.ends_with("0").any()
+    like_counts = only_small_are_bare and whole
+    if mark == "." and delimiter != ";":
+        hints_at_thousands = partly_padded or like_counts
+        return "." if delimiter in ("", ",") or not hints_at_thousands else None
+    shows_thousands = (
+        (partly_padded and len(ambiguous) >= _FEWEST_PADDED)
+        or like_counts
+        or (only_small_are_bare and delimiter == ",")
+    )
+    return _OTHER_MARK[mark] if shows_thousands else None

@@ -1,0 +1,110 @@
+"""Which column of an event file holds what."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from mdmcli.inputs.files.table import Table
+from mdmcli.inputs.shaping.roles import find_grouping, find_role, those_found, without_roles
+from mdmcli.model.notes import Notes
+from mdmcli.model.space import StateSpace
+from mdmcli.model.spec import Spec
+from mdmcli.model.words import fold
+
+_FOUND_BY_NAME = ("id", "entry", "exit", "from", "to", "count")
+_ONLY_IF_IN_SPEC = ("duration", "origin", "weight", "cluster", "status")
+"""Columns of these names often hold something else."""
+
+
+@dataclass(frozen=True)
+class EventColumns:
+    """Positions in the file's header."""
+
+    roles: dict[str, int]
+    wide: dict[int, dict[str, int]]
+    """For a state, its `time` column and perhaps its `status` column."""
+    by: list[int]
+    strata: list[int]
+
+    @property
+    def all_but_id(self) -> list[int]:
+        """Each column, as often as it is used."""
+        in_wide = [column for roles in self.wide.values() for column in roles.values()]
+        return [*without_roles(self.roles, "id").values(), *in_wide, *self.by, *self.strata]
+
+    @property
+    def times(self) -> list[int]:
+        """The columns that say when a stay starts and ends."""
+        return [self.roles[role] for role in ("entry", "exit", "duration") if role in self.roles]
+
+    @property
+    def has_row_for_each_transition(self) -> bool:
+        """As in mstate: `to` names a possible move, and `status` says whether it happened."""
+        return "status" in self.roles and "to" in self.roles
+
+    def named(self, space: StateSpace) -> dict[str, int]:
+        """The roles, with those of `wide` under names such as `dead time`."""
+        return self.roles | {
+            f"{space.states[state]} {role}": column
+            for state, roles in self.wide.items()
+            for role, column in roles.items()
+        }
+
+
+def find_event_columns(
+    table: Table, spec: Spec, notes: Notes, *, by: Sequence[str], strata: Sequence[str]
+) -> EventColumns:
+    """Finds the columns, and refuses a file that lacks one which its layout needs."""
+    roles = _find_roles(table, spec)
+    if "origin" in roles and not ("entry" in roles or "exit" in roles or spec.wide):
+        raise table.lacks(
+            '"entry", from which to subtract the `origin`',
+            f"Name it in {spec.path}, or remove `origin`.",
+        )
+    if spec.wide:
+        roles = without_roles(roles, "to", "status")
+    else:
+        _need_exit_and_target(roles, table, spec)
+    purpose = f"which `wide` names in {spec.path}"
+    wide = {
+        state: {role: table.need(name, purpose, "Mend the spec.") for role, name in names.items()}
+        for state, names in spec.wide.items()
+    }
+    return EventColumns(
+        roles=roles,
+        wide=wide,
+        by=find_grouping(table, by, "--by", notes),
+        strata=find_grouping(table, strata, "--strata", notes),
+    )
+
+
+def _find_roles(table: Table, spec: Spec) -> dict[str, int]:
+    found = {role: find_role(table, spec, role) for role in _FOUND_BY_NAME}
+    found |= {role: find_role(table, spec, role, usual_names=()) for role in _ONLY_IF_IN_SPEC}
+    in_wide = {fold(name) for names in spec.wide.values() for name in names.values()}
+    if found["duration"] is not None:
+        overruled = "duration" if "exit" in spec.columns else "exit"
+        found[overruled] = None
+    elif found["exit"] is None and found["entry"] is None and "time" not in in_wide:
+        # Beside an entry, "time" could be an exit or a duration.
+        found["exit"] = find_role(table, spec, "time")
+    return those_found(found)
+
+
+def _need_exit_and_target(roles: dict[str, int], table: Table, spec: Spec) -> None:
+    if "exit" not in roles and "duration" not in roles:
+        if table.find("time") is None:
+            remedy = f"Name it in {spec.path}, as in `columns: {{exit: COLUMN}}`."
+        else:
+            remedy = (
+                f'Say in {spec.path} what "time" is: '
+                "`columns: {exit: time}` or `columns: {duration: time}`."
+            )
+        raise table.lacks('"exit", for the time at which a stay ends', remedy)
+    status_is_enough = "status" in roles and spec.space.n_transitions == 1
+    if "to" not in roles and not status_is_enough:
+        raise table.lacks(
+            '"to", for the state that was reached',
+            f"Name it in {spec.path}: `columns: {{to: COLUMN}}`.",
+        )

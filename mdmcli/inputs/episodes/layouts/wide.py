@@ -1,0 +1,260 @@
+"""The layout with one row a person, and a time for each state that can be reached."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from mdmcli.inputs.episodes.columns import EventColumns
+from mdmcli.inputs.episodes.histories import SEPARATE_UNITS, Stays
+from mdmcli.inputs.shaping.loading import Rows
+from mdmcli.inputs.values.clock import TimeColumns, read_times
+from mdmcli.inputs.values.column import Column
+from mdmcli.inputs.values.ids import read_ids
+from mdmcli.inputs.values.numbers import read_amounts
+from mdmcli.inputs.values.rejects import Rejects
+from mdmcli.inputs.values.states import BLANK, read_states, read_status
+from mdmcli.model.arrays import Bools, Floats, Ints
+from mdmcli.model.notes import Notes
+from mdmcli.model.space import NO_MOVE, StateSpace
+from mdmcli.model.spec import Spec
+from mdmcli.model.times import just_after, just_before
+from mdmcli.model.words import counted, quoted
+
+_INFINITE = ("Inf", "inf", "INF", "+Inf", "+inf", "Infinity", "infinity", "∞")
+
+
+class _Events(NamedTuple):
+    """What the columns of `wide` say. An event is the reaching of one of their states."""
+
+    states: Ints
+    """(events,)"""
+    time: Floats
+    """(events, rows): when it happened, or else was censored."""
+    happened: Bools
+    """(events, rows)"""
+
+
+class _Oddities(NamedTuple):
+    """Marks, as (events, rows), what the paths do not take at its word."""
+
+    after_end: Bools
+    unreachable: Bools
+    before_entry: Bools
+    followed_past_censoring: Bools
+
+
+class _Step(NamedTuple):
+    """One stay for each of some rows."""
+
+    row: Ints
+    entry: Floats
+    exit: Floats
+    source: Ints
+    target: Ints
+
+
+def read_infinity_as_never(rows: Rows, columns: EventColumns, notes: Notes) -> Rows:
+    """Blanks infinite times: such an event never happened, which is what a blank says."""
+    positions = [roles["time"] for roles in columns.wide.values()]
+    if "exit" in columns.roles:
+        positions.append(columns.roles["exit"])
+    blanked = {}
+    for column in rows.select(positions):
+        if column.cells.dtype.is_float():
+            infinite = column.cells == np.inf
+        elif column.cells.dtype == pl.String:
+            infinite = column.cells.str.strip_chars().is_in(_INFINITE)
+        else:
+            continue
+        if infinite.any():
+            notes.remark(f"{rows.places.file}: Inf in {column.heading} is read as never.")
+            cells = column.cells.set(infinite.fill_null(False), None)
+            blanked[column.position] = replace(column, cells=cells)
+    return replace(rows, columns=rows.columns | blanked)
+
+
+def read_wide(
+    rows: Rows, columns: EventColumns, spec: Spec, rejects: Rejects, notes: Notes
+) -> Stays:
+    """The stays along each person's path through the states that they reached."""
+    space = spec.space
+    cells = rows.by_role(columns.roles)
+    wide = {state: rows.by_role(roles) for state, roles in columns.wide.items()}
+    if not rows.one_row_each:
+        rejects.refuse(
+            read_ids(cells["id"], rejects) != np.arange(len(rows)),
+            "this id has an earlier row",
+            f"With `wide` a row is a person: keep one row, or use --where. {SEPARATE_UNITS}",
+        )
+
+    event_times = [event["time"] for event in wide.values()]
+    timed = [*(cells[role] for role in ("entry", "exit") if role in cells), *event_times]
+    times = read_times(
+        timed, spec, rejects, notes, origin=cells.get("origin"), entry=cells.get("entry")
+    )
+    entry = np.zeros(len(rows))
+    if "entry" in cells:
+        entry = times.of(cells["entry"])
+        rejects.require(np.isnan(entry), cells["entry"])
+    events = _read_events(wide, times, rejects)
+
+    has_end = "exit" in cells or "duration" in cells
+    if has_end:
+        end = _read_end(cells, times, entry, events, space, rejects, notes)
+    else:
+        end = np.fmax.reduce(events.time, axis=0)
+        remedy = "The row has no time at all: name the end of follow-up as `exit` under `columns`"
+        rejects.require(np.isnan(end), event_times[-1], remedy)
+    rejects.refuse(
+        just_after(end) < entry,
+        "follow-up ends before it starts",
+        "Mend the times, or leave the row out.",
+    )
+    first_state = np.full(len(rows), space.initial)
+    if "from" in cells:
+        first_state = read_states(cells["from"], spec, rejects).astype(np.int64)
+        rejects.require(first_state == BLANK, cells["from"])
+
+    sound_rows = np.flatnonzero(~rejects.dropped)
+    steps, oddities = _follow_paths(events, space, sound_rows, first_state, entry, end)
+    _note_oddities(oddities, space.names(events.states), rejects, notes)
+    stays = _stays_by_row(steps, times.unit)
+    if not has_end and not any("status" in event for event in wide.values()):
+        cut_short = stays.row[(stays.target == NO_MOVE) & space.transient[stays.source]]
+        if len(cut_short):
+            notes.warn(
+                f"{rows.places.of(cut_short)}: follow-up is taken to end at the last event, which "
+                "biases every estimate if the person was seen later. Name the time last seen in "
+                f"{spec.path}: `columns: {{exit: COLUMN}}`."
+            )
+    return stays
+
+
+def _read_events(
+    wide: dict[int, dict[str, Column]], times: TimeColumns, rejects: Rejects
+) -> _Events:
+    """An event happened if its status says so; without a status, if it has a time."""
+    time = np.array([times.of(cells["time"]) for cells in wide.values()])
+    happened = ~np.isnan(time)
+    for event, cells in enumerate(wide.values()):
+        if "status" in cells:
+            has_time = happened[event]
+            status = read_status(cells["status"], rejects)
+            rejects.require((status == BLANK) & has_time, cells["status"])
+            rejects.require((status == 1) & ~has_time, cells["time"])
+            happened[event] = status == 1
+    return _Events(np.array(list(wide)), time, happened)
+
+
+def _read_end(
+    cells: dict[str, Column],
+    times: TimeColumns,
+    entry: Floats,
+    events: _Events,
+    space: StateSpace,
+    rejects: Rejects,
+    notes: Notes,
+) -> Floats:
+    """The end of follow-up. Who has died needs no time of last contact."""
+    if "exit" in cells:
+        column = cells["exit"]
+        end = times.of(column)
+    else:
+        column = cells["duration"]
+        end = entry + read_amounts(column, rejects, notes, needed=False)
+    if np.isnan(end).any():
+        ends_history = events.happened & ~space.transient[events.states, None]
+        absorption = np.fmin.reduce(np.where(ends_history, events.time, np.nan))
+        end = np.where(np.isnan(end), absorption, end)
+        rejects.require(np.isnan(end), column)
+    return end
+
+
+def _follow_paths(
+    events: _Events, space: StateSpace, rows: Ints, first_state: Ints, entry: Floats, end: Floats
+) -> tuple[list[_Step], _Oddities]:
+    """From each state, a path takes the earliest unused event that the spec lets it reach.
+
+    All paths take each step together. `rows` are those still under way, and `state` and `since`
+    say where each is, and since when.
+    """
+    leads_to = (space.transition_of[:, events.states] != NO_MOVE).T  # (events, states)
+    after_end = events.happened & (events.time > just_after(end))
+    unused = events.happened & ~after_end
+    before_entry = np.zeros_like(after_end)
+    past_censoring = np.zeros_like(after_end)
+    state = first_state[rows]
+    since = np.full(len(rows), -np.inf)
+    steps = []
+    while len(rows):
+        reachable = leads_to[:, state]
+        is_candidate = reachable & unused[:, rows] & (events.time[:, rows] >= just_before(since))
+        candidate_time = np.where(is_candidate, events.time[:, rows], np.inf)
+        earliest = candidate_time.min(axis=0)
+        event = (candidate_time <= just_after(earliest)).argmax(axis=0)
+        moves = np.isfinite(earliest)
+        target = np.where(moves, events.states[event], NO_MOVE)
+        start = np.maximum(since, entry[rows])
+        stop = np.where(moves, earliest, end[rows])
+
+        too_early = moves & (just_after(stop) < entry[rows])
+        # A history that ends with a move needs no last stay, unless the state can still be left.
+        is_over = ~moves & (since >= just_before(entry[rows])) & ~space.transient[state]
+        kept = ~too_early & ~is_over
+        exit = np.maximum(stop, start)
+        steps.append(_Step(rows[kept], start[kept], exit[kept], state[kept], target[kept]))
+
+        censored_sooner = ~events.happened[:, rows] & (just_after(events.time[:, rows]) < stop)
+        past_censoring[:, rows] |= reachable & censored_sooner & kept
+        before_entry[event[too_early], rows[too_early]] = True
+        rows = rows[moves]
+        unused[event[moves], rows] = False
+        state = target[moves]
+        since = stop[moves]
+    return steps, _Oddities(after_end, unused, before_entry, past_censoring)
+
+
+def _stays_by_row(steps: list[_Step], time_unit: str) -> Stays:
+    if not steps:  # every row was dropped
+        no_ints = np.zeros(0, np.intp)
+        steps = [_Step(no_ints, np.zeros(0), np.zeros(0), no_ints, no_ints)]
+    row = np.concatenate([step.row for step in steps])
+    stays = Stays(
+        row=row,
+        exit=np.concatenate([step.exit for step in steps]),
+        target=np.concatenate([step.target for step in steps]),
+        entry=np.concatenate([step.entry for step in steps]),
+        source=np.concatenate([step.source for step in steps]),
+        person=row,
+        time_unit=time_unit,
+    )
+    return stays.take(np.argsort(row, kind="stable"))
+
+
+def _note_oddities(oddities: _Oddities, states: list[str], rejects: Rejects, notes: Notes) -> None:
+    places = rejects.places
+
+    def warn(marks: Bools, text: str, singular: str = "event", plural: str = "events") -> None:
+        for state, marked in zip(states, marks & ~rejects.dropped):
+            rows = np.flatnonzero(marked)
+            if len(rows):
+                how_many = counted(places.total(rows), singular, plural)
+                notes.warn(f"{places.of(rows)}: {how_many} {text.format(state=quoted(state))}.")
+
+    warn(oddities.after_end, "of {state} after the end of follow-up, ignored")
+    warn(
+        oddities.unreachable,
+        "of {state} that no path reaches, ignored: "
+        "the spec has no transition to it from the state held",
+    )
+    warn(oddities.before_entry, "of {state} before entry, which set the state at entry")
+    warn(
+        oddities.followed_past_censoring,
+        "followed past the censoring time of {state}, and taken as still at risk of it",
+        singular="person",
+        plural="people",
+    )

@@ -1,0 +1,145 @@
+"""Puts histories on the clock of ticks, with a tick for each round of moves at one time.
+
+Moves at one time happen in rounds: everyone's first move, then the second moves, and so on.
+Censorings and entries follow the last round. So if 100 fall ill on a day and one of them dies on
+it, all 100 are at risk of that death. This is convention 3 of docs/methods.md.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mdmcli.inputs.episodes.histories import Histories
+from mdmcli.inputs.values.rejects import Rejects
+from mdmcli.model.arrays import Bools, Floats, Ints, changes, last_marked, previous
+from mdmcli.model.groups import Groups
+from mdmcli.model.notes import Notes
+from mdmcli.model.space import NO_MOVE
+from mdmcli.model.words import counted
+
+
+class OnTicks(NamedTuple):
+    """The clock that `Episodes` describes, and each stay's place on it."""
+
+    histories: Histories
+    times: Floats
+    """(ticks,)"""
+    entry: Ints
+    exit: Ints
+    last_round: Ints
+    """For each stay, the last tick of the time at which it ends."""
+
+
+def place_on_ticks(
+    histories: Histories, groupings: Sequence[Groups], rejects: Rejects, notes: Notes
+) -> OnTicks:
+    """The stays that are ever at risk, with their ticks. The clock starts at the earliest entry."""
+    origin = int(histories.entry.min())
+    histories = _drop_instants(histories, origin, rejects, notes)
+    if histories.person is None:
+        return _place_in_rounds(histories, origin)
+    histories = _join_splits_at_moves(histories, groupings)
+    after_gaps = histories.row[~histories.first & ~histories.adjoins]
+    if len(after_gaps):
+        notes.warn(
+            f"{rejects.places.of(after_gaps)}: a gap precedes this stay. "
+            "It counts as time not at risk."
+        )
+    return _wait_for_last_round(_place_in_rounds(histories, origin))
+
+
+def _opens_at(origin: int, histories: Histories) -> Bools:
+    return histories.first & (histories.entry == origin)
+
+
+def _drop_instants(histories: Histories, origin: int, rejects: Rejects, notes: Notes) -> Histories:
+    """A stay of no length counts only at the origin, or as a second move: conventions 2 to 4."""
+    instant = histories.entry == histories.exit
+    if not instant.any():
+        return histories
+    first = histories.first
+    opening_stay = last_marked(~histories.adjoins)
+    ends_on_entering = histories.exit == histories.entry[opening_stay]
+    never_at_risk = ends_on_entering & ~_opens_at(origin, histories)[opening_stay]
+    lost_rows = histories.row[never_at_risk & (first | histories.moves)]
+    if len(lost_rows):
+        places = rejects.places
+        notes.warn(
+            f"{places.of(lost_rows)}: {counted(places.total(lost_rows), 'stay')} of no length "
+            "dropped: who enters and leaves at one time, later than the origin, is never at risk."
+        )
+    says_nothing = instant & ~first & ~histories.moves
+    return histories.without(never_at_risk | says_nothing, rejects)
+
+
+def _join_splits_at_moves(histories: Histories, groupings: Sequence[Groups]) -> Histories:
+    """A stay that is split at the very time of its move is one stay, unless its group changes."""
+    instant = histories.entry == histories.exit
+    joins_previous = histories.adjoins & instant & (previous(histories.target, 0) == NO_MOVE)
+    for groups in groupings:
+        if groups.index is not None:
+            group = groups.index[histories.row]
+            joins_previous &= group == previous(group, 0)
+    if not joins_previous.any():
+        return histories
+    target = np.where(np.roll(joins_previous, -1), np.roll(histories.target, -1), histories.target)
+    return replace(histories, target=target).take(~joins_previous)
+
+
+def _place_in_rounds(histories: Histories, origin: int) -> OnTicks:
+    times = histories.times[origin:]
+    entry = histories.entry - origin
+    exit = histories.exit - origin
+    at_origin = _opens_at(origin, histories)
+    in_later_round = histories.adjoins & (entry == exit)
+    if not in_later_round.any():  # one round at each time, after tick 0
+        exit_tick = exit + 1
+        entry_tick = np.where(at_origin, 0, entry + 1)
+        clock = np.concatenate([times[:1], times])
+        return OnTicks(histories, clock, entry_tick, exit_tick, last_round=exit_tick)
+
+    own_round = np.arange(len(exit)) - last_marked(~in_later_round)
+    n_rounds = np.ones(len(times), np.int32)
+    np.maximum.at(n_rounds, exit[in_later_round], own_round[in_later_round] + 1)
+    last_tick = np.cumsum(n_rounds, dtype=np.int32)
+    first_tick = last_tick - n_rounds + 1
+
+    ends_in_its_round = histories.moves | np.roll(in_later_round, -1)
+    exit_tick = np.where(ends_in_its_round, first_tick[exit] + own_round, last_tick[exit])
+    entry_tick = np.where(histories.adjoins, previous(exit_tick, 0), last_tick[entry])
+    entry_tick[at_origin] = 0
+    return OnTicks(
+        histories=histories,
+        times=np.concatenate([times[:1], np.repeat(times, n_rounds)]),
+        entry=entry_tick.astype(np.int32),
+        exit=exit_tick.astype(np.int32),
+        last_round=last_tick[exit],
+    )
+
+
+def _wait_for_last_round(placed: OnTicks) -> OnTicks:
+    """Adds a stay for those who move and are then lost, since censoring follows the last round."""
+    histories = placed.histories
+    lost_early = ~np.roll(histories.adjoins, -1) & (placed.exit < placed.last_round)
+    waits = lost_early & histories.space.transient[histories.target]
+    if not waits.any():
+        return placed
+    stay = np.repeat(np.arange(len(waits)), np.where(waits, 2, 1))
+    added = ~changes(stay)
+    doubled = histories.take(stay)
+    return OnTicks(
+        histories=replace(
+            doubled,
+            entry=np.where(added, doubled.exit, doubled.entry),
+            source=np.where(added, doubled.target, doubled.source),
+            target=np.where(added, NO_MOVE, doubled.target),
+        ),
+        times=placed.times,
+        entry=np.where(added, placed.exit[stay], placed.entry[stay]),
+        exit=np.where(added, placed.last_round[stay], placed.exit[stay]),
+        last_round=placed.last_round[stay],
+    )

@@ -1,0 +1,47 @@
+"""What a call asks of every file that it reads, and the opening of such a file."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import polars as pl
+
+from mdmcli.inputs.files.formats import open_table
+from mdmcli.inputs.files.source import Source
+from mdmcli.inputs.files.table import Cues, Reading, Table
+from mdmcli.inputs.shaping.where import Condition
+from mdmcli.inputs.spec.reader import ROLES
+from mdmcli.model.notes import Notes
+from mdmcli.model.spec import Spec
+from mdmcli.model.words import fold
+
+Data: TypeAlias = "str | os.PathLike[str] | pl.DataFrame"
+
+
+@dataclass(frozen=True)
+class Request:
+    """The spec, and the options that say how to read, group and filter the rows."""
+
+    spec: Spec
+    reading: Reading
+    by: tuple[str, ...] = ()
+    where: tuple[Condition, ...] = ()
+
+
+def open_data(data: Source | pl.DataFrame, request: Request, notes: Notes) -> Table:
+    """Opens a table, and recognises its header by the names that the request uses."""
+    spec = request.spec
+    column_names = [
+        *ROLES,
+        *spec.columns.values(),
+        *(name for names in spec.wide.values() for name in names.values()),
+        *request.by,
+        *(condition.column for condition in request.where),
+    ]
+    cues = Cues(
+        roles={fold(name) for name in column_names},
+        states={fold(state) for state in spec.space.states},
+    )
+    return open_table(data, request.reading, cues, notes)

@@ -1,0 +1,182 @@
+"""Loads the rows that `--where` keeps, as the table streams past."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from mdmcli.inputs.files.table import LINE, Reading, Table
+from mdmcli.inputs.shaping import reduction
+from mdmcli.inputs.shaping.where import Condition, Filter, make_filters, no_match
+from mdmcli.inputs.values.column import Column, Notation, Places
+from mdmcli.inputs.values.numbers import has_decimal_points
+from mdmcli.model.errors import DataError
+from mdmcli.model.notes import Notes
+from mdmcli.model.spec import Spec
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The raw cells that were loaded, in the order of the file."""
+
+    columns: dict[int, Column]
+    """By their position in the file."""
+    places: Places
+    one_row_each: bool
+    """No id occurs twice. The column of ids may then have been left out."""
+    cuts_histories: bool
+    """`--where` was seen to keep only some of a person's rows."""
+
+    def __len__(self) -> int:
+        return len(self.places.lines)
+
+    def select(self, positions: Iterable[int]) -> list[Column]:
+        """The columns at these positions."""
+        return [self.columns[position] for position in positions]
+
+    def by_role(self, roles: dict[str, int]) -> dict[str, Column]:
+        """The column of each role, but for ids that were left out."""
+        return {
+            role: self.columns[position]
+            for role, position in roles.items()
+            if position in self.columns
+        }
+
+
+class _Streamed(NamedTuple):
+    frame: pl.DataFrame
+    n_read: int
+    one_row_each: bool
+    cuts_histories: bool
+
+
+def load_rows(
+    table: Table,
+    columns: Sequence[int],
+    notes: Notes,
+    *,
+    spec: Spec,
+    reading: Reading,
+    where: Sequence[Condition],
+    id_column: int | None = None,
+    times: Sequence[int] = (),
+    reduce: bool = False,
+    shared: bool = False,
+) -> Rows:
+    """These columns and the ids, in the rows that `--where` keeps.
+
+    `times` are those of the columns that should hold numbers or dates. `reduce` lets the equal rows
+    of a large file become one. A `shared` file is filtered only on the columns that it has.
+    """
+    notation = Notation(
+        decimal=reading.decimal,
+        delimiter=table.delimiter,
+        sample=table.sample,
+        has_typed_cells=table.unit == "row",
+    )
+    filters = make_filters(table, where, spec, notes, shared=shared)
+    uses = [*columns, *(row_filter.column for row_filter in filters)]
+    if _is_large(table):
+        # Parsing at once is quicker, but a column with a second use must stay as it is written.
+        times_are_plain = has_decimal_points(notation) and not spec.date_format
+        decimals = [column for column in times if times_are_plain and uses.count(column) == 1]
+        table.expect_numbers(decimals, None if id_column in uses else id_column)
+
+    wanted = list(dict.fromkeys(uses))
+    streamed = _stream(table, wanted, id_column, filters, reduce=reduce and id_column not in uses)
+    frame = streamed.frame
+    for row_filter in filters:
+        frame = row_filter.settle(frame, notes)
+    if not frame.height:
+        raise no_match(table, filters)
+
+    is_reduced = reduction.REPEATS in frame.columns
+    ids = None
+    if id_column is not None and not is_reduced:
+        ids = frame[str(id_column)]
+        wanted.append(id_column)
+    repeats = frame[reduction.REPEATS].to_numpy() if is_reduced else None
+    places = Places(table.name, table.unit, frame[LINE], repeats, ids)
+    if filters:
+        n_kept = places.total(np.arange(frame.height))
+        notes.fact(f"--where keeps {n_kept:,} of the {streamed.n_read:,} rows of {table.name}.")
+    loaded = {
+        position: Column(
+            position=position,
+            name=table.header[position],
+            cells=frame[str(position)],
+            value_labels=table.value_labels(position),
+            places=places,
+            notation=notation,
+        )
+        for position in wanted
+    }
+    return Rows(loaded, places, streamed.one_row_each, streamed.cuts_histories)
+
+
+def _is_large(table: Table) -> bool:
+    return table.expected_rows > reduction.FEWEST_TO_REDUCE
+
+
+def _stream(
+    table: Table,
+    columns: list[int],
+    id_column: int | None,
+    filters: Sequence[Filter],
+    *,
+    reduce: bool,
+) -> _Streamed:
+    """Filters each batch, and piles up what is left."""
+    pile = reduction.Pile([str(column) for column in columns], table.expected_rows, reduce=reduce)
+    ids = reduction.IdWatch()
+    n_read = 0
+    cuts_histories = False
+    with_ids = columns if id_column is None or id_column in columns else [*columns, id_column]
+    batches = table.batches(with_ids)
+    if _is_large(table):
+        batches = _read_ahead(batches)
+    for batch in batches:
+        n_read += batch.height
+        kept = batch
+        for row_filter in filters:
+            kept = row_filter.apply(kept)
+        if id_column is not None:
+            ids.add(kept[str(id_column)])
+            if filters and not cuts_histories:
+                cuts_histories = _cuts_histories(batch[str(id_column)], kept[str(id_column)])
+        if pile.is_reduced and ids.seen_twice:
+            break
+        pile.add(kept)
+        del batch, kept  # so that reducing frees their memory
+        pile.reduce(one_row_each=not ids.seen_twice)
+    del batches  # ends the reading, if it was broken off
+
+    one_row_each = ids.all_distinct()
+    if pile.is_reduced and not one_row_each:  # the ids that reducing threw away are needed
+        del pile, ids
+        return _stream(table, columns, id_column, filters, reduce=False)
+    if not n_read:
+        raise DataError(
+            f"{table.name}: there is a header, but no row of data that can be read. "
+            "Check the export."
+        )
+    return _Streamed(pile.frame(), n_read, one_row_each, cuts_histories)
+
+
+def _cuts_histories(all_ids: pl.Series, kept_ids: pl.Series) -> bool:
+    return bool(all_ids.is_in(kept_ids.implode()).sum() > len(kept_ids))
+
+
+def _read_ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """Parses the next batch in a thread, while the caller works on this one."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(1) as thread:
+        coming = thread.submit(next, batches, None)
+        while (batch := coming.result()) is not None:
+            coming = thread.submit(next, batches, None)
+            yield batch

@@ -1,0 +1,136 @@
+"""Keeps a large file small: where each row is a person, equal rows become one, with a count."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from enum import Enum, auto
+
+import numpy as np
+import polars as pl
+
+from mdmcli.inputs.files.table import LINE
+from mdmcli.inputs.values.cells import MISSING, plain_texts
+from mdmcli.model.arrays import Ints
+
+REPEATS = "repeats"
+"""The column of a reduced frame that says how many rows each stands for."""
+FEWEST_TO_REDUCE = 100_000
+"""Below this many rows, all are kept, so that a message can name every line and id."""
+_FEWEST_TO_REDUCE_AGAIN = 1_000_000
+"""Batches that were reduced one by one are reduced together when they hold so many rows."""
+_SAMPLE_ROWS = 10_000
+_LEAST_GAIN = 3
+"""Reducing pays if it leaves fewer than one row in so many."""
+
+
+class _Plan(Enum):
+    UNDECIDED = auto()
+    KEEP_ALL = auto()
+    REDUCE = auto()
+
+
+class Pile:
+    """The batches read so far. Once there are enough rows to judge by, they may be reduced."""
+
+    def __init__(self, keys: Sequence[str], expected_rows: float, *, reduce: bool) -> None:
+        """Rows are equal if they agree in the columns `keys`."""
+        self._keys = keys
+        self._expected_rows = expected_rows
+        self._plan = _Plan.UNDECIDED if reduce else _Plan.KEEP_ALL
+        self._parts: list[pl.DataFrame] = []
+
+    @property
+    def is_reduced(self) -> bool:
+        """Whether equal rows have been made one, and have lost their ids."""
+        return self._plan is _Plan.REDUCE
+
+    def add(self, batch: pl.DataFrame) -> None:
+        """Puts a batch on the pile."""
+        self._parts.append(batch)
+
+    def reduce(self, *, one_row_each: bool) -> None:
+        """Reduces the latest batch, if that is allowed and pays."""
+        if self._plan is _Plan.UNDECIDED and _height(self._parts) >= FEWEST_TO_REDUCE:
+            self._parts = [self._joined()]
+            pays = one_row_each and self._would_shrink(self._parts[0])
+            self._plan = _Plan.REDUCE if pays else _Plan.KEEP_ALL
+        if self.is_reduced:
+            self._parts[-1] = self._reduced(self._parts[-1])
+            if _height(self._parts[1:]) > max(self._parts[0].height, _FEWEST_TO_REDUCE_AGAIN):
+                self._parts = [self._reduced(self._joined())]
+
+    def frame(self) -> pl.DataFrame:
+        """All rows, in the order of the file."""
+        return self._reduced(self._joined()).sort(LINE) if self.is_reduced else self._joined()
+
+    def _joined(self) -> pl.DataFrame:
+        # A column that came as numbers in only some batches becomes text.
+        return pl.concat(self._parts, how="vertical_relaxed")
+
+    def _reduced(self, frame: pl.DataFrame) -> pl.DataFrame:
+        n_rows = pl.col(REPEATS).sum() if REPEATS in frame.columns else pl.len().cast(pl.Int64)
+        repeats = n_rows.alias(REPEATS)
+        groups = frame.lazy().group_by(self._keys)
+        return groups.agg(pl.col(LINE).min(), repeats).collect(engine="streaming")
+
+    def _would_shrink(self, frame: pl.DataFrame) -> bool:
+        """By Chao's estimate of the distinct rows, from those that a sample has once or twice."""
+        sample = frame.select(self._keys).gather_every(max(frame.height // _SAMPLE_ROWS, 1))
+        counts = np.unique_counts(sample.hash_rows().to_numpy()).counts
+        n_once = np.count_nonzero(counts == 1)
+        n_twice = np.count_nonzero(counts == 2)
+        n_distinct = len(counts) + n_once**2 / (2 * n_twice + 1)
+        return bool(n_distinct < max(self._expected_rows, frame.height) / _LEAST_GAIN)
+
+
+def _height(parts: Sequence[pl.DataFrame]) -> int:
+    return sum(part.height for part in parts)
+
+
+class IdWatch:
+    """Tells whether any id occurs twice, from at most eight bytes for each.
+
+    A false alarm only costs time, so texts are hashed, and a missing id counts as a repeat.
+    """
+
+    def __init__(self) -> None:
+        self.seen_twice = False
+        """Within one batch. Only `all_distinct` compares the batches."""
+        self._batches: list[Ints] = []
+        self._batches_rise = True
+
+    def add(self, ids: pl.Series) -> None:
+        """Takes note of the ids of one batch."""
+        if self.seen_twice or not len(ids):
+            return
+        numbers = None
+        if ids.dtype == pl.String or ids.dtype.is_numeric():
+            numbers = ids.cast(pl.Int64, strict=False)
+        if numbers is None or numbers.null_count():
+            texts = plain_texts(ids)
+            self.seen_twice = texts.is_in(MISSING).any()
+            hashes = texts.hash().reinterpret(signed=True)
+            numbers = texts.cast(pl.Int64, strict=False).fill_null(hashes)
+        values = numbers.to_numpy()
+        if not _rises(values):
+            values = np.sort(values)
+            self.seen_twice |= not _rises(values)
+        if self._batches and values[0] <= self._batches[-1][-1]:
+            self._batches_rise = False
+        fits_four_bytes = values[0] > -(2**31) and values[-1] < 2**31
+        self._batches.append(values.astype(np.int32) if fits_four_bytes else values)
+
+    def all_distinct(self) -> bool:
+        """The verdict, to be asked for once, after the last batch."""
+        if self.seen_twice:
+            return False
+        if self._batches_rise:
+            return True
+        values = np.concatenate(self._batches)
+        self._batches.clear()  # frees their memory before the sort
+        values.sort()
+        return _rises(values)
+
+
+def _rises(values: Ints) -> bool:
+    return bool((values[1:] > values[:-1]).all())

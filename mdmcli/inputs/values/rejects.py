@@ -1,0 +1,92 @@
+"""The one way in which a reader refuses or drops rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from mdmcli.inputs.values.column import Column, Places
+from mdmcli.model.arrays import Bools, Ints
+from mdmcli.model.errors import DataError
+from mdmcli.model.notes import Notes
+from mdmcli.model.words import fold, quoted
+
+Wording: TypeAlias = "str | Callable[[int], str]"
+"""Text, or a function that makes it for the first row at fault."""
+
+
+class Rejects:
+    """Records the rows of one file that must be left out.
+
+    A refusal stops most runs at once. But `check` collects errors and reads on, and
+    `--drop-missing` leaves rows out, so later steps must know which rows are `dropped`. A row is
+    blamed only for its first fault.
+    """
+
+    def __init__(self, places: Places, notes: Notes, *, drop_missing: bool) -> None:
+        self.places = places
+        self._notes = notes
+        self._drop_missing = drop_missing
+        self._dropped = np.zeros(len(places.lines), bool)
+
+    @property
+    def dropped(self) -> Bools:
+        """(rows,): those refused or dropped so far. It cannot be written to."""
+        view = self._dropped.view()
+        view.flags.writeable = False
+        return view
+
+    def drop(self, rows: Bools | Ints) -> None:
+        """Leaves out rows that are no error. The caller says why."""
+        self._dropped[rows] = True
+
+    def refuse(self, bad: Bools | Ints, problem: Wording, remedy: Wording) -> None:
+        """Makes an error of these rows, if there are any."""
+        rows = np.flatnonzero(bad) if bad.dtype == bool else np.asarray(bad, np.intp)
+        rows = rows[~self._dropped[rows]]
+        if not len(rows):
+            return
+        first = int(rows.min())
+        self._notes.error(
+            f"{self.places.one(first)}: {_worded(problem, first)}{self.places.others(rows)}.\n"
+            f"{_worded(remedy, first)}"
+        )
+        self.drop(rows)
+
+    def refuse_values(self, bad: Bools, column: Column, problem: str, remedy: Wording) -> None:
+        """Refuses rows for what they hold in one column, and quotes the first such cell."""
+
+        def cell_problem(row: int) -> str:
+            return f"{quoted(column.text(row))} in {column.heading} {problem}"
+
+        def cell_remedy(row: int) -> str:
+            if fold(column.text(row)).lstrip("\ufeff") == fold(column.name):
+                return "The header is repeated here, as when files are joined. Remove this line."
+            return _worded(remedy, row)
+
+        self.refuse(bad, cell_problem, cell_remedy)
+
+    def require(self, missing: Bools, column: Column, remedy: str = "Fill it in") -> None:
+        """Refuses rows that lack a needed value; with `--drop-missing`, drops them with a note."""
+        problem = f"the value in {column.heading} is missing"
+        if not self._drop_missing:
+            advice = f"{remedy}, or give --drop-missing to leave out such rows."
+            self.refuse(missing, problem, advice)
+            return
+        rows = np.flatnonzero(missing & ~self._dropped)
+        if len(rows):
+            self._notes.warn(f"{self.places.of(rows)}: dropped, as {problem}.")
+            self.drop(rows)
+
+    def nothing_left(self, *, with_warnings: bool) -> DataError:
+        """The error for a file of which no row remains, headed by what was said of its rows."""
+        reasons = list(self._notes.errors)
+        if with_warnings:
+            reasons += self._notes.warnings
+        return DataError("\n".join([*reasons, f"{self.places.file}: no row is left to analyse."]))
+
+
+def _worded(wording: Wording, row: int) -> str:
+    return wording if isinstance(wording, str) else wording(row)

@@ -1,0 +1,127 @@
+"""Columns that name a state, and those that say whether a move happened."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from mdmcli.inputs.values.cells import MISSING, as_number, distinct, plain
+from mdmcli.inputs.values.column import Column, Places
+from mdmcli.inputs.values.rejects import Rejects
+from mdmcli.model.arrays import Bools, Ints
+from mdmcli.model.notes import Notes
+from mdmcli.model.space import NO_MOVE
+from mdmcli.model.spec import Spec
+from mdmcli.model.words import fold, listed, quoted, suggestion
+
+# What a cell may mean besides a state or NO_MOVE. States count from 0, so all these are negative.
+BLANK = -2
+UNKNOWN = -3
+TOTAL = -4
+
+TOTALS = re.compile(
+    r"(grand |sub)?totals?\b.*|sum|all|all (ages|causes|states|deaths)|i alt|ialt|insgesamt|gesamt"
+)
+_DEFAULT_CENSORED = ("0", "cens", "censored")
+_STATUSES: dict[str | float, int] = {0: 0, "false": 0, "no": 0, 1: 1, "true": 1, "yes": 1}
+
+
+class Vocabulary:
+    """What the values of a file mean: a state, NO_MOVE, BLANK, TOTAL or UNKNOWN."""
+
+    def __init__(self, spec: Spec, *, may_censor: bool) -> None:
+        """With `may_censor`, the values end a stay, and so may mean that no move happened."""
+        known = {fold(name): state for state, name in enumerate(spec.space.states)}
+        if may_censor:
+            known |= dict.fromkeys(spec.censored or (), NO_MOVE)
+        known |= spec.codes
+        self._known = {plain(word): meaning for word, meaning in known.items()} | known
+        self._censors_by_default = may_censor and spec.censored is None
+
+    def meanings(self, texts: Sequence[str], value_labels: dict[str, str] | None = None) -> Ints:
+        """The meaning of each of a column's distinct texts."""
+        labels = value_labels or {}
+        present = {fold(plain(text)) for text in texts}
+        absent = [word for word in self._known if word not in present]
+        meanings = [self._meaning(text, labels.get(plain(text)), absent) for text in texts]
+        return np.array(meanings, np.int32)
+
+    def _meaning(self, text: str, label: str | None, absent_words: list[str]) -> int:
+        spellings = [fold(text), fold(plain(text)), fold(text).removeprefix("'")]
+        if label:
+            spellings.append(fold(label))
+        for spelling in spellings:
+            if spelling in self._known:
+                return self._known[spelling]
+        if text in MISSING:
+            blank_censors = any(self._known.get(fold(word)) == NO_MOVE for word in MISSING)
+            return NO_MOVE if blank_censors else BLANK
+        # A spreadsheet turns 01 into 1, and 1.10 into 1.1.
+        value = as_number(text)
+        if not np.isnan(value):
+            alike = {self._known[word] for word in absent_words if as_number(word) == value}
+            if len(alike) == 1:
+                return alike.pop()
+        if self._censors_by_default and (value == 0 or set(spellings) & set(_DEFAULT_CENSORED)):
+            return NO_MOVE
+        return TOTAL if TOTALS.fullmatch(fold(text)) else UNKNOWN
+
+
+def read_states(
+    column: Column,
+    spec: Spec,
+    rejects: Rejects,
+    *,
+    may_censor: bool = False,
+    may_total: bool = False,
+    needed: Bools | bool = True,
+) -> Ints:
+    """The state in each row, or BLANK; NO_MOVE if it `may_censor`; TOTAL if it `may_total`.
+
+    Any other value is UNKNOWN, and is refused where it is `needed`.
+    """
+    texts, index = distinct(column.cells)
+    meanings = Vocabulary(spec, may_censor=may_censor).meanings(texts, column.value_labels)
+    if not may_total:
+        meanings[meanings == TOTAL] = UNKNOWN
+    unknown = meanings == UNKNOWN
+
+    def remedy(row: int) -> str:
+        states = spec.space.states
+        hint = suggestion(column.text(row), states) or f"The states are: {listed(states)}. "
+        keys = "`codes` or `censored`" if may_censor else "`codes`"
+        advice = f"{hint}Other values can be mapped under {keys} in {spec.path}."
+        others = [quoted(texts[other]) for other in np.flatnonzero(unknown) if other != index[row]]
+        return f"{advice} Also unknown: {listed(others, 6)}." if others else advice
+
+    if unknown.any():
+        rejects.refuse_values(unknown[index] & needed, column, "is not a state", remedy)
+    return meanings[index]
+
+
+def read_status(column: Column, rejects: Rejects) -> Ints:
+    """1, 0 or BLANK in each row that is not refused."""
+    texts, index = distinct(column.cells)
+    status = np.array([_status(text) for text in texts])[index]
+    rejects.refuse_values(
+        status == UNKNOWN,
+        column,
+        "is not a status",
+        "A status is 0/1, false/true or no/yes. Recode it; or, outside `wide`, use it as `to`, "
+        "with `codes` and `censored`.",
+    )
+    return status
+
+
+def _status(text: str) -> int:
+    if text in MISSING:
+        return BLANK
+    return _STATUSES.get(fold(text), _STATUSES.get(as_number(text), UNKNOWN))
+
+
+def note_totals(rows: Ints, places: Places, notes: Notes) -> None:
+    """Says that these rows, if there are any, are totals of others."""
+    if len(rows):
+        notes.remark(f"{places.of(rows)}: a total, which is not counted again.")
