@@ -15,6 +15,14 @@ LAYERS_BELOW = {
     "outputs": {"model"},
     "commands": {"model", "outputs"},
 }
+INPUT_STAGES = [
+    {"files", "values"},
+    {"spec"},
+    {"shaping"},
+    {"episodes", "counts"},
+    {"drafting"},
+]
+"""A folder of `inputs` imports from no other folder of its own stage, or of a later one."""
 HOMES_OF_LIBRARIES = {
     "click": {"commands"},
     "matplotlib": {"outputs"},
@@ -53,6 +61,15 @@ def test_a_layer_imports_only_the_layers_below_it(layer):
     all_parts = {path.stem for path in (ROOT / "mdmcli").iterdir()}
     forbidden = all_parts - LAYERS_BELOW[layer] - {layer}
     assert imports_of([f"mdmcli.{part}" for part in forbidden], layer) == []
+
+
+@pytest.mark.parametrize(
+    "folder", sorted(path.parent.name for path in ROOT.glob("mdmcli/inputs/*/__init__.py"))
+)
+def test_a_folder_of_inputs_imports_only_from_earlier_stages(folder):
+    [stage] = [stage for stage, folders in enumerate(INPUT_STAGES) if folder in folders]
+    forbidden = set().union(*INPUT_STAGES[stage:]) - {folder}
+    assert imports_of([f"mdmcli.inputs.{other}" for other in forbidden], f"inputs/{folder}") == []
 
 
 @pytest.mark.parametrize("layer", LAYERS_BELOW)

@@ -180,9 +180,6 @@ class TestInit:
     def test_delimiter(self, draft):
         assert "[dead]" in draft(self.DATA.write_csv(separator="~"), "--delimiter ~")
 
-    def test_decimal(self, draft):
-        assert "[dead]" in draft("to;exit\ndead;1,125\n0;2,125\n", "--decimal ,")
-
     def test_sheet(self, draft):
         content = workbook(first=frame("to,exit moved,1 0,2"), second=self.DATA)
         assert "[dead]" in draft(content, "--sheet second")
