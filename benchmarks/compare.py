@@ -1,4 +1,4 @@
-"""`make bench`: mdmcli and its peers read one CSV, compute every curve with errors, and print a few times.
+"""`make bench`: each program reads one CSV, computes every curve with errors, and prints a few.
 
 Arguments: words that the wanted workloads' names contain. The default is all.
 """
@@ -9,15 +9,31 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks.harness import MARITAL, MDMCLI, WORK, Command, alternated, machine, marital, risks, risks_spec
+from benchmarks.harness import (
+    MARITAL,
+    MDMCLI,
+    WORK,
+    Command,
+    alternated,
+    machine,
+    marital,
+    risks,
+    risks_spec,
+)
 
 PEERS = Path(__file__).with_name("peers")
 LIMIT = 420
 """Seconds, after which a peer is stopped."""
 
 WORKLOADS: dict[str, tuple[Callable[[], Path], str]] = {
-    "10 thousand people, continuous times": (lambda: risks(10**4, False, "id,exit,to"), "statsmodels lifelines cmprsk"),
-    "1 million people, continuous times, ids": (lambda: risks(10**6, False, "id,exit,to"), "statsmodels cmprsk"),
+    "10 thousand people, continuous times": (
+        lambda: risks(10**4, False, "id,exit,to"),
+        "statsmodels lifelines cmprsk",
+    ),
+    "1 million people, continuous times, ids": (
+        lambda: risks(10**6, False, "id,exit,to"),
+        "statsmodels cmprsk",
+    ),
     "10 million people, days": (lambda: risks(10**7, True, "exit,to"), "statsmodels cmprsk"),
     "10 million people, days, ids": (lambda: risks(10**7, True, "id,exit,to"), "statsmodels"),
     "10,000 marital histories": (lambda: marital(10**4), "etm survival"),
@@ -26,26 +42,39 @@ WORKLOADS: dict[str, tuple[Callable[[], Path], str]] = {
 
 
 def answers(output: str, column: str) -> dict[tuple[float, str], float]:
-    return {(float(row["time"]), row["state"]): float(row[column]) for row in csv.DictReader(io.StringIO(output))}
+    return {
+        (float(row["time"]), row["state"]): float(row[column])
+        for row in csv.DictReader(io.StringIO(output))
+    }
 
 
 def gap(ours: str, theirs: str, column: str) -> float:
     """The largest relative difference."""
     own = answers(ours, column)
-    return max(abs(own[key] - value) / max(abs(value), 1e-12) for key, value in answers(theirs, column).items())
+    return max(
+        abs(own[key] - value) / max(abs(value), 1e-12)
+        for key, value in answers(theirs, column).items()
+    )
 
 
 def main(words: list[str]) -> int:
-    print(f"{machine()}\n\n| work | program | seconds | MB | times slower | estimates differ by | errors differ by |")
+    print(
+        f"{machine()}\n\n| work | program | seconds | MB | times slower | estimates differ by | "
+        "errors differ by |"
+    )
     print("| --- | --- | ---: | ---: | ---: | ---: | ---: |")
     agreed = True
     for name, (make, peers) in WORKLOADS.items():
         if words and not any(word in name for word in words):
             continue
         data, times, spec = (
-            (make(), "25,40,60,80", MARITAL) if "marital" in name else (make(), "365,1000,2000,3650", risks_spec())
+            (make(), "25,40,60,80", MARITAL)
+            if "marital" in name
+            else (make(), "365,1000,2000,3650", risks_spec())
         )
-        commands: dict[str, Command] = {"mdmcli": [MDMCLI, "estimate", data, "-s", spec, "--at", times, "-f", "csv"]}
+        commands: dict[str, Command] = {
+            "mdmcli": [MDMCLI, "estimate", data, "-s", spec, "--at", times, "-f", "csv"]
+        }
         for peer in peers.split():
             program = (
                 [WORK / "peers/bin/python", PEERS / "python.py"]

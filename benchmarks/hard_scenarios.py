@@ -48,7 +48,9 @@ def warnings_of(analysis: Callable[..., mdmcli.Result], **call: Any) -> list[str
     return []
 
 
-def tried(analysis: Callable[..., mdmcli.Result], score: Score, cue: str = "", **call: Any) -> Trials:
+def tried(
+    analysis: Callable[..., mdmcli.Result], score: Score, cue: str = "", **call: Any
+) -> Trials:
     """Analyses each sample as a group. Only a remark that holds the words `cue` counts."""
     notes.MOST_ON_A_TOPIC = 10**9  # so that every sample's notes are there to be read
     result = analysis(by="trial", **call)
@@ -69,7 +71,9 @@ def one_by_one(data: pl.DataFrame, spec: dict[str, Any], **options: Any) -> Tria
     outcome, warned, remarked = [], [], []
     for part in data.partition_by("trial"):
         result = mdmcli.test(part, spec, by="arm", **options)
-        warning = bool(result.notes and warnings_of(mdmcli.test, events=part, spec=spec, by="arm", **options))
+        warning = bool(
+            result.notes and warnings_of(mdmcli.test, events=part, spec=spec, by="arm", **options)
+        )
         outcome.append(rejects(result))
         warned.append(warning)
         remarked.append(bool(result.notes) and not warning)
@@ -126,10 +130,20 @@ def whole_years(samples: int, seed: int) -> dict[str, Trials]:
         "hazard": estimated(holds("ill:dead", 0.8), at=2, quantity="hazard"),
         "rate": estimated(holds("well:ill", 0.5), quantity="rate"),
         "time in state": estimated(holds("ill", spent["ill"]), at=2, quantity="time-in-state"),
-        "size, log-rank": one_by_one(illness["events"].with_columns(arm=arms), illness["spec"], transition="ill:dead"),
-        "size, gray": one_by_one(risks["events"].with_columns(arm=arms), risks["spec"], transition="a", method="gray"),
+        "size, log-rank": one_by_one(
+            illness["events"].with_columns(arm=arms), illness["spec"], transition="ill:dead"
+        ),
+        "size, gray": one_by_one(
+            risks["events"].with_columns(arm=arms), risks["spec"], transition="a", method="gray"
+        ),
         "size, transitions": tried(
-            mdmcli.test, rejects, "tied", events=even, spec=spec_of(EVEN), method="transitions", compare="dead"
+            mdmcli.test,
+            rejects,
+            "tied",
+            events=even,
+            spec=spec_of(EVEN),
+            method="transitions",
+            compare="dead",
         ),
         "size, ks": tested(method="ks", rate=0.4),
         "size, smr": tested(method="smr", rate=0.4),
@@ -147,7 +161,9 @@ def whole_years(samples: int, seed: int) -> dict[str, Trials]:
 
 
 def ages_in_whole_years(samples: int, seed: int) -> dict[str, Trials]:
-    """Cases and controls over eight years, in which a third of the unexposed a year become exposed."""
+    """Cases and controls over eight years, in which a third of the unexposed a year become
+    exposed.
+    """
     rates: Rates = {("well", "exposed"): 0.33, ("well", "a"): 0.03, ("exposed", "b"): 0.03}
     people = cohorts(rates, 5 * SIZE, samples, seed, end=8, step=1)
     study: dict[str, Any] = {
@@ -169,10 +185,14 @@ def delayed_entry(samples: int, seed: int) -> dict[str, Trials]:
     ill_from_origin, ill_from_half = truth(ILLNESS, 2, start)[0], truth(ILLNESS, 1.5, at_half)[0]
 
     def estimated(value: float, **options: Any) -> Trials:
-        return tried(mdmcli.estimate, holds("ill", value), events=data, spec=spec_of(ILLNESS), **options)
+        return tried(
+            mdmcli.estimate, holds("ill", value), events=data, spec=spec_of(ILLNESS), **options
+        )
 
     return {
-        "probability at 0.5, default start": estimated(truth(ILLNESS, 0.5, start)[0]["ill"], at=0.5),
+        "probability at 0.5, default start": estimated(
+            truth(ILLNESS, 0.5, start)[0]["ill"], at=0.5
+        ),
         "probability at 2, default start": estimated(ill_from_origin["ill"], at=2),
         "probability at 2, `--start 0.5`": estimated(ill_from_half["ill"], at=2, start=0.5),
     }
@@ -188,14 +208,20 @@ def thin_ends(samples: int, seed: int) -> dict[str, Trials]:
         }
         hazard = band_holds("well:a", lambda time: 0.4 * time)
         probability = band_holds("a", lambda time: 0.4 / 0.65 * -np.expm1(-0.65 * time))
-        found[f"size, ks{name}"] = tried(mdmcli.test, rejects, method="ks", transition="a", rate=0.4, **call)
-        found[f"band, hazard{name}"] = tried(mdmcli.estimate, hazard, quantity="hazard", band=True, **call)
+        found[f"size, ks{name}"] = tried(
+            mdmcli.test, rejects, method="ks", transition="a", rate=0.4, **call
+        )
+        found[f"band, hazard{name}"] = tried(
+            mdmcli.estimate, hazard, quantity="hazard", band=True, **call
+        )
         found[f"band, probability{name}"] = tried(mdmcli.estimate, probability, band=True, **call)
     return found
 
 
 def few_clusters(samples: int, seed: int) -> dict[str, Trials]:
-    """Each cluster's rate of death is gamma with mean 0.5 and shape 8, so survival is (1 + t/16)⁻⁸."""
+    """Each cluster's rate of death is gamma with mean 0.5 and shape 8, so survival is (1 +
+    t/16)⁻⁸.
+    """
     random, found = np.random.default_rng(seed), {}
     spec = {"states": ["alive", "dead"], "transitions": {"alive": ["dead"]}}
     for clusters in (5, 10, 20):
@@ -212,9 +238,15 @@ def few_clusters(samples: int, seed: int) -> dict[str, Trials]:
         )
         call: dict[str, Any] = {"events": data, "spec": spec | {"columns": {"cluster": "site"}}}
         survival = (1 + 1.5 / 16) ** -8
-        found[f"probability, {clusters} clusters"] = tried(mdmcli.estimate, holds("alive", survival), at=1.5, **call)
+        found[f"probability, {clusters} clusters"] = tried(
+            mdmcli.estimate, holds("alive", survival), at=1.5, **call
+        )
         found[f"hazard, {clusters} clusters"] = tried(
-            mdmcli.estimate, holds("alive:dead", -np.log(survival)), at=1.5, quantity="hazard", **call
+            mdmcli.estimate,
+            holds("alive:dead", -np.log(survival)),
+            at=1.5,
+            quantity="hazard",
+            **call,
         )
     return found
 
@@ -225,8 +257,12 @@ def rare_causes(samples: int, seed: int) -> dict[str, Trials]:
     trial, start = np.divmod(np.arange(samples * 10), 10)
     for expected in (1, 5, 30):
         rates: Rates = {("well", "a"): expected / 10_000, ("well", "b"): 0.05}
-        counts = {cause: random.poisson(1000 * rate, len(trial)) for (_, cause), rate in rates.items()}
-        table = pl.DataFrame({"trial": trial, "start": start, "end": start + 1, "exposure": 1000} | counts)
+        counts = {
+            cause: random.poisson(1000 * rate, len(trial)) for (_, cause), rate in rates.items()
+        }
+        table = pl.DataFrame(
+            {"trial": trial, "start": start, "end": start + 1, "exposure": 1000} | counts
+        )
         found[f"life table, {expected} expected in all"] = tried(
             mdmcli.lifetable,
             holds("a", truth(rates, 10)[0]["a"]),

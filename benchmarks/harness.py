@@ -1,4 +1,6 @@
-"""Seeded cohorts, and whole processes timed. No large library is imported: a child's peak memory would inherit it."""
+"""Seeded cohorts, and whole processes timed. No large library is imported: a child's peak
+memory would inherit it.
+"""
 
 import os
 import platform
@@ -31,7 +33,9 @@ class Timing(NamedTuple):
 def timed(command: Command, limit: float) -> Timing:
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         started = time.perf_counter()
-        process = subprocess.Popen([str(part) for part in command], stdout=output, stderr=errors, cwd=WORK)
+        process = subprocess.Popen(
+            [str(part) for part in command], stdout=output, stderr=errors, cwd=WORK
+        )
         alarm = threading.Timer(limit, os.kill, [process.pid, signal.SIGKILL])
         alarm.start()
         _, status, usage = os.wait4(process.pid, 0)
@@ -42,11 +46,16 @@ def timed(command: Command, limit: float) -> Timing:
         if status and not os.WIFSIGNALED(status):
             print(f"{command} failed: {errors.read()[-400:]}", file=sys.stderr)
         return Timing(
-            seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10), output.read(10**5), not status
+            seconds,
+            usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10),
+            output.read(10**5),
+            not status,
         )
 
 
-def alternated(commands: Mapping[str, Command], rounds: int, limit: float = 600) -> dict[str, Timing]:
+def alternated(
+    commands: Mapping[str, Command], rounds: int, limit: float = 600
+) -> dict[str, Timing]:
     """Medians of time, and the highest peak memory. What takes over 20 s runs once."""
     runs: dict[str, list[Timing]] = {name: [] for name in commands}
     for _ in range(rounds):
@@ -55,7 +64,8 @@ def alternated(commands: Mapping[str, Command], rounds: int, limit: float = 600)
                 done.append(timed(commands[name], limit))
     return {
         name: done[0]._replace(
-            seconds=statistics.median(one.seconds for one in done), megabytes=max(one.megabytes for one in done)
+            seconds=statistics.median(one.seconds for one in done),
+            megabytes=max(one.megabytes for one in done),
         )
         for name, done in runs.items()
     }
@@ -78,7 +88,10 @@ def made(name: str, command: Callable[[Path], Command]) -> Path:
 
 
 def simulated(name: str, rates: Path, spec: Path, options: str) -> Path:
-    return made(name, lambda path: [MDMCLI, "simulate", rates, "-s", spec, *options.split(), "-q", "-o", path])
+    return made(
+        name,
+        lambda path: [MDMCLI, "simulate", rates, "-s", spec, *options.split(), "-q", "-o", path],
+    )
 
 
 def derived(name: str, source: Path, query: str) -> Path:
@@ -89,26 +102,37 @@ def derived(name: str, source: Path, query: str) -> Path:
 
 
 def risks_spec() -> Path:
-    return written("risks.yaml", "states: [alive, 1, 2, 3]\ntransitions: {alive: [1, 2, 3]}\ncensored: [0]\n")
+    return written(
+        "risks.yaml", "states: [alive, 1, 2, 3]\ntransitions: {alive: [1, 2, 3]}\ncensored: [0]\n"
+    )
 
 
 def risks(size: int, days: bool, columns: str) -> Path:
-    """Three competing causes over ten years, with censoring. Causes are numbered, as the peers need."""
+    """Three competing causes over ten years, with censoring. Causes are numbered, as the peers
+    need.
+    """
     rates = written("risks-rates.csv", "to,rate\n1,0.0002\n2,0.0001\n3,0.00005\n")
     options = f"--size {size} --end 3650 --censor-rate 0.0001{' --step 1' * days}"
     name = f"risks-{size}-{'days' if days else 'exact'}"
     whole = simulated(f"{name}.csv", rates, risks_spec(), options)
-    return derived(f"{name}-{columns.replace(',', '-')}.csv", whole, f"d.select({columns.split(',')})")
+    return derived(
+        f"{name}-{columns.replace(',', '-')}.csv", whole, f"d.select({columns.split(',')})"
+    )
 
 
 def marital(size: int) -> Path:
     options = f"--size {size} --end 80 --censor-rate 0.013"
-    return simulated(f"marital-{size}.csv", ROOT / "sample_data" / "marital-rates.csv", MARITAL, options)
+    return simulated(
+        f"marital-{size}.csv", ROOT / "sample_data" / "marital-rates.csv", MARITAL, options
+    )
 
 
 def machine() -> str:
     cpu = Path("/proc/cpuinfo")
     names = (
-        [line.split(": ")[1] for line in cpu.read_text().splitlines() if "model name" in line] if cpu.exists() else []
+        [line.split(": ")[1] for line in cpu.read_text().splitlines() if "model name" in line]
+        if cpu.exists()
+        else []
     )
-    return f"{names[0] if names else platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+    processor = names[0] if names else platform.machine()
+    return f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}"

@@ -1,4 +1,6 @@
-"""`make scale`: how each command grows with its input, and the largest cases. Arguments pick sections by name."""
+"""`make scale`: how each command grows with its input, and the largest cases. Arguments pick
+sections by name.
+"""
 
 import random
 import shlex
@@ -34,7 +36,11 @@ def quote(path: Path) -> str:
 
 
 def grouped(size: int, groups: int) -> str:
-    data = derived(f"grouped-{size}-{groups}.csv", marital(size), f"d.with_columns(group=pl.col('id') % {groups})")
+    data = derived(
+        f"grouped-{size}-{groups}.csv",
+        marital(size),
+        f"d.with_columns(group=pl.col('id') % {groups})",
+    )
     return f"{quote(data)} -s {quote(MARITAL)}"
 
 
@@ -49,12 +55,24 @@ def dated(size: int) -> str:
 
 
 def study(size: int) -> str:
-    levels = "states: [no, yes, ill-no, ill-yes]\ntransitions: {no: [yes, ill-no], yes: [no, ill-yes]}\n"
-    spec = written("study.yaml", levels + "sets: {healthy: [no, yes], diseased: [ill-no, ill-yes]}\n")
-    rates = written("study-rates.csv", "from,to,rate\nno,yes,0.1\nyes,no,0.1\nno,ill-no,0.05\nyes,ill-yes,0.1\n")
+    levels = (
+        "states: [no, yes, ill-no, ill-yes]\ntransitions: {no: [yes, ill-no], yes: [no, ill-yes]}\n"
+    )
+    spec = written(
+        "study.yaml", levels + "sets: {healthy: [no, yes], diseased: [ill-no, ill-yes]}\n"
+    )
+    rates = written(
+        "study-rates.csv", "from,to,rate\nno,yes,0.1\nyes,no,0.1\nno,ill-no,0.05\nyes,ill-yes,0.1\n"
+    )
     options = "--end 10 --initial no=1,yes=1"
-    everyone = simulated(f"population-{size}.csv", rates, spec, f"--size {int(size * 1.95)} {options} --seed 2")
-    cases = derived(f"cases-{size}.csv", everyone, "d.filter(pl.col('to').str.starts_with('ill').any().over('id'))")
+    everyone = simulated(
+        f"population-{size}.csv", rates, spec, f"--size {int(size * 1.95)} {options} --seed 2"
+    )
+    cases = derived(
+        f"cases-{size}.csv",
+        everyone,
+        "d.filter(pl.col('to').str.starts_with('ill').any().over('id'))",
+    )
     controls = simulated(f"controls-{size}.csv", rates, spec, f"--size {size} {options}")
     return f"{quote(cases)} -s {quote(spec)} --controls {quote(controls)}"
 
@@ -62,31 +80,46 @@ def study(size: int) -> str:
 def regions(count: int) -> tuple[Path, Path, Path]:
     """A spec in which every region leads to every other, counts of moves, and rates."""
     names, draws = [f"r{at}" for at in range(count)], random.Random(count)
-    ways = "".join(f"  {name}: [{', '.join(other for other in names if other != name)}]\n" for name in names)
-    flows = [(one, other, draws.randint(1, 80_000 // count)) for one in names for other in names if one != other]
+    ways = "".join(
+        f"  {name}: [{', '.join(other for other in names if other != name)}]\n" for name in names
+    )
+    flows = [
+        (one, other, draws.randint(1, 80_000 // count))
+        for one in names
+        for other in names
+        if one != other
+    ]
     return (
         written(f"regions-{count}.yaml", f"states: [{', '.join(names)}]\ntransitions:\n{ways}"),
-        written(f"regions-{count}.csv", "from,to,count\n" + "".join(f"{a},{b},{n}\n" for a, b, n in flows)),
-        written(f"regions-{count}-rates.csv", "from,to,rate\n" + "".join(f"{a},{b},{n / 1e5}\n" for a, b, n in flows)),
+        written(
+            f"regions-{count}.csv",
+            "from,to,count\n" + "".join(f"{a},{b},{n}\n" for a, b, n in flows),
+        ),
+        written(
+            f"regions-{count}-rates.csv",
+            "from,to,rate\n" + "".join(f"{a},{b},{n / 1e5}\n" for a, b, n in flows),
+        ),
     )
 
 
 def solving(count: int) -> str:
     spec, moves, _ = regions(count)
-    return (
-        f"aggregate-solve {quote(moves)} -s {quote(spec)} --initial {','.join(f'r{at}=100000' for at in range(count))}"
-    )
+    initial = ",".join(f"r{region}=100000" for region in range(count))
+    return f"aggregate-solve {quote(moves)} -s {quote(spec)} --initial {initial}"
 
 
 def thirty_states() -> str:
     spec, _, rates = regions(30)
-    return (
-        f"estimate {quote(simulated('thirty.csv', rates, spec, '--size 50000 --end 10'))} -s {quote(spec)} --at 1:10:1"
-    )
+    events = simulated("thirty.csv", rates, spec, "--size 50000 --end 10")
+    return f"estimate {quote(events)} -s {quote(spec)} --at 1:10:1"
 
 
 def life_tables(groups: int) -> str:
-    rows = (f"{group},{age},{1 + age * age // 10},10000\n" for group in range(groups) for age in range(100))
+    rows = (
+        f"{group},{age},{1 + age * age // 10},10000\n"
+        for group in range(groups)
+        for age in range(100)
+    )
     spec = written("deaths.yaml", "states: [alive, dead]\ntransitions: {alive: [dead]}\n")
     counts = written("deaths.csv", "group,start,count,exposure\n" + "".join(rows))
     return f"lifetable {quote(counts)} -s {quote(spec)} --by group"
@@ -100,12 +133,17 @@ def register(suffix: str) -> str:
 
 
 def arms(size: int) -> str:
-    data = derived(f"arms-{size}.csv", risks(size, False, "id,exit,to"), "d.with_columns(arm=pl.col('id') % 3)")
+    data = derived(
+        f"arms-{size}.csv", risks(size, False, "id,exit,to"), "d.with_columns(arm=pl.col('id') % 3)"
+    )
     return f"test {quote(data)} -s {quote(risks_spec())} --by arm"
 
 
 def growth() -> None:
-    print("\n| command | seconds | MB | with ten times the rows: seconds | MB |\n| --- | ---: | ---: | ---: | ---: |")
+    print(
+        "\n| command | seconds | MB | with ten times the rows: seconds | MB |\n| --- | ---: | "
+        "---: | ---: | ---: |"
+    )
 
     def lines(size: int) -> dict[str, str]:
         people = grouped(size, 3)
@@ -114,7 +152,8 @@ def growth() -> None:
             "estimate, every time to CSV": f"estimate {people}",
             "estimate, every time to JSON": f"estimate {people} -f json",
             "estimate --variance robust": f"estimate {people} {TEN_TIMES} --variance robust",
-            "estimate --quantity time-in-state": f"estimate {people} {TEN_TIMES} --quantity time-in-state",
+            "estimate --quantity time-in-state": f"estimate {people} {TEN_TIMES} --quantity "
+            "time-in-state",
             "estimate --band": f"estimate {people} {TEN_TIMES} --band",
             "partial": f"partial {people} {TEN_TIMES} --remove divorced",
             "test": f"test {people} --by group",
@@ -145,7 +184,8 @@ def largest() -> None:
     lines = {
         "estimate: 100 million people with ids, days, CSV": register("csv"),
         "estimate: the same from Parquet": register("parquet"),
-        "estimate: 100,000 histories, 1,000 groups": f"estimate {grouped(10**5, 1000)} --by group {TEN_TIMES}",
+        "estimate: 100,000 histories, 1,000 groups": f"estimate {grouped(10**5, 1000)} --by "
+        "group {TEN_TIMES}",
         "estimate: 30 states, 240,000 episodes": thirty_states(),
         "test: 1 million rows, 3 groups, 3 causes": arms(10**6),
         "incidence: 1.05 million dated moves": f"incidence {dated(400_000)} {TEN_TIMES}",

@@ -1,4 +1,6 @@
-"""The simulated studies of `make calibration`. Each gives, for each of its rows, 1 or 0 for every sample."""
+"""The simulated studies of `make calibration`. Each gives, for each of its rows, 1 or 0 for
+every sample.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -13,12 +15,27 @@ from mdmcli.model.arrays import Floats
 Rates = dict[tuple[str, str], float]
 Outcomes = dict[str, Floats]
 
-ILLNESS: Rates = {("well", "ill"): 0.5, ("well", "dead"): 0.15, ("ill", "well"): 0.4, ("ill", "dead"): 0.4}
+ILLNESS: Rates = {
+    ("well", "ill"): 0.5,
+    ("well", "dead"): 0.15,
+    ("ill", "well"): 0.4,
+    ("ill", "dead"): 0.4,
+}
 RISKS: Rates = {("well", "a"): 0.4, ("well", "b"): 0.25}
-EVEN: Rates = {("well", "ill"): 0.6, ("ill", "well"): 0.4, ("well", "dead"): 0.3, ("ill", "dead"): 0.3}
+EVEN: Rates = {
+    ("well", "ill"): 0.6,
+    ("ill", "well"): 0.4,
+    ("well", "dead"): 0.3,
+    ("ill", "dead"): 0.3,
+}
 HIDDEN: Rates = {
     **{("well", "ill"): 0.2, ("ill", "well"): 1.5, ("well", "dead"): 0.05, ("ill", "dead"): 0.2},
-    **{("well*", "ill*"): 2.0, ("ill*", "well*"): 0.5, ("well*", "dead"): 0.2, ("ill*", "dead"): 0.5},
+    **{
+        ("well*", "ill*"): 2.0,
+        ("ill*", "well*"): 0.5,
+        ("well*", "dead"): 0.2,
+        ("ill*", "dead"): 0.5,
+    },
 }
 """Half the people are frail (*), and the analysis cannot see who: what it sees is not Markov."""
 
@@ -37,16 +54,24 @@ def states_of(rates: Rates) -> list[str]:
 
 def spec_of(rates: Rates, **more: Any) -> dict[str, Any]:
     states = states_of(rates)
-    return {"states": states, "transitions": {one: [b for a, b in rates if a == one] for one in states}, **more}
+    return {
+        "states": states,
+        "transitions": {one: [b for a, b in rates if a == one] for one in states},
+        **more,
+    }
 
 
-def cohorts(rates: Rates, size: int, samples: int, seed: int, end: float = 3, **options: Any) -> pl.DataFrame:
+def cohorts(
+    rates: Rates, size: int, samples: int, seed: int, end: float = 3, **options: Any
+) -> pl.DataFrame:
     table = pl.DataFrame(
         [(trial, *pair, rate) for trial in range(samples) for pair, rate in rates.items()],
         ["trial", "from", "to", "rate"],
         orient="row",
     )
-    return mdmcli.simulate(table, spec_of(rates), size=size, end=end, seed=seed, by="trial", **options).table
+    return mdmcli.simulate(
+        table, spec_of(rates), size=size, end=end, seed=seed, by="trial", **options
+    ).table
 
 
 def truth(
@@ -67,29 +92,43 @@ def truth(
 def rows(result: mdmcli.Result, which: str) -> pl.DataFrame:
     table = result.table
     return table.filter(
-        pl.col("state") == which if "state" in table.columns else pl.col("from") + ":" + pl.col("to") == which
+        pl.col("state") == which
+        if "state" in table.columns
+        else pl.col("from") + ":" + pl.col("to") == which
     )
 
 
 def covers(result: mdmcli.Result, which: str, value: float, column: str = "") -> Floats:
     table = rows(result, which)
     if column:
-        return ((table[column] - value).abs() <= 1.959964 * table[f"{column}_se"]).cast(float).to_numpy()
+        return (
+            ((table[column] - value).abs() <= 1.959964 * table[f"{column}_se"])
+            .cast(float)
+            .to_numpy()
+        )
     upper = table["upper"].fill_null(np.inf) if "prob" in table.columns else table["upper"]
     return ((table["lower"] <= value) & (upper >= value)).cast(float).to_numpy()
 
 
-def band_covers(result: mdmcli.Result, which: str, curve: Callable[[float], float], end: float) -> Floats:
+def band_covers(
+    result: mdmcli.Result, which: str, curve: Callable[[float], float], end: float
+) -> Floats:
     """At every event time and just before the next, up to `end`."""
     table, grid = rows(result, which), np.linspace(0, end, 301)
     values = [curve(time) for time in grid]
     following = table.select(pl.col("time").shift(-1).over("trial").fill_null(end)).to_series()
-    now, then = (pl.Series(np.interp(times.to_numpy(), grid, values)) for times in (table["time"], following))
+    now, then = (
+        pl.Series(np.interp(times.to_numpy(), grid, values)) for times in (table["time"], following)
+    )
     inside = (pl.min_horizontal(now, then) >= pl.col("band_lower")) & (
         pl.max_horizontal(now, then) <= pl.col("band_upper")
     )
     return (
-        table.with_columns(inside=inside).group_by("trial").agg(pl.col("inside").all())["inside"].cast(float).to_numpy()
+        table.with_columns(inside=inside)
+        .group_by("trial")
+        .agg(pl.col("inside").all())["inside"]
+        .cast(float)
+        .to_numpy()
     )
 
 
@@ -116,19 +155,25 @@ def markov(size: int, samples: int, seed: int) -> Outcomes:
         for name in ("log", "logit", "plain")
     }
     for name in ("greenwood", "aalen"):
-        found[f"hazard, {name}"] = covers(fit(at=1.5, quantity="hazard", variance=name), "ill:dead", 0.6)
+        found[f"hazard, {name}"] = covers(
+            fit(at=1.5, quantity="hazard", variance=name), "ill:dead", 0.6
+        )
         found[f"time in state, {name}"] = covers(
             fit(at=1.5, quantity="time-in-state", variance=name), "ill", spent["ill"]
         )
     grid = np.linspace(0, 3, 301)
-    quartile = float(np.interp(0.25, [truth(ILLNESS, time, start)[0]["dead"] for time in grid], grid))
+    quartile = float(
+        np.interp(0.25, [truth(ILLNESS, time, start)[0]["dead"] for time in grid], grid)
+    )
     return found | {
         "rate": covers(fit(quantity="rate", breaks="0,2"), "well:ill", 0.5),
         "quantile": covers(fit(quantity="quantile", probs=0.25), "dead", quartile),
         "band, probability": band_covers(
             fit(band=True, end=2), "ill", lambda time: truth(ILLNESS, time, start)[0]["ill"], 2
         ),
-        "band, hazard": band_covers(fit(band=True, end=2, quantity="hazard"), "well:ill", lambda time: 0.5 * time, 2),
+        "band, hazard": band_covers(
+            fit(band=True, end=2, quantity="hazard"), "well:ill", lambda time: 0.5 * time, 2
+        ),
     }
 
 
@@ -147,7 +192,9 @@ def competing(size: int, samples: int, seed: int) -> Outcomes:
         "partial time in state": covers(times, "well", spent["well"]),
         "time gained": covers(times, "well", spent["well"] - crude[1]["well"], "gained"),
         "constant intensities": covers(fit(at=1.5, method="constant"), "a", held["a"]),
-        "band, partial probability": band_covers(fit(band=True, end=2), "a", lambda time: 1 - np.exp(-0.4 * time), 2),
+        "band, partial probability": band_covers(
+            fit(band=True, end=2), "a", lambda time: 1 - np.exp(-0.4 * time), 2
+        ),
         "delayed entry, from `--start`": covers(
             mdmcli.estimate(late, spec, by="trial", start=0.5, at=2), "a", crude[0]["a"]
         ),
@@ -167,40 +214,78 @@ def not_markov(size: int, samples: int, seed: int) -> Outcomes:
         """What Nelson-Aalen tends to: the rate of falling ill, averaged over those who are well."""
         shares = [truth(HIDDEN, step, start)[0] for step in (np.arange(40) + 0.5) * time / 40]
         return float(
-            np.mean([(0.2 * one["well"] + 2 * one["well*"]) / (one["well"] + one["well*"]) for one in shares]) * time
+            np.mean(
+                [
+                    (0.2 * one["well"] + 2 * one["well*"]) / (one["well"] + one["well*"])
+                    for one in shares
+                ]
+            )
+            * time
         )
 
     def fit(columns: dict[str, str] | None = None, **options: Any) -> mdmcli.Result:
         return mdmcli.estimate(
-            data, spec_of(ILLNESS, codes=codes, columns=columns or {}), by="trial", variance="robust", **options
+            data,
+            spec_of(ILLNESS, codes=codes, columns=columns or {}),
+            by="trial",
+            variance="robust",
+            **options,
         )
 
-    then = {state: share for state, share in truth(HIDDEN, 0.5, start)[0].items() if state.startswith("ill")}
+    then = {
+        state: share
+        for state, share in truth(HIDDEN, 0.5, start)[0].items()
+        if state.startswith("ill")
+    }
     grid = np.linspace(0, 2, 21)
     hazards = [hazard(time) for time in grid]
     return {
         "probability": covers(fit(at=1.5), "ill", ill(1.5)),
         "hazard": covers(fit(at=1.5, quantity="hazard"), "well:ill", hazard(1.5)),
         "time in state": covers(fit(at=1.5, quantity="time-in-state"), "ill", ill(1.5, part=1)),
-        "sampling weights": covers(fit({"weight": "w"}, at=1.5), "ill", ill(1.5, {"well": 1, "well*": 3})),
+        "sampling weights": covers(
+            fit({"weight": "w"}, at=1.5), "ill", ill(1.5, {"well": 1, "well*": 3})
+        ),
         "clusters": covers(fit({"cluster": "family"}, at=1.5), "ill", ill(1.5)),
-        "landmark": covers(fit(at=1.5, start=0.5, from_state="ill", landmark=True), "ill", ill(1, then)),
-    } | _robust_bands(data, spec_of(ILLNESS, codes=codes), ill, lambda time: float(np.interp(time, grid, hazards)))
+        "landmark": covers(
+            fit(at=1.5, start=0.5, from_state="ill", landmark=True), "ill", ill(1, then)
+        ),
+    } | _robust_bands(
+        data, spec_of(ILLNESS, codes=codes), ill, lambda time: float(np.interp(time, grid, hazards))
+    )
 
 
 def _robust_bands(
-    data: pl.DataFrame, spec: dict[str, Any], held: Callable[[float], float], hazard: Callable[[float], float]
+    data: pl.DataFrame,
+    spec: dict[str, Any],
+    held: Callable[[float], float],
+    hazard: Callable[[float], float],
 ) -> Outcomes:
-    """Looked at on a fine grid, since robust errors at every event time of every sample would take hours."""
+    """Looked at on a fine grid, since robust errors at every event time of every sample would
+    take hours.
+    """
     found, grid = {}, np.arange(1, 101) / 50
     for quantity, which, curve in (("probability", "ill", held), ("hazard", "well:ill", hazard)):
         table = rows(
-            mdmcli.estimate(data, spec, by="trial", variance="robust", quantity=quantity, band=True, end=2, at=grid),
+            mdmcli.estimate(
+                data,
+                spec,
+                by="trial",
+                variance="robust",
+                quantity=quantity,
+                band=True,
+                end=2,
+                at=grid,
+            ),
             which,
         )
-        lower, upper = (table[name].to_numpy().reshape(-1, len(grid)) for name in ("band_lower", "band_upper"))
+        lower, upper = (
+            table[name].to_numpy().reshape(-1, len(grid)) for name in ("band_lower", "band_upper")
+        )
         values = np.array([curve(time) for time in grid])
-        found[f"band, {quantity}"] = ((lower <= values) & (values <= upper)).all(axis=1).astype(float)
+        found[f"band, {quantity}"] = (
+            ((lower <= values) & (values <= upper)).all(axis=1).astype(float)
+        )
     return found
 
 
@@ -210,7 +295,12 @@ def counted(size: int, samples: int, seed: int) -> Outcomes:
     rates = mdmcli.estimate(data, spec, by="trial", quantity="rate", breaks="0,1,2").table
     moves = rates.group_by("trial", "from", "to").agg(pl.col("count").sum())
     left = moves.group_by("trial").agg(
-        (pl.col("count") * ((pl.col("to") == state).cast(int) - (pl.col("from") == state).cast(int))).sum().alias(state)
+        (
+            pl.col("count")
+            * ((pl.col("to") == state).cast(int) - (pl.col("from") == state).cast(int))
+        )
+        .sum()
+        .alias(state)
         for state in ("well", "ill")
     )
     moves = moves.join(
@@ -218,14 +308,18 @@ def counted(size: int, samples: int, seed: int) -> Outcomes:
     )  # the others have no solution
 
     def solve(quantity: str) -> mdmcli.Result:
-        return mdmcli.aggregate_solve(moves, spec, by="trial", initial=initial, length=2, quantity=quantity)
+        return mdmcli.aggregate_solve(
+            moves, spec, by="trial", initial=initial, length=2, quantity=quantity
+        )
 
     return {
         "aggregate-solve, intensity": covers(solve("intensity"), "ill:well", 0.4),
         "aggregate-solve, exposure": covers(solve("exposure"), "ill", size * spent["ill"]),
         "aggregate-solve, probability": covers(solve("probability"), "well:ill", held["ill"]),
         "aggregate-solve, transfers": covers(solve("transfers"), "well:dead", size * held["dead"]),
-        "lifetable, expectancy": covers(mdmcli.lifetable(rates, spec, by="trial", at=0), "well", spent["well"]),
+        "lifetable, expectancy": covers(
+            mdmcli.lifetable(rates, spec, by="trial", at=0), "well", spent["well"]
+        ),
         "lifetable, probability": covers(
             mdmcli.lifetable(rates, spec, by="trial", at=1.5, quantity="probability"),
             "ill",
@@ -271,17 +365,23 @@ def case_control(size: int, samples: int, seed: int) -> Outcomes:
             spec_of(rates, sets={"healthy": ["well", "exposed"], "diseased": ["a", "b"]}),
         )
         people, controls = (
-            cohorts(rates, count, samples, seed + at, initial=start) for at, count in enumerate([4 * size, size])
+            cohorts(rates, count, samples, seed + at, initial=start)
+            for at, count in enumerate([4 * size, size])
         )
         cases = people.filter(pl.col("to").is_in(["a", "b"]).any().over("id"))
-        return lambda **options: mdmcli.case_control(cases, spec, controls=controls, by="trial", **options)
+        return lambda **options: mdmcli.case_control(
+            cases, spec, controls=controls, by="trial", **options
+        )
 
     null, doubled = study(1), study(2)
     return {
         "relative curve": covers(null(at=2), "well:a", 0.2 / (1 - np.exp(-0.3))),
         "absolute curve": covers(doubled(at=2, quantity="absolute"), "exposed:b", 0.4),
         "rate ratio": covers(doubled(quantity="ratio"), "exposed:b", 2),
-        **{f"size, {name}": rejects(null(quantity="test", weights=name)) for name in ("logrank", "gehan")},
+        **{
+            f"size, {name}": rejects(null(quantity="test", weights=name))
+            for name in ("logrank", "gehan")
+        },
     }
 
 
@@ -292,11 +392,17 @@ def tests(size: int, samples: int, seed: int) -> Outcomes:
     parts, spec = data.partition_by("trial"), spec_of(RISKS)
 
     def between(**options: Any) -> Floats:
-        return np.concatenate([rejects(mdmcli.test(part, spec, by="arm", transition="a", **options)) for part in parts])
+        return np.concatenate(
+            [
+                rejects(mdmcli.test(part, spec, by="arm", transition="a", **options))
+                for part in parts
+            ]
+        )
 
     moving = cohorts(EVEN, size, samples, seed, censor_rate=0.2)
     return {
-        f"size, {name} weights": between(weights=name) for name in ("logrank", "gehan", "tarone-ware", "peto", "fh:0,1")
+        f"size, {name} weights": between(weights=name)
+        for name in ("logrank", "gehan", "tarone-ware", "peto", "fh:0,1")
     } | {
         "size, strata": between(strata="site"),
         "size, trend": between(trend=True),
@@ -316,7 +422,9 @@ def one_sample(size: int, samples: int, seed: int) -> Outcomes:
     return {
         "size, ks": rejects(against(method="ks", rate=0.4, end=2)),
         "size, point hazard": rejects(against(method="point", hazard=0.4, at=1)),
-        "size, point survival": rejects(against(method="point", survival=float(np.exp(-0.4)), at=1)),
+        "size, point survival": rejects(
+            against(method="point", survival=float(np.exp(-0.4)), at=1)
+        ),
         "size, smr": rejects(against(method="smr", rate=0.4)),
         "standardised ratio": covers(against(method="smr", rate=0.2), "well:a", 2),
     }

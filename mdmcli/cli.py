@@ -18,18 +18,35 @@ from mdmcli.commands.init import init
 from mdmcli.commands.lifetable import lifetable
 from mdmcli.commands.partial import partial
 from mdmcli.commands.simulate import simulate
-from mdmcli.commands.testing import test
+from mdmcli.commands.test import test
+
+# The numbers of three settings in glibc's malloc.h.
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_THRESHOLD = -3
+_M_ARENA_MAX = -8
 
 
 class _InOrderOfUse(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
+        """As they were given, where Click would sort them."""
         return list(self.commands)
 
 
 @click.group(
     "mdmcli",
     cls=_InOrderOfUse,
-    commands=[init, check, estimate, partial, test, lifetable, aggregate_solve, incidence, case_control, simulate],
+    commands=[
+        init,
+        check,
+        estimate,
+        partial,
+        test,
+        lifetable,
+        aggregate_solve,
+        incidence,
+        case_control,
+        simulate,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     epilog="\b\nExample:\n  mdmcli estimate sample_data/melanoma.csv -s configs/melanoma.yaml",
 )
@@ -37,33 +54,43 @@ class _InOrderOfUse(click.Group):
 def cli() -> None:
     """Estimate how people move between states: alive, married, ill, dead of a cause.
 
-    Each command reads a data file (or - for standard input) and a YAML spec of the states. Results go to standard
-    output and notes to standard error. The exit status is 0 when done, 1 for bad data, and 2 for bad usage.
+    Each command reads a data file (or - for standard input) and a YAML spec of the states. Results
+    go to standard output and notes to standard error. The exit status is 0 when done, 1 for bad
+    data, and 2 for bad usage.
     """
 
 
 def _keep_freed_memory() -> None:
-    """glibc hands each large array back to the system, and faulting the next one in can cost more than filling it."""
-    if sys.platform == "linux":
-        import ctypes
+    """glibc hands each large array back to the system, which can cost more than filling it."""
+    if sys.platform != "linux":
+        return
+    import ctypes
 
-        trim_threshold, mmap_threshold, most_arenas = -1, -3, -8
-        if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-            mallopt(trim_threshold, 256 << 20)
-            mallopt(mmap_threshold, 12 << 20)
-            mallopt(most_arenas, 1)
+    mallopt = getattr(ctypes.CDLL(None), "mallopt", None)
+    if mallopt is not None:  # other C libraries have none
+        mallopt(_M_TRIM_THRESHOLD, 256 << 20)
+        mallopt(_M_MMAP_THRESHOLD, 12 << 20)
+        mallopt(_M_ARENA_MAX, 1)
+
+
+def _exit_on_signal(number: int, _: object) -> None:
+    """Leaves by an exception, so that no partial file stays behind."""
+    sys.exit(128 + number)
 
 
 def main() -> None:
-    # The matrices are small, so more threads only cost start-up time, and could change the last digit.
+    """Runs the command line as a process of its own, which it tunes and then ends."""
+    # The matrices are small, so more threads only cost start-up time, and could change last digits.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(200_000)  # imports make many objects and no garbage
     _keep_freed_memory()
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that no partial file stays behind
+    signal.signal(signal.SIGTERM, _exit_on_signal)
     try:
         cli(prog_name="mdmcli")
     except SystemExit as done:
-        for stream in filter(None, (sys.stdout, sys.stderr)):
-            with suppress(OSError):
-                stream.flush()
-        os._exit(done.code if isinstance(done.code, int) else 1)  # every file is closed; taking modules apart is slow
+        for stream in (sys.stdout, sys.stderr):
+            if stream is not None:
+                with suppress(OSError):
+                    stream.flush()
+        # Every file is closed by now, and taking the modules apart in good order is slow.
+        os._exit(done.code if isinstance(done.code, int) else 1)

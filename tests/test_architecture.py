@@ -11,9 +11,10 @@ LAYERS_BELOW = {
     "model": set(),
     "inputs": {"model"},
     "estimators": {"model"},
-    "analyses": {"model", "inputs", "estimators"},
+    "analyses": {"model", "menus", "inputs", "estimators"},
+    "menus": {"model"},
     "outputs": {"model"},
-    "commands": {"model", "outputs"},
+    "commands": {"model", "menus", "outputs"},
 }
 INPUT_STAGES = [
     {"files", "values"},

@@ -18,7 +18,8 @@ else:
 
     fits = [AalenJohansenFitter(seed=1).fit(exit, cause, state) for state in (1, 2, 3)]
     curves = [
-        (one.timeline, one.cumulative_density_.to_numpy()[:, 0], np.sqrt(one.variance_.to_numpy())) for one in fits
+        (one.timeline, one.cumulative_density_.to_numpy()[:, 0], np.sqrt(one.variance_.to_numpy()))
+        for one in fits
     ]
 print("time,state,estimate,se")
 for state, (grid, estimate, se) in enumerate(curves, 1):

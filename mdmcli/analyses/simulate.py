@@ -5,16 +5,16 @@ from __future__ import annotations
 from typing import Unpack
 
 import numpy as np
-import polars as pl
 
-from mdmcli.analyses.job import Common, Job, SpecLike
-from mdmcli.analyses.settings import covered, starting_shares
+from mdmcli.analyses.common.arguments import span_of_rates, starting_shares
+from mdmcli.analyses.common.files import Common, Files, SpecLike
+from mdmcli.analyses.common.groups import each_group, stacked
 from mdmcli.estimators.simulation import Observation, draw_sample
 from mdmcli.inputs.counts.initial import Initial
 from mdmcli.inputs.episodes.writing import episode_table
 from mdmcli.inputs.request import Data
-from mdmcli.model.counts import Counts
 from mdmcli.model.errors import DataError, UsageError
+from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
 from mdmcli.model.times import check_window
 from mdmcli.model.words import counted, number
@@ -36,34 +36,53 @@ def simulate(
     length: float | None = None,
     **common: Unpack[Common],
 ) -> Result:
-    """Seeded histories of `size` people in each group, as episodes that `estimate` reads with the same spec."""
-    job = Job(spec, common)
+    """Seeded histories of `size` people a group, as episodes that the same spec reads back."""
+    files = Files(spec, common)
+    notes = Notes()
     check_window(start, end)
-    for option, value, least in (("--size", size, 1), ("--seed", seed, 0), ("--censor-rate", censor_rate, 0)):
-        if not least <= value < np.inf:
-            raise UsageError(f"{option} must be at least {least}, not {value}.")
+    _at_least("--size", size, least=1)
+    _at_least("--seed", seed, least=0)
+    _at_least("--censor-rate", censor_rate, least=0)
     if step is not None and not 0 < step < np.inf:
         raise UsageError(f"--step must be a positive number, not {step}.")
-    data = job.context.counts(job.context.open(rates), "rates", length)
-    starts, random, drawn = starting_shares(job, from_state, initial), np.random.default_rng(seed), 0
+    data = files.counts(rates, notes, need="rates", length=length)
+    shares = starting_shares(files, from_state, initial, notes)
 
-    def cohort(counts: Counts) -> pl.DataFrame:
-        nonlocal drawn
+    random = np.random.default_rng(seed)
+    tables = {}
+    for place, (group, counts) in enumerate(each_group(data, notes)):
         try:
-            first, last = covered(counts, start, end)
+            span = span_of_rates(counts, start, end)
         except DataError as error:
-            raise DataError(job.notes.in_group(str(error))) from None
-        if entry_max is not None and not first < entry_max < last:
-            raise UsageError(f"--entry-max must be between the start, {number(first)}, and --end, {number(last)}.")
-        shares = starts.matching(data.columns, job.key)
-        paths = draw_sample(counts, shares, Observation(first, last, censor_rate, entry_max, step), size, random)
-        drawn += size
-        return episode_table(job.spec, **paths._replace(person=paths.person + drawn - size + 1)._asdict())
-
-    table = job.table(data.columns, data.parts.items(), cohort)
-    if job.spec.wide or job.spec.date_format == "cmc":
-        job.notes.remark(
-            f"These are plain episodes: to read them, take `wide` and `date_format` out of {job.spec.path}."
+            raise DataError(group.notes.in_group(str(error))) from None
+        if entry_max is not None and not span.first < entry_max < span.last:
+            raise UsageError(
+                f"--entry-max must be between the start, {number(span.first)}, and --end, "
+                f"{number(span.last)}."
+            )
+        observation = Observation(span.first, span.last, censor_rate, entry_max, step)
+        paths = draw_sample(counts, group.part_of(shares), observation, size, random)
+        first_id = place * size + 1
+        tables[group.key] = episode_table(
+            files.spec,
+            person=paths.person + first_id,
+            entry=paths.entry,
+            exit=paths.exit,
+            source=paths.source,
+            target=paths.target,
         )
-    job.facts.append(f"{counted(drawn, 'person', 'people')}, {counted(table.height, 'episode')}, seed {seed}.")
-    return job.result("simulated episodes", table)
+    table = stacked(data.columns, tables, notes).table
+
+    if files.spec.wide or files.spec.date_format == "cmc":
+        notes.remark(
+            "These are plain episodes: to read them, take `wide` and `date_format` out of "
+            f"{files.spec.path}."
+        )
+    people = counted(size * len(tables), "person", "people")
+    notes.fact(f"{people}, {counted(table.height, 'episode')}, seed {seed}.")
+    return files.finish(Result(table, "simulated episodes"), notes)
+
+
+def _at_least(option: str, value: float, least: float) -> None:
+    if not least <= value < np.inf:
+        raise UsageError(f"{option} must be at least {least}, not {value}.")

@@ -4,29 +4,31 @@ from typing import Any
 
 import click
 
-from mdmcli.commands import options as o
-from mdmcli.commands.running import run
+from mdmcli.commands.shared import options
+from mdmcli.commands.shared.help import command
+from mdmcli.commands.shared.running import run
+from mdmcli.menus.aggregate_solve import METHODS, QUANTITIES
 
 
-@o.command(
+@command(
     "aggregate-solve",
     "sample_data/us-women.csv -s configs/us-women.yaml --initial sample_data/us-women-initial.csv",
 )
-@click.argument("moves", type=o.FILE)
-@o.spec
-@o.initial(required=True)
-@o.quantity("aggregate-solve")
-@o.method("aggregate-solve", "The other two take the exposure as the mean of the first and last count.")
-@o.length
-@o.by
-@o.limits
-@o.plot
-@o.common()
-def aggregate_solve(**options: Any) -> None:
+@click.argument("moves", type=options.FILE)
+@options.spec
+@options.initial(required=True)
+@options.quantity(QUANTITIES)
+@options.choice(METHODS, "How: see above.")
+@options.length
+@options.by
+@options.limits
+@options.plot
+@options.common()
+def aggregate_solve(**given: Any) -> None:
     """Find intensities from moves without exposures.
 
-    MOVES has the columns start,end,from,to,count, or is a square table of origins by destinations. Without start
-    and end it is one interval of length 1. Gill's method finds the constant intensities that lead from the initial
-    counts to exactly these moves.
+    MOVES has the columns start,end,from,to,count, or is a square table of origins by destinations.
+    Without start and end it is one interval of length 1. Gill's method finds the constant
+    intensities that lead from the initial counts to exactly these moves.
     """
-    run(options)
+    run(given)

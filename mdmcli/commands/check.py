@@ -4,24 +4,29 @@ from typing import Any
 
 import click
 
-from mdmcli.commands import options as o
-from mdmcli.commands.running import run
-from mdmcli.model.choices import FILE_KINDS
+from mdmcli.commands.shared import options
+from mdmcli.commands.shared.help import command
+from mdmcli.commands.shared.running import run
+from mdmcli.menus.check import CONTENTS
 
 
-@o.command("check", "sample_data/marital.csv -s configs/marital.yaml")
-@click.argument("events", type=o.FILE)
-@o.spec
+@command("check", "sample_data/marital.csv -s configs/marital.yaml")
+@click.argument("events", type=options.FILE)
+@options.spec
 @click.option(
-    "--as", "kind", type=click.Choice(FILE_KINDS), help="What the file holds.  [default: told from its columns]"
+    "--as",
+    "kind",
+    type=click.Choice(CONTENTS.names),
+    help="What the file holds.  [default: told from its columns]",
 )
-@o.by
-@o.plot
-@o.common()
-def check(**options: Any) -> None:
+@options.by
+@options.plot
+@options.common()
+def check(**given: Any) -> None:
     """List every problem in a data file.
 
-    Then show the table of transitions, and the people and time at risk in each state. The exit status is 1 if
-    there are errors, so that this can guard a Makefile. --plot draws the state diagram.
+    Then show the table of transitions, and the people and time at risk in each state. The exit
+    status is 1 if there are errors, so that this can guard a Makefile. --plot draws the state
+    diagram.
     """
-    run(options)
+    run(given)

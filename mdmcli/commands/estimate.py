@@ -4,30 +4,33 @@ from typing import Any
 
 import click
 
-from mdmcli.commands import options as o
-from mdmcli.commands.running import run
+from mdmcli.commands.shared import options
+from mdmcli.commands.shared.help import command
+from mdmcli.commands.shared.running import run
+from mdmcli.menus.estimate import QUANTITIES
 
 
-@o.command(
+@command(
     "estimate",
     "sample_data/melanoma.csv -s configs/melanoma.yaml --by ulcer --at 1000:4000:1000",
     "sample_data/marital.csv -s configs/marital.yaml --quantity rate --breaks 15:55:10",
 )
-@click.argument("events", type=o.FILE)
-@o.spec
-@o.quantity("estimate")
-@o.by
-@o.at
-@o.breaks
-@o.listing("--probs", "PROBS", "For --quantity quantile.  [default: 0.25,0.5,0.75]")
-@o.curves
-@o.plots
-@o.common()
-def estimate(**options: Any) -> None:
+@click.argument("events", type=options.FILE)
+@options.spec
+@options.quantity(QUANTITIES)
+@options.by
+@options.at
+@options.breaks
+@options.listing("--probs", "PROBS", "For --quantity quantile.  [default: 0.25,0.5,0.75]")
+@options.curves
+@options.plots
+@options.common()
+def estimate(**given: Any) -> None:
     """Estimate curves from complete histories.
 
-    EVENTS has a row for each stay in a state, or for each person. The result is the probability of being in each
-    state (Aalen-Johansen), each transition's cumulative hazard (Nelson-Aalen), occurrence/exposure rates, the
-    expected time in each state, or quantiles such as the median time to an event.
+    EVENTS has a row for each stay in a state, or for each person. The result is the probability of
+    being in each state (Aalen-Johansen), each transition's cumulative hazard (Nelson-Aalen),
+    occurrence/exposure rates, the expected time in each state, or quantiles such as the median time
+    to an event.
     """
-    run(options)
+    run(given)

@@ -4,30 +4,34 @@ from typing import Any
 
 import click
 
-from mdmcli.commands import options as o
-from mdmcli.commands.running import run
+from mdmcli.commands.shared import options
+from mdmcli.commands.shared.help import command
+from mdmcli.commands.shared.running import run
+from mdmcli.menus.incidence import QUANTITIES
 
 
-@o.command(
+@command(
     "incidence",
-    "sample_data/danish-women.csv -s configs/first-marriage.yaml --initial single=32542 --quantity rate",
+    "sample_data/danish-women.csv -s configs/first-marriage.yaml --initial single=32542 "
+    "--quantity rate",
 )
-@click.argument("events", type=o.FILE)
-@o.spec
-@o.initial()
-@o.quantity("incidence")
-@o.by
-@o.at
-@o.breaks
-@o.length
-@o.limits
-@o.plots
-@o.common()
-def incidence(**options: Any) -> None:
+@click.argument("events", type=options.FILE)
+@options.spec
+@options.initial()
+@options.quantity(QUANTITIES)
+@options.by
+@options.at
+@options.breaks
+@options.length
+@options.limits
+@options.plots
+@options.common()
+def incidence(**given: Any) -> None:
     """Estimate when only the total at risk is known.
 
     EVENTS holds dated moves (time,from,to), or counts with the exposure of everyone alive
-    (start,end,from,to,count,exposure); a death needs no `from`. Both need --initial. Episodes are accepted too.
-    The method, of Borgan and Ramlau-Hansen, assumes a closed cohort with the same mortality in all states.
+    (start,end,from,to,count,exposure); a death needs no `from`. Both need --initial. Episodes are
+    accepted too. The method, of Borgan and Ramlau-Hansen, assumes a closed cohort with the same
+    mortality in all states.
     """
-    run(options)
+    run(given)

@@ -6,25 +6,29 @@ from typing import Any
 import click
 
 import mdmcli
-from mdmcli.commands import options as o
-from mdmcli.commands.running import destination, refusals
+from mdmcli.commands.shared import options
+from mdmcli.commands.shared.destinations import destination, input_paths
+from mdmcli.commands.shared.help import command
+from mdmcli.commands.shared.refusals import refusals
 from mdmcli.model.errors import UsageError
 
 
-@o.command("init", "sample_data/melanoma.csv")
-@click.argument("events", type=o.FILE)
-@o.where
-@o.output
-@click.option("--force", is_flag=True, help="Let -o replace a file that exists.")
-@o.reading
-def init(output: str | None, force: bool, **options: Any) -> None:
+@command("init", "sample_data/melanoma.csv")
+@click.argument("events", type=options.FILE)
+@options.where
+@options.output
+@options.switch("--force", "Let -o replace a file that exists.")
+@options.reading
+def init(output: str | None, force: bool, **given: Any) -> None:
     """Draft a spec from an event file.
 
-    Each guess is marked GUESS in the draft. Confirm them all, and above all which values mean censoring.
+    Each guess is marked GUESS in the draft. Confirm them all, and above all which values mean
+    censoring.
     """
-    with refusals(), destination(output, options) as file:
+    with refusals(), destination(output, input_paths(given)) as file:
         if output and os.path.isfile(output) and os.path.getsize(output) and not force:
             raise UsageError(
-                f"{output} exists, and may hold a spec that you have edited. Choose another name, or give --force."
+                f"{output} exists, and may hold a spec that you have edited. "
+                "Choose another name, or give --force."
             )
-        file.write(mdmcli.init(**options).encode())
+        file.write(mdmcli.init(**given).encode())

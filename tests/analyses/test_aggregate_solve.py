@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mdmcli
-from mdmcli.analyses import aggregate
+from mdmcli.analyses.aggregate_solve import intervals
 from tests.helpers import (
     ILLNESS,
     RISKS,
@@ -104,7 +104,7 @@ class TestAnActuarialSolutionThatIsNoProbability:
 
 
 def test_errors_are_left_out_past_the_limit_of_flows(monkeypatch):
-    monkeypatch.setattr(aggregate, "MOST_FLOWS", 8)
+    monkeypatch.setattr(intervals, "MOST_FLOWS", 8)
     result = us_women()
     assert result.table["se"].count() == 0
     assert result.table["se_complete"].count() == 9

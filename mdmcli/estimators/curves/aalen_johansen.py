@@ -29,13 +29,22 @@ from mdmcli.estimators.numerics import scan
 from mdmcli.model.arrays import Floats
 
 
-def state_curves(
-    chain: Chain, times: Floats, variance: str | None, *, time_in_state: bool = False
-) -> Estimates:
-    """(times, states): p at these sorted times, or with `time_in_state` ∫ p dt from the start.
+def state_probabilities(chain: Chain, times: Floats, variance: str | None) -> Estimates:
+    """(times, states): p at these sorted times.
 
     The `variance` is "greenwood", "aalen" or "robust". None is quicker, and gives errors of 0.
     """
+    return _state_curves(chain, times, variance, time_in_state=False)
+
+
+def time_in_state(chain: Chain, times: Floats, variance: str | None) -> Estimates:
+    """(times, states): ∫ p dt from the start to each of these sorted times: restricted means."""
+    return _state_curves(chain, times, variance, time_in_state=True)
+
+
+def _state_curves(
+    chain: Chain, times: Floats, variance: str | None, *, time_in_state: bool
+) -> Estimates:
     if variance == "robust":
         estimate = _moments(chain, times, None, time_in_state).estimate
         variances = jackknife.state_variances(chain, times, time_in_state=time_in_state)

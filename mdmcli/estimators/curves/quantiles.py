@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.estimators.curves.aalen_johansen import state_curves
+from mdmcli.estimators.curves.aalen_johansen import state_probabilities
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.model.arrays import Floats, Ints
@@ -110,7 +110,7 @@ def curves_with_interpolated_errors(chain: Chain, times: Floats, n_exact: int) -
     Quantiles need limits at every event time, and there the jackknife is too slow for a large file.
     """
     exact = np.linspace(0, len(times) - 1, n_exact).astype(int)
-    estimate = state_curves(chain, times, variance=None).estimate
-    exact_se = state_curves(chain, times[exact], "robust").se
+    estimate = state_probabilities(chain, times, variance=None).estimate
+    exact_se = state_probabilities(chain, times[exact], "robust").se
     se = [np.interp(np.arange(len(times)), exact, of_state) for of_state in exact_se.T]
     return Estimates(estimate, np.array(se).T)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.estimators.curves.aalen_johansen import state_curves
+from mdmcli.estimators.curves.aalen_johansen import state_probabilities
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, last_of_runs, sum_by
 from mdmcli.model.episodes import Episodes
@@ -166,5 +166,5 @@ def _probabilities_before(chain: Chain, rows: Ints) -> Floats:
     """(rows, states): p(t−) at the times of these sorted rows."""
     times = chain.tally.times
     earlier = count_before(times, times[rows]) - 1  # not row − 1: a time may have several rows
-    shares = state_curves(chain, times[np.maximum(earlier, 0)], variance=None).estimate
+    shares = state_probabilities(chain, times[np.maximum(earlier, 0)], variance=None).estimate
     return np.where(earlier[:, None] <= chain.start.row, chain.start.shares, shares)

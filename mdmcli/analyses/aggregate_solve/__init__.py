@@ -1,0 +1,92 @@
+"""`aggregate-solve`: intensities from counts of moves and the starting population alone."""
+
+from __future__ import annotations
+
+from typing import Unpack
+
+import numpy as np
+import polars as pl
+
+from mdmcli.analyses.aggregate_solve.intervals import solved_intervals
+from mdmcli.analyses.aggregate_solve.quantities import IntervalTable
+from mdmcli.analyses.common.arguments import Confidence
+from mdmcli.analyses.common.files import Common, Files, SpecLike
+from mdmcli.analyses.common.groups import Stacked, each_group, note_unmatched, stacked
+from mdmcli.analyses.common.tidy import tidy
+from mdmcli.inputs.counts.initial import Initial
+from mdmcli.inputs.request import Data
+from mdmcli.menus.aggregate_solve import METHODS, QUANTITIES
+from mdmcli.menus.menu import Choice
+from mdmcli.model.arrays import Floats
+from mdmcli.model.notes import Notes
+from mdmcli.model.result import Chart, Result
+from mdmcli.model.words import counted
+
+_ROUNDING = 1e-12
+"""A smaller misfit says more of the arithmetic than of the solution."""
+
+
+def aggregate_solve(
+    moves: Data,
+    spec: SpecLike,
+    *,
+    initial: Initial,
+    quantity: str = "intensity",
+    method: str = "exact",
+    length: float | None = None,
+    level: float = 0.95,
+    ci: str | None = None,
+    **common: Unpack[Common],
+) -> Result:
+    """Gill's solution for intensities, exposures, transition probabilities or net transfers."""
+    files = Files(spec, common)
+    notes = Notes()
+    chosen = QUANTITIES.choose(quantity)
+    METHODS.choose(method)
+    confidence = Confidence.parse(level, ci, chosen.scale)
+    data = files.counts(moves, notes, need="moves", length=length)
+    initial_counts = files.initial(initial, notes)
+    note_unmatched(initial_counts, data, notes)
+
+    table_of = chosen.analysis()
+    tables = {}
+    iterations = 0
+    residual = _ROUNDING
+    for group, counts in each_group(data, notes):
+        intervals = []
+        for solved in solved_intervals(counts, group.part_of(initial_counts), method, group.notes):
+            intervals.append(table_of(solved, confidence, group.notes))
+            iterations = max(iterations, solved.solution.iterations)
+            residual = max(residual, solved.solution.residual)
+        tables[group.key] = _one_after_another(intervals, counts.edges)
+    found = stacked(data.columns, tables, notes)
+
+    if method == "exact":
+        notes.remark(
+            f"Solved in {counted(iterations, 'Newton iteration')} at most; the fitted final counts "
+            f"are within {residual:.0e} of the true ones, relatively."
+        )
+        notes.fact(f"Standard errors are given the initial counts of each interval; {confidence}.")
+    else:
+        notes.remark(f"The {method} solution has no standard errors: use --method exact.")
+    title = f"{chosen.title} from moves without exposures ({method} solution)"
+    return files.finish(Result(found.table, title, chart=lambda: _chart(found, chosen)), notes)
+
+
+def _one_after_another(intervals: list[IntervalTable], edges: Floats) -> pl.DataFrame:
+    columns = {
+        name: np.array([interval.columns[name].ravel() for interval in intervals])
+        for name in intervals[0].columns
+    }
+    return tidy({"start": edges[:-1], "end": edges[1:]}, intervals[0].rows, columns)
+
+
+def _chart(found: Stacked, quantity: Choice) -> Chart:
+    table, by = found
+    if quantity.name == "exposure":
+        return Chart("intervals", table, quantity.axis, panels=("state",), series=by)
+    if quantity.name != "intensity":
+        return Chart("matrix", table, quantity.axis, panels=(*by, "start", "end"))
+    if table["start"].n_unique() == 1:
+        return Chart("matrix", table, quantity.axis, panels=by)
+    return Chart("intervals", table, quantity.axis, panels=("from", "to"), series=by, log=True)

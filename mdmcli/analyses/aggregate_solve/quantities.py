@@ -1,0 +1,110 @@
+"""What one solved interval gives, for each quantity of the menu.
+
+The exact solution has the approximate ones beside it, so that the reader sees what it changes.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mdmcli.analyses.aggregate_solve.intervals import Solved
+from mdmcli.analyses.common.arguments import Confidence
+from mdmcli.analyses.common.tidy import Columns
+from mdmcli.estimators.confidence.limits import upper_limit_for_no_events
+from mdmcli.model.arrays import Floats, divide
+from mdmcli.model.notes import Notes
+from mdmcli.model.words import listed
+
+_ROUNDING = 1e-12
+
+
+class IntervalTable(NamedTuple):
+    """The part of the result for one interval."""
+
+    rows: dict[str, list[str]]
+    """The columns that say what each row is."""
+    columns: Columns
+
+
+def intensities(solved: Solved, confidence: Confidence, notes: Notes) -> IntervalTable:
+    """Blank for the moves out of a state that nobody is ever in."""
+    solution = solved.solution
+    space = solution.space
+    count = solution.moves
+    exposure = solution.exposure[space.sources] * solved.length
+    estimate = divide(count, exposure, otherwise=np.nan)
+    se = np.full_like(estimate, np.nan)
+    if solved.errors is not None:
+        se = np.where(exposure > 0, solved.errors.of_rates() / solved.length, np.nan)
+
+    columns = {"count": count, "exposure": exposure} | confidence.columns(estimate, se)
+    if solved.errors is not None:
+        exact_upper = upper_limit_for_no_events(exposure, confidence.level)
+        columns["upper"] = np.where(count > 0, columns["upper"], exact_upper)
+    columns["se_complete"] = divide(np.sqrt(count), exposure, otherwise=np.nan)
+    if solved.method == "exact":
+        approximate = solved.approximate.rates / solved.length
+        columns["approximate"] = np.where(exposure > 0, approximate, np.nan)
+    return IntervalTable(space.pairs(), columns)
+
+
+def exposures(solved: Solved, confidence: Confidence, notes: Notes) -> IntervalTable:
+    """The time spent in each state."""
+    exposure = solved.solution.exposure
+    se = np.full_like(exposure, np.nan) if solved.errors is None else solved.errors.of_exposures()
+    columns = confidence.columns(exposure * solved.length, se * solved.length)
+    if solved.method == "exact":
+        columns["approximate"] = solved.approximate.exposure * solved.length
+    return IntervalTable({"state": list(solved.solution.space.states)}, columns)
+
+
+def probabilities(solved: Solved, confidence: Confidence, notes: Notes) -> IntervalTable:
+    """Blank for those who would start in a state that nobody is ever in."""
+    unknown = (solved.solution.exposure == 0) & solved.solution.space.transient
+    return _matrices(solved, confidence, notes, people=np.where(unknown, np.nan, 1.0))
+
+
+def transfers(solved: Solved, confidence: Confidence, notes: Notes) -> IntervalTable:
+    """The probabilities times the number who start in each state."""
+    return _matrices(solved, confidence, notes, people=solved.solution.initial)
+
+
+def _matrices(
+    solved: Solved, confidence: Confidence, notes: Notes, people: Floats
+) -> IntervalTable:
+    """A row for every pair of states, with each row of the matrix multiplied by `people`."""
+    space = solved.solution.space
+    actuarial = solved.approximate.actuarial
+    _note_improper(solved, actuarial, notes)
+    if solved.method == "actuarial":
+        estimate = actuarial
+    else:
+        estimate = np.minimum(solved.solution.flow.probability, 1)
+    se = np.full_like(estimate, np.nan) if solved.errors is None else solved.errors.of_matrix()
+    columns = confidence.columns(estimate, se)
+    if solved.method == "exact":
+        columns["approximate"] = np.minimum(solved.approximate.flow.probability, 1)
+        columns["actuarial"] = actuarial
+    pairs = {
+        "from": np.repeat(space.states, space.n_states).tolist(),
+        "to": list(space.states) * space.n_states,
+    }
+    return IntervalTable(
+        pairs, {name: people[:, None] * matrix for name, matrix in columns.items()}
+    )
+
+
+def _note_improper(solved: Solved, actuarial: Floats, notes: Notes) -> None:
+    improper = (actuarial.min(axis=1) < -_ROUNDING) | (actuarial.max(axis=1) > 1 + _ROUNDING)
+    if not improper.any():
+        return
+    text = (
+        "The actuarial solution is not a probability for those who start in "
+        f"{listed(solved.solution.space.names(improper))}: it has values outside [0, 1]."
+    )
+    if solved.method == "actuarial":
+        notes.warn(text, "the actuarial solution")
+    elif solved.method == "exact":  # it is only shown beside the estimate
+        notes.remark(text, "the actuarial solution")

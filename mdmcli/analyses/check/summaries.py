@@ -1,0 +1,148 @@
+"""What `check` shows of each kind of file: the moves that it understood."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import polars as pl
+
+from mdmcli.analyses.common.files import Files
+from mdmcli.analyses.common.groups import Stacked, each_group_of, stacked, table_by_group
+from mdmcli.analyses.common.tidy import tidy
+from mdmcli.inputs.contents import counts_needed
+from mdmcli.inputs.files.table import Table
+from mdmcli.model.arrays import Bools, Floats, sum_by
+from mdmcli.model.counts import Counts, DatedMoves, Prevalences
+from mdmcli.model.episodes import Episodes
+from mdmcli.model.notes import Notes
+from mdmcli.model.result import Chart, Result
+from mdmcli.model.space import NO_MOVE, StateSpace
+from mdmcli.model.spec import Spec
+
+CENSORED = "(censored)"
+DEPARTED = "(departed)"
+ANY_STATE = "(any)"
+_MOST_TARGETS = 12
+"""A table with a column for each of more targets would be too wide for a terminal."""
+
+
+def of_episodes(files: Files, table: Table, notes: Notes) -> Result:
+    """The moves and censorings from each state, and its people and time at risk."""
+    space = files.spec.space
+    is_case_control = "diseased" in files.spec.sets
+    episodes = files.episodes(table, notes, keep_absorbed=is_case_control).without_waiting()
+    tables = {group.key: _stays_table(part) for group, part in each_group_of(episodes, notes)}
+    found = stacked(episodes.groups.columns, tables, notes)
+    states = found.table.select(*found.by, pl.col("from").alias("state"), "people", "exposure")
+    sections = [
+        ("Transitions:", _square(found, space)),
+        ("People and time at risk:", states.unique(maintain_order=True)),
+    ]
+    return Result(found.table, "", sections=sections, chart=_diagram(found, space))
+
+
+def of_counts(files: Files, table: Table, notes: Notes) -> Result:
+    """The moves and exposures over all intervals, or the range of the rates."""
+    data = files.counts(table, notes, need=counts_needed(table, files.spec))
+    found = table_by_group(data, notes, lambda _, counts: _counts_table(counts, files.spec))
+    return Result(found.table, "", chart=_diagram(found, files.spec.space))
+
+
+def of_dated_moves(files: Files, table: Table, notes: Notes) -> Result:
+    """The number of each move, and of departures."""
+
+    def moves_table(dated: DatedMoves) -> pl.DataFrame:
+        count = sum_by(dated.moves.transition, dated.moves.count, dated.space.n_transitions)
+        return _flows_table(files.spec, {"count": count}, dated.departures)
+
+    found = table_by_group(
+        files.dated_moves(table, notes), notes, lambda _, dated: moves_table(dated)
+    )
+    return Result(found.table, "", chart=_diagram(found, files.spec.space))
+
+
+def of_prevalences(files: Files, table: Table, notes: Notes) -> Result:
+    """The shares as they were read, with the remainder filled in."""
+
+    def shares_table(known: Prevalences) -> pl.DataFrame:
+        given = np.isfinite(known.shares).sum(axis=0) > 0
+        states = {"state": files.spec.space.names(given)}
+        return tidy({"time": known.times}, states, {"prevalence": known.shares[:, given]})
+
+    found = table_by_group(
+        files.prevalences(table, notes), notes, lambda _, known: shares_table(known)
+    )
+    return Result(found.table, "")
+
+
+def _stays_table(episodes: Episodes) -> pl.DataFrame:
+    """A row for each transition, and one for the censorings in each state that can be left."""
+    space = episodes.space
+    count = episodes.frequency
+    moved = episodes.target != NO_MOVE
+    lost = episodes.closes & space.transient[episodes.outcome]
+    moves = sum_by(episodes.transition[moved], count[moved], space.n_transitions)
+    censorings = sum_by(episodes.outcome[lost], count[lost], space.n_states)
+    length = episodes.times[episodes.exit] - episodes.times[episodes.entry]
+    people = sum_by(episodes.source, count * _first_in_its_state(episodes), space.n_states)
+    exposure = sum_by(episodes.source, count * length, space.n_states)
+
+    transient = np.flatnonzero(space.transient)
+    source = np.append(space.sources, transient)
+    targets = space.names(space.targets) + [CENSORED] * len(transient)
+    values = {
+        "count": np.append(moves, censorings[transient]),
+        "people": people[source],
+        "exposure": exposure[source],
+    }
+    table = tidy({}, {"from": space.names(source), "to": targets}, values)
+    return table[np.argsort(source, kind="stable")]
+
+
+def _first_in_its_state(episodes: Episodes) -> Bools:
+    """Marks each person's first stay in each state, so that a return is not another person."""
+    if episodes.person is None:
+        return np.ones(len(episodes), bool)
+    person_and_state = episodes.person.astype(np.int64) * episodes.space.n_states + episodes.source
+    _, first_stays = np.unique(person_and_state, return_index=True)
+    marks = np.zeros(len(episodes), bool)
+    marks[first_stays] = True
+    return marks
+
+
+def _counts_table(counts: Counts, spec: Spec) -> pl.DataFrame:
+    if counts.count is None:
+        rates = {"lowest_rate": counts.rate.min(axis=0), "highest_rate": counts.rate.max(axis=0)}
+        return _flows_table(spec, rates, departures=None)
+    totals = {"count": counts.count.sum(axis=0)}
+    if counts.exposure is not None:
+        totals["exposure"] = counts.exposure.sum(axis=0)
+    return _flows_table(spec, totals, counts.departures)
+
+
+def _flows_table(
+    spec: Spec, values: Mapping[str, Floats], departures: Floats | None
+) -> pl.DataFrame:
+    """A row for each transition. Departures, whose state is unknown, take the place of deaths."""
+    table = tidy({}, spec.space.pairs(), values)
+    if departures is None:
+        return table
+    among_the_living = table.filter(~pl.col("to").is_in(spec.space.names(spec.members("dead"))))
+    departed = tidy({}, {"from": [ANY_STATE], "to": [DEPARTED]}, {"count": departures.sum()})
+    return pl.concat([among_the_living, departed], how="diagonal")
+
+
+def _square(found: Stacked, space: StateSpace) -> pl.DataFrame:
+    """The counts with a column for each target, where there is room and no name clashes."""
+    keys = [*found.by, "from"]
+    targets = [name for name in (*space.states, CENSORED) if name in found.table["to"]]
+    if len(targets) > _MOST_TARGETS or set(targets) & set(keys):
+        return found.table.select(*keys, "to", "count")
+    square = found.table.pivot("to", index=keys, values="count", maintain_order=True)
+    return pl.DataFrame([square[name] for name in (*keys, *targets)])
+
+
+def _diagram(found: Stacked, space: StateSpace) -> Callable[[], Chart]:
+    moves = found.table.filter(pl.col("to").is_in(space.states))
+    return lambda: Chart("diagram", moves, y_label="", panels=found.by)

@@ -1,0 +1,1 @@
+"""What several analyses share: their files, groups, windows and tables."""

@@ -1,0 +1,153 @@
+"""Notes for times so coarse, such as whole years, that many moves are tied.
+
+Probabilities stay right on such data. What is meant for continuous time does not, and the reader
+must be told.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from mdmcli.estimators.curves.chain import Chain
+from mdmcli.estimators.curves.risk_sets import tie_shortfall, tiedness
+from mdmcli.estimators.incomplete.borgan_ramlau_hansen_cohort import Cohort
+from mdmcli.estimators.significance.one_sample import OneSample
+from mdmcli.model.arrays import Floats, divide
+from mdmcli.model.notes import Notes
+from mdmcli.model.tally import Tally
+
+_MATTERS = 0.3
+"""A bias of so many standard errors lowers the coverage of 95% limits by one point."""
+_MANY_LEAVING = 0.12
+"""Where this share of a risk set leaves at one time, Gray's test starts to reject too often."""
+_FEW_MOVES = 5
+"""So few second moves say nothing of how coarse the times are."""
+
+
+def note_coarse_hazards(chain: Chain, end: float, se: Floats, notes: Notes) -> None:
+    """A remark, since a hazard in discrete time may be just what is wanted. `se` is
+    (transitions,).
+    """
+    shortfall = tie_shortfall(chain, end)
+    in_errors = divide(shortfall, se)
+    transition = int(in_errors.argmax())
+    if in_errors[transition] > _MATTERS:
+        notes.remark(
+            "Many moves are tied, as when times are whole years. A hazard then adds up the shares "
+            "who move at each time, and is lower than that in continuous time: for "
+            f"{chain.space.label(transition)} at {end:.6g}, by about {shortfall[transition]:.2g}. "
+            "Use finer times if you have them.",
+            "tied times",
+        )
+
+
+def note_coarse_lengths(
+    chain: Chain, end: float, notes: Notes, transitions: Iterable[int] | None = None
+) -> None:
+    """A remark, since times rounded to the nearest unit give nearly the right lengths."""
+    row = np.array([chain.tally.row_at(min(end, chain.tally.times[-1]))])
+    moves = chain.moves
+    n_transitions = chain.space.n_transitions
+    count = moves.until(row, n_transitions)[0]
+    hazard = moves.until(row, n_transitions, moves.count / chain.tally.risk_of(moves))[0]
+    relative_bias = divide(tie_shortfall(chain, end), hazard)
+    in_errors = relative_bias * np.sqrt(count)  # the relative error of a count is 1/√count
+    if transitions is not None:
+        in_errors = in_errors[list(transitions)]
+    if in_errors.max() > _MATTERS:
+        notes.remark(
+            "Many moves are tied, as when times are whole years, and each stay is taken to be as "
+            "long as the file says. If the times were rounded up, lengths of time come out too "
+            "long and rates too low; if down, the reverse. Put each move in the middle of its "
+            "unit, or use finer times.",
+            "tied times",
+        )
+
+
+def note_coarse_supremum(sample: OneSample, label: str, notes: Notes) -> None:
+    """A jump of many tied moves is itself a distance from any smooth null hazard."""
+    count = sample.moves.count
+    tied_part = np.diff(sample.hazard) * np.maximum(count - 1, 0) / count
+    if tied_part.max(initial=0) > _MATTERS * sample.se and count.max() > 2:
+        notes.warn(
+            f"Up to {count.max():,.12g} moves {label} are tied at one time. The test takes "
+            "such a step for a departure from the null intensity, so its p-value is too small. "
+            "Use finer times, or --method smr.",
+            "tied times",
+        )
+
+
+def note_coarse_point(sample: OneSample, transition: int, notes: Notes, *, survival: bool) -> None:
+    """The product limit allows for ties among its own moves, but not with other causes."""
+    shortfall = tie_shortfall(sample.chain, sample.end)[transition]
+    if survival:
+        shortfall -= tie_shortfall(sample.chain, sample.end, own_only=True)[transition]
+    if shortfall > _MATTERS * sample.se:
+        notes.remark(
+            "Many moves are tied, as when times are whole years. If the null value is meant for "
+            f"continuous time, the cumulative hazard is about {shortfall:.2g} too low beside it, "
+            "and the p-value is not to be trusted. Use finer times if you have them.",
+            "tied times",
+        )
+
+
+def note_coarse_gray(pooled: Tally, transition: int, notes: Notes) -> None:
+    """Gray's variance is for continuous time, and its factors for ties fall short."""
+    tied = tiedness(pooled, transition)
+    if tied.share_leaving > _MANY_LEAVING and tied.share_leaving / 2 * tied.moves**0.5 > _MATTERS:
+        notes.warn(
+            f"Many moves are tied: at the time of a move {pooled.space.label(transition)}, about "
+            f"{tied.share_leaving:.0%} of those at risk leave. Gray's variance is then too small, "
+            "and so is the p-value. Use finer times, or --method logrank.",
+            "tied times",
+        )
+
+
+def note_coarse_rank_test(
+    pooled: Tally, transitions: Iterable[int], notes: Notes, *, across_states: bool
+) -> None:
+    """Only new arrivals can make a second move, so its hazard depends on how many arrive.
+
+    Two states nearly always differ in that. Two groups need not, so for them it is a remark.
+    """
+    for transition in transitions:
+        tied = tiedness(pooled, transition)
+        if tied.later_rounds <= max(2 * _MATTERS * tied.moves**0.5, _FEW_MOVES):
+            continue
+        seen = (
+            f"Of the {tied.moves:,.12g} moves {pooled.space.label(transition)}, "
+            f"{tied.later_rounds:,.12g} "
+            "are tied with an earlier move of the same person, as when times are whole years."
+        )
+        if across_states:
+            notes.warn(
+                f"{seen} On such times even equal intensities give unequal hazards, so the p-value "
+                "is too small. Use finer times.",
+                "tied times",
+            )
+        else:
+            notes.remark(
+                f"{seen} If the groups differ in how fast they reach that state, the test may take "
+                "that for a difference in leaving it. Use finer times if you have them.",
+                "tied times",
+            )
+
+
+def note_coarse_cohort(cohort: Cohort, steps: int, notes: Notes) -> None:
+    """Those who die at a time are counted as alive at it, though many had no chance to move."""
+    if cohort.interval is not None:  # grouped counts come with their true exposure
+        return
+    moves = cohort.moves.within(-1, steps - 1)
+    departures = cohort.departures[moves.row]
+    alive = cohort.alive[moves.row]
+    study_ends = departures >= alive
+    share_leaving = np.where(study_ends, 0, divide(np.maximum(departures - 1, 0), alive))
+    if moves.count @ share_leaving / 2 > 2 * _MATTERS * moves.count.sum() ** 0.5:
+        notes.warn(
+            "Many moves are tied with departures, as when times are whole years. All who depart "
+            "at a time count as at risk until then, so the estimates are biased. Use finer times, "
+            "or give counts by interval with their `exposure`.",
+            "tied times",
+        )

@@ -1,0 +1,1 @@
+"""Curves from complete histories, which `estimate`, `partial` and the plots of `test` share."""

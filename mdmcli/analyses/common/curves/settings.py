@@ -1,0 +1,115 @@
+"""What is asked of a curve, and the times at which one group's curve is then reported."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mdmcli.analyses.common.arguments import Confidence
+from mdmcli.analyses.common.schedule import (
+    MOST_PLOTTED,
+    Schedule,
+    outside_of,
+    plotted_times,
+    refuse_slow,
+)
+from mdmcli.analyses.common.window import Window
+from mdmcli.estimators.curves import jackknife
+from mdmcli.estimators.curves.chain import Chain
+from mdmcli.menus.menu import Choice
+from mdmcli.model.arrays import Bools, Floats
+from mdmcli.model.notes import Notes
+from mdmcli.model.times import distinct
+
+_MOST_PLOTTED_IF_SLOW = 200
+"""For curves that cost a pass over the data at each time."""
+_PLOTTED_BETWEEN_EVENTS = 100
+"""A curve that is no step function needs times between the events too."""
+_SECONDS_FOR_CONSTANT = 2e-6
+"""The work of constant intensities for one time, state and transition."""
+
+
+@dataclass(frozen=True)
+class CurveSettings:
+    """The options of a call, checked. They are the same for all groups."""
+
+    quantity: Choice
+    window: Window
+    confidence: Confidence
+    variance: str
+    schedule: Schedule = Schedule()
+    band: bool = False
+    constant: bool = False
+    """Whether the intensities are taken as constant."""
+    for_plot: bool = False
+
+    @property
+    def of_probabilities(self) -> bool:
+        """Whether the curves are probabilities, and not hazards or times."""
+        return self.quantity.scale == "log-log"
+
+    @property
+    def of_times(self) -> bool:
+        """Whether the curves are times spent in the states."""
+        return self.quantity.name == "time-in-state"
+
+    @property
+    def is_step_function(self) -> bool:
+        """Whether the curves stand still between events."""
+        return not (self.of_times or self.constant)
+
+
+class Reported(NamedTuple):
+    """The times of one group's rows."""
+
+    times: Floats
+    within: Floats
+    """The same, but moved into the span that has estimates. Estimators are given these."""
+    outside: Bools
+    """Which had to be moved, and are to be blank."""
+
+
+def reported_times(chain: Chain, settings: CurveSettings, notes: Notes) -> Reported:
+    """With a warning for those that have no estimate."""
+    times = _plot_times(chain, settings) if settings.for_plot else _table_times(chain, settings)
+    reach = settings.window.reach(chain, times)
+    outside = outside_of(times, chain.start.time, reach.time, reach.reason, notes)
+    return Reported(times, np.clip(times, chain.start.time, reach.time), outside)
+
+
+def _event_times(chain: Chain, window: Window) -> Floats:
+    """Those of removed transitions too, since the crude curve beside a partial one steps there."""
+    whole = chain if chain.kept.all() else Chain(chain.tally, chain.start)
+    return whole.event_times(window.end)
+
+
+def _table_times(chain: Chain, settings: CurveSettings) -> Floats:
+    window = settings.window
+    last = window.last(chain.tally.episodes)
+    times = settings.schedule.times(lambda: _event_times(chain, window), last)
+    if settings.schedule.given is not None:
+        return times
+    if settings.of_times and window.end is not None:
+        times = distinct(np.append(times, window.end))
+    if settings.variance == "robust":
+        of_hazards = not (settings.of_probabilities or settings.of_times)
+        seconds = jackknife.seconds_for(chain, len(times), of_hazards=of_hazards)
+        refuse_slow(seconds, "Robust variances", times)
+    has_closed_form = chain.only_source is not None and settings.of_probabilities
+    if settings.constant and not has_closed_form:
+        cells = len(times) * chain.space.n_states * chain.space.n_transitions
+        refuse_slow(_SECONDS_FOR_CONSTANT * cells, "Constant intensities", times)
+    return times
+
+
+def _plot_times(chain: Chain, settings: CurveSettings) -> Floats:
+    first = chain.start.time
+    last = settings.window.last(chain.tally.episodes)
+    times = _event_times(chain, settings.window)
+    if not settings.is_step_function:
+        times = distinct(np.append(times, np.linspace(first, last, _PLOTTED_BETWEEN_EVENTS)))
+    has_gain = settings.of_times and not chain.kept.all()
+    slow = settings.variance == "robust" or settings.constant or has_gain
+    return plotted_times(times, first, last, _MOST_PLOTTED_IF_SLOW if slow else MOST_PLOTTED)

@@ -1,0 +1,130 @@
+"""One group's table of curves: a row for each time and state, or each time and transition."""
+
+from __future__ import annotations
+
+import numpy as np
+import polars as pl
+
+from mdmcli.analyses.common.cautions.clusters import degrees_of_freedom, if_replicated
+from mdmcli.analyses.common.cautions.coarse_times import note_coarse_hazards, note_coarse_lengths
+from mdmcli.analyses.common.cautions.risk_sets import note_no_events, note_thin_spots
+from mdmcli.analyses.common.curves.bands import band_columns
+from mdmcli.analyses.common.curves.settings import CurveSettings, Reported, reported_times
+from mdmcli.analyses.common.tidy import Columns, blanked, only, tidy
+from mdmcli.estimators.curves.chain import Chain
+from mdmcli.estimators.estimates import Estimates
+from mdmcli.model.arrays import Bools, Floats
+from mdmcli.model.notes import Notes
+
+
+def transition_table(chain: Chain, settings: CurveSettings, notes: Notes) -> pl.DataFrame:
+    """A curve for each transition, such as its cumulative hazard."""
+    space = chain.space
+    reported = reported_times(chain, settings, notes)
+    last = reported.within[-1]
+    curves = estimated(chain, reported.within, settings, notes)
+    df = degrees_of_freedom(chain.tally.episodes, notes)
+    columns = settings.confidence.columns(curves.estimate, curves.se, df=df)
+    note_coarse_hazards(chain, last, curves.se[-1], notes)
+    if settings.band:
+        columns |= band_columns(chain, reported.within, columns, settings, df, notes)
+
+    ever_at_risk = chain.tally.at_risk[:, chain.start.row + 1 :].sum(axis=1)[space.sources] > 0
+    if not ever_at_risk.all():
+        unused = ", ".join(dict.fromkeys(space.names(space.sources[~ever_at_risk])))
+        notes.remark(
+            f"Nobody is ever at risk in {unused}: a hazard of 0 says nothing there.",
+            "unused states",
+        )
+    never_seen = np.flatnonzero((curves.estimate[-1] == 0) & ever_at_risk).tolist()
+    note_no_events([space.label(transition) for transition in never_seen], last, notes)
+
+    counts = {
+        "at_risk": chain.tally.at_risk_at(reported.times)[:, space.sources],
+        "events": chain.moves.between(chain.rows_at(reported.within), space.n_transitions),
+    }
+    values = blanked(columns, reported.outside) | counts
+    return tidy({"time": reported.times}, space.pairs(), values)
+
+
+def state_table(chain: Chain, settings: CurveSettings, notes: Notes) -> pl.DataFrame:
+    """A curve for each state, such as its probability."""
+    reported = reported_times(chain, settings, notes)
+    note_thin_spots(chain, reported.within[-1], notes)
+    curves = estimated(chain, reported.within, settings, notes)
+    columns = state_columns(chain, reported.within, curves, settings, notes)
+    return laid_out_by_state(chain, reported, columns, settings, notes)
+
+
+def estimated(chain: Chain, times: Floats, settings: CurveSettings, notes: Notes) -> Estimates:
+    """Calls the estimator that the menu names for the quantity."""
+    curves: Estimates = settings.quantity.estimate(chain, times, settings.variance)
+    return Estimates(curves.estimate, if_replicated(curves.se, chain.tally.episodes, notes))
+
+
+def state_columns(
+    chain: Chain, times: Floats, curves: Estimates, settings: CurveSettings, notes: Notes
+) -> Columns:
+    """The estimates with their limits, and their band if one is asked for."""
+    most = np.array(settings.confidence.most)
+    if settings.of_times:
+        most = (times - chain.start.time)[:, None]
+    df = degrees_of_freedom(chain.tally.episodes, notes)
+    estimate = np.minimum(curves.estimate, most)
+    columns = settings.confidence.columns(estimate, curves.se, most=most, df=df)
+    if settings.band:
+        columns |= band_columns(chain, times, columns, settings, df, notes)
+    return columns
+
+
+def laid_out_by_state(
+    chain: Chain,
+    reported: Reported,
+    columns: Columns,
+    settings: CurveSettings,
+    notes: Notes,
+    *,
+    beside: Columns | None = None,
+) -> pl.DataFrame:
+    """The columns, then for probabilities the numbers of people, then any columns `beside` them."""
+    last = reported.within[-1]
+    shown = shown_states(chain)
+    values = blanked(columns, reported.outside)
+    if not settings.is_step_function:
+        note_coarse_lengths(chain, last, notes)
+    if settings.of_probabilities:
+        still_zero = shown & (columns["estimate"][-1] == 0) & _never_entered(chain, last)
+        note_no_events(chain.space.names(still_zero), last, notes)
+        values |= _numbers_of_people(chain, reported)
+    values |= blanked(beside or {}, reported.outside)
+    return tidy({"time": reported.times}, {"state": chain.space.names(shown)}, only(values, shown))
+
+
+def shown_states(chain: Chain) -> Bools:
+    """All states but the causes that were removed."""
+    space = chain.space
+    is_a_target = space.entered_by(np.ones(space.n_transitions, bool))
+    return space.transient | ~is_a_target | space.entered_by(chain.kept)
+
+
+def _never_entered(chain: Chain, time: float) -> Bools:
+    """The empty states to which a kept transition leads, but no move has by this time."""
+    space = chain.space
+    moves = chain.moves.within(0, int(chain.tally.row_at(time)))
+    seen = np.bincount(moves.transition, minlength=space.n_transitions) > 0
+    return space.entered_by(chain.kept) & ~space.entered_by(seen) & (chain.start.shares == 0)
+
+
+def _numbers_of_people(chain: Chain, reported: Reported) -> Columns:
+    """`events` are the exits from a state that can be left, and the entries into any other."""
+    space = chain.space
+    transitions = np.arange(space.n_transitions)
+    counts_for = np.zeros((space.n_transitions, space.n_states))
+    counts_for[transitions, space.targets] = ~space.transient[space.targets]
+    counts_for[transitions, space.sources] = 1
+    rows = chain.rows_at(reported.within)
+    return {
+        "at_risk": chain.tally.at_risk_at(reported.times),
+        "events": chain.moves.between(rows, space.n_transitions) @ counts_for,
+        "censored": chain.tally.censored_between(chain.start.row, rows),
+    }

@@ -1,0 +1,110 @@
+"""Goes through the groups of `--by`, and stacks their tables."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import polars as pl
+
+from mdmcli.model import progress
+from mdmcli.model.episodes import Episodes
+from mdmcli.model.errors import DataError
+from mdmcli.model.groups import Grouped, Key, label
+from mdmcli.model.notes import Notes
+from mdmcli.model.words import fold, quoted
+
+Part = TypeVar("Part")
+Found = TypeVar("Found")
+
+_MOST_UNMATCHED = 3
+
+
+class Group(NamedTuple):
+    """The group under analysis."""
+
+    columns: tuple[str, ...]
+    key: Key
+    notes: Notes
+    """Its notes are headed by its name."""
+
+    def part_of(self, other: Grouped[Part]) -> Part:
+        """What a second file holds for this group."""
+        return other.matching(self.columns, self.key)
+
+
+class Stacked(NamedTuple):
+    """The tables of all groups as one."""
+
+    table: pl.DataFrame
+    by: tuple[str, ...]
+    """The names of the group columns in it, which come first."""
+
+
+def each_group(data: Grouped[Part], notes: Notes) -> Iterator[tuple[Group, Part]]:
+    """Each group with its data, while the progress line names it."""
+    for key, part in data.parts.items():
+        yield _announced(data.columns, key, notes), part
+
+
+def each_group_of(episodes: Episodes, notes: Notes) -> Iterator[tuple[Group, Episodes]]:
+    """The same for episodes, which are split as the loop goes, to save memory."""
+    for key, part in episodes.split():
+        yield _announced(episodes.groups.columns, key, notes), part
+
+
+def _announced(columns: tuple[str, ...], key: Key, notes: Notes) -> Group:
+    name = label(columns, key)
+    progress.report(f"Estimating {name}")
+    return Group(columns, key, notes.about(name))
+
+
+def table_by_group(
+    data: Grouped[Part], notes: Notes, table_of: Callable[[Group, Part], pl.DataFrame]
+) -> Stacked:
+    """One table from that of each group."""
+    tables = {group.key: table_of(group, part) for group, part in each_group(data, notes)}
+    return stacked(data.columns, tables, notes)
+
+
+def stacked(columns: tuple[str, ...], tables: Mapping[Key, pl.DataFrame], notes: Notes) -> Stacked:
+    """One table, with the group columns first. One that clashes with a result's gets `by_`."""
+    need_a_group(tables, notes)
+    table = pl.concat(tables.values(), how="vertical_relaxed")
+    taken = {fold(name) for name in table.columns}
+    by = []
+    for name in columns:
+        by.append(f"by_{name}" if fold(name) in taken else name)
+        if by[-1] != name:
+            notes.remark(
+                f"The result has a column {quoted(name)} of its own, so the groups are in "
+                f"{quoted(by[-1])}."
+            )
+    if not columns:
+        return Stacked(table, ())
+    group_of_row = np.repeat(np.arange(len(tables)), [part.height for part in tables.values()])
+    labels = [
+        pl.Series(name, [key[place] for key in tables], pl.String).gather(group_of_row)
+        for place, name in enumerate(by)
+    ]
+    return Stacked(pl.DataFrame([*labels, *table.get_columns()]), tuple(by))
+
+
+def need_a_group(found: Mapping[Key, Any], notes: Notes) -> None:
+    """If every group was left out, the warnings that say why are the error."""
+    if not found:
+        raise DataError("\n".join([*notes.warnings, "No group is left to analyse."]))
+
+
+def note_unmatched(initial: Grouped[Any], data: Grouped[Any], notes: Notes) -> None:
+    """Warns of groups that `--initial` has, and the data lack."""
+    same_columns = list(map(fold, initial.columns)) == list(map(fold, data.columns))
+    if not initial.columns or not same_columns:
+        return
+    unmatched = [key for key in initial.parts if key not in data.parts]
+    for key in unmatched[:_MOST_UNMATCHED]:
+        notes.warn(
+            f"{label(initial.columns, key)} is in {initial.name}, but not in {data.name}: "
+            "it has no result."
+        )

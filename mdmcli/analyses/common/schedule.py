@@ -1,0 +1,109 @@
+"""When a curve is reported: at the times of `--at`, at every event, or at a few round times."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mdmcli.model.arrays import Bools, Floats
+from mdmcli.model.errors import DataError
+from mdmcli.model.notes import Notes
+from mdmcli.model.times import (
+    Times,
+    distinct,
+    is_word,
+    just_after,
+    just_before,
+    parse_times,
+    round_times,
+)
+from mdmcli.model.words import counted, listed, number
+
+MOST_SECONDS = 40
+"""Work at every event time that would take longer than this is refused."""
+MOST_PLOTTED = 2000
+"""A plot cannot show more times than this."""
+_FEW_TIMES = 15
+"""So many event times are all shown, even where round times were asked for."""
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """With neither `given` nor `round` times, each group is reported at its own event times."""
+
+    given: Floats | None = None
+    wants_round: bool = False
+    round: Floats | None = None
+
+    @staticmethod
+    def parse(at: Times) -> Schedule:
+        """From `--at`, which may also be `all` or `round`."""
+        if at is None or is_word(at, "all"):
+            return Schedule()
+        if is_word(at, "round"):
+            return Schedule(wants_round=True)
+        return Schedule(given=parse_times(at, "--at"))
+
+    def over(
+        self, start: float, end: float, count_events: Callable[[], int], notes: Notes
+    ) -> Schedule:
+        """The schedule with its round times settled, which all groups share."""
+        if not self.wants_round:
+            return self
+        n_events = count_events()
+        if n_events <= _FEW_TIMES:
+            return self
+        notes.fact(
+            f"Round times are shown, of {n_events:,} in all. "
+            "Choose with --at, or get all with -f csv."
+        )
+        return replace(self, round=round_times(start, end))
+
+    def times(self, event_times: Callable[[], Floats], last: float) -> Floats:
+        """For one group, whose estimates reach to `last`. There is always at least one."""
+        if self.given is not None:
+            return self.given
+        times = event_times() if self.round is None else self.round[self.round <= just_after(last)]
+        return times if len(times) else np.array([last])
+
+
+def outside_of(times: Floats, start: float, end: float, reason: str, notes: Notes) -> Bools:
+    """Marks the times that have no estimate, with a warning. `reason` says what `end` is."""
+    early = times < just_before(start)
+    late = times > just_after(end)
+    if early.any():
+        _warn_of_blanks(times[early], f"before the start, {number(start)}", notes)
+    if late.any():
+        _warn_of_blanks(times[late], f"after {reason}, {number(end)}", notes)
+    return early | late
+
+
+def _warn_of_blanks(times: Floats, why: str, notes: Notes) -> None:
+    shown = listed(map(number, times), most=4)
+    notes.warn(f"There is no estimate at {shown}: that is {why}.", "blanks")
+
+
+def plotted_times(events: Floats, start: float, end: float, most: int = MOST_PLOTTED) -> Floats:
+    """From the start to the end: all the events, or an even grid if there are too many to see."""
+    times = events if len(events) <= most else np.linspace(start, end, most)
+    return distinct(np.concatenate([[start], times, [end]]))
+
+
+def refuse_slow(seconds: float, what: str, times: Floats) -> None:
+    """Refuses work that grows with the number of times, where the user has chosen none."""
+    if seconds <= MOST_SECONDS:
+        return
+    minutes = seconds / 60
+    cost = (
+        counted(round(minutes), "minute") if minutes < 120 else counted(round(minutes / 60), "hour")
+    )
+    shown = round_times(times[0], times[-1])
+    example = "10"
+    if len(shown) > 1:
+        example = f"{number(shown[0])}:{number(shown[-1])}:{number(shown[1] - shown[0])}"
+    raise DataError(
+        f"{what} at all {len(times):,} event times would take about {cost}.\n"
+        f"Choose the times, as in --at {example}."
+    )

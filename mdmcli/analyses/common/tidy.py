@@ -1,0 +1,58 @@
+"""Arrays into tidy tables."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import polars as pl
+
+from mdmcli.model.arrays import Bools, Floats
+
+Columns: TypeAlias = "dict[str, Floats]"
+"""The numbers of a table by column name, each as an array of (times, states or transitions)."""
+
+
+def tidy(
+    when: Mapping[str, Floats], what: Mapping[str, Sequence[Any]], values: Mapping[str, Any]
+) -> pl.DataFrame:
+    """A row for each of `when` (such as times) and, within it, each of `what` (such as states).
+
+    Each of `values` is (when, what), or can be broadcast to that. NaN and infinities become null.
+    """
+    n_times = len(next(iter(when.values()))) if when else 1
+    n_items = len(next(iter(what.values())))
+
+    def numbers(name: str, array: Any) -> pl.Series:
+        cells = np.broadcast_to(np.asarray(array, float), (n_times, n_items)).ravel()
+        cells = np.where(np.isfinite(cells), cells + 0.0, np.nan)  # adding zero makes -0.0 plain
+        return pl.Series(name, cells, nan_to_null=True)
+
+    item_of_row = np.tile(np.arange(n_items, dtype=np.uint32), n_times)
+    return pl.DataFrame(
+        [
+            *(numbers(name, np.asarray(times)[:, None]) for name, times in when.items()),
+            *(pl.Series(name, labels).gather(item_of_row) for name, labels in what.items()),
+            *(numbers(name, array) for name, array in values.items()),
+        ]
+    )
+
+
+def blanked(columns: Mapping[str, Floats], times: Bools) -> Columns:
+    """The columns, with no value at these times."""
+    if not times.any():
+        return dict(columns)
+    return {name: np.where(times[:, None], np.nan, array) for name, array in columns.items()}
+
+
+def only(columns: Mapping[str, Floats], items: Any) -> Columns:
+    """The columns, for some of the states or transitions."""
+    return {name: array[:, items] for name, array in columns.items()}
+
+
+def block_diagonal(blocks: Sequence[Floats]) -> Floats:
+    """The covariance of a stacked table's estimates, from those of its independent groups."""
+    from scipy.linalg import block_diag
+
+    return block_diag(*blocks)

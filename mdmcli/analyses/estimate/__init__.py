@@ -1,0 +1,52 @@
+"""`estimate`: curves, rates and quantiles from complete histories."""
+
+from __future__ import annotations
+
+from typing import Unpack
+
+from mdmcli.analyses.common.arguments import Confidence
+from mdmcli.analyses.common.files import Common, Files, SpecLike
+from mdmcli.analyses.common.window import Window
+from mdmcli.analyses.estimate.options import Options
+from mdmcli.inputs.request import Data
+from mdmcli.menus.estimate import QUANTITIES
+from mdmcli.model.notes import Notes
+from mdmcli.model.result import Result
+from mdmcli.model.times import Times
+
+
+def estimate(
+    events: Data,
+    spec: SpecLike,
+    *,
+    quantity: str = "probability",
+    at: Times = None,
+    breaks: Times = None,
+    probs: Times = None,
+    start: float | None = None,
+    end: float | None = None,
+    from_state: str | None = None,
+    landmark: bool = False,
+    variance: str | None = None,
+    level: float = 0.95,
+    ci: str | None = None,
+    band: bool = False,
+    **common: Unpack[Common],
+) -> Result:
+    """Aalen-Johansen probabilities, Nelson-Aalen hazards, rates, time in state or quantiles."""
+    files = Files(spec, common)
+    chosen = QUANTITIES.choose(
+        quantity, breaks=breaks, probs=probs, band=band, at=at, variance=variance, ci=ci
+    )
+    options = Options(
+        quantity=chosen,
+        window=Window.parse(files.spec.space, start, end, from_state, landmark=landmark),
+        confidence=Confidence.parse(level, ci, chosen.scale),
+        variance=variance,
+        at=at,
+        breaks=breaks,
+        probs=probs,
+        band=band,
+    )
+    notes = Notes()
+    return files.finish(chosen.analysis()(files, events, options, notes), notes)

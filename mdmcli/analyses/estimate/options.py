@@ -1,0 +1,31 @@
+"""What a call of `estimate` asks for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from mdmcli.analyses.common.arguments import Confidence
+from mdmcli.analyses.common.window import Window
+from mdmcli.menus.menu import Choice
+from mdmcli.model.choices import forbid
+from mdmcli.model.times import Times
+
+
+@dataclass(frozen=True)
+class Options:
+    """The last five are as the user gave them, for the quantity that takes them to parse."""
+
+    quantity: Choice
+    window: Window
+    confidence: Confidence
+    variance: str | None
+    at: Times
+    breaks: Times
+    probs: Times
+    band: bool
+
+    def refuse_from_state(self) -> None:
+        """For a quantity that does not depend on where people start, but only on who is counted."""
+        if not self.window.landmark:
+            context = f"--quantity {self.quantity.name}, unless with --landmark"
+            forbid(context, from_state=self.window.state)

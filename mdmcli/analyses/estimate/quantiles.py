@@ -1,0 +1,124 @@
+"""`estimate --quantity quantile`: when a share have left the first state, or reached a last one."""
+
+from __future__ import annotations
+
+import numpy as np
+import polars as pl
+
+from mdmcli.analyses.common.arguments import chosen_variance
+from mdmcli.analyses.common.cautions.clusters import degrees_of_freedom, if_replicated
+from mdmcli.analyses.common.cautions.coarse_times import note_coarse_lengths
+from mdmcli.analyses.common.cautions.risk_sets import note_thin_spots
+from mdmcli.analyses.common.files import Files
+from mdmcli.analyses.common.groups import Group
+from mdmcli.analyses.common.schedule import MOST_SECONDS
+from mdmcli.analyses.common.tidy import tidy
+from mdmcli.analyses.common.window import table_by_chain
+from mdmcli.analyses.estimate.options import Options
+from mdmcli.estimators.curves import jackknife
+from mdmcli.estimators.curves.aalen_johansen import state_probabilities
+from mdmcli.estimators.curves.chain import Chain
+from mdmcli.estimators.curves.quantiles import (
+    CurveWithLimits,
+    curves_with_interpolated_errors,
+    state_quantiles,
+    states_with_quantiles,
+)
+from mdmcli.estimators.estimates import Estimates
+from mdmcli.inputs.request import Data
+from mdmcli.model.arrays import Floats
+from mdmcli.model.errors import DataError, UsageError
+from mdmcli.model.notes import Notes
+from mdmcli.model.result import Chart, Result
+from mdmcli.model.times import parse_times
+
+_QUARTILES = (0.25, 0.5, 0.75)
+_EXACT_ROBUST_TIMES = 200
+"""Where robust errors at every event time would be slow, they are interpolated between so many."""
+
+
+def quantiles(files: Files, events: Data, options: Options, notes: Notes) -> Result:
+    """For each of `--probs`, and each state that has quantiles."""
+    landmark = options.window.landmark
+    variance = chosen_variance(files.spec, options.variance, "greenwood", landmark=landmark)
+    probs = parse_times(_QUARTILES if options.probs is None else options.probs, "--probs")
+    if probs[0] <= 0 or probs[-1] > 1:
+        raise UsageError("--probs must be above 0 and at most 1, as in --probs 0.25,0.5.")
+    episodes = files.episodes(events, notes)
+    notes.fact(
+        f"Read off the curves and their {options.confidence}, "
+        f"with {variance.capitalize()} standard errors."
+    )
+
+    def table_of(group: Group, chain: Chain) -> pl.DataFrame:
+        curves = curves_at_every_event(chain, options, variance, group.notes)
+        return _quantile_table(chain, curves, probs, group.notes)
+
+    found = table_by_chain(episodes, options.window, notes, table_of)
+    chart = Chart(
+        "points",
+        found.table,
+        y_label=options.quantity.axis,
+        panels=("state",),
+        series=found.by,
+        x="prob",
+    )
+    return Result(found.table, options.quantity.title, chart=lambda: chart)
+
+
+def curves_at_every_event(
+    chain: Chain, options: Options, variance: str, notes: Notes
+) -> CurveWithLimits:
+    """(times, states): the probabilities with their limits, which quantiles are read off."""
+    episodes = chain.tally.episodes
+    times = np.append(chain.start.time, chain.event_times(options.window.end))
+    note_thin_spots(chain, times[-1], notes)
+    note_coarse_lengths(chain, times[-1], notes)
+    curves = _probabilities(chain, times, variance, notes)
+    se = if_replicated(curves.se, episodes, notes)
+    df = degrees_of_freedom(episodes, notes)
+    columns = options.confidence.columns(curves.estimate, se, df=df)
+    return CurveWithLimits(times, curves.estimate, columns["lower"], columns["upper"])
+
+
+def _probabilities(chain: Chain, times: Floats, variance: str, notes: Notes) -> Estimates:
+    slow = (
+        variance == "robust"
+        and len(times) > _EXACT_ROBUST_TIMES
+        and jackknife.seconds_for(chain, len(times)) > MOST_SECONDS / 4
+    )
+    if not slow:
+        return state_probabilities(chain, times, variance)
+    notes.remark(
+        "The robust errors behind the limits are interpolated between "
+        f"{_EXACT_ROBUST_TIMES} event times."
+    )
+    return curves_with_interpolated_errors(chain, times, _EXACT_ROBUST_TIMES)
+
+
+def _quantile_table(
+    chain: Chain, curves: CurveWithLimits, probs: Floats, notes: Notes
+) -> pl.DataFrame:
+    if chain.start.shares.max() < 1:
+        notes.remark(
+            "People start in several states, so only absorbing states have quantiles. "
+            "See --from-state."
+        )
+    states = states_with_quantiles(chain)
+    if not len(states):
+        raise DataError(
+            notes.in_group(
+                "Quantiles need an absorbing state, or one starting state. Give --from-state."
+            )
+        )
+    found = state_quantiles(chain, curves, probs)
+    if np.isnan(found).any():
+        notes.remark(
+            "A quantile or limit is blank where its curve never reaches that probability, "
+            "or only where it has reached 0 or 1 and has no variance."
+        )
+    what = {
+        "state": chain.space.names(np.repeat(states, len(probs))),
+        "prob": np.tile(probs, len(states)).tolist(),
+    }
+    return tidy({}, what, found._asdict())

@@ -1,0 +1,96 @@
+"""`estimate --quantity rate`: occurrence/exposure rates in intervals."""
+
+from __future__ import annotations
+
+import numpy as np
+import polars as pl
+
+from mdmcli.analyses.common.arguments import refuse_weights
+from mdmcli.analyses.common.cautions.coarse_times import note_coarse_lengths
+from mdmcli.analyses.common.files import Files
+from mdmcli.analyses.common.groups import Group
+from mdmcli.analyses.common.tidy import tidy
+from mdmcli.analyses.common.window import Window, table_by_chain
+from mdmcli.analyses.estimate.options import Options
+from mdmcli.estimators.curves.chain import Chain
+from mdmcli.estimators.curves.occurrence_exposure import rates_between
+from mdmcli.inputs.request import Data
+from mdmcli.model.arrays import Floats
+from mdmcli.model.episodes import Episodes
+from mdmcli.model.errors import UsageError
+from mdmcli.model.notes import Notes
+from mdmcli.model.result import Chart, Result
+from mdmcli.model.times import distinct, is_word, just_after, just_before, parse_breaks
+from mdmcli.model.words import number, quoted
+
+
+def rates(files: Files, events: Data, options: Options, notes: Notes) -> Result:
+    """Without `--breaks` there is one interval, and with `all` one for each time of a move."""
+    options.refuse_from_state()
+    refuse_weights(files.spec, "--quantity rate")
+    window = options.window
+    at_every_move = is_word(options.breaks, "all")
+    given = None if options.breaks is None or at_every_move else parse_breaks(options.breaks)
+    episodes = files.episodes(events, notes)
+
+    breaks = _own_breaks(episodes, window, at_every_move=at_every_move) if given is None else given
+    if window.start is not None or window.end is not None:
+        breaks = np.unique(np.clip(breaks, window.start, window.end))
+    if len(breaks) < 2:
+        raise UsageError(
+            "No interval of --breaks lies between --start and --end, with time at risk in it."
+        )
+    if options.breaks is not None and _leave_time_out(breaks, episodes):
+        span = f"{number(breaks[0])} to {number(breaks[-1])}"
+        notes.fact(f"Time at risk outside {span} is not in the table.")
+    notes.fact(f"Exact Poisson {number(100 * options.confidence.level)}% limits.")
+
+    def table_of(group: Group, chain: Chain) -> pl.DataFrame:
+        return _rate_table(chain, breaks, options, group.notes)
+
+    found = table_by_chain(episodes, window, notes, table_of, needs_shares=False)
+    chart = Chart(
+        "intervals",
+        found.table,
+        y_label=options.quantity.axis,
+        panels=("from", "to"),
+        series=found.by,
+        log=True,
+    )
+    return Result(found.table, options.quantity.title, chart=lambda: chart)
+
+
+def _own_breaks(episodes: Episodes, window: Window, *, at_every_move: bool) -> Floats:
+    breaks = np.array([window.first(episodes), window.last(episodes)])
+    if at_every_move:
+        breaks = np.append(breaks, episodes.times[episodes.exit[window.moves(episodes)]])
+    return distinct(breaks)
+
+
+def _leave_time_out(breaks: Floats, episodes: Episodes) -> bool:
+    first_entry = episodes.times[episodes.entry.min()]
+    return bool(first_entry < just_before(breaks[0]) or episodes.last_time > just_after(breaks[-1]))
+
+
+def _rate_table(chain: Chain, breaks: Floats, options: Options, notes: Notes) -> pl.DataFrame:
+    space = chain.space
+    from_origin = options.window.start is None
+    found = rates_between(chain.tally, breaks, options.confidence.level, from_origin=from_origin)
+    nobody_at_risk = found.exposure <= 0
+    if nobody_at_risk.any():
+        interval, transition = np.argwhere(nobody_at_risk)[0]
+        notes.warn(
+            "A rate is blank where nobody is at risk, as in "
+            f"{quoted(space.states[space.sources[transition]])} from {number(breaks[interval])}.",
+            "blanks",
+        )
+    note_coarse_lengths(chain, breaks[-1], notes)
+    columns = {
+        "count": found.moves,
+        "exposure": found.exposure,
+        "estimate": found.estimate,
+        "se": found.se,
+        "lower": found.lower,
+        "upper": found.upper,
+    }
+    return tidy({"start": breaks[:-1], "end": breaks[1:]}, space.pairs(), columns)

@@ -1,0 +1,119 @@
+"""`incidence`: estimates from moves and the total population at risk."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Unpack
+
+import numpy as np
+
+from mdmcli.analyses.common.arguments import Confidence
+from mdmcli.analyses.common.files import Common, Files, SpecLike
+from mdmcli.analyses.common.groups import Stacked, each_group, stacked
+from mdmcli.analyses.common.schedule import Schedule
+from mdmcli.analyses.common.tidy import block_diagonal
+from mdmcli.analyses.incidence.cohorts import Followed, read_cohorts
+from mdmcli.analyses.incidence.quantities import GroupResult, Settings
+from mdmcli.inputs.counts.initial import Initial
+from mdmcli.inputs.request import Data
+from mdmcli.menus.incidence import QUANTITIES
+from mdmcli.model.errors import DataError
+from mdmcli.model.groups import Grouped, Key
+from mdmcli.model.notes import Notes
+from mdmcli.model.result import Chart, Result
+from mdmcli.model.times import Times, is_word, parse_breaks
+
+
+def incidence(
+    events: Data,
+    spec: SpecLike,
+    *,
+    initial: Initial | None = None,
+    quantity: str = "incidence",
+    at: Times = None,
+    breaks: Times = None,
+    length: float | None = None,
+    level: float = 0.95,
+    ci: str | None = None,
+    covariance: bool = False,
+    **common: Unpack[Common],
+) -> Result:
+    """The method of Borgan and Ramlau-Hansen, from dated moves, grouped counts or episodes."""
+    files = Files(spec, common)
+    notes = Notes()
+    chosen = QUANTITIES.choose(quantity, at=at, breaks=breaks)
+    living = ~files.spec.members("dead")
+    break_at_every_move = is_word(breaks, "all")
+    settings = Settings(
+        quantity=chosen,
+        confidence=Confidence.parse(level, ci, chosen.scale),
+        schedule=Schedule.parse(at),
+        breaks=None if breaks is None or break_at_every_move else parse_breaks(breaks),
+        break_at_every_move=break_at_every_move,
+        states=np.flatnonzero(living),
+        transitions=np.flatnonzero(living[files.spec.space.targets]),
+        covariance=covariance,
+    )
+    if not len(settings.transitions):
+        raise DataError(
+            f"{files.spec.path} has no transition between living states, "
+            "so there is nothing to estimate."
+        )
+    cohorts = read_cohorts(files, events, initial, length, notes)
+    notes.remark(
+        "The method assumes a closed cohort, with the same rate of departure from every state."
+    )
+    notes.fact(
+        f"Standard errors allow for the unknown states of those who leave; {settings.confidence}."
+    )
+    settings = replace(settings, schedule=_shared_schedule(cohorts, settings.schedule, notes))
+
+    results = _results(cohorts, settings, notes)
+    found = _stacked(cohorts, results, notes)
+    result = Result(
+        found.table,
+        f"{chosen.title} (incidence method)",
+        chart=lambda: _chart(cohorts, found, settings),
+    )
+    if covariance:
+        blocks = [part.covariance for part in results.values() if part.covariance is not None]
+        result = replace(result, covariance=block_diagonal(blocks))
+    return files.finish(result, notes)
+
+
+def _shared_schedule(cohorts: Grouped[Followed], schedule: Schedule, notes: Notes) -> Schedule:
+    """Grouped counts are reported at the ends of their intervals, which are round enough."""
+    groups = list(cohorts.parts.values())
+    if groups[0].grouped:
+        return schedule
+    return schedule.over(
+        start=min(followed.start for followed in groups),
+        end=max(followed.last for followed in groups),
+        count_events=lambda: sum(len(followed.events) for followed in groups),
+        notes=notes,
+    )
+
+
+def _results(
+    cohorts: Grouped[Followed], settings: Settings, notes: Notes
+) -> dict[Key, GroupResult]:
+    result_of = settings.quantity.analysis()
+    return {
+        group.key: result_of(followed, settings, group.notes)
+        for group, followed in each_group(cohorts, notes)
+    }
+
+
+def _stacked(cohorts: Grouped[Followed], results: dict[Key, GroupResult], notes: Notes) -> Stacked:
+    return stacked(cohorts.columns, {key: part.table for key, part in results.items()}, notes)
+
+
+def _chart(cohorts: Grouped[Followed], found: Stacked, settings: Settings) -> Chart:
+    axis = settings.quantity.axis
+    panels = ("state",) if "state" in found.table.columns else ("from", "to")
+    if not settings.quantity.long_curve:
+        return Chart("intervals", found.table, axis, panels, series=found.by, log=True)
+    for_plot = replace(settings, for_plot=True, covariance=False)
+    drawn = _stacked(cohorts, _results(cohorts, for_plot, Notes()), Notes())
+    grouped = next(iter(cohorts.parts.values())).grouped
+    return Chart("lines" if grouped else "steps", drawn.table, axis, panels, series=drawn.by)

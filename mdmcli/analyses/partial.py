@@ -1,0 +1,147 @@
+"""`partial`: what the curves would be if only some transitions acted."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Unpack
+
+import numpy as np
+import polars as pl
+
+from mdmcli.analyses.common.arguments import (
+    Confidence,
+    chosen_variance,
+    kept_transitions,
+    refuse_weights,
+)
+from mdmcli.analyses.common.cautions.clusters import if_replicated
+from mdmcli.analyses.common.cautions.risk_sets import note_thin_spots
+from mdmcli.analyses.common.curves.results import BY_STATE, curves_result
+from mdmcli.analyses.common.curves.settings import CurveSettings, reported_times
+from mdmcli.analyses.common.curves.tables import (
+    estimated,
+    laid_out_by_state,
+    shown_states,
+    state_columns,
+)
+from mdmcli.analyses.common.files import Common, Files, Names, SpecLike, as_names
+from mdmcli.analyses.common.schedule import MOST_SECONDS, Schedule
+from mdmcli.analyses.common.tidy import Columns
+from mdmcli.analyses.common.window import Window
+from mdmcli.estimators.curves import jackknife
+from mdmcli.estimators.curves.chain import Chain
+from mdmcli.estimators.curves.constant_intensities import constant_curves
+from mdmcli.inputs.request import Data
+from mdmcli.menus.partial import METHODS, QUANTITIES
+from mdmcli.model.arrays import Floats, divide
+from mdmcli.model.errors import UsageError
+from mdmcli.model.notes import Notes
+from mdmcli.model.result import Result
+from mdmcli.model.times import Times, just_after
+
+
+def partial(
+    events: Data,
+    spec: SpecLike,
+    *,
+    keep: Names = None,
+    remove: Names = None,
+    quantity: str = "probability",
+    method: str = "nonparametric",
+    at: Times = None,
+    start: float | None = None,
+    end: float | None = None,
+    from_state: str | None = None,
+    landmark: bool = False,
+    variance: str | None = None,
+    level: float = 0.95,
+    ci: str | None = None,
+    band: bool = False,
+    **common: Unpack[Common],
+) -> Result:
+    """What the curves would be if only some transitions acted: Aalen's partial chain."""
+    files = Files(spec, common)
+    space = files.spec.space
+    notes = Notes()
+    chosen = QUANTITIES.choose(quantity, band=band)
+    how = METHODS.choose(method, variance=variance, band=band, landmark=landmark)
+    if not as_names(keep) and not as_names(remove):
+        raise UsageError(
+            "Say which causes act, with --keep or --remove, as in --remove STATE or "
+            "--remove FROM:TO."
+        )
+    kept = kept_transitions(space, keep, remove, notes)
+    constant = how.name == "constant"
+    if constant:
+        refuse_weights(files.spec, "--method constant")
+        variance = "aalen"  # that of Aalen (1978), which his efficiencies are measured against
+    settings = CurveSettings(
+        quantity=replace(chosen, title=chosen.title + how.title),
+        variance=chosen_variance(files.spec, variance, "greenwood", landmark=landmark),
+        window=Window.parse(space, start, end, from_state, landmark=landmark),
+        confidence=Confidence.parse(level, ci, chosen.scale),
+        schedule=Schedule.parse(at),
+        band=band,
+        constant=constant,
+    )
+    layout = BY_STATE._replace(table_of=_partial_table)
+    result = curves_result(files.episodes(events, notes), settings, layout, notes, kept)
+    return files.finish(result, notes)
+
+
+def _partial_table(chain: Chain, settings: CurveSettings, notes: Notes) -> pl.DataFrame:
+    """The table of `estimate`, with the efficiency and the crude curves beside it."""
+    reported = reported_times(chain, settings, notes)
+    times = reported.within
+    note_thin_spots(chain, times[-1], notes)
+    curves = estimated(chain, times, settings, notes)
+    beside: Columns = {}
+    if settings.constant:
+        nonparametric = curves
+        curves = constant_curves(chain, times, time_in_state=settings.of_times)
+        beside["efficiency"] = divide(curves.se**2, nonparametric.se**2, otherwise=np.nan)
+        if np.isnan(beside["efficiency"][:, shown_states(chain)]).any():
+            notes.remark(
+                "The efficiency is blank where the nonparametric estimate has no variance."
+            )
+    columns = state_columns(chain, times, curves, settings, notes)
+
+    if not chain.kept.all():
+        whole = Chain(chain.tally, chain.start)
+        crude = _crude_curves(whole, times, settings, notes)
+        beside["crude"] = crude
+        if settings.of_times:
+            beside["gained"] = curves.estimate - crude
+            gained_se = _error_of_gain(chain, whole, times, settings, notes)
+            beside["gained_se"] = np.where(np.isnan(crude), np.nan, gained_se)
+    return laid_out_by_state(chain, reported, columns, settings, notes, beside=beside)
+
+
+def _crude_curves(whole: Chain, times: Floats, settings: CurveSettings, notes: Notes) -> Floats:
+    """With all causes acting. They can end sooner, since less probability may be absorbed."""
+    if settings.constant:
+        crude = constant_curves(whole, times, time_in_state=settings.of_times).estimate
+    else:
+        crude = settings.quantity.estimate(whole, times, variance=None).estimate
+    reach = settings.window.reach(whole, times)
+    late = times > just_after(reach.time)
+    if late.any():
+        notes.warn(f"`crude` is blank after {reach.reason}, {reach.time:.6g}.", "blanks")
+        crude[late] = np.nan
+    return crude
+
+
+def _error_of_gain(
+    chain: Chain, whole: Chain, times: Floats, settings: CurveSettings, notes: Notes
+) -> Floats:
+    """Always by the jackknife, since the two curves share their people."""
+    se = np.full((len(times), chain.space.n_states), np.nan)
+    at_every_event = settings.schedule.given is None
+    slow = at_every_event and jackknife.seconds_for(chain, 2 * len(times)) > MOST_SECONDS / 10
+    if settings.constant or slow:
+        notes.remark(
+            "gained_se is given for the nonparametric method, and in a large file only with --at."
+        )
+    elif not settings.for_plot:
+        se = np.sqrt(jackknife.state_variances(chain, times, time_in_state=True, less=whole))
+    return if_replicated(se, chain.tally.episodes, notes)

@@ -1,0 +1,43 @@
+"""The plots of the tests between samples: the curves that were compared, over all strata."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from mdmcli.analyses.common.arguments import Confidence
+from mdmcli.analyses.common.curves.results import BY_STATE, BY_TRANSITION, curves_chart
+from mdmcli.analyses.common.curves.settings import CurveSettings
+from mdmcli.analyses.common.window import Window
+from mdmcli.menus.estimate import HAZARD, PROBABILITY
+from mdmcli.menus.menu import Choice
+from mdmcli.model.episodes import Episodes
+from mdmcli.model.result import Chart
+
+
+def hazards_by_group(episodes: Episodes, window: Window, transitions: Sequence[int]) -> Chart:
+    """A panel for each transition, with a curve for each group."""
+    chart = curves_chart(episodes, _settings(HAZARD, window, "aalen"), BY_TRANSITION)
+    tested = pl.DataFrame(episodes.space.pairs(np.array(transitions)))
+    data = chart.data.join(tested, on=["from", "to"], how="semi", maintain_order="left")
+    return replace(chart, data=data)
+
+
+def hazards_side_by_side(episodes: Episodes, window: Window, transitions: Sequence[int]) -> Chart:
+    """A panel for each group, with a curve for each transition."""
+    chart = hazards_by_group(episodes, window, transitions)
+    return replace(chart, panels=chart.series, series=chart.panels, at_risk=None)
+
+
+def incidences_by_group(episodes: Episodes, window: Window, causes: Sequence[int]) -> Chart:
+    """A panel for each cause, with its cumulative incidence in each group."""
+    chart = curves_chart(episodes, _settings(PROBABILITY, window, "greenwood"), BY_STATE)
+    states = episodes.space.names(episodes.space.targets[list(causes)])
+    return replace(chart, data=chart.data.filter(pl.col("state").is_in(states)))
+
+
+def _settings(quantity: Choice, window: Window, variance: str) -> CurveSettings:
+    return CurveSettings(quantity, window, Confidence.parse(0.95, None, quantity.scale), variance)

@@ -1,0 +1,243 @@
+"""The methods of `test` that compare samples with each other: logrank, gray and transitions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from mdmcli.analyses.common.cautions.coarse_times import note_coarse_gray, note_coarse_rank_test
+from mdmcli.analyses.common.files import Files
+from mdmcli.analyses.common.groups import each_group_of, stacked
+from mdmcli.analyses.common.verdict_tables import counts_table, verdict_row
+from mdmcli.analyses.common.window import Window
+from mdmcli.analyses.test import charts
+from mdmcli.analyses.test.options import Options, Tested
+from mdmcli.analyses.test.weights import parse_weights, trend_scores
+from mdmcli.estimators.significance.gray import gray
+from mdmcli.estimators.significance.logrank import Weights, emptied_early, log_rank
+from mdmcli.estimators.significance.samples import EndToEnd, Sample, end_to_end
+from mdmcli.estimators.significance.scores import Scores
+from mdmcli.inputs.request import Data
+from mdmcli.model.arrays import Ints, changes
+from mdmcli.model.episodes import Episodes
+from mdmcli.model.errors import DataError, UsageError
+from mdmcli.model.notes import Notes
+from mdmcli.model.space import NO_MOVE
+from mdmcli.model.spec import Spec
+from mdmcli.model.tally import Tally
+from mdmcli.model.words import listed, number, quoted
+
+
+class _Tables(NamedTuple):
+    verdicts: pl.DataFrame
+    counts: pl.DataFrame
+
+
+def log_rank_test(files: Files, events: Data, options: Options, notes: Notes) -> Tested:
+    """For each transition: is its intensity the same in all groups?"""
+    weights, title = parse_weights(options.weights)
+    _need_groups(files, options)
+    episodes = files.episodes(events, notes, strata=options.strata)
+    strata = _within_window(episodes, options.window)
+    transitions = _chosen(options, files.spec)
+    if _has_rounds(episodes):
+        note_coarse_rank_test(Tally(strata.episodes), transitions, notes, across_states=False)
+
+    def scores_of(groups: Sequence[Tally], transition: int) -> Scores:
+        samples = [Sample(tally, transition) for tally in groups]
+        return _log_rank_scores(samples, strata.stratum, weights, notes)
+
+    tables = _between_groups(
+        strata.episodes, scores_of, files.spec, options, notes, subject="intensity", title=title
+    )
+    return Tested(
+        tables.verdicts,
+        tables.counts,
+        chart=lambda: charts.hazards_by_group(episodes, options.window, transitions),
+    )
+
+
+def gray_test(files: Files, events: Data, options: Options, notes: Notes) -> Tested:
+    """For each cause: is its cumulative incidence the same in all groups?"""
+    _need_groups(files, options)
+    if files.spec.space.transient.sum() > 1:
+        raise UsageError(
+            "--method gray is for competing risks, where only one state can be left. "
+            "Use --method logrank."
+        )
+    episodes = files.episodes(events, notes, strata=options.strata)
+    _refuse_delayed_entry(episodes, options.window)
+    strata = _within_window(episodes, options.window)
+    pooled = Tally(strata.episodes)
+
+    def scores_of(groups: Sequence[Tally], cause: int) -> Scores:
+        note_coarse_gray(pooled, cause, notes)
+        return gray(groups, cause, strata.stratum)
+
+    tables = _between_groups(
+        strata.episodes,
+        scores_of,
+        files.spec,
+        options,
+        notes,
+        subject="cumulative incidence",
+        title="Gray",
+    )
+    causes = _chosen(options, files.spec)
+    return Tested(
+        tables.verdicts,
+        tables.counts,
+        chart=lambda: charts.incidences_by_group(episodes, options.window, causes),
+    )
+
+
+def transitions_test(files: Files, events: Data, options: Options, notes: Notes) -> Tested:
+    """In each group: do some transitions from different states have one intensity?"""
+    space = files.spec.space
+    compared = options.transitions
+    weights, title = parse_weights(options.weights)
+    if len(compared) < 2 or len(set(space.sources[compared])) < len(compared):
+        raise UsageError(
+            "--method transitions needs --compare with two or more transitions from different "
+            "states, as in a:dead,b:dead."
+        )
+    episodes = files.episodes(events, notes, strata=options.strata)
+    strata = _within_window(episodes, options.window)
+    names = listed(map(space.label, compared))
+    hypothesis = f"the intensities {names} are equal ({_with_strata(title, episodes)})"
+
+    verdicts = {}
+    counts = {}
+    for group, part in each_group_of(strata.episodes, notes):
+        tally = Tally(part)
+        samples = [Sample(tally, transition) for transition in compared]
+        scores = _log_rank_scores(samples, strata.stratum, weights, group.notes)
+        note_coarse_rank_test(tally, compared, group.notes, across_states=True)
+        verdicts[group.key] = verdict_row(
+            space,
+            compared,
+            scores.test(),
+            group.notes,
+            hypothesis=hypothesis,
+            why_none="no move occurs while two of them are at risk",
+        )
+        counts[group.key] = counts_table(
+            space, compared, space.names(space.sources[compared]), scores
+        )
+    return Tested(
+        stacked(episodes.groups.columns, verdicts, notes).table,
+        stacked(episodes.groups.columns, counts, notes).table,
+        chart=lambda: charts.hazards_side_by_side(episodes, options.window, compared),
+    )
+
+
+def _between_groups(
+    episodes: Episodes,
+    scores_of: Callable[[Sequence[Tally], int], Scores],
+    spec: Spec,
+    options: Options,
+    notes: Notes,
+    *,
+    subject: str,
+    title: str,
+) -> _Tables:
+    """A test of the groups for each chosen transition. `subject` is what they might share."""
+    space = spec.space
+    groups = episodes.groups
+    tallies = {key: Tally(part) for key, part in episodes.split()}
+    names = [", ".join(key) for key in tallies]
+    columns = listed(groups.columns)
+    if len(names) < 2:
+        raise DataError(
+            f"--by {columns} makes one group only, {quoted(names[0])}: there is nothing to compare."
+        )
+    claim = "has no trend over" if options.trend else "is the same in all"
+    hypothesis = f"the {subject} {claim} groups of {columns} ({_with_strata(title, episodes)})"
+    if len(names) == 2 or options.trend:
+        notes.fact(f"z is positive when the risk is higher in {groups.label(list(tallies)[-1])}.")
+    trend = trend_scores(groups, names, spec.path, notes) if options.trend else None
+
+    verdicts = []
+    counts = []
+    for transition in _chosen(options, spec):
+        scores = scores_of(list(tallies.values()), transition)
+        verdict = scores.test() if trend is None else scores.trend(trend)
+        idle = [
+            name for name, variance in zip(names, scores.covariance.diagonal()) if variance <= 0
+        ]
+        if idle and verdict.df:
+            notes.remark(
+                f"{space.label(transition)}: the test says nothing of {listed(idle)}, "
+                "never at risk beside another group at a move."
+            )
+        why_none = f"{space.label(transition)} never occurs"
+        if scores.observed.any():
+            why_none += " while two groups are at risk"
+        verdicts.append(
+            verdict_row(
+                space, [transition], verdict, notes, hypothesis=hypothesis, why_none=why_none
+            )
+        )
+        counts.append(counts_table(space, [transition], names, scores))
+    return _Tables(pl.concat(verdicts), pl.concat(counts))
+
+
+def _log_rank_scores(
+    samples: Sequence[Sample], stratum: Ints | None, weights: Weights, notes: Notes
+) -> Scores:
+    emptied = emptied_early(samples, stratum) if weights.follow_survival else np.zeros(0, int)
+    if len(emptied):
+        tally, transition = samples[0]
+        time = number(tally.episodes.times[emptied].max())
+        notes.warn(
+            f"At {time} everyone at risk of {tally.space.label(transition)} moves, before later "
+            "entrants arrive. These weights follow the pooled survival curve, which those few have "
+            "taken to 0 or near it, so the later data do not get their due weight. "
+            f"Give --start {time}, or use --weights logrank.",
+            "emptied risk sets",
+        )
+    return log_rank(samples, stratum, weights)
+
+
+def _within_window(episodes: Episodes, window: Window) -> EndToEnd:
+    """Moves outside the window become censorings, and the strata are laid end to end."""
+    target = np.where(window.moves(episodes), episodes.target, NO_MOVE)
+    return end_to_end(replace(episodes, target=target))
+
+
+def _chosen(options: Options, spec: Spec) -> list[int]:
+    return options.transitions or list(range(spec.space.n_transitions))
+
+
+def _has_rounds(episodes: Episodes) -> bool:
+    """Whether anyone moves twice at one time, which gives that time a second tick."""
+    return not changes(episodes.times[1:]).all()
+
+
+def _with_strata(title: str, episodes: Episodes) -> str:
+    if episodes.strata.columns:
+        return f"{title}, within strata of {listed(episodes.strata.columns)}"
+    return title
+
+
+def _need_groups(files: Files, options: Options) -> None:
+    if not files.request.by:
+        raise UsageError(f"--method {options.method} compares groups: name their column with --by.")
+
+
+def _refuse_delayed_entry(episodes: Episodes, window: Window) -> None:
+    late = (
+        episodes.opens
+        & (episodes.entry > window.first_tick(episodes))
+        & (episodes.entry < episodes.tick(window.last(episodes)))
+    )
+    if late.any():
+        last_entry = episodes.times[episodes.entry[late].max()]
+        raise DataError(
+            f"{episodes.locate(episodes.row[late])}: the stay starts late, and Gray's test allows "
+            f"no delayed entry.\nUse --method logrank, or --start {number(last_entry)}."
+        )

@@ -1,0 +1,270 @@
+"""The methods of `test` that set each group against a known intensity: ks, smr and point."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from mdmcli.analyses.common.arguments import Confidence
+from mdmcli.analyses.common.cautions.coarse_times import (
+    note_coarse_lengths,
+    note_coarse_point,
+    note_coarse_supremum,
+)
+from mdmcli.analyses.common.cautions.thin_ends import trusted_stretch
+from mdmcli.analyses.common.files import Files
+from mdmcli.analyses.common.groups import Group, Stacked
+from mdmcli.analyses.common.schedule import plotted_times
+from mdmcli.analyses.common.tidy import tidy
+from mdmcli.analyses.common.verdict_tables import verdict_row
+from mdmcli.analyses.common.window import Window, table_by_chain
+from mdmcli.analyses.test.null import NullValue, null_intensity, null_value, tested_transitions
+from mdmcli.analyses.test.options import Options, Tested
+from mdmcli.estimators.confidence.bands import aalen_band
+from mdmcli.estimators.confidence.limits import poisson_limits
+from mdmcli.estimators.curves.chain import Chain
+from mdmcli.estimators.curves.nelson_aalen import cumulative_hazards
+from mdmcli.estimators.significance.one_sample import OneSample
+from mdmcli.inputs.request import Data
+from mdmcli.model.arrays import Floats
+from mdmcli.model.episodes import Episodes
+from mdmcli.model.errors import DataError, UsageError
+from mdmcli.model.notes import Notes
+from mdmcli.model.result import Chart
+from mdmcli.model.times import just_after, parse_times
+from mdmcli.model.words import number
+
+_PLOTTED_BETWEEN_EVENTS = 200
+"""The null hazard is smooth, and needs times between the events too."""
+_LITTLE_IDLE = 0.01
+"""So small a share of the time with nobody at risk hardly lowers a cumulative hazard."""
+
+_RowsOf = Callable[[Group, Chain, int], pl.DataFrame]
+"""Makes the rows of one group and one transition."""
+
+
+class _Samples(NamedTuple):
+    """Every group's moves of each tested transition."""
+
+    episodes: Episodes
+    window: Window
+    transitions: Sequence[int]
+
+    def table(self, rows_of: _RowsOf, notes: Notes) -> Stacked:
+        def table_of(group: Group, chain: Chain) -> pl.DataFrame:
+            return pl.concat(rows_of(group, chain, transition) for transition in self.transitions)
+
+        return table_by_chain(self.episodes, self.window, notes, table_of, needs_shares=False)
+
+    def chart(self, curve_of: _RowsOf) -> Chart:
+        drawn = self.table(curve_of, Notes())
+        return Chart(
+            "steps",
+            drawn.table,
+            y_label="Cumulative hazard",
+            panels=("from", "to"),
+            series=drawn.by,
+            dashed=("reference", "null hypothesis"),
+        )
+
+
+def supremum_test(files: Files, events: Data, options: Options, notes: Notes) -> Tested:
+    """`ks`: the largest distance between the estimated and the null hazard."""
+    space = files.spec.space
+    window = options.window
+    null = null_intensity(files, options, notes)
+    transitions = tested_transitions(space, options, null.transitions())
+    samples = _Samples(files.episodes(events, notes), window, transitions)
+
+    def verdict_of(group: Group, chain: Chain, transition: int) -> pl.DataFrame:
+        sample = _well_observed(chain, transition, window, group.notes)
+        reference = null.cumulative(sample, transition, group)
+        if sample.start != chain.start.time or sample.end != window.last(chain.tally.episodes):
+            notes.fact(
+                "The test runs from `start` to `end`, while enough are at risk. "
+                "To choose the times yourself, give --start and --end."
+            )
+        note_coarse_supremum(sample, space.label(transition), group.notes)
+        return verdict_row(
+            space,
+            [transition],
+            sample.supremum_test(reference),
+            group.notes,
+            hypothesis=f"the intensity is {null} (Kolmogorov-Smirnov)",
+            why_none=f"{space.label(transition)} never occurs",
+            observed=sample.observed,
+            expected=sample.expected(reference),
+            start=sample.start,
+            end=sample.end,
+        )
+
+    def curve_of(group: Group, chain: Chain, transition: int) -> pl.DataFrame:
+        sample = _well_observed(chain, transition, window, group.notes)
+        reference = null.cumulative(sample, transition, group)
+        return _curve(chain, sample, transition, reference, options, band=True)
+
+    found = samples.table(verdict_of, notes)
+    return Tested(found.table, _counts(found), chart=lambda: samples.chart(curve_of))
+
+
+def ratio_test(files: Files, events: Data, options: Options, notes: Notes) -> Tested:
+    """`smr`: the observed over the expected moves."""
+    space = files.spec.space
+    window = options.window
+    level = Confidence.parse(options.level, None, "log").level
+    null = null_intensity(files, options, notes)
+    transitions = tested_transitions(space, options, null.transitions())
+    samples = _Samples(files.episodes(events, notes), window, transitions)
+
+    def verdict_of(group: Group, chain: Chain, transition: int) -> pl.DataFrame:
+        sample = _whole(chain, transition, window)
+        reference = null.cumulative(sample, transition, group)
+        expected = sample.expected(reference)
+        note_coarse_lengths(chain, sample.end, group.notes, [transition])
+        limits = poisson_limits(np.array(sample.observed), np.array(expected), level)
+        return verdict_row(
+            space,
+            [transition],
+            sample.ratio_test(reference),
+            group.notes,
+            hypothesis=f"the intensity is {null} (one-sample log-rank)",
+            why_none=f"no {space.label(transition)} is expected",
+            observed=sample.observed,
+            expected=expected,
+            ratio=sample.observed / expected if expected else np.nan,
+            lower=float(limits.lower),
+            upper=float(limits.upper),
+        )
+
+    def curve_of(group: Group, chain: Chain, transition: int) -> pl.DataFrame:
+        sample = _whole(chain, transition, window)
+        reference = null.cumulative(sample, transition, group)
+        return _curve(chain, sample, transition, reference, options, band=False)
+
+    found = samples.table(verdict_of, notes)
+    return Tested(found.table, _counts(found), chart=lambda: samples.chart(curve_of))
+
+
+def point_test(files: Files, events: Data, options: Options, notes: Notes) -> Tested:
+    """`point`: the cumulative hazard or the net survival at some times, against one value."""
+    null = null_value(options)
+    transitions = tested_transitions(files.spec.space, options, implied=[])
+    times = _times_of_hypothesis(options)
+    samples = _Samples(files.episodes(events, notes), options.window, transitions)
+
+    def verdicts_of(group: Group, chain: Chain, transition: int) -> pl.DataFrame:
+        return pl.concat(_at_point(chain, transition, time, null, group.notes) for time in times)
+
+    def curve_of(_: Group, chain: Chain, transition: int) -> pl.DataFrame:
+        sample = _whole(chain, transition, options.window)
+        level_line = np.full(len(sample.times), null.hazard)
+        return _curve(chain, sample, transition, level_line, options, band=False)
+
+    found = samples.table(verdicts_of, notes)
+    return Tested(found.table, counts=None, chart=lambda: samples.chart(curve_of))
+
+
+def _whole(chain: Chain, transition: int, window: Window) -> OneSample:
+    return OneSample(chain, transition, window.last(chain.tally.episodes))
+
+
+def _well_observed(chain: Chain, transition: int, window: Window, notes: Notes) -> OneSample:
+    """Without the thin ends of follow-up, unless the window asks for them."""
+    source = chain.space.sources[[transition]]
+    name = f"The test of {chain.space.label(transition)}"
+    stretch = trusted_stretch(chain, source, window, name, notes)
+    if stretch.start > chain.start.time:
+        start = replace(chain.start, time=stretch.start, row=int(chain.tally.row_at(stretch.start)))
+        chain = Chain(chain.tally, start)
+    return OneSample(chain, transition, stretch.end)
+
+
+def _counts(verdicts: Stacked) -> pl.DataFrame:
+    """The observed and expected moves, in the columns that the tests between groups have."""
+    group = pl.concat_str(verdicts.by, separator=", ") if verdicts.by else pl.lit("(all)")
+    return verdicts.table.select(
+        *verdicts.by, "from", "to", group.alias("group"), "observed", "expected"
+    )
+
+
+def _times_of_hypothesis(options: Options) -> Floats:
+    window = options.window
+    if options.at is None and window.end is not None:
+        return np.array([window.end])
+    if options.at is None or window.end is not None:
+        raise UsageError("--method point needs the time of the hypothesis: either --at or --end.")
+    times = parse_times(options.at, "--at")
+    if window.start is not None and times[0] <= window.start:
+        raise UsageError(f"--at must be after --start ({number(window.start)}).")
+    return times
+
+
+def _at_point(
+    chain: Chain, transition: int, time: float, null: NullValue, notes: Notes
+) -> pl.DataFrame:
+    label = chain.space.label(transition)
+    last = chain.tally.episodes.last_time
+    if time > just_after(last):
+        raise DataError(
+            notes.in_group(
+                f"{number(time)} is after the last exit, {number(last)}. Choose an earlier time."
+            )
+        )
+    sample = OneSample(chain, transition, time)
+    idle = np.diff(sample.times) @ (sample.at_risk == 0)
+    if idle > _LITTLE_IDLE * (time - sample.start):
+        notes.warn(
+            f"For {idle:.6g} of the time up to {number(time)} nobody is at risk of {label}, so the "
+            "estimate leaves that hazard out. Choose a later --start.",
+            "empty risk sets",
+        )
+    note_coarse_point(sample, transition, notes, survival=null.is_survival)
+    if null.is_survival:
+        subject = "net survival"
+        verdict = sample.survival_test(null.value)
+        estimate = sample.survival
+        se = sample.survival * sample.se
+    else:
+        subject = "cumulative hazard"
+        verdict = sample.hazard_test(null.value)
+        estimate = float(sample.hazard[-1])
+        se = sample.se
+    return verdict_row(
+        chain.space,
+        [transition],
+        verdict,
+        notes,
+        hypothesis=f"the {subject} at {number(time)} is {number(null.value)}",
+        why_none=f"the estimate for {label} has no variance",
+        time=time,
+        estimate=estimate,
+        se=se,
+    )
+
+
+def _curve(
+    chain: Chain,
+    sample: OneSample,
+    transition: int,
+    reference: Floats,
+    options: Options,
+    *,
+    band: bool,
+) -> pl.DataFrame:
+    """For the plot: the estimated hazard beside the null one, given at the sample's times."""
+    events = np.clip(chain.event_times(options.window.end), sample.start, sample.end)
+    between = np.linspace(sample.start, sample.end, _PLOTTED_BETWEEN_EVENTS)
+    times = plotted_times(np.append(events, between), sample.start, sample.end)
+    hazards = cumulative_hazards(sample.chain, times, "aalen")
+    estimate = hazards.estimate[:, [transition]]
+    confidence = Confidence.parse(options.level, None, "log")
+    columns = confidence.columns(estimate, hazards.se[:, [transition]])
+    columns["reference"] = np.interp(times, sample.times, reference)[:, None]
+    if band:
+        limits = aalen_band(estimate, sample.se, confidence.level)
+        columns |= {"band_lower": limits.lower, "band_upper": limits.upper}
+    return tidy({"time": times}, chain.space.pairs(np.array([transition])), columns)

@@ -1,0 +1,51 @@
+"""Where a command writes, and the check that it is none of the command's inputs."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import IO, Any
+
+from mdmcli.model.errors import UsageError
+from mdmcli.outputs.files import replacing
+
+_INPUTS = ("events", "moves", "rates", "spec", "initial", "controls", "prevalence", "reference")
+"""The arguments and options that may name a file to read, the main data first."""
+
+
+def input_paths(arguments: Mapping[str, Any]) -> list[str]:
+    """The files that a call reads, the main data first."""
+    return [arguments[name] for name in _INPUTS if arguments.get(name)]
+
+
+def same_file(path: str, other: str) -> bool:
+    """Whether two names lead to one file. `other` may be `-`, for what standard input reads."""
+    if other == "-":
+        return _is_standard_input(path)
+    if os.path.exists(path) and os.path.exists(other):
+        return os.path.isfile(path) and os.path.samefile(path, other)
+    return os.path.realpath(path) == os.path.realpath(other)
+
+
+def _is_standard_input(path: str) -> bool:
+    try:
+        return os.path.isfile(path) and os.path.samestat(
+            os.stat(path), os.fstat(sys.stdin.fileno())
+        )
+    except (OSError, ValueError, AttributeError):  # standard input is closed, or is no file
+        return False
+
+
+@contextmanager
+def destination(path: str | None, inputs: Sequence[str], flag: str = "-o") -> Iterator[IO[bytes]]:
+    """The file to write, or standard output. Opened before the work, a bad path fails at once."""
+    if path is None or path == "-":
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+        return
+    if any(same_file(path, other) for other in inputs):
+        raise UsageError(f"{flag} {path} would overwrite an input. Choose another name.")
+    with replacing(path) as file:
+        yield file

@@ -1,0 +1,176 @@
+"""Options that several commands share.
+
+Each is passed on to the argument of the same name of the command's public function.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from mdmcli.menus.menu import Menu
+from mdmcli.model.choices import LIMITS, VARIANCES
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+FILE = click.Path(allow_dash=True, readable=False)
+
+
+def together(*decorators: Decorator) -> Decorator:
+    """Several options as one decorator. The help lists them in this order."""
+
+    def apply(function: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+class MenuOption(click.Option):
+    """An option whose choices the help explains in a section of their own."""
+
+    def __init__(self, *arguments: Any, menu: Menu, **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        self.menu = menu
+
+
+def choice(menu: Menu, text: str) -> Decorator:
+    """The option that a menu describes."""
+    return click.option(
+        menu.option,
+        cls=MenuOption,
+        menu=menu,
+        type=click.Choice(menu.names),
+        default=menu.default,
+        show_default=True,
+        metavar="NAME",
+        help=text,
+    )
+
+
+def quantity(menu: Menu) -> Decorator:
+    """`--quantity`"""
+    return choice(menu, "What to report: see above.")
+
+
+def listing(flag: str, metavar: str, text: str) -> Decorator:
+    """A list between commas, or the option repeated."""
+    return click.option(flag, multiple=True, metavar=metavar, help=text)
+
+
+def number(flag: str, metavar: str, text: str) -> Decorator:
+    """One number, which may be left out."""
+    return click.option(flag, type=float, metavar=metavar, help=text)
+
+
+def switch(flag: str, text: str) -> Decorator:
+    """An option without a value."""
+    return click.option(flag, is_flag=True, help=text)
+
+
+def initial(*, required: bool = False) -> Decorator:
+    """`--initial`, which may be repeated."""
+
+    def joined(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> str | None:
+        return ",".join(values) or None
+
+    return click.option(
+        "--initial",
+        required=required,
+        multiple=True,
+        callback=joined,
+        metavar="COUNTS",
+        help="The number in each state at the start: STATE=N,STATE=N, or a file with columns "
+        "state,count.",
+    )
+
+
+spec = click.option(
+    "-s",
+    "--spec",
+    type=FILE,
+    metavar="FILE",
+    help="The YAML spec. `mdmcli init` drafts one.  [required]",
+)
+by = listing("--by", "COLUMNS", "One analysis for each group of these columns.")
+where = listing("--where", "COLUMN=VALUE", "Keep only the matching rows.")
+at = listing("--at", "TIMES", "The times to report: numbers, ranges FIRST:LAST:STEP, or all.")
+breaks = listing(
+    "--breaks", "TIMES", "The ends of the intervals of --quantity rate, written as for --at."
+)
+window = together(
+    number("--start", "T", "Count only what happens after T."),
+    number("--end", "T", "Count only what happens up to T."),
+)
+from_state = click.option("--from-state", metavar="STATE", help="Start everyone in this state.")
+length = number("--length", "L", "The length of an interval to which the file gives no end.")
+causes = together(
+    listing("--keep", "CAUSES", "Let only these act: target states, or transitions FROM:TO."),
+    listing("--remove", "CAUSES", "Eliminate these: target states, or transitions FROM:TO."),
+)
+limits = together(
+    click.option(
+        "--level", type=float, default=0.95, show_default=True, help="The confidence level."
+    ),
+    click.option(
+        "--ci",
+        type=click.Choice(LIMITS),
+        help="The scale of the limits.  "
+        "[default: log-log for probabilities, log for hazards, plain for times]",
+    ),
+)
+curves = together(
+    window,
+    from_state,
+    switch("--landmark", "Use only those in --from-state at --start: no Markov assumption."),
+    click.option(
+        "--variance",
+        type=click.Choice(VARIANCES),
+        help="[default: greenwood; aalen for hazards; robust with weights, clusters or --landmark]",
+    ),
+    limits,
+    switch("--band", "Add a band that covers the whole curve at once."),
+)
+plot = click.option(
+    "--plot", type=FILE, metavar="FILE", help="Also draw the result, to a .png, .svg or .pdf file."
+)
+plots = together(plot, switch("--stacked", "With --plot, stack the state probabilities."))
+reading = together(
+    click.option(
+        "--encoding", metavar="NAME", help="Of a text file, such as cp1250.  [default: detected]"
+    ),
+    click.option(
+        "--delimiter",
+        metavar="CHAR",
+        help="Between fields: a character, tab or space.  [default: detected]",
+    ),
+    click.option(
+        "--decimal", type=click.Choice([".", ","]), help="The decimal mark.  [default: detected]"
+    ),
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook, by name or number."),
+)
+output = click.option(
+    "-o", "--output", type=FILE, metavar="FILE", help="Write to FILE, replacing it only on success."
+)
+
+
+def common(default_format: str = "table") -> Decorator:
+    """The options that every analysis takes."""
+    return together(
+        where,
+        click.option(
+            "-f",
+            "--format",
+            type=click.Choice(["table", "csv", "json"]),
+            help=f"[default: by the suffix of -o, else {default_format}]",
+        ),
+        output,
+        reading,
+        switch(
+            "--drop-missing", "Drop a row that lacks a needed value, and the rest of its history."
+        ),
+        switch("--strict", "Make a note about the data an error."),
+        click.option("-q", "--quiet", is_flag=True, help="Print no notes and no progress."),
+    )

@@ -1,0 +1,150 @@
+"""Runs a command: checks its files, calls the public function, and writes what comes back."""
+
+from __future__ import annotations
+
+import math
+import os
+import sys
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import IO, Any
+
+import click
+
+import mdmcli
+from mdmcli.commands.shared.destinations import destination, input_paths, same_file
+from mdmcli.commands.shared.options import MenuOption
+from mdmcli.commands.shared.progress_line import showing_progress
+from mdmcli.commands.shared.refusals import refusals
+from mdmcli.model.choices import flag
+from mdmcli.model.errors import DataError, UsageError
+from mdmcli.outputs.plots.figure import draw, plot_format
+from mdmcli.outputs.text import printable
+
+_FORMAT_OF_SUFFIX = {".csv": "csv", ".json": "json"}
+_SUFFIXES_NOT_WRITTEN = (
+    *(".xlsx", ".xls", ".parquet", ".dta", ".sav", ".gz", ".tsv"),
+    *(".png", ".svg", ".pdf"),
+)
+_ABOUT_OUTPUT = ("format", "output", "plot", "stacked", "quiet")
+"""The options that the command line handles itself. All others go to the public function."""
+
+
+@dataclass(frozen=True)
+class _Output:
+    """How a result is to be shown."""
+
+    format: str
+    path: str | None
+    plot: str | None
+    stacked: bool
+    quiet: bool
+
+
+def run(given: Mapping[str, Any], default_format: str = "table") -> None:
+    """Runs the current command with the values that Click has parsed."""
+    command = click.get_current_context().command
+    arguments = {
+        name: value
+        for name, value in sorted(given.items())
+        if name not in _ABOUT_OUTPUT and value not in (None, ())
+    }
+    with refusals(), ExitStack() as files:
+        output = _Output(
+            format=given["format"] or _format_of(given["output"], default_format),
+            path=given["output"],
+            plot=given.get("plot"),
+            stacked=given.get("stacked", False),
+            quiet=given["quiet"],
+        )
+        _check_arguments(arguments)
+        _check_plot(output)
+        file = files.enter_context(destination(output.path, input_paths(arguments)))
+        picture = None
+        if output.plot:
+            picture = files.enter_context(
+                destination(output.plot, input_paths(arguments), "--plot")
+            )
+
+        with showing_progress(wanted=not output.quiet):
+            result = _analyse(command, arguments, output.format)
+            notes = list(result.notes)
+            if output.plot and picture and not result.errors:
+                notes += draw(result, picture, plot_format(output.plot), stacked=output.stacked)
+
+        # A failed `check` shows its tables on the screen, but leaves no file for `make` to trust.
+        if not result.errors or file is sys.stdout.buffer:
+            with showing_progress(wanted=not output.quiet and not file.isatty()):
+                _write(result, output.format, file, command.name or "", arguments)
+            if not output.quiet:
+                for note in notes:
+                    click.echo(f"Note: {printable(note)}", err=True)
+        if result.errors:
+            raise DataError("\nError: ".join(result.errors))
+
+
+def _format_of(path: str | None, default: str) -> str:
+    suffix = os.path.splitext(path or "")[1].lower()
+    if suffix in _SUFFIXES_NOT_WRITTEN:
+        raise UsageError(
+            f"-o cannot write a {suffix} file. Use .csv, .json or .txt, or --plot for a figure."
+        )
+    return _FORMAT_OF_SUFFIX.get(suffix, default)
+
+
+def _check_arguments(arguments: Mapping[str, Any]) -> None:
+    if "spec" not in arguments:
+        data = next(iter(input_paths(arguments)), "FILE")
+        raise UsageError(
+            "Missing option '-s' / '--spec'. To draft a spec from an event file:\n"
+            f"  mdmcli init {data} -o spec.yaml"
+        )
+    for name, value in arguments.items():
+        if isinstance(value, float) and not math.isfinite(value):
+            raise UsageError(f"{flag(name)} must be a finite number, not {value}.")
+
+
+def _check_plot(output: _Output) -> None:
+    if not output.plot:
+        if output.stacked:
+            raise UsageError("--stacked says how to draw: give --plot FILE too.")
+        return
+    if output.path and same_file(output.plot, output.path):
+        raise UsageError("-o and --plot name the same file. Choose two names.")
+    plot_format(output.plot)  # refuses an unknown suffix before the work is done
+
+
+def _analyse(command: click.Command, arguments: Mapping[str, Any], format: str) -> mdmcli.Result:
+    """Calls the public function of the command's name."""
+    analysis = getattr(mdmcli, (command.name or "").replace("-", "_"))
+    long_curve = any(
+        option.menu.choices[arguments[option.name or ""]].long_curve
+        for option in command.params
+        if isinstance(option, MenuOption)
+    )
+    if format == "table" and long_curve and "at" not in arguments:
+        return analysis(**arguments, at="round")
+    return analysis(**arguments)
+
+
+def _write(
+    result: mdmcli.Result, format: str, file: IO[bytes], command: str, arguments: Mapping[str, Any]
+) -> None:
+    try:
+        if format == "csv":
+            from mdmcli.outputs.csv_file import write_csv
+
+            write_csv(result, file)
+        elif format == "json":
+            from mdmcli.outputs.json_file import write_json
+
+            write_json(result, file, command, arguments)
+        else:
+            from mdmcli.outputs.terminal import render
+
+            encoding = sys.stdout.encoding if file.isatty() else "utf-8"
+            file.write(render(result).encode(encoding, "backslashreplace"))
+        file.flush()
+    except BrokenPipeError:  # the reader has seen enough, so what is left goes nowhere
+        os.dup2(os.open(os.devnull, os.O_WRONLY), file.fileno())

@@ -1,0 +1,55 @@
+"""`mdmcli test`"""
+
+from typing import Any
+
+import click
+
+from mdmcli.commands.shared import options
+from mdmcli.commands.shared.help import command
+from mdmcli.commands.shared.running import run
+from mdmcli.menus.test import METHODS, QUANTITIES
+
+
+@command(
+    "test",
+    "sample_data/melanoma.csv -s configs/melanoma.yaml --by sex --strata ulcer",
+    "sample_data/melanoma.csv -s configs/melanoma.yaml --method smr --transition alive:other "
+    "--rate 0.00003",
+)
+@click.argument("events", type=options.FILE)
+@options.spec
+@options.choice(METHODS, "How: see above.")
+@options.quantity(QUANTITIES)
+@options.listing(
+    "--by", "COLUMNS", "The groups that logrank and gray compare. Other methods test each group."
+)
+@options.listing(
+    "--transition", "FROM:TO", "The transitions to test.  [default for logrank and gray: each]"
+)
+@options.listing("--compare", "TRANSITIONS", "For transitions: two or more, from different states.")
+@options.listing("--strata", "COLUMNS", "Compare within these strata.")
+@click.option(
+    "--weights",
+    metavar="NAME",
+    help="logrank, gehan, tarone-ware, peto or fh:P,Q.  [default: logrank]",
+)
+@options.switch("--trend", "For logrank: test for a trend over the sorted groups.")
+@options.number("--rate", "R", "For ks and smr: a constant intensity.")
+@click.option(
+    "--reference",
+    type=options.FILE,
+    metavar="RATES",
+    help="For ks and smr: intensities by interval.",
+)
+@options.number("--hazard", "H", "For point: the cumulative hazard at --at.")
+@options.number("--survival", "S", "For point: the net survival at --at.")
+@options.listing("--at", "TIMES", "For point: the time of the hypothesis.")
+@options.window
+@click.option(
+    "--level", type=float, help="For smr: the confidence level of the ratio.  [default: 0.95]"
+)
+@options.plot
+@options.common()
+def test(**given: Any) -> None:
+    """Test groups, transitions or a known rate."""
+    run(given)

@@ -1,0 +1,31 @@
+"""The kinds of file that `check` reads."""
+
+from mdmcli.menus.menu import Choice, Menu
+
+CONTENTS = Menu(
+    "--as",
+    Choice(
+        "episodes",
+        "A row for each stay in a state, or for each person.",
+        run="check.summaries:of_episodes",
+        title="check of episodes",
+    ),
+    Choice(
+        "counts",
+        "Counts or rates by interval.",
+        run="check.summaries:of_counts",
+        title="check of counts or rates",
+    ),
+    Choice(
+        "moves",
+        "Dated moves, for `incidence`.",
+        run="check.summaries:of_dated_moves",
+        title="check of dated moves",
+    ),
+    Choice(
+        "prevalence",
+        "Known shares of the states, for `case-control`.",
+        run="check.summaries:of_prevalences",
+        title="check of prevalences",
+    ),
+)

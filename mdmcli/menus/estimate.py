@@ -1,0 +1,66 @@
+"""What `estimate` offers."""
+
+from mdmcli.menus.menu import Choice, Menu
+
+_EXACT_LIMITS = "which has exact limits in the intervals of --breaks"
+
+PROBABILITY = Choice(
+    "probability",
+    "The probability of being in each state: Aalen-Johansen, which with two states is "
+    "Kaplan-Meier and with competing risks the cumulative incidence.",
+    options=("at", "variance", "ci", "band"),
+    run="estimate.curves:by_state",
+    estimator="curves.aalen_johansen:state_probabilities",
+    title="state probabilities (Aalen-Johansen)",
+    axis="Probability",
+    scale="log-log",
+    long_curve=True,
+)
+HAZARD = Choice(
+    "hazard",
+    "The cumulative hazard of each transition: Nelson-Aalen.",
+    options=("at", "variance", "ci", "band"),
+    run="estimate.curves:by_transition",
+    estimator="curves.nelson_aalen:cumulative_hazards",
+    title="cumulative hazards (Nelson-Aalen)",
+    axis="Cumulative hazard",
+    scale="log",
+    long_curve=True,
+)
+TIME_IN_STATE = Choice(
+    "time-in-state",
+    "The expected time spent in each state so far: the restricted mean.",
+    options=("at", "variance", "ci"),
+    run="estimate.curves:by_state",
+    estimator="curves.aalen_johansen:time_in_state",
+    title="expected time in state (Aalen-Johansen)",
+    axis="Expected time in state",
+    scale="plain",
+    long_curve=True,
+)
+
+QUANTITIES = Menu(
+    "--quantity",
+    PROBABILITY,
+    HAZARD,
+    Choice(
+        "rate",
+        "Moves over time at risk, with exact Poisson limits.",
+        options=("breaks",),
+        run="estimate.rates:rates",
+        title="occurrence/exposure rates",
+        axis="Rate",
+        scale="log",
+        reasons={"at": _EXACT_LIMITS, "variance": _EXACT_LIMITS, "ci": _EXACT_LIMITS},
+    ),
+    TIME_IN_STATE,
+    Choice(
+        "quantile",
+        "The time by which a share of the people have left or reached a state, such as the median.",
+        options=("probs", "variance", "ci"),
+        run="estimate.quantiles:quantiles",
+        title="quantiles of the time to leave or reach a state",
+        axis="Time",
+        scale="log-log",
+    ),
+)
