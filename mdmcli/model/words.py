@@ -2,6 +2,19 @@
 
 from collections.abc import Iterable, Sequence
 
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+"""A spreadsheet runs a cell that starts so. In CSV, an apostrophe before it guards against that."""
+UNUSUAL_SPACES = "\u00a0\u202f\u205f\u3000" + "".join(map(chr, range(0x2000, 0x200B)))
+"""No-break, thin, wide and other spaces, as web pages and word processors have them."""
+INVISIBLE = "\u200b\u2060\ufeff"
+"""Spaces of no width."""
+FULL_WIDTH = {chr(code + 0xFEE0): chr(code) for code in range(ord("!"), ord("~") + 1)}
+"""The ASCII character for each of the wide ones that East Asian keyboards type."""
+
+_TO_ASCII = str.maketrans(
+    FULL_WIDTH | dict.fromkeys(UNUSUAL_SPACES, " ") | dict.fromkeys(INVISIBLE, "")
+)
+
 
 def number(value: float) -> str:
     """A number as a user would type it."""
@@ -26,13 +39,28 @@ def listed(items: Iterable[object], most: int = 12) -> str:
     return ", ".join(texts[:most]) + tail
 
 
+def narrow(text: str) -> str:
+    """The text with ASCII in place of full-width characters and unusual spaces."""
+    return text if text.isascii() else text.translate(_TO_ASCII)
+
+
+def unguarded(text: str) -> str:
+    """The text without the apostrophe that keeps a spreadsheet from running it."""
+    if text.startswith("'") and text.startswith(FORMULA_STARTS, 1):
+        return text[1:]
+    return text
+
+
 def fold(name: str) -> str:
-    """The form in which names are compared: letter case and outer spaces do not count."""
+    """The form in which names are compared.
+
+    Letter case, outer spaces, the width of characters and a guarding apostrophe do not count.
+    """
     if not name.isascii():
         from unicodedata import normalize
 
-        name = normalize("NFC", name)
-    return name.strip().casefold()
+        name = narrow(normalize("NFC", name))
+    return unguarded(name.strip()).casefold()
 
 
 def suggestion(word: str, choices: Sequence[str]) -> str:

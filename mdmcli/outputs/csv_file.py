@@ -9,9 +9,9 @@ from typing import IO
 import polars as pl
 
 from mdmcli.model.result import Result
+from mdmcli.model.words import FORMULA_STARTS
 from mdmcli.outputs.full_precision import slices, with_integers
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?$")
 
 
@@ -36,4 +36,4 @@ def _without_formulas(table: pl.DataFrame) -> pl.DataFrame:
 
 
 def _is_formula(text: str) -> bool:
-    return text.startswith(_FORMULA_STARTS) and not _NUMBER.match(text)
+    return text.startswith(FORMULA_STARTS) and not _NUMBER.match(text)
