@@ -4,7 +4,8 @@
 2. The text below the header is cut into blocks, and the last block loses its footnotes.
 3. A block is *regular* if each of its lines has the header's number of fields. Polars reads it.
 4. Any other block goes through the `csv` module. That is slow, but knows the line of every row,
-   so no row is lost and every message names a true line.
+   so no row is lost and every message names a true line. If the block ends inside a quoted field,
+   that row is carried over to the next.
 """
 
 from __future__ import annotations
@@ -19,10 +20,10 @@ import polars as pl
 
 from mdmcli.inputs.files.dialect import settle_dialect
 from mdmcli.inputs.files.encoding import Text
-from mdmcli.inputs.files.source import Source
+from mdmcli.inputs.files.quoting import IN_QUOTES, describe_swallowed, long_fields, swallows_rows
+from mdmcli.inputs.files.source import MOST_LINE_BYTES, Source
 from mdmcli.inputs.files.table import LINE, Cues, Reading, Table
 from mdmcli.inputs.files.titles_and_footnotes import (
-    HEAD_ROWS,
     TAIL_ROWS,
     count_footnote_rows,
     width,
@@ -40,13 +41,19 @@ _HEAD_BYTES = 1 << 16
 _TAIL_BYTES = 1 << 16
 _SCRAP_BYTES = 1 << 12
 """A block no longer than this may be only the end of the footnotes, and joins the one before."""
-_USUAL_GZIP_RATIO = 4
+_USUAL_COMPRESSION_RATIO = 4
 _PLAIN_WHOLE_NUMBER = re.compile(r"0|[1-9]\d*")
 
 
 class _Block(NamedTuple):
     text: bytes
     is_last: bool
+
+
+class _RowsRead(NamedTuple):
+    batch: pl.DataFrame
+    n_lines: int
+    """Fewer than the block has, if its last row is unfinished."""
 
 
 class _RaggedRow(NamedTuple):
@@ -62,15 +69,15 @@ class Delimited(Table):
         self.name = source.name
         self._notes = notes
         self._text = Text(source, reading.encoding, notes)
-        head = next(self._text.blocks(_HEAD_BYTES), b"").split(b"\n")[:HEAD_ROWS]
+        head = next(self._text.blocks(_HEAD_BYTES), b"")
         self._dialect = settle_dialect(self.name, head, reading.delimiter, cues, notes)
         self._separator = self._dialect.delimiter.separator
         self._number_types: dict[int, type[pl.DataType]] = {}
         self.header = self._dialect.header
         self.sample = self._dialect.sample
         self.delimiter = self._dialect.delimiter.text
-        text_bytes = source.size * _USUAL_GZIP_RATIO if source.gzipped else source.size
-        self.expected_rows = text_bytes / self._dialect.bytes_per_line
+        text_bytes = source.size * _USUAL_COMPRESSION_RATIO if source.is_compressed else source.size
+        self.expected_rows = text_bytes / self._dialect.bytes_per_row
 
     def expect_numbers(self, decimals: Sequence[int], whole: int | None) -> None:
         """See Table. The column `whole` stays text if it has labels such as 007."""
@@ -83,25 +90,31 @@ class Delimited(Table):
     def batches(self, columns: Sequence[int]) -> Iterator[pl.DataFrame]:
         """See Table. Each block gives a batch."""
         first_line = self._dialect.lines_above_data + 1
-        for block, is_last in self._cut_blocks():
+        unfinished_row = b""
+        for text, is_last in self._cut_blocks():
+            text = unfinished_row + text
             if is_last:
-                block = self._without_footnotes(block, first_line)
-            block = self._dialect.delimiter.separated(block)
+                text = self._without_footnotes(text, first_line)
+            block = self._dialect.delimiter.separated(text)
             skeleton = _skeleton(block, self._separator)
             n_lines = skeleton.count(b"\n")
 
             batch = None
+            unfinished_row = b""
             if n_lines and _is_regular(
                 block, skeleton, self._separator, n_lines=n_lines, fields=self._dialect.fields
             ):
                 batch = self._read_regular(block, columns, first_line, n_lines)
             if batch is None:
-                batch = self._read_irregular(block, columns, first_line)
-            yield batch
+                batch, n_lines = self._read_irregular(block, columns, first_line)
+                unfinished_row = text.split(b"\n", n_lines)[-1]
             first_line += n_lines
+            if unfinished_row and (is_last or len(unfinished_row) > MOST_LINE_BYTES):
+                raise self._unclosed_quote(first_line, unfinished_row.decode())
+            yield batch
 
     def _cut_blocks(self) -> Iterator[_Block]:
-        """The text below the header, cut between rows.
+        """The text below the header, cut between lines.
 
         Each block is held back until the next is seen, which shows that it is not the last.
         """
@@ -114,7 +127,7 @@ class Delimited(Table):
                 start = block.index(b"\n", start) + 1
                 lines_to_skip -= 1
             block = block[start:]
-            if held and len(block) > _SCRAP_BYTES and not _ends_inside_quotes(held):
+            if held and len(block) > _SCRAP_BYTES:
                 yield _Block(held, is_last=False)
                 held = b""
             held += block
@@ -124,6 +137,9 @@ class Delimited(Table):
         tail = block[-_TAIL_BYTES:].split(b"\n")[:-1]
         if len(block) > _TAIL_BYTES:
             del tail[:1]  # It may be only the end of a line.
+        if any(line.count(b'"') % 2 for line in tail):
+            # Only a reading from the start tells which of these lines are inside a quoted field.
+            tail = self._dialect.delimiter.rows(block)
         tail = tail[-TAIL_ROWS:]
         rows = [self._dialect.delimiter.split(line) for line in tail]
         count = count_footnote_rows(rows)
@@ -167,42 +183,54 @@ class Delimited(Table):
         except pl.exceptions.PolarsError:
             return None
 
-    def _read_irregular(
-        self, block: bytes, columns: Sequence[int], first_line: int
-    ) -> pl.DataFrame:
+    def _read_irregular(self, block: bytes, columns: Sequence[int], first_line: int) -> _RowsRead:
         """The rows as text. Empty ones are skipped, and ragged ones are an error."""
-        spaces_after_quote = f'" +(?=[{re.escape(self._separator)}\r\n])'
-        text = re.sub(spaces_after_quote, '"', block.decode())
-        reader = csv.reader(
-            io.StringIO(text), delimiter=self._separator, skipinitialspace=True, strict=True
-        )
         most_fields = self._dialect.fields
         fewest_fields = width(self.header)  # Columns at the end that have no name may be left out.
         cells: list[list[str]] = [[] for _ in columns]
         lines = []
         ragged = []
         line = first_line
-        try:
-            for row in reader:
-                if "".join(row).strip():
-                    if fewest_fields <= len(row) <= most_fields:
-                        lines.append(line)
-                        for column, values in zip(columns, cells):
-                            values.append(row[column] if column < len(row) else "")
-                    else:
-                        ragged.append(_RaggedRow(line, len(row), self._separator.join(row)))
-                line = first_line + reader.line_num
-        except csv.Error:
-            shown = text.split("\n")[line - first_line].strip()
-            raise DataError(
-                f"{self.name}, line {line}: "
-                f"a quotation mark is not closed where its field ends: {quoted(shown)}.\n"
-                'Close it, and double any mark inside a field: "5"" nail".'
-            ) from None
+        with long_fields():
+            for row, next_line in self._finished_rows(block, first_line):
+                if fewest_fields <= len(row) <= most_fields and "".join(row).strip():
+                    lines.append(line)
+                    for column, values in zip(columns, cells):
+                        values.append(row[column] if column < len(row) else "")
+                    if next_line > line + 1 and swallows_rows(row, self._dialect.delimiter.cut):
+                        warning = describe_swallowed(self.name, line, next_line - 1)
+                        self._notes.warn(warning, topic="quotation marks")
+                elif "".join(row).strip():
+                    ragged.append(_RaggedRow(line, len(row), self._separator.join(row)))
+                line = next_line
         if ragged:
             self._notes.error(self._describe_ragged(ragged))
         data = [pl.Series(str(column), values, pl.String) for column, values in zip(columns, cells)]
-        return pl.DataFrame([*data, pl.Series(LINE, lines, pl.Int64)])
+        batch = pl.DataFrame([*data, pl.Series(LINE, lines, pl.Int64)])
+        return _RowsRead(batch, n_lines=line - first_line)
+
+    def _finished_rows(self, block: bytes, first_line: int) -> Iterator[tuple[list[str], int]]:
+        """Each row that ends in the block, with the number of the line after it."""
+        text = _without_spaces_after_quotes(block, self._separator).decode()
+        lines = io.StringIO(text)
+        reader = csv.reader(lines, delimiter=self._separator, skipinitialspace=True, strict=True)
+        lines_read = 0
+        try:
+            for row in reader:
+                lines_read = reader.line_num
+                yield row, first_line + lines_read
+        except csv.Error as error:
+            if "end of data" not in str(error):
+                rest = text.split("\n", lines_read)[-1]
+                raise self._unclosed_quote(first_line + lines_read, rest) from None
+
+    def _unclosed_quote(self, line: int, text_from_there: str) -> DataError:
+        shown = text_from_there.partition("\n")[0].strip()
+        return DataError(
+            f"{self.name}, line {line}: "
+            f"a quotation mark is not closed where its field ends: {quoted(shown)}.\n"
+            'Close it, and double any mark inside a field: "5"" nail".'
+        )
 
     def _describe_ragged(self, ragged: Sequence[_RaggedRow]) -> str:
         first, *others = ragged
@@ -218,10 +246,12 @@ class Delimited(Table):
         )
 
 
-def _ends_inside_quotes(text: bytes) -> bool:
-    if len(text) >= 4 * BLOCK_BYTES:
-        return False  # No field is so long, and a stray mark must not pull in the whole file.
-    return b'"' in text and text.count(b'"') % 2 == 1  # Searching is quicker than counting.
+def _without_spaces_after_quotes(block: bytes, separator: str) -> bytes:
+    """The `csv` module allows spaces before a quoted field, but not after it."""
+    between = re.escape(separator.encode())
+    if not re.search(rb'" +[%b\r\n]' % between, block):
+        return block
+    return re.sub(rb"(?<![^%b\n]) *(%b) *" % (between, IN_QUOTES), rb"\1", block)
 
 
 def _skeleton(block: bytes, separator: str) -> bytes:
@@ -252,6 +282,12 @@ def _is_regular(
 
 
 def _has_blank_row(batch: pl.DataFrame) -> bool:
-    if not all(batch.null_count().row(0)):  # Polars knows these counts without a search.
-        return False
-    return bool(batch.select(pl.all_horizontal(pl.all().is_null()).any()).item())
+    # Polars knows the count of nulls without a search, so columns of numbers are asked first.
+    for column in sorted(batch, key=lambda column: column.dtype == pl.String):
+        is_blank = column.is_null()
+        if column.dtype == pl.String:
+            is_blank |= column.str.strip_chars() == ""
+        if not is_blank.any():
+            return False
+    cells = pl.all().cast(pl.String).fill_null("").str.strip_chars()
+    return bool(batch.select(pl.all_horizontal(cells == "").any()).item())

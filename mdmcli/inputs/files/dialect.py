@@ -3,16 +3,31 @@
 from __future__ import annotations
 
 import csv
+import io
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from mdmcli.inputs.files.quoting import (
+    IN_QUOTES,
+    describe_swallowed,
+    long_fields,
+    split_rows,
+    swallows_rows,
+)
 from mdmcli.inputs.files.table import Cues
-from mdmcli.inputs.files.titles_and_footnotes import HeaderGuess, find_header, has_text, width
+from mdmcli.inputs.files.titles_and_footnotes import (
+    HEAD_ROWS,
+    HeaderGuess,
+    HeaderScore,
+    find_header,
+    has_text,
+    width,
+)
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.notes import Notes
-from mdmcli.model.words import listed, quoted
+from mdmcli.model.words import listed, quoted, unguarded
 
 _ANY_SPACES = " "
 _TWO_OR_MORE_SPACES = "  "
@@ -27,8 +42,8 @@ _DELIMITER_NAMES = {
     "space": _ANY_SPACES,
 }
 _EXCEL_DECLARATION = re.compile(rb'"?sep=(.)"?\W*', re.IGNORECASE)
-_MOST_HEADER_LINES = 19
-"""A quotation mark that stays open for longer is no name that was wrapped in its cell."""
+_MOST_BYTES_SPLIT = 2_000_000
+"""Of a longer row at the head or tail of a file, only so much is looked at."""
 
 
 @dataclass(frozen=True)
@@ -55,13 +70,23 @@ class Delimiter:
         gap = rb"[ \t]+" if self.text == _ANY_SPACES else rb"[ \t]{2,}|\t"
         if b'"' not in block:
             return re.sub(gap, b"\t", block)
-        in_quotes = rb'("[^"\n]*")'
+        in_quotes = rb'((?<!\S)%b(?!\S)|"[^"\n]*")' % IN_QUOTES
         return re.sub(in_quotes + b"|" + gap, lambda match: match[1] or b"\t", block)
 
-    def split(self, line: bytes) -> list[str]:
-        """The fields of one line by itself, so that a title's stray quote swallows no header."""
-        text = self.separated(line).decode().rstrip("\r\n")[: csv.field_size_limit()]
-        return next(csv.reader([text], delimiter=self.separator, skipinitialspace=True), [])
+    def rows(self, text: bytes) -> list[bytes]:
+        """The text of each row in whole lines. A row has several if a quoted field does."""
+        return split_rows(text, b" \t" if self.is_spaces else self.text.encode())
+
+    def split(self, row: bytes) -> list[str]:
+        """The fields of one row by itself. A quotation mark that is left open ends with it."""
+        text = self.separated(row[:_MOST_BYTES_SPLIT]).decode(errors="ignore").rstrip("\r\n")
+        with long_fields():
+            lines = io.StringIO(text)
+            return next(csv.reader(lines, delimiter=self.separator, skipinitialspace=True), [])
+
+    def cut(self, line: str) -> list[str]:
+        """What stands between the delimiters, if quotation marks are taken as any other text."""
+        return self.separated(line.replace('"', "").encode()).decode().split(self.separator)
 
 
 @dataclass(frozen=True)
@@ -75,69 +100,76 @@ class Dialect:
     lines_above_data: int
     sample: list[list[str]]
     """The first rows of data."""
-    bytes_per_line: float
+    bytes_per_row: float
 
 
 class _Trial(NamedTuple):
     """The first lines, as one delimiter splits them."""
 
     delimiter: Delimiter
+    texts: list[bytes]
+    """Of each row, as it stands in the file."""
     rows: list[list[str]]
     header: HeaderGuess
 
+    def lines_above(self, position: int) -> int:
+        """How many lines the rows above this one take up."""
+        return sum(text.count(b"\n") + 1 for text in self.texts[:position])
+
 
 def settle_dialect(
-    name: str, lines: list[bytes], given_delimiter: str | None, cues: Cues, notes: Notes
+    name: str, head: bytes, given_delimiter: str | None, cues: Cues, notes: Notes
 ) -> Dialect:
     """The dialect of the file `name`, from its first lines."""
-    if not any(line.strip() for line in lines):
+    if not head.strip():
         raise DataError(f"{name}: the file is empty. It needs a header line and rows of data.")
-    declaration = _EXCEL_DECLARATION.fullmatch(lines[0])
+    first_line = head[: head.index(b"\n")]
+    declaration = _EXCEL_DECLARATION.fullmatch(first_line)
     if declaration:
-        lines = [b"", *lines[1:]]  # Blank, so that the other lines keep their numbers.
+        head = head.removeprefix(first_line)  # Its end stays, so that lines keep their numbers.
         given_delimiter = given_delimiter or declaration[1].decode()
-    trial = _best_trial(lines, _delimiters_to_try(lines, given_delimiter), cues)
+    trial = _best_trial(head, _delimiters_to_try(head, given_delimiter), cues)
 
-    header_start = trial.header.position
-    header_end = _end_of_header(lines, header_start)
-    header = trial.rows[header_start]
-    if header_end > header_start + 1:
-        joined = b" ".join(lines[header_start:header_end]).replace(b"\r", b"")
-        header = trial.delimiter.split(joined)
-    header = [column.strip() for column in header]
+    position = trial.header.position
+    header_line = trial.lines_above(position) + 1
+    lines_above_data = trial.lines_above(position + 1)
+    if swallows_rows(trial.rows[position], trial.delimiter.cut):
+        notes.warn(describe_swallowed(name, header_line, lines_above_data))
+    header = [_column_name(cell) for cell in trial.rows[position]]
 
-    sample = [row for row in trial.rows[header_end:] if width(row)]
+    sample = [row for row in trial.rows[position + 1 :] if width(row)]
     fields = len(header)
     if sample and all(len(row) == fields + 1 for row in sample):
         if not any(row[-1].strip() for row in sample):  # Every row ends in a delimiter.
             fields += 1
-        elif _has_row_names(sample, header_line=lines[header_start], data_line=lines[header_end]):
+        elif _has_row_names(sample, trial.texts[position], trial.texts[position + 1]):
             header = ["", *header]
             fields += 1
             notes.remark(
                 f"{name}: the first field of each row has no header, and is taken as a row name."
             )
-    if has_text(trial.rows[:header_start]):
-        notes.remark(
-            f"{name}: the header is on line {header_start + 1}; the text above it is not data."
-        )
+    if has_text(trial.rows[:position]):
+        notes.remark(f"{name}: the header is on line {header_line}; the text above it is not data.")
     return Dialect(
         delimiter=trial.delimiter,
         header=header,
         fields=fields,
-        lines_above_data=header_end,
+        lines_above_data=lines_above_data,
         sample=sample,
-        bytes_per_line=1 + sum(map(len, lines)) / len(lines),
+        bytes_per_row=1 + sum(map(len, trial.texts)) / len(trial.texts),
     )
 
 
-def _delimiters_to_try(lines: Sequence[bytes], given: str | None) -> list[Delimiter]:
+def _column_name(cell: str) -> str:
+    """A name that was wrapped in its cell is put on one line."""
+    return unguarded(cell.replace("\r", "").replace("\n", " ").strip())
+
+
+def _delimiters_to_try(head: bytes, given: str | None) -> list[Delimiter]:
     if not given:
         # The comma is always tried, so that a file of one column has a reading too.
         return [
-            Delimiter(text)
-            for text in _USUAL_DELIMITERS
-            if text == "," or any(text.encode() in line for line in lines)
+            Delimiter(text) for text in _USUAL_DELIMITERS if text == "," or text.encode() in head
         ]
     text = _DELIMITER_NAMES.get(given, given)
     if len(text) != 1 or not text.isascii() or text in '"\r\n':
@@ -148,23 +180,23 @@ def _delimiters_to_try(lines: Sequence[bytes], given: str | None) -> list[Delimi
     return [Delimiter(text)]
 
 
-def _best_trial(lines: Sequence[bytes], delimiters: Sequence[Delimiter], cues: Cues) -> _Trial:
+def _best_trial(head: bytes, delimiters: Sequence[Delimiter], cues: Cues) -> _Trial:
     """The delimiter that gives the best header wins, and then the one whose header comes first."""
-    trials = []
-    for delimiter in delimiters:
-        rows = [delimiter.split(line) for line in lines]
-        trials.append(_Trial(delimiter, rows, find_header(rows, cues)))
-    return max(trials, key=lambda trial: (trial.header.score, -trial.header.position))
 
+    def attempt(delimiter: Delimiter, texts: list[bytes]) -> _Trial:
+        rows = [delimiter.split(text) for text in texts[:HEAD_ROWS]]
+        return _Trial(delimiter, texts[:HEAD_ROWS], rows, find_header(rows, cues))
 
-def _end_of_header(lines: Sequence[bytes], start: int) -> int:
-    """The position after the header, which has several lines if a name was wrapped in its cell."""
-    quotes = 0
-    for end in range(start + 1, min(start + _MOST_HEADER_LINES + 1, len(lines))):
-        quotes += lines[end - 1].count(b'"')
-        if quotes % 2 == 0:
-            return end
-    return start + 1
+    def merit(trial: _Trial) -> tuple[HeaderScore, int]:
+        return trial.header.score, -trial.lines_above(trial.header.position)
+
+    trials = [attempt(delimiter, delimiter.rows(head)) for delimiter in delimiters]
+    if b'"' in head and max(trials, key=merit).header.score.expected_names <= 0:
+        # A title's stray quotation mark may have swallowed the header.
+        lines = head.split(b"\n")[:-1]
+        by_line = [attempt(delimiter, lines) for delimiter in delimiters]
+        trials += [trial for trial in by_line if trial.header.score.expected_names > 0]
+    return max(trials, key=merit)
 
 
 def _has_row_names(sample: Sequence[Sequence[str]], header_line: bytes, data_line: bytes) -> bool:

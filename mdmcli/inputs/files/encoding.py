@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import IO
 
-from mdmcli.inputs.files.source import Source
+from mdmcli.inputs.files.source import MOST_LINE_BYTES, Source, has_line_end, line_too_long
 from mdmcli.model import progress
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.notes import Notes
@@ -46,7 +46,7 @@ class Text:
         unfinished_line = b""
         is_first = True
         # An empty block stands for the end of the file, where the last line is finished.
-        for block in chain(self._recoded_blocks(size), [b""]):
+        for block in chain(self._blocks_with_a_line_end(size), [b""]):
             is_last = not block
             if unfinished_line:
                 block = unfinished_line + block
@@ -56,13 +56,31 @@ class Text:
             block = _with_plain_line_ends(block, is_last=is_last)
             if is_last:
                 block = block.rstrip(_DOS_END_OF_FILE)
-                if block:
+                if block and not block.endswith(b"\n"):
                     block += b"\n"
             end_of_lines = block.rfind(b"\n") + 1
             unfinished_line = block[end_of_lines:]
             block = block[:end_of_lines]
             if block:
                 yield self._as_valid_utf8(block)
+
+    def _blocks_with_a_line_end(self, size: int) -> Iterator[bytes]:
+        """Joins the parts of a long line, and refuses one that has no end in sight."""
+        parts = []
+        bytes_in_line = 0
+        for block in self._recoded_blocks(size):
+            parts.append(block)
+            if has_line_end(block):
+                yield b"".join(parts)
+                parts = []
+                bytes_in_line = 0
+                continue
+            self._refuse_binary(block)
+            bytes_in_line += len(block)
+            if bytes_in_line > MOST_LINE_BYTES:
+                raise line_too_long(self.source.name)
+        if parts:
+            yield b"".join(parts)
 
     def _recoded_blocks(self, size: int) -> Iterator[bytes]:
         """Blocks that are never empty, recoded if the encoding is known not to be UTF-8."""
@@ -74,7 +92,7 @@ class Text:
                 share_read = opened.stored.tell() / max(self.source.size, 1)
                 progress.report(f"Reading {self.source.name}", share_read)
                 wanted = size
-                if not self.source.gzipped:
+                if not self.source.is_compressed:
                     # A block that ends with a line need not be cut and copied.
                     wanted += _bytes_to_line_end(opened.stored, ahead=size)
                 block = opened.content.read(wanted)
@@ -89,13 +107,16 @@ class Text:
                 if block:
                     yield block
 
-    def _as_valid_utf8(self, block: bytes) -> bytes:
+    def _refuse_binary(self, block: bytes) -> None:
         if b"\0" in block:
             raise DataError(
                 f"{self.source.name}: this is a binary file, not text. "
                 "Save the data as CSV, Excel, Parquet, Stata, SPSS or SAS; "
                 "if it is text, name its encoding with --encoding."
             )
+
+    def _as_valid_utf8(self, block: bytes) -> bytes:
+        self._refuse_binary(block)
         if _is_utf8(block):
             return block
         if self._encoding is not None:
@@ -152,9 +173,8 @@ def _with_plain_line_ends(block: bytes, *, is_last: bool) -> bytes:
     has_lone_cr = b"\r" in block and block.count(b"\r", 0, -1) != block.count(b"\r\n")
     if not has_lone_cr:
         return block
-    end = len(block)
-    if block.endswith(b"\r") and not is_last:
-        end -= 1  # Its LF may open the next block.
+    # The LF of a CR at the very end may open the next block.
+    end = len(block) if is_last else max(len(block.rstrip(b"\r")), len(block) - len(b"\r\r"))
     mended = block[:end].replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return mended + block[end:]
 

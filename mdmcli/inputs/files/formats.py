@@ -26,12 +26,15 @@ class FileType(NamedTuple):
     """How to know a type of file, and how to open it."""
 
     signature: bytes
-    """A regular expression for the first bytes, after any gzip is unpacked."""
+    """A regular expression for the first bytes, after any compression is undone."""
     open: Callable[[Source, Reading, Cues, Notes], Table]
 
 
 def _refuse_archive(source: Source, reading: Reading, cues: Cues, notes: Notes) -> Table:
-    raise DataError(f"{source.name}: this is a compressed file, but not gzip. Unpack it first.")
+    raise DataError(
+        f"{source.name}: this is a compressed file, but not gzip, bzip2, xz or zip, or it is "
+        "compressed twice. Unpack it first."
+    )
 
 
 FILE_TYPES = {
@@ -45,8 +48,8 @@ FILE_TYPES = {
     "SAS transport": FileType(
         rb"HEADER RECORD\*{7}LIB", partial(open_statistical, file_format="xport")
     ),
-    "bzip2, xz, zstd or 7z": FileType(
-        rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf", _refuse_archive
+    "zstd, 7z, RAR, or compressed twice": FileType(
+        rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|\x1f\x8b|BZh\d1AY|\xfd7zXZ", _refuse_archive
     ),
 }
 """Any other file is taken as delimited text, which has no signature."""

@@ -1,22 +1,31 @@
-"""The bytes of an input: a file, a pipe or standard input, gzipped or not."""
+"""The bytes of an input: a file, a pipe or standard input, compressed or not."""
 
 from __future__ import annotations
 
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import IO, NamedTuple, cast
+from contextlib import ExitStack, contextmanager
+from typing import IO, NamedTuple
 
+from mdmcli.inputs.files.compression import (
+    SIGNATURE_BYTES,
+    Compression,
+    find_archive,
+    find_stream,
+    refusing_bad_packing,
+)
 from mdmcli.model.errors import DataError
 
+MOST_LINE_BYTES = 16_000_000
+"""Far beyond any true line: one of 100,000 columns has about 2 MB."""
+
 _STANDARD_INPUT = "-"
-_GZIP_SIGNATURE = b"\x1f\x8b"
 _COPY_BYTES = 1 << 20
 
 
 class OpenSource(NamedTuple):
-    """A source that is being read. Unless it is gzipped, the two files are one."""
+    """A source that is being read. Unless it is compressed, the two files are one."""
 
     content: IO[bytes]
     """The bytes, unpacked."""
@@ -27,50 +36,54 @@ class OpenSource(NamedTuple):
 class Source:
     """An input that can be read more than once.
 
-    A pipe cannot, so it is first copied to a nameless temporary file.
+    A pipe cannot, so it is first copied to a nameless temporary file. The copy ends once it has
+    `enough_bytes`, for a caller that would refuse so many anyway.
     """
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    def __init__(self, path: str | os.PathLike[str], enough_bytes: int = sys.maxsize) -> None:
         self.path = os.fspath(path)
         self.name = self.path
         self._copy_descriptor: int | None = None
+        self._compressions: list[Compression] = []
         if self.path == _STANDARD_INPUT:
             self.name = "standard input"
             if sys.stdin is None or sys.stdin.isatty():
                 raise DataError(
                     "Nothing is piped to standard input. Name a file in place of -, or pipe one in."
                 )
-            self._keep_copy(sys.stdin.buffer)
+            self._keep_copy(sys.stdin.buffer, enough_bytes)
         elif not os.path.isfile(self.path):
             with self._open_stored() as pipe:
-                self._keep_copy(pipe)
+                self._keep_copy(pipe, enough_bytes)
         with self._open_stored() as file:
-            self.gzipped = file.read(len(_GZIP_SIGNATURE)) == _GZIP_SIGNATURE
+            archive = find_archive(file, self.name)
             self.size = file.seek(0, os.SEEK_END)
+        if archive:
+            self._compressions.append(archive)
+            self.name += f" ({archive.member})"
+        stream = find_stream(self.read(SIGNATURE_BYTES))
+        if stream:
+            self._compressions.append(stream)
+
+    @property
+    def is_compressed(self) -> bool:
+        """Whether the content differs from the bytes that are stored."""
+        return bool(self._compressions)
 
     @property
     def is_plain_file(self) -> bool:
         """Whether a library that is given `path` will find the content there."""
-        return self._copy_descriptor is None and not self.gzipped
+        return self._copy_descriptor is None and not self.is_compressed
 
     @contextmanager
     def open(self) -> Iterator[OpenSource]:
         """Opens the source at its start."""
-        with self._open_stored() as file:
-            if not self.gzipped:
-                yield OpenSource(content=file, stored=file)
-                return
-            import gzip
-            import zlib
-
-            try:
-                with gzip.GzipFile(fileobj=file) as unpacked:
-                    yield OpenSource(content=cast(IO[bytes], unpacked), stored=file)
-            except (EOFError, gzip.BadGzipFile, zlib.error) as error:
-                raise DataError(
-                    f"{self.name}: the gzip file is cut off or damaged ({error}). "
-                    "Copy or download it again."
-                ) from None
+        with self._open_stored() as stored, ExitStack() as layers:
+            content = stored
+            for compression in self._compressions:
+                layers.enter_context(refusing_bad_packing(self.name, f"{compression.name} file"))
+                content = layers.enter_context(compression.unpack(content))
+            yield OpenSource(content=content, stored=stored)
 
     def read(self, size: int = -1) -> bytes:
         """The first `size` bytes of the content, or all of it."""
@@ -85,15 +98,26 @@ class Source:
             digest = hashlib.file_digest(file, "sha256")  # type: ignore[call-overload]
         return {"path": self.path, "sha256": digest.hexdigest()}
 
-    def _keep_copy(self, pipe: IO[bytes]) -> None:
-        import shutil
+    def _keep_copy(self, pipe: IO[bytes], enough_bytes: int) -> None:
         import tempfile
         import weakref
 
-        with tempfile.TemporaryFile() as copy:
-            shutil.copyfileobj(pipe, copy, _COPY_BYTES)
-            # The file lives as long as a descriptor of it is open.
-            self._copy_descriptor = os.dup(copy.fileno())
+        try:
+            with tempfile.TemporaryFile() as copy:
+                bytes_in_line = 0
+                while copy.tell() < enough_bytes and (block := pipe.read(_COPY_BYTES)):
+                    copy.write(block)
+                    # Binary files, too, are full of the bytes that end a line.
+                    bytes_in_line = 0 if has_line_end(block) else bytes_in_line + len(block)
+                    if bytes_in_line > MOST_LINE_BYTES:
+                        raise line_too_long(self.name)
+                # The file lives as long as a descriptor of it is open.
+                self._copy_descriptor = os.dup(copy.fileno())
+        except OSError as error:
+            raise DataError(
+                f"{self.name}: cannot be copied to a temporary file ({error.strerror}). "
+                "Name a file in place of the pipe, or set TMPDIR to a folder with more room."
+            ) from None
         weakref.finalize(self, os.close, self._copy_descriptor)
 
     def _open_stored(self) -> IO[bytes]:
@@ -106,3 +130,16 @@ class Source:
             raise DataError(
                 f"{self.name}: cannot be read ({error.strerror}). Check the path."
             ) from None
+
+
+def has_line_end(block: bytes) -> bool:
+    """Whether any line ends in these bytes."""
+    return b"\n" in block or b"\r" in block
+
+
+def line_too_long(name: str) -> DataError:
+    """The error for a line of more than MOST_LINE_BYTES."""
+    return DataError(
+        f"{name}: more than {MOST_LINE_BYTES:,} bytes come without a line end, which is the "
+        "limit. A data file has one row to a line. Check that this is the right file."
+    )
