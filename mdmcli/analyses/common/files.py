@@ -18,7 +18,7 @@ from mdmcli.inputs.files.source import Source
 from mdmcli.inputs.files.table import Reading, Table
 from mdmcli.inputs.request import Data, Request, open_data
 from mdmcli.inputs.shaping.where import parse_where
-from mdmcli.inputs.spec.reader import read_spec
+from mdmcli.inputs.spec.reader import open_spec, read_spec
 from mdmcli.model.arrays import Floats
 from mdmcli.model.counts import Counts, DatedMoves, Prevalences
 from mdmcli.model.episodes import Episodes
@@ -69,7 +69,7 @@ class Files:
         if isinstance(spec, Mapping):
             self.spec = read_spec(spec)
         else:
-            self._spec_source.append(Source(spec))
+            self._spec_source.append(open_spec(spec))
             self.spec = read_spec(self._spec_source[0])
         reading = Reading(
             encoding=common.get("encoding"),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -57,6 +58,11 @@ ROLES = (
 _EXAMPLES_OF_REQUIRED_KEYS = {"states": "[alive, dead]", "transitions": "{alive: [dead]}"}
 
 
+def open_spec(path: str | os.PathLike[str]) -> Source:
+    """The file of a spec. Of a pipe, which may be endless, no more is kept than a spec may have."""
+    return Source(path, enough_bytes=MOST_BYTES + 1)
+
+
 def read_spec(source: Source | Mapping[str, Any]) -> Spec:
     """The spec in a YAML file, or in a mapping with the same keys."""
     root = from_python(source, "the spec") if isinstance(source, Mapping) else _load(source)
@@ -104,7 +110,7 @@ def read_spec(source: Source | Mapping[str, Any]) -> Spec:
 
 
 def _load(source: Source) -> Node:
-    if len(source.read(MOST_BYTES + 1)) > MOST_BYTES:
+    if source.size > MOST_BYTES or len(source.read(MOST_BYTES + 1)) > MOST_BYTES:
         raise DataError(
             f"{source.name}: a spec may have at most {MOST_BYTES:,} bytes. Is this the data file?"
         )

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import yaml
 
 from mdmcli.inputs.spec.nodes import Node
 from mdmcli.model.errors import DataError
-from mdmcli.model.words import quoted
+from mdmcli.model.words import INVISIBLE, UNUSUAL_SPACES, quoted
 
 # Far beyond any true spec. They keep a small file from filling the stack or the memory.
 MOST_DEPTH = 10
@@ -18,14 +19,25 @@ MOST_VALUES = 500_000
 _TEXT_TAGS = (None, "!", "tag:yaml.org,2002:str")
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 """The quick one is missing where PyYAML was built without libyaml."""
+_SPACES_OF_LAYOUT = re.compile(
+    rf"(?m)(?:^|(?<=[-:,\[\]{{}}'\"]))[ {UNUSUAL_SPACES}]+|[ {UNUSUAL_SPACES}](?=[#\[{{'\"])"
+)
+"""Those that indent a line or stand beside YAML's punctuation, and not between words."""
 
 
 def load(text: str, name: str) -> Node:
     """The one document in the text of the file `name`."""
+    text = _with_plain_spaces(text)
     try:
         return _Builder(text, name).document()
     except yaml.YAMLError as error:
         raise _syntax_error(error, text, name) from None
+
+
+def _with_plain_spaces(text: str) -> str:
+    """A spec pasted from a page has no-break spaces, which YAML would take for letters."""
+    text = re.sub(f"[{INVISIBLE}]", "", text)
+    return _SPACES_OF_LAYOUT.sub(lambda spaces: " " * len(spaces[0]), text)
 
 
 def _syntax_error(error: yaml.YAMLError, text: str, name: str) -> DataError:
