@@ -180,7 +180,7 @@ class Delimited(Table):
         try:
             scan = pl.scan_csv(block, has_header=False, separator=self._separator, schema=schema)
             return scan.select([str(column) for column in columns]).collect()
-        except pl.exceptions.PolarsError:
+        except (pl.exceptions.PolarsError, OSError):  # It takes a start such as x^ for zlib.
             return None
 
     def _read_irregular(self, block: bytes, columns: Sequence[int], first_line: int) -> _RowsRead:
