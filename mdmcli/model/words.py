@@ -8,12 +8,10 @@ UNUSUAL_SPACES = "\u00a0\u202f\u205f\u3000" + "".join(map(chr, range(0x2000, 0x2
 """No-break, thin, wide and other spaces, as web pages and word processors have them."""
 INVISIBLE = "\u200b\u2060\ufeff"
 """Spaces of no width."""
-FULL_WIDTH = {chr(code + 0xFEE0): chr(code) for code in range(ord("!"), ord("~") + 1)}
+_FULL_WIDTH = {chr(code + 0xFEE0): chr(code) for code in range(ord("!"), ord("~") + 1)}
 """The ASCII character for each of the wide ones that East Asian keyboards type."""
-
-_TO_ASCII = str.maketrans(
-    FULL_WIDTH | dict.fromkeys(UNUSUAL_SPACES, " ") | dict.fromkeys(INVISIBLE, "")
-)
+TO_ASCII = _FULL_WIDTH | dict.fromkeys(UNUSUAL_SPACES, " ") | dict.fromkeys(INVISIBLE, "")
+_TRANSLATION = str.maketrans(TO_ASCII)
 
 
 def number(value: float) -> str:
@@ -41,7 +39,7 @@ def listed(items: Iterable[object], most: int = 12) -> str:
 
 def narrow(text: str) -> str:
     """The text with ASCII in place of full-width characters and unusual spaces."""
-    return text if text.isascii() else text.translate(_TO_ASCII)
+    return text if text.isascii() else text.translate(_TRANSLATION)
 
 
 def unguarded(text: str) -> str:

@@ -11,7 +11,7 @@ import polars as pl
 
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.shaping.levels import Levels, levels_of
-from mdmcli.inputs.values.cells import as_number, is_number, plain, plain_texts
+from mdmcli.inputs.values.cells import as_number, is_number, narrow_texts, plain, plain_texts
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.notes import Notes
 from mdmcli.model.spec import Spec
@@ -95,7 +95,8 @@ class Filter:
         distinct_cells = cells.unique().sort()
         texts = plain_texts(distinct_cells)
         self._seen.update(texts.head(_MOST_SEEN))
-        folded = texts.str.normalize().str.to_lowercase().str.replace_all("ß", "ss")
+        texts = narrow_texts(texts.str.normalize())
+        folded = texts.str.strip_chars().str.to_lowercase().str.replace_all("ß", "ss")
         numbers = texts.cast(pl.Float64, strict=False)
         as_numbers = numbers.is_in([as_number(text) for text in self._likely]).fill_null(False)
         matching = distinct_cells.filter(folded.is_in(self._likely) | as_numbers)

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from mdmcli.model.arrays import Ints
+from mdmcli.model.words import TO_ASCII, narrow
 
 MISSING = ("", "NA", ".")
 """What is missing in any column. A longer list would swallow the names of states and groups."""
@@ -17,6 +18,9 @@ MISSING_NUMBER = (*MISSING, "N/A", "#N/A", "NULL", "NAN", "NAT", "\\N", "<NA>")
 """What is missing among numbers and dates, in upper case."""
 _WHOLE = r"^([-+]?\d+)[.,]0{1,2}$|^([-+]?\d+)\.0{4,}$"
 """A whole number with decimals. Three zeros may be thousands, so they are left alone."""
+_GUARDED = r"^'([-=+@])"
+"""Our own CSV puts an apostrophe before a label that a spreadsheet would run."""
+_PLAIN_PART = f"{_WHOLE}|{_GUARDED}"
 
 
 def as_text(cells: pl.Series) -> pl.Series:
@@ -27,19 +31,26 @@ def as_text(cells: pl.Series) -> pl.Series:
 
 
 def plain(text: str) -> str:
-    """A label without outer spaces, in which `1.0` is `1`."""
-    return re.sub(_WHOLE, r"\1\2", text.strip())
+    """A label without outer spaces or a guarding apostrophe, in which `1.0` is `1`."""
+    return re.sub(_PLAIN_PART, r"\1\2\3", text.strip())
 
 
 def plain_texts(cells: pl.Series) -> pl.Series:
     """`plain` of each cell, with blank for null."""
-    return as_text(cells).fill_null("").str.strip_chars().str.replace(_WHOLE, "${1}${2}")
+    return as_text(cells).fill_null("").str.strip_chars().str.replace(_PLAIN_PART, "${1}${2}${3}")
+
+
+def narrow_texts(texts: pl.Series) -> pl.Series:
+    """`narrow` of each text."""
+    if texts.str.len_bytes().sum() == texts.str.len_chars().sum():  # all are ASCII
+        return texts
+    return texts.str.replace_many(list(TO_ASCII), list(TO_ASCII.values()))
 
 
 def as_number(text: str) -> float:
     """NaN unless the text is a finite number, with either decimal mark."""
     try:
-        value = float(text.replace(",", "."))
+        value = float(narrow(text).replace(",", "."))
     except ValueError:
         return math.nan
     return value if math.isfinite(value) and "_" not in text else math.nan

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from mdmcli.inputs.values.cells import MISSING_NUMBER, as_text
+from mdmcli.inputs.values.cells import MISSING_NUMBER, as_text, narrow_texts
 from mdmcli.inputs.values.column import Column, Notation
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Bools, Floats
@@ -93,7 +93,7 @@ def parse_numbers(column: Column, notes: Notes, *, whole: bool = False) -> Parse
     if all_cast and (dtype != pl.String or _points_are_decimal(cells, column.notation)):
         return Parsed(with_points.to_numpy(), all_readable)
 
-    texts = cells.fill_null("").str.strip_chars().str.replace("−", "-", literal=True)
+    texts = narrow_texts(cells.fill_null("")).str.strip_chars().str.replace("−", "-", literal=True)
     if whole:
         texts = texts.str.replace("^[-–—]$", "0")
     mark = column.notation.decimal or _decimal_mark(column, texts, notes, whole=whole)
