@@ -17,7 +17,7 @@ from mdmcli.model.arrays import Ints
 from mdmcli.model.groups import Groups, Key, Order
 from mdmcli.model.notes import Notes
 from mdmcli.model.spec import Spec
-from mdmcli.model.words import listed, quoted, suggestion
+from mdmcli.model.words import listed, quoted, suggestion, unguarded
 
 _WRITTEN_FOR_MISSING = re.compile(
     r"(?i:#?n/a|n\.a\.?|\(?null\)?|<na>|#(div/0|value|ref|num|null)!|#name\?)|NaN|nan|NAN|NaT|\\N"
@@ -120,6 +120,7 @@ def _as_written(column: Column, spec: Spec, rejects: Rejects, notes: Notes) -> _
     position = {value: place for place, value in enumerate(values)}
     index = np.array([position.get(plain(text), 0) for text in texts])[text_of_row]
 
+    _note_merged_codes(column, texts, notes)
     for value in _like_missing(values):
         holders = np.flatnonzero((index == position[value]) & ~rejects.dropped)
         if len(holders) and value not in meaningful:
@@ -138,6 +139,23 @@ def _as_written(column: Column, spec: Spec, rejects: Rejects, notes: Notes) -> _
     labels = [column.value_labels.get(value, value) for value in values]
     labels_differ = len(set(labels)) == len(labels)
     return _Factor(labels if labels_differ else values, index, order)
+
+
+def _note_merged_codes(column: Column, texts: Sequence[str], notes: Notes) -> None:
+    """250 and 250.0 are mostly one number, but as codes of diagnoses they differ."""
+    spellings_of: dict[str, set[str]] = {}
+    for text in texts:
+        spellings_of.setdefault(plain(text), set()).add(unguarded(text))
+    merged = [value for value, spellings in spellings_of.items() if len(spellings) > 1]
+    if not merged:
+        return
+    spellings = listed(map(quoted, sorted(spellings_of[merged[0]])))
+    others = f" The same holds for {listed(map(quoted, merged[1:]), 6)}." if merged[1:] else ""
+    notes.remark(
+        f"{column.places.file}: {spellings} in {column.heading} are the same number, and make "
+        f"one group, {quoted(merged[0])}.{others} If they are different codes, put a letter "
+        "before each value in the column."
+    )
 
 
 def _like_missing(values: Sequence[str]) -> list[str]:
