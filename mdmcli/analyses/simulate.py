@@ -73,7 +73,8 @@ def simulate(
         )
     table = stacked(data.columns, tables, notes).table
 
-    if files.spec.wide or files.spec.date_format == "cmc":
+    reads_numbers_as_dates = files.spec.date_format and "%" not in files.spec.date_format
+    if files.spec.wide or reads_numbers_as_dates:
         notes.remark(
             "These are plain episodes: to read them, take `wide` and `date_format` out of "
             f"{files.spec.path}."

@@ -15,13 +15,15 @@ from tests.helpers import ROOT, SURVIVAL
 pytestmark = pytest.mark.filterwarnings("error")
 
 SEED = 1
-TRIALS = 150
+TRIALS = 80
 PIECES = [
     *"0123456789.,;:-+/eE%'\"\\#*&!?<>=[]{}()|_ \t\n\r",
     *"\u00a0\u2028\ufeff\x1a\x85１．−–²٣İſßé😀",
     *["00", "99", "9999", "1e308", "1e-320", "9" * 30, "9" * 5000, "inf", "nan", "NA", "feb", "PM"],
     *["%d", "%Y", "%z", "sep=", "\n\n", '""', "- ", ": ", "&a ", "*a", "!!", "---", "to", "under "],
 ]
+EXTREMES = ["", "1e308", "-1e308", "1e-320", "1e999", "0:1e308:1e-308", "-1e308:1e308:1e308"]
+EXTREMES += ["0000-00-00", "0001-01-01 00:00+99:99", "9999-12-31 23:59:99-99", "1 ſep 2020"]
 
 
 def garbled(text, choose):
@@ -36,7 +38,7 @@ def garbled(text, choose):
 
 def garblings(*texts, trials=TRIALS):
     choose = random.Random(SEED)
-    return [garbled(choose.choice(texts), choose) for _ in range(trials)]
+    return EXTREMES + [garbled(choose.choice(texts), choose) for _ in range(trials)]
 
 
 def test_the_search_for_the_header(write):
@@ -78,7 +80,7 @@ def test_formats_of_dates():
 def test_age_labels():
     for label in garblings("1-4", "85+", "[1,5)", "1 to 4 years", "5 and over", "<1"):
         with suppress(mdmcli.MdmError):
-            mdmcli.lifetable(pl.DataFrame({"age": ["0", label], "rate": 0.1}), SURVIVAL)
+            mdmcli.check(pl.DataFrame({"age": ["0", label], "rate": 0.1}), SURVIVAL)
 
 
 def test_lists_of_times():

@@ -8,8 +8,9 @@ import re
 from mdmcli.inputs.spec.nodes import Node
 from mdmcli.inputs.spec.state_keys import States
 from mdmcli.inputs.values.cells import plain
+from mdmcli.inputs.values.serial_dates import SERIALS
 from mdmcli.model.space import StateSpace
-from mdmcli.model.words import fold, quoted
+from mdmcli.model.words import fold, listed, quoted
 
 _THOUSANDS_SEPARATOR = re.compile(r"[, _'](?=\d{3}\b|\d{3}_)")
 _PLAIN_NUMBER = re.compile(r"\d+(\.\d\d?)?([eE]\+?\d+)?")
@@ -17,12 +18,15 @@ _PLAIN_NUMBER = re.compile(r"\d+(\.\d\d?)?([eE]\+?\d+)?")
 
 
 def read_date_format(node: Node) -> str:
-    """A format of `strptime`, `cmc` for century-month codes, or "" if none is given."""
+    """A format of `strptime`, `cmc` for century-month codes, a name in SERIALS, or ""."""
     text = node.as_text("`date_format`")
-    if text and text != "cmc" and "%" not in text:
+    if fold(text) in ("cmc", *SERIALS):
+        return fold(text)
+    if text and "%" not in text:
         raise node.error(
             f"{quoted(text)} is not a `date_format`. "
-            'Write "%d/%m/%Y", "%m/%d/%Y" or the like, or cmc.'
+            'Write "%d/%m/%Y", "%m/%d/%Y" or the like; cmc; or, for dates that are stored as '
+            f"numbers, one of {listed(SERIALS)}."
         )
     return text
 

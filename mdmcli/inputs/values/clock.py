@@ -11,15 +11,24 @@ from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.dates import holds_dates, read_dates
 from mdmcli.inputs.values.numbers import read_numbers
 from mdmcli.inputs.values.rejects import Rejects
+from mdmcli.inputs.values.serial_dates import SERIALS
 from mdmcli.model.arrays import Floats, Ints
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
 from mdmcli.model.spec import Spec
-from mdmcli.model.words import fold, quoted
+from mdmcli.model.words import fold, listed, number, quoted
 
 _FAR_OFF = 900 * 365.25
 """Days since 1970. Registers write 2999 or 9999 for "not yet"."""
 _DAYS_IN = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
+_BEYOND_ANY_LIFE = 150 * 365.25
+_BEYOND_OUR_YEARS = 2600
+"""No age in months is so high, nor a year of the common or the Buddhist era."""
+_BEYOND_ANY_YEAR = 6000
+"""Of any calendar."""
+_LAST_SERIAL_DAY = 80_000
+"""In Excel, a day of the year 2119."""
+_CODE_FOR_UNKNOWN = 9999
 
 
 @dataclass(frozen=True)
@@ -59,6 +68,9 @@ def read_times(
         _refuse_unreal_dates(times, dated, origin, spec, rejects)
     else:
         times = {column.position: _read_plain(column, spec, rejects, notes) for column in columns}
+        start = origin or entry
+        if start is not None and not in_months:
+            _note_serial_days(times, columns, start, spec, notes)
     on_calendar = in_months or bool(dated)
 
     if origin is not None:
@@ -138,6 +150,37 @@ def _read_plain(column: Column, spec: Spec, rejects: Rejects, notes: Notes) -> F
             f'which look like dates.\nAdd `date_format: "%Y%m%d"` to {spec.path}.'
         )
     return times
+
+
+def _note_serial_days(
+    times: dict[int, Floats], columns: Sequence[Column], start: Column, spec: Spec, notes: Notes
+) -> None:
+    """Warns of numbers that are likely days since some day 0, but are used as a longer unit."""
+    days_a_unit = _DAYS_IN.get(fold(spec.time_unit).removesuffix("s"), 1)
+    if days_a_unit == 1:
+        return
+    for column in columns:
+        values = times[column.position]
+        if not (values > _BEYOND_OUR_YEARS).any():  # the quick answer for nearly all files
+            continue
+        is_known = ~np.isnan(values) & ~np.isnan(times[start.position])
+        values = values[is_known]
+        lengths = values - times[start.position][is_known]
+        is_absurd = lengths > _BEYOND_ANY_LIFE / days_a_unit
+        if days_a_unit == _DAYS_IN["year"]:
+            is_absurd |= values > _BEYOND_ANY_YEAR
+        is_suspect = is_absurd & (values > _BEYOND_OUR_YEARS) & (values < _LAST_SERIAL_DAY)
+        suspects = np.flatnonzero(is_known)[is_suspect]
+        is_most = 2 * column.places.total(suspects) > column.places.total(np.flatnonzero(is_known))
+        if is_most and (values[is_suspect] != _CODE_FOR_UNKNOWN).any():
+            notes.warn(
+                f"{column.places.one(suspects[0])}: {column.heading} holds numbers such as "
+                f"{number(values[is_suspect][0])}, which look like dates stored as a count of "
+                f"days, but are used as {spec.time_unit}. If they are dates, say which program "
+                f"wrote them in {spec.path}, as in `date_format: excel` "
+                f"(one of {listed(SERIALS)})."
+            )
+            return
 
 
 def _are_packed_dates(values: Floats) -> bool:

@@ -5,20 +5,23 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import TypeAlias
 
 import numpy as np
 import polars as pl
 
-from mdmcli.inputs.values.cells import MISSING_NUMBER, distinct
+from mdmcli.inputs.values.cells import MISSING_NUMBER, as_text, distinct
 from mdmcli.inputs.values.column import Column
+from mdmcli.inputs.values.numbers import parse_numbers
 from mdmcli.inputs.values.rejects import Rejects
+from mdmcli.inputs.values.serial_dates import SERIALS, days_since_1970
 from mdmcli.model.arrays import Floats
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
 from mdmcli.model.spec import Spec
-from mdmcli.model.words import quoted
+from mdmcli.model.words import narrow, quoted
 
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
@@ -59,6 +62,8 @@ def holds_dates(column: Column, date_format: str) -> bool | None:
     texts = _first_values(cells.head(200)) or _first_values(cells)
     if not texts:
         return None
+    if date_format in SERIALS:
+        return True
     n_dates = sum(_looks_like_date(text, date_format) for text in texts)
     return 2 * n_dates >= len(texts)
 
@@ -70,6 +75,8 @@ def read_dates(
 
     The columns are read together, since any of them may prove the order of day and month.
     """
+    if spec.date_format in SERIALS:
+        return _read_serial_dates(columns, spec, rejects, notes)
     date_format = spec.date_format
     in_text = [column for column in columns if not column.cells.dtype.is_temporal()]
     written = {column.position: distinct(column.cells) for column in in_text}
@@ -102,6 +109,28 @@ def read_dates(
     return days
 
 
+def _read_serial_dates(
+    columns: Sequence[Column], spec: Spec, rejects: Rejects, notes: Notes
+) -> dict[int, Floats]:
+    """Among the numbers, dates may be written out, as those before 1900 must be in Excel."""
+    numbered = {}
+    written_out = []
+    for column in columns:
+        if column.cells.dtype.is_temporal():
+            written_out.append(column)
+            continue
+        parsed = parse_numbers(column, notes)
+        numbered[column.position] = days_since_1970(parsed.values, spec.date_format)
+        is_other = parsed.unreadable | np.isinf(parsed.values)
+        if is_other.any():
+            others = as_text(column.cells).set(pl.Series(~is_other), None)
+            written_out.append(replace(column, cells=others))
+    days = read_dates(written_out, replace(spec, date_format=""), rejects, notes)
+    for position, values in numbered.items():
+        days[position] = np.where(np.isfinite(values), values, days.get(position, np.nan))
+    return days
+
+
 def _first_values(cells: pl.Series) -> list[str]:
     texts = cells.drop_nulls().cast(pl.String).str.strip_chars()
     return texts.filter(~texts.str.to_uppercase().is_in(MISSING_NUMBER)).head(30).to_list()
@@ -116,7 +145,7 @@ def _looks_like_date(text: str, date_format: str) -> bool:
 def _split(text: str) -> _Parts:
     """Empty if the text has no shape of a date."""
     for shape in _SHAPES:
-        if match := shape.fullmatch(text):
+        if match := shape.fullmatch(narrow(text)):
             return {name: value for name, value in match.groupdict().items() if value}
     return {}
 
@@ -134,7 +163,7 @@ def _days(text: str, parts: _Parts, date_format: str, *, day_first: bool) -> flo
 
 def _days_by_format(text: str, date_format: str) -> float:
     try:
-        moment = datetime.strptime(text, date_format)
+        moment = datetime.strptime(narrow(text), narrow(date_format))
     except (ValueError, re.error):
         return math.nan
     return (moment.replace(tzinfo=None) - (moment.utcoffset() or timedelta()) - _EPOCH) / _DAY
