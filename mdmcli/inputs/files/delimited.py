@@ -14,7 +14,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import polars as pl
 
@@ -42,7 +42,8 @@ _TAIL_BYTES = 1 << 16
 _SCRAP_BYTES = 1 << 12
 """A block no longer than this may be only the end of the footnotes, and joins the one before."""
 _USUAL_COMPRESSION_RATIO = 4
-_PLAIN_WHOLE_NUMBER = re.compile(r"0|[1-9]\d*")
+
+_Types: TypeAlias = dict[str, type[pl.DataType]]
 
 
 class _Block(NamedTuple):
@@ -72,20 +73,23 @@ class Delimited(Table):
         head = next(self._text.blocks(_HEAD_BYTES), b"")
         self._dialect = settle_dialect(self.name, head, reading.delimiter, cues, notes)
         self._separator = self._dialect.delimiter.separator
-        self._number_types: dict[int, type[pl.DataType]] = {}
+        self._decimals: list[str] = []
+        """The columns that are given as numbers, for as long as they hold nothing else."""
+        self._integers: list[str] = []
         self.header = self._dialect.header
         self.sample = self._dialect.sample
         self.delimiter = self._dialect.delimiter.text
         text_bytes = source.size * _USUAL_COMPRESSION_RATIO if source.is_compressed else source.size
         self.expected_rows = text_bytes / self._dialect.bytes_per_row
 
-    def expect_numbers(self, decimals: Sequence[int], whole: int | None) -> None:
-        """See Table. The column `whole` stays text if it has labels such as 007."""
-        self._number_types = dict.fromkeys(decimals, pl.Float64)
-        if whole is not None and all(
-            whole < len(row) and _PLAIN_WHOLE_NUMBER.fullmatch(row[whole]) for row in self.sample
-        ):
-            self._number_types[whole] = pl.Int64
+    def expect_numbers(self, columns: Sequence[int]) -> None:
+        """See Table."""
+        self._decimals = [str(column) for column in columns]
+        self._integers = []
+
+    def expect_integers(self, column: int) -> None:
+        """See Table."""
+        self._integers = [str(column)]
 
     def batches(self, columns: Sequence[int]) -> Iterator[pl.DataFrame]:
         """See Table. Each block gives a batch."""
@@ -107,6 +111,7 @@ class Delimited(Table):
                 batch = self._read_regular(block, columns, first_line, n_lines)
             if batch is None:
                 batch, n_lines = self._read_irregular(block, columns, first_line)
+                batch = self._with_numbers(batch)
                 unfinished_row = text.split(b"\n", n_lines)[-1]
             first_line += n_lines
             if unfinished_row and (is_last or len(unfinished_row) > MOST_LINE_BYTES):
@@ -160,11 +165,13 @@ class Delimited(Table):
         self, block: bytes, columns: Sequence[int], first_line: int, n_lines: int
     ) -> pl.DataFrame | None:
         """The rows as polars reads them, or None if it cannot be trusted with this block."""
-        batch = self._parse(block, columns)
-        if batch is None and self._number_types:
-            # Some cell is no plain number. Later blocks may well have more, so all stay text.
-            self._number_types = {}
-            batch = self._parse(block, columns)
+        number_types: _Types = dict.fromkeys(self._decimals, pl.Float64)
+        number_types |= dict.fromkeys(self._integers, pl.Int64)
+        batch = self._parse(block, columns, number_types)
+        if batch is None and number_types:
+            self._integers = []
+            texts = self._parse(block, columns, number_types={})
+            batch = None if texts is None else self._with_numbers(texts)
         if batch is None or batch.height != n_lines:
             return None
         if _has_blank_row(batch):
@@ -172,11 +179,22 @@ class Delimited(Table):
         lines = pl.int_range(first_line, first_line + n_lines, dtype=pl.Int64)
         return batch.with_columns(lines.alias(LINE))
 
-    def _parse(self, block: bytes, columns: Sequence[int]) -> pl.DataFrame | None:
-        schema = {
-            str(column): self._number_types.get(column, pl.String)
-            for column in range(self._dialect.fields)
-        }
+    def _with_numbers(self, texts: pl.DataFrame) -> pl.DataFrame:
+        """If some cell is no plain number, this batch and all later ones stay text."""
+        cells = [pl.col(column).str.strip_chars() for column in self._decimals]
+        try:
+            return texts.with_columns(
+                pl.when(cell != "").then(cell).cast(pl.Float64) for cell in cells
+            )
+        except pl.exceptions.PolarsError:
+            self._decimals = []
+            return texts
+
+    def _parse(
+        self, block: bytes, columns: Sequence[int], number_types: _Types
+    ) -> pl.DataFrame | None:
+        names = map(str, range(self._dialect.fields))
+        schema = {name: number_types.get(name, pl.String) for name in names}
         try:
             scan = pl.scan_csv(block, has_header=False, separator=self._separator, schema=schema)
             return scan.select([str(column) for column in columns]).collect()

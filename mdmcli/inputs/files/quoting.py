@@ -16,7 +16,7 @@ from mdmcli.model.words import counted
 IN_QUOTES = rb'"(?:[^"]++|"")*+"'
 """A regular expression for a quoted field."""
 
-_NUMBER_OR_DATE = re.compile(r'\s*[-+.]?\d[\w.,:/+-]*( [\d:.]+)?\s*')
+_NUMBER_OR_DATE = re.compile(r"\s*[-+.]?\d[\w.,:/+-]*( [\d:.]+)?\s*")
 
 
 def split_rows(text: bytes, separators: bytes) -> list[bytes]:

@@ -57,10 +57,16 @@ class Table:
         """These columns and LINE, for every row that is not empty."""
         raise NotImplementedError
 
-    def expect_numbers(self, decimals: Sequence[int], whole: int | None) -> None:
+    def expect_numbers(self, columns: Sequence[int]) -> None:
         """Lets batches hold these columns as numbers, where their text plainly is numbers.
 
-        This only saves time and memory: a batch may hold them as text all the same.
+        This only saves time and memory: from any batch on, they may be text all the same.
+        """
+
+    def expect_integers(self, column: int) -> None:
+        """Lets further batches hold this column as integers, so that 007 may come as 7.
+
+        That is quicker again, and holds until `expect_numbers` is next called.
         """
 
     def value_labels(self, column: int) -> dict[str, str]:

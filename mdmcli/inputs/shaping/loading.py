@@ -13,6 +13,7 @@ from mdmcli.inputs.files.table import LINE, Reading, Table
 from mdmcli.inputs.shaping import reduction
 from mdmcli.inputs.shaping.where import Condition, Filter, make_filters, no_match
 from mdmcli.inputs.values.column import Column, Notation, Places
+from mdmcli.inputs.values.ids import compact_ids
 from mdmcli.inputs.values.numbers import has_decimal_points
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
@@ -29,7 +30,7 @@ class Rows:
     one_row_each: bool
     """No id occurs twice. The column of ids may then have been left out."""
     cuts_histories: bool
-    """`--where` was seen to keep only some of a person's rows."""
+    """`--where` keeps only some of a person's rows."""
 
     def __len__(self) -> int:
         return len(self.places.lines)
@@ -80,14 +81,15 @@ def load_rows(
     )
     filters = make_filters(table, where, spec, notes, shared=shared)
     uses = [*columns, *(row_filter.column for row_filter in filters)]
+    decimals = []
     if _is_large(table):
         # Parsing at once is quicker, but a column with a second use must stay as it is written.
         times_are_plain = has_decimal_points(notation) and not spec.date_format
         decimals = [column for column in times if times_are_plain and uses.count(column) == 1]
-        table.expect_numbers(decimals, None if id_column in uses else id_column)
 
     wanted = list(dict.fromkeys(uses))
-    streamed = _stream(table, wanted, id_column, filters, reduce=reduce and id_column not in uses)
+    reduce = reduce and id_column not in uses
+    streamed = _stream(table, wanted, id_column, filters, decimals=decimals, reduce=reduce)
     frame = streamed.frame
     for row_filter in filters:
         frame = row_filter.settle(frame, notes)
@@ -128,47 +130,65 @@ def _stream(
     id_column: int | None,
     filters: Sequence[Filter],
     *,
+    decimals: Sequence[int],
     reduce: bool,
 ) -> _Streamed:
-    """Filters each batch, and piles up what is left."""
+    """Filters each batch, and piles up what is left.
+
+    The columns `decimals` come as numbers in all batches, or in none.
+    """
+    table.expect_numbers(decimals)
     pile = reduction.Pile([str(column) for column in columns], table.expected_rows, reduce=reduce)
     ids = reduction.IdWatch()
     n_read = 0
-    cuts_histories = False
+    cuts = reduction.CutWatch()
+    first_types = None
+    must_start_again = False
     with_ids = columns if id_column is None or id_column in columns else [*columns, id_column]
     batches = table.batches(with_ids)
     if _is_large(table):
         batches = _read_ahead(batches)
     for batch in batches:
+        types = [batch[str(column)].dtype for column in decimals]
+        first_types = first_types or types
+        # A late cell such as 3,5 may change what the earlier ones mean, so their text is needed.
+        must_start_again = types != first_types
+        if must_start_again:
+            break
         n_read += batch.height
+        if id_column is not None and id_column not in columns:
+            batch = batch.with_columns(compact_ids(batch[str(id_column)]))
         kept = batch
         for row_filter in filters:
             kept = row_filter.apply(kept)
         if id_column is not None:
             ids.add(kept[str(id_column)])
-            if filters and not cuts_histories:
-                cuts_histories = _cuts_histories(batch[str(id_column)], kept[str(id_column)])
+            if filters:
+                cuts.add(batch[str(id_column)], kept[str(id_column)])
         if pile.is_reduced and ids.seen_twice:
             break
         pile.add(kept)
         del batch, kept  # so that reducing frees their memory
+        was_reduced = pile.is_reduced
         pile.reduce(one_row_each=not ids.seen_twice)
+        if pile.is_reduced and not was_reduced and id_column is not None and not filters:
+            table.expect_integers(id_column)  # only the IdWatch will see further ids
     del batches  # ends the reading, if it was broken off
 
+    if must_start_again:
+        del pile, ids, cuts
+        return _stream(table, columns, id_column, filters, decimals=[], reduce=reduce)
     one_row_each = ids.all_distinct()
     if pile.is_reduced and not one_row_each:  # the ids that reducing threw away are needed
-        del pile, ids
-        return _stream(table, columns, id_column, filters, reduce=False)
+        del pile, ids, cuts
+        return _stream(table, columns, id_column, filters, decimals=decimals, reduce=False)
     if not n_read:
         raise DataError(
             f"{table.name}: there is a header, but no row of data that can be read. "
             "Check the export."
         )
+    cuts_histories = bool(filters) and id_column is not None and cuts.any_cut()
     return _Streamed(pile.frame(), n_read, one_row_each, cuts_histories)
-
-
-def _cuts_histories(all_ids: pl.Series, kept_ids: pl.Series) -> bool:
-    return bool(all_ids.is_in(kept_ids.implode()).sum() > len(kept_ids))
 
 
 def _read_ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from mdmcli.inputs.files.table import LINE
-from mdmcli.inputs.values.cells import MISSING, plain_texts
+from mdmcli.inputs.values.ids import id_keys
 from mdmcli.model.arrays import Ints
 
 REPEATS = "repeats"
@@ -64,7 +64,7 @@ class Pile:
         return self._reduced(self._joined()).sort(LINE) if self.is_reduced else self._joined()
 
     def _joined(self) -> pl.DataFrame:
-        # A column that came as numbers in only some batches becomes text.
+        # Ids that came as integers in only some batches become the text that they were.
         return pl.concat(self._parts, how="vertical_relaxed")
 
     def _reduced(self, frame: pl.DataFrame) -> pl.DataFrame:
@@ -90,7 +90,7 @@ def _height(parts: Sequence[pl.DataFrame]) -> int:
 class IdWatch:
     """Tells whether any id occurs twice, from at most eight bytes for each.
 
-    A false alarm only costs time, so texts are hashed, and a missing id counts as a repeat.
+    A false alarm only costs time, so 007 counts as 7, and a missing id counts as a repeat.
     """
 
     def __init__(self) -> None:
@@ -103,22 +103,16 @@ class IdWatch:
         """Takes note of the ids of one batch."""
         if self.seen_twice or not len(ids):
             return
-        numbers = None
-        if ids.dtype == pl.String or ids.dtype.is_numeric():
-            numbers = ids.cast(pl.Int64, strict=False)
-        if numbers is None or numbers.null_count():
-            texts = plain_texts(ids)
-            self.seen_twice = texts.is_in(MISSING).any()
-            hashes = texts.hash().reinterpret(signed=True)
-            numbers = texts.cast(pl.Int64, strict=False).fill_null(hashes)
-        values = numbers.to_numpy()
+        values = id_keys(ids, by_value=True)
+        if len(values) < len(ids):
+            self.seen_twice = True
+            return
         if not _rises(values):
             values = np.sort(values)
-            self.seen_twice |= not _rises(values)
+            self.seen_twice = not _rises(values)
         if self._batches and values[0] <= self._batches[-1][-1]:
             self._batches_rise = False
-        fits_four_bytes = values[0] > -(2**31) and values[-1] < 2**31
-        self._batches.append(values.astype(np.int32) if fits_four_bytes else values)
+        self._batches.append(_small(values))
 
     def all_distinct(self) -> bool:
         """The verdict, to be asked for once, after the last batch."""
@@ -130,6 +124,40 @@ class IdWatch:
         self._batches.clear()  # frees their memory before the sort
         values.sort()
         return _rises(values)
+
+
+class CutWatch:
+    """Tells whether any id has both rows that are kept and rows that are not, however far apart."""
+
+    def __init__(self) -> None:
+        self._kept: list[Ints] = []
+        self._all: list[Ints] = []
+
+    def add(self, all_ids: pl.Series, kept_ids: pl.Series) -> None:
+        """Takes note of the ids of one batch, before and after it was filtered."""
+        self._all.append(_small(id_keys(all_ids)))
+        self._kept.append(_small(id_keys(kept_ids)))
+
+    def any_cut(self) -> bool:
+        """The verdict, after the last batch."""
+        if all(map(_rises, self._all)) and _rises(
+            np.concatenate([_ends(ids) for ids in self._all])
+        ):
+            return False  # each row has an id of its own
+        kept = np.concatenate(self._kept)
+        all_ids = pl.Series(np.concatenate(self._all))
+        return bool(all_ids.is_in(pl.Series(kept).cast(all_ids.dtype).implode()).sum() > len(kept))
+
+
+def _ends(values: Ints) -> Ints:
+    """The first and the last, if there are so many."""
+    return values[:: max(len(values) - 1, 1)]
+
+
+def _small(keys: Ints) -> Ints:
+    """In four bytes each, if they fit."""
+    fits = not len(keys) or (keys.min() > -(2**31) and keys.max() < 2**31)
+    return keys.astype(np.int32) if fits else keys
 
 
 def _rises(values: Ints) -> bool:

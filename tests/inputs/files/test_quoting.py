@@ -25,7 +25,7 @@ def read(path):
 
 
 @pytest.fixture
-def small_blocks(monkeypatch):
+def tiny_blocks(monkeypatch):
     monkeypatch.setattr(delimited, "BLOCK_BYTES", 40)
     monkeypatch.setattr(delimited, "_SCRAP_BYTES", 0)
 
@@ -62,7 +62,7 @@ def test_a_quoted_field_is_read_whole_in_any_column(write, name, position):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_what_the_csv_module_writes_is_read_back_across_blocks(write, small_blocks, seed):
+def test_what_the_csv_module_writes_is_read_back_across_blocks(write, tiny_blocks, seed):
     choose = random.Random(seed)
     pieces = ["a", "b c", '"', ",", ";", "\t", "\n", "\n\n", "é", "* x", "#", "exit,to", '" ,']
     text = io.StringIO()
@@ -82,7 +82,7 @@ def test_what_the_csv_module_writes_is_read_back_across_blocks(write, small_bloc
     assert read(write(text.getvalue())) == (expected, [])
 
 
-def test_a_mark_for_inches_does_not_hide_a_field_that_crosses_blocks(write, small_blocks):
+def test_a_mark_for_inches_does_not_hide_a_field_that_crosses_blocks(write, tiny_blocks):
     long = "and so on\n" * 30
     rows, _ = read(write(f'exit,height,note\n1,5 ft 3","{long}"\n2,6 ft,ok\n'))
     assert rows == [("1", '5 ft 3"', long, 2), ("2", "6 ft", "ok", 33)]
@@ -116,12 +116,12 @@ def test_rows_between_stray_marks_get_a_warning(write, text, first, last):
         mdmcli.estimate(write(text), SURVIVAL, strict=True)
 
 
-def test_stray_marks_are_found_across_blocks(write, small_blocks):
+def test_stray_marks_are_found_across_blocks(write, tiny_blocks):
     _, notes = read(write('exit,to,note\n1,dead,"Bud\n' + "2,dead,ok\n" * 50 + '3,dead,12"\n'))
     assert "51 rows may be lost" in notes[0]
 
 
-def test_a_mark_that_is_never_closed_is_refused_with_its_line(write, small_blocks):
+def test_a_mark_that_is_never_closed_is_refused_with_its_line(write, tiny_blocks):
     with pytest.raises(mdmcli.DataError, match="line 22: a quotation mark is not closed"):
         read(write("exit,to\n" + "1,dead\n" * 20 + '2,"dead\n' + "3,dead\n" * 50))
 
