@@ -34,8 +34,6 @@ class Compression(NamedTuple):
 
     name: str
     unpack: Callable[[IO[bytes]], IO[bytes]]
-    member: str = ""
-    """The name of the data file in an archive."""
 
 
 def find_stream(first_bytes: bytes) -> Compression | None:
@@ -62,7 +60,7 @@ def find_archive(file: IO[bytes], name: str) -> Compression | None:
     member = _only_data_file(members, name)
     if member.flag_bits & _ENCRYPTED_FLAG:
         raise DataError(f"{name}: the zip file has a password. Unpack it first.")
-    return Compression("zip", lambda stored: ZipFile(stored).open(member), member.filename)
+    return Compression("zip", lambda stored: ZipFile(stored).open(member))
 
 
 @contextmanager

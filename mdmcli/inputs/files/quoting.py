@@ -17,6 +17,7 @@ IN_QUOTES = rb'"(?:[^"]++|"")*+"'
 """A regular expression for a quoted field."""
 
 _NUMBER_OR_DATE = re.compile(r"\s*[-+.]?\d[\w.,:/+-]*( [\d:.]+)?\s*")
+_MISSING = ("", "NA", ".")
 
 
 def split_rows(text: bytes, separators: bytes) -> list[bytes]:
@@ -77,10 +78,10 @@ def describe_swallowed(name: str, first_line: int, last_line: int) -> str:
 
 
 def _has_numbers_like(cells: Sequence[str], model: Sequence[str]) -> bool:
-    """Whether at least half of the model's numbers are numbers here too. Others may be missing."""
+    """Whether at least half of the model's numbers are numbers here too, if not missing."""
     matches = [
         bool(_NUMBER_OR_DATE.fullmatch(cell))
         for cell, model_cell in zip(cells, model)
-        if _NUMBER_OR_DATE.fullmatch(model_cell)
+        if _NUMBER_OR_DATE.fullmatch(model_cell) and cell.strip() not in _MISSING
     ]
     return 2 * sum(matches) >= len(matches)

@@ -60,7 +60,6 @@ class Source:
             self.size = file.seek(0, os.SEEK_END)
         if archive:
             self._compressions.append(archive)
-            self.name += f" ({archive.member})"
         stream = find_stream(self.read(SIGNATURE_BYTES))
         if stream:
             self._compressions.append(stream)

@@ -100,11 +100,6 @@ def test_a_zip_with_a_password_is_refused(write):
         survival(write(bytes(archive)))
 
 
-def test_messages_name_the_file_in_the_zip(write):
-    with pytest.raises(mdmcli.DataError, match=r'all.zip \(a.csv\), line 6: "gone"'):
-        survival(write(zipped({"a.csv": TEXT + b"5,gone\n"}), "all.zip"))
-
-
 @pytest.mark.parametrize("packer", PACKERS)
 def test_a_file_that_is_cut_off_is_refused(write, packer):
     with pytest.raises(mdmcli.DataError, match="cut off or damaged"):

@@ -108,8 +108,9 @@ def test_a_row_of_blank_fields_is_empty(write, blank):
         ('exit,to,town\n1,dead,Leeds\n2,dead,"\n3,dead,"\n', 3, 4),
         ('exit,to,"note\n1,dead,ok\n2,dead,6"\n3,dead,ok\n', 1, 3),
         ('exit to note\n1 dead "Bud\n2 dead 12"\n3 0 ok\n', 2, 3),
+        ('exit,to,a,b,note\n1,dead,5,6,"Bud\n2,dead,,NA,12"\n', 2, 3),
     ],
-    ids=["last column", "middle", "first", "ditto marks", "header", "aligned"],
+    ids=["last column", "middle", "first", "ditto marks", "header", "aligned", "missing values"],
 )
 def test_rows_between_stray_marks_get_a_warning(write, text, first, last):
     with pytest.raises(mdmcli.DataError, match=f"line {first}: a quotation.*until line {last}"):
