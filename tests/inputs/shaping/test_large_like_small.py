@@ -40,11 +40,11 @@ def awkward_file(choose):
         rows.append([str(person + 1), exit, to, choose.choice("12")])
     if choose.random() < 0.3:
         choose.shuffle(rows)
-    for column, oddities in [(0, ODD_IDS), (1, ODD_TIMES), (1, ODD_TIMES), (3, ODD_GROUPS)]:
-        if choose.random() < 0.4:
-            rows[choose.randrange(100, 300)][column] = choose.choice(oddities)
+    for _ in range(choose.choice([1, 1, 2])):
+        column, oddities = choose.choice([(0, ODD_IDS), (1, ODD_TIMES), (3, ODD_GROUPS)])
+        rows[choose.randrange(100, 300)][column] = choose.choice(oddities)
     lines = [",".join(row) for row in rows]
-    if choose.random() < 0.3:
+    if choose.random() < 0.2:
         lines.insert(choose.randrange(300), choose.choice(ODD_LINES))
     return "\n".join(["id,exit,to,arm", *lines, ""])
 
@@ -60,7 +60,7 @@ def outcome(path, **options):
     return result, re.sub(r', id "[^"]*"|(?<=more line)s?[:,][^)]*|(?<=more line)s', "", words)
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.parametrize("seed", range(150))
 def test_the_table_and_the_notes_are_those_of_a_small_file(write, as_large, seed):
     choose = random.Random(seed)
     path = write(awkward_file(choose))
