@@ -172,7 +172,7 @@ def _decimal_mark(column: Column, texts: pl.Series, notes: Notes, *, whole: bool
         return "."
     example = ambiguous[0]
     mark = "," if "," in example else "."
-    decimal = _likely_decimal_mark(mark, texts, ambiguous, column.notation, whole=whole)
+    decimal = _likely_decimal_mark(mark, texts, ambiguous, column, whole=whole)
     if decimal is None:
         row = int((texts == example).arg_true()[0])
         raise DataError(
@@ -190,9 +190,10 @@ def _decimal_mark(column: Column, texts: pl.Series, notes: Notes, *, whole: bool
 
 
 def _likely_decimal_mark(
-    mark: str, texts: pl.Series, ambiguous: pl.Series, notation: Notation, *, whole: bool
+    mark: str, texts: pl.Series, ambiguous: pl.Series, column: Column, *, whole: bool
 ) -> str | None:
     """For a column in which `mark` is always followed by three digits. None if nothing tells."""
+    notation = column.notation
     proven_elsewhere = _marks_proven_by_rows(notation.sample)
     if len(proven_elsewhere) == 1:
         return proven_elsewhere[0]
@@ -207,8 +208,9 @@ def _likely_decimal_mark(
     if mark == "." and delimiter != ";":
         hints_at_thousands = partly_padded or like_counts
         return "." if delimiter in ("", ",") or not hints_at_thousands else None
+    n_ambiguous = column.places.total(texts.is_in(ambiguous.implode()).arg_true().to_numpy())
     shows_thousands = (
-        (partly_padded and len(ambiguous) >= _FEWEST_PADDED)
+        (partly_padded and n_ambiguous >= _FEWEST_PADDED)
         or like_counts
         or (only_small_are_bare and delimiter == ",")
     )

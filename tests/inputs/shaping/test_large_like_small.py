@@ -46,7 +46,9 @@ def awkward_file(choose):
     lines = [",".join(row) for row in rows]
     if choose.random() < 0.2:
         lines.insert(choose.randrange(300), choose.choice(ODD_LINES))
-    return "\n".join(["id,exit,to,arm", *lines, ""])
+    text = "\n".join(["id,exit,to,arm", *lines, ""])
+    delimiter = choose.choice(",,;\t")
+    return re.sub(r'("[^"]*")|,', lambda match: match[1] or delimiter, text)
 
 
 def outcome(path, **options):
@@ -99,3 +101,9 @@ def test_where_is_seen_to_cut_a_history_whose_rows_are_far_apart(write, as_large
     rows = "".join(f"{person},1,ill,early\n" for person in range(1, 301))
     path = write(f"id,exit,to,period\n{rows}1,2,dead,late\n")
     assert "only some" in said(mdmcli.estimate(path, ILLNESS, where="period=late"))
+
+
+def test_merged_rows_all_count_as_evidence_of_a_thousands_separator(write, as_large):
+    as_large()
+    result = mdmcli.estimate(write("exit;to\n" + "1.200;dead\n45;dead\n" * 150), SURVIVAL)
+    close(values(result, "time", state="alive"), [45, 1200])
