@@ -54,7 +54,7 @@ def small_blocks(monkeypatch):
 @pytest.fixture
 def small_batches(monkeypatch):
     """A data frame is read 70 rows at a time."""
-    monkeypatch.setattr("mdmcli.inputs.files.frame.BATCH_ROWS", 70)
+    monkeypatch.setattr("mdmcli.inputs.files.typed.frame.BATCH_ROWS", 70)
 
 
 @pytest.fixture

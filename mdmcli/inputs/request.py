@@ -43,5 +43,6 @@ def open_data(data: Source | pl.DataFrame, request: Request, notes: Notes) -> Ta
     cues = Cues(
         roles={fold(name) for name in column_names},
         states={fold(state) for state in spec.space.states},
+        spec=spec,
     )
     return open_table(data, request.reading, cues, notes)

@@ -9,6 +9,9 @@ import numpy as np
 from mdmcli.model.arrays import Bools
 from mdmcli.model.space import StateSpace
 
+DEFAULT_CENSORED = ("0", "cens", "censored")
+"""What means no move, besides a blank, in a spec without `censored`."""
+
 
 @dataclass(frozen=True)
 class Spec:

@@ -16,6 +16,7 @@ from mdmcli.inputs.counts.reader import Need, read_counts
 from mdmcli.inputs.episodes.reader import read_episodes
 from mdmcli.inputs.files.source import Source
 from mdmcli.inputs.files.table import Reading, Table
+from mdmcli.inputs.files.typed.parquet_folder import data_source
 from mdmcli.inputs.request import Data, Request, open_data
 from mdmcli.inputs.shaping.where import parse_where
 from mdmcli.inputs.spec.reader import open_spec, read_spec
@@ -90,7 +91,7 @@ class Files:
         earlier = (*self._spec_source, *self._data_sources)
         if os.fspath(data) == "-" and any(source.path == "-" for source in earlier):
             raise UsageError("Only one input can be - (standard input). Name a file for the other.")
-        self._data_sources.append(Source(data))
+        self._data_sources.append(data_source(data))
         return open_data(self._data_sources[-1], self.request, notes)
 
     def episodes(

@@ -38,6 +38,11 @@ def _is_standard_input(path: str) -> bool:
         return False
 
 
+def _is_inside(path: str, folder: str) -> bool:
+    real_folder = os.path.join(os.path.realpath(folder), "")
+    return os.path.isdir(folder) and os.path.realpath(path).startswith(real_folder)
+
+
 @contextmanager
 def destination(path: str | None, inputs: Sequence[str], flag: str = "-o") -> Iterator[IO[bytes]]:
     """The file to write, or standard output. Opened before the work, a bad path fails at once."""
@@ -47,5 +52,10 @@ def destination(path: str | None, inputs: Sequence[str], flag: str = "-o") -> It
         return
     if any(same_file(path, other) for other in inputs):
         raise UsageError(f"{flag} {path} would overwrite an input. Choose another name.")
+    if any(_is_inside(path, other) for other in inputs):
+        raise UsageError(
+            f"{flag} {path} lies inside an input folder, where it could be taken for data. "
+            "Choose another place."
+        )
     with replacing(path) as file:
         yield file

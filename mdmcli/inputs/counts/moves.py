@@ -46,6 +46,7 @@ def read_moves(table: Table, request: Request, notes: Notes) -> Grouped[DatedMov
         reading=request.reading,
         where=request.where,
         times=[roles["time"]],
+        moments=[roles[role] for role in ("time", "origin") if role in roles],
         reduce=True,
     )
     rejects = Rejects(rows.places, notes, drop_missing=request.reading.drop_missing)

@@ -30,7 +30,13 @@ def draft_spec(table: Table, request: Request, notes: Notes) -> str:
     spec = request.spec
     every_column = range(len(table.header))
     rows = load_rows(
-        table, every_column, notes, spec=spec, reading=request.reading, where=request.where
+        table,
+        every_column,
+        notes,
+        spec=spec,
+        reading=request.reading,
+        where=request.where,
+        browse=True,
     )
     named = [column for column in rows.select(every_column) if column.name]
     texts = {column.position: plain_texts(column.cells) for column in named}

@@ -39,6 +39,12 @@ class EventColumns:
         return [self.roles[role] for role in ("entry", "exit", "duration") if role in self.roles]
 
     @property
+    def moments(self) -> list[int]:
+        """The columns that are compared as points in time, and so may hold dates."""
+        named = [self.roles[role] for role in ("entry", "exit", "origin") if role in self.roles]
+        return [*named, *(roles["time"] for roles in self.wide.values())]
+
+    @property
     def has_row_for_each_transition(self) -> bool:
         """As in mstate: `to` names a possible move, and `status` says whether it happened."""
         return "status" in self.roles and "to" in self.roles

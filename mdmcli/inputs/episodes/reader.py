@@ -74,6 +74,7 @@ def read_episodes(
         where=request.where,
         id_column=columns.roles.get("id"),
         times=columns.times,
+        moments=columns.moments,
         reduce=True,
         shared=shared,
     )

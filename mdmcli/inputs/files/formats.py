@@ -10,12 +10,13 @@ from typing import NamedTuple
 import polars as pl
 
 from mdmcli.inputs.files.delimited import Delimited
-from mdmcli.inputs.files.excel import Worksheet
-from mdmcli.inputs.files.frame import Frame
-from mdmcli.inputs.files.parquet import open_parquet
 from mdmcli.inputs.files.source import Source
-from mdmcli.inputs.files.stata_spss_sas import open_statistical
 from mdmcli.inputs.files.table import Cues, Reading, Table
+from mdmcli.inputs.files.typed.frame import Scan
+from mdmcli.inputs.files.typed.parquet import open_parquet
+from mdmcli.inputs.files.typed.parquet_folder import Folder, ParquetParts
+from mdmcli.inputs.files.typed.stata_spss_sas import StatisticalFile
+from mdmcli.inputs.files.workbooks.worksheet import Worksheet
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.notes import Notes
 
@@ -41,12 +42,12 @@ FILE_TYPES = {
     "Parquet": FileType(rb"PAR1[\x00-\x1f]", open_parquet),
     "Excel": FileType(rb"PK\x03\x04|\xd0\xcf\x11\xe0", Worksheet),
     "Stata": FileType(
-        rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01", partial(open_statistical, file_format="dta")
+        rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01", partial(StatisticalFile, file_format="dta")
     ),
-    "SPSS": FileType(rb"\$FL[23]", partial(open_statistical, file_format="sav")),
-    "SAS": FileType(rb"\0{12}\xc2\xea\x81\x60", partial(open_statistical, file_format="sas7bdat")),
+    "SPSS": FileType(rb"\$FL[23]", partial(StatisticalFile, file_format="sav")),
+    "SAS": FileType(rb"\0{12}\xc2\xea\x81\x60", partial(StatisticalFile, file_format="sas7bdat")),
     "SAS transport": FileType(
-        rb"HEADER RECORD\*{7}LIB", partial(open_statistical, file_format="xport")
+        rb"HEADER RECORD\*{7}LIB", partial(StatisticalFile, file_format="xport")
     ),
     "zstd, 7z, RAR, or compressed twice": FileType(
         rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|\x1f\x8b|BZh\d1AY|\xfd7zXZ", _refuse_archive
@@ -60,7 +61,9 @@ def open_table(source: Source | pl.DataFrame, reading: Reading, cues: Cues, note
     if reading.decimal not in (None, ".", ","):
         raise UsageError(f'--decimal must be "." or ",", not "{reading.decimal}".')
     if not isinstance(source, Source):
-        return Frame("the data frame", source.lazy())
+        return Scan("the data frame", source.lazy(), cues)
+    if isinstance(source, Folder):
+        return ParquetParts(source, cues, notes)
     first_bytes = source.read(_SIGNATURE_BYTES)
     for file_type in FILE_TYPES.values():
         if re.match(file_type.signature, first_bytes):

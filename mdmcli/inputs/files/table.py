@@ -9,6 +9,8 @@ from dataclasses import dataclass
 import polars as pl
 
 from mdmcli.model.errors import DataError
+from mdmcli.model.notes import Notes
+from mdmcli.model.spec import Spec
 from mdmcli.model.words import fold, listed, quoted, suggestion
 
 LINE = "line"
@@ -30,12 +32,14 @@ class Reading:
 
 @dataclass(frozen=True)
 class Cues:
-    """Words, in lower case, that tell the header from the title lines above it."""
+    """What the call expects of a file. The words, in lower case, tell its header from titles."""
 
     roles: Collection[str] = ()
     """Names that a column is expected to have."""
     states: Collection[str] = ()
     """Weaker evidence, since the rows hold the names of states too."""
+    spec: Spec | None = None
+    """It may give a meaning to a code for a missing value, and a unit to a length of time."""
 
 
 class Table:
@@ -68,6 +72,26 @@ class Table:
 
         That is quicker again, and holds until `expect_numbers` is next called.
         """
+
+    def expect_use(self, columns: Sequence[int], times: Sequence[int]) -> None:
+        """Says which columns the call needs, and which of them it will compare as times.
+
+        Batches put the times on one clock. A column that cannot be read is an error only if needed.
+        """
+
+    def note_changes(self, columns: Sequence[int], lines: pl.Series | None, notes: Notes) -> None:
+        """Tells what batches did to the cells of these columns, in these lines or else in all.
+
+        Batches say nothing themselves, as they cannot know which of their cells will be used.
+        """
+
+    def number_cells(self, column: int) -> pl.Series:
+        """The lines in which a column of text has a true number, which no decimal mark affects."""
+        return pl.Series(LINE, [], pl.Int64)
+
+    def name_line(self, line: int) -> str:
+        """What follows `unit` in a message, for a value of LINE."""
+        return str(line)
 
     def value_labels(self, column: int) -> dict[str, str]:
         """The label that the file itself gives to each code in a column."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -65,13 +66,17 @@ def load_rows(
     where: Sequence[Condition],
     id_column: int | None = None,
     times: Sequence[int] = (),
+    moments: Sequence[int] = (),
     reduce: bool = False,
     shared: bool = False,
+    browse: bool = False,
 ) -> Rows:
     """These columns and the ids, in the rows that `--where` keeps.
 
-    `times` are those of the columns that should hold numbers or dates. `reduce` lets the equal rows
-    of a large file become one. A `shared` file is filtered only on the columns that it has.
+    `times` are those of the columns that should hold numbers or dates, and `moments` those that
+    are compared as points in time. `reduce` lets the equal rows of a large file become one.
+    A `shared` file is filtered only on the columns that it has. To `browse` is to load columns
+    that may never be used: one of an odd type is then blank, and none draws a note.
     """
     notation = Notation(
         decimal=reading.decimal,
@@ -81,6 +86,10 @@ def load_rows(
     )
     filters = make_filters(table, where, spec, notes, shared=shared)
     uses = [*columns, *(row_filter.column for row_filter in filters)]
+    ids_used = [] if id_column is None else [id_column]
+    if not browse:
+        # Century-month codes stay numbers, also where the file marks them as months.
+        table.expect_use([*uses, *ids_used], times=() if spec.date_format == "cmc" else moments)
     decimals = []
     if _is_large(table):
         # Parsing at once is quicker, but a column with a second use must stay as it is written.
@@ -97,12 +106,14 @@ def load_rows(
         raise no_match(table, filters)
 
     is_reduced = reduction.REPEATS in frame.columns
+    if not browse:
+        table.note_changes([*columns, *ids_used], None if is_reduced else frame[LINE], notes)
     ids = None
     if id_column is not None and not is_reduced:
         ids = frame[str(id_column)]
         wanted.append(id_column)
     repeats = frame[reduction.REPEATS].to_numpy() if is_reduced else None
-    places = Places(table.name, table.unit, frame[LINE], repeats, ids)
+    places = Places(table.name, table.unit, frame[LINE], repeats, ids, table.name_line)
     if filters:
         n_kept = places.total(np.arange(frame.height))
         notes.fact(f"--where keeps {n_kept:,} of the {streamed.n_read:,} rows of {table.name}.")
@@ -114,6 +125,7 @@ def load_rows(
             value_labels=table.value_labels(position),
             places=places,
             notation=notation,
+            number_lines=partial(table.number_cells, position),
         )
         for position in wanted
     }

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.inputs.values.cells import MISSING_NUMBER, as_number, distinct
+from mdmcli.inputs.values.cells import MISSING_NUMBER, as_number, distinct, plain_texts
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.numbers import parse_numbers
 from mdmcli.inputs.values.rejects import Rejects
@@ -65,6 +66,7 @@ def parse_label(text: str) -> AgeLabel:
 
 def read_ages(column: Column, rejects: Rejects, notes: Notes) -> Ages:
     """A column of starts, in which a cell that is no number is a label or a total."""
+    column = _with_value_labels(column, rejects)
     numbers = parse_numbers(column, notes)
     is_label = numbers.unreadable
     texts, index = distinct(column.cells)
@@ -86,6 +88,35 @@ def read_ages(column: Column, rejects: Rejects, notes: Notes) -> Ages:
         "Beware that a spreadsheet turns 1-4 into a date.",
     )
     return ages
+
+
+def _with_value_labels(column: Column, rejects: Rejects) -> Column:
+    """A file may code the ages 0-19 as 1. A label that reads as an age replaces its code."""
+    if not column.value_labels:
+        return column
+    codes = plain_texts(column.cells)
+    present = set(codes.unique()) - {""}
+    labels = {
+        code: label
+        for code, label in column.value_labels.items()
+        if code in present and _says_which_ages(label)
+    }
+    starts = {code: parse_label(label).start for code, label in labels.items()}
+    n_recoded = sum(start >= 0 and start != as_number(code) for code, start in starts.items())
+    others = [code for code in present if code not in labels]
+    if n_recoded > len(others):  # The codes are no ages, so neither are those that remain.
+        rejects.refuse_values(
+            codes.is_in(others).to_numpy(),
+            replace(column, cells=codes),
+            "has no label that reads as an age, though most codes have",
+            "Give it a value label such as <1, 1-4 or 85+.",
+        )
+    return replace(column, cells=codes.replace(labels)) if labels else column
+
+
+def _says_which_ages(label: str) -> bool:
+    is_age = not math.isnan(parse_label(label).start)
+    return is_age or _is_unknown(label) or bool(TOTALS.fullmatch(fold(label)))
 
 
 def _is_unknown(text: str) -> bool:

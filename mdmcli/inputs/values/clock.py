@@ -9,7 +9,7 @@ import numpy as np
 
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.dates import holds_dates, read_dates
-from mdmcli.inputs.values.numbers import read_numbers
+from mdmcli.inputs.values.numbers import match_single_precision, read_numbers
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.inputs.values.serial_dates import SERIALS
 from mdmcli.model.arrays import Floats, Ints
@@ -68,6 +68,7 @@ def read_times(
         _refuse_unreal_dates(times, dated, origin, spec, rejects)
     else:
         times = {column.position: _read_plain(column, spec, rejects, notes) for column in columns}
+        times = match_single_precision(columns, times)
         start = origin or entry
         if start is not None and not in_months:
             _note_serial_days(times, columns, start, spec, notes)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +26,8 @@ class Places:
     repeats: Ints | None
     """How many equal lines each row stands for, where a large file was reduced."""
     ids: pl.Series | None
+    name_line: Callable[[int], str]
+    """The number of a line, with its part if the table has several."""
 
     def total(self, rows: Ints) -> int:
         """How many of the file's lines these rows stand for."""
@@ -33,7 +35,7 @@ class Places:
 
     def line(self, row: int) -> str:
         """`line 12`"""
-        return f"{self.unit} {self.lines[int(row)]}"
+        return f"{self.unit} {self.name_line(self.lines[int(row)])}"
 
     def one(self, row: int) -> str:
         """`events.csv, line 12, id "7"`"""
@@ -48,7 +50,7 @@ class Places:
         if not n_more:
             return ""
         more = counted(n_more, f"more {self.unit}")
-        shown = [str(self.lines[int(row)]) for row in rows[1 : 1 + _MOST_OTHER_LINES]]
+        shown = list(map(self.name_line, self.lines.gather(rows[1 : 1 + _MOST_OTHER_LINES])))
         if not shown:
             return f" ({more})"
         link = ": " if n_more == len(shown) else ", among them "
@@ -83,6 +85,8 @@ class Column:
     """The label of each code, in a file of Stata or SPSS."""
     places: Places
     notation: Notation
+    number_lines: Callable[[], pl.Series]
+    """Finds the lines in which a spreadsheet has a true number. That is slow, and seldom needed."""
 
     @property
     def heading(self) -> str:

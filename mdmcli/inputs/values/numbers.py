@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -96,17 +96,40 @@ def parse_numbers(column: Column, notes: Notes, *, whole: bool = False) -> Parse
     texts = narrow_texts(cells.fill_null("")).str.strip_chars().str.replace("−", "-", literal=True)
     if whole:
         texts = texts.str.replace("^[-–—]$", "0")
-    mark = column.notation.decimal or _decimal_mark(column, texts, notes, whole=whole)
-    bare = _without_thousands_separators(texts, mark)
+    # A spreadsheet's true numbers come with points, and say nothing of how its text is written.
+    is_true_number = column.places.lines.is_in(column.number_lines().implode())
+    written = texts.set(is_true_number, "")
+    mark = column.notation.decimal or _decimal_mark(column, written, notes, whole=whole)
+    bare = _without_thousands_separators(written, mark)
     if mark == ",":
-        if column.notation.has_typed_cells:
-            bare = texts.zip_with(with_points.is_not_null(), bare)
-        else:  # a point that separates no thousands makes the number unreadable
+        if not column.notation.has_typed_cells:
+            # A point that separates no thousands makes the number unreadable.
             bare = bare.str.replace(".", "?", literal=True)
         bare = bare.str.replace(",", ".", literal=True)
-    values = bare.cast(pl.Float64, strict=False)
+    values = with_points.zip_with(is_true_number, bare.cast(pl.Float64, strict=False))
     unreadable = values.is_null() & ~texts.str.to_uppercase().is_in(MISSING_NUMBER)
     return Parsed(values.to_numpy(), unreadable.to_numpy())
+
+
+def match_single_precision(
+    columns: Sequence[Column], numbers: dict[int, Floats]
+) -> dict[int, Floats]:
+    """The numbers of each column, such that a copy of a single-precision one is equal to it.
+
+    A float of 2.3 is read as 2.3, but a double into which it was copied holds 2.2999999523.
+    """
+    singles = [numbers[column.position] for column in columns if column.cells.dtype == pl.Float32]
+    doubles = [column.position for column in columns if column.cells.dtype == pl.Float64]
+    if not singles or not doubles:
+        return numbers
+    meant = np.unique(np.concatenate(singles))
+    copies = meant.astype(np.float32).astype(np.float64)
+    matched = dict(numbers)
+    for position in doubles:
+        values = numbers[position]
+        nearest = np.minimum(np.searchsorted(copies, values), len(copies) - 1)
+        matched[position] = np.where(copies[nearest] == values, meant[nearest], values)
+    return matched
 
 
 def has_decimal_points(notation: Notation) -> bool:

@@ -13,7 +13,7 @@ from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Bools, Ints
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import NO_MOVE
-from mdmcli.model.spec import Spec
+from mdmcli.model.spec import DEFAULT_CENSORED, Spec
 from mdmcli.model.words import fold, listed, quoted, suggestion
 
 # What a cell may mean besides a state or NO_MOVE. States count from 0, so all these are negative.
@@ -24,7 +24,6 @@ TOTAL = -4
 TOTALS = re.compile(
     r"(grand |sub)?totals?\b.*|sum|all|all (ages|causes|states|deaths)|i alt|ialt|insgesamt|gesamt"
 )
-_DEFAULT_CENSORED = ("0", "cens", "censored")
 _STATUSES: dict[str | float, int] = {0: 0, "false": 0, "no": 0, 1: 1, "true": 1, "yes": 1}
 
 
@@ -64,7 +63,7 @@ class Vocabulary:
             alike = {self._known[word] for word in absent_words if as_number(word) == value}
             if len(alike) == 1:
                 return alike.pop()
-        if self._censors_by_default and (value == 0 or set(spellings) & set(_DEFAULT_CENSORED)):
+        if self._censors_by_default and (value == 0 or set(spellings) & set(DEFAULT_CENSORED)):
             return NO_MOVE
         return TOTAL if TOTALS.fullmatch(fold(text)) else UNKNOWN
 

@@ -1,11 +1,15 @@
-"""Stata, SPSS and SAS files, and their value labels."""
+"""Stata, SPSS and SAS files: their value labels, dates and missing values."""
 
+from datetime import date
+
+import numpy as np
+import polars as pl
 import pyreadstat
 import pytest
 
 import mdmcli
-from tests.helpers import RISKS, same_tables
-from tests.inputs.files.typed_data import CODED, DATA
+from tests.helpers import RISKS, SURVIVAL, close, said, same_tables, values
+from tests.inputs.files.typed_data import BORN, CODED, DATA, MARRIAGE, exposure, moves
 
 LABELS = {"to": {0: "censored", 1: "a", 2: "b"}, "arm": {1: "placebo", 2: "drug"}}
 
@@ -30,3 +34,180 @@ def test_a_sas_transport_file_gives_the_result_of_its_data_frame(tmp_path):
     path = tmp_path / "data"
     pyreadstat.write_xport(DATA, str(path))
     same_tables(mdmcli.estimate(path, CODED), mdmcli.estimate(DATA, CODED))
+
+
+@pytest.fixture
+def save(tmp_path):
+    """Saves columns as a dta, sav or xport file, with the options of pyreadstat's writer."""
+
+    def save_as(file_format, columns, **options):
+        path = tmp_path / "data"
+        getattr(pyreadstat, f"write_{file_format}")(pl.DataFrame(columns), str(path), **options)
+        return path
+
+    return save_as
+
+
+DAY = 86_400
+STATA_DAY = (date(2001, 7, 1) - date(1960, 1, 1)).days
+SPSS_DAY = (date(2001, 7, 1) - date(1582, 10, 14)).days
+FIRST_OF_JULY_2001 = [
+    *(("dta", name, STATA_DAY) for name in ("%td", "%tdnn/dd/CCYY", "%-tdMon_YY", "%d", "%dD_m_Y")),
+    *(("dta", name, STATA_DAY * DAY * 1000) for name in ("%tc", "%tcCCYY.NN.DD_HH", "%tcHH:MM")),
+    ("dta", "%tC", (STATA_DAY * DAY + 22) * 1000),  # There had been 22 leap seconds.
+    ("dta", "%tm", 41 * 12 + 6),
+    ("dta", "%tqCCYY!qq", 41 * 4 + 2),
+    ("dta", "%th", 41 * 2 + 1),
+    *(("sav", name, SPSS_DAY * DAY) for name in ("ADATE10", "QYR8", "MOYR8", "DATETIME20")),
+    *(
+        ("xport", name, STATA_DAY)
+        for name in ("DATE9.", "MONYY7.", "YYQ6.", "DDMMYYP10.", "YEAR4.")
+    ),
+    *(("xport", name, STATA_DAY * DAY) for name in ("DATETIME20.", "DTDATE9.", "E8601DN10.")),
+]
+
+
+class TestDates:
+    @pytest.mark.parametrize(
+        ("file_format", "shown_as", "stored", "days"),
+        [
+            *((*case, 181) for case in FIRST_OF_JULY_2001),
+            ("dta", "%tw", 41 * 52 + 3, 21),
+            ("dta", "%ty", 2002, 365),
+        ],
+    )
+    def test_each_format_has_its_epoch_and_unit(self, save, file_format, shown_as, stored, days):
+        """The origin is text, so that a wrong epoch does not cancel."""
+        columns = {"born": ["2001-01-01"], "exit": [float(stored)], "to": ["dead"]}
+        path = save(file_format, columns, variable_format={"exit": shown_as})
+        close(exposure(path, BORN), days)
+
+    def test_months_between_monthly_dates_are_whole(self, save):
+        columns = {"born": [1.0, -7.0], "exit": [2.0, 5.0], "to": ["dead"] * 2}
+        path = save("dta", columns, variable_format={"born": "%tm", "exit": "%tm"})
+        result = mdmcli.estimate(path, BORN | {"time_unit": "months"})
+        assert values(result, "time", state="dead").tolist() == [1, 12]
+
+    def test_years_alone_stay_numbers(self, save):
+        columns = {"entry": [1990.0], "exit": [1993.0], "to": ["dead"]}
+        path = save("dta", columns, variable_format={"entry": "%ty", "exit": "%ty"})
+        assert values(mdmcli.estimate(path, SURVIVAL), "time")[-1] == 1993
+
+    def test_groups_of_quarters_are_named_by_their_first_days(self, save):
+        columns = {"exit": [1.0, 2.0], "to": ["dead"] * 2, "cohort": [121.0, 99.0]}
+        path = save("dta", columns, variable_format={"cohort": "%tq"})
+        groups = mdmcli.estimate(path, SURVIVAL, by="cohort").table["cohort"]
+        assert groups.unique(maintain_order=True).to_list() == ["1984-10-01", "1990-04-01"]
+
+    def test_business_days_draw_a_warning(self, save):
+        path = save("dta", {"exit": [5.0], "to": ["dead"]}, variable_format={"exit": "%tbbank"})
+        with pytest.raises(mdmcli.DataError, match='"exit" counts days of a business calendar'):
+            mdmcli.estimate(path, SURVIVAL, strict=True)
+
+    @pytest.mark.parametrize("shown_as", ["%td", "%tm"])
+    def test_a_number_too_large_for_its_format_is_refused(self, save, shown_as):
+        columns = {"born": ["2001-01-01"], "exit": [1.3e12], "to": ["dead"]}
+        path = save("dta", columns, variable_format={"exit": shown_as})
+        with pytest.raises(mdmcli.DataError, match="thousands of years off"):
+            mdmcli.estimate(path, BORN)
+
+    @pytest.mark.parametrize(
+        ("file_format", "shown_as", "per_hour"),
+        [
+            ("dta", "%tcHH:MM", 3_600_000),
+            ("sav", "TIME8", 3600),
+            ("sav", "DTIME11", 3600),
+            ("xport", "TIME8.", 3600),
+            ("xport", "HOUR5.", 3600),
+        ],
+    )
+    def test_a_duration_may_pass_a_day(self, save, file_format, shown_as, per_hour):
+        columns = {"exit": [36.0 * per_hour], "to": ["dead"]}
+        path = save(file_format, columns, variable_format={"exit": shown_as})
+        assert exposure(path, SURVIVAL | {"time_unit": "hours"}) == 36
+        assert "are read as days" in said(mdmcli.estimate(path, SURVIVAL))
+
+
+def with_tag(path, tag):
+    """Turns each 7777.0 in a Stata file into an extended missing value, such as .a."""
+    missing = 0x7FE0_0000_0000_0000 + ((ord(tag) - ord("a") + 1) << 40)
+    stored = np.float64(7777).tobytes()
+    path.write_bytes(path.read_bytes().replace(stored, np.uint64(missing).tobytes()))
+    return path
+
+
+class TestMissingCodes:
+    def test_an_extended_missing_value_is_blank_with_a_warning(self, save):
+        path = with_tag(save("dta", {"exit": [40.0, 41.0, 42.0], "wed": [20.0, 7777, None]}), "d")
+        warning = r'"wed" has 1 extended missing value \(.d\), the first in row 2'
+        with pytest.raises(mdmcli.DataError, match=warning):
+            mdmcli.estimate(path, MARRIAGE, strict=True)
+        assert exposure(path, MARRIAGE | {"censored": [".d"]}, strict=True) == 20 + 41 + 42
+
+    def test_an_extended_missing_value_may_be_a_code(self, save):
+        path = with_tag(save("dta", {"exit": [1.0, 2.0, 3.0], "to": [1.0, 7777, 7777]}), "a")
+        assert moves(path, RISKS | {"codes": {1: "a", ".a": "b"}}, strict=True) == [1, 2]
+
+    def test_a_special_missing_value_of_sas_draws_the_warning(self, save):
+        path = save("xport", {"exit": [40.0, 41.0], "wed": [20.0, None]})
+        path.write_bytes(path.read_bytes().replace(b"." + bytes(7), b"R" + bytes(7)))
+        assert "1 special missing value (.R)" in said(mdmcli.estimate(path, MARRIAGE))
+
+    @pytest.fixture
+    def survey(self, save):
+        """9 is declared missing in three columns, and labelled in `to`."""
+        columns = {"exit": [1.0, 2.0, 9.0], "to": [1.0, 9.0, 1.0], "arm": [1.0, 9.0, 2.0]}
+        missing = {"exit": [9], "to": [{"lo": 7, "hi": 9}], "arm": [9]}
+        return save("sav", columns, missing_ranges=missing, variable_value_labels={"to": {9: "b"}})
+
+    def test_a_label_that_names_a_state_gives_a_meaning(self, survey):
+        spec = RISKS | {"codes": {1: "a"}}
+        assert moves(survey, spec, drop_missing=True) == [1, 1]
+
+    def test_a_meaning_holds_only_in_its_own_column(self, survey):
+        with pytest.raises(mdmcli.DataError, match='row 3: the value in column "exit" is missing'):
+            mdmcli.estimate(survey, RISKS | {"codes": {1: "a", 9: "b"}})
+
+    def test_levels_make_a_group_of_a_code(self, survey):
+        spec = RISKS | {"codes": {1: "a"}, "levels": {"arm": {1: "", 2: "", 9: "refused"}}}
+        result = mdmcli.estimate(survey, spec, by="arm", drop_missing=True)
+        assert set(result.table["arm"]) == {"1", "refused"}
+
+    def test_the_warning_gives_the_label(self, survey):
+        result = mdmcli.estimate(survey, SURVIVAL | {"codes": {1: "dead"}}, drop_missing=True)
+        assert '"to" has 1 user-missing value (9 "b")' in said(result)
+        assert '"arm"' not in said(result)
+
+    def test_rows_that_where_leaves_out_draw_no_warning(self, survey):
+        spec = SURVIVAL | {"codes": {1: "dead"}}
+        assert moves(survey, spec, where="arm=1", strict=True) == [1]
+
+
+class TestAgesWithLabels:
+    COUNTS = {"count": [10.0, 40.0, 500.0], "exposure": [1e4, 2e4, 1e4]}
+
+    @pytest.mark.parametrize(
+        ("labels", "ages"),
+        [
+            ({1: "0-19", 2: "20-59", 3: "60+"}, ["0-19", "20-59", "60+"]),
+            ({0: "under 1 year", 2: "2 and over"}, [0, 1, 2]),
+            ({0: "infant", 1: "child", 15: "adult"}, [0, 1, 15]),
+        ],
+    )
+    def test_a_label_gives_the_age_if_it_reads_as_one(self, save, labels, ages):
+        codes = sorted(labels) if len(labels) == 3 else ages
+        path = save("dta", {"age": codes, **self.COUNTS}, variable_value_labels={"age": labels})
+        expected = mdmcli.lifetable(pl.DataFrame({"age": ages, **self.COUNTS}), SURVIVAL)
+        same_tables(mdmcli.lifetable(path, SURVIVAL), expected)
+
+    def test_a_code_without_a_label_is_no_age_among_codes_that_are_not(self, save):
+        labels = {"age": {1: "0-19", 2: "20-59"}}
+        path = save("dta", {"age": [1, 2, 3], **self.COUNTS}, variable_value_labels=labels)
+        with pytest.raises(mdmcli.DataError, match='row 3: "3" in column "age" has no label'):
+            mdmcli.lifetable(path, SURVIVAL)
+
+
+def test_a_transport_file_that_is_cut_off_draws_a_warning(save):
+    path = save("xport", {"exit": np.arange(1.0, 41), "to": ["dead"] * 40})
+    path.write_bytes(path.read_bytes()[:-120])
+    assert "may be cut off" in said(mdmcli.estimate(path, SURVIVAL))

@@ -1,0 +1,1 @@
+"""Spreadsheets. Fastexcel reads the cells, and a survey of the file finds what it leaves out."""
