@@ -73,6 +73,12 @@ def _keep_freed_memory() -> None:
         mallopt(_M_ARENA_MAX, 1)
 
 
+def _discard_messages_if_unwanted() -> None:
+    """With standard error closed, Click would put its errors among the results."""
+    if sys.stderr is None:
+        sys.stderr = open(os.devnull, "w", encoding="utf-8")  # noqa: SIM115
+
+
 def _exit_on_signal(number: int, _: object) -> None:
     """Leaves by an exception, so that no partial file stays behind."""
     sys.exit(128 + number)
@@ -84,6 +90,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(200_000)  # imports make many objects and no garbage
     _keep_freed_memory()
+    _discard_messages_if_unwanted()
     signal.signal(signal.SIGTERM, _exit_on_signal)
     try:
         cli(prog_name="mdmcli")

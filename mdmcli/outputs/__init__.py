@@ -1,1 +1,1 @@
-"""A Result as a terminal table, CSV, JSON or a plot."""
+"""A Result as a table in one of the formats that formats.py lists, or as a plot."""

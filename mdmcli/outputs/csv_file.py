@@ -1,4 +1,4 @@
-"""A result as CSV that is safe to open in a spreadsheet."""
+"""A result as CSV or TSV that is safe to open in a spreadsheet."""
 
 from __future__ import annotations
 
@@ -11,17 +11,27 @@ import polars as pl
 from mdmcli.model.result import Result
 from mdmcli.model.words import FORMULA_STARTS
 from mdmcli.outputs.full_precision import slices, with_integers
+from mdmcli.outputs.record import Call
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?$")
 
 
-def write_csv(result: Result, file: IO[bytes]) -> None:
+def write_csv(result: Result, file: IO[bytes], _: Call) -> None:
     """Writes the result's table, in UTF-8 and at full precision."""
-    table = _without_formulas(with_integers(result.table))
+    _write_delimited(result.table, file, separator=",")
+
+
+def write_tsv(result: Result, file: IO[bytes], _: Call) -> None:
+    """As CSV, with tabs. A label that holds a tab or a line break is put in quotation marks."""
+    _write_delimited(result.table, file, separator="\t")
+
+
+def _write_delimited(table: pl.DataFrame, file: IO[bytes], separator: str) -> None:
+    table = _without_formulas(with_integers(table))
     for position, rows in enumerate(slices(table)):
         # Through a buffer, so that a full disk or a closed pipe raises Python's own error.
         buffer = io.BytesIO()
-        rows.write_csv(buffer, include_header=position == 0)
+        rows.write_csv(buffer, separator=separator, include_header=position == 0)
         file.write(buffer.getbuffer())
 
 

@@ -6,9 +6,12 @@ import os
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import IO
+from typing import IO, cast
 
 from mdmcli.model.errors import DataError
+
+_GZIP_LEVEL = 6
+"""That of the gzip program. Python's own default, 9, is slower and saves little."""
 
 
 @contextmanager
@@ -31,6 +34,16 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
         raise DataError(
             f"{path}: cannot be written ({error.strerror}). Check the folder and its free space."
         ) from None
+
+
+@contextmanager
+def compressing(file: IO[bytes]) -> Iterator[IO[bytes]]:
+    """A stream that goes into `file` through gzip."""
+    import gzip
+
+    # Without a name and a time in its header, the same result gives the same bytes.
+    with gzip.GzipFile("", "wb", _GZIP_LEVEL, fileobj=file, mtime=0) as stream:
+        yield cast(IO[bytes], stream)
 
 
 def _is_device_or_pipe(path: str | os.PathLike[str]) -> bool:

@@ -4,31 +4,18 @@ from __future__ import annotations
 
 import io
 import json
-from collections.abc import Mapping
-from typing import IO, Any
+from typing import IO
 
 import polars as pl
 
-from mdmcli import __version__
 from mdmcli.model.result import Result
 from mdmcli.outputs.full_precision import slices, with_integers
-
-SCHEMA = 1
-"""The version of the document's layout, for the programs that read it."""
+from mdmcli.outputs.record import Call, record_of
 
 
-def write_json(result: Result, file: IO[bytes], command: str, options: Mapping[str, Any]) -> None:
+def write_json(result: Result, file: IO[bytes], call: Call) -> None:
     """Writes one object: the record of the run, and then `rows`, with a row on each line."""
-    record = {
-        "schema": SCHEMA,
-        "version": __version__,
-        "command": command,
-        "options": options,
-        "inputs": result.inputs(),
-        "notes": result.notes,
-    }
-    if command == "check":
-        record["errors"] = result.errors
+    record = record_of(result, call)
     # The object is left open for the rows, which polars writes far faster than `json` can.
     opening = json.dumps(record, indent=2, ensure_ascii=False, allow_nan=False).removesuffix("\n}")
     file.write(f'{opening},\n  "rows": [\n'.encode(errors="replace"))

@@ -87,3 +87,37 @@ def test_slow_work_shows_progress_on_a_terminal_only():
     assert b"..." in shown
     assert messages == b""
     assert table == table_on_terminal
+
+
+def with_closed(descriptor, line, *more_arguments):
+    """Runs the program as after `>&-` or `2>&-`, and gives its status and all that it printed."""
+    options = {"stdin": PIPE, "stdout": PIPE, "stderr": subprocess.STDOUT}
+    with start(line, *more_arguments, preexec_fn=lambda: os.close(descriptor), **options) as child:
+        printed = child.stdout.read().decode()
+        return child.wait(), printed
+
+
+def test_a_closed_standard_output_is_refused_before_any_input_is_read():
+    status, printed = with_closed(1, FROM_STANDARD_INPUT)
+    assert status == 1
+    assert printed.startswith("Error: Standard output is closed")
+
+
+def test_a_closed_standard_output_does_not_matter_to_a_file(tmp_path):
+    line = "estimate sample_data/melanoma.csv -s configs/melanoma.yaml -o"
+    assert with_closed(1, line, tmp_path / "out.txt") == (0, "")
+    assert "205 people" in (tmp_path / "out.txt").read_text()
+
+
+def test_with_standard_error_closed_an_error_stays_out_of_the_results():
+    assert with_closed(2, "estimate --no-such-option") == (2, "")
+
+
+def test_parquet_is_refused_on_a_terminal():
+    screen, terminal = pty.openpty()
+    with start(f"{FROM_STANDARD_INPUT} -f parquet", stdout=terminal, stderr=PIPE) as process:
+        _, messages = process.communicate()
+    os.close(screen)
+    os.close(terminal)
+    assert process.returncode == 2
+    assert b"-o result.parquet" in messages

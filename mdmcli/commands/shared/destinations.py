@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import IO, Any
 
-from mdmcli.model.errors import UsageError
+from mdmcli.model.errors import DataError, UsageError
 from mdmcli.outputs.files import replacing
 
 _INPUTS = ("events", "moves", "rates", "spec", "initial", "controls", "prevalence", "reference")
@@ -47,6 +47,11 @@ def _is_inside(path: str, folder: str) -> bool:
 def destination(path: str | None, inputs: Sequence[str], flag: str = "-o") -> Iterator[IO[bytes]]:
     """The file to write, or standard output. Opened before the work, a bad path fails at once."""
     if path is None or path == "-":
+        if sys.stdout is None:
+            raise DataError(
+                "Standard output is closed, so the result has nowhere to go. "
+                f"Name a file with {flag}."
+            )
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
         return

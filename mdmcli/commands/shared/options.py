@@ -12,6 +12,7 @@ import click
 
 from mdmcli.menus.menu import Menu
 from mdmcli.model.choices import LIMITS, VARIANCES
+from mdmcli.outputs.formats import FORMATS
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 FILE = click.Path(allow_dash=True, readable=False)
@@ -163,7 +164,7 @@ def common(default_format: str = "table") -> Decorator:
         click.option(
             "-f",
             "--format",
-            type=click.Choice(["table", "csv", "json"]),
+            type=click.Choice(list(FORMATS)),
             help=f"[default: by the suffix of -o, else {default_format}]",
         ),
         output,

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import math
 import os
-import sys
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass
 from typing import IO, Any
 
@@ -19,14 +18,12 @@ from mdmcli.commands.shared.progress_line import showing_progress
 from mdmcli.commands.shared.refusals import refusals
 from mdmcli.model.choices import flag
 from mdmcli.model.errors import DataError, UsageError
+from mdmcli.outputs.files import compressing
+from mdmcli.outputs.formats import Format, choose_format, is_compressed
 from mdmcli.outputs.plots.figure import draw, plot_format
+from mdmcli.outputs.record import Call
 from mdmcli.outputs.text import printable
 
-_FORMAT_OF_SUFFIX = {".csv": "csv", ".json": "json"}
-_SUFFIXES_NOT_WRITTEN = (
-    *(".xlsx", ".xls", ".parquet", ".dta", ".sav", ".gz", ".tsv"),
-    *(".png", ".svg", ".pdf"),
-)
 _ABOUT_OUTPUT = ("format", "output", "plot", "stacked", "quiet")
 """The options that the command line handles itself. All others go to the public function."""
 
@@ -35,7 +32,7 @@ _ABOUT_OUTPUT = ("format", "output", "plot", "stacked", "quiet")
 class _Output:
     """How a result is to be shown."""
 
-    format: str
+    format: Format
     path: str | None
     plot: str | None
     stacked: bool
@@ -52,7 +49,7 @@ def run(given: Mapping[str, Any], default_format: str = "table") -> None:
     }
     with refusals(), ExitStack() as files:
         output = _Output(
-            format=given["format"] or _format_of(given["output"], default_format),
+            format=choose_format(given["format"], given["output"], default_format),
             path=given["output"],
             plot=given.get("plot"),
             stacked=given.get("stacked", False),
@@ -61,6 +58,7 @@ def run(given: Mapping[str, Any], default_format: str = "table") -> None:
         _check_arguments(arguments)
         _check_plot(output)
         file = files.enter_context(destination(output.path, input_paths(arguments)))
+        _check_terminal(output.format, file)
         picture = None
         if output.plot:
             picture = files.enter_context(
@@ -74,23 +72,14 @@ def run(given: Mapping[str, Any], default_format: str = "table") -> None:
                 notes += draw(result, picture, plot_format(output.plot), stacked=output.stacked)
 
         # A failed `check` shows its tables on the screen, but leaves no file for `make` to trust.
-        if not result.errors or file is sys.stdout.buffer:
+        if not result.errors or output.path in (None, "-"):
             with showing_progress(wanted=not output.quiet and not file.isatty()):
-                _write(result, output.format, file, command.name or "", arguments)
+                _write(result, output, file, Call(command.name or "", arguments))
             if not output.quiet:
                 for note in notes:
                     click.echo(f"Note: {printable(note)}", err=True)
         if result.errors:
             raise DataError("\nError: ".join(result.errors))
-
-
-def _format_of(path: str | None, default: str) -> str:
-    suffix = os.path.splitext(path or "")[1].lower()
-    if suffix in _SUFFIXES_NOT_WRITTEN:
-        raise UsageError(
-            f"-o cannot write a {suffix} file. Use .csv, .json or .txt, or --plot for a figure."
-        )
-    return _FORMAT_OF_SUFFIX.get(suffix, default)
 
 
 def _check_arguments(arguments: Mapping[str, Any]) -> None:
@@ -115,7 +104,15 @@ def _check_plot(output: _Output) -> None:
     plot_format(output.plot)  # refuses an unknown suffix before the work is done
 
 
-def _analyse(command: click.Command, arguments: Mapping[str, Any], format: str) -> mdmcli.Result:
+def _check_terminal(format: Format, file: IO[bytes]) -> None:
+    if format.is_binary and file.isatty():
+        raise UsageError(
+            f"-f {format.name} is not text, and a terminal cannot show it. "
+            f"Name a file, as in -o result{format.suffix}."
+        )
+
+
+def _analyse(command: click.Command, arguments: Mapping[str, Any], format: Format) -> mdmcli.Result:
     """Calls the public function of the command's name."""
     analysis = getattr(mdmcli, (command.name or "").replace("-", "_"))
     long_curve = any(
@@ -123,28 +120,15 @@ def _analyse(command: click.Command, arguments: Mapping[str, Any], format: str) 
         for option in command.params
         if isinstance(option, MenuOption)
     )
-    if format == "table" and long_curve and "at" not in arguments:
+    if format.is_rounded and long_curve and "at" not in arguments:
         return analysis(**arguments, at="round")
     return analysis(**arguments)
 
 
-def _write(
-    result: mdmcli.Result, format: str, file: IO[bytes], command: str, arguments: Mapping[str, Any]
-) -> None:
+def _write(result: mdmcli.Result, output: _Output, file: IO[bytes], call: Call) -> None:
     try:
-        if format == "csv":
-            from mdmcli.outputs.csv_file import write_csv
-
-            write_csv(result, file)
-        elif format == "json":
-            from mdmcli.outputs.json_file import write_json
-
-            write_json(result, file, command, arguments)
-        else:
-            from mdmcli.outputs.terminal import render
-
-            encoding = sys.stdout.encoding if file.isatty() else "utf-8"
-            file.write(render(result).encode(encoding, "backslashreplace"))
+        with compressing(file) if is_compressed(output.path) else nullcontext(file) as stream:
+            output.format.write(result, stream, call)
         file.flush()
     except BrokenPipeError:  # the reader has seen enough, so what is left goes nowhere
         os.dup2(os.open(os.devnull, os.O_WRONLY), file.fileno())

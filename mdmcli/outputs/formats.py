@@ -1,0 +1,76 @@
+"""The formats of a result. This table drives `-f`, the suffixes of `-o`, and the writing."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from pkgutil import resolve_name
+from typing import IO
+
+from mdmcli.model.errors import UsageError
+from mdmcli.model.result import Result
+from mdmcli.outputs.record import Call
+
+
+@dataclass(frozen=True)
+class Format:
+    """One choice of `-f`."""
+
+    name: str
+    suffix: str | None
+    """The suffix of `-o` that picks it."""
+    writer: str
+    """`module:function` in this package. It is named, not imported, to keep `--help` quick."""
+    is_rounded: bool = False
+    """Whether it is for people to read, and so shows a long curve at round times."""
+    is_binary: bool = False
+
+    def write(self, result: Result, file: IO[bytes], call: Call) -> None:
+        """Writes a result in this format."""
+        write = resolve_name(f"mdmcli.outputs.{self.writer}")
+        write(result, file, call)
+
+
+FORMATS = {
+    format.name: format
+    for format in [
+        Format("table", None, "terminal:write_table", is_rounded=True),
+        Format("csv", ".csv", "csv_file:write_csv"),
+        Format("tsv", ".tsv", "csv_file:write_tsv"),
+        Format("json", ".json", "json_file:write_json"),
+        Format("parquet", ".parquet", "parquet_file:write_parquet", is_binary=True),
+        Format("markdown", ".md", "markdown:write_markdown", is_rounded=True),
+        Format("latex", ".tex", "latex:write_latex", is_rounded=True),
+    ]
+}
+_FORMAT_OF_SUFFIX = {format.suffix: format for format in FORMATS.values() if format.suffix}
+_GZIP = ".gz"
+_SUFFIXES_NOT_WRITTEN = (
+    *(".xlsx", ".xls", ".dta", ".sav"),
+    *(".png", ".svg", ".pdf"),
+)
+"""Text under such a name would look like a damaged file."""
+
+
+def choose_format(name: str | None, path: str | None, default: str) -> Format:
+    """The format that `-f` names, or else the suffix of `-o`, or else the command's default."""
+    if name:
+        return FORMATS[name]
+    suffix = os.path.splitext((path or "").lower().removesuffix(_GZIP))[1]
+    if suffix in _FORMAT_OF_SUFFIX:
+        return _FORMAT_OF_SUFFIX[suffix]
+    if suffix in _SUFFIXES_NOT_WRITTEN:
+        raise UsageError(
+            f"-o cannot write a {suffix} file. Use {', '.join(_FORMAT_OF_SUFFIX)} or .txt, "
+            "or --plot for a figure."
+        )
+    if is_compressed(path):
+        raise UsageError(
+            f"-o {path} does not say which format to compress. End the name in .csv.gz, or give -f."
+        )
+    return FORMATS[default]
+
+
+def is_compressed(path: str | None) -> bool:
+    """Whether the name of the output asks for gzip."""
+    return path is not None and path.lower().endswith(_GZIP)

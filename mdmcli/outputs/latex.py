@@ -1,0 +1,66 @@
+"""A result as LaTeX that needs no package, for a document to take in with `\\input`."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import IO
+
+from mdmcli.model.result import Result
+from mdmcli.outputs.record import Call
+from mdmcli.outputs.rounded import Column, aligned, escaped, heading, sections
+
+_ESCAPES = str.maketrans(
+    {
+        **{character: f"\\{character}" for character in "#$%&_{}"},
+        "\\": r"\textbackslash{}",
+        "^": r"\textasciicircum{}",
+        "~": r"\textasciitilde{}",
+        # LaTeX's default font has other signs in the places of these.
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "`": r"\textasciigrave{}",
+        '"': r"\texttt{\char34}",
+        # The \\ that ends a row would take these from the start of the next as its own arguments.
+        "[": "{[}",
+        "*": "{*}",
+        # Common in the labels of age groups, and unknown to pdfLaTeX.
+        "≤": r"$\leq$",
+        "≥": r"$\geq$",
+        "−": "$-$",
+    }
+)
+_LIGATURE = re.compile(r"([-',])(?=\1)")
+"""Two of these in a row would be set as one dash or quotation mark."""
+
+
+def write_latex(result: Result, file: IO[bytes], _: Call) -> None:
+    """Writes the title in bold, a paragraph for each fact, and a `tabular` for each table."""
+    title, *facts = heading(result)
+    blocks = [rf"\noindent\textbf{{{_escape(title)}}}", *map(_paragraph, facts)]
+    for section in sections(result):
+        blocks += map(_paragraph, section.above)
+        blocks.append(f"\\begin{{center}}\n{_tabular(section.columns)}\n\\end{{center}}")
+        blocks += map(_paragraph, section.below)
+    file.write(("\n\n".join(blocks) + "\n").encode())
+
+
+def _tabular(columns: Sequence[Column]) -> str:
+    columns = [_with_minus_signs(escaped(column, _escape)) for column in columns]
+    return aligned(columns, "latex_raw")
+
+
+def _with_minus_signs(column: Column) -> Column:
+    """Outside a formula, `-` is a hyphen, which is easily overlooked before a number."""
+    if not column.is_numeric:
+        return column
+    return column._replace(cells=[re.sub("^-", "$-$", cell) for cell in column.cells])
+
+
+def _escape(text: str) -> str:
+    return _LIGATURE.sub(r"\1{}", text.translate(_ESCAPES))
+
+
+def _paragraph(line: str) -> str:
+    return rf"\noindent {_escape(line)}"

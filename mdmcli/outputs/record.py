@@ -1,0 +1,34 @@
+"""The record of a run, which JSON and Parquet carry beside the table."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from mdmcli import __version__
+from mdmcli.model.result import Result
+
+SCHEMA = 1
+"""The version of the record's layout, for the programs that read it."""
+
+
+class Call(NamedTuple):
+    """The command that gave a result, and the arguments of its public function."""
+
+    command: str
+    options: Mapping[str, Any]
+
+
+def record_of(result: Result, call: Call) -> dict[str, Any]:
+    """What is needed to repeat the run, and what it had to tell."""
+    record = {
+        "schema": SCHEMA,
+        "version": __version__,
+        "command": call.command,
+        "options": call.options,
+        "inputs": result.inputs(),
+        "notes": result.notes,
+    }
+    if call.command == "check":
+        record["errors"] = result.errors
+    return record
