@@ -11,6 +11,7 @@ from mdmcli.inputs.files.source import Source
 from mdmcli.inputs.spec import file_keys, safe_yaml
 from mdmcli.inputs.spec.nodes import Node, from_python
 from mdmcli.inputs.spec.state_keys import States, read_sets, read_transitions
+from mdmcli.inputs.spec.unsettled import refuse_unsettled_mapping, refuse_unsettled_text
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import StateSpace
@@ -65,7 +66,11 @@ def open_spec(path: str | os.PathLike[str]) -> Source:
 
 def read_spec(source: Source | Mapping[str, Any]) -> Spec:
     """The spec in a YAML file, or in a mapping with the same keys."""
-    root = from_python(source, "the spec") if isinstance(source, Mapping) else _load(source)
+    if isinstance(source, Mapping):
+        root = from_python(source, "the spec")
+        refuse_unsettled_mapping(root)
+    else:
+        root = _load(source)
     given = root.as_mapping("a spec", KEYS)
     # For most keys, to be left out is the same as to be left blank.
     nodes = dict.fromkeys(KEYS, Node("", root.file, root.line)) | given
@@ -116,4 +121,6 @@ def _load(source: Source) -> Node:
         )
     # The notes are dropped: their advice is --encoding, which is for data files only.
     blocks = Text(source, encoding=None, notes=Notes()).blocks(MOST_BYTES)
-    return safe_yaml.load(b"".join(blocks).decode(), source.name)
+    text = b"".join(blocks).decode()
+    refuse_unsettled_text(text, source.name)
+    return safe_yaml.load(text, source.name)
