@@ -16,7 +16,9 @@ from mdmcli.inputs.request import Data
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
+from mdmcli.model.spec import Spec
 from mdmcli.model.times import check_window
+from mdmcli.model.units import unit_named
 from mdmcli.model.words import counted, number
 
 
@@ -79,9 +81,23 @@ def simulate(
             "These are plain episodes: to read them, take `wide` and `date_format` out of "
             f"{files.spec.path}."
         )
+    _note_reading_back(files.spec, table.columns, notes)
     people = counted(size * len(tables), "person", "people")
     notes.fact(f"{people}, {counted(table.height, 'episode')}, seed {seed}.")
     return files.finish(Result(table, "simulated episodes"), notes)
+
+
+def _note_reading_back(spec: Spec, columns: list[str], notes: Notes) -> None:
+    if spec.shown_unit not in ("", unit_named(spec.time_unit)):
+        notes.remark(
+            f"These times are in {spec.shown_unit}: to read them back, the spec must say "
+            f"`time_unit: {spec.shown_unit}`."
+        )
+    if spec.derive and not any(derivation.name in columns for derivation in spec.derive):
+        notes.remark(
+            f"These episodes lack the columns that `derive` uses: to read them back, take it out "
+            f"of {spec.path}."
+        )
 
 
 def _at_least(option: str, value: float, least: float) -> None:

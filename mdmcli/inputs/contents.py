@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from mdmcli.inputs.counts.columns import Need, target_columns
 from mdmcli.inputs.files.table import Table
+from mdmcli.inputs.files.titles_and_footnotes import HEAD_ROWS
+from mdmcli.inputs.shaping.derive.table import recipes_for
 from mdmcli.inputs.shaping.roles import find_role
+from mdmcli.inputs.values.cells import plain_texts
 from mdmcli.model.spec import Spec
 
 
@@ -53,6 +56,9 @@ def _has(table: Table, spec: Spec, role: str) -> bool:
 def _first_sources(table: Table, spec: Spec) -> list[str]:
     """The first cells of the `from` column, if there is one."""
     column = find_role(table, spec, "from", strict=False)
-    if column is None:
+    if column is None or recipes_for(table, [column]):
         return []
+    if not table.sample:  # a table of typed columns has none
+        first_batch = next(table.batches([column]))
+        return plain_texts(first_batch[str(column)].head(HEAD_ROWS)).to_list()
     return [row[column] if column < len(row) else "" for row in table.sample]

@@ -11,6 +11,7 @@ import polars as pl
 from mdmcli.inputs.files.formats import open_table
 from mdmcli.inputs.files.source import Source
 from mdmcli.inputs.files.table import Cues, Reading, Table
+from mdmcli.inputs.shaping.derive.table import WithDerived
 from mdmcli.inputs.shaping.where import Condition
 from mdmcli.inputs.spec.reader import ROLES
 from mdmcli.model.notes import Notes
@@ -29,6 +30,11 @@ class Request:
     by: tuple[str, ...] = ()
     where: tuple[Condition, ...] = ()
 
+    @property
+    def unit(self) -> str:
+        """The unit of time that `--unit` chose, or ""."""
+        return self.spec.shown_unit
+
 
 def open_data(data: Source | pl.DataFrame, request: Request, notes: Notes) -> Table:
     """Opens a table, and recognises its header by the names that the request uses."""
@@ -37,6 +43,7 @@ def open_data(data: Source | pl.DataFrame, request: Request, notes: Notes) -> Ta
         *ROLES,
         *spec.columns.values(),
         *(name for names in spec.wide.values() for name in names.values()),
+        *(name for derivation in spec.derive for name in derivation.uses),
         *request.by,
         *(condition.column for condition in request.where),
     ]
@@ -45,4 +52,5 @@ def open_data(data: Source | pl.DataFrame, request: Request, notes: Notes) -> Ta
         states={fold(state) for state in spec.space.states},
         spec=spec,
     )
-    return open_table(data, request.reading, cues, notes)
+    table = open_table(data, request.reading, cues, notes)
+    return WithDerived(table, spec, notes) if spec.derive else table

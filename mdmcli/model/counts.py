@@ -33,6 +33,8 @@ class Counts:
     """(intervals,): the exposure of everyone alive, for the incidence method."""
     departures: Floats | None = None
     """(intervals,): the moves out of that population."""
+    time_unit: str = ""
+    """The unit that the file says it is written in, if it does."""
 
     def __len__(self) -> int:
         return len(self.edges) - 1

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mdmcli.model.arrays import Bools
+from mdmcli.model.cut import Cut
+from mdmcli.model.derivation import Derivation
 from mdmcli.model.space import StateSpace
 
 DEFAULT_CENSORED = ("0", "cens", "censored")
@@ -39,6 +41,15 @@ class Spec:
     """A file's rates are per this many."""
     ignores_id: bool
     """A column called `id` is not the person."""
+    derive: tuple[Derivation, ...] = ()
+    otherwise: int | None = None
+    """The state for each value of `to` that nothing else explains."""
+
+    # Two options say how values are read, as the keys do, and so travel with them.
+    cuts: tuple[Cut, ...] = ()
+    """From `--cut`."""
+    shown_unit: str = ""
+    """From `--unit`."""
 
     def members(self, name: str) -> Bools:
         """(states,): which are in one of `sets`."""

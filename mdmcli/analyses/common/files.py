@@ -15,19 +15,21 @@ from mdmcli.inputs.counts.prevalence import read_prevalences
 from mdmcli.inputs.counts.reader import Need, read_counts
 from mdmcli.inputs.episodes.reader import read_episodes
 from mdmcli.inputs.files.source import Source
-from mdmcli.inputs.files.table import Reading, Table
+from mdmcli.inputs.files.table import Reading, Table, name_words
 from mdmcli.inputs.files.typed.parquet_folder import data_source
 from mdmcli.inputs.request import Data, Request, open_data
 from mdmcli.inputs.shaping.where import parse_where
 from mdmcli.inputs.spec.reader import open_spec, read_spec
 from mdmcli.model.arrays import Floats
 from mdmcli.model.counts import Counts, DatedMoves, Prevalences
+from mdmcli.model.cut import Cuts, parse_cuts
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.groups import Grouped
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
-from mdmcli.model.words import counted
+from mdmcli.model.units import UNITS, unit_named
+from mdmcli.model.words import counted, listed, quoted
 
 SpecLike: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any]"
 Names: TypeAlias = "str | Sequence[str] | None"
@@ -38,6 +40,8 @@ class Common(TypedDict, total=False):
 
     by: Names
     where: str | Sequence[str] | Mapping[str, object] | None
+    cut: Cuts
+    unit: str | None
     encoding: str | None
     delimiter: str | None
     decimal: str | None
@@ -53,6 +57,20 @@ def as_names(given: Names) -> tuple[str, ...]:
     return tuple(given or ())
 
 
+def _unit(given: str | None) -> str:
+    if given and not unit_named(given):
+        raise UsageError(f"--unit must be one of {listed(UNITS)}, not {quoted(given)}.")
+    return unit_named(given or "")
+
+
+def _need_one_unit(unit_of_dates: str, unit_of_table: str, spec_path: str) -> None:
+    if unit_of_dates != unit_of_table:
+        raise UsageError(
+            f"The rates are in {unit_of_table}, but the dates were turned into {unit_of_dates}. "
+            f"Give --unit {unit_of_table}, or set `time_unit` in {spec_path}."
+        )
+
+
 class Files:
     """Reads the spec at once and each data file on demand, and remembers what it has read.
 
@@ -66,12 +84,17 @@ class Files:
         self._spec_source: list[Source] = []
         self._data_sources: list[Source] = []
         self._unit_of_dates = ""
+        self._own_unit = ""
+        """That of a table which says its unit, where the spec does not."""
         self._strict = common.get("strict", False)
         if isinstance(spec, Mapping):
             self.spec = read_spec(spec)
         else:
             self._spec_source.append(open_spec(spec))
             self.spec = read_spec(self._spec_source[0])
+        self.spec = replace(
+            self.spec, cuts=parse_cuts(common.get("cut")), shown_unit=_unit(common.get("unit"))
+        )
         reading = Reading(
             encoding=common.get("encoding"),
             delimiter=common.get("delimiter"),
@@ -81,6 +104,8 @@ class Files:
         )
         by = as_names(common.get("by"))
         self.request = Request(self.spec, reading, by, parse_where(common.get("where")))
+        self._classified = [*by, *(condition.column for condition in self.request.where)]
+        """The names that the options give of columns for which `--cut` has a meaning."""
 
     def open(self, data: Data | Table, notes: Notes) -> Table:
         """A file's header, with its rows still to be read. An open table is passed through."""
@@ -104,6 +129,7 @@ class Files:
         shared: bool = False,
     ) -> Episodes:
         """An event file in any layout: see `read_episodes`."""
+        self._classified += strata
         episodes = read_episodes(
             self.open(data, notes),
             self.request,
@@ -113,6 +139,8 @@ class Files:
             shared=shared,
         )
         self._unit_of_dates = episodes.time_unit or self._unit_of_dates
+        if episodes.time_unit and self._own_unit and not self.request.unit:
+            _need_one_unit(episodes.time_unit, self._own_unit, self.spec.path)
         return episodes
 
     def counts(
@@ -126,7 +154,11 @@ class Files:
     ) -> Grouped[Counts]:
         """A file of counts or rates by interval: see `read_counts`."""
         table = self.open(data, notes)
-        return read_counts(table, self.request, notes, need=need, length=length, shared=shared)
+        request = self._in_unit_of_dates()
+        counts = read_counts(table, request, notes, need=need, length=length, shared=shared)
+        if not unit_named(request.spec.time_unit):
+            self._own_unit = next(iter(counts.parts.values())).time_unit
+        return counts
 
     def dated_moves(self, data: Data | Table, notes: Notes) -> Grouped[DatedMoves]:
         """A file of `time,from,to`: see `read_moves`."""
@@ -139,7 +171,9 @@ class Files:
         self, data: Data | Table, notes: Notes, *, by: tuple[str, ...] | None = None
     ) -> Grouped[Prevalences]:
         """A file of known shares of the states, for the groups of `by` or else of `--by`."""
-        request = self.request if by is None else replace(self.request, by=by)
+        request = self._in_unit_of_dates()
+        if by is not None:
+            request = replace(request, by=by)
         return read_prevalences(self.open(data, notes), request, notes)
 
     def initial(self, given: Initial, notes: Notes) -> Grouped[Floats]:
@@ -148,8 +182,24 @@ class Files:
             return parse_initial(given, self.request, notes)
         return read_initial(self.open(given, notes), self.request, notes)
 
+    def _in_unit_of_dates(self) -> Request:
+        """A table that goes with dated events is in the unit that those were turned into."""
+        if not self._unit_of_dates:
+            return self.request
+        return replace(self.request, spec=replace(self.spec, time_unit=self._unit_of_dates))
+
+    def _refuse_idle_cuts(self) -> None:
+        names = [name for text in self._classified for name in (text, *text.split(","))]
+        for cut in self.spec.cuts:
+            if name_words(cut.column) not in map(name_words, names):
+                raise UsageError(
+                    f"--cut makes classes of {quoted(cut.column)}, but nothing uses them. "
+                    f"Add --by {cut.column}, or name the column in --strata or --where."
+                )
+
     def finish(self, result: Result, notes: Notes) -> Result:
         """The result with its notes and the record of what was read. `--strict` stops it here."""
+        self._refuse_idle_cuts()
         warnings = notes.warnings
         if self._strict and warnings and not notes.collect_errors:
             verdict = f"--strict makes {counted(len(warnings), 'note')} an error."
@@ -164,6 +214,9 @@ class Files:
             title=title,
             notes=notes.texts,
             facts=list(notes.facts),
-            time_unit=self._unit_of_dates or self.spec.time_unit,
+            time_unit=self.request.unit
+            or self._own_unit
+            or self._unit_of_dates
+            or self.spec.time_unit,
             inputs=lambda: [source.describe() for source in sources],
         )

@@ -12,6 +12,7 @@ import click
 
 from mdmcli.menus.menu import Menu
 from mdmcli.model.choices import LIMITS, VARIANCES
+from mdmcli.model.units import UNITS
 from mdmcli.outputs.formats import FORMATS
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -96,7 +97,12 @@ spec = click.option(
     help="The YAML spec. `mdmcli init` drafts one.  [required]",
 )
 by = listing("--by", "COLUMNS", "One analysis for each group of these columns.")
-where = listing("--where", "COLUMN=VALUE", "Keep only the matching rows.")
+where = listing(
+    "--where",
+    "CONDITION",
+    "Keep only the matching rows: COLUMN=VALUE, or in quotes a comparison such as 'age>=60', "
+    "with <, <=, >, >= or !=.",
+)
 at = listing("--at", "TIMES", "The times to report: numbers, ranges FIRST:LAST:STEP, or all.")
 breaks = listing(
     "--breaks", "TIMES", "The ends of the intervals of --quantity rate, written as for --at."
@@ -161,6 +167,16 @@ def common(default_format: str = "table") -> Decorator:
     """The options that every analysis takes."""
     return together(
         where,
+        listing(
+            "--cut",
+            "COLUMN=BREAKS",
+            "Make classes of a number for --by, --strata or --where, as in age=50,60,70.",
+        ),
+        click.option(
+            "--unit",
+            type=click.Choice(UNITS),
+            help="Give and show all times in this unit.  [default: the spec's time_unit]",
+        ),
         click.option(
             "-f",
             "--format",

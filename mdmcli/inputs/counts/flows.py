@@ -114,7 +114,9 @@ def _from_rows(
     target = np.full(n_rows, spec.space.targets[0])
     spelling = np.zeros(n_rows, np.int64)
     if "to" in cells:
-        target = read_states(cells["to"], spec, rejects, may_censor=may_censor, may_total=True)
+        target = read_states(
+            cells["to"], spec, rejects, may_censor=may_censor, may_total=True, otherwise=notes
+        )
         spelling = _spellings(cells["to"])
         rejects.require((target == BLANK) & (source != TOTAL), cells["to"])
     amounts = cells.get("count", cells.get("rate"))

@@ -8,6 +8,7 @@ from mdmcli.inputs.counts.columns import CountColumns
 from mdmcli.inputs.counts.flows import DEPARTURE, read_flows
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Request
+from mdmcli.inputs.shaping.derive.table import need_all_derived
 from mdmcli.inputs.shaping.grouping import read_groups, sound_rows
 from mdmcli.inputs.shaping.loading import load_rows
 from mdmcli.inputs.shaping.roles import (
@@ -17,6 +18,7 @@ from mdmcli.inputs.shaping.roles import (
     lacks_role,
     those_found,
 )
+from mdmcli.inputs.units import conversion_of
 from mdmcli.inputs.values.clock import read_times
 from mdmcli.inputs.values.column import Places
 from mdmcli.inputs.values.rejects import Rejects
@@ -35,6 +37,7 @@ from mdmcli.model.words import counted
 def read_moves(table: Table, request: Request, notes: Notes) -> Grouped[DatedMoves]:
     """Each group's moves and departures. The initial counts come from elsewhere, and are left 0."""
     spec = request.spec
+    need_all_derived(table)
     roles = _find_roles(table, spec)
     by = find_grouping(table, request.by, "--by", notes)
     columns = CountColumns(roles, targets={}, by=by)
@@ -53,7 +56,8 @@ def read_moves(table: Table, request: Request, notes: Notes) -> Grouped[DatedMov
     cells = rows.by_role(roles)
 
     times = read_times([cells["time"]], spec, rejects, notes, origin=cells.get("origin"))
-    time = times.of(cells["time"])
+    conversion = conversion_of(table.name, spec, notes, own_unit=times.unit)
+    time = conversion.times(times.of(cells["time"]))
     rejects.require(np.isnan(time), cells["time"])
     problem = "is before time 0, when the cohort starts"
     rejects.refuse_values(time < 0, cells["time"], problem, "Mend it, or shift the times.")

@@ -8,6 +8,7 @@ from mdmcli.inputs.counts.by_state import read_by_state, repeated_rows
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.grouping import sound_rows
+from mdmcli.inputs.units import conversion_of
 from mdmcli.inputs.values.ages import read_ages
 from mdmcli.inputs.values.numbers import read_numbers
 from mdmcli.inputs.values.rejects import Rejects
@@ -38,10 +39,11 @@ def read_prevalences(table: Table, request: Request, notes: Notes) -> Grouped[Pr
         lambda row: f"the prevalence {number(share[row])} at {number(time[row])} is outside [0, 1]",
         "Give shares, not percentages.",
     )
-    prevalences_of = {
-        key: _prevalences(rows, time, file.state, share, request.spec, rejects)
-        for key, rows in sound_rows(file.groups, rejects)
-    }
+    conversion = conversion_of(table.name, request.spec, notes)
+    prevalences_of = {}
+    for key, rows in sound_rows(file.groups, rejects):
+        found = _prevalences(rows, time, file.state, share, request.spec, rejects)
+        prevalences_of[key] = Prevalences(conversion.times(found.times), found.shares)
     notes.fact(f"{table.name}: known prevalences, {counted(len(share), 'row')}.")
     return Grouped(table.name, file.groups.columns, prevalences_of)
 

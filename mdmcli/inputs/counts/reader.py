@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,14 +11,17 @@ from mdmcli.inputs.counts.columns import CountColumns, Need, find_count_columns
 from mdmcli.inputs.counts.ends import EndFinder
 from mdmcli.inputs.counts.flows import DEPARTURE, Flows, read_flows
 from mdmcli.inputs.counts.intervals import divide_time, read_bounds, read_starts
+from mdmcli.inputs.counts.marks import find_marks, read_per, read_unit
 from mdmcli.inputs.counts.rates import note_huge_rates, note_probabilities, note_scale
 from mdmcli.inputs.counts.tabulation import note_wrong_totals, tabulate
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Request
+from mdmcli.inputs.shaping.derive.table import file_of, note_unmade, sources_of
 from mdmcli.inputs.shaping.grouping import read_groups
 from mdmcli.inputs.shaping.loading import load_rows
 from mdmcli.inputs.shaping.roles import describe_roles, find_grouping
 from mdmcli.inputs.shaping.where import Condition
+from mdmcli.inputs.units import conversion_of
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.numbers import read_amounts
 from mdmcli.inputs.values.rejects import Rejects
@@ -29,9 +33,12 @@ from mdmcli.model.groups import Grouped
 from mdmcli.model.notes import Notes
 from mdmcli.model.spec import Spec
 from mdmcli.model.times import distinct
+from mdmcli.model.units import unit_named
 from mdmcli.model.words import counted, listed, quoted
 
 __all__ = ["Need", "read_counts"]
+
+_ROLES_OF_TABLES_ALONE = ("start", "end", "exposure", "rate")
 
 
 def read_counts(
@@ -53,10 +60,12 @@ def read_counts(
     # 1. Find the columns, and load the rows that --where keeps.
     by = find_grouping(table, request.by, "--by", notes, shared=shared)
     columns = find_count_columns(table, spec, need, by)
-    length = _last_length(length, columns, need, table, spec)
+    _check_length(length, columns, table, spec)
+    note_unmade(table, spec, _ROLES_OF_TABLES_ALONE, notes)
+    marks = find_marks(table, columns)
     rows = load_rows(
         table,
-        columns.used,
+        [*columns.used, *marks.values()],
         notes,
         spec=spec,
         reading=request.reading,
@@ -66,6 +75,15 @@ def read_counts(
     rejects = Rejects(rows.places, notes, drop_missing=request.reading.drop_missing)
     cells = rows.by_role(columns.roles)
     are_rates = "rate" in cells
+    mark_cells = rows.by_role(marks)
+    own_unit = read_unit(mark_cells.get("unit"), notes)
+    conversion = conversion_of(table.name, spec, notes, own_unit=own_unit)
+    if own_unit and not spec.shown_unit:
+        _note_own_unit(table.name, own_unit, spec, notes)
+    if length is not None:
+        length = conversion.as_written(length)
+    elif "start" not in cells and need != "rates":
+        length = 1.0  # counts without ages are of one unit of time, while rates hold for ever
 
     # 2. Parse each row's interval, group, moves and exposure.
     ages = read_starts(cells.get("start"), len(rows), rejects, notes)
@@ -77,11 +95,15 @@ def read_counts(
         note_totals(flows.row[flows.transition == TOTAL], rows.places, notes)
     if are_rates:
         note_probabilities(cells["rate"], spec, notes)
+        per = read_per(mark_cells.get("per"), cells["rate"], notes)
+        if per is not None:  # the file's own word goes before the spec's
+            flows = replace(flows, value=flows.value / per[flows.row])
+            spec = replace(spec, per=1.0)
     note_scale(table.name, spec, notes, are_rates=are_rates)
     exposure = None
     if "exposure" in cells:
         exposure = _read_exposures(cells["exposure"], flows, need, rejects, notes)
-    _note_unused_columns(table, columns, request.where, need, spec, notes)
+    _note_unused_columns(table, columns, marks, request.where, need, spec, notes)
 
     # 3. Add up each group's flows in its own intervals.
     end_finder = EndFinder(
@@ -101,11 +123,12 @@ def read_counts(
         if not are_rates:
             note_wrong_totals(with_totals, own, ages.is_total, columns, table.name, notes)
         intervals = divide_time(own.row, bounds, end_finder, groups.label(key), rejects, notes)
-        counts_of[key] = tabulate(
+        counts = tabulate(
             own, intervals, exposure, spec, rejects, notes, need=need, are_rates=are_rates
         )
         if need == "rates":
-            note_huge_rates(counts_of[key], spec, notes)
+            note_huge_rates(counts, spec, notes)
+        counts_of[key] = replace(conversion.counts(counts), time_unit=own_unit)
     if not counts_of:
         raise rejects.nothing_left(with_warnings=False)
 
@@ -116,10 +139,17 @@ def read_counts(
     return Grouped(table.name, groups.columns, counts_of)
 
 
-def _last_length(
-    length: float | None, columns: CountColumns, need: Need, table: Table, spec: Spec
-) -> float | None:
-    """The length of each group's last interval, checked against the columns."""
+def _note_own_unit(file: str, own_unit: str, spec: Spec, notes: Notes) -> None:
+    spec_unit = unit_named(spec.time_unit)
+    if spec_unit not in ("", own_unit):
+        notes.remark(
+            f'{file} is in {own_unit}, as its column "unit" says, but times are given and shown in '
+            f"{spec_unit}, the unit of {spec.path}. To keep {own_unit}, give --unit {own_unit}."
+        )
+
+
+def _check_length(length: float | None, columns: CountColumns, table: Table, spec: Spec) -> None:
+    """Checks the length of each group's last interval against the columns."""
     if length is not None and not 0 < length < np.inf:
         raise UsageError(f"--length must be a positive number, not {length}.")
     if length is not None and "end" in columns.roles:
@@ -130,9 +160,6 @@ def _last_length(
         raise table.lacks(
             '"start" to go with "end"', f"Name it in {spec.path}: `columns: {{start: COLUMN}}`."
         )
-    if length is None and "start" not in columns.roles and need != "rates":
-        return 1.0  # counts without ages are of one unit of time, while rates hold for ever
-    return length
 
 
 def _read_exposures(
@@ -153,6 +180,7 @@ def _read_exposures(
 def _note_unused_columns(
     table: Table,
     columns: CountColumns,
+    marks: dict[str, int],
     where: Sequence[Condition],
     need: Need,
     spec: Spec,
@@ -163,7 +191,14 @@ def _note_unused_columns(
         if "exposure" in columns.roles:
             fate = "replaced by Poisson errors from the counts and exposures"
         notes.remark(f'{table.name}: its column "se" is {fate}.')
-    used = [*columns.used, *(table.find(condition.column) for condition in where)]
+    derived = range(len(file_of(table).header), len(table.header))
+    used = [
+        *columns.used,
+        *(table.find(condition.column) for condition in where),
+        *derived,
+        *sources_of(table, derived),
+        *marks.values(),
+    ]
     spare = listed(
         quoted(name) for column, name in enumerate(table.header) if name and column not in used
     )

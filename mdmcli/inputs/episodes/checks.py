@@ -28,6 +28,10 @@ def refuse_impossible(
         _refuse_overlaps(histories, spec, rejects)
         _refuse_jumps(histories, rejects)
     _refuse_unlisted_moves(histories, spec, rejects, has_sources=has_sources)
+    return _up_to_first_fault(histories, rejects)
+
+
+def _up_to_first_fault(histories: Histories, rejects: Rejects) -> Histories:
     faulty = rejects.dropped[histories.row]
     if not faulty.any():
         return histories
@@ -36,7 +40,7 @@ def refuse_impossible(
 
 def refuse_changing_counts(
     histories: Histories, count_of_row: Floats, column: Column, rejects: Rejects
-) -> None:
+) -> Histories:
     """A count says how many people have a whole history."""
 
     def problem(row: int) -> str:
@@ -47,18 +51,20 @@ def refuse_changing_counts(
     changing = ~histories.first & (count != previous(count, 0))
     remedy = "A `count` is of whole histories: make it the same."
     rejects.refuse(histories.row[changing], problem, remedy)
+    return _up_to_first_fault(histories, rejects)
 
 
-def refuse_stacked_outcomes(histories: Histories, groups: Groups, rejects: Rejects) -> None:
+def refuse_stacked_outcomes(histories: Histories, groups: Groups, rejects: Rejects) -> Histories:
     """Several endpoints of a person, chained into one history, would lose all events but one."""
     if groups.index is None or histories.person is None:
-        return
+        return histories
     group = groups.index[histories.row]
     rejects.refuse(
         histories.row[_after_the_end(histories) & (group != previous(group, 0))],
         "the person's history has already ended, in another --by group",
         f"{_STACKED_OUTCOMES} {SEPARATE_UNITS}",
     )
+    return _up_to_first_fault(histories, rejects)
 
 
 def drop_zeros(

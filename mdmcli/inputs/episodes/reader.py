@@ -19,9 +19,11 @@ from mdmcli.inputs.episodes.suspicious.visits import note_visits_or_units
 from mdmcli.inputs.episodes.ticks import OnTicks, place_on_ticks
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Request
+from mdmcli.inputs.shaping.derive.table import need_all_derived
 from mdmcli.inputs.shaping.grouping import read_groups
 from mdmcli.inputs.shaping.loading import Rows, load_rows
 from mdmcli.inputs.shaping.roles import describe_roles
+from mdmcli.inputs.units import conversion_of
 from mdmcli.inputs.values.column import Places
 from mdmcli.inputs.values.ids import read_ids
 from mdmcli.inputs.values.numbers import read_amounts
@@ -64,6 +66,8 @@ def read_episodes(
     spec = request.spec
 
     # 1. Find the columns, and load the rows that --where keeps.
+    if not shared:
+        need_all_derived(table)
     columns = find_event_columns(table, spec, notes, by=request.by, strata=strata)
     rows = load_rows(
         table,
@@ -103,16 +107,20 @@ def read_episodes(
     # 4. Check them against the counts and groups, and drop the stays that add nothing.
     if attributes.count is not None:
         count_column = rows.columns[columns.roles["count"]]
-        checks.refuse_changing_counts(histories, attributes.count, count_column, rejects)
+        histories = checks.refuse_changing_counts(
+            histories, attributes.count, count_column, rejects
+        )
     histories = checks.drop_zeros(histories, attributes.count, "count", rejects, notes)
     histories = checks.drop_zeros(histories, attributes.weight, "weight", rejects, notes)
-    checks.refuse_stacked_outcomes(histories, attributes.groups, rejects)
+    histories = checks.refuse_stacked_outcomes(histories, attributes.groups, rejects)
     if not keep_absorbed:
         histories = checks.drop_absorbed(histories, rejects, notes)
 
-    # 5. Place them on ticks, which settles every tie.
+    # 5. Place them on ticks, which settles every tie, and turn to the unit that is shown.
     placed = place_on_ticks(histories, [attributes.groups, attributes.strata], rejects, notes)
     del histories
+    conversion = conversion_of(table.name, spec, notes, own_unit=time_unit)
+    placed = placed._replace(times=conversion.times(placed.times))
     episodes = _episodes(placed, attributes, rows.places, time_unit)
 
     # 6. Say what looks amiss, and what was read.

@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mdmcli.inputs.shaping.classes import cut_of, in_classes
 from mdmcli.inputs.shaping.levels import Levels, levels_of, loose_form
+from mdmcli.inputs.shaping.measures import Measurer
 from mdmcli.inputs.shaping.ordering import in_order
 from mdmcli.inputs.values.cells import MISSING, MISSING_NUMBER, distinct, is_number, plain
 from mdmcli.inputs.values.column import Column
@@ -43,7 +45,11 @@ def read_groups(columns: Sequence[Column], spec: Spec, rejects: Rejects, notes: 
     orders = []
     for column in columns:
         levels = levels_of(column.name, column.value_labels, spec)
-        if levels is None:
+        if cut := cut_of(column.name, spec):
+            classes = in_classes(column, cut, Measurer(spec, notes), rejects)
+            levels = Levels(dict.fromkeys(cut.labels, ""), {})
+            factor = _as_listed(classes, levels, spec, rejects, notes)
+        elif levels is None:
             factor = _as_written(column, spec, rejects, notes)
         else:
             factor = _as_listed(column, levels, spec, rejects, notes)

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -12,7 +11,10 @@ import polars as pl
 
 from mdmcli.inputs.files.table import LINE, Reading, Table
 from mdmcli.inputs.shaping import reduction
-from mdmcli.inputs.shaping.where import Condition, Filter, make_filters, no_match
+from mdmcli.inputs.shaping.derive.table import file_of
+from mdmcli.inputs.shaping.plan import Plan
+from mdmcli.inputs.shaping.rows import Rows
+from mdmcli.inputs.shaping.where import Condition, Filter, by_column, no_match
 from mdmcli.inputs.values.column import Column, Notation, Places
 from mdmcli.inputs.values.ids import compact_ids
 from mdmcli.inputs.values.numbers import has_decimal_points
@@ -20,33 +22,7 @@ from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
 from mdmcli.model.spec import Spec
 
-
-@dataclass(frozen=True)
-class Rows:
-    """The raw cells that were loaded, in the order of the file."""
-
-    columns: dict[int, Column]
-    """By their position in the file."""
-    places: Places
-    one_row_each: bool
-    """No id occurs twice. The column of ids may then have been left out."""
-    cuts_histories: bool
-    """`--where` keeps only some of a person's rows."""
-
-    def __len__(self) -> int:
-        return len(self.places.lines)
-
-    def select(self, positions: Iterable[int]) -> list[Column]:
-        """The columns at these positions."""
-        return [self.columns[position] for position in positions]
-
-    def by_role(self, roles: dict[str, int]) -> dict[str, Column]:
-        """The column of each role, but for ids that were left out."""
-        return {
-            role: self.columns[position]
-            for role, position in roles.items()
-            if position in self.columns
-        }
+__all__ = ["Rows", "load_rows"]
 
 
 class _Streamed(NamedTuple):
@@ -71,20 +47,67 @@ def load_rows(
     shared: bool = False,
     browse: bool = False,
 ) -> Rows:
-    """These columns and the ids, in the rows that `--where` keeps.
+    """These columns and the ids, derived or not, in the rows that `--where` keeps.
 
     `times` are those of the columns that should hold numbers or dates, and `moments` those that
     are compared as points in time. `reduce` lets the equal rows of a large file become one.
     A `shared` file is filtered only on the columns that it has. To `browse` is to load columns
     that may never be used: one of an odd type is then blank, and none draws a note.
     """
+    conditions = by_column(table, where, notes, shared=shared)
+    plan = Plan.make(table, columns, conditions, id_column, spec)
+    has_derived_ids = id_column in plan.recipes
+    rows = _load_from_file(
+        file_of(table),
+        [*plan.in_file(columns), *plan.sources],
+        plan.streamed,
+        notes,
+        spec=spec,
+        reading=reading,
+        id_column=None if has_derived_ids else id_column,
+        times=plan.in_file(times),
+        moments=[*plan.in_file(moments), *plan.periods],
+        reduce=reduce and not has_derived_ids,
+        browse=browse,
+    )
+    rows = plan.finish(rows, spec, notes)
+    if conditions:
+        n_kept = rows.places.total(np.arange(len(rows)))
+        notes.fact(f"--where keeps {n_kept:,} of the {rows.n_read:,} rows of {table.name}.")
+    return rows
+
+
+def _load_from_file(
+    table: Table,
+    columns: Sequence[int],
+    equalities: dict[int, list[Condition]],
+    notes: Notes,
+    *,
+    spec: Spec,
+    reading: Reading,
+    id_column: int | None,
+    times: Sequence[int],
+    moments: Sequence[int],
+    reduce: bool,
+    browse: bool,
+) -> Rows:
     notation = Notation(
         decimal=reading.decimal,
         delimiter=table.delimiter,
         sample=table.sample,
         has_typed_cells=table.unit == "row",
     )
-    filters = make_filters(table, where, spec, notes, shared=shared)
+    filters = [
+        Filter(
+            column,
+            [condition.value for condition in conditions],
+            spec,
+            file=table.name,
+            name=table.header[column],
+            value_labels=table.value_labels(column),
+        )
+        for column, conditions in equalities.items()
+    ]
     uses = [*columns, *(row_filter.column for row_filter in filters)]
     ids_used = [] if id_column is None else [id_column]
     if not browse:
@@ -96,7 +119,8 @@ def load_rows(
         times_are_plain = has_decimal_points(notation) and not spec.date_format
         decimals = [column for column in times if times_are_plain and uses.count(column) == 1]
 
-    wanted = list(dict.fromkeys(uses))
+    # Where all columns are derived from none, the first says which rows there are.
+    wanted = list(dict.fromkeys(uses)) or [0]
     reduce = reduce and id_column not in uses
     streamed = _stream(table, wanted, id_column, filters, decimals=decimals, reduce=reduce)
     frame = streamed.frame
@@ -114,9 +138,6 @@ def load_rows(
         wanted.append(id_column)
     repeats = frame[reduction.REPEATS].to_numpy() if is_reduced else None
     places = Places(table.name, table.unit, frame[LINE], repeats, ids, table.name_line)
-    if filters:
-        n_kept = places.total(np.arange(frame.height))
-        notes.fact(f"--where keeps {n_kept:,} of the {streamed.n_read:,} rows of {table.name}.")
     loaded = {
         position: Column(
             position=position,
@@ -129,7 +150,7 @@ def load_rows(
         )
         for position in wanted
     }
-    return Rows(loaded, places, streamed.one_row_each, streamed.cuts_histories)
+    return Rows(loaded, places, streamed.one_row_each, streamed.cuts_histories, streamed.n_read)
 
 
 def _is_large(table: Table) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 
@@ -13,6 +14,8 @@ from mdmcli.model.words import fold
 _NUMBER = r"\d+(?:[.,]\d+)?"
 _SIGNED = r"[-+]?(?:\d+(?:\.\d+)?(?:e[-+]?\d+)?|inf)"
 _BRACKETS = re.compile(rf"[\[(]({_SIGNED}), ?({_SIGNED})[\])]")
+_CLASS = re.compile(rf"<(?P<first>-{_NUMBER})|(?P<low>-{_NUMBER})(?:-<(?P<high>{_SIGNED})|\+)")
+"""A label of `--cut` with a negative end."""
 _ENUMERATED = re.compile(r"(\d+) ?[.:=)] ?[^\W\d].*")
 _CALENDAR = re.compile(r"\d{4}[-/ ]?(?:[qwm]\d\d?|[-/]\d\d(?:[-/]\d\d)?)")
 _WORD = re.compile(r"[^\W\d_]+(?:/[^\W\d_]+[2²]?)?|[%$€£°]")
@@ -87,6 +90,10 @@ def _ends(text: str) -> tuple[float, float]:
     """NaN where the text is neither a number nor a range."""
     if found := _BRACKETS.fullmatch(text):  # unlike ages, these may be negative
         return float(found[1]), float(found[2])
+    if found := _CLASS.fullmatch(text):
+        high = found["first"] or found["high"]
+        low = found["low"]
+        return as_number(low) if low else -math.inf, as_number(high) if high else math.inf
     for pattern, synonym in _SYNONYMS:
         text = re.sub(pattern, synonym, text)
     if re.fullmatch(_NUMBER, text):

@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import datetime
 
 import polars as pl
 
@@ -19,15 +20,22 @@ from mdmcli.model.words import fold, listed, quoted
 
 _MOST_SEEN = 50
 """So many of a batch's distinct values are remembered, for messages."""
+_WITH_EQUALS = re.compile(r"([^=]*?)([<>!]?=)(.*)", re.DOTALL)
+_WITHOUT_EQUALS = re.compile(r"(.*?)([<>])(.*)", re.DOTALL)
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?")
 
 
 @dataclass(frozen=True)
 class Condition:
-    """One COLUMN=VALUE."""
+    """One COLUMN=VALUE, or a comparison such as COLUMN>=VALUE."""
 
     column: str
     value: str
     """One value, or several between commas."""
+    relation: str = "="
+
+    def __str__(self) -> str:
+        return f"{self.column.strip()}{self.relation}{self.value.strip()}"
 
 
 def parse_where(given: str | Iterable[str] | Mapping[str, object] | None) -> tuple[Condition, ...]:
@@ -38,40 +46,79 @@ def parse_where(given: str | Iterable[str] | Mapping[str, object] | None) -> tup
     return tuple(condition for text in texts for condition in _parse_text(text))
 
 
+def bound_of(text: str) -> float | datetime | None:
+    """A number with a decimal point, or a date with the year first; else None."""
+    if _ISO_DATE.fullmatch(text.strip()):
+        try:
+            return datetime.fromisoformat(text.strip())
+        except ValueError:
+            return None
+    return as_number(text) if is_number(text) and "," not in text else None
+
+
 def _parse_text(text: str) -> list[Condition]:
     conditions: list[Condition] = []
     for part in text.split(","):
-        column, equals, value = part.partition("=")
-        if equals and (column.endswith(("<", ">", "!", "~")) or value.startswith("=")):
-            raise UsageError(
-                f"--where: {quoted(text)} is not COLUMN=VALUE. "
-                "Only = is understood, as in age=60,61."
-            )
-        if equals and column.strip():
-            conditions.append(Condition(column, value))
+        follows_values = bool(conditions) and conditions[-1].relation in ("=", "!=")
+        condition = _condition_in(part, follows_values=follows_values)
+        if condition:
+            conditions.append(condition)
         elif conditions:  # a further value for the column before it
-            last = conditions.pop()
-            conditions.append(Condition(last.column, f"{last.value},{part}"))
+            conditions[-1] = replace(conditions[-1], value=f"{conditions[-1].value},{part}")
         else:
+            raise _not_a_condition(text)
+    for condition in conditions:
+        if condition.value.startswith("=") or condition.column.endswith("~"):
+            raise _not_a_condition(text)
+        if condition.relation not in ("=", "!=") and bound_of(condition.value) is None:
             raise UsageError(
-                f"--where: {quoted(text)} is not COLUMN=VALUE, as in --where sex=female."
+                f"--where: in {quoted(condition)}, {condition.relation} needs one number, such as "
+                '60.5, or a date, such as 2020-12-31. For "not equal", write !=.'
             )
     return conditions
 
 
+def _condition_in(part: str, *, follows_values: bool) -> Condition | None:
+    """In a list of values, one such as `50-<60` is a label, though it looks like a comparison."""
+    found = _WITH_EQUALS.fullmatch(part) or _WITHOUT_EQUALS.fullmatch(part)
+    if not found or not found[1].strip():
+        return None
+    column, relation, value = found.groups()
+    is_like_label = not re.match(r"\s*[^\W\d]", column) or bound_of(value) is None
+    if follows_values and relation not in ("=", "!=") and is_like_label:
+        return None
+    return Condition(column, value, relation)
+
+
+def _not_a_condition(text: str) -> UsageError:
+    return UsageError(
+        f"--where: {quoted(text)} is not COLUMN=VALUE, as in --where sex=female, nor a comparison "
+        "with <, <=, >, >= or !=. Put a comparison in quotes, as in --where 'age>=60'."
+    )
+
+
 class Filter:
-    """One column's conditions, in two passes.
+    """One column's equalities, in two passes.
 
     `apply` lets through any likely match of a batch. `settle` then decides, with all values in
     view: only then is it known whether `1,5` is one value or two.
     """
 
-    def __init__(self, table: Table, column: int, values: Sequence[str], spec: Spec) -> None:
+    def __init__(
+        self,
+        column: int,
+        values: Sequence[str],
+        spec: Spec,
+        *,
+        file: str,
+        name: str,
+        value_labels: dict[str, str],
+    ) -> None:
         self.column = column
-        self._file = table.name
-        self._name = table.header[column]
+        self._file = file
+        self._name = name
         self._values = values
-        self._value_labels = table.value_labels(column)
+        self._value_labels = value_labels
         self._levels = levels_of(self._name, self._value_labels, spec) or Levels({}, {})
         self._likely = self._likely_texts()
         self._seen: set[str] = set()
@@ -158,11 +205,11 @@ def _undecorated(text: str) -> str:
     return repr(as_number(text)) if is_number(text) else re.sub(r"[\s.*_'\"`]", "", text)
 
 
-def make_filters(
-    table: Table, conditions: Sequence[Condition], spec: Spec, notes: Notes, *, shared: bool
-) -> list[Filter]:
-    """A filter for each column that has conditions. A `shared` file may lack some of them."""
-    values_of: dict[int, list[str]] = {}
+def by_column(
+    table: Table, conditions: Sequence[Condition], notes: Notes, *, shared: bool
+) -> dict[int, list[Condition]]:
+    """The conditions on each column. A `shared` file may lack some of the columns."""
+    found: dict[int, list[Condition]] = {}
     for condition in conditions:
         if shared and table.find(condition.column) is None:
             notes.remark(
@@ -171,8 +218,8 @@ def make_filters(
             )
         else:
             column = table.need(condition.column, "which --where names", "Mend --where.")
-            values_of.setdefault(column, []).append(condition.value)
-    return [Filter(table, column, values, spec) for column, values in values_of.items()]
+            found.setdefault(column, []).append(condition)
+    return found
 
 
 def no_match(table: Table, filters: Sequence[Filter]) -> DataError:

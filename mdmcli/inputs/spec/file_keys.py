@@ -61,6 +61,19 @@ def read_censored(
     return tuple(values)
 
 
+def read_otherwise(node: Node, states: States, space: StateSpace) -> int | None:
+    """The state for values that nothing else explains, if one is given."""
+    if node.value == "":
+        return None
+    state = states.find(node, "`otherwise`")
+    if state not in space.targets:
+        raise node.error(
+            f"no transition leads to {quoted(node.value)}, the state of `otherwise`. "
+            "Name another; values that mean no move go under `censored`."
+        )
+    return state
+
+
 def read_columns(node: Node, roles: tuple[str, ...]) -> dict[str, str]:
     """The name of the column for each role that is given."""
     entries = node.as_mapping("`columns`", roles)

@@ -21,10 +21,14 @@ class Node(NamedTuple):
     size: int = 1
     """The number of values in it, with aliases expanded."""
 
+    @property
+    def place(self) -> str:
+        """`spec.yaml, line 12`"""
+        return f"{self.file}, line {self.line}" if self.line else self.file
+
     def error(self, problem: str) -> DataError:
         """An error that points to this value."""
-        place = f"{self.file}, line {self.line}" if self.line else self.file
-        return DataError(f"{place}: {problem}")
+        return DataError(f"{self.place}: {problem}")
 
     def as_text(self, what: str) -> str:
         """The value, which must be a single one."""

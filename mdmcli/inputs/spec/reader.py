@@ -9,6 +9,7 @@ from typing import Any
 from mdmcli.inputs.files.encoding import Text
 from mdmcli.inputs.files.source import Source
 from mdmcli.inputs.spec import file_keys, safe_yaml
+from mdmcli.inputs.spec.derive import read_derive
 from mdmcli.inputs.spec.nodes import Node, from_python
 from mdmcli.inputs.spec.state_keys import States, read_sets, read_transitions
 from mdmcli.inputs.spec.unsettled import refuse_unsettled_mapping, refuse_unsettled_text
@@ -25,7 +26,9 @@ KEYS = (
     "states",
     "transitions",
     "initial",
+    "derive",
     "codes",
+    "otherwise",
     "censored",
     "columns",
     "sets",
@@ -103,7 +106,9 @@ def read_spec(source: Source | Mapping[str, Any]) -> Spec:
         name=name,
         time_unit=time_unit,
         date_format=date_format,
+        derive=read_derive(nodes["derive"]),
         codes=codes,
+        otherwise=file_keys.read_otherwise(nodes["otherwise"], states, space),
         censored=censored,
         columns=columns,
         ignores_id=ignores_id,

@@ -16,11 +16,11 @@ from mdmcli.model.arrays import Floats, Ints
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
 from mdmcli.model.spec import Spec
-from mdmcli.model.words import fold, listed, number, quoted
+from mdmcli.model.units import DAYS_IN, unit_named
+from mdmcli.model.words import listed, number, quoted
 
-_FAR_OFF = 900 * 365.25
+FAR_OFF = 900 * 365.25
 """Days since 1970. Registers write 2999 or 9999 for "not yet"."""
-_DAYS_IN = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
 _BEYOND_ANY_LIFE = 150 * 365.25
 _BEYOND_OUR_YEARS = 2600
 """No age in months is so high, nor a year of the common or the Buddhist era."""
@@ -95,6 +95,7 @@ def read_times(
         calendar_unit = "months" if in_months else "days"
         if not spec.time_unit:
             default_unit = calendar_unit
+        if default_unit and not spec.shown_unit:
             notes.remark(
                 f"Dates are turned into {default_unit}. "
                 f"For another unit, set `time_unit` in {spec.path}."
@@ -127,7 +128,7 @@ def _refuse_unreal_dates(
 ) -> None:
     for column in columns:
         rejects.refuse_values(
-            days[column.position] > _FAR_OFF,
+            days[column.position] > FAR_OFF,
             column,
             "is a placeholder, not a real date",
             "Put in the last day of follow-up, or leave it blank if the event never happened.",
@@ -157,7 +158,7 @@ def _note_serial_days(
     times: dict[int, Floats], columns: Sequence[Column], start: Column, spec: Spec, notes: Notes
 ) -> None:
     """Warns of numbers that are likely days since some day 0, but are used as a longer unit."""
-    days_a_unit = _DAYS_IN.get(fold(spec.time_unit).removesuffix("s"), 1)
+    days_a_unit = DAYS_IN.get(unit_named(spec.time_unit), 1)
     if days_a_unit == 1:
         return
     for column in columns:
@@ -168,7 +169,7 @@ def _note_serial_days(
         values = values[is_known]
         lengths = values - times[start.position][is_known]
         is_absurd = lengths > _BEYOND_ANY_LIFE / days_a_unit
-        if days_a_unit == _DAYS_IN["year"]:
+        if days_a_unit == DAYS_IN["years"]:
             is_absurd |= values > _BEYOND_ANY_YEAR
         is_suspect = is_absurd & (values > _BEYOND_OUR_YEARS) & (values < _LAST_SERIAL_DAY)
         suspects = np.flatnonzero(is_known)[is_suspect]
@@ -204,10 +205,9 @@ def _first_entries(entry: Floats, person: Ints | None) -> Floats:
 
 
 def _days_in(unit: str, spec: Spec) -> float:
-    singular = fold(unit).removesuffix("s")
-    if singular not in _DAYS_IN:
+    if not unit_named(unit):
         raise DataError(
             f"{spec.path}: with dates, `time_unit` must be days, weeks, months or years, "
             f"not {quoted(unit)}."
         )
-    return _DAYS_IN[singular]
+    return DAYS_IN[unit_named(unit)]

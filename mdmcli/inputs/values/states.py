@@ -7,14 +7,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mdmcli.inputs.values.cells import MISSING, as_number, distinct, plain
+from mdmcli.inputs.values.cells import MISSING, MISSING_NUMBER, as_number, distinct, plain
 from mdmcli.inputs.values.column import Column, Places
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Bools, Ints
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.spec import DEFAULT_CENSORED, Spec
-from mdmcli.model.words import fold, listed, quoted, suggestion
+from mdmcli.model.words import counted, fold, listed, quoted, suggestion
 
 # What a cell may mean besides a state or NO_MOVE. States count from 0, so all these are negative.
 BLANK = -2
@@ -76,20 +76,30 @@ def read_states(
     may_censor: bool = False,
     may_total: bool = False,
     needed: Bools | bool = True,
+    otherwise: Notes | None = None,
 ) -> Ints:
     """The state in each row, or BLANK; NO_MOVE if it `may_censor`; TOTAL if it `may_total`.
 
-    Any other value is UNKNOWN, and is refused where it is `needed`.
+    Any other value is UNKNOWN, and is refused where it is `needed`. In a column of targets, the
+    spec's `otherwise` catches it first: give the notes in which to say so.
     """
     texts, index = distinct(column.cells)
     meanings = Vocabulary(spec, may_censor=may_censor).meanings(texts, column.value_labels)
     if not may_total:
         meanings[meanings == TOTAL] = UNKNOWN
     unknown = meanings == UNKNOWN
+    states = meanings[index]
+    if otherwise is not None and spec.otherwise is not None:
+        is_caught = unknown & _are_outcomes(texts, column, spec)
+        unknown &= ~is_caught
+        caught_rows = np.flatnonzero(is_caught[index] & needed)
+        states[caught_rows] = spec.otherwise
+        target = spec.space.states[spec.otherwise]
+        _note_caught(column, texts, index, caught_rows, target, otherwise)
 
     def remedy(row: int) -> str:
-        states = spec.space.states
-        hint = suggestion(column.text(row), states) or f"The states are: {listed(states)}. "
+        names = spec.space.states
+        hint = suggestion(column.text(row), names) or f"The states are: {listed(names)}. "
         keys = "`codes` or `censored`" if may_censor else "`codes`"
         advice = f"{hint}Other values can be mapped under {keys} in {spec.path}."
         others = [quoted(texts[other]) for other in np.flatnonzero(unknown) if other != index[row]]
@@ -97,13 +107,46 @@ def read_states(
 
     if unknown.any():
         rejects.refuse_values(unknown[index] & needed, column, "is not a state", remedy)
-    return meanings[index]
+    return states
+
+
+def _are_outcomes(texts: Sequence[str], column: Column, spec: Spec) -> Bools:
+    """No word for censored or for missing is one, nor a header that is repeated."""
+    censors = Vocabulary(spec, may_censor=True).meanings(texts, column.value_labels) == NO_MOVE
+    say_nothing = [
+        text.upper() in MISSING_NUMBER or fold(text) == fold(column.name) for text in texts
+    ]
+    return ~censors & ~np.array(say_nothing)
+
+
+def _note_caught(
+    column: Column, texts: Sequence[str], index: Ints, rows: Ints, state: str, notes: Notes
+) -> None:
+    """Lists the commonest values first, since one of them may be a word for censoring."""
+    if not len(rows):
+        return
+    repeats = column.places.repeats
+    counts = np.bincount(index[rows], None if repeats is None else repeats[rows])
+    labelled = [column.value_labels.get(plain(text), text) for text in texts]
+    values = [
+        f"{quoted(labelled[text])} ({counts[text]:,.0f})"
+        for text in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+    ]
+    notes.remark(
+        f"{column.places.file}: `otherwise` reads {counted(counts.sum(), 'value')} of "
+        f"{column.heading} as {quoted(state)}: {listed(values)}."
+    )
+
+
+def parse_status(column: Column) -> Ints:
+    """1, 0, BLANK or UNKNOWN in each row."""
+    texts, index = distinct(column.cells)
+    return np.array([_status(text) for text in texts])[index]
 
 
 def read_status(column: Column, rejects: Rejects) -> Ints:
     """1, 0 or BLANK in each row that is not refused."""
-    texts, index = distinct(column.cells)
-    status = np.array([_status(text) for text in texts])[index]
+    status = parse_status(column)
     rejects.refuse_values(
         status == UNKNOWN,
         column,

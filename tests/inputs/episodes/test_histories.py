@@ -69,3 +69,15 @@ class TestTwoUnitsUnderOneId:
         result = mdmcli.estimate(self.EYES, SURVIVAL | {"columns": columns}, at=7)
         close(values(result, state="alive"), 1 / 2)
         assert "two eyes" not in said(result)
+
+
+def test_check_leaves_a_row_with_a_changed_count_out_of_its_tables():
+    result = mdmcli.check(frame("id,time,to,count 1,1,ill,2 1,2,dead,3 2,3,0,1"), ILLNESS)
+    assert "3 people, 3 episodes, 2 transitions" in " ".join(result.facts)
+
+
+def test_check_leaves_a_stacked_outcome_out_without_a_second_complaint():
+    data = frame("id,time,to,outcome 1,1,dead,x 1,2,0,y 2,3,0,y")
+    result = mdmcli.check(data, ILLNESS, by="outcome")
+    assert "already ended" in result.errors[0]
+    assert "cannot be left" not in " ".join(result.notes)

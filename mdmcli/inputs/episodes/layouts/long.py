@@ -60,7 +60,7 @@ def read_long(
     if "to" not in cells:  # the spec has only one transition
         return stays_ending_in(np.where(happened, spec.space.targets[0], NO_MOVE))
 
-    possible_target = _read_possible_targets(cells["to"], happened, spec, rejects)
+    possible_target = _read_possible_targets(cells["to"], happened, spec, rejects, notes)
     stays = stays_ending_in(np.where(happened, possible_target, NO_MOVE))
     if "id" not in columns.roles:
         _refuse_repeats_without_ids(stays, possible_target, spec, rejects)
@@ -106,7 +106,7 @@ def _entries_from_durations(duration: Floats, person: Ints) -> Floats:
 
 def _read_targets(column: Column, spec: Spec, rejects: Rejects, notes: Notes) -> Ints:
     """A blank is censoring, unless the spec lists what is."""
-    target = read_states(column, spec, rejects, may_censor=True)
+    target = read_states(column, spec, rejects, may_censor=True, otherwise=notes)
     blank = target == BLANK
     if spec.censored is not None:
         remedy = f'If that means censoring, add "" to `censored` in {spec.path}. Else fill it in'
@@ -121,9 +121,11 @@ def _read_targets(column: Column, spec: Spec, rejects: Rejects, notes: Notes) ->
     return np.where(blank, NO_MOVE, target)
 
 
-def _read_possible_targets(column: Column, happened: Bools, spec: Spec, rejects: Rejects) -> Ints:
+def _read_possible_targets(
+    column: Column, happened: Bools, spec: Spec, rejects: Rejects, notes: Notes
+) -> Ints:
     """A `to` beside a `status`, which must name a state only where the move happened."""
-    target = read_states(column, spec, rejects, may_censor=True, needed=happened)
+    target = read_states(column, spec, rejects, may_censor=True, needed=happened, otherwise=notes)
     rejects.require(happened & (target == BLANK), column)
     rejects.refuse_values(
         happened & (target == NO_MOVE),

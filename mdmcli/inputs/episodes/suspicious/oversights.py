@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 import re
 
 from mdmcli.inputs.episodes.histories import SEPARATE_UNITS
 from mdmcli.inputs.files.table import Table, name_words
 from mdmcli.inputs.request import Request
+from mdmcli.inputs.values.cells import as_number
 from mdmcli.model.arrays import previous
 from mdmcli.model.episodes import Episodes
+from mdmcli.model.groups import Groups, Order
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.spec import Spec
@@ -22,6 +25,7 @@ _LIKELY_ROLES = {
     "weight": ("weights?|wt|pweight", "sampling weights"),
 }
 """For a role, the pattern of the names that suggest it, and what it holds."""
+_MANY_GROUPS = 24
 
 
 def note_oversights(
@@ -38,6 +42,7 @@ def note_oversights(
     used_names = [
         *(name for names in spec.wide.values() for name in names.values()),
         *(table.header[column] for column in roles.values()),
+        *(name for derivation in spec.derive for name in derivation.uses),
         *episodes.groups.columns,
         *episodes.strata.columns,
         *(condition.column for condition in request.where),
@@ -54,6 +59,7 @@ def note_oversights(
     if "id" not in roles:
         _note_lack_of_ids(episodes, table.name, spec, notes)
     _note_changes_of_group(episodes, roles, notes)
+    _note_measurements(episodes.groups, notes)
     _note_unused_levels(table, spec, notes)
 
 
@@ -113,6 +119,22 @@ def _note_changes_of_group(episodes: Episodes, roles: dict[str, int], notes: Not
         notes.warn(
             f"{episodes.locate(changing_rows)}: the person changes --by group. "
             f"Each stay counts in its own group.{remedy}"
+        )
+
+
+def _note_measurements(groups: Groups, notes: Notes) -> None:
+    for place, (name, order) in enumerate(zip(groups.columns, groups.orders)):
+        if order is not Order.NUMBERS:
+            continue
+        values = sorted({as_number(key[place]) for key in groups.keys})
+        # Centres, regions and trials are numbered from 0 or 1. Labels are no numbers at all.
+        are_codes = values in (list(range(len(values))), list(range(1, len(values) + 1)))
+        if len(values) < _MANY_GROUPS or are_codes or any(map(math.isnan, values)):
+            continue
+        thirds = (values[len(values) // 3], values[2 * len(values) // 3])
+        notes.remark(
+            f"--by {name} makes a group of each of {len(values):,} numbers. For classes, add "
+            f"--cut, as in --cut {name}={','.join(map(number, thirds))}."
         )
 
 

@@ -15,6 +15,7 @@ import polars.selectors as selectors
 
 from mdmcli.inputs.episodes.histories import SEPARATE_UNITS, Histories
 from mdmcli.inputs.files.table import LINE, Table
+from mdmcli.inputs.shaping.derive.table import file_of
 from mdmcli.inputs.shaping.loading import Rows
 from mdmcli.inputs.values.column import Column, Places
 from mdmcli.model.arrays import Bools, Floats, Ints, last_of_runs, previous
@@ -146,6 +147,7 @@ def _split_at_set_times(histories: Histories, repeats: Bools, moves: Bools) -> b
 
 def _first_covariates(table: Table, roles: dict[str, int]) -> pl.DataFrame | None:
     """The first batch of the columns that have no role."""
+    table = file_of(table)
     others = [column for column in range(len(table.header)) if column not in roles.values()]
     if not others:
         return None

@@ -1,0 +1,95 @@
+"""Cells as numbers or dates, by the readers' rules, for `derive`, `--where` and `--cut`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from mdmcli.inputs.shaping.levels import levels_of
+from mdmcli.inputs.values.cells import MISSING, MISSING_NUMBER, plain_texts
+from mdmcli.inputs.values.column import Column
+from mdmcli.inputs.values.dates import holds_dates, read_dates
+from mdmcli.inputs.values.numbers import Parsed, parse_numbers
+from mdmcli.inputs.values.rejects import Rejects
+from mdmcli.inputs.values.serial_dates import SERIALS
+from mdmcli.model.arrays import Bools, Floats
+from mdmcli.model.errors import DataError
+from mdmcli.model.notes import Notes
+from mdmcli.model.spec import Spec
+
+MILLISECONDS_A_DAY = 86_400_000
+_CELLS_TO_JUDGE_BY = 1_000
+_FEWEST_SECONDS = 1e9
+"""SPSS counts seconds since 1582, so any date of its is above this, and few other numbers are."""
+
+
+class Measurer(NamedTuple):
+    """Reads whole columns, so that no verdict depends on a batch. It refuses no row."""
+
+    spec: Spec
+    notes: Notes
+    neighbours: Iterable[Column] = ()
+    """The file's other columns, which may prove the order of day and month."""
+
+    @property
+    def has_day_numbers(self) -> bool:
+        """Whether the file writes dates as numbers, which nothing tells from its other numbers."""
+        return self.spec.date_format in SERIALS
+
+    def holds_dates(self, column: Column) -> bool | None:
+        """None for a column without values. Day numbers are numbers until used as dates."""
+        if not self.has_day_numbers:
+            return holds_dates(column, self.spec.date_format)
+        verdict = holds_dates(column, "")
+        if verdict is False and SERIALS[self.spec.date_format].steps_a_day > 1:
+            return bool((self.numbers(column).values > _FEWEST_SECONDS).any())
+        return verdict
+
+    def numbers(self, column: Column) -> Parsed:
+        """An infinite number counts as unreadable."""
+        if column.cells.dtype == pl.Boolean:
+            column = replace(column, cells=column.cells.cast(pl.Int8))
+        values, unreadable = parse_numbers(column, self.notes)
+        infinite = np.isinf(values)
+        return Parsed(np.where(infinite, np.nan, values), unreadable | infinite)
+
+    def dates(self, column: Column) -> Parsed:
+        """Days since 1970."""
+        unheard = Rejects(column.places, Notes(collect_errors=True), drop_missing=False)
+        try:
+            days = read_dates([column], self.spec, unheard, self.notes)
+        except DataError:
+            others = [other for other in self.neighbours if self.holds_dates(other)]
+            days = read_dates([*others, column], self.spec, unheard, self.notes)
+        values = days[column.position]
+        if column.cells.dtype.is_temporal():
+            values = days_of(column.cells)
+        return Parsed(values, np.isnan(values) & ~_missing_as_number(column))
+
+    def missing(self, column: Column) -> Bools:
+        """More words are missing among numbers and dates than among labels."""
+        if column.cells.dtype != pl.String and not column.cells.dtype.is_float():
+            return (column.cells.is_null() | plain_texts(column.cells).is_in(MISSING)).to_numpy()
+        texts = plain_texts(column.cells)
+        levels = levels_of(column.name, column.value_labels, self.spec)
+        meaningful = [*self.spec.space.states, *(levels.labels if levels else ())]
+        missing = _missing_as_number(column)
+        present = texts.filter(pl.Series(~missing)).head(_CELLS_TO_JUDGE_BY)
+        are_numbers = present.str.contains(r"^[-+−]?[\d.,]+([eE][-+]?\d+)?$").all()
+        if not are_numbers and not self.holds_dates(column):
+            missing = texts.is_in(MISSING).to_numpy()
+        return missing & ~texts.is_in(meaningful).to_numpy()
+
+
+def _missing_as_number(column: Column) -> Bools:
+    return plain_texts(column.cells).str.to_uppercase().is_in(MISSING_NUMBER).to_numpy()
+
+
+def days_of(moments: pl.Series) -> Floats:
+    """Polars' dates as days since 1970."""
+    # Numpy divides; polars would multiply by the reciprocal, and miss whole numbers.
+    return moments.dt.epoch("ms").to_numpy() / MILLISECONDS_A_DAY

@@ -1,0 +1,58 @@
+"""Turns a file's times into the unit in which the call gives and shows them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from mdmcli.model.arrays import Floats
+from mdmcli.model.counts import Counts
+from mdmcli.model.errors import UsageError
+from mdmcli.model.notes import Notes
+from mdmcli.model.spec import Spec
+from mdmcli.model.units import DAYS_IN, unit_named
+from mdmcli.model.words import quoted
+
+
+class Conversion(NamedTuple):
+    """The days in each of two units. It multiplies and then divides, so 1461 days are 4 years."""
+
+    written: float = 1.0
+    shown: float = 1.0
+
+    def times(self, values: Floats) -> Floats:
+        """Times, or lengths of time, in the unit that is shown."""
+        return values if self.written == self.shown else values * self.written / self.shown
+
+    def as_written(self, length: float) -> float:
+        """A length that an option gives, in the file's unit."""
+        return length * self.shown / self.written
+
+    def counts(self, counts: Counts) -> Counts:
+        """A rate is per unit of time, so it goes the other way."""
+        if self.written == self.shown:
+            return counts
+        rate = counts.given_rate
+        return replace(
+            counts,
+            edges=self.times(counts.edges),
+            exposure=None if counts.exposure is None else self.times(counts.exposure),
+            population=None if counts.population is None else self.times(counts.population),
+            given_rate=None if rate is None else rate * self.shown / self.written,
+        )
+
+
+def conversion_of(file: str, spec: Spec, notes: Notes, *, own_unit: str = "") -> Conversion:
+    """From the spec's unit, or the file's `own_unit`, into that of `--unit` or else the spec's."""
+    written = own_unit or unit_named(spec.time_unit)
+    if spec.shown_unit and not written:
+        said = f"`time_unit` is {quoted(spec.time_unit)}" if spec.time_unit else "nothing says so"
+        raise UsageError(
+            f"--unit {spec.shown_unit} needs to know the unit of the times in {file}, but {said}. "
+            f"Write `time_unit: days` in {spec.path}, or weeks, months or years."
+        )
+    shown = spec.shown_unit or unit_named(spec.time_unit) or written
+    if shown == written:
+        return Conversion()
+    notes.fact(f"The times of {file} are turned from {written} into {shown}.")
+    return Conversion(DAYS_IN[written], DAYS_IN[shown])

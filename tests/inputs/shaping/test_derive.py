@@ -1,0 +1,280 @@
+"""`derive`: columns that are computed from the others in a row."""
+
+from datetime import date
+
+import polars as pl
+import pytest
+
+import mdmcli
+from mdmcli.analyses.common.files import Files
+from mdmcli.inputs.shaping.loading import load_rows
+from mdmcli.model.notes import Notes
+from tests.helpers import SURVIVAL, close, frame, said, same_tables, values
+
+MODEL = "states: [alive, dead]\ntransitions: {alive: [dead]}\n"
+PEOPLE = """a;b;code;born;left;cause;sex
+7;2;007;13/01/2000;2000-01-23;C34;f
+1,5;NA;12;01/02/2000;;I21-x;m
+-7;4;;29/02/2000;2001-03-01;NA;f
+"""
+
+
+def computed(expression, data, **keys):
+    """The cells of one derived column."""
+    files = Files(SURVIVAL | keys | {"derive": {"x": expression}}, {})
+    table = files.open(data, Notes())
+    column = table.need("x", "", "")
+    reading = files.request.reading
+    rows = load_rows(table, [column], Notes(), spec=files.spec, reading=reading, where=())
+    return rows.columns[column].cells.to_list()
+
+
+@pytest.mark.parametrize(
+    ("expression", "expected"),
+    [
+        ("a / b", [3.5, None, -1.75]),
+        ("1 / 2", [0.5] * 3),
+        ("-a * 2 + 0.5", [-13.5, -2.5, 14.5]),
+        ("a - 0.5 * 0.5", [6.75, 1.25, -7.25]),
+        ("(a = 1.5) + (a <> 1.5) * 2 + (a >= 1.5) * 4 + (a < 1.5) * 8", [6, 5, 10]),
+        ("a IS DISTINCT FROM 1.5", [1, 0, 1]),
+        ("a NOT BETWEEN 0.5 AND 2.5", [1, 0, 1]),
+        ("NULLIF(a, 1.5) % 2.5", [2, None, -2]),
+        ("a % b", [1, None, -3]),
+        ("DIV(a, b)", [3, None, -1]),
+        ("ROUND(a) + ABS(a) + SIGN(a)", [15, 4.5, -1]),
+        ("FLOOR(a) + CEIL(a)", [14, 3, -14]),
+        ("POWER(b, 3) + SQRT(b * b) + LOG10(1000)", [13, None, 71]),
+        ("LN(EXP(b))", [2, None, 4]),
+        ("CAST(a AS INTEGER)", [7, 1, -7]),
+        ("TRY_CAST(cause AS DOUBLE)", [None] * 3),
+        ("LEAST(a, b)", [2, 1.5, -7]),
+        ("GREATEST(a, b, 3)", [7, 3, 4]),
+        ("COALESCE(b, a)", [2, 1.5, 4]),
+        ("NULLIF(b, 2)", [None, None, 4]),
+        ("a > b", [1, None, 0]),
+        ("a > '10'", [0, 0, 0]),
+        ("a BETWEEN 1 AND 2", [0, 1, 0]),
+        ("b > 3 OR a > 0", [1, 1, 1]),
+        ("b > 3 AND a > 0", [0, None, 0]),
+        ("NOT b > 3", [1, None, 0]),
+        ("(b > 3) IS NOT TRUE", [1, 1, 0]),
+        ("(a > 0) + (a > 2)", [2, 1, 0]),
+        ("b IS NULL", [0, 1, 0]),
+        ("a IN (1.5, 7)", [1, 1, 0]),
+        ("sex NOT IN ('f', 'x')", [0, 1, 0]),
+        ("cause <> 'C34'", [0, 1, None]),
+        ("cause = 'NA'", [0, 0, 1]),
+        ("cause BETWEEN 'C00' AND 'C97'", [1, 0, None]),
+        ("cause LIKE 'C_4%'", [1, 0, None]),
+        ("CASE sex WHEN 'f' THEN 1 WHEN 'm' THEN 2 END", [1, 2, 1]),
+        ("CASE WHEN a > 2 THEN 'dead' ELSE 0 END", ["dead", "0", "0"]),
+        ("CASE WHEN b > 3 THEN a ELSE b END", [2, None, -7]),
+        ("code", ["007", "12", ""]),
+        ("COALESCE(code, b)", ["007", "12", "4"]),
+        ("code = 7", [1, 0, None]),
+        ("code || '-' || sex", ["007-f", "12-m", None]),
+        ("CONCAT_WS('/', UPPER(sex), b * 2)", ["F/4", "M", "F/8"]),
+        ("LEFT(cause, 1) || RIGHT(cause, 1) || SUBSTR(cause, 2, 1)", ["C43", "Ix2", None]),
+        ("LEFT(cause, -1)", ["C3", "I21-", None]),
+        ("SPLIT_PART(cause, '-', 2)", ["", "x", None]),
+        ("STRPOS(cause, '-') + LENGTH(cause)", [3, 9, None]),
+        ("REPLACE(LTRIM(code, '0'), '7', 'seven')", ["seven", "12", None]),
+        ("TRIM(' ' || sex)", ["f", "m", "f"]),
+        ('"left" - born', [10, None, 366]),
+        ("DATE '2000-03-01' - born", [48, 29, 1]),
+        ("born >= '2000-02-01'", [0, 1, 1]),
+        ("born IN ('2000-02-01', '2000-02-29')", [0, 1, 1]),
+        ("YEAR(born) + MONTH(born) / 100", [2000.01, 2000.02, 2000.02]),
+        ("born + b", [date(2000, 1, 15), None, date(2000, 3, 4)]),
+        ("born + INTERVAL '1 year' - born", [366, 366, 365]),
+        ("COALESCE(\"left\", '2000-02-03') - born", [10, 2, 366]),
+        ("LEAST(\"left\", '2000-03-01') - born", [10, 29, 1]),
+        ("MAKE_DATE(2000, b, 1)", [date(2000, 2, 1), None, date(2000, 4, 1)]),
+        ("DATE('2000-' || b, '%Y-%m')", [date(2000, 2, 1), None, date(2000, 4, 1)]),
+    ],
+)
+def test_an_expression_gives_what_is_worked_by_hand(expression, expected, write):
+    assert computed(expression, write(PEOPLE)) == expected
+
+
+def test_typed_columns_are_divided_and_subtracted_alike():
+    data = pl.DataFrame({"n": [7], "a": [date(2000, 1, 1)], "b": ["2000-01-04"], "t": [True]})
+    assert computed("n / 2 + (b - a) + t", data) == [7.5]
+
+
+def test_dates_follow_the_specs_format():
+    assert computed("b - a", frame("a,b 20000101,20000201"), date_format="%Y%m%d") == [31]
+
+
+def test_one_column_of_dates_proves_the_order_of_day_and_month_in_another():
+    assert computed("b - a", frame("a,b 01/02/2000,13/02/2000")) == [12]
+
+
+def test_a_day_number_beside_a_date_is_asked_about():
+    with pytest.raises(mdmcli.DataError, match="may be dates or days"):
+        computed("DATE '2000-01-03' - a", frame("a,b 36526,1"), date_format="excel")
+
+
+def test_a_day_number_is_a_date_where_it_is_said_to_be():
+    data = frame("a,b 36526,1")  # Excel's 1 January 2000
+    assert computed("DATE '2000-01-03' - DATE(a)", data, date_format="excel") == [2]
+
+
+def test_a_value_that_levels_lists_is_not_missing():
+    data = frame("country,b NA,1 ZA,1")
+    assert computed("country IS NULL", data, levels={"country": ["NA", "ZA"]}) == [0, 0]
+
+
+def test_a_late_decimal_comma_decides_for_earlier_batches(write, small_blocks):
+    text = "a;b\n" + "1,234;x\n" * 2000 + "0,5;x\n"
+    assert computed("a * 1000", write(text))[0] == 1234
+
+
+class TestFaults:
+    def refusal(self, write, expression, data="time,to,a,b 1,dead,4,2 2,0,3,0 3,0,x,1", **options):
+        spec = write(f"{MODEL}derive:\n  k: 1\n  x: {expression}\n", "spec.yaml")
+        with pytest.raises(mdmcli.DataError) as refusal:
+            mdmcli.estimate(write("\n".join(data.split())), spec, **({"by": "x"} | options))
+        assert 'spec.yaml, line 5: `derive` cannot make "x"' in str(refusal.value)
+        return str(refusal.value)
+
+    def test_an_unknown_column_is_named_even_if_nothing_uses_the_result(self, write):
+        assert 'no column "tiem". Did you mean "time"?' in self.refusal(write, "tiem", by=None)
+
+    def test_a_word_among_numbers_has_its_line(self, write):
+        assert 'line 4, "x" in column "a" is not a number' in self.refusal(write, "a + 1")
+
+    def test_a_division_by_zero_has_its_line(self, write):
+        assert "line 3, there is a division by zero" in self.refusal(write, "time / b")
+
+    def test_a_logarithm_of_zero_has_its_line(self, write):
+        assert "line 3, the result is not a finite" in self.refusal(write, "LN(b)")
+
+    def test_a_date_is_no_number(self, write):
+        assert "a date where a number" in self.refusal(write, "DATE '2000-01-01' * 2")
+
+    @pytest.mark.parametrize(
+        "expression",
+        [
+            "SUM(b)",
+            "b - MIN(b) OVER ()",
+            "COUNT(*)",
+            "COLUMNS('b')",
+            "REPEAT('x', 5)",
+            "LPAD(a, 9, '0')",
+            "b.*",
+            "b time",
+            "REPLACE(a, a, a)",
+            "b -- 1",
+            "b +",
+        ],
+    )
+    def test_only_listed_operations_on_one_row_are_allowed(self, write, expression):
+        self.refusal(write, expression)
+
+    @pytest.mark.parametrize(
+        "expression",
+        [
+            "b IN (SELECT b FROM read_csv('data.csv'))",
+            "b IN (FROM read_csv('data.csv'))",
+            "REPEAT('x', 5)",
+            "NULLIF(" * 30 + "b" + ", 1)" * 30,
+            "b" + " BETWEEN 1 AND 2" * 40,
+            "b" + " IN (a, b)" * 40,
+            "CASE " * 20 + "b" + " WHEN 1 THEN 2 WHEN 2 THEN 3 END" * 20,
+            "(" * 600 + "b" + ")" * 600,
+        ],
+        ids=lambda expression: expression[:20],
+    )
+    def test_what_would_do_harm_in_the_parser_never_reaches_it(
+        self, write, expression, monkeypatch
+    ):
+        parsed = []
+        monkeypatch.setattr(pl, "sql_expr", lambda text: parsed.append(text) or pl.lit(1))
+        self.refusal(write, expression)
+        assert parsed == ["1"]
+
+    def test_a_long_chain_is_refused(self, write):
+        assert "nested too deeply" in self.refusal(write, "b" + " + b" * 400)
+
+    @pytest.mark.parametrize("doubling", ["{0} || {0}", "REPLACE({0}, 'x', 'xx')"])
+    def test_text_cannot_double_without_end(self, doubling):
+        chain = {f"c{step + 1}": doubling.format(f"c{step}") for step in range(12)}
+        with pytest.raises(mdmcli.DataError, match=r'"c9".*longer than 500'):  # 2 ** 9 is 512
+            mdmcli.estimate(frame("time,to,c0 1,dead,x"), SURVIVAL | {"derive": chain}, by="c12")
+
+    def test_a_name_that_the_file_has_is_refused(self):
+        with pytest.raises(mdmcli.DataError, match="already has a column of that name"):
+            mdmcli.estimate(frame("time,to 1,dead"), SURVIVAL | {"derive": {"time": "time / 2"}})
+
+
+@pytest.mark.parametrize(
+    ("expression", "expected"),
+    [
+        ("CASE WHEN b = 0 THEN 9 ELSE a / b END", [2, 9]),
+        ("a / NULLIF(b, 0)", [2, None]),
+        ("b <> 0 AND a / b > 1", [1, 0]),
+        ("CASE WHEN c = 'none' THEN 0 ELSE c * 2 END", [6, 0]),
+    ],
+)
+def test_a_guarded_row_is_no_fault(expression, expected):
+    assert computed(expression, frame("a,b,c 4,2,3 3,0,none")) == expected
+
+
+@pytest.mark.parametrize("where", ["b=2", "b>0", "b!=0"])
+def test_a_row_that_where_drops_is_no_fault(where):
+    spec = SURVIVAL | {"derive": {"exit": "a / b"}}
+    result = mdmcli.estimate(frame("a,b,to 4,2,dead 3,0,dead"), spec, where=where)
+    assert values(result, "time", state="dead").tolist() == [2]
+
+
+class TestUses:
+    RAW = frame("days,died_on,age 10,2001-01-01,70 20,,50 30,2002-01-01,40 40,2003-01-01,65")
+    READY = frame("exit,to,old 1,dead,true 2,0,false 3,dead,false 4,dead,true")
+    SPEC = SURVIVAL | {
+        "derive": {"t": "days / 5", "exit": "t / 2", "died": "died_on IS NOT NULL"}
+        | {"old": "age >= 60"},
+        "columns": {"status": "died"},
+    }
+
+    @pytest.mark.parametrize("options", [{}, {"by": "old"}, {"where": "old=true"}])
+    def test_derived_columns_serve_as_the_files_own_would(self, options):
+        same_tables(
+            mdmcli.estimate(self.RAW, self.SPEC, **options),
+            mdmcli.estimate(self.READY, SURVIVAL, **options),
+        )
+
+    def test_they_serve_in_wide(self):
+        spec = self.SPEC | {"columns": {}, "wide": {"dead": {"time": "exit", "status": "died"}}}
+        result = mdmcli.estimate(self.RAW, spec, at=3)
+        close(values(result, state="alive"), 3 / 4 * 1 / 2)
+
+    def test_they_have_levels(self):
+        spec = self.SPEC | {"levels": {"old": {"true": "60+", "false": "younger"}}}
+        table = mdmcli.estimate(self.RAW, spec, by="old").table
+        assert table["old"].unique(maintain_order=True).to_list() == ["60+", "younger"]
+
+    def test_a_derived_id_joins_rows(self):
+        data = frame("house,line,time,to 1,1,2,0 1,2,3,dead 1,1,5,dead")
+        spec = SURVIVAL | {"derive": {"id": "house || '-' || line"}}
+        assert "2 people, 3 episodes" in " ".join(mdmcli.estimate(data, spec).facts)
+
+    def test_merged_rows_give_the_same(self, small_batches, merge_rows_from):
+        data = pl.concat([self.RAW] * 100).with_row_index("id")
+        options = {"by": "old", "where": ["t>2", "age<70"]}
+        whole = mdmcli.estimate(data, self.SPEC, **options)
+        merge_rows_from(50)
+        merged = mdmcli.estimate(data, self.SPEC, **options)
+        same_tables(merged, whole)
+        assert "--where keeps 300 of the 400 rows of the data frame." in merged.facts
+
+    def test_rates_are_read_back_with_their_own_column_of_groups(self):
+        rates = mdmcli.estimate(self.RAW, self.SPEC, by="old", quantity="rate").table
+        result = mdmcli.lifetable(rates, self.SPEC, by="old")
+        assert 'its own column "old" is used' in said(result)
+
+    def test_a_table_of_counts_has_derived_columns_too(self):
+        spec = SURVIVAL | {"derive": {"exposure": "thousands * 1000"}}
+        result = mdmcli.lifetable(frame("start,count,thousands 0,50,2"), spec)
+        close(values(result, state="alive"), 2000 / 50)
