@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import mdmcli
+from mdmcli.analyses.common.files import Files
+from mdmcli.model.notes import Notes
 from tests.helpers import SURVIVAL, close, frame, said, values
 
 IN_DAYS = SURVIVAL | {"time_unit": "days"}
@@ -79,3 +81,9 @@ def test_simulated_times_are_in_the_unit_and_say_so():
     in_weeks = mdmcli.simulate(rates, IN_WEEKS, size=5, end=10)
     close(values(in_days, "exit"), 7 * values(in_weeks, "exit"))
     assert "`time_unit: days`" in said(in_days)
+
+
+def test_known_prevalences_are_converted():
+    files = Files(IN_WEEKS, {"unit": "days"})
+    known = files.prevalences(frame("time,state,prevalence 0,dead,0 2,dead,0.1"), Notes())
+    assert known.parts[()].times.tolist() == [0, 14]

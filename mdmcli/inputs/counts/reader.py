@@ -93,6 +93,7 @@ def read_counts(
     flows = read_flows(rows, columns, spec, rejects, notes, dead=dead)
     if TOTAL not in columns.targets.values():
         note_totals(flows.row[flows.transition == TOTAL], rows.places, notes)
+    per = None
     if are_rates:
         note_probabilities(cells["rate"], spec, notes)
         per = read_per(mark_cells.get("per"), cells["rate"], notes)
@@ -103,6 +104,8 @@ def read_counts(
     exposure = None
     if "exposure" in cells:
         exposure = _read_exposures(cells["exposure"], flows, need, rejects, notes)
+    is_honoured = {"unit": bool(own_unit), "per": per is not None}
+    marks = {name: column for name, column in marks.items() if is_honoured[name]}
     _note_unused_columns(table, columns, marks, request.where, need, spec, notes)
 
     # 3. Add up each group's flows in its own intervals.

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from mdmcli.inputs.shaping.levels import levels_of
-from mdmcli.inputs.values.cells import MISSING, MISSING_NUMBER, plain_texts
+from mdmcli.inputs.values.cells import MISSING, MISSING_NUMBER, as_text
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.dates import holds_dates, read_dates
 from mdmcli.inputs.values.numbers import Parsed, parse_numbers
@@ -59,6 +59,8 @@ class Measurer(NamedTuple):
 
     def dates(self, column: Column) -> Parsed:
         """Days since 1970."""
+        if column.cells.dtype.is_temporal():
+            return Parsed(days_of(column.cells), np.zeros(len(column.cells), bool))
         unheard = Rejects(column.places, Notes(collect_errors=True), drop_missing=False)
         try:
             days = read_dates([column], self.spec, unheard, self.notes)
@@ -66,15 +68,16 @@ class Measurer(NamedTuple):
             others = [other for other in self.neighbours if self.holds_dates(other)]
             days = read_dates([*others, column], self.spec, unheard, self.notes)
         values = days[column.position]
-        if column.cells.dtype.is_temporal():
-            values = days_of(column.cells)
         return Parsed(values, np.isnan(values) & ~_missing_as_number(column))
 
     def missing(self, column: Column) -> Bools:
         """More words are missing among numbers and dates than among labels."""
-        if column.cells.dtype != pl.String and not column.cells.dtype.is_float():
-            return (column.cells.is_null() | plain_texts(column.cells).is_in(MISSING)).to_numpy()
-        texts = plain_texts(column.cells)
+        cells = column.cells
+        if cells.dtype != pl.String:
+            return (cells.fill_nan(None) if cells.dtype.is_float() else cells).is_null().to_numpy()
+        if cells.cast(pl.Float64, strict=False).is_finite().sum() == cells.count():
+            return cells.is_null().to_numpy()  # the quick answer for a column of plain numbers
+        texts = cells.fill_null("").str.strip_chars()
         levels = levels_of(column.name, column.value_labels, self.spec)
         meaningful = [*self.spec.space.states, *(levels.labels if levels else ())]
         missing = _missing_as_number(column)
@@ -86,7 +89,8 @@ class Measurer(NamedTuple):
 
 
 def _missing_as_number(column: Column) -> Bools:
-    return plain_texts(column.cells).str.to_uppercase().is_in(MISSING_NUMBER).to_numpy()
+    texts = as_text(column.cells).fill_null("").str.strip_chars()
+    return texts.str.to_uppercase().is_in(MISSING_NUMBER).to_numpy()
 
 
 def days_of(moments: pl.Series) -> Floats:

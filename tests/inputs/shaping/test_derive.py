@@ -103,6 +103,16 @@ def test_typed_columns_are_divided_and_subtracted_alike():
     assert computed("n / 2 + (b - a) + t", data) == [7.5]
 
 
+@pytest.mark.parametrize("expression", ["alive = 'no'", "alive = 0", "alive IN ('no', 'gone')"])
+def test_a_labelled_code_equals_its_number_and_its_label(expression, tmp_path):
+    import pyreadstat
+
+    path = tmp_path / "people.dta"
+    labels = {"alive": {0: "no", 1: "yes"}}
+    pyreadstat.write_dta(pl.DataFrame({"alive": [0, 1]}), path, variable_value_labels=labels)
+    assert computed(expression, path) == [1, 0]
+
+
 def test_dates_follow_the_specs_format():
     assert computed("b - a", frame("a,b 20000101,20000201"), date_format="%Y%m%d") == [31]
 
@@ -168,6 +178,7 @@ class TestFaults:
             "REPLACE(a, a, a)",
             "b -- 1",
             "b +",
+            "DATE '0000-01-01'",
         ],
     )
     def test_only_listed_operations_on_one_row_are_allowed(self, write, expression):

@@ -99,7 +99,7 @@ def parse(text: str) -> Expression:
         return _expression(json.loads(tree), depth=1)
     except RecursionError:
         raise too_large() from None
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, ValueError) as error:
         reason = str(error).strip().splitlines()[0]
         raise Refused(
             f"this is not an SQL expression ({reason}). Put text in 'single quotes', and a column "
