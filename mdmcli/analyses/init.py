@@ -1,17 +1,115 @@
-"""`init`: a draft of a spec."""
+"""`init`: a draft of a spec, tried on its own file."""
 
 from __future__ import annotations
 
+import shlex
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Unpack
 
-from mdmcli.analyses.common.files import Common, Files
-from mdmcli.inputs.drafting.draft import PLACEHOLDER, draft_spec
+import polars as pl
+
+from mdmcli.analyses.check.summaries import of_counts, of_episodes
+from mdmcli.analyses.common.files import Common, Files, as_names
+from mdmcli.inputs.drafting.draft import Draft
+from mdmcli.inputs.drafting.shapes import draft_of
+from mdmcli.inputs.drafting.survey import MOST_ROWS, survey_of
+from mdmcli.inputs.drafting.text import comment, open_questions, spec_lines
+from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Data
+from mdmcli.inputs.shaping.where import parse_where
+from mdmcli.inputs.spec.unsettled import FILL_IN
+from mdmcli.model.errors import MdmError
 from mdmcli.model.notes import Notes
+from mdmcli.model.words import counted
+
+_PLACEHOLDER = {"states": ["alive", "dead"], "transitions": {"alive": "dead"}}
+"""A spec to open the file with, before there is one."""
+_READING_OPTIONS = ("encoding", "delimiter", "decimal", "sheet")
+_MOST_LINES = 20
 
 
-def init(events: Data, **common: Unpack[Common]) -> str:
-    """A commented draft of a spec for an event file."""
-    files = Files(PLACEHOLDER, common)
+def init(events: Data, *, saved_as: str = "SPEC.yaml", **common: Unpack[Common]) -> str:
+    """A commented draft of a spec, with FILL-IN for what the file does not prove.
+
+    Its last paragraph says what the draft makes of the file, or what is open, and gives the next
+    command, in which the spec is called `saved_as`.
+    """
+    files = Files(_PLACEHOLDER, common)
     notes = Notes()
-    return draft_spec(files.open(events, notes), files.request, notes)
+    table = files.open(events, notes)
+    survey = survey_of(table, files.request)
+    draft = draft_of(survey)
+
+    title = f"A draft spec for {table.name} ({counted(survey.n_rows, 'row')})."
+    if survey.n_rows > MOST_ROWS:
+        title += " The columns were judged, and candidates counted, in a sample of them."
+    lines = spec_lines(draft, title)
+    if not draft.command:
+        ending = ["These are panel data, and no command fits them yet. The draft says why."]
+    elif draft.asks:
+        ending = [f"No command runs until each {FILL_IN} is settled. The draft lists the choices."]
+        ending += [*open_questions(lines), "Then see what it makes of the file, and analyse it:"]
+    else:
+        ending = _trial(draft, table, common, notes)
+    if draft.command:
+        path = "DATA" if isinstance(events, pl.DataFrame) else str(events)
+        ending += _commands(draft, path, saved_as, common)
+    return "\n".join([*lines, "", *comment(ending)]) + "\n"
+
+
+def _trial(draft: Draft, table: Table, common: Common, notes: Notes) -> list[str]:
+    """What `check` finds when it reads the whole file with the draft."""
+    try:
+        files = Files(draft.as_spec(), common)
+        files.request = replace(
+            files.request,
+            by=tuple(draft.options.get("by", ())),
+            where=(*files.request.where, *parse_where(draft.options.get("where"))),
+        )
+        if draft.command == "estimate":
+            found = of_episodes(files, table, notes).table
+        else:
+            found = of_counts(files, table, notes).table
+    except MdmError as error:
+        return ["This draft cannot read the file yet:", str(error), "Once that is mended:"]
+    facts = [fact for fact in notes.facts if not fact.startswith("Columns:")]
+    cautions = [f"Note: {text}" for text in notes.texts]
+    return ["This draft implies:", *facts, *_moves(found), *cautions, "If that is right, go on:"]
+
+
+def _moves(found: pl.DataFrame) -> list[str]:
+    if "count" not in found.columns:
+        pairs = found.select("from", "to").unique(maintain_order=True).rows()
+        lines = [f"  {source} -> {target}: rates" for source, target in pairs]
+    else:
+        totals = found.group_by("from", "to", maintain_order=True).agg(pl.col("count").sum())
+        lines = [
+            f"  {source} -> {target}: {count:,.10g}" for source, target, count in totals.rows()
+        ]
+    if len(lines) > _MOST_LINES:
+        return [*lines[:_MOST_LINES], f"  and {len(lines) - _MOST_LINES:,} more"]
+    return lines
+
+
+def _commands(draft: Draft, path: str, spec: str, common: Common) -> list[str]:
+    """With the options that the file was read with, which the spec does not hold."""
+    words = [path, "-s", spec]
+    where = common.get("where")
+    if isinstance(where, Mapping):
+        where = [f"{column}={value}" for column, value in where.items()]
+    for condition in [*as_names(where), *draft.options.get("where", ())]:
+        words += ["--where", condition]
+    for name in draft.options.get("by", ()):
+        words += ["--by", name]
+    for option, value in common.items():
+        if option in _READING_OPTIONS and value:
+            words += [f"--{option}", str(value)]
+    if common.get("drop_missing"):
+        words.append("--drop-missing")
+    initial = [f" --initial {text}" for text in draft.options.get("initial", ())]
+    arguments = shlex.join(words)
+    return [
+        f"  mdmcli check {arguments}",
+        f"  mdmcli {draft.command} {arguments}{''.join(initial)}",
+    ]

@@ -20,15 +20,23 @@ from mdmcli.model.errors import UsageError
 @options.switch("--force", "Let -o replace a file that exists.")
 @options.reading
 def init(output: str | None, force: bool, **given: Any) -> None:
-    """Draft a spec from an event file.
+    """Draft a spec from a data file.
 
-    Each guess is marked GUESS in the draft. Confirm them all, and above all which values mean
-    censoring.
+    The draft decides what the file proves. For the rest it says FILL-IN, beside the candidates, and
+    no command runs until you have settled that. It ends with what it makes of the file, and the
+    next command.
     """
+    is_saved = output not in (None, "-")
+    if is_saved:
+        given["saved_as"] = output
     with refusals(), destination(output, input_paths(given)) as file:
         if output and os.path.isfile(output) and os.path.getsize(output) and not force:
             raise UsageError(
                 f"{output} exists, and may hold a spec that you have edited. "
                 "Choose another name, or give --force."
             )
-        file.write(mdmcli.init(**given).encode())
+        draft = mdmcli.init(**given)
+        file.write(draft.encode())
+    if is_saved:
+        ending = draft.rpartition("\n\n")[2].splitlines()
+        click.echo("\n".join(line.removeprefix("# ") for line in ending), err=True)

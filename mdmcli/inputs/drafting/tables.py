@@ -1,0 +1,171 @@
+"""Tables of counts or rates by interval, for `lifetable`, `aggregate-solve` and `incidence`."""
+
+from __future__ import annotations
+
+import numpy as np
+import polars as pl
+
+from mdmcli.inputs.drafting import names
+from mdmcli.inputs.drafting.draft import (
+    Draft,
+    Setting,
+    ask_column,
+    column,
+    described,
+    one_event,
+    state_settings,
+)
+from mdmcli.inputs.drafting.moves import move_settings
+from mdmcli.inputs.drafting.outcomes import named_outcomes, state_name
+from mdmcli.inputs.drafting.survey import Field, Survey
+from mdmcli.inputs.drafting.times import lengths_of_time
+from mdmcli.inputs.spec.unsettled import FILL_IN
+from mdmcli.model.words import listed
+
+_HIGHEST_MEDIAN_RATE = 0.5
+"""Rates of which half are higher are likely to be per 1,000 or the like."""
+
+
+def is_table(survey: Survey) -> bool:
+    """Whether the rows are intervals of age or time, and not people."""
+    if survey.person is not None or _has_status(survey):
+        return False
+    times = [time for time in lengths_of_time(survey.free) if not time.is_named(names.EXPOSURE)]
+    has_times = bool(times or survey.called("time") or survey.called("exit"))
+    if has_times and (named_outcomes(survey.free) or survey.named(names.TO)):
+        return False
+    if survey.named(names.FROM) and survey.named(names.TO) and _amounts(survey, names.COUNT):
+        return True
+    starts = _starts(survey)
+    if _amounts(survey, f"{names.EXPOSURE}|{names.RATE}|[ql] ?x"):
+        return bool(starts)
+    has_open_band = any(start.texts.str.contains(r"\d\s*\+$").any() for start in starts)
+    return has_open_band and not has_times and not named_outcomes(survey.free)
+
+
+def _has_status(survey: Survey) -> bool:
+    outcomes = named_outcomes(survey.free)
+    return any(field.is_binary or field.is_named("status") for field in outcomes)
+
+
+def _amounts(survey: Survey, pattern: str) -> list[Field]:
+    return [field for field in survey.named(pattern) if field.known.any()]
+
+
+def _starts(survey: Survey) -> list[Field]:
+    return next(filter(None, map(survey.named, names.START_OF_BAND)), []) or survey.named(
+        "a [0-9]+"
+    )
+
+
+def draft_table(survey: Survey) -> Draft:
+    """The columns, the states, and the command with the groups that the table holds."""
+    starts = _starts(survey)
+    counts = _amounts(survey, names.EVENTS)
+    exposures = _amounts(survey, names.EXPOSURE)
+    rates = _amounts(survey, names.RATE)
+    keys = [*starts[:1], *survey.named(f"{names.FROM}|{names.TO}")]
+    numeric = [field for field in survey.free if field.known.any() and field not in keys]
+    causes = _causes(survey, [field for field in numeric if field not in exposures])
+
+    settings = [_role("start", "the start of each interval", starts, survey.free)] if starts else []
+    has_moves = bool(survey.named(names.FROM) and survey.named(names.TO))
+    if exposures and (counts or not rates):
+        settings.append(_role("exposure", "the person-years", exposures, numeric))
+        if counts or not causes:
+            others = [field for field in numeric if field not in exposures]
+            settings.append(_role("count", "the number of events", counts, others))
+    elif rates or not has_moves:
+        settings.append(_role("rate", "the rate of events (mx, not qx)", rates, numeric))
+        settings += _per(rates)
+    else:
+        settings.append(_role("count", "the number of moves", counts, numeric))
+    settings += _states(survey, [] if counts or not exposures else causes)
+
+    amounts = [*starts, *counts, *exposures, *rates, *causes]
+    groups = _groups(keys, [field for field in survey.free if field not in (*keys, *amounts)])
+    options = {"by": [group.name for group in groups]}
+    shape = "Each row is an interval, with counts or rates."
+    lacks_sources = any((source.texts == "").any() for source in survey.named(names.FROM))
+    if has_moves and (lacks_sources or not (exposures or rates)):
+        command = "incidence" if exposures else "aggregate-solve"
+        return Draft(shape, settings, command, options | {"initial": ["STATE=COUNT"]})
+    if has_moves:
+        settings += _initial(survey.named(names.FROM)[0], survey.named(names.TO)[0])
+    return Draft(shape, settings, "lifetable", options)
+
+
+def _never_reached(source: Field, target: Field) -> list[str]:
+    return [value for value in source.values if value not in target.values]
+
+
+def _initial(source: Field, target: Field) -> list[Setting]:
+    """Rates do not say where people start, unless just one state cannot be entered."""
+    if len(_never_reached(source, target)) == 1:
+        return []
+    states = listed(source.labels.get(value, value) for value in source.values)
+    return [Setting("", "initial", FILL_IN, f"In which state do people start: {states}?")]
+
+
+def _role(role: str, meaning: str, named: list[Field], others: list[Field]) -> Setting:
+    if len(named) == 1:
+        return column(role, named[0])
+    return ask_column(role, f"Which column holds {meaning}?", named or others)
+
+
+def _per(rates: list[Field]) -> list[Setting]:
+    if len(rates) == 1 and np.nanmedian(rates[0].numbers) <= _HIGHEST_MEDIAN_RATE:
+        return []
+    question = "The rates are per how many: 1, 1000 or 100000?"
+    shown = [f"  {rate.name}: {described(rate)}" for rate in rates]
+    return [Setting("", "per", FILL_IN, "\n".join([question, *shown]))]
+
+
+def _causes(survey: Survey, numeric: list[Field]) -> list[Field]:
+    """The columns that add up to a column of totals."""
+    total = survey.called("total")
+    parts = [field for field in numeric if field is not total]
+    if (
+        total is None
+        or not parts
+        or any(part.is_named("(?:fe)?males?|(?:wo)?men") for part in parts)
+    ):
+        return []
+    adds_up = np.allclose(np.nansum([part.numbers for part in parts], axis=0), total.numbers)
+    return parts if adds_up else []
+
+
+def _states(survey: Survey, causes: list[Field]) -> list[Setting]:
+    sources = survey.named(names.FROM)
+    targets = survey.named(names.TO)
+    if sources and targets:
+        start = next(iter(_never_reached(sources[0], targets[0])), "")
+        settings = move_settings(
+            survey, sources[0], targets[0], start=start, may_hide_censoring=False
+        )
+        dead = [value for value in targets[0].values if names.suggests(value, names.DEATH)]
+        return [*settings, Setting("sets", "dead", dead)] if dead else settings
+    if not targets and not causes:
+        counts_cases = bool(survey.named("cases|events")) and not survey.named(names.DEATH)
+        return one_event("event" if counts_cases else "dead")
+    codes = {value: state_name(target, value) for target in targets for value in target.values}
+    ends = list(codes.values()) or [cause.name for cause in causes]
+    return [
+        *(column("to", target) for target in targets[:1]),
+        *state_settings(["alive", *ends], [("alive", end) for end in ends]),
+        *(Setting("codes", value, name) for value, name in codes.items() if value != name),
+    ]
+
+
+def _groups(keys: list[Field], others: list[Field]) -> list[Field]:
+    """The columns that tell apart the rows of one interval and move, fewest values first."""
+
+    def n_distinct(fields: list[Field]) -> int:
+        return pl.DataFrame({str(field.position): field.texts for field in fields}).n_unique()
+
+    groups: list[Field] = []
+    for other in sorted(others, key=lambda field: field.n_values):
+        is_label = not other.known.any() or not (other.numbers[other.known] % 1).any()
+        if keys and is_label and n_distinct([*keys, *groups, other]) > n_distinct([*keys, *groups]):
+            groups.append(other)
+    return groups
