@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test reference examples bench scale calibration
+.PHONY: demo test floors reference examples bench scale calibration
 
 demo: .venv/.installed
 	$(BIN)/mdmcli estimate sample_data/melanoma.csv -s configs/melanoma.yaml --at 1000,3000
@@ -11,6 +11,11 @@ test: .venv/.tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
+
+# The tests, on the oldest release of each dependency that pyproject.toml allows. Old matplotlib
+# calls pyparsing by names that are now deprecated, which is no fault of ours.
+floors: .floors/.installed
+	OPENBLAS_NUM_THREADS=1 .floors/bin/pytest -W ignore::pyparsing.PyparsingDeprecationWarning
 
 # docs/reference.md, from the help of each command
 reference: .venv/.installed
@@ -37,6 +42,14 @@ calibration: .venv/.installed
 
 .venv/.tools: .venv/.installed
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	touch $@
+
+.floors/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear .floors
+	.floors/bin/python -c 'import tomllib; \
+		project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
+		print("\n".join(project["dependencies"]).replace(">=", "=="))' > .floors/pins.txt
+	.floors/bin/pip install --quiet --disable-pip-version-check --editable '.[dev]' -r .floors/pins.txt
 	touch $@
 
 # As pip does for an installed package
