@@ -25,6 +25,7 @@ from mdmcli.analyses.common.curves.tables import (
     state_columns,
 )
 from mdmcli.analyses.common.files import Common, Files, Names, SpecLike, as_names
+from mdmcli.analyses.common.presentation import chosen_states, only_states
 from mdmcli.analyses.common.schedule import MOST_SECONDS, Schedule
 from mdmcli.analyses.common.tidy import Columns
 from mdmcli.analyses.common.window import Window
@@ -57,6 +58,7 @@ def partial(
     level: float = 0.95,
     ci: str | None = None,
     band: bool = False,
+    states: Names = None,
     **common: Unpack[Common],
 ) -> Result:
     """What the curves would be if only some transitions acted: Aalen's partial chain."""
@@ -65,6 +67,7 @@ def partial(
     notes = Notes()
     chosen = QUANTITIES.choose(quantity, band=band)
     how = METHODS.choose(method, variance=variance, band=band, landmark=landmark)
+    shown = chosen_states(space, states)
     if not as_names(keep) and not as_names(remove):
         raise UsageError(
             "Say which causes act, with --keep or --remove, as in --remove STATE or "
@@ -86,7 +89,7 @@ def partial(
     )
     layout = BY_STATE._replace(table_of=_partial_table)
     result = curves_result(files.episodes(events, notes), settings, layout, notes, kept)
-    return files.finish(result, notes)
+    return only_states(files.finish(result, notes), shown)
 
 
 def _partial_table(chain: Chain, settings: CurveSettings, notes: Notes) -> pl.DataFrame:
@@ -122,7 +125,7 @@ def _crude_curves(whole: Chain, times: Floats, settings: CurveSettings, notes: N
     if settings.constant:
         crude = constant_curves(whole, times, time_in_state=settings.of_times).estimate
     else:
-        crude = settings.quantity.estimate(whole, times, variance=None).estimate
+        crude = settings.quantity.call_estimator(whole, times, variance=None).estimate
     reach = settings.window.reach(whole, times)
     late = times > just_after(reach.time)
     if late.any():
@@ -135,7 +138,7 @@ def _error_of_gain(
     chain: Chain, whole: Chain, times: Floats, settings: CurveSettings, notes: Notes
 ) -> Floats:
     """Always by the jackknife, since the two curves share their people."""
-    se = np.full((len(times), chain.space.n_states), np.nan)
+    se = np.full((len(times), len(chain.space.outcomes)), np.nan)
     at_every_event = settings.schedule.given is None
     slow = at_every_event and jackknife.seconds_for(chain, 2 * len(times)) > MOST_SECONDS / 10
     if settings.constant or slow:

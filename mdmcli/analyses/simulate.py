@@ -9,10 +9,11 @@ import numpy as np
 from mdmcli.analyses.common.arguments import span_of_rates, starting_shares
 from mdmcli.analyses.common.files import Common, Files, SpecLike
 from mdmcli.analyses.common.groups import each_group, stacked
-from mdmcli.estimators.simulation import Observation, draw_sample
+from mdmcli.estimators.simulation import MOST_MOVES, Observation, draw_sample, expected_moves
 from mdmcli.inputs.counts.initial import Initial
 from mdmcli.inputs.episodes.writing import episode_table
 from mdmcli.inputs.request import Data
+from mdmcli.model.counts import Counts
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
@@ -20,6 +21,9 @@ from mdmcli.model.spec import Spec
 from mdmcli.model.times import check_window
 from mdmcli.model.units import unit_named
 from mdmcli.model.words import counted, number
+
+MOST_EPISODES = 200_000_000
+"""They are held in memory until they are written."""
 
 
 def simulate(
@@ -63,7 +67,11 @@ def simulate(
                 f"{number(span.last)}."
             )
         observation = Observation(span.first, span.last, censor_rate, entry_max, step)
-        paths = draw_sample(counts, group.part_of(shares), observation, size, random)
+        starting = group.part_of(shares)
+        _refuse_too_many(
+            expected_moves(counts, starting, observation), size * len(data.parts), counts
+        )
+        paths = draw_sample(counts, starting, observation, size, random)
         first_id = place * size + 1
         tables[group.key] = episode_table(
             files.spec,
@@ -97,6 +105,19 @@ def _note_reading_back(spec: Spec, columns: list[str], notes: Notes) -> None:
         notes.remark(
             f"These episodes lack the columns that `derive` uses: to read them back, take it out "
             f"of {spec.path}."
+        )
+
+
+def _refuse_too_many(moves_each: float, people: int, counts: Counts) -> None:
+    if moves_each > MOST_MOVES:
+        raise DataError(
+            f"{counts.locate(0)}: with rates of up to {counts.rate.max():.3g}, each person would "
+            f"move more than {MOST_MOVES:,} times.\nAre the rates and --end in the same time unit?"
+        )
+    if people > MOST_EPISODES / max(moves_each, 1):
+        raise DataError(
+            f"{people:,} people would make more than {MOST_EPISODES:,} episodes, which is the "
+            "limit.\nLower --size; for more, join several runs with a --seed each."
         )
 
 

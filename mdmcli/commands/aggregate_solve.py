@@ -22,6 +22,8 @@ from mdmcli.menus.aggregate_solve import METHODS, QUANTITIES
 @options.length
 @options.by
 @options.limits
+@options.states
+@options.per
 @options.plot
 @options.common()
 def aggregate_solve(**given: Any) -> None:

@@ -42,6 +42,7 @@ from mdmcli.menus.case_control import DESIGNS, QUANTITIES, TIES, WEIGHTS
 @options.at
 @options.window
 @options.limits
+@options.states
 @options.plot
 @options.common()
 def case_control(**given: Any) -> None:

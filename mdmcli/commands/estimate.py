@@ -23,6 +23,8 @@ from mdmcli.menus.estimate import QUANTITIES
 @options.breaks
 @options.listing("--probs", "PROBS", "For --quantity quantile.  [default: 0.25,0.5,0.75]")
 @options.curves
+@options.states
+@options.per
 @options.plots
 @options.common()
 def estimate(**given: Any) -> None:

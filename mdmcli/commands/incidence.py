@@ -24,6 +24,8 @@ from mdmcli.menus.incidence import QUANTITIES
 @options.breaks
 @options.length
 @options.limits
+@options.states
+@options.per
 @options.plots
 @options.common()
 def incidence(**given: Any) -> None:

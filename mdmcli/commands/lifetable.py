@@ -30,6 +30,8 @@ from mdmcli.menus.lifetable import QUANTITIES
 @options.causes
 @options.length
 @options.limits
+@options.states
+@options.per
 @options.plots
 @options.common()
 def lifetable(**given: Any) -> None:

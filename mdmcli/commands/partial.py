@@ -22,6 +22,7 @@ from mdmcli.menus.partial import METHODS, QUANTITIES
 @options.by
 @options.at
 @options.curves
+@options.states
 @options.plots
 @options.common()
 def partial(**given: Any) -> None:

@@ -33,6 +33,8 @@ RADIX = 100_000
 """The number who start a classic table."""
 _NO_ERROR = 1e-9
 """A standard error that is 0 but for rounding."""
+MOST_MOVES = 1e9
+"""For one person in one piece. So many cost nine of the sixteen digits that a float has."""
 
 
 class Endless(ArithmeticError):
@@ -41,6 +43,14 @@ class Endless(ArithmeticError):
     def __init__(self, state: int) -> None:
         super().__init__(state)
         self.state = state
+
+
+class TooFast(ArithmeticError):
+    """In some piece people move so often that rounding would swamp the chance of dying."""
+
+    def __init__(self, piece: int) -> None:
+        super().__init__(piece)
+        self.piece = piece
 
 
 class LifeTable:
@@ -73,6 +83,9 @@ class LifeTable:
 
         lengths = np.diff(self.cuts)
         closed = self.generators[: len(lengths)]
+        too_fast = rates[interval[: len(lengths)]].max(axis=1) > MOST_MOVES / lengths
+        if too_fast.any():
+            raise TooFast(int(too_fast.argmax()))
         self.flow = flow(closed, lengths)
         """(closed pieces, states, states): P and L"""
         self.shares: Floats = start[None]
@@ -104,23 +117,26 @@ class LifeTable:
         return piece + 1 == len(self.interval) or self.interval[piece + 1] != self.interval[piece]
 
     def probabilities(self) -> Estimates:
-        """(cuts, states): p"""
-        estimate = np.minimum(self.shares, 1)
+        """(cuts, outcomes): p, and its sums over states."""
+        space = self.space
+        estimate = np.minimum(space.by_outcome(self.shares), 1)
         if self.rate_variance is None:
             return Estimates(estimate, np.full(estimate.shape, np.nan))
-        from_past = self.past_covariance.diagonal(axis1=1, axis2=2)
+        from_past = (self.past_covariance @ space.members * space.members).sum(axis=1)
         current_variance = self.rate_variance[self.piece_at_cut, :, None]
-        from_current = (current_variance * self.current_slopes**2).sum(axis=1)
+        from_current = (current_variance * space.by_outcome(self.current_slopes) ** 2).sum(axis=1)
         return Estimates(estimate, np.sqrt(np.maximum(from_past + from_current, 0)))
 
     def expectancies(self, living: Bools) -> Estimates:
-        """(cuts, living states + 1): the time to come in each, and in all, for someone alive.
+        """(cuts, living outcomes + 1): the time to come in each, and in all, for someone alive.
 
         They are NaN where nobody is alive. Earlier rates move an expectancy e only through the mix
         of states: its slope by p_h is (T_h − e)/alive. Later rates move it only through T. The
         rates of the interval under way do both.
         """
-        counted = np.column_stack([np.eye(self.space.n_states)[:, living], living])
+        counted = np.column_stack(
+            [self.space.members[:, self.space.outcomes_within(living)], living]
+        )
         open_time = self._time_in_open_interval(living)
         to_come = np.zeros((len(self.cuts), *counted.shape))  # T: (cuts, states, columns)
         to_come[-1] = open_time @ counted
@@ -151,7 +167,15 @@ class LifeTable:
         immortal = used & ~reachable(last.T, ~living)
         if immortal.any():
             raise Endless(int(immortal.argmax()))
-        time[np.ix_(used, used)] = np.linalg.inv(-last[np.ix_(used, used)])
+        among_used = -last[np.ix_(used, used)]
+        # With each state's rates as shares of its exits, the condition number is about the number
+        # of moves that a person makes before dying.
+        if (
+            used.sum() > 1
+            and not np.linalg.cond(among_used / among_used.diagonal()[:, None]) < MOST_MOVES
+        ):
+            raise TooFast(len(self.interval) - 1)
+        time[np.ix_(used, used)] = np.linalg.inv(among_used)
         return time
 
     def _carry_errors_back(
@@ -207,7 +231,7 @@ def classic_columns(table: LifeTable, state: int, edges: Floats) -> ClassicColum
     risk = -np.expm1(-rate * np.where(rate > 0, width, 0))  # an open width times 0 would be NaN
     survivors = RADIX * table.shares[:, state]
     deaths = survivors * risk
-    if_none_die = survivors * np.where(np.isinf(width), 0, width)
+    if_none_die = survivors * np.where((rate > 0) | np.isinf(width), 0, width)
     person_time = np.where(rate > 0, divide(deaths, rate), if_none_die)
     return ClassicColumns(rate, risk, survivors, deaths, person_time)
 

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mdmcli.estimators.life_table import LifeTable, TooFast
 from mdmcli.estimators.numerics.exponential import generator
 from mdmcli.model import progress
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, divide, running
@@ -24,6 +25,8 @@ from mdmcli.model.space import NO_MOVE
 
 MOST_MOVES = 10_000
 """For one person: more means that the rates and the times are in different units."""
+_MEAN_TIMES_TO_LOSS = 3
+"""After so many times the mean time to censoring, 95% are no longer followed."""
 _MOST_BATCHES = 100
 _SMALLEST_BATCH = 1000
 """People who are never observed are replaced in batches, of half the sample but at least this."""
@@ -72,6 +75,25 @@ class Observation:
             return times
         steps = rounding(((times - self.start) / self.step).round(_STEP_DECIMALS))
         return (self.start + steps * self.step).round(_TIME_DECIMALS)
+
+
+def expected_moves(counts: Counts, shares: Floats, observation: Observation) -> float:
+    """At most about how many moves one person makes: the time in each state times its rates."""
+    end = observation.end
+    if observation.censor_rate:
+        last_entry = observation.start if observation.entry_max is None else observation.entry_max
+        end = min(end, last_entry + _MEAN_TIMES_TO_LOSS / observation.censor_rate)
+    cuts = np.unique(np.clip(counts.edges, observation.start, end))
+    interval = counts.interval_at(cuts[:-1])
+    rates = counts.rate[interval]
+    try:
+        table = LifeTable(
+            counts.space, cuts, interval, counts.rate, rate_variance=None, start=shares
+        )
+    except TooFast:
+        return np.inf
+    time_in_state = (table.shares[:-1, None] @ table.flow.person_time)[:, 0]
+    return float((time_in_state[:, counts.space.sources] * rates).sum())
 
 
 def draw_sample(

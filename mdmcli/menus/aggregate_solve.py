@@ -7,6 +7,7 @@ QUANTITIES = Menu(
     Choice(
         "intensity",
         "The intensity of each transition.",
+        options=("per",),
         run="aggregate_solve.quantities:intensities",
         title="intensities",
         axis="Intensity",

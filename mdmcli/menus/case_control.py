@@ -9,7 +9,7 @@ QUANTITIES = Menu(
     Choice(
         "relative",
         "A curve for each level of exposure, up to a factor that all share.",
-        options=("at",),
+        options=("at", "states"),
         run="case_control.quantities:curves",
         title="relative cumulative forces of morbidity",
         axis=_RELATIVE_AXIS,
@@ -19,7 +19,7 @@ QUANTITIES = Menu(
     Choice(
         "absolute",
         "The cumulative force of morbidity itself, from the prevalence of the disease.",
-        options=("at", "disease_prevalence"),
+        options=("at", "disease_prevalence", "states"),
         run="case_control.quantities:curves",
         title="cumulative forces of morbidity",
         axis="Cumulative force of morbidity",

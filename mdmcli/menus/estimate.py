@@ -1,6 +1,6 @@
 """What `estimate` offers."""
 
-from mdmcli.menus.menu import Choice, Menu
+from mdmcli.menus.menu import Choice, Measure, Menu
 
 _EXACT_LIMITS = "which has exact limits in the intervals of --breaks"
 
@@ -8,9 +8,10 @@ PROBABILITY = Choice(
     "probability",
     "The probability of being in each state: Aalen-Johansen, which with two states is "
     "Kaplan-Meier and with competing risks the cumulative incidence.",
-    options=("at", "variance", "ci", "band"),
+    options=("at", "variance", "ci", "band", "states"),
     run="estimate.curves:by_state",
     estimator="curves.aalen_johansen:state_probabilities",
+    measure=Measure.PROBABILITY,
     title="state probabilities (Aalen-Johansen)",
     axis="Probability",
     scale="log-log",
@@ -19,9 +20,10 @@ PROBABILITY = Choice(
 HAZARD = Choice(
     "hazard",
     "The cumulative hazard of each transition: Nelson-Aalen.",
-    options=("at", "variance", "ci", "band"),
+    options=("at", "variance", "ci", "band", "states"),
     run="estimate.curves:by_transition",
     estimator="curves.nelson_aalen:cumulative_hazards",
+    measure=Measure.HAZARD,
     title="cumulative hazards (Nelson-Aalen)",
     axis="Cumulative hazard",
     scale="log",
@@ -30,9 +32,10 @@ HAZARD = Choice(
 TIME_IN_STATE = Choice(
     "time-in-state",
     "The expected time spent in each state so far: the restricted mean.",
-    options=("at", "variance", "ci"),
+    options=("at", "variance", "ci", "states"),
     run="estimate.curves:by_state",
     estimator="curves.aalen_johansen:time_in_state",
+    measure=Measure.TIME,
     title="expected time in state (Aalen-Johansen)",
     axis="Expected time in state",
     scale="plain",
@@ -46,7 +49,7 @@ QUANTITIES = Menu(
     Choice(
         "rate",
         "Moves over time at risk, with exact Poisson limits.",
-        options=("breaks",),
+        options=("breaks", "per", "states"),
         run="estimate.rates:rates",
         title="occurrence/exposure rates",
         axis="Rate",
@@ -57,10 +60,18 @@ QUANTITIES = Menu(
     Choice(
         "quantile",
         "The time by which a share of the people have left or reached a state, such as the median.",
-        options=("probs", "variance", "ci"),
+        options=("probs", "variance", "ci", "states"),
         run="estimate.quantiles:quantiles",
         title="quantiles of the time to leave or reach a state",
         axis="Time",
+        scale="log-log",
+    ),
+    Choice(
+        "summary",
+        "A row for each group: people, events, person-time, the median and the median follow-up.",
+        options=("variance", "ci"),
+        run="estimate.summary:summary",
+        title="summary",
         scale="log-log",
     ),
 )

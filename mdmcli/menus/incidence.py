@@ -37,7 +37,7 @@ QUANTITIES = Menu(
     Choice(
         "rate",
         "The intensity of each move, taken as constant within intervals.",
-        options=("breaks",),
+        options=("breaks", "per"),
         run="incidence.quantities:rates",
         title="piecewise-constant intensities",
         axis="Intensity",

@@ -7,6 +7,7 @@ QUANTITIES = Menu(
     Choice(
         "expectancy",
         "The time still to be spent in each state by someone alive at that age.",
+        options=("per",),
         run="lifetable.tables:expectancies",
         title="life table: expected time to come in each state",
         axis="Expected time to come",

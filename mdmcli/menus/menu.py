@@ -4,10 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from importlib import import_module
 from typing import Any
 
 from mdmcli.model.choices import choose, flag, forbid
+
+
+class Measure(Enum):
+    """What kind of number a curve holds, which decides its bounds, its notes and its plot."""
+
+    PROBABILITY = auto()
+    """A step function within [0, 1]."""
+    HAZARD = auto()
+    """A step function that rises from 0."""
+    TIME = auto()
+    """A continuous curve that never passes the time gone by."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +35,8 @@ class Choice:
     """The function that makes its result, as `module:function` within `mdmcli.analyses`."""
     estimator: str = ""
     """For a curve, the function that `run` calls for each group, within `mdmcli.estimators`."""
+    measure: Measure | None = None
+    """What that function's curves hold."""
     title: str = ""
     """The heading of the result."""
     axis: str = ""
@@ -38,7 +52,7 @@ class Choice:
         """Imports the function that `run` names."""
         return _imported(f"mdmcli.analyses.{self.run}")
 
-    def estimate(self, *arguments: Any, **keywords: Any) -> Any:
+    def call_estimator(self, *arguments: Any, **keywords: Any) -> Any:
         """Calls the function that `estimator` names."""
         return _imported(f"mdmcli.estimators.{self.estimator}")(*arguments, **keywords)
 

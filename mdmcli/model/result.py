@@ -27,6 +27,10 @@ class Chart:
     """A second column to draw for comparison, and its label."""
     at_risk: Callable[[Floats], pl.DataFrame] | None = None
     """Gives the `by` columns, `time`, `state` and `at_risk` at the times on the axis."""
+    sums: tuple[str, ...] = ()
+    """The values of `state` that are sums of others, and so must not be added to them."""
+    per: float = 1.0
+    """Rates are per so many units of time."""
     x: str = "time"
     log: bool = False
     """Whether the values may go on a logarithmic axis, if they span several powers of ten."""

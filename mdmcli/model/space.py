@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from mdmcli.model.arrays import Bools, Ints
+from mdmcli.model.arrays import Bools, Floats, Ints
 from mdmcli.model.errors import UsageError
 from mdmcli.model.words import fold, listed, quoted, suggestion
 
@@ -19,9 +19,17 @@ class StateSpace:
     """States and transitions, both known by their position. Transitions are sorted by source."""
 
     def __init__(
-        self, states: Iterable[str], transitions: Iterable[tuple[int, int]], initial: int = 0
+        self,
+        states: Iterable[str],
+        transitions: Iterable[tuple[int, int]],
+        initial: int = 0,
+        sums: Mapping[str, Sequence[int]] | None = None,
     ) -> None:
         self.states = tuple(states)
+        self.sums = dict(sums or {})
+        """The members of each named sum of states, such as `dead` for all causes."""
+        self.outcomes = (*self.states, *self.sums)
+        """What a result by state has a row for: the states, and then the sums."""
         self.initial = initial
         """The state in which people start when a file does not say."""
         pairs = np.array(list(transitions), dtype=np.intp).reshape(-1, 2)
@@ -50,6 +58,29 @@ class StateSpace:
     def transient(self) -> Bools:
         """(states,): those that can be left. The others are absorbing."""
         return self.left_by(np.ones(self.n_transitions, bool))
+
+    @cached_property
+    def members(self) -> Floats:
+        """(states, outcomes): 1 where a state counts in an outcome, and else 0."""
+        states = np.arange(self.n_states)
+        in_sums = [np.isin(states, members) for members in self.sums.values()]
+        return np.column_stack([np.eye(self.n_states), *in_sums])
+
+    def by_outcome(self, by_state: Floats) -> Floats:
+        """(..., outcomes) from (..., states), for values that add up over states."""
+        return by_state @ self.members if self.sums else by_state
+
+    def outcomes_within(self, states: Bools) -> Bools:
+        """(outcomes,): those whose members are all among these states."""
+        return ~states @ self.members == 0
+
+    def outcome_names(self, outcomes: Ints | Bools) -> list[str]:
+        """The names of some outcomes."""
+        return [self.outcomes[outcome] for outcome in np.arange(len(self.outcomes))[outcomes]]
+
+    def with_sums(self, sums: Mapping[str, Sequence[int]]) -> StateSpace:
+        """The same states and transitions, with these sums in place of its own."""
+        return StateSpace(self.states, zip(self.sources, self.targets), self.initial, sums)
 
     def left_by(self, transitions: Bools) -> Bools:
         """(states,): those that these transitions leave."""

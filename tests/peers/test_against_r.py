@@ -114,3 +114,15 @@ def test_grays_test_matches_cuminc(r, seed, ties):
     layered = mdmcli.test(data, RISKS, by="arm", method="gray", strata="site")
     got = [values(pooled, "statistic"), values(layered, "statistic")]
     close(got, r("cmprsk", data, code), 1e-8)
+
+
+def test_the_summary_matches_survfit_and_its_reverse(r, seed):
+    data = histories(seed, RISKS, size=150, ties=False)
+    code = """
+        fit <- survfit(Surv(entry, exit, to != 'censored') ~ 1, d, conf.type = 'log-log')
+        reverse <- survfit(Surv(entry, exit, to == 'censored') ~ 1, d)
+        c(unlist(quantile(fit, 0.5)), quantile(reverse, 0.5)$quantile, sum(d$exit - d$entry))
+    """
+    result = mdmcli.estimate(data, RISKS, quantity="summary")
+    got = result.table.select("median", "lower", "upper", "follow_up", "person_time").row(0)
+    close(got, r("survival", data, code))

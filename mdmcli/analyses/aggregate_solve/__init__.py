@@ -10,8 +10,9 @@ import polars as pl
 from mdmcli.analyses.aggregate_solve.intervals import solved_intervals
 from mdmcli.analyses.aggregate_solve.quantities import IntervalTable
 from mdmcli.analyses.common.arguments import Confidence
-from mdmcli.analyses.common.files import Common, Files, SpecLike
+from mdmcli.analyses.common.files import Common, Files, Names, SpecLike
 from mdmcli.analyses.common.groups import Stacked, each_group, note_unmatched, stacked
+from mdmcli.analyses.common.presentation import as_rates, check_per, chosen_states, only_states
 from mdmcli.analyses.common.tidy import tidy
 from mdmcli.inputs.counts.initial import Initial
 from mdmcli.inputs.request import Data
@@ -36,12 +37,16 @@ def aggregate_solve(
     length: float | None = None,
     level: float = 0.95,
     ci: str | None = None,
+    states: Names = None,
+    per: float | None = None,
     **common: Unpack[Common],
 ) -> Result:
     """Gill's solution for intensities, exposures, transition probabilities or net transfers."""
     files = Files(spec, common)
     notes = Notes()
-    chosen = QUANTITIES.choose(quantity)
+    chosen = QUANTITIES.choose(quantity, per=per)
+    check_per(per)
+    shown = chosen_states(files.spec.space, states)
     METHODS.choose(method)
     confidence = Confidence.parse(level, ci, chosen.scale)
     data = files.counts(moves, notes, need="moves", length=length)
@@ -70,7 +75,9 @@ def aggregate_solve(
     else:
         notes.remark(f"The {method} solution has no standard errors: use --method exact.")
     title = f"{chosen.title} from moves without exposures ({method} solution)"
-    return files.finish(Result(found.table, title, chart=lambda: _chart(found, chosen)), notes)
+    result = Result(found.table, title, chart=lambda: _chart(found, chosen))
+    result = only_states(files.finish(result, notes), shown)
+    return as_rates(result, per, files.request.unit) if "per" in chosen.options else result
 
 
 def _one_after_another(intervals: list[IntervalTable], edges: Floats) -> pl.DataFrame:

@@ -52,12 +52,13 @@ def intensities(solved: Solved, confidence: Confidence, notes: Notes) -> Interva
 
 def exposures(solved: Solved, confidence: Confidence, notes: Notes) -> IntervalTable:
     """The time spent in each state."""
-    exposure = solved.solution.exposure
+    space = solved.solution.space
+    exposure = space.by_outcome(solved.solution.exposure)
     se = np.full_like(exposure, np.nan) if solved.errors is None else solved.errors.of_exposures()
     columns = confidence.columns(exposure * solved.length, se * solved.length)
     if solved.method == "exact":
-        columns["approximate"] = solved.approximate.exposure * solved.length
-    return IntervalTable({"state": list(solved.solution.space.states)}, columns)
+        columns["approximate"] = space.by_outcome(solved.approximate.exposure) * solved.length
+    return IntervalTable({"state": list(space.outcomes)}, columns)
 
 
 def probabilities(solved: Solved, confidence: Confidence, notes: Notes) -> IntervalTable:
@@ -78,18 +79,21 @@ def _matrices(
     space = solved.solution.space
     actuarial = solved.approximate.actuarial
     _note_improper(solved, actuarial, notes)
+    actuarial = space.by_outcome(actuarial)
     if solved.method == "actuarial":
         estimate = actuarial
     else:
-        estimate = np.minimum(solved.solution.flow.probability, 1)
+        estimate = np.minimum(space.by_outcome(solved.solution.flow.probability), 1)
     se = np.full_like(estimate, np.nan) if solved.errors is None else solved.errors.of_matrix()
     columns = confidence.columns(estimate, se)
     if solved.method == "exact":
-        columns["approximate"] = np.minimum(solved.approximate.flow.probability, 1)
+        columns["approximate"] = np.minimum(
+            space.by_outcome(solved.approximate.flow.probability), 1
+        )
         columns["actuarial"] = actuarial
     pairs = {
-        "from": np.repeat(space.states, space.n_states).tolist(),
-        "to": list(space.states) * space.n_states,
+        "from": np.repeat(space.states, len(space.outcomes)).tolist(),
+        "to": list(space.outcomes) * space.n_states,
     }
     return IntervalTable(
         pairs, {name: people[:, None] * matrix for name, matrix in columns.items()}

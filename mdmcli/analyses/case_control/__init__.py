@@ -11,6 +11,7 @@ from mdmcli.analyses.case_control.samples import read_samples
 from mdmcli.analyses.case_control.settings import Settings
 from mdmcli.analyses.common.arguments import Confidence, refuse_weights
 from mdmcli.analyses.common.files import Common, Files, Names, SpecLike, as_names
+from mdmcli.analyses.common.presentation import chosen_states, only_states
 from mdmcli.analyses.common.schedule import Schedule
 from mdmcli.analyses.common.window import Window
 from mdmcli.inputs.request import Data
@@ -43,6 +44,7 @@ def case_control(
     level: float = 0.95,
     ci: str | None = None,
     covariance: bool = False,
+    states: Names = None,
     **common: Unpack[Common],
 ) -> Result:
     """The method of Borgan and Gill.
@@ -51,7 +53,10 @@ def case_control(
     """
     files = Files(spec, common)
     notes = Notes()
-    chosen = QUANTITIES.choose(quantity, at=at, disease_prevalence=disease_prevalence)
+    chosen = QUANTITIES.choose(
+        quantity, at=at, disease_prevalence=disease_prevalence, states=states
+    )
+    shown = chosen_states(files.spec.space, states)
     if (controls is None) == (prevalence is None):
         raise UsageError(
             "Give either --controls with their histories, or --prevalence with the known shares "
@@ -88,7 +93,7 @@ def case_control(
         in_file = number(samples.cases.people)
         notes.fact(f"The sample has {number(cases)} cases, of which the file holds {in_file}.")
     result = chosen.analysis()(samples, settings, notes)
-    return files.finish(replace(result, title=chosen.title), notes)
+    return only_states(files.finish(replace(result, title=chosen.title), notes), shown)
 
 
 def _check_absolute(design: str, disease_prevalence: float | None) -> None:

@@ -10,6 +10,7 @@ import polars as pl
 from mdmcli.analyses.case_control.settings import Settings
 from mdmcli.analyses.case_control.studies import followed_to
 from mdmcli.analyses.common.schedule import outside_of, plotted_times
+from mdmcli.analyses.common.size_limits import refuse_large_covariance
 from mdmcli.analyses.common.tidy import blanked, tidy
 from mdmcli.analyses.common.window import Reach
 from mdmcli.estimators.incomplete import borgan_gill
@@ -49,6 +50,7 @@ def reported_curves(study: Study, cases: Episodes, settings: Settings, notes: No
     table = _table(study, times, prevalence, outside, settings)
     if not settings.covariance:
         return Curves(table, covariance=None)
+    refuse_large_covariance(table.height)
     return Curves(table, borgan_gill.absolute_covariance(study, done, prevalence))
 
 

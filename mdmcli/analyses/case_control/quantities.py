@@ -18,6 +18,7 @@ from mdmcli.analyses.case_control.samples import Samples
 from mdmcli.analyses.case_control.settings import Settings
 from mdmcli.analyses.case_control.studies import study_of
 from mdmcli.analyses.common.groups import each_group_of, stacked
+from mdmcli.analyses.common.size_limits import refuse_long_table
 from mdmcli.analyses.common.tidy import block_diagonal
 from mdmcli.analyses.common.verdict_tables import verdict_sections
 from mdmcli.estimators.incomplete.borgan_gill import Study
@@ -52,6 +53,8 @@ def curves(samples: Samples, settings: Settings, notes: Notes) -> Result:
         notes=notes,
     )
     settings = replace(settings, schedule=schedule)
+    if schedule.given is not None:
+        refuse_long_table(len(cases.groups.keys), len(schedule.given), len(settings.disease.onsets))
 
     studies = {}
     found = {}

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import polars as pl
 
+from mdmcli.analyses.common.size_limits import refuse_many_groups
 from mdmcli.model import progress
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import DataError
@@ -50,6 +51,7 @@ def each_group(data: Grouped[Part], notes: Notes) -> Iterator[tuple[Group, Part]
 
 def each_group_of(episodes: Episodes, notes: Notes) -> Iterator[tuple[Group, Episodes]]:
     """The same for episodes, which are split as the loop goes, to save memory."""
+    refuse_many_groups(episodes.groups)
     for key, part in episodes.split():
         yield _announced(episodes.groups.columns, key, notes), part
 

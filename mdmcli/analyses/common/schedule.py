@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mdmcli.analyses.common.size_limits import duration
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
@@ -19,7 +20,7 @@ from mdmcli.model.times import (
     parse_times,
     round_times,
 )
-from mdmcli.model.words import counted, listed, number
+from mdmcli.model.words import listed, number
 
 MOST_SECONDS = 40
 """Work at every event time that would take longer than this is refused."""
@@ -95,15 +96,11 @@ def refuse_slow(seconds: float, what: str, times: Floats) -> None:
     """Refuses work that grows with the number of times, where the user has chosen none."""
     if seconds <= MOST_SECONDS:
         return
-    minutes = seconds / 60
-    cost = (
-        counted(round(minutes), "minute") if minutes < 120 else counted(round(minutes / 60), "hour")
-    )
     shown = round_times(times[0], times[-1])
     example = "10"
     if len(shown) > 1:
         example = f"{number(shown[0])}:{number(shown[-1])}:{number(shown[1] - shown[0])}"
     raise DataError(
-        f"{what} at all {len(times):,} event times would take about {cost}.\n"
+        f"{what} at all {len(times):,} event times would take about {duration(seconds)}.\n"
         f"Choose the times, as in --at {example}."
     )

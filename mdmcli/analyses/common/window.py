@@ -99,7 +99,7 @@ class Window:
         last = chain.tally.episodes.last_time
         if times[-1] > last:
             at_last_exit = state_probabilities(chain, np.array([last]), variance=None).estimate[0]
-            if not at_last_exit[chain.transient].any():
+            if not at_last_exit[np.flatnonzero(chain.transient)].any():
                 last = np.inf
         if self.end is None or last < self.end:
             return Reach(last, "the last exit")

@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import Unpack
 
 from mdmcli.analyses.common.arguments import Confidence
-from mdmcli.analyses.common.files import Common, Files, SpecLike
+from mdmcli.analyses.common.files import Common, Files, Names, SpecLike
+from mdmcli.analyses.common.presentation import as_rates, check_per, chosen_states, only_states
 from mdmcli.analyses.common.window import Window
 from mdmcli.analyses.estimate.options import Options
 from mdmcli.inputs.request import Data
@@ -31,13 +32,25 @@ def estimate(
     level: float = 0.95,
     ci: str | None = None,
     band: bool = False,
+    states: Names = None,
+    per: float | None = None,
     **common: Unpack[Common],
 ) -> Result:
     """Aalen-Johansen probabilities, Nelson-Aalen hazards, rates, time in state or quantiles."""
     files = Files(spec, common)
     chosen = QUANTITIES.choose(
-        quantity, breaks=breaks, probs=probs, band=band, at=at, variance=variance, ci=ci
+        quantity,
+        breaks=breaks,
+        probs=probs,
+        band=band,
+        at=at,
+        variance=variance,
+        ci=ci,
+        per=per,
+        states=states,
     )
+    check_per(per)
+    shown = chosen_states(files.spec.space, states)
     options = Options(
         quantity=chosen,
         window=Window.parse(files.spec.space, start, end, from_state, landmark=landmark),
@@ -49,4 +62,6 @@ def estimate(
         band=band,
     )
     notes = Notes()
-    return files.finish(chosen.analysis()(files, events, options, notes), notes)
+    result = chosen.analysis()(files, events, options, notes)
+    result = only_states(files.finish(result, notes), shown)
+    return as_rates(result, per, files.request.unit) if "per" in chosen.options else result

@@ -12,6 +12,7 @@ from mdmcli.analyses.common.cautions.risk_sets import note_thin_spots
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import Group
 from mdmcli.analyses.common.schedule import MOST_SECONDS
+from mdmcli.analyses.common.size_limits import refuse_long_table, refuse_many_states
 from mdmcli.analyses.common.tidy import tidy
 from mdmcli.analyses.common.window import table_by_chain
 from mdmcli.analyses.estimate.options import Options
@@ -45,6 +46,9 @@ def quantiles(files: Files, events: Data, options: Options, notes: Notes) -> Res
     if probs[0] <= 0 or probs[-1] > 1:
         raise UsageError("--probs must be above 0 and at most 1, as in --probs 0.25,0.5.")
     episodes = files.episodes(events, notes)
+    refuse_long_table(
+        len(episodes.groups.keys), len(probs), len(episodes.space.outcomes), "--probs"
+    )
     notes.fact(
         f"Read off the curves and their {options.confidence}, "
         f"with {variance.capitalize()} standard errors."
@@ -69,9 +73,10 @@ def quantiles(files: Files, events: Data, options: Options, notes: Notes) -> Res
 def curves_at_every_event(
     chain: Chain, options: Options, variance: str, notes: Notes
 ) -> CurveWithLimits:
-    """(times, states): the probabilities with their limits, which quantiles are read off."""
+    """(times, outcomes): the probabilities with their limits, which quantiles are read off."""
     episodes = chain.tally.episodes
     times = np.append(chain.start.time, chain.event_times(options.window.end))
+    refuse_many_states(chain, times[-1])
     note_thin_spots(chain, times[-1], notes)
     note_coarse_lengths(chain, times[-1], notes)
     curves = _probabilities(chain, times, variance, notes)
@@ -118,7 +123,7 @@ def _quantile_table(
             "or only where it has reached 0 or 1 and has no variance."
         )
     what = {
-        "state": chain.space.names(np.repeat(states, len(probs))),
+        "state": chain.space.outcome_names(np.repeat(states, len(probs))),
         "prob": np.tile(probs, len(states)).tolist(),
     }
     return tidy({}, what, found._asdict())

@@ -9,6 +9,7 @@ from mdmcli.analyses.common.arguments import refuse_weights
 from mdmcli.analyses.common.cautions.coarse_times import note_coarse_lengths
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import Group
+from mdmcli.analyses.common.size_limits import refuse_long_table
 from mdmcli.analyses.common.tidy import tidy
 from mdmcli.analyses.common.window import Window, table_by_chain
 from mdmcli.analyses.estimate.options import Options
@@ -40,6 +41,8 @@ def rates(files: Files, events: Data, options: Options, notes: Notes) -> Result:
         raise UsageError(
             "No interval of --breaks lies between --start and --end, with time at risk in it."
         )
+    n_groups = len(episodes.groups.keys)
+    refuse_long_table(n_groups, len(breaks) - 1, episodes.space.n_transitions, "--breaks")
     if options.breaks is not None and _leave_time_out(breaks, episodes):
         span = f"{number(breaks[0])} to {number(breaks[-1])}"
         notes.fact(f"Time at risk outside {span} is not in the table.")

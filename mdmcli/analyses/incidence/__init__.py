@@ -8,9 +8,11 @@ from typing import Unpack
 import numpy as np
 
 from mdmcli.analyses.common.arguments import Confidence
-from mdmcli.analyses.common.files import Common, Files, SpecLike
+from mdmcli.analyses.common.files import Common, Files, Names, SpecLike
 from mdmcli.analyses.common.groups import Stacked, each_group, stacked
+from mdmcli.analyses.common.presentation import as_rates, check_per, chosen_states, only_states
 from mdmcli.analyses.common.schedule import Schedule
+from mdmcli.analyses.common.size_limits import refuse_large_covariance, refuse_long_table
 from mdmcli.analyses.common.tidy import block_diagonal
 from mdmcli.analyses.incidence.cohorts import Followed, read_cohorts
 from mdmcli.analyses.incidence.quantities import GroupResult, Settings
@@ -36,12 +38,16 @@ def incidence(
     level: float = 0.95,
     ci: str | None = None,
     covariance: bool = False,
+    states: Names = None,
+    per: float | None = None,
     **common: Unpack[Common],
 ) -> Result:
     """The method of Borgan and Ramlau-Hansen, from dated moves, grouped counts or episodes."""
     files = Files(spec, common)
     notes = Notes()
-    chosen = QUANTITIES.choose(quantity, at=at, breaks=breaks)
+    chosen = QUANTITIES.choose(quantity, at=at, breaks=breaks, per=per)
+    check_per(per)
+    shown = chosen_states(files.spec.space, states)
     living = ~files.spec.members("dead")
     break_at_every_move = is_word(breaks, "all")
     settings = Settings(
@@ -50,7 +56,7 @@ def incidence(
         schedule=Schedule.parse(at),
         breaks=None if breaks is None or break_at_every_move else parse_breaks(breaks),
         break_at_every_move=break_at_every_move,
-        states=np.flatnonzero(living),
+        outcomes=np.flatnonzero(files.spec.space.outcomes_within(living)),
         transitions=np.flatnonzero(living[files.spec.space.targets]),
         covariance=covariance,
     )
@@ -68,17 +74,19 @@ def incidence(
     )
     settings = replace(settings, schedule=_shared_schedule(cohorts, settings.schedule, notes))
 
+    _refuse_too_large(cohorts, settings)
     results = _results(cohorts, settings, notes)
     found = _stacked(cohorts, results, notes)
     result = Result(
         found.table,
         f"{chosen.title} (incidence method)",
-        chart=lambda: _chart(cohorts, found, settings),
+        chart=lambda: replace(_chart(cohorts, found, settings), sums=tuple(files.spec.space.sums)),
     )
     if covariance:
         blocks = [part.covariance for part in results.values() if part.covariance is not None]
         result = replace(result, covariance=block_diagonal(blocks))
-    return files.finish(result, notes)
+    result = only_states(files.finish(result, notes), shown)
+    return as_rates(result, per, files.request.unit) if "per" in chosen.options else result
 
 
 def _shared_schedule(cohorts: Grouped[Followed], schedule: Schedule, notes: Notes) -> Schedule:
@@ -92,6 +100,24 @@ def _shared_schedule(cohorts: Grouped[Followed], schedule: Schedule, notes: Note
         count_events=lambda: sum(len(followed.events) for followed in groups),
         notes=notes,
     )
+
+
+def _refuse_too_large(cohorts: Grouped[Followed], settings: Settings) -> None:
+    n_groups = len(cohorts.parts)
+    n_curves = max(len(settings.transitions), len(settings.outcomes))
+    chosen_times = settings.schedule.given if settings.breaks is None else settings.breaks
+    if chosen_times is not None:
+        n_times = len(chosen_times)
+    elif settings.quantity.long_curve or settings.break_at_every_move:
+        n_times = sum(len(followed.events) for followed in cohorts.parts.values()) // n_groups
+    else:
+        n_times = 1
+    if settings.schedule.round is None:
+        refuse_long_table(
+            n_groups, n_times, n_curves, "--at" if settings.quantity.long_curve else "--breaks"
+        )
+    if settings.covariance:
+        refuse_large_covariance(n_groups * n_times * len(settings.transitions))
 
 
 def _results(

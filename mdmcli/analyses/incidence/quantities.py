@@ -33,8 +33,8 @@ class Settings:
     schedule: Schedule
     breaks: Floats | None
     break_at_every_move: bool
-    states: Ints
-    """The living states."""
+    outcomes: Ints
+    """The living states, and the sums of those."""
     transitions: Ints
     """Those between living states."""
     covariance: bool
@@ -79,12 +79,12 @@ def prevalences(followed: Followed, settings: Settings, notes: Notes) -> GroupRe
     """The share of the living in each state."""
     reported = _reported(followed, settings, notes)
     cohort = reported.cohort
-    found = method.prevalences(cohort, reported.done, settings.states)
+    found = method.prevalences(cohort, reported.done, settings.outcomes)
     columns = settings.confidence.columns(found.estimate, found.se)
     covariance = None
     if settings.covariance:
-        covariance = method.prevalence_covariance(cohort, reported.done, settings.states)
-    rows = {"state": cohort.space.names(settings.states)}
+        covariance = method.prevalence_covariance(cohort, reported.done, settings.outcomes)
+    rows = {"state": cohort.space.outcome_names(settings.outcomes)}
     return GroupResult(reported.table(rows, columns), covariance)
 
 

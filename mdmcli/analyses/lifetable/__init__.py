@@ -10,16 +10,25 @@ import polars as pl
 from mdmcli.analyses.common.arguments import Confidence, kept_transitions, starting_shares
 from mdmcli.analyses.common.files import Common, Files, Names, SpecLike
 from mdmcli.analyses.common.groups import Stacked, each_group, stacked
+from mdmcli.analyses.common.presentation import (
+    TOTAL,
+    check_per,
+    chosen_states,
+    only_states,
+    per_fact,
+    scaled,
+)
 from mdmcli.analyses.common.schedule import Schedule
+from mdmcli.analyses.common.size_limits import refuse_long_table
 from mdmcli.analyses.lifetable.cautions import note_closed_groups
-from mdmcli.analyses.lifetable.settings import TOTAL, Settings
+from mdmcli.analyses.lifetable.settings import Settings
 from mdmcli.analyses.lifetable.tables import blank_table
 from mdmcli.inputs.counts.initial import Initial
 from mdmcli.inputs.request import Data
 from mdmcli.menus.lifetable import QUANTITIES
 from mdmcli.model.arrays import Floats
 from mdmcli.model.counts import Counts
-from mdmcli.model.errors import DataError
+from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.groups import Grouped
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
@@ -43,13 +52,17 @@ def lifetable(
     length: float | None = None,
     level: float = 0.95,
     ci: str | None = None,
+    states: Names = None,
+    per: float | None = None,
     **common: Unpack[Common],
 ) -> Result:
     """A multi-state or multiple-decrement life table from rates, or from counts and exposures."""
     files = Files(spec, common)
     space = files.spec.space
     notes = Notes()
-    chosen = QUANTITIES.choose(quantity)
+    chosen = QUANTITIES.choose(quantity, per=per)
+    check_per(per)
+    shown = chosen_states(files.spec.space, states)
     check_window(start, end)
     settings = Settings(
         quantity=chosen,
@@ -60,7 +73,16 @@ def lifetable(
         start=start,
         end=end,
     )
+    if per is not None and settings.living.sum() > 1:
+        raise UsageError(
+            "--per scales the death rate m, which only a table with one living state shows. If the "
+            f"file's own rates are per {per:,.12g}, say so with `per` in {files.spec.path}."
+        )
     data = files.counts(rates, notes, need="rates", length=length)
+    if settings.schedule.given is not None:
+        refuse_long_table(
+            len(data.parts), len(settings.schedule.given), len(settings.states(space))
+        )
     shares = starting_shares(files, from_state, initial, notes)
     if settings.of_expectancies and end is None:
         note_closed_groups(data, notes)
@@ -70,16 +92,19 @@ def lifetable(
         notes.remark("Rates alone give no standard errors: those need `count` and `exposure`.")
     else:
         notes.fact(f"Delta-method standard errors from Poisson counts; {settings.confidence}.")
+    if per is not None:
+        found = found._replace(table=scaled(found.table, per, columns=("m",)))
+        notes.fact(per_fact(per, files.request.unit or files.spec.time_unit))
 
     is_classic = "q" in found.table.columns and "e" not in found.by
     result = Result(
         found.table,
         chosen.title,
-        chart=lambda: _chart(data, shares, settings, is_classic=is_classic),
+        chart=lambda: _chart(data, shares, settings, without_total=is_classic and not shown),
     )
     if is_classic:
         result = replace(result, title="life table", sections=[("", _classic_layout(found))])
-    return files.finish(result, notes)
+    return only_states(files.finish(result, notes), shown)
 
 
 def _tables(
@@ -116,11 +141,11 @@ def _classic_layout(found: Stacked) -> pl.DataFrame:
 
 
 def _chart(
-    data: Grouped[Counts], shares: Grouped[Floats], settings: Settings, *, is_classic: bool
+    data: Grouped[Counts], shares: Grouped[Floats], settings: Settings, *, without_total: bool
 ) -> Chart:
     drawn = _tables(data, shares, replace(settings, for_plot=True), Notes())
     table = drawn.table
-    if is_classic:  # the total would repeat the one living state
+    if without_total:  # it would only repeat the one living state
         table = table.filter(pl.col("state") != TOTAL)
     return Chart(
         "lines",
@@ -128,5 +153,6 @@ def _chart(
         y_label=settings.quantity.axis,
         panels=("state",),
         series=drawn.by,
+        sums=tuple(next(iter(data.parts.values())).space.sums),
         dashed=("crude", "all causes acting") if "crude" in table.columns else None,
     )

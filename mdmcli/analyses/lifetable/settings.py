@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.analyses.common.arguments import Confidence, span_of_rates
+from mdmcli.analyses.common.presentation import TOTAL
 from mdmcli.analyses.common.schedule import Schedule, outside_of
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.life_table import LifeTable
@@ -18,7 +19,6 @@ from mdmcli.model.notes import Notes
 from mdmcli.model.space import StateSpace
 from mdmcli.model.times import count_until, distinct
 
-TOTAL = "(total)"
 _PLOTTED_AGES = 60
 _MEAN_STAYS_PLOTTED = 3
 """A table that is one open interval is drawn over so many times its slowest mean waiting time."""
@@ -46,7 +46,9 @@ class Settings:
 
     def states(self, space: StateSpace) -> list[str]:
         """The rows at each age."""
-        return [*space.names(self.living), TOTAL] if self.of_expectancies else list(space.states)
+        if self.of_expectancies:
+            return [*space.outcome_names(space.outcomes_within(self.living)), TOTAL]
+        return list(space.outcomes)
 
     def read_off(self, table: LifeTable) -> Estimates:
         """(cuts, states): the quantity."""

@@ -11,7 +11,7 @@ from mdmcli.analyses.common.tidy import Columns, blanked, tidy
 from mdmcli.analyses.lifetable.cautions import note_empty_cells, note_no_exposure
 from mdmcli.analyses.lifetable.settings import Ages, Settings, ages_of
 from mdmcli.estimators.estimates import Estimates
-from mdmcli.estimators.life_table import Endless, LifeTable, classic_columns
+from mdmcli.estimators.life_table import MOST_MOVES, Endless, LifeTable, TooFast, classic_columns
 from mdmcli.model.arrays import Floats
 from mdmcli.model.counts import Counts
 from mdmcli.model.errors import DataError
@@ -69,16 +69,25 @@ def blank_table(counts: Counts, settings: Settings) -> pl.DataFrame:
 def _solved(counts: Counts, shares: Floats, settings: Settings, notes: Notes) -> _Solved:
     ages = ages_of(counts, settings, notes)
     variance = counts.rate_variance
-    table = LifeTable(
-        counts.space,
-        ages.cuts,
-        interval=counts.interval_at(ages.cuts[:-1]),
-        rates=counts.rate * settings.kept,
-        rate_variance=None if variance is None else variance * settings.kept,
-        start=shares,
-    )
+    interval = counts.interval_at(ages.cuts[:-1])
     try:
+        table = LifeTable(
+            counts.space,
+            ages.cuts,
+            interval,
+            rates=counts.rate * settings.kept,
+            rate_variance=None if variance is None else variance * settings.kept,
+            start=shares,
+        )
         return _Solved(ages, table, settings.read_off(table))
+    except TooFast as too_fast:
+        faulty = int(interval[too_fast.piece])
+        raise DataError(
+            f"{counts.locate(faulty)}: in {counts.span(faulty)} the rates, of up to "
+            f"{counts.rate[faulty].max():.3g}, mean over {MOST_MOVES:,.0f} moves for each person. "
+            "No table can be worked out from them.\n"
+            "Check the rates, their `per`, and the unit of time."
+        ) from None
     except Endless as endless:
         raise DataError(
             f"{counts.locate(len(counts) - 1)}: in the open interval nobody in "
@@ -99,12 +108,12 @@ def _note_thin_data(
 def _crude(counts: Counts, shares: Floats, ages: Ages, settings: Settings, like: Floats) -> Floats:
     """With all causes acting. A removed cause may lead to a state that nobody ever leaves."""
     interval = counts.interval_at(ages.cuts[:-1])
-    table = LifeTable(
-        counts.space, ages.cuts, interval, counts.rate, rate_variance=None, start=shares
-    )
     try:
+        table = LifeTable(
+            counts.space, ages.cuts, interval, counts.rate, rate_variance=None, start=shares
+        )
         return settings.read_off(table).estimate
-    except Endless:
+    except (Endless, TooFast):
         return np.full_like(like, np.nan)
 
 

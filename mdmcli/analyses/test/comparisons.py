@@ -12,6 +12,7 @@ import polars as pl
 from mdmcli.analyses.common.cautions.coarse_times import note_coarse_gray, note_coarse_rank_test
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import each_group_of, stacked
+from mdmcli.analyses.common.size_limits import refuse_large_test
 from mdmcli.analyses.common.verdict_tables import counts_table, verdict_row
 from mdmcli.analyses.common.window import Window
 from mdmcli.analyses.test import charts
@@ -44,6 +45,7 @@ def log_rank_test(files: Files, events: Data, options: Options, notes: Notes) ->
     episodes = files.episodes(events, notes, strata=options.strata)
     strata = _within_window(episodes, options.window)
     transitions = _chosen(options, files.spec)
+    refuse_large_test(episodes.groups, _count_event_times(strata.episodes), passes=1)
     if _has_rounds(episodes):
         note_coarse_rank_test(Tally(strata.episodes), transitions, notes, across_states=False)
 
@@ -72,6 +74,10 @@ def gray_test(files: Files, events: Data, options: Options, notes: Notes) -> Tes
     episodes = files.episodes(events, notes, strata=options.strata)
     _refuse_delayed_entry(episodes, options.window)
     strata = _within_window(episodes, options.window)
+    causes = _chosen(options, files.spec)
+    # For each cause, Gray's covariance takes two passes for each group.
+    passes = 2 * len(causes) * len(episodes.groups.keys)
+    refuse_large_test(episodes.groups, _count_event_times(strata.episodes), passes=passes)
     pooled = Tally(strata.episodes)
 
     def scores_of(groups: Sequence[Tally], cause: int) -> Scores:
@@ -87,7 +93,6 @@ def gray_test(files: Files, events: Data, options: Options, notes: Notes) -> Tes
         subject="cumulative incidence",
         title="Gray",
     )
-    causes = _chosen(options, files.spec)
     return Tested(
         tables.verdicts,
         tables.counts,
@@ -211,6 +216,10 @@ def _within_window(episodes: Episodes, window: Window) -> EndToEnd:
 
 def _chosen(options: Options, spec: Spec) -> list[int]:
     return options.transitions or list(range(spec.space.n_transitions))
+
+
+def _count_event_times(episodes: Episodes) -> int:
+    return int(np.count_nonzero(np.bincount(episodes.exit[episodes.target != NO_MOVE])))
 
 
 def _has_rounds(episodes: Episodes) -> bool:

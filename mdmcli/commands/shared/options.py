@@ -117,6 +117,10 @@ causes = together(
     listing("--keep", "CAUSES", "Let only these act: target states, or transitions FROM:TO."),
     listing("--remove", "CAUSES", "Eliminate these: target states, or transitions FROM:TO."),
 )
+states = listing(
+    "--states", "STATES", "Show only these states, or the transitions that leave or enter them."
+)
+per = number("--per", "N", "Show rates per this many units of time at risk, such as 1000.")
 limits = together(
     click.option(
         "--level", type=float, default=0.95, show_default=True, help="The confidence level."

@@ -11,6 +11,9 @@ Where only one state can be left, this is Aalen (1978), (2.1) and (2.4), and com
 it in the paper's own form. A chain that keeps only some transitions is that paper's *partial
 chain*: the others have dA = 0, and the risk sets stay as they are.
 
+Results are by *outcome*: each state, and then each sum of states, whose variance is 1ᵀS1 over its
+members.
+
 Censoring and delayed entry must be independent of the moves to come. The "greenwood" and "aalen"
 variances also assume a Markov process, which "robust" does not. A partial chain describes a real
 elimination of causes only if they act independently.
@@ -30,7 +33,7 @@ from mdmcli.model.arrays import Floats
 
 
 def state_probabilities(chain: Chain, times: Floats, variance: str | None) -> Estimates:
-    """(times, states): p at these sorted times.
+    """(times, outcomes): p at these sorted times.
 
     The `variance` is "greenwood", "aalen" or "robust". None is quicker, and gives errors of 0.
     """
@@ -38,7 +41,7 @@ def state_probabilities(chain: Chain, times: Floats, variance: str | None) -> Es
 
 
 def time_in_state(chain: Chain, times: Floats, variance: str | None) -> Estimates:
-    """(times, states): ∫ p dt from the start to each of these sorted times: restricted means."""
+    """(times, outcomes): ∫ p dt from the start to each of these sorted times: restricted means."""
     return _state_curves(chain, times, variance, time_in_state=True)
 
 
@@ -52,23 +55,29 @@ def _state_curves(
         estimate, variances = _moments(chain, times, variance, time_in_state)
     se = np.zeros_like(variances) if variance is None else np.sqrt(variances)
     total = np.maximum(times - chain.start.time, 0)[:, None] if time_in_state else 1.0
-    return _without_rounding(estimate, se, total)
+    n_states = chain.space.n_states
+    states = _without_rounding(estimate[:, :n_states], se[:, :n_states], total)
+    if not chain.space.sums:
+        return states
+    return _with_sums(states, se[:, n_states:], chain.space.members[:, n_states:], total)
 
 
 def time_covariances(chain: Chain, times: Floats, variance: str) -> Floats:
-    """(states, times, times): how each state's probability covaries over time."""
+    """(outcomes, times, times): how each probability covaries over time."""
     if variance == "robust":
         return jackknife.state_covariances(chain, times)
     steps = Steps(chain, times, variance)
-    return np.einsum("sjtj->jst", scan.joint_covariance(steps, steps.done))
+    joint = scan.joint_covariance(steps, steps.done)
+    return np.einsum("sitk,ik->kst", joint @ steps.outcomes, steps.outcomes)
 
 
 def _moments(chain: Chain, times: Floats, variance: str | None, time_in_state: bool) -> Moments:
     if chain.only_source is not None and not time_in_state:
         return competing_risks(chain, chain.only_source, times, variance)
     steps = Steps(chain, times, variance, time_in_state=time_in_state)
-    found = scan.moments(steps, steps.done, with_variances=variance is not None)
-    return Moments(found.estimate[:, steps.reported], found.variance[:, steps.reported])
+    has_sums_or_times = time_in_state or chain.space.sums
+    outcomes = steps.outcomes if has_sums_or_times else None  # else x is the answer as it stands
+    return scan.moments(steps, steps.done, with_variances=variance is not None, of=outcomes)
 
 
 def _without_rounding(estimate: Floats, se: Floats, total: Floats | float) -> Estimates:
@@ -83,3 +92,18 @@ def _without_rounding(estimate: Floats, se: Floats, total: Floats | float) -> Es
     se[largest] = 0
     se[largest] = np.minimum(largest_se, se.sum(axis=1))
     return Estimates(np.where(alone, total, np.minimum(estimate, total)), se)
+
+
+def _with_sums(
+    states: Estimates, sum_se: Floats, members: Floats, total: Floats | float
+) -> Estimates:
+    """Appends the sums, without rounding noise either. `members` is (states, sums).
+
+    A sum that holds everything holds just the total. And its error can pass neither that of its
+    members together, nor that of the other states together.
+    """
+    others = 1 - members
+    holds_all = states.estimate @ others == 0
+    estimate = np.where(holds_all, total, np.minimum(states.estimate @ members, total))
+    se = np.minimum(sum_se, np.minimum(states.se @ members, states.se @ others))
+    return Estimates(np.hstack([states.estimate, estimate]), np.hstack([states.se, se]))

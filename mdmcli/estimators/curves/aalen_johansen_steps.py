@@ -64,8 +64,8 @@ class Steps:
         integrals = self.n_states if time_in_state else 0
         self.mean = np.pad(chain.start.shares, (0, integrals))
         self.covariance = np.pad(chain.start.covariance, (0, integrals))
-        self.reported = slice(integrals, None)
-        """The part of x that was asked for."""
+        self.outcomes = np.pad(chain.space.members, ((integrals, 0), (0, 0)))
+        """(size, outcomes): picks what was asked for out of x, and adds up the sums of states."""
 
         reported_rows = chain.rows_at(times)
         moves = chain.moves.within(0, int(reported_rows.max(initial=0)))
@@ -144,7 +144,6 @@ def _subtract_rival_moves(added: Floats, moves: StepMoves, weight: Floats) -> No
     tied = np.isin(moves.step, tied_steps)
     position = np.searchsorted(tied_steps, moves.step[tied])
     scaled = np.zeros((len(tied_steps), *added.shape[1:]))
-    scaled[position, moves.source[tied], moves.target[tied]] = (np.sqrt(weight) * moves.moving)[
-        tied
-    ]
+    weighted_share = np.sqrt(weight) * moves.moving
+    scaled[position, moves.source[tied], moves.target[tied]] = weighted_share[tied]
     added[tied_steps] -= scaled.swapaxes(1, 2) @ scaled

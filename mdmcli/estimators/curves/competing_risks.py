@@ -24,6 +24,9 @@ gains f = S₋·dN_i/Y has F = F₋ + S₋·dN_i/Y, and so adds
     to Var F     2f·W₋ + f²V₋ + f·S₋(Y − dN_i)/Y²     2f·W₋ + f²V₋ + f·S₋r²/Y
 
 Each line needs only those above it, so each is a cumulative sum.
+
+A sum of causes is one cause with their moves together. A sum that holds the starting state is one
+minus the sum of the other causes.
 """
 
 from __future__ import annotations
@@ -32,11 +35,11 @@ import numpy as np
 
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.estimates import Moments
-from mdmcli.model.arrays import Floats, changes, divide, running, sum_by
+from mdmcli.model.arrays import Floats, Ints, changes, divide, running, sum_by
 
 
 def competing_risks(chain: Chain, source: int, times: Floats, variance: str | None) -> Moments:
-    """(times, states): the probabilities at these sorted times, when all start in `source`.
+    """(times, outcomes): the probabilities at these sorted times, when all start in `source`.
 
     The `variance` is "greenwood" or "aalen". With None, the variances are not to be used.
     """
@@ -63,24 +66,14 @@ def competing_risks(chain: Chain, source: int, times: Floats, variance: str | No
         relative_variance = running(divide(leaving / at_risk, at_risk))
     del leaving, staying  # they can be as long as the file
 
-    estimate = np.zeros((len(times), chain.space.n_states))
-    variances = np.zeros(estimate.shape)
-    done = np.searchsorted(step_rows, rows, side="right")
-    estimate[:, source] = survival[done]
-    variances[:, source] = survival[done] ** 2 * relative_variance[done]
-
-    for cause in np.flatnonzero(np.bincount(moves.transition)):
-        target = chain.space.targets[cause]
-        own = np.flatnonzero(moves.transition == cause)
-        step = step_of_move[own]
-        count = moves.count[own]
+    def incidence(step: Ints, count: Floats) -> Moments:
+        """(times,): F, for a cause with these counts of moves at these distinct steps."""
         risk_set = at_risk[step]
         survival_before = survival[step]
         gain = survival_before * count / risk_set
-        done = np.searchsorted(moves.row[own], rows, side="right")
-        estimate[:, target] = running(gain)[done]
+        own_done = np.searchsorted(step, done)
         if variance is None:
-            continue
+            return Moments(running(gain)[own_done], np.zeros(len(times)))
         # The step's own error adds −gain·own_covariance to W, and gain·own_variance to Var F.
         if variance == "greenwood":
             own_covariance = 1 / risk_set
@@ -91,5 +84,25 @@ def competing_risks(chain: Chain, source: int, times: Floats, variance: str | No
             own_variance = survival_before * share_staying**2 / risk_set
         v_before = relative_variance[step]
         w_before = running(gain * (v_before - own_covariance))[:-1]
-        variances[:, target] = running(gain * (2 * w_before + gain * v_before + own_variance))[done]
+        added = gain * (2 * w_before + gain * v_before + own_variance)
+        return Moments(running(gain)[own_done], running(added)[own_done])
+
+    space = chain.space
+    estimate = np.zeros((len(times), len(space.outcomes)))
+    variances = np.zeros(estimate.shape)
+    done = np.searchsorted(step_rows, rows, side="right")
+    estimate[:, source] = survival[done]
+    variances[:, source] = survival[done] ** 2 * relative_variance[done]
+    for cause in np.flatnonzero(np.bincount(moves.transition)):
+        own = np.flatnonzero(moves.transition == cause)
+        target = space.targets[cause]
+        estimate[:, target], variances[:, target] = incidence(step_of_move[own], moves.count[own])
+
+    for outcome, members in enumerate(space.sums.values(), space.n_states):
+        holds_source = source in members
+        counted = np.isin(space.targets[moves.transition], members) != holds_source
+        count = sum_by(step_of_move[counted], moves.count[counted])
+        merged = incidence(np.flatnonzero(count), count[count > 0])
+        estimate[:, outcome] = 1 - merged.estimate if holds_source else merged.estimate
+        variances[:, outcome] = merged.variance
     return Moments(estimate, np.maximum(variances, 0))

@@ -25,7 +25,7 @@ from mdmcli.model.arrays import Floats, divide
 
 
 def constant_curves(chain: Chain, times: Floats, *, time_in_state: bool = False) -> Estimates:
-    """(times, states): the probabilities at these sorted times, or the time spent in each state."""
+    """(times, outcomes): the probabilities at these sorted times, or the time spent in each."""
     space = chain.space
     start = chain.start
     between_times = occurrences(chain.tally, start.row, start.time, times)
@@ -38,10 +38,10 @@ def constant_curves(chain: Chain, times: Floats, *, time_in_state: bool = False)
     first_entry = max(start.time, chain.tally.times[chain.tally.entry.min()])
     time_still = np.clip(times, start.time, first_entry) - start.time
     lengths = np.maximum(times - first_entry, 0)
-    if chain.only_source is not None and not time_in_state:
+    if chain.only_source is not None and not time_in_state and not space.sums:
         return _competing_risks(chain, chain.only_source, rates, rate_variance, lengths)
 
-    estimate = np.zeros((len(times), space.n_states))
+    estimate = np.zeros((len(times), len(space.outcomes)))
     variance = np.zeros(estimate.shape)
     floats_a_time = space.n_states * max(space.n_states, space.n_transitions)
     for chunk in scan.chunks(0, len(times), floats_a_time):
@@ -57,6 +57,8 @@ def constant_curves(chain: Chain, times: Floats, *, time_in_state: bool = False)
         else:
             matrices = flows.probability
             slopes = flow_slopes.probability
+        matrices = space.by_outcome(matrices)
+        slopes = space.by_outcome(slopes)
         estimate[chunk] = start.shares @ matrices
         from_rates = (rate_variance[chunk, :, None] * slopes**2).sum(axis=1)
         from_starting_shares = (matrices * (start.covariance @ matrices)).sum(axis=1)

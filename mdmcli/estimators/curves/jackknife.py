@@ -19,7 +19,7 @@ Taken stay by stay, that costs stays × event times. But R(s−) = M(s)R(s), so 
 from t gives R at every step, and dA R = R(s−) − R(s). The terms of the sum are the same for all
 stays in h. With D_h(k) their sum from step k on, a stay's sum is D_h(entry) − D_h(exit). So an
 estimate costs stays + event times, and one pass serves many. A *column* below is one estimate: a
-state at a time.
+state, or a sum of states, at a time.
 """
 
 from __future__ import annotations
@@ -88,32 +88,32 @@ def hazard_covariances(chain: Chain, times: Floats) -> Floats:
 def state_variances(
     chain: Chain, times: Floats, *, time_in_state: bool = False, less: Chain | None = None
 ) -> Floats:
-    """(times, states): the variances of the probabilities, or of the times in state.
+    """(times, outcomes): the variances of the probabilities, or of the times in state.
 
     With `less`, another chain of the same tally, they are those of the difference between the two.
     """
-    n_states = chain.space.n_states
+    n_outcomes = len(chain.space.outcomes)
     backward = _BackwardPass(chain, times, time_in_state=time_in_state)
     subtracted = None if less is None else _BackwardPass(less, times, time_in_state=time_in_state)
-    variances = np.zeros(len(times) * n_states)
+    variances = np.zeros(len(times) * n_outcomes)
     width = int(np.clip(_BLOCK_FLOATS // len(chain.tally.episodes), _FEWEST_COLUMNS, _MOST_COLUMNS))
     for first in range(0, len(variances), width):
         progress.report("Robust variances", first / len(variances))
         columns = np.arange(first, min(first + width, len(variances)))
-        time, state = np.divmod(columns, n_states)
-        influence = backward.influences(time, state)
+        time, outcome = np.divmod(columns, n_outcomes)
+        influence = backward.influences(time, outcome)
         if subtracted is not None:
-            influence -= subtracted.influences(time, state)
+            influence -= subtracted.influences(time, outcome)
         variances[columns] = _sums_of_squares(influence)
-    return variances.reshape(-1, n_states)
+    return variances.reshape(-1, n_outcomes)
 
 
 def state_covariances(chain: Chain, times: Floats) -> Floats:
-    """(states, times, times): how each state's probability covaries over time."""
+    """(outcomes, times, times): how each probability covaries over time."""
     backward = _BackwardPass(chain, times, time_in_state=False)
     covariances = []
-    for state in range(chain.space.n_states):
-        influence = backward.influences(np.arange(len(times)), np.full(len(times), state))
+    for outcome in range(len(chain.space.outcomes)):
+        influence = backward.influences(np.arange(len(times)), np.full(len(times), outcome))
         covariances.append(influence.T @ influence)
     return np.array(covariances)
 
@@ -223,18 +223,18 @@ class _BackwardPass:
         leverage[moves.step, moves.source] = shares[moves.step, moves.source] / moves.at_risk
         return leverage
 
-    def influences(self, time: Ints, state: Ints) -> Floats:
-        """(units, columns). A column is a position among the times, sorted, and a state."""
+    def influences(self, time: Ints, outcome: Ints) -> Floats:
+        """(units, columns). A column is a position among the times, sorted, and an outcome."""
         steps = self.steps
         size = len(steps.mean)
         influence = np.zeros((len(self.episodes), len(time)))
         ahead = np.zeros((len(time), size))  # each column's R, where the pass has got to
         expected = np.zeros((len(time), steps.n_states))  # and its D
         done = steps.done[time]
-        # A column joins the pass at its own time, where R is 1 for its state and 0 for the others.
+        # A column joins the pass at its own time, where R is 1 for its states, else 0.
         for stop, first in pairwise([*np.unique(done)[::-1].tolist(), 0]):
             joining = np.flatnonzero(done == stop)
-            ahead[joining, steps.reported.start + state[joining]] = 1
+            ahead[joining] = steps.outcomes.T[outcome[joining]]
             joined = slice(joining[0], None)
             floats_a_step = size * max(len(ahead[joined]) // 4, size)
             for chunk in reversed(scan.chunks(first, stop, floats_a_step)):

@@ -28,7 +28,7 @@ class CurveWithLimits(NamedTuple):
     upper: Floats
 
     def of_state(self, state: int) -> CurveWithLimits:
-        """One curve, from arrays that are (times, states)."""
+        """One curve, from arrays that are (times, outcomes)."""
         return CurveWithLimits(
             self.times, self.estimate[:, state], self.lower[:, state], self.upper[:, state]
         )
@@ -47,12 +47,14 @@ class Quantiles(NamedTuple):
 
 
 def states_with_quantiles(chain: Chain) -> Ints:
-    """The absorbing states, and the starting state if all start in one."""
-    return np.flatnonzero((chain.start.shares == 1) | ~chain.space.transient)
+    """The absorbing states and their sums, and the starting state if all start in one."""
+    has_quantiles = chain.space.outcomes_within(~chain.space.transient)
+    has_quantiles[np.flatnonzero(chain.start.shares == 1)] = True
+    return np.flatnonzero(has_quantiles)
 
 
 def state_quantiles(chain: Chain, curves: CurveWithLimits, probs: Floats) -> Quantiles:
-    """(states with quantiles × probs,), by state: from the (times, states) curves of a chain."""
+    """(states with quantiles × probs,), by state: from the (times, outcomes) curves of a chain."""
     found = [
         quantiles(_rising_curve(chain, curves, state), probs)
         for state in states_with_quantiles(chain).tolist()
@@ -73,7 +75,7 @@ def _rising_curve(chain: Chain, curves: CurveWithLimits, state: int) -> CurveWit
     starting = chain.start.shares == 1
     if starting.any():
         left = curves.of_state(int(starting.argmax())).complement()
-        if starting[state] or are_one_curve(left.estimate, curves.estimate[:, state]):
+        if state == starting.argmax() or are_one_curve(left.estimate, curves.estimate[:, state]):
             return left
     return curves.of_state(state)
 
@@ -105,7 +107,7 @@ def are_one_curve(curve: Floats, other: Floats) -> bool:
 
 
 def curves_with_interpolated_errors(chain: Chain, times: Floats, n_exact: int) -> Estimates:
-    """(times, states): probabilities, with robust errors that are exact at `n_exact` of the times.
+    """(times, outcomes): probabilities, whose robust errors are exact at `n_exact` of the times.
 
     Quantiles need limits at every event time, and there the jackknife is too slow for a large file.
     """

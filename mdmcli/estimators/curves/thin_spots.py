@@ -167,4 +167,5 @@ def _probabilities_before(chain: Chain, rows: Ints) -> Floats:
     times = chain.tally.times
     earlier = count_before(times, times[rows]) - 1  # not row − 1: a time may have several rows
     shares = state_probabilities(chain, times[np.maximum(earlier, 0)], variance=None).estimate
+    shares = shares[:, : chain.space.n_states]
     return np.where(earlier[:, None] <= chain.start.row, chain.start.shares, shares)

@@ -61,16 +61,20 @@ def incidence_covariance(cohort: Cohort, done: Ints, transitions: Ints) -> Float
     return joint[:, rates, :, rates].reshape(len(done) * len(transitions), -1)
 
 
-def prevalences(cohort: Cohort, done: Ints, states: Ints) -> Estimates:
-    """(done, these states): the share of the living in each, by (2.3). It can leave [0, 1]."""
-    variance = scan.moments(ErrorRecursion(cohort, _NO_TRANSITIONS), done).variance
-    return Estimates(cohort.prevalence[done][:, states], np.sqrt(variance[:, states]))
+def prevalences(cohort: Cohort, done: Ints, outcomes: Ints) -> Estimates:
+    """(done, these outcomes): the share of the living in each, by (2.3). It can leave [0, 1]."""
+    members = cohort.space.members[:, outcomes]
+    variance = scan.moments(ErrorRecursion(cohort, _NO_TRANSITIONS), done, of=members).variance
+    return Estimates(cohort.prevalence[done] @ members, np.sqrt(variance))
 
 
-def prevalence_covariance(cohort: Cohort, done: Ints, states: Ints) -> Floats:
-    """(done × these states) squared."""
+def prevalence_covariance(cohort: Cohort, done: Ints, outcomes: Ints) -> Floats:
+    """(done × these outcomes) squared."""
+    members = cohort.space.members[:, outcomes]
     joint = scan.joint_covariance(ErrorRecursion(cohort, _NO_TRANSITIONS), done)
-    return joint[:, states][..., states].reshape(len(done) * len(states), -1)
+    return np.einsum("sitl,ik->sktl", joint @ members, members).reshape(
+        len(done) * len(outcomes), -1
+    )
 
 
 def hazards(cohort: Cohort, done: Ints) -> Hazards:

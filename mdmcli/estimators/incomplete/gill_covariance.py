@@ -87,11 +87,11 @@ class Uncertainty:
         return se
 
     def of_exposures(self) -> Floats:
-        """(states,): the standard errors of l."""
-        return self._delta_method(self.exposure_slopes)
+        """(outcomes,): the standard errors of l, and of its sums over states."""
+        return self._delta_method(self.solution.space.by_outcome(self.exposure_slopes))
 
     def of_matrix(self) -> Floats:
-        """(states, states): the standard errors of P = exp(Q).
+        """(states, outcomes): the standard errors of P = exp(Q).
 
         For a = i→j, ∂P_xz/∂q_a = ∫₀¹ P_xi(s) (P_jz(1 − s) − P_iz(1 − s)) ds. A row x is taken at a
         time, to bound the memory.
@@ -101,6 +101,7 @@ class Uncertainty:
         gain = np.array(
             [node.after[0][self.targets] - node.after[0][self.sources] for node in self.nodes]
         )
+        gain = self.solution.space.by_outcome(gain)
         rows = [
             self._delta_method(np.einsum("na,naz->az", in_source[:, start], gain))
             for start in range(self.solution.space.n_states)

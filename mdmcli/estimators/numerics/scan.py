@@ -30,6 +30,7 @@ _CHUNK_FLOATS = 1 << 17
 """Steps are taken in chunks of a megabyte, which bounds the memory and stays in the cache."""
 _FEWEST_STEPS = 16
 """A shorter chunk would cost more in calls than in arithmetic."""
+_SECONDS_A_TERM = 4e-10
 
 
 class Recursion(Protocol):
@@ -103,30 +104,47 @@ def _carried(covariance: Floats, matrices: Floats) -> Floats:
     return np.ascontiguousarray(matrices.swapaxes(-1, -2)) @ (covariance @ matrices)
 
 
-def moments(recursion: Recursion, done: Ints, *, with_variances: bool = True) -> Moments:
+def moments(
+    recursion: Recursion, done: Ints, *, with_variances: bool = True, of: Floats | None = None
+) -> Moments:
     """(done, size): x and the diagonal of S after each of these sorted numbers of steps.
 
+    Given a (size, sums) matrix `of`, they are (done, sums): x·a and aᵀSa for each of its columns.
     Without variances, S stays as it is at the start.
     """
+
+    def means_of(means: Floats) -> Floats:
+        return means if of is None else means @ of
+
+    def variances_of(covariances: Floats) -> Floats:
+        if of is None:
+            return covariances.diagonal(axis1=-2, axis2=-1)
+        return (covariances @ of * of).sum(axis=-2)
+
     mean = recursion.mean
     covariance = recursion.covariance
-    estimate = np.tile(mean, (len(done), 1))
-    variance = np.tile(covariance.diagonal(), (len(done), 1))
+    estimate = np.tile(means_of(mean), (len(done), 1))
+    variance = np.tile(variances_of(covariance), (len(done), 1))
     total = int(done.max(initial=0))
     for chunk in chunks(0, total, covariance.size):
         progress.report("Estimating", chunk.start / total)
         tree = Tree(recursion.matrices(chunk))
         reported = slice(*np.searchsorted(done, [chunk.start, chunk.stop], side="right"))
         means = tree.means(mean[None])[:, 0]
-        estimate[reported] = means[done[reported] - chunk.start]
+        estimate[reported] = means_of(means[done[reported] - chunk.start])
         mean = means[-1]
         if with_variances:
             added = recursion.added_covariances(chunk, means)
             reported_and_last = np.append(done[reported], chunk.stop) - chunk.start
             found = tree.covariances(covariance, added, reported_and_last)
-            variance[reported] = found[:-1].diagonal(axis1=1, axis2=2)
+            variance[reported] = variances_of(found[:-1])
             covariance = found[-1]
     return Moments(estimate, np.maximum(variance, 0))
+
+
+def seconds_for(n_steps: int, size: int) -> float:
+    """A rough forecast of the work of `moments`: a few products of full matrices for each step."""
+    return _SECONDS_A_TERM * n_steps * size**3
 
 
 def joint_covariance(recursion: Recursion, done: Ints) -> Floats:

@@ -11,7 +11,7 @@ from mdmcli.inputs.files.source import Source
 from mdmcli.inputs.spec import file_keys, safe_yaml
 from mdmcli.inputs.spec.derive import read_derive
 from mdmcli.inputs.spec.nodes import Node, from_python
-from mdmcli.inputs.spec.state_keys import States, read_sets, read_transitions
+from mdmcli.inputs.spec.state_keys import States, read_sets, read_sums, read_transitions
 from mdmcli.inputs.spec.unsettled import refuse_unsettled_mapping, refuse_unsettled_text
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
@@ -32,6 +32,7 @@ KEYS = (
     "censored",
     "columns",
     "sets",
+    "sums",
     "wide",
     "date_format",
     "levels",
@@ -87,7 +88,7 @@ def read_spec(source: Source | Mapping[str, Any]) -> Spec:
     states = States(given["states"])
     transitions = read_transitions(given["transitions"], states)
     initial = states.find(given["initial"], "`initial`") if "initial" in given else 0
-    space = StateSpace(states.names, transitions, initial)
+    space = StateSpace(states.names, transitions, initial, read_sums(nodes["sums"], states))
 
     name = nodes["name"].as_text("`name`")
     time_unit = nodes["time_unit"].as_text("`time_unit`")

@@ -92,6 +92,27 @@ def read_sets(node: Node, states: States, space: StateSpace) -> dict[str, tuple[
     return sets
 
 
+def read_sums(node: Node, states: States) -> dict[str, tuple[int, ...]]:
+    """The states in each named sum. Its name goes in the same column as theirs, so must differ."""
+    sums: dict[str, tuple[int, ...]] = {}
+    taken = {*states.positions, "", "(total)"}
+    for name, entry in node.as_mapping("`sums`").items():
+        what = f"`sums.{name}`"
+        if fold(name) in taken:
+            raise entry.error(
+                f"{quoted(name)} in `sums` cannot be told from a state or another sum. "
+                "Give the sum a name of its own."
+            )
+        taken.add(fold(name))
+        members = tuple(states.find(item, what) for item in entry.as_list(what))
+        if not members or len(set(members)) < len(members):
+            raise entry.error(f"{what} must list one or more states, each once.")
+        sums[name] = members
+    if len(sums) > MOST_STATES:
+        raise node.error(f"{len(sums):,} sums are over the limit of {MOST_STATES}. Remove some.")
+    return sums
+
+
 def _check_no_way_out(entry: Node, dead: tuple[int, ...], space: StateSpace) -> None:
     for transition in range(space.n_transitions):
         if space.sources[transition] in dead and space.targets[transition] not in dead:

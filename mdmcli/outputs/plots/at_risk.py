@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from mdmcli.model.notes import Notes
+from mdmcli.model.result import Chart
 from mdmcli.outputs.plots.page import Panel
 from mdmcli.outputs.plots.parts import split_at_most
 
@@ -33,7 +34,7 @@ def height_of_rows(n_rows: int) -> float:
 def write_rows(
     panel: Panel,
     counts: pl.DataFrame,
-    series: tuple[str, ...],
+    chart: Chart,
     colours: Mapping[str, str],
     notes: Notes,
 ) -> None:
@@ -46,12 +47,16 @@ def write_rows(
     heading = "At risk"
     if in_state.height:
         counts = in_state
-    elif counts["state"].n_unique() != 1:
-        heading = "At risk, in any state"
+    else:
+        counts = counts.filter(~pl.col("state").is_in(list(chart.sums)))
+        if counts["state"].n_unique() != 1:
+            heading = "At risk, in any state"
     panel.axes.annotate(
         heading, xy=(0, 0), xytext=(0, -_HEADING_DROP), xycoords="axes fraction", **_TEXT_STYLE
     )
-    for name, rows in split_at_most(counts, series, notes, most=MOST_ROWS, what="curves").items():
+    for name, rows in split_at_most(
+        counts, chart.series, notes, most=MOST_ROWS, what="curves"
+    ).items():
         if name not in colours:
             continue
         drop = _FIRST_ROW_DROP + _ROW_SPACING * list(colours).index(name)

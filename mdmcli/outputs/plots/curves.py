@@ -59,14 +59,14 @@ def draw_curves(page: Page, chart: Chart) -> None:
                 _draw_series(axes, chart, rows, looks[name], span)
         axes.set_xlabel("Probability" if chart.kind == "points" else page.time_label)
         if panel.is_leftmost:
-            axes.set_ylabel(page.value_label(chart.y_label))
+            axes.set_ylabel(page.value_label(chart.y_label, chart.per))
         scale_values(axes, chart, floats(panel.data, "estimate"))
         if chart.kind != "points":
             axes.set_xticks(ticks)
         axes.set_xlim(span.start, span.end + _RIGHT_MARGIN * (span.end - span.start))
         if counts is not None:
             colours = {name: look.colour for name, look in looks.items()}
-            at_risk.write_rows(panel, counts, chart.series, colours, page.notes)
+            at_risk.write_rows(panel, counts, chart, colours, page.notes)
     page.add_legend(_legend_entries(chart, looks))
 
 

@@ -34,7 +34,7 @@ def draw_matrices(page: Page, chart: Chart) -> None:
     page.figure.colorbar(
         image,
         ax=[panel.axes for panel in panels],
-        label=page.value_label(chart.y_label),
+        label=page.value_label(chart.y_label, chart.per),
         shrink=0.8,
     )
 

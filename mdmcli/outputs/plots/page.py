@@ -53,8 +53,10 @@ class Page:
         """The label of a time axis."""
         return f"Time ({self._time_unit})" if self._time_unit else "Time"
 
-    def value_label(self, quantity: str) -> str:
+    def value_label(self, quantity: str, per: float = 1.0) -> str:
         """The name of a quantity, with its unit if it has one."""
+        if per != 1:
+            return f"{quantity} (per {per:,.12g} {self._time_unit or 'time units'})"
         if quantity in ("Rate", "Intensity"):
             return f"{quantity} (per {self._time_unit.removesuffix('s') or 'time unit'})"
         if self._time_unit and "time" in quantity.lower():

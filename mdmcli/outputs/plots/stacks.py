@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import polars as pl
+
 from mdmcli.model.arrays import Floats
 from mdmcli.model.result import Chart
 from mdmcli.outputs.plots.page import COLOURS, Page
@@ -16,7 +18,8 @@ def draw_stacks(page: Page, chart: Chart) -> None:
     """The states share a panel, so the groups, which curves would overlay, get a panel each."""
     span = horizontal_span(chart)
     layers = {}
-    for panel in page.add_panels(chart.data, chart.series, room_for_legend=True):
+    states = chart.data.filter(~pl.col("state").is_in(list(chart.sums)))
+    for panel in page.add_panels(states, chart.series, room_for_legend=True):
         bottom: Floats | float = 0.0
         for position, (state, rows) in enumerate(split(panel.data, ("state",)).items()):
             top = bottom + floats(rows, "estimate")

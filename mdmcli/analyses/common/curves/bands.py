@@ -58,8 +58,8 @@ def _families(chain: Chain, settings: CurveSettings) -> list[_Family]:
     """Probabilities rest on everyone, and a hazard on those in its own state."""
     space = chain.space
     if settings.of_probabilities:
-        every_state = np.ones(space.n_states, bool)
-        return [_Family("The band", np.flatnonzero(chain.transient), every_state)]
+        every_outcome = np.ones(len(space.outcomes), bool)
+        return [_Family("The band", np.flatnonzero(chain.transient), every_outcome)]
     sources = np.flatnonzero(space.transient)
     families = []
     for source in sources:

@@ -12,6 +12,8 @@ import polars as pl
 from mdmcli.analyses.common.curves.settings import CurveSettings
 from mdmcli.analyses.common.curves.tables import state_table, transition_table
 from mdmcli.analyses.common.groups import Group, Stacked
+from mdmcli.analyses.common.schedule import Schedule
+from mdmcli.analyses.common.size_limits import refuse_long_table
 from mdmcli.analyses.common.tidy import tidy
 from mdmcli.analyses.common.window import Window, table_by_chain
 from mdmcli.estimators.curves.chain import Chain
@@ -55,6 +57,7 @@ def curves_result(
         return int(np.count_nonzero(np.bincount(episodes.exit[window.moves(episodes)])))
 
     schedule = settings.schedule.over(first, window.last(episodes), count_event_times, notes)
+    _refuse_long_table(episodes, window, schedule, layout)
     found = _curves(episodes, replace(settings, schedule=schedule), layout, notes, kept)
     return Result(
         found.table,
@@ -74,9 +77,25 @@ def curves_chart(
         y_label=settings.quantity.axis,
         panels=layout.columns,
         series=drawn.by,
+        sums=tuple(episodes.space.sums),
         dashed=("crude", "all causes acting") if "crude" in drawn.table.columns else None,
         at_risk=lambda times: _numbers_at_risk(episodes, settings.window, times),
     )
+
+
+def _refuse_long_table(
+    episodes: Episodes, window: Window, schedule: Schedule, layout: Layout
+) -> None:
+    if schedule.round is not None:
+        return
+    space = episodes.space
+    n_curves = len(space.outcomes) if layout.needs_shares else space.n_transitions
+    n_groups = len(episodes.groups.keys)
+    if schedule.given is not None:
+        n_times = len(schedule.given)
+    else:  # a group has no more times than it has moves, and none that the file lacks
+        n_times = min(int(window.moves(episodes).sum()) // n_groups, len(episodes.times))
+    refuse_long_table(n_groups, n_times, n_curves)
 
 
 def _curves(
@@ -94,11 +113,12 @@ def _curves(
 
 def _numbers_at_risk(episodes: Episodes, window: Window, times: Floats) -> pl.DataFrame:
     """For the rows under a plot."""
-    transient = episodes.space.transient
-    states = {"state": episodes.space.names(transient)}
+    space = episodes.space
+    can_be_left = ~space.outcomes_within(~space.transient)
+    states = {"state": space.outcome_names(can_be_left)}
 
     def table_of(_: Group, chain: Chain) -> pl.DataFrame:
-        at_risk = chain.tally.at_risk_at(times)[:, transient]
+        at_risk = space.by_outcome(chain.tally.at_risk_at(times))[:, can_be_left]
         return tidy({"time": times}, states, {"at_risk": at_risk})
 
     return table_by_chain(episodes, window, Notes(), table_of, needs_shares=False).table

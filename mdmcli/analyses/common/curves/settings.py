@@ -15,10 +15,11 @@ from mdmcli.analyses.common.schedule import (
     plotted_times,
     refuse_slow,
 )
+from mdmcli.analyses.common.size_limits import refuse_many_states
 from mdmcli.analyses.common.window import Window
 from mdmcli.estimators.curves import jackknife
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.menus.menu import Choice
+from mdmcli.menus.menu import Choice, Measure
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.notes import Notes
 from mdmcli.model.times import distinct
@@ -48,12 +49,12 @@ class CurveSettings:
     @property
     def of_probabilities(self) -> bool:
         """Whether the curves are probabilities, and not hazards or times."""
-        return self.quantity.scale == "log-log"
+        return self.quantity.measure is Measure.PROBABILITY
 
     @property
     def of_times(self) -> bool:
         """Whether the curves are times spent in the states."""
-        return self.quantity.name == "time-in-state"
+        return self.quantity.measure is Measure.TIME
 
     @property
     def is_step_function(self) -> bool:
@@ -74,6 +75,8 @@ class Reported(NamedTuple):
 def reported_times(chain: Chain, settings: CurveSettings, notes: Notes) -> Reported:
     """With a warning for those that have no estimate."""
     times = _plot_times(chain, settings) if settings.for_plot else _table_times(chain, settings)
+    if settings.quantity.measure is not Measure.HAZARD:
+        refuse_many_states(chain, times[-1], time_in_state=settings.of_times)
     reach = settings.window.reach(chain, times)
     outside = outside_of(times, chain.start.time, reach.time, reach.reason, notes)
     return Reported(times, np.clip(times, chain.start.time, reach.time), outside)
@@ -94,7 +97,7 @@ def _table_times(chain: Chain, settings: CurveSettings) -> Floats:
     if settings.of_times and window.end is not None:
         times = distinct(np.append(times, window.end))
     if settings.variance == "robust":
-        of_hazards = not (settings.of_probabilities or settings.of_times)
+        of_hazards = settings.quantity.measure is Measure.HAZARD
         seconds = jackknife.seconds_for(chain, len(times), of_hazards=of_hazards)
         refuse_slow(seconds, "Robust variances", times)
     has_closed_form = chain.only_source is not None and settings.of_probabilities

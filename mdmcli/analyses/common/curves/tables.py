@@ -58,7 +58,7 @@ def state_table(chain: Chain, settings: CurveSettings, notes: Notes) -> pl.DataF
 
 def estimated(chain: Chain, times: Floats, settings: CurveSettings, notes: Notes) -> Estimates:
     """Calls the estimator that the menu names for the quantity."""
-    curves: Estimates = settings.quantity.estimate(chain, times, settings.variance)
+    curves: Estimates = settings.quantity.call_estimator(chain, times, settings.variance)
     return Estimates(curves.estimate, if_replicated(curves.se, chain.tally.episodes, notes))
 
 
@@ -93,18 +93,21 @@ def laid_out_by_state(
     if not settings.is_step_function:
         note_coarse_lengths(chain, last, notes)
     if settings.of_probabilities:
-        still_zero = shown & (columns["estimate"][-1] == 0) & _never_entered(chain, last)
+        still_zero = np.flatnonzero(_never_entered(chain, last))
         note_no_events(chain.space.names(still_zero), last, notes)
         values |= _numbers_of_people(chain, reported)
     values |= blanked(beside or {}, reported.outside)
-    return tidy({"time": reported.times}, {"state": chain.space.names(shown)}, only(values, shown))
+    return tidy(
+        {"time": reported.times}, {"state": chain.space.outcome_names(shown)}, only(values, shown)
+    )
 
 
 def shown_states(chain: Chain) -> Bools:
-    """All states but the causes that were removed."""
+    """(outcomes,): all but the causes that were removed, and the sums of only such causes."""
     space = chain.space
     is_a_target = space.entered_by(np.ones(space.n_transitions, bool))
-    return space.transient | ~is_a_target | space.entered_by(chain.kept)
+    removed = is_a_target & ~space.transient & ~space.entered_by(chain.kept)
+    return ~space.outcomes_within(removed)
 
 
 def _never_entered(chain: Chain, time: float) -> Bools:
@@ -116,15 +119,14 @@ def _never_entered(chain: Chain, time: float) -> Bools:
 
 
 def _numbers_of_people(chain: Chain, reported: Reported) -> Columns:
-    """`events` are the exits from a state that can be left, and the entries into any other."""
+    """`events` are the exits from an outcome that can be left, and the entries into any other."""
     space = chain.space
-    transitions = np.arange(space.n_transitions)
-    counts_for = np.zeros((space.n_transitions, space.n_states))
-    counts_for[transitions, space.targets] = ~space.transient[space.targets]
-    counts_for[transitions, space.sources] = 1
+    change = space.members[space.targets] - space.members[space.sources]
+    final = space.outcomes_within(~space.transient)
+    is_event = np.where(final, change > 0, change < 0)  # (transitions, outcomes)
     rows = chain.rows_at(reported.within)
     return {
-        "at_risk": chain.tally.at_risk_at(reported.times),
-        "events": chain.moves.between(rows, space.n_transitions) @ counts_for,
-        "censored": chain.tally.censored_between(chain.start.row, rows),
+        "at_risk": space.by_outcome(chain.tally.at_risk_at(reported.times)),
+        "events": chain.moves.between(rows, space.n_transitions) @ is_event.astype(float),
+        "censored": space.by_outcome(chain.tally.censored_between(chain.start.row, rows)),
     }

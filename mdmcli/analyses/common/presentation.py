@@ -1,0 +1,120 @@
+"""Options that change how a finished result is shown, and no estimate: `--states` and `--per`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from mdmcli.analyses.common.files import Names, as_names
+from mdmcli.model.errors import UsageError
+from mdmcli.model.result import Chart, Result
+from mdmcli.model.space import StateSpace
+from mdmcli.model.words import fold, listed, number, quoted, suggestion
+
+TOTAL = "(total)"
+"""The row of a life table for all living states together."""
+_RATE_COLUMNS = ("estimate", "se", "lower", "upper", "se_complete", "approximate")
+
+
+def chosen_states(space: StateSpace, given: Names) -> list[str]:
+    """`--states`, spelt as the spec has them. Names may be joined by commas."""
+    known = {fold(name): name for name in (*space.outcomes, TOTAL)}
+    chosen = []
+    for text in as_names(given):
+        for name in [text] if fold(text) in known else text.split(","):
+            if fold(name) not in known:
+                raise UsageError(
+                    f"--states: {quoted(name)} is not a state. {suggestion(name, space.outcomes)}"
+                    f"The states are: {listed(space.outcomes)}."
+                )
+            chosen.append(known[fold(name)])
+    return chosen
+
+
+def only_states(result: Result, states: list[str]) -> Result:
+    """The rows and curves of these states; of transitions, those that leave or enter one."""
+    if not states:
+        return result
+    by_transition = {"from", "to"} <= set(result.table.columns)
+    columns = ("from", "to") if by_transition else ("state",)
+    wanted = pl.any_horizontal(pl.col(column).is_in(states) for column in columns)
+    kept = result.table.select(wanted).to_series().to_numpy()
+    if not kept.any():
+        there = dict.fromkeys(name for column in columns for name in result.table[column].unique())
+        raise UsageError(
+            f"--states: this result has no row for {listed(map(quoted, states))}. "
+            f"It has rows for: {listed(sorted(there))}."
+        )
+
+    table = result.table.filter(wanted)
+    return replace(
+        result,
+        table=table,
+        sections=[
+            (heading, table if section is result.table else section)
+            for heading, section in result.sections
+        ],
+        covariance=None if result.covariance is None else result.covariance[np.ix_(kept, kept)],
+        chart=_redrawn(result, lambda chart: replace(chart, data=chart.data.filter(wanted))),
+    )
+
+
+def check_per(per: float | None) -> None:
+    """Refuses a `--per` that rates cannot be multiplied by."""
+    if per is not None and not 0 < per < np.inf:
+        raise UsageError(f"--per must be a positive number, as in --per 1000, not {number(per)}.")
+
+
+def as_rates(result: Result, per: float | None, unit: str) -> Result:
+    """A table of rates, multiplied by `--per`, and marked so that it can be read back.
+
+    It gets a column `per` if that is given, and a column `unit` if `--unit` is.
+    """
+    table = result.table
+    if per is not None:
+        table = scaled(table, per)
+    if unit:
+        table = _with_mark(table, "unit", pl.lit(unit))
+    result = replace(result, table=table)
+    if per is None:
+        return result
+    return replace(
+        result,
+        facts=[*result.facts, per_fact(per, result.time_unit)],
+        covariance=None if result.covariance is None else result.covariance * per**2,
+        chart=_redrawn(result, lambda chart: replace(chart, data=_times(chart.data, per), per=per)),
+    )
+
+
+def scaled(
+    table: pl.DataFrame, per: float, columns: tuple[str, ...] = _RATE_COLUMNS
+) -> pl.DataFrame:
+    """The table with its rates multiplied, and a last column `per` that says by what."""
+    return _with_mark(_times(table, per, columns), "per", pl.lit(float(per)))
+
+
+def per_fact(per: float, time_unit: str) -> str:
+    """For the head of the terminal table."""
+    return f"Rates are per {per:,.12g} {time_unit or 'units of time'} at risk."
+
+
+def _times(
+    table: pl.DataFrame, per: float, columns: tuple[str, ...] = _RATE_COLUMNS
+) -> pl.DataFrame:
+    rates = [name for name in columns if table.schema.get(name) == pl.Float64]
+    return table.with_columns(pl.col(rates) * per)
+
+
+def _redrawn(result: Result, change: Callable[[Chart], Chart]) -> Callable[[], Chart] | None:
+    """A chart is made only when it is drawn, so the change waits until then."""
+    chart = result.chart
+    return None if chart is None else lambda: change(chart())
+
+
+def _with_mark(table: pl.DataFrame, name: str, value: pl.Expr) -> pl.DataFrame:
+    """A group column of the same name makes way, as it does for any column of a result."""
+    clashing = {column: f"by_{column}" for column in table.columns if fold(column) == name}
+    return table.rename(clashing).with_columns(value.alias(name))

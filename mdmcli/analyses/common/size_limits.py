@@ -1,0 +1,99 @@
+"""Refuses, before the work starts, what would run for hours or exhaust the memory.
+
+Each limit is far above real use, and is there for a slip such as `--by id`. They are listed in
+docs/limits.md.
+"""
+
+from __future__ import annotations
+
+from mdmcli.estimators.curves.chain import Chain
+from mdmcli.estimators.numerics import scan
+from mdmcli.model.arrays import changes
+from mdmcli.model.errors import DataError
+from mdmcli.model.groups import Groups
+from mdmcli.model.words import counted, listed
+
+MOST_GROUPS = 50_000
+"""Of histories. Each costs a few milliseconds."""
+MOST_COMPARED = 2_000
+"""Groups in one test, whose covariance has a row and a column for each."""
+MOST_ROWS = 50_000_000
+"""Of a result, which is held in memory at some 150 bytes a row."""
+MOST_COVARIANCE_ROWS = 20_000
+MOST_MINUTES = 5
+_SECONDS_A_PRODUCT = 1e-10
+"""For one multiplication within a large product of matrices."""
+
+_FEWER_GROUPS = (
+    "Name a column with fewer values, make classes of a number with --cut, or keep some groups "
+    "with --where."
+)
+
+
+def refuse_many_groups(groups: Groups) -> None:
+    """For an analysis of each group's histories."""
+    if len(groups.keys) > MOST_GROUPS:
+        raise DataError(
+            f"--by {listed(groups.columns)} makes {len(groups.keys):,} groups, and the limit is "
+            f"{MOST_GROUPS:,}.\n{_FEWER_GROUPS}"
+        )
+
+
+def refuse_large_test(groups: Groups, n_times: int, *, passes: int) -> None:
+    """For a test between groups, which makes so many passes of groups² products at each time."""
+    n_groups = len(groups.keys)
+    makes = f"--by {listed(groups.columns)} makes {n_groups:,} groups"
+    remedy = f"{_FEWER_GROUPS} To compare within many sets, give their column to --strata."
+    if n_groups > MOST_COMPARED:
+        raise DataError(f"{makes}, and a test can compare at most {MOST_COMPARED:,}.\n{remedy}")
+    seconds = _SECONDS_A_PRODUCT * passes * n_groups**2 * n_times
+    if seconds > 60 * MOST_MINUTES:
+        raise DataError(
+            f"{makes}. To compare them at {n_times:,} times would take about {duration(seconds)}, "
+            f"and the limit is {MOST_MINUTES} minutes.\n{remedy}"
+        )
+
+
+def refuse_long_table(n_groups: int, n_times: int, n_curves: int, option: str = "--at") -> None:
+    """For a result with a row for each group, each time or interval of `option`, and each curve."""
+    rows = n_groups * n_times * n_curves
+    if rows <= MOST_ROWS:
+        return
+    groups = f" in each of {n_groups:,} groups of --by" if n_groups > 1 else ""
+    raise DataError(
+        f"The result would have {rows:,} rows: {n_curves:,} for each of {n_times:,} times{groups}. "
+        f"The limit is {MOST_ROWS:,}.\nChoose fewer times with {option}."
+    )
+
+
+def refuse_large_covariance(rows: int) -> None:
+    """For `covariance=True`, whose matrix has a row and a column for each row of the result."""
+    if rows > MOST_COVARIANCE_ROWS:
+        raise DataError(
+            f"The covariance would be of {rows:,} estimates, and the limit is "
+            f"{MOST_COVARIANCE_ROWS:,}.\nChoose fewer times with `at`, or fewer groups."
+        )
+
+
+def refuse_many_states(chain: Chain, until: float, *, time_in_state: bool = False) -> None:
+    """For curves by state, which cost the cube of the number of states at each time of a move."""
+    if chain.only_source is not None and not time_in_state:
+        return  # competing risks have a closed form
+    size = chain.space.n_states * (2 if time_in_state else 1)
+    if scan.seconds_for(len(chain.moves.row), size) <= 60 * MOST_MINUTES:
+        return
+    n_steps = int(changes(chain.moves.within(0, int(chain.tally.row_at(until))).row).sum())
+    seconds = scan.seconds_for(n_steps, size)
+    if seconds > 60 * MOST_MINUTES:
+        raise DataError(
+            f"The spec has {chain.space.n_states} `states`, and people move at {n_steps:,} times. "
+            f"Their curves would take about {duration(seconds)}, and the limit is {MOST_MINUTES} "
+            "minutes.\nMerge some states with `codes`, round the times, or ask for --quantity "
+            "hazard or rate."
+        )
+
+
+def duration(seconds: float) -> str:
+    """A forecast, in words."""
+    minutes = round(seconds / 60)
+    return counted(minutes, "minute") if minutes < 120 else counted(round(minutes / 60), "hour")
