@@ -40,7 +40,10 @@ class _Output:
 
 
 def run(given: Mapping[str, Any], default_format: str = "table") -> None:
-    """Runs the current command with the values that Click has parsed."""
+    """Runs the current command with the values that Click has parsed.
+
+    The options about output are used here. The rest go to the analysis: see `_analyse`.
+    """
     command = click.get_current_context().command
     arguments = {
         name: value
@@ -113,7 +116,10 @@ def _check_terminal(format: Format, file: IO[bytes]) -> None:
 
 
 def _analyse(command: click.Command, arguments: Mapping[str, Any], format: Format) -> mdmcli.Result:
-    """Calls the public function of the command's name."""
+    """Calls the public function of the command's name: `mdmcli.estimate` for `estimate`.
+
+    A table for the eye shows a long curve at round times, unless `--at` names others.
+    """
     analysis = getattr(mdmcli, (command.name or "").replace("-", "_"))
     long_curve = any(
         option.menu.choices[arguments[option.name or ""]].long_curve

@@ -10,7 +10,9 @@ and products then take the place of matrices.
     q̂_A(t) = Π (1 − R dN_A), (2.1)            survival, or S
     P̂_i(t, A) = ∫ q̂_A(s − 0) R dN_i, (2.4)    the sum of `gain`, or F
 
-Section 5 estimates the variance of F(t) by
+S and M do not mean here what they do in aalen_johansen.py.
+
+`--variance aalen` is section 5. With its factor n divided out, it estimates the variance of F(t) by
 
     Σ_s (F(t) − F(s) − S(s))² dN_i/Y²  +  Σ_s (F(t) − F(s))² (dN_A − dN_i)/Y²
 
@@ -23,7 +25,10 @@ gains f = S₋·dN_i/Y has F = F₋ + S₋·dN_i/Y, and so adds
     to W         f·(V₋ − 1/Y)                         f·(V₋ − r/Y)
     to Var F     2f·W₋ + f²V₋ + f·S₋(Y − dN_i)/Y²     2f·W₋ + f²V₋ + f·S₋r²/Y
 
-Each line needs only those above it, so each is a cumulative sum.
+Each line needs only those above it, so each is a cumulative sum. The terms in V₋ and W₋ carry the
+earlier errors forward. The last terms are the step's own error: for aalen, S²·dN_i/Y² is added to
+Var F and taken from Cov(S, F). The default, greenwood, is not in the paper: it takes the moves of a
+step as multinomial, which is exact with ties.
 
 A sum of causes is one cause with their moves together. A sum that holds the starting state is one
 minus the sum of the other causes.
@@ -65,6 +70,7 @@ def competing_risks(chain: Chain, source: int, times: Floats, variance: str | No
     else:
         relative_variance = running(divide(leaving / at_risk, at_risk))
     del leaving, staying  # they can be as long as the file
+    done = np.searchsorted(step_rows, rows, side="right")  # (times,): the steps taken by then
 
     def incidence(step: Ints, count: Floats) -> Moments:
         """(times,): F, for a cause with these counts of moves at these distinct steps."""
@@ -90,7 +96,6 @@ def competing_risks(chain: Chain, source: int, times: Floats, variance: str | No
     space = chain.space
     estimate = np.zeros((len(times), len(space.outcomes)))
     variances = np.zeros(estimate.shape)
-    done = np.searchsorted(step_rows, rows, side="right")
     estimate[:, source] = survival[done]
     variances[:, source] = survival[done] ** 2 * relative_variance[done]
     for cause in np.flatnonzero(np.bincount(moves.transition)):

@@ -16,8 +16,12 @@ integrals over the controls are in borgan_gill_controls.py.
 
 Cases and controls are independent samples from one Markov process, and the disease is chronic. The
 estimate is proportional to the cumulative force if mortality is the same in all states. In the
-paper's other designs, such as (3.21), the same formulas give it times a weight of age that all
-levels share: see docs/methods.md.
+designs with healthy controls (section 3.E, where the estimator is (3.21)), the same formulas give
+it times a weight of age. All levels share that weight only roughly: if the disease is rare, and the
+level does not affect mortality. docs/methods.md lists the designs.
+
+The paper's Y_h is left-continuous, which is `--ties after`. By default a control who changes level
+at an onset time counts half in each.
 """
 
 from __future__ import annotations
@@ -162,7 +166,7 @@ def scores(study: Study, compared: Sequence[int], *, gehan: bool) -> Scores:
     """The test of Theorem 3.2, that some forces are equal: √n·Z of (3.16), and n·Ĉ of (3.17).
 
     `compared` is the paper's set R, as positions in `study.transitions`. The weight L(Y.) is 1, or
-    Y. with `gehan`. The first term of (3.17) is misprinted: see docs/methods.md.
+    Y. with `gehan`. In the first term of (3.17), the printed Y_k(v) is read as Y_k(u).
     """
     levels = study.sources[list(compared)]
     onsets = study.onsets[:, compared]
@@ -173,11 +177,15 @@ def scores(study: Study, compared: Sequence[int], *, gehan: bool) -> Scores:
     expected = fraction * all_onsets
 
     covariance = with_zero_row_sums(-(expected * weight**2).T @ fraction)
-    leverage = divide(weight * all_onsets, total_share)
+    leverage = divide(weight * all_onsets, total_share)  # L·n·dN./Y.
 
     def weights_of(level: int) -> Floats:
-        """Minus the derivative of each score by the share of one level."""
-        is_level = levels == level
+        """Minus the derivative of each score by the share of one level.
+
+        The term in L′ is left out: it multiplies observed less expected onsets, which have the
+        mean 0 under the hypothesis.
+        """
+        is_level = levels == level  # δ_hk; two compared onsets may leave the same level
         return leverage * (is_level - fraction * is_level.sum())
 
     # A level that is never at risk beside another has no variance but rounding: keep it at 0.

@@ -3,14 +3,16 @@
 The shares are known (λ = 0 in Theorem 3.1), or they are Y_h(u), those of a sample of m controls.
 
 Each estimate errs, to first order, by a weighted sum of the errors in the shares:
-Σ w_h(u)·Y_h(u), over levels h and onset times u. The paper writes its variance as a double
-integral over pairs of times, in (3.15) and (3.17):
+Σ w_h(u)·Y_h(u), over levels h and onset times u. Its variance is the double integral over pairs
+of times in (3.15) and (3.17), here in the centred form of (3.19):
 
     (1/m) Σ_hk Σ_uv w_h(u) w_k(v) (Y_hk(u, v) − Y_h(u) Y_k(v))
 
 where Y_hk(u, v) is the share of controls who are in h at u and in k at v. But that is the variance,
 over the controls, of each one's own Z = Σ w_h(u)·[in h at u], divided by m. And Z is a difference
 of cumulative sums of w for each stay. So the work is stays + onsets, and not onsets².
+A control who counts half in each of two levels has ½ for [in h at u], and Y_hk is then the mean of
+the products.
 """
 
 from __future__ import annotations

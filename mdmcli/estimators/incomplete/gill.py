@@ -3,15 +3,15 @@
 It assumes a Markov process with constant intensities over an interval, and nobody who joins or is
 lost. Time is scaled so that the interval has the length 1. Counts stand for the paper's shares.
 
-    paper                       here           shape
-    μ                           initial        (states,)
-    N, off its diagonal         moves          (transitions,)
-    ν = μ + 1N, (8)             final_counts   (states,)
-    l = ∫₀¹ μ exp(Qs) ds, (2)   exposure       (states,)
-    Q, with N = diag(l)Q, (7)   generator      (states, states)
-    P = exp(Q)                  flow.probability
+    paper                                here           shape
+    μ                                    initial        (states,)
+    N, off its diagonal                  moves          (transitions,)
+    ν = μ + 1N, (8) and (13)             final_counts   (states,)
+    l = ∫₀¹ μ exp(Qs) ds, (2) and (10)   exposure       (states,)
+    Q, with N = diag(l)Q, (7) and (12)   generator      (states, states)
+    P = exp(Q)                           flow.probability
 
-The method of moments puts (7) into (2), and solves for l:
+The method of moments puts (12) into (10), and solves for l:
 
     l = ∫₀¹ μ exp(diag(l)⁻¹ N s) ds    (15)
 
@@ -147,8 +147,10 @@ def _newton_step(trial: Solution, unknown: Bools) -> Floats:
     With J_ki = ∫₀¹ (μP(s))_k P_ki(1 − s) ds, the matrix of (19), ∂l̂_i/∂log l_k = δ_ik l̂_i − J_ki.
     So the step solves Jᵀ·step/l̂ = gap. J is an integral of positive terms, and loses no digits.
 
-    Far from the solution, damping in proportion to the gap turns the step into the paper's plain
-    iteration, which is slow but sure. It vanishes with the gap.
+    Far from the solution, damping in proportion to the gap turns the step toward the plain
+    iteration l ← l̂(l), and it vanishes with the gap. The damping is not the paper's, which tries
+    that iteration on (15) and a quasi-Newton method on (16). None of them is proved to converge in
+    general, so every answer is checked against the final counts.
     """
     fitted = trial.fitted_exposure[unknown]
     gap = np.log(np.maximum(fitted, _TINY_EXPOSURE) / trial.exposure[unknown])
