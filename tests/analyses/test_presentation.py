@@ -1,5 +1,6 @@
 """`--states` and `--per`, which change what is shown and no estimate."""
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -91,3 +92,20 @@ def test_per_must_be_positive(per):
 def test_per_is_refused_where_there_is_no_rate():
     with pytest.raises(mdmcli.UsageError, match="--per does not go with"):
         mdmcli.estimate(DATA, ILLNESS, per=1000)
+
+
+@pytest.mark.parametrize("shown", ["--per 1000", "--unit years", "--unit months --per 100"])
+@pytest.mark.parametrize(
+    "columns", [None, ["from", "to", "estimate", "per", "unit"]], ids=["all", "rates"]
+)
+def test_rates_that_are_piped_on_keep_their_meaning(run, shown, columns):
+    """There are 71 deaths in 441,324 days."""
+    spec = "-s configs/melanoma.yaml -f csv"
+    written = run(f"estimate sample_data/melanoma.csv {spec} --quantity rate {shown}").stdout
+    rates = pl.read_csv(written.encode())
+    if columns:
+        rates = rates.select(name for name in columns if name in rates.columns)
+    table = pl.read_csv(
+        run(f"lifetable - {spec} --end 5000", input=rates.write_csv()).stdout.encode()
+    )
+    close(table.filter(state="alive")["estimate"], -np.expm1(-5000 * 71 / 441_324) * 441_324 / 71)
