@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
@@ -27,8 +27,8 @@ class Chart:
     """A second column to draw for comparison, and its label."""
     at_risk: Callable[[Floats], pl.DataFrame] | None = None
     """Gives the `by` columns, `time`, `state` and `at_risk` at the times on the axis."""
-    sums: tuple[str, ...] = ()
-    """The values of `state` that are sums of others, and so must not be added to them."""
+    sums: Mapping[str, list[str]] = field(default_factory=dict)
+    """The values of `state` that are sums, each with the states that it must not be added to."""
     per: float = 1.0
     """Rates are per so many units of time."""
     x: str = "time"

@@ -78,6 +78,11 @@ class StateSpace:
         """The names of some outcomes."""
         return [self.outcomes[outcome] for outcome in np.arange(len(self.outcomes))[outcomes]]
 
+    @property
+    def named_sums(self) -> dict[str, list[str]]:
+        """Each sum with the names of its states."""
+        return {name: self.names(np.array(members)) for name, members in self.sums.items()}
+
     def with_sums(self, sums: Mapping[str, Sequence[int]]) -> StateSpace:
         """The same states and transitions, with these sums in place of its own."""
         return StateSpace(self.states, zip(self.sources, self.targets), self.initial, sums)

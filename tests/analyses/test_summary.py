@@ -34,6 +34,10 @@ def test_a_window_counts_only_what_is_inside_it():
     has(summary(SIX, RISKS, start=2, end=4.5), people=4, events=2, censored=2, person_time=8)
 
 
+def test_the_follow_up_is_no_longer_than_the_window():
+    has(summary(SIX, RISKS, end=4.5), follow_up=4.5)
+
+
 def test_a_person_with_several_stays_is_one_person():
     has(summary(THREE_HISTORIES, ILLNESS), people=3, events=5, censored=1, person_time=14)
 

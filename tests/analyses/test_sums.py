@@ -56,6 +56,20 @@ def test_so_has_a_sum_from_counts_without_exposure():
     is_complement_of_dead(result, column="to")
 
 
+def test_a_sum_of_prevalences_has_the_error_of_its_complement():
+    spec = {
+        "states": ["a", "b", "c", "dead"],
+        "transitions": {"a": ["b", "c", "dead"], "b": ["c", "dead"], "c": ["dead"]},
+        "sets": {"dead": ["dead"]},
+        "sums": {"bc": ["b", "c"], "living": ["a", "b", "c"]},
+    }
+    data = histories(0, spec, size=200, late=0, ties=False, mixed=False)
+    result = mdmcli.incidence(data, spec, quantity="prevalence", at="1,2")
+    close(values(result, state="bc"), 1 - values(result, state="a"))
+    close(values(result, "se", state="bc"), values(result, "se", state="a"))
+    assert result.table.filter(state="living").select("estimate", "se").rows() == [(1, 0), (1, 0)]
+
+
 def test_the_expectancy_in_all_living_states_is_the_total():
     result = mdmcli.lifetable(COUNTS, LIVING)
     for column in ("estimate", "se", "lower", "upper"):

@@ -102,7 +102,7 @@ def _median(chain: Chain, options: Options, variance: str, notes: Notes) -> dict
     still_there = curves.of_state(chain.space.outcomes.index(_STILL_THERE))
     median = quantiles(still_there.complement(), np.array([0.5]))
     if np.isnan(median.estimate[0]):
-        states = listed(chain.space.names(np.array(chain.space.sums[_STILL_THERE])))
+        states = listed(chain.space.named_sums[_STILL_THERE])
         last = number(options.window.last(chain.tally.episodes))
         notes.remark(
             f"The median is not reached: {still_there.estimate[-1]:.0%} are still in {states} at "

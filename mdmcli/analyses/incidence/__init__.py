@@ -80,7 +80,7 @@ def incidence(
     result = Result(
         found.table,
         f"{chosen.title} (incidence method)",
-        chart=lambda: replace(_chart(cohorts, found, settings), sums=tuple(files.spec.space.sums)),
+        chart=lambda: replace(_chart(cohorts, found, settings), sums=files.spec.space.named_sums),
     )
     if covariance:
         blocks = [part.covariance for part in results.values() if part.covariance is not None]

@@ -153,6 +153,6 @@ def _chart(
         y_label=settings.quantity.axis,
         panels=("state",),
         series=drawn.by,
-        sums=tuple(next(iter(data.parts.values())).space.sums),
+        sums=next(iter(data.parts.values())).space.named_sums,
         dashed=("crude", "all causes acting") if "crude" in table.columns else None,
     )

@@ -23,7 +23,10 @@ _IN_VIEW, _LOST = 0, 1
 
 
 def median_follow_up(chain: Chain, end: float | None) -> float:
-    """The first time, up to `end`, by which half would be lost to view; NaN if there is none."""
+    """The first time, up to `end`, by which half would be lost to view; NaN if there is none.
+
+    Whoever is still observed after `end` is lost there.
+    """
     episodes = chain.tally.episodes
     lost = episodes.last & episodes.closes & chain.space.transient[episodes.outcome]
     swapped = Tally(
@@ -38,4 +41,7 @@ def median_follow_up(chain: Chain, end: float | None) -> float:
     losses = Chain(swapped, Start.in_state(swapped, chain.start.time, first_tick, _IN_VIEW))
     times = np.append(chain.start.time, losses.event_times(end))
     share_lost = state_probabilities(losses, times, variance=None).estimate[:, _LOST]
-    return float(first_crossing(times, share_lost, np.array([0.5]))[0])
+    median = float(first_crossing(times, share_lost, np.array([0.5]))[0])
+    if np.isnan(median) and end is not None and episodes.times[episodes.exit.max()] > end:
+        return end
+    return median

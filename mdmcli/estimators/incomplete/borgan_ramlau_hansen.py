@@ -65,7 +65,11 @@ def prevalences(cohort: Cohort, done: Ints, outcomes: Ints) -> Estimates:
     """(done, these outcomes): the share of the living in each, by (2.3). It can leave [0, 1]."""
     members = cohort.space.members[:, outcomes]
     variance = scan.moments(ErrorRecursion(cohort, _NO_TRANSITIONS), done, of=members).variance
-    return Estimates(cohort.prevalence[done] @ members, np.sqrt(variance))
+    estimate = cohort.prevalence[done] @ members
+    # A sum that holds all the living is 1 with no error, but for rounding.
+    is_sum = outcomes >= cohort.space.n_states
+    holds_all = is_sum & (cohort.prevalence[done] ** 2 @ (1 - members) == 0) & (estimate > 0)
+    return Estimates(np.where(holds_all, 1, estimate), np.where(holds_all, 0, np.sqrt(variance)))
 
 
 def prevalence_covariance(cohort: Cohort, done: Ints, outcomes: Ints) -> Floats:

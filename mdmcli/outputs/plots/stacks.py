@@ -18,7 +18,7 @@ def draw_stacks(page: Page, chart: Chart) -> None:
     """The states share a panel, so the groups, which curves would overlay, get a panel each."""
     span = horizontal_span(chart)
     layers = {}
-    states = chart.data.filter(~pl.col("state").is_in(list(chart.sums)))
+    states = chart.data.filter(pl.col("state").is_in(_layers(chart)))
     for panel in page.add_panels(states, chart.series, room_for_legend=True):
         bottom: Floats | float = 0.0
         for position, (state, rows) in enumerate(split(panel.data, ("state",)).items()):
@@ -41,3 +41,15 @@ def draw_stacks(page: Page, chart: Chart) -> None:
             ylabel=chart.y_label if panel.is_leftmost else "",
         )
     page.add_legend(layers)
+
+
+def _layers(chart: Chart) -> list[str]:
+    """The states, and the sums that would count nobody twice, as after `--states alive,dead`."""
+    layers: list[str] = []
+    covered: set[str] = set()
+    for name in chart.data["state"].unique(maintain_order=True):
+        members = chart.sums.get(name, [name])
+        if covered.isdisjoint(members):
+            layers.append(name)
+            covered.update(members)
+    return layers

@@ -31,6 +31,12 @@ class TestEstimate:
         assert "widowed" in svg
         assert "Probability" in svg
 
+    def test_a_sum_is_stacked_only_in_the_place_of_its_states(self, figure, write, checkout):
+        text = (checkout / "configs/melanoma.yaml").read_text() + "sums: {gone: [melanoma, other]}"
+        line = f"estimate sample_data/melanoma.csv -s {write(text, 'sums.yaml')}"
+        assert "gone" not in figure(line, plot_options="--stacked")
+        assert "gone" in figure(f"{line} --states alive,gone", plot_options="--stacked")
+
     def test_rates_have_a_panel_for_each_transition(self, figure):
         svg = figure(f"estimate {MARITAL} --quantity rate --breaks 15,30,50,inf")
         assert "married → divorced" in svg

@@ -77,7 +77,7 @@ def curves_chart(
         y_label=settings.quantity.axis,
         panels=layout.columns,
         series=drawn.by,
-        sums=tuple(episodes.space.sums),
+        sums=episodes.space.named_sums,
         dashed=("crude", "all causes acting") if "crude" in drawn.table.columns else None,
         at_risk=lambda times: _numbers_at_risk(episodes, settings.window, times),
     )
