@@ -21,6 +21,7 @@ INPUT_STAGES = [
     {"spec"},
     {"shaping"},
     {"episodes", "counts"},
+    {"published"},
     {"drafting"},
 ]
 """A folder of `inputs` imports from no other folder of its own stage, or of a later one."""

@@ -40,7 +40,7 @@ def open_data(data: Source | pl.DataFrame, request: Request, notes: Notes) -> Ta
     """Opens a table, and recognises its header by the names that the request uses."""
     spec = request.spec
     column_names = [
-        *ROLES,
+        *(role for role in ROLES if len(role) > 1),  # a cell of data may well be "q" or "l"
         *spec.columns.values(),
         *(name for names in spec.wide.values() for name in names.values()),
         *(name for derivation in spec.derive for name in derivation.uses),

@@ -13,6 +13,8 @@ from mdmcli.model.space import StateSpace
 
 DEFAULT_CENSORED = ("0", "cens", "censored")
 """What means no move, besides a blank, in a spec without `censored`."""
+AX_RULES = ("standard", "chiang", "constant")
+"""The rules for the time that those who die in an interval live in it."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,10 @@ class Spec:
     derive: tuple[Derivation, ...] = ()
     otherwise: int | None = None
     """The state for each value of `to` that nothing else explains."""
+    ax: str = ""
+    """One of AX_RULES, or "" if the spec names none."""
+    is_given: bool = True
+    """False for the spec that stands in where a call has none."""
 
     # Two options say how values are read, as the keys do, and so travel with them.
     cuts: tuple[Cut, ...] = ()

@@ -10,6 +10,7 @@ from mdmcli.inputs.spec.state_keys import States
 from mdmcli.inputs.values.cells import plain
 from mdmcli.inputs.values.serial_dates import SERIALS
 from mdmcli.model.space import StateSpace
+from mdmcli.model.spec import AX_RULES
 from mdmcli.model.words import fold, listed, quoted
 
 _THOUSANDS_SEPARATOR = re.compile(r"[, _'](?=\d{3}\b|\d{3}_)")
@@ -130,3 +131,14 @@ def read_per(node: Node) -> float:
             "For rates per 100,000, write `per: 100000`."
         )
     return float(digits)
+
+
+def read_ax(node: Node) -> str:
+    """One of AX_RULES, or ""."""
+    text = node.as_text("`ax`")
+    if text and fold(text) not in AX_RULES:
+        raise node.error(
+            f"`ax` must be one of {listed(AX_RULES)}, not {quoted(text)}. "
+            "To use a column of the file, write `columns: {ax: COLUMN}`."
+        )
+    return fold(text)

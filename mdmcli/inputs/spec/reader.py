@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from mdmcli.inputs.files.encoding import Text
@@ -37,6 +38,7 @@ KEYS = (
     "date_format",
     "levels",
     "per",
+    "ax",
 )
 ROLES = (
     "id",
@@ -55,6 +57,9 @@ ROLES = (
     "end",
     "exposure",
     "rate",
+    "q",
+    "l",
+    "ax",
     "state",
     "prevalence",
 )
@@ -117,7 +122,16 @@ def read_spec(source: Source | Mapping[str, Any]) -> Spec:
         wide=file_keys.read_wide(nodes["wide"], states),
         levels=file_keys.read_levels(nodes["levels"]),
         per=file_keys.read_per(given["per"]) if "per" in given else 1.0,
+        ax=file_keys.read_ax(nodes["ax"]),
     )
+
+
+def default_spec() -> Spec:
+    """For a life table without a spec. Its `path` fits into advice such as "name it in ..."."""
+    spec = read_spec(
+        {"states": ["alive", "dead"], "transitions": {"alive": ["dead"]}, "time_unit": "years"}
+    )
+    return replace(spec, path="a spec (given with -s)", is_given=False)
 
 
 def _load(source: Source) -> Node:

@@ -1,0 +1,1 @@
+"""Life tables, rates and counts, laid out as statistical offices publish them."""
