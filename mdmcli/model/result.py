@@ -34,6 +34,10 @@ class Chart:
     x: str = "time"
     log: bool = False
     """Whether the values may go on a logarithmic axis, if they span several powers of ten."""
+    baseline: float | None = None
+    """The value of a contrast that means no difference, where a line is drawn."""
+    against: str = ""
+    """The reference group, which the legend names for that line."""
 
 
 @dataclass

@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from mdmcli.menus.menu import Menu
-from mdmcli.model.choices import LIMITS, VARIANCES
+from mdmcli.model.choices import CONTRASTS, LIMITS, VARIANCES
 from mdmcli.model.units import UNITS
 from mdmcli.outputs.formats import FORMATS
 
@@ -121,6 +121,19 @@ states = listing(
     "--states", "STATES", "Show only these states, or the transitions that leave or enter them."
 )
 per = number("--per", "N", "Show rates per this many units of time at risk, such as 1000.")
+contrast = together(
+    click.option(
+        "--contrast",
+        type=click.Choice(CONTRASTS),
+        help="Set each group of --by against a reference group, with limits and a p-value.",
+    ),
+    listing(
+        "--against",
+        "COLUMN=VALUE",
+        "The reference group. Other columns of --by are matched.  "
+        "[default: the first level of the first]",
+    ),
+)
 limits = together(
     click.option(
         "--level", type=float, default=0.95, show_default=True, help="The confidence level."

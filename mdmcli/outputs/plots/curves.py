@@ -18,12 +18,14 @@ from mdmcli.outputs.plots import at_risk
 from mdmcli.outputs.plots.page import COLOURS, PANEL_HEIGHT, Page
 from mdmcli.outputs.plots.parts import floats, split, split_at_most
 from mdmcli.outputs.plots.scales import Span, horizontal_span, round_ticks, scale_values
+from mdmcli.outputs.text import printable
 
 _LINE_STYLES = ("-", "-.")
 """The second is used when the colours run out."""
 _MOST_CURVES = len(COLOURS) * len(_LINE_STYLES)
 _BAND_STYLE: dict[str, Any] = {"linestyle": ":", "linewidth": 0.9}
 _COMPARISON_STYLE: dict[str, Any] = {"linestyle": "--", "linewidth": 1}
+_BASELINE_STYLE: dict[str, Any] = {"color": "0.3", "linewidth": 0.8}
 _POINT_SPACING = 0.015
 """Points at the same probability stand side by side, so that their limits can be seen."""
 _RIGHT_MARGIN = 0.02
@@ -57,9 +59,11 @@ def draw_curves(page: Page, chart: Chart) -> None:
         for name, rows in split(panel.data, chart.series).items():
             if name in looks:
                 _draw_series(axes, chart, rows, looks[name], span)
+        if chart.baseline is not None:
+            axes.axhline(chart.baseline, **_BASELINE_STYLE, zorder=1)
         axes.set_xlabel("Probability" if chart.kind == "points" else page.time_label)
         if panel.is_leftmost:
-            axes.set_ylabel(page.value_label(chart.y_label, chart.per))
+            axes.set_ylabel(_value_label(page, chart))
         scale_values(axes, chart, floats(panel.data, "estimate"))
         if chart.kind != "points":
             axes.set_xticks(ticks)
@@ -68,6 +72,15 @@ def draw_curves(page: Page, chart: Chart) -> None:
             colours = {name: look.colour for name, look in looks.items()}
             at_risk.write_rows(panel, counts, chart, colours, page.notes)
     page.add_legend(_legend_entries(chart, looks))
+
+
+def _value_label(page: Page, chart: Chart) -> str:
+    if chart.baseline is None:
+        return page.value_label(chart.y_label, chart.per)
+    if chart.log:
+        return f"Ratio of {chart.y_label[0].lower()}{chart.y_label[1:]}"
+    with_unit = page.value_label(chart.y_label, chart.per)
+    return f"Difference in\n{with_unit[0].lower()}{with_unit[1:]}"
 
 
 def _choose_looks(names: list[str]) -> dict[str, _Look]:
@@ -135,6 +148,10 @@ def _legend_entries(chart: Chart, looks: Mapping[str, _Look]) -> dict[str, Artis
         for name, look in looks.items()
         if name
     }
+    if chart.against:
+        entries[f"same as {printable(chart.against, one_line=True)}"] = Line2D(
+            [], [], **_BASELINE_STYLE
+        )
     if chart.data["lower"].count() and chart.kind != "points":
         entries["pointwise limits"] = Patch(color="0.5", alpha=0.25, linewidth=0)
     if "band_lower" in chart.data.columns:
