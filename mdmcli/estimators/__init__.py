@@ -11,6 +11,7 @@ Aalen and Johansen (1978)        probabilities in any state space   curves/aalen
 Borgan and Gill (1982)           cases and controls                 incomplete/borgan_gill
 Borgan and Ramlau-Hansen (1985)  only the total at risk is known    incomplete/borgan_ramlau_hansen
 Brookmeyer and Crowley (1982)    quantiles and their limits         curves/quantiles
+Cox (1972)                       proportional hazards               regression/cox
 Gill (1985)                      moves without exposures            incomplete/gill
 Gray (1988)                      equal cumulative incidence         significance/gray
 Jaeckel (1972)                   robust variances                   curves/jackknife

@@ -1,0 +1,235 @@
+"""Coefficients from a partial likelihood: scaling, terms without an estimate, and tests."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mdmcli.estimators.numerics import newton
+from mdmcli.estimators.numerics.tails import chi_square_tail
+from mdmcli.estimators.regression.partial_likelihood import Evaluation, PartialLikelihood
+from mdmcli.model.arrays import Bools, Floats, Ints
+
+_ROWS_FOR_SCALE = 2000
+_ALIASED = 1e-10
+"""A term is aliased if the earlier ones leave no more than this share of its sum of squares."""
+_OUTLIER = 100.0
+"""In units of the scale."""
+
+
+class Coefficients(NamedTuple):
+    """In the units of the design. What has no estimate is NaN, in the covariance too."""
+
+    estimate: Floats
+    """(terms,)"""
+    covariance: Floats
+    """(terms, terms)"""
+    aliased: Bools
+    """(terms,): within each risk set, the term is constant or follows from earlier ones."""
+    infinite: Ints
+    """(terms,): −1 or 1 where the likelihood rises all the way to that infinity; else 0."""
+    converged: bool
+    events: float
+    """Their number, whatever their weights. With none, nothing has an estimate or a mark."""
+    log_likelihood: float
+    null_log_likelihood: float
+    """With all coefficients 0."""
+
+    @property
+    def se(self) -> Floats:
+        return np.sqrt(np.maximum(self.covariance.diagonal(), 0))
+
+
+class ChiSquare(NamedTuple):
+    statistic: float
+    df: int
+    p_value: float
+
+    @staticmethod
+    def of(statistic: float, df: int) -> ChiSquare:
+        if df == 0 or not np.isfinite(statistic):
+            return NO_TEST
+        statistic = max(float(statistic), 0.0)
+        return ChiSquare(statistic, df, chi_square_tail(statistic, df))
+
+
+NO_TEST = ChiSquare(np.nan, 0, np.nan)
+
+
+def wald(coefficients: Coefficients, terms: Ints) -> ChiSquare:
+    """That these terms are all 0: βᵀV⁻¹β. Aliased terms are left out.
+
+    There is no test if one is infinite, or if V is singular, as with fewer clusters than terms.
+    """
+    terms = terms[~coefficients.aliased[terms]]
+    estimate = coefficients.estimate[terms]
+    covariance = coefficients.covariance[np.ix_(terms, terms)]
+    if np.isnan(estimate).any() or aliased_terms(covariance, covariance.diagonal()).any():
+        return NO_TEST
+    return ChiSquare.of(float(estimate @ np.linalg.solve(covariance, estimate)), len(terms))
+
+
+def likelihood_ratio(coefficients: Coefficients) -> ChiSquare:
+    """That all terms are 0. An infinite one counts with the limit of the likelihood."""
+    if not coefficients.converged or not coefficients.events:
+        return NO_TEST
+    gain = coefficients.log_likelihood - coefficients.null_log_likelihood
+    return ChiSquare.of(2 * gain, int((~coefficients.aliased).sum()))
+
+
+class Scaling(NamedTuple):
+    """Puts a typical value of each term near 0, and a typical difference near 1.
+
+    Quantiles do that whatever the outliers, and keep the zeros of a rare indicator exact.
+    """
+
+    centre: Floats
+    scale: Floats
+
+    @staticmethod
+    def of(design: Floats) -> Scaling:
+        """From (stays, terms)."""
+        centre = np.zeros(design.shape[1])
+        scale = np.ones(design.shape[1])
+        stride = len(design) // _ROWS_FOR_SCALE + 1
+        for term, values in enumerate(design.T if len(design) else []):
+            some = np.sort(values[::stride])
+            centre[term] = some[len(some) // 2]
+            gaps = np.abs((values if some[0] == some[-1] else some) - centre[term])
+            # Values that differ only by rounding, as 0.1 + 0.2 and 0.3 do, set no scale.
+            gaps = np.sort(gaps[gaps > 1e-12 * abs(centre[term])])
+            scale[term] = gaps[len(gaps) // 2] if len(gaps) else np.inf
+        return Scaling(centre, scale)
+
+    def by_term(self, design: Floats) -> Floats:
+        """(terms, stays), scaled, from (stays, terms). A constant term becomes 0."""
+        scaled = np.subtract(design.T, self.centre[:, None], order="C")
+        scaled /= self.scale[:, None]
+        return scaled
+
+    def offsets(self, profile: Floats) -> Floats:
+        """(terms,): one row, scaled. NaN where it departs from a term that is constant."""
+        departs = np.isinf(self.scale) & ~np.isclose(profile, self.centre, rtol=1e-12, atol=0)
+        return np.where(departs, np.nan, (profile - self.centre) / self.scale)
+
+
+def aliased_terms(products: Floats, magnitude: Floats) -> Bools:
+    """(terms,): those of which a Cholesky elimination of the earlier ones leaves nothing."""
+    left = products.copy()
+    aliased = np.zeros(len(left), bool)
+    for term in range(len(left)):
+        aliased[term] = not left[term, term] > _ALIASED * magnitude[term]
+        if not aliased[term]:
+            later = slice(term + 1, None)
+            left[later, later] -= np.outer(left[later, term], left[term, later] / left[term, term])
+    return aliased
+
+
+class Solution(NamedTuple):
+    """The maximum of a partial likelihood, in scaled units. Aliased terms are held at 0."""
+
+    coefficients: Floats
+    inverse: Floats
+    """(terms, terms): of the information, without the undetermined directions."""
+    undetermined: Floats
+    """(terms, directions): those along which the likelihood does not change."""
+    aliased: Bools
+    unbounded: Bools
+    converged: bool
+    evaluation: Evaluation
+    null_value: float
+
+    def reported(self, scaling: Scaling, covariance: Floats, events: float) -> Coefficients:
+        """In the units of the design, given the covariance in scaled units."""
+        blank = self.aliased | self.unbounded | (not self.converged)
+        scale = np.where(blank, np.nan, scaling.scale)
+        signs = np.where(self.coefficients < 0, -1, 1)
+        return Coefficients(
+            estimate=self.coefficients / scale,
+            covariance=covariance / scale / scale[:, None],
+            aliased=self.aliased & (events > 0),
+            infinite=np.where(self.unbounded, signs, 0),
+            converged=self.converged,
+            events=events,
+            log_likelihood=self.evaluation.value if self.converged else np.nan,
+            null_log_likelihood=self.null_value,
+        )
+
+
+def solve(likelihood: PartialLikelihood) -> Solution:
+    """Finds the aliased terms, and maximises over the others from 0."""
+    design = likelihood.design
+    n_terms = len(design)
+    farthest = np.maximum(design.max(axis=0, initial=0), -design.min(axis=0, initial=0))
+    outliers = np.flatnonzero(farthest > _OUTLIER)
+    search = _Search(likelihood)
+    null = search.point(np.zeros(n_terms))
+    spread = _without_outliers(likelihood, farthest) if len(outliers) else null
+    assert spread.magnitude is not None
+    aliased = aliased_terms(spread.information, spread.magnitude)
+    free = np.eye(n_terms)[:, ~aliased]
+    unit = float(np.median(likelihood.events.mass)) if len(likelihood.events.mass) else 1.0
+
+    def objective(parameters: Floats) -> newton.Point:
+        point = search.point(free @ parameters)
+        assert point.magnitude is not None
+        return newton.Point(
+            value=point.value / unit,
+            gradient=point.gradient[~aliased] / unit,
+            information=point.information[np.ix_(~aliased, ~aliased)] / unit,
+            magnitude=point.magnitude[~aliased] / unit,
+        )
+
+    watched = design[:, outliers][~aliased]
+    maximum = newton.maximise(objective, np.zeros(free.shape[1]), watched)
+    coefficients = free @ maximum.parameters
+    return Solution(
+        coefficients=coefficients,
+        inverse=free @ maximum.covariance @ free.T / unit,
+        undetermined=np.hstack([_relations(spread.information, aliased), free @ maximum.flat]),
+        aliased=aliased,
+        unbounded=(free @ maximum.unbounded > 0) & maximum.converged,
+        converged=maximum.converged,
+        evaluation=search.evaluation(coefficients),
+        null_value=null.value,
+    )
+
+
+class _Search:
+    """Remembers the last evaluation, since the first and the last are each needed twice."""
+
+    def __init__(self, likelihood: PartialLikelihood) -> None:
+        self.likelihood = likelihood
+        self.last: tuple[Floats, Evaluation, newton.Point] | None = None
+
+    def _at(self, coefficients: Floats) -> tuple[Floats, Evaluation, newton.Point]:
+        if self.last is None or not np.array_equal(coefficients, self.last[0]):
+            self.last = None  # frees its arrays before the next are made
+            with np.errstate(all="ignore"):  # the solver steps back from what is not finite
+                evaluation = self.likelihood.at(coefficients)
+                self.last = coefficients, evaluation, evaluation.point()
+        return self.last
+
+    def evaluation(self, coefficients: Floats) -> Evaluation:
+        return self._at(coefficients)[1]
+
+    def point(self, coefficients: Floats) -> newton.Point:
+        return self._at(coefficients)[2]
+
+
+def _without_outliers(likelihood: PartialLikelihood, farthest: Floats) -> newton.Point:
+    """The information if outliers have small risks. Any positive risks give it the same rank.
+
+    At full risk, a row that is far out in two terms would make them look collinear.
+    """
+    with np.errstate(all="ignore"):
+        return Evaluation(likelihood, -2 * np.log(np.maximum(farthest / _OUTLIER, 1))).point()
+
+
+def _relations(information: Floats, aliased: Bools) -> Floats:
+    """(terms, aliased): each aliased term less the combination of the others that equals it."""
+    relations = np.eye(len(aliased))[:, aliased]
+    of_others = information[~aliased]
+    relations[~aliased] = -np.linalg.solve(of_others[:, ~aliased], of_others[:, aliased])
+    return relations / np.linalg.norm(relations, axis=0)

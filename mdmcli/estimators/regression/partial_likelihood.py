@@ -1,0 +1,209 @@
+"""Cox's (1972) partial likelihood, which Fine and Gray's model and the Poisson model share.
+
+At a slot, S is the total risk, m the risk-weighted mean of the covariates x, and W the mass of the
+events. With Breslow's rule for ties,
+
+    log L = Σ_events w·η − Σ_slots W·log S
+    score = Σ_stays (observed − expected)·x,   where expected = Σ risk·dA over its slots, dA = W/S
+    information = Σ_stays expected·xxᵀ − Σ_slots W·mmᵀ
+
+so nothing has the size stays × terms². With Efron's rule (ties.py), a tied event sees the total
+S(1 − fp) and the mean m + g·e, where e is p times the gap between m and the events' own weighted
+mean. Each event has the mean weight of the tied ones, as in R's coxph.
+
+Arrays by term are (terms, stays) or (terms, slots), so that each term's values are adjacent.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mdmcli.estimators.numerics.newton import Point
+from mdmcli.estimators.regression.risk_sums import RiskSums
+from mdmcli.estimators.regression.ties import Ties
+from mdmcli.model.arrays import Floats, Ints, sum_by
+
+_CHUNK_FLOATS = 1 << 15
+_CERTAIN = 1 - 1e-9
+"""An event with this share of its risk set says nothing more about the coefficients."""
+
+
+class Events:
+    """The stays that end by an event, and their totals by slot."""
+
+    def __init__(
+        self, rows: Ints, slot: Ints, mass: Floats, n_slots: int, tied: Floats | None = None
+    ) -> None:
+        """`tied` is the number of events in each row, for Efron's rule; None for Breslow's."""
+        self.rows = rows
+        self.slot = slot
+        self.mass = mass
+        self.n_slots = n_slots
+        self.total = self.by_slot(mass)
+        """(slots,): W"""
+        self.alone = self.by_slot(None) == 1
+        """(slots,): those with one row of events."""
+        self.ties = Ties(np.zeros(n_slots) if tied is None else self.by_slot(tied))
+
+    def by_slot(self, values: Floats | None) -> Floats:
+        return sum_by(self.slot, values, self.n_slots)
+
+
+@dataclass(frozen=True)
+class PartialLikelihood:
+    design: Floats
+    """(terms, stays)"""
+    mass: Floats
+    """(stays,): what multiplies exp(η) in a stay's risk."""
+    events: Events
+    risk_sums: Callable[[Floats], RiskSums]
+    """From η, (stays,)."""
+
+    def at(self, coefficients: Floats) -> Evaluation:
+        return Evaluation(self, coefficients @ self.design)
+
+    @cached_property
+    def event_design(self) -> Floats:
+        """(terms, events)"""
+        return self.design.take(self.events.rows, axis=1)
+
+
+class Baseline(NamedTuple):
+    """(slots,) each, for a risk of exp(shift)."""
+
+    hazard: Floats
+    """dA: the sum of 1/S over the events."""
+    variance: Floats
+    """The sum of 1/S²."""
+    own_variance: Floats
+    """The part of that, f/S², to which the events' own stays are no longer exposed."""
+
+
+class Evaluation:
+    """The partial likelihood at given linear predictors."""
+
+    def __init__(self, likelihood: PartialLikelihood, predictor: Floats) -> None:
+        self.likelihood = likelihood
+        self.events = events = likelihood.events
+        self.sums = sums = likelihood.risk_sums(predictor)
+        log_risk = predictor[events.rows] - sums.shift[events.slot]
+        self.event_risk = likelihood.mass[events.rows] * np.exp(log_risk)
+        self.share = events.by_slot(self.event_risk) / sums.total
+        """(slots,): p"""
+        self.tie = events.ties.means(self.share)
+        self.value = float(
+            events.mass @ log_risk - events.total @ (np.log(sums.total) + self.tie.log)
+        )
+        # The terms of a certain event cancel, but an outlier's would leave their rounding behind.
+        self.informative = ~(events.alone & (self.share > _CERTAIN))
+        """(slots,): the factor 0 or 1 of each one's part of the derivatives."""
+
+    @cached_property
+    def means(self) -> Floats:
+        """(terms, slots): m"""
+        means = np.empty((len(self.likelihood.design), self.events.n_slots))
+        for mean, term in zip(means, self.likelihood.design):
+            np.divide(self.sums.by_slot(term), self.sums.total, out=mean)
+        return means
+
+    @cached_property
+    def tie_gaps(self) -> Floats:
+        """(terms, slots): e. Without ties it is never used, and left at 0."""
+        gaps = np.zeros(self.means.shape)
+        if self.events.ties:
+            for gap, mean, term in zip(gaps, self.means, self.likelihood.event_design):
+                own = self.events.by_slot(self.event_risk * term) / self.sums.total
+                gap[:] = self.share * mean - own
+        return gaps
+
+    @cached_property
+    def baseline(self) -> Baseline:
+        """Breslow's (1974) estimator, or its analogue for Efron's rule: 1/(1 − fp) is 1 + pg."""
+        p, tie, total = self.share, self.tie, self.sums.total
+        hazard = self.events.total / total
+        return Baseline(
+            hazard=hazard * (1 + p * tie.g),
+            variance=hazard / total * (1 + 2 * p * tie.g + p**2 * tie.g2),
+            own_variance=hazard / total * (tie.g + p * tie.g2),
+        )
+
+    @cached_property
+    def hazard_means(self) -> Floats:
+        """(terms, slots): the mean of m + g·e in proportion to dA, which is −∂ log dA/∂β."""
+        p, tie = self.share, self.tie
+        return self.means + self.tie_gaps * ((tie.g + p * tie.g2) / (1 + p * tie.g))
+
+    def _spared(self, factor: Floats) -> Floats:
+        """(events,): the risk of each times W/S and a factor by slot."""
+        return self.event_risk * (factor * self.events.total / self.sums.total)[self.events.slot]
+
+    def expected(self, factor: Floats) -> Floats:
+        """(stays,): the expected events, with each slot's multiplied by a factor."""
+        expected = self.sums.by_stay(factor * self.baseline.hazard)
+        if self.events.ties:
+            expected[self.events.rows] -= self._spared(factor * self.tie.g)
+        return expected
+
+    def point(self, factor: Floats | float = 1.0) -> Point:
+        """The value and derivatives, with each slot's part of the latter multiplied by a factor."""
+        events = self.events
+        factors = factor * self.informative
+        expected = self.expected(factors)
+        residual = -expected
+        residual[events.rows] += events.mass * factors[events.slot]
+
+        squares = weighted_products(self.likelihood.design, expected)
+        total = events.total * factors
+        information = squares - weighted_products(self.means, total)
+        if events.ties:
+            cross = weighted_products(self.means, total * self.tie.g, self.tie_gaps)
+            information -= cross + cross.T + weighted_products(self.tie_gaps, total * self.tie.g2)
+        return Point(self.value, self.likelihood.design @ residual, information, squares.diagonal())
+
+    def schoenfeld_residuals(self) -> Floats:
+        """(terms, events): x less the mean that its event sees."""
+        seen = self.means + self.tie.g * self.tie_gaps
+        return self.likelihood.event_design - seen.take(self.events.slot, axis=1)
+
+    def score_residuals(self) -> Floats:
+        """(terms, stays): the derivative of the score by the logarithm of each stay's weight."""
+        events = self.events
+        factors = self.informative.astype(float)
+        hazard = factors * self.baseline.hazard
+        residuals = self.likelihood.design * -self.sums.by_stay(hazard)
+        for residual, mean in zip(residuals, self.hazard_means):
+            residual += self.sums.by_stay(hazard * mean)
+
+        own = self.schoenfeld_residuals() * (events.mass * factors[events.slot])
+        if events.ties:
+            centred = self.likelihood.event_design - self.means.take(events.slot, axis=1)
+            own += centred * self._spared(factors * self.tie.g)
+            own -= self.tie_gaps.take(events.slot, axis=1) * self._spared(factors * self.tie.g2)
+        residuals[:, events.rows] += own
+        return residuals
+
+    def hazard_influences(self, factor: Floats) -> Floats:
+        """(stays,): the influence of each on Σ factor·dA, if the coefficients are held fixed."""
+        events, baseline = self.events, self.baseline
+        influence = self.sums.by_stay(-factor * baseline.variance)
+        own = events.mass * (factor * baseline.hazard / events.total)[events.slot]
+        if events.ties:
+            own += self.event_risk * (factor * baseline.own_variance)[events.slot]
+        influence[events.rows] += own
+        return influence
+
+
+def weighted_products(left: Floats, weight: Floats, right: Floats | None = None) -> Floats:
+    """(terms, terms): Σ weight·left·rightᵀ over the last axis, in pieces that stay in the cache."""
+    right = left if right is None else right
+    products = np.zeros((len(left), len(right)))
+    size = max(_CHUNK_FLOATS // max(len(left), 1), 256)
+    for first in range(0, len(weight), size):
+        part = slice(first, first + size)
+        products += (left[:, part] * weight[part]) @ right[:, part].T
+    return products

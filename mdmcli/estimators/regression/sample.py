@@ -1,0 +1,124 @@
+"""What a model is fitted to: stays with covariates, their event times, and independent units."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mdmcli.estimators.regression.risk_sums import Spans
+from mdmcli.model.arrays import Bools, Floats, Ints, sum_by
+
+
+class Sample(NamedTuple):
+    """The stays at risk of one transition, in any order. The names are those of `Episodes`."""
+
+    entry: Ints
+    exit: Ints
+    """A stay is at risk at the ticks in (entry, exit]."""
+    event: Bools
+    """The stay ends by this transition."""
+    design: Floats
+    """(stays, terms): finite, in any units, and without a column for the baseline."""
+    stratum: Ints | None = None
+    count: Floats | None = None  # type: ignore[assignment]  # hides tuple.count
+    weight: Floats | None = None
+    person: Ints | None = None
+    cluster: Ints | None = None
+
+    @property
+    def mass(self) -> Floats:
+        """Each stay's count times its weight."""
+        return mass_of(len(self.exit), self.count, self.weight)
+
+    @property
+    def units(self) -> Units:
+        return Units(self.count, self.person, self.cluster)
+
+
+def mass_of(n_rows: int, count: Floats | None, weight: Floats | None) -> Floats:
+    """(rows,): count times weight, where None stands for 1."""
+    mass = np.ones(n_rows) if count is None else np.asarray(count, float)
+    return mass if weight is None else mass * weight
+
+
+class Units:
+    """The independent units of a robust variance: clusters, or else people, or else rows.
+
+    A row's *influence* is the derivative of an estimate by the logarithm of its weight. The robust
+    variance is the sum of the squares of the units' influences.
+    """
+
+    def __init__(self, count: Floats | None, person: Ints | None, cluster: Ints | None) -> None:
+        self.unit = person if cluster is None else cluster
+        # A row with the count c is c units, each with 1/c of its influence.
+        self.scale = None
+        if count is not None and cluster is None:
+            self.scale = 1 / np.sqrt(np.where(count > 0, count, 1))
+
+    def sums(self, influence: Floats, n_units: int = 0) -> Floats:
+        """(units,) from (rows,), scaled so that their squares add up to the variance."""
+        if self.scale is not None:
+            influence = influence * self.scale
+        return influence if self.unit is None else sum_by(self.unit, influence, n_units)
+
+    def covariance(self, influences: Floats) -> Floats:
+        """(estimates, estimates) from (estimates, rows): the sandwich."""
+        if not len(influences):
+            return np.zeros((0, 0))
+        by_unit = np.array([self.sums(influence) for influence in influences])
+        return by_unit @ by_unit.T
+
+
+class Slots(NamedTuple):
+    """The event times of each stratum, laid end to end. Each is a *slot*, with a risk set."""
+
+    tick: Ints
+    """(slots,)"""
+    stratum: Ints
+    """(slots,)"""
+    spans: Spans
+    """The slots at which each stay is at risk."""
+    event_rows: Ints
+    """The stays that end by an event. It is at the last slot of their span."""
+
+    @property
+    def event_slots(self) -> Ints:
+        return self.spans.stop[self.event_rows] - 1
+
+    def of_stratum(self, stratum: int) -> slice:
+        first, stop = np.searchsorted(self.stratum, [stratum, stratum + 1]).tolist()
+        return slice(first, stop)
+
+
+def slots_of(sample: Sample) -> Slots:
+    """A stay with no mass is at risk nowhere, and its event does not count."""
+    absent = (sample.mass <= 0) | (sample.exit <= sample.entry)
+    event_rows = np.flatnonzero(sample.event & ~absent)
+    n_ticks = int(max(sample.exit.max(initial=0), sample.entry.max(initial=0))) + 1
+    entry, exit = sample.entry, sample.exit
+    n_keys = n_ticks
+    if sample.stratum is not None:
+        offset = sample.stratum.astype(np.int64) * n_ticks
+        entry, exit = entry + offset, exit + offset
+        n_keys += int(offset.max(initial=0))
+    if n_keys <= 8 * len(exit):  # a table of all keys is then quicker than a search
+        has_event = np.zeros(n_keys, bool)
+        has_event[exit[event_rows]] = True
+        keys = np.flatnonzero(has_event)
+        slots_until = np.cumsum(has_event)
+        first, stop = slots_until[entry], slots_until[exit]
+    else:
+        keys = np.unique(exit[event_rows])
+        first, stop = _count_until(keys, entry), _count_until(keys, exit)
+    stop[absent] = first[absent]
+    stratum, tick = np.divmod(keys, n_ticks)
+    return Slots(tick, stratum, Spans(first, stop, len(keys)), event_rows)
+
+
+def _count_until(keys: Ints, values: Ints) -> Ints:
+    """How many of the sorted keys are at or before each value. Sorted searches stay in cache."""
+    order = np.argsort(values)
+    found = np.empty(len(values), np.intp)
+    found[order] = np.searchsorted(keys, values[order], side="right")
+    return found
