@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from mdmcli.analyses.init import init
     from mdmcli.analyses.lifetable import lifetable
     from mdmcli.analyses.partial import partial
+    from mdmcli.analyses.regress import regress
     from mdmcli.analyses.simulate import simulate
     from mdmcli.analyses.test import test
     from mdmcli.model.errors import DataError, MdmError, UsageError
@@ -37,6 +38,7 @@ __all__ = [
     "lifetable",
     "partial",
     "plot",
+    "regress",
     "simulate",
     "test",
 ]

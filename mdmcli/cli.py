@@ -17,6 +17,7 @@ from mdmcli.commands.incidence import incidence
 from mdmcli.commands.init import init
 from mdmcli.commands.lifetable import lifetable
 from mdmcli.commands.partial import partial
+from mdmcli.commands.regress import regress
 from mdmcli.commands.simulate import simulate
 from mdmcli.commands.test import test
 
@@ -41,6 +42,7 @@ class _InOrderOfUse(click.Group):
         estimate,
         partial,
         test,
+        regress,
         lifetable,
         aggregate_solve,
         incidence,

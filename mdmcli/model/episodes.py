@@ -16,6 +16,8 @@ from mdmcli.model.times import count_until
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
+    from mdmcli.model.covariates import Covariates
+
 
 @dataclass(frozen=True)
 class Episodes:
@@ -52,6 +54,8 @@ class Episodes:
     cluster: Ints | None = None
     groups: Groups = Groups()
     strata: Groups = Groups()
+    covariates: Covariates | None = None
+    """By the rows of the file, so a stay finds its values through `row`."""
     time_unit: str = ""
     """The unit that dates were turned into, where the spec names none."""
 

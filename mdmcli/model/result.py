@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 class Chart:
     """What to draw. `data` has the columns of a result table."""
 
-    kind: Literal["steps", "lines", "intervals", "matrix", "points", "diagram"]
+    kind: Literal[
+        "steps", "lines", "intervals", "matrix", "points", "diagram", "forest", "residuals"
+    ]
     data: pl.DataFrame
     y_label: str
     panels: tuple[str, ...] = ()
@@ -35,7 +37,7 @@ class Chart:
     log: bool = False
     """Whether the values may go on a logarithmic axis, if they span several powers of ten."""
     baseline: float | None = None
-    """The value of a contrast that means no difference, where a line is drawn."""
+    """The value of a contrast or a coefficient that means no difference, where a line is drawn."""
     against: str = ""
     """The reference group, which the legend names for that line."""
 
@@ -60,3 +62,5 @@ class Result:
     chart: Callable[[], Chart] | None = None
     inputs: Callable[[], list[dict[str, str]]] = list
     """The path and SHA-256 of each input, computed on demand."""
+    headings: Mapping[str, str] = field(default_factory=dict)
+    """What the terminal calls some columns of `sections`, such as "hazard ratio" for `ratio`."""

@@ -69,12 +69,21 @@ def sections(result: Result) -> Iterator[Section]:
                 f"Only the first {MOST_ROWS:,} of {table.height:,} rows are shown. "
                 "Get all with -f csv."
             )
-        yield Section(above, _rounded_columns(table.head(MOST_ROWS)), below)
+        shown = table.head(MOST_ROWS)
+        if result.headings:
+            from mdmcli.outputs.terms import term_columns
+
+            yield Section(above, term_columns(shown, result.headings), below)
+        else:
+            yield Section(above, rounded_columns(shown), below)
 
 
 def escaped(column: Column, escape: Callable[[str], str]) -> Column:
-    """The column with its name and its labels escaped. Numbers are ours, and need no escape."""
-    cells = column.cells if column.is_numeric else [escape(cell) for cell in column.cells]
+    """The column with its name and its labels escaped. Of numbers, only `<0.001` needs that."""
+    cells = [
+        cell if column.is_numeric and not cell.startswith("<") else escape(cell)
+        for cell in column.cells
+    ]
     return column._replace(name=escape(column.name), cells=cells)
 
 
@@ -91,7 +100,8 @@ def aligned(columns: Sequence[Column], style: str) -> str:
     )
 
 
-def _rounded_columns(table: pl.DataFrame) -> list[Column]:
+def rounded_columns(table: pl.DataFrame) -> list[Column]:
+    """Each column with the same decimals in all its rows."""
     shared_decimals = _decimals(
         value
         for column in table

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeAlias, TypedDict
+from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict
 
 import polars as pl
 
@@ -30,6 +30,9 @@ from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
 from mdmcli.model.units import UNITS, unit_named
 from mdmcli.model.words import counted, listed, quoted
+
+if TYPE_CHECKING:
+    from mdmcli.inputs.shaping.effects import Formula
 
 SpecLike: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any]"
 Names: TypeAlias = "str | Sequence[str] | None"
@@ -125,6 +128,7 @@ class Files:
         notes: Notes,
         *,
         strata: Sequence[str] = (),
+        formula: Formula | None = None,
         keep_absorbed: bool = False,
         shared: bool = False,
     ) -> Episodes:
@@ -135,9 +139,11 @@ class Files:
             self.request,
             notes,
             strata=strata,
+            formula=formula,
             keep_absorbed=keep_absorbed,
             shared=shared,
         )
+        self._classified += episodes.covariates.names if episodes.covariates else []
         self._unit_of_dates = episodes.time_unit or self._unit_of_dates
         if episodes.time_unit and self._own_unit and not self.request.unit:
             _need_one_unit(episodes.time_unit, self._own_unit, self.spec.path)
@@ -194,7 +200,8 @@ class Files:
             if name_words(cut.column) not in map(name_words, names):
                 raise UsageError(
                     f"--cut makes classes of {quoted(cut.column)}, but nothing uses them. "
-                    f"Add --by {cut.column}, or name the column in --strata or --where."
+                    f"Add --by {cut.column}, or name the column in --strata, --covariates "
+                    "or --where."
                 )
 
     def finish(self, result: Result, notes: Notes) -> Result:

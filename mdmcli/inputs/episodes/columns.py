@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.shaping.roles import find_grouping, find_role, those_found, without_roles
@@ -11,6 +12,9 @@ from mdmcli.model.notes import Notes
 from mdmcli.model.space import StateSpace
 from mdmcli.model.spec import Spec
 from mdmcli.model.words import fold
+
+if TYPE_CHECKING:
+    from mdmcli.inputs.shaping.effects import CovariateColumns, Formula
 
 _FOUND_BY_NAME = ("id", "entry", "exit", "from", "to", "count")
 _ONLY_IF_IN_SPEC = ("duration", "origin", "weight", "cluster", "status")
@@ -26,12 +30,14 @@ class EventColumns:
     """For a state, its `time` column and perhaps its `status` column."""
     by: list[int]
     strata: list[int]
+    covariates: CovariateColumns | None = None
 
     @property
     def all_but_id(self) -> list[int]:
         """Each column, as often as it is used."""
         in_wide = [column for roles in self.wide.values() for column in roles.values()]
-        return [*without_roles(self.roles, "id").values(), *in_wide, *self.by, *self.strata]
+        traits = [*self.by, *self.strata, *(self.covariates.used if self.covariates else ())]
+        return [*without_roles(self.roles, "id").values(), *in_wide, *traits]
 
     @property
     def times(self) -> list[int]:
@@ -59,7 +65,13 @@ class EventColumns:
 
 
 def find_event_columns(
-    table: Table, spec: Spec, notes: Notes, *, by: Sequence[str], strata: Sequence[str]
+    table: Table,
+    spec: Spec,
+    notes: Notes,
+    *,
+    by: Sequence[str],
+    strata: Sequence[str],
+    formula: Formula | None = None,
 ) -> EventColumns:
     """Finds the columns, and refuses a file that lacks one which its layout needs."""
     roles = _find_roles(table, spec)
@@ -82,6 +94,7 @@ def find_event_columns(
         wide=wide,
         by=find_grouping(table, by, "--by", notes),
         strata=find_grouping(table, strata, "--strata", notes),
+        covariates=None if formula is None else formula.find(table, spec, roles),
     )
 
 

@@ -31,6 +31,8 @@ class Stays:
     """None when each stay is another person."""
     time_unit: str = ""
     """The unit that dates were turned into, where the spec names none."""
+    kept_row: Ints | None = None
+    """(rows,): where several rows of the file are one stay, the row that stands for each."""
 
     def __len__(self) -> int:
         return len(self.row)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -37,6 +38,12 @@ from mdmcli.model.space import NO_MOVE
 from mdmcli.model.spec import Spec
 from mdmcli.model.words import counted
 
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from mdmcli.inputs.shaping.effects import Formula
+    from mdmcli.model.covariates import Covariates
+
 
 @dataclass(frozen=True)
 class _Attributes:
@@ -47,6 +54,15 @@ class _Attributes:
     cluster: Ints | None
     groups: Groups
     strata: Groups
+    covariates: Covariates | None = None
+
+    @property
+    def traits(self) -> list[NDArray[Any]]:
+        """Those that may change from one stay of a person to the next."""
+        indices = [groups.index for groups in (self.groups, self.strata)]
+        if self.covariates:
+            indices += [covariate.values for covariate in self.covariates.columns]
+        return [index for index in indices if index is not None]
 
 
 def read_episodes(
@@ -55,6 +71,7 @@ def read_episodes(
     notes: Notes,
     *,
     strata: Sequence[str] = (),
+    formula: Formula | None = None,
     keep_absorbed: bool = False,
     shared: bool = False,
 ) -> Episodes:
@@ -68,7 +85,8 @@ def read_episodes(
     # 1. Find the columns, and load the rows that --where keeps.
     if not shared:
         need_all_derived(table)
-    columns = find_event_columns(table, spec, notes, by=request.by, strata=strata)
+    columns = find_event_columns(table, spec, notes, by=request.by, strata=strata, formula=formula)
+    numbers = columns.covariates.likely_numbers(table) if columns.covariates else []
     rows = load_rows(
         table,
         columns.all_but_id,
@@ -77,7 +95,7 @@ def read_episodes(
         reading=request.reading,
         where=request.where,
         id_column=columns.roles.get("id"),
-        times=columns.times,
+        times=[*columns.times, *numbers],
         moments=columns.moments,
         reduce=True,
         shared=shared,
@@ -98,6 +116,13 @@ def read_episodes(
 
     # 3. Put each person's stays in order, and check them against each other and the spec.
     histories = make_histories(stays, spec.space, rejects, notes)
+    if formula is not None:
+        from mdmcli.inputs.episodes.covariates import covariates_of_stays
+
+        covariates = covariates_of_stays(
+            histories, stays.kept_row, rows, columns, formula.states, request, rejects, notes
+        )
+        attributes = replace(attributes, covariates=covariates)
     histories = checks.refuse_impossible(histories, spec, rejects, has_sources=stays.has_sources)
     if _chains_rows(stays, columns):
         note_visits_or_units(histories, stays.target, table, columns.roles, rows, spec, notes)
@@ -117,7 +142,7 @@ def read_episodes(
         histories = checks.drop_absorbed(histories, rejects, notes)
 
     # 5. Place them on ticks, which settles every tie, and turn to the unit that is shown.
-    placed = place_on_ticks(histories, [attributes.groups, attributes.strata], rejects, notes)
+    placed = place_on_ticks(histories, attributes.traits, rejects, notes)
     del histories
     conversion = conversion_of(table.name, spec, notes, own_unit=time_unit)
     placed = placed._replace(times=conversion.times(placed.times))
@@ -174,6 +199,7 @@ def _episodes(placed: OnTicks, attributes: _Attributes, places: Places, time_uni
         cluster=None if attributes.cluster is None else attributes.cluster[row],
         groups=attributes.groups.take(row),
         strata=attributes.strata.take(row),
+        covariates=attributes.covariates,
         time_unit=time_unit,
     )
 

@@ -9,17 +9,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from mdmcli.inputs.episodes.histories import Histories
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, last_marked, previous
-from mdmcli.model.groups import Groups
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.words import counted
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
 
 
 class OnTicks(NamedTuple):
@@ -35,14 +37,17 @@ class OnTicks(NamedTuple):
 
 
 def place_on_ticks(
-    histories: Histories, groupings: Sequence[Groups], rejects: Rejects, notes: Notes
+    histories: Histories, traits: Sequence[NDArray[Any]], rejects: Rejects, notes: Notes
 ) -> OnTicks:
-    """The stays that are ever at risk, with their ticks. The clock starts at the earliest entry."""
+    """The stays that are ever at risk, with their ticks. The clock starts at the earliest entry.
+
+    `traits` hold each row's group, stratum and covariates.
+    """
     origin = int(histories.entry.min())
     histories = _drop_instants(histories, origin, rejects, notes)
     if histories.person is None:
         return _place_in_rounds(histories, origin)
-    histories = _join_splits_at_moves(histories, groupings)
+    histories = _join_splits_at_moves(histories, traits)
     after_gaps = histories.row[~histories.first & ~histories.adjoins]
     if len(after_gaps):
         notes.warn(
@@ -76,14 +81,13 @@ def _drop_instants(histories: Histories, origin: int, rejects: Rejects, notes: N
     return histories.without(never_at_risk | says_nothing, rejects)
 
 
-def _join_splits_at_moves(histories: Histories, groupings: Sequence[Groups]) -> Histories:
-    """A stay that is split at the very time of its move is one stay, unless its group changes."""
+def _join_splits_at_moves(histories: Histories, traits: Sequence[NDArray[Any]]) -> Histories:
+    """A stay that is split at the very time of its move is one stay, unless a trait changes."""
     instant = histories.entry == histories.exit
     joins_previous = histories.adjoins & instant & (previous(histories.target, 0) == NO_MOVE)
-    for groups in groupings:
-        if groups.index is not None:
-            group = groups.index[histories.row]
-            joins_previous &= group == previous(group, 0)
+    splits = np.flatnonzero(joins_previous)
+    for trait in traits:
+        joins_previous[splits] &= trait[histories.row[splits]] == trait[histories.row[splits - 1]]
     if not joins_previous.any():
         return histories
     target = np.where(np.roll(joins_previous, -1), np.roll(histories.target, -1), histories.target)

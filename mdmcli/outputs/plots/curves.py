@@ -75,7 +75,7 @@ def draw_curves(page: Page, chart: Chart) -> None:
 
 
 def _value_label(page: Page, chart: Chart) -> str:
-    if chart.baseline is None:
+    if not chart.against:
         return page.value_label(chart.y_label, chart.per)
     if chart.log:
         return f"Ratio of {chart.y_label[0].lower()}{chart.y_label[1:]}"

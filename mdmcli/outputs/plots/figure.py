@@ -89,12 +89,14 @@ def _can_be_stacked(chart: Chart) -> bool:
 
 
 def _draw_chart(page: Page, chart: Chart, *, stacked: bool) -> None:
-    from mdmcli.outputs.plots import curves, diagrams, matrices, stacks
+    from mdmcli.outputs.plots import curves, diagrams, forests, matrices, stacks
 
     if chart.kind == "matrix":
         matrices.draw_matrices(page, chart)
     elif chart.kind == "diagram":
         diagrams.draw_diagrams(page, chart)
+    elif chart.kind == "forest":
+        forests.draw_forests(page, chart)
     elif stacked:
         stacks.draw_stacks(page, chart)
     else:

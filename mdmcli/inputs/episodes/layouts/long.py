@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -192,4 +193,6 @@ def _one_row_a_stay(
     kept = leads | follows_on
     has_dropped_row = sum_by(stay, rejects.dropped[order]) > 0
     rejects.drop(order[kept & has_dropped_row[stay]])
-    return stays.take(np.sort(order[kept]))
+    kept_row = np.empty(len(stays), np.intp)
+    kept_row[order] = order[last_marked(kept)]
+    return replace(stays.take(np.sort(order[kept])), kept_row=kept_row)

@@ -45,6 +45,7 @@ def note_oversights(
         *(name for derivation in spec.derive for name in derivation.uses),
         *episodes.groups.columns,
         *episodes.strata.columns,
+        *(episodes.covariates.names if episodes.covariates else ()),
         *(condition.column for condition in request.where),
     ]
     _note_unused_columns(table, roles, set(map(fold, used_names)), spec, notes)

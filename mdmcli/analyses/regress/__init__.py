@@ -1,0 +1,101 @@
+"""`regress`: how covariates act on each transition, and what they predict for a person."""
+
+from __future__ import annotations
+
+from typing import Unpack
+
+import numpy as np
+
+from mdmcli.analyses.common.arguments import Confidence
+from mdmcli.analyses.common.contrasts import Against, parse_against
+from mdmcli.analyses.common.files import Common, Files, Names, SpecLike, as_names
+from mdmcli.analyses.common.presentation import chosen_states, only_states
+from mdmcli.analyses.common.window import Window
+from mdmcli.analyses.regress.options import Options
+from mdmcli.inputs.request import Data
+from mdmcli.inputs.shaping.effects import Formula
+from mdmcli.menus.menu import Choice
+from mdmcli.menus.regress import METHODS, QUANTITIES, TIES, VARIANCES
+from mdmcli.model.choices import choose
+from mdmcli.model.errors import UsageError
+from mdmcli.model.notes import Notes
+from mdmcli.model.result import Result
+from mdmcli.model.space import StateSpace
+from mdmcli.model.spec import Spec
+from mdmcli.model.words import listed
+
+
+def regress(
+    events: Data,
+    spec: SpecLike,
+    *,
+    covariates: Names = None,
+    method: str = "cox",
+    quantity: str = "coefficient",
+    transition: Names = None,
+    categorical: Names = None,
+    against: Against = None,
+    strata: Names = None,
+    ties: str | None = None,
+    variance: str | None = None,
+    start: float | None = None,
+    end: float | None = None,
+    level: float = 0.95,
+    states: Names = None,
+    **common: Unpack[Common],
+) -> Result:
+    """Cox regression of each transition."""
+    model = METHODS.choose(method, strata=strata, ties=ties, variance=variance)
+    chosen = QUANTITIES.choose(quantity, transition=transition, variance=variance)
+    files = Files(spec, common)
+    space = files.spec.space
+    notes = Notes()
+    shown = chosen_states(space, states)
+    transitions = _transitions(space, chosen, transition, shown)
+    modelled = space.left_by(np.isin(np.arange(space.n_transitions), transitions))
+    options = Options(
+        method=model,
+        quantity=chosen,
+        formula=Formula(
+            as_names(covariates), as_names(categorical), parse_against(against), modelled
+        ),
+        transitions=transitions,
+        strata=as_names(strata),
+        ties=choose("--ties", ties or TIES[0], TIES),
+        robust=method == "fine-gray" or _is_robust(files.spec, variance, notes),
+        window=Window.parse(space, start, end),
+        confidence=Confidence.parse(level, None, chosen.scale or "plain"),
+        profiles=None,
+        at=None,
+        breaks=None,
+        per=None,
+    )
+    result = files.finish(chosen.analysis()(files, events, options, notes), notes)
+    return result if "transition" in chosen.options else only_states(result, shown)
+
+
+def _transitions(space: StateSpace, quantity: Choice, given: Names, states: list[str]) -> list[int]:
+    """Those to fit. Where each has rows of its own, `--states` keeps those that touch a state."""
+    transitions = space.select(as_names(given), "--transition") or range(space.n_transitions)
+    if not states or "transition" not in quantity.options:
+        return list(transitions)
+    pairs = space.pairs()
+    kept = [one for one in transitions if {pairs["from"][one], pairs["to"][one]} & set(states)]
+    if not kept:
+        raise UsageError(
+            f"--states: none of the transitions leaves or enters {listed(states)}. They are: "
+            f"{listed(map(space.label, transitions))}."
+        )
+    return kept
+
+
+def _is_robust(spec: Spec, variance: str | None, notes: Notes) -> bool:
+    sampled = [role for role in ("weight", "cluster") if role in spec.columns]
+    variance = choose("--variance", variance or ("robust" if sampled else "model"), VARIANCES)
+    if sampled and variance == "model":
+        notes.warn(
+            f"--variance model makes no allowance for the `{sampled[0]}` column that {spec.path} "
+            "names, so the errors, limits and p-values may be far too small. Leave it out; if the "
+            "weights are frequencies, call them `count`."
+        )
+    return variance == "robust"

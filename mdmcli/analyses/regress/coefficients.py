@@ -1,0 +1,200 @@
+"""`regress --quantity coefficient`: the ratios, in full and as a table for a paper."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from mdmcli.analyses.common.files import Files
+from mdmcli.analyses.common.presentation import per_fact, scaled
+from mdmcli.analyses.common.tidy import Columns, tidy
+from mdmcli.analyses.regress.models import Model, Models, Tables, blank_terms, labelled
+from mdmcli.analyses.regress.options import Options
+from mdmcli.estimators.confidence.wald import wald_limits
+from mdmcli.inputs.request import Data
+from mdmcli.model.arrays import Bools, Floats
+from mdmcli.model.design import Design, Factor
+from mdmcli.model.notes import Notes
+from mdmcli.model.result import Chart, Result
+from mdmcli.model.words import listed
+
+BASELINE = "(baseline)"
+_FOR_THE_EYE = ("ratio", "ratio_lower", "ratio_upper", "p_value", "estimate", "se")
+
+
+class _Line(NamedTuple):
+    """A row of the table for the eye."""
+
+    name: str
+    term: int | None
+    """None for a reference level."""
+    level: Factor | None
+    """For a category on its own, whose levels have people and events."""
+
+
+def coefficients(files: Files, events: Data, options: Options, notes: Notes) -> Result:
+    """A row for each transition and term."""
+    models: Models = options.method.analysis()(files, events, options, notes)
+    tables = Tables(models.by)
+    forest = Tables(models.by)
+    sections = []
+    for model in models.each:
+        columns = term_columns(model, blank_terms(model), options)
+        shown = for_the_eye(model, columns)
+        forest.add(model.group, as_forest(model, shown))
+        sections.append((model.caption, shown))
+        if model.baseline is not None:
+            rates = _baseline_columns(model, options)
+            names = [f"{BASELINE} {name}".strip() for name in model.baseline.names]
+            tables.add(model.group, _table(model, names, rates))
+            sections.append(_baseline_section(model, rates))
+        tables.add(model.group, _table(model, [term.name for term in models.design.terms], columns))
+
+    table = tables.stacked(notes).table
+    _note_scales(models.design, options, notes)
+    if options.per is not None:
+        table = scaled(table, options.per, columns=())
+        notes.fact(per_fact(options.per, files.request.unit or files.spec.time_unit))
+    return Result(
+        table,
+        options.title,
+        sections=sections,
+        headings={"ratio": options.method.axis.lower(), "limits": options.limits},
+        chart=lambda: forest_chart(forest, options),
+    )
+
+
+def term_columns(model: Model, blank: Bools, options: Options) -> Columns:
+    """The numbers of each term."""
+    estimate = np.where(blank, np.nan, model.coefficients.estimate)
+    columns = _with_limits(estimate, model.coefficients.se, model.df, options)
+    beyond = np.isinf(columns["ratio_upper"]) | (columns["ratio_lower"] == 0)
+    if beyond.any():
+        names = listed(term.name for term, far in zip(model.census.design.terms, beyond) if far)
+        model.notes.remark(
+            f"One unit of {names} is so large a step that its ratio, or a limit, cannot be "
+            "written. Multiply the column by a power of ten under `derive`.",
+            "large units",
+        )
+    return columns
+
+
+def for_the_eye(model: Model, columns: Columns) -> pl.DataFrame:
+    """The ratios first, with the reference levels, and with each level's people and events."""
+    lines = _lines(model.census.design)
+    values = _counts_by_level(model, lines)
+    for name in _FOR_THE_EYE:
+        of_reference = 1.0 if name == "ratio" else np.nan
+        values[name] = np.array(
+            [of_reference if line.term is None else columns[name][line.term] for line in lines]
+        )
+    return tidy({}, {"term": [line.name for line in lines]}, values)
+
+
+def as_forest(model: Model, shown: pl.DataFrame) -> pl.DataFrame:
+    """The rows of the plot, from those for the eye."""
+    labels = labelled(model.space, model.transition, shown["term"].to_list())
+    return pl.DataFrame(labels).hstack(shown.select(_FOR_THE_EYE))
+
+
+def forest_chart(forest: Tables, options: Options) -> Chart:
+    """A panel for each transition, with the groups side by side."""
+    found = forest.stacked(Notes())
+    return Chart(
+        "forest",
+        found.table,
+        y_label=f"{options.method.axis} ({options.limits})",
+        panels=("from", "to"),
+        series=found.by,
+    )
+
+
+def _with_limits(estimate: Floats, se: Floats, df: float, options: Options) -> Columns:
+    se = np.where(np.isnan(estimate) | (df == 0), np.nan, se)
+    wald = wald_limits(estimate, se, options.confidence.level, df or np.inf)
+    with np.errstate(over="ignore"):
+        ratio, lower, upper = np.exp([estimate, wald.lower, wald.upper])
+    ratios = {"ratio": ratio, "ratio_lower": lower, "ratio_upper": upper}
+    return {"estimate": estimate, "se": se} | wald._asdict() | ratios
+
+
+def _table(model: Model, terms: list[str], columns: Columns) -> pl.DataFrame:
+    ratios = {name: columns[name] for name in columns if name.startswith("ratio")}
+    written = {name: np.where(ratio > 0, ratio, np.nan) for name, ratio in ratios.items()}
+    return tidy({}, labelled(model.space, model.transition, terms), columns | written)
+
+
+def _lines(design: Design) -> list[_Line]:
+    lines = []
+    for effect in design.covariates.effects:
+        terms = {design.terms[term].factors: term for term in design.terms_of(effect).tolist()}
+        levels = design.levels[effect[0]]
+        if len(effect) == 1 and levels:
+            factors = [Factor(effect[0], level) for level in levels]
+            lines += [_Line(design.name(one), terms.get((one,)), one) for one in factors]
+            continue
+        if design.compares_cells(effect):
+            name = ":".join(map(design.name, design.reference_cell(effect)))
+            lines.append(_Line(name, None, None))
+        lines += [_Line(design.terms[term].name, term, None) for term in terms.values()]
+    return lines
+
+
+def _counts_by_level(model: Model, lines: list[_Line]) -> Columns:
+    census = model.census
+    columns = {line.level.column for line in lines if line.level}
+    if not columns:
+        return {}
+    counters = {"people": census.people_by_level, "events": census.events_by_level}
+    if census.people is None:
+        del counters["people"]
+    values = {}
+    for name, count in counters.items():
+        counts = {column: count(column) for column in columns}
+        values[name] = np.array(
+            [
+                counts[line.level.column][line.level.level] if line.level else np.nan
+                for line in lines
+            ]
+        )
+    return values
+
+
+def _baseline_columns(model: Model, options: Options) -> Columns:
+    """The `ratio` of a baseline is its rate. A test of whether that is 1 would mean nothing."""
+    assert model.baseline is not None
+    log_rate = model.baseline.log_rate + np.log(options.per or 1)
+    blank = np.full(len(log_rate), np.nan)
+    return _with_limits(log_rate, model.baseline.se, model.df, options) | {
+        "z": blank,
+        "p_value": blank,
+    }
+
+
+def _baseline_section(model: Model, rates: Columns) -> tuple[str, pl.DataFrame]:
+    assert model.baseline is not None
+    values = {
+        "events": model.baseline.events,
+        "exposure": model.baseline.exposure,
+        "rate": rates["ratio"],
+        "rate_lower": rates["ratio_lower"],
+        "rate_upper": rates["ratio_upper"],
+    }
+    names = [name or "all" for name in model.baseline.names]
+    heading = "Baseline rates, at the reference levels and with each number at 0:"
+    return heading, tidy({}, {"interval": names}, values)
+
+
+def _note_scales(design: Design, options: Options, notes: Notes) -> None:
+    errors = "Robust" if options.robust else "Model-based"
+    notes.fact(f"{errors} standard errors. The estimate is the logarithm of the ratio.")
+    numbers = [column.name for column in design.covariates.columns if not column.is_categorical]
+    if numbers:
+        notes.fact(f"A ratio is for one unit more of {listed(numbers)}.")
+    if any(len(effect) > 1 for effect in design.covariates.effects):
+        notes.fact(
+            "A column that is also in a product has its own ratio where the other is 0, or at its "
+            "reference level."
+        )

@@ -1,0 +1,269 @@
+"""One transition's fitted model, with the people and events behind it and notes on its blanks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from mdmcli.analyses.common.groups import Group, Stacked, stacked
+from mdmcli.estimators.regression.coefficients import Coefficients
+from mdmcli.model.arrays import Bools, Floats, Ints, sum_by
+from mdmcli.model.design import Design, Factor, Term
+from mdmcli.model.episodes import Episodes
+from mdmcli.model.groups import Key
+from mdmcli.model.notes import Notes
+from mdmcli.model.space import StateSpace
+from mdmcli.model.words import counted, listed
+
+_FEWEST_EVENTS_A_TERM = 5
+
+
+@dataclass(frozen=True)
+class Census:
+    """Who is in a model, in all and by level. Weights do not count here."""
+
+    design: Design
+    rows: Ints
+    """Those of the file that the model's stays or cells come from."""
+    events: Floats
+    """(rows,)"""
+    stays: Episodes | None
+    """None for a table of counts, which does not tell its people."""
+
+    @property
+    def people(self) -> float | None:
+        """How many are ever at risk."""
+        return None if self.stays is None else self.stays.people
+
+    def values(self, column: int) -> Ints:
+        """(rows,): those of one covariate."""
+        return self.design.covariates.columns[column].values[self.rows]
+
+    def having(self, factors: tuple[Factor, ...]) -> Bools:
+        """(rows,): marks those that have all the levels among these factors."""
+        marks = np.ones(len(self.rows), bool)
+        for column, level in factors:
+            if level is not None:
+                marks &= self.values(column) == level
+        return marks
+
+    def events_by_level(self, column: int) -> Floats:
+        """(levels,)"""
+        return sum_by(self.values(column), self.events, self._n_levels(column))
+
+    def people_by_level(self, column: int) -> Floats:
+        """(levels,): someone who changes level counts in each."""
+        assert self.stays is not None
+        level = self.values(column)
+        frequency = self.stays.frequency
+        if self.stays.person is not None:
+            pairs = pl.DataFrame({"person": self.stays.person, "level": level})
+            frequency = frequency * pairs.to_struct().is_first_distinct().to_numpy()
+        return sum_by(level, frequency, self._n_levels(column))
+
+    def _n_levels(self, column: int) -> int:
+        return len(self.design.covariates.columns[column].levels)
+
+
+class Baseline(NamedTuple):
+    """The rates of a Poisson model, where all terms are 0: one for each interval and stratum."""
+
+    names: list[str]
+    """Empty texts where there is only one."""
+    log_rate: Floats
+    se: Floats
+    events: Floats
+    exposure: Floats
+
+
+@dataclass(frozen=True)
+class Model:
+    """What the tables need of a fit, by whichever method."""
+
+    group: Group
+    space: StateSpace
+    transition: int
+    census: Census
+    coefficients: Coefficients
+    df: float
+    """Those of the variance: infinite unless clusters are few, and 0 if there is no variance."""
+    notes: Notes
+    """They are headed by the names of the group and the transition."""
+    baseline: Baseline | None = None
+    goodness: str = ""
+    """A sentence on the fit, for the caption."""
+
+    @property
+    def caption(self) -> str:
+        """`sex=male, from alive to dead: 79 people, 29 events.`"""
+        text = caption(self.group, self.space, self.transition, self.census)
+        return f"{text} {self.goodness}".strip()
+
+
+def caption(group: Group, space: StateSpace, transition: int, census: Census) -> str:
+    """The line above the table of one model."""
+    source = space.states[space.sources[transition]]
+    target = space.states[space.targets[transition]]
+    name = f"{group.notes.group}, from" if group.notes.group else "From"
+    people = "" if census.people is None else f"{counted(census.people, 'person', 'people')}, "
+    return f"{name} {source} to {target}: {people}{counted(census.events.sum(), 'event')}."
+
+
+class Models(NamedTuple):
+    """Those of a call. Each is fitted as its turn comes, so that only one is held at a time."""
+
+    design: Design
+    by: tuple[str, ...]
+    each: Iterator[Model]
+
+
+@dataclass
+class Tables:
+    """Collects a table for each model, and stacks them by group."""
+
+    by: tuple[str, ...]
+    _parts: dict[Key, list[pl.DataFrame]] = field(default_factory=dict)
+
+    def add(self, group: Group, table: pl.DataFrame) -> None:
+        """Puts a table below those that its group has."""
+        self._parts.setdefault(group.key, []).append(table)
+
+    def stacked(self, notes: Notes) -> Stacked:
+        """One table, with the group columns first."""
+        tables = {key: pl.concat(parts) for key, parts in self._parts.items()}
+        return stacked(self.by, tables, notes)
+
+
+def labelled(space: StateSpace, transition: int, terms: list[str]) -> dict[str, list[str]]:
+    """The columns `from`, `to` and `term`."""
+    return space.pairs(np.full(len(terms), transition)) | {"term": terms}
+
+
+def note_no_events(census: Census, notes: Notes) -> bool:
+    """Whether there are none, in which case there is a warning."""
+    if census.events.any():
+        return False
+    reason = "There are no events" if len(census.rows) else "Nobody is at risk"
+    notes.warn(
+        f"{reason}, so all its terms are blank. Choose the others with --transition or --where.",
+        "transitions without events",
+    )
+    return True
+
+
+def blank_terms(model: Model) -> Bools:
+    """(terms,): those that have no estimate, each with a warning that says why."""
+    found = model.coefficients
+    census = model.census
+    notes = model.notes
+    everything = np.ones(len(found.estimate), bool)
+    if note_no_events(census, notes):
+        return everything
+    if not found.converged:
+        notes.warn(
+            "The fit does not converge, so all its terms are blank: "
+            f"{_names(census.design, everything)}. Name fewer covariates, or pool rare levels.",
+            "fits that fail",
+        )
+        return everything
+
+    unanchored = without_reference(census, census.events, "has no events", notes)
+    note_aliased(census, found.aliased & ~unanchored, notes)
+    _note_infinite(census, (found.infinite != 0) & ~unanchored, notes)
+    blank = unanchored | np.isnan(found.estimate)
+    n_terms = int((~found.aliased).sum())
+    if found.events < _FEWEST_EVENTS_A_TERM * n_terms and not blank.all():
+        notes.remark(
+            f"{counted(found.events, 'event')} for {counted(n_terms, 'term')}: with under "
+            f"{_FEWEST_EVENTS_A_TERM} a term, ratios tend to be too extreme, and their limits are "
+            "rough. Name fewer covariates, or pool levels.",
+            "few events",
+        )
+    return blank
+
+
+def without_reference(census: Census, amounts: Floats, lack: str, notes: Notes) -> Bools:
+    """(terms,): those that compare with a reference level whose `amounts` are all 0.
+
+    A fit may give them numbers, but those would be against some other level.
+    """
+    design = census.design
+    marks = np.zeros(len(design.terms), bool)
+    for column, levels in enumerate(design.levels):
+        if len(levels) < 2:
+            continue
+        reference = Factor(column, design.reference(column))
+        if amounts[census.having((reference,))].any():
+            continue
+        resting = design.resting_on(reference)
+        if resting.any():
+            marks |= resting
+            fullest = Factor(column, int(np.bincount(census.values(column), amounts).argmax()))
+            notes.warn(
+                f"The reference level {design.name(reference)} {lack}, so nothing can be compared "
+                f"with it. Blank: {_names(design, resting)}. Give --against "
+                f"{design.name(fullest)}, or pool levels under `levels`.",
+                "reference levels",
+            )
+    return marks
+
+
+def note_aliased(census: Census, aliased: Bools, notes: Notes) -> None:
+    """Warns of the terms that the data cannot tell from the baseline or from other terms."""
+    design = census.design
+    absent, constant, determined = [], [], []
+    for term in _marked(design, aliased):
+        if not census.having(term.factors).any():
+            absent.append(term.name)
+        elif all(np.ptp(census.values(column)) == 0 for column in term.effect):
+            constant.append(term.name)
+        else:
+            determined.append(term.name)
+    if absent:
+        notes.warn(f"Blank, as nobody at risk has that level: {listed(absent)}.", "empty levels")
+    if constant:
+        notes.warn(
+            f"Blank, as everyone at risk has the same value: {listed(constant)}. Leave it out of "
+            "--covariates.",
+            "constant terms",
+        )
+    if determined:
+        notes.warn(
+            "Blank, as the other terms, the strata or the time determine it among those at risk: "
+            f"{listed(determined)}. The other coefficients are those of the model without it. "
+            "Leave out one of the covariates that say the same.",
+            "collinear terms",
+        )
+
+
+def _note_infinite(census: Census, infinite: Bools, notes: Notes) -> None:
+    eventless: list[str] = []
+    separating: list[str] = []
+    for term in _marked(census.design, infinite):
+        has_events = census.events[census.having(term.factors)].any()
+        (separating if has_events else eventless).append(term.name)
+    if eventless:
+        notes.warn(
+            f"Blank, as the level has no events, so that its ratio runs to 0: {listed(eventless)}. "
+            "The other terms are still estimated. Pool it with another level under `levels`.",
+            "levels without events",
+        )
+    if separating:
+        notes.warn(
+            f"Blank, as the coefficient runs to infinity: {listed(separating)}. It separates those "
+            "who have events from the others at risk, alone or with other terms. Leave it out if "
+            "it is known only after the event; else name fewer covariates, or pool levels.",
+            "infinite coefficients",
+        )
+
+
+def _marked(design: Design, marks: Bools) -> list[Term]:
+    return [term for term, marked in zip(design.terms, marks) if marked]
+
+
+def _names(design: Design, marks: Bools) -> str:
+    return listed(term.name for term in _marked(design, marks))

@@ -1,0 +1,217 @@
+"""An event file with its design, and the stays that each transition's model is fitted to."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mdmcli.analyses.common.cautions.clusters import degrees_of_freedom, if_replicated
+from mdmcli.analyses.common.files import Files
+from mdmcli.analyses.common.groups import Group, each_group_of
+from mdmcli.analyses.common.size_limits import MOST_MINUTES, duration
+from mdmcli.analyses.common.window import Window
+from mdmcli.analyses.regress.options import Options
+from mdmcli.estimators.regression.sample import Sample
+from mdmcli.inputs.files.table import Table, name_words
+from mdmcli.inputs.request import Data
+from mdmcli.model.arrays import Bools, Floats, Ints, changes
+from mdmcli.model.design import Design
+from mdmcli.model.episodes import Episodes
+from mdmcli.model.errors import DataError
+from mdmcli.model.groups import Groups
+from mdmcli.model.notes import Notes
+from mdmcli.model.space import NO_MOVE
+from mdmcli.model.spec import Spec
+from mdmcli.model.times import count_until
+from mdmcli.model.words import counted, listed, number, quoted
+
+MOST_NUMBERS = 250_000_000
+"""In one design matrix, of which a fit holds about two at eight bytes a number."""
+_SECONDS_A_PRODUCT = 1e-9
+"""For one multiplication in the information matrix, over all Newton steps."""
+_FEW_LEVELS = 20
+"""A category with no more levels than this is never taken for an id."""
+
+
+class Study(NamedTuple):
+    """What all groups and transitions share."""
+
+    episodes: Episodes
+    design: Design
+
+
+@dataclass(frozen=True)
+class AtRisk:
+    """One group's stays in the state that one transition leaves."""
+
+    group: Group
+    transition: int
+    stays: Episodes
+
+    @property
+    def event(self) -> Bools:
+        """Marks the stays that end by the transition."""
+        return self.stays.target == self.stays.space.targets[self.transition]
+
+    @property
+    def notes(self) -> Notes:
+        """They are headed by the names of the group and the transition."""
+        return notes_on(self.group, self.stays.space.label(self.transition))
+
+    def sample(self, design: Design) -> Sample:
+        """As the estimators take them."""
+        stays = self.stays
+        return Sample(
+            entry=stays.entry,
+            exit=stays.exit,
+            event=self.event,
+            design=design.matrix(stays.row),
+            stratum=stays.strata.index,
+            count=stays.count,
+            weight=stays.weight,
+            person=stays.person,
+            cluster=stays.cluster,
+        )
+
+    def degrees_of_freedom(self, *, robust: bool) -> float:
+        """Those of the variance, with a note if they are few; 0 if there is no variance."""
+        if not robust or not len(self.stays):
+            return np.inf
+        if np.isnan(if_replicated(np.zeros(1), self.stays, self.group.notes)).any():
+            return 0
+        return degrees_of_freedom(self.stays, self.group.notes)
+
+
+def notes_on(group: Group, transition: str) -> Notes:
+    """The record in which a note is headed by the names of a group and a transition."""
+    return group.notes.about(", ".join(filter(None, [group.notes.group, transition])))
+
+
+def read_study(
+    files: Files, events: Data | Table, options: Options, notes: Notes, *, window: Window
+) -> Study:
+    """The follow-up within the window, and the terms that it gives rise to."""
+    _refuse_later_events(files.spec, options)
+    episodes = files.episodes(events, notes, strata=options.strata, formula=options.formula)
+    assert episodes.covariates is not None
+    covariates = episodes.covariates
+    episodes = _within(episodes, window, notes)
+    modelled = _some(episodes, options.formula.states[episodes.source])
+    if not len(modelled):
+        states = listed(map(quoted, episodes.space.names(options.formula.states)))
+        raise DataError(f"Nobody is ever at risk in {states}. Choose another --transition.")
+    design = Design.make(covariates, modelled.row)
+    _refuse_ids(design, modelled.people)
+    refuse_large_models(design, len(modelled), episodes.groups, len(options.transitions))
+    note_strata(episodes.strata, notes)
+    return Study(episodes, design)
+
+
+def each_at_risk(episodes: Episodes, options: Options, notes: Notes) -> Iterator[AtRisk]:
+    """The stays of each group and each chosen transition."""
+    for group, part in each_group_of(episodes, notes):
+        yield from at_risk_in(group, part, options)
+
+
+def at_risk_in(group: Group, episodes: Episodes, options: Options) -> Iterator[AtRisk]:
+    """The stays of each chosen transition, in one group."""
+    for transition in options.transitions:
+        in_source = episodes.source == episodes.space.sources[transition]
+        yield AtRisk(group, transition, _some(episodes, in_source))
+
+
+def event_times(episodes: Episodes, transitions: Sequence[int]) -> Floats:
+    """The distinct times at which these stays end by one of these transitions."""
+    ticks = episodes.exit[np.isin(episodes.transition, transitions)]
+    times = episodes.times[np.flatnonzero(np.bincount(ticks))]
+    return times[changes(times)]
+
+
+def ticks_at(episodes: Episodes, times: Floats) -> Ints:
+    """The last tick at or before each time."""
+    return np.maximum(count_until(episodes.times, times) - 1, 0)
+
+
+def note_strata(strata: Groups, notes: Notes) -> None:
+    """For the head of the terminal table."""
+    if strata.columns:
+        how_many = counted(len(strata.keys), "stratum", "strata")
+        notes.fact(f"Stratified by {listed(strata.columns)}: {how_many}.")
+
+
+def refuse_large_models(design: Design, n_rows: int, groups: Groups, n_transitions: int) -> None:
+    """A fit costs rows × terms² for its information, and terms³ to invert that."""
+    n_terms = len(design.terms)
+    remedy = (
+        "Name fewer covariates, pool levels with `levels` or --cut, or give a column of many "
+        "levels to --strata."
+    )
+    size = f"--covariates makes {counted(n_terms, 'term')} for {counted(n_rows, 'row')}"
+    if n_rows * n_terms > MOST_NUMBERS:
+        raise DataError(f"{size}, and the limit of their product is {MOST_NUMBERS:,}.\n{remedy}")
+    products = n_transitions * (n_rows * n_terms**2 + len(groups.keys) * n_terms**3)
+    seconds = _SECONDS_A_PRODUCT * products
+    if seconds > 60 * MOST_MINUTES:
+        raise DataError(
+            f"{size}. The models would take about {duration(seconds)}, and the limit is "
+            f"{MOST_MINUTES} minutes.\n{remedy}"
+        )
+
+
+def _some(episodes: Episodes, stays: Bools) -> Episodes:
+    return episodes if stays.all() else episodes.take(stays)
+
+
+def _within(episodes: Episodes, window: Window, notes: Notes) -> Episodes:
+    """Everyone enters at `--start` at the earliest, and is censored at `--end` at the latest."""
+    if window.start is None and window.end is None:
+        return episodes
+    first = window.first(episodes)
+    last_tick = len(episodes.times) if window.end is None else episodes.tick(window.end)
+    cut = replace(
+        episodes,
+        entry=np.maximum(episodes.entry, window.first_tick(episodes)),
+        exit=np.minimum(episodes.exit, last_tick),
+        target=np.where(episodes.exit > last_tick, NO_MOVE, episodes.target),
+    )
+    inside = cut.entry < cut.exit
+    if not inside.any():
+        raise DataError(
+            "No stay ends between --start and --end. The follow-up runs from "
+            f"{number(episodes.origin)} to {number(episodes.last_time)}."
+        )
+    notes.fact(f"Only the follow-up from {first:.6g} to {window.last(episodes):.6g} is used.")
+    return cut.take(inside)
+
+
+def _refuse_ids(design: Design, n_people: float) -> None:
+    for column, levels in zip(design.covariates.columns, design.levels):
+        if len(levels) > max(_FEW_LEVELS, n_people / 2):
+            raise DataError(
+                f"--covariates: {quoted(column.name)} has {len(levels):,} levels among "
+                f"{counted(n_people, 'person', 'people')}, too many for each to have a "
+                "coefficient.\nLeave it out if it is an id. Else pool its values with `levels` or "
+                "--cut; or, for matched sets, give it to --strata."
+            )
+
+
+def _refuse_later_events(spec: Spec, options: Options) -> None:
+    """A column of `wide` may describe the past of a transition, but never its future."""
+    space = spec.space
+    ahead = space.entered_by(options.formula.states[space.sources])
+    for _ in space.states:
+        ahead |= space.entered_by(ahead[space.sources])
+    texts = (name for text in options.formula.covariates for name in (text, *text.split(",")))
+    names = {name_words(name) for text in texts for name in (text, *text.split(":"))}
+    for state, roles in spec.wide.items():
+        for name in roles.values():
+            if ahead[state] and name_words(name) in names:
+                raise DataError(
+                    f"--covariates names {quoted(name)}, which says when or whether "
+                    f"{quoted(space.states[state])} is reached. Until then that is not known, and "
+                    "so cannot predict a move.\nLeave it out, or choose with --transition only "
+                    "moves that come afterwards."
+                )

@@ -1,0 +1,82 @@
+"""`regress --quantity test` and `proportionality`: a chi-square for each covariate, and for all."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from mdmcli.analyses.common.files import Files
+from mdmcli.analyses.common.tidy import tidy
+from mdmcli.analyses.regress.coefficients import as_forest, for_the_eye, forest_chart, term_columns
+from mdmcli.analyses.regress.models import Model, Models, Tables, blank_terms, labelled
+from mdmcli.analyses.regress.options import Options
+from mdmcli.estimators.confidence.wald import wald_tail
+from mdmcli.estimators.regression.coefficients import ChiSquare, likelihood_ratio, wald
+from mdmcli.inputs.request import Data
+from mdmcli.model.arrays import Ints
+from mdmcli.model.design import Design
+from mdmcli.model.notes import Notes
+from mdmcli.model.result import Result
+from mdmcli.model.words import listed
+
+ALL = "(all)"
+_HEADINGS = {"statistic": "chi-square"}
+_MOST_POINTS = 1_000
+"""Of the residuals in one panel. The smooth curve is of them all."""
+
+
+def effect_tests(files: Files, events: Data, options: Options, notes: Notes) -> Result:
+    """Wald's test of each covariate. That of all is the likelihood ratio, where that is valid."""
+    models: Models = options.method.analysis()(files, events, options, notes)
+    tables = Tables(models.by)
+    forest = Tables(models.by)
+    sections = []
+    for model in models.each:
+        found = model.coefficients
+        columns = term_columns(model, blank_terms(model), options)
+        forest.add(model.group, as_forest(model, for_the_eye(model, columns)))
+        *of_effects, of_all = _term_sets(models.design)
+        verdicts = [wald(found, terms) for terms in of_effects]
+        verdicts.append(wald(found, of_all) if options.robust else likelihood_ratio(found))
+        table = _table(model, verdicts, model.df)
+        tables.add(model.group, table)
+        sections.append((model.caption, table.drop("from", "to")))
+
+    test_of_all = "Wald's too, with robust errors" if options.robust else "the likelihood ratio"
+    notes.fact("Null hypothesis: a covariate has no effect, given the others.")
+    notes.fact(f"Wald's test of each. That of {ALL} is {test_of_all}.")
+    return Result(
+        tables.stacked(notes).table,
+        options.title,
+        sections=sections,
+        headings=_HEADINGS,
+        chart=lambda: forest_chart(forest, options),
+    )
+
+
+def _term_sets(design: Design) -> list[Ints]:
+    """The terms of each effect, and then all."""
+    return [*map(design.terms_of, design.covariates.effects), np.arange(len(design.terms))]
+
+
+def _table(model: Model, verdicts: Sequence[ChiSquare], df_of_variance: float) -> pl.DataFrame:
+    covariates = model.census.design.covariates
+    names = [*map(covariates.name, covariates.effects), ALL]
+    p_value = np.array([wald_tail(one.statistic, one.df, df_of_variance) for one in verdicts])
+    blank = np.isnan(p_value)
+    found = model.coefficients
+    is_explained = np.isnan(found.estimate).any() or df_of_variance == 0
+    if blank.any() and not is_explained:
+        model.notes.warn(
+            f"There is no test of {listed(np.array(names)[blank])}: there are too few events, "
+            "times or clusters for so many terms.",
+            "missing tests",
+        )
+    values = {
+        "statistic": np.where(blank, np.nan, [one.statistic for one in verdicts]),
+        "df": np.where(blank, np.nan, [one.df for one in verdicts]),
+        "p_value": p_value,
+    }
+    return tidy({}, labelled(model.space, model.transition, names), values)
