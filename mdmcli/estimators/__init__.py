@@ -7,16 +7,21 @@ Aalen (1973), section 8          the band of a cumulative hazard    confidence/b
 Aalen (1978), (2.2)              cumulative hazards                 curves/nelson_aalen
 Aalen (1978), (2.1), (2.4), §5   competing risks, partial chains    curves/competing_risks
 Aalen (1978), section 6          constant intensities               curves/constant_intensities
+Aalen (1980, 1989)               additive hazards                   regression/additive
 Aalen and Johansen (1978)        probabilities in any state space   curves/aalen_johansen
 Borgan and Gill (1982)           cases and controls                 incomplete/borgan_gill
 Borgan and Ramlau-Hansen (1985)  only the total at risk is known    incomplete/borgan_ramlau_hansen
 Brookmeyer and Crowley (1982)    quantiles and their limits         curves/quantiles
 Cox (1972)                       proportional hazards               regression/cox
+Fine and Gray (1999)             cumulative incidence by covariates regression/fine_gray
 Gill (1985)                      moves without exposures            incomplete/gill
+Grambsch and Therneau (1994)     tests of proportionality           regression/proportionality
 Gray (1988)                      equal cumulative incidence         significance/gray
+Holford (1980)                   Poisson regression                 regression/poisson
 Jaeckel (1972)                   robust variances                   curves/jackknife
 Mantel (1966)                    log-rank tests                     significance/logrank
 Mantel and Haenszel (1959)       rate ratios                        incomplete/mantel_haenszel
+Tsiatis (1981)                   predictions for a profile          regression/prediction
 
 The classic methods are in curves/occurrence_exposure, life_table, confidence/limits and simulation.
 numerics/ has the linear algebra and the tails of distributions, and no statistics of its own.

@@ -53,6 +53,13 @@ class ChiSquare(NamedTuple):
         statistic = max(float(statistic), 0.0)
         return ChiSquare(statistic, df, chi_square_tail(statistic, df))
 
+    @staticmethod
+    def of_vector(vector: Floats, covariance: Floats) -> ChiSquare:
+        """That its mean is 0. There is no test if its covariance is singular or unknown."""
+        if aliased_terms(covariance, covariance.diagonal()).any():
+            return NO_TEST
+        return ChiSquare.of(float(vector @ np.linalg.solve(covariance, vector)), len(vector))
+
 
 NO_TEST = ChiSquare(np.nan, 0, np.nan)
 
@@ -63,11 +70,8 @@ def wald(coefficients: Coefficients, terms: Ints) -> ChiSquare:
     There is no test if one is infinite, or if V is singular, as with fewer clusters than terms.
     """
     terms = terms[~coefficients.aliased[terms]]
-    estimate = coefficients.estimate[terms]
     covariance = coefficients.covariance[np.ix_(terms, terms)]
-    if np.isnan(estimate).any() or aliased_terms(covariance, covariance.diagonal()).any():
-        return NO_TEST
-    return ChiSquare.of(float(estimate @ np.linalg.solve(covariance, estimate)), len(terms))
+    return ChiSquare.of_vector(coefficients.estimate[terms], covariance)
 
 
 def likelihood_ratio(coefficients: Coefficients) -> ChiSquare:
@@ -132,13 +136,19 @@ class Solution(NamedTuple):
     coefficients: Floats
     inverse: Floats
     """(terms, terms): of the information, without the undetermined directions."""
-    undetermined: Floats
-    """(terms, directions): those along which the likelihood does not change."""
+    relations: Floats
+    """(terms, aliased): the directions along which the likelihood never changes."""
+    flat: Floats
+    """(terms, directions): those along which it has reached its limit."""
     aliased: Bools
     unbounded: Bools
     converged: bool
     evaluation: Evaluation
     null_value: float
+
+    @property
+    def undetermined(self) -> Floats:
+        return np.hstack([self.relations, self.flat])
 
     def reported(self, scaling: Scaling, covariance: Floats, events: float) -> Coefficients:
         """In the units of the design, given the covariance in scaled units."""
@@ -161,7 +171,7 @@ def solve(likelihood: PartialLikelihood) -> Solution:
     """Finds the aliased terms, and maximises over the others from 0."""
     design = likelihood.design
     n_terms = len(design)
-    farthest = np.maximum(design.max(axis=0, initial=0), -design.min(axis=0, initial=0))
+    farthest = _farthest(design)
     outliers = np.flatnonzero(farthest > _OUTLIER)
     search = _Search(likelihood)
     null = search.point(np.zeros(n_terms))
@@ -187,7 +197,8 @@ def solve(likelihood: PartialLikelihood) -> Solution:
     return Solution(
         coefficients=coefficients,
         inverse=free @ maximum.covariance @ free.T / unit,
-        undetermined=np.hstack([_relations(spread.information, aliased), free @ maximum.flat]),
+        relations=_relations(spread.information, aliased),
+        flat=free @ maximum.flat,
         aliased=aliased,
         unbounded=(free @ maximum.unbounded > 0) & maximum.converged,
         converged=maximum.converged,
@@ -216,6 +227,18 @@ class _Search:
 
     def point(self, coefficients: Floats) -> newton.Point:
         return self._at(coefficients)[2]
+
+
+def find_aliased(likelihood: PartialLikelihood) -> Bools:
+    """(terms,): as `solve` finds them."""
+    spread = _without_outliers(likelihood, _farthest(likelihood.design))
+    assert spread.magnitude is not None
+    return aliased_terms(spread.information, spread.magnitude)
+
+
+def _farthest(design: Floats) -> Floats:
+    """(stays,): how far each is from the centre, in the term in which it is farthest."""
+    return np.maximum(design.max(axis=0, initial=0), -design.min(axis=0, initial=0))
 
 
 def _without_outliers(likelihood: PartialLikelihood, farthest: Floats) -> newton.Point:

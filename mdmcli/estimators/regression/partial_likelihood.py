@@ -152,7 +152,7 @@ class Evaluation:
     def point(self, factor: Floats | float = 1.0) -> Point:
         """The value and derivatives, with each slot's part of the latter multiplied by a factor."""
         events = self.events
-        factors = factor * self.informative
+        factors = self.informative * np.asarray(factor)
         expected = self.expected(factors)
         residual = -expected
         residual[events.rows] += events.mass * factors[events.slot]
@@ -170,10 +170,10 @@ class Evaluation:
         seen = self.means + self.tie.g * self.tie_gaps
         return self.likelihood.event_design - seen.take(self.events.slot, axis=1)
 
-    def score_residuals(self) -> Floats:
-        """(terms, stays): the derivative of the score by the logarithm of each stay's weight."""
+    def score_residuals(self, factor: Floats | float = 1.0) -> Floats:
+        """(terms, stays): the influence of each on the gradient of `point`."""
         events = self.events
-        factors = self.informative.astype(float)
+        factors = self.informative * np.asarray(factor)
         hazard = factors * self.baseline.hazard
         residuals = self.likelihood.design * -self.sums.by_stay(hazard)
         for residual, mean in zip(residuals, self.hazard_means):

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.estimators.regression.risk_sums import Spans
-from mdmcli.model.arrays import Bools, Floats, Ints, sum_by
+from mdmcli.estimators.regression.risk_sums import Spans, SpanSums
+from mdmcli.model.arrays import Bools, Floats, Ints, changes, cumprod_within, sum_by
 
 
 class Sample(NamedTuple):
@@ -56,10 +56,13 @@ class Units:
         if count is not None and cluster is None:
             self.scale = 1 / np.sqrt(np.where(count > 0, count, 1))
 
+    def scaled(self, influence: Floats) -> Floats:
+        """(rows,): what `sums` adds up."""
+        return influence if self.scale is None else influence * self.scale
+
     def sums(self, influence: Floats, n_units: int = 0) -> Floats:
         """(units,) from (rows,), scaled so that their squares add up to the variance."""
-        if self.scale is not None:
-            influence = influence * self.scale
+        influence = self.scaled(influence)
         return influence if self.unit is None else sum_by(self.unit, influence, n_units)
 
     def covariance(self, influences: Floats) -> Floats:
@@ -86,9 +89,18 @@ class Slots(NamedTuple):
     def event_slots(self) -> Ints:
         return self.spans.stop[self.event_rows] - 1
 
-    def of_stratum(self, stratum: int) -> slice:
-        first, stop = np.searchsorted(self.stratum, [stratum, stratum + 1]).tolist()
-        return slice(first, stop)
+    def within(self, stratum: int, start: int, end: float) -> slice:
+        """The slots of a stratum at the ticks in (start, end]."""
+        first, stop = np.searchsorted(self.stratum, [stratum, stratum + 1])
+        after = np.searchsorted(self.tick[first:stop], [start, max(start, end)], side="right")
+        return slice(*(first + after).tolist())
+
+    def count_until(self, tick: Ints, stratum: Ints | None) -> Ints:
+        """How many slots lie at or before each tick of a stratum, with those of earlier strata."""
+        if stratum is None:
+            return _count_until(self.tick, tick)
+        n_ticks = np.int64(max(self.tick.max(initial=0), tick.max(initial=0)) + 1)
+        return _count_until(self.stratum * n_ticks + self.tick, stratum * n_ticks + tick)
 
 
 def slots_of(sample: Sample) -> Slots:
@@ -114,6 +126,34 @@ def slots_of(sample: Sample) -> Slots:
     stop[absent] = first[absent]
     stratum, tick = np.divmod(keys, n_ticks)
     return Slots(tick, stratum, Spans(first, stop, len(keys)), event_rows)
+
+
+class ProductLimit(NamedTuple):
+    """Kaplan and Meier's estimator in each stratum, without regard to the covariates."""
+
+    slots: Slots
+    at_risk: SpanSums
+    event_mass: Floats
+    """(events,)"""
+    hazard: Floats
+    """(slots,)"""
+
+    def before(self, tick: Ints, stratum: Ints | None) -> Floats:
+        """The estimate just before each tick."""
+        after = np.append(1, cumprod_within(1 - self.hazard, changes(self.slots.stratum)))
+        done = self.slots.count_until(tick - 1, stratum)
+        if stratum is None:
+            return after[done]
+        return np.where(np.append(-1, self.slots.stratum)[done] == stratum, after[done], 1.0)
+
+
+def product_limit(sample: Sample) -> ProductLimit:
+    slots = slots_of(sample)
+    mass = sample.mass
+    at_risk = SpanSums(slots.spans, mass, np.zeros(len(mass)))
+    event_mass = mass[slots.event_rows]
+    events = sum_by(slots.event_slots, event_mass, len(slots.tick))
+    return ProductLimit(slots, at_risk, event_mass, np.minimum(events / at_risk.total, 1))
 
 
 def _count_until(keys: Ints, values: Ints) -> Ints:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mdmcli.estimators.regression.poisson import Cells
 from mdmcli.estimators.regression.sample import Sample
 
 
@@ -19,18 +20,34 @@ def simulated(seed, size=200, *, ticks=25, late=True, strata=1, effects=(0.5, -0
     return Sample(entry, exit, wait < follow_up, design, stratum)
 
 
+def with_rivals(sample, seed=0):
+    """The sample, and which stays end by a competing cause: four in ten of its events."""
+    competing = sample.event & (np.random.default_rng(seed).random(len(sample.event)) < 0.4)
+    return sample._replace(event=sample.event & ~competing), competing
+
+
+def cells(seed, size=120):
+    """Counts in four intervals."""
+    rng = np.random.default_rng(seed)
+    design = simulated(seed, size).design
+    exposure = rng.uniform(1, 50, size)
+    interval = rng.integers(0, 4, size)
+    events = rng.poisson(exposure * np.exp(design @ [0.5, -0.4, 0.02] - 4 + interval / 3))
+    return Cells(events.astype(float), exposure, interval, design)
+
+
 def weighted(sample, seed=0):
-    return sample._replace(weight=np.random.default_rng(seed).uniform(0.3, 3, len(sample.exit)))
+    return sample._replace(weight=np.random.default_rng(seed).uniform(0.3, 3, len(sample.design)))
 
 
 def counted(sample, most=4, seed=0):
-    count = np.random.default_rng(seed).integers(1, most + 1, len(sample.exit))
+    count = np.random.default_rng(seed).integers(1, most + 1, len(sample.design))
     return sample._replace(count=count.astype(float))
 
 
 def clustered(sample, clusters=40, seed=0):
     return sample._replace(
-        cluster=np.random.default_rng(seed).integers(0, clusters, len(sample.exit))
+        cluster=np.random.default_rng(seed).integers(0, clusters, len(sample.design))
     )
 
 

@@ -1,0 +1,149 @@
+"""Log-linear rates with a baseline for each interval: Holford (1980), Laird and Olivier (1981).
+
+A cell with the exposure E in the interval k expects E·exp(a_k + xβ) events. Given β, the best
+exp(a_k) is the interval's events over its Σ E·exp(xβ). What is then left of the likelihood is the
+partial likelihood with Breslow's rule, with the intervals as slots. So the baselines need no
+columns, however many they are.
+
+Rates must be constant within a cell. The model's variance also assumes that the model is right.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from mdmcli.estimators.estimates import Estimates
+from mdmcli.estimators.regression.coefficients import Coefficients, Scaling, Solution, solve
+from mdmcli.estimators.regression.partial_likelihood import Events, PartialLikelihood
+from mdmcli.estimators.regression.risk_sums import Spans, SpanSums
+from mdmcli.estimators.regression.sample import Units, mass_of
+from mdmcli.model.arrays import Bools, Floats, Ints, divide, sum_by
+
+_LEANS = 1e-4
+
+
+class Cells(NamedTuple):
+    """Rows of a table of counts, or the parts of stays within intervals."""
+
+    events: Floats
+    exposure: Floats
+    interval: Ints
+    """Which baseline the cell has."""
+    design: Floats
+    """(cells, terms)"""
+    count: Floats | None = None  # type: ignore[assignment]  # hides tuple.count
+    """How many such cells the row stands for."""
+    weight: Floats | None = None
+    person: Ints | None = None
+    cluster: Ints | None = None
+
+
+class PoissonFit(NamedTuple):
+    coefficients: Coefficients
+    """Its log likelihoods lack a constant. The null model has the baselines."""
+    baseline: Estimates
+    """(intervals,): a, the log rate where all terms are 0. It is NaN without events or without
+    exposure, and where it runs to infinity with a coefficient."""
+    baseline_events: Floats
+    """(intervals,)"""
+    deviance: float
+    pearson: float
+    """Σ (observed − expected)²/expected"""
+    residual_df: float
+
+
+def fit(cells: Cells, n_intervals: int, *, robust: bool = False) -> PoissonFit:
+    """An event in a cell without exposure counts, if its interval has some."""
+    mass = mass_of(len(cells.events), cells.count, cells.weight)
+    observed = mass * cells.events
+    exposure = mass * cells.exposure
+    exposed = sum_by(cells.interval, exposure, n_intervals) > 0
+    is_slot = exposed & (sum_by(cells.interval, observed, n_intervals) > 0)
+    n_slots = int(is_slot.sum())
+    in_slot = is_slot[cells.interval]
+    stop = np.cumsum(is_slot, dtype=np.intp)[cells.interval]
+    spans = Spans(stop - (in_slot & (exposure > 0)), stop, n_slots)
+    rows = np.flatnonzero(in_slot & (observed > 0))
+
+    scaling = Scaling.of(cells.design)
+    likelihood = PartialLikelihood(
+        design=scaling.by_term(cells.design),
+        mass=exposure,
+        events=Events(rows, stop[rows] - 1, observed[rows], n_slots),
+        risk_sums=partial(SpanSums, spans, exposure),
+    )
+    solution = solve(likelihood)
+    expected = solution.evaluation.expected(np.ones(n_slots))
+
+    # a = log(W/S) + x₀β, for the x₀ that scaling makes of 0. Its slope by β is x₀ − m.
+    origin = -scaling.centre / scaling.scale
+    slopes = origin[:, None] - solution.evaluation.means
+    totals = likelihood.events.total
+    if robust and solution.converged:
+        units = Units(cells.count, cells.person, cells.cluster)
+        influences = solution.inverse @ solution.evaluation.score_residuals()
+        covariance = units.covariance(influences)
+        own = _robust_baseline(
+            units, observed - expected, influences, stop - 1, in_slot, slopes, totals
+        )
+    else:
+        covariance = solution.inverse
+        own = 1 / totals
+    variance = own + np.einsum("is,is->s", covariance @ slopes, slopes)
+
+    frequency = mass_of(len(mass), cells.count, None) * (mass > 0)
+    events = frequency * cells.events
+    n_parameters = exposed.sum() + (~solution.aliased).sum()
+    fitted = (expected > 0) & solution.converged
+    residual = (observed - expected)[fitted]
+    log_ratio = np.log(divide(observed, expected * (observed > 0), otherwise=1)[fitted])
+    unknown = 0.0 if solution.converged else np.nan
+    return PoissonFit(
+        coefficients=solution.reported(scaling, covariance, float(events[rows].sum())),
+        baseline=_baseline(solution, origin, slopes, variance, is_slot),
+        baseline_events=sum_by(cells.interval, events, n_intervals),
+        deviance=max(2 * float(observed[fitted] @ log_ratio - residual.sum()), 0) + unknown,
+        pearson=float(residual @ (residual / expected[fitted])) + unknown,
+        residual_df=float(frequency[exposure > 0].sum() - n_parameters),
+    )
+
+
+def _baseline(
+    solution: Solution, origin: Floats, slopes: Floats, variance: Floats, is_slot: Bools
+) -> Estimates:
+    estimate, se = np.full((2, len(is_slot)), np.nan)
+    if solution.converged:
+        evaluation = solution.evaluation
+        log_rate = np.log(evaluation.baseline.hazard) - evaluation.sums.shift
+        runs_away = (np.abs(solution.flat.T @ slopes) > _LEANS).any(axis=0)
+        estimate[is_slot] = np.where(runs_away, np.nan, log_rate + origin @ solution.coefficients)
+        se[is_slot] = np.where(runs_away, np.nan, np.sqrt(np.maximum(variance, 0)))
+    return Estimates(estimate, se)
+
+
+def _robust_baseline(
+    units: Units,
+    residual: Floats,
+    influences: Floats,
+    slot: Ints,
+    in_slot: Bools,
+    slopes: Floats,
+    totals: Floats,
+) -> Floats:
+    """(slots,): the variance of log(W/S) at fixed β, and twice its covariance with (x₀ − m)β.
+
+    A cell's influence on the former is its (observed − expected)/W, at its own slot only.
+    """
+    rows = np.flatnonzero(in_slot)
+    n_slots = len(totals)
+    unit = rows if units.unit is None else units.unit[rows].astype(np.int64)
+    pairs, pair = np.unique(unit * n_slots + slot[rows], return_inverse=True)
+    unit_of_pair, slot_of_pair = np.divmod(pairs, max(n_slots, 1))
+    own = sum_by(pair, units.scaled(residual)[rows]) / totals[slot_of_pair]
+    through_coefficients = np.zeros(len(pairs))
+    for influence, slope in zip(influences, slopes):
+        through_coefficients += units.sums(influence)[unit_of_pair] * slope[slot_of_pair]
+    return sum_by(slot_of_pair, own * (own + 2 * through_coefficients), n_slots)
