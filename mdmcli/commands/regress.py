@@ -13,6 +13,8 @@ from mdmcli.menus.regress import METHODS, QUANTITIES, TIES, VARIANCES
 @command(
     "regress",
     "sample_data/melanoma.csv -s configs/melanoma.yaml --covariates sex,age,thickness,ulcer",
+    "sample_data/melanoma.csv -s configs/melanoma.yaml --covariates sex,age "
+    "--quantity probability --profile sex=male,age=60 --at 1000,3000",
 )
 @click.argument("events", type=options.FILE)
 @options.spec
@@ -36,10 +38,27 @@ from mdmcli.menus.regress import METHODS, QUANTITIES, TIES, VARIANCES
     type=click.Choice(VARIANCES),
     help="[default: model; robust with weights or clusters]",
 )
-@options.window
-@click.option("--level", type=float, default=0.95, help="The confidence level.")
+@options.listing(
+    "--profile",
+    "VALUES",
+    "Whom to predict for: a value of each covariate and stratum, as in sex=male,age=60. "
+    "Repeat it for several.",
+)
+@options.at
+@options.listing(
+    "--breaks", "TIMES", "For poisson: the ends of the baseline's intervals, written as for --at."
+)
+@options.number(
+    "--start", "T", "Use only the follow-up after T. Cox's predictions use it all, and start at T."
+)
+@options.number(
+    "--end", "T", "Use only the follow-up up to T. Predictions use it all, and end at T."
+)
+@options.from_state
+@options.limits
 @options.states
-@options.plot
+@options.per
+@options.plots
 @options.common()
 def regress(**given: Any) -> None:
     """Adjust for covariates: Cox and other regressions.

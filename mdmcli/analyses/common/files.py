@@ -33,6 +33,7 @@ from mdmcli.model.words import counted, listed, quoted
 
 if TYPE_CHECKING:
     from mdmcli.inputs.shaping.effects import Formula
+    from mdmcli.model.cells import Cells
 
 SpecLike: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any]"
 Names: TypeAlias = "str | Sequence[str] | None"
@@ -165,6 +166,18 @@ class Files:
         if not unit_named(request.spec.time_unit):
             self._own_unit = next(iter(counts.parts.values())).time_unit
         return counts
+
+    def cells(
+        self, data: Data | Table, notes: Notes, *, strata: Sequence[str], formula: Formula
+    ) -> Cells:
+        """A file of counts and exposures with covariates: see `read_cells`."""
+        from mdmcli.inputs.counts.cells import read_cells
+
+        cells = read_cells(self.open(data, notes), self.request, notes, strata, formula)
+        self._classified += [*strata, *cells.covariates.names]
+        if not unit_named(self.spec.time_unit):
+            self._own_unit = cells.time_unit
+        return cells
 
     def dated_moves(self, data: Data | Table, notes: Notes) -> Grouped[DatedMoves]:
         """A file of `time,from,to`: see `read_moves`."""

@@ -9,19 +9,20 @@ import numpy as np
 from mdmcli.analyses.common.arguments import Confidence
 from mdmcli.analyses.common.contrasts import Against, parse_against
 from mdmcli.analyses.common.files import Common, Files, Names, SpecLike, as_names
-from mdmcli.analyses.common.presentation import chosen_states, only_states
+from mdmcli.analyses.common.presentation import check_per, chosen_states, only_states
 from mdmcli.analyses.common.window import Window
-from mdmcli.analyses.regress.options import Options
+from mdmcli.analyses.regress.options import Options, Profiles
 from mdmcli.inputs.request import Data
 from mdmcli.inputs.shaping.effects import Formula
 from mdmcli.menus.menu import Choice
-from mdmcli.menus.regress import METHODS, QUANTITIES, TIES, VARIANCES
+from mdmcli.menus.regress import METHODS, OWN_QUANTITIES, QUANTITIES, QUANTITIES_OF, TIES, VARIANCES
 from mdmcli.model.choices import choose
 from mdmcli.model.errors import UsageError
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
 from mdmcli.model.space import StateSpace
 from mdmcli.model.spec import Spec
+from mdmcli.model.times import Times
 from mdmcli.model.words import listed
 
 
@@ -38,15 +39,34 @@ def regress(
     strata: Names = None,
     ties: str | None = None,
     variance: str | None = None,
+    profile: Profiles = None,
+    at: Times = None,
+    breaks: Times = None,
     start: float | None = None,
     end: float | None = None,
+    from_state: str | None = None,
     level: float = 0.95,
+    ci: str | None = None,
     states: Names = None,
+    per: float | None = None,
     **common: Unpack[Common],
 ) -> Result:
-    """Cox regression of each transition."""
-    model = METHODS.choose(method, strata=strata, ties=ties, variance=variance)
-    chosen = QUANTITIES.choose(quantity, transition=transition, variance=variance)
+    """Cox, Fine-Gray, Aalen or Poisson regression of each transition, with tests or predictions."""
+    model = METHODS.choose(
+        method, strata=strata, ties=ties, variance=variance, breaks=breaks, per=per
+    )
+    _need_quantity_of(model, quantity)
+    chosen = OWN_QUANTITIES.get((method, quantity), QUANTITIES).choose(
+        quantity,
+        profile=profile,
+        from_state=from_state,
+        at=at,
+        ci=ci,
+        transition=transition,
+        variance=variance,
+        per=per,
+    )
+    check_per(per)
     files = Files(spec, common)
     space = files.spec.space
     notes = Notes()
@@ -63,15 +83,24 @@ def regress(
         strata=as_names(strata),
         ties=choose("--ties", ties or TIES[0], TIES),
         robust=method == "fine-gray" or _is_robust(files.spec, variance, notes),
-        window=Window.parse(space, start, end),
-        confidence=Confidence.parse(level, None, chosen.scale or "plain"),
-        profiles=None,
-        at=None,
-        breaks=None,
-        per=None,
+        window=Window.parse(space, start, end, from_state),
+        confidence=Confidence.parse(level, ci, chosen.scale or "plain"),
+        profiles=profile,
+        at=at,
+        breaks=breaks,
+        per=per,
     )
     result = files.finish(chosen.analysis()(files, events, options, notes), notes)
     return result if "transition" in chosen.options else only_states(result, shown)
+
+
+def _need_quantity_of(method: Choice, quantity: str) -> None:
+    choose("--quantity", quantity, QUANTITIES.names)
+    if quantity not in QUANTITIES_OF[method.name]:
+        raise UsageError(
+            f"--quantity {quantity} does not go with --method {method.name}, which has: "
+            f"{listed(QUANTITIES_OF[method.name])}. Choose one of those, or --method cox."
+        )
 
 
 def _transitions(space: StateSpace, quantity: Choice, given: Names, states: list[str]) -> list[int]:

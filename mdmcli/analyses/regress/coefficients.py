@@ -10,7 +10,14 @@ import polars as pl
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.presentation import per_fact, scaled
 from mdmcli.analyses.common.tidy import Columns, tidy
-from mdmcli.analyses.regress.models import Model, Models, Tables, blank_terms, labelled
+from mdmcli.analyses.regress.models import (
+    Model,
+    Models,
+    Tables,
+    blank_terms,
+    empty_references,
+    labelled,
+)
 from mdmcli.analyses.regress.options import Options
 from mdmcli.estimators.confidence.wald import wald_limits
 from mdmcli.inputs.request import Data
@@ -167,6 +174,8 @@ def _baseline_columns(model: Model, options: Options) -> Columns:
     assert model.baseline is not None
     log_rate = model.baseline.log_rate + np.log(options.per or 1)
     blank = np.full(len(log_rate), np.nan)
+    if empty_references(model.census, model.census.events):  # the rates would be another level's
+        log_rate = blank
     return _with_limits(log_rate, model.baseline.se, model.df, options) | {
         "z": blank,
         "p_value": blank,

@@ -3,17 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
 
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.window import Window
 from mdmcli.analyses.regress.models import Census, Model, Models
 from mdmcli.analyses.regress.options import Options
 from mdmcli.analyses.regress.studies import AtRisk, Study, each_at_risk, read_study
-from mdmcli.estimators.regression import cox
+from mdmcli.estimators.regression import cox, fine_gray
 from mdmcli.estimators.regression.coefficients import Coefficients
 from mdmcli.inputs.request import Data
+from mdmcli.model.arrays import changes, last_of_runs, previous
 from mdmcli.model.design import Design
+from mdmcli.model.episodes import Episodes
+from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
+from mdmcli.model.space import NO_MOVE
+from mdmcli.model.words import number, quoted
 
 
 def cox_models(files: Files, events: Data, options: Options, notes: Notes) -> Models:
@@ -23,6 +31,18 @@ def cox_models(files: Files, events: Data, options: Options, notes: Notes) -> Mo
     def each() -> Iterator[Model]:
         for at_risk in each_at_risk(study.episodes, options, notes):
             found = fit_cox(at_risk, study.design, options).coefficients
+            yield as_model(at_risk, study.design, found, options)
+
+    return Models(study.design, study.episodes.groups.columns, each())
+
+
+def fine_gray_models(files: Files, events: Data, options: Options, notes: Notes) -> Models:
+    """One for each group and each transition that allows it."""
+    study, options = read_fine_gray_study(files, events, options, notes, window=options.window)
+
+    def each() -> Iterator[Model]:
+        for at_risk in each_at_risk(study.episodes, options, notes):
+            found = fit_fine_gray(at_risk, study.design).coefficients
             yield as_model(at_risk, study.design, found, options)
 
     return Models(study.design, study.episodes.groups.columns, each())
@@ -59,3 +79,73 @@ def census_of(at_risk: AtRisk, design: Design) -> Census:
     """The people and events of one transition in one group."""
     stays = at_risk.stays
     return Census(design, stays.row, stays.frequency * at_risk.event, stays)
+
+
+def read_fine_gray_study(
+    files: Files, events: Data, options: Options, notes: Notes, *, window: Window
+) -> tuple[Study, Options]:
+    """With one stay a person in each state, and with only the transitions that allow that."""
+    study = read_study(files, events, options, notes, window=window)
+    episodes = _joined(study.episodes, study.design)
+    space = episodes.space
+    faults = {
+        state: fault
+        for state in np.flatnonzero(options.formula.states).tolist()
+        if (fault := _fault_for_fine_gray(episodes, state))
+    }
+    transitions = [one for one in options.transitions if space.sources[one] not in faults]
+    if not transitions:
+        raise DataError("\n".join(faults.values()))
+    for state, fault in faults.items():
+        notes.warn(f"{fault} The moves out of {quoted(space.states[state])} have no rows.")
+    notes.fact("Censoring is taken not to depend on the covariates. Breslow's rule for ties.")
+    return Study(episodes, study.design), replace(options, transitions=transitions)
+
+
+def fit_fine_gray(at_risk: AtRisk, design: Design) -> fine_gray.FineGrayFit:
+    """Every other move out of the state competes. Each stratum has its own law of censoring."""
+    stays = at_risk.stays
+    competing = (stays.target != NO_MOVE) & ~at_risk.event
+    return fine_gray.fit(at_risk.sample(design), competing)
+
+
+def _joined(episodes: Episodes, design: Design) -> Episodes:
+    """One stay for the rows that only split a stay, with nothing changed."""
+    if episodes.person is None:
+        return episodes
+    traits = [column.values[episodes.row] for column in design.covariates.columns]
+    indices = (episodes.groups.index, episodes.strata.index, episodes.weight, episodes.cluster)
+    traits += [index for index in indices if index is not None]
+    goes_on = ~episodes.opens & (previous(episodes.target, 0) == NO_MOVE)
+    leads = changes(episodes.person, *traits) | ~goes_on
+    ends = last_of_runs(leads)
+    return replace(
+        episodes.take(leads),
+        exit=episodes.exit[ends],
+        target=episodes.target[ends],
+        closes=episodes.closes[ends],
+    )
+
+
+def _fault_for_fine_gray(episodes: Episodes, state: int) -> str:
+    """Why the moves out of a state have no such model, if they have none."""
+    stays = episodes.take(episodes.source == state)
+    name = quoted(episodes.space.states[state])
+    again = ~stays.first
+    if again.any():
+        return (
+            f"{stays.locate(stays.row[again])}: the person has a second stay in {name}, or a "
+            "covariate that changes. Fine and Gray's model needs one stay a person, with fixed "
+            "covariates. Use --method cox, whose --quantity probability gives the cumulative "
+            "incidence too."
+        )
+    first_tick = episodes.entry.min()
+    late = stays.entry > first_tick
+    if late.any():
+        return (
+            f"{stays.locate(stays.row[late])}: the stay in {name} starts later than at "
+            f"{number(episodes.times[first_tick])}. Fine and Gray's model does not allow for "
+            "delayed entry. Use --method cox, whose --quantity probability gives the cumulative "
+            "incidence too; or count time from each person's entry."
+        )
+    return ""

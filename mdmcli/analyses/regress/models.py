@@ -186,6 +186,17 @@ def blank_terms(model: Model) -> Bools:
     return blank
 
 
+def empty_references(census: Census, amounts: Floats) -> list[Factor]:
+    """The reference levels whose `amounts`, one for each row of the census, are all 0."""
+    design = census.design
+    references = [
+        Factor(column, design.reference(column))
+        for column, levels in enumerate(design.levels)
+        if len(levels) > 1
+    ]
+    return [one for one in references if not amounts[census.having((one,))].any()]
+
+
 def without_reference(census: Census, amounts: Floats, lack: str, notes: Notes) -> Bools:
     """(terms,): those that compare with a reference level whose `amounts` are all 0.
 
@@ -193,12 +204,8 @@ def without_reference(census: Census, amounts: Floats, lack: str, notes: Notes) 
     """
     design = census.design
     marks = np.zeros(len(design.terms), bool)
-    for column, levels in enumerate(design.levels):
-        if len(levels) < 2:
-            continue
-        reference = Factor(column, design.reference(column))
-        if amounts[census.having((reference,))].any():
-            continue
+    for reference in empty_references(census, amounts):
+        column = reference.column
         resting = design.resting_on(reference)
         if resting.any():
             marks |= resting

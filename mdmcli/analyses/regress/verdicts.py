@@ -10,15 +10,19 @@ import polars as pl
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.tidy import tidy
 from mdmcli.analyses.regress.coefficients import as_forest, for_the_eye, forest_chart, term_columns
+from mdmcli.analyses.regress.hazards import as_model, fit_cox, read_cox_study
 from mdmcli.analyses.regress.models import Model, Models, Tables, blank_terms, labelled
 from mdmcli.analyses.regress.options import Options
+from mdmcli.analyses.regress.studies import Study, each_at_risk
+from mdmcli.estimators.confidence.residual_trend import residual_trend
 from mdmcli.estimators.confidence.wald import wald_tail
+from mdmcli.estimators.regression import proportionality
 from mdmcli.estimators.regression.coefficients import ChiSquare, likelihood_ratio, wald
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Ints
 from mdmcli.model.design import Design
 from mdmcli.model.notes import Notes
-from mdmcli.model.result import Result
+from mdmcli.model.result import Chart, Result
 from mdmcli.model.words import listed
 
 ALL = "(all)"
@@ -56,6 +60,31 @@ def effect_tests(files: Files, events: Data, options: Options, notes: Notes) -> 
     )
 
 
+def proportionality_tests(files: Files, events: Data, options: Options, notes: Notes) -> Result:
+    """The score test of whether each covariate's coefficients drift over time."""
+    study = read_cox_study(files, events, options, notes, window=options.window)
+    tables = Tables(study.episodes.groups.columns)
+    sections = []
+    for at_risk in each_at_risk(study.episodes, options, notes):
+        fit = fit_cox(at_risk, study.design, options)
+        model = as_model(at_risk, study.design, fit.coefficients, options)
+        blank_terms(model)
+        verdicts = proportionality.score_tests(fit, _term_sets(study.design))
+        table = _table(model, verdicts, model.df)
+        tables.add(model.group, table)
+        sections.append((model.caption, table.drop("from", "to")))
+
+    notes.fact("Null hypothesis: a hazard ratio is the same at all times.")
+    notes.fact("Score tests of a trend over the Kaplan-Meier scale of time.")
+    return Result(
+        tables.stacked(notes).table,
+        options.title,
+        sections=sections,
+        headings=_HEADINGS,
+        chart=lambda: _residuals_chart(study, options),
+    )
+
+
 def _term_sets(design: Design) -> list[Ints]:
     """The terms of each effect, and then all."""
     return [*map(design.terms_of, design.covariates.effects), np.arange(len(design.terms))]
@@ -80,3 +109,36 @@ def _table(model: Model, verdicts: Sequence[ChiSquare], df_of_variance: float) -
         "p_value": p_value,
     }
     return tidy({}, labelled(model.space, model.transition, names), values)
+
+
+def _residuals_chart(study: Study, options: Options) -> Chart:
+    """Rows with a `residual` are points, and the others the smooth curve through them."""
+    episodes = study.episodes
+    tables = Tables(episodes.groups.columns)
+    for at_risk in each_at_risk(episodes, options, Notes()):
+        fit = fit_cox(at_risk, study.design, options)
+        drawn = np.flatnonzero(~np.isnan(fit.coefficients.estimate))
+        if not len(drawn):
+            continue
+        residuals = proportionality.scaled_residuals(fit)
+        times = episodes.times[residuals.tick]
+        trend = residual_trend(
+            residuals.transformed_time, residuals.scaled, residuals.mass, options.confidence.level
+        )
+        names = [study.design.terms[term].name for term in drawn]
+        labels = labelled(episodes.space, at_risk.transition, names)
+        blank = dict.fromkeys(("residual", "estimate", "lower", "upper", "constant"), np.nan)
+
+        every = -(-len(times) // _MOST_POINTS)
+        points = blank | {"residual": residuals.scaled[::every, drawn]}
+        curve = blank | {
+            "estimate": trend.estimate[:, drawn],
+            "lower": trend.lower[:, drawn],
+            "upper": trend.upper[:, drawn],
+            "constant": fit.coefficients.estimate[drawn],
+        }
+        tables.add(at_risk.group, tidy({"time": times[::every]}, labels, points))
+        tables.add(at_risk.group, tidy({"time": times[trend.event]}, labels, curve))
+    found = tables.stacked(Notes())
+    panels = ("from", "to", *found.by, "term")
+    return Chart("residuals", found.table, y_label="Log hazard ratio", panels=panels)

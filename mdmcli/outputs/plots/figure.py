@@ -89,7 +89,7 @@ def _can_be_stacked(chart: Chart) -> bool:
 
 
 def _draw_chart(page: Page, chart: Chart, *, stacked: bool) -> None:
-    from mdmcli.outputs.plots import curves, diagrams, forests, matrices, stacks
+    from mdmcli.outputs.plots import curves, diagrams, forests, matrices, residuals, stacks
 
     if chart.kind == "matrix":
         matrices.draw_matrices(page, chart)
@@ -97,6 +97,8 @@ def _draw_chart(page: Page, chart: Chart, *, stacked: bool) -> None:
         diagrams.draw_diagrams(page, chart)
     elif chart.kind == "forest":
         forests.draw_forests(page, chart)
+    elif chart.kind == "residuals":
+        residuals.draw_residuals(page, chart)
     elif stacked:
         stacks.draw_stacks(page, chart)
     else:

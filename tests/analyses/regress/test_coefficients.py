@@ -129,6 +129,11 @@ class TestClusters:
 @pytest.mark.parametrize(
     ("options", "message"),
     [
+        ({"at": 5}, "--at does not go with --quantity coefficient"),
+        ({"profile": "x=1"}, "--profile does not go"),
+        ({"breaks": "0,5"}, "--breaks does not go with --method cox"),
+        ({"per": 1000}, "--per does not go"),
+        ({"ci": "log"}, "--ci does not go"),
         ({"ties": "exact"}, "efron, breslow"),
         ({"cut": "id=5"}, "nothing uses them"),
     ],

@@ -10,7 +10,7 @@ from tests.helpers import RISKS, close, said, values
 DATA = cohort()
 
 
-@pytest.fixture(params=["cox"])
+@pytest.fixture(params=["cox", "fine-gray", "poisson"])
 def method(request):
     return request.param
 

@@ -1,0 +1,170 @@
+"""`regress --method aalen`: each term's cumulative coefficient over time."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from mdmcli.analyses.common.files import Files
+from mdmcli.analyses.common.schedule import Schedule, outside_of, plotted_times
+from mdmcli.analyses.common.size_limits import refuse_long_table
+from mdmcli.analyses.common.tidy import blanked, tidy
+from mdmcli.analyses.regress.coefficients import BASELINE
+from mdmcli.analyses.regress.hazards import census_of
+from mdmcli.analyses.regress.models import (
+    Tables,
+    caption,
+    labelled,
+    note_aliased,
+    note_no_events,
+    without_reference,
+)
+from mdmcli.analyses.regress.options import Options
+from mdmcli.analyses.regress.studies import (
+    AtRisk,
+    Study,
+    each_at_risk,
+    event_times,
+    read_study,
+    ticks_at,
+)
+from mdmcli.estimators.numerics.tails import student_quantile
+from mdmcli.estimators.regression import additive
+from mdmcli.inputs.request import Data
+from mdmcli.model.arrays import Bools, Floats
+from mdmcli.model.design import Design
+from mdmcli.model.notes import Notes
+from mdmcli.model.result import Chart, Result
+from mdmcli.model.times import just_before
+from mdmcli.model.words import counted
+
+_COLUMNS = ("estimate", "se", "lower", "upper")
+
+
+def cumulative_coefficients(files: Files, events: Data, options: Options, notes: Notes) -> Result:
+    """A row for each transition, time and term."""
+    schedule = Schedule.parse(options.at)
+    study = read_study(files, events, options, notes, window=options.window)
+    episodes, design = study
+    window = options.window
+    errors = "Robust" if options.robust else "Martingale"
+    notes.fact(f"{errors} standard errors, {options.limits}.")
+    notes.fact(
+        "A term's estimate is what one unit of it adds to the cumulative hazard. "
+        f"{BASELINE} is that hazard at the reference levels and with each number at 0."
+    )
+    moves = event_times(episodes, options.transitions)
+    schedule = schedule.over(window.first(episodes), _last(study, options), moves.__len__, notes)
+    _refuse_long_table(study, schedule, len(moves), options)
+
+    tables = Tables(episodes.groups.columns)
+    sections = []
+    for at_risk in each_at_risk(episodes, options, notes):
+        own = event_times(at_risk.stays, [at_risk.transition])
+        last = own[-1] if len(own) else _last(study, options)
+        times = schedule.times(own.copy, last)
+        table = _table(at_risk, study, times, options, is_chosen=schedule.given is not None)
+        tables.add(at_risk.group, table)
+        census = census_of(at_risk, design)
+        heading = caption(at_risk.group, episodes.space, at_risk.transition, census)
+        sections.append((heading, _by_term(table, design)))
+    return Result(
+        tables.stacked(notes).table,
+        options.title,
+        sections=sections,
+        headings={"estimate": "cumulative coefficient"},
+        chart=lambda: _chart(study, options),
+    )
+
+
+def _last(study: Study, options: Options) -> float:
+    return study.episodes.last_time if options.window.end is None else options.window.end
+
+
+def _refuse_long_table(study: Study, schedule: Schedule, n_events: int, options: Options) -> None:
+    n_terms = 1 + len(study.design.terms)
+    if schedule.given is not None:
+        n_curves = n_terms * len(options.transitions)
+        refuse_long_table(len(study.episodes.groups.keys), len(schedule.given), n_curves)
+    elif schedule.round is None:
+        refuse_long_table(1, n_events, n_terms)
+
+
+def _table(
+    at_risk: AtRisk, study: Study, times: Floats, options: Options, *, is_chosen: bool
+) -> pl.DataFrame:
+    """Times that the user has not chosen stop where the estimates do."""
+    episodes, design = study
+    notes = at_risk.notes
+    census = census_of(at_risk, design)
+    labels = labelled(episodes.space, at_risk.transition, _names(design))
+    if note_no_events(census, notes):
+        return tidy({"time": times}, labels, dict.fromkeys(_COLUMNS, np.nan))
+
+    fit = additive.fit(at_risk.sample(design), ticks_at(episodes, times), robust=options.robust)
+    everyone = np.ones(len(census.rows))
+    unanchored = without_reference(census, everyone, "has nobody at risk", notes)
+    note_aliased(census, fit.aliased & ~unanchored, notes)
+    blank = np.append(unanchored.any(), unanchored)
+    estimate = np.where(blank, np.nan, fit.estimate)
+    df = at_risk.degrees_of_freedom(robust=options.robust)
+    se = np.where(blank | (df == 0), np.nan, fit.se)
+    margin = student_quantile(options.confidence.level, df or np.inf) * se
+    columns = dict(zip(_COLUMNS, (estimate, se, estimate - margin, estimate + margin)))
+
+    first = options.window.first(episodes)
+    end = options.window.end
+    is_cut = end is not None and episodes.tick(end) <= at_risk.stays.exit.max()
+    last = end if end is not None and is_cut else at_risk.stays.last_time
+    outside = outside_of(times, first, last, "--end" if is_cut else "the last exit", notes)
+    lost = _after_loss_of_rank(fit, episodes.times, times, notes, is_chosen=is_chosen)
+    table = tidy({"time": times}, labels, blanked(columns, outside | lost))
+    if is_chosen or lost.all():
+        return table
+    return table.head(int((~lost).sum()) * len(blank))
+
+
+def _after_loss_of_rank(
+    fit: additive.AdditiveFit, clock: Floats, times: Floats, notes: Notes, *, is_chosen: bool
+) -> Bools:
+    """That the last few events are lost is usual, and is a warning only if they were asked for."""
+    if fit.lost_tick is None:
+        return np.zeros(len(times), bool)
+    time = clock[fit.lost_tick]
+    lost: Bools = times >= just_before(time)
+    text = (
+        f"The estimates stop before time {time:.6g}, when those at risk are too few or too alike "
+        f"to tell the terms apart. They use {fit.events_used:,.12g} of the "
+        f"{counted(fit.events, 'event')}. Name fewer covariates, pool levels, or give a later "
+        "--start if few are at risk at first."
+    )
+    if (is_chosen and lost.any()) or 2 * fit.events_used < fit.events:
+        notes.warn(text, "loss of rank")
+    elif not is_chosen:
+        notes.remark(text, "loss of rank")
+    return lost
+
+
+def _names(design: Design) -> list[str]:
+    return [BASELINE, *(term.name for term in design.terms)]
+
+
+def _by_term(table: pl.DataFrame, design: Design) -> pl.DataFrame:
+    """For the eye, which follows one term through time."""
+    place = np.arange(table.height) % (1 + len(design.terms))
+    return table[np.argsort(place, kind="stable")].select("term", "time", *_COLUMNS)
+
+
+def _chart(study: Study, options: Options) -> Chart:
+    episodes = study.episodes
+    tables = Tables(episodes.groups.columns)
+    first = options.window.first(episodes)
+    for at_risk in each_at_risk(episodes, options, Notes()):
+        own = event_times(at_risk.stays, [at_risk.transition])
+        times = plotted_times(own, first, own[-1] if len(own) else first)
+        tables.add(at_risk.group, _table(at_risk, study, times, options, is_chosen=False))
+    found = tables.stacked(Notes())
+    chart = Chart("steps", found.table, options.method.axis, ("from", "to", "term"), found.by)
+    return replace(chart, baseline=0.0)

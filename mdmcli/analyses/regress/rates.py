@@ -1,0 +1,314 @@
+"""Fits Poisson models: to histories that are cut at `--breaks`, or to a table of counts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from mdmcli.analyses.common.files import Files
+from mdmcli.analyses.common.groups import each_group
+from mdmcli.analyses.common.size_limits import refuse_many_groups
+from mdmcli.analyses.common.window import Window
+from mdmcli.analyses.regress.models import Baseline, Census, Model, Models
+from mdmcli.analyses.regress.options import Options
+from mdmcli.analyses.regress.studies import (
+    MOST_NUMBERS,
+    AtRisk,
+    each_at_risk,
+    note_strata,
+    notes_on,
+    read_study,
+    refuse_large_models,
+)
+from mdmcli.estimators.numerics.tails import chi_square_tail
+from mdmcli.estimators.regression import poisson
+from mdmcli.inputs.contents import contents_of
+from mdmcli.inputs.files.table import Table
+from mdmcli.inputs.request import Data
+from mdmcli.model.arrays import Floats, Ints, running, sum_by
+from mdmcli.model.cells import Cells
+from mdmcli.model.design import Design
+from mdmcli.model.episodes import Episodes
+from mdmcli.model.errors import DataError, UsageError
+from mdmcli.model.groups import Grouped, Groups
+from mdmcli.model.notes import Notes
+from mdmcli.model.times import count_before, count_until, distinct, just_after, parse_breaks
+from mdmcli.model.words import listed, number
+
+_NUMBERS_A_PIECE = 10
+"""What a piece of a stay costs in memory, besides its terms."""
+_OVERDISPERSED = 1.2
+_BEYOND_CHANCE = 0.01
+"""Pearson's chi-square is remarked on if it is so many times its df, with a p-value below this."""
+_MANY_COUNTS = 30
+
+
+class _Baselines(NamedTuple):
+    """The pairs of an interval and a stratum that have time at risk."""
+
+    of_cell: Ints
+    names: list[str]
+
+
+def poisson_models(files: Files, events: Data, options: Options, notes: Notes) -> Models:
+    """One for each group and transition."""
+    breaks = None if options.breaks is None else parse_breaks(options.breaks)
+    table = files.open(events, notes)
+    if contents_of(table, files.spec, dated=False) == "counts":
+        return _models_of_counts(files, table, breaks, options, notes)
+    return _models_of_histories(files, table, breaks, options, notes)
+
+
+def _models_of_histories(
+    files: Files, table: Table, given: Floats | None, options: Options, notes: Notes
+) -> Models:
+    episodes, design = read_study(files, table, options, notes, window=Window())
+    window = options.window
+    if given is None:
+        notes.fact("The baseline rate is constant. For one in each interval, give --breaks.")
+        breaks = _clipped(np.array([episodes.origin, np.inf]), window)
+    else:
+        breaks = _clipped(given, window)
+    if breaks[0] > just_after(episodes.origin) or just_after(breaks[-1]) < episodes.last_time:
+        notes.fact(f"Time at risk outside {_span(breaks[0], breaks[-1])} is left out.")
+
+    def each() -> Iterator[Model]:
+        for at_risk in each_at_risk(episodes, options, notes):
+            yield _model_of_stays(at_risk, design, breaks, options)
+
+    return Models(design, episodes.groups.columns, each())
+
+
+def _clipped(breaks: Floats, window: Window) -> Floats:
+    if window.start is not None or window.end is not None:
+        breaks = np.unique(np.clip(breaks, window.start, window.end))
+    if len(breaks) < 2:
+        raise UsageError("No interval of --breaks lies between --start and --end.")
+    return breaks
+
+
+def _span(start: float, end: float) -> str:
+    return f"{number(start)} to {number(end)}" if np.isfinite(end) else f"from {number(start)}"
+
+
+class _Pieces(NamedTuple):
+    """The parts of stays that lie in one interval each."""
+
+    stay: Ints
+    interval: Ints
+    exposure: Floats
+    is_last: Floats
+    """1 where the stay ends in the piece, and else 0."""
+
+
+def _pieces(stays: Episodes, breaks: Floats, n_terms: int, *, from_origin: bool) -> _Pieces:
+    """Intervals are (start, end], but moves at the very origin count in the first."""
+    entry = stays.times[stays.entry]
+    exit = stays.times[stays.exit]
+    ends_in = count_before(breaks, exit) - 1
+    if from_origin:
+        ends_in[(ends_in < 0) & (exit <= stays.origin) & (just_after(exit) >= breaks[0])] = 0
+    first = np.maximum(np.minimum(count_until(breaks, entry) - 1, ends_in), 0)
+    n_pieces = np.maximum(np.minimum(ends_in, len(breaks) - 2) - first + 1, 0)
+    if n_pieces.sum() * (n_terms + _NUMBERS_A_PIECE) > MOST_NUMBERS:
+        raise DataError(
+            f"--breaks cuts the stays into {n_pieces.sum():,} pieces, too many to hold.\n"
+            "Choose fewer breaks, or --method cox, which needs none."
+        )
+    stay = np.repeat(np.arange(len(stays)), n_pieces)
+    interval = first[stay] + np.arange(len(stay)) - running(n_pieces).astype(np.intp)[stay]
+    exposure = np.minimum(exit[stay], breaks[interval + 1]) - np.maximum(
+        entry[stay], breaks[interval]
+    )
+    return _Pieces(stay, interval, np.maximum(exposure, 0), (interval == ends_in[stay]) * 1.0)
+
+
+def _model_of_stays(at_risk: AtRisk, design: Design, breaks: Floats, options: Options) -> Model:
+    from_origin = options.window.start is None
+    pieces = _pieces(at_risk.stays, breaks, len(design.terms), from_origin=from_origin)
+    stay = pieces.stay
+    stays = at_risk.stays
+    events = pieces.is_last * at_risk.event[stay]
+    names = [_span(start, end) for start, end in pairwise(breaks.tolist())]
+    baselines = _baselines(pieces.interval, names, stays.strata.take(stay))
+    cells = poisson.Cells(
+        events=events,
+        exposure=pieces.exposure,
+        interval=baselines.of_cell,
+        design=design.matrix(stays.row[stay]),
+        count=None if stays.count is None else stays.count[stay],
+        weight=None if stays.weight is None else stays.weight[stay],
+        person=stay if stays.person is None else stays.person[stay],
+        cluster=None if stays.cluster is None else stays.cluster[stay],
+    )
+    fit = poisson.fit(cells, len(baselines.names), robust=options.robust)
+
+    inside = np.bincount(stay, minlength=len(stays)) > 0
+    used = replace(at_risk, stays=stays.take(inside))
+    events_of_stay = stays.frequency * sum_by(stay, events, len(stays))
+    return Model(
+        group=at_risk.group,
+        space=stays.space,
+        transition=at_risk.transition,
+        census=Census(design, used.stays.row, events_of_stay[inside], used.stays),
+        coefficients=fit.coefficients,
+        df=used.degrees_of_freedom(robust=options.robust),
+        notes=at_risk.notes,
+        baseline=_baseline(fit, cells, baselines.names, at_risk.notes),
+        goodness=f"Deviance {fit.deviance:.1f}." if np.isfinite(fit.deviance) else "",
+    )
+
+
+def _models_of_counts(
+    files: Files, table: Table, given: Floats | None, options: Options, notes: Notes
+) -> Models:
+    space = files.spec.space
+    for role in ("weight", "cluster"):
+        if role in files.spec.columns and table.find(files.spec.columns[role]) is not None:
+            raise DataError(
+                f"{files.spec.path} names a `{role}` column, which is for a file of histories, "
+                f"and {table.name} is a table of counts.\nRemove `{role}` from `columns`. To allow "
+                "for counts that vary too much, give --variance robust."
+            )
+    cells = files.cells(table, notes, strata=options.strata, formula=options.formula)
+    interval, names = _intervals_of_table(cells, given, options.window, table.name, notes)
+    used = np.flatnonzero(interval >= 0)
+    design = Design.make(cells.covariates, cells.row[used])
+    refuse_many_groups(cells.groups)
+    refuse_large_models(design, len(used), cells.groups, n_transitions=1)
+    note_strata(cells.strata, notes)
+    parts = {key: used[part] for key, part in cells.groups.take(used).split()}
+
+    def each() -> Iterator[Model]:
+        for group, part in each_group(Grouped(table.name, cells.groups.columns, parts), notes):
+            for transition in options.transitions:
+                own = part[cells.transition[part] == transition]
+                own_notes = notes_on(group, space.label(transition))
+                baselines = _baselines(interval[own], names, cells.strata.take(own))
+                rows = cells.row[own]
+                data = poisson.Cells(
+                    cells.count[own], cells.exposure[own], baselines.of_cell, design.matrix(rows)
+                )
+                fit = poisson.fit(data, len(baselines.names), robust=options.robust)
+                yield Model(
+                    group=group,
+                    space=space,
+                    transition=transition,
+                    census=Census(design, rows, data.events, stays=None),
+                    coefficients=fit.coefficients,
+                    df=_df_of_counts(fit, own_notes) if options.robust else np.inf,
+                    notes=own_notes,
+                    baseline=_baseline(fit, data, baselines.names, own_notes),
+                    goodness=_goodness(fit, own_notes, robust=options.robust),
+                )
+
+    return Models(design, cells.groups.columns, each())
+
+
+def _intervals_of_table(
+    cells: Cells, given: Floats | None, window: Window, file: str, notes: Notes
+) -> tuple[Ints, list[str]]:
+    """Each cell's interval, or -1 if it is left out; and their names. `--breaks` pools them."""
+    is_chosen = given is not None or window.start is not None or window.end is not None
+    if cells.start is None:
+        if is_chosen:
+            raise UsageError(
+                f"--breaks, --start and --end need the intervals of {file}. Name their column in "
+                "the spec, as in `columns: {start: age}`."
+            )
+        return np.zeros(len(cells.row), np.intp), [""]
+    starts = distinct(cells.start)
+    stated_ends = cells.end[np.isfinite(cells.end)]
+    last_end = stated_ends.max() if (stated_ends > starts[-1]).any() else np.inf
+    breaks = _clipped(np.append(starts, last_end) if given is None else given, window)
+    interval = count_until(breaks, cells.start) - 1
+    next_start = np.append(starts, np.nan)[count_until(starts, cells.start)]
+    end = np.where(np.isnan(cells.end), next_start, cells.end)
+    next_break = np.append(breaks, np.inf)[interval + 1]
+    is_cut = (end > just_after(next_break)) & is_chosen
+    if is_cut.any():
+        cell = int(is_cut.argmax())
+        raise UsageError(
+            f"{file} has a row for {_span(cells.start[cell], end[cell])}, which cannot be cut at "
+            f"{number(next_break[cell])}. Choose --breaks, --start and --end among the ends of "
+            "its intervals."
+        )
+    interval[interval == len(breaks) - 1] = -1
+    if (interval < 0).all():
+        raise DataError(f"{file} has no row for {_span(breaks[0], breaks[-1])}.")
+    if (interval < 0).any():
+        notes.fact(f"The rows outside {_span(breaks[0], breaks[-1])} are left out.")
+    return interval, [_span(start, end) for start, end in pairwise(breaks.tolist())]
+
+
+def _baselines(interval: Ints, intervals: list[str], strata: Groups) -> _Baselines:
+    stratum = 0 if strata.index is None else strata.index.astype(np.int64)
+    codes, of_cell = np.unique(stratum * len(intervals) + interval, return_inverse=True)
+    names = []
+    for code in codes.tolist():
+        span = intervals[code % len(intervals)] if len(intervals) > 1 else ""
+        names.append(
+            ", ".join(filter(None, [strata.label(strata.keys[code // len(intervals)]), span]))
+        )
+    return _Baselines(of_cell, names or [""])
+
+
+def _baseline(
+    fit: poisson.PoissonFit, cells: poisson.Cells, names: list[str], notes: Notes
+) -> Baseline:
+    frequency = 1.0 if cells.count is None else cells.count
+    events = sum_by(cells.interval, frequency * cells.events, len(names))
+    exposure = sum_by(cells.interval, frequency * cells.exposure, len(names))
+    if events.any() and not events.all():
+        empty = listed((name for name, count in zip(names, events) if not count), most=4)
+        notes.remark(
+            f"The baseline is blank where there are no events: {empty}. Those rows say nothing of "
+            "the ratios. To pool intervals, give fewer --breaks.",
+            "intervals without events",
+        )
+    return Baseline(names, fit.baseline.estimate, fit.baseline.se, events, exposure)
+
+
+def _df_of_counts(fit: poisson.PoissonFit, notes: Notes) -> float:
+    """A robust variance comes from how the counts scatter round the fit, so they must be many."""
+    if not fit.coefficients.events:
+        return np.inf
+    if fit.residual_df < 1:
+        notes.warn(
+            "The model fits every count exactly, so there are no robust errors or limits. Leave "
+            "out --variance robust.",
+            "few counts",
+        )
+        return 0
+    if fit.residual_df < _MANY_COUNTS:
+        notes.warn(
+            f"Robust errors from only {number(fit.residual_df)} more counts than coefficients "
+            "tend to be too small, though the limits use Student's t.",
+            "few counts",
+        )
+        return fit.residual_df
+    return np.inf
+
+
+def _goodness(fit: poisson.PoissonFit, notes: Notes, *, robust: bool) -> str:
+    """The deviance of a table, which is remarked on too, so that it reaches a reader of CSV."""
+    if not np.isfinite(fit.deviance) or not fit.coefficients.events:
+        return ""
+    df = int(fit.residual_df)
+    text = f"Deviance {abs(fit.deviance):.1f} on {df:,} df."
+    dispersion = fit.pearson / df if df > 0 else 0.0
+    if dispersion > _OVERDISPERSED and chi_square_tail(fit.pearson, df) < _BEYOND_CHANCE:
+        effect = f"the errors may be too small by a factor of {dispersion**0.5:.2g}. Add what is "
+        effect += "missing to --covariates, or give --variance robust."
+        if robust:
+            effect = "something may be missing from --covariates. The robust errors allow for it."
+        notes.remark(
+            f"{text} The counts vary {dispersion:.3g} times as much as Poisson counts would "
+            f"(overdispersion), so {effect}",
+            "overdispersion",
+        )
+    return text

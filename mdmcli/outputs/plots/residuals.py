@@ -1,0 +1,42 @@
+"""Scaled Schoenfeld residuals over time, whose smooth curve is level under proportional hazards."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import polars as pl
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from mdmcli.model.result import Chart
+from mdmcli.outputs.plots.page import COLOURS, Page
+from mdmcli.outputs.plots.parts import floats
+
+_POINTS: dict[str, Any] = {"marker": "o", "markersize": 2, "linestyle": "", "color": "0.6"}
+_CURVE: dict[str, Any] = {"color": COLOURS[0], "linewidth": 1.4}
+_LIMITS: dict[str, Any] = {"color": COLOURS[0], "alpha": 0.18, "linewidth": 0}
+_CONSTANT: dict[str, Any] = {"color": COLOURS[1], "linestyle": "--", "linewidth": 1}
+
+
+def draw_residuals(page: Page, chart: Chart) -> None:
+    """Draws a panel for each transition and term."""
+    for panel in page.add_panels(chart.data, chart.panels, room_for_legend=True):
+        axes = panel.axes
+        points = panel.data.filter(pl.col("residual").is_not_null())
+        curve = panel.data.filter(pl.col("constant").is_not_null())
+        time = floats(curve, "time")
+        axes.plot(floats(points, "time"), floats(points, "residual"), **_POINTS, zorder=1)
+        axes.fill_between(time, floats(curve, "lower"), floats(curve, "upper"), **_LIMITS)
+        axes.plot(time, floats(curve, "estimate"), **_CURVE)
+        axes.plot(time, floats(curve, "constant"), **_CONSTANT)
+        axes.set_xlabel(page.time_label)
+        if panel.is_leftmost:
+            axes.set_ylabel(chart.y_label)
+    page.add_legend(
+        {
+            "scaled Schoenfeld residual": Line2D([], [], **_POINTS),
+            "smoothed": Line2D([], [], **_CURVE),
+            "pointwise limits": Patch(**_LIMITS),
+            "if proportional": Line2D([], [], **_CONSTANT),
+        }
+    )
