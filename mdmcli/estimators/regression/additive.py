@@ -18,15 +18,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import pairwise, product
+from itertools import combinations_with_replacement, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.estimators.regression.coefficients import Scaling, find_aliased
+from mdmcli.estimators.regression.coefficients import Scaling, find_aliased, is_outlier
 from mdmcli.estimators.regression.cox import events_of
 from mdmcli.estimators.regression.partial_likelihood import PartialLikelihood, weighted_products
-from mdmcli.estimators.regression.risk_sums import Spans, SpanSums
+from mdmcli.estimators.regression.risk_sums import Spans, SpanSums, TreeSums
 from mdmcli.estimators.regression.sample import Sample, Slots, mass_of, slots_of
 from mdmcli.model import progress
 from mdmcli.model.arrays import Bools, Floats, Ints, running, sum_by
@@ -118,6 +118,13 @@ class _Block(NamedTuple):
     """(columns, events): each one's part of dB, in the units of the design."""
 
 
+class _Passing(NamedTuple):
+    rows: Ints
+    design: Floats
+    """(columns, rows)"""
+    sums: SpanSums | TreeSums
+
+
 class _Model:
     def __init__(self, sample: Sample, slots: Slots) -> None:
         self.sample = sample
@@ -133,6 +140,7 @@ class _Model:
             [np.ones(len(self.mass)), *(design[j] for j in np.flatnonzero(kept))]
         )
         """(columns, stays)"""
+        self.is_outlier = is_outlier(self.design)
         self.to_units = np.diag(np.append(1, 1 / scaling.scale[kept]))
         """(columns, columns): from coefficients of the scaled terms to those of the design."""
         self.to_units[0, 1:] = -scaling.centre[kept] / scaling.scale[kept]
@@ -155,26 +163,37 @@ class _Model:
             if end < len(full):
                 return
 
-    def overlapping(self, slots: slice) -> tuple[Bools, Ints, Spans]:
-        """The stays at risk at all of these slots; those at risk at some; and their spans."""
+    def mass_throughout(self, slots: slice) -> Floats:
+        """(stays,): that of those who are at risk at all of these slots, and else 0."""
         spans = self.slots.spans
-        throughout = (spans.first <= slots.start) & (spans.stop >= slots.stop)
-        partly = np.flatnonzero(
-            (spans.first < slots.stop) & (spans.stop > slots.start) & ~throughout
-        )
-        first = np.maximum(spans.first[partly], slots.start) - slots.start
-        stop = np.minimum(spans.stop[partly], slots.stop) - slots.start
-        return throughout, partly, Spans(first, stop, slots.stop - slots.start)
+        return self.mass * ((spans.first <= slots.start) & (spans.stop >= slots.stop))
+
+    def passing(self, slots: slice) -> Iterator[_Passing]:
+        """Those who are at risk at some of these slots, but not all.
+
+        Outliers are summed apart, on a tree. In a cumulative sum, the rounding of their squares
+        would stay behind when they leave.
+        """
+        spans = self.slots.spans
+        at_some = (spans.first < slots.stop) & (spans.stop > slots.start)
+        passing = at_some & ((spans.first > slots.start) | (spans.stop < slots.stop))
+        for chosen, make_sums in ((~self.is_outlier, SpanSums), (self.is_outlier, TreeSums)):
+            rows = np.flatnonzero(passing & chosen)
+            if len(rows):
+                first = np.maximum(spans.first[rows], slots.start) - slots.start
+                stop = np.minimum(spans.stop[rows], slots.stop) - slots.start
+                within = Spans(first, stop, slots.stop - slots.start)
+                sums = make_sums(within, self.mass[rows], np.zeros(len(rows)))
+                yield _Passing(rows, self.design.take(rows, axis=1), sums)
 
     def _products(self, slots: slice) -> Floats:
         """(columns, columns, slots): XᵀX"""
-        throughout, partly, spans = self.overlapping(slots)
-        constant = weighted_products(self.design, self.mass * throughout)
-        sums = SpanSums(spans, self.mass[partly], np.zeros(len(partly)))
-        design = self.design.take(partly, axis=1)
-        products = np.empty((*constant.shape, spans.n_slots))
-        for i, j in zip(*np.triu_indices(len(design))):
-            products[i, j] = products[j, i] = constant[i, j] + sums.by_slot(design[i] * design[j])
+        constant = weighted_products(self.design, self.mass_throughout(slots))
+        products = np.repeat(constant[..., None], slots.stop - slots.start, axis=2)
+        for _, design, sums in self.passing(slots):
+            for i, j in combinations_with_replacement(range(len(design)), 2):
+                products[i, j] += sums.by_slot(design[i] * design[j])
+                products[j, i] = products[i, j]
         return products
 
     def _block(self, slots: slice, inverse: Floats) -> _Block:
@@ -246,14 +265,15 @@ class _Influences:
     def _subtract(self, slots: slice, inverse: Floats, increments: Floats) -> None:
         """Takes off Σ (XᵀX)⁻¹xᵀx·dB, as a sum over the pairs of x's elements."""
         model = self.model
-        throughout, partly, spans = model.overlapping(slots)
-        mass = model.mass * throughout
+        mass = model.mass_throughout(slots)
         for influence, total in zip(self.influences, inverse @ increments.T):
             influence -= mass * np.einsum("is,is->s", total @ model.design, model.design)
 
-        design = model.design.take(partly, axis=1)
-        expected = np.zeros(design.shape)
-        for i, j in product(range(len(design)), repeat=2):
-            before = running(inverse[:, i] * increments[j], axis=1)
-            expected += (before[:, spans.stop] - before[:, spans.first]) * (design[i] * design[j])
-        self.influences[:, partly] -= expected * model.mass[partly]
+        for rows, design, sums in model.passing(slots):
+            expected = np.zeros(design.shape)
+            for i, j in combinations_with_replacement(range(len(design)), 2):
+                factors = inverse[:, i] * increments[j]
+                if i != j:
+                    factors += inverse[:, j] * increments[i]
+                expected += np.array([sums.by_stay(one) for one in factors]) * design[i] * design[j]
+            self.influences[:, rows] -= expected

@@ -236,6 +236,11 @@ def find_aliased(likelihood: PartialLikelihood) -> Bools:
     return aliased_terms(spread.information, spread.magnitude)
 
 
+def is_outlier(design: Floats) -> Bools:
+    """(stays,) from (terms, stays), scaled."""
+    return _farthest(design) > _OUTLIER
+
+
 def _farthest(design: Floats) -> Floats:
     """(stays,): how far each is from the centre, in the term in which it is farthest."""
     return np.maximum(design.max(axis=0, initial=0), -design.min(axis=0, initial=0))

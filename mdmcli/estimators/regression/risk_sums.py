@@ -106,7 +106,7 @@ class SpanSums:
 
         self.tree = None
         if self.delicate.any():
-            self.tree = _Tree(spans.among(self.delicate), mass, predictor)
+            self.tree = TreeSums(spans.among(self.delicate), mass, predictor)
             self.shift[self.delicate] = self.tree.shift
             self.total[self.delicate] = self.tree.by_slot(np.ones(len(mass)))
 
@@ -128,8 +128,8 @@ class SpanSums:
         return sums
 
 
-class _Tree:
-    """A binary tree whose leaves are the slots. Node n has the children 2n and 2n + 1.
+class TreeSums:
+    """Sums on a binary tree whose leaves are the slots. Node n has the children 2n and 2n + 1.
 
     A span is cut into *pieces*, each of which is all the leaves under one node. A slot's risk set
     is then the pieces at the nodes above it. A node's scale is the largest η at or above it.

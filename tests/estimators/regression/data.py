@@ -5,6 +5,8 @@ import numpy as np
 from mdmcli.estimators.regression.poisson import Cells
 from mdmcli.estimators.regression.sample import Sample
 
+PROFILE = np.array([0.5, 1, 60])
+
 
 def simulated(seed, size=200, *, ticks=25, late=True, strata=1, effects=(0.5, -0.4, 0.02)):
     """Three terms: a normal one, an indicator and an age. Few `ticks` give many ties."""
