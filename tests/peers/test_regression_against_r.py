@@ -17,13 +17,19 @@ from mdmcli.estimators.regression import (
 )
 from mdmcli.estimators.regression.coefficients import likelihood_ratio, wald
 from mdmcli.model.space import StateSpace
-from tests.estimators.regression.data import cells, clustered, simulated, weighted, with_rivals
+from tests.estimators.regression.data import (
+    PROFILE,
+    cells,
+    clustered,
+    simulated,
+    weighted,
+    with_rivals,
+)
 from tests.helpers import close
 from tests.peers.test_against_r import r  # noqa: F401
 
 # ruff: noqa: F811
 
-PROFILE = np.array([0.5, 1, 60])
 TICKS = np.array([3, 10, 18])
 RULES = ["efron", "breslow"]
 SETTING = """
