@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 import polars as pl
@@ -17,7 +17,7 @@ from mdmcli.analyses.common.arguments import (
 from mdmcli.analyses.common.cautions.clusters import if_replicated
 from mdmcli.analyses.common.cautions.risk_sets import note_thin_spots
 from mdmcli.analyses.common.curves.results import BY_STATE, curves_result
-from mdmcli.analyses.common.curves.settings import CurveSettings, reported_times
+from mdmcli.analyses.common.curves.settings import CurveSettings, asked_contrast, reported_times
 from mdmcli.analyses.common.curves.tables import (
     estimated,
     laid_out_by_state,
@@ -35,10 +35,14 @@ from mdmcli.estimators.curves.constant_intensities import constant_curves
 from mdmcli.inputs.request import Data
 from mdmcli.menus.partial import METHODS, QUANTITIES
 from mdmcli.model.arrays import Floats, divide
+from mdmcli.model.choices import forbid
 from mdmcli.model.errors import UsageError
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
 from mdmcli.model.times import Times, just_after
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.common.contrasts import Against
 
 
 def partial(
@@ -59,6 +63,9 @@ def partial(
     ci: str | None = None,
     band: bool = False,
     states: Names = None,
+    contrast: str | None = None,
+    against: Against = None,
+    covariance: bool = False,
     **common: Unpack[Common],
 ) -> Result:
     """What the curves would be if only some transitions acted: Aalen's partial chain."""
@@ -75,7 +82,9 @@ def partial(
         )
     kept = kept_transitions(space, keep, remove, notes)
     constant = how.name == "constant"
+    variance_is_given = variance is not None
     if constant:
+        forbid("--method constant, which fits each time anew", covariance=covariance)
         refuse_weights(files.spec, "--method constant")
         variance = "aalen"  # that of Aalen (1978), which his efficiencies are measured against
     settings = CurveSettings(
@@ -86,9 +95,14 @@ def partial(
         schedule=Schedule.parse(at),
         band=band,
         constant=constant,
+        contrast=asked_contrast(
+            contrast, against, files.request.by, ci=ci, band=band, covariance=covariance
+        ),
+        covariance=covariance,
+        variance_is_given=variance_is_given,
     )
     layout = BY_STATE._replace(table_of=_partial_table)
-    result = curves_result(files.episodes(events, notes), settings, layout, notes, kept)
+    result = curves_result(files.episodes(events, notes), settings, layout, files.spec, notes, kept)
     return only_states(files.finish(result, notes), shown)
 
 
@@ -102,6 +116,7 @@ def _partial_table(chain: Chain, settings: CurveSettings, notes: Notes) -> pl.Da
     if settings.constant:
         nonparametric = curves
         curves = constant_curves(chain, times, time_in_state=settings.of_times)
+    if settings.constant and settings.contrast is None:
         beside["efficiency"] = divide(curves.se**2, nonparametric.se**2, otherwise=np.nan)
         if np.isnan(beside["efficiency"][:, shown_states(chain)]).any():
             notes.remark(
@@ -115,6 +130,7 @@ def _partial_table(chain: Chain, settings: CurveSettings, notes: Notes) -> pl.Da
         beside["crude"] = crude
         if settings.of_times:
             beside["gained"] = curves.estimate - crude
+        if settings.of_times and settings.contrast is None:
             gained_se = _error_of_gain(chain, whole, times, settings, notes)
             beside["gained_se"] = np.where(np.isnan(crude), np.nan, gained_se)
     return laid_out_by_state(chain, reported, columns, settings, notes, beside=beside)

@@ -13,12 +13,14 @@ from mdmcli.menus.estimate import QUANTITIES
 @command(
     "estimate",
     "sample_data/melanoma.csv -s configs/melanoma.yaml --by ulcer --at 1000:4000:1000",
+    "sample_data/melanoma.csv -s configs/melanoma.yaml --by ulcer --contrast difference --at 1825",
     "sample_data/marital.csv -s configs/marital.yaml --quantity rate --breaks 15:55:10",
 )
 @click.argument("events", type=options.FILE)
 @options.spec
 @options.quantity(QUANTITIES)
 @options.by
+@options.contrast
 @options.at
 @options.breaks
 @options.listing("--probs", "PROBS", "For --quantity quantile.  [default: 0.25,0.5,0.75]")

@@ -8,6 +8,7 @@ from mdmcli.commands.shared import options
 from mdmcli.commands.shared.help import command
 from mdmcli.commands.shared.running import run
 from mdmcli.menus.test import METHODS, QUANTITIES
+from mdmcli.model.choices import ALTERNATIVES
 
 
 @command(
@@ -34,6 +35,14 @@ from mdmcli.menus.test import METHODS, QUANTITIES
     help="logrank, gehan, tarone-ware, peto or fh:P,Q.  [default: logrank]",
 )
 @options.switch("--trend", "For logrank: test for a trend over the sorted groups.")
+@options.switch("--pairwise", "Test each group against each earlier one, with Holm's correction.")
+@options.switch("--joint", "One chi-square over all the chosen transitions.")
+@click.option(
+    "--alternative",
+    type=click.Choice(ALTERNATIVES),
+    help="For a test with 1 df. greater: the risk is higher in the later group, rises along a "
+    "--trend, or is above the null value. less: it is lower.  [default: two-sided]",
+)
 @options.number("--rate", "R", "For ks and smr: a constant intensity.")
 @click.option(
     "--reference",

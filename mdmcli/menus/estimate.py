@@ -3,12 +3,13 @@
 from mdmcli.menus.menu import Choice, Measure, Menu
 
 _EXACT_LIMITS = "which has exact limits in the intervals of --breaks"
+_NO_ERRORS = "as a quantile has no standard error (--quantity time-in-state has one)"
 
 PROBABILITY = Choice(
     "probability",
     "The probability of being in each state: Aalen-Johansen, which with two states is "
     "Kaplan-Meier and with competing risks the cumulative incidence.",
-    options=("at", "variance", "ci", "band", "states"),
+    options=("at", "variance", "ci", "band", "states", "contrast"),
     run="estimate.curves:by_state",
     estimator="curves.aalen_johansen:state_probabilities",
     measure=Measure.PROBABILITY,
@@ -20,7 +21,7 @@ PROBABILITY = Choice(
 HAZARD = Choice(
     "hazard",
     "The cumulative hazard of each transition: Nelson-Aalen.",
-    options=("at", "variance", "ci", "band", "states"),
+    options=("at", "variance", "ci", "band", "states", "contrast"),
     run="estimate.curves:by_transition",
     estimator="curves.nelson_aalen:cumulative_hazards",
     measure=Measure.HAZARD,
@@ -32,7 +33,7 @@ HAZARD = Choice(
 TIME_IN_STATE = Choice(
     "time-in-state",
     "The expected time spent in each state so far: the restricted mean.",
-    options=("at", "variance", "ci", "states"),
+    options=("at", "variance", "ci", "states", "contrast"),
     run="estimate.curves:by_state",
     estimator="curves.aalen_johansen:time_in_state",
     measure=Measure.TIME,
@@ -49,7 +50,7 @@ QUANTITIES = Menu(
     Choice(
         "rate",
         "Moves over time at risk, with exact Poisson limits.",
-        options=("breaks", "per", "states"),
+        options=("breaks", "per", "states", "contrast"),
         run="estimate.rates:rates",
         title="occurrence/exposure rates",
         axis="Rate",
@@ -65,6 +66,7 @@ QUANTITIES = Menu(
         title="quantiles of the time to leave or reach a state",
         axis="Time",
         scale="log-log",
+        reasons={"contrast": _NO_ERRORS},
     ),
     Choice(
         "summary",
@@ -73,5 +75,6 @@ QUANTITIES = Menu(
         run="estimate.summary:summary",
         title="summary",
         scale="log-log",
+        reasons={"contrast": _NO_ERRORS},
     ),
 )

@@ -6,6 +6,7 @@ from mdmcli.model.errors import UsageError
 
 VARIANCES = ("greenwood", "aalen", "robust")
 LIMITS = ("log-log", "log", "logit", "plain")
+ALTERNATIVES = ("two-sided", "greater", "less")
 CONTRASTS = ("difference", "ratio")
 
 

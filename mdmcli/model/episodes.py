@@ -83,6 +83,11 @@ class Episodes:
         return self.count if self.weight is None else self.frequency * self.weight
 
     @property
+    def unit(self) -> Ints | None:
+        """Each stay's cluster, or else its person: stays of different units are independent."""
+        return self.person if self.cluster is None else self.cluster
+
+    @property
     def first(self) -> Bools:
         """Marks each person's first stay."""
         return np.ones(len(self), bool) if self.person is None else changes(self.person)

@@ -215,9 +215,10 @@ def contrast_table(
         x, y = (Estimates(_floats(side, name), mine.se) for side in (rows, references))
         values[name] = estimator(x, y, level).estimate
 
+    operation = "divided by" if is_ratio else "minus"
     notes.fact(
-        f"Each estimate is the group's {'over' if is_ratio else 'less'} that of {pairs.name}."
-        + (f" The group's own are: {listed(own)}." if own else "")
+        f"Each estimate is the group's {operation} that of {pairs.name}."
+        + (f" These columns are the group's own: {listed(own)}." if own else "")
     )
     _note_blanks(rows.select(*found.by, *on), references, mine, theirs, values, notes)
     shown = [name for name in table.columns if name in (*found.by, *on, *own, *values)]
@@ -319,5 +320,6 @@ def _note_blanks(
     if certain.any():
         notes.remark(
             f"The limits and the p-value are blank in {where(certain)}, where a standard error is "
-            "0, as it is before a group's first event. They would claim more than the data show."
+            "0, as it is before a group's first event: they would claim more than the data show. "
+            "For histories, `mdmcli test` can compare such groups."
         )

@@ -56,3 +56,11 @@ def block_diagonal(blocks: Sequence[Floats]) -> Floats:
     from scipy.linalg import block_diag
 
     return block_diag(*blocks)
+
+
+def blank_where_no_error(covariance: Floats, table: pl.DataFrame) -> Floats:
+    """Puts NaN in the rows and columns of the table's estimates that have no `se`."""
+    blank = table["se"].is_null().to_numpy()
+    covariance[blank] = np.nan
+    covariance[:, blank] = np.nan
+    return covariance

@@ -14,7 +14,7 @@ from mdmcli.model.arrays import Ints
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import StateSpace
 
-_SMALLEST_P = 1e-300
+SMALLEST_P = 1e-300
 
 
 def verdict_row(
@@ -30,12 +30,17 @@ def verdict_row(
     """One row. `why_none` is for the warning if there is no statistic; `more` adds columns."""
     if math.isnan(verdict.statistic):
         notes.warn(f"There is no test of whether {hypothesis}: {why_none}.", "missing tests")
-    elif verdict.p_value < _SMALLEST_P:
-        notes.remark(f"A p-value below {_SMALLEST_P:g} is given as {_SMALLEST_P:g}.")
-        verdict = verdict._replace(p_value=_SMALLEST_P)
+    elif verdict.p_value < SMALLEST_P:
+        note_smallest_p(notes)
+        verdict = verdict._replace(p_value=SMALLEST_P)
     pairs = space.pairs(np.asarray(transitions))
     what = {column: [", ".join(dict.fromkeys(states))] for column, states in pairs.items()}
     return tidy({}, what | {"hypothesis": [hypothesis]}, verdict._asdict() | more)
+
+
+def note_smallest_p(notes: Notes) -> None:
+    """For a p-value that was raised so as not to be 0."""
+    notes.remark(f"A p-value below {SMALLEST_P:g} is given as {SMALLEST_P:g}.")
 
 
 def counts_table(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -119,12 +119,19 @@ def table_by_chain(
 
     Hazards and rates do not depend on the starting shares, and say so by `needs_shares=False`.
     """
-    tables = {}
+    chains = each_chain(episodes, window, notes, kept, needs_shares=needs_shares)
+    tables = {group.key: table_of(group, chain) for group, chain in chains}
+    return stacked(episodes.groups.columns, tables, notes)
+
+
+def each_chain(
+    episodes: Episodes, window: Window, notes: Notes, kept: Bools | None, *, needs_shares: bool
+) -> Iterator[tuple[Group, Chain]]:
+    """The groups of `table_by_chain`, for work that needs more than one of them at a time."""
     for group, part in each_group_of(episodes, notes):
         chain = _chain_of(part, window, group.notes, kept, needs_shares=needs_shares)
         if chain is not None:
-            tables[group.key] = table_of(group, chain)
-    return stacked(episodes.groups.columns, tables, notes)
+            yield group, chain
 
 
 def _chain_of(

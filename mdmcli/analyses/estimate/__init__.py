@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
 from mdmcli.analyses.common.arguments import Confidence
+from mdmcli.analyses.common.curves.settings import asked_contrast
 from mdmcli.analyses.common.files import Common, Files, Names, SpecLike
 from mdmcli.analyses.common.presentation import as_rates, check_per, chosen_states, only_states
 from mdmcli.analyses.common.window import Window
 from mdmcli.analyses.estimate.options import Options
 from mdmcli.inputs.request import Data
 from mdmcli.menus.estimate import QUANTITIES
+from mdmcli.model.choices import forbid
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
 from mdmcli.model.times import Times
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.common.contrasts import Against
 
 
 def estimate(
@@ -34,6 +39,9 @@ def estimate(
     band: bool = False,
     states: Names = None,
     per: float | None = None,
+    contrast: str | None = None,
+    against: Against = None,
+    covariance: bool = False,
     **common: Unpack[Common],
 ) -> Result:
     """Aalen-Johansen probabilities, Nelson-Aalen hazards, rates, time in state or quantiles."""
@@ -48,20 +56,35 @@ def estimate(
         ci=ci,
         per=per,
         states=states,
+        contrast=contrast,
     )
+    if chosen.measure is None and chosen.name != "rate":
+        forbid(f"--quantity {chosen.name}", covariance=covariance)
+    asked = asked_contrast(
+        contrast, against, files.request.by, ci=ci, band=band, covariance=covariance
+    )
+    if contrast == "ratio":
+        forbid("--contrast ratio, which has no unit", per=per)
     check_per(per)
     shown = chosen_states(files.spec.space, states)
     options = Options(
         quantity=chosen,
         window=Window.parse(files.spec.space, start, end, from_state, landmark=landmark),
         confidence=Confidence.parse(level, ci, chosen.scale),
+        contrast=asked,
         variance=variance,
         at=at,
         breaks=breaks,
         probs=probs,
         band=band,
+        covariance=covariance,
     )
     notes = Notes()
     result = chosen.analysis()(files, events, options, notes)
     result = only_states(files.finish(result, notes), shown)
-    return as_rates(result, per, files.request.unit) if "per" in chosen.options else result
+    if "per" in chosen.options:
+        result = as_rates(result, per, files.request.unit)
+    if asked is not None:  # `per` and `unit` are the quantity's columns, and so come first
+        last = ["against", "p_value"]
+        result.table = result.table.drop(last).hstack(result.table.select(last))
+    return result

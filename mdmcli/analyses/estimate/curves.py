@@ -17,14 +17,14 @@ from mdmcli.model.spec import Spec
 def by_state(files: Files, events: Data, options: Options, notes: Notes) -> Result:
     """A curve for each state."""
     settings = _settings(files.spec, options, default_variance="greenwood")
-    return curves_result(files.episodes(events, notes), settings, BY_STATE, notes)
+    return curves_result(files.episodes(events, notes), settings, BY_STATE, files.spec, notes)
 
 
 def by_transition(files: Files, events: Data, options: Options, notes: Notes) -> Result:
     """A curve for each transition."""
     options.refuse_from_state()
     settings = _settings(files.spec, options, default_variance="aalen")
-    return curves_result(files.episodes(events, notes), settings, BY_TRANSITION, notes)
+    return curves_result(files.episodes(events, notes), settings, BY_TRANSITION, files.spec, notes)
 
 
 def _settings(spec: Spec, options: Options, default_variance: str) -> CurveSettings:
@@ -36,4 +36,7 @@ def _settings(spec: Spec, options: Options, default_variance: str) -> CurveSetti
         variance=chosen_variance(spec, options.variance, default_variance, landmark=landmark),
         schedule=Schedule.parse(options.at),
         band=options.band,
+        contrast=options.contrast,
+        covariance=options.covariance,
+        variance_is_given=options.variance is not None,
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from mdmcli.analyses.common.arguments import Confidence
 from mdmcli.analyses.common.window import Window
@@ -10,19 +11,24 @@ from mdmcli.menus.menu import Choice
 from mdmcli.model.choices import forbid
 from mdmcli.model.times import Times
 
+if TYPE_CHECKING:
+    from mdmcli.analyses.common.contrasts import Contrast
+
 
 @dataclass(frozen=True)
 class Options:
-    """The last five are as the user gave them, for the quantity that takes them to parse."""
+    """From `variance` on they are as the user gave them, for their quantity to parse."""
 
     quantity: Choice
     window: Window
     confidence: Confidence
+    contrast: Contrast | None
     variance: str | None
     at: Times
     breaks: Times
     probs: Times
     band: bool
+    covariance: bool
 
     def refuse_from_state(self) -> None:
         """For a quantity that does not depend on where people start, but only on who is counted."""

@@ -8,9 +8,9 @@ import polars as pl
 from mdmcli.analyses.common.arguments import refuse_weights
 from mdmcli.analyses.common.cautions.coarse_times import note_coarse_lengths
 from mdmcli.analyses.common.files import Files
-from mdmcli.analyses.common.groups import Group
-from mdmcli.analyses.common.size_limits import refuse_long_table
-from mdmcli.analyses.common.tidy import tidy
+from mdmcli.analyses.common.groups import Group, Stacked
+from mdmcli.analyses.common.size_limits import refuse_large_covariance, refuse_long_table
+from mdmcli.analyses.common.tidy import blank_where_no_error, tidy
 from mdmcli.analyses.common.window import Window, table_by_chain
 from mdmcli.analyses.estimate.options import Options
 from mdmcli.estimators.curves.chain import Chain
@@ -46,13 +46,27 @@ def rates(files: Files, events: Data, options: Options, notes: Notes) -> Result:
     if options.breaks is not None and _leave_time_out(breaks, episodes):
         span = f"{number(breaks[0])} to {number(breaks[-1])}"
         notes.fact(f"Time at risk outside {span} is not in the table.")
-    notes.fact(f"Exact Poisson {number(100 * options.confidence.level)}% limits.")
 
     def table_of(group: Group, chain: Chain) -> pl.DataFrame:
         return _rate_table(chain, breaks, options, group.notes)
 
+    if options.contrast is not None:
+        from mdmcli.analyses.estimate.rate_contrasts import contrasted_rates
+
+        return contrasted_rates(episodes, breaks, table_of, options, files.spec, notes)
+    notes.fact(f"Exact Poisson {number(100 * options.confidence.level)}% limits.")
     found = table_by_chain(episodes, window, notes, table_of, needs_shares=False)
-    chart = Chart(
+    covariance = None
+    if options.covariance:  # Poisson counts are independent
+        refuse_large_covariance(found.table.height)
+        covariance = blank_where_no_error(np.diag(found.table["se"].to_numpy() ** 2), found.table)
+    chart = rates_chart(found, options)
+    return Result(found.table, options.quantity.title, covariance=covariance, chart=lambda: chart)
+
+
+def rates_chart(found: Stacked, options: Options) -> Chart:
+    """A level line for each interval."""
+    return Chart(
         "intervals",
         found.table,
         y_label=options.quantity.axis,
@@ -60,7 +74,6 @@ def rates(files: Files, events: Data, options: Options, notes: Notes) -> Result:
         series=found.by,
         log=True,
     )
-    return Result(found.table, options.quantity.title, chart=lambda: chart)
 
 
 def _own_breaks(episodes: Episodes, window: Window, *, at_every_move: bool) -> Floats:

@@ -12,7 +12,7 @@ from mdmcli.analyses.common.window import Window
 from mdmcli.analyses.test.options import Options, Tested
 from mdmcli.inputs.request import Data
 from mdmcli.menus.test import METHODS, QUANTITIES
-from mdmcli.model.choices import choose
+from mdmcli.model.choices import ALTERNATIVES, choose, forbid
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
 from mdmcli.model.times import Times
@@ -38,6 +38,9 @@ def test(
     start: float | None = None,
     end: float | None = None,
     level: float | None = None,
+    pairwise: bool = False,
+    alternative: str | None = None,
+    joint: bool = False,
     **common: Unpack[Common],
 ) -> Result:
     """Log-rank and Gray's tests of groups, a test of transitions, and Aalen's one-sample tests."""
@@ -54,8 +57,18 @@ def test(
         survival=survival,
         at=at,
         level=level,
+        pairwise=pairwise,
+        alternative=alternative,
+        joint=joint,
     )
     choose("--quantity", quantity, ("test",) if method == "point" else QUANTITIES.names)
+    if quantity == "counts":
+        forbid("--quantity counts", pairwise=pairwise, alternative=alternative, joint=joint)
+    alternative = choose("--alternative", alternative or "two-sided", ALTERNATIVES)
+    if alternative != "two-sided":
+        forbid(f"--alternative {alternative}, which needs a test with 1 df", joint=joint)
+    if trend:
+        forbid("--trend, which is one test of all the groups", pairwise=pairwise)
     files = Files(spec, common)
     refuse_weights(files.spec, "`test`")
     space = files.spec.space
@@ -67,6 +80,9 @@ def test(
         strata=as_names(strata),
         weights=weights or "logrank",
         trend=trend,
+        pairwise=pairwise,
+        joint=joint,
+        alternative=alternative,
         rate=rate,
         reference=reference,
         hazard=hazard,

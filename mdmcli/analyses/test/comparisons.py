@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +17,11 @@ from mdmcli.analyses.common.size_limits import refuse_large_test
 from mdmcli.analyses.common.verdict_tables import counts_table, verdict_row
 from mdmcli.analyses.common.window import Window
 from mdmcli.analyses.test import charts
+from mdmcli.analyses.test.families import pairwise_table, refuse_large_joint
 from mdmcli.analyses.test.options import Options, Tested
 from mdmcli.analyses.test.weights import parse_weights, trend_scores
 from mdmcli.estimators.significance.gray import gray
+from mdmcli.estimators.significance.joint import joint_scores
 from mdmcli.estimators.significance.logrank import Weights, emptied_early, log_rank
 from mdmcli.estimators.significance.samples import EndToEnd, Sample, end_to_end
 from mdmcli.estimators.significance.scores import Scores
@@ -49,9 +52,16 @@ def log_rank_test(files: Files, events: Data, options: Options, notes: Notes) ->
     if _has_rounds(episodes):
         note_coarse_rank_test(Tally(strata.episodes), transitions, notes, across_states=False)
 
-    def scores_of(groups: Sequence[Tally], transition: int) -> Scores:
-        samples = [Sample(tally, transition) for tally in groups]
-        return _log_rank_scores(samples, strata.stratum, weights, notes)
+    def scores_of(groups: Sequence[Tally], tested: Sequence[int]) -> Scores:
+        scores = {
+            transition: _log_rank_scores(
+                [Sample(tally, transition) for tally in groups], strata.stratum, weights, notes
+            )
+            for transition in tested
+        }
+        if len(scores) == 1:
+            return scores[tested[0]]
+        return joint_scores(groups, scores, strata.stratum, weights)
 
     tables = _between_groups(
         strata.episodes, scores_of, files.spec, options, notes, subject="intensity", title=title
@@ -80,7 +90,8 @@ def gray_test(files: Files, events: Data, options: Options, notes: Notes) -> Tes
     refuse_large_test(episodes.groups, _count_event_times(strata.episodes), passes=passes)
     pooled = Tally(strata.episodes)
 
-    def scores_of(groups: Sequence[Tally], cause: int) -> Scores:
+    def scores_of(groups: Sequence[Tally], tested: Sequence[int]) -> Scores:
+        [cause] = tested
         note_coarse_gray(pooled, cause, notes)
         return gray(groups, cause, strata.stratum)
 
@@ -110,10 +121,27 @@ def transitions_test(files: Files, events: Data, options: Options, notes: Notes)
             "--method transitions needs --compare with two or more transitions from different "
             "states, as in a:dead,b:dead."
         )
+    sources = space.names(space.sources[compared])
+    higher = _side_of_z(options, sources, "transitions")
     episodes = files.episodes(events, notes, strata=options.strata)
     strata = _within_window(episodes, options.window)
-    names = listed(map(space.label, compared))
+    names = "of each pair" if options.pairwise else listed(map(space.label, compared))
     hypothesis = f"the intensities {names} are equal ({_with_strata(title, episodes)})"
+    hypothesis += options.one_sided(f"in {higher}")
+
+    def row_of(samples: Sequence[Sample], scores: Scores, notes: Notes) -> pl.DataFrame:
+        return verdict_row(
+            space,
+            [sample.transition for sample in samples],
+            scores.test().toward(options.alternative),
+            notes,
+            hypothesis=hypothesis,
+            why_none="no move occurs while two of them are at risk",
+        )
+
+    def row_of_pair(samples: Sequence[Sample], notes: Notes, *pair: int) -> pl.DataFrame:
+        two = [samples[place] for place in pair]
+        return row_of(two, _log_rank_scores(two, strata.stratum, weights, notes), notes)
 
     verdicts = {}
     counts = {}
@@ -122,17 +150,13 @@ def transitions_test(files: Files, events: Data, options: Options, notes: Notes)
         samples = [Sample(tally, transition) for transition in compared]
         scores = _log_rank_scores(samples, strata.stratum, weights, group.notes)
         note_coarse_rank_test(tally, compared, group.notes, across_states=True)
-        verdicts[group.key] = verdict_row(
-            space,
-            compared,
-            scores.test(),
-            group.notes,
-            hypothesis=hypothesis,
-            why_none="no move occurs while two of them are at risk",
-        )
-        counts[group.key] = counts_table(
-            space, compared, space.names(space.sources[compared]), scores
-        )
+        if options.pairwise:
+            family = "group of --by" if group.key else ""
+            of_pair = partial(row_of_pair, samples, group.notes)
+            verdicts[group.key] = pairwise_table(sources, of_pair, notes, of=family)
+        else:
+            verdicts[group.key] = row_of(samples, scores, group.notes)
+        counts[group.key] = counts_table(space, compared, sources, scores)
     return Tested(
         stacked(episodes.groups.columns, verdicts, notes).table,
         stacked(episodes.groups.columns, counts, notes).table,
@@ -142,7 +166,7 @@ def transitions_test(files: Files, events: Data, options: Options, notes: Notes)
 
 def _between_groups(
     episodes: Episodes,
-    scores_of: Callable[[Sequence[Tally], int], Scores],
+    scores_of: Callable[[Sequence[Tally], Sequence[int]], Scores],
     spec: Spec,
     options: Options,
     notes: Notes,
@@ -150,45 +174,90 @@ def _between_groups(
     subject: str,
     title: str,
 ) -> _Tables:
-    """A test of the groups for each chosen transition. `subject` is what they might share."""
+    """A test of the groups for each chosen transition, or with `--joint` for all of them at once.
+
+    `subject` is what the groups might share.
+    """
     space = spec.space
     groups = episodes.groups
-    tallies = {key: Tally(part) for key, part in episodes.split()}
-    names = [", ".join(key) for key in tallies]
+    by_key = {key: Tally(part) for key, part in episodes.split()}
+    tallies = list(by_key.values())
+    names = [", ".join(key) for key in by_key]
     columns = listed(groups.columns)
     if len(names) < 2:
         raise DataError(
             f"--by {columns} makes one group only, {quoted(names[0])}: there is nothing to compare."
         )
-    claim = "has no trend over" if options.trend else "is the same in all"
-    hypothesis = f"the {subject} {claim} groups of {columns} ({_with_strata(title, episodes)})"
-    if len(names) == 2 or options.trend:
-        notes.fact(f"z is positive when the risk is higher in {groups.label(list(tallies)[-1])}.")
+    chosen = _chosen(options, spec)
+    tested = [chosen] if options.joint else [[transition] for transition in chosen]
+    if options.joint:
+        refuse_large_joint(len(names), len(chosen))
+
+    higher = _side_of_z(options, [groups.label(key) for key in by_key], "groups")
+    if higher and len(tested[0]) == 1:
+        notes.fact(f"z is positive when the risk is higher in {higher}.")
+    claim = "is the same in both" if options.pairwise else "is the same in all"
+    hypothesis = (
+        f"{'each' if len(tested[0]) > 1 else 'the'} {subject} "
+        f"{'has no trend over' if options.trend else claim} groups of {columns} "
+        f"({_with_strata(title, episodes)})"
+        + options.one_sided(f"{'toward' if options.trend else 'in'} {higher}")
+    )
     trend = trend_scores(groups, names, spec.path, notes) if options.trend else None
+
+    def row_of(transitions: list[int], scores: Scores, compared: Sequence[str]) -> pl.DataFrame:
+        verdict = scores.test() if trend is None else scores.trend(trend)
+        label = " or ".join(map(space.label, transitions))
+        variances = scores.covariance.diagonal().reshape(len(transitions), -1).sum(axis=0)
+        idle = [name for name, variance in zip(compared, variances) if variance <= 0]
+        if idle and verdict.df:
+            notes.remark(
+                f"{label}: the test says nothing of {listed(idle)}, "
+                "never at risk beside another group at a move."
+            )
+        why_none = f"{label} never occurs"
+        if options.pairwise:
+            why_none += f" in {' and '.join(map(quoted, compared))}"
+        if scores.observed.any():
+            why_none += " while two groups are at risk"
+        verdict = verdict.toward(options.alternative)
+        return verdict_row(
+            space, transitions, verdict, notes, hypothesis=hypothesis, why_none=why_none
+        )
+
+    def row_of_pair(transitions: list[int], *pair: int) -> pl.DataFrame:
+        scores = scores_of([tallies[group] for group in pair], transitions)
+        return row_of(transitions, scores, [names[group] for group in pair])
 
     verdicts = []
     counts = []
-    for transition in _chosen(options, spec):
-        scores = scores_of(list(tallies.values()), transition)
-        verdict = scores.test() if trend is None else scores.trend(trend)
-        idle = [
-            name for name, variance in zip(names, scores.covariance.diagonal()) if variance <= 0
-        ]
-        if idle and verdict.df:
-            notes.remark(
-                f"{space.label(transition)}: the test says nothing of {listed(idle)}, "
-                "never at risk beside another group at a move."
+    for transitions in tested:
+        scores = scores_of(tallies, transitions)
+        if options.pairwise:
+            family = "transition" if len(tested) > 1 else ""
+            verdicts.append(
+                pairwise_table(names, partial(row_of_pair, transitions), notes, of=family)
             )
-        why_none = f"{space.label(transition)} never occurs"
-        if scores.observed.any():
-            why_none += " while two groups are at risk"
-        verdicts.append(
-            verdict_row(
-                space, [transition], verdict, notes, hypothesis=hypothesis, why_none=why_none
-            )
-        )
-        counts.append(counts_table(space, [transition], names, scores))
+        else:
+            verdicts.append(row_of(transitions, scores, names))
+        of_items = np.repeat(transitions, len(names))
+        counts.append(counts_table(space, of_items, names * len(transitions), scores))
     return _Tables(pl.concat(verdicts), pl.concat(counts))
+
+
+def _side_of_z(options: Options, names: Sequence[str], what: str) -> str:
+    """Which of the compared has the higher risk if z is positive; nothing if there is no z."""
+    if options.pairwise:
+        return "`group` than in `against`"
+    if len(names) == 2 or options.trend:
+        return names[-1]
+    if options.alternative != "two-sided":
+        trend = ", or --trend" if options.method == "logrank" else ""
+        raise UsageError(
+            f"--alternative {options.alternative} needs a test with 1 df, but {len(names):,} "
+            f"{what} are compared. Compare only two, or add --pairwise{trend}."
+        )
+    return ""
 
 
 def _log_rank_scores(

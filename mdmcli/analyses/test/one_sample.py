@@ -22,6 +22,7 @@ from mdmcli.analyses.common.schedule import plotted_times
 from mdmcli.analyses.common.tidy import tidy
 from mdmcli.analyses.common.verdict_tables import verdict_row
 from mdmcli.analyses.common.window import Window, table_by_chain
+from mdmcli.analyses.test.families import added_up
 from mdmcli.analyses.test.null import NullValue, null_intensity, null_value, tested_transitions
 from mdmcli.analyses.test.options import Options, Tested
 from mdmcli.estimators.confidence.bands import aalen_band
@@ -129,9 +130,10 @@ def ratio_test(files: Files, events: Data, options: Options, notes: Notes) -> Te
         return verdict_row(
             space,
             [transition],
-            sample.ratio_test(reference),
+            sample.ratio_test(reference).toward(options.alternative),
             group.notes,
-            hypothesis=f"the intensity is {null} (one-sample log-rank)",
+            hypothesis=f"the intensity is {null} (one-sample log-rank)"
+            + options.one_sided("than that"),
             why_none=f"no {space.label(transition)} is expected",
             observed=sample.observed,
             expected=expected,
@@ -145,8 +147,11 @@ def ratio_test(files: Files, events: Data, options: Options, notes: Notes) -> Te
         reference = null.cumulative(sample, transition, group)
         return _curve(chain, sample, transition, reference, options, band=False)
 
+    if options.alternative != "two-sided":
+        notes.fact("The limits of the ratio are two-sided.")
     found = samples.table(verdict_of, notes)
-    return Tested(found.table, _counts(found), chart=lambda: samples.chart(curve_of))
+    verdicts = added_up(found, notes) if options.joint else found.table
+    return Tested(verdicts, _counts(found), chart=lambda: samples.chart(curve_of))
 
 
 def point_test(files: Files, events: Data, options: Options, notes: Notes) -> Tested:
@@ -157,7 +162,9 @@ def point_test(files: Files, events: Data, options: Options, notes: Notes) -> Te
     samples = _Samples(files.episodes(events, notes), options.window, transitions)
 
     def verdicts_of(group: Group, chain: Chain, transition: int) -> pl.DataFrame:
-        return pl.concat(_at_point(chain, transition, time, null, group.notes) for time in times)
+        return pl.concat(
+            _at_point(chain, transition, time, null, options, group.notes) for time in times
+        )
 
     def curve_of(_: Group, chain: Chain, transition: int) -> pl.DataFrame:
         sample = _whole(chain, transition, options.window)
@@ -165,7 +172,8 @@ def point_test(files: Files, events: Data, options: Options, notes: Notes) -> Te
         return _curve(chain, sample, transition, level_line, options, band=False)
 
     found = samples.table(verdicts_of, notes)
-    return Tested(found.table, counts=None, chart=lambda: samples.chart(curve_of))
+    verdicts = added_up(found, notes) if options.joint else found.table
+    return Tested(verdicts, counts=None, chart=lambda: samples.chart(curve_of))
 
 
 def _whole(chain: Chain, transition: int, window: Window) -> OneSample:
@@ -204,7 +212,7 @@ def _times_of_hypothesis(options: Options) -> Floats:
 
 
 def _at_point(
-    chain: Chain, transition: int, time: float, null: NullValue, notes: Notes
+    chain: Chain, transition: int, time: float, null: NullValue, options: Options, notes: Notes
 ) -> pl.DataFrame:
     label = chain.space.label(transition)
     last = chain.tally.episodes.last_time
@@ -236,9 +244,10 @@ def _at_point(
     return verdict_row(
         chain.space,
         [transition],
-        verdict,
+        verdict.toward(options.alternative),
         notes,
-        hypothesis=f"the {subject} at {number(time)} is {number(null.value)}",
+        hypothesis=f"the {subject} at {number(time)} is {number(null.value)}"
+        + options.one_sided("than that survival implies" if null.is_survival else "than that"),
         why_none=f"the estimate for {label} has no variance",
         time=time,
         estimate=estimate,

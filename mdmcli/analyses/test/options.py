@@ -25,12 +25,22 @@ class Options:
     strata: tuple[str, ...]
     weights: str
     trend: bool
+    pairwise: bool
+    joint: bool
+    alternative: str
     rate: float | None
     reference: Data | None
     hazard: float | None
     survival: float | None
     at: Times
     level: float
+
+    def one_sided(self, where: str) -> str:
+        """What follows a null hypothesis, if the test is one-sided. `where` z > 0 puts the risk."""
+        if self.alternative == "two-sided":
+            return ""
+        direction = "higher" if self.alternative == "greater" else "lower"
+        return f"; one-sided, the alternative is a {direction} risk {where}"
 
 
 class Tested(NamedTuple):

@@ -24,6 +24,7 @@ state, or a sum of states, at a time.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -42,6 +43,7 @@ _BLOCK_FLOATS = 1 << 23
 _FEWEST_COLUMNS = 25
 """Each block is a pass over the data, so narrow ones would make the cost outgrow the file."""
 _MOST_COLUMNS = 256
+_WIDE_BLOCKS = 4
 _HAZARD_ARRAYS = 4
 """A hazard's influences take about so many arrays of a block's size."""
 _SECONDS_A_HAZARD_TERM = 1e-8
@@ -118,6 +120,72 @@ def state_covariances(chain: Chain, times: Floats) -> Floats:
     return np.array(covariances)
 
 
+class Influences:
+    """Those of a group's people or clusters on its estimates, computed a block at a time.
+
+    The estimates are numbered by time and, within it, by curve. `of_stays` gives the (stays,
+    columns) influences for an array of times, sorted, and one of curves.
+    """
+
+    def __init__(
+        self,
+        episodes: Episodes,
+        of_stays: Callable[[Ints, Ints], Floats],
+        *,
+        n_times: int,
+        n_curves: int,
+    ) -> None:
+        self.size = n_times * n_curves
+        self.n_stays = len(episodes)
+        self._n_curves = n_curves
+        self._of_stays = of_stays
+        self._units = _Units(episodes)
+
+    def on(self, columns: Ints) -> Floats:
+        """(units, columns), for some of the estimates in order."""
+        return self._units.sums(self._of_stays(*np.divmod(columns, self._n_curves)))
+
+    def blocks(self, *, wide: bool = False) -> list[Ints]:
+        """All the estimates, in blocks that fit in memory. Only one that is `wide` may be held."""
+        width = int(np.clip(_BLOCK_FLOATS // self.n_stays, _FEWEST_COLUMNS, _MOST_COLUMNS))
+        if wide:
+            width = max(width, _WIDE_BLOCKS * _BLOCK_FLOATS // self.n_stays)
+        return np.split(np.arange(self.size), range(width, self.size, width))
+
+    def shared_with(self, other: Influences) -> tuple[Ints, Ints]:
+        """The units that are in both groups: their positions here, and there."""
+        if other is self:
+            everyone = np.arange(len(self._units.first_stays))
+            return everyone, everyone
+        _, here, there = np.intersect1d(self._units.ids, other._units.ids, return_indices=True)
+        return here, there
+
+
+def influences_on_states(chain: Chain, times: Floats, *, time_in_state: bool) -> Influences:
+    """On the probabilities of the outcomes, or on the times in them."""
+    return Influences(
+        chain.tally.episodes,
+        _BackwardPass(chain, times, time_in_state=time_in_state).of_stays,
+        n_times=len(times),
+        n_curves=len(chain.space.outcomes),
+    )
+
+
+def influences_on_hazards(chain: Chain, times: Floats) -> Influences:
+    """On the cumulative hazards of the transitions."""
+    episodes = chain.tally.episodes
+    rows = chain.rows_at(times)
+
+    def of_stays(time: Ints, transition: Ints) -> Floats:
+        influence = np.zeros((len(episodes), len(time)))
+        for one in np.intersect1d(transition, chain.moves.transition):
+            own = transition == one
+            influence[:, own] = _hazard_influences(chain, one, rows[time[own]])
+        return influence
+
+    return Influences(episodes, of_stays, n_times=len(times), n_curves=chain.space.n_transitions)
+
+
 def _sums_of_squares(influence: Floats) -> Floats:
     """(columns,) from (units, columns), without an array of the squares."""
     return np.einsum("ij,ij->j", influence, influence)
@@ -130,6 +198,7 @@ class _Units:
         self.order: Ints | None = None
         """Brings each unit's stays together; None if they already are."""
         self.scale = episodes.mass
+        self._unit = episodes.unit
         if episodes.cluster is not None:
             self.order = np.argsort(episodes.cluster, kind="stable")
             self.first_stays = np.flatnonzero(changes(episodes.cluster[self.order]))
@@ -139,6 +208,13 @@ class _Units:
             # A row with a count is that many people, so its square must count that many times.
             weight = 1 if episodes.weight is None else episodes.weight
             self.scale = np.sqrt(episodes.frequency) * weight
+
+    @property
+    def ids(self) -> Ints:
+        """(units,): their numbers in the whole file; none if each stay is another person."""
+        if self._unit is None:
+            return np.zeros(0, int)
+        return self._unit[self.first_stays if self.order is None else self.order[self.first_stays]]
 
     def sums(self, influence: Floats) -> Floats:
         """(units, columns) from (stays, columns), which is overwritten."""
@@ -225,6 +301,10 @@ class _BackwardPass:
 
     def influences(self, time: Ints, outcome: Ints) -> Floats:
         """(units, columns). A column is a position among the times, sorted, and an outcome."""
+        return self.units.sums(self.of_stays(time, outcome))
+
+    def of_stays(self, time: Ints, outcome: Ints) -> Floats:
+        """(stays, columns): the same, before they are weighted and added up."""
         steps = self.steps
         size = len(steps.mean)
         influence = np.zeros((len(self.episodes), len(time)))
@@ -245,7 +325,7 @@ class _BackwardPass:
             from_state = ahead[:, : steps.n_states]
             centred = from_state - (from_state @ start.shares)[:, None]
             influence[start.stays] += centred.T[self.episodes.source[start.stays]] / start.size
-        return self.units.sums(influence)
+        return influence
 
     def _go_back(self, chunk: slice, ahead: Floats, expected: Floats, influence: Floats) -> None:
         """Takes R and D from the end of a chunk of steps to its start, and adds to the influences.

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.estimators.confidence.limits import poisson_limits
-from mdmcli.model.arrays import Floats, divide
+from mdmcli.estimators.curves.jackknife import Influences
+from mdmcli.model.arrays import Floats, Ints, divide
 from mdmcli.model.tally import Tally
 from mdmcli.model.times import just_after
 
@@ -40,8 +41,7 @@ def rates_between(tally: Tally, breaks: Floats, level: float, *, from_origin: bo
 
     With `from_origin`, moves at the origin itself count if the breaks start no later than it.
     """
-    holds_origin = from_origin and breaks[0] <= just_after(tally.times[0])
-    after_row = 0 if holds_origin else int(tally.row_at(breaks[0]))
+    after_row = _row_before(tally, breaks[0], from_origin=from_origin)
     moves, exposure = occurrences(tally, after_row, breaks[0], breaks[1:])
     limits = poisson_limits(moves, exposure, level)
     return Rates(
@@ -56,12 +56,43 @@ def rates_between(tally: Tally, breaks: Floats, level: float, *, from_origin: bo
 
 def occurrences(tally: Tally, after_row: int, start: float, ends: Floats) -> Occurrences:
     """The moves after a row of the tally, and the exposure from `start`, up to each end in turn."""
-    rows = np.maximum(tally.row_at(np.minimum(ends, tally.times[-1])), after_row)
-    # Moves at the origin go with the first interval that has time at risk.
-    rows[ends <= just_after(tally.times[0])] = after_row
+    rows = _last_rows(tally, after_row, ends)
     moves = tally.moves.within(after_row, len(tally.times))
     exposure_by_state = np.diff(tally.exposure_until(np.append(start, ends)), axis=0)
     return Occurrences(
         moves=moves.between(rows, tally.space.n_transitions),
         exposure=exposure_by_state[:, tally.space.sources],
     )
+
+
+def influences_on_rates(tally: Tally, breaks: Floats, *, from_origin: bool) -> Influences:
+    """On the rates of `rates_between`. A stay's is (its moves − rate × its exposure)/exposure."""
+    episodes = tally.episodes
+    after_row = _row_before(tally, breaks[0], from_origin=from_origin)
+    rows = np.append(after_row, _last_rows(tally, after_row, breaks[1:]))
+    total = occurrences(tally, after_row, breaks[0], breaks[1:])
+    rates = divide(total.moves, total.exposure)
+    entry = tally.times[tally.entry, None]
+    exit = tally.times[tally.exit, None]
+    ends_in = np.searchsorted(rows, tally.exit)[:, None] - 1
+
+    def of_stays(interval: Ints, transition: Ints) -> Floats:
+        moved = (ends_in == interval) & (episodes.transition[:, None] == transition)
+        overlap = np.minimum(exit, breaks[interval + 1]) - np.maximum(entry, breaks[interval])
+        at_risk = episodes.source[:, None] == tally.space.sources[transition]
+        expected = rates[interval, transition] * np.maximum(overlap, 0) * at_risk
+        return divide(moved - expected, total.exposure[interval, transition])
+
+    return Influences(episodes, of_stays, n_times=len(rates), n_curves=tally.space.n_transitions)
+
+
+def _row_before(tally: Tally, start: float, *, from_origin: bool) -> int:
+    holds_origin = from_origin and start <= just_after(tally.times[0])
+    return 0 if holds_origin else int(tally.row_at(start))
+
+
+def _last_rows(tally: Tally, after_row: int, ends: Floats) -> Ints:
+    rows = np.maximum(tally.row_at(np.minimum(ends, tally.times[-1])), after_row)
+    # Moves at the origin go with the first interval that has time at risk.
+    rows[ends <= just_after(tally.times[0])] = after_row
+    return rows

@@ -147,16 +147,17 @@ def seconds_for(n_steps: int, size: int) -> float:
     return _SECONDS_A_TERM * n_steps * size**3
 
 
-def joint_covariance(recursion: Recursion, done: Ints) -> Floats:
+def joint_covariance(recursion: Recursion, done: Ints, of: Floats | None = None) -> Floats:
     """(done, size, done, size): how x covaries between these sorted numbers of steps.
 
     What later steps add is uncorrelated with the past. So for s ≤ t, cov(x(s), x(t)) is S(s) times
-    the product of the matrices between s and t.
+    the product of the matrices between s and t. With `of`, as in `moments`, it is of the sums.
     """
     mean = recursion.mean
     covariance = recursion.covariance
     size = len(mean)
-    joint = np.zeros((len(done), size, len(done), size))
+    n_shown = size if of is None else of.shape[1]
+    joint = np.zeros((len(done), n_shown, len(done), n_shown))
     with_present = np.zeros((len(done), size, size))  # cov(x at each earlier time, x now)
     first = 0
     for time, stop in enumerate(done.tolist()):
@@ -170,7 +171,8 @@ def joint_covariance(recursion: Recursion, done: Ints) -> Floats:
             covariance = tree.covariances(covariance, added, all_steps)[0]
             with_present[:time] = with_present[:time] @ products[-1]
         with_present[time] = covariance
-        joint[: time + 1, :, time] = with_present[: time + 1]
-        joint[time, :, :time] = with_present[:time].transpose(2, 0, 1)
+        shown = with_present[: time + 1] if of is None else of.T @ with_present[: time + 1] @ of
+        joint[: time + 1, :, time] = shown
+        joint[time, :, :time] = shown[:time].transpose(2, 0, 1)
         first = stop
     return joint

@@ -59,7 +59,7 @@ class Weights(NamedTuple):
         return at_risk ** _POWER_OF_RISK_SET[self.name]
 
 
-class _Pooled:
+class Pooled:
     """The samples' moves on their common event times."""
 
     def __init__(self, samples: Sequence[Sample]) -> None:
@@ -82,7 +82,7 @@ class _Pooled:
 def log_rank(samples: Sequence[Sample], stratum: Ints | None, weights: Weights) -> Scores:
     """U and V, summed over the strata. `stratum` is that of `samples.end_to_end`."""
     size = len(samples)
-    pooled = _Pooled(samples)
+    pooled = Pooled(samples)
     ticks = pooled.ticks
     if not len(ticks):
         return Scores.of_no_moves(size)
@@ -112,7 +112,7 @@ def emptied_early(samples: Sequence[Sample], stratum: Ints | None) -> Ints:
 
     The pooled product limit is 0 from then on, which spoils the weights that follow it.
     """
-    pooled = _Pooled(samples)
+    pooled = Pooled(samples)
     all_move = pooled.moves >= pooled.at_risk * (1 - _ROUNDING)
     last = last_of_runs(first_of_strata(pooled.ticks, stratum))
     return pooled.ticks[all_move & ~last]

@@ -5,6 +5,7 @@ Under the null hypothesis, U is taken to be normal with the mean 0.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -30,6 +31,13 @@ class Verdict(NamedTuple):
     def of_z(z: float) -> Verdict:
         """The two-sided test of a standard normal statistic."""
         return Verdict(statistic=z**2, df=1, z=z, p_value=chi_square_tail(z**2, df=1))
+
+    def toward(self, alternative: str) -> Verdict:
+        """With the p-value of z's upper tail if "greater", and of its lower if "less"."""
+        if alternative == "two-sided":
+            return self
+        z = self.z if alternative == "greater" else -self.z
+        return self._replace(p_value=math.erfc(z / math.sqrt(2)) / 2)
 
 
 @dataclass(frozen=True)
@@ -79,9 +87,17 @@ class Scores:
         return Verdict(statistic, df, z, chi_square_tail(statistic, df))
 
     def trend(self, values: Floats) -> Verdict:
-        """z = a·U/√(a V aᵀ), for a value a of each sample: Tarone (1975)."""
-        centred = values - values.mean()
-        variance = centred @ self.covariance @ centred
-        if not variance > _ZERO_VARIANCE * (centred**2 @ self.covariance.diagonal()):
+        """z = a·U/√(a V aᵀ), for a value a of each sample: Tarone (1975).
+
+        Where the scores are those of several transitions, end to end, each has its own a·U, and the
+        test is of all of them.
+        """
+        n_transitions = len(self.score) // len(values)
+        a = np.kron(np.eye(n_transitions), values - values.mean())
+        covariance = a @ self.covariance @ a.T
+        varies = covariance.diagonal() > _ZERO_VARIANCE * (a**2 @ self.covariance.diagonal())
+        if not varies.any():
             return Verdict(df=0)
-        return Verdict.of_z(float(centred @ self.score / np.sqrt(variance)))
+        a = a[varies]
+        covariance = covariance[np.ix_(varies, varies)]
+        return Scores(a @ self.score, covariance, a @ self.observed, a @ self.expected).test()

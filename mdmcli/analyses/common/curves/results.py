@@ -21,6 +21,7 @@ from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
+from mdmcli.model.spec import Spec
 
 
 class Layout(NamedTuple):
@@ -41,29 +42,55 @@ def curves_result(
     episodes: Episodes,
     settings: CurveSettings,
     layout: Layout,
+    spec: Spec,
     notes: Notes,
     kept: Bools | None = None,
 ) -> Result:
     """Every group's curves. With `kept`, only those transitions act."""
+    if settings.contrast is not None:
+        from mdmcli.analyses.common.curves.contrasts import contrasted_curves
+
+        return contrasted_curves(episodes, settings, layout, spec, notes, kept)
+    note_method(episodes, settings, str(settings.confidence), notes)
+    for_table = settled(settings, episodes, layout, notes)
+    found = _curves(episodes, for_table, layout, notes, kept)
+    covariance = None
+    if settings.covariance:
+        from mdmcli.analyses.common.curves.covariances import covariance_of
+
+        covariance = covariance_of(found.table, episodes, for_table, layout, notes, kept)
+    return Result(
+        found.table,
+        settings.quantity.title,
+        covariance=covariance,
+        chart=lambda: curves_chart(episodes, settings, layout, kept),
+    )
+
+
+def note_method(episodes: Episodes, settings: CurveSettings, limits: str, notes: Notes) -> None:
+    """Says where the curves start, and what their errors and limits are."""
     window = settings.window
-    first = window.first(episodes)
     everyone = ""
     if window.state is not None:
         everyone = f", everyone in {episodes.space.states[window.state]}"
     errors = "Delta-method" if settings.constant else settings.variance.capitalize()
-    notes.fact(f"From time {first:.6g}{everyone}. {errors} standard errors, {settings.confidence}.")
+    first = window.first(episodes)
+    notes.fact(f"From time {first:.6g}{everyone}. {errors} standard errors, {limits}.")
+
+
+def settled(
+    settings: CurveSettings, episodes: Episodes, layout: Layout, notes: Notes
+) -> CurveSettings:
+    """The settings with their round times, unless the table would be too long."""
+    window = settings.window
 
     def count_event_times() -> int:
         return int(np.count_nonzero(np.bincount(episodes.exit[window.moves(episodes)])))
 
+    first = window.first(episodes)
     schedule = settings.schedule.over(first, window.last(episodes), count_event_times, notes)
     _refuse_long_table(episodes, window, schedule, layout)
-    found = _curves(episodes, replace(settings, schedule=schedule), layout, notes, kept)
-    return Result(
-        found.table,
-        settings.quantity.title,
-        chart=lambda: curves_chart(episodes, settings, layout, kept),
-    )
+    return replace(settings, schedule=schedule)
 
 
 def curves_chart(
@@ -71,6 +98,11 @@ def curves_chart(
 ) -> Chart:
     """The curves again, at the times that a plot needs. Its notes would repeat the table's."""
     drawn = _curves(episodes, replace(settings, for_plot=True), layout, Notes(), kept)
+    return chart_of(drawn, episodes, settings, layout)
+
+
+def chart_of(drawn: Stacked, episodes: Episodes, settings: CurveSettings, layout: Layout) -> Chart:
+    """For a table at the times that a plot needs."""
     return Chart(
         "steps" if settings.is_step_function else "lines",
         drawn.table,
@@ -79,7 +111,7 @@ def curves_chart(
         series=drawn.by,
         sums=episodes.space.named_sums,
         dashed=("crude", "all causes acting") if "crude" in drawn.table.columns else None,
-        at_risk=lambda times: _numbers_at_risk(episodes, settings.window, times),
+        at_risk=lambda times: numbers_at_risk(episodes, settings.window, times),
     )
 
 
@@ -111,7 +143,7 @@ def _curves(
     )
 
 
-def _numbers_at_risk(episodes: Episodes, window: Window, times: Floats) -> pl.DataFrame:
+def numbers_at_risk(episodes: Episodes, window: Window, times: Floats) -> pl.DataFrame:
     """For the rows under a plot."""
     space = episodes.space
     can_be_left = ~space.outcomes_within(~space.transient)

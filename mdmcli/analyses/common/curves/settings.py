@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -21,8 +22,12 @@ from mdmcli.estimators.curves import jackknife
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.menus.menu import Choice, Measure
 from mdmcli.model.arrays import Bools, Floats
+from mdmcli.model.choices import forbid
 from mdmcli.model.notes import Notes
 from mdmcli.model.times import distinct
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.common.contrasts import Against, Contrast
 
 _MOST_PLOTTED_IF_SLOW = 200
 """For curves that cost a pass over the data at each time."""
@@ -45,6 +50,11 @@ class CurveSettings:
     constant: bool = False
     """Whether the intensities are taken as constant."""
     for_plot: bool = False
+    contrast: Contrast | None = None
+    covariance: bool = False
+    variance_is_given: bool = False
+    times: Floats | None = None
+    """For one group of a contrast, those that it has in common with others."""
 
     @property
     def of_probabilities(self) -> bool:
@@ -62,6 +72,27 @@ class CurveSettings:
         return not (self.of_times or self.constant)
 
 
+def asked_contrast(
+    kind: str | None,
+    against: Against,
+    by: Sequence[str],
+    *,
+    ci: str | None,
+    band: bool,
+    covariance: bool,
+) -> Contrast | None:
+    """`--contrast` and `--against`, with the options that do not go with them refused."""
+    if kind is None and not against:
+        return None
+    from mdmcli.analyses.common.contrasts import Contrast
+
+    contrast = Contrast.parse(kind, against, by)
+    forbid("--contrast: a difference has plain limits, and a ratio log limits", ci=ci)
+    forbid("--contrast, whose limits are pointwise", band=band)
+    forbid("--contrast", covariance=covariance)
+    return contrast
+
+
 class Reported(NamedTuple):
     """The times of one group's rows."""
 
@@ -74,7 +105,13 @@ class Reported(NamedTuple):
 
 def reported_times(chain: Chain, settings: CurveSettings, notes: Notes) -> Reported:
     """With a warning for those that have no estimate."""
-    times = _plot_times(chain, settings) if settings.for_plot else _table_times(chain, settings)
+    if settings.times is not None:
+        times = settings.times
+    elif settings.for_plot:
+        last = settings.window.last(chain.tally.episodes)
+        times = times_to_plot(chain, event_times(chain, settings.window), last, settings)
+    else:
+        times = _table_times(chain, settings)
     if settings.quantity.measure is not Measure.HAZARD:
         refuse_many_states(chain, times[-1], time_in_state=settings.of_times)
     reach = settings.window.reach(chain, times)
@@ -82,7 +119,7 @@ def reported_times(chain: Chain, settings: CurveSettings, notes: Notes) -> Repor
     return Reported(times, np.clip(times, chain.start.time, reach.time), outside)
 
 
-def _event_times(chain: Chain, window: Window) -> Floats:
+def event_times(chain: Chain, window: Window) -> Floats:
     """Those of removed transitions too, since the crude curve beside a partial one steps there."""
     whole = chain if chain.kept.all() else Chain(chain.tally, chain.start)
     return whole.event_times(window.end)
@@ -91,26 +128,33 @@ def _event_times(chain: Chain, window: Window) -> Floats:
 def _table_times(chain: Chain, settings: CurveSettings) -> Floats:
     window = settings.window
     last = window.last(chain.tally.episodes)
-    times = settings.schedule.times(lambda: _event_times(chain, window), last)
+    times = settings.schedule.times(lambda: event_times(chain, window), last)
     if settings.schedule.given is not None:
         return times
     if settings.of_times and window.end is not None:
         times = distinct(np.append(times, window.end))
+    refuse_slow_curves(chain, settings, times)
+    return times
+
+
+def refuse_slow_curves(
+    chain: Chain, settings: CurveSettings, times: Floats, *, passes: int = 1
+) -> None:
+    """For times that the user has not chosen. Robust errors may take several `passes` over them."""
     if settings.variance == "robust":
         of_hazards = settings.quantity.measure is Measure.HAZARD
-        seconds = jackknife.seconds_for(chain, len(times), of_hazards=of_hazards)
+        seconds = jackknife.seconds_for(chain, passes * len(times), of_hazards=of_hazards)
         refuse_slow(seconds, "Robust variances", times)
     has_closed_form = chain.only_source is not None and settings.of_probabilities
     if settings.constant and not has_closed_form:
         cells = len(times) * chain.space.n_states * chain.space.n_transitions
         refuse_slow(_SECONDS_FOR_CONSTANT * cells, "Constant intensities", times)
-    return times
 
 
-def _plot_times(chain: Chain, settings: CurveSettings) -> Floats:
+def times_to_plot(chain: Chain, events: Floats, last: float, settings: CurveSettings) -> Floats:
+    """From the start to `last`, for a curve that changes at these events."""
     first = chain.start.time
-    last = settings.window.last(chain.tally.episodes)
-    times = _event_times(chain, settings.window)
+    times = events
     if not settings.is_step_function:
         times = distinct(np.append(times, np.linspace(first, last, _PLOTTED_BETWEEN_EVENTS)))
     has_gain = settings.of_times and not chain.kept.all()
