@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
 import polars as pl
 
 from mdmcli.analyses.aggregate_solve.intervals import solved_intervals
-from mdmcli.analyses.aggregate_solve.quantities import IntervalTable
+from mdmcli.analyses.aggregate_solve.quantities import IntervalTable, covariance_of_intensities
+from mdmcli.analyses.aggregate_solve.uniqueness import Placed, note_uniqueness
 from mdmcli.analyses.common.arguments import Confidence
 from mdmcli.analyses.common.files import Common, Files, Names, SpecLike
 from mdmcli.analyses.common.groups import Stacked, each_group, note_unmatched, stacked
 from mdmcli.analyses.common.presentation import as_rates, check_per, chosen_states, only_states
-from mdmcli.analyses.common.tidy import tidy
+from mdmcli.analyses.common.size_limits import refuse_large_covariance
+from mdmcli.analyses.common.tidy import blank_where_no_error, block_diagonal, tidy
 from mdmcli.inputs.counts.initial import Initial
 from mdmcli.inputs.request import Data
 from mdmcli.menus.aggregate_solve import METHODS, QUANTITIES
 from mdmcli.menus.menu import Choice
 from mdmcli.model.arrays import Floats
+from mdmcli.model.choices import forbid
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.words import counted
@@ -39,6 +43,7 @@ def aggregate_solve(
     ci: str | None = None,
     states: Names = None,
     per: float | None = None,
+    covariance: bool = False,
     **common: Unpack[Common],
 ) -> Result:
     """Gill's solution for intensities, exposures, transition probabilities or net transfers."""
@@ -48,34 +53,47 @@ def aggregate_solve(
     check_per(per)
     shown = chosen_states(files.spec.space, states)
     METHODS.choose(method)
+    if quantity != "intensity" or method != "exact":
+        forbid(f"--quantity {quantity} and --method {method}", covariance=covariance)
     confidence = Confidence.parse(level, ci, chosen.scale)
     data = files.counts(moves, notes, need="moves", length=length)
     initial_counts = files.initial(initial, notes)
     note_unmatched(initial_counts, data, notes)
 
+    if covariance:
+        n_intervals = sum(len(counts.edges) - 1 for counts in data.parts.values())
+        refuse_large_covariance(n_intervals * files.spec.space.n_transitions)
+
     table_of = chosen.analysis()
     tables = {}
-    iterations = 0
-    residual = _ROUNDING
+    solutions = []
+    blocks = []
     for group, counts in each_group(data, notes):
         intervals = []
         for solved in solved_intervals(counts, group.part_of(initial_counts), method, group.notes):
             intervals.append(table_of(solved, confidence, group.notes))
-            iterations = max(iterations, solved.solution.iterations)
-            residual = max(residual, solved.solution.residual)
+            # `replace` leaves behind the matrices that a solution has cached.
+            solutions.append(Placed(replace(solved.solution), solved.place))
+            if covariance:
+                blocks.append(covariance_of_intensities(solved))
         tables[group.key] = _one_after_another(intervals, counts.edges)
     found = stacked(data.columns, tables, notes)
 
     if method == "exact":
+        iterations = max(one.solution.iterations for one in solutions)
+        residual = max(_ROUNDING, *(one.solution.residual for one in solutions))
         notes.remark(
             f"Solved in {counted(iterations, 'Newton iteration')} at most; the fitted final counts "
             f"are within {residual:.0e} of the true ones, relatively."
         )
         notes.fact(f"Standard errors are given the initial counts of each interval; {confidence}.")
+        note_uniqueness(solutions, notes)
     else:
         notes.remark(f"The {method} solution has no standard errors: use --method exact.")
     title = f"{chosen.title} from moves without exposures ({method} solution)"
     result = Result(found.table, title, chart=lambda: _chart(found, chosen))
+    if covariance:
+        result.covariance = blank_where_no_error(block_diagonal(blocks), found.table)
     result = only_states(files.finish(result, notes), shown)
     return as_rates(result, per, files.request.unit) if "per" in chosen.options else result
 

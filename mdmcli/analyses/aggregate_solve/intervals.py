@@ -33,6 +33,8 @@ class Solved(NamedTuple):
     """That of `method`."""
     approximate: Solution
     errors: Uncertainty | None
+    place: str
+    """Its file, group and interval, to start a message with."""
 
 
 def solved_intervals(
@@ -53,9 +55,9 @@ def solved_intervals(
             notes.remark(f"Nobody is ever in {names}: what leaves it is blank.", "unused states")
         if method == "exact":
             exact = _exact(space, initial, moves, place)
-            yield Solved(method, length, exact, approximate, _errors_of(exact, notes))
+            yield Solved(method, length, exact, approximate, _errors_of(exact, notes), place)
         else:
-            yield Solved(method, length, approximate, approximate, errors=None)
+            yield Solved(method, length, approximate, approximate, errors=None, place=place)
         initial = gill.final_counts(space, initial, moves)
 
 

@@ -50,6 +50,13 @@ def intensities(solved: Solved, confidence: Confidence, notes: Notes) -> Interva
     return IntervalTable(space.pairs(), columns)
 
 
+def covariance_of_intensities(solved: Solved) -> Floats:
+    """Given each interval's initial counts, the intervals are uncorrelated with each other."""
+    if solved.errors is None:
+        return np.full((solved.solution.space.n_transitions,) * 2, np.nan)
+    return solved.errors.between_rates() / solved.length**2
+
+
 def exposures(solved: Solved, confidence: Confidence, notes: Notes) -> IntervalTable:
     """The time spent in each state."""
     space = solved.solution.space

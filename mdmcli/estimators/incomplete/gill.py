@@ -36,6 +36,8 @@ _CONVERGED = 1e-9
 """A step that changes no exposure by more than this share is the last."""
 _ACCEPTED = 1e-6
 """No answer is given unless the last step, and the misfit of every final count, are below this."""
+_NEAR = 1e-3
+"""Intensities within this share of a solution's are on their way to it."""
 _TINY_EXPOSURE = 1e-300
 _LEAST_DAMPING = 1e-15
 """These keep a logarithm finite, and a matrix regular."""
@@ -88,6 +90,10 @@ class Solution:
         """(states,): ν̂(l), the right side of (16)."""
         return self.initial @ self.flow.probability
 
+    def is_near(self, other: Solution) -> bool:
+        """Whether the two have all but the same intensities."""
+        return bool(np.allclose(self.rates, other.rates, rtol=_NEAR, atol=0))
+
     @property
     def actuarial(self) -> Floats:
         """(states, states): (I + Q/2)(I − Q/2)⁻¹, which need not hold probabilities."""
@@ -108,15 +114,27 @@ def approximate(space: StateSpace, initial: Floats, moves: Floats) -> Solution:
     return Solution(space, initial, moves, (initial + final_counts(space, initial, moves)) / 2)
 
 
-def exact(space: StateSpace, initial: Floats, moves: Floats) -> Solution:
+def exact(
+    space: StateSpace,
+    initial: Floats,
+    moves: Floats,
+    *,
+    start: Floats | None = None,
+    known: Solution | None = None,
+) -> Solution:
     """Solves (15) from the approximate solution, and checks the answer by (16).
 
     The paper iterates l ← l̂(l), which stalls when a state is nearly emptied or churns fast. This
     takes Newton steps in log l. Only the states that someone leaves are unknowns, as the other
     exposures do not enter Q.
+
+    To look for a second solution, give other exposures as the `start`, and the first as `known`.
+    That one is returned as soon as the steps come near it.
     """
     unknown = space.left_by(moves > 0)
     trial = approximate(space, initial, moves)
+    if start is not None:
+        trial = Solution(space, initial, moves, start)
     iterations = 0
     step_size = np.inf
     while unknown.any() and iterations < _MOST_ITERATIONS:
@@ -128,6 +146,8 @@ def exact(space: StateSpace, initial: Floats, moves: Floats) -> Solution:
         exposure = trial.exposure.copy()
         exposure[unknown] *= np.exp(step / max(step_size, 1))  # by a factor of e at most
         trial = Solution(space, initial, moves, exposure)
+        if known is not None and trial.is_near(known):
+            return known
         stopped_by_rounding = previous_size <= step_size < _ACCEPTED
         if step_size < _CONVERGED or stopped_by_rounding:
             break

@@ -86,6 +86,12 @@ class Uncertainty:
         se[self.occurs] = np.sqrt(np.maximum(self.covariance.diagonal(), 0))
         return se
 
+    def between_rates(self) -> Floats:
+        """(transitions, transitions): cov(q), with 0 for those that do not occur."""
+        covariance = np.zeros((len(self.occurs), len(self.occurs)))
+        covariance[np.ix_(self.occurs, self.occurs)] = self.covariance
+        return covariance
+
     def of_exposures(self) -> Floats:
         """(outcomes,): the standard errors of l, and of its sums over states."""
         return self._delta_method(self.solution.space.by_outcome(self.exposure_slopes))
