@@ -319,7 +319,14 @@ def _note_blanks(
     certain = ~np.isnan(values["estimate"] + mine.se + theirs.se) & np.isnan(values["se"])
     if certain.any():
         notes.remark(
-            f"The limits and the p-value are blank in {where(certain)}, where a standard error is "
-            "0, as it is before a group's first event: they would claim more than the data show. "
-            "For histories, `mdmcli test` can compare such groups."
+            f"The limits and the p-value are blank in {where(certain)}, where the contrast has no "
+            "variance, as when neither group has had an event."
+        )
+    one_is_certain = contrasts.has_no_variance(mine) | contrasts.has_no_variance(theirs)
+    too_narrow = one_is_certain & ~np.isnan(values["se"])
+    if too_narrow.any():
+        notes.remark(
+            f"In {where(too_narrow)}, one group has a standard error of 0, as before its first "
+            "event. If that group is the smaller one, the limits are too narrow and the p-value "
+            "is too small. For histories, `mdmcli test` allows for that."
         )

@@ -3,9 +3,9 @@
 Both are Wald's, by the delta method: a difference on its own scale, and a ratio on that of its
 logarithm. So the limits leave out 0, or 1, just when the p-value is below 1 − level.
 
-An estimate with an error of 0, such as the share of a group with no events, is not known exactly:
-its data are too few for the normal law. Taken at its word it would give a p-value that is far too
-small, so its contrasts have no error, limits or p-value.
+An estimate with an error of 0, such as the share of a group with no events, adds no variance. It is
+not known exactly, though, so if that group is the smaller one the limits are too narrow. A contrast
+with no variance at all has no error, limits or p-value.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.estimators.estimates import Estimates
-from mdmcli.model.arrays import Floats, divide
+from mdmcli.model.arrays import Bools, Floats, divide
 
 _ROUNDING = 1e-12
 """A number that is this share of those that it was computed from is 0, but for rounding."""
@@ -79,8 +79,13 @@ def welch_df(own_se: Floats, own_df: Floats, reference_se: Floats, reference_df:
     return divide((own_se**2 + reference_se**2) ** 2, spread, otherwise=np.inf)
 
 
+def has_no_variance(found: Estimates) -> Bools:
+    """Whether each error is 0, but for rounding. A blank one is not."""
+    return found.se <= _ROUNDING * np.abs(found.estimate)
+
+
 def _error(found: Estimates) -> Floats:
-    return np.where(found.se > _ROUNDING * np.abs(found.estimate), found.se, np.nan)
+    return np.where(has_no_variance(found), 0, found.se)
 
 
 def _error_of_difference(one: Floats, other: Floats, covariance: Floats | float) -> Floats:

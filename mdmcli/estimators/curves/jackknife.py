@@ -44,6 +44,7 @@ _FEWEST_COLUMNS = 25
 """Each block is a pass over the data, so narrow ones would make the cost outgrow the file."""
 _MOST_COLUMNS = 256
 _WIDE_BLOCKS = 4
+"""A block that is held while all the others pass by may be so many times as large."""
 _HAZARD_ARRAYS = 4
 """A hazard's influences take about so many arrays of a block's size."""
 _SECONDS_A_HAZARD_TERM = 1e-8
@@ -134,7 +135,9 @@ class Influences:
         *,
         n_times: int,
         n_curves: int,
+        fewest_columns: int = 4,
     ) -> None:
+        self._fewest_columns = fewest_columns
         self.size = n_times * n_curves
         self.n_stays = len(episodes)
         self._n_curves = n_curves
@@ -146,8 +149,8 @@ class Influences:
         return self._units.sums(self._of_stays(*np.divmod(columns, self._n_curves)))
 
     def blocks(self, *, wide: bool = False) -> list[Ints]:
-        """All the estimates, in blocks that fit in memory. Only one that is `wide` may be held."""
-        width = int(np.clip(_BLOCK_FLOATS // self.n_stays, _FEWEST_COLUMNS, _MOST_COLUMNS))
+        """All the estimates, in blocks that fit in memory."""
+        width = int(np.clip(_BLOCK_FLOATS // self.n_stays, self._fewest_columns, _MOST_COLUMNS))
         if wide:
             width = max(width, _WIDE_BLOCKS * _BLOCK_FLOATS // self.n_stays)
         return np.split(np.arange(self.size), range(width, self.size, width))
@@ -168,6 +171,7 @@ def influences_on_states(chain: Chain, times: Floats, *, time_in_state: bool) ->
         _BackwardPass(chain, times, time_in_state=time_in_state).of_stays,
         n_times=len(times),
         n_curves=len(chain.space.outcomes),
+        fewest_columns=_FEWEST_COLUMNS,
     )
 
 

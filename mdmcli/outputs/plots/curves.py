@@ -78,7 +78,7 @@ def _value_label(page: Page, chart: Chart) -> str:
     if not chart.against:
         return page.value_label(chart.y_label, chart.per)
     if chart.log:
-        return f"Ratio of {chart.y_label[0].lower()}{chart.y_label[1:]}"
+        return f"{chart.y_label} ratio"
     with_unit = page.value_label(chart.y_label, chart.per)
     return f"Difference in\n{with_unit[0].lower()}{with_unit[1:]}"
 

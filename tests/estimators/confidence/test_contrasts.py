@@ -39,9 +39,13 @@ def test_the_df_of_independent_errors_are_welchs():
 
 
 @pytest.mark.parametrize("contrast", [difference, ratio])
-def test_an_error_of_zero_gives_no_p_value(contrast):
-    found = contrast(one(1, 0), one(0.8, 0.01), 0.95)
+def test_without_any_variance_there_is_no_p_value(contrast):
+    found = contrast(one(1, 0), one(0.8, 1e-17), 0.95)
     assert np.isfinite(found.estimate).all() and np.isnan(found[1:]).all()
+
+
+def test_one_error_of_zero_leaves_the_other():
+    close(difference(one(1, 0), one(0.8, 0.01), 0.95).se, 0.01)
 
 
 @pytest.mark.parametrize(("x", "y"), [(0, 1), (1, 0), (0, 0)])
