@@ -24,6 +24,11 @@ from mdmcli.menus.estimate import QUANTITIES
 @options.at
 @options.breaks
 @options.listing("--probs", "PROBS", "For --quantity quantile.  [default: 0.25,0.5,0.75]")
+@options.number(
+    "--bandwidth",
+    "B",
+    "For --quantity intensity: how far to smooth on each side.  [default: by cross-validation]",
+)
 @options.curves
 @options.states
 @options.per
@@ -34,7 +39,7 @@ def estimate(**given: Any) -> None:
 
     EVENTS has a row for each stay in a state, or for each person. The result is the probability of
     being in each state (Aalen-Johansen), each transition's cumulative hazard (Nelson-Aalen),
-    occurrence/exposure rates, the expected time in each state, or quantiles such as the median time
-    to an event.
+    occurrence/exposure rates, smoothed intensities, the expected time in each state, or quantiles
+    such as the median time to an event. --contrast gives differences or ratios between groups.
     """
     run(given)

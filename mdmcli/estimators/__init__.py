@@ -6,6 +6,7 @@ Aalen (1973), sections 7 and 8   tests against a known intensity    significance
 Aalen (1973), section 8          the band of a cumulative hazard    confidence/bands
 Aalen (1978), (2.2)              cumulative hazards                 curves/nelson_aalen
 Aalen (1978), (2.1), (2.4), §5   competing risks, partial chains    curves/competing_risks
+Aalen (1978), section 5          covariances over time              curves/covariances
 Aalen (1978), section 6          constant intensities               curves/constant_intensities
 Aalen (1980, 1989)               additive hazards                   regression/additive
 Aalen and Johansen (1978)        probabilities in any state space   curves/aalen_johansen
@@ -21,6 +22,7 @@ Holford (1980)                   Poisson regression                 regression/p
 Jaeckel (1972)                   robust variances                   curves/jackknife
 Mantel (1966)                    log-rank tests                     significance/logrank
 Mantel and Haenszel (1959)       rate ratios                        incomplete/mantel_haenszel
+Ramlau-Hansen (1983)             smoothed intensities               smoothing/ramlau_hansen
 Tsiatis (1981)                   predictions for a profile          regression/prediction
 
 The classic methods are in curves/occurrence_exposure, life_table, confidence/limits and simulation.

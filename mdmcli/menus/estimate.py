@@ -57,6 +57,20 @@ QUANTITIES = Menu(
         scale="log",
         reasons={"at": _EXACT_LIMITS, "variance": _EXACT_LIMITS, "ci": _EXACT_LIMITS},
     ),
+    Choice(
+        "intensity",
+        "The hazard of each transition as a smooth curve: Ramlau-Hansen's kernel estimator.",
+        options=("at", "bandwidth", "variance", "per", "states"),
+        run="estimate.intensities:intensities",
+        title="smoothed intensities",
+        axis="Intensity",
+        scale="log",
+        long_curve=True,
+        reasons={
+            "ci": "which has score limits",
+            "contrast": "but with --quantity rate and --breaks",
+        },
+    ),
     TIME_IN_STATE,
     Choice(
         "quantile",

@@ -39,6 +39,7 @@ def estimate(
     band: bool = False,
     states: Names = None,
     per: float | None = None,
+    bandwidth: float | None = None,
     contrast: str | None = None,
     against: Against = None,
     covariance: bool = False,
@@ -50,6 +51,7 @@ def estimate(
         quantity,
         breaks=breaks,
         probs=probs,
+        bandwidth=bandwidth,
         band=band,
         at=at,
         variance=variance,
@@ -76,6 +78,7 @@ def estimate(
         at=at,
         breaks=breaks,
         probs=probs,
+        bandwidth=bandwidth,
         band=band,
         covariance=covariance,
     )

@@ -27,6 +27,7 @@ class Options:
     at: Times
     breaks: Times
     probs: Times
+    bandwidth: float | None
     band: bool
     covariance: bool
 

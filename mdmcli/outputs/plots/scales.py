@@ -70,8 +70,8 @@ def scale_values(axes: Axes, chart: Chart, estimates: Floats) -> None:
     elif not (estimates < 0).any():
         _, top = axes.get_ylim()
         top *= 1.03
-        if chart.kind == "intervals" and len(positive):
-            # An interval with hardly any exposure has vast limits, which would flatten the rest.
+        if (chart.kind == "intervals" or chart.y_label == "Intensity") and len(positive):
+            # A time with hardly any exposure has vast limits, which would flatten the rest.
             top = min(top, 3 * positive.max())
         if is_proportion(chart):
             top = min(top, 1.01)

@@ -1,0 +1,1 @@
+"""An intensity as a smooth curve: the kernel estimator, its bandwidth, and the sums behind both."""

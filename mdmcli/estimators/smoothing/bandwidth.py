@@ -1,0 +1,81 @@
+"""A bandwidth by cross-validation: Ramlau-Hansen (1983), with the weight Y.
+
+It is the one that makes ∫ (α̂ − α)² Y dt smallest. Up to a constant, that is estimated by
+
+    ∫ α̂² Y dt − 2 Σ α̂₋(s) dN(s)
+
+where α̂₋ leaves out the move at hand. Without the weight Y, the last few at risk would decide.
+Each curve's score is divided by its crude rate, so that several curves add up as chi-squares do.
+
+The moves are first gathered into bins, so the cost does not grow with the file.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mdmcli.estimators.smoothing.ramlau_hansen import Clock, Observed, kernel
+from mdmcli.estimators.smoothing.windows import Windows
+from mdmcli.model.arrays import Bools, Floats, running, sum_by
+
+_BINS = 1000
+_FEWEST_BINS = 3
+"""In a bandwidth. With fewer, the kernel's weights are over 3% from adding up to 1."""
+_CANDIDATES = 30
+
+
+class _Binned(NamedTuple):
+    """One curve. The arrays are (bins,)."""
+
+    edges: Floats
+    followed: Bools
+    jumps: Floats
+    moves: Floats
+    exposure: Floats
+    weight: float
+
+    @staticmethod
+    def of(observed: Observed, edges: Floats) -> _Binned:
+        n_bins = len(edges) - 1
+        bin_of_move = np.clip(np.searchsorted(edges, observed.move_times) - 1, 0, n_bins - 1)
+        lengths = np.diff(observed.edges)
+        exposure = np.diff(np.interp(edges, observed.edges, running(observed.at_risk * lengths)))
+        return _Binned(
+            edges=edges,
+            followed=exposure > 0,
+            jumps=sum_by(bin_of_move, observed.jumps, n_bins),
+            moves=sum_by(bin_of_move, observed.moves.count, n_bins),
+            exposure=exposure,
+            weight=observed.mean_weight,
+        )
+
+    def score(self, bandwidth: float) -> float:
+        middles = (self.edges[:-1] + self.edges[1:]) / 2
+        windows = Windows(middles, bandwidth)
+        weights = np.nan_to_num(kernel(windows, self.edges, self.followed)) * self.followed
+        estimate = (weights * windows.sums(middles, self.jumps, degree=3)).sum(axis=0)
+        own_moves = self.weight * weights[0] @ self.jumps  # each adds K(0)/b·w/Y to its own α̂
+        score = estimate**2 @ self.exposure - 2 * (estimate @ self.moves - own_moves)
+        return float(score * self.exposure.sum() / self.moves.sum() / self.weight)
+
+
+def cross_validated(curves: Sequence[Observed], start: float, end: float, clock: Clock) -> float:
+    """One bandwidth for all the curves, from a few thousandths of the follow-up to half of it.
+
+    It has two digits, so that it can be typed. Without any move it is the widest.
+    """
+    width = (end - start) / _BINS
+    first = start
+    if clock.step:
+        width = clock.step * np.ceil(width / clock.step)
+        first = float(clock.between_ticks(np.array(start))) - width
+    edges = first + width * np.arange(np.ceil((end - first) / width) + 2)
+    narrowest = _FEWEST_BINS * width
+    exact = np.geomspace(narrowest, max((end - start) / 2, narrowest), _CANDIDATES)
+    candidates = sorted({float(f"{bandwidth:.2g}") for bandwidth in exact}, reverse=True)
+    binned = [_Binned.of(curve, edges) for curve in curves if len(curve.jumps)]
+    scores = [sum(curve.score(bandwidth) for curve in binned) for bandwidth in candidates]
+    return candidates[int(np.argmin(scores))]

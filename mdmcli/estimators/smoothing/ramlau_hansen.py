@@ -1,0 +1,188 @@
+"""The smoothed intensity: Ramlau-Hansen (1983).
+
+With a bandwidth b, u = (s − t)/b and Epanechnikov's kernel K(u) = ¾(1 − u²),
+
+    α̂(t) = Σ K(u)/b · dN(s)/Y(s)        with the variance  Σ (K(u)/b)² dN(s)/Y(s)²
+
+Where nobody is at risk in a part of the window, as at either end of follow-up or in a gap, that
+part would count as having no risk. K then gives way to the *boundary kernel* (α + βu)K(u) of Gasser
+and Müller (1979). Over the rest of the window it has the integral 1 and the mean 0, so an intensity
+that is a straight line has no bias. It has negative parts, and so the estimate can be negative.
+
+The errors and limits are those of the intensity as the kernel averages it: they leave out the bias
+of smoothing, which flattens a peak. Censoring and delayed entry must be independent of the moves.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mdmcli.estimators.confidence.limits import Interval
+from mdmcli.estimators.curves import covariances
+from mdmcli.estimators.curves.chain import Chain
+from mdmcli.estimators.curves.jackknife import Influences
+from mdmcli.estimators.numerics.tails import student_quantile
+from mdmcli.estimators.smoothing.windows import Windows
+from mdmcli.model.arrays import Bools, Floats, Ints, divide, running
+from mdmcli.model.episodes import Episodes
+from mdmcli.model.times import count_before, count_until, distinct, just_after
+
+_TIED = 2
+"""With so many moves at the average time of one, the times are taken to be rounded."""
+_EVEN = 0.8
+"""On a clock, few steps are below this share of the usual one, though months differ a little."""
+_ROUNDING = 1e-6
+_LEAST_SPREAD = 1e-4
+"""A variance of u below this gives no slope that rounding leaves alone: β is then 0."""
+
+
+class Clock(NamedTuple):
+    """The times to which moves are rounded: `phase` plus multiples of `step`, unless that is 0."""
+
+    step: float
+    phase: float
+
+    @staticmethod
+    def of(episodes: Episodes, moved: Bools) -> Clock:
+        """From the stays that end with a move."""
+        times = distinct(episodes.times[np.flatnonzero(np.bincount(episodes.exit[moved]))])
+        if len(times) < 2 or episodes.frequency[moved].sum() < _TIED * len(times):
+            return Clock(0.0, 0.0)
+        short, usual = np.quantile(np.diff(times), [0.25, 0.5], method="lower")
+        if short < _EVEN * usual:  # exact times that repeat, as in a file of counts
+            return Clock(0.0, 0.0)
+        return Clock(float(usual), float(times[0]))
+
+    def between_ticks(self, times: Floats) -> Floats:
+        """A rounded move stands for half a step on each side, so time at risk ends halfway."""
+        if not self.step:
+            return times
+        ticks = np.floor((times - self.phase) / self.step + _ROUNDING)
+        return self.phase + (ticks + 0.5) * self.step
+
+
+class Observed:
+    """One transition's moves and risk sets, from a chain's start to `end`."""
+
+    def __init__(self, chain: Chain, transition: int, end: float, clock: Clock) -> None:
+        tally = chain.tally
+        self.chain = chain
+        self.transition = transition
+        moves = chain.moves.within(0, int(tally.row_at(end)))
+        self.moves = moves.take(moves.transition == transition)
+        self.move_times = tally.times[self.moves.row]
+        self.risk_sets = tally.risk_of(self.moves)
+        self.jumps = self.moves.count / self.risk_sets
+        """(moves,): dN/Y"""
+        self.times = np.clip(tally.times, chain.start.time, max(end, chain.start.time))
+        self.at_risk = tally.at_risk[chain.space.sources[transition], 1:]
+        """(rows − 1,): Y between each two of `times`."""
+        self.edges = clock.between_ticks(self.times).copy()
+        """`times`, as the kernel is to see them."""
+        if len(chain.moves.row) and tally.times[chain.moves.row[0]] <= just_after(self.times[0]):
+            self.edges[0] -= clock.step  # moves at the origin have a tick of their own
+
+    def followed_at(self, times: Floats) -> Bools:
+        """Whether someone is at risk just before or just after each time."""
+        stretches = running((self.at_risk > 0) & (np.diff(self.times) > 0))
+        first = np.maximum(count_before(self.times, times) - 1, 0)
+        stop = np.minimum(count_until(self.times, times), len(self.at_risk))
+        return stretches[stop] > stretches[first]
+
+    @property
+    def mean_weight(self) -> float:
+        """Σw²/Σw over the stays: the factor by which sampling weights raise Σ dN/Y²."""
+        episodes = self.chain.tally.episodes
+        if episodes.weight is None:
+            return 1.0
+        return float(np.average(episodes.weight, weights=episodes.frequency * episodes.weight))
+
+
+class Smoothed(NamedTuple):
+    """Each is (times,)."""
+
+    estimate: Floats
+    se: Floats
+    dispersion: Floats
+    """The variance that the estimate would have, divided by the true intensity."""
+
+
+def kernel(windows: Windows, edges: Floats, followed: Bools) -> Floats:
+    """(4, times): the coefficients of (α + βu)K(u)/b, as a polynomial in u.
+
+    With μ_k = ∫ uᵏK(u) du where someone is at risk, α = μ₂/D and β = −μ₁/D for D = μ₀μ₂ − μ₁².
+    Inside follow-up, α is 1 and β is 0.
+    """
+    powers = windows.integrals(edges, followed.astype(float), degree=4)
+    mass, first, second = 0.75 * (powers[:3] - powers[2:])
+    determinant = mass * second - first**2
+    has_slope = (mass > _ROUNDING) & (determinant > _LEAST_SPREAD * mass**2)
+    alpha = np.where(has_slope, divide(second, determinant), divide(1, mass, otherwise=np.nan))
+    beta = np.where(has_slope, divide(-first, determinant), 0)
+    return 0.75 * np.array([alpha, beta, -alpha, -beta]) / windows.bandwidth
+
+
+def smoothed(observed: Observed, windows: Windows, variance: str) -> Smoothed:
+    """The `variance` is "aalen"; "greenwood", with (Y − dN)/Y in each term; or "robust"."""
+    weights = kernel(windows, observed.edges, observed.at_risk > 0)
+    squares = np.zeros((7, len(windows.times)))
+    for power, coefficient in enumerate(weights):
+        squares[power : power + 4] += coefficient * weights
+
+    def summed(polynomial: Floats, terms: Floats) -> Floats:
+        return (polynomial * windows.sums(observed.move_times, terms, len(polynomial) - 1)).sum(0)
+
+    aalen_terms = observed.jumps / observed.risk_sets
+    aalen = np.maximum(summed(squares, aalen_terms), 0)
+    if variance == "robust":
+        influences = _influences(observed, windows, weights)
+        chosen = covariances.paired(influences, influences)
+    elif variance == "greenwood":
+        chosen = np.maximum(summed(squares, aalen_terms * (1 - observed.jumps)), 0)
+    else:
+        chosen = aalen
+
+    # As dN has the mean α·Y·ds, Aalen's variance has the mean α·∫ (K/b)²/Y ds. Another variance
+    # changes that by its ratio to Aalen's, which one more average move keeps steady among few.
+    inverse_risk = windows.integrals(observed.edges, divide(1, observed.at_risk), degree=6)
+    dispersion = windows.bandwidth * (squares * inverse_risk).sum(axis=0)
+    weight = observed.mean_weight
+    one_move = weight * dispersion**2
+    design_effect = divide(chosen + weight * one_move, aalen + one_move, otherwise=np.nan)
+    return Smoothed(summed(weights, observed.jumps), np.sqrt(chosen), dispersion * design_effect)
+
+
+def score_limits(estimate: Floats, dispersion: Floats, level: float, df: float) -> Interval:
+    """The α with (estimate − α)² = z²·dispersion·α, as in Wilson's interval for a share.
+
+    Among many moves they are close to log limits. But they hold among few too, and with none in
+    the window the upper one is still positive.
+    """
+    reach = student_quantile(level, df) ** 2 * np.where(dispersion > 0, dispersion, np.nan)
+    upper = estimate + reach / 2 + np.sqrt(reach * estimate + reach**2 / 4)
+    return Interval(estimate**2 / upper, upper)
+
+
+def _influences(observed: Observed, windows: Windows, weights: Floats) -> Influences:
+    """A stay's is that on the cumulative hazard, with the kernel's weight on each term."""
+    tally = observed.chain.tally
+    episodes = tally.episodes
+    rows = observed.moves.row
+    at_risk = episodes.source == tally.space.sources[observed.transition]
+    entry = np.searchsorted(rows, tally.entry, side="right") * at_risk
+    exit = np.searchsorted(rows, tally.exit, side="right") * at_risk
+    movers = np.flatnonzero((episodes.transition == observed.transition) & (exit > entry))
+    movers = movers[rows[exit[movers] - 1] == tally.exit[movers]]  # not those after the end
+
+    def of_stays(time: Ints, _: Ints) -> Floats:
+        u = (observed.move_times[:, None] - windows.times[time]) / windows.bandwidth
+        alpha, beta = weights[:2, time]
+        per_move = (alpha + beta * u) * np.maximum(1 - u**2, 0) / observed.risk_sets[:, None]
+        expected = running(per_move * observed.jumps[:, None])
+        influence = expected[entry] - expected[exit]
+        influence[movers] += per_move[exit[movers] - 1]
+        return influence
+
+    return Influences(episodes, of_stays, n_times=len(windows.times), n_curves=1)
