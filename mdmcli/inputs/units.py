@@ -28,8 +28,12 @@ class Conversion(NamedTuple):
         """A length that an option gives, in the file's unit."""
         return length * self.shown / self.written
 
-    def counts(self, counts: Counts) -> Counts:
+    def rates(self, values: Floats) -> Floats:
         """A rate is per unit of time, so it goes the other way."""
+        return values if self.written == self.shown else values * self.shown / self.written
+
+    def counts(self, counts: Counts) -> Counts:
+        """All the times and rates of one group."""
         if self.written == self.shown:
             return counts
         rate = counts.given_rate
@@ -38,7 +42,7 @@ class Conversion(NamedTuple):
             edges=self.times(counts.edges),
             exposure=None if counts.exposure is None else self.times(counts.exposure),
             population=None if counts.population is None else self.times(counts.population),
-            given_rate=None if rate is None else rate * self.shown / self.written,
+            given_rate=None if rate is None else self.rates(rate),
         )
 
 

@@ -64,10 +64,14 @@ class Counts:
 
     def span(self, interval: int) -> str:
         """An interval in words, for a message."""
-        start, end = self.edges[interval : interval + 2]
-        if np.isinf(end):
-            return f"the interval from {number(start)} on"
-        return f"the interval from {number(start)} to {number(end)}"
+        return span(self.edges[interval], self.edges[interval + 1])
+
+
+def span(start: float, end: float) -> str:
+    """An interval in words, for a message."""
+    if np.isinf(end):
+        return f"the interval from {number(start)} on"
+    return f"the interval from {number(start)} to {number(end)}"
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
+from typing import TYPE_CHECKING
 
 from mdmcli.model.errors import DataError
+
+if TYPE_CHECKING:
+    from mdmcli.model.arrays import Ints
 
 MOST_ON_A_TOPIC = 3
 """A note that holds for hundreds of groups is shown for so many, and counted for the rest."""
@@ -59,6 +64,14 @@ class Notes:
         """Records a remark. One that may come again for each group needs a `topic`."""
         self._add(text, topic, _Weight.REMARK)
 
+    def warn_each(self, items: Ints, text_of: Callable[[int], str], topic: str) -> None:
+        """A warning for each item. Only those that will be shown are worded."""
+        self._add_each(items, text_of, topic, _Weight.WARNING)
+
+    def remark_each(self, items: Ints, text_of: Callable[[int], str], topic: str) -> None:
+        """A remark for each item. Only those that will be shown are worded."""
+        self._add_each(items, text_of, topic, _Weight.REMARK)
+
     def fact(self, text: str) -> None:
         """Records a line for the head of the terminal table."""
         if text not in self.facts:
@@ -74,6 +87,13 @@ class Notes:
             if self._topics[topic, weight] > MOST_ON_A_TOPIC:
                 return
         self._said.setdefault(text, weight)
+
+    def _add_each(
+        self, items: Ints, text_of: Callable[[int], str], topic: str, weight: _Weight
+    ) -> None:
+        for item in items[:MOST_ON_A_TOPIC]:
+            self._add(text_of(int(item)), topic, weight)
+        self._topics[topic, weight] += len(items[MOST_ON_A_TOPIC:])
 
     @property
     def warnings(self) -> list[str]:

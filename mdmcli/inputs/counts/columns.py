@@ -15,6 +15,9 @@ from mdmcli.model.words import fold
 Need = Literal["moves", "rates", "population"]
 """Counts alone; rates, or counts with exposures; counts with the exposure of everyone alive."""
 
+AMOUNTS = ("count", "rate", "q", "l")
+"""The roles that say how many move. A table is read by just one of them."""
+
 _AGE_NAMES = ("age", "age group", "age_group", "agegroup", "ages")
 
 
@@ -32,10 +35,20 @@ class CountColumns:
         """All of them."""
         return [*self.roles.values(), *self.targets, *self.by]
 
+    @property
+    def amount(self) -> str:
+        """What the table's numbers are: one of AMOUNTS."""
+        return next((role for role in AMOUNTS if role in self.roles), "count")
 
-def find_count_columns(table: Table, spec: Spec, need: Need, by: list[int]) -> CountColumns:
-    """Finds the columns that serve the need, and refuses a file that lacks one."""
-    roles = _find_roles(table, spec, by)
+
+def find_count_columns(
+    table: Table, spec: Spec, need: Need, by: list[int], *, known: dict[str, int] | None = None
+) -> CountColumns:
+    """Finds the columns that serve the need, and refuses a file that lacks one.
+
+    `known` has the columns of some roles, where the caller has other ways to find them.
+    """
+    roles = _find_roles(table, spec, by, known or {})
     several_transitions = spec.space.n_transitions > 1
     targets = {}
     if "to" not in roles and (several_transitions or not ("count" in roles or "rate" in roles)):
@@ -74,14 +87,17 @@ def target_columns(table: Table, spec: Spec, taken: Sequence[int]) -> dict[int, 
     return targets if any(meaning != TOTAL for meaning in targets.values()) else {}
 
 
-def _find_roles(table: Table, spec: Spec, by: list[int]) -> dict[str, int]:
+def _find_roles(table: Table, spec: Spec, by: list[int], known: dict[str, int]) -> dict[str, int]:
     by_names = {fold(table.header[column]) for column in by}
     usual_names = {
         "start": ["start", *(name for name in _AGE_NAMES if name not in by_names)],
         "rate": ["rate", "estimate"],
     }
-    found = {}
+    found: dict[str, int | None] = {}
     for role in ("start", "end", "from", "to", "count", "exposure", "rate"):
+        if role in known:
+            found[role] = known[role]
+            continue
         # The spec's other roles may be meant for an event file, but `start` and `end` never are.
         strict = role in ("start", "end") and table.find(role) is None
         found[role] = find_role(table, spec, role, usual_names=usual_names.get(role), strict=strict)

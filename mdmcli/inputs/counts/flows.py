@@ -9,7 +9,7 @@ import numpy as np
 
 from mdmcli.inputs.counts.columns import CountColumns
 from mdmcli.inputs.shaping.loading import Rows
-from mdmcli.inputs.values.cells import distinct, plain
+from mdmcli.inputs.values.cells import as_text, distinct, plain
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.numbers import parse_numbers, read_amounts
 from mdmcli.inputs.values.rejects import Rejects
@@ -62,8 +62,12 @@ def read_flows(
     notes: Notes,
     *,
     dead: Bools | None,
+    may_be_unknown: bool = False,
 ) -> Flows:
-    """With `dead`, moves into those states and censorings are departures, and need no `from`."""
+    """With `dead`, moves into those states and censorings are departures, and need no `from`.
+
+    A missing number is refused, unless it `may_be_unknown`: then its flow's value is NaN.
+    """
     space = spec.space
     cells = rows.by_role(columns.roles)
     has_departures = dead is not None
@@ -73,9 +77,20 @@ def read_flows(
         source = read_states(cells["from"], spec, rejects, may_total=True)
         source_spelling = _spellings(cells["from"])
     if columns.targets:
-        written = _from_target_columns(rows, columns.targets, source, space, rejects, notes)
+        written = _from_target_columns(
+            rows, columns.targets, source, space, rejects, notes, may_be_unknown=may_be_unknown
+        )
     else:
-        written = _from_rows(cells, source, spec, rejects, notes, may_censor=has_departures)
+        written = _from_rows(
+            cells,
+            columns.amount,
+            source,
+            spec,
+            rejects,
+            notes,
+            may_censor=has_departures,
+            may_be_unknown=may_be_unknown,
+        )
     if "from" not in cells:
         written = written._replace(source=_only_sources(written.target, space))
 
@@ -102,12 +117,14 @@ def _spellings(column: Column) -> Ints:
 
 def _from_rows(
     cells: dict[str, Column],
+    amount: str,
     source: Ints,
     spec: Spec,
     rejects: Rejects,
     notes: Notes,
     *,
     may_censor: bool,
+    may_be_unknown: bool,
 ) -> _Written:
     """A flow for each row. Without `to` it is of the only transition; without a number, 1."""
     n_rows = len(source)
@@ -119,13 +136,15 @@ def _from_rows(
         )
         spelling = _spellings(cells["to"])
         rejects.require((target == BLANK) & (source != TOTAL), cells["to"])
-    amounts = cells.get("count", cells.get("rate"))
+    amounts = cells.get(amount)
     if amounts is None:
         value = np.ones(n_rows)
     else:
         needed = (source != TOTAL) & (target != TOTAL) & (source != target)
-        value = read_amounts(amounts, rejects, notes, whole="count" in cells, needed=needed)
-        value = np.nan_to_num(value)
+        whole = amount in ("count", "l")
+        required = False if may_be_unknown else needed
+        value = read_amounts(amounts, rejects, notes, whole=whole, needed=required)
+        value = np.where(needed & may_be_unknown, value, np.nan_to_num(value))
     return _Written(np.arange(n_rows), source, target, value, spelling)
 
 
@@ -136,10 +155,20 @@ def _from_target_columns(
     space: StateSpace,
     rejects: Rejects,
     notes: Notes,
+    *,
+    may_be_unknown: bool,
 ) -> _Written:
     """A flow for each cell, column after column."""
     values = [
-        _read_target_column(rows.columns[position], source, target, space, rejects, notes)
+        _read_target_column(
+            rows.columns[position],
+            source,
+            target,
+            space,
+            rejects,
+            notes,
+            may_be_unknown=may_be_unknown,
+        )
         for position, target in targets.items()
     ]
     row = np.tile(np.arange(len(rows)), len(targets))
@@ -153,26 +182,34 @@ def _from_target_columns(
 
 
 def _read_target_column(
-    column: Column, source: Ints, target: int, space: StateSpace, rejects: Rejects, notes: Notes
+    column: Column,
+    source: Ints,
+    target: int,
+    space: StateSpace,
+    rejects: Rejects,
+    notes: Notes,
+    *,
+    may_be_unknown: bool,
 ) -> Floats:
     """A dash or a blank is no move. The diagonal is not used, and may hold minus the row's sum."""
     values, unreadable = parse_numbers(column, notes, whole=True)
     if target == TOTAL:
         return np.nan_to_num(values, posinf=0.0)
-    texts, index = distinct(column.cells)
-    blank = np.isin(texts, [""])[index]
+    blank = (as_text(column.cells).fill_null("").str.strip_chars() == "").to_numpy()
     used = (source != target) & (source != TOTAL)
     not_finite = unreadable | np.isinf(values)
     rejects.refuse_values(not_finite & used, column, "is not a number", "Write 0 for no moves.")
     remedy = "A number of moves must be 0 or more."
     rejects.refuse_values((values < 0) & used, column, "is negative", remedy)
     possible = (source < 0) | (space.transition_of[np.maximum(source, 0), target] != NO_MOVE)
-    rejects.require(np.isnan(values) & ~blank & used & possible, column)
+    missing = np.isnan(values) & ~blank & used & possible
+    if not may_be_unknown:
+        rejects.require(missing, column)
     blank_rows = np.flatnonzero(blank & used & possible & ~rejects.dropped)
     if len(blank_rows):
         place = column.places.of(blank_rows)
         notes.warn(f"{place}: a blank in {column.heading} is taken as no moves.")
-    return np.nan_to_num(values, posinf=0.0)
+    return np.where(missing & may_be_unknown, np.nan, np.nan_to_num(values, posinf=0.0))
 
 
 def _only_sources(target: Ints, space: StateSpace) -> Ints:
@@ -252,6 +289,7 @@ def _check_total_columns(
     moves = np.where(written.source == written.target, 0, written.value).reshape(len(columns), -1)
     for index in np.flatnonzero(is_total):
         agrees = np.isclose(moves[index], moves[~is_total].sum(axis=0), rtol=TOTALS_TOLERANCE)
+        agrees |= np.isnan(moves).any(axis=0)
         wrong_rows = np.flatnonzero(~agrees & ~rejects.dropped)
         if len(wrong_rows):
             notes.warn(

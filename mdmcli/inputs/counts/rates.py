@@ -6,8 +6,9 @@ import re
 
 import numpy as np
 
+from mdmcli.inputs.counts.tabulation import Stack
 from mdmcli.inputs.values.column import Column
-from mdmcli.model.counts import Counts
+from mdmcli.model.arrays import changes, divide, last_of_runs
 from mdmcli.model.notes import Notes
 from mdmcli.model.spec import Spec
 from mdmcli.model.words import fold, number
@@ -42,21 +43,20 @@ def note_scale(file: str, spec: Spec, notes: Notes, *, are_rates: bool) -> None:
         notes.remark(f"{file} is read as counts, which `per` does not scale.")
 
 
-def note_huge_rates(counts: Counts, spec: Spec, notes: Notes) -> None:
+def note_huge_rates(stack: Stack, spec: Spec, notes: Notes) -> None:
     """Warns if nobody, in any state, would outlive an interval that has others after it."""
-    space = counts.space
+    space = stack.space
+    intervals = stack.intervals
     dead = spec.members("dead") if spec.sets.get("dead") else ~space.transient
     fatal = dead[space.targets] & ~dead[space.sources]
     leaves = space.sources[fatal, None] == np.unique(space.sources[fatal])
-    death_rates = counts.rate[:-1, fatal] @ leaves  # (intervals, states that have deaths)
+    rates = stack.value if stack.exposure is None else divide(stack.value, stack.exposure)
+    death_rates = rates[:, fatal] @ leaves  # (intervals, states that have deaths)
     lowest = np.where(death_rates > 0, death_rates, np.inf).min(axis=1, initial=np.inf)
-    huge = np.isfinite(lowest) & (lowest * np.diff(counts.edges[:-1]) > _NOBODY_SURVIVES)
-    if counts.count is not None:
-        huge &= counts.count[:-1, fatal].sum(axis=1) >= _MANY_DEATHS
-    if not huge.any():
-        return
-    interval = int(huge.argmax())
-    if counts.count is not None:
+    huge = np.isfinite(lowest) & (lowest * (intervals.end - intervals.start) > _NOBODY_SURVIVES)
+    huge &= ~last_of_runs(changes(intervals.group))
+    if stack.amount == "count":
+        huge &= stack.value[:, fatal].sum(axis=1) >= _MANY_DEATHS
         remedy = (
             "If the exposure is in thousands, multiply it out: `per` scales only a rate column."
         )
@@ -67,8 +67,12 @@ def note_huge_rates(counts: Counts, spec: Spec, notes: Notes) -> None:
             "If the rates are per 1,000 or per 100,000, add `per: 1000` or `per: 100000` "
             f"to {spec.path}."
         )
-    notes.warn(
-        f"{counts.locate(interval)}: at a death rate of {lowest[interval]:.6g} a person, nobody "
-        f"outlives {counts.span(interval)}, yet more intervals follow. {remedy}",
-        "huge rates",
-    )
+
+    def text(interval: int) -> str:
+        return (
+            f"{stack.locate(interval)}: at a death rate of {lowest[interval]:.6g} a person, nobody "
+            f"outlives {stack.span(interval)}, yet more intervals follow. {remedy}"
+        )
+
+    found = np.flatnonzero(huge)
+    notes.warn_each(found[changes(intervals.group[found])], text, "huge rates")

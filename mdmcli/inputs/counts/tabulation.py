@@ -1,110 +1,188 @@
-"""Adds up one group's flows by interval and transition, and checks its rows against each other."""
+"""Adds up flows by group, interval and transition, and checks the rows against each other."""
 
 from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mdmcli.inputs.counts.columns import CountColumns, Need
 from mdmcli.inputs.counts.flows import DEPARTURE, TOTALS_TOLERANCE, Flows
 from mdmcli.inputs.counts.intervals import Intervals
+from mdmcli.inputs.units import Conversion
+from mdmcli.inputs.values.column import Places
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.inputs.values.states import TOTAL
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, sum_by
-from mdmcli.model.counts import Counts
+from mdmcli.model.counts import Counts, span
+from mdmcli.model.groups import Groups
 from mdmcli.model.notes import Notes
-from mdmcli.model.space import NO_MOVE
-from mdmcli.model.spec import Spec
+from mdmcli.model.space import NO_MOVE, StateSpace
 from mdmcli.model.words import number
 
 
-def tabulate(
-    flows: Flows,
-    intervals: Intervals,
-    exposure: Floats | None,
-    spec: Spec,
-    rejects: Rejects,
-    notes: Notes,
-    *,
-    need: Need,
-    are_rates: bool,
-) -> Counts:
-    """The Counts of one group. `exposure` has an item for each row of the file."""
-    space = spec.space
-    edges = intervals.edges
-    interval = intervals.of_flow
-    n_intervals = len(edges) - 1
-    _check_repeats(flows, interval, need, spec, rejects, notes)
+@dataclass(frozen=True)
+class Stack:
+    """A table's numbers in the intervals of all its groups, in the file's own unit of time."""
 
+    space: StateSpace
+    groups: Groups
+    """Those that have rows. The index is that of each of the file's rows, or -1 if it is unused."""
+    intervals: Intervals
+    places: Places
+    amount: str
+    """What `value` holds: one of AMOUNTS."""
+    value: Floats
+    """(intervals, transitions)"""
+    conversion: Conversion
+    time_unit: str
+    """The unit that the file says it is written in, if it does."""
+    exposure: Floats | None = None
+    """(intervals, transitions)"""
+    population: Floats | None = None
+    """(intervals,)"""
+    departures: Floats | None = None
+    """(intervals,): NaN throughout a group that has no row of departures."""
+
+    def locate(self, interval: int) -> str:
+        """Names the file and first line of an interval."""
+        return self.places.one(self.intervals.first_row[interval])
+
+    def span(self, interval: int) -> str:
+        """An interval in words, for a message."""
+        return span(self.intervals.start[interval], self.intervals.end[interval])
+
+    def whose(self, interval: int) -> str:
+        """Names an interval's group within a sentence."""
+        return whose(self.groups, self.intervals.group[interval])
+
+    def counts_of(self, group: int) -> Counts:
+        """One group alone, in the unit of time that is shown."""
+        first, beyond = np.searchsorted(self.intervals.group, [group, group + 1])
+        own = slice(first, beyond)
+        are_rates = self.amount == "rate"
+        has_departures = self.departures is not None and not np.isnan(self.departures[first])
+        counts = Counts(
+            self.space,
+            np.append(self.intervals.start[own], self.intervals.end[beyond - 1]),
+            lambda interval: self.locate(first + interval),
+            count=None if are_rates else self.value[own],
+            given_rate=self.value[own] if are_rates else None,
+            exposure=_part(self.exposure, own),
+            population=_part(self.population, own),
+            departures=_part(self.departures, own) if has_departures else None,
+            time_unit=self.time_unit,
+        )
+        return self.conversion.counts(counts)
+
+
+def _part(values: Floats | None, own: slice) -> Floats | None:
+    return None if values is None else values[own]
+
+
+def whose(groups: Groups, group: int) -> str:
+    """` for sex=male,`; nothing where there are no groups."""
+    return f" for {groups.label(groups.keys[group])}," if groups.columns else ""
+
+
+def add_up(flows: Flows, interval: Ints, n_intervals: int, space: StateSpace) -> Floats:
+    """(intervals, transitions): the sum of the flows, given the interval of each."""
     is_move = flows.transition >= 0
     cell = interval[is_move] * space.n_transitions + flows.transition[is_move]
-    n_cells = n_intervals * space.n_transitions
-    values = sum_by(cell, flows.value[is_move], n_cells).reshape(n_intervals, -1)
+    sums = sum_by(cell, flows.value[is_move], n_intervals * space.n_transitions)
+    return sums.reshape(n_intervals, -1)
 
-    first_row = np.full(n_intervals, flows.row.max())
-    np.minimum.at(first_row, interval, flows.row)
-    places = rejects.places
 
-    def locate(interval: int) -> str:
-        return places.one(first_row[interval])
+def with_exposures(
+    stack: Stack, flows: Flows, interval: Ints, exposure: Floats, unknown: Bools, rejects: Rejects
+) -> Stack:
+    """`exposure` has an item for each row. The result is NaN in a cell with an `unknown` row."""
+    is_move = flows.transition >= 0
+    row = flows.row[is_move]
+    cell = interval[is_move] * stack.space.n_transitions + flows.transition[is_move]
+    whose = "the state that is left"
+    of_cell = np.nan_to_num(agreed_exposures(exposure, row, cell, stack.value.size, whose, rejects))
+    of_cell[cell[unknown[row]]] = np.nan
+    return replace(stack, exposure=of_cell.reshape(stack.value.shape))
 
-    if are_rates:
-        return Counts(space, edges, locate, given_rate=values / spec.per)
-    if exposure is None:
-        return Counts(space, edges, locate, count=values)
-    if need == "rates":
-        whose = "the state that is left"
-        of_cell = _agreed_exposures(exposure, flows.row[is_move], cell, n_cells, whose, rejects)
-        of_cell = np.nan_to_num(of_cell).reshape(n_intervals, -1)
-        return Counts(space, edges, locate, count=values, exposure=of_cell)
+
+def with_population(
+    stack: Stack, flows: Flows, interval: Ints, exposure: Floats, rejects: Rejects
+) -> Stack:
+    """For the incidence method: the exposure of everyone alive, and the moves out of it."""
+    group = stack.intervals.group
     whose = "everyone alive"
-    population = _agreed_exposures(exposure, flows.row, interval, n_intervals, whose, rejects)
+    population = agreed_exposures(exposure, flows.row, interval, len(group), whose, rejects)
     departs = flows.transition == DEPARTURE
-    departures = None
-    if departs.any():
-        departures = sum_by(interval[departs], flows.value[departs], n_intervals)
-    return Counts(space, edges, locate, count=values, population=population, departures=departures)
+    departures = sum_by(interval[departs], flows.value[departs], len(group))
+    departures[~np.isin(group, group[interval[departs]])] = np.nan
+    return replace(stack, population=population, departures=departures)
 
 
 def note_wrong_totals(
-    with_totals: Flows,
-    used: Flows,
+    flows: Flows,
+    is_used: Bools,
     is_all_ages: Bools,
+    groups: Groups,
     columns: CountColumns,
     file: str,
     notes: Notes,
+    *,
+    is_of_no_age: Bools,
 ) -> None:
-    """Warns if a group's rows of totals do not add up. `is_all_ages` has an item for each row."""
-    n_moves = used.value.sum()
+    """Warns if a group's rows of totals do not add up. The last two masks are of rows."""
+    over_ages = is_all_ages[flows.row]
+    over_states = flows.transition == TOTAL
+    if not over_ages.any() and not over_states.any():
+        return
+    group = np.zeros_like(flows.row) if groups.index is None else groups.index[flows.row]
 
-    def check(claimed: float, multiples: list[int]) -> None:
-        expected = n_moves * np.array(multiples)
-        if claimed and not np.isclose(claimed, expected, rtol=TOTALS_TOLERANCE).any():
-            notes.warn(
-                f"{file}: the rows of totals hold {number(claimed)} moves, but the others "
-                f"{number(n_moves)}. Is an age or a cause missing?"
-            )
+    def sum_of(marks: Bools) -> Floats:
+        return sum_by(group[marks], flows.value[marks], len(groups.keys))
 
-    over_ages = is_all_ages[with_totals.row]
-    over_states = with_totals.transition == TOTAL
-    check(with_totals.value[over_ages & ~over_states].sum(), multiples=[1])
+    n_moves = sum_of(is_used)
+    n_of_no_age = sum_of(is_of_no_age[flows.row] & ~over_states)
+    can_tell = np.isin(np.arange(len(groups.keys)), group[is_used])
+    can_tell &= ~np.isnan(n_moves + n_of_no_age)
+
+    def check(claimed: Floats, expected: list[Floats]) -> None:
+        agrees = np.isclose(claimed, expected, rtol=TOTALS_TOLERANCE).any(axis=0)
+        notes.warn_each(
+            np.flatnonzero((claimed > 0) & can_tell & ~agrees),
+            lambda wrong: (
+                f"{file}:{whose(groups, wrong)} the rows of totals hold {number(claimed[wrong])} "
+                f"moves, but the others {number(n_moves[wrong])}. Is an age or a cause missing?"
+            ),
+            "totals",
+        )
+
+    check(sum_of(over_ages & ~over_states), [n_moves, n_moves + n_of_no_age])
     if not columns.targets:  # a column of totals was checked row by row
         # A move may be counted again in totals by source, by target, and of both.
-        check(with_totals.value[over_states & ~over_ages].sum(), multiples=[1, 2, 3])
+        of_states = sum_of(over_states & ~over_ages & ~is_of_no_age[flows.row])
+        check(of_states, [n_moves, 2 * n_moves, 3 * n_moves])
 
 
-def _check_repeats(
-    flows: Flows, interval: Ints, need: Need, spec: Spec, rejects: Rejects, notes: Notes
+def check_repeats(
+    flows: Flows,
+    interval: Ints,
+    need: Need,
+    remedy_for: Callable[[Ints, Ints], str],
+    rejects: Rejects,
+    notes: Notes,
 ) -> None:
-    """Bare counts can be added up. Of two rates or exposures, nothing tells which is meant."""
-    order = np.lexsort([flows.row, flows.spelling, interval])
-    is_repeat = ~changes(interval[order], flows.spelling[order])
-    repeats = flows.row[order][is_repeat & (flows.transition[order] != NO_MOVE)]
+    """Bare counts can be added up. Of two rates or exposures, nothing tells which is meant.
+
+    `remedy_for` gets the row of each flow, and a number that its repeats share.
+    """
+    cell = interval * (flows.spelling.max() + 1) + flows.spelling
+    order = np.argsort(cell, kind="stable")
+    is_repeat = ~changes(cell[order]) & (flows.transition[order] != NO_MOVE)
+    repeats = flows.row[order[is_repeat]]
     if not len(repeats):
         return
-    remedy = (
-        "If a column tells the rows apart, give it to --by or --where; if it holds the age, "
-        f"name it as `start` under `columns` in {spec.path}."
-    )
+    remedy = remedy_for(flows.row, cell)
     if need == "moves":
         place = rejects.places.of(repeats)
         notes.warn(f"{place}: added to an earlier row of the same move. {remedy}")
@@ -112,7 +190,7 @@ def _check_repeats(
         rejects.refuse(repeats, "an earlier row has the same interval and transition", remedy)
 
 
-def _agreed_exposures(
+def agreed_exposures(
     exposure: Floats, row: Ints, cell: Ints, n_cells: int, whose: str, rejects: Rejects
 ) -> Floats:
     """The one exposure that the rows of each cell give; NaN where none does."""

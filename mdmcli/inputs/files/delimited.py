@@ -24,8 +24,12 @@ from mdmcli.inputs.files.quoting import IN_QUOTES, describe_swallowed, long_fiel
 from mdmcli.inputs.files.source import MOST_LINE_BYTES, Source
 from mdmcli.inputs.files.table import LINE, Cues, Reading, Table
 from mdmcli.inputs.files.titles_and_footnotes import (
+    MOST_RULED_OFF,
+    RULE,
     TAIL_ROWS,
     count_footnote_rows,
+    count_ruled_off_rows,
+    on_ruled_off_rows,
     width,
 )
 from mdmcli.model.errors import DataError
@@ -42,6 +46,7 @@ _TAIL_BYTES = 1 << 16
 _SCRAP_BYTES = 1 << 12
 """A block no longer than this may be only the end of the footnotes, and joins the one before."""
 _USUAL_COMPRESSION_RATIO = 4
+_RULE_LINE = re.compile(rb'\n *"?%b"?[\s,;|"]*\n' % RULE.encode())
 
 _Types: TypeAlias = dict[str, type[pl.DataType]]
 
@@ -78,6 +83,7 @@ class Delimited(Table):
         self._integers: list[str] = []
         self.header = self._dialect.header
         self.sample = self._dialect.sample
+        self.titles = self._dialect.titles
         self.delimiter = self._dialect.delimiter.text
         text_bytes = source.size * _USUAL_COMPRESSION_RATIO if source.is_compressed else source.size
         self.expected_rows = text_bytes / self._dialect.bytes_per_row
@@ -132,7 +138,7 @@ class Delimited(Table):
                 start = block.index(b"\n", start) + 1
                 lines_to_skip -= 1
             block = block[start:]
-            if held and len(block) > _SCRAP_BYTES:
+            if held and len(block) > _SCRAP_BYTES and not _ends_in_notes(held):
                 yield _Block(held, is_last=False)
                 held = b""
             held += block
@@ -145,15 +151,20 @@ class Delimited(Table):
         if any(line.count(b'"') % 2 for line in tail):
             # Only a reading from the start tells which of these lines are inside a quoted field.
             tail = self._dialect.delimiter.rows(block)
-        tail = tail[-TAIL_ROWS:]
+        tail = tail[-MOST_RULED_OFF if _ends_in_notes(block) else -TAIL_ROWS :]
         rows = [self._dialect.delimiter.split(line) for line in tail]
-        count = count_footnote_rows(rows)
+        n_ruled_off = count_ruled_off_rows(rows)
+        count = n_ruled_off or count_footnote_rows(rows[-TAIL_ROWS:])
         if not count:
             return block
+        self.footnotes = rows[-count:]
         footnotes = tail[-count:]
         data = block[: len(block) - sum(len(line) + 1 for line in footnotes)]
         with_text = [position for position, row in enumerate(rows[-count:]) if width(row)]
-        if with_text:
+        if n_ruled_off:
+            line = first_line + data.count(b"\n")
+            self._notes.remark(on_ruled_off_rows(f"{self.name}, line {line}"))
+        elif with_text:
             line = first_line + data.count(b"\n") + with_text[0]
             text = footnotes[with_text[0]].decode().strip(f"{self._separator} \r")
             self._notes.warn(
@@ -262,6 +273,11 @@ class Delimited(Table):
             "Complete or remove the row, put quotes round a value that holds the separator, "
             "or give --delimiter."
         )
+
+
+def _ends_in_notes(block: bytes) -> bool:
+    """Whether one of the last lines is a rule. The notes below it may fill several blocks."""
+    return bool(_RULE_LINE.search(block[-_TAIL_BYTES:]))
 
 
 def _without_spaces_after_quotes(block: bytes, separator: str) -> bytes:

@@ -21,6 +21,7 @@ from mdmcli.inputs.files.titles_and_footnotes import (
     HEAD_ROWS,
     HeaderGuess,
     HeaderScore,
+    count_ruled_off_rows,
     find_header,
     has_text,
     width,
@@ -31,6 +32,9 @@ from mdmcli.model.words import listed, quoted, unguarded
 
 _ANY_SPACES = " "
 _TWO_OR_MORE_SPACES = "  "
+_TAB_OR_COMMA = "\t,"
+_PACKED_HEADER = re.compile(rb"\w+(,\w+)+\\(time|time_period)\t", re.IGNORECASE)
+"""`sex,age,geo\\time` and a tab: the keys have commas between them, and the periods tabs."""
 _USUAL_DELIMITERS = ("\t", ";", ",", "|", _TWO_OR_MORE_SPACES, _ANY_SPACES)
 """Of two that read a file equally well, the earlier is taken."""
 _DELIMITER_NAMES = {
@@ -60,10 +64,12 @@ class Delimiter:
     @property
     def separator(self) -> str:
         """The one character that stands between the fields of `separated` text."""
-        return "\t" if self.is_spaces else self.text
+        return "\t" if self.is_spaces else self.text[0]
 
     def separated(self, block: bytes) -> bytes:
         """The text, with a tab in place of each run of spaces that is a delimiter."""
+        if self.text == _TAB_OR_COMMA:
+            return block.replace(b",", b"\t")
         if not self.is_spaces:
             return block
         block = re.sub(rb"(?m)^[ \t]+|[ \t]+(?=\r?$)", b"", block)
@@ -100,6 +106,8 @@ class Dialect:
     lines_above_data: int
     sample: list[list[str]]
     """The first rows of data."""
+    titles: list[list[str]]
+    """The rows above the header."""
     bytes_per_row: float
 
 
@@ -136,8 +144,11 @@ def settle_dialect(
     if swallows_rows(trial.rows[position], trial.delimiter.cut):
         notes.warn(describe_swallowed(name, header_line, lines_above_data))
     header = [_column_name(cell) for cell in trial.rows[position]]
+    if trial.delimiter.text == _TAB_OR_COMMA:
+        header = [name.partition("\\")[0] for name in header]
 
-    sample = [row for row in trial.rows[position + 1 :] if width(row)]
+    below = trial.rows[position + 1 : len(trial.rows) - count_ruled_off_rows(trial.rows)]
+    sample = [row for row in below if width(row)]
     fields = len(header)
     if sample and all(len(row) == fields + 1 for row in sample):
         if not any(row[-1].strip() for row in sample):  # Every row ends in a delimiter.
@@ -156,6 +167,7 @@ def settle_dialect(
         fields=fields,
         lines_above_data=lines_above_data,
         sample=sample,
+        titles=trial.rows[:position],
         bytes_per_row=1 + sum(map(len, trial.texts)) / len(trial.texts),
     )
 
@@ -166,6 +178,8 @@ def _column_name(cell: str) -> str:
 
 
 def _delimiters_to_try(head: bytes, given: str | None) -> list[Delimiter]:
+    if not given and _PACKED_HEADER.match(head):
+        return [Delimiter(_TAB_OR_COMMA)]
     if not given:
         # The comma is always tried, so that a file of one column has a reading too.
         return [

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -40,6 +40,8 @@ class Cues:
     """Weaker evidence, since the rows hold the names of states too."""
     spec: Spec | None = None
     """It may give a meaning to a code for a missing value, and a unit to a length of time."""
+    count_usual_names: Callable[[Sequence[str]], int] | None = None
+    """How many cells of a row are usual names of columns, for a call that names none."""
 
 
 class Table:
@@ -56,6 +58,10 @@ class Table:
     """A rough guess, made before the rows are read."""
     sample: Sequence[Sequence[str]] = ()
     """The first rows, where cells are text, as evidence of how the file writes numbers."""
+    titles: Sequence[Sequence[str]] = ()
+    """The rows above the header."""
+    footnotes: Sequence[Sequence[str]] = ()
+    """The rows below the data. They are known once the batches have been read."""
 
     def batches(self, columns: Sequence[int]) -> Iterator[pl.DataFrame]:
         """These columns and LINE, for every row that is not empty."""

@@ -15,6 +15,9 @@ HEAD_ROWS = 200
 """So many of a file's first rows are searched for the header."""
 TAIL_ROWS = 30
 """So many of its last rows are searched for footnotes."""
+MOST_RULED_OFF = 300
+"""And so many for a rule, below which there are only notes."""
+RULE = "---"
 
 _MOST_CANDIDATES = 60
 """The header is among the first so many rows that are not empty."""
@@ -65,6 +68,7 @@ def find_header(rows: Sequence[Row], cues: Cues) -> HeaderGuess:
     A header has as many cells as the rows below it, and holds the most expected names. With none
     of those in sight, it is the first row that is about as full as the fullest.
     """
+    rows = rows[: len(rows) - count_ruled_off_rows(rows)]
     filled_cells = [sum(1 for cell in row if cell.strip()) for row in rows]
     not_empty = [position for position, count in enumerate(filled_cells) if count]
     best = HeaderGuess(position=0, score=_WORST_SCORE)
@@ -73,6 +77,8 @@ def find_header(rows: Sequence[Row], cues: Cues) -> HeaderGuess:
         below = not_empty[rank + 1 : rank + 1 + _ROWS_COMPARED]
         names = {fold(cell) for cell in row}
         roles = len(names.intersection(cues.roles))
+        if cues.count_usual_names:
+            roles = max(roles, cues.count_usual_names(row))
         states = len(names.intersection(cues.states))
 
         if best.score.fits_rows_below and not roles and _holds_a_number(row):
@@ -110,6 +116,22 @@ def count_footnote_rows(rows: Sequence[Row]) -> int:
         elif not is_prose:
             break
     return count
+
+
+def count_ruled_off_rows(rows: Sequence[Row]) -> int:
+    """How many of a table's last rows are a rule, and lines of one cell below it."""
+    count = 0
+    for from_end, row in enumerate(reversed(rows), 1):
+        if width(row) > 1:
+            return count
+        if width(row) and row[0].strip() == RULE:
+            count = from_end
+    return 0  # In a table of one column, the dashes may be a value.
+
+
+def on_ruled_off_rows(place: str) -> str:
+    """The remark on such rows. They hold no data, so no warning is called for."""
+    return f'{place}: "{RULE}" and the notes below it are not data.'
 
 
 def _fits_most(header: Row, rows: Sequence[Row]) -> bool:

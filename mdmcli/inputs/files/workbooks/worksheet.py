@@ -12,9 +12,12 @@ from mdmcli.inputs.files.missing_codes import MissingCodes
 from mdmcli.inputs.files.source import Source
 from mdmcli.inputs.files.table import LINE, Cues, Reading, Table, name_words
 from mdmcli.inputs.files.titles_and_footnotes import (
+    MOST_RULED_OFF,
     TAIL_ROWS,
     count_footnote_rows,
+    count_ruled_off_rows,
     has_text,
+    on_ruled_off_rows,
     width,
 )
 from mdmcli.inputs.files.workbooks.book import Book, CellType
@@ -55,6 +58,7 @@ class Worksheet(Table):
         header_position = chosen.header.position
         self.header = [column.strip() for column in chosen.head[header_position]]
         self.sample = chosen.head[header_position + 1 :]
+        self.titles = chosen.head[:header_position]
         if has_text(chosen.head[:header_position]):
             notes.remark(
                 f"{self.name}: the header is on row {self._lines[header_position]}; "
@@ -120,10 +124,15 @@ class Worksheet(Table):
         rows = rows[rows <= filled.max(initial=0)]
 
         # An error would pass for a footnote by its #, so it stands in as the value it should be.
-        tail = as_rows(table[rows[-TAIL_ROWS:]], error_as="0")
-        n_footnotes = count_footnote_rows(tail)
+        tail = as_rows(table[rows[-MOST_RULED_OFF:]], error_as="0")
+        n_ruled_off = count_ruled_off_rows(tail)
+        n_footnotes = n_ruled_off or count_footnote_rows(tail[-TAIL_ROWS:])
         end = len(rows) - n_footnotes
-        for position, row in zip(rows[end:], tail[len(tail) - n_footnotes :]):
+        self.footnotes = tail[len(tail) - n_footnotes :]
+        if n_ruled_off:
+            notes.remark(on_ruled_off_rows(f"{self.name}, row {self._lines[rows[end]]}"))
+            return rows[:end]
+        for position, row in zip(rows[end:], self.footnotes):
             if width(row):
                 notes.warn(
                     f"{self.name}, row {self._lines[position]}: {quoted(' '.join(row).strip())} "

@@ -1,0 +1,182 @@
+"""What a column's heading says: its role, and perhaps a sex, a period or a scale.
+
+Besides the spec's roles there are `e` and `T`, of a life table, and `value`, for a column whose
+name says only that it holds the numbers.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from mdmcli.model.words import fold, narrow
+
+_SEXES = {
+    "female": r"females?|wom[ae]n|girls|femmes?|f[ée]minin|frauen|weiblich|mujeres|femmine|kvinder"
+    r"|kvinn[oe]r|vrouwen",
+    "male": r"males?|men|boys|hommes?|masculin|männer|männlich|hombres|maschi|mænd|män|menn|mannen",
+    "both": r"both(?: sexes)?|totale?|persons|all(?: persons| sexes)?|ensemble|insgesamt"
+    r"|ambos sexos|btsx",
+}
+_ANY_SEX = re.compile(rf"\b(?:sexe? )?({'|'.join(_SEXES.values())})\b(?! causes?)", re.IGNORECASE)
+_SEX_LETTERS = {"f": "female", "m": "male", "t": "both", "b": "both"}
+_SEX_LETTER = re.compile(r"(?<![\w(])([fmtb])(?![\w(])", re.IGNORECASE)
+_YEAR = r"(?:1[6-9]|2[01])\d\d"
+_PERIOD = re.compile(rf"(?:^X)?(?<![\d,])({_YEAR}(?: ?[-–/_.] ?(?:{_YEAR}|\d\d))?)(?![\d,])")
+_PER = re.compile(
+    r"(?:(?:\b(?:per|pour|por|je|pro)|[/×*]|(?<=\()x) ?"
+    r"(1(?:[ ,.']?0){2,6}|100k|thousand|mille|million)\b)"
+    r"[^()]*|^(10{2,6}) ?(?=n?[qm] ?\(?x)|([‰%])",
+    re.IGNORECASE,
+)
+_PER_WORDS = {"100k": 1e5, "thousand": 1e3, "mille": 1e3, "million": 1e6, "‰": 1e3, "%": 100.0}
+
+_SYMBOL = r"([nN]?) ?([A-Za-z]) ?(?:[xX]|\( ?x(?: ?, ?(?:n|x ?\+ ?\w))? ?\))"
+_WHOLE_SYMBOL = re.compile(_SYMBOL)
+_SYMBOL_IN_WORDS = re.compile(rf"\(?(?<![\w']){_SYMBOL}(?!\w)\)?")
+_ROLES_OF_LETTERS = {"m": "rate", "q": "q", "Q": "q", "l": "l", "a": "ax", "e": "e", "T": "T"}
+CAPITALS = {"M": "rate", "D": "count", "E": "exposure", "P": "exposure", "K": "exposure"}
+"""These letters have other meanings too, which only the rest of the header can rule out."""
+
+_AGE = (
+    r"(?:(?:exact|attained|completed|start(?:ing)?|lower|single year|(?:five|ten|\d+) year) )?"
+    r"(?:of )?ages? ?(?:(?:group|grp|gp|band|class|interval|range|category|cat)s?)?"
+    r"(?: ?(?:start|from|lower|min|name|label))?(?: at (?:time of )?death)?"
+    r"(?: (?:in )?(?:years?|yrs))?(?: x(?: to x\+\w)?)?"
+)
+_PERSON_YEARS = r"person ?(?:years?|time)(?: at risk)?"
+_WORDS = {
+    "start": rf"start|{_AGE}|(?:vollendetes )?alter(?:sjahre?|sgruppen?)?(?: x)?"
+    r"|(?:groupe d')?[âa]ges?(?: exact| révolu| atteint)?(?: x)?|edad|età|idade|leeftijd|[aå]lder",
+    "count": r"(?:(?:number|no|num|n)(?: of)? |observed |registered )?"
+    r"(?:deaths?|events|cases)(?: counts?)?(?: all causes?)?|count|dead|died|dths?|décès"
+    r"|sterbefälle|defunciones",
+    "exposure": r"(?:(?:mid ?year|mid period|mean|average|resident|estimated) )*"
+    r"pop(?:ulation)?s?(?: (?:size|at risk|estimates?|count))?|popn"
+    rf"|(?:central )?expos(?:ures?|ed)(?: to risk)?|{_PERSON_YEARS}|pyrs?|pys?"
+    r"|bevölkerung|población",
+    "rate": r"(?:(?:age specific|central|crude|observed) )*(?:(?:death|mortality) )?rates?"
+    r"|asdr|asmr|taux de mortalité|sterberate",
+    "q": r"(?:prob(?:ability)?(?: of)? (?:dying|death)|(?:death|mortality) prob(?:ability)?"
+    r"|proportion dying|quotients? de mortalité|sterbe ?wahrscheinlichkeit)\b.*",
+    "l": r"(?:(?:number|no)(?: of)? )?(?:survivors|surviving|left alive|lives|survivants"
+    r"|überlebende)\b.*",
+    "ax": r"average number of years lived",
+    "e": r"(?:life expectancy|expectation of life|espérance de vie|.*lebenserwartung)\b.*",
+    "value": r"(?:obs |fact )?val(?:ue)?(?: numeric)?|numeric|valeur|wert",
+}
+_ROLES_OF_WORDS = {role: re.compile(words) for role, words in _WORDS.items()}
+_NOT_THE_THING_ITSELF = re.compile(
+    r"\b(lower|upper|se|error|ci|confidence|margin|log|ln|adjusted|standardi[sz]ed|variance"
+    r"|change|ratio|cumulative|thousands?|millions?|000s?)\b"
+)
+_HARMLESS_BRACKETS = re.compile(r"\((x|(in |completed )?(years?|yrs|jahren)|number|no|persons|)\)")
+_OTHER_USUAL_NAMES = ("year", "period", "sex", "gender", "notes")
+
+
+class Heading(NamedTuple):
+    """What one heading says. A part that it lacks is ""."""
+
+    name: str = ""
+    """Without its sex and period."""
+    role: str = ""
+    sex: str = ""
+    """As it is written."""
+    period: str = ""
+    per: float = 1.0
+    letter: str = ""
+    """That of a symbol such as `Dx`, with any `n` before it."""
+
+
+def sex_named(label: str) -> str:
+    """`female`, `male` or `both`; "" for any other word."""
+    text = fold(label)
+    return next((sex for sex, words in _SEXES.items() if re.fullmatch(words, text)), "")
+
+
+def sex_of_label(label: str) -> str:
+    """The same, where the label is known to be a sex, and so may be one letter."""
+    return _SEX_LETTERS.get(fold(label)) or sex_named(label)
+
+
+def is_period(text: str) -> bool:
+    """Whether the text is a year, or a span of years."""
+    return bool(_PERIOD.fullmatch(text.strip()))
+
+
+def per_in(text: str) -> float:
+    """The number in `per 100,000` and its like, or 1."""
+    found = _PER.search(narrow(text))
+    if not found:
+        return 1.0
+    word = (found[1] or found[2] or found[3]).lower()
+    return _PER_WORDS.get(word) or float(re.sub(r"\D", "", word))
+
+
+@lru_cache(maxsize=1024)
+def parse_heading(text: str, *, with_sex_letters: bool = False) -> Heading:
+    """Reads one heading. `with_sex_letters`, the `f` of `deaths_f` is a sex."""
+    rest = narrow(text).strip()
+    period = _PERIOD.search(rest)
+    if period and per_in(rest) != float(period[1][:4]):
+        rest = rest.replace(period[0], " ")
+    rest = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])|_|\.(?!\d)", " ", rest)
+    sex = _ANY_SEX.search(re.sub(r"\(persons\)", "", rest))
+    if with_sex_letters and not sex:
+        sex = _SEX_LETTER.search(rest)
+    if sex:
+        rest = re.sub(rf"\b{re.escape(sex[0])}\b", " ", rest, count=1)
+    name = " ".join(re.sub(r"\(\s*\)", " ", rest).split()).strip(" ,;:-–")
+    role, letter = _role_of(" ".join(_PER.sub(" ", name).split()).strip(" ,"))
+    per = per_in(name)
+    if per != 1 and role == "count" and "%" not in name:
+        role = "rate"  # deaths per 1,000
+    elif per != 1 and role not in ("rate", "q", "l"):
+        role = ""
+    return Heading(name, role, sex[1] if sex else "", period[1] if period else "", per, letter)
+
+
+def _role_of(name: str) -> tuple[str, str]:
+    """Also the letter, if the name has a symbol."""
+    name = re.sub(r"\(\s*\)", "", name).strip()
+    if name in _ROLES_OF_LETTERS or name == "Lx":
+        return _ROLES_OF_LETTERS.get(name, ""), name[0]
+    if symbol := _WHOLE_SYMBOL.fullmatch(name):
+        return _role_of_symbol(symbol)
+    symbol = _SYMBOL_IN_WORDS.search(name)
+    words = fold(_SYMBOL_IN_WORDS.sub(" ", name)).replace("’", "'")
+    words = " ".join(_HARMLESS_BRACKETS.sub(" ", words).replace("-", " ").split()).strip(" ,:")
+    role = next((role for role, named in _ROLES_OF_WORDS.items() if named.fullmatch(words)), "")
+    if role != "start" and _NOT_THE_THING_ITSELF.search(words):
+        return "", ""
+    if symbol is None:
+        return role, ""
+    of_symbol, letter = _role_of_symbol(symbol)
+    if letter[-1] in "dL":  # a life table's own deaths and person-years
+        return "", letter
+    if of_symbol in ("q", "T") and role in ("rate", ""):  # an actuary's "mortality rate" is q
+        return (of_symbol if role or of_symbol == "T" else ""), letter
+    return role, ""
+
+
+def _role_of_symbol(symbol: re.Match[str]) -> tuple[str, str]:
+    has_width, letter = symbol[1].lower(), symbol[2]
+    if symbol[0].isupper() and letter in "LE":  # in a header of capitals, case says nothing
+        return ("" if has_width else _ROLES_OF_LETTERS[letter.lower()]), letter
+    if has_width and letter == "N":
+        return "exposure", "nN"
+    if has_width and letter == "l":
+        return "", "nL"
+    return _ROLES_OF_LETTERS.get(letter) or CAPITALS.get(letter, ""), has_width + letter
+
+
+def count_usual_names(row: Sequence[str]) -> int:
+    """How many of a row's cells could head a column. A row with numbers in it has none."""
+    cells = [cell.strip() for cell in row if cell.strip() and not is_period(cell)]
+    if any(re.fullmatch(r"[-+<]?[\d., ]+", cell) for cell in cells):
+        return 0
+    return sum(
+        fold(cell) in (*_OTHER_USUAL_NAMES, "x") or bool(parse_heading(cell).role) for cell in cells
+    )

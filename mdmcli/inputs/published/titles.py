@@ -1,0 +1,65 @@
+"""What the text above and below a table says: what its cells hold, of which sex, and per what."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from mdmcli.inputs.files.table import Table
+from mdmcli.inputs.published.names import per_in, sex_named, sex_of_label
+from mdmcli.inputs.shaping.derive.table import file_of
+from mdmcli.model.words import fold
+
+_MEASURES = {
+    "q": r"probabilit(y|ies) of (dying|death)|(death|mortality) probabilit|\bn?q\(?x\b|quotient",
+    "l": r"survivors|number surviving",
+    "rate": r"(death|mortality) rates?|\bn?m\(?x\b|deaths per\b",
+    "other": r"expectanc|expectation|standardi[sz]ed|adjusted|\blog\b|ratio\b|births|fertility",
+}
+_AMOUNTS = {
+    "count": r"\bdeaths\b|death counts",
+    "exposure": r"exposure|exposed to risk|person.years",
+}
+_STATED_SEX = re.compile(r"(?:gender|sex) ?: ?(\w+)")
+_ALL_OF_BOTH = re.compile(r"both sexes|\bpersons\b|\), total\b")
+_SHEET = re.compile(r'.*, sheet "(.*)"')
+
+
+def title_of(table: Table) -> str:
+    """The rows above the header, and the name of the sheet, in lower case."""
+    sheet = _SHEET.fullmatch(table.name)
+    return fold("\n".join([*_lines(file_of(table).titles), sheet[1] if sheet else ""]))
+
+
+def _lines(rows: Sequence[Sequence[str]]) -> list[str]:
+    """A comma in a title that has no quotation marks parts it into cells."""
+    return [", ".join(cell.strip() for cell in row if cell.strip()) for row in rows]
+
+
+def role_in_title(table: Table) -> str:
+    """`count`, `exposure`, `rate`, `q` or `l`; "" if the title names none of them, or several."""
+    title = re.sub(r",? +", " ", title_of(table))
+    for patterns in (_MEASURES, _AMOUNTS, {"exposure": r"\bpopulation\b"}):
+        roles = [role for role, pattern in patterns.items() if re.search(pattern, title)]
+        if roles:
+            return roles[0] if len(roles) == 1 and roles != ["other"] else ""
+    return ""
+
+
+def sex_in_title(table: Table) -> str:
+    """`female`, `male`, `both` or "". Notes below the table may say `Gender: Female`."""
+    for line in _lines(file_of(table).footnotes):
+        if stated := _STATED_SEX.fullmatch(fold(line)):
+            return sex_of_label(stated[1])
+    title = title_of(table)
+    named = {sex_named(word) for word in re.findall(r"\w+", title)} & {"female", "male"}
+    if len(named) == 1:
+        return named.pop()
+    return "both" if not named and _ALL_OF_BOTH.search(title) else ""
+
+
+def per_in_title(table: Table) -> float:
+    """The scale that the title, or a note on the rates, gives; else 1."""
+    on_rates = [line for line in _lines(file_of(table).footnotes) if "rates per" in fold(line)]
+    text = fold("\n".join([title_of(table), *on_rates])).replace("%", "")
+    return per_in(re.sub(r"(?<=\d), (?=000)", ",", re.sub(r"\bper[:,]? +", "per ", text)))
