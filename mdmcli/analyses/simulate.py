@@ -58,7 +58,7 @@ def simulate(
     tables = {}
     for place, (group, counts) in enumerate(each_group(data, notes)):
         try:
-            span = span_of_rates(counts, start, end)
+            span = span_of_rates(counts.edges, start, end)
         except DataError as error:
             raise DataError(group.notes.in_group(str(error))) from None
         if entry_max is not None and not span.first < entry_max < span.last:

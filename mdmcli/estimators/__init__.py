@@ -10,22 +10,28 @@ Aalen (1978), section 5          covariances over time              curves/covar
 Aalen (1978), section 6          constant intensities               curves/constant_intensities
 Aalen (1980, 1989)               additive hazards                   regression/additive
 Aalen and Johansen (1978)        probabilities in any state space   curves/aalen_johansen
+Arriaga (1984)                   a gap in expectancy by age         life_tables/decomposition
 Borgan and Gill (1982)           cases and controls                 incomplete/borgan_gill
 Borgan and Ramlau-Hansen (1985)  only the total at risk is known    incomplete/borgan_ramlau_hansen
 Brookmeyer and Crowley (1982)    quantiles and their limits         curves/quantiles
+Chiang (1968, 1984)              ordinary and cause-deleted tables  life_tables/one_state
 Cox (1972)                       proportional hazards               regression/cox
+Dobson and others (1991)         standardised rates                 life_tables/standardisation
 Fine and Gray (1999)             cumulative incidence by covariates regression/fine_gray
 Gill (1985)                      moves without exposures            incomplete/gill
 Grambsch and Therneau (1994)     tests of proportionality           regression/proportionality
 Gray (1988)                      equal cumulative incidence         significance/gray
+Hoem and Funck Jensen (1982)     multi-state life tables            life_tables/multi_state
 Holford (1980)                   Poisson regression                 regression/poisson
+Horiuchi and others (2008)       a gap in any state space           life_tables/decomposition
 Jaeckel (1972)                   robust variances                   curves/jackknife
 Mantel (1966)                    log-rank tests                     significance/logrank
 Mantel and Haenszel (1959)       rate ratios                        incomplete/mantel_haenszel
 Ramlau-Hansen (1983)             smoothed intensities               smoothing/ramlau_hansen
+Sullivan (1971)                  healthy life expectancy            life_tables/one_state
 Tsiatis (1981)                   predictions for a profile          regression/prediction
 
-The classic methods are in curves/occurrence_exposure, life_table, confidence/limits and simulation.
+The classic methods are in curves/occurrence_exposure, confidence/limits and simulation.
 numerics/ has the linear algebra and the tails of distributions, and no statistics of its own.
 
 Vectors are rows. A docstring gives an array's shape by naming its axes, as in (times, states).

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.estimators.life_table import LifeTable, TooFast
+from mdmcli.estimators.life_tables.multi_state import LifeTable, TooFast
 from mdmcli.estimators.numerics.exponential import generator
 from mdmcli.model import progress
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, divide, running
@@ -87,9 +87,7 @@ def expected_moves(counts: Counts, shares: Floats, observation: Observation) -> 
     interval = counts.interval_at(cuts[:-1])
     rates = counts.rate[interval]
     try:
-        table = LifeTable(
-            counts.space, cuts, interval, counts.rate, rate_variance=None, start=shares
-        )
+        table = LifeTable(counts.space, cuts, interval, counts.rate, start=shares)
     except TooFast:
         return np.inf
     time_in_state = (table.shares[:-1, None] @ table.flow.person_time)[:, 0]

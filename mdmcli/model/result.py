@@ -17,7 +17,16 @@ class Chart:
     """What to draw. `data` has the columns of a result table."""
 
     kind: Literal[
-        "steps", "lines", "intervals", "matrix", "points", "diagram", "forest", "residuals"
+        "steps",
+        "lines",
+        "intervals",
+        "matrix",
+        "points",
+        "diagram",
+        "forest",
+        "residuals",
+        "bars",
+        "dots",
     ]
     data: pl.DataFrame
     y_label: str
@@ -36,10 +45,16 @@ class Chart:
     x: str = "time"
     log: bool = False
     """Whether the values may go on a logarithmic axis, if they span several powers of ten."""
+    least_ratio_for_log: float = 1000
+    """Of the largest value to the smallest."""
     baseline: float | None = None
     """The value of a contrast or a coefficient that means no difference, where a line is drawn."""
     against: str = ""
     """The reference group, which the legend names for that line."""
+    clock: str = "Time"
+    """What the horizontal axis is called."""
+    beside: tuple[Chart, ...] = ()
+    """Other quantities of the same series, which get a panel each before this one's."""
 
 
 @dataclass

@@ -13,8 +13,6 @@ from mdmcli.model.space import StateSpace
 
 DEFAULT_CENSORED = ("0", "cens", "censored")
 """What means no move, besides a blank, in a spec without `censored`."""
-AX_RULES = ("standard", "chiang", "constant")
-"""The rules for the time that those who die in an interval live in it."""
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ MOST_ROWS = 50_000
 _MOST_DECIMALS = 6
 _SMALL_P_VALUE = 0.01
 
-_UNROUNDED_COLUMNS = ("time", "start", "end", "prob", "entry", "exit")
+_UNROUNDED_COLUMNS = ("time", "age", "start", "end", "prob", "entry", "exit")
 """These say which row it is, and are shown as the user would type them."""
 _COMPARED_COLUMNS = (
     "estimate",

@@ -13,7 +13,6 @@ from mdmcli.estimators.confidence.limits import limits
 from mdmcli.inputs.counts.initial import Initial
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.choices import LIMITS, VARIANCES, choose, forbid
-from mdmcli.model.counts import Counts
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.groups import Grouped
 from mdmcli.model.notes import Notes
@@ -132,10 +131,10 @@ class Span(NamedTuple):
     last: float
 
 
-def span_of_rates(counts: Counts, start: float | None, end: float | None) -> Span:
+def span_of_rates(edges: Floats, start: float | None, end: float | None) -> Span:
     """From `--start` to `--end`, which the rates must cover; by default, all of the rates."""
-    first = float(counts.edges[0])
-    last = float(counts.edges[-1])
+    first = float(edges[0])
+    last = float(edges[-1])
 
     def inside(option: str, time: float, other_end: float) -> float:
         if just_before(first) <= time <= just_after(last) and time != other_end:

@@ -19,7 +19,7 @@ from mdmcli.inputs.files.table import Reading, Table, name_words
 from mdmcli.inputs.files.typed.parquet_folder import data_source
 from mdmcli.inputs.request import Data, Request, open_data
 from mdmcli.inputs.shaping.where import parse_where
-from mdmcli.inputs.spec.reader import open_spec, read_spec
+from mdmcli.inputs.spec.reader import default_spec, open_spec, read_spec
 from mdmcli.model.arrays import Floats
 from mdmcli.model.counts import Counts, DatedMoves, Prevalences
 from mdmcli.model.cut import Cuts, parse_cuts
@@ -34,6 +34,8 @@ from mdmcli.model.words import counted, listed, quoted
 if TYPE_CHECKING:
     from mdmcli.inputs.shaping.effects import Formula
     from mdmcli.model.cells import Cells
+    from mdmcli.model.populations import HealthShares, Standard
+    from mdmcli.model.rate_tables import RateTables
 
 SpecLike: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any]"
 Names: TypeAlias = "str | Sequence[str] | None"
@@ -81,7 +83,7 @@ class Files:
     Only the top steps of an analysis see this. Those that work on a group get the data themselves.
     """
 
-    def __init__(self, spec: SpecLike, common: Common) -> None:
+    def __init__(self, spec: SpecLike | None, common: Common) -> None:
         unknown = sorted(common.keys() - Common.__annotations__.keys())
         if unknown:
             raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
@@ -91,7 +93,9 @@ class Files:
         self._own_unit = ""
         """That of a table which says its unit, where the spec does not."""
         self._strict = common.get("strict", False)
-        if isinstance(spec, Mapping):
+        if spec is None:
+            self.spec = default_spec()
+        elif isinstance(spec, Mapping):
             self.spec = read_spec(spec)
         else:
             self._spec_source.append(open_spec(spec))
@@ -179,6 +183,46 @@ class Files:
             self._own_unit = cells.time_unit
         return cells
 
+    def rate_tables(
+        self,
+        data: Data,
+        notes: Notes,
+        *,
+        exposures: Data | None,
+        values: str | None,
+        length: float | None,
+        use_own_ax: bool,
+    ) -> RateTables:
+        """The rates of life tables, perhaps as an office publishes them: see `read_rate_tables`."""
+        from mdmcli.inputs.published.reader import read_rate_tables
+
+        tables = read_rate_tables(
+            self.open(data, notes),
+            self.request,
+            notes,
+            exposures=None if exposures is None else self.open(exposures, notes),
+            values=values,
+            length=length,
+            use_own_ax=use_own_ax,
+        )
+        if not unit_named(self.spec.time_unit):
+            self._own_unit = tables.time_unit
+        return tables
+
+    def health_shares(self, data: Data, notes: Notes) -> Grouped[HealthShares]:
+        """The prevalences of Sullivan's method: see `read_health_shares`."""
+        from mdmcli.inputs.published.health import read_health_shares
+
+        return read_health_shares(self.open(data, notes), self.request, notes)
+
+    def standard(self, given: Data, year: float, notes: Notes) -> Standard:
+        """`--standard`: a name or a file. `year` is the length of one in the result's unit."""
+        from mdmcli.inputs.published.standards import STANDARDS, built_in_standard, read_standard
+
+        if isinstance(given, str) and given.lower() in STANDARDS:
+            return built_in_standard(given.lower(), year)
+        return read_standard(self.open(given, notes), self.request, notes)
+
     def dated_moves(self, data: Data | Table, notes: Notes) -> Grouped[DatedMoves]:
         """A file of `time,from,to`: see `read_moves`."""
         moves = read_moves(self.open(data, notes), self.request, notes)
@@ -200,6 +244,11 @@ class Files:
         if isinstance(given, Mapping) or is_typed_out(given):
             return parse_initial(given, self.request, notes)
         return read_initial(self.open(given, notes), self.request, notes)
+
+    @property
+    def time_unit(self) -> str:
+        """The unit of the result's times, as far as the files read so far tell it."""
+        return self.request.unit or self._own_unit or self._unit_of_dates or self.spec.time_unit
 
     def _in_unit_of_dates(self) -> Request:
         """A table that goes with dated events is in the unit that those were turned into."""
@@ -234,9 +283,6 @@ class Files:
             title=title,
             notes=notes.texts,
             facts=list(notes.facts),
-            time_unit=self.request.unit
-            or self._own_unit
-            or self._unit_of_dates
-            or self.spec.time_unit,
+            time_unit=self.time_unit,
             inputs=lambda: [source.describe() for source in sources],
         )

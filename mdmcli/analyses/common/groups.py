@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -10,6 +10,7 @@ import polars as pl
 
 from mdmcli.analyses.common.size_limits import refuse_many_groups
 from mdmcli.model import progress
+from mdmcli.model.arrays import Ints
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import DataError
 from mdmcli.model.groups import Grouped, Key, label
@@ -71,9 +72,21 @@ def table_by_group(
 
 
 def stacked(columns: tuple[str, ...], tables: Mapping[Key, pl.DataFrame], notes: Notes) -> Stacked:
-    """One table, with the group columns first. One that clashes with a result's gets `by_`."""
+    """One table from that of each group, with the group columns first."""
     need_a_group(tables, notes)
     table = pl.concat(tables.values(), how="vertical_relaxed")
+    group_of_row = np.repeat(np.arange(len(tables)), [part.height for part in tables.values()])
+    return labelled(table, columns, list(tables), group_of_row, notes)
+
+
+def labelled(
+    table: pl.DataFrame,
+    columns: tuple[str, ...],
+    keys: Sequence[Key],
+    group_of_row: Ints,
+    notes: Notes,
+) -> Stacked:
+    """The table with group columns before its own. One that clashes with those gets `by_`."""
     taken = {fold(name) for name in table.columns}
     by = []
     for name in columns:
@@ -83,11 +96,8 @@ def stacked(columns: tuple[str, ...], tables: Mapping[Key, pl.DataFrame], notes:
                 f"The result has a column {quoted(name)} of its own, so the groups are in "
                 f"{quoted(by[-1])}."
             )
-    if not columns:
-        return Stacked(table, ())
-    group_of_row = np.repeat(np.arange(len(tables)), [part.height for part in tables.values()])
     labels = [
-        pl.Series(name, [key[place] for key in tables], pl.String).gather(group_of_row)
+        pl.Series(name, [key[place] for key in keys], pl.String).gather(group_of_row)
         for place, name in enumerate(by)
     ]
     return Stacked(pl.DataFrame([*labels, *table.get_columns()]), tuple(by))

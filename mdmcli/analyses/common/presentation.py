@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,16 +19,17 @@ TOTAL = "(total)"
 _RATE_COLUMNS = ("estimate", "se", "lower", "upper", "se_complete", "approximate")
 
 
-def chosen_states(space: StateSpace, given: Names) -> list[str]:
-    """`--states`, spelt as the spec has them. Names may be joined by commas."""
-    known = {fold(name): name for name in (*space.outcomes, TOTAL)}
+def chosen_states(space: StateSpace, given: Names, *, among: Sequence[str] = ()) -> list[str]:
+    """`--states`, spelt as the spec has them, or as `among` does. Names may be joined by commas."""
+    outcomes = among or space.outcomes
+    known = {fold(name): name for name in (*outcomes, TOTAL)}
     chosen = []
     for text in as_names(given):
         for name in [text] if fold(text) in known else text.split(","):
             if fold(name) not in known:
                 raise UsageError(
-                    f"--states: {quoted(name)} is not a state. {suggestion(name, space.outcomes)}"
-                    f"The states are: {listed(space.outcomes)}."
+                    f"--states: {quoted(name)} is not a state. {suggestion(name, outcomes)}"
+                    f"The states are: {listed(outcomes)}."
                 )
             chosen.append(known[fold(name)])
     return chosen
@@ -39,6 +40,8 @@ def only_states(result: Result, states: list[str]) -> Result:
     if not states:
         return result
     by_transition = {"from", "to"} <= set(result.table.columns)
+    if by_transition and "state" in result.table.columns:  # a decomposition has both
+        by_transition = not set(states) <= set(result.table["state"])
     columns = ("from", "to") if by_transition else ("state",)
     wanted = pl.any_horizontal(pl.col(column).is_in(states) for column in columns)
     kept = result.table.select(wanted).to_series().to_numpy()

@@ -1,54 +1,64 @@
-"""`lifetable`: state probabilities and expectancies from rates by age."""
+"""`lifetable`: expectancies, state probabilities and their comparisons, from rates by age.
+
+The steps are: check the options, read the files into a `Study`, and hand that to the quantity.
+
+    by_age          expectancies and probabilities, through `one_state` or `several_states`
+    decomposition   the gap between two groups, by age and transition
+    standardised    directly standardised rates
+"""
 
 from __future__ import annotations
 
+import os
 from dataclasses import replace
 from typing import Unpack
 
 import polars as pl
 
 from mdmcli.analyses.common.arguments import Confidence, kept_transitions, starting_shares
+from mdmcli.analyses.common.contrasts import Against, Contrast, parse_against
 from mdmcli.analyses.common.files import Common, Files, Names, SpecLike
-from mdmcli.analyses.common.groups import Stacked, each_group, stacked
-from mdmcli.analyses.common.presentation import (
-    TOTAL,
-    check_per,
-    chosen_states,
-    only_states,
-    per_fact,
-    scaled,
-)
+from mdmcli.analyses.common.presentation import check_per, chosen_states, only_states
 from mdmcli.analyses.common.schedule import Schedule
-from mdmcli.analyses.common.size_limits import refuse_long_table
-from mdmcli.analyses.lifetable.cautions import note_closed_groups
+from mdmcli.analyses.lifetable.cautions import note_dependent_groups
+from mdmcli.analyses.lifetable.health import health_states
+from mdmcli.analyses.lifetable.rules import male_shares, need_one_living_state, note_rule
 from mdmcli.analyses.lifetable.settings import Settings
-from mdmcli.analyses.lifetable.tables import blank_table
+from mdmcli.analyses.lifetable.study import Study, shares_by_group
 from mdmcli.inputs.counts.initial import Initial
 from mdmcli.inputs.request import Data
-from mdmcli.menus.lifetable import QUANTITIES
-from mdmcli.model.arrays import Floats
-from mdmcli.model.counts import Counts
-from mdmcli.model.errors import DataError, UsageError
-from mdmcli.model.groups import Grouped
+from mdmcli.menus.lifetable import METHODS, QUANTITIES, SEXES, VALUES
+from mdmcli.menus.menu import Choice
+from mdmcli.model.choices import AX_RULES, choose, forbid
+from mdmcli.model.errors import UsageError
 from mdmcli.model.notes import Notes
-from mdmcli.model.result import Chart, Result
+from mdmcli.model.result import Result
 from mdmcli.model.times import Times, check_window
-
-_CLASSIC_ORDER = ("time", "m", "q", "l", "d", "L", "e", "se", "lower", "upper", "gained")
+from mdmcli.model.units import DAYS_IN, unit_named
 
 
 def lifetable(
     rates: Data,
-    spec: SpecLike,
+    spec: SpecLike | None = None,
     *,
     quantity: str = "expectancy",
+    exposures: Data | None = None,
+    values: str | None = None,
     at: Times = None,
     start: float | None = None,
     end: float | None = None,
+    ax: str | None = None,
+    sex: str | None = None,
+    open_age: float | None = None,
     from_state: str | None = None,
     initial: Initial | None = None,
     keep: Names = None,
     remove: Names = None,
+    prevalence: Data | None = None,
+    contrast: str | None = None,
+    against: Against = None,
+    method: str | None = None,
+    standard: Data | None = None,
     length: float | None = None,
     level: float = 0.95,
     ci: str | None = None,
@@ -56,15 +66,33 @@ def lifetable(
     per: float | None = None,
     **common: Unpack[Common],
 ) -> Result:
-    """A multi-state or multiple-decrement life table from rates, or from counts and exposures."""
+    """A life table with one living state or several, from counts and exposures, rates, q or l."""
     files = Files(spec, common)
     space = files.spec.space
     notes = Notes()
-    chosen = QUANTITIES.choose(quantity, per=per)
+    chosen = QUANTITIES.choose(
+        quantity,
+        at=at,
+        keep=keep,
+        remove=remove,
+        ci=ci,
+        contrast=contrast,
+        ax=ax,
+        sex=sex,
+        from_state=from_state,
+        initial=initial,
+        prevalence=prevalence,
+        method=method,
+        standard=standard,
+        per=per,
+    )
     check_per(per)
-    shown = chosen_states(files.spec.space, states)
+    shown = chosen_states(space, states) if prevalence is None else []
     check_window(start, end)
+    comparison = _comparison(chosen, contrast, against, files.request.by, ci=ci, per=per)
+    named_rule = choose("--ax", ax, AX_RULES) if ax else files.spec.ax
     settings = Settings(
+        space=space,
         quantity=chosen,
         kept=kept_transitions(space, keep, remove, notes),
         confidence=Confidence.parse(level, ci, chosen.scale),
@@ -72,87 +100,84 @@ def lifetable(
         living=~files.spec.members("dead") if files.spec.sets.get("dead") else space.transient,
         start=start,
         end=end,
+        open_age=open_age,
+        rule=named_rule or ("constant" if files.spec.is_given else "standard"),
+        sex=choose("--sex", sex, SEXES) if sex else "",
+        method=choose("--method", method or METHODS[0], METHODS),
+        per=per,
+        has_spec=files.spec.is_given,
     )
-    if per is not None and settings.living.sum() > 1:
-        raise UsageError(
-            "--per scales the death rate m, which only a table with one living state shows. If the "
-            f"file's own rates are per {per:,.12g}, say so with `per` in {files.spec.path}."
-        )
-    data = files.counts(rates, notes, need="rates", length=length)
-    if settings.schedule.given is not None:
-        refuse_long_table(
-            len(data.parts), len(settings.schedule.given), len(settings.states(space))
-        )
-    shares = starting_shares(files, from_state, initial, notes)
-    if settings.of_expectancies and end is None:
-        note_closed_groups(data, notes)
+    need_one_living_state(settings, files.spec.path, has_prevalence=prevalence is not None)
+    if chosen.name == "standardised":
+        _check_standard(standard)
 
-    found = _tables(data, shares, settings, notes)
-    if next(iter(data.parts.values())).rate_variance is None:
-        notes.remark("Rates alone give no standard errors: those need `count` and `exposure`.")
-    else:
-        notes.fact(f"Delta-method standard errors from Poisson counts; {settings.confidence}.")
-    if per is not None:
-        found = found._replace(table=scaled(found.table, per, columns=("m",)))
-        notes.fact(per_fact(per, files.request.unit or files.spec.time_unit))
-
-    is_classic = "q" in found.table.columns and "e" not in found.by
-    result = Result(
-        found.table,
-        chosen.title,
-        chart=lambda: _chart(data, shares, settings, without_total=is_classic and not shown),
+    tables = files.rate_tables(
+        rates,
+        notes,
+        exposures=exposures,
+        values=choose("--values", values, VALUES) if values else None,
+        length=length,
+        use_own_ax=not named_rule and settings.needs_rule,
     )
-    if is_classic:
-        result = replace(result, title="life table", sections=[("", _classic_layout(found))])
+    unit = unit_named(files.time_unit) or "years"
+    settings = replace(settings, unit=files.time_unit, year=DAYS_IN["years"] / DAYS_IN[unit])
+    starts_matter = files.spec.is_given and settings.needs_rule
+    shares = starting_shares(files, from_state, initial, notes if starts_matter else Notes())
+    pairs = None
+    if comparison is not None:
+        pairs = comparison.pairs(tables.columns, tables.keys, files.spec, notes)
+    study = Study(
+        tables,
+        shares=shares_by_group(shares, tables),
+        male_share=male_shares(tables, settings),
+        health=None if prevalence is None else files.health_shares(prevalence, notes),
+        standard=None if standard is None else files.standard(standard, settings.year, notes),
+        pairs=pairs,
+    )
+    if study.health is not None:
+        shown = chosen_states(space, states, among=health_states(study.health))
+    if settings.needs_rule:
+        note_rule(study, settings, notes, is_named=bool(named_rule))
+    if contrast is not None:
+        note_dependent_groups(study, notes)
+
+    result = chosen.analysis()(study, replace(settings, shown=tuple(shown)), notes)
     return only_states(files.finish(result, notes), shown)
 
 
-def _tables(
-    data: Grouped[Counts], shares: Grouped[Floats], settings: Settings, notes: Notes
-) -> Stacked:
-    """A group that has no answer is blank, with a warning. If none has one, that is an error."""
-    table_of = settings.quantity.analysis()
-    tables = {}
-    n_failed = 0
-    for group, counts in each_group(data, notes):
-        starting = group.part_of(shares)
-        try:
-            tables[group.key] = table_of(counts, starting, settings, group.notes)
-        except DataError as failure:
-            n_failed += 1
-            if n_failed == len(data.parts):
-                raise DataError(group.notes.in_group(str(failure))) from None
-            group.notes.warn(f"The table is blank. {failure}", "groups with no answer")
-            tables[group.key] = blank_table(counts, settings)
-    if n_failed:
-        all_columns = max(tables.values(), key=lambda table: table.width).clear()
-        tables = {
-            key: pl.concat([all_columns, table], how="diagonal") for key, table in tables.items()
-        }
-    return stacked(data.columns, tables, notes)
+def _comparison(
+    chosen: Choice,
+    contrast: str | None,
+    against: Against,
+    by: tuple[str, ...],
+    *,
+    ci: str | None,
+    per: float | None,
+) -> Contrast | None:
+    """What sets groups against each other, if anything does."""
+    if chosen.name == "decomposition":
+        if not by:
+            raise UsageError(
+                "--quantity decomposition splits the gap between groups. "
+                "Name their column, as in --by year."
+            )
+        return Contrast("difference", parse_against(against))
+    asked = Contrast.parse(contrast, against, by)
+    if asked is not None:
+        forbid(f"--contrast {asked.kind}, whose limits have their own scale", ci=ci)
+        if asked.is_ratio or chosen.name != "standardised":
+            forbid(f"--contrast {asked.kind}, which shows no rate", per=per)
+    return asked
 
 
-def _classic_layout(found: Stacked) -> pl.DataFrame:
-    """For the terminal: a row an age, as life tables are printed, without the empty columns."""
-    table = found.table.filter(pl.col("state") == TOTAL).rename({"estimate": "e"})
-    table = table.with_columns(pl.col("l", "d", "L").round())
-    filled = [column.name for column in table if column.count() or column.name == "e"]
-    return table.select(name for name in (*found.by, *_CLASSIC_ORDER) if name in filled)
+def _check_standard(standard: Data | None) -> None:
+    """Before the rates are read, which may take a while."""
+    from mdmcli.inputs.published.standards import STANDARDS
 
-
-def _chart(
-    data: Grouped[Counts], shares: Grouped[Floats], settings: Settings, *, without_total: bool
-) -> Chart:
-    drawn = _tables(data, shares, replace(settings, for_plot=True), Notes())
-    table = drawn.table
-    if without_total:  # it would only repeat the one living state
-        table = table.filter(pl.col("state") != TOTAL)
-    return Chart(
-        "lines",
-        table,
-        y_label=settings.quantity.axis,
-        panels=("state",),
-        series=drawn.by,
-        sums=next(iter(data.parts.values())).space.named_sums,
-        dashed=("crude", "all causes acting") if "crude" in table.columns else None,
-    )
+    choices = f"{', '.join(STANDARDS)}, or a file with the columns age,weight"
+    if standard is None:
+        raise UsageError(f"--quantity standardised needs --standard. Give {choices}.")
+    if isinstance(standard, pl.DataFrame) or os.path.exists(standard):
+        return
+    if os.fspath(standard).lower() not in (*STANDARDS, "-"):
+        raise UsageError(f"--standard: there is no standard or file {standard}. Give {choices}.")

@@ -1,4 +1,4 @@
-"""What is asked of a life table, and the ages at which one group's table is then worked out."""
+"""What is asked of a life table, and the ages at which a table is then worked out."""
 
 from __future__ import annotations
 
@@ -10,11 +10,8 @@ import numpy as np
 from mdmcli.analyses.common.arguments import Confidence, span_of_rates
 from mdmcli.analyses.common.presentation import TOTAL
 from mdmcli.analyses.common.schedule import Schedule, outside_of
-from mdmcli.estimators.estimates import Estimates
-from mdmcli.estimators.life_table import LifeTable
 from mdmcli.menus.menu import Choice
 from mdmcli.model.arrays import Bools, Floats, Ints
-from mdmcli.model.counts import Counts
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import StateSpace
 from mdmcli.model.times import count_until, distinct
@@ -28,6 +25,7 @@ _MEAN_STAYS_PLOTTED = 3
 class Settings:
     """The options of a call, checked. They are the same for all groups."""
 
+    space: StateSpace
     quantity: Choice
     confidence: Confidence
     schedule: Schedule
@@ -37,26 +35,48 @@ class Settings:
     """(states,)"""
     start: float | None
     end: float | None
+    open_age: float | None
+    rule: str
+    """For a, where the file has none of its own."""
+    sex: str
+    """`--sex`, or ""."""
+    method: str
+    """Of a decomposition."""
+    per: float | None
+    has_spec: bool
+    shown: tuple[str, ...] = ()
+    """`--states`"""
+    unit: str = ""
+    year: float = 1.0
+    """The length of a year in the unit of the result."""
     for_plot: bool = False
 
     @property
     def of_expectancies(self) -> bool:
         """Whether the table looks ahead from each age, and not back."""
-        return self.quantity.name == "expectancy"
+        return self.quantity.name != "probability"
 
-    def states(self, space: StateSpace) -> list[str]:
+    @property
+    def needs_rule(self) -> bool:
+        """Whether the quantity follows a cohort through the ages, and so depends on a."""
+        return self.quantity.name != "standardised"
+
+    @property
+    def is_ordinary(self) -> bool:
+        """Whether it is a table of one living state. Moves among the dead change no expectancy."""
+        all_from_living = self.living[self.space.sources].all()
+        return bool(self.living.sum() == 1 and (all_from_living or self.of_expectancies))
+
+    @property
+    def states(self) -> list[str]:
         """The rows at each age."""
         if self.of_expectancies:
-            return [*space.outcome_names(space.outcomes_within(self.living)), TOTAL]
-        return list(space.outcomes)
-
-    def read_off(self, table: LifeTable) -> Estimates:
-        """(cuts, states): the quantity."""
-        return table.expectancies(self.living) if self.of_expectancies else table.probabilities()
+            return [*self.space.outcome_names(self.space.outcomes_within(self.living)), TOTAL]
+        return list(self.space.outcomes)
 
 
 class Ages(NamedTuple):
-    """Where one group's table is cut into pieces, and where it is reported."""
+    """Where a table is cut into pieces, and where it is reported."""
 
     edges: Floats
     """Those of the intervals of the rates, within `--start` and `--end`."""
@@ -73,23 +93,43 @@ class Ages(NamedTuple):
         return self.cut_of_reported[~self.outside]
 
 
-def ages_of(counts: Counts, settings: Settings, notes: Notes) -> Ages:
-    """By default expectancies are given at each interval's start, and probabilities at each end."""
-    span = span_of_rates(counts, settings.start, settings.end)
-    edges = np.unique(np.clip(counts.edges, span.first, span.last))
+def edges_within(edges: Floats, settings: Settings) -> Floats:
+    """The edges from `--start` to `--end`, which are edges too."""
+    span = span_of_rates(edges, settings.start, settings.end)
+    return np.unique(np.clip(edges, span.first, span.last))
+
+
+def ages_of(
+    all_edges: Floats,
+    last_rates: Floats,
+    settings: Settings,
+    notes: Notes,
+    *,
+    further_cuts: Floats | None = None,
+) -> Ages:
+    """By default expectancies are given at each interval's start, and probabilities at each end.
+
+    `last_rates` are those of the last interval.
+    """
+    edges = edges_within(all_edges, settings)
+    first = edges[0]
+    last = edges[-1]
     finite = edges[np.isfinite(edges)]
     reported = edges[:-1] if settings.of_expectancies else finite
     if settings.for_plot:
-        stop = finite[-1] if len(finite) > 1 else span.first + _long_enough_to_see(counts)
-        reported = distinct(np.append(reported, np.linspace(span.first, stop, _PLOTTED_AGES)))
+        stop = finite[-1] if len(finite) > 1 else first + _long_enough_to_see(last_rates)
+        reported = distinct(np.append(reported, np.linspace(first, stop, _PLOTTED_AGES)))
     elif settings.schedule.given is not None:
         reported = settings.schedule.given
-    outside = outside_of(reported, span.first, span.last, "the end of the table", notes)
-    cuts = np.append(distinct(np.append(finite, reported[~outside])), edges[np.isinf(edges)])
+    outside = outside_of(reported, first, last, "the end of the table", notes)
+    cuts = np.append(finite, reported[~outside])
+    if further_cuts is not None:
+        cuts = np.append(cuts, further_cuts[(further_cuts > first) & (further_cuts < last)])
+    cuts = np.append(distinct(cuts), edges[np.isinf(edges)])
     cut_of_reported = np.where(outside, 0, np.maximum(count_until(cuts, reported) - 1, 0))
     return Ages(edges, cuts, reported, outside, cut_of_reported)
 
 
-def _long_enough_to_see(counts: Counts) -> float:
-    rates = counts.rate[-1][counts.rate[-1] > 0]
+def _long_enough_to_see(last_rates: Floats) -> float:
+    rates = last_rates[last_rates > 0]
     return float(_MEAN_STAYS_PLOTTED / rates.min()) if len(rates) else 1.0

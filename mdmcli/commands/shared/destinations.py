@@ -11,7 +11,18 @@ from typing import IO, Any
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.outputs.files import replacing
 
-_INPUTS = ("events", "moves", "rates", "spec", "initial", "controls", "prevalence", "reference")
+_INPUTS = (
+    "events",
+    "moves",
+    "rates",
+    "spec",
+    "initial",
+    "controls",
+    "prevalence",
+    "reference",
+    "exposures",
+    "standard",
+)
 """The arguments and options that may name a file to read, the main data first."""
 
 

@@ -39,7 +39,9 @@ class _Output:
     quiet: bool
 
 
-def run(given: Mapping[str, Any], default_format: str = "table") -> None:
+def run(
+    given: Mapping[str, Any], default_format: str = "table", *, needs_spec: bool = True
+) -> None:
     """Runs the current command with the values that Click has parsed.
 
     The options about output are used here. The rest go to the analysis: see `_analyse`.
@@ -58,7 +60,7 @@ def run(given: Mapping[str, Any], default_format: str = "table") -> None:
             stacked=given.get("stacked", False),
             quiet=given["quiet"],
         )
-        _check_arguments(arguments)
+        _check_arguments(arguments, needs_spec=needs_spec)
         _check_plot(output)
         file = files.enter_context(destination(output.path, input_paths(arguments)))
         _check_terminal(output.format, file)
@@ -85,8 +87,8 @@ def run(given: Mapping[str, Any], default_format: str = "table") -> None:
             raise DataError("\nError: ".join(result.errors))
 
 
-def _check_arguments(arguments: Mapping[str, Any]) -> None:
-    if "spec" not in arguments:
+def _check_arguments(arguments: Mapping[str, Any], *, needs_spec: bool) -> None:
+    if needs_spec and "spec" not in arguments:
         data = next(iter(input_paths(arguments)), "FILE")
         raise UsageError(
             "Missing option '-s' / '--spec'. To draft a spec from an event file:\n"

@@ -9,8 +9,8 @@ from mdmcli.inputs.spec.nodes import Node
 from mdmcli.inputs.spec.state_keys import States
 from mdmcli.inputs.values.cells import plain
 from mdmcli.inputs.values.serial_dates import SERIALS
+from mdmcli.model.choices import AX_RULES
 from mdmcli.model.space import StateSpace
-from mdmcli.model.spec import AX_RULES
 from mdmcli.model.words import fold, listed, quoted
 
 _THOUSANDS_SEPARATOR = re.compile(r"[, _'](?=\d{3}\b|\d{3}_)")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import chain, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,17 +55,21 @@ def draw_curves(page: Page, chart: Chart) -> None:
         counts = chart.at_risk(ticks)
         height += at_risk.height_of_rows(len(looks))
 
-    for panel in page.add_panels(chart.data, chart.panels, height=height, room_for_legend=True):
+    before = [other.data for other in chart.beside]
+    panels = page.add_panels(
+        chart.data, chart.panels, height=height, room_for_legend=True, before=before
+    )
+    for panel, shown in zip(panels, chain(chart.beside, repeat(chart))):
         axes = panel.axes
         for name, rows in split(panel.data, chart.series).items():
             if name in looks:
-                _draw_series(axes, chart, rows, looks[name], span)
+                _draw_series(axes, shown, rows, looks[name], span)
         if chart.baseline is not None:
             axes.axhline(chart.baseline, **_BASELINE_STYLE, zorder=1)
         axes.set_xlabel("Probability" if chart.kind == "points" else page.time_label)
-        if panel.is_leftmost:
-            axes.set_ylabel(_value_label(page, chart))
-        scale_values(axes, chart, floats(panel.data, "estimate"))
+        if panel.is_leftmost or chart.beside:
+            axes.set_ylabel(_value_label(page, shown))
+        scale_values(axes, shown, floats(panel.data, "estimate"))
         if chart.kind != "points":
             axes.set_xticks(ticks)
         axes.set_xlim(span.start, span.end + _RIGHT_MARGIN * (span.end - span.start))

@@ -70,7 +70,7 @@ def draw(result: Result, file: IO[bytes], suffix: str, *, stacked: bool) -> list
     # "default" sets aside the user's own matplotlibrc.
     with style.context(["default", _STYLE]), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        page = Page(result.title, result.time_unit)
+        page = Page(result.title, result.time_unit, chart.clock)
         _draw_chart(page, chart, stacked=stacked)
         page.figure.savefig(
             file, format=suffix, dpi=_DOTS_PER_INCH, metadata=_UNDATED_METADATA[suffix]
@@ -89,7 +89,16 @@ def _can_be_stacked(chart: Chart) -> bool:
 
 
 def _draw_chart(page: Page, chart: Chart, *, stacked: bool) -> None:
-    from mdmcli.outputs.plots import curves, diagrams, forests, matrices, residuals, stacks
+    from mdmcli.outputs.plots import (
+        bars,
+        curves,
+        diagrams,
+        dots,
+        forests,
+        matrices,
+        residuals,
+        stacks,
+    )
 
     if chart.kind == "matrix":
         matrices.draw_matrices(page, chart)
@@ -99,6 +108,10 @@ def _draw_chart(page: Page, chart: Chart, *, stacked: bool) -> None:
         forests.draw_forests(page, chart)
     elif chart.kind == "residuals":
         residuals.draw_residuals(page, chart)
+    elif chart.kind == "bars":
+        bars.draw_bars(page, chart)
+    elif chart.kind == "dots":
+        dots.draw_dots(page, chart)
     elif stacked:
         stacks.draw_stacks(page, chart)
     else:

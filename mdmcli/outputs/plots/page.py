@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import polars as pl
 from matplotlib.artist import Artist
@@ -29,6 +29,18 @@ _LEGEND_HEIGHT = 0.35
 _TITLE_LETTERS_PER_INCH = 12
 _CAPTION_LETTERS_PER_INCH = 11
 _LEGEND_LETTERS_PER_INCH = 14
+_HATCHES = ("", "///", "...", "xx")
+"""The next is used each time that the colours run out."""
+
+
+def fill_of(position: int) -> dict[str, Any]:
+    """How one of the layers of a stack is filled."""
+    return {
+        "facecolor": COLOURS[position % len(COLOURS)],
+        "hatch": _HATCHES[position // len(COLOURS) % len(_HATCHES)],
+        "edgecolor": "white",
+        "linewidth": 0,
+    }
 
 
 class Panel(NamedTuple):
@@ -42,22 +54,23 @@ class Panel(NamedTuple):
 class Page:
     """A figure that is being drawn, with notes on what it leaves out."""
 
-    def __init__(self, title: str, time_unit: str) -> None:
+    def __init__(self, title: str, time_unit: str, clock: str = "Time") -> None:
         self.figure = Figure(layout="constrained")
         self.notes = Notes()
         self._title = printable(title, one_line=True)
         self._time_unit = printable(time_unit, one_line=True)
+        self._clock = clock
 
     @property
     def time_label(self) -> str:
         """The label of a time axis."""
-        return f"Time ({self._time_unit})" if self._time_unit else "Time"
+        return f"{self._clock} ({self._time_unit})" if self._time_unit else self._clock
 
     def value_label(self, quantity: str, per: float = 1.0) -> str:
         """The name of a quantity, with its unit if it has one."""
         if per != 1:
             return f"{quantity} (per {per:,.12g} {self._time_unit or 'time units'})"
-        if quantity in ("Rate", "Intensity"):
+        if quantity in ("Rate", "Intensity", "Death rate", "Standardised rate"):
             return f"{quantity} (per {self._time_unit.removesuffix('s') or 'time unit'})"
         if self._time_unit and "time" in quantity.lower():
             return f"{quantity} ({self._time_unit})"
@@ -71,9 +84,14 @@ class Page:
         width: float = PANEL_WIDTH,
         height: float = PANEL_HEIGHT,
         room_for_legend: bool = False,
+        before: Sequence[pl.DataFrame] = (),
     ) -> list[Panel]:
-        """Sizes and titles the figure, with a panel for each combination of values in `columns`."""
-        parts = split_at_most(data, columns, self.notes, most=MOST_PANELS, what="panels")
+        """Sizes and titles the figure, with a panel for each combination of values in `columns`.
+
+        The tables `before` get a panel each ahead of those, without a caption.
+        """
+        captioned = split_at_most(data, columns, self.notes, most=MOST_PANELS, what="panels")
+        parts = [*(("", rows) for rows in before), *captioned.items()]
         across = len(parts)
         if across > _MOST_IN_ONE_ROW:
             across = math.ceil(math.sqrt(len(parts)))
@@ -92,7 +110,7 @@ class Page:
 
         caption_letters = int(figure_width / across * _CAPTION_LETTERS_PER_INCH)
         panels = []
-        for position, (caption, rows) in enumerate(parts.items()):
+        for position, (caption, rows) in enumerate(parts):
             axes = self.figure.add_subplot(down, across, position + 1)
             axes.set_title(textwrap.fill(caption, caption_letters))
             panels.append(Panel(axes, rows, is_leftmost=position % across == 0))

@@ -62,7 +62,11 @@ def scale_values(axes: Axes, chart: Chart, estimates: Floats) -> None:
     if chart.baseline is not None:
         if chart.log:
             _scale_ratios(axes, positive)
-    elif chart.log and len(positive) > 2 and positive.max() > _RATIO_FOR_LOG_SCALE * positive.min():
+    elif (
+        chart.log
+        and len(positive) > 2
+        and positive.max() > chart.least_ratio_for_log * positive.min()
+    ):
         axes.set_yscale("log")
         axes.set_ylim(positive.min() / 3, positive.max() * 3)
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))

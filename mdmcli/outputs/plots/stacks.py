@@ -6,12 +6,9 @@ import polars as pl
 
 from mdmcli.model.arrays import Floats
 from mdmcli.model.result import Chart
-from mdmcli.outputs.plots.page import COLOURS, Page
+from mdmcli.outputs.plots.page import Page, fill_of
 from mdmcli.outputs.plots.parts import floats, split
 from mdmcli.outputs.plots.scales import horizontal_span
-
-_HATCHES = ("", "///", "...", "xx")
-"""The next is used each time that the colours run out."""
 
 
 def draw_stacks(page: Page, chart: Chart) -> None:
@@ -28,10 +25,7 @@ def draw_stacks(page: Page, chart: Chart) -> None:
                 bottom,
                 top,
                 step="post" if chart.kind == "steps" else None,
-                facecolor=COLOURS[position % len(COLOURS)],
-                hatch=_HATCHES[position // len(COLOURS) % len(_HATCHES)],
-                edgecolor="white",
-                linewidth=0,
+                **fill_of(position),
             )
             bottom = top
         panel.axes.set(

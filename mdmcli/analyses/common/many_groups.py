@@ -1,0 +1,114 @@
+"""For groups that are computed together, perhaps 100,000 of them: their notes, and their rows.
+
+A group is known here by its position among the keys.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import polars as pl
+
+from mdmcli.analyses.common.groups import Stacked, labelled
+from mdmcli.analyses.common.tidy import tidy
+from mdmcli.model.arrays import Bools, Floats, Ints
+from mdmcli.model.errors import DataError
+from mdmcli.model.groups import Key, label
+from mdmcli.model.notes import Notes
+
+Wording: TypeAlias = "str | Callable[[int], str]"
+"""A note, or a function that words it for a position among the groups at hand."""
+Marks: TypeAlias = "Bools | np.bool | None"
+"""(groups at hand,): those that a note is for. None stands for all."""
+
+_GROUP = "(group)"
+
+
+class GroupNotes:
+    """Words a note for the first few of the groups that it concerns, and counts the rest."""
+
+    def __init__(self, columns: tuple[str, ...], keys: Sequence[Key], notes: Notes) -> None:
+        self.columns = columns
+        self.keys = keys
+        self.notes = notes
+        self.has_no_answer = np.zeros(len(keys), bool)
+        self._first_reason = ""
+
+    def about(self, group: int) -> Notes:
+        """The notes of one group."""
+        return self.notes.about(label(self.columns, self.keys[group]))
+
+    def warn(self, groups: Ints, text: Wording, topic: str, where: Marks = None) -> None:
+        """For all of the groups, or for those marked in `where`."""
+        self.notes.warn_each(_members(groups, where), self._headed(groups, text), topic)
+
+    def remark(self, groups: Ints, text: Wording, topic: str, where: Marks = None) -> None:
+        """For all of the groups, or for those marked in `where`."""
+        self.notes.remark_each(_members(groups, where), self._headed(groups, text), topic)
+
+    def give_up(self, groups: Ints, reason: Wording, where: Marks = None) -> None:
+        """These groups are blank, with a warning, and the others go on."""
+        members = _members(groups, where)
+        if not len(members):
+            return
+        self.has_no_answer[groups[members]] = True
+        if not self._first_reason:
+            self._first_reason = self._headed(groups, reason)(members[0])
+        self.warn(
+            groups,
+            lambda member: f"The table is blank. {_worded(reason, member)}",
+            "groups with no answer",
+            where,
+        )
+
+    def need_an_answer(self, among: Ints | slice = slice(None)) -> None:
+        """If no group has an answer, the reason of the first is an error."""
+        if self.has_no_answer[among].all():
+            raise DataError(self._first_reason)
+
+    def _headed(self, groups: Ints, text: Wording) -> Callable[[int], str]:
+        return lambda member: self.about(groups[member]).in_group(_worded(text, member))
+
+
+def _members(groups: Ints, where: Marks) -> Ints:
+    return np.arange(len(groups)) if where is None else np.flatnonzero(where)
+
+
+def _worded(text: Wording, member: int) -> str:
+    return text if isinstance(text, str) else text(int(member))
+
+
+def rows_of(
+    groups: Ints,
+    when: Mapping[str, Floats],
+    what: Mapping[str, Sequence[Any]],
+    values: Mapping[str, Any],
+) -> pl.DataFrame:
+    """As `tidy`, for each of the groups. Each of `values` broadcasts to (groups, when, what)."""
+    n_times = len(next(iter(when.values()))) if when else 1
+    n_items = len(next(iter(what.values())))
+    shape = (len(groups), n_times, n_items)
+    table = tidy(
+        {
+            _GROUP: np.repeat(groups, n_times).astype(float),
+            **{name: np.tile(times, len(groups)) for name, times in when.items()},
+        },
+        what,
+        {
+            name: np.broadcast_to(array, shape).reshape(-1, n_items)
+            for name, array in values.items()
+        },
+    )
+    return table.cast({_GROUP: pl.Int32})
+
+
+def in_order(parts: Sequence[pl.DataFrame], notes: GroupNotes) -> Stacked:
+    """One table from those of `rows_of`, group by group. A blank group may lack columns."""
+    all_columns = max(parts, key=lambda part: part.width).clear()
+    table = pl.concat([all_columns, *parts], how="diagonal")
+    if not table[_GROUP].is_sorted():
+        table = table.sort(_GROUP, maintain_order=True)
+    group_of_row = table[_GROUP].to_numpy()
+    return labelled(table.drop(_GROUP), notes.columns, notes.keys, group_of_row, notes.notes)

@@ -1,0 +1,172 @@
+"""Expectancies and probabilities by age: the life table proper, and contrasts between tables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import polars as pl
+
+from mdmcli.analyses.common.contrasts import contrast_table
+from mdmcli.analyses.common.groups import Stacked
+from mdmcli.analyses.common.many_groups import GroupNotes, in_order, rows_of
+from mdmcli.analyses.common.presentation import TOTAL, per_fact, scaled
+from mdmcli.analyses.common.size_limits import refuse_long_table
+from mdmcli.analyses.lifetable import one_state, several_states
+from mdmcli.analyses.lifetable.cautions import clock_of, note_last_intervals
+from mdmcli.analyses.lifetable.health import note_survey
+from mdmcli.analyses.lifetable.one_state import states_of
+from mdmcli.analyses.lifetable.settings import Settings
+from mdmcli.analyses.lifetable.study import Study
+from mdmcli.model.notes import Notes
+from mdmcli.model.result import Chart, Result
+from mdmcli.model.words import fold
+
+_CLASSIC_ORDER = ("m", "a", "q", "l", "d", "L", "T", "e", "se", "lower", "upper")
+
+
+def by_age(study: Study, settings: Settings, notes: Notes) -> Result:
+    """A row for each group, reported age and state."""
+    if settings.schedule.given is not None:
+        n_states = len(states_of(study, settings))
+        refuse_long_table(len(study.rates.keys), len(settings.schedule.given), n_states)
+    note_last_intervals(study.rates, settings, study.group_notes(notes))
+    found = _tables(study, settings, notes)
+    _note_errors(study, settings, notes)
+
+    title = settings.quantity.title
+    sections = []
+    if study.pairs is not None:
+        name, _, of_what = title.partition(": ")
+        title = f"{name}: {study.pairs.contrast.title(of_what)}"
+        if _is_classic(study, settings):
+            sections = [("", _of_everyone(found, study))]
+    else:
+        if settings.per is not None:
+            found = found._replace(table=scaled(found.table, settings.per, columns=("m",)))
+            notes.fact(per_fact(settings.per, settings.unit))
+        if study.health is not None:
+            title = "life table: expected time to come in each state of health"
+            sections = [("", _health_layout(found, study, settings))]
+        elif _is_classic(study, settings) and "e" not in found.by:
+            title = "life table"
+            sections = [("", _classic_layout(found, study))]
+    return Result(found.table, title, sections=sections, chart=lambda: _chart(study, settings))
+
+
+def _is_classic(study: Study, settings: Settings) -> bool:
+    """Whether there is just one expectancy at each age."""
+    return settings.is_ordinary and settings.of_expectancies and study.health is None
+
+
+def _tables(study: Study, settings: Settings, notes: Notes) -> Stacked:
+    """A group that has no answer is blank, with a warning. If none has one, that is an error."""
+    group_notes = study.group_notes(notes)
+    engine = one_state if settings.is_ordinary else several_states
+    parts = list(engine.tables(study, settings, group_notes))
+    group_notes.need_an_answer()
+    found = in_order([*parts, *_blank_rows(study, settings, group_notes)], group_notes)
+    if study.pairs is None:
+        return found
+    level = settings.confidence.level
+    return contrast_table(found, study.pairs, level, notes, on=["time", "state"], alike=["crude"])
+
+
+def _blank_rows(study: Study, settings: Settings, notes: GroupNotes) -> Iterator[pl.DataFrame]:
+    given = settings.schedule.given
+    for block in study.rates.blocks:
+        blank = block.groups[notes.has_no_answer[block.groups]]
+        if len(blank):
+            ages = block.edges[:-1] if given is None else given
+            yield rows_of(blank, {"time": ages}, {"state": states_of(study, settings)}, {})
+
+
+def _note_errors(study: Study, settings: Settings, notes: Notes) -> None:
+    limits = str(settings.confidence)
+    if study.pairs is not None:
+        limits = study.pairs.contrast.limits(settings.confidence.level)
+    if study.health is not None:
+        note_survey(study, limits, notes)
+    elif study.has_counts:
+        notes.fact(f"Delta-method standard errors from Poisson counts; {limits}.")
+    else:
+        notes.remark("Rates alone give no standard errors: those need `count` and `exposure`.")
+
+
+def _for_the_eye(table: pl.DataFrame, study: Study) -> pl.DataFrame:
+    """Without the empty columns, and with ages called so."""
+    kept = [column.name for column in table if column.count() or column.name in ("e", "estimate")]
+    table = table.select(kept)
+    if study.rates.is_age and "age" not in map(fold, kept):
+        return table.rename({"time": "age"})
+    return table
+
+
+def _of_everyone(found: Stacked, study: Study) -> pl.DataFrame:
+    """For the terminal: the one living state's rows would only repeat the total's."""
+    return _for_the_eye(found.table.filter(pl.col("state") == TOTAL).drop("state"), study)
+
+
+def _classic_layout(found: Stacked, study: Study) -> pl.DataFrame:
+    """For the terminal: a row an age, as life tables are printed."""
+    table = found.table.filter(pl.col("state") == TOTAL).rename({"estimate": "e"})
+    table = table.with_columns(pl.col("l", "d", "L", "T").round())
+    gains = [name for name in ("gained", "gained_se") if name in table.columns]
+    return _for_the_eye(table.select(*found.by, "time", *_CLASSIC_ORDER, *gains), study)
+
+
+def _health_layout(found: Stacked, study: Study, settings: Settings) -> pl.DataFrame:
+    """For the terminal: each state's expectancy, also as a share of the whole."""
+    table = found.table.drop("m", "a", "q", "l", "d", "L", "T", "per", strict=False)
+    whole = pl.col("estimate").last().over(*found.by, "time")
+    share = (100 * pl.col("estimate") / whole).round(1).fill_nan(None)
+    table = table.with_columns(share.alias("% of total"))
+    if settings.shown:
+        table = table.filter(pl.col("state").is_in(settings.shown))
+    return _for_the_eye(table, study)
+
+
+def _chart(study: Study, settings: Settings) -> Chart:
+    """The tables again, at enough ages to draw them."""
+    drawn = _tables(study, replace(settings, for_plot=True), Notes())
+    table = drawn.table
+    if _is_classic(study, settings) and not settings.shown:
+        table = table.filter(pl.col("state") != TOTAL)  # it would only repeat the one living state
+    chart = Chart(
+        "lines",
+        table,
+        y_label=settings.quantity.axis,
+        panels=("state",),
+        series=drawn.by,
+        sums=settings.space.named_sums,
+        dashed=("crude", "all causes acting") if "crude" in table.columns else None,
+        clock=clock_of(study.rates, settings),
+    )
+    if study.pairs is not None:
+        return study.pairs.chart(chart, drawn._replace(table=table))
+    if _is_classic(study, settings) and not settings.shown:
+        return replace(chart, panels=(), beside=_rates_and_survivors(chart, settings))
+    return chart
+
+
+def _rates_and_survivors(chart: Chart, settings: Settings) -> tuple[Chart, Chart]:
+    rows = chart.data.filter(pl.col("state") == pl.col("state").first())
+    no_limits = dict.fromkeys(("lower", "upper"), pl.lit(None, pl.Float64))
+    per = settings.per or 1.0
+    rate = pl.when(pl.col("m") > 0).then(pl.col("m") * per)
+    rates = Chart(
+        "steps",
+        rows.with_columns(estimate=rate, **no_limits),
+        y_label="Death rate",
+        series=chart.series,
+        per=per,
+        log=True,
+        least_ratio_for_log=1,
+    )
+    survivors = Chart(
+        "lines",
+        rows.with_columns(estimate=pl.col("l"), **no_limits),
+        y_label="Survivors of 100,000",
+        series=chart.series,
+    )
+    return rates, survivors

@@ -1,0 +1,280 @@
+"""`--quantity decomposition`: each group's gap in expectancy, split by age and transition."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from mdmcli.analyses.common.groups import Stacked
+from mdmcli.analyses.common.many_groups import GroupNotes, in_order, rows_of
+from mdmcli.analyses.common.presentation import TOTAL
+from mdmcli.analyses.lifetable.cautions import clock_of, note_last_intervals
+from mdmcli.analyses.lifetable.old_ages import Batch, batches
+from mdmcli.analyses.lifetable.settings import Settings, edges_within
+from mdmcli.analyses.lifetable.several_states import explaining_failures, single_groups
+from mdmcli.analyses.lifetable.study import Study
+from mdmcli.estimators.life_tables.decomposition import arriaga, integral, integral_for_states
+from mdmcli.estimators.life_tables.multi_state import Expectancies, LifeTable
+from mdmcli.estimators.life_tables.pooling import pooled_by_survivors
+from mdmcli.model import progress
+from mdmcli.model.arrays import Floats, Ints
+from mdmcli.model.errors import DataError
+from mdmcli.model.notes import Notes
+from mdmcli.model.rate_tables import RateBlock
+from mdmcli.model.result import Chart, Result
+from mdmcli.model.words import number
+
+_CELLS_AT_A_TIME = 40_000
+_METHODS = {
+    "integral": "by the integral of Horiuchi, Wilmoth and Pletcher",
+    "arriaga": "by Arriaga's method",
+}
+
+
+class _Split(NamedTuple):
+    """The gaps of some groups whose parts have the same intervals."""
+
+    groups: Ints
+    edges: Floats
+    parts: Floats
+    """(groups, intervals, transitions, states). The last axis may be 1 long, for all states."""
+
+
+def decomposition(study: Study, settings: Settings, notes: Notes) -> Result:
+    """A row for each group that has a reference, each interval, transition and expectancy."""
+    assert study.pairs is not None
+    group_notes = study.group_notes(notes)
+    note_last_intervals(study.rates, settings, group_notes)
+    position = {key: group for group, key in enumerate(study.rates.keys)}
+    reference = {position[key]: position[own] for key, own in study.pairs.reference.items()}
+    engine = _with_one_state if settings.is_ordinary else _with_several_states
+    splits = list(engine(study, reference, settings, group_notes))
+    compared = np.array(list(reference))
+    group_notes.need_an_answer(compared)
+    found = in_order(
+        [_rows(split, settings) for split in (*splits, *_blanks(study, compared, group_notes))],
+        group_notes,
+    )
+
+    firsts = {split.edges[0] for split in splits}
+    at_age = f"at {number(firsts.pop())}" if len(firsts) == 1 else "at its first age"
+    notes.fact(
+        f"The gap is each group's expectancy {at_age} less that of {study.pairs.name}. "
+        f"It is split {_METHODS[settings.method]}."
+    )
+    if any(np.isfinite(split.edges[-1]) for split in splits):
+        notes.remark("The table is closed: an expectancy is the time to come before its end.")
+    once = found._replace(table=_without_repeats(found.table, settings))
+    return Result(
+        found.table,
+        settings.quantity.title,
+        sections=[] if settings.shown else _layout(once, settings),
+        chart=lambda: Chart(
+            "bars",
+            once.table,
+            y_label=settings.quantity.axis,
+            panels=found.by if settings.is_ordinary else (*found.by, "state"),
+            against=study.pairs.name if study.pairs else "",
+            clock=clock_of(study.rates, settings),
+        ),
+    )
+
+
+def _with_one_state(
+    study: Study, reference: dict[int, int], settings: Settings, notes: GroupNotes
+) -> Iterator[_Split]:
+    """All pairs whose groups come from the same two batches are split together."""
+    every_batch = list(batches(study, settings, notes))
+    place = {
+        int(group): (batch, member)
+        for batch, (block, _) in enumerate(every_batch)
+        for member, group in enumerate(block.groups)
+    }
+    members: dict[tuple[int, int], list[tuple[int, int]]] = {}
+    for group, other in _usable_pairs(study, reference, notes):
+        (first, in_first), (second, in_second) = place[other], place[group]
+        members.setdefault((first, second), []).append((in_first, in_second))
+    for (first, second), pairs in members.items():
+        size = max(_CELLS_AT_A_TIME // len(every_batch[second].block.edges), 1)
+        for start in range(0, len(pairs), size):
+            in_firsts, in_seconds = np.array(pairs[start : start + size]).T
+            own = every_batch[second].take(in_seconds)
+            progress.report(f"Estimating {notes.about(own.block.groups[0]).group}")
+            try:
+                split = _split(every_batch[first].take(in_firsts), own, settings, notes)
+            except DataError as failure:
+                notes.give_up(own.block.groups, str(failure))
+                continue
+            is_anyone_alive = (study.shares[split.groups] @ settings.living > 0)[
+                :, None, None, None
+            ]
+            yield split._replace(parts=np.where(is_anyone_alive, split.parts, np.nan))
+
+
+def _split(reference: Batch, own: Batch, settings: Settings, notes: GroupNotes) -> _Split:
+    first = reference.mortality
+    second = own.mortality
+    groups = own.block.groups
+    first_edges, second_edges = _edges_of_pair(reference.block, own.block, settings)
+    edges = np.intersect1d(first_edges, second_edges)
+    if not np.array_equal(first.edges, second.edges):
+        first = pooled_by_survivors(first, edges)
+        second = pooled_by_survivors(second, edges)
+        if not np.array_equal(first_edges, second_edges):
+            notes.remark(
+                groups,
+                "Its intervals are not those of its reference group, so the parts are for the "
+                "wider intervals that both can be pooled to. That leaves the gap as it is.",
+                "pooled intervals",
+            )
+    method = arriaga if settings.method == "arriaga" else integral
+    with np.errstate(over="ignore", invalid="ignore"):
+        parts = method(first, second, edges)
+
+    def about_unsteady(member: int) -> str:
+        age = edges[parts.is_unsteady[member].argmax()]
+        return (
+            f"In the interval from {number(age)} the causes' rates change in opposite ways and "
+            "nearly cancel, so Arriaga's split between them is unsteady. --method integral is not."
+        )
+
+    notes.warn(groups, about_unsteady, "unsteady parts", where=parts.is_unsteady.any(axis=1))
+    return _Split(groups, edges, parts.estimate[..., None])
+
+
+def _with_several_states(
+    study: Study, reference: dict[int, int], settings: Settings, notes: GroupNotes
+) -> Iterator[_Split]:
+    """Pair by pair. Rates are constant within an interval, so it is cut at the other's edges."""
+    usable = {}
+    for block in single_groups(study, settings, notes):
+        try:
+            _need_a_table(block, study.shares[block.groups[0]], settings)
+        except DataError as failure:
+            notes.give_up(block.groups, str(failure))
+        else:
+            usable[int(block.groups[0])] = block
+    for group, other in _usable_pairs(study, reference, notes):
+        progress.report(f"Estimating {notes.about(group).group}")
+        own = usable[group]
+        try:
+            edges = np.union1d(*_edges_of_pair(usable[other], own, settings))
+            if not np.allclose(study.shares[group], study.shares[other], rtol=0, atol=1e-12):
+                raise DataError(
+                    "It starts with other shares in the states than its reference group, and the "
+                    "rates alone do not explain such a gap.\nGive all groups the same --initial."
+                )
+            first, second = (_rates_between(edges, block) for block in (usable[other], own))
+            with explaining_failures(own, own.counts_of(0).interval_at(edges[:-1])):
+                parts = integral_for_states(
+                    settings.space, edges, first, second, study.shares[group], settings.living
+                )
+        except DataError as failure:
+            notes.give_up(own.groups, str(failure))
+            continue
+        yield _Split(own.groups, edges, parts[None])
+
+
+def _need_a_table(group: RateBlock, shares: Floats, settings: Settings) -> None:
+    counts = group.counts_of(0)
+    edges = edges_within(group.edges, settings)
+    interval = counts.interval_at(edges[:-1])
+    with explaining_failures(group, interval):
+        Expectancies(LifeTable(counts.space, edges, interval, counts.rate, shares), settings.living)
+
+
+def _rates_between(edges: Floats, group: RateBlock) -> Floats:
+    counts = group.counts_of(0)
+    return counts.rate[counts.interval_at(edges[:-1])]
+
+
+def _usable_pairs(
+    study: Study, reference: dict[int, int], notes: GroupNotes
+) -> list[tuple[int, int]]:
+    """Each group with its reference, where both have a table."""
+    groups = np.array(list(reference))
+    others = np.array(list(reference.values()))
+    lacks_reference = notes.has_no_answer[others] & ~notes.has_no_answer[groups]
+    notes.give_up(groups, "Its reference group has no table.", where=lacks_reference)
+    return [pair for pair in reference.items() if not notes.has_no_answer[pair[0]]]
+
+
+def _edges_of_pair(
+    reference: RateBlock, own: RateBlock, settings: Settings
+) -> tuple[Floats, Floats]:
+    first = edges_within(reference.edges, settings)
+    second = edges_within(own.edges, settings)
+    if first[0] != second[0]:
+        raise DataError(
+            f"Its rates start at {number(second[0])}, and those of its reference group at "
+            f"{number(first[0])}.\nCompare them from --start {number(max(first[0], second[0]))}."
+        )
+    if first[-1] != second[-1]:
+        last = number(min(first[-1], second[-1]))
+        raise DataError(
+            f"Of it and its reference group, one has rates only up to {last}.\n"
+            f"Compare them up to --end {last}."
+        )
+    return first, second
+
+
+def _blanks(study: Study, compared: Ints, notes: GroupNotes) -> Iterator[_Split]:
+    for block in study.rates.blocks:
+        blank = block.groups[notes.has_no_answer[block.groups] & np.isin(block.groups, compared)]
+        if len(blank):
+            shape = (len(blank), len(block.edges) - 1, block.space.n_transitions, 1)
+            yield _Split(blank, block.edges, np.full(shape, np.nan))
+
+
+def _rows(split: _Split, settings: Settings) -> pl.DataFrame:
+    """Moves among the dead have no part."""
+    space = settings.space
+    states = settings.states
+    acting = np.flatnonzero(settings.living[space.sources])
+    shape = (len(split.groups), len(split.edges) - 1, len(acting), len(states))
+    return rows_of(
+        split.groups,
+        {"start": split.edges[:-1], "end": split.edges[1:]},
+        {**space.pairs(np.repeat(acting, len(states))), "state": states * len(acting)},
+        {"estimate": np.broadcast_to(split.parts[:, :, acting], shape).reshape(*shape[:2], -1)},
+    )
+
+
+def _without_repeats(table: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """The rows of the only living state repeat those of the total."""
+    if not settings.is_ordinary:
+        return table
+    named = [state for state in settings.shown if state in settings.states]
+    return table.filter(pl.col("state") == (named[0] if named else TOTAL))
+
+
+def _layout(found: Stacked, settings: Settings) -> list[tuple[str, pl.DataFrame]]:
+    """For the terminal: the parts added up over the ages, and then age by age.
+
+    Each transition has a column, and `all` is their sum.
+    """
+    rows = [*found.by] if settings.is_ordinary else [*found.by, "state"]
+    move = pl.format("to {}", "to") if settings.is_ordinary else pl.format("{} → {}", "from", "to")
+    long = found.table.select(*rows, "start", "end", "estimate", move.alias("(move)"))
+    if not settings.is_ordinary:
+        order = {state: place for place, state in enumerate(settings.states)}
+        long = long.with_row_index("(row)").sort(
+            pl.col("(row)").min().over(found.by),
+            pl.col("state").replace_strict(order),
+            maintain_order=True,
+        )
+    by_age = long.pivot("(move)", index=[*rows, "start", "end"], values="estimate")
+    moves = by_age.columns[len(rows) + 2 :]
+    if set(moves) & set(rows) or "all" in rows:
+        return []
+    by_age = by_age.with_columns(all=pl.sum_horizontal(moves, ignore_nulls=False))
+    if len(moves) == 1:
+        by_age = by_age.drop(moves)
+    parts = by_age.columns[len(rows) + 2 :]
+    gaps = by_age.group_by(rows, maintain_order=True).agg(
+        pl.when(pl.col(name).count() > 0).then(pl.col(name).sum()) for name in parts
+    )
+    return [("The whole gap", gaps), ("By age", by_age)]

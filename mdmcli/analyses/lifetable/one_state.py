@@ -1,0 +1,191 @@
+"""Tables with one living state, for many groups at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from mdmcli.analyses.common.many_groups import GroupNotes, rows_of
+from mdmcli.analyses.common.presentation import TOTAL
+from mdmcli.analyses.common.tidy import Columns
+from mdmcli.analyses.lifetable.cautions import (
+    note_blank_expectancies,
+    note_empty_cells,
+    note_no_exposure,
+)
+from mdmcli.analyses.lifetable.health import Surveyed, by_survey, health_states
+from mdmcli.analyses.lifetable.old_ages import Batch, batches
+from mdmcli.analyses.lifetable.settings import Ages, Settings, ages_of
+from mdmcli.analyses.lifetable.several_states import note_closed_table
+from mdmcli.analyses.lifetable.study import Study
+from mdmcli.estimators.estimates import Estimates
+from mdmcli.estimators.life_tables.one_state import RADIX, Health, OneStateTable, gain_se
+from mdmcli.model import progress
+from mdmcli.model.arrays import Floats
+from mdmcli.model.notes import Notes
+
+_CELLS_AT_A_TIME = 40_000
+"""Groups times pieces. So many stay in the processor's cache."""
+
+
+def states_of(study: Study, settings: Settings) -> list[str]:
+    """The rows at each age."""
+    if study.health is None:
+        return settings.states
+    return [*health_states(study.health), TOTAL]
+
+
+def tables(study: Study, settings: Settings, notes: GroupNotes) -> Iterator[pl.DataFrame]:
+    """The rows of the groups that have an answer, some at a time."""
+    states = states_of(study, settings)
+    for whole_batch in batches(study, settings, notes):
+        for batch, surveyed in by_survey(whole_batch, study, notes):
+            ages = _ages(batch, surveyed, settings, notes)
+            size = max(_CELLS_AT_A_TIME // len(ages.cuts), 1)
+            for first in range(0, len(batch.block), size):
+                some = slice(first, first + size)
+                part = batch.take(some)
+                progress.report(f"Estimating {notes.about(part.block.groups[0]).group}")
+                shares = study.shares[part.block.groups]
+                with np.errstate(over="ignore", invalid="ignore"):  # such cells come out blank
+                    if settings.of_expectancies:
+                        health = [] if surveyed is None else surveyed.at(ages.cuts, some)
+                        columns = _expectancies(part, shares, ages, health, settings, notes)
+                    else:
+                        columns = _probabilities(part, shares, ages, settings, notes)
+                if surveyed is not None:
+                    columns = surveyed.blank_before_start(columns, ages.reported)
+                for name, values in columns.items():
+                    columns[name] = np.where(ages.outside[:, None], np.nan, values)
+                yield rows_of(
+                    part.block.groups, {"time": ages.reported}, {"state": states}, columns
+                )
+
+
+def _ages(batch: Batch, surveyed: Surveyed | None, settings: Settings, notes: GroupNotes) -> Ages:
+    about_all = Notes()
+    ages = ages_of(
+        batch.block.edges,
+        batch.mortality.rates[:, -1],
+        settings,
+        about_all,
+        further_cuts=None if surveyed is None else surveyed.starts,
+    )
+    if surveyed is not None:
+        surveyed.note_uncovered(ages, about_all)
+    for text in about_all.warnings:
+        notes.warn(batch.block.groups, text, "blanks")
+    return ages
+
+
+def _expectancies(
+    batch: Batch,
+    shares: Floats,
+    ages: Ages,
+    health: list[Health],
+    settings: Settings,
+    notes: GroupNotes,
+) -> Columns:
+    """(groups, reported ages, states), or one column for all states where they are the same."""
+    variance = batch.mortality.variance
+    table = OneStateTable(batch.mortality, ages.cuts, settings.kept)
+    alive = (shares @ settings.living)[:, None, None]
+    at = ages.cut_of_reported
+    rows: list[Health | None] = [*health, None]
+
+    def by_row(values: list[Floats]) -> Floats:
+        return np.where(alive > 0, np.stack([row[:, at] for row in values], axis=2), np.nan)
+
+    found = [table.expectancies(variance, row) for row in rows]
+    estimate = by_row([row.estimate for row in found])
+    columns = settings.confidence.columns(estimate, by_row([row.se for row in found]))
+    note_closed_table(ages, notes)
+    note_blank_expectancies(batch.block, estimate[:, ~ages.outside], notes)
+    if not settings.for_plot:
+        _note_no_exposure(batch, table, settings, notes)
+        note_empty_cells(
+            batch.block,
+            ages,
+            found[-1].se[..., None],
+            lambda hidden: table.expectancies(hidden).se[..., None],
+            settings.states,
+            settings,
+            notes,
+        )
+
+    se_of_gain = np.full_like(estimate, np.nan)
+    if not settings.kept.all():
+        crude = OneStateTable(batch.mortality, ages.cuts, np.ones_like(settings.kept))
+        columns["crude"] = by_row([crude.expectancies(None, row).estimate for row in rows])
+        columns["gained"] = estimate - columns["crude"]
+        if variance is not None:
+            se_of_gain = by_row([gain_se(table, crude, variance, row) for row in rows])
+
+    # The classic columns are of everyone alive, and say nothing of a state of health.
+    of_everyone = np.append(np.full(len(health), np.nan), 1.0)
+    classic = table.classic_columns(at)
+    columns["m"] = classic.rate[..., None] * of_everyone
+    columns["q"] = classic.risk[..., None] * of_everyone
+    columns["l"] = alive * classic.survivors[..., None] * of_everyone
+    columns["d"] = alive * classic.deaths[..., None] * of_everyone
+    columns["L"] = alive * classic.person_time[..., None] * of_everyone
+    columns["a"] = classic.time_lived[..., None] * of_everyone
+    columns["T"] = alive * RADIX * table.survivors[:, at, None] * estimate
+    if not settings.kept.all():
+        columns["gained_se"] = se_of_gain
+    return columns
+
+
+def _probabilities(
+    batch: Batch, shares: Floats, ages: Ages, settings: Settings, notes: GroupNotes
+) -> Columns:
+    """(groups, reported ages, states). The open interval is needed only up to the last age."""
+    cuts = ages.cuts[np.isfinite(ages.cuts)]
+    table = OneStateTable(batch.mortality, cuts, settings.kept)
+    found = _by_outcome(table, batch.mortality.variance, shares, settings)
+    if not settings.for_plot:
+        _note_no_exposure(batch, table, settings, notes)
+        note_empty_cells(
+            batch.block,
+            ages,
+            found.se,
+            lambda hidden: _by_outcome(table, hidden, shares, settings).se,
+            settings.states,
+            settings,
+            notes,
+        )
+    at = ages.cut_of_reported
+    columns = settings.confidence.columns(found.estimate[:, at], found.se[:, at])
+    if not settings.kept.all():
+        crude = OneStateTable(batch.mortality, cuts, np.ones_like(settings.kept))
+        columns["crude"] = _by_outcome(crude, None, shares, settings).estimate[:, at]
+    return columns
+
+
+def _by_outcome(
+    table: OneStateTable, variance: Floats | None, shares: Floats, settings: Settings
+) -> Estimates:
+    """(groups, cuts, outcomes), for a cohort of which some may be dead from the start."""
+    space = settings.space
+    found = [
+        table.probabilities(
+            variance, alive=bool(members @ settings.living), dead_of=members[space.targets] > 0
+        )
+        for members in space.members.T
+    ]
+    alive = (shares @ settings.living)[:, None, None]
+    dead_at_start = space.by_outcome(shares * ~settings.living)[:, None]
+    return Estimates(
+        estimate=dead_at_start + alive * np.stack([one.estimate for one in found], axis=2),
+        se=alive * np.stack([one.se for one in found], axis=2),
+    )
+
+
+def _note_no_exposure(
+    batch: Batch, table: OneStateTable, settings: Settings, notes: GroupNotes
+) -> None:
+    if batch.block.exposure is not None and (batch.block.exposure == 0).any():
+        shares = table.survivors[:, :-1, None] * settings.living
+        note_no_exposure(batch.block, table.spans.interval, shares, notes)

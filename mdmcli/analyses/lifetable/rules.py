@@ -1,0 +1,141 @@
+"""Which rule gives a, the time lived by those who die in an interval, and what to say about it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mdmcli.analyses.lifetable.cautions import are_ages
+from mdmcli.analyses.lifetable.settings import Settings, edges_within
+from mdmcli.analyses.lifetable.study import Study
+from mdmcli.estimators.life_tables.time_lived import MALE_SHARE
+from mdmcli.model.arrays import Floats
+from mdmcli.model.errors import DataError, UsageError
+from mdmcli.model.notes import Notes
+from mdmcli.model.rate_tables import RateBlock, RateTables
+from mdmcli.model.times import just_after
+from mdmcli.model.words import listed, number
+
+_MEANINGS = {
+    "standard": "half of it, but for childhood and for adults' wide intervals",
+    "chiang": "half of it, but a tenth of the first year",
+    "constant": "as a constant rate within it implies",
+}
+_WHOSE = {"female": "females", "male": "males", "both": "both sexes"}
+
+
+def need_one_living_state(settings: Settings, spec_path: str, *, has_prevalence: bool) -> None:
+    """Refuses the options that only an ordinary life table has a meaning for."""
+    if settings.is_ordinary or not settings.needs_rule:
+        return
+    left = listed(settings.space.names(settings.living | settings.space.transient))
+    but = f"but in {spec_path} people move on from {left}."
+    if settings.rule != "constant":
+        raise UsageError(
+            f"The rule {settings.rule} for `ax` is for a table with one living state, {but} "
+            "Give --ax constant."
+        )
+    if has_prevalence:
+        raise UsageError(
+            f"--prevalence divides the time of one living state, {but} "
+            "Such a table gives the time in each state without it."
+        )
+    if settings.method == "arriaga":
+        raise UsageError(
+            f"--method arriaga is for a table with one living state, {but} Give --method integral."
+        )
+    if settings.per is not None:
+        raise UsageError(
+            "--per scales the death rate m, which only a table with one living state shows. If the "
+            f"file's own rates are per {settings.per:,.12g}, say so with `per` in {spec_path}."
+        )
+
+
+def male_shares(rates: RateTables, settings: Settings) -> Floats:
+    """(groups,): the weight of the males' formulas, by `--sex` or else by what the file says."""
+    if settings.sex:
+        return np.full(len(rates.keys), MALE_SHARE[settings.sex])
+    return np.array([MALE_SHARE[sex or "both"] for sex in rates.sexes])
+
+
+def note_rule(study: Study, settings: Settings, notes: Notes, *, is_named: bool) -> None:
+    """Says which rule holds, and where another would serve better."""
+    rates = study.rates
+    first = rates.blocks[0]
+    if not settings.is_ordinary:
+        _refuse_ordinary_columns(rates, settings)
+        return
+    lived = "Those who die in an interval live"
+    if first.time_lived is not None:
+        notes.fact(f"{lived} the file's own ax in it.")
+        return
+    notes.fact(f"{lived} {_MEANINGS[settings.rule]} (--ax {settings.rule}).")
+    if settings.rule == "standard":
+        _note_sexes(study, settings, notes)
+    elif settings.sex:
+        notes.remark("--sex matters only to --ax standard. To choose rows, give --where.")
+    of_people = [block for block in rates.blocks if are_ages(rates, block, settings)]
+    if settings.rule != "constant":
+        for block in of_people:
+            _note_wide_first_interval(block, settings, notes)
+    elif not is_named and any(_is_abridged(block, settings) for block in of_people):
+        notes.remark(
+            "Rates are taken to be constant within each interval, which puts the expectancy of an "
+            "abridged table a little low. To match a statistical office, give --ax standard."
+        )
+
+
+def _refuse_ordinary_columns(rates: RateTables, settings: Settings) -> None:
+    first = rates.blocks[0]
+    if first.time_lived is not None or first.risk is not None:
+        raise DataError(
+            f"{rates.name}: `q`, `l` and `ax` are columns of a table with one living state, but "
+            "the spec has several. Give rates, or counts and exposures, without them."
+        )
+    if settings.open_age is not None and first.count is None:
+        raise DataError(
+            f"{rates.name} has only rates, and --open-age needs counts and exposures to pool those "
+            "of several living states. Give them, or leave it out."
+        )
+
+
+def _is_abridged(block: RateBlock, settings: Settings) -> bool:
+    width = np.diff(block.edges)
+    return bool((width[np.isfinite(width)] > just_after(settings.year)).any())
+
+
+def _starts_at_birth(block: RateBlock, settings: Settings) -> bool:
+    try:
+        return bool(edges_within(block.edges, settings)[0] == 0)
+    except DataError:  # the group is blank, and its own note says why
+        return False
+
+
+def _note_sexes(study: Study, settings: Settings, notes: Notes) -> None:
+    rates = study.rates
+    said = set(rates.sexes)
+    if settings.sex:
+        notes.fact(f"The first years of life are those of {_WHOSE[settings.sex]}.")
+        others = sorted(said - {settings.sex, ""})
+        if others and settings.sex != "both":
+            notes.warn(
+                f"--sex {settings.sex} is used for all groups, though {rates.name} has rates of "
+                f"{listed(_WHOSE[sex] for sex in others)}. It chooses no rows: --where does. "
+                "Without it each group gets the rule for its own sex."
+            )
+    elif "" in said and any(_starts_at_birth(block, settings) for block in rates.blocks):
+        notes.remark(
+            f"{rates.name} does not say which sex its rates are of, so the first years of life are "
+            "those of both. If they are of one, give --sex female or --sex male."
+        )
+    elif len(said) == 1 and "" not in said:
+        notes.fact(f"The first years of life are those of {_WHOSE[rates.sexes[0]]}.")
+
+
+def _note_wide_first_interval(block: RateBlock, settings: Settings, notes: Notes) -> None:
+    end = block.edges[1]
+    if _starts_at_birth(block, settings) and just_after(settings.year) < end < np.inf:
+        notes.remark(
+            f"The first interval runs from 0 to {number(end)}, and those who die in it are taken "
+            "to live half of it. Most die as infants, so the expectancy at birth is a little high. "
+            "If you can, give the first year a row of its own."
+        )

@@ -1,0 +1,143 @@
+"""Tables with several living states, group by group."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import polars as pl
+
+from mdmcli.analyses.common.many_groups import GroupNotes, rows_of
+from mdmcli.analyses.common.tidy import Columns, blanked
+from mdmcli.analyses.lifetable.cautions import (
+    note_blank_expectancies,
+    note_empty_cells,
+    note_no_exposure,
+)
+from mdmcli.analyses.lifetable.old_ages import endless, is_missing, too_fast, usable_blocks
+from mdmcli.analyses.lifetable.settings import Ages, Settings, ages_of
+from mdmcli.analyses.lifetable.study import Study
+from mdmcli.estimators.life_tables.multi_state import (
+    Endless,
+    Expectancies,
+    LifeTable,
+    TooFast,
+    gain_se,
+)
+from mdmcli.model import progress
+from mdmcli.model.arrays import Floats, Ints
+from mdmcli.model.counts import Counts
+from mdmcli.model.errors import DataError
+from mdmcli.model.rate_tables import RateBlock
+from mdmcli.model.words import number
+
+
+def tables(study: Study, settings: Settings, notes: GroupNotes) -> Iterator[pl.DataFrame]:
+    """The rows of each group that has an answer."""
+    for group in single_groups(study, settings, notes):
+        progress.report(f"Estimating {notes.about(group.groups[0]).group}")
+        try:
+            yield _table(group, study.shares[group.groups[0]], settings, notes)
+        except DataError as failure:
+            notes.give_up(group.groups, str(failure))
+
+
+def single_groups(study: Study, settings: Settings, notes: GroupNotes) -> Iterator[RateBlock]:
+    """Each group whose rates are all known, as a block of its own."""
+    for block in usable_blocks(study, settings, notes):
+        for member in range(len(block)):
+            group = block.take(slice(member, member + 1))
+            counts = group.counts_of(0)
+            lacks_a_rate = is_missing(group)[0].any(axis=1)
+            if not lacks_a_rate.any():
+                yield group
+                continue
+            interval = int(lacks_a_rate.argmax())
+            notes.give_up(
+                group.groups,
+                f"{counts.locate(interval)}: a rate of {counts.span(interval)} is missing.\n"
+                "Fill it in, or use wider intervals.",
+            )
+
+
+@contextmanager
+def explaining_failures(group: RateBlock, interval: Ints) -> Iterator[None]:
+    """Turns the estimator's refusals into messages. `interval` is that of each piece."""
+    try:
+        yield
+    except TooFast as failure:
+        faulty = int(interval[failure.piece])
+        raise DataError(too_fast(group, 0, faulty, group.counts_of(0).rate)) from None
+    except Endless as failure:
+        raise DataError(endless(group, 0, failure.state)) from None
+
+
+def _table(group: RateBlock, shares: Floats, settings: Settings, notes: GroupNotes) -> pl.DataFrame:
+    counts = group.counts_of(0)
+    ages = ages_of(counts.edges, counts.rate[-1], settings, notes.about(group.groups[0]))
+    interval = counts.interval_at(ages.cuts[:-1])
+    with explaining_failures(group, interval):
+        table = LifeTable(counts.space, ages.cuts, interval, counts.rate * settings.kept, shares)
+        expectancies = Expectancies(table, settings.living) if settings.of_expectancies else None
+    with_errors = table.probabilities if expectancies is None else expectancies.with_errors
+    variance = counts.rate_variance
+    found = with_errors(None if variance is None else variance * settings.kept)
+
+    if expectancies is not None:
+        note_closed_table(ages, notes)
+        note_blank_expectancies(group, found.estimate[None, ages.cuts_shown], notes)
+    if not settings.for_plot:
+        note_no_exposure(group, interval, table.shares[None, : len(interval)], notes)
+        note_empty_cells(
+            group,
+            ages,
+            found.se[None],
+            lambda hidden: with_errors(hidden[0]).se[None],
+            settings.states,
+            settings,
+            notes,
+        )
+
+    columns = settings.confidence.columns(found.estimate, found.se)
+    if not settings.kept.all():
+        columns |= _beside_all_causes(counts, table, expectancies, found.estimate, settings)
+    reported = {name: at_cuts[ages.cut_of_reported] for name, at_cuts in columns.items()}
+    return rows_of(
+        group.groups,
+        {"time": ages.reported},
+        {"state": settings.states},
+        blanked(reported, ages.outside),
+    )
+
+
+def note_closed_table(ages: Ages, notes: GroupNotes) -> None:
+    """Says what an expectancy means where the table has an end."""
+    if np.isfinite(ages.edges[-1]):
+        last = number(ages.edges[-1])
+        notes.notes.remark(f"The table is closed: an expectancy is the time to come before {last}.")
+
+
+def _beside_all_causes(
+    counts: Counts,
+    table: LifeTable,
+    expectancies: Expectancies | None,
+    estimate: Floats,
+    settings: Settings,
+) -> Columns:
+    """`crude`, and what expectancies gain on it. A removed cause may lead to a state that nobody
+    ever leaves, and they are then blank.
+    """
+    blank = np.full_like(estimate, np.nan)
+    cuts = np.append(table.cuts, np.inf) if table.is_open else table.cuts
+    try:
+        with_all = LifeTable(counts.space, cuts, table.interval, counts.rate, table.shares[0])
+        if expectancies is None:
+            return {"crude": with_all.probabilities(None).estimate}
+        crude = Expectancies(with_all, settings.living)
+    except (Endless, TooFast):
+        names = ["crude"] if expectancies is None else ["crude", "gained", "gained_se"]
+        return dict.fromkeys(names, blank)
+    variance = counts.rate_variance
+    se = blank if variance is None else gain_se(expectancies, crude, variance, settings.kept)
+    return {"crude": crude.estimate, "gained": estimate - crude.estimate, "gained_se": se}

@@ -1,0 +1,1 @@
+"""Life tables from rates by age, and what demographers derive from them."""

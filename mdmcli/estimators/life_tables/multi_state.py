@@ -1,0 +1,242 @@
+"""Multi-state life tables from piecewise-constant intensities: Hoem and Funck Jensen (1982).
+
+The table is cut into *pieces*, at the ends of its intervals and at the reported times. Piece k has
+the transition matrix P_k and the person-time L_k of numerics/exponential.py. Then
+
+    p_{k+1} = p_k P_k               the shares in the states, from the start on;
+    T_k     = L_k + P_k T_{k+1}     the time still to come in each state, from the end back.
+
+An open last interval has T = (−Q)⁻¹ on the living states. The expectancy of someone alive at a cut
+is p_k T_k over the share alive, both taken over the living states.
+
+It assumes a Markov process. The standard errors are by the delta method, from rates with
+independent errors: the variance is Σ slope² × the rate's variance, over intervals and transitions.
+The pieces of one interval share their rates, so their slopes are added before they are squared.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mdmcli.estimators.estimates import Estimates
+from mdmcli.estimators.numerics.exponential import Flow, flow, generator, reachable, slopes_by_rate
+from mdmcli.estimators.numerics.scan import Tree
+from mdmcli.model.arrays import Bools, Floats, Ints, divide
+from mdmcli.model.space import StateSpace
+
+MOST_MOVES = 1e9
+"""For one person in one piece. So many cost nine of the sixteen digits that a float has."""
+
+
+class Endless(ArithmeticError):
+    """In the open interval, those in some living state never die."""
+
+    def __init__(self, state: int) -> None:
+        super().__init__(state)
+        self.state = state
+
+
+class TooFast(ArithmeticError):
+    """In some piece people move so often that rounding would swamp the chance of dying."""
+
+    def __init__(self, piece: int) -> None:
+        super().__init__(piece)
+        self.piece = piece
+
+
+class LifeTable:
+    """A table with results at each of `cuts`. An infinite last cut makes it open.
+
+    `interval` is (pieces,), and gives each piece its row of `rates`, which is (intervals,
+    transitions). So is any `variance` below; without one, the standard errors are NaN. `start` is
+    (states,).
+    """
+
+    def __init__(
+        self, space: StateSpace, cuts: Floats, interval: Ints, rates: Floats, start: Floats
+    ) -> None:
+        self.space = space
+        self.interval = interval
+        self.is_open = bool(np.isinf(cuts[-1]))
+        self.cuts = cuts[:-1] if self.is_open else cuts
+        """The finite ones. Below, an axis of cuts has only these."""
+        self.interval_at_cut = interval[np.minimum(np.arange(len(self.cuts)), len(interval) - 1)]
+        """(cuts,): the interval that runs on from each; at the end of a closed table, the last."""
+        self.generators = generator(space, rates[interval])
+        """(pieces, states, states): Q"""
+
+        lengths = np.diff(self.cuts)
+        too_fast = rates[interval[: len(lengths)]].max(axis=1) > MOST_MOVES / lengths
+        if too_fast.any():
+            raise TooFast(int(too_fast.argmax()))
+        self.flow = flow(self.generators[: len(lengths)], lengths)
+        """(closed pieces, states, states): P and L"""
+        self.shares: Floats = start[None]
+        """(cuts, states): p"""
+        if len(lengths):
+            self.shares = Tree(self.flow.probability).means(start[None])[:, 0]
+
+    @cached_property
+    def piece_slopes(self) -> Flow:
+        """(closed pieces, transitions, states): of pP and pL, by the piece's rates alone."""
+        lengths = np.diff(self.cuts)
+        closed = self.generators[: len(lengths)]
+        space = self.space
+        return slopes_by_rate(closed, lengths, self.shares[:-1], space.sources, space.targets)
+
+    @cached_property
+    def share_slopes(self) -> _ShareSlopes:
+        """Of p, by the rates of one interval, carried from piece to piece within it."""
+        at_end = self.piece_slopes.probability.copy()
+        at_cut = np.zeros((len(self.cuts), *at_end.shape[1:]))
+        for piece, matrix in enumerate(self.flow.probability):
+            at_end[piece] += at_cut[piece] @ matrix
+            if not self.ends_interval(piece):
+                at_cut[piece + 1] = at_end[piece]
+        return _ShareSlopes(at_cut, at_end)
+
+    def ends_interval(self, piece: int) -> bool:
+        """Whether the next piece, if there is one, has other rates."""
+        return piece + 1 == len(self.interval) or self.interval[piece + 1] != self.interval[piece]
+
+    def probabilities(self, variance: Floats | None) -> Estimates:
+        """(cuts, outcomes): p, and its sums over states."""
+        space = self.space
+        estimate = np.minimum(space.by_outcome(self.shares), 1)
+        if variance is None:
+            return Estimates(estimate, np.full(estimate.shape, np.nan))
+        past = _covariance_of_shares(self, self, variance)
+        from_past = (past @ space.members * space.members).sum(axis=1)
+        current_slopes = space.by_outcome(self.share_slopes.at_cut)
+        from_current = (variance[self.interval_at_cut, :, None] * current_slopes**2).sum(axis=1)
+        return Estimates(estimate, np.sqrt(np.maximum(from_past + from_current, 0)))
+
+
+class _ShareSlopes(NamedTuple):
+    at_cut: Floats
+    """(cuts, transitions, states): by the rates of the interval under way; 0 where one starts."""
+    at_end: Floats
+    """(closed pieces, transitions, states): at the end of each piece, by its interval's rates."""
+
+
+def _covariance_of_shares(first: LifeTable, second: LifeTable, variance: Floats) -> Floats:
+    """(cuts, states, states): of p in two tables, from the rates of the intervals that are over."""
+    covariance = np.zeros((len(first.cuts), first.space.n_states, first.space.n_states))
+    for piece, (one, other) in enumerate(zip(first.flow.probability, second.flow.probability)):
+        covariance[piece + 1] = one.T @ covariance[piece] @ other
+        if first.ends_interval(piece):
+            weighted = first.share_slopes.at_end[piece].T * variance[first.interval[piece]]
+            covariance[piece + 1] += weighted @ second.share_slopes.at_end[piece]
+    return covariance
+
+
+class Expectancies:
+    """The time to come in each living outcome, and in all, for someone alive at each cut.
+
+    Those are the *columns* below. Earlier rates move an expectancy e only through the mix of
+    states: its slope by p_h is (T_h − e)/alive. Later rates move it only through T. The rates of
+    the interval under way do both.
+    """
+
+    def __init__(self, table: LifeTable, living: Bools) -> None:
+        space = table.space
+        self.table = table
+        self.counted = np.column_stack([space.members[:, space.outcomes_within(living)], living])
+        """(states, columns): 1 where time in a state counts."""
+        self.open_time = _time_in_open_interval(table, living)
+        self.to_come = np.zeros((len(table.cuts), *self.counted.shape))
+        """(cuts, states, columns): T"""
+        self.to_come[-1] = self.open_time @ self.counted
+        for piece in reversed(range(len(table.cuts) - 1)):
+            in_piece = table.flow.person_time[piece] @ self.counted
+            self.to_come[piece] = in_piece + table.flow.probability[piece] @ self.to_come[piece + 1]
+        self.alive = (table.shares @ living)[:, None]
+        self.estimate = divide((table.shares[:, None] @ self.to_come)[:, 0], self.alive, np.nan)
+        """(cuts, columns), NaN where nobody is alive."""
+        self.by_share = (self.to_come - self.estimate[:, None]) * living[:, None]
+
+    @cached_property
+    def future_slopes(self) -> Floats:
+        """(cuts, transitions, columns): of pT at each cut, by the rates of the interval under way,
+        with that cut's p held fixed.
+        """
+        table = self.table
+        space = table.space
+        slopes = np.zeros((len(table.cuts), space.n_transitions, self.counted.shape[1]))
+        # In the open interval, more of i→j acts on all the time spent in i, and trades T_i for T_j.
+        time_at_risk = (table.shares[-1] @ self.open_time)[space.sources, None]
+        last = self.to_come[-1]
+        slopes[-1] = time_at_risk * (last[space.targets] - last[space.sources])
+        for piece in reversed(range(len(table.cuts) - 1)):
+            within_piece = table.piece_slopes.person_time[piece] @ self.counted
+            after_piece = table.piece_slopes.probability[piece] @ self.to_come[piece + 1]
+            slopes[piece] = within_piece + after_piece
+            if not table.ends_interval(piece):
+                slopes[piece] += slopes[piece + 1]
+        return slopes
+
+    def with_errors(self, variance: Floats | None) -> Estimates:
+        """(cuts, columns)"""
+        if variance is None:
+            return Estimates(self.estimate, np.full(self.estimate.shape, np.nan))
+        of_times = np.maximum(_covariance_of_times(self, self, variance), 0)
+        return Estimates(self.estimate, divide(np.sqrt(of_times), self.alive, np.nan))
+
+
+def _covariance_of_times(first: Expectancies, second: Expectancies, variance: Floats) -> Floats:
+    """(cuts, columns): of two tables' expectancies, each multiplied by its share alive."""
+    table = first.table
+    past = _covariance_of_shares(table, second.table, variance)
+    from_past = (first.by_share * (past @ second.by_share)).sum(axis=1)
+
+    def by_current_rates(of: Expectancies) -> Floats:
+        return of.future_slopes + of.table.share_slopes.at_cut @ of.by_share
+
+    at_cut = variance[table.interval_at_cut, :, None]
+    from_current = (at_cut * by_current_rates(first) * by_current_rates(second)).sum(axis=1)
+
+    # A later interval counts once, at the cut where it starts.
+    from_cut_on = (at_cut * first.future_slopes * second.future_slopes).sum(axis=1)
+    starts_interval = np.diff(table.interval_at_cut) != 0
+    from_later = np.zeros_like(from_cut_on)
+    from_later[:-1] = np.cumsum((from_cut_on[1:] * starts_interval[:, None])[::-1], axis=0)[::-1]
+    return from_past + from_current + from_later
+
+
+def gain_se(found: Expectancies, crude: Expectancies, variance: Floats, kept: Bools) -> Floats:
+    """(cuts, columns): the standard error of what `found`, in which only the `kept` transitions
+    act, gains on `crude`. The two share those rates, so most of their errors cancel.
+    """
+
+    def covariance(first: Expectancies, second: Expectancies, of_rates: Floats) -> Floats:
+        of_times = _covariance_of_times(first, second, of_rates)
+        return divide(of_times, first.alive * second.alive, np.nan)
+
+    shared = variance * kept
+    total = covariance(found, found, shared) - 2 * covariance(found, crude, shared)
+    return np.sqrt(np.maximum(total + covariance(crude, crude, variance), 0))
+
+
+def _time_in_open_interval(table: LifeTable, living: Bools) -> Floats:
+    """(states, states): (−Q)⁻¹ on the living states that someone can be in; 0 if closed."""
+    last = table.generators[-1]
+    time = np.zeros_like(last)
+    if not table.is_open:
+        return time
+    used = reachable(last, table.shares[-1]) & living
+    immortal = used & ~reachable(last.T, ~living)
+    if immortal.any():
+        raise Endless(int(immortal.argmax()))
+    among_used = -last[np.ix_(used, used)]
+    # With each state's rates as shares of its exits, the condition number is about the number
+    # of moves that a person makes before dying.
+    if (
+        used.sum() > 1
+        and not np.linalg.cond(among_used / among_used.diagonal()[:, None]) < MOST_MOVES
+    ):
+        raise TooFast(len(table.interval) - 1)
+    time[np.ix_(used, used)] = np.linalg.inv(among_used)
+    return time

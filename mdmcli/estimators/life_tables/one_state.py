@@ -1,0 +1,276 @@
+"""The ordinary life table, with one living state, for many groups at once.
+
+Piece k has the hazard H_k and the person-time λ_k of `pieces`. With l = 1 at the first cut,
+
+    l_{k+1} = l_k exp(−H_k)             the survivors, from the start on;
+    e_k = λ_k + exp(−H_k) e_{k+1}       the expectancy, from the end back.
+
+Sullivan's (1971) expectancy in a state of health has π_k λ_k in the place of λ_k, where π is the
+prevalence of that state.
+
+The standard errors are by the delta method, from rates with independent errors (Chiang 1984,
+chapter 8, with Poisson in place of binomial counts). Piece k moves l_c e_c, for each cut c up to
+its own, by
+
+    l_k (dλ_k − exp(−H_k) e_{k+1} dH_k).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mdmcli.estimators.estimates import Estimates
+from mdmcli.estimators.life_tables.delta_method import (
+    Slopes,
+    owners,
+    remaining_covariance,
+    running_covariance,
+    slopes_of,
+)
+from mdmcli.estimators.life_tables.pieces import Pieces, Spans, pieces_of
+from mdmcli.estimators.life_tables.time_lived import Rule
+from mdmcli.model.arrays import Bools, Floats, Ints, divide, running
+from mdmcli.model.times import count_until
+
+RADIX = 100_000
+"""The number who start a classic table."""
+
+
+@dataclass(frozen=True)
+class Mortality:
+    """The death rates of groups that have the same intervals, and the rule for a."""
+
+    edges: Floats
+    """(intervals + 1,). If the last is infinite, the open interval has a constant rate."""
+    rates: Floats
+    """(groups, intervals, causes)"""
+    variance: Floats | None
+    """Of the rates, where it is known."""
+    rule: Rule
+
+    def take(self, groups: Ints | Bools | slice) -> Mortality:
+        """Some of the groups."""
+        variance = None if self.variance is None else self.variance[groups]
+        return replace(
+            self, rates=self.rates[groups], variance=variance, rule=self.rule.take(groups)
+        )
+
+
+class Health(NamedTuple):
+    """The prevalence of one state of health. Arrays are (groups, its own intervals)."""
+
+    interval: Ints
+    """(pieces,): the interval of the prevalences in which each piece lies."""
+    prevalence: Floats
+    variance: Floats
+
+
+class ClassicColumns(NamedTuple):
+    """Each array is (groups, cuts). The width n runs from a cut to the end of its interval."""
+
+    rate: Floats
+    """m"""
+    risk: Floats
+    """q"""
+    survivors: Floats
+    """l, of RADIX at the start."""
+    deaths: Floats
+    """d = lq"""
+    person_time: Floats
+    """L"""
+    time_lived: Floats
+    """a"""
+
+
+class OneStateTable:
+    """Tables with results at each of `cuts`, which include the edges between the first and last.
+
+    `kept` marks the causes that act. An infinite last cut makes the tables open: then some kept
+    cause must have a rate in the open interval. Below, an axis of cuts has that last one too.
+    """
+
+    def __init__(self, mortality: Mortality, cuts: Floats, kept: Bools) -> None:
+        self.mortality = mortality
+        self.cuts = cuts
+        self.kept = kept
+        self.spans = Spans.between(mortality.edges, cuts[:-1], cuts[1:])
+        self.kept_rate = mortality.rates @ kept
+        """(groups, intervals)"""
+        self.removed_rate = None if kept.all() else mortality.rates @ ~kept
+        self.pieces = self._pieces(self.kept_rate, self.removed_rate)
+        self.survivors = np.exp(-running(self.pieces.hazard, axis=1))
+        """(groups, cuts): l"""
+        self.owner = owners(self.spans.interval, mortality.rule.reach)
+
+    def _pieces(self, kept: Floats, removed: Floats | None) -> Pieces:
+        return pieces_of(self.spans, self.mortality.edges, self.mortality.rule, kept, removed)
+
+    @cached_property
+    def by_kept(self) -> Slopes:
+        """The slopes of the pieces by the rate of any cause that acts."""
+        return slopes_of(
+            lambda rates: self._pieces(rates, self.removed_rate),
+            self.kept_rate,
+            self.mortality.rule.reach,
+        )
+
+    @cached_property
+    def by_removed(self) -> Slopes:
+        """By the rate of a removed cause, which moves a table a little through q and a."""
+        if self.removed_rate is None:
+            return self.by_kept  # so that a table with all causes can be set beside one without
+        return slopes_of(
+            lambda rates: self._pieces(self.kept_rate.astype(rates.dtype), rates),
+            self.removed_rate,
+            self.mortality.rule.reach,
+        )
+
+    def time_to_come(self, prevalence: Floats | float = 1.0) -> Floats:
+        """(groups, cuts): e, or the part of it in a state with this (groups, pieces) prevalence."""
+        in_piece = np.ascontiguousarray((self.pieces.person_time * prevalence).T)
+        survival = np.ascontiguousarray(self.pieces.survival.T)
+        to_come = np.zeros((len(self.cuts), len(self.survivors)))
+        for piece in reversed(range(len(in_piece))):
+            to_come[piece] = in_piece[piece] + survival[piece] * to_come[piece + 1]
+        return to_come.T
+
+    def effect_on_time(
+        self, slopes: Slopes, to_come: Floats, prevalence: Floats | float = 1.0
+    ) -> Floats:
+        """(colours, groups, pieces): what each piece's slopes do to l·e at the cuts up to it."""
+        lost_by_dying = self.pieces.survival * to_come[:, 1:]
+        return self.survivors[:, :-1] * (
+            prevalence * slopes.person_time - lost_by_dying * slopes.hazard
+        )
+
+    def expectancies(self, variance: Floats | None, health: Health | None = None) -> Estimates:
+        """(groups, cuts), NaN where nobody is alive. `variance` is that of the rates.
+
+        With `health` they are Sullivan's, and the survey adds Σ L² var(π)/l² to the variance.
+        """
+        prevalence = 1.0 if health is None else health.prevalence[:, health.interval]
+        to_come = self.time_to_come(prevalence)
+        estimate = np.where(self.survivors > 0, to_come, np.nan)
+        if variance is None and health is None:
+            return Estimates(estimate, np.full(estimate.shape, np.nan))
+        total = np.zeros_like(estimate)
+        if variance is not None:
+            total += _covariance_of_times(self, self, variance, self.kept, prevalence)
+        if health is not None:
+            person_time = (self.survivors[:, :-1] * self.pieces.person_time)[None]
+            total += remaining_covariance(
+                person_time, person_time, health.variance, health.interval[None]
+            )
+        return Estimates(estimate, divide(np.sqrt(total), self.survivors, np.nan))
+
+    def probabilities(self, variance: Floats | None, *, alive: bool, dead_of: Bools) -> Estimates:
+        """(groups, cuts): the chance of being dead of one of some causes, or else perhaps `alive`.
+
+        A piece's deaths are shared among the kept causes by their rates. With w_k the chance that
+        someone who enters piece k dies in it of these causes, V_c = Σ l_k w_k over the pieces
+        before c, and P_c = V_c or V_c + l_c, the piece moves P_c by
+
+            (l_k dw_k + V_{k+1} dH_k) − P_c dH_k.
+        """
+        dead_of = dead_of & self.kept
+        interval = self.spans.interval
+        kept_rate = self.kept_rate[:, interval]
+        share = divide((self.mortality.rates @ dead_of)[:, interval], kept_rate)
+        entrants = self.survivors[:, :-1]
+        dead = running(entrants * self.pieces.risk * share, axis=1)
+        estimate = np.minimum(dead + self.survivors if alive else dead, 1)
+        if variance is None:
+            return Estimates(estimate, np.full(estimate.shape, np.nan))
+
+        # A kept cause's rate also moves its own interval's share: by (1 or 0, less the share)/m.
+        is_own = (self.owner == interval)[:, None]
+        risk_by_rate = np.where(
+            kept_rate > 0, divide(self.pieces.risk, kept_rate), self.by_kept.hazard
+        )
+        total = np.zeros_like(estimate)
+        for causes, slopes, share_moved in (
+            (dead_of, lambda: self.by_kept, 1 - share),
+            (self.kept & ~dead_of, lambda: self.by_kept, -share),
+            (~self.kept, lambda: self.by_removed, 0.0),
+        ):
+            if not causes.any():
+                continue
+            hazard = slopes().hazard
+            dying = share * self.pieces.survival * hazard + is_own * risk_by_rate * share_moved
+            direct = entrants * dying + dead[:, 1:] * hazard
+            of_causes = variance @ causes
+            total += running_covariance(direct, direct, of_causes, self.owner)
+            total -= 2 * estimate * running_covariance(direct, hazard, of_causes, self.owner)
+            total += estimate**2 * running_covariance(hazard, hazard, of_causes, self.owner)
+        return Estimates(estimate, np.sqrt(np.maximum(total, 0)))
+
+    def classic_columns(self, at: Ints) -> ClassicColumns:
+        """m, q, l, d, L and a at some of the finite cuts."""
+        edges = self.mortality.edges
+        start = self.cuts[at]
+        next_edge = edges[np.minimum(count_until(edges, start), len(edges) - 1)]
+        spans = Spans.between(edges, start, np.minimum(next_edge, self.cuts[-1]))
+        rest = pieces_of(spans, edges, self.mortality.rule, self.kept_rate, self.removed_rate)
+        # At the end of a closed table no interval starts, and the rate is that of the last.
+        interval = np.minimum(spans.interval, self.spans.interval.max(initial=0))
+        survivors = RADIX * self.survivors[:, at]
+        return ClassicColumns(
+            rate=self.kept_rate[:, interval],
+            risk=rest.risk,
+            survivors=survivors,
+            deaths=survivors * rest.risk,
+            person_time=survivors * rest.person_time,
+            time_lived=rest.time_lived,
+        )
+
+
+def gain_se(
+    table: OneStateTable, crude: OneStateTable, variance: Floats, health: Health | None = None
+) -> Floats:
+    """(groups, cuts): the standard error of what `table` gains in expectancy on `crude`.
+
+    The two share their rates, so most of their errors cancel.
+    """
+    prevalence = 1.0 if health is None else health.prevalence[:, health.interval]
+
+    def covariance(first: OneStateTable, second: OneStateTable) -> Floats:
+        of_times = _covariance_of_times(first, second, variance, table.kept, prevalence)
+        if health is not None:
+            of_times += remaining_covariance(
+                (first.survivors[:, :-1] * first.pieces.person_time)[None],
+                (second.survivors[:, :-1] * second.pieces.person_time)[None],
+                health.variance,
+                health.interval[None],
+            )
+        return divide(of_times, first.survivors * second.survivors, np.nan)
+
+    total = covariance(table, table) - 2 * covariance(table, crude) + covariance(crude, crude)
+    return np.sqrt(np.maximum(total, 0))
+
+
+def _covariance_of_times(
+    first: OneStateTable,
+    second: OneStateTable,
+    variance: Floats,
+    kept: Bools,
+    prevalence: Floats | float,
+) -> Floats:
+    """(groups, cuts): of l·e in two tables from the same rates, with l at the cut held fixed."""
+    first_to_come = first.time_to_come(prevalence)
+    second_to_come = first_to_come if second is first else second.time_to_come(prevalence)
+
+    def from_causes(causes: Bools, first_slopes: Slopes, second_slopes: Slopes) -> Floats:
+        on_first = first.effect_on_time(first_slopes, first_to_come, prevalence)
+        on_second = on_first
+        if second is not first:
+            on_second = second.effect_on_time(second_slopes, second_to_come, prevalence)
+        return remaining_covariance(on_first, on_second, variance @ causes, first.owner)
+
+    covariance = from_causes(kept, first.by_kept, second.by_kept)
+    if not kept.all():
+        covariance += from_causes(~kept, first.by_removed, second.by_removed)
+    return covariance

@@ -1,0 +1,60 @@
+"""The parts of a gap as stacked bars: a bar for each age, and a colour for each transition."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import polars as pl
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from mdmcli.model.result import Chart
+from mdmcli.outputs.plots.page import Page, fill_of
+from mdmcli.outputs.plots.parts import floats, split
+from mdmcli.outputs.text import printable
+
+_PANEL_WIDTH = 4.2
+_MOST_LABELS = 12
+
+
+def draw_bars(page: Page, chart: Chart) -> None:
+    """The bars are equally wide whatever their ages, so that their areas add up to the gap."""
+    panels = page.add_panels(chart.data, chart.panels, width=_PANEL_WIDTH, room_for_legend=True)
+    layers: dict[str, Artist] = {}
+    for panel in panels:
+        axes = panel.axes
+        axes.sharey(panels[0].axes)
+        layers |= _stack(axes, panel.data)
+        axes.axhline(0, color="0.3", linewidth=0.8)
+        axes.set(xlabel=page.time_label, axisbelow=True)
+        axes.grid(axis="y", color="0.92", linewidth=0.6)
+        if panel.is_leftmost:
+            against = printable(chart.against, one_line=True)
+            axes.set_ylabel(f"{page.value_label(chart.y_label)}\nagainst {against}")
+    if len(layers) > 1:
+        page.add_legend(layers)
+
+
+def _stack(axes: Axes, data: pl.DataFrame) -> dict[str, Artist]:
+    """Gains go up from 0, and losses down."""
+    starts = floats(data.unique("start", maintain_order=True), "start")
+    place = np.arange(len(starts))
+    gains = np.zeros(len(starts))
+    losses = np.zeros(len(starts))
+    layers: dict[str, Artist] = {}
+    for position, (name, rows) in enumerate(split(data, ("from", "to")).items()):
+        part = np.nan_to_num(floats(rows, "estimate"))
+        bottom = np.where(part < 0, losses, gains)
+        layers[name] = axes.bar(place, part, width=0.85, bottom=bottom, **fill_of(position))[0]
+        gains = gains + np.maximum(part, 0)
+        losses = losses + np.minimum(part, 0)
+    axes.use_sticky_edges = False  # else the axis would end where a small layer starts
+
+    labels = [f"{start:g}" for start in starts]
+    if data["end"][-1] is None:
+        labels[-1] += "+"
+    step = math.ceil(len(starts) / _MOST_LABELS)
+    shown = place[::step] if step < 5 else place[:: 10 * math.ceil(step / 10)]
+    axes.set_xticks(shown, [labels[bar] for bar in shown])
+    return layers
