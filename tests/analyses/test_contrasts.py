@@ -134,6 +134,13 @@ def test_before_any_event_there_is_a_difference_but_no_p_value():
     assert "where the contrast has no variance" in said(result)
 
 
+def test_a_p_value_is_never_zero():
+    spec = SURVIVAL | {"columns": {"count": "n"}}
+    result = mdmcli.estimate(SMALL.with_columns(n=1e6), spec, by="arm", contrast="ratio", at=3)
+    assert values(result, "p_value").tolist() == [1e-300] * 2
+    assert "is given as 1e-300" in said(result)
+
+
 def test_a_ratio_with_a_zero_is_blank_with_a_note():
     result = mdmcli.estimate(SMALL, SURVIVAL, by="arm", contrast="ratio", at=2)
     assert result.table["estimate"].to_list() == [2, None]

@@ -12,6 +12,7 @@ import polars as pl
 
 from mdmcli.analyses.common.files import as_names
 from mdmcli.analyses.common.groups import Stacked
+from mdmcli.analyses.common.verdict_tables import SMALLEST_P, note_smallest_p
 from mdmcli.estimators.confidence import contrasts
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.inputs.files.table import name_words
@@ -211,6 +212,9 @@ def contrast_table(
         covariance=np.nan_to_num(_floats(rows, COVARIANCE)),
         df=_degrees_of_freedom(rows, references, is_ratio=is_ratio),
     )._asdict()
+    if (values["p_value"] < SMALLEST_P).any():
+        values["p_value"] = np.maximum(values["p_value"], SMALLEST_P)
+        note_smallest_p(notes)
     for name in alike:
         x, y = (Estimates(_floats(side, name), mine.se) for side in (rows, references))
         values[name] = estimator(x, y, level).estimate

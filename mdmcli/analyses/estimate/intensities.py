@@ -75,7 +75,7 @@ def intensities(files: Files, events: Data, options: Options, notes: Notes) -> R
         bandwidth = cross_validated(curves, first, last, clock)
         notes.remark(
             f"The bandwidth is {number(bandwidth)}, chosen by cross-validation. "
-            "Set another with --bandwidth."
+            "Smoothing flattens a peak, so try others too, with --bandwidth."
         )
     else:
         bandwidth = options.bandwidth
