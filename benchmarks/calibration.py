@@ -12,10 +12,13 @@ from multiprocessing.pool import Pool
 
 import numpy as np
 
+from benchmarks.comparison_scenarios import COMPARISON_SCENARIOS, HARD_COMPARISONS
 from benchmarks.hard_scenarios import HARD_SCENARIOS, Trials
 from benchmarks.scenarios import SCENARIOS, Outcomes, Scenario
 from mdmcli.model.arrays import Floats
 
+REGULAR = [*SCENARIOS, *COMPARISON_SCENARIOS]
+HARD = HARD_SCENARIOS | HARD_COMPARISONS
 SAMPLES = int(os.environ.get("SAMPLES", 2000))
 _BATCH = 200
 _FAR_OFF = 1.5
@@ -31,7 +34,7 @@ def _regular_batch(scenario: Scenario, size: int, batch: int) -> Outcomes:
 
 
 def _hard_batch(name: str, batch: int) -> dict[str, Trials]:
-    return HARD_SCENARIOS[name](_BATCH, _seed(name, batch))
+    return HARD[name](_BATCH, _seed(name, batch))
 
 
 def _percentage(row: str, outcomes: Floats) -> str:
@@ -87,10 +90,10 @@ def main(words: list[str]) -> None:
     print(f"{SAMPLES:,} samples a cell, so its own standard error is {error:.2f} points.")
     print(f"Bold is more than {_FAR_OFF} points off.\n")
     with multiprocessing.get_context("spawn").Pool() as pool:
-        if regular := [one for one in SCENARIOS if wanted(f"regular {one.name}")]:
+        if regular := [one for one in REGULAR if wanted(f"regular {one.name}")]:
             regular_table(pool, regular)
             print()
-        if hard := [name for name in HARD_SCENARIOS if wanted(f"hard {name}")]:
+        if hard := [name for name in HARD if wanted(f"hard {name}")]:
             hard_table(pool, hard)
 
 
