@@ -28,6 +28,9 @@ _SHORTEST_STEP_OFF_A_SADDLE = 0.1
 _SETTLED = 1e-10
 """The search ends at a relative step below this, or at two in a row below its square root."""
 _ROUNDING_OF_VALUE = 1e-12
+_HARMLESS_FALL = 1e-6
+"""A likelihood may leave what is all but certain out of its derivatives. On the way to infinity a
+sound step can then lead down by a little."""
 _NO_CURVATURE = 1e-10
 """The standard error along such a direction is above 100,000."""
 _LOST_CURVATURE = 1e-11
@@ -118,7 +121,7 @@ def _climb(
     """The first of the step, its half, its quarter... that does not lead down."""
     longest = _LONGEST_FIRST_STEP + np.abs(parameters).max()
     step = step * min(longest / np.abs(step).max(), 1)
-    lowest = point.value - _ROUNDING_OF_VALUE * (1 + abs(point.value))
+    lowest = point.value - _HARMLESS_FALL - _ROUNDING_OF_VALUE * abs(point.value)
     for _ in range(_MOST_HALVINGS):
         trial = likelihood(parameters + step)
         if _is_finite(trial) and trial.value >= lowest:

@@ -23,9 +23,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.estimators.regression.coefficients import Scaling, find_aliased, is_outlier
+from mdmcli.estimators.regression.coefficients import Scaling, find_aliased
 from mdmcli.estimators.regression.cox import events_of
-from mdmcli.estimators.regression.partial_likelihood import PartialLikelihood, weighted_products
+from mdmcli.estimators.regression.partial_likelihood import (
+    OUTLIER,
+    PartialLikelihood,
+    weighted_products,
+)
 from mdmcli.estimators.regression.risk_sums import Spans, SpanSums, TreeSums
 from mdmcli.estimators.regression.sample import Sample, Slots, mass_of, slots_of
 from mdmcli.model import progress
@@ -134,13 +138,14 @@ class _Model:
         design = scaling.by_term(sample.design)
         events = events_of(sample, slots, "breslow")
         sums = partial(SpanSums, slots.spans, self.mass)
-        self.aliased = find_aliased(PartialLikelihood(design, self.mass, events, sums))
+        likelihood = PartialLikelihood(design, self.mass, events, sums)
+        self.aliased = find_aliased(likelihood)
+        self.is_outlier = likelihood.farthest > OUTLIER
         kept = ~self.aliased
         self.design = np.vstack(
             [np.ones(len(self.mass)), *(design[j] for j in np.flatnonzero(kept))]
         )
         """(columns, stays)"""
-        self.is_outlier = is_outlier(self.design)
         self.to_units = np.diag(np.append(1, 1 / scaling.scale[kept]))
         """(columns, columns): from coefficients of the scaled terms to those of the design."""
         self.to_units[0, 1:] = -scaling.centre[kept] / scaling.scale[kept]

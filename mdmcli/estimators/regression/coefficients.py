@@ -8,14 +8,12 @@ import numpy as np
 
 from mdmcli.estimators.numerics import newton
 from mdmcli.estimators.numerics.tails import chi_square_tail
-from mdmcli.estimators.regression.partial_likelihood import Evaluation, PartialLikelihood
+from mdmcli.estimators.regression.partial_likelihood import OUTLIER, Evaluation, PartialLikelihood
 from mdmcli.model.arrays import Bools, Floats, Ints
 
 _ROWS_FOR_SCALE = 2000
 _ALIASED = 1e-10
 """A term is aliased if the earlier ones leave no more than this share of its sum of squares."""
-_OUTLIER = 100.0
-"""In units of the scale."""
 
 
 class Coefficients(NamedTuple):
@@ -171,11 +169,10 @@ def solve(likelihood: PartialLikelihood) -> Solution:
     """Finds the aliased terms, and maximises over the others from 0."""
     design = likelihood.design
     n_terms = len(design)
-    farthest = _farthest(design)
-    outliers = np.flatnonzero(farthest > _OUTLIER)
+    outliers = np.flatnonzero(likelihood.farthest > OUTLIER)
     search = _Search(likelihood)
     null = search.point(np.zeros(n_terms))
-    spread = _without_outliers(likelihood, farthest) if len(outliers) else null
+    spread = _without_outliers(likelihood) if len(outliers) else null
     assert spread.magnitude is not None
     aliased = aliased_terms(spread.information, spread.magnitude)
     free = np.eye(n_terms)[:, ~aliased]
@@ -231,28 +228,19 @@ class _Search:
 
 def find_aliased(likelihood: PartialLikelihood) -> Bools:
     """(terms,): as `solve` finds them."""
-    spread = _without_outliers(likelihood, _farthest(likelihood.design))
+    spread = _without_outliers(likelihood)
     assert spread.magnitude is not None
     return aliased_terms(spread.information, spread.magnitude)
 
 
-def is_outlier(design: Floats) -> Bools:
-    """(stays,) from (terms, stays), scaled."""
-    return _farthest(design) > _OUTLIER
-
-
-def _farthest(design: Floats) -> Floats:
-    """(stays,): how far each is from the centre, in the term in which it is farthest."""
-    return np.maximum(design.max(axis=0, initial=0), -design.min(axis=0, initial=0))
-
-
-def _without_outliers(likelihood: PartialLikelihood, farthest: Floats) -> newton.Point:
+def _without_outliers(likelihood: PartialLikelihood) -> newton.Point:
     """The information if outliers have small risks. Any positive risks give it the same rank.
 
     At full risk, a row that is far out in two terms would make them look collinear.
     """
+    predictor = -2 * np.log(np.maximum(likelihood.farthest / OUTLIER, 1))
     with np.errstate(all="ignore"):
-        return Evaluation(likelihood, -2 * np.log(np.maximum(farthest / _OUTLIER, 1))).point()
+        return Evaluation(likelihood, predictor).point()
 
 
 def _relations(information: Floats, aliased: Bools) -> Floats:

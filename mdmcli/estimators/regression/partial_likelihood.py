@@ -26,9 +26,11 @@ import numpy as np
 from mdmcli.estimators.numerics.newton import Point
 from mdmcli.estimators.regression.risk_sums import RiskSums
 from mdmcli.estimators.regression.ties import Ties
-from mdmcli.model.arrays import Floats, Ints, sum_by
+from mdmcli.model.arrays import Bools, Floats, Ints, sum_by
 
 _CHUNK_FLOATS = 1 << 15
+OUTLIER = 100.0
+"""A stay is one if it is this far from the centre in some term, in units of the scale."""
 _CERTAIN = 1 - 1e-9
 """An event with this share of its risk set says nothing more about the coefficients."""
 
@@ -72,6 +74,17 @@ class PartialLikelihood:
         """(terms, events)"""
         return self.design.take(self.events.rows, axis=1)
 
+    @cached_property
+    def farthest(self) -> Floats:
+        """(stays,): how far each is from the centre, in the term in which it is farthest."""
+        return np.maximum(self.design.max(axis=0, initial=0), -self.design.min(axis=0, initial=0))
+
+    @cached_property
+    def lone_outliers(self) -> Bools:
+        """(slots,): those whose only event is an outlier's."""
+        far = self.events.slot[self.farthest[self.events.rows] > OUTLIER]
+        return self.events.alone & (sum_by(far, None, self.events.n_slots) > 0)
+
 
 class Baseline(NamedTuple):
     """(slots,) each, for a risk of exp(shift)."""
@@ -100,7 +113,7 @@ class Evaluation:
             events.mass @ log_risk - events.total @ (np.log(sums.total) + self.tie.log)
         )
         # The terms of a certain event cancel, but an outlier's would leave their rounding behind.
-        self.informative = ~(events.alone & (self.share > _CERTAIN))
+        self.informative = ~(likelihood.lone_outliers & (self.share > _CERTAIN))
         """(slots,): the factor 0 or 1 of each one's part of the derivatives."""
 
     @cached_property

@@ -265,6 +265,14 @@ def test_a_term_that_orders_all_deaths_is_infinite(size):
     assert found.converged and found.infinite.tolist() == [-1]
 
 
+@pytest.mark.parametrize("seed", [13, 42])
+def test_terms_that_together_order_all_deaths_are_infinite(seed):
+    """The deaths become certain at very different speeds."""
+    terms = np.random.default_rng(seed).normal(size=(3, 4))
+    found = fitted(from_origin([1, 2, 3, 4], [1] * 4, *terms))
+    assert found.converged and found.infinite.all()
+
+
 @pytest.mark.parametrize("size", [0, 200])
 def test_without_events_all_is_blank_and_nothing_is_blamed(size):
     sample = rows(simulated(18)._replace(event=np.zeros(200, bool)), slice(size))
