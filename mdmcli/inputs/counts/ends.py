@@ -21,7 +21,7 @@ from mdmcli.model.words import number
 
 _FEWEST_ALIKE = 4
 """So many intervals of one width make that the table's usual width."""
-_OLDEST_AGE = 150
+OLDEST_AGE = 150
 
 
 @dataclass(frozen=True)
@@ -148,7 +148,7 @@ def _with_lost_starts(all_starts: Floats, starts: Starts, notes: Notes) -> Float
     """
     widths = np.diff(all_starts)
     found = np.unique_counts(widths)
-    if found.counts.max(initial=0) < _FEWEST_ALIKE or all_starts[-1] - all_starts[0] > _OLDEST_AGE:
+    if found.counts.max(initial=0) < _FEWEST_ALIKE or all_starts[-1] - all_starts[0] > OLDEST_AGE:
         return all_starts
     usual = found.values[found.counts.argmax()]
     last_usual = np.flatnonzero(widths == usual)[-1]

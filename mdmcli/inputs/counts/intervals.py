@@ -18,6 +18,7 @@ from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.inputs.values.states import note_totals
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, last_marked, last_of_runs, sum_by
+from mdmcli.model.counts import span
 from mdmcli.model.groups import Groups
 from mdmcli.model.notes import Notes
 from mdmcli.model.times import count_until, distinct, just_after
@@ -124,12 +125,15 @@ def divide_time(
     if end_finder.may_have_gaps and len(grid) <= _MOST_EDGES_SHARED:
         edges = _with_edges_of_others(edges, start_key, grid)
     edge_of_flow = np.searchsorted(edges, start_key)
+
+    def overlap(bad_row: int) -> str:
+        flow = np.flatnonzero(row == bad_row)[0]
+        seen = f"{whose(group[flow])} {span(start[flow], end[flow])}".strip()
+        return f"{seen} overlaps another, or ends differently in another row"
+
     rejects.refuse(
         row[edges[edge_of_flow + 1] != end_key],
-        lambda bad_row: (
-            f"the interval from {number(bounds.start[bad_row])} overlaps another, "
-            "or ends differently in another row"
-        ),
+        overlap,
         "Use the same intervals in every row, and leave out subtotals. "
         "For several populations, give --by.",
     )
@@ -216,9 +220,9 @@ def _note_gaps(
     def text(gap: int) -> str:
         first, last = firsts[gap], lasts[gap]
         start, end = number(intervals.start[first]), intervals.end[last]
-        span = f"the ages from {start} on" if np.isinf(end) else f"{start} to {number(end)}"
+        ages = f"the ages from {start} on" if np.isinf(end) else f"{start} to {number(end)}"
         beside = intervals.first_row[last if np.isinf(end) else last + 1]
-        seen = f"{rejects.places.one(beside)}:{whose(intervals.group[first])} no row covers {span}"
+        seen = f"{rejects.places.one(beside)}:{whose(intervals.group[first])} no row covers {ages}"
         if are_unknown:
             return (
                 f"{seen}, so the rate there is unknown. If a row was left out because nobody died, "

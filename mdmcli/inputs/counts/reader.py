@@ -235,7 +235,6 @@ def stack_counts(
         rejects,
         notes,
     )
-    check_repeats(flows, interval, need, partial(_on_repeats, loaded, request), rejects, notes)
     value = add_up(flows, interval, len(intervals.group), spec.space)
     if is_scaled:
         value /= spec.per
@@ -244,6 +243,8 @@ def stack_counts(
     stack = Stack(
         spec.space, groups, intervals, rows.places, columns.amount, value, conversion, own_unit
     )
+    remedy_for = partial(_on_repeats, loaded, request)
+    check_repeats(flows, interval, need, stack.name, remedy_for, rejects, notes)
     if exposures is not None and need == "population":
         stack = with_population(stack, flows, interval, exposures.values, rejects)
     elif exposures is not None:
@@ -296,6 +297,11 @@ def _on_repeats(loaded: Loaded, request: Request, row: Ints, cell: Ints) -> str:
     telling = telling_columns(loaded.table, request, lines, cell, columns.used)
     if telling and "start" in columns.roles:
         return how_to_tell_apart(telling, [loaded.table.header[column] for column in columns.by])
+    if "start" in columns.roles:
+        return (
+            "Remove one of them, or add them up. If a column tells the rows apart, give it to "
+            "--by or --where."
+        )
     return (
         "If a column tells the rows apart, give it to --by or --where; if it holds the age, "
         f"name it as `start` under `columns` in {request.spec.path}."

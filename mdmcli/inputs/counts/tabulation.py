@@ -57,6 +57,11 @@ class Stack:
         """Names an interval's group within a sentence."""
         return whose(self.groups, self.intervals.group[interval])
 
+    def name(self, interval: int) -> str:
+        """An interval and its group in words."""
+        group = self.groups.label(self.groups.keys[self.intervals.group[interval]])
+        return f"{self.span(interval)} of {group}" if self.groups.columns else self.span(interval)
+
     def counts_of(self, group: int) -> Counts:
         """One group alone, in the unit of time that is shown."""
         first, beyond = np.searchsorted(self.intervals.group, [group, group + 1])
@@ -168,6 +173,7 @@ def check_repeats(
     flows: Flows,
     interval: Ints,
     need: Need,
+    name_interval: Callable[[int], str],
     remedy_for: Callable[[Ints, Ints], str],
     rejects: Rejects,
     notes: Notes,
@@ -183,11 +189,17 @@ def check_repeats(
     if not len(repeats):
         return
     remedy = remedy_for(flows.row, cell)
+
+    def problem(row: int) -> str:
+        flow = order[is_repeat][repeats == row][0]
+        earlier = rejects.places.line(flows.row[cell == cell[flow]].min())
+        return f"an earlier row ({earlier}) is also for {name_interval(interval[flow])}"
+
     if need == "moves":
         place = rejects.places.of(repeats)
         notes.warn(f"{place}: added to an earlier row of the same move. {remedy}")
     else:
-        rejects.refuse(repeats, "an earlier row has the same interval and transition", remedy)
+        rejects.refuse(repeats, problem, remedy)
 
 
 def agreed_exposures(

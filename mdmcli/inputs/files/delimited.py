@@ -29,6 +29,7 @@ from mdmcli.inputs.files.titles_and_footnotes import (
     TAIL_ROWS,
     count_footnote_rows,
     count_ruled_off_rows,
+    note_footnotes,
     on_ruled_off_rows,
     width,
 )
@@ -73,6 +74,7 @@ class Delimited(Table):
 
     def __init__(self, source: Source, reading: Reading, cues: Cues, notes: Notes) -> None:
         self.name = source.name
+        self._cues = cues
         self._notes = notes
         self._text = Text(source, reading.encoding, notes)
         head = next(self._text.blocks(_HEAD_BYTES), b"")
@@ -166,10 +168,7 @@ class Delimited(Table):
             self._notes.remark(on_ruled_off_rows(f"{self.name}, line {line}"))
         elif with_text:
             line = first_line + data.count(b"\n") + with_text[0]
-            text = footnotes[with_text[0]].decode().strip(f"{self._separator} \r")
-            self._notes.warn(
-                f"{self.name}, line {line}: {quoted(text)} and all below it is taken as a footnote."
-            )
+            note_footnotes(f"{self.name}, line {line}", self.footnotes, self._cues, self._notes)
         return data
 
     def _read_regular(

@@ -43,6 +43,11 @@ class Cues:
     count_usual_names: Callable[[Sequence[str]], int] | None = None
     """How many cells of a row are usual names of columns, for a call that names none."""
 
+    @property
+    def is_published(self) -> bool:
+        """Whether the file is taken for a table as an office publishes it."""
+        return self.count_usual_names is not None
+
 
 class Table:
     """An open data file. A column is known by its position, and is `str(position)` in a batch."""

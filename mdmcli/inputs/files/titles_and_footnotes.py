@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from mdmcli.inputs.files.table import Cues
-from mdmcli.model.words import fold
+from mdmcli.model.notes import Notes
+from mdmcli.model.words import fold, quoted
 
 Row = Sequence[str]
 
@@ -30,6 +31,8 @@ _FOOTNOTE_MARK = re.compile(
     r"\s*(#|\*|©|†|(sources?|notes?|footnotes?|quelle|kilde|fuente)\b.*[:.]|\(\d+ rows?\))",
     re.IGNORECASE,
 )
+_NUMBERED_NOTE = re.compile(r"(\(?[a-z\d]\)|\[\w+( \d+)?\]|[a-z\d]\.?)( +[^\W\d]\S*){4}|_{3,}$")
+"""`1) Deaths at an unknown age`, or the line that is drawn above such notes."""
 _SEVERAL_WORDS = re.compile(r"[^\W\d]{2}.* .*\w")
 _NUMBER = re.compile(r"[-+]?[\d.,]+")
 
@@ -111,7 +114,8 @@ def count_footnote_rows(rows: Sequence[Row]) -> int:
         text = " ".join(cell.strip() for cell in row if cell.strip())
         is_marked = _FOOTNOTE_MARK.match(text) and not _holds_a_number(row[1:])
         is_prose = width(row) == 1 and _SEVERAL_WORDS.search(text)
-        if is_marked or not text:
+        is_numbered = width(row) == 1 and _NUMBERED_NOTE.match(text)
+        if is_marked or is_numbered or not text:
             count = from_end
         elif not is_prose:
             break
@@ -132,6 +136,20 @@ def count_ruled_off_rows(rows: Sequence[Row]) -> int:
 def on_ruled_off_rows(place: str) -> str:
     """The remark on such rows. They hold no data, so no warning is called for."""
     return f'{place}: "{RULE}" and the notes below it are not data.'
+
+
+def note_footnotes(place: str, rows: Sequence[Row], cues: Cues, notes: Notes) -> None:
+    """Says which rows are left out, the first of which is at `place`.
+
+    A published table is expected to have notes, so there only what could be data is a warning.
+    """
+    first = next(row for row in rows if width(row))
+    text = " ".join(cell.strip() for cell in first if cell.strip())
+    note = f"{place}: {quoted(text)} and all below it is taken as a footnote."
+    if cues.is_published and all(width(row) <= 1 for row in rows):
+        notes.remark(note)
+    else:
+        notes.warn(note)
 
 
 def _fits_most(header: Row, rows: Sequence[Row]) -> bool:

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import re
+import shlex
 from dataclasses import replace
 
 import numpy as np
 
+from mdmcli.inputs.counts.ends import OLDEST_AGE
 from mdmcli.inputs.counts.tabulation import Stack
 from mdmcli.inputs.published.headings import is_coded_age
 from mdmcli.inputs.published.life_columns import numbers_of
-from mdmcli.inputs.published.shape import MEANINGS, Shape
-from mdmcli.inputs.published.titles import per_in_title, title_of
+from mdmcli.inputs.published.shape import Shape
+from mdmcli.inputs.published.titles import MEANINGS, per_in_title, title_of
 from mdmcli.inputs.shaping.rows import Rows
-from mdmcli.inputs.values.ages import Ages, read_ages
-from mdmcli.inputs.values.cells import as_text
+from mdmcli.inputs.values.ages import Ages, parse_label, read_ages
+from mdmcli.inputs.values.cells import as_text, distinct, plain
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Floats, divide
@@ -24,6 +26,7 @@ from mdmcli.model.words import quoted
 
 _HIGHEST_USUAL_RATE = 1.0
 """No table of people has half its death rates above this."""
+_CODES_FOR_NO_AGE = (888, 998, 999, 9999)
 _IN_THOUSANDS = re.compile(r"\bin (thousands|millions)|\((thousands|millions|'?000s?)\)")
 
 
@@ -79,6 +82,21 @@ def with_infants_decoded(rows: Rows, ages: int) -> Rows:
     return replace(
         rows, columns=rows.columns | {ages: replace(column, cells=texts.replace("1", "<1"))}
     )
+
+
+def refuse_codes_for_no_age(ages: Column) -> None:
+    """999 after 100 would else be the start of the open interval."""
+    texts, index = distinct(ages.cells)
+    start = np.array([parse_label(plain(text)).start for text in texts])
+    is_code = np.isin(start, _CODES_FOR_NO_AGE)
+    if is_code.any() and not ages.value_labels and not (start[~is_code] > OLDEST_AGE).any():
+        rows = np.flatnonzero(is_code[index])
+        code = ages.text(rows[0])
+        raise DataError(
+            f"{ages.places.of(rows)}: {quoted(code)} in {ages.heading} is no "
+            "age.\nIf it stands for an age that is not known, or for all ages, leave it out with "
+            f"--where {shlex.quote(f'{ages.name}!={code}')}."
+        )
 
 
 def scale_of(shape: Shape, rows: Rows) -> float:

@@ -14,14 +14,13 @@ from mdmcli.inputs.files.table import Table, name_words
 from mdmcli.inputs.published.names import parse_heading
 from mdmcli.inputs.published.sexes import SEXES, columns_of_sex, sex_of_rows
 from mdmcli.inputs.published.shape import (
-    MEANINGS,
     Shape,
     give_name,
     in_own_words,
     name_columns,
     unnamed_numbers,
 )
-from mdmcli.inputs.published.titles import role_in_title, title_of
+from mdmcli.inputs.published.titles import MEANINGS, role_in_title, title_of
 from mdmcli.inputs.published.totals import column_of_notes, without_totals
 from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.loading import Rows, load_rows

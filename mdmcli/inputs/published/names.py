@@ -74,6 +74,8 @@ _NOT_THE_THING_ITSELF = re.compile(
 )
 _HARMLESS_BRACKETS = re.compile(r"\((x|(in |completed )?(years?|yrs|jahren)|number|no|persons|)\)")
 _OTHER_USUAL_NAMES = ("year", "period", "sex", "gender", "notes")
+_LIKE_DATA = re.compile(r"^[-+<]?[\d., ]+$|[,;|](<?[1-9]|0\b)")
+"""A number; or a piece of a row of numbers that was cut at the wrong delimiter."""
 
 
 class Heading(NamedTuple):
@@ -175,7 +177,7 @@ def _role_of_symbol(symbol: re.Match[str]) -> tuple[str, str]:
 def count_usual_names(row: Sequence[str]) -> int:
     """How many of a row's cells could head a column. A row with numbers in it has none."""
     cells = [cell.strip() for cell in row if cell.strip() and not is_period(cell)]
-    if any(re.fullmatch(r"[-+<]?[\d., ]+", cell) for cell in cells):
+    if any(_LIKE_DATA.search(cell) for cell in cells):
         return 0
     return sum(
         fold(cell) in (*_OTHER_USUAL_NAMES, "x") or bool(parse_heading(cell).role) for cell in cells

@@ -69,6 +69,7 @@ def read_rate_tables(
     if shape.is_by_name:
         shape = doubts.with_rivals_settled(shape, rows)
         rows = doubts.with_infants_decoded(rows, shape.columns.roles["start"])
+        doubts.refuse_codes_for_no_age(rows.columns[shape.columns.roles["start"]])
         spec = replace(request.spec, per=doubts.scale_of(shape, rows))
         shape = replace(shape, request=replace(shape.request, spec=spec))
     sexes = np.zeros(len(rows), np.int64)

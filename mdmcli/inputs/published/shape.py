@@ -11,7 +11,12 @@ from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.published.headings import TABLE_ROLES, columns_called, read_header
 from mdmcli.inputs.published.names import Heading, parse_heading, sex_of_label
 from mdmcli.inputs.published.side_by_side import PERIOD, SEX, Long, dimensions_of, make_long
-from mdmcli.inputs.published.titles import role_in_title
+from mdmcli.inputs.published.titles import (
+    MEANINGS,
+    on_column_of_measures,
+    role_in_title,
+    role_of_kept_rows,
+)
 from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.derive.table import WithDerived, file_of
 from mdmcli.inputs.shaping.roles import find_grouping, find_role, those_found
@@ -21,13 +26,6 @@ from mdmcli.model.notes import Notes
 from mdmcli.model.spec import Spec
 from mdmcli.model.words import fold, listed, quoted, suggestion
 
-MEANINGS = {
-    "count": "deaths",
-    "exposure": "exposures",
-    "rate": "death rates",
-    "q": "probabilities of dying",
-    "l": "survivors",
-}
 _BEST_FIRST = ("count", "rate", "q", "l")
 
 
@@ -228,7 +226,9 @@ def _recognised(
         }
         columns = find_count_columns(long, spec, "rates", by, known=known)
     else:
-        amount = _choose_amount(named, candidates, spec, values, notes, has_exposures, refusal)
+        amount = _choose_amount(
+            named, candidates, request, values, notes, refusal, has_exposures=has_exposures
+        )
         roles = {"start": candidates["start"][0], **_optional_roles(long, spec, candidates)}
         roles[amount] = candidates[amount][0]
         if amount == "count":
@@ -254,14 +254,16 @@ def _optional_roles(table: Table, spec: Spec, candidates: dict[str, list[int]]) 
 def _choose_amount(
     named: Named,
     candidates: dict[str, list[int]],
-    spec: Spec,
+    request: Request,
     values: str | None,
     notes: Notes,
-    has_exposures: bool,
     refusal: DataError | None,
+    *,
+    has_exposures: bool,
 ) -> str:
     """Counts come before rates, rates before q, and q before l. The candidates may gain a role."""
     table = named.table
+    spec = request.spec
     wanted = [role for role in _BEST_FIRST if role in spec.columns]
     if values or has_exposures:
         wanted = [values or "count"]
@@ -270,7 +272,8 @@ def _choose_amount(
     has_own_role = any(role in candidates for role in _BEST_FIRST)
     unnamed = unnamed_numbers(named, candidates, may_guess=bool(values or has_exposures))
     if unnamed and not has_own_role:
-        role = _role_of_unnamed(table, values, notes, has_exposures=has_exposures)
+        role = role_of_kept_rows(table, request, values, notes)
+        role = role or _role_of_unnamed(named, values, notes, has_exposures=has_exposures)
         candidates[role] = unnamed
         give_name(named, unnamed, role)
 
@@ -297,7 +300,8 @@ def _choose_amount(
     raise table.lacks(
         "of deaths and population, nor of rates (mx), probabilities (qx) or survivors (lx)",
         f"Name it in {spec.path}, as in `columns: {{count: COLUMN, exposure: COLUMN}}`, or with "
-        "the role `rate`, `q` or `l`.",
+        "the role `rate`, `q` or `l`. Columns of causes of death need a spec that lists them as "
+        "states.",
     )
 
 
@@ -323,7 +327,8 @@ def give_name(named: Named, columns: list[int], role: str) -> None:
             table.header[column] = table.header[column] or {"count": "deaths"}.get(role, role)
 
 
-def _role_of_unnamed(table: Table, values: str | None, notes: Notes, *, has_exposures: bool) -> str:
+def _role_of_unnamed(named: Named, values: str | None, notes: Notes, *, has_exposures: bool) -> str:
+    table = named.table
     in_title = role_in_title(table)
     if values:
         if in_title not in ("", values):
@@ -349,7 +354,7 @@ def _role_of_unnamed(table: Table, values: str | None, notes: Notes, *, has_expo
         raise DataError(
             f"{table.name}: neither a heading nor a title says what its numbers are.\n"
             "Give --values rate (mx), q (probabilities of dying) or l (survivors); or, for "
-            "deaths, --exposures FILE."
+            f"deaths, --exposures FILE.{on_column_of_measures(named.long.file)}"
         )
     if in_title:
         notes.fact(f"{table.name} holds {MEANINGS[in_title]}, as its title says.")

@@ -3,13 +3,23 @@
 from __future__ import annotations
 
 import re
+import shlex
 from collections.abc import Sequence
 
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.published.names import per_in, sex_named, sex_of_label
+from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.derive.table import file_of
-from mdmcli.model.words import fold
+from mdmcli.model.notes import Notes
+from mdmcli.model.words import fold, quoted
 
+MEANINGS = {
+    "count": "deaths",
+    "exposure": "exposures",
+    "rate": "death rates",
+    "q": "probabilities of dying",
+    "l": "survivors",
+}
 _MEASURES = {
     "q": r"probabilit(y|ies) of (dying|death)|(death|mortality) probabilit|\bn?q\(?x\b|quotient",
     "l": r"survivors|number surviving",
@@ -38,11 +48,44 @@ def _lines(rows: Sequence[Sequence[str]]) -> list[str]:
 
 def role_in_title(table: Table) -> str:
     """`count`, `exposure`, `rate`, `q` or `l`; "" if the title names none of them, or several."""
-    title = re.sub(r",? +", " ", title_of(table))
+    return role_in_text(title_of(table))
+
+
+def role_in_text(text: str) -> str:
+    """The same of any words, such as a cell of a column `Indicator`."""
+    words = re.sub(r",? +", " ", fold(text))
     for patterns in (_MEASURES, _AMOUNTS, {"exposure": r"\bpopulation\b"}):
-        roles = [role for role, pattern in patterns.items() if re.search(pattern, title)]
+        roles = [role for role, pattern in patterns.items() if re.search(pattern, words)]
         if roles:
             return roles[0] if len(roles) == 1 and roles != ["other"] else ""
+    return ""
+
+
+def role_of_kept_rows(table: Table, request: Request, values: str | None, notes: Notes) -> str:
+    """`rate`, `q` or `l`, if a file has a row for each measure and `--where` keeps one by name."""
+    for condition in request.where:
+        role = role_in_text(condition.value) if condition.relation == "=" else ""
+        if role not in ("rate", "q", "l"):
+            continue
+        if values not in (None, role):
+            notes.warn(
+                f"{table.name}: --where keeps rows of {MEANINGS[role]}, by their name, but "
+                f"--values {values} reads them as {MEANINGS[values or role]}. If the name is "
+                "right, leave that out."
+            )
+            return values or role
+        notes.fact(f"{table.name} holds {MEANINGS[role]} in the rows that --where keeps.")
+        return role
+    return ""
+
+
+def on_column_of_measures(file: Table) -> str:
+    """Advice, if some column of the first rows names a measure; else nothing."""
+    for row in file.sample:
+        for name, cell in zip(file.header, row):
+            if role_in_text(cell) in ("rate", "q", "l"):
+                condition = shlex.quote(f"{name}={cell.strip()}")
+                return f"\nIf {quoted(name)} says what each row holds, give --where {condition}."
     return ""
 
 

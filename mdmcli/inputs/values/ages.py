@@ -38,6 +38,7 @@ NOT_STATED = re.compile(
 )
 _BRACKETS = re.compile(r"[\[(]([\d.]+), ?([\d.]+|inf)[\])]")
 _ALL_AGES = re.compile(r"age\b[^,\d]*, all ages|_t|tot|ensemble|zusammen|tous âges")
+_OPEN_CLASS = re.compile(r"y_open|open.ended( age)?( class| group)?")
 _OPEN_ENDS = ("+", "open", "∞")
 
 
@@ -83,7 +84,7 @@ def read_ages(column: Column, rejects: Rejects, notes: Notes) -> Ages:
     texts, index = distinct(column.cells)
     numbers = _parse_few_numbers(column, Distinct(texts, index), notes)
     is_label = numbers.unreadable
-    labels = [parse_label(text) for text in texts]
+    labels = _with_open_class(texts, [parse_label(text) for text in texts])
     ages = Ages(
         start=np.where(
             is_label, np.array([label.start for label in labels])[index], numbers.values
@@ -101,6 +102,21 @@ def read_ages(column: Column, rejects: Rejects, notes: Notes) -> Ages:
         "Beware that a spreadsheet turns 1-4 into a date.",
     )
     return ages
+
+
+def _with_open_class(texts: list[str], labels: list[AgeLabel]) -> list[AgeLabel]:
+    """An open class that gives no age, such as `Y_OPEN`, follows the oldest single year."""
+    known = [label for label in labels if not math.isnan(label.start)]
+    oldest = max(known, key=lambda label: label.start, default=None)
+    if oldest is None or not math.isnan(oldest.end):
+        return labels
+    if all(label.start != oldest.start - 1 for label in known):
+        return labels
+    open_class = AgeLabel(oldest.start + 1, math.inf)
+    return [
+        open_class if _OPEN_CLASS.fullmatch(fold(text)) else label
+        for text, label in zip(texts, labels)
+    ]
 
 
 def is_total(text: str) -> bool:

@@ -17,6 +17,7 @@ from mdmcli.inputs.files.titles_and_footnotes import (
     count_footnote_rows,
     count_ruled_off_rows,
     has_text,
+    note_footnotes,
     on_ruled_off_rows,
     width,
 )
@@ -65,7 +66,7 @@ class Worksheet(Table):
                 "the text above it is not data."
             )
         self._has_value = self._rows_with_values(range(width(self.header)))
-        self._body = self._find_body(header_position + 1, notes)
+        self._body = self._find_body(header_position + 1, cues, notes)
 
         self._cues = cues
         self._missing_codes = MissingCodes(self, cues.spec, "error cell")
@@ -108,7 +109,7 @@ class Worksheet(Table):
                 found |= is_value.fill_null(value=False).to_numpy()
         return found
 
-    def _find_body(self, start: int, notes: Notes) -> Ints:
+    def _find_body(self, start: int, cues: Cues, notes: Notes) -> Ints:
         """The positions of the rows below the header, without footnotes and stray cells."""
         rows = np.arange(start, self._texts.height)
         beside = self._rows_with_values(range(width(self.header), len(self.header)))
@@ -134,10 +135,8 @@ class Worksheet(Table):
             return rows[:end]
         for position, row in zip(rows[end:], self.footnotes):
             if width(row):
-                notes.warn(
-                    f"{self.name}, row {self._lines[position]}: {quoted(' '.join(row).strip())} "
-                    "and all below it is taken as a footnote."
-                )
+                place = f"{self.name}, row {self._lines[position]}"
+                note_footnotes(place, self.footnotes, cues, notes)
                 break
         return rows[:end]
 
