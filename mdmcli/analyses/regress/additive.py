@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.files import Files
-from mdmcli.analyses.common.schedule import Schedule, outside_of, plotted_times
+from mdmcli.analyses.common.schedule import Schedule, outside_of, plotted_times, refuse_slow
 from mdmcli.analyses.common.size_limits import refuse_long_table
 from mdmcli.analyses.common.tidy import blanked, tidy
 from mdmcli.analyses.regress.coefficients import BASELINE
@@ -27,6 +25,7 @@ from mdmcli.analyses.regress.studies import (
     Study,
     each_at_risk,
     event_times,
+    most_plotted,
     read_study,
     ticks_at,
 )
@@ -65,6 +64,9 @@ def cumulative_coefficients(files: Files, events: Data, options: Options, notes:
         own = event_times(at_risk.stays, [at_risk.transition])
         last = own[-1] if len(own) else _last(study, options)
         times = schedule.times(own.copy, last)
+        if schedule.given is None:
+            seconds = len(times) * _seconds_a_time(at_risk, design, options)
+            refuse_slow(seconds, "Robust variances", times)
         table = _table(at_risk, study, times, options, is_chosen=schedule.given is not None)
         tables.add(at_risk.group, table)
         census = census_of(at_risk, design)
@@ -81,6 +83,11 @@ def cumulative_coefficients(files: Files, events: Data, options: Options, notes:
 
 def _last(study: Study, options: Options) -> float:
     return study.episodes.last_time if options.window.end is None else options.window.end
+
+
+def _seconds_a_time(at_risk: AtRisk, design: Design, options: Options) -> float:
+    """Only a robust variance costs a pass over the stays for each time that is reported."""
+    return additive.seconds_for(at_risk.sample(design), 1) if options.robust else 0.0
 
 
 def _refuse_long_table(study: Study, schedule: Schedule, n_events: int, options: Options) -> None:
@@ -119,11 +126,27 @@ def _table(
     is_cut = end is not None and episodes.tick(end) <= at_risk.stays.exit.max()
     last = end if end is not None and is_cut else at_risk.stays.last_time
     outside = outside_of(times, first, last, "--end" if is_cut else "the last exit", notes)
+    _note_late_start(fit, at_risk)
     lost = _after_loss_of_rank(fit, episodes.times, times, notes, is_chosen=is_chosen)
     table = tidy({"time": times}, labels, blanked(columns, outside | lost))
     if is_chosen or lost.all():
         return table
     return table.head(int((~lost).sum()) * len(blank))
+
+
+def _note_late_start(fit: additive.AdditiveFit, at_risk: AtRisk) -> None:
+    """Under delayed entry, or before anyone has changed level, the first events may be lost."""
+    if fit.first_tick is None:
+        return
+    stays = at_risk.stays
+    n_lost = stays.frequency[at_risk.event & (stays.exit < fit.first_tick)].sum()
+    if n_lost:
+        at_risk.notes.warn(
+            f"The estimates add up only from time {stays.times[fit.first_tick]:.6g}. Before that, "
+            "those at risk are too few or too alike to tell the terms apart, so they leave out "
+            f"{counted(n_lost, 'event')}. Give a --start just before that time.",
+            "late starts",
+        )
 
 
 def _after_loss_of_rank(
@@ -137,11 +160,14 @@ def _after_loss_of_rank(
     text = (
         f"The estimates stop before time {time:.6g}, when those at risk are too few or too alike "
         f"to tell the terms apart. They use {fit.events_used:,.12g} of the "
-        f"{counted(fit.events, 'event')}. Name fewer covariates, pool levels, or give a later "
-        "--start if few are at risk at first."
+        f"{counted(fit.events, 'event')}."
     )
     if (is_chosen and lost.any()) or 2 * fit.events_used < fit.events:
-        notes.warn(text, "loss of rank")
+        notes.warn(
+            f"{text} Name fewer covariates, pool levels, or give a later --start if few are at "
+            "risk at first.",
+            "loss of rank",
+        )
     elif not is_chosen:
         notes.remark(text, "loss of rank")
     return lost
@@ -163,8 +189,9 @@ def _chart(study: Study, options: Options) -> Chart:
     first = options.window.first(episodes)
     for at_risk in each_at_risk(episodes, options, Notes()):
         own = event_times(at_risk.stays, [at_risk.transition])
-        times = plotted_times(own, first, own[-1] if len(own) else first)
+        most = most_plotted(_seconds_a_time(at_risk, study.design, options))
+        times = plotted_times(own, first, own[-1] if len(own) else first, most)
         tables.add(at_risk.group, _table(at_risk, study, times, options, is_chosen=False))
     found = tables.stacked(Notes())
-    chart = Chart("steps", found.table, options.method.axis, ("from", "to", "term"), found.by)
-    return replace(chart, baseline=0.0)
+    panels = ("from", "to", "term")
+    return Chart("steps", found.table, options.method.axis, panels, found.by, baseline=0.0)

@@ -103,10 +103,16 @@ def read_fine_gray_study(
 
 
 def fit_fine_gray(at_risk: AtRisk, design: Design) -> fine_gray.FineGrayFit:
-    """Every other move out of the state competes. Each stratum has its own law of censoring."""
-    stays = at_risk.stays
-    competing = (stays.target != NO_MOVE) & ~at_risk.event
-    return fine_gray.fit(at_risk.sample(design), competing)
+    """Every other move out of the state competes."""
+    competing = (at_risk.stays.target != NO_MOVE) & ~at_risk.event
+    fit = fine_gray.fit(at_risk.sample(design), competing)
+    if fit.pooled_censoring:
+        at_risk.group.notes.remark(
+            "The strata are too small for each to have its own law of censoring, so censoring is "
+            "taken to be the same in all.",
+            "censoring in strata",
+        )
+    return fit
 
 
 def _joined(episodes: Episodes, design: Design) -> Episodes:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -14,7 +14,7 @@ from mdmcli.analyses.common.curves.settings import CurveSettings, Reported
 from mdmcli.analyses.common.curves.tables import laid_out_by_state
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import Stacked, each_group_of, stacked
-from mdmcli.analyses.common.schedule import Schedule, outside_of, plotted_times
+from mdmcli.analyses.common.schedule import Schedule, outside_of, plotted_times, refuse_slow
 from mdmcli.analyses.common.size_limits import refuse_long_table, refuse_many_states
 from mdmcli.analyses.common.tidy import Columns, blanked, tidy
 from mdmcli.analyses.common.window import Window
@@ -27,14 +27,16 @@ from mdmcli.analyses.regress.profiles import (
     note_extrapolation,
     parse_profiles,
 )
-from mdmcli.analyses.regress.studies import Study, at_risk_in, event_times, ticks_at
+from mdmcli.analyses.regress.studies import Study, at_risk_in, event_times, most_plotted, ticks_at
 from mdmcli.estimators.curves.chain import Chain, Start
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.regression import fine_gray, prediction
+from mdmcli.estimators.regression.cox import CoxFit
 from mdmcli.inputs.request import Data
 from mdmcli.menus.menu import Measure
 from mdmcli.model.arrays import Floats
 from mdmcli.model.episodes import Episodes
+from mdmcli.model.errors import UsageError
 from mdmcli.model.groups import Key
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
@@ -42,14 +44,13 @@ from mdmcli.model.tally import Tally
 from mdmcli.model.times import distinct
 from mdmcli.model.words import listed, number, quoted
 
-_MOST_PLOTTED_IF_ROBUST = 200
 _PLOTTED_BETWEEN_EVENTS = 100
 
 
 class _Fitted(NamedTuple):
     model: Model
-    fit: Any
-    """That of the estimator, which can predict."""
+    fit: CoxFit
+    """That of the estimator, which can predict. Fine and Gray's is one too."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,11 @@ class _Task:
     @property
     def of_hazards(self) -> bool:
         return self.options.quantity.measure is Measure.HAZARD
+
+    @property
+    def is_by_transition(self) -> bool:
+        """Whether each curve comes from one model alone."""
+        return self.of_hazards or self.is_fine_gray
 
 
 def predictions(files: Files, events: Data, options: Options, notes: Notes) -> Result:
@@ -103,8 +109,14 @@ def _starting_state(episodes: Episodes, options: Options, notes: Notes) -> int:
     window = options.window
     if window.state is not None:
         return window.state
+    sources = np.unique(space.sources[options.transitions])
+    if options.method.name == "fine-gray" and len(sources) > 1:
+        raise UsageError(
+            f"People start in {listed(space.names(sources))}, and a cumulative incidence is for "
+            "one of those. Choose the moves out of it with --transition."
+        )
     if "from_state" not in options.quantity.options:
-        return int(space.sources[options.transitions[0]])
+        return int(sources[0])
     tick = max(window.first_tick(episodes), int(episodes.entry.min()))
     held = np.unique(episodes.source[episodes.present(tick)])
     if len(held) == 1:
@@ -128,9 +140,18 @@ def _note_facts(task: _Task, notes: Notes) -> None:
     if not task.of_hazards:
         start += f", starting in {episodes.space.states[task.state]}"
     notes.fact(f"{start}. {settings.variance.capitalize()} standard errors, {settings.confidence}.")
+    if task.is_fine_gray:
+        state = episodes.space.states[task.state]
+        notes.fact(
+            f"An estimate is the probability of having left {state} for that state. "
+            f"at_risk and censored are those of {state}."
+        )
     if not settings.of_times:
         whose = "everyone in the stratum" if episodes.strata.columns else "everyone"
-        notes.fact(f"The numbers at risk and of events are of {whose}, whatever their covariates.")
+        notes.fact(
+            f"at_risk and events count {whose}, whatever their covariates; events are since the "
+            "previous time."
+        )
 
 
 def _event_times(episodes: Episodes, options: Options) -> Floats:
@@ -167,11 +188,12 @@ def _curves(task: _Task, notes: Notes) -> Stacked:
     several = len(task.profiles) > 1
     tables: dict[Key, pl.DataFrame] = {}
     for group, part in each_group_of(episodes, notes):
-        if part.person is None:  # a robust variance must know a person in each transition
-            part = replace(part, person=np.arange(len(part))) if task.options.robust else part
+        if part.person is None and task.options.robust:
+            # The influences of one person on the models of all transitions must be added up.
+            part = replace(part, person=np.arange(len(part)))
         fitted = []
         for at_risk in at_risk_in(group, part, task.options):
-            fit: Any
+            fit: CoxFit
             if task.is_fine_gray:
                 fit = hazards.fit_fine_gray(at_risk, design)
             else:
@@ -210,16 +232,20 @@ def _table(
     if episodes.strata.index is not None:
         episodes = episodes.take(episodes.strata.index == profile.stratum)
     first = window.first(episodes)
-    if not len(episodes) or not episodes.origin <= first < episodes.last_time:
+    if not len(episodes):
+        notes.warn(f"Nobody is in the stratum of {profile.name}: it has no rows.", "empty groups")
+        return None
+    if not episodes.origin <= first < episodes.last_time:
         notes.warn(
             f"Nobody is under observation just after {number(first)}, so there is no prediction "
-            f"for {profile.name}. Choose another --start, or another stratum.",
+            f"for {profile.name}. Choose a --start from {number(episodes.origin)} and before "
+            f"{number(episodes.last_time)}.",
             "empty groups",
         )
         return None
     tally = Tally(episodes)
     chain = Chain(tally, Start.in_state(tally, first, window.first_tick(episodes), task.state))
-    reported = _reported(task, chain, notes)
+    reported = _reported(task, chain, _seconds_a_time(task, fitted), notes)
     for model, fit in fitted:
         if not prediction.is_estimable(fit, profile.terms, profile.stratum):
             model.notes.warn(
@@ -228,27 +254,33 @@ def _table(
             )
 
     df = min(one.model.df for one in fitted)
-    if task.of_hazards or task.is_fine_gray:
+    if task.is_by_transition:
         curves = _by_transition(task, fitted, profile, episodes, reported.within)
+        if task.is_fine_gray:
+            _note_excess(curves.estimate, reported.within, profile, notes)
     else:
         refuse_many_states(chain, reported.within[-1], time_in_state=settings.of_times)
         note_thin_spots(chain, reported.within[-1], notes)
         curves = _by_state(task, fitted, profile, chain, reported.within)
-    most = (
-        (reported.within - first)[:, None]
-        if settings.of_times
-        else np.array(settings.confidence.most)
-    )
+    most = np.array(settings.confidence.most)
+    if settings.of_times:
+        most = (reported.within - first)[:, None]
     se = np.where(df == 0, np.nan, curves.se)
     columns = settings.confidence.columns(
         np.minimum(curves.estimate, most), se, most=most, df=df or np.inf
     )
-    if task.of_hazards or task.is_fine_gray:
+    if task.is_by_transition:
         return _laid_out_by_transition(task, chain, reported, columns)
     return laid_out_by_state(chain, reported, columns, settings, Notes())
 
 
-def _reported(task: _Task, chain: Chain, notes: Notes) -> Reported:
+def _seconds_a_time(task: _Task, fitted: Sequence[_Fitted]) -> float:
+    """Only a robust variance costs a pass over the stays for each value that is reported."""
+    n_values = 1 if task.is_by_transition else len(task.study.episodes.space.outcomes)
+    return len(task.profiles) * sum(prediction.seconds_for(one.fit, n_values) for one in fitted)
+
+
+def _reported(task: _Task, chain: Chain, seconds_a_time: float, notes: Notes) -> Reported:
     settings = task.settings
     window = settings.window
     episodes = chain.tally.episodes
@@ -258,11 +290,13 @@ def _reported(task: _Task, chain: Chain, notes: Notes) -> Reported:
     if settings.for_plot:
         if settings.of_times:
             events = distinct(np.append(events, np.linspace(first, last, _PLOTTED_BETWEEN_EVENTS)))
-        times = plotted_times(events, first, last)
+        times = plotted_times(events, first, last, most_plotted(seconds_a_time))
     else:
         times = settings.schedule.times(events.copy, last)
         if settings.of_times and settings.schedule.given is None and window.end is not None:
             times = distinct(np.append(times, window.end))
+        if settings.schedule.given is None:
+            refuse_slow(len(times) * seconds_a_time, "Robust variances", times)
     outside = outside_of(
         times, first, last, "--end" if last == window.end else "the last exit", notes
     )
@@ -277,7 +311,7 @@ def _by_transition(
     start = task.settings.window.first_tick(episodes)
     curves = [
         fine_gray.cumulative_incidence(fit, profile.terms, ticks, stratum=profile.stratum)
-        if task.is_fine_gray
+        if isinstance(fit, fine_gray.FineGrayFit)
         else prediction.cumulative_hazard(
             fit, profile.terms, ticks, stratum=profile.stratum, start=start
         )
@@ -287,6 +321,18 @@ def _by_transition(
         estimate=np.column_stack([curve.estimate for curve in curves]),
         se=np.column_stack([curve.se for curve in curves]),
     )
+
+
+def _note_excess(incidences: Floats, times: Floats, profile: Profile, notes: Notes) -> None:
+    """Nothing ties Fine and Gray's models of different causes to each other."""
+    too_high = np.nansum(incidences, axis=1) > 1
+    if too_high.any():
+        notes.remark(
+            f"By time {times[too_high.argmax()]:.6g} the incidences for {profile.name} add up to "
+            "more than 1, so the models of the causes cannot all hold. Those of --method cox "
+            "always add up.",
+            "sums above 1",
+        )
 
 
 def _by_state(
@@ -318,10 +364,9 @@ def _laid_out_by_transition(
     at_risk = chain.tally.at_risk_at(reported.times)
     values = blanked(columns, reported.outside)
     events = chain.moves.between(rows, space.n_transitions)[:, chosen]
+    sources = space.sources[chosen]
+    values |= {"at_risk": at_risk[:, sources], "events": events}
     if task.of_hazards:
-        values |= {"at_risk": at_risk[:, space.sources[chosen]], "events": events}
         return tidy({"time": reported.times}, space.pairs(chosen), values)
-    targets = space.targets[chosen]
-    censored = chain.tally.censored_between(chain.start.row, rows)
-    values |= {"at_risk": at_risk[:, targets], "events": events, "censored": censored[:, targets]}
-    return tidy({"time": reported.times}, {"state": space.names(targets)}, values)
+    values["censored"] = chain.tally.censored_between(chain.start.row, rows)[:, sources]
+    return tidy({"time": reported.times}, {"state": space.names(space.targets[chosen])}, values)

@@ -11,10 +11,12 @@ import numpy as np
 from mdmcli.analyses.common.cautions.clusters import degrees_of_freedom, if_replicated
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import Group, each_group_of
+from mdmcli.analyses.common.schedule import MOST_PLOTTED
 from mdmcli.analyses.common.size_limits import MOST_MINUTES, duration
 from mdmcli.analyses.common.window import Window
 from mdmcli.analyses.regress.options import Options
 from mdmcli.estimators.regression.sample import Sample
+from mdmcli.inputs.contents import contents_of
 from mdmcli.inputs.files.table import Table, name_words
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Bools, Floats, Ints, changes
@@ -32,6 +34,8 @@ MOST_NUMBERS = 250_000_000
 """In one design matrix, of which a fit holds about two at eight bytes a number."""
 _SECONDS_A_PRODUCT = 1e-9
 """For one multiplication in the information matrix, over all Newton steps."""
+_SECONDS_A_CURVE = 3
+_FEWEST_PLOTTED = 50
 _FEW_LEVELS = 20
 """A category with no more levels than this is never taken for an id."""
 
@@ -95,7 +99,7 @@ def read_study(
 ) -> Study:
     """The follow-up within the window, and the terms that it gives rise to."""
     _refuse_later_events(files.spec, options)
-    episodes = files.episodes(events, notes, strata=options.strata, formula=options.formula)
+    episodes = _read_histories(files, files.open(events, notes), options, notes)
     assert episodes.covariates is not None
     covariates = episodes.covariates
     episodes = _within(episodes, window, notes)
@@ -135,6 +139,13 @@ def ticks_at(episodes: Episodes, times: Floats) -> Ints:
     return np.maximum(count_until(episodes.times, times) - 1, 0)
 
 
+def most_plotted(seconds_a_time: float) -> int:
+    """How many times a plot can afford, where each costs a pass over the stays."""
+    if seconds_a_time * MOST_PLOTTED <= _SECONDS_A_CURVE:
+        return MOST_PLOTTED
+    return max(int(_SECONDS_A_CURVE / seconds_a_time), _FEWEST_PLOTTED)
+
+
 def note_strata(strata: Groups, notes: Notes) -> None:
     """For the head of the terminal table."""
     if strata.columns:
@@ -159,6 +170,17 @@ def refuse_large_models(design: Design, n_rows: int, groups: Groups, n_transitio
             f"{size}. The models would take about {duration(seconds)}, and the limit is "
             f"{MOST_MINUTES} minutes.\n{remedy}"
         )
+
+
+def _read_histories(files: Files, table: Table, options: Options, notes: Notes) -> Episodes:
+    try:
+        return files.episodes(table, notes, strata=options.strata, formula=options.formula)
+    except DataError as error:
+        if contents_of(table, files.spec, dated=False) != "counts":
+            raise
+        raise DataError(
+            f"{error}\nIf it is a table of counts and exposures, give --method poisson."
+        ) from error
 
 
 def _some(episodes: Episodes, stays: Bools) -> Episodes:

@@ -36,6 +36,12 @@ def read_codes(node: Node, states: States) -> dict[str, int]:
     """The state that each code stands for, by the folded code."""
     codes: dict[str, int] = {}
     for code, entry in node.as_mapping("`codes`").items():
+        name = entry.as_text("a state in `codes`")
+        if fold(name) in ("censored", "cens") and fold(name) not in states.positions:
+            raise entry.error(
+                f"{quoted(name)} in `codes` is not a state, and must not be made one. Move the "
+                f"code to a key of its own: `censored: [{code}]`."
+            )
         state = states.find(entry, "`codes`")
         if codes.get(fold(code), state) != state:
             raise entry.error(

@@ -55,7 +55,13 @@ def _caption(columns: tuple[str, ...], key: tuple[Any, ...]) -> str:
         phrases.append(str(values["state"]))
     elif "to" in values:
         phrases.append(f"{values['from']} → {values['to']}")
-    phrases += [f"{name} = {value}" for name, value in values.items() if name not in _NOT_GROUPS]
+    phrases += [_phrase(name, value) for name, value in values.items() if name not in _NOT_GROUPS]
     if "start" in values:
         phrases.append(f"{values['start']:g} to {values['end']:g}")
     return printable(", ".join(phrases), one_line=True)
+
+
+def _phrase(column: str, value: Any) -> str:
+    """A term or a profile of `regress`, such as `sex=M`, names its own columns."""
+    names_itself = column in ("term", "profile") and "=" in str(value)
+    return str(value) if names_itself else f"{column} = {value}"

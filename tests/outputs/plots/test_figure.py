@@ -109,3 +109,19 @@ def test_a_plot_has_the_same_bytes_each_time_and_no_date(run, tmp_path, suffix, 
     assert first.startswith(signature)
     assert b"CreationDate" not in first
     assert b"dc:date" not in first
+
+
+class TestRegress:
+    MODEL = f"regress {MELANOMA} --covariates sex,age --transition melanoma"
+
+    def test_residuals_have_a_panel_for_each_term(self, figure):
+        svg = figure(f"{self.MODEL} --quantity proportionality")
+        assert "alive → melanoma, sex=male" in svg
+        assert "scaled Schoenfeld residual" in svg
+
+    def test_cumulative_coefficients_include_the_baseline(self, figure):
+        assert "(baseline)" in figure(f"{self.MODEL} --method aalen")
+
+    def test_predictions_name_their_profiles(self, figure):
+        profiles = "--profile sex=male,age=60 --profile sex=female,age=40"
+        assert "sex=female,age=40" in figure(f"{self.MODEL} --quantity hazard {profiles}")
