@@ -11,12 +11,13 @@ from mdmcli.analyses.common.contrasts import contrast_table
 from mdmcli.analyses.common.groups import Stacked
 from mdmcli.analyses.common.many_groups import GroupNotes, in_order, rows_of
 from mdmcli.analyses.common.presentation import TOTAL, per_fact, scaled
+from mdmcli.analyses.common.schedule import Schedule
 from mdmcli.analyses.common.size_limits import refuse_long_table
 from mdmcli.analyses.lifetable import one_state, several_states
 from mdmcli.analyses.lifetable.cautions import clock_of, note_last_intervals
 from mdmcli.analyses.lifetable.health import note_survey
 from mdmcli.analyses.lifetable.one_state import states_of
-from mdmcli.analyses.lifetable.settings import Settings
+from mdmcli.analyses.lifetable.settings import Settings, plotted_ages
 from mdmcli.analyses.lifetable.study import Study
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
@@ -37,10 +38,11 @@ def by_age(study: Study, settings: Settings, notes: Notes) -> Result:
     title = settings.quantity.title
     sections = []
     if study.pairs is not None:
-        name, _, of_what = title.partition(": ")
-        title = f"{name}: {study.pairs.contrast.title(of_what)}"
+        of_what = title.removeprefix("life table: ")
         if _is_classic(study, settings):
+            of_what = "expectancy"
             sections = [("", _of_everyone(found, study))]
+        title = f"life table: {study.pairs.contrast.title(of_what)}"
     else:
         if settings.per is not None:
             found = found._replace(table=scaled(found.table, settings.per, columns=("m",)))
@@ -128,7 +130,8 @@ def _health_layout(found: Stacked, study: Study, settings: Settings) -> pl.DataF
 
 def _chart(study: Study, settings: Settings) -> Chart:
     """The tables again, at enough ages to draw them."""
-    drawn = _tables(study, replace(settings, for_plot=True), Notes())
+    schedule = Schedule(given=plotted_ages(study.rates, settings))
+    drawn = _tables(study, replace(settings, schedule=schedule, for_plot=True), Notes())
     table = drawn.table
     if _is_classic(study, settings) and not settings.shown:
         table = table.filter(pl.col("state") != TOTAL)  # it would only repeat the one living state

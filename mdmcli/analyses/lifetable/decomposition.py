@@ -272,7 +272,7 @@ def _layout(found: Stacked, settings: Settings) -> list[tuple[str, pl.DataFrame]
         return []
     by_age = by_age.with_columns(all=pl.sum_horizontal(moves, ignore_nulls=False))
     if len(moves) == 1:
-        by_age = by_age.drop(moves)
+        by_age = by_age.drop(moves).rename({"all": "years" if settings.unit == "years" else "time"})
     parts = by_age.columns[len(rows) + 2 :]
     gaps = by_age.group_by(rows, maintain_order=True).agg(
         pl.when(pl.col(name).count() > 0).then(pl.col(name).sum()) for name in parts

@@ -155,6 +155,8 @@ def _from_risks(block: RateBlock, risk: Floats, rule: Rule) -> tuple[Floats, Rul
         edges[-1] = edges[-2] + (edges[-2] - edges[-3] if len(edges) > 2 else rule.year)
     rates, a = rates_from_risks(rule, edges, risk)
     if block.is_open:
+        if len(edges) > 2:  # the last interval is no neighbour in Greville's rule
+            rates[:, :-1], a[:, :-1] = rates_from_risks(rule, edges[:-1], risk[:, :-1])
         own_a = np.nan if rule.own is None else rule.own[:, -1]
         rates[:, -1] = np.where(risk[:, -1] < 1, rates[:, -1], divide(1, own_a, np.nan))
         if block.last_expectancy is not None:
@@ -202,7 +204,7 @@ def _closed(
     last[closes] = last_positive[closes]
 
     def seen(member: int) -> str:
-        return _what_is_wrong(block, member, int(fault[member]), rate[member], settings)
+        return _what_is_wrong(block, member, int(fault[member]), rate[member])
 
     notes.remark(
         block.groups,
@@ -213,11 +215,14 @@ def _closed(
         "tables closed early",
         where=closes,
     )
-    notes.give_up(
-        block.groups,
-        lambda member: f"{seen(member)}.\n{_remedy(block, int(fault[member]), rate[member])}",
-        where=has_fault & ~closes,
-    )
+
+    def why_blank(member: int) -> str:
+        interval = int(fault[member])
+        effect = ", so the expectancy has no end" if rate[member, interval] == 0 else ""
+        remedy = _remedy(block.take(np.array([member])), interval, rate[member])
+        return f"{seen(member)}{effect}.\n{remedy}"
+
+    notes.give_up(block.groups, why_blank, where=has_fault & ~closes)
 
     has_answer = ~has_fault | closes
     for interval in np.unique(last[has_answer]):
@@ -240,7 +245,7 @@ def _needed_intervals(edges: Floats, settings: Settings) -> Bools:
     last = within[-1]
     if not settings.of_expectancies:
         reported = settings.schedule.given
-        if reported is None or settings.for_plot:
+        if reported is None:
             reported = within[np.isfinite(within)]
         last = min(last, reported.max())
     if settings.open_age is not None and last > settings.open_age:
@@ -258,17 +263,11 @@ def _one_in(share: float) -> str:
     return f"1 in {1 / share:,.0f}" if share > 1e-6 else "under 1 in a million"
 
 
-def _what_is_wrong(
-    block: RateBlock, member: int, interval: int, rate: Floats, settings: Settings
-) -> str:
+def _what_is_wrong(block: RateBlock, member: int, interval: int, rate: Floats) -> str:
     place = block.locate(member, interval)
     span = block.counts_of(member).span(interval)
     if rate[interval] == 0:
-        state = settings.space.names(settings.living)[0]
-        return (
-            f"{place}: in {span}, the open one, nobody in {quoted(state)} ever dies, so the "
-            "expectancy has no end"
-        )
+        return f"{place}: nobody dies in {span}, the open one"
     if block.exposure is not None and not block.exposure[member, interval].any():
         return f"{place}: {span} has no exposure, and so no rate"
     if block.risk is not None and np.isinf(block.edges[interval + 1]):
@@ -279,7 +278,7 @@ def _what_is_wrong(
 
 
 def _remedy(block: RateBlock, interval: int, rate: Floats) -> str:
-    """For a group whose table cannot be closed."""
+    """For a block of one group, whose table cannot be closed."""
     age = number(block.edges[interval])
     stop = f"stop the table with --end {age}"
     earlier = block.edges[:interval][rate[:interval] > 0]
@@ -288,9 +287,11 @@ def _remedy(block: RateBlock, interval: int, rate: Floats) -> str:
         return f"Give --ax standard, or {stop}."
     if not len(earlier):
         later = "" if is_last else f", or begin with --start {number(block.edges[interval + 1])}"
+        if rate[interval] == 0:
+            return "Join it with other years or areas, or stop the table with --end."
         return f"Fill it in from other years or areas{later}."
     pool = f"--open-age {number(earlier[-1])}"
-    if block.count is not None and is_missing(block)[:, interval].all():
+    if block.count is not None and is_missing(block)[0, interval].any():
         return f"Get the file with wider ages or areas, in which it has a value; or {stop}."
     if is_last or not (rate[interval:] > 0).any():
         return f"Join the last intervals with {pool}, or {stop}."

@@ -68,7 +68,6 @@ def _ages(batch: Batch, surveyed: Surveyed | None, settings: Settings, notes: Gr
     about_all = Notes()
     ages = ages_of(
         batch.block.edges,
-        batch.mortality.rates[:, -1],
         settings,
         about_all,
         further_cuts=None if surveyed is None else surveyed.starts,

@@ -13,10 +13,14 @@ from mdmcli.analyses.common.schedule import Schedule, outside_of
 from mdmcli.menus.menu import Choice
 from mdmcli.model.arrays import Bools, Floats, Ints
 from mdmcli.model.notes import Notes
+from mdmcli.model.rate_tables import RateTables
 from mdmcli.model.space import StateSpace
 from mdmcli.model.times import count_until, distinct
 
 _PLOTTED_AGES = 60
+_MOST_EDGES_PLOTTED = 500
+_OPEN_INTERVAL_PLOTTED = 0.04
+"""As a share of all the other intervals."""
 _MEAN_STAYS_PLOTTED = 3
 """A table that is one open interval is drawn over so many times its slowest mean waiting time."""
 
@@ -100,26 +104,15 @@ def edges_within(edges: Floats, settings: Settings) -> Floats:
 
 
 def ages_of(
-    all_edges: Floats,
-    last_rates: Floats,
-    settings: Settings,
-    notes: Notes,
-    *,
-    further_cuts: Floats | None = None,
+    all_edges: Floats, settings: Settings, notes: Notes, *, further_cuts: Floats | None = None
 ) -> Ages:
-    """By default expectancies are given at each interval's start, and probabilities at each end.
-
-    `last_rates` are those of the last interval.
-    """
+    """By default expectancies are given at each interval's start, and probabilities at each end."""
     edges = edges_within(all_edges, settings)
     first = edges[0]
     last = edges[-1]
     finite = edges[np.isfinite(edges)]
     reported = edges[:-1] if settings.of_expectancies else finite
-    if settings.for_plot:
-        stop = finite[-1] if len(finite) > 1 else first + _long_enough_to_see(last_rates)
-        reported = distinct(np.append(reported, np.linspace(first, stop, _PLOTTED_AGES)))
-    elif settings.schedule.given is not None:
+    if settings.schedule.given is not None:
         reported = settings.schedule.given
     outside = outside_of(reported, first, last, "the end of the table", notes)
     cuts = np.append(finite, reported[~outside])
@@ -130,6 +123,23 @@ def ages_of(
     return Ages(edges, cuts, reported, outside, cut_of_reported)
 
 
-def _long_enough_to_see(last_rates: Floats) -> float:
-    rates = last_rates[last_rates > 0]
-    return float(_MEAN_STAYS_PLOTTED / rates.min()) if len(rates) else 1.0
+def plotted_ages(rates: RateTables, settings: Settings) -> Floats:
+    """The edges of all groups and enough ages between, to a little way into an open interval."""
+    edges = np.concatenate([block.edges for block in rates.blocks])
+    edges = np.clip(edges, settings.start, settings.end if settings.end is not None else np.inf)
+    finite = distinct(edges[np.isfinite(edges)])
+    first = finite[0]
+    last = finite[-1]
+    if len(finite) == 1:
+        last += _long_enough_to_see(rates)
+    elif np.isinf(edges).any() and settings.of_expectancies:
+        last += _OPEN_INTERVAL_PLOTTED * (last - first)
+    evenly = np.linspace(first, last, _PLOTTED_AGES)
+    return evenly if len(finite) > _MOST_EDGES_PLOTTED else distinct(np.append(finite, evenly))
+
+
+def _long_enough_to_see(rates: RateTables) -> float:
+    block = rates.blocks[0]
+    last_rates = np.zeros(1) if block.risk is not None else block.counts_of(0).rate[-1]
+    positive = last_rates[last_rates > 0]
+    return float(_MEAN_STAYS_PLOTTED / positive.min()) if len(positive) else 1.0

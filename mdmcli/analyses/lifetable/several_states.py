@@ -75,7 +75,7 @@ def explaining_failures(group: RateBlock, interval: Ints) -> Iterator[None]:
 
 def _table(group: RateBlock, shares: Floats, settings: Settings, notes: GroupNotes) -> pl.DataFrame:
     counts = group.counts_of(0)
-    ages = ages_of(counts.edges, counts.rate[-1], settings, notes.about(group.groups[0]))
+    ages = ages_of(counts.edges, settings, notes.about(group.groups[0]))
     interval = counts.interval_at(ages.cuts[:-1])
     with explaining_failures(group, interval):
         table = LifeTable(counts.space, ages.cuts, interval, counts.rate * settings.kept, shares)

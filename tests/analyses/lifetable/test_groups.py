@@ -27,7 +27,7 @@ class TestGroups:
         close(values(result, state="alive"), [12, np.nan])
 
     def test_if_none_has_an_answer_that_is_an_error(self):
-        with pytest.raises(mdmcli.DataError, match="(?s)area=B.*ever dies"):
+        with pytest.raises(mdmcli.DataError, match="(?s)area=B.*nobody dies"):
             mdmcli.lifetable(frame("area,age,count,exposure B,0+,0,4"), SURVIVAL, by="area")
 
     def test_one_that_lacks_the_open_interval_draws_a_warning(self):
