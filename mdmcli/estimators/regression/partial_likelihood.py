@@ -51,6 +51,12 @@ class Events:
         self.alone = self.by_slot(None) == 1
         """(slots,): those with one row of events."""
         self.ties = Ties(np.zeros(n_slots) if tied is None else self.by_slot(tied))
+        is_tied = np.zeros(n_slots, bool)
+        is_tied[self.ties.slots] = True
+        self.tied = np.flatnonzero(is_tied[slot])
+        """The events at the tied slots."""
+        self.tie = (np.cumsum(is_tied) - 1)[slot[self.tied]]
+        """Which of those slots each has."""
 
     def by_slot(self, values: Floats | None) -> Floats:
         return sum_by(self.slot, values, self.n_slots)
@@ -73,6 +79,11 @@ class PartialLikelihood:
     def event_design(self) -> Floats:
         """(terms, events)"""
         return self.design.take(self.events.rows, axis=1)
+
+    @cached_property
+    def tied_design(self) -> Floats:
+        """(terms, tied events)"""
+        return self.design.take(self.events.rows[self.events.tied], axis=1)
 
     @cached_property
     def farthest(self) -> Floats:
@@ -125,22 +136,33 @@ class Evaluation:
         return means
 
     @cached_property
-    def tie_gaps(self) -> Floats:
-        """(terms, slots): e. Without ties it is never used, and left at 0."""
-        gaps = np.zeros(self.means.shape)
-        if self.events.ties:
-            for gap, mean, term in zip(gaps, self.means, self.likelihood.event_design):
-                own = self.events.by_slot(self.event_risk * term) / self.sums.total
-                gap[:] = self.share * mean - own
+    def _gaps_at_ties(self) -> Floats:
+        """(terms, tied slots): e"""
+        events, slots = self.events, self.events.ties.slots
+        gaps = self.share[slots] * self.means.take(slots, axis=1)
+        risk = self.event_risk[events.tied] / self.sums.total[events.slot[events.tied]]
+        for gap, term in zip(gaps, self.likelihood.tied_design):
+            gap -= sum_by(events.tie, risk * term, len(slots))
         return gaps
 
     @cached_property
+    def tie_gaps(self) -> Floats:
+        """(terms, slots): e. Where there is no tie it has the factor 0, and is left at 0."""
+        gaps = np.zeros(self.means.shape)
+        gaps[:, self.events.ties.slots] = self._gaps_at_ties
+        return gaps
+
+    @cached_property
+    def hazard(self) -> Floats:
+        """(slots,): dA of Breslow (1974), or its analogue for Efron's rule: 1/(1 − fp) = 1 + pg."""
+        return self.events.total / self.sums.total * (1 + self.share * self.tie.g)
+
+    @cached_property
     def baseline(self) -> Baseline:
-        """Breslow's (1974) estimator, or its analogue for Efron's rule: 1/(1 − fp) is 1 + pg."""
         p, tie, total = self.share, self.tie, self.sums.total
         hazard = self.events.total / total
         return Baseline(
-            hazard=hazard * (1 + p * tie.g),
+            hazard=self.hazard,
             variance=hazard / total * (1 + 2 * p * tie.g + p**2 * tie.g2),
             own_variance=hazard / total * (tie.g + p * tie.g2),
         )
@@ -152,14 +174,16 @@ class Evaluation:
         return self.means + self.tie_gaps * ((tie.g + p * tie.g2) / (1 + p * tie.g))
 
     def _spared(self, factor: Floats) -> Floats:
-        """(events,): the risk of each times W/S and a factor by slot."""
-        return self.event_risk * (factor * self.events.total / self.sums.total)[self.events.slot]
+        """(tied events,): the risk of each times W/S and a factor by slot."""
+        events = self.events
+        slot = events.slot[events.tied]
+        return self.event_risk[events.tied] * (factor * events.total / self.sums.total)[slot]
 
     def expected(self, factor: Floats) -> Floats:
         """(stays,): the expected events, with each slot's multiplied by a factor."""
-        expected = self.sums.by_stay(factor * self.baseline.hazard)
+        expected = self.sums.by_stay(factor * self.hazard)
         if self.events.ties:
-            expected[self.events.rows] -= self._spared(factor * self.tie.g)
+            expected[self.events.rows[self.events.tied]] -= self._spared(factor * self.tie.g)
         return expected
 
     def point(self, factor: Floats | float = 1.0) -> Point:
@@ -174,8 +198,11 @@ class Evaluation:
         total = events.total * factors
         information = squares - weighted_products(self.means, total)
         if events.ties:
-            cross = weighted_products(self.means, total * self.tie.g, self.tie_gaps)
-            information -= cross + cross.T + weighted_products(self.tie_gaps, total * self.tie.g2)
+            slots, gaps = events.ties.slots, self._gaps_at_ties
+            means = self.means.take(slots, axis=1)
+            cross = weighted_products(means, total[slots] * self.tie.g[slots], gaps)
+            information -= cross + cross.T
+            information -= weighted_products(gaps, total[slots] * self.tie.g2[slots])
         return Point(self.value, self.likelihood.design @ residual, information, squares.diagonal())
 
     def schoenfeld_residuals(self) -> Floats:
@@ -194,9 +221,10 @@ class Evaluation:
 
         own = self.schoenfeld_residuals() * (events.mass * factors[events.slot])
         if events.ties:
-            centred = self.likelihood.event_design - self.means.take(events.slot, axis=1)
-            own += centred * self._spared(factors * self.tie.g)
-            own -= self.tie_gaps.take(events.slot, axis=1) * self._spared(factors * self.tie.g2)
+            means = self.means.take(events.slot[events.tied], axis=1)
+            spared = (self.likelihood.tied_design - means) * self._spared(factors * self.tie.g)
+            gaps = self._gaps_at_ties.take(events.tie, axis=1)
+            own[:, events.tied] += spared - gaps * self._spared(factors * self.tie.g2)
         residuals[:, events.rows] += own
         return residuals
 

@@ -112,7 +112,10 @@ class SpanSums:
 
     def by_slot(self, values: Floats) -> Floats:
         weighted = self.risk * values
-        sums = _from_the_end(self.spans.ending(weighted) - self.spans.entering(weighted))
+        change = self.spans.ending(weighted)
+        if self.spans.has_entries:
+            change -= self.spans.entering(weighted)
+        sums = _from_the_end(change)
         if self.tree is not None:
             sums[self.delicate] = self.tree.by_slot(values)
         return sums

@@ -40,14 +40,15 @@ class Ties:
 
     def __init__(self, events: Floats) -> None:
         self.n_slots = len(events)
-        tied = np.flatnonzero(events > 1)
-        whole = np.floor(events[tied])
+        self.slots = np.flatnonzero(events > 1)
+        """Those with a tie."""
+        whole = np.floor(events[self.slots])
         rules = [_one_by_one(np.minimum(whole, _SUMMED_IN_FULL).astype(np.intp))]
         done = _SUMMED_IN_FULL
         while done < whole.max(initial=0):
             rules.append(_gauss(np.clip(whole - done, 0, done), done))
             done *= 2
-        self.slot = tied[np.concatenate([rule.tie for rule in rules])]
+        self.slot = self.slots[np.concatenate([rule.tie for rule in rules])]
         self.left = np.concatenate([rule.number for rule in rules]) / events[self.slot]
         """1 − f"""
         self.weight = np.concatenate([rule.weight for rule in rules]) / events[self.slot]
