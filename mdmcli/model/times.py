@@ -55,6 +55,8 @@ class Merged(NamedTuple):
 
 def merge(times: Floats) -> Merged:
     """Sorts times, and makes one of those within the tolerance of their neighbour."""
+    if len(times) >= _PIECE and _are_small_whole_numbers(times):
+        return _merge_by_counting(times.astype(np.intp))
     # polars sorts on all cores, which pays for a long array.
     order = np.argsort(times) if len(times) < _PIECE else pl.Series(times).arg_sort().to_numpy()
     position = np.empty(len(times), np.int32)
@@ -71,6 +73,18 @@ def merge(times: Floats) -> Merged:
         n_found += len(new_times)
         last = ordered[-1]
     return Merged(found[:n_found], position)
+
+
+def _are_small_whole_numbers(times: Floats) -> bool:
+    """As days are. A look at the first few spares most other arrays the full pass."""
+    are_whole = all((some == np.floor(some)).all() for some in (times[:100], times))
+    return are_whole and times.min() >= 0 and times.max() < len(times)
+
+
+def _merge_by_counting(times: Ints) -> Merged:
+    occurs = np.bincount(times) > 0
+    position = np.cumsum(occurs, dtype=np.int32) - 1
+    return Merged(np.flatnonzero(occurs).astype(float), position[times])
 
 
 def distinct(times: Floats) -> Floats:

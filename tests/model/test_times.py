@@ -38,5 +38,14 @@ def test_only_times_within_the_tolerance_merge():
     assert positions.tolist() == [2, 2, 3, 0, 1]
 
 
+@pytest.mark.parametrize("last", [0, 7.5, -3, 1e15])
+def test_many_whole_times_merge_as_any_others_whatever_the_last(last):
+    times = np.append(np.random.default_rng(0).integers(1, 500, 50_000) * 2.0, last)
+    expected, positions = np.unique(times, return_inverse=True)
+    merged = merge(times)
+    assert merged.times.tolist() == expected.tolist()
+    assert merged.position.tolist() == positions.tolist()
+
+
 def test_round_times_are_the_multiples_of_a_round_step_after_the_start():
     assert round_times(15, 80).tolist() == list(range(20, 81, 5))
