@@ -25,11 +25,7 @@ import numpy as np
 
 from mdmcli.estimators.regression.coefficients import Scaling, find_aliased
 from mdmcli.estimators.regression.cox import events_of
-from mdmcli.estimators.regression.partial_likelihood import (
-    OUTLIER,
-    PartialLikelihood,
-    weighted_products,
-)
+from mdmcli.estimators.regression.partial_likelihood import PartialLikelihood, weighted_products
 from mdmcli.estimators.regression.risk_sums import Spans, SpanSums, TreeSums
 from mdmcli.estimators.regression.sample import Sample, Slots, mass_of, slots_of
 from mdmcli.model import progress
@@ -140,7 +136,7 @@ class _Model:
         sums = partial(SpanSums, slots.spans, self.mass)
         likelihood = PartialLikelihood(design, self.mass, events, sums)
         self.aliased = find_aliased(likelihood)
-        self.is_outlier = likelihood.farthest > OUTLIER
+        self.is_outlier = likelihood.is_outlier
         kept = ~self.aliased
         self.design = np.vstack(
             [np.ones(len(self.mass)), *(design[j] for j in np.flatnonzero(kept))]

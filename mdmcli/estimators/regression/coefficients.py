@@ -106,8 +106,10 @@ class Scaling(NamedTuple):
 
     def by_term(self, design: Floats) -> Floats:
         """(terms, stays), scaled, from (stays, terms). A constant term becomes 0."""
-        scaled = np.subtract(design.T, self.centre[:, None], order="C")
-        scaled /= self.scale[:, None]
+        scaled = np.empty(design.T.shape)
+        for term, values in enumerate(design.T):  # one at a time stays in the cache
+            np.subtract(values, self.centre[term], out=scaled[term])
+            scaled[term] /= self.scale[term]
         return scaled
 
     def offsets(self, profile: Floats) -> Floats:
@@ -165,14 +167,19 @@ class Solution(NamedTuple):
         )
 
 
-def solve(likelihood: PartialLikelihood) -> Solution:
-    """Finds the aliased terms, and maximises over the others from 0."""
+def solve(likelihood: PartialLikelihood, start: Floats | None = None) -> Solution:
+    """Finds the aliased terms, and maximises over the others.
+
+    The search is from 0 without a `start` or with outliers, for whom it may be absurd.
+    """
     design = likelihood.design
     n_terms = len(design)
-    outliers = np.flatnonzero(likelihood.farthest > OUTLIER)
+    outliers = np.flatnonzero(likelihood.is_outlier)
     search = _Search(likelihood)
-    null = search.point(np.zeros(n_terms))
-    spread = _without_outliers(likelihood) if len(outliers) else null
+    null_value = search.evaluation(np.zeros(n_terms)).value
+    if start is None or len(outliers):
+        start = np.zeros(n_terms)
+    spread = _without_outliers(likelihood) if len(outliers) else search.point(start)
     assert spread.magnitude is not None
     aliased = aliased_terms(spread.information, spread.magnitude)
     free = np.eye(n_terms)[:, ~aliased]
@@ -189,7 +196,7 @@ def solve(likelihood: PartialLikelihood) -> Solution:
         )
 
     watched = design[:, outliers][~aliased]
-    maximum = newton.maximise(objective, np.zeros(free.shape[1]), watched)
+    maximum = newton.maximise(objective, start[~aliased], watched)
     coefficients = free @ maximum.parameters
     return Solution(
         coefficients=coefficients,
@@ -200,7 +207,7 @@ def solve(likelihood: PartialLikelihood) -> Solution:
         unbounded=(free @ maximum.unbounded > 0) & maximum.converged,
         converged=maximum.converged,
         evaluation=search.evaluation(coefficients),
-        null_value=null.value,
+        null_value=null_value,
     )
 
 
@@ -209,21 +216,25 @@ class _Search:
 
     def __init__(self, likelihood: PartialLikelihood) -> None:
         self.likelihood = likelihood
-        self.last: tuple[Floats, Evaluation, newton.Point] | None = None
-
-    def _at(self, coefficients: Floats) -> tuple[Floats, Evaluation, newton.Point]:
-        if self.last is None or not np.array_equal(coefficients, self.last[0]):
-            self.last = None  # frees its arrays before the next are made
-            with np.errstate(all="ignore"):  # the solver steps back from what is not finite
-                evaluation = self.likelihood.at(coefficients)
-                self.last = coefficients, evaluation, evaluation.point()
-        return self.last
+        self.coefficients: Floats = np.zeros(0)
+        self.last_evaluation: Evaluation | None = None
+        self.last_point: newton.Point | None = None
 
     def evaluation(self, coefficients: Floats) -> Evaluation:
-        return self._at(coefficients)[1]
+        if self.last_evaluation is None or not np.array_equal(coefficients, self.coefficients):
+            self.coefficients = coefficients
+            self.last_point = None
+            self.last_evaluation = None  # frees its arrays before the next are made
+            with np.errstate(all="ignore"):  # the solver steps back from what is not finite
+                self.last_evaluation = self.likelihood.at(coefficients)
+        return self.last_evaluation
 
     def point(self, coefficients: Floats) -> newton.Point:
-        return self._at(coefficients)[2]
+        evaluation = self.evaluation(coefficients)
+        if self.last_point is None:
+            with np.errstate(all="ignore"):
+                self.last_point = evaluation.point()
+        return self.last_point
 
 
 def find_aliased(likelihood: PartialLikelihood) -> Bools:

@@ -14,11 +14,15 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from mdmcli.estimators.regression.coefficients import Coefficients, Scaling, solve
+from mdmcli.estimators.regression.coefficients import Coefficients, Scaling, Solution, solve
 from mdmcli.estimators.regression.partial_likelihood import Events, PartialLikelihood
 from mdmcli.estimators.regression.risk_sums import SpanSums
 from mdmcli.estimators.regression.sample import Sample, Slots, slots_of
 from mdmcli.model.arrays import Floats, Ints
+
+_FEWEST_FOR_A_GUESS = 100_000
+_STRIDE = 17
+"""A prime, so as not to keep step with a file that has so many rows for each person or set."""
 
 
 def fit(sample: Sample, *, ties: str = "efron", robust: bool = False) -> CoxFit:
@@ -32,7 +36,18 @@ def fit(sample: Sample, *, ties: str = "efron", robust: bool = False) -> CoxFit:
         events=events_of(sample, slots, ties),
         risk_sums=partial(SpanSums, slots.spans, mass),
     )
-    return CoxFit(sample, slots, scaling, likelihood, robust=robust)
+    guess = _first_guess(sample, ties)
+    start = None if guess is None else guess * scaling.scale
+    return CoxFit(sample, slots, scaling, solve(likelihood, start), robust=robust)
+
+
+def _first_guess(sample: Sample, ties: str) -> Floats | None:
+    """For a large sample, the coefficients of a part of it, if that has them all."""
+    if len(sample.exit) < _FEWEST_FOR_A_GUESS:
+        return None
+    part = Sample._make(None if values is None else values[::_STRIDE] for values in sample)
+    estimate = fit(part, ties=ties).coefficients.estimate
+    return estimate if np.isfinite(estimate).all() else None
 
 
 def events_of(sample: Sample, slots: Slots, ties: str) -> Events:
@@ -53,7 +68,7 @@ class CoxFit:
         sample: Sample,
         slots: Slots,
         scaling: Scaling,
-        likelihood: PartialLikelihood,
+        solution: Solution,
         *,
         robust: bool,
     ) -> None:
@@ -61,7 +76,7 @@ class CoxFit:
         self.slots = slots
         self.scaling = scaling
         self.robust = robust
-        self.solution = solve(likelihood)
+        self.solution = solution
         self.evaluation = self.solution.evaluation
 
     @cached_property

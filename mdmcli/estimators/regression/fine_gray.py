@@ -17,7 +17,7 @@ from functools import partial
 import numpy as np
 
 from mdmcli.estimators.estimates import Estimates
-from mdmcli.estimators.regression.coefficients import Scaling
+from mdmcli.estimators.regression.coefficients import Scaling, solve
 from mdmcli.estimators.regression.cox import CoxFit, events_of
 from mdmcli.estimators.regression.partial_likelihood import PartialLikelihood
 from mdmcli.estimators.regression.prediction import cumulative_hazard
@@ -140,7 +140,7 @@ class FineGrayFit(CoxFit):
             events=events_of(sample, slots, "breslow"),
             risk_sums=partial(_SubdistributionSums, slots.spans, mass, lingering),
         )
-        super().__init__(sample, slots, scaling, likelihood, robust=True)
+        super().__init__(sample, slots, scaling, solve(likelihood), robust=True)
         self.lingering = lingering
         self.pooled_censoring = lingering.pooled
         """The strata are too small for each to have its own G."""

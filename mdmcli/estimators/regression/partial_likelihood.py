@@ -91,9 +91,16 @@ class PartialLikelihood:
         return np.maximum(self.design.max(axis=0, initial=0), -self.design.min(axis=0, initial=0))
 
     @cached_property
+    def is_outlier(self) -> Bools:
+        """(stays,)"""
+        if max(self.design.max(initial=0), -self.design.min(initial=0)) <= OUTLIER:
+            return np.zeros(len(self.mass), bool)
+        return self.farthest > OUTLIER
+
+    @cached_property
     def lone_outliers(self) -> Bools:
         """(slots,): those whose only event is an outlier's."""
-        far = self.events.slot[self.farthest[self.events.rows] > OUTLIER]
+        far = self.events.slot[self.is_outlier[self.events.rows]]
         return self.events.alone & (sum_by(far, None, self.events.n_slots) > 0)
 
 

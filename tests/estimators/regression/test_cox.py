@@ -288,6 +288,20 @@ def test_without_terms_there_is_only_a_likelihood():
     close(found.log_likelihood, fitted(sample).null_log_likelihood)
 
 
+@pytest.mark.parametrize("odd_row", [None, "an outlier", "a level of its own"])
+def test_a_first_guess_from_part_of_the_stays_changes_no_answer(odd_row, monkeypatch):
+    sample = weighted(simulated(22, 1000, strata=2))
+    if odd_row == "an outlier":
+        sample.design[1, 0] = 1e9
+    if odd_row == "a level of its own":
+        sample = with_terms(sample, np.arange(1000) == 1)
+    expected = fitted(sample)
+    monkeypatch.setattr(cox, "_FEWEST_FOR_A_GUESS", 500)
+    found = fitted(sample)
+    close([found.estimate, found.se], [expected.estimate, expected.se])
+    close(likelihood_ratio(found), likelihood_ratio(expected))
+
+
 def test_nothing_unconverged_is_reported(monkeypatch):
     monkeypatch.setattr(newton, "_MOST_STEPS", 1)
     found = fitted(simulated(20))
