@@ -4,27 +4,50 @@ import gc
 import os
 import signal
 import sys
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from importlib import import_module
 
 import click
 
 from mdmcli import __version__
-from mdmcli.commands.aggregate_solve import aggregate_solve
-from mdmcli.commands.case_control import case_control
-from mdmcli.commands.check import check
-from mdmcli.commands.estimate import estimate
-from mdmcli.commands.incidence import incidence
-from mdmcli.commands.init import init
-from mdmcli.commands.lifetable import lifetable
-from mdmcli.commands.partial import partial
-from mdmcli.commands.regress import regress
-from mdmcli.commands.simulate import simulate
-from mdmcli.commands.test import test
+
+_COMMANDS = (
+    "init",
+    "check",
+    "estimate",
+    "partial",
+    "test",
+    "regress",
+    "lifetable",
+    "aggregate-solve",
+    "incidence",
+    "case-control",
+    "simulate",
+)
+"""Each is in the module of its own name in `commands`."""
 
 # The numbers of three settings in glibc's malloc.h.
 _M_TRIM_THRESHOLD = -1
 _M_MMAP_THRESHOLD = -3
 _M_ARENA_MAX = -8
+
+
+class _LoadedOnUse(Mapping[str, click.Command]):
+    """The commands by name. A run imports only its own."""
+
+    def __getitem__(self, name: str) -> click.Command:
+        if name not in _COMMANDS:
+            raise KeyError(name)
+        function = name.replace("-", "_")
+        command: click.Command = getattr(import_module(f"mdmcli.commands.{function}"), function)
+        return command
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_COMMANDS)
+
+    def __len__(self) -> int:
+        return len(_COMMANDS)
 
 
 class _InOrderOfUse(click.Group):
@@ -36,19 +59,7 @@ class _InOrderOfUse(click.Group):
 @click.group(
     "mdmcli",
     cls=_InOrderOfUse,
-    commands=[
-        init,
-        check,
-        estimate,
-        partial,
-        test,
-        regress,
-        lifetable,
-        aggregate_solve,
-        incidence,
-        case_control,
-        simulate,
-    ],
+    commands=_LoadedOnUse(),
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     epilog="\b\nExample:\n  mdmcli estimate sample_data/melanoma.csv -s configs/melanoma.yaml",
 )

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from mdmcli.analyses.common.files import Files, Names, as_names
 from mdmcli.analyses.common.tidy import Columns
 from mdmcli.estimators.confidence.limits import limits
-from mdmcli.inputs.counts.initial import Initial
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.choices import LIMITS, VARIANCES, choose, forbid
 from mdmcli.model.errors import DataError, UsageError
@@ -18,6 +17,9 @@ from mdmcli.model.groups import Grouped
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import StateSpace
 from mdmcli.model.spec import Spec
+
+if TYPE_CHECKING:
+    from mdmcli.inputs.counts.initial import Initial
 from mdmcli.model.times import just_after, just_before
 from mdmcli.model.words import listed, number, quoted
 

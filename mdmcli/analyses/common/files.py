@@ -9,19 +9,14 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict
 
 import polars as pl
 
-from mdmcli.inputs.counts.initial import Initial, is_typed_out, parse_initial, read_initial
-from mdmcli.inputs.counts.moves import read_moves
-from mdmcli.inputs.counts.prevalence import read_prevalences
-from mdmcli.inputs.counts.reader import Need, read_counts
 from mdmcli.inputs.episodes.reader import read_episodes
+from mdmcli.inputs.files.folder import data_source
 from mdmcli.inputs.files.source import Source
 from mdmcli.inputs.files.table import Reading, Table, name_words
-from mdmcli.inputs.files.typed.parquet_folder import data_source
 from mdmcli.inputs.request import Data, Request, open_data
 from mdmcli.inputs.shaping.where import parse_where
 from mdmcli.inputs.spec.reader import default_spec, open_spec, read_spec
 from mdmcli.model.arrays import Floats
-from mdmcli.model.counts import Counts, DatedMoves, Prevalences
 from mdmcli.model.cut import Cuts, parse_cuts
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import DataError, UsageError
@@ -32,8 +27,11 @@ from mdmcli.model.units import UNITS, unit_named
 from mdmcli.model.words import counted, listed, quoted
 
 if TYPE_CHECKING:
+    from mdmcli.inputs.counts.columns import Need
+    from mdmcli.inputs.counts.initial import Initial
     from mdmcli.inputs.shaping.effects import Formula
     from mdmcli.model.cells import Cells
+    from mdmcli.model.counts import Counts, DatedMoves, Prevalences
     from mdmcli.model.populations import HealthShares, Standard
     from mdmcli.model.rate_tables import RateTables
 
@@ -81,6 +79,7 @@ class Files:
     """Reads the spec at once and each data file on demand, and remembers what it has read.
 
     Only the top steps of an analysis see this. Those that work on a group get the data themselves.
+    But for that of episodes, a reader is imported when it is asked for.
     """
 
     def __init__(self, spec: SpecLike | None, common: Common) -> None:
@@ -164,6 +163,8 @@ class Files:
         shared: bool = False,
     ) -> Grouped[Counts]:
         """A file of counts or rates by interval: see `read_counts`."""
+        from mdmcli.inputs.counts.reader import read_counts
+
         table = self.open(data, notes)
         request = self._in_unit_of_dates()
         counts = read_counts(table, request, notes, need=need, length=length, shared=shared)
@@ -225,6 +226,8 @@ class Files:
 
     def dated_moves(self, data: Data | Table, notes: Notes) -> Grouped[DatedMoves]:
         """A file of `time,from,to`: see `read_moves`."""
+        from mdmcli.inputs.counts.moves import read_moves
+
         moves = read_moves(self.open(data, notes), self.request, notes)
         for group in moves.parts.values():
             self._unit_of_dates = group.time_unit or self._unit_of_dates
@@ -234,6 +237,8 @@ class Files:
         self, data: Data | Table, notes: Notes, *, by: tuple[str, ...] | None = None
     ) -> Grouped[Prevalences]:
         """A file of known shares of the states, for the groups of `by` or else of `--by`."""
+        from mdmcli.inputs.counts.prevalence import read_prevalences
+
         request = self._in_unit_of_dates()
         if by is not None:
             request = replace(request, by=by)
@@ -241,6 +246,8 @@ class Files:
 
     def initial(self, given: Initial, notes: Notes) -> Grouped[Floats]:
         """`--initial`: the number of people in each state, typed out or in a file."""
+        from mdmcli.inputs.counts.initial import is_typed_out, parse_initial, read_initial
+
         if isinstance(given, Mapping) or is_typed_out(given):
             return parse_initial(given, self.request, notes)
         return read_initial(self.open(given, notes), self.request, notes)

@@ -23,7 +23,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from mdmcli.estimators.curves import jackknife
 from mdmcli.estimators.curves.aalen_johansen_steps import Steps
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.competing_risks import competing_risks
@@ -49,6 +48,8 @@ def _state_curves(
     chain: Chain, times: Floats, variance: str | None, *, time_in_state: bool
 ) -> Estimates:
     if variance == "robust":
+        from mdmcli.estimators.curves import jackknife
+
         estimate = _moments(chain, times, None, time_in_state).estimate
         variances = jackknife.state_variances(chain, times, time_in_state=time_in_state)
     else:
@@ -65,6 +66,8 @@ def _state_curves(
 def time_covariances(chain: Chain, times: Floats, variance: str) -> Floats:
     """(outcomes, times, times): how each probability covaries over time."""
     if variance == "robust":
+        from mdmcli.estimators.curves import jackknife
+
         return jackknife.state_covariances(chain, times)
     steps = Steps(chain, times, variance)
     joint = scan.joint_covariance(steps, steps.done)

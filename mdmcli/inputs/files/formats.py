@@ -10,13 +10,9 @@ from typing import NamedTuple
 import polars as pl
 
 from mdmcli.inputs.files.delimited import Delimited
+from mdmcli.inputs.files.folder import Folder
 from mdmcli.inputs.files.source import Source
 from mdmcli.inputs.files.table import Cues, Reading, Table
-from mdmcli.inputs.files.typed.frame import Scan
-from mdmcli.inputs.files.typed.parquet import open_parquet
-from mdmcli.inputs.files.typed.parquet_folder import Folder, ParquetParts
-from mdmcli.inputs.files.typed.stata_spss_sas import StatisticalFile
-from mdmcli.inputs.files.workbooks.worksheet import Worksheet
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.notes import Notes
 
@@ -29,6 +25,27 @@ class FileType(NamedTuple):
     signature: bytes
     """A regular expression for the first bytes, after any compression is undone."""
     open: Callable[[Source, Reading, Cues, Notes], Table]
+    """It imports its reader, which most runs do not need."""
+
+
+def _open_parquet(source: Source, reading: Reading, cues: Cues, notes: Notes) -> Table:
+    from mdmcli.inputs.files.typed.parquet import open_parquet
+
+    return open_parquet(source, reading, cues, notes)
+
+
+def _open_workbook(source: Source, reading: Reading, cues: Cues, notes: Notes) -> Table:
+    from mdmcli.inputs.files.workbooks.worksheet import Worksheet
+
+    return Worksheet(source, reading, cues, notes)
+
+
+def _open_statistical(
+    source: Source, reading: Reading, cues: Cues, notes: Notes, *, file_format: str
+) -> Table:
+    from mdmcli.inputs.files.typed.stata_spss_sas import StatisticalFile
+
+    return StatisticalFile(source, reading, cues, notes, file_format=file_format)
 
 
 def _refuse_archive(source: Source, reading: Reading, cues: Cues, notes: Notes) -> Table:
@@ -39,15 +56,15 @@ def _refuse_archive(source: Source, reading: Reading, cues: Cues, notes: Notes) 
 
 
 FILE_TYPES = {
-    "Parquet": FileType(rb"PAR1[\x00-\x1f]", open_parquet),
-    "Excel": FileType(rb"PK\x03\x04|\xd0\xcf\x11\xe0", Worksheet),
+    "Parquet": FileType(rb"PAR1[\x00-\x1f]", _open_parquet),
+    "Excel": FileType(rb"PK\x03\x04|\xd0\xcf\x11\xe0", _open_workbook),
     "Stata": FileType(
-        rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01", partial(StatisticalFile, file_format="dta")
+        rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01", partial(_open_statistical, file_format="dta")
     ),
-    "SPSS": FileType(rb"\$FL[23]", partial(StatisticalFile, file_format="sav")),
-    "SAS": FileType(rb"\0{12}\xc2\xea\x81\x60", partial(StatisticalFile, file_format="sas7bdat")),
+    "SPSS": FileType(rb"\$FL[23]", partial(_open_statistical, file_format="sav")),
+    "SAS": FileType(rb"\0{12}\xc2\xea\x81\x60", partial(_open_statistical, file_format="sas7bdat")),
     "SAS transport": FileType(
-        rb"HEADER RECORD\*{7}LIB", partial(StatisticalFile, file_format="xport")
+        rb"HEADER RECORD\*{7}LIB", partial(_open_statistical, file_format="xport")
     ),
     "zstd, 7z, RAR, or compressed twice": FileType(
         rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|\x1f\x8b|BZh\d1AY|\xfd7zXZ", _refuse_archive
@@ -61,8 +78,12 @@ def open_table(source: Source | pl.DataFrame, reading: Reading, cues: Cues, note
     if reading.decimal not in (None, ".", ","):
         raise UsageError(f'--decimal must be "." or ",", not "{reading.decimal}".')
     if not isinstance(source, Source):
+        from mdmcli.inputs.files.typed.frame import Scan
+
         return Scan("the data frame", source.lazy(), cues)
     if isinstance(source, Folder):
+        from mdmcli.inputs.files.typed.parquet_folder import ParquetParts
+
         return ParquetParts(source, cues, notes)
     first_bytes = source.read(_SIGNATURE_BYTES)
     for file_type in FILE_TYPES.values():

@@ -10,10 +10,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from mdmcli.inputs.files.table import Table
-from mdmcli.inputs.files.typed.frame import Frame
 from mdmcli.inputs.shaping import reduction
 from mdmcli.inputs.shaping.comparisons import names_a_class, rows_that_match
-from mdmcli.inputs.shaping.derive.evaluation import derive
 from mdmcli.inputs.shaping.derive.table import Recipe, file_of, recipes_for, sources_of
 from mdmcli.inputs.shaping.measures import Measurer
 from mdmcli.inputs.shaping.rows import Rows
@@ -68,6 +66,10 @@ class Plan:
     @property
     def periods(self) -> list[int]:
         """The sources that count months or the like, and must be loaded as dates."""
+        if not self.sources:
+            return []
+        from mdmcli.inputs.files.typed.frame import Frame
+
         file = file_of(self.table)
         periods = file.periods if isinstance(file, Frame) else {}
         return [column for column in self.sources if column in periods]
@@ -95,6 +97,10 @@ class Plan:
         return self._with_derived(rows, self.recipes, spec, notes)
 
     def _with_derived(self, rows: Rows, wanted: Iterable[int], spec: Spec, notes: Notes) -> Rows:
+        if not self.recipes:
+            return rows
+        from mdmcli.inputs.shaping.derive.evaluation import derive
+
         columns = dict(rows.columns)
         measurer = Measurer(spec, notes, rows.columns.values())
         for position, recipe in recipes_for(self.table, wanted).items():

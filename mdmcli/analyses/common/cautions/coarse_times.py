@@ -7,16 +7,19 @@ must be told.
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.risk_sets import tie_shortfall, tiedness
-from mdmcli.estimators.incomplete.borgan_ramlau_hansen_cohort import Cohort
-from mdmcli.estimators.significance.one_sample import OneSample
 from mdmcli.model.arrays import Floats, divide
 from mdmcli.model.notes import Notes
 from mdmcli.model.tally import Tally
+
+if TYPE_CHECKING:
+    from mdmcli.estimators.incomplete.borgan_ramlau_hansen_cohort import Cohort
+    from mdmcli.estimators.significance.one_sample import OneSample
 
 _MATTERS = 0.3
 """A bias of so many standard errors lowers the coverage of 95% limits by one point."""

@@ -18,7 +18,6 @@ from mdmcli.analyses.common.schedule import (
 )
 from mdmcli.analyses.common.size_limits import refuse_many_states
 from mdmcli.analyses.common.window import Window
-from mdmcli.estimators.curves import jackknife
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.menus.menu import Choice, Measure
 from mdmcli.model.arrays import Bools, Floats
@@ -142,6 +141,8 @@ def refuse_slow_curves(
 ) -> None:
     """For times that the user has not chosen. Robust errors may take several `passes` over them."""
     if settings.variance == "robust":
+        from mdmcli.estimators.curves import jackknife
+
         of_hazards = settings.quantity.measure is Measure.HAZARD
         seconds = jackknife.seconds_for(chain, passes * len(times), of_hazards=of_hazards)
         refuse_slow(seconds, "Robust variances", times)

@@ -8,7 +8,6 @@ import polars as pl
 from mdmcli.analyses.common.cautions.clusters import degrees_of_freedom, if_replicated
 from mdmcli.analyses.common.cautions.coarse_times import note_coarse_hazards, note_coarse_lengths
 from mdmcli.analyses.common.cautions.risk_sets import note_no_events, note_thin_spots
-from mdmcli.analyses.common.curves.bands import band_columns
 from mdmcli.analyses.common.curves.settings import CurveSettings, Reported, reported_times
 from mdmcli.analyses.common.tidy import Columns, blanked, only, tidy
 from mdmcli.estimators.curves.chain import Chain
@@ -27,6 +26,8 @@ def transition_table(chain: Chain, settings: CurveSettings, notes: Notes) -> pl.
     columns = settings.confidence.columns(curves.estimate, curves.se, df=df)
     note_coarse_hazards(chain, last, curves.se[-1], notes)
     if settings.band:
+        from mdmcli.analyses.common.curves.bands import band_columns
+
         columns |= band_columns(chain, reported.within, columns, settings, df, notes)
 
     ever_at_risk = chain.tally.at_risk[:, chain.start.row + 1 :].sum(axis=1)[space.sources] > 0
@@ -73,6 +74,8 @@ def state_columns(
     estimate = np.minimum(curves.estimate, most)
     columns = settings.confidence.columns(estimate, curves.se, most=most, df=df)
     if settings.band:
+        from mdmcli.analyses.common.curves.bands import band_columns
+
         columns |= band_columns(chain, times, columns, settings, df, notes)
     return columns
 

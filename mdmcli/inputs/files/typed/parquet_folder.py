@@ -16,7 +16,7 @@ from urllib.parse import unquote
 import polars as pl
 
 from mdmcli.inputs.files.damage import refusing_damage
-from mdmcli.inputs.files.source import Source
+from mdmcli.inputs.files.folder import Folder
 from mdmcli.inputs.files.table import Cues
 from mdmcli.inputs.files.typed import parquet
 from mdmcli.inputs.files.typed.frame import BATCH_ROWS, Frame, periods_among
@@ -25,7 +25,6 @@ from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
 from mdmcli.model.words import counted, listed, quoted
 
-_SIGNATURE = b"PAR1"
 _BLANK_VALUE = "__HIVE_DEFAULT_PARTITION__"
 _UNFINISHED_JOB = "_temporary"
 _LOGS_OF_VERSIONS = {
@@ -34,62 +33,6 @@ _LOGS_OF_VERSIONS = {
     "metadata/*.metadata.json": "Iceberg",
 }
 """Such tables keep the parts of their earlier versions, which only the log tells from the rest."""
-
-
-class Folder(Source):
-    """A folder in the place of a file. It has parts, and no bytes of its own."""
-
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = os.fspath(path)
-        self.name = self.path
-        self.parts: list[str] = []
-        """Paths within the folder, in order."""
-        self.other_files: list[str] = []
-        try:
-            for file in sorted(_visible_files(Path(path))):
-                found = self.parts if _is_part(file) else self.other_files
-                found.append(file.relative_to(path).as_posix())
-        except OSError as error:
-            raise DataError(
-                f"{error.filename}: cannot be read ({error.strerror}). Check the path."
-            ) from None
-
-    def describe(self) -> dict[str, str]:
-        """The path, and the SHA-256 of what `sha256sum` prints for the parts, in their order."""
-        import hashlib
-
-        digest = hashlib.sha256()
-        for part in self.parts:
-            of_part = Source(os.path.join(self.path, part)).describe()["sha256"]
-            digest.update(os.fsencode(f"{of_part}  {part}\n"))
-        return {"path": self.path, "sha256": digest.hexdigest()}
-
-
-def data_source(path: str | os.PathLike[str]) -> Source:
-    """The source for a path that names data, and so may be a folder."""
-    is_folder = os.fspath(path) != "-" and os.path.isdir(path)
-    return Folder(path) if is_folder else Source(path)
-
-
-def _visible_files(folder: Path) -> Iterator[Path]:
-    """Leaves out what Spark does, such as _SUCCESS and .crc files."""
-    for entry in folder.iterdir():
-        if entry.name.startswith(".") or (entry.name.startswith("_") and "=" not in entry.name):
-            continue
-        if entry.is_dir():
-            yield from _visible_files(entry)
-        else:
-            yield entry
-
-
-def _is_part(file: Path) -> bool:
-    """By its name too, so that a damaged part is refused and not passed over."""
-    if file.suffix.lower() in (".parquet", ".parq", ".pq"):
-        return True
-    if not file.is_file():
-        return False
-    with file.open("rb") as opened:
-        return opened.read(len(_SIGNATURE)) == _SIGNATURE
 
 
 class _Part(NamedTuple):

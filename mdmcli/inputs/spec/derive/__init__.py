@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from mdmcli.inputs.spec.derive.parsing import parse
-from mdmcli.inputs.spec.derive.screening import Refused, screen
 from mdmcli.inputs.spec.nodes import Node
 from mdmcli.model.derivation import Derivation, derive_error
 from mdmcli.model.words import fold
@@ -14,6 +12,11 @@ MOST_COLUMNS = 200
 def read_derive(node: Node) -> tuple[Derivation, ...]:
     """The derived columns, in order."""
     entries = node.as_mapping("`derive`")
+    if not entries:
+        return ()
+    from mdmcli.inputs.spec.derive.parsing import parse
+    from mdmcli.inputs.spec.derive.screening import Refused, screen
+
     if len(entries) > MOST_COLUMNS:
         raise node.error(f"`derive` may make at most {MOST_COLUMNS} columns. Remove some.")
     derivations: dict[str, Derivation] = {}
