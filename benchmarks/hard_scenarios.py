@@ -58,7 +58,7 @@ def tried(
     warnings = warnings_of(analysis, by="trial", **call) if result.notes else []
 
     def named_in(texts: list[str]) -> Bools:
-        named = {re.match(r"(?:trial=(\d+): )?", text)[1] for text in texts}  # type: ignore[index]
+        named = {re.match(r"(?:trial=(\d+)[:,] )?", text)[1] for text in texts}  # type: ignore[index]
         return np.array([trial in named or None in named for trial in trials])
 
     warned = named_in([line for line in warnings if line.startswith("trial=")])
