@@ -1,4 +1,5 @@
-"""`make bench`: each program reads one CSV, computes every curve with errors, and prints a few.
+"""`make bench`: each program reads one CSV, computes every curve or coefficient with errors, and
+prints a few.
 
 Arguments: words that the wanted workloads' names contain. The default is all.
 """
@@ -7,6 +8,7 @@ import csv
 import io
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from benchmarks.harness import (
@@ -16,35 +18,80 @@ from benchmarks.harness import (
     Command,
     alternated,
     machine,
+    made,
     marital,
     risks,
     risks_spec,
 )
 
 PEERS = Path(__file__).with_name("peers")
-LIMIT = 420
+LIMIT = 600
 """Seconds, after which a peer is stopped."""
+COVARIATES = ",".join(f"x{number}" for number in range(1, 11))
 
-WORKLOADS: dict[str, tuple[Callable[[], Path], str]] = {
-    "10 thousand people, continuous times": (
-        lambda: risks(10**4, False, "id,exit,to"),
-        "statsmodels lifelines cmprsk",
+Programs = dict[str, Command]
+
+
+def curves(data: Path, spec: Path, times: str, peers: str) -> Programs:
+    programs: Programs = {
+        "mdmcli": [MDMCLI, "estimate", data, "-s", spec, "--at", times, "-f", "csv"]
+    }
+    for peer in peers.split():
+        if peer in ("statsmodels", "lifelines"):
+            programs[peer] = [WORK / "peers/bin/python", PEERS / "python.py", peer, data, times]
+        else:
+            programs[peer] = ["Rscript", PEERS / "r.R", peer, data, times]
+    return programs
+
+
+def of_risks(size: int, columns: str, peers: str, *, days: bool = False) -> Programs:
+    return curves(risks(size, days, columns), risks_spec(), "365,1000,2000,3650", peers)
+
+
+def of_marriages(size: int, peers: str) -> Programs:
+    return curves(marital(size), MARITAL, "25,40,60,80", peers)
+
+
+def regression(method: str, size: int, peers: str = "", *, days: bool = False) -> Programs:
+    """The model of the first cause."""
+    times = "days" if days else "exact"
+    maker = Path(__file__).with_name("covariates.py")
+    data = made(
+        f"covariates-{size}-{times}.csv", lambda path: [sys.executable, maker, size, times, path]
+    )
+    options = f"--method {method} --covariates {COVARIATES} --transition alive:1 -f csv"
+    programs: Programs = {"mdmcli": [MDMCLI, "regress", data, "-s", risks_spec(), *options.split()]}
+    for peer in peers.split():
+        programs[peer] = ["Rscript", PEERS / "regression.R", peer, data]
+    return programs
+
+
+WORKLOADS: dict[str, Callable[[], Programs]] = {
+    "10 thousand people, continuous times": partial(
+        of_risks, 10**4, "id,exit,to", "statsmodels lifelines cmprsk"
     ),
-    "1 million people, continuous times, ids": (
-        lambda: risks(10**6, False, "id,exit,to"),
-        "statsmodels cmprsk",
+    "1 million people, continuous times, ids": partial(
+        of_risks, 10**6, "id,exit,to", "statsmodels cmprsk"
     ),
-    "10 million people, days": (lambda: risks(10**7, True, "exit,to"), "statsmodels cmprsk"),
-    "10 million people, days, ids": (lambda: risks(10**7, True, "id,exit,to"), "statsmodels"),
-    "10,000 marital histories": (lambda: marital(10**4), "etm survival"),
-    "100,000 marital histories": (lambda: marital(10**5), "etm"),
+    "10 million people, days": partial(of_risks, 10**7, "exit,to", "statsmodels cmprsk", days=True),
+    "10 million people, days, ids": partial(
+        of_risks, 10**7, "id,exit,to", "statsmodels", days=True
+    ),
+    "10,000 marital histories": partial(of_marriages, 10**4, "etm survival"),
+    "100,000 marital histories": partial(of_marriages, 10**5, "etm"),
+    "Cox, 1 million people, days": partial(regression, "cox", 10**6, "coxph", days=True),
+    "Cox, 1 million people, continuous times": partial(regression, "cox", 10**6, "coxph"),
+    "Fine-Gray, 10,000 people": partial(regression, "fine-gray", 10**4, "crr"),
+    "Fine-Gray, 100,000 people": partial(regression, "fine-gray", 10**5),
+    "Fine-Gray, 1 million people": partial(regression, "fine-gray", 10**6),
 }
 
 
-def answers(output: str, column: str) -> dict[tuple[float, str], float]:
+def answers(output: str, column: str) -> dict[object, float]:
+    """By term, or by time and state."""
+    rows = csv.DictReader(io.StringIO(output))
     return {
-        (float(row["time"]), row["state"]): float(row[column])
-        for row in csv.DictReader(io.StringIO(output))
+        row.get("term") or (float(row["time"]), row["state"]): float(row[column]) for row in rows
     }
 
 
@@ -64,25 +111,10 @@ def main(words: list[str]) -> int:
     )
     print("| --- | --- | ---: | ---: | ---: | ---: | ---: |")
     agreed = True
-    for name, (make, peers) in WORKLOADS.items():
+    for name, programs in WORKLOADS.items():
         if words and not any(word in name for word in words):
             continue
-        data, times, spec = (
-            (make(), "25,40,60,80", MARITAL)
-            if "marital" in name
-            else (make(), "365,1000,2000,3650", risks_spec())
-        )
-        commands: dict[str, Command] = {
-            "mdmcli": [MDMCLI, "estimate", data, "-s", spec, "--at", times, "-f", "csv"]
-        }
-        for peer in peers.split():
-            program = (
-                [WORK / "peers/bin/python", PEERS / "python.py"]
-                if peer in ("statsmodels", "lifelines")
-                else ["Rscript", PEERS / "r.R"]
-            )
-            commands[peer] = [*program, peer, data, times]
-        results = alternated(commands, 7, LIMIT)
+        results = alternated(programs(), 7, LIMIT)
         ours = results["mdmcli"]
         for program_name, result in results.items():
             cells = [
