@@ -14,11 +14,12 @@ import numpy as np
 
 from benchmarks.comparison_scenarios import COMPARISON_SCENARIOS, HARD_COMPARISONS
 from benchmarks.hard_scenarios import HARD_SCENARIOS, Trials
+from benchmarks.life_table_scenarios import LIFE_TABLE_SCENARIOS
 from benchmarks.regression_scenarios import HARD_REGRESSIONS, REGRESSION_SCENARIOS
 from benchmarks.scenarios import SCENARIOS, Outcomes, Scenario
 from mdmcli.model.arrays import Floats
 
-REGULAR = [*SCENARIOS, *COMPARISON_SCENARIOS, *REGRESSION_SCENARIOS]
+REGULAR = [*SCENARIOS, *COMPARISON_SCENARIOS, *REGRESSION_SCENARIOS, *LIFE_TABLE_SCENARIOS]
 HARD = HARD_SCENARIOS | HARD_COMPARISONS | HARD_REGRESSIONS
 SAMPLES = int(os.environ.get("SAMPLES", 2000))
 _BATCH = 200

@@ -19,6 +19,7 @@ ROOT = Path(__file__).resolve().parent.parent
 WORK = ROOT / ".bench"
 MDMCLI = str(Path(sys.executable).with_name("mdmcli"))
 MARITAL = ROOT / "configs" / "marital.yaml"
+_FIRST_RELEASE = "e5b5b99"
 
 Command = Sequence[object]
 
@@ -125,6 +126,19 @@ def marital(size: int) -> Path:
     return simulated(
         f"marital-{size}.csv", ROOT / "sample_data" / "marital-rates.csv", MARITAL, options
     )
+
+
+def in_first_release(command: Command) -> Command:
+    """The same call of version 1.0.0, which is taken from the history of this checkout."""
+    folder = WORK / "1.0.0"
+    if not folder.exists():
+        archive = subprocess.run(
+            ["git", "archive", _FIRST_RELEASE, "mdmcli"], cwd=ROOT, capture_output=True, check=True
+        )
+        folder.mkdir(parents=True)
+        subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)
+        subprocess.run([sys.executable, "-m", "compileall", "-q", folder], check=True)
+    return ["env", f"PYTHONPATH={folder}", sys.executable, "-m", "mdmcli", *command[1:]]
 
 
 def machine() -> str:

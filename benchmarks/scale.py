@@ -5,6 +5,7 @@ sections by name.
 import random
 import shlex
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 from benchmarks.harness import (
@@ -15,6 +16,7 @@ from benchmarks.harness import (
     Timing,
     alternated,
     derived,
+    in_first_release,
     machine,
     marital,
     risks,
@@ -114,15 +116,14 @@ def thirty_states() -> str:
     return f"estimate {quote(events)} -s {quote(spec)} --at 1:10:1"
 
 
-def life_tables(groups: int) -> str:
+def life_tables(groups: int, ages: Sequence[int], options: str = "") -> str:
     rows = (
-        f"{group},{age},{1 + age * age // 10},10000\n"
+        f"{group},{age},{1 + age * age // 10 + group % 7},10000\n"
         for group in range(groups)
-        for age in range(100)
+        for age in ages
     )
-    spec = written("deaths.yaml", "states: [alive, dead]\ntransitions: {alive: [dead]}\n")
-    counts = written("deaths.csv", "group,start,count,exposure\n" + "".join(rows))
-    return f"lifetable {quote(counts)} -s {quote(spec)} --by group"
+    counts = written(f"deaths-{groups}.csv", "group,start,count,exposure\n" + "".join(rows))
+    return f"lifetable {quote(counts)} --by group {options}"
 
 
 def register(suffix: str) -> str:
@@ -191,9 +192,26 @@ def largest() -> None:
         "incidence: 1.05 million dated moves": f"incidence {dated(400_000)} {TEN_TIMES}",
         "aggregate-solve: 50 regions, 2,450 flows with errors": solving(50),
         "aggregate-solve: 200 regions, estimates only": solving(200),
-        "lifetable: 1,000 tables of 100 ages with errors": life_tables(1000),
     }
     table({name: call(line) for name, line in lines.items()}, 3)
+
+
+def tables() -> None:
+    spec = written("deaths.yaml", "states: [alive, dead]\ntransitions: {alive: [dead]}\n")
+    complete = life_tables(1000, range(100))
+    with_spec = call(f"{complete} -s {quote(spec)}")
+    abridged = life_tables(100_000, [0, 1, *range(5, 90, 5)])
+    commands = {
+        "1,000 tables of 100 ages with errors": with_spec,
+        "the same in version 1.0.0": in_first_release(with_spec),
+        "the same by the standard rule": call(complete),
+        "100,000 abridged tables, at birth and at 65": call(f"{abridged} --at 0,65"),
+        "the same at all 19 ages": call(abridged),
+        "the same as standardised rates": call(
+            f"{abridged} --quantity standardised --standard esp2013"
+        ),
+    }
+    table(commands, 5)
 
 
 def start() -> None:
@@ -208,6 +226,6 @@ def start() -> None:
 
 if __name__ == "__main__":
     print(machine())
-    for section in (start, growth, largest):
+    for section in (start, growth, largest, tables):
         if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             section()

@@ -39,7 +39,9 @@ def code_blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/comparing.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/comparing.md", "docs/life-tables.md"]
+)
 def test_the_commands_print_what_is_shown(page, checkout):
     steps = []
     for block in code_blocks(page, "console"):

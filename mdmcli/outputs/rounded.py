@@ -143,8 +143,8 @@ def _rounded(value: float | None, column: str, decimals: int) -> str:
     if column in _UNROUNDED_COLUMNS:
         return f"{value:.8g}"
     if column in ("p_value", "p_holm"):
-        if value == 0:
-            return "<1e-300"  # It is smaller than a float can hold.
+        if value <= 1e-300:
+            return "<1e-300"  # A float can hold little less.
         return f"{value:.4f}" if value >= _SMALL_P_VALUE else f"{value:#.3g}"
     if 0 < abs(value) < 10.0**-decimals:
         return f"{value:.2g}"  # It is not 0, and must not look as if it were.

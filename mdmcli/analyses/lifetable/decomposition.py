@@ -62,7 +62,7 @@ def decomposition(study: Study, settings: Settings, notes: Notes) -> Result:
     firsts = {split.edges[0] for split in splits}
     at_age = f"at {number(firsts.pop())}" if len(firsts) == 1 else "at its first age"
     notes.fact(
-        f"The gap is each group's expectancy {at_age} less that of {study.pairs.name}. "
+        f"The gap is each group's expectancy {at_age} minus that of {study.pairs.name}. "
         f"It is split {_METHODS[settings.method]}."
     )
     if any(np.isfinite(split.edges[-1]) for split in splits):

@@ -279,26 +279,25 @@ def _what_is_wrong(block: RateBlock, member: int, interval: int, rate: Floats) -
 
 def _remedy(block: RateBlock, interval: int, rate: Floats) -> str:
     """For a block of one group, whose table cannot be closed."""
-    age = number(block.edges[interval])
-    stop = f"stop the table with --end {age}"
-    earlier = block.edges[:interval][rate[:interval] > 0]
     is_last = interval == len(rate) - 1
+    after_gaps = int(np.flatnonzero(np.isnan(rate)).max(initial=interval)) + 1
+    leave_out = f"stop the table with --end {number(block.edges[interval])}"
+    if len(rate) - after_gaps > interval:
+        leave_out = f"begin the table with --start {number(block.edges[after_gaps])}"
     if block.risk is not None and not is_last and np.isnan(rate[interval + 1 :]).all():
-        return f"Give --ax standard, or {stop}."
-    if not len(earlier):
-        later = "" if is_last else f", or begin with --start {number(block.edges[interval + 1])}"
-        if rate[interval] == 0:
-            return "Join it with other years or areas, or stop the table with --end."
-        return f"Fill it in from other years or areas{later}."
+        return f"Give --ax standard, or {leave_out}."
+
+    earlier = block.edges[:interval][rate[:interval] > 0]
+    if not len(earlier) and is_last:
+        return "Join it with other years or areas, or give the table an end with --end."
+    get_wider = "Get the file with wider ages or areas, in which it has a value"
+    is_withheld = block.count is not None and is_missing(block)[0, interval].any()
+    if is_withheld or not len(earlier):
+        return f"{get_wider}; or {leave_out}."
     pool = f"--open-age {number(earlier[-1])}"
-    if block.count is not None and is_missing(block)[0, interval].any():
-        return f"Get the file with wider ages or areas, in which it has a value; or {stop}."
     if is_last or not (rate[interval:] > 0).any():
-        return f"Join the last intervals with {pool}, or {stop}."
-    return (
-        "Get the file with wider ages or areas, in which it has a value. If these are the last "
-        f"ages, join them with {pool}; or {stop}."
-    )
+        return f"Join the last intervals with {pool}, or {leave_out}."
+    return f"{get_wider}. If these are the last ages, join them with {pool}; or {leave_out}."
 
 
 def _pooled_by_survivors(batch: Batch, age: float, settings: Settings) -> Batch:

@@ -57,4 +57,4 @@ def _label(page: Page, chart: Chart) -> str:
     if chart.log:
         return f"Ratio to {against}"
     label = page.value_label(chart.y_label, chart.per)
-    return f"{label}\nless that of {against}" if chart.against else label
+    return f"{label}\nminus that of {against}" if chart.against else label

@@ -75,6 +75,23 @@ class TestOtherCommands:
         line = "lifetable sample_data/deaths-by-cause.csv -s configs/causes.yaml --remove heart"
         assert "Expected time to come" in figure(line)
 
+    def test_a_life_table_has_rates_and_survivors_by_age(self, figure):
+        svg = figure("lifetable sample_data/national-life-table.csv --by sex")
+        for label in ("Death rate (per year)", "Survivors", "Age (years)", "0.001", "sex = Males"):
+            assert label in svg
+
+    def test_a_decomposition_has_a_bar_for_each_age(self, figure):
+        line = "lifetable sample_data/national-life-table.csv --by sex --open-age 90"
+        svg = figure(f"{line} --quantity decomposition")
+        assert "against sex=Females" in svg
+        assert "90+" in svg
+
+    def test_standardised_rates_have_a_line_for_each_group(self, figure):
+        line = "lifetable sample_data/national-life-table.csv --by sex --per 1000"
+        svg = figure(f"{line} --quantity standardised --standard who2000")
+        assert "Standardised rate (per 1,000 years)" in svg
+        assert "sex = Males" in svg
+
     def test_incidence_names_its_quantity(self, figure):
         line = "incidence sample_data/danish-women.csv -s configs/first-marriage.yaml"
         assert "Cumulative incidence rate" in figure(f"{line} --initial single=32542")

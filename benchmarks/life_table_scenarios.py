@@ -1,0 +1,100 @@
+"""Abridged life tables for `make calibration`. The size is that of the population.
+
+Deaths come from a smooth force of mortality in a stationary population, and the truths from its
+integrals. So the rows also show what the rule for a gets wrong.
+"""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+import mdmcli
+from benchmarks.scenarios import Outcomes, Scenario, covers, rejects
+from mdmcli.model.arrays import Floats, sum_by
+
+STARTS = np.array([0, 1, *range(5, 90, 5)])
+CAUSES = {"states": ["alive", "cancer", "other"], "transitions": {"alive": ["cancer", "other"]}}
+DISABLED = np.linspace(0.03, 0.6, len(STARTS))
+_ASKED_AT_EACH_AGE = 200
+_STEP = 0.001
+_AGES = np.arange(_STEP / 2, 125, _STEP)
+_INTERVAL = np.searchsorted(STARTS, _AGES) - 1
+
+
+def forces(level: float = 1.0) -> Floats:
+    """(fine ages, causes)"""
+    cancer = 2e-5 * np.exp(0.075 * _AGES)
+    other = 0.04 * np.exp(-7 * _AGES) + 2e-4 + 1.5e-5 * np.exp(0.1 * _AGES)
+    return level * np.column_stack([cancer, other])
+
+
+def time_lived(force: Floats) -> Floats:
+    """(fine ages,): by a newborn."""
+    return _STEP * np.exp(-_STEP * (np.cumsum(force) - force / 2))
+
+
+def true_rates(level: float = 1.0) -> tuple[Floats, Floats]:
+    """The (intervals, causes) rates, and the (intervals,) time that a newborn lives in each."""
+    force = forces(level)
+    lived = time_lived(force.sum(axis=1))
+    in_interval = sum_by(_INTERVAL, lived)
+    deaths = np.column_stack([sum_by(_INTERVAL, lived * cause) for cause in force.T])
+    return deaths / in_interval[:, None], in_interval
+
+
+def deaths(size: int, samples: int, random: np.random.Generator, level: float = 1) -> pl.DataFrame:
+    """A year's deaths in each of many populations."""
+    rates, lived = true_rates(level)
+    exposure = size * lived / lived.sum()
+    counts = random.poisson(rates * exposure[:, None], (samples, *rates.shape)).reshape(-1, 2)
+    return pl.DataFrame(
+        {
+            "trial": np.repeat(np.arange(samples), len(STARTS)),
+            "age": np.tile(STARTS, samples),
+            "cancer": counts[:, 0],
+            "other": counts[:, 1],
+            "exposure": np.tile(exposure, samples),
+        }
+    )
+
+
+def ordinary(size: int, samples: int, seed: int) -> Outcomes:
+    random = np.random.default_rng(seed)
+    data = deaths(size, samples, random)
+    rates, lived = true_rates()
+    options: dict[str, Any] = {"ax": "standard", "at": 0, "by": "trial"}
+
+    def table(data: pl.DataFrame, **more: Any) -> mdmcli.Result:
+        return mdmcli.lifetable(data, CAUSES, **(options | more))
+
+    def beside(level: float) -> pl.DataFrame:
+        other = deaths(size, samples, random, level)
+        return pl.concat([data.with_columns(arm=1), other.with_columns(arm=2)])
+
+    asked = random.binomial(_ASKED_AT_EACH_AGE, np.tile(DISABLED, samples))
+    survey = data.select("trial", "age", state=pl.lit("disabled"), size=_ASKED_AT_EACH_AGE)
+    survey = survey.with_columns(prevalence=asked / _ASKED_AT_EACH_AGE)
+    weights = np.diff(STARTS, append=90)
+    standard = pl.DataFrame({"age": STARTS, "weight": weights})
+    standardised = mdmcli.lifetable(
+        data, CAUSES, by="trial", quantity="standardised", standard=standard
+    )
+    gained = time_lived(forces()[:, 1]).sum() - lived.sum()
+    healthy = float(lived @ (1 - DISABLED))
+    gap = true_rates(1.2)[1].sum() - lived.sum()
+    compared = {"by": "arm,trial", "contrast": "difference"}
+    alike = table(beside(1), **compared, states="(total)")
+    return {
+        "expectancy at birth": covers(table(data), "(total)", lived.sum()),
+        "years gained": covers(table(data, remove="cancer"), "(total)", gained, "gained"),
+        "healthy years": covers(table(data, prevalence=survey), "(rest)", healthy),
+        "difference": covers(table(beside(1.2), **compared), "(total)", gap),
+        "size, difference": rejects(alike),
+        "standardised rate": covers(
+            standardised, "alive:cancer", weights @ rates[:, 0] / weights.sum()
+        ),
+    }
+
+
+LIFE_TABLE_SCENARIOS = [Scenario("abridged life tables", (5_000, 50_000), ordinary)]
