@@ -69,7 +69,7 @@ def test_cox_with_strata_late_entry_weights_and_clusters_matches_coxph(r):
             likelihood_ratio(model).statistic,
         ]
         found += [wald(robust.coefficients, np.arange(3)).statistic, robust.influences().T]
-    close(flat(*found), r("survival", frame(sample), SETTING + code), 1e-7)
+    close(flat(*found), r("survival", frame(sample), SETTING + code), 1e-8)
 
 
 def test_proportionality_and_scaled_residuals_match_cox_zph(r):
@@ -88,7 +88,7 @@ def test_proportionality_and_scaled_residuals_match_cox_zph(r):
         plain = cox.fit(sample._replace(stratum=None, weight=None), ties=ties)
         residuals = proportionality.scaled_residuals(plain)
         found += [residuals.transformed_time, np.sort(residuals.scaled.T)]
-    close(flat(*found), r("survival", frame(sample), SETTING + code), 1e-7)
+    close(flat(*found), r("survival", frame(sample), SETTING + code), 1e-8)
 
 
 def test_a_profiles_hazard_matches_survfit(r):
@@ -103,7 +103,7 @@ def test_a_profiles_hazard_matches_survfit(r):
         prediction.cumulative_hazard(cox.fit(sample, ties=ties), PROFILE, TICKS, stratum=1)
         for ties in RULES
     ]
-    close(flat(*found), r("survival", frame(sample), SETTING + code), 1e-7)
+    close(flat(*found), r("survival", frame(sample), SETTING + code), 1e-8)
 
 
 def test_a_profiles_state_probabilities_match_survfit(r):
@@ -123,7 +123,7 @@ def test_a_profiles_state_probabilities_match_survfit(r):
         TICKS * 1.0,
         shares=np.eye(3)[0],
     )
-    close(found.estimate.T, r("survival", frame(sample, competing=competing), SETTING + code), 1e-7)
+    close(found.estimate.T, r("survival", frame(sample, competing=competing), SETTING + code), 1e-8)
 
 
 def test_fine_gray_matches_crr(r):
@@ -137,7 +137,7 @@ def test_fine_gray_matches_crr(r):
     found = fit.coefficients
     incidence = fine_gray.cumulative_incidence(fit, PROFILE, TICKS).estimate
     expected = r("cmprsk", frame(sample, competing=competing), SETTING + code)
-    close(flat(found.estimate, found.covariance, found.log_likelihood, incidence), expected, 1e-6)
+    close(flat(found.estimate, found.covariance, found.log_likelihood, incidence), expected, 1e-8)
 
 
 def test_fine_gray_with_strata_matches_coxph_on_finegrays_rows(r):
@@ -150,7 +150,7 @@ def test_fine_gray_with_strata_matches_coxph_on_finegrays_rows(r):
                    weights = fgwt, control = exactly))
     """
     expected = r("survival", frame(sample, competing=competing), SETTING + code)
-    close(fine_gray.fit(sample, competing).coefficients.estimate, expected, 1e-7)
+    close(fine_gray.fit(sample, competing).coefficients.estimate, expected, 1e-8)
 
 
 def test_additive_hazards_match_aareg(r):
@@ -165,7 +165,7 @@ def test_additive_hazards_match_aareg(r):
     found = additive.fit(sample, TICKS)
     robust = additive.fit(sample, TICKS, robust=True)
     expected = r("survival", frame(sample), SETTING + code)
-    close(flat(found.estimate, found.se**2, robust.se**2), expected, 1e-7)
+    close(flat(found.estimate, found.se**2, robust.se**2), expected, 1e-8)
 
 
 def test_poisson_matches_glm(r):
@@ -187,4 +187,4 @@ def test_poisson_matches_glm(r):
         *(model.deviance, model.pearson, model.residual_df),
         likelihood_ratio(model.coefficients).statistic,
     )
-    close(found, r("stats", frame(table), code), 1e-7)
+    close(found, r("stats", frame(table), code), 1e-8)

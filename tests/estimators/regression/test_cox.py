@@ -292,7 +292,7 @@ def test_without_terms_there_is_only_a_likelihood():
 def test_a_first_guess_from_part_of_the_stays_changes_no_answer(odd_row, monkeypatch):
     sample = weighted(simulated(22, 1000, strata=2))
     if odd_row == "an outlier":
-        sample.design[1, 0] = 1e9
+        sample.design[1, 0] = 1e15
     if odd_row == "a level of its own":
         sample = with_terms(sample, np.arange(1000) == 1)
     expected = fitted(sample)
