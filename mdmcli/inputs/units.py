@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from mdmcli.model.arrays import Floats
-from mdmcli.model.counts import Counts
 from mdmcli.model.errors import UsageError
 from mdmcli.model.notes import Notes
 from mdmcli.model.spec import Spec
 from mdmcli.model.units import DAYS_IN, unit_named
 from mdmcli.model.words import quoted
+
+if TYPE_CHECKING:
+    from mdmcli.model.counts import Counts
 
 
 class Conversion(NamedTuple):

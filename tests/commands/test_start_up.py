@@ -23,6 +23,8 @@ NOT_NEEDED = [
     "mdmcli.inputs.counts",
     "mdmcli.inputs.published",
     "mdmcli.inputs.drafting",
+    "mdmcli.inputs.values.ages",
+    "mdmcli.model.counts",
     "mdmcli.inputs.spec.derive.parsing",
     "mdmcli.inputs.shaping.derive.evaluation",
     "mdmcli.estimators.confidence.bands",

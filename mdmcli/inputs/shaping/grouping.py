@@ -11,7 +11,6 @@ import numpy as np
 from mdmcli.inputs.shaping.classes import cut_of, in_classes
 from mdmcli.inputs.shaping.levels import Levels, levels_of, loose_form
 from mdmcli.inputs.shaping.measures import Measurer
-from mdmcli.inputs.shaping.ordering import in_order
 from mdmcli.inputs.values.cells import MISSING, MISSING_NUMBER, distinct, is_number, plain
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.rejects import Rejects
@@ -117,6 +116,8 @@ def _note_spellings(
 
 def _as_written(column: Column, spec: Spec, rejects: Rejects, notes: Notes) -> _Factor:
     """Where the file has value labels, they name the groups, and their codes order them."""
+    from mdmcli.inputs.shaping.ordering import in_order
+
     texts, text_of_row = distinct(column.cells)
     meaningful = {*column.value_labels, *spec.space.states}
     missing = np.array([text in MISSING and text not in meaningful for text in texts])
