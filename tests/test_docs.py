@@ -40,7 +40,14 @@ def code_blocks(page, language):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/tutorial.md", "docs/comparing.md", "docs/life-tables.md"]
+    "page",
+    [
+        "README.md",
+        "docs/tutorial.md",
+        "docs/comparing.md",
+        "docs/life-tables.md",
+        "docs/regression.md",
+    ],
 )
 def test_the_commands_print_what_is_shown(page, checkout):
     steps = []

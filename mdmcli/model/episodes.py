@@ -103,6 +103,11 @@ class Episodes:
         return float(self.first.sum() if self.count is None else self.count[self.first].sum())
 
     @property
+    def noun(self) -> tuple[str, str]:
+        """What to call one and several of them. In clusters they may be eyes, or kidneys."""
+        return ("person", "people") if self.cluster is None else ("unit", "units")
+
+    @property
     def transition(self) -> Ints:
         """The transition that ends each stay, or NO_MOVE."""
         return self.space.transitions_of(self.source, self.target)

@@ -158,7 +158,7 @@ def _chain_of(
     if window.landmark:
         episodes = episodes.take(episodes.of_people(present))
         if not notes.group:
-            notes.fact(f"The landmark keeps {counted(episodes.people, 'person', 'people')}.")
+            notes.fact(f"The landmark keeps {counted(episodes.people, *episodes.noun)}.")
 
     tally = Tally(episodes)
     if state is not None:

@@ -47,6 +47,8 @@ def summary(files: Files, events: Data, options: Options, notes: Notes) -> Resul
         f"The median is when {meaning}, with {options.confidence} from {variance.capitalize()} "
         "standard errors. The follow-up is the median by reverse Kaplan-Meier."
     )
+    if episodes.cluster is not None:
+        notes.fact("The column people counts the units, such as eyes, and not their clusters.")
     if episodes.weight is not None:
         notes.fact("The medians are weighted; the counts and the person-time are not.")
 

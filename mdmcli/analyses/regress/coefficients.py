@@ -154,9 +154,10 @@ def _counts_by_level(model: Model, lines: list[_Line]) -> Columns:
     columns = {line.level.column for line in lines if line.level}
     if not columns:
         return {}
-    counters = {"people": census.people_by_level, "events": census.events_by_level}
-    if census.people is None:
-        del counters["people"]
+    counters = {"events": census.events_by_level}
+    if census.stays is not None:
+        _, people = census.stays.noun
+        counters = {people: census.people_by_level} | counters
     values = {}
     for name, count in counters.items():
         counts = {column: count(column) for column in columns}

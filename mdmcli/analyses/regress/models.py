@@ -34,11 +34,6 @@ class Census:
     stays: Episodes | None
     """None for a table of counts, which does not tell its people."""
 
-    @property
-    def people(self) -> float | None:
-        """How many are ever at risk."""
-        return None if self.stays is None else self.stays.people
-
     def values(self, column: int) -> Ints:
         """(rows,): those of one covariate."""
         return self.design.covariates.columns[column].values[self.rows]
@@ -109,7 +104,8 @@ def caption(group: Group, space: StateSpace, transition: int, census: Census) ->
     source = space.states[space.sources[transition]]
     target = space.states[space.targets[transition]]
     name = f"{group.notes.group}, from" if group.notes.group else "From"
-    people = "" if census.people is None else f"{counted(census.people, 'person', 'people')}, "
+    stays = census.stays
+    people = "" if stays is None else f"{counted(stays.people, *stays.noun)}, "
     return f"{name} {source} to {target}: {people}{counted(census.events.sum(), 'event')}."
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.cautions.risk_sets import note_thin_spots
+from mdmcli.analyses.common.curves.results import note_counts
 from mdmcli.analyses.common.curves.settings import CurveSettings, Reported
 from mdmcli.analyses.common.curves.tables import laid_out_by_state
 from mdmcli.analyses.common.files import Files
@@ -142,16 +143,13 @@ def _note_facts(task: _Task, notes: Notes) -> None:
     notes.fact(f"{start}. {settings.variance.capitalize()} standard errors, {settings.confidence}.")
     if task.is_fine_gray:
         state = episodes.space.states[task.state]
-        notes.fact(
-            f"An estimate is the probability of having left {state} for that state. "
-            f"at_risk and censored are those of {state}."
-        )
+        notes.fact(f"An estimate is the probability of having left {state} for that state.")
+        notes.fact(f"The counts are of {state}; events and censorings are since the previous time.")
+    else:
+        note_counts(episodes.space, settings, notes)
     if not settings.of_times:
         whose = "everyone in the stratum" if episodes.strata.columns else "everyone"
-        notes.fact(
-            f"at_risk and events count {whose}, whatever their covariates; events are since the "
-            "previous time."
-        )
+        notes.fact(f"The counts take in {whose}, whatever their covariates.")
 
 
 def _event_times(episodes: Episodes, options: Options) -> Floats:

@@ -187,7 +187,7 @@ def common(default_format: str = "table") -> Decorator:
         listing(
             "--cut",
             "COLUMN=BREAKS",
-            "Make classes of a number for --by, --strata or --where, as in age=50,60,70.",
+            "Make classes of a number, wherever an option names it, as in age=50,60,70.",
         ),
         click.option(
             "--unit",

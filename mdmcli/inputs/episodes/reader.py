@@ -207,8 +207,11 @@ def _episodes(placed: OnTicks, attributes: _Attributes, places: Places, time_uni
 def _summary(episodes: Episodes, file: str) -> str:
     n_moves = float(np.dot(episodes.frequency, episodes.target != NO_MOVE))
     n_stays = episodes.without_waiting().frequency.sum()
+    who = counted(episodes.people, *episodes.noun)
+    if episodes.cluster is not None:
+        n_clusters = int(np.count_nonzero(np.bincount(episodes.cluster)))
+        who += f" in {counted(n_clusters, 'cluster')}"
     return (
-        f"{file}: {counted(episodes.people, 'person', 'people')}, {counted(n_stays, 'episode')}, "
-        f"{counted(n_moves, 'transition')}, "
+        f"{file}: {who}, {counted(n_stays, 'episode')}, {counted(n_moves, 'transition')}, "
         f"from time {episodes.origin:.6g} to {episodes.last_time:.6g}."
     )

@@ -99,6 +99,13 @@ class TestTests:
 
 
 class TestClusters:
+    def test_their_members_are_not_taken_for_people(self):
+        result = fit(in_clinics(12), spec=CLUSTERED)
+        assert "120 units in 12 clusters" in result.facts[0]
+        caption, shown = result.sections[0]
+        assert "120 units" in caption
+        assert shown["units"].sum() == 120
+
     def test_few_bring_in_students_t(self):
         result = fit(in_clinics(12), spec=CLUSTERED, strict=True)
         margin = stats.t.ppf(0.975, 11) * values(result, "se")

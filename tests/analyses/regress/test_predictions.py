@@ -40,11 +40,15 @@ def test_the_hazard_is_breslows_sum():
     close(values(got), want)
 
 
-def test_survival_is_the_exponential_of_the_hazard():
-    hazard = predict(quantity="hazard")
+@pytest.mark.parametrize(
+    "options", [{}, {"start": 2}, {"strata": "site", "profile": "x=0,arm=p,site=south"}]
+)
+def test_survival_is_the_exponential_of_the_hazard(options):
+    hazard = predict(quantity="hazard", **options)
     survival = np.exp(-values(hazard))
-    close(values(predict(), state="alive"), survival)
-    close(values(predict(), "se", state="alive"), survival * values(hazard, "se"))
+    result = predict(**options)
+    close(values(result, state="alive"), survival)
+    close(values(result, "se", state="alive"), survival * values(hazard, "se"))
 
 
 def test_time_in_state_is_the_area_under_the_probabilities():

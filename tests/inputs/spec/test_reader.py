@@ -56,6 +56,10 @@ class TestRefusedMeanings:
         with pytest.raises(mdmcli.DataError, match='line 3: "c" in `initial` is not a state'):
             read(TWO_LINES + "initial: c")
 
+    def test_censoring_under_codes_is_sent_to_its_own_key(self, read):
+        with pytest.raises(mdmcli.DataError, match=r"line 3.*`censored: \[1\]`"):
+            read(TWO_LINES + "codes: {1: censored}")
+
     def test_a_value_that_means_both_censoring_and_a_move(self, read):
         with pytest.raises(mdmcli.DataError, match="also means a move"):
             read(TWO_LINES + "censored: [b]")

@@ -17,10 +17,12 @@ from mdmcli.analyses.common.size_limits import refuse_long_table
 from mdmcli.analyses.common.tidy import tidy
 from mdmcli.analyses.common.window import Window, table_by_chain
 from mdmcli.estimators.curves.chain import Chain
+from mdmcli.menus.menu import Measure
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
+from mdmcli.model.space import StateSpace
 from mdmcli.model.spec import Spec
 
 
@@ -76,6 +78,18 @@ def note_method(episodes: Episodes, settings: CurveSettings, limits: str, notes:
     errors = "Delta-method" if settings.constant else settings.variance.capitalize()
     first = window.first(episodes)
     notes.fact(f"From time {first:.6g}{everyone}. {errors} standard errors, {limits}.")
+    note_counts(episodes.space, settings, notes)
+
+
+def note_counts(space: StateSpace, settings: CurveSettings, notes: Notes) -> None:
+    """Says what the numbers of people beside the curves count."""
+    if settings.quantity.measure is Measure.HAZARD:
+        notes.fact("Events are counted since the previous time.")
+    elif settings.of_probabilities:
+        text = "Events (moves out) and censorings are counted since the previous time."
+        if not space.transient.all():
+            text += " In a final state nobody is at risk, and the events are moves in."
+        notes.fact(text)
 
 
 def settled(
