@@ -27,7 +27,8 @@ class TestWithAStatus:
             mdmcli.estimate(frame("ill,seen,died 1,,1"), self.SPEC)
 
     def test_illness_after_death_draws_a_warning(self):
-        assert '1 event of "ill" that no path reaches' in self.warnings("ill,seen,died 5,3,1")
+        warned = self.warnings("ill,seen,died 5,3,1")
+        assert '1 event of "ill" that no path reaches, ignored: the person is "dead"' in warned
 
     def test_death_after_the_exit_draws_a_warning(self):
         assert '1 event of "dead" after the end' in self.warnings("ill,seen,died,exit 1,9,1,4")

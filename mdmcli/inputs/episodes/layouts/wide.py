@@ -45,6 +45,8 @@ class _Oddities(NamedTuple):
     unreachable: Bools
     before_entry: Bools
     followed_past_censoring: Bools
+    state_held: Ints
+    """The state of the path at each event's time, after any moves at that time."""
 
 
 class _Step(NamedTuple):
@@ -122,6 +124,7 @@ def read_wide(
     sound_rows = np.flatnonzero(~rejects.dropped)
     steps, oddities = _follow_paths(events, space, sound_rows, first_state, entry, end)
     _note_oddities(oddities, space.names(events.states), rejects, notes)
+    _note_unreachable(oddities, space.names(events.states), spec, rejects, notes)
     stays = _stays_by_row(steps, times.unit)
     if not has_end and not any("status" in event for event in wide.values()):
         cut_short = stays.row[(stays.target == NO_MOVE) & space.transient[stays.source]]
@@ -187,6 +190,7 @@ def _follow_paths(
     unused = events.happened & ~after_end
     before_entry = np.zeros_like(after_end)
     past_censoring = np.zeros_like(after_end)
+    state_held = np.tile(first_state, (len(events.states), 1))
     state = first_state[rows]
     since = np.full(len(rows), -np.inf)
     steps = []
@@ -215,7 +219,9 @@ def _follow_paths(
         unused[event[moves], rows] = False
         state = target[moves]
         since = stop[moves]
-    return steps, _Oddities(after_end, unused, before_entry, past_censoring)
+        is_later = events.time[:, rows] >= just_before(since)
+        state_held[:, rows] = np.where(is_later, state, state_held[:, rows])
+    return steps, _Oddities(after_end, unused, before_entry, past_censoring, state_held)
 
 
 def _stays_by_row(steps: list[_Step], time_unit: str) -> Stays:
@@ -246,11 +252,6 @@ def _note_oddities(oddities: _Oddities, states: list[str], rejects: Rejects, not
                 notes.warn(f"{places.of(rows)}: {how_many} {text.format(state=quoted(state))}.")
 
     warn(oddities.after_end, "of {state} after the end of follow-up, ignored")
-    warn(
-        oddities.unreachable,
-        "of {state} that no path reaches, ignored: "
-        "the spec has no transition to it from the state held",
-    )
     warn(oddities.before_entry, "of {state} before entry, which set the state at entry")
     warn(
         oddities.followed_past_censoring,
@@ -258,3 +259,20 @@ def _note_oddities(oddities: _Oddities, states: list[str], rejects: Rejects, not
         singular="person",
         plural="people",
     )
+
+
+def _note_unreachable(
+    oddities: _Oddities, states: list[str], spec: Spec, rejects: Rejects, notes: Notes
+) -> None:
+    """A warning for each such event, and each state that is held when it happens."""
+    places = rejects.places
+    unreachable = oddities.unreachable & ~rejects.dropped
+    for state, marked, held in zip(states, unreachable, oddities.state_held):
+        for source in np.unique(held[marked]):
+            rows = np.flatnonzero(marked & (held == source))
+            notes.warn(
+                f"{places.of(rows)}: {counted(places.total(rows), 'event')} of {quoted(state)} "
+                f"that no path reaches, ignored: the person is {quoted(spec.space.states[source])} "
+                f"at that time, and {spec.path} has no transition from there to {quoted(state)}. "
+                "Mend the times, or add the move under `transitions`."
+            )
