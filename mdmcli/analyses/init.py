@@ -13,7 +13,8 @@ from mdmcli.analyses.check.summaries import of_counts, of_episodes
 from mdmcli.analyses.common.files import Common, Files, as_names
 from mdmcli.inputs.drafting.draft import Draft
 from mdmcli.inputs.drafting.shapes import draft_of
-from mdmcli.inputs.drafting.survey import MOST_ROWS, survey_of
+from mdmcli.inputs.drafting.survey import MOST_ROWS, Survey, survey_of
+from mdmcli.inputs.drafting.tables import options_without_spec
 from mdmcli.inputs.drafting.text import comment, open_questions, spec_lines
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Data
@@ -23,8 +24,6 @@ from mdmcli.model.errors import MdmError
 from mdmcli.model.notes import Notes
 from mdmcli.model.words import counted
 
-_PLACEHOLDER = {"states": ["alive", "dead"], "transitions": {"alive": "dead"}}
-"""A spec to open the file with, before there is one."""
 _READING_OPTIONS = ("encoding", "delimiter", "decimal", "sheet")
 _MOST_LINES = 20
 
@@ -35,7 +34,7 @@ def init(events: Data, *, saved_as: str = "SPEC.yaml", **common: Unpack[Common])
     Its last paragraph says what the draft makes of the file, or what is open, and gives the next
     command, in which the spec is called `saved_as`.
     """
-    files = Files(_PLACEHOLDER, common)
+    files = Files(None, common)
     notes = Notes()
     table = files.open(events, notes)
     survey = survey_of(table, files.request)
@@ -55,6 +54,7 @@ def init(events: Data, *, saved_as: str = "SPEC.yaml", **common: Unpack[Common])
     if draft.command:
         path = "DATA" if isinstance(events, pl.DataFrame) else str(events)
         ending += _commands(draft, path, saved_as, common)
+        ending = [*_without_a_spec(draft, survey, path, common), *ending]
     return "\n".join([*lines, "", *comment(ending)]) + "\n"
 
 
@@ -92,9 +92,32 @@ def _moves(found: pl.DataFrame) -> list[str]:
     return lines
 
 
+def _without_a_spec(draft: Draft, survey: Survey, path: str, common: Common) -> list[str]:
+    options = options_without_spec(draft, survey)
+    if options is None:
+        return []
+    words = [path, *_options(replace(draft, options=options), common)]
+    if "exposures" in options:
+        words += ["--exposures", *options["exposures"]]
+    return [
+        "By its headings, `lifetable` can read this table with no spec at all:",
+        f"  mdmcli lifetable {shlex.join(words)}",
+        "What follows is for a call with this spec.",
+    ]
+
+
 def _commands(draft: Draft, path: str, spec: str, common: Common) -> list[str]:
-    """With the options that the file was read with, which the spec does not hold."""
-    words = [path, "-s", spec]
+    initial = [f" --initial {text}" for text in draft.options.get("initial", ())]
+    arguments = shlex.join([path, "-s", spec, *_options(draft, common)])
+    return [
+        f"  mdmcli check {arguments}",
+        f"  mdmcli {draft.command} {arguments}{''.join(initial)}",
+    ]
+
+
+def _options(draft: Draft, common: Common) -> list[str]:
+    """Those that the file was read with, which the spec does not hold."""
+    words = []
     where = common.get("where")
     if isinstance(where, Mapping):
         where = [f"{column}={value}" for column, value in where.items()]
@@ -107,9 +130,4 @@ def _commands(draft: Draft, path: str, spec: str, common: Common) -> list[str]:
             words += [f"--{option}", str(value)]
     if common.get("drop_missing"):
         words.append("--drop-missing")
-    initial = [f" --initial {text}" for text in draft.options.get("initial", ())]
-    arguments = shlex.join(words)
-    return [
-        f"  mdmcli check {arguments}",
-        f"  mdmcli {draft.command} {arguments}{''.join(initial)}",
-    ]
+    return words

@@ -31,6 +31,13 @@ class Setting(NamedTuple):
         return self.key == FILL_IN or self.value in (FILL_IN, [FILL_IN], {"time": FILL_IN})
 
 
+class Offer(NamedTuple):
+    """Lines that the user may want, which are written as comments."""
+
+    advice: str
+    settings: list[Setting]
+
+
 @dataclass(frozen=True)
 class Draft:
     """What `init` makes of a file."""
@@ -42,6 +49,7 @@ class Draft:
     """The command that analyses such a file; blank if there is none."""
     options: dict[str, list[str]] = field(default_factory=dict)
     """What the command needs beside the spec: values of `where`, `by` and `initial`."""
+    offers: list[Offer] = field(default_factory=list)
 
     @property
     def asks(self) -> bool:

@@ -33,6 +33,8 @@ _EVENT = _any_of(
 )
 _NO_EVENT = _any_of("cens(?:or|ored|oring)? cnsr alive survived living")
 _UNIT = _any_of("days weeks months years yrs hours mos")
+_UNITS = {unit: unit for unit in ("days", "weeks", "months", "years")}
+_UNITS |= {"mos": "months", "yrs": "years"}
 _TIME = _any_of(f"{_UNIT} times? duration dur tte tenure follow(?:.?up)? fu surv(?:ival)?")
 _END = _any_of("exit stop end out last")
 _START = _any_of("entry enter(?:ed)? start begin")
@@ -61,6 +63,12 @@ TIME = f"t|[sef]time|{_any_of(_ENDPOINT)}|" + _made_of(
     _TIME, _any_of(f"{_ENDPOINT} {_EVENT} obs observed overall total to in of at risk last")
 )
 PERHAPS_TIME = _holding(f"(?:time|{_UNIT})") + "|t [0-9]"
+MEASURED_TIME = _holding(
+    r"\b"
+    + _any_of(r"pro prothrombin thromb\w* clot\w* bleeding reaction sleep screen walk\w*")
+    + " ?time"
+)
+"""Results of tests, such as the prothrombin time."""
 TIME_BEFORE_START = _holding(_any_of("wait diag dx prior before since")) + "|wtime"
 ENTRY = (
     f"t 0|time 0|doe|agein|(?:age|time|date) in|(?:t|.* |age|time)?{_START}(?: .*|age|time|dat.?)?"
@@ -113,6 +121,11 @@ def kind_of_event(name: str) -> str:
     if suggests(name, _holding(r"(?:relaps|recur|progress|\b(?:pfs|rfs|dfs|efs|pfi|dfi))")):
         return "recurrence"
     return "death" if suggests(name, f"{DEATH}|{_holding(_OVERALL_SURVIVAL)}") else ""
+
+
+def unit_in(name: str) -> str:
+    """`days` in `os_days`; blank if the name has no unit that `--unit` converts."""
+    return next((_UNITS[word] for word in spelled(name).split() if word in _UNITS), "")
 
 
 @lru_cache(maxsize=4096)  # each pair of columns is compared

@@ -182,11 +182,14 @@ def _units(person: Field, settings: list[Setting]) -> Draft:
 def unsettled_repeats(survey: Survey, person: Field, settings: list[Setting]) -> Draft:
     """Asks what the rows of a person are."""
     question = (
-        f'Write "" if each row is a unit with its own clock, or {person.name} if a person\'s rows '
-        "are one history.\n"
+        "Does time start again in each row of a person? "
+        f'If it does, write "". If it runs on, write {person.name}.\n'
         f"{person.name} has {counted(person.n_values, 'value')} in "
         f"{counted(len(person.texts), 'row')}.\n"
-        "Units are two eyes, or spells that each start at 0. A history needs no `cluster`.\n"
+        "It starts again if the rows are two eyes, or one infection after another, each timed from "
+        "0. Each row then counts as a case of its own, and `cluster` makes the standard errors "
+        "allow for rows of the same person.\n"
+        "It runs on if each row begins where the one before it ended. Then delete `cluster`.\n"
         "If the rows are different outcomes, run init again with --where to keep one of them.\n"
         "If they are visits at which a state was seen, they are panel data, which no command fits."
     )

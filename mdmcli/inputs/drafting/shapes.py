@@ -23,16 +23,16 @@ from mdmcli.inputs.drafting.repeats import (
 )
 from mdmcli.inputs.drafting.survey import Field, Survey
 from mdmcli.inputs.drafting.tables import draft_table, is_table
-from mdmcli.inputs.drafting.times import Clock, ask_exit, find_clock, lexis_clock
+from mdmcli.inputs.drafting.times import Clock, ask_exit, find_clock, lexis_clock, with_time_unit
 from mdmcli.inputs.drafting.wide import (
     Pair,
     belong_to_others,
     event_time_settings,
     event_times,
     find_pairs,
+    offer_of_events,
     pair_settings,
 )
-from mdmcli.model.words import listed
 
 _ONE_ROW_EACH = "Each row is a person."
 
@@ -40,11 +40,11 @@ _ONE_ROW_EACH = "Each row is a person."
 def draft_of(survey: Survey) -> Draft:
     """The draft for a file of any shape."""
     if is_table(survey):
-        return draft_table(survey)
+        return with_time_unit(draft_table(survey))
     if survey.person is None:
         survey = replace(survey, person=unnamed_person(survey))
     draft = _draft_episodes(survey)
-    return replace(draft, settings=[*draft.settings, *_count(survey)])
+    return with_time_unit(replace(draft, settings=[*draft.settings, *_count(survey)]))
 
 
 def _draft_episodes(survey: Survey) -> Draft:
@@ -156,7 +156,10 @@ def _draft_one_outcome(survey: Survey) -> Draft:
         is_seen_at_visits = clock.entry is None and not named_outcomes(left)
         outcome = states[0] if states and is_seen_at_visits and _varies(survey, states[0]) else None
     if outcome is not None:
-        return _with_other_events(_draft_outcome(survey, clock, outcome), events, clock)
+        draft = _draft_outcome(survey, clock, outcome)
+        if survey.has_repeats:  # `wide` takes one row a person
+            return draft
+        return _with_other_events(draft, events, clock, outcome)
 
     settings = [*clock.settings, *ask_outcome(left)]
     if survey.person is not None and survey.has_repeats:
@@ -209,10 +212,15 @@ def _draft_event_times(survey: Survey, events: list[Field]) -> Draft:
     return Draft("Each row is a person, with a time for each event that happened.", settings)
 
 
-def _with_other_events(draft: Draft, events: list[Field], clock: Clock) -> Draft:
+def _with_other_events(draft: Draft, events: list[Field], clock: Clock, outcome: Field) -> Draft:
     """Points to the columns that a fuller model could use."""
-    unused = [event.name for event in events if event is not clock.exit]
+    unused = [event for event in events if event not in (clock.exit, clock.entry, *clock.used)]
+    unused = [event for event in unused if not _repeats_exit(event, clock)]
     if not unused:
         return draft
-    hint = f"Times that only some rows have ({listed(unused)}) are not used: `wide` takes them."
-    return replace(draft, shape=f"{draft.shape} {hint}")
+    return replace(draft, offers=[offer_of_events(draft, unused, clock.exit, outcome)])
+
+
+def _repeats_exit(event: Field, clock: Clock) -> bool:
+    """As a date of death does, beside a status."""
+    return clock.exit is not None and bool((event.numbers == clock.exit.numbers)[event.known].all())

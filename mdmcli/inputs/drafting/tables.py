@@ -19,7 +19,11 @@ from mdmcli.inputs.drafting.moves import move_settings
 from mdmcli.inputs.drafting.outcomes import named_outcomes, state_name
 from mdmcli.inputs.drafting.survey import Field, Survey
 from mdmcli.inputs.drafting.times import lengths_of_time
+from mdmcli.inputs.published.shape import name_columns
+from mdmcli.inputs.published.side_by_side import PERIOD, SEX
+from mdmcli.inputs.published.titles import role_in_title
 from mdmcli.inputs.spec.unsettled import FILL_IN
+from mdmcli.model.notes import Notes
 from mdmcli.model.words import listed
 
 _HIGHEST_MEDIAN_RATE = 0.5
@@ -93,6 +97,23 @@ def draft_table(survey: Survey) -> Draft:
     if has_moves:
         settings += _initial(survey.named(names.FROM)[0], survey.named(names.TO)[0])
     return Draft(shape, settings, "lifetable", options)
+
+
+def options_without_spec(draft: Draft, survey: Survey) -> dict[str, list[str]] | None:
+    """`by`, and perhaps `exposures`, if `lifetable` finds the columns by their names."""
+    if draft.command != "lifetable" or len(draft.as_spec()["states"]) > 2:
+        return None
+    named = name_columns(survey.table, survey.request, Notes(), is_main=False)
+    roles = set(named.candidates())
+    if "value" in roles:
+        roles.add(role_in_title(survey.table))
+    if "start" not in roles or not roles & {"count", "rate", "q", "l"}:
+        return None
+    by = [name for name in draft.options["by"] if name in named.table.header]
+    by += [name for name in (SEX, PERIOD) if len(named.long.labels(name)) > 1]
+    if roles & {"exposure", "rate", "q", "l"}:
+        return {"by": by}
+    return {"by": by, "exposures": ["EXPOSURES"]}
 
 
 def _never_reached(source: Field, target: Field) -> list[str]:

@@ -29,12 +29,19 @@ _ROLES = f"id cluster origin start entry {FILL_IN} exit duration from to status"
 
 
 def spec_lines(draft: Draft, title: str) -> list[str]:
-    """The settings under a title, with a blank line before each key that has a comment."""
-    lines = comment([title, draft.shape])
+    """The settings under a title, and then what is only offered."""
+    lines = [*comment([title, draft.shape]), *_yaml_lines(draft.settings)]
+    for offer in draft.offers:
+        offered = [f"#   {line}" for line in _yaml_lines(offer.settings) if line]
+        lines += ["", *comment([offer.advice]), *offered]
+    return lines
+
+
+def _yaml_lines(all_settings: Sequence[Setting]) -> list[str]:
+    """With a blank line before each key that has a comment."""
+    lines = []
     for key in _KEYS:
-        settings = [
-            setting for setting in draft.settings if (setting.section or setting.key) == key
-        ]
+        settings = [setting for setting in all_settings if (setting.section or setting.key) == key]
         if not settings:
             continue
         if key not in ("otherwise", "initial", "transitions", "codes", "sets"):

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mdmcli.inputs.drafting import names
 from mdmcli.inputs.drafting.draft import (
+    Draft,
+    Offer,
     Setting,
     ask_column,
     column,
@@ -24,6 +26,7 @@ _BEYOND_CHANCE = 10
 _FEWEST_VALUES = 10
 """An unnamed column with fewer values is more likely a score than a time."""
 _OLDEST = 120
+_TIME_ROLES = ("start", "entry", "exit", "duration", FILL_IN)
 _FIRST_DAY_NUMBER = 3000
 """Entries that all lie beyond this may be days of a calendar, or ages in days."""
 
@@ -66,7 +69,7 @@ def lengths_of_time(fields: list[Field]) -> list[Field]:
         for field in numeric
         if field.is_named(names.PERHAPS_TIME)
         and field.is_full
-        and not field.is_named(f"{names.TIME_BEFORE_START}|{names.AGE}")
+        and not field.is_named(f"{names.TIME_BEFORE_START}|{names.AGE}|{names.MEASURED_TIME}")
     ]
 
 
@@ -169,6 +172,26 @@ def date_settings(dates: list[Field], *, in_years: bool) -> list[Setting]:
         question = f'How is {example} written: "{day_first}" or "{month_first}"? Keep the quotes.'
         settings.append(Setting("", "date_format", FILL_IN, question))
     return settings
+
+
+def with_time_unit(draft: Draft) -> Draft:
+    """Sets the unit if the names of all the times give it, and else offers the line."""
+    if not draft.command or any(setting.key == "time_unit" for setting in draft.settings):
+        return draft
+    spec = draft.as_spec()
+    times = [name for role, name in spec.get("columns", {}).items() if role in _TIME_ROLES]
+    times += [event["time"] for event in spec.get("wide", {}).values()]
+    units = set(map(names.unit_in, times))
+    if len(units) == 1 and "" not in units:
+        reason = f"The unit of the times, by the name of {times[0]}. --unit converts from it."
+        unit = Setting("", "time_unit", units.pop(), reason)
+        return replace(draft, settings=[*draft.settings, unit])
+    advice = (
+        "In which unit are the times: days, weeks, months or years? To label the results, and to "
+        "let --unit convert them, add a line such as this:"
+    )
+    example = Setting("", "time_unit", "days" if draft.command == "estimate" else "years")
+    return replace(draft, offers=[Offer(advice, [example]), *draft.offers])
 
 
 def _from_length(time: Field, entries: list[Field], times: list[Field]) -> Clock:

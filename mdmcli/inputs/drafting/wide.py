@@ -9,6 +9,8 @@ import numpy as np
 
 from mdmcli.inputs.drafting import names
 from mdmcli.inputs.drafting.draft import (
+    Draft,
+    Offer,
     Setting,
     first_state,
     one_event,
@@ -20,11 +22,12 @@ from mdmcli.inputs.drafting.survey import Field, Survey
 from mdmcli.inputs.drafting.times import Clock, never_exceeds
 from mdmcli.inputs.spec.unsettled import FILL_IN
 from mdmcli.model.arrays import Bools
-from mdmcli.model.words import fold
+from mdmcli.model.words import fold, listed
 
 NEARLY_ALL = 0.9
 _FEWEST_ROWS = 5
 """A status must explain so many rows of a time, unless their names pair them too."""
+_SEE_WIDE = 'See "One row a person" in docs/formats.md.'
 
 
 class Pair(NamedTuple):
@@ -144,13 +147,53 @@ def _state_names(pairs: list[Pair]) -> dict[Pair, str]:
 def event_times(fields: list[Field]) -> list[Field]:
     """The times that only some people have, as those of events are."""
     partial = [field for field in fields if field.could_be_time and not field.known.all()]
-    return [
-        field
-        for field in partial
-        if field.is_calendar
-        or np.isinf(field.numbers).any()
-        or field.is_named(f"{names.PERHAPS_TIME}|{names.DEATH}|age (?:at|of) .*")
+    return [field for field in partial if _may_be_of_an_event(field)]
+
+
+def _may_be_of_an_event(time: Field) -> bool:
+    """A "time" that nearly everyone has is more likely a measurement, of which a few are lost."""
+    if time.is_calendar or np.isinf(time.numbers).any():
+        return True
+    if names.kind_of_event(time.name) or time.is_named(f"{names.TIME}|age (?:at|of) .*"):
+        return True
+    is_measurement = time.is_full or time.is_named(names.MEASURED_TIME)
+    return time.is_named(names.PERHAPS_TIME) and not is_measurement
+
+
+def offer_of_events(draft: Draft, events: list[Field], exit: Field | None, outcome: Field) -> Offer:
+    """For a draft of one outcome: a whole spec with a state for each of the other events too."""
+    seen = (
+        f"Not used: {listed(event.name for event in events)}. If such a column has the time of "
+        "an event, and is blank for those without it, the event can be a state"
+    )
+    spec = draft.as_spec()
+    has_plain_status = outcome.is_binary and not outcome.labels and not draft.asks
+    has_plain_status &= not set(map(fold, spec.get("censored", ()))) & {"1", "true", "yes"}
+    distinct_names = {fold(name) for name in (*spec["states"], *(event.name for event in events))}
+    if exit is None or not has_plain_status or len(distinct_names) != 2 + len(events):
+        example = Setting("wide", "STATE", {"time": events[0].name})
+        return Offer(f"{seen}, by lines such as this in place of `to`. {_SEE_WIDE}", [example])
+
+    last = spec["states"][-1]
+    states = [event.name for event in events]
+    start = first_state([*states, last])
+    moves = {(start, state) for state in (*states, last)} | {(state, last) for state in states}
+    for first, second in permutations(events, 2):
+        if (first.numbers <= second.numbers)[second.known].any():
+            moves.add((first.name, second.name))
+    settings = [
+        *(each._replace(comment="") for each in draft.settings if _is_kept_with_wide(each)),
+        *(Setting("wide", event.name, {"time": event.name}) for event in events),
+        Setting("wide", last, {"time": exit.name, "status": outcome.name}),
+        *state_settings([start, *states, last], moves),
     ]
+    advice = f"{seen}. For that, use this spec instead, with the events that you want. {_SEE_WIDE}"
+    return Offer(advice, settings)
+
+
+def _is_kept_with_wide(setting: Setting) -> bool:
+    is_outcome = setting.key in ("to", "status")
+    return setting.key == "time_unit" or (setting.section == "columns" and not is_outcome)
 
 
 def event_time_settings(events: list[Field], clock: Clock) -> list[Setting]:
@@ -161,7 +204,8 @@ def event_time_settings(events: list[Field], clock: Clock) -> list[Setting]:
         return [*one_event("dead"), Setting("wide", "dead", {"time": deaths[0].name}, reason)]
     question = (
         "Which column has the time of the event, and none for those without it?\n"
-        "An event after `exit` is not counted. Other events may each get a state, and a line here."
+        "An event after `exit` is not counted. Other events may each get a state and a line here. "
+        f"{_SEE_WIDE}"
     )
     setting = Setting("wide", "event", {"time": FILL_IN}, with_candidates(question, events))
     return [*one_event("event"), setting]

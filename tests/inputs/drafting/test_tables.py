@@ -1,5 +1,7 @@
 """Tables of counts or rates."""
 
+import pytest
+
 from tests.helpers import frame, sample
 
 
@@ -32,3 +34,19 @@ def test_moves_without_exposures_go_to_aggregate_solve(draft):
     found = draft(frame("start,end,from,to,count 0,5,well,ill,7 0,5,ill,dead,2"))
     assert found.moves() == {("well", "ill"): 7, ("ill", "dead"): 2}
     assert "mdmcli aggregate-solve" in found.text
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("Deaths_1x1.txt", "--by Year --by sex --exposures EXPOSURES"),
+        ("national-life-table.csv", "--by sex"),
+        ("wonder-download.txt", "--by Gender --by County"),
+    ],
+)
+def test_a_published_table_gets_the_call_that_needs_no_spec(draft, name, options):
+    assert f"{name} {options}\n" in draft(sample(name)).text
+
+
+def test_a_table_of_causes_needs_its_spec(draft):
+    assert "no spec" not in draft(sample("deaths-by-cause.csv")).text

@@ -83,3 +83,13 @@ def test_dates_that_do_not_show_the_day_ask_for_a_format(draft):
 def test_calendar_years_count_from_entry(draft):
     data = pl.DataFrame({"doe": [1990.5, 1995.25], "dox": [1992.5, 1996.25], "status": [1, 0]})
     assert draft(data).columns["origin"] == "doe"
+
+
+def test_a_unit_in_the_name_of_the_time_is_set(draft):
+    assert draft(frame("os_months,status 5,1 8,0")).spec["time_unit"] == "months"
+
+
+def test_else_the_line_for_the_unit_is_offered(draft):
+    found = draft(frame("time,status 5,1 8,0"))
+    assert "time_unit" not in found.spec
+    assert "#   time_unit: days" in found.text

@@ -1,6 +1,7 @@
 """A time for each of several events."""
 
 import polars as pl
+import pytest
 
 from tests.helpers import frame
 
@@ -69,3 +70,33 @@ def test_pairs_of_dates_count_from_entry(draft):
     )
     assert found.moves() == {("event-free", "relapse"): 1, ("relapse", "dead"): 1}
     assert found.exposure() == 10 + 20
+
+
+class TestOtherEventsBesideAStatus:
+    @pytest.fixture
+    def data(self, cohort):
+        crtime = pl.when(relapsed=1).then("first")
+        return cohort.select(futime="end", death="died", crtime=crtime)
+
+    def test_the_spec_that_is_offered_runs(self, draft, data, cohort):
+        found = draft(data)
+        assert found.moves() == {("alive", "dead"): cohort["died"].sum()}
+        [offer] = [part for part in found.text.split("\n\n") if "wide:" in part]
+        lines = [line[4:] for line in offer.splitlines() if line.startswith("#   ")]
+        found.text = "\n".join(lines)
+        assert found.moves() == {
+            ("event-free", "crtime"): cohort["relapsed"].sum(),
+            ("event-free", "dead"): len(cohort.filter(relapsed=0, died=1)),
+            ("crtime", "dead"): len(cohort.filter(relapsed=1, died=1)),
+        }
+
+    def test_with_several_causes_it_points_to_the_page(self, draft, data):
+        found = draft(data.with_columns(pl.col("death") * (1 + pl.col("futime") % 2)))
+        assert "STATE: {time: crtime}" in found.text
+        assert "docs/formats.md" in found.text
+
+    @pytest.mark.parametrize(("name", "every"), [("protime", 3), ("lagtime", 100)])
+    def test_a_measurement_with_blanks_is_no_event(self, draft, cohort, name, every):
+        measured = pl.when(pl.int_range(pl.len()) % every > 0).then(10 + pl.col("entered") / 100)
+        found = draft(cohort.select(measured.alias(name), time="end", status="died"))
+        assert name not in found.text
