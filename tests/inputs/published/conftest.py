@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import pytest
 
+from mdmcli.inputs.files.folder import data_source
 from mdmcli.inputs.files.table import Reading
-from mdmcli.inputs.files.typed.parquet_folder import data_source
 from mdmcli.inputs.published.reader import read_rate_tables
 from mdmcli.inputs.request import Request, open_data
 from mdmcli.inputs.shaping.where import parse_where
