@@ -60,7 +60,7 @@ def coefficients(files: Files, events: Data, options: Options, notes: Notes) -> 
         tables.add(model.group, _table(model, [term.name for term in models.design.terms], columns))
 
     table = tables.stacked(notes).table
-    _note_scales(models.design, options, notes)
+    note_scales(models.design, notes, robust=options.robust)
     if options.per is not None:
         table = scaled(table, options.per, columns=())
         notes.fact(per_fact(options.per, files.request.unit or files.spec.time_unit))
@@ -76,7 +76,7 @@ def coefficients(files: Files, events: Data, options: Options, notes: Notes) -> 
 def term_columns(model: Model, blank: Bools, options: Options) -> Columns:
     """The numbers of each term."""
     estimate = np.where(blank, np.nan, model.coefficients.estimate)
-    columns = _with_limits(estimate, model.coefficients.se, model.df, options)
+    columns = with_limits(estimate, model.coefficients.se, model.df, options.confidence.level)
     beyond = np.isinf(columns["ratio_upper"]) | (columns["ratio_lower"] == 0)
     if beyond.any():
         names = listed(term.name for term, far in zip(model.census.design.terms, beyond) if far)
@@ -90,8 +90,14 @@ def term_columns(model: Model, blank: Bools, options: Options) -> Columns:
 
 def for_the_eye(model: Model, columns: Columns) -> pl.DataFrame:
     """The ratios first, with the reference levels, and with each level's people and events."""
-    lines = _lines(model.census.design)
-    values = _counts_by_level(model, lines)
+    design = model.census.design
+    return term_table(design, columns, _counts_by_level(model, _lines(design)))
+
+
+def term_table(design: Design, columns: Columns, counts: Columns) -> pl.DataFrame:
+    """A line for each term and reference level. `counts` are further columns, by line."""
+    lines = _lines(design)
+    values = dict(counts)
     for name in _FOR_THE_EYE:
         of_reference = 1.0 if name == "ratio" else np.nan
         values[name] = np.array(
@@ -118,9 +124,10 @@ def forest_chart(forest: Tables, options: Options) -> Chart:
     )
 
 
-def _with_limits(estimate: Floats, se: Floats, df: float, options: Options) -> Columns:
+def with_limits(estimate: Floats, se: Floats, df: float, level: float) -> Columns:
+    """The columns of a table of coefficients, from the logarithms of the ratios."""
     se = np.where(np.isnan(estimate) | (df == 0), np.nan, se)
-    wald = wald_limits(estimate, se, options.confidence.level, df or np.inf)
+    wald = wald_limits(estimate, se, level, df or np.inf)
     with np.errstate(over="ignore"):
         ratio, lower, upper = np.exp([estimate, wald.lower, wald.upper])
     ratios = {"ratio": ratio, "ratio_lower": lower, "ratio_upper": upper}
@@ -177,7 +184,7 @@ def _baseline_columns(model: Model, options: Options) -> Columns:
     blank = np.full(len(log_rate), np.nan)
     if empty_references(model.census, model.census.events):  # the rates would be another level's
         log_rate = blank
-    return _with_limits(log_rate, model.baseline.se, model.df, options) | {
+    return with_limits(log_rate, model.baseline.se, model.df, options.confidence.level) | {
         "z": blank,
         "p_value": blank,
     }
@@ -197,8 +204,9 @@ def _baseline_section(model: Model, rates: Columns) -> tuple[str, pl.DataFrame]:
     return heading, tidy({}, {"interval": names}, values)
 
 
-def _note_scales(design: Design, options: Options, notes: Notes) -> None:
-    errors = "Robust" if options.robust else "Model-based"
+def note_scales(design: Design, notes: Notes, *, robust: bool) -> None:
+    """Says what the ratios are for."""
+    errors = "Robust" if robust else "Model-based"
     notes.fact(f"{errors} standard errors. The estimate is the logarithm of the ratio.")
     numbers = [column.name for column in design.covariates.columns if not column.is_categorical]
     if numbers:

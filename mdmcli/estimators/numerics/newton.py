@@ -72,13 +72,18 @@ class Maximum(NamedTuple):
 
 
 def maximise(
-    likelihood: Callable[[Floats], Point], start: Floats, watched: Floats | None = None
+    likelihood: Callable[[Floats], Point],
+    start: Floats,
+    watched: Floats | None = None,
+    *,
+    least_gain: float = 0.0,
 ) -> Maximum:
     """The local maximum uphill from `start`.
 
     The search ends when the parameters have settled, and so have the combinations of them in the
     columns of `watched`, (parameters, combinations). An outlier's linear predictor should be one:
     while it holds the search back, the parameters and the likelihood all but stand still.
+    It also ends where a full step promises to raise the likelihood by less than `least_gain`.
     """
     parameters = start
     point = likelihood(parameters)
@@ -93,6 +98,7 @@ def maximise(
         if watched is not None:
             change = max(change, _relative(step @ watched, parameters @ watched))
         converged = change < _SETTLED or max(change, last_change) < np.sqrt(_SETTLED)
+        converged = converged or abs(point.gradient @ step) / 2 < least_gain
         if converged:
             break
         higher = _climb(likelihood, parameters, point, step)
