@@ -61,7 +61,7 @@ def init(events: Data, *, saved_as: str = "SPEC.yaml", **common: Unpack[Common])
 def _trial(draft: Draft, table: Table, common: Common, notes: Notes) -> list[str]:
     """What `check` finds when it reads the whole file with the draft."""
     try:
-        files = Files(draft.as_spec(), common)
+        files = Files(draft.as_spec(), common, repeats="count")
         files.request = replace(
             files.request,
             by=tuple(draft.options.get("by", ())),

@@ -69,7 +69,7 @@ def partial(
     **common: Unpack[Common],
 ) -> Result:
     """What the curves would be if only some transitions acted: Aalen's partial chain."""
-    files = Files(spec, common)
+    files = Files(spec, common, repeats="set aside")
     space = files.spec.space
     notes = Notes()
     chosen = QUANTITIES.choose(quantity, band=band)

@@ -36,7 +36,7 @@ class Episodes:
     source: Ints
     """The state during the stay."""
     target: Ints
-    """The state that the stay ends by a move to, or NO_MOVE."""
+    """The state that the stay ends by a move to; or an event that repeats; or NO_MOVE."""
     opens: Bools
     """Observation starts with this stay: it is a person's first, or follows a gap."""
     closes: Bools
@@ -115,7 +115,7 @@ class Episodes:
     @property
     def outcome(self) -> Ints:
         """The state after each stay."""
-        return np.where(self.target == NO_MOVE, self.source, self.target)
+        return self.space.state_after(self.source, self.target)
 
     @property
     def waiting(self) -> Bools:
@@ -134,6 +134,21 @@ class Episodes:
             return self
         before_waiting = np.roll(waiting, -1)
         return replace(self, closes=self.closes | before_waiting).take(~waiting)
+
+    def without_repeats(self) -> Episodes:
+        """As if no event that repeats had been recorded.
+
+        A stay that ended by one is then merely split. Those in a state that cannot be left go.
+        """
+        space = self.space.without_repeats()
+        kept = space.transient[self.source]
+        moves_only = replace(
+            self,
+            space=space,
+            target=np.where(self.target < space.n_states, self.target, NO_MOVE),
+            closes=self.closes | ~np.roll(kept, -1),
+        )
+        return moves_only if kept.all() else moves_only.take(kept)
 
     def tick(self, time: float) -> int:
         """The last tick at or before a time; 0 for a time before the origin."""

@@ -1,4 +1,4 @@
-"""The states, and the transitions between them."""
+"""The states, the transitions between them, and the events that repeat within them."""
 
 from __future__ import annotations
 
@@ -16,7 +16,11 @@ NO_MOVE = -1
 
 
 class StateSpace:
-    """States and transitions, both known by their position. Transitions are sorted by source."""
+    """States and transitions, both known by their position. Transitions are sorted by source.
+
+    A *repeat*, such as an infection, is a transition that leaves the person in their state. Its
+    target is no state, but one of the `events`, which are numbered on after the states.
+    """
 
     def __init__(
         self,
@@ -24,8 +28,13 @@ class StateSpace:
         transitions: Iterable[tuple[int, int]],
         initial: int = 0,
         sums: Mapping[str, Sequence[int]] | None = None,
+        events: Iterable[str] = (),
     ) -> None:
         self.states = tuple(states)
+        self.events = tuple(events)
+        """The names of the events that repeat."""
+        self.ends = (*self.states, *self.events)
+        """What a stay can end in: the name of each target."""
         self.sums = dict(sums or {})
         """The members of each named sum of states, such as `dead` for all causes."""
         self.outcomes = (*self.states, *self.sums)
@@ -36,27 +45,40 @@ class StateSpace:
         self.sources: Ints = pairs[:, 0]
         """(transitions,): the state that each leaves."""
         self.targets: Ints = pairs[:, 1]
-        """(transitions,): the state that each leads to."""
+        """(transitions,): the state that each leads to; for a repeat, its event."""
         self.n_states = len(self.states)
         self.n_transitions = len(pairs)
+        self.repeats: Bools = self.targets >= self.n_states
+        """(transitions,): those that are repeats."""
 
     @cached_property
     def transition_of(self) -> Ints:
-        """(states, states + 1): the transition from one state to another, or NO_MOVE.
+        """(states, ends + 1): the transition from a state to a target, or NO_MOVE.
 
         The spare last column is what `transition_of[source, NO_MOVE]` finds.
         """
-        table = np.full((self.n_states, self.n_states + 1), NO_MOVE, dtype=np.int32)
+        table = np.full((self.n_states, len(self.ends) + 1), NO_MOVE, dtype=np.int32)
         table[self.sources, self.targets] = np.arange(self.n_transitions)
         return table
 
     def transitions_of(self, source: Ints, target: Ints) -> Ints:
         """`transition_of[source, target]`, by one flat index, which is quicker for long arrays."""
-        return self.transition_of.ravel().take(source * (self.n_states + 1) + target)
+        return self.transition_of.ravel().take(source * (len(self.ends) + 1) + target)
+
+    def state_after(self, source: Ints, target: Ints) -> Ints:
+        """Where each stay leaves its person: in its target, unless that is NO_MOVE or an event."""
+        stays_put = target == NO_MOVE
+        if self.events:
+            stays_put |= target >= self.n_states
+        return np.where(stays_put, source, target)
+
+    def ends_history(self, target: Ints) -> Bools:
+        """Marks the targets that are states in which nothing more can happen."""
+        return np.isin(target, np.flatnonzero(~self.transient))
 
     @cached_property
     def transient(self) -> Bools:
-        """(states,): those that can be left. The others are absorbing."""
+        """(states,): those that can be left, or have repeats. The others are absorbing."""
         return self.left_by(np.ones(self.n_transitions, bool))
 
     @cached_property
@@ -85,7 +107,13 @@ class StateSpace:
 
     def with_sums(self, sums: Mapping[str, Sequence[int]]) -> StateSpace:
         """The same states and transitions, with these sums in place of its own."""
-        return StateSpace(self.states, zip(self.sources, self.targets), self.initial, sums)
+        transitions = zip(self.sources, self.targets)
+        return StateSpace(self.states, transitions, self.initial, sums, self.events)
+
+    def without_repeats(self) -> StateSpace:
+        """Only the moves between states. The events keep their names, for messages."""
+        moves = zip(self.sources[~self.repeats], self.targets[~self.repeats])
+        return StateSpace(self.states, moves, self.initial, self.sums, self.events)
 
     def left_by(self, transitions: Bools) -> Bools:
         """(states,): those that these transitions leave."""
@@ -93,15 +121,17 @@ class StateSpace:
 
     def entered_by(self, transitions: Bools) -> Bools:
         """(states,): those that these transitions lead to."""
-        return np.bincount(self.targets[transitions], minlength=self.n_states) > 0
+        return np.bincount(self.targets[transitions & ~self.repeats], minlength=self.n_states) > 0
 
     def label(self, transition: int) -> str:
         """`alive:dead`"""
-        return f"{self.states[self.sources[transition]]}:{self.states[self.targets[transition]]}"
+        return f"{self.states[self.sources[transition]]}:{self.ends[self.targets[transition]]}"
 
     def names(self, states: Ints | Bools) -> list[str]:
-        """The names of some states."""
-        return [self.states[state] for state in np.arange(self.n_states)[states]]
+        """The names of some states; by their numbers, of events too."""
+        return [
+            self.ends[end] for end in (np.flatnonzero(states) if states.dtype == bool else states)
+        ]
 
     def pairs(self, transitions: Ints | Bools | slice = slice(None)) -> dict[str, list[str]]:
         """The `from` and `to` columns of a result."""
@@ -149,11 +179,16 @@ class StateSpace:
     def _transitions_by_name(self) -> dict[str, list[int]]:
         known = {_without_gaps(self.label(one)): [one] for one in range(self.n_transitions)}
         for target in set(self.targets.tolist()):
-            known[fold(self.states[target])] = np.flatnonzero(self.targets == target).tolist()
+            known[fold(self.ends[target])] = np.flatnonzero(self.targets == target).tolist()
         return known
 
     def _no_such_transition(self, name: str, option: str) -> UsageError:
         labels = [self.label(transition) for transition in range(self.n_transitions)]
+        if not self.repeats.any() and fold(name.split(":")[-1]) in map(fold, self.events):
+            return UsageError(
+                f"{option}: {quoted(name)} is under `repeats`, and this result is only of moves "
+                f"between states. Those are: {listed(labels)}."
+            )
         return UsageError(
             f"{option}: {quoted(name)} is neither a transition nor a state that one leads to. "
             f"{suggestion(name, [*labels, *self.names(self.targets)])}"

@@ -25,7 +25,7 @@ class Spec:
     name: str
     time_unit: str
     codes: dict[str, int]
-    """The state that each of a file's values stands for."""
+    """The state, or the event that repeats, that each of a file's values stands for."""
     censored: tuple[str, ...] | None
     """The values that mean no move; None for the usual ones."""
     columns: dict[str, str]

@@ -142,12 +142,15 @@ class Tally:
         return self.at_risk[self.space.sources[moves.transition], moves.row]
 
     def leaving(self, moves: Moves) -> Floats:
-        """For each move, all of these that leave the same state at the same row."""
+        """For each move, all of these that leave the same state at the same row: no repeats."""
+        count = moves.count
+        if self.space.repeats.any():
+            count = np.where(self.space.repeats[moves.transition], 0, count)
         first = changes(moves.row, self.space.sources[moves.transition])
         if first.all():
-            return moves.count
+            return count
         cell = np.cumsum(first) - 1
-        return sum_by(cell, moves.count)[cell]
+        return sum_by(cell, count)[cell]
 
     def row_at(self, times: Floats | float) -> Ints:
         """The last row at or before each time; 0 before the origin."""

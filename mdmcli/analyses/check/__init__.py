@@ -19,7 +19,7 @@ def check(
     events: Data, spec: SpecLike, *, kind: str | None = None, **common: Unpack[Common]
 ) -> Result:
     """Every kind of problem in a file, in `errors` and `notes`, and a table of its sound rows."""
-    files = Files(spec, common)
+    files = Files(spec, common, repeats="count")
     notes = Notes(collect_errors=True)
     table = files.open(events, notes)
     contents = CONTENTS.choose(kind or contents_of(table, files.spec))

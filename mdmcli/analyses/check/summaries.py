@@ -136,7 +136,7 @@ def _flows_table(
 def _square(found: Stacked, space: StateSpace) -> pl.DataFrame:
     """The counts with a column for each target, where there is room and no name clashes."""
     keys = [*found.by, "from"]
-    targets = [name for name in (*space.states, CENSORED) if name in found.table["to"]]
+    targets = [name for name in (*space.ends, CENSORED) if name in found.table["to"]]
     if len(targets) > _MOST_TARGETS or set(targets) & set(keys):
         return found.table.select(*keys, "to", "count")
     square = found.table.pivot("to", index=keys, values="count", maintain_order=True)
@@ -144,5 +144,5 @@ def _square(found: Stacked, space: StateSpace) -> pl.DataFrame:
 
 
 def _diagram(found: Stacked, space: StateSpace) -> Callable[[], Chart]:
-    moves = found.table.filter(pl.col("to").is_in(space.states))
+    moves = found.table.filter(pl.col("to").is_in(space.ends))
     return lambda: Chart("diagram", moves, y_label="", panels=found.by)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
 
 import polars as pl
 
@@ -23,6 +23,7 @@ from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.groups import Grouped
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
+from mdmcli.model.spec import Spec
 from mdmcli.model.units import UNITS, unit_named
 from mdmcli.model.words import counted, listed, quoted
 
@@ -37,6 +38,8 @@ if TYPE_CHECKING:
 
 SpecLike: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any]"
 Names: TypeAlias = "str | Sequence[str] | None"
+Repeats: TypeAlias = Literal["refuse", "count", "set aside"]
+"""What an analysis does with `repeats`. Set aside, they are read and checked, and then left out."""
 
 
 class Common(TypedDict, total=False):
@@ -75,6 +78,45 @@ def _need_one_unit(unit_of_dates: str, unit_of_table: str, spec_path: str) -> No
         )
 
 
+def _as_analysed(spec: Spec, repeats: Repeats) -> Spec:
+    """The readers always get the whole spec. An analysis sees `repeats` only if it counts them."""
+    space = spec.space
+    if repeats == "count" or not space.events:
+        return spec
+    events = listed(map(quoted, space.events))
+    uses = (
+        "For such events use `estimate` with --quantity mean-count, hazard or rate; `test`; or "
+        "the coefficients of `regress`."
+    )
+    if repeats == "refuse":
+        raise UsageError(
+            f"{spec.path} has `repeats` ({events}), which this command cannot use.\n{uses} "
+            "For the moves between states alone, give a spec and data without them."
+        )
+    if space.repeats.all():
+        raise UsageError(
+            f"This result is about moves between states, but {spec.path} has no `transitions`, "
+            f"only `repeats` ({events}).\n{uses}"
+        )
+    return replace(spec, space=space.without_repeats())
+
+
+def _moves_only(episodes: Episodes, notes: Notes) -> Episodes:
+    moves_only = episodes.without_repeats()
+    never_at_risk = episodes.first & ~moves_only.space.transient[episodes.source]
+    if never_at_risk.any():
+        state = quoted(episodes.space.states[episodes.source[never_at_risk][0]])
+        text = (
+            f"{episodes.locate(episodes.row[never_at_risk])}: the person starts in {state}, which "
+            "cannot be left, and so counts only for `repeats`."
+        )
+        if not len(moves_only):
+            raise DataError(f"{text} Nobody is at risk of a transition.")
+        notes.remark(text)
+    notes.fact(f"The repeats ({listed(episodes.space.events)}) change no state, and play no part.")
+    return moves_only
+
+
 class Files:
     """Reads the spec at once and each data file on demand, and remembers what it has read.
 
@@ -82,7 +124,7 @@ class Files:
     But for that of episodes, a reader is imported when it is asked for.
     """
 
-    def __init__(self, spec: SpecLike | None, common: Common) -> None:
+    def __init__(self, spec: SpecLike | None, common: Common, repeats: Repeats = "refuse") -> None:
         unknown = sorted(common.keys() - Common.__annotations__.keys())
         if unknown:
             raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
@@ -111,6 +153,8 @@ class Files:
         )
         by = as_names(common.get("by"))
         self.request = Request(self.spec, reading, by, parse_where(common.get("where")))
+        self._sets_repeats_aside = repeats == "set aside" and bool(self.spec.space.events)
+        self.spec = _as_analysed(self.spec, repeats)
         self._classified = [*by, *(condition.column for condition in self.request.where)]
         """The names that the options give of columns for which `--cut` has a meaning."""
 
@@ -151,7 +195,7 @@ class Files:
         self._unit_of_dates = episodes.time_unit or self._unit_of_dates
         if episodes.time_unit and self._own_unit and not self.request.unit:
             _need_one_unit(episodes.time_unit, self._own_unit, self.spec.path)
-        return episodes
+        return _moves_only(episodes, notes) if self._sets_repeats_aside else episodes
 
     def counts(
         self,

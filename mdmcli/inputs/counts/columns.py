@@ -106,7 +106,7 @@ def _find_roles(table: Table, spec: Spec, by: list[int], known: dict[str, int]) 
 
 def _is_matrix(table: Table, spec: Spec, targets: dict[int, int]) -> bool:
     """Whether the first column holds the states that are left, whatever its heading."""
-    if any(spec.space.transient[state] for state in targets.values() if state != TOTAL):
+    if set(targets.values()) & set(spec.space.sources.tolist()):
         return True
     first_cells = [row[0].strip() for row in table.sample if row]
     return bool((Vocabulary(spec, may_censor=False).meanings(first_cells) >= 0).any())

@@ -132,7 +132,13 @@ def _from_rows(
     spelling = np.zeros(n_rows, np.int64)
     if "to" in cells:
         target = read_states(
-            cells["to"], spec, rejects, may_censor=may_censor, may_total=True, otherwise=notes
+            cells["to"],
+            spec,
+            rejects,
+            may_censor=may_censor,
+            may_total=True,
+            may_repeat=True,
+            otherwise=notes,
         )
         spelling = _spellings(cells["to"])
         rejects.require((target == BLANK) & (source != TOTAL), cells["to"])
@@ -214,8 +220,8 @@ def _read_target_column(
 
 def _only_sources(target: Ints, space: StateSpace) -> Ints:
     """The one state from which each target can be reached; BLANK where the spec does not tell."""
-    n_ways_in = np.bincount(space.targets, minlength=space.n_states)
-    only_source = np.full(space.n_states, BLANK)
+    n_ways_in = np.bincount(space.targets, minlength=len(space.ends))
+    only_source = np.full(len(space.ends), BLANK)
     only_source[space.targets] = np.where(n_ways_in[space.targets] == 1, space.sources, BLANK)
     return np.where(target >= 0, only_source[np.maximum(target, 0)], BLANK)
 
@@ -223,7 +229,7 @@ def _only_sources(target: Ints, space: StateSpace) -> Ints:
 def _departs(target: Ints, dead: Bools | None) -> Bools:
     if dead is None:
         return np.zeros(len(target), bool)
-    return (target == NO_MOVE) | ((target >= 0) & dead[np.maximum(target, 0)])
+    return (target == NO_MOVE) | np.isin(target, np.flatnonzero(dead))
 
 
 def _refuse_lack_of_source(
@@ -269,7 +275,7 @@ def _transitions(written: _Written, departs: Bools, spec: Spec, rejects: Rejects
         flow = np.flatnonzero(unlisted & (written.row == row))[0]
         return (
             f"the move from {quoted(space.states[source[flow]])} to "
-            f"{quoted(space.states[target[flow]])} ({number(written.value[flow])}) "
+            f"{quoted(space.ends[target[flow]])} ({number(written.value[flow])}) "
             "is not in the spec"
         )
 

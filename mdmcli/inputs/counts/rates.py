@@ -48,7 +48,7 @@ def note_huge_rates(stack: Stack, spec: Spec, notes: Notes) -> None:
     space = stack.space
     intervals = stack.intervals
     dead = spec.members("dead") if spec.sets.get("dead") else ~space.transient
-    fatal = dead[space.targets] & ~dead[space.sources]
+    fatal = dead[space.state_after(space.sources, space.targets)] & ~dead[space.sources]
     leaves = space.sources[fatal, None] == np.unique(space.sources[fatal])
     rates = stack.value if stack.exposure is None else divide(stack.value, stack.exposure)
     death_rates = rates[:, fatal] @ leaves  # (intervals, states that have deaths)

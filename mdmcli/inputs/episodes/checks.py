@@ -134,6 +134,8 @@ def _refuse_overlaps(histories: Histories, spec: Spec, rejects: Rejects) -> None
     remedy = f"Mend the times, or remove a repeated row. {_STACKED_OUTCOMES}"
     if "status" not in spec.columns:
         remedy += " If rows repeat for each transition, name the `status` column."
+    if histories.space.events:
+        remedy += " A second event at the time of another has that time as its entry and its exit."
     overlaps = ~histories.first & (histories.entry < previous(histories.exit, 0))
     _refuse_stays(histories, overlaps, problem, f"{remedy} {SEPARATE_UNITS}", rejects)
 
@@ -167,10 +169,14 @@ def _refuse_unlisted_moves(
 
     def problem(stay: int) -> str:
         source = quoted(space.states[histories.source[stay]])
-        target = quoted(space.states[histories.target[stay]])
+        target = quoted(space.ends[histories.target[stay]])
+        if histories.repeats[stay]:
+            return f"the event {target} happens in {source}, where the spec does not list it"
         return f"the move from {source} to {target} is not in the spec"
 
     remedy = f"Mend the row, or add the move under `transitions` in {spec.path}."
+    if histories.repeats[unlisted].all():
+        remedy = f"Mend the row, or add the event to that state under `repeats` in {spec.path}."
     if not has_sources:
         remedy += " With no `from` column, a stay starts in the person's last state, or `initial`."
     if _after_the_end(histories).any():

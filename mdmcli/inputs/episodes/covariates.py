@@ -60,7 +60,7 @@ def _waits_in(modelled: Bools, histories: Histories) -> Bools:
         return second_moves
     goes_on = np.roll(histories.adjoins & (~instant | histories.moves), -1)
     has_rounds = np.isin(histories.exit, histories.exit[second_moves])
-    return histories.moves & modelled[histories.target] & ~goes_on & has_rounds
+    return histories.moves & modelled[histories.outcome] & ~goes_on & has_rounds
 
 
 def _refuse_differences_within_stays(

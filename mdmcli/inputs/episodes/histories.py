@@ -88,13 +88,18 @@ class Histories:
 
     @property
     def moves(self) -> Bools:
-        """Marks the stays that end in a move."""
+        """Marks the stays that end in a move, or in an event that repeats."""
         return self.target != NO_MOVE
+
+    @property
+    def repeats(self) -> Bools:
+        """Marks the stays that end in an event that repeats."""
+        return self.target >= self.space.n_states
 
     @property
     def outcome(self) -> Ints:
         """The state after each stay."""
-        return np.where(self.moves, self.target, self.source)
+        return self.space.state_after(self.source, self.target)
 
     @property
     def absorbed(self) -> Bools:

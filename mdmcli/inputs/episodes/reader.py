@@ -205,13 +205,20 @@ def _episodes(placed: OnTicks, attributes: _Attributes, places: Places, time_uni
 
 
 def _summary(episodes: Episodes, file: str) -> str:
-    n_moves = float(np.dot(episodes.frequency, episodes.target != NO_MOVE))
+    space = episodes.space
+    n_ends = float(np.dot(episodes.frequency, episodes.target != NO_MOVE))
+    ends = counted(n_ends, "transition")
+    if space.events:
+        n_repeats = float(np.dot(episodes.frequency, episodes.target >= space.n_states))
+        ends = counted(n_repeats, "repeatable event")
+        if not space.repeats.all():
+            ends = f"{counted(n_ends - n_repeats, 'transition')}, {ends}"
     n_stays = episodes.without_waiting().frequency.sum()
     who = counted(episodes.people, *episodes.noun)
     if episodes.cluster is not None:
         n_clusters = int(np.count_nonzero(np.bincount(episodes.cluster)))
         who += f" in {counted(n_clusters, 'cluster')}"
     return (
-        f"{file}: {who}, {counted(n_stays, 'episode')}, {counted(n_moves, 'transition')}, "
+        f"{file}: {who}, {counted(n_stays, 'episode')}, {ends}, "
         f"from time {episodes.origin:.6g} to {episodes.last_time:.6g}."
     )

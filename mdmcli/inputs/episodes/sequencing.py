@@ -17,7 +17,7 @@ from mdmcli.model.space import NO_MOVE, StateSpace
 from mdmcli.model.times import merge
 
 _MOST_TIED = 6
-"""Every order of so many tied stays is tried. More are left in the order of the file."""
+"""Every order of so many tied stays is tried. Of more, only the repeats are put first."""
 _UNKNOWN = -1
 """In place of a state."""
 
@@ -110,7 +110,8 @@ def _sorted(histories: Histories, person: Ints) -> Histories:
 def _states_held(histories: Histories) -> Ints:
     """The state at the start of each stay, going by the first stay and the moves since."""
     first = histories.first
-    state_after = histories.outcome[last_marked(first | histories.moves)]
+    changes_state = histories.moves & ~histories.repeats
+    state_after = histories.outcome[last_marked(first | changes_state)]
     return np.where(first, histories.source, previous(state_after, 0))
 
 
@@ -131,7 +132,9 @@ def _ties_in_order(histories: Histories, *, has_sources: bool) -> Histories:
     next_is_tied = np.roll(tied, -1)
     starts = np.flatnonzero(~tied & next_is_tied)
     ends = np.flatnonzero(tied & ~next_is_tied) + 1
-    to_mend = np.isin(person[starts], person[~chains]) & (ends - starts <= _MOST_TIED)
+    to_mend = np.isin(person[starts], person[~chains])
+    if not histories.space.events:
+        to_mend &= ends - starts <= _MOST_TIED
 
     n_stays = len(histories)
     source = histories.source if has_sources else np.full(n_stays, _UNKNOWN)
@@ -142,7 +145,7 @@ def _ties_in_order(histories: Histories, *, has_sources: bool) -> Histories:
     for start, end in zip(starts[to_mend].tolist(), ends[to_mend].tolist()):
         before = _UNKNOWN if has_sources else histories.space.initial
         for stay in order[first_stay[start] : start]:
-            if target[stay] != NO_MOVE:
+            if NO_MOVE < target[stay] < histories.space.n_states:
                 before = target[stay]
             elif has_sources:
                 before = source[stay]
@@ -171,7 +174,11 @@ def _best_order(
         reached = _state_reached(space, before, [moves[move] for move in order])
         return reached is not None, reached == after
 
-    return max(permutations(range(len(moves))), key=merit)
+    as_listed = tuple(range(len(moves)))
+    if len(moves) > _MOST_TIED:
+        repeats_first = sorted(as_listed, key=lambda move: moves[move][1] < space.n_states)
+        return max(as_listed, tuple(repeats_first), key=merit)
+    return max(permutations(as_listed), key=merit)
 
 
 def _state_reached(space: StateSpace, state: int, moves: list[_Move]) -> int | None:
@@ -184,5 +191,6 @@ def _state_reached(space: StateSpace, state: int, moves: list[_Move]) -> int | N
         if target not in (NO_MOVE, state):
             if space.transition_of[state, target] == NO_MOVE:
                 return None
-            state = target
+            if target < space.n_states:
+                state = target
     return state

@@ -3,6 +3,10 @@
 Moves at one time happen in rounds: everyone's first move, then the second moves, and so on.
 Censorings and entries follow the last round. So if 100 fall ill on a day and one of them dies on
 it, all 100 are at risk of that death. This is convention 3 of docs/methods.md.
+
+An event that repeats starts no new round, or an infection on the day of a death would put that
+death after the others of its day. But a stay has only one end. So where a person has more to come
+in a round, it is several ticks long: repeats take them in turn, and all moves take the last.
 """
 
 from __future__ import annotations
@@ -106,30 +110,56 @@ def _place_in_rounds(histories: Histories, origin: int) -> OnTicks:
         clock = np.concatenate([times[:1], times])
         return OnTicks(histories, clock, entry_tick, exit_tick, last_round=exit_tick)
 
-    own_round = np.arange(len(exit)) - last_marked(~in_later_round)
-    n_rounds = np.ones(len(times), np.int32)
-    np.maximum.at(n_rounds, exit[in_later_round], own_round[in_later_round] + 1)
-    last_tick = np.cumsum(n_rounds, dtype=np.int32)
-    first_tick = last_tick - n_rounds + 1
+    own_tick = _ticks_within_times(exit, in_later_round, histories.repeats)
+    n_ticks = np.ones(len(times), np.int32)
+    np.maximum.at(n_ticks, exit[in_later_round], own_tick[in_later_round] + 1)
+    last_tick = np.cumsum(n_ticks, dtype=np.int32)
+    first_tick = last_tick - n_ticks + 1
 
     ends_in_its_round = histories.moves | np.roll(in_later_round, -1)
-    exit_tick = np.where(ends_in_its_round, first_tick[exit] + own_round, last_tick[exit])
+    exit_tick = np.where(ends_in_its_round, first_tick[exit] + own_tick, last_tick[exit])
     entry_tick = np.where(histories.adjoins, previous(exit_tick, 0), last_tick[entry])
     entry_tick[at_origin] = 0
     return OnTicks(
         histories=histories,
-        times=np.concatenate([times[:1], np.repeat(times, n_rounds)]),
+        times=np.concatenate([times[:1], np.repeat(times, n_ticks)]),
         entry=entry_tick.astype(np.int32),
         exit=exit_tick.astype(np.int32),
         last_round=last_tick[exit],
     )
 
 
+def _ticks_within_times(time: Ints, follows_at_once: Bools, repeats: Bools) -> Ints:
+    """For each stay, how many ticks of the time at which it ends come before its own.
+
+    A stay `follows_at_once` if it has no length, and adjoins the one before it.
+    """
+    stay = np.arange(len(time))
+    shares_round = follows_at_once & previous(repeats, fill=False)
+    if not shares_round.any():  # a round is one tick
+        return stay - last_marked(~follows_at_once)
+
+    # The rounds of all times are numbered on, as they come.
+    new_rounds = np.cumsum(follows_at_once & ~shares_round)
+    round_of_time = new_rounds - new_rounds[last_marked(~follows_at_once)]
+    n_rounds = np.ones(time.max() + 1, np.intp)
+    np.maximum.at(n_rounds, time, round_of_time + 1)
+    first_round = (np.cumsum(n_rounds) - n_rounds)[time]
+    own_round = first_round + round_of_time
+
+    earlier_repeats = stay - last_marked(~shares_round)
+    length = np.ones(n_rounds.sum(), np.intp)
+    np.maximum.at(length, own_round, earlier_repeats + 1)
+    start = np.cumsum(length) - length
+    within_round = np.where(repeats, earlier_repeats, length[own_round] - 1)
+    return start[own_round] - start[first_round] + within_round
+
+
 def _wait_for_last_round(placed: OnTicks) -> OnTicks:
     """Adds a stay for those who move and are then lost, since censoring follows the last round."""
     histories = placed.histories
     lost_early = ~np.roll(histories.adjoins, -1) & (placed.exit < placed.last_round)
-    waits = lost_early & histories.space.transient[histories.target]
+    waits = lost_early & histories.space.transient[histories.outcome]
     if not waits.any():
         return placed
     stay = np.repeat(np.arange(len(waits)), np.where(waits, 2, 1))
@@ -139,7 +169,7 @@ def _wait_for_last_round(placed: OnTicks) -> OnTicks:
         histories=replace(
             doubled,
             entry=np.where(added, doubled.exit, doubled.entry),
-            source=np.where(added, doubled.target, doubled.source),
+            source=np.where(added, doubled.outcome, doubled.source),
             target=np.where(added, NO_MOVE, doubled.target),
         ),
         times=placed.times,

@@ -33,7 +33,7 @@ def read_date_format(node: Node) -> str:
 
 
 def read_codes(node: Node, states: States) -> dict[str, int]:
-    """The state that each code stands for, by the folded code."""
+    """The state or event that each code stands for, by the folded code."""
     codes: dict[str, int] = {}
     for code, entry in node.as_mapping("`codes`").items():
         name = entry.as_text("a state in `codes`")
@@ -42,7 +42,7 @@ def read_codes(node: Node, states: States) -> dict[str, int]:
                 f"{quoted(name)} in `codes` is not a state, and must not be made one. Move the "
                 f"code to a key of its own: `censored: [{code}]`."
             )
-        state = states.find(entry, "`codes`")
+        state = states.find_target(entry, "`codes`")
         if codes.get(fold(code), state) != state:
             raise entry.error(
                 f"the code {quoted(code)} is repeated (letter case does not count). Keep one."
@@ -58,11 +58,11 @@ def read_censored(
     values = []
     for item in node.as_list("`censored`"):
         value = fold(item.as_text("a value of `censored`"))
-        state = codes.get(value, states.positions.get(value))
+        state = codes.get(value, states.positions.get(value, states.event(value)))
         if state is not None and state in space.targets:
             raise item.error(
                 f"{quoted(item.value)} is under `censored`, but also means a move to "
-                f"{quoted(space.states[state])}. Keep one meaning."
+                f"{quoted(space.ends[state])}. Keep one meaning."
             )
         values.append(value)
     return tuple(values)
@@ -72,7 +72,7 @@ def read_otherwise(node: Node, states: States, space: StateSpace) -> int | None:
     """The state for values that nothing else explains, if one is given."""
     if node.value == "":
         return None
-    state = states.find(node, "`otherwise`")
+    state = states.find_target(node, "`otherwise`")
     if state not in space.targets:
         raise node.error(
             f"no transition leads to {quoted(node.value)}, the state of `otherwise`. "
@@ -89,6 +89,11 @@ def read_columns(node: Node, roles: tuple[str, ...]) -> dict[str, str]:
 
 def read_wide(node: Node, states: States) -> dict[int, dict[str, str]]:
     """For each state that is given, the names of its `time` and perhaps its `status` column."""
+    if node.value and states.events:
+        raise node.error(
+            "`wide` has one time for each state, and so cannot hold the events of `repeats`. "
+            "Give the file a row for each event, and one for the end of each person's follow-up."
+        )
     wide = {}
     for state, entry in states.entries(node, "`wide`").items():
         what = f"`wide.{states.names[state]}`"

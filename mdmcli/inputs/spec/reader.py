@@ -12,7 +12,13 @@ from mdmcli.inputs.files.source import Source
 from mdmcli.inputs.spec import file_keys, safe_yaml
 from mdmcli.inputs.spec.derive import read_derive
 from mdmcli.inputs.spec.nodes import Node, from_python
-from mdmcli.inputs.spec.state_keys import States, read_sets, read_sums, read_transitions
+from mdmcli.inputs.spec.state_keys import (
+    States,
+    read_repeats,
+    read_sets,
+    read_sums,
+    read_transitions,
+)
 from mdmcli.inputs.spec.unsettled import refuse_unsettled_mapping, refuse_unsettled_text
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
@@ -26,6 +32,7 @@ KEYS = (
     "time_unit",
     "states",
     "transitions",
+    "repeats",
     "initial",
     "derive",
     "codes",
@@ -84,16 +91,20 @@ def read_spec(source: Source | Mapping[str, Any]) -> Spec:
     # For most keys, to be left out is the same as to be left blank.
     nodes = dict.fromkeys(KEYS, Node("", root.file, root.line)) | given
     for key, example in _EXAMPLES_OF_REQUIRED_KEYS.items():
-        if not nodes[key].value:
+        is_optional = key == "transitions" and nodes["repeats"].value
+        if not nodes[key].value and not is_optional:
             raise DataError(
                 f"{root.file}: the spec has no `{key}`. Add them, as in `{key}: {example}`; "
                 "`mdmcli init FILE` writes a draft."
             )
 
     states = States(given["states"])
-    transitions = read_transitions(given["transitions"], states)
+    repeats = read_repeats(nodes["repeats"], states)
+    moves = read_transitions(nodes["transitions"], states)
+    transitions = sorted([*moves, *repeats], key=lambda transition: transition[0])
     initial = states.find(given["initial"], "`initial`") if "initial" in given else 0
-    space = StateSpace(states.names, transitions, initial, read_sums(nodes["sums"], states))
+    sums = read_sums(nodes["sums"], states)
+    space = StateSpace(states.names, transitions, initial, sums, states.events)
 
     name = nodes["name"].as_text("`name`")
     time_unit = nodes["time_unit"].as_text("`time_unit`")

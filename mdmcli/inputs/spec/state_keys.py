@@ -1,4 +1,4 @@
-"""The keys of a spec that describe the model: `states`, `transitions` and `sets`."""
+"""The keys of a spec that describe the model: `states`, `transitions`, `repeats` and `sets`."""
 
 from __future__ import annotations
 
@@ -22,6 +22,8 @@ class States:
         self.names: list[str] = []
         self.positions: dict[str, int] = {}
         """By the folded name."""
+        self.events: list[str] = []
+        """Those of `repeats`, once that is read. As targets they are numbered after the states."""
         for item in items:
             name = item.as_text("a state")
             if not name:
@@ -37,12 +39,26 @@ class States:
     def find(self, node: Node, what: str) -> int:
         """The position of the state that a value under the key `what` names."""
         name = node.as_text(f"a state in {what}")
+        if self.event(name) is not None:
+            raise node.error(
+                f"{quoted(name)} is an event of `repeats`, and {what} takes only states."
+            )
         if fold(name) not in self.positions:
             raise node.error(
                 f"{quoted(name)} in {what} is not a state. "
-                f"{suggestion(name, self.names)}List it under `states`."
+                f"{suggestion(name, [*self.names, *self.events])}List it under `states`."
             )
         return self.positions[fold(name)]
+
+    def event(self, name: str) -> int | None:
+        """The target that stands for an event of `repeats`, if this is the name of one."""
+        folded = [fold(event) for event in self.events]
+        return len(self.names) + folded.index(fold(name)) if fold(name) in folded else None
+
+    def find_target(self, node: Node, what: str) -> int:
+        """The same as `find`, where an event that repeats will do too."""
+        event = self.event(node.as_text(f"a state in {what}"))
+        return self.find(node, what) if event is None else event
 
     def entries(self, node: Node, what: str) -> dict[int, Node]:
         """The entries of a mapping whose keys are states, in the order of the states."""
@@ -67,12 +83,39 @@ def read_transitions(node: Node, states: States) -> list[tuple[int, int]]:
             if target in targets:
                 raise item.error(f"the transition {label} is listed twice. Remove it.")
             if target == source:
-                raise item.error(f"the transition {label} leads to itself. Remove it.")
+                raise item.error(
+                    f"the transition {label} leads to itself. Remove it. An event that leaves the "
+                    f"person in their state goes under `repeats`, as in `{source_name}: [event]`."
+                )
             targets.add(target)
             transitions.append((source, target))
-    if not transitions:
+    if not transitions and not states.events:
         raise node.error("`transitions` lists none. Add one, as in `alive: [dead]`.")
     return transitions
+
+
+def read_repeats(node: Node, states: States) -> list[tuple[int, int]]:
+    """The state and the event of each repeat. The events are added to `states`."""
+    repeats = []
+    for source, entry in states.entries(node, "`repeats`").items():
+        for item in entry.as_list(f"the repeats in {quoted(states.names[source])}"):
+            name = item.as_text("an event in `repeats`")
+            if not name or fold(name) in states.positions:
+                raise item.error(
+                    f"{quoted(name)} in `repeats` cannot be told from a state. An event that "
+                    "repeats is no state: take it out of `states`, or give it a name of its own."
+                )
+            if states.event(name) is None:
+                states.events.append(name)
+            if len(states.events) > MOST_STATES:
+                raise item.error(f"`repeats` may name at most {MOST_STATES} events. Merge some.")
+            repeat = (source, states.find_target(item, "`repeats`"))
+            if repeat in repeats:
+                raise item.error(f"{states.names[source]}:{name} is listed twice. Remove it.")
+            repeats.append(repeat)
+    if node.value and not repeats:
+        raise node.error("`repeats` lists none. Add one, as in `alive: [infection]`.")
+    return repeats
 
 
 def read_sets(node: Node, states: States, space: StateSpace) -> dict[str, tuple[int, ...]]:
@@ -95,7 +138,7 @@ def read_sets(node: Node, states: States, space: StateSpace) -> dict[str, tuple[
 def read_sums(node: Node, states: States) -> dict[str, tuple[int, ...]]:
     """The states in each named sum. Its name goes in the same column as theirs, so must differ."""
     sums: dict[str, tuple[int, ...]] = {}
-    taken = {*states.positions, "", "(total)"}
+    taken = {*states.positions, *map(fold, states.events), "", "(total)"}
     for name, entry in node.as_mapping("`sums`").items():
         what = f"`sums.{name}`"
         if fold(name) in taken:
@@ -115,6 +158,10 @@ def read_sums(node: Node, states: States) -> dict[str, tuple[int, ...]]:
 
 def _check_no_way_out(entry: Node, dead: tuple[int, ...], space: StateSpace) -> None:
     for transition in range(space.n_transitions):
+        if space.sources[transition] in dead and space.repeats[transition]:
+            raise entry.error(
+                f"{space.label(transition)} would happen to the dead. Take it out of `repeats`."
+            )
         if space.sources[transition] in dead and space.targets[transition] not in dead:
             raise entry.error(
                 f"{space.label(transition)} leads out of `sets.dead`. Remove one or the other."

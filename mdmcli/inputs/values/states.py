@@ -28,11 +28,11 @@ _STATUSES: dict[str | float, int] = {0: 0, "false": 0, "no": 0, 1: 1, "true": 1,
 
 
 class Vocabulary:
-    """What the values of a file mean: a state, NO_MOVE, BLANK, TOTAL or UNKNOWN."""
+    """What the values of a file mean: a state or event, NO_MOVE, BLANK, TOTAL or UNKNOWN."""
 
     def __init__(self, spec: Spec, *, may_censor: bool) -> None:
         """With `may_censor`, the values end a stay, and so may mean that no move happened."""
-        known = {fold(name): state for state, name in enumerate(spec.space.states)}
+        known = {fold(name): state for state, name in enumerate(spec.space.ends)}
         if may_censor:
             known |= dict.fromkeys(spec.censored or (), NO_MOVE)
         known |= spec.codes
@@ -75,18 +75,23 @@ def read_states(
     *,
     may_censor: bool = False,
     may_total: bool = False,
+    may_repeat: bool = False,
     needed: Bools | bool = True,
     otherwise: Notes | None = None,
 ) -> Ints:
     """The state in each row, or BLANK; NO_MOVE if it `may_censor`; TOTAL if it `may_total`.
 
-    Any other value is UNKNOWN, and is refused where it is `needed`. In a column of targets, the
-    spec's `otherwise` catches it first: give the notes in which to say so.
+    An event of `repeats` is read only if it `may_repeat`. Any other value is UNKNOWN, and is
+    refused where it is `needed`. In a column of targets, the spec's `otherwise` catches it first:
+    give the notes in which to say so.
     """
     texts, index = distinct(column.cells)
     meanings = Vocabulary(spec, may_censor=may_censor).meanings(texts, column.value_labels)
     if not may_total:
         meanings[meanings == TOTAL] = UNKNOWN
+    is_event = meanings >= spec.space.n_states
+    if not may_repeat:
+        meanings[is_event] = UNKNOWN
     unknown = meanings == UNKNOWN
     states = meanings[index]
     if otherwise is not None and spec.otherwise is not None:
@@ -94,12 +99,17 @@ def read_states(
         unknown &= ~is_caught
         caught_rows = np.flatnonzero(is_caught[index] & needed)
         states[caught_rows] = spec.otherwise
-        target = spec.space.states[spec.otherwise]
+        target = spec.space.ends[spec.otherwise]
         _note_caught(column, texts, index, caught_rows, target, otherwise)
 
     def remedy(row: int) -> str:
-        names = spec.space.states
-        hint = suggestion(column.text(row), names) or f"The states are: {listed(names)}. "
+        space = spec.space
+        known = f"The states are: {listed(space.states)}. "
+        if is_event[index[row]]:
+            return f"It is an event of `repeats`, which leaves the person in their state. {known}"
+        if may_repeat and space.events:
+            known += f"The events of `repeats` are: {listed(space.events)}. "
+        hint = suggestion(column.text(row), space.ends if may_repeat else space.states) or known
         keys = "`codes` or `censored`" if may_censor else "`codes`"
         advice = f"{hint}Other values can be mapped under {keys} in {spec.path}."
         others = [quoted(texts[other]) for other in np.flatnonzero(unknown) if other != index[row]]

@@ -17,7 +17,7 @@ from mdmcli.inputs.values.ids import read_ids
 from mdmcli.inputs.values.numbers import read_amounts
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.inputs.values.states import BLANK, read_states, read_status
-from mdmcli.model.arrays import Bools, Floats, Ints, changes, last_marked, sum_by
+from mdmcli.model.arrays import Bools, Floats, Ints, changes, last_marked, previous, sum_by
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import NO_MOVE, StateSpace
@@ -107,7 +107,7 @@ def _entries_from_durations(duration: Floats, person: Ints) -> Floats:
 
 def _read_targets(column: Column, spec: Spec, rejects: Rejects, notes: Notes) -> Ints:
     """A blank is censoring, unless the spec lists what is."""
-    target = read_states(column, spec, rejects, may_censor=True, otherwise=notes)
+    target = read_states(column, spec, rejects, may_censor=True, may_repeat=True, otherwise=notes)
     blank = target == BLANK
     if spec.censored is not None:
         remedy = f'If that means censoring, add "" to `censored` in {spec.path}. Else fill it in'
@@ -126,7 +126,9 @@ def _read_possible_targets(
     column: Column, happened: Bools, spec: Spec, rejects: Rejects, notes: Notes
 ) -> Ints:
     """A `to` beside a `status`, which must name a state only where the move happened."""
-    target = read_states(column, spec, rejects, may_censor=True, needed=happened, otherwise=notes)
+    target = read_states(
+        column, spec, rejects, may_censor=True, may_repeat=True, needed=happened, otherwise=notes
+    )
     rejects.require(happened & (target == BLANK), column)
     rejects.refuse_values(
         happened & (target == NO_MOVE),
@@ -162,15 +164,19 @@ def _refuse_repeats_without_ids(
 def _one_row_a_stay(
     stays: Stays, possible_target: Ints, space: StateSpace, rejects: Rejects, notes: Notes
 ) -> Stays:
-    """Rows that differ only in `to` are one stay. A `to` that comes again starts another."""
+    """Rows that differ only in `to` are one stay. A `to` that comes again starts another.
+
+    What happens at the end of a stay beside an event that repeats follows it, in no time.
+    """
     keys = _stay_keys(stays)
     order = np.lexsort([possible_target, *reversed(keys)])
     new_target = changes(*(key[order] for key in (*keys, possible_target)))
     occurrence = np.empty(len(stays), np.intp)
     occurrence[order] = np.arange(len(stays)) - last_marked(new_target)
 
-    # From here on, arrays have the rows of a stay side by side, led by the move that happened.
-    order = np.lexsort([stays.target == NO_MOVE, occurrence, *reversed(keys)])
+    # From here on, arrays have the rows of a stay side by side, led by what happened in it.
+    is_repeat = stays.target >= space.n_states
+    order = np.lexsort([~is_repeat, stays.target == NO_MOVE, occurrence, *reversed(keys)])
     leads = changes(*(key[order] for key in (*keys, occurrence)))
     stay = np.cumsum(leads) - 1
     happened = stays.target[order] != NO_MOVE
@@ -178,10 +184,15 @@ def _one_row_a_stay(
     follows_on = np.zeros(len(stays), bool)
     if further_move.any() and stays.entry is None and stays.source is None:
         # Stacked outcomes of one day follow each other, unless two of them end the history.
-        ends_history = happened & ~space.transient[stays.target[order]]
+        ends_history = space.ends_history(stays.target[order])
         follows_on = further_move & (np.bincount(stay, ends_history) < 2)[stay]
+    after_repeat = further_move & previous(is_repeat[order], fill=False)
+    if after_repeat.any() and stays.entry is not None:
+        entry = stays.entry.copy()
+        entry[order[after_repeat]] = stays.exit[order[after_repeat]]
+        stays = replace(stays, entry=entry)
     rejects.refuse(
-        order[further_move & ~follows_on],
+        order[further_move & ~follows_on & ~after_repeat],
         "this stay has two rows with status 1",
         "A stay ends in one transition at most: set the other status to 0.",
     )
@@ -190,7 +201,7 @@ def _one_row_a_stay(
             f"{rejects.places.of(order[follows_on])}: this outcome has the same time as another of "
             "its id. They are read as moves one after the other, in an order that the spec allows."
         )
-    kept = leads | follows_on
+    kept = leads | follows_on | after_repeat
     has_dropped_row = sum_by(stay, rejects.dropped[order]) > 0
     rejects.drop(order[kept & has_dropped_row[stay]])
     kept_row = np.empty(len(stays), np.intp)

@@ -6,6 +6,7 @@ import math
 import re
 
 from mdmcli.inputs.episodes.histories import SEPARATE_UNITS
+from mdmcli.inputs.episodes.suspicious.repeats import note_doubtful_repeats
 from mdmcli.inputs.files.table import Table, name_words
 from mdmcli.inputs.request import Request
 from mdmcli.inputs.values.cells import as_number
@@ -57,7 +58,9 @@ def note_oversights(
             f"{episodes.locate(early_rows)}: the stay starts before its `origin`, "
             f"so time starts at {number(episodes.origin)}."
         )
-    if "id" not in roles:
+    if spec.space.events:
+        note_doubtful_repeats(episodes, roles, table.name, spec, notes)
+    elif "id" not in roles:
         _note_lack_of_ids(episodes, table.name, spec, notes)
     _note_changes_of_group(episodes, roles, notes)
     _note_measurements(episodes.groups, notes)
@@ -102,7 +105,7 @@ def _note_lack_of_ids(episodes: Episodes, file: str, spec: Spec, notes: Notes) -
     needs_no_ids = spec.wide or spec.ignores_id or "diseased" in spec.sets
     if needs_no_ids or not _has_several_transient_states(spec):
         return
-    could_go_on = (episodes.target != NO_MOVE) & spec.space.transient[episodes.target]
+    could_go_on = (episodes.target != NO_MOVE) & spec.space.transient[episodes.outcome]
     if could_go_on.any():
         notes.remark(
             f"{file} has no `id` column, so each row is another person. If rows belong together, "

@@ -102,10 +102,11 @@ def _judge_visits(
     repeats = restated & ~last & judged
     # A death has its own date, even in a file of visits.
     is_death = spec.members("dead") | [bool(_DEATH.search(fold(name))) for name in space.states]
-    moves = histories.moves & ~is_death[histories.target] & has_length & judged
+    changes_state = histories.outcome != histories.source
+    moves = changes_state & ~is_death[histories.outcome] & has_length & judged
     if not moves.any():
         return _Visits.UNLIKELY
-    to_transient = moves & space.transient[histories.target]
+    to_transient = moves & space.transient[histories.outcome]
     has_baseline = (~has_length[histories.first]).mean() >= _NEARLY_ALL
 
     if repeats.sum() < max(2, moves.sum() / 10):

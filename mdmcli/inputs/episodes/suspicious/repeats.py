@@ -1,0 +1,41 @@
+"""Files of events that repeat which lack the people, or the ends of their follow-up."""
+
+from __future__ import annotations
+
+from mdmcli.model.episodes import Episodes
+from mdmcli.model.notes import Notes
+from mdmcli.model.spec import Spec
+from mdmcli.model.words import counted
+
+_FEWEST_PEOPLE = 5
+_MOST = 0.9
+"""A few are last seen on the day of an event by chance, or since a study counts only so many."""
+
+
+def note_doubtful_repeats(
+    episodes: Episodes, roles: dict[str, int], file: str, spec: Spec, notes: Notes
+) -> None:
+    """Either fault gives a result that looks sound."""
+    stays = episodes.without_waiting()
+    repeats = stays.target >= spec.space.n_states
+    if not repeats.any():
+        return
+    if "id" not in roles:
+        if "cluster" not in roles:
+            notes.warn(
+                f"{file} has no `id` column, so each row is another person, and nobody has an "
+                "event of `repeats` twice. If rows belong together, the errors are too small: add "
+                f"`columns: {{id: COLUMN}}` to {spec.path}."
+            )
+        return
+    with_events = stays.frequency[stays.last & stays.of_people(repeats)].sum()
+    ends_on_event = stays.last & repeats
+    n_cut_short = stays.frequency[ends_on_event].sum()
+    if n_cut_short >= max(_FEWEST_PEOPLE, _MOST * with_events):
+        notes.warn(
+            f"{stays.locate(stays.row[ends_on_event])}: for "
+            f"{counted(n_cut_short, 'person', 'people')}, follow-up ends with an event of "
+            "`repeats`. If they were seen for longer, the time without events is missing, and "
+            "every estimate is too high. Add a row for the end of each person's follow-up, also "
+            "for those who had no event."
+        )
