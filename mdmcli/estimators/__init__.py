@@ -11,6 +11,7 @@ Aalen (1978), section 6          constant intensities               curves/const
 Aalen (1980, 1989)               additive hazards                   regression/additive
 Aalen and Johansen (1978)        probabilities in any state space   curves/aalen_johansen
 Arriaga (1984)                   a gap in expectancy by age         life_tables/decomposition
+Binder (1983)                    the variance of a survey design    robust
 Borgan and Gill (1982)           cases and controls                 incomplete/borgan_gill
 Borgan and Ramlau-Hansen (1985)  only the total at risk is known    incomplete/borgan_ramlau_hansen
 Brookmeyer and Crowley (1982)    quantiles and their limits         curves/quantiles

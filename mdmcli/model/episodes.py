@@ -11,6 +11,7 @@ import numpy as np
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, last_of_runs
 from mdmcli.model.groups import Groups, Key
 from mdmcli.model.space import NO_MOVE, StateSpace
+from mdmcli.model.survey import Survey
 from mdmcli.model.times import count_until
 
 if TYPE_CHECKING:
@@ -52,6 +53,8 @@ class Episodes:
     weight: Floats | None = None
     """The sampling weight."""
     cluster: Ints | None = None
+    survey: Survey | None = None
+    """The strata in which the sample was drawn. Those of `--strata` are `strata`."""
     groups: Groups = Groups()
     strata: Groups = Groups()
     covariates: Covariates | None = None
@@ -81,6 +84,11 @@ class Episodes:
     def mass(self) -> Floats | None:
         """What each stay adds to a tally: its count times its weight. None stands for 1."""
         return self.count if self.weight is None else self.frequency * self.weight
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether there are weights, clusters or survey strata."""
+        return any(part is not None for part in (self.weight, self.cluster, self.survey))
 
     @property
     def unit(self) -> Ints | None:
@@ -182,6 +190,7 @@ class Episodes:
             count=optional(self.count),
             weight=optional(self.weight),
             cluster=optional(self.cluster),
+            survey=None if self.survey is None else self.survey.take(index),
             groups=self.groups.take(index),
             strata=self.strata.take(index),
         )

@@ -17,13 +17,12 @@ from mdmcli.model.groups import Grouped
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import StateSpace
 from mdmcli.model.spec import Spec
+from mdmcli.model.survey import SAMPLING_ROLES
 
 if TYPE_CHECKING:
     from mdmcli.inputs.counts.initial import Initial
 from mdmcli.model.times import just_after, just_before
 from mdmcli.model.words import listed, number, quoted
-
-_SAMPLING_ROLES = ("weight", "cluster")
 
 
 @dataclass(frozen=True)
@@ -59,8 +58,8 @@ class Confidence:
 
 
 def chosen_variance(spec: Spec, given: str | None, default: str, *, landmark: bool) -> str:
-    """`--variance`. Weights, clusters and a landmark make it robust by default."""
-    sampled = [role for role in _SAMPLING_ROLES if role in spec.columns]
+    """`--variance`. A survey design and a landmark make it robust by default."""
+    sampled = [role for role in SAMPLING_ROLES if role in spec.columns]
     if sampled or landmark:
         default = "robust"
     variance = choose("--variance", given or default, VARIANCES)
@@ -74,7 +73,7 @@ def chosen_variance(spec: Spec, given: str | None, default: str, *, landmark: bo
 
 def refuse_weights(spec: Spec, method: str) -> None:
     """For a method that has no robust variance."""
-    for role in _SAMPLING_ROLES:
+    for role in SAMPLING_ROLES:
         if role in spec.columns:
             raise DataError(
                 f"{spec.path} names a `{role}` column, but {method} has no robust variance, "

@@ -22,6 +22,7 @@ from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
 from mdmcli.model.space import StateSpace
 from mdmcli.model.spec import Spec
+from mdmcli.model.survey import SAMPLING_ROLES
 from mdmcli.model.times import Times
 from mdmcli.model.words import listed
 
@@ -119,7 +120,7 @@ def _transitions(space: StateSpace, quantity: Choice, given: Names, states: list
 
 
 def _is_robust(spec: Spec, variance: str | None, notes: Notes) -> bool:
-    sampled = [role for role in ("weight", "cluster") if role in spec.columns]
+    sampled = [role for role in SAMPLING_ROLES if role in spec.columns]
     variance = choose("--variance", variance or ("robust" if sampled else "model"), VARIANCES)
     if sampled and variance == "model":
         notes.warn(

@@ -36,6 +36,7 @@ from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.groups import Grouped, Groups
 from mdmcli.model.notes import Notes
+from mdmcli.model.survey import SAMPLING_ROLES
 from mdmcli.model.times import count_before, count_until, distinct, just_after, parse_breaks
 from mdmcli.model.words import listed, number
 
@@ -144,12 +145,15 @@ def _model_of_stays(at_risk: AtRisk, design: Design, breaks: Floats, options: Op
         weight=None if stays.weight is None else stays.weight[stay],
         person=stay if stays.person is None else stays.person[stay],
         cluster=None if stays.cluster is None else stays.cluster[stay],
+        survey=None if stays.survey is None else stays.survey.take(stay),
     )
     fit = poisson.fit(cells, len(baselines.names), robust=options.robust)
 
     inside = np.bincount(stay, minlength=len(stays)) > 0
     used = replace(at_risk, stays=stays.take(inside))
     events_of_stay = stays.frequency * sum_by(stay, events, len(stays))
+    # With weights it would depend on their scale.
+    has_deviance = np.isfinite(fit.deviance) and stays.weight is None
     return Model(
         group=at_risk.group,
         space=stays.space,
@@ -159,7 +163,7 @@ def _model_of_stays(at_risk: AtRisk, design: Design, breaks: Floats, options: Op
         df=used.degrees_of_freedom(robust=options.robust),
         notes=at_risk.notes,
         baseline=_baseline(fit, cells, baselines.names, at_risk.notes),
-        goodness=f"Deviance {fit.deviance:.1f}." if np.isfinite(fit.deviance) else "",
+        goodness=f"Deviance {fit.deviance:.1f}." if has_deviance else "",
     )
 
 
@@ -167,7 +171,7 @@ def _models_of_counts(
     files: Files, table: Table, given: Floats | None, options: Options, notes: Notes
 ) -> Models:
     space = files.spec.space
-    for role in ("weight", "cluster"):
+    for role in SAMPLING_ROLES:
         if role in files.spec.columns and table.find(files.spec.columns[role]) is not None:
             raise DataError(
                 f"{files.spec.path} names a `{role}` column, which is for a file of histories, "

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.analyses.common.cautions.clusters import degrees_of_freedom, if_replicated
+from mdmcli.analyses.common.cautions.clusters import degrees_for_test
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import Group, each_group_of
 from mdmcli.analyses.common.schedule import MOST_PLOTTED
@@ -16,6 +16,7 @@ from mdmcli.analyses.common.size_limits import MOST_MINUTES, duration
 from mdmcli.analyses.common.window import Window
 from mdmcli.analyses.regress.options import Options
 from mdmcli.estimators.regression.sample import Sample
+from mdmcli.estimators.robust import Units
 from mdmcli.inputs.contents import contents_of
 from mdmcli.inputs.files.table import Table, name_words
 from mdmcli.inputs.request import Data
@@ -78,15 +79,14 @@ class AtRisk:
             weight=stays.weight,
             person=stays.person,
             cluster=stays.cluster,
+            survey=stays.survey,
         )
 
     def degrees_of_freedom(self, *, robust: bool) -> float:
         """Those of the variance, with a note if they are few; 0 if there is no variance."""
         if not robust or not len(self.stays):
             return np.inf
-        if np.isnan(if_replicated(np.zeros(1), self.stays, self.group.notes)).any():
-            return 0
-        return degrees_of_freedom(self.stays, self.group.notes)
+        return degrees_for_test(Units.of(self.stays), self.group.notes)
 
 
 def notes_on(group: Group, transition: str) -> Notes:

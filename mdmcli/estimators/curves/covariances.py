@@ -6,8 +6,8 @@ so for s ≤ t
     cov(p(s), p(t)) = S(s)·P(s, t)    for probabilities, and with them for times in state;
     cov(A(s), A(t)) = cov A(s)        for hazards.
 
-A robust covariance is the sum, over people or clusters, of the product of their influences on the
-two estimates: see jackknife.py. It alone tells how groups covary that share people or clusters.
+A robust covariance comes from the influences on the two estimates: see jackknife.py and robust.py.
+It alone tells how groups covary that share people, clusters or the strata of a survey.
 
 A matrix has a row and a column for each time and, within it, each outcome or transition.
 """
@@ -57,23 +57,19 @@ def of_hazards(chain: Chain, times: Floats, variance: str) -> Floats:
 
 def between(one: Influences, other: Influences) -> Floats:
     """(one's estimates, the other's): robust. The two may be the same group, or different ones."""
-    mine, theirs = one.shared_with(other)
     covariance = np.zeros((one.size, other.size))
-    if not len(mine):
-        return covariance
     for rows in one.blocks(wide=True):
-        influence = one.on(rows)[mine]
+        totals = one.on(rows)
         for columns in other.blocks():
-            covariance[np.ix_(rows, columns)] = influence.T @ other.on(columns)[theirs]
+            covariance[np.ix_(rows, columns)] = totals.covariance(other.on(columns))
     return covariance
 
 
 def paired(one: Influences, other: Influences) -> Floats:
     """(estimates,): the diagonal of `between`, for two groups with the same times and curves."""
-    mine, theirs = one.shared_with(other)
+    if other is one:
+        return one.variances()
     covariance = np.zeros(one.size)
     for columns in max(one, other, key=lambda group: group.n_stays).blocks():
-        influence = one.on(columns)
-        others = influence if other is one else other.on(columns)
-        covariance[columns] = np.einsum("ij,ij->j", influence[mine], others[theirs])
+        covariance[columns] = one.on(columns).paired(other.on(columns))
     return covariance

@@ -1,8 +1,8 @@
 """Robust variances by the infinitesimal jackknife: Jaeckel (1972).
 
-A stay's *influence* is the derivative of an estimate by that stay's weight. The influences are
-added up by person or cluster, and the variance is the sum of their squares. That assumes only that
-people or clusters are independent, and not that the process is Markov.
+A stay's *influence* is the derivative of an estimate by that stay's weight. robust.py makes a
+variance of the weighted influences. That assumes only that people or clusters are independent, and
+not that the process is Markov.
 
 On the hazard Σ dN/Y, a stay has the influence
 
@@ -33,8 +33,9 @@ import numpy as np
 from mdmcli.estimators.curves.aalen_johansen_steps import Steps
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.numerics import scan
+from mdmcli.estimators.robust import Totals, Units
 from mdmcli.model import progress
-from mdmcli.model.arrays import Floats, Ints, changes, divide, running
+from mdmcli.model.arrays import Floats, Ints, divide, running
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.space import NO_MOVE
 
@@ -64,7 +65,7 @@ def seconds_for(chain: Chain, n_times: int, *, of_hazards: bool = False) -> floa
 def hazard_variances(chain: Chain, times: Floats) -> Floats:
     """(times, transitions): the variances of the cumulative hazards."""
     episodes = chain.tally.episodes
-    units = _Units(episodes)
+    units = Units.of(episodes)
     rows = chain.rows_at(times)
     variances = np.zeros((len(times), chain.space.n_transitions))
     width = max(_BLOCK_FLOATS // _HAZARD_ARRAYS // len(episodes), 1)
@@ -72,19 +73,20 @@ def hazard_variances(chain: Chain, times: Floats) -> Floats:
         progress.report("Robust variances", transition / chain.space.n_transitions)
         for first in range(0, len(times), width):
             block = slice(first, first + width)
-            influence = units.sums(_hazard_influences(chain, transition, rows[block]))
-            variances[block, transition] = _sums_of_squares(influence)
+            influence = _hazard_influences(chain, transition, rows[block])
+            variances[block, transition] = units.variances(_weighted(influence, episodes))
     return variances
 
 
 def hazard_covariances(chain: Chain, times: Floats) -> Floats:
     """(transitions, times, times): how each cumulative hazard covaries over time."""
-    units = _Units(chain.tally.episodes)
+    episodes = chain.tally.episodes
+    units = Units.of(episodes)
     rows = chain.rows_at(times)
     covariances = []
     for transition in range(chain.space.n_transitions):
-        influence = units.sums(_hazard_influences(chain, transition, rows))
-        covariances.append(influence.T @ influence)
+        influence = _hazard_influences(chain, transition, rows)
+        covariances.append(units.covariance(_weighted(influence, episodes)))
     return np.array(covariances)
 
 
@@ -95,29 +97,33 @@ def state_variances(
 
     With `less`, another chain of the same tally, they are those of the difference between the two.
     """
+    episodes = chain.tally.episodes
+    units = Units.of(episodes)
     n_outcomes = len(chain.space.outcomes)
     backward = _BackwardPass(chain, times, time_in_state=time_in_state)
     subtracted = None if less is None else _BackwardPass(less, times, time_in_state=time_in_state)
     variances = np.zeros(len(times) * n_outcomes)
-    width = int(np.clip(_BLOCK_FLOATS // len(chain.tally.episodes), _FEWEST_COLUMNS, _MOST_COLUMNS))
+    width = int(np.clip(_BLOCK_FLOATS // len(episodes), _FEWEST_COLUMNS, _MOST_COLUMNS))
     for first in range(0, len(variances), width):
         progress.report("Robust variances", first / len(variances))
         columns = np.arange(first, min(first + width, len(variances)))
         time, outcome = np.divmod(columns, n_outcomes)
-        influence = backward.influences(time, outcome)
+        influence = backward.of_stays(time, outcome)
         if subtracted is not None:
-            influence -= subtracted.influences(time, outcome)
-        variances[columns] = _sums_of_squares(influence)
+            influence -= subtracted.of_stays(time, outcome)
+        variances[columns] = units.variances(_weighted(influence, episodes))
     return variances.reshape(-1, n_outcomes)
 
 
 def state_covariances(chain: Chain, times: Floats) -> Floats:
     """(outcomes, times, times): how each probability covaries over time."""
+    episodes = chain.tally.episodes
+    units = Units.of(episodes)
     backward = _BackwardPass(chain, times, time_in_state=False)
     covariances = []
     for outcome in range(len(chain.space.outcomes)):
-        influence = backward.influences(np.arange(len(times)), np.full(len(times), outcome))
-        covariances.append(influence.T @ influence)
+        influence = backward.of_stays(np.arange(len(times)), np.full(len(times), outcome))
+        covariances.append(units.covariance(_weighted(influence, episodes)))
     return np.array(covariances)
 
 
@@ -142,11 +148,13 @@ class Influences:
         self.n_stays = len(episodes)
         self._n_curves = n_curves
         self._of_stays = of_stays
-        self._units = _Units(episodes)
+        self._episodes = episodes
+        self._units = Units.of(episodes)
 
-    def on(self, columns: Ints) -> Floats:
-        """(units, columns), for some of the estimates in order."""
-        return self._units.sums(self._of_stays(*np.divmod(columns, self._n_curves)))
+    def on(self, columns: Ints) -> Totals:
+        """For some of the estimates, in order."""
+        influence = self._of_stays(*np.divmod(columns, self._n_curves))
+        return self._units.totals(_weighted(influence, self._episodes))
 
     def blocks(self, *, wide: bool = False) -> list[Ints]:
         """All the estimates, in blocks that fit in memory."""
@@ -155,13 +163,12 @@ class Influences:
             width = max(width, _WIDE_BLOCKS * _BLOCK_FLOATS // self.n_stays)
         return np.split(np.arange(self.size), range(width, self.size, width))
 
-    def shared_with(self, other: Influences) -> tuple[Ints, Ints]:
-        """The units that are in both groups: their positions here, and there."""
-        if other is self:
-            everyone = np.arange(len(self._units.first_stays))
-            return everyone, everyone
-        _, here, there = np.intersect1d(self._units.ids, other._units.ids, return_indices=True)
-        return here, there
+    def variances(self) -> Floats:
+        """(estimates,)"""
+        variances = np.zeros(self.size)
+        for columns in self.blocks():
+            variances[columns] = self.on(columns).variances()
+        return variances
 
 
 def influences_on_states(chain: Chain, times: Floats, *, time_in_state: bool) -> Influences:
@@ -190,45 +197,12 @@ def influences_on_hazards(chain: Chain, times: Floats) -> Influences:
     return Influences(episodes, of_stays, n_times=len(times), n_curves=chain.space.n_transitions)
 
 
-def _sums_of_squares(influence: Floats) -> Floats:
-    """(columns,) from (units, columns), without an array of the squares."""
-    return np.einsum("ij,ij->j", influence, influence)
-
-
-class _Units:
-    """The independent units: clusters, or else people."""
-
-    def __init__(self, episodes: Episodes) -> None:
-        self.order: Ints | None = None
-        """Brings each unit's stays together; None if they already are."""
-        self.scale = episodes.mass
-        self._unit = episodes.unit
-        if episodes.cluster is not None:
-            self.order = np.argsort(episodes.cluster, kind="stable")
-            self.first_stays = np.flatnonzero(changes(episodes.cluster[self.order]))
-            return
-        self.first_stays = np.flatnonzero(episodes.first)
-        if self.scale is not None:
-            # A row with a count is that many people, so its square must count that many times.
-            weight = 1 if episodes.weight is None else episodes.weight
-            self.scale = np.sqrt(episodes.frequency) * weight
-
-    @property
-    def ids(self) -> Ints:
-        """(units,): their numbers in the whole file; none if each stay is another person."""
-        if self._unit is None:
-            return np.zeros(0, int)
-        return self._unit[self.first_stays if self.order is None else self.order[self.first_stays]]
-
-    def sums(self, influence: Floats) -> Floats:
-        """(units, columns) from (stays, columns), which is overwritten."""
-        if self.scale is not None:
-            influence *= self.scale[:, None]
-        if self.order is not None:
-            influence = influence[self.order]
-        if len(self.first_stays) == len(influence):
-            return influence
-        return np.add.reduceat(influence, self.first_stays, axis=0)
+def _weighted(influence: Floats, episodes: Episodes) -> Floats:
+    """Turns (stays, columns) derivatives by the weights into those by their logs, in place."""
+    mass = episodes.mass
+    if mass is not None:
+        influence *= mass[:, None]
+    return influence
 
 
 def _hazard_influences(chain: Chain, transition: int, rows: Ints) -> Floats:
@@ -279,7 +253,6 @@ class _BackwardPass:
         tally = chain.tally
         self.start = chain.start
         self.episodes = tally.episodes
-        self.units = _Units(tally.episodes)
         self.steps = Steps(chain, times, time_in_state=time_in_state)
         self.leverage = self._leverage(Steps(chain, times) if time_in_state else self.steps)
         """(steps, states): c_h, where h is left at that step; else 0, as it is not used."""
@@ -303,12 +276,8 @@ class _BackwardPass:
         leverage[moves.step, moves.source] = shares[moves.step, moves.source] / moves.at_risk
         return leverage
 
-    def influences(self, time: Ints, outcome: Ints) -> Floats:
-        """(units, columns). A column is a position among the times, sorted, and an outcome."""
-        return self.units.sums(self.of_stays(time, outcome))
-
     def of_stays(self, time: Ints, outcome: Ints) -> Floats:
-        """(stays, columns): the same, before they are weighted and added up."""
+        """(stays, columns). A column is a position among the times, sorted, and an outcome."""
         steps = self.steps
         size = len(steps.mean)
         influence = np.zeros((len(self.episodes), len(time)))

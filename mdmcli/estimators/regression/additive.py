@@ -261,7 +261,7 @@ class _Influences:
             here = slice(first - start, last - start)
             self._subtract(slice(first, last), block.inverse[..., here], block.increments[:, here])
             reported = slice(*np.searchsorted(self.done, [last, last + 1]))
-            self.variances[:, reported] = self.units.covariance(self.influences).diagonal()[:, None]
+            self.variances[:, reported] = self.units.variances(self.influences.T)[:, None]
 
     def _subtract(self, slots: slice, inverse: Floats, increments: Floats) -> None:
         """Takes off Σ (XᵀX)⁻¹xᵀx·dB, as a sum over the pairs of x's elements."""

@@ -10,7 +10,9 @@ the past; the robust one only that people or clusters are independent.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -45,7 +47,8 @@ def _first_guess(sample: Sample, ties: str) -> Floats | None:
     """For a large sample, the coefficients of a part of it, if that has them all."""
     if len(sample.exit) < _FEWEST_FOR_A_GUESS:
         return None
-    part = Sample._make(None if values is None else values[::_STRIDE] for values in sample)
+    arrays: Iterable[Any] = sample._replace(survey=None)
+    part = Sample._make(None if values is None else values[::_STRIDE] for values in arrays)
     estimate = fit(part, ties=ties).coefficients.estimate
     return estimate if np.isfinite(estimate).all() else None
 
@@ -83,7 +86,7 @@ class CoxFit:
     def coefficients(self) -> Coefficients:
         covariance = self.solution.inverse
         if self.robust and self.solution.converged:
-            covariance = self.sample.units.covariance(self.scaled_influences)
+            covariance = self.sample.units.covariance(self.scaled_influences.T)
         events = float(_counts(self.sample, self.slots.event_rows).sum())
         return self.solution.reported(self.scaling, covariance, events)
 

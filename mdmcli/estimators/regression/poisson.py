@@ -19,8 +19,10 @@ from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.regression.coefficients import Coefficients, Scaling, Solution, solve
 from mdmcli.estimators.regression.partial_likelihood import Events, PartialLikelihood
 from mdmcli.estimators.regression.risk_sums import Spans, SpanSums
-from mdmcli.estimators.regression.sample import Units, mass_of
+from mdmcli.estimators.regression.sample import mass_of
+from mdmcli.estimators.robust import Units
 from mdmcli.model.arrays import Bools, Floats, Ints, divide, sum_by
+from mdmcli.model.survey import Survey
 
 _LEANS = 1e-4
 
@@ -39,6 +41,7 @@ class Cells(NamedTuple):
     weight: Floats | None = None
     person: Ints | None = None
     cluster: Ints | None = None
+    survey: Survey | None = None
 
 
 class PoissonFit(NamedTuple):
@@ -83,12 +86,13 @@ def fit(cells: Cells, n_intervals: int, *, robust: bool = False) -> PoissonFit:
     slopes = origin[:, None] - solution.evaluation.means
     totals = likelihood.events.total
     if robust and solution.converged:
-        units = Units(cells.count, cells.person, cells.cluster)
-        influences = solution.inverse @ solution.evaluation.score_residuals()
-        covariance = units.covariance(influences)
-        own = _robust_baseline(
-            units, observed - expected, influences, stop - 1, in_slot, slopes, totals
-        )
+        units = Units(len(mass), cells.count, cells.person, cells.cluster, cells.survey)
+        on_terms = units.totals((solution.inverse @ solution.evaluation.score_residuals()).T)
+        covariance = on_terms.covariance(on_terms)
+        # At fixed β, a cell's influence on log(W/S) is (observed − expected)/W, at its own slot.
+        on_level = divide((observed - expected) * in_slot, np.append(0, totals)[stop])
+        levels = units.sparse(on_level, stop, n_slots + 1, on_terms)
+        own = levels.variances[1:] + 2 * np.einsum("si,is->s", levels.with_others[1:], slopes)
     else:
         covariance = solution.inverse
         own = 1 / totals
@@ -122,28 +126,3 @@ def _baseline(
         estimate[is_slot] = np.where(runs_away, np.nan, log_rate + origin @ solution.coefficients)
         se[is_slot] = np.where(runs_away, np.nan, np.sqrt(np.maximum(variance, 0)))
     return Estimates(estimate, se)
-
-
-def _robust_baseline(
-    units: Units,
-    residual: Floats,
-    influences: Floats,
-    slot: Ints,
-    in_slot: Bools,
-    slopes: Floats,
-    totals: Floats,
-) -> Floats:
-    """(slots,): the variance of log(W/S) at fixed β, and twice its covariance with (x₀ − m)β.
-
-    A cell's influence on the former is its (observed − expected)/W, at its own slot only.
-    """
-    rows = np.flatnonzero(in_slot)
-    n_slots = len(totals)
-    unit = rows if units.unit is None else units.unit[rows].astype(np.int64)
-    pairs, pair = np.unique(unit * n_slots + slot[rows], return_inverse=True)
-    unit_of_pair, slot_of_pair = np.divmod(pairs, max(n_slots, 1))
-    own = sum_by(pair, units.scaled(residual)[rows]) / totals[slot_of_pair]
-    through_coefficients = np.zeros(len(pairs))
-    for influence, slope in zip(influences, slopes):
-        through_coefficients += units.sums(influence)[unit_of_pair] * slope[slot_of_pair]
-    return sum_by(slot_of_pair, own * (own + 2 * through_coefficients), n_slots)

@@ -4,7 +4,7 @@ At each event time the profile's hazard rises by dA·exp(xβ). Its variance has 
 baseline, which is a sum over those times, and the part qᵀVq from the coefficients, where q is the
 slope of the cumulative hazard by β. The two are uncorrelated if the model is right.
 
-For a robust fit, the variance is the sum of the units' squared influences, on baseline and
+For a robust fit, the variance comes from the units' influences, on baseline and
 coefficients together. That takes a pass over the stays for each time that is reported.
 """
 
@@ -120,8 +120,8 @@ def _robust_variances(found: Increments, done: Ints) -> Floats:
     for time, n_slots in enumerate(distinct):
         progress.report("Robust variances", time / len(distinct))
         counted = np.arange(len(found.tick)) < n_slots
-        influence = units.sums(found.influences(counted.astype(float)))
-        variances[time] = influence @ influence
+        influence = found.influences(counted.astype(float))
+        variances[time] = units.variances(influence[:, None])[0]
     return variances[which]
 
 

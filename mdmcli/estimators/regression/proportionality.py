@@ -48,7 +48,7 @@ def score_tests(fit: CoxFit, term_sets: Sequence[Ints]) -> list[ChiSquare]:
     robust = None
     if fit.robust:
         influences = evaluation.score_residuals(g) - explained @ evaluation.score_residuals()
-        robust = fit.sample.units.covariance(influences)
+        robust = fit.sample.units.covariance(influences.T)
 
     def test(terms: Ints) -> ChiSquare:
         terms = terms[estimated[terms]]

@@ -1,4 +1,4 @@
-"""What a model is fitted to: stays with covariates, their event times, and independent units."""
+"""What a model is fitted to: stays with covariates, and their event times."""
 
 from __future__ import annotations
 
@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.estimators.regression.risk_sums import Spans, SpanSums
+from mdmcli.estimators.robust import Units
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, cumprod_within, sum_by
+from mdmcli.model.survey import Survey
 
 
 class Sample(NamedTuple):
@@ -25,6 +27,7 @@ class Sample(NamedTuple):
     weight: Floats | None = None
     person: Ints | None = None
     cluster: Ints | None = None
+    survey: Survey | None = None
 
     @property
     def mass(self) -> Floats:
@@ -33,44 +36,13 @@ class Sample(NamedTuple):
 
     @property
     def units(self) -> Units:
-        return Units(self.count, self.person, self.cluster)
+        return Units(len(self.exit), self.count, self.person, self.cluster, self.survey)
 
 
 def mass_of(n_rows: int, count: Floats | None, weight: Floats | None) -> Floats:
     """(rows,): count times weight, where None stands for 1."""
     mass = np.ones(n_rows) if count is None else np.asarray(count, float)
     return mass if weight is None else mass * weight
-
-
-class Units:
-    """The independent units of a robust variance: clusters, or else people, or else rows.
-
-    A row's *influence* is the derivative of an estimate by the logarithm of its weight. The robust
-    variance is the sum of the squares of the units' influences.
-    """
-
-    def __init__(self, count: Floats | None, person: Ints | None, cluster: Ints | None) -> None:
-        self.unit = person if cluster is None else cluster
-        # A row with the count c is c units, each with 1/c of its influence.
-        self.scale = None
-        if count is not None and cluster is None:
-            self.scale = 1 / np.sqrt(np.where(count > 0, count, 1))
-
-    def scaled(self, influence: Floats) -> Floats:
-        """(rows,): what `sums` adds up."""
-        return influence if self.scale is None else influence * self.scale
-
-    def sums(self, influence: Floats, n_units: int = 0) -> Floats:
-        """(units,) from (rows,), scaled so that their squares add up to the variance."""
-        influence = self.scaled(influence)
-        return influence if self.unit is None else sum_by(self.unit, influence, n_units)
-
-    def covariance(self, influences: Floats) -> Floats:
-        """(estimates, estimates) from (estimates, rows): the sandwich."""
-        if not len(influences):
-            return np.zeros((0, 0))
-        by_unit = np.array([self.sums(influence) for influence in influences])
-        return by_unit @ by_unit.T
 
 
 class Slots(NamedTuple):

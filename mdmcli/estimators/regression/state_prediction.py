@@ -27,6 +27,7 @@ from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.numerics import exponential, scan
 from mdmcli.estimators.regression.cox import CoxFit
 from mdmcli.estimators.regression.prediction import Increments, increments
+from mdmcli.estimators.robust import Units
 from mdmcli.model import progress
 from mdmcli.model.arrays import Floats, Ints, sum_by
 from mdmcli.model.space import StateSpace
@@ -305,23 +306,24 @@ def _carried_sums(levels: list[Floats], start: Floats, added: Floats) -> Floats:
 
 def _robust_variances(steps: _Steps, slopes: dict[int, Floats], reported: _Reported) -> Floats:
     """(times, outcomes)"""
-    units = {transition: found.fit.sample.units for transition, found in steps.hazards.items()}
-    codes = [one.unit for one in units.values() if one.unit is not None]
-    n_units = max((int(unit.max(initial=0)) + 1 for unit in codes), default=0)
+    # The transitions out of one state are fitted to the same stays.
+    sources = steps.space.sources
+    by_source = {sources[k]: found.fit.sample.units for k, found in steps.hazards.items()}
+    units = Units.joined(list(by_source.values()))
     members = steps.space.members
     variances = np.zeros((len(reported.done), members.shape[1]))
     for time, done in enumerate(reported.done.tolist()):
         progress.report("Robust variances", time / len(reported.done))
         of_states = steps.outcomes(reported.since[time : time + 1])[0, :, : len(members)]
-        # Without people or clusters each stay is a unit, so two source states share none.
-        influences: dict[int, Floats] = {}
+        influences = {
+            source: np.zeros((len(members), own.n_rows)) for source, own in by_source.items()
+        }
         for transition, factors in _go_back(steps, slopes, of_states.T, done).items():
-            found = steps.hazards[transition]
-            by_state = [units[transition].sums(found.influences(one), n_units) for one in factors]
-            key = 0 if codes else int(steps.space.sources[transition])
-            influences[key] = influences.get(key, 0) + np.array(by_state)
-        for influence in influences.values():
-            variances[time] += ((members.T @ influence) ** 2).sum(axis=1)
+            for state, factor in enumerate(factors):
+                influences[sources[transition]][state] += steps.hazards[transition].influences(
+                    factor
+                )
+        variances[time] = units.variances(np.hstack(list(influences.values())).T @ members)
     return variances
 
 

@@ -20,7 +20,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.estimators.confidence.limits import Interval
-from mdmcli.estimators.curves import covariances
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.jackknife import Influences
 from mdmcli.estimators.numerics.tails import student_quantile
@@ -137,8 +136,7 @@ def smoothed(observed: Observed, windows: Windows, variance: str) -> Smoothed:
     aalen_terms = observed.jumps / observed.risk_sets
     aalen = np.maximum(summed(squares, aalen_terms), 0)
     if variance == "robust":
-        influences = _influences(observed, windows, weights)
-        chosen = covariances.paired(influences, influences)
+        chosen = _influences(observed, windows, weights).variances()
     elif variance == "greenwood":
         chosen = np.maximum(summed(squares, aalen_terms * (1 - observed.jumps)), 0)
     else:

@@ -9,7 +9,7 @@ import numpy as np
 from mdmcli.inputs.episodes.histories import SEPARATE_UNITS, Histories
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.rejects import Rejects
-from mdmcli.model.arrays import Bools, Floats, cumsum_within, previous
+from mdmcli.model.arrays import Bools, Floats, Ints, cumsum_within, previous
 from mdmcli.model.groups import Groups
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import NO_MOVE
@@ -42,14 +42,30 @@ def refuse_changing_counts(
     histories: Histories, count_of_row: Floats, column: Column, rejects: Rejects
 ) -> Histories:
     """A count says how many people have a whole history."""
+    remedy = "A `count` is of whole histories: make it the same."
+    return _refuse_changes(histories, count_of_row, column, remedy, rejects)
 
+
+def refuse_changing_strata(
+    histories: Histories, stratum_of_row: Ints, column: Column, rejects: Rejects
+) -> Histories:
+    """A person is drawn from one stratum."""
+    remedy = (
+        "The `stratum` is where the person was sampled: make it the same. For a baseline that "
+        "differs by a column, use --strata."
+    )
+    return _refuse_changes(histories, stratum_of_row, column, remedy, rejects)
+
+
+def _refuse_changes(
+    histories: Histories, of_row: Floats | Ints, column: Column, remedy: str, rejects: Rejects
+) -> Histories:
     def problem(row: int) -> str:
         cell = quoted(column.text(row))
         return f"{cell} in {column.heading} differs from the person's other rows"
 
-    count = count_of_row[histories.row]
-    changing = ~histories.first & (count != previous(count, 0))
-    remedy = "A `count` is of whole histories: make it the same."
+    values = of_row[histories.row]
+    changing = ~histories.first & (values != previous(values, 0))
     rejects.refuse(histories.row[changing], problem, remedy)
     return _up_to_first_fault(histories, rejects)
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from mdmcli.inputs.shaping.effects import CovariateColumns, Formula
 
 _FOUND_BY_NAME = ("id", "entry", "exit", "from", "to", "count")
-_ONLY_IF_IN_SPEC = ("duration", "origin", "weight", "cluster", "status")
+_ONLY_IF_IN_SPEC = ("duration", "origin", "weight", "cluster", "stratum", "status")
 """Columns of these names often hold something else."""
 
 

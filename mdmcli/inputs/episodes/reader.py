@@ -36,6 +36,7 @@ from mdmcli.model.groups import Groups
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.spec import Spec
+from mdmcli.model.survey import Survey
 from mdmcli.model.words import counted
 
 if TYPE_CHECKING:
@@ -55,6 +56,7 @@ class _Attributes:
     groups: Groups
     strata: Groups
     covariates: Covariates | None = None
+    survey: Survey | None = None
 
     @property
     def traits(self) -> list[NDArray[Any]]:
@@ -110,6 +112,11 @@ def read_episodes(
     else:
         stays = read_long(rows, columns, spec, rejects, notes)
     attributes = _read_attributes(rows, columns, spec, rejects, notes)
+    if "stratum" in columns.roles:
+        from mdmcli.inputs.episodes.survey import read_survey
+
+        found = read_survey(table, rows, columns.roles, attributes.cluster, request, rejects, notes)
+        attributes = replace(attributes, survey=found.survey, cluster=found.cluster)
     if columns.wide:  # a row is a whole history, so all its stays go with it
         stays = stays.take(~rejects.dropped[stays.row])
     note_mixed_units(stays, rows.by_role(columns.roles), spec, rejects.dropped, notes)
@@ -135,6 +142,11 @@ def read_episodes(
         histories = checks.refuse_changing_counts(
             histories, attributes.count, count_column, rejects
         )
+    if attributes.survey is not None:
+        stratum_column = rows.columns[columns.roles["stratum"]]
+        histories = checks.refuse_changing_strata(
+            histories, attributes.survey.stratum, stratum_column, rejects
+        )
     histories = checks.drop_zeros(histories, attributes.count, "count", rejects, notes)
     histories = checks.drop_zeros(histories, attributes.weight, "weight", rejects, notes)
     histories = checks.refuse_stacked_outcomes(histories, attributes.groups, rejects)
@@ -151,6 +163,10 @@ def read_episodes(
     # 6. Say what looks amiss, and what was read.
     note_oversights(episodes, table, columns.roles, request, notes, cut=rows.cuts_histories)
     notes.fact(_summary(episodes, table.name))
+    if episodes.cluster is not None or episodes.survey is not None:
+        from mdmcli.inputs.episodes.survey import describe_design
+
+        notes.fact(describe_design(episodes))
     notes.fact(describe_roles(table, columns.named(spec.space)))
     return episodes
 
@@ -197,6 +213,7 @@ def _episodes(placed: OnTicks, attributes: _Attributes, places: Places, time_uni
         count=None if count is None else count[row],
         weight=None if attributes.weight is None else attributes.weight[row],
         cluster=None if attributes.cluster is None else attributes.cluster[row],
+        survey=None if attributes.survey is None else attributes.survey.take(row),
         groups=attributes.groups.take(row),
         strata=attributes.strata.take(row),
         covariates=attributes.covariates,

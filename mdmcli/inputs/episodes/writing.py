@@ -37,6 +37,7 @@ def episode_table(
         "origin": np.zeros_like(ones),
         "count": ones,
         "weight": ones,
+        "stratum": ones,
     }
     columns |= {role: values for role, values in if_named.items() if role in spec.columns}
     return pl.DataFrame({spec.columns.get(role, role): values for role, values in columns.items()})

@@ -58,6 +58,7 @@ ROLES = (
     "origin",
     "weight",
     "cluster",
+    "stratum",
     "status",
     "time",
     "start",

@@ -1,4 +1,4 @@
-"""Groups that are not independent, because a person or a cluster is in both."""
+"""Groups that are not independent, because a person, a cluster or a survey stratum is in both."""
 
 from __future__ import annotations
 
@@ -6,18 +6,26 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from mdmcli.model.arrays import Ints
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.groups import Key
 
 
 def shared_units(episodes: Episodes) -> str:
     """What groups might share, for a message."""
+    if episodes.survey is not None:
+        return "strata"
     return "people" if episodes.cluster is None else "clusters"
 
 
+def _links(episodes: Episodes) -> Ints | None:
+    """(stays,): those that differ in this are independent. Centring links a stratum's units."""
+    return episodes.unit if episodes.survey is None else episodes.survey.stratum
+
+
 def any_shared(episodes: Episodes) -> bool:
-    """Whether some person or cluster is in two groups."""
-    unit = episodes.unit
+    """Whether some person, cluster or stratum is in two groups."""
+    unit = _links(episodes)
     group = episodes.groups.index
     if unit is None or group is None:
         return False
@@ -27,8 +35,8 @@ def any_shared(episodes: Episodes) -> bool:
 
 
 def sharing_with_reference(episodes: Episodes, reference: Mapping[Key, Key]) -> set[Key]:
-    """The groups that have a person or a cluster in common with their reference group."""
-    unit = episodes.unit
+    """The groups that have a person, cluster or stratum in common with their reference group."""
+    unit = _links(episodes)
     groups = episodes.groups
     if unit is None or groups.index is None or not any_shared(episodes):
         return set()

@@ -1,0 +1,262 @@
+"""From influences to a robust variance, for any estimate and any design: Binder (1983).
+
+A row's *influence* is the derivative of an estimate by the logarithm of that row's weight. The
+influences are added up by *unit*: by cluster, or else by person, or else each row is one. With z a
+unit's sum, the variance is
+
+    Σ z²                                      without strata;
+    Σ n/(n − 1)·(Σ z² − (Σ z)²/n)             over the strata, where one has n units.
+
+The second is the spread of z round its stratum's mean. A unit that has none of the rows, as in a
+subgroup, has z = 0 and enters only through n. The z of a stratum's only unit is centred at the mean
+of all units instead, and has the factor 1. A covariance has products in place of the squares.
+
+It assumes that units are drawn independently, as if with replacement, and that they are many.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from mdmcli.model.arrays import Floats, Ints, changes, divide, sum_by
+from mdmcli.model.episodes import Episodes
+from mdmcli.model.survey import Survey
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+_ROUNDING = 1e-13
+"""If centring leaves no more than this share of a sum of squares, it leaves nothing."""
+
+
+class _Runs:
+    """Adds up the rows that have the same code. The sums are in the order of the codes."""
+
+    def __init__(self, codes: Ints) -> None:
+        is_sorted = (codes[1:] >= codes[:-1]).all()
+        self._order = None if is_sorted else np.argsort(codes, kind="stable")
+        self._starts = np.flatnonzero(changes(codes if is_sorted else codes[self._order]))
+        self.first_rows = self._starts if self._order is None else self._order[self._starts]
+        self.codes = codes[self.first_rows]
+
+    def sums(self, values: Floats) -> Floats:
+        """(codes, columns) from (rows, columns)"""
+        if self._order is not None:
+            values = values[self._order]
+        if len(self._starts) == len(values):
+            return values
+        return np.add.reduceat(values, self._starts, axis=0)
+
+
+class SparseCovariances(NamedTuple):
+    """Of estimates that each rest on rows of their own."""
+
+    variances: Floats
+    """(estimates,)"""
+    with_others: Floats
+    """(estimates, others)"""
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """The independent units of some rows. The arrays are (rows,), and named as in `Episodes`."""
+
+    n_rows: int
+    count: Floats | None = None
+    person: Ints | None = None
+    cluster: Ints | None = None
+    survey: Survey | None = None
+
+    @staticmethod
+    def of(episodes: Episodes) -> Units:
+        """With a row for each stay."""
+        return Units(
+            len(episodes), episodes.count, episodes.person, episodes.cluster, episodes.survey
+        )
+
+    @staticmethod
+    def joined(parts: Sequence[Units]) -> Units:
+        """The rows of several parts of one file, end to end. No row may be in two of them."""
+
+        def end_to_end(arrays: Sequence[NDArray[Any] | None]) -> Any:
+            present = [array for array in arrays if array is not None]
+            return np.concatenate(present) if present else None
+
+        surveys = [part.survey for part in parts if part.survey is not None]
+        strata = end_to_end([survey.stratum for survey in surveys])
+        return Units(
+            n_rows=sum(part.n_rows for part in parts),
+            count=end_to_end([part.count for part in parts]),
+            person=end_to_end([part.person for part in parts]),
+            cluster=end_to_end([part.cluster for part in parts]),
+            survey=Survey(strata, surveys[0].sizes) if surveys else None,
+        )
+
+    @property
+    def size(self) -> float:
+        """The number of units that have a row."""
+        return float(self._copies.sum())
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        """Those of the variance: units less strata, if all units have rows.
+
+        A stratum gives no more than it has units with rows, so a subgroup that lies in a few
+        clusters of a large survey has few. One is lost in any case, as the influences add up to 0.
+        """
+        if self.survey is None:
+            return self.size - 1
+        sizes = self.survey.sizes
+        with_rows = sum_by(self._stratum, self._copies, len(sizes))
+        within_strata = float(np.minimum(with_rows, np.maximum(sizes - 1, 0)).sum())
+        # Where all units are alone in their strata, they are compared as those of one stratum are.
+        return min(within_strata or np.inf, self.size - 1)
+
+    def totals(self, influences: Floats) -> Totals:
+        """From (rows, estimates) influences."""
+        by_unit = influences if self._runs is None else self._runs.sums(influences)
+        n_strata = 0 if self.survey is None else len(self.survey.sizes)
+        by_stratum = np.zeros((n_strata, influences.shape[1]))
+        if self.survey is not None:
+            by_stratum[self._strata.codes] = self._strata.sums(by_unit)
+        if self._scale is not None:
+            by_unit = by_unit * self._scale[:, None]
+        return Totals(self, by_unit, by_stratum)
+
+    def variances(self, influences: Floats) -> Floats:
+        """(estimates,) from (rows, estimates) influences."""
+        return self.totals(influences).variances()
+
+    def covariance(self, influences: Floats) -> Floats:
+        """(estimates, estimates) from (rows, estimates) influences: the sandwich."""
+        totals = self.totals(influences)
+        return totals.covariance(totals)
+
+    def sparse(
+        self, influence: Floats, estimate: Ints, n_estimates: int, others: Totals
+    ) -> SparseCovariances:
+        """Where each row has an `influence` on just one `estimate`, at the cost of the rows."""
+        unit = np.arange(self.n_rows)
+        if self._runs is not None:
+            unit = np.searchsorted(self._runs.codes, self._codes)
+        pairs, pair = np.unique(unit * n_estimates + estimate, return_inverse=True)
+        unit_of_pair, estimate_of_pair = np.divmod(pairs, max(n_estimates, 1))
+        own = sum_by(pair, influence) * (1 if self._scale is None else self._scale[unit_of_pair])
+        variances = sum_by(estimate_of_pair, own**2, n_estimates)
+        with_others = np.zeros((n_estimates, others.by_unit.shape[1]))
+        for column, other in enumerate(others.by_unit.T):
+            with_others[:, column] = sum_by(
+                estimate_of_pair, own * other[unit_of_pair], n_estimates
+            )
+        if self.survey is not None:
+            n_strata = len(self.survey.sizes)
+            cell = self.survey.stratum.astype(np.int64) * n_estimates + estimate
+            by_stratum = sum_by(cell, influence, n_strata * n_estimates).reshape(n_strata, -1)
+            centring = _centring(self.survey, by_stratum)
+            variances -= np.einsum("hi,hi->i", centring, by_stratum)
+            with_others -= centring.T @ others.by_stratum
+        return SparseCovariances(variances, with_others)
+
+    def shared_with(self, other: Units) -> tuple[Ints | slice, Ints | slice]:
+        """The units that have rows in both: their positions here, and there."""
+        if other is self:
+            return slice(None), slice(None)
+        if self._runs is None or other._runs is None:
+            return slice(0), slice(0)
+        _, here, there = np.intersect1d(
+            self._runs.codes, other._runs.codes, assume_unique=True, return_indices=True
+        )
+        return here, there
+
+    @property
+    def _codes(self) -> Any:
+        return self.person if self.cluster is None else self.cluster
+
+    @cached_property
+    def _runs(self) -> _Runs | None:
+        return None if self._codes is None else _Runs(self._codes)
+
+    def _of_units(self, values: NDArray[Any]) -> NDArray[Any]:
+        return values if self._runs is None else values[self._runs.first_rows]
+
+    @cached_property
+    def _copies(self) -> Floats:
+        """(units,): a person with the count c is c units, each with 1/c of the influence."""
+        if self.count is None or self.cluster is not None:
+            return np.ones(self.n_rows if self._runs is None else len(self._runs.codes))
+        return self._of_units(self.count)
+
+    @cached_property
+    def _stratum(self) -> Ints:
+        assert self.survey is not None
+        return self._of_units(self.survey.stratum)
+
+    @cached_property
+    def _strata(self) -> _Runs:
+        return _Runs(self._stratum)
+
+    @cached_property
+    def _scale(self) -> Floats | None:
+        """(units,): the root of the factor that each square has. None stands for 1."""
+        if self.survey is None:
+            is_plain = self.count is None or self.cluster is not None
+            return None if is_plain else np.sqrt(divide(1, self._copies))
+        sizes = self.survey.sizes
+        factor = np.where(self.survey.is_lone, 1, divide(sizes, sizes - 1))
+        return np.sqrt(divide(factor[self._stratum], self._copies))
+
+
+class Totals(NamedTuple):
+    """Influences on some estimates, added up."""
+
+    units: Units
+    by_unit: Floats
+    """(units, estimates): scaled, so that the squares add up to the variance before centring."""
+    by_stratum: Floats
+    """(strata, estimates)"""
+
+    def variances(self) -> Floats:
+        """(estimates,)"""
+        variances = self.paired(self)
+        if self.units.survey is None:
+            return variances
+        squares = np.einsum("ui,ui->i", self.by_unit, self.by_unit)
+        return np.where(variances <= _ROUNDING * squares, 0, variances)
+
+    def paired(self, other: Totals) -> Floats:
+        """(estimates,): the diagonal of `covariance`."""
+        here, there = self.units.shared_with(other.units)
+        products = np.einsum("ui,ui->i", self.by_unit[here], other.by_unit[there])
+        if self.units.survey is None:
+            return products
+        centring = _centring(self.units.survey, self.by_stratum)
+        return products - np.einsum("hi,hi->i", centring, other.by_stratum)
+
+    def covariance(self, other: Totals) -> Floats:
+        """(these estimates, the other's). The other's may rest on other rows of the same file."""
+        here, there = self.units.shared_with(other.units)
+        products = self.by_unit[here].T @ other.by_unit[there]
+        if self.units.survey is None:
+            return products
+        return products - _centring(self.units.survey, self.by_stratum).T @ other.by_stratum
+
+
+def _centring(survey: Survey, by_stratum: Floats) -> Floats:
+    """(strata, estimates): C, where centring takes Σ C·Y over the strata off a sum of products.
+
+    X and Y are a stratum's totals for the two estimates. A stratum of n units takes off XY/(n − 1).
+    With x and y the means of all units, a lone one takes off XY − (X − x)(Y − y) = xY + (X − x)y.
+    """
+    lone = survey.is_lone
+    centring = by_stratum * np.where(lone, 0, divide(1, survey.sizes - 1))[:, None]
+    if lone.any():
+        n_units = survey.sizes.sum()
+        mean = by_stratum.sum(axis=0) / n_units
+        centring[lone] += mean
+        centring += (by_stratum[lone] - mean).sum(axis=0) / n_units
+    return centring
