@@ -39,6 +39,7 @@ from mdmcli.model.choices import forbid
 from mdmcli.model.errors import UsageError
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
+from mdmcli.model.scales.definitions import Splits
 from mdmcli.model.times import Times, just_after
 
 if TYPE_CHECKING:
@@ -66,10 +67,11 @@ def partial(
     contrast: str | None = None,
     against: Against = None,
     covariance: bool = False,
+    split: Splits = None,
     **common: Unpack[Common],
 ) -> Result:
     """What the curves would be if only some transitions acted: Aalen's partial chain."""
-    files = Files(spec, common, repeats="set aside")
+    files = Files(spec, common, repeats="set aside", split=split, splits_make_groups=True)
     space = files.spec.space
     notes = Notes()
     chosen = QUANTITIES.choose(quantity, band=band)

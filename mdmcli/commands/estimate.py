@@ -20,6 +20,7 @@ from mdmcli.menus.estimate import QUANTITIES
 @options.spec
 @options.quantity(QUANTITIES)
 @options.by
+@options.split
 @options.contrast
 @options.at
 @options.breaks

@@ -20,6 +20,7 @@ from mdmcli.menus.partial import METHODS, QUANTITIES
 @options.quantity(QUANTITIES)
 @options.choice(METHODS, "How: see above.")
 @options.by
+@options.split
 @options.contrast
 @options.at
 @options.curves

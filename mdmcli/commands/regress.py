@@ -30,6 +30,7 @@ from mdmcli.menus.regress import METHODS, QUANTITIES, TIES, VARIANCES
 )
 @options.listing("--strata", "COLUMNS", "Give each of these strata a baseline of its own.")
 @options.by
+@options.split
 @click.option(
     "--ties", type=click.Choice(TIES), help="For cox: the rule for tied times.  [default: efron]"
 )

@@ -53,6 +53,10 @@ from mdmcli.model.choices import ALTERNATIVES
 @options.number("--hazard", "H", "For point: the cumulative hazard at --at.")
 @options.number("--survival", "S", "For point: the net survival at --at.")
 @options.listing("--at", "TIMES", "For point: the time of the hypothesis.")
+@options.listing(
+    "--match", "COLUMNS", "Look up each person's rate in --reference by these columns, such as sex."
+)
+@options.split
 @options.window
 @click.option(
     "--level", type=float, help="For smr: the confidence level of the ratio.  [default: 0.95]"

@@ -43,7 +43,7 @@ METHODS = Menu(
     Choice(
         "smr",
         "Are there as many moves as given rates would lead to?",
-        options=("transition", "rate", "reference", "level", "alternative", "joint"),
+        options=("transition", "rate", "reference", "match", "level", "alternative", "joint"),
         run="test.one_sample:ratio_test",
         title="standardised ratio",
     ),

@@ -26,6 +26,8 @@ class Covariate:
     """The label of each code, in a file of Stata or SPSS. An option may give either."""
     reference: int | None = None
     """The level that `--against` names."""
+    is_split: bool = False
+    """Its levels are the intervals of `--split`, which gives it its values."""
 
     @property
     def is_categorical(self) -> bool:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from mdmcli.model.covariates import Covariates
+    from mdmcli.model.scales.rulers import Ruler
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,8 @@ class Episodes:
     strata: Groups = Groups()
     covariates: Covariates | None = None
     """By the rows of the file, so a stay finds its values through `row`."""
+    rulers: tuple[Ruler, ...] = ()
+    """The other time scales that the call uses."""
     time_unit: str = ""
     """The unit that dates were turned into, where the spec names none."""
 
@@ -193,6 +196,7 @@ class Episodes:
             survey=None if self.survey is None else self.survey.take(index),
             groups=self.groups.take(index),
             strata=self.strata.take(index),
+            rulers=tuple(ruler.take(index) for ruler in self.rulers),
         )
 
     def split(self, groups: Groups | None = None) -> Iterator[tuple[Key, Episodes]]:

@@ -9,6 +9,7 @@ import numpy as np
 from mdmcli.model.arrays import Bools
 from mdmcli.model.cut import Cut
 from mdmcli.model.derivation import Derivation
+from mdmcli.model.scales.definitions import Scale
 from mdmcli.model.space import StateSpace
 
 DEFAULT_CENSORED = ("0", "cens", "censored")
@@ -46,6 +47,7 @@ class Spec:
     """The state for each value of `to` that nothing else explains."""
     ax: str = ""
     """One of AX_RULES, or "" if the spec names none."""
+    scales: tuple[Scale, ...] = ()
     is_given: bool = True
     """False for the spec that stands in where a call has none."""
 

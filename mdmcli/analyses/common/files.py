@@ -17,12 +17,21 @@ from mdmcli.inputs.request import Data, Request, open_data
 from mdmcli.inputs.shaping.where import parse_where
 from mdmcli.inputs.spec.reader import default_spec, open_spec, read_spec
 from mdmcli.model.arrays import Floats
+from mdmcli.model.choices import forbid
 from mdmcli.model.cut import Cuts, parse_cuts
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.groups import Grouped
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
+from mdmcli.model.scales.definitions import (
+    Scale,
+    Splits,
+    named,
+    of_the_file,
+    parse_splits,
+    spelt_out,
+)
 from mdmcli.model.spec import Spec
 from mdmcli.model.units import UNITS, unit_named
 from mdmcli.model.words import counted, listed, quoted
@@ -35,6 +44,7 @@ if TYPE_CHECKING:
     from mdmcli.model.counts import Counts, DatedMoves, Prevalences
     from mdmcli.model.populations import HealthShares, Standard
     from mdmcli.model.rate_tables import RateTables
+    from mdmcli.model.scales.reference import LexisRates
 
 SpecLike: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any]"
 Names: TypeAlias = "str | Sequence[str] | None"
@@ -124,7 +134,15 @@ class Files:
     But for that of episodes, a reader is imported when it is asked for.
     """
 
-    def __init__(self, spec: SpecLike | None, common: Common, repeats: Repeats = "refuse") -> None:
+    def __init__(
+        self,
+        spec: SpecLike | None,
+        common: Common,
+        repeats: Repeats = "refuse",
+        *,
+        split: Splits = None,
+        splits_make_groups: bool = False,
+    ) -> None:
         unknown = sorted(common.keys() - Common.__annotations__.keys())
         if unknown:
             raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
@@ -151,7 +169,11 @@ class Files:
             sheet=common.get("sheet"),
             drop_missing=common.get("drop_missing", False),
         )
+        self.splits = parse_splits(split, self.spec.scales, self.spec.path)
         by = as_names(common.get("by"))
+        if splits_make_groups:
+            in_by = [named(name, self.splits) for name in spelt_out(by, self.splits)]
+            by += tuple(one.name for one in self.splits if one not in in_by)
         self.request = Request(self.spec, reading, by, parse_where(common.get("where")))
         self._sets_repeats_aside = repeats == "set aside" and bool(self.spec.space.events)
         self.spec = _as_analysed(self.spec, repeats)
@@ -177,17 +199,22 @@ class Files:
         *,
         strata: Sequence[str] = (),
         formula: Formula | None = None,
+        scales: Sequence[Scale] = (),
         keep_absorbed: bool = False,
         shared: bool = False,
+        whole: bool = False,
     ) -> Episodes:
-        """An event file in any layout: see `read_episodes`."""
+        """An event file in any layout: see `read_episodes`. `--split` cuts it, unless it is to
+        stay `whole`.
+        """
         self._classified += strata
         episodes = read_episodes(
             self.open(data, notes),
-            self.request,
+            replace(self.request, by=tuple(of_the_file(self.request.by, self.splits))),
             notes,
-            strata=strata,
-            formula=formula,
+            strata=of_the_file(strata, self.splits),
+            formula=None if formula is None else replace(formula, splits=self.splits),
+            scales=list(dict.fromkeys([*scales, *(one.scale for one in self.splits)])),
             keep_absorbed=keep_absorbed,
             shared=shared,
         )
@@ -195,7 +222,13 @@ class Files:
         self._unit_of_dates = episodes.time_unit or self._unit_of_dates
         if episodes.time_unit and self._own_unit and not self.request.unit:
             _need_one_unit(episodes.time_unit, self._own_unit, self.spec.path)
-        return _moves_only(episodes, notes) if self._sets_repeats_aside else episodes
+        if self._sets_repeats_aside:
+            episodes = _moves_only(episodes, notes)
+        if whole or not self.splits:
+            return episodes
+        from mdmcli.analyses.common.splits import split
+
+        return split(episodes, self.splits, notes, by=self.request.by, strata=strata)
 
     def counts(
         self,
@@ -211,10 +244,31 @@ class Files:
 
         table = self.open(data, notes)
         request = self._in_unit_of_dates()
+        request = replace(request, by=tuple(of_the_file(request.by, self.splits)))
         counts = read_counts(table, request, notes, need=need, length=length, shared=shared)
         if not unit_named(request.spec.time_unit):
             self._own_unit = next(iter(counts.parts.values())).time_unit
         return counts
+
+    def scales_in(self, table: Table) -> list[Scale]:
+        """Those of the spec that a table of rates has a column for."""
+        return [scale for scale in self.spec.scales if table.find(scale.name) is not None]
+
+    def lexis_rates(self, table: Table, notes: Notes, *, match: Sequence[str]) -> LexisRates:
+        """Rates by scales, by the columns of `match`, and by those of `--by` that the file has."""
+        from mdmcli.inputs.counts.by_scales import on_lexis_grid
+        from mdmcli.inputs.counts.reader import read_counts
+        from mdmcli.inputs.shaping.roles import find_grouping
+
+        scales = self.scales_in(table)
+        of_scales = [table.need(scale.name, "", "") for scale in scales]
+        by = find_grouping(
+            table, of_the_file(self.request.by, self.splits), "--by", notes, shared=True
+        )
+        layers = dict.fromkeys([*by, *find_grouping(table, match, "--match", notes)])
+        columns = [*(column for column in layers if column not in of_scales), *of_scales]
+        request = replace(self.request, by=tuple(table.header[column] for column in columns))
+        return on_lexis_grid(read_counts(table, request, notes, need="rates", shared=True), scales)
 
     def cells(
         self, data: Data | Table, notes: Notes, *, strata: Sequence[str], formula: Formula
@@ -222,6 +276,7 @@ class Files:
         """A file of counts and exposures with covariates: see `read_cells`."""
         from mdmcli.inputs.counts.cells import read_cells
 
+        forbid("a table of counts, which has no stays to cut", split=self.splits)
         cells = read_cells(self.open(data, notes), self.request, notes, strata, formula)
         self._classified += [*strata, *cells.covariates.names]
         if not unit_named(self.spec.time_unit):

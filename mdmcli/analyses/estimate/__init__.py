@@ -15,6 +15,7 @@ from mdmcli.menus.estimate import QUANTITIES
 from mdmcli.model.choices import forbid
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
+from mdmcli.model.scales.definitions import Splits
 from mdmcli.model.times import Times
 
 if TYPE_CHECKING:
@@ -43,10 +44,11 @@ def estimate(
     contrast: str | None = None,
     against: Against = None,
     covariance: bool = False,
+    split: Splits = None,
     **common: Unpack[Common],
 ) -> Result:
     """Aalen-Johansen probabilities, Nelson-Aalen hazards, rates, time in state or quantiles."""
-    files = Files(spec, common)
+    files = Files(spec, common, split=split, splits_make_groups=True)
     chosen = QUANTITIES.choose(
         quantity,
         breaks=breaks,

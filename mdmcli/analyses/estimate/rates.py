@@ -32,7 +32,8 @@ def rates(files: Files, events: Data, options: Options, notes: Notes) -> Result:
     window = options.window
     at_every_move = is_word(options.breaks, "all")
     given = None if options.breaks is None or at_every_move else parse_breaks(options.breaks)
-    episodes = files.episodes(events, notes)
+    needs_no_pieces = bool(files.splits) and options.contrast is None and not at_every_move
+    episodes = files.episodes(events, notes, whole=needs_no_pieces)
 
     breaks = _own_breaks(episodes, window, at_every_move=at_every_move) if given is None else given
     if window.start is not None or window.end is not None:
@@ -48,14 +49,21 @@ def rates(files: Files, events: Data, options: Options, notes: Notes) -> Result:
         notes.fact(f"Time at risk outside {span} is not in the table.")
 
     def table_of(group: Group, chain: Chain) -> pl.DataFrame:
-        return _rate_table(chain, breaks, options, group.notes)
+        return _rate_table(chain, breaks, options, group.notes, is_split=bool(files.splits))
 
     if options.contrast is not None:
         from mdmcli.analyses.estimate.rate_contrasts import contrasted_rates
 
         return contrasted_rates(episodes, breaks, table_of, options, files.spec, notes)
     notes.fact(f"Exact Poisson {number(100 * options.confidence.level)}% limits.")
-    found = table_by_chain(episodes, window, notes, table_of, needs_shares=False)
+    if needs_no_pieces:
+        from mdmcli.analyses.estimate.lexis_rates import lexis_rates
+
+        found = lexis_rates(episodes, files.splits, files.request.by, breaks, options, notes)
+    else:
+        found = table_by_chain(episodes, window, notes, table_of, needs_shares=False)
+    if files.splits and found.table["estimate"].has_nulls():
+        notes.remark("A rate is blank in the cells in which nobody is at risk.")
     covariance = None
     if options.covariance:  # Poisson counts are independent
         refuse_large_covariance(found.table.height)
@@ -88,12 +96,14 @@ def _leave_time_out(breaks: Floats, episodes: Episodes) -> bool:
     return bool(first_entry < just_before(breaks[0]) or episodes.last_time > just_after(breaks[-1]))
 
 
-def _rate_table(chain: Chain, breaks: Floats, options: Options, notes: Notes) -> pl.DataFrame:
+def _rate_table(
+    chain: Chain, breaks: Floats, options: Options, notes: Notes, *, is_split: bool
+) -> pl.DataFrame:
     space = chain.space
     from_origin = options.window.start is None
     found = rates_between(chain.tally, breaks, options.confidence.level, from_origin=from_origin)
     nobody_at_risk = found.exposure <= 0
-    if nobody_at_risk.any():
+    if nobody_at_risk.any() and not is_split:  # a grid of several scales has empty corners
         interval, transition = np.argwhere(nobody_at_risk)[0]
         notes.warn(
             "A rate is blank where nobody is at risk, as in "
@@ -101,12 +111,4 @@ def _rate_table(chain: Chain, breaks: Floats, options: Options, notes: Notes) ->
             "blanks",
         )
     note_coarse_lengths(chain, breaks[-1], notes)
-    columns = {
-        "count": found.moves,
-        "exposure": found.exposure,
-        "estimate": found.estimate,
-        "se": found.se,
-        "lower": found.lower,
-        "upper": found.upper,
-    }
-    return tidy({"start": breaks[:-1], "end": breaks[1:]}, space.pairs(), columns)
+    return tidy({"start": breaks[:-1], "end": breaks[1:]}, space.pairs(), found.columns)

@@ -20,6 +20,7 @@ from mdmcli.model.choices import choose
 from mdmcli.model.errors import UsageError
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
+from mdmcli.model.scales.definitions import Splits
 from mdmcli.model.space import StateSpace
 from mdmcli.model.spec import Spec
 from mdmcli.model.survey import SAMPLING_ROLES
@@ -50,6 +51,7 @@ def regress(
     ci: str | None = None,
     states: Names = None,
     per: float | None = None,
+    split: Splits = None,
     **common: Unpack[Common],
 ) -> Result:
     """Cox, Fine-Gray, Aalen or Poisson regression of each transition, with tests or predictions."""
@@ -68,7 +70,7 @@ def regress(
         per=per,
     )
     check_per(per)
-    files = Files(spec, common)
+    files = Files(spec, common, split=split)
     space = files.spec.space
     notes = Notes()
     shown = chosen_states(space, states)

@@ -15,6 +15,7 @@ from mdmcli.menus.test import METHODS, QUANTITIES
 from mdmcli.model.choices import ALTERNATIVES, choose, forbid
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
+from mdmcli.model.scales.definitions import Splits
 from mdmcli.model.times import Times
 from mdmcli.model.words import number
 
@@ -41,6 +42,8 @@ def test(
     pairwise: bool = False,
     alternative: str | None = None,
     joint: bool = False,
+    match: Names = None,
+    split: Splits = None,
     **common: Unpack[Common],
 ) -> Result:
     """Log-rank and Gray's tests of groups, a test of transitions, and Aalen's one-sample tests."""
@@ -53,6 +56,7 @@ def test(
         trend=trend,
         rate=rate,
         reference=reference,
+        match=match,
         hazard=hazard,
         survival=survival,
         at=at,
@@ -69,7 +73,7 @@ def test(
         forbid(f"--alternative {alternative}, which needs a test with 1 df", joint=joint)
     if trend:
         forbid("--trend, which is one test of all the groups", pairwise=pairwise)
-    files = Files(spec, common)
+    files = Files(spec, common, split=split)
     refuse_weights(files.spec, "`test`")
     space = files.spec.space
     options = Options(
@@ -85,6 +89,7 @@ def test(
         alternative=alternative,
         rate=rate,
         reference=reference,
+        match=as_names(match),
         hazard=hazard,
         survival=survival,
         at=at,

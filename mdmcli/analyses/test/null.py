@@ -11,6 +11,7 @@ from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import Group
 from mdmcli.analyses.test.options import Options
 from mdmcli.estimators.significance.one_sample import OneSample
+from mdmcli.inputs.files.table import Table
 from mdmcli.model.arrays import Floats
 from mdmcli.model.counts import Counts
 from mdmcli.model.errors import DataError, UsageError
@@ -81,12 +82,20 @@ class ReferenceRates:
 NullIntensity = ConstantIntensity | ReferenceRates
 
 
-def null_intensity(files: Files, options: Options, notes: Notes) -> NullIntensity:
-    """From `--rate` or `--reference`."""
+def null_intensity(
+    files: Files, options: Options, notes: Notes, opened: Table | None = None
+) -> NullIntensity:
+    """From `--rate` or `--reference`, which may have been `opened`."""
     if options.rate is not None and options.reference is None:
         return ConstantIntensity(_positive("--rate", options.rate))
     if options.reference is not None and options.rate is None:
-        return ReferenceRates(files.counts(options.reference, notes, need="rates", shared=True))
+        table = opened or files.open(options.reference, notes)
+        if scales := files.scales_in(table):
+            raise UsageError(
+                f"{table.name} has rates by {scales[0].name}, and --method {options.method} takes "
+                "rates by the spec's own times alone. Give --method smr."
+            )
+        return ReferenceRates(files.counts(table, notes, need="rates", shared=True))
     raise _needs_a_null(options, "--rate or --reference")
 
 

@@ -32,6 +32,7 @@ from mdmcli.estimators.curves.nelson_aalen import cumulative_hazards
 from mdmcli.estimators.significance.one_sample import OneSample
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Floats
+from mdmcli.model.choices import forbid
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.notes import Notes
@@ -44,24 +45,24 @@ _PLOTTED_BETWEEN_EVENTS = 200
 _LITTLE_IDLE = 0.01
 """So small a share of the time with nobody at risk hardly lowers a cumulative hazard."""
 
-_RowsOf = Callable[[Group, Chain, int], pl.DataFrame]
+RowsOf = Callable[[Group, Chain, int], pl.DataFrame]
 """Makes the rows of one group and one transition."""
 
 
-class _Samples(NamedTuple):
+class Samples(NamedTuple):
     """Every group's moves of each tested transition."""
 
     episodes: Episodes
     window: Window
     transitions: Sequence[int]
 
-    def table(self, rows_of: _RowsOf, notes: Notes) -> Stacked:
+    def table(self, rows_of: RowsOf, notes: Notes) -> Stacked:
         def table_of(group: Group, chain: Chain) -> pl.DataFrame:
             return pl.concat(rows_of(group, chain, transition) for transition in self.transitions)
 
         return table_by_chain(self.episodes, self.window, notes, table_of, needs_shares=False)
 
-    def chart(self, curve_of: _RowsOf) -> Chart:
+    def chart(self, curve_of: RowsOf) -> Chart:
         drawn = self.table(curve_of, Notes())
         return Chart(
             "steps",
@@ -79,7 +80,7 @@ def supremum_test(files: Files, events: Data, options: Options, notes: Notes) ->
     window = options.window
     null = null_intensity(files, options, notes)
     transitions = tested_transitions(space, options, null.transitions())
-    samples = _Samples(files.episodes(events, notes), window, transitions)
+    samples = Samples(files.episodes(events, notes), window, transitions)
 
     def verdict_of(group: Group, chain: Chain, transition: int) -> pl.DataFrame:
         sample = _well_observed(chain, transition, window, group.notes)
@@ -106,7 +107,7 @@ def supremum_test(files: Files, events: Data, options: Options, notes: Notes) ->
     def curve_of(group: Group, chain: Chain, transition: int) -> pl.DataFrame:
         sample = _well_observed(chain, transition, window, group.notes)
         reference = null.cumulative(sample, transition, group)
-        return _curve(chain, sample, transition, reference, options, band=True)
+        return curve(chain, sample, transition, reference, options, band=True)
 
     found = samples.table(verdict_of, notes)
     return Tested(found.table, _counts(found), chart=lambda: samples.chart(curve_of))
@@ -117,36 +118,64 @@ def ratio_test(files: Files, events: Data, options: Options, notes: Notes) -> Te
     space = files.spec.space
     window = options.window
     level = Confidence.parse(options.level, None, "log").level
-    null = null_intensity(files, options, notes)
+    table = None
+    if options.reference is not None and options.rate is None:
+        table = files.open(options.reference, notes)
+        if options.match or files.scales_in(table):
+            from mdmcli.analyses.test import expected
+
+            return expected.ratio_test(files, events, table, options, notes)
+    forbid("--rate, which is the same for everyone", match=options.match if options.rate else None)
+    null = null_intensity(files, options, notes, table)
     transitions = tested_transitions(space, options, null.transitions())
-    samples = _Samples(files.episodes(events, notes), window, transitions)
 
     def verdict_of(group: Group, chain: Chain, transition: int) -> pl.DataFrame:
         sample = _whole(chain, transition, window)
-        reference = null.cumulative(sample, transition, group)
-        expected = sample.expected(reference)
+        n_expected = sample.expected(null.cumulative(sample, transition, group))
         note_coarse_lengths(chain, sample.end, group.notes, [transition])
-        limits = poisson_limits(np.array(sample.observed), np.array(expected), level)
-        return verdict_row(
-            space,
-            [transition],
-            sample.ratio_test(reference).toward(options.alternative),
-            group.notes,
-            hypothesis=f"the intensity is {null} (one-sample log-rank)"
-            + options.one_sided("than that"),
-            why_none=f"no {space.label(transition)} is expected",
-            observed=sample.observed,
-            expected=expected,
-            ratio=sample.observed / expected if expected else np.nan,
-            lower=float(limits.lower),
-            upper=float(limits.upper),
-        )
+        return ratio_row(sample, transition, n_expected, str(null), level, options, group.notes)
 
     def curve_of(group: Group, chain: Chain, transition: int) -> pl.DataFrame:
         sample = _whole(chain, transition, window)
         reference = null.cumulative(sample, transition, group)
-        return _curve(chain, sample, transition, reference, options, band=False)
+        return curve(chain, sample, transition, reference, options, band=False)
 
+    samples = Samples(files.episodes(events, notes), window, transitions)
+    return ratios_tested(samples, verdict_of, curve_of, options, notes)
+
+
+def ratio_row(
+    sample: OneSample,
+    transition: int,
+    expected: float,
+    null: str,
+    level: float,
+    options: Options,
+    notes: Notes,
+) -> pl.DataFrame:
+    """One group's ratio for one transition. `null` names the intensity that is tested."""
+    space = sample.chain.space
+    limits = poisson_limits(np.array(sample.observed), np.array(expected), level)
+    return verdict_row(
+        space,
+        [transition],
+        sample.ratio_test(expected).toward(options.alternative),
+        notes,
+        hypothesis=f"the intensity is {null} (one-sample log-rank)"
+        + options.one_sided("than that"),
+        why_none=f"no {space.label(transition)} is expected",
+        observed=sample.observed,
+        expected=expected,
+        ratio=sample.observed / expected if expected else np.nan,
+        lower=float(limits.lower),
+        upper=float(limits.upper),
+    )
+
+
+def ratios_tested(
+    samples: Samples, verdict_of: RowsOf, curve_of: RowsOf, options: Options, notes: Notes
+) -> Tested:
+    """The rows of all groups, and their plot."""
     if options.alternative != "two-sided":
         notes.fact("The limits of the ratio are two-sided.")
     found = samples.table(verdict_of, notes)
@@ -159,7 +188,7 @@ def point_test(files: Files, events: Data, options: Options, notes: Notes) -> Te
     null = null_value(options)
     transitions = tested_transitions(files.spec.space, options, implied=[])
     times = _times_of_hypothesis(options)
-    samples = _Samples(files.episodes(events, notes), options.window, transitions)
+    samples = Samples(files.episodes(events, notes), options.window, transitions)
 
     def verdicts_of(group: Group, chain: Chain, transition: int) -> pl.DataFrame:
         return pl.concat(
@@ -169,7 +198,7 @@ def point_test(files: Files, events: Data, options: Options, notes: Notes) -> Te
     def curve_of(_: Group, chain: Chain, transition: int) -> pl.DataFrame:
         sample = _whole(chain, transition, options.window)
         level_line = np.full(len(sample.times), null.hazard)
-        return _curve(chain, sample, transition, level_line, options, band=False)
+        return curve(chain, sample, transition, level_line, options, band=False)
 
     found = samples.table(verdicts_of, notes)
     verdicts = added_up(found, notes) if options.joint else found.table
@@ -255,7 +284,7 @@ def _at_point(
     )
 
 
-def _curve(
+def curve(
     chain: Chain,
     sample: OneSample,
     transition: int,

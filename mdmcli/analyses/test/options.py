@@ -30,6 +30,7 @@ class Options:
     alternative: str
     rate: float | None
     reference: Data | None
+    match: tuple[str, ...]
     hazard: float | None
     survival: float | None
     at: Times

@@ -107,6 +107,12 @@ at = listing("--at", "TIMES", "The times to report: numbers, ranges FIRST:LAST:S
 breaks = listing(
     "--breaks", "TIMES", "The ends of the intervals of --quantity rate, written as for --at."
 )
+split = listing(
+    "--split",
+    "SCALE=BREAKS",
+    "Cut the stays at these values of one of the spec's `scales`, as in period=2000:2020:5. Time "
+    "outside them is left out.",
+)
 window = together(
     number("--start", "T", "Count only what happens after T."),
     number("--end", "T", "Count only what happens up to T."),

@@ -35,14 +35,24 @@ class Rates(NamedTuple):
     lower: Floats
     upper: Floats
 
+    @property
+    def columns(self) -> dict[str, Floats]:
+        """As a table of rates has them."""
+        return dict(zip(("count", *self._fields[1:]), self))
+
 
 def rates_between(tally: Tally, breaks: Floats, level: float, *, from_origin: bool) -> Rates:
-    """moves/exposure in each interval (start, end], with √moves/exposure and exact Poisson limits.
+    """moves/exposure in each interval (start, end], with Poisson errors.
 
     With `from_origin`, moves at the origin itself count if the breaks start no later than it.
     """
     after_row = _row_before(tally, breaks[0], from_origin=from_origin)
-    moves, exposure = occurrences(tally, after_row, breaks[0], breaks[1:])
+    return poisson_rates(occurrences(tally, after_row, breaks[0], breaks[1:]), level)
+
+
+def poisson_rates(found: Occurrences, level: float) -> Rates:
+    """moves/exposure, with √moves/exposure and exact Poisson limits."""
+    moves, exposure = found
     limits = poisson_limits(moves, exposure, level)
     return Rates(
         moves=moves,

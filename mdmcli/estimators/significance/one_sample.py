@@ -79,9 +79,8 @@ class OneSample:
         statistic = float(largest / self.se)
         return Verdict(statistic, p_value=supremum_tail(statistic))
 
-    def ratio_test(self, reference: Floats) -> Verdict:
+    def ratio_test(self, expected: float) -> Verdict:
         """z = (O − E)/√E, the one-sample log-rank test of Breslow (1975)."""
-        expected = self.expected(reference)
         if not expected > 0:
             return Verdict()
         return Verdict.of_z((self.observed - expected) / expected**0.5)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.shaping.roles import find_grouping, find_role, those_found, without_roles
 from mdmcli.model.notes import Notes
+from mdmcli.model.scales.definitions import Scale
 from mdmcli.model.space import StateSpace
 from mdmcli.model.spec import Spec
 from mdmcli.model.words import fold
@@ -31,12 +32,15 @@ class EventColumns:
     by: list[int]
     strata: list[int]
     covariates: CovariateColumns | None = None
+    scales: dict[Scale, int | None] = field(default_factory=dict)
+    """Those that the call uses, each with its column if it has one."""
 
     @property
     def all_but_id(self) -> list[int]:
         """Each column, as often as it is used."""
         in_wide = [column for roles in self.wide.values() for column in roles.values()]
-        traits = [*self.by, *self.strata, *(self.covariates.used if self.covariates else ())]
+        traits = [*self.by, *self.strata, *(self.covariates.in_file if self.covariates else ())]
+        traits += [column for column in self.scales.values() if column is not None]
         return [*without_roles(self.roles, "id").values(), *in_wide, *traits]
 
     @property
@@ -48,7 +52,13 @@ class EventColumns:
     def moments(self) -> list[int]:
         """The columns that are compared as points in time, and so may hold dates."""
         named = [self.roles[role] for role in ("entry", "exit", "origin") if role in self.roles]
-        return [*named, *(roles["time"] for roles in self.wide.values())]
+        return [*named, *(roles["time"] for roles in self.wide.values()), *self.since]
+
+    @property
+    def since(self) -> list[int]:
+        """The columns from whose times the scales count."""
+        of_scales = (column for scale, column in self.scales.items() if scale.kind == "since")
+        return [column for column in of_scales if column is not None]
 
     @property
     def has_row_for_each_transition(self) -> bool:
@@ -72,6 +82,7 @@ def find_event_columns(
     by: Sequence[str],
     strata: Sequence[str],
     formula: Formula | None = None,
+    scales: Sequence[Scale] = (),
 ) -> EventColumns:
     """Finds the columns, and refuses a file that lacks one which its layout needs."""
     roles = _find_roles(table, spec)
@@ -95,7 +106,14 @@ def find_event_columns(
         by=find_grouping(table, by, "--by", notes),
         strata=find_grouping(table, strata, "--strata", notes),
         covariates=None if formula is None else formula.find(table, spec, roles),
+        scales={scale: _column_of_scale(scale, table, spec) for scale in scales},
     )
+
+
+def _column_of_scale(scale: Scale, table: Table, spec: Spec) -> int | None:
+    if not scale.column:
+        return None
+    return table.need(scale.column, f"which `scales` names in {spec.path}", "Mend the spec.")
 
 
 def _find_roles(table: Table, spec: Spec) -> dict[str, int]:

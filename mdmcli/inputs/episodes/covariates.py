@@ -36,7 +36,7 @@ def covariates_of_stays(
     needed = np.zeros(len(rows), bool)
     needed[histories.row[modelled[histories.source] | _waits_in(modelled, histories)]] = True
     if kept_row is not None:
-        for column in rows.select([*columns.covariates.used, *columns.strata, *columns.by]):
+        for column in rows.select([*columns.covariates.in_file, *columns.strata, *columns.by]):
             _refuse_differences_within_stays(column, kept_row, needed, rejects)
     covariates = read_covariates(rows, columns.covariates, needed, request, rejects, notes)
 

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mdmcli.inputs.values.clock import TimeColumns
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, previous
 from mdmcli.model.space import NO_MOVE, StateSpace
@@ -33,6 +34,8 @@ class Stays:
     """The unit that dates were turned into, where the spec names none."""
     kept_row: Ints | None = None
     """(rows,): where several rows of the file are one stay, the row that stands for each."""
+    times: TimeColumns | None = None
+    """All the times of the rows, where other scales need them."""
 
     def __len__(self) -> int:
         return len(self.row)

@@ -34,6 +34,7 @@ from mdmcli.model.arrays import Floats, Ints, last_of_runs
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.groups import Groups
 from mdmcli.model.notes import Notes
+from mdmcli.model.scales.definitions import Scale
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.spec import Spec
 from mdmcli.model.survey import Survey
@@ -74,11 +75,13 @@ def read_episodes(
     *,
     strata: Sequence[str] = (),
     formula: Formula | None = None,
+    scales: Sequence[Scale] = (),
     keep_absorbed: bool = False,
     shared: bool = False,
 ) -> Episodes:
     """Reads a table of events, from its cells to checked histories on a clock of ticks.
 
+    The episodes get a ruler for each of `scales`.
     `keep_absorbed` keeps the stays in states that cannot be left, which show who is still
     observed. A `shared` file is filtered only on the columns that it has.
     """
@@ -87,7 +90,9 @@ def read_episodes(
     # 1. Find the columns, and load the rows that --where keeps.
     if not shared:
         need_all_derived(table)
-    columns = find_event_columns(table, spec, notes, by=request.by, strata=strata, formula=formula)
+    columns = find_event_columns(
+        table, spec, notes, by=request.by, strata=strata, formula=formula, scales=scales
+    )
     numbers = columns.covariates.likely_numbers(table) if columns.covariates else []
     rows = load_rows(
         table,
@@ -117,6 +122,11 @@ def read_episodes(
 
         found = read_survey(table, rows, columns.roles, attributes.cluster, request, rejects, notes)
         attributes = replace(attributes, survey=found.survey, cluster=found.cluster)
+    row_times = stays.times
+    if row_times is not None:
+        from mdmcli.inputs.episodes.scales import make_ruler, read_scale_cells
+
+        scale_cells = read_scale_cells(rows, columns.scales, row_times, rejects, notes)
     if columns.wide:  # a row is a whole history, so all its stays go with it
         stays = stays.take(~rejects.dropped[stays.row])
     note_mixed_units(stays, rows.by_role(columns.roles), spec, rejects.dropped, notes)
@@ -159,6 +169,11 @@ def read_episodes(
     conversion = conversion_of(table.name, spec, notes, own_unit=time_unit)
     placed = placed._replace(times=conversion.times(placed.times))
     episodes = _episodes(placed, attributes, rows.places, time_unit)
+    if row_times is not None:
+        rulers = (
+            make_ruler(one, episodes, row_times, conversion, spec, notes) for one in scale_cells
+        )
+        episodes = replace(episodes, rulers=tuple(rulers))
 
     # 6. Say what looks amiss, and what was read.
     note_oversights(episodes, table, columns.roles, request, notes, cut=rows.cuts_histories)

@@ -53,8 +53,13 @@ def read_covariates(
     own_rejects.drop(rejects.dropped | ~needed)
     spec = request.spec
     found = []
-    for column in rows.select(columns.used):
-        is_declared = column.position in columns.categorical
+    for position in columns.used:
+        if split := columns.splits.get(position):
+            to_come = np.zeros(len(rows), np.int8)
+            found.append(Covariate(split.name, to_come, split.labels, is_split=True))
+            continue
+        column = rows.columns[position]
+        is_declared = position in columns.categorical
         covariate = None if is_declared else _as_numbers(column, spec, own_rejects, notes)
         covariate = covariate or _as_category(column, is_declared, spec, own_rejects, notes)
         found.append(covariate)
@@ -202,6 +207,8 @@ def _note_words_among_codes(column: Column, levels: Sequence[str], notes: Notes)
 
 def _reference(covariate: Covariate, text: str, spec: Spec, rejects: Rejects) -> int:
     present = np.flatnonzero(np.bincount(covariate.values[~rejects.dropped])).tolist()
+    if covariate.is_split:
+        present = list(range(len(covariate.levels)))
     level = find_level(text, covariate.name, covariate.levels, covariate.value_labels, spec)
     if level is None or level not in present:
         names = [covariate.levels[one] for one in present]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from mdmcli.inputs.files.table import Table
@@ -12,6 +12,7 @@ from mdmcli.inputs.values.cells import is_number
 from mdmcli.model.arrays import Bools
 from mdmcli.model.covariates import Effect
 from mdmcli.model.errors import DataError, UsageError
+from mdmcli.model.scales.definitions import Split, named
 from mdmcli.model.spec import Spec
 from mdmcli.model.words import quoted
 
@@ -40,6 +41,8 @@ class Formula:
     """The reference level of some columns."""
     states: Bools
     """(states,): those whose transitions are modelled. No other row needs covariates."""
+    splits: tuple[Split, ...] = ()
+    """Any of these may be named as if it were a column."""
 
     def find(self, table: Table, spec: Spec, roles: Mapping[str, int]) -> CovariateColumns:
         """Finds the columns, and refuses those whose role unfits them."""
@@ -48,13 +51,22 @@ class Formula:
 
 @dataclass(frozen=True)
 class CovariateColumns:
-    """Columns are positions in the file's header, and effects positions in `used`."""
+    """Columns are positions in the file's header, and effects positions in `used`.
+
+    The splits are taken to follow the header's last column.
+    """
 
     used: tuple[int, ...]
     effects: tuple[Effect, ...]
     categorical: frozenset[int]
     """Those that the options or the spec make categories of, whatever they hold."""
     against: Mapping[int, str]
+    splits: Mapping[int, Split]
+
+    @property
+    def in_file(self) -> list[int]:
+        """Those of `used` that are no splits."""
+        return [column for column in self.used if column not in self.splits]
 
     def likely_numbers(self, table: Table) -> list[int]:
         """Those that the first rows of a text file show to be worth parsing as they are read."""
@@ -63,13 +75,20 @@ class CovariateColumns:
             cells = (row[column].strip() for row in table.sample if column < len(row))
             return all(is_number(cell) for cell in cells if cell)
 
-        return [one for one in self.used if one not in self.categorical and holds_numbers(one)]
+        return [one for one in self.in_file if one not in self.categorical and holds_numbers(one)]
 
 
 def _find_covariates(
     table: Table, formula: Formula, spec: Spec, roles: Mapping[str, int]
 ) -> CovariateColumns:
-    products = [_factors(table, name) for name in _names(table, formula.covariates)]
+    splits = dict(enumerate(formula.splits, start=len(table.header)))
+
+    def find(name: str, purpose: str, remedy: str) -> int:
+        of_splits = (column for column, split in splits.items() if named(name, [split]))
+        column = next(of_splits, None)
+        return table.need(name, purpose, remedy) if column is None else column
+
+    products = [_factors(table, name, find) for name in _names(table, formula.covariates)]
     used = tuple(dict.fromkeys(column for product in products for column in product))
     if not used:
         raise UsageError("Name what to adjust for, as in --covariates age,sex.")
@@ -85,7 +104,7 @@ def _find_covariates(
         effects.setdefault(tuple(sorted(effect)), effect)
 
     def covariate(name: str, option: str) -> int:
-        column = table.need(name, f"which {option} names", f"Mend {option}.")
+        column = find(name, f"which {option} names", f"Mend {option}.")
         if column not in used:
             raise UsageError(
                 f"{option} names {quoted(name)}, which is not among --covariates. Add it there."
@@ -97,10 +116,12 @@ def _find_covariates(
     classed = [
         column
         for column in used
-        if cut_of(table.header[column], spec) or levels_of(table.header[column], {}, spec)
+        if column in splits
+        or cut_of(table.header[column], spec)
+        or levels_of(table.header[column], {}, spec)
     ]
     categorical = frozenset([*against, *declared, *classed])
-    return CovariateColumns(used, tuple(effects.values()), categorical, against)
+    return CovariateColumns(used, tuple(effects.values()), categorical, against, splits)
 
 
 def _names(table: Table, given: Sequence[str]) -> list[str]:
@@ -111,7 +132,7 @@ def _names(table: Table, given: Sequence[str]) -> list[str]:
     return [name for name in names if name.strip()]
 
 
-def _factors(table: Table, text: str) -> list[int]:
+def _factors(table: Table, text: str, find: Callable[[str, str, str], int]) -> list[int]:
     remedy = "Mend --covariates."
     if "*" in text or "+" in text:
         remedy = "Put commas between the covariates, and write a product as in a,b,a:b."
@@ -120,4 +141,4 @@ def _factors(table: Table, text: str) -> list[int]:
     names = text.split(":") if table.find(text) is None else [text]
     if not all(name.strip() for name in names):
         raise UsageError(f"--covariates: {quoted(text)} lacks a name. Write a product as in a:b.")
-    return [table.need(name, "which --covariates names", remedy) for name in names]
+    return [find(name, "which --covariates names", remedy) for name in names]

@@ -12,6 +12,7 @@ from mdmcli.inputs.files.source import Source
 from mdmcli.inputs.spec import file_keys, safe_yaml
 from mdmcli.inputs.spec.derive import read_derive
 from mdmcli.inputs.spec.nodes import Node, from_python
+from mdmcli.inputs.spec.scale_keys import read_scales
 from mdmcli.inputs.spec.state_keys import (
     States,
     read_repeats,
@@ -43,6 +44,7 @@ KEYS = (
     "sums",
     "wide",
     "date_format",
+    "scales",
     "levels",
     "per",
     "ax",
@@ -134,6 +136,7 @@ def read_spec(source: Source | Mapping[str, Any]) -> Spec:
         wide=file_keys.read_wide(nodes["wide"], states),
         levels=file_keys.read_levels(nodes["levels"]),
         per=file_keys.read_per(given["per"]) if "per" in given else 1.0,
+        scales=read_scales(nodes["scales"]),
         ax=file_keys.read_ax(nodes["ax"]),
     )
 

@@ -38,6 +38,13 @@ class TimeColumns:
     by_position: dict[int, Floats]
     unit: str = ""
     """The unit that dates were turned into, where the spec names none."""
+    calendar: str = ""
+    """The file's own clock: `days` since 1970, `months` since 1900, or "" for plain numbers."""
+    zero: Floats | None = None
+    """(rows,): what has been subtracted, on that clock."""
+    length_of_unit: float = 1.0
+    """Of the spec's unit, on that clock."""
+    has_times_of_day: bool = False
 
     def of(self, column: Column) -> Floats:
         """The times of one column."""
@@ -90,6 +97,7 @@ def read_times(
         )
 
     default_unit = ""
+    calendar_unit = ""
     scale = 1.0
     if on_calendar:
         calendar_unit = "months" if in_months else "days"
@@ -102,7 +110,8 @@ def read_times(
             )
         scale = _days_in(spec.time_unit or default_unit, spec) / _days_in(calendar_unit, spec)
     since_zero = {position: (values - zero) / scale for position, values in times.items()}
-    return TimeColumns(since_zero, default_unit)
+    has_times_of_day = any((times[column.position] % 1 > 0).any() for column in dated)
+    return TimeColumns(since_zero, default_unit, calendar_unit, zero, scale, has_times_of_day)
 
 
 def _date_columns(columns: Sequence[Column], spec: Spec) -> list[Column]:

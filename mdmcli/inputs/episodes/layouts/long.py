@@ -27,7 +27,7 @@ from mdmcli.model.spec import Spec
 class _Spans(NamedTuple):
     entry: Floats | None
     exit: Floats
-    time_unit: str
+    times: TimeColumns
 
 
 def read_long(
@@ -36,7 +36,7 @@ def read_long(
     """The stay of each row, or of each set of rows that differ only in the move they name."""
     cells = rows.by_role(columns.roles)
     person = None if rows.one_row_each else read_ids(cells["id"], rejects)
-    spans = _read_spans(cells, person, spec, rejects, notes)
+    spans = _read_spans(cells, rows.select(columns.since), person, spec, rejects, notes)
     source = None
     if "from" in cells:
         source = read_states(cells["from"], spec, rejects)
@@ -50,7 +50,8 @@ def read_long(
             entry=spans.entry,
             source=source,
             person=person,
-            time_unit=spans.time_unit,
+            time_unit=spans.times.unit,
+            times=spans.times if columns.scales else None,
         )
 
     if "status" not in cells:
@@ -71,21 +72,35 @@ def read_long(
 
 
 def _read_spans(
-    cells: dict[str, Column], person: Ints | None, spec: Spec, rejects: Rejects, notes: Notes
+    cells: dict[str, Column],
+    since: list[Column],
+    person: Ints | None,
+    spec: Spec,
+    rejects: Rejects,
+    notes: Notes,
 ) -> _Spans:
-    """When each stay starts and ends, from `entry` and either `exit` or `duration`."""
+    """When each stay starts and ends, from `entry` and either `exit` or `duration`.
+
+    The columns `since`, of other scales, are on the same clock.
+    """
     timed = [cells[role] for role in ("entry", "exit") if role in cells]
     times = TimeColumns({})
-    if timed:
+    if timed or since:
         origin = cells.get("origin")
         times = read_times(
-            timed, spec, rejects, notes, origin=origin, entry=cells.get("entry"), person=person
+            [*timed, *since],
+            spec,
+            rejects,
+            notes,
+            origin=origin,
+            entry=cells.get("entry"),
+            person=person,
         )
     for column in timed:
         rejects.require(np.isnan(times.of(column)), column)
     entry = times.of(cells["entry"]) if "entry" in cells else None
     if "exit" in cells:
-        return _Spans(entry, times.of(cells["exit"]), times.unit)
+        return _Spans(entry, times.of(cells["exit"]), times)
 
     duration = read_amounts(cells["duration"], rejects, notes)
     if entry is None and person is not None:
@@ -95,7 +110,7 @@ def _read_spans(
                 "column too."
             )
         entry = _entries_from_durations(np.nan_to_num(duration), person)
-    return _Spans(entry, duration if entry is None else entry + duration, times.unit)
+    return _Spans(entry, duration if entry is None else entry + duration, times)
 
 
 def _entries_from_durations(duration: Floats, person: Ints) -> Floats:

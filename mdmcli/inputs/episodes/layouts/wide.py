@@ -95,6 +95,7 @@ def read_wide(
 
     event_times = [event["time"] for event in wide.values()]
     timed = [*(cells[role] for role in ("entry", "exit") if role in cells), *event_times]
+    timed += rows.select(columns.since)
     times = read_times(
         timed, spec, rejects, notes, origin=cells.get("origin"), entry=cells.get("entry")
     )
@@ -125,7 +126,7 @@ def read_wide(
     steps, oddities = _follow_paths(events, space, sound_rows, first_state, entry, end)
     _note_oddities(oddities, space.names(events.states), rejects, notes)
     _note_unreachable(oddities, space.names(events.states), spec, rejects, notes)
-    stays = _stays_by_row(steps, times.unit)
+    stays = replace(_stays_by_row(steps, times.unit), times=times if columns.scales else None)
     if not has_end and not any("status" in event for event in wide.values()):
         cut_short = stays.row[(stays.target == NO_MOVE) & space.transient[stays.source]]
         if len(cut_short):

@@ -1,0 +1,89 @@
+"""`estimate --quantity rate --split`: Poisson rates in the cells of a Lexis grid.
+
+It gives the table that `rates` would make of split episodes, without holding their pieces.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from mdmcli.analyses.common.cautions.coarse_times import note_coarse_lengths
+from mdmcli.analyses.common.groups import Stacked, labelled
+from mdmcli.analyses.common.size_limits import refuse_long_table
+from mdmcli.analyses.common.splits import Amount, column_names, note_left_out
+from mdmcli.analyses.common.tidy import tidy
+from mdmcli.analyses.common.window import each_chain
+from mdmcli.analyses.estimate.options import Options
+from mdmcli.estimators.curves.lexis import LexisTable, batches_of, main_grid
+from mdmcli.estimators.curves.occurrence_exposure import Occurrences, poisson_rates
+from mdmcli.model import progress
+from mdmcli.model.arrays import Floats
+from mdmcli.model.episodes import Episodes
+from mdmcli.model.errors import DataError
+from mdmcli.model.groups import Groups
+from mdmcli.model.notes import Notes
+from mdmcli.model.scales.definitions import Split
+from mdmcli.model.scales.splitting import grids_of, with_intervals
+
+
+def lexis_rates(
+    episodes: Episodes,
+    splits: Sequence[Split],
+    by: Sequence[str],
+    breaks: Floats,
+    options: Options,
+    notes: Notes,
+) -> Stacked:
+    """From episodes that are not yet split. A group with no time in an interval of a split has no
+    rows for it.
+    """
+    space = episodes.space
+    groups = episodes.groups
+    grids = grids_of(episodes, splits)
+    main = main_grid(episodes, breaks, from_origin=options.window.start is None)
+    n_cells = len(groups.keys) * int(np.prod([grid.n_intervals for grid in grids], dtype=float))
+    refuse_long_table(n_cells, main.n_intervals, space.n_transitions, "--breaks or --split")
+
+    progress.report("Splitting")
+    table = LexisTable.empty(episodes, len(groups.keys), [*grids, main])
+    is_seen = np.zeros((len(groups.keys), n_cells // len(groups.keys)), bool)
+    kept = np.zeros(2)
+    for pieces in batches_of(episodes, grids):
+        kept += Amount.of_pieces(episodes, pieces)
+        is_seen[0 if groups.index is None else groups.index[pieces.stay], pieces.cell] = True
+        table.add(episodes, groups.index, pieces.cut(main))
+    note_left_out(episodes, splits, Amount(*kept), notes)
+    for group, chain in each_chain(episodes, options.window, Notes(), None, needs_shares=False):
+        note_coarse_lengths(chain, breaks[-1], notes.about(group.notes.group))
+
+    seen = np.flatnonzero(is_seen)
+    group_of_cell, *intervals = np.unravel_index(seen, table.moves.shape[:-2])
+    cells = with_intervals(
+        Groups(groups.columns, groups.keys, group_of_cell, groups.orders),
+        column_names(by, groups.columns, splits),
+        dict(zip(splits, intervals)),
+    )
+    assert cells.index is not None
+    in_order = seen[np.argsort(cells.index)]
+    found = Occurrences(
+        moves=table.moves.reshape(n_cells, -1, space.n_transitions)[in_order],
+        exposure=table.exposure.reshape(n_cells, -1, space.n_states)[in_order][..., space.sources],
+    )
+    if not found.exposure.any() and not found.moves.any():
+        raise DataError(
+            "No time at risk lies between the breaks of --split and also between those of the "
+            "spec's own times.\nChoose other --breaks, --start or --end."
+        )
+    rows = _rows(found, breaks, episodes, options.confidence.level)
+    group_of_row = np.repeat(np.arange(len(seen)), rows.height // len(seen))
+    return labelled(rows, cells.columns, cells.keys, group_of_row, notes)
+
+
+def _rows(found: Occurrences, breaks: Floats, episodes: Episodes, level: float) -> pl.DataFrame:
+    n_cells, _, n_transitions = found.moves.shape
+    rates = poisson_rates(Occurrences(*(part.reshape(-1, n_transitions) for part in found)), level)
+    when = {"start": np.tile(breaks[:-1], n_cells), "end": np.tile(breaks[1:], n_cells)}
+    return tidy(when, episodes.space.pairs(), rates.columns)
