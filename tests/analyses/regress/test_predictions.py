@@ -85,9 +85,8 @@ def test_robust_errors_add_up_a_persons_influences_on_all_transitions():
 
 
 def test_rows_without_ids_are_people():
-    data = cohort(causes=("a", "b"))
-    options = {"spec": RISKS, "variance": "robust"}
-    same_tables(predict(data.drop("id"), **options), predict(data, **options))
+    data = HISTORIES.unique("id", keep="first", maintain_order=True)
+    same_tables(in_illness(data.drop("id"), variance="robust"), in_illness(data, variance="robust"))
 
 
 def test_slow_robust_errors_ask_for_times(monkeypatch):
