@@ -107,11 +107,15 @@ def _without_a_spec(draft: Draft, survey: Survey, path: str, common: Common) -> 
 
 
 def _commands(draft: Draft, path: str, spec: str, common: Common) -> list[str]:
-    initial = [f" --initial {text}" for text in draft.options.get("initial", ())]
+    own = [
+        f" --{option} {text}"
+        for option in ("initial", "quantity")
+        for text in draft.options.get(option, ())
+    ]
     arguments = shlex.join([path, "-s", spec, *_options(draft, common)])
     return [
         f"  mdmcli check {arguments}",
-        f"  mdmcli {draft.command} {arguments}{''.join(initial)}",
+        f"  mdmcli {draft.command} {arguments}{''.join(own)}",
     ]
 
 

@@ -48,7 +48,7 @@ class Draft:
     command: str = "estimate"
     """The command that analyses such a file; blank if there is none."""
     options: dict[str, list[str]] = field(default_factory=dict)
-    """What the command needs beside the spec: values of `where`, `by` and `initial`."""
+    """What the command needs beside the spec: values of `where`, `by`, `initial` and `quantity`."""
     offers: list[Offer] = field(default_factory=list)
 
     @property

@@ -16,6 +16,11 @@ from mdmcli.inputs.drafting.draft import (
     with_counts,
 )
 from mdmcli.inputs.drafting.outcomes import Coding, coding_settings, state_name
+from mdmcli.inputs.drafting.recurrences import (
+    draft_recurrences,
+    is_list_of_events,
+    recurring_values,
+)
 from mdmcli.inputs.drafting.survey import Field, Survey
 from mdmcli.inputs.drafting.times import MOST_SLIPS, Clock, lengths_of_time
 from mdmcli.inputs.drafting.wide import NEARLY_ALL
@@ -83,6 +88,8 @@ def draft_repeats(survey: Survey, person: Field, clock: Clock, coding: Coding) -
     if endpoints:
         stacked = _stacked(person, endpoints[0], clock, coding)
         return stacked or _choose_endpoint(survey, endpoints[0], plain)
+    if clock.entry is None and is_list_of_events(rows, coding):
+        return _history(person, clock, coding, rows)
     if clock.entry is None and _are_visits(survey, rows, coding):
         return _visits(person, clock.exit, coding)
     if clock.entry is None and coding.censored is not None and _is_one_history(rows, coding):
@@ -163,12 +170,17 @@ def _history(person: Field, clock: Clock, coding: Coding, rows: pl.DataFrame) ->
         status = Setting("columns", "status", FILL_IN, question)
         settings = [column("id", person), *clock.settings, status, *one_event("event")]
         return Draft("The rows of a person are one history.", settings)
+    if recurring := recurring_values(rows, coding):
+        return draft_recurrences(rows, coding, recurring, [column("id", person), *clock.settings])
     events = rows.filter("is_event")
     before = pl.when(pl.col("person").is_first_distinct()).then(pl.lit(""))
     steps = events.select(before.otherwise(pl.col("value").shift()).alias("before"), "value")
     shape = "The rows of a person are one history."
     if coding.censored is not None and (steps["before"] == steps["value"]).any():
-        shape += " An event may recur, but only a change of state counts, such as the first event."
+        shape += (
+            " Only a change of state counts. If a value that comes again is a new event each time,"
+            " list it under `repeats`, and not under `states`."
+        )
     outcome = coding_settings(coding, set(steps.unique().rows()))
     return Draft(shape, [column("id", person), *clock.settings, *outcome])
 
@@ -190,6 +202,7 @@ def unsettled_repeats(survey: Survey, person: Field, settings: list[Setting]) ->
         "0. Each row then counts as a case of its own, and `cluster` makes the standard errors "
         "allow for rows of the same person.\n"
         "It runs on if each row begins where the one before it ended. Then delete `cluster`.\n"
+        "If an event can then come again, list it under `repeats`, and not under `states`.\n"
         "If the rows are different outcomes, run init again with --where to keep one of them.\n"
         "If they are visits at which a state was seen, they are panel data, which no command fits."
     )

@@ -19,6 +19,7 @@ _KEYS = [
     "states",
     "initial",
     "transitions",
+    "repeats",
     "codes",
     "sets",
     "per",
@@ -44,7 +45,7 @@ def _yaml_lines(all_settings: Sequence[Setting]) -> list[str]:
         settings = [setting for setting in all_settings if (setting.section or setting.key) == key]
         if not settings:
             continue
-        if key not in ("otherwise", "initial", "transitions", "codes", "sets"):
+        if key not in ("otherwise", "initial", "transitions", "repeats", "codes", "sets"):
             lines.append("")
         if settings[0].section:
             lines.append(f"{key}:")

@@ -17,6 +17,7 @@ from mdmcli.model.spec import Spec
 from mdmcli.model.words import number, quoted
 
 _STACKED_OUTCOMES = "If the file stacks several outcomes, pick one with --where."
+_COMES_AGAIN = "If it is an event that can come again, list it under `repeats`, and not as a state."
 
 
 def refuse_impossible(
@@ -101,7 +102,7 @@ def drop_absorbed(histories: Histories, rejects: Rejects, notes: Notes) -> Histo
     lost_rows = histories.row[absorbed & ((histories.exit > histories.entry) | histories.first)]
     if len(lost_rows):
         state = quoted(histories.space.states[histories.source[absorbed][0]])
-        remedy = f" {SEPARATE_UNITS}" if _after_the_end(histories).any() else ""
+        remedy = f" {_COMES_AGAIN} {SEPARATE_UNITS}" if _after_the_end(histories).any() else ""
         notes.warn(
             f"{rejects.places.of(lost_rows)}: a stay in {state}, which cannot be left, "
             f"is not used.{remedy}"
