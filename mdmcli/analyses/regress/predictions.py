@@ -186,9 +186,6 @@ def _curves(task: _Task, notes: Notes) -> Stacked:
     several = len(task.profiles) > 1
     tables: dict[Key, pl.DataFrame] = {}
     for group, part in each_group_of(episodes, notes):
-        if part.person is None and task.options.robust:
-            # The influences of one person on the models of all transitions must be added up.
-            part = replace(part, person=np.arange(len(part)))
         fitted = []
         for at_risk in at_risk_in(group, part, task.options):
             fit: CoxFit
