@@ -103,6 +103,11 @@ class Units:
         return float(self._copies.sum())
 
     @property
+    def n_distinct(self) -> int:
+        """The same, with those who share a `count` as one."""
+        return len(self._copies)
+
+    @property
     def degrees_of_freedom(self) -> float:
         """Those of the variance: units less strata, if all units have rows.
 
@@ -219,6 +224,15 @@ class Totals(NamedTuple):
     """(units, estimates): scaled, so that the squares add up to the variance before centring."""
     by_stratum: Floats
     """(strata, estimates)"""
+
+    @staticmethod
+    def side_by_side(parts: Sequence[Totals]) -> Totals:
+        """The estimates of several, which have the same units."""
+        return Totals(
+            parts[0].units,
+            by_unit=np.hstack([part.by_unit for part in parts]),
+            by_stratum=np.hstack([part.by_stratum for part in parts]),
+        )
 
     def variances(self) -> Floats:
         """(estimates,)"""

@@ -2,7 +2,7 @@
 
 from mdmcli.menus.menu import Choice, Measure, Menu
 
-_EXACT_LIMITS = "which has exact limits in the intervals of --breaks"
+_EXACT_LIMITS = "which has limits of its own in the intervals of --breaks"
 _NO_ERRORS = "as a quantile has no standard error (--quantity time-in-state has one)"
 
 PROBABILITY = Choice(
@@ -49,7 +49,7 @@ QUANTITIES = Menu(
     HAZARD,
     Choice(
         "rate",
-        "Moves over time at risk, with exact Poisson limits.",
+        "Moves over time at risk, with exact Poisson limits; in a survey, with robust ones.",
         options=("breaks", "per", "states", "contrast"),
         run="estimate.rates:rates",
         title="occurrence/exposure rates",

@@ -11,6 +11,7 @@ from mdmcli.model.cut import Cut
 from mdmcli.model.derivation import Derivation
 from mdmcli.model.scales.definitions import Scale
 from mdmcli.model.space import StateSpace
+from mdmcli.model.survey import SAMPLING_ROLES
 
 DEFAULT_CENSORED = ("0", "cens", "censored")
 """What means no move, besides a blank, in a spec without `censored`."""
@@ -56,6 +57,11 @@ class Spec:
     """From `--cut`."""
     shown_unit: str = ""
     """From `--unit`."""
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether it names a weight, a cluster or a survey stratum."""
+        return any(role in self.columns for role in SAMPLING_ROLES)
 
     def members(self, name: str) -> Bools:
         """(states,): which are in one of `sets`."""

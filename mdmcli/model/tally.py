@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -136,6 +136,15 @@ class Tally:
         leaving = self.leaving(self.moves)
         self.at_risk[stays == 0] = 0
         self.at_risk[cells] = np.where(emptied, leaving, np.maximum(self.at_risk[cells], leaving))
+
+    @property
+    def unweighted(self) -> Tally:
+        """The people themselves, whatever their sampling weights. It has the same rows."""
+        return self if self.episodes.weight is None else self._without_weights
+
+    @cached_property
+    def _without_weights(self) -> Tally:
+        return Tally(replace(self.episodes, weight=None))
 
     def risk_of(self, moves: Moves) -> Floats:
         """The number at risk of each move."""

@@ -177,15 +177,10 @@ def test_one_cluster_gives_no_standard_error():
     assert result.table["se"].count() == 0
 
 
-@pytest.mark.parametrize("role", ["weight", "cluster"])
-@pytest.mark.parametrize(
-    "options",
-    [{"variance": "aalen"}, {"quantity": "rate"}],
-    ids=["aalen variance", "rates"],
-)
-def test_what_would_ignore_weights_or_clusters_is_refused(role, options):
+@pytest.mark.parametrize("role", ["weight", "cluster", "stratum"])
+def test_a_variance_that_would_ignore_the_design_is_refused(role):
     with pytest.raises(mdmcli.MdmError, match=f"`{role}` column"):
-        mdmcli.estimate(histories(0, RISKS), RISKS | {"columns": {role: "w"}}, **options)
+        mdmcli.estimate(histories(0, RISKS), RISKS | {"columns": {role: "w"}}, variance="aalen")
 
 
 @pytest.mark.parametrize(

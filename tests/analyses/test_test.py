@@ -51,10 +51,10 @@ def test_grays_test_needs_competing_risks():
         mdmcli.test(histories(0), ILLNESS, by="arm", method="gray")
 
 
-@pytest.mark.parametrize("role", ["weight", "cluster"])
-def test_weights_and_clusters_are_refused(role):
+@pytest.mark.parametrize("role", ["weight", "cluster", "stratum"])
+def test_grays_test_refuses_a_survey_design(role):
     with pytest.raises(mdmcli.MdmError, match=f"`{role}` column"):
-        mdmcli.test(histories(0, RISKS), RISKS | {"columns": {role: "w"}}, by="arm")
+        mdmcli.test(histories(0, RISKS), RISKS | {"columns": {role: "w"}}, by="arm", method="gray")
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.arguments import refuse_weights
 from mdmcli.analyses.common.cautions.coarse_times import note_coarse_lengths
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import Group, Stacked
@@ -13,6 +12,11 @@ from mdmcli.analyses.common.size_limits import refuse_large_covariance, refuse_l
 from mdmcli.analyses.common.tidy import blank_where_no_error, tidy
 from mdmcli.analyses.common.window import Window, table_by_chain
 from mdmcli.analyses.estimate.options import Options
+from mdmcli.analyses.estimate.robust_rates import (
+    refuse_slow_rates,
+    robust_columns,
+    robust_covariance,
+)
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.occurrence_exposure import rates_between
 from mdmcli.inputs.request import Data
@@ -28,11 +32,11 @@ from mdmcli.model.words import number, quoted
 def rates(files: Files, events: Data, options: Options, notes: Notes) -> Result:
     """Without `--breaks` there is one interval, and with `all` one for each time of a move."""
     options.refuse_from_state()
-    refuse_weights(files.spec, "--quantity rate")
     window = options.window
     at_every_move = is_word(options.breaks, "all")
     given = None if options.breaks is None or at_every_move else parse_breaks(options.breaks)
-    needs_no_pieces = bool(files.splits) and options.contrast is None and not at_every_move
+    is_plain = options.contrast is None and not files.spec.is_sampled
+    needs_no_pieces = bool(files.splits) and is_plain and not at_every_move
     episodes = files.episodes(events, notes, whole=needs_no_pieces)
 
     breaks = _own_breaks(episodes, window, at_every_move=at_every_move) if given is None else given
@@ -47,6 +51,10 @@ def rates(files: Files, events: Data, options: Options, notes: Notes) -> Result:
     if options.breaks is not None and _leave_time_out(breaks, episodes):
         span = f"{number(breaks[0])} to {number(breaks[-1])}"
         notes.fact(f"Time at risk outside {span} is not in the table.")
+    if episodes.is_sampled:
+        refuse_slow_rates(episodes, len(breaks) - 1)
+    if episodes.weight is not None:
+        notes.fact("The count and the exposure are weighted, and n_events is not.")
 
     def table_of(group: Group, chain: Chain) -> pl.DataFrame:
         return _rate_table(chain, breaks, options, group.notes, is_split=bool(files.splits))
@@ -55,7 +63,10 @@ def rates(files: Files, events: Data, options: Options, notes: Notes) -> Result:
         from mdmcli.analyses.estimate.rate_contrasts import contrasted_rates
 
         return contrasted_rates(episodes, breaks, table_of, options, files.spec, notes)
-    notes.fact(f"Exact Poisson {number(100 * options.confidence.level)}% limits.")
+    if episodes.is_sampled:
+        notes.fact(f"Robust standard errors, {options.confidence}.")
+    else:
+        notes.fact(f"Exact Poisson {number(100 * options.confidence.level)}% limits.")
     if needs_no_pieces:
         from mdmcli.analyses.estimate.lexis_rates import lexis_rates
 
@@ -65,8 +76,11 @@ def rates(files: Files, events: Data, options: Options, notes: Notes) -> Result:
     if files.splits and found.table["estimate"].has_nulls():
         notes.remark("A rate is blank in the cells in which nobody is at risk.")
     covariance = None
-    if options.covariance:  # Poisson counts are independent
+    if options.covariance:
         refuse_large_covariance(found.table.height)
+    if options.covariance and episodes.is_sampled:
+        covariance = robust_covariance(found.table, episodes, breaks, options)
+    elif options.covariance:  # Poisson counts are independent
         covariance = blank_where_no_error(np.diag(found.table["se"].to_numpy() ** 2), found.table)
     chart = rates_chart(found, options)
     return Result(found.table, options.quantity.title, covariance=covariance, chart=lambda: chart)
@@ -111,4 +125,7 @@ def _rate_table(
             "blanks",
         )
     note_coarse_lengths(chain, breaks[-1], notes)
-    return tidy({"start": breaks[:-1], "end": breaks[1:]}, space.pairs(), found.columns)
+    columns = found.columns
+    if chain.tally.episodes.is_sampled:
+        columns |= robust_columns(chain, breaks, found.estimate, options, notes)
+    return tidy({"start": breaks[:-1], "end": breaks[1:]}, space.pairs(), columns)

@@ -74,7 +74,8 @@ def test(
     if trend:
         forbid("--trend, which is one test of all the groups", pairwise=pairwise)
     files = Files(spec, common, split=split)
-    refuse_weights(files.spec, "`test`")
+    if method not in ("logrank", "transitions"):
+        refuse_weights(files.spec, f"--method {method}")
     space = files.spec.space
     options = Options(
         method=method,

@@ -19,6 +19,7 @@ from mdmcli.analyses.common.window import Window
 from mdmcli.analyses.test import charts
 from mdmcli.analyses.test.families import pairwise_table, refuse_large_joint
 from mdmcli.analyses.test.options import Options, Tested
+from mdmcli.analyses.test.robust import robust_scores
 from mdmcli.analyses.test.weights import parse_weights, trend_scores
 from mdmcli.estimators.significance.gray import gray
 from mdmcli.estimators.significance.joint import joint_scores
@@ -53,15 +54,8 @@ def log_rank_test(files: Files, events: Data, options: Options, notes: Notes) ->
         note_coarse_rank_test(Tally(strata.episodes), transitions, notes, across_states=False)
 
     def scores_of(groups: Sequence[Tally], tested: Sequence[int]) -> Scores:
-        scores = {
-            transition: _log_rank_scores(
-                [Sample(tally, transition) for tally in groups], strata.stratum, weights, notes
-            )
-            for transition in tested
-        }
-        if len(scores) == 1:
-            return scores[tested[0]]
-        return joint_scores(groups, scores, strata.stratum, weights)
+        samples = [[Sample(tally, transition) for tally in groups] for transition in tested]
+        return _scores(samples, strata.stratum, weights, notes)
 
     tables = _between_groups(
         strata.episodes, scores_of, files.spec, options, notes, subject="intensity", title=title
@@ -136,19 +130,19 @@ def transitions_test(files: Files, events: Data, options: Options, notes: Notes)
             scores.test().toward(options.alternative),
             notes,
             hypothesis=hypothesis,
-            why_none="no move occurs while two of them are at risk",
+            why_none=_why_no_test(scores, "no move occurs while two of them are at risk"),
         )
 
     def row_of_pair(samples: Sequence[Sample], notes: Notes, *pair: int) -> pl.DataFrame:
         two = [samples[place] for place in pair]
-        return row_of(two, _log_rank_scores(two, strata.stratum, weights, notes), notes)
+        return row_of(two, _scores([two], strata.stratum, weights, notes), notes)
 
     verdicts = {}
     counts = {}
     for group, part in each_group_of(strata.episodes, notes):
         tally = Tally(part)
         samples = [Sample(tally, transition) for transition in compared]
-        scores = _log_rank_scores(samples, strata.stratum, weights, group.notes)
+        scores = _scores([samples], strata.stratum, weights, group.notes)
         note_coarse_rank_test(tally, compared, group.notes, across_states=True)
         if options.pairwise:
             family = "group of --by" if group.key else ""
@@ -220,6 +214,7 @@ def _between_groups(
             why_none += f" in {' and '.join(map(quoted, compared))}"
         if scores.observed.any():
             why_none += " while two groups are at risk"
+        why_none = _why_no_test(scores, why_none)
         verdict = verdict.toward(options.alternative)
         return verdict_row(
             space, transitions, verdict, notes, hypothesis=hypothesis, why_none=why_none
@@ -258,6 +253,26 @@ def _side_of_z(options: Options, names: Sequence[str], what: str) -> str:
             f"{what} are compared. Compare only two, or add --pairwise{trend}."
         )
     return ""
+
+
+def _scores(
+    tested: Sequence[Sequence[Sample]], stratum: Ints | None, weights: Weights, notes: Notes
+) -> Scores:
+    """Of one list of samples; or for a joint test, of the groups in each of several transitions."""
+    each = {own[0].transition: _log_rank_scores(own, stratum, weights, notes) for own in tested}
+    groups = [sample.tally for sample in tested[0]]
+    scores = next(iter(each.values()))
+    if len(each) > 1:
+        scores = joint_scores(groups, each, stratum, weights)
+    if not groups[0].episodes.is_sampled:
+        return scores
+    return robust_scores(scores, tested, stratum, weights, notes)
+
+
+def _why_no_test(scores: Scores, otherwise: str) -> str:
+    if scores.needed_rank:
+        return "there are too few people or clusters for a robust variance"
+    return otherwise
 
 
 def _log_rank_scores(

@@ -17,7 +17,7 @@ import numpy as np
 from mdmcli.estimators.numerics import scan
 from mdmcli.estimators.numerics.covariance import with_zero_row_sums
 from mdmcli.estimators.significance.logrank import Pooled, Weights
-from mdmcli.estimators.significance.samples import Sample, first_of_strata
+from mdmcli.estimators.significance.samples import Sample
 from mdmcli.estimators.significance.scores import Scores
 from mdmcli.model.arrays import Floats, Ints, divide
 from mdmcli.model.tally import Tally
@@ -34,10 +34,7 @@ def joint_scores(
     transitions = list(scores)
     samples = [[Sample(tally, transition) for tally in groups] for transition in transitions]
     pooled = [Pooled(own) for own in samples]
-    weighted_moves = [
-        own.moves * weights.at_events(own.moves, own.at_risk, first_of_strata(own.ticks, stratum))
-        for own in pooled
-    ]
+    weighted_moves = [own.moves * own.weight(weights, stratum) for own in pooled]
 
     covariance = np.zeros((len(transitions), len(groups), len(transitions), len(groups)))
     for a, own in enumerate(scores.values()):

@@ -7,6 +7,7 @@ of Y and dN in all. With its share of the risk set s_g = Y_g/Y, and a weight w,
     V_gk = Σ w² dN (Y − dN)/(Y − 1) · s_g (δ_gk − s_k)
 
 It assumes independent people, whose censoring and delayed entry are independent of their moves.
+With sampling weights U is as it should be, but V is not: see robust_logrank.py.
 """
 
 from __future__ import annotations
@@ -77,6 +78,22 @@ class Pooled:
         if len(self.ticks):
             for sample in samples:
                 self.at_risk += sample.at_risk(self.ticks)
+        self.person = _mean_weight(samples)
+        """What one person adds to dN or Y."""
+
+    def weight(self, weights: Weights, stratum: Ints | None) -> Floats:
+        """(event times,): w, which does not depend on the scale of sampling weights."""
+        new_stratum = first_of_strata(self.ticks, stratum)
+        return weights.at_events(self.moves / self.person, self.at_risk / self.person, new_stratum)
+
+
+def _mean_weight(samples: Sequence[Sample]) -> float:
+    """Over people and not stays, so that it does not matter how a history is cut into rows."""
+    parts = [sample.tally.episodes for sample in samples]
+    totals = [
+        (part.frequency * part.weight) @ part.first for part in parts if part.weight is not None
+    ]
+    return float(sum(totals) / sum(part.people for part in parts)) if totals else 1.0
 
 
 def log_rank(samples: Sequence[Sample], stratum: Ints | None, weights: Weights) -> Scores:
@@ -86,8 +103,9 @@ def log_rank(samples: Sequence[Sample], stratum: Ints | None, weights: Weights) 
     ticks = pooled.ticks
     if not len(ticks):
         return Scores.of_no_moves(size)
-    weight = weights.at_events(pooled.moves, pooled.at_risk, first_of_strata(ticks, stratum))
-    variance = weight**2 * pooled.moves * tie_factor(pooled.moves, pooled.at_risk)
+    weight = pooled.weight(weights, stratum)
+    ties = tie_factor(pooled.moves / pooled.person, pooled.at_risk / pooled.person)
+    variance = weight**2 * pooled.moves * ties
 
     expected = np.zeros(size)
     weighted_expected = np.zeros(size)

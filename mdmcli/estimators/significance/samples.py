@@ -38,6 +38,18 @@ class Sample(NamedTuple):
     tally: Tally
     transition: int
 
+    @property
+    def source(self) -> int:
+        """The state that they are in."""
+        return int(self.tally.space.sources[self.transition])
+
+    @property
+    def stays(self) -> Episodes:
+        """Those in that state."""
+        episodes = self.tally.episodes
+        in_source = episodes.source == self.source
+        return episodes if in_source.all() else episodes.take(in_source)
+
     def events(self) -> Events:
         """The moves of this transition."""
         return self._events(self.tally.moves.transition == self.transition)
@@ -53,7 +65,7 @@ class Sample(NamedTuple):
     def at_risk(self, ticks: Ints) -> Floats:
         """(ticks,): Y at these sorted ticks, which need not be rows of the tally."""
         tally = self.tally
-        at_risk = tally.at_risk[tally.space.sources[self.transition]]
+        at_risk = tally.at_risk[self.source]
         rows_are_ticks = tally.ticks[-1] == len(tally.ticks) - 1
         if rows_are_ticks and ticks[-1] <= tally.ticks[-1]:  # saves the search
             return at_risk[ticks]

@@ -6,11 +6,12 @@ Under the null hypothesis, U is taken to be normal with the mean 0.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from mdmcli.estimators.confidence.wald import wald_tail
 from mdmcli.estimators.numerics.tails import chi_square_tail
 from mdmcli.model.arrays import Floats
 
@@ -33,11 +34,16 @@ class Verdict(NamedTuple):
         return Verdict(statistic=z**2, df=1, z=z, p_value=chi_square_tail(z**2, df=1))
 
     def toward(self, alternative: str) -> Verdict:
-        """With the p-value of z's upper tail if "greater", and of its lower if "less"."""
+        """With the p-value of z's upper tail if "greater", and of its lower if "less".
+
+        The law of z is symmetric, so the far tail holds half of the two-sided p-value.
+        """
         if alternative == "two-sided":
             return self
         z = self.z if alternative == "greater" else -self.z
-        return self._replace(p_value=math.erfc(z / math.sqrt(2)) / 2)
+        if math.isnan(z):
+            return self._replace(p_value=np.nan)
+        return self._replace(p_value=self.p_value / 2 if z > 0 else 1 - self.p_value / 2)
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,10 @@ class Scores:
     """(samples, samples): V"""
     observed: Floats
     expected: Floats
+    needed_rank: int = 0
+    """A robust V of a lower rank comes from too few clusters, and gives no test."""
+    df_of_variance: float = np.inf
+    """Finite where V comes from few clusters."""
 
     @staticmethod
     def of_no_moves(samples: int) -> Scores:
@@ -81,9 +91,13 @@ class Scores:
         positive = values > _ZERO_EIGENVALUE * values.max()
         statistic = float(((score @ vectors[:, positive]) ** 2 / values[positive]).sum())
         df = int(positive.sum())
+        if df < self.needed_rank or df > self.df_of_variance:
+            return Verdict(df=0)
         z = np.nan
         if df == 1:
             z = float(np.copysign(np.sqrt(statistic), score[-1])) + 0.0  # which turns −0 into 0
+        if math.isfinite(self.df_of_variance):
+            return Verdict(statistic, df, z, wald_tail(statistic, df, self.df_of_variance))
         return Verdict(statistic, df, z, chi_square_tail(statistic, df))
 
     def trend(self, values: Floats) -> Verdict:
@@ -100,4 +114,5 @@ class Scores:
             return Verdict(df=0)
         a = a[varies]
         covariance = covariance[np.ix_(varies, varies)]
-        return Scores(a @ self.score, covariance, a @ self.observed, a @ self.expected).test()
+        combined = Scores(a @ self.score, covariance, a @ self.observed, a @ self.expected)
+        return replace(combined, df_of_variance=self.df_of_variance).test()

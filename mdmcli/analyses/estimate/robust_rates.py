@@ -1,0 +1,81 @@
+"""`estimate --quantity rate` where moves are no Poisson counts, as in a survey."""
+
+from __future__ import annotations
+
+from itertools import combinations_with_replacement
+
+import numpy as np
+import polars as pl
+
+from mdmcli.analyses.common.cautions.clusters import degrees_of_freedom, if_replicated
+from mdmcli.analyses.common.curves.sharing import any_shared
+from mdmcli.analyses.common.tidy import Columns, blank_where_no_error
+from mdmcli.analyses.common.window import each_chain
+from mdmcli.analyses.estimate.options import Options
+from mdmcli.estimators.curves import covariances
+from mdmcli.estimators.curves.chain import Chain
+from mdmcli.estimators.curves.jackknife import Influences
+from mdmcli.estimators.curves.occurrence_exposure import influences_on_rates, rates_between
+from mdmcli.model.arrays import Floats
+from mdmcli.model.episodes import Episodes
+from mdmcli.model.errors import DataError
+from mdmcli.model.notes import Notes
+
+_MOST_INFLUENCES = 2e9
+"""Of one stay on one rate. So many take about a minute."""
+
+
+def on_rates(chain: Chain, breaks: Floats, options: Options) -> Influences:
+    """Those of one group."""
+    return influences_on_rates(chain.tally, breaks, from_origin=options.window.start is None)
+
+
+def robust_columns(
+    chain: Chain, breaks: Floats, rates: Floats, options: Options, notes: Notes
+) -> Columns:
+    """For (intervals, transitions) rates: errors, log limits, and the moves without weights."""
+    episodes = chain.tally.episodes
+    se = np.sqrt(on_rates(chain, breaks, options).variances()).reshape(rates.shape)
+    se = if_replicated(np.where(np.isnan(rates), np.nan, se), episodes, notes)
+    columns = options.confidence.columns(rates, se, df=degrees_of_freedom(episodes, notes))
+    unweighted = rates_between(
+        chain.tally.unweighted,
+        breaks,
+        options.confidence.level,
+        from_origin=options.window.start is None,
+    )
+    no_moves = (rates == 0) & ~np.isnan(se)
+    columns["upper"] = np.where(no_moves, unweighted.upper, columns["upper"])
+    if no_moves.any() and options.contrast is None:
+        notes.remark(
+            "A rate of 0 has no robust error. Its upper limit is Poisson's, for the time at risk "
+            "without weights, and may be too low."
+        )
+    if episodes.weight is not None:
+        columns["n_events"] = unweighted.moves
+    return columns
+
+
+def robust_covariance(
+    table: pl.DataFrame, episodes: Episodes, breaks: Floats, options: Options
+) -> Floats:
+    """(rows, rows), for the table of all groups."""
+    chains = each_chain(episodes, options.window, Notes(), None, needs_shares=False)
+    groups = [on_rates(chain, breaks, options) for _, chain in chains]
+    size = groups[0].size
+    covariance = np.zeros((len(groups), size, len(groups), size))
+    are_linked = any_shared(episodes)
+    for one, other in combinations_with_replacement(range(len(groups)), 2):
+        if one == other or are_linked:
+            covariance[one, :, other] = covariances.between(groups[one], groups[other])
+            covariance[other, :, one] = covariance[one, :, other].T
+    return blank_where_no_error(covariance.reshape(table.height, -1), table)
+
+
+def refuse_slow_rates(episodes: Episodes, n_intervals: int) -> None:
+    """Before the work starts."""
+    if len(episodes) * n_intervals * episodes.space.n_transitions > _MOST_INFLUENCES:
+        raise DataError(
+            f"Robust errors for {len(episodes):,} stays in {n_intervals:,} intervals would take "
+            "too long.\nChoose fewer intervals with --breaks."
+        )
