@@ -98,7 +98,7 @@ def maximise(
         if watched is not None:
             change = max(change, _relative(step @ watched, parameters @ watched))
         converged = change < _SETTLED or max(change, last_change) < np.sqrt(_SETTLED)
-        converged = converged or abs(point.gradient @ step) / 2 < least_gain
+        converged = converged or abs(float(point.gradient @ step)) / 2 < least_gain
         if converged:
             break
         higher = _climb(likelihood, parameters, point, step)
