@@ -214,6 +214,31 @@ def tables() -> None:
     table(commands, 5)
 
 
+def lexis() -> None:
+    """A million people who enter from 1995 on, aged 30 to 80, and are followed for ten years."""
+    columns = (
+        "d.select(entry=1995 + (pl.col('id') * 0.6180339887) % 1 * 15, "
+        "age=30 + (pl.col('id') * 0.7548776662) % 1 * 50, "
+        "years=9 + (pl.col('id') * 0.5698402910) % 1 * 2, died=(pl.col('to') > 0).cast(int))"
+        ".select('entry', 'died', born=pl.col('entry') - pl.col('age'), "
+        "exit=pl.col('entry') + pl.col('years')).with_columns(pl.col(pl.Float64).round(4))"
+    )
+    data = derived("lexis.csv", risks(10**6, False, "id,exit,to"), columns)
+    spec = written(
+        "lexis.yaml",
+        "states: [alive, dead]\ntransitions: {alive: [dead]}\n"
+        "columns: {origin: born, status: died}\nscales: {period: calendar}\n",
+    )
+    rates = f"estimate {quote(data)} -s {quote(spec)} --quantity rate --breaks 0:100:1"
+    commands = {
+        "rates by single years of age and period, 21 million pieces": call(
+            f"{rates} --split period=1995:2025:1"
+        ),
+        "the same by R's pyears": ["Rscript", ROOT / "benchmarks" / "peers" / "pyears.R", data],
+    }
+    table(commands, 3)
+
+
 def start() -> None:
     melanoma = [ROOT / "sample_data" / "melanoma.csv", "-s", ROOT / "configs" / "melanoma.yaml"]
     commands: dict[str, Command] = {
@@ -226,6 +251,6 @@ def start() -> None:
 
 if __name__ == "__main__":
     print(machine())
-    for section in (start, growth, largest, tables):
+    for section in (start, growth, largest, tables, lexis):
         if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             section()

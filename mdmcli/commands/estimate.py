@@ -34,6 +34,7 @@ from mdmcli.menus.estimate import QUANTITIES
 @options.states
 @options.per
 @options.plots
+@options.switch("--surface", "With --plot, draw rates by --breaks and --split as a Lexis surface.")
 @options.common()
 def estimate(**given: Any) -> None:
     """Estimate curves from complete histories.

@@ -4,12 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 if TYPE_CHECKING:
     import polars as pl
 
     from mdmcli.model.arrays import Floats
+
+
+class SplitAxis(NamedTuple):
+    """A column of `--split`, whose values can lie along an axis."""
+
+    column: str
+    labels: tuple[str, ...]
+    breaks: tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -53,6 +61,8 @@ class Chart:
     """The reference group, which the legend names for that line."""
     clock: str = "Time"
     """What the horizontal axis is called."""
+    across: SplitAxis | None = None
+    """The second scale of rates that can be drawn as a Lexis surface."""
     beside: tuple[Chart, ...] = ()
     """Other quantities of the same series, which get a panel each before this one's."""
 

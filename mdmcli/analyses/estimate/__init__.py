@@ -86,6 +86,10 @@ def estimate(
     )
     notes = Notes()
     result = chosen.analysis()(files, events, options, notes)
+    if chosen.name == "rate" and files.splits and asked is None:
+        from mdmcli.analyses.estimate.lexis_rates import with_lexis_chart
+
+        result = with_lexis_chart(result, files.splits[0])
     result = only_states(files.finish(result, notes), shown)
     if "per" in chosen.options:
         result = as_rates(result, per, files.request.unit)

@@ -6,6 +6,7 @@ It gives the table that `rates` would make of split episodes, without holding th
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -25,8 +26,12 @@ from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import DataError
 from mdmcli.model.groups import Groups
 from mdmcli.model.notes import Notes
+from mdmcli.model.result import Result, SplitAxis
 from mdmcli.model.scales.definitions import Split
 from mdmcli.model.scales.splitting import grids_of, with_intervals
+
+_MOST_WITH_LIMITS = 4
+"""The limits of more lines would hide them."""
 
 
 def lexis_rates(
@@ -87,3 +92,17 @@ def _rows(found: Occurrences, breaks: Floats, episodes: Episodes, level: float) 
     rates = poisson_rates(Occurrences(*(part.reshape(-1, n_transitions) for part in found)), level)
     when = {"start": np.tile(breaks[:-1], n_cells), "end": np.tile(breaks[1:], n_cells)}
     return tidy(when, episodes.space.pairs(), rates.columns)
+
+
+def with_lexis_chart(result: Result, split: Split) -> Result:
+    """Rates by period are drawn on a logarithmic axis, or on request as a surface."""
+    assert result.chart is not None
+    chart = result.chart()
+    across = SplitAxis(split.name, split.labels, split.breaks)
+    data = chart.data
+    if len(split.labels) > _MOST_WITH_LIMITS:
+        data = data.with_columns(
+            pl.lit(None, pl.Float64).alias(name) for name in ("lower", "upper")
+        )
+    chart = replace(chart, data=data, least_ratio_for_log=1, across=across)
+    return replace(result, chart=lambda: chart)

@@ -65,7 +65,7 @@ def ratio_test(files: Files, events: Data, table: Table, options: Options, notes
     space = files.spec.space
     window = options.window
     level = Confidence.parse(options.level, None, "log").level
-    reference = files.lexis_rates(table, notes, match=options.match)
+    reference = _read_reference(files, table, options, notes)
     has_rate = np.nansum(reference.rates.reshape(-1, space.n_transitions), axis=0) > 0
     transitions = tested_transitions(space, options, np.flatnonzero(has_rate).tolist() or [0])
     episodes = files.episodes(events, notes, strata=options.match, scales=list(reference.breaks))
@@ -73,6 +73,7 @@ def ratio_test(files: Files, events: Data, table: Table, options: Options, notes
     notes.fact(
         f"Expected: time at risk times the rates of {reference.name}, by {listed(looked_up)}."
     )
+    _note_late_years(episodes, reference, notes)
     of_group: dict[object, _Exposure] = {}
 
     def verdict_of(group: Group, chain: Chain, transition: int) -> pl.DataFrame:
@@ -83,7 +84,6 @@ def ratio_test(files: Files, events: Data, table: Table, options: Options, notes
             )
         exposure = of_group[group.key]
         _need_rates(exposure, transition, reference, group.notes)
-        _note_last_intervals(exposure, transition, reference, notes)
         sample = OneSample(chain, transition, window.last(chain.tally.episodes))
         note_coarse_lengths(chain, sample.end, group.notes, [transition])
         expected = float(exposure.expected(transition).sum())
@@ -103,6 +103,17 @@ def ratio_test(files: Files, events: Data, table: Table, options: Options, notes
 
     samples = one_sample.Samples(episodes, window, transitions)
     return one_sample.ratios_tested(samples, verdict_of, curve_of, options, notes)
+
+
+def _read_reference(files: Files, table: Table, options: Options, notes: Notes) -> LexisRates:
+    try:
+        return files.lexis_rates(table, notes, match=options.match)
+    except DataError as error:
+        if "--by" not in str(error):
+            raise
+        raise DataError(
+            f"{error}\nOr look each person's rate up by such a column, as in --match sex."
+        ) from None
 
 
 def _exposure(
@@ -182,12 +193,17 @@ def _need_rates(exposure: _Exposure, transition: int, reference: LexisRates, not
     )
 
 
-def _note_last_intervals(
-    exposure: _Exposure, transition: int, reference: LexisRates, notes: Notes
-) -> None:
-    for axis, (scale, breaks) in enumerate(reference.breaks.items(), start=1):
-        if scale.kind == "calendar" and exposure.time.take([-1], axis)[..., transition].any():
+def _note_late_years(episodes: Episodes, reference: LexisRates, notes: Notes) -> None:
+    """The last period is open, though a file of rates by year does not mean it to be."""
+    for ruler in episodes.rulers:
+        starts = reference.breaks.get(ruler.scale, np.zeros(1))[:-1]
+        if ruler.scale.kind != "calendar" or len(starts) < 2:
+            continue
+        end = 2 * starts[-1] - starts[-2]
+        later = Grid.on(ruler, [end, np.inf])
+        if any(len(pieces.stay) for pieces in batches_of(episodes, [later])):
             notes.remark(
-                f"The rates of {reference.name} for {scale.name}={number(breaks[-2])}, its last, "
-                "are used for all later time."
+                f"People are followed beyond {number(end)}, and the last rates of "
+                f"{reference.name}, those of {ruler.scale.name}={number(starts[-1])}, are used for "
+                "that time too."
             )

@@ -24,7 +24,7 @@ from mdmcli.outputs.plots.figure import draw, plot_format
 from mdmcli.outputs.record import Call
 from mdmcli.outputs.text import printable
 
-_ABOUT_OUTPUT = ("format", "output", "plot", "stacked", "quiet")
+_ABOUT_OUTPUT = ("format", "output", "plot", "stacked", "surface", "quiet")
 """The options that the command line handles itself. All others go to the public function."""
 
 
@@ -36,6 +36,7 @@ class _Output:
     path: str | None
     plot: str | None
     stacked: bool
+    surface: bool
     quiet: bool
 
 
@@ -58,6 +59,7 @@ def run(
             path=given["output"],
             plot=given.get("plot"),
             stacked=given.get("stacked", False),
+            surface=given.get("surface", False),
             quiet=given["quiet"],
         )
         _check_arguments(arguments, needs_spec=needs_spec)
@@ -74,7 +76,13 @@ def run(
             result = _analyse(command, arguments, output.format)
             notes = list(result.notes)
             if output.plot and picture and not result.errors:
-                notes += draw(result, picture, plot_format(output.plot), stacked=output.stacked)
+                notes += draw(
+                    result,
+                    picture,
+                    plot_format(output.plot),
+                    stacked=output.stacked,
+                    surface=output.surface,
+                )
 
         # A failed `check` shows its tables on the screen, but leaves no file for `make` to trust.
         if not result.errors or output.path in (None, "-"):
@@ -101,8 +109,9 @@ def _check_arguments(arguments: Mapping[str, Any], *, needs_spec: bool) -> None:
 
 def _check_plot(output: _Output) -> None:
     if not output.plot:
-        if output.stacked:
-            raise UsageError("--stacked says how to draw: give --plot FILE too.")
+        if output.stacked or output.surface:
+            option = "--stacked" if output.stacked else "--surface"
+            raise UsageError(f"{option} says how to draw: give --plot FILE too.")
         return
     if output.path and same_file(output.plot, output.path):
         raise UsageError("-o and --plot name the same file. Choose two names.")

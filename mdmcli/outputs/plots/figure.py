@@ -36,10 +36,12 @@ _STYLE = {
 }
 
 
-def plot(result: Result, path: str | os.PathLike[str], stacked: bool = False) -> list[str]:
+def plot(
+    result: Result, path: str | os.PathLike[str], stacked: bool = False, *, surface: bool = False
+) -> list[str]:
     """Writes a PNG, SVG or PDF, by the suffix. Returns notes on what the figure leaves out."""
     with replacing(path) as file:
-        return draw(result, file, plot_format(path), stacked=stacked)
+        return draw(result, file, plot_format(path), stacked=stacked, surface=surface)
 
 
 def plot_format(path: str | os.PathLike[str]) -> str:
@@ -50,7 +52,9 @@ def plot_format(path: str | os.PathLike[str]) -> str:
     return suffix
 
 
-def draw(result: Result, file: IO[bytes], suffix: str, *, stacked: bool) -> list[str]:
+def draw(
+    result: Result, file: IO[bytes], suffix: str, *, stacked: bool, surface: bool
+) -> list[str]:
     """Writes the figure to an open file. Returns notes on what it leaves out."""
     import logging
     import warnings
@@ -66,12 +70,14 @@ def draw(result: Result, file: IO[bytes], suffix: str, *, stacked: bool) -> list
     chart = result.chart()
     if stacked and not _can_be_stacked(chart):
         raise UsageError("--stacked is for state probabilities and prevalences. Leave it out.")
+    if surface and chart.across is None:
+        raise UsageError("--surface is for --quantity rate with --split. Leave it out.")
     progress.report("Drawing")
     # "default" sets aside the user's own matplotlibrc.
     with style.context(["default", _STYLE]), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         page = Page(result.title, result.time_unit, chart.clock)
-        _draw_chart(page, chart, stacked=stacked)
+        _draw_chart(page, chart, stacked=stacked, surface=surface)
         page.figure.savefig(
             file, format=suffix, dpi=_DOTS_PER_INCH, metadata=_UNDATED_METADATA[suffix]
         )
@@ -88,7 +94,7 @@ def _can_be_stacked(chart: Chart) -> bool:
     return is_proportion(chart) and chart.panels == ("state",)
 
 
-def _draw_chart(page: Page, chart: Chart, *, stacked: bool) -> None:
+def _draw_chart(page: Page, chart: Chart, *, stacked: bool, surface: bool) -> None:
     from mdmcli.outputs.plots import (
         bars,
         curves,
@@ -112,6 +118,10 @@ def _draw_chart(page: Page, chart: Chart, *, stacked: bool) -> None:
         bars.draw_bars(page, chart)
     elif chart.kind == "dots":
         dots.draw_dots(page, chart)
+    elif surface and chart.across is not None:
+        from mdmcli.outputs.plots.surfaces import draw_surfaces
+
+        draw_surfaces(page, chart, chart.across)
     elif stacked:
         stacks.draw_stacks(page, chart)
     else:
