@@ -45,7 +45,8 @@ def code_blocks(page, language):
         "README.md",
         "docs/tutorial.md",
         "docs/comparing.md",
-        "docs/life-tables.md", "docs/time-scales.md",
+        "docs/life-tables.md",
+        "docs/time-scales.md",
         "docs/regression.md",
     ],
 )

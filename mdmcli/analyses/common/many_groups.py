@@ -35,6 +35,7 @@ class GroupNotes:
         self.notes = notes
         self.has_no_answer = np.zeros(len(keys), bool)
         self._first_reason = ""
+        self._earlier_warnings = notes.warnings
 
     def about(self, group: int) -> Notes:
         """The notes of one group."""
@@ -64,9 +65,11 @@ class GroupNotes:
         )
 
     def need_an_answer(self, among: Ints | slice = slice(None)) -> None:
-        """If no group has an answer, the reason of the first is an error."""
+        """If no group has an answer, the reason of the first is an error. The readers' warnings,
+        which may explain it, go before.
+        """
         if self.has_no_answer[among].all():
-            raise DataError(self._first_reason)
+            raise DataError("\n".join([*self._earlier_warnings, self._first_reason]))
 
     def _headed(self, groups: Ints, text: Wording) -> Callable[[int], str]:
         return lambda member: self.about(groups[member]).in_group(_worded(text, member))
