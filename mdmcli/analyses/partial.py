@@ -12,10 +12,10 @@ from mdmcli.analyses.common.arguments import (
     Confidence,
     chosen_variance,
     kept_transitions,
-    refuse_weights,
 )
 from mdmcli.analyses.common.cautions.clusters import if_replicated
 from mdmcli.analyses.common.cautions.risk_sets import note_thin_spots
+from mdmcli.analyses.common.curves.covariances import influences
 from mdmcli.analyses.common.curves.results import BY_STATE, curves_result
 from mdmcli.analyses.common.curves.settings import CurveSettings, asked_contrast, reported_times
 from mdmcli.analyses.common.curves.tables import (
@@ -87,8 +87,8 @@ def partial(
     variance_is_given = variance is not None
     if constant:
         forbid("--method constant, which fits each time anew", covariance=covariance)
-        refuse_weights(files.spec, "--method constant")
-        variance = "aalen"  # that of Aalen (1978), which his efficiencies are measured against
+        # The efficiencies of Aalen (1978) are measured against his own variance.
+        variance = "robust" if files.spec.is_sampled else "aalen"
     settings = CurveSettings(
         quantity=replace(chosen, title=chosen.title + how.title),
         variance=chosen_variance(files.spec, variance, "greenwood", landmark=landmark),
@@ -118,6 +118,9 @@ def _partial_table(chain: Chain, settings: CurveSettings, notes: Notes) -> pl.Da
     if settings.constant:
         nonparametric = curves
         curves = constant_curves(chain, times, time_in_state=settings.of_times)
+    if settings.constant and settings.variance == "robust":
+        variances = influences(chain, times, settings).variances().reshape(curves.se.shape)
+        curves = curves._replace(se=if_replicated(np.sqrt(variances), chain.tally.episodes, notes))
     if settings.constant and settings.contrast is None:
         beside["efficiency"] = divide(curves.se**2, nonparametric.se**2, otherwise=np.nan)
         if np.isnan(beside["efficiency"][:, shown_states(chain)]).any():

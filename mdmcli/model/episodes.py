@@ -115,8 +115,9 @@ class Episodes:
 
     @property
     def noun(self) -> tuple[str, str]:
-        """What to call one and several of them. In clusters they may be eyes, or kidneys."""
-        return ("person", "people") if self.cluster is None else ("unit", "units")
+        """What to call one and several of them. Outside a survey, a cluster's may be eyes."""
+        is_survey = self.weight is not None or self.survey is not None
+        return ("person", "people") if self.cluster is None or is_survey else ("unit", "units")
 
     @property
     def transition(self) -> Ints:

@@ -48,12 +48,6 @@ def test_the_reader_is_told_that_the_risks_must_be_independent():
     assert "independently" in said(mdmcli.partial(DATA, RISKS, keep="a", strict=True))
 
 
-@pytest.mark.parametrize("role", ["weight", "cluster"])
-def test_constant_intensities_refuse_weights_and_clusters(role):
-    with pytest.raises(mdmcli.MdmError, match=f"`{role}` column"):
-        mdmcli.partial(DATA, RISKS | {"columns": {role: "w"}}, keep="a", method="constant")
-
-
 @pytest.mark.parametrize(
     ("options", "words"),
     [

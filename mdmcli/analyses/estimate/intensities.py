@@ -183,7 +183,7 @@ def _table(
             "Such estimates are shown as 0.",
             "negative intensities",
         )
-    hazards = cumulative_hazards(chain, np.array([last]), "aalen")
+    hazards = cumulative_hazards(chain.unweighted, np.array([last]), "aalen")
     note_coarse_hazards(chain, last, hazards.se[0], notes)
     columns = {"estimate": np.maximum(estimate, 0), "se": se} | limits._asdict()
     return tidy({"time": times}, space.pairs(), columns)

@@ -12,12 +12,12 @@ import polars as pl
 from mdmcli.analyses.common.cautions.risk_sets import note_thin_spots
 from mdmcli.analyses.common.curves.results import note_counts
 from mdmcli.analyses.common.curves.settings import CurveSettings, Reported
-from mdmcli.analyses.common.curves.tables import laid_out_by_state
+from mdmcli.analyses.common.curves.tables import laid_out_by_state, unweighted_at_risk
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import Stacked, each_group_of, stacked
 from mdmcli.analyses.common.schedule import Schedule, outside_of, plotted_times, refuse_slow
 from mdmcli.analyses.common.size_limits import refuse_long_table, refuse_many_states
-from mdmcli.analyses.common.tidy import Columns, blanked, tidy
+from mdmcli.analyses.common.tidy import Columns, blanked, only, tidy
 from mdmcli.analyses.common.window import Window
 from mdmcli.analyses.regress import hazards
 from mdmcli.analyses.regress.models import Model, blank_terms
@@ -361,7 +361,9 @@ def _laid_out_by_transition(
     events = chain.moves.between(rows, space.n_transitions)[:, chosen]
     sources = space.sources[chosen]
     values |= {"at_risk": at_risk[:, sources], "events": events}
+    if not task.of_hazards:
+        values["censored"] = chain.tally.censored_between(chain.start.row, rows)[:, sources]
+    values |= only(unweighted_at_risk(chain, reported.times), sources)
     if task.of_hazards:
         return tidy({"time": reported.times}, space.pairs(chosen), values)
-    values["censored"] = chain.tally.censored_between(chain.start.row, rows)[:, sources]
     return tidy({"time": reported.times}, {"state": space.names(space.targets[chosen])}, values)

@@ -67,6 +67,12 @@ class Chain:
         self.transient: Bools = self.space.left_by(self.kept)
         """(states,): those that a kept transition leaves."""
 
+    @property
+    def unweighted(self) -> Chain:
+        """For notes that depend on how many people there are. Its starting shares stay weighted."""
+        tally = self.tally.unweighted
+        return self if tally is self.tally else Chain(tally, self.start, self.kept)
+
     def rows_at(self, times: Floats) -> Ints:
         """The last row of the tally that counts at each time."""
         return np.maximum(self.tally.row_at(times), self.start.row)

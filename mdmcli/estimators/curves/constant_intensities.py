@@ -1,7 +1,8 @@
 """Probabilities under constant intensities: Aalen (1978), section 6.
 
 For each reported time t, every intensity is taken as constant from the start to t, and is estimated
-from the data up to t. The errors are by the delta method, from independent Poisson counts.
+from the data up to t. The errors are by the delta method, from independent Poisson counts;
+for a survey they come from the influences.
 
     paper                                       here
     α*_i = N_i(t) / ∫ M(s) ds                   rates
@@ -13,57 +14,130 @@ In any other state space, the probabilities are p(0)·exp(Qt).
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mdmcli.estimators.curves.chain import Chain
+from mdmcli.estimators.curves.jackknife import Influences
 from mdmcli.estimators.curves.occurrence_exposure import occurrences
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.numerics import scan
 from mdmcli.estimators.numerics.exponential import flow, generator, slopes_by_rate
 from mdmcli.model import progress
-from mdmcli.model.arrays import Floats, divide
+from mdmcli.model.arrays import Floats, Ints, divide
+from mdmcli.model.space import NO_MOVE
+
+
+class _Fitted(NamedTuple):
+    """The intensities from the data up to each reported time."""
+
+    rates: Floats
+    """(times, transitions)"""
+    exposure: Floats
+    """(times, transitions)"""
+    time_still: Floats
+    """(times,): a group's rates say nothing of the time before its first entry."""
+    lengths: Floats
+    """(times,): for so long they act."""
+
+    @staticmethod
+    def of(chain: Chain, times: Floats) -> _Fitted:
+        start = chain.start
+        between_times = occurrences(chain.tally, start.row, start.time, times)
+        exposure = between_times.exposure.cumsum(axis=0)
+        first_entry = max(start.time, chain.tally.times[chain.tally.entry.min()])
+        return _Fitted(
+            rates=divide(between_times.moves.cumsum(axis=0) * chain.kept, exposure),
+            exposure=exposure,
+            time_still=np.clip(times, start.time, first_entry) - start.time,
+            lengths=np.maximum(times - first_entry, 0),
+        )
+
+
+class _Slopes(NamedTuple):
+    """Of the estimates at some times."""
+
+    by_share: Floats
+    """(times, states, outcomes): also the estimates for those who start in each state."""
+    by_rate: Floats
+    """(times, transitions, outcomes)"""
 
 
 def constant_curves(chain: Chain, times: Floats, *, time_in_state: bool = False) -> Estimates:
     """(times, outcomes): the probabilities at these sorted times, or the time spent in each."""
     space = chain.space
     start = chain.start
-    between_times = occurrences(chain.tally, start.row, start.time, times)
-    exposure = between_times.exposure.cumsum(axis=0)
-    rates = divide(between_times.moves.cumsum(axis=0) * chain.kept, exposure)
-    rate_variance = divide(rates, exposure)
-    del between_times
-
-    # A group's rates say nothing of the time before its first entry: until then it stands still.
-    first_entry = max(start.time, chain.tally.times[chain.tally.entry.min()])
-    time_still = np.clip(times, start.time, first_entry) - start.time
-    lengths = np.maximum(times - first_entry, 0)
+    fitted = _Fitted.of(chain, times)
+    rate_variance = divide(fitted.rates, fitted.exposure)
     if chain.only_source is not None and not time_in_state and not space.sums:
-        return _competing_risks(chain, chain.only_source, rates, rate_variance, lengths)
+        return _competing_risks(
+            chain, chain.only_source, fitted.rates, rate_variance, fitted.lengths
+        )
 
     estimate = np.zeros((len(times), len(space.outcomes)))
     variance = np.zeros(estimate.shape)
     floats_a_time = space.n_states * max(space.n_states, space.n_transitions)
     for chunk in scan.chunks(0, len(times), floats_a_time):
         progress.report("Estimating", chunk.start / len(times))
-        generators = generator(space, rates[chunk])
-        flows = flow(generators, lengths[chunk])
-        flow_slopes = slopes_by_rate(
-            generators, lengths[chunk], start.shares[None], space.sources, space.targets
-        )
-        if time_in_state:
-            matrices = flows.person_time + time_still[chunk, None, None] * np.eye(space.n_states)
-            slopes = flow_slopes.person_time
-        else:
-            matrices = flows.probability
-            slopes = flow_slopes.probability
-        matrices = space.by_outcome(matrices)
-        slopes = space.by_outcome(slopes)
-        estimate[chunk] = start.shares @ matrices
-        from_rates = (rate_variance[chunk, :, None] * slopes**2).sum(axis=1)
-        from_starting_shares = (matrices * (start.covariance @ matrices)).sum(axis=1)
+        by_share, by_rate = _slopes(chain, fitted, chunk, time_in_state=time_in_state)
+        estimate[chunk] = start.shares @ by_share
+        from_rates = (rate_variance[chunk, :, None] * by_rate**2).sum(axis=1)
+        from_starting_shares = (by_share * (start.covariance @ by_share)).sum(axis=1)
         variance[chunk] = from_rates + from_starting_shares
     return Estimates(estimate, np.sqrt(np.maximum(variance, 0)))
+
+
+def influences_on_constant_curves(
+    chain: Chain, times: Floats, *, time_in_state: bool
+) -> Influences:
+    """On `constant_curves`: through each rate, and through the starting shares.
+
+    A stay's influence on a rate is (its moves − rate × its exposure)/exposure, up to that time.
+    """
+    tally = chain.tally
+    episodes = tally.episodes
+    start = chain.start
+    fitted = _Fitted.of(chain, times)
+    rows = chain.rows_at(times)
+    entry = np.maximum(tally.times[tally.entry], start.time)[:, None]
+    exit = tally.times[tally.exit, None]
+    transition = episodes.transition
+    movers = np.flatnonzero((transition != NO_MOVE) & (tally.exit > start.row))
+    leaves = np.eye(chain.space.n_states)[chain.space.sources]
+
+    def of_stays(time: Ints, outcome: Ints) -> Floats:
+        slopes = _slopes(chain, fitted, time, time_in_state=time_in_state)
+        columns = np.arange(len(time))
+        per_move = divide(slopes.by_rate[columns, :, outcome] * chain.kept, fitted.exposure[time])
+        per_time_in_state = (per_move * fitted.rates[time]) @ leaves
+        exposure = np.maximum(np.minimum(exit, times[time]) - entry, 0)
+        influence = -exposure * per_time_in_state.T[episodes.source]
+        has_moved = tally.exit[movers, None] <= rows[time]
+        influence[movers] += per_move.T[transition[movers]] * has_moved
+        if start.stays is not None:
+            from_state = slopes.by_share[columns, :, outcome]
+            centred = from_state - (from_state @ start.shares)[:, None]
+            influence[start.stays] += centred.T[episodes.source[start.stays]] / start.size
+        return influence
+
+    return Influences(episodes, of_stays, n_times=len(times), n_curves=len(chain.space.outcomes))
+
+
+def _slopes(chain: Chain, fitted: _Fitted, times: slice | Ints, *, time_in_state: bool) -> _Slopes:
+    space = chain.space
+    generators = generator(space, fitted.rates[times])
+    lengths = fitted.lengths[times]
+    flows = flow(generators, lengths)
+    by_rate = slopes_by_rate(
+        generators, lengths, chain.start.shares[None], space.sources, space.targets
+    )
+    if not time_in_state:
+        return _Slopes(space.by_outcome(flows.probability), space.by_outcome(by_rate.probability))
+    waited = fitted.time_still[times, None, None] * np.eye(space.n_states)
+    return _Slopes(
+        space.by_outcome(flows.person_time + waited), space.by_outcome(by_rate.person_time)
+    )
 
 
 def _competing_risks(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,10 +27,7 @@ class Stretch(NamedTuple):
 
 def head_count(chain: Chain, states: Ints | Bools) -> Floats:
     """(rows of the tally,): the people at risk in these states, whatever their sampling weights."""
-    tally = chain.tally
-    if tally.episodes.weight is not None:
-        tally = Tally(replace(tally.episodes, weight=None))
-    return tally.at_risk[states].sum(axis=0)
+    return chain.tally.unweighted.at_risk[states].sum(axis=0)
 
 
 def well_observed(chain: Chain, at_risk: Floats) -> Stretch:
@@ -59,7 +55,7 @@ def tie_shortfall(chain: Chain, end: float, *, own_only: bool = False) -> Floats
     Of D who leave a state at one time, the average one would have found (D − 1)/2 already gone.
     With `own_only`, D counts only those who make the same transition.
     """
-    tally = chain.tally
+    tally = chain.tally.unweighted
     moves = tally.moves.within(chain.start.row, int(tally.row_at(min(end, tally.times[-1]))))
     leaving = moves.count if own_only else tally.leaving(moves)
     tied = leaving > 1
@@ -81,7 +77,8 @@ class Tiedness(NamedTuple):
 
 
 def tiedness(tally: Tally, transition: int) -> Tiedness:
-    """Over all the moves that a tally holds."""
+    """Over all the moves that a tally holds, whatever their weights."""
+    tally = tally.unweighted
     own = tally.moves.transition == transition
     others_leaving = np.maximum(tally.leaving(tally.moves)[own] - 1, 0)
     moves = tally.moves.take(own)

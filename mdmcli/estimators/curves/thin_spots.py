@@ -113,7 +113,7 @@ def thin_spots(chain: Chain, until: float) -> ThinSpots:
     shares_before = dict(zip(rows.tolist(), _probabilities_before(chain, rows)))
     states_found = set()
     sources = chain.space.sources[emptying.transition].tolist()
-    for row, state, at_risk in zip(emptying.row, sources, tally.risk_of(emptying)):
+    for row, state, at_risk in zip(emptying.row, sources, tally.unweighted.risk_of(emptying)):
         if shares_before[row][state] > _NOTABLE_EMPTIED and state not in states_found:
             states_found.add(state)
             spots.emptied.append(EmptiedRiskSet(state, tally.times[row], at_risk))

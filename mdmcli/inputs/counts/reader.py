@@ -389,7 +389,15 @@ def _note_unused_columns(
         fate = "not used"
         if "exposure" in columns.roles:
             fate = "replaced by Poisson errors from the counts and exposures"
-        notes.remark(f'{table.name}: its column "se" is {fate}.')
+        text = f'{table.name}: its column "se" is {fate}.'
+        if "exposure" in columns.roles and table.find("n_events") is not None:
+            notes.warn(
+                f'{text} But its column "n_events" shows that they are weighted, so errors and '
+                "limits that rest on them are wrong. Use only the estimates. For the errors of a "
+                "survey, use `estimate` on the histories."
+            )
+        else:
+            notes.remark(text)
     derived = range(len(file_of(table).header), len(table.header))
     used = [
         *columns.used,

@@ -50,6 +50,7 @@ def note_coarse_lengths(
     chain: Chain, end: float, notes: Notes, transitions: Iterable[int] | None = None
 ) -> None:
     """A remark, since times rounded to the nearest unit give nearly the right lengths."""
+    chain = chain.unweighted
     row = np.array([chain.tally.row_at(min(end, chain.tally.times[-1]))])
     moves = chain.moves
     n_transitions = chain.space.n_transitions

@@ -34,7 +34,7 @@ from mdmcli.model.result import Chart, Result
 from mdmcli.model.spec import Spec
 from mdmcli.model.times import count_until, distinct, just_after
 
-_COUNTS = ("at_risk", "events", "censored")
+_COUNTS = ("at_risk", "events", "censored", "n_at_risk")
 
 
 class Compared(NamedTuple):
@@ -125,8 +125,6 @@ def contrasted_curves(
 
 def _with_robust_errors(settings: CurveSettings, episodes: Episodes) -> CurveSettings:
     why = f"The groups share {shared_units(episodes)}, so a contrast needs robust errors"
-    if settings.constant:
-        raise UsageError(f"{why}, which --method constant lacks. Use --method nonparametric.")
     if settings.variance_is_given and settings.variance != "robust":
         raise UsageError(f"{why}. Leave out --variance {settings.variance}.")
     return replace(settings, variance="robust")

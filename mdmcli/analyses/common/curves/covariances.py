@@ -30,6 +30,10 @@ def shown_curves(chain: Chain, layout: Layout) -> Bools:
 def influences(chain: Chain, times: Floats, settings: CurveSettings) -> jackknife.Influences:
     """On a group's curves of the quantity."""
     times = np.maximum(times, chain.start.time)
+    if settings.constant:
+        from mdmcli.estimators.curves.constant_intensities import influences_on_constant_curves
+
+        return influences_on_constant_curves(chain, times, time_in_state=settings.of_times)
     if settings.quantity.measure is Measure.HAZARD:
         return jackknife.influences_on_hazards(chain, times)
     return jackknife.influences_on_states(chain, times, time_in_state=settings.of_times)

@@ -75,9 +75,13 @@ def note_method(episodes: Episodes, settings: CurveSettings, limits: str, notes:
     everyone = ""
     if window.state is not None:
         everyone = f", everyone in {episodes.space.states[window.state]}"
-    errors = "Delta-method" if settings.constant else settings.variance.capitalize()
+    errors = settings.variance.capitalize()
+    if settings.constant and settings.variance != "robust":
+        errors = "Delta-method"
     first = window.first(episodes)
     notes.fact(f"From time {first:.6g}{everyone}. {errors} standard errors, {limits}.")
+    if episodes.weight is not None and not settings.of_times:
+        notes.fact("The counts are weighted, but for n_at_risk.")
     note_counts(episodes.space, settings, notes)
 
 
@@ -158,13 +162,13 @@ def _curves(
 
 
 def numbers_at_risk(episodes: Episodes, window: Window, times: Floats) -> pl.DataFrame:
-    """For the rows under a plot."""
+    """For the rows under a plot: people, whatever their weights."""
     space = episodes.space
     can_be_left = ~space.outcomes_within(~space.transient)
     states = {"state": space.outcome_names(can_be_left)}
 
     def table_of(_: Group, chain: Chain) -> pl.DataFrame:
-        at_risk = space.by_outcome(chain.tally.at_risk_at(times))[:, can_be_left]
+        at_risk = space.by_outcome(chain.tally.unweighted.at_risk_at(times))[:, can_be_left]
         return tidy({"time": times}, states, {"at_risk": at_risk})
 
     return table_by_chain(episodes, window, Notes(), table_of, needs_shares=False).table

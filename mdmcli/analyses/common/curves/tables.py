@@ -45,6 +45,7 @@ def transition_table(chain: Chain, settings: CurveSettings, notes: Notes) -> pl.
         "events": chain.moves.between(chain.rows_at(reported.within), space.n_transitions),
     }
     values = blanked(columns, reported.outside) | counts
+    values |= only(unweighted_at_risk(chain, reported.times), space.sources)
     return tidy({"time": reported.times}, space.pairs(), values)
 
 
@@ -100,9 +101,18 @@ def laid_out_by_state(
         note_no_events(chain.space.names(still_zero), last, notes)
         values |= _numbers_of_people(chain, reported)
     values |= blanked(beside or {}, reported.outside)
+    if settings.of_probabilities:
+        values |= unweighted_at_risk(chain, reported.times)
     return tidy(
         {"time": reported.times}, {"state": chain.space.outcome_names(shown)}, only(values, shown)
     )
+
+
+def unweighted_at_risk(chain: Chain, times: Floats) -> Columns:
+    """For a survey, (times, outcomes): `n_at_risk`, which tells how many an estimate rests on."""
+    if not chain.tally.episodes.is_sampled:
+        return {}
+    return {"n_at_risk": chain.space.by_outcome(chain.tally.unweighted.at_risk_at(times))}
 
 
 def shown_states(chain: Chain) -> Bools:
