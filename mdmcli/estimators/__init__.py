@@ -19,6 +19,7 @@ Chiang (1968, 1984)              ordinary and cause-deleted tables  life_tables/
 Cox (1972)                       proportional hazards               regression/cox
 Dobson and others (1991)         standardised rates                 life_tables/standardisation
 Fine and Gray (1999)             cumulative incidence by covariates regression/fine_gray
+Ghosh and Lin (2000)             mean counts of repeated events     curves/mean_count
 Gill (1985)                      moves without exposures            incomplete/gill
 Grambsch and Therneau (1994)     tests of proportionality           regression/proportionality
 Gray (1988)                      equal cumulative incidence         significance/gray

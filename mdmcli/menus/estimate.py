@@ -17,6 +17,7 @@ PROBABILITY = Choice(
     axis="Probability",
     scale="log-log",
     long_curve=True,
+    ignores_repeats=True,
 )
 HAZARD = Choice(
     "hazard",
@@ -41,6 +42,7 @@ TIME_IN_STATE = Choice(
     axis="Expected time in state",
     scale="plain",
     long_curve=True,
+    ignores_repeats=True,
 )
 
 QUANTITIES = Menu(
@@ -73,6 +75,20 @@ QUANTITIES = Menu(
     ),
     TIME_IN_STATE,
     Choice(
+        "mean-count",
+        "The expected number so far of each event under `repeats`, allowing for death: the mean "
+        "cumulative function of recurrent events.",
+        options=("at", "ci", "states", "contrast"),
+        run="estimate.mean_counts:mean_counts",
+        estimator="curves.mean_count:mean_counts",
+        measure=Measure.COUNT,
+        title="mean number of events (Ghosh-Lin)",
+        axis="Mean number of events",
+        scale="log",
+        long_curve=True,
+        reasons={"variance": "whose variance is always robust"},
+    ),
+    Choice(
         "quantile",
         "The time by which a share of the people have left or reached a state, such as the median.",
         options=("probs", "variance", "ci", "states"),
@@ -80,6 +96,7 @@ QUANTITIES = Menu(
         title="quantiles of the time to leave or reach a state",
         axis="Time",
         scale="log-log",
+        ignores_repeats=True,
         reasons={"contrast": _NO_ERRORS},
     ),
     Choice(

@@ -20,6 +20,8 @@ class Measure(Enum):
     """A step function that rises from 0."""
     TIME = auto()
     """A continuous curve that never passes the time gone by."""
+    COUNT = auto()
+    """A step function that rises from 0, and depends on the states in which people start."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,8 @@ class Choice:
     """The default of `--ci`. Only probabilities have log-log, which also bounds limits at 1."""
     long_curve: bool = False
     """Whether it has a row for each event time, so that the terminal shows round times instead."""
+    ignores_repeats: bool = False
+    """Whether it is only about the moves between states, so that `repeats` are set aside."""
     reasons: Mapping[str, str] = field(default_factory=dict)
     """For an option that it does not take, a clause that says why."""
 

@@ -23,6 +23,7 @@ METHODS = Menu(
         run="regress.hazards:fine_gray_models",
         title="Fine-Gray regression",
         axis="Subdistribution hazard ratio",
+        ignores_repeats=True,
         reasons={
             "ties": "which always has Breslow's",
             "variance": "whose variance is always robust",
@@ -86,6 +87,7 @@ QUANTITIES = Menu(
         axis="Probability",
         scale="log-log",
         long_curve=True,
+        ignores_repeats=True,
         reasons={"transition": "which needs them all (to show fewer states, give --states)"},
     ),
     Choice(
@@ -110,6 +112,7 @@ QUANTITIES = Menu(
         axis="Expected time in state",
         scale="plain",
         long_curve=True,
+        ignores_repeats=True,
         reasons={"transition": "which needs them all (to show fewer states, give --states)"},
     ),
 )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,17 @@ from mdmcli.model.words import fold, listed, quoted, suggestion
 
 NO_MOVE = -1
 """The target of a stay that ends without a move, and the number of a transition not allowed."""
+TOTAL = "(total)"
+"""In place of a state, for a row that adds up several."""
+
+
+class EventCounts(NamedTuple):
+    """What has a mean count: each repeat, and then in all each event that several states have."""
+
+    pairs: dict[str, list[str]]
+    """The `from` and `to` columns of a result."""
+    members: Floats
+    """(transitions, counts): 1 where a transition adds to a count, and else 0."""
 
 
 class StateSpace:
@@ -87,6 +99,20 @@ class StateSpace:
         states = np.arange(self.n_states)
         in_sums = [np.isin(states, members) for members in self.sums.values()]
         return np.column_stack([np.eye(self.n_states), *in_sums])
+
+    @cached_property
+    def counts(self) -> EventCounts:
+        """What a result of mean counts has a row for."""
+        n_states_with = np.bincount(self.targets[self.repeats])
+        in_several = np.flatnonzero(n_states_with > 1)
+        own = self.pairs(self.repeats)
+        pairs = {
+            "from": own["from"] + [TOTAL] * len(in_several),
+            "to": own["to"] + self.names(in_several),
+        }
+        alone = np.arange(self.n_transitions)[:, None] == np.flatnonzero(self.repeats)
+        together = self.targets[:, None] == in_several
+        return EventCounts(pairs, np.hstack([alone, together]).astype(float))
 
     def by_outcome(self, by_state: Floats) -> Floats:
         """(..., outcomes) from (..., states), for values that add up over states."""

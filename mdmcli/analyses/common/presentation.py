@@ -11,17 +11,15 @@ import polars as pl
 from mdmcli.analyses.common.files import Names, as_names
 from mdmcli.model.errors import UsageError
 from mdmcli.model.result import Chart, Result
-from mdmcli.model.space import StateSpace
+from mdmcli.model.space import TOTAL, StateSpace
 from mdmcli.model.words import fold, listed, number, quoted, suggestion
 
-TOTAL = "(total)"
-"""The row of a life table for all living states together."""
 _RATE_COLUMNS = ("estimate", "se", "lower", "upper", "se_complete", "approximate")
 
 
 def chosen_states(space: StateSpace, given: Names, *, among: Sequence[str] = ()) -> list[str]:
     """`--states`, spelt as the spec has them, or as `among` does. Names may be joined by commas."""
-    outcomes = among or space.outcomes
+    outcomes = among or (*space.outcomes, *space.names(np.unique(space.targets[space.repeats])))
     known = {fold(name): name for name in (*outcomes, TOTAL)}
     chosen = []
     for text in as_names(given):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Unpack
 
 from mdmcli.analyses.common.arguments import Confidence
 from mdmcli.analyses.common.curves.settings import asked_contrast
-from mdmcli.analyses.common.files import Common, Files, Names, SpecLike
+from mdmcli.analyses.common.files import Common, Files, Names, Repeats, SpecLike
 from mdmcli.analyses.common.presentation import as_rates, check_per, chosen_states, only_states
 from mdmcli.analyses.common.window import Window
 from mdmcli.analyses.estimate.options import Options
@@ -47,8 +47,7 @@ def estimate(
     split: Splits = None,
     **common: Unpack[Common],
 ) -> Result:
-    """Aalen-Johansen probabilities, Nelson-Aalen hazards, rates, time in state or quantiles."""
-    files = Files(spec, common, split=split, splits_make_groups=True)
+    """Aalen-Johansen probabilities, Nelson-Aalen hazards, rates, times or mean counts."""
     chosen = QUANTITIES.choose(
         quantity,
         breaks=breaks,
@@ -62,6 +61,8 @@ def estimate(
         states=states,
         contrast=contrast,
     )
+    repeats: Repeats = "set aside" if chosen.ignores_repeats else "count"
+    files = Files(spec, common, repeats, split=split, splits_make_groups=True)
     if chosen.measure is None and chosen.name != "rate":
         forbid(f"--quantity {chosen.name}", covariance=covariance)
     asked = asked_contrast(

@@ -11,29 +11,29 @@ from mdmcli.analyses.estimate.options import Options
 from mdmcli.inputs.request import Data
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
-from mdmcli.model.spec import Spec
 
 
 def by_state(files: Files, events: Data, options: Options, notes: Notes) -> Result:
     """A curve for each state."""
-    settings = _settings(files.spec, options, default_variance="greenwood")
+    landmark = options.window.landmark
+    variance = chosen_variance(files.spec, options.variance, "greenwood", landmark=landmark)
+    settings = _settings(options, variance)
     return curves_result(files.episodes(events, notes), settings, BY_STATE, files.spec, notes)
 
 
 def by_transition(files: Files, events: Data, options: Options, notes: Notes) -> Result:
     """A curve for each transition."""
     options.refuse_from_state()
-    settings = _settings(files.spec, options, default_variance="aalen")
+    settings = _settings(options, options.variance_of_hazards(files.spec, notes))
     return curves_result(files.episodes(events, notes), settings, BY_TRANSITION, files.spec, notes)
 
 
-def _settings(spec: Spec, options: Options, default_variance: str) -> CurveSettings:
-    landmark = options.window.landmark
+def _settings(options: Options, variance: str) -> CurveSettings:
     return CurveSettings(
         quantity=options.quantity,
         window=options.window,
         confidence=options.confidence,
-        variance=chosen_variance(spec, options.variance, default_variance, landmark=landmark),
+        variance=variance,
         schedule=Schedule.parse(options.at),
         band=options.band,
         contrast=options.contrast,

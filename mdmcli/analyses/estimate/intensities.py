@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.arguments import chosen_variance
 from mdmcli.analyses.common.cautions.clusters import degrees_of_freedom, if_replicated
 from mdmcli.analyses.common.cautions.coarse_times import note_coarse_hazards
 from mdmcli.analyses.common.curves.results import numbers_at_risk
@@ -57,7 +56,7 @@ def intensities(files: Files, events: Data, options: Options, notes: Notes) -> R
     """Without `--at`, at enough round times to draw the curve."""
     options.refuse_from_state()
     window = options.window
-    variance = chosen_variance(files.spec, options.variance, "aalen", landmark=window.landmark)
+    variance = options.variance_of_hazards(files.spec, notes)
     schedule = Schedule.parse(options.at)
     if options.bandwidth is not None and not 0 < options.bandwidth < np.inf:
         raise UsageError(f"--bandwidth must be above 0, not {number(options.bandwidth)}.")

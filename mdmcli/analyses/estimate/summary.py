@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.arguments import chosen_variance
-from mdmcli.analyses.common.curves.results import BY_STATE, curves_chart
+from mdmcli.analyses.common.arguments import Confidence, chosen_variance
+from mdmcli.analyses.common.curves.results import BY_STATE, BY_TRANSITION, curves_chart
 from mdmcli.analyses.common.curves.settings import CurveSettings
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import Group
@@ -19,11 +19,11 @@ from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.follow_up import median_follow_up
 from mdmcli.estimators.curves.quantiles import quantiles
 from mdmcli.inputs.request import Data
-from mdmcli.menus.estimate import PROBABILITY
+from mdmcli.menus.estimate import HAZARD, PROBABILITY
 from mdmcli.model.arrays import changes, sum_by
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.notes import Notes
-from mdmcli.model.result import Result
+from mdmcli.model.result import Chart, Result
 from mdmcli.model.words import listed, number
 
 _STILL_THERE = "(not yet)"
@@ -36,17 +36,21 @@ def summary(files: Files, events: Data, options: Options, notes: Notes) -> Resul
     window = options.window
     variance = chosen_variance(files.spec, options.variance, "greenwood", landmark=window.landmark)
     episodes = files.episodes(events, notes)
-    if space.transient.all():
+    can_be_left = space.left_by(~space.repeats)
+    if can_be_left.all():
         first_state = space.initial if window.state is None else window.state
         waiting = np.arange(space.n_states) == first_state
         meaning = f"half are no longer in {space.states[first_state]}"
     else:
-        waiting = space.transient
+        waiting = can_be_left
         meaning = f"half have reached {' or '.join(space.names(~waiting))}"
-    notes.fact(
+    median = (
         f"The median is when {meaning}, with {options.confidence} from {variance.capitalize()} "
-        "standard errors. The follow-up is the median by reverse Kaplan-Meier."
+        "standard errors."
     )
+    if not can_be_left.any():
+        median = "The spec has no `transitions`, so there is no median time to an end."
+    notes.fact(f"{median} The follow-up is the median by reverse Kaplan-Meier.")
     if episodes.cluster is not None:
         notes.fact("The column people counts the units, such as eyes, and not their clusters.")
     if episodes.weight is not None:
@@ -54,7 +58,7 @@ def summary(files: Files, events: Data, options: Options, notes: Notes) -> Resul
 
     def row_of(group: Group, chain: Chain) -> pl.DataFrame:
         row = _counts(chain.tally.episodes, window)
-        row |= _median(chain, options, variance, group.notes)
+        row |= _median(chain.without_repeats(), options, variance, group.notes)
         row["follow_up"] = median_follow_up(chain, window.end)
         if np.isnan(row["follow_up"]):
             group.notes.remark(
@@ -68,9 +72,16 @@ def summary(files: Files, events: Data, options: Options, notes: Notes) -> Resul
     )
     found = table_by_chain(with_sum, window, notes, row_of)
     plotted = CurveSettings(PROBABILITY, window, options.confidence, variance)
-    return Result(
-        found.table, options.quantity.title, chart=lambda: curves_chart(episodes, plotted, BY_STATE)
-    )
+
+    def chart() -> Chart:
+        if can_be_left.any():
+            return curves_chart(episodes.without_repeats(), plotted, BY_STATE)
+        confidence = Confidence.parse(options.confidence.level, None, HAZARD.scale)
+        return curves_chart(
+            episodes, CurveSettings(HAZARD, window, confidence, "robust"), BY_TRANSITION
+        )
+
+    return Result(found.table, options.quantity.title, chart=chart)
 
 
 def _counts(episodes: Episodes, window: Window) -> dict[str, float]:
@@ -100,6 +111,8 @@ def _counts(episodes: Episodes, window: Window) -> dict[str, float]:
 
 
 def _median(chain: Chain, options: Options, variance: str, notes: Notes) -> dict[str, float]:
+    if not chain.kept.any():
+        return dict.fromkeys(("median", "lower", "upper"), np.nan)
     curves = curves_at_every_event(chain, options, variance, notes)
     still_there = curves.of_state(chain.space.outcomes.index(_STILL_THERE))
     median = quantiles(still_there.complement(), np.array([0.5]))

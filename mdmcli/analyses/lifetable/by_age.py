@@ -10,7 +10,7 @@ import polars as pl
 from mdmcli.analyses.common.contrasts import contrast_table
 from mdmcli.analyses.common.groups import Stacked
 from mdmcli.analyses.common.many_groups import GroupNotes, in_order, rows_of
-from mdmcli.analyses.common.presentation import TOTAL, per_fact, scaled
+from mdmcli.analyses.common.presentation import per_fact, scaled
 from mdmcli.analyses.common.schedule import Schedule
 from mdmcli.analyses.common.size_limits import refuse_long_table
 from mdmcli.analyses.lifetable import one_state, several_states
@@ -21,6 +21,7 @@ from mdmcli.analyses.lifetable.settings import Settings, plotted_ages
 from mdmcli.analyses.lifetable.study import Study
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
+from mdmcli.model.space import TOTAL
 from mdmcli.model.words import fold
 
 _CLASSIC_ORDER = ("m", "a", "q", "l", "d", "L", "T", "e", "se", "lower", "upper")

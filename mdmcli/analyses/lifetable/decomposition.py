@@ -10,7 +10,6 @@ import polars as pl
 
 from mdmcli.analyses.common.groups import Stacked
 from mdmcli.analyses.common.many_groups import GroupNotes, in_order, rows_of
-from mdmcli.analyses.common.presentation import TOTAL
 from mdmcli.analyses.lifetable.cautions import clock_of, note_last_intervals
 from mdmcli.analyses.lifetable.old_ages import Batch, batches
 from mdmcli.analyses.lifetable.settings import Settings, edges_within
@@ -25,6 +24,7 @@ from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
 from mdmcli.model.rate_tables import RateBlock
 from mdmcli.model.result import Chart, Result
+from mdmcli.model.space import TOTAL
 from mdmcli.model.words import number
 
 _CELLS_AT_A_TIME = 40_000

@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.many_groups import GroupNotes, rows_of
-from mdmcli.analyses.common.presentation import TOTAL
 from mdmcli.analyses.common.tidy import Columns
 from mdmcli.analyses.lifetable.cautions import (
     note_blank_expectancies,
@@ -25,6 +24,7 @@ from mdmcli.estimators.life_tables.one_state import RADIX, Health, OneStateTable
 from mdmcli.model import progress
 from mdmcli.model.arrays import Floats
 from mdmcli.model.notes import Notes
+from mdmcli.model.space import TOTAL
 
 _CELLS_AT_A_TIME = 40_000
 """Groups times pieces. So many stay in the processor's cache."""

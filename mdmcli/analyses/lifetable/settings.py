@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.analyses.common.arguments import Confidence, span_of_rates
-from mdmcli.analyses.common.presentation import TOTAL
 from mdmcli.analyses.common.schedule import Schedule, outside_of
 from mdmcli.menus.menu import Choice
 from mdmcli.model.arrays import Bools, Floats, Ints
 from mdmcli.model.notes import Notes
 from mdmcli.model.rate_tables import RateTables
-from mdmcli.model.space import StateSpace
+from mdmcli.model.space import TOTAL, StateSpace
 from mdmcli.model.times import count_until, distinct
 
 _PLOTTED_AGES = 60

@@ -8,7 +8,7 @@ import numpy as np
 
 from mdmcli.analyses.common.contrasts import contrast_table
 from mdmcli.analyses.common.many_groups import GroupNotes, in_order, rows_of
-from mdmcli.analyses.common.presentation import TOTAL, per_fact, scaled
+from mdmcli.analyses.common.presentation import per_fact, scaled
 from mdmcli.analyses.common.tidy import Columns
 from mdmcli.analyses.lifetable.old_ages import exposure_of_source, usable_blocks
 from mdmcli.analyses.lifetable.settings import Settings, edges_within
@@ -23,7 +23,7 @@ from mdmcli.model.notes import Notes
 from mdmcli.model.populations import Standard
 from mdmcli.model.rate_tables import RateBlock
 from mdmcli.model.result import Chart, Result
-from mdmcli.model.space import StateSpace
+from mdmcli.model.space import TOTAL, StateSpace
 from mdmcli.model.times import count_until
 from mdmcli.model.words import number
 

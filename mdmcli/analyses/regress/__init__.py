@@ -7,8 +7,9 @@ from typing import Unpack
 import numpy as np
 
 from mdmcli.analyses.common.arguments import Confidence
+from mdmcli.analyses.common.cautions.repeats import note_poisson_errors
 from mdmcli.analyses.common.contrasts import Against, parse_against
-from mdmcli.analyses.common.files import Common, Files, Names, SpecLike, as_names
+from mdmcli.analyses.common.files import Common, Files, Names, Repeats, SpecLike, as_names
 from mdmcli.analyses.common.presentation import check_per, chosen_states, only_states
 from mdmcli.analyses.common.window import Window
 from mdmcli.analyses.regress.options import Options, Profiles
@@ -70,7 +71,8 @@ def regress(
         per=per,
     )
     check_per(per)
-    files = Files(spec, common, split=split)
+    repeats: Repeats = "set aside" if model.ignores_repeats or chosen.ignores_repeats else "count"
+    files = Files(spec, common, repeats, split=split)
     space = files.spec.space
     notes = Notes()
     shown = chosen_states(space, states)
@@ -85,7 +87,7 @@ def regress(
         transitions=transitions,
         strata=as_names(strata),
         ties=choose("--ties", ties or TIES[0], TIES),
-        robust=method == "fine-gray" or _is_robust(files.spec, variance, notes),
+        robust=method == "fine-gray" or _is_robust(files.spec, transitions, variance, notes),
         window=Window.parse(space, start, end, from_state),
         confidence=Confidence.parse(level, ci, chosen.scale or "plain"),
         profiles=profile,
@@ -121,9 +123,11 @@ def _transitions(space: StateSpace, quantity: Choice, given: Names, states: list
     return kept
 
 
-def _is_robust(spec: Spec, variance: str | None, notes: Notes) -> bool:
+def _is_robust(spec: Spec, transitions: list[int], variance: str | None, notes: Notes) -> bool:
     sampled = [role for role in SAMPLING_ROLES if role in spec.columns]
-    variance = choose("--variance", variance or ("robust" if sampled else "model"), VARIANCES)
+    default = "robust" if sampled or spec.space.events else "model"
+    variance = choose("--variance", variance or default, VARIANCES)
+    note_poisson_errors(spec.space, transitions, variance, notes)
     if sampled and variance == "model":
         notes.warn(
             f"--variance model makes no allowance for the `{sampled[0]}` column that {spec.path} "

@@ -102,11 +102,12 @@ class Model:
 def caption(group: Group, space: StateSpace, transition: int, census: Census) -> str:
     """The line above the table of one model."""
     source = space.states[space.sources[transition]]
-    target = space.states[space.targets[transition]]
-    name = f"{group.notes.group}, from" if group.notes.group else "From"
+    target = space.ends[space.targets[transition]]
+    what = f"in {source}, {target}" if space.repeats[transition] else f"from {source} to {target}"
+    name = f"{group.notes.group}, {what}" if group.notes.group else what[0].upper() + what[1:]
     stays = census.stays
     people = "" if stays is None else f"{counted(stays.people, *stays.noun)}, "
-    return f"{name} {source} to {target}: {people}{counted(census.events.sum(), 'event')}."
+    return f"{name}: {people}{counted(census.events.sum(), 'event')}."
 
 
 class Models(NamedTuple):

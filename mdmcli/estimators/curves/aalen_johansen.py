@@ -47,6 +47,7 @@ def time_in_state(chain: Chain, times: Floats, variance: str | None) -> Estimate
 def _state_curves(
     chain: Chain, times: Floats, variance: str | None, *, time_in_state: bool
 ) -> Estimates:
+    chain = chain.without_repeats()
     if variance == "robust":
         from mdmcli.estimators.curves import jackknife
 

@@ -5,7 +5,8 @@ For time in state, the vector is x = (p, ∫ p dt), and a step after a wait of �
     | M   Δt·I |
     | 0     I  |
 
-so the same recursion carries the integral and its variance.
+so the same recursion carries the integral and its variance. For the mean counts μ of repeats it is
+x = (p, μ), and in the place of Δt·I each repeat has its dN/Y_h, in the row of its state.
 """
 
 from __future__ import annotations
@@ -26,6 +27,7 @@ class StepMoves(NamedTuple):
     step: Ints
     source: Ints
     target: Ints
+    """For a repeat, the place of its count in x."""
     at_risk: Floats
     """Y_h"""
     moving: Floats
@@ -56,16 +58,23 @@ class Steps:
         variance: str | None = None,
         *,
         time_in_state: bool = False,
+        counts: bool = False,
     ) -> None:
+        """With `counts` there is no `variance`, and without them the chain keeps no repeat."""
         tally = chain.tally
+        space = chain.space
         self.n_states = chain.space.n_states
         self.variance = variance
         self.time_in_state = time_in_state
-        integrals = self.n_states if time_in_state else 0
-        self.mean = np.pad(chain.start.shares, (0, integrals))
-        self.covariance = np.pad(chain.start.covariance, (0, integrals))
-        self.outcomes = np.pad(chain.space.members, ((integrals, 0), (0, 0)))
-        """(size, outcomes): picks what was asked for out of x, and adds up the sums of states."""
+        members = space.counts.members[space.repeats] if counts else space.members
+        carried = len(members) if time_in_state or counts else 0
+        self.mean = np.pad(chain.start.shares, (0, carried))
+        self.covariance = np.pad(chain.start.covariance, (0, carried))
+        self.outcomes = np.pad(members, ((len(self.mean) - len(members), 0), (0, 0)))
+        """(size, outcomes): picks what was asked for out of x, and adds up the sums."""
+        self.arrival: Ints = space.targets.copy()
+        """(transitions,): the place in x to which each adds."""
+        self.arrival[space.repeats] = self.n_states + np.arange(space.repeats.sum())
 
         reported_rows = chain.rows_at(times)
         moves = chain.moves.within(0, int(reported_rows.max(initial=0)))
@@ -88,8 +97,8 @@ class Steps:
         at_risk = tally.risk_of(moves)
         self.moves = StepMoves(
             step=step,
-            source=chain.space.sources[moves.transition],
-            target=chain.space.targets[moves.transition],
+            source=space.sources[moves.transition],
+            target=self.arrival[moves.transition],
             at_risk=at_risk,
             moving=moves.count / at_risk,
             staying=(at_risk - tally.leaving(moves)) / at_risk,

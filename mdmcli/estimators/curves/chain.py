@@ -73,6 +73,12 @@ class Chain:
         tally = self.tally.unweighted
         return self if tally is self.tally else Chain(tally, self.start, self.kept)
 
+    def without_repeats(self) -> Chain:
+        """Only the moves between states, from the same risk sets."""
+        if not (self.kept & self.space.repeats).any():
+            return self
+        return Chain(self.tally, self.start, self.kept & ~self.space.repeats)
+
     def rows_at(self, times: Floats) -> Ints:
         """The last row of the tally that counts at each time."""
         return np.maximum(self.tally.row_at(times), self.start.row)

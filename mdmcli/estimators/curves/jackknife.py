@@ -13,7 +13,8 @@ from each state just after s. With the *leverage* c_h(s) = p_h(s−)/Y_h(s), a s
 
     c_h·(R_j − R_h) at its own move to j  −  Σ c_h·(dA R)_h over its time at risk,
 
-and someone whose state h is one of the n behind the starting shares p adds (e_h − p)R/n.
+and someone whose state h is one of the n behind the starting shares p adds (e_h − p)R/n. For a mean
+count, R is the number of events still to be expected, and an event of its own adds c_h to a stay.
 
 Taken stay by stay, that costs stays × event times. But R(s−) = M(s)R(s), so one pass *backward*
 from t gives R at every step, and dA R = R(s−) − R(s). The terms of the sum are the same for all
@@ -182,6 +183,17 @@ def influences_on_states(chain: Chain, times: Floats, *, time_in_state: bool) ->
     )
 
 
+def influences_on_counts(chain: Chain, times: Floats) -> Influences:
+    """On the mean counts of the events that repeat."""
+    return Influences(
+        chain.tally.episodes,
+        _BackwardPass(chain, times, counts=True).of_stays,
+        n_times=len(times),
+        n_curves=chain.space.counts.members.shape[1],
+        fewest_columns=_FEWEST_COLUMNS,
+    )
+
+
 def influences_on_hazards(chain: Chain, times: Floats) -> Influences:
     """On the cumulative hazards of the transitions."""
     episodes = chain.tally.episodes
@@ -247,13 +259,15 @@ class _StaysByStep(NamedTuple):
 
 
 class _BackwardPass:
-    """Influences on state probabilities, or on times in state."""
+    """Influences on state probabilities, on times in state, or on mean counts."""
 
-    def __init__(self, chain: Chain, times: Floats, *, time_in_state: bool) -> None:
+    def __init__(
+        self, chain: Chain, times: Floats, *, time_in_state: bool = False, counts: bool = False
+    ) -> None:
         tally = chain.tally
         self.start = chain.start
         self.episodes = tally.episodes
-        self.steps = Steps(chain, times, time_in_state=time_in_state)
+        self.steps = Steps(chain, times, time_in_state=time_in_state, counts=counts)
         self.leverage = self._leverage(Steps(chain, times) if time_in_state else self.steps)
         """(steps, states): c_h, where h is left at that step; else 0, as it is not used."""
 
@@ -266,13 +280,15 @@ class _BackwardPass:
         movers = np.flatnonzero(moved)
         movers = movers[np.argsort(tally.exit[movers], kind="stable")]
         self.movers = _StaysByStep(movers, np.searchsorted(rows, tally.exit[movers]))
+        self.arrival = self.steps.arrival[transition]
+        """(stays,): for a mover, the place in x to which the move adds."""
 
     def _leverage(self, probability_steps: Steps) -> Floats:
         every_step = np.arange(len(probability_steps.rows) + 1)
         shares = scan.moments(probability_steps, every_step, with_variances=False).estimate
         shares = shares[np.searchsorted(probability_steps.rows, self.steps.rows)]  # p(s−)
         moves = self.steps.moves
-        leverage = np.zeros(shares.shape)
+        leverage = np.zeros((len(shares), self.steps.n_states))
         leverage[moves.step, moves.source] = shares[moves.step, moves.source] / moves.at_risk
         return leverage
 
@@ -308,7 +324,6 @@ class _BackwardPass:
         steps = self.steps
         n_states = steps.n_states
         source = self.episodes.source
-        target = self.episodes.target
 
         # (steps + 1, columns, size): R before each step and after the last. R(s−) = M R(s) is the
         # forward recursion on the transposed matrices, in reverse order.
@@ -329,5 +344,7 @@ class _BackwardPass:
         stay, step = self.entries.within(chunk)
         influence[stay] -= from_step_on[step, :, source[stay]]
         stay, step = self.movers.within(chunk)
-        gain = future[step + 1, :, target[stay]] - future[step + 1, :, source[stay]]
+        arrival = self.arrival[stay]
+        leaves = (arrival < n_states)[:, None]  # a repeat leaves its person in the source
+        gain = future[step + 1, :, arrival] - leaves * future[step + 1, :, source[stay]]
         influence[stay] += self.leverage[chunk][step, source[stay]][:, None] * gain

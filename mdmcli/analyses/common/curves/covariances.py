@@ -24,7 +24,9 @@ from mdmcli.model.notes import Notes
 
 def shown_curves(chain: Chain, layout: Layout) -> Bools:
     """Those of an estimator's outcomes or transitions that have rows."""
-    return shown_states(chain) if layout.needs_shares else np.ones(chain.space.n_transitions, bool)
+    return (
+        shown_states(chain) if layout.is_by_state else np.ones(layout.n_curves(chain.space), bool)
+    )
 
 
 def influences(chain: Chain, times: Floats, settings: CurveSettings) -> jackknife.Influences:
@@ -36,6 +38,8 @@ def influences(chain: Chain, times: Floats, settings: CurveSettings) -> jackknif
         return influences_on_constant_curves(chain, times, time_in_state=settings.of_times)
     if settings.quantity.measure is Measure.HAZARD:
         return jackknife.influences_on_hazards(chain, times)
+    if settings.quantity.measure is Measure.COUNT:
+        return jackknife.influences_on_counts(chain, times)
     return jackknife.influences_on_states(chain, times, time_in_state=settings.of_times)
 
 

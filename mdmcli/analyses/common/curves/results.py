@@ -35,6 +35,17 @@ class Layout(NamedTuple):
     needs_shares: bool
     """Whether the curves depend on the states in which people start."""
 
+    def n_curves(self, space: StateSpace) -> int:
+        """How many an estimator gives."""
+        if self.is_by_state:
+            return len(space.outcomes)
+        return space.counts.members.shape[1] if self.needs_shares else space.n_transitions
+
+    @property
+    def is_by_state(self) -> bool:
+        """Else the curves are of transitions; or of repeats, if they need the shares."""
+        return self.columns == ("state",)
+
 
 BY_STATE = Layout(state_table, ("state",), needs_shares=True)
 BY_TRANSITION = Layout(transition_table, ("from", "to"), needs_shares=False)
@@ -138,8 +149,7 @@ def _refuse_long_table(
 ) -> None:
     if schedule.round is not None:
         return
-    space = episodes.space
-    n_curves = len(space.outcomes) if layout.needs_shares else space.n_transitions
+    n_curves = layout.n_curves(episodes.space)
     n_groups = len(episodes.groups.keys)
     if schedule.given is not None:
         n_times = len(schedule.given)

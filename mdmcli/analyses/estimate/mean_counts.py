@@ -1,0 +1,77 @@
+"""`estimate --quantity mean-count`: how many of the events that repeat a person has on average."""
+
+from __future__ import annotations
+
+import numpy as np
+import polars as pl
+
+from mdmcli.analyses.common.cautions.clusters import degrees_of_freedom
+from mdmcli.analyses.common.cautions.risk_sets import note_no_events, note_thin_spots
+from mdmcli.analyses.common.curves.results import Layout, curves_result
+from mdmcli.analyses.common.curves.settings import CurveSettings, reported_times
+from mdmcli.analyses.common.curves.tables import estimated, unweighted_at_risk
+from mdmcli.analyses.common.files import Files
+from mdmcli.analyses.common.schedule import Schedule
+from mdmcli.analyses.common.tidy import blanked, only, tidy
+from mdmcli.analyses.estimate.options import Options
+from mdmcli.estimators.curves.chain import Chain
+from mdmcli.inputs.request import Data
+from mdmcli.model.errors import UsageError
+from mdmcli.model.notes import Notes
+from mdmcli.model.result import Result
+from mdmcli.model.words import listed
+
+
+def mean_counts(files: Files, events: Data, options: Options, notes: Notes) -> Result:
+    """A curve for each repeat, and a total for an event that happens in several states."""
+    space = files.spec.space
+    if not space.repeats.any():
+        raise UsageError(
+            f"--quantity mean-count is for events that repeat, and {files.spec.path} has none. "
+            f"Name them, as in `repeats: {{{space.states[space.initial]}: [infection]}}`."
+        )
+    settings = CurveSettings(
+        quantity=options.quantity,
+        window=options.window,
+        confidence=options.confidence,
+        variance="robust",
+        schedule=Schedule.parse(options.at),
+        contrast=options.contrast,
+        covariance=options.covariance,
+    )
+    episodes = files.episodes(events, notes)
+    if space.repeats.all():
+        notes.fact(
+            "The spec has no `transitions`, so the mean is as if nobody died. To allow for deaths, "
+            "make them a state."
+        )
+    elif not space.transient.all():
+        ends = listed(space.names(~space.transient))
+        notes.fact(f"The mean is over everyone: those who reach {ends} have no more events.")
+    layout = Layout(_table, ("from", "to"), needs_shares=True)
+    return curves_result(episodes, settings, layout, files.spec, notes)
+
+
+def _table(chain: Chain, settings: CurveSettings, notes: Notes) -> pl.DataFrame:
+    space = chain.space
+    counts = space.counts
+    reported = reported_times(chain, settings, notes)
+    last = reported.within[-1]
+    note_thin_spots(chain, last, notes)
+    curves = estimated(chain, reported.within, settings, notes)
+    df = degrees_of_freedom(chain.tally.episodes, notes)
+    columns = settings.confidence.columns(curves.estimate, curves.se, df=df)
+
+    labels = [f"{state}:{event}" for state, event in zip(*counts.pairs.values())]
+    note_no_events(
+        [labels[count] for count in np.flatnonzero(curves.estimate[-1] == 0)], last, notes
+    )
+    numbers = {
+        "at_risk": chain.tally.at_risk_at(reported.times)[:, space.sources],
+        "events": chain.moves.between(chain.rows_at(reported.within), space.n_transitions),
+    }
+    numbers |= only(unweighted_at_risk(chain, reported.times), space.sources)
+    numbers = {name: by_transition @ counts.members for name, by_transition in numbers.items()}
+    return tidy(
+        {"time": reported.times}, counts.pairs, blanked(columns, reported.outside) | numbers
+    )

@@ -1,0 +1,40 @@
+"""The expected number of events that repeat, allowing for death: Ghosh and Lin (2000).
+
+For an event in the state h, with dN of them among the Y_h at risk,
+
+    μ(t) = Σ p_h(s−) dN(s)/Y_h(s)    over the times s up to t,
+
+where p is the Aalen-Johansen estimate from the moves between states. The paper has one living
+state, whose p is the Kaplan-Meier estimate. The dead stay in the mean, and have no further events.
+Where nobody can leave h, μ is the Nelson-Aalen estimate (Lawless and Nadeau 1995).
+
+aalen_johansen_steps.py carries μ beside p, so the backward pass of jackknife.py gives each person's
+influence on it, through dN, Y and p alike. That is the paper's variance. It lets one person's
+events depend on each other, and on their death, in any way.
+
+Censoring, delayed entry and gaps must be independent of the events and moves to come.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mdmcli.estimators.curves import jackknife
+from mdmcli.estimators.curves.aalen_johansen_steps import Steps
+from mdmcli.estimators.curves.chain import Chain
+from mdmcli.estimators.estimates import Estimates
+from mdmcli.estimators.numerics import scan
+from mdmcli.model.arrays import Floats
+
+
+def mean_counts(chain: Chain, times: Floats, variance: str | None) -> Estimates:
+    """(times, counts): μ from the start to each of these sorted times, for `space.counts`.
+
+    The only `variance` is "robust". None is quicker, and gives errors of 0.
+    """
+    steps = Steps(chain, times, counts=True)
+    estimate = scan.moments(steps, steps.done, with_variances=False, of=steps.outcomes).estimate
+    if variance is None:
+        return Estimates(estimate, np.zeros_like(estimate))
+    variances = jackknife.influences_on_counts(chain, times).variances()
+    return Estimates(estimate, np.sqrt(variances).reshape(estimate.shape))
