@@ -51,7 +51,8 @@ QUANTITIES = Menu(
     HAZARD,
     Choice(
         "rate",
-        "Moves over time at risk, with exact Poisson limits; in a survey, with robust ones.",
+        "Moves over time at risk, with exact Poisson limits; in a survey or with `repeats`, "
+        "with robust ones.",
         options=("breaks", "per", "states", "contrast"),
         run="estimate.rates:rates",
         title="occurrence/exposure rates",

@@ -18,6 +18,7 @@ METHODS = Menu(
         reasons={"joint": "as the incidences of rival causes depend on each other"},
         run="test.comparisons:gray_test",
         title="Gray's test",
+        ignores_repeats=True,
     ),
     Choice(
         "transitions",

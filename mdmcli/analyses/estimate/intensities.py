@@ -9,6 +9,7 @@ import polars as pl
 
 from mdmcli.analyses.common.cautions.clusters import degrees_of_freedom, if_replicated
 from mdmcli.analyses.common.cautions.coarse_times import note_coarse_hazards
+from mdmcli.analyses.common.cautions.repeats import if_several_people
 from mdmcli.analyses.common.curves.results import numbers_at_risk
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import Stacked, need_a_group, stacked
@@ -166,6 +167,8 @@ def _table(
         followed[:, transition] = observed.followed_at(windows.times)
     estimate, se, dispersion = np.where(followed & ~outside[:, None], curves, np.nan)
     se = if_replicated(se, episodes, notes)
+    if smoothing.variance == "robust":
+        se = if_several_people(se, episodes, notes)
     limits = score_limits(
         np.maximum(estimate, 0),
         np.where(np.isnan(se), np.nan, dispersion),

@@ -13,7 +13,7 @@ from mdmcli.analyses.common.curves.contrasts import compared_groups, note_sharin
 from mdmcli.analyses.common.groups import Group, stacked
 from mdmcli.analyses.estimate.options import Options
 from mdmcli.analyses.estimate.rates import rates_chart
-from mdmcli.analyses.estimate.robust_rates import on_rates, refuse_slow_rates
+from mdmcli.analyses.estimate.robust_rates import are_robust, on_rates, refuse_slow_rates
 from mdmcli.estimators.curves import covariances
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.model.arrays import Floats
@@ -31,13 +31,13 @@ def contrasted_rates(
     spec: Spec,
     notes: Notes,
 ) -> Result:
-    """The errors are Poisson's, or robust in a survey and where two groups share people."""
+    """The errors are Poisson's, or robust: see `are_robust`, and where two groups share people."""
     contrast = options.contrast
     assert contrast is not None
     level = options.confidence.level
     compared = compared_groups(episodes, contrast, spec, options.window, notes, needs_shares=False)
     pairs = compared.pairs
-    errors = "Robust" if compared.sharing or episodes.is_sampled else "Poisson"
+    errors = "Robust" if compared.sharing or are_robust(episodes) else "Poisson"
     notes.fact(f"{errors} standard errors, {contrast.limits(level)}.")
     if compared.sharing:
         refuse_slow_rates(episodes, len(breaks) - 1)
@@ -46,7 +46,7 @@ def contrasted_rates(
     tables = {key: table_of(compared.groups[key], chain) for key, chain in compared.chains.items()}
     for key, chain in compared.chains.items():
         own = on_rates(chain, breaks, options) if compared.sharing else None
-        if own is not None and not episodes.is_sampled:  # else its errors are robust already
+        if own is not None and not are_robust(episodes):  # else its errors are robust already
             se = pl.Series(np.sqrt(own.variances()))
             tables[key] = tables[key].with_columns(se=pl.when(pl.col("se").is_not_null()).then(se))
         with_reference = pl.lit(None, pl.Float64)

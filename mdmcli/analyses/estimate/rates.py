@@ -13,6 +13,7 @@ from mdmcli.analyses.common.tidy import blank_where_no_error, tidy
 from mdmcli.analyses.common.window import Window, table_by_chain
 from mdmcli.analyses.estimate.options import Options
 from mdmcli.analyses.estimate.robust_rates import (
+    are_robust,
     refuse_slow_rates,
     robust_columns,
     robust_covariance,
@@ -35,7 +36,7 @@ def rates(files: Files, events: Data, options: Options, notes: Notes) -> Result:
     window = options.window
     at_every_move = is_word(options.breaks, "all")
     given = None if options.breaks is None or at_every_move else parse_breaks(options.breaks)
-    is_plain = options.contrast is None and not files.spec.is_sampled
+    is_plain = options.contrast is None and not (files.spec.is_sampled or files.spec.space.events)
     needs_no_pieces = bool(files.splits) and is_plain and not at_every_move
     episodes = files.episodes(events, notes, whole=needs_no_pieces)
 
@@ -51,7 +52,7 @@ def rates(files: Files, events: Data, options: Options, notes: Notes) -> Result:
     if options.breaks is not None and _leave_time_out(breaks, episodes):
         span = f"{number(breaks[0])} to {number(breaks[-1])}"
         notes.fact(f"Time at risk outside {span} is not in the table.")
-    if episodes.is_sampled:
+    if are_robust(episodes):
         refuse_slow_rates(episodes, len(breaks) - 1)
     if episodes.weight is not None:
         notes.fact("The count and the exposure are weighted, and n_events is not.")
@@ -63,7 +64,7 @@ def rates(files: Files, events: Data, options: Options, notes: Notes) -> Result:
         from mdmcli.analyses.estimate.rate_contrasts import contrasted_rates
 
         return contrasted_rates(episodes, breaks, table_of, options, files.spec, notes)
-    if episodes.is_sampled:
+    if are_robust(episodes):
         notes.fact(f"Robust standard errors, {options.confidence}.")
     else:
         notes.fact(f"Exact Poisson {number(100 * options.confidence.level)}% limits.")
@@ -78,7 +79,7 @@ def rates(files: Files, events: Data, options: Options, notes: Notes) -> Result:
     covariance = None
     if options.covariance:
         refuse_large_covariance(found.table.height)
-    if options.covariance and episodes.is_sampled:
+    if options.covariance and are_robust(episodes):
         covariance = robust_covariance(found.table, episodes, breaks, options)
     elif options.covariance:  # Poisson counts are independent
         covariance = blank_where_no_error(np.diag(found.table["se"].to_numpy() ** 2), found.table)
@@ -126,6 +127,6 @@ def _rate_table(
         )
     note_coarse_lengths(chain, breaks[-1], notes)
     columns = found.columns
-    if chain.tally.episodes.is_sampled:
+    if are_robust(chain.tally.episodes):
         columns |= robust_columns(chain, breaks, found.estimate, options, notes)
     return tidy({"start": breaks[:-1], "end": breaks[1:]}, space.pairs(), columns)

@@ -1,4 +1,4 @@
-"""`estimate --quantity rate` where moves are no Poisson counts, as in a survey."""
+"""`estimate --quantity rate` where moves are no Poisson counts, as in a survey or with repeats."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.cautions.clusters import degrees_of_freedom, if_replicated
+from mdmcli.analyses.common.cautions.repeats import if_several_people
 from mdmcli.analyses.common.curves.sharing import any_shared
 from mdmcli.analyses.common.tidy import Columns, blank_where_no_error
 from mdmcli.analyses.common.window import each_chain
@@ -25,6 +26,11 @@ _MOST_INFLUENCES = 2e9
 """Of one stay on one rate. So many take about a minute."""
 
 
+def are_robust(episodes: Episodes) -> bool:
+    """Whether their rates get robust errors, whatever the options."""
+    return episodes.is_sampled or bool(episodes.space.repeats.any())
+
+
 def on_rates(chain: Chain, breaks: Floats, options: Options) -> Influences:
     """Those of one group."""
     return influences_on_rates(chain.tally, breaks, from_origin=options.window.start is None)
@@ -37,6 +43,7 @@ def robust_columns(
     episodes = chain.tally.episodes
     se = np.sqrt(on_rates(chain, breaks, options).variances()).reshape(rates.shape)
     se = if_replicated(np.where(np.isnan(rates), np.nan, se), episodes, notes)
+    se = if_several_people(se, episodes, notes)
     columns = options.confidence.columns(rates, se, df=degrees_of_freedom(episodes, notes))
     unweighted = rates_between(
         chain.tally.unweighted,
@@ -47,9 +54,10 @@ def robust_columns(
     no_moves = (rates == 0) & ~np.isnan(se)
     columns["upper"] = np.where(no_moves, unweighted.upper, columns["upper"])
     if no_moves.any() and options.contrast is None:
+        basis = "" if episodes.weight is None else ", for the time at risk without weights"
         notes.remark(
-            "A rate of 0 has no robust error. Its upper limit is Poisson's, for the time at risk "
-            "without weights, and may be too low."
+            f"A rate of 0 has no robust error. Its upper limit is Poisson's{basis}, and may be too "
+            "low."
         )
     if episodes.weight is not None:
         columns["n_events"] = unweighted.moves

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.analyses.common.cautions.clusters import degrees_for_test
+from mdmcli.analyses.common.cautions.repeats import if_several_people
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import Group, each_group_of
 from mdmcli.analyses.common.schedule import MOST_PLOTTED
@@ -86,6 +87,8 @@ class AtRisk:
         """Those of the variance, with a note if they are few; 0 if there is no variance."""
         if not robust or not len(self.stays):
             return np.inf
+        if np.isnan(if_several_people(np.zeros(1), self.stays, self.group.notes)).any():
+            return 0
         return degrees_for_test(Units.of(self.stays), self.group.notes)
 
 

@@ -73,7 +73,7 @@ def test(
         forbid(f"--alternative {alternative}, which needs a test with 1 df", joint=joint)
     if trend:
         forbid("--trend, which is one test of all the groups", pairwise=pairwise)
-    files = Files(spec, common, split=split)
+    files = Files(spec, common, "set aside" if chosen.ignores_repeats else "count", split=split)
     if method not in ("logrank", "transitions"):
         refuse_weights(files.spec, f"--method {method}")
     space = files.spec.space

@@ -20,7 +20,9 @@ from mdmcli.model.result import Chart
 
 def hazards_by_group(episodes: Episodes, window: Window, transitions: Sequence[int]) -> Chart:
     """A panel for each transition, with a curve for each group."""
-    chart = curves_chart(episodes, _settings(HAZARD, window, "aalen"), BY_TRANSITION)
+    is_robust = episodes.is_sampled or episodes.space.repeats[list(transitions)].any()
+    variance = "robust" if is_robust else "aalen"
+    chart = curves_chart(episodes, _settings(HAZARD, window, variance), BY_TRANSITION)
     tested = pl.DataFrame(episodes.space.pairs(np.array(transitions)))
     data = chart.data.join(tested, on=["from", "to"], how="semi", maintain_order="left")
     return replace(chart, data=data)

@@ -48,6 +48,8 @@ class _Exposure(NamedTuple):
     """Of the main scale."""
     layers: Ints
     """Those of the reference that the group needs."""
+    of_stays: dict[int, Floats]
+    """For each repeat, the events expected in each stay."""
 
     def expected(self, transition: int) -> Floats:
         """(intervals of the main scale,)"""
@@ -88,7 +90,8 @@ def ratio_test(files: Files, events: Data, table: Table, options: Options, notes
         note_coarse_lengths(chain, sample.end, group.notes, [transition])
         expected = float(exposure.expected(transition).sum())
         null = f"that of {reference.name}"
-        return one_sample.ratio_row(sample, transition, expected, null, level, options, group.notes)
+        of_stays = exposure.of_stays.get(transition)
+        return one_sample.ratio_row(sample, expected, of_stays, null, level, options, group.notes)
 
     def curve_of(_: Group, chain: Chain, transition: int) -> pl.DataFrame:
         """The null hazard is the mean of those of the people at risk."""
@@ -132,14 +135,23 @@ def _exposure(
     grids.append(main_grid(episodes, edges, from_origin=False))
     layer = _layers(episodes, reference)
     used, layer = np.unique(layer, return_inverse=True)
-    table = LexisTable.empty(episodes, len(used), grids)
-    for pieces in batches_of(episodes, grids):
-        table.add(episodes, layer, pieces)
-
     rim = [(0, 0), *[(1, 0)] * len(reference.breaks), (1, 1), (0, 0)]
     rates = np.pad(reference.rates[used], rim, constant_values=np.nan)
     rates = rates[..., count_until(reference.edges, edges[:-1]), :]
-    return _Exposure(table.exposure[..., episodes.space.sources], rates, edges, used)
+
+    space = episodes.space
+    table = LexisTable.empty(episodes, len(used), grids)
+    of_stays = {
+        repeat: np.zeros(len(episodes)) for repeat in np.flatnonzero(space.repeats).tolist()
+    }
+    rate_in_cell = np.nan_to_num(rates).reshape(len(used), -1, space.n_transitions)
+    for pieces in batches_of(episodes, grids):
+        table.add(episodes, layer, pieces)
+        for repeat, expected in of_stays.items():
+            at_risk = episodes.source[pieces.stay] == space.sources[repeat]
+            rate = rate_in_cell[layer[pieces.stay], pieces.cell, repeat] * at_risk
+            np.add.at(expected, pieces.stay, rate * (pieces.end - pieces.start))
+    return _Exposure(table.exposure[..., space.sources], rates, edges, used, of_stays)
 
 
 def _layers(episodes: Episodes, reference: LexisRates) -> Ints:

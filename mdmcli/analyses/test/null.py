@@ -10,6 +10,7 @@ import numpy as np
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import Group
 from mdmcli.analyses.test.options import Options
+from mdmcli.analyses.test.repeats import refuse_unfit
 from mdmcli.estimators.significance.one_sample import OneSample
 from mdmcli.inputs.files.table import Table
 from mdmcli.model.arrays import Floats
@@ -127,15 +128,13 @@ def null_value(options: Options) -> NullValue:
 
 def tested_transitions(space: StateSpace, options: Options, implied: list[int]) -> list[int]:
     """Those of `--transition`; else the only one there is; else those that the null implies."""
-    if options.transitions:
-        return options.transitions
-    if space.n_transitions == 1:
-        return [0]
-    if not implied:
+    transitions = options.transitions or ([0] if space.n_transitions == 1 else implied)
+    if not transitions:
         raise UsageError(
             f"--method {options.method} needs --transition, as in --transition {space.label(0)}."
         )
-    return implied
+    refuse_unfit(space, transitions, options)
+    return transitions
 
 
 def _positive(option: str, value: float) -> float:

@@ -25,6 +25,7 @@ from mdmcli.analyses.common.window import Window, table_by_chain
 from mdmcli.analyses.test.families import added_up
 from mdmcli.analyses.test.null import NullValue, null_intensity, null_value, tested_transitions
 from mdmcli.analyses.test.options import Options, Tested
+from mdmcli.analyses.test.repeats import robust_hazard_error, robust_ratio
 from mdmcli.estimators.confidence.bands import aalen_band
 from mdmcli.estimators.confidence.limits import poisson_limits
 from mdmcli.estimators.curves.chain import Chain
@@ -131,9 +132,12 @@ def ratio_test(files: Files, events: Data, options: Options, notes: Notes) -> Te
 
     def verdict_of(group: Group, chain: Chain, transition: int) -> pl.DataFrame:
         sample = _whole(chain, transition, window)
-        n_expected = sample.expected(null.cumulative(sample, transition, group))
+        reference = null.cumulative(sample, transition, group)
+        of_stays = sample.expected_of_stays(reference) if space.repeats[transition] else None
         note_coarse_lengths(chain, sample.end, group.notes, [transition])
-        return ratio_row(sample, transition, n_expected, str(null), level, options, group.notes)
+        return ratio_row(
+            sample, sample.expected(reference), of_stays, str(null), level, options, group.notes
+        )
 
     def curve_of(group: Group, chain: Chain, transition: int) -> pl.DataFrame:
         sample = _whole(chain, transition, window)
@@ -146,24 +150,39 @@ def ratio_test(files: Files, events: Data, options: Options, notes: Notes) -> Te
 
 def ratio_row(
     sample: OneSample,
-    transition: int,
     expected: float,
+    expected_of_stays: Floats | None,
     null: str,
     level: float,
     options: Options,
     notes: Notes,
 ) -> pl.DataFrame:
-    """One group's ratio for one transition. `null` names the intensity that is tested."""
+    """One group's ratio for one transition. `null` names the intensity that is tested.
+
+    A repeat needs the `expected_of_stays`, for its robust error.
+    """
     space = sample.chain.space
+    transition = sample.transition
+    verdict = sample.ratio_test(expected)
     limits = poisson_limits(np.array(sample.observed), np.array(expected), level)
+    why_none = f"no {space.label(transition)} is expected"
+    if expected_of_stays is not None and expected > 0 and sample.observed > 0:
+        verdict, limits = robust_ratio(sample, expected_of_stays, level, notes)
+        why_none = "the ratio has no robust error"
+    elif expected_of_stays is not None and expected > 0:
+        notes.warn(
+            f"No {space.label(transition)} is seen, so there is no robust error. The test and the "
+            "upper limit are Poisson's, and may claim too much.",
+            "missing events",
+        )
     return verdict_row(
         space,
         [transition],
-        sample.ratio_test(expected).toward(options.alternative),
+        verdict.toward(options.alternative),
         notes,
         hypothesis=f"the intensity is {null} (one-sample log-rank)"
         + options.one_sided("than that"),
-        why_none=f"no {space.label(transition)} is expected",
+        why_none=why_none,
         observed=sample.observed,
         expected=expected,
         ratio=sample.observed / expected if expected else np.nan,
@@ -267,9 +286,9 @@ def _at_point(
         se = sample.survival * sample.se
     else:
         subject = "cumulative hazard"
-        verdict = sample.hazard_test(null.value)
+        se = robust_hazard_error(sample, notes) if chain.space.repeats[transition] else sample.se
+        verdict = sample.hazard_test(null.value, se)
         estimate = float(sample.hazard[-1])
-        se = sample.se
     return verdict_row(
         chain.space,
         [transition],
@@ -296,8 +315,11 @@ def curve(
     """For the plot: the estimated hazard beside the null one, given at the sample's times."""
     events = np.clip(chain.event_times(options.window.end), sample.start, sample.end)
     between = np.linspace(sample.start, sample.end, _PLOTTED_BETWEEN_EVENTS)
-    times = plotted_times(np.append(events, between), sample.start, sample.end)
-    hazards = cumulative_hazards(sample.chain, times, "aalen")
+    is_repeat = chain.space.repeats[transition]
+    times = between  # a robust error costs a pass over the stays at each time
+    if not is_repeat:
+        times = plotted_times(np.append(events, between), sample.start, sample.end)
+    hazards = cumulative_hazards(sample.chain, times, "robust" if is_repeat else "aalen")
     estimate = hazards.estimate[:, [transition]]
     confidence = Confidence.parse(options.level, None, "log")
     columns = confidence.columns(estimate, hazards.se[:, [transition]])

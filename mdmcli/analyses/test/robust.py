@@ -1,4 +1,4 @@
-"""The log-rank family where moves are not independent, as in a survey."""
+"""The log-rank family where moves are not independent, as in a survey or with repeats."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from mdmcli.analyses.common.cautions.clusters import degrees_for_test
+from mdmcli.analyses.common.cautions.repeats import note_few_people
 from mdmcli.estimators.robust import Units
 from mdmcli.estimators.significance.logrank import Weights
 from mdmcli.estimators.significance.robust_logrank import units_of, with_robust_covariance
@@ -33,7 +34,12 @@ def robust_scores(
     """With the design's covariance and degrees of freedom. See `with_robust_covariance`."""
     units = Units.joined([units_of(samples) for samples in _one_for_each_source(tested)])
     _refuse_large(units, len(scores.score))
-    notes.fact("Score tests with robust variances.")
+    if tested[0][0].tally.episodes.is_sampled:
+        notes.fact("Score tests with robust variances.")
+    else:
+        notes.fact("Repeats have score tests with robust variances.")
+        for sample in tested[0]:
+            note_few_people(sample.tally.episodes, notes, who="One of those compared has")
     if not scores.observed.any():
         return scores
     if tested[0][0].tally.episodes.weight is not None:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.model.arrays import Bools, Floats, Ints, divide, sum_by
+from mdmcli.model.arrays import Bools, Floats, Ints, divide, previous, sum_by
+from mdmcli.model.space import NO_MOVE
 from mdmcli.model.tally import Tally
 
 ENOUGH_AT_RISK = 20
@@ -86,5 +87,6 @@ def tiedness(tally: Tally, transition: int) -> Tiedness:
     share = float(divide(moves.count @ (others_leaving / tally.risk_of(moves)), total))
     episodes = tally.episodes
     no_length = episodes.times[episodes.entry] == episodes.times[episodes.exit]
-    later = no_length & ~episodes.opens & (episodes.transition == transition)
+    follows_repeat = previous(episodes.target, NO_MOVE) >= episodes.space.n_states
+    later = no_length & ~episodes.opens & ~follows_repeat & (episodes.transition == transition)
     return Tiedness(total, share, float(episodes.frequency[later].sum()))

@@ -8,7 +8,8 @@
 
 The variance of the hazard is Σ dN/Y², which replaces that of the 1973 paper. Its statistics V and W
 are divided by the standard error: see the misprints in docs/methods.md. The tests assume
-independent people and censoring, continuous time, and enough events for the normal law.
+independent people and censoring, continuous time, and enough events for the normal law. Events
+that repeat need a robust error in place of Σ dN/Y², or of √E.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ import numpy as np
 
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.numerics.tails import supremum_tail
+from mdmcli.estimators.robust import Units
 from mdmcli.estimators.significance.scores import Verdict
 from mdmcli.model.arrays import Floats, running
 
@@ -29,6 +31,7 @@ class OneSample:
     def __init__(self, chain: Chain, transition: int, end: float) -> None:
         tally = chain.tally
         self.chain = chain
+        self.transition = transition
         self.start = chain.start.time
         self.end = end
         moves = chain.moves.within(0, int(tally.row_at(end)))
@@ -63,6 +66,23 @@ class OneSample:
         """E = ∫ Y dβ: the moves that the null hazard leads one to expect."""
         return float(self.at_risk @ np.diff(reference))
 
+    def expected_of_stays(self, reference: Floats) -> Floats:
+        """(stays,): what each adds to E, for one person."""
+        tally = self.chain.tally
+        at_risk = tally.episodes.source == tally.space.sources[self.transition]
+        return (reference[tally.exit] - reference[tally.entry]) * at_risk
+
+    def robust_ratio(self, expected_of_stays: Floats) -> tuple[float, float]:
+        """O/E and its error, where a stay has the influence (its moves − O/E × its expected)/E."""
+        tally = self.chain.tally
+        episodes = tally.episodes
+        inside = (tally.exit > self.chain.start.row) & (tally.exit <= tally.row_at(self.end))
+        moved = inside & (episodes.transition == self.transition)
+        expected = float(episodes.frequency @ expected_of_stays)
+        ratio = self.observed / expected
+        influence = episodes.frequency * (moved - ratio * expected_of_stays) / expected
+        return ratio, float(np.sqrt(Units.of(episodes).variances(influence[:, None])[0]))
+
     def supremum_test(self, reference: Floats) -> Verdict:
         """sup |β̂ − β|/se(end), the test of Kolmogorov-Smirnov type in section 8.
 
@@ -85,11 +105,11 @@ class OneSample:
             return Verdict()
         return Verdict.of_z((self.observed - expected) / expected**0.5)
 
-    def hazard_test(self, null_hazard: float) -> Verdict:
+    def hazard_test(self, null_hazard: float, se: float) -> Verdict:
         """z = (β̂ − β)/se at the end: V in the corollary to Theorem 7.1."""
-        if not self.se > 0:
+        if not se > 0:
             return Verdict()
-        return Verdict.of_z(float(self.hazard[-1] - null_hazard) / self.se)
+        return Verdict.of_z(float(self.hazard[-1] - null_hazard) / se)
 
     def survival_test(self, null_survival: float) -> Verdict:
         """z = (p − p̂)/(p̂·se): −W in the corollary to Theorem 7.2, so a higher risk has z > 0."""

@@ -1,12 +1,18 @@
-"""Errors that take one person's events for independent."""
+"""Errors of events that repeat: those that rest on a model, and robust ones from few people."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from mdmcli.model.arrays import Floats
+from mdmcli.model.episodes import Episodes
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import StateSpace
-from mdmcli.model.words import listed
+from mdmcli.model.words import counted, listed
+
+_FEW_PEOPLE = 10
 
 
 def note_poisson_errors(
@@ -20,3 +26,26 @@ def note_poisson_errors(
             "likely to have another than others are. That is seldom so, and the errors of "
             f"{listed(repeats)} are then too small. Leave it out."
         )
+
+
+def note_few_people(episodes: Episodes, notes: Notes, who: str = "There are") -> None:
+    """A robust error of a repeat comes from how people differ. Clusters have their own notes."""
+    if not episodes.space.repeats.any() or episodes.cluster is not None:
+        return
+    people = episodes.people
+    if people < _FEW_PEOPLE:
+        notes.warn(
+            f"{who} only {counted(people, *episodes.noun)}. Robust errors come from how people "
+            f"differ, and from fewer than {_FEW_PEOPLE} they tend to be too small. Choose wider "
+            "groups if you can.",
+            "few people",
+        )
+
+
+def if_several_people(se: Floats, episodes: Episodes, notes: Notes) -> Floats:
+    """Robust errors, with that note; or blanks for one person, whose influence is always 0."""
+    if episodes.space.repeats.any() and episodes.people == 1:
+        notes.warn("There is only one person, so there are no robust errors.", "few people")
+        return np.full_like(se, np.nan)
+    note_few_people(episodes, notes)
+    return se

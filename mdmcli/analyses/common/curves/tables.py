@@ -7,6 +7,7 @@ import polars as pl
 
 from mdmcli.analyses.common.cautions.clusters import degrees_of_freedom, if_replicated
 from mdmcli.analyses.common.cautions.coarse_times import note_coarse_hazards, note_coarse_lengths
+from mdmcli.analyses.common.cautions.repeats import if_several_people
 from mdmcli.analyses.common.cautions.risk_sets import note_no_events, note_thin_spots
 from mdmcli.analyses.common.curves.settings import CurveSettings, Reported, reported_times
 from mdmcli.analyses.common.tidy import Columns, blanked, only, tidy
@@ -61,7 +62,10 @@ def state_table(chain: Chain, settings: CurveSettings, notes: Notes) -> pl.DataF
 def estimated(chain: Chain, times: Floats, settings: CurveSettings, notes: Notes) -> Estimates:
     """Calls the estimator that the menu names for the quantity."""
     curves: Estimates = settings.quantity.call_estimator(chain, times, settings.variance)
-    return Estimates(curves.estimate, if_replicated(curves.se, chain.tally.episodes, notes))
+    se = if_replicated(curves.se, chain.tally.episodes, notes)
+    if settings.variance == "robust":
+        se = if_several_people(se, chain.tally.episodes, notes)
+    return Estimates(curves.estimate, se)
 
 
 def state_columns(
