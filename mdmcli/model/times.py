@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-import polars as pl
 
 from mdmcli.model.arrays import Floats, Ints
 from mdmcli.model.errors import UsageError
@@ -57,22 +56,43 @@ def merge(times: Floats) -> Merged:
     """Sorts times, and makes one of those within the tolerance of their neighbour."""
     if len(times) >= _PIECE and _are_small_whole_numbers(times):
         return _merge_by_counting(times.astype(np.intp))
-    # polars sorts on all cores, which pays for a long array.
-    order = np.argsort(times) if len(times) < _PIECE else pl.Series(times).arg_sort().to_numpy()
+    order, ordered = sorted_times(times)
     position = np.empty(len(times), np.int32)
-    found = np.empty(len(times))
     n_found = 0
     last = -np.inf
     for start in range(0, len(times), _PIECE):
-        some = order[start : start + _PIECE].astype(np.intp, copy=False)
-        ordered = times[some]
-        is_new = ordered > just_after(np.append(last, ordered[:-1]))
-        position[some] = np.cumsum(is_new, dtype=np.int32) + (n_found - 1)
-        new_times = ordered[is_new] + 0.0  # adding zero turns -0.0 into 0.0
-        found[n_found : n_found + len(new_times)] = new_times
+        some = ordered[start : start + _PIECE] + 0.0  # adding zero turns -0.0 into 0.0
+        is_new = some > just_after(np.append(last, some[:-1]))
+        position[order[start : start + _PIECE]] = np.cumsum(is_new, dtype=np.int32) + (n_found - 1)
+        new_times = some[is_new]
+        ordered[n_found : n_found + len(new_times)] = new_times  # over those that are done with
         n_found += len(new_times)
-        last = ordered[-1]
-    return Merged(found[:n_found], position)
+        last = some[-1]
+    return Merged(ordered[:n_found], position)
+
+
+def sorted_times(times: Floats) -> tuple[Ints, Floats]:
+    """An order that sorts the times, and the times in it.
+
+    To sort values is several times as quick as to find their order. So each time gets its index in
+    the place of its last bits, and carries it through the sort. Times that differ only in those
+    bits may then be out of order. They are few and close, which a merge sort mends in one pass.
+    """
+    if len(times) < _PIECE or not np.isfinite(times).all():
+        order = np.argsort(times)
+        return order, times[order]
+    index_bits = (1 << len(times).bit_length()) - 1
+    order = np.ascontiguousarray(times, float).view(np.int64) & ~index_bits
+    order |= np.arange(len(times), dtype=np.uint32)
+    order.view(float).sort()
+    order &= index_bits
+    ordered = times[order]
+    if (ordered[1:] < ordered[:-1]).any():
+        mended = np.argsort(ordered, kind="stable")
+        wrong = np.flatnonzero(mended != np.arange(len(times), dtype=np.uint32))
+        order[wrong] = order[mended[wrong]]
+        ordered[wrong] = ordered[mended[wrong]]
+    return order, ordered
 
 
 def _are_small_whole_numbers(times: Floats) -> bool:

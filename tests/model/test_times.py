@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mdmcli import UsageError
-from mdmcli.model.times import merge, parse_times, round_times
+from mdmcli.model.times import merge, parse_times, round_times, sorted_times
 
 
 def test_a_range_includes_its_end_in_spite_of_rounding():
@@ -49,3 +49,16 @@ def test_many_whole_times_merge_as_any_others_whatever_the_last(last):
 
 def test_round_times_are_the_multiples_of_a_round_step_after_the_start():
     assert round_times(15, 80).tolist() == list(range(20, 81, 5))
+
+
+@pytest.mark.parametrize("extreme", [0.0, 1.7e308, np.inf])
+def test_a_long_array_is_sorted_down_to_its_last_bits(extreme):
+    """Many of these differ only in the bits that carry the index through the sort."""
+    random = np.random.default_rng(0)
+    times = random.normal(size=100)[random.integers(100, size=50_000)]
+    times *= 1 + 1e-12 * random.normal(size=len(times))
+    times[:4] = [0.0, -0.0, extreme, -extreme]
+    order, ordered = sorted_times(times)
+    assert np.array_equal(np.sort(order), np.arange(len(times)))
+    assert np.array_equal(ordered, np.sort(times))
+    assert np.array_equal(times[order], ordered)

@@ -5,7 +5,8 @@ With dA the matrix of dN_hj/Y_h, whose rows add up to 0, each time of a move giv
     p(t) = p(t−) M              the probabilities of the states;
     S(t) = Mᵀ S(t−) M + C       their covariance, where C comes from the error of this M.
 
-aalen_johansen_steps.py builds M and C, and numerics/scan.py multiplies them out.
+aalen_johansen_steps.py builds M and C, and numerics/scan.py multiplies them out. Long stretches of
+steps with one transition each need no full matrices: see single_moves.py.
 
 Where only one state can be left, this is Aalen (1978), (2.1) and (2.4), and competing_risks.py has
 it in the paper's own form. A chain that keeps only some transitions is that paper's *partial
@@ -21,6 +22,8 @@ elimination of causes only if they act independently.
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from mdmcli.estimators.curves.aalen_johansen_steps import Steps
@@ -29,6 +32,12 @@ from mdmcli.estimators.curves.competing_risks import competing_risks
 from mdmcli.estimators.estimates import Estimates, Moments
 from mdmcli.estimators.numerics import scan
 from mdmcli.model.arrays import Floats
+
+if TYPE_CHECKING:
+    from mdmcli.estimators.curves.single_moves import Runs
+
+_MANY_STEPS = 5000
+"""With fewer, the loops of single_moves.py would cost more in calls than they save."""
 
 
 def state_probabilities(chain: Chain, times: Floats, variance: str | None) -> Estimates:
@@ -81,7 +90,12 @@ def _moments(chain: Chain, times: Floats, variance: str | None, time_in_state: b
     steps = Steps(chain, times, variance, time_in_state=time_in_state)
     has_sums_or_times = time_in_state or chain.space.sums
     outcomes = steps.outcomes if has_sums_or_times else None  # else x is the answer as it stands
-    return scan.moments(steps, steps.done, with_variances=variance is not None, of=outcomes)
+    recursion: Steps | Runs = steps
+    if len(steps.rows) >= _MANY_STEPS and not time_in_state:
+        from mdmcli.estimators.curves.single_moves import in_runs
+
+        recursion = in_runs(steps) or steps
+    return scan.moments(recursion, recursion.done, with_variances=variance is not None, of=outcomes)
 
 
 def _without_rounding(estimate: Floats, se: Floats, total: Floats | float) -> Estimates:

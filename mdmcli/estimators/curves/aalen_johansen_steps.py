@@ -35,17 +35,14 @@ class StepMoves(NamedTuple):
     staying: Floats
     """M_hh = 1 − Σ_j dN_hj/Y_h"""
 
+    def take(self, index: Ints | slice) -> StepMoves:
+        """Some of the moves."""
+        return StepMoves._make(column[index] for column in self)
+
     def within(self, steps: slice) -> StepMoves:
         """Those of some steps, which are numbered from 0 again."""
-        here = scan.items_in(steps, self.step)
-        return StepMoves(
-            step=self.step[here] - steps.start,
-            source=self.source[here],
-            target=self.target[here],
-            at_risk=self.at_risk[here],
-            moving=self.moving[here],
-            staying=self.staying[here],
-        )
+        here = self.take(scan.items_in(steps, self.step))
+        return here._replace(step=here.step - steps.start)
 
 
 class Steps:

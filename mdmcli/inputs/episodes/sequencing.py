@@ -11,10 +11,10 @@ import numpy as np
 
 from mdmcli.inputs.episodes.histories import Histories, Stays
 from mdmcli.inputs.values.rejects import Rejects
-from mdmcli.model.arrays import Bools, Ints, changes, last_marked, previous
+from mdmcli.model.arrays import Bools, Floats, Ints, changes, last_marked, previous
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import NO_MOVE, StateSpace
-from mdmcli.model.times import merge
+from mdmcli.model.times import Merged, merge
 
 _MOST_TIED = 6
 """Every order of so many tied stays is tried. Of more, only the repeats are put first."""
@@ -82,19 +82,35 @@ def _follows_dropped(stays: Stays, person: Ints, dropped: Bools) -> Bools:
 def _ranked(stays: Stays, space: StateSpace) -> Histories:
     """Times as ranks, with time 0 and the initial state for what the file leaves out."""
     n_stays = len(stays)
-    entries = [0.0] if stays.entry is None else stays.entry
-    merged = merge(np.concatenate([stays.exit, entries]))
-    rank = merged.position
+    if stays.entry is None:
+        merged = merge(np.append(stays.exit, 0.0))
+        entry = np.full(n_stays, merged.position[-1])
+    else:
+        merged, entry = _merged_with_entries(stays.exit, stays.entry)
     return Histories(
         space=space,
         times=merged.times,
         row=stays.row,
         person=stays.person,
-        entry=np.full(n_stays, rank[-1]) if stays.entry is None else rank[n_stays:],
-        exit=rank[:n_stays],
+        entry=entry,
+        exit=merged.position[:n_stays],
         source=np.full(n_stays, space.initial, np.int32) if stays.source is None else stays.source,
         target=stays.target,
     )
+
+
+def _merged_with_entries(exit: Floats, entry: Floats) -> tuple[Merged, Ints]:
+    """All times merged, the exits first; and the rank of each entry.
+
+    Most entries are the exit of the row above, or the same as the first, and need no sorting.
+    """
+    is_exit_above = np.append(False, entry[1:] == exit[:-1])
+    is_other = ~is_exit_above & (entry != entry[0])
+    merged = merge(np.concatenate([exit, entry[is_other], entry[:1]]))
+    rank = merged.position
+    entry_rank = np.where(is_exit_above, previous(rank[: len(exit)], 0), rank[-1])
+    entry_rank[is_other] = rank[len(exit) : -1]
+    return merged, entry_rank
 
 
 def _sorted(histories: Histories, person: Ints) -> Histories:
