@@ -2,6 +2,7 @@
 sections by name.
 """
 
+import csv
 import random
 import shlex
 import sys
@@ -108,6 +109,35 @@ def solving(count: int) -> str:
     spec, moves, _ = regions(count)
     initial = ",".join(f"r{region}=100000" for region in range(count))
     return f"aggregate-solve {quote(moves)} -s {quote(spec)} --initial {initial}"
+
+
+def flows_by_group(groups: int) -> str:
+    """Each group has the marital moves of 100,000 people in ten intervals of five years."""
+    with RATES.open() as file:
+        rates = [row for row in csv.DictReader(file) if int(row["start"]) < 65]
+    draws = random.Random(groups)
+    lines = ["group,start,end,from,to,count\n"]
+    for group in range(groups):
+        people = {"single": 1e5, "married": 0.0, "widowed": 0.0, "divorced": 0.0, "dead": 0.0}
+        for start in range(15, 65, 5):
+            ways = {
+                (row["from"], row["to"]): float(row["rate"]) * draws.uniform(0.7, 1.3)
+                for row in rates
+                if int(row["start"]) == start
+            }
+            moves = dict.fromkeys(ways, 0.0)
+            for _half_year in range(10):
+                for (source, target), rate in ways.items():
+                    moving = people[source] * rate / 2
+                    people[source] -= moving
+                    people[target] += moving
+                    moves[source, target] += moving
+            lines += [
+                f"{group},{start},{start + 5},{source},{target},{count:.0f}\n"
+                for (source, target), count in moves.items()
+            ]
+    data = written(f"flows-{groups}.csv", "".join(lines))
+    return f"aggregate-solve {quote(data)} -s {quote(MARITAL)} --initial single=100000 --by group"
 
 
 def thirty_states() -> str:

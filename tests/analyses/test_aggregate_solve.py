@@ -132,3 +132,33 @@ def test_errors_are_left_out_past_the_limit_of_flows(monkeypatch):
 def test_impossible_data_are_refused(rows, words):
     with pytest.raises(mdmcli.DataError, match=words):
         mdmcli.aggregate_solve(frame(rows), RISKS, initial="alive=100")
+
+
+UNLIKE_GROUPS = frame("""
+    place,start,end,from,to,count
+    calm,0,1,well,ill,3 calm,0,1,ill,dead,1 calm,1,3,well,dead,9
+    churning,0,2,well,ill,90000 churning,0,2,ill,well,89700
+    never_ill,0,1,well,dead,999
+    returning,0,1,well,ill,900 returning,0,1,ill,well,700 returning,0,1,ill,dead,50
+    returning,1,2,well,ill,200 returning,1,2,ill,well,300 returning,2,3,well,dead,40
+    still,0,1,well,ill,0
+""")
+
+
+@pytest.mark.parametrize("quantity", ["intensity", "exposure", "probability", "transfers"])
+@pytest.mark.parametrize("cells", [1, 30, 10_000], ids=["singly", "in threes", "all at once"])
+def test_groups_solved_side_by_side_have_the_results_of_each_alone(monkeypatch, quantity, cells):
+    options = {"initial": "well=1000", "quantity": quantity}
+    monkeypatch.setattr(intervals, "_STATE_CELLS", cells)
+    together = mdmcli.aggregate_solve(UNLIKE_GROUPS, ILLNESS, by="place", **options)
+    assert "place=never_ill: Nobody is ever in ill" in said(together)
+    for (place,), moves in UNLIKE_GROUPS.group_by("place"):
+        alone = mdmcli.aggregate_solve(moves.drop("place"), ILLNESS, **options)
+        for column in ("start", "estimate", "se", "approximate"):
+            close(values(together, column, place=place), values(alone, column), 1e-10)
+
+
+def test_a_fault_in_a_later_group_is_placed_at_its_own_row():
+    moves = frame("place,start,count a,0,10 a,1,10 b,0,10 b,1,95 b,2,1")
+    with pytest.raises(mdmcli.DataError, match="row 4: place=b: in the interval from 1 to 2 .* -5"):
+        mdmcli.aggregate_solve(moves, SURVIVAL, initial="alive=100", by="place", length=1)

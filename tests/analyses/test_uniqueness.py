@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import mdmcli
@@ -38,7 +39,8 @@ def test_a_wrong_first_solution_is_found_out(monkeypatch):
 
     def displaced(*arguments, **keywords):
         found = exact(*arguments, **keywords)
-        return found if keywords else replace(found, exposure=found.exposure * [1, 2, 1])
+        wrong = replace(found.solution, exposure=found.solution.exposure * [1, 2, 1])
+        return found if keywords else found._replace(solution=wrong)
 
     monkeypatch.setattr(gill, "exact", displaced)
     with pytest.raises(mdmcli.DataError, match='another solution .* 0.5 times .* in "ill"'):
@@ -46,8 +48,8 @@ def test_a_wrong_first_solution_is_found_out(monkeypatch):
 
 
 def test_a_start_that_leads_nowhere_is_not_counted_as_agreeing(monkeypatch):
-    def unsolved(*_):
-        raise gill.Unsolved(0)
+    def unsolved(start, _):
+        return start, np.zeros(len(start), bool)
 
     monkeypatch.setattr(gill_uniqueness, "_solved_from", unsolved)
     assert "0 other starts led to it, and 3 to no solution" in said(solved(RETURNING))

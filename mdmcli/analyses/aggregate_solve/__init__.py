@@ -8,12 +8,13 @@ from typing import Unpack
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.aggregate_solve.intervals import solved_intervals
+from mdmcli.analyses.aggregate_solve.cautions import note_doubts
+from mdmcli.analyses.aggregate_solve.intervals import Intervals, all_intervals, solved_batches
 from mdmcli.analyses.aggregate_solve.quantities import IntervalTable, covariance_of_intensities
-from mdmcli.analyses.aggregate_solve.uniqueness import Placed, note_uniqueness
+from mdmcli.analyses.aggregate_solve.uniqueness import note_uniqueness
 from mdmcli.analyses.common.arguments import Confidence
 from mdmcli.analyses.common.files import Common, Files, Names, SpecLike
-from mdmcli.analyses.common.groups import Stacked, each_group, note_unmatched, stacked
+from mdmcli.analyses.common.groups import Stacked, labelled, note_unmatched
 from mdmcli.analyses.common.presentation import as_rates, check_per, chosen_states, only_states
 from mdmcli.analyses.common.size_limits import refuse_large_covariance
 from mdmcli.analyses.common.tidy import blank_where_no_error, block_diagonal, tidy
@@ -65,29 +66,33 @@ def aggregate_solve(
         refuse_large_covariance(n_intervals * files.spec.space.n_transitions)
 
     table_of = chosen.analysis()
-    tables = {}
-    solutions = []
-    blocks = []
-    for group, counts in each_group(data, notes):
-        intervals = []
-        for solved in solved_intervals(counts, group.part_of(initial_counts), method, group.notes):
-            intervals.append(table_of(solved, confidence, group.notes))
-            # `replace` leaves behind the matrices that a solution has cached.
-            solutions.append(Placed(replace(solved.solution), solved.place))
-            if covariance:
-                blocks.append(covariance_of_intensities(solved))
-        tables[group.key] = _one_after_another(intervals, counts.edges)
-    found = stacked(data.columns, tables, notes)
+    intervals = all_intervals(data, initial_counts, notes)
+    tables = []
+    exposures = []
+    iterations = 0
+    residual = _ROUNDING
+    blocks: list[Floats] = []
+    for solved in solved_batches(intervals, method):
+        tables.append(table_of(solved, confidence))
+        note_doubts(intervals, solved, tables[-1].improper)
+        exposures.append(solved.solution.exposure)
+        if solved.search is not None:
+            iterations = max(iterations, int(solved.search.iterations.max()))
+            residual = max(residual, solved.search.misfit.max())
+        if covariance:
+            blocks.extend(covariance_of_intensities(solved))
+    table = _one_after_another(tables, intervals)
+    group_of_row = np.repeat(intervals.group, table.height // len(intervals))
+    found = labelled(table, data.columns, list(data.parts), group_of_row, notes)
 
     if method == "exact":
-        iterations = max(one.solution.iterations for one in solutions)
-        residual = max(_ROUNDING, *(one.solution.residual for one in solutions))
         notes.remark(
             f"Solved in {counted(iterations, 'Newton iteration')} at most; the fitted final counts "
             f"are within {residual:.0e} of the true ones, relatively."
         )
         notes.fact(f"Standard errors are given the initial counts of each interval; {confidence}.")
-        note_uniqueness(solutions, notes)
+        exact = replace(intervals.approximate, exposure=np.concatenate(exposures))
+        note_uniqueness(exact, intervals, notes)
     else:
         notes.remark(f"The {method} solution has no standard errors: use --method exact.")
     title = f"{chosen.title} from moves without exposures ({method} solution)"
@@ -98,12 +103,12 @@ def aggregate_solve(
     return as_rates(result, per, files.request.unit) if "per" in chosen.options else result
 
 
-def _one_after_another(intervals: list[IntervalTable], edges: Floats) -> pl.DataFrame:
+def _one_after_another(tables: list[IntervalTable], intervals: Intervals) -> pl.DataFrame:
     columns = {
-        name: np.array([interval.columns[name].ravel() for interval in intervals])
-        for name in intervals[0].columns
+        name: np.concatenate([table.columns[name] for table in tables]).reshape(len(intervals), -1)
+        for name in tables[0].columns
     }
-    return tidy({"start": edges[:-1], "end": edges[1:]}, intervals[0].rows, columns)
+    return tidy({"start": intervals.start, "end": intervals.end}, tables[0].rows, columns)
 
 
 def _chart(found: Stacked, quantity: Choice) -> Chart:

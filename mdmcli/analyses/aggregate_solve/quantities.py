@@ -1,4 +1,4 @@
-"""What one solved interval gives, for each quantity of the menu.
+"""What a batch of solved intervals gives, for each quantity of the menu.
 
 The exact solution has the approximate ones beside it, so that the reader sees what it changes.
 """
@@ -13,27 +13,27 @@ from mdmcli.analyses.aggregate_solve.intervals import Solved
 from mdmcli.analyses.common.arguments import Confidence
 from mdmcli.analyses.common.tidy import Columns
 from mdmcli.estimators.confidence.limits import upper_limit_for_no_events
-from mdmcli.model.arrays import Floats, divide
-from mdmcli.model.notes import Notes
-from mdmcli.model.words import listed
+from mdmcli.model.arrays import Bools, Floats, divide
 
 _ROUNDING = 1e-12
 
 
 class IntervalTable(NamedTuple):
-    """The part of the result for one interval."""
+    """The part of the result for a batch. Each column has the intervals on its first axis."""
 
     rows: dict[str, list[str]]
     """The columns that say what each row is."""
     columns: Columns
+    improper: Bools | None = None
+    """(intervals, states): the rows of the actuarial matrices that are no probabilities."""
 
 
-def intensities(solved: Solved, confidence: Confidence, notes: Notes) -> IntervalTable:
+def intensities(solved: Solved, confidence: Confidence) -> IntervalTable:
     """Blank for the moves out of a state that nobody is ever in."""
     solution = solved.solution
     space = solution.space
     count = solution.moves
-    exposure = solution.exposure[space.sources] * solved.length
+    exposure = solution.exposure[:, space.sources] * solved.length
     estimate = divide(count, exposure, otherwise=np.nan)
     se = np.full_like(estimate, np.nan)
     if solved.errors is not None:
@@ -53,11 +53,12 @@ def intensities(solved: Solved, confidence: Confidence, notes: Notes) -> Interva
 def covariance_of_intensities(solved: Solved) -> Floats:
     """Given each interval's initial counts, the intervals are uncorrelated with each other."""
     if solved.errors is None:
-        return np.full((solved.solution.space.n_transitions,) * 2, np.nan)
-    return solved.errors.between_rates() / solved.length**2
+        n_transitions = solved.solution.space.n_transitions
+        return np.full((len(solved.solution), n_transitions, n_transitions), np.nan)
+    return solved.errors.between_rates() / solved.length[:, :, None] ** 2
 
 
-def exposures(solved: Solved, confidence: Confidence, notes: Notes) -> IntervalTable:
+def exposures(solved: Solved, confidence: Confidence) -> IntervalTable:
     """The time spent in each state."""
     space = solved.solution.space
     exposure = space.by_outcome(solved.solution.exposure)
@@ -68,24 +69,22 @@ def exposures(solved: Solved, confidence: Confidence, notes: Notes) -> IntervalT
     return IntervalTable({"state": list(space.outcomes)}, columns)
 
 
-def probabilities(solved: Solved, confidence: Confidence, notes: Notes) -> IntervalTable:
+def probabilities(solved: Solved, confidence: Confidence) -> IntervalTable:
     """Blank for those who would start in a state that nobody is ever in."""
     unknown = (solved.solution.exposure == 0) & solved.solution.space.transient
-    return _matrices(solved, confidence, notes, people=np.where(unknown, np.nan, 1.0))
+    return _matrices(solved, confidence, people=np.where(unknown, np.nan, 1.0))
 
 
-def transfers(solved: Solved, confidence: Confidence, notes: Notes) -> IntervalTable:
+def transfers(solved: Solved, confidence: Confidence) -> IntervalTable:
     """The probabilities times the number who start in each state."""
-    return _matrices(solved, confidence, notes, people=solved.solution.initial)
+    return _matrices(solved, confidence, people=solved.solution.initial)
 
 
-def _matrices(
-    solved: Solved, confidence: Confidence, notes: Notes, people: Floats
-) -> IntervalTable:
+def _matrices(solved: Solved, confidence: Confidence, people: Floats) -> IntervalTable:
     """A row for every pair of states, with each row of the matrix multiplied by `people`."""
     space = solved.solution.space
     actuarial = solved.approximate.actuarial
-    _note_improper(solved, actuarial, notes)
+    improper = (actuarial.min(axis=2) < -_ROUNDING) | (actuarial.max(axis=2) > 1 + _ROUNDING)
     actuarial = space.by_outcome(actuarial)
     if solved.method == "actuarial":
         estimate = actuarial
@@ -102,20 +101,5 @@ def _matrices(
         "from": np.repeat(space.states, len(space.outcomes)).tolist(),
         "to": list(space.outcomes) * space.n_states,
     }
-    return IntervalTable(
-        pairs, {name: people[:, None] * matrix for name, matrix in columns.items()}
-    )
-
-
-def _note_improper(solved: Solved, actuarial: Floats, notes: Notes) -> None:
-    improper = (actuarial.min(axis=1) < -_ROUNDING) | (actuarial.max(axis=1) > 1 + _ROUNDING)
-    if not improper.any():
-        return
-    text = (
-        "The actuarial solution is not a probability for those who start in "
-        f"{listed(solved.solution.space.names(improper))}: it has values outside [0, 1]."
-    )
-    if solved.method == "actuarial":
-        notes.warn(text, "the actuarial solution")
-    elif solved.method == "exact":  # it is only shown beside the estimate
-        notes.remark(text, "the actuarial solution")
+    scaled = {name: people[:, :, None] * matrices for name, matrices in columns.items()}
+    return IntervalTable(pairs, scaled, improper)

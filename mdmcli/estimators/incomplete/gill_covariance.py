@@ -13,40 +13,38 @@ a = i→j and b = k→m,
     cov(N)_ab = δ_ab l_i q_a + q_a q_b (W[i, j, k] + W[k, m, i] − Σ_x μ_x L_xi(1) L_xk(1))
     D_ab      = δ_ab l_i + q_a ∂l_i/∂q_b
 
-A *flow* is a transition that occurs. The others have the estimate 0, and no variance.
+As in gill.py, the shapes leave out a first axis for the intervals. A *flow* is a transition that
+occurs in one of them. Where a transition does not occur it has the estimate 0, and no variance.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from mdmcli.estimators.incomplete.gill import UNIT_LENGTH, Solution
+from mdmcli.estimators.incomplete.gill import Solution
 from mdmcli.estimators.numerics.exponential import quadrature
-from mdmcli.model import progress
-from mdmcli.model.arrays import Floats
+from mdmcli.model.arrays import Floats, divide
 
 
 class Uncertainty:
     """The covariance of a solution's intensities, and the errors of what follows from them."""
 
     def __init__(self, solution: Solution) -> None:
-        progress.report("Standard errors")
         self.solution = solution
-        self.occurs = solution.moves > 0
-        self.sources = solution.space.sources[self.occurs]
-        self.targets = solution.space.targets[self.occurs]
-        self.rates = solution.rates[self.occurs]
-        self.exposure = solution.exposure[self.sources]
-        self.nodes = list(quadrature(solution.generator[None], UNIT_LENGTH))
+        self.flows = np.flatnonzero(solution.moves.any(axis=0))
+        self.sources = solution.space.sources[self.flows]
+        self.targets = solution.space.targets[self.flows]
+        self.rates = solution.rates[:, self.flows]
+        self.exposure = solution.exposure[:, self.sources]
+        self.nodes = list(quadrature(solution.generator, np.ones(len(solution))))
 
-        # In the sums, n is a node of the quadrature, a is a flow, and x and z are states.
-        counts = np.array(
-            [node.weight * (solution.initial @ node.before[0]) for node in self.nodes]
-        )
-        time_after = np.array([node.time_after[0] for node in self.nodes])
-        if_moved = np.einsum("na,naz->az", counts[:, self.sources], time_after[:, self.targets])
-        if_stayed = np.einsum("nx,nxz->xz", counts, time_after)[self.sources]
-        self.exposure_slopes: Floats = if_moved - if_stayed
+        if_moved = np.zeros((*self.rates.shape, solution.space.n_states))  # W[i, j, z]
+        if_stayed = np.zeros_like(solution.generator)  # W[i, i, z]
+        for node in self.nodes:
+            counts = (node.weight[:, None] * solution.carried_by(node.before))[:, :, None]
+            if_moved += counts[:, self.sources] * node.time_after[:, self.targets]
+            if_stayed += counts * node.time_after
+        self.exposure_slopes: Floats = if_moved - if_stayed[:, self.sources]
         """(flows, states): ∂l_z/∂q_a"""
         self.covariance: Floats = self._sandwich(self._covariance_of_moves(if_moved))
         """(flows, flows): cov(q)"""
@@ -54,11 +52,13 @@ class Uncertainty:
     def _covariance_of_moves(self, if_moved: Floats) -> Floats:
         """(flows, flows): cov(N), from W[i, j, z] for each flow i→j and state z."""
         person_time = self.solution.flow.person_time
-        of_means = person_time.T * self.solution.initial @ person_time
-        covariance = if_moved[:, self.sources]
-        covariance = covariance + covariance.T - of_means[np.ix_(self.sources, self.sources)]
-        covariance *= np.outer(self.rates, self.rates)
-        covariance[np.diag_indices(len(self.rates))] += self.exposure * self.rates
+        of_means = (person_time.mT * self.solution.initial[:, None]) @ person_time
+        covariance = if_moved.take(self.sources, axis=2)
+        covariance = covariance + covariance.mT
+        covariance -= of_means[:, self.sources].take(self.sources, axis=2)
+        covariance *= self.rates[:, :, None] * self.rates[:, None, :]
+        flows = np.arange(len(self.flows))
+        covariance[:, flows, flows] += self.exposure * self.rates
         return covariance
 
     def _sandwich(self, covariance_of_moves: Floats) -> Floats:
@@ -68,28 +68,28 @@ class Uncertainty:
         of a's source. U and G have only a column for each state. By Woodbury's identity,
         (I + UGᵀ)⁻¹ = I − U(I + GᵀU)⁻¹Gᵀ, whose inverse is of states × states.
         """
-        n_states = self.solution.space.n_states
-        u = np.zeros((len(self.rates), n_states))
-        u[np.arange(len(self.rates)), self.sources] = self.rates / self.exposure
         g = self.exposure_slopes
-        core = np.linalg.solve(np.eye(n_states) + g.T @ u, g.T)
+        u = np.zeros_like(g)
+        u[:, np.arange(len(self.flows)), self.sources] = divide(self.rates, self.exposure)
+        core = np.linalg.solve(np.eye(self.solution.space.n_states) + g.mT @ u, g.mT)
 
         def inverse_of_d_times(matrix: Floats) -> Floats:
-            matrix = matrix / self.exposure[:, None]
+            matrix = divide(matrix, self.exposure[:, :, None])
             return matrix - u @ (core @ matrix)
 
-        return inverse_of_d_times(inverse_of_d_times(covariance_of_moves).T)
+        return inverse_of_d_times(inverse_of_d_times(covariance_of_moves).mT)
 
     def of_rates(self) -> Floats:
         """(transitions,): the standard errors of q."""
-        se = np.zeros(len(self.occurs))
-        se[self.occurs] = np.sqrt(np.maximum(self.covariance.diagonal(), 0))
+        se = np.zeros_like(self.solution.rates)
+        se[:, self.flows] = np.sqrt(np.maximum(self.covariance.diagonal(axis1=1, axis2=2), 0))
         return se
 
     def between_rates(self) -> Floats:
         """(transitions, transitions): cov(q), with 0 for those that do not occur."""
-        covariance = np.zeros((len(self.occurs), len(self.occurs)))
-        covariance[np.ix_(self.occurs, self.occurs)] = self.covariance
+        n_transitions = self.solution.space.n_transitions
+        covariance = np.zeros((len(self.solution), n_transitions, n_transitions))
+        covariance[:, self.flows[:, None], self.flows] = self.covariance
         return covariance
 
     def of_exposures(self) -> Floats:
@@ -102,18 +102,19 @@ class Uncertainty:
         For a = i→j, ∂P_xz/∂q_a = ∫₀¹ P_xi(s) (P_jz(1 − s) − P_iz(1 − s)) ds. A row x is taken at a
         time, to bound the memory.
         """
-        in_source = np.array([node.weight * node.before[0] for node in self.nodes])
-        in_source = in_source[:, :, self.sources]
+        in_source = np.array([node.weight[:, None, None] * node.before for node in self.nodes])
+        in_source = in_source[..., self.sources]
         gain = np.array(
-            [node.after[0][self.targets] - node.after[0][self.sources] for node in self.nodes]
+            [node.after[:, self.targets] - node.after[:, self.sources] for node in self.nodes]
         )
         gain = self.solution.space.by_outcome(gain)
+        # In the sum, n is a node of the quadrature, k an interval, a a flow, and z an outcome.
         rows = [
-            self._delta_method(np.einsum("na,naz->az", in_source[:, start], gain))
+            self._delta_method(np.einsum("nka,nkaz->kaz", in_source[:, :, start], gain))
             for start in range(self.solution.space.n_states)
         ]
-        return np.array(rows)
+        return np.stack(rows, axis=1)
 
     def _delta_method(self, slopes: Floats) -> Floats:
         """(estimates,): standard errors, from (flows, estimates) derivatives by q."""
-        return np.sqrt(np.maximum(((self.covariance @ slopes) * slopes).sum(axis=0), 0))
+        return np.sqrt(np.maximum(((self.covariance @ slopes) * slopes).sum(axis=1), 0))

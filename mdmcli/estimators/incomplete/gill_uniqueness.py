@@ -13,6 +13,7 @@ import numpy as np
 
 from mdmcli.estimators.incomplete import gill
 from mdmcli.estimators.incomplete.gill import Solution
+from mdmcli.model.arrays import Bools, Ints
 
 _TILT = np.log(4)
 """A start multiplies or divides each exposure by 4."""
@@ -20,26 +21,27 @@ _PLAIN_STEPS = 8
 
 
 class Restarts(NamedTuple):
-    """What came of solving again."""
+    """What came of solving again. Each array has an item for each interval."""
 
-    agreeing: int
-    failed: int
-    other: Solution | None
-    """A different solution, if one was found."""
+    agreeing: Ints
+    failed: Ints
+    """How many of the starts led to the same solution, and how many to none."""
+    has_other: Bools
+    other: Solution
+    """The first different solution, where one was found."""
 
 
-def is_proved_unique(solution: Solution) -> bool:
-    """By the flows that occur, whatever else the state space allows."""
+def is_proved_unique(solution: Solution) -> Bools:
+    """(intervals,): by the flows that occur, whatever else the state space allows."""
     space = solution.space
     occurs = solution.moves > 0
-    if np.count_nonzero(space.left_by(occurs) | space.entered_by(occurs)) <= 2:
-        return True
-    while occurs.any():  # in a hierarchy, some flow always leads to a state that nobody leaves
-        goes_on = occurs & space.left_by(occurs)[space.targets]
+    is_involved = gill.exits(space, solution.moves) + gill.arrivals(space, solution.moves) > 0
+    while True:  # in a hierarchy, some flow always leads to a state that nobody leaves
+        is_left = gill.exits(space, occurs.astype(float)) > 0
+        goes_on = occurs & is_left[:, space.targets]
         if (goes_on == occurs).all():
-            return False
+            return (is_involved.sum(axis=1) <= 2) | ~occurs.any(axis=1)
         occurs = goes_on
-    return True
 
 
 def restarts(solution: Solution) -> Restarts:
@@ -50,26 +52,44 @@ def restarts(solution: Solution) -> Restarts:
     space = solution.space
     final = gill.final_counts(space, solution.initial, solution.moves)
     grows = np.where(final > solution.initial, 1, -1)
-    agreeing = 0
-    failed = 0
+    agreeing = np.zeros(len(solution), int)
+    failed = np.zeros(len(solution), int)
+    has_other = np.zeros(len(solution), bool)
+    other = solution.exposure.copy()
     for tilt in (grows, -grows, (-1) ** np.arange(space.n_states)):
         start = (solution.initial + final) * np.exp(_TILT * tilt)
-        start *= solution.exposure.sum() / start.sum()
-        try:
-            found = _solved_from(replace(solution, exposure=start), solution)
-        except gill.Unsolved:
-            failed += 1
-            continue
-        if found is not solution:
-            return Restarts(agreeing, failed, other=found)
-        agreeing += 1
-    return Restarts(agreeing, failed, other=None)
+        start *= (solution.exposure.sum(axis=1) / start.sum(axis=1))[:, None]
+        found, succeeded = _solved_from(replace(solution, exposure=start), solution)
+        agrees = found.is_near(solution)
+        is_first_other = succeeded & ~agrees & ~has_other
+        other[is_first_other] = found.exposure[is_first_other]
+        has_other |= is_first_other
+        agreeing += agrees
+        failed += ~agrees & ~succeeded
+    return Restarts(agreeing, failed, has_other, replace(solution, exposure=other))
 
 
-def _solved_from(trial: Solution, known: Solution) -> Solution:
+class _Ending(NamedTuple):
+    found: Solution
+    succeeded: Bools
+
+
+def _solved_from(start: Solution, known: Solution) -> _Ending:
     """The paper's own l ← l̂(l) goes first: it is far cheaper than Newton's, and may suffice."""
+    exposure = start.exposure.copy()
+    succeeded = np.ones(len(start), bool)
+    far = np.arange(len(start))
+    trial = start
     for _ in range(_PLAIN_STEPS):
         trial = replace(trial, exposure=trial.fitted_exposure)
-        if trial.is_near(known):
-            return known
-    return gill.exact(known.space, known.initial, known.moves, start=trial.exposure, known=known)
+        exposure[far] = trial.exposure
+        is_far = ~trial.is_near(known.take(far))
+        far = far[is_far]
+        trial = trial.take(is_far)
+        if not len(far):
+            break
+    else:
+        search = gill.exact(trial, known=known.take(far))
+        exposure[far] = search.solution.exposure
+        succeeded[far] = search.succeeded
+    return _Ending(replace(start, exposure=exposure), succeeded)

@@ -174,10 +174,10 @@ def slopes_by_rate(
 
 
 def reachable(links: Floats, start: Floats | Bools) -> Bools:
-    """(states,): those to which positive links lead from the states where `start` is positive."""
+    """(..., states): those to which positive links lead from states where `start` is positive."""
     reached = start > 0
     while True:
-        wider = reached | ((reached @ (links > 0)) > 0)
+        wider = reached | (reached[..., None] & (links > 0)).any(axis=-2)
         if wider.sum() == reached.sum():
             return reached
         reached = wider
