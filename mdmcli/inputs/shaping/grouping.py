@@ -4,21 +4,22 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from mdmcli.inputs.shaping.classes import cut_of, in_classes
-from mdmcli.inputs.shaping.levels import Levels, levels_of, loose_form
+from mdmcli.inputs.shaping.levels import Levels, levels_of
 from mdmcli.inputs.shaping.measures import Measurer
-from mdmcli.inputs.values.cells import MISSING, MISSING_NUMBER, distinct, is_number, plain
+from mdmcli.inputs.values.cells import MISSING, MISSING_NUMBER, as_numbers, distinct, plain
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Ints
 from mdmcli.model.groups import Groups, Key, Order
 from mdmcli.model.notes import Notes
 from mdmcli.model.spec import Spec
-from mdmcli.model.words import listed, quoted, suggestion, unguarded
+from mdmcli.model.words import fold, listed, quoted, suggestion, unguarded
 
 _WRITTEN_FOR_MISSING = re.compile(
     r"(?i:#?n/a|n\.a\.?|\(?null\)?|<na>|#(div/0|value|ref|num|null)!|#name\?)|NaN|nan|NAN|NaT|\\N"
@@ -57,12 +58,12 @@ def read_groups(columns: Sequence[Column], spec: Spec, rejects: Rejects, notes: 
         if len(keys) > 1:  # only the combinations that occur are kept
             combinations = np.unique(index)
             index = np.searchsorted(combinations, index)
+            keys = [
+                (*keys[combination // n_labels], factor.labels[combination % n_labels])
+                for combination in combinations.tolist()
+            ]
         else:
-            combinations = np.arange(n_labels)
-        keys = [
-            (*keys[combination // n_labels], factor.labels[combination % n_labels])
-            for combination in combinations.tolist()
-        ]
+            keys = [keys[0] + (label,) for label in factor.labels]
         orders.append(factor.order)
     names = tuple(column.name for column in columns)
     return Groups(names, tuple(keys), index.astype(np.int32), tuple(orders))
@@ -120,15 +121,21 @@ def _as_written(column: Column, spec: Spec, rejects: Rejects, notes: Notes) -> _
 
     texts, text_of_row = distinct(column.cells)
     meaningful = {*column.value_labels, *spec.space.states}
-    missing = np.array([text in MISSING and text not in meaningful for text in texts])
-    rejects.require(missing[text_of_row], column)
-    present = {plain(text) for text, is_missing in zip(texts, missing) if not is_missing}
+    missing = [text in MISSING and text not in meaningful for text in texts]
+    rejects.require(np.array(missing)[text_of_row], column)
+    plain_forms = [plain(text) for text in texts]
+    present = dict.fromkeys(
+        form for form, is_missing in zip(plain_forms, missing) if not is_missing
+    )
     values, order = in_order(list(present) or [""])
-    position = {value: place for place, value in enumerate(values)}
-    index = np.array([position.get(plain(text), 0) for text in texts])[text_of_row]
+    position = dict(zip(values, range(len(values))))
+    index = np.array([position.get(form, 0) for form in plain_forms])[text_of_row]
+    numbers = as_numbers(values)
+    words = list(compress(values, np.isnan(numbers).tolist()))
 
-    _note_merged_codes(column, texts, notes)
-    for value in _like_missing(values):
+    if plain_forms != texts:
+        _note_merged_codes(column, texts, plain_forms, notes)
+    for value in _like_missing(words, among_numbers=2 * len(words) < len(values)):
         holders = np.flatnonzero((index == position[value]) & ~rejects.dropped)
         if len(holders) and value not in meaningful:
             notes.warn(
@@ -137,22 +144,27 @@ def _as_written(column: Column, spec: Spec, rejects: Rejects, notes: Notes) -> _
                 "--where; or, if it is a group, list the column's values under `levels` in "
                 f"{spec.path}."
             )
-    if len(set(map(loose_form, values))) < len(values):
+    n_loose_forms = len(np.unique(numbers[~np.isnan(numbers)])) + len(set(map(fold, words)))
+    if n_loose_forms < len(values):
         notes.warn(
             f"{column.places.file}: {column.heading} has values that differ only in letter case "
             "or in how a number is written, and make separate groups: "
             f"{listed(map(quoted, values))}."
         )
+    if not column.value_labels:
+        return _Factor(values, index, order)
     labels = [column.value_labels.get(value, value) for value in values]
     labels_differ = len(set(labels)) == len(labels)
     return _Factor(labels if labels_differ else values, index, order)
 
 
-def _note_merged_codes(column: Column, texts: Sequence[str], notes: Notes) -> None:
+def _note_merged_codes(
+    column: Column, texts: Sequence[str], plain_forms: Sequence[str], notes: Notes
+) -> None:
     """250 and 250.0 are mostly one number, but as codes of diagnoses they differ."""
     spellings_of: dict[str, set[str]] = {}
-    for text in texts:
-        spellings_of.setdefault(plain(text), set()).add(unguarded(text))
+    for text, form in zip(texts, plain_forms):
+        spellings_of.setdefault(form, set()).add(unguarded(text))
     merged = [value for value, spellings in spellings_of.items() if len(spellings) > 1]
     if not merged:
         return
@@ -165,10 +177,8 @@ def _note_merged_codes(column: Column, texts: Sequence[str], notes: Notes) -> No
     )
 
 
-def _like_missing(values: Sequence[str]) -> list[str]:
+def _like_missing(words: Sequence[str], *, among_numbers: bool) -> list[str]:
     """Among numbers, more words are suspect than among other words."""
-    words = [value for value in values if not is_number(value)]
-    among_numbers = 2 * len(words) < len(values)
     return [
         word
         for word in words

@@ -6,8 +6,10 @@ import math
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
 from mdmcli.inputs.values.ages import parse_label
-from mdmcli.inputs.values.cells import as_number, is_number
+from mdmcli.inputs.values.cells import as_number, as_numbers
 from mdmcli.model.groups import Order
 from mdmcli.model.words import fold
 
@@ -37,8 +39,9 @@ _SYNONYMS = (
 def in_order(values: Sequence[str]) -> tuple[list[str], Order]:
     """Distinct values in their natural order, and what that order rests on."""
     values = sorted(values)
-    if all(map(is_number, values)):
-        return sorted(values, key=as_number), Order.NUMBERS
+    numbers = as_numbers(values)
+    if not np.isnan(numbers).any():
+        return [values[at] for at in np.argsort(numbers, kind="stable").tolist()], Order.NUMBERS
     texts = [fold(value) for value in values]
     if all(_CALENDAR.fullmatch(text) for text in texts) and len(set(map(len, texts))) == 1:
         return values, Order.RANGES
@@ -71,13 +74,12 @@ def _without_wording(text: str) -> tuple[str, frozenset[str]]:
     if enumerated := _ENUMERATED.fullmatch(text):
         return enumerated[1], frozenset()
     wording = set()
-    has_digits = any(character.isdigit() for character in text)
 
     def replacement(found: re.Match[str]) -> str:
         word = found[0]
         if _RANGE_WORDS.fullmatch(word):
             return word
-        if word in _ROMAN and not has_digits:
+        if word in _ROMAN and not any(character.isdigit() for character in text):
             return str(_ROMAN.index(word) + 1)
         wording.add(word.removesuffix("s"))
         return ""
@@ -88,6 +90,9 @@ def _without_wording(text: str) -> tuple[str, frozenset[str]]:
 
 def _ends(text: str) -> tuple[float, float]:
     """NaN where the text is neither a number nor a range."""
+    if text.isdecimal():  # most of many numbered labels end here
+        number = as_number(text)
+        return number, number
     if found := _BRACKETS.fullmatch(text):  # unlike ages, these may be negative
         return float(found[1]), float(found[2])
     if found := _CLASS.fullmatch(text):

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from mdmcli.model.arrays import Ints
+from mdmcli.model.arrays import Floats, Ints
 from mdmcli.model.words import TO_ASCII, narrow
 
 MISSING = ("", "NA", ".")
@@ -32,7 +33,9 @@ def as_text(cells: pl.Series) -> pl.Series:
 
 def plain(text: str) -> str:
     """A label without outer spaces or a guarding apostrophe, in which `1.0` is `1`."""
-    return re.sub(_PLAIN_PART, r"\1\2\3", text.strip())
+    text = text.strip()
+    may_change = "." in text or "," in text or "'" in text  # this spares most labels the search
+    return re.sub(_PLAIN_PART, r"\1\2\3", text) if may_change else text
 
 
 def plain_texts(cells: pl.Series) -> pl.Series:
@@ -54,6 +57,19 @@ def as_number(text: str) -> float:
     except ValueError:
         return math.nan
     return value if math.isfinite(value) and "_" not in text else math.nan
+
+
+def as_numbers(texts: Sequence[str]) -> Floats:
+    """`as_number` of each text. Codes of plain digits, or with a letter that no number has, are
+    settled all at once, since there may be 100,000 of them.
+    """
+    cells = pl.Series(texts, dtype=pl.String)
+    is_digits = cells.str.contains("^[0-9]{1,15}$").to_numpy()
+    is_word = cells.str.contains("[a-df-zA-DF-Z]|^[eE]").to_numpy()
+    numbers = np.where(is_digits, cells.cast(pl.Float64, strict=False).to_numpy(), np.nan)
+    for other in np.flatnonzero(~is_digits & ~is_word).tolist():
+        numbers[other] = as_number(texts[other])
+    return numbers
 
 
 def is_number(text: str) -> bool:
