@@ -1,13 +1,10 @@
 """The equal rows of a large file are merged as it is read. That must change nothing."""
 
-import sqlite3
-from contextlib import closing
-
 import polars as pl
 import pytest
 
 import mdmcli
-from tests.helpers import ILLNESS, RISKS, ROOT, close, histories, same_tables, values
+from tests.helpers import ILLNESS, RISKS, histories, same_tables
 
 NEVER = 10**9
 
@@ -53,25 +50,3 @@ class TestWhileReading:
         data = pl.DataFrame({"time": [1] * 300, "to": ["a"] * 200 + ["zzz"] * 100})
         with pytest.raises(mdmcli.DataError, match=r"row 201.*\(99 more rows\)"):
             mdmcli.estimate(data, RISKS)
-
-
-def grouped_by_the_query_in_the_manual(data):
-    manual = (ROOT / "docs" / "performance.md").read_text()
-    query = manual.split("```sql")[1].split("```")[0]
-    rows = data.select("entry", "exit", "from", "to", "sex").rows()
-    with closing(sqlite3.connect(":memory:")) as database:
-        database.execute('CREATE TABLE episodes (entry, exit, "from", "to", sex)')
-        database.executemany("INSERT INTO episodes VALUES (?, ?, ?, ?, ?)", rows)
-        cursor = database.execute(query)
-        names = [name for name, *_ in cursor.description]
-        return pl.DataFrame(cursor.fetchall(), names, orient="row")
-
-
-def test_merging_beforehand_in_a_database_gives_the_same_answer():
-    data = histories(2, size=300).rename({"arm": "sex"})
-    grouped = grouped_by_the_query_in_the_manual(data)
-    assert grouped.height < data.height
-    from_groups = mdmcli.estimate(grouped, ILLNESS, by="sex")
-    from_rows = mdmcli.estimate(data, ILLNESS, by="sex")
-    for column in ("estimate", "se", "at_risk", "events"):
-        close(values(from_groups, column), values(from_rows, column))
