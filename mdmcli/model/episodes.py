@@ -111,7 +111,11 @@ class Episodes:
     @property
     def people(self) -> float:
         """How many there are, whatever their weights."""
-        return float(self.first.sum() if self.count is None else self.count[self.first].sum())
+        return self.total(self.first)
+
+    def total(self, stays: Bools) -> float:
+        """The sum of the counts of these stays."""
+        return float(np.count_nonzero(stays) if self.count is None else self.count[stays].sum())
 
     @property
     def noun(self) -> tuple[str, str]:
@@ -136,7 +140,8 @@ class Episodes:
         They are no rows of the file: they keep the person at risk of the later rounds.
         """
         waiting = (self.target == NO_MOVE) & self.closes & ~self.opens
-        waiting[waiting] = self.times[self.entry[waiting]] == self.times[self.exit[waiting]]
+        stays = np.flatnonzero(waiting)
+        waiting[stays] = self.times.take(self.entry[stays]) == self.times.take(self.exit[stays])
         return waiting
 
     def without_waiting(self) -> Episodes:

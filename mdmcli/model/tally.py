@@ -40,6 +40,9 @@ class Moves:
             cell = np.flatnonzero(table != 0)
             total = table[cell].astype(float)
             del table  # it can be the largest array of the whole run
+        elif count is None:  # which needs only the sorted cells, and not their order
+            cell, occurrences = np.unique(cell, return_counts=True)
+            total = occurrences.astype(float)
         else:
             cell, position = np.unique(cell, return_inverse=True)
             total = sum_by(position, count, len(cell))
@@ -102,15 +105,13 @@ class Tally:
     def _risk_sets(self, mass: Floats | None) -> Floats:
         """Summed from the last row back, so that the small late risk sets keep their precision."""
         n_rows = len(self.times)
-        source = self.episodes.source
-        n_states = int(source.max(initial=0)) + 1
-        first_cell = source.astype(np.int64) * n_rows if n_states > 1 else np.int64(0)
-        leaving_less_entering = np.bincount(first_cell + self.exit, mass, n_states * n_rows)
-        entering = np.bincount(first_cell + self.entry, mass)
-        leaving_less_entering[: len(entering)] -= entering
-        backwards = leaving_less_entering.reshape(n_states, n_rows)[:, ::-1]
+        first_cell = self.episodes.source * np.int64(n_rows)
         at_risk = np.zeros((self.space.n_states, n_rows))
-        np.cumsum(backwards, axis=1, out=at_risk[:n_states, ::-1])
+        # In place, since with continuous times this is the largest array of the run.
+        np.add.at(at_risk.ravel(), first_cell + self.exit, 1.0 if mass is None else mass)
+        np.subtract.at(at_risk.ravel(), first_cell + self.entry, 1.0 if mass is None else mass)
+        backwards = at_risk[: self.episodes.source.max(initial=0) + 1, ::-1]
+        np.cumsum(backwards, axis=1, out=backwards)
         return at_risk
 
     def _moves(self, mass: Floats | None) -> Moves:

@@ -238,14 +238,14 @@ def _episodes(placed: OnTicks, attributes: _Attributes, places: Places, time_uni
 
 def _summary(episodes: Episodes, file: str) -> str:
     space = episodes.space
-    n_ends = float(np.dot(episodes.frequency, episodes.target != NO_MOVE))
+    n_ends = episodes.total(episodes.target != NO_MOVE)
     ends = counted(n_ends, "transition")
     if space.events:
-        n_repeats = float(np.dot(episodes.frequency, episodes.target >= space.n_states))
+        n_repeats = episodes.total(episodes.target >= space.n_states)
         ends = counted(n_repeats, "repeatable event")
         if not space.repeats.all():
             ends = f"{counted(n_ends - n_repeats, 'transition')}, {ends}"
-    n_stays = episodes.without_waiting().frequency.sum()
+    n_stays = episodes.total(~episodes.waiting)
     who = counted(episodes.people, *episodes.noun)
     if episodes.cluster is not None:
         n_clusters = int(np.count_nonzero(np.bincount(episodes.cluster)))

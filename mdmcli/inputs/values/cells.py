@@ -22,6 +22,7 @@ _WHOLE = r"^([-+]?\d+)[.,]0{1,2}$|^([-+]?\d+)\.0{4,}$"
 _GUARDED = r"^'([-=+@])"
 """Our own CSV puts an apostrophe before a label that a spreadsheet would run."""
 _PLAIN_PART = f"{_WHOLE}|{_GUARDED}"
+_SAMPLE_CELLS = 5000
 
 
 def as_text(cells: pl.Series) -> pl.Series:
@@ -87,8 +88,17 @@ class Distinct(NamedTuple):
 
 def distinct(cells: pl.Series) -> Distinct:
     """The distinct texts of a column, stripped, and the position of each cell among them."""
-    # Lazily, so that all cores share the work.
-    frame = as_text(cells).fill_null("").alias("text").to_frame().lazy()
-    texts = frame.unique().collect().to_series().sort()
-    index = frame.select(pl.col("text").cast(pl.Enum(texts)).to_physical()).collect().to_series()
+    cells = as_text(cells).fill_null("")
+    # A sample most often has all the texts, which spares a pass over the column.
+    texts = cells.gather_every(max(len(cells) // _SAMPLE_CELLS, 1)).unique().sort()
+    index = _positions(cells, texts)
+    if index.null_count():
+        texts = texts.append(cells.filter(index.is_null()).unique()).sort()
+        index = _positions(cells, texts)
     return Distinct(texts.str.strip_chars().to_list(), index.to_numpy().astype(np.int32))
+
+
+def _positions(cells: pl.Series, texts: pl.Series) -> pl.Series:
+    """Null for a cell that is not among the texts. Lazily, so that all cores share the work."""
+    position = pl.first().cast(pl.Enum(texts), strict=False).to_physical()
+    return cells.to_frame().lazy().select(position).collect().to_series()
