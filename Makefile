@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test floors reference examples bench scale calibration
+.PHONY: demo test floors reference manual examples bench scale calibration
 
 demo: .venv/.installed
 	$(BIN)/mdmcli estimate sample_data/melanoma.csv -s configs/melanoma.yaml --at 1000,3000
@@ -20,6 +20,10 @@ floors: .floors/.installed
 # docs/reference.md, from the help of each command
 reference: .venv/.installed
 	$(BIN)/python -m tests.reference
+
+# What the commands of the README and the guides print, and their figures
+manual: .venv/.installed
+	$(BIN)/python -m tests.manual
 
 # The papers' tables and figures, in examples/results
 examples: .venv/.installed

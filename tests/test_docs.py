@@ -1,10 +1,6 @@
 """What the manual shows is what the program does."""
 
-import os
 import re
-import subprocess
-import sys
-from pathlib import Path
 
 import polars as pl
 import pytest
@@ -12,27 +8,7 @@ import pytest
 import mdmcli
 from tests import reference
 from tests.helpers import ROOT
-
-PAGES = [
-    ROOT / "README.md",
-    ROOT / "sample_data" / "README.md",
-    *sorted((ROOT / "docs").glob("*.md")),
-]
-PROGRAMS = Path(sys.executable).parent
-
-
-def shell(line, folder, **variables):
-    """Runs a line as a user would. `stdout` has all that they would see."""
-    path = f"{PROGRAMS}{os.pathsep}{os.environ['PATH']}"
-    return subprocess.run(
-        line,
-        shell=True,
-        cwd=folder,
-        env=os.environ | {"PATH": path} | variables,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-    )
+from tests.manual import CONSOLE, PAGES, PROGRAMS, shell, steps
 
 
 def code_blocks(page, language):
@@ -40,26 +16,16 @@ def code_blocks(page, language):
 
 
 @pytest.mark.parametrize(
-    "page",
-    [
-        "README.md",
-        "docs/tutorial.md",
-        "docs/comparing.md",
-        "docs/life-tables.md",
-        "docs/time-scales.md",
-        "docs/regression.md",
-    ],
+    "page", [page for page in PAGES if CONSOLE.search(page.read_text())], ids=lambda page: page.name
 )
 def test_the_commands_print_what_is_shown(page, checkout):
-    steps = []
-    for block in code_blocks(page, "console"):
-        steps += re.split(r"(?m)^\$ ", block)[1:]
-    assert steps
-    for step in steps:
-        line, _, shown = step.partition("\n")
-        done = shell(line, checkout)
-        assert done.stdout.strip() == shown.strip(), line
-        assert done.returncode == (1 if "Error: " in shown else 0), line
+    for block in CONSOLE.findall(page.read_text()):
+        for line, shown in steps(block):
+            done = shell(line, checkout)
+            assert done.stdout.strip() == shown, (
+                f"{line}\nIf the change is meant, run `make manual`."
+            )
+            assert done.returncode == (1 if "Error: " in shown else 0), line
 
 
 def test_the_python_example_runs(checkout):
