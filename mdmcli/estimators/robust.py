@@ -43,6 +43,15 @@ class _Runs:
         self._starts = np.flatnonzero(changes(codes if is_sorted else codes[self._order]))
         self.first_rows = self._starts if self._order is None else self._order[self._starts]
         self.codes = codes[self.first_rows]
+        self._n_rows = len(codes)
+
+    def of_rows(self) -> Ints:
+        """(rows,): the position of each row's code among `codes`."""
+        lengths = np.diff(self._starts, append=self._n_rows)
+        position = np.repeat(np.arange(len(lengths)), lengths)
+        if self._order is not None:
+            position[self._order] = position.copy()
+        return position
 
     def sums(self, values: Floats) -> Floats:
         """(codes, columns) from (rows, columns)"""
@@ -125,8 +134,16 @@ class Units:
     def totals(self, influences: Floats) -> Totals:
         """From (rows, estimates) influences."""
         by_unit = influences if self._runs is None else self._runs.sums(influences)
+        return self.totals_from_units(by_unit)
+
+    def unit_of_row(self) -> Ints:
+        """(rows,): the position of each row's unit, among `n_distinct`."""
+        return np.arange(self.n_rows) if self._runs is None else self._runs.of_rows()
+
+    def totals_from_units(self, by_unit: Floats) -> Totals:
+        """From (units, estimates) influences."""
         n_strata = 0 if self.survey is None else len(self.survey.sizes)
-        by_stratum = np.zeros((n_strata, influences.shape[1]))
+        by_stratum = np.zeros((n_strata, by_unit.shape[1]))
         if self.survey is not None:
             by_stratum[self._strata.codes] = self._strata.sums(by_unit)
         if self._scale is not None:
@@ -146,9 +163,7 @@ class Units:
         self, influence: Floats, estimate: Ints, n_estimates: int, others: Totals
     ) -> SparseCovariances:
         """Where each row has an `influence` on just one `estimate`, at the cost of the rows."""
-        unit = np.arange(self.n_rows)
-        if self._runs is not None:
-            unit = np.searchsorted(self._runs.codes, self._codes)
+        unit = self.unit_of_row()
         pairs, pair = np.unique(unit * n_estimates + estimate, return_inverse=True)
         unit_of_pair, estimate_of_pair = np.divmod(pairs, max(n_estimates, 1))
         own = sum_by(pair, influence) * (1 if self._scale is None else self._scale[unit_of_pair])

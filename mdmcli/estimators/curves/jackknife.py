@@ -32,6 +32,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.estimators.curves.aalen_johansen_steps import Steps
+from mdmcli.estimators.curves.carried_influences import carried_variances
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.numerics import scan
 from mdmcli.estimators.robust import Totals, Units
@@ -45,6 +46,8 @@ _BLOCK_FLOATS = 1 << 23
 _FEWEST_COLUMNS = 25
 """Each block is a pass over the data, so narrow ones would make the cost outgrow the file."""
 _MOST_COLUMNS = 256
+_MANY_STAYS = 2000
+"""With fewer, carried_influences.py would cost more in calls than it saves."""
 _WIDE_BLOCKS = 4
 """A block that is held while all the others pass by may be so many times as large."""
 _HAZARD_ARRAYS = 4
@@ -99,6 +102,9 @@ def state_variances(
     With `less`, another chain of the same tally, they are those of the difference between the two.
     """
     episodes = chain.tally.episodes
+    size = chain.space.n_states * (2 if time_in_state else 1)
+    if less is None and len(episodes) >= _MANY_STAYS and size <= _FEWEST_COLUMNS:
+        return carried_variances(chain, times, time_in_state=time_in_state)
     units = Units.of(episodes)
     n_outcomes = len(chain.space.outcomes)
     backward = _BackwardPass(chain, times, time_in_state=time_in_state)
