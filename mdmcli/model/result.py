@@ -20,6 +20,10 @@ class SplitAxis(NamedTuple):
     breaks: tuple[float, ...]
 
 
+IS_REPEAT = "(repeat)"
+"""In the data of a diagram, the column that marks the rows whose `to` is an event and no state."""
+
+
 @dataclass(frozen=True)
 class Chart:
     """What to draw. `data` has the columns of a result table."""

@@ -47,3 +47,10 @@ def test_strict_makes_a_warning_an_error():
     data = frame("time,to 1,a ,a")
     assert mdmcli.check(data, RISKS, drop_missing=True).errors == []
     assert len(mdmcli.check(data, RISKS, drop_missing=True, strict=True).errors) == 1
+
+
+def test_the_diagram_lists_repeats_in_the_box_of_their_state(run, checkout):
+    run("check sample_data/admissions.csv -s configs/admissions.yaml --plot states.svg")
+    drawn = (checkout / "states.svg").read_text()
+    assert "↻ admission: 677" in drawn
+    assert drawn.count("admission") == 1

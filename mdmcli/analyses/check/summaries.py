@@ -16,7 +16,7 @@ from mdmcli.model.arrays import Bools, Floats, sum_by
 from mdmcli.model.counts import Counts, DatedMoves, Prevalences
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.notes import Notes
-from mdmcli.model.result import Chart, Result
+from mdmcli.model.result import IS_REPEAT, Chart, Result
 from mdmcli.model.space import NO_MOVE, StateSpace
 from mdmcli.model.spec import Spec
 
@@ -145,4 +145,5 @@ def _square(found: Stacked, space: StateSpace) -> pl.DataFrame:
 
 def _diagram(found: Stacked, space: StateSpace) -> Callable[[], Chart]:
     moves = found.table.filter(pl.col("to").is_in(space.ends))
+    moves = moves.with_columns(pl.col("to").is_in(space.events).alias(IS_REPEAT))
     return lambda: Chart("diagram", moves, y_label="", panels=found.by)

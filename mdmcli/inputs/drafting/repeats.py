@@ -72,9 +72,11 @@ def draft_repeats(survey: Survey, person: Field, clock: Clock, coding: Coding) -
     visits = [field for field in survey.named(names.VISIT) if field.could_be_time]
     if clock.exit is None and visits and coding.field.is_named(names.STATE):
         return _visits(person, visits[0], coding)
+    rows = _in_order(person, clock.exit, clock.entry, coding)
+    if clock.exit is None and is_list_of_events(rows, coding):
+        return _history(person, clock, coding, rows)
     if clock.exit is None:
         return unsettled_repeats(survey, person, [*clock.settings, *coding_settings(coding)])
-    rows = _in_order(person, clock.exit, clock.entry, coding)
     later = rows.filter(~pl.col("is_first"))
     if clock.entry is not None and _share(later["entry"] >= later["exit_before"]) >= NEARLY_ALL:
         return _history(person, clock, coding, rows)
@@ -102,13 +104,16 @@ def _are_controls(labels: list[Field]) -> bool:
     return len(labels) == 1 and labels[0].is_named(names.TREATMENT)
 
 
-def _in_order(person: Field, exit: Field, entry: Field | None, coding: Coding) -> pl.DataFrame:
-    """Each person's rows by time, each beside what the row before it says."""
+def _in_order(
+    person: Field, exit: Field | None, entry: Field | None, coding: Coding
+) -> pl.DataFrame:
+    """Each person's rows by time, or else as listed, each beside what the row before it says."""
+    times = np.arange(1, len(person.texts) + 1) if exit is None else exit.numbers
     rows = pl.DataFrame(
         {
             "person": person.texts,
-            "entry": (entry or exit).numbers,
-            "exit": exit.numbers,
+            "entry": times if entry is None else entry.numbers,
+            "exit": times,
             "value": coding.field.texts,
             "is_event": coding.happened,
         }

@@ -17,7 +17,7 @@ from mdmcli.model.spec import Spec
 from mdmcli.model.words import number, quoted
 
 _STACKED_OUTCOMES = "If the file stacks several outcomes, pick one with --where."
-_COMES_AGAIN = "If it is an event that can come again, list it under `repeats`, and not as a state."
+_COMES_AGAIN = "An event that can come again goes under `repeats`, and is no state."
 
 
 def refuse_impossible(
@@ -197,5 +197,5 @@ def _refuse_unlisted_moves(
     if not has_sources:
         remedy += " With no `from` column, a stay starts in the person's last state, or `initial`."
     if _after_the_end(histories).any():
-        remedy += f" {SEPARATE_UNITS}"
+        remedy += f" {SEPARATE_UNITS}" if space.events else f" {_COMES_AGAIN} {SEPARATE_UNITS}"
     _refuse_stays(histories, unlisted, problem, remedy, rejects)

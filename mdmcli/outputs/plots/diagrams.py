@@ -5,11 +5,12 @@ from __future__ import annotations
 import textwrap
 
 import numpy as np
+import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.text import Text
 
-from mdmcli.model.result import Chart
+from mdmcli.model.result import IS_REPEAT, Chart
 from mdmcli.outputs.plots.page import COLOURS, Page
 from mdmcli.outputs.plots.parts import states_of_moves
 from mdmcli.outputs.text import printable
@@ -20,8 +21,12 @@ _BEND = 0.13
 
 
 def draw_diagrams(page: Page, chart: Chart) -> None:
-    """States stand on a circle, so that no arrow runs through a box. Absorbing ones are grey."""
-    states = states_of_moves(chart.data)
+    """States stand on a circle, so that no arrow runs through a box. Absorbing ones are grey.
+
+    The events that repeat are listed in the box of their state.
+    """
+    repeats_as_loops = pl.when(IS_REPEAT).then("from").otherwise("to")
+    states = states_of_moves(chart.data.with_columns(to=repeats_as_loops))
     angles = np.pi - 2 * np.pi * np.arange(len(states)) / len(states)  # Clockwise from the left.
     transitions = set(chart.data.select("from", "to").rows())
     side = min(2.4 + 0.5 * len(states), 12)
@@ -34,11 +39,12 @@ def draw_diagrams(page: Page, chart: Chart) -> None:
         axes.set(xlim=(-1.35, 1.35), ylim=y_range, aspect="equal")
         axes.set_axis_off()
         sources = set(panel.data["from"])
+        repeats = panel.data.filter(IS_REPEAT)
         boxes = {
-            state: _draw_box(axes, state, x, y, is_absorbing=state not in sources)
+            state: _draw_box(axes, _label(state, repeats), x, y, is_absorbing=state not in sources)
             for state, x, y in zip(states, np.cos(angles), np.sin(angles))
         }
-        for move in panel.data.iter_rows(named=True):
+        for move in panel.data.filter(~pl.col(IS_REPEAT)).iter_rows(named=True):
             source = boxes[move["from"]]
             target = boxes[move["to"]]
             count = move.get("count")
@@ -48,10 +54,17 @@ def draw_diagrams(page: Page, chart: Chart) -> None:
                 _write_count(axes, source, target, bend, count)
 
 
-def _draw_box(axes: Axes, state: str, x: float, y: float, *, is_absorbing: bool) -> Text:
-    name = textwrap.fill(printable(state, one_line=True), _LETTERS_ACROSS_A_BOX)
+def _label(state: str, repeats: pl.DataFrame) -> str:
+    lines = [textwrap.fill(printable(state, one_line=True), _LETTERS_ACROSS_A_BOX)]
+    for repeat in repeats.filter(pl.col("from") == state).iter_rows(named=True):
+        count = f": {repeat['count']:,.10g}" if "count" in repeat else ""
+        lines.append(f"↻ {printable(repeat['to'], one_line=True)}{count}")
+    return "\n".join(lines)
+
+
+def _draw_box(axes: Axes, label: str, x: float, y: float, *, is_absorbing: bool) -> Text:
     box = {"boxstyle": "round,pad=0.5", "facecolor": "0.9" if is_absorbing else "white"}
-    return axes.text(x, y, name, ha="center", va="center", bbox=box)
+    return axes.text(x, y, label, ha="center", va="center", bbox=box)
 
 
 def _draw_arrow(axes: Axes, source: Text, target: Text, bend: float, colour: str) -> None:

@@ -24,3 +24,9 @@ def test_a_flag_that_stays_set_is_a_state(draft):
     found = draft(frame("id,start,stop,status 1,0,2,0 1,2,5,1 1,5,9,1 2,0,3,0"))
     assert "repeats" not in found.spec
     assert "list it under `repeats`" in " ".join(found.text.replace("#", " ").split())
+
+
+def test_a_list_of_events_is_told_even_where_its_time_is_a_question(draft):
+    rows = "1,60,2,fall 1,60,5,fall 1,60,9,censored 2,71,4,dead 3,65,7,censored"
+    found = draft(frame(f"id,age,day,event {rows}"))
+    assert found.moves("day") == {("followed", "fall"): 2, ("followed", "dead"): 1}

@@ -98,7 +98,7 @@ def note_method(episodes: Episodes, settings: CurveSettings, limits: str, notes:
 
 def note_counts(space: StateSpace, settings: CurveSettings, notes: Notes) -> None:
     """Says what the numbers of people beside the curves count."""
-    if settings.quantity.measure is Measure.HAZARD:
+    if settings.quantity.measure in (Measure.HAZARD, Measure.COUNT):
         notes.fact("Events are counted since the previous time.")
     elif settings.of_probabilities:
         text = "Events (moves out) and censorings are counted since the previous time."
