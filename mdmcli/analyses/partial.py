@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
-import polars as pl
 
 from mdmcli.analyses.common.arguments import (
     Confidence,
@@ -27,7 +26,7 @@ from mdmcli.analyses.common.curves.tables import (
 from mdmcli.analyses.common.files import Common, Files, Names, SpecLike, as_names
 from mdmcli.analyses.common.presentation import chosen_states, only_states
 from mdmcli.analyses.common.schedule import MOST_SECONDS, Schedule
-from mdmcli.analyses.common.tidy import Columns
+from mdmcli.analyses.common.tidy import Columns, TimeRows
 from mdmcli.analyses.common.window import Window
 from mdmcli.estimators.curves import jackknife
 from mdmcli.estimators.curves.chain import Chain
@@ -103,12 +102,12 @@ def partial(
         covariance=covariance,
         variance_is_given=variance_is_given,
     )
-    layout = BY_STATE._replace(table_of=_partial_table)
+    layout = BY_STATE._replace(rows_of=_partial_rows)
     result = curves_result(files.episodes(events, notes), settings, layout, files.spec, notes, kept)
-    return only_states(files.finish(result, notes), shown)
+    return result.changed(lambda rows: only_states(files.finish(rows, notes), shown))
 
 
-def _partial_table(chain: Chain, settings: CurveSettings, notes: Notes) -> pl.DataFrame:
+def _partial_rows(chain: Chain, settings: CurveSettings, notes: Notes) -> TimeRows:
     """The table of `estimate`, with the efficiency and the crude curves beside it."""
     reported = reported_times(chain, settings, notes)
     times = reported.within

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 if TYPE_CHECKING:
@@ -93,3 +94,48 @@ class Result:
     """The path and SHA-256 of each input, computed on demand."""
     headings: Mapping[str, str] = field(default_factory=dict)
     """What the terminal calls some columns of `sections`, such as "hazard ratio" for `ratio`."""
+
+    def parts(self) -> Iterator[pl.DataFrame]:
+        """The rows of `table` in order, in one part or several."""
+        yield self.table
+
+    def changed(self, change: Callable[[Result], Result]) -> Result:
+        """After a change that treats each row by itself, and so may be made part by part."""
+        return change(self)
+
+
+class LongResult(Result):
+    """A result whose table is made only when it is asked for. Its `parts` need far less memory."""
+
+    _opening: Result
+    _parts: Callable[[], Iterator[pl.DataFrame]]
+
+    @staticmethod
+    def of(opening: Result, parts: Callable[[], Iterator[pl.DataFrame]]) -> LongResult:
+        """`opening` is the result with only its first rows, which have every column and curve."""
+        result = LongResult(**vars(opening))
+        del result.table
+        result._opening = opening
+        result._parts = parts
+        return result
+
+    @cached_property
+    def table(self) -> pl.DataFrame:  # type: ignore[override]
+        """See Result."""
+        import polars as pl
+
+        return pl.concat(self._parts())
+
+    def parts(self) -> Iterator[pl.DataFrame]:
+        """See Result. Each call makes them anew."""
+        return super().parts() if "table" in vars(self) else self._parts()
+
+    def changed(self, change: Callable[[Result], Result]) -> Result:
+        """See Result."""
+        if "table" in vars(self):
+            return change(self)
+        opening, parts = self._opening, self._parts
+        return LongResult.of(
+            change(opening),
+            lambda: (change(replace(opening, table=part)).table for part in parts()),
+        )

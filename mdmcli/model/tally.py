@@ -183,12 +183,14 @@ class Tally:
         """(rows, states): those lost to view since the previous row, or since the row `after`."""
         episodes = self.episodes
         n_states = self.space.n_states
-        state = episodes.outcome
-        lost = np.flatnonzero(episodes.closes & self.space.transient[state] & (self.exit > after))
-        cell = np.searchsorted(rows, self.exit[lost]) * n_states + state[lost]
+        ended = np.flatnonzero(episodes.closes & (self.exit > after) & (self.exit <= rows[-1]))
+        state = self.space.state_after(episodes.source[ended], episodes.target[ended])
+        is_lost = self.space.transient[state]
+        lost = ended[is_lost]
+        cell = np.searchsorted(rows, self.exit[lost]) * n_states + state[is_lost]
         mass = episodes.mass
-        counts = sum_by(cell, None if mass is None else mass[lost], (len(rows) + 1) * n_states)
-        return counts.reshape(-1, n_states)[:-1]  # the last line is for those lost after all rows
+        counts = sum_by(cell, None if mass is None else mass[lost], len(rows) * n_states)
+        return counts.reshape(-1, n_states)
 
     @cached_property
     def _exposure(self) -> Floats:

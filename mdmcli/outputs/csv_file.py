@@ -10,7 +10,7 @@ import polars as pl
 
 from mdmcli.model.result import Result
 from mdmcli.model.words import FORMULA_STARTS
-from mdmcli.outputs.full_precision import slices, with_integers
+from mdmcli.outputs.full_precision import slices
 from mdmcli.outputs.record import Call
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?$")
@@ -18,17 +18,16 @@ _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?$")
 
 def write_csv(result: Result, file: IO[bytes], _: Call) -> None:
     """Writes the result's table, in UTF-8 and at full precision."""
-    _write_delimited(result.table, file, separator=",")
+    _write_delimited(result, file, separator=",")
 
 
 def write_tsv(result: Result, file: IO[bytes], _: Call) -> None:
     """As CSV, with tabs. A label that holds a tab or a line break is put in quotation marks."""
-    _write_delimited(result.table, file, separator="\t")
+    _write_delimited(result, file, separator="\t")
 
 
-def _write_delimited(table: pl.DataFrame, file: IO[bytes], separator: str) -> None:
-    table = _without_formulas(with_integers(table))
-    for position, rows in enumerate(slices(table)):
+def _write_delimited(result: Result, file: IO[bytes], separator: str) -> None:
+    for position, rows in enumerate(map(_without_formulas, slices(result))):
         # Through a buffer, so that a full disk or a closed pipe raises Python's own error.
         buffer = io.BytesIO()
         rows.write_csv(buffer, separator=separator, include_header=position == 0)

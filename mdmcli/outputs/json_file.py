@@ -9,7 +9,7 @@ from typing import IO
 import polars as pl
 
 from mdmcli.model.result import Result
-from mdmcli.outputs.full_precision import slices, with_integers
+from mdmcli.outputs.full_precision import slices
 from mdmcli.outputs.record import Call, record_of
 
 
@@ -19,7 +19,7 @@ def write_json(result: Result, file: IO[bytes], call: Call) -> None:
     # The object is left open for the rows, which polars writes far faster than `json` can.
     opening = json.dumps(record, indent=2, ensure_ascii=False, allow_nan=False).removesuffix("\n}")
     file.write(f'{opening},\n  "rows": [\n'.encode(errors="replace"))
-    for position, rows in enumerate(slices(with_integers(result.table))):
+    for position, rows in enumerate(slices(result)):
         if position > 0:
             file.write(b",\n")
         file.write(_as_objects(rows))

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import polars as pl
@@ -12,6 +12,8 @@ from mdmcli.model.arrays import Bools, Floats
 
 Columns: TypeAlias = "dict[str, Floats]"
 """The numbers of a table by column name, each as an array of (times, states or transitions)."""
+ColumnsAt: TypeAlias = "Callable[[slice], Columns]"
+"""Gives the columns at some of their times."""
 
 
 def tidy(
@@ -37,6 +39,27 @@ def tidy(
             *(numbers(name, array) for name, array in values.items()),
         ]
     )
+
+
+class TimeRows(NamedTuple):
+    """A tidy table by time that is yet to be made: as a whole, or a part at a time."""
+
+    times: Floats
+    what: Mapping[str, Sequence[Any]]
+    columns_at: ColumnsAt
+
+    def part(self, times: slice) -> pl.DataFrame:
+        """The rows of some of the times."""
+        return tidy({"time": self.times[times]}, self.what, self.columns_at(times))
+
+    def whole(self) -> pl.DataFrame:
+        """All the rows."""
+        return self.part(slice(0, len(self.times)))
+
+
+def ready_made(columns: Mapping[str, Floats]) -> ColumnsAt:
+    """For columns that are at hand for all times."""
+    return lambda times: {name: array[times] for name, array in columns.items()}
 
 
 def blanked(columns: Mapping[str, Floats], times: Bools) -> Columns:

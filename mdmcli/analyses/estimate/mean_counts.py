@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-import polars as pl
 
 from mdmcli.analyses.common.cautions.clusters import degrees_of_freedom
 from mdmcli.analyses.common.cautions.risk_sets import note_no_events, note_thin_spots
@@ -12,7 +11,7 @@ from mdmcli.analyses.common.curves.settings import CurveSettings, reported_times
 from mdmcli.analyses.common.curves.tables import estimated, unweighted_at_risk
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.schedule import Schedule
-from mdmcli.analyses.common.tidy import blanked, only, tidy
+from mdmcli.analyses.common.tidy import TimeRows, blanked, only, ready_made
 from mdmcli.analyses.estimate.options import Options
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.inputs.request import Data
@@ -48,11 +47,11 @@ def mean_counts(files: Files, events: Data, options: Options, notes: Notes) -> R
     elif not space.transient.all():
         ends = listed(space.names(~space.transient))
         notes.fact(f"The mean is over everyone: those who reach {ends} have no more events.")
-    layout = Layout(_table, ("from", "to"), needs_shares=True)
+    layout = Layout(_rows, ("from", "to"), needs_shares=True)
     return curves_result(episodes, settings, layout, files.spec, notes)
 
 
-def _table(chain: Chain, settings: CurveSettings, notes: Notes) -> pl.DataFrame:
+def _rows(chain: Chain, settings: CurveSettings, notes: Notes) -> TimeRows:
     space = chain.space
     counts = space.counts
     reported = reported_times(chain, settings, notes)
@@ -72,6 +71,5 @@ def _table(chain: Chain, settings: CurveSettings, notes: Notes) -> pl.DataFrame:
     }
     numbers |= only(unweighted_at_risk(chain, reported.times), space.sources)
     numbers = {name: by_transition @ counts.members for name, by_transition in numbers.items()}
-    return tidy(
-        {"time": reported.times}, counts.pairs, blanked(columns, reported.outside) | numbers
-    )
+    values = blanked(columns, reported.outside) | numbers
+    return TimeRows(reported.times, counts.pairs, ready_made(values))

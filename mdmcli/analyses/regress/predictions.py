@@ -17,7 +17,7 @@ from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import Stacked, each_group_of, stacked
 from mdmcli.analyses.common.schedule import Schedule, outside_of, plotted_times, refuse_slow
 from mdmcli.analyses.common.size_limits import refuse_long_table, refuse_many_states
-from mdmcli.analyses.common.tidy import Columns, blanked, only, tidy
+from mdmcli.analyses.common.tidy import Columns, blanked, only, ready_made, tidy
 from mdmcli.analyses.common.window import Window
 from mdmcli.analyses.regress import hazards
 from mdmcli.analyses.regress.models import Model, blank_terms
@@ -266,7 +266,7 @@ def _table(
     )
     if task.is_by_transition:
         return _laid_out_by_transition(task, chain, reported, columns)
-    return laid_out_by_state(chain, reported, columns, settings, Notes())
+    return laid_out_by_state(chain, reported, ready_made(columns), settings, Notes()).whole()
 
 
 def _seconds_a_time(task: _Task, fitted: Sequence[_Fitted]) -> float:

@@ -64,7 +64,7 @@ def _state_curves(
         variances = jackknife.state_variances(chain, times, time_in_state=time_in_state)
     else:
         estimate, variances = _moments(chain, times, variance, time_in_state)
-    se = np.zeros_like(variances) if variance is None else np.sqrt(variances)
+    se = np.zeros_like(variances) if variance is None else np.sqrt(variances, out=variances)
     total = np.maximum(times - chain.start.time, 0)[:, None] if time_in_state else 1.0
     n_states = chain.space.n_states
     states = _without_rounding(estimate[:, :n_states], se[:, :n_states], total)
@@ -99,7 +99,7 @@ def _moments(chain: Chain, times: Floats, variance: str | None, time_in_state: b
 
 
 def _without_rounding(estimate: Floats, se: Floats, total: Floats | float) -> Estimates:
-    """Uses that the states add up to a known total. `se` is overwritten.
+    """Uses that the states add up to a known total. Both arrays are overwritten.
 
     A state that alone holds anything holds just the total. And no state's error can pass the sum
     of the others', so it is exactly 0 when theirs are.
@@ -109,7 +109,9 @@ def _without_rounding(estimate: Floats, se: Floats, total: Floats | float) -> Es
     largest_se = se[largest]
     se[largest] = 0
     se[largest] = np.minimum(largest_se, se.sum(axis=1))
-    return Estimates(np.where(alone, total, np.minimum(estimate, total)), se)
+    np.minimum(estimate, total, out=estimate)
+    np.copyto(estimate, total, where=alone)
+    return Estimates(estimate, se)
 
 
 def _with_sums(

@@ -110,4 +110,4 @@ def competing_risks(chain: Chain, source: int, times: Floats, variance: str | No
         merged = incidence(np.flatnonzero(count), count[count > 0])
         estimate[:, outcome] = 1 - merged.estimate if holds_source else merged.estimate
         variances[:, outcome] = merged.variance
-    return Moments(estimate, np.maximum(variances, 0))
+    return Moments(estimate, np.maximum(variances, 0, out=variances))

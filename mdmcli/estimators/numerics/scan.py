@@ -139,7 +139,7 @@ def moments(
             found = tree.covariances(covariance, added, reported_and_last)
             variance[reported] = variances_of(found[:-1])
             covariance = found[-1]
-    return Moments(estimate, np.maximum(variance, 0))
+    return Moments(estimate, np.maximum(variance, 0, out=variance))
 
 
 def seconds_for(n_steps: int, size: int) -> float:

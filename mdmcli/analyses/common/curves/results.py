@@ -10,12 +10,12 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.curves.settings import CurveSettings
-from mdmcli.analyses.common.curves.tables import state_table, transition_table
+from mdmcli.analyses.common.curves.tables import state_rows, transition_rows
 from mdmcli.analyses.common.groups import Group, Stacked
 from mdmcli.analyses.common.schedule import Schedule
 from mdmcli.analyses.common.size_limits import refuse_long_table
-from mdmcli.analyses.common.tidy import tidy
-from mdmcli.analyses.common.window import Window, table_by_chain
+from mdmcli.analyses.common.tidy import TimeRows, tidy
+from mdmcli.analyses.common.window import Window, each_chain, table_by_chain
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.menus.menu import Measure
 from mdmcli.model.arrays import Bools, Floats
@@ -25,15 +25,23 @@ from mdmcli.model.result import Chart, Result
 from mdmcli.model.space import StateSpace
 from mdmcli.model.spec import Spec
 
+_LONG_TABLE = 500_000
+_LONG_GROUP = 20_000
+"""A table with so many rows, in all and for its average group, is made a part at a time."""
+
 
 class Layout(NamedTuple):
     """What a result has a curve for."""
 
-    table_of: Callable[[Chain, CurveSettings, Notes], pl.DataFrame]
+    rows_of: Callable[[Chain, CurveSettings, Notes], TimeRows]
     columns: tuple[str, ...]
     """Those that name a curve."""
     needs_shares: bool
     """Whether the curves depend on the states in which people start."""
+
+    def table_of(self, chain: Chain, settings: CurveSettings, notes: Notes) -> pl.DataFrame:
+        """One group's rows."""
+        return self.rows_of(chain, settings, notes).whole()
 
     def n_curves(self, space: StateSpace) -> int:
         """How many an estimator gives."""
@@ -47,8 +55,8 @@ class Layout(NamedTuple):
         return self.columns == ("state",)
 
 
-BY_STATE = Layout(state_table, ("state",), needs_shares=True)
-BY_TRANSITION = Layout(transition_table, ("from", "to"), needs_shares=False)
+BY_STATE = Layout(state_rows, ("state",), needs_shares=True)
+BY_TRANSITION = Layout(transition_rows, ("from", "to"), needs_shares=False)
 
 
 def curves_result(
@@ -66,18 +74,25 @@ def curves_result(
         return contrasted_curves(episodes, settings, layout, spec, notes, kept)
     note_method(episodes, settings, str(settings.confidence), notes)
     for_table = settled(settings, episodes, layout, notes)
+
+    def chart() -> Chart:
+        return curves_chart(episodes, settings, layout, kept)
+
+    if _is_long(episodes, for_table, layout):
+        from mdmcli.analyses.common.curves.long_tables import long_result
+
+        chains = each_chain(
+            episodes, settings.window, notes, kept, needs_shares=layout.needs_shares
+        )
+        rows = {group.key: layout.rows_of(chain, for_table, group.notes) for group, chain in chains}
+        return long_result(episodes.groups.columns, rows, settings.quantity.title, chart, notes)
     found = _curves(episodes, for_table, layout, notes, kept)
     covariance = None
     if settings.covariance:
         from mdmcli.analyses.common.curves.covariances import covariance_of
 
         covariance = covariance_of(found.table, episodes, for_table, layout, notes, kept)
-    return Result(
-        found.table,
-        settings.quantity.title,
-        covariance=covariance,
-        chart=lambda: curves_chart(episodes, settings, layout, kept),
-    )
+    return Result(found.table, settings.quantity.title, covariance=covariance, chart=chart)
 
 
 def note_method(episodes: Episodes, settings: CurveSettings, limits: str, notes: Notes) -> None:
@@ -149,13 +164,24 @@ def _refuse_long_table(
 ) -> None:
     if schedule.round is not None:
         return
-    n_curves = layout.n_curves(episodes.space)
-    n_groups = len(episodes.groups.keys)
+    n_times = _times_of_a_group(episodes, window, schedule)
+    refuse_long_table(len(episodes.groups.keys), n_times, layout.n_curves(episodes.space))
+
+
+def _times_of_a_group(episodes: Episodes, window: Window, schedule: Schedule) -> int:
+    """At most, on average: no more than it has moves, and none that the file lacks."""
     if schedule.given is not None:
-        n_times = len(schedule.given)
-    else:  # a group has no more times than it has moves, and none that the file lacks
-        n_times = min(int(window.moves(episodes).sum()) // n_groups, len(episodes.times))
-    refuse_long_table(n_groups, n_times, n_curves)
+        return len(schedule.given)
+    n_moves = int(window.moves(episodes).sum())
+    return min(n_moves // len(episodes.groups.keys), len(episodes.times))
+
+
+def _is_long(episodes: Episodes, settings: CurveSettings, layout: Layout) -> bool:
+    if settings.covariance or settings.schedule.round is not None:
+        return False
+    n_times = _times_of_a_group(episodes, settings.window, settings.schedule)
+    n_rows = n_times * layout.n_curves(episodes.space)
+    return n_rows >= _LONG_GROUP and n_rows * len(episodes.groups.keys) >= _LONG_TABLE
 
 
 def _curves(

@@ -3,33 +3,32 @@
 from __future__ import annotations
 
 import numpy as np
-import polars as pl
 
 from mdmcli.analyses.common.cautions.clusters import degrees_of_freedom, if_replicated
 from mdmcli.analyses.common.cautions.coarse_times import note_coarse_hazards, note_coarse_lengths
 from mdmcli.analyses.common.cautions.repeats import if_several_people
 from mdmcli.analyses.common.cautions.risk_sets import note_no_events, note_thin_spots
 from mdmcli.analyses.common.curves.settings import CurveSettings, Reported, reported_times
-from mdmcli.analyses.common.tidy import Columns, blanked, only, tidy
+from mdmcli.analyses.common.tidy import Columns, ColumnsAt, TimeRows, blanked, only, ready_made
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.notes import Notes
 
 
-def transition_table(chain: Chain, settings: CurveSettings, notes: Notes) -> pl.DataFrame:
+def transition_rows(chain: Chain, settings: CurveSettings, notes: Notes) -> TimeRows:
     """A curve for each transition, such as its cumulative hazard."""
     space = chain.space
     reported = reported_times(chain, settings, notes)
     last = reported.within[-1]
     curves = estimated(chain, reported.within, settings, notes)
     df = degrees_of_freedom(chain.tally.episodes, notes)
-    columns = settings.confidence.columns(curves.estimate, curves.se, df=df)
-    note_coarse_hazards(chain, last, curves.se[-1], notes)
-    if settings.band:
-        from mdmcli.analyses.common.curves.bands import band_columns
 
-        columns |= band_columns(chain, reported.within, columns, settings, df, notes)
+    def with_limits(part: slice) -> Columns:
+        return settings.confidence.columns(curves.estimate[part], curves.se[part], df=df)
+
+    note_coarse_hazards(chain, last, curves.se[-1], notes)
+    columns_at = _with_band(chain, reported.within, with_limits, settings, df, notes)
 
     ever_at_risk = chain.tally.at_risk[:, chain.start.row + 1 :].sum(axis=1)[space.sources] > 0
     if not ever_at_risk.all():
@@ -41,16 +40,17 @@ def transition_table(chain: Chain, settings: CurveSettings, notes: Notes) -> pl.
     never_seen = np.flatnonzero((curves.estimate[-1] == 0) & ever_at_risk).tolist()
     note_no_events([space.label(transition) for transition in never_seen], last, notes)
 
-    counts = {
-        "at_risk": chain.tally.at_risk_at(reported.times)[:, space.sources],
-        "events": chain.moves.between(chain.rows_at(reported.within), space.n_transitions),
-    }
-    values = blanked(columns, reported.outside) | counts
-    values |= only(unweighted_at_risk(chain, reported.times), space.sources)
-    return tidy({"time": reported.times}, space.pairs(), values)
+    def values_at(part: slice) -> Columns:
+        times = reported.times[part]
+        moves = _moves_between(chain, reported, part)
+        counts = {"at_risk": chain.tally.at_risk_at(times)[:, space.sources], "events": moves}
+        values = blanked(columns_at(part), reported.outside[part]) | counts
+        return values | only(unweighted_at_risk(chain, times), space.sources)
+
+    return TimeRows(reported.times, space.pairs(), values_at)
 
 
-def state_table(chain: Chain, settings: CurveSettings, notes: Notes) -> pl.DataFrame:
+def state_rows(chain: Chain, settings: CurveSettings, notes: Notes) -> TimeRows:
     """A curve for each state, such as its probability."""
     reported = reported_times(chain, settings, notes)
     note_thin_spots(chain, reported.within[-1], notes)
@@ -70,46 +70,65 @@ def estimated(chain: Chain, times: Floats, settings: CurveSettings, notes: Notes
 
 def state_columns(
     chain: Chain, times: Floats, curves: Estimates, settings: CurveSettings, notes: Notes
-) -> Columns:
+) -> ColumnsAt:
     """The estimates with their limits, and their band if one is asked for."""
-    most = np.array(settings.confidence.most)
-    if settings.of_times:
-        most = (times - chain.start.time)[:, None]
     df = degrees_of_freedom(chain.tally.episodes, notes)
-    estimate = np.minimum(curves.estimate, most)
-    columns = settings.confidence.columns(estimate, curves.se, most=most, df=df)
-    if settings.band:
-        from mdmcli.analyses.common.curves.bands import band_columns
 
-        columns |= band_columns(chain, times, columns, settings, df, notes)
-    return columns
+    def with_limits(part: slice) -> Columns:
+        most = np.array(settings.confidence.most)
+        if settings.of_times:
+            most = (times[part] - chain.start.time)[:, None]
+        estimate = np.minimum(curves.estimate[part], most)
+        return settings.confidence.columns(estimate, curves.se[part], most=most, df=df)
+
+    return _with_band(chain, times, with_limits, settings, df, notes)
+
+
+def _with_band(
+    chain: Chain,
+    times: Floats,
+    columns_at: ColumnsAt,
+    settings: CurveSettings,
+    df: float,
+    notes: Notes,
+) -> ColumnsAt:
+    if not settings.band:
+        return columns_at
+    from mdmcli.analyses.common.curves.bands import band_columns
+
+    columns = columns_at(slice(None))
+    return ready_made(columns | band_columns(chain, times, columns, settings, df, notes))
 
 
 def laid_out_by_state(
     chain: Chain,
     reported: Reported,
-    columns: Columns,
+    columns_at: ColumnsAt,
     settings: CurveSettings,
     notes: Notes,
     *,
     beside: Columns | None = None,
-) -> pl.DataFrame:
+) -> TimeRows:
     """The columns, then for probabilities the numbers of people, then any columns `beside` them."""
     last = reported.within[-1]
     shown = shown_states(chain)
-    values = blanked(columns, reported.outside)
     if not settings.is_step_function:
         note_coarse_lengths(chain, last, notes)
     if settings.of_probabilities:
         still_zero = np.flatnonzero(_never_entered(chain, last))
         note_no_events(chain.space.names(still_zero), last, notes)
-        values |= _numbers_of_people(chain, reported)
-    values |= blanked(beside or {}, reported.outside)
-    if settings.of_probabilities:
-        values |= unweighted_at_risk(chain, reported.times)
-    return tidy(
-        {"time": reported.times}, {"state": chain.space.outcome_names(shown)}, only(values, shown)
-    )
+
+    def values_at(part: slice) -> Columns:
+        outside = reported.outside[part]
+        values = blanked(columns_at(part), outside)
+        if settings.of_probabilities:
+            values |= _numbers_of_people(chain, reported, part)
+        values |= blanked(ready_made(beside or {})(part), outside)
+        if settings.of_probabilities:
+            values |= unweighted_at_risk(chain, reported.times[part])
+        return values if shown.all() else only(values, shown)
+
+    return TimeRows(reported.times, {"state": chain.space.outcome_names(shown)}, values_at)
 
 
 def unweighted_at_risk(chain: Chain, times: Floats) -> Columns:
@@ -135,15 +154,28 @@ def _never_entered(chain: Chain, time: float) -> Bools:
     return space.entered_by(chain.kept) & ~space.entered_by(seen) & (chain.start.shares == 0)
 
 
-def _numbers_of_people(chain: Chain, reported: Reported) -> Columns:
+def _row_before(chain: Chain, reported: Reported, part: slice) -> int:
+    """The row of the tally after which the counts of these times start."""
+    return int(chain.rows_at(reported.within[part.start - 1])) if part.start else chain.start.row
+
+
+def _moves_between(chain: Chain, reported: Reported, part: slice) -> Floats:
+    """(times, transitions): those since the previous time."""
+    rows = chain.rows_at(reported.within[part])
+    moves = chain.moves.within(_row_before(chain, reported, part), int(rows[-1]))
+    return moves.between(rows, chain.space.n_transitions)
+
+
+def _numbers_of_people(chain: Chain, reported: Reported, part: slice) -> Columns:
     """`events` are the exits from an outcome that can be left, and the entries into any other."""
     space = chain.space
     change = space.members[space.targets] - space.members[space.sources]
     final = space.outcomes_within(~space.transient)
     is_event = np.where(final, change > 0, change < 0)  # (transitions, outcomes)
-    rows = chain.rows_at(reported.within)
+    rows = chain.rows_at(reported.within[part])
+    censored = chain.tally.censored_between(_row_before(chain, reported, part), rows)
     return {
-        "at_risk": space.by_outcome(chain.tally.at_risk_at(reported.times)),
-        "events": chain.moves.between(rows, space.n_transitions) @ is_event.astype(float),
-        "censored": space.by_outcome(chain.tally.censored_between(chain.start.row, rows)),
+        "at_risk": space.by_outcome(chain.tally.at_risk_at(reported.times[part])),
+        "events": _moves_between(chain, reported, part) @ is_event.astype(float),
+        "censored": space.by_outcome(censored),
     }
