@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from mdmcli.analyses.test import test
     from mdmcli.model.errors import DataError, MdmError, UsageError
     from mdmcli.model.result import Result
-    from mdmcli.outputs.plots.figure import plot
+    from mdmcli.outputs.plots.figure import figure, plot
 
 __all__ = [
     "DataError",
@@ -33,6 +33,7 @@ __all__ = [
     "case_control",
     "check",
     "estimate",
+    "figure",
     "incidence",
     "init",
     "lifetable",
@@ -48,6 +49,7 @@ _NOT_ANALYSES = {
     "MdmError": "mdmcli.model.errors",
     "UsageError": "mdmcli.model.errors",
     "Result": "mdmcli.model.result",
+    "figure": "mdmcli.outputs.plots.figure",
     "plot": "mdmcli.outputs.plots.figure",
 }
 """Where these names live. Every other one is in the module of its own name in `analyses`."""

@@ -24,7 +24,7 @@ from mdmcli.menus.aggregate_solve import METHODS, QUANTITIES
 @options.limits
 @options.states
 @options.per
-@options.plot
+@options.plots
 @options.common()
 def aggregate_solve(**given: Any) -> None:
     """Find intensities from moves without exposures.

@@ -43,7 +43,7 @@ from mdmcli.menus.case_control import DESIGNS, QUANTITIES, TIES, WEIGHTS
 @options.window
 @options.limits
 @options.states
-@options.plot
+@options.plots
 @options.common()
 def case_control(**given: Any) -> None:
     """Compare exposures from cases and controls.

@@ -20,7 +20,7 @@ from mdmcli.menus.check import CONTENTS
     help="What the file holds.  [default: told from its columns]",
 )
 @options.by
-@options.plot
+@options.plots
 @options.common()
 def check(**given: Any) -> None:
     """List every problem in a data file.

@@ -61,7 +61,7 @@ from mdmcli.model.choices import ALTERNATIVES
 @click.option(
     "--level", type=float, help="For smr: the confidence level of the ratio.  [default: 0.95]"
 )
-@options.plot
+@options.plots
 @options.common()
 def test(**given: Any) -> None:
     """Test groups, transitions or a known rate."""

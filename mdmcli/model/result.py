@@ -51,6 +51,14 @@ class Chart:
     """A second column to draw for comparison, and its label."""
     at_risk: Callable[[Floats], pl.DataFrame] | None = None
     """Gives the `by` columns, `time`, `state` and `at_risk` at the times on the axis."""
+    censored: Callable[[], pl.DataFrame] | None = None
+    """Gives the `by` columns, and each `time` at which someone in a `state` is lost to view."""
+    level: float | None = None
+    """Of the limits."""
+    verdicts: pl.DataFrame | None = None
+    """The table of the test that compared these curves."""
+    own_scales: bool = False
+    """Whether the panels have different units, so that one scale for all would mislead."""
     sums: Mapping[str, list[str]] = field(default_factory=dict)
     """The values of `state` that are sums, each with the states that it must not be added to."""
     per: float = 1.0
@@ -58,7 +66,7 @@ class Chart:
     x: str = "time"
     log: bool = False
     """Whether the values may go on a logarithmic axis, if they span several powers of ten."""
-    least_ratio_for_log: float = 1000
+    least_ratio_for_log: float = 100
     """Of the largest value to the smallest."""
     baseline: float | None = None
     """The value of a contrast or a coefficient that means no difference, where a line is drawn."""
@@ -139,3 +147,14 @@ class LongResult(Result):
             change(opening),
             lambda: (change(replace(opening, table=part)).table for part in parts()),
         )
+
+
+def redrawn(result: Result, change: Callable[[Chart], Chart]) -> Callable[[], Chart] | None:
+    """A chart is made only when it is drawn, so the change waits until then."""
+    chart = result.chart
+    return None if chart is None else lambda: change(chart())
+
+
+def with_verdicts(chart: Callable[[], Chart], verdicts: pl.DataFrame) -> Callable[[], Chart]:
+    """The chart of a test, which is to show its result."""
+    return lambda: replace(chart(), verdicts=verdicts)

@@ -35,7 +35,7 @@ def term_columns(table: pl.DataFrame, headings: Mapping[str, str]) -> list[Colum
         elif name in _ON_THE_SCALE_OF_SE:
             columns.append(Column(name, [_beside_se(row, name) for row in rows], is_numeric=True))
         elif name == "p_value":
-            columns.append(Column(name, [_p_value(row[name]) for row in rows], is_numeric=True))
+            columns.append(Column(name, [p_value_text(row[name]) for row in rows], is_numeric=True))
         elif name == "statistic":
             columns.append(Column(name, [_fixed(row[name], 2) for row in rows], is_numeric=True))
         else:
@@ -84,7 +84,7 @@ def _fixed(value: float | None, decimals: int) -> str:
     return f"{value:.3g}" if is_tiny or abs(value) >= _LARGE else f"{value:z.{decimals}f}"
 
 
-def _p_value(value: float | None) -> str:
+def p_value_text(value: float | None) -> str:
     """Three decimals; four where three would hide on which side of a usual level it is."""
     if value is None:
         return ""

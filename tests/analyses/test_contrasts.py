@@ -194,13 +194,8 @@ def test_a_variance_that_would_ignore_shared_people_is_refused():
 
 @pytest.mark.parametrize(("contrast", "baseline"), [("difference", 0), ("ratio", 1)])
 def test_the_plot_shows_the_contrast_round_its_baseline(contrast, baseline):
-    from mdmcli.outputs.plots.curves import draw_curves
-    from mdmcli.outputs.plots.page import Page
-
     result = mdmcli.estimate(SMALL, SURVIVAL, by="arm", contrast=contrast, states="dead")
-    page = Page("", "")
-    draw_curves(page, result.chart())
-    [axes] = page.figure.axes
+    [axes] = mdmcli.figure(result).axes
     bottom, top = axes.get_ylim()
     assert bottom < np.nanmin(values(result)) < baseline < top
     assert [baseline, baseline] in [list(line.get_ydata()) for line in axes.lines]

@@ -99,7 +99,7 @@ def aggregate_solve(
     result = Result(found.table, title, chart=lambda: _chart(found, chosen))
     if covariance:
         result.covariance = blank_where_no_error(block_diagonal(blocks), found.table)
-    result = only_states(files.finish(result, notes), shown)
+    result = only_states(files.finish(result, notes, level=level), shown)
     return as_rates(result, per, files.request.unit) if "per" in chosen.options else result
 
 

@@ -93,7 +93,8 @@ def case_control(
         in_file = number(samples.cases.people)
         notes.fact(f"The sample has {number(cases)} cases, of which the file holds {in_file}.")
     result = chosen.analysis()(samples, settings, notes)
-    return only_states(files.finish(replace(result, title=chosen.title), notes), shown)
+    result = files.finish(replace(result, title=chosen.title), notes, level=level)
+    return only_states(result, shown)
 
 
 def _check_absolute(design: str, disease_prevalence: float | None) -> None:

@@ -24,7 +24,7 @@ from mdmcli.analyses.common.verdict_tables import verdict_sections
 from mdmcli.estimators.incomplete.borgan_gill import Study
 from mdmcli.model.groups import Key
 from mdmcli.model.notes import Notes
-from mdmcli.model.result import Chart, Result
+from mdmcli.model.result import Chart, Result, with_verdicts
 
 _Sections = list[tuple[str, pl.DataFrame]]
 
@@ -87,7 +87,8 @@ def equality_test(samples: Samples, settings: Settings, notes: Notes) -> Result:
     """`test`"""
     compared = _comparisons(samples, settings, notes, pooled={})
     sections = compared.test_sections + compared.ratio_sections
-    return Result(compared.verdicts, "", sections=sections, chart=_chart(samples, settings))
+    chart = with_verdicts(_chart(samples, settings), compared.verdicts)
+    return Result(compared.verdicts, "", sections=sections, chart=chart)
 
 
 def rate_ratios(samples: Samples, settings: Settings, notes: Notes) -> Result:
@@ -126,7 +127,13 @@ def _chart(samples: Samples, settings: Settings) -> Callable[[], Chart]:
             for group, cases in each_group_of(samples.cases, Notes())
         }
         drawn = stacked(samples.cases.groups.columns, tables, Notes())
-        axis = settings.quantity.axis
-        return Chart("steps", drawn.table, axis, panels=drawn.by, series=("from", "to"))
+        return Chart(
+            "steps",
+            drawn.table,
+            y_label=settings.quantity.axis,
+            panels=drawn.by,
+            series=("from", "to"),
+            own_scales=settings.quantity.name != "absolute",  # each group has a factor of its own
+        )
 
     return chart

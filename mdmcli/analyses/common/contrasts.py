@@ -160,6 +160,7 @@ class Pairs(NamedTuple):
             data=contrasted.table,
             series=contrasted.by,
             at_risk=None,
+            censored=None,
             log=is_ratio,
             baseline=1.0 if is_ratio else 0.0,
             against=self.name,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
@@ -23,7 +24,7 @@ from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.groups import Grouped
 from mdmcli.model.notes import Notes
-from mdmcli.model.result import Result
+from mdmcli.model.result import Chart, Result, redrawn
 from mdmcli.model.scales.definitions import (
     Scale,
     Splits,
@@ -86,6 +87,14 @@ def _need_one_unit(unit_of_dates: str, unit_of_table: str, spec_path: str) -> No
             f"The rates are in {unit_of_table}, but the dates were turned into {unit_of_dates}. "
             f"Give --unit {unit_of_table}, or set `time_unit` in {spec_path}."
         )
+
+
+def _counts_from_birth(spec: Spec) -> bool:
+    """Only if the name leaves no doubt: the time since `first_birth` is nobody's age."""
+    letters = re.sub(r"[\W_]", "", spec.columns.get("origin", "").lower())
+    when = "(?:date|day|dat|dtc?|d|year|yr|month|time|cmc)"
+    names = f"dob|yob|dobth|(?:{when}(?:of)?)?(?:birth|born|brth|bth){when}?"
+    return re.fullmatch(names, letters) is not None
 
 
 def _as_analysed(spec: Spec, repeats: Repeats) -> Spec:
@@ -372,8 +381,11 @@ class Files:
                     "or --where."
                 )
 
-    def finish(self, result: Result, notes: Notes) -> Result:
-        """The result with its notes and the record of what was read. `--strict` stops it here."""
+    def finish(self, result: Result, notes: Notes, *, level: float | None = None) -> Result:
+        """The result with its notes and the record of what was read. `--strict` stops it here.
+
+        `level` is that of its limits, for the legend of a figure.
+        """
         self._refuse_idle_cuts()
         warnings = notes.warnings
         if self._strict and warnings and not notes.collect_errors:
@@ -384,8 +396,14 @@ class Files:
         else:
             title = result.title[0].upper() + result.title[1:]
         sources = [*self._data_sources, *self._spec_source]
+
+        def labelled(chart: Chart) -> Chart:
+            clock = "Age" if _counts_from_birth(self.spec) else chart.clock
+            return replace(chart, level=level, clock=clock)
+
         return replace(
             result,
+            chart=redrawn(result, labelled),
             title=title,
             notes=notes.texts,
             facts=list(notes.facts),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +10,7 @@ import polars as pl
 
 from mdmcli.analyses.common.files import Names, as_names
 from mdmcli.model.errors import UsageError
-from mdmcli.model.result import Chart, Result
+from mdmcli.model.result import Result, redrawn
 from mdmcli.model.space import TOTAL, StateSpace
 from mdmcli.model.words import fold, listed, number, quoted, suggestion
 
@@ -59,7 +59,7 @@ def only_states(result: Result, states: list[str]) -> Result:
             for heading, section in result.sections
         ],
         covariance=None if result.covariance is None else result.covariance[np.ix_(kept, kept)],
-        chart=_redrawn(result, lambda chart: replace(chart, data=chart.data.filter(wanted))),
+        chart=redrawn(result, lambda chart: replace(chart, data=chart.data.filter(wanted))),
     )
 
 
@@ -86,7 +86,7 @@ def as_rates(result: Result, per: float | None, unit: str) -> Result:
         result,
         facts=[*result.facts, per_fact(per, result.time_unit)],
         covariance=None if result.covariance is None else result.covariance * per**2,
-        chart=_redrawn(result, lambda chart: replace(chart, data=_times(chart.data, per), per=per)),
+        chart=redrawn(result, lambda chart: replace(chart, data=_times(chart.data, per), per=per)),
     )
 
 
@@ -107,12 +107,6 @@ def _times(
 ) -> pl.DataFrame:
     rates = [name for name in columns if table.schema.get(name) == pl.Float64]
     return table.with_columns(pl.col(rates) * per)
-
-
-def _redrawn(result: Result, change: Callable[[Chart], Chart]) -> Callable[[], Chart] | None:
-    """A chart is made only when it is drawn, so the change waits until then."""
-    chart = result.chart
-    return None if chart is None else lambda: change(chart())
 
 
 def _with_mark(table: pl.DataFrame, name: str, value: pl.Expr) -> pl.DataFrame:

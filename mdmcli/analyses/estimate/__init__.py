@@ -91,7 +91,7 @@ def estimate(
         from mdmcli.analyses.estimate.lexis_rates import with_lexis_chart
 
         result = with_lexis_chart(result, files.splits[0])
-    result = result.changed(lambda rows: only_states(files.finish(rows, notes), shown))
+    result = result.changed(lambda rows: only_states(files.finish(rows, notes, level=level), shown))
     if "per" in chosen.options:
         result = as_rates(result, per, files.request.unit)
     if asked is not None:  # `per` and `unit` are the quantity's columns, and so come first

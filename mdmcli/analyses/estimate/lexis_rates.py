@@ -30,9 +30,6 @@ from mdmcli.model.result import Result, SplitAxis
 from mdmcli.model.scales.definitions import Split
 from mdmcli.model.scales.splitting import grids_of, with_intervals
 
-_MOST_WITH_LIMITS = 4
-"""The limits of more lines would hide them."""
-
 
 def lexis_rates(
     episodes: Episodes,
@@ -99,10 +96,5 @@ def with_lexis_chart(result: Result, split: Split) -> Result:
     assert result.chart is not None
     chart = result.chart()
     across = SplitAxis(split.name, split.labels, split.breaks)
-    data = chart.data
-    if len(split.labels) > _MOST_WITH_LIMITS:
-        data = data.with_columns(
-            pl.lit(None, pl.Float64).alias(name) for name in ("lower", "upper")
-        )
-    chart = replace(chart, data=data, least_ratio_for_log=1, across=across)
+    chart = replace(chart, least_ratio_for_log=1, across=across)
     return replace(result, chart=lambda: chart)

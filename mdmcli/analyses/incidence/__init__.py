@@ -85,7 +85,7 @@ def incidence(
     if covariance:
         blocks = [part.covariance for part in results.values() if part.covariance is not None]
         result = replace(result, covariance=block_diagonal(blocks))
-    result = only_states(files.finish(result, notes), shown)
+    result = only_states(files.finish(result, notes, level=level), shown)
     return as_rates(result, per, files.request.unit) if "per" in chosen.options else result
 
 

@@ -142,7 +142,7 @@ def lifetable(
         note_dependent_groups(study, notes)
 
     result = chosen.analysis()(study, replace(settings, shown=tuple(shown)), notes)
-    return only_states(files.finish(result, notes), shown)
+    return only_states(files.finish(result, notes, level=level), shown)
 
 
 def _comparison(

@@ -95,7 +95,7 @@ def regress(
         breaks=breaks,
         per=per,
     )
-    result = files.finish(chosen.analysis()(files, events, options, notes), notes)
+    result = files.finish(chosen.analysis()(files, events, options, notes), notes, level=level)
     return result if "transition" in chosen.options else only_states(result, shown)
 
 

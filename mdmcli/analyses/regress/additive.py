@@ -193,5 +193,12 @@ def _chart(study: Study, options: Options) -> Chart:
         times = plotted_times(own, first, own[-1] if len(own) else first, most)
         tables.add(at_risk.group, _table(at_risk, study, times, options, is_chosen=False))
     found = tables.stacked(Notes())
-    panels = ("from", "to", "term")
-    return Chart("steps", found.table, options.method.axis, panels, found.by, baseline=0.0)
+    return Chart(
+        "steps",
+        found.table,
+        y_label=options.method.axis,
+        panels=("from", "to", "term"),
+        series=found.by,
+        baseline=0.0,
+        own_scales=True,
+    )

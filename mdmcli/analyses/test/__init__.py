@@ -14,7 +14,7 @@ from mdmcli.inputs.request import Data
 from mdmcli.menus.test import METHODS, QUANTITIES
 from mdmcli.model.choices import ALTERNATIVES, choose, forbid
 from mdmcli.model.notes import Notes
-from mdmcli.model.result import Result
+from mdmcli.model.result import Result, with_verdicts
 from mdmcli.model.scales.definitions import Splits
 from mdmcli.model.times import Times
 from mdmcli.model.words import number
@@ -105,10 +105,11 @@ def test(
 
     counts_are_shown = "observed" in tested.verdicts.columns
     sections = verdict_sections(tested.verdicts, None if counts_are_shown else tested.counts)
-    result = Result(tested.verdicts, chosen.title, chart=tested.chart, sections=sections)
+    chart = with_verdicts(tested.chart, tested.verdicts)
+    result = Result(tested.verdicts, chosen.title, chart=chart, sections=sections)
     if quantity == "counts" and tested.counts is not None:
         result = replace(result, table=tested.counts)
-    return files.finish(result, notes)
+    return files.finish(result, notes, level=options.level)
 
 
 # So that pytest does not take this for a test of its own, where a user imports it into one.

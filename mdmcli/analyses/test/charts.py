@@ -18,6 +18,19 @@ from mdmcli.model.episodes import Episodes
 from mdmcli.model.result import Chart
 
 
+def curves_by_group(episodes: Episodes, window: Window, transitions: Sequence[int]) -> Chart:
+    """Survival curves for a single kind of event, and else the hazards that the test compares.
+
+    With late entry a survival curve can hang on its first few people, and the test does not.
+    """
+    space = episodes.space
+    enters_late = episodes.entry[episodes.opens].any()
+    if space.n_transitions > 1 or space.repeats.any() or enters_late:
+        return hazards_by_group(episodes, window, transitions)
+    chart = _probabilities(episodes, window)
+    return replace(chart, data=chart.data.filter(pl.col("state") == space.states[space.sources[0]]))
+
+
 def hazards_by_group(episodes: Episodes, window: Window, transitions: Sequence[int]) -> Chart:
     """A panel for each transition, with a curve for each group."""
     is_robust = episodes.is_sampled or episodes.space.repeats[list(transitions)].any()
@@ -31,14 +44,19 @@ def hazards_by_group(episodes: Episodes, window: Window, transitions: Sequence[i
 def hazards_side_by_side(episodes: Episodes, window: Window, transitions: Sequence[int]) -> Chart:
     """A panel for each group, with a curve for each transition."""
     chart = hazards_by_group(episodes, window, transitions)
-    return replace(chart, panels=chart.series, series=chart.panels, at_risk=None)
+    return replace(chart, panels=chart.series, series=chart.panels, at_risk=None, censored=None)
 
 
 def incidences_by_group(episodes: Episodes, window: Window, causes: Sequence[int]) -> Chart:
     """A panel for each cause, with its cumulative incidence in each group."""
-    chart = curves_chart(episodes, _settings(PROBABILITY, window, "greenwood"), BY_STATE)
+    chart = _probabilities(episodes, window)
     states = episodes.space.names(episodes.space.targets[list(causes)])
     return replace(chart, data=chart.data.filter(pl.col("state").is_in(states)))
+
+
+def _probabilities(episodes: Episodes, window: Window) -> Chart:
+    variance = "robust" if episodes.is_sampled else "greenwood"
+    return curves_chart(episodes, _settings(PROBABILITY, window, variance), BY_STATE)
 
 
 def _settings(quantity: Choice, window: Window, variance: str) -> CurveSettings:

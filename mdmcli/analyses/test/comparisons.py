@@ -63,7 +63,7 @@ def log_rank_test(files: Files, events: Data, options: Options, notes: Notes) ->
     return Tested(
         tables.verdicts,
         tables.counts,
-        chart=lambda: charts.hazards_by_group(episodes, options.window, transitions),
+        chart=lambda: charts.curves_by_group(episodes, options.window, transitions),
     )
 
 

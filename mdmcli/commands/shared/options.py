@@ -72,6 +72,12 @@ def switch(flag: str, text: str) -> Decorator:
     return click.option(flag, is_flag=True, help=text)
 
 
+def either(flag: str, text: str, default: str) -> Decorator:
+    """A switch with a `--no-` form. Given neither, its value is None."""
+    both = f"{flag}/--no-{flag.removeprefix('--')}"
+    return click.option(both, default=None, help=f"{text}  [default: {default}]")
+
+
 def initial(*, required: bool = False) -> Decorator:
     """`--initial`, which may be repeated."""
 
@@ -163,10 +169,34 @@ curves = together(
     limits,
     switch("--band", "Add a band that covers the whole curve at once."),
 )
-plot = click.option(
-    "--plot", type=FILE, metavar="FILE", help="Also draw the result, to a .png, .svg or .pdf file."
+plots = together(
+    click.option(
+        "--plot",
+        type=FILE,
+        metavar="FILE",
+        help="Also draw the result, to a .png, .svg or .pdf file.",
+    ),
+    click.option("--title", metavar="TEXT", help="The figure's title; '' for none."),
+    click.option("--xlabel", metavar="TEXT", help="The label of its horizontal axis."),
+    click.option("--ylabel", metavar="TEXT", help="The label of its vertical axis."),
+    click.option(
+        "--xlim",
+        metavar="LOW:HIGH[:STEP]",
+        help="The range of the horizontal axis, and the step between its ticks, as in 0:60:12.",
+    ),
+    click.option("--ylim", metavar="LOW:HIGH[:STEP]", help="The same for the vertical axis."),
+    click.option("--plot-size", metavar="WxH", help="As in 180x120mm, 18x12cm or 7x5in."),
+    either(
+        "--log", "Draw the estimates on a logarithmic axis.", "for ratios and wide-ranging rates"
+    ),
+    switch("--percent", "Draw probabilities in per cent."),
+    either("--limits", "Draw the confidence limits.", "for up to 4 curves in a panel"),
+    either("--risk-table", "Write the numbers at risk below the curves.", "for up to 8 groups"),
+    either("--censor-marks", "Mark the censored times on the curves.", "for up to 150 a group"),
+    switch("--overlay", "Draw all the states or transitions in one panel."),
+    switch("--stacked", "Stack the state probabilities, in a panel for each group."),
 )
-plots = together(plot, switch("--stacked", "With --plot, stack the state probabilities."))
+"""These are not passed on: they are the fields of `PlotOptions`."""
 reading = together(
     click.option(
         "--encoding", metavar="NAME", help="Of a text file, such as cp1250.  [default: detected]"

@@ -21,10 +21,11 @@ from mdmcli.model.errors import DataError, UsageError
 from mdmcli.outputs.files import compressing
 from mdmcli.outputs.formats import Format, choose_format, is_compressed
 from mdmcli.outputs.plots.figure import draw, plot_format
+from mdmcli.outputs.plots.options import PLOT_OPTIONS, PlotOptions
 from mdmcli.outputs.record import Call
 from mdmcli.outputs.text import printable
 
-_ABOUT_OUTPUT = ("format", "output", "plot", "stacked", "surface", "quiet")
+_ABOUT_OUTPUT = ("format", "output", "plot", "quiet", *PLOT_OPTIONS)
 """The options that the command line handles itself. All others go to the public function."""
 
 
@@ -35,8 +36,7 @@ class _Output:
     format: Format
     path: str | None
     plot: str | None
-    stacked: bool
-    surface: bool
+    plot_options: PlotOptions
     quiet: bool
 
 
@@ -58,8 +58,9 @@ def run(
             format=choose_format(given["format"], given["output"], default_format),
             path=given["output"],
             plot=given.get("plot"),
-            stacked=given.get("stacked", False),
-            surface=given.get("surface", False),
+            plot_options=PlotOptions.parse(
+                {name: given[name] for name in PLOT_OPTIONS if name in given}
+            ),
             quiet=given["quiet"],
         )
         _check_arguments(arguments, needs_spec=needs_spec)
@@ -76,13 +77,7 @@ def run(
             result = _analyse(command, arguments, output.format)
             notes = list(result.notes)
             if output.plot and picture and not result.errors:
-                notes += draw(
-                    result,
-                    picture,
-                    plot_format(output.plot),
-                    stacked=output.stacked,
-                    surface=output.surface,
-                )
+                notes += draw(result, picture, plot_format(output.plot), output.plot_options)
 
         # A failed `check` shows its tables on the screen, but leaves no file for `make` to trust.
         if not result.errors or output.path in (None, "-"):
@@ -109,9 +104,9 @@ def _check_arguments(arguments: Mapping[str, Any], *, needs_spec: bool) -> None:
 
 def _check_plot(output: _Output) -> None:
     if not output.plot:
-        if output.stacked or output.surface:
-            option = "--stacked" if output.stacked else "--surface"
-            raise UsageError(f"{option} says how to draw: give --plot FILE too.")
+        given = list(output.plot_options.given.values())
+        if given:
+            raise UsageError(f"{given[0]} says how to draw: give --plot FILE too.")
         return
     if output.path and same_file(output.plot, output.path):
         raise UsageError("-o and --plot name the same file. Choose two names.")

@@ -1,1 +1,1 @@
-"""A Result's chart as a figure. figure.py is the way in; the other modules need matplotlib."""
+"""A Result's chart as a figure. figure.py is the way in; it and options.py load no matplotlib."""

@@ -1,78 +1,153 @@
-"""The numbers at risk below a panel: a row for each curve, in its colour."""
+"""The numbers at risk below the panels: a row for each group, and each set of numbers once."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import polars as pl
 
-from mdmcli.model.notes import Notes
+from mdmcli.model.arrays import Floats
 from mdmcli.model.result import Chart
-from mdmcli.outputs.plots.page import Panel
-from mdmcli.outputs.plots.parts import split_at_most
+from mdmcli.outputs.plots.looks import SMALL_PRINT
+from mdmcli.outputs.plots.page import POINTS_AN_INCH, Page, Panel, text_width, wrapped
+from mdmcli.outputs.plots.parts import states_left
+from mdmcli.outputs.text import printable
 
-MOST_ROWS = 6
-
-# In points below the time axis, clear of its ticks and its label.
-_HEADING_DROP = 32
-_FIRST_ROW_DROP = 43
-_ROW_SPACING = 10
-_TEXT_STYLE: dict[str, Any] = {
+_MOST_GROUPS = 8
+"""Unless the table is asked for."""
+_WIDEST_NAME = 1.2
+"""In inches. A longer one has a line of its own, above its numbers."""
+_ROOM_OF_TICKS = 0.45
+"""The inches to the left of a panel that are there anyway."""
+# In points.
+_DROP = 5
+_LINE_HEIGHT = 11
+_NAME_GAP = 7
+_TEXT: dict[str, Any] = {
     "textcoords": "offset points",
     "va": "top",
-    "fontsize": 7.5,
+    "fontsize": SMALL_PRINT,
     "annotation_clip": False,
 }
 
-
-def height_of_rows(n_rows: int) -> float:
-    """The inches that the heading and so many rows add to a panel."""
-    return 0.25 + 0.15 * n_rows
+_Key = tuple[str, ...]
+"""The values that make a group."""
 
 
-def write_rows(
-    panel: Panel,
-    counts: pl.DataFrame,
-    chart: Chart,
-    colours: Mapping[str, str],
-    notes: Notes,
-) -> None:
-    """Writes those at risk in the panel's state or, for an absorbing state, in all states.
+class _Table(NamedTuple):
+    heading: str
+    rows: dict[_Key, list[float]]
 
-    `counts` is what `Chart.at_risk` gives, and `colours` has each curve's caption, in order.
-    """
-    state = panel.data["from" if "from" in panel.data.columns else "state"][0]
-    in_state = counts.filter(pl.col("state") == state)
-    heading = "At risk"
-    if in_state.height:
-        counts = in_state
-    else:
-        counts = counts.filter(~pl.col("state").is_in(list(chart.sums)))
-        if counts["state"].n_unique() != 1:
-            heading = "At risk, in any state"
-    panel.axes.annotate(
-        heading, xy=(0, 0), xytext=(0, -_HEADING_DROP), xycoords="axes fraction", **_TEXT_STYLE
-    )
-    for name, rows in split_at_most(
-        counts, chart.series, notes, most=MOST_ROWS, what="curves"
-    ).items():
-        if name not in colours:
-            continue
-        drop = _FIRST_ROW_DROP + _ROW_SPACING * list(colours).index(name)
-        totals = rows.group_by("time", maintain_order=True).agg(pl.col("at_risk").sum())
-        for time, count in totals.rows():
-            panel.axes.annotate(
-                _shortened(count),
-                xy=(time, 0),
-                xytext=(0, -drop),
-                xycoords=("data", "axes fraction"),
-                ha="center",
-                color=colours[name],
-                **_TEXT_STYLE,
-            )
+
+def write_tables(page: Page, chart: Chart, ticks: Floats, groups: Sequence[_Key]) -> None:
+    """Those at risk in a panel's states. A final state stands for all the states together."""
+    wanted = page.options.risk_table
+    if chart.at_risk is None or wanted is False or not len(ticks):
+        return
+    if len(groups) > _MOST_GROUPS and not wanted:
+        page.notes.remark(
+            f"The plot has no numbers at risk, as there are more than {_MOST_GROUPS} groups. "
+            "To have them, give --risk-table."
+        )
+        return
+    counts = chart.at_risk(ticks)
+    heights: dict[int, float] = defaultdict(float)
+    widths: dict[int, float] = defaultdict(float)
+    for panel, tables in _tables_by_panel(page.panels, chart, counts, groups):
+        writer = _Writer(panel, ticks, page.panel_size.width)
+        for table in tables:
+            writer.write(table)
+        heights[panel.row] = max(heights[panel.row], writer.drop / POINTS_AN_INCH)
+        widths[panel.column] = max(widths[panel.column], writer.overhang - _ROOM_OF_TICKS)
+    page.grow(width=sum(widths.values()), height=sum(heights.values()))
+
+
+def _tables_by_panel(
+    panels: Sequence[Panel], chart: Chart, counts: pl.DataFrame, groups: Sequence[_Key]
+) -> list[tuple[Panel, list[_Table]]]:
+    living = counts["state"].unique(maintain_order=True).to_list()
+    plain = [name for name in living if name not in chart.sums]
+    by = f", by {printable(', '.join(chart.series), one_line=True)}" if chart.series else ""
+
+    def table_of(states: list[str], where: str) -> _Table:
+        rows = counts.filter(pl.col("state").is_in(states))
+        totals = rows.group_by(*chart.series, "time", maintain_order=True).agg(
+            pl.col("at_risk").sum()
+        )
+        numbers = defaultdict(list)
+        for *key, _time, count in totals.rows():
+            numbers[tuple(key)].append(count)
+        heading = f"At risk in {printable(where, one_line=True)}" if len(plain) > 1 else "At risk"
+        return _Table(heading + by, {key: numbers[key] for key in groups if key in numbers})
+
+    shown = {state for panel in panels for state in states_left(panel.data)}
+    all_are_shown = shown >= set(plain)
+    written: list[dict[_Key, list[float]]] = []
+    found = []
+    for panel in panels:
+        tables = []
+        for state in states_left(panel.data):
+            if state in living:
+                table = table_of([state], state)
+            elif all_are_shown:
+                continue
+            else:
+                table = table_of(plain, "any state")
+            if table.rows not in written:
+                written.append(table.rows)
+                tables.append(table)
+        if tables:
+            found.append((panel, tables))
+    return found
+
+
+class _Writer:
+    """Writes line after line below the label of a panel's time axis."""
+
+    def __init__(self, panel: Panel, ticks: Floats, panel_width: float) -> None:
+        self._axes = panel.axes
+        self._ticks = ticks
+        self._room = panel_width - _ROOM_OF_TICKS
+        self.drop = 0.0
+        """The points that the lines take."""
+        self.overhang = 0.0
+        """The inches that the names take to the left of the panel."""
+
+    def write(self, table: _Table) -> None:
+        """The heading, and a row for each group with its name."""
+        names = [printable(", ".join(key), one_line=True) for key in table.rows]
+        rows = [[_shortened(count) for count in row] for row in table.rows.values()]
+        # The first number is centred on its tick, which may be at the very edge.
+        indent = max(text_width(row[0], SMALL_PRINT) for row in rows) / 2 * POINTS_AN_INCH
+        widest = max(text_width(name, SMALL_PRINT) for name in names)
+        self.drop += _DROP
+        self._write_line(table.heading, indent, weight="bold")
+        for name, row in zip(names, rows):
+            if widest > _WIDEST_NAME:
+                self._write_line(name, indent, style="italic")
+            elif name:
+                self._write(name, 0, "axes fraction", -indent - _NAME_GAP, ha="right")
+                self.overhang = max(self.overhang, widest + (indent + _NAME_GAP) / POINTS_AN_INCH)
+            for time, count in zip(self._ticks, row):
+                self._write(count, time, "data", 0, ha="center")
+            self.drop += _LINE_HEIGHT
+
+    def _write_line(self, text: str, indent: float, **font: str) -> None:
+        for line in wrapped(text, self._room, SMALL_PRINT).splitlines():
+            self._write(line, 0, "axes fraction", -indent, **font)
+            self.drop += _LINE_HEIGHT
+
+    def _write(self, text: str, x: float, unit_of_x: str, shift: float, **font: Any) -> None:
+        below_label: Any = (unit_of_x, self._axes.xaxis.label)
+        self._axes.annotate(
+            text, xy=(x, 0), xytext=(shift, -self.drop), xycoords=below_label, **_TEXT, **font
+        )
 
 
 def _shortened(count: float) -> str:
     """Six digits would run into the next number."""
-    return f"{count:.0f}" if count < 100_000 else f"{count / 1000:.0f}k"
+    if count < 99_999.5:
+        return f"{count:.0f}"
+    return f"{count / 1e3:.0f}k" if count < 999_500 else f"{count / 1e6:.3g}M"

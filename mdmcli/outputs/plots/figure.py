@@ -6,13 +6,19 @@ Every command imports this module, so it loads matplotlib only when there is som
 from __future__ import annotations
 
 import os
-from typing import IO, TYPE_CHECKING, Any
+import warnings
+from typing import IO, TYPE_CHECKING, Any, Unpack
 
 from mdmcli.model import progress
 from mdmcli.model.errors import UsageError
 from mdmcli.outputs.files import replacing
+from mdmcli.outputs.plots.options import PlotKeywords, PlotOptions
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from matplotlib.figure import Figure
+
     from mdmcli.model.result import Chart, Result
     from mdmcli.outputs.plots.page import Page
 
@@ -22,26 +28,27 @@ _UNDATED_METADATA: dict[str, dict[str, Any]] = {
     "pdf": {"CreationDate": None},
 }
 """The formats, each with what keeps the time of drawing out of the file."""
-_DOTS_PER_INCH = 200
-_STYLE = {
-    "text.parse_math": False,  # A $ in a label is a dollar.
-    "svg.hashsalt": "mdmcli",  # Else the ids in an SVG are random.
-    "pdf.fonttype": 42,  # TrueType, which journals ask for.
-    "font.size": 9,
-    "axes.titlesize": 10,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.formatter.useoffset": False,
-    "legend.frameon": False,
-}
 
 
 def plot(
-    result: Result, path: str | os.PathLike[str], stacked: bool = False, *, surface: bool = False
+    result: Result,
+    path: str | os.PathLike[str],
+    stacked: bool = False,
+    **options: Unpack[PlotKeywords],
 ) -> list[str]:
     """Writes a PNG, SVG or PDF, by the suffix. Returns notes on what the figure leaves out."""
+    checked = PlotOptions.parse({"stacked": stacked, **options})
     with replacing(path) as file:
-        return draw(result, file, plot_format(path), stacked=stacked, surface=surface)
+        return draw(result, file, plot_format(path), checked)
+
+
+def figure(result: Result, *, stacked: bool = False, **options: Unpack[PlotKeywords]) -> Figure:
+    """The matplotlib figure that `plot` would write. What it leaves out is told by warnings."""
+    checked = PlotOptions.parse({"stacked": stacked, **options})
+    page = _rendered(result, checked, lambda drawn: drawn.draw_without_rendering())
+    for note in page.notes.texts:
+        warnings.warn(note, stacklevel=2)
+    return page.figure
 
 
 def plot_format(path: str | os.PathLike[str]) -> str:
@@ -52,50 +59,59 @@ def plot_format(path: str | os.PathLike[str]) -> str:
     return suffix
 
 
-def draw(
-    result: Result, file: IO[bytes], suffix: str, *, stacked: bool, surface: bool
-) -> list[str]:
+def draw(result: Result, file: IO[bytes], suffix: str, options: PlotOptions) -> list[str]:
     """Writes the figure to an open file. Returns notes on what it leaves out."""
+
+    def save(drawn: Figure) -> None:
+        drawn.savefig(file, format=suffix, metadata=_UNDATED_METADATA[suffix])
+
+    return _rendered(result, options, save, uses_own_font=suffix != "svg").notes.texts
+
+
+def _rendered(
+    result: Result,
+    options: PlotOptions,
+    render: Callable[[Figure], None],
+    *,
+    uses_own_font: bool = True,
+) -> Page:
+    """Only on rendering does matplotlib find that a letter is missing, or that there is no room."""
     import logging
-    import warnings
 
     # Before the import, which would else report that it is building its cache of fonts.
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
-    from matplotlib import style
-
+    from mdmcli.outputs.plots.looks import house_style
+    from mdmcli.outputs.plots.meaning import check_options
     from mdmcli.outputs.plots.page import Page
 
     if result.chart is None:
         raise UsageError("--plot: this result has nothing to draw. Leave it out.")
     chart = result.chart()
-    if stacked and not _can_be_stacked(chart):
-        raise UsageError("--stacked is for state probabilities and prevalences. Leave it out.")
-    if surface and chart.across is None:
-        raise UsageError("--surface is for --quantity rate with --split. Leave it out.")
     progress.report("Drawing")
-    # "default" sets aside the user's own matplotlibrc.
-    with style.context(["default", _STYLE]), warnings.catch_warnings(record=True) as caught:
+    with house_style(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        page = Page(result.title, result.time_unit, chart.clock)
-        _draw_chart(page, chart, stacked=stacked, surface=surface)
-        page.figure.savefig(
-            file, format=suffix, dpi=_DOTS_PER_INCH, metadata=_UNDATED_METADATA[suffix]
-        )
-    if any("missing from" in str(warning.message) for warning in caught):
+        page = Page(result, chart, options)
+        check_options(chart, options, page.notes)
+        _draw_chart(page, chart)
+        page.finish()
+        render(page.figure)
+
+    complaints = " ".join(str(warning.message) for warning in caught)
+    if "missing from" in complaints and uses_own_font:
         page.notes.remark(
-            "The plot's font lacks some letters of the labels, and shows boxes for them."
+            "The plot's font lacks some letters of the labels, and shows boxes for them. "
+            "An .svg file uses the fonts of the program that opens it."
         )
-    return page.notes.texts
+    if "collapsed to zero" in complaints or page.is_cramped:
+        page.notes.remark(
+            "The plot's words leave too little room for its panels. Give a larger --plot-size, "
+            "or draw less with --states, --where or --no-risk-table."
+        )
+    return page
 
 
-def _can_be_stacked(chart: Chart) -> bool:
-    from mdmcli.outputs.plots.scales import is_proportion
-
-    return is_proportion(chart) and chart.panels == ("state",)
-
-
-def _draw_chart(page: Page, chart: Chart, *, stacked: bool, surface: bool) -> None:
-    from mdmcli.outputs.plots import (
+def _draw_chart(page: Page, chart: Chart) -> None:
+    from mdmcli.outputs.plots.kinds import (
         bars,
         curves,
         diagrams,
@@ -104,25 +120,21 @@ def _draw_chart(page: Page, chart: Chart, *, stacked: bool, surface: bool) -> No
         matrices,
         residuals,
         stacks,
+        surfaces,
     )
+    from mdmcli.outputs.plots.meaning import kind_of
+    from mdmcli.outputs.plots.parts import in_per_cent
 
-    if chart.kind == "matrix":
-        matrices.draw_matrices(page, chart)
-    elif chart.kind == "diagram":
-        diagrams.draw_diagrams(page, chart)
-    elif chart.kind == "forest":
-        forests.draw_forests(page, chart)
-    elif chart.kind == "residuals":
-        residuals.draw_residuals(page, chart)
-    elif chart.kind == "bars":
-        bars.draw_bars(page, chart)
-    elif chart.kind == "dots":
-        dots.draw_dots(page, chart)
-    elif surface and chart.across is not None:
-        from mdmcli.outputs.plots.surfaces import draw_surfaces
-
-        draw_surfaces(page, chart, chart.across)
-    elif stacked:
-        stacks.draw_stacks(page, chart)
-    else:
-        curves.draw_curves(page, chart)
+    drawers = {
+        "bars": bars.draw_bars,
+        "curves": curves.draw_curves,
+        "diagram": diagrams.draw_diagrams,
+        "dots": dots.draw_dots,
+        "forest": forests.draw_forests,
+        "matrix": matrices.draw_matrices,
+        "residuals": residuals.draw_residuals,
+        "stacks": stacks.draw_stacks,
+        "surface": surfaces.draw_surfaces,
+    }
+    draw_kind = drawers[kind_of(chart, page.options)]
+    draw_kind(page, in_per_cent(chart) if page.options.percent else chart)

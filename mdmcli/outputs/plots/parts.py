@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Mapping
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -9,14 +12,20 @@ import polars as pl
 
 from mdmcli.model.arrays import Floats
 from mdmcli.model.notes import Notes
+from mdmcli.model.result import Chart
 from mdmcli.outputs.text import printable
 
+VALUE_COLUMNS = ("estimate", "lower", "upper", "band_lower", "band_upper")
 _NOT_GROUPS = ("state", "from", "to", "start", "end")
+_CLASS = re.compile(r"[<>≤≥].*|-?[\d.]+(?:\+|-<-?[\d.]+)")
+"""Such as those of `--cut`: `<45`, `45-<60` and `60+`."""
 
 
 def split(data: pl.DataFrame, columns: tuple[str, ...]) -> dict[str, pl.DataFrame]:
     """The rows for each combination of values in these columns, in order, by its caption."""
-    return {_caption(columns, key): rows for key, rows in _partition(data, columns).items()}
+    return {
+        caption(dict(zip(columns, key))): rows for key, rows in _partition(data, columns).items()
+    }
 
 
 def split_at_most(
@@ -28,7 +37,7 @@ def split_at_most(
         notes.remark(
             f"The plot shows the first {most} of {len(parts):,} {what}. Choose others with --where."
         )
-    return {_caption(columns, key): rows for key, rows in islice(parts.items(), most)}
+    return {caption(dict(zip(columns, key))): rows for key, rows in islice(parts.items(), most)}
 
 
 def floats(data: pl.DataFrame, column: str) -> Floats:
@@ -41,15 +50,33 @@ def states_of_moves(data: pl.DataFrame) -> list[str]:
     return list(dict.fromkeys([*data["from"], *data["to"]]))
 
 
+def states_left(data: pl.DataFrame) -> list[str]:
+    """The states of these curves or, if they are of transitions, the states that those leave."""
+    column = "from" if "from" in data.columns else "state"
+    return data[column].unique(maintain_order=True).to_list()
+
+
+def without_limits(data: pl.DataFrame) -> pl.DataFrame:
+    """For `--no-limits`. A band stays, since it was asked for."""
+    limits = [name for name in data.columns if name.removeprefix("ratio_") in ("lower", "upper")]
+    return data.with_columns(pl.lit(None, pl.Float64).alias(name) for name in limits)
+
+
+def in_per_cent(chart: Chart) -> Chart:
+    """For `--percent`. Quantiles have their probabilities on the horizontal axis."""
+    columns = [chart.x] if chart.kind == "points" else [*VALUE_COLUMNS, *(chart.dashed or ())[:1]]
+    present = [name for name in columns if name in chart.data.columns]
+    return replace(chart, data=chart.data.with_columns(pl.col(present) * 100))
+
+
 def _partition(data: pl.DataFrame, columns: tuple[str, ...]) -> dict[tuple[Any, ...], pl.DataFrame]:
     if not columns:
         return {(): data}
     return data.partition_by(columns, as_dict=True, maintain_order=True)
 
 
-def _caption(columns: tuple[str, ...], key: tuple[Any, ...]) -> str:
-    """Such as `healthy → ill, sex = female, 50 to 60`."""
-    values = dict(zip(columns, key))
+def caption(values: Mapping[str, Any]) -> str:
+    """Such as `healthy → ill, sex = female, 50 to 60`, from the values of some columns."""
     phrases = []
     if "state" in values:
         phrases.append(str(values["state"]))
@@ -57,11 +84,24 @@ def _caption(columns: tuple[str, ...], key: tuple[Any, ...]) -> str:
         phrases.append(f"{values['from']} → {values['to']}")
     phrases += [_phrase(name, value) for name, value in values.items() if name not in _NOT_GROUPS]
     if "start" in values:
-        phrases.append(f"{values['start']:g} to {values['end']:g}")
+        start, end = values["start"], values["end"]
+        phrases.append(f"from {start:g}" if end is None else f"{start:g} to {end:g}")
     return printable(", ".join(phrases), one_line=True)
+
+
+def readable(name: str) -> str:
+    """A name such as `age=<45`, which would be read as "at most 45", without its equals sign."""
+    column, _, value = name.partition("=")
+    if _CLASS.fullmatch(value):
+        name = _phrase(column, value)
+    return printable(name.replace("=<", " <"), one_line=True)
 
 
 def _phrase(column: str, value: Any) -> str:
     """A term or a profile of `regress`, such as `sex=M`, names its own columns."""
-    names_itself = column in ("term", "profile") and "=" in str(value)
-    return str(value) if names_itself else f"{column} = {value}"
+    text = str(value)
+    if column == "term" or (column == "profile" and "=" in text):
+        return readable(text)
+    if _CLASS.fullmatch(text):
+        return f"{column} {text.replace('-<', ' to <')}"
+    return f"{column} = {text}"

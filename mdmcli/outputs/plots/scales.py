@@ -2,39 +2,44 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import math
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
+import polars as pl
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.axis import Axis
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from mdmcli.model.arrays import Floats
+from mdmcli.model.errors import UsageError
 from mdmcli.model.result import Chart
-from mdmcli.outputs.plots.parts import floats
+from mdmcli.outputs.plots.looks import GRID
+from mdmcli.outputs.plots.meaning import of_probabilities
+from mdmcli.outputs.plots.options import MOST_TICKS, PlotOptions, Range
+from mdmcli.outputs.plots.parts import VALUE_COLUMNS, floats
 
 _OPEN_INTERVAL_SHARE = 0.1
 """An interval without an end is drawn this long, as a share of all the others."""
-_RATIO_FOR_LOG_SCALE = 1000
-_ROOM_FOR_LIMITS = 4
-"""The axis of ratios reaches at most so many times beyond the estimates."""
+_ROOM_FOR_LIMITS = 3
+"""Where limits can be vast, the axis reaches at most so many times beyond the estimates."""
+_MARGIN = 0.04
+_INCHES_A_TICK = 0.5
+_MONTH_STEPS = (1, 2, 3, 6, 12, 24, 36, 60, 120)
 
 
 class Span(NamedTuple):
-    """The range of the horizontal axis, which all panels share."""
+    """The range of an axis."""
 
     start: float
     end: float
 
 
-def is_proportion(chart: Chart) -> bool:
-    """Whether the values lie between 0 and 1."""
-    return chart.y_label in ("Probability", "Prevalence") and chart.baseline is None
-
-
-def horizontal_span(chart: Chart) -> Span:
-    """From the first time to the last; for quantiles, all probabilities."""
+def horizontal_span(chart: Chart, options: PlotOptions) -> Span:
+    """From the first time to the last, or as `--xlim` says. All panels share it."""
     if chart.kind == "points":
-        return Span(0.0, 1.0)
+        return _within(Span(0.0, 100.0 if options.percent else 1.0), options.xlim, "--xlim")
     if "start" in chart.data.columns:
         times = np.append(floats(chart.data, "start"), floats(chart.data, "end"))
     else:
@@ -43,57 +48,142 @@ def horizontal_span(chart: Chart) -> Span:
     end = float(np.nanmax(times))
     if np.isnan(times).any():
         end += _OPEN_INTERVAL_SHARE * (end - start)
-    return Span(start, end if end > start else start + 1)
+    if 0 < start < 0.01 * end:  # So that the axis has its 0.
+        start = 0
+    return _within(Span(start, end if end > start else start + 1), options.xlim, "--xlim")
 
 
-def round_ticks(span: Span) -> Floats:
-    """At most eight round times within the span."""
-    locator = MaxNLocator(nbins=7, steps=[1, 2, 5, 10])
-    ticks = np.asarray(locator.tick_values(span.start, span.end))
-    return ticks[(ticks >= span.start) & (ticks <= span.end)]
+def time_ticks(span: Span, chosen: Range | None, width: float, unit: str) -> Floats:
+    """As many round times as a panel of so many inches has room for. Months go by the year."""
+    if chosen and chosen.step:
+        return _steps(span, chosen, "--xlim")
+    most = int(np.clip(width / _INCHES_A_TICK, 3, 8))
+    length = span.end - span.start
+    if unit == "months" and most <= length <= most * _MONTH_STEPS[-1]:
+        step = next(step for step in _MONTH_STEPS if length / step <= most)
+        return _steps(span, Range(step=step), "")
+    ticks = np.asarray(MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(*span))
+    return ticks[(ticks >= span.start - 1e-9 * length) & (ticks <= span.end + 1e-9 * length)]
 
 
-def scale_values(axes: Axes, chart: Chart, estimates: Floats) -> None:
-    """Sets the vertical axis of a panel whose curves are drawn: from 0, or logarithmic.
+def set_range(axes: Axes, which: Literal["x", "y"], chosen: Range | None) -> None:
+    """`--xlim` or `--ylim`, on a panel that is drawn."""
+    if chosen is None:
+        return
+    option = f"--{which}lim"
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    span = _within(Span(*axis.get_view_interval()), chosen, option)
+    if axis.get_scale() == "log":
+        if span.start <= 0:
+            raise UsageError(
+                f"{option} must start above 0, since the axis is logarithmic. "
+                "Leave its first number blank, or give --no-log."
+            )
+        set_log_ticks(axis, span)
+    if chosen.step:
+        axis.set_ticks(_steps(span, chosen, option))
+    axes.set(**{f"{which}lim": span})
 
-    Differences keep the range that their limits need.
-    """
+
+def _within(own: Span, chosen: Range | None, option: str) -> Span:
+    low, high, _ = chosen or Range()
+    span = Span(own.start if low is None else low, own.end if high is None else high)
+    if span.start >= own.end or span.end <= own.start:
+        raise UsageError(
+            f"{option} leaves nothing to see: without it the axis runs from {own.start:.4g} to "
+            f"{own.end:.4g}. Choose a range that takes in some of that."
+        )
+    return span
+
+
+def _steps(span: Span, chosen: Range, option: str) -> Floats:
+    assert chosen.step
+    first = math.ceil(span.start / chosen.step) * chosen.step if chosen.low is None else chosen.low
+    n_ticks = math.floor((span.end - first) / chosen.step + 1e-9) + 1
+    if n_ticks > MOST_TICKS:
+        raise UsageError(f"{option}: that step makes {n_ticks:,} ticks. Choose a larger one.")
+    return first + chosen.step * np.arange(n_ticks, dtype=float)
+
+
+def set_log_ticks(axis: Axis, span: Span) -> None:
+    """Plain numbers, and more of them than powers of ten where there are few of those."""
+    ratio = span.end / span.start
+    if ratio < 5:
+        axis.set_major_locator(MaxNLocator(nbins=5, steps=[1, 2, 5, 10]))
+    else:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if ratio < 200 else (1,)))
+    axis.set_major_formatter(FuncFormatter(_plain))
+    axis.set_minor_locator(NullLocator())
+
+
+def _plain(value: float, _position: int) -> str:
+    return f"{value:.7f}".rstrip("0") if 1e-7 <= value < 1e-3 else f"{value:.7g}"
+
+
+def is_logarithmic(chart: Chart, options: PlotOptions) -> bool:
+    """Whether the axis of the values is: as the user says, for ratios, or for a wide range."""
+    if options.log is not None and not chart.beside:
+        return options.log
+    if chart.baseline is not None or not chart.log:
+        return chart.log
+    estimates = floats(chart.data, "estimate")
     positive = estimates[estimates > 0]
+    is_wide = len(positive) > 2 and positive.max() > chart.least_ratio_for_log * positive.min()
+    starts_at_zero = options.ylim is not None and options.ylim.low == 0
+    return bool(is_wide) and not starts_at_zero
+
+
+def scale_values(
+    panels: Sequence[Axes], chart: Chart, rows: pl.DataFrame, *, log: bool, certainty: float
+) -> None:
+    """Gives these panels one vertical axis, which holds these rows."""
+    estimates = floats(rows, "estimate")
+    columns = [*VALUE_COLUMNS, *(chart.dashed or ())[:1]]
+    values = np.concatenate([floats(rows, name) for name in columns if name in rows.columns])
     if chart.baseline is not None:
-        if chart.log:
-            _scale_ratios(axes, positive)
-    elif (
-        chart.log
-        and len(positive) > 2
-        and positive.max() > chart.least_ratio_for_log * positive.min()
-    ):
-        axes.set_yscale("log")
-        axes.set_ylim(positive.min() / 3, positive.max() * 3)
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axes.yaxis.set_minor_formatter(NullFormatter())
-    elif not (estimates < 0).any():
-        _, top = axes.get_ylim()
-        top *= 1.03
-        if (chart.kind == "intervals" or chart.y_label == "Intensity") and len(positive):
-            # A time with hardly any exposure has vast limits, which would flatten the rest.
-            top = min(top, 3 * positive.max())
-        if is_proportion(chart):
-            top = min(top, 1.01)
-        axes.set_ylim(0, top)
-    axes.grid(axis="y", color="0.92", linewidth=0.6)
-    axes.set(axisbelow=True)
+        estimates = np.append(estimates, chart.baseline)
+        values = np.append(values, chart.baseline)
+    values = values[np.isfinite(values)]
+    span = _log_span(estimates, values) if log else _plain_span(chart, estimates, values)
+    if of_probabilities(chart) and chart.baseline is None:
+        is_near_one = span.end > 0.9 * certainty
+        span = Span(span.start, 1.02 * certainty if is_near_one else span.end)
+
+    first, *others = panels
+    for axes in others:  # Before the scale is set, which sharing alone would not put into effect.
+        axes.sharey(first)
+    if log:
+        first.set_yscale("log")
+        set_log_ticks(first.yaxis, span)
+    else:
+        first.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
+    first.set_ylim(span)
+    for axes in panels:
+        axes.grid(axis="y", **GRID)
 
 
-def _scale_ratios(axes: Axes, ratios: Floats) -> None:
-    """A logarithmic axis that holds 1. The vast limits after the first events may run off it."""
-    axes.set_yscale("log")
-    bottom, top = axes.get_ylim()
-    bottom = min(max(bottom, ratios.min(initial=1) / _ROOM_FOR_LIMITS), 0.95)
-    top = max(min(top, ratios.max(initial=1) * _ROOM_FOR_LIMITS), 1.05)
-    axes.set_ylim(bottom, top)
-    if top < 5 * bottom:
-        axes.yaxis.set_major_locator(MaxNLocator(nbins=6, steps=[1, 2, 5, 10]))
-    elif top < _RATIO_FOR_LOG_SCALE * bottom:
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axes.yaxis.set_minor_formatter(NullFormatter())
+def _log_span(estimates: Floats, values: Floats) -> Span:
+    """The vast limits after the first events may run off the axis."""
+    positive = estimates[estimates > 0]
+    if not len(positive):
+        raise UsageError("--log needs estimates above 0, and there are none. Leave it out.")
+    bottom = max(values[values > 0].min(), positive.min() / _ROOM_FOR_LIMITS)
+    top = min(values.max(), positive.max() * _ROOM_FOR_LIMITS)
+    margin = max(top / bottom, 1.5) ** _MARGIN
+    return Span(bottom / margin, top * margin)
+
+
+def _plain_span(chart: Chart, estimates: Floats, values: Floats) -> Span:
+    """From 0, unless there are estimates below it or they are differences."""
+    top = values.max(initial=0)
+    highest = np.nanmax(estimates, initial=0)
+    is_rate = chart.kind == "intervals" or chart.y_label == "Intensity"
+    if highest > 0 and (chart.baseline == 1 or (is_rate and chart.baseline is None)):
+        # A time with hardly any exposure has vast limits, which would flatten the rest.
+        top = min(top, _ROOM_FOR_LIMITS * highest)
+    has_negatives = chart.baseline == 0 or (estimates < 0).any()
+    bottom = values.min(initial=0) if has_negatives else 0.0
+    if top == bottom:
+        return Span(bottom, bottom + 1)
+    margin = _MARGIN * (top - bottom)
+    return Span(bottom - margin if has_negatives else 0, top + margin)

@@ -22,7 +22,7 @@ class TestEstimate:
     def test_rates_by_period_as_lines_or_as_a_surface(self, figure):
         line = "estimate sample_data/register.csv -s configs/register.yaml --quantity rate"
         line += " --breaks 50:90:10 --split period=2000:2020:5"
-        assert "period = 2015" in figure(line)
+        assert "period 2015 to &lt;2020" in figure(line)
         assert "grey is 0" in figure(line, "--surface")
 
     def test_curves_have_their_groups_band_unit_and_numbers_at_risk(self, figure):

@@ -147,6 +147,7 @@ def curves_chart(
 
 def chart_of(drawn: Stacked, episodes: Episodes, settings: CurveSettings, layout: Layout) -> Chart:
     """For a table at the times that a plot needs."""
+    is_marked = settings.is_step_function
     return Chart(
         "steps" if settings.is_step_function else "lines",
         drawn.table,
@@ -156,6 +157,7 @@ def chart_of(drawn: Stacked, episodes: Episodes, settings: CurveSettings, layout
         sums=episodes.space.named_sums,
         dashed=("crude", "all causes acting") if "crude" in drawn.table.columns else None,
         at_risk=lambda times: numbers_at_risk(episodes, settings.window, times),
+        censored=(lambda: _censorings(episodes, settings.window)) if is_marked else None,
     )
 
 
@@ -206,5 +208,21 @@ def numbers_at_risk(episodes: Episodes, window: Window, times: Floats) -> pl.Dat
     def table_of(_: Group, chain: Chain) -> pl.DataFrame:
         at_risk = space.by_outcome(chain.tally.unweighted.at_risk_at(times))[:, can_be_left]
         return tidy({"time": times}, states, {"at_risk": at_risk})
+
+    return table_by_chain(episodes, window, Notes(), table_of, needs_shares=False).table
+
+
+def _censorings(episodes: Episodes, window: Window) -> pl.DataFrame:
+    """For the marks on the curves."""
+    space = episodes.space
+    names = pl.Series(space.states)
+
+    def table_of(_: Group, chain: Chain) -> pl.DataFrame:
+        tally = chain.tally
+        state = tally.episodes.outcome
+        lost = tally.episodes.closes & space.transient[state] & (tally.exit > chain.start.row)
+        found = pl.DataFrame({"time": tally.times[tally.exit[lost]], "state": state[lost]})
+        found = found.unique().sort("time", "state")
+        return found.with_columns(state=names.gather(found["state"]))
 
     return table_by_chain(episodes, window, Notes(), table_of, needs_shares=False).table

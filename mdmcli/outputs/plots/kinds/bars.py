@@ -10,9 +10,9 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from mdmcli.model.result import Chart
-from mdmcli.outputs.plots.page import Page, fill_of
-from mdmcli.outputs.plots.parts import floats, split
-from mdmcli.outputs.text import printable
+from mdmcli.outputs.plots.looks import BASELINE, GRID, fill_of
+from mdmcli.outputs.plots.page import Page
+from mdmcli.outputs.plots.parts import floats, readable, split
 
 _PANEL_WIDTH = 4.2
 _MOST_LABELS = 12
@@ -20,18 +20,17 @@ _MOST_LABELS = 12
 
 def draw_bars(page: Page, chart: Chart) -> None:
     """The bars are equally wide whatever their ages, so that their areas add up to the gap."""
-    panels = page.add_panels(chart.data, chart.panels, width=_PANEL_WIDTH, room_for_legend=True)
+    panels = page.add_panels(chart.data, chart.panels, width=_PANEL_WIDTH)
     layers: dict[str, Artist] = {}
     for panel in panels:
         axes = panel.axes
         axes.sharey(panels[0].axes)
         layers |= _stack(axes, panel.data)
-        axes.axhline(0, color="0.3", linewidth=0.8)
-        axes.set(xlabel=page.time_label, axisbelow=True)
-        axes.grid(axis="y", color="0.92", linewidth=0.6)
+        axes.axhline(0, **BASELINE)
+        axes.set_xlabel(page.time_label)
+        axes.grid(axis="y", **GRID)
         if panel.is_leftmost:
-            against = printable(chart.against, one_line=True)
-            axes.set_ylabel(f"{page.value_label(chart.y_label)}\nagainst {against}")
+            axes.set_ylabel(f"{page.value_label(chart)}\nagainst {readable(chart.against)}")
     if len(layers) > 1:
         page.add_legend(layers)
 

@@ -6,17 +6,18 @@ import polars as pl
 
 from mdmcli.model.arrays import Floats
 from mdmcli.model.result import Chart
-from mdmcli.outputs.plots.page import Page, fill_of
+from mdmcli.outputs.plots.looks import fill_of
+from mdmcli.outputs.plots.page import Page
 from mdmcli.outputs.plots.parts import floats, split
-from mdmcli.outputs.plots.scales import horizontal_span
+from mdmcli.outputs.plots.scales import horizontal_span, time_ticks
 
 
 def draw_stacks(page: Page, chart: Chart) -> None:
     """The states share a panel, so the groups, which curves would overlay, get a panel each."""
-    span = horizontal_span(chart)
+    span = horizontal_span(chart, page.options)
     layers = {}
     states = chart.data.filter(pl.col("state").is_in(_layers(chart)))
-    for panel in page.add_panels(states, chart.series, room_for_legend=True):
+    for panel in page.add_panels(states, chart.series):
         bottom: Floats | float = 0.0
         for position, (state, rows) in enumerate(split(panel.data, ("state",)).items()):
             top = bottom + floats(rows, "estimate")
@@ -29,10 +30,11 @@ def draw_stacks(page: Page, chart: Chart) -> None:
             )
             bottom = top
         panel.axes.set(
+            xticks=time_ticks(span, page.options.xlim, page.panel_size.width, page.time_unit),
             xlim=span,
-            ylim=(0, 1),
+            ylim=(0, page.certainty),
             xlabel=page.time_label,
-            ylabel=chart.y_label if panel.is_leftmost else "",
+            ylabel=page.value_label(chart) if panel.is_leftmost else "",
         )
     page.add_legend(layers)
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import textwrap
+
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
@@ -15,6 +17,8 @@ from mdmcli.outputs.text import printable
 _MOST_STATES_WITH_VALUES = 12
 """With more, the cells are too small to write in."""
 _MOST_STATES_NAMED = 50
+_MOST_LETTERS = 24
+_INCHES_A_LETTER = 0.06
 _DARK_SHARE = 0.6
 """A cell above this share of the largest value is dark, and needs white text."""
 
@@ -23,6 +27,7 @@ def draw_matrices(page: Page, chart: Chart) -> None:
     """Draws a matrix in each panel, all on one scale of colour."""
     states = states_of_moves(chart.data)
     side = min(2.2 + 0.45 * len(states), 9)
+    side += _INCHES_A_LETTER * max(min(max(map(len, states)), _MOST_LETTERS) - 8, 0)
     panels = page.add_panels(chart.data, chart.panels, width=side + 0.6, height=side)
     largest = float(np.nanmax(chart.data["estimate"].to_numpy(), initial=0)) or 1.0
     for panel in panels:
@@ -34,7 +39,7 @@ def draw_matrices(page: Page, chart: Chart) -> None:
     page.figure.colorbar(
         image,
         ax=[panel.axes for panel in panels],
-        label=page.value_label(chart.y_label, chart.per),
+        label=page.value_label(chart),
         shrink=0.8,
     )
 
@@ -50,7 +55,7 @@ def _as_matrix(data: pl.DataFrame, states: list[str]) -> Floats:
 
 def _name_states(axes: Axes, states: list[str]) -> None:
     ticks = range(0, len(states), len(states) // _MOST_STATES_NAMED + 1)
-    names = [printable(states[tick], one_line=True) for tick in ticks]
+    names = [textwrap.fill(printable(states[tick], one_line=True), _MOST_LETTERS) for tick in ticks]
     axes.set_xticks(ticks, names, rotation=45, ha="right", rotation_mode="anchor")
     axes.set_yticks(ticks, names)
     axes.set(xlabel="To", ylabel="From")

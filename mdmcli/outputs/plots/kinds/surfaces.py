@@ -2,27 +2,32 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 import polars as pl
 from matplotlib import colormaps
 from matplotlib.colors import LogNorm
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from mdmcli.model.arrays import Floats
 from mdmcli.model.result import Chart, SplitAxis
 from mdmcli.outputs.plots.page import Page
 from mdmcli.outputs.plots.parts import floats
+from mdmcli.outputs.plots.scales import Span, set_log_ticks
 from mdmcli.outputs.text import printable
 
 _COLOURS = colormaps["viridis"].with_extremes(bad="white", under="0.85")
 """A cell with nobody at risk is white, and one with no moves grey."""
 _SIDE = 3.6
+_MOST_TICKS = 7
 _OUTLYING = 0.02
 """The colours leave out this share of the rates at each end, as those of tiny cells are wild."""
 
 
-def draw_surfaces(page: Page, chart: Chart, across: SplitAxis) -> None:
+def draw_surfaces(page: Page, chart: Chart) -> None:
     """The split runs across and the main scale upwards. All panels have one scale of colour."""
+    across = chart.across
+    assert across is not None
     data = chart.data
     rates = floats(data, "estimate")
     positive = rates[rates > 0] if (rates > 0).any() else np.ones(1)
@@ -30,27 +35,25 @@ def draw_surfaces(page: Page, chart: Chart, across: SplitAxis) -> None:
     norm = LogNorm(lowest / 1.01, highest * 1.01)
     starts = np.unique(floats(data, "start"))
     ages = _finite(np.append(starts, np.nan_to_num(floats(data, "end"), nan=np.inf).max()))
+    periods = _finite(np.array(across.breaks))
     others = tuple(column for column in chart.series if column != across.column)
     panels = page.add_panels(data, (*chart.panels, *others), width=_SIDE + 0.6, height=_SIDE)
     for panel in panels:
         cells = _as_matrix(panel.data, across, starts)
         shown = np.where(cells == 0, lowest / 2, np.clip(cells, lowest, highest))
-        mesh = panel.axes.pcolormesh(
-            _finite(np.array(across.breaks)), ages, shown, cmap=_COLOURS, norm=norm
-        )
+        mesh = panel.axes.pcolormesh(periods, ages, shown, cmap=_COLOURS, norm=norm)
+        panel.axes.set_xticks(periods[:: math.ceil(len(periods) / _MOST_TICKS)])
         panel.axes.set_xlabel(printable(across.column, one_line=True))
         if panel.is_leftmost:
             panel.axes.set_ylabel(page.time_label)
     bar = page.figure.colorbar(
         mesh,
         ax=[panel.axes for panel in panels],
-        label=f"{page.value_label(chart.y_label, chart.per)}; grey is 0",
+        label=f"{page.value_label(chart)}; grey is 0",
         extend="min",
         shrink=0.8,
     )
-    bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if highest < 1e3 * lowest else (1,)))
-    bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    set_log_ticks(bar.ax.yaxis, Span(lowest, highest))
 
 
 def _finite(edges: Floats) -> Floats:

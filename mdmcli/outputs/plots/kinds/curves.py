@@ -1,0 +1,281 @@
+"""Estimates with their limits: as steps, lines, rates by interval, or points."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import chain, repeat
+from typing import Any
+
+import numpy as np
+import polars as pl
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from mdmcli.model.arrays import Floats
+from mdmcli.model.result import Chart
+from mdmcli.model.words import number
+from mdmcli.outputs.plots import at_risk
+from mdmcli.outputs.plots.censoring import MARK, Censorings
+from mdmcli.outputs.plots.looks import BASELINE, COLOURS, Look, look_of
+from mdmcli.outputs.plots.page import Page, Panel
+from mdmcli.outputs.plots.parts import floats, readable, split, split_at_most, without_limits
+from mdmcli.outputs.plots.scales import (
+    Span,
+    horizontal_span,
+    is_logarithmic,
+    scale_values,
+    time_ticks,
+)
+from mdmcli.outputs.plots.verdicts import write_verdicts
+
+_MOST_CURVES = 2 * len(COLOURS)
+_MOST_WITH_LIMITS = 4
+"""The shading of more curves would hide them all."""
+_LINE_WIDTH = 1.4
+_BAND: dict[str, Any] = {"linestyle": (0, (1, 2)), "linewidth": 0.8}
+_POINT_SPACING = 0.015
+"""Points at the same probability stand side by side, so that their limits can be seen."""
+_RIGHT_MARGIN = 0.02
+"""As a share of the span. Without it a jump at the last time would not show."""
+
+
+def draw_curves(page: Page, chart: Chart) -> None:
+    """Draws each series in each panel, and the numbers at risk below."""
+    options = page.options
+    if chart.across is not None:
+        chart = _with_named_intervals(chart)
+    panel_columns, curve_columns = chart.panels, chart.series
+    if options.overlay:
+        panel_columns, curve_columns = (), (*chart.panels, *chart.series)
+        # So that the legend has the groups of each state together.
+        chart = replace(chart, data=pl.concat(split(chart.data, chart.panels).values()))
+    curves = split_at_most(chart.data, curve_columns, page.notes, most=_MOST_CURVES, what="curves")
+    looks = {name: look_of(position) for position, name in enumerate(curves)}
+    groups = list(dict.fromkeys(_group_of(rows, chart) for rows in curves.values()))
+    chart = _as_shown(page, chart, curves)
+    del curves  # It is a copy of all the rows.
+
+    span = horizontal_span(chart, options)
+    censorings = Censorings.of(page, chart, span)
+    before = [_of_curves(other.data, curve_columns, looks) for other in chart.beside]
+    panels = page.add_panels(chart.data, panel_columns, before=before)
+    if len(panels) == 1 and options.ylabel:
+        panels[0].axes.set_title("")  # The user's label says what the curves are of.
+    ticks = time_ticks(span, options.xlim, page.panel_size.width, page.time_unit)
+    charts = [shown for _, shown in zip(panels, chain(chart.beside, repeat(chart)))]
+    for panel, shown in zip(panels, charts):
+        log = is_logarithmic(shown, options)
+        for name, rows in split(panel.data, curve_columns).items():
+            rows = _without_zeros(page, shown, rows) if log else rows
+            if shown.kind == "points":
+                place = list(looks).index(name) - (len(looks) - 1) / 2
+                x = floats(rows, shown.x) + place * _POINT_SPACING * page.certainty
+                _draw_points(panel.axes, x, rows, looks[name])
+            else:
+                _draw_series(panel.axes, shown, rows, looks[name], span, is_alone=len(looks) == 1)
+            if censorings:
+                censorings.mark(panel.axes, rows, looks[name].colour)
+        _label_axes(page, panel, shown, span, ticks)
+    _scale_panels(page, charts, span)
+    at_risk.write_tables(page, chart, ticks, groups)
+    write_verdicts(page, chart)
+    page.add_legend(_legend_entries(page, chart, looks, has_marks=censorings is not None))
+
+
+def _group_of(rows: pl.DataFrame, chart: Chart) -> tuple[str, ...]:
+    return tuple(rows[column][0] for column in chart.series)
+
+
+def _of_curves(
+    data: pl.DataFrame, columns: tuple[str, ...], shown: Mapping[str, Any]
+) -> pl.DataFrame:
+    return pl.concat(rows for name, rows in split(data, columns).items() if name in shown)
+
+
+def _with_named_intervals(chart: Chart) -> Chart:
+    """The table has only the start of each period, and a legend has room for its end too."""
+    assert chart.across is not None
+    column, labels, breaks = chart.across
+    names = {
+        label: f"{label}+" if end == np.inf else f"{label}-<{number(end)}".removeprefix("-inf-")
+        for label, end in zip(labels, breaks[1:])
+    }
+    return replace(chart, data=chart.data.with_columns(pl.col(column).replace(names)))
+
+
+def _as_shown(page: Page, chart: Chart, curves: Mapping[str, pl.DataFrame]) -> Chart:
+    """Only these curves, and their limits only if they are wanted and leave them to be seen."""
+    data = chart.data
+    if sum(rows.height for rows in curves.values()) < data.height:
+        data = pl.concat(curves.values())
+    wanted = page.options.limits
+    is_crowded = len(curves) > _MOST_WITH_LIMITS and chart.kind != "points"
+    if wanted is None and is_crowded and data["lower"].count():
+        page.notes.remark(
+            f"The plot leaves out the confidence limits, which would hide its {len(curves)} "
+            "curves. To have them, give --limits."
+        )
+        wanted = False
+    return replace(chart, data=without_limits(data) if wanted is False else data)
+
+
+def _without_zeros(page: Page, chart: Chart, rows: pl.DataFrame) -> pl.DataFrame:
+    """For a logarithmic axis. That a cumulative curve starts at 0 needs no note."""
+    is_zero = pl.col("estimate") <= 0
+    if chart.kind == "intervals" and rows.select(is_zero.any()).item():
+        page.notes.remark(
+            "The plot has gaps where an estimate is 0, which a logarithmic axis cannot show. "
+            "For a plain axis, give --no-log."
+        )
+    blanked = [name for name in ("estimate", "lower", "upper") if name in rows.columns]
+    return rows.with_columns(pl.when(~is_zero).then(pl.col(name)).alias(name) for name in blanked)
+
+
+def _label_axes(page: Page, panel: Panel, chart: Chart, span: Span, ticks: Floats) -> None:
+    axes = panel.axes
+    if chart.baseline is not None:
+        axes.axhline(chart.baseline, **BASELINE)
+    if chart.kind == "points":
+        axes.set_xlabel("Probability (%)" if page.options.percent else "Probability")
+    else:
+        axes.set_xlabel(page.time_label)
+    if panel.is_leftmost or chart.beside or not chart.panels:
+        axes.set_ylabel(_value_label(page, chart))
+    axes.set_xticks(ticks)
+    axes.set_xlim(span.start, span.end + _RIGHT_MARGIN * (span.end - span.start))
+
+
+def _value_label(page: Page, chart: Chart) -> str:
+    if chart.against and chart.log:
+        return f"{chart.y_label} ratio"
+    label = page.value_label(chart)
+    return f"Difference in {label[0].lower()}{label[1:]}" if chart.against else label
+
+
+def _scale_panels(page: Page, charts: list[Chart], span: Span) -> None:
+    """The panels of one quantity share a scale, so that a rare cause looks rare."""
+    chart = charts[-1]
+    n_alone = len(charts) if chart.own_scales else len(chart.beside)
+    sets = [([panel], own) for panel, own in zip(page.panels[:n_alone], charts)]
+    if page.panels[n_alone:]:
+        sets.append((page.panels[n_alone:], chart))
+    for panels, shown in sets:
+        rows = pl.concat(_in_view(panel.data, shown, span) for panel in panels)
+        log = is_logarithmic(shown, page.options)
+        axes = [panel.axes for panel in panels]
+        scale_values(axes, shown, rows, log=log, certainty=page.certainty)
+
+
+def _in_view(rows: pl.DataFrame, chart: Chart, span: Span) -> pl.DataFrame:
+    """A row reaches from its own time to that of the next row of its curve."""
+    x = pl.col("start" if chart.kind == "intervals" else chart.x)
+    curve = [*chart.panels, *chart.series]
+    following = (x.shift(-1).over(curve) if curve else x.shift(-1)).fill_null(np.inf)
+    return rows.filter((x <= span.end) & (following > span.start))
+
+
+def _draw_points(axes: Axes, x: Floats, rows: pl.DataFrame, look: Look) -> None:
+    estimates = floats(rows, "estimate")
+    lower, upper = floats(rows, "lower"), floats(rows, "upper")
+    axes.vlines(x, lower, upper, color=look.colour)
+    is_open = np.isnan(upper) & ~np.isnan(lower)  # The upper limit is not reached.
+    arrow = {"arrowstyle": "->", "color": look.colour, "linewidth": 1.5, "shrinkA": 0}
+    top: Any = ("data", "axes fraction")
+    for foot in zip(x[is_open], lower[is_open]):
+        axes.annotate("", (foot[0], 1), foot, xycoords=top, textcoords="data", arrowprops=arrow)
+    axes.plot(x, estimates, **_points(look))
+
+
+def _draw_series(
+    axes: Axes, chart: Chart, rows: pl.DataFrame, look: Look, span: Span, *, is_alone: bool
+) -> None:
+    if chart.kind != "intervals":
+        x = floats(rows, chart.x)
+    else:
+        starts = floats(rows, "start")
+        ends = np.nan_to_num(floats(rows, "end"), nan=max(span.end, starts[-1]))
+        if _at_midpoints(chart):
+            x = (starts + ends) / 2
+        else:  # Each row is drawn twice, at the start of its interval and at the end: a level line.
+            x = np.column_stack([starts, ends]).ravel()
+            rows = rows[np.repeat(np.arange(rows.height), 2)]
+
+    in_steps = chart.kind == "steps"
+    if rows["lower"].count():
+        axes.fill_between(
+            x,
+            floats(rows, "lower"),
+            floats(rows, "upper"),
+            step="post" if in_steps else None,
+            color=look.colour,
+            alpha=0.16,
+            linewidth=0,
+        )
+    drawstyle = "steps-post" if in_steps else "default"
+    axes.plot(x, floats(rows, "estimate"), drawstyle=drawstyle, **_line(chart, look))
+    if "band_lower" in rows.columns:
+        for side in ("band_lower", "band_upper"):
+            axes.plot(x, floats(rows, side), drawstyle=drawstyle, color=look.colour, **_BAND)
+    if chart.dashed:
+        column, _ = chart.dashed
+        if column == "reference":
+            drawstyle = "default"  # What reference rates give has no jumps.
+        pen = _comparison(look, is_alone=is_alone)
+        axes.plot(x, floats(rows, column), drawstyle=drawstyle, color=look.colour, **pen)
+
+
+def _at_midpoints(chart: Chart) -> bool:
+    """Rates by period lie close together, and their steps would run into each other."""
+    return chart.across is not None
+
+
+def _line(chart: Chart, look: Look) -> dict[str, Any]:
+    pen = {"color": look.colour, "linestyle": look.dashes, "linewidth": _LINE_WIDTH}
+    if _at_midpoints(chart):
+        return pen | {"marker": look.marker, "markersize": 4}
+    if look.needs_marker:
+        return pen | {"marker": look.marker, "markersize": 4, "markevery": 0.15}
+    return pen
+
+
+def _points(look: Look) -> dict[str, Any]:
+    return {"color": look.colour, "marker": look.marker, "markersize": 5, "linestyle": ""}
+
+
+def _comparison(look: Look, *, is_alone: bool) -> dict[str, Any]:
+    """Among several curves, the dashes must say which one this belongs to."""
+    if is_alone:
+        return {"linestyle": "--", "linewidth": 1}
+    return {"linestyle": look.dashes, "linewidth": 0.6}
+
+
+def _legend_entries(
+    page: Page, chart: Chart, looks: Mapping[str, Look], *, has_marks: bool
+) -> dict[str, Artist]:
+    are_points = chart.kind == "points"
+    entries: dict[str, Artist] = {
+        name: Line2D([], [], **(_points(look) if are_points else _line(chart, look)))
+        for name, look in looks.items()
+        if name
+    }
+    if chart.against:
+        entries[f"same as {readable(chart.against)}"] = Line2D([], [], **BASELINE)
+    if chart.data["lower"].count() and are_points:
+        entries[page.with_level("limits")] = Line2D(
+            [], [], color="0.3", marker="|", markersize=11, linestyle=""
+        )
+    elif chart.data["lower"].count():
+        entries[page.with_level("pointwise limits")] = Patch(color="0.5", alpha=0.25, linewidth=0)
+    if "band_lower" in chart.data.columns:
+        entries[page.with_level("simultaneous band")] = Line2D([], [], color="0.3", **_BAND)
+    if chart.dashed:
+        _, label = chart.dashed
+        is_alone = len(looks) == 1
+        pen = _comparison(look_of(0), is_alone=is_alone)
+        entries[label if is_alone else f"thin lines: {label}"] = Line2D([], [], color="0.3", **pen)
+    if has_marks:
+        entries["censored"] = Line2D([], [], color="0.3", **MARK)
+    return entries

@@ -1,0 +1,142 @@
+"""How a figure is to be drawn. The command line and the Python functions make the same object."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple, TypedDict
+
+from mdmcli.model.choices import flag, forbid
+from mdmcli.model.errors import UsageError
+from mdmcli.model.words import quoted
+
+_UNITS_AN_INCH = {"in": 1.0, "cm": 2.54, "mm": 25.4}
+_SMALLEST_SIDE = 1.5
+_LARGEST_SIDE = 40
+MOST_TICKS = 50
+
+
+class PlotKeywords(TypedDict, total=False):
+    """The options as they are given. docs/figures.md explains them."""
+
+    title: str | None
+    xlabel: str | None
+    ylabel: str | None
+    xlim: str | Sequence[float | None] | None
+    ylim: str | Sequence[float | None] | None
+    plot_size: str | Sequence[float] | None
+    log: bool | None
+    percent: bool
+    limits: bool | None
+    risk_table: bool | None
+    censor_marks: bool | None
+    overlay: bool
+    surface: bool
+
+
+class Range(NamedTuple):
+    """Of an axis. What is None is left to the data."""
+
+    low: float | None = None
+    high: float | None = None
+    step: float | None = None
+    """Between the ticks."""
+
+
+class Size(NamedTuple):
+    """In inches."""
+
+    width: float
+    height: float
+
+
+@dataclass(frozen=True)
+class PlotOptions:
+    """The options, checked. None leaves the choice to the figure."""
+
+    title: str | None = None
+    xlabel: str | None = None
+    ylabel: str | None = None
+    xlim: Range | None = None
+    ylim: Range | None = None
+    plot_size: Size | None = None
+    log: bool | None = None
+    percent: bool = False
+    limits: bool | None = None
+    risk_table: bool | None = None
+    censor_marks: bool | None = None
+    overlay: bool = False
+    stacked: bool = False
+    surface: bool = False
+
+    @staticmethod
+    def parse(given: Mapping[str, Any]) -> PlotOptions:
+        """From text as on the command line, or from numbers."""
+        unknown = sorted(given.keys() - set(PLOT_OPTIONS))
+        if unknown:
+            raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
+        parsed = {
+            "xlim": _range(given.get("xlim"), "--xlim"),
+            "ylim": _range(given.get("ylim"), "--ylim"),
+            "plot_size": _size(given.get("plot_size")),
+        }
+        options = PlotOptions(**{**given, **parsed})
+        if options.stacked:
+            forbid("--stacked", overlay=options.overlay, surface=options.surface)
+        return options
+
+    @property
+    def given(self) -> dict[str, str]:
+        """The names of those that were given, each with its flag, such as `--no-limits`."""
+        flags = {}
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if value != field.default:
+                flags[field.name] = flag(f"no_{field.name}" if value is False else field.name)
+        return flags
+
+
+PLOT_OPTIONS = tuple(field.name for field in fields(PlotOptions))
+
+
+def _range(given: str | Sequence[float | None] | None, option: str) -> Range | None:
+    if given is None:
+        return None
+    wrong = UsageError(
+        f"{option}: {quoted(given)} is not a range. Write LOW:HIGH, as in {option} 0:10, or "
+        "LOW:HIGH:STEP to place the ticks too. Either end may be left blank."
+    )
+    try:
+        parts = re.split("[:,]", given) if isinstance(given, str) else list(given)
+        numbers = [None if part in (None, "") else float(str(part)) for part in parts]
+    except (TypeError, ValueError):
+        raise wrong from None
+    if len(numbers) not in (2, 3) or not all(math.isfinite(value or 0) for value in numbers):
+        raise wrong
+    low, high, step = found = Range(*numbers)
+    if low is not None and high is not None and low >= high:
+        raise UsageError(f"{option}: the first number of {quoted(given)} must be below the second.")
+    if step is not None and step <= 0:
+        raise UsageError(f"{option}: the step of {quoted(given)} must be above 0.")
+    return found
+
+
+def _size(given: str | Sequence[float] | None) -> Size | None:
+    if given is None:
+        return None
+    text = "x".join(map(str, given)) if isinstance(given, tuple | list) else str(given)
+    side = r"(\d+(?:\.\d*)?)"
+    match = re.fullmatch(f"{side}[x×,]{side}(in|cm|mm)?", text.lower().replace(" ", ""))
+    examples = "as in --plot-size 180x120mm, 18x12cm or 7x5in"
+    if not match:
+        raise UsageError(f"--plot-size: {quoted(given)} is not WIDTHxHEIGHT, {examples}.")
+    units = _UNITS_AN_INCH[match[3] or "in"]
+    size = Size(float(match[1]) / units, float(match[2]) / units)
+    if min(size) < _SMALLEST_SIDE or max(size) > _LARGEST_SIDE:
+        raise UsageError(
+            f"--plot-size: {quoted(given)} is {size.width:.3g} by {size.height:.3g} inches, and a "
+            f"side must be from {_SMALLEST_SIDE} to {_LARGEST_SIDE}. Check the unit, {examples}."
+        )
+    return size

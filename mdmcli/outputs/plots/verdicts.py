@@ -1,0 +1,116 @@
+"""A test's result in its figure: above the panel that it is about, with the hypothesis below."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+from mdmcli.model.result import Chart
+from mdmcli.model.words import number
+from mdmcli.outputs.plots.looks import SMALL_PRINT
+from mdmcli.outputs.plots.page import POINTS_AN_INCH, Page, Panel, wrapped
+from mdmcli.outputs.plots.parts import caption
+from mdmcli.outputs.terms import p_value_text, ratio_text
+from mdmcli.outputs.text import printable
+
+_MOST_IN_A_PANEL = 10
+_MOST_HYPOTHESES = 4
+_LINE_HEIGHT = 1.25 * SMALL_PRINT
+_GAP = 4
+"""In points."""
+
+_Row = Mapping[str, Any]
+
+
+def write_verdicts(page: Page, chart: Chart) -> None:
+    """A test of several transitions at once belongs to no panel, and goes with the hypothesis."""
+    verdicts = chart.verdicts
+    if verdicts is None:
+        return
+    rows = verdicts.to_dicts()
+    hypotheses = dict.fromkeys(row["hypothesis"] for row in rows if "hypothesis" in row)
+    if len(hypotheses) <= _MOST_HYPOTHESES:
+        page.footnotes += [
+            f"Null hypothesis: {printable(text, one_line=True)}." for text in hypotheses
+        ]
+    by_panel = [_about(rows, panel, chart) for panel in page.panels]
+    if not any(by_panel):
+        page.footnotes += [f"Together: {line}." for line in _lines(page, chart, rows)]
+        return
+    room = page.panel_size.width - 0.5
+    texts = [wrapped("\n".join(_lines(page, chart, own)), room, SMALL_PRINT) for own in by_panel]
+    n_lines: dict[int, int] = defaultdict(int)
+    for panel, text in zip(page.panels, texts):
+        n_lines[panel.row] = max(n_lines[panel.row], len(text.splitlines()))
+    for panel, text in zip(page.panels, texts):
+        _write_above(panel, text, n_lines[panel.row])
+    page.grow(height=sum(n_lines.values()) * _LINE_HEIGHT / POINTS_AN_INCH)
+
+
+def _about(rows: list[dict[str, Any]], panel: Panel, chart: Chart) -> list[dict[str, Any]]:
+    """The tests of a panel's group, transition or term; of a state, those of moves in or out."""
+    for column in chart.panels:
+        shown = set(panel.data[column].unique())
+        named_by = ("from", "to") if column == "state" else (column,)
+        rows = [row for row in rows if any(row[name] in shown for name in named_by)]
+    return rows
+
+
+def _lines(page: Page, chart: Chart, rows: list[dict[str, Any]]) -> list[str]:
+    if len(rows) > _MOST_IN_A_PANEL:
+        page.notes.remark(
+            f"The plot has room for {_MOST_IN_A_PANEL} tests in a panel, and there are "
+            f"{len(rows):,}. Read them in the table."
+        )
+        return []
+    return [_subject(row, chart, page) + _result(row, page) for row in rows]
+
+
+def _subject(row: _Row, chart: Chart, page: Page) -> str:
+    """What tells this test from the others in its panel."""
+    groups = [name for name in chart.series if name in row and name not in ("from", "to")]
+    words = [caption({name: row[name] for name in groups})] if groups else []
+    if page.options.overlay and chart.panels:
+        words.insert(0, caption({"from": row["from"], "to": row["to"]}))
+    if "p_holm" in row:
+        words.append(printable(f"{row['group']} against {row['against']}", one_line=True))
+    if row.get("time") is not None:
+        words.append(f"at {number(row['time'])}")
+    return f"{', '.join(words)}: " if words else ""
+
+
+def _result(row: _Row, page: Page) -> str:
+    if row["p_value"] is None:
+        return "no test"
+    if "p_holm" in row:
+        return f"Holm's {_p(row['p_holm'])}"
+    if row.get("ratio") is not None:
+        ratio, limits = ratio_text(row["ratio"], row["lower"], row["upper"])
+        return f"ratio {ratio} ({page.with_level('limits')} {limits}), {_p(row['p_value'])}"
+    if row["df"] is None:
+        return _p(row["p_value"])
+    if "one-sided" in row.get("hypothesis", ""):
+        return f"z = {row['z']:.2f}, one-sided {_p(row['p_value'])}"
+    return f"χ² = {row['statistic']:.2f}, {number(row['df'])} df, {_p(row['p_value'])}"
+
+
+def _p(value: float) -> str:
+    text = p_value_text(value)
+    return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
+
+
+def _write_above(panel: Panel, text: str, n_lines: int) -> None:
+    """Between the panel and its caption, where it can cover no curve."""
+    axes = panel.axes
+    axes.set_title(axes.get_title(), pad=n_lines * _LINE_HEIGHT + 2 * _GAP)
+    axes.annotate(
+        text,
+        xy=(0.5, 1),
+        xycoords="axes fraction",
+        xytext=(0, _GAP),
+        textcoords="offset points",
+        ha="center",
+        va="bottom",
+        fontsize=SMALL_PRINT,
+    )
