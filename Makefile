@@ -57,7 +57,7 @@ calibration: .venv/.installed
 	touch $@
 
 # As pip does for an installed package
-.venv/.compiled: .venv/.installed $(wildcard mdmcli/*.py mdmcli/*/*.py)
+.venv/.compiled: .venv/.installed $(shell find mdmcli -name '*.py')
 	$(BIN)/python -m compileall -q mdmcli
 	touch $@
 

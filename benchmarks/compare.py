@@ -1,11 +1,11 @@
 """`make bench`: each program reads one CSV, computes every curve or coefficient with errors, and
 prints a few.
 
-Arguments: words that the wanted workloads' names contain. The default is all.
+Arguments: words that the wanted workloads' names contain. The default is all. The word `large`
+picks the five largest files of curves.
 """
 
 import csv
-import io
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -17,6 +17,7 @@ from benchmarks.harness import (
     WORK,
     Command,
     alternated,
+    in_first_release,
     machine,
     made,
     marital,
@@ -27,14 +28,22 @@ from benchmarks.harness import (
 PEERS = Path(__file__).with_name("peers")
 LIMIT = 600
 """Seconds, after which a peer is stopped."""
+ENOUGH = 15
+"""Seconds in all, after which a program gets no further round."""
+READING = "reading alone"
+LINES_COMPARED = 500
 COVARIATES = ",".join(f"x{number}" for number in range(1, 11))
 
 Programs = dict[str, Command]
 
 
-def curves(data: Path, spec: Path, times: str, peers: str) -> Programs:
+def curves(data: Path, spec: Path, times: str, peers: str, options: str = "") -> Programs:
+    """With the first release as one more peer, and polars reading the file and doing no more."""
+    ours = [MDMCLI, "estimate", data, "-s", spec, "--at", times, *options.split(), "-f", "csv"]
     programs: Programs = {
-        "mdmcli": [MDMCLI, "estimate", data, "-s", spec, "--at", times, "-f", "csv"]
+        "mdmcli": ours,
+        READING: [sys.executable, "-c", "import sys, polars; polars.read_csv(sys.argv[1])", data],
+        "mdmcli 1.0.0": in_first_release(ours),
     }
     for peer in peers.split():
         if peer in ("statsmodels", "lifelines"):
@@ -48,8 +57,10 @@ def of_risks(size: int, columns: str, peers: str, *, days: bool = False) -> Prog
     return curves(risks(size, days, columns), risks_spec(), "365,1000,2000,3650", peers)
 
 
-def of_marriages(size: int, peers: str) -> Programs:
-    return curves(marital(size), MARITAL, "25,40,60,80", peers)
+def of_marriages(
+    size: int, peers: str = "", times: str = "25,40,60,80", options: str = ""
+) -> Programs:
+    return curves(marital(size), MARITAL, times, peers, options)
 
 
 def regression(method: str, size: int, peers: str = "", *, days: bool = False) -> Programs:
@@ -79,17 +90,33 @@ WORKLOADS: dict[str, Callable[[], Programs]] = {
     ),
     "10,000 marital histories": partial(of_marriages, 10**4, "etm survival"),
     "100,000 marital histories": partial(of_marriages, 10**5, "etm"),
+    "1 million marital histories, two times": partial(of_marriages, 10**6, times="40,80"),
+    "1 million marital histories, robust, ten times": partial(
+        of_marriages, 10**6, times="20:65:5", options="--variance robust"
+    ),
+    "1 million marital histories, every event time": partial(of_marriages, 10**6, times="all"),
     "Cox, 1 million people, days": partial(regression, "cox", 10**6, "coxph", days=True),
     "Cox, 1 million people, continuous times": partial(regression, "cox", 10**6, "coxph"),
     "Fine-Gray, 10,000 people": partial(regression, "fine-gray", 10**4, "crr"),
     "Fine-Gray, 100,000 people": partial(regression, "fine-gray", 10**5),
     "Fine-Gray, 1 million people": partial(regression, "fine-gray", 10**6),
 }
+LARGE = (
+    "1 million people, continuous times, ids",
+    "10 million people, days",
+    "1 million marital histories, two times",
+    "1 million marital histories, robust, ten times",
+    "1 million marital histories, every event time",
+)
+
+
+def is_wanted(name: str, words: list[str]) -> bool:
+    return not words or any(name in LARGE if word == "large" else word in name for word in words)
 
 
 def answers(output: str, column: str) -> dict[object, float]:
     """By term, or by time and state."""
-    rows = csv.DictReader(io.StringIO(output))
+    rows = csv.DictReader(output.splitlines()[:LINES_COMPARED])
     return {
         row.get("term") or (float(row["time"]), row["state"]): float(row[column]) for row in rows
     }
@@ -112,9 +139,9 @@ def main(words: list[str]) -> int:
     print("| --- | --- | ---: | ---: | ---: | ---: | ---: |")
     agreed = True
     for name, programs in WORKLOADS.items():
-        if words and not any(word in name for word in words):
+        if not is_wanted(name, words):
             continue
-        results = alternated(programs(), 7, LIMIT)
+        results = alternated(programs(), 7, LIMIT, ENOUGH)
         ours = results["mdmcli"]
         for program_name, result in results.items():
             cells = [
@@ -123,10 +150,12 @@ def main(words: list[str]) -> int:
                 f"{'over ' * (result.seconds >= LIMIT)}{result.seconds:.2f}",
                 f"{result.megabytes:.0f}",
             ]
-            if result is not ours and result.finished:
+            if program_name == READING and result.finished:
+                cells += [f"{result.seconds / ours.seconds:.2f}", "", ""]
+            elif result is not ours and result.finished:
                 gaps = [gap(ours.output, result.output, column) for column in ("estimate", "se")]
                 agreed &= gaps[0] < 1e-5 and gaps[1] < 0.02
-                cells += [f"{result.seconds / ours.seconds:.1f}", *(f"{one:.0e}" for one in gaps)]
+                cells += [f"{result.seconds / ours.seconds:.2f}", *(f"{one:.0e}" for one in gaps)]
             else:
                 cells += ["" if result.finished else "did not finish", "", ""]
             print(f"| {' | '.join(cells)} |", flush=True)

@@ -2,6 +2,7 @@
 memory would inherit it.
 """
 
+import math
 import os
 import platform
 import signal
@@ -55,13 +56,17 @@ def timed(command: Command, limit: float) -> Timing:
 
 
 def alternated(
-    commands: Mapping[str, Command], rounds: int, limit: float = 600
+    commands: Mapping[str, Command], rounds: int, limit: float = 600, enough: float = math.inf
 ) -> dict[str, Timing]:
-    """Medians of time, and the highest peak memory. What takes over 20 s runs once."""
+    """Medians of time, and the highest peak memory. What takes over 20 s runs once.
+
+    A command gets no further round once it has run for `enough` seconds in all.
+    """
     runs: dict[str, list[Timing]] = {name: [] for name in commands}
     for _ in range(rounds):
         for name, done in runs.items():
-            if not done or (done[0].finished and done[0].seconds < 20):
+            has_enough = sum(one.seconds for one in done) >= enough
+            if not done or (done[0].finished and done[0].seconds < 20 and not has_enough):
                 done.append(timed(commands[name], limit))
     return {
         name: done[0]._replace(
