@@ -72,6 +72,11 @@ class Notes:
         """A remark for each item. Only those that will be shown are worded."""
         self._add_each(items, text_of, topic, _Weight.REMARK)
 
+    def count_unshown(self, topic: str, more: int, *, warnings: bool) -> None:
+        """Counts further warnings or remarks on a topic of which enough have been worded."""
+        if more:
+            self._topics[topic, _Weight.WARNING if warnings else _Weight.REMARK] += more
+
     def fact(self, text: str) -> None:
         """Records a line for the head of the terminal table."""
         if text not in self.facts:

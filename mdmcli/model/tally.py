@@ -14,7 +14,7 @@ from mdmcli.model.times import count_before, count_until
 
 _DENSE_ENOUGH = 6
 """With at most so many cells for each move, counting in a full table is quicker than sorting."""
-_SMALL_GROUP = 4
+SMALL_GROUP = 4
 """A group with over so many ticks for each of its stays gets rows for its own ticks only."""
 
 
@@ -81,7 +81,7 @@ class Tally:
     def __init__(self, episodes: Episodes) -> None:
         self.episodes = episodes
         self.space: StateSpace = episodes.space
-        self.ticks: Ints = np.arange(len(episodes.times), dtype=np.int32)
+        self.ticks: Ints
         """(rows,): the tick of each."""
         self.times: Floats = episodes.times
         """(rows,)"""
@@ -89,11 +89,13 @@ class Tally:
         """(stays,): the row after which each is at risk."""
         self.exit: Ints = episodes.exit
         """(stays,): the last row at which each is at risk."""
-        if len(episodes.times) > _SMALL_GROUP * len(episodes):
+        if len(episodes.times) > SMALL_GROUP * len(episodes):
             used = np.concatenate([[0], episodes.entry, episodes.exit])
             self.ticks, row = np.unique(used, return_inverse=True)
             self.entry, self.exit = np.split(row[1:], 2)
             self.times = episodes.times[self.ticks]
+        else:
+            self.ticks = np.arange(len(episodes.times), dtype=np.int32)
 
         mass = episodes.mass
         self.at_risk: Floats = self._risk_sets(mass)

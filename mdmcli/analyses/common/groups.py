@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -103,9 +103,9 @@ def labelled(
     return Stacked(pl.DataFrame([*labels, *table.get_columns()]), tuple(by))
 
 
-def need_a_group(found: Mapping[Key, Any], notes: Notes) -> None:
+def need_a_group(found: Sized, notes: Notes) -> None:
     """If every group was left out, the warnings that say why are the error."""
-    if not found:
+    if not len(found):
         raise DataError("\n".join([*notes.warnings, "No group is left to analyse."]))
 
 

@@ -69,6 +69,12 @@ class Window:
             landmark=landmark,
         )
 
+    def known_state(self, space: StateSpace) -> int | None:
+        """The state in which all start: `--from-state`, or the only one that can be left."""
+        if self.state is None and space.transient.sum() == 1:
+            return int(space.transient.argmax())
+        return self.state
+
     def first(self, episodes: Episodes) -> float:
         """`--start`, or else the origin."""
         if self.start is not None:
@@ -143,9 +149,7 @@ def _chain_of(
     # Without --start, a group that has nobody at the origin starts from those who enter first.
     starters_tick = int(episodes.entry.min()) if window.start is None else tick
     present = episodes.present(starters_tick) & (time >= just_before(episodes.origin))
-    state = window.state
-    if state is None and space.transient.sum() == 1:
-        state = int(space.transient.argmax())
+    state = window.known_state(space)
     if window.landmark:
         present &= episodes.source == state
 

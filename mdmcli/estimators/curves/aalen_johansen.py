@@ -32,6 +32,7 @@ from mdmcli.estimators.curves.competing_risks import competing_risks
 from mdmcli.estimators.estimates import Estimates, Moments
 from mdmcli.estimators.numerics import scan
 from mdmcli.model.arrays import Floats
+from mdmcli.model.space import StateSpace
 
 if TYPE_CHECKING:
     from mdmcli.estimators.curves.single_moves import Runs
@@ -66,11 +67,16 @@ def _state_curves(
         estimate, variances = _moments(chain, times, variance, time_in_state)
     se = np.zeros_like(variances) if variance is None else np.sqrt(variances, out=variances)
     total = np.maximum(times - chain.start.time, 0)[:, None] if time_in_state else 1.0
-    n_states = chain.space.n_states
-    states = _without_rounding(estimate[:, :n_states], se[:, :n_states], total)
-    if not chain.space.sums:
+    return tidied(chain.space, Estimates(estimate, se), total)
+
+
+def tidied(space: StateSpace, found: Estimates, total: Floats | float) -> Estimates:
+    """(times, outcomes), without rounding noise. Of the sums, only the errors need be given."""
+    n_states = space.n_states
+    states = _without_rounding(found.estimate[:, :n_states], found.se[:, :n_states], total)
+    if not space.sums:
         return states
-    return _with_sums(states, se[:, n_states:], chain.space.members[:, n_states:], total)
+    return _with_sums(states, found.se[:, n_states:], space.members[:, n_states:], total)
 
 
 def time_covariances(chain: Chain, times: Floats, variance: str) -> Floats:

@@ -33,8 +33,12 @@ def cumulative_hazards(chain: Chain, times: Floats, variance: str) -> Estimates:
 
     if variance == "robust":
         variances = jackknife.hazard_variances(chain, times)
-    elif variance == "greenwood":
-        variances = summed(jumps / at_risk * ((at_risk - moves.count) / at_risk))
     else:
-        variances = summed(jumps / at_risk)
+        variances = summed(variance_terms(moves.count, at_risk, variance))
     return Estimates(summed(jumps), np.sqrt(variances))
+
+
+def variance_terms(count: Floats, at_risk: Floats, variance: str) -> Floats:
+    """What each count of moves adds to the "aalen" or the "greenwood" variance."""
+    terms = count / at_risk / at_risk
+    return terms * ((at_risk - count) / at_risk) if variance == "greenwood" else terms

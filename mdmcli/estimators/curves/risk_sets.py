@@ -61,10 +61,14 @@ def tie_shortfall(chain: Chain, end: float, *, own_only: bool = False) -> Floats
     leaving = moves.count if own_only else tally.leaving(moves)
     tied = leaving > 1
     moves = moves.take(tied)
-    gone_before = (leaving[tied] - 1) / 2
-    at_risk = tally.risk_of(moves)
-    shortfall = moves.count / (at_risk - gone_before) - moves.count / at_risk
+    shortfall = shortfall_of_each(moves.count, leaving[tied], tally.risk_of(moves))
     return sum_by(moves.transition, shortfall, chain.space.n_transitions)
+
+
+def shortfall_of_each(count: Floats, leaving: Floats, at_risk: Floats) -> Floats:
+    """The terms of `tie_shortfall`, for counts of moves at which at least 1 is `leaving`."""
+    gone_before = (leaving - 1) / 2
+    return count / (at_risk - gone_before) - count / at_risk
 
 
 class Tiedness(NamedTuple):

@@ -16,12 +16,12 @@ from mdmcli.model.episodes import Episodes
 from mdmcli.model.tally import Moves
 from mdmcli.model.times import count_before
 
-_NOTABLE_WAITING = 1e-3
-_NOTABLE_EMPTIED = 1e-2
+NOTABLE_WAITING = 1e-3
+NOTABLE_EMPTIED = 1e-2
 """A state that holds no more probability than this hardly changes the curves."""
-_MOST_SEARCHED = 50
+MOST_SEARCHED = 50
 """Only the first so many spots are looked at, as each needs the curves at its time."""
-_ENOUGH_STARTERS = 30
+ENOUGH_STARTERS = 30
 
 
 class FewStarters(NamedTuple):
@@ -80,7 +80,7 @@ def few_starters(episodes: Episodes, present: Bools, tick: int, end: float) -> F
     count = episodes.frequency
     starters = count[present].sum()
     entrants = count[present | joining].sum()
-    enough = min(_ENOUGH_STARTERS, entrants / 2)
+    enough = min(ENOUGH_STARTERS, entrants / 2)
     if starters >= enough or len(np.unique(episodes.source[present | joining])) < 2:
         return None
     ticks = len(episodes.times)
@@ -114,7 +114,7 @@ def thin_spots(chain: Chain, until: float) -> ThinSpots:
     states_found = set()
     sources = chain.space.sources[emptying.transition].tolist()
     for row, state, at_risk in zip(emptying.row, sources, tally.unweighted.risk_of(emptying)):
-        if shares_before[row][state] > _NOTABLE_EMPTIED and state not in states_found:
+        if shares_before[row][state] > NOTABLE_EMPTIED and state not in states_found:
             states_found.add(state)
             spots.emptied.append(EmptiedRiskSet(state, tally.times[row], at_risk))
     for gap in gaps:
@@ -122,7 +122,7 @@ def thin_spots(chain: Chain, until: float) -> ThinSpots:
         start = max(tally.times[gap.first_row - 1], chain.start.time)
         end = tally.times[gap.last_row]
         probability = shares_before[gap.last_row][state]
-        if probability > _NOTABLE_WAITING and min(end, until) > start and state not in states_found:
+        if probability > NOTABLE_WAITING and min(end, until) > start and state not in states_found:
             states_found.add(state)
             entered_later = gap.last_row <= last_entry[state]
             observed_before = tally.at_risk[state, chain.start.row + 1 : gap.first_row].any()
@@ -148,8 +148,8 @@ def _gaps(chain: Chain, last_row: int) -> list[_Gap]:
         if not empty.any():
             continue
         new_run = changes(empty)
-        firsts = first_row + np.flatnonzero(empty & new_run)[:_MOST_SEARCHED]
-        lasts = first_row + np.flatnonzero(empty & last_of_runs(new_run))[:_MOST_SEARCHED]
+        firsts = first_row + np.flatnonzero(empty & new_run)[:MOST_SEARCHED]
+        lasts = first_row + np.flatnonzero(empty & last_of_runs(new_run))[:MOST_SEARCHED]
         gaps += [_Gap(state, first, last) for first, last in zip(firsts.tolist(), lasts.tolist())]
     return gaps
 
@@ -159,7 +159,7 @@ def _emptying_moves(chain: Chain, last_row: int, last_entry: Ints) -> Moves:
     moves = chain.moves.within(chain.start.row, min(last_row, int(last_entry.max())))
     all_leave = chain.tally.leaving(moves) == chain.tally.risk_of(moves)
     others_follow = moves.row <= last_entry[chain.space.sources[moves.transition]]
-    return moves.take(np.flatnonzero(all_leave & others_follow)[:_MOST_SEARCHED])
+    return moves.take(np.flatnonzero(all_leave & others_follow)[:MOST_SEARCHED])
 
 
 def _probabilities_before(chain: Chain, rows: Ints) -> Floats:

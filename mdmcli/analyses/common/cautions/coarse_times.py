@@ -13,7 +13,7 @@ import numpy as np
 
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.risk_sets import tie_shortfall, tiedness
-from mdmcli.model.arrays import Floats, divide
+from mdmcli.model.arrays import Bools, Floats, divide
 from mdmcli.model.notes import Notes
 from mdmcli.model.tally import Tally
 
@@ -29,14 +29,23 @@ _FEW_MOVES = 5
 """So few second moves say nothing of how coarse the times are."""
 
 
+def hazards_are_coarse(shortfall: Floats, se: Floats) -> Bools:
+    """Marks the hazards whose `tie_shortfall` matters beside their error."""
+    return divide(shortfall, se) > _MATTERS
+
+
+def lengths_are_coarse(shortfall: Floats, hazard: Floats, count: Floats) -> Bools:
+    """The same for lengths of time. The relative error of a count of moves is 1/√count."""
+    return divide(shortfall, hazard) * np.sqrt(count) > _MATTERS
+
+
 def note_coarse_hazards(chain: Chain, end: float, se: Floats, notes: Notes) -> None:
     """A remark, since a hazard in discrete time may be just what is wanted. `se` is
     (transitions,).
     """
     shortfall = tie_shortfall(chain, end)
-    in_errors = divide(shortfall, se)
-    transition = int(in_errors.argmax())
-    if in_errors[transition] > _MATTERS:
+    if hazards_are_coarse(shortfall, se).any():
+        transition = int(divide(shortfall, se).argmax())
         notes.remark(
             "Many moves are tied, as when times are whole years. A hazard then adds up the shares "
             "who move at each time, and is lower than that in continuous time: for "
@@ -56,11 +65,10 @@ def note_coarse_lengths(
     n_transitions = chain.space.n_transitions
     count = moves.until(row, n_transitions)[0]
     hazard = moves.until(row, n_transitions, moves.count / chain.tally.risk_of(moves))[0]
-    relative_bias = divide(tie_shortfall(chain, end), hazard)
-    in_errors = relative_bias * np.sqrt(count)  # the relative error of a count is 1/√count
+    is_coarse = lengths_are_coarse(tie_shortfall(chain, end), hazard, count)
     if transitions is not None:
-        in_errors = in_errors[list(transitions)]
-    if in_errors.max() > _MATTERS:
+        is_coarse = is_coarse[list(transitions)]
+    if is_coarse.any():
         notes.remark(
             "Many moves are tied, as when times are whole years, and each stay is taken to be as "
             "long as the file says. If the times were rounded up, lengths of time come out too "

@@ -189,13 +189,17 @@ def _is_long(episodes: Episodes, settings: CurveSettings, layout: Layout) -> boo
 def _curves(
     episodes: Episodes, settings: CurveSettings, layout: Layout, notes: Notes, kept: Bools | None
 ) -> Stacked:
+    def table_of(group: Group, chain: Chain) -> pl.DataFrame:
+        return layout.table_of(chain, settings, group.notes)
+
+    needs_shares = layout.needs_shares
+    if episodes.groups.columns and kept is None and layout in (BY_STATE, BY_TRANSITION):
+        from mdmcli.analyses.common.curves.small_groups import suits, table_in_batches
+
+        if suits(episodes, settings):
+            return table_in_batches(episodes, settings, notes, table_of, needs_shares=needs_shares)
     return table_by_chain(
-        episodes,
-        settings.window,
-        notes,
-        lambda group, chain: layout.table_of(chain, settings, group.notes),
-        kept=kept,
-        needs_shares=layout.needs_shares,
+        episodes, settings.window, notes, table_of, kept=kept, needs_shares=needs_shares
     )
 
 

@@ -14,6 +14,7 @@ from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.notes import Notes
+from mdmcli.model.space import StateSpace
 
 
 def transition_rows(chain: Chain, settings: CurveSettings, notes: Notes) -> TimeRows:
@@ -166,16 +167,22 @@ def _moves_between(chain: Chain, reported: Reported, part: slice) -> Floats:
     return moves.between(rows, chain.space.n_transitions)
 
 
-def _numbers_of_people(chain: Chain, reported: Reported, part: slice) -> Columns:
-    """`events` are the exits from an outcome that can be left, and the entries into any other."""
-    space = chain.space
+def events_by_outcome(space: StateSpace, moves: Floats) -> Floats:
+    """(times, outcomes) from (times, transitions): the exits from an outcome that can be left, and
+    the entries into any other.
+    """
     change = space.members[space.targets] - space.members[space.sources]
     final = space.outcomes_within(~space.transient)
     is_event = np.where(final, change > 0, change < 0)  # (transitions, outcomes)
+    return moves @ is_event.astype(float)
+
+
+def _numbers_of_people(chain: Chain, reported: Reported, part: slice) -> Columns:
+    space = chain.space
     rows = chain.rows_at(reported.within[part])
     censored = chain.tally.censored_between(_row_before(chain, reported, part), rows)
     return {
         "at_risk": space.by_outcome(chain.tally.at_risk_at(reported.times[part])),
-        "events": _moves_between(chain, reported, part) @ is_event.astype(float),
+        "events": events_by_outcome(space, _moves_between(chain, reported, part)),
         "censored": space.by_outcome(censored),
     }

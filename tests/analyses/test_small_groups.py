@@ -1,0 +1,116 @@
+"""Many small groups are estimated in batches. They must get what they would get one by one."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+import mdmcli
+from mdmcli.analyses.common.curves import small_groups
+from tests.helpers import ILLNESS, RISKS, SURVIVAL, close, frame, histories, repeated, values
+
+NEVER = 10**9
+CAUSES = {
+    "states": ["well", "ill", "a", "b"],
+    "transitions": {"well": ["ill", "a", "b"], "ill": ["well", "a", "b"]},
+}
+QUANTITIES = ["probability", "time-in-state", "hazard"]
+
+
+@pytest.fixture
+def both_ways(monkeypatch):
+    """Asserts that the numbers and the notes agree. Groups of over 30 stays are not small here."""
+    monkeypatch.setattr(small_groups, "_MOST_STAYS", 30)
+    monkeypatch.setattr(small_groups, "_BATCH_CELLS", 150)
+    batches = []
+    batch_table = small_groups.batch_table
+
+    def watched(*arguments):
+        batches.append(batch_table(*arguments))
+        return batches[-1]
+
+    monkeypatch.setattr(small_groups, "batch_table", watched)
+
+    def compare(data, spec, **options):
+        batches.clear()
+        monkeypatch.setattr(small_groups, "_FEWEST_GROUPS", NEVER)
+        alone = mdmcli.estimate(data, spec, by="g", **options)
+        assert not batches
+        monkeypatch.setattr(small_groups, "_FEWEST_GROUPS", 1)
+        together = mdmcli.estimate(data, spec, by="g", **options)
+        assert batches
+        assert together.notes == alone.notes
+        assert together.table.schema == alone.table.schema
+        for name, column in alone.table.to_dict().items():
+            if column.dtype.is_numeric():
+                close(values(together, name), values(alone, name), 1e-10)
+            else:
+                assert together.table[name].equals(column)
+
+    return compare
+
+
+def in_groups(data, seed):
+    """Some 25 groups of very different sizes, in which a tenth of the stays are in another group
+    than the person's others.
+    """
+    random = np.random.default_rng(seed)
+    of_person = random.permutation(25)[(25 * random.random(data["id"].max() + 1) ** 2).astype(int)]
+    strays = random.random(data.height) < 0.1
+    return data.with_columns(g=(of_person[data["id"].to_numpy()] + strays) % 25)
+
+
+def random_call(seed):
+    """Data, a spec and options. Every option comes with every quantity for some seeds."""
+    random = np.random.default_rng(seed)
+
+    def one_of(*choices):
+        return choices[random.integers(len(choices))]
+
+    spec = one_of(ILLNESS, ILLNESS, RISKS, CAUSES, CAUSES | {"sums": {"dead": ["a", "b"]}})
+    data = histories(
+        seed,
+        spec,
+        size=110,
+        late=one_of(0, 0.3, 0.8),
+        instants=one_of(0, 0.3),
+        mixed=one_of(True, False),
+        ties=one_of(True, False),
+    )
+    if one_of(True, False):
+        data = data.with_columns(count=pl.col("id") % 4 * 3)
+    options = {
+        "quantity": QUANTITIES[seed % 3],
+        "at": one_of(None, "round", "0,1,2,3.5,6,40", "2"),
+        "start": one_of(None, None, 1, 2.5, 5),
+        "end": one_of(None, 6, 7.3),
+        "variance": one_of("greenwood", "aalen"),
+    }
+    if options["quantity"] != "hazard":
+        options["from_state"] = one_of(None, None, spec["states"][0])
+    return in_groups(data.drop("w", "family"), seed), spec, options
+
+
+@pytest.mark.parametrize("seed", [*range(30), 159, 234])
+def test_batches_give_the_numbers_and_notes_of_the_groups_one_by_one(both_ways, seed):
+    data, spec, options = random_call(seed)
+    both_ways(data, spec, **options)
+
+
+@pytest.mark.parametrize("quantity", QUANTITIES)
+def test_nobody_need_move(both_ways, quantity):
+    data = frame("g,time,to a,1,censored a,2,censored b,3,censored")
+    both_ways(data, SURVIVAL, quantity=quantity)
+
+
+def test_a_worked_curve_in_each_of_many_groups():
+    """Of four people, one dies at 1, one is lost at 2, and one of the other two dies at 3."""
+    data = repeated(frame("time,to 1,dead 2,censored 3,dead 4,censored"), 60)
+    result = mdmcli.estimate(data, SURVIVAL, by="trial", at=3, states="alive")
+    close(values(result), [3 / 8] * 60)
+    close(values(result, "se"), [3 / 8 * np.sqrt(1 / (4 * 3) + 1 / (2 * 1))] * 60)
+
+
+def test_if_no_group_can_start_the_warnings_are_the_error():
+    data = repeated(frame("time,to 1,dead 2,censored"), 60)
+    with pytest.raises(mdmcli.DataError, match="(?s)trial=0: Nobody.*No group is left"):
+        mdmcli.estimate(data, SURVIVAL, by="trial", start=2)
