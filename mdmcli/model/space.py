@@ -86,7 +86,8 @@ class StateSpace:
 
     def ends_history(self, target: Ints) -> Bools:
         """Marks the targets that are states in which nothing more can happen."""
-        return np.isin(target, np.flatnonzero(~self.transient))
+        # For a few states, this kind compares with each in turn, and is many times as quick.
+        return np.isin(target, np.flatnonzero(~self.transient), kind="sort")
 
     @cached_property
     def transient(self) -> Bools:

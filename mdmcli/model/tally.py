@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, running, sum_by
+from mdmcli.model.cores import at_once
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.space import NO_MOVE, StateSpace
 from mdmcli.model.times import count_before, count_until
@@ -34,15 +35,18 @@ class Moves:
         row: Ints, transition: Ints, count: Floats | None, n_rows: int, n_transitions: int
     ) -> Moves:
         """From single moves in any order. A `count` of None stands for 1."""
+        n_cells = n_rows * n_transitions
         cell = row.astype(np.int64) * n_transitions + transition
-        if n_rows * n_transitions <= _DENSE_ENOUGH * len(cell):
+        if count is None and n_cells > len(cell):  # needs the cells sorted, but not their order
+            cell = np.sort(cell.astype(np.int32) if n_cells < 2**31 else cell)
+            first = np.flatnonzero(changes(cell))
+            total = np.diff(first, append=len(cell)).astype(float)
+            cell = cell[first].astype(np.int64)
+        elif n_cells <= _DENSE_ENOUGH * len(cell):
             table = np.bincount(cell, count)
             cell = np.flatnonzero(table != 0)
             total = table[cell].astype(float)
             del table  # it can be the largest array of the whole run
-        elif count is None:  # which needs only the sorted cells, and not their order
-            cell, occurrences = np.unique(cell, return_counts=True)
-            total = occurrences.astype(float)
         else:
             cell, position = np.unique(cell, return_inverse=True)
             total = sum_by(position, count, len(cell))
@@ -98,9 +102,12 @@ class Tally:
             self.ticks = np.arange(len(episodes.times), dtype=np.int32)
 
         mass = episodes.mass
-        self.at_risk: Floats = self._risk_sets(mass)
+        at_risk, moves = at_once(
+            lambda: self._risk_sets(mass), lambda: self._moves(mass), n_items=len(episodes)
+        )
+        self.at_risk: Floats = at_risk
         """(states, rows): Y"""
-        self.moves: Moves = self._moves(mass)
+        self.moves: Moves = moves
         if mass is not None and not _adds_up_exactly(mass):
             self._remove_rounding()
 
@@ -185,7 +192,8 @@ class Tally:
         """(rows, states): those lost to view since the previous row, or since the row `after`."""
         episodes = self.episodes
         n_states = self.space.n_states
-        ended = np.flatnonzero(episodes.closes & (self.exit > after) & (self.exit <= rows[-1]))
+        closes_here = episodes.closes & (self.exit > after) & (self.exit <= rows[-1])
+        ended = np.flatnonzero(closes_here & ~self.space.ends_history(episodes.target))
         state = self.space.state_after(episodes.source[ended], episodes.target[ended])
         is_lost = self.space.transient[state]
         lost = ended[is_lost]

@@ -41,6 +41,7 @@ import numpy as np
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.estimates import Moments
 from mdmcli.model.arrays import Floats, Ints, changes, divide, running, sum_by
+from mdmcli.model.cores import at_once
 
 
 def competing_risks(chain: Chain, source: int, times: Floats, variance: str | None) -> Moments:
@@ -98,10 +99,15 @@ def competing_risks(chain: Chain, source: int, times: Floats, variance: str | No
     variances = np.zeros(estimate.shape)
     estimate[:, source] = survival[done]
     variances[:, source] = survival[done] ** 2 * relative_variance[done]
-    for cause in np.flatnonzero(np.bincount(moves.transition)):
-        own = np.flatnonzero(moves.transition == cause)
-        target = space.targets[cause]
-        estimate[:, target], variances[:, target] = incidence(step_of_move[own], moves.count[own])
+
+    def fill_in(causes: Ints) -> None:
+        for cause in causes:
+            own = np.flatnonzero(moves.transition == cause)
+            found = incidence(step_of_move[own], moves.count[own])
+            estimate[:, space.targets[cause]], variances[:, space.targets[cause]] = found
+
+    causes = np.flatnonzero(np.bincount(moves.transition))
+    at_once(lambda: fill_in(causes[::2]), lambda: fill_in(causes[1::2]), n_items=len(moves.row))
 
     for outcome, members in enumerate(space.sums.values(), space.n_states):
         holds_source = source in members
