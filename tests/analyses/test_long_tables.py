@@ -1,12 +1,17 @@
 """A long table is made and written a part at a time. That must change nothing."""
 
+import errno
+import io
 from dataclasses import replace
 
+import polars as pl
 import pytest
 
 import mdmcli
 from mdmcli.analyses.common.curves import long_tables, results
 from mdmcli.model.result import LongResult
+from mdmcli.outputs.formats import FORMATS
+from mdmcli.outputs.record import Call
 from tests.helpers import ILLNESS, histories
 
 MARITAL = "sample_data/marital.csv -s configs/marital.yaml --end 30"
@@ -62,3 +67,25 @@ def test_a_state_without_rows_is_refused_before_anything_is_written(run, monkeyp
     done = run(f"{line} --states other", status=2)
     assert "has no row for" in done.stderr
     assert not done.stdout
+
+
+def test_parquet_has_the_same_rows_and_record(run, monkeypatch):
+    run(f"estimate {MARITAL} --at 10:40:2 -o whole.parquet")
+    as_if_long(monkeypatch)
+    run(f"estimate {MARITAL} --at 10:40:2 -o parts.parquet")
+    assert pl.read_parquet("parts.parquet").equals(pl.read_parquet("whole.parquet"))
+    parts, whole = (pl.read_parquet_metadata(f"{name}.parquet") for name in ("parts", "whole"))
+    assert parts["mdmcli"] == whole["mdmcli"]
+
+
+@pytest.mark.parametrize("format", ["csv", "json", "parquet"])
+def test_a_full_disk_is_reported_as_such(format, monkeypatch):
+    class FullDisk(io.BytesIO):
+        def write(self, _):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    as_if_long(monkeypatch)
+    result = mdmcli.estimate(histories(0), ILLNESS)
+    with pytest.raises(OSError, match="No space left") as raised:
+        FORMATS[format].write(result, FullDisk(), Call("estimate", {}))
+    assert raised.value.errno == errno.ENOSPC

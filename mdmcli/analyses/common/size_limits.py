@@ -18,7 +18,7 @@ MOST_GROUPS = 50_000
 MOST_COMPARED = 2_000
 """Groups in one test, whose covariance has a row and a column for each."""
 MOST_ROWS = 50_000_000
-"""Of a result, which is held in memory at some 150 bytes a row."""
+"""Of a result, which may be held in memory at some 150 bytes a row."""
 MOST_COVARIANCE_ROWS = 20_000
 MOST_MINUTES = 5
 _SECONDS_A_PRODUCT = 1e-10
