@@ -22,7 +22,7 @@ from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Ints
 from mdmcli.model.design import Design
 from mdmcli.model.notes import Notes
-from mdmcli.model.result import Chart, Result
+from mdmcli.model.result import Chart, Result, with_verdicts
 from mdmcli.model.words import listed
 
 ALL = "(all)"
@@ -76,12 +76,23 @@ def proportionality_tests(files: Files, events: Data, options: Options, notes: N
 
     notes.fact("Null hypothesis: a hazard ratio is the same at all times.")
     notes.fact("Score tests of a trend over the Kaplan-Meier scale of time.")
-    return Result(
-        tables.stacked(notes).table,
-        options.title,
-        sections=sections,
-        headings=_HEADINGS,
-        chart=lambda: _residuals_chart(study, options),
+    found = tables.stacked(notes).table
+    chart = with_verdicts(lambda: _residuals_chart(study, options), _by_term(found, study.design))
+    return Result(found, options.title, sections=sections, headings=_HEADINGS, chart=chart)
+
+
+def _by_term(verdicts: pl.DataFrame, design: Design) -> pl.DataFrame:
+    """For the panels of a plot: each covariate's test once for each of its terms."""
+    terms = {
+        design.covariates.name(effect): [
+            design.terms[term].name for term in design.terms_of(effect)
+        ]
+        for effect in design.covariates.effects
+    }
+    return pl.concat(
+        verdicts.filter(pl.col("term") == covariate).with_columns(term=pl.lit(term))
+        for covariate, names in terms.items()
+        for term in names
     )
 
 

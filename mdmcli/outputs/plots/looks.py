@@ -27,7 +27,7 @@ _DASHES = (
     (0, (1, 1, 1, 3.5)),
 )
 _MARKERS = "osD^vPX*"
-_FILLS = ("#1F5A96", "#E3B448", "#BB5566", "#D5E5F2")
+_FILLS = ("#17467A", "#E8BC55", "#C4627A", "#DCE9F4")
 """Four clearly different greys when printed without colour."""
 _HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "----", "||||", "++++")
 """The next is used each time that the fills run out."""

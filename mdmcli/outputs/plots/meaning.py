@@ -14,9 +14,9 @@ _NOT_CURVES = {
     "matrix": ("a matrix", ("xlabel", "ylabel")),
     "diagram": ("a diagram of the states", ()),
     "forest": ("a forest plot", ("xlabel", "ylabel", "xlim", "log", "limits")),
-    "dots": ("a dot for each group", ("xlabel", "ylabel", "xlim", "log", "limits")),
+    "dots": ("a dot plot", ("xlabel", "ylabel", "xlim", "log", "limits")),
     "residuals": ("a plot of residuals", ("xlabel", "ylabel", "xlim", "ylim", "limits")),
-    "bars": ("a bar for each age", ("xlabel", "ylabel", "ylim")),
+    "bars": ("a bar chart", ("xlabel", "ylabel", "ylim")),
 }
 """Each other kind of figure in words, and which options for axes and limits it takes."""
 _FOR_AXES_AND_LIMITS = ("xlabel", "ylabel", "xlim", "ylim", "log", "limits", "overlay")

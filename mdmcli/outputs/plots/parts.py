@@ -16,7 +16,6 @@ from mdmcli.model.result import Chart
 from mdmcli.outputs.text import printable
 
 VALUE_COLUMNS = ("estimate", "lower", "upper", "band_lower", "band_upper")
-_NOT_GROUPS = ("state", "from", "to", "start", "end")
 _CLASS = re.compile(r"[<>≤≥].*|-?[\d.]+(?:\+|-<-?[\d.]+)")
 """Such as those of `--cut`: `<45`, `45-<60` and `60+`."""
 
@@ -52,7 +51,7 @@ def states_of_moves(data: pl.DataFrame) -> list[str]:
 
 def states_left(data: pl.DataFrame) -> list[str]:
     """The states of these curves or, if they are of transitions, the states that those leave."""
-    column = "from" if "from" in data.columns else "state"
+    column = "from" if {"from", "to"} <= set(data.columns) else "state"
     return data[column].unique(maintain_order=True).to_list()
 
 
@@ -77,15 +76,16 @@ def _partition(data: pl.DataFrame, columns: tuple[str, ...]) -> dict[tuple[Any, 
 
 def caption(values: Mapping[str, Any]) -> str:
     """Such as `healthy → ill, sex = female, 50 to 60`, from the values of some columns."""
-    phrases = []
-    if "state" in values:
-        phrases.append(str(values["state"]))
-    elif "to" in values:
-        phrases.append(f"{values['from']} → {values['to']}")
-    phrases += [_phrase(name, value) for name, value in values.items() if name not in _NOT_GROUPS]
-    if "start" in values:
-        start, end = values["start"], values["end"]
-        phrases.append(f"from {start:g}" if end is None else f"{start:g} to {end:g}")
+    groups = dict(values)  # What is left of these: a group may be called `state` or `start` too.
+    what, when = [], []
+    if "from" in groups and "to" in groups:
+        what = [f"{groups.pop('from')} → {groups.pop('to')}"]
+    elif "state" in groups:
+        what = [str(groups.pop("state"))]
+    if isinstance(groups.get("start"), int | float):
+        start, end = groups.pop("start"), groups.pop("end")
+        when = [f"from {start:g}" if end is None else f"{start:g} to {end:g}"]
+    phrases = [*what, *(_phrase(name, value) for name, value in groups.items()), *when]
     return printable(", ".join(phrases), one_line=True)
 
 

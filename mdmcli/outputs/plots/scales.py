@@ -40,7 +40,7 @@ def horizontal_span(chart: Chart, options: PlotOptions) -> Span:
     """From the first time to the last, or as `--xlim` says. All panels share it."""
     if chart.kind == "points":
         return _within(Span(0.0, 100.0 if options.percent else 1.0), options.xlim, "--xlim")
-    if "start" in chart.data.columns:
+    if chart.kind == "intervals":
         times = np.append(floats(chart.data, "start"), floats(chart.data, "end"))
     else:
         times = floats(chart.data, "time")

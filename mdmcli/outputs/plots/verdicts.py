@@ -52,9 +52,18 @@ def _about(rows: list[dict[str, Any]], panel: Panel, chart: Chart) -> list[dict[
     """The tests of a panel's group, transition or term; of a state, those of moves in or out."""
     for column in chart.panels:
         shown = set(panel.data[column].unique())
-        named_by = ("from", "to") if column == "state" else (column,)
-        rows = [row for row in rows if any(row[name] in shown for name in named_by)]
+        if column == "state" and "to" not in panel.data.columns:
+            rows = [row for row in rows if shown & {row["from"], row["to"]}]
+        else:
+            rows = [row for row in rows if _label(row, column) in shown]
     return rows
+
+
+def _label(row: _Row, column: str) -> str | None:
+    """The text under a chart's column. Either table may have `by_` before the name of a group."""
+    name = column.removeprefix("by_")
+    found = (row.get(spelling) for spelling in (f"by_{name}", name))
+    return next((value for value in found if isinstance(value, str)), None)
 
 
 def _lines(page: Page, chart: Chart, rows: list[dict[str, Any]]) -> list[str]:
@@ -69,10 +78,15 @@ def _lines(page: Page, chart: Chart, rows: list[dict[str, Any]]) -> list[str]:
 
 def _subject(row: _Row, chart: Chart, page: Page) -> str:
     """What tells this test from the others in its panel."""
-    groups = [name for name in chart.series if name in row and name not in ("from", "to")]
-    words = [caption({name: row[name] for name in groups})] if groups else []
-    if page.options.overlay and chart.panels:
+    columns = [*chart.panels, *chart.series] if page.options.overlay else chart.series
+    groups = {name: _label(row, name) for name in columns if name not in ("from", "to")}
+    if "p_holm" in row:  # Its `group` is one of the pair.
+        groups.pop("group", None)
+    words = [caption({name: value}) for name, value in groups.items() if value is not None]
+    if page.options.overlay and "from" not in chart.series:
         words.insert(0, caption({"from": row["from"], "to": row["to"]}))
+    if "term" in chart.panels and (row["df"] or 0) > 1:
+        words.append("all its levels")
     if "p_holm" in row:
         words.append(printable(f"{row['group']} against {row['against']}", one_line=True))
     if row.get("time") is not None:

@@ -58,6 +58,8 @@ def draw_curves(page: Page, chart: Chart) -> None:
     chart = _as_shown(page, chart, curves)
     del curves  # It is a copy of all the rows.
 
+    if not chart.data["estimate"].count():
+        page.notes.remark("The plot is empty, since every estimate is blank.")
     span = horizontal_span(chart, options)
     censorings = Censorings.of(page, chart, span)
     before = [_of_curves(other.data, curve_columns, looks) for other in chart.beside]
@@ -65,6 +67,8 @@ def draw_curves(page: Page, chart: Chart) -> None:
     if len(panels) == 1 and options.ylabel:
         panels[0].axes.set_title("")  # The user's label says what the curves are of.
     ticks = time_ticks(span, options.xlim, page.panel_size.width, page.time_unit)
+    if chart.kind == "points" and options.xlim is None:
+        ticks = _probability_ticks(chart, ticks)
     charts = [shown for _, shown in zip(panels, chain(chart.beside, repeat(chart)))]
     for panel, shown in zip(panels, charts):
         log = is_logarithmic(shown, options)
@@ -83,6 +87,12 @@ def draw_curves(page: Page, chart: Chart) -> None:
     at_risk.write_tables(page, chart, ticks, groups)
     write_verdicts(page, chart)
     page.add_legend(_legend_entries(page, chart, looks, has_marks=censorings is not None))
+
+
+def _probability_ticks(chart: Chart, round_ticks: Floats) -> Floats:
+    """Those of the quantiles, unless they are too close together to be written."""
+    asked = np.unique(floats(chart.data, chart.x))
+    return asked if (np.diff(asked) > 0.09 * round_ticks[-1]).all() else round_ticks
 
 
 def _group_of(rows: pl.DataFrame, chart: Chart) -> tuple[str, ...]:

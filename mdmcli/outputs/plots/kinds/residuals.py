@@ -13,6 +13,7 @@ from mdmcli.model.result import Chart
 from mdmcli.outputs.plots.looks import COLOURS
 from mdmcli.outputs.plots.page import Page
 from mdmcli.outputs.plots.parts import floats
+from mdmcli.outputs.plots.verdicts import write_verdicts
 
 _POINTS: dict[str, Any] = {"marker": "o", "markersize": 2, "linestyle": "", "color": "0.6"}
 _CURVE: dict[str, Any] = {"color": COLOURS[0], "linewidth": 1.4}
@@ -36,6 +37,7 @@ def draw_residuals(page: Page, chart: Chart) -> None:
         axes.set_xlabel(page.time_label)
         if panel.is_leftmost:
             axes.set_ylabel(chart.y_label)
+    write_verdicts(page, chart)
     entries: dict[str, Artist] = {
         "scaled Schoenfeld residual": Line2D([], [], **_POINTS),
         "smoothed": Line2D([], [], **_CURVE),
