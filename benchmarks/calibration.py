@@ -17,10 +17,17 @@ from benchmarks.hard_scenarios import HARD_SCENARIOS, Trials
 from benchmarks.life_table_scenarios import LIFE_TABLE_SCENARIOS
 from benchmarks.regression_scenarios import HARD_REGRESSIONS, REGRESSION_SCENARIOS
 from benchmarks.scenarios import SCENARIOS, Outcomes, Scenario
+from benchmarks.survey_scenarios import HARD_SURVEYS, SURVEY_SCENARIOS
 from mdmcli.model.arrays import Floats
 
-REGULAR = [*SCENARIOS, *COMPARISON_SCENARIOS, *REGRESSION_SCENARIOS, *LIFE_TABLE_SCENARIOS]
-HARD = HARD_SCENARIOS | HARD_COMPARISONS | HARD_REGRESSIONS
+REGULAR = [
+    *SCENARIOS,
+    *COMPARISON_SCENARIOS,
+    *REGRESSION_SCENARIOS,
+    *LIFE_TABLE_SCENARIOS,
+    *SURVEY_SCENARIOS,
+]
+HARD = HARD_SCENARIOS | HARD_COMPARISONS | HARD_REGRESSIONS | HARD_SURVEYS
 SAMPLES = int(os.environ.get("SAMPLES", 2000))
 _BATCH = 200
 _FAR_OFF = 1.5
