@@ -51,7 +51,7 @@ def summary(files: Files, events: Data, options: Options, notes: Notes) -> Resul
     if not can_be_left.any():
         median = "The spec has no `transitions`, so there is no median time to an end."
     notes.fact(f"{median} The follow-up is the median by reverse Kaplan-Meier.")
-    if episodes.cluster is not None:
+    if "unit" in episodes.noun:
         notes.fact("The column people counts the units, such as eyes, and not their clusters.")
     if episodes.weight is not None:
         notes.fact("The medians are weighted; the counts and the person-time are not.")
