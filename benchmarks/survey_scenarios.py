@@ -110,7 +110,7 @@ def small_group(samples: int, seed: int) -> dict[str, Trials]:
     """One person in 20 is in a group, which has two or three deaths by the time 0.2."""
     data = surveys(25, len(_RISKS), samples, seed)
     data = data.with_columns(small=pl.int_range(pl.len()) % _CLUSTER == 0)
-    calls = [
+    calls: list[dict[str, Any]] = [
         {"events": part, "spec": SPEC, "by": "small", "end": 0.2}
         for part in data.partition_by("trial")
     ]

@@ -67,7 +67,7 @@ def _note_few_moves(scores: Scores, samples: Sequence[Sample], notes: Notes) -> 
         moves = sample._replace(tally=sample.tally.unweighted).events().moves.sum()
         if variance > 0 and moves < _FEWEST_MOVES:
             notes.warn(
-                f"{sample.tally.space.label(sample.transition)}: one of those compared has only "
+                f"{sample.tally.space.label(sample.transition)}: one of those compared has "
                 f"{counted(moves, 'move')}. From fewer than {_FEWEST_MOVES}, a robust variance can "
                 "be far too small, and so can the p-value. Pool groups under `levels`, or leave "
                 "the small ones out with --where.",
