@@ -71,8 +71,8 @@ def stratified(size: int, samples: int, seed: int) -> Outcomes:
     alive = survival(1)
     time_alive = quad(survival, 0, 1)[0]
 
-    def estimated(**options: Any) -> mdmcli.Result:
-        return mdmcli.estimate(data, SPEC, **{"by": "trial"} | options)
+    def estimated(by: str | list[str] = "trial", **options: Any) -> mdmcli.Result:
+        return mdmcli.estimate(data, SPEC, by=by, **options)
 
     rate = estimated(quantity="rate", breaks="0,1")
     difference = estimated(by=["urban", "trial"], contrast="difference", at=1)
