@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from mdmcli.model.covariates import Covariates
     from mdmcli.model.scales.rulers import Ruler
 
+_FEW_OF_THE_TICKS = 0.05
+"""So few are quicker to sort than to count in a table of all ticks."""
+
 
 @dataclass(frozen=True)
 class Episodes:
@@ -170,6 +173,13 @@ class Episodes:
     def tick(self, time: float) -> int:
         """The last tick at or before a time; 0 for a time before the origin."""
         return max(int(count_until(self.times, time)) - 1, 0)
+
+    def exit_times(self, stays: Bools) -> Floats:
+        """The distinct times at which these stays end, at a cost that their number sets."""
+        exits = self.exit[stays]
+        are_few = len(exits) < _FEW_OF_THE_TICKS * len(self.times)
+        times = self.times[np.unique(exits) if are_few else np.flatnonzero(np.bincount(exits))]
+        return times[changes(times)]
 
     def present(self, tick: int) -> Bools:
         """The stays under way just after a tick."""

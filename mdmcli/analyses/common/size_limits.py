@@ -14,7 +14,7 @@ from mdmcli.model.groups import Groups
 from mdmcli.model.words import counted, listed
 
 MOST_GROUPS = 50_000
-"""Of histories. Each costs a few milliseconds."""
+"""Of histories. Unless they are estimated in batches, each costs a few milliseconds."""
 MOST_COMPARED = 2_000
 """Groups in one test, whose covariance has a row and a column for each."""
 MOST_ROWS = 50_000_000

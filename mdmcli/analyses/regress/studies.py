@@ -21,7 +21,7 @@ from mdmcli.estimators.robust import Units
 from mdmcli.inputs.contents import contents_of
 from mdmcli.inputs.files.table import Table, name_words
 from mdmcli.inputs.request import Data
-from mdmcli.model.arrays import Bools, Floats, Ints, changes
+from mdmcli.model.arrays import Bools, Floats, Ints
 from mdmcli.model.design import Design
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import DataError
@@ -132,9 +132,7 @@ def at_risk_in(group: Group, episodes: Episodes, options: Options) -> Iterator[A
 
 def event_times(episodes: Episodes, transitions: Sequence[int]) -> Floats:
     """The distinct times at which these stays end by one of these transitions."""
-    ticks = episodes.exit[np.isin(episodes.transition, transitions)]
-    times = episodes.times[np.flatnonzero(np.bincount(ticks))]
-    return times[changes(times)]
+    return episodes.exit_times(np.isin(episodes.transition, transitions))
 
 
 def ticks_at(episodes: Episodes, times: Floats) -> Ints:

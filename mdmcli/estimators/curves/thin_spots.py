@@ -83,17 +83,19 @@ def few_starters(episodes: Episodes, present: Bools, tick: int, end: float) -> F
     enough = min(ENOUGH_STARTERS, entrants / 2)
     if starters >= enough or len(np.unique(episodes.source[present | joining])) < 2:
         return None
-    ticks = len(episodes.times)
-    observed = np.cumsum(sum_by(episodes.entry, count, ticks) - sum_by(episodes.exit, count, ticks))
-    observed[: tick + 1] = 0
-    first_with_enough = int(np.argmax(observed >= min(enough, observed.max())))
+    # Only the group's own ticks are looked at, or each group would cost a pass over the file's.
+    ticks = np.unique(np.concatenate([episodes.entry, episodes.exit, [tick + 1]]))
+    entering = sum_by(np.searchsorted(ticks, episodes.entry), count, len(ticks))
+    leaving = sum_by(np.searchsorted(ticks, episodes.exit), count, len(ticks))
+    observed = np.where(ticks > tick, np.cumsum(entering - leaving), 0)
+    first_with_enough = ticks[np.argmax(observed >= min(enough, observed.max()))]
     later = episodes.tick(episodes.times[first_with_enough])  # the last round of that time
     return FewStarters(
         starters=starters,
         entrants=entrants,
         start=episodes.times[tick],
         better_start=episodes.times[later],
-        observed_then=observed[later],
+        observed_then=observed[np.searchsorted(ticks, later, side="right") - 1],
     )
 
 

@@ -26,7 +26,7 @@ from mdmcli.estimators.numerics.tails import student_quantile
 from mdmcli.estimators.smoothing.windows import Windows
 from mdmcli.model.arrays import Bools, Floats, Ints, divide, running
 from mdmcli.model.episodes import Episodes
-from mdmcli.model.times import count_before, count_until, distinct, just_after
+from mdmcli.model.times import count_before, count_until, just_after
 
 _TIED = 2
 """With so many moves at the average time of one, the times are taken to be rounded."""
@@ -46,7 +46,7 @@ class Clock(NamedTuple):
     @staticmethod
     def of(episodes: Episodes, moved: Bools) -> Clock:
         """From the stays that end with a move."""
-        times = distinct(episodes.times[np.flatnonzero(np.bincount(episodes.exit[moved]))])
+        times = episodes.exit_times(moved)
         if len(times) < 2 or episodes.frequency[moved].sum() < _TIED * len(times):
             return Clock(0.0, 0.0)
         short, usual = np.quantile(np.diff(times), [0.25, 0.5], method="lower")
