@@ -6,7 +6,7 @@ import csv
 import random
 import shlex
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from benchmarks.harness import (
@@ -19,6 +19,7 @@ from benchmarks.harness import (
     derived,
     in_first_release,
     machine,
+    made,
     marital,
     risks,
     risks_spec,
@@ -163,19 +164,59 @@ def register(suffix: str) -> str:
     return f"estimate {quote(data)} -s {quote(risks_spec())} --at 365:3650:365"
 
 
-def arms(size: int) -> str:
+def arms(size: int, count: int = 3) -> str:
+    people = risks(size, False, "id,exit,to")
     data = derived(
-        f"arms-{size}.csv", risks(size, False, "id,exit,to"), "d.with_columns(arm=pl.col('id') % 3)"
+        f"arms-{size}-{count}.csv", people, f"d.with_columns(arm=pl.col('id') % {count})"
     )
-    return f"test {quote(data)} -s {quote(risks_spec())} --by arm"
+    return f"{quote(data)} -s {quote(risks_spec())}"
+
+
+def surveyed(size: int, *, per_cluster: int, per_stratum: int) -> str:
+    """Marital histories of a weighted sample, with a covariate and three groups."""
+    columns = (
+        f"d.with_columns(psu=pl.col('id') // {per_cluster}, layer=pl.col('id') // {per_stratum}, "
+        "w=1 + pl.col('id') % 7 / 4, x=pl.col('id') % 11, group=pl.col('id') % 3)"
+    )
+    data = derived(f"surveyed-{size}-{per_cluster}-{per_stratum}.csv", marital(size), columns)
+    design = "columns: {weight: w, cluster: psu, stratum: layer}\n"
+    return f"{quote(data)} -s {quote(written('surveyed.yaml', MARITAL.read_text() + design))}"
+
+
+def falls(size: int) -> str:
+    """The marital histories, with each move but death taken as an event that repeats."""
+    columns = (
+        "d.select('id', 'entry', 'exit', pl.when(pl.col('to').is_in(['dead', 'censored']))"
+        ".then('to').otherwise(pl.lit('fall')), group=pl.col('id') % 3)"
+    )
+    data = derived(f"falls-{size}.csv", marital(size), columns)
+    model = "states: [alive, dead]\ntransitions: {alive: [dead]}\nrepeats: {alive: [fall]}\n"
+    return f"{quote(data)} -s {quote(written('falls.yaml', model))}"
+
+
+def with_covariates(size: int) -> str:
+    """Two causes, ten covariates, and a column `set` that holds ten people each."""
+    maker = Path(__file__).with_name("covariates.py")
+    people = made(
+        f"covariates-{size}-exact.csv", lambda path: [sys.executable, maker, size, "exact", path]
+    )
+    data = derived(f"sets-{size}.csv", people, "d.with_columns(set=pl.int_range(pl.len()) // 10)")
+    return f"{quote(data)} -s {quote(risks_spec())}"
+
+
+def tenfold(lines: Callable[[int], dict[str, str]], size: int, what: str) -> None:
+    """Each of the lines for a size, and for ten times that."""
+    print(
+        f"\n| command | seconds | MB | with ten times the {what}: seconds | MB |\n"
+        "| --- | ---: | ---: | ---: | ---: |"
+    )
+    small, large = lines(size), lines(10 * size)
+    for name in small:
+        runs = alternated({"small": call(small[name]), "large": call(large[name])}, 3).values()
+        print(f"| {name} | {' | '.join(map(cells, runs))} |", flush=True)
 
 
 def growth() -> None:
-    print(
-        "\n| command | seconds | MB | with ten times the rows: seconds | MB |\n| --- | ---: | "
-        "---: | ---: | ---: |"
-    )
-
     def lines(size: int) -> dict[str, str]:
         people = grouped(size, 3)
         return {
@@ -188,17 +229,66 @@ def growth() -> None:
             "estimate --band": f"estimate {people} {TEN_TIMES} --band",
             "partial": f"partial {people} {TEN_TIMES} --remove divorced",
             "test": f"test {people} --by group",
-            "test --method gray (one row each)": f"{arms(size)} --method gray",
+            "test --method gray (one row each)": f"test {arms(size)} --by arm --method gray",
             "check": f"check {people}",
             "incidence": f"incidence {dated(size)} {TEN_TIMES}",
             "case-control (as many controls)": f"case-control {study(size)} --at 1:9:1",
             "simulate": f"simulate {quote(RATES)} -s {quote(MARITAL)} --size {size} --end 80",
         }
 
-    small, large = lines(10**5), lines(10**6)
-    for name in small:
-        runs = alternated({"small": call(small[name]), "large": call(large[name])}, 3).values()
-        print(f"| {name} | {' | '.join(map(cells, runs))} |", flush=True)
+    tenfold(lines, 10**5, "rows")
+
+
+def model_lines(size: int) -> dict[str, str]:
+    people = grouped(size, 3)
+    regress = f"regress {with_covariates(size)} --covariates x1,x2,x6 --transition alive:1"
+    return {
+        "init": f"init {quote(marital(size))}",
+        "estimate --contrast": f"estimate {people} {TEN_TIMES} --by group --contrast difference",
+        "estimate --quantity intensity": f"estimate {people} {TEN_TIMES} --quantity intensity",
+        "estimate --quantity summary": f"estimate {arms(size)} --by arm --quantity summary",
+        "estimate --quantity mean-count": f"estimate {falls(size)} {TEN_TIMES} --quantity "
+        "mean-count",
+        "regress": regress,
+        "regress --quantity proportionality": f"{regress} --quantity proportionality",
+        "regress --quantity probability": f"regress {people} --covariates group {TEN_TIMES} "
+        "--quantity probability --profile group=1",
+        "regress --method fine-gray": f"{regress} --method fine-gray",
+        "regress --method aalen": f"{regress} --method aalen --at 365:3285:365",
+        "regress --method poisson": f"{regress} --method poisson --breaks 0:3650:365",
+    }
+
+
+def models() -> None:
+    """The growth of drafts, contrasts, smoothing, repeats and regression."""
+    tenfold(model_lines, 10**5, "rows")
+
+
+def part_lines(count: int) -> dict[str, str]:
+    """For so many groups, strata or clusters, of ten people each."""
+    size = 10 * count
+    by_group = f"{grouped(size, count)} --by group"
+    sets = with_covariates(size)
+    regress = f"regress {sets} --covariates x1,x2,x6 --transition alive:1 --strata set"
+    survey = surveyed(size, per_cluster=10, per_stratum=40)
+    return {
+        "estimate --by": f"estimate {by_group} {TEN_TIMES}",
+        "estimate --by --quantity rate": f"estimate {by_group} --quantity rate",
+        "aggregate-solve --by": flows_by_group(count // 10),
+        "lifetable --by": life_tables(count, [0, 1, *range(5, 90, 5)]),
+        "test --strata": f"test {sets} --by x6 --strata set",
+        "test --strata --method gray": f"test {sets} --by x6 --strata set --method gray",
+        "regress --strata": regress,
+        "regress --strata --method fine-gray": f"{regress} --method fine-gray",
+        "regress --strata --method poisson": f"{regress} --method poisson",
+        "estimate, in a survey": f"estimate {survey} {TEN_TIMES}",
+        "test, in a survey": f"test {survey} --by group",
+        "regress, in a survey": f"regress {survey} --covariates x",
+    }
+
+
+def parts() -> None:
+    tenfold(part_lines, 1000, "groups, strata or clusters")
 
 
 def cells(timing: Timing) -> str:
@@ -218,7 +308,7 @@ def largest() -> None:
         "estimate: 100,000 histories, 1,000 groups": f"estimate {grouped(10**5, 1000)} --by "
         "group {TEN_TIMES}",
         "estimate: 30 states, 240,000 episodes": thirty_states(),
-        "test: 1 million rows, 3 groups, 3 causes": arms(10**6),
+        "test: 1 million rows, 3 groups, 3 causes": f"test {arms(10**6)} --by arm",
         "incidence: 1.05 million dated moves": f"incidence {dated(400_000)} {TEN_TIMES}",
         "aggregate-solve: 50 regions, 2,450 flows with errors": solving(50),
         "aggregate-solve: 200 regions, estimates only": solving(200),
@@ -269,6 +359,28 @@ def lexis() -> None:
     table(commands, 3)
 
 
+def groups() -> None:
+    """Many small groups, beside version 1.0.0."""
+    histories = f"estimate {grouped(10**5, 10_000)} --by group {TEN_TIMES}"
+    lines = {
+        "aggregate-solve: 1,000 groups of 10 intervals": flows_by_group(1000),
+        "estimate --by: 100,000 histories in 10,000 groups": histories,
+        "the same with --quantity time-in-state": f"{histories} --quantity time-in-state",
+        "estimate --by: 1 million people, 3 causes, 10,000 groups": "estimate "
+        f"{arms(10**6, 10_000)} --by arm --at 365:3650:365",
+    }
+    print(
+        "\n| work | seconds | MB | version 1.0.0: seconds | MB | times slower |\n"
+        "| --- | ---: | ---: | ---: | ---: | ---: |"
+    )
+    for name, line in lines.items():
+        now, then = alternated(
+            {"now": call(line), "then": in_first_release(call(line))}, 3
+        ).values()
+        ratio = then.seconds / now.seconds
+        print(f"| {name} | {cells(now)} | {cells(then)} | {ratio:.1f} |", flush=True)
+
+
 def start() -> None:
     melanoma = [ROOT / "sample_data" / "melanoma.csv", "-s", ROOT / "configs" / "melanoma.yaml"]
     commands: dict[str, Command] = {
@@ -281,6 +393,6 @@ def start() -> None:
 
 if __name__ == "__main__":
     print(machine())
-    for section in (start, growth, largest, tables, lexis):
+    for section in (start, growth, models, parts, groups, largest, tables, lexis):
         if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             section()
