@@ -32,6 +32,8 @@ TEN_TIMES = "--at 20:65:5"
 
 
 def call(line: str) -> Command:
+    if line.startswith("init "):  # it writes a spec, and no table
+        return [MDMCLI, *shlex.split(line)]
     return [MDMCLI, *shlex.split(line), "-q", *([] if " -f " in line else ["-f", "csv"])]
 
 
@@ -288,6 +290,7 @@ def part_lines(count: int) -> dict[str, str]:
 
 
 def parts() -> None:
+    """Growth from 1,000 groups, strata or clusters to 10,000; for aggregate-solve, a tenth."""
     tenfold(part_lines, 1000, "groups, strata or clusters")
 
 
