@@ -192,7 +192,7 @@ plots = together(
     switch("--percent", "Draw probabilities in per cent."),
     either("--limits", "Draw the confidence limits.", "for up to 4 curves in a panel"),
     either("--risk-table", "Write the numbers at risk below the curves.", "for up to 8 groups"),
-    either("--censor-marks", "Mark the censored times on the curves.", "for up to 300 a group"),
+    either("--censor-marks", "Mark the censored times on the curves.", "unless they are too many"),
     switch("--overlay", "Draw all the states or transitions in one panel."),
     switch("--stacked", "Stack the state probabilities, in a panel for each group."),
 )

@@ -16,6 +16,7 @@ from mdmcli.outputs.plots.parts import floats, states_left
 from mdmcli.outputs.plots.scales import Span
 
 MARK: dict[str, Any] = {"marker": "|", "markersize": 5, "markeredgewidth": 0.7, "linestyle": ""}
+_MOST_GROUPS = 8
 _MOST_MARKS = 300
 """In a group, unless they are asked for. More would run together and hide the curve's dashes."""
 
@@ -30,10 +31,16 @@ class Censorings:
     """The states, and sums of them, in which people can be at risk."""
 
     @staticmethod
-    def of(page: Page, chart: Chart, span: Span) -> Censorings | None:
+    def of(page: Page, chart: Chart, span: Span, n_groups: int) -> Censorings | None:
         """None if there are to be no marks."""
         wanted = page.options.censor_marks
         if chart.censored is None or chart.at_risk is None or wanted is False:
+            return None
+        if n_groups > _MOST_GROUPS and not wanted:
+            page.notes.remark(
+                f"The plot has no censoring marks, as there are more than {_MOST_GROUPS} groups. "
+                "To have them, give --censor-marks."
+            )
             return None
         last = min(span.end, floats(chart.data, "time").max())
         times = chart.censored().filter(pl.col("time").is_between(span.start, last))

@@ -61,7 +61,7 @@ def draw_curves(page: Page, chart: Chart) -> None:
     if not chart.data["estimate"].count():
         page.notes.remark("The plot is empty, since every estimate is blank.")
     span = horizontal_span(chart, options)
-    censorings = Censorings.of(page, chart, span)
+    censorings = Censorings.of(page, chart, span, len(groups))
     before = [_of_curves(other.data, curve_columns, looks) for other in chart.beside]
     panels = page.add_panels(chart.data, panel_columns, before=before)
     if len(panels) == 1 and options.ylabel:
