@@ -110,7 +110,7 @@ class _Writer:
     def __init__(self, panel: Panel, ticks: Floats, panel_width: float) -> None:
         self._axes = panel.axes
         self._ticks = ticks
-        self._room = panel_width - _ROOM_OF_TICKS
+        self._room = 0.9 * (panel_width - _ROOM_OF_TICKS)  # Bold type is wider.
         self.drop = 0.0
         """The points that the lines take."""
         self.overhang = 0.0

@@ -9,7 +9,7 @@ from typing import Any
 from mdmcli.model.result import Chart
 from mdmcli.model.words import number
 from mdmcli.outputs.plots.looks import SMALL_PRINT
-from mdmcli.outputs.plots.page import POINTS_AN_INCH, Page, Panel, wrapped
+from mdmcli.outputs.plots.page import POINTS_AN_INCH, Page, Panel, text_width, wrapped
 from mdmcli.outputs.plots.parts import caption
 from mdmcli.outputs.terms import p_value_text, ratio_text
 from mdmcli.outputs.text import printable
@@ -17,6 +17,8 @@ from mdmcli.outputs.text import printable
 _MOST_IN_A_PANEL = 10
 _MOST_HYPOTHESES = 4
 _LINE_HEIGHT = 1.25 * SMALL_PRINT
+_MARGIN = 0.5
+"""The inches of a panel that its vertical axis takes."""
 _GAP = 4
 """In points."""
 
@@ -38,7 +40,7 @@ def write_verdicts(page: Page, chart: Chart) -> None:
     if not any(by_panel):
         page.footnotes += [f"Together: {line}." for line in _lines(page, chart, rows)]
         return
-    room = page.panel_size.width - 0.5
+    room = page.panel_size.width - _MARGIN
     texts = [wrapped("\n".join(_lines(page, chart, own)), room, SMALL_PRINT) for own in by_panel]
     n_lines: dict[int, int] = defaultdict(int)
     for panel, text in zip(page.panels, texts):
@@ -73,7 +75,12 @@ def _lines(page: Page, chart: Chart, rows: list[dict[str, Any]]) -> list[str]:
             f"{len(rows):,}. Read them in the table."
         )
         return []
-    return [_subject(row, chart, page) + _result(row, page) for row in rows]
+    lines = []
+    for row in rows:
+        subject, result = _subject(row, chart, page), _result(row, page)
+        fits = text_width(subject + result, SMALL_PRINT) <= page.panel_size.width - _MARGIN
+        lines.append(subject + result if fits or not subject else f"{subject.rstrip()}\n{result}")
+    return lines
 
 
 def _subject(row: _Row, chart: Chart, page: Page) -> str:

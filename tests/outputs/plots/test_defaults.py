@@ -42,6 +42,11 @@ class TestNumbersAtRisk:
         assert alive == ["At risk, by arm", "x 4 3 1", "y 3 2 1"]
         assert causes == [[], []]
 
+    def test_transitions_from_one_state_share_them(self):
+        first, second = mdmcli.figure(two_arms(quantity="hazard"), xlim="0:4:2").axes
+        assert lines_of_text(first) == ["At risk, by arm", "x 4 3 1", "y 3 2 1"]
+        assert lines_of_text(second) == []
+
     def test_each_state_that_can_be_left_has_its_own(self):
         data = frame("id,entry,exit,from,to\n1,0,1,well,ill\n1,1,3,ill,dead\n2,0,2,well,")
         result = mdmcli.estimate(data, ILLNESS)
