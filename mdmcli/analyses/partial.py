@@ -149,7 +149,11 @@ def _crude_curves(whole: Chain, times: Floats, settings: CurveSettings, notes: N
     reach = settings.window.reach(whole, times)
     late = times > just_after(reach.time)
     if late.any():
-        notes.warn(f"`crude` is blank after {reach.reason}, {reach.time:.6g}.", "blanks")
+        notes.warn(
+            f"The column `crude`, with all causes acting, is blank after {reach.reason}, "
+            f"{reach.time:.6g}.",
+            "blanks",
+        )
         crude[late] = np.nan
     return crude
 

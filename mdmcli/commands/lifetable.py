@@ -69,7 +69,10 @@ from mdmcli.model.choices import AX_RULES
 )
 @options.contrast
 @click.option(
-    "--method", type=click.Choice(METHODS), help="Of a decomposition.  [default: integral]"
+    "--method",
+    type=click.Choice(METHODS),
+    help="Of a decomposition: integral suits any state space, and treats the groups alike; "
+    "arriaga is the textbook formula for one living state.  [default: integral]",
 )
 @click.option(
     "--standard",

@@ -2,24 +2,39 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from mdmcli.model.errors import DataError
+from mdmcli.model.words import counted
 
 if TYPE_CHECKING:
     from mdmcli.model.arrays import Ints
 
 MOST_ON_A_TOPIC = 3
-"""A note that holds for hundreds of groups is shown for so many, and counted for the rest."""
+"""A note that holds for hundreds of groups is worded for so many, and counted for the rest."""
+_PARTICULARS = re.compile(r'"[^"]*"|\S+=\S+|\([^)]*\)|[-\d.,%]+')
 
 
 class _Weight(Enum):
     WARNING = auto()
     REMARK = auto()
+
+
+class _Worded(NamedTuple):
+    """One of the first notes on a topic."""
+
+    text: str
+    group: str
+
+    @property
+    def pattern(self) -> str:
+        """What it has in common with the same note on another group."""
+        return _PARTICULARS.sub("", self.text.removeprefix(self.group))
 
 
 @dataclass
@@ -40,6 +55,7 @@ class Notes:
     facts: list[str] = field(default_factory=list)
     _said: dict[str, _Weight] = field(default_factory=dict)
     _topics: Counter[tuple[str, _Weight]] = field(default_factory=Counter)
+    _worded: dict[tuple[str, _Weight], list[_Worded]] = field(default_factory=dict)
 
     def about(self, group: str) -> Notes:
         """The same record, in which a note with a `topic` is headed by the name of this group."""
@@ -91,6 +107,7 @@ class Notes:
             self._topics[topic, weight] += 1
             if self._topics[topic, weight] > MOST_ON_A_TOPIC:
                 return
+            self._worded.setdefault((topic, weight), []).append(_Worded(text, self.group))
         self._said.setdefault(text, weight)
 
     def _add_each(
@@ -107,10 +124,16 @@ class Notes:
 
     @property
     def texts(self) -> list[str]:
-        """The warnings and remarks in order, and counts of those that were left out."""
-        left_out = [
-            f"{count - MOST_ON_A_TOPIC:,} more of the notes on {topic} are not shown."
-            for (topic, _), count in self._topics.items()
-            if count > MOST_ON_A_TOPIC
-        ]
-        return [*self._said, *left_out]
+        """The warnings and remarks in order. One that comes for many groups is said once."""
+        shown = {text: text for text in self._said}
+        for kind, count in self._topics.items():
+            if count > MOST_ON_A_TOPIC and (worded := self._worded.get(kind)):
+                first, *others = worded
+                alike = [note for note in others if note.pattern == first.pattern]
+                for note in alike:
+                    shown.pop(note.text, None)
+                n_more = count - len(worded) + len(alike)
+                names = " and ".join(dict.fromkeys(note.group for note in alike if note.group))
+                examples = f", as for {names}" if names else ""
+                shown[first.text] += f" Such a note comes {counted(n_more, 'more time')}{examples}."
+        return list(shown.values())

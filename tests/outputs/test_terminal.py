@@ -7,7 +7,7 @@ from tests.outputs.examples import AWKWARD_LABELS, MELANOMA
 
 def test_a_long_curve_is_shown_at_round_times_and_fits_a_screen(run):
     table = run(f"estimate {MELANOMA}").stdout
-    assert "Round times are shown, of 70" in table
+    assert "or get all 70 times" in table
     assert len(table.splitlines()) < 45
 
 

@@ -87,10 +87,10 @@ def aggregate_solve(
 
     if method == "exact":
         notes.remark(
-            f"Solved in {counted(iterations, 'Newton iteration')} at most; the fitted final counts "
-            f"are within {residual:.0e} of the true ones, relatively."
+            f"The solution took at most {counted(iterations, 'Newton iteration')}, and gives back "
+            f"the final counts to within a relative {residual:.0e}."
         )
-        notes.fact(f"Standard errors are given the initial counts of each interval; {confidence}.")
+        notes.fact(f"Standard errors take each interval's initial counts as fixed; {confidence}.")
         exact = replace(intervals.approximate, exposure=np.concatenate(exposures))
         note_uniqueness(exact, intervals, notes)
     else:

@@ -22,7 +22,10 @@ def note_doubts(intervals: Intervals, solved: Solved, improper: Bools | None) ->
         notes = intervals.notes_of(solved.intervals.start + position)
         if unused[position].any():
             names = listed(space.names(unused[position]))
-            notes.remark(f"Nobody is ever in {names}: what leaves it is blank.", "unused states")
+            notes.remark(
+                f"Nobody is ever in {names}, so the estimates for moves from there are blank.",
+                "unused states",
+            )
         if lacks_errors:
             note_too_many_flows(given, notes)
         if improper[position].any():

@@ -16,7 +16,7 @@ from mdmcli.analyses.common.tidy import tidy
 from mdmcli.model.arrays import Bools, Floats, Ints
 from mdmcli.model.errors import DataError
 from mdmcli.model.groups import Key, label
-from mdmcli.model.notes import Notes
+from mdmcli.model.notes import MOST_ON_A_TOPIC, Notes
 
 Wording: TypeAlias = "str | Callable[[int], str]"
 """A note, or a function that words it for a position among the groups at hand."""
@@ -43,11 +43,17 @@ class GroupNotes:
 
     def warn(self, groups: Ints, text: Wording, topic: str, where: Marks = None) -> None:
         """For all of the groups, or for those marked in `where`."""
-        self.notes.warn_each(_members(groups, where), self._headed(groups, text), topic)
+        members = _members(groups, where)
+        for member in members[:MOST_ON_A_TOPIC]:
+            self.about(groups[member]).warn(_worded(text, member), topic)
+        self.notes.count_unshown(topic, len(members[MOST_ON_A_TOPIC:]), warnings=True)
 
     def remark(self, groups: Ints, text: Wording, topic: str, where: Marks = None) -> None:
         """For all of the groups, or for those marked in `where`."""
-        self.notes.remark_each(_members(groups, where), self._headed(groups, text), topic)
+        members = _members(groups, where)
+        for member in members[:MOST_ON_A_TOPIC]:
+            self.about(groups[member]).remark(_worded(text, member), topic)
+        self.notes.count_unshown(topic, len(members[MOST_ON_A_TOPIC:]), warnings=False)
 
     def give_up(self, groups: Ints, reason: Wording, where: Marks = None) -> None:
         """These groups are blank, with a warning, and the others go on."""
@@ -56,7 +62,8 @@ class GroupNotes:
             return
         self.has_no_answer[groups[members]] = True
         if not self._first_reason:
-            self._first_reason = self._headed(groups, reason)(members[0])
+            first = members[0]
+            self._first_reason = self.about(groups[first]).in_group(_worded(reason, first))
         self.warn(
             groups,
             lambda member: f"The table is blank. {_worded(reason, member)}",
@@ -70,9 +77,6 @@ class GroupNotes:
         """
         if self.has_no_answer[among].all():
             raise DataError("\n".join([*self._earlier_warnings, self._first_reason]))
-
-    def _headed(self, groups: Ints, text: Wording) -> Callable[[int], str]:
-        return lambda member: self.about(groups[member]).in_group(_worded(text, member))
 
 
 def _members(groups: Ints, where: Marks) -> Ints:

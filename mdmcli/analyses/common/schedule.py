@@ -57,8 +57,8 @@ class Schedule:
         if n_events <= _FEW_TIMES:
             return self
         notes.fact(
-            f"Round times are shown, of {n_events:,} in all. "
-            "Choose with --at, or get all with -f csv."
+            f"Round times are shown. Choose others with --at, or get all {n_events:,} times of "
+            "events with -f csv."
         )
         return replace(self, round=round_times(start, end))
 
@@ -77,7 +77,7 @@ def outside_of(times: Floats, start: float, end: float, reason: str, notes: Note
     if early.any():
         _warn_of_blanks(times[early], f"before the start, {number(start)}", notes)
     if late.any():
-        _warn_of_blanks(times[late], f"after {reason}, {number(end)}", notes)
+        _warn_of_blanks(times[late], f"after {reason}, {end:.8g}", notes)
     return early | late
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from mdmcli.analyses.common.arguments import chosen_variance
 from mdmcli.analyses.common.curves.results import BY_STATE, BY_TRANSITION, curves_result
 from mdmcli.analyses.common.curves.settings import CurveSettings
@@ -17,6 +19,9 @@ def by_state(files: Files, events: Data, options: Options, notes: Notes) -> Resu
     """A curve for each state."""
     landmark = options.window.landmark
     variance = chosen_variance(files.spec, options.variance, "greenwood", landmark=landmark)
+    if files.spec.space.n_transitions == 1:  # the same estimator, under the name that people know
+        title = options.quantity.title.replace("Aalen-Johansen", "Kaplan-Meier")
+        options = replace(options, quantity=replace(options.quantity, title=title))
     settings = _settings(options, variance)
     return curves_result(files.episodes(events, notes), settings, BY_STATE, files.spec, notes)
 

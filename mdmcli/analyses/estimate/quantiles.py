@@ -21,17 +21,19 @@ from mdmcli.estimators.curves.aalen_johansen import state_probabilities
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.quantiles import (
     CurveWithLimits,
+    Quantiles,
     curves_with_interpolated_errors,
     state_quantiles,
     states_with_quantiles,
 )
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.inputs.request import Data
-from mdmcli.model.arrays import Floats
+from mdmcli.model.arrays import Floats, Ints
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.times import parse_times
+from mdmcli.model.words import quoted
 
 _QUARTILES = (0.25, 0.5, 0.75)
 _EXACT_ROBUST_TIMES = 200
@@ -117,13 +119,37 @@ def _quantile_table(
             )
         )
     found = state_quantiles(chain, curves, probs)
-    if np.isnan(found).any():
-        notes.remark(
-            "A quantile or limit is blank where its curve never reaches that probability, "
-            "or only where it has reached 0 or 1 and has no variance."
-        )
+    _note_blanks(chain, curves, states, probs, found, notes)
     what = {
         "state": chain.space.outcome_names(np.repeat(states, len(probs))),
         "prob": np.tile(probs, len(states)).tolist(),
     }
     return tidy({}, what, found._asdict())
+
+
+def _note_blanks(
+    chain: Chain,
+    curves: CurveWithLimits,
+    states: Ints,
+    probs: Floats,
+    found: Quantiles,
+    notes: Notes,
+) -> None:
+    """`found` has an item for each of the states, and within it for each of `probs`."""
+    not_reached = np.isnan(found.estimate).reshape(len(states), len(probs))
+    if not_reached.any():
+        place, prob = np.argwhere(not_reached)[0]
+        state = states[place]
+        which = "The median" if probs[prob] == 0.5 else f"The quantile {probs[prob]:g}"
+        others = " Other blank quantiles are not reached either." if not_reached.sum() > 1 else ""
+        notes.remark(
+            f"{which} of {quoted(chain.space.outcomes[state])} is not reached: "
+            f"{curves.estimate[-1, state]:.0%} are in that state after the last event, at "
+            f"{curves.times[-1]:.6g}.{others}",
+            "quantiles",
+        )
+    if np.isnan([found.lower, found.upper]).any():
+        notes.remark(
+            "A limit is blank where the curve's own limit never reaches that probability, or does "
+            "so only where the curve is 0 or 1 and has no variance."
+        )

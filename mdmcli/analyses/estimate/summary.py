@@ -24,7 +24,7 @@ from mdmcli.model.arrays import changes, sum_by
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
-from mdmcli.model.words import listed, number
+from mdmcli.model.words import listed
 
 _STILL_THERE = "(not yet)"
 """The sum of the states whose leaving the median is of."""
@@ -118,7 +118,7 @@ def _median(chain: Chain, options: Options, variance: str, notes: Notes) -> dict
     median = quantiles(still_there.complement(), np.array([0.5]))
     if np.isnan(median.estimate[0]):
         states = listed(chain.space.named_sums[_STILL_THERE])
-        last = number(options.window.last(chain.tally.episodes))
+        last = f"{options.window.last(chain.tally.episodes):.6g}"
         notes.remark(
             f"The median is not reached: {still_there.estimate[-1]:.0%} are still in {states} at "
             f"the end of follow-up, {last}.",

@@ -92,7 +92,9 @@ def drop_zeros(
         return histories
     zero = amount_of_row[histories.row] == 0
     if zero.any():
-        notes.remark(f"{rejects.places.of(histories.row[zero])}: a {role} of 0 adds nothing.")
+        notes.remark(
+            f"{rejects.places.of(histories.row[zero])}: the {role} is 0, so the row adds nothing."
+        )
     return histories.without(zero, rejects)
 
 

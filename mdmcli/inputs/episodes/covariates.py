@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from mdmcli.inputs.episodes.columns import EventColumns
-from mdmcli.inputs.episodes.histories import Histories
+from mdmcli.inputs.episodes.histories import REST_OF_HISTORY, Histories
 from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.covariates import read_covariates
 from mdmcli.inputs.shaping.rows import Rows
@@ -45,7 +45,7 @@ def covariates_of_stays(
         rest = (cumsum_within(dropped, histories.first) > 0) & ~dropped
         if rest.any():
             place = rejects.places.of(histories.row[rest])
-            notes.warn(f"{place}: dropped, as the rest of a cut history.")
+            notes.warn(f"{place}: {REST_OF_HISTORY}")
     return covariates
 
 

@@ -12,6 +12,10 @@ from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, previous
 from mdmcli.model.space import NO_MOVE, StateSpace
 
+REST_OF_HISTORY = (
+    "dropped too, as the rest of a history in which an earlier row lacks a value. The person is "
+    "followed only up to that row."
+)
 SEPARATE_UNITS = (
     'If an id\'s rows are separate units, such as two eyes, add `id: ""` under `columns`, '
     "and name the column of ids as `cluster`."

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mdmcli.inputs.episodes.histories import Histories, Stays
+from mdmcli.inputs.episodes.histories import REST_OF_HISTORY, Histories, Stays
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, last_marked, previous
 from mdmcli.model.notes import Notes
@@ -53,7 +53,7 @@ def _without_dropped(stays: Stays, rejects: Rejects, notes: Notes) -> Stays:
         rest = _follows_dropped(stays, stays.person, dropped) & ~dropped
         if rest.any() and not notes.errors:
             place = rejects.places.of(stays.row[rest])
-            notes.warn(f"{place}: dropped, as the rest of a cut history.")
+            notes.warn(f"{place}: {REST_OF_HISTORY}")
         dropped |= rest
     if dropped.all():
         raise rejects.nothing_left(with_warnings=True)

@@ -55,8 +55,9 @@ def place_on_ticks(
     after_gaps = histories.row[~histories.first & ~histories.adjoins]
     if len(after_gaps):
         notes.warn(
-            f"{rejects.places.of(after_gaps)}: a gap precedes this stay. "
-            "It counts as time not at risk."
+            f"{rejects.places.of(after_gaps)}: there is a gap between this stay and the person's "
+            "last. They are taken to be out of sight in it, and not at risk. If they were "
+            "observed, mend the times or add the missing row."
         )
     return _wait_for_last_round(_place_in_rounds(histories, origin))
 
@@ -79,7 +80,9 @@ def _drop_instants(histories: Histories, origin: int, rejects: Rejects, notes: N
         places = rejects.places
         notes.warn(
             f"{places.of(lost_rows)}: {counted(places.total(lost_rows), 'stay')} of no length "
-            "dropped: who enters and leaves at one time, later than the origin, is never at risk."
+            "dropped, with any move that ends them. Someone who enters late and leaves at the same "
+            "time is never at risk. To keep them, add half a unit of time to the exit, under "
+            "`derive`."
         )
     says_nothing = instant & ~first & ~histories.moves
     return histories.without(never_at_risk | says_nothing, rejects)

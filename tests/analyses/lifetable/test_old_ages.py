@@ -72,4 +72,6 @@ def test_a_last_single_age_is_warned_of_unless_it_is_marked_open(last, is_warned
 
 def test_notes_on_many_groups_are_counted():
     table = pl.DataFrame({"area": range(50), "age": 0, "deaths": [1] + [0] * 49, "population": 9})
-    assert "46 more of the notes" in said(mdmcli.lifetable(table, by="area"))
+    notes = said(mdmcli.lifetable(table, by="area"))
+    assert notes.count("The table is blank") == 1
+    assert "Such a note comes 48 more times, as for area=2 and area=3." in notes

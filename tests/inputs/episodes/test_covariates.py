@@ -60,7 +60,7 @@ def test_a_dropped_row_takes_the_rest_of_its_history_with_a_warning():
     kept = HISTORIES.filter(second_stay.cum_sum().over("id") == 0)
     result = fit(data, "x", ILLNESS, drop_missing=True)
     same_tables(result, fit(kept, "x", ILLNESS))
-    assert "the rest of a cut history" in said(result)
+    assert "the rest of a history" in said(result)
 
 
 class TestARowForEachTransition:

@@ -34,16 +34,17 @@ def note_thin_spots(chain: Chain, until: float, notes: Notes) -> None:
     states = chain.space.states
     for emptied in spots.emptied:
         notes.warn(
-            f"At {number(emptied.time)} a risk set of only {number(emptied.at_risk)} empties "
-            f"{quoted(states[emptied.state])}, before later entrants arrive. "
+            f"At {emptied.time:.6g} a risk set of only {emptied.at_risk:.6g} empties "
+            f"{quoted(states[emptied.state])}: all who are observed in it so early leave it. The "
+            "curve then says that nobody remains, whatever becomes of those who enter later. "
             "Choose a later --start.",
             "small risk sets",
         )
     for empty in spots.empty:
         text = (
             f"From {empty.start:.6g} to {empty.end:.6g} nobody is at risk in "
-            f"{quoted(states[empty.state])}, which by then holds probability "
-            f"{empty.probability:.3g}: the curves take it that none leaves. "
+            f"{quoted(states[empty.state])}, though by then the probability of being in it is "
+            f"{empty.probability:.3g}. The curves take it that nobody leaves it in that time. "
             "Choose a later --start or an earlier --end."
         )
         if empty.serious:

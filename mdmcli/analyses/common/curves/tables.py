@@ -35,7 +35,8 @@ def transition_rows(chain: Chain, settings: CurveSettings, notes: Notes) -> Time
     if not ever_at_risk.all():
         unused = ", ".join(dict.fromkeys(space.names(space.sources[~ever_at_risk])))
         notes.remark(
-            f"Nobody is ever at risk in {unused}: a hazard of 0 says nothing there.",
+            f"Nobody is ever at risk in {unused}. The hazards from there are shown as 0, but the "
+            "data say nothing about them.",
             "unused states",
         )
     never_seen = np.flatnonzero((curves.estimate[-1] == 0) & ever_at_risk).tolist()

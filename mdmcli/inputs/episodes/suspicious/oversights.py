@@ -56,7 +56,7 @@ def note_oversights(
         early_rows = episodes.row[episodes.times[episodes.entry] < 0]
         notes.warn(
             f"{episodes.locate(early_rows)}: the stay starts before its `origin`, "
-            f"so time starts at {number(episodes.origin)}."
+            f"so time starts at {episodes.origin:.6g}, and not at 0. Check the dates."
         )
     if spec.space.events:
         note_doubtful_repeats(episodes, roles, table.name, spec, notes)
@@ -91,9 +91,10 @@ def _note_cut_histories(roles: dict[str, int], spec: Spec, notes: Notes) -> None
     if not inferred:
         return
     text = (
-        f"--where keeps only some rows of a person, so {' and '.join(inferred)} is inferred as if "
-        "the others never happened. That is right for a file of several outcomes; for a value "
-        "that changes, use --by."
+        "--where keeps only some rows of some people. Those rows are read as whole histories: the "
+        f"file has no {' or '.join(inferred)} column, so that is inferred as if the other rows had "
+        "never happened. That is right if the file stacks several outcomes. To compare values that "
+        "change within a person, use --by."
     )
     if state_matters:
         notes.warn(text)
@@ -121,8 +122,9 @@ def _note_changes_of_group(episodes: Episodes, roles: dict[str, int], notes: Not
     if len(changing_rows):
         remedy = "" if "entry" in roles else f" {SEPARATE_UNITS}"
         notes.warn(
-            f"{episodes.locate(changing_rows)}: the person changes --by group. "
-            f"Each stay counts in its own group.{remedy}"
+            f"{episodes.locate(changing_rows)}: the person changes --by group. Each stay counts "
+            "in its own group, so a group's curves are those of someone who stayed in it "
+            f"throughout.{remedy}"
         )
 
 
@@ -137,8 +139,8 @@ def _note_measurements(groups: Groups, notes: Notes) -> None:
             continue
         thirds = (values[len(values) // 3], values[2 * len(values) // 3])
         notes.remark(
-            f"--by {name} makes a group of each of {len(values):,} numbers. For classes, add "
-            f"--cut, as in --cut {name}={','.join(map(number, thirds))}."
+            f"--by {name} makes a separate group for each of its {len(values):,} numbers. To "
+            f"group them in classes, add --cut, as in --cut {name}={','.join(map(number, thirds))}."
         )
 
 
