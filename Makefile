@@ -10,12 +10,12 @@ test: .venv/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto
 
 # The tests, on the oldest release of each dependency that pyproject.toml allows. Old matplotlib
 # calls pyparsing by names that are now deprecated, which is no fault of ours.
 floors: .floors/.installed
-	OPENBLAS_NUM_THREADS=1 .floors/bin/pytest -W ignore::pyparsing.PyparsingDeprecationWarning
+	OPENBLAS_NUM_THREADS=1 .floors/bin/pytest -n auto -W ignore::pyparsing.PyparsingDeprecationWarning
 
 # docs/reference.md, from the help of each command
 reference: .venv/.installed

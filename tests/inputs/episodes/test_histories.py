@@ -34,7 +34,7 @@ class TestWarnings:
 
     def test_a_gap_between_stays(self):
         data = frame("id,entry,exit,to 1,0,1,0 1,2,3,a 2,0,3,0")
-        assert 'row 2, id "1": a gap' in warnings_of(mdmcli.estimate, data, RISKS)
+        assert 'row 2, id "1": there is a gap' in warnings_of(mdmcli.estimate, data, RISKS)
 
     def test_follow_up_in_an_absorbing_state(self):
         data = frame("id,time,to 1,1,a 1,5,0")
