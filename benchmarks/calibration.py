@@ -16,6 +16,7 @@ from benchmarks.comparison_scenarios import COMPARISON_SCENARIOS, HARD_COMPARISO
 from benchmarks.hard_scenarios import HARD_SCENARIOS, Trials
 from benchmarks.life_table_scenarios import LIFE_TABLE_SCENARIOS
 from benchmarks.regression_scenarios import HARD_REGRESSIONS, REGRESSION_SCENARIOS
+from benchmarks.repeat_scenarios import HARD_REPEATS, REPEAT_SCENARIOS
 from benchmarks.scenarios import SCENARIOS, Outcomes, Scenario
 from benchmarks.survey_scenarios import HARD_SURVEYS, SURVEY_SCENARIOS
 from mdmcli.model.arrays import Floats
@@ -26,8 +27,9 @@ REGULAR = [
     *REGRESSION_SCENARIOS,
     *LIFE_TABLE_SCENARIOS,
     *SURVEY_SCENARIOS,
+    *REPEAT_SCENARIOS,
 ]
-HARD = HARD_SCENARIOS | HARD_COMPARISONS | HARD_REGRESSIONS | HARD_SURVEYS
+HARD = HARD_SCENARIOS | HARD_COMPARISONS | HARD_REGRESSIONS | HARD_SURVEYS | HARD_REPEATS
 SAMPLES = int(os.environ.get("SAMPLES", 2000))
 _BATCH = 200
 _FAR_OFF = 1.5

@@ -283,8 +283,8 @@ def _df_of_counts(fit: poisson.PoissonFit, notes: Notes) -> float:
         return np.inf
     if fit.residual_df < 1:
         notes.warn(
-            "The model fits every count exactly, so there are no robust errors or limits. Leave "
-            "out --variance robust.",
+            "The model fits every count exactly, so there are no robust errors or limits. Give "
+            "--variance model.",
             "few counts",
         )
         return 0
