@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 import mdmcli
-from benchmarks.hard_scenarios import SIZE, Trials, tried
+from benchmarks.hard_scenarios import SIZE, Trials, tried, warnings_of
 from benchmarks.regression_scenarios import holds_arm
 from benchmarks.scenarios import Outcomes, Scenario, covers, rejects
 from mdmcli.model.arrays import Floats
@@ -106,14 +106,19 @@ def hard_repeats(samples: int, seed: int) -> dict[str, Trials]:
         return tried(
             mdmcli.estimate,
             lambda result: covers(result, REPEAT, value),
+            cue="a little too narrow",
             events=histories(size, samples, seed),
             spec=SPEC,
             at=TIME,
             **options,
         )
 
+    # Its warning is about the whole call, and names no sample.
+    poisson: dict[str, Any] = {"quantity": "hazard", "variance": "aalen"}
+    warnings = warnings_of(mdmcli.estimate, events=histories(SIZE, 1, seed), spec=SPEC, **poisson)
+    warned = np.full(samples, any("--variance aalen" in line for line in warnings))
     return {
-        "hazard, `--variance aalen`": held(SIZE, HAZARD, quantity="hazard", variance="aalen"),
+        "hazard, `--variance aalen`": held(SIZE, HAZARD, **poisson)._replace(warned=warned),
         "mean count, 8 people": held(8, MEAN_COUNT, quantity="mean-count"),
         "mean count, 20 people": held(20, MEAN_COUNT, quantity="mean-count"),
     }

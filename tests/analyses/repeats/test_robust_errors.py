@@ -168,4 +168,6 @@ def test_one_person_gives_no_errors_and_a_few_draw_a_warning(quantity):
     alone = mdmcli.estimate(frame("id,time,to a,1,fall a,2,fall a,5,0"), FALLS, quantity=quantity)
     assert np.isnan(values(alone, "se")).all()
     few = mdmcli.estimate(with_repeats(0, size=9), FALLS, quantity=quantity)
-    assert "There are only 9 people" in said(few)
+    assert "There are only 9 people. Robust errors" in said(few)
+    some = mdmcli.estimate(with_repeats(0, size=29), FALLS, quantity=quantity)
+    assert "only 29 people, and from fewer than 30 robust limits are a little" in said(some)

@@ -13,6 +13,7 @@ from mdmcli.model.space import StateSpace
 from mdmcli.model.words import counted, listed
 
 _FEW_PEOPLE = 10
+_MANY_PEOPLE = 30
 
 
 def note_poisson_errors(
@@ -39,6 +40,12 @@ def note_few_people(episodes: Episodes, notes: Notes, who: str = "There are") ->
             f"differ, and from fewer than {_FEW_PEOPLE} they tend to be too small. Choose wider "
             "groups if you can.",
             "few people",
+        )
+    elif people < _MANY_PEOPLE:
+        notes.remark(
+            f"{who} only {counted(people, *episodes.noun)}, and from fewer than {_MANY_PEOPLE} "
+            "robust limits are a little too narrow.",
+            "small groups",
         )
 
 
