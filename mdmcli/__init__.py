@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from mdmcli.analyses.incidence import incidence
     from mdmcli.analyses.init import init
     from mdmcli.analyses.lifetable import lifetable
+    from mdmcli.analyses.panel import panel
     from mdmcli.analyses.partial import partial
     from mdmcli.analyses.regress import regress
     from mdmcli.analyses.simulate import simulate
@@ -37,6 +38,7 @@ __all__ = [
     "incidence",
     "init",
     "lifetable",
+    "panel",
     "partial",
     "plot",
     "regress",

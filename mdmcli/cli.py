@@ -19,6 +19,7 @@ _COMMANDS = (
     "partial",
     "test",
     "regress",
+    "panel",
     "lifetable",
     "aggregate-solve",
     "incidence",

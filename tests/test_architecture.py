@@ -20,7 +20,7 @@ INPUT_STAGES = [
     {"files", "values"},
     {"spec"},
     {"shaping"},
-    {"episodes", "counts"},
+    {"episodes", "counts", "visits"},
     {"published"},
     {"drafting"},
 ]

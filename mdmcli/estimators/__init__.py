@@ -27,6 +27,7 @@ Hoem and Funck Jensen (1982)     multi-state life tables            life_tables/
 Holford (1980)                   Poisson regression                 regression/poisson
 Horiuchi and others (2008)       a gap in any state space           life_tables/decomposition
 Jaeckel (1972)                   robust variances                   curves/jackknife
+Kalbfleisch and Lawless (1985)   states seen only at visits         panel/likelihood
 Mantel (1966)                    log-rank tests                     significance/logrank
 Mantel and Haenszel (1959)       rate ratios                        incomplete/mantel_haenszel
 Ramlau-Hansen (1983)             smoothed intensities               smoothing/ramlau_hansen

@@ -46,6 +46,7 @@ if TYPE_CHECKING:
     from mdmcli.model.populations import HealthShares, Standard
     from mdmcli.model.rate_tables import RateTables
     from mdmcli.model.scales.reference import LexisRates
+    from mdmcli.model.visits import Visits
 
 SpecLike: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any]"
 Names: TypeAlias = "str | Sequence[str] | None"
@@ -238,6 +239,15 @@ class Files:
         from mdmcli.analyses.common.splits import split
 
         return split(episodes, self.splits, notes, by=self.request.by, strata=strata)
+
+    def visits(self, data: Data | Table, notes: Notes, *, formula: Formula | None = None) -> Visits:
+        """A file of states seen at visits: see `read_visits`."""
+        from mdmcli.inputs.visits.reader import read_visits
+
+        visits = read_visits(self.open(data, notes), self.request, notes, formula)
+        self._classified += visits.covariates.names if visits.covariates else []
+        self._unit_of_dates = visits.time_unit or self._unit_of_dates
+        return visits
 
     def counts(
         self,

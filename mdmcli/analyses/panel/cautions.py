@@ -1,0 +1,149 @@
+"""What the visits cannot determine, and what to do about it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from mdmcli.analyses.common.cautions import clusters
+from mdmcli.estimators.panel.fit import Fit, NoMaximum
+from mdmcli.estimators.panel.intensities import SLOPE
+from mdmcli.model.arrays import Bools, Floats
+from mdmcli.model.design import Design
+from mdmcli.model.notes import Notes
+from mdmcli.model.space import StateSpace
+from mdmcli.model.visits import Pairs
+from mdmcli.model.words import listed, number, quoted
+
+_ROUGH_SE = 1.5
+"""Of a log intensity. Its upper limit is then some 360 times its lower one."""
+_MANY_MOVES = 5
+"""Between close visits. The first state then leaves hardly a trace at the second."""
+_SHORT_GAPS = 0.1
+"""The quantile of the gaps between visits that counts as close."""
+
+
+def interval_names(edges: Floats) -> list[str]:
+    """`65 to 75`, `from 85`"""
+    return [
+        f"{number(start)} to {number(end)}" if np.isfinite(end) else f"from {number(start)}"
+        for start, end in pairwise(edges.tolist())
+    ]
+
+
+def degrees_of_freedom(pairs: Pairs, notes: Notes) -> float:
+    """Infinite unless clusters are few, and 0 if there is only one."""
+    return clusters.degrees_of_freedom(pairs, notes)  # type: ignore[arg-type]
+
+
+def no_maximum(failure: NoMaximum, pairs: Pairs, locate: Callable[[int], str]) -> str:
+    """Why there is no answer."""
+    if failure.transition is None:
+        length = pairs.end - pairs.start
+        return (
+            f"{locate(pairs.row[length.argmax()])}: the next visit is {length.max():.6g} later, "
+            f"where the usual gap is {np.median(length):.6g}. The fit cannot start from that. Mend "
+            "the time, which may be a code for unknown."
+        )
+    space = pairs.space
+    return (
+        "The fit does not converge: the visits cannot determine the intensity of "
+        f"{space.label(failure.transition)}. {_merge(space, failure.transition)}, remove that "
+        "transition from the spec, or give fewer --breaks or --covariates."
+    )
+
+
+def note_estimates(fit: Fit, pairs: Pairs, design: Design, edges: Floats, notes: Notes) -> None:
+    """Judges each intensity in each interval, at a typical time and typical covariates."""
+    model = fit.model
+    space = pairs.space
+    levels = np.eye(model.n_basis)[: model.n_levels]
+    found = fit.linear(levels)
+    is_blank = np.isnan(found.estimate)
+    vanishes = fit.vanishes(levels)
+    explodes = fit.explodes(levels)
+    spans = [f" ({name})" for name in interval_names(edges)] if model.n_levels > 1 else [""]
+    pool = " Or pool intervals, with fewer --breaks." if model.n_levels > 1 else ""
+
+    def named(marks: Bools) -> str:
+        return listed(space.label(move) + spans[level] for level, move in np.argwhere(marks))
+
+    def first(marks: Bools) -> int:
+        return int(np.argwhere(marks)[0, 1])
+
+    if vanishes.any():
+        notes.warn(
+            f"The intensity runs to 0 for {named(vanishes)}: the visits are best explained without "
+            "that direct move. It is taken as 0, with no error, and other errors make no allowance "
+            f"for it. Remove it from `transitions`.{pool}",
+            "intensities of 0",
+        )
+    if explodes.any():
+        notes.warn(
+            f"The intensity runs to infinity for {named(explodes)}, and is blank: the visits are "
+            f"too far apart to show how long a stay lasts. {_merge(space, first(explodes))}.{pool}",
+            "infinite intensities",
+        )
+    unknown = is_blank & ~vanishes & ~explodes
+    if unknown.any():
+        notes.warn(
+            f"The visits cannot determine the intensity of {named(unknown)}, which is blank: too "
+            "few people are seen in that state, or other paths explain the same visits. "
+            f"{_merge(space, first(unknown))}, or remove a transition.{pool}",
+            "undetermined intensities",
+        )
+
+    short_gap = np.quantile(pairs.end - pairs.start, _SHORT_GAPS)
+    too_fast = found.estimate > np.log(_MANY_MOVES / short_gap)
+    too_fast &= ~pairs.dated[space.targets]
+    if too_fast.any():
+        notes.warn(
+            f"The visits are too far apart for {named(too_fast)}: a stay is mostly over long "
+            "before the next one. A far higher intensity may fit as well, whatever the limits say. "
+            f"{_merge(space, first(too_fast))}.",
+            "fast intensities",
+        )
+    rough = (found.se > _ROUGH_SE) & ~too_fast
+    if rough.any():
+        notes.remark(
+            f"The visits say little of {named(rough)}, so its limits are wide and rough.",
+            "rough intensities",
+        )
+    _note_terms(fit, design, space, (~is_blank).sum(axis=0) > 0, notes)
+
+
+def _note_terms(fit: Fit, design: Design, space: StateSpace, judged: Bools, notes: Notes) -> None:
+    """`judged` is (transitions,), and leaves out those of which nothing at all is known."""
+    model = fit.model
+    names = [term.name for term in design.terms]
+    is_constant = np.isinf(model.term_scaling.scale)
+    if is_constant.any():
+        constant = listed(name for name, marked in zip(names, is_constant) if marked)
+        notes.warn(
+            f"Blank, as everyone has the same value: {constant}. Leave it out of --covariates.",
+            "constant terms",
+        )
+    if model.is_gompertz:
+        names.insert(SLOPE - 1, "time")
+        is_constant = np.insert(is_constant, SLOPE - 1, values=False)
+    found = fit.linear(np.eye(model.n_basis)[model.n_levels :])
+    blank = np.isnan(found.estimate) & judged & ~is_constant[:, None]
+    if blank.any():
+        effects = listed(
+            f"{names[term]} on {space.label(move)}" for term, move in np.argwhere(blank)
+        )
+        notes.warn(
+            f"The visits cannot determine the effect of {effects}, which is blank. Its ratio runs "
+            "to 0 or infinity, as where a level has no such move, or other terms say the same. "
+            "Pool levels under `levels`, name fewer covariates, or remove a rare transition.",
+            "undetermined terms",
+        )
+
+
+def _merge(space: StateSpace, transition: int) -> str:
+    source = quoted(space.states[space.sources[transition]])
+    target = space.targets[transition]
+    other = quoted(space.states[target]) if space.transient[target] else "another state"
+    return f"Merge {source} with {other} under `codes`"

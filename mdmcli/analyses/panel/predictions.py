@@ -1,0 +1,206 @@
+"""`panel --quantity probability` and `expectancy`: the life table of the fitted intensities."""
+
+from __future__ import annotations
+
+import numpy as np
+import polars as pl
+
+from mdmcli.analyses.common.arguments import Span, span_of_rates
+from mdmcli.analyses.common.presentation import TOTAL
+from mdmcli.analyses.common.schedule import outside_of
+from mdmcli.analyses.common.tidy import blanked, tidy
+from mdmcli.analyses.panel.study import Model, Study
+from mdmcli.analyses.regress.profiles import Profile
+from mdmcli.estimators.estimates import Estimates
+from mdmcli.estimators.life_tables.multi_state import Endless, TooFast
+from mdmcli.estimators.panel.prediction import Cohort, Projection
+from mdmcli.model.arrays import Floats
+from mdmcli.model.errors import DataError, UsageError
+from mdmcli.model.groups import Grouped
+from mdmcli.model.notes import Notes
+from mdmcli.model.result import Chart, Result
+from mdmcli.model.times import count_until, distinct, round_times
+from mdmcli.model.words import number, quoted
+
+MOST_TIMES = 10_000
+_PLOTTED_TIMES = 60
+_MANY_LEFT = 0.1
+"""With such a share alive when the data end, an expectancy rests much on extrapolation."""
+_FAR = 0.5
+"""A time that lies beyond the data by this share of their span draws a warning."""
+_NEAR = 0.05
+
+
+def predictions(study: Study, shares: Grouped[Floats], notes: Notes) -> Result:
+    """A row for each group, profile, time and state."""
+    options = study.options
+    span = _span(study)
+    times = _default_times(study, span) if options.at is None else options.at
+    need_few_times(times)
+    models = study.models(notes)
+    study.note_errors(notes)
+    notes.fact(f"The cohort starts at {number(span.first)}.")
+    outside = outside_of(times, span.first, span.last, "the end of the table", notes)
+    if not outside.all():
+        note_extrapolation_in_time(study, span.first, times[~outside][-1], notes)
+    if _of_expectancies(study) and np.isfinite(span.last):
+        notes.remark(
+            f"The table is closed: an expectancy is the time to come before {number(span.last)}."
+        )
+
+    def table_of(model: Model, profile: Profile) -> pl.DataFrame:
+        return _table(study, model, profile, shares, span, times, model.group.notes)
+
+    found = study.table_by_profile(models, notes, table_of)
+
+    def chart() -> Chart:
+        last = min(span.last, max(study.grid[-1], times[-1]))
+        smooth = np.linspace(span.first, last, _PLOTTED_TIMES)
+
+        def curve_of(model: Model, profile: Profile) -> pl.DataFrame:
+            return _table(study, model, profile, shares, span, distinct(smooth), Notes())
+
+        return Chart(
+            "lines",
+            study.table_by_profile(models, Notes(), curve_of).table,
+            y_label=options.quantity.axis,
+            panels=("state",),
+            series=found.by,
+            sums=study.spec.space.named_sums,
+            clock=study.clock,
+        )
+
+    return Result(found.table, options.title, chart=chart)
+
+
+def need_few_times(times: Floats) -> None:
+    """Each time costs a pass over the parameters, or over the people."""
+    if len(times) > MOST_TIMES:
+        raise UsageError(
+            f"--at has {len(times):,} times, and the limit for `panel` is {MOST_TIMES:,}. Use a "
+            "longer step."
+        )
+
+
+def note_extrapolation_in_time(study: Study, first: float, last: float, notes: Notes) -> None:
+    """For a result that reaches from `first` to `last`."""
+    low = study.visits.pairs.start.min()
+    high = study.visits.pairs.end.max()
+    beyond = max(low - first, last - high) / (high - low)
+    text = (
+        f"The result reaches from {first:.6g} to {last:.6g}, but the visits only from {low:.6g} to "
+        f"{high:.6g}. It takes it that the intensities go on as they do there, which the data "
+        "cannot show."
+    )
+    if beyond > _FAR and study.options.is_gompertz:
+        notes.warn(f"{text} Are the times on the scale of the file?")
+    elif beyond > _NEAR:
+        notes.remark(text)
+
+
+def _of_expectancies(study: Study) -> bool:
+    return study.options.quantity.name == "expectancy"
+
+
+def _span(study: Study) -> Span:
+    """Without `--breaks` the model holds at any time, and a cohort may start before the data."""
+    options = study.options
+    if options.breaks is not None:
+        return span_of_rates(options.breaks, options.start, options.end)
+    first = float(study.grid[0])
+    if options.start is not None:
+        first = options.start
+    elif options.at is not None and _of_expectancies(study):
+        first = min(first, options.at[0])
+    if options.end is not None and options.end <= first:
+        raise UsageError(
+            f"--end ({number(options.end)}) must be after the start, which is {number(first)}. "
+            "It is a time on the scale of the file."
+        )
+    return Span(first, np.inf if options.end is None else options.end)
+
+
+def _default_times(study: Study, span: Span) -> Floats:
+    """Expectancies where the intensities change; else round times, as far as the visits go."""
+    options = study.options
+    if _of_expectancies(study) and not options.is_gompertz:
+        breaks = options.inner_breaks
+        return np.append(span.first, breaks[(breaks > span.first) & (breaks < span.last)])
+    last = span.last if options.end is not None else min(span.last, study.grid[-1])
+    times = distinct(np.append(span.first, round_times(span.first, max(last, span.first))))
+    return times[times < span.last] if _of_expectancies(study) else times
+
+
+def _table(
+    study: Study,
+    model: Model,
+    profile: Profile,
+    shares: Grouped[Floats],
+    span: Span,
+    times: Floats,
+    notes: Notes,
+) -> pl.DataFrame:
+    space = study.spec.space
+    living = model.pairs.living
+    cohort = Cohort(space, living, profile.terms, model.group.part_of(shares))
+    outside = outside_of(times, span.first, span.last, "", Notes())
+    within = np.clip(times, span.first, span.last)
+    cuts = distinct(np.append(span.first, within))
+    states = list(space.outcomes)
+    if _of_expectancies(study):
+        states = [*space.outcome_names(space.outcomes_within(living)), TOTAL]
+
+    try:
+        found = _estimates(study, model, cohort, cuts, span.last, notes)
+    except (Endless, TooFast) as failure:
+        text = _no_table(failure, study)
+        if not model.group.columns and len(study.profiles) == 1:
+            raise DataError(text) from None
+        notes.warn(f"{text} The result is blank.", "tables that fail")
+        found = Estimates(*np.full((2, len(cuts), len(states)), np.nan))
+    else:
+        if np.isnan(found.estimate).any():
+            whose = f" for {profile.name}" if profile.name else ""
+            notes.warn(
+                f"Some results{whose} are blank: they rest on an intensity that the visits cannot "
+                "determine, or nobody is left alive.",
+                "blank predictions",
+            )
+    cut = count_until(cuts, within) - 1
+    columns = study.options.confidence.columns(found.estimate[cut], found.se[cut], df=model.df)
+    return tidy({"time": times}, {"state": states}, blanked(columns, outside))
+
+
+def _estimates(
+    study: Study, model: Model, cohort: Cohort, cuts: Floats, end: float, notes: Notes
+) -> Estimates:
+    """A row for each of `cuts`."""
+    if not _of_expectancies(study):
+        return Projection(model.fit, cohort, cuts).probabilities()
+    last_visit = model.pairs.end.max()
+    if cuts[0] < last_visit < end:
+        at_last_visit = Projection(model.fit, cohort, np.array([cuts[0], last_visit]))
+        alive = at_last_visit.table.shares[-1] @ cohort.living
+        if alive > _MANY_LEFT:
+            notes.remark(
+                f"{alive:.0%} of the cohort are still alive at {last_visit:.6g}, where the visits "
+                "end, so the expectancy rests much on extrapolation. For the time to come before "
+                f"then, give --end {last_visit:.6g}.",
+                "extrapolation",
+            )
+    found = Projection(model.fit, cohort, cuts if cuts[-1] >= end else np.append(cuts, end))
+    estimate, se = found.expectancies()
+    return Estimates(estimate[: len(cuts)], se[: len(cuts)])
+
+
+def _no_table(failure: Endless | TooFast, study: Study) -> str:
+    if isinstance(failure, Endless):
+        state = quoted(study.spec.space.states[failure.state])
+        return (
+            f"With the fitted intensities, some who are in {state} never die, so there is no whole "
+            "expectancy. Give --end, for the time to come before it."
+        )
+    return (
+        "The fitted intensities grow too large for a life table. Give a --start, --end and --at "
+        "within the times of the visits, or merge states between which people move very often."
+    )

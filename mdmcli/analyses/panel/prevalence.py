@@ -1,0 +1,77 @@
+"""`panel --quantity prevalence`: what was seen, beside what the model expects."""
+
+from __future__ import annotations
+
+import numpy as np
+import polars as pl
+
+from mdmcli.analyses.common.groups import Stacked, stacked
+from mdmcli.analyses.common.tidy import tidy
+from mdmcli.analyses.panel.predictions import need_few_times
+from mdmcli.analyses.panel.study import Model, Study
+from mdmcli.estimators.panel.prevalence import prevalences
+from mdmcli.model.arrays import Floats
+from mdmcli.model.errors import UsageError
+from mdmcli.model.notes import Notes
+from mdmcli.model.result import Chart, Result
+from mdmcli.model.times import distinct, just_after, just_before, round_times
+from mdmcli.model.words import number
+
+DEAD = "(dead)"
+"""The row for several dated deaths together."""
+
+
+def prevalence(study: Study, notes: Notes) -> Result:
+    """A row for each group, time and state."""
+    options = study.options
+    first = study.grid[0] if options.start is None else options.start
+    last = study.visits.pairs.end.max() if options.end is None else options.end
+    times = distinct(np.append(first, round_times(first, last)))
+    reach = float(np.diff(times).max(initial=0)) / 2
+    if options.at is not None:
+        times = options.at
+    if last <= first or times[0] < just_before(first) or times[-1] > just_after(last):
+        raise UsageError(
+            f"Prevalences run from {number(first)} to {last:.6g} here. Give --at, --start and "
+            "--end within the times of the visits."
+        )
+    need_few_times(times)
+
+    models = study.models(notes)
+    tables = {model.group.key: _table(model, first, times, reach) for model in models}
+    found = stacked(study.visits.groups.columns, tables, notes)
+    notes.fact(
+        f"Shares of those alive at {number(first)}. The living are divided as the visits nearest "
+        f"to each time are, up to {reach:.6g} from it."
+    )
+    if found.table["observed"].null_count():
+        notes.remark("The shares of the living are blank where no visit is near.")
+    return Result(found.table, options.title, chart=lambda: _chart(study, found))
+
+
+def _table(model: Model, start: float, times: Floats, reach: float) -> pl.DataFrame:
+    pairs = model.pairs
+    found = prevalences(model.fit, pairs, model.terms, start, times, reach)
+    states = pairs.space.names(~pairs.dated)
+    deaths = pairs.space.names(pairs.dated)
+    if deaths:
+        states.append(deaths[0] if len(deaths) == 1 else DEAD)
+    columns = {
+        "observed": found.observed[:, : len(states)],
+        "expected": found.expected[:, : len(states)],
+        "visits": found.visits[:, None],
+    }
+    return tidy({"time": times}, {"state": states}, columns)
+
+
+def _chart(study: Study, found: Stacked) -> Chart:
+    no_limits = dict.fromkeys(("lower", "upper"), pl.lit(None, pl.Float64))
+    return Chart(
+        "lines",
+        found.table.drop_nulls("observed").with_columns(estimate="observed", **no_limits),
+        y_label=study.options.quantity.axis,
+        panels=("state",),
+        series=found.by,
+        dashed=("expected", "expected by the model"),
+        clock=study.clock,
+    )

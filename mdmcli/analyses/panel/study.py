@@ -1,0 +1,241 @@
+"""The visits that a call uses, and the model of each group."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from mdmcli.analyses.common.arguments import Confidence
+from mdmcli.analyses.common.groups import Group, Stacked, each_group, need_a_group, stacked
+from mdmcli.analyses.common.size_limits import refuse_many_groups
+from mdmcli.analyses.panel import cautions
+from mdmcli.analyses.regress.profiles import Profile, find_profiles, note_extrapolation
+from mdmcli.estimators.panel.fit import Fit, NoMaximum, fit
+from mdmcli.menus.menu import Choice
+from mdmcli.model.arrays import Floats
+from mdmcli.model.covariates import Covariates
+from mdmcli.model.design import Design
+from mdmcli.model.errors import DataError
+from mdmcli.model.groups import Groups, Key
+from mdmcli.model.notes import Notes
+from mdmcli.model.spec import Spec
+from mdmcli.model.times import round_times
+from mdmcli.model.visits import NOT_DEAD, Pairs, Visits
+from mdmcli.model.words import counted, fold, number
+
+MOST_PARAMETERS = 1000
+MOST_STATES = 30
+_INTERVALS_OF_GRID = 40
+
+
+@dataclass(frozen=True)
+class Options:
+    """Those of a call, checked."""
+
+    method: Choice
+    quantity: Choice
+    breaks: Floats | None
+    profiles: list[dict[str, str]]
+    at: Floats | None
+    start: float | None
+    end: float | None
+    confidence: Confidence
+
+    @property
+    def is_gompertz(self) -> bool:
+        return self.method.name == "gompertz"
+
+    @property
+    def inner_breaks(self) -> Floats:
+        """The times at which the intensities jump."""
+        return np.zeros(0) if self.breaks is None or self.is_gompertz else self.breaks[1:-1]
+
+    @property
+    def title(self) -> str:
+        """The heading of the result."""
+        law = self.method.title
+        if len(self.inner_breaks):
+            law = f"piecewise {law}"
+        if self.quantity.name == "intensity":
+            return f"{law} from visits"
+        return f"{self.quantity.title} from visits ({law})"
+
+
+class Model(NamedTuple):
+    """One group's."""
+
+    group: Group
+    pairs: Pairs
+    terms: Floats
+    """(pairs, terms)"""
+    fit: Fit
+    df: float
+    """Those of the variance: infinite unless clusters are few."""
+
+
+@dataclass(frozen=True)
+class Study:
+    """What all groups share."""
+
+    visits: Visits
+    design: Design
+    profiles: list[Profile]
+    """Without covariates there is one, with no name."""
+    options: Options
+    spec: Spec
+
+    @property
+    def grid(self) -> Floats:
+        """Round times, close together, from the first visit or before it to the last or after."""
+        first = self.visits.pairs.start.min()
+        last = self.visits.pairs.end.max()
+        step = np.diff(round_times(first, last, _INTERVALS_OF_GRID))[0]
+        multiples = range(math.floor(round(first / step, 6)), math.ceil(round(last / step, 6)) + 1)
+        return np.array([float(number(multiple * step)) for multiple in multiples])
+
+    @property
+    def edges(self) -> Floats:
+        """The span in which the model holds, and its intervals."""
+        if self.options.breaks is not None:
+            return self.options.breaks
+        return np.array([self.grid[0], np.inf])
+
+    @property
+    def clock(self) -> str:
+        """What a figure calls its horizontal axis."""
+        return "Age" if fold(self.visits.clock).startswith("age") else "Time"
+
+    def models(self, notes: Notes) -> list[Model]:
+        """A group whose fit fails is left out, with a warning. If all do, that is an error."""
+        models = {model.group.key: model for model in self._fitted(notes)}
+        need_a_group(models, notes)
+        total = sum(model.fit.log_likelihood for model in models.values())
+        n_parameters = sum(model.fit.parameters.size for model in models.values())
+        notes.fact(
+            f"-2 log likelihood {-2 * total:.3f}, with {counted(n_parameters, 'parameter')}."
+        )
+        notes.fact(
+            "Assumed: a Markov process, and times of visits that do not depend on the state."
+        )
+        return list(models.values())
+
+    @property
+    def is_robust(self) -> bool:
+        return self.visits.pairs.weight is not None or self.visits.pairs.cluster is not None
+
+    def note_errors(self, notes: Notes) -> None:
+        """Says what the errors and limits are."""
+        errors = "Standard errors from the observed information"
+        if self.is_robust:
+            errors = "Robust standard errors"
+        notes.fact(f"{errors}, {self.options.confidence}.")
+
+    def table_by_profile(
+        self, models: list[Model], notes: Notes, table_of: Callable[[Model, Profile], pl.DataFrame]
+    ) -> Stacked:
+        """Several profiles are stacked as if they were groups."""
+        several = len(self.profiles) > 1
+        if not several and self.profiles[0].name:
+            notes.fact(f"For {self.profiles[0].name}.")
+        tables: dict[Key, pl.DataFrame] = {}
+        for model in models:
+            for profile in self.profiles:
+                key = (*model.group.key, profile.name) if several else model.group.key
+                tables[key] = table_of(model, profile)
+        by = self.visits.groups.columns
+        if several:
+            by = (*(f"by_{name}" if name == "profile" else name for name in by), "profile")
+        return stacked(by, tables, notes)
+
+    def _fitted(self, notes: Notes) -> Iterator[Model]:
+        options = self.options
+        for group, pairs in each_group(self.visits.by_group(), notes):
+            terms = self.design.matrix(pairs.row)
+            task = f"Fitting {group.notes.group}".strip()
+            try:
+                found = fit(
+                    pairs, terms, options.inner_breaks, gompertz=options.is_gompertz, task=task
+                )
+            except NoMaximum as failure:
+                text = cautions.no_maximum(failure, pairs, self.visits.locate)
+                if not group.columns:
+                    raise DataError(text) from None
+                group.notes.warn(f"{text} This group has no rows.", "fits that fail")
+                continue
+            cautions.note_estimates(found, pairs, self.design, self.edges, group.notes)
+            for profile in self.profiles if options.profiles else ():
+                note_extrapolation(profile, self.design, pairs.row, group.notes)
+            df = cautions.degrees_of_freedom(pairs, group.notes)
+            if df == 0:
+                found = replace(found, covariance=np.full_like(found.covariance, np.nan))
+            yield Model(group, pairs, terms, found, df or np.inf)
+
+
+def study_of(visits: Visits, options: Options, spec: Spec, notes: Notes) -> Study:
+    """Leaves out the time outside `--breaks`, and finds the terms and the profiles."""
+    refuse_many_groups(visits.groups)
+    if options.breaks is not None:
+        visits = replace(visits, pairs=_within(visits, options.breaks, notes))
+    design = Design.make(visits.covariates or Covariates((), ()), visits.pairs.row)
+    _refuse_large_model(design, options, spec)
+    profiles = find_profiles(options.profiles, design, Groups(), spec)
+    return Study(visits, design, profiles or [_typical(design, visits.pairs)], options, spec)
+
+
+def _within(visits: Visits, breaks: Floats, notes: Notes) -> Pairs:
+    pairs = visits.pairs
+    inside = pairs.between(breaks[0], breaks[-1])
+    span = f"{number(breaks[0])} to {number(breaks[-1])}"
+    if not len(inside):
+        raise DataError(
+            f"{visits.file}: no pair of visits starts within --breaks, {span}. The visits run from "
+            f"{pairs.start.min():.6g} to {pairs.end.max():.6g}: choose breaks in that span."
+        )
+    n_left_out = pairs.count.sum() - inside.count.sum()
+    n_cut = inside.count[inside.target == NOT_DEAD].sum()
+    if n_left_out:
+        notes.remark(
+            f"Time outside {span} is left out, and with it {counted(n_left_out, 'pair')} of "
+            "visits. A person counts from their first known state within that span."
+        )
+    if n_cut:
+        notes.remark(
+            f"Of {counted(n_cut, 'pair')} of visits that run past {number(breaks[-1])}, only "
+            "survival until then is used. For an open last interval, end --breaks with inf."
+        )
+    return inside
+
+
+def _typical(design: Design, pairs: Pairs) -> Profile:
+    """At the reference levels, and near the mean of each number."""
+    values = []
+    texts = []
+    for place, column in enumerate(design.covariates.columns):
+        if column.is_categorical:
+            values.append(float(design.reference(place)))
+            texts.append(f"{column.name}={column.levels[design.reference(place)]}")
+        else:
+            values.append(float(f"{np.average(column.values[pairs.row], weights=pairs.mass):.6g}"))
+            texts.append(f"{column.name}={number(values[-1])}")
+    return Profile(",".join(texts), values, design.row(values), stratum=0)
+
+
+def _refuse_large_model(design: Design, options: Options, spec: Spec) -> None:
+    space = spec.space
+    if space.n_states > MOST_STATES:
+        raise DataError(
+            f"{spec.path} has {space.n_states} `states`, and a panel model can have at most "
+            f"{MOST_STATES}. Merge some with `codes`."
+        )
+    each = len(options.inner_breaks) + 1 + options.is_gompertz + len(design.terms)
+    if each * space.n_transitions > MOST_PARAMETERS:
+        raise DataError(
+            f"The model would have {each * space.n_transitions:,} parameters, {each:,} for each of "
+            f"{counted(space.n_transitions, 'transition')}, and the limit is {MOST_PARAMETERS:,}.\n"
+            "Give fewer --breaks or --covariates, or --method gompertz."
+        )

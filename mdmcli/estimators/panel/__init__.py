@@ -1,0 +1,1 @@
+"""Intensities from states that are seen only at visits: Kalbfleisch and Lawless (1985)."""
