@@ -7,7 +7,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from mdmcli.analyses.common.cautions import clusters
 from mdmcli.estimators.panel.fit import Fit, NoMaximum
 from mdmcli.estimators.panel.intensities import SLOPE
 from mdmcli.model.arrays import Bools, Floats
@@ -31,11 +30,6 @@ def interval_names(edges: Floats) -> list[str]:
         f"{number(start)} to {number(end)}" if np.isfinite(end) else f"from {number(start)}"
         for start, end in pairwise(edges.tolist())
     ]
-
-
-def degrees_of_freedom(pairs: Pairs, notes: Notes) -> float:
-    """Infinite unless clusters are few, and 0 if there is only one."""
-    return clusters.degrees_of_freedom(pairs, notes)  # type: ignore[arg-type]
 
 
 def no_maximum(failure: NoMaximum, pairs: Pairs, locate: Callable[[int], str]) -> str:

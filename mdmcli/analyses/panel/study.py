@@ -11,11 +11,12 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.arguments import Confidence
+from mdmcli.analyses.common.cautions.clusters import degrees_for_test
 from mdmcli.analyses.common.groups import Group, Stacked, each_group, need_a_group, stacked
 from mdmcli.analyses.common.size_limits import refuse_many_groups
 from mdmcli.analyses.panel import cautions
 from mdmcli.analyses.regress.profiles import Profile, find_profiles, note_extrapolation
-from mdmcli.estimators.panel.fit import Fit, NoMaximum, fit
+from mdmcli.estimators.panel.fit import Fit, NoMaximum, fit, units_of_runs
 from mdmcli.menus.menu import Choice
 from mdmcli.model.arrays import Floats
 from mdmcli.model.covariates import Covariates
@@ -170,7 +171,7 @@ class Study:
             cautions.note_estimates(found, pairs, self.design, self.edges, group.notes)
             for profile in self.profiles if options.profiles else ():
                 note_extrapolation(profile, self.design, pairs.row, group.notes)
-            df = cautions.degrees_of_freedom(pairs, group.notes)
+            df = degrees_for_test(units_of_runs(pairs), group.notes)
             if df == 0:
                 found = replace(found, covariance=np.full_like(found.covariance, np.nan))
             yield Model(group, pairs, terms, found, df or np.inf)

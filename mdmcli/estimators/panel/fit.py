@@ -23,7 +23,8 @@ from mdmcli.estimators.numerics import newton
 from mdmcli.estimators.panel.intensities import SLOPE, Intensities
 from mdmcli.estimators.panel.likelihood import Likelihood
 from mdmcli.estimators.regression.coefficients import Scaling
-from mdmcli.model.arrays import Bools, Floats, Ints, sum_by
+from mdmcli.estimators.robust import Units
+from mdmcli.model.arrays import Bools, Floats, sum_by
 from mdmcli.model.visits import Pairs
 
 _RUNS_IN_PILOT = 4000
@@ -143,9 +144,14 @@ def fit(
     found = replace(found, log_likelihood=found.log_likelihood * mean_weight)
     if pairs.weight is None and pairs.cluster is None:
         return found
-    influences = likelihood.scores(found.parameters.ravel()) @ found.covariance
+    scores = likelihood.scores(found.parameters.ravel()) * mass[pairs.opens_run, None]
+    return replace(found, covariance=units_of_runs(pairs).covariance(scores @ found.covariance))
+
+
+def units_of_runs(pairs: Pairs) -> Units:
+    """The clusters, or else the people, with a row for each run."""
     runs = pairs.take(pairs.opens_run)
-    return replace(found, covariance=_sandwich(influences / mean_weight, runs))
+    return Units(len(runs), runs.count, runs.person, runs.cluster)
 
 
 def crude_rates(pairs: Pairs, mass: Floats) -> Floats:
@@ -232,22 +238,3 @@ def _without_pull(model: Intensities, top: _Top, crude: Floats) -> Fit:
         flat=directions[:, is_flat],
         log_likelihood=top.point.value + (_FAINT_PULL * (drift @ drift) + gradient @ step) / 2,
     )
-
-
-def _sandwich(influences: Floats, runs: Pairs) -> Floats:
-    """The squares of the clusters' influences, or else the people's, from (runs, parameters).
-
-    The copies that a count stands for are in one cluster, but are different people.
-    """
-    weight = np.ones(len(runs)) if runs.weight is None else runs.weight
-    if runs.cluster is None:
-        sums = _summed(runs.person, influences * (weight * np.sqrt(runs.count))[:, None])
-    else:
-        sums = _summed(runs.cluster, influences * (weight * runs.count)[:, None])
-    return sums.T @ sums
-
-
-def _summed(unit: Ints, values: Floats) -> Floats:
-    """(units, columns)"""
-    index = np.unique(unit, return_inverse=True)[1]
-    return np.column_stack([sum_by(index, column) for column in values.T])
