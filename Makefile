@@ -29,7 +29,8 @@ manual: .venv/.installed
 examples: .venv/.installed
 	$(MAKE) -C examples MDMCLI=../$(BIN)/mdmcli
 
-# Against the peers. R's come from apt: r-cran-cmprsk r-cran-etm r-cran-survival r-cran-data.table
+# Against the peers. R's come from apt: r-cran-cmprsk r-cran-etm r-cran-survival r-cran-msm
+# r-cran-data.table
 bench: .venv/.compiled .bench/peers/.installed
 	$(BIN)/python -m benchmarks.compare $(ONLY)
 

@@ -15,6 +15,7 @@ import numpy as np
 from benchmarks.comparison_scenarios import COMPARISON_SCENARIOS, HARD_COMPARISONS
 from benchmarks.hard_scenarios import HARD_SCENARIOS, Trials
 from benchmarks.life_table_scenarios import LIFE_TABLE_SCENARIOS
+from benchmarks.panel_scenarios import PANEL_SCENARIOS
 from benchmarks.regression_scenarios import HARD_REGRESSIONS, REGRESSION_SCENARIOS
 from benchmarks.repeat_scenarios import HARD_REPEATS, REPEAT_SCENARIOS
 from benchmarks.scenarios import SCENARIOS, Outcomes, Scenario
@@ -28,6 +29,7 @@ REGULAR = [
     *LIFE_TABLE_SCENARIOS,
     *SURVEY_SCENARIOS,
     *REPEAT_SCENARIOS,
+    *PANEL_SCENARIOS,
 ]
 HARD = HARD_SCENARIOS | HARD_COMPARISONS | HARD_REGRESSIONS | HARD_SURVEYS | HARD_REPEATS
 SAMPLES = int(os.environ.get("SAMPLES", 2000))

@@ -6,6 +6,7 @@ picks the five largest files of curves.
 """
 
 import csv
+import re
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -23,6 +24,8 @@ from benchmarks.harness import (
     marital,
     risks,
     risks_spec,
+    timed,
+    written,
 )
 
 PEERS = Path(__file__).with_name("peers")
@@ -33,6 +36,11 @@ ENOUGH = 15
 READING = "reading alone"
 LINES_COMPARED = 500
 COVARIATES = ",".join(f"x{number}" for number in range(1, 11))
+VISITS_SPEC = """
+states: [none, mild, severe, dead]
+transitions: {none: [mild, dead], mild: [none, severe, dead], severe: [mild, dead]}
+sets: {dead: [dead]}
+"""
 
 Programs = dict[str, Command]
 
@@ -77,6 +85,17 @@ def regression(method: str, size: int, peers: str = "", *, days: bool = False) -
     return programs
 
 
+def of_visits(size: int, *, peer: bool = False) -> Programs:
+    """Four states, seven constant intensities, up to six visits each, and dated deaths."""
+    maker = Path(__file__).with_name("visits.py")
+    data = made(f"visits-{size}.csv", lambda path: [sys.executable, maker, size, path])
+    spec = written("visits.yaml", VISITS_SPEC)
+    programs: Programs = {"mdmcli": [MDMCLI, "panel", data, "-s", spec, "-f", "csv"]}
+    if peer:
+        programs["msm"] = ["Rscript", PEERS / "panel.R", data]
+    return programs
+
+
 WORKLOADS: dict[str, Callable[[], Programs]] = {
     "10 thousand people, continuous times": partial(
         of_risks, 10**4, "id,exit,to", "statsmodels lifelines cmprsk"
@@ -100,6 +119,8 @@ WORKLOADS: dict[str, Callable[[], Programs]] = {
     "Fine-Gray, 10,000 people": partial(regression, "fine-gray", 10**4, "crr"),
     "Fine-Gray, 100,000 people": partial(regression, "fine-gray", 10**5),
     "Fine-Gray, 1 million people": partial(regression, "fine-gray", 10**6),
+    "panel, 10,000 people": partial(of_visits, 10**4, peer=True),
+    "panel, 100,000 people": partial(of_visits, 10**5),
 }
 LARGE = (
     "1 million people, continuous times, ids",
@@ -115,11 +136,22 @@ def is_wanted(name: str, words: list[str]) -> bool:
 
 
 def answers(output: str, column: str) -> dict[object, float]:
-    """By term, or by time and state."""
+    """By term, by time and state, or by transition."""
+
+    def key(row: dict[str, str]) -> object:
+        if "time" in row:
+            return float(row["time"]), row["state"]
+        return row.get("term") or (row["from"], row["to"])
+
     rows = csv.DictReader(output.splitlines()[:LINES_COMPARED])
-    return {
-        row.get("term") or (float(row["time"]), row["state"]): float(row[column]) for row in rows
-    }
+    return {key(row): float(row[column]) for row in rows}
+
+
+def excess_deviance(ours: Command, theirs: str) -> float:
+    """How far msm's -2 log likelihood is above ours, which the terminal table has to 0.001."""
+    heading = timed([*ours[:-1], "table"], LIMIT).output
+    [own] = re.findall(r"-2 log likelihood ([\d.]+)", heading)
+    return max(answers(theirs, "deviance").values()) - float(own)
 
 
 def gap(ours: str, theirs: str, column: str) -> float:
@@ -138,6 +170,7 @@ def main(words: list[str]) -> int:
     )
     print("| --- | --- | ---: | ---: | ---: | ---: | ---: |")
     agreed = True
+    remarks = []
     for name, programs in WORKLOADS.items():
         if not is_wanted(name, words):
             continue
@@ -154,12 +187,17 @@ def main(words: list[str]) -> int:
                 cells += [f"{result.seconds / ours.seconds:.2f}", "", ""]
             elif result is not ours and result.finished:
                 gaps = [gap(ours.output, result.output, column) for column in ("estimate", "se")]
-                agreed &= gaps[0] < 1e-5 and gaps[1] < 0.02
+                if program_name == "msm":  # its search stops a little short of the maximum
+                    excess = excess_deviance(programs()["mdmcli"], result.output)
+                    remarks.append(f"msm's -2 log likelihood is ours {excess:+.3f}.")
+                    agreed &= -0.001 < excess < 0.1 and gaps[1] < 0.02
+                else:
+                    agreed &= gaps[0] < 1e-5 and gaps[1] < 0.02
                 cells += [f"{result.seconds / ours.seconds:.2f}", *(f"{one:.0e}" for one in gaps)]
             else:
                 cells += ["" if result.finished else "did not finish", "", ""]
             print(f"| {' | '.join(cells)} |", flush=True)
-    print("\nThe answers agree." if agreed else "\nTHE ANSWERS DIFFER.")
+    print("", *remarks, "The answers agree." if agreed else "THE ANSWERS DIFFER.", sep="\n")
     return not agreed
 
 

@@ -5,9 +5,9 @@ states <- c("none", "mild", "severe", "dead")
 d$state <- match(d$state, states)
 allowed <- rbind(c(0, 1, 0, 1), c(1, 0, 1, 1), c(0, 1, 0, 1), 0)
 
-# Without a scale, msm's search overflows on so many people.
+# msm's manual advises a scale for large data.
 fit <- msm(state ~ time, id, d, qmatrix = allowed, gen.inits = TRUE, deathexact = 4,
-           control = list(fnscale = nrow(d), reltol = 1e-12))
+           control = list(fnscale = nrow(d)))
 q <- qmatrix.msm(fit)
 moves <- which(allowed == 1, arr.ind = TRUE)
 rates <- data.frame(from = states[moves[, 1]], to = states[moves[, 2]],

@@ -9,6 +9,7 @@ from typing import Unpack
 
 import polars as pl
 
+from mdmcli.analyses.check.successions import of_visits
 from mdmcli.analyses.check.summaries import of_counts, of_episodes
 from mdmcli.analyses.common.files import Common, Files, as_names
 from mdmcli.inputs.drafting.draft import Draft
@@ -44,17 +45,14 @@ def init(events: Data, *, saved_as: str = "SPEC.yaml", **common: Unpack[Common])
     if survey.n_rows > MOST_ROWS:
         title += " The columns were judged, and candidates counted, in a sample of them."
     lines = spec_lines(draft, title)
-    if not draft.command:
-        ending = ["These are panel data, and no command fits them yet. The draft says why."]
-    elif draft.asks:
+    if draft.asks:
         ending = [f"No command runs until each {FILL_IN} is settled. The draft lists the choices."]
         ending += [*open_questions(lines), "Then see what it makes of the file, and analyse it:"]
     else:
         ending = _trial(draft, table, common, notes)
-    if draft.command:
-        path = "DATA" if isinstance(events, pl.DataFrame) else str(events)
-        ending += _commands(draft, path, saved_as, common)
-        ending = [*_without_a_spec(draft, survey, path, common), *ending]
+    path = "DATA" if isinstance(events, pl.DataFrame) else str(events)
+    ending += _commands(draft, path, saved_as, common)
+    ending = [*_without_a_spec(draft, survey, path, common), *ending]
     return "\n".join([*lines, "", *comment(ending)]) + "\n"
 
 
@@ -69,6 +67,8 @@ def _trial(draft: Draft, table: Table, common: Common, notes: Notes) -> list[str
         )
         if draft.command == "estimate":
             found = of_episodes(files, table, notes).table
+        elif draft.command == "panel":
+            found = of_visits(files, table, notes).table
         else:
             found = of_counts(files, table, notes).table
     except MdmError as error:

@@ -1,4 +1,4 @@
-"""Tells from a file's columns what it holds: episodes, counts, dated moves or prevalences."""
+"""Tells from a file's columns what it holds: episodes, visits, counts, moves or prevalences."""
 
 from __future__ import annotations
 
@@ -22,6 +22,9 @@ def contents_of(table: Table, spec: Spec, *, dated: bool | None = None) -> str:
 
     if has("prevalence") and has("state"):
         return "prevalence"
+    has_outcome = has("to") or spec.wide or "status" in spec.columns
+    if has("state") and has("time") and not has("exit") and not has_outcome:
+        return "visits"
     if has("exposure", "rate") and has("start") and not has("id", "exit"):
         return "counts"
     if spec.wide or has("entry") or "duration" in spec.columns or "status" in spec.columns:

@@ -11,6 +11,12 @@ CONTENTS = Menu(
         title="check of episodes",
     ),
     Choice(
+        "visits",
+        "A row for each visit, with the state seen at it, for `panel`.",
+        run="check.successions:of_visits",
+        title="check of visits",
+    ),
+    Choice(
         "counts",
         "Counts or rates by interval.",
         run="check.summaries:of_counts",

@@ -36,7 +36,7 @@ def of_episodes(files: Files, table: Table, notes: Notes) -> Result:
     found = stacked(episodes.groups.columns, tables, notes)
     states = found.table.select(*found.by, pl.col("from").alias("state"), "people", "exposure")
     sections = [
-        ("Transitions:", _square(found, space)),
+        ("Transitions:", square(found, [*space.ends, CENSORED])),
         ("People and time at risk:", states.unique(maintain_order=True)),
     ]
     return Result(found.table, "", sections=sections, chart=_diagram(found, space))
@@ -133,14 +133,14 @@ def _flows_table(
     return pl.concat([among_the_living, departed], how="diagonal")
 
 
-def _square(found: Stacked, space: StateSpace) -> pl.DataFrame:
+def square(found: Stacked, ends: list[str]) -> pl.DataFrame:
     """The counts with a column for each target, where there is room and no name clashes."""
     keys = [*found.by, "from"]
-    targets = [name for name in (*space.ends, CENSORED) if name in found.table["to"]]
+    targets = [name for name in ends if name in found.table["to"]]
     if len(targets) > _MOST_TARGETS or set(targets) & set(keys):
         return found.table.select(*keys, "to", "count")
-    square = found.table.pivot("to", index=keys, values="count", maintain_order=True)
-    return pl.DataFrame([square[name] for name in (*keys, *targets)])
+    pivoted = found.table.pivot("to", index=keys, values="count", maintain_order=True)
+    return pl.DataFrame([pivoted[name] for name in (*keys, *targets)])
 
 
 def _diagram(found: Stacked, space: StateSpace) -> Callable[[], Chart]:

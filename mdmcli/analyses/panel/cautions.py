@@ -9,17 +9,24 @@ import numpy as np
 
 from mdmcli.estimators.panel.fit import Fit, NoMaximum
 from mdmcli.estimators.panel.intensities import SLOPE
+from mdmcli.estimators.regression.coefficients import Scaling
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.design import Design
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import StateSpace
-from mdmcli.model.visits import Pairs
+from mdmcli.model.times import count_before
+from mdmcli.model.visits import Pairs, Visits
 from mdmcli.model.words import listed, number, quoted
 
 _ROUGH_SE = 1.5
 """Of a log intensity. Its upper limit is then some 360 times its lower one."""
-_MANY_MOVES = 5
-"""Between close visits. The first state then leaves hardly a trace at the second."""
+_SURE_SE = 0.15
+_SOME_MOVES = 0.5
+_MANY_MOVES = 1.5
+"""Between close visits. The first state then leaves only a faint trace at the second, and the
+likelihood levels off toward infinity, which limits from its curvature do not show."""
+_OUTLIER = 1000
+"""In typical differences from a typical value."""
 _SHORT_GAPS = 0.1
 """The quantile of the gaps between visits that counts as close."""
 
@@ -30,6 +37,23 @@ def interval_names(edges: Floats) -> list[str]:
         f"{number(start)} to {number(end)}" if np.isfinite(end) else f"from {number(start)}"
         for start, end in pairwise(edges.tolist())
     ]
+
+
+def note_outliers(visits: Visits, notes: Notes) -> None:
+    """Such a value is mostly a code for unknown, and decides the coefficients by itself."""
+    rows = visits.pairs.row
+    for column in visits.covariates.columns if visits.covariates else ():
+        if column.is_categorical:
+            continue
+        values = column.values[rows]
+        distance = np.abs(Scaling.of(values[:, None]).by_term(values[:, None])[0])
+        if distance.max() > _OUTLIER:
+            notes.warn(
+                f"{visits.locate(rows[distance.argmax()])}: {column.name} is "
+                f"{number(values[distance.argmax()])}, where it is typically near "
+                f"{np.median(values):.6g}. That one value can decide its ratios, or leave them "
+                "blank. Mend it, or take the logarithm under `derive`."
+            )
 
 
 def no_maximum(failure: NoMaximum, pairs: Pairs, locate: Callable[[int], str]) -> str:
@@ -80,7 +104,16 @@ def note_estimates(fit: Fit, pairs: Pairs, design: Design, edges: Floats, notes:
             f"too far apart to show how long a stay lasts. {_merge(space, first(explodes))}.{pool}",
             "infinite intensities",
         )
-    unknown = is_blank & ~vanishes & ~explodes
+    steps = model.steps(pairs.start, pairs.end)
+    is_empty = np.bincount(count_before(model.inner_breaks, steps.time), minlength=len(spans)) == 0
+    if is_empty.any():
+        empty = listed(name for name, marked in zip(interval_names(edges), is_empty) if marked)
+        notes.warn(
+            f"Nobody is followed in {empty}, so the intensities there are blank. Give other "
+            "--breaks.",
+            "empty intervals",
+        )
+    unknown = is_blank & ~vanishes & ~explodes & ~is_empty[:, None]
     if unknown.any():
         notes.warn(
             f"The visits cannot determine the intensity of {named(unknown)}, which is blank: too "
@@ -90,11 +123,12 @@ def note_estimates(fit: Fit, pairs: Pairs, design: Design, edges: Floats, notes:
         )
 
     short_gap = np.quantile(pairs.end - pairs.start, _SHORT_GAPS)
-    too_fast = found.estimate > np.log(_MANY_MOVES / short_gap)
-    too_fast &= ~pairs.dated[space.targets]
+    log_moves = found.estimate + np.log(short_gap)
+    too_fast = (log_moves > np.log(_SOME_MOVES)) & (log_moves + 2 * found.se > np.log(_MANY_MOVES))
+    too_fast &= (found.se > _SURE_SE) & ~pairs.dated[space.targets]
     if too_fast.any():
         notes.warn(
-            f"The visits are too far apart for {named(too_fast)}: a stay is mostly over long "
+            f"The visits are too far apart for {named(too_fast)}: many a stay is over "
             "before the next one. A far higher intensity may fit as well, whatever the limits say. "
             f"{_merge(space, first(too_fast))}.",
             "fast intensities",

@@ -14,17 +14,19 @@ from mdmcli.model.arrays import Floats
 from mdmcli.model.errors import UsageError
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
-from mdmcli.model.times import distinct, just_after, just_before, round_times
+from mdmcli.model.times import count_until, distinct, just_after, just_before, round_times
 from mdmcli.model.words import number
 
 DEAD = "(dead)"
 """The row for several dated deaths together."""
+_ENOUGH_AT_RISK = 0.2
+"""As a share of the most that are at risk at any time."""
 
 
 def prevalence(study: Study, notes: Notes) -> Result:
     """A row for each group, time and state."""
     options = study.options
-    first = study.grid[0] if options.start is None else options.start
+    first = _default_start(study) if options.start is None else options.start
     last = study.visits.pairs.end.max() if options.end is None else options.end
     times = distinct(np.append(first, round_times(first, last)))
     reach = float(np.diff(times).max(initial=0)) / 2
@@ -47,6 +49,17 @@ def prevalence(study: Study, notes: Notes) -> Result:
     if found.table["observed"].null_count():
         notes.remark("The shares of the living are blank where no visit is near.")
     return Result(found.table, options.title, chart=lambda: _chart(study, found))
+
+
+def _default_start(study: Study) -> float:
+    """One death among the first few to enter would shift all the observed shares."""
+    pairs = study.visits.pairs
+    grid = study.grid
+    entered = count_until(np.sort(pairs.start), grid)
+    at_risk = entered - count_until(np.sort(pairs.end), grid)
+    start = float(grid[np.argmax(at_risk >= _ENOUGH_AT_RISK * at_risk.max())])
+    at = study.options.at
+    return start if at is None else max(min(start, at[0]), grid[0])
 
 
 def _table(model: Model, start: float, times: Floats, reach: float) -> pl.DataFrame:

@@ -165,7 +165,7 @@ class Study:
             except NoMaximum as failure:
                 text = cautions.no_maximum(failure, pairs, self.visits.locate)
                 if not group.columns:
-                    raise DataError(text) from None
+                    raise DataError("\n".join([*notes.warnings, text])) from None
                 group.notes.warn(f"{text} This group has no rows.", "fits that fail")
                 continue
             cautions.note_estimates(found, pairs, self.design, self.edges, group.notes)
@@ -184,6 +184,7 @@ def study_of(visits: Visits, options: Options, spec: Spec, notes: Notes) -> Stud
         visits = replace(visits, pairs=_within(visits, options.breaks, notes))
     design = Design.make(visits.covariates or Covariates((), ()), visits.pairs.row)
     _refuse_large_model(design, options, spec)
+    cautions.note_outliers(visits, notes)
     profiles = find_profiles(options.profiles, design, Groups(), spec)
     return Study(visits, design, profiles or [_typical(design, visits.pairs)], options, spec)
 

@@ -40,6 +40,11 @@ _LEAK = 0.01
 """A quantity is undetermined if a unit along a flat direction moves it by this share of its se."""
 _FAR_DRIFT = 4.0
 """An undetermined log intensity that is so far from its start was driven there by the data."""
+_FARTHEST_TERM = 30
+_MOST_MOVES_A_PAIR = 1e7
+_MOST_ROUNDS = 150
+"""Evaluations in one search. An ordinary one takes 4, and one that runs to a limit some 20."""
+_CHANGE_BEYOND_USE = 1.5
 _MOST_CHANGE_A_PIECE = 0.25
 """Of a log intensity. The error of a cumulative intensity is then below 3 in a million."""
 _LEAST_CHANGE_A_PIECE = 0.05
@@ -116,7 +121,8 @@ def fit(
     """`terms` is (pairs, terms). With weights or clusters, the covariance is the sandwich."""
     midpoints = (pairs.start + pairs.end) / 2
     time_scaling = _time_scaling(pairs, midpoints) if gompertz else None
-    model = Intensities(inner_breaks, time_scaling, Scaling.of(terms))
+    fastest = _MOST_MOVES_A_PAIR / (pairs.end - pairs.start).mean()
+    model = Intensities(inner_breaks, time_scaling, _term_scaling(terms), fastest=fastest)
     mean_weight = pairs.mass.sum() / pairs.count.sum()
     mass = pairs.mass / mean_weight
     crude = np.zeros((pairs.space.n_transitions, model.n_basis))
@@ -139,6 +145,8 @@ def fit(
         parameters = found.parameters
         slopes = np.nan_to_num(found.linear(np.eye(model.n_basis)[[SLOPE]]).estimate[0])
         if _longest_piece(model, pairs, parameters, slopes) > model.longest_piece / 2:
+            if np.abs(slopes).max() * model.longest_piece / model.time_scale > _CHANGE_BEYOND_USE:
+                raise NoMaximum(int(np.abs(slopes).argmax()))
             break
 
     found = replace(found, log_likelihood=found.log_likelihood * mean_weight)
@@ -165,6 +173,12 @@ def crude_rates(pairs: Pairs, mass: Floats) -> Floats:
     moved = transition >= 0
     moves = sum_by(transition[moved], mass[both_known][moved], space.n_transitions)
     return (moves + 0.5) / (exposure[space.sources] + np.average(length, weights=mass))
+
+
+def _term_scaling(terms: Floats) -> Scaling:
+    """By typical differences, unless an outlier's intensities would then be out of all bounds."""
+    centre, scale = Scaling.of(terms)
+    return Scaling(centre, np.maximum(scale, np.abs(terms - centre).max(axis=0) / _FARTHEST_TERM))
 
 
 def _time_scaling(pairs: Pairs, midpoints: Floats) -> Scaling:
@@ -199,7 +213,9 @@ def _search(
     rounds = itertools.count(1)
 
     def pulled(drift: Floats) -> newton.Point:
-        point = likelihood.at(crude.ravel() + drift, f"{task}, round {next(rounds)}:")
+        if (this_round := next(rounds)) > _MOST_ROUNDS:  # the solver then stays where it is
+            return newton.Point(-np.inf, drift, np.eye(len(drift)))
+        point = likelihood.at(crude.ravel() + drift, f"{task}, round {this_round}:")
         return newton.Point(
             value=point.value - pull * float(drift @ drift) / 2,
             gradient=point.gradient - pull * drift,

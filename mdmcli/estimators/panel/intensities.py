@@ -46,7 +46,7 @@ class Rates(NamedTuple):
     log_slopes: Floats
     """(transitions, basis, steps): of each one's logarithm, by its own parameters."""
     log_bend: Floats
-    """(steps,): the second derivative of that logarithm by b. All others are 0."""
+    """(transitions, steps): the second derivative of that logarithm by b. All others are 0."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,8 @@ class Intensities:
     """For Gompertz's law."""
     term_scaling: Scaling
     longest_piece: float = np.inf
+    fastest: float = np.inf
+    """An intensity that runs to infinity is held here, where no visit could tell the difference."""
 
     @property
     def is_gompertz(self) -> bool:
@@ -112,12 +114,17 @@ class Intensities:
         """In steps with this (basis, steps), and these lengths of their pieces."""
         logs = parameters @ basis
         log_slopes = np.broadcast_to(basis, (len(parameters), *basis.shape))
-        log_bend = -2 * _BEND * (piece / self.time_scale) ** 2
+        log_bend = np.broadcast_to(-2 * _BEND * (piece / self.time_scale) ** 2, logs.shape)
         if self.is_gompertz:
             slope = parameters[:, SLOPE, None]
             logs += log_bend * slope**2 / 2
             log_slopes = log_slopes.copy()
             log_slopes[:, SLOPE] += log_bend * slope
+        is_free = logs < np.log(self.fastest)
+        if not is_free.all():
+            logs = np.minimum(logs, np.log(self.fastest))
+            log_slopes = log_slopes * is_free[:, None]
+            log_bend = log_bend * is_free
         return Rates(np.exp(logs), log_slopes, log_bend)
 
 

@@ -229,7 +229,7 @@ class _Block:
         total = total.reshape(n_moves * n_basis, -1)
         if self.model.is_gompertz:
             of_slopes = np.arange(n_moves) * n_basis + SLOPE
-            total[of_slopes, of_slopes] += slopes.first @ (mass * rates.log_bend)
+            total[of_slopes, of_slopes] += (slopes.first * rates.log_bend) @ mass
         return total
 
     def _across_steps(self, slopes: _Slopes, rates: Rates, matrices: Floats) -> Floats:

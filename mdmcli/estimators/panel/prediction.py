@@ -22,6 +22,7 @@ from mdmcli.model.space import StateSpace
 _PIECES_A_SCALE = 16
 """Of Gompertz's law, in the spread of the observed times. One table can afford short pieces."""
 _MOST_PIECES = 5000
+_INSTANT = 1e-6
 _NOBODY_LEFT = 1e-9
 _MOST_SCALES_AHEAD = 60
 _NEGLIGIBLE = 1e-5
@@ -49,7 +50,7 @@ class Projection:
         self.model = fit.model
         finite = times[np.isfinite(times)]
         if len(times) == 1:  # a table needs a step
-            times = np.repeat(times, 2)
+            times = np.append(times, times[0] + _INSTANT * max(abs(times[0]), 1))
         if self.model.is_gompertz:
             shortest = (finite[-1] - finite[0]) / _MOST_PIECES
             piece = min(self.model.longest_piece, self.model.time_scale / _PIECES_A_SCALE)

@@ -118,7 +118,8 @@ class _Chances:
                 now = np.full(len(at_risk), middle)
                 shares = _shares(_moved(self.at_start[:, at_risk], self._matrices(at_risk, now)))
                 basis = self.fit.model.basis(now, self.terms[at_risk])
-                dying = (shares * (kills @ np.exp(self.fit.parameters @ basis))).sum(axis=0)
+                rates = self.fit.model.rates(self.fit.parameters, basis, np.zeros(len(now)))
+                dying = (shares * (kills @ rates.value)).sum(axis=0)
                 intensity[cell] = np.average(dying, weights=pairs.mass[at_risk])
         return np.exp(-running(intensity * np.diff(edges)))[count_until(edges, times) - 1]
 

@@ -46,7 +46,7 @@ class Draft:
     """A sentence on what the rows were taken for."""
     settings: list[Setting]
     command: str = "estimate"
-    """The command that analyses such a file; blank if there is none."""
+    """The command that analyses such a file."""
     options: dict[str, list[str]] = field(default_factory=dict)
     """What the command needs beside the spec: values of `where`, `by`, `initial` and `quantity`."""
     offers: list[Offer] = field(default_factory=list)

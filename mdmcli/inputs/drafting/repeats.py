@@ -23,6 +23,7 @@ from mdmcli.inputs.drafting.recurrences import (
 )
 from mdmcli.inputs.drafting.survey import Field, Survey
 from mdmcli.inputs.drafting.times import MOST_SLIPS, Clock, lengths_of_time
+from mdmcli.inputs.drafting.visits import draft_visits, times_of_visits
 from mdmcli.inputs.drafting.wide import NEARLY_ALL
 from mdmcli.inputs.spec.unsettled import FILL_IN
 from mdmcli.model.words import counted, listed
@@ -69,9 +70,13 @@ def row_labels(survey: Survey, person: Field) -> list[Field]:
 
 def draft_repeats(survey: Survey, person: Field, clock: Clock, coding: Coding) -> Draft:
     """For a file in which some id has several rows, and the outcome's column is known."""
-    visits = [field for field in survey.named(names.VISIT) if field.could_be_time]
-    if clock.exit is None and visits and coding.field.is_named(names.STATE):
-        return _visits(person, visits[0], coding)
+    if clock.exit is None and coding.field.is_named(names.STATE):
+        seen_at = times_of_visits(survey, person)
+        if seen_at and (
+            survey.named(names.VISIT)
+            or _are_visits(survey, _in_order(person, seen_at[0], None, coding), coding)
+        ):
+            return draft_visits(survey, person, seen_at, coding)
     rows = _in_order(person, clock.exit, clock.entry, coding)
     if clock.exit is None and is_list_of_events(rows, coding):
         return _history(person, clock, coding, rows)
@@ -93,7 +98,8 @@ def draft_repeats(survey: Survey, person: Field, clock: Clock, coding: Coding) -
     if clock.entry is None and is_list_of_events(rows, coding):
         return _history(person, clock, coding, rows)
     if clock.entry is None and _are_visits(survey, rows, coding):
-        return _visits(person, clock.exit, coding)
+        others = [time for time in times_of_visits(survey, person) if time is not clock.exit]
+        return draft_visits(survey, person, [clock.exit, *others], coding)
     if clock.entry is None and coding.censored is not None and _is_one_history(rows, coding):
         return _history(person, clock, coding, rows)
     return unsettled_repeats(survey, person, plain)
@@ -209,7 +215,8 @@ def unsettled_repeats(survey: Survey, person: Field, settings: list[Setting]) ->
         "It runs on if each row begins where the one before it ended. Then delete `cluster`.\n"
         "If an event can then come again, list it under `repeats`, and not under `states`.\n"
         "If the rows are different outcomes, run init again with --where to keep one of them.\n"
-        "If they are visits at which a state was seen, they are panel data, which no command fits."
+        "If they are visits at which a state was seen, name the roles `time` and `state`, "
+        "and use `mdmcli panel`."
     )
     labels = row_labels(survey, person)
     if labels:
@@ -267,19 +274,3 @@ def _choose_endpoint(survey: Survey, endpoint: Field, settings: list[Setting]) -
     )
     shape = "A person has a row for each of several outcomes."
     return Draft(shape, [Setting("columns", "id", FILL_IN, question), *settings])
-
-
-def _visits(person: Field, time: Field, coding: Coding) -> Draft:
-    question = (
-        "These are panel data, a row for each visit, and no command fits them yet.\n"
-        f"{coding.field.name} has {with_counts(coding.counts, coding.field.labels)}.\n"
-        "It is the state seen at a visit: the moves happened at unknown times in between.\n"
-        "Taken as dated moves they would come too late, and some would be missed."
-    )
-    settings = [
-        column("id", person),
-        column("exit", time),
-        Setting("columns", "to", FILL_IN, question),
-        *one_event("event"),
-    ]
-    return Draft("Each row is a visit.", settings, command="")

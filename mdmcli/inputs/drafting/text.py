@@ -26,7 +26,7 @@ _KEYS = [
     "time_unit",
     "date_format",
 ]
-_ROLES = f"id cluster origin start entry {FILL_IN} exit duration from to status".split()
+_ROLES = f"id cluster origin start entry {FILL_IN} exit duration time from to state status".split()
 
 
 def spec_lines(draft: Draft, title: str) -> list[str]:

@@ -141,7 +141,7 @@ def _need_exit_and_target(roles: dict[str, int], table: Table, spec: Spec) -> No
         raise table.lacks('"exit", for the time at which a stay ends', remedy)
     status_is_enough = "status" in roles and spec.space.n_transitions == 1
     if "to" not in roles and not status_is_enough:
-        raise table.lacks(
-            '"to", for the state that was reached',
-            f"Name it in {spec.path}: `columns: {{to: COLUMN}}`.",
-        )
+        remedy = f"Name it in {spec.path}: `columns: {{to: COLUMN}}`."
+        if find_role(table, spec, "state", strict=False) is not None:
+            remedy += " If each row is a visit, with the state seen at it, use `mdmcli panel`."
+        raise table.lacks('"to", for the state that was reached', remedy)

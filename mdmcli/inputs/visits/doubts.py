@@ -14,6 +14,8 @@ from mdmcli.model.words import counted, listed, quoted
 _FEWEST_LATE_DEATHS = 5
 _LEAST_SHARE_OF_LATE_DEATHS = 0.05
 _FEWEST_DEATHS_TO_JUDGE = 20
+_ABSURD_GAP = 30
+"""Times as long as the gap that nine in ten do not exceed."""
 _NEARLY_ALL = 0.95
 _SHORT_GAPS = 0.05
 """The quantile of the gaps between visits that counts as the shortest."""
@@ -43,9 +45,21 @@ def note_doubts(pairs: Pairs, spec: Spec, places: Places, notes: Notes, *, cut: 
         )
     if "stratum" in spec.columns:
         notes.remark("The `stratum` column is not used here, so the errors may be a little large.")
+    _note_long_gaps(pairs, places, notes)
     _note_undated_ends(pairs, spec, notes)
     _note_deaths_at_visits(pairs, spec, notes)
     _note_late_deaths(pairs, places, notes)
+
+
+def _note_long_gaps(pairs: Pairs, places: Places, notes: Notes) -> None:
+    lengths = pairs.end - pairs.start
+    if lengths.max() > _ABSURD_GAP * np.quantile(lengths, 0.9, method="lower"):
+        longest = lengths.argmax()
+        notes.warn(
+            f"{places.one(pairs.row[longest])}: the person's next row is at time "
+            f"{pairs.end[longest]:.6g}, though the usual gap is {np.median(lengths):.6g}. So long "
+            "a life lowers the intensities. Mend the time if it is a code for unknown."
+        )
 
 
 def _note_undated_ends(pairs: Pairs, spec: Spec, notes: Notes) -> None:

@@ -60,7 +60,7 @@ def read_visits(
     spec = request.spec
     dated = spec.members("dead")
     living = ~dated if dated.any() else spec.space.transient
-    _refuse_moves_among_the_dead(spec)
+    _refuse_unfit_transitions(spec)
 
     # 1. Find the columns, and load the rows that --where keeps.
     need_all_derived(table)
@@ -133,7 +133,9 @@ def read_visits(
     return Visits(table.name, pairs, groups, covariates, rows.places.one, clock, time_unit)
 
 
-def _refuse_moves_among_the_dead(spec: Spec) -> None:
+def _refuse_unfit_transitions(spec: Spec) -> None:
+    if spec.space.events:
+        raise DataError(f"{spec.path} has `repeats`, which visits cannot show. Remove them.")
     among_the_dead = np.flatnonzero(spec.members("dead")[spec.space.sources])
     if len(among_the_dead):
         raise DataError(

@@ -77,8 +77,8 @@ def _on_visits(restating_rows: Ints, to: Column) -> str:
         f"already in ({counted(len(restating_rows), 'row')} in all), as when a row is a visit and "
         f"{to.heading} is the state seen at it. Each change is taken as a move made "
         "at the time of its row. With visits, that dates moves too late and misses those in "
-        "between: such panel data need a panel model, which this command does not fit. If the "
-        "times are those of the moves themselves, say so with a `from` or an `entry` column."
+        "between: fit a panel model with `mdmcli panel`, naming the columns as `time` and `state`. "
+        "If the times are those of the moves themselves, say so with a `from` or an `entry` column."
     )
 
 

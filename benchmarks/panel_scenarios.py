@@ -1,0 +1,97 @@
+"""States seen at visits, for `make calibration`. The size is the number of people.
+
+The histories are exact, and the truths come from the forward equation, solved numerically.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import polars as pl
+from scipy.integrate import solve_ivp
+
+import mdmcli
+from benchmarks.scenarios import Outcomes, Scenario
+from benchmarks.visits import AGEING, Law, clinic, spec_of, states_of, survey
+from mdmcli.model.arrays import Floats
+
+STEADY: Law = dict(zip(AGEING, [(0.25, 0), (0.06, 0), (0.2, 0), (0.25, 0)]))
+MEN = (0.75, 1.6, 1.0, 1.5)
+"""The hazard ratios of the transitions."""
+
+
+def time_to_come(law: Law, start: float, end: float) -> Floats:
+    """(states,): for someone in the first state at the start."""
+    states = states_of(law)
+
+    def slopes(time: float, values: Floats) -> Floats:
+        change = np.zeros(len(states))
+        for (source, target), (level, slope) in law.items():
+            flow = values[states.index(source)] * level * np.exp(slope * time)
+            change[[states.index(source), states.index(target)]] += -flow, flow
+        return np.append(change, values[: len(states)])
+
+    first = np.eye(2 * len(states))[0]
+    return solve_ivp(slopes, (start, end), first, rtol=1e-10, atol=1e-12).y[len(states) :, -1]
+
+
+def trials(make: Callable[[int], pl.DataFrame], samples: int, seed: int) -> pl.DataFrame:
+    """Many studies in one file, with a column `trial`."""
+    studies = [make(seed + trial).with_columns(trial=trial) for trial in range(samples)]
+    return pl.concat(studies).with_columns(id=pl.col("id") * samples + pl.col("trial"))
+
+
+def holding(result: mdmcli.Result, samples: int) -> Callable[..., Floats]:
+    """Whether each trial's limits hold a truth, in the row that matches. A blank is a miss."""
+
+    def holds(truth: float, row: dict[str, str]) -> Floats:
+        rows = result.table.filter(**row)
+        hits = rows.filter(pl.col("lower") <= truth, pl.col("upper") >= truth)["trial"]
+        return np.isin(np.arange(samples), hits.cast(int).to_numpy()).astype(float)
+
+    return holds
+
+
+def constant(size: int, samples: int, seed: int) -> Outcomes:
+    data = trials(lambda seed: clinic(size, seed, STEADY), samples, seed)
+    rate = holding(mdmcli.panel(data, spec_of(STEADY), by="trial"), samples)
+    time = holding(mdmcli.panel(data, spec_of(STEADY), by="trial", quantity="expectancy"), samples)
+    healthy, disabled, _ = time_to_come(STEADY, 0, 300)
+    return {
+        "intensity of recovery": rate(STEADY["disabled", "healthy"][0], {"to": "healthy"}),
+        "intensity of death when healthy": rate(
+            STEADY["healthy", "dead"][0], {"from": "healthy", "to": "dead"}
+        ),
+        "healthy years": time(healthy, {"state": "healthy"}),
+        "life expectancy": time(healthy + disabled, {"state": "(total)"}),
+    }
+
+
+def gompertz(size: int, samples: int, seed: int) -> Outcomes:
+    data = trials(lambda seed: survey(size, seed, MEN), samples, seed)
+
+    def fitted(**options: Any) -> Callable[..., Floats]:
+        model: dict[str, Any] = {"method": "gompertz", "covariates": "sex", "by": "trial"}
+        return holding(mdmcli.panel(data, spec_of(AGEING), **model, **options), samples)
+
+    rate = fitted(profile="sex=female", breaks="60,110")
+    term = fitted(quantity="coefficient")
+    time = fitted(quantity="expectancy", profile="sex=female", at=65)
+    level, slope = AGEING["healthy", "disabled"]
+    healthy, disabled, _ = time_to_come(AGEING, 65, 130)
+    return {
+        "intensity of disability at 85": rate(level * np.exp(85 * slope), {"to": "disabled"}),
+        "its slope by age": term(slope, {"to": "disabled", "term": "(time)"}),
+        "hazard ratio": term(
+            np.log(MEN[3]), {"from": "disabled", "to": "dead", "term": "sex=male"}
+        ),
+        "healthy years at 65": time(healthy, {"state": "healthy"}),
+        "disabled years at 65": time(disabled, {"state": "disabled"}),
+        "life expectancy at 65": time(healthy + disabled, {"state": "(total)"}),
+    }
+
+
+PANEL_SCENARIOS = [
+    Scenario("panel, constant", (100, 500), constant),
+    Scenario("panel, Gompertz", (300, 1000), gompertz),
+]
