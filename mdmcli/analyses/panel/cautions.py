@@ -69,7 +69,7 @@ def no_maximum(failure: NoMaximum, pairs: Pairs, locate: Callable[[int], str]) -
     return (
         "The fit does not converge: the visits cannot determine the intensity of "
         f"{space.label(failure.transition)}. {_merge(space, failure.transition)}, remove that "
-        "transition from the spec, or give fewer --breaks or --covariates."
+        "transition from the spec, or fit constant intensities with fewer --breaks or --covariates."
     )
 
 
