@@ -13,7 +13,8 @@ from mdmcli.menus.panel import METHODS, QUANTITIES
 @command(
     "panel",
     "sample_data/waves.csv -s configs/waves.yaml --breaks 65,75,85,inf",
-    "sample_data/waves.csv -s configs/waves.yaml --method gompertz --quantity expectancy --at 65",
+    "sample_data/waves.csv -s configs/waves.yaml --method gompertz --quantity expectancy "
+    "--start 65 --at 65",
 )
 @click.argument("visits", type=options.FILE)
 @options.spec

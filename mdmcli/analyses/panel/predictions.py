@@ -19,7 +19,7 @@ from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.groups import Grouped
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
-from mdmcli.model.times import count_until, distinct, round_times
+from mdmcli.model.times import count_until, distinct, just_after, round_times
 from mdmcli.model.words import number, quoted
 
 MOST_TIMES = 10_000
@@ -43,6 +43,12 @@ def predictions(study: Study, shares: Grouped[Floats], notes: Notes) -> Result:
     outside = outside_of(times, span.first, span.last, "the end of the table", notes)
     if not outside.all():
         note_extrapolation_in_time(study, span.first, times[~outside][-1], notes)
+    if _of_expectancies(study) and options.start is None and times[0] > just_after(span.first):
+        notes.remark(
+            f"These are for the survivors of a cohort that starts at {number(span.first)}, in "
+            f"whichever state they are by then. For a state at {number(times[0])} itself, give "
+            f"--start {number(times[0])} with --from-state."
+        )
     if _of_expectancies(study) and np.isfinite(span.last):
         notes.remark(
             f"The table is closed: an expectancy is the time to come before {number(span.last)}."

@@ -20,6 +20,7 @@ from mdmcli.inputs.drafting.survey import Field, Survey
 from mdmcli.inputs.drafting.times import date_settings
 from mdmcli.inputs.drafting.wide import NEARLY_ALL
 from mdmcli.inputs.spec.unsettled import FILL_IN
+from mdmcli.inputs.values.cells import as_number, is_number
 from mdmcli.model.words import listed
 
 _NO_STATE = r"9+|-\d+|.*(?:unknown|missing|cens|refus|lost|not ).*"
@@ -51,6 +52,7 @@ def draft_visits(survey: Survey, person: Field, times: list[Field], coding: Codi
     doubtful = [value for value in values if _may_be_no_state(words[value], list(words.values()))]
     state_of = {value: state_name(field, value) for value in values if value not in doubtful}
     successions = _successions(person, times[0], field, list(state_of))
+    state_of = {value: state_of[value] for value in _in_order(list(state_of), successions)}
 
     settings = [
         column("id", person),
@@ -105,6 +107,16 @@ def _successions(
     rows = rows.with_columns(earlier=pl.col("later").shift().over("person")).drop_nulls("earlier")
     counts = rows.group_by("earlier", "later").len().sort("earlier", "later")
     return {(earlier, later): count for earlier, later, count in counts.rows()}
+
+
+def _in_order(values: list[str], successions: dict[tuple[str, str], int]) -> list[str]:
+    """A cohort starts in the first state: the lowest code or the commonest word that is no end."""
+    followed = dict.fromkeys(values, 0)
+    for (earlier, _), count in successions.items():
+        followed[earlier] += count
+    if all(map(is_number, values)):
+        return sorted(values, key=lambda value: (not followed[value], as_number(value)))
+    return sorted(values, key=lambda value: -followed[value])
 
 
 def _move_settings(

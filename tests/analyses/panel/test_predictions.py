@@ -21,6 +21,13 @@ def test_a_constant_rate_of_death_has_its_reciprocal_as_the_expectancy():
     assert "27% of the cohort are still alive at 7" in said(result)
 
 
+def test_a_later_time_is_for_the_survivors_of_the_cohort_and_says_so():
+    later = mdmcli.panel(DATA, SPEC, quantity="expectancy", from_state="disabled", at=80)
+    afresh = mdmcli.panel(DATA, SPEC, quantity="expectancy", from_state="disabled", start=80)
+    assert values(later, state="healthy") > values(afresh, state="healthy")
+    assert "give --start 80" in said(later)
+
+
 def test_an_end_closes_the_table():
     result = mdmcli.panel(LIVES, DATED, quantity="expectancy", at=[1, 4, 5], end=4, states="alive")
     close(values(result), [(1 - np.exp(-9 / 16)) * 16 / 3, 0, np.nan], 1e-7)

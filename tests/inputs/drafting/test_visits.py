@@ -11,6 +11,7 @@ def test_waves_by_age_need_no_question(draft):
     found = draft(WAVES)
     assert found.asks == []
     assert found.columns == {"id": "id", "time": "age", "state": "state"}
+    assert found.spec["states"] == ["healthy", "disabled", "dead"]
     assert found.spec["sets"] == {"dead": ["dead"]}
     assert found.moves()["healthy", "dead"] > 0
     assert "mdmcli panel DATA" in found.text
