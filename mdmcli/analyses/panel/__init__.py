@@ -107,7 +107,7 @@ def panel(
         result = chosen.analysis()(study, shares, notes)
     else:
         result = chosen.analysis()(study, notes)
-    result = files.finish(result, notes)
+    result = files.finish(result, notes, level=level)
     if quantity == "intensity":
         result = as_rates(result, per, files.request.unit)
     return only_states(result, shown)
