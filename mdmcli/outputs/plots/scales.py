@@ -108,8 +108,10 @@ def _steps(span: Span, chosen: Range, option: str) -> Floats:
 def set_log_ticks(axis: Axis, span: Span) -> None:
     """Plain numbers, and more of them than powers of ten where there are few of those."""
     ratio = span.end / span.start
-    if ratio < 5:
+    if ratio < 3:
         axis.set_major_locator(MaxNLocator(nbins=5, steps=[1, 2, 5, 10]))
+    elif ratio < 8:
+        axis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
     else:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if ratio < 200 else (1,)))
     axis.set_major_formatter(FuncFormatter(_plain))

@@ -106,6 +106,13 @@ class TestOtherCommands:
         line = "case-control sample_data/pustulosis.csv -s configs/menopause.yaml"
         assert "after → ill-after" in figure(f"{line} --prevalence sample_data/menopause.csv")
 
+    def test_panel_gives_the_level_of_its_limits(self, figure):
+        svg = figure("panel sample_data/waves.csv -s configs/waves.yaml --level 0.9")
+        assert "90% pointwise limits" in svg
+
+    def test_check_draws_the_changes_between_visits(self, figure):
+        assert "disabled" in figure("check sample_data/waves.csv -s configs/waves.yaml")
+
     def test_check_draws_the_states_with_the_number_of_moves(self, figure):
         svg = figure(f"check {MARITAL}")
         assert "divorced" in svg

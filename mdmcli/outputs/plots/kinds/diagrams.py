@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -26,6 +27,8 @@ def draw_diagrams(page: Page, chart: Chart) -> None:
 
     The events that repeat are listed in the box of their state.
     """
+    if IS_REPEAT not in chart.data.columns:
+        chart = replace(chart, data=chart.data.with_columns(pl.lit(False).alias(IS_REPEAT)))
     repeats_as_loops = pl.when(IS_REPEAT).then("from").otherwise("to")
     states = states_of_moves(chart.data.with_columns(to=repeats_as_loops))
     angles = np.pi - 2 * np.pi * np.arange(len(states)) / len(states)  # Clockwise from the left.
