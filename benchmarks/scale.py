@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from benchmarks.compare import of_visits
 from benchmarks.harness import (
     MARITAL,
     MDMCLI,
@@ -258,11 +259,12 @@ def model_lines(size: int) -> dict[str, str]:
         "regress --method fine-gray": f"{regress} --method fine-gray",
         "regress --method aalen": f"{regress} --method aalen --at 365:3285:365",
         "regress --method poisson": f"{regress} --method poisson --breaks 0:3650:365",
+        "panel (a tenth as many people)": shlex.join(map(str, of_visits(size // 10)["mdmcli"][1:])),
     }
 
 
 def models() -> None:
-    """The growth of drafts, contrasts, smoothing, repeats and regression."""
+    """The growth of drafts, contrasts, smoothing, repeats, regression and panels."""
     tenfold(model_lines, 10**5, "rows")
 
 
