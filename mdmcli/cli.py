@@ -83,7 +83,7 @@ def _keep_freed_memory() -> None:
     mallopt = getattr(ctypes.CDLL(None), "mallopt", None)
     if mallopt is not None:  # other C libraries have none
         mallopt(_M_TRIM_THRESHOLD, 256 << 20)
-        mallopt(_M_MMAP_THRESHOLD, 12 << 20)
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
         mallopt(_M_ARENA_MAX, 1)
 
 
