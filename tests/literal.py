@@ -1,4 +1,4 @@
-"""The formulas of docs/methods.md as slow loops that share no code with the package.
+"""The formulas of docs/methods/ as slow loops that share no code with the package.
 
 States are numbered in the order of the spec, and `size` is how many there are.
 """

@@ -1,4 +1,4 @@
-"""The examples of docs/shaping.md run."""
+"""The examples of docs/guides/shaping.md run."""
 
 import re
 
@@ -7,7 +7,9 @@ from tests.test_docs import shell
 
 
 def test_each_command_runs_with_the_spec_above_it(checkout):
-    blocks = re.findall(r"(?s)```(yaml|sh)\n(.*?)```", (ROOT / "docs/shaping.md").read_text())
+    blocks = re.findall(
+        r"(?s)```(yaml|sh)\n(.*?)```", (ROOT / "docs/guides/shaping.md").read_text()
+    )
     assert blocks
     for language, text in blocks:
         if language == "yaml":

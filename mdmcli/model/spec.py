@@ -19,7 +19,7 @@ DEFAULT_CENSORED = ("0", "cens", "censored")
 
 @dataclass(frozen=True)
 class Spec:
-    """A parsed spec file. Its keys are described in docs/formats.md."""
+    """A parsed spec file. Its keys are described in docs/formats/spec.md."""
 
     path: str
     """How messages name the spec."""

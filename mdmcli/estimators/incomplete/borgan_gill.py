@@ -18,7 +18,7 @@ Cases and controls are independent samples from one Markov process, and the dise
 estimate is proportional to the cumulative force if mortality is the same in all states. In the
 designs with healthy controls (section 3.E, where the estimator is (3.21)), the same formulas give
 it times a weight of age. All levels share that weight only roughly: if the disease is rare, and the
-level does not affect mortality. docs/methods.md lists the designs.
+level does not affect mortality. docs/methods/incomplete-data.md lists the designs.
 
 The paper's Y_h is left-continuous, which is `--ties after`. By default a control who changes level
 at an onset time counts half in each.

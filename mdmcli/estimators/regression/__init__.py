@@ -1,1 +1,1 @@
-"""Regression models for the intensity of one transition. See docs/regression-methods.md."""
+"""Regression models for the intensity of one transition. See docs/methods/regression.md."""

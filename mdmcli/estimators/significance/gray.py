@@ -4,7 +4,7 @@ It assumes competing risks from one state, independent censoring, and no delayed
 
 A dot sums over the groups. Arrays are (event times, groups), or (event times,) where pooled.
 
-    docs/methods.md                                     here
+    docs/methods/tests.md                               here
     d1_g, d2_g: moves to the cause, and to others       of_cause, of_others
     S_g, F_g: all-cause survival, and the incidence     survival, incidence
     h_g = Y_g/S_g(t−): the group's size, less           size

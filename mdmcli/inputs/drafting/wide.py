@@ -27,7 +27,7 @@ from mdmcli.model.words import fold, listed
 NEARLY_ALL = 0.9
 _FEWEST_ROWS = 5
 """A status must explain so many rows of a time, unless their names pair them too."""
-_SEE_WIDE = 'See "One row a person" in docs/formats.md.'
+_SEE_WIDE = 'See "One row a person" in docs/formats/episodes.md.'
 
 
 class Pair(NamedTuple):

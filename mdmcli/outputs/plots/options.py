@@ -19,7 +19,7 @@ MOST_TICKS = 50
 
 
 class PlotKeywords(TypedDict, total=False):
-    """The options as they are given. docs/figures.md explains them."""
+    """The options as they are given. docs/guides/figures.md explains them."""
 
     title: str | None
     xlabel: str | None

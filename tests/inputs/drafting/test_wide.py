@@ -93,7 +93,7 @@ class TestOtherEventsBesideAStatus:
     def test_with_several_causes_it_points_to_the_page(self, draft, data):
         found = draft(data.with_columns(pl.col("death") * (1 + pl.col("futime") % 2)))
         assert "STATE: {time: crtime}" in found.text
-        assert "docs/formats.md" in found.text
+        assert "docs/formats/episodes.md" in found.text
 
     @pytest.mark.parametrize(("name", "every"), [("protime", 3), ("lagtime", 100)])
     def test_a_measurement_with_blanks_is_no_event(self, draft, cohort, name, every):

@@ -130,7 +130,9 @@ def test_an_unknown_keyword_is_a_type_error():
 
 
 def test_the_guides_python_runs(checkout):
-    [code] = re.findall("```python\n(.*?)```", (ROOT / "docs/figures.md").read_text(), re.DOTALL)
+    [code] = re.findall(
+        "```python\n(.*?)```", (ROOT / "docs/guides/figures.md").read_text(), re.DOTALL
+    )
     exec(code, {})
     assert (checkout / "plain.pdf").exists()
     assert "Probability (%)" in (checkout / "marked.svg").read_text()
