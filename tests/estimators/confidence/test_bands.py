@@ -43,7 +43,7 @@ class TestProbabilityBands:
 
 
 def critical_multiple(influences, level):
-    """c and m of docs/methods/curves.md, from normal multipliers on (clusters, times) influences."""
+    """c and m of the methods, from normal multipliers on (clusters, times) influences."""
     variances = (influences**2).sum(axis=0)
     median = np.median(variances)
     curves = np.random.default_rng(0).standard_normal((40_000, len(influences))) @ influences
