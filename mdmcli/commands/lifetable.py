@@ -43,6 +43,9 @@ from mdmcli.model.choices import AX_RULES
     "TIMES",
     "The ages to report: numbers, or ranges FIRST:LAST:STEP.  [default: each interval's start]",
 )
+@options.listing(
+    "--breaks", "AGES", "Add a decomposition's parts up in age groups that start at these ages."
+)
 @options.window
 @click.option(
     "--ax",

@@ -28,7 +28,7 @@ QUANTITIES = Menu(
     Choice(
         "decomposition",
         "Each group's gap in expectancy to a reference group, split by age and transition.",
-        options=("method", *_OF_TABLES),
+        options=("method", "breaks", *_OF_TABLES),
         run="lifetable.decomposition:decomposition",
         title="life table: the parts of a gap in expectancy",
         axis="Part of the gap in time to come",

@@ -33,7 +33,7 @@ from mdmcli.model.choices import AX_RULES, choose, forbid
 from mdmcli.model.errors import UsageError
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
-from mdmcli.model.times import Times, check_window
+from mdmcli.model.times import Times, check_window, parse_times
 from mdmcli.model.units import DAYS_IN, unit_named
 
 
@@ -45,6 +45,7 @@ def lifetable(
     exposures: Data | None = None,
     values: str | None = None,
     at: Times = None,
+    breaks: Times = None,
     start: float | None = None,
     end: float | None = None,
     ax: str | None = None,
@@ -73,6 +74,7 @@ def lifetable(
     chosen = QUANTITIES.choose(
         quantity,
         at=at,
+        breaks=breaks,
         keep=keep,
         remove=remove,
         ci=ci,
@@ -104,6 +106,7 @@ def lifetable(
         rule=named_rule or ("constant" if files.spec.is_given else "standard"),
         sex=choose("--sex", sex, SEXES) if sex else "",
         method=choose("--method", method or METHODS[0], METHODS),
+        breaks=None if breaks is None else parse_times(breaks, "--breaks", open_end=True),
         per=per,
         has_spec=files.spec.is_given,
     )

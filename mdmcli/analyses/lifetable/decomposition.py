@@ -17,7 +17,7 @@ from mdmcli.analyses.lifetable.several_states import explaining_failures, single
 from mdmcli.analyses.lifetable.study import Study
 from mdmcli.estimators.life_tables.decomposition import arriaga, integral, integral_for_states
 from mdmcli.estimators.life_tables.multi_state import Expectancies, LifeTable
-from mdmcli.estimators.life_tables.pooling import pooled_by_survivors
+from mdmcli.estimators.life_tables.pooling import pooled, pooled_by_survivors
 from mdmcli.model import progress
 from mdmcli.model.arrays import Floats, Ints
 from mdmcli.model.errors import DataError
@@ -25,7 +25,7 @@ from mdmcli.model.notes import Notes
 from mdmcli.model.rate_tables import RateBlock
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.space import TOTAL
-from mdmcli.model.words import number
+from mdmcli.model.words import listed, number
 
 _CELLS_AT_A_TIME = 40_000
 _METHODS = {
@@ -54,6 +54,8 @@ def decomposition(study: Study, settings: Settings, notes: Notes) -> Result:
     splits = list(engine(study, reference, settings, group_notes))
     compared = np.array(list(reference))
     group_notes.need_an_answer(compared)
+    if settings.breaks is not None:
+        splits = [_in_age_groups(split, settings.breaks) for split in splits]
     found = in_order(
         [_rows(split, settings) for split in (*splits, *_blanks(study, compared, group_notes))],
         group_notes,
@@ -219,6 +221,21 @@ def _edges_of_pair(
             f"Compare them up to --end {last}."
         )
     return first, second
+
+
+def _in_age_groups(split: _Split, breaks: Floats) -> _Split:
+    """The first and the last group run to the ends of the table, so the parts still add up."""
+    edges = split.edges
+    inside = breaks[(breaks > edges[0]) & (breaks < edges[-1])]
+    is_edge = np.isclose(inside[:, None], edges)
+    if not is_edge.any(axis=1).all():
+        age = inside[~is_edge.any(axis=1)][0]
+        raise DataError(
+            f"--breaks: {number(age)} lies within an interval of the rates. Choose among the ages "
+            f"at which one starts: {listed(map(number, edges[:-1]), 25)}."
+        )
+    wider = np.concatenate([edges[:1], edges[is_edge.any(axis=0)], edges[-1:]])
+    return _Split(split.groups, wider, pooled(split.parts, edges, wider))
 
 
 def _blanks(study: Study, compared: Ints, notes: GroupNotes) -> Iterator[_Split]:

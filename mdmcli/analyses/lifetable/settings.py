@@ -45,6 +45,8 @@ class Settings:
     """`--sex`, or ""."""
     method: str
     """Of a decomposition."""
+    breaks: Floats | None
+    """Where the age groups of a decomposition start."""
     per: float | None
     has_spec: bool
     shown: tuple[str, ...] = ()

@@ -144,6 +144,15 @@ class TestThePartsAddUp:
         assert "wider intervals" in said(found)
 
 
+def test_breaks_add_the_parts_up_in_age_groups():
+    by_age = total(parts(BOTH)).reshape(-1, 2)
+    found = parts(BOTH, breaks=[0, 15, 65])
+    close(total(found), np.add.reduceat(by_age, [0, 4, 14]))
+    close(total(found, "end"), [15, 15, 65, 65, np.nan, np.nan])
+    with pytest.raises(DataError, match="62 lies within"):
+        parts(BOTH, breaks=62)
+
+
 def test_causes_whose_changes_cancel_keep_their_parts():
     table = frame("year,age,to,rate 1,0,cancer,0.1 1,0,other,0.1 2,0,cancer,0.15 2,0,other,0.05")
     for method in ("integral", "arriaga"):
