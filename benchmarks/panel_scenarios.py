@@ -75,16 +75,12 @@ def gompertz(size: int, samples: int, seed: int) -> Outcomes:
         return holding(mdmcli.panel(data, spec_of(AGEING), **model, **options), samples)
 
     rate = fitted(profile="sex=female", breaks="60,110")
-    term = fitted(quantity="coefficient")
     time = fitted(quantity="expectancy", profile="sex=female", at=65)
-    level, slope = AGEING["healthy", "disabled"]
+    disability, _, recovery, _ = (level * np.exp(85 * slope) for level, slope in AGEING.values())
     healthy, disabled, _ = time_to_come(AGEING, 65, 130)
     return {
-        "intensity of disability at 85": rate(level * np.exp(85 * slope), {"to": "disabled"}),
-        "its slope by age": term(slope, {"to": "disabled", "term": "(time)"}),
-        "hazard ratio": term(
-            np.log(MEN[3]), {"from": "disabled", "to": "dead", "term": "sex=male"}
-        ),
+        "intensity of disability at 85": rate(disability, {"to": "disabled"}),
+        "intensity of recovery at 85": rate(recovery, {"to": "healthy"}),
         "healthy years at 65": time(healthy, {"state": "healthy"}),
         "disabled years at 65": time(disabled, {"state": "disabled"}),
         "life expectancy at 65": time(healthy + disabled, {"state": "(total)"}),
@@ -93,5 +89,5 @@ def gompertz(size: int, samples: int, seed: int) -> Outcomes:
 
 PANEL_SCENARIOS = [
     Scenario("panel, constant", (100, 500), constant),
-    Scenario("panel, Gompertz", (300, 1000), gompertz),
+    Scenario("panel, Gompertz", (200, 500), gompertz),
 ]
