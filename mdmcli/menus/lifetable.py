@@ -31,7 +31,7 @@ QUANTITIES = Menu(
         options=("method", "breaks", *_OF_TABLES),
         run="lifetable.decomposition:decomposition",
         title="life table: the parts of a gap in expectancy",
-        axis="Part of the gap in time to come",
+        axis="Part of the gap in expectancy",
         scale="plain",
         reasons={
             "at": "which splits the gap at one age: name that with --start",

@@ -46,7 +46,7 @@ FORMATS = {
 _FORMAT_OF_SUFFIX = {format.suffix: format for format in FORMATS.values() if format.suffix}
 _GZIP = ".gz"
 _SUFFIXES_NOT_WRITTEN = (
-    *(".xlsx", ".xls", ".dta", ".sav"),
+    *(".xlsx", ".xls", ".dta", ".sav", ".docx", ".doc", ".odt"),
     *(".png", ".svg", ".pdf"),
 )
 """Text under such a name would look like a damaged file."""

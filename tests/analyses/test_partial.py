@@ -96,4 +96,4 @@ def test_a_crude_probability_after_follow_up_is_blank_with_a_warning():
     """With its ways out removed, `ill` is absorbing, so only the crude curve ends at 3."""
     data = frame("id,time,to 1,1,ill 1,3,0")
     warned = warnings_of(mdmcli.partial, data, ILLNESS, remove="ill:dead,ill:well", at=9)
-    assert "`crude` is blank" in warned
+    assert "`crude`, with all causes acting, is blank" in warned

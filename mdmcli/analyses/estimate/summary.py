@@ -44,10 +44,16 @@ def summary(files: Files, events: Data, options: Options, notes: Notes) -> Resul
     else:
         waiting = can_be_left
         meaning = f"half have reached {' or '.join(space.names(~waiting))}"
+    estimator = "Kaplan-Meier" if can_be_left.sum() == 1 else "Aalen-Johansen"
     median = (
-        f"The median is when {meaning}, with {options.confidence} from {variance.capitalize()} "
-        "standard errors."
+        f"The median is when {meaning}, by the {estimator} curve, with {options.confidence} from "
+        f"{variance.capitalize()} standard errors."
     )
+    if estimator == "Aalen-Johansen" and not can_be_left.all():
+        notes.remark(
+            "With several living states the median can differ from that of a Kaplan-Meier curve, "
+            "which ignores them. For that one, give a spec with only a living and a dead state."
+        )
     if not can_be_left.any():
         median = "The spec has no `transitions`, so there is no median time to an end."
     notes.fact(f"{median} The follow-up is the median by reverse Kaplan-Meier.")

@@ -33,8 +33,10 @@ from mdmcli.model.choices import AX_RULES, choose, forbid
 from mdmcli.model.errors import UsageError
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
+from mdmcli.model.spec import Spec
 from mdmcli.model.times import Times, check_window, parse_times
 from mdmcli.model.units import DAYS_IN, unit_named
+from mdmcli.model.words import fold
 
 
 def lifetable(
@@ -114,6 +116,8 @@ def lifetable(
     if chosen.name == "standardised":
         _check_standard(standard)
 
+    _refuse_cut_of_ages(files.spec)
+
     tables = files.rate_tables(
         rates,
         notes,
@@ -171,6 +175,16 @@ def _comparison(
         if asked.is_ratio or chosen.name != "standardised":
             forbid(f"--contrast {asked.kind}, which shows no rate", per=per)
     return asked
+
+
+def _refuse_cut_of_ages(spec: Spec) -> None:
+    ages = {"age", "start", fold(spec.columns.get("start", ""))}
+    if any(fold(cut.column) in ages for cut in spec.cuts):
+        raise UsageError(
+            "--cut makes groups, and the ages of a life table are not groups. Choose ages with "
+            "--at, --start, --end or --open-age, or the age groups of a decomposition with "
+            "--breaks."
+        )
 
 
 def _check_standard(standard: Data | None) -> None:

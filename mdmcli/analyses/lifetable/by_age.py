@@ -146,6 +146,8 @@ def _chart(study: Study, settings: Settings) -> Chart:
         dashed=("crude", "all causes acting") if "crude" in table.columns else None,
         clock=clock_of(study.rates, settings),
     )
+    if _is_classic(study, settings) and chart.clock == "Age":
+        chart = replace(chart, y_label="Life expectancy")
     if study.pairs is not None:
         return study.pairs.chart(chart, drawn._replace(table=table))
     if _is_classic(study, settings) and not settings.shown:

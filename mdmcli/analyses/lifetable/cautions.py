@@ -66,6 +66,8 @@ def _note_closed_among_open(block: RateBlock, notes: GroupNotes) -> None:
 def _note_last_single_age(block: RateBlock, settings: Settings, notes: GroupNotes) -> None:
     if len(block.edges) < 3 or not settings.of_expectancies:
         return
+    if settings.open_age is not None and np.isclose(settings.open_age, block.edges[-2]):
+        return  # the call itself says that it is open
     last = block.edges[-2]
     follows_single_age = np.isclose(last - block.edges[-3], settings.year)
     ends_in_time = settings.end is not None and settings.end <= last + settings.year
@@ -80,8 +82,8 @@ def _note_last_single_age(block: RateBlock, settings: Settings, notes: GroupNote
             f"{block.locate(member, len(block.edges) - 2)}: the last age, {number(last)}, is taken "
             "for an open interval, though the file does not mark it as one. If it is a single "
             "year, its rate is too low for all who are older, and the expectancies are too high, "
-            f"perhaps by years. Add the older ages; write {number(last)}+ if it is open; or stop "
-            f"the table with --end {number(last + settings.year)}."
+            f"perhaps by years. Add the older ages; give --open-age {number(last)} if it is open; "
+            f"or stop the table with --end {number(last + settings.year)}."
         ),
         "last single ages",
         where=is_doubtful,

@@ -25,7 +25,7 @@ from mdmcli.model.rate_tables import RateBlock
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.space import TOTAL, StateSpace
 from mdmcli.model.times import count_until
-from mdmcli.model.words import number
+from mdmcli.model.words import listed, number
 
 _COLUMNS = ("count", "exposure", "crude", "estimate", "se", "lower", "upper")
 _FEWEST_EVENTS = 10
@@ -67,6 +67,7 @@ def standardised(study: Study, settings: Settings, notes: Notes) -> Result:
     rows = _Rows.of(settings.space)
     parts = []
     spans = set()
+    top_ages = set()
     for block in usable_blocks(study, settings, group_notes):
         try:
             edges = _common_edges(block, study.standard, settings)
@@ -74,6 +75,8 @@ def standardised(study: Study, settings: Settings, notes: Notes) -> Result:
             group_notes.give_up(block.groups, str(failure))
             continue
         spans.add((edges[0], edges[-1]))
+        if np.isinf(edges[-1]):
+            top_ages.add(edges[-2])
         columns = _columns(block, edges, study.standard, rows, settings, group_notes)
         parts.append(
             rows_of(
@@ -85,7 +88,10 @@ def standardised(study: Study, settings: Settings, notes: Notes) -> Result:
     found = in_order([*parts, rows_of(blank, {}, rows.names, {})], group_notes)
     if not found.table["estimate"].count():
         raise DataError("\n".join([*notes.warnings, "No rate is left to standardise."]))
-    _note_standard(study.standard, spans, notes)
+    top = listed(f"{number(age)}+" for age in sorted(top_ages))
+    last_group = f", with the last age group {top}" if top else ""
+    notes.fact(f"The standard is {study.standard.name}{last_group}.")
+    _note_ages(study.standard, spans, notes)
 
     title = settings.quantity.title
     level = settings.confidence.level
@@ -243,8 +249,7 @@ def _note_missing(
     notes.warn(block.groups, text, "blank rates", where=is_missing.any(axis=(1, 2)))
 
 
-def _note_standard(standard: Standard, spans: set[tuple[float, float]], notes: Notes) -> None:
-    notes.fact(f"The standard is {standard.name}.")
+def _note_ages(standard: Standard, spans: set[tuple[float, float]], notes: Notes) -> None:
     if len(spans) > 1:
         notes.warn(
             "The groups do not cover the same ages, so their rates cannot be compared. "

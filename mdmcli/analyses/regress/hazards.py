@@ -15,7 +15,7 @@ from mdmcli.analyses.regress.studies import AtRisk, Study, each_at_risk, read_st
 from mdmcli.estimators.regression import cox, fine_gray
 from mdmcli.estimators.regression.coefficients import Coefficients
 from mdmcli.inputs.request import Data
-from mdmcli.model.arrays import changes, last_of_runs, previous
+from mdmcli.model.arrays import changes, divide, last_of_runs, previous, sum_by
 from mdmcli.model.design import Design
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import DataError
@@ -59,7 +59,32 @@ def read_cox_study(
 
 def fit_cox(at_risk: AtRisk, design: Design, options: Options) -> cox.CoxFit:
     """The model of one transition in one group."""
-    return cox.fit(at_risk.sample(design), ties=options.ties, robust=options.robust)
+    fit = cox.fit(at_risk.sample(design), ties=options.ties, robust=options.robust)
+    if options.ties == "breslow":
+        _note_heavy_ties(at_risk, fit.coefficients, "Leave out --ties breslow")
+    return fit
+
+
+def _note_heavy_ties(at_risk: AtRisk, found: Coefficients, remedy: str) -> None:
+    """Breslow's rule shrinks a coefficient by about half the share who have tied events.
+
+    That draws a remark where it comes to a third of a standard error, as other coarse times do.
+    """
+    stays = at_risk.stays
+    count = stays.frequency
+    n_ticks = len(stays.times)
+    events = sum_by(stays.exit, count * at_risk.event, n_ticks)
+    leaving = sum_by(stays.exit, count, n_ticks) - sum_by(stays.entry, count, n_ticks)
+    risk_set = np.cumsum(leaving[::-1])[::-1]
+    tied_share = divide(events @ divide(np.maximum(events - 1, 0), risk_set), events.sum())
+    z = np.nan_to_num(divide(np.abs(found.estimate), found.se))
+    if z.max(initial=0) * tied_share / 2 > 1 / 3:
+        at_risk.group.notes.remark(
+            f"Many moves {stays.space.label(at_risk.transition)} are tied: at the time of one, "
+            f"about {tied_share:.0%} of those at risk have it too. Breslow's rule then pulls the "
+            f"ratios toward 1. {remedy}, or use finer times.",
+            "tied times",
+        )
 
 
 def as_model(at_risk: AtRisk, design: Design, found: Coefficients, options: Options) -> Model:
@@ -106,6 +131,7 @@ def fit_fine_gray(at_risk: AtRisk, design: Design) -> fine_gray.FineGrayFit:
     """Every other move out of the state competes."""
     competing = (at_risk.stays.target != NO_MOVE) & ~at_risk.event
     fit = fine_gray.fit(at_risk.sample(design), competing)
+    _note_heavy_ties(at_risk, fit.coefficients, "Use --method cox")
     if fit.pooled_censoring:
         at_risk.group.notes.remark(
             "The strata are too small for each to have its own law of censoring, so censoring is "

@@ -136,7 +136,7 @@ class Page:
             return f"{quantity} (per {self.time_unit.removesuffix('s') or 'time unit'})"
         if quantity == "Time":
             return self.time_label
-        if self.time_unit and "time" in quantity.lower():
+        if self.time_unit and ("time" in quantity.lower() or "expectancy" in quantity):
             return f"{quantity} ({self.time_unit})"
         return quantity
 

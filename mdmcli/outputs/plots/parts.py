@@ -16,8 +16,8 @@ from mdmcli.model.result import Chart
 from mdmcli.outputs.text import printable
 
 VALUE_COLUMNS = ("estimate", "lower", "upper", "band_lower", "band_upper")
-_CLASS = re.compile(r"[<>≤≥].*|-?[\d.]+(?:\+|-<-?[\d.]+)")
-"""Such as those of `--cut`: `<45`, `45-<60` and `60+`."""
+_CLASS = re.compile(r"[<>≤≥].*|-?[\d.]+(?:\+|-<-?[\d.]+| ?[-–] ?[\d.]+( \w+)?)")
+"""Such as those of `--cut`: `<45`, `45-<60` and `60+`; and ranges such as `20-50 mm`."""
 
 
 def split(data: pl.DataFrame, columns: tuple[str, ...]) -> dict[str, pl.DataFrame]:

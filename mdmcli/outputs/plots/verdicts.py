@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
@@ -21,6 +22,7 @@ _MARGIN = 0.5
 """The inches of a panel that its vertical axis takes."""
 _GAP = 4
 """In points."""
+_OF_GROUPS = re.compile(r".* is the same in (?:all|both) groups of [^()]*\((.*)\)")
 
 _Row = Mapping[str, Any]
 
@@ -33,9 +35,7 @@ def write_verdicts(page: Page, chart: Chart) -> None:
     rows = verdicts.to_dicts()
     hypotheses = dict.fromkeys(row["hypothesis"] for row in rows if "hypothesis" in row)
     if len(hypotheses) <= _MOST_HYPOTHESES:
-        page.footnotes += [
-            f"Null hypothesis: {printable(text, one_line=True)}." for text in hypotheses
-        ]
+        page.footnotes += [_footnote(printable(text, one_line=True)) for text in hypotheses]
     by_panel = [_about(rows, panel, chart) for panel in page.panels]
     if not any(by_panel):
         page.footnotes += [f"Together: {line}." for line in _lines(page, chart, rows)]
@@ -48,6 +48,12 @@ def write_verdicts(page: Page, chart: Chart) -> None:
     for panel, text in zip(page.panels, texts):
         _write_above(panel, text, n_lines[panel.row])
     page.grow(height=sum(n_lines.values()) * _LINE_HEIGHT / POINTS_AN_INCH)
+
+
+def _footnote(hypothesis: str) -> str:
+    """That groups are alike goes without saying in a figure, so only the test is named."""
+    of_groups = _OF_GROUPS.fullmatch(hypothesis)
+    return f"Test: {of_groups[1]}." if of_groups else f"Null hypothesis: {hypothesis}."
 
 
 def _about(rows: list[dict[str, Any]], panel: Panel, chart: Chart) -> list[dict[str, Any]]:

@@ -68,6 +68,7 @@ def test_a_last_single_age_is_warned_of_unless_it_is_marked_open(last, is_warned
     table = frame(f"age,mx 82,0.05 83,0.06 {last},0.07")
     assert ("does not mark" in said(mdmcli.lifetable(table))) == is_warned
     assert "does not mark" not in said(mdmcli.lifetable(table, end=85))
+    assert "does not mark" not in said(mdmcli.lifetable(table, open_age=84))
 
 
 def test_notes_on_many_groups_are_counted():

@@ -104,3 +104,12 @@ def test_a_fit_that_does_not_converge_prints_nothing(monkeypatch):
     result = fit(DATA)
     assert blanks(result) == ["x", "arm=q", "arm=r"]
     assert "does not converge" in said(result)
+
+
+def test_breslow_s_rule_on_heavy_ties_draws_a_remark():
+    data = cohort(size=600)
+    in_years = data.with_columns((pl.col("exit") / pl.col("exit").median()).ceil())
+    assert "pulls the ratios toward 1" in said(fit(in_years, ties="breslow"))
+    assert "pulls the ratios toward 1" not in said(fit(in_years))
+    untied = data.with_columns(pl.col("exit") + pl.int_range(pl.len()) * 1e-6)
+    assert "pulls the ratios toward 1" not in said(fit(untied, ties="breslow"))

@@ -52,4 +52,4 @@ def test_if_no_row_matches_the_refusal_lists_the_values():
 def test_cutting_a_history_draws_a_warning():
     data = frame("id,entry,exit,to,treated 1,0,2,ill,no 1,2,5,dead,yes")
     warned = warnings_of(mdmcli.estimate, data, ILLNESS, where="treated=yes")
-    assert "only some rows of a person" in warned
+    assert "only some rows of some people" in warned

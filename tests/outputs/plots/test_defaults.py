@@ -94,7 +94,7 @@ class TestTheResultOfATest:
         melanoma, other = (lines_of_text(axes)[-1] for axes in figure.axes)
         assert melanoma == "χ² = 5.81, 1 df, p = 0.016"
         assert other == "χ² = 0.85, 1 df, p = 0.355"
-        assert "(Gray)" in figure.legends[0].get_title().get_text()
+        assert "Test: Gray." in figure.legends[0].get_title().get_text()
 
     def test_a_joint_test_belongs_to_no_panel(self):
         figure = mdmcli.figure(mdmcli.test(*MELANOMA, by="ulcer", joint=True), risk_table=False)

@@ -79,7 +79,7 @@ class TestOtherCommands:
 
     def test_lifetable_draws_expectancies(self, figure):
         line = "lifetable sample_data/deaths-by-cause.csv -s configs/causes.yaml --remove heart"
-        assert "Expected time to come" in figure(line)
+        assert "Life expectancy (years)" in figure(line)
 
     def test_a_life_table_has_rates_and_survivors_by_age(self, figure):
         svg = figure("lifetable sample_data/national-life-table.csv --by sex")
@@ -91,6 +91,7 @@ class TestOtherCommands:
         svg = figure(f"{line} --quantity decomposition")
         assert "against sex=Females" in svg
         assert "90+" in svg
+        assert "15–64" in figure(f"{line} --quantity decomposition --breaks 15,65")
 
     def test_standardised_rates_have_a_line_for_each_group(self, figure):
         line = "lifetable sample_data/national-life-table.csv --by sex --per 1000"

@@ -256,7 +256,9 @@ def _note_oddities(oddities: _Oddities, states: list[str], rejects: Rejects, not
     warn(oddities.before_entry, "of {state} before entry, which set the state at entry")
     warn(
         oddities.followed_past_censoring,
-        "followed past the censoring time of {state}, and taken as still at risk of it",
+        "followed past the censoring time of {state}, and taken as still at risk of it. If it "
+        "could have gone unseen, its rate is a little low: to end follow-up there, `derive` that "
+        "time as the `exit`",
         singular="person",
         plural="people",
     )

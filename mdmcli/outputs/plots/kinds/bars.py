@@ -16,6 +16,8 @@ from mdmcli.outputs.plots.parts import floats, readable, split
 
 _PANEL_WIDTH = 4.2
 _MOST_LABELS = 12
+_MOST_RANGES = 7
+"""With more bars, there is room only for where each starts."""
 
 
 def draw_bars(page: Page, chart: Chart) -> None:
@@ -51,9 +53,20 @@ def _stack(axes: Axes, data: pl.DataFrame) -> dict[str, Artist]:
     axes.use_sticky_edges = False  # else the axis would end where a small layer starts
 
     labels = [f"{start:g}" for start in starts]
+    if len(starts) <= _MOST_RANGES:
+        ends = floats(data.unique("start", maintain_order=True), "end")
+        labels = [_range(start, end) for start, end in zip(starts, ends)]
     if data["end"][-1] is None:
         labels[-1] += "+"
     step = math.ceil(len(starts) / _MOST_LABELS)
     shown = place[::step] if step < 5 else place[:: 10 * math.ceil(step / 10)]
     axes.set_xticks(shown, [labels[bar] for bar in shown])
     return layers
+
+
+def _range(start: float, end: float) -> str:
+    """Whole ages are written as completed years: 15 to 45 is 15–44."""
+    if np.isnan(end) or end == start + 1:
+        return f"{start:g}"
+    are_whole = start.is_integer() and end.is_integer()
+    return f"{start:g}–{end - 1 if are_whole else end:g}"
