@@ -26,14 +26,13 @@ from mdmcli.analyses.lifetable.rules import male_shares, need_one_living_state, 
 from mdmcli.analyses.lifetable.settings import Settings
 from mdmcli.analyses.lifetable.study import Study, shares_by_group
 from mdmcli.inputs.counts.initial import Initial
-from mdmcli.inputs.request import Data
+from mdmcli.inputs.request import Data, Request
 from mdmcli.menus.lifetable import METHODS, QUANTITIES, SEXES, VALUES
 from mdmcli.menus.menu import Choice
 from mdmcli.model.choices import AX_RULES, choose, forbid
 from mdmcli.model.errors import UsageError
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
-from mdmcli.model.spec import Spec
 from mdmcli.model.times import Times, check_window, parse_times
 from mdmcli.model.units import DAYS_IN, unit_named
 from mdmcli.model.words import fold
@@ -116,7 +115,7 @@ def lifetable(
     if chosen.name == "standardised":
         _check_standard(standard)
 
-    _refuse_cut_of_ages(files.spec)
+    _refuse_cut_of_ages(files.request)
 
     tables = files.rate_tables(
         rates,
@@ -177,8 +176,11 @@ def _comparison(
     return asked
 
 
-def _refuse_cut_of_ages(spec: Spec) -> None:
-    ages = {"age", "start", fold(spec.columns.get("start", ""))}
+def _refuse_cut_of_ages(request: Request) -> None:
+    """An `age` that makes groups is something else, such as the age at diagnosis."""
+    spec = request.spec
+    grouping = [*",".join(request.by).split(","), *(one.column for one in request.where)]
+    ages = {"age", "start", fold(spec.columns.get("start", ""))} - set(map(fold, grouping))
     if any(fold(cut.column) in ages for cut in spec.cuts):
         raise UsageError(
             "--cut makes groups, and the ages of a life table are not groups. Choose ages with "

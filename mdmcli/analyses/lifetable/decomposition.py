@@ -69,6 +69,11 @@ def decomposition(study: Study, settings: Settings, notes: Notes) -> Result:
     )
     if any(np.isfinite(split.edges[-1]) for split in splits):
         notes.remark("The table is closed: an expectancy is the time to come before its end.")
+    if not settings.shown:
+        notes.remark(
+            f"In a file, each part has a row for each living state and one for {TOTAL}. Add up the "
+            "rows of one `state` only, or choose it with --states."
+        )
     once = found._replace(table=_without_repeats(found.table, settings))
     return Result(
         found.table,

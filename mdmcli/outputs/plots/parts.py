@@ -18,6 +18,10 @@ from mdmcli.outputs.text import printable
 VALUE_COLUMNS = ("estimate", "lower", "upper", "band_lower", "band_upper")
 _CLASS = re.compile(r"[<>≤≥].*|-?[\d.]+(?:\+|-<-?[\d.]+| ?[-–] ?[\d.]+( \w+)?)")
 """Such as those of `--cut`: `<45`, `45-<60` and `60+`; and ranges such as `20-50 mm`."""
+_SPEAKS_FOR_ITSELF = re.compile(
+    r"(sex|gender)=((fe)?males?|(wo)?men|girls|boys)|year=\d{4}", re.IGNORECASE
+)
+"""Groups that need no name of their column before them."""
 
 
 def split(data: pl.DataFrame, columns: tuple[str, ...]) -> dict[str, pl.DataFrame]:
@@ -102,6 +106,8 @@ def _phrase(column: str, value: Any) -> str:
     text = str(value)
     if column == "term" or (column == "profile" and "=" in text):
         return readable(text)
+    if _SPEAKS_FOR_ITSELF.fullmatch(f"{column}={text}"):
+        return text
     if _CLASS.fullmatch(text):
         return f"{column} {text.replace('-<', ' to <')}"
     return f"{column} = {text}"

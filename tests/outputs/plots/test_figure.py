@@ -57,7 +57,7 @@ class TestTests:
         assert "null hypothesis" in svg
 
     def test_grays_test_draws_its_groups(self, figure):
-        assert "sex = male" in figure(f"test {MELANOMA} --method gray --by sex")
+        assert ">male<" in figure(f"test {MELANOMA} --method gray --by sex")
 
     def test_a_comparison_of_transitions_draws_them(self, figure):
         svg = figure(f"test {MARITAL} --method transitions --compare married:dead,divorced:dead")
@@ -83,13 +83,13 @@ class TestOtherCommands:
 
     def test_a_life_table_has_rates_and_survivors_by_age(self, figure):
         svg = figure("lifetable sample_data/national-life-table.csv --by sex")
-        for label in ("Death rate (per year)", "Survivors", "Age (years)", "0.001", "sex = Males"):
+        for label in ("Death rate (per year)", "Survivors", "Age (years)", "0.001", ">Males<"):
             assert label in svg
 
     def test_a_decomposition_has_a_bar_for_each_age(self, figure):
         line = "lifetable sample_data/national-life-table.csv --by sex --open-age 90"
         svg = figure(f"{line} --quantity decomposition")
-        assert "against sex=Females" in svg
+        assert "against Females" in svg
         assert "90+" in svg
         assert "15–64" in figure(f"{line} --quantity decomposition --breaks 15,65")
 
@@ -97,7 +97,7 @@ class TestOtherCommands:
         line = "lifetable sample_data/national-life-table.csv --by sex --per 1000"
         svg = figure(f"{line} --quantity standardised --standard who2000")
         assert "Standardised rate (per 1,000 years)" in svg
-        assert "sex = Males" in svg
+        assert ">Males<" in svg
 
     def test_incidence_names_its_quantity(self, figure):
         line = "incidence sample_data/danish-women.csv -s configs/first-marriage.yaml"

@@ -12,11 +12,12 @@ from matplotlib.axes import Axes
 from mdmcli.model.result import Chart
 from mdmcli.outputs.plots.looks import BASELINE, GRID, fill_of
 from mdmcli.outputs.plots.page import Page
-from mdmcli.outputs.plots.parts import floats, readable, split
+from mdmcli.outputs.plots.parts import caption, floats, readable, split
 
 _PANEL_WIDTH = 4.2
 _MOST_LABELS = 12
-_MOST_RANGES = 7
+_MOST_UPRIGHT_RANGES = 4
+_MOST_RANGES = 12
 """With more bars, there is room only for where each starts."""
 
 
@@ -32,9 +33,15 @@ def draw_bars(page: Page, chart: Chart) -> None:
         axes.set_xlabel(page.time_label)
         axes.grid(axis="y", **GRID)
         if panel.is_leftmost:
-            axes.set_ylabel(f"{page.value_label(chart)}\nagainst {readable(chart.against)}")
+            axes.set_ylabel(f"{page.value_label(chart)}\nagainst {_reference(chart.against)}")
     if len(layers) > 1:
         page.add_legend(layers)
+
+
+def _reference(name: str) -> str:
+    """`year=1975` as the panels would write it."""
+    column, _, value = name.partition("=")
+    return readable(name) if "=" in value else caption({column: value})
 
 
 def _stack(axes: Axes, data: pl.DataFrame) -> dict[str, Artist]:
@@ -61,6 +68,8 @@ def _stack(axes: Axes, data: pl.DataFrame) -> dict[str, Artist]:
     step = math.ceil(len(starts) / _MOST_LABELS)
     shown = place[::step] if step < 5 else place[:: 10 * math.ceil(step / 10)]
     axes.set_xticks(shown, [labels[bar] for bar in shown])
+    if _MOST_UPRIGHT_RANGES < len(starts) <= _MOST_RANGES:
+        axes.tick_params(axis="x", labelrotation=45)
     return layers
 
 
