@@ -310,8 +310,6 @@ def largest() -> None:
     lines = {
         "estimate: 100 million people with ids, days, CSV": register("csv"),
         "estimate: the same from Parquet": register("parquet"),
-        "estimate: 100,000 histories, 1,000 groups": f"estimate {grouped(10**5, 1000)} --by "
-        "group {TEN_TIMES}",
         "estimate: 30 states, 240,000 episodes": thirty_states(),
         "test: 1 million rows, 3 groups, 3 causes": f"test {arms(10**6)} --by arm",
         "incidence: 1.05 million dated moves": f"incidence {dated(400_000)} {TEN_TIMES}",
