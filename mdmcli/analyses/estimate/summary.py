@@ -105,8 +105,9 @@ def _counts(episodes: Episodes, window: Window) -> dict[str, float]:
     outlasts_window = (episodes.entry < last_tick) & (last_tick < episodes.exit)
     goes_on_from_end = (episodes.exit == last_tick) & ~episodes.closes
     censored = (lost & (episodes.exit <= last_tick)) | outlasts_window | goes_on_from_end
-    entry = np.clip(episodes.times[episodes.entry], window.start, window.end)
-    exit = np.clip(episodes.times[episodes.exit], window.start, window.end)
+    end = np.inf if window.end is None else window.end
+    entry = np.clip(episodes.times[episodes.entry], window.start, end)
+    exit = np.clip(episodes.times[episodes.exit], window.start, end)
     return {
         "people": float(count[observed].sum()),
         "events": float(moves.sum()),

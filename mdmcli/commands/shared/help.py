@@ -30,7 +30,8 @@ def _purposes(options: list[click.Option]) -> Iterator[str]:
     purpose = ""
     for option in options:
         otherwise = purpose if purpose == "The figure" else "What to work out"
-        purpose = purpose_of.get(option.opts[-1].removeprefix("--").replace("-", "_"), otherwise)
+        name = max(option.opts, key=len).removeprefix("--").replace("-", "_")
+        purpose = purpose_of.get(name, otherwise)
         yield purpose
 
 
