@@ -81,13 +81,22 @@ def decomposition(study: Study, settings: Settings, notes: Notes) -> Result:
         sections=[] if settings.shown else _layout(once, settings),
         chart=lambda: Chart(
             "bars",
-            once.table,
+            _named_as_gaps(once, study),
             y_label=settings.quantity.axis,
             panels=found.by if settings.is_ordinary else (*found.by, "state"),
             against=study.pairs.name if study.pairs else "",
             clock=clock_of(study.rates, settings),
         ),
     )
+
+
+def _named_as_gaps(found: Stacked, study: Study) -> pl.DataFrame:
+    """For the heads of the panels: `2005 minus 1975`, where the groups differ in one column."""
+    assert study.pairs is not None
+    for column, name in zip(study.pairs.columns, found.by):
+        if study.pairs.name == f"{column}={study.pairs.against}":
+            return found.table.with_columns(pl.col(name) + f" minus {study.pairs.against}")
+    return found.table
 
 
 def _with_one_state(

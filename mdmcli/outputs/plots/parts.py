@@ -19,7 +19,7 @@ VALUE_COLUMNS = ("estimate", "lower", "upper", "band_lower", "band_upper")
 _CLASS = re.compile(r"[<>≤≥].*|-?[\d.]+(?:\+|-<-?[\d.]+| ?[-–] ?[\d.]+( \w+)?)")
 """Such as those of `--cut`: `<45`, `45-<60` and `60+`; and ranges such as `20-50 mm`."""
 _SPEAKS_FOR_ITSELF = re.compile(
-    r"(sex|gender)=((fe)?males?|(wo)?men|girls|boys)|year=\d{4}", re.IGNORECASE
+    r"((sex|gender)=((fe)?males?|(wo)?men|girls|boys)|year=\d{4})( minus \w+)?", re.IGNORECASE
 )
 """Groups that need no name of their column before them."""
 

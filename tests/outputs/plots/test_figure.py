@@ -89,7 +89,8 @@ class TestOtherCommands:
     def test_a_decomposition_has_a_bar_for_each_age(self, figure):
         line = "lifetable sample_data/national-life-table.csv --by sex --open-age 90"
         svg = figure(f"{line} --quantity decomposition")
-        assert "against Females" in svg
+        assert "Males minus Females" in svg
+        assert "Total: −5.3" in svg
         assert "90+" in svg
         assert "15–64" in figure(f"{line} --quantity decomposition --breaks 15,65")
 

@@ -30,6 +30,9 @@ def draw_bars(page: Page, chart: Chart) -> None:
         axes.sharey(panels[0].axes)
         layers |= _stack(axes, panel.data)
         axes.axhline(0, **BASELINE)
+        if panel.data["estimate"].count():
+            gap = f"{panel.data['estimate'].sum():+#.3g}".replace("-", "−")
+            axes.set_title(f"{axes.get_title()}\nTotal: {gap}".strip())
         axes.set_xlabel(page.time_label)
         axes.grid(axis="y", **GRID)
         if panel.is_leftmost:
