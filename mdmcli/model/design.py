@@ -101,6 +101,17 @@ class Design:
             return column.name
         return f"{column.name}={column.levels[factor.level]}"
 
+    def caption(self, factors: Sequence[Factor]) -> str:
+        """A term's name for reading: `size >50`, as `size=>50` would be taken for "at least"."""
+        captions = []
+        for factor in factors:
+            column = self.covariates.columns[factor.column]
+            if factor.level is None or not any(map(_is_bound, column.levels)):
+                captions.append(self.name(factor))
+            else:
+                captions.append(f"{column.name} {column.levels[factor.level]}")
+        return ":".join(captions)
+
     def terms_of(self, effect: Effect) -> Ints:
         """The positions of an effect's terms."""
         return np.flatnonzero([term.effect == effect for term in self.terms])
@@ -139,6 +150,10 @@ class Design:
                 levels = [level for level in levels if level != self.reference(column)]
             choices.append([Factor(column, level) for level in levels])
         return choices
+
+
+def _is_bound(label: str) -> bool:
+    return label.startswith(("<", ">", "=", "≤", "≥"))
 
 
 def _product(term: Term, values: dict[int, Any]) -> Any:

@@ -27,6 +27,8 @@ class Format:
 
     def write(self, result: Result, file: IO[bytes], call: Call) -> None:
         """Writes a result in this format."""
+        if call.layout is not None and not self.is_rounded:
+            result = call.layout.of_tidy_table(result)
         write = resolve_name(f"mdmcli.outputs.{self.writer}")
         write(result, file, call)
 

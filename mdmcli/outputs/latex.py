@@ -8,7 +8,8 @@ from typing import IO
 
 from mdmcli.model.result import Result
 from mdmcli.outputs.record import Call
-from mdmcli.outputs.rounded import Column, aligned, escaped, heading, sections
+from mdmcli.outputs.rounded import Column, aligned, escaped
+from mdmcli.outputs.sections import heading, sections
 
 _ESCAPES = str.maketrans(
     {
@@ -35,11 +36,11 @@ _LIGATURE = re.compile(r"([-',])(?=\1)")
 """Two of these in a row would be set as one dash or quotation mark."""
 
 
-def write_latex(result: Result, file: IO[bytes], _: Call) -> None:
+def write_latex(result: Result, file: IO[bytes], call: Call) -> None:
     """Writes the title in bold, a paragraph for each fact, and a `tabular` for each table."""
     title, *facts = heading(result)
     blocks = [rf"\noindent\textbf{{{_escape(title)}}}", *map(_paragraph, facts)]
-    for section in sections(result):
+    for section in sections(result, call):
         blocks += map(_paragraph, section.above)
         blocks.append(f"\\begin{{center}}\n{_tabular(section.columns)}\n\\end{{center}}")
         blocks += map(_paragraph, section.below)
@@ -55,7 +56,7 @@ def _with_minus_signs(column: Column) -> Column:
     """Outside a formula, `-` is a hyphen, which is easily overlooked before a number."""
     if not column.is_numeric:
         return column
-    return column._replace(cells=[re.sub("^-", "$-$", cell) for cell in column.cells])
+    return column._replace(cells=[re.sub("(?<!e)-", "$-$", cell) for cell in column.cells])
 
 
 def _escape(text: str) -> str:

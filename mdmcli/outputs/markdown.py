@@ -7,7 +7,8 @@ from typing import IO
 
 from mdmcli.model.result import Result
 from mdmcli.outputs.record import Call
-from mdmcli.outputs.rounded import aligned, escaped, heading, sections
+from mdmcli.outputs.rounded import aligned, escaped
+from mdmcli.outputs.sections import heading, sections
 
 _MARKUP = re.compile(
     r"""
@@ -22,11 +23,11 @@ _LIST_MARKER = re.compile(r"^(\(?\w*)([-+.)])(?= |$)")
 """Such as `-`, `1.` or `(a)` at the start of a line."""
 
 
-def write_markdown(result: Result, file: IO[bytes], _: Call) -> None:
+def write_markdown(result: Result, file: IO[bytes], call: Call) -> None:
     """Writes the title in bold, a paragraph for each fact, and the rounded tables."""
     title, *facts = heading(result)
     blocks = [f"**{_escape(title.strip())}**", *map(_paragraph, facts)]
-    for section in sections(result):
+    for section in sections(result, call):
         columns = [escaped(column, _escape) for column in section.columns]
         blocks += map(_paragraph, section.above)
         blocks.append(aligned(columns, "pipe"))

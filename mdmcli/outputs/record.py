@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mdmcli import __version__
 from mdmcli.model.result import Result
+
+if TYPE_CHECKING:
+    from mdmcli.outputs.layout import Layout
 
 SCHEMA = 1
 """The version of the record's layout, for the programs that read it."""
@@ -17,6 +20,8 @@ class Call(NamedTuple):
 
     command: str
     options: Mapping[str, Any]
+    layout: Layout | None = None
+    """`--columns` and `--decimals`, if either was given."""
 
 
 def record_of(result: Result, call: Call) -> dict[str, Any]:

@@ -1,18 +1,16 @@
-"""What the terminal, Markdown and LaTeX share: a heading, and tables with rounded numbers."""
+"""Columns of rounded numbers, which the terminal, Markdown and LaTeX share."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import polars as pl
 from tabulate import tabulate
 
-from mdmcli.model.result import Result
 from mdmcli.outputs.text import printable
 
-MOST_ROWS = 50_000
 _MOST_DECIMALS = 6
 _SMALL_P_VALUE = 0.01
 
@@ -30,9 +28,24 @@ _COMPARED_COLUMNS = (
     "approximate",
     "actuarial",
     "e",
+    "median",
     "ratio",
 )
 """These are read against each other, and so share their decimals."""
+_P_VALUES = ("p_value", "p_holm")
+_GAINS = ("gained", "gained_se")
+
+
+class Decimals(NamedTuple):
+    """What `--decimals` asks of one table."""
+
+    of_estimates: int | None
+    of_columns: Mapping[str, int]
+    """By the names that the columns have in the data."""
+
+    def of(self, column: str, *, is_estimate: bool) -> int | None:
+        """None if the values are to decide."""
+        return self.of_columns.get(column, self.of_estimates if is_estimate else None)
 
 
 class Column(NamedTuple):
@@ -41,41 +54,6 @@ class Column(NamedTuple):
     name: str
     cells: list[str]
     is_numeric: bool
-
-
-class Section(NamedTuple):
-    """A table, with the lines of printable text that go above and below it."""
-
-    above: list[str]
-    columns: list[Column]
-    below: list[str]
-
-
-def heading(result: Result) -> list[str]:
-    """The title and then the facts, each as one line of printable text."""
-    title = f"{result.title}."
-    if result.time_unit:
-        title += f" Time in {result.time_unit}."
-    return [printable(line, one_line=True) for line in [title, *result.facts]]
-
-
-def sections(result: Result) -> Iterator[Section]:
-    """The result's tables, rounded, and cut short if nobody could read them."""
-    for caption, table in result.sections or [("", result.table)]:
-        above = printable(caption).splitlines()
-        below = []
-        if table.height > MOST_ROWS:
-            below.append(
-                f"Only the first {MOST_ROWS:,} of {table.height:,} rows are shown. "
-                "Get all with -f csv."
-            )
-        shown = table.head(MOST_ROWS)
-        if result.headings:
-            from mdmcli.outputs.terms import term_columns
-
-            yield Section(above, term_columns(shown, result.headings), below)
-        else:
-            yield Section(above, rounded_columns(shown), below)
 
 
 def escaped(column: Column, escape: Callable[[str], str]) -> Column:
@@ -100,25 +78,45 @@ def aligned(columns: Sequence[Column], style: str) -> str:
     )
 
 
-def rounded_columns(table: pl.DataFrame) -> list[Column]:
+def rounded_columns(table: pl.DataFrame, asked: Decimals) -> list[Column]:
     """Each column with the same decimals in all its rows."""
+    numeric = [column for column in table if column.dtype.is_numeric()]
     shared_decimals = _decimals(
-        value
-        for column in table
-        if column.name in _COMPARED_COLUMNS and column.dtype.is_numeric()
-        for value in column
+        value for column in numeric if column.name in _COMPARED_COLUMNS for value in column
     )
     columns = []
     for column in table:
+        name = column.name
         values = column.to_list()
         is_numeric = column.dtype.is_numeric()
-        if is_numeric:
-            decimals = shared_decimals if column.name in _COMPARED_COLUMNS else _decimals(values)
-            cells = [_rounded(value, column.name, decimals) for value in values]
-        else:
+        decimals = asked.of(name, is_estimate=name in (*_COMPARED_COLUMNS, *_GAINS))
+        if not is_numeric:
             cells = [printable(value or "", one_line=True) for value in values]
-        columns.append(Column(printable(column.name, one_line=True), cells, is_numeric))
+        elif decimals is not None and name in _P_VALUES:
+            cells = [p_value_with_decimals(value, decimals) for value in values]
+        elif decimals is not None:
+            cells = [with_decimals(value, decimals) for value in values]
+        else:
+            decimals = shared_decimals if name in _COMPARED_COLUMNS else _decimals(values)
+            cells = [_rounded(value, name, decimals) for value in values]
+        columns.append(Column(printable(name, one_line=True), cells, is_numeric))
     return columns
+
+
+def with_decimals(value: float | None, decimals: int) -> str:
+    """A number that is not 0 must not look as if it were, and so may get more."""
+    if value is None:
+        return ""
+    text = f"{value:z.{decimals}f}"
+    return f"{value:.1g}" if value and not float(text) else text
+
+
+def p_value_with_decimals(value: float | None, decimals: int) -> str:
+    """`0.024`, or `<0.001`."""
+    smallest = 10.0**-decimals
+    if value is not None and value < smallest:
+        return f"<{smallest:.{decimals}f}"
+    return with_decimals(value, decimals)
 
 
 def _decimals(values: Iterable[float | None]) -> int:
@@ -142,7 +140,7 @@ def _rounded(value: float | None, column: str, decimals: int) -> str:
         return ""
     if column in _UNROUNDED_COLUMNS:
         return f"{value:.8g}"
-    if column in ("p_value", "p_holm"):
+    if column in _P_VALUES:
         if value <= 1e-300:
             return "<1e-300"  # A float can hold little less.
         return f"{value:.4f}" if value >= _SMALL_P_VALUE else f"{value:#.3g}"

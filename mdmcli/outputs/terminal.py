@@ -7,13 +7,14 @@ from typing import IO
 
 from mdmcli.model.result import Result
 from mdmcli.outputs.record import Call
-from mdmcli.outputs.rounded import aligned, heading, sections
+from mdmcli.outputs.rounded import aligned
+from mdmcli.outputs.sections import heading, sections
 
 
-def write_table(result: Result, file: IO[bytes], _: Call) -> None:
+def write_table(result: Result, file: IO[bytes], call: Call) -> None:
     """Writes the title, the facts, and each table under its own heading."""
     paragraphs = ["\n".join(heading(result))]
-    for section in sections(result):
+    for section in sections(result, call):
         paragraphs.append("\n".join([*section.above, aligned(section.columns, "simple")]))
         paragraphs += section.below
     text = "\n\n".join(paragraphs) + "\n"

@@ -1,75 +1,105 @@
 """Rounds the tables of a regression as a paper would print them.
 
-Each term has a unit of its own, so each row gets the decimals that its limits call for.
+A column has the decimals that the narrowest of its limits call for. But each term has a unit of its
+own, so one that needs very many gets them alone.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import polars as pl
 
-from mdmcli.outputs.rounded import Column, rounded_columns
-from mdmcli.outputs.text import printable
+from mdmcli.outputs.rounded import Column, Decimals, rounded_columns, with_decimals
 
+REFERENCE = "reference"
 _SMALLEST_P = 0.001
 _USUAL_LEVELS = (0.05, 0.01)
 _MOST_DECIMALS = 10
+_MOST_SHARED_DECIMALS = 4
 _LARGE = 1e6
 _ON_THE_SCALE_OF_SE = ("estimate", "se", "lower", "upper")
 
+_Rows: TypeAlias = Sequence[Mapping[str, Any]]
 
-def term_columns(table: pl.DataFrame, headings: Mapping[str, str]) -> list[Column]:
+
+def term_columns(table: pl.DataFrame, asked: Decimals) -> list[Column]:
     """A column such as `ratio` takes `ratio_lower` and `ratio_upper` with it, as its `limits`."""
     rows = table.to_dicts()
     columns = []
     for name in table.columns:
+        decimals = asked.of(name, is_estimate=name not in ("p_value", "statistic"))
         if name.endswith(("_lower", "_upper")):
             continue
         if f"{name}_lower" in table.columns:
-            values, limits = zip(*(_with_limits(row, name) for row in rows))
-            columns.append(Column(name, list(values), is_numeric=True))
-            columns.append(Column("limits", list(limits), is_numeric=True))
-        elif name in _ON_THE_SCALE_OF_SE:
-            columns.append(Column(name, [_beside_se(row, name) for row in rows], is_numeric=True))
-        elif name == "p_value":
-            columns.append(Column(name, [p_value_text(row[name]) for row in rows], is_numeric=True))
-        elif name == "statistic":
+            columns += _ratio_columns(rows, name, decimals)
+        elif name in _ON_THE_SCALE_OF_SE and decimals is None:
+            columns.append(Column(name, _beside_se(rows, name), is_numeric=True))
+        elif name == "p_value" and decimals is None:
+            cells = [p_value_text(row[name]) for row in rows]
+            columns.append(Column(name, cells, is_numeric=True))
+        elif name == "statistic" and decimals is None:
             columns.append(Column(name, [_fixed(row[name], 2) for row in rows], is_numeric=True))
         else:
-            columns += rounded_columns(table.select(name))
-    return [
-        column._replace(name=printable(headings.get(column.name, column.name), one_line=True))
-        for column in columns
-    ]
+            columns += rounded_columns(table.select(name), asked)
+    return columns
 
 
-def ratio_text(ratio: float | None, lower: float | None, upper: float | None) -> tuple[str, str]:
+def ratio_text(
+    ratio: float | None, lower: float | None, upper: float | None, least_decimals: int = 2
+) -> tuple[str, str]:
     """`1.54` and `0.91 to 2.60`. The distance between the limits gets two digits at least."""
     if ratio is None:
         return "", ""
+    decimals = max(_ratio_decimals(ratio, lower, upper), least_decimals)
     if lower is None or upper is None:
-        return _fixed(ratio, _decimals_for(ratio, least=2)), ""
-    width = upper - lower
-    is_small = 0 < upper < 1
-    decimals = max(_decimals_for(width, least=2), _decimals_for(upper, least=2) if is_small else 0)
+        return _fixed(ratio, decimals), ""
 
     def text(value: float) -> str:
-        return _fixed(value, decimals if value >= 0.1 else _decimals_for(value, least=decimals))
+        return _fixed(value, _decimals_for(value, least=decimals))
 
     return text(ratio), f"{text(lower)} to {text(upper)}"
 
 
-def _with_limits(row: Mapping[str, Any], name: str) -> tuple[str, str]:
-    if row[name] == 1 and row.get("estimate", 0) is None:
-        return "1", "reference"
-    return ratio_text(row[name], row[f"{name}_lower"], row[f"{name}_upper"])
+def _ratio_decimals(ratio: float, lower: float | None, upper: float | None) -> int:
+    if lower is None or upper is None:
+        return _decimals_for(ratio, least=2)
+    return max(_decimals_for(upper - lower, least=2), _decimals_for(upper, least=2))
 
 
-def _beside_se(row: Mapping[str, Any], name: str) -> str:
-    return _fixed(row[name], _decimals_for(row["se"] or row["estimate"] or 1, least=3))
+def _ratio_columns(rows: _Rows, name: str, decimals: int | None) -> list[Column]:
+    numbers = [(row[name], row[f"{name}_lower"], row[f"{name}_upper"]) for row in rows]
+    shared = _shared((_ratio_decimals(*three) for three in numbers if three[0]), least=2)
+    texts = []
+    for row, three in zip(rows, numbers):
+        if row[name] == 1 and row.get("estimate", 0) is None:
+            texts.append(("1", REFERENCE))
+        elif decimals is None:
+            texts.append(ratio_text(*three, least_decimals=shared))
+        else:
+            ratio, lower, upper = (_as_asked(value, decimals) for value in three)
+            texts.append((ratio, f"{lower} to {upper}" if lower and upper else ""))
+    return [
+        Column(name, [ratio for ratio, _ in texts], is_numeric=True),
+        Column("limits", [limits for _, limits in texts], is_numeric=True),
+    ]
+
+
+def _as_asked(value: float | None, decimals: int) -> str:
+    return _fixed(value, decimals) if value and value >= _LARGE else with_decimals(value, decimals)
+
+
+def _beside_se(rows: _Rows, name: str) -> list[str]:
+    needed = [_decimals_for(row["se"] or row["estimate"] or 1, least=3) for row in rows]
+    shared = _shared(needed, least=3)
+    return [_fixed(row[name], max(own, shared)) for row, own in zip(rows, needed)]
+
+
+def _shared(needed: Iterable[int], *, least: int) -> int:
+    """The decimals of a column, from those that each of its rows needs."""
+    return max((own for own in needed if own <= _MOST_SHARED_DECIMALS), default=least)
 
 
 def _decimals_for(size: float, *, least: int) -> int:

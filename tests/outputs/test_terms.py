@@ -5,6 +5,8 @@ import re
 import pytest
 
 from mdmcli.outputs.terms import ratio_text
+from tests.outputs.examples import MELANOMA as DATA
+from tests.outputs.examples import written
 
 MELANOMA = "regress sample_data/melanoma.csv -s configs/melanoma.yaml --covariates age,ulcer"
 
@@ -39,8 +41,30 @@ def test_a_small_p_value_is_escaped_as_the_format_needs(run, format, small):
 
 
 def test_the_forest_plot_has_each_ratio_in_words(run, tmp_path):
-    table = run(f"{MELANOMA} --transition melanoma --plot forest.svg").stdout
+    table = run(f"{MELANOMA} --transition melanoma --decimals 2 --plot forest.svg").stdout
     ratio, limits = re.search(r"ulcer=present +90 +41 +(\S+) +(\S+ to \S+)", table).groups()
     svg = (tmp_path / "forest.svg").read_text()
     assert f"{ratio} ({limits})" in svg
     assert "reference" in svg
+
+
+def test_the_ratios_of_a_column_have_the_same_decimals(run):
+    text = run(f"{MELANOMA} --transition melanoma --columns ratio,limits").stdout
+    table = text.partition("-----\n")[2]
+    assert [len(digits) for digits in re.findall(r"\.(\d+)", table)] == [3] * 6
+
+
+def test_a_term_in_a_tiny_unit_does_not_lengthen_the_others():
+    ratios = {"ratio": [1.5416, 1.000051], "ratio_lower": [0.9127, 1.000032]}
+    text = written("table", ratios | {"ratio_upper": [2.6037, 1.00007]}, headings={"ratio": "HR"})
+    assert " 0.91 to 2.60\n" in text
+    assert "1.000032 to 1.000070" in text
+
+
+@pytest.mark.parametrize("more", ["--covariates age", "--covariates age --method aalen --at 999"])
+def test_a_class_below_a_bound_does_not_read_as_at_most(run, more):
+    line = f"regress {DATA} --cut age=50,60 --against age=60+ --transition melanoma {more}"
+    text = run(line).stdout
+    assert "\nage <50 " in text
+    assert "\nage 50-<60 " in text
+    assert ",age=<50," in run(f"{line} -f csv").stdout

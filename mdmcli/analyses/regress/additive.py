@@ -180,7 +180,9 @@ def _names(design: Design) -> list[str]:
 def _by_term(table: pl.DataFrame, design: Design) -> pl.DataFrame:
     """For the eye, which follows one term through time."""
     place = np.arange(table.height) % (1 + len(design.terms))
-    return table[np.argsort(place, kind="stable")].select("term", "time", *_COLUMNS)
+    captions = {term.name: design.caption(term.factors) for term in design.terms}
+    in_order = table[np.argsort(place, kind="stable")]
+    return in_order.select(pl.col("term").replace(captions), "time", *_COLUMNS)
 
 
 def _chart(study: Study, options: Options) -> Chart:

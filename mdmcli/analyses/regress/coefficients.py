@@ -147,12 +147,11 @@ def _lines(design: Design) -> list[_Line]:
         levels = design.levels[effect[0]]
         if len(effect) == 1 and levels:
             factors = [Factor(effect[0], level) for level in levels]
-            lines += [_Line(design.name(one), terms.get((one,)), one) for one in factors]
+            lines += [_Line(design.caption([one]), terms.get((one,)), one) for one in factors]
             continue
         if design.compares_cells(effect):
-            name = ":".join(map(design.name, design.reference_cell(effect)))
-            lines.append(_Line(name, None, None))
-        lines += [_Line(design.terms[term].name, term, None) for term in terms.values()]
+            lines.append(_Line(design.caption(design.reference_cell(effect)), None, None))
+        lines += [_Line(design.caption(factors), term, None) for factors, term in terms.items()]
     return lines
 
 

@@ -230,6 +230,18 @@ def common(default_format: str = "table") -> Decorator:
             type=click.Choice(UNITS),
             help="Give and show all times in this unit.  [default: the spec's time_unit]",
         ),
+        listing(
+            "--columns",
+            "NAMES",
+            "Show only these columns, in this order. In a table for reading, +limits after an "
+            "estimate's name, as in estimate+limits, gives 77.1 (77.0-77.3) in one cell.",
+        ),
+        listing(
+            "--decimals",
+            "N",
+            "The decimals of estimates, errors and limits in a table for reading; COLUMN=N for "
+            "any one column.  [default: to suit the values]",
+        ),
         click.option(
             "-f",
             "--format",

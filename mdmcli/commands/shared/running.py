@@ -7,7 +7,7 @@ import os
 from collections.abc import Mapping
 from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import click
 
@@ -25,7 +25,10 @@ from mdmcli.outputs.plots.options import PLOT_OPTIONS, PlotOptions
 from mdmcli.outputs.record import Call
 from mdmcli.outputs.text import printable
 
-_ABOUT_OUTPUT = ("format", "output", "plot", "quiet", *PLOT_OPTIONS)
+if TYPE_CHECKING:
+    from mdmcli.outputs.layout import Layout
+
+_ABOUT_OUTPUT = ("format", "columns", "decimals", "output", "plot", "quiet", *PLOT_OPTIONS)
 """The options that the command line handles itself. All others go to the public function."""
 
 
@@ -34,6 +37,7 @@ class _Output:
     """How a result is to be shown."""
 
     format: Format
+    layout: Layout | None
     path: str | None
     plot: str | None
     plot_options: PlotOptions
@@ -54,8 +58,10 @@ def run(
         if name not in _ABOUT_OUTPUT and value not in (None, ())
     }
     with refusals(), ExitStack() as files:
+        format = choose_format(given["format"], given["output"], default_format)
         output = _Output(
-            format=choose_format(given["format"], given["output"], default_format),
+            format=format,
+            layout=_layout(given, format),
             path=given["output"],
             plot=given.get("plot"),
             plot_options=PlotOptions.parse(
@@ -82,12 +88,23 @@ def run(
         # A failed `check` shows its tables on the screen, but leaves no file for `make` to trust.
         if not result.errors or output.path in (None, "-"):
             with showing_progress(wanted=not output.quiet and not file.isatty()):
-                _write(result, output, file, Call(command.name or "", arguments))
+                _write(result, output, file, Call(command.name or "", arguments, output.layout))
             if not output.quiet:
                 for note in notes:
                     click.echo(f"Note: {printable(note)}", err=True)
         if result.errors:
             raise DataError("\nError: ".join(result.errors))
+
+
+def _layout(given: Mapping[str, Any], format: Format) -> Layout | None:
+    if not given["columns"] and not given["decimals"]:
+        return None
+    from mdmcli.outputs.layout import Layout
+
+    layout = Layout.parse(given["columns"], given["decimals"])
+    if not format.is_rounded:
+        layout.need_no_rounding(format.name)
+    return layout
 
 
 def _check_arguments(arguments: Mapping[str, Any], *, needs_spec: bool) -> None:

@@ -1,0 +1,108 @@
+"""`--columns` and `--decimals`: the table as the user wants it, for any command."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from mdmcli.model.errors import UsageError
+from mdmcli.model.result import Result
+from mdmcli.model.words import fold, listed, quoted, suggestion
+
+WITH_LIMITS = "+limits"
+"""After the name of an estimate, this puts it and its limits in one cell."""
+_MOST_DECIMALS = 12
+_ROUNDED_FORMATS = "-f table, markdown or latex"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the user has asked for. By default, all columns, rounded to suit their values."""
+
+    columns: tuple[str, ...] = ()
+    decimals: int | None = None
+    """Of the estimates, their errors and their limits."""
+    decimals_of: Mapping[str, int] = field(default_factory=dict)
+    """Of single columns, by the names that were typed."""
+
+    @staticmethod
+    def parse(columns: Sequence[str], decimals: Sequence[str]) -> Layout:
+        """From the values of the two options, each of which may be a list between commas."""
+        names = _items(columns)
+        for name in names:
+            if names.count(name) > 1:
+                raise UsageError(f"--columns names {quoted(name)} twice. Keep one.")
+        places = dict(map(_name_and_decimals, _items(decimals)))
+        of_estimates = places.pop("", None)
+        return Layout(tuple(names), of_estimates, places)
+
+    def need_no_rounding(self, format_name: str) -> None:
+        """Refuses what a format for programs cannot do."""
+        if self.decimals is not None or self.decimals_of:
+            raise UsageError(
+                f"--decimals rounds a table for reading, and {format_name} keeps every digit. "
+                f"Leave it out, or give {_ROUNDED_FORMATS}."
+            )
+        for name in self.columns:
+            if name.endswith(WITH_LIMITS):
+                raise UsageError(
+                    f"--columns: {quoted(name)} is text for reading, and {format_name} keeps each "
+                    f"number in a column of its own. Name those, or give {_ROUNDED_FORMATS}."
+                )
+
+    def of_tidy_table(self, result: Result) -> Result:
+        """The result with only the chosen columns of its tidy table."""
+        if not self.columns:
+            return result
+
+        def chosen(part: Result) -> Result:
+            there = part.table.columns
+            names = [column_named(name, there) for name in self.columns]
+            if None in names:
+                raise no_such_column("--columns", self.columns, [there])
+            return replace(part, table=part.table.select(list(dict.fromkeys(names))))
+
+        return result.changed(chosen)
+
+
+def column_named(name: str, columns: Sequence[str]) -> str | None:
+    """Letter case counts only where it tells two columns apart, as it does `l` and `L`."""
+    if name in columns:
+        return name
+    alike = [column for column in columns if _loosely(column) == _loosely(name)]
+    return alike[0] if len(alike) == 1 else None
+
+
+def no_such_column(
+    option: str, names: Sequence[str], tables: Sequence[Sequence[str]]
+) -> UsageError:
+    """The error for names that no one of a result's tables has all of."""
+    choices = "\n".join(dict.fromkeys(f"  {listed(columns, most=100)}" for columns in tables))
+    for name in names:
+        if not any(column_named(name, columns) for columns in tables):
+            near = suggestion(name, [column for columns in tables for column in columns])
+            return UsageError(
+                f"{option}: this table has no column {quoted(name)}. {near}Choose from:\n{choices}"
+            )
+    return UsageError(
+        f"{option}: the result has several tables, and none has all of {listed(names)}. "
+        f"Choose from one of:\n{choices}"
+    )
+
+
+def _loosely(name: str) -> str:
+    return fold(name).replace("_", " ")
+
+
+def _items(texts: Sequence[str]) -> list[str]:
+    return [item.strip() for text in texts for item in text.split(",") if item.strip()]
+
+
+def _name_and_decimals(item: str) -> tuple[str, int]:
+    name, _, digits = item.rpartition("=")
+    if not digits.strip().isdecimal() or int(digits) > _MOST_DECIMALS:
+        raise UsageError(
+            f"--decimals: {quoted(item)} is not a whole number from 0 to {_MOST_DECIMALS}. Write "
+            "--decimals 1 for the estimates, or --decimals q=5 for another column."
+        )
+    return name.strip(), int(digits)

@@ -1,0 +1,156 @@
+"""A result for reading: its heading, and its tables with the columns that were asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import polars as pl
+
+from mdmcli.model.result import Result
+from mdmcli.model.words import number
+from mdmcli.outputs.layout import WITH_LIMITS, Layout, column_named, no_such_column
+from mdmcli.outputs.record import Call
+from mdmcli.outputs.rounded import Column, Decimals, rounded_columns
+from mdmcli.outputs.text import printable
+
+MOST_ROWS = 50_000
+_OWNERS_OF_LIMITS = ("estimate", "e", "median", "ratio")
+"""`lower` and `upper` are the limits of the first of these that a table has."""
+_BLANK = "NA"
+"""Within a cell of several numbers, one that the data cannot give."""
+
+
+class Section(NamedTuple):
+    """A table, with the lines of printable text that go above and below it."""
+
+    above: list[str]
+    columns: list[Column]
+    below: list[str]
+
+
+def heading(result: Result) -> list[str]:
+    """The title and then the facts, each as one line of printable text."""
+    title = f"{result.title}."
+    if result.time_unit:
+        title += f" Time in {result.time_unit}."
+    return [printable(line, one_line=True) for line in [title, *result.facts]]
+
+
+def sections(result: Result, call: Call) -> Iterator[Section]:
+    """The tables that have all of `--columns`, rounded, and cut short if nobody could read them."""
+    layout = call.layout or Layout()
+    level = call.options.get("level")
+    tables = [
+        _Table(caption, data, result.headings, level)
+        for caption, data in result.sections or [("", result.table)]
+    ]
+    for name in layout.decimals_of:
+        if not any(table.find(name) for table in tables):
+            raise no_such_column("--decimals", [name], [table.choices for table in tables])
+    shown = [table for table in tables if all(map(table.find, layout.columns))]
+    if not shown:
+        raise no_such_column("--columns", layout.columns, [table.choices for table in tables])
+    return (table.section(layout) for table in shown)
+
+
+class _Table(NamedTuple):
+    """One of a result's tables. A column has a name in the data, and may be headed otherwise."""
+
+    caption: str
+    data: pl.DataFrame
+    headings: Mapping[str, str]
+    """Only the tables of a regression have any."""
+    level: float | None
+
+    @property
+    def names(self) -> list[str]:
+        """Of its columns for reading, in which the two limits of a ratio are one."""
+        if not self._has_ratio_limits:
+            return self.data.columns
+        kept = [name for name in self.data.columns if not name.endswith("_upper")]
+        return ["limits" if name.endswith("_lower") else name for name in kept]
+
+    @property
+    def _has_ratio_limits(self) -> bool:
+        return bool(self.headings) and any(name.endswith("_lower") for name in self.data.columns)
+
+    @property
+    def owner_of_limits(self) -> str | None:
+        """The column that the limits are of, if there are any."""
+        if self._has_ratio_limits:
+            return self.names[self.names.index("limits") - 1]
+        numeric = [column.name for column in self.data if column.dtype.is_numeric()]
+        if "lower" not in numeric or "upper" not in numeric:
+            return None
+        return next((name for name in _OWNERS_OF_LIMITS if name in numeric), None)
+
+    @property
+    def choices(self) -> list[str]:
+        """What `--columns` can name."""
+        owner = self.owner_of_limits
+        return self.names if owner is None else [*self.names, owner + WITH_LIMITS]
+
+    def find(self, typed: str) -> str | None:
+        """The one of `choices` that is meant, by its name or by its heading."""
+        meant = {name: name for name in self.choices}
+        for name, text in self.headings.items():
+            for suffix in ("", WITH_LIMITS):
+                if name + suffix in meant:
+                    meant.setdefault(text + suffix, name + suffix)
+        return meant.get(column_named(typed, list(meant)) or "")
+
+    def section(self, layout: Layout) -> Section:
+        """The table as it is to be read."""
+        below = []
+        if self.data.height > MOST_ROWS:
+            below.append(
+                f"Only the first {MOST_ROWS:,} of {self.data.height:,} rows are shown. "
+                "Get all with -f csv."
+            )
+        columns = self._rounded(self._decimals(layout))
+        chosen = [name for name in map(self.find, layout.columns) if name] or self.names
+        shown = [columns.get(name) or self._with_limits(columns) for name in chosen]
+        return Section(printable(self.caption).splitlines(), shown, below)
+
+    def _decimals(self, layout: Layout) -> Decimals:
+        """Limits have the decimals of their estimate."""
+        owner = self.owner_of_limits
+        of_columns: dict[str, int] = {}
+        for typed, decimals in layout.decimals_of.items():
+            name = self.find(typed)
+            if owner and name in (owner, owner + WITH_LIMITS, "limits"):
+                of_columns |= dict.fromkeys((owner, "lower", "upper"), decimals)
+            elif name:
+                of_columns[name] = decimals
+        return Decimals(layout.decimals, of_columns)
+
+    def _rounded(self, decimals: Decimals) -> dict[str, Column]:
+        rows = self.data.head(MOST_ROWS)
+        if not self.headings:
+            return dict(zip(self.names, rounded_columns(rows, decimals)))
+        from mdmcli.outputs.terms import term_columns
+
+        return {
+            name: column._replace(name=printable(self.headings.get(name, name), one_line=True))
+            for name, column in zip(self.names, term_columns(rows, decimals))
+        }
+
+    def _with_limits(self, columns: Mapping[str, Column]) -> Column:
+        """`77.1 (77.0–77.3)`. Beside a minus sign a dash is hard to read, and becomes `to`."""
+        estimates = columns[self.owner_of_limits or ""]
+        if self._has_ratio_limits:
+            limits = [cell.replace(" to ", "–") for cell in columns["limits"].cells]
+        else:
+            pairs = list(zip(columns["lower"].cells, columns["upper"].cells))
+            between = " to " if any(lower.startswith("-") for lower, _ in pairs) else "–"
+            limits = [
+                f"{lower or _BLANK}{between}{upper or _BLANK}" if lower or upper else ""
+                for lower, upper in pairs
+            ]
+        cells = [
+            f"{estimate or _BLANK} ({both})" if both else estimate
+            for estimate, both in zip(estimates.cells, limits)
+        ]
+        percent = "" if self.level is None else f"{number(100 * self.level)}% "
+        return Column(f"{estimates.name} ({percent}CI)", cells, is_numeric=True)
