@@ -11,7 +11,7 @@ from tests.outputs.examples import MELANOMA
 
 SURVIVAL = "sample_data/melanoma.csv -s configs/melanoma-survival.yaml"
 CURVE = f"estimate {SURVIVAL} --by ulcer --unit years --states alive --at 5"
-"""It is 0.8830 (0.8067 to 0.9304) without an ulcer, 0.5434 (0.43498 to 0.6396)."""
+"""It is 0.8830 (0.8067 to 0.9304) without an ulcer, 0.5434 (0.43496 to 0.6396)."""
 LIFE_TABLE = "lifetable sample_data/deaths-by-cause.csv -s configs/causes.yaml --at 0"
 POISSON = (
     "regress sample_data/deaths-by-smoking.csv -s configs/smoking.yaml --method poisson "

@@ -6,9 +6,11 @@ which has a model fitted for each group.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
+import polars as pl
 
 from mdmcli.analyses.common.arguments import Confidence, starting_shares
 from mdmcli.analyses.common.contrasts import Against, parse_against
@@ -25,6 +27,7 @@ from mdmcli.model.choices import forbid
 from mdmcli.model.errors import UsageError
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
+from mdmcli.model.space import TOTAL
 from mdmcli.model.times import Times, check_window, is_word, parse_breaks, parse_times
 
 
@@ -110,4 +113,7 @@ def panel(
     result = files.finish(result, notes, level=level)
     if quantity == "intensity":
         result = as_rates(result, per, files.request.unit)
+    if quantity == "expectancy" and not shown and result.table["state"].n_unique() == 2:
+        # For reading: the total would only repeat the one living state.
+        result = replace(result, sections=[("", result.table.filter(pl.col("state") != TOTAL))])
     return only_states(result, shown)

@@ -184,3 +184,9 @@ def test_options_that_do_not_fit_are_refused(options, message):
 def test_too_many_parameters_are_refused_before_the_fit():
     with pytest.raises(mdmcli.DataError, match="4,000 parameters"):
         mdmcli.panel(clinic(5, 0, {("healthy", "dead"): (1, 0)}), SPEC, breaks="0:1000:1")
+
+
+def test_the_expectancy_of_one_living_state_is_shown_once_and_filed_with_its_total():
+    result = mdmcli.panel(LIVES, DATED, quantity="expectancy", at=0)
+    assert result.table["state"].to_list() == ["alive", "(total)"]
+    assert [table["state"].to_list() for _, table in result.sections] == [["alive"]]
