@@ -2,7 +2,8 @@
 
 1. The first lines settle the delimiter and the header (dialect.py).
 2. The text below the header is cut into blocks, and the last block loses its footnotes.
-3. A block is *regular* if each of its lines has the header's number of fields. Polars reads it.
+3. A block is *regular* if each of its lines has the header's number of fields. Polars reads it;
+   if its lines repeat and the caller allows, only the distinct ones (equal_lines.py).
 4. Any other block goes through the `csv` module. That is slow, but knows the line of every row,
    so no row is lost and every message names a true line. If the block ends inside a quoted field,
    that row is carried over to the next.
@@ -20,6 +21,7 @@ import polars as pl
 
 from mdmcli.inputs.files.dialect import settle_dialect
 from mdmcli.inputs.files.encoding import Text
+from mdmcli.inputs.files.equal_lines import count_equal_lines
 from mdmcli.inputs.files.quoting import IN_QUOTES, describe_swallowed, long_fields, swallows_rows
 from mdmcli.inputs.files.source import MOST_LINE_BYTES, Source
 from mdmcli.inputs.files.table import LINE, Cues, Reading, Table
@@ -101,6 +103,13 @@ class Delimited(Table):
 
     def batches(self, columns: Sequence[int]) -> Iterator[pl.DataFrame]:
         """See Table. Each block gives a batch."""
+        return self._batches(columns, may_count=False)
+
+    def counted_batches(self, columns: Sequence[int]) -> Iterator[pl.DataFrame]:
+        """See Table."""
+        return self._batches(columns, may_count=True)
+
+    def _batches(self, columns: Sequence[int], *, may_count: bool) -> Iterator[pl.DataFrame]:
         first_line = self._dialect.lines_above_data + 1
         unfinished_row = b""
         for text, is_last in self._cut_blocks():
@@ -108,23 +117,16 @@ class Delimited(Table):
             if is_last:
                 text = self._without_footnotes(text, first_line)
             block = self._dialect.delimiter.separated(text)
-            skeleton = _skeleton(block, self._separator)
-            n_lines = skeleton.count(b"\n")
-
-            batch = None
             unfinished_row = b""
-            if n_lines and _is_regular(
-                block, skeleton, self._separator, n_lines=n_lines, fields=self._dialect.fields
-            ):
-                batch = self._read_regular(block, columns, first_line, n_lines)
-            if batch is None:
-                batch, n_lines = self._read_irregular(block, columns, first_line)
-                batch = self._with_numbers(batch)
-                unfinished_row = text.split(b"\n", n_lines)[-1]
-            first_line += n_lines
+            read = self._read_counted(block, columns, first_line) if may_count else None
+            read = read or self._read_regular(block, columns, first_line)
+            if read is None:
+                read = self._read_irregular(block, columns, first_line)
+                unfinished_row = text.split(b"\n", read.n_lines)[-1]
+            first_line += read.n_lines
             if unfinished_row and (is_last or len(unfinished_row) > MOST_LINE_BYTES):
                 raise self._unclosed_quote(first_line, unfinished_row.decode())
-            yield batch
+            yield read.batch
 
     def _cut_blocks(self) -> Iterator[_Block]:
         """The text below the header, cut between lines.
@@ -171,10 +173,29 @@ class Delimited(Table):
             note_footnotes(f"{self.name}, line {line}", self.footnotes, self._cues, self._notes)
         return data
 
+    def _read_counted(
+        self, block: bytes, columns: Sequence[int], first_line: int
+    ) -> _RowsRead | None:
+        """A row for each distinct line, or None. If those lines are regular, all are."""
+        equal = count_equal_lines(block)
+        if equal is None:
+            return None
+        distinct = self._read_regular(equal.text, columns, first_line)
+        if distinct is None:
+            return None
+        places = equal.places.with_columns(pl.col(LINE) + first_line)
+        return _RowsRead(distinct.batch.with_columns(places), equal.n_lines)
+
     def _read_regular(
-        self, block: bytes, columns: Sequence[int], first_line: int, n_lines: int
-    ) -> pl.DataFrame | None:
+        self, block: bytes, columns: Sequence[int], first_line: int
+    ) -> _RowsRead | None:
         """The rows as polars reads them, or None if it cannot be trusted with this block."""
+        skeleton = _skeleton(block, self._separator)
+        n_lines = skeleton.count(b"\n")
+        if not n_lines or not _is_regular(
+            block, skeleton, self._separator, n_lines=n_lines, fields=self._dialect.fields
+        ):
+            return None
         number_types: _Types = dict.fromkeys(self._decimals, pl.Float64)
         number_types |= dict.fromkeys(self._integers, pl.Int64)
         batch = self._parse(block, columns, number_types)
@@ -187,7 +208,7 @@ class Delimited(Table):
         if _has_blank_row(batch):
             return None  # Only the columns that were not read can tell whether it is empty.
         lines = pl.int_range(first_line, first_line + n_lines, dtype=pl.Int64)
-        return batch.with_columns(lines.alias(LINE))
+        return _RowsRead(batch.with_columns(lines.alias(LINE)), n_lines)
 
     def _with_numbers(self, texts: pl.DataFrame) -> pl.DataFrame:
         """If some cell is no plain number, this batch and all later ones stay text."""
@@ -212,7 +233,7 @@ class Delimited(Table):
             return None
 
     def _read_irregular(self, block: bytes, columns: Sequence[int], first_line: int) -> _RowsRead:
-        """The rows as text. Empty ones are skipped, and ragged ones are an error."""
+        """The rows by the `csv` module. Empty ones are skipped, and ragged ones are an error."""
         most_fields = self._dialect.fields
         fewest_fields = width(self.header)  # Columns at the end that have no name may be left out.
         cells: list[list[str]] = [[] for _ in columns]
@@ -235,7 +256,7 @@ class Delimited(Table):
             self._notes.error(self._describe_ragged(ragged))
         data = [pl.Series(str(column), values, pl.String) for column, values in zip(columns, cells)]
         batch = pl.DataFrame([*data, pl.Series(LINE, lines, pl.Int64)])
-        return _RowsRead(batch, n_lines=line - first_line)
+        return _RowsRead(self._with_numbers(batch), n_lines=line - first_line)
 
     def _finished_rows(self, block: bytes, first_line: int) -> Iterator[tuple[list[str], int]]:
         """Each row that ends in the block, with the number of the line after it."""

@@ -15,6 +15,8 @@ from mdmcli.model.words import fold, listed, quoted, suggestion
 
 LINE = "line"
 """The column of a batch that says where each row is in the file, counting from 1."""
+REPEATS = "repeats"
+"""Where equal rows have become one, the column that says how many. LINE is then the first's."""
 
 _MOST_COLUMNS_LISTED = 40
 
@@ -71,6 +73,10 @@ class Table:
     def batches(self, columns: Sequence[int]) -> Iterator[pl.DataFrame]:
         """These columns and LINE, for every row that is not empty."""
         raise NotImplementedError
+
+    def counted_batches(self, columns: Sequence[int]) -> Iterator[pl.DataFrame]:
+        """As `batches`, but where it saves time a batch gives equal rows as one, with REPEATS."""
+        return self.batches(columns)
 
     def expect_numbers(self, columns: Sequence[int]) -> None:
         """Lets batches hold these columns as numbers, where their text plainly is numbers.

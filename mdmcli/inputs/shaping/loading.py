@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from mdmcli.inputs.files.table import LINE, Reading, Table
+from mdmcli.inputs.files.table import LINE, REPEATS, Reading, Table
 from mdmcli.inputs.shaping import reduction
 from mdmcli.inputs.shaping.derive.table import file_of
 from mdmcli.inputs.shaping.plan import Plan
@@ -129,14 +129,14 @@ def _load_from_file(
     if not frame.height:
         raise no_match(table, filters)
 
-    is_reduced = reduction.REPEATS in frame.columns
+    is_reduced = REPEATS in frame.columns
     if not browse:
         table.note_changes([*columns, *ids_used], None if is_reduced else frame[LINE], notes)
     ids = None
     if id_column is not None and not is_reduced:
         ids = frame[str(id_column)]
         wanted.append(id_column)
-    repeats = frame[reduction.REPEATS].to_numpy() if is_reduced else None
+    repeats = frame[REPEATS].to_numpy() if is_reduced else None
     places = Places(table.name, table.unit, frame[LINE], repeats, ids, table.name_line)
     loaded = {
         position: Column(
@@ -178,7 +178,8 @@ def _stream(
     first_types = None
     must_start_again = False
     with_ids = columns if id_column is None or id_column in columns else [*columns, id_column]
-    batches = table.batches(with_ids)
+    may_count = reduce and id_column is None and _is_large(table)
+    batches = table.counted_batches(with_ids) if may_count else table.batches(with_ids)
     if _is_large(table):
         batches = _read_ahead(batches)
     for batch in batches:
@@ -188,7 +189,7 @@ def _stream(
         must_start_again = types != first_types
         if must_start_again:
             break
-        n_read += batch.height
+        n_read += int(batch[REPEATS].sum()) if REPEATS in batch.columns else batch.height
         if id_column is not None and id_column not in columns:
             batch = batch.with_columns(compact_ids(batch[str(id_column)]))
         kept = batch

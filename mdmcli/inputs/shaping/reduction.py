@@ -8,19 +8,16 @@ from enum import Enum, auto
 import numpy as np
 import polars as pl
 
-from mdmcli.inputs.files.table import LINE
+from mdmcli.inputs.files.equal_lines import would_shrink
+from mdmcli.inputs.files.table import LINE, REPEATS
 from mdmcli.inputs.values.ids import id_keys
 from mdmcli.model.arrays import Ints
 
-REPEATS = "repeats"
-"""The column of a reduced frame that says how many rows each stands for."""
 FEWEST_TO_REDUCE = 100_000
 """Below this many rows, all are kept, so that a message can name every line and id."""
 _FEWEST_TO_REDUCE_AGAIN = 1_000_000
 """Batches that were reduced one by one are reduced together when they hold so many rows."""
 _SAMPLE_ROWS = 10_000
-_LEAST_GAIN = 3
-"""Reducing pays if it leaves fewer than one row in so many."""
 
 
 class _Plan(Enum):
@@ -45,7 +42,10 @@ class Pile:
         return self._plan is _Plan.REDUCE
 
     def add(self, batch: pl.DataFrame) -> None:
-        """Puts a batch on the pile."""
+        """Puts a batch on the pile. One that comes reduced has all others reduced too."""
+        if REPEATS in batch.columns and not self.is_reduced:
+            self._parts = [self._reduced(part) for part in self._parts]
+            self._plan = _Plan.REDUCE
         self._parts.append(batch)
 
     def reduce(self, *, one_row_each: bool) -> None:
@@ -55,7 +55,8 @@ class Pile:
             pays = one_row_each and self._would_shrink(self._parts[0])
             self._plan = _Plan.REDUCE if pays else _Plan.KEEP_ALL
         if self.is_reduced:
-            self._parts[-1] = self._reduced(self._parts[-1])
+            if REPEATS not in self._parts[-1].columns:
+                self._parts[-1] = self._reduced(self._parts[-1])
             if _height(self._parts[1:]) > max(self._parts[0].height, _FEWEST_TO_REDUCE_AGAIN):
                 self._parts = [self._reduced(self._joined())]
 
@@ -74,13 +75,9 @@ class Pile:
         return groups.agg(pl.col(LINE).min(), repeats).collect(engine="streaming")
 
     def _would_shrink(self, frame: pl.DataFrame) -> bool:
-        """By Chao's estimate of the distinct rows, from those that a sample has once or twice."""
-        sample = frame.select(self._keys).gather_every(max(frame.height // _SAMPLE_ROWS, 1))
-        counts = np.unique_counts(sample.hash_rows().to_numpy()).counts
-        n_once = np.count_nonzero(counts == 1)
-        n_twice = np.count_nonzero(counts == 2)
-        n_distinct = len(counts) + n_once**2 / (2 * n_twice + 1)
-        return bool(n_distinct < max(self._expected_rows, frame.height) / _LEAST_GAIN)
+        some = frame.select(self._keys)[:: max(frame.height // _SAMPLE_ROWS, 1)]
+        counts = np.unique_counts(some.hash_rows().to_numpy()).counts
+        return would_shrink(counts, max(self._expected_rows, frame.height))
 
 
 def _height(parts: Sequence[pl.DataFrame]) -> int:

@@ -76,6 +76,36 @@ def test_the_table_and_the_notes_are_those_of_a_small_file(write, as_large, seed
         same_tables(large, small)
 
 
+def register_without_ids(choose):
+    """1,500 lines, of which a dozen differ, and a few oddities."""
+    times = choose.choice([["1", "2", "30"], ["1.5", "2", "2.25"], ["1.200", "2.125", "45"]])
+    cells = (times, ["dead", "0"], "12")
+    rows = [[choose.choice(values) for values in cells] for _ in range(1500)]
+    for _ in range(choose.choice([0, 1, 3])):
+        column, oddities = choose.choice([(0, ODD_TIMES), (1, ["gone", ""]), (2, ODD_GROUPS)])
+        oddity = choose.choice(oddities)
+        for row in choose.sample(rows, choose.choice([1, 3])):
+            row[column] = oddity
+    lines = [",".join(row) for row in rows]
+    if choose.random() < 0.4:
+        lines.insert(choose.randrange(1500), choose.choice([*ODD_LINES, ",,", "\ufeff1,0,1"]))
+    return choose.choice(["\n", "\r\n"]).join(["exit,to,arm", *lines, ""])
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_counting_equal_lines_changes_no_table_and_no_note(write, as_large, seed):
+    choose = random.Random(seed)
+    path = write(register_without_ids(choose))
+    options = choose.choice([{}, {"by": "arm"}, {"where": "arm=1"}])
+    options["drop_missing"] = choose.random() < 0.7
+    small, small_words = outcome(path, **options)
+    as_large(block_bytes=choose.randint(1500, 6000))
+    large, large_words = outcome(path, **options)
+    assert large_words == small_words
+    if small:
+        same_tables(large, small)
+
+
 def test_a_late_decimal_comma_is_read(write, as_large):
     as_large()
     result = mdmcli.estimate(write("exit,to\n" + "1,dead\n" * 300 + '"3,5",dead\n'), SURVIVAL)
