@@ -20,20 +20,20 @@ Bools: TypeAlias = "NDArray[np.bool_]"
 
 def divide(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Floats:
     """top / bottom where bottom is positive, else `otherwise`."""
-    top = np.asarray(top)
-    bottom = np.asarray(bottom)
-    out = np.full(np.broadcast_shapes(top.shape, bottom.shape), otherwise, dtype=float)
-    return np.divide(top, bottom, out=out, where=bottom > 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        quotient = np.asarray(np.divide(top, bottom, dtype=float))
+    np.copyto(quotient, otherwise, where=~(np.asarray(bottom) > 0))
+    return quotient
 
 
 def running(values: NDArray[Any], axis: int = 0) -> Floats:
     """Cumulative sums that start with a zero: entry k is the sum of the first k values."""
     shape = list(values.shape)
     shape[axis] += 1
-    out = np.zeros(shape)
-    after_the_zero = [slice(None)] * values.ndim
-    after_the_zero[axis] = slice(1, None)
-    np.cumsum(values, axis=axis, out=out[tuple(after_the_zero)])
+    out = np.empty(shape)
+    along_axis = out.swapaxes(0, axis)
+    along_axis[0] = 0
+    np.cumsum(values.swapaxes(0, axis), axis=0, out=along_axis[1:])
     return out
 
 

@@ -36,12 +36,14 @@ class Moves:
     ) -> Moves:
         """From single moves in any order. A `count` of None stands for 1."""
         n_cells = n_rows * n_transitions
-        cell = row.astype(np.int64) * n_transitions + transition
+        cell: Ints = row.astype(np.int32 if n_cells < 2**31 else np.int64)
+        cell *= n_transitions
+        cell += transition
         if count is None and n_cells > len(cell):  # needs the cells sorted, but not their order
-            cell = np.sort(cell.astype(np.int32) if n_cells < 2**31 else cell)
-            first = np.flatnonzero(changes(cell))
-            total = np.diff(first, append=len(cell)).astype(float)
-            cell = cell[first].astype(np.int64)
+            cell.sort()
+            bounds = np.flatnonzero(np.append(changes(cell), True))
+            total = np.subtract(bounds[1:], bounds[:-1], dtype=float)
+            cell = cell.take(bounds[:-1])
         elif n_cells <= _DENSE_ENOUGH * len(cell):
             table = np.bincount(cell, count)
             cell = np.flatnonzero(table != 0)
@@ -51,7 +53,8 @@ class Moves:
             cell, position = np.unique(cell, return_inverse=True)
             total = sum_by(position, count, len(cell))
         row = cell // max(n_transitions, 1)
-        return Moves(row, cell - row * n_transitions, total)
+        cell -= row * n_transitions
+        return Moves(row.astype(np.int64, copy=False), cell.astype(np.int64, copy=False), total)
 
     def take(self, index: Ints | Bools | slice) -> Moves:
         """Some of the moves."""
@@ -114,12 +117,15 @@ class Tally:
     def _risk_sets(self, mass: Floats | None) -> Floats:
         """Summed from the last row back, so that the small late risk sets keep their precision."""
         n_rows = len(self.times)
-        first_cell = self.episodes.source * np.int64(n_rows)
+        source = self.episodes.source
+        last_state = source.max(initial=0)
+        amount = 1.0 if mass is None else mass
         at_risk = np.zeros((self.space.n_states, n_rows))
         # In place, since with continuous times this is the largest array of the run.
-        np.add.at(at_risk.ravel(), first_cell + self.exit, 1.0 if mass is None else mass)
-        np.subtract.at(at_risk.ravel(), first_cell + self.entry, 1.0 if mass is None else mass)
-        backwards = at_risk[: self.episodes.source.max(initial=0) + 1, ::-1]
+        for change, row in ((np.add, self.exit), (np.subtract, self.entry)):
+            cell = source * np.int64(n_rows) + row if last_state else row
+            change.at(at_risk.ravel(), cell, amount)
+        backwards = at_risk[: last_state + 1, ::-1]
         np.cumsum(backwards, axis=1, out=backwards)
         return at_risk
 
@@ -127,8 +133,8 @@ class Tally:
         transition = self.episodes.transition
         moved = np.flatnonzero(transition != NO_MOVE)
         return Moves.add_up(
-            row=self.exit[moved],
-            transition=transition[moved],
+            row=self.exit.take(moved),
+            transition=transition.take(moved),
             count=None if mass is None else mass[moved],
             n_rows=len(self.times),
             n_transitions=self.space.n_transitions,

@@ -76,7 +76,7 @@ def sorted_times(times: Floats) -> tuple[Ints, Floats]:
 
     To sort values is several times as quick as to find their order. So each time gets its index in
     the place of its last bits, and carries it through the sort. Times that differ only in those
-    bits may then be out of order. They are few and close, which a merge sort mends in one pass.
+    bits may then be out of order. They are few and adjacent, and are sorted again by themselves.
     """
     if len(times) < _PIECE or not np.isfinite(times).all():
         order = np.argsort(times)
@@ -87,12 +87,25 @@ def sorted_times(times: Floats) -> tuple[Ints, Floats]:
     order.view(float).sort()
     order &= index_bits
     ordered = times[order]
-    if (ordered[1:] < ordered[:-1]).any():
-        mended = np.argsort(ordered, kind="stable")
-        wrong = np.flatnonzero(mended != np.arange(len(times), dtype=np.uint32))
-        order[wrong] = order[mended[wrong]]
-        ordered[wrong] = ordered[mended[wrong]]
+    too_early = ordered[:-1][ordered[1:] < ordered[:-1]]
+    if len(too_early):
+        doubtful = _alike_but_for(index_bits, too_early, ordered)
+        mended = doubtful[np.argsort(ordered[doubtful], kind="stable")]
+        order[doubtful] = order[mended]
+        ordered[doubtful] = ordered[mended]
     return order, ordered
+
+
+def _alike_but_for(last_bits: int, some: Floats, ordered: Floats) -> Ints:
+    """Where `ordered` has times that differ from one of `some` in their last bits only."""
+    bits = np.unique_counts(some.view(np.int64) & ~last_bits).values
+    lowest, highest = np.sort([bits.view(float), (bits | last_bits).view(float)], axis=0)
+    is_alike = np.zeros(len(ordered), bool)
+    starts = np.searchsorted(ordered, lowest, side="left")
+    lengths = np.searchsorted(ordered, highest, side="right") - starts
+    offsets = starts - (np.cumsum(lengths) - lengths)
+    is_alike[np.repeat(offsets, lengths) + np.arange(lengths.sum())] = True
+    return np.flatnonzero(is_alike)
 
 
 def _are_small_whole_numbers(times: Floats) -> bool:

@@ -61,16 +61,9 @@ def competing_risks(chain: Chain, source: int, times: Floats, variance: str | No
         step_rows = moves.row[new_row]
         leaving = sum_by(step_of_move, moves.count)
 
-    # S and V have an item before each step, and one after the last.
     at_risk = chain.tally.at_risk[source][step_rows]
-    staying = at_risk - leaving
-    survival = np.ones(len(step_rows) + 1)
-    np.cumprod(staying / at_risk, out=survival[1:])
-    if variance == "greenwood":
-        relative_variance = running(divide(leaving / at_risk, staying))
-    else:
-        relative_variance = running(divide(leaving / at_risk, at_risk))
-    del leaving, staying  # they can be as long as the file
+    survival, relative_variance = _survival_and_relative_variance(at_risk, leaving, variance)
+    del leaving  # it can be as long as the file
     done = np.searchsorted(step_rows, rows, side="right")  # (times,): the steps taken by then
 
     def incidence(step: Ints, count: Floats) -> Moments:
@@ -117,3 +110,20 @@ def competing_risks(chain: Chain, source: int, times: Floats, variance: str | No
         estimate[:, outcome] = 1 - merged.estimate if holds_source else merged.estimate
         variances[:, outcome] = merged.variance
     return Moments(estimate, np.maximum(variances, 0, out=variances))
+
+
+def _survival_and_relative_variance(
+    at_risk: Floats, leaving: Floats, variance: str | None
+) -> tuple[Floats, Floats]:
+    """S and V, each with an item before each step, and one after the last."""
+    staying = at_risk - leaving
+
+    def survival() -> Floats:
+        factors = np.append(1.0, staying)
+        factors[1:] /= at_risk
+        return np.cumprod(factors, out=factors)
+
+    def relative_variance() -> Floats:
+        return running(divide(leaving / at_risk, staying if variance == "greenwood" else at_risk))
+
+    return at_once(survival, relative_variance, n_items=len(at_risk))
