@@ -39,14 +39,14 @@ def refuse_many_groups(groups: Groups) -> None:
         )
 
 
-def refuse_large_test(groups: Groups, n_times: int, *, passes: int) -> None:
-    """For a test between groups, which makes so many passes of groups² products at each time."""
+def refuse_large_test(groups: Groups, n_times: int, *, n_products: float) -> None:
+    """For a test between groups, which takes as long as so many multiplications in matrices."""
     n_groups = len(groups.keys)
     makes = f"--by {listed(groups.columns)} makes {n_groups:,} groups"
     remedy = f"{_FEWER_GROUPS} To compare within many sets, give their column to --strata."
     if n_groups > MOST_COMPARED:
         raise DataError(f"{makes}, and a test can compare at most {MOST_COMPARED:,}.\n{remedy}")
-    seconds = _SECONDS_A_PRODUCT * passes * n_groups**2 * n_times
+    seconds = _SECONDS_A_PRODUCT * n_products
     if seconds > 60 * MOST_MINUTES:
         raise DataError(
             f"{makes}. To compare them at {n_times:,} times would take about {duration(seconds)}, "

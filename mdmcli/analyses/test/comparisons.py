@@ -26,6 +26,7 @@ from mdmcli.estimators.significance.joint import joint_scores
 from mdmcli.estimators.significance.logrank import Weights, emptied_early, log_rank
 from mdmcli.estimators.significance.samples import EndToEnd, Sample, end_to_end
 from mdmcli.estimators.significance.scores import Scores
+from mdmcli.estimators.significance.shares import products_needed
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Ints, changes
 from mdmcli.model.episodes import Episodes
@@ -49,7 +50,9 @@ def log_rank_test(files: Files, events: Data, options: Options, notes: Notes) ->
     episodes = files.episodes(events, notes, strata=options.strata)
     strata = _within_window(episodes, options.window)
     transitions = _chosen(options, files.spec)
-    refuse_large_test(episodes.groups, _count_event_times(strata.episodes), passes=1)
+    n_times = _count_event_times(strata.episodes)
+    n_products = products_needed(len(episodes.groups.keys), n_times, n_changes=len(episodes))
+    refuse_large_test(episodes.groups, n_times, n_products=n_products)
     if _has_rounds(episodes):
         note_coarse_rank_test(Tally(strata.episodes), transitions, notes, across_states=False)
 
@@ -79,9 +82,10 @@ def gray_test(files: Files, events: Data, options: Options, notes: Notes) -> Tes
     _refuse_delayed_entry(episodes, options.window)
     strata = _within_window(episodes, options.window)
     causes = _chosen(options, files.spec)
-    # For each cause, Gray's covariance takes two passes for each group.
-    passes = 2 * len(causes) * len(episodes.groups.keys)
-    refuse_large_test(episodes.groups, _count_event_times(strata.episodes), passes=passes)
+    n_times = _count_event_times(strata.episodes)
+    # For each cause and group, Gray's covariance takes two products of groups² at each time.
+    n_products = 2 * len(causes) * len(episodes.groups.keys) ** 3 * n_times
+    refuse_large_test(episodes.groups, n_times, n_products=n_products)
     pooled = Tally(strata.episodes)
 
     def scores_of(groups: Sequence[Tally], tested: Sequence[int]) -> Scores:

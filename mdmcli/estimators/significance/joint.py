@@ -14,11 +14,10 @@ from itertools import combinations
 
 import numpy as np
 
-from mdmcli.estimators.numerics import scan
-from mdmcli.estimators.numerics.covariance import with_zero_row_sums
 from mdmcli.estimators.significance.logrank import Pooled, Weights
 from mdmcli.estimators.significance.samples import Sample
 from mdmcli.estimators.significance.scores import Scores
+from mdmcli.estimators.significance.shares import multinomial_sum
 from mdmcli.model.arrays import Floats, Ints, divide
 from mdmcli.model.tally import Tally
 
@@ -47,7 +46,7 @@ def joint_scores(
         # This is 1 for whole counts. For fractions of people it keeps V a covariance.
         one = np.minimum(np.minimum(pooled[a].moves[in_a], pooled[b].moves[in_b]), 1)
         terms = divide(weighted_moves[a][in_a] * weighted_moves[b][in_b], at_risk - one)
-        covariance[a, :, b] = -_multinomial_sum(samples[a], tied, at_risk, terms)
+        covariance[a, :, b] = -multinomial_sum(samples[a], tied, at_risk, terms)
         covariance[b, :, a] = covariance[a, :, b]
     size = len(transitions) * len(groups)
     return Scores(
@@ -56,17 +55,6 @@ def joint_scores(
         observed=np.concatenate([own.observed for own in scores.values()]),
         expected=np.concatenate([own.expected for own in scores.values()]),
     )
-
-
-def _multinomial_sum(
-    samples: Sequence[Sample], ticks: Ints, at_risk: Floats, terms: Floats
-) -> Floats:
-    """(samples, samples): Σ term · s_g (δ_gk − s_k) over the ticks."""
-    total = np.zeros((len(samples), len(samples)))
-    for chunk in scan.chunks(0, len(ticks), 1):
-        shares = np.array([sample.at_risk(ticks[chunk]) for sample in samples]) / at_risk[chunk]
-        total -= (shares * terms[chunk]) @ shares.T
-    return with_zero_row_sums(total)
 
 
 def holm(p_values: Floats) -> Floats:

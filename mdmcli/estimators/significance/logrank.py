@@ -17,15 +17,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.estimators.numerics import scan
-from mdmcli.estimators.numerics.covariance import with_zero_row_sums
 from mdmcli.estimators.significance.samples import Sample, first_of_strata, tie_factor
 from mdmcli.estimators.significance.scores import Scores
+from mdmcli.estimators.significance.shares import multinomial_sum
 from mdmcli.model.arrays import Bools, Floats, Ints, cumprod_within, last_of_runs, previous, sum_by
 
 _POWER_OF_RISK_SET = {"logrank": 0, "tarone-ware": 0.5, "gehan": 1}
-_LONGER_CHUNKS = 64
-"""A chunk costs a call for each sample, so chunks are this many times longer than the scan's."""
 _ROUNDING = 1e-12
 
 
@@ -109,17 +106,15 @@ def log_rank(samples: Sequence[Sample], stratum: Ints | None, weights: Weights) 
 
     expected = np.zeros(size)
     weighted_expected = np.zeros(size)
-    covariance = np.zeros((size, size))
-    for chunk in scan.chunks(0, len(ticks), max(size // _LONGER_CHUNKS, 1)):
-        shares = np.array([sample.at_risk(ticks[chunk]) for sample in samples])
-        shares = shares / pooled.at_risk[chunk]
-        expected += shares @ pooled.moves[chunk]
-        weighted_expected += shares @ (weight[chunk] * pooled.moves[chunk])
-        covariance -= (shares * variance[chunk]) @ shares.T  # right but for the diagonal
+    weighted_moves = weight * pooled.moves
+    for place, sample in enumerate(samples):
+        share = sample.at_risk(ticks) / pooled.at_risk
+        expected[place] = share @ pooled.moves
+        weighted_expected[place] = share @ weighted_moves
     weighted_observed = sum_by(pooled.sample, pooled.count * weight[pooled.time], size)
     return Scores(
         score=weighted_observed - weighted_expected,
-        covariance=with_zero_row_sums(covariance),
+        covariance=multinomial_sum(samples, ticks, pooled.at_risk, variance),
         observed=sum_by(pooled.sample, pooled.count, size),
         expected=expected,
     )

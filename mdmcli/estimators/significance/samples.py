@@ -69,6 +69,9 @@ class Sample(NamedTuple):
         rows_are_ticks = tally.ticks[-1] == len(tally.ticks) - 1
         if rows_are_ticks and ticks[-1] <= tally.ticks[-1]:  # saves the search
             return at_risk[ticks]
+        if len(tally.ticks) < len(ticks):  # it is quicker to search for the fewer
+            ends = np.searchsorted(ticks, tally.ticks, side="right")
+            return np.repeat(np.append(at_risk, 0), np.diff(ends, prepend=0, append=len(ticks)))
         rows = np.searchsorted(tally.ticks, ticks)
         return np.where(rows < len(at_risk), at_risk[np.minimum(rows, len(at_risk) - 1)], 0)
 

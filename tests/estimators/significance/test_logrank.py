@@ -22,6 +22,12 @@ def stays_in(state, data):
 class TestAgainstTheLiteralSums:
     """Deaths of the ill up to time 7, in three arms, within two sites."""
 
+    @pytest.fixture(autouse=True, params=["as matrices", "by stretches"])
+    def way_of_summing(self, request, monkeypatch):
+        """The second way is for a hundred groups or more, unless its steps cost nothing."""
+        if request.param == "by stretches":
+            monkeypatch.setattr("mdmcli.estimators.significance.shares._PRODUCTS_A_STEP", 0)
+
     @pytest.fixture
     def data(self, seed):
         return histories(seed, size=120, ties=seed > 0)
@@ -102,3 +108,25 @@ def test_the_size_between_transitions_by_simulation(null_trials):
     data = null_trials.with_columns(source.alias("from"))
     result = mdmcli.test(data, spec, by="trial", method="transitions", compare="a")
     assert rejects_one_in_twenty(values(result, "p_value"))
+
+
+@pytest.mark.parametrize("joint", [False, True])
+def test_many_groups_get_the_same_test_by_stretches_as_by_matrices(monkeypatch, joint):
+    """The people of 30 groups enter late, and one group is never at risk beside another."""
+    draw = np.random.default_rng(5)
+    group = draw.integers(30, size=600)
+    entry = draw.integers(50, size=600) + 1000 * (group == 7)
+    data = pl.DataFrame(
+        {
+            "group": group,
+            "entry": entry,
+            "exit": entry + draw.integers(1, 80, size=600),
+            "to": draw.choice([*RISKS["transitions"]["alive"], "censored"], 600),
+        }
+    )
+    tables = []
+    for cost in (0, 10**6):
+        monkeypatch.setattr("mdmcli.estimators.significance.shares._PRODUCTS_A_STEP", cost)
+        tables.append(mdmcli.test(data, RISKS, by="group", joint=joint).table)
+    close(tables[0]["statistic"], tables[1]["statistic"])
+    assert set(tables[0]["df"]) == {28 * len(RISKS["transitions"]["alive"]) if joint else 28}
