@@ -21,6 +21,8 @@ class SplitAxis(NamedTuple):
     breaks: tuple[float, ...]
 
 
+SURVIVAL = "Survival probability"
+"""One of a chart's `usual_names`."""
 IS_REPEAT = "(repeat)"
 """In the data of a diagram, the column that marks the rows whose `to` is an event and no state."""
 
@@ -61,6 +63,10 @@ class Chart:
     """Whether the panels have different units, so that one scale for all would mislead."""
     sums: Mapping[str, list[str]] = field(default_factory=dict)
     """The values of `state` that are sums, each with the states that it must not be added to."""
+    usual_names: Mapping[str, str] = field(default_factory=dict)
+    """What the field calls the probability of a state, such as `Cumulative incidence`."""
+    factors: Mapping[str, list[tuple[str, str | None]]] = field(default_factory=dict)
+    """For each `term`, the columns that it is the product of, each with its level if it has one."""
     per: float = 1.0
     """Rates are per so many units of time."""
     x: str = "time"

@@ -82,7 +82,9 @@ def decomposition(study: Study, settings: Settings, notes: Notes) -> Result:
         chart=lambda: Chart(
             "bars",
             _named_as_gaps(once, study),
-            y_label=settings.quantity.axis,
+            y_label="Contribution to the gap in life expectancy"
+            if settings.is_ordinary
+            else settings.quantity.axis,
             panels=found.by if settings.is_ordinary else (*found.by, "state"),
             against=study.pairs.name if study.pairs else "",
             clock=clock_of(study.rates, settings),

@@ -128,6 +128,8 @@ def plotted_ages(rates: RateTables, settings: Settings) -> Floats:
     """The edges of all groups and enough ages between, to a little way into an open interval."""
     edges = np.concatenate([block.edges for block in rates.blocks])
     edges = np.clip(edges, settings.start, settings.end if settings.end is not None else np.inf)
+    if settings.open_age is not None and settings.open_age > edges.min() and np.isinf(edges).any():
+        edges = edges[(edges <= settings.open_age) | np.isinf(edges)]
     finite = distinct(edges[np.isfinite(edges)])
     first = finite[0]
     last = finite[-1]

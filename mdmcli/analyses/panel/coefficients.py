@@ -8,7 +8,13 @@ import polars as pl
 from mdmcli.analyses.common.tidy import Columns, tidy
 from mdmcli.analyses.panel.cautions import interval_names
 from mdmcli.analyses.panel.study import Model, Study
-from mdmcli.analyses.regress.coefficients import BASELINE, note_scales, term_table, with_limits
+from mdmcli.analyses.regress.coefficients import (
+    BASELINE,
+    factors_by_line,
+    note_scales,
+    term_table,
+    with_limits,
+)
 from mdmcli.analyses.regress.models import Tables, labelled
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.model.notes import Notes
@@ -57,6 +63,7 @@ def coefficients(study: Study, notes: Notes) -> Result:
         y_label=f"{options.quantity.axis} ({limits})",
         panels=("from", "to"),
         series=drawn.by,
+        factors=factors_by_line(study.design),
     )
     return Result(
         tables.stacked(notes).table,

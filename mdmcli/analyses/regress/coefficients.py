@@ -69,7 +69,7 @@ def coefficients(files: Files, events: Data, options: Options, notes: Notes) -> 
         options.title,
         sections=sections,
         headings={"ratio": options.method.axis.lower(), "limits": options.limits},
-        chart=lambda: forest_chart(forest, options),
+        chart=lambda: forest_chart(forest, models.design, options),
     )
 
 
@@ -112,7 +112,7 @@ def as_forest(model: Model, shown: pl.DataFrame) -> pl.DataFrame:
     return pl.DataFrame(labels).hstack(shown.select(_FOR_THE_EYE))
 
 
-def forest_chart(forest: Tables, options: Options) -> Chart:
+def forest_chart(forest: Tables, design: Design, options: Options) -> Chart:
     """A panel for each transition, with the groups side by side."""
     found = forest.stacked(Notes())
     return Chart(
@@ -121,7 +121,21 @@ def forest_chart(forest: Tables, options: Options) -> Chart:
         y_label=f"{options.method.axis} ({options.limits})",
         panels=("from", "to"),
         series=found.by,
+        factors=factors_by_line(design),
     )
+
+
+def factors_by_line(design: Design) -> dict[str, list[tuple[str, str | None]]]:
+    """For the name of each line of `term_table`, its columns and their levels."""
+
+    def in_words(factor: Factor) -> tuple[str, str | None]:
+        column = design.covariates.columns[factor.column]
+        return column.name, None if factor.level is None else column.levels[factor.level]
+
+    products = [term.factors for term in design.terms]
+    products += [(line.level,) for line in _lines(design) if line.level]
+    products += map(design.reference_cell, filter(design.compares_cells, design.covariates.effects))
+    return {design.caption(factors): list(map(in_words, factors)) for factors in products}
 
 
 def with_limits(estimate: Floats, se: Floats, df: float, level: float) -> Columns:

@@ -56,7 +56,7 @@ def effect_tests(files: Files, events: Data, options: Options, notes: Notes) -> 
         options.title,
         sections=sections,
         headings=_HEADINGS,
-        chart=lambda: forest_chart(forest, options),
+        chart=lambda: forest_chart(forest, models.design, options),
     )
 
 

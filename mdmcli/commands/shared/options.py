@@ -185,7 +185,13 @@ plots = together(
         help="The range of the horizontal axis, and the step between its ticks, as in 0:60:12.",
     ),
     click.option("--ylim", metavar="LOW:HIGH[:STEP]", help="The same for the vertical axis."),
-    click.option("--plot-size", metavar="WxH", help="As in 180x120mm, 18x12cm or 7x5in."),
+    click.option(
+        "--plot-size",
+        metavar="WxH",
+        help="As in 180x120mm or 7x5in. With a width alone, as in 85mm, the height is what the "
+        "figure needs.",
+    ),
+    click.option("--panels", metavar="LETTERS", help="Draw only these panels, as in C or A,C."),
     either(
         "--log", "Draw the estimates on a logarithmic axis.", "for ratios and wide-ranging rates"
     ),

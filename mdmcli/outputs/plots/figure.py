@@ -80,15 +80,18 @@ def _rendered(
 
     # Before the import, which would else report that it is building its cache of fonts.
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    from mdmcli.outputs.plots.choosing import chart_to_draw
     from mdmcli.outputs.plots.looks import house_style
     from mdmcli.outputs.plots.meaning import check_options
     from mdmcli.outputs.plots.page import Page
+    from mdmcli.outputs.plots.words.lettering import lettering_for
 
     if result.chart is None:
         raise UsageError("--plot: this result has nothing to draw. Leave it out.")
-    chart = result.chart()
+    chart = chart_to_draw(result.chart(), options)
     progress.report("Drawing")
-    with house_style(), warnings.catch_warnings(record=True) as caught:
+    style = house_style(lettering_for(options.plot_size))
+    with style, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         page = Page(result, chart, options)
         check_options(chart, options, page.notes)
@@ -104,8 +107,9 @@ def _rendered(
         )
     if "collapsed to zero" in complaints or page.is_cramped:
         page.notes.remark(
-            "The plot's words leave too little room for its panels. Give a larger --plot-size, "
-            "or draw less with --states, --where or --no-risk-table."
+            "The plot's words leave too little room for its panels. Give a larger --plot-size, or "
+            "only its width, as in --plot-size 85mm. Or draw less, with --panels, --where or "
+            "--no-risk-table."
         )
     return page
 

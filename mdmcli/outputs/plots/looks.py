@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 from matplotlib import style
 from matplotlib.figure import Figure
 
+from mdmcli.outputs.plots.words.lettering import Lettering
+
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777")
 """Okabe and Ito's palette, which the colour-blind can tell apart, with grey for its pale yellow."""
 BASELINE: dict[str, Any] = {"color": "0.3", "linewidth": 0.8, "zorder": 1}
 """The line at the value that means no difference."""
 GRID: dict[str, Any] = {"color": "0.92", "linewidth": 0.6}
-SMALL_PRINT = 8
-"""In points."""
 
 _DASHES = (
     "solid",
@@ -37,9 +37,7 @@ _STYLE = {
     "svg.fonttype": "none",  # Words stay words, which an editor can change.
     "pdf.fonttype": 42,  # TrueType, which journals ask for.
     "savefig.dpi": 300,
-    "font.size": 9,
     "font.sans-serif": ["DejaVu Sans", "Arial", "Helvetica"],
-    "axes.titlesize": 10,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
@@ -50,17 +48,20 @@ _STYLE = {
 }
 
 
-def house_style() -> AbstractContextManager[None]:
+def house_style(lettering: Lettering) -> AbstractContextManager[None]:
     """The settings under which a figure is drawn, whatever the user's matplotlibrc says."""
-    return style.context(["default", _STYLE])
+    sizes = {"font.size": lettering.text, "axes.titlesize": lettering.caption}
+    return style.context(["default", _STYLE, sizes])
 
 
 class StyledFigure(Figure):
     """Keeps its style when a user of `mdmcli.figure` saves it."""
 
+    lettering: Lettering
+
     def savefig(self, *arguments: Any, **keywords: Any) -> None:
         """Matplotlib looks some settings up only now, such as whether an SVG holds text."""
-        with house_style():
+        with house_style(self.lettering):
             super().savefig(*arguments, **keywords)
 
 
@@ -88,5 +89,5 @@ def fill_of(position: int) -> dict[str, Any]:
         "facecolor": _FILLS[place],
         "hatch": _HATCHES[turn % len(_HATCHES)],
         "edgecolor": "white" if is_dark else "0.25",
-        "linewidth": 0,
+        "linewidth": 0.3 if place == len(_FILLS) - 1 else 0,  # The palest would fade into the page.
     }

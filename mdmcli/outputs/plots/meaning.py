@@ -5,7 +5,7 @@ from __future__ import annotations
 from mdmcli.model.errors import UsageError
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart
-from mdmcli.outputs.plots.options import PlotOptions
+from mdmcli.outputs.plots.options import PlotOptions, letter_of
 
 _CURVES = ("steps", "lines", "intervals", "points")
 _NOT_CURVES = {
@@ -45,7 +45,8 @@ def check_options(chart: Chart, options: PlotOptions, notes: Notes) -> None:
         if reason and getattr(options, name) is False:
             notes.remark(f"{flag} changes nothing: it {reason}.")
         elif reason:
-            raise UsageError(f"{flag} {reason}. Leave it out.")
+            remedy = "Choose one with --panels" if _needs_one(name, chart) else "Leave it out"
+            raise UsageError(f"{flag} {reason}. {remedy}.")
 
 
 def _why_not(name: str, chart: Chart, options: PlotOptions) -> str:
@@ -70,11 +71,10 @@ def _why_not(name: str, chart: Chart, options: PlotOptions) -> str:
 
 
 def _why_not_for_curves(name: str, chart: Chart) -> str:
-    if chart.beside and name in _OF_ONE_QUANTITY:
-        return (
-            "is for one quantity, and this figure has three (--states with the name of a state "
-            "draws its expectancy alone)"
-        )
+    if _needs_one(name, chart):
+        panels = [other.y_label for other in (*chart.beside, chart)]
+        each = ", ".join(f"{letter_of(place)}: {name.lower()}" for place, name in enumerate(panels))
+        return f"is for one quantity, and this figure has several ({each})"
     if name == "overlay" and chart.own_scales:
         return "needs one scale, and these panels each have their own"
     if name == "log" and chart.baseline == 0:
@@ -82,6 +82,10 @@ def _why_not_for_curves(name: str, chart: Chart) -> str:
     if name == "limits" and not chart.data["lower"].count():
         return "is for estimates with confidence limits, and these have none"
     return ""
+
+
+def _needs_one(name: str, chart: Chart) -> bool:
+    return bool(chart.beside) and name in _OF_ONE_QUANTITY
 
 
 def _can_be_stacked(chart: Chart) -> bool:

@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+from string import ascii_uppercase
 from typing import Any, NamedTuple, TypedDict
 
 from mdmcli.model.choices import flag, forbid
@@ -27,6 +28,7 @@ class PlotKeywords(TypedDict, total=False):
     xlim: str | Sequence[float | None] | None
     ylim: str | Sequence[float | None] | None
     plot_size: str | Sequence[float] | None
+    panels: str | Sequence[str] | None
     log: bool | None
     percent: bool
     limits: bool | None
@@ -49,7 +51,8 @@ class Size(NamedTuple):
     """In inches."""
 
     width: float
-    height: float
+    height: float | None
+    """None leaves it to what the figure holds."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,8 @@ class PlotOptions:
     xlim: Range | None = None
     ylim: Range | None = None
     plot_size: Size | None = None
+    panels: tuple[int, ...] | None = None
+    """The places of those to draw, in the figure that has them all: 0 for A."""
     log: bool | None = None
     percent: bool = False
     limits: bool | None = None
@@ -81,6 +86,7 @@ class PlotOptions:
             "xlim": _range(given.get("xlim"), "--xlim"),
             "ylim": _range(given.get("ylim"), "--ylim"),
             "plot_size": _size(given.get("plot_size")),
+            "panels": _panels(given.get("panels")),
         }
         options = PlotOptions(**{**given, **parsed})
         if options.stacked:
@@ -128,15 +134,39 @@ def _size(given: str | Sequence[float] | None) -> Size | None:
         return None
     text = "x".join(map(str, given)) if isinstance(given, tuple | list) else str(given)
     side = r"(\d+(?:\.\d*)?)"
-    match = re.fullmatch(f"{side}[x×,]{side}(in|cm|mm)?", text.lower().replace(" ", ""))
-    examples = "as in --plot-size 180x120mm, 18x12cm or 7x5in"
+    pattern = f"{side}(?:[x×,]{side})?(in|cm|mm)?"
+    match = re.fullmatch(pattern, text.lower().replace(" ", ""))
+    examples = "as in --plot-size 180x120mm, 7x5in or 85mm"
     if not match:
-        raise UsageError(f"--plot-size: {quoted(given)} is not WIDTHxHEIGHT, {examples}.")
-    units = _UNITS_AN_INCH[match[3] or "in"]
-    size = Size(float(match[1]) / units, float(match[2]) / units)
-    if min(size) < _SMALLEST_SIDE or max(size) > _LARGEST_SIDE:
         raise UsageError(
-            f"--plot-size: {quoted(given)} is {size.width:.3g} by {size.height:.3g} inches, and a "
-            f"side must be from {_SMALLEST_SIDE} to {_LARGEST_SIDE}. Check the unit, {examples}."
+            f"--plot-size: {quoted(given)} is not WIDTHxHEIGHT or a width alone, {examples}."
         )
-    return size
+    units = _UNITS_AN_INCH[match[3] or "in"]
+    sides = [float(length) / units for length in (match[1], match[2]) if length]
+    if min(sides) < _SMALLEST_SIDE or max(sides) > _LARGEST_SIDE:
+        inches = " by ".join(f"{length:.3g}" for length in sides)
+        raise UsageError(
+            f"--plot-size: {quoted(given)} is {inches} inches, and a side must be from "
+            f"{_SMALLEST_SIDE} to {_LARGEST_SIDE}. Check the unit, {examples}."
+        )
+    return Size(sides[0], sides[1] if match[2] else None)
+
+
+def letter_of(place: int) -> str:
+    """Of a panel: A to Z, and then AA, AB and so on."""
+    turn, letter = divmod(place, len(ascii_uppercase))
+    return (letter_of(turn - 1) if turn else "") + ascii_uppercase[letter]
+
+
+def _panels(given: str | Sequence[str] | None) -> tuple[int, ...] | None:
+    if given is None:
+        return None
+    typed = given.split(",") if isinstance(given, str) else given
+    letters = dict.fromkeys(str(letter).strip().upper() for letter in typed)
+    places = {letter_of(place): place for place in range(2 * len(ascii_uppercase))}
+    if not letters or not letters.keys() <= places.keys():
+        raise UsageError(
+            f"--panels: {quoted(given)} is not a list of letters. Draw the whole figure to see "
+            "each panel's letter, and then choose, as in --panels C or --panels A,C."
+        )
+    return tuple(places[letter] for letter in letters)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Mapping
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -13,15 +11,9 @@ import polars as pl
 from mdmcli.model.arrays import Floats
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart
-from mdmcli.outputs.text import printable
+from mdmcli.outputs.plots.words.names import caption
 
 VALUE_COLUMNS = ("estimate", "lower", "upper", "band_lower", "band_upper")
-_CLASS = re.compile(r"[<>≤≥].*|-?[\d.]+(?:\+|-<-?[\d.]+| ?[-–] ?[\d.]+( \w+)?)")
-"""Such as those of `--cut`: `<45`, `45-<60` and `60+`; and ranges such as `20-50 mm`."""
-_SPEAKS_FOR_ITSELF = re.compile(
-    r"((sex|gender)=((fe)?males?|(wo)?men|girls|boys)|year=\d{4})( minus \w+)?", re.IGNORECASE
-)
-"""Groups that need no name of their column before them."""
 
 
 def split(data: pl.DataFrame, columns: tuple[str, ...]) -> dict[str, pl.DataFrame]:
@@ -76,38 +68,3 @@ def _partition(data: pl.DataFrame, columns: tuple[str, ...]) -> dict[tuple[Any, 
     if not columns:
         return {(): data}
     return data.partition_by(columns, as_dict=True, maintain_order=True)
-
-
-def caption(values: Mapping[str, Any]) -> str:
-    """Such as `healthy → ill, sex = female, 50 to 60`, from the values of some columns."""
-    groups = dict(values)  # What is left of these: a group may be called `state` or `start` too.
-    what, when = [], []
-    if "from" in groups and "to" in groups:
-        what = [f"{groups.pop('from')} → {groups.pop('to')}"]
-    elif "state" in groups:
-        what = [str(groups.pop("state"))]
-    if isinstance(groups.get("start"), int | float):
-        start, end = groups.pop("start"), groups.pop("end")
-        when = [f"from {start:g}" if end is None else f"{start:g} to {end:g}"]
-    phrases = [*what, *(_phrase(name, value) for name, value in groups.items()), *when]
-    return printable(", ".join(phrases), one_line=True)
-
-
-def readable(name: str) -> str:
-    """A name such as `age=<45`, which would be read as "at most 45", without its equals sign."""
-    column, _, value = name.partition("=")
-    if _CLASS.fullmatch(value):
-        name = _phrase(column, value)
-    return printable(name.replace("=<", " <"), one_line=True)
-
-
-def _phrase(column: str, value: Any) -> str:
-    """A term or a profile of `regress`, such as `sex=M`, names its own columns."""
-    text = str(value)
-    if column == "term" or (column == "profile" and "=" in text):
-        return readable(text)
-    if _SPEAKS_FOR_ITSELF.fullmatch(f"{column}={text}"):
-        return text
-    if _CLASS.fullmatch(text):
-        return f"{column} {text.replace('-<', ' to <')}"
-    return f"{column} = {text}"

@@ -9,12 +9,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.axis import Axis, XAxis
+from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator, NullLocator, StrMethodFormatter
 
 from mdmcli.model.arrays import Floats
 from mdmcli.model.errors import UsageError
 from mdmcli.model.result import Chart
+from mdmcli.outputs.plots.layout import AXIS_ROOM
 from mdmcli.outputs.plots.looks import GRID
 from mdmcli.outputs.plots.meaning import of_probabilities
 from mdmcli.outputs.plots.options import MOST_TICKS, PlotOptions, Range
@@ -25,7 +26,13 @@ _OPEN_INTERVAL_SHARE = 0.1
 _ROOM_FOR_LIMITS = 3
 """Where limits can be vast, the axis reaches at most so many times beyond the estimates."""
 _MARGIN = 0.04
-_INCHES_A_TICK = 0.5
+_LOG_TICKS = ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,))
+"""Within a power of ten, from many to few."""
+_MOST_LOG_TICKS = 8
+_WIDE_RATIO = 500
+"""An axis that spans more has only powers of ten."""
+_WITH_COMMAS = 10_000
+_INCHES_A_DIGIT = 0.09
 _MONTH_STEPS = (1, 2, 3, 6, 12, 24, 36, 60, 120)
 
 
@@ -53,11 +60,19 @@ def horizontal_span(chart: Chart, options: PlotOptions) -> Span:
     return _within(Span(start, end if end > start else start + 1), options.xlim, "--xlim")
 
 
-def time_ticks(span: Span, chosen: Range | None, width: float, unit: str) -> Floats:
-    """As many round times as a panel of so many inches has room for. Months go by the year."""
+def time_ticks(
+    span: Span, chosen: Range | None, width: float, unit: str, *, least_digits: int = 0
+) -> Floats:
+    """As many round times as a panel of so many inches has room for. Months go by the year.
+
+    `least_digits` leaves room for longer numbers below them.
+    """
     if chosen and chosen.step:
         return _steps(span, chosen, "--xlim")
-    most = int(np.clip(width / _INCHES_A_TICK, 3, 8))
+    digits = max(len(f"{span.end:.0f}") if span.end > 5 else 4, least_digits, 3)
+    most = int(
+        np.clip((width - AXIS_ROOM) / (_INCHES_A_DIGIT * digits), 4 if digits == 3 else 3, 8)
+    )
     length = span.end - span.start
     if unit == "months" and most <= length <= most * _MONTH_STEPS[-1]:
         step = next(step for step in _MONTH_STEPS if length / step <= most)
@@ -73,13 +88,11 @@ def set_range(axes: Axes, which: Literal["x", "y"], chosen: Range | None) -> Non
     option = f"--{which}lim"
     axis = axes.xaxis if which == "x" else axes.yaxis
     span = _within(Span(*axis.get_view_interval()), chosen, option)
-    if axis.get_scale() == "log":
-        if span.start <= 0:
-            raise UsageError(
-                f"{option} must start above 0, since the axis is logarithmic. "
-                "Leave its first number blank, or give --no-log."
-            )
-        set_log_ticks(axis, span)
+    if axis.get_scale() == "log" and span.start <= 0:
+        raise UsageError(
+            f"{option} must start above 0, since the axis is logarithmic. "
+            "Leave its first number blank, or give --no-log."
+        )
     if chosen.step:
         axis.set_ticks(_steps(span, chosen, option))
     axes.set(**{f"{which}lim": span})
@@ -105,21 +118,66 @@ def _steps(span: Span, chosen: Range, option: str) -> Floats:
     return first + chosen.step * np.arange(n_ticks, dtype=float)
 
 
-def set_log_ticks(axis: Axis, span: Span) -> None:
+class _RoundRatios(Locator):
+    """As many round numbers on a logarithmic axis as its length has room for."""
+
+    def __call__(self) -> Sequence[float]:
+        axis = self.axis
+        assert isinstance(axis, Axis)
+        low, high = sorted(axis.get_view_interval())
+        # Matplotlib counts three font sizes for a number across, and two for one upwards.
+        room = 0.8 / max(axis.get_tick_space(), 1)
+        if isinstance(axis, XAxis) and (low < 0.1 or high > 100):
+            room *= 1.4
+        powers = 10.0 ** np.arange(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+        choices = [np.outer(powers, within).ravel() for within in _LOG_TICKS]
+        if high / low > _WIDE_RATIO:
+            choices = choices[-1:]
+        choices += [powers[np.log10(powers).round() % step == 0] for step in (2, 4, 8)]
+        if high / low < 3:
+            choices = [
+                np.asarray(MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(low, high))
+                for most in (5, 3, 2)
+            ]
+        for choice in choices:
+            ticks = choice[(choice >= low * (1 - 1e-9)) & (choice <= high * (1 + 1e-9))]
+            gaps = np.diff(np.log(ticks)) / math.log(high / low)
+            if len(ticks) <= _MOST_LOG_TICKS and (gaps >= room).all():
+                break
+        return list(ticks)
+
+
+def set_log_ticks(axis: Axis) -> None:
     """Plain numbers, and more of them than powers of ten where there are few of those."""
-    ratio = span.end / span.start
-    if ratio < 3:
-        axis.set_major_locator(MaxNLocator(nbins=5, steps=[1, 2, 5, 10]))
-    elif ratio < 8:
-        axis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
-    else:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if ratio < 200 else (1,)))
+    axis.set_major_locator(_RoundRatios())
     axis.set_major_formatter(FuncFormatter(_plain))
     axis.set_minor_locator(NullLocator())
 
 
+class _RoundNumbers(Locator):
+    """As many round numbers on a horizontal axis as have room, however long they are."""
+
+    def __call__(self) -> Sequence[float]:
+        axis = self.axis
+        assert isinstance(axis, Axis)
+        low, high = axis.get_view_interval()
+        digits = max(len(_with_commas(float(f"{end:.2g}"), 0)) for end in (low, high))
+        most = max(int(axis.get_tick_space() * min(4 / digits, 1.2)), 2)
+        return list(MaxNLocator(min(most, 7), steps=[1, 2, 5, 10]).tick_values(low, high))
+
+
+def set_plain_ticks(axis: Axis) -> None:
+    """For a horizontal axis of estimates."""
+    axis.set_major_locator(_RoundNumbers())
+    axis.set_major_formatter(FuncFormatter(_with_commas))
+
+
+def _with_commas(value: float, _position: int) -> str:
+    return f"{round(value, 12):z,.10g}".replace("-", "−")
+
+
 def _plain(value: float, _position: int) -> str:
-    return f"{value:.7f}".rstrip("0") if 1e-7 <= value < 1e-3 else f"{value:.7g}"
+    return f"{value:.7f}".rstrip("0") if 1e-7 <= value < 1e-3 else f"{value:,.7g}"
 
 
 def is_logarithmic(chart: Chart, options: PlotOptions) -> bool:
@@ -156,9 +214,12 @@ def scale_values(
         axes.sharey(first)
     if log:
         first.set_yscale("log")
-        set_log_ticks(first.yaxis, span)
+        set_log_ticks(first.yaxis)
     else:
-        first.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
+        is_whole = of_probabilities(chart) and span == (0, 1.02 * certainty)
+        first.yaxis.set_major_locator(MaxNLocator(6 if is_whole else "auto", steps=[1, 2, 5, 10]))
+        if span.end >= _WITH_COMMAS:
+            first.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     first.set_ylim(span)
     for axes in panels:
         axes.grid(axis="y", **GRID)
@@ -183,6 +244,8 @@ def _plain_span(chart: Chart, estimates: Floats, values: Floats) -> Span:
     if highest > 0 and (chart.baseline == 1 or (is_rate and chart.baseline is None)):
         # A time with hardly any exposure has vast limits, which would flatten the rest.
         top = min(top, _ROOM_FOR_LIMITS * highest)
+    if chart.kind == "points":
+        top *= 1.12  # For the arrow of a limit that is not reached.
     has_negatives = chart.baseline == 0 or (estimates < 0).any()
     bottom = values.min(initial=0) if has_negatives else 0.0
     if top == bottom:

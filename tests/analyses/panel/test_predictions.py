@@ -118,7 +118,7 @@ class TestPrevalence:
         ({"breaks": "65,80,inf"}, "Intensity"),
         ({"method": "gompertz", "per": 100}, "Intensity"),
         ({"quantity": "expectancy"}, "Expected time to come"),
-        ({"quantity": "coefficient", "covariates": "sex"}, "sex=male"),
+        ({"quantity": "coefficient", "covariates": "sex"}, ">male<"),
         ({"quantity": "prevalence"}, "expected by the model"),
     ],
 )

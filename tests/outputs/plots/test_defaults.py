@@ -63,7 +63,7 @@ class TestNumbersAtRisk:
         [axes] = mdmcli.figure(result, xlim="0:4:2").axes
         _heading, *rows, verdict = lines_of_text(axes)
         assert rows == ["x 4 3 1", "y 3 2 1"]
-        assert verdict.startswith("χ²")
+        assert verdict.startswith("Log-rank test: χ²")
         assert [len(points) for points in marks(axes)] == [2, 1]
 
 
@@ -92,14 +92,14 @@ class TestTheResultOfATest:
         """The statistics are those of cmprsk's cuminc for these data: 5.814 and 0.854."""
         figure = mdmcli.figure(mdmcli.test(*MELANOMA, by="sex", method="gray"))
         melanoma, other = (lines_of_text(axes)[-1] for axes in figure.axes)
-        assert melanoma == "χ² = 5.81, 1 df, p = 0.016"
-        assert other == "χ² = 0.85, 1 df, p = 0.355"
-        assert "Test: Gray." in figure.legends[0].get_title().get_text()
+        assert melanoma == "Gray's test: χ² = 5.81, 1 df, p = 0.016"
+        assert other == "Gray's test: χ² = 0.85, 1 df, p = 0.355"
 
     def test_a_joint_test_belongs_to_no_panel(self):
         figure = mdmcli.figure(mdmcli.test(*MELANOMA, by="ulcer", joint=True), risk_table=False)
         assert [lines_of_text(axes) for axes in figure.axes] == [[], []]
-        assert "Together: χ² = 30.41, 2 df, p < 0.001" in figure.legends[0].get_title().get_text()
+        footnote = figure.legends[0].get_title().get_text()
+        assert footnote == "Log-rank test: χ² = 30.41, 2 df, p < 0.001 (all panels together)"
 
     def test_pairs_have_their_corrected_p_values(self):
         result = mdmcli.test(

@@ -83,7 +83,13 @@ class TestOtherCommands:
 
     def test_a_life_table_has_rates_and_survivors_by_age(self, figure):
         svg = figure("lifetable sample_data/national-life-table.csv --by sex")
-        for label in ("Death rate (per year)", "Survivors", "Age (years)", "0.001", ">Males<"):
+        for label in (
+            "Death rate (per person-year)",
+            "Survivors",
+            "Age (years)",
+            "0.001",
+            ">Males<",
+        ):
             assert label in svg
 
     def test_a_decomposition_has_a_bar_for_each_age(self, figure):
@@ -97,7 +103,7 @@ class TestOtherCommands:
     def test_standardised_rates_have_a_line_for_each_group(self, figure):
         line = "lifetable sample_data/national-life-table.csv --by sex --per 1000"
         svg = figure(f"{line} --quantity standardised --standard who2000")
-        assert "Standardised rate (per 1,000 years)" in svg
+        assert "Standardised rate (per 1,000 person-years)" in svg
         assert ">Males<" in svg
 
     def test_incidence_names_its_quantity(self, figure):
@@ -110,7 +116,7 @@ class TestOtherCommands:
 
     def test_panel_gives_the_level_of_its_limits(self, figure):
         svg = figure("panel sample_data/waves.csv -s configs/waves.yaml --level 0.9")
-        assert "90% pointwise limits" in svg
+        assert "with 90% limits" in svg
 
     def test_check_draws_the_changes_between_visits(self, figure):
         assert "disabled" in figure("check sample_data/waves.csv -s configs/waves.yaml")
@@ -148,7 +154,7 @@ class TestRegress:
 
     def test_residuals_have_a_panel_for_each_term(self, figure):
         svg = figure(f"{self.MODEL} --quantity proportionality")
-        assert "alive → melanoma, sex=male" in svg
+        assert "alive → melanoma, male" in svg
         assert "scaled Schoenfeld residual" in svg
 
     def test_cumulative_coefficients_include_the_baseline(self, figure):
@@ -156,4 +162,4 @@ class TestRegress:
 
     def test_predictions_name_their_profiles(self, figure):
         profiles = "--profile sex=male,age=60 --profile sex=female,age=40"
-        assert "sex=female,age=40" in figure(f"{self.MODEL} --quantity hazard {profiles}")
+        assert "female, age = 40" in figure(f"{self.MODEL} --quantity hazard {profiles}")

@@ -51,7 +51,7 @@ def test_words_ranges_and_size():
 def test_per_cent_scales_the_curves_with_their_limits_and_marks():
     result = two_arms(states="alive")
     [axes] = mdmcli.figure(result, percent=True).axes
-    assert axes.get_ylabel() == "Probability (%)"
+    assert axes.get_ylabel() == "Survival probability (%)"
     assert curves(axes)[0].get_ydata().tolist() == [100, 75, 37.5, 37.5]
     assert marks(axes)[0][0] == [2, 75]
     lowest = axes.collections[0].get_paths()[0].vertices[:, 1].min()

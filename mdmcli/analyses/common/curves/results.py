@@ -21,7 +21,7 @@ from mdmcli.menus.menu import Measure
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.notes import Notes
-from mdmcli.model.result import Chart, Result
+from mdmcli.model.result import SURVIVAL, Chart, Result
 from mdmcli.model.space import StateSpace
 from mdmcli.model.spec import Spec
 
@@ -155,10 +155,19 @@ def chart_of(drawn: Stacked, episodes: Episodes, settings: CurveSettings, layout
         panels=layout.columns,
         series=drawn.by,
         sums=episodes.space.named_sums,
+        usual_names=_usual_names(episodes.space) if settings.quantity.axis == "Probability" else {},
         dashed=("crude", "all causes acting") if "crude" in drawn.table.columns else None,
         at_risk=lambda times: numbers_at_risk(episodes, settings.window, times),
         censored=(lambda: _censorings(episodes, settings.window)) if is_marked else None,
     )
+
+
+def _usual_names(space: StateSpace) -> dict[str, str]:
+    """Where only one state can be left, as in a study of survival or of competing risks."""
+    living = space.names(space.transient)
+    if len(living) != 1:
+        return {}
+    return dict.fromkeys(space.states, "Cumulative incidence") | {living[0]: SURVIVAL}
 
 
 def _refuse_long_table(

@@ -9,21 +9,31 @@ import polars as pl
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
+from mdmcli.model.arrays import Floats, Ints
 from mdmcli.model.result import Chart
+from mdmcli.outputs.plots.layout import AXIS_ROOM
 from mdmcli.outputs.plots.looks import BASELINE, GRID, fill_of
 from mdmcli.outputs.plots.page import Page
-from mdmcli.outputs.plots.parts import caption, floats, readable, split
+from mdmcli.outputs.plots.parts import floats, split
+from mdmcli.outputs.plots.words.lettering import text_width
+from mdmcli.outputs.plots.words.names import readable
 
 _PANEL_WIDTH = 4.2
-_MOST_LABELS = 12
-_MOST_UPRIGHT_RANGES = 4
-_MOST_RANGES = 12
-"""With more bars, there is room only for where each starts."""
+_GAP = 0.04
+"""The inches between the labels of two bars."""
+_MOST_RANGES = 25
+"""With more bars, each is named by where it starts."""
 
 
 def draw_bars(page: Page, chart: Chart) -> None:
     """The bars are equally wide whatever their ages, so that their areas add up to the gap."""
-    panels = page.add_panels(chart.data, chart.panels, width=_PANEL_WIDTH)
+    columns = chart.panels
+    groups = tuple(column for column in columns if column != "state")
+    comparison = page.name_of(chart.data, groups)
+    if chart.data.n_unique(groups) == 1 < chart.data.n_unique(columns):
+        columns = ("state",)
+        page.footnotes.append(comparison)  # It is the same in all panels.
+    panels = page.add_panels(chart.data, columns, width=_PANEL_WIDTH)
     layers: dict[str, Artist] = {}
     for panel in panels:
         axes = panel.axes
@@ -31,20 +41,16 @@ def draw_bars(page: Page, chart: Chart) -> None:
         layers |= _stack(axes, panel.data)
         axes.axhline(0, **BASELINE)
         if panel.data["estimate"].count():
-            gap = f"{panel.data['estimate'].sum():+#.3g}".replace("-", "−")
-            axes.set_title(f"{axes.get_title()}\nTotal: {gap}".strip())
-        axes.set_xlabel(page.time_label)
+            gap = f"{panel.data['estimate'].sum():+#.3g}".replace("-", "−").removesuffix(".")
+            axes.set_title(f"{axes.get_title()}\nTotal: {gap} {page.time_unit}".strip())
+        _name_bars(page, axes, panel.data.unique("start", maintain_order=True))
         axes.grid(axis="y", **GRID)
         if panel.is_leftmost:
-            axes.set_ylabel(f"{page.value_label(chart)}\nagainst {_reference(chart.against)}")
+            axes.set_ylabel(page.value_label(chart))
+    if " minus " not in comparison:
+        page.footnotes.append(f"Each group minus {readable(chart.against, page.bare)}")
     if len(layers) > 1:
         page.add_legend(layers)
-
-
-def _reference(name: str) -> str:
-    """`year=1975` as the panels would write it."""
-    column, _, value = name.partition("=")
-    return readable(name) if "=" in value else caption({column: value})
 
 
 def _stack(axes: Axes, data: pl.DataFrame) -> dict[str, Artist]:
@@ -55,25 +61,54 @@ def _stack(axes: Axes, data: pl.DataFrame) -> dict[str, Artist]:
     losses = np.zeros(len(starts))
     layers: dict[str, Artist] = {}
     for position, (name, rows) in enumerate(split(data, ("from", "to")).items()):
+        if data["from"].n_unique() == 1:  # They are causes.
+            name = name.rpartition(" → ")[2]
         part = np.nan_to_num(floats(rows, "estimate"))
         bottom = np.where(part < 0, losses, gains)
         layers[name] = axes.bar(place, part, width=0.85, bottom=bottom, **fill_of(position))[0]
         gains = gains + np.maximum(part, 0)
         losses = losses + np.minimum(part, 0)
     axes.use_sticky_edges = False  # else the axis would end where a small layer starts
-
-    labels = [f"{start:g}" for start in starts]
-    if len(starts) <= _MOST_RANGES:
-        ends = floats(data.unique("start", maintain_order=True), "end")
-        labels = [_range(start, end) for start, end in zip(starts, ends)]
-    if data["end"][-1] is None:
-        labels[-1] += "+"
-    step = math.ceil(len(starts) / _MOST_LABELS)
-    shown = place[::step] if step < 5 else place[:: 10 * math.ceil(step / 10)]
-    axes.set_xticks(shown, [labels[bar] for bar in shown])
-    if _MOST_UPRIGHT_RANGES < len(starts) <= _MOST_RANGES:
-        axes.tick_params(axis="x", labelrotation=45)
+    axes.set_xlim(-0.7, len(starts) - 0.3)
     return layers
+
+
+def _name_bars(page: Page, axes: Axes, bars: pl.DataFrame) -> None:
+    """Always upright: as ranges on one line or on two, or else by the ages at which some start."""
+    starts = floats(bars, "start")
+    ranges = [_range(start, end) for start, end in zip(starts, floats(bars, "end"))]
+    firsts = [f"{start:g}" for start in starts]
+    if bars["end"][-1] is None:
+        ranges[-1] += "+"
+        firsts[-1] += "+"
+    size = page.lettering.small
+    room = (page.panel_width - 1.2 * AXIS_ROOM) / (len(starts) + 0.4)
+
+    def bars_a_label(labels: list[str]) -> float:
+        widths = np.array([text_width(label, size) for label in labels])
+        return float(((widths[1:] + widths[:-1]) / 2 + _GAP).max(initial=0)) / room
+
+    axes.set_xlabel(page.time_label)
+    axes.tick_params(axis="x", labelsize=size)
+    for labels in (ranges, [label.replace("–", "–\n") for label in ranges]):
+        if len(starts) <= _MOST_RANGES and bars_a_label(labels) <= 1:
+            axes.set_xticks(range(len(starts)), labels)
+            return
+    shown = _round_starts(starts, bars_a_label(firsts))
+    if ranges == firsts:
+        axes.set_xticks(shown, [firsts[bar] for bar in shown])
+    else:  # A tick stands at the left edge of its bar, as in a histogram.
+        axes.set_xticks(shown - 0.5, [f"{starts[bar]:g}" for bar in shown])
+        axes.set_xlabel(f"{page.time_label}; the last bar is {ranges[-1]}")
+
+
+def _round_starts(starts: Floats, least_apart: float) -> Ints:
+    """The places of the bars that start at the multiples of a round number."""
+    for step in (1, 5, 10, 20, 50):
+        places = np.flatnonzero(starts % step == 0)
+        if len(places) > 1 and np.diff(places).min() >= least_apart:
+            return places
+    return np.arange(0, len(starts), math.ceil(least_apart) or 1)
 
 
 def _range(start: float, end: float) -> str:

@@ -13,15 +13,15 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.path import Path
 
 from mdmcli.model.arrays import Floats
-from mdmcli.model.result import Chart
-from mdmcli.model.words import number
-from mdmcli.outputs.plots import at_risk
+from mdmcli.model.result import SURVIVAL, Chart
 from mdmcli.outputs.plots.censoring import MARK, Censorings
 from mdmcli.outputs.plots.looks import BASELINE, COLOURS, Look, look_of
+from mdmcli.outputs.plots.options import Range
 from mdmcli.outputs.plots.page import Page, Panel
-from mdmcli.outputs.plots.parts import floats, readable, split, split_at_most, without_limits
+from mdmcli.outputs.plots.parts import floats, split, split_at_most, without_limits
 from mdmcli.outputs.plots.scales import (
     Span,
     horizontal_span,
@@ -29,13 +29,18 @@ from mdmcli.outputs.plots.scales import (
     scale_values,
     time_ticks,
 )
-from mdmcli.outputs.plots.verdicts import write_verdicts
+from mdmcli.outputs.plots.words import at_risk
+from mdmcli.outputs.plots.words.names import readable
+from mdmcli.outputs.plots.words.verdicts import write_verdicts
 
 _MOST_CURVES = 2 * len(COLOURS)
 _MOST_WITH_LIMITS = 4
 """The shading of more curves would hide them all."""
 _LINE_WIDTH = 1.4
+_THINNEST_LIMITS = 0.012
+"""The share of an axis that a line covers."""
 _BAND: dict[str, Any] = {"linestyle": (0, (1, 2)), "linewidth": 0.8}
+_ARROW = Path([(0, -1), (0, 1), (-0.4, 0.3), (0.4, 0.3), (0, 1), (0, -1)])
 _POINT_SPACING = 0.015
 """Points at the same probability stand side by side, so that their limits can be seen."""
 _RIGHT_MARGIN = 0.02
@@ -45,8 +50,6 @@ _RIGHT_MARGIN = 0.02
 def draw_curves(page: Page, chart: Chart) -> None:
     """Draws each series in each panel, and the numbers at risk below."""
     options = page.options
-    if chart.across is not None:
-        chart = _with_named_intervals(chart)
     panel_columns, curve_columns = chart.panels, chart.series
     if options.overlay:
         panel_columns, curve_columns = (), (*chart.panels, *chart.series)
@@ -55,6 +58,7 @@ def draw_curves(page: Page, chart: Chart) -> None:
     curves = split_at_most(chart.data, curve_columns, page.notes, most=_MOST_CURVES, what="curves")
     looks = {name: look_of(position) for position, name in enumerate(curves)}
     groups = list(dict.fromkeys(_group_of(rows, chart) for rows in curves.values()))
+    names = {key: page.name_of(rows, curve_columns) for key, rows in curves.items()}
     chart = _as_shown(page, chart, curves)
     del curves  # It is a copy of all the rows.
 
@@ -64,9 +68,10 @@ def draw_curves(page: Page, chart: Chart) -> None:
     censorings = Censorings.of(page, chart, span, len(groups))
     before = [_of_curves(other.data, curve_columns, looks) for other in chart.beside]
     panels = page.add_panels(chart.data, panel_columns, before=before)
-    if len(panels) == 1 and options.ylabel:
-        panels[0].axes.set_title("")  # The user's label says what the curves are of.
-    ticks = time_ticks(span, options.xlim, page.panel_size.width, page.time_unit)
+    if len(panels) == 1 and (options.ylabel or _usual_name(chart) == SURVIVAL):
+        panels[0].axes.set_title("")  # The label of the axis says what the curves are of.
+    digits = _digits_at_risk(chart)
+    ticks = time_ticks(span, options.xlim, page.panel_width, page.time_unit, least_digits=digits)
     if chart.kind == "points" and options.xlim is None:
         ticks = _probability_ticks(chart, ticks)
     charts = [shown for _, shown in zip(panels, chain(chart.beside, repeat(chart)))]
@@ -86,7 +91,17 @@ def draw_curves(page: Page, chart: Chart) -> None:
     _scale_panels(page, charts, span)
     at_risk.write_tables(page, chart, ticks, groups)
     write_verdicts(page, chart)
-    page.add_legend(_legend_entries(page, chart, looks, has_marks=censorings is not None))
+    entries = _entries_of_curves(chart, {names[key]: look for key, look in looks.items()})
+    page.add_legend(entries | _other_entries(page, charts, len(looks), censorings is not None))
+
+
+def _digits_at_risk(chart: Chart) -> int:
+    """About how long the numbers at risk are, which stand below the ticks."""
+    if chart.at_risk is None:
+        return 0
+    if "at_risk" not in chart.data.columns or not chart.data["at_risk"].dtype.is_numeric():
+        return 4
+    return min(len(f"{np.nanmax(floats(chart.data, 'at_risk'), initial=0):.0f}"), 5)
 
 
 def _probability_ticks(chart: Chart, round_ticks: Floats) -> Floats:
@@ -103,17 +118,6 @@ def _of_curves(
     data: pl.DataFrame, columns: tuple[str, ...], shown: Mapping[str, Any]
 ) -> pl.DataFrame:
     return pl.concat(rows for name, rows in split(data, columns).items() if name in shown)
-
-
-def _with_named_intervals(chart: Chart) -> Chart:
-    """The table has only the start of each period, and a legend has room for its end too."""
-    assert chart.across is not None
-    column, labels, breaks = chart.across
-    names = {
-        label: f"{label}+" if end == np.inf else f"{label}-<{number(end)}".removeprefix("-inf-")
-        for label, end in zip(labels, breaks[1:])
-    }
-    return replace(chart, data=chart.data.with_columns(pl.col(column).replace(names)))
 
 
 def _as_shown(page: Page, chart: Chart, curves: Mapping[str, pl.DataFrame]) -> Chart:
@@ -161,8 +165,16 @@ def _label_axes(page: Page, panel: Panel, chart: Chart, span: Span, ticks: Float
 def _value_label(page: Page, chart: Chart) -> str:
     if chart.against and chart.log:
         return f"{chart.y_label} ratio"
-    label = page.value_label(chart)
+    label = page.value_label(chart, _usual_name(chart))
     return f"Difference in {label[0].lower()}{label[1:]}" if chart.against else label
+
+
+def _usual_name(chart: Chart) -> str:
+    """Such as `Cumulative incidence`, if the probabilities of all the states shown are that."""
+    if not chart.usual_names or chart.against or chart.dashed:
+        return ""
+    names = {chart.usual_names.get(state, "") for state in chart.data["state"].unique()}
+    return names.pop() if len(names) == 1 else ""
 
 
 def _scale_panels(page: Page, charts: list[Chart], span: Span) -> None:
@@ -262,28 +274,52 @@ def _comparison(look: Look, *, is_alone: bool) -> dict[str, Any]:
     return {"linestyle": look.dashes, "linewidth": 0.6}
 
 
-def _legend_entries(
-    page: Page, chart: Chart, looks: Mapping[str, Look], *, has_marks: bool
-) -> dict[str, Artist]:
-    are_points = chart.kind == "points"
-    entries: dict[str, Artist] = {
-        name: Line2D([], [], **(_points(look) if are_points else _line(chart, look)))
+def _entries_of_curves(chart: Chart, looks: Mapping[str, Look]) -> dict[str, Artist]:
+    return {
+        name: Line2D([], [], **(_points(look) if chart.kind == "points" else _line(chart, look)))
         for name, look in looks.items()
         if name
     }
+
+
+def _limits_can_be_seen(page: Page) -> bool:
+    """Those of a nation's life table lie within the thickness of the line."""
+    for panel in page.panels:
+        scale = panel.axes.yaxis.get_transform()
+        chosen = page.options.ylim or Range()
+        bottom, top = panel.axes.get_ylim()
+        ends = np.array([chosen.low or bottom, chosen.high or top])
+        lower, upper = (floats(panel.data, side).clip(*ends) for side in ("lower", "upper"))
+        widths = scale.transform(upper) - scale.transform(lower)
+        if (widths > _THINNEST_LIMITS * np.ptp(scale.transform(ends))).any():
+            return True
+    return False
+
+
+def _other_entries(
+    page: Page, charts: list[Chart], n_curves: int, has_marks: bool
+) -> dict[str, Artist]:
+    """What is drawn besides the curves."""
+    chart = next((shown for shown in charts if shown.data["lower"].count()), charts[-1])
+    entries: dict[str, Artist] = {}
     if chart.against:
-        entries[f"same as {readable(chart.against)}"] = Line2D([], [], **BASELINE)
-    if chart.data["lower"].count() and are_points:
-        entries[page.with_level("limits")] = Line2D(
-            [], [], color="0.3", marker="|", markersize=11, linestyle=""
-        )
-    elif chart.data["lower"].count():
+        entries[f"same as {readable(chart.against, page.bare)}"] = Line2D([], [], **BASELINE)
+    if chart.data["lower"].count() and chart.kind == "points":
+        upright: dict[str, Any] = {"color": "0.3", "markersize": 9, "linestyle": ""}
+        entries[page.with_level("limits")] = Line2D([], [], marker="|", **upright)
+        if chart.data["upper"].count() < chart.data["lower"].count():
+            entries["upper limit not reached"] = Line2D([], [], marker=_ARROW, **upright)
+    elif chart.data["lower"].count() and _limits_can_be_seen(page):
         entries[page.with_level("pointwise limits")] = Patch(color="0.5", alpha=0.25, linewidth=0)
+    elif chart.data["lower"].count():
+        page.notes.remark(
+            "The plot's confidence limits are too narrow to be seen beside its lines."
+        )
     if "band_lower" in chart.data.columns:
         entries[page.with_level("simultaneous band")] = Line2D([], [], color="0.3", **_BAND)
     if chart.dashed:
         _, label = chart.dashed
-        is_alone = len(looks) == 1
+        is_alone = n_curves == 1
         pen = _comparison(look_of(0), is_alone=is_alone)
         entries[label if is_alone else f"thin lines: {label}"] = Line2D([], [], color="0.3", **pen)
     if has_marks:

@@ -38,7 +38,9 @@ def draw_diagrams(page: Page, chart: Chart) -> None:
     height = 1.2 if in_a_line else side
     y_range = (-0.3, 0.3) if in_a_line else (-1.15, 1.15)
 
-    for panel in page.add_panels(chart.data, chart.panels, width=side * 1.15, height=height):
+    for panel in page.add_panels(
+        chart.data, chart.panels, width=side * 1.15, height=height, keeps_height=in_a_line
+    ):
         axes = panel.axes
         axes.set(xlim=(-1.35, 1.35), ylim=y_range, aspect="equal")
         axes.set_axis_off()

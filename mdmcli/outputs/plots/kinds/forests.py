@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Sequence
+from typing import Any
+
 import numpy as np
 import polars as pl
 from matplotlib.artist import Artist
@@ -10,16 +13,20 @@ from matplotlib.lines import Line2D
 
 from mdmcli.model.arrays import Floats
 from mdmcli.model.result import Chart
-from mdmcli.outputs.plots.looks import BASELINE, COLOURS, GRID, SMALL_PRINT, Look, look_of
+from mdmcli.outputs.plots.kinds.rows import Row, add_panels_of_rows, write_beside
+from mdmcli.outputs.plots.looks import BASELINE, COLOURS, GRID, Look, look_of
+from mdmcli.outputs.plots.options import Range
 from mdmcli.outputs.plots.page import Page
-from mdmcli.outputs.plots.parts import floats, readable, split, split_at_most, without_limits
-from mdmcli.outputs.plots.rows import add_panels_of_rows
+from mdmcli.outputs.plots.parts import floats, split, split_at_most, without_limits
 from mdmcli.outputs.plots.scales import Span, set_log_ticks
+from mdmcli.outputs.plots.words.names import column_name, level_name
 from mdmcli.outputs.terms import ratio_text
 
 _MOST_TERMS = 60
 _AXES_WIDTH = 4.4
 """With the ratios that are written beside them."""
+_IS_REFERENCE = pl.col("estimate").is_null() & (pl.col("ratio") == 1)
+_LINES_A_GROUP = 0.85
 _FURTHEST = 1e4
 """The axis ends at this ratio and at its reciprocal, and limits beyond run off it."""
 _ROOM_FOR_LIMITS = 30
@@ -37,56 +44,89 @@ def draw_forests(page: Page, chart: Chart) -> None:
     if page.options.limits is False:
         data = without_limits(data)
         label = label.partition(" (")[0]
-    names = list(split_at_most(data, chart.series, page.notes, most=len(COLOURS), what="groups"))
-    panels = add_panels_of_rows(
-        page,
-        data,
-        chart.panels,
-        [readable(term) for term in terms],
-        width=_AXES_WIDTH,
-        lines_a_row=max(0.9 * len(names), 1.1),
-    )
+    groups = split_at_most(data, chart.series, page.notes, most=len(COLOURS), what="groups")
+    names = list(groups)
+    # A level that is the reference in every group needs only one line.
+    estimated = data.filter(~_IS_REFERENCE.fill_null(False))
+    references = set(terms) - set(estimated["term"])
+    lines, line_of = _rows(page, chart, terms, references, len(names))
+    panels, middles = add_panels_of_rows(page, data, chart.panels, lines, width=_AXES_WIDTH)
     for panel in panels:
         axes = panel.axes
+        _scale_ratios(axes, data, log=page.options.log is not False)
+        for term in panel.data["term"].unique(maintain_order=True):
+            if term in references:
+                height = middles[line_of[term]]
+                axes.plot(1, height, "o", markersize=4.5, color="0.3", markerfacecolor="white")
+                write_beside(page, axes, height, "reference")
         for name, rows in split(panel.data, chart.series).items():
             if name in names:
                 place = names.index(name)
+                rows = rows.filter(~pl.col("term").is_in(list(references)))
                 # The groups stand one below another, round the line of their term.
-                shift = 0.8 * ((place + 0.5) / len(names) - 0.5)
-                y = np.array([terms.index(term) for term in rows["term"]]) + shift
-                _draw_ratios(axes, rows, y, look_of(place))
+                shift = _LINES_A_GROUP * (place - (len(names) - 1) / 2)
+                y = middles[[line_of[term] for term in rows["term"]]] + shift
+                _draw_ratios(page, axes, rows, y, look_of(place))
         axes.axvline(1, **BASELINE)
-        _scale_ratios(axes, data, log=page.options.log is not False)
         axes.set_xlabel(label)
         axes.spines["left"].set(visible=False)
     entries: dict[str, Artist] = {
-        name: Line2D([], [], color=look_of(place).colour, marker=look_of(place).marker)
-        for place, name in enumerate(names)
-        if name
+        page.name_of(rows, chart.series): Line2D(
+            [], [], color=look_of(place).colour, marker=look_of(place).marker
+        )
+        for place, rows in enumerate(groups.values())
+        if chart.series
     }
     page.add_legend(entries)
 
 
-def _draw_ratios(axes: Axes, rows: pl.DataFrame, y: Floats, look: Look) -> None:
+def _rows(
+    page: Page, chart: Chart, terms: Sequence[str], references: Collection[str], n_groups: int
+) -> tuple[list[Row], dict[str, int]]:
+    """Each covariate's name, with its levels below it. Also gives the place of each term."""
+    rows: list[Row] = []
+    places = {}
+    heading = ""
+    for term in terms:
+        factors = chart.factors.get(term, [(term, None)])
+        name = " × ".join(column_name(column) for column, _ in factors)
+        if term == "(time)":
+            name = f"time (per {page.time_unit.removesuffix('s') or 'unit'})"
+        levels = ", ".join(level_name(level) for _, level in factors if level is not None)
+        lines = (
+            1
+            if term in references
+            else _LINES_A_GROUP * n_groups + (0.15 if n_groups == 1 else 0.6)
+        )
+        if levels and name != heading:
+            rows.append(Row(name, is_heading=True))
+        heading = name
+        places[term] = len(rows)
+        rows.append(Row(levels or name, lines, is_heading=not levels, is_indented=bool(levels)))
+    return rows, places
+
+
+def _draw_ratios(page: Page, axes: Axes, rows: pl.DataFrame, y: Floats, look: Look) -> None:
     ratio = floats(rows, "ratio")
+    lower, upper = floats(rows, "ratio_lower"), floats(rows, "ratio_upper")
     is_reference = np.isnan(floats(rows, "estimate")) & (ratio == 1)
-    axes.hlines(y, floats(rows, "ratio_lower"), floats(rows, "ratio_upper"), color=look.colour)
-    marks = {"marker": look.marker, "markersize": 4.5, "color": look.colour, "linestyle": ""}
-    axes.add_line(Line2D(ratio[~is_reference], y[~is_reference], **marks))  # type: ignore[arg-type]
-    axes.add_line(Line2D(ratio[is_reference], y[is_reference], markerfacecolor="white", **marks))  # type: ignore[arg-type]
+    axes.hlines(y, lower, upper, color=look.colour)
+    marks: dict[str, Any] = {"markersize": 4.5, "color": look.colour, "linestyle": ""}
+    axes.plot(ratio[~is_reference], y[~is_reference], marker=look.marker, **marks)
+    axes.plot(ratio[is_reference], y[is_reference], marker=look.marker, mfc="white", **marks)
+
+    chosen = page.options.xlim or Range()
+    left, right = axes.get_xlim()
+    left, right = (left if chosen.low is None else chosen.low), chosen.high or right
+    for end, arrow, runs_off in ((left, "<", lower < left), (right, ">", upper > right)):
+        if runs_off.any():
+            axes.plot([end] * runs_off.sum(), y[runs_off], marker=arrow, clip_on=False, **marks)
 
     numbers = rows.select("ratio", "ratio_lower", "ratio_upper").rows()
     for height, reference, row in zip(y, is_reference, numbers):
         value, limits = ratio_text(*row)
         text = f"{value} ({limits})" if limits else value or "no estimate"
-        axes.text(
-            1.03,
-            height,
-            "reference" if reference else text,
-            transform=axes.get_yaxis_transform(),
-            va="center",
-            fontsize=SMALL_PRINT,
-        )
+        write_beside(page, axes, height, "reference" if reference else text)
 
 
 def _scale_ratios(axes: Axes, data: pl.DataFrame, *, log: bool) -> None:
@@ -99,6 +139,6 @@ def _scale_ratios(axes: Axes, data: pl.DataFrame, *, log: bool) -> None:
     span = Span(left / margin, right * margin)
     if log:
         axes.set_xscale("log")
-        set_log_ticks(axes.xaxis, span)
+        set_log_ticks(axes.xaxis)
     axes.set_xlim(span)
     axes.grid(axis="x", **GRID)

@@ -13,7 +13,7 @@ from mdmcli.model.result import Chart
 from mdmcli.outputs.plots.looks import COLOURS
 from mdmcli.outputs.plots.page import Page
 from mdmcli.outputs.plots.parts import floats
-from mdmcli.outputs.plots.verdicts import write_verdicts
+from mdmcli.outputs.plots.words.verdicts import write_verdicts
 
 _POINTS: dict[str, Any] = {"marker": "o", "markersize": 2, "linestyle": "", "color": "0.6"}
 _CURVE: dict[str, Any] = {"color": COLOURS[0], "linewidth": 1.4}

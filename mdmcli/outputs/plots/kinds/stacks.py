@@ -30,7 +30,7 @@ def draw_stacks(page: Page, chart: Chart) -> None:
             )
             bottom = top
         panel.axes.set(
-            xticks=time_ticks(span, page.options.xlim, page.panel_size.width, page.time_unit),
+            xticks=time_ticks(span, page.options.xlim, page.panel_width, page.time_unit),
             xlim=span,
             ylim=(0, page.certainty),
             xlabel=page.time_label,

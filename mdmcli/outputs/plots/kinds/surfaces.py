@@ -11,10 +11,11 @@ from matplotlib.colors import LogNorm
 
 from mdmcli.model.arrays import Floats
 from mdmcli.model.result import Chart, SplitAxis
+from mdmcli.outputs.plots.choosing import panel_columns
 from mdmcli.outputs.plots.page import Page
 from mdmcli.outputs.plots.parts import floats
-from mdmcli.outputs.plots.scales import Span, set_log_ticks
-from mdmcli.outputs.text import printable
+from mdmcli.outputs.plots.scales import set_log_ticks
+from mdmcli.outputs.plots.words.names import column_name
 
 _COLOURS = colormaps["viridis"].with_extremes(bad="white", under="0.85")
 """A cell with nobody at risk is white, and one with no moves grey."""
@@ -36,14 +37,15 @@ def draw_surfaces(page: Page, chart: Chart) -> None:
     starts = np.unique(floats(data, "start"))
     ages = _finite(np.append(starts, np.nan_to_num(floats(data, "end"), nan=np.inf).max()))
     periods = _finite(np.array(across.breaks))
-    others = tuple(column for column in chart.series if column != across.column)
-    panels = page.add_panels(data, (*chart.panels, *others), width=_SIDE + 0.6, height=_SIDE)
+    columns = panel_columns(chart, page.options)
+    name = column_name(across.column)
+    panels = page.add_panels(data, columns, width=_SIDE + 0.6, height=_SIDE)
     for panel in panels:
         cells = _as_matrix(panel.data, across, starts)
         shown = np.where(cells == 0, lowest / 2, np.clip(cells, lowest, highest))
         mesh = panel.axes.pcolormesh(periods, ages, shown, cmap=_COLOURS, norm=norm)
         panel.axes.set_xticks(periods[:: math.ceil(len(periods) / _MOST_TICKS)])
-        panel.axes.set_xlabel(printable(across.column, one_line=True))
+        panel.axes.set_xlabel(name[:1].upper() + name[1:])
         if panel.is_leftmost:
             panel.axes.set_ylabel(page.time_label)
     bar = page.figure.colorbar(
@@ -53,7 +55,7 @@ def draw_surfaces(page: Page, chart: Chart) -> None:
         extend="min",
         shrink=0.8,
     )
-    set_log_ticks(bar.ax.yaxis, Span(lowest, highest))
+    set_log_ticks(bar.ax.yaxis)
 
 
 def _finite(edges: Floats) -> Floats:

@@ -9,16 +9,15 @@ from typing import Any
 
 from mdmcli.model.result import Chart
 from mdmcli.model.words import number
-from mdmcli.outputs.plots.looks import SMALL_PRINT
-from mdmcli.outputs.plots.page import POINTS_AN_INCH, Page, Panel, text_width, wrapped
-from mdmcli.outputs.plots.parts import caption
+from mdmcli.outputs.plots.page import Page, Panel
+from mdmcli.outputs.plots.words.lettering import LINE_SPACING, POINTS_AN_INCH, text_width, wrapped
+from mdmcli.outputs.plots.words.names import caption, level_name
 from mdmcli.outputs.terms import p_value_text, ratio_text
 from mdmcli.outputs.text import printable
 
 _MOST_IN_A_PANEL = 10
 _MOST_HYPOTHESES = 4
-_LINE_HEIGHT = 1.25 * SMALL_PRINT
-_MARGIN = 0.5
+_MARGIN = 0.7
 """The inches of a panel that its vertical axis takes."""
 _GAP = 4
 """In points."""
@@ -34,20 +33,33 @@ def write_verdicts(page: Page, chart: Chart) -> None:
         return
     rows = verdicts.to_dicts()
     hypotheses = dict.fromkeys(row["hypothesis"] for row in rows if "hypothesis" in row)
-    if len(hypotheses) <= _MOST_HYPOTHESES:
+    if len(hypotheses) <= _MOST_HYPOTHESES and not all(map(_name_of_test, rows)):
         page.footnotes += [_footnote(printable(text, one_line=True)) for text in hypotheses]
     by_panel = [_about(rows, panel, chart) for panel in page.panels]
     if not any(by_panel):
-        page.footnotes += [f"Together: {line}." for line in _lines(page, chart, rows)]
+        page.footnotes += [f"{line} (all panels together)" for line in _lines(page, chart, rows)]
         return
-    room = page.panel_size.width - _MARGIN
-    texts = [wrapped("\n".join(_lines(page, chart, own)), room, SMALL_PRINT) for own in by_panel]
+    room = page.panel_width - _MARGIN
+    texts = [
+        wrapped("\n".join(_lines(page, chart, own)), room, page.lettering.small) for own in by_panel
+    ]
     n_lines: dict[int, int] = defaultdict(int)
     for panel, text in zip(page.panels, texts):
         n_lines[panel.row] = max(n_lines[panel.row], len(text.splitlines()))
     for panel, text in zip(page.panels, texts):
-        _write_above(panel, text, n_lines[panel.row])
-    page.grow(height=sum(n_lines.values()) * _LINE_HEIGHT / POINTS_AN_INCH)
+        _write_above(panel, text, page.lettering.small)
+    for row, count in n_lines.items():
+        page.caption_lifts[row] = count * LINE_SPACING * page.lettering.small + _GAP / 2
+    page.grow(height=sum(page.caption_lifts.values()) / POINTS_AN_INCH)
+
+
+def _name_of_test(row: _Row) -> str:
+    """`Log-rank test`, for a comparison of groups whose name is short enough for its result."""
+    of_groups = _OF_GROUPS.fullmatch(row.get("hypothesis", ""))
+    if not of_groups or " " in of_groups[1] or "p_holm" in row:
+        return ""
+    name = of_groups[1]
+    return "Gray's test" if name == "Gray" else f"{name[0].upper()}{name[1:]} test"
 
 
 def _footnote(hypothesis: str) -> str:
@@ -84,7 +96,7 @@ def _lines(page: Page, chart: Chart, rows: list[dict[str, Any]]) -> list[str]:
     lines = []
     for row in rows:
         subject, result = _subject(row, chart, page), _result(row, page)
-        fits = text_width(subject + result, SMALL_PRINT) <= page.panel_size.width - _MARGIN
+        fits = text_width(subject + result, page.lettering.small) <= page.panel_width - _MARGIN
         lines.append(subject + result if fits or not subject else f"{subject.rstrip()}\n{result}")
     return lines
 
@@ -95,13 +107,17 @@ def _subject(row: _Row, chart: Chart, page: Page) -> str:
     groups = {name: _label(row, name) for name in columns if name not in ("from", "to")}
     if "p_holm" in row:  # Its `group` is one of the pair.
         groups.pop("group", None)
-    words = [caption({name: value}) for name, value in groups.items() if value is not None]
+    words = [
+        caption({name: value}, page.bare) for name, value in groups.items() if value is not None
+    ]
     if page.options.overlay and "from" not in chart.series:
         words.insert(0, caption({"from": row["from"], "to": row["to"]}))
     if "term" in chart.panels and (row["df"] or 0) > 1:
         words.append("all its levels")
     if "p_holm" in row:
-        words.append(printable(f"{row['group']} against {row['against']}", one_line=True))
+        words.append(f"{level_name(row['group'])} against {level_name(row['against'])}")
+    if name := _name_of_test(row):
+        words.append(name)
     if row.get("time") is not None:
         words.append(f"at {number(row['time'])}")
     return f"{', '.join(words)}: " if words else ""
@@ -127,11 +143,9 @@ def _p(value: float) -> str:
     return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
 
 
-def _write_above(panel: Panel, text: str, n_lines: int) -> None:
+def _write_above(panel: Panel, text: str, size: float) -> None:
     """Between the panel and its caption, where it can cover no curve."""
-    axes = panel.axes
-    axes.set_title(axes.get_title(), pad=n_lines * _LINE_HEIGHT + 2 * _GAP)
-    axes.annotate(
+    panel.axes.annotate(
         text,
         xy=(0.5, 1),
         xycoords="axes fraction",
@@ -139,5 +153,5 @@ def _write_above(panel: Panel, text: str, n_lines: int) -> None:
         textcoords="offset points",
         ha="center",
         va="bottom",
-        fontsize=SMALL_PRINT,
+        fontsize=size,
     )

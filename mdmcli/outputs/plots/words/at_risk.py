@@ -10,25 +10,26 @@ import polars as pl
 
 from mdmcli.model.arrays import Floats
 from mdmcli.model.result import Chart
-from mdmcli.outputs.plots.looks import SMALL_PRINT
-from mdmcli.outputs.plots.page import POINTS_AN_INCH, Page, Panel, text_width, wrapped
+from mdmcli.outputs.plots.page import Page, Panel
 from mdmcli.outputs.plots.parts import states_left
+from mdmcli.outputs.plots.words.lettering import POINTS_AN_INCH, text_width, wrapped
+from mdmcli.outputs.plots.words.names import column_name, level_name
 from mdmcli.outputs.text import printable
 
 _MOST_GROUPS = 8
 """Unless the table is asked for."""
 _WIDEST_NAME = 1.2
 """In inches. A longer one has a line of its own, above its numbers."""
+_WIDEST_IN_MARGIN = 2.2
+"""The same, where the figure can grow to the left."""
 _ROOM_OF_TICKS = 0.45
 """The inches to the left of a panel that are there anyway."""
 # In points.
 _DROP = 5
-_LINE_HEIGHT = 11
 _NAME_GAP = 7
 _TEXT: dict[str, Any] = {
     "textcoords": "offset points",
     "va": "top",
-    "fontsize": SMALL_PRINT,
     "annotation_clip": False,
 }
 
@@ -55,8 +56,13 @@ def write_tables(page: Page, chart: Chart, ticks: Floats, groups: Sequence[_Key]
     counts = chart.at_risk(ticks)
     heights: dict[int, float] = defaultdict(float)
     widths: dict[int, float] = defaultdict(float)
-    for panel, tables in _tables_by_panel(page.panels, chart, counts, groups):
-        writer = _Writer(panel, ticks, page.panel_size.width)
+    placed = _tables_by_panel(page.panels, chart, counts, groups)
+    if page.options.plot_size is not None:
+        widest_name = 0.3 * page.panel_width
+    else:
+        widest_name = _WIDEST_IN_MARGIN if len(placed) == 1 else _WIDEST_NAME
+    for panel, tables in placed:
+        writer = _Writer(page, panel, ticks, widest_name)
         for table in tables:
             writer.write(table)
         heights[panel.row] = max(heights[panel.row], writer.drop / POINTS_AN_INCH)
@@ -70,7 +76,7 @@ def _tables_by_panel(
     group_columns = counts.columns[: len(chart.series)]  # A `by_` may differ from the chart's.
     living = counts["state"].unique(maintain_order=True).to_list()
     plain = [name for name in living if name not in chart.sums]
-    by = f", by {printable(', '.join(chart.series), one_line=True)}" if chart.series else ""
+    by = f", by {', '.join(map(column_name, chart.series))}" if chart.series else ""
 
     def table_of(states: list[str], where: str) -> _Table:
         rows = counts.filter(pl.col("state").is_in(states))
@@ -107,10 +113,13 @@ def _tables_by_panel(
 class _Writer:
     """Writes line after line below the label of a panel's time axis."""
 
-    def __init__(self, panel: Panel, ticks: Floats, panel_width: float) -> None:
+    def __init__(self, page: Page, panel: Panel, ticks: Floats, widest_name: float) -> None:
         self._axes = panel.axes
         self._ticks = ticks
-        self._room = 0.9 * (panel_width - _ROOM_OF_TICKS)  # Bold type is wider.
+        self._room = 0.9 * (page.panel_width - _ROOM_OF_TICKS)  # Bold type is wider.
+        self._widest_name = widest_name
+        self._size = page.lettering.small
+        self._line_height = 1.35 * self._size
         self.drop = 0.0
         """The points that the lines take."""
         self.overhang = 0.0
@@ -118,30 +127,31 @@ class _Writer:
 
     def write(self, table: _Table) -> None:
         """The heading, and a row for each group with its name."""
-        names = [printable(", ".join(key), one_line=True) for key in table.rows]
+        names = [", ".join(map(level_name, key)) for key in table.rows]
         rows = [[_shortened(count) for count in row] for row in table.rows.values()]
         # The first number is centred on its tick, which may be at the very edge.
-        indent = max(text_width(row[0], SMALL_PRINT) for row in rows) / 2 * POINTS_AN_INCH
-        widest = max(text_width(name, SMALL_PRINT) for name in names)
+        indent = max(text_width(row[0], self._size) for row in rows) / 2 * POINTS_AN_INCH
+        widest = max(text_width(name, self._size) for name in names)
         self.drop += _DROP
         self._write_line(table.heading, indent, weight="bold")
         for name, row in zip(names, rows):
-            if widest > _WIDEST_NAME:
+            if widest > self._widest_name:
                 self._write_line(name, indent, style="italic")
             elif name:
                 self._write(name, 0, "axes fraction", -indent - _NAME_GAP, ha="right")
                 self.overhang = max(self.overhang, widest + (indent + _NAME_GAP) / POINTS_AN_INCH)
             for time, count in zip(self._ticks, row):
                 self._write(count, time, "data", 0, ha="center")
-            self.drop += _LINE_HEIGHT
+            self.drop += self._line_height
 
     def _write_line(self, text: str, indent: float, **font: str) -> None:
-        for line in wrapped(text, self._room, SMALL_PRINT).splitlines():
+        for line in wrapped(text, self._room, self._size).splitlines():
             self._write(line, 0, "axes fraction", -indent, **font)
-            self.drop += _LINE_HEIGHT
+            self.drop += self._line_height
 
     def _write(self, text: str, x: float, unit_of_x: str, shift: float, **font: Any) -> None:
         below_label: Any = (unit_of_x, self._axes.xaxis.label)
+        font["fontsize"] = self._size
         self._axes.annotate(
             text, xy=(x, 0), xytext=(shift, -self.drop), xycoords=below_label, **_TEXT, **font
         )
