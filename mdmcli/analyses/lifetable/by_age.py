@@ -147,7 +147,8 @@ def _chart(study: Study, settings: Settings) -> Chart:
         clock=clock_of(study.rates, settings),
     )
     if _is_classic(study, settings) and chart.clock == "Age":
-        chart = replace(chart, y_label="Life expectancy", panels=())
+        until = "" if settings.end is None else f" before age {settings.end:g}"
+        chart = replace(chart, y_label=f"Life expectancy{until}", panels=())
     if study.pairs is not None:
         return study.pairs.chart(chart, drawn._replace(table=table))
     if _is_classic(study, settings) and not settings.shown:

@@ -3,7 +3,7 @@
 import pytest
 
 import mdmcli
-from mdmcli.outputs.plots.words.names import are_names, readable
+from mdmcli.outputs.plots.words.names import are_names, caption, readable
 from tests.helpers import RISKS, config, sample
 from tests.outputs.plots.drawn import TWO_ARMS, legend, two_arms
 
@@ -87,3 +87,26 @@ def test_the_periods_of_each_group_share_a_panel():
     figure = mdmcli.figure(result)
     assert [axes.get_title() for axes in figure.axes] == ["female", "male"]
     assert legend(figure)[:2] == ["period 2000 to <2010", "period 2010 to <2020"]
+
+
+def test_a_product_of_terms_has_a_times_sign():
+    assert caption({"term": "arm=drug:age"}) == "arm = drug × age"
+    assert caption({"term": "ratio=1:2"}) == "ratio = 1:2"
+
+
+def test_a_lone_curve_is_named_beside_the_one_that_it_is_compared_with():
+    result = mdmcli.partial(TWO_ARMS, RISKS, remove="b", states="a")
+    assert legend(mdmcli.figure(result))[0] == "with causes eliminated"
+
+
+def test_a_group_without_estimates_is_not_in_the_legend():
+    result = mdmcli.lifetable(sample("wonder-download.txt"), where="Gender=Female", by="County")
+    with pytest.warns(UserWarning, match="no curve .*: Cedar County"):
+        figure = mdmcli.figure(result, panels="C", limits=False)
+    assert legend(figure) == ["Alder County", "Birch County"]
+
+
+def test_an_expectancy_that_stops_at_an_age_says_so():
+    result = mdmcli.lifetable(sample("national-life-table.csv"), by="sex", end=75)
+    [axes] = mdmcli.figure(result, panels="C").axes
+    assert axes.get_ylabel() == "Life expectancy before age 75 (years)"

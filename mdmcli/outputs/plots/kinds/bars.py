@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from mdmcli.model.arrays import Floats, Ints
 from mdmcli.model.result import Chart
@@ -44,6 +45,7 @@ def draw_bars(page: Page, chart: Chart) -> None:
             gap = f"{panel.data['estimate'].sum():+#.3g}".replace("-", "−").removesuffix(".")
             axes.set_title(f"{axes.get_title()}\nTotal: {gap} {page.time_unit}".strip())
         _name_bars(page, axes, panel.data.unique("start", maintain_order=True))
+        axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
         axes.grid(axis="y", **GRID)
         if panel.is_leftmost:
             axes.set_ylabel(page.value_label(chart))

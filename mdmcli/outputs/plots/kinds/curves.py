@@ -58,7 +58,7 @@ def draw_curves(page: Page, chart: Chart) -> None:
     curves = split_at_most(chart.data, curve_columns, page.notes, most=_MOST_CURVES, what="curves")
     looks = {name: look_of(position) for position, name in enumerate(curves)}
     groups = list(dict.fromkeys(_group_of(rows, chart) for rows in curves.values()))
-    names = {key: page.name_of(rows, curve_columns) for key, rows in curves.items()}
+    names = _names_in_legend(page, chart, curves, curve_columns)
     chart = _as_shown(page, chart, curves)
     del curves  # It is a copy of all the rows.
 
@@ -91,8 +91,24 @@ def draw_curves(page: Page, chart: Chart) -> None:
     _scale_panels(page, charts, span)
     at_risk.write_tables(page, chart, ticks, groups)
     write_verdicts(page, chart)
-    entries = _entries_of_curves(chart, {names[key]: look for key, look in looks.items()})
+    entries = _entries_of_curves(chart, {name: looks[key] for key, name in names.items()})
     page.add_legend(entries | _other_entries(page, charts, len(looks), censorings is not None))
+
+
+def _names_in_legend(
+    page: Page, chart: Chart, curves: Mapping[str, pl.DataFrame], columns: tuple[str, ...]
+) -> dict[str, str]:
+    """Of the curves that have something to draw. A lone one is named only beside a dashed one."""
+    if not columns and chart.dashed:
+        return {"": "with causes eliminated" if chart.dashed[0] == "crude" else "observed"}
+    names = {key: page.name_of(rows, columns) for key, rows in curves.items()}
+    blank = [key for key, rows in curves.items() if not rows["estimate"].count()]
+    if len(blank) == len(curves):
+        return names
+    if blank:
+        missing = "; ".join(names[key] for key in blank)
+        page.notes.remark(f"The plot has no curve where every estimate is blank: {missing}.")
+    return {key: name for key, name in names.items() if key not in blank}
 
 
 def _digits_at_risk(chart: Chart) -> int:

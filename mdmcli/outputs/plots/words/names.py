@@ -80,7 +80,7 @@ def _phrase(column: str, value: Any, bare: Collection[str]) -> str:
     """A term or a profile of `regress`, such as `sex=M`, names its own columns."""
     text = str(value)
     if column == "term":
-        return " × ".join(readable(factor) for factor in re.split(r":(?=[^=:]+=)", text))
+        return " × ".join(readable(factor) for factor in re.split(r":(?=[^\W\d])", text))
     if column == "profile" and "=" in text:
         return readable(text)
     return _setting(column, text, bare)
