@@ -7,7 +7,7 @@ import click
 from mdmcli.commands.shared import options
 from mdmcli.commands.shared.help import command
 from mdmcli.commands.shared.running import run
-from mdmcli.menus.lifetable import METHODS, QUANTITIES, SEXES, VALUES
+from mdmcli.menus.lifetable import METHODS, QUANTITIES, SEXES
 from mdmcli.model.choices import AX_RULES
 
 
@@ -25,17 +25,7 @@ from mdmcli.model.choices import AX_RULES
     metavar="FILE",
     help="The YAML spec. Without one the states are alive and dead, and ages are in years.",
 )
-@click.option(
-    "--exposures",
-    type=options.FILE,
-    metavar="FILE",
-    help="The exposures, where they come in a second file of the same shape.",
-)
-@click.option(
-    "--values",
-    type=click.Choice(VALUES),
-    help="What the cells hold, where the columns are sexes or periods and no title says so.",
-)
+@options.published
 @options.quantity(QUANTITIES)
 @options.by
 @options.listing(

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from mdmcli.inputs.counts.columns import Need, target_columns
+from mdmcli.inputs.counts.columns import Need, find_count_columns, target_columns
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.files.titles_and_footnotes import HEAD_ROWS
 from mdmcli.inputs.shaping.derive.table import recipes_for
 from mdmcli.inputs.shaping.roles import find_role
 from mdmcli.inputs.values.cells import plain_texts
+from mdmcli.model.errors import DataError
 from mdmcli.model.spec import Spec
 
 
@@ -50,6 +51,15 @@ def counts_needed(table: Table, spec: Spec) -> Need:
     if has_exposure and has_blank_source:
         return "population"
     return "rates" if has_exposure or has_rate else "moves"
+
+
+def has_count_columns(table: Table, spec: Spec) -> bool:
+    """Whether the spec finds the columns of a table of counts or rates, as all commands need."""
+    try:
+        find_count_columns(table, spec, counts_needed(table, spec), by=[])
+    except DataError:
+        return False
+    return True
 
 
 def _has(table: Table, spec: Spec, role: str) -> bool:

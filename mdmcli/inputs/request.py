@@ -44,7 +44,9 @@ def open_data(data: Source | pl.DataFrame, request: Request, notes: Notes) -> Ta
         *spec.columns.values(),
         *(name for names in spec.wide.values() for name in names.values()),
         *(name for derivation in spec.derive for name in derivation.uses),
+        "age",  # of a table, whose ages need no line in the spec
         *request.by,
+        *(name for names in request.by for name in names.split(",")),
         *(condition.column for condition in request.where),
     ]
     cues = Cues(

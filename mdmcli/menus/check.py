@@ -23,6 +23,13 @@ CONTENTS = Menu(
         title="check of counts or rates",
     ),
     Choice(
+        "lifetable",
+        "A table of deaths or rates as `lifetable` reads it, perhaps as it was downloaded.",
+        options=("exposures", "values"),
+        run="check.life_tables:of_life_table",
+        title="check of a table for a life table",
+    ),
+    Choice(
         "moves",
         "Dated moves, for `incidence`.",
         run="check.summaries:of_dated_moves",

@@ -55,4 +55,3 @@ QUANTITIES = Menu(
 
 METHODS = ("integral", "arriaga")
 SEXES = ("female", "male", "both")
-VALUES = ("rate", "q", "l", "count")

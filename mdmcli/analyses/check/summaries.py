@@ -39,14 +39,14 @@ def of_episodes(files: Files, table: Table, notes: Notes) -> Result:
         ("Transitions:", square(found, [*space.ends, CENSORED])),
         ("People and time at risk:", states.unique(maintain_order=True)),
     ]
-    return Result(found.table, "", sections=sections, chart=_diagram(found, space))
+    return Result(found.table, "", sections=sections, chart=diagram(found, space))
 
 
 def of_counts(files: Files, table: Table, notes: Notes) -> Result:
     """The moves and exposures over all intervals, or the range of the rates."""
     data = files.counts(table, notes, need=counts_needed(table, files.spec))
     found = table_by_group(data, notes, lambda _, counts: _counts_table(counts, files.spec))
-    return Result(found.table, "", chart=_diagram(found, files.spec.space))
+    return Result(found.table, "", chart=diagram(found, files.spec.space))
 
 
 def of_dated_moves(files: Files, table: Table, notes: Notes) -> Result:
@@ -59,7 +59,7 @@ def of_dated_moves(files: Files, table: Table, notes: Notes) -> Result:
     found = table_by_group(
         files.dated_moves(table, notes), notes, lambda _, dated: moves_table(dated)
     )
-    return Result(found.table, "", chart=_diagram(found, files.spec.space))
+    return Result(found.table, "", chart=diagram(found, files.spec.space))
 
 
 def of_prevalences(files: Files, table: Table, notes: Notes) -> Result:
@@ -143,7 +143,8 @@ def square(found: Stacked, ends: list[str]) -> pl.DataFrame:
     return pl.DataFrame([pivoted[name] for name in (*keys, *targets)])
 
 
-def _diagram(found: Stacked, space: StateSpace) -> Callable[[], Chart]:
+def diagram(found: Stacked, space: StateSpace) -> Callable[[], Chart]:
+    """The states, with an arrow for each move."""
     moves = found.table.filter(pl.col("to").is_in(space.ends))
     moves = moves.with_columns(pl.col("to").is_in(space.events).alias(IS_REPEAT))
     return lambda: Chart("diagram", moves, y_label="", panels=found.by)

@@ -304,7 +304,7 @@ class Files:
 
     def rate_tables(
         self,
-        data: Data,
+        data: Data | Table,
         notes: Notes,
         *,
         exposures: Data | None,

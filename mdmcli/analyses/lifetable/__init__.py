@@ -27,9 +27,9 @@ from mdmcli.analyses.lifetable.settings import Settings
 from mdmcli.analyses.lifetable.study import Study, shares_by_group
 from mdmcli.inputs.counts.initial import Initial
 from mdmcli.inputs.request import Data, Request
-from mdmcli.menus.lifetable import METHODS, QUANTITIES, SEXES, VALUES
+from mdmcli.menus.lifetable import METHODS, QUANTITIES, SEXES
 from mdmcli.menus.menu import Choice
-from mdmcli.model.choices import AX_RULES, choose, forbid
+from mdmcli.model.choices import AX_RULES, TABLE_VALUES, choose, forbid
 from mdmcli.model.errors import UsageError
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
@@ -121,7 +121,7 @@ def lifetable(
         rates,
         notes,
         exposures=exposures,
-        values=choose("--values", values, VALUES) if values else None,
+        values=choose("--values", values, TABLE_VALUES) if values else None,
         length=length,
         use_own_ax=not named_rule and settings.needs_rule,
     )

@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from mdmcli.menus.menu import Menu
-from mdmcli.model.choices import CONTRASTS, LIMITS, VARIANCES
+from mdmcli.model.choices import CONTRASTS, LIMITS, TABLE_VALUES, VARIANCES
 from mdmcli.model.units import UNITS
 from mdmcli.outputs.formats import FORMATS
 
@@ -101,6 +101,19 @@ spec = click.option(
     type=FILE,
     metavar="FILE",
     help="The YAML spec. `mdmcli init` drafts one.  [required]",
+)
+published = together(
+    click.option(
+        "--exposures",
+        type=FILE,
+        metavar="FILE",
+        help="The exposures, where they come in a second file of the same shape.",
+    ),
+    click.option(
+        "--values",
+        type=click.Choice(TABLE_VALUES),
+        help="What the cells hold, where the columns are sexes or periods and no title says so.",
+    ),
 )
 by = listing("--by", "COLUMNS", "One analysis for each group of these columns.")
 where = listing(

@@ -13,6 +13,7 @@ from mdmcli.inputs.counts.columns import find_count_columns
 from mdmcli.inputs.counts.flows import Flows, read_flows
 from mdmcli.inputs.counts.intervals import read_bounds, read_starts
 from mdmcli.inputs.counts.marks import find_marks, read_unit
+from mdmcli.inputs.counts.refusals import TableRejects
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.covariates import read_covariates
@@ -66,7 +67,8 @@ def read_cells(
         reading=request.reading,
         where=request.where,
     )
-    rejects = Rejects(rows.places, notes, drop_missing=request.reading.drop_missing)
+    keys = [*by, *within, *wanted.used, columns.roles.get("start")]
+    rejects = TableRejects(rows, keys, notes, drop_missing=request.reading.drop_missing)
     roles = rows.by_role(columns.roles)
     own_unit = read_unit(rows.by_role(marks).get("unit"), notes)
     conversion = conversion_of(table.name, spec, notes, own_unit=own_unit)

@@ -16,6 +16,7 @@ from mdmcli.inputs.counts.flows import DEPARTURE, Flows, read_flows
 from mdmcli.inputs.counts.intervals import distinct_times, divide_time, read_bounds, read_starts
 from mdmcli.inputs.counts.marks import find_marks, read_per, read_unit
 from mdmcli.inputs.counts.rates import note_huge_rates, note_probabilities, note_scale
+from mdmcli.inputs.counts.refusals import TableRejects
 from mdmcli.inputs.counts.repeats import how_to_tell_apart, telling_columns
 from mdmcli.inputs.counts.tabulation import (
     Stack,
@@ -70,6 +71,8 @@ class Loaded:
     """The columns `per` and `unit`, if there are any."""
     extras: Sequence[int] = ()
     """Further columns, which the caller reads."""
+    naming: Sequence[int] = ()
+    """Those of them that help to name a row in a message."""
 
 
 class _Exposures(NamedTuple):
@@ -148,7 +151,8 @@ def stack_counts(
     columns = loaded.columns
     _check_length(length, columns, table)
     rows = _without_marks(loaded, notes) if leniency.cells else loaded.rows
-    rejects = Rejects(rows.places, notes, drop_missing=request.reading.drop_missing)
+    keys = [*columns.by, *loaded.naming, columns.roles.get("start")]
+    rejects = TableRejects(rows, keys, notes, drop_missing=request.reading.drop_missing)
     keeps_missing = leniency.cells and not request.reading.drop_missing
     cells = rows.by_role(columns.roles)
 

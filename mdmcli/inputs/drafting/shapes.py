@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from mdmcli.inputs.drafting import names
-from mdmcli.inputs.drafting.draft import Draft, Setting, ask_column, column
+from mdmcli.inputs.drafting.draft import Draft, Offer, Setting, ask_column, column
 from mdmcli.inputs.drafting.moves import commonest_start, move_settings
 from mdmcli.inputs.drafting.outcomes import (
     ask_outcome,
@@ -123,15 +123,38 @@ def _draft_pairs(survey: Survey, pairs: list[Pair]) -> Draft:
     paired = [field for pair in pairs for field in pair]
     entries = [field for field in survey.named(names.ENTRY) if field.could_be_time]
     entries = [field for field in entries if field not in paired]
-    settings = [*_person(survey), *pair_settings(pairs)]
+    clock = []
     if pairs[-1].time.is_calendar:
         earlier = [pair.time for pair in pairs[:-1]]
         dates = [field for field in survey.free if field.is_calendar and field not in earlier]
-        settings += find_clock(survey, dates).settings
+        clock = find_clock(survey, dates).settings
     elif any(not entry.is_calendar or entry.name.lower() == "entry" for entry in entries):
         question = "Which column is the entry, on the scale of these times? If none, delete this."
-        settings.append(ask_column("entry", question, entries))
-    return Draft("Each row is a person, with a time and a status for each event.", settings)
+        clock = [ask_column("entry", question, entries)]
+    return Draft(
+        "Each row is a person, with a time and a status for each event.",
+        [*_person(survey), *pair_settings(pairs), *clock],
+        offers=[_offer_of_survival(survey, pairs[-1], clock)],
+    )
+
+
+def _offer_of_survival(survey: Survey, last: Pair, clock: list[Setting]) -> Offer:
+    """For a draft of several events: a whole spec for the one that ends follow-up."""
+    settings = [
+        *_person(survey),
+        *(setting for setting in clock if setting.key != "exit"),
+        column("exit", last.time),
+        *coding_settings(coding_of(survey, last.status)),
+        *_count(survey),
+    ]
+    alone = with_time_unit(Draft(_ONE_ROW_EACH, settings))
+    advice = (
+        "For plain survival (a Kaplan-Meier curve, a log-rank test or a Cox model) by "
+        f"{last.time.name} and {last.status.name}, whatever happened before, use this spec instead:"
+    )
+    return Offer(
+        advice, [each if each.asks else each._replace(comment="") for each in alone.settings]
+    )
 
 
 def _draft_one_outcome(survey: Survey) -> Draft:

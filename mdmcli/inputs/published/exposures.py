@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from mdmcli.inputs.counts.refusals import TableRejects
 from mdmcli.inputs.counts.repeats import telling_columns
 from mdmcli.inputs.counts.unknown import note_unknown_cells, of_no_stated_age, without_marks
 from mdmcli.inputs.files.table import Table, name_words
@@ -159,7 +160,9 @@ def matched_exposures(
 ) -> Column:
     """A column for the rows of deaths, with NaN where they have no partner."""
     own = _load(file, notes)
-    rejects = Rejects(own.places, notes, drop_missing=file.request.reading.drop_missing)
+    keys = [*file.keys.values(), *columns_of_sex(file.table), file.ages]
+    drop_missing = file.request.reading.drop_missing
+    rejects = TableRejects(own, keys, notes, drop_missing=drop_missing)
     written = own.columns[file.exposure]
     bare = without_marks(written, notes, dash_is_nil=True)
     values = read_amounts(bare, rejects, notes, whole=True, needed=False)

@@ -20,12 +20,11 @@ from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.roles import describe_roles
 from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.model.arrays import Floats, Ints
+from mdmcli.model.choices import TABLE_VALUES
 from mdmcli.model.errors import UsageError
 from mdmcli.model.notes import Notes
 from mdmcli.model.rate_tables import RateBlock, RateTables
 from mdmcli.model.words import fold, listed, quoted
-
-_VALUES = ("rate", "q", "l", "count")
 
 
 def read_rate_tables(
@@ -40,8 +39,8 @@ def read_rate_tables(
 ) -> RateTables:
     """Reads a table of counts, rates, probabilities of dying or survivors.
 
-    `exposures` is a second file, for a table of deaths alone. `values` says which of _VALUES the
-    cells hold, or which to use of several. `length` closes an interval that the file leaves open.
+    `exposures` is a second file, for a table of deaths alone. `values` says which of TABLE_VALUES
+    the cells hold, or which to use of several. `length` closes an interval that is left open.
     """
     _check_options(values, has_exposures=exposures is not None)
 
@@ -81,7 +80,9 @@ def read_rate_tables(
         rows = replace(rows, columns=rows.columns | {column.position: column})
 
     # 3. Tabulate all groups together.
-    loaded = replace(loaded, rows=rows, columns=shape.columns)
+    loaded = replace(
+        loaded, rows=rows, columns=shape.columns, naming=[*(second.keys if second else ()), *of_sex]
+    )
     stack = stack_counts(
         loaded, shape.request, notes, need="rates", length=length, leniency=shape.leniency
     )
@@ -101,8 +102,8 @@ def read_rate_tables(
 
 
 def _check_options(values: str | None, *, has_exposures: bool) -> None:
-    if values is not None and values not in _VALUES:
-        raise UsageError(f"--values must be one of {listed(_VALUES)}, not {quoted(values)}.")
+    if values is not None and values not in TABLE_VALUES:
+        raise UsageError(f"--values must be one of {listed(TABLE_VALUES)}, not {quoted(values)}.")
     if has_exposures and values not in (None, "count"):
         raise UsageError(
             f"--exposures goes with deaths, not with --values {values}. Leave one out."

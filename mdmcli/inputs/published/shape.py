@@ -68,6 +68,15 @@ def has_one_living_state(spec: Spec) -> bool:
     return bool(living.sum() == 1 and spec.space.transient.sum() == 1)
 
 
+def looks_published(table: Table, request: Request) -> bool:
+    """Whether the headings are those of deaths or rates by age, even if something is lacking."""
+    if not has_one_living_state(request.spec) or table.find("id") is not None:
+        return False
+    roles = name_columns(table, request, Notes(), is_main=True).candidates().keys()
+    has_numbers = roles & {"value", "rate", "q", "l"} or roles >= {"count", "exposure"}
+    return "start" in roles and bool(has_numbers or role_in_title(table))
+
+
 def find_shape(
     table: Table, request: Request, notes: Notes, *, values: str | None, has_exposures: bool
 ) -> Shape:
@@ -283,6 +292,11 @@ def _choose_amount(
     if refusal:
         raise refusal
     if "count" in candidates and (not wanted or wanted == ["count"]):
+        if unnamed and not has_own_role:
+            raise DataError(
+                f"{table.name} holds only deaths, and their rates need the population at risk.\n"
+                "Name the file of exposures or population with --exposures FILE."
+            )
         raise table.lacks(
             "of exposures or population, to go with the deaths",
             "If they are in a second file, give --exposures FILE. Else name the column in "

@@ -100,3 +100,23 @@ class TestOtherEventsBesideAStatus:
         measured = pl.when(pl.int_range(pl.len()) % every > 0).then(10 + pl.col("entered") / 100)
         found = draft(cohort.select(measured.alias(name), time="end", status="died"))
         assert name not in found.text
+
+
+@pytest.mark.parametrize("has_dates", [False, True])
+def test_plain_survival_is_offered_beside_several_events(draft, cohort, has_dates):
+    data = cohort.select("died", "relapsed", relapse_days="first", followup_days="end")
+    if has_dates:
+        start = pl.date(2000, 1, 1)
+        data = cohort.select(
+            "died",
+            "relapsed",
+            entry_date=start,
+            relapse_date=start + pl.duration(days="first"),
+            last_date=start + pl.duration(days="end"),
+        )
+    found = draft(data)
+    offer = found.text.partition("Kaplan-Meier")[2].partition("\n\n")[0]
+    found.text = "\n".join(line[4:] for line in offer.splitlines() if line.startswith("#   "))
+    assert "time_unit: days" in found.text
+    assert found.moves() == {("alive", "dead"): cohort["died"].sum()}
+    assert found.exposure() == cohort["end"].sum()
