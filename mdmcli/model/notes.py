@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 MOST_ON_A_TOPIC = 3
 """A note that holds for hundreds of groups is worded for so many, and counted for the rest."""
-_PARTICULARS = re.compile(r'"[^"]*"|\S+=\S+|\([^)]*\)|[-\d.,%]+')
+_PARTICULARS = re.compile(r'"[^"]*"|\S+[=:]\S+|\([^)]*\)|[-\d.,%]+')
 
 
 class _Weight(Enum):
@@ -32,9 +32,14 @@ class _Worded(NamedTuple):
     group: str
 
     @property
-    def pattern(self) -> str:
-        """What it has in common with the same note on another group."""
-        return _PARTICULARS.sub("", self.text.removeprefix(self.group))
+    def body(self) -> str:
+        """Without the name of its group."""
+        return self.text.removeprefix(self.group)
+
+    @property
+    def pattern(self) -> set[str]:
+        """What it has in common with the same note on another group: its words, in the singular."""
+        return {word.rstrip(":s") for word in _PARTICULARS.sub("", self.body).split()} - {""}
 
 
 @dataclass
@@ -127,7 +132,10 @@ class Notes:
         """The warnings and remarks in order. One that comes for many groups is said once."""
         shown = {text: text for text in self._said}
         for kind, count in self._topics.items():
-            if count > MOST_ON_A_TOPIC and (worded := self._worded.get(kind)):
+            worded = self._worded.get(kind, [])
+            if count <= MOST_ON_A_TOPIC:
+                _join_equal_notes(worded, shown)
+            elif worded:
                 first, *others = worded
                 alike = [note for note in others if note.pattern == first.pattern]
                 for note in alike:
@@ -137,3 +145,17 @@ class Notes:
                 examples = f", as for {names}" if names else ""
                 shown[first.text] += f" Such a note comes {counted(n_more, 'more time')}{examples}."
         return list(shown.values())
+
+
+def _join_equal_notes(worded: list[_Worded], shown: dict[str, str]) -> None:
+    """Of the notes that differ only in their group, the first is kept, and names the others."""
+    by_body: dict[str, list[_Worded]] = {}
+    for note in worded:
+        if note.group and note.text in shown:
+            by_body.setdefault(note.body, []).append(note)
+    for first, *others in by_body.values():
+        for note in others:
+            del shown[note.text]
+        if others:
+            groups = " and for ".join(note.group for note in others)
+            shown[first.text] += f" The same holds for {groups}."

@@ -93,7 +93,10 @@ def _note_errors(study: Study, settings: Settings, notes: Notes) -> None:
     elif study.has_counts:
         notes.fact(f"Delta-method standard errors from Poisson counts; {limits}.")
     else:
-        notes.remark("Rates alone give no standard errors: those need `count` and `exposure`.")
+        notes.remark(
+            "There are no standard errors or limits: those need the number of events (`count`) "
+            "and the time at risk (`exposure`), and the file gives only rates or probabilities."
+        )
 
 
 def _for_the_eye(table: pl.DataFrame, study: Study) -> pl.DataFrame:

@@ -131,9 +131,9 @@ def note_no_exposure(block: RateBlock, interval: Ints, shares: Floats, notes: Gr
     def text(member: int) -> str:
         piece, state = np.argwhere(unobserved[member])[0]
         return (
-            f"In {block.counts_of(member).span(interval[piece])} there is no exposure in "
-            f"{quoted(space.states[state])}, which the table holds people in: its rates are taken "
-            "as 0. Use wider intervals."
+            f"In {block.counts_of(member).span(interval[piece])} the data have no exposure in "
+            f"{quoted(space.states[state])}, though the life table has people there. The rates "
+            "out of it are taken as 0. Use wider intervals."
         )
 
     notes.warn(block.groups, text, "exposures", where=unobserved.any(axis=(1, 2)))
@@ -188,10 +188,12 @@ def _about_empty_cells(
 ) -> str:
     interval, transition = np.argwhere(empty)[0]
     verb = "has" if empty.sum() == 1 else "have"
-    effect = "have no width, though they should" if np.isinf(factor) else "would be clearly wider"
+    effect = (
+        "have no width, though they should" if np.isinf(factor) else ("should be clearly wider")
+    )
     return (
         f"{counted(empty.sum(), 'cell')} of the table {verb} no events, such as "
-        f"{block.space.label(transition)} in {block.counts_of(member).span(interval)}. Such cells "
-        f"add no variance, so the limits are too narrow: allowing for them, those of {worst} "
-        f"{effect}. Join intervals, years or causes until few cells are empty."
+        f"{block.space.label(transition)} in {block.counts_of(member).span(interval)}. A rate of "
+        f"0 is treated as certain, so the limits are too narrow. Those of {worst} {effect}. Join "
+        "intervals, years or causes until few cells are empty."
     )

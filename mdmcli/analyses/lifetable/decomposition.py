@@ -68,11 +68,14 @@ def decomposition(study: Study, settings: Settings, notes: Notes) -> Result:
         f"It is split {_METHODS[settings.method]}."
     )
     if any(np.isfinite(split.edges[-1]) for split in splits):
-        notes.remark("The table is closed: an expectancy is the time to come before its end.")
+        notes.remark(
+            "The table has no open last interval, so an expectancy counts only the time before "
+            "its end."
+        )
     if not settings.shown:
         notes.remark(
-            f"In a file, each part has a row for each living state and one for {TOTAL}. Add up the "
-            "rows of one `state` only, or choose it with --states."
+            f"In a CSV file, each part has a row for each living state and one for {TOTAL}. Add "
+            "up the rows of one `state` only, or choose it with --states."
         )
     once = found._replace(table=_without_repeats(found.table, settings))
     return Result(
@@ -156,7 +159,8 @@ def _split(reference: Batch, own: Batch, settings: Settings, notes: GroupNotes) 
         age = edges[parts.is_unsteady[member].argmax()]
         return (
             f"In the interval from {number(age)} the causes' rates change in opposite ways and "
-            "nearly cancel, so Arriaga's split between them is unsteady. --method integral is not."
+            "nearly cancel, so Arriaga's split between them is unstable. Give --method integral, "
+            "which does not have that fault."
         )
 
     notes.warn(groups, about_unsteady, "unsteady parts", where=parts.is_unsteady.any(axis=1))
@@ -216,7 +220,12 @@ def _usable_pairs(
     groups = np.array(list(reference))
     others = np.array(list(reference.values()))
     lacks_reference = notes.has_no_answer[others] & ~notes.has_no_answer[groups]
-    notes.give_up(groups, "Its reference group has no table.", where=lacks_reference)
+    notes.give_up(
+        groups,
+        "The gap cannot be worked out, as its reference group has no life table. Choose another "
+        "with --against.",
+        where=lacks_reference,
+    )
     return [pair for pair in reference.items() if not notes.has_no_answer[pair[0]]]
 
 
@@ -232,9 +241,12 @@ def _edges_of_pair(
         )
     if first[-1] != second[-1]:
         last = number(min(first[-1], second[-1]))
+        shorter, longer = "This group", "its reference group"
+        if first[-1] < second[-1]:
+            shorter, longer = "Its reference group", "this group"
         raise DataError(
-            f"Of it and its reference group, one has rates only up to {last}.\n"
-            f"Compare them up to --end {last}."
+            f"{shorter} has rates only up to {last}, and {longer} has later ones.\nCompare them "
+            f"up to --end {last}."
         )
     return first, second
 

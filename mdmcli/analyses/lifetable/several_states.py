@@ -115,7 +115,9 @@ def note_closed_table(ages: Ages, notes: GroupNotes) -> None:
     """Says what an expectancy means where the table has an end."""
     if np.isfinite(ages.edges[-1]):
         last = number(ages.edges[-1])
-        notes.notes.remark(f"The table is closed: an expectancy is the time to come before {last}.")
+        notes.notes.remark(
+            f"The table ends at {last}, so an expectancy counts only the time before then."
+        )
 
 
 def _beside_all_causes(

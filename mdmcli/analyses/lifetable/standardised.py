@@ -105,7 +105,10 @@ def standardised(study: Study, settings: Settings, notes: Notes) -> Result:
     if study.has_counts:
         notes.fact(f"Standard errors from Poisson counts; {limits}.")
     else:
-        notes.remark("Rates alone give no standard errors: those need `count` and `exposure`.")
+        notes.remark(
+            "There are no standard errors or limits: those need the number of events (`count`) "
+            "and the time at risk (`exposure`), and the file gives only rates or probabilities."
+        )
     if settings.per is not None:
         found = found._replace(table=scaled(found.table, settings.per, columns=_COLUMNS[2:]))
         notes.fact(per_fact(settings.per, settings.unit))
@@ -193,8 +196,9 @@ def _columns(
     total = count.sum(axis=1)
     notes.remark(
         block.groups,
-        f"A rate rests on fewer than {_FEWEST_EVENTS} events. Its limits are then rough, and "
-        "offices do not publish it. Join years or areas.",
+        f"A standardised rate rests on fewer than {_FEWEST_EVENTS} events in all. Its limits are "
+        "then only approximate, and statistical offices withhold such a rate. Join years or "
+        "areas.",
         "rates from few events",
         where=((total < _FEWEST_EVENTS) & ~np.isnan(found.estimate)).any(axis=1),
     )

@@ -93,9 +93,9 @@ def note_estimates(fit: Fit, pairs: Pairs, design: Design, edges: Floats, notes:
 
     if vanishes.any():
         notes.warn(
-            f"The intensity runs to 0 for {named(vanishes)}: the visits are best explained without "
-            "that direct move. It is taken as 0, with no error, and other errors make no allowance "
-            f"for it. Remove it from `transitions`.{pool}",
+            f"The intensity runs to 0 for {named(vanishes)}: the visits are best explained "
+            "without that direct move. It is shown as 0, without limits, and the other standard "
+            f"errors treat it as known. Remove it from `transitions` in the spec.{pool}",
             "intensities of 0",
         )
     if explodes.any():
@@ -109,8 +109,8 @@ def note_estimates(fit: Fit, pairs: Pairs, design: Design, edges: Floats, notes:
     if is_empty.any():
         empty = listed(name for name, marked in zip(interval_names(edges), is_empty) if marked)
         notes.warn(
-            f"Nobody is followed in {empty}, so the intensities there are blank. Give other "
-            "--breaks.",
+            f"Nobody is followed in the interval {empty}, so the intensities there are blank. "
+            "Give other --breaks.",
             "empty intervals",
         )
     unknown = is_blank & ~vanishes & ~explodes & ~is_empty[:, None]
@@ -128,15 +128,16 @@ def note_estimates(fit: Fit, pairs: Pairs, design: Design, edges: Floats, notes:
     too_fast &= (found.se > _SURE_SE) & ~pairs.dated[space.targets]
     if too_fast.any():
         notes.warn(
-            f"The visits are too far apart for {named(too_fast)}: many a stay is over "
-            "before the next one. A far higher intensity may fit as well, whatever the limits say. "
-            f"{_merge(space, first(too_fast))}.",
+            f"The visits are too far apart for {named(too_fast)}: people often enter and leave "
+            "the state between two of them. A far higher intensity may fit as well, whatever the "
+            f"limits say. {_merge(space, first(too_fast))}.",
             "fast intensities",
         )
     rough = (found.se > _ROUGH_SE) & ~too_fast
     if rough.any():
         notes.remark(
-            f"The visits say little of {named(rough)}, so its limits are wide and rough.",
+            f"The visits hold little information on the intensity of {named(rough)}, so its "
+            "limits are wide, and only approximate.",
             "rough intensities",
         )
     _note_terms(fit, design, space, (~is_blank).sum(axis=0) > 0, notes)
@@ -148,9 +149,10 @@ def _note_terms(fit: Fit, design: Design, space: StateSpace, judged: Bools, note
     names = [term.name for term in design.terms]
     is_constant = np.isinf(model.term_scaling.scale)
     if is_constant.any():
-        constant = listed(name for name, marked in zip(names, is_constant) if marked)
+        constant = listed(quoted(name) for name, marked in zip(names, is_constant) if marked)
         notes.warn(
-            f"Blank, as everyone has the same value: {constant}. Leave it out of --covariates.",
+            f"Everyone has the same value of {constant}, so its effect cannot be estimated, and "
+            "is blank. Leave it out of --covariates.",
             "constant terms",
         )
     if model.is_gompertz:
@@ -164,8 +166,9 @@ def _note_terms(fit: Fit, design: Design, space: StateSpace, judged: Bools, note
         )
         notes.warn(
             f"The visits cannot determine the effect of {effects}, which is blank. Its ratio runs "
-            "to 0 or infinity, as where a level has no such move, or other terms say the same. "
-            "Pool levels under `levels`, name fewer covariates, or remove a rare transition.",
+            "to 0 or infinity, as when nobody with that level makes this move, or other "
+            "covariates hold the same information. Pool levels under `levels`, name fewer "
+            "covariates, or remove a rare transition.",
             "undetermined terms",
         )
 
@@ -174,4 +177,4 @@ def _merge(space: StateSpace, transition: int) -> str:
     source = quoted(space.states[space.sources[transition]])
     target = space.targets[transition]
     other = quoted(space.states[target]) if space.transient[target] else "another state"
-    return f"Merge {source} with {other} under `codes`"
+    return f"Merge {source} with {other} under `codes` in the spec"

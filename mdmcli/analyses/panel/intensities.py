@@ -29,19 +29,27 @@ def intensities(study: Study, notes: Notes) -> Result:
     times = (edges[:-1] + edges[1:]) / 2
     if options.is_gompertz:
         times = np.where(np.isinf(times), edges[:-1], times)
-        where = "its middle" if np.isfinite(edges[-1]) else "its middle, and an open one its start"
-        notes.fact(f"An interval has the intensity at {where}.")
+        where = (
+            "its middle"
+            if np.isfinite(edges[-1])
+            else ("its middle, and an open one that at its start")
+        )
+        notes.fact(f"Each interval shows the intensity at {where}.")
         note_extrapolation_in_time(study, times[0], times[-1], notes)
     if study.design.terms and not options.profiles:
         notes.remark(
-            "The intensities are at the reference levels, and at the mean of each number. Choose "
-            "others with --profile, or see the hazard ratios with --quantity coefficient."
+            "The intensities are at the reference levels, and at the mean of each numeric "
+            "covariate. Choose other values with --profile, or see the hazard ratios with "
+            "--quantity coefficient."
         )
 
     def table_of(model: Model, profile: Profile) -> pl.DataFrame:
         columns = _columns(study, model, profile, times)
         if profile.name and np.isnan(columns["estimate"]).any():
-            text = f"Some intensities for {profile.name} are blank, as they rest on a blank term."
+            text = (
+                f"Some intensities for {profile.name} are blank, as they need a coefficient that "
+                "the visits cannot determine."
+            )
             model.group.notes.warn(text, "blank profiles")
         return tidy({"start": edges[:-1], "end": edges[1:]}, space.pairs(), columns)
 

@@ -51,7 +51,8 @@ def predictions(study: Study, shares: Grouped[Floats], notes: Notes) -> Result:
         )
     if _of_expectancies(study) and np.isfinite(span.last):
         notes.remark(
-            f"The table is closed: an expectancy is the time to come before {number(span.last)}."
+            f"The table ends at {number(span.last)}, so an expectancy counts only the time before "
+            "then."
         )
 
     def table_of(model: Model, profile: Profile) -> pl.DataFrame:
@@ -94,9 +95,8 @@ def note_extrapolation_in_time(study: Study, first: float, last: float, notes: N
     high = study.visits.pairs.end.max()
     beyond = max(low - first, last - high) / (high - low)
     text = (
-        f"The result reaches from {first:.6g} to {last:.6g}, but the visits only from {low:.6g} to "
-        f"{high:.6g}. It takes it that the intensities go on as they do there, which the data "
-        "cannot show."
+        f"The result reaches from {first:.6g} to {last:.6g}, but the visits only from {low:.6g} "
+        f"to {high:.6g}. Beyond them it is an extrapolation of the fitted intensities."
     )
     if beyond > _FAR and study.options.is_gompertz:
         notes.warn(f"{text} Are the times on the scale of the file?")

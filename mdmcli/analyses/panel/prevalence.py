@@ -43,11 +43,14 @@ def prevalence(study: Study, notes: Notes) -> Result:
     tables = {model.group.key: _table(model, first, times, reach) for model in models}
     found = stacked(study.visits.groups.columns, tables, notes)
     notes.fact(
-        f"Shares of those alive at {number(first)}. The living are divided as the visits nearest "
-        f"to each time are, up to {reach:.6g} from it."
+        f"Shares of those alive at {number(first)}. The observed shares of the living states come "
+        f"from the visits nearest to each time, no more than {reach:.6g} from it."
     )
     if found.table["observed"].null_count():
-        notes.remark("The shares of the living are blank where no visit is near.")
+        notes.remark(
+            f"The observed shares are blank at times when nobody has a visit within {reach:.6g}. "
+            "Choose other times with --at."
+        )
     return Result(found.table, options.title, chart=lambda: _chart(study, found))
 
 

@@ -166,7 +166,7 @@ class Study:
                 text = cautions.no_maximum(failure, pairs, self.visits.locate)
                 if not group.columns:
                     raise DataError("\n".join([*notes.warnings, text])) from None
-                group.notes.warn(f"{text} This group has no rows.", "fits that fail")
+                group.notes.warn(f"{text} The result leaves this group out.", "fits that fail")
                 continue
             cautions.note_estimates(found, pairs, self.design, self.edges, group.notes)
             for profile in self.profiles if options.profiles else ():

@@ -51,8 +51,8 @@ def cumulative_coefficients(files: Files, events: Data, options: Options, notes:
     errors = "Robust" if options.robust else "Martingale"
     notes.fact(f"{errors} standard errors, {options.limits}.")
     notes.fact(
-        "A term's estimate is what one unit of it adds to the cumulative hazard. "
-        f"{BASELINE} is that hazard at the reference levels and with each number at 0."
+        f"A term's estimate is what one unit of it adds to the cumulative hazard. {BASELINE} is "
+        "that hazard at the reference levels and with each numeric covariate at 0."
     )
     moves = event_times(episodes, options.transitions)
     schedule = schedule.over(window.first(episodes), _last(study, options), moves.__len__, notes)
@@ -159,7 +159,7 @@ def _after_loss_of_rank(
     lost: Bools = times >= just_before(time)
     text = (
         f"The estimates stop before time {time:.6g}, when those at risk are too few or too alike "
-        f"to tell the terms apart. They use {fit.events_used:,.12g} of the "
+        f"to tell the effects of the covariates apart. They use {fit.events_used:,.12g} of the "
         f"{counted(fit.events, 'event')}."
     )
     if (is_chosen and lost.any()) or 2 * fit.events_used < fit.events:

@@ -81,8 +81,9 @@ def term_columns(model: Model, blank: Bools, options: Options) -> Columns:
     if beyond.any():
         names = listed(term.name for term, far in zip(model.census.design.terms, beyond) if far)
         model.notes.remark(
-            f"One unit of {names} is so large a step that its ratio, or a limit, cannot be "
-            "written. Multiply the column by a power of ten under `derive`.",
+            f"One unit of {names} is so large a step that its ratio, or a limit, is too extreme "
+            "to write, and is blank. Multiply the column by a power of ten under `derive` in the "
+            "spec.",
             "large units",
         )
     return columns
@@ -213,7 +214,7 @@ def _baseline_section(model: Model, rates: Columns) -> tuple[str, pl.DataFrame]:
         "rate_upper": rates["ratio_upper"],
     }
     names = [name or "all" for name in model.baseline.names]
-    heading = "Baseline rates, at the reference levels and with each number at 0:"
+    heading = "Baseline rates, at the reference levels and with each numeric covariate at 0:"
     return heading, tidy({}, {"interval": names}, values)
 
 
@@ -226,6 +227,6 @@ def note_scales(design: Design, notes: Notes, *, robust: bool) -> None:
         notes.fact(f"A ratio is for one unit more of {listed(numbers)}.")
     if any(len(effect) > 1 for effect in design.covariates.effects):
         notes.fact(
-            "A column that is also in a product has its own ratio where the other is 0, or at its "
-            "reference level."
+            "If a covariate is also in an interaction, its own ratio holds where the other "
+            "covariate is 0, or at its reference level."
         )

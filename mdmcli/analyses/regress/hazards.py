@@ -80,9 +80,9 @@ def _note_heavy_ties(at_risk: AtRisk, found: Coefficients, remedy: str) -> None:
     z = np.nan_to_num(divide(np.abs(found.estimate), found.se))
     if z.max(initial=0) * tied_share / 2 > 1 / 3:
         at_risk.group.notes.remark(
-            f"Many moves {stays.space.label(at_risk.transition)} are tied: at the time of one, "
-            f"about {tied_share:.0%} of those at risk have it too. Breslow's rule then pulls the "
-            f"ratios toward 1. {remedy}, or use finer times.",
+            f"Many events of {stays.space.label(at_risk.transition)} have the same time: when one "
+            f"happens, about {tied_share:.0%} of those at risk have one too. Breslow's rule then "
+            f"pulls the ratios toward 1. {remedy}, or use finer times.",
             "tied times",
         )
 
@@ -122,7 +122,7 @@ def read_fine_gray_study(
     if not transitions:
         raise DataError("\n".join(faults.values()))
     for state, fault in faults.items():
-        notes.warn(f"{fault} The moves out of {quoted(space.states[state])} have no rows.")
+        notes.warn(f"{fault} The result leaves out the moves from {quoted(space.states[state])}.")
     notes.fact("Censoring is taken not to depend on the covariates. Breslow's rule for ties.")
     return Study(episodes, study.design), replace(options, transitions=transitions)
 

@@ -17,7 +17,7 @@ from mdmcli.model.episodes import Episodes
 from mdmcli.model.groups import Key
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import StateSpace
-from mdmcli.model.words import counted, listed
+from mdmcli.model.words import counted, listed, quoted
 
 _FEWEST_EVENTS_A_TERM = 5
 
@@ -146,7 +146,8 @@ def note_no_events(census: Census, notes: Notes) -> bool:
         return False
     reason = "There are no events" if len(census.rows) else "Nobody is at risk"
     notes.warn(
-        f"{reason}, so all its terms are blank. Choose the others with --transition or --where.",
+        f"{reason}, so this model cannot be fitted, and its rows are blank. To leave it out, "
+        "choose the others with --transition or --where.",
         "transitions without events",
     )
     return True
@@ -162,8 +163,8 @@ def blank_terms(model: Model) -> Bools:
         return everything
     if not found.converged:
         notes.warn(
-            "The fit does not converge, so all its terms are blank: "
-            f"{_names(census.design, everything)}. Name fewer covariates, or pool rare levels.",
+            f"The fit does not converge, so the rows of {_names(census.design, everything)} are "
+            "blank. Name fewer covariates, or pool rare levels.",
             "fits that fail",
         )
         return everything
@@ -175,9 +176,10 @@ def blank_terms(model: Model) -> Bools:
     n_terms = int((~found.aliased).sum())
     if found.events < _FEWEST_EVENTS_A_TERM * n_terms and not blank.all():
         notes.remark(
-            f"{counted(found.events, 'event')} for {counted(n_terms, 'term')}: with under "
-            f"{_FEWEST_EVENTS_A_TERM} a term, ratios tend to be too extreme, and their limits are "
-            "rough. Name fewer covariates, or pool levels.",
+            f"The model has only {counted(found.events, 'event')} for {counted(n_terms, 'term')}: "
+            f"with fewer than {_FEWEST_EVENTS_A_TERM} events for each, the ratios tend to be too "
+            "extreme, and their limits are only approximate. Name fewer --covariates, or pool "
+            "levels under `levels` in the spec.",
             "few events",
         )
     return blank
@@ -209,8 +211,8 @@ def without_reference(census: Census, amounts: Floats, lack: str, notes: Notes) 
             fullest = Factor(column, int(np.bincount(census.values(column), amounts).argmax()))
             notes.warn(
                 f"The reference level {design.name(reference)} {lack}, so nothing can be compared "
-                f"with it. Blank: {_names(design, resting)}. Give --against "
-                f"{design.name(fullest)}, or pool levels under `levels`.",
+                f"with it, and the result for {_names(design, resting)} is blank. Give --against "
+                f"{design.name(fullest)}, or pool levels under `levels` in the spec.",
                 "reference levels",
             )
     return marks
@@ -222,24 +224,28 @@ def note_aliased(census: Census, aliased: Bools, notes: Notes) -> None:
     absent, constant, determined = [], [], []
     for term in _marked(design, aliased):
         if not census.having(term.factors).any():
-            absent.append(term.name)
+            absent.append(quoted(term.name))
         elif all(np.ptp(census.values(column)) == 0 for column in term.effect):
-            constant.append(term.name)
+            constant.append(quoted(design.covariates.name(term.effect)))
         else:
-            determined.append(term.name)
+            determined.append(quoted(term.name))
     if absent:
-        notes.warn(f"Blank, as nobody at risk has that level: {listed(absent)}.", "empty levels")
+        notes.warn(
+            f"Nobody at risk has {listed(absent)}, so the result for that level is blank.",
+            "empty levels",
+        )
     if constant:
         notes.warn(
-            f"Blank, as everyone at risk has the same value: {listed(constant)}. Leave it out of "
-            "--covariates.",
+            f"Everyone at risk has the same value of {listed(dict.fromkeys(constant))}, so its "
+            "effect cannot be estimated, and is blank. Leave it out of --covariates.",
             "constant terms",
         )
     if determined:
         notes.warn(
-            "Blank, as the other terms, the strata or the time determine it among those at risk: "
-            f"{listed(determined)}. The other coefficients are those of the model without it. "
-            "Leave out one of the covariates that say the same.",
+            f"The result for {listed(determined)} is blank: among those at risk, its value "
+            "follows from the other covariates, the strata or the time (collinearity). The other "
+            "coefficients are those of the model without it. Leave out one of the covariates "
+            "that say the same.",
             "collinear terms",
         )
 
@@ -249,18 +255,20 @@ def _note_infinite(census: Census, infinite: Bools, notes: Notes) -> None:
     separating: list[str] = []
     for term in _marked(census.design, infinite):
         has_events = census.events[census.having(term.factors)].any()
-        (separating if has_events else eventless).append(term.name)
+        (separating if has_events else eventless).append(quoted(term.name))
     if eventless:
         notes.warn(
-            f"Blank, as the level has no events, so that its ratio runs to 0: {listed(eventless)}. "
-            "The other terms are still estimated. Pool it with another level under `levels`.",
+            f"Those with {listed(eventless)} have no events, so their ratio would be 0, with no "
+            "limits, and is blank. The other terms are still estimated. Pool that level with "
+            "another under `levels` in the spec.",
             "levels without events",
         )
     if separating:
         notes.warn(
-            f"Blank, as the coefficient runs to infinity: {listed(separating)}. It separates those "
-            "who have events from the others at risk, alone or with other terms. Leave it out if "
-            "it is known only after the event; else name fewer covariates, or pool levels.",
+            f"The coefficient of {listed(separating)} runs to infinity, and is blank. Alone or "
+            "with other covariates, it tells exactly which of those at risk have the event "
+            "(separation). Leave it out if it is known only after the event; else name fewer "
+            "covariates, or pool levels.",
             "infinite coefficients",
         )
 
@@ -270,4 +278,4 @@ def _marked(design: Design, marks: Bools) -> list[Term]:
 
 
 def _names(design: Design, marks: Bools) -> str:
-    return listed(term.name for term in _marked(design, marks))
+    return listed(quoted(term.name) for term in _marked(design, marks))

@@ -213,7 +213,8 @@ def _note_model(model: Model) -> None:
         blank_terms(model)
     else:
         model.notes.remark(
-            "There are no events, so its hazard is taken as 0, which does not show that it is.",
+            "There are no events, so the prediction takes this hazard as 0. Its limits do not "
+            "allow for the chance that it is higher.",
             "transitions without events",
         )
 
@@ -228,7 +229,10 @@ def _table(
         episodes = episodes.take(episodes.strata.index == profile.stratum)
     first = window.first(episodes)
     if not len(episodes):
-        notes.warn(f"Nobody is in the stratum of {profile.name}: it has no rows.", "empty groups")
+        notes.warn(
+            f"Nobody is in the stratum of {profile.name}, so the result leaves that profile out.",
+            "empty groups",
+        )
         return None
     if not episodes.origin <= first < episodes.last_time:
         notes.warn(
@@ -244,7 +248,8 @@ def _table(
     for model, fit in fitted:
         if not prediction.is_estimable(fit, profile.terms, profile.stratum):
             model.notes.warn(
-                f"The prediction for {profile.name} is blank, as it rests on a blank term.",
+                f"The prediction for {profile.name} is blank, as it needs a coefficient that "
+                "could not be estimated. Another note says which, and why.",
                 "blank predictions",
             )
 

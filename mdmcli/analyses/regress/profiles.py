@@ -78,8 +78,8 @@ def note_extrapolation(profile: Profile, design: Design, rows: Ints, notes: Note
         is_far = max(low - value, value - high) > _FAR * (high - low)
         text = (
             f"--profile has {covariate.name}={number(value)}, but the data run only from "
-            f"{low:.6g} to {high:.6g}. The prediction takes it that the effect goes on as it does "
-            "there, which they cannot show."
+            f"{low:.6g} to {high:.6g}. The prediction is an extrapolation: it assumes the same "
+            "effect beyond that range."
         )
         if is_far:
             notes.warn(f"{text} Is the value in the unit of the column?", "far profiles")

@@ -270,8 +270,8 @@ def _baseline(
     if events.any() and not events.all():
         empty = listed((name for name, count in zip(names, events) if not count), most=4)
         notes.remark(
-            f"The baseline is blank where there are no events: {empty}. Those rows say nothing of "
-            "the ratios. To pool intervals, give fewer --breaks.",
+            f"The baseline rate is blank in the intervals without events ({empty}), and their "
+            "exposure plays no part in the ratios. To pool intervals, give fewer --breaks.",
             "intervals without events",
         )
     return Baseline(names, fit.baseline.estimate, fit.baseline.se, events, exposure)

@@ -111,7 +111,7 @@ def _table(model: Model, verdicts: Sequence[ChiSquare], df_of_variance: float) -
     if blank.any() and not is_explained:
         model.notes.warn(
             f"There is no test of {listed(np.array(names)[blank])}: there are too few events, "
-            "times or clusters for so many terms.",
+            "times or clusters for so many terms. Name fewer --covariates, or pool levels.",
             "missing tests",
         )
     values = {

@@ -236,8 +236,8 @@ def _refuse_lack_of_source(
     bad_rows: Ints, column: Column | None, dead: Bools | None, rejects: Rejects
 ) -> None:
     if column is None:
-        problem = "the spec does not tell from which state this move is"
-        rejects.refuse(bad_rows, problem, "Add a column `from`.")
+        problem = "the row does not say which state is left, and the spec allows several or none"
+        rejects.refuse(bad_rows, problem, "Add a column `from` with that state.")
         return
     remedy = "Fill it in"
     if dead is not None:

@@ -137,7 +137,7 @@ def _role(role: str, meaning: str, named: list[Field], others: list[Field]) -> S
 def _per(rates: list[Field]) -> list[Setting]:
     if len(rates) == 1 and np.nanmedian(rates[0].numbers) <= _HIGHEST_MEDIAN_RATE:
         return []
-    question = "The rates are per how many: 1, 1000 or 100000?"
+    question = "Are the rates per 1, per 1000 or per 100000 people? Write that number."
     shown = [f"  {rate.name}: {described(rate)}" for rate in rates]
     return [Setting("", "per", FILL_IN, "\n".join([question, *shown]))]
 

@@ -289,14 +289,14 @@ def _choose_amount(
     for role in wanted or _BEST_FIRST:
         if role in candidates and (role != "count" or "exposure" in candidates):
             return role
+    if unnamed and candidates.get("count") == unnamed and wanted in ([], ["count"]):
+        raise DataError(
+            f"{table.name} holds only deaths, and their rates need the population at risk.\n"
+            "Name the file of exposures or population with --exposures FILE."
+        )
     if refusal:
         raise refusal
     if "count" in candidates and (not wanted or wanted == ["count"]):
-        if unnamed and not has_own_role:
-            raise DataError(
-                f"{table.name} holds only deaths, and their rates need the population at risk.\n"
-                "Name the file of exposures or population with --exposures FILE."
-            )
         raise table.lacks(
             "of exposures or population, to go with the deaths",
             "If they are in a second file, give --exposures FILE. Else name the column in "

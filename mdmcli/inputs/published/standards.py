@@ -60,7 +60,12 @@ def read_standard(table: Table, request: Request, notes: Notes) -> Standard:
     column = file.cells["standard"]
     weight = read_numbers(column, file.rejects, notes)
     file.rejects.require(np.isnan(weight), column)
-    file.rejects.refuse_values(weight < 0, column, "is below 0", "Give a number of people.")
+    file.rejects.refuse_values(
+        weight < 0,
+        column,
+        "is below 0",
+        "Give the size of the standard population at that age, or its share.",
+    )
     rows = np.flatnonzero(~file.rejects.dropped)
     if not weight[rows].sum() > 0:
         raise DataError(f"{table.name}: the standard population has nobody in it. Fill it in.")

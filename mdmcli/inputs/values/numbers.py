@@ -68,7 +68,7 @@ def read_numbers(
         text = column.text(row)
         if re.fullmatch(r"[-\d.,]*[.,][\d.,]*", text):
             return "Mend it, or give --decimal if the decimal mark is misread."
-        if remedy_for_dates and re.search(r"\d[-/.]\d", text):
+        if remedy_for_dates and re.search(r"\d[-/]\d|\d\.\d+\.\d", text):
             return remedy_for_dates
         return "Write a number there, or remove the row."
 

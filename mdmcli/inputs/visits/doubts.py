@@ -103,3 +103,16 @@ def _note_late_deaths(pairs: Pairs, places: Places, notes: Notes) -> None:
             "deaths were traced after the last visit, mortality comes out too high. Add a row for "
             "each survivor at the end of the tracing, with a `censored` value as the state."
         )
+
+
+def note_changes_of_group(pairs: Pairs, group: Ints, places: Places, notes: Notes) -> None:
+    """`group` is that of each pair. A change may be real, or a slip in typing a sex."""
+    changed = 1 + np.flatnonzero((np.diff(pairs.person) == 0) & (np.diff(group) != 0))
+    if len(changed):
+        n_people = len(np.unique(pairs.person[changed]))
+        notes.remark(
+            f"{places.one(pairs.row[changed].min())}: the group of --by is not that of the "
+            f"person's previous visit. It changes for {counted(n_people, 'person', 'people')}. The "
+            "time between two visits counts in the group of the earlier one. If the value cannot "
+            "change, mend it."
+        )

@@ -127,6 +127,8 @@ def read_visits(
 
     # 5. Say what looks amiss, and what was read.
     doubts.note_doubts(pairs, spec, rows.places, notes, cut=rows.cuts_histories)
+    if groups.index is not None:
+        doubts.note_changes_of_group(pairs, groups.index[pairs.row], rows.places, notes)
     notes.fact(_summary(pairs, table.name))
     notes.fact(describe_roles(table, roles))
     clock = "time" if "origin" in cells else cells["time"].name
@@ -202,7 +204,7 @@ def _read_amounts(
     values = read_amounts(column, rejects, notes, whole=role == "count")
     zeros = np.flatnonzero((values == 0) & ~rejects.dropped)
     if len(zeros):
-        notes.remark(f"{rejects.places.of(zeros)}: a {role} of 0 adds nothing.")
+        notes.remark(f"{rejects.places.of(zeros)}: this row is left out, as its {role} is 0.")
         rejects.drop(zeros)
     return values
 

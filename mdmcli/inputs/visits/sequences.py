@@ -47,8 +47,9 @@ def in_order(seen: Seen, spec: Spec, living: Bools, rejects: Rejects, notes: Not
     alone = changes(seen.person) & last_of_runs(changes(seen.person))
     if alone.any():
         notes.remark(
-            f"{counted(alone.sum(), 'person is', 'people are')} seen only once, which shows "
-            f"nothing of the moves. The first is at {rejects.places.one(seen.row[alone].min())}."
+            f"{counted(alone.sum(), 'person is', 'people are')} seen only once, and so left out "
+            "of the fit: a move shows only between two visits. The first is at "
+            f"{rejects.places.one(seen.row[alone].min())}."
         )
     return _refuse_unexplained(seen, spec, rejects)
 
@@ -65,8 +66,8 @@ def _once_at_each_time(seen: Seen, spec: Spec, rejects: Rejects, notes: Notes) -
     adds_nothing = ~is_first & ((seen.state == seen.state[first]) | (seen.state == ALIVE))
     if adds_nothing.any():
         notes.remark(
-            f"{rejects.places.of(seen.row[adds_nothing])}: left out, as another row of this person "
-            "says as much of the same time."
+            f"{rejects.places.of(seen.row[adds_nothing])}: this row is left out, as the person "
+            "has another at the same time, which agrees with it."
         )
 
     def problem(row: int) -> str:
@@ -126,8 +127,8 @@ def _from_first_known_state(seen: Seen, rejects: Rejects, notes: Notes) -> Seen:
     too_early = seen.state[_last_known(seen)] == ALIVE
     if too_early.any():
         notes.remark(
-            f"{rejects.places.of(seen.row[too_early])}: left out, as a person counts only from "
-            "their first visit in a known state."
+            f"{rejects.places.of(seen.row[too_early])}: this row is left out, as its state is "
+            "unknown, and a person counts only from their first visit in a known state."
         )
     return seen.take(~too_early)
 

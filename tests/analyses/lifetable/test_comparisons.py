@@ -163,7 +163,7 @@ def test_a_pair_with_no_answer_is_blank_and_the_others_go_on():
     table = frame("year,area,age,deaths,population 1,A,0,1,10 2,A,0,1,20 1,B,0,0,10 2,B,0,1,20")
     found = parts(table, None, by="year,area")
     close(total(found), [10, np.nan])
-    assert "reference group has no table" in said(found)
+    assert "reference group has no life table" in said(found)
 
 
 def test_groups_that_start_at_different_ages_are_refused():

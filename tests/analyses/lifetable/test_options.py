@@ -36,7 +36,7 @@ def test_an_end_closes_the_table():
 def test_a_closed_table_says_where_it_ends():
     result = mdmcli.lifetable(frame("start,end,rate 0,10,0.1"), SURVIVAL)
     close(values(result, state="alive"), (1 - np.exp(-1)) / 0.1)
-    assert "before 10" in said(result)
+    assert "ends at 10" in said(result)
 
 
 def test_a_length_gives_the_last_interval_its_end():

@@ -85,7 +85,7 @@ def test_a_state_that_nobody_is_in_blanks_only_what_rests_on_it():
 
 def test_an_interval_without_visits_is_blank():
     result = mdmcli.panel(clinic(100, 1, CHAIN), spec_of(CHAIN), breaks="0,20,30")
-    assert "Nobody is followed in 20 to 30" in said(result)
+    assert "Nobody is followed in the interval 20 to 30" in said(result)
     assert np.isnan(values(result)).tolist() == [False, False, True, True]
 
 
@@ -106,7 +106,7 @@ class TestTerms:
     @pytest.mark.parametrize("quantity", ["intensity", "expectancy"])
     def test_a_profile_cannot_depart_from_a_constant(self, quantity):
         result = self.fitted(self.DATA, "same", quantity=quantity, profile="same=2")
-        assert "everyone has the same value: same" in said(result)
+        assert 'Everyone has the same value of "same"' in said(result)
         assert np.isnan(values(result)).all()
 
     def test_a_code_for_unknown_is_pointed_out(self):

@@ -31,7 +31,7 @@ def test_a_later_time_is_for_the_survivors_of_the_cohort_and_says_so():
 def test_an_end_closes_the_table():
     result = mdmcli.panel(LIVES, DATED, quantity="expectancy", at=[1, 4, 5], end=4, states="alive")
     close(values(result), [(1 - np.exp(-9 / 16)) * 16 / 3, 0, np.nan], 1e-7)
-    assert "closed" in said(result)
+    assert "The table ends at 4" in said(result)
 
 
 def test_the_probabilities_at_the_start_are_the_initial_shares():

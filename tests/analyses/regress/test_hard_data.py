@@ -22,7 +22,7 @@ def slope(result):
 def test_a_level_without_events_is_blank_and_the_rest_is_the_fit_without_it(method):
     result = fit(without_events_in(DATA, "r"), method=method)
     assert blanks(result) == ["arm=r"]
-    assert "no events, so that its ratio runs to 0: arm=r" in said(result)
+    assert 'Those with "arm=r" have no events' in said(result)
     close(slope(result), slope(fit(DATA, where="arm!=r", method=method)), 1e-6)
 
 
@@ -45,19 +45,19 @@ def test_a_level_that_a_group_lacks_is_blank_there():
     data = DATA.filter((pl.col("site") == "north") | (pl.col("arm") != "r"))
     result = fit(data, by="site")
     assert blanks(result) == ["arm=r"]
-    assert "site=south, alive:dead: Blank, as nobody at risk has that level: arm=r" in said(result)
+    assert 'site=south, alive:dead: Nobody at risk has "arm=r"' in said(result)
 
 
 def test_a_copy_of_the_exit_time_separates():
     result = fit(DATA.with_columns(late=pl.col("exit") * 2), "x,late")
     assert "late" in blanks(result)
-    assert "runs to infinity: late" in said(result)
+    assert '"late" runs to infinity' in said(result)
 
 
 def test_a_term_that_others_determine_is_blank(method):
     result = fit(DATA.with_columns(twice=2 * pl.col("x") + 1), "x,twice,arm", method=method)
     assert blanks(result) == ["twice"]
-    assert "determine it among those at risk: twice" in said(result)
+    assert '"twice" is blank: among those at risk, its value follows' in said(result)
     close(slope(result), slope(fit(DATA, method=method)), 1e-7)
 
 
@@ -69,7 +69,7 @@ def test_a_covariate_that_is_also_the_stratum_is_blank():
 def test_a_constant_is_blank(value, term):
     result = fit(DATA.with_columns(same=value), "x,same")
     assert blanks(result) == [term]
-    assert f"the same value: {term}" in said(result)
+    assert 'the same value of "same"' in said(result)
 
 
 def test_a_covariate_in_the_millions_has_the_same_test(method):
@@ -96,7 +96,7 @@ def test_a_blank_fails_strict():
 
 
 def test_few_events_a_term_draw_only_a_remark():
-    assert "for 3 terms: with under 5 a term" in said(fit(DATA.head(15), strict=True))
+    assert "for 3 terms: with fewer than 5 events" in said(fit(DATA.head(15), strict=True))
 
 
 def test_a_fit_that_does_not_converge_prints_nothing(monkeypatch):

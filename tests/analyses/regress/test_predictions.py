@@ -128,7 +128,7 @@ class TestHardData:
         result = predict(cohort(causes=("a",)), spec=RISKS)
         close(values(result, state="b"), [0, 0])
         close(values(result, state="a"), values(predict(), state="dead"))
-        assert "its hazard is taken as 0" in said(result)
+        assert "takes this hazard as 0" in said(result)
 
 
 class TestProfiles:

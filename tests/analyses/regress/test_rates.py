@@ -98,4 +98,4 @@ class TestHistories:
     def test_an_interval_without_events_has_a_blank_baseline(self):
         result = poisson(DATA, breaks="0,0.5,inf", strict=True)
         assert blanks(result) == ["(baseline) 0 to 0.5"]
-        assert "no events: 0 to 0.5" in said(result)
+        assert "without events (0 to 0.5)" in said(result)

@@ -5,7 +5,7 @@ import pytest
 
 import mdmcli
 from benchmarks.visits import AGEING, spec_of, survey
-from tests.helpers import close, said, values
+from tests.helpers import SURVIVAL, close, frame, said, values
 
 SPEC = {
     "states": ["well", "ill", "dead"],
@@ -161,3 +161,11 @@ class TestOnASurvey:
 
     def test_a_condition_that_cuts_histories_draws_a_warning(self):
         assert "--breaks" in said(mdmcli.check(self.DATA, self.SPEC, where="time<80"))
+
+
+def test_a_person_who_changes_group_is_pointed_out():
+    rows = "id,time,state,sex 1,0,alive,f. 1,1,alive,f 1,2,dead,f 2,0,alive,f 2,1,dead,"
+    result = mdmcli.check(frame(rows), SURVIVAL, by="sex")
+    assert 'id "1": the group of --by is not that of the' in said(result)
+    assert "It changes for 1 person." in said(result)
+    assert "--by" not in said(mdmcli.check(frame(rows.replace("f.", "f")), SURVIVAL, by="sex"))
