@@ -57,7 +57,7 @@ def test_a_term_that_others_determine_is_blank():
     result = aalen(DATA.with_columns(twice=2 * pl.col("x")), "x,twice", at=5)
     assert blanks(result) == ["twice"]
     close(values(result)[:2], values(aalen(covariates="x", at=5)))
-    assert "determine it among those at risk: twice" in said(result)
+    assert '"twice" is blank: among those at risk' in said(result)
 
 
 def test_no_other_level_stands_in_for_a_reference_that_a_group_lacks():

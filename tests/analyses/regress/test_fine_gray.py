@@ -79,7 +79,7 @@ def test_a_state_that_is_entered_later_does_not_stop_the_first():
     )
     result = fine_gray(pl.concat([well, ill]), ONWARD)
     close(values(result), values(fine_gray()))
-    assert 'The moves out of "ill" have no rows' in said(result)
+    assert 'leaves out the moves from "ill"' in said(result)
 
 
 def test_a_prediction_needs_one_starting_state():

@@ -72,8 +72,8 @@ def test_a_fault_names_the_person_and_the_line(rows, message, checked, write):
     ("rows", "note"),
     [
         ("7,1,well 8,0,dead", "2 people are seen only once"),
-        ("1,1,well", "another row of this person says as much"),
-        ("1,2.5,?", "another row of this person says as much"),
+        ("1,1,well", "has another at the same time, which agrees"),
+        ("1,2.5,?", "has another at the same time, which agrees"),
         ("1,-1,?", "only from their first visit in a known state"),
     ],
 )
