@@ -1,8 +1,12 @@
 """Tells a warning from a remark: only a warning fails `--strict`."""
 
+import re
+
 import pytest
 
 import mdmcli
+
+_REPETITIONS = re.compile(r" (Such a note comes|The same holds for) .*")
 
 
 def warnings_of(analysis, *arguments, **options):
@@ -13,4 +17,4 @@ def warnings_of(analysis, *arguments, **options):
     notes = analysis(*arguments, **options).notes
     with pytest.raises(mdmcli.DataError, match="--strict") as refusal:
         analysis(*arguments, strict=True, **options)
-    return " ".join(note for note in notes if note in str(refusal.value))
+    return " ".join(note for note in notes if _REPETITIONS.sub("", note) in str(refusal.value))
