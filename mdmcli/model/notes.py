@@ -133,9 +133,7 @@ class Notes:
         shown = {text: text for text in self._said}
         for kind, count in self._topics.items():
             worded = self._worded.get(kind, [])
-            if count <= MOST_ON_A_TOPIC:
-                _join_equal_notes(worded, shown)
-            elif worded:
+            if count > MOST_ON_A_TOPIC and worded:
                 first, *others = worded
                 alike = [note for note in others if note.pattern == first.pattern]
                 for note in alike:
@@ -144,6 +142,7 @@ class Notes:
                 names = " and ".join(dict.fromkeys(note.group for note in alike if note.group))
                 examples = f", as for {names}" if names else ""
                 shown[first.text] += f" Such a note comes {counted(n_more, 'more time')}{examples}."
+            _join_equal_notes(worded, shown)
         return list(shown.values())
 
 
