@@ -9,17 +9,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 
 from mdmcli.analyses.common.cautions.coarse_times import note_coarse_lengths
-from mdmcli.analyses.common.groups import Stacked, labelled
+from mdmcli.analyses.common.groups import Stacked
 from mdmcli.analyses.common.size_limits import refuse_long_table
 from mdmcli.analyses.common.splits import Amount, column_names, note_left_out
-from mdmcli.analyses.common.tidy import tidy
 from mdmcli.analyses.common.window import each_chain
 from mdmcli.analyses.estimate.options import Options
+from mdmcli.analyses.estimate.rate_tables import poisson_table
 from mdmcli.estimators.curves.lexis import LexisTable, batches_of, main_grid
-from mdmcli.estimators.curves.occurrence_exposure import Occurrences, poisson_rates
+from mdmcli.estimators.curves.occurrence_exposure import Occurrences
 from mdmcli.model import progress
 from mdmcli.model.arrays import Floats
 from mdmcli.model.episodes import Episodes
@@ -79,16 +78,7 @@ def lexis_rates(
             "No time at risk lies between the breaks of --split and also between those of the "
             "spec's own times.\nChoose other --breaks, --start or --end."
         )
-    rows = _rows(found, breaks, episodes, options.confidence.level)
-    group_of_row = np.repeat(np.arange(len(seen)), rows.height // len(seen))
-    return labelled(rows, cells.columns, cells.keys, group_of_row, notes)
-
-
-def _rows(found: Occurrences, breaks: Floats, episodes: Episodes, level: float) -> pl.DataFrame:
-    n_cells, _, n_transitions = found.moves.shape
-    rates = poisson_rates(Occurrences(*(part.reshape(-1, n_transitions) for part in found)), level)
-    when = {"start": np.tile(breaks[:-1], n_cells), "end": np.tile(breaks[1:], n_cells)}
-    return tidy(when, episodes.space.pairs(), rates.columns)
+    return poisson_table(found, cells, breaks, space, options, notes)
 
 
 def with_lexis_chart(result: Result, split: Split) -> Result:

@@ -5,21 +5,19 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.cautions.coarse_times import note_coarse_lengths
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import Group, Stacked
 from mdmcli.analyses.common.size_limits import refuse_large_covariance, refuse_long_table
-from mdmcli.analyses.common.tidy import blank_where_no_error, tidy
+from mdmcli.analyses.common.tidy import blank_where_no_error
 from mdmcli.analyses.common.window import Window, table_by_chain
 from mdmcli.analyses.estimate.options import Options
+from mdmcli.analyses.estimate.rate_tables import poisson_rates_of_groups, rates_of_group
 from mdmcli.analyses.estimate.robust_rates import (
     are_robust,
     refuse_slow_rates,
-    robust_columns,
     robust_covariance,
 )
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.estimators.curves.occurrence_exposure import rates_between
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Floats
 from mdmcli.model.episodes import Episodes
@@ -27,20 +25,50 @@ from mdmcli.model.errors import UsageError
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.times import distinct, is_word, just_after, just_before, parse_breaks
-from mdmcli.model.words import number, quoted
+from mdmcli.model.words import number
 
 
 def rates(files: Files, events: Data, options: Options, notes: Notes) -> Result:
     """Without `--breaks` there is one interval, and with `all` one for each time of a move."""
     options.refuse_from_state()
-    window = options.window
     at_every_move = is_word(options.breaks, "all")
     given = None if options.breaks is None or at_every_move else parse_breaks(options.breaks)
+    is_split = bool(files.splits)
     is_plain = options.contrast is None and not (files.spec.is_sampled or files.spec.space.events)
-    needs_no_pieces = bool(files.splits) and is_plain and not at_every_move
+    needs_no_pieces = is_split and is_plain and not at_every_move
     episodes = files.episodes(events, notes, whole=needs_no_pieces)
+    if given is None:
+        given = _own_breaks(episodes, options.window, at_every_move=at_every_move)
+    breaks = _checked_breaks(given, episodes, options, notes)
+    if episodes.weight is not None:
+        notes.fact("The count and the exposure are weighted, and n_events is not.")
 
-    breaks = _own_breaks(episodes, window, at_every_move=at_every_move) if given is None else given
+    def table_of(group: Group, chain: Chain) -> pl.DataFrame:
+        return rates_of_group(chain, breaks, options, group.notes, is_split=is_split)
+
+    if options.contrast is not None:
+        from mdmcli.analyses.estimate.rate_contrasts import contrasted_rates
+
+        return contrasted_rates(episodes, breaks, table_of, options, files.spec, notes)
+    notes.fact(_kind_of_limits(episodes, options))
+    if needs_no_pieces:
+        from mdmcli.analyses.estimate.lexis_rates import lexis_rates
+
+        found = lexis_rates(episodes, files.splits, files.request.by, breaks, options, notes)
+    elif are_robust(episodes):
+        found = table_by_chain(episodes, options.window, notes, table_of, needs_shares=False)
+    else:
+        found = poisson_rates_of_groups(episodes, breaks, options, notes, is_split=is_split)
+    if is_split and found.table["estimate"].has_nulls():
+        notes.remark("A rate is blank in the cells in which nobody is at risk.")
+    covariance = _covariance(found.table, episodes, breaks, options) if options.covariance else None
+    chart = rates_chart(found, options)
+    return Result(found.table, options.quantity.title, covariance=covariance, chart=lambda: chart)
+
+
+def _checked_breaks(breaks: Floats, episodes: Episodes, options: Options, notes: Notes) -> Floats:
+    """Those within `--start` and `--end`, unless they are too few or too many."""
+    window = options.window
     if window.start is not None or window.end is not None:
         breaks = np.unique(np.clip(breaks, window.start, window.end))
     if len(breaks) < 2:
@@ -54,37 +82,23 @@ def rates(files: Files, events: Data, options: Options, notes: Notes) -> Result:
         notes.fact(f"Time at risk outside {span} is not in the table.")
     if are_robust(episodes):
         refuse_slow_rates(episodes, len(breaks) - 1)
-    if episodes.weight is not None:
-        notes.fact("The count and the exposure are weighted, and n_events is not.")
+    return breaks
 
-    def table_of(group: Group, chain: Chain) -> pl.DataFrame:
-        return _rate_table(chain, breaks, options, group.notes, is_split=bool(files.splits))
 
-    if options.contrast is not None:
-        from mdmcli.analyses.estimate.rate_contrasts import contrasted_rates
-
-        return contrasted_rates(episodes, breaks, table_of, options, files.spec, notes)
+def _kind_of_limits(episodes: Episodes, options: Options) -> str:
     if are_robust(episodes):
-        notes.fact(f"Robust standard errors, {options.confidence}.")
-    else:
-        notes.fact(f"Exact Poisson {number(100 * options.confidence.level)}% limits.")
-    if needs_no_pieces:
-        from mdmcli.analyses.estimate.lexis_rates import lexis_rates
+        return f"Robust standard errors, {options.confidence}."
+    return f"Exact Poisson {number(100 * options.confidence.level)}% limits."
 
-        found = lexis_rates(episodes, files.splits, files.request.by, breaks, options, notes)
-    else:
-        found = table_by_chain(episodes, window, notes, table_of, needs_shares=False)
-    if files.splits and found.table["estimate"].has_nulls():
-        notes.remark("A rate is blank in the cells in which nobody is at risk.")
-    covariance = None
-    if options.covariance:
-        refuse_large_covariance(found.table.height)
-    if options.covariance and are_robust(episodes):
-        covariance = robust_covariance(found.table, episodes, breaks, options)
-    elif options.covariance:  # Poisson counts are independent
-        covariance = blank_where_no_error(np.diag(found.table["se"].to_numpy() ** 2), found.table)
-    chart = rates_chart(found, options)
-    return Result(found.table, options.quantity.title, covariance=covariance, chart=lambda: chart)
+
+def _covariance(
+    table: pl.DataFrame, episodes: Episodes, breaks: Floats, options: Options
+) -> Floats:
+    refuse_large_covariance(table.height)
+    if are_robust(episodes):
+        return robust_covariance(table, episodes, breaks, options)
+    independent = np.diag(table["se"].to_numpy() ** 2)  # as Poisson counts are
+    return blank_where_no_error(independent, table)
 
 
 def rates_chart(found: Stacked, options: Options) -> Chart:
@@ -109,24 +123,3 @@ def _own_breaks(episodes: Episodes, window: Window, *, at_every_move: bool) -> F
 def _leave_time_out(breaks: Floats, episodes: Episodes) -> bool:
     first_entry = episodes.times[episodes.entry.min()]
     return bool(first_entry < just_before(breaks[0]) or episodes.last_time > just_after(breaks[-1]))
-
-
-def _rate_table(
-    chain: Chain, breaks: Floats, options: Options, notes: Notes, *, is_split: bool
-) -> pl.DataFrame:
-    space = chain.space
-    from_origin = options.window.start is None
-    found = rates_between(chain.tally, breaks, options.confidence.level, from_origin=from_origin)
-    nobody_at_risk = found.exposure <= 0
-    if nobody_at_risk.any() and not is_split:  # a grid of several scales has empty corners
-        interval, transition = np.argwhere(nobody_at_risk)[0]
-        notes.warn(
-            "A rate is blank where nobody is at risk, as in "
-            f"{quoted(space.states[space.sources[transition]])} from {number(breaks[interval])}.",
-            "blanks",
-        )
-    note_coarse_lengths(chain, breaks[-1], notes)
-    columns = found.columns
-    if are_robust(chain.tally.episodes):
-        columns |= robust_columns(chain, breaks, found.estimate, options, notes)
-    return tidy({"start": breaks[:-1], "end": breaks[1:]}, space.pairs(), columns)

@@ -16,7 +16,11 @@ from mdmcli.analyses.estimate.options import Options
 from mdmcli.estimators.curves import covariances
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.jackknife import Influences
-from mdmcli.estimators.curves.occurrence_exposure import influences_on_rates, rates_between
+from mdmcli.estimators.curves.occurrence_exposure import (
+    influences_on_rates,
+    occurrences_between,
+    poisson_rates,
+)
 from mdmcli.model.arrays import Floats
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import DataError
@@ -45,12 +49,9 @@ def robust_columns(
     se = if_replicated(np.where(np.isnan(rates), np.nan, se), episodes, notes)
     se = if_several_people(se, episodes, notes)
     columns = options.confidence.columns(rates, se, df=degrees_of_freedom(episodes, notes))
-    unweighted = rates_between(
-        chain.tally.unweighted,
-        breaks,
-        options.confidence.level,
-        from_origin=options.window.start is None,
-    )
+    from_origin = options.window.start is None
+    seen = occurrences_between(chain.tally.unweighted, breaks, from_origin=from_origin)
+    unweighted = poisson_rates(seen, options.confidence.level)
     no_moves = (rates == 0) & ~np.isnan(se)
     columns["upper"] = np.where(no_moves, unweighted.upper, columns["upper"])
     if no_moves.any() and options.contrast is None:

@@ -41,13 +41,13 @@ class Rates(NamedTuple):
         return dict(zip(("count", *self._fields[1:]), self))
 
 
-def rates_between(tally: Tally, breaks: Floats, level: float, *, from_origin: bool) -> Rates:
-    """moves/exposure in each interval (start, end], with Poisson errors.
+def occurrences_between(tally: Tally, breaks: Floats, *, from_origin: bool) -> Occurrences:
+    """The moves and the exposure in each interval (start, end].
 
     With `from_origin`, moves at the origin itself count if the breaks start no later than it.
     """
     after_row = _row_before(tally, breaks[0], from_origin=from_origin)
-    return poisson_rates(occurrences(tally, after_row, breaks[0], breaks[1:]), level)
+    return occurrences(tally, after_row, breaks[0], breaks[1:])
 
 
 def poisson_rates(found: Occurrences, level: float) -> Rates:
@@ -76,7 +76,7 @@ def occurrences(tally: Tally, after_row: int, start: float, ends: Floats) -> Occ
 
 
 def influences_on_rates(tally: Tally, breaks: Floats, *, from_origin: bool) -> Influences:
-    """On the rates of `rates_between`. A stay's is (its moves − rate × its exposure)/exposure."""
+    """On the rate of each interval. A stay's is (its moves − rate × its exposure)/exposure."""
     episodes = tally.episodes
     after_row = _row_before(tally, breaks[0], from_origin=from_origin)
     rows = np.append(after_row, _last_rows(tally, after_row, breaks[1:]))
