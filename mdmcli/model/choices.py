@@ -14,7 +14,9 @@ AX_RULES = ("standard", "chiang", "constant")
 
 
 def flag(option: str) -> str:
-    """`from_state` as `--from-state`."""
+    """`from_state` as `--from-state`. `covariance` is given only from Python."""
+    if option == "covariance":
+        return "covariance=True"
     return f"--{option.replace('_', '-')}"
 
 

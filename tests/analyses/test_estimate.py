@@ -203,6 +203,12 @@ def test_an_option_that_cannot_apply_is_refused_by_name(options, named):
         mdmcli.estimate(FIVE, SURVIVAL, **options)
 
 
+def test_nothing_is_said_of_limits_of_zero_where_all_rows_are_blank():
+    result = mdmcli.estimate(frame("time,to 2,a 3,0"), RISKS, at=1, start=1.5)
+    assert result.table["estimate"].is_null().all()
+    assert "no event is seen" not in said(result)
+
+
 def test_limits_of_zero_for_a_cause_never_seen_draw_a_remark():
     result = mdmcli.estimate(frame("time,to 1,a 2,0"), RISKS, at=2, strict=True)
     assert 'no event is seen for "b"' in said(result)

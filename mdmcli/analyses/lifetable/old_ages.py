@@ -292,7 +292,8 @@ def _remedy(block: RateBlock, interval: int, rate: Floats) -> str:
         return "Join it with other years or areas, or give the table an end with --end."
     get_wider = "Get the file with wider ages or areas, in which it has a value"
     is_withheld = block.count is not None and is_missing(block)[0, interval].any()
-    if is_withheld or not len(earlier):
+    would_pool_all = not len(earlier) or (earlier[-1] == block.edges[0] and not is_last)
+    if is_withheld or would_pool_all:
         return f"{get_wider}; or {leave_out}."
     pool = f"--open-age {number(earlier[-1])}"
     if is_last or not (rate[interval:] > 0).any():

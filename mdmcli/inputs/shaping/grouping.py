@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import compress
 from typing import NamedTuple
@@ -146,10 +147,15 @@ def _as_written(column: Column, spec: Spec, rejects: Rejects, notes: Notes) -> _
             )
     n_loose_forms = len(np.unique(numbers[~np.isnan(numbers)])) + len(set(map(fold, words)))
     if n_loose_forms < len(values):
+        forms = [
+            fold(text) if np.isnan(number) else number for text, number in zip(values, numbers)
+        ]
+        n_of_form = Counter(forms)
+        alike = [text for text, form in zip(values, forms) if n_of_form[form] > 1]
         notes.warn(
             f"{column.places.file}: {column.heading} has values that differ only in letter case "
             "or in how a number is written, and make separate groups: "
-            f"{listed(map(quoted, values))}."
+            f"{listed(map(quoted, alike))}. If they mean the same, write them alike in the file."
         )
     if not column.value_labels:
         return _Factor(values, index, order)

@@ -28,7 +28,9 @@ def test_a_column_whose_name_the_result_uses_is_renamed():
 
 
 def test_groups_that_differ_only_in_letter_case_draw_a_note():
-    assert "letter case" in said(mdmcli.estimate(DATA, RISKS, by="state"))
+    words = said(mdmcli.estimate(DATA, RISKS, by="state"))
+    assert "letter case" in words
+    assert 'separate groups: "X", "x". If' in words  # and not "y"
 
 
 @pytest.mark.parametrize(

@@ -40,7 +40,8 @@ def transition_rows(chain: Chain, settings: CurveSettings, notes: Notes) -> Time
             "unused states",
         )
     never_seen = np.flatnonzero((curves.estimate[-1] == 0) & ever_at_risk).tolist()
-    note_no_events([space.label(transition) for transition in never_seen], last, notes)
+    if not reported.outside.all():
+        note_no_events([space.label(transition) for transition in never_seen], last, notes)
 
     def values_at(part: slice) -> Columns:
         times = reported.times[part]
@@ -116,7 +117,7 @@ def laid_out_by_state(
     shown = shown_states(chain)
     if not settings.is_step_function:
         note_coarse_lengths(chain, last, notes)
-    if settings.of_probabilities:
+    if settings.of_probabilities and not reported.outside.all():
         still_zero = np.flatnonzero(_never_entered(chain, last))
         note_no_events(chain.space.names(still_zero), last, notes)
 

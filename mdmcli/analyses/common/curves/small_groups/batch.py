@@ -75,6 +75,9 @@ def batch_table(episodes: Episodes, group: Ints, settings: CurveSettings) -> Bat
         _STARTING_SHARES: start.has_few_starters,
         _BLANKS: has_early.astype(int) + has_late,
     }
+    if _MISSING_EVENTS in n_notes:
+        has_estimates = sum_by(group_of_time, ~(reported.early | reported.late)) > 0
+        n_notes[_MISSING_EVENTS] = n_notes[_MISSING_EVENTS] * has_estimates
     counts = {topic: np.where(start.has_nobody, 0, count) for topic, count in n_notes.items()}
     counts[_EMPTY_GROUPS] = start.has_nobody.astype(int)
     table = tidy({"time": reported.times.time}, found.labels, found.columns)
