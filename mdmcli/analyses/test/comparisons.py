@@ -73,11 +73,7 @@ def log_rank_test(files: Files, events: Data, options: Options, notes: Notes) ->
 def gray_test(files: Files, events: Data, options: Options, notes: Notes) -> Tested:
     """For each cause: is its cumulative incidence the same in all groups?"""
     _need_groups(files, options)
-    if files.spec.space.transient.sum() > 1:
-        raise UsageError(
-            "--method gray is for competing risks, where only one state can be left. "
-            "Use --method logrank."
-        )
+    _need_competing_risks(files.spec)
     episodes = files.episodes(events, notes, strata=options.strata)
     _refuse_delayed_entry(episodes, options.window)
     strata = _within_window(episodes, options.window)
@@ -326,6 +322,18 @@ def _with_strata(title: str, episodes: Episodes) -> str:
 def _need_groups(files: Files, options: Options) -> None:
     if not files.request.by:
         raise UsageError(f"--method {options.method} compares groups: name their column with --by.")
+
+
+def _need_competing_risks(spec: Spec) -> None:
+    space = spec.space
+    if space.transient.sum() > 1:
+        can_be_left = listed(map(quoted, space.names(np.flatnonzero(space.transient))))
+        raise UsageError(
+            "--method gray is for competing risks, where only one state can be left, but "
+            f"{spec.path} has transitions out of {can_be_left}. To compare the cumulative "
+            "incidences of the first event, keep only the first state's line under "
+            "`transitions`. To compare the hazards of this model instead, use --method logrank."
+        )
 
 
 def _refuse_delayed_entry(episodes: Episodes, window: Window) -> None:

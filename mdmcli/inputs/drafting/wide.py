@@ -187,7 +187,11 @@ def offer_of_events(draft: Draft, events: list[Field], exit: Field | None, outco
         Setting("wide", last, {"time": exit.name, "status": outcome.name}),
         *state_settings([start, *states, last], moves),
     ]
-    advice = f"{seen}. For that, use this spec instead, with the events that you want. {_SEE_WIDE}"
+    advice = (
+        f"{seen}. For that, use this spec instead, with the events that you want. For their "
+        "cumulative incidences as competing risks, keep only the first line under `transitions`. "
+        f"{_SEE_WIDE}"
+    )
     return Offer(advice, settings)
 
 

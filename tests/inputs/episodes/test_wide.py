@@ -30,6 +30,13 @@ class TestWithAStatus:
         warned = self.warnings("ill,seen,died 5,3,1")
         assert '1 event of "ill" that no path reaches, ignored: the person is "dead"' in warned
 
+    def test_death_after_a_competing_event_is_said_to_be_rightly_ignored(self):
+        """Of two people, one falls ill at 1 and dies at 3. The incidence of illness stays 1/2."""
+        spec = self.SPEC | {"transitions": {"well": ["ill", "dead"]}}
+        result = mdmcli.estimate(frame("ill,seen,died 1,3,1 ,5,0"), spec, at=4)
+        close(values(result, state="ill"), 1 / 2)
+        assert "For competing risks that is right" in " ".join(result.notes)
+
     def test_death_after_the_exit_draws_a_warning(self):
         assert '1 event of "dead" after the end' in self.warnings("ill,seen,died,exit 1,9,1,4")
 

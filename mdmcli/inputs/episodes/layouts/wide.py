@@ -275,7 +275,21 @@ def _note_unreachable(
             rows = np.flatnonzero(marked & (held == source))
             notes.warn(
                 f"{places.of(rows)}: {counted(places.total(rows), 'event')} of {quoted(state)} "
-                f"that no path reaches, ignored: the person is {quoted(spec.space.states[source])} "
-                f"at that time, and {spec.path} has no transition from there to {quoted(state)}. "
-                "Mend the times, or add the move under `transitions`."
+                f"that no path reaches, ignored: {_why_unreachable(state, int(source), spec)}"
             )
+
+
+def _why_unreachable(event: str, source: int, spec: Spec) -> str:
+    """After a final state it may well be meant, and adding the move would change the question."""
+    held = quoted(spec.space.states[source])
+    if spec.space.transient[source]:
+        return (
+            f"the person is {held} at that time, and {spec.path} has no transition from there to "
+            f"{quoted(event)}. Mend the times, or add the move under `transitions`."
+        )
+    return (
+        f"the person is {held} at that time, which ends the history. For competing risks that is "
+        f"right, as only the first event counts. If {quoted(event)} cannot follow {held}, mend "
+        f"the times. Add the move in {spec.path} only for a multi-state model: the probability of "
+        f"{held} is then that of being in it, and no longer its cumulative incidence."
+    )
