@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TypeVar
 
 First = TypeVar("First")
 Second = TypeVar("Second")
+Item = TypeVar("Item")
 
 _LONG_ENOUGH = 200_000
 """On fewer items, a thread would cost more than it saves."""
@@ -23,3 +24,14 @@ def at_once(
     with ThreadPoolExecutor(1) as thread:
         coming = thread.submit(second)
         return first(), coming.result()
+
+
+def one_ahead(items: Iterator[Item]) -> Iterator[Item]:
+    """Makes the next item in a thread, while the caller works on this one. None is no item."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(1) as thread:
+        coming = thread.submit(next, items, None)
+        while (item := coming.result()) is not None:
+            coming = thread.submit(next, items, None)
+            yield item

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from mdmcli.inputs.shaping.where import Condition, Filter, by_column, no_match
 from mdmcli.inputs.values.column import Column, Notation, Places
 from mdmcli.inputs.values.ids import compact_ids
 from mdmcli.inputs.values.numbers import has_decimal_points
+from mdmcli.model.cores import one_ahead
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
 from mdmcli.model.spec import Spec
@@ -181,7 +182,7 @@ def _stream(
     may_count = reduce and id_column is None and _is_large(table)
     batches = table.counted_batches(with_ids) if may_count else table.batches(with_ids)
     if _is_large(table):
-        batches = _read_ahead(batches)
+        batches = one_ahead(batches)
     for batch in batches:
         types = [batch[str(column)].dtype for column in decimals]
         first_types = first_types or types
@@ -223,14 +224,3 @@ def _stream(
         )
     cuts_histories = bool(filters) and id_column is not None and cuts.any_cut()
     return _Streamed(pile.frame(), n_read, one_row_each, cuts_histories)
-
-
-def _read_ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-    """Parses the next batch in a thread, while the caller works on this one."""
-    from concurrent.futures import ThreadPoolExecutor
-
-    with ThreadPoolExecutor(1) as thread:
-        coming = thread.submit(next, batches, None)
-        while (batch := coming.result()) is not None:
-            coming = thread.submit(next, batches, None)
-            yield batch

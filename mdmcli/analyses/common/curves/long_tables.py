@@ -8,6 +8,7 @@ import polars as pl
 
 from mdmcli.analyses.common.groups import need_a_group, stacked
 from mdmcli.analyses.common.tidy import TimeRows
+from mdmcli.model.cores import one_ahead
 from mdmcli.model.groups import Key
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, LongResult, Result
@@ -36,4 +37,4 @@ def long_result(
     need_a_group(rows, notes)
     key = next(iter(rows))
     at_first_time = stacked(by, {key: rows[key].part(slice(0, 1))}, notes).table
-    return LongResult.of(Result(at_first_time, title, chart=chart), parts)
+    return LongResult.of(Result(at_first_time, title, chart=chart), lambda: one_ahead(parts()))
