@@ -287,11 +287,19 @@ class Delimited(Table):
         if others:
             other_lines = listed((row.line for row in others), most=3)
             more = f" ({counted(len(others), 'more line')}: {other_lines})"
+        remedy = (
+            "Complete or remove the row, put quotes round a value that holds the separator, "
+            "or give --delimiter."
+        )
+        if self._dialect.delimiter.is_wide_gaps:
+            remedy = (
+                "The columns of this file are two or more spaces apart. Write the row in the same "
+                "way; or, if no value holds a space, give --delimiter space."
+            )
         return (
             f"{self.name}, line {first.line}: {quoted(first.text)} has "
             f"{counted(first.fields, 'field')}, but the header has {len(self.header)}{more}.\n"
-            "Complete or remove the row, put quotes round a value that holds the separator, "
-            "or give --delimiter."
+            f"{remedy}"
         )
 
 

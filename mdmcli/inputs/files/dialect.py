@@ -62,6 +62,11 @@ class Delimiter:
         return self.text.startswith(" ")
 
     @property
+    def is_wide_gaps(self) -> bool:
+        """Whether it takes two spaces to part columns, so that a value may hold single ones."""
+        return self.is_spaces and self.text != _ANY_SPACES
+
+    @property
     def separator(self) -> str:
         """The one character that stands between the fields of `separated` text."""
         return "\t" if self.is_spaces else self.text[0]

@@ -95,3 +95,10 @@ class TestRefusals:
 
     def test_an_empty_file(self, refusal):
         assert "the file is empty" in refusal("")
+
+
+def test_a_row_retyped_with_single_spaces_among_aligned_ones_is_told_how_to_mend_it(write):
+    path = write(CLEAN.replace(",", "   ") + "5 a Köln\n")
+    with pytest.raises(mdmcli.DataError, match=r"line 6(?s:.*)give --delimiter space"):
+        mdmcli.estimate(path, RISKS)
+    assert mdmcli.estimate(path, RISKS, delimiter="space").table["time"].max() == 1234.5
