@@ -296,6 +296,18 @@ def parts() -> None:
     tenfold(part_lines, 1000, "groups, strata or clusters")
 
 
+def compared() -> None:
+    """Tests between ever more groups, of the same 100,000 people."""
+
+    def lines(count: int) -> dict[str, str]:
+        return {
+            "test, from 100 groups": f"test {arms(10**5, 50 * count)} --by arm",
+            "test --method gray, from 2": f"test {arms(10**5, count)} --by arm --method gray",
+        }
+
+    tenfold(lines, 2, "groups")
+
+
 def cells(timing: Timing) -> str:
     return f"{timing.seconds:.2f} | {timing.megabytes:.0f}" if timing.finished else "failed |"
 
@@ -396,6 +408,6 @@ def start() -> None:
 
 if __name__ == "__main__":
     print(machine())
-    for section in (start, growth, models, parts, groups, largest, tables, lexis):
+    for section in (start, growth, models, parts, compared, groups, largest, tables, lexis):
         if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             section()
