@@ -6,10 +6,11 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
+from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict
 
 import polars as pl
 
+from mdmcli.analyses.common.use_of_repeats import Repeats, as_analysed, with_repeats_set_aside
 from mdmcli.inputs.episodes.reader import read_episodes
 from mdmcli.inputs.files.folder import data_source
 from mdmcli.inputs.files.source import Source
@@ -50,8 +51,6 @@ if TYPE_CHECKING:
 
 SpecLike: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any]"
 Names: TypeAlias = "str | Sequence[str] | None"
-Repeats: TypeAlias = Literal["refuse", "count", "set aside"]
-"""What an analysis does with `repeats`. Set aside, they are read and checked, and then left out."""
 
 
 class Common(TypedDict, total=False):
@@ -96,45 +95,6 @@ def _counts_from_birth(spec: Spec) -> bool:
     when = "(?:date|day|dat|dtc?|d|year|yr|month|time|cmc)"
     names = f"dob|yob|dobth|(?:{when}(?:of)?)?(?:birth|born|brth|bth){when}?"
     return re.fullmatch(names, letters) is not None
-
-
-def _as_analysed(spec: Spec, repeats: Repeats) -> Spec:
-    """The readers always get the whole spec. An analysis sees `repeats` only if it counts them."""
-    space = spec.space
-    if repeats == "count" or not space.events:
-        return spec
-    events = listed(map(quoted, space.events))
-    uses = (
-        "For such events use `estimate` with --quantity mean-count, hazard or rate; `test`; or "
-        "the coefficients of `regress`."
-    )
-    if repeats == "refuse":
-        raise UsageError(
-            f"{spec.path} has `repeats` ({events}), which this command cannot use.\n{uses} "
-            "For the moves between states alone, give a spec and data without them."
-        )
-    if space.repeats.all():
-        raise UsageError(
-            f"This result is about moves between states, but {spec.path} has no `transitions`, "
-            f"only `repeats` ({events}).\n{uses}"
-        )
-    return replace(spec, space=space.without_repeats())
-
-
-def _moves_only(episodes: Episodes, notes: Notes) -> Episodes:
-    moves_only = episodes.without_repeats()
-    never_at_risk = episodes.first & ~moves_only.space.transient[episodes.source]
-    if never_at_risk.any():
-        state = quoted(episodes.space.states[episodes.source[never_at_risk][0]])
-        text = (
-            f"{episodes.locate(episodes.row[never_at_risk])}: the person starts in {state}, which "
-            "cannot be left, and so counts only for `repeats`."
-        )
-        if not len(moves_only):
-            raise DataError(f"{text} Nobody is at risk of a transition.")
-        notes.remark(text)
-    notes.fact(f"The repeats ({listed(episodes.space.events)}) change no state, and play no part.")
-    return moves_only
 
 
 class Files:
@@ -186,7 +146,7 @@ class Files:
             by += tuple(one.name for one in self.splits if one not in in_by)
         self.request = Request(self.spec, reading, by, parse_where(common.get("where")))
         self._sets_repeats_aside = repeats == "set aside" and bool(self.spec.space.events)
-        self.spec = _as_analysed(self.spec, repeats)
+        self.spec = as_analysed(self.spec, repeats)
         self._classified = [*by, *(condition.column for condition in self.request.where)]
         """The names that the options give of columns for which `--cut` has a meaning."""
 
@@ -233,7 +193,7 @@ class Files:
         if episodes.time_unit and self._own_unit and not self.request.unit:
             _need_one_unit(episodes.time_unit, self._own_unit, self.spec.path)
         if self._sets_repeats_aside:
-            episodes = _moves_only(episodes, notes)
+            episodes = with_repeats_set_aside(episodes, notes)
         if whole or not self.splits:
             return episodes
         from mdmcli.analyses.common.splits import split

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Unpack
 
 from mdmcli.analyses.common.arguments import Confidence
 from mdmcli.analyses.common.curves.settings import asked_contrast
-from mdmcli.analyses.common.files import Common, Files, Names, Repeats, SpecLike
+from mdmcli.analyses.common.files import Common, Files, Names, SpecLike
 from mdmcli.analyses.common.presentation import as_rates, check_per, chosen_states, only_states
+from mdmcli.analyses.common.use_of_repeats import Repeats
 from mdmcli.analyses.common.window import Window
 from mdmcli.analyses.estimate.options import Options
 from mdmcli.inputs.request import Data

@@ -9,8 +9,9 @@ import numpy as np
 from mdmcli.analyses.common.arguments import Confidence
 from mdmcli.analyses.common.cautions.repeats import note_poisson_errors
 from mdmcli.analyses.common.contrasts import Against, parse_against
-from mdmcli.analyses.common.files import Common, Files, Names, Repeats, SpecLike, as_names
+from mdmcli.analyses.common.files import Common, Files, Names, SpecLike, as_names
 from mdmcli.analyses.common.presentation import check_per, chosen_states, only_states
+from mdmcli.analyses.common.use_of_repeats import Repeats
 from mdmcli.analyses.common.window import Window
 from mdmcli.analyses.regress.options import Options, Profiles
 from mdmcli.inputs.request import Data
