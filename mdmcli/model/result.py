@@ -23,6 +23,8 @@ class SplitAxis(NamedTuple):
 
 SURVIVAL = "Survival probability"
 """One of a chart's `usual_names`."""
+AT = "(at)"
+"""In the data of a trend, the column that says when its estimates hold, as in `at age 65`."""
 IS_REPEAT = "(repeat)"
 """In the data of a diagram, the column that marks the rows whose `to` is an event and no state."""
 
@@ -70,6 +72,12 @@ class Chart:
     per: float = 1.0
     """Rates are per so many units of time."""
     x: str = "time"
+    is_trend: bool = False
+    """Whether `x` is a column of `--by`, such as the year, and no time on the study's clock."""
+    from_zero: bool = True
+    """Whether a plain axis of the values takes in 0."""
+    instead_of_many: str = ""
+    """A sentence on what else could be drawn, for when there are too many curves."""
     log: bool = False
     """Whether the values may go on a logarithmic axis, if they span several powers of ten."""
     least_ratio_for_log: float = 100

@@ -13,11 +13,11 @@ from mdmcli.analyses.common.many_groups import GroupNotes, in_order, rows_of
 from mdmcli.analyses.common.presentation import per_fact, scaled
 from mdmcli.analyses.common.schedule import Schedule
 from mdmcli.analyses.common.size_limits import refuse_long_table
-from mdmcli.analyses.lifetable import one_state, several_states
+from mdmcli.analyses.lifetable import charts, one_state, several_states
 from mdmcli.analyses.lifetable.cautions import clock_of, note_last_intervals
 from mdmcli.analyses.lifetable.health import note_survey
 from mdmcli.analyses.lifetable.one_state import states_of
-from mdmcli.analyses.lifetable.settings import Settings, plotted_ages
+from mdmcli.analyses.lifetable.settings import Settings, plotted_ages, plotted_edges
 from mdmcli.analyses.lifetable.study import Study
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
@@ -54,7 +54,9 @@ def by_age(study: Study, settings: Settings, notes: Notes) -> Result:
         elif _is_classic(study, settings) and "e" not in found.by:
             title = "life table"
             sections = [("", _classic_layout(found, study))]
-    return Result(found.table, title, sections=sections, chart=lambda: _chart(study, settings))
+    return Result(
+        found.table, title, sections=sections, chart=lambda: _chart(study, settings, found)
+    )
 
 
 def _is_classic(study: Study, settings: Settings) -> bool:
@@ -132,51 +134,49 @@ def _health_layout(found: Stacked, study: Study, settings: Settings) -> pl.DataF
     return _for_the_eye(table, study)
 
 
-def _chart(study: Study, settings: Settings) -> Chart:
-    """The tables again, at enough ages to draw them."""
+def _chart(study: Study, settings: Settings, found: Stacked) -> Chart:
+    """The trend at the ages of `--at`, or else the tables again, at enough ages to draw them."""
+    reported = _chart_of(found, study, settings)
+    column = charts.trend_column(reported)
+    given = settings.schedule.given
+    if column and given is not None and len(given) <= charts.MOST_AGES_OF_TREND:
+        return charts.as_trend_at_ages(reported, column)
+
     schedule = Schedule(given=plotted_ages(study.rates, settings))
     drawn = _tables(study, replace(settings, schedule=schedule, for_plot=True), Notes())
-    table = drawn.table
+    chart = _chart_of(drawn, study, settings)
+    if _is_classic(study, settings) and study.pairs is None and not settings.shown:
+        rates = charts.death_rates(chart, plotted_edges(study.rates, settings), settings)
+        chart = replace(chart, panels=(), beside=(rates, charts.survivors(chart)))
+    if column:
+        advice = (
+            f"For the trend by {column}, name up to {charts.MOST_AGES_OF_TREND} "
+            f"{chart.clock.lower()}s with --at."
+        )
+        chart = replace(chart, instead_of_many=advice)
+    return chart
+
+
+def _chart_of(found: Stacked, study: Study, settings: Settings) -> Chart:
+    table = found.table
     if _is_classic(study, settings) and not settings.shown:
-        table = table.filter(pl.col("state") != TOTAL)  # it would only repeat the one living state
+        # The sums would only repeat the one living state.
+        table = table.filter(pl.col("state") == pl.col("state").first())
     chart = Chart(
         "lines",
         table,
         y_label=settings.quantity.axis,
         panels=("state",),
-        series=drawn.by,
+        series=found.by,
         sums=settings.space.named_sums,
         dashed=("crude", "all causes acting") if "crude" in table.columns else None,
         clock=clock_of(study.rates, settings),
     )
     if _is_classic(study, settings) and chart.clock == "Age":
         until = "" if settings.end is None else f" before age {settings.end:g}"
-        chart = replace(chart, y_label=f"Life expectancy{until}", panels=())
+        chart = replace(chart, y_label=f"Life expectancy{until}")
+        if len(settings.shown) <= 1:
+            chart = replace(chart, panels=())
     if study.pairs is not None:
-        return study.pairs.chart(chart, drawn._replace(table=table))
-    if _is_classic(study, settings) and not settings.shown:
-        return replace(chart, panels=(), beside=_rates_and_survivors(chart, settings))
+        return study.pairs.chart(chart, found._replace(table=table))
     return chart
-
-
-def _rates_and_survivors(chart: Chart, settings: Settings) -> tuple[Chart, Chart]:
-    rows = chart.data.filter(pl.col("state") == pl.col("state").first())
-    no_limits = dict.fromkeys(("lower", "upper"), pl.lit(None, pl.Float64))
-    per = settings.per or 1.0
-    rate = pl.when(pl.col("m") > 0).then(pl.col("m") * per)
-    rates = Chart(
-        "steps",
-        rows.with_columns(estimate=rate, **no_limits),
-        y_label="Death rate",
-        series=chart.series,
-        per=per,
-        log=True,
-        least_ratio_for_log=1,
-    )
-    survivors = Chart(
-        "lines",
-        rows.with_columns(estimate=pl.col("l"), **no_limits),
-        y_label="Survivors of 100,000",
-        series=chart.series,
-    )
-    return rates, survivors

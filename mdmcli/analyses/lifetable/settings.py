@@ -18,8 +18,6 @@ from mdmcli.model.times import count_until, distinct
 
 _PLOTTED_AGES = 60
 _MOST_EDGES_PLOTTED = 500
-_OPEN_INTERVAL_PLOTTED = 0.04
-"""As a share of all the other intervals."""
 _MEAN_STAYS_PLOTTED = 3
 """A table that is one open interval is drawn over so many times its slowest mean waiting time."""
 
@@ -124,21 +122,29 @@ def ages_of(
     return Ages(edges, cuts, reported, outside, cut_of_reported)
 
 
-def plotted_ages(rates: RateTables, settings: Settings) -> Floats:
-    """The edges of all groups and enough ages between, to a little way into an open interval."""
+def plotted_edges(rates: RateTables, settings: Settings) -> Floats:
+    """Those of all groups, or some of them if they are very many. The last may be infinite."""
     edges = np.concatenate([block.edges for block in rates.blocks])
     edges = np.clip(edges, settings.start, settings.end if settings.end is not None else np.inf)
     if settings.open_age is not None and settings.open_age > edges.min() and np.isinf(edges).any():
         edges = edges[(edges <= settings.open_age) | np.isinf(edges)]
     finite = distinct(edges[np.isfinite(edges)])
+    if len(finite) > _MOST_EDGES_PLOTTED:
+        finite = np.linspace(finite[0], finite[-1], _MOST_EDGES_PLOTTED)
+    return np.append(finite, np.inf) if np.isinf(edges).any() else finite
+
+
+def plotted_ages(rates: RateTables, settings: Settings) -> Floats:
+    """The edges and enough ages between. They end where an open interval starts."""
+    edges = plotted_edges(rates, settings)
+    finite = edges[np.isfinite(edges)]
     first = finite[0]
     last = finite[-1]
     if len(finite) == 1:
         last += _long_enough_to_see(rates)
-    elif np.isinf(edges).any() and settings.of_expectancies:
-        last += _OPEN_INTERVAL_PLOTTED * (last - first)
     evenly = np.linspace(first, last, _PLOTTED_AGES)
-    return evenly if len(finite) > _MOST_EDGES_PLOTTED else distinct(np.append(finite, evenly))
+    is_edge = np.isclose(evenly[:, None], finite).any(axis=1)
+    return np.sort(np.append(finite, evenly[~is_edge]))
 
 
 def _long_enough_to_see(rates: RateTables) -> float:

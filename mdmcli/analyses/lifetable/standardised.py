@@ -10,6 +10,7 @@ from mdmcli.analyses.common.contrasts import contrast_table
 from mdmcli.analyses.common.many_groups import GroupNotes, in_order, rows_of
 from mdmcli.analyses.common.presentation import per_fact, scaled
 from mdmcli.analyses.common.tidy import Columns
+from mdmcli.analyses.lifetable.charts import as_trend, trend_column
 from mdmcli.analyses.lifetable.old_ages import exposure_of_source, usable_blocks
 from mdmcli.analyses.lifetable.settings import Settings, edges_within
 from mdmcli.analyses.lifetable.study import Study
@@ -123,7 +124,13 @@ def standardised(study: Study, settings: Settings, notes: Notes) -> Result:
     )
     if study.pairs is not None:
         chart = study.pairs.chart(chart, found)
-    return Result(found.table, title, chart=lambda: chart)
+    return Result(found.table, title, chart=lambda: _over_the_years(chart))
+
+
+def _over_the_years(chart: Chart) -> Chart:
+    """Many years make a trend. Other numbers may be the codes of areas, which keep their dots."""
+    column = trend_column(chart, only_years=True)
+    return chart if column is None else as_trend(chart, column)
 
 
 def _common_edges(block: RateBlock, standard: Standard, settings: Settings) -> Floats:

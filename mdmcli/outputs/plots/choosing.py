@@ -25,7 +25,7 @@ def chart_to_draw(chart: Chart, options: PlotOptions) -> Chart:
 def panel_columns(chart: Chart, options: PlotOptions) -> tuple[str, ...]:
     """Stacks and surfaces fill their panel, so each group gets its own."""
     if options.stacked:
-        return chart.series
+        return (*chart.series, *(name for name in chart.panels if name != "state"))
     if options.surface and chart.across is not None:
         return (*chart.panels, *(name for name in chart.series if name != chart.across.column))
     return chart.panels

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from mdmcli.model.errors import UsageError
 from mdmcli.model.notes import Notes
-from mdmcli.model.result import Chart
+from mdmcli.model.result import AT, Chart
 from mdmcli.outputs.plots.options import PlotOptions, letter_of
 
 _CURVES = ("steps", "lines", "intervals", "points")
@@ -62,6 +62,8 @@ def _why_not(name: str, chart: Chart, options: PlotOptions) -> str:
         return "is for curves that come with numbers at risk, and this figure has none"
     if name == "censor_marks" and (chart.censored is None or kind != "curves"):
         return "is for step curves of people's own histories, and this figure has none"
+    if name == "log" and options.log is False and any(other.log for other in chart.beside):
+        return ""  # Then every panel has a plain axis.
     if kind == "curves":
         return _why_not_for_curves(name, chart)
     words, taken = _NOT_CURVES[kind]
@@ -89,4 +91,5 @@ def _needs_one(name: str, chart: Chart) -> bool:
 
 
 def _can_be_stacked(chart: Chart) -> bool:
-    return of_probabilities(chart) and chart.baseline is None and chart.panels == ("state",)
+    is_by_state = chart.panels in (("state",), ("state", AT))
+    return of_probabilities(chart) and chart.baseline is None and is_by_state

@@ -24,14 +24,19 @@ def split(data: pl.DataFrame, columns: tuple[str, ...]) -> dict[str, pl.DataFram
 
 
 def split_at_most(
-    data: pl.DataFrame, columns: tuple[str, ...], notes: Notes, *, most: int, what: str
+    data: pl.DataFrame,
+    columns: tuple[str, ...],
+    notes: Notes,
+    *,
+    most: int,
+    what: str,
+    advice: str = "",
 ) -> dict[str, pl.DataFrame]:
     """The first parts of `split`, with a note if there are more of `what` than can be shown."""
     parts = _partition(data, columns)
     if len(parts) > most:
-        notes.remark(
-            f"The plot shows the first {most} of {len(parts):,} {what}. Choose others with --where."
-        )
+        shown = f"The plot shows the first {most} of {len(parts):,} {what}."
+        notes.remark(f"{shown} Choose others with --where. {advice}".strip())
     return {caption(dict(zip(columns, key))): rows for key, rows in islice(parts.items(), most)}
 
 

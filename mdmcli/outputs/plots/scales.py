@@ -47,10 +47,7 @@ def horizontal_span(chart: Chart, options: PlotOptions) -> Span:
     """From the first time to the last, or as `--xlim` says. All panels share it."""
     if chart.kind == "points":
         return _within(Span(0.0, 100.0 if options.percent else 1.0), options.xlim, "--xlim")
-    if chart.kind == "intervals":
-        times = np.append(floats(chart.data, "start"), floats(chart.data, "end"))
-    else:
-        times = floats(chart.data, "time")
+    times = np.concatenate([_times(shown) for shown in (*chart.beside, chart)])
     start = float(np.nanmin(times))
     end = float(np.nanmax(times))
     if np.isnan(times).any():
@@ -58,6 +55,12 @@ def horizontal_span(chart: Chart, options: PlotOptions) -> Span:
     if 0 < start < 0.01 * end:  # So that the axis has its 0.
         start = 0
     return _within(Span(start, end if end > start else start + 1), options.xlim, "--xlim")
+
+
+def _times(chart: Chart) -> Floats:
+    if chart.kind == "intervals":
+        return np.append(floats(chart.data, "start"), floats(chart.data, "end"))
+    return floats(chart.data, chart.x)
 
 
 def time_ticks(
@@ -206,7 +209,7 @@ def scale_values(
     values = values[np.isfinite(values)]
     span = _log_span(estimates, values) if log else _plain_span(chart, estimates, values)
     if of_probabilities(chart) and chart.baseline is None:
-        is_near_one = span.end > 0.9 * certainty
+        is_near_one = span.end > (0.9 if chart.from_zero else 1.02) * certainty
         span = Span(span.start, 1.02 * certainty if is_near_one else span.end)
 
     first, *others = panels
@@ -238,6 +241,9 @@ def _log_span(estimates: Floats, values: Floats) -> Span:
 
 def _plain_span(chart: Chart, estimates: Floats, values: Floats) -> Span:
     """From 0, unless there are estimates below it or they are differences."""
+    if not chart.from_zero and len(values) and np.ptp(values) > 0:
+        margin = _MARGIN * np.ptp(values)
+        return Span(values.min() - margin, values.max() + margin)
     top = values.max(initial=0)
     highest = np.nanmax(estimates, initial=0)
     is_rate = chart.kind == "intervals" or chart.y_label == "Intensity"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from enum import Enum, auto
 from itertools import chain, repeat
 from typing import Any
 
@@ -37,14 +38,30 @@ _MOST_CURVES = 2 * len(COLOURS)
 _MOST_WITH_LIMITS = 4
 """The shading of more curves would hide them all."""
 _LINE_WIDTH = 1.4
+_THIN_LINE_WIDTH = 0.8
+_MOST_STEPS = 30
+"""The steps of more intervals would run into each other, and break up a line's dashes."""
 _THINNEST_LIMITS = 0.012
 """The share of an axis that a line covers."""
 _BAND: dict[str, Any] = {"linestyle": (0, (1, 2)), "linewidth": 0.8}
 _ARROW = Path([(0, -1), (0, 1), (-0.4, 0.3), (0.4, 0.3), (0, 1), (0, -1)])
 _POINT_SPACING = 0.015
 """Points at the same probability stand side by side, so that their limits can be seen."""
+_DIGITS_OF_A_YEAR = 5
+"""With the space that keeps it from the next."""
 _RIGHT_MARGIN = 0.02
 """As a share of the span. Without it a jump at the last time would not show."""
+
+
+class _Shape(Enum):
+    """How the estimates of a series are joined."""
+
+    PLAIN = auto()
+    """A line or steps. An interval's estimate is level from its start to its end."""
+    MARKED = auto()
+    """Markers at the middles of the intervals, since rates by period lie close together."""
+    THIN = auto()
+    """A thin line through the middles of many narrow intervals."""
 
 
 def draw_curves(page: Page, chart: Chart) -> None:
@@ -55,7 +72,14 @@ def draw_curves(page: Page, chart: Chart) -> None:
         panel_columns, curve_columns = (), (*chart.panels, *chart.series)
         # So that the legend has the groups of each state together.
         chart = replace(chart, data=pl.concat(split(chart.data, chart.panels).values()))
-    curves = split_at_most(chart.data, curve_columns, page.notes, most=_MOST_CURVES, what="curves")
+    curves = split_at_most(
+        chart.data,
+        curve_columns,
+        page.notes,
+        most=_MOST_CURVES,
+        what="curves",
+        advice=chart.instead_of_many,
+    )
     looks = {name: look_of(position) for position, name in enumerate(curves)}
     groups = list(dict.fromkeys(_group_of(rows, chart) for rows in curves.values()))
     names = _names_in_legend(page, chart, curves, curve_columns)
@@ -70,13 +94,15 @@ def draw_curves(page: Page, chart: Chart) -> None:
     panels = page.add_panels(chart.data, panel_columns, before=before)
     if len(panels) == 1 and (options.ylabel or _usual_name(chart) == SURVIVAL):
         panels[0].axes.set_title("")  # The label of the axis says what the curves are of.
-    digits = _digits_at_risk(chart)
-    ticks = time_ticks(span, options.xlim, page.panel_width, page.time_unit, least_digits=digits)
+    digits = _DIGITS_OF_A_YEAR if chart.is_trend else _digits_at_risk(chart)
+    unit = "" if chart.is_trend else page.time_unit
+    ticks = time_ticks(span, options.xlim, page.panel_width, unit, least_digits=digits)
     if chart.kind == "points" and options.xlim is None:
         ticks = _probability_ticks(chart, ticks)
     charts = [shown for _, shown in zip(panels, chain(chart.beside, repeat(chart)))]
     for panel, shown in zip(panels, charts):
         log = is_logarithmic(shown, options)
+        shape = _shape_of(shown)
         for name, rows in split(panel.data, curve_columns).items():
             rows = _without_zeros(page, shown, rows) if log else rows
             if shown.kind == "points":
@@ -84,7 +110,8 @@ def draw_curves(page: Page, chart: Chart) -> None:
                 x = floats(rows, shown.x) + place * _POINT_SPACING * page.certainty
                 _draw_points(panel.axes, x, rows, looks[name])
             else:
-                _draw_series(panel.axes, shown, rows, looks[name], span, is_alone=len(looks) == 1)
+                is_alone = len(looks) == 1
+                _draw_series(panel.axes, shown, rows, looks[name], span, shape, is_alone=is_alone)
             if censorings:
                 censorings.mark(panel.axes, rows, looks[name].colour)
         _label_axes(page, panel, shown, span, ticks)
@@ -156,8 +183,9 @@ def _without_zeros(page: Page, chart: Chart, rows: pl.DataFrame) -> pl.DataFrame
     """For a logarithmic axis. That a cumulative curve starts at 0 needs no note."""
     is_zero = pl.col("estimate") <= 0
     if chart.kind == "intervals" and rows.select(is_zero.any()).item():
+        what = "a death rate" if chart.y_label == "Death rate" else "an estimate"
         page.notes.remark(
-            "The plot has gaps where an estimate is 0, which a logarithmic axis cannot show. "
+            f"The plot has gaps where {what} is 0, which a logarithmic axis cannot show. "
             "For a plain axis, give --no-log."
         )
     blanked = [name for name in ("estimate", "lower", "upper") if name in rows.columns]
@@ -228,14 +256,21 @@ def _draw_points(axes: Axes, x: Floats, rows: pl.DataFrame, look: Look) -> None:
 
 
 def _draw_series(
-    axes: Axes, chart: Chart, rows: pl.DataFrame, look: Look, span: Span, *, is_alone: bool
+    axes: Axes,
+    chart: Chart,
+    rows: pl.DataFrame,
+    look: Look,
+    span: Span,
+    shape: _Shape,
+    *,
+    is_alone: bool,
 ) -> None:
     if chart.kind != "intervals":
         x = floats(rows, chart.x)
     else:
         starts = floats(rows, "start")
         ends = np.nan_to_num(floats(rows, "end"), nan=max(span.end, starts[-1]))
-        if _at_midpoints(chart):
+        if shape is not _Shape.PLAIN:
             x = (starts + ends) / 2
         else:  # Each row is drawn twice, at the start of its interval and at the end: a level line.
             x = np.column_stack([starts, ends]).ravel()
@@ -253,7 +288,10 @@ def _draw_series(
             linewidth=0,
         )
     drawstyle = "steps-post" if in_steps else "default"
-    axes.plot(x, floats(rows, "estimate"), drawstyle=drawstyle, **_line(chart, look))
+    estimates = floats(rows, "estimate")
+    axes.plot(x, estimates, drawstyle=drawstyle, **_line(shape, look))
+    if chart.is_trend or shape is _Shape.THIN:
+        _draw_lone_points(axes, x, estimates, look)
     if "band_lower" in rows.columns:
         for side in ("band_lower", "band_upper"):
             axes.plot(x, floats(rows, side), drawstyle=drawstyle, color=look.colour, **_BAND)
@@ -265,14 +303,29 @@ def _draw_series(
         axes.plot(x, floats(rows, column), drawstyle=drawstyle, color=look.colour, **pen)
 
 
-def _at_midpoints(chart: Chart) -> bool:
-    """Rates by period lie close together, and their steps would run into each other."""
-    return chart.across is not None
+def _draw_lone_points(axes: Axes, x: Floats, estimates: Floats, look: Look) -> None:
+    """No line reaches an estimate that has a gap on each side."""
+    is_gap = np.pad(np.isnan(estimates), 1, constant_values=True)
+    is_lone = is_gap[:-2] & ~is_gap[1:-1] & is_gap[2:]
+    if is_lone.any():
+        pen: dict[str, Any] = _points(look) | {"markersize": 1.5}
+        axes.plot(x[is_lone], estimates[is_lone], **pen)
 
 
-def _line(chart: Chart, look: Look) -> dict[str, Any]:
-    pen = {"color": look.colour, "linestyle": look.dashes, "linewidth": _LINE_WIDTH}
-    if _at_midpoints(chart):
+def _shape_of(chart: Chart) -> _Shape:
+    if chart.across is not None:
+        return _Shape.MARKED
+    if chart.kind == "intervals":
+        intervals = chart.data.group_by([*chart.panels, *chart.series] or pl.lit(0)).len("(n)")
+        if (intervals["(n)"] > _MOST_STEPS).any():
+            return _Shape.THIN
+    return _Shape.PLAIN
+
+
+def _line(shape: _Shape, look: Look) -> dict[str, Any]:
+    width = _THIN_LINE_WIDTH if shape is _Shape.THIN else _LINE_WIDTH
+    pen = {"color": look.colour, "linestyle": look.dashes, "linewidth": width}
+    if shape is _Shape.MARKED:
         return pen | {"marker": look.marker, "markersize": 4}
     if look.needs_marker:
         return pen | {"marker": look.marker, "markersize": 4, "markevery": 0.15}
@@ -291,8 +344,9 @@ def _comparison(look: Look, *, is_alone: bool) -> dict[str, Any]:
 
 
 def _entries_of_curves(chart: Chart, looks: Mapping[str, Look]) -> dict[str, Artist]:
+    shape = _shape_of(chart)
     return {
-        name: Line2D([], [], **(_points(look) if chart.kind == "points" else _line(chart, look)))
+        name: Line2D([], [], **(_points(look) if chart.kind == "points" else _line(shape, look)))
         for name, look in looks.items()
         if name
     }

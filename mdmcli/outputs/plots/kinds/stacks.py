@@ -6,6 +6,7 @@ import polars as pl
 
 from mdmcli.model.arrays import Floats
 from mdmcli.model.result import Chart
+from mdmcli.outputs.plots.choosing import panel_columns
 from mdmcli.outputs.plots.looks import fill_of
 from mdmcli.outputs.plots.page import Page
 from mdmcli.outputs.plots.parts import floats, split
@@ -17,12 +18,12 @@ def draw_stacks(page: Page, chart: Chart) -> None:
     span = horizontal_span(chart, page.options)
     layers = {}
     states = chart.data.filter(pl.col("state").is_in(_layers(chart)))
-    for panel in page.add_panels(states, chart.series):
+    for panel in page.add_panels(states, panel_columns(chart, page.options)):
         bottom: Floats | float = 0.0
         for position, (state, rows) in enumerate(split(panel.data, ("state",)).items()):
             top = bottom + floats(rows, "estimate")
             layers[state] = panel.axes.fill_between(
-                floats(rows, "time"),
+                floats(rows, chart.x),
                 bottom,
                 top,
                 step="post" if chart.kind == "steps" else None,

@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
+from mdmcli.model.result import AT
 from mdmcli.model.space import TOTAL
 from mdmcli.outputs.text import printable
 
@@ -51,6 +52,9 @@ def caption(values: Mapping[str, Any], bare: Collection[str] = ()) -> str:
     if isinstance(groups.get("start"), int | float):
         start, end = groups.pop("start"), groups.pop("end")
         when = [f"from {start:g}" if end is None else f"{start:g} to {end:g}"]
+    elif AT in groups:
+        at = groups.pop(AT)
+        when = [at if what or groups else at.capitalize()]
     phrases = [_phrase(name, value, bare) for name, value in groups.items()]
     return printable(", ".join([*what, *phrases, *when]), one_line=True)
 

@@ -1,0 +1,111 @@
+"""The figures of life tables: by age, and as trends over the years."""
+
+import warnings
+
+import numpy as np
+import polars as pl
+import pytest
+
+import mdmcli
+from tests.outputs.plots.drawn import legend
+
+YEARS = list(range(2001, 2010))
+
+
+def rate(year, sex):
+    """The same at all ages, so that the expectancy at any age is its reciprocal."""
+    return (40 - (year - 2000) + 10 * (sex == "Men")) / 1000
+
+
+def by_year(years=YEARS):
+    rows = [
+        (year, sex, age, round(1000 * rate(year, sex)), 1000)
+        for year in reversed(years)
+        for sex in ("Men", "Women")
+        for age in (0, 30, 65)
+    ]
+    return pl.DataFrame(rows, ["year", "sex", "age", "deaths", "exposure"], orient="row")
+
+
+def table(data=None, **options):
+    data = by_year() if data is None else data
+    return mdmcli.lifetable(data, **{"by": "year,sex", "ax": "constant"} | options)
+
+
+def single_years(deaths):
+    return pl.DataFrame({"age": range(len(deaths)), "deaths": deaths, "exposure": 100})
+
+
+def notes_of(result, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        figure = mdmcli.figure(result, **options)
+    return figure, " ".join(str(warning.message) for warning in caught)
+
+
+class TestTrends:
+    def test_each_age_has_a_panel_and_each_sex_a_line(self):
+        figure = mdmcli.figure(table(at="0,65"))
+        assert [axes.get_title() for axes in figure.axes] == ["At birth", "At age 65"]
+        assert legend(figure) == ["Men", "Women", "95% pointwise limits"]
+        for axes in figure.axes:
+            assert axes.get_xlabel() == "Year"
+            assert axes.get_ylim()[0] > 10
+            for line, sex in zip(axes.lines, ("Men", "Women"), strict=True):
+                assert line.get_xdata().tolist() == YEARS
+                assert line.get_ydata() == pytest.approx([1 / rate(year, sex) for year in YEARS])
+
+    def test_a_gap_between_the_sexes_has_its_trend(self):
+        [axes] = mdmcli.figure(table(at=0, contrast="difference", against="sex=Men")).axes
+        gaps = [1 / rate(year, "Women") - 1 / rate(year, "Men") for year in YEARS]
+        assert axes.lines[0].get_ydata() == pytest.approx(gaps)
+
+    def test_a_few_years_keep_their_curves_by_age(self):
+        figure = mdmcli.figure(table(by_year(YEARS[:2]), at=0))
+        assert [axes.get_xlabel() for axes in figure.axes] == ["Age (years)"] * 3
+
+    def test_the_note_on_too_many_curves_leads_to_the_trend(self):
+        _, notes = notes_of(table())
+        assert "16 of 18 curves" in notes
+        assert "For the trend by year, name up to 6 ages with --at." in notes
+
+    def test_probabilities_can_be_stacked(self):
+        figure = mdmcli.figure(table(at=30, quantity="probability"), stacked=True)
+        assert [axes.get_title() for axes in figure.axes] == ["Men, at age 30", "Women, at age 30"]
+        assert figure.axes[0].get_xlim() == (2001, 2009)
+
+    def test_standardised_rates_have_a_trend_by_year_but_not_by_the_code_of_an_area(self):
+        options = {"quantity": "standardised", "standard": "who2000"}
+        [axes] = mdmcli.figure(mdmcli.lifetable(by_year(), by="year,sex", **options)).axes
+        assert axes.lines[0].get_ydata() == pytest.approx([rate(year, "Men") for year in YEARS])
+        areas = by_year().with_columns(area=pl.col("year") - 1900).drop("year")
+        [axes] = mdmcli.figure(mdmcli.lifetable(areas, by="area,sex", **options)).axes
+        assert axes.get_yticklabels()[0].get_text() == "area = 101, Men"
+
+
+class TestByAge:
+    def test_many_rates_go_through_the_middles_and_the_rest_ends_at_the_open_age(self):
+        result = mdmcli.lifetable(single_years(range(1, 51)), open_age=40)
+        rates, survivors, expectancy = (axes.lines[0] for axes in mdmcli.figure(result).axes)
+        assert rates.get_xdata().tolist() == [age + 0.5 for age in range(41)]
+        assert rates.get_ydata() == pytest.approx([*(np.arange(1, 41) / 100), 0.455])
+        assert rates.get_linewidth() < survivors.get_linewidth()
+        assert survivors.get_xdata()[-1] == expectancy.get_xdata()[-1] == 40
+
+    def test_a_few_rates_are_level_over_their_intervals(self):
+        [axes] = mdmcli.figure(table(where="year=2001", by="sex"), panels="A").axes
+        assert axes.lines[0].get_xdata().tolist() == [0, 30, 30, 65, 65, 100]
+
+    def test_ages_without_deaths_have_a_note_and_a_rate_between_them_a_dot(self):
+        result = mdmcli.lifetable(single_years([5, 4, 0, 1, 0, *range(1, 40)]), open_age=40)
+        figure, notes = notes_of(result)
+        assert "gaps where a death rate is 0" in notes
+        assert figure.axes[0].lines[1].get_xydata().tolist() == [[3.5, 0.01]]
+        figure, notes = notes_of(result, log=False)
+        assert figure.axes[0].lines[0].get_ydata()[2] == 0
+        assert "--no-log" not in notes
+
+    @pytest.mark.parametrize(("start", "whom"), [(None, "born"), (30, "at age 30")])
+    def test_the_survivors_are_of_those_at_the_first_age(self, start, whom):
+        [axes] = mdmcli.figure(table(where="year=2001", by="sex", start=start), panels="B").axes
+        assert axes.get_ylabel() == f"Survivors per 100,000 {whom}"
