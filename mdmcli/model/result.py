@@ -116,6 +116,10 @@ class Result:
     """The path and SHA-256 of each input, computed on demand."""
     headings: Mapping[str, str] = field(default_factory=dict)
     """What the terminal calls some columns of `sections`, such as "hazard ratio" for `ratio`."""
+    quantiles: tuple[str, ...] = ()
+    """The columns in which a null is a median, or another quantile, that is not reached."""
+    notes_on_table: tuple[str, ...] = ()
+    """Those of `notes` that hold for `table`, and not for the `sections` that are read instead."""
 
     def parts(self) -> Iterator[pl.DataFrame]:
         """The rows of `table` in order, in one part or several."""

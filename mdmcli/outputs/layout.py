@@ -1,4 +1,4 @@
-"""`--columns` and `--decimals`: the table as the user wants it, for any command."""
+"""`--columns`, `--decimals`, `--across` and `--percent`: the table as the user wants it."""
 
 from __future__ import annotations
 
@@ -24,17 +24,22 @@ class Layout:
     """Of the estimates, their errors and their limits."""
     decimals_of: Mapping[str, int] = field(default_factory=dict)
     """Of single columns, by the names that were typed."""
+    across: str | None = None
+    """The column whose values stand side by side."""
+    percent: bool = False
 
     @staticmethod
-    def parse(columns: Sequence[str], decimals: Sequence[str]) -> Layout:
-        """From the values of the two options, each of which may be a list between commas."""
+    def parse(
+        columns: Sequence[str], decimals: Sequence[str], across: str | None, *, percent: bool
+    ) -> Layout:
+        """From the values of the options. The first two may be lists between commas."""
         names = _items(columns)
         for name in names:
             if names.count(name) > 1:
                 raise UsageError(f"--columns names {quoted(name)} twice. Keep one.")
         places = dict(map(_name_and_decimals, _items(decimals)))
         of_estimates = places.pop("", None)
-        return Layout(tuple(names), of_estimates, places)
+        return Layout(tuple(names), of_estimates, places, across, percent)
 
     def need_no_rounding(self, format_name: str) -> None:
         """Refuses what a format for programs cannot do."""
@@ -42,6 +47,16 @@ class Layout:
             raise UsageError(
                 f"--decimals rounds a table for reading, and {format_name} keeps every digit. "
                 f"Leave it out, or give {_ROUNDED_FORMATS}."
+            )
+        if self.percent:
+            raise UsageError(
+                f"--percent is for a table for reading or a figure, and {format_name} always has "
+                f"proportions. Leave it out, or give {_ROUNDED_FORMATS}, or --plot FILE."
+            )
+        if self.across:
+            raise UsageError(
+                f"--across arranges a table for reading, and {format_name} always has a row for "
+                f"each estimate. Leave it out, or give {_ROUNDED_FORMATS}."
             )
         for name in self.columns:
             if name.endswith(WITH_LIMITS):

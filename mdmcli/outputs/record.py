@@ -21,7 +21,7 @@ class Call(NamedTuple):
     command: str
     options: Mapping[str, Any]
     layout: Layout | None = None
-    """`--columns` and `--decimals`, if either was given."""
+    """The options that shape the table, if any was given."""
 
 
 def record_of(result: Result, call: Call) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import polars as pl
 from tabulate import tabulate
@@ -14,7 +14,8 @@ from mdmcli.outputs.text import printable
 _MOST_DECIMALS = 6
 _SMALL_P_VALUE = 0.01
 
-_UNROUNDED_COLUMNS = ("time", "age", "start", "end", "prob", "entry", "exit")
+_SIMULATED_TIMES = ("entry", "exit")
+_UNROUNDED_COLUMNS = ("time", "age", "start", "end", "prob", *_SIMULATED_TIMES)
 """These say which row it is, and are shown as the user would type them."""
 _COMPARED_COLUMNS = (
     "estimate",
@@ -34,18 +35,11 @@ _COMPARED_COLUMNS = (
 """These are read against each other, and so share their decimals."""
 _P_VALUES = ("p_value", "p_holm")
 _GAINS = ("gained", "gained_se")
+_ESTIMATES = (*_COMPARED_COLUMNS, *_GAINS, "follow_up")
+_SELDOM_WHOLE = ("statistic", "z", "expected", "exposure")
 
-
-class Decimals(NamedTuple):
-    """What `--decimals` asks of one table."""
-
-    of_estimates: int | None
-    of_columns: Mapping[str, int]
-    """By the names that the columns have in the data."""
-
-    def of(self, column: str, *, is_estimate: bool) -> int | None:
-        """None if the values are to decide."""
-        return self.of_columns.get(column, self.of_estimates if is_estimate else None)
+Decimals: TypeAlias = Mapping[str, int]
+"""What `--decimals` asks of one table, by the names that the columns have in its data."""
 
 
 class Column(NamedTuple):
@@ -78,6 +72,23 @@ def aligned(columns: Sequence[Column], style: str) -> str:
     )
 
 
+def is_label(column: pl.Series) -> bool:
+    """Whether the column says which row it is, as a group, a state or a time does."""
+    return not column.dtype.is_numeric() or (
+        column.name in _UNROUNDED_COLUMNS and column.name not in _SIMULATED_TIMES
+    )
+
+
+def main_columns(table: pl.DataFrame) -> list[str]:
+    """What `--decimals N` rounds: the estimates, or else the numbers but counts and p-values."""
+    numbers = [column for column in table if not is_label(column) and column.name not in _P_VALUES]
+    with_own_limits = [column.name for column in numbers if f"{column.name}_lower" in table.columns]
+    estimates = [column.name for column in numbers if column.name in _ESTIMATES]
+    return [*estimates, *with_own_limits] or [
+        column.name for column in numbers if column.name in _SELDOM_WHOLE or _decimals(column)
+    ]
+
+
 def rounded_columns(table: pl.DataFrame, asked: Decimals) -> list[Column]:
     """Each column with the same decimals in all its rows."""
     numeric = [column for column in table if column.dtype.is_numeric()]
@@ -89,7 +100,7 @@ def rounded_columns(table: pl.DataFrame, asked: Decimals) -> list[Column]:
         name = column.name
         values = column.to_list()
         is_numeric = column.dtype.is_numeric()
-        decimals = asked.of(name, is_estimate=name in (*_COMPARED_COLUMNS, *_GAINS))
+        decimals = asked.get(name)
         if not is_numeric:
             cells = [printable(value or "", one_line=True) for value in values]
         elif decimals is not None and name in _P_VALUES:

@@ -7,11 +7,14 @@ from typing import NamedTuple
 
 import polars as pl
 
+from mdmcli.model.errors import UsageError
 from mdmcli.model.result import Result
 from mdmcli.model.words import number
+from mdmcli.outputs.across import spread
 from mdmcli.outputs.layout import WITH_LIMITS, Layout, column_named, no_such_column
+from mdmcli.outputs.percent import percent_units
 from mdmcli.outputs.record import Call
-from mdmcli.outputs.rounded import Column, Decimals, rounded_columns
+from mdmcli.outputs.rounded import Column, Decimals, is_label, main_columns, rounded_columns
 from mdmcli.outputs.text import printable
 
 MOST_ROWS = 50_000
@@ -19,6 +22,8 @@ _OWNERS_OF_LIMITS = ("estimate", "e", "median", "ratio")
 """`lower` and `upper` are the limits of the first of these that a table has."""
 _BLANK = "NA"
 """Within a cell of several numbers, one that the data cannot give."""
+_NOT_REACHED = "not reached"
+_NOT_REACHED_IN_SHORT = "NR"
 
 
 class Section(NamedTuple):
@@ -41,8 +46,9 @@ def sections(result: Result, call: Call) -> Iterator[Section]:
     """The tables that have all of `--columns`, rounded, and cut short if nobody could read them."""
     layout = call.layout or Layout()
     level = call.options.get("level")
+    units = percent_units(call.options) if layout.percent else {}
     tables = [
-        _Table(caption, data, result.headings, level)
+        _Table(caption, data, result.headings, level, units, result.quantiles)
         for caption, data in result.sections or [("", result.table)]
     ]
     for name in layout.decimals_of:
@@ -51,6 +57,16 @@ def sections(result: Result, call: Call) -> Iterator[Section]:
     shown = [table for table in tables if all(map(table.find, layout.columns))]
     if not shown:
         raise no_such_column("--columns", layout.columns, [table.choices for table in tables])
+    if layout.across:
+        labels = [table.labels for table in shown]
+        shown = [table for table in shown if column_named(layout.across, table.labels)]
+        if not shown:
+            raise no_such_column("--across", [layout.across], labels)
+    if layout.decimals is not None and not any(table.main(layout) for table in shown):
+        raise UsageError(
+            f"--decimals {layout.decimals} is for estimates, and this table has none to round. "
+            f"Leave it out, or name a column, as in --decimals COLUMN={layout.decimals}."
+        )
     return (table.section(layout) for table in shown)
 
 
@@ -62,6 +78,10 @@ class _Table(NamedTuple):
     headings: Mapping[str, str]
     """Only the tables of a regression have any."""
     level: float | None
+    percent_units: Mapping[str, str]
+    """Of the columns that are to be shown in per cent."""
+    quantiles: tuple[str, ...]
+    """See Result."""
 
     @property
     def names(self) -> list[str]:
@@ -91,6 +111,11 @@ class _Table(NamedTuple):
         owner = self.owner_of_limits
         return self.names if owner is None else [*self.names, owner + WITH_LIMITS]
 
+    @property
+    def labels(self) -> list[str]:
+        """The columns that say which row it is, and that `--across` can name."""
+        return [column.name for column in self.data if is_label(column)]
+
     def find(self, typed: str) -> str | None:
         """The one of `choices` that is meant, by its name or by its heading."""
         meant = {name: name for name in self.choices}
@@ -100,6 +125,19 @@ class _Table(NamedTuple):
                     meant.setdefault(text + suffix, name + suffix)
         return meant.get(column_named(typed, list(meant)) or "")
 
+    def chosen(self, layout: Layout) -> list[str]:
+        """Those of `choices` that are to be shown."""
+        return [name for name in map(self.find, layout.columns) if name] or self.names
+
+    def main(self, layout: Layout) -> list[str]:
+        """The columns that `--decimals N` rounds, among those that are shown."""
+        chosen = set(self.chosen(layout))
+        owner = self.owner_of_limits
+        if owner and chosen & {owner + WITH_LIMITS, "limits"}:
+            chosen |= {owner, "lower", "upper"}
+        names = [name for name in self.data.columns if {name, name.removesuffix("_lower")} & chosen]
+        return main_columns(self.data.head(MOST_ROWS).select(names))
+
     def section(self, layout: Layout) -> Section:
         """The table as it is to be read."""
         below = []
@@ -108,25 +146,41 @@ class _Table(NamedTuple):
                 f"Only the first {MOST_ROWS:,} of {self.data.height:,} rows are shown. "
                 "Get all with -f csv."
             )
-        columns = self._rounded(self._decimals(layout))
-        chosen = [name for name in map(self.find, layout.columns) if name] or self.names
-        shown = [columns.get(name) or self._with_limits(columns) for name in chosen]
-        return Section(printable(self.caption).splitlines(), shown, below)
+        columns = self._with_not_reached(self._rounded(self._decimals(layout)))
+        shown = {
+            name: self._with_unit(columns[name]) if name in columns else self._with_limits(columns)
+            for name in self.chosen(layout)
+        }
+        joined = shown.get(f"{self.owner_of_limits}{WITH_LIMITS}")
+        if joined and any(_NOT_REACHED_IN_SHORT in cell for cell in joined.cells):
+            below.append(f"{_NOT_REACHED_IN_SHORT}: {_NOT_REACHED}.")
+        arranged = list(shown.values())
+        if layout.across and (across := column_named(layout.across, self.labels)):
+            labels = self.data.head(MOST_ROWS).select(self.labels)
+            arranged = spread(shown, labels, across, self._with_unit(columns[across]))
+        return Section(printable(self.caption).splitlines(), arranged, below)
 
     def _decimals(self, layout: Layout) -> Decimals:
         """Limits have the decimals of their estimate."""
         owner = self.owner_of_limits
         of_columns: dict[str, int] = {}
+        if layout.decimals is not None:
+            of_columns = dict.fromkeys(self.main(layout), layout.decimals)
         for typed, decimals in layout.decimals_of.items():
             name = self.find(typed)
             if owner and name in (owner, owner + WITH_LIMITS, "limits"):
                 of_columns |= dict.fromkeys((owner, "lower", "upper"), decimals)
             elif name:
                 of_columns[name] = decimals
-        return Decimals(layout.decimals, of_columns)
+        return of_columns
 
     def _rounded(self, decimals: Decimals) -> dict[str, Column]:
         rows = self.data.head(MOST_ROWS)
+        rows = rows.with_columns(
+            100 * column
+            for column in rows
+            if column.name in self.percent_units and column.dtype.is_numeric()
+        )
         if not self.headings:
             return dict(zip(self.names, rounded_columns(rows, decimals)))
         from mdmcli.outputs.terms import term_columns
@@ -136,13 +190,30 @@ class _Table(NamedTuple):
             for name, column in zip(self.names, term_columns(rows, decimals))
         }
 
+    def _with_unit(self, column: Column) -> Column:
+        unit = self.percent_units.get(column.name) if column.is_numeric else None
+        return column._replace(name=f"{column.name} ({unit})") if unit else column
+
+    def _with_not_reached(self, columns: dict[str, Column]) -> dict[str, Column]:
+        """Where both limits are blank there may be no errors at all, so nothing is said of them."""
+        worded = {
+            name: [cell or _NOT_REACHED for cell in columns[name].cells] for name in self.quantiles
+        }
+        if self.owner_of_limits in self.quantiles:
+            pairs = zip(columns["lower"].cells, columns["upper"].cells)
+            worded["upper"] = [upper or (_NOT_REACHED if lower else "") for lower, upper in pairs]
+        return columns | {name: columns[name]._replace(cells=worded[name]) for name in worded}
+
     def _with_limits(self, columns: Mapping[str, Column]) -> Column:
         """`77.1 (77.0–77.3)`. Beside a minus sign a dash is hard to read, and becomes `to`."""
         estimates = columns[self.owner_of_limits or ""]
         if self._has_ratio_limits:
             limits = [cell.replace(" to ", "–") for cell in columns["limits"].cells]
         else:
-            pairs = list(zip(columns["lower"].cells, columns["upper"].cells))
+            uppers = [
+                cell.replace(_NOT_REACHED, _NOT_REACHED_IN_SHORT) for cell in columns["upper"].cells
+            ]
+            pairs = list(zip(columns["lower"].cells, uppers))
             between = " to " if any(lower.startswith("-") for lower, _ in pairs) else "–"
             limits = [
                 f"{lower or _BLANK}{between}{upper or _BLANK}" if lower or upper else ""
@@ -153,4 +224,6 @@ class _Table(NamedTuple):
             for estimate, both in zip(estimates.cells, limits)
         ]
         percent = "" if self.level is None else f"{number(100 * self.level)}% "
-        return Column(f"{estimates.name} ({percent}CI)", cells, is_numeric=True)
+        unit = self.percent_units.get(estimates.name)
+        name = f"{estimates.name}, {unit}" if unit else estimates.name
+        return Column(f"{name} ({percent}CI)", cells, is_numeric=True)

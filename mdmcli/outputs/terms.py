@@ -30,7 +30,7 @@ def term_columns(table: pl.DataFrame, asked: Decimals) -> list[Column]:
     rows = table.to_dicts()
     columns = []
     for name in table.columns:
-        decimals = asked.of(name, is_estimate=name not in ("p_value", "statistic"))
+        decimals = asked.get(name)
         if name.endswith(("_lower", "_upper")):
             continue
         if f"{name}_lower" in table.columns:

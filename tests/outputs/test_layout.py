@@ -13,6 +13,10 @@ SURVIVAL = "sample_data/melanoma.csv -s configs/melanoma-survival.yaml"
 CURVE = f"estimate {SURVIVAL} --by ulcer --unit years --states alive --at 5"
 """It is 0.8830 (0.8067 to 0.9304) without an ulcer, 0.5434 (0.43496 to 0.6396)."""
 LIFE_TABLE = "lifetable sample_data/deaths-by-cause.csv -s configs/causes.yaml --at 0"
+GAP = (
+    "lifetable sample_data/wonder-download.txt --where 'County=Alder County' --by Gender "
+    "--quantity decomposition --start 65 --breaks 75"
+)
 POISSON = (
     "regress sample_data/deaths-by-smoking.csv -s configs/smoking.yaml --method poisson "
     "--covariates sex,smoker"
@@ -46,7 +50,43 @@ def test_negative_limits_are_joined_by_a_word_and_have_minus_signs_in_latex(run)
 def test_a_limit_that_is_not_reached_keeps_its_place_in_the_cell(run):
     line = f"estimate {SURVIVAL} --by ulcer --unit years --quantity summary"
     done = run(f"{line} --columns ulcer,median+limits --decimals 1 -f markdown")
-    assert cells(done)[1:] == [["absent", ""], ["present", "6.2 (4.1–NA)"]]
+    assert cells(done)[1:] == [["absent", "not reached"], ["present", "6.2 (4.1–NR)"]]
+    assert done.stdout.endswith("NR: not reached.\n")
+
+
+def test_a_quantile_that_is_not_reached_says_so_only_to_a_reader(run):
+    line = f"estimate {SURVIVAL} --by ulcer --quantity quantile --probs 0.5 --states dead"
+    line += " --columns estimate,upper"
+    done = run(f"{line} -f markdown")
+    assert cells(done)[1:] == [["not reached", ""], ["2256", "not reached"]]
+    assert "NR" not in done.stdout
+    assert run(f"{line} -f csv").stdout.splitlines()[1:] == [",", "2256,"]
+
+
+def test_decimals_round_the_statistic_of_a_table_without_estimates(run):
+    done = run(f"test {SURVIVAL} --by ulcer --decimals 1 -f markdown")
+    assert cells(done)[1] == ["alive", "dead", "27.9", "1", "5.3", "1.30e-07"]
+    assert cells(done)[3] == ["alive", "dead", "absent", "23", "44.5"]
+
+
+def test_decimals_round_what_is_shown_if_the_estimates_are_not(run):
+    rows = cells(run(f"{LIFE_TABLE} --columns age,q,l --decimals 7 -f markdown"))
+    assert re.fullmatch(r"0 0\.\d{7} 100000", " ".join(rows[1]))
+
+
+def test_a_decomposition_has_age_groups_and_keeps_its_total(run):
+    full = pl.read_csv(run(f"{GAP} --states alive -f csv").stdout_bytes)["estimate"]
+    done = run(f"{GAP} --columns Gender,age,years --decimals 2 -f markdown")
+    assert cells(done)[1:] == [
+        ["Male minus Female", "65–74", f"{full[0]:.2f}"],
+        ["Male minus Female", "75+", f"{full[1]:.2f}"],
+        ["Male minus Female", "all ages", f"{full.sum():.2f}"],
+    ]
+
+
+def test_a_note_on_the_tidy_table_comes_only_with_that_table(run):
+    assert "In a CSV file" in run(f"{GAP} -f csv").stderr
+    assert "In a CSV file" not in run(GAP).stderr
 
 
 def test_decimals_are_of_the_estimates_unless_they_name_a_column(run):
@@ -102,6 +142,7 @@ def test_a_file_for_programs_has_the_chosen_columns_in_full(run, small_slices, f
         (f"{LIFE_TABLE} --columns m+limits", 'no column "m+limits"'),
         (f"{LIFE_TABLE} --columns e,e", "twice"),
         (f"{LIFE_TABLE} --decimals qx=3", 'no column "qx"'),
+        (f"{CURVE} --columns time,at_risk --decimals 1", "none to round"),
         (f"{LIFE_TABLE} --decimals 1.5", "whole number"),
         (f"{LIFE_TABLE} --decimals 1 -f csv", "keeps every digit"),
         (f"{LIFE_TABLE} --columns estimate+limits -f json", "-f table, markdown or latex"),

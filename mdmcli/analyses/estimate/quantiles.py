@@ -69,7 +69,7 @@ def quantiles(files: Files, events: Data, options: Options, notes: Notes) -> Res
         series=found.by,
         x="prob",
     )
-    return Result(found.table, options.quantity.title, chart=lambda: chart)
+    return Result(found.table, options.quantity.title, chart=lambda: chart, quantiles=("estimate",))
 
 
 def curves_at_every_event(

@@ -87,7 +87,8 @@ def summary(files: Files, events: Data, options: Options, notes: Notes) -> Resul
             episodes, CurveSettings(HAZARD, window, confidence, "robust"), BY_TRANSITION
         )
 
-    return Result(found.table, options.quantity.title, chart=chart)
+    medians = ("median", "follow_up") if can_be_left.any() else ("follow_up",)
+    return Result(found.table, options.quantity.title, chart=chart, quantiles=medians)
 
 
 def _counts(episodes: Episodes, window: Window) -> dict[str, float]:

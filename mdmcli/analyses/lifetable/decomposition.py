@@ -28,6 +28,10 @@ from mdmcli.model.space import TOTAL
 from mdmcli.model.words import listed, number
 
 _CELLS_AT_A_TIME = 40_000
+_REPEATED_PARTS = (
+    f"In a CSV file, each part has a row for each living state and one for {TOTAL}. Add up the "
+    "rows of one `state` only, or choose it with --states."
+)
 _METHODS = {
     "integral": "by the integral of Horiuchi, Wilmoth and Pletcher",
     "arriaga": "by Arriaga's method",
@@ -73,30 +77,30 @@ def decomposition(study: Study, settings: Settings, notes: Notes) -> Result:
             "its end."
         )
     if not settings.shown:
-        notes.remark(
-            f"In a CSV file, each part has a row for each living state and one for {TOTAL}. Add "
-            "up the rows of one `state` only, or choose it with --states."
-        )
+        notes.remark(_REPEATED_PARTS)
     once = found._replace(table=_without_repeats(found.table, settings))
+    gaps = once._replace(table=_named_as_gaps(once, study))
+    clock = clock_of(study.rates, settings)
     return Result(
         found.table,
         settings.quantity.title,
-        sections=[] if settings.shown else _layout(once, settings),
+        sections=[] if settings.shown else _layout(gaps, settings, clock.lower()),
+        notes_on_table=(_REPEATED_PARTS,),
         chart=lambda: Chart(
             "bars",
-            _named_as_gaps(once, study),
+            gaps.table,
             y_label="Contribution to the gap in life expectancy"
             if settings.is_ordinary
             else settings.quantity.axis,
             panels=found.by if settings.is_ordinary else (*found.by, "state"),
             against=study.pairs.name if study.pairs else "",
-            clock=clock_of(study.rates, settings),
+            clock=clock,
         ),
     )
 
 
 def _named_as_gaps(found: Stacked, study: Study) -> pl.DataFrame:
-    """For the heads of the panels: `2005 minus 1975`, where the groups differ in one column."""
+    """For the reader: `2005 minus 1975`, where the groups differ in one column."""
     assert study.pairs is not None
     for column, name in zip(study.pairs.columns, found.by):
         if study.pairs.name == f"{column}={study.pairs.against}":
@@ -296,10 +300,10 @@ def _without_repeats(table: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     return table.filter(pl.col("state") == (named[0] if named else TOTAL))
 
 
-def _layout(found: Stacked, settings: Settings) -> list[tuple[str, pl.DataFrame]]:
-    """For the terminal: the parts added up over the ages, and then age by age.
+def _layout(found: Stacked, settings: Settings, clock: str) -> list[tuple[str, pl.DataFrame]]:
+    """For reading: the parts age by age, each gap ending in a row with their sum.
 
-    Each transition has a column, and `all` is their sum.
+    Each transition has a column, and `all` is their sum. Several gaps are first listed together.
     """
     rows = [*found.by] if settings.is_ordinary else [*found.by, "state"]
     move = pl.format("to {}", "to") if settings.is_ordinary else pl.format("{} → {}", "from", "to")
@@ -313,13 +317,37 @@ def _layout(found: Stacked, settings: Settings) -> list[tuple[str, pl.DataFrame]
         )
     by_age = long.pivot("(move)", index=[*rows, "start", "end"], values="estimate")
     moves = by_age.columns[len(rows) + 2 :]
-    if set(moves) & set(rows) or "all" in rows:
+    unit = settings.unit or "gap"
+    if {*moves, "all", clock, unit} & set(rows):
         return []
     by_age = by_age.with_columns(all=pl.sum_horizontal(moves, ignore_nulls=False))
     if len(moves) == 1:
-        by_age = by_age.drop(moves).rename({"all": "years" if settings.unit == "years" else "time"})
+        by_age = by_age.drop(moves).rename({"all": unit})
     parts = by_age.columns[len(rows) + 2 :]
     gaps = by_age.group_by(rows, maintain_order=True).agg(
         pl.when(pl.col(name).count() > 0).then(pl.col(name).sum()) for name in parts
     )
-    return [("The whole gap", gaps), ("By age", by_age)]
+    spans = _spans(by_age["start"], by_age["end"])
+    with_sums = pl.concat(
+        [
+            by_age.select(*rows, spans.alias(clock), *parts),
+            gaps.select(*rows, pl.lit(f"all {clock}s").alias(clock), *parts),
+        ]
+    )
+    with_sums = with_sums.with_row_index("(row)").sort(
+        pl.col("(row)").min().over(rows), maintain_order=True
+    )
+    by_span = (f"By {clock}", with_sums.drop("(row)"))
+    return [("The whole gap", gaps), by_span] if gaps.height > 1 else [by_span]
+
+
+def _spans(starts: pl.Series, ends: pl.Series) -> pl.Series:
+    """Whole ages are written as completed years: `0`, `1–14`, and last `90+`."""
+
+    def span(start: float, end: float | None) -> str:
+        if end is None:
+            return f"{number(start)}+"
+        last = end - 1 if start.is_integer() and end.is_integer() else end
+        return number(start) if last == start else f"{number(start)}–{number(last)}"
+
+    return pl.Series(list(map(span, starts, ends)), dtype=pl.String)

@@ -183,6 +183,7 @@ curves = together(
     switch("--band", "Add a band that covers the whole curve at once."),
 )
 plots = together(
+    switch("--percent", "Show probabilities in per cent, in a table for reading and in a figure."),
     click.option(
         "--plot",
         type=FILE,
@@ -208,7 +209,6 @@ plots = together(
     either(
         "--log", "Draw the estimates on a logarithmic axis.", "for ratios and wide-ranging rates"
     ),
-    switch("--percent", "Draw probabilities in per cent."),
     either("--limits", "Draw the confidence limits.", "for up to 4 curves in a panel"),
     either("--risk-table", "Write the numbers at risk below the curves.", "for up to 8 groups"),
     either("--censor-marks", "Mark the censored times on the curves.", "unless they are too many"),
@@ -254,6 +254,12 @@ def common(default_format: str = "table") -> Decorator:
             "NAMES",
             "Show only these columns, in this order. In a table for reading, +limits after an "
             "estimate's name, as in estimate+limits, gives 77.1 (77.0-77.3) in one cell.",
+        ),
+        click.option(
+            "--across",
+            metavar="COLUMN",
+            help="In a table for reading, set the values of this column side by side: one of --by, "
+            "or state.",
         ),
         listing(
             "--decimals",

@@ -28,7 +28,8 @@ from mdmcli.outputs.text import printable
 if TYPE_CHECKING:
     from mdmcli.outputs.layout import Layout
 
-_ABOUT_OUTPUT = ("format", "columns", "decimals", "output", "plot", "quiet", *PLOT_OPTIONS)
+_ABOUT_LAYOUT = ("columns", "decimals", "across")
+_ABOUT_OUTPUT = ("format", "output", "plot", "quiet", *_ABOUT_LAYOUT, *PLOT_OPTIONS)
 """The options that the command line handles itself. All others go to the public function."""
 
 
@@ -81,7 +82,8 @@ def run(
 
         with showing_progress(wanted=not output.quiet):
             result = _analyse(command, arguments, output.format)
-            notes = list(result.notes)
+            unsaid = result.notes_on_table if output.format.is_rounded else ()
+            notes = [note for note in result.notes if note not in unsaid]
             if output.plot and picture and not result.errors:
                 notes += draw(result, picture, plot_format(output.plot), output.plot_options)
 
@@ -97,11 +99,19 @@ def run(
 
 
 def _layout(given: Mapping[str, Any], format: Format) -> Layout | None:
-    if not given["columns"] and not given["decimals"]:
+    # Beside a file for programs, --percent is for the figure alone.
+    percent = bool(given.get("percent")) and (format.is_rounded or not given["plot"])
+    if not percent and not any(given[name] for name in _ABOUT_LAYOUT):
         return None
     from mdmcli.outputs.layout import Layout
+    from mdmcli.outputs.percent import percent_units
 
-    layout = Layout.parse(given["columns"], given["decimals"])
+    if percent and not given["plot"] and not percent_units(given):
+        raise UsageError(
+            "--percent is for probabilities, prevalences and their differences, and this is not a "
+            "table of those. Leave it out."
+        )
+    layout = Layout.parse(given["columns"], given["decimals"], given["across"], percent=percent)
     if not format.is_rounded:
         layout.need_no_rounding(format.name)
     return layout
@@ -121,7 +131,7 @@ def _check_arguments(arguments: Mapping[str, Any], *, needs_spec: bool) -> None:
 
 def _check_plot(output: _Output) -> None:
     if not output.plot:
-        given = list(output.plot_options.given.values())
+        given = [flag for name, flag in output.plot_options.given.items() if name != "percent"]
         if given:
             raise UsageError(f"{given[0]} says how to draw: give --plot FILE too.")
         return
