@@ -85,7 +85,9 @@ def run(
             unsaid = result.notes_on_table if output.format.is_rounded else ()
             notes = [note for note in result.notes if note not in unsaid]
             if output.plot and picture and not result.errors:
-                notes += draw(result, picture, plot_format(output.plot), output.plot_options)
+                notes += draw(
+                    result, picture, plot_format(output.plot), output.plot_options, output.layout
+                )
 
         # A failed `check` shows its tables on the screen, but leaves no file for `make` to trust.
         if not result.errors or output.path in (None, "-"):

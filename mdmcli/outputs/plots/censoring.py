@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
+from matplotlib.path import Path
 
 from mdmcli.model.result import Chart
 from mdmcli.model.times import count_until
@@ -15,7 +16,10 @@ from mdmcli.outputs.plots.page import Page
 from mdmcli.outputs.plots.parts import floats, states_left
 from mdmcli.outputs.plots.scales import Span
 
-MARK: dict[str, Any] = {"marker": "|", "markersize": 5, "markeredgewidth": 0.7, "linestyle": ""}
+_MARK: dict[str, Any] = {"marker": "|", "markersize": 5, "markeredgewidth": 0.7, "linestyle": ""}
+_FINE_MARK = _MARK | {"marker": Path([(0, 0.3), (0, 1)]), "markersize": 7, "markeredgewidth": 0.35}
+"""It stands just above the curve, where it cannot fill the gaps between dashes."""
+_MOST_BOLD_MARKS = 40
 _MOST_GROUPS = 8
 _MOST_MARKS = 300
 """In a group, unless they are asked for. More would run together and hide the curve's dashes."""
@@ -29,6 +33,7 @@ class Censorings:
     chart: Chart
     living: frozenset[str]
     """The states, and sums of them, in which people can be at risk."""
+    pen: dict[str, Any]
 
     @staticmethod
     def of(page: Page, chart: Chart, span: Span, n_groups: int) -> Censorings | None:
@@ -55,7 +60,9 @@ class Censorings:
                 "run together. To have them, give --censor-marks."
             )
             return None
-        return Censorings(times, chart, frozenset(chart.at_risk(np.array([span.start]))["state"]))
+        living = frozenset(chart.at_risk(np.array([span.start]))["state"])
+        are_dense = (by_group["marks"] > _MOST_BOLD_MARKS).any()
+        return Censorings(times, chart, living, _FINE_MARK if are_dense else _MARK)
 
     def mark(self, axes: Axes, curve: pl.DataFrame, colour: str) -> None:
         """The curve of a final state has the marks of all the states."""
@@ -69,7 +76,7 @@ class Censorings:
         times = np.unique(floats(lost, "time"))
         times = times[(times >= steps[0]) & (times <= steps[-1])]
         heights = floats(curve, "estimate")[count_until(steps, times) - 1]
-        axes.plot(times, heights, color=colour, **MARK)
+        axes.plot(times, heights, color=colour, **self.pen)
 
 
 def _group_columns(times: pl.DataFrame) -> list[str]:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from mdmcli.model.result import Chart, Result
+    from mdmcli.outputs.layout import Layout
     from mdmcli.outputs.plots.page import Page
 
 _UNDATED_METADATA: dict[str, dict[str, Any]] = {
@@ -59,13 +60,19 @@ def plot_format(path: str | os.PathLike[str]) -> str:
     return suffix
 
 
-def draw(result: Result, file: IO[bytes], suffix: str, options: PlotOptions) -> list[str]:
-    """Writes the figure to an open file. Returns notes on what it leaves out."""
+def draw(
+    result: Result, file: IO[bytes], suffix: str, options: PlotOptions, layout: Layout | None = None
+) -> list[str]:
+    """Writes the figure to an open file. Returns notes on what it leaves out.
+
+    `layout` is that of the table, whose rounding the ratios of a forest plot share.
+    """
 
     def save(drawn: Figure) -> None:
         drawn.savefig(file, format=suffix, metadata=_UNDATED_METADATA[suffix])
 
-    return _rendered(result, options, save, uses_own_font=suffix != "svg").notes.texts
+    page = _rendered(result, options, save, uses_own_font=suffix != "svg", layout=layout)
+    return page.notes.texts
 
 
 def _rendered(
@@ -74,6 +81,7 @@ def _rendered(
     render: Callable[[Figure], None],
     *,
     uses_own_font: bool = True,
+    layout: Layout | None = None,
 ) -> Page:
     """Only on rendering does matplotlib find that a letter is missing, or that there is no room."""
     import logging
@@ -94,6 +102,8 @@ def _rendered(
     with style, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         page = Page(result, chart, options)
+        if layout is not None:
+            page.ratio_decimals = layout.decimals_of.get("ratio", layout.decimals)
         check_options(chart, options, page.notes)
         _draw_chart(page, chart)
         page.finish()

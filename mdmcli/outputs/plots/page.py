@@ -78,6 +78,8 @@ class Page:
         self.footnotes: list[str] = []
         self.caption_lifts: dict[int, float] = {}
         """For a row of panels, the points that are kept free below their captions."""
+        self.ratio_decimals: int | None = None
+        """What `--decimals` asks of the table's ratios."""
         self.is_crowded = False
         """Whether the size that the user gave makes words run into each other."""
         self.bare = [

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+from matplotlib.path import Path
 from matplotlib.text import Annotation
 
 import mdmcli
@@ -28,13 +29,17 @@ def legend(figure):
     return [text.get_text() for text in figure.legends[0].get_texts()]
 
 
+def is_marks(line):
+    return line.get_marker() == "|" or isinstance(line.get_marker(), Path)
+
+
 def curves(axes):
-    return [line for line in axes.lines if line.get_marker() != "|"]
+    return [line for line in axes.lines if not is_marks(line)]
 
 
 def marks(axes):
     """The points at which each curve has a censoring mark."""
-    return [line.get_xydata().tolist() for line in axes.lines if line.get_marker() == "|"]
+    return [line.get_xydata().tolist() for line in axes.lines if is_marks(line)]
 
 
 def lines_of_text(axes):

@@ -39,12 +39,12 @@ class TestScales:
 class TestNumbersAtRisk:
     def test_they_are_named_and_stand_once(self, figure):
         alive, *causes = map(lines_of_text, figure.axes)
-        assert alive == ["At risk, by arm", "x 4 3 1", "y 3 2 1"]
+        assert alive == ["Number at risk, by arm", "x 4 3 1", "y 3 2 1"]
         assert causes == [[], []]
 
     def test_transitions_from_one_state_share_them(self):
         first, second = mdmcli.figure(two_arms(quantity="hazard"), xlim="0:4:2").axes
-        assert lines_of_text(first) == ["At risk, by arm", "x 4 3 1", "y 3 2 1"]
+        assert lines_of_text(first) == ["Number at risk, by arm", "x 4 3 1", "y 3 2 1"]
         assert lines_of_text(second) == []
 
     def test_each_state_that_can_be_left_has_its_own(self):
@@ -78,6 +78,12 @@ class TestCensoringMarks:
         well, ill, _ = mdmcli.figure(mdmcli.estimate(data, ILLNESS)).axes
         assert marks(well) == [[[4, 1 / 2]]]
         assert marks(ill) == [[[3, 1 / 2]]]
+
+    def test_many_stand_clear_of_the_curve(self):
+        data = pl.DataFrame({"exit": range(1, 102), "to": ["dead"] + ["0"] * 100})
+        curve, ticks = mdmcli.figure(mdmcli.estimate(data, SURVIVAL, states="alive")).axes[0].lines
+        foot = ticks.get_marker().vertices[:, 1].min() * ticks.get_markersize() / 2
+        assert foot > curve.get_linewidth() / 2
 
     def test_too_many_are_left_out_with_a_note_unless_they_are_asked_for(self):
         data = pl.DataFrame({"exit": range(1, 402), "to": ["dead"] + ["0"] * 400})

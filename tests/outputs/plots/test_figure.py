@@ -30,7 +30,7 @@ class TestEstimate:
         assert "ulcer = present" in svg
         assert "simultaneous band" in svg
         assert "Time (days)" in svg
-        assert "At risk" in svg
+        assert "Number at risk" in svg
 
     def test_stacked_probabilities_name_their_states(self, figure):
         svg = figure(f"estimate {MARITAL}", plot_options="--stacked")

@@ -93,8 +93,8 @@ class TestLifeTable:
         enlarged = mdmcli.figure(life_table, panels="C", ylim="75:85")
         assert "95% pointwise limits" in legend(enlarged)
 
-    @pytest.mark.parametrize("breaks", ["15,65", "0,1,15:85:10", "0,1,5:85:5", None])
-    def test_the_ages_of_a_decomposition_are_upright_and_apart(self, breaks):
+    @pytest.mark.parametrize("breaks", ["15,65", "0,1,5:85:5", None])
+    def test_few_or_very_many_ages_of_a_decomposition_are_upright_and_apart(self, breaks):
         result = nation(quantity="decomposition", breaks=breaks)
         figure = mdmcli.figure(result, plot_size="85x70mm")
         labels = figure.axes[0].get_xticklabels()

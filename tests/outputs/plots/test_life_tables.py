@@ -109,3 +109,12 @@ class TestByAge:
     def test_the_survivors_are_of_those_at_the_first_age(self, start, whom):
         [axes] = mdmcli.figure(table(where="year=2001", by="sex", start=start), panels="B").axes
         assert axes.get_ylabel() == f"Survivors per 100,000 {whom}"
+
+
+@pytest.mark.parametrize(("width", "slant"), [("180mm", 0), ("85mm", 45)])
+def test_the_ages_of_a_decomposition_stay_on_one_line(width, slant):
+    ages = single_years(range(1, 96))
+    data = pl.concat(ages.with_columns(pl.col("deaths") * n, area=n) for n in (1, 2))
+    result = table(data, by="area", quantity="decomposition", breaks="0:90:10", open_age=90)
+    label = mdmcli.figure(result, plot_size=width).axes[0].get_xticklabels()[1]
+    assert (label.get_text(), label.get_rotation()) == ("10–19", slant)

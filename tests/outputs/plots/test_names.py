@@ -5,7 +5,7 @@ import pytest
 import mdmcli
 from mdmcli.outputs.plots.words.names import are_names, caption, readable
 from tests.helpers import RISKS, config, sample
-from tests.outputs.plots.drawn import TWO_ARMS, legend, two_arms
+from tests.outputs.plots.drawn import TWO_ARMS, legend, lines_of_text, two_arms
 
 MELANOMA = sample("melanoma.csv"), config("melanoma")
 
@@ -33,7 +33,9 @@ def test_answers_and_codes_need_their_column(values):
 
 def test_names_stand_without_their_column():
     data = TWO_ARMS.with_columns(TWO_ARMS["arm"].replace({"x": "Drug", "y": "Placebo"}))
-    assert legend(mdmcli.figure(mdmcli.estimate(data, RISKS, by="arm")))[:2] == ["Drug", "Placebo"]
+    figure = mdmcli.figure(mdmcli.estimate(data, RISKS, by="arm"))
+    assert legend(figure)[:2] == ["Drug", "Placebo"]
+    assert lines_of_text(figure.axes[0])[0] == "Number at risk"
 
 
 @pytest.mark.parametrize(
@@ -68,7 +70,8 @@ def test_a_forest_plot_has_each_level_under_its_covariate_and_beside_its_ratio()
     beside = {text.get_position()[1]: text.get_text() for text in axes.texts}
     _, thin, thick, *_ = axes.get_yticks()
     assert beside[thin] == "reference"
-    assert beside[thick].startswith(f"{result.table['ratio'][0]:.2f} (")
+    # The narrow limits of age need three decimals, which the table gives to every row.
+    assert beside[thick].startswith(f"{result.table['ratio'][0]:.3f} (")
 
 
 def test_rates_for_the_whole_time_are_dots_with_their_numbers():

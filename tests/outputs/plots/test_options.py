@@ -71,7 +71,7 @@ def test_overlaid_states_have_one_panel_and_one_table():
     [axes] = figure.axes
     assert legend(figure)[:4] == ["a, arm = x", "a, arm = y", "b, arm = x", "b, arm = y"]
     assert [line.get_ydata()[-1] for line in curves(axes)] == [5 / 8, 1 / 2, 0, 1 / 2]
-    assert lines_of_text(axes) == ["At risk, by arm", "x 4 3 1", "y 3 2 1"]
+    assert lines_of_text(axes) == ["Number at risk, by arm", "x 4 3 1", "y 3 2 1"]
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -16,12 +17,14 @@ from mdmcli.outputs.plots.layout import AXIS_ROOM
 from mdmcli.outputs.plots.looks import BASELINE, GRID, fill_of
 from mdmcli.outputs.plots.page import Page
 from mdmcli.outputs.plots.parts import floats, split
-from mdmcli.outputs.plots.words.lettering import text_width
+from mdmcli.outputs.plots.words.lettering import text_height, text_width
 from mdmcli.outputs.plots.words.names import readable
 
 _PANEL_WIDTH = 4.2
 _GAP = 0.04
 """The inches between the labels of two bars."""
+_SLANT = 45
+"""In degrees."""
 _MOST_RANGES = 25
 """With more bars, each is named by where it starts."""
 
@@ -76,7 +79,7 @@ def _stack(axes: Axes, data: pl.DataFrame) -> dict[str, Artist]:
 
 
 def _name_bars(page: Page, axes: Axes, bars: pl.DataFrame) -> None:
-    """Always upright: as ranges on one line or on two, or else by the ages at which some start."""
+    """As ranges, level or else slanting, or else by the ages at which some start."""
     starts = floats(bars, "start")
     ranges = [_range(start, end) for start, end in zip(starts, floats(bars, "end"))]
     firsts = [f"{start:g}" for start in starts]
@@ -92,10 +95,15 @@ def _name_bars(page: Page, axes: Axes, bars: pl.DataFrame) -> None:
 
     axes.set_xlabel(page.time_label)
     axes.tick_params(axis="x", labelsize=size)
-    for labels in (ranges, [label.replace("–", "–\n") for label in ranges]):
-        if len(starts) <= _MOST_RANGES and bars_a_label(labels) <= 1:
-            axes.set_xticks(range(len(starts)), labels)
-            return
+    if len(starts) <= _MOST_RANGES and bars_a_label(ranges) <= 1:
+        axes.set_xticks(range(len(starts)), ranges)
+        return
+    has_room_to_slant = room * math.sin(math.radians(_SLANT)) >= text_height("a line", size)
+    if len(starts) <= _MOST_RANGES and has_room_to_slant and ranges != firsts:
+        slant: dict[str, Any] = {"rotation": _SLANT, "rotation_mode": "anchor", "ha": "right"}
+        axes.set_xticks(range(len(starts)), ranges, **slant)
+        axes.tick_params(axis="x", pad=1)
+        return
     shown = _round_starts(starts, bars_a_label(firsts))
     if ranges == firsts:
         axes.set_xticks(shown, [firsts[bar] for bar in shown])

@@ -18,7 +18,7 @@ from matplotlib.path import Path
 
 from mdmcli.model.arrays import Floats
 from mdmcli.model.result import SURVIVAL, Chart
-from mdmcli.outputs.plots.censoring import MARK, Censorings
+from mdmcli.outputs.plots.censoring import Censorings
 from mdmcli.outputs.plots.looks import BASELINE, COLOURS, Look, look_of
 from mdmcli.outputs.plots.options import Range
 from mdmcli.outputs.plots.page import Page, Panel
@@ -119,7 +119,7 @@ def draw_curves(page: Page, chart: Chart) -> None:
     at_risk.write_tables(page, chart, ticks, groups)
     write_verdicts(page, chart)
     entries = _entries_of_curves(chart, {name: looks[key] for key, name in names.items()})
-    page.add_legend(entries | _other_entries(page, charts, len(looks), censorings is not None))
+    page.add_legend(entries | _other_entries(page, charts, len(looks), censorings))
 
 
 def _names_in_legend(
@@ -367,7 +367,7 @@ def _limits_can_be_seen(page: Page) -> bool:
 
 
 def _other_entries(
-    page: Page, charts: list[Chart], n_curves: int, has_marks: bool
+    page: Page, charts: list[Chart], n_curves: int, censorings: Censorings | None
 ) -> dict[str, Artist]:
     """What is drawn besides the curves."""
     chart = next((shown for shown in charts if shown.data["lower"].count()), charts[-1])
@@ -392,6 +392,6 @@ def _other_entries(
         is_alone = n_curves == 1
         pen = _comparison(look_of(0), is_alone=is_alone)
         entries[label if is_alone else f"thin lines: {label}"] = Line2D([], [], color="0.3", **pen)
-    if has_marks:
-        entries["censored"] = Line2D([], [], color="0.3", **MARK)
+    if censorings:
+        entries["censored"] = Line2D([], [], color="0.3", **censorings.pen)
     return entries

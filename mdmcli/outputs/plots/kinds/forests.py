@@ -20,7 +20,7 @@ from mdmcli.outputs.plots.page import Page
 from mdmcli.outputs.plots.parts import floats, split, split_at_most, without_limits
 from mdmcli.outputs.plots.scales import Span, set_log_ticks
 from mdmcli.outputs.plots.words.names import column_name, level_name
-from mdmcli.outputs.terms import ratio_text
+from mdmcli.outputs.terms import term_columns
 
 _MOST_TERMS = 60
 _AXES_WIDTH = 4.4
@@ -62,6 +62,7 @@ def draw_forests(page: Page, chart: Chart) -> None:
         for name, rows in split(panel.data, chart.series).items():
             if name in names:
                 place = names.index(name)
+                rows = rows.with_columns(_in_words(rows, page.ratio_decimals))
                 rows = rows.filter(~pl.col("term").is_in(list(references)))
                 # The groups stand one below another, round the line of their term.
                 shift = _LINES_A_GROUP * (place - (len(names) - 1) / 2)
@@ -122,11 +123,19 @@ def _draw_ratios(page: Page, axes: Axes, rows: pl.DataFrame, y: Floats, look: Lo
         if runs_off.any():
             axes.plot([end] * runs_off.sum(), y[runs_off], marker=arrow, clip_on=False, **marks)
 
-    numbers = rows.select("ratio", "ratio_lower", "ratio_upper").rows()
-    for height, reference, row in zip(y, is_reference, numbers):
-        value, limits = ratio_text(*row)
-        text = f"{value} ({limits})" if limits else value or "no estimate"
+    for height, reference, text in zip(y, is_reference, rows["(words)"]):
         write_beside(page, axes, height, "reference" if reference else text)
+
+
+def _in_words(rows: pl.DataFrame, decimals: int | None) -> pl.Series:
+    """The ratios of one model with their limits, rounded as in its table."""
+    asked = {} if decimals is None else {"ratio": decimals}
+    ratios, limits = term_columns(rows.select("ratio", "ratio_lower", "ratio_upper"), asked)
+    texts = [
+        f"{ratio} ({both})" if both else ratio or "no estimate"
+        for ratio, both in zip(ratios.cells, limits.cells)
+    ]
+    return pl.Series("(words)", texts, pl.String)
 
 
 def _scale_ratios(axes: Axes, data: pl.DataFrame, *, log: bool) -> None:

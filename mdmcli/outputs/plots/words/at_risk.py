@@ -13,7 +13,7 @@ from mdmcli.model.result import Chart
 from mdmcli.outputs.plots.page import Page, Panel
 from mdmcli.outputs.plots.parts import states_left
 from mdmcli.outputs.plots.words.lettering import POINTS_AN_INCH, text_width, wrapped
-from mdmcli.outputs.plots.words.names import column_name, level_name
+from mdmcli.outputs.plots.words.names import column_name, level_name, stands_alone
 from mdmcli.outputs.text import printable
 
 _MOST_GROUPS = 8
@@ -56,7 +56,7 @@ def write_tables(page: Page, chart: Chart, ticks: Floats, groups: Sequence[_Key]
     counts = chart.at_risk(ticks)
     heights: dict[int, float] = defaultdict(float)
     widths: dict[int, float] = defaultdict(float)
-    placed = _tables_by_panel(page.panels, chart, counts, groups)
+    placed = _tables_by_panel(page, chart, counts, groups)
     if page.options.plot_size is not None:
         widest_name = 0.3 * page.panel_width
     else:
@@ -71,12 +71,13 @@ def write_tables(page: Page, chart: Chart, ticks: Floats, groups: Sequence[_Key]
 
 
 def _tables_by_panel(
-    panels: Sequence[Panel], chart: Chart, counts: pl.DataFrame, groups: Sequence[_Key]
+    page: Page, chart: Chart, counts: pl.DataFrame, groups: Sequence[_Key]
 ) -> list[tuple[Panel, list[_Table]]]:
     group_columns = counts.columns[: len(chart.series)]  # A `by_` may differ from the chart's.
     living = counts["state"].unique(maintain_order=True).to_list()
     plain = [name for name in living if name not in chart.sums]
-    by = f", by {', '.join(map(column_name, chart.series))}" if chart.series else ""
+    panels = page.panels
+    by = _by_what(page, chart, groups)
 
     def table_of(states: list[str], where: str) -> _Table:
         rows = counts.filter(pl.col("state").is_in(states))
@@ -86,7 +87,9 @@ def _tables_by_panel(
         numbers = defaultdict(list)
         for *key, _time, count in totals.rows():
             numbers[tuple(key)].append(count)
-        heading = f"At risk in {printable(where, one_line=True)}" if len(plain) > 1 else "At risk"
+        heading = "Number at risk"
+        if len(plain) > 1:
+            heading = f"At risk in {printable(where, one_line=True)}"
         return _Table(heading + by, {key: numbers[key] for key in groups if key in numbers})
 
     shown = {state for panel in panels for state in states_left(panel.data)}
@@ -108,6 +111,14 @@ def _tables_by_panel(
         if tables:
             found.append((panel, tables))
     return found
+
+
+def _by_what(page: Page, chart: Chart, groups: Sequence[_Key]) -> str:
+    """The heading names the columns of the groups, unless the legend does without them."""
+    settings = (setting for key in groups for setting in zip(chart.series, key))
+    if all(stands_alone(column, value, page.bare) for column, value in settings):
+        return ""
+    return f", by {', '.join(map(column_name, chart.series))}"
 
 
 class _Writer:

@@ -90,8 +90,13 @@ def _phrase(column: str, value: Any, bare: Collection[str]) -> str:
     return _setting(column, text, bare)
 
 
+def stands_alone(column: str, value: str, bare: Collection[str]) -> bool:
+    """Whether a group's value is written without the name of its column."""
+    return column in bare or bool(_SPEAKS_FOR_ITSELF.fullmatch(f"{column}={value}"))
+
+
 def _setting(column: str, value: str, bare: Collection[str]) -> str:
-    if column in bare or _SPEAKS_FOR_ITSELF.fullmatch(f"{column}={value}"):
+    if stands_alone(column, value, bare):
         return value
     if _CLASS.fullmatch(value):
         return f"{column_name(column)} {level_name(value)}"
