@@ -19,6 +19,14 @@ def number(value: float) -> str:
     return f"{value:.12g}"
 
 
+def age_range(start: float, end: float | None) -> str:
+    """Whole ages are written as completed years: `0`, `1–14`, and with no end `90+`."""
+    if end is None:
+        return f"{number(start)}+"
+    last = end - 1 if start % 1 == end % 1 == 0 else end
+    return number(start) if last == start else f"{number(start)}–{number(last)}"
+
+
 def counted(count: float, one: str, many: str = "") -> str:
     """`1 row`, `2,000 rows`."""
     return f"{count:,.12g} {one if count == 1 else many or one + 's'}"

@@ -141,7 +141,7 @@ def _note_blanks(
         place, prob = np.argwhere(not_reached)[0]
         state = states[place]
         which = "The median" if probs[prob] == 0.5 else f"The quantile {probs[prob]:g}"
-        others = " Other blank quantiles are not reached either." if not_reached.sum() > 1 else ""
+        others = " Nor are the others that have no value." if not_reached.sum() > 1 else ""
         notes.remark(
             f"{which} of {quoted(chain.space.outcomes[state])} is not reached: "
             f"{curves.estimate[-1, state]:.0%} are in that state after the last event, at "
@@ -150,6 +150,6 @@ def _note_blanks(
         )
     if np.isnan([found.lower, found.upper]).any():
         notes.remark(
-            "A limit is blank where the curve's own limit never reaches that probability, or does "
-            "so only where the curve is 0 or 1 and has no variance."
+            "A limit has no value where the curve's own limit never reaches that probability, or "
+            "does so only where the curve is 0 or 1 and has no variance."
         )

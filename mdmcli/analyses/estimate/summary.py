@@ -68,7 +68,7 @@ def summary(files: Files, events: Data, options: Options, notes: Notes) -> Resul
         row["follow_up"] = median_follow_up(chain, window.end)
         if np.isnan(row["follow_up"]):
             group.notes.remark(
-                "The median follow-up is blank: too few are censored for it to be reached.",
+                "The median follow-up is not reached, as too few are censored.",
                 "the median follow-up",
             )
         return pl.DataFrame(row).fill_nan(None)
@@ -134,6 +134,6 @@ def _median(chain: Chain, options: Options, variance: str, notes: Notes) -> dict
         )
     elif np.isnan(median).any():
         notes.remark(
-            "A limit of a median is blank where the curve's own limit never reaches one half."
+            "A limit of a median is not reached where the curve's own limit stays above one half."
         )
     return {"median": median.estimate[0], "lower": median.lower[0], "upper": median.upper[0]}

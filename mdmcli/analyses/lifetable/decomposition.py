@@ -25,7 +25,7 @@ from mdmcli.model.notes import Notes
 from mdmcli.model.rate_tables import RateBlock
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.space import TOTAL
-from mdmcli.model.words import listed, number
+from mdmcli.model.words import age_range, listed, number
 
 _CELLS_AT_A_TIME = 40_000
 _REPEATED_PARTS = (
@@ -327,7 +327,7 @@ def _layout(found: Stacked, settings: Settings, clock: str) -> list[tuple[str, p
     gaps = by_age.group_by(rows, maintain_order=True).agg(
         pl.when(pl.col(name).count() > 0).then(pl.col(name).sum()) for name in parts
     )
-    spans = _spans(by_age["start"], by_age["end"])
+    spans = pl.Series(list(map(age_range, by_age["start"], by_age["end"])), dtype=pl.String)
     with_sums = pl.concat(
         [
             by_age.select(*rows, spans.alias(clock), *parts),
@@ -339,15 +339,3 @@ def _layout(found: Stacked, settings: Settings, clock: str) -> list[tuple[str, p
     )
     by_span = (f"By {clock}", with_sums.drop("(row)"))
     return [("The whole gap", gaps), by_span] if gaps.height > 1 else [by_span]
-
-
-def _spans(starts: pl.Series, ends: pl.Series) -> pl.Series:
-    """Whole ages are written as completed years: `0`, `1–14`, and last `90+`."""
-
-    def span(start: float, end: float | None) -> str:
-        if end is None:
-            return f"{number(start)}+"
-        last = end - 1 if start.is_integer() and end.is_integer() else end
-        return number(start) if last == start else f"{number(start)}–{number(last)}"
-
-    return pl.Series(list(map(span, starts, ends)), dtype=pl.String)

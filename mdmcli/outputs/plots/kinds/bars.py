@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from mdmcli.model.arrays import Floats, Ints
 from mdmcli.model.result import Chart
+from mdmcli.model.words import age_range
 from mdmcli.outputs.plots.layout import AXIS_ROOM
 from mdmcli.outputs.plots.looks import BASELINE, GRID, fill_of
 from mdmcli.outputs.plots.page import Page
@@ -81,10 +82,9 @@ def _stack(axes: Axes, data: pl.DataFrame) -> dict[str, Artist]:
 def _name_bars(page: Page, axes: Axes, bars: pl.DataFrame) -> None:
     """As ranges, level or else slanting, or else by the ages at which some start."""
     starts = floats(bars, "start")
-    ranges = [_range(start, end) for start, end in zip(starts, floats(bars, "end"))]
+    ranges = list(map(age_range, bars["start"], bars["end"]))
     firsts = [f"{start:g}" for start in starts]
     if bars["end"][-1] is None:
-        ranges[-1] += "+"
         firsts[-1] += "+"
     size = page.lettering.small
     room = (page.panel_width - 1.2 * AXIS_ROOM) / (len(starts) + 0.4)
@@ -119,11 +119,3 @@ def _round_starts(starts: Floats, least_apart: float) -> Ints:
         if len(places) > 1 and np.diff(places).min() >= least_apart:
             return places
     return np.arange(0, len(starts), math.ceil(least_apart) or 1)
-
-
-def _range(start: float, end: float) -> str:
-    """Whole ages are written as completed years: 15 to 45 is 15–44."""
-    if np.isnan(end) or end == start + 1:
-        return f"{start:g}"
-    are_whole = start.is_integer() and end.is_integer()
-    return f"{start:g}–{end - 1 if are_whole else end:g}"
