@@ -43,14 +43,13 @@ FORMATS = {
         Format("parquet", ".parquet", "parquet_file:write_parquet", is_binary=True),
         Format("markdown", ".md", "markdown:write_markdown", is_rounded=True),
         Format("latex", ".tex", "latex:write_latex", is_rounded=True),
+        Format("html", ".html", "web_page:write_html", is_rounded=True),
     ]
 }
 _FORMAT_OF_SUFFIX = {format.suffix: format for format in FORMATS.values() if format.suffix}
 _GZIP = ".gz"
-_SUFFIXES_NOT_WRITTEN = (
-    *(".xlsx", ".xls", ".dta", ".sav", ".docx", ".doc", ".odt"),
-    *(".png", ".svg", ".pdf"),
-)
+_OF_WORD_PROCESSORS = (".docx", ".doc", ".odt")
+_SUFFIXES_NOT_WRITTEN = (".xlsx", ".xls", ".dta", ".sav", ".png", ".svg", ".pdf")
 """Text under such a name would look like a damaged file."""
 
 
@@ -61,6 +60,11 @@ def choose_format(name: str | None, path: str | None, default: str) -> Format:
     suffix = os.path.splitext((path or "").lower().removesuffix(_GZIP))[1]
     if suffix in _FORMAT_OF_SUFFIX:
         return _FORMAT_OF_SUFFIX[suffix]
+    if suffix in _OF_WORD_PROCESSORS:
+        raise UsageError(
+            f"-o cannot write a {suffix} file. Give -o table.html, which a word processor opens "
+            "with its tables as tables."
+        )
     if suffix in _SUFFIXES_NOT_WRITTEN:
         raise UsageError(
             f"-o cannot write a {suffix} file. Use {', '.join(_FORMAT_OF_SUFFIX)} or .txt, "

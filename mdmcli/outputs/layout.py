@@ -12,7 +12,7 @@ from mdmcli.model.words import fold, listed, quoted, suggestion
 WITH_LIMITS = "+limits"
 """After the name of an estimate, this puts it and its limits in one cell."""
 _MOST_DECIMALS = 12
-_ROUNDED_FORMATS = "-f table, markdown or latex"
+_ROUNDED_FORMATS = "-f table, markdown, latex or html"
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Columns of rounded numbers, which the terminal, Markdown and LaTeX share."""
+"""Columns of rounded numbers, which the formats for reading share."""
 
 from __future__ import annotations
 

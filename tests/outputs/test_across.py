@@ -37,7 +37,7 @@ def test_groups_with_other_times_are_merged_in_order(run, checkout):
         ("--across ulcer --columns time,estimate", 'differ in state ("alive", "dead"). Add state'),
         ("--across sex", "ulcer, time, state"),
         ("--across ulcer --columns time,state", "no numbers"),
-        ("--across ulcer -f csv", "-f table, markdown or latex"),
+        ("--across ulcer -f csv", "-f table, markdown, latex or html"),
     ],
 )
 def test_what_cannot_stand_side_by_side_is_refused(run, more, advice):

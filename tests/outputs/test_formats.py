@@ -18,6 +18,7 @@ from tests.outputs.examples import MELANOMA
         (".parquet", "parquet"),
         (".md", "markdown"),
         (".TEX", "latex"),
+        (".html", "html"),
     ],
 )
 def test_a_suffix_gives_the_bytes_of_its_format(run, tmp_path, suffix, format):

@@ -145,7 +145,7 @@ def test_a_file_for_programs_has_the_chosen_columns_in_full(run, small_slices, f
         (f"{CURVE} --columns time,at_risk --decimals 1", "none to round"),
         (f"{LIFE_TABLE} --decimals 1.5", "whole number"),
         (f"{LIFE_TABLE} --decimals 1 -f csv", "keeps every digit"),
-        (f"{LIFE_TABLE} --columns estimate+limits -f json", "-f table, markdown or latex"),
+        (f"{LIFE_TABLE} --columns estimate+limits -f json", "-f table, markdown, latex or html"),
         (f"{POISSON} --columns term,exposure", "several tables"),
     ],
 )

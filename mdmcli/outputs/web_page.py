@@ -1,0 +1,45 @@
+"""A result as a web page, which word processors open and take tables from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from html import escape
+from typing import IO
+
+from mdmcli.model.result import Result
+from mdmcli.outputs.record import Call
+from mdmcli.outputs.rounded import aligned
+from mdmcli.outputs.sections import heading, sections
+
+_PAGE = """\
+<!DOCTYPE html>
+<html>
+<head>
+<meta http-equiv="Content-Type" content="text/html; charset=utf-8">
+<title>{title}</title>
+<style>
+table {{ border-collapse: collapse; }}
+th, td {{ padding: 0.1em 0.6em; }}
+th {{ border-bottom: 1px solid; text-align: left; }}
+</style>
+</head>
+<body>
+<p><b>{title}</b></p>
+{body}
+</body>
+</html>
+"""
+
+
+def write_html(result: Result, file: IO[bytes], call: Call) -> None:
+    """Writes the title in bold, a paragraph for each fact, and the rounded tables."""
+    title, *facts = heading(result)
+    blocks = _paragraphs(facts)
+    for section in sections(result, call):
+        table = aligned(section.columns, "html")  # In this style, tabulate does the escaping.
+        blocks += [*_paragraphs(section.above), table, *_paragraphs(section.below)]
+    file.write(_PAGE.format(title=escape(title), body="\n".join(blocks)).encode())
+
+
+def _paragraphs(lines: Sequence[str]) -> list[str]:
+    return [f"<p>{escape(line)}</p>" for line in lines]
