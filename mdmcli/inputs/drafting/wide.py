@@ -27,6 +27,10 @@ from mdmcli.model.words import fold, listed
 NEARLY_ALL = 0.9
 _FEWEST_ROWS = 5
 """A status must explain so many rows of a time, unless their names pair them too."""
+_FOR_COMPETING_RISKS = (
+    "With moves after the first event, a probability is that of being in a state. For cumulative "
+    "incidences as competing risks, keep only the first line under `transitions`."
+)
 _SEE_WIDE = 'See "One row a person" in docs/formats/episodes.md.'
 
 
@@ -121,8 +125,12 @@ def pair_settings(pairs: list[Pair]) -> list[Setting]:
     # Of two events at one time, that listed first in `states` is taken. A composite such as
     # "progression or death" comes after death, so that a death is not counted as a progression.
     composite = [pair for pair in earlier if _includes(pair, last)]
-    in_order = [*(pair for pair in earlier if pair not in composite), last, *composite]
-    settings = state_settings([start, *(state_of[pair] for pair in in_order)], moves)
+    simple = [pair for pair in earlier if pair not in composite]
+    in_order = [state_of[pair] for pair in (*simple, last, *composite)]
+    states, from_start, *onward = state_settings([start, *in_order], moves)
+    if onward:
+        onward[0] = onward[0]._replace(comment=_FOR_COMPETING_RISKS)
+    settings = [states, from_start, *onward]
     for pair in pairs:
         if pair is last:
             reason = f"{pair.time.name} ends follow-up."

@@ -120,3 +120,9 @@ def test_plain_survival_is_offered_beside_several_events(draft, cohort, has_date
     assert "time_unit: days" in found.text
     assert found.moves() == {("alive", "dead"): cohort["died"].sum()}
     assert found.exposure() == cohort["end"].sum()
+
+
+def test_a_draft_of_several_events_says_how_to_get_competing_risks(draft, cohort):
+    found = draft(cohort.select("died", "relapsed", relapse_days="first", followup_days="end"))
+    assert ("relapsed", "dead") in found.moves()
+    assert "keep only the first line under `transitions`" in " ".join(found.text.split())

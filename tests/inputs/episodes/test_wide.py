@@ -36,6 +36,19 @@ class TestWithAStatus:
         result = mdmcli.estimate(frame("ill,seen,died 1,3,1 ,5,0"), spec, at=4)
         close(values(result, state="ill"), 1 / 2)
         assert "For competing risks that is right" in " ".join(result.notes)
+        assert "same time" not in " ".join(result.notes)
+
+    @pytest.mark.parametrize(
+        ("states", "ignored", "share_ill"),
+        [(["well", "ill", "dead"], "dead", 2 / 3), (["well", "dead", "ill"], "ill", 1 / 3)],
+    )
+    def test_a_tie_that_the_order_of_the_states_decides_is_told(self, states, ignored, share_ill):
+        """Of three people, one falls ill and dies at 2, and one falls ill at 1 and dies at 3."""
+        spec = self.SPEC | {"states": states, "transitions": {"well": ["ill", "dead"]}}
+        result = mdmcli.estimate(frame("ill,seen,died 2,2,1 1,3,1 ,5,0"), spec, at=4)
+        close(values(result, state="ill"), share_ill)
+        [told] = [note for note in result.notes if "same time" in note]
+        assert f'In 1 case, "{ignored}" has the same time as the event that was counted' in told
 
     def test_death_after_the_exit_draws_a_warning(self):
         assert '1 event of "dead" after the end' in self.warnings("ill,seen,died,exit 1,9,1,4")

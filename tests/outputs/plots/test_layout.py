@@ -90,6 +90,8 @@ class TestLifeTable:
     def test_limits_that_cannot_be_seen_are_not_in_the_legend(self, life_table):
         with pytest.warns(UserWarning, match="too narrow"):
             assert legend(mdmcli.figure(life_table, panels="C")) == ["Female", "Male"]
+        with pytest.warns(UserWarning, match="the other panels have none"):
+            mdmcli.figure(life_table)
         enlarged = mdmcli.figure(life_table, panels="C", ylim="75:85")
         assert "95% pointwise limits" in legend(enlarged)
 

@@ -45,6 +45,8 @@ class _Oddities(NamedTuple):
     unreachable: Bools
     before_entry: Bools
     followed_past_censoring: Bools
+    lost_a_tie: Bools
+    """It could have been the next move, but another at the same time is first in `states`."""
     state_held: Ints
     """The state of the path at each event's time, after any moves at that time."""
 
@@ -191,6 +193,7 @@ def _follow_paths(
     unused = events.happened & ~after_end
     before_entry = np.zeros_like(after_end)
     past_censoring = np.zeros_like(after_end)
+    was_earliest = np.zeros_like(after_end)
     state_held = np.tile(first_state, (len(events.states), 1))
     state = first_state[rows]
     since = np.full(len(rows), -np.inf)
@@ -200,7 +203,8 @@ def _follow_paths(
         is_candidate = reachable & unused[:, rows] & (events.time[:, rows] >= just_before(since))
         candidate_time = np.where(is_candidate, events.time[:, rows], np.inf)
         earliest = candidate_time.min(axis=0)
-        event = (candidate_time <= just_after(earliest)).argmax(axis=0)
+        is_earliest = candidate_time <= just_after(earliest)
+        event = is_earliest.argmax(axis=0)
         moves = np.isfinite(earliest)
         target = np.where(moves, events.states[event], NO_MOVE)
         start = np.maximum(since, entry[rows])
@@ -215,6 +219,7 @@ def _follow_paths(
 
         censored_sooner = ~events.happened[:, rows] & (just_after(events.time[:, rows]) < stop)
         past_censoring[:, rows] |= reachable & censored_sooner & kept
+        was_earliest[:, rows] |= is_earliest & moves
         before_entry[event[too_early], rows[too_early]] = True
         rows = rows[moves]
         unused[event[moves], rows] = False
@@ -222,7 +227,8 @@ def _follow_paths(
         since = stop[moves]
         is_later = events.time[:, rows] >= just_before(since)
         state_held[:, rows] = np.where(is_later, state, state_held[:, rows])
-    return steps, _Oddities(after_end, unused, before_entry, past_censoring, state_held)
+    lost_a_tie = was_earliest & unused
+    return steps, _Oddities(after_end, unused, before_entry, past_censoring, lost_a_tie, state_held)
 
 
 def _stays_by_row(steps: list[_Step], time_unit: str) -> Stays:
@@ -270,13 +276,22 @@ def _note_unreachable(
     """A warning for each such event, and each state that is held when it happens."""
     places = rejects.places
     unreachable = oddities.unreachable & ~rejects.dropped
-    for state, marked, held in zip(states, unreachable, oddities.state_held):
+    for state, marked, held, lost_a_tie in zip(
+        states, unreachable, oddities.state_held, oddities.lost_a_tie
+    ):
         for source in np.unique(held[marked]):
             rows = np.flatnonzero(marked & (held == source))
-            notes.warn(
+            text = (
                 f"{places.of(rows)}: {counted(places.total(rows), 'event')} of {quoted(state)} "
                 f"that no path reaches, ignored: {_why_unreachable(state, int(source), spec)}"
             )
+            if len(tied := rows[lost_a_tie[rows]]):
+                text += (
+                    f" In {counted(places.total(tied), 'case')}, {quoted(state)} has the same time "
+                    "as the event that was counted. Of two at one time, the one listed first under "
+                    "`states` counts, so that order changes the result."
+                )
+            notes.warn(text)
 
 
 def _why_unreachable(event: str, source: int, spec: Spec) -> str:

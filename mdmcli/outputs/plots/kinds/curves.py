@@ -18,6 +18,7 @@ from matplotlib.path import Path
 
 from mdmcli.model.arrays import Floats
 from mdmcli.model.result import SURVIVAL, Chart
+from mdmcli.model.words import quoted
 from mdmcli.outputs.plots.censoring import Censorings
 from mdmcli.outputs.plots.looks import BASELINE, COLOURS, Look, look_of
 from mdmcli.outputs.plots.options import Range
@@ -382,9 +383,10 @@ def _other_entries(
     elif chart.data["lower"].count() and _limits_can_be_seen(page):
         entries[page.with_level("pointwise limits")] = Patch(color="0.5", alpha=0.25, linewidth=0)
     elif chart.data["lower"].count():
-        page.notes.remark(
-            "The plot's confidence limits are too narrow to be seen beside its lines."
-        )
+        text = "The plot's confidence limits are too narrow to be seen beside its lines."
+        if not all(shown.data["lower"].count() for shown in charts):
+            text += f" They are only those of {quoted(chart.y_label)}: the other panels have none."
+        page.notes.remark(text)
     if "band_lower" in chart.data.columns:
         entries[page.with_level("simultaneous band")] = Line2D([], [], color="0.3", **_BAND)
     if chart.dashed:
