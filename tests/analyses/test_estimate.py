@@ -225,3 +225,13 @@ def test_a_move_at_the_origin_counts_in_the_first_interval_with_time_at_risk():
     data = frame("id,time,to 1,0,ill 1,4,0 2,2,ill 2,4,0 3,4,0")
     result = mdmcli.estimate(data, ILLNESS, quantity="rate", breaks="-5,0,5")
     close(values(result, start=0, to="ill"), 2 / 6)
+
+
+@pytest.mark.parametrize(
+    ("onward", "quantity", "is_said"),
+    [({}, "probability", True), ({}, "time-in-state", False), ({"a": ["b"]}, "probability", False)],
+)
+def test_only_competing_risks_are_called_cumulative_incidences(onward, quantity, is_said):
+    spec = {"states": ["alive", "a", "b"], "transitions": {"alive": ["a", "b"], **onward}}
+    result = mdmcli.estimate(frame("exit,to 1,a 2,b 3,censored"), spec, quantity=quantity, at=1)
+    assert ("cumulative incidence" in " ".join(result.facts)) == is_said

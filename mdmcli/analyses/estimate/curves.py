@@ -23,7 +23,12 @@ def by_state(files: Files, events: Data, options: Options, notes: Notes) -> Resu
         title = options.quantity.title.replace("Aalen-Johansen", "Kaplan-Meier")
         options = replace(options, quantity=replace(options.quantity, title=title))
     settings = _settings(options, variance)
-    return curves_result(files.episodes(events, notes), settings, BY_STATE, files.spec, notes)
+    episodes = files.episodes(events, notes)
+    space = files.spec.space
+    are_competing_risks = space.transient.sum() == 1 and len(space.states) > 2
+    if are_competing_risks and settings.of_probabilities:
+        notes.fact("The probability of each final state is its cumulative incidence.")
+    return curves_result(episodes, settings, BY_STATE, files.spec, notes)
 
 
 def by_transition(files: Files, events: Data, options: Options, notes: Notes) -> Result:
