@@ -8,7 +8,7 @@ from typing import IO
 
 from mdmcli.model.result import Result
 from mdmcli.outputs.record import Call
-from mdmcli.outputs.rounded import aligned
+from mdmcli.outputs.rounded import aligned, escaped
 from mdmcli.outputs.sections import heading, sections
 
 _PAGE = """\
@@ -36,7 +36,8 @@ def write_html(result: Result, file: IO[bytes], call: Call) -> None:
     title, *facts = heading(result)
     blocks = _paragraphs(facts)
     for section in sections(result, call):
-        table = aligned(section.columns, "html")  # In this style, tabulate does the escaping.
+        # In its style "html", an old tabulate would not escape the names of an empty table.
+        table = aligned([escaped(column, escape) for column in section.columns], "unsafehtml")
         blocks += [*_paragraphs(section.above), table, *_paragraphs(section.below)]
     file.write(_PAGE.format(title=escape(title), body="\n".join(blocks)).encode())
 
