@@ -200,3 +200,41 @@ def log_rank(strata, target, weights="logrank", end=np.inf):
             score += weight * (d - d.sum() * shares)
             covariance += weight**2 * d.sum() * ties * multinomial(shares)
     return Scores(score, covariance)
+
+
+def gray(strata, cause):
+    """Each stratum is a list of groups, and each group a list of stays that start at 0."""
+    size = len(strata[0])
+    score = np.zeros(size)
+    covariance = np.zeros((size, size))
+    for groups in strata:
+        survival, incidence, pooled = np.ones(size), np.zeros(size), 0.0
+        steps = []
+        for moment in moments_of_moves(sum(groups, []), -np.inf, np.inf):
+            Y = np.array([sum(moment <= stay.exit for stay in group) for group in groups])
+            moved = [[s.target for s in group if s.exit == moment] for group in groups]
+            d1 = np.array([targets.count(cause) for targets in moved])
+            d2 = np.array([len(targets) for targets in moved]) - d1
+            h = np.array([y / s if y else 0 for y, s in zip(Y, survival)])
+            r = h * (1 - incidence)
+            score += d1 - d1.sum() * r / r.sum()
+            jump = d1.sum() / h.sum()
+            hazard = jump / (1 - pooled) if jump else 0
+            pooled += jump
+            terms = {}
+            for g in np.flatnonzero(Y):
+                pooled_at_risk = h.sum() * survival[g]
+                ties1 = 1 - (d1.sum() - 1) / (pooled_at_risk - 1) if d1.sum() > 1 else 1
+                ties2 = (Y[g] - d2[g]) / (Y[g] - 1) if Y[g] > 1 else 1
+                incidence[g] += d1[g] / h[g]
+                survival[g] *= 1 - (d1[g] + d2[g]) / Y[g]
+                b = (1 - pooled) / survival[g] if survival[g] else 0
+                terms[g] = (b, jump / h[g] * ties1, d2[g] / h[g] ** 2 * ties2)
+            steps.append((np.diag(h) - np.outer(h, h) / h.sum(), hazard, terms))
+        for place, (a, _, terms) in enumerate(steps):
+            c = sum((later * hazard for later, hazard, _ in steps[place + 1 :]), 0 * a)
+            for g, (b, of_cause, of_others) in terms.items():
+                effect = a[g] + (1 - b) * c[g]
+                covariance += of_cause * np.outer(effect, effect)
+                covariance += of_others * np.outer(b * c[g], b * c[g])
+    return Scores(score, covariance)

@@ -64,7 +64,14 @@ def last_marked(marks: Bools) -> Ints:
 def cumsum_within(values: NDArray[Any], first: Bools) -> Floats:
     """Cumulative sums along axis 0 that start again at each item marked `first`."""
     sums = running(values)
+    if not first[1:].any():
+        return sums[1:]
     return sums[1:] - sums[last_marked(first)]
+
+
+def earlier_within(values: NDArray[Any], first: Bools) -> Floats:
+    """The sum of the items before each one, from the start of its run."""
+    return previous(cumsum_within(values, first), 0, first)
 
 
 def later_within(values: NDArray[Any], first: Bools) -> Floats:

@@ -28,6 +28,13 @@ def test_too_many_groups_to_compare(method):
         mdmcli.test(people(4002, 2001), SURVIVAL, by="g", method=method)
 
 
+def test_too_many_groups_and_times_for_gray(monkeypatch):
+    monkeypatch.setattr(size_limits, "MOST_GRAY_CELLS", 1000)
+    with pytest.raises(mdmcli.DataError, match=r"51 groups(.|\n)*too much memory(.|\n)*Round"):
+        mdmcli.test(people(510, 51), SURVIVAL, by="g", method="gray")
+    assert len(mdmcli.test(people(510, 50), SURVIVAL, by="g", method="gray").table) == 1
+
+
 @pytest.mark.parametrize(("quantity", "option"), [("hazard", "at"), ("rate", "breaks")])
 def test_too_many_rows(quantity, option):
     times = {option: "0:999999:1"}

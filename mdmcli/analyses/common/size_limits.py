@@ -17,6 +17,10 @@ MOST_GROUPS = 50_000
 """Of histories. Unless they are estimated in batches, each costs a few milliseconds."""
 MOST_COMPARED = 2_000
 """Groups in one test, whose covariance has a row and a column for each."""
+MOST_GRAY_CELLS = 150_000_000
+"""Groups × event times. Gray's test holds 48 bytes for each, at the times of one cause."""
+_FEW_COMPARED = 50
+"""So many groups are no slip, and are compared however many rows there are."""
 MOST_ROWS = 50_000_000
 """Of a result, which may be held in memory at some 150 bytes a row."""
 MOST_COVARIANCE_ROWS = 20_000
@@ -51,6 +55,18 @@ def refuse_large_test(groups: Groups, n_times: int, *, n_products: float) -> Non
         raise DataError(
             f"{makes}. To compare them at {n_times:,} times would take about {duration(seconds)}, "
             f"and the limit is {MOST_MINUTES} minutes.\n{remedy}"
+        )
+
+
+def refuse_large_gray(groups: Groups, n_times: int) -> None:
+    """For Gray's test, which holds a few numbers for each group at each event time."""
+    n_groups = len(groups.keys)
+    if n_groups > _FEW_COMPARED and n_groups * n_times > MOST_GRAY_CELLS:
+        raise DataError(
+            f"--by {listed(groups.columns)} makes {n_groups:,} groups, and people move at "
+            f"{n_times:,} times. Gray's test would need too much memory: the product of the two "
+            f"may be at most {MOST_GRAY_CELLS:,}.\nRound the times, as to days, or compare fewer "
+            f"groups. {_FEWER_GROUPS}"
         )
 
 

@@ -13,7 +13,7 @@ import polars as pl
 from mdmcli.analyses.common.cautions.coarse_times import note_coarse_gray, note_coarse_rank_test
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import each_group_of, stacked
-from mdmcli.analyses.common.size_limits import refuse_large_test
+from mdmcli.analyses.common.size_limits import refuse_large_gray, refuse_large_test
 from mdmcli.analyses.common.verdict_tables import counts_table, verdict_row
 from mdmcli.analyses.common.window import Window
 from mdmcli.analyses.test import charts
@@ -21,7 +21,7 @@ from mdmcli.analyses.test.families import pairwise_table, refuse_large_joint
 from mdmcli.analyses.test.options import Options, Tested
 from mdmcli.analyses.test.robust import robust_scores
 from mdmcli.analyses.test.weights import parse_weights, trend_scores
-from mdmcli.estimators.significance.gray import gray
+from mdmcli.estimators.significance.gray import gray, gray_products
 from mdmcli.estimators.significance.joint import joint_scores
 from mdmcli.estimators.significance.logrank import Weights, emptied_early, log_rank
 from mdmcli.estimators.significance.samples import EndToEnd, Sample, end_to_end
@@ -79,9 +79,9 @@ def gray_test(files: Files, events: Data, options: Options, notes: Notes) -> Tes
     strata = _within_window(episodes, options.window)
     causes = _chosen(options, files.spec)
     n_times = _count_event_times(strata.episodes)
-    # For each cause and group, Gray's covariance takes two products of groups² at each time.
-    n_products = 2 * len(causes) * len(episodes.groups.keys) ** 3 * n_times
-    refuse_large_test(episodes.groups, n_times, n_products=n_products)
+    n_groups = len(episodes.groups.keys)
+    refuse_large_test(episodes.groups, n_times, n_products=gray_products(n_groups, n_times))
+    refuse_large_gray(episodes.groups, n_times)
     pooled = Tally(strata.episodes)
 
     def scores_of(groups: Sequence[Tally], tested: Sequence[int]) -> Scores:

@@ -1,9 +1,11 @@
 """Gray's (1988) test. tests/peers compares it with cmprsk on random data."""
 
+import numpy as np
 import polars as pl
 import pytest
 
 import mdmcli
+from tests import literal
 from tests.estimators.significance.size import rejects_one_in_twenty
 from tests.helpers import RISKS, close, frame, histories, same_tables, values
 
@@ -34,6 +36,39 @@ def test_two_equal_strata_double_the_statistic():
     later = TIED.with_columns(pl.col("time") + "0", site=pl.lit("q"))
     both = pl.concat([TIED.with_columns(site=pl.lit("p")), later])
     close(values(gray(both, strata="site"), "statistic"), 2 * values(gray(TIED), "statistic"))
+
+
+@pytest.mark.parametrize("block", [1, 7, 64])
+@pytest.mark.parametrize("n_strata", [1, 4])
+@pytest.mark.parametrize("n_groups", [2, 9])
+@pytest.mark.parametrize("ties", [True, False])
+def test_the_sum_over_pairs_is_that_of_the_outer_squares(
+    ties, n_groups, n_strata, block, monkeypatch
+):
+    """The blocks of times end within strata, and span several."""
+    monkeypatch.setattr("mdmcli.estimators.significance.gray_covariance._SHORTEST_BLOCK", block)
+    data = histories(n_groups, RISKS, size=150, late=0, ties=ties).with_columns(
+        arm=pl.col("id") % n_groups, site=pl.col("family") % n_strata
+    )
+    strata = [
+        [literal.stays(site.filter(arm=arm), RISKS) for arm in range(n_groups)]
+        for site in data.partition_by("site")
+    ]
+    want = literal.gray(strata, RISKS["states"].index("a"))
+    statistic = want.score @ np.linalg.pinv(want.covariance, 1e-10) @ want.score
+    result = gray(data, strata="site", transition="a")
+    close(values(result, "statistic"), statistic, 1e-11)
+    close(values(result, "df"), n_groups - 1)
+
+
+def test_a_group_that_is_alone_in_its_stratum_adds_nothing():
+    """Its variance must be exactly 0, or rounding would count as a degree of freedom."""
+    alone = histories(0, RISKS, late=0, ties=False).select(
+        arm=pl.lit("z"), time=pl.col("exit").cast(str), to="to", count=pl.lit("1"), site=pl.lit("a")
+    )
+    result = gray(pl.concat([alone, TIED.with_columns(site=pl.lit("b"))]), strata="site")
+    close(values(result, "statistic"), values(gray(TIED), "statistic"))
+    close(values(result, "df"), [1, 1])
 
 
 def test_delayed_entry_is_refused():

@@ -1,0 +1,108 @@
+"""The covariance of Gray's scores, at the cost of groups² × times.
+
+As Gray (1988) gives it, V is a sum of outer squares, one for each time and group, which costs
+groups³ × times. Each squared vector is a weighted sum, over that time and the later ones, of
+e_g − p(s), where p = h/h. holds the groups' shares. Multiplied out, V is a sum over pairs of times:
+
+    V = Σ_g Σ_s Σ_u κ_g(s, u) (e_g − p(s)) (e_g − p(u))ᵀ
+
+κ is symmetric, and 0 across strata. For s < u it is a product β_g(s)·γ_g(u), as `gray.py` shows, so
+running sums do the work of the sum over pairs. The terms e_g e_gᵀ fall on the diagonal, which
+follows from the rest, since the rows of V add up to 0. Off the diagonal,
+
+    V      = N + Nᵀ,  with N = Σ_u (q(u) − x(u)) p(u)ᵀ
+    x_g(u) = Σ_s κ_g(s, u)
+    q(u)   = ½ Σ_g κ_g(u, u) p(u)  +  Σ (β(s)·γ(u)) p(s) over the times s before u
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mdmcli.estimators.numerics.covariance import with_zero_row_sums
+from mdmcli.model.arrays import Bools, Floats, earlier_within, later_within
+
+_SHORTEST_BLOCK = 64
+"""Of times. A block of m costs m² × groups within itself, and a fixed time for its calls."""
+
+
+class PairWeights(NamedTuple):
+    """One group's κ, as arrays of (times,)."""
+
+    size: Floats
+    """h_g"""
+    with_itself: Floats
+    """κ_g(s, s)"""
+    as_earlier: Floats
+    """β_g. Its partner is γ_g = h_g·λ, with one λ for all groups."""
+
+    def at(self, chosen: Bools) -> PairWeights:
+        """At some of the times."""
+        return PairWeights(self.size[chosen], self.with_itself[chosen], self.as_earlier[chosen])
+
+
+class PairSum:
+    """Takes the groups one by one, and keeps only what V needs, as (groups, times).
+
+    `hazard` is λ, and `new_stratum` marks the first time of each stratum.
+    """
+
+    def __init__(self, n_groups: int, hazard: Floats, new_stratum: Bools) -> None:
+        self._hazard = hazard
+        self._new_stratum = new_stratum
+        self._size = np.zeros((n_groups, len(hazard)))
+        self._beta = np.zeros((n_groups, len(hazard)))
+        self._x = np.zeros((n_groups, len(hazard)))
+        self._all_with_itself = np.zeros(len(hazard))
+
+    def set_group(self, g: int, weights: PairWeights) -> None:
+        """Once for each group."""
+        beta = weights.as_earlier
+        gamma = weights.size * self._hazard
+        self._size[g] = weights.size
+        self._beta[g] = beta
+        self._x[g] = (
+            gamma * earlier_within(beta, self._new_stratum)
+            + weights.with_itself
+            + beta * later_within(gamma, self._new_stratum)
+        )
+        self._all_with_itself += weights.with_itself
+
+    def covariance(self) -> Floats:
+        """(groups, groups): V"""
+        total_size = self._size.sum(axis=0)
+        shares = self._size / total_size
+        # γ(u) = p(u)·h.(u)·λ(u), and the last two factors can wait until the sum is made.
+        q = _sums_over_earlier(self._beta, shares, self._new_stratum)
+        q *= total_size * self._hazard
+        q += shares * (self._all_with_itself / 2)
+        q -= self._x
+        half = q @ shares.T
+        return with_zero_row_sums(half + half.T)
+
+
+def _sums_over_earlier(beta: Floats, shares: Floats, new_stratum: Bools) -> Floats:
+    """(groups, times): for each u, Σ (β(s)·p(u)) p(s) over the earlier times s of its stratum.
+
+    The times go in blocks. The pairs within a block are taken one by one, as a triangular matrix.
+    All times before the block enter through one running sum, B = Σ p(s) β(s)ᵀ, as B p(u).
+    """
+    n_groups, n_times = shares.shape
+    length = max(_SHORTEST_BLOCK, n_groups // 2)
+    is_earlier = np.triu(np.ones((length, length), bool), k=1)
+    stratum = np.cumsum(new_stratum)
+    sums = np.empty_like(shares)
+    before_block = np.zeros((n_groups, n_groups))
+    stratum_before = 0
+    for start in range(0, n_times, length):
+        block = slice(start, start + length)
+        p, b, strata = shares[:, block], beta[:, block], stratum[block]
+        paired = is_earlier[: len(strata), : len(strata)] & (strata[:, None] == strata)
+        sums[:, block] = p @ (b.T @ p * paired) + before_block @ p * (strata == stratum_before)
+        if strata[-1] != stratum_before:
+            before_block[:] = 0
+            stratum_before = strata[-1]
+        before_block += p * (strata == stratum_before) @ b.T
+    return sums
