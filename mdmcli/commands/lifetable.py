@@ -34,7 +34,10 @@ from mdmcli.model.choices import AX_RULES
     "The ages to report: numbers, or ranges FIRST:LAST:STEP.  [default: each interval's start]",
 )
 @options.listing(
-    "--breaks", "AGES", "Add a decomposition's parts up in age groups that start at these ages."
+    "--breaks",
+    "AGES",
+    "Abridge the table, or add up the parts of a decomposition, in age groups that start at these "
+    "ages, as in 0,1,5:95:5.",
 )
 @options.window
 @click.option(

@@ -10,7 +10,7 @@ QUANTITIES = Menu(
     Choice(
         "expectancy",
         "The time still to be spent in each state by someone alive at that age.",
-        options=(*_BY_AGE, "prevalence", "per"),
+        options=(*_BY_AGE, "breaks", "prevalence", "per"),
         run="lifetable.by_age:by_age",
         title="life table: expected time to come in each state",
         axis="Expected time to come",

@@ -90,6 +90,8 @@ def lifetable(
         per=per,
     )
     check_per(per)
+    if breaks is not None:
+        forbid("--breaks, whose age groups are the rows of the table", at=at)
     shown = chosen_states(space, states) if prevalence is None else []
     check_window(start, end)
     comparison = _comparison(chosen, contrast, against, files.request.by, ci=ci, per=per)
@@ -183,9 +185,9 @@ def _refuse_cut_of_ages(request: Request) -> None:
     ages = {"age", "start", fold(spec.columns.get("start", ""))} - set(map(fold, grouping))
     if any(fold(cut.column) in ages for cut in spec.cuts):
         raise UsageError(
-            "--cut makes groups, and the ages of a life table are not groups. Choose ages with "
-            "--at, --start, --end or --open-age, or the age groups of a decomposition with "
-            "--breaks."
+            "--cut makes groups, and the ages of a life table are not groups. For wider age "
+            "intervals, as in an abridged table, give --breaks 0,1,5:95:5. To report only some "
+            "ages, give --at."
         )
 
 

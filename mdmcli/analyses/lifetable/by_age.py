@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.contrasts import contrast_table
@@ -22,7 +23,8 @@ from mdmcli.analyses.lifetable.study import Study
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.space import TOTAL
-from mdmcli.model.words import fold
+from mdmcli.model.times import count_until, just_before
+from mdmcli.model.words import age_range, fold, number
 
 _CLASSIC_ORDER = ("m", "a", "q", "l", "d", "L", "T", "e", "se", "lower", "upper")
 
@@ -35,6 +37,8 @@ def by_age(study: Study, settings: Settings, notes: Notes) -> Result:
     note_last_intervals(study.rates, settings, study.group_notes(notes))
     found = _tables(study, settings, notes)
     _note_errors(study, settings, notes)
+    if _is_classic(study, settings) and study.pairs is None:
+        _note_spans(study, settings, notes)
 
     title = settings.quantity.title
     sections = []
@@ -53,7 +57,7 @@ def by_age(study: Study, settings: Settings, notes: Notes) -> Result:
             sections = [("", _health_layout(found, study, settings))]
         elif _is_classic(study, settings) and "e" not in found.by:
             title = "life table"
-            sections = [("", _classic_layout(found, study))]
+            sections = [("", _classic_layout(found, study, settings))]
     return Result(
         found.table, title, sections=sections, chart=lambda: _chart(study, settings, found)
     )
@@ -83,6 +87,8 @@ def _blank_rows(study: Study, settings: Settings, notes: GroupNotes) -> Iterator
         blank = block.groups[notes.has_no_answer[block.groups]]
         if len(blank):
             ages = block.edges[:-1] if given is None else given
+            if settings.breaks is not None:
+                ages = ages[(ages == ages[0]) | np.isin(ages, settings.breaks)]
             yield rows_of(blank, {"time": ages}, {"state": states_of(study, settings)}, {})
 
 
@@ -101,6 +107,27 @@ def _note_errors(study: Study, settings: Settings, notes: Notes) -> None:
         )
 
 
+def _note_spans(study: Study, settings: Settings, notes: Notes) -> None:
+    """Many ages of `--at` make a table that looks abridged, and is not."""
+    given = settings.schedule.given
+    if settings.breaks is not None:
+        notes.fact(
+            "Abridged: d and L are added up over each age group, and m is d/L. "
+            "l, T and e are those of the unabridged table."
+        )
+    elif given is not None and len(given) > charts.MOST_AGES_OF_TREND:
+        edges = plotted_edges(study.rates, settings)
+        ends = edges[np.minimum(count_until(edges, given), len(edges) - 1)]
+        falls_short = (given[:-1] < ends[:-1]) & (ends[:-1] < just_before(given[1:]))
+        if falls_short.any():
+            age, end = given[falls_short.argmax()], ends[falls_short.argmax()]
+            notes.remark(
+                "m, a, q, d and L are for the file's own intervals, and do not reach to the next "
+                f"row: at {number(age)} they are for the ages from there to {number(end)}. For an "
+                "abridged life table, give the ages to --breaks in place of --at."
+            )
+
+
 def _for_the_eye(table: pl.DataFrame, study: Study) -> pl.DataFrame:
     """Without the empty columns, and with ages called so."""
     kept = [column.name for column in table if column.count() or column.name in ("e", "estimate")]
@@ -115,10 +142,14 @@ def _of_everyone(found: Stacked, study: Study) -> pl.DataFrame:
     return _for_the_eye(found.table.filter(pl.col("state") == TOTAL).drop("state"), study)
 
 
-def _classic_layout(found: Stacked, study: Study) -> pl.DataFrame:
-    """For the terminal: a row an age, as life tables are printed."""
+def _classic_layout(found: Stacked, study: Study, settings: Settings) -> pl.DataFrame:
+    """For the terminal: a row an age, as life tables are printed. Age groups read as in `1–4`."""
     table = found.table.filter(pl.col("state") == TOTAL).rename({"estimate": "e"})
     table = table.with_columns(pl.col("l", "d", "L", "T").round())
+    if settings.breaks is not None and study.rates.is_age:
+        spans = table.select("time", "end", "q").iter_rows()
+        labels = [number(age) if q is None else age_range(age, end) for age, end, q in spans]
+        table = table.with_columns(time=pl.Series(labels, dtype=pl.String))
     gains = [name for name in ("gained", "gained_se") if name in table.columns]
     return _for_the_eye(table.select(*found.by, "time", *_CLASSIC_ORDER, *gains), study)
 
@@ -126,6 +157,8 @@ def _classic_layout(found: Stacked, study: Study) -> pl.DataFrame:
 def _health_layout(found: Stacked, study: Study, settings: Settings) -> pl.DataFrame:
     """For the terminal: each state's expectancy, also as a share of the whole."""
     table = found.table.drop("m", "a", "q", "l", "d", "L", "T", "per", strict=False)
+    if settings.breaks is not None:
+        table = table.drop("end")
     whole = pl.col("estimate").last().over(*found.by, "time")
     share = (100 * pl.col("estimate") / whole).round(1).fill_nan(None)
     table = table.with_columns(share.alias("% of total"))
@@ -143,10 +176,17 @@ def _chart(study: Study, settings: Settings, found: Stacked) -> Chart:
         return charts.as_trend_at_ages(reported, column)
 
     schedule = Schedule(given=plotted_ages(study.rates, settings))
-    drawn = _tables(study, replace(settings, schedule=schedule, for_plot=True), Notes())
+    finely = replace(settings, schedule=schedule, breaks=None, for_plot=True)
+    drawn = _tables(study, finely, Notes())
     chart = _chart_of(drawn, study, settings)
     if _is_classic(study, settings) and study.pairs is None and not settings.shown:
-        rates = charts.death_rates(chart, plotted_edges(study.rates, settings), settings)
+        edges = plotted_edges(study.rates, settings)
+        if settings.breaks is None:
+            rates = charts.death_rates(chart, edges, settings)
+        else:  # made anew, since the rates of `found` are already scaled by --per
+            abridged = _chart_of(_tables(study, settings, Notes()), study, settings)
+            starts = np.unique(abridged.data["time"])
+            rates = charts.death_rates(abridged, np.append(starts, edges[-1]), settings)
         chart = replace(chart, panels=(), beside=(rates, charts.survivors(chart)))
     if column:
         advice = (

@@ -12,7 +12,7 @@ from mdmcli.analyses.common.groups import Stacked
 from mdmcli.analyses.common.many_groups import GroupNotes, in_order, rows_of
 from mdmcli.analyses.lifetable.cautions import clock_of, note_last_intervals
 from mdmcli.analyses.lifetable.old_ages import Batch, batches
-from mdmcli.analyses.lifetable.settings import Settings, edges_within
+from mdmcli.analyses.lifetable.settings import Settings, edges_within, wider_edges
 from mdmcli.analyses.lifetable.several_states import explaining_failures, single_groups
 from mdmcli.analyses.lifetable.study import Study
 from mdmcli.estimators.life_tables.decomposition import arriaga, integral, integral_for_states
@@ -25,7 +25,7 @@ from mdmcli.model.notes import Notes
 from mdmcli.model.rate_tables import RateBlock
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.space import TOTAL
-from mdmcli.model.words import age_range, listed, number
+from mdmcli.model.words import age_range, number
 
 _CELLS_AT_A_TIME = 40_000
 _REPEATED_PARTS = (
@@ -257,17 +257,8 @@ def _edges_of_pair(
 
 def _in_age_groups(split: _Split, breaks: Floats) -> _Split:
     """The first and the last group run to the ends of the table, so the parts still add up."""
-    edges = split.edges
-    inside = breaks[(breaks > edges[0]) & (breaks < edges[-1])]
-    is_edge = np.isclose(inside[:, None], edges)
-    if not is_edge.any(axis=1).all():
-        age = inside[~is_edge.any(axis=1)][0]
-        raise DataError(
-            f"--breaks: {number(age)} lies within an interval of the rates. Choose among the ages "
-            f"at which one starts: {listed(map(number, edges[:-1]), 25)}."
-        )
-    wider = np.concatenate([edges[:1], edges[is_edge.any(axis=0)], edges[-1:]])
-    return _Split(split.groups, wider, pooled(split.parts, edges, wider))
+    wider = wider_edges(split.edges, breaks)
+    return _Split(split.groups, wider, pooled(split.parts, split.edges, wider))
 
 
 def _blanks(study: Study, compared: Ints, notes: GroupNotes) -> Iterator[_Split]:

@@ -124,7 +124,11 @@ def _expectancies(
 
     # The classic columns are of everyone alive, and say nothing of a state of health.
     of_everyone = np.append(np.full(len(health), np.nan), 1.0)
-    classic = table.classic_columns(at)
+    if settings.breaks is None:
+        classic = table.classic_columns(at)
+    else:
+        classic = table.abridged_columns(at)
+        columns["end"] = np.append(ages.reported[1:], ages.edges[-1])[:, None]
     columns["m"] = classic.rate[..., None] * of_everyone
     columns["q"] = classic.risk[..., None] * of_everyone
     columns["l"] = alive * classic.survivors[..., None] * of_everyone

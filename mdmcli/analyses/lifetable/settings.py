@@ -11,10 +11,12 @@ from mdmcli.analyses.common.arguments import Confidence, span_of_rates
 from mdmcli.analyses.common.schedule import Schedule, outside_of
 from mdmcli.menus.menu import Choice
 from mdmcli.model.arrays import Bools, Floats, Ints
+from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
 from mdmcli.model.rate_tables import RateTables
 from mdmcli.model.space import TOTAL, StateSpace
 from mdmcli.model.times import count_until, distinct
+from mdmcli.model.words import listed, number
 
 _PLOTTED_AGES = 60
 _MOST_EDGES_PLOTTED = 500
@@ -44,7 +46,7 @@ class Settings:
     method: str
     """Of a decomposition."""
     breaks: Floats | None
-    """Where the age groups of a decomposition start."""
+    """Where the age groups of an abridged table or of a decomposition start."""
     per: float | None
     has_spec: bool
     shown: tuple[str, ...] = ()
@@ -102,6 +104,24 @@ def edges_within(edges: Floats, settings: Settings) -> Floats:
     return np.unique(np.clip(edges, span.first, span.last))
 
 
+def wider_edges(edges: Floats, breaks: Floats) -> Floats:
+    """Those of the age groups of `--breaks`. The first and the last run to the table's ends.
+
+    An open interval is not divided, so the same breaks serve tables that end at different ages.
+    """
+    inside = breaks[(breaks > edges[0]) & (breaks < edges[np.isfinite(edges)][-1])]
+    if np.isinf(edges[-1]):
+        inside = np.append(inside, breaks[np.isclose(breaks, edges[-2])])
+    is_edge = np.isclose(inside[:, None], edges)
+    if not is_edge.any(axis=1).all():
+        age = inside[~is_edge.any(axis=1)][0]
+        raise DataError(
+            f"--breaks: {number(age)} lies within an interval of the rates. Choose among the ages "
+            f"at which one starts: {listed(map(number, edges[:-1]), 25)}."
+        )
+    return np.unique(np.concatenate([edges[:1], edges[is_edge.any(axis=0)], edges[-1:]]))
+
+
 def ages_of(
     all_edges: Floats, settings: Settings, notes: Notes, *, further_cuts: Floats | None = None
 ) -> Ages:
@@ -113,6 +133,8 @@ def ages_of(
     reported = edges[:-1] if settings.of_expectancies else finite
     if settings.schedule.given is not None:
         reported = settings.schedule.given
+    elif settings.breaks is not None:
+        reported = wider_edges(edges, settings.breaks)[:-1]
     outside = outside_of(reported, first, last, "the end of the table", notes)
     cuts = np.append(finite, reported[~outside])
     if further_cuts is not None:

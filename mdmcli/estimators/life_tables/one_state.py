@@ -70,7 +70,7 @@ class Health(NamedTuple):
 
 
 class ClassicColumns(NamedTuple):
-    """Each array is (groups, cuts). The width n runs from a cut to the end of its interval."""
+    """Each array is (groups, cuts), and is for a span of ages that starts at the cut."""
 
     rate: Floats
     """m"""
@@ -209,7 +209,7 @@ class OneStateTable:
         return Estimates(estimate, np.sqrt(np.maximum(total, 0)))
 
     def classic_columns(self, at: Ints) -> ClassicColumns:
-        """m, q, l, d, L and a at some of the finite cuts."""
+        """m, q, l, d, L and a from some of the finite cuts, each to the end of its interval."""
         edges = self.mortality.edges
         start = self.cuts[at]
         next_edge = edges[np.minimum(count_until(edges, start), len(edges) - 1)]
@@ -225,6 +225,32 @@ class OneStateTable:
             deaths=survivors * rest.risk,
             person_time=survivors * rest.person_time,
             time_lived=rest.time_lived,
+        )
+
+    def abridged_columns(self, at: Ints) -> ClassicColumns:
+        """The same from each of these sorted cuts to the next, and from the last to the end.
+
+        Deaths and person-time add up over the pieces, so l, T and e are those of the whole table.
+        Then m = d/L, and a is the mean age at death less the age at the start of the span.
+        """
+
+        def summed(of_pieces: Floats) -> Floats:
+            return np.add.reduceat(of_pieces, at, axis=1)
+
+        start = self.cuts[at]
+        end = np.append(start[1:], self.cuts[-1])
+        entrants = RADIX * self.survivors[:, :-1]
+        dying = entrants * self.pieces.risk
+        deaths = summed(dying)
+        person_time = summed(entrants * self.pieces.person_time)
+        mean_age = divide(summed(dying * (self.spans.start + self.pieces.time_lived)), deaths)
+        return ClassicColumns(
+            rate=divide(deaths, person_time, np.nan),
+            risk=-np.expm1(-summed(self.pieces.hazard)),
+            survivors=entrants[:, at],
+            deaths=deaths,
+            person_time=person_time,
+            time_lived=np.where(deaths > 0, mean_age - start, (end - start) / 2),
         )
 
 
