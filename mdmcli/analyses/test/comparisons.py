@@ -37,6 +37,9 @@ from mdmcli.model.spec import Spec
 from mdmcli.model.tally import Tally
 from mdmcli.model.words import listed, number, quoted
 
+_INFLATED = 4
+"""Times the expected moves, for the variance of a group's score."""
+
 
 class _Tables(NamedTuple):
     verdicts: pl.DataFrame
@@ -87,7 +90,9 @@ def gray_test(files: Files, events: Data, options: Options, notes: Notes) -> Tes
     def scores_of(groups: Sequence[Tally], tested: Sequence[int]) -> Scores:
         [cause] = tested
         note_coarse_gray(pooled, cause, notes)
-        return gray(groups, cause, strata.stratum)
+        scores = gray(groups, cause, strata.stratum)
+        _note_inflated_variance(scores, files.spec.space.label(cause), notes)
+        return scores
 
     tables = _between_groups(
         strata.episodes,
@@ -333,6 +338,18 @@ def _need_competing_risks(spec: Spec) -> None:
             f"{spec.path} has transitions out of {can_be_left}. To compare the cumulative "
             "incidences of the first event, keep only the first state's line under "
             "`transitions`. To compare the hazards of this model instead, use --method logrank."
+        )
+
+
+def _note_inflated_variance(scores: Scores, transition: str, notes: Notes) -> None:
+    """A count of moves varies by about its expected value at most. But Gray's variance has the
+    factor (1 − F₀)/S_g, which is huge at a late move in a group that is nearly used up.
+    """
+    if (scores.covariance.diagonal() > _INFLATED * scores.expected).any():
+        notes.remark(
+            f"{transition}: most of the variance of Gray's test comes from late moves in a group "
+            "of which few are left, so the p-value may be far too large. Give --end, with a time "
+            "at which every group still has people at risk; --plot shows their numbers."
         )
 
 

@@ -7,7 +7,7 @@ import pytest
 import mdmcli
 from tests import literal
 from tests.estimators.significance.size import rejects_one_in_twenty
-from tests.helpers import RISKS, close, frame, histories, same_tables, values
+from tests.helpers import RISKS, close, frame, histories, said, same_tables, values
 
 TIED = frame("""
     arm,time,to,count
@@ -69,6 +69,17 @@ def test_a_group_that_is_alone_in_its_stratum_adds_nothing():
     result = gray(pl.concat([alone, TIED.with_columns(site=pl.lit("b"))]), strata="site")
     close(values(result, "statistic"), values(gray(TIED), "statistic"))
     close(values(result, "df"), [1, 1])
+
+
+def test_a_late_move_of_the_last_few_in_a_group_draws_a_remark():
+    """Nearly all of x have the cause early. Then one of its last two leaves for another cause."""
+    early = [("x", day, "a") for day in range(1, 99)] + [("x", 150, "b"), ("x", 900, "0")]
+    late = [("y", day + 0.5, "a") for day in range(1, 600, 4)] + [("y", 900, "0")] * 50
+    data = pl.DataFrame(early + late, ["arm", "time", "to"], orient="row", strict=False)
+    whole, cut_short = gray(data, transition="a"), gray(data, transition="a", end=140)
+    assert values(whole, "statistic") < values(cut_short, "statistic") / 4
+    assert "most of the variance" in said(whole)
+    assert "most of the variance" not in said(cut_short)
 
 
 def test_delayed_entry_is_refused():
