@@ -11,47 +11,57 @@ from mdmcli.model.errors import UsageError
 from mdmcli.model.words import listed, quoted
 from mdmcli.outputs.rounded import Column
 
+_Key = tuple[Any, ...]
+"""The values that some labels have in one row."""
+
 
 def spread(
-    shown: Mapping[str, Column], labels: pl.DataFrame, across: str, groups: Column
+    shown: Mapping[str, Column], labels: pl.DataFrame, across: Mapping[str, Column]
 ) -> list[Column]:
-    """The labels among `shown`, and then its other columns once for each value of `across`.
+    """The labels among `shown`, and then its other columns once for each group of `across`.
 
-    `labels` has every column that says which row it is, shown or not. `groups` is `across` as it
-    is read. A cell is blank where a group has no such row.
+    `labels` has every column that says which row it is, shown or not. `across` has some of those,
+    as they are read. A cell is blank where a group has no such row.
     """
-    keys = [name for name in labels.columns if name in shown and name != across]
+    option = f"--across {','.join(across)}"
+    keys = [name for name in shown if name in labels.columns and name not in across]
     values = [column for name, column in shown.items() if name not in labels.columns]
     if not values:
-        raise UsageError(
-            f"--across {across} has no numbers to set side by side. Name some in --columns."
-        )
-    rows: dict[tuple[Any, ...], dict[str, int]] = {}
-    for place, (row, group) in enumerate(zip(labels.iter_rows(named=True), groups.cells)):
+        raise UsageError(f"{option} has no numbers to set side by side. Name some in --columns.")
+    rows: dict[_Key, dict[_Key, int]] = {}
+    names: dict[_Key, str] = {}
+    for place, row in enumerate(labels.iter_rows(named=True)):
+        group = tuple(row[name] for name in across)
+        names.setdefault(group, ", ".join(_named(column, place) for column in across.values()))
         places = rows.setdefault(tuple(row[name] for name in keys), {})
         if group in places:
-            raise _collision(labels[[places[group], place]], across, group)
+            raise _collision(labels[[places[group], place]], option, names[group])
         places[group] = place
     lines = [rows[key] for key in _in_order(list(rows))]
 
     columns = [
-        column._replace(cells=[column.cells[min(places.values())] for places in lines])
-        for name, column in shown.items()
-        if name in keys
+        shown[name]._replace(cells=[shown[name].cells[min(places.values())] for places in lines])
+        for name in keys
     ]
-    for group in dict.fromkeys(groups.cells):
-        heading = f"{groups.name} {group}" if groups.is_numeric else group
+    for group in _in_order(list(names)):
         for column in values:
             cells = [column.cells[places[group]] if group in places else "" for places in lines]
-            columns.append(column._replace(name=f"{heading}: {column.name}", cells=cells))
+            heading = f"{names[group]}: {column.name}" if column.name else names[group]
+            columns.append(column._replace(name=heading, cells=cells))
     return columns
 
 
-def _in_order(keys: Sequence[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
-    """Words stay in the order in which they first come. Times are sorted, as groups can differ."""
-    first: dict[tuple[Any, ...], int] = {}
+def _named(column: Column, place: int) -> str:
+    """`Men`, or `age 65`."""
+    cell = column.cells[place]
+    return f"{column.name} {cell}".strip() if column.is_numeric else cell
 
-    def ranks(key: tuple[Any, ...]) -> list[float]:
+
+def _in_order(keys: Sequence[_Key]) -> list[_Key]:
+    """Words stay in the order in which they first come. Times are sorted, as groups can differ."""
+    first: dict[_Key, int] = {}
+
+    def ranks(key: _Key) -> list[float]:
         found = []
         for length, value in enumerate(key, start=1):
             words = tuple(part if isinstance(part, str) else None for part in key[:length])
@@ -62,9 +72,9 @@ def _in_order(keys: Sequence[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
     return sorted(keys, key=ranks)
 
 
-def _collision(pair: pl.DataFrame, across: str, group: str) -> UsageError:
+def _collision(pair: pl.DataFrame, option: str, group: str) -> UsageError:
     """`pair` has the labels of two rows that would share a cell."""
-    problem = f"--across {across}: two rows of {quoted(group)} would share a cell."
+    problem = f"{option}: two rows of {quoted(group)} would share a cell."
     differing = [column for column in pair if column.n_unique() > 1]
     if not differing:
         return UsageError(f"{problem} No column tells them apart, so leave --across out.")

@@ -38,8 +38,9 @@ _LIGATURE = re.compile(r"([-',])(?=\1)")
 
 def write_latex(result: Result, file: IO[bytes], call: Call) -> None:
     """Writes the title in bold, a paragraph for each fact, and a `tabular` for each table."""
-    title, *facts = heading(result)
-    blocks = [rf"\noindent\textbf{{{_escape(title)}}}", *map(_paragraph, facts)]
+    head = heading(result, call)
+    blocks = [rf"\noindent\textbf{{{_escape(title)}}}" for title in head[:1]]
+    blocks += map(_paragraph, head[1:])
     for section in sections(result, call):
         blocks += map(_paragraph, section.above)
         blocks.append(f"\\begin{{center}}\n{_tabular(section.columns)}\n\\end{{center}}")

@@ -1,9 +1,10 @@
-"""`--columns`, `--decimals`, `--across` and `--percent`: the table as the user wants it."""
+"""`--columns`, `--decimals`, `--across` and their like: the table as the user wants it."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from mdmcli.model.errors import UsageError
 from mdmcli.model.result import Result
@@ -24,22 +25,28 @@ class Layout:
     """Of the estimates, their errors and their limits."""
     decimals_of: Mapping[str, int] = field(default_factory=dict)
     """Of single columns, by the names that were typed."""
-    across: str | None = None
-    """The column whose values stand side by side."""
+    across: tuple[str, ...] = ()
+    """The columns whose values stand side by side."""
     percent: bool = False
+    headings: Mapping[str, str] = field(default_factory=dict)
+    """The user's own, by the names that were typed for their columns."""
+    caption: str | None = None
+    """It takes the place of the title and the facts."""
 
     @staticmethod
-    def parse(
-        columns: Sequence[str], decimals: Sequence[str], across: str | None, *, percent: bool
-    ) -> Layout:
-        """From the values of the options. The first two may be lists between commas."""
-        names = _items(columns)
-        for name in names:
-            if names.count(name) > 1:
-                raise UsageError(f"--columns names {quoted(name)} twice. Keep one.")
-        places = dict(map(_name_and_decimals, _items(decimals)))
+    def parse(given: Mapping[str, Any], *, percent: bool) -> Layout:
+        """From the values of the options, by name. Most may be lists between commas."""
+        places = dict(map(_name_and_decimals, _items(given["decimals"])))
         of_estimates = places.pop("", None)
-        return Layout(tuple(names), of_estimates, places, across, percent)
+        return Layout(
+            columns=_names(given["columns"], "--columns"),
+            decimals=of_estimates,
+            decimals_of=places,
+            across=_names(given["across"], "--across"),
+            percent=percent,
+            headings=dict(map(_name_and_heading, given["heading"])),
+            caption=given["caption"] and given["caption"].strip(),
+        )
 
     def need_no_rounding(self, format_name: str) -> None:
         """Refuses what a format for programs cannot do."""
@@ -57,6 +64,12 @@ class Layout:
             raise UsageError(
                 f"--across arranges a table for reading, and {format_name} always has a row for "
                 f"each estimate. Leave it out, or give {_ROUNDED_FORMATS}."
+            )
+        if self.headings or self.caption is not None:
+            raise UsageError(
+                f"{'--heading' if self.headings else '--caption'} is for a table for reading, and "
+                f"{format_name} has fixed names that programs rely on. Leave it out, or give "
+                f"{_ROUNDED_FORMATS}."
             )
         for name in self.columns:
             if name.endswith(WITH_LIMITS):
@@ -111,6 +124,24 @@ def _loosely(name: str) -> str:
 
 def _items(texts: Sequence[str]) -> list[str]:
     return [item.strip() for text in texts for item in text.split(",") if item.strip()]
+
+
+def _names(texts: Sequence[str], option: str) -> tuple[str, ...]:
+    names = _items(texts)
+    for name in names:
+        if names.count(name) > 1:
+            raise UsageError(f"{option} names {quoted(name)} twice. Keep one.")
+    return tuple(names)
+
+
+def _name_and_heading(item: str) -> tuple[str, str]:
+    name, has_equals, text = item.partition("=")
+    if not has_equals or not name.strip():
+        raise UsageError(
+            f"--heading: {quoted(item)} is not COLUMN=TEXT, as in --heading 'time=Years'. "
+            "Repeat the option for each column."
+        )
+    return name.strip(), text.strip()
 
 
 def _name_and_decimals(item: str) -> tuple[str, int]:

@@ -25,8 +25,9 @@ _LIST_MARKER = re.compile(r"^(\(?\w*)([-+.)])(?= |$)")
 
 def write_markdown(result: Result, file: IO[bytes], call: Call) -> None:
     """Writes the title in bold, a paragraph for each fact, and the rounded tables."""
-    title, *facts = heading(result)
-    blocks = [f"**{_escape(title.strip())}**", *map(_paragraph, facts)]
+    head = heading(result, call)
+    blocks = [f"**{_escape(title.strip())}**" for title in head[:1]]
+    blocks += map(_paragraph, head[1:])
     for section in sections(result, call):
         columns = [escaped(column, _escape) for column in section.columns]
         blocks += map(_paragraph, section.above)

@@ -36,6 +36,8 @@ _COMPARED_COLUMNS = (
 _P_VALUES = ("p_value", "p_holm")
 _GAINS = ("gained", "gained_se")
 _ESTIMATES = (*_COMPARED_COLUMNS, *_GAINS, "follow_up")
+_NEVER_ZERO = ("se", "se_complete", "gained_se", "ratio")
+"""A 0 here would claim certainty, or that there is no risk at all."""
 _SELDOM_WHOLE = ("statistic", "z", "expected", "exposure")
 
 Decimals: TypeAlias = Mapping[str, int]
@@ -106,12 +108,21 @@ def rounded_columns(table: pl.DataFrame, asked: Decimals) -> list[Column]:
         elif decimals is not None and name in _P_VALUES:
             cells = [p_value_with_decimals(value, decimals) for value in values]
         elif decimals is not None:
-            cells = [with_decimals(value, decimals) for value in values]
+            cells = _as_asked(values, decimals, may_be_zero=name not in _NEVER_ZERO)
         else:
             decimals = shared_decimals if name in _COMPARED_COLUMNS else _decimals(values)
             cells = [_rounded(value, name, decimals) for value in values]
         columns.append(Column(printable(name, one_line=True), cells, is_numeric))
     return columns
+
+
+def _as_asked(values: Sequence[float | None], decimals: int, *, may_be_zero: bool) -> list[str]:
+    """A number that is merely small beside others becomes 0.00, unless most of its column would."""
+    sizes = [abs(value) for value in values if value]
+    n_vanishing = sum(round(size, decimals) == 0 for size in sizes)
+    if may_be_zero and 2 * n_vanishing < len(sizes):
+        return ["" if value is None else f"{value:z.{decimals}f}" for value in values]
+    return [with_decimals(value, decimals) for value in values]
 
 
 def with_decimals(value: float | None, decimals: int) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import polars as pl
@@ -34,8 +34,16 @@ class Section(NamedTuple):
     below: list[str]
 
 
-def heading(result: Result) -> list[str]:
-    """The title and then the facts, each as one line of printable text."""
+def heading(result: Result, call: Call) -> list[str]:
+    """The title and then the facts, or else the user's caption. Each line is printable text."""
+    caption = call.layout and call.layout.caption
+    if caption is None:
+        return title_and_facts(result)
+    return [printable(caption, one_line=True)] if caption else []
+
+
+def title_and_facts(result: Result) -> list[str]:
+    """What was read and done."""
     title = f"{result.title}."
     if result.time_unit:
         title += f" Time in {result.time_unit}."
@@ -59,9 +67,12 @@ def sections(result: Result, call: Call) -> Iterator[Section]:
         raise no_such_column("--columns", layout.columns, [table.choices for table in tables])
     if layout.across:
         labels = [table.labels for table in shown]
-        shown = [table for table in shown if column_named(layout.across, table.labels)]
+        shown = [table for table in shown if table.has_labels(layout.across)]
         if not shown:
-            raise no_such_column("--across", [layout.across], labels)
+            raise no_such_column("--across", layout.across, labels)
+    for name in layout.headings:
+        if not any(table.headed(name, layout) for table in shown):
+            raise no_such_column("--heading", [name], [table.chosen(layout) for table in shown])
     if layout.decimals is not None and not any(table.main(layout) for table in shown):
         raise UsageError(
             f"--decimals {layout.decimals} is for estimates, and this table has none to round. "
@@ -129,6 +140,16 @@ class _Table(NamedTuple):
         """Those of `choices` that are to be shown."""
         return [name for name in map(self.find, layout.columns) if name] or self.names
 
+    def has_labels(self, typed: Sequence[str]) -> bool:
+        """Whether it has all of these among its `labels`."""
+        return all(column_named(name, self.labels) for name in typed)
+
+    def headed(self, typed: str, layout: Layout) -> str | None:
+        """The column that `--heading` means. `estimate` will do for `estimate+limits`."""
+        in_view = {*self.chosen(layout), *map(self.find, layout.across)}
+        names = (self.find(typed), self.find(typed + WITH_LIMITS))
+        return next((name for name in names if name and name in in_view), None)
+
     def main(self, layout: Layout) -> list[str]:
         """The columns that `--decimals N` rounds, among those that are shown."""
         chosen = set(self.chosen(layout))
@@ -154,10 +175,19 @@ class _Table(NamedTuple):
         joined = shown.get(f"{self.owner_of_limits}{WITH_LIMITS}")
         if joined and any(_NOT_REACHED_IN_SHORT in cell for cell in joined.cells):
             below.append(f"{_NOT_REACHED_IN_SHORT}: {_NOT_REACHED}.")
+        across = {
+            name: self._with_unit(columns[name])
+            for name in (column_named(typed, self.labels) for typed in layout.across)
+            if name
+        }
+        for typed, text in layout.headings.items():
+            name = self.headed(typed, layout)
+            for part in (shown, across):
+                if name in part:
+                    part[name] = part[name]._replace(name=printable(text, one_line=True))
         arranged = list(shown.values())
-        if layout.across and (across := column_named(layout.across, self.labels)):
-            labels = self.data.head(MOST_ROWS).select(self.labels)
-            arranged = spread(shown, labels, across, self._with_unit(columns[across]))
+        if across:
+            arranged = spread(shown, self.data.head(MOST_ROWS).select(self.labels), across)
         return Section(printable(self.caption).splitlines(), arranged, below)
 
     def _decimals(self, layout: Layout) -> Decimals:

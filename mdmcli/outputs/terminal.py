@@ -13,7 +13,8 @@ from mdmcli.outputs.sections import heading, sections
 
 def write_table(result: Result, file: IO[bytes], call: Call) -> None:
     """Writes the title, the facts, and each table under its own heading."""
-    paragraphs = ["\n".join(heading(result))]
+    head = "\n".join(heading(result, call))
+    paragraphs = [head] if head else []
     for section in sections(result, call):
         paragraphs.append("\n".join([*section.above, aligned(section.columns, "simple")]))
         paragraphs += section.below

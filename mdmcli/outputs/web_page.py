@@ -9,7 +9,7 @@ from typing import IO
 from mdmcli.model.result import Result
 from mdmcli.outputs.record import Call
 from mdmcli.outputs.rounded import aligned, escaped
-from mdmcli.outputs.sections import heading, sections
+from mdmcli.outputs.sections import heading, sections, title_and_facts
 
 _PAGE = """\
 <!DOCTYPE html>
@@ -24,7 +24,6 @@ th {{ border-bottom: 1px solid; text-align: left; }}
 </style>
 </head>
 <body>
-<p><b>{title}</b></p>
 {body}
 </body>
 </html>
@@ -33,12 +32,14 @@ th {{ border-bottom: 1px solid; text-align: left; }}
 
 def write_html(result: Result, file: IO[bytes], call: Call) -> None:
     """Writes the title in bold, a paragraph for each fact, and the rounded tables."""
-    title, *facts = heading(result)
-    blocks = _paragraphs(facts)
+    head = heading(result, call)
+    blocks = [f"<p><b>{escape(title)}</b></p>" for title in head[:1]]
+    blocks += _paragraphs(head[1:])
     for section in sections(result, call):
         # In its style "html", an old tabulate would not escape the names of an empty table.
         table = aligned([escaped(column, escape) for column in section.columns], "unsafehtml")
         blocks += [*_paragraphs(section.above), table, *_paragraphs(section.below)]
+    title = (head or title_and_facts(result))[0]
     file.write(_PAGE.format(title=escape(title), body="\n".join(blocks)).encode())
 
 

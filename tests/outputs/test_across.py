@@ -44,3 +44,23 @@ def test_what_cannot_stand_side_by_side_is_refused(run, more, advice):
     done = run(f"{BOTH_STATES} {more}", status=2)
     assert advice in done.stderr
     assert not done.stdout
+
+
+@pytest.mark.parametrize("across", ["--across state,ulcer", "--across state --across ulcer"])
+def test_two_columns_are_nested_in_the_order_given(run, across):
+    line = f"{BOTH_STATES} --columns time,estimate {across} --heading estimate= --decimals 2"
+    assert cells(run(f"{line} -f markdown")) == [
+        ["time", "alive, absent", "alive, present", "dead, absent", "dead, present"],
+        ["5", "0.88", "0.54", "0.12", "0.46"],
+    ]
+
+
+def test_the_rows_are_in_blocks_by_the_first_column(run):
+    line = f"{BOTH_STATES} --columns state,ulcer,estimate --across time --heading time=Year"
+    assert cells(run(f"{line} --decimals 2 -f markdown")) == [
+        ["state", "ulcer", "Year 5: estimate"],
+        ["alive", "absent", "0.88"],
+        ["alive", "present", "0.54"],
+        ["dead", "absent", "0.12"],
+        ["dead", "present", "0.46"],
+    ]

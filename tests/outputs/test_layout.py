@@ -7,6 +7,7 @@ import re
 import polars as pl
 import pytest
 
+from mdmcli.outputs.rounded import rounded_columns
 from tests.outputs.examples import MELANOMA
 
 SURVIVAL = "sample_data/melanoma.csv -s configs/melanoma-survival.yaml"
@@ -153,3 +154,17 @@ def test_what_cannot_be_shown_is_refused_with_the_choices(run, line, advice):
     done = run(line, status=2)
     assert advice in done.stderr
     assert not done.stdout
+
+
+@pytest.mark.parametrize(
+    ("name", "numbers", "want"),
+    [
+        ("years", [0.03, -0.001, 0.05], ["0.03", "0.00", "0.05"]),
+        ("years", [0.003, 0.001, 0.05], ["0.003", "0.001", "0.05"]),
+        ("se", [0.03, 0.001, 0.05], ["0.03", "0.001", "0.05"]),
+    ],
+    ids=["one is small", "most are small", "an error is small"],
+)
+def test_a_number_rounds_to_zero_only_where_that_does_not_mislead(name, numbers, want):
+    [column] = rounded_columns(pl.DataFrame({name: numbers}), {name: 2})
+    assert column.cells == want

@@ -44,7 +44,7 @@ def test_the_forest_plot_has_each_ratio_in_words(run, tmp_path):
     table = run(f"{MELANOMA} --transition melanoma --decimals 2 --plot forest.svg").stdout
     ratio, limits = re.search(r"ulcer=present +90 +41 +(\S+) +(\S+ to \S+)", table).groups()
     svg = (tmp_path / "forest.svg").read_text()
-    assert f"{ratio} ({limits})" in svg
+    assert f"{ratio} ({limits.replace(' to ', '–')})" in svg
     assert "reference" in svg
 
 

@@ -16,7 +16,8 @@ _PURPOSES = {
     "Groups and comparisons": "by split strata cut where contrast against",
     "Times": "at breaks probs start end from_state landmark open_age unit",
     "Errors and limits": "variance level ci band",
-    "The table": "states per percent columns across decimals format output force quiet",
+    "The table": "states per percent columns across heading caption decimals format output force "
+    "quiet",
     "The figure": "plot",
     "Reading the files": "encoding delimiter decimal sheet drop_missing strict",
     "Help": "help",

@@ -212,6 +212,7 @@ plots = together(
     either("--limits", "Draw the confidence limits.", "for up to 4 curves in a panel"),
     either("--risk-table", "Write the numbers at risk below the curves.", "for up to 8 groups"),
     either("--censor-marks", "Mark the censored times on the curves.", "unless they are too many"),
+    switch("--own-scales", "Give each panel its own vertical scale, to enlarge a rare cause."),
     switch("--overlay", "Draw all the states or transitions in one panel."),
     switch("--stacked", "Stack the state probabilities, in a panel for each group."),
 )
@@ -255,11 +256,22 @@ def common(default_format: str = "table") -> Decorator:
             "Show only these columns, in this order. In a table for reading, +limits after an "
             "estimate's name, as in estimate+limits, gives 77.1 (77.0-77.3) in one cell.",
         ),
-        click.option(
+        listing(
             "--across",
-            metavar="COLUMN",
-            help="In a table for reading, set the values of this column side by side: one of --by, "
-            "or state.",
+            "COLUMNS",
+            "In a table for reading, set the values of these columns side by side: those of --by, "
+            "state or time.",
+        ),
+        listing(
+            "--heading",
+            "COLUMN=TEXT",
+            "Your own heading for a column of a table for reading. Repeat it for each column.",
+        ),
+        click.option(
+            "--caption",
+            metavar="TEXT",
+            help="Put this above a table for reading, or with '' nothing. What else stands there "
+            "becomes notes.",
         ),
         listing(
             "--decimals",

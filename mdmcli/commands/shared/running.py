@@ -28,7 +28,7 @@ from mdmcli.outputs.text import printable
 if TYPE_CHECKING:
     from mdmcli.outputs.layout import Layout
 
-_ABOUT_LAYOUT = ("columns", "decimals", "across")
+_ABOUT_LAYOUT = ("columns", "decimals", "across", "heading", "caption")
 _ABOUT_OUTPUT = ("format", "output", "plot", "quiet", *_ABOUT_LAYOUT, *PLOT_OPTIONS)
 """The options that the command line handles itself. All others go to the public function."""
 
@@ -82,8 +82,7 @@ def run(
 
         with showing_progress(wanted=not output.quiet):
             result = _analyse(command, arguments, output.format)
-            unsaid = result.notes_on_table if output.format.is_rounded else ()
-            notes = [note for note in result.notes if note not in unsaid]
+            notes = _notes_beside(result, output)
             if output.plot and picture and not result.errors:
                 notes += draw(
                     result, picture, plot_format(output.plot), output.plot_options, output.layout
@@ -103,7 +102,7 @@ def run(
 def _layout(given: Mapping[str, Any], format: Format) -> Layout | None:
     # Beside a file for programs, --percent is for the figure alone.
     percent = bool(given.get("percent")) and (format.is_rounded or not given["plot"])
-    if not percent and not any(given[name] for name in _ABOUT_LAYOUT):
+    if not percent and all(given[name] in (None, ()) for name in _ABOUT_LAYOUT):
         return None
     from mdmcli.outputs.layout import Layout
     from mdmcli.outputs.percent import percent_units
@@ -113,10 +112,22 @@ def _layout(given: Mapping[str, Any], format: Format) -> Layout | None:
             "--percent is for probabilities, prevalences and their differences, and this is not a "
             "table of those. Leave it out."
         )
-    layout = Layout.parse(given["columns"], given["decimals"], given["across"], percent=percent)
+    layout = Layout.parse(given, percent=percent)
     if not format.is_rounded:
         layout.need_no_rounding(format.name)
     return layout
+
+
+def _notes_beside(result: mdmcli.Result, output: _Output) -> list[str]:
+    """Where a caption takes the place of the facts, they are still told."""
+    if not output.format.is_rounded:
+        return list(result.notes)
+    notes = [note for note in result.notes if note not in result.notes_on_table]
+    if output.layout is None or output.layout.caption is None:
+        return notes
+    from mdmcli.outputs.sections import title_and_facts
+
+    return [*title_and_facts(result), *notes]
 
 
 def _check_arguments(arguments: Mapping[str, Any], *, needs_spec: bool) -> None:
@@ -135,7 +146,8 @@ def _check_plot(output: _Output) -> None:
     if not output.plot:
         given = [flag for name, flag in output.plot_options.given.items() if name != "percent"]
         if given:
-            raise UsageError(f"{given[0]} says how to draw: give --plot FILE too.")
+            instead = " The title of a table is --caption." if given[0] == "--title" else ""
+            raise UsageError(f"{given[0]} says how to draw: give --plot FILE too.{instead}")
         return
     if output.path and same_file(output.plot, output.path):
         raise UsageError("-o and --plot name the same file. Choose two names.")

@@ -19,7 +19,16 @@ _NOT_CURVES = {
     "bars": ("a bar chart", ("xlabel", "ylabel", "ylim")),
 }
 """Each other kind of figure in words, and which options for axes and limits it takes."""
-_FOR_AXES_AND_LIMITS = ("xlabel", "ylabel", "xlim", "ylim", "log", "limits", "overlay")
+_FOR_AXES_AND_LIMITS = (
+    "xlabel",
+    "ylabel",
+    "xlim",
+    "ylim",
+    "log",
+    "limits",
+    "overlay",
+    "own_scales",
+)
 _OF_ONE_QUANTITY = ("ylabel", "ylim", "log", "overlay")
 
 

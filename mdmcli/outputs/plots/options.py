@@ -34,6 +34,7 @@ class PlotKeywords(TypedDict, total=False):
     limits: bool | None
     risk_table: bool | None
     censor_marks: bool | None
+    own_scales: bool
     overlay: bool
     surface: bool
 
@@ -72,6 +73,7 @@ class PlotOptions:
     limits: bool | None = None
     risk_table: bool | None = None
     censor_marks: bool | None = None
+    own_scales: bool = False
     overlay: bool = False
     stacked: bool = False
     surface: bool = False
@@ -91,6 +93,8 @@ class PlotOptions:
         options = PlotOptions(**{**given, **parsed})
         if options.stacked:
             forbid("--stacked", overlay=options.overlay, surface=options.surface)
+        if options.own_scales:
+            forbid("--own-scales", overlay=options.overlay, ylim=options.ylim)
         return options
 
     @property

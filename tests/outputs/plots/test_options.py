@@ -136,3 +136,20 @@ def test_the_guides_python_runs(checkout):
     exec(code, {})
     assert (checkout / "plain.pdf").exists()
     assert "Probability (%)" in (checkout / "marked.svg").read_text()
+
+
+def test_own_scales_enlarge_the_rare_cause():
+    data, spec = ROOT / "sample_data/melanoma.csv", ROOT / "configs/melanoma.yaml"
+    result = mdmcli.estimate(data, spec, states="melanoma,other")
+    common, rare = (axes.get_ylim() for axes in mdmcli.figure(result, own_scales=True).axes)
+    assert [axes.get_ylim() for axes in mdmcli.figure(result).axes] == [common, common]
+    assert rare[1] < common[1] / 2
+    with pytest.raises(UsageError, match="--ylim does not go with --own-scales"):
+        mdmcli.figure(result, own_scales=True, ylim=(0, 1))
+
+
+def test_a_lone_forest_plot_can_do_without_its_caption():
+    data, spec = ROOT / "sample_data/melanoma.csv", ROOT / "configs/melanoma.yaml"
+    result = mdmcli.regress(data, spec, covariates="sex", transition="melanoma")
+    assert mdmcli.figure(result).axes[0].get_title() == "alive → melanoma"
+    assert mdmcli.figure(result, ylabel="").axes[0].get_title() == ""

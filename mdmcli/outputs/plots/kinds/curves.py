@@ -225,7 +225,8 @@ def _usual_name(chart: Chart) -> str:
 def _scale_panels(page: Page, charts: list[Chart], span: Span) -> None:
     """The panels of one quantity share a scale, so that a rare cause looks rare."""
     chart = charts[-1]
-    n_alone = len(charts) if chart.own_scales else len(chart.beside)
+    has_own_scales = chart.own_scales or page.options.own_scales
+    n_alone = len(charts) if has_own_scales else len(chart.beside)
     sets = [([panel], own) for panel, own in zip(page.panels[:n_alone], charts)]
     if page.panels[n_alone:]:
         sets.append((page.panels[n_alone:], chart))

@@ -132,7 +132,7 @@ def _in_words(rows: pl.DataFrame, decimals: int | None) -> pl.Series:
     asked = {} if decimals is None else {"ratio": decimals}
     ratios, limits = term_columns(rows.select("ratio", "ratio_lower", "ratio_upper"), asked)
     texts = [
-        f"{ratio} ({both})" if both else ratio or "no estimate"
+        f"{ratio} ({both.replace(' to ', '–')})" if both else ratio or "no estimate"
         for ratio, both in zip(ratios.cells, limits.cells)
     ]
     return pl.Series("(words)", texts, pl.String)
