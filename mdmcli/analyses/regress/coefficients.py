@@ -221,7 +221,7 @@ def _baseline_section(model: Model, rates: Columns) -> tuple[str, pl.DataFrame]:
 def note_scales(design: Design, notes: Notes, *, robust: bool) -> None:
     """Says what the ratios are for."""
     errors = "Robust" if robust else "Model-based"
-    notes.fact(f"{errors} standard errors. The estimate is the logarithm of the ratio.")
+    notes.fact(f"{errors} standard errors. The column `estimate` holds the logarithm of the ratio.")
     numbers = [column.name for column in design.covariates.columns if not column.is_categorical]
     if numbers:
         notes.fact(f"A ratio is for one unit more of {listed(numbers)}.")

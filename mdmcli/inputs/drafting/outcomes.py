@@ -20,8 +20,9 @@ from mdmcli.inputs.values.cells import is_number
 from mdmcli.model.arrays import Bools
 from mdmcli.model.words import fold, listed
 
+_POOLED = "All the other values will count as one event. To tell them apart, see `otherwise`."
 _TO_TELL_APART = (
-    "To tell kinds of event apart, delete `otherwise`, and write the states like this:\n"
+    "For competing risks, delete `otherwise`, and give each kind of event a state, like this:\n"
     "  states: [alive, cancer, other]\n"
     "  transitions: {alive: [cancer, other]}\n"
     "  codes: {VALUE: cancer, ANOTHER: other}"
@@ -223,7 +224,7 @@ def _ask_censoring(question: str, *, several: bool) -> list[Setting]:
     """`otherwise` takes the remaining values, so that the answer is all that has to be written."""
     comment = "Every other value is the event."
     return [
-        Setting("", "censored", [FILL_IN], question),
+        Setting("", "censored", [FILL_IN], f"{question}\n{_POOLED}" if several else question),
         Setting("", "otherwise", "event", f"{comment}\n{_TO_TELL_APART}" if several else comment),
         *one_event("event"),
     ]

@@ -80,12 +80,13 @@ def find_level(
     """The level that an option means by its label, its code, or a number in its class."""
     text = plain(text)
     spellings = [text, value_labels.get(text, text)]
+    cut = cut_of(name, spec)
+    if cut and not np.isnan(as_number(text)):
+        text = cut.labels[count_until(np.array(cut.breaks), as_number(text))]
+        spellings.append(text)
     listed_levels = levels_of(name, dict(value_labels), spec)
     if listed_levels and (value := listed_levels.find(text)) is not None:
         spellings.append(listed_levels.label(value))
-    cut = cut_of(name, spec)
-    if cut and not np.isnan(as_number(text)):
-        spellings.append(cut.labels[count_until(np.array(cut.breaks), as_number(text))])
     loose_levels = list(map(loose_form, levels))
     for spelling in spellings:
         if spelling in levels:

@@ -17,6 +17,7 @@ from mdmcli.inputs.values.cells import MISSING, MISSING_NUMBER, as_numbers, dist
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Ints
+from mdmcli.model.cut import Cut
 from mdmcli.model.groups import Groups, Key, Order
 from mdmcli.model.notes import Notes
 from mdmcli.model.spec import Spec
@@ -48,8 +49,7 @@ def read_groups(columns: Sequence[Column], spec: Spec, rejects: Rejects, notes: 
         levels = levels_of(column.name, column.value_labels, spec)
         if cut := cut_of(column.name, spec):
             classes = in_classes(column, cut, Measurer(spec, notes), rejects)
-            levels = Levels(dict.fromkeys(cut.labels, ""), {})
-            factor = _as_listed(classes, levels, spec, rejects, notes)
+            factor = _as_listed(classes, _of_classes(cut, levels, notes), spec, rejects, notes)
         elif levels is None:
             factor = _as_written(column, spec, rejects, notes)
         else:
@@ -75,6 +75,19 @@ def sound_rows(groups: Groups, rejects: Rejects) -> Iterator[tuple[Key, Ints]]:
     sound = np.flatnonzero(~rejects.dropped)
     for key, index in groups.take(sound).split():
         yield key, sound[index]
+
+
+def _of_classes(cut: Cut, listed_levels: Levels | None, notes: Notes) -> Levels:
+    """The classes in their own order, with any labels that the spec's `levels` gives them."""
+    labels = {} if listed_levels is None else listed_levels.labels
+    unused = [value for value in labels if value not in cut.labels]
+    if unused:
+        notes.remark(
+            f"--cut makes classes of {quoted(cut.column)}, so its `levels` for "
+            f"{listed(map(quoted, unused), 4)} are not used. To label the classes, list these "
+            f"there: {listed(map(quoted, cut.labels))}."
+        )
+    return Levels({name: labels.get(name, "") for name in cut.labels}, {})
 
 
 def _as_listed(

@@ -74,7 +74,10 @@ def load_rows(
     rows = plan.finish(rows, spec, notes)
     if conditions:
         n_kept = rows.places.total(np.arange(len(rows)))
-        notes.fact(f"--where keeps {n_kept:,} of the {rows.n_read:,} rows of {table.name}.")
+        which = "; ".join(str(one) for of_column in conditions.values() for one in of_column)
+        notes.fact(
+            f"--where keeps {n_kept:,} of the {rows.n_read:,} rows of {table.name} ({which})."
+        )
     return rows
 
 

@@ -172,6 +172,17 @@ class Filter:
         labels = [quoted(self._value_labels.get(text, text)) for text in sorted(self._seen)]
         return f"{quoted(self._name)} holds: {listed(labels)}" if labels else ""
 
+    def advice_on_ranges(self) -> str:
+        """For a value that is written as `--at` would take it; else nothing."""
+        for value in self._values:
+            ends = value.strip().split(":")
+            if len(ends) > 1 and all(map(is_number, ends)):
+                return (
+                    "\n--where takes no range. List the values between commas, or give "
+                    f"--where '{self._name}>={ends[0]}' --where '{self._name}<={ends[1]}'."
+                )
+        return ""
+
     def _matches(self, value: str, texts: list[str]) -> list[str]:
         """The texts that go by this name; or else those that are the same number."""
         spellings = {fold(plain(value)), fold(plain(value).replace(".", ","))}
@@ -226,4 +237,5 @@ def no_match(table: Table, filters: Sequence[Filter]) -> DataError:
     """The error for a file of which `--where` keeps nothing."""
     descriptions = [row_filter.describe_values() for row_filter in filters]
     holds = "; ".join(text for text in descriptions if text)
-    return DataError(f"{table.name}: no row matches --where. Column {holds}.")
+    advice = "".join(row_filter.advice_on_ranges() for row_filter in filters)
+    return DataError(f"{table.name}: no row matches --where. Column {holds}.{advice}")

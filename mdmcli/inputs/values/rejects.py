@@ -11,7 +11,7 @@ from mdmcli.inputs.values.column import Column, Places
 from mdmcli.model.arrays import Bools, Ints
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
-from mdmcli.model.words import fold, quoted
+from mdmcli.model.words import counted, fold, quoted
 
 Wording: TypeAlias = "str | Callable[[int], str]"
 """Text, or a function that makes it for the first row at fault."""
@@ -78,6 +78,8 @@ class Rejects:
         rows = np.flatnonzero(missing & ~self._dropped)
         if len(rows):
             self._notes.warn(f"{self.places.of(rows)}: dropped, as {problem}.")
+            n_rows = counted(self.places.total(rows), "row")
+            self._notes.fact(f"{self.places.file}: {n_rows} left out, as {problem}.")
             self.drop(rows)
 
     def nothing_left(self, *, with_warnings: bool) -> DataError:

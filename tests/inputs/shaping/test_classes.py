@@ -76,3 +76,26 @@ def test_strata_may_be_cut():
 def test_cut_is_suggested_for_a_measurement_but_not_for_codes(first, is_suggested):
     data = pl.DataFrame({"time": 1, "to": "dead", "age": range(first, first + 30)})
     assert ("--cut age=" in said(mdmcli.estimate(data, SURVIVAL, by="age"))) == is_suggested
+
+
+def test_levels_label_the_classes():
+    spec = SURVIVAL | {"levels": {"age": {"60+": "Old", "<50": "Young"}}}
+    result = mdmcli.estimate(DATA, spec, cut="age=50,60", by="age", quantity="rate")
+    assert groups(result) == ["Young", "50-<60", "Old"]
+    assert "`levels`" not in said(result)
+
+
+def test_a_number_picks_its_labelled_class_as_the_reference():
+    spec = SURVIVAL | {"levels": {"age": {"<60": "Young", "60+": "Old"}}}
+    options = {"cut": "age=60", "by": "age", "quantity": "rate", "contrast": "ratio"}
+    result = mdmcli.estimate(DATA, spec, against="age=Old", **options)
+    close(values(result), (3 / 9) / (2 / 12))
+    fitted = mdmcli.regress(DATA, spec, cut="age=60", covariates="age", against="age=70")
+    assert "age=Young" in fitted.table["term"]
+
+
+def test_levels_of_the_numbers_are_said_to_be_unused():
+    spec = SURVIVAL | {"levels": {"age": {9: "child"}}}
+    result = mdmcli.estimate(DATA, spec, cut="age=50", by="age", quantity="rate")
+    assert groups(result) == ["<50", "50+"]
+    assert 'its `levels` for "9" are not used' in said(result)

@@ -278,7 +278,7 @@ class TestUses:
         merge_rows_from(50)
         merged = mdmcli.estimate(data, self.SPEC, **options)
         same_tables(merged, whole)
-        assert "--where keeps 300 of the 400 rows of the data frame." in merged.facts
+        assert "--where keeps 300 of the 400 rows of the data frame (t>2; age<70)." in merged.facts
 
     def test_rates_are_read_back_with_their_own_column_of_groups(self):
         rates = mdmcli.estimate(self.RAW, self.SPEC, by="old", quantity="rate").table

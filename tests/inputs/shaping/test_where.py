@@ -49,6 +49,11 @@ def test_if_no_row_matches_the_refusal_lists_the_values():
         rows_kept("arm=7")
 
 
+def test_a_range_is_answered_with_comparisons():
+    with pytest.raises(mdmcli.DataError, match="--where 'arm>=2' --where 'arm<=10'"):
+        rows_kept("arm=2:10:4")
+
+
 def test_cutting_a_history_draws_a_warning():
     data = frame("id,entry,exit,to,treated 1,0,2,ill,no 1,2,5,dead,yes")
     warned = warnings_of(mdmcli.estimate, data, ILLNESS, where="treated=yes")
