@@ -216,6 +216,12 @@ class StateSpace:
                 f"{option}: {quoted(name)} is under `repeats`, and this result is only of moves "
                 f"between states. Those are: {listed(labels)}."
             )
+        if fold(name.split(":")[-1]) in map(fold, self.sums):
+            return UsageError(
+                f"{option}: {quoted(name)} is under `sums`, which have probabilities but no "
+                "transitions of their own. For a composite endpoint, make one state of its "
+                "outcomes with `codes` in the spec, as in codes: {relapse: event, death: event}."
+            )
         return UsageError(
             f"{option}: {quoted(name)} is neither a transition nor a state that one leads to. "
             f"{suggestion(name, [*labels, *self.names(self.targets)])}"

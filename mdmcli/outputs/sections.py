@@ -42,6 +42,15 @@ def heading(result: Result, call: Call) -> list[str]:
     return [printable(caption, one_line=True)] if caption else []
 
 
+def displaced(result: Result, call: Call) -> list[str]:
+    """The lines whose place the user's caption takes. Several tables keep their own."""
+    layout = call.layout
+    if layout is None or layout.caption is None:
+        return []
+    first, *others = _chosen_tables(result, call, layout)
+    return [*title_and_facts(result), *([] if others else first.caption.splitlines())]
+
+
 def title_and_facts(result: Result) -> list[str]:
     """What was read and done."""
     title = f"{result.title}."
@@ -53,6 +62,14 @@ def title_and_facts(result: Result) -> list[str]:
 def sections(result: Result, call: Call) -> Iterator[Section]:
     """The tables that have all of `--columns`, rounded, and cut short if nobody could read them."""
     layout = call.layout or Layout()
+    tables = _chosen_tables(result, call, layout)
+    if layout.caption is not None and len(tables) == 1:
+        tables = [tables[0]._replace(caption="")]
+    return (table.section(layout) for table in tables)
+
+
+def _chosen_tables(result: Result, call: Call, layout: Layout) -> list[_Table]:
+    """Refuses a layout that fits none of them."""
     level = call.options.get("level")
     units = percent_units(call.options) if layout.percent else {}
     tables = [
@@ -78,7 +95,7 @@ def sections(result: Result, call: Call) -> Iterator[Section]:
             f"--decimals {layout.decimals} is for estimates, and this table has none to round. "
             f"Leave it out, or name a column, as in --decimals COLUMN={layout.decimals}."
         )
-    return (table.section(layout) for table in shown)
+    return shown
 
 
 class _Table(NamedTuple):
@@ -249,6 +266,10 @@ class _Table(NamedTuple):
                 f"{lower or _BLANK}{between}{upper or _BLANK}" if lower or upper else ""
                 for lower, upper in pairs
             ]
+            # Before the first event the limits equal the estimate, and would claim certainty.
+            rows = self.data.head(MOST_ROWS)
+            no_width = (rows["lower"] == rows["upper"]).fill_null(False)
+            limits = [_BLANK if is_point else both for both, is_point in zip(limits, no_width)]
         cells = [
             f"{estimate or _BLANK} ({both})" if both else estimate
             for estimate, both in zip(estimates.cells, limits)

@@ -47,7 +47,7 @@ def test_an_unknown_value_lists_the_values():
 
 
 def test_one_level_alone_is_an_error():
-    with pytest.raises(DataError, match="no group can be set against year=2019"):
+    with pytest.raises(DataError, match="no other group to set against year=2019"):
         pairs_of(keys=KEYS[:2])
 
 

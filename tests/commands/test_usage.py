@@ -79,3 +79,10 @@ class TestTest:
     def test_comparing_two_transitions_out_of_one_state(self, refusal):
         message = refusal("test", "--method transitions --compare other,melanoma")
         assert "from different states" in message
+
+
+def test_a_sum_is_no_transition(run, checkout):
+    spec = (checkout / "configs/melanoma.yaml").read_text() + "sums: {any: [melanoma, other]}\n"
+    (checkout / "sum.yaml").write_text(spec)
+    done = run("test sample_data/melanoma.csv -s sum.yaml --by sex --transition any", status=2)
+    assert "composite endpoint" in done.stderr

@@ -168,3 +168,8 @@ def test_what_cannot_be_shown_is_refused_with_the_choices(run, line, advice):
 def test_a_number_rounds_to_zero_only_where_that_does_not_mislead(name, numbers, want):
     [column] = rounded_columns(pl.DataFrame({name: numbers}), {name: 2})
     assert column.cells == want
+
+
+def test_limits_of_no_width_are_not_shown_as_if_certain(run):
+    line = f"estimate {SURVIVAL} --states dead --at 5,3000 --columns estimate+limits --decimals 2"
+    assert cells(run(f"{line} -f markdown"))[1:] == [["0.00 (NA)"], ["0.37 (0.29–0.44)"]]

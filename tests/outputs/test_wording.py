@@ -54,3 +54,11 @@ def test_captions_and_headings_stay_text(run):
 )
 def test_what_cannot_be_worded_is_refused(run, more, advice):
     assert advice in run(f"{CURVE} {more}", status=2).stderr
+
+
+def test_a_caption_replaces_that_of_a_lone_table_but_not_those_of_several(run):
+    line = f"test {SURVIVAL} --by ulcer --caption Test"
+    lone = run(f"{line} --columns statistic,p_value")
+    assert "Null hypothesis" not in lone.stdout
+    assert "Note: Null hypothesis" in lone.stderr
+    assert "Null hypothesis" in run(line).stdout

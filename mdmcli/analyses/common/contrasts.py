@@ -117,7 +117,7 @@ class Contrast:
         reference = {key: own for key, own in wanted.items() if own != key and own in present}
         if not reference:
             raise DataError(
-                f"--contrast: no group can be set against {name}. The groups are: "
+                f"There is no other group to set against {name}. The groups are: "
                 f"{listed(quoted(label(columns, key)) for key in keys)}. A group and its reference "
                 "must agree in the other columns of --by. Change --by, --against or --where."
             )

@@ -119,8 +119,8 @@ by = listing("--by", "COLUMNS", "One analysis for each group of these columns.")
 where = listing(
     "--where",
     "CONDITION",
-    "Keep only the matching rows: COLUMN=VALUE, or in quotes a comparison such as 'age>=60', "
-    "with <, <=, >, >= or !=.",
+    "Keep only the matching rows: sex=F, year=1980,2010, or in quotes a comparison such as "
+    "'age>=60', with <, <=, >, >= or !=.",
 )
 at = listing("--at", "TIMES", "The times to report: numbers, ranges FIRST:LAST:STEP, or all.")
 breaks = listing(

@@ -82,7 +82,8 @@ def run(
 
         with showing_progress(wanted=not output.quiet):
             result = _analyse(command, arguments, output.format)
-            notes = _notes_beside(result, output)
+            call = Call(command.name or "", arguments, output.layout)
+            notes = _notes_beside(result, output.format, call)
             if output.plot and picture and not result.errors:
                 notes += draw(
                     result, picture, plot_format(output.plot), output.plot_options, output.layout
@@ -91,7 +92,7 @@ def run(
         # A failed `check` shows its tables on the screen, but leaves no file for `make` to trust.
         if not result.errors or output.path in (None, "-"):
             with showing_progress(wanted=not output.quiet and not file.isatty()):
-                _write(result, output, file, Call(command.name or "", arguments, output.layout))
+                _write(result, output, file, call)
             if not output.quiet:
                 for note in notes:
                     click.echo(f"Note: {printable(note)}", err=True)
@@ -118,16 +119,14 @@ def _layout(given: Mapping[str, Any], format: Format) -> Layout | None:
     return layout
 
 
-def _notes_beside(result: mdmcli.Result, output: _Output) -> list[str]:
+def _notes_beside(result: mdmcli.Result, format: Format, call: Call) -> list[str]:
     """Where a caption takes the place of the facts, they are still told."""
-    if not output.format.is_rounded:
+    if not format.is_rounded:
         return list(result.notes)
-    notes = [note for note in result.notes if note not in result.notes_on_table]
-    if output.layout is None or output.layout.caption is None:
-        return notes
-    from mdmcli.outputs.sections import title_and_facts
+    from mdmcli.outputs.sections import displaced
 
-    return [*title_and_facts(result), *notes]
+    notes = [note for note in result.notes if note not in result.notes_on_table]
+    return [*displaced(result, call), *notes]
 
 
 def _check_arguments(arguments: Mapping[str, Any], *, needs_spec: bool) -> None:

@@ -38,6 +38,7 @@ _LEAST_FIGURE_WIDTH = 5.5
 _LEAST_AXES_SIDE = 0.6
 _LEAST_ROOM_FOR_WORDS = 1.1
 _MARGIN = 0.1
+_ROOM_FOR_LETTER = 0.25
 _CAPTION_PAD = 6
 """In points."""
 _LEGEND_SAMPLE = 3.2
@@ -228,8 +229,11 @@ class Page:
     def _write_captions(self, panels: Sequence[Panel]) -> None:
         """Of one row. Where a figure has several panels, each has a letter at its top left."""
         size = self.lettering.caption
+        # Without axes, as in a diagram, a letter has no margin to stand in.
+        letters = 0 if panels[0].axes.axison or len(self.panels) == 1 else 2 * _ROOM_FOR_LETTER
         texts = [
-            wrapped(panel.axes.get_title(), self._room_across(panel.axes), size) for panel in panels
+            wrapped(panel.axes.get_title(), self._room_across(panel.axes) - letters, size)
+            for panel in panels
         ]
         n_lines = max(1, *(len(text.splitlines()) for text in texts))
         pad = _CAPTION_PAD + self.caption_lifts.get(panels[0].row, 0)

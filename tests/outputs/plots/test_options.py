@@ -2,7 +2,9 @@
 
 import re
 
+import polars as pl
 import pytest
+from matplotlib.text import Text
 
 import mdmcli
 from mdmcli import UsageError
@@ -153,3 +155,12 @@ def test_a_lone_forest_plot_can_do_without_its_caption():
     result = mdmcli.regress(data, spec, covariates="sex", transition="melanoma")
     assert mdmcli.figure(result).axes[0].get_title() == "alive → melanoma"
     assert mdmcli.figure(result, ylabel="").axes[0].get_title() == ""
+    assert mdmcli.figure(result, title="").axes[0].get_title() == ""
+
+
+def test_the_letter_of_a_diagram_is_clear_of_a_long_caption():
+    names = [f"{side} regional health authority and university hospitals" for side in "xy"]
+    data = pl.DataFrame({"time": [1, 2], "to": ["a", "b"], "region": [f"The {n}" for n in names]})
+    for axes in mdmcli.figure(mdmcli.check(data, RISKS, by="region")).axes:
+        [letter] = [text for text in axes.findobj(Text) if text.get_text().strip() in ("A", "B")]
+        assert letter.get_window_extent().x1 < axes.title.get_window_extent().x0

@@ -184,10 +184,12 @@ def _without_zeros(page: Page, chart: Chart, rows: pl.DataFrame) -> pl.DataFrame
     """For a logarithmic axis. That a cumulative curve starts at 0 needs no note."""
     is_zero = pl.col("estimate") <= 0
     if chart.kind == "intervals" and rows.select(is_zero.any()).item():
-        what = "a death rate" if chart.y_label == "Death rate" else "an estimate"
+        what, remedy = "an estimate", "For a plain axis, give --no-log."
+        if chart.y_label == "Death rate":
+            what = "a death rate"
+            remedy = "For wider age groups, give --breaks; for a plain axis, --no-log."
         page.notes.remark(
-            f"The plot has gaps where {what} is 0, which a logarithmic axis cannot show. "
-            "For a plain axis, give --no-log."
+            f"The plot has gaps where {what} is 0, which a logarithmic axis cannot show. {remedy}"
         )
     blanked = [name for name in ("estimate", "lower", "upper") if name in rows.columns]
     return rows.with_columns(pl.when(~is_zero).then(pl.col(name)).alias(name) for name in blanked)

@@ -56,8 +56,8 @@ def add_panels_of_rows(
     height = _HEIGHT_OF_AXIS + (lines.sum() + 1) * _LINE_HEIGHT * size / POINTS_AN_INCH
     panels = page.add_panels(data, columns, width=width, height=height, keeps_height=True)
     page.grow(width=widest)
-    if len(panels) == 1 and page.options.ylabel is not None:
-        panels[0].axes.set_title("")  # As over a lone panel of curves.
+    if len(panels) == 1 and (page.options.title, page.options.ylabel) != (None, None):
+        panels[0].axes.set_title("")  # It would read as a second title.
     if given and given.height:
         left_for_rows = given.height / (panels[-1].row + 1) - _HEIGHT_OF_AXIS
         page.is_crowded = left_for_rows < 0.9 * lines.sum() * text_height("a line", size)

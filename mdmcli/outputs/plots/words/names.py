@@ -10,7 +10,7 @@ from mdmcli.model.result import AT
 from mdmcli.model.space import TOTAL
 from mdmcli.outputs.text import printable
 
-_CLASS = re.compile(r"[<>≤≥].*|-?[\d.]+(?:\+|-<-?[\d.]+| ?[-–] ?[\d.]+( \w+)?)")
+_CLASS = re.compile(r"[<>≤≥].*|-?[\d.]+(?:\+|-<-?[\d.]+|(?: ?[-–] ?| to <?)[\d.]+( [\w/%]+)?)")
 """Such as those of `--cut`: `<45`, `45-<60` and `60+`; and ranges such as `20-50 mm`."""
 _SPEAKS_FOR_ITSELF = re.compile(
     r"((sex|gender)=((fe)?males?|(wo)?men|girls|boys)|year=\d{4})( minus \w+)?", re.IGNORECASE
