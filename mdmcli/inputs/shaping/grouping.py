@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -13,7 +14,14 @@ import numpy as np
 from mdmcli.inputs.shaping.classes import cut_of, in_classes
 from mdmcli.inputs.shaping.levels import Levels, levels_of
 from mdmcli.inputs.shaping.measures import Measurer
-from mdmcli.inputs.values.cells import MISSING, MISSING_NUMBER, as_numbers, distinct, plain
+from mdmcli.inputs.values.cells import (
+    MISSING,
+    MISSING_NUMBER,
+    as_number,
+    as_numbers,
+    distinct,
+    plain,
+)
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Ints
@@ -21,12 +29,13 @@ from mdmcli.model.cut import Cut
 from mdmcli.model.groups import Groups, Key, Order
 from mdmcli.model.notes import Notes
 from mdmcli.model.spec import Spec
-from mdmcli.model.words import fold, listed, quoted, suggestion, unguarded
+from mdmcli.model.words import fold, listed, number, quoted, suggestion, unguarded
 
 _WRITTEN_FOR_MISSING = re.compile(
     r"(?i:#?n/a|n\.a\.?|\(?null\)?|<na>|#(div/0|value|ref|num|null)!|#name\?)|NaN|nan|NAN|NaT|\\N"
 )
 """What programs write in an empty cell. Nan and Nat, spelt so, are names."""
+_MANY_GROUPS = 24
 
 
 class _Factor(NamedTuple):
@@ -68,6 +77,23 @@ def read_groups(columns: Sequence[Column], spec: Spec, rejects: Rejects, notes: 
         orders.append(factor.order)
     names = tuple(column.name for column in columns)
     return Groups(names, tuple(keys), index.astype(np.int32), tuple(orders))
+
+
+def note_measurements(groups: Groups, notes: Notes) -> None:
+    """Points to `--cut` where a column of `--by` has dozens of numbers that are no codes."""
+    for place, (name, order) in enumerate(zip(groups.columns, groups.orders)):
+        if order is not Order.NUMBERS:
+            continue
+        values = sorted({as_number(key[place]) for key in groups.keys})
+        # Centres, regions and trials are numbered from 0 or 1. Labels are no numbers at all.
+        are_codes = values in (list(range(len(values))), list(range(1, len(values) + 1)))
+        if len(values) < _MANY_GROUPS or are_codes or any(map(math.isnan, values)):
+            continue
+        thirds = (values[len(values) // 3], values[2 * len(values) // 3])
+        notes.remark(
+            f"--by {name} makes a separate group for each of its {len(values):,} numbers. To "
+            f"group them in classes, add --cut, as in --cut {name}={','.join(map(number, thirds))}."
+        )
 
 
 def sound_rows(groups: Groups, rejects: Rejects) -> Iterator[tuple[Key, Ints]]:
@@ -161,7 +187,7 @@ def _as_written(column: Column, spec: Spec, rejects: Rejects, notes: Notes) -> _
     n_loose_forms = len(np.unique(numbers[~np.isnan(numbers)])) + len(set(map(fold, words)))
     if n_loose_forms < len(values):
         forms = [
-            fold(text) if np.isnan(number) else number for text, number in zip(values, numbers)
+            fold(text) if np.isnan(amount) else amount for text, amount in zip(values, numbers)
         ]
         n_of_form = Counter(forms)
         alike = [text for text, form in zip(values, forms) if n_of_form[form] > 1]

@@ -11,7 +11,7 @@ from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.covariates import read_covariates
 from mdmcli.inputs.shaping.derive.table import need_all_derived
 from mdmcli.inputs.shaping.effects import CovariateColumns, Formula
-from mdmcli.inputs.shaping.grouping import read_groups
+from mdmcli.inputs.shaping.grouping import note_measurements, read_groups
 from mdmcli.inputs.shaping.loading import load_rows
 from mdmcli.inputs.shaping.roles import (
     describe_roles,
@@ -100,6 +100,7 @@ def read_visits(
         if values is not None:
             _refuse_changes(role, cells[role], values, seen, of_pairs)
     groups = read_groups(rows.select(by), spec, of_pairs, notes)
+    note_measurements(groups, notes)
     covariates = None
     if wanted is not None:
         covariates = read_covariates(rows, wanted, is_opening, request, of_pairs, notes)

@@ -169,3 +169,8 @@ def test_a_person_who_changes_group_is_pointed_out():
     assert 'id "1": the group of --by is not that of the' in said(result)
     assert "It changes for 1 person." in said(result)
     assert "--by" not in said(mdmcli.check(frame(rows.replace("f.", "f")), SURVIVAL, by="sex"))
+
+
+def test_groups_by_a_measurement_point_to_cut(checked):
+    rows = " ".join(f"{n},0,well,{20 + n / 2} {n},1,ill,{20 + n / 2}" for n in range(30))
+    assert "add --cut" in said(checked(f"id,time,state,bmi {rows}", by="bmi"))

@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-import math
 import re
 
 from mdmcli.inputs.episodes.histories import SEPARATE_UNITS
 from mdmcli.inputs.episodes.suspicious.repeats import note_doubtful_repeats
 from mdmcli.inputs.files.table import Table, name_words
 from mdmcli.inputs.request import Request
-from mdmcli.inputs.values.cells import as_number
+from mdmcli.inputs.shaping.grouping import note_measurements
 from mdmcli.model.arrays import previous
 from mdmcli.model.episodes import Episodes
-from mdmcli.model.groups import Groups, Order
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.spec import Spec
-from mdmcli.model.words import fold, number, quoted, suggestion
+from mdmcli.model.words import fold, quoted, suggestion
 
 ENTRY_LIKE = r"t?_?start|_?t0|begin|enter|entry.+|.+entry|start.?(time|age)|(time|age).?(start|in)"
 _LIKELY_ROLES = {
@@ -26,7 +24,6 @@ _LIKELY_ROLES = {
     "weight": ("weights?|wt|pweight", "sampling weights"),
 }
 """For a role, the pattern of the names that suggest it, and what it holds."""
-_MANY_GROUPS = 24
 
 
 def note_oversights(
@@ -63,7 +60,7 @@ def note_oversights(
     elif "id" not in roles:
         _note_lack_of_ids(episodes, table.name, spec, notes)
     _note_changes_of_group(episodes, roles, notes)
-    _note_measurements(episodes.groups, notes)
+    note_measurements(episodes.groups, notes)
     _note_unused_levels(table, spec, notes)
 
 
@@ -125,22 +122,6 @@ def _note_changes_of_group(episodes: Episodes, roles: dict[str, int], notes: Not
             f"{episodes.locate(changing_rows)}: the person changes --by group. Each stay counts "
             "in its own group, so a group's curves are those of someone who stayed in it "
             f"throughout.{remedy}"
-        )
-
-
-def _note_measurements(groups: Groups, notes: Notes) -> None:
-    for place, (name, order) in enumerate(zip(groups.columns, groups.orders)):
-        if order is not Order.NUMBERS:
-            continue
-        values = sorted({as_number(key[place]) for key in groups.keys})
-        # Centres, regions and trials are numbered from 0 or 1. Labels are no numbers at all.
-        are_codes = values in (list(range(len(values))), list(range(1, len(values) + 1)))
-        if len(values) < _MANY_GROUPS or are_codes or any(map(math.isnan, values)):
-            continue
-        thirds = (values[len(values) // 3], values[2 * len(values) // 3])
-        notes.remark(
-            f"--by {name} makes a separate group for each of its {len(values):,} numbers. To "
-            f"group them in classes, add --cut, as in --cut {name}={','.join(map(number, thirds))}."
         )
 
 
