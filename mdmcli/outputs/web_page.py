@@ -36,8 +36,9 @@ def write_html(result: Result, file: IO[bytes], call: Call) -> None:
     blocks = [f"<p><b>{escape(title)}</b></p>" for title in head[:1]]
     blocks += _paragraphs(head[1:])
     for section in sections(result, call):
-        # In its style "html", an old tabulate would not escape the names of an empty table.
-        table = aligned([escaped(column, escape) for column in section.columns], "unsafehtml")
+        # Before version 0.10, tabulate leaves out the names of a table that has no row.
+        columns = [column._replace(cells=column.cells or [""]) for column in section.columns]
+        table = aligned([escaped(column, escape) for column in columns], "unsafehtml")
         blocks += [*_paragraphs(section.above), table, *_paragraphs(section.below)]
     title = (head or title_and_facts(result))[0]
     file.write(_PAGE.format(title=escape(title), body="\n".join(blocks)).encode())
