@@ -176,7 +176,7 @@ def read_episodes(
         episodes = replace(episodes, rulers=tuple(rulers))
 
     # 6. Say what looks amiss, and what was read.
-    note_oversights(episodes, table, columns.roles, request, notes, cut=rows.cuts_histories)
+    note_oversights(episodes, table, columns.roles, request, notes, cut=rows.describe_cut())
     notes.fact(_summary(episodes, table.name))
     if episodes.cluster is not None or episodes.survey is not None:
         from mdmcli.inputs.episodes.survey import describe_design

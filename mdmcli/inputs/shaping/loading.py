@@ -18,6 +18,7 @@ from mdmcli.inputs.shaping.where import Condition, Filter, by_column, no_match
 from mdmcli.inputs.values.column import Column, Notation, Places
 from mdmcli.inputs.values.ids import compact_ids
 from mdmcli.inputs.values.numbers import has_decimal_points
+from mdmcli.model.arrays import Ints
 from mdmcli.model.cores import one_ahead
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
@@ -30,7 +31,7 @@ class _Streamed(NamedTuple):
     frame: pl.DataFrame
     n_read: int
     one_row_each: bool
-    cuts_histories: bool
+    cut_keys: Ints
 
 
 def load_rows(
@@ -154,7 +155,7 @@ def _load_from_file(
         )
         for position in wanted
     }
-    return Rows(loaded, places, streamed.one_row_each, streamed.cuts_histories, streamed.n_read)
+    return Rows(loaded, places, streamed.one_row_each, streamed.cut_keys, streamed.n_read)
 
 
 def _is_large(table: Table) -> bool:
@@ -225,5 +226,4 @@ def _stream(
             f"{table.name}: there is a header, but no row of data that can be read. "
             "Check the export."
         )
-    cuts_histories = bool(filters) and id_column is not None and cuts.any_cut()
-    return _Streamed(pile.frame(), n_read, one_row_each, cuts_histories)
+    return _Streamed(pile.frame(), n_read, one_row_each, cuts.cut_keys())

@@ -124,7 +124,7 @@ class IdWatch:
 
 
 class CutWatch:
-    """Tells whether any id has both rows that are kept and rows that are not, however far apart."""
+    """Finds the ids that have both rows that are kept and rows that are not, however far apart."""
 
     def __init__(self) -> None:
         self._kept: list[Ints] = []
@@ -135,15 +135,20 @@ class CutWatch:
         self._all.append(_small(id_keys(all_ids)))
         self._kept.append(_small(id_keys(kept_ids)))
 
-    def any_cut(self) -> bool:
-        """The verdict, after the last batch."""
-        if all(map(_rises, self._all)) and _rises(
-            np.concatenate([_ends(ids) for ids in self._all])
-        ):
-            return False  # each row has an id of its own
-        kept = np.concatenate(self._kept)
-        all_ids = pl.Series(np.concatenate(self._all))
-        return bool(all_ids.is_in(pl.Series(kept).cast(all_ids.dtype).implode()).sum() > len(kept))
+    def cut_keys(self) -> Ints:
+        """The `id_keys` of those ids, each once. To be asked for after the last batch."""
+        if not self._all or self._has_one_row_each():
+            return np.zeros(0, np.int64)
+        kept = np.unique_counts(np.concatenate(self._kept))
+        all_keys = pl.Series(np.concatenate(self._all))
+        of_kept = all_keys.is_in(pl.Series(kept.values).cast(all_keys.dtype).implode())
+        in_file = np.unique_counts(all_keys.filter(of_kept).to_numpy())
+        return kept.values[in_file.counts > kept.counts].astype(np.int64)
+
+    def _has_one_row_each(self) -> bool:
+        """As far as ids in rising order show it."""
+        ends = np.concatenate([_ends(ids) for ids in self._all])
+        return all(map(_rises, self._all)) and _rises(ends)
 
 
 def _ends(values: Ints) -> Ints:

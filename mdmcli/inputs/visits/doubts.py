@@ -35,13 +35,13 @@ def note_unknown_states(rows: Ints, column: Column, spec: Spec, notes: Notes) ->
         notes.remark(f"{text} If that value is a state, add it to `codes` in {spec.path}.")
 
 
-def note_doubts(pairs: Pairs, spec: Spec, places: Places, notes: Notes, *, cut: bool) -> None:
-    """`cut` says that `--where` keeps only some of a person's rows."""
+def note_doubts(pairs: Pairs, spec: Spec, places: Places, notes: Notes, *, cut: str) -> None:
+    """`cut` says of whom `--where` keeps only some rows, if of anyone."""
     if cut:
         notes.warn(
-            "--where keeps only some of the rows of some people, and those that remain are taken "
-            "to follow each other. If it drops deaths, or visits by their state, the intensities "
-            "are biased. To choose a span of time, give --breaks; to compare groups, --by."
+            f"{cut} The visits that remain are taken to follow each other. If it drops deaths, or "
+            "visits by their state, the intensities are biased. To choose a span of time, give "
+            "--breaks; to compare groups, --by."
         )
     if "stratum" in spec.columns:
         notes.remark("The `stratum` column is not used here, so the errors may be a little large.")

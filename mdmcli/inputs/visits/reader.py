@@ -127,7 +127,7 @@ def read_visits(
         raise of_pairs.nothing_left(with_warnings=True)
 
     # 5. Say what looks amiss, and what was read.
-    doubts.note_doubts(pairs, spec, rows.places, notes, cut=rows.cuts_histories)
+    doubts.note_doubts(pairs, spec, rows.places, notes, cut=rows.describe_cut())
     if groups.index is not None:
         doubts.note_changes_of_group(pairs, groups.index[pairs.row], rows.places, notes)
     notes.fact(_summary(pairs, table.name))

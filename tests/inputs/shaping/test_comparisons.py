@@ -71,4 +71,6 @@ def test_no_row_left_is_an_error():
 
 def test_a_comparison_that_cuts_a_history_is_noted():
     data = frame("id,time,to,age 1,1,ill,50 1,2,dead,60")
-    assert "only some rows of some people" in said(mdmcli.estimate(data, ILLNESS, where="age>55"))
+    assert "only some of the rows of 1 person" in said(
+        mdmcli.estimate(data, ILLNESS, where="age>55")
+    )

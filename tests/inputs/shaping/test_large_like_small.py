@@ -59,6 +59,7 @@ def outcome(path, **options):
     except mdmcli.MdmError as error:
         result = None
         words = str(error)
+    words = re.sub(r', line \d+(, id "[^"]*")?(?=: --where keeps only)', "", words)
     return result, re.sub(r', id "[^"]*"|(?<=more line)s?[:,][^)]*|(?<=more line)s', "", words)
 
 
@@ -131,6 +132,14 @@ def test_where_is_seen_to_cut_a_history_whose_rows_are_far_apart(write, as_large
     rows = "".join(f"{person},1,ill,early\n" for person in range(1, 301))
     path = write(f"id,exit,to,period\n{rows}1,2,dead,late\n")
     assert "only some" in said(mdmcli.estimate(path, ILLNESS, where="period=late"))
+
+
+def test_merged_rows_have_no_ids_but_the_cut_histories_are_counted(write, as_large):
+    as_large()
+    rows = "".join(f"{person},1,ill,early\n" for person in range(1, 301))
+    path = write(f"id,exit,to,period\n{rows}1,2,dead,late\n7,2,dead,late\n")
+    result = mdmcli.estimate(path, ILLNESS, where="period=early")
+    assert "data.csv: --where keeps only some of the rows of 2 people." in said(result)
 
 
 def test_merged_rows_all_count_as_evidence_of_a_thousands_separator(write, as_large):

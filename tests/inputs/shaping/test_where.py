@@ -57,4 +57,20 @@ def test_a_range_is_answered_with_comparisons():
 def test_cutting_a_history_draws_a_warning():
     data = frame("id,entry,exit,to,treated 1,0,2,ill,no 1,2,5,dead,yes")
     warned = warnings_of(mdmcli.estimate, data, ILLNESS, where="treated=yes")
-    assert "only some rows of some people" in warned
+    assert "only some of the rows of 1 person" in warned
+
+
+@pytest.mark.parametrize(
+    ("where", "first", "people"),
+    [
+        (["treated=yes"], 'line 5, id "b"', "2 people"),
+        (["treated=yes", "age>50"], 'line 7, id "c"', "1 person"),
+    ],
+)
+def test_the_warning_counts_the_people_and_shows_the_first(write, where, first, people):
+    """Person a is kept whole, and d is dropped whole. The second condition drops the rest of b."""
+    text = """id,entry,exit,to,treated,age
+        a,0,2,ill,yes,60 a,2,5,dead,yes,60 b,0,1,ill,no,40 b,1,4,dead,yes,40
+        c,0,1,ill,no,70 c,1,3,dead,yes,70 d,0,6,dead,no,70"""
+    result = mdmcli.estimate(write("\n".join(text.split())), ILLNESS, where=where)
+    assert f"{first}: --where keeps only some of the rows of {people}." in said(result)

@@ -33,9 +33,9 @@ def note_oversights(
     request: Request,
     notes: Notes,
     *,
-    cut: bool,
+    cut: str,
 ) -> None:
-    """`cut` says that `--where` kept only some of a person's rows."""
+    """`cut` says of whom `--where` kept only some rows, if of anyone."""
     spec = request.spec
     used_names = [
         *(name for names in spec.wide.values() for name in names.values()),
@@ -48,7 +48,7 @@ def note_oversights(
     ]
     _note_unused_columns(table, roles, set(map(fold, used_names)), spec, notes)
     if cut and not spec.wide:
-        _note_cut_histories(roles, spec, notes)
+        _note_cut_histories(cut, roles, spec, notes)
     if "origin" in roles and episodes.origin < 0:
         early_rows = episodes.row[episodes.times[episodes.entry] < 0]
         notes.warn(
@@ -81,17 +81,16 @@ def _note_unused_columns(
                 )
 
 
-def _note_cut_histories(roles: dict[str, int], spec: Spec, notes: Notes) -> None:
+def _note_cut_histories(cut: str, roles: dict[str, int], spec: Spec, notes: Notes) -> None:
     state_matters = _has_several_transient_states(spec)
     needed = ["entry", "from"] if state_matters else ["entry"]
     inferred = [f"`{role}`" for role in needed if role not in roles]
     if not inferred:
         return
     text = (
-        "--where keeps only some rows of some people. Those rows are read as whole histories: the "
-        f"file has no {' or '.join(inferred)} column, so that is inferred as if the other rows had "
-        "never happened. That is right if the file stacks several outcomes. To compare values that "
-        "change within a person, use --by."
+        f"{cut} Those rows are read as whole histories: the file has no {' or '.join(inferred)} "
+        "column, so that is inferred as if the other rows had never happened. That is right if the "
+        "file stacks several outcomes. To compare values that change within a person, use --by."
     )
     if state_matters:
         notes.warn(text)
