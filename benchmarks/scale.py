@@ -304,6 +304,8 @@ def compared() -> None:
             "test, from 100 groups": f"test {arms(10**5, 50 * count)} --by arm",
             "test --method gray, from 2": f"test {arms(10**5, count)} --by arm --method gray",
             "test --method gray, from 20": f"test {arms(10**5, 10 * count)} --by arm --method gray",
+            "test --method gray, from 100": f"test {arms(10**5, 50 * count)} --by arm "
+            "--method gray",
         }
 
     tenfold(lines, 2, "groups")
