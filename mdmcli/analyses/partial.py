@@ -167,7 +167,8 @@ def _error_of_gain(
     slow = at_every_event and jackknife.seconds_for(chain, 2 * len(times)) > MOST_SECONDS / 10
     if settings.constant or slow:
         notes.remark(
-            "gained_se is given for the nonparametric method, and in a large file only with --at."
+            "The gain has no standard error here, so the column gained_se is blank. "
+            + ("For one, leave out --method constant." if settings.constant else "Give --at.")
         )
     elif not settings.for_plot:
         se = np.sqrt(jackknife.state_variances(chain, times, time_in_state=True, less=whole))

@@ -178,7 +178,8 @@ def _breaks(followed: Followed, settings: Settings, notes: Notes) -> Floats:
     if len(breaks) < 2:
         raise DataError(
             notes.in_group(
-                "Everything happens at the start, so there is no exposure. Give --breaks."
+                "All moves and departures are at the start, so no time at risk is known. Give the "
+                "start and the end of observation, as in --breaks 0,10."
             )
         )
     return breaks

@@ -27,6 +27,8 @@ from mdmcli.model.times import count_until, just_before
 from mdmcli.model.words import age_range, fold, number
 
 _CLASSIC_ORDER = ("m", "a", "q", "l", "d", "L", "T", "e", "se", "lower", "upper")
+_LOOKS_ABRIDGED = 7
+"""Fewer ages of `--at` are plainly a choice of rows."""
 
 
 def by_age(study: Study, settings: Settings, notes: Notes) -> Result:
@@ -115,7 +117,7 @@ def _note_spans(study: Study, settings: Settings, notes: Notes) -> None:
             "Abridged: d and L are added up over each age group, and m is d/L. "
             "l, T and e are those of the unabridged table."
         )
-    elif given is not None and len(given) > charts.MOST_AGES_OF_TREND:
+    elif given is not None and len(given) >= _LOOKS_ABRIDGED:
         edges = plotted_edges(study.rates, settings)
         ends = edges[np.minimum(count_until(edges, given), len(edges) - 1)]
         falls_short = (given[:-1] < ends[:-1]) & (ends[:-1] < just_before(given[1:]))

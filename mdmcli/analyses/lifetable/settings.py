@@ -15,7 +15,7 @@ from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
 from mdmcli.model.rate_tables import RateTables
 from mdmcli.model.space import TOTAL, StateSpace
-from mdmcli.model.times import count_until, distinct
+from mdmcli.model.times import count_until, distinct, just_after
 from mdmcli.model.words import listed, number
 
 _PLOTTED_AGES = 60
@@ -109,9 +109,8 @@ def wider_edges(edges: Floats, breaks: Floats) -> Floats:
 
     An open interval is not divided, so the same breaks serve tables that end at different ages.
     """
-    inside = breaks[(breaks > edges[0]) & (breaks < edges[np.isfinite(edges)][-1])]
-    if np.isinf(edges[-1]):
-        inside = np.append(inside, breaks[np.isclose(breaks, edges[-2])])
+    last_finite = edges[np.isfinite(edges)][-1]
+    inside = breaks[(breaks > edges[0]) & (breaks <= just_after(last_finite))]
     is_edge = np.isclose(inside[:, None], edges)
     if not is_edge.any(axis=1).all():
         age = inside[~is_edge.any(axis=1)][0]

@@ -101,7 +101,7 @@ def test(
     if start is not None or end is not None:
         first = "the origin" if start is None else number(start)
         last = "the end" if end is None else number(end)
-        notes.fact(f"Window: from {first} to {last}.")
+        notes.fact(f"Only the moves from {first} to {last} are tested.")
 
     counts_are_shown = "observed" in tested.verdicts.columns
     sections = verdict_sections(tested.verdicts, None if counts_are_shown else tested.counts)

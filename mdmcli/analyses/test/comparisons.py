@@ -16,7 +16,7 @@ from mdmcli.analyses.common.groups import each_group_of, stacked
 from mdmcli.analyses.common.size_limits import refuse_large_gray, refuse_large_test
 from mdmcli.analyses.common.verdict_tables import counts_table, verdict_row
 from mdmcli.analyses.common.window import Window
-from mdmcli.analyses.test import charts
+from mdmcli.analyses.test import charts, gray_checks
 from mdmcli.analyses.test.families import pairwise_table, refuse_large_joint
 from mdmcli.analyses.test.options import Options, Tested
 from mdmcli.analyses.test.robust import robust_scores
@@ -36,9 +36,6 @@ from mdmcli.model.space import NO_MOVE
 from mdmcli.model.spec import Spec
 from mdmcli.model.tally import Tally
 from mdmcli.model.words import listed, number, quoted
-
-_INFLATED = 4
-"""Times the expected moves, for the variance of a group's score."""
 
 
 class _Tables(NamedTuple):
@@ -76,9 +73,9 @@ def log_rank_test(files: Files, events: Data, options: Options, notes: Notes) ->
 def gray_test(files: Files, events: Data, options: Options, notes: Notes) -> Tested:
     """For each cause: is its cumulative incidence the same in all groups?"""
     _need_groups(files, options)
-    _need_competing_risks(files.spec)
+    gray_checks.need_competing_risks(files.spec)
     episodes = files.episodes(events, notes, strata=options.strata)
-    _refuse_delayed_entry(episodes, options.window)
+    gray_checks.refuse_delayed_entry(episodes, options.window)
     strata = _within_window(episodes, options.window)
     causes = _chosen(options, files.spec)
     n_times = _count_event_times(strata.episodes)
@@ -91,7 +88,7 @@ def gray_test(files: Files, events: Data, options: Options, notes: Notes) -> Tes
         [cause] = tested
         note_coarse_gray(pooled, cause, notes)
         scores = gray(groups, cause, strata.stratum)
-        _note_inflated_variance(scores, files.spec.space.label(cause), notes)
+        gray_checks.note_inflated_variance(scores, files.spec.space.label(cause), notes)
         return scores
 
     tables = _between_groups(
@@ -327,41 +324,3 @@ def _with_strata(title: str, episodes: Episodes) -> str:
 def _need_groups(files: Files, options: Options) -> None:
     if not files.request.by:
         raise UsageError(f"--method {options.method} compares groups: name their column with --by.")
-
-
-def _need_competing_risks(spec: Spec) -> None:
-    space = spec.space
-    if space.transient.sum() > 1:
-        can_be_left = listed(map(quoted, space.names(np.flatnonzero(space.transient))))
-        raise UsageError(
-            "--method gray is for competing risks, where only one state can be left, but "
-            f"{spec.path} has transitions out of {can_be_left}. To compare the cumulative "
-            "incidences of the first event, keep only the first state's line under "
-            "`transitions`. To compare the hazards of this model instead, use --method logrank."
-        )
-
-
-def _note_inflated_variance(scores: Scores, transition: str, notes: Notes) -> None:
-    """A count of moves varies by about its expected value at most. But Gray's variance has the
-    factor (1 − F₀)/S_g, which is huge at a late move in a group that is nearly used up.
-    """
-    if (scores.covariance.diagonal() > _INFLATED * scores.expected).any():
-        notes.remark(
-            f"{transition}: most of the variance of Gray's test comes from late moves in a group "
-            "of which few are left, so the p-value may be far too large. Give --end, with a time "
-            "at which every group still has people at risk; --plot shows their numbers."
-        )
-
-
-def _refuse_delayed_entry(episodes: Episodes, window: Window) -> None:
-    late = (
-        episodes.opens
-        & (episodes.entry > window.first_tick(episodes))
-        & (episodes.entry < episodes.tick(window.last(episodes)))
-    )
-    if late.any():
-        last_entry = episodes.times[episodes.entry[late].max()]
-        raise DataError(
-            f"{episodes.locate(episodes.row[late])}: the stay starts late, and Gray's test allows "
-            f"no delayed entry.\nUse --method logrank, or --start {number(last_entry)}."
-        )

@@ -78,8 +78,8 @@ class PairSum:
         q = _sums_over_earlier(self._beta, shares, self._new_stratum)
         q *= total_size * self._hazard
         q += shares * (self._all_with_itself / 2)
-        q -= self._x
-        half = q @ shares.T
+        q_less_x = np.subtract(q, self._x, out=q)
+        half = q_less_x @ shares.T  # N
         return with_zero_row_sums(half + half.T)
 
 
@@ -98,11 +98,20 @@ def _sums_over_earlier(beta: Floats, shares: Floats, new_stratum: Bools) -> Floa
     stratum_before = 0
     for start in range(0, n_times, length):
         block = slice(start, start + length)
-        p, b, strata = shares[:, block], beta[:, block], stratum[block]
-        paired = is_earlier[: len(strata), : len(strata)] & (strata[:, None] == strata)
-        sums[:, block] = p @ (b.T @ p * paired) + before_block @ p * (strata == stratum_before)
+        p = shares[:, block]
+        b = beta[:, block]
+        strata = stratum[block]
+
+        same_stratum = strata[:, None] == strata
+        is_pair = is_earlier[: len(strata), : len(strata)] & same_stratum
+        from_within = p @ ((b.T @ p) * is_pair)
+        from_before = (before_block @ p) * (strata == stratum_before)
+        sums[:, block] = from_within + from_before
+
+        # Only the block's last stratum can go on in the next.
         if strata[-1] != stratum_before:
             before_block[:] = 0
             stratum_before = strata[-1]
-        before_block += p * (strata == stratum_before) @ b.T
+        in_last_stratum = strata == strata[-1]
+        before_block += (p * in_last_stratum) @ b.T
     return sums
