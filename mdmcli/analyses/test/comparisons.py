@@ -80,7 +80,8 @@ def gray_test(files: Files, events: Data, options: Options, notes: Notes) -> Tes
     causes = _chosen(options, files.spec)
     n_times = _count_event_times(strata.episodes)
     n_groups = len(episodes.groups.keys)
-    refuse_large_test(episodes.groups, n_times, n_products=gray_products(n_groups, n_times))
+    n_products = gray_products(n_groups, n_times, len(strata.episodes))
+    refuse_large_test(episodes.groups, n_times, n_products=n_products)
     refuse_large_gray(episodes.groups, n_times)
     pooled = Tally(strata.episodes)
 

@@ -32,7 +32,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.estimators.significance.gray_covariance import PairSum, PairWeights
+from mdmcli.estimators.significance.gray_covariance import (
+    PairSum,
+    PairWeights,
+    products_by_matrices,
+)
+from mdmcli.estimators.significance.gray_drops import products_by_drops
 from mdmcli.estimators.significance.samples import Events, Sample, first_of_strata, tie_factor
 from mdmcli.estimators.significance.scores import Scores
 from mdmcli.model.arrays import (
@@ -101,9 +106,12 @@ def gray(groups: Sequence[Tally], cause: int, stratum: Ints | None) -> Scores:
     return Scores(observed - expected, pairs.covariance(), observed, expected)
 
 
-def gray_products(n_groups: int, n_times: int) -> int:
+def gray_products(n_groups: int, n_times: int, n_stays: int) -> int:
     """What the tests of all causes cost together, in the multiplications of a matrix product."""
-    return n_groups * n_times * (6 * n_groups + _PRODUCTS_A_GROUP_AND_TIME)
+    long_sums = min(
+        products_by_matrices(n_groups, n_times), products_by_drops(n_groups, n_times, n_stays)
+    )
+    return n_groups * n_times * _PRODUCTS_A_GROUP_AND_TIME + long_sums
 
 
 def _pooled(samples: Sequence[Sample], ticks: Ints, new_stratum: Bools) -> _Pooled:

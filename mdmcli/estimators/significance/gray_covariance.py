@@ -1,4 +1,4 @@
-"""The covariance of Gray's scores, at the cost of groups² × times.
+"""The covariance of Gray's scores, at the cost of groups² × times or less.
 
 As Gray (1988) gives it, V is a sum of outer squares, one for each time and group, which costs
 groups³ × times. Each squared vector is a weighted sum, over that time and the later ones, of
@@ -13,6 +13,9 @@ follows from the rest, since the rows of V add up to 0. Off the diagonal,
     V      = N + Nᵀ,  with N = Σ_u (q(u) − x(u)) p(u)ᵀ
     x_g(u) = Σ_s κ_g(s, u)
     q(u)   = ½ Σ_g κ_g(u, u) p(u)  +  Σ (β(s)·γ(u)) p(s) over the times s before u
+
+Two of these sums take nearly all the time: N, and the one in q. `_Matrices` makes them as products
+of matrices. With many groups and times, `Drops` in gray_drops.py is quicker.
 """
 
 from __future__ import annotations
@@ -22,10 +25,16 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.estimators.numerics.covariance import with_zero_row_sums
+from mdmcli.estimators.significance.gray_drops import Drops, count_drops, products_by_drops
 from mdmcli.model.arrays import Bools, Floats, earlier_within, later_within
 
 _SHORTEST_BLOCK = 64
 """Of times. A block of m costs m² × groups within itself, and a fixed time for its calls."""
+
+
+def products_by_matrices(n_groups: int, n_times: int) -> int:
+    """What the two long sums cost as products of matrices, in multiplications."""
+    return 6 * n_groups**2 * n_times
 
 
 class PairWeights(NamedTuple):
@@ -72,15 +81,34 @@ class PairSum:
 
     def covariance(self) -> Floats:
         """(groups, groups): V"""
+        n_groups, n_times = self._size.shape
+        by_drops = products_by_drops(n_groups, n_times, count_drops(self._size))
+        way = Drops if by_drops < products_by_matrices(n_groups, n_times) else _Matrices
+        sums = way(self._size, self._new_stratum)
         total_size = self._size.sum(axis=0)
-        shares = self._size / total_size
         # γ(u) = p(u)·h.(u)·λ(u), and the last two factors can wait until the sum is made.
-        q = _sums_over_earlier(self._beta, shares, self._new_stratum)
+        q = sums.sums_over_earlier(self._beta)
         q *= total_size * self._hazard
-        q += shares * (self._all_with_itself / 2)
+        q += self._size * (self._all_with_itself / total_size / 2)
         q_less_x = np.subtract(q, self._x, out=q)
-        half = q_less_x @ shares.T  # N
+        half = sums.products_with_shares(q_less_x)  # N
         return with_zero_row_sums(half + half.T)
+
+
+class _Matrices:
+    """The two long sums as they stand, for the sizes h as (groups, times)."""
+
+    def __init__(self, size: Floats, new_stratum: Bools) -> None:
+        self._shares = size / size.sum(axis=0)
+        self._new_stratum = new_stratum
+
+    def products_with_shares(self, values: Floats) -> Floats:
+        """(groups, groups): Σ_u z(u) p(u)ᵀ, for values z as (groups, times)."""
+        return values @ self._shares.T
+
+    def sums_over_earlier(self, beta: Floats) -> Floats:
+        """(groups, times): for each u, Σ (β(s)·p(u)) p(s) over the earlier times s."""
+        return _sums_over_earlier(beta, self._shares, self._new_stratum)
 
 
 def _sums_over_earlier(beta: Floats, shares: Floats, new_stratum: Bools) -> Floats:

@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 
 import mdmcli
+from mdmcli.estimators.significance import gray_covariance, gray_drops
 from tests import literal
 from tests.estimators.significance.size import rejects_one_in_twenty
 from tests.helpers import RISKS, close, frame, histories, said, same_tables, values
@@ -38,15 +39,19 @@ def test_two_equal_strata_double_the_statistic():
     close(values(gray(both, strata="site"), "statistic"), 2 * values(gray(TIED), "statistic"))
 
 
-@pytest.mark.parametrize("block", [1, 7, 64])
+@pytest.fixture(params=[1, 7, 64, "by drops"])
+def each_way(request, monkeypatch):
+    """The long sums by drops, or in blocks of times that end within strata, and span several."""
+    if request.param == "by drops":
+        monkeypatch.setattr(gray_drops, "_PRODUCTS_A_STEP", 0)
+    else:
+        monkeypatch.setattr(gray_covariance, "_SHORTEST_BLOCK", request.param)
+
+
 @pytest.mark.parametrize("n_strata", [1, 4])
 @pytest.mark.parametrize("n_groups", [2, 9])
 @pytest.mark.parametrize("ties", [True, False])
-def test_the_sum_over_pairs_is_that_of_the_outer_squares(
-    ties, n_groups, n_strata, block, monkeypatch
-):
-    """The blocks of times end within strata, and span several."""
-    monkeypatch.setattr("mdmcli.estimators.significance.gray_covariance._SHORTEST_BLOCK", block)
+def test_the_sum_over_pairs_is_that_of_the_outer_squares(ties, n_groups, n_strata, each_way):
     data = histories(n_groups, RISKS, size=150, late=0, ties=ties).with_columns(
         arm=pl.col("id") % n_groups, site=pl.col("family") % n_strata
     )
@@ -61,7 +66,26 @@ def test_the_sum_over_pairs_is_that_of_the_outer_squares(
     close(values(result, "df"), n_groups - 1)
 
 
-def test_a_group_that_is_alone_in_its_stratum_adds_nothing():
+@pytest.mark.parametrize("seed", range(5))
+def test_the_sums_by_drops_are_the_plain_sums(seed):
+    """Some groups are used up before their stratum ends, and some are not in it at all."""
+    random = np.random.default_rng(seed)
+    stratum = np.repeat(np.arange(4), [12, 1, 20, 7])
+    falls = random.random((6, 40)) * (random.random((6, 40)) < 0.15)
+    falls[0, [11, 12, 32, 39]] = 1  # someone is always at risk
+    same_stratum = stratum[:, None] == stratum
+    size = falls @ np.tril(same_stratum)
+    shares = size / size.sum(axis=0)
+    beta = random.normal(size=size.shape)
+
+    drops = gray_drops.Drops(size, np.diff(stratum, prepend=-1) > 0)
+    is_earlier = np.triu(same_stratum, k=1)
+    plain = np.einsum("su,gs,gu,ks->ku", is_earlier, beta, shares, shares)
+    close(drops.sums_over_earlier(beta), plain, 1e-12)
+    close(drops.products_with_shares(beta), beta @ shares.T, 1e-12)
+
+
+def test_a_group_that_is_alone_in_its_stratum_adds_nothing(each_way):
     """Its variance must be exactly 0, or rounding would count as a degree of freedom."""
     alone = histories(0, RISKS, late=0, ties=False).select(
         arm=pl.lit("z"), time=pl.col("exit").cast(str), to="to", count=pl.lit("1"), site=pl.lit("a")
