@@ -2,8 +2,8 @@
 
 1. The first lines settle the delimiter and the header (dialect.py).
 2. The text below the header is cut into blocks, and the last block loses its footnotes.
-3. A block is *regular* if each of its lines has the header's number of fields. Polars reads it;
-   if its lines repeat and the caller allows, only the distinct ones (equal_lines.py).
+3. A block is *regular* if each of its lines has the header's number of fields (regular.py). Polars
+   reads it; if its lines repeat and the caller allows, only the distinct ones (equal_lines.py).
 4. Any other block goes through the `csv` module. That is slow, but knows the line of every row,
    so no row is lost and every message names a true line. If the block ends inside a quoted field,
    that row is carried over to the next.
@@ -23,6 +23,12 @@ from mdmcli.inputs.files.dialect import settle_dialect
 from mdmcli.inputs.files.encoding import Text
 from mdmcli.inputs.files.equal_lines import count_equal_lines
 from mdmcli.inputs.files.quoting import IN_QUOTES, describe_swallowed, long_fields, swallows_rows
+from mdmcli.inputs.files.regular import (
+    count_bytes,
+    is_regular,
+    is_regular_if_none_short,
+    lines_start_plainly,
+)
 from mdmcli.inputs.files.source import MOST_LINE_BYTES, Source
 from mdmcli.inputs.files.table import LINE, Cues, Reading, Table
 from mdmcli.inputs.files.titles_and_footnotes import (
@@ -59,6 +65,11 @@ class _Block(NamedTuple):
     is_last: bool
 
 
+class _Ids(NamedTuple):
+    column: int
+    by_value: bool
+
+
 class _RowsRead(NamedTuple):
     batch: pl.DataFrame
     n_lines: int
@@ -84,7 +95,8 @@ class Delimited(Table):
         self._separator = self._dialect.delimiter.separator
         self._decimals: list[str] = []
         """The columns that are given as numbers, for as long as they hold nothing else."""
-        self._integers: list[str] = []
+        self._ids: _Ids | None = None
+        """Likewise, the column that is given as integers."""
         self.header = self._dialect.header
         self.sample = self._dialect.sample
         self.titles = self._dialect.titles
@@ -95,11 +107,11 @@ class Delimited(Table):
     def expect_numbers(self, columns: Sequence[int]) -> None:
         """See Table."""
         self._decimals = [str(column) for column in columns]
-        self._integers = []
+        self._ids = None
 
-    def expect_integers(self, column: int) -> None:
+    def expect_integers(self, column: int, *, by_value: bool) -> None:
         """See Table."""
-        self._integers = [str(column)]
+        self._ids = _Ids(column, by_value)
 
     def batches(self, columns: Sequence[int]) -> Iterator[pl.DataFrame]:
         """See Table. Each block gives a batch."""
@@ -190,25 +202,41 @@ class Delimited(Table):
         self, block: bytes, columns: Sequence[int], first_line: int
     ) -> _RowsRead | None:
         """The rows as polars reads them, or None if it cannot be trusted with this block."""
-        skeleton = _skeleton(block, self._separator)
-        n_lines = skeleton.count(b"\n")
-        if not n_lines or not _is_regular(
-            block, skeleton, self._separator, n_lines=n_lines, fields=self._dialect.fields
-        ):
+        n_lines = count_bytes(block, "\n")
+        fields = self._dialect.fields
+
+        def has_regular_lines() -> bool:
+            return is_regular(block, self._separator, n_lines=n_lines, fields=fields)
+
+        # A line with a cell in the last column is not short, so the batch may spare that search.
+        batch_can_tell = fields - 1 in columns and is_regular_if_none_short(
+            block, self._separator, n_lines=n_lines, fields=fields
+        )
+        if not n_lines or not (batch_can_tell or has_regular_lines()):
             return None
-        number_types: _Types = dict.fromkeys(self._decimals, pl.Float64)
-        number_types |= dict.fromkeys(self._integers, pl.Int64)
-        batch = self._parse(block, columns, number_types)
-        if batch is None and number_types:
-            self._integers = []
-            texts = self._parse(block, columns, number_types={})
-            batch = None if texts is None else self._with_numbers(texts)
+        batch = self._parse_with_numbers(block, columns)
         if batch is None or batch.height != n_lines:
+            return None
+        if batch_can_tell and batch[str(fields - 1)].has_nulls() and not has_regular_lines():
             return None
         if _has_blank_row(batch):
             return None  # Only the columns that were not read can tell whether it is empty.
         lines = pl.int_range(first_line, first_line + n_lines, dtype=pl.Int64)
         return _RowsRead(batch.with_columns(lines.alias(LINE)), n_lines)
+
+    def _parse_with_numbers(self, block: bytes, columns: Sequence[int]) -> pl.DataFrame | None:
+        """With numbers where they are expected, if the cells allow it."""
+        number_types: _Types = dict.fromkeys(self._decimals, pl.Float64)
+        ids = self._ids
+        # Digits that open a line, and not with a zero, are a number that prints as it was written.
+        if ids is not None and (ids.by_value or (ids.column == 0 and lines_start_plainly(block))):
+            number_types[str(ids.column)] = pl.Int64
+        batch = self._parse(block, columns, number_types)
+        if batch is None and number_types:
+            self._ids = None
+            texts = self._parse(block, columns, number_types={})
+            batch = None if texts is None else self._with_numbers(texts)
+        return batch
 
     def _with_numbers(self, texts: pl.DataFrame) -> pl.DataFrame:
         """If some cell is no plain number, this batch and all later ones stay text."""
@@ -314,33 +342,6 @@ def _without_spaces_after_quotes(block: bytes, separator: str) -> bytes:
     if not re.search(rb'" +[%b\r\n]' % between, block):
         return block
     return re.sub(rb"(?<![^%b\n]) *(%b) *" % (between, IN_QUOTES), rb"\1", block)
-
-
-def _skeleton(block: bytes, separator: str) -> bytes:
-    """Only the separators, quotation marks and line ends: the shape of all rows, in one pass."""
-    all_else = set(range(256)) - set(f'{separator}"\n'.encode())
-    return block.translate(None, delete=bytes(all_else))
-
-
-def _is_regular(
-    block: bytes, skeleton: bytes, separator: str, *, n_lines: int, fields: int
-) -> bool:
-    """Whether every line has so many fields, and no quotes that polars would misread."""
-    between = separator.encode()
-    if b'"' in skeleton:
-        spaces_outside_quotes = (between + b' "', b'" ' + between, b'" \n', b'" \r')
-        if any(pattern in block for pattern in spaces_outside_quotes):
-            return False
-        skeleton = skeleton.replace(b'""', b"")
-    if b'"' in skeleton:
-        # Separators stand between quotes. Those hide them only if they open and close a field.
-        escaped = re.escape(between)
-        quote_in_mid_field = rb'[^\n"' + escaped + rb']"[^\r\n"' + escaped + rb"]"
-        if re.search(quote_in_mid_field, block):
-            return False
-        skeleton = re.sub(rb'"[^"\n]*"', b"", skeleton)
-    regular_line = between * (fields - 1) + b"\n"
-    return skeleton == regular_line * n_lines
 
 
 def _has_blank_row(batch: pl.DataFrame) -> bool:

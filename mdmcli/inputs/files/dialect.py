@@ -6,7 +6,6 @@ import csv
 import io
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from mdmcli.inputs.files.quoting import (
@@ -50,8 +49,7 @@ _MOST_BYTES_SPLIT = 2_000_000
 """Of a longer row at the head or tail of a file, only so much is looked at."""
 
 
-@dataclass(frozen=True)
-class Delimiter:
+class Delimiter(NamedTuple):
     """What stands between fields: one character, or the spaces that align columns."""
 
     text: str
@@ -100,8 +98,7 @@ class Delimiter:
         return self.separated(line.replace('"', "").encode()).decode().split(self.separator)
 
 
-@dataclass(frozen=True)
-class Dialect:
+class Dialect(NamedTuple):
     """How one file is written."""
 
     delimiter: Delimiter

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from mdmcli.inputs.files.regular import count_bytes
 from mdmcli.inputs.files.table import LINE, REPEATS
 from mdmcli.model.arrays import Ints
 
@@ -44,7 +45,7 @@ def would_shrink(counts: Ints, n_rows: float) -> bool:
 
 def count_equal_lines(block: bytes) -> EqualLines | None:
     """None if that would not pay, or if polars does not see the lines as they are."""
-    n_lines = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+    n_lines = count_bytes(block, "\n")
     sample = Counter(block[:_SAMPLE_BYTES].split(b"\n")[:-1])
     if not would_shrink(np.fromiter(sample.values(), np.intp), n_lines):
         return None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import polars as pl
 
@@ -21,8 +21,7 @@ REPEATS = "repeats"
 _MOST_COLUMNS_LISTED = 40
 
 
-@dataclass(frozen=True)
-class Reading:
+class Reading(NamedTuple):
     """The options that override what is detected."""
 
     encoding: str | None = None
@@ -32,8 +31,7 @@ class Reading:
     drop_missing: bool = False
 
 
-@dataclass(frozen=True)
-class Cues:
+class Cues(NamedTuple):
     """What the call expects of a file. The words, in lower case, tell its header from titles."""
 
     roles: Collection[str] = ()
@@ -84,10 +82,10 @@ class Table:
         This only saves time and memory: from any batch on, they may be text all the same.
         """
 
-    def expect_integers(self, column: int) -> None:
-        """Lets further batches hold this column as integers, so that 007 may come as 7.
+    def expect_integers(self, column: int, *, by_value: bool) -> None:
+        """Lets further batches hold this column as integers, if each prints as it was written.
 
-        That is quicker again, and holds until `expect_numbers` is next called.
+        `by_value`, 007 may come as 7. This holds until `expect_numbers` is next called.
         """
 
     def expect_use(self, columns: Sequence[int], times: Sequence[int]) -> None:

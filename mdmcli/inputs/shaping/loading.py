@@ -176,6 +176,8 @@ def _stream(
     The columns `decimals` come as numbers in all batches, or in none.
     """
     table.expect_numbers(decimals)
+    if id_column is not None and id_column not in columns and _is_large(table):
+        table.expect_integers(id_column, by_value=False)
     pile = reduction.Pile([str(column) for column in columns], table.expected_rows, reduce=reduce)
     ids = reduction.IdWatch()
     n_read = 0
@@ -211,7 +213,7 @@ def _stream(
         was_reduced = pile.is_reduced
         pile.reduce(one_row_each=not ids.seen_twice)
         if pile.is_reduced and not was_reduced and id_column is not None and not filters:
-            table.expect_integers(id_column)  # only the IdWatch will see further ids
+            table.expect_integers(id_column, by_value=True)  # only the IdWatch sees further ids
     del batches  # ends the reading, if it was broken off
 
     if must_start_again:
