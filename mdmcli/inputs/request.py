@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import polars as pl
@@ -57,6 +57,6 @@ def open_data(data: Source | pl.DataFrame, request: Request, notes: Notes) -> Ta
     if not spec.is_given:
         from mdmcli.inputs.published.names import count_usual_names
 
-        cues = replace(cues, count_usual_names=count_usual_names)
+        cues = cues._replace(count_usual_names=count_usual_names)
     table = open_table(data, request.reading, cues, notes)
     return WithDerived(table, spec, notes) if spec.derive else table

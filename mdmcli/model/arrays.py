@@ -6,6 +6,7 @@ stratum. A mask `first` then marks the first item of each run, and takes the pla
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -16,6 +17,34 @@ if TYPE_CHECKING:
 Floats: TypeAlias = "NDArray[np.float64]"
 Ints: TypeAlias = "NDArray[np.signedinteger[Any]]"
 Bools: TypeAlias = "NDArray[np.bool_]"
+
+CACHE_ITEMS = 1 << 15
+"""So many numbers stay in the processor's cache, with a few more arrays of their length."""
+
+
+def cache_slices(length: int) -> Iterator[slice]:
+    """Cuts up work on long arrays. Its steps then need no fresh memory, which is slow to get."""
+    for start in range(0, length, CACHE_ITEMS):
+        yield slice(start, min(start + CACHE_ITEMS, length))
+
+
+def looked_up(table: NDArray[Any], index: Ints) -> NDArray[Any]:
+    """`table[index]`, which numpy is slow at for a long index of small integers."""
+    values = np.empty(len(index), table.dtype)
+    for part in cache_slices(len(index)):
+        values[part] = table.take(index[part])
+    return values
+
+
+def where_true(values: NDArray[Any], wanted: Bools) -> NDArray[Any]:
+    """`values[wanted]`, which numpy is slow at where true and false follow no pattern."""
+    kept = np.empty(np.count_nonzero(wanted), values.dtype)
+    n_kept = 0
+    for part in cache_slices(len(values)):
+        some = values[part].compress(wanted[part])
+        kept[n_kept : n_kept + len(some)] = some
+        n_kept += len(some)
+    return kept
 
 
 def divide(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Floats:

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from mdmcli.model.errors import DataError
 from mdmcli.model.words import quoted
 
 
-@dataclass(frozen=True)
-class Expression:
+class Expression(NamedTuple):
     """An operation on other expressions. The leaves are `column` and `literal`."""
 
     operation: str
@@ -27,8 +25,7 @@ class Expression:
             yield from operand.column_names()
 
 
-@dataclass(frozen=True)
-class Derivation:
+class Derivation(NamedTuple):
     """One entry of `derive`."""
 
     name: str

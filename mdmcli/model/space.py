@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.model.arrays import Bools, Floats, Ints
+from mdmcli.model.arrays import Bools, Floats, Ints, looked_up
 from mdmcli.model.errors import UsageError
 from mdmcli.model.words import fold, listed, quoted, suggestion
 
@@ -75,7 +75,9 @@ class StateSpace:
 
     def transitions_of(self, source: Ints, target: Ints) -> Ints:
         """`transition_of[source, target]`, by one flat index, which is quicker for long arrays."""
-        return self.transition_of.ravel().take(source * (len(self.ends) + 1) + target)
+        cell = source * (len(self.ends) + 1)
+        cell += target
+        return looked_up(self.transition_of.ravel(), cell)
 
     def state_after(self, source: Ints, target: Ints) -> Ints:
         """Where each stay leaves its person: in its target, unless that is NO_MOVE or an event."""

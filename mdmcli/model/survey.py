@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from mdmcli.model.arrays import Bools, Floats, Ints
 
@@ -10,8 +10,7 @@ SAMPLING_ROLES = ("weight", "cluster", "stratum")
 """The columns that describe how a sample was drawn. Any of them calls for robust errors."""
 
 
-@dataclass(frozen=True)
-class Survey:
+class Survey(NamedTuple):
     """Units, which are clusters or else people, were drawn from each stratum by itself."""
 
     stratum: Ints
@@ -26,4 +25,4 @@ class Survey:
 
     def take(self, stays: Ints | slice) -> Survey:
         """The whole design, for some of the stays."""
-        return replace(self, stratum=self.stratum[stays])
+        return self._replace(stratum=self.stratum[stays])

@@ -7,7 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
-from mdmcli.model.arrays import Bools, Floats, Ints, changes, running, sum_by
+from mdmcli.model.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    cache_slices,
+    changes,
+    running,
+    sum_by,
+    where_true,
+)
 from mdmcli.model.cores import at_once
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.space import NO_MOVE, StateSpace
@@ -41,9 +50,7 @@ class Moves:
         cell += transition
         if count is None and n_cells > len(cell):  # needs the cells sorted, but not their order
             cell.sort()
-            bounds = np.flatnonzero(np.append(changes(cell), True))
-            total = np.subtract(bounds[1:], bounds[:-1], dtype=float)
-            cell = cell.take(bounds[:-1])
+            cell, total = _distinct_with_counts(cell)
         elif n_cells <= _DENSE_ENOUGH * len(cell):
             table = np.bincount(cell, count)
             cell = np.flatnonzero(table != 0)
@@ -52,9 +59,11 @@ class Moves:
         else:
             cell, position = np.unique(cell, return_inverse=True)
             total = sum_by(position, count, len(cell))
-        row = cell // max(n_transitions, 1)
-        cell -= row * n_transitions
-        return Moves(row.astype(np.int64, copy=False), cell.astype(np.int64, copy=False), total)
+        row, transition = np.empty(len(cell), np.int64), np.empty(len(cell), np.int64)
+        for part in cache_slices(len(cell)):
+            row[part] = cell[part] // max(n_transitions, 1)
+            transition[part] = cell[part] - row[part] * n_transitions
+        return Moves(row, transition, total)
 
     def take(self, index: Ints | Bools | slice) -> Moves:
         """Some of the moves."""
@@ -119,23 +128,29 @@ class Tally:
         n_rows = len(self.times)
         source = self.episodes.source
         last_state = source.max(initial=0)
-        amount = 1.0 if mass is None else mass
         at_risk = np.zeros((self.space.n_states, n_rows))
+
         # In place, since with continuous times this is the largest array of the run.
-        for change, row in ((np.add, self.exit), (np.subtract, self.entry)):
-            cell = source * np.int64(n_rows) + row if last_state else row
-            change.at(at_risk.ravel(), cell, amount)
+        def count(change: np.ufunc, row: Ints) -> None:
+            for part in cache_slices(len(row)):
+                cell = source[part] * np.int64(n_rows) + row[part] if last_state else row[part]
+                change.at(at_risk.ravel(), cell, 1.0 if mass is None else mass[part])
+
+        count(np.add, self.exit)
+        if self.entry.any():
+            count(np.subtract, self.entry)
         backwards = at_risk[: last_state + 1, ::-1]
         np.cumsum(backwards, axis=1, out=backwards)
+        at_risk[:, 0] = 0  # nobody enters before row 0
         return at_risk
 
     def _moves(self, mass: Floats | None) -> Moves:
         transition = self.episodes.transition
-        moved = np.flatnonzero(transition != NO_MOVE)
+        moved = transition != NO_MOVE
         return Moves.add_up(
-            row=self.exit.take(moved),
-            transition=transition.take(moved),
-            count=None if mass is None else mass[moved],
+            row=where_true(self.exit, moved),
+            transition=where_true(transition, moved),
+            count=None if mass is None else where_true(mass, moved),
             n_rows=len(self.times),
             n_transitions=self.space.n_transitions,
         )
@@ -219,6 +234,17 @@ class Tally:
         next_row = np.minimum(row + 1, len(self.times) - 1)
         since_row = np.maximum(times - self.times[row], 0)
         return (self._exposure[:, row] + self.at_risk[:, next_row] * since_row).T
+
+
+def _distinct_with_counts(ordered: Ints) -> tuple[Ints, Floats]:
+    """Of sorted values. It is quickest where few come twice, as with continuous times."""
+    is_new = changes(ordered)
+    distinct = ordered[is_new]
+    repeated = np.flatnonzero(~is_new)
+    counts = np.ones(len(distinct))
+    # Up to the kth repeated value there are k values that are not new.
+    np.add.at(counts, repeated - np.arange(1, len(repeated) + 1), 1.0)
+    return distinct, counts
 
 
 def _adds_up_exactly(values: Floats) -> bool:

@@ -8,15 +8,13 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from mdmcli.model.arrays import Floats, Ints
+from mdmcli.model.arrays import CACHE_ITEMS, Floats, Ints, cache_slices
 from mdmcli.model.errors import UsageError
 from mdmcli.model.words import counted, number, quoted
 
 TOLERANCE = 1e-10
 """Times this close, relative to their size, are one time."""
 MOST_TIMES = 1_000_000
-_PIECE = 1 << 15
-"""So many times stay in the processor's cache."""
 _ROUNDING = 1e-9
 """The share of a step by which a division may fall short of a whole number."""
 
@@ -54,16 +52,16 @@ class Merged(NamedTuple):
 
 def merge(times: Floats) -> Merged:
     """Sorts times, and makes one of those within the tolerance of their neighbour."""
-    if len(times) >= _PIECE and _are_small_whole_numbers(times):
+    if len(times) >= CACHE_ITEMS and _are_small_whole_numbers(times):
         return _merge_by_counting(times.astype(np.intp))
     order, ordered = sorted_times(times)
     position = np.empty(len(times), np.int32)
     n_found = 0
     last = -np.inf
-    for start in range(0, len(times), _PIECE):
-        some = ordered[start : start + _PIECE] + 0.0  # adding zero turns -0.0 into 0.0
+    for part in cache_slices(len(times)):
+        some = ordered[part] + 0.0  # adding zero turns -0.0 into 0.0
         is_new = some > just_after(np.append(last, some[:-1]))
-        position[order[start : start + _PIECE]] = np.cumsum(is_new, dtype=np.int32) + (n_found - 1)
+        position[order[part]] = np.cumsum(is_new, dtype=np.int32) + (n_found - 1)
         new_times = some[is_new]
         ordered[n_found : n_found + len(new_times)] = new_times  # over those that are done with
         n_found += len(new_times)
@@ -78,15 +76,16 @@ def sorted_times(times: Floats) -> tuple[Ints, Floats]:
     the place of its last bits, and carries it through the sort. Times that differ only in those
     bits may then be out of order. They are few and adjacent, and are sorted again by themselves.
     """
-    if len(times) < _PIECE or not np.isfinite(times).all():
+    if len(times) < CACHE_ITEMS or not np.isfinite(times).all():
         order = np.argsort(times)
         return order, times[order]
     index_bits = (1 << len(times).bit_length()) - 1
     order = np.ascontiguousarray(times, float).view(np.int64) & ~index_bits
-    order |= np.arange(len(times), dtype=np.uint32)
+    for part in cache_slices(len(times)):
+        order[part] |= np.arange(part.start, part.stop)
     order.view(float).sort()
     order &= index_bits
-    ordered = times[order]
+    ordered = times.take(order)
     too_early = ordered[:-1][ordered[1:] < ordered[:-1]]
     if len(too_early):
         doubtful = _alike_but_for(index_bits, too_early, ordered)

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
-from pkgutil import resolve_name
-from typing import IO
+from importlib import import_module
+from typing import IO, NamedTuple
 
 from mdmcli.model.errors import UsageError
 from mdmcli.model.result import Result
 from mdmcli.outputs.record import Call
 
 
-@dataclass(frozen=True)
-class Format:
+class Format(NamedTuple):
     """One choice of `-f`."""
 
     name: str
@@ -29,7 +27,8 @@ class Format:
         """Writes a result in this format."""
         if call.layout is not None and not self.is_rounded:
             result = call.layout.of_tidy_table(result)
-        write = resolve_name(f"mdmcli.outputs.{self.writer}")
+        module, function = self.writer.split(":")
+        write = getattr(import_module(f"mdmcli.outputs.{module}"), function)
         write(result, file, call)
 
 

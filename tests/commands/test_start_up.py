@@ -18,8 +18,10 @@ print(*sys.modules)
 NOT_NEEDED = [
     "scipy",
     "matplotlib",
+    "numpy.ma",  # which a plain np.unique loads, and so does a Series that is made of an array
     "mdmcli.inputs.files.typed",
     "mdmcli.inputs.files.workbooks",
+    "mdmcli.inputs.episodes.layouts.wide",
     "mdmcli.inputs.counts",
     "mdmcli.inputs.published",
     "mdmcli.inputs.drafting",

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -25,8 +24,7 @@ from mdmcli.model.times import just_after, just_before
 from mdmcli.model.words import listed, number, quoted
 
 
-@dataclass(frozen=True)
-class Confidence:
+class Confidence(NamedTuple):
     """`--level` and `--ci`, for one quantity."""
 
     level: float

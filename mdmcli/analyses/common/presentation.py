@@ -19,7 +19,8 @@ _RATE_COLUMNS = ("estimate", "se", "lower", "upper", "se_complete", "approximate
 
 def chosen_states(space: StateSpace, given: Names, *, among: Sequence[str] = ()) -> list[str]:
     """`--states`, spelt as the spec has them, or as `among` does. Names may be joined by commas."""
-    outcomes = among or (*space.outcomes, *space.names(np.unique(space.targets[space.repeats])))
+    events = np.unique_counts(space.targets[space.repeats]).values
+    outcomes = among or (*space.outcomes, *space.names(events))
     known = {fold(name): name for name in (*outcomes, TOTAL)}
     chosen = []
     for text in as_names(given):

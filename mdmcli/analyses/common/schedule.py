@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,8 +30,7 @@ _FEW_TIMES = 15
 """So many event times are all shown, even where round times were asked for."""
 
 
-@dataclass(frozen=True)
-class Schedule:
+class Schedule(NamedTuple):
     """With neither `given` nor `round` times, each group is reported at its own event times."""
 
     given: Floats | None = None
@@ -60,7 +59,7 @@ class Schedule:
             f"Round times are shown. Choose others with --at, or get all {n_events:,} times of "
             "events with -f csv."
         )
-        return replace(self, round=round_times(start, end))
+        return self._replace(round=round_times(start, end))
 
     def times(self, event_times: Callable[[], Floats], last: float) -> Floats:
         """For one group, whose estimates reach to `last`. There is always at least one."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -14,6 +15,8 @@ Columns: TypeAlias = "dict[str, Floats]"
 """The numbers of a table by column name, each as an array of (times, states or transitions)."""
 ColumnsAt: TypeAlias = "Callable[[slice], Columns]"
 """Gives the columns at some of their times."""
+_FEW_ROWS = 200
+"""So few go to polars as lists. To take an array, it first loads numpy.ma, which is slow."""
 
 
 def tidy(
@@ -25,13 +28,18 @@ def tidy(
     """
     n_times = len(next(iter(when.values()))) if when else 1
     n_items = len(next(iter(what.values())))
+    is_short = n_times * n_items <= _FEW_ROWS
 
     def numbers(name: str, array: Any) -> pl.Series:
         cells = np.broadcast_to(np.asarray(array, float), (n_times, n_items)).ravel()
         cells = np.where(np.isfinite(cells), cells + 0.0, np.nan)  # adding zero makes -0.0 plain
+        if is_short:
+            listed = [None if math.isnan(cell) else cell for cell in cells.tolist()]
+            return pl.Series(name, listed, pl.Float64)
         return pl.Series(name, cells, nan_to_null=True)
 
-    item_of_row = np.tile(np.arange(n_items, dtype=np.uint32), n_times)
+    items = np.tile(np.arange(n_items, dtype=np.uint32), n_times)
+    item_of_row = pl.Series(items.tolist() if is_short else items, dtype=pl.UInt32)
     return pl.DataFrame(
         [
             *(numbers(name, np.asarray(times)[:, None]) for name, times in when.items()),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -31,8 +30,7 @@ class Reach(NamedTuple):
     """What that time is, for a message."""
 
 
-@dataclass(frozen=True)
-class Window:
+class Window(NamedTuple):
     """`--start`, `--end`, `--from-state` and `--landmark`. None stands for the data's own."""
 
     start: float | None = None

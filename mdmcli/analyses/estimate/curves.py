@@ -21,7 +21,7 @@ def by_state(files: Files, events: Data, options: Options, notes: Notes) -> Resu
     variance = chosen_variance(files.spec, options.variance, "greenwood", landmark=landmark)
     if files.spec.space.n_transitions == 1:  # the same estimator, under the name that people know
         title = options.quantity.title.replace("Aalen-Johansen", "Kaplan-Meier")
-        options = replace(options, quantity=replace(options.quantity, title=title))
+        options = options._replace(quantity=replace(options.quantity, title=title))
     settings = _settings(options, variance)
     episodes = files.episodes(events, notes)
     space = files.spec.space

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from mdmcli.analyses.common.arguments import Confidence, chosen_variance
 from mdmcli.analyses.common.cautions.repeats import note_poisson_errors
@@ -18,8 +17,7 @@ if TYPE_CHECKING:
     from mdmcli.analyses.common.contrasts import Contrast
 
 
-@dataclass(frozen=True)
-class Options:
+class Options(NamedTuple):
     """From `variance` on they are as the user gave them, for their quantity to parse."""
 
     quantity: Choice

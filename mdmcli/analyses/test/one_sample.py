@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -234,7 +233,7 @@ def _well_observed(chain: Chain, transition: int, window: Window, notes: Notes) 
     name = f"The test of {chain.space.label(transition)}"
     stretch = trusted_stretch(chain, source, window, name, notes)
     if stretch.start > chain.start.time:
-        start = replace(chain.start, time=stretch.start, row=int(chain.tally.row_at(stretch.start)))
+        start = chain.start._replace(time=stretch.start, row=int(chain.tally.row_at(stretch.start)))
         chain = Chain(chain.tally, start)
     return OneSample(chain, transition, stretch.end)
 

@@ -6,8 +6,7 @@ import math
 import os
 from collections.abc import Mapping
 from contextlib import ExitStack, nullcontext
-from dataclasses import dataclass
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 import click
 
@@ -33,8 +32,7 @@ _ABOUT_OUTPUT = ("format", "output", "plot", "quiet", *_ABOUT_LAYOUT, *PLOT_OPTI
 """The options that the command line handles itself. All others go to the public function."""
 
 
-@dataclass(frozen=True)
-class _Output:
+class _Output(NamedTuple):
     """How a result is to be shown."""
 
     format: Format

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,7 @@ from mdmcli.model.arrays import Bools, Floats, Ints, changes, sum_by
 from mdmcli.model.tally import Moves, Tally
 
 
-@dataclass(frozen=True)
-class Start:
+class Start(NamedTuple):
     """When the curves start, and how people are then spread over the states."""
 
     time: float

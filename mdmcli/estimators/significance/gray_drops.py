@@ -35,7 +35,7 @@ def products_by_drops(n_groups: int, n_times: int, n_drops: int) -> int:
 
 def count_drops(size: Floats) -> int:
     """Of sizes as (groups, times), without making them. Those that end a stratum may be missed."""
-    return sum(np.count_nonzero(own[1:] != own[:-1]) + 1 for own in size)
+    return sum(int(np.count_nonzero(own[1:] != own[:-1])) + 1 for own in size)
 
 
 class Drops:

@@ -248,7 +248,7 @@ def _field(column: Column) -> Field:
         parsed = parse_numbers(column, Notes())
     except DataError:  # 1,234 is a number either way, and the trial will ask for --decimal
         parsed = parse_numbers(
-            replace(column, notation=replace(column.notation, decimal=",")), Notes()
+            replace(column, notation=column.notation._replace(decimal=",")), Notes()
         )
     numbers = parsed.values
     if parsed.unreadable.sum() > max(1, _MOST_UNREADABLE * len(texts)):

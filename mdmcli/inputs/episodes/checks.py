@@ -33,6 +33,8 @@ def refuse_impossible(
 
 
 def _up_to_first_fault(histories: Histories, rejects: Rejects) -> Histories:
+    if not rejects.dropped.any():
+        return histories
     faulty = rejects.dropped[histories.row]
     if not faulty.any():
         return histories

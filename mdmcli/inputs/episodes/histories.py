@@ -111,7 +111,7 @@ class Histories:
     @property
     def absorbed(self) -> Bools:
         """Marks the stays in a state that cannot be left."""
-        return ~self.space.transient[self.source]
+        return self.space.ends_history(self.source)
 
     def take(self, index: Ints | Bools) -> Histories:
         """Some of the stays, or all in another order."""

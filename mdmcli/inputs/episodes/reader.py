@@ -12,7 +12,6 @@ from mdmcli.inputs.episodes import checks
 from mdmcli.inputs.episodes.columns import EventColumns, find_event_columns
 from mdmcli.inputs.episodes.histories import Stays
 from mdmcli.inputs.episodes.layouts.long import read_long
-from mdmcli.inputs.episodes.layouts.wide import read_infinity_as_never, read_wide
 from mdmcli.inputs.episodes.sequencing import make_histories
 from mdmcli.inputs.episodes.suspicious.oversights import note_oversights
 from mdmcli.inputs.episodes.suspicious.units import note_mixed_units
@@ -112,6 +111,8 @@ def read_episodes(
 
     # 2. Parse the cells, and make stays of them as the layout says.
     if columns.wide:
+        from mdmcli.inputs.episodes.layouts.wide import read_infinity_as_never, read_wide
+
         rows = read_infinity_as_never(rows, columns, notes)
         stays = read_wide(rows, columns, spec, rejects, notes)
     else:

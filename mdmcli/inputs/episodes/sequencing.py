@@ -48,6 +48,8 @@ def make_histories(stays: Stays, space: StateSpace, rejects: Rejects, notes: Not
 
 def _without_dropped(stays: Stays, rejects: Rejects, notes: Notes) -> Stays:
     """A dropped row takes the rest of its history along."""
+    if len(stays) and not rejects.dropped.any():
+        return stays
     dropped = rejects.dropped[stays.row]
     if dropped.any() and stays.person is not None:
         rest = _follows_dropped(stays, stays.person, dropped) & ~dropped

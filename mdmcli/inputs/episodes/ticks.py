@@ -103,16 +103,17 @@ def _join_splits_at_moves(histories: Histories, traits: Sequence[NDArray[Any]]) 
 
 def _place_in_rounds(histories: Histories, origin: int) -> OnTicks:
     times = histories.times[origin:]
-    entry = histories.entry - origin
-    exit = histories.exit - origin
     at_origin = _opens_at(origin, histories)
-    in_later_round = histories.adjoins & (entry == exit)
+    in_later_round = histories.adjoins & (histories.entry == histories.exit)
     if not in_later_round.any():  # one round at each time, after tick 0
-        exit_tick = exit + 1
-        entry_tick = np.where(at_origin, 0, entry + 1)
+        exit_tick = histories.exit + (1 - origin)
+        entry_tick = histories.entry + (1 - origin)
+        entry_tick[at_origin] = 0
         clock = np.concatenate([times[:1], times])
         return OnTicks(histories, clock, entry_tick, exit_tick, last_round=exit_tick)
 
+    entry = histories.entry - origin
+    exit = histories.exit - origin
     own_tick = _ticks_within_times(exit, in_later_round, histories.repeats)
     n_ticks = np.ones(len(times), np.int32)
     np.maximum.at(n_ticks, exit[in_later_round], own_tick[in_later_round] + 1)

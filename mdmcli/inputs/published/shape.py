@@ -189,7 +189,7 @@ def in_own_words(where: tuple[Condition, ...], long: Long) -> tuple[Condition, .
 
     def translated(condition: Condition) -> Condition:
         words = [label_of.get(sex_of_label(word), word) for word in condition.value.split(",")]
-        return replace(condition, value=",".join(words))
+        return condition._replace(value=",".join(words))
 
     return tuple(translated(each) if fold(each.column) == SEX else each for each in where)
 

@@ -7,7 +7,8 @@ month. Each works on one row at a time, so equal rows may have become one by the
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.shaping import reduction
@@ -22,8 +23,7 @@ from mdmcli.model.spec import Spec
 from mdmcli.model.words import listed, quoted
 
 
-@dataclass(frozen=True)
-class Plan:
+class Plan(NamedTuple):
     """Divides the work between the stream and `finish`. Columns are positions in `table`."""
 
     table: Table

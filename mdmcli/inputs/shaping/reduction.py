@@ -75,7 +75,7 @@ class Pile:
         return groups.agg(pl.col(LINE).min(), repeats).collect(engine="streaming")
 
     def _would_shrink(self, frame: pl.DataFrame) -> bool:
-        some = frame.select(self._keys)[:: max(frame.height // _SAMPLE_ROWS, 1)]
+        some = frame.select(self._keys).gather_every(max(frame.height // _SAMPLE_ROWS, 1))
         counts = np.unique_counts(some.hash_rows().to_numpy()).counts
         return would_shrink(counts, max(self._expected_rows, frame.height))
 

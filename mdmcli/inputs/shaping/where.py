@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import NamedTuple
 
 import polars as pl
 
@@ -25,8 +25,7 @@ _WITHOUT_EQUALS = re.compile(r"(.*?)([<>])(.*)", re.DOTALL)
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?")
 
 
-@dataclass(frozen=True)
-class Condition:
+class Condition(NamedTuple):
     """One COLUMN=VALUE, or a comparison such as COLUMN>=VALUE."""
 
     column: str
@@ -64,7 +63,7 @@ def _parse_text(text: str) -> list[Condition]:
         if condition:
             conditions.append(condition)
         elif conditions:  # a further value for the column before it
-            conditions[-1] = replace(conditions[-1], value=f"{conditions[-1].value},{part}")
+            conditions[-1] = conditions[-1]._replace(value=f"{conditions[-1].value},{part}")
         else:
             raise _not_a_condition(text)
     for condition in conditions:

@@ -5,13 +5,16 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from mdmcli.model.arrays import Floats, Ints
 from mdmcli.model.words import TO_ASCII, narrow
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
 
 MISSING = ("", "NA", ".")
 """What is missing in any column. A longer list would swallow the names of states and groups."""
@@ -30,6 +33,12 @@ def as_text(cells: pl.Series) -> pl.Series:
     if cells.dtype.is_float():
         cells = cells.fill_nan(None)
     return cells.cast(pl.String)
+
+
+def as_array(numbers: pl.Series) -> NDArray[Any]:
+    """`to_numpy`, with the chunks joined by numpy: its later arrays can then reuse the memory."""
+    chunks = [chunk.to_numpy() for chunk in numbers.get_chunks()]
+    return chunks[0] if len(chunks) == 1 else np.concatenate(chunks)
 
 
 def plain(text: str) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,8 +31,7 @@ _LAST_SERIAL_DAY = 80_000
 _CODE_FOR_UNKNOWN = 9999
 
 
-@dataclass(frozen=True)
-class TimeColumns:
+class TimeColumns(NamedTuple):
     """The times of several columns, with NaN where one is missing."""
 
     by_position: dict[int, Floats]

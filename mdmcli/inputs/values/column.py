@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -61,8 +62,7 @@ class Places:
         return self.one(int(rows.min())) + self.others(rows)
 
 
-@dataclass(frozen=True)
-class Notation:
+class Notation(NamedTuple):
     """The evidence, outside any one column, of how a file writes numbers."""
 
     decimal: str | None

@@ -7,6 +7,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import cache
 from typing import TypeAlias
 
 import numpy as np
@@ -35,15 +36,12 @@ _TIME_OF_DAY = (
     r"(?:[ T:]+(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<seconds>\d\d(?:\.\d+)?))? ?(?P<half>[AP]M)?"
     r" ?(?:Z|UTC|(?P<zone_sign>[-+])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?)?"
 )
-_SHAPES = [
-    re.compile(shape + _TIME_OF_DAY, re.I)
-    for shape in (
-        r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
-        r"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)(?P=mark) ?(?P<year>\d{4}|\d\d)",
-        r"(?P<day>\d\d?)[-/ .]*(?P<name>[a-z]{3,9})[-/ .,]*(?P<year>\d{4}|\d\d)",
-        r"(?P<name>[a-z]{3,9})[-/ .]+(?P<day>\d\d?)[-/ ,]+(?P<year>\d{4}|\d\d)",
-    )
-]
+_SHAPES = (
+    r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
+    r"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)(?P=mark) ?(?P<year>\d{4}|\d\d)",
+    r"(?P<day>\d\d?)[-/ .]*(?P<name>[a-z]{3,9})[-/ .,]*(?P<year>\d{4}|\d\d)",
+    r"(?P<name>[a-z]{3,9})[-/ .]+(?P<day>\d\d?)[-/ ,]+(?P<year>\d{4}|\d\d)",
+)
 _EPOCH = datetime(1970, 1, 1)
 _DAY = timedelta(days=1)
 _MILLISECONDS_A_DAY = 86_400_000
@@ -144,10 +142,16 @@ def _looks_like_date(text: str, date_format: str) -> bool:
 
 def _split(text: str) -> _Parts:
     """Empty if the text has no shape of a date."""
-    for shape in _SHAPES:
+    for shape in _compiled_shapes():
         if match := shape.fullmatch(narrow(text)):
             return {name: value for name, value in match.groupdict().items() if value}
     return {}
+
+
+@cache
+def _compiled_shapes() -> list[re.Pattern[str]]:
+    """On first use, as most runs read no date."""
+    return [re.compile(shape + _TIME_OF_DAY, re.I) for shape in _SHAPES]
 
 
 def _days(text: str, parts: _Parts, date_format: str, *, day_first: bool) -> float:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from mdmcli.inputs.values.cells import MISSING, as_text, narrow_texts, plain_texts
+from mdmcli.inputs.values.cells import MISSING, as_array, as_text, narrow_texts, plain_texts
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Ints, changes, last_marked
@@ -37,7 +37,7 @@ def id_keys(ids: pl.Series, *, by_value: bool = False) -> Ints:
         numbers = ids.cast(pl.Int64, strict=False)
         ids = ids if numbers.null_count() else numbers
     if ids.dtype.is_signed_integer():
-        return ids.drop_nulls().to_numpy()
+        return as_array(ids.drop_nulls())
     texts = id_texts(ids)
     texts = texts.filter(~texts.is_in(MISSING))
     numbers = texts.cast(pl.Int64, strict=False)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from mdmcli.inputs.values.cells import MISSING_NUMBER, as_text, narrow_texts
+from mdmcli.inputs.values.cells import MISSING_NUMBER, as_array, as_text, narrow_texts
 from mdmcli.inputs.values.column import Column, Notation
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Bools, Floats
@@ -86,7 +86,7 @@ def parse_numbers(column: Column, notes: Notes, *, whole: bool = False) -> Parse
     all_readable = np.zeros(len(column.cells), bool)
     # A single-precision number goes through text, as its shortest text is what was meant.
     if dtype.is_numeric() and dtype != pl.Float32:
-        return Parsed(column.cells.cast(pl.Float64).to_numpy(), all_readable)
+        return Parsed(as_array(column.cells.cast(pl.Float64)), all_readable)
     cells = as_text(column.cells)
     with_points = cells.cast(pl.Float64, strict=False)
     all_cast = with_points.null_count() == cells.null_count()

@@ -10,7 +10,7 @@ import numpy as np
 from mdmcli.inputs.values.cells import MISSING, MISSING_NUMBER, as_number, distinct, plain
 from mdmcli.inputs.values.column import Column, Places
 from mdmcli.inputs.values.rejects import Rejects
-from mdmcli.model.arrays import Bools, Ints
+from mdmcli.model.arrays import Bools, Ints, looked_up
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.spec import DEFAULT_CENSORED, Spec
@@ -93,7 +93,7 @@ def read_states(
     if not may_repeat:
         meanings[is_event] = UNKNOWN
     unknown = meanings == UNKNOWN
-    states = meanings[index]
+    states = looked_up(meanings, index)
     if otherwise is not None and spec.otherwise is not None:
         is_caught = unknown & _are_outcomes(texts, column, spec)
         unknown &= ~is_caught
