@@ -22,6 +22,7 @@ from benchmarks.harness import (
     machine,
     made,
     marital,
+    reading_alone,
     risks,
     risks_spec,
     timed,
@@ -31,7 +32,8 @@ from benchmarks.harness import (
 PEERS = Path(__file__).with_name("peers")
 LIMIT = 600
 """Seconds, after which a peer is stopped."""
-ENOUGH = 15
+ROUNDS = 15
+ENOUGH = 30
 """Seconds in all, after which a program gets no further round."""
 READING = "reading alone"
 LINES_COMPARED = 500
@@ -50,7 +52,7 @@ def curves(data: Path, spec: Path, times: str, peers: str, options: str = "") ->
     ours = [MDMCLI, "estimate", data, "-s", spec, "--at", times, *options.split(), "-f", "csv"]
     programs: Programs = {
         "mdmcli": ours,
-        READING: [sys.executable, "-c", "import sys, polars; polars.read_csv(sys.argv[1])", data],
+        READING: reading_alone(ours),
         "mdmcli 1.0.0": in_first_release(ours),
     }
     for peer in peers.split():
@@ -79,7 +81,8 @@ def regression(method: str, size: int, peers: str = "", *, days: bool = False) -
         f"covariates-{size}-{times}.csv", lambda path: [sys.executable, maker, size, times, path]
     )
     options = f"--method {method} --covariates {COVARIATES} --transition alive:1 -f csv"
-    programs: Programs = {"mdmcli": [MDMCLI, "regress", data, "-s", risks_spec(), *options.split()]}
+    ours = [MDMCLI, "regress", data, "-s", risks_spec(), *options.split()]
+    programs: Programs = {"mdmcli": ours, READING: reading_alone(ours)}
     for peer in peers.split():
         programs[peer] = ["Rscript", PEERS / "regression.R", peer, data]
     return programs
@@ -90,7 +93,8 @@ def of_visits(size: int, *, peer: bool = False) -> Programs:
     maker = Path(__file__).with_name("visits.py")
     data = made(f"visits-{size}.csv", lambda path: [sys.executable, maker, size, path])
     spec = written("visits.yaml", VISITS_SPEC)
-    programs: Programs = {"mdmcli": [MDMCLI, "panel", data, "-s", spec, "-f", "csv"]}
+    ours = [MDMCLI, "panel", data, "-s", spec, "-f", "csv"]
+    programs: Programs = {"mdmcli": ours, READING: reading_alone(ours)}
     if peer:
         programs["msm"] = ["Rscript", PEERS / "panel.R", data]
     return programs
@@ -174,7 +178,7 @@ def main(words: list[str]) -> int:
     for name, programs in WORKLOADS.items():
         if not is_wanted(name, words):
             continue
-        results = alternated(programs(), 7, LIMIT, ENOUGH)
+        results = alternated(programs(), ROUNDS, LIMIT, ENOUGH)
         ours = results["mdmcli"]
         for program_name, result in results.items():
             cells = [

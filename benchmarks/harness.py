@@ -5,6 +5,7 @@ memory would inherit it.
 import math
 import os
 import platform
+import random
 import signal
 import statistics
 import subprocess
@@ -21,6 +22,11 @@ WORK = ROOT / ".bench"
 MDMCLI = str(Path(sys.executable).with_name("mdmcli"))
 MARITAL = ROOT / "configs" / "marital.yaml"
 _FIRST_RELEASE = "e5b5b99"
+_READ_EACH = """
+import sys, polars
+for path in sys.argv[1:]:
+    (polars.read_csv if path.endswith(".csv") else polars.read_parquet)(path)
+"""
 
 Command = Sequence[object]
 
@@ -60,11 +66,13 @@ def alternated(
 ) -> dict[str, Timing]:
     """Medians of time, and the highest peak memory. What takes over 20 s runs once.
 
-    A command gets no further round once it has run for `enough` seconds in all.
+    A command gets no further round once it has run for `enough` seconds in all. Each round has
+    its own order, since a process is quicker after one that used the same libraries and memory.
     """
+    draws = random.Random(0)
     runs: dict[str, list[Timing]] = {name: [] for name in commands}
     for _ in range(rounds):
-        for name, done in runs.items():
+        for name, done in draws.sample(list(runs.items()), len(runs)):
             has_enough = sum(one.seconds for one in done) >= enough
             if not done or (done[0].finished and done[0].seconds < 20 and not has_enough):
                 done.append(timed(commands[name], limit))
@@ -75,6 +83,15 @@ def alternated(
         )
         for name, done in runs.items()
     }
+
+
+def data_files(command: Command) -> list[str]:
+    return [part for part in map(str, command) if part.endswith((".csv", ".parquet"))]
+
+
+def reading_alone(command: Command) -> Command:
+    """polars reads the data files that a command names, and does no more."""
+    return [sys.executable, "-c", _READ_EACH, *data_files(command)]
 
 
 def written(name: str, text: str) -> Path:

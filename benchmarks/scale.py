@@ -8,8 +8,9 @@ import shlex
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
-from benchmarks.compare import of_visits
+from benchmarks.compare import READING, of_visits
 from benchmarks.harness import (
     MARITAL,
     MDMCLI,
@@ -17,11 +18,13 @@ from benchmarks.harness import (
     Command,
     Timing,
     alternated,
+    data_files,
     derived,
     in_first_release,
     machine,
     made,
     marital,
+    reading_alone,
     risks,
     risks_spec,
     simulated,
@@ -30,6 +33,7 @@ from benchmarks.harness import (
 
 RATES = ROOT / "sample_data" / "marital-rates.csv"
 TEN_TIMES = "--at 20:65:5"
+FIGURES = f"seconds | MB | {READING}"
 
 
 def call(line: str) -> Command:
@@ -207,16 +211,44 @@ def with_covariates(size: int) -> str:
     return f"{quote(data)} -s {quote(risks_spec())}"
 
 
+class Run(NamedTuple):
+    whole: Timing
+    reading: Timing | None
+    """None for a command that reads no file."""
+
+    @property
+    def cells(self) -> str:
+        """Those that FIGURES heads."""
+        reading = "" if self.reading is None else f"{self.reading.seconds:.2f}"
+        return f"{seconds_and_memory(self.whole)} | {reading}"
+
+
+def beside_reading(commands: dict[str, Command], rounds: int) -> dict[str, Run]:
+    """Times the commands, and polars reading their files."""
+    readings = {
+        f"{name}: {READING}": reading_alone(command)
+        for name, command in commands.items()
+        if data_files(command)
+    }
+    timings = alternated(commands | readings, rounds)
+    return {name: Run(timings[name], timings.get(f"{name}: {READING}")) for name in commands}
+
+
+def seconds_and_memory(timing: Timing) -> str:
+    return f"{timing.seconds:.2f} | {timing.megabytes:.0f}" if timing.finished else "failed |"
+
+
+def print_header(headings: str) -> None:
+    print(f"\n| {headings} |\n| --- |{' ---: |' * headings.count('|')}")
+
+
 def tenfold(lines: Callable[[int], dict[str, str]], size: int, what: str) -> None:
     """Each of the lines for a size, and for ten times that."""
-    print(
-        f"\n| command | seconds | MB | with ten times the {what}: seconds | MB |\n"
-        "| --- | ---: | ---: | ---: | ---: |"
-    )
+    print_header(f"command | {FIGURES} | with ten times the {what}: {FIGURES}")
     small, large = lines(size), lines(10 * size)
     for name in small:
-        runs = alternated({"small": call(small[name]), "large": call(large[name])}, 3).values()
-        print(f"| {name} | {' | '.join(map(cells, runs))} |", flush=True)
+        runs = beside_reading({"small": call(small[name]), "large": call(large[name])}, 3).values()
+        print(f"| {name} | {' | '.join(run.cells for run in runs)} |", flush=True)
 
 
 def growth() -> None:
@@ -306,19 +338,17 @@ def compared() -> None:
             "test --method gray, from 20": f"test {arms(10**5, 10 * count)} --by arm --method gray",
             "test --method gray, from 100": f"test {arms(10**5, 50 * count)} --by arm "
             "--method gray",
+            "test --method gray, from 200": f"test {arms(10**5, 100 * count)} --by arm "
+            "--method gray",
         }
 
     tenfold(lines, 2, "groups")
 
 
-def cells(timing: Timing) -> str:
-    return f"{timing.seconds:.2f} | {timing.megabytes:.0f}" if timing.finished else "failed |"
-
-
 def table(commands: dict[str, Command], rounds: int) -> None:
-    print("\n| work | seconds | MB |\n| --- | ---: | ---: |")
-    for name, one in alternated(commands, rounds).items():
-        print(f"| {name} | {cells(one)} |", flush=True)
+    print_header(f"work | {FIGURES}")
+    for name, run in beside_reading(commands, rounds).items():
+        print(f"| {name} | {run.cells} |", flush=True)
 
 
 def largest() -> None:
@@ -387,16 +417,15 @@ def groups() -> None:
         "estimate --by: 1 million people, 3 causes, 10,000 groups": "estimate "
         f"{arms(10**6, 10_000)} --by arm --at 365:3650:365",
     }
-    print(
-        "\n| work | seconds | MB | version 1.0.0: seconds | MB | times slower |\n"
-        "| --- | ---: | ---: | ---: | ---: | ---: |"
-    )
+    print_header(f"work | {FIGURES} | version 1.0.0: seconds | MB | times slower")
     for name, line in lines.items():
-        now, then = alternated(
+        now, then = beside_reading(
             {"now": call(line), "then": in_first_release(call(line))}, 3
         ).values()
-        ratio = then.seconds / now.seconds
-        print(f"| {name} | {cells(now)} | {cells(then)} | {ratio:.1f} |", flush=True)
+        ratio = then.whole.seconds / now.whole.seconds
+        print(
+            f"| {name} | {now.cells} | {seconds_and_memory(then.whole)} | {ratio:.1f} |", flush=True
+        )
 
 
 def start() -> None:
