@@ -18,8 +18,6 @@ from mdmcli.model.arrays import Ints
 _SAMPLE_BYTES = 1 << 16
 _LEAST_GAIN = 3
 """Counting equal rows pays if it leaves fewer than one row in so many."""
-_NEVER_IN_TEXT = "\0"
-"""A file that has it was refused as binary. As a separator, it makes each line one field."""
 
 
 class EqualLines(NamedTuple):
@@ -50,19 +48,14 @@ def count_equal_lines(block: bytes) -> EqualLines | None:
     if not would_shrink(np.fromiter(sample.values(), np.intp), n_lines):
         return None
     try:
-        lines = pl.scan_csv(
-            block,
-            has_header=False,
-            separator=_NEVER_IN_TEXT,
-            quote_char=None,
-            schema={"text": pl.String},
-        )
-        groups = lines.with_row_index(LINE).group_by("text")
+        groups = pl.scan_lines(block, name="text").with_row_index(LINE).group_by("text")
         counted = groups.agg(pl.col(LINE).min(), pl.len().alias(REPEATS))
         distinct = counted.sort(LINE).collect(engine="streaming")
     except (pl.exceptions.PolarsError, OSError):  # It takes a start such as x^ for zlib.
         return None
-    has_empty_line = distinct["text"].has_nulls()
+    except (AttributeError, TypeError):  # polars calls `scan_lines` unstable, and may change it.
+        return None
+    has_empty_line = "" in distinct["text"]
     if has_empty_line or distinct[REPEATS].sum() != n_lines:
         return None
     text = distinct["text"].str.join("\n").item() + "\n"

@@ -17,3 +17,15 @@ def test_lines_that_seldom_repeat_are_not_counted():
 def test_a_block_with_an_empty_line_is_left_to_the_careful_reader():
     assert count_equal_lines(b"2,a\n" * 10 + b"\n" + b"2,a\n" * 10) is None
     assert count_equal_lines(b"\n" + b"2,a\n" * 10) is None
+
+
+def test_a_line_is_the_same_with_either_line_end():
+    equal = count_equal_lines(b"2,a\r\n2,a\n 2,a\r\n" * 10)
+    assert equal.text == b"2,a\n 2,a\n"
+    assert equal.places.rows() == [(0, 20), (2, 10)]
+    assert count_equal_lines(b"2,a\r\n" * 10 + b"\r\n") is None
+
+
+def test_a_polars_that_cannot_scan_lines_leaves_the_block_to_be_parsed(monkeypatch):
+    monkeypatch.delattr("polars.scan_lines")
+    assert count_equal_lines(b"2,a\n" * 10) is None
