@@ -94,15 +94,15 @@ def gray(groups: Sequence[Tally], cause: int, stratum: Ints | None) -> Scores:
     pooled = _pooled(samples, ticks, new_stratum)
     pooled_rate = divide(pooled.of_cause, pooled.without_cause)
     # At the other times v1 and λ are 0, and with them the weight of every pair.
-    has_cause = pooled.of_cause > 0
+    cause_times = np.flatnonzero(pooled.of_cause > 0)
     expected = np.zeros(len(groups))
     pairs = PairSum(
-        len(groups), pooled.hazard[has_cause], first_of_strata(ticks[has_cause], stratum)
+        len(groups), pooled.hazard[cause_times], first_of_strata(ticks[cause_times], stratum)
     )
     for place, sample in enumerate(samples):
         group = _Group(sample, ticks, new_stratum)
         expected[place] = pooled_rate @ group.without_cause
-        pairs.set_group(place, _pair_weights(group, pooled, new_stratum).at(has_cause))
+        pairs.set_group(place, _pair_weights(group, pooled, new_stratum).at(cause_times))
     return Scores(observed - expected, pairs.covariance(), observed, expected)
 
 

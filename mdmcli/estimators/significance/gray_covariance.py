@@ -26,7 +26,7 @@ import numpy as np
 
 from mdmcli.estimators.numerics.covariance import with_zero_row_sums
 from mdmcli.estimators.significance.gray_drops import Drops, count_drops, products_by_drops
-from mdmcli.model.arrays import Bools, Floats, earlier_within, later_within
+from mdmcli.model.arrays import Bools, Floats, Ints, earlier_within, later_within
 
 _SHORTEST_BLOCK = 64
 """Of times. A block of m costs m² × groups within itself, and a fixed time for its calls."""
@@ -47,7 +47,7 @@ class PairWeights(NamedTuple):
     as_earlier: Floats
     """β_g. Its partner is γ_g = h_g·λ, with one λ for all groups."""
 
-    def at(self, chosen: Bools) -> PairWeights:
+    def at(self, chosen: Ints) -> PairWeights:
         """At some of the times."""
         return PairWeights(self.size[chosen], self.with_itself[chosen], self.as_earlier[chosen])
 
