@@ -242,8 +242,9 @@ def _distinct_with_counts(ordered: Ints) -> tuple[Ints, Floats]:
     distinct = ordered[is_new]
     repeated = np.flatnonzero(~is_new)
     counts = np.ones(len(distinct))
-    # Up to the kth repeated value there are k values that are not new.
-    np.add.at(counts, repeated - np.arange(1, len(repeated) + 1), 1.0)
+    repeats_so_far = np.arange(1, len(repeated) + 1)
+    place_among_distinct = repeated - repeats_so_far
+    np.add.at(counts, place_among_distinct, 1.0)
     return distinct, counts
 
 

@@ -35,9 +35,9 @@ import numpy as np
 from mdmcli.estimators.significance.gray_covariance import (
     PairSum,
     PairWeights,
-    products_by_matrices,
+    cost_by_matrices,
 )
-from mdmcli.estimators.significance.gray_drops import products_by_drops
+from mdmcli.estimators.significance.gray_drops import cost_by_drops
 from mdmcli.estimators.significance.samples import Events, Sample, first_of_strata, tie_factor
 from mdmcli.estimators.significance.scores import Scores
 from mdmcli.model.arrays import (
@@ -108,9 +108,7 @@ def gray(groups: Sequence[Tally], cause: int, stratum: Ints | None) -> Scores:
 
 def gray_products(n_groups: int, n_times: int, n_stays: int) -> int:
     """What the tests of all causes cost together, in the multiplications of a matrix product."""
-    long_sums = min(
-        products_by_matrices(n_groups, n_times), products_by_drops(n_groups, n_times, n_stays)
-    )
+    long_sums = min(cost_by_matrices(n_groups, n_times), cost_by_drops(n_groups, n_times, n_stays))
     return n_groups * n_times * _PRODUCTS_A_GROUP_AND_TIME + long_sums
 
 

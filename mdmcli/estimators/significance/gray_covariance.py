@@ -25,14 +25,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.estimators.numerics.covariance import with_zero_row_sums
-from mdmcli.estimators.significance.gray_drops import Drops, count_drops, products_by_drops
+from mdmcli.estimators.significance.gray_drops import Drops, cost_by_drops, count_drops
 from mdmcli.model.arrays import Bools, Floats, Ints, earlier_within, later_within
 
 _SHORTEST_BLOCK = 64
 """Of times. A block of m costs m² × groups within itself, and a fixed time for its calls."""
 
 
-def products_by_matrices(n_groups: int, n_times: int) -> int:
+def cost_by_matrices(n_groups: int, n_times: int) -> int:
     """What the two long sums cost as products of matrices, in multiplications."""
     return 6 * n_groups**2 * n_times
 
@@ -82,8 +82,8 @@ class PairSum:
     def covariance(self) -> Floats:
         """(groups, groups): V"""
         n_groups, n_times = self._size.shape
-        by_drops = products_by_drops(n_groups, n_times, count_drops(self._size))
-        way = Drops if by_drops < products_by_matrices(n_groups, n_times) else _Matrices
+        by_drops = cost_by_drops(n_groups, n_times, count_drops(self._size))
+        way = Drops if by_drops < cost_by_matrices(n_groups, n_times) else _Matrices
         sums = way(self._size, self._new_stratum)
         total_size = self._size.sum(axis=0)
         # γ(u) = p(u)·h.(u)·λ(u), and the last two factors can wait until the sum is made.
@@ -107,39 +107,35 @@ class _Matrices:
         return values @ self._shares.T
 
     def sums_over_earlier(self, beta: Floats) -> Floats:
-        """(groups, times): for each u, Σ (β(s)·p(u)) p(s) over the earlier times s."""
-        return _sums_over_earlier(beta, self._shares, self._new_stratum)
+        """(groups, times): for each u, Σ (β(s)·p(u)) p(s) over the earlier times s of its stratum.
 
+        The times go in blocks. The pairs within one are taken singly, as a triangular matrix. All
+        times before the block enter through one running sum, B = Σ p(s) β(s)ᵀ, as B p(u).
+        """
+        shares = self._shares
+        n_groups, n_times = shares.shape
+        length = max(_SHORTEST_BLOCK, n_groups // 2)
+        is_earlier = np.triu(np.ones((length, length), bool), k=1)
+        stratum = np.cumsum(self._new_stratum)
+        sums = np.empty_like(shares)
+        before_block = np.zeros((n_groups, n_groups))
+        stratum_before = 0
+        for start in range(0, n_times, length):
+            block = slice(start, start + length)
+            p = shares[:, block]
+            b = beta[:, block]
+            strata = stratum[block]
 
-def _sums_over_earlier(beta: Floats, shares: Floats, new_stratum: Bools) -> Floats:
-    """(groups, times): for each u, Σ (β(s)·p(u)) p(s) over the earlier times s of its stratum.
+            same_stratum = strata[:, None] == strata
+            is_pair = is_earlier[: len(strata), : len(strata)] & same_stratum
+            from_within = p @ ((b.T @ p) * is_pair)
+            from_before = (before_block @ p) * (strata == stratum_before)
+            sums[:, block] = from_within + from_before
 
-    The times go in blocks. The pairs within a block are taken one by one, as a triangular matrix.
-    All times before the block enter through one running sum, B = Σ p(s) β(s)ᵀ, as B p(u).
-    """
-    n_groups, n_times = shares.shape
-    length = max(_SHORTEST_BLOCK, n_groups // 2)
-    is_earlier = np.triu(np.ones((length, length), bool), k=1)
-    stratum = np.cumsum(new_stratum)
-    sums = np.empty_like(shares)
-    before_block = np.zeros((n_groups, n_groups))
-    stratum_before = 0
-    for start in range(0, n_times, length):
-        block = slice(start, start + length)
-        p = shares[:, block]
-        b = beta[:, block]
-        strata = stratum[block]
-
-        same_stratum = strata[:, None] == strata
-        is_pair = is_earlier[: len(strata), : len(strata)] & same_stratum
-        from_within = p @ ((b.T @ p) * is_pair)
-        from_before = (before_block @ p) * (strata == stratum_before)
-        sums[:, block] = from_within + from_before
-
-        # Only the block's last stratum can go on in the next.
-        if strata[-1] != stratum_before:
-            before_block[:] = 0
-            stratum_before = strata[-1]
-        in_last_stratum = strata == strata[-1]
-        before_block += (p * in_last_stratum) @ b.T
-    return sums
+            # Only the block's last stratum can go on in the next.
+            if strata[-1] != stratum_before:
+                before_block[:] = 0
+                stratum_before = strata[-1]
+            in_last_stratum = strata == strata[-1]
+            before_block += (p * in_last_stratum) @ b.T
+        return sums

@@ -28,7 +28,7 @@ _PRODUCTS_A_STEP = 250
 """Both sums, for one group at one time or drop, take as long as so many multiplications."""
 
 
-def products_by_drops(n_groups: int, n_times: int, n_drops: int) -> int:
+def cost_by_drops(n_groups: int, n_times: int, n_drops: int) -> int:
     """What the two sums cost, in the multiplications of a matrix product."""
     return _PRODUCTS_A_STEP * n_groups * (n_times + n_drops)
 

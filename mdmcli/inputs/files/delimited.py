@@ -203,26 +203,30 @@ class Delimited(Table):
     ) -> _RowsRead | None:
         """The rows as polars reads them, or None if it cannot be trusted with this block."""
         n_lines = count_bytes(block, "\n")
-        fields = self._dialect.fields
-
-        def has_regular_lines() -> bool:
-            return is_regular(block, self._separator, n_lines=n_lines, fields=fields)
-
-        # A line with a cell in the last column is not short, so the batch may spare that search.
-        batch_can_tell = fields - 1 in columns and is_regular_if_none_short(
-            block, self._separator, n_lines=n_lines, fields=fields
-        )
-        if not n_lines or not (batch_can_tell or has_regular_lines()):
-            return None
-        batch = self._parse_with_numbers(block, columns)
+        batch = self._parse_if_regular(block, columns, n_lines) if n_lines else None
         if batch is None or batch.height != n_lines:
-            return None
-        if batch_can_tell and batch[str(fields - 1)].has_nulls() and not has_regular_lines():
             return None
         if _has_blank_row(batch):
             return None  # Only the columns that were not read can tell whether it is empty.
         lines = pl.int_range(first_line, first_line + n_lines, dtype=pl.Int64)
         return _RowsRead(batch.with_columns(lines.alias(LINE)), n_lines)
+
+    def _parse_if_regular(
+        self, block: bytes, columns: Sequence[int], n_lines: int
+    ) -> pl.DataFrame | None:
+        """A line with a cell in the last column is not short, which may spare the full check."""
+        fields = self._dialect.fields
+        last_column = fields - 1
+        batch = None
+        if last_column in columns and is_regular_if_none_short(
+            block, self._separator, n_lines=n_lines, fields=fields
+        ):
+            batch = self._parse_with_numbers(block, columns)
+            if batch is None or not batch[str(last_column)].has_nulls():
+                return batch
+        if not is_regular(block, self._separator, n_lines=n_lines, fields=fields):
+            return None
+        return self._parse_with_numbers(block, columns) if batch is None else batch
 
     def _parse_with_numbers(self, block: bytes, columns: Sequence[int]) -> pl.DataFrame | None:
         """With numbers where they are expected, if the cells allow it."""

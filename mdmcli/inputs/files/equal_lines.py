@@ -1,6 +1,6 @@
 """A register without ids has the same few lines over and over. Each need be parsed only once.
 
-To count the equal lines of a block takes about half as long as to parse and group its fields.
+To count the equal lines of a block is quicker than to parse and group its fields.
 """
 
 from __future__ import annotations

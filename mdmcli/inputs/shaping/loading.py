@@ -177,7 +177,7 @@ def _stream(
     """
     table.expect_numbers(decimals)
     if id_column is not None and id_column not in columns and _is_large(table):
-        table.expect_integers(id_column, by_value=False)
+        table.expect_integers(id_column, by_value=False)  # spares `compact_ids` its work
     pile = reduction.Pile([str(column) for column in columns], table.expected_rows, reduce=reduce)
     ids = reduction.IdWatch()
     n_read = 0
