@@ -4,6 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
+import pytest
+
+import mdmcli
 
 ROOT = Path(__file__).parent.parent
 SURVIVAL = {"states": ["alive", "dead"], "transitions": {"alive": ["dead"]}}
@@ -93,6 +96,19 @@ def has_log_log_limits(result, z):
 def said(result):
     """All the notes of a result, as one text."""
     return " ".join(result.notes)
+
+
+def codes(result):
+    """The codes of a result's warnings."""
+    return {text.rpartition("[")[2].removesuffix("]") for text in result.warnings}
+
+
+def refusal_of(code, analysis, *arguments, **options):
+    """The message of a call that is refused with this code, and that runs if it is accepted."""
+    with pytest.raises(mdmcli.DataError, match=f"--accept {code}") as refusal:
+        analysis(*arguments, **options)
+    assert code in analysis(*arguments, **options, accept=code).accepted
+    return str(refusal.value)
 
 
 def histories(seed, spec=ILLNESS, size=60, late=0.3, instants=0.0, mixed=True, ties=True):

@@ -1,12 +1,8 @@
 """Tells a warning from a remark: only a warning fails `--strict`."""
 
-import re
-
 import pytest
 
 import mdmcli
-
-_REPETITIONS = re.compile(r" (Such a note comes|The same holds for) .*")
 
 
 def warnings_of(analysis, *arguments, **options):
@@ -14,7 +10,6 @@ def warnings_of(analysis, *arguments, **options):
 
     Asserts that the call has some: that it fails with `strict`, and gives a result without.
     """
-    notes = analysis(*arguments, **options).notes
-    with pytest.raises(mdmcli.DataError, match="--strict") as refusal:
+    with pytest.raises(mdmcli.DataError, match="--strict"):
         analysis(*arguments, strict=True, **options)
-    return " ".join(note for note in notes if _REPETITIONS.sub("", note) in str(refusal.value))
+    return " ".join(analysis(*arguments, **options).warnings)

@@ -36,7 +36,7 @@ def init(events: Data, *, saved_as: str = "SPEC.yaml", **common: Unpack[Common])
     command, in which the spec is called `saved_as`.
     """
     files = Files(None, common)
-    notes = Notes()
+    notes = files.notes()
     table = files.open(events, notes)
     survey = survey_of(table, files.request)
     draft = draft_of(survey)
@@ -74,7 +74,9 @@ def _trial(draft: Draft, table: Table, common: Common, notes: Notes) -> list[str
     except MdmError as error:
         return ["This draft cannot read the file yet:", str(error), "Once that is mended:"]
     facts = [fact for fact in notes.facts if not fact.startswith("Columns:")]
-    cautions = [f"Note: {text}" for text in notes.texts]
+    cautions = [
+        f"{'Warning' if text in notes.warnings else 'Note'}: {text}" for text in notes.texts
+    ]
     return ["This draft implies:", *facts, *_moves(found), *cautions, "If that is right, go on:"]
 
 
@@ -132,6 +134,8 @@ def _options(draft: Draft, common: Common) -> list[str]:
     for option, value in common.items():
         if option in _READING_OPTIONS and value:
             words += [f"--{option}", str(value)]
+    for codes in as_names(common.get("accept")):
+        words += ["--accept", codes]
     if common.get("drop_missing"):
         words.append("--drop-missing")
     return words

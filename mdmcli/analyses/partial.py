@@ -72,7 +72,7 @@ def partial(
     """What the curves would be if only some transitions acted: Aalen's partial chain."""
     files = Files(spec, common, repeats="set aside", split=split, splits_make_groups=True)
     space = files.spec.space
-    notes = Notes()
+    notes = files.notes()
     chosen = QUANTITIES.choose(quantity, band=band)
     how = METHODS.choose(method, variance=variance, band=band, landmark=landmark)
     shown = chosen_states(space, states)
@@ -152,7 +152,7 @@ def _crude_curves(whole: Chain, times: Floats, settings: CurveSettings, notes: N
         notes.warn(
             f"The column `crude`, with all causes acting, is blank after {reach.reason}, "
             f"{reach.time:.6g}.",
-            "blanks",
+            "no-estimate",
         )
         crude[late] = np.nan
     return crude

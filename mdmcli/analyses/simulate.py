@@ -44,7 +44,7 @@ def simulate(
 ) -> Result:
     """Seeded histories of `size` people a group, as episodes that the same spec reads back."""
     files = Files(spec, common)
-    notes = Notes()
+    notes = files.notes()
     check_window(start, end)
     _at_least("--size", size, least=1)
     _at_least("--seed", seed, least=0)

@@ -19,6 +19,7 @@ from mdmcli.model.errors import UsageError
 @options.output
 @options.switch("--force", "Let -o replace a file that exists.")
 @options.reading
+@options.accept
 def init(output: str | None, force: bool, **given: Any) -> None:
     """Draft a spec from a data file.
 

@@ -102,6 +102,10 @@ class Result:
     """One row an estimate, with the `by` columns first. What the data cannot give is null."""
     title: str
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    """Those of `notes` that fail `strict`. Each ends in its code, between square brackets."""
+    accepted: list[str] = field(default_factory=list)
+    """The codes of the warnings and refusals that came up, and were accepted."""
     covariance: Floats | None = None
     """Of `table["estimate"]`, row by row, where `covariance=True` was asked for."""
     errors: list[str] = field(default_factory=list)

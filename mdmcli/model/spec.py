@@ -49,6 +49,8 @@ class Spec:
     ax: str = ""
     """One of AX_RULES, or "" if the spec names none."""
     scales: tuple[Scale, ...] = ()
+    accept: frozenset[str] = frozenset()
+    """The codes of the warnings and refusals that the user has weighed; also from `--accept`."""
     is_given: bool = True
     """False for the spec that stands in where a call has none."""
 

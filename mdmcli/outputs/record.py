@@ -33,6 +33,8 @@ def record_of(result: Result, call: Call) -> dict[str, Any]:
         "options": call.options,
         "inputs": result.inputs(),
         "notes": result.notes,
+        "warnings": result.warnings,
+        "accepted": result.accepted,
     }
     if call.command == "check":
         record["errors"] = result.errors

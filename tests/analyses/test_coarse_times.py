@@ -5,8 +5,7 @@ import pytest
 
 import mdmcli
 from tests.analyses.untied_data import deaths_one_a_day
-from tests.helpers import ILLNESS, RISKS, SURVIVAL, frame, said
-from tests.strict import warnings_of
+from tests.helpers import ILLNESS, RISKS, SURVIVAL, frame, refusal_of, said
 
 # In each of two years, 30% of those at risk move to a, and 10% to b.
 YEARS = frame("time,to,count 1,a,300 1,b,100 2,a,180 2,b,60 2,0,360")
@@ -35,7 +34,6 @@ def test_a_hazard_says_how_far_it_falls_short():
         pytest.param(mdmcli.estimate, {"quantity": "quantile"}, id="quantile"),
         pytest.param(mdmcli.test, {"method": "smr", "rate": 0.4}, id="smr"),
         pytest.param(mdmcli.test, {"method": "point", "hazard": 0.4, "at": 2}, id="point"),
-        pytest.param(mdmcli.test, {"method": "ks", "rate": 0.4}, id="ks"),
     ],
 )
 def test_only_heavy_ties_draw_a_note(analysis, options):
@@ -46,12 +44,14 @@ def test_only_heavy_ties_draw_a_note(analysis, options):
 
 def test_ks_is_wrong_on_heavy_ties_so_its_note_is_a_warning():
     options = {"method": "ks", "rate": 0.4, "transition": "a"}
-    assert "--method smr" in warnings_of(mdmcli.test, YEARS, RISKS, **options)
+    assert "--method smr" in refusal_of("coarse-times", mdmcli.test, YEARS, RISKS, **options)
 
 
 def test_grays_test_is_too_liberal_on_heavy_ties():
     arms = pl.concat([YEARS.with_columns(arm=arm) for arm in (1, 2)])
-    assert "Gray's variance" in warnings_of(mdmcli.test, arms, RISKS, by="arm", method="gray")
+    assert "Gray's variance" in refusal_of(
+        "coarse-times", mdmcli.test, arms, RISKS, by="arm", method="gray"
+    )
 
 
 def test_grays_test_draws_no_note_without_ties():
@@ -61,7 +61,9 @@ def test_grays_test_draws_no_note_without_ties():
 
 def test_many_second_moves_spoil_a_comparison_of_transitions():
     options = {"method": "transitions", "compare": "dead"}
-    assert "110 moves ill:dead, 20" in warnings_of(mdmcli.test, SECOND_MOVES, ILLNESS, **options)
+    assert "110 moves ill:dead, 20" in refusal_of(
+        "coarse-times", mdmcli.test, SECOND_MOVES, ILLNESS, **options
+    )
 
 
 def test_many_second_moves_may_spoil_a_comparison_of_groups():
@@ -71,8 +73,8 @@ def test_many_second_moves_may_spoil_a_comparison_of_groups():
 
 def test_the_incidence_method_is_biased_by_departures_tied_with_moves():
     tied = frame("time,from,to,count 1,well,ill,300 1,,dead,200")
-    assert "tied with departures" in warnings_of(
-        mdmcli.incidence, tied, MORTAL, initial="well=1000"
+    assert "tied with departures" in refusal_of(
+        "coarse-times", mdmcli.incidence, tied, MORTAL, initial="well=1000"
     )
 
 

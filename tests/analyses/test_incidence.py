@@ -84,8 +84,8 @@ class TestANegativeRiskSet:
         moves = frame("time,from,to 1,,dead 2,well,ill 3,,dead")
         return mdmcli.incidence(moves, SPEC, initial="well=1,ill=1", **options)
 
-    def test_the_prevalence_is_shown_as_it_comes_out(self):
-        close(values(self.estimated(quantity="prevalence", at=2)), [-0.5, 1.5])
+    def test_the_prevalence_is_blank_where_it_would_be_negative(self):
+        close(values(self.estimated(quantity="prevalence", at=2)), [np.nan, np.nan])
 
     def test_the_rate_is_blank_with_a_note(self):
         result = self.estimated(quantity="rate", breaks="0,2,3")

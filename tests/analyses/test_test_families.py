@@ -20,8 +20,8 @@ class TestPairwise:
     @pytest.mark.parametrize("options", [{"weights": "peto"}, {"method": "gray"}, {"joint": True}])
     def test_a_pair_is_tested_as_if_it_were_alone(self, options):
         options = options | {"by": "arm", "strata": "site"}
-        result = mdmcli.test(DATA, RISKS, pairwise=True, **options)
-        alone = mdmcli.test(DATA, RISKS, where="arm=x,z", **options)
+        result = mdmcli.test(DATA, RISKS, pairwise=True, **options, accept="coarse-times")
+        alone = mdmcli.test(DATA, RISKS, where="arm=x,z", **options, accept="coarse-times")
         for column in ("statistic", "z", "p_value"):
             close(values(result, column, group="z", against="x"), values(alone, column))
         assert result.table.columns == [*alone.table.columns, "group", "against", "p_holm"]
@@ -55,8 +55,10 @@ class TestJoint:
 
     def test_without_ties_the_trends_add_up_too(self):
         data = histories(1, ties=False)
-        each = mdmcli.test(data, ILLNESS, by="arm", trend=True)
-        joint = mdmcli.test(data, ILLNESS, by="arm", trend=True, joint=True)
+        each = mdmcli.test(data, ILLNESS, by="arm", trend=True, accept="alphabetical-trend")
+        joint = mdmcli.test(
+            data, ILLNESS, by="arm", trend=True, joint=True, accept="alphabetical-trend"
+        )
         close(joint.table.select("statistic", "df").row(0), [values(each, "statistic").sum(), 4])
 
     def test_at_one_time_it_is_pearsons_test_of_the_table_of_causes(self):
@@ -117,8 +119,12 @@ class TestAlternative:
         ids=str,
     )
     def test_each_side_has_its_tail_of_z(self, options):
-        greater = mdmcli.test(DATA, RISKS, alternative="greater", **options)
-        less = mdmcli.test(DATA, RISKS, alternative="less", **options)
+        greater = mdmcli.test(
+            DATA, RISKS, alternative="greater", **options, accept="coarse-times,alphabetical-trend"
+        )
+        less = mdmcli.test(
+            DATA, RISKS, alternative="less", **options, accept="coarse-times,alphabetical-trend"
+        )
         close(values(greater, "p_value"), stats.norm.sf(values(greater, "z")))
         close(values(less, "p_value"), stats.norm.cdf(values(greater, "z")))
 

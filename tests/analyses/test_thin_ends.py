@@ -6,7 +6,7 @@ import pytest
 
 import mdmcli
 from tests.analyses.untied_data import deaths_one_a_day
-from tests.helpers import ILLNESS, SURVIVAL, close, frame, said, same_tables, values
+from tests.helpers import ILLNESS, SURVIVAL, close, frame, refusal_of, said, same_tables, values
 from tests.strict import warnings_of
 
 
@@ -99,7 +99,9 @@ class TestThinEnds:
         assert "The band holds from 0 to 81." in default.facts
 
     def test_a_band_after_a_thin_start_asks_for_a_later_one(self):
-        assert "Give --start 1" in warnings_of(mdmcli.estimate, self.LATE, SURVIVAL, band=True)
+        assert "Give --start 1" in refusal_of(
+            "thin-start", mdmcli.estimate, self.LATE, SURVIVAL, band=True
+        )
 
     def test_sampling_weights_do_not_make_a_risk_set_large(self):
         data = deaths_one_a_day(100).with_columns(w=1000)
@@ -111,9 +113,9 @@ class TestEmptiedRiskSet:
     DATA = frame("g,entry,exit,to a,0,0.5,dead b,0,0.7,dead a,1,3,dead b,1,4,dead a,1,5,0")
 
     @pytest.mark.parametrize("weights", ["fh:1,0", "peto"])
-    def test_weights_that_follow_survival_draw_a_warning(self, weights):
-        assert "--start 0.7" in warnings_of(
-            mdmcli.test, self.DATA, SURVIVAL, by="g", weights=weights
+    def test_weights_that_follow_survival_are_refused(self, weights):
+        assert "--start 0.7" in refusal_of(
+            "thin-start", mdmcli.test, self.DATA, SURVIVAL, by="g", weights=weights
         )
 
     def test_other_weights_do_not(self):
@@ -133,6 +135,8 @@ class TestAGapInFollowUp:
         warned = warnings_of(mdmcli.estimate, self.DATA, SURVIVAL, start=2, at=4)
         assert "nobody is at risk" in warned
 
-    def test_a_test_of_survival_across_it_draws_a_warning(self):
-        warned = warnings_of(mdmcli.test, self.DATA, SURVIVAL, method="point", survival=0.1, at=7)
+    def test_a_test_of_survival_across_it_is_refused(self):
+        warned = refusal_of(
+            "unobserved-time", mdmcli.test, self.DATA, SURVIVAL, method="point", survival=0.1, at=7
+        )
         assert "nobody is at risk" in warned

@@ -32,7 +32,7 @@ def test_quiet_leaves_out_the_note_on_a_blank_estimate(run):
     quiet = run(f"{line} -q")
     assert quiet.stdout.splitlines()[1].startswith("9000,alive,,")
     assert quiet.stderr == ""
-    assert "Note: " in run(line).stderr
+    assert run(line).stderr.startswith("Warning: ")
 
 
 def test_help_loads_no_numerical_library():

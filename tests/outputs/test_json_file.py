@@ -17,7 +17,17 @@ def document(run, small_slices):
 
 
 def test_the_record_of_the_run_comes_before_the_rows(document):
-    assert list(document) == ["schema", "version", "command", "options", "inputs", "notes", "rows"]
+    assert list(document) == [
+        "schema",
+        "version",
+        "command",
+        "options",
+        "inputs",
+        "notes",
+        "warnings",
+        "accepted",
+        "rows",
+    ]
 
 
 def test_an_input_is_recorded_with_its_checksum(document):

@@ -110,8 +110,10 @@ def test_grays_test_matches_cuminc(r, seed, ties):
         c(cuminc(d$exit, d$to, d$arm, cencode = 'censored')$Tests[, 1],
           cuminc(d$exit, d$to, d$arm, d$site, cencode = 'censored')$Tests[, 1])
     """
-    pooled = mdmcli.test(data, RISKS, by="arm", method="gray")
-    layered = mdmcli.test(data, RISKS, by="arm", method="gray", strata="site")
+    pooled = mdmcli.test(data, RISKS, by="arm", method="gray", accept="coarse-times")
+    layered = mdmcli.test(
+        data, RISKS, by="arm", method="gray", strata="site", accept="coarse-times"
+    )
     got = [values(pooled, "statistic"), values(layered, "statistic")]
     close(got, r("cmprsk", data, code), 1e-8)
 
@@ -120,7 +122,7 @@ def test_the_summary_matches_survfit_and_its_reverse(r, seed):
     data = histories(seed, RISKS, size=150, ties=False)
     code = """
         fit <- survfit(Surv(entry, exit, to != 'censored') ~ 1, d, conf.type = 'log-log')
-        reverse <- survfit(Surv(entry, exit, to == 'censored') ~ 1, d)
+        reverse <- survfit(Surv(exit - entry, to == 'censored') ~ 1, d)
         c(unlist(quantile(fit, 0.5)), quantile(reverse, 0.5)$quantile, sum(d$exit - d$entry))
     """
     result = mdmcli.estimate(data, RISKS, quantity="summary")

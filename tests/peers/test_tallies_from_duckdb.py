@@ -81,6 +81,8 @@ def test_sites_may_reduce_their_own_rows(tmp_path):
     same_but_for_censorings(from_tallies, from_rows)
     assert from_tallies["censored"].equals(from_rows["censored"])
     same_but_for_censorings(
-        mdmcli.test(gathered, RISKS, by="sex", method="gray").table,
-        mdmcli.test(rows.rename({"arm": "sex"}), RISKS, by="sex", method="gray").table,
+        mdmcli.test(gathered, RISKS, by="sex", method="gray", accept="coarse-times").table,
+        mdmcli.test(
+            rows.rename({"arm": "sex"}), RISKS, by="sex", method="gray", accept="coarse-times"
+        ).table,
     )

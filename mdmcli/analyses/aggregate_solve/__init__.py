@@ -11,20 +11,19 @@ import polars as pl
 from mdmcli.analyses.aggregate_solve.cautions import note_doubts
 from mdmcli.analyses.aggregate_solve.intervals import Intervals, all_intervals, solved_batches
 from mdmcli.analyses.aggregate_solve.quantities import IntervalTable, covariance_of_intensities
-from mdmcli.analyses.aggregate_solve.uniqueness import note_uniqueness
+from mdmcli.analyses.aggregate_solve.uniqueness import with_other_solutions
 from mdmcli.analyses.common.arguments import Confidence
 from mdmcli.analyses.common.files import Common, Files, Names, SpecLike
 from mdmcli.analyses.common.groups import Stacked, labelled, note_unmatched
 from mdmcli.analyses.common.presentation import as_rates, check_per, chosen_states, only_states
 from mdmcli.analyses.common.size_limits import refuse_large_covariance
-from mdmcli.analyses.common.tidy import blank_where_no_error, block_diagonal, tidy
+from mdmcli.analyses.common.tidy import blank_where_no_error, blanked, block_diagonal, tidy
 from mdmcli.inputs.counts.initial import Initial
 from mdmcli.inputs.request import Data
 from mdmcli.menus.aggregate_solve import METHODS, QUANTITIES
 from mdmcli.menus.menu import Choice
-from mdmcli.model.arrays import Floats
+from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.choices import forbid
-from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.words import counted
 
@@ -49,7 +48,7 @@ def aggregate_solve(
 ) -> Result:
     """Gill's solution for intensities, exposures, transition probabilities or net transfers."""
     files = Files(spec, common)
-    notes = Notes()
+    notes = files.notes()
     chosen = QUANTITIES.choose(quantity, per=per)
     check_per(per)
     shown = chosen_states(files.spec.space, states)
@@ -81,10 +80,7 @@ def aggregate_solve(
             residual = max(residual, solved.search.misfit.max())
         if covariance:
             blocks.extend(covariance_of_intensities(solved))
-    table = _one_after_another(tables, intervals)
-    group_of_row = np.repeat(intervals.group, table.height // len(intervals))
-    found = labelled(table, data.columns, list(data.parts), group_of_row, notes)
-
+    unsettled = np.zeros(len(intervals), bool)
     if method == "exact":
         notes.remark(
             f"The solution took at most {counted(iterations, 'Newton iteration')}, and gives back "
@@ -92,9 +88,12 @@ def aggregate_solve(
         )
         notes.fact(f"Standard errors take each interval's initial counts as fixed; {confidence}.")
         exact = replace(intervals.approximate, exposure=np.concatenate(exposures))
-        note_uniqueness(exact, intervals, notes)
+        unsettled = with_other_solutions(exact, intervals, notes)
     else:
         notes.remark(f"The {method} solution has no standard errors: use --method exact.")
+    table = _one_after_another(tables, intervals, unsettled)
+    group_of_row = np.repeat(intervals.group, table.height // len(intervals))
+    found = labelled(table, data.columns, list(data.parts), group_of_row, notes)
     title = f"{chosen.title} from moves without exposures ({method} solution)"
     result = Result(found.table, title, chart=lambda: _chart(found, chosen))
     if covariance:
@@ -103,11 +102,15 @@ def aggregate_solve(
     return as_rates(result, per, files.request.unit) if "per" in chosen.options else result
 
 
-def _one_after_another(tables: list[IntervalTable], intervals: Intervals) -> pl.DataFrame:
+def _one_after_another(
+    tables: list[IntervalTable], intervals: Intervals, unsettled: Bools
+) -> pl.DataFrame:
+    """The intervals that are `unsettled` keep only their counts."""
     columns = {
         name: np.concatenate([table.columns[name] for table in tables]).reshape(len(intervals), -1)
         for name in tables[0].columns
     }
+    columns |= blanked({name: columns[name] for name in columns if name != "count"}, unsettled)
     return tidy({"start": intervals.start, "end": intervals.end}, tables[0].rows, columns)
 
 

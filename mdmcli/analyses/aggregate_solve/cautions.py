@@ -38,6 +38,6 @@ def _note_improper(states: list[str], method: str, notes: Notes) -> None:
         "it has values outside [0, 1]."
     )
     if method == "actuarial":
-        notes.warn(text, "the actuarial solution")
+        notes.warn(text, "actuarial-solution")
     elif method == "exact":  # it is only shown beside the estimate
         notes.remark(text, "the actuarial solution")

@@ -18,7 +18,6 @@ from mdmcli.inputs.request import Data
 from mdmcli.menus.case_control import DESIGNS, QUANTITIES, TIES, WEIGHTS
 from mdmcli.model.choices import forbid
 from mdmcli.model.errors import UsageError
-from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
 from mdmcli.model.times import Times
 from mdmcli.model.words import listed, number
@@ -52,7 +51,7 @@ def case_control(
     `events` holds the cases. If it holds only some of them, `cases` is the number of all.
     """
     files = Files(spec, common)
-    notes = Notes()
+    notes = files.notes()
     chosen = QUANTITIES.choose(
         quantity, at=at, disease_prevalence=disease_prevalence, states=states
     )

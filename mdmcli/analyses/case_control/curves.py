@@ -54,7 +54,7 @@ def reported_curves(study: Study, cases: Episodes, settings: Settings, notes: No
     return Curves(table, borgan_gill.absolute_covariance(study, done, prevalence))
 
 
-def plotted_curves(study: Study, cases: Episodes, settings: Settings) -> pl.DataFrame:
+def plotted_curves(study: Study, cases: Episodes, settings: Settings, notes: Notes) -> pl.DataFrame:
     """Over the span of the onsets."""
     start = settings.window.first(cases)
     first_onset = study.times.min(initial=settings.window.last(cases))
@@ -62,7 +62,7 @@ def plotted_curves(study: Study, cases: Episodes, settings: Settings) -> pl.Data
     if last_onset > first_onset:
         start = max(start, first_onset - (last_onset - first_onset) * _MARGIN)
     times = plotted_times(study.times, start, last_onset)
-    prevalence = _prevalence(study, count_until(study.times, times), cases, settings, Notes())
+    prevalence = _prevalence(study, count_until(study.times, times), cases, settings, notes)
     return _table(study, times, prevalence, np.zeros(len(times), bool), settings)
 
 
@@ -99,7 +99,8 @@ def _prevalence(
     diseased = settings.disease.diseased[controls.episodes.outcome[controls.episodes.last]]
     if not diseased.any():
         raise DataError(notes.in_group(f"No control is diseased, {unknown}"))
-    _note_young_controls(controls, ~diseased, cases, settings, notes)
+    if _refuse_young_controls(controls, ~diseased, cases, settings, notes):
+        return DiseasePrevalence(np.nan)
     prevalence = borgan_gill.prevalence_among_controls(study, done, diseased)
     notes.remark(
         f"The prevalence of the disease is that among the controls, {prevalence.share:.4g}.",
@@ -108,12 +109,12 @@ def _prevalence(
     return prevalence
 
 
-def _note_young_controls(
+def _refuse_young_controls(
     controls: Controls, healthy: Bools, cases: Episodes, settings: Settings, notes: Notes
-) -> None:
+) -> bool:
     """Controls who were not followed to the cases' ages have had less time to fall ill."""
     if not healthy.any():
-        return
+        return False
     episodes = controls.episodes
     last_seen = episodes.times[episodes.exit[episodes.last][healthy]]
     onset = settings.disease.ends_in_onset(cases)
@@ -123,10 +124,11 @@ def _note_young_controls(
     share_missed = 1 - onsets_so_far[count_until(ages, last_seen)] / onsets_so_far[-1]
     mean_missed = np.average(share_missed, weights=controls.count[healthy])
     if share_missed.min() > 0 or mean_missed > _FEW_MISSED:
-        notes.warn(
+        return notes.refuse(
             f"Cases have onsets up to {number(ages[-1])}, but the follow-up of controls ends as "
             f"early as {number(last_seen.min())}. So the controls' share with the disease is lower "
             "than its prevalence at the cases' age, and the curves are too low in proportion. "
             "Give --disease-prevalence.",
-            "young controls",
+            "young-controls",
         )
+    return False

@@ -79,7 +79,7 @@ def curves(samples: Samples, settings: Settings, notes: Notes) -> Result:
         "",
         covariance=block_diagonal(blocks) if blocks else None,
         sections=sections,
-        chart=_chart(samples, settings),
+        chart=_chart(samples, settings, notes),
     )
 
 
@@ -87,7 +87,7 @@ def equality_test(samples: Samples, settings: Settings, notes: Notes) -> Result:
     """`test`"""
     compared = _comparisons(samples, settings, notes, pooled={})
     sections = compared.test_sections + compared.ratio_sections
-    chart = with_verdicts(_chart(samples, settings), compared.verdicts)
+    chart = with_verdicts(_chart(samples, settings, notes), compared.verdicts)
     return Result(compared.verdicts, "", sections=sections, chart=chart)
 
 
@@ -95,7 +95,7 @@ def rate_ratios(samples: Samples, settings: Settings, notes: Notes) -> Result:
     """`ratio`"""
     compared = _comparisons(samples, settings, notes, pooled={})
     sections = compared.ratio_sections
-    return Result(compared.ratios, "", sections=sections, chart=_chart(samples, settings))
+    return Result(compared.ratios, "", sections=sections, chart=_chart(samples, settings, notes))
 
 
 def _comparisons(
@@ -120,11 +120,13 @@ def _comparisons(
     return _Comparisons(verdicts, ratios, verdict_sections(verdicts, counts), [(heading, ratios)])
 
 
-def _chart(samples: Samples, settings: Settings) -> Callable[[], Chart]:
+def _chart(samples: Samples, settings: Settings, notes: Notes) -> Callable[[], Chart]:
     def chart() -> Chart:
         tables = {
-            group.key: plotted_curves(study_of(samples, group, cases, settings), cases, settings)
-            for group, cases in each_group_of(samples.cases, Notes())
+            group.key: plotted_curves(
+                study_of(samples, group, cases, settings), cases, settings, group.notes
+            )
+            for group, cases in each_group_of(samples.cases, notes.unheard())
         }
         drawn = stacked(samples.cases.groups.columns, tables, Notes())
         return Chart(

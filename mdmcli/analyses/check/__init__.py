@@ -29,7 +29,7 @@ def check(
 ) -> Result:
     """Every kind of problem in a file, in `errors` and `notes`, and a table of its sound rows."""
     files = Files(spec, common, repeats="count")
-    notes = Notes(collect_errors=True)
+    notes = files.notes(collect_errors=True)
     table = files.open(events, notes)
     if kind is None:
         is_published = exposures is not None or values is not None

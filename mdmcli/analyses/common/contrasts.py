@@ -126,7 +126,7 @@ class Contrast:
             if key not in used:
                 lacking = "no other group" if wanted[key] == key else f"no group with {name}"
                 notes.about(label(columns, key)).warn(
-                    f"There is {lacking} to compare it with, so it has no rows.", "lone groups"
+                    f"There is {lacking} to compare it with, so it has no rows.", "no-contrast"
                 )
         against = name if len(fixed) > 1 else next(iter(fixed.values()))
         return Pairs(self, columns, reference, name, against)
@@ -201,7 +201,7 @@ def contrast_table(
     alike = [name for name in alike if name in table.columns]
     rows, references = _matched_rows(found, pairs, on)
     if rows.is_empty():
-        raise DataError("\n".join([*notes.warnings, "No two groups are left to compare."]))
+        raise DataError("\n".join([*notes.reasons, "No two groups are left to compare."]))
     mine = Estimates(_floats(rows, "estimate"), _floats(rows, "se"))
     theirs = Estimates(_floats(references, "estimate"), _floats(references, "se"))
     is_ratio = pairs.contrast.is_ratio
@@ -313,7 +313,8 @@ def _note_blanks(
     unmatched = references["(found)"].is_null().to_numpy()
     if unmatched.any():
         notes.warn(
-            f"The contrast is blank in {where(unmatched)}: the reference group has no such row."
+            f"The contrast is blank in {where(unmatched)}: the reference group has no such row.",
+            "no-contrast",
         )
     has_zero = ~np.isnan(mine.estimate + theirs.estimate) & np.isnan(values["estimate"])
     if has_zero.any():

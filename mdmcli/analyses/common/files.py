@@ -20,6 +20,7 @@ from mdmcli.inputs.shaping.where import parse_where
 from mdmcli.inputs.spec.reader import default_spec, open_spec, read_spec
 from mdmcli.model.arrays import Floats
 from mdmcli.model.choices import forbid
+from mdmcli.model.codes import fault_in_code
 from mdmcli.model.cut import Cuts, parse_cuts
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import DataError, UsageError
@@ -36,7 +37,7 @@ from mdmcli.model.scales.definitions import (
 )
 from mdmcli.model.spec import Spec
 from mdmcli.model.units import UNITS, unit_named
-from mdmcli.model.words import counted, listed, quoted
+from mdmcli.model.words import counted, fold, listed, quoted
 
 if TYPE_CHECKING:
     from mdmcli.inputs.counts.columns import Need
@@ -66,6 +67,7 @@ class Common(TypedDict, total=False):
     sheet: str | None
     drop_missing: bool
     strict: bool
+    accept: Names
 
 
 def as_names(given: Names) -> tuple[str, ...]:
@@ -79,6 +81,13 @@ def _unit(given: str | None) -> str:
     if given and not unit_named(given):
         raise UsageError(f"--unit must be one of {listed(UNITS)}, not {quoted(given)}.")
     return unit_named(given or "")
+
+
+def _codes(given: Names) -> frozenset[str]:
+    codes = [code for text in as_names(given) for code in text.split(",")]
+    for fault in filter(None, map(fault_in_code, codes)):
+        raise UsageError(f"--accept: {fault}")
+    return frozenset(map(fold, codes))
 
 
 def _need_one_unit(unit_of_dates: str, unit_of_table: str, spec_path: str) -> None:
@@ -130,7 +139,10 @@ class Files:
             self._spec_source.append(open_spec(spec))
             self.spec = read_spec(self._spec_source[0])
         self.spec = replace(
-            self.spec, cuts=parse_cuts(common.get("cut")), shown_unit=_unit(common.get("unit"))
+            self.spec,
+            cuts=parse_cuts(common.get("cut")),
+            shown_unit=_unit(common.get("unit")),
+            accept=self.spec.accept | _codes(common.get("accept")),
         )
         reading = Reading(
             encoding=common.get("encoding"),
@@ -149,6 +161,10 @@ class Files:
         self.spec = as_analysed(self.spec, repeats)
         self._classified = [*by, *(condition.column for condition in self.request.where)]
         """The names that the options give of columns for which `--cut` has a meaning."""
+
+    def notes(self, *, collect_errors: bool = False) -> Notes:
+        """An empty record for the call, which knows the codes that the user accepts."""
+        return Notes(self.spec.accept, collect_errors)
 
     def open(self, data: Data | Table, notes: Notes) -> Table:
         """A file's header, with its rows still to be read. An open table is passed through."""
@@ -359,8 +375,13 @@ class Files:
         self._refuse_idle_cuts()
         warnings = notes.warnings
         if self._strict and warnings and not notes.collect_errors:
-            verdict = f"--strict makes {counted(len(warnings), 'note')} an error."
+            verdict = (
+                f"--strict makes {counted(len(warnings), 'warning')} an error. To allow one, give "
+                "its code to --accept."
+            )
             raise DataError("\n".join([*warnings, verdict]))
+        if notes.accepted:
+            notes.fact(f"Accepted: {', '.join(notes.accepted)}.")
         if self.spec.name:
             title = f"{self.spec.name}: {result.title}"
         else:
@@ -376,6 +397,8 @@ class Files:
             chart=redrawn(result, labelled),
             title=title,
             notes=notes.texts,
+            warnings=warnings,
+            accepted=notes.accepted,
             facts=list(notes.facts),
             time_unit=self.time_unit,
             inputs=lambda: [source.describe() for source in sources],

@@ -106,7 +106,7 @@ def labelled(
 def need_a_group(found: Sized, notes: Notes) -> None:
     """If every group was left out, the warnings that say why are the error."""
     if not len(found):
-        raise DataError("\n".join([*notes.warnings, "No group is left to analyse."]))
+        raise DataError("\n".join([*notes.reasons, "No group is left to analyse."]))
 
 
 def note_unmatched(initial: Grouped[Any], data: Grouped[Any], notes: Notes) -> None:
@@ -118,5 +118,6 @@ def note_unmatched(initial: Grouped[Any], data: Grouped[Any], notes: Notes) -> N
     for key in unmatched[:_MOST_UNMATCHED]:
         notes.warn(
             f"{label(initial.columns, key)} is in {initial.name}, but not in {data.name}: "
-            "it has no result."
+            "it has no result.",
+            "empty-group",
         )

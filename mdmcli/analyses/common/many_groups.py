@@ -14,9 +14,10 @@ import polars as pl
 from mdmcli.analyses.common.groups import Stacked, labelled
 from mdmcli.analyses.common.tidy import tidy
 from mdmcli.model.arrays import Bools, Floats, Ints
+from mdmcli.model.codes import WarningCode
 from mdmcli.model.errors import DataError
 from mdmcli.model.groups import Key, label
-from mdmcli.model.notes import MOST_ON_A_TOPIC, Notes
+from mdmcli.model.notes import MOST_ON_A_TOPIC, Notes, Topic
 
 Wording: TypeAlias = "str | Callable[[int], str]"
 """A note, or a function that words it for a position among the groups at hand."""
@@ -35,25 +36,25 @@ class GroupNotes:
         self.notes = notes
         self.has_no_answer = np.zeros(len(keys), bool)
         self._first_reason = ""
-        self._earlier_warnings = notes.warnings
+        self._earlier_warnings = notes.reasons
 
     def about(self, group: int) -> Notes:
         """The notes of one group."""
         return self.notes.about(label(self.columns, self.keys[group]))
 
-    def warn(self, groups: Ints, text: Wording, topic: str, where: Marks = None) -> None:
+    def warn(self, groups: Ints, text: Wording, code: WarningCode, where: Marks = None) -> None:
         """For all of the groups, or for those marked in `where`."""
         members = _members(groups, where)
         for member in members[:MOST_ON_A_TOPIC]:
-            self.about(groups[member]).warn(_worded(text, member), topic)
-        self.notes.count_unshown(topic, len(members[MOST_ON_A_TOPIC:]), warnings=True)
+            self.about(groups[member]).warn(_worded(text, member), code)
+        self.notes.count_unshown(Topic(code, is_warning=True), len(members[MOST_ON_A_TOPIC:]))
 
     def remark(self, groups: Ints, text: Wording, topic: str, where: Marks = None) -> None:
         """For all of the groups, or for those marked in `where`."""
         members = _members(groups, where)
         for member in members[:MOST_ON_A_TOPIC]:
             self.about(groups[member]).remark(_worded(text, member), topic)
-        self.notes.count_unshown(topic, len(members[MOST_ON_A_TOPIC:]), warnings=False)
+        self.notes.count_unshown(Topic(topic, is_warning=False), len(members[MOST_ON_A_TOPIC:]))
 
     def give_up(self, groups: Ints, reason: Wording, where: Marks = None) -> None:
         """These groups are blank, with a warning, and the others go on."""
@@ -67,7 +68,7 @@ class GroupNotes:
         self.warn(
             groups,
             lambda member: f"The table is blank. {_worded(reason, member)}",
-            "groups with no answer",
+            "no-table",
             where,
         )
 

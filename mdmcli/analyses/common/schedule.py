@@ -82,7 +82,7 @@ def outside_of(times: Floats, start: float, end: float, reason: str, notes: Note
 
 def _warn_of_blanks(times: Floats, why: str, notes: Notes) -> None:
     shown = listed(map(number, times), most=4)
-    notes.warn(f"There is no estimate at {shown}: that is {why}.", "blanks")
+    notes.warn(f"There is no estimate at {shown}: that is {why}.", "no-estimate")
 
 
 def plotted_times(events: Floats, start: float, end: float, most: int = MOST_PLOTTED) -> Floats:

@@ -20,7 +20,7 @@ SMALLEST_P = 1e-300
 def verdict_row(
     space: StateSpace,
     transitions: Sequence[int] | Ints,
-    verdict: Verdict,
+    verdict: Verdict | None,
     notes: Notes,
     *,
     hypothesis: str,
@@ -28,8 +28,10 @@ def verdict_row(
     **more: float,
 ) -> pl.DataFrame:
     """One row. `why_none` is for the warning if there is no statistic; `more` adds columns."""
-    if math.isnan(verdict.statistic):
-        notes.warn(f"There is no test of whether {hypothesis}: {why_none}.", "missing tests")
+    if verdict is None:  # it was refused, with the reason
+        verdict = Verdict()
+    elif math.isnan(verdict.statistic):
+        notes.warn(f"There is no test of whether {hypothesis}: {why_none}.", "no-test")
     elif verdict.p_value < SMALLEST_P:
         note_smallest_p(notes)
         verdict = verdict._replace(p_value=SMALLEST_P)

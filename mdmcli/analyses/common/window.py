@@ -179,5 +179,5 @@ def _warn_of_nobody(
     remedy = "Choose another --start" + (", or give --from-state." if state is None else ".")
     notes.warn(
         f"Nobody is {where} just after {number(time)}, so there is no estimate. {remedy}",
-        "empty groups",
+        "empty-group",
     )

@@ -14,7 +14,6 @@ from mdmcli.analyses.estimate.options import Options
 from mdmcli.inputs.request import Data
 from mdmcli.menus.estimate import QUANTITIES
 from mdmcli.model.choices import forbid
-from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
 from mdmcli.model.scales.definitions import Splits
 from mdmcli.model.times import Times
@@ -86,7 +85,7 @@ def estimate(
         band=band,
         covariance=covariance,
     )
-    notes = Notes()
+    notes = files.notes()
     result = chosen.analysis()(files, events, options, notes)
     if chosen.name == "rate" and files.splits and asked is None:
         from mdmcli.analyses.estimate.lexis_rates import with_lexis_chart

@@ -139,10 +139,11 @@ def _check_bandwidth(bandwidth: float, follow_up: float, clock: Clock, notes: No
             f"{follow_up:.6g}. Give it in the unit of the times, or leave it out."
         )
     if just_after(bandwidth) < _FEWEST_STEPS * clock.step:
-        notes.warn(
+        notes.refuse(
             f"Moves are tied at times {clock.step:.6g} apart, so with --bandwidth "
             f"{number(bandwidth)} the curve is too high at those times and too low between them. "
-            f"Give --bandwidth {3 * clock.step:.3g} or more, or use --quantity rate."
+            f"Give --bandwidth {3 * clock.step:.3g} or more, or use --quantity rate.",
+            "coarse-times",
         )
 
 
@@ -202,6 +203,6 @@ def _note_gaps(chain: Chain, times: Floats, blank: Bools, notes: Notes, *, given
         f"{listed(map(number, times[blank[:, transition]]), most=4)}."
     )
     if given:
-        notes.warn(text, "blanks")
+        notes.warn(text, "no-estimate")
     else:
         notes.remark(text, "blanks")

@@ -85,7 +85,7 @@ def _noted_occurrences(
         notes.warn(
             "A rate is blank where nobody is at risk, as in "
             f"{quoted(space.states[space.sources[transition]])} from {number(breaks[interval])}.",
-            "blanks",
+            "no-estimate",
         )
     note_coarse_lengths(chain, breaks[-1], notes)
     return found

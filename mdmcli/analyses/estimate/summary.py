@@ -56,7 +56,7 @@ def summary(files: Files, events: Data, options: Options, notes: Notes) -> Resul
         )
     if not can_be_left.any():
         median = "The spec has no `transitions`, so there is no median time to an end."
-    notes.fact(f"{median} The follow-up is the median by reverse Kaplan-Meier.")
+    notes.fact(f"{median} The follow-up is the median since entry, by reverse Kaplan-Meier.")
     if "unit" in episodes.noun:
         notes.fact("The column people counts the units, such as eyes, and not their clusters.")
     if episodes.weight is not None:
@@ -65,7 +65,7 @@ def summary(files: Files, events: Data, options: Options, notes: Notes) -> Resul
     def row_of(group: Group, chain: Chain) -> pl.DataFrame:
         row = _counts(chain.tally.episodes, window)
         row |= _median(chain.without_repeats(), options, variance, group.notes)
-        row["follow_up"] = median_follow_up(chain, window.end)
+        row["follow_up"] = median_follow_up(chain.tally.episodes, window.start, window.end)
         if np.isnan(row["follow_up"]):
             group.notes.remark(
                 "The median follow-up is not reached, as too few are censored.",
@@ -81,10 +81,13 @@ def summary(files: Files, events: Data, options: Options, notes: Notes) -> Resul
 
     def chart() -> Chart:
         if can_be_left.any():
-            return curves_chart(episodes.without_repeats(), plotted, BY_STATE)
+            return curves_chart(episodes.without_repeats(), plotted, BY_STATE, notes.unheard())
         confidence = Confidence.parse(options.confidence.level, None, HAZARD.scale)
         return curves_chart(
-            episodes, CurveSettings(HAZARD, window, confidence, "robust"), BY_TRANSITION
+            episodes,
+            CurveSettings(HAZARD, window, confidence, "robust"),
+            BY_TRANSITION,
+            notes.unheard(),
         )
 
     medians = ("median", "follow_up") if can_be_left.any() else ("follow_up",)

@@ -44,7 +44,7 @@ def incidence(
 ) -> Result:
     """The method of Borgan and Ramlau-Hansen, from dated moves, grouped counts or episodes."""
     files = Files(spec, common)
-    notes = Notes()
+    notes = files.notes()
     chosen = QUANTITIES.choose(quantity, at=at, breaks=breaks, per=per)
     check_per(per)
     shown = chosen_states(files.spec.space, states)
@@ -80,7 +80,9 @@ def incidence(
     result = Result(
         found.table,
         f"{chosen.title} (incidence method)",
-        chart=lambda: replace(_chart(cohorts, found, settings), sums=files.spec.space.named_sums),
+        chart=lambda: replace(
+            _chart(cohorts, found, settings, notes.unheard()), sums=files.spec.space.named_sums
+        ),
     )
     if covariance:
         blocks = [part.covariance for part in results.values() if part.covariance is not None]
@@ -134,12 +136,12 @@ def _stacked(cohorts: Grouped[Followed], results: dict[Key, GroupResult], notes:
     return stacked(cohorts.columns, {key: part.table for key, part in results.items()}, notes)
 
 
-def _chart(cohorts: Grouped[Followed], found: Stacked, settings: Settings) -> Chart:
+def _chart(cohorts: Grouped[Followed], found: Stacked, settings: Settings, notes: Notes) -> Chart:
     axis = settings.quantity.axis
     panels = ("state",) if "state" in found.table.columns else ("from", "to")
     if not settings.quantity.long_curve:
         return Chart("intervals", found.table, axis, panels, series=found.by, log=True)
     for_plot = replace(settings, for_plot=True, covariance=False)
-    drawn = _stacked(cohorts, _results(cohorts, for_plot, Notes()), Notes())
+    drawn = _stacked(cohorts, _results(cohorts, for_plot, notes), notes)
     grouped = next(iter(cohorts.parts.values())).grouped
     return Chart("lines" if grouped else "steps", drawn.table, axis, panels, series=drawn.by)

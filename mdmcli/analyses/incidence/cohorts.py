@@ -123,7 +123,9 @@ def _from_episodes(
 ) -> Grouped[Followed]:
     episodes = files.episodes(table, notes, keep_absorbed=True)
     if has_initial:
-        notes.warn("--initial is not used: the episodes say who is there at the start.")
+        notes.warn(
+            "--initial is not used: the episodes say who is there at the start.", "unused-option"
+        )
     notes.remark(
         "The episodes are reduced to dated moves and departures; censoring counts as a departure."
     )
@@ -135,7 +137,7 @@ def _from_episodes(
             dated = as_dated_moves(alive, dead, notes)
             cohorts[group.key] = _of_moves(dated, group.notes, reach=alive.last_time)
         else:
-            group.notes.warn("Nobody is alive, so there is no estimate.", "empty groups")
+            group.notes.warn("Nobody is alive, so there is no estimate.", "empty-group")
     need_a_group(cohorts, notes)
     return Grouped(table.name, episodes.groups.columns, cohorts)
 
@@ -183,10 +185,11 @@ def _of_counts(counts: Counts, initial: Floats, notes: Notes) -> Followed:
     crowded = mean_alive > size * (1 + _PUBLISHED_ROUNDING)
     if crowded.any():
         interval = int(crowded.argmax())
-        notes.warn(
+        notes.refuse(
             f"{counts.locate(interval)}: the exposure means {mean_alive[interval]:,.0f} alive, but "
             f"--initial has {counted(size, 'person', 'people')} "
-            f"({listed(counts.space.names(initial > 0))}). A closed cohort cannot grow."
+            f"({listed(counts.space.names(initial > 0))}). A closed cohort cannot grow.",
+            "growing-cohort",
         )
     return Followed(
         start=float(counts.edges[0]),

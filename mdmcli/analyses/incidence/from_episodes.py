@@ -58,10 +58,14 @@ def _refuse_late_entry(episodes: Episodes, late: Bools) -> None:
 
 
 def _note_lost_on_moving(episodes: Episodes, lost: Bools, notes: Notes) -> None:
-    if lost.any():
+    """Some are last seen on the day of a move by chance, and all are when the study ends."""
+    lost = lost & (episodes.times[episodes.exit] < episodes.last_time)
+    could_go_on = (episodes.target != NO_MOVE) & episodes.space.transient[episodes.outcome]
+    if 2 * episodes.total(lost) > episodes.total(could_go_on):
         state = episodes.space.states[episodes.outcome[lost][0]]
-        notes.warn(
+        notes.refuse(
             f"{episodes.locate(episodes.row[lost])}: the history ends with a move to "
             f"{quoted(state)}, which makes it a departure. If people are no longer followed "
-            "because they moved, the method is biased."
+            "because they moved, the method is biased.",
+            "follow-up-ends-at-event",
         )

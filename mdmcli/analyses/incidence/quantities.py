@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.arguments import Confidence
-from mdmcli.analyses.common.cautions.coarse_times import note_coarse_cohort
+from mdmcli.analyses.common.cautions.coarse_times import refuse_coarse_cohort
 from mdmcli.analyses.common.schedule import Schedule, outside_of, plotted_times
 from mdmcli.analyses.common.tidy import Columns, blanked, only, tidy
 from mdmcli.analyses.incidence.cohorts import Followed
@@ -22,6 +22,8 @@ from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.notes import Notes
 from mdmcli.model.times import count_before, count_until, distinct
 from mdmcli.model.words import number, quoted
+
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,11 @@ class _Reported(NamedTuple):
     done: Ints
     """The number of the cohort's steps that end by each time."""
 
+    @property
+    def is_negative(self) -> Bools:
+        """(times,): where an estimated share is below 0, so that none of them can hold."""
+        return self.cohort.prevalence[self.done].min(axis=1) < -_ROUNDING
+
     def table(self, rows: dict[str, list[str]], columns: Columns) -> pl.DataFrame:
         return tidy({"time": self.times}, rows, blanked(columns, self.outside))
 
@@ -80,7 +87,8 @@ def prevalences(followed: Followed, settings: Settings, notes: Notes) -> GroupRe
     reported = _reported(followed, settings, notes)
     cohort = reported.cohort
     found = method.prevalences(cohort, reported.done, settings.outcomes)
-    columns = settings.confidence.columns(found.estimate, found.se)
+    shares = np.where(reported.is_negative[:, None], np.nan, found.estimate)
+    columns = settings.confidence.columns(shares, np.where(np.isnan(shares), np.nan, found.se))
     covariance = None
     if settings.covariance:
         covariance = method.prevalence_covariance(cohort, reported.done, settings.outcomes)
@@ -96,6 +104,8 @@ def hazards(followed: Followed, settings: Settings, notes: Notes) -> GroupResult
     variance = found.complete_variance + found.drift_variance
     columns = settings.confidence.columns(found.estimate, np.sqrt(variance))
     columns |= _beside_complete_observation(found.complete_variance, variance)
+    is_lost = reported.done[:, None] > _first_move_from_nobody(cohort)
+    columns = {name: np.where(is_lost, np.nan, column) for name, column in columns.items()}
     covariance = None
     if settings.covariance:
         covariance = method.hazard_covariance(cohort, reported.done, settings.transitions)
@@ -110,11 +120,12 @@ def rates(followed: Followed, settings: Settings, notes: Notes) -> GroupResult:
     cohort = followed.cohort(within)
     # Moves at the start itself go with the first interval.
     done = np.where(breaks <= followed.start, 0, cohort.done_by(within))
-    _note_doubts(cohort, int(done[-1]), notes)
+    is_refused = refuse_coarse_cohort(cohort, int(done[-1]), notes)
+    _note_empty_states(cohort, int(done[-1]), notes)
     found = method.Rates(cohort, done)
     variance = found.variance()
     if np.isnan(found.estimate[:, settings.transitions]).any():
-        notes.warn("A rate is blank where its estimated exposure is not positive.", "blanks")
+        notes.warn("A rate is blank where its estimated exposure is not positive.", "no-estimate")
 
     columns = {"count": found.count, "exposure": found.exposure}
     columns |= settings.confidence.columns(found.estimate, np.sqrt(variance))
@@ -124,7 +135,7 @@ def rates(followed: Followed, settings: Settings, notes: Notes) -> GroupResult:
     table = tidy(
         {"start": breaks[:-1], "end": breaks[1:]},
         cohort.space.pairs(settings.transitions),
-        only(columns, settings.transitions),
+        blanked(only(columns, settings.transitions), np.full(len(breaks) - 1, is_refused)),
     )
     return GroupResult(
         table, found.covariance(settings.transitions) if settings.covariance else None
@@ -150,8 +161,9 @@ def _reported(followed: Followed, settings: Settings, notes: Notes) -> _Reported
     # Curves from dated moves stand still between their steps, and need none at the reported times.
     cohort = followed.cohort(within if followed.grouped else np.zeros(0))
     done = cohort.done_by(within)
-    _note_doubts(cohort, int(done[-1]), notes)
-    return _Reported(cohort, times, outside, done)
+    is_refused = refuse_coarse_cohort(cohort, int(done[-1]), notes)
+    _note_empty_states(cohort, int(done[-1]), notes)
+    return _Reported(cohort, times, outside | is_refused, done)
 
 
 def _breaks(followed: Followed, settings: Settings, notes: Notes) -> Floats:
@@ -185,11 +197,18 @@ def _breaks(followed: Followed, settings: Settings, notes: Notes) -> Floats:
     return breaks
 
 
-def _note_doubts(cohort: Cohort, steps: int, notes: Notes) -> None:
-    """Of the first so many steps: coarse times, and estimated risk sets that are not positive."""
-    note_coarse_cohort(cohort, steps, notes)
+def _first_move_from_nobody(cohort: Cohort) -> Floats:
+    """(transitions,): the first step with a move whose estimated risk set is not positive."""
+    first = np.full(cohort.space.n_transitions, np.inf)
+    from_nobody = cohort.share_at_risk <= 0
+    np.minimum.at(first, cohort.moves.transition[from_nobody], cohort.moves.row[from_nobody])
+    return first
+
+
+def _note_empty_states(cohort: Cohort, steps: int, notes: Notes) -> None:
+    """Of the first so many steps: estimated risk sets that are not positive."""
     moves = cohort.moves
-    negative = cohort.prevalence[: steps + 1] < 0
+    negative = cohort.prevalence[: steps + 1] < -_ROUNDING
     from_nobody = (cohort.share_at_risk <= 0) & (moves.row < steps)
     if negative.any():
         step, state = np.argwhere(negative)[0]
@@ -202,8 +221,7 @@ def _note_doubts(cohort: Cohort, steps: int, notes: Notes) -> None:
         return
     notes.warn(
         f"At {cohort.times[step]:.6g} the estimated number at risk in "
-        f"{quoted(cohort.space.states[state])} is {size}. While it is not positive, moves from it "
-        "add nothing to a hazard; a rate with no positive exposure is blank, as are the limits of "
-        "a share outside [0, 1].",
-        "negative risk sets",
+        f"{quoted(cohort.space.states[state])} is {size}. The shares are blank while one is "
+        "negative, and so is a hazard or a rate that rests on nobody. Check --initial.",
+        "negative-risk-set",
     )

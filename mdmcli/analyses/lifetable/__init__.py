@@ -71,7 +71,7 @@ def lifetable(
     """A life table with one living state or several, from counts and exposures, rates, q or l."""
     files = Files(spec, common)
     space = files.spec.space
-    notes = Notes()
+    notes = files.notes()
     chosen = QUANTITIES.choose(
         quantity,
         at=at,

@@ -59,7 +59,7 @@ def _note_closed_among_open(block: RateBlock, notes: GroupNotes) -> None:
             "time, and are too low beside theirs. Add its missing rows, or close every table "
             f"with --end {last}."
         ),
-        "missing open intervals",
+        "open-age",
     )
 
 
@@ -85,7 +85,7 @@ def _note_last_single_age(block: RateBlock, settings: Settings, notes: GroupNote
             f"perhaps by years. Add the older ages; give --open-age {number(last)} if it is open; "
             f"or stop the table with --end {number(last + settings.year)}."
         ),
-        "last single ages",
+        "open-age",
         where=is_doubtful,
     )
 
@@ -106,7 +106,8 @@ def note_dependent_groups(study: Study, notes: Notes) -> None:
                 notes.warn(
                     f"{label(rates.columns, key)} is set against {study.pairs.name}, and one seems "
                     "to include the other. They then share their deaths, so the limits are too "
-                    "wide and the p-value too large. Leave totals out with --where."
+                    "wide and the p-value too large. Leave totals out with --where.",
+                    "overlapping-groups",
                 )
                 break
     if study.health is not None and len(study.health.columns) < len(rates.columns):
@@ -136,14 +137,14 @@ def note_no_exposure(block: RateBlock, interval: Ints, shares: Floats, notes: Gr
             "out of it are taken as 0. Use wider intervals."
         )
 
-    notes.warn(block.groups, text, "exposures", where=unobserved.any(axis=(1, 2)))
+    notes.warn(block.groups, text, "no-exposure", where=unobserved.any(axis=(1, 2)))
 
 
 def note_blank_expectancies(block: RateBlock, shown: Floats, notes: GroupNotes) -> None:
     """`shown` is (groups, ages, states): the estimates at the ages that are in the table."""
     is_blank = np.isnan(shown).any(axis=(1, 2))
     notes.warn(
-        block.groups, "An expectancy is blank where nobody is left alive.", "blanks", is_blank
+        block.groups, "An expectancy is blank where nobody is left alive.", "no-estimate", is_blank
     )
 
 
@@ -178,7 +179,7 @@ def note_empty_cells(
         worst = f"{quoted(states[state])} at {number(float(ages.cuts[shown[age]]))}"
         return _about_empty_cells(block, member, empty[member], worst, largest[member])
 
-    notes.warn(block.groups, text, "empty cells", where=largest > _MUCH_WIDER)
+    notes.warn(block.groups, text, "empty-cells", where=largest > _MUCH_WIDER)
     is_of_less_weight = (largest > _WIDER) & (largest <= _MUCH_WIDER)
     notes.remark(block.groups, text, "empty cells of less weight", where=is_of_less_weight)
 

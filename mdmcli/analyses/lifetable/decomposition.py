@@ -167,7 +167,7 @@ def _split(reference: Batch, own: Batch, settings: Settings, notes: GroupNotes) 
             "which does not have that fault."
         )
 
-    notes.warn(groups, about_unsteady, "unsteady parts", where=parts.is_unsteady.any(axis=1))
+    notes.warn(groups, about_unsteady, "unsteady-parts", where=parts.is_unsteady.any(axis=1))
     return _Split(groups, edges, parts.estimate[..., None])
 
 

@@ -60,14 +60,16 @@ class Surveyed(NamedTuple):
         if (ages.reported[~ages.outside] < just_before(self.edges[0])).any():
             notes.warn(
                 f"The prevalences of {self.file} start at {first}, so the states of health are "
-                f"blank before that. Add rows for the younger ages, or give --start {first}."
+                f"blank before that. Add rows for the younger ages, or give --start {first}.",
+                "uncovered-ages",
             )
         if self.edges[-1] < just_before(ages.cuts[-1]):
             last = number(self.edges[-1])
             notes.warn(
                 f"The prevalences of {self.file} end at {last}, and the last are used for all "
                 f"later ages. If that is right, write their age as {number(self.edges[-2])}+; "
-                f"or stop the table with --end {last}."
+                f"or stop the table with --end {last}.",
+                "uncovered-ages",
             )
 
 

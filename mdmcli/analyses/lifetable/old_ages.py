@@ -103,7 +103,7 @@ def _with_open_age(block: RateBlock, age: float, notes: GroupNotes) -> RateBlock
             f"The rates end at {number(block.edges[-1])}, so the open interval from {number(age)} "
             "lacks everyone older, and the expectancies are too high. Add the last ages, or leave "
             "out --open-age.",
-            "open intervals",
+            "open-age",
         )
         block = replace(block, edges=np.append(starts, np.inf))
     if block.count is None:

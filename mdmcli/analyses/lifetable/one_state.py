@@ -74,8 +74,8 @@ def _ages(batch: Batch, surveyed: Surveyed | None, settings: Settings, notes: Gr
     )
     if surveyed is not None:
         surveyed.note_uncovered(ages, about_all)
-    for text in about_all.warnings:
-        notes.warn(batch.block.groups, text, "blanks")
+    for text in about_all.reasons:
+        notes.warn(batch.block.groups, text, "no-estimate")
     return ages
 
 

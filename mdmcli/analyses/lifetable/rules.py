@@ -120,7 +120,8 @@ def _note_sexes(study: Study, settings: Settings, notes: Notes) -> None:
             notes.warn(
                 f"--sex {settings.sex} is used for all groups, though {rates.name} has rates of "
                 f"{listed(_WHOSE[sex] for sex in others)}. It chooses no rows: --where does. "
-                "Without it each group gets the rule for its own sex."
+                "Without it each group gets the rule for its own sex.",
+                "wrong-sex",
             )
     elif "" in said and any(_starts_at_birth(block, settings) for block in rates.blocks):
         notes.remark(

@@ -88,7 +88,7 @@ def standardised(study: Study, settings: Settings, notes: Notes) -> Result:
     blank = np.flatnonzero(group_notes.has_no_answer)
     found = in_order([*parts, rows_of(blank, {}, rows.names, {})], group_notes)
     if not found.table["estimate"].count():
-        raise DataError("\n".join([*notes.warnings, "No rate is left to standardise."]))
+        raise DataError("\n".join([*notes.reasons, "No rate is left to standardise."]))
     top = listed(f"{number(age)}+" for age in sorted(top_ages))
     last_group = f", with the last age group {top}" if top else ""
     notes.fact(f"The standard is {study.standard.name}{last_group}.")
@@ -257,14 +257,15 @@ def _note_missing(
             "--start and --end."
         )
 
-    notes.warn(block.groups, text, "blank rates", where=is_missing.any(axis=(1, 2)))
+    notes.warn(block.groups, text, "no-estimate", where=is_missing.any(axis=(1, 2)))
 
 
 def _note_ages(standard: Standard, spans: set[tuple[float, float]], notes: Notes) -> None:
     if len(spans) > 1:
         notes.warn(
             "The groups do not cover the same ages, so their rates cannot be compared. "
-            "Give --start and --end, or add the rows that are missing."
+            "Give --start and --end, or add the rows that are missing.",
+            "uncovered-ages",
         )
         return
     ((first, last),) = spans

@@ -25,7 +25,6 @@ from mdmcli.inputs.shaping.effects import Formula
 from mdmcli.menus.panel import METHODS, QUANTITIES
 from mdmcli.model.choices import forbid
 from mdmcli.model.errors import UsageError
-from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
 from mdmcli.model.space import TOTAL
 from mdmcli.model.times import Times, check_window, is_word, parse_breaks, parse_times
@@ -70,7 +69,7 @@ def panel(
     check_window(start, end)
     files = Files(spec, common)
     space = files.spec.space
-    notes = Notes()
+    notes = files.notes()
     shown = chosen_states(space, states)
     is_of_cohort = "from_state" in chosen.options
 

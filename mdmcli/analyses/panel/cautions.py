@@ -52,7 +52,8 @@ def note_outliers(visits: Visits, notes: Notes) -> None:
                 f"{visits.locate(rows[distance.argmax()])}: {column.name} is "
                 f"{number(values[distance.argmax()])}, where it is typically near "
                 f"{np.median(values):.6g}. That one value can decide its ratios, or leave them "
-                "blank. Mend it, or take the logarithm under `derive`."
+                "blank. Mend it, or take the logarithm under `derive`.",
+                "extreme-value",
             )
 
 
@@ -96,13 +97,13 @@ def note_estimates(fit: Fit, pairs: Pairs, design: Design, edges: Floats, notes:
             f"The intensity runs to 0 for {named(vanishes)}: the visits are best explained "
             "without that direct move. It is shown as 0, without limits, and the other standard "
             f"errors treat it as known. Remove it from `transitions` in the spec.{pool}",
-            "intensities of 0",
+            "zero-intensity",
         )
     if explodes.any():
         notes.warn(
             f"The intensity runs to infinity for {named(explodes)}, and is blank: the visits are "
             f"too far apart to show how long a stay lasts. {_merge(space, first(explodes))}.{pool}",
-            "infinite intensities",
+            "infinite-intensity",
         )
     steps = model.steps(pairs.start, pairs.end)
     is_empty = np.bincount(count_before(model.inner_breaks, steps.time), minlength=len(spans)) == 0
@@ -111,7 +112,7 @@ def note_estimates(fit: Fit, pairs: Pairs, design: Design, edges: Floats, notes:
         notes.warn(
             f"Nobody is followed in the interval {empty}, so the intensities there are blank. "
             "Give other --breaks.",
-            "empty intervals",
+            "empty-interval",
         )
     unknown = is_blank & ~vanishes & ~explodes & ~is_empty[:, None]
     if unknown.any():
@@ -119,7 +120,7 @@ def note_estimates(fit: Fit, pairs: Pairs, design: Design, edges: Floats, notes:
             f"The visits cannot determine the intensity of {named(unknown)}, which is blank: too "
             "few people are seen in that state, or other paths explain the same visits. "
             f"{_merge(space, first(unknown))}, or remove a transition.{pool}",
-            "undetermined intensities",
+            "undetermined-intensity",
         )
 
     short_gap = np.quantile(pairs.end - pairs.start, _SHORT_GAPS)
@@ -131,7 +132,7 @@ def note_estimates(fit: Fit, pairs: Pairs, design: Design, edges: Floats, notes:
             f"The visits are too far apart for {named(too_fast)}: people often enter and leave "
             "the state between two of them. A far higher intensity may fit as well, whatever the "
             f"limits say. {_merge(space, first(too_fast))}.",
-            "fast intensities",
+            "fast-intensity",
         )
     rough = (found.se > _ROUGH_SE) & ~too_fast
     if rough.any():
@@ -153,7 +154,7 @@ def _note_terms(fit: Fit, design: Design, space: StateSpace, judged: Bools, note
         notes.warn(
             f"Everyone has the same value of {constant}, so its effect cannot be estimated, and "
             "is blank. Leave it out of --covariates.",
-            "constant terms",
+            "constant-term",
         )
     if model.is_gompertz:
         names.insert(SLOPE - 1, "time")
@@ -169,7 +170,7 @@ def _note_terms(fit: Fit, design: Design, space: StateSpace, judged: Bools, note
             "to 0 or infinity, as when nobody with that level makes this move, or other "
             "covariates hold the same information. Pool levels under `levels`, name fewer "
             "covariates, or remove a rare transition.",
-            "undetermined terms",
+            "undetermined-term",
         )
 
 

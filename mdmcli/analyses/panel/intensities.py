@@ -50,7 +50,7 @@ def intensities(study: Study, notes: Notes) -> Result:
                 f"Some intensities for {profile.name} are blank, as they need a coefficient that "
                 "the visits cannot determine."
             )
-            model.group.notes.warn(text, "blank profiles")
+            model.group.notes.warn(text, "no-prediction")
         return tidy({"start": edges[:-1], "end": edges[1:]}, space.pairs(), columns)
 
     found = study.table_by_profile(models, notes, table_of)

@@ -99,7 +99,7 @@ def note_extrapolation_in_time(study: Study, first: float, last: float, notes: N
         f"to {high:.6g}. Beyond them it is an extrapolation of the fitted intensities."
     )
     if beyond > _FAR and study.options.is_gompertz:
-        notes.warn(f"{text} Are the times on the scale of the file?")
+        notes.warn(f"{text} Are the times on the scale of the file?", "outside-the-data")
     elif beyond > _NEAR:
         notes.remark(text)
 
@@ -162,7 +162,7 @@ def _table(
         text = _no_table(failure, study)
         if not model.group.columns and len(study.profiles) == 1:
             raise DataError(text) from None
-        notes.warn(f"{text} The result is blank.", "tables that fail")
+        notes.warn(f"{text} The result is blank.", "no-table")
         found = Estimates(*np.full((2, len(cuts), len(states)), np.nan))
     else:
         if np.isnan(found.estimate).any():
@@ -170,7 +170,7 @@ def _table(
             notes.warn(
                 f"Some results{whose} are blank: they rest on an intensity that the visits cannot "
                 "determine, or nobody is left alive.",
-                "blank predictions",
+                "no-prediction",
             )
     cut = count_until(cuts, within) - 1
     columns = study.options.confidence.columns(found.estimate[cut], found.se[cut], df=model.df)

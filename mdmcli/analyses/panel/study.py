@@ -165,8 +165,8 @@ class Study:
             except NoMaximum as failure:
                 text = cautions.no_maximum(failure, pairs, self.visits.locate)
                 if not group.columns:
-                    raise DataError("\n".join([*notes.warnings, text])) from None
-                group.notes.warn(f"{text} The result leaves this group out.", "fits that fail")
+                    raise DataError("\n".join([*notes.reasons, text])) from None
+                group.notes.warn(f"{text} The result leaves this group out.", "no-fit")
                 continue
             cautions.note_estimates(found, pairs, self.design, self.edges, group.notes)
             for profile in self.profiles if options.profiles else ():

@@ -75,7 +75,7 @@ def regress(
     repeats: Repeats = "set aside" if model.ignores_repeats or chosen.ignores_repeats else "count"
     files = Files(spec, common, repeats, split=split)
     space = files.spec.space
-    notes = Notes()
+    notes = files.notes()
     shown = chosen_states(space, states)
     transitions = _transitions(space, chosen, transition, shown)
     modelled = space.left_by(np.isin(np.arange(space.n_transitions), transitions))
@@ -133,6 +133,7 @@ def _is_robust(spec: Spec, transitions: list[int], variance: str | None, notes: 
         notes.warn(
             f"--variance model makes no allowance for the `{sampled[0]}` column that {spec.path} "
             "names, so the errors, limits and p-values may be far too small. Leave it out; if the "
-            "weights are frequencies, call them `count`."
+            "weights are frequencies, call them `count`.",
+            "model-variance",
         )
     return variance == "robust"

@@ -145,7 +145,7 @@ def _note_late_start(fit: additive.AdditiveFit, at_risk: AtRisk) -> None:
             f"The estimates add up only from time {stays.times[fit.first_tick]:.6g}. Before that, "
             "those at risk are too few or too alike to tell the terms apart, so they leave out "
             f"{counted(n_lost, 'event')}. Give a --start just before that time.",
-            "late starts",
+            "late-start",
         )
 
 
@@ -166,7 +166,7 @@ def _after_loss_of_rank(
         notes.warn(
             f"{text} Name fewer covariates, pool levels, or give a later --start if few are at "
             "risk at first.",
-            "loss of rank",
+            "collinear-terms",
         )
     elif not is_chosen:
         notes.remark(text, "loss of rank")

@@ -122,7 +122,9 @@ def read_fine_gray_study(
     if not transitions:
         raise DataError("\n".join(faults.values()))
     for state, fault in faults.items():
-        notes.warn(f"{fault} The result leaves out the moves from {quoted(space.states[state])}.")
+        notes.warn(
+            f"{fault} The result leaves out the moves from {quoted(space.states[state])}.", "no-fit"
+        )
     notes.fact("Censoring is taken not to depend on the covariates. Breslow's rule for ties.")
     return Study(episodes, study.design), replace(options, transitions=transitions)
 

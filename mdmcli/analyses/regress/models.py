@@ -148,7 +148,7 @@ def note_no_events(census: Census, notes: Notes) -> bool:
     notes.warn(
         f"{reason}, so this model cannot be fitted, and its rows are blank. To leave it out, "
         "choose the others with --transition or --where.",
-        "transitions without events",
+        "no-events",
     )
     return True
 
@@ -165,7 +165,7 @@ def blank_terms(model: Model) -> Bools:
         notes.warn(
             f"The fit does not converge, so the rows of {_names(census.design, everything)} are "
             "blank. Name fewer covariates, or pool rare levels.",
-            "fits that fail",
+            "no-fit",
         )
         return everything
 
@@ -213,7 +213,7 @@ def without_reference(census: Census, amounts: Floats, lack: str, notes: Notes) 
                 f"The reference level {design.name(reference)} {lack}, so nothing can be compared "
                 f"with it, and the result for {_names(design, resting)} is blank. Give --against "
                 f"{design.name(fullest)}, or pool levels under `levels` in the spec.",
-                "reference levels",
+                "empty-reference",
             )
     return marks
 
@@ -232,13 +232,13 @@ def note_aliased(census: Census, aliased: Bools, notes: Notes) -> None:
     if absent:
         notes.warn(
             f"Nobody at risk has {listed(absent)}, so the result for that level is blank.",
-            "empty levels",
+            "empty-level",
         )
     if constant:
         notes.warn(
             f"Everyone at risk has the same value of {listed(dict.fromkeys(constant))}, so its "
             "effect cannot be estimated, and is blank. Leave it out of --covariates.",
-            "constant terms",
+            "constant-term",
         )
     if determined:
         notes.warn(
@@ -246,7 +246,7 @@ def note_aliased(census: Census, aliased: Bools, notes: Notes) -> None:
             "follows from the other covariates, the strata or the time (collinearity). The other "
             "coefficients are those of the model without it. Leave out one of the covariates "
             "that say the same.",
-            "collinear terms",
+            "collinear-terms",
         )
 
 
@@ -261,7 +261,7 @@ def _note_infinite(census: Census, infinite: Bools, notes: Notes) -> None:
             f"Those with {listed(eventless)} have no events, so their ratio would be 0, with no "
             "limits, and is blank. The other terms are still estimated. Pool that level with "
             "another under `levels` in the spec.",
-            "levels without events",
+            "empty-level",
         )
     if separating:
         notes.warn(
@@ -269,7 +269,7 @@ def _note_infinite(census: Census, infinite: Bools, notes: Notes) -> None:
             "with other covariates, it tells exactly which of those at risk have the event "
             "(separation). Leave it out if it is known only after the event; else name fewer "
             "covariates, or pool levels.",
-            "infinite coefficients",
+            "infinite-ratio",
         )
 
 

@@ -231,7 +231,7 @@ def _table(
     if not len(episodes):
         notes.warn(
             f"Nobody is in the stratum of {profile.name}, so the result leaves that profile out.",
-            "empty groups",
+            "empty-group",
         )
         return None
     if not episodes.origin <= first < episodes.last_time:
@@ -239,7 +239,7 @@ def _table(
             f"Nobody is under observation just after {number(first)}, so there is no prediction "
             f"for {profile.name}. Choose a --start from {number(episodes.origin)} and before "
             f"{number(episodes.last_time)}.",
-            "empty groups",
+            "empty-group",
         )
         return None
     tally = Tally(episodes)
@@ -250,7 +250,7 @@ def _table(
             model.notes.warn(
                 f"The prediction for {profile.name} is blank, as it needs a coefficient that "
                 "could not be estimated. Another note says which, and why.",
-                "blank predictions",
+                "no-prediction",
             )
 
     df = min(one.model.df for one in fitted)

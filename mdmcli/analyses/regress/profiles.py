@@ -82,7 +82,7 @@ def note_extrapolation(profile: Profile, design: Design, rows: Ints, notes: Note
             "effect beyond that range."
         )
         if is_far:
-            notes.warn(f"{text} Is the value in the unit of the column?", "far profiles")
+            notes.warn(f"{text} Is the value in the unit of the column?", "outside-the-data")
         else:
             notes.remark(text, "profiles")
 

@@ -285,14 +285,14 @@ def _df_of_counts(fit: poisson.PoissonFit, notes: Notes) -> float:
         notes.warn(
             "The model fits every count exactly, so there are no robust errors or limits. Give "
             "--variance model.",
-            "few counts",
+            "few-clusters",
         )
         return 0
     if fit.residual_df < _MANY_COUNTS:
         notes.warn(
             f"Robust errors from only {number(fit.residual_df)} more counts than coefficients "
             "tend to be too small, though the limits use Student's t.",
-            "few counts",
+            "few-clusters",
         )
         return fit.residual_df
     return np.inf

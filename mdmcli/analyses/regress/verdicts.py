@@ -112,7 +112,7 @@ def _table(model: Model, verdicts: Sequence[ChiSquare], df_of_variance: float) -
         model.notes.warn(
             f"There is no test of {listed(np.array(names)[blank])}: there are too few events, "
             "times or clusters for so many terms. Name fewer --covariates, or pool levels.",
-            "missing tests",
+            "no-test",
         )
     values = {
         "statistic": np.where(blank, np.nan, [one.statistic for one in verdicts]),

@@ -13,7 +13,6 @@ from mdmcli.analyses.test.options import Options, Tested
 from mdmcli.inputs.request import Data
 from mdmcli.menus.test import METHODS, QUANTITIES
 from mdmcli.model.choices import ALTERNATIVES, choose, forbid
-from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result, with_verdicts
 from mdmcli.model.scales.definitions import Splits
 from mdmcli.model.times import Times
@@ -96,7 +95,7 @@ def test(
         at=at,
         level=0.95 if level is None else level,
     )
-    notes = Notes()
+    notes = files.notes()
     tested: Tested = chosen.analysis()(files, events, options, notes)
     if start is not None or end is not None:
         first = "the origin" if start is None else number(start)

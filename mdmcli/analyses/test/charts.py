@@ -15,6 +15,7 @@ from mdmcli.analyses.common.window import Window
 from mdmcli.menus.estimate import HAZARD, PROBABILITY
 from mdmcli.menus.menu import Choice
 from mdmcli.model.episodes import Episodes
+from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart
 
 
@@ -35,7 +36,7 @@ def hazards_by_group(episodes: Episodes, window: Window, transitions: Sequence[i
     """A panel for each transition, with a curve for each group."""
     is_robust = episodes.is_sampled or episodes.space.repeats[list(transitions)].any()
     variance = "robust" if is_robust else "aalen"
-    chart = curves_chart(episodes, _settings(HAZARD, window, variance), BY_TRANSITION)
+    chart = curves_chart(episodes, _settings(HAZARD, window, variance), BY_TRANSITION, Notes())
     tested = pl.DataFrame(episodes.space.pairs(np.array(transitions)))
     data = chart.data.join(tested, on=["from", "to"], how="semi", maintain_order="left")
     return replace(chart, data=data)
@@ -56,7 +57,7 @@ def incidences_by_group(episodes: Episodes, window: Window, causes: Sequence[int
 
 def _probabilities(episodes: Episodes, window: Window) -> Chart:
     variance = "robust" if episodes.is_sampled else "greenwood"
-    return curves_chart(episodes, _settings(PROBABILITY, window, variance), BY_STATE)
+    return curves_chart(episodes, _settings(PROBABILITY, window, variance), BY_STATE, Notes())
 
 
 def _settings(quantity: Choice, window: Window, variance: str) -> CurveSettings:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.cautions.coarse_times import note_coarse_gray, note_coarse_rank_test
+from mdmcli.analyses.common.cautions.coarse_times import note_coarse_rank_test, refuse_coarse_gray
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import each_group_of, stacked
 from mdmcli.analyses.common.size_limits import refuse_large_gray, refuse_large_test
@@ -87,7 +87,7 @@ def gray_test(files: Files, events: Data, options: Options, notes: Notes) -> Tes
 
     def scores_of(groups: Sequence[Tally], tested: Sequence[int]) -> Scores:
         [cause] = tested
-        note_coarse_gray(pooled, cause, notes)
+        refuse_coarse_gray(pooled, cause, notes)
         scores = gray(groups, cause, strata.stratum)
         gray_checks.note_inflated_variance(scores, files.spec.space.label(cause), notes)
         return scores
@@ -146,7 +146,8 @@ def transitions_test(files: Files, events: Data, options: Options, notes: Notes)
         tally = Tally(part)
         samples = [Sample(tally, transition) for transition in compared]
         scores = _scores([samples], strata.stratum, weights, group.notes)
-        note_coarse_rank_test(tally, compared, group.notes, across_states=True)
+        if note_coarse_rank_test(tally, compared, group.notes, across_states=True):
+            continue
         if options.pairwise:
             family = "group of --by" if group.key else ""
             of_pair = partial(row_of_pair, samples, group.notes)
@@ -287,13 +288,14 @@ def _log_rank_scores(
     if len(emptied):
         tally, transition = samples[0]
         time = number(tally.episodes.times[emptied].max())
-        notes.warn(
+        text = (
             f"At {time} everyone at risk of {tally.space.label(transition)} moves, before later "
             "entrants arrive. These weights follow the pooled survival curve, which those few have "
             "taken to 0 or near it, so the later data do not get their due weight. "
-            f"Give --start {time}, or use --weights logrank.",
-            "emptied risk sets",
+            f"Give --start {time}, or use --weights logrank."
         )
+        # The remedy is an option of the whole call, so it stops, and not only this group.
+        notes.about("").refuse(notes.in_group(text), "thin-start")
     return log_rank(samples, stratum, weights)
 
 

@@ -75,7 +75,7 @@ class ReferenceRates:
                     f"{self.rates.name} has no exposure for {counts.space.label(transition)} at "
                     "some times when people are at risk, so its rate is taken as 0 there. "
                     "Use wider intervals.",
-                    "reference rates",
+                    "no-exposure",
                 )
         return sample.reference(partial(counts.integral, counts.rate[:, transition]))
 

@@ -12,7 +12,7 @@ from mdmcli.analyses.common.arguments import Confidence
 from mdmcli.analyses.common.cautions.coarse_times import (
     note_coarse_lengths,
     note_coarse_point,
-    note_coarse_supremum,
+    refuse_coarse_supremum,
 )
 from mdmcli.analyses.common.cautions.thin_ends import trusted_stretch
 from mdmcli.analyses.common.files import Files
@@ -90,11 +90,11 @@ def supremum_test(files: Files, events: Data, options: Options, notes: Notes) ->
                 "The test runs from `start` to `end`, while enough are at risk. "
                 "To choose the times yourself, give --start and --end."
             )
-        note_coarse_supremum(sample, space.label(transition), group.notes)
+        is_refused = refuse_coarse_supremum(sample, space.label(transition), group.notes)
         return verdict_row(
             space,
             [transition],
-            sample.supremum_test(reference),
+            None if is_refused else sample.supremum_test(reference),
             group.notes,
             hypothesis=f"the intensity is {null} (Kolmogorov-Smirnov)",
             why_none=f"{space.label(transition)} never occurs",
@@ -172,7 +172,7 @@ def ratio_row(
         notes.warn(
             f"No {space.label(transition)} is seen, so there is no robust error. The test and the "
             "upper limit are Poisson's, and may claim too much.",
-            "missing events",
+            "no-events",
         )
     return verdict_row(
         space,
@@ -271,15 +271,15 @@ def _at_point(
         )
     sample = OneSample(chain, transition, time)
     idle = np.diff(sample.times) @ (sample.at_risk == 0)
-    if idle > _LITTLE_IDLE * (time - sample.start):
-        notes.warn(
-            f"For {idle:.6g} of the time up to {number(time)} nobody is at risk of {label}, so the "
-            "estimate leaves that hazard out. Choose a later --start.",
-            "empty risk sets",
-        )
+    is_refused = idle > _LITTLE_IDLE * (time - sample.start) and notes.refuse(
+        f"For {idle:.6g} of the time up to {number(time)} nobody is at risk of {label}, so the "
+        "estimate would leave that hazard out. Choose a later --start.",
+        "unobserved-time",
+    )
     note_coarse_point(sample, transition, notes, survival=null.is_survival)
     if null.is_survival:
-        subject = "net survival"
+        has_rivals = (chain.space.sources == chain.space.sources[transition]).sum() > 1
+        subject = f"survival with {label} as the only way out" if has_rivals else "survival"
         verdict = sample.survival_test(null.value)
         estimate = sample.survival
         se = sample.survival * sample.se
@@ -288,10 +288,12 @@ def _at_point(
         se = robust_hazard_error(sample, notes) if chain.space.repeats[transition] else sample.se
         verdict = sample.hazard_test(null.value, se)
         estimate = float(sample.hazard[-1])
+    if is_refused:
+        estimate = se = np.nan
     return verdict_row(
         chain.space,
         [transition],
-        verdict.toward(options.alternative),
+        None if is_refused else verdict.toward(options.alternative),
         notes,
         hypothesis=f"the {subject} at {number(time)} is {number(null.value)}"
         + options.one_sided("than that survival implies" if null.is_survival else "than that"),

@@ -71,6 +71,6 @@ def _note_few_moves(scores: Scores, samples: Sequence[Sample], notes: Notes) -> 
                 f"{counted(moves, 'move')}. From fewer than {_FEWEST_MOVES}, a robust variance can "
                 "be far too small, and so can the p-value. Pool groups under `levels`, or leave "
                 "the small ones out with --where.",
-                "few moves",
+                "few-events",
             )
             return

@@ -57,8 +57,9 @@ def trend_scores(groups: Groups, names: Sequence[str], spec_path: str, notes: No
         column = groups.orders.index(Order.TEXT)
         words = dict.fromkeys(key[column] for key in groups.keys)
         levels = f"{groups.columns[column]}: [{listed(map(quoted, words), _MOST_LEVELS_SHOWN)}]"
-        notes.warn(
+        notes.refuse(
             f"{scoring} That order is only alphabetical, and the test depends on it. Add "
-            f"`levels: {{{levels}}}` to {spec_path}, with the values from lowest to highest."
+            f"`levels: {{{levels}}}` to {spec_path}, with the values from lowest to highest.",
+            "alphabetical-trend",
         )
     return np.arange(1.0, len(names) + 1)

@@ -217,6 +217,12 @@ plots = together(
     switch("--stacked", "Stack the state probabilities, in a panel for each group."),
 )
 """These are not passed on: they are the fields of `PlotOptions`."""
+accept = listing(
+    "--accept",
+    "CODES",
+    "Go on despite the warnings or errors that show these codes, also under --strict.",
+)
+
 reading = together(
     click.option(
         "--encoding", metavar="NAME", help="Of a text file, such as cp1250.  [default: detected]"
@@ -290,6 +296,7 @@ def common(default_format: str = "table") -> Decorator:
         switch(
             "--drop-missing", "Drop a row that lacks a needed value, and the rest of its history."
         ),
-        switch("--strict", "Make a note about the data an error."),
+        switch("--strict", "Make each warning an error."),
+        accept,
         click.option("-q", "--quiet", is_flag=True, help="Print no notes and no progress."),
     )

@@ -93,7 +93,8 @@ def run(
                 _write(result, output, file, call)
             if not output.quiet:
                 for note in notes:
-                    click.echo(f"Note: {printable(note)}", err=True)
+                    kind = "Warning" if note in result.warnings else "Note"
+                    click.echo(f"{kind}: {printable(note)}", err=True)
         if result.errors:
             raise DataError("\nError: ".join(result.errors))
 

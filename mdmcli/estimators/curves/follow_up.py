@@ -1,5 +1,6 @@
 """The median follow-up: the "reverse Kaplan-Meier" estimate.
 
+Each person's time counts from their own entry, so that it is a length also where the clock is age.
 It is the product limit with the roles swapped: being lost to view is the event, and reaching an
 absorbing state is the censoring. So it tells how long people would have been observed had nobody
 died, where the plain median of the observed times is shorter the deadlier the disease is.
@@ -9,39 +10,35 @@ It assumes, as the curves do, that censoring is independent of the moves.
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
-from mdmcli.estimators.curves.aalen_johansen import state_probabilities
-from mdmcli.estimators.curves.chain import Chain, Start
 from mdmcli.estimators.curves.quantiles import first_crossing
-from mdmcli.model.space import NO_MOVE, StateSpace
-from mdmcli.model.tally import Tally
+from mdmcli.model.arrays import divide, sum_by
+from mdmcli.model.episodes import Episodes
+from mdmcli.model.times import merge
 
-_IN_VIEW, _LOST = 0, 1
 
-
-def median_follow_up(chain: Chain, end: float | None) -> float:
-    """The first time, up to `end`, by which half would be lost to view; NaN if there is none.
+def median_follow_up(episodes: Episodes, start: float | None, end: float | None) -> float:
+    """The time by which half would be lost to view, between two times; NaN if there is none.
 
     Whoever is still observed after `end` is lost there.
     """
-    episodes = chain.tally.episodes
-    lost = episodes.last & episodes.closes & chain.space.transient[episodes.outcome]
-    swapped = Tally(
-        replace(
-            episodes,
-            space=StateSpace(["in view", "lost"], [(_IN_VIEW, _LOST)]),
-            source=np.full(len(episodes), _IN_VIEW),
-            target=np.where(lost, _LOST, NO_MOVE),
-        )
+    first_tick = 0 if start is None else episodes.tick(start)
+    last_tick = len(episodes.times) if end is None else episodes.tick(end)
+    stays = episodes.take((episodes.exit > first_tick) & (episodes.entry <= last_tick))
+    if not len(stays):
+        return np.nan
+    last = stays.take(stays.last)
+    entry, exit = np.clip(
+        stays.times[[stays.entry[stays.first], last.exit]], start, np.inf if end is None else end
     )
-    first_tick = int(chain.tally.ticks[chain.start.row])
-    losses = Chain(swapped, Start.in_state(swapped, chain.start.time, first_tick, _IN_VIEW))
-    times = np.append(chain.start.time, losses.event_times(end))
-    share_lost = state_probabilities(losses, times, variance=None).estimate[:, _LOST]
-    median = float(first_crossing(times, share_lost, np.array([0.5]))[0])
-    if np.isnan(median) and end is not None and episodes.times[episodes.exit.max()] > end:
-        return end
-    return median
+    is_alive = last.space.transient[last.outcome]
+    outlasts = (last.exit > last_tick) | ((last.exit == last_tick) & is_alive)
+    is_lost = outlasts | (last.closes & is_alive)
+
+    lengths = merge(exit - entry)
+    mass = np.ones(len(last)) if last.mass is None else last.mass
+    in_view = np.cumsum(sum_by(lengths.position, mass)[::-1])[::-1]
+    lost = sum_by(lengths.position, mass * is_lost)
+    share_lost = 1 - np.cumprod(1 - divide(lost, in_view))
+    return float(first_crossing(lengths.times, share_lost, np.array([0.5]))[0])

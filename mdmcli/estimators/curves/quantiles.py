@@ -83,10 +83,10 @@ def _rising_curve(chain: Chain, curves: CurveWithLimits, state: int) -> CurveWit
 def quantiles(reached: CurveWithLimits, probs: Floats) -> Quantiles:
     """When a rising curve first reaches each probability.
 
-    The curve's upper limit gets there first, so it gives the lower limit of the time. Where the
-    curve has reached 1 it has no variance: its limits only repeat the estimate, and are not read.
+    The curve's upper limit gets there first, so it gives the lower limit of the time. Once the
+    curve has reached 1 it has no variance, and its limits are not read, even if it falls again.
     """
-    uncertain = reached.estimate < 1 - _ROUNDING
+    uncertain = np.maximum.accumulate(reached.estimate) < 1 - _ROUNDING
     return Quantiles(
         estimate=first_crossing(reached.times, reached.estimate, probs),
         lower=first_crossing(reached.times[uncertain], reached.upper[uncertain], probs),

@@ -157,5 +157,5 @@ def _note_lacking_rows(
                 f"{total[transition]:,.6g} in all, and those of another move from that state "
                 f"{fullest:,.6g}. If rows without moves were left out, the rates and their ratios "
                 "are wrong: add those rows, with a count of 0.",
-                "exposures",
+                "missing-cells",
             )

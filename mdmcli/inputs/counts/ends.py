@@ -137,7 +137,7 @@ class EndFinder:
         if self.may_have_gaps:
             seems_lost = is_wider & (starts.in_group(is_wider) == 1)
         seems_meant = is_wider & (starts.in_group(seems_lost) == 0)
-        notes.warn_each(starts.earliest(seems_lost), text, "missing intervals")
+        notes.warn_each(starts.earliest(seems_lost), text, "missing-interval")
         notes.remark_each(starts.earliest(seems_meant), text, "wider intervals")
 
 
@@ -164,7 +164,7 @@ def _with_lost_starts(all_starts: Floats, starts: Starts, notes: Notes) -> Float
                 f"interval is taken to run from {number(start)} to {number(end)}, though later "
                 "ones are narrower. If a row was left out, add it; if the band is wider, an `end` "
                 "column says so.",
-                "missing intervals",
+                "missing-interval",
             )
     return all_starts
 
@@ -186,7 +186,7 @@ def _note_last(starts: Starts, ends: Floats, lasts: Ints, notes: Notes) -> None:
             f"{starts.place(last)} the last interval is taken to end at {number(ends[last])}, "
             f"where other groups go on. {remedy}"
         ),
-        "last intervals",
+        "open-age",
     )
 
 

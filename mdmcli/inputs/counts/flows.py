@@ -214,7 +214,7 @@ def _read_target_column(
     blank_rows = np.flatnonzero(blank & used & possible & ~rejects.dropped)
     if len(blank_rows):
         place = column.places.of(blank_rows)
-        notes.warn(f"{place}: a blank in {column.heading} is taken as no moves.")
+        notes.warn(f"{place}: a blank in {column.heading} is taken as no moves.", "blank-counts")
     return np.where(missing & may_be_unknown, np.nan, np.nan_to_num(values, posinf=0.0))
 
 
@@ -255,7 +255,7 @@ def _note_moves_to_same_state(written: _Written, rejects: Rejects, notes: Notes)
         "and is not used. The table must count every move, not where people were at two dates."
     )
     if (written.value[unused] > 0).any():
-        notes.warn(text)
+        notes.warn(text, "unused-counts")
     else:  # minus the row's sum, as in a matrix of intensities
         notes.remark(text)
 
@@ -300,5 +300,6 @@ def _check_total_columns(
         if len(wrong_rows):
             notes.warn(
                 f"{rows.places.of(wrong_rows)}: {columns[index].heading} is not the sum of "
-                f"{names}, and is not used. Is a cause missing from the spec?"
+                f"{names}, and is not used. Is a cause missing from the spec?",
+                "totals-differ",
             )

@@ -233,4 +233,4 @@ def _note_gaps(
             "exact `end`, such as 5 for 0-4."
         )
 
-    notes.warn_each(np.arange(len(firsts)), text, "gaps")
+    notes.warn_each(np.arange(len(firsts)), text, "missing-interval")

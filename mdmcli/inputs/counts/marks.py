@@ -47,7 +47,8 @@ def read_per(column: Column | None, rates: Column, notes: Notes) -> Floats | Non
         if fits.any():
             notes.warn(
                 f"{column.places.of(np.flatnonzero(~fits))}: {column.heading} does not say what "
-                "this rate is per, so it scales no rate of the file. Fill it in, or rename it."
+                "this rate is per, so it scales no rate of the file. Fill it in, or rename it.",
+                "rate-scale",
             )
         return None
     amounts = listed(f"{amount:,.12g}" for amount in np.unique(per))

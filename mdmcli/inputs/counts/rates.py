@@ -29,7 +29,8 @@ def note_probabilities(column: Column, spec: Spec, notes: Notes) -> None:
         notes.warn(
             f"{column.places.file}: {column.heading} is used as a rate, but by its name it holds "
             "probabilities, each for a whole interval. Name a column of rates, such as mx, as "
-            f"`rate` in {spec.path}; or convert them: rate = -ln(1 - q) / the interval's width."
+            f"`rate` in {spec.path}; or convert them: rate = -ln(1 - q) / the interval's width.",
+            "wrong-values",
         )
 
 
@@ -75,4 +76,4 @@ def note_huge_rates(stack: Stack, spec: Spec, notes: Notes) -> None:
         )
 
     found = np.flatnonzero(huge)
-    notes.warn_each(found[changes(intervals.group[found])], text, "huge rates")
+    notes.warn_each(found[changes(intervals.group[found])], text, "rate-scale")

@@ -363,7 +363,7 @@ def _note_impossible(stack: Stack, intervals: Ints, notes: Notes) -> None:
             "exposure is 0, so the rate there is unknown. Mend it, or join two intervals."
         )
 
-    notes.warn_each(intervals, text, "moves without exposure")
+    notes.warn_each(intervals, text, "no-exposure")
 
 
 def _note_unknown(
@@ -398,7 +398,8 @@ def _note_unused_columns(
             notes.warn(
                 f'{text} But its column "n_events" shows that they are weighted, so errors and '
                 "limits that rest on them are wrong. Use only the estimates. For the errors of a "
-                "survey, use `estimate` on the histories."
+                "survey, use `estimate` on the histories.",
+                "weighted-counts",
             )
         else:
             notes.remark(text)

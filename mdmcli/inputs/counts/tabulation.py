@@ -159,7 +159,7 @@ def note_wrong_totals(
                 f"{file}:{whose(groups, wrong)} the rows of totals hold {number(claimed[wrong])} "
                 f"moves, but the others {number(n_moves[wrong])}. Is an age or a cause missing?"
             ),
-            "totals",
+            "totals-differ",
         )
 
     check(sum_of(over_ages & ~over_states), [n_moves, n_moves + n_of_no_age])
@@ -197,7 +197,7 @@ def check_repeats(
 
     if need == "moves":
         place = rejects.places.of(repeats)
-        notes.warn(f"{place}: added to an earlier row of the same move. {remedy}")
+        notes.warn(f"{place}: added to an earlier row of the same move. {remedy}", "duplicate-rows")
     else:
         rejects.refuse(repeats, problem, remedy)
 

@@ -121,5 +121,6 @@ def note_unstated_ages(
         whose = "a group's deaths" if group.any() else "all deaths"
         notes.warn(
             f"{left_out}. That is {share:.1%} of {whose}, so its rates are too low by as much. "
-            "To count them, share them out among the ages in the file."
+            "To count them, share them out among the ages in the file.",
+            "unknown-ages",
         )

@@ -213,7 +213,7 @@ def _load(table: Table, positions: Sequence[int], request: Request) -> Rows:
     return load_rows(
         table,
         positions,
-        Notes(),
+        Notes(request.spec.accept),
         spec=request.spec,
         reading=request.reading,
         where=request.where,

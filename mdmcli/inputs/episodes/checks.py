@@ -109,7 +109,8 @@ def drop_absorbed(histories: Histories, rejects: Rejects, notes: Notes) -> Histo
         remedy = f" {_COMES_AGAIN} {SEPARATE_UNITS}" if _after_the_end(histories).any() else ""
         notes.warn(
             f"{rejects.places.of(lost_rows)}: a stay in {state}, which cannot be left, "
-            f"is not used.{remedy}"
+            f"is not used.{remedy}",
+            "unused-stays",
         )
     return histories.without(absorbed, rejects)
 

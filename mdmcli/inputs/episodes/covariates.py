@@ -45,7 +45,7 @@ def covariates_of_stays(
         rest = (cumsum_within(dropped, histories.first) > 0) & ~dropped
         if rest.any():
             place = rejects.places.of(histories.row[rest])
-            notes.warn(f"{place}: {REST_OF_HISTORY}")
+            notes.warn(f"{place}: {REST_OF_HISTORY}", "dropped-rows")
     return covariates
 
 

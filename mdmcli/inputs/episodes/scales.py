@@ -117,11 +117,12 @@ def _entries_into_states(scale: Scale, episodes: Episodes, notes: Notes) -> Floa
     is_unseen = comes_in & episodes.opens & ~starts_life
     if is_unseen.any():
         states = episodes.space.names(np.unique(episodes.source[is_unseen]))
-        notes.warn(
+        notes.refuse(
             f"{episodes.locate(episodes.row[is_unseen])}: the person is already in "
             f"{listed(map(quoted, states))} when first seen, so {quoted(scale.name)} counts from "
             "then, and may be too short. If the file says when they came into the state, define "
-            "the scale as {since: COLUMN}."
+            "the scale as {since: COLUMN}.",
+            "unknown-time-in-state",
         )
     return entry[last_marked(comes_in)]
 
@@ -150,9 +151,10 @@ def _note_values_that_stand_still(
     is_later_row = ~episodes.first & (entry_of_row > previous(entry_of_row, 0))
     stands_still = is_later_row & (values == previous(values, 0))
     if 2 * stands_still.sum() > is_later_row.sum():
-        notes.warn(
+        notes.refuse(
             f"{episodes.locate(episodes.row[stands_still])}: {column.heading} is the same as in "
             f"the person's row before, so {quoted(scale.name)} starts again from it with each row. "
             "If it holds the value at the first entry, `derive` a column that adds the time gone "
-            "by."
+            "by.",
+            "scale-restarts",
         )

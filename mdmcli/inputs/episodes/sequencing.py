@@ -55,7 +55,7 @@ def _without_dropped(stays: Stays, rejects: Rejects, notes: Notes) -> Stays:
         rest = _follows_dropped(stays, stays.person, dropped) & ~dropped
         if rest.any() and not notes.errors:
             place = rejects.places.of(stays.row[rest])
-            notes.warn(f"{place}: {REST_OF_HISTORY}")
+            notes.warn(f"{place}: {REST_OF_HISTORY}", "dropped-rows")
         dropped |= rest
     if dropped.all():
         raise rejects.nothing_left(with_warnings=True)

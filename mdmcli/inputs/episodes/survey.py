@@ -81,7 +81,7 @@ def _whole_file(table: Table, roles: dict[str, int], request: Request) -> Rows:
     return load_rows(
         table,
         [roles[name] for name in names if name in roles],
-        Notes(),
+        Notes(request.spec.accept),
         spec=request.spec,
         reading=request.reading,
         where=(),
@@ -122,7 +122,8 @@ def _note_lone_units(
             f"{column.places.file}: {counted(len(lone), 'stratum has', 'strata have')} only one "
             f"{unit}: {listed(map(quoted, lone))} in {column.heading}. Such a {unit} is compared "
             "with the mean of all, which tends to make the errors too large. Merge such a stratum "
-            "with a similar one, under `derive`."
+            "with a similar one, under `derive`.",
+            "lone-cluster",
         )
 
 

@@ -57,7 +57,8 @@ def place_on_ticks(
         notes.warn(
             f"{rejects.places.of(after_gaps)}: there is a gap between this stay and the person's "
             "last. They are taken to be out of sight in it, and not at risk. If they were "
-            "observed, mend the times or add the missing row."
+            "observed, mend the times or add the missing row.",
+            "gaps",
         )
     return _wait_for_last_round(_place_in_rounds(histories, origin))
 
@@ -82,7 +83,8 @@ def _drop_instants(histories: Histories, origin: int, rejects: Rejects, notes: N
             f"{places.of(lost_rows)}: {counted(places.total(lost_rows), 'stay')} of no length "
             "dropped, with any move that ends them. Someone who enters late and leaves at the same "
             "time is never at risk. To keep them, add half a unit of time to the exit, under "
-            "`derive`."
+            "`derive`.",
+            "unused-stays",
         )
     says_nothing = instant & ~first & ~histories.moves
     return histories.without(never_at_risk | says_nothing, rejects)

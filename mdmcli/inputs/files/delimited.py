@@ -280,7 +280,7 @@ class Delimited(Table):
                         values.append(row[column] if column < len(row) else "")
                     if next_line > line + 1 and swallows_rows(row, self._dialect.delimiter.cut):
                         warning = describe_swallowed(self.name, line, next_line - 1)
-                        self._notes.warn(warning, topic="quotation marks")
+                        self._notes.refuse(warning, "stray-quotes")
                 elif "".join(row).strip():
                     ragged.append(_RaggedRow(line, len(row), self._separator.join(row)))
                 line = next_line

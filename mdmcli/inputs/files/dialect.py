@@ -144,7 +144,7 @@ def settle_dialect(
     header_line = trial.lines_above(position) + 1
     lines_above_data = trial.lines_above(position + 1)
     if swallows_rows(trial.rows[position], trial.delimiter.cut):
-        notes.warn(describe_swallowed(name, header_line, lines_above_data))
+        notes.refuse(describe_swallowed(name, header_line, lines_above_data), "stray-quotes")
     header = [_column_name(cell) for cell in trial.rows[position]]
     if trial.delimiter.text == _TAB_OR_COMMA:
         header = [name.partition("\\")[0] for name in header]

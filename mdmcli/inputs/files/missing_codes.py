@@ -58,10 +58,11 @@ class MissingCodes:
             f"{code} {quoted(labels[code])}" if code in labels else code
             for code in blanked[_CODE].unique(maintain_order=True)
         ]
-        notes.warn(
+        notes.refuse(
             f"{table.name}: column {quoted(name)} has "
             f"{counted(blanked.height, self._described_as)} ({listed(codes, 6)}), "
-            f"the first in {table.unit} {blanked[LINE][0]}. {self._effect_and_remedy(name)}"
+            f"the first in {table.unit} {blanked[LINE][0]}. {self._effect_and_remedy(name)}",
+            "missing-codes",
         )
 
     def _effect_and_remedy(self, name: str) -> str:

@@ -149,7 +149,7 @@ def note_footnotes(place: str, rows: Sequence[Row], cues: Cues, notes: Notes) ->
     if cues.is_published and all(width(row) <= 1 for row in rows):
         notes.remark(note)
     else:
-        notes.warn(note)
+        notes.warn(note, "footnotes")
 
 
 def _fits_most(header: Row, rows: Sequence[Row]) -> bool:

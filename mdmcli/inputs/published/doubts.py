@@ -130,7 +130,8 @@ def check_level(shape: Shape, stack: Stack, notes: Notes) -> None:
     if stack.amount == "count" and _IN_THOUSANDS.search(title_of(shape.table)):
         notes.warn(
             f"{name}: its title speaks of thousands or millions, but the deaths and exposures are "
-            "used as they stand. Multiply them out, or the rates or their errors will be wrong."
+            "used as they stand. Multiply them out, or the rates or their errors will be wrong.",
+            "rate-scale",
         )
     if spec.is_given or stack.amount not in ("count", "rate"):
         return

@@ -194,7 +194,8 @@ def matched_exposures(
         notes.warn(
             f"{rows.places.of(lonely)}: {file.table.name} has no row of the same "
             f"{listed(['age', *matched_by])}, so the rate there is unknown. Add the row, or leave "
-            "the group out with --where."
+            "the group out with --where.",
+            "no-exposure",
         )
     used = np.unique(partner[partner >= 0])
     note_unknown_cells([(written, used[np.isnan(values[used])])], notes)

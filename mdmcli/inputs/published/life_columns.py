@@ -115,7 +115,10 @@ def own_times_lived(
         return lived
     doubt = f"{place} is below 1 even in wide intervals, as if it were a fraction of each"
     if is_named:
-        notes.warn(f"{doubt}, but is used as a time. If it is one, multiply it by the width.")
+        notes.warn(
+            f"{doubt}, but is used as a time. If it is one, multiply it by the width.",
+            "wrong-values",
+        )
         return lived
     notes.remark(f"{doubt}, so it is not used as ax. To use it, multiply it by the width.")
     return None

@@ -348,7 +348,8 @@ def _role_of_unnamed(named: Named, values: str | None, notes: Notes, *, has_expo
         if in_title not in ("", values):
             notes.warn(
                 f"{table.name}: its title speaks of {MEANINGS[in_title]}, but --values {values} "
-                f"reads the cells as {MEANINGS[values]}. If the title is right, leave that out."
+                f"reads the cells as {MEANINGS[values]}. If the title is right, leave that out.",
+                "wrong-values",
             )
         return values
     if has_exposures and in_title not in ("", "count"):

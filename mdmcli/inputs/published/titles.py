@@ -71,7 +71,8 @@ def role_of_kept_rows(table: Table, request: Request, values: str | None, notes:
             notes.warn(
                 f"{table.name}: --where keeps rows of {MEANINGS[role]}, by their name, but "
                 f"--values {values} reads them as {MEANINGS[values or role]}. If the name is "
-                "right, leave that out."
+                "right, leave that out.",
+                "wrong-values",
             )
             return values or role
         notes.fact(f"{table.name} holds {MEANINGS[role]} in the rows that --where keeps.")

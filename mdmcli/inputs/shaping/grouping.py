@@ -178,11 +178,12 @@ def _as_written(column: Column, spec: Spec, rejects: Rejects, notes: Notes) -> _
     for value in _like_missing(words, among_numbers=2 * len(words) < len(values)):
         holders = np.flatnonzero((index == position[value]) & ~rejects.dropped)
         if len(holders) and value not in meaningful:
-            notes.warn(
+            notes.refuse(
                 f"{column.places.of(holders)}: {quoted(value)} in {column.heading} looks like a "
                 "missing value, but makes a group like any other. Keep only the other values with "
                 "--where; or, if it is a group, list the column's values under `levels` in "
-                f"{spec.path}."
+                f"{spec.path}.",
+                "missing-as-group",
             )
     n_loose_forms = len(np.unique(numbers[~np.isnan(numbers)])) + len(set(map(fold, words)))
     if n_loose_forms < len(values):
@@ -191,10 +192,11 @@ def _as_written(column: Column, spec: Spec, rejects: Rejects, notes: Notes) -> _
         ]
         n_of_form = Counter(forms)
         alike = [text for text, form in zip(values, forms) if n_of_form[form] > 1]
-        notes.warn(
+        notes.refuse(
             f"{column.places.file}: {column.heading} has values that differ only in letter case "
             "or in how a number is written, and make separate groups: "
-            f"{listed(map(quoted, alike))}. If they mean the same, write them alike in the file."
+            f"{listed(map(quoted, alike))}. If they mean the same, write them alike in the file.",
+            "similar-groups",
         )
     if not column.value_labels:
         return _Factor(values, index, order)

@@ -161,7 +161,8 @@ class Filter:
                 if present and not matches:
                     notes.warn(
                         f"--where: no row that is kept of {self._file} has "
-                        f"{self._name}={alternative.strip()}."
+                        f"{self._name}={alternative.strip()}.",
+                        "unmatched-where",
                     )
         self._note_spellings(kept, present, notes)
         return frame.filter(texts.is_in(kept))
@@ -200,7 +201,8 @@ class Filter:
         if near:
             notes.warn(
                 f"--where: rows with {listed(map(quoted, near))} in {quoted(self._name)} nearly "
-                "match, but are left out."
+                "match, but are left out.",
+                "unmatched-where",
             )
         if len({fold(text) for text in kept}) < len(set(kept)):
             notes.remark(

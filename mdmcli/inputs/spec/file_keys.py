@@ -10,6 +10,7 @@ from mdmcli.inputs.spec.state_keys import States
 from mdmcli.inputs.values.cells import plain
 from mdmcli.inputs.values.serial_dates import SERIALS
 from mdmcli.model.choices import AX_RULES
+from mdmcli.model.codes import fault_in_code
 from mdmcli.model.space import StateSpace
 from mdmcli.model.words import fold, listed, quoted
 
@@ -142,6 +143,17 @@ def read_per(node: Node) -> float:
             "For rates per 100,000, write `per: 100000`."
         )
     return float(digits)
+
+
+def read_accept(node: Node) -> frozenset[str]:
+    """The codes of the warnings and refusals that the spec's author has weighed."""
+    codes = set()
+    for item in node.as_list("`accept`"):
+        code = item.as_text("a code under `accept`")
+        if fault := fault_in_code(code):
+            raise item.error(fault)
+        codes.add(fold(code))
+    return frozenset(codes)
 
 
 def read_ax(node: Node) -> str:

@@ -48,6 +48,7 @@ KEYS = (
     "levels",
     "per",
     "ax",
+    "accept",
 )
 ROLES = (
     "id",
@@ -138,6 +139,7 @@ def read_spec(source: Source | Mapping[str, Any]) -> Spec:
         per=file_keys.read_per(given["per"]) if "per" in given else 1.0,
         scales=read_scales(nodes["scales"]),
         ax=file_keys.read_ax(nodes["ax"]),
+        accept=file_keys.read_accept(nodes["accept"]),
     )
 
 

@@ -183,12 +183,13 @@ def _note_serial_days(
         suspects = np.flatnonzero(is_known)[is_suspect]
         is_most = 2 * column.places.total(suspects) > column.places.total(np.flatnonzero(is_known))
         if is_most and (values[is_suspect] != _CODE_FOR_UNKNOWN).any():
-            notes.warn(
+            notes.refuse(
                 f"{column.places.one(suspects[0])}: {column.heading} holds numbers such as "
                 f"{number(values[is_suspect][0])}, which look like dates stored as a count of "
                 f"days, but are used as {spec.time_unit}. If they are dates, say which program "
                 f"wrote them in {spec.path}, as in `date_format: excel` "
-                f"(one of {listed(SERIALS)})."
+                f"(one of {listed(SERIALS)}).",
+                "day-numbers",
             )
             return
 

@@ -77,7 +77,7 @@ class Rejects:
             return
         rows = np.flatnonzero(missing & ~self._dropped)
         if len(rows):
-            self._notes.warn(f"{self.places.of(rows)}: dropped, as {problem}.")
+            self._notes.warn(f"{self.places.of(rows)}: dropped, as {problem}.", "dropped-rows")
             n_rows = counted(self.places.total(rows), "row")
             self._notes.fact(f"{self.places.file}: {n_rows} left out, as {problem}.")
             self.drop(rows)
@@ -86,7 +86,7 @@ class Rejects:
         """The error for a file of which no row remains, headed by what was said of its rows."""
         reasons = list(self._notes.errors)
         if with_warnings:
-            reasons += self._notes.warnings
+            reasons += self._notes.reasons
         return DataError("\n".join([*reasons, f"{self.places.file}: no row is left to analyse."]))
 
 

@@ -41,7 +41,8 @@ def note_doubts(pairs: Pairs, spec: Spec, places: Places, notes: Notes, *, cut: 
         notes.warn(
             f"{cut} The visits that remain are taken to follow each other. If it drops deaths, or "
             "visits by their state, the intensities are biased. To choose a span of time, give "
-            "--breaks; to compare groups, --by."
+            "--breaks; to compare groups, --by.",
+            "partial-visits",
         )
     if "stratum" in spec.columns:
         notes.remark("The `stratum` column is not used here, so the errors may be a little large.")
@@ -55,10 +56,11 @@ def _note_long_gaps(pairs: Pairs, places: Places, notes: Notes) -> None:
     lengths = pairs.end - pairs.start
     if lengths.max() > _ABSURD_GAP * np.quantile(lengths, 0.9, method="lower"):
         longest = lengths.argmax()
-        notes.warn(
+        notes.refuse(
             f"{places.one(pairs.row[longest])}: the person's next row is at time "
             f"{pairs.end[longest]:.6g}, though the usual gap is {np.median(lengths):.6g}. So long "
-            "a life lowers the intensities. Mend the time if it is a code for unknown."
+            "a life lowers the intensities. Mend the time if it is a code for unknown.",
+            "long-gap",
         )
 
 
@@ -81,10 +83,11 @@ def _note_deaths_at_visits(pairs: Pairs, spec: Spec, notes: Notes) -> None:
         return
     shortest, usual = np.quantile(between_visits, [_SHORT_GAPS, 0.5])
     if shortest > usual / 2 and (lengths[dies] >= 0.9 * shortest).mean() >= _NEARLY_ALL:
-        notes.warn(
+        notes.refuse(
             "Nearly every death comes a whole gap between visits after the last one, as if it had "
             "the time of the wave at which it was found out. It is taken as the date of death, "
-            f"which biases the intensities. If so, remove `dead` from `sets` in {spec.path}."
+            f"which biases the intensities. If so, remove `dead` from `sets` in {spec.path}.",
+            "deaths-at-visits",
         )
 
 
@@ -97,11 +100,12 @@ def _note_late_deaths(pairs: Pairs, places: Places, notes: Notes) -> None:
     longest = followed[~dies].max()
     late = dies & (followed > longest)
     if late.sum() >= max(_FEWEST_LATE_DEATHS, _LEAST_SHARE_OF_LATE_DEATHS * dies.sum()):
-        notes.warn(
+        notes.refuse(
             f"{places.one(pairs.row[late].min())}: this person is one of {late.sum():,} who die "
             f"later after their first visit than anyone is known to be alive ({longest:.6g}). If "
             "deaths were traced after the last visit, mortality comes out too high. Add a row for "
-            "each survivor at the end of the tracing, with a `censored` value as the state."
+            "each survivor at the end of the tracing, with a `censored` value as the state.",
+            "late-deaths",
         )
 
 

@@ -226,7 +226,7 @@ def _no_pairs(file: str, ids: Column, notes: Notes) -> DataError:
         f"{file}: nobody has a visit in a known state and another after it, so no move can be "
         f"seen.\nEach row should be one visit, and {ids.heading} the same in all rows of a person."
     )
-    return DataError("\n".join([*notes.errors, *notes.warnings, text]))
+    return DataError("\n".join([*notes.errors, *notes.reasons, text]))
 
 
 def _summary(pairs: Pairs, file: str) -> str:

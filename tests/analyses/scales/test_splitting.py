@@ -85,9 +85,13 @@ class TestOnTiedHistories:
     def test_no_time_and_no_move_is_made_or_lost(self, seed):
         data = with_zeros(seed)
         options = {"quantity": "rate", "breaks": [0, 2, 5, 99]}
-        whole = mdmcli.estimate(data, SCALED, **options).table
+        whole = mdmcli.estimate(data, SCALED, **options, accept="unknown-time-in-state").table
         split = mdmcli.estimate(
-            data, SCALED, split=[f"clock={ALL_TIME}", "stay=0,1,inf"], **options
+            data,
+            SCALED,
+            split=[f"clock={ALL_TIME}", "stay=0,1,inf"],
+            **options,
+            accept="unknown-time-in-state",
         )
         cells = split.table.group_by("start", "from", "to", maintain_order=True)
         sums = cells.agg(pl.col("count", "exposure").sum())
@@ -96,9 +100,16 @@ class TestOnTiedHistories:
 
     def test_rates_are_the_same_whether_the_pieces_are_held_or_not(self, seed):
         options = {"quantity": "rate", "by": "clock,site", "split": ["clock=0,2,3", "stay=0,1,3"]}
-        held = mdmcli.estimate(with_zeros(seed), SCALED, breaks="all", **options)
+        held = mdmcli.estimate(
+            with_zeros(seed), SCALED, breaks="all", **options, accept="unknown-time-in-state"
+        )
         breaks = np.union1d(held.table["start"], held.table["end"])
-        same_tables(mdmcli.estimate(with_zeros(seed), SCALED, breaks=breaks, **options), held)
+        same_tables(
+            mdmcli.estimate(
+                with_zeros(seed), SCALED, breaks=breaks, **options, accept="unknown-time-in-state"
+            ),
+            held,
+        )
 
     def test_hazards_are_those_of_rows_that_were_cut_by_hand(self, seed):
         data = with_zeros(seed, instants=0)
@@ -164,9 +175,10 @@ class TestKindsOfScale:
         )
         assert found == [("50", 0, 365.25), ("60", 1, 1095.75)]
 
-    def test_a_value_at_baseline_in_every_row_is_warned_of(self):
+    def test_a_value_at_baseline_in_every_row_is_refused(self):
         data = "id,exit,to,age 1,2,censored,59 1,5,dead,59"
-        assert "starts again" in said(exposures(data, {"at_entry": "age"}, "50,70")[1])
+        with pytest.raises(DataError, match="--accept scale-restarts"):
+            exposures(data, {"at_entry": "age"}, "50,70")
 
     def test_a_blank_is_never(self):
         data = "exit,to,dose 5,dead,2 4,dead,"
@@ -180,9 +192,9 @@ class TestKindsOfScale:
         close(values(result, "exposure", from_="ill", to="dead"), [2, 2])
         close(values(result, "count", from_="ill", to="dead"), [1, 1])
 
-    def test_time_in_a_state_that_was_entered_unseen_is_warned_of(self):
-        _, result = exposures("entry,exit,from,to 0,2,ill,dead", "state", "0,9", ILLNESS)
-        assert 'already in "ill"' in said(result)
+    def test_time_in_a_state_that_was_entered_unseen_is_refused(self):
+        with pytest.raises(DataError, match="--accept unknown-time-in-state"):
+            exposures("entry,exit,from,to 0,2,ill,dead", "state", "0,9", ILLNESS)
 
     def test_century_month_codes_end_with_their_month(self):
         data = "entry,exit,to 1195,1200,dead 1195,1201,dead"  # 1201 is January 2000
@@ -220,10 +232,18 @@ def test_gray_s_test_takes_a_cut_off_but_no_groups_that_people_pass_through():
     data = with_zeros(0, spec=SURVIVAL, late=0)
     spec = SURVIVAL | {"scales": {"clock": {"since": "zero"}}}
     assert (
-        values(mdmcli.test(data, spec, method="gray", by="site", split="clock=-inf,2"), "df") == 1
+        values(
+            mdmcli.test(
+                data, spec, method="gray", by="site", split="clock=-inf,2", accept="coarse-times"
+            ),
+            "df",
+        )
+        == 1
     )
     with pytest.raises(DataError, match="no delayed entry"):
-        mdmcli.test(data, spec, method="gray", by="clock", split="clock=-inf,2,inf")
+        mdmcli.test(
+            data, spec, method="gray", by="clock", split="clock=-inf,2,inf", accept="coarse-times"
+        )
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ TIED = frame("""
 
 
 def gray(data, **options):
-    return mdmcli.test(data, RISKS, by="arm", method="gray", **options)
+    return mdmcli.test(data, RISKS, by="arm", method="gray", **options, accept="coarse-times")
 
 
 def test_tied_data_give_the_statistics_of_cmprsk():

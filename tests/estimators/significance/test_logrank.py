@@ -50,7 +50,7 @@ class TestAgainstTheLiteralSums:
         close(values(self.compare(data, weights=weights), "statistic"), statistic)
 
     def test_a_trend_scores_words_by_their_order(self, data, weights, want):
-        result = self.compare(data, weights=weights, trend=True)
+        result = self.compare(data, weights=weights, trend=True, accept="alphabetical-trend")
         close(values(result, "z"), self.trend(want, np.array([1, 2, 3])))
 
     def test_a_trend_scores_numbers_by_their_values(self, data, weights, want):

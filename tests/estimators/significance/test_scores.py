@@ -17,7 +17,9 @@ def test_the_p_value_has_one_degree_of_freedom_less_than_the_groups(groups):
 
 
 def test_a_trend_has_a_two_sided_normal_p_value():
-    result = mdmcli.test(histories(0, SURVIVAL), SURVIVAL, by="arm", trend=True)
+    result = mdmcli.test(
+        histories(0, SURVIVAL), SURVIVAL, by="arm", trend=True, accept="alphabetical-trend"
+    )
     close(values(result, "p_value"), 2 * norm.sf(abs(values(result, "z"))))
 
 

@@ -3,8 +3,17 @@
 import pytest
 
 import mdmcli
-from tests.helpers import ILLNESS, RISKS, SURVIVAL, close, frame, said, same_tables, values
-from tests.strict import warnings_of
+from tests.helpers import (
+    ILLNESS,
+    RISKS,
+    SURVIVAL,
+    close,
+    frame,
+    refusal_of,
+    said,
+    same_tables,
+    values,
+)
 
 
 def test_each_persons_durations_follow_each_other():
@@ -52,8 +61,11 @@ class TestMissingValues:
         with pytest.raises(mdmcli.DataError, match="(?s)row 2.*--drop-missing"):
             mdmcli.estimate(frame("time,to 1,a ,b"), RISKS)
 
-    def test_a_blank_outcome_is_censoring_with_a_warning(self):
-        assert "row 2: a blank" in warnings_of(mdmcli.estimate, frame("time,to 1,a 2,"), RISKS)
+    def test_a_blank_outcome_is_refused_only_beside_another_mark_for_censoring(self):
+        assert not mdmcli.estimate(frame("time,to 1,a 2,"), RISKS).warnings
+        for mark in ("0", "censored", "alive"):
+            data = frame(f"time,to 1,a 2, 3,{mark}")
+            assert "row 2" in refusal_of("blank-outcomes", mdmcli.estimate, data, RISKS)
 
     def test_a_blank_outcome_is_refused_if_the_spec_lists_what_censoring_is(self):
         with pytest.raises(mdmcli.DataError, match="row 2.*missing"):

@@ -4,7 +4,7 @@ import pytest
 
 import mdmcli
 from mdmcli import DataError, UsageError
-from tests.helpers import frame, said
+from tests.helpers import frame
 
 SPEC = {
     "states": ["alive", "dead"],
@@ -106,9 +106,11 @@ def test_rows_without_ids_draw_a_warning():
     assert "nobody has an event of `repeats` twice" in " ".join(result.errors)
 
 
-def test_a_list_of_events_without_the_ends_of_follow_up_draws_a_warning():
+def test_a_list_of_events_without_the_ends_of_follow_up_is_refused():
     events = "id,time,to " + " ".join(f"{person},{person + 1},fall" for person in range(6))
-    assert "for 6 people, follow-up ends with an event" in said(mdmcli.check(frame(events), SPEC))
+    assert (
+        "for 6 people, follow-up ends with an event" in mdmcli.check(frame(events), SPEC).errors[0]
+    )
     assert not mdmcli.check(frame(f"{events} 0,9,0 1,9,0"), SPEC).notes
 
 

@@ -5,8 +5,7 @@ import polars as pl
 import pytest
 
 import mdmcli
-from tests.helpers import ILLNESS, said
-from tests.strict import warnings_of
+from tests.helpers import ILLNESS, refusal_of, said
 
 
 def common_times(random):
@@ -40,9 +39,9 @@ def simulated_log(timetable, *, onset_is_dated):
 
 
 @pytest.mark.parametrize("timetable", [common_times, birthdays, irregular_times])
-def test_visits_draw_a_warning(timetable):
+def test_visits_are_refused(timetable):
     data = simulated_log(timetable, onset_is_dated=False)
-    assert "panel model" in warnings_of(mdmcli.estimate, data, ILLNESS)
+    assert "panel model" in refusal_of("visits-as-moves", mdmcli.estimate, data, ILLNESS)
 
 
 @pytest.mark.parametrize("timetable", [common_times, birthdays])

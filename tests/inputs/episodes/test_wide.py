@@ -3,7 +3,7 @@
 import pytest
 
 import mdmcli
-from tests.helpers import ILLNESS, close, frame, same_tables, values
+from tests.helpers import ILLNESS, close, frame, refusal_of, same_tables, values
 from tests.strict import warnings_of
 
 
@@ -84,5 +84,7 @@ class TestWithTimesAlone:
             mdmcli.estimate(frame("ill,died,seen 1,, ,5,"), self.SPEC)
 
     def test_without_a_column_for_the_last_contact_there_is_a_warning(self):
-        warned = warnings_of(mdmcli.estimate, frame("ill,died 1, 1,6"), self.NO_EXIT)
+        warned = refusal_of(
+            "follow-up-ends-at-event", mdmcli.estimate, frame("ill,died 1, 1,6"), self.NO_EXIT
+        )
         assert "end at the last event" in warned

@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 import mdmcli
-from tests.helpers import ILLNESS, SURVIVAL, close, histories, said, same_tables, values
+from tests.helpers import ILLNESS, SURVIVAL, close, histories, refusal_of, same_tables, values
 from tests.inputs.files.typed_data import BORN, CODED, DATA, exposure, moves
 
 
@@ -161,9 +161,11 @@ class TestFolders:
         save({"to": ["dead"], "extra": [[1]], "exit": [0.5]}, "table/site=2/part-0.parquet")
         assert exposure(folder, SURVIVAL, strict=True) == 3 + 3 + 0.5
 
-    def test_a_column_that_a_part_lacks_draws_a_warning(self, folder, save):
+    def test_a_column_that_a_part_lacks_is_refused(self, folder, save):
         save({"exit": [5]}, "table/site=2/part-0.parquet")
-        assert '"to" is absent from 1 part (site=2/' in said(mdmcli.estimate(folder, SURVIVAL))
+        assert '"to" is absent from 1 part (site=2/' in refusal_of(
+            "absent-column", mdmcli.estimate, folder, SURVIVAL
+        )
 
     def test_dates_in_one_part_and_numbers_in_another_are_refused(self, folder, save):
         save({"exit": [date(2020, 1, 1)], "to": ["dead"]}, "table/site=2/part-0.parquet")

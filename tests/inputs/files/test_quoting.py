@@ -118,8 +118,8 @@ def test_rows_between_stray_marks_get_a_warning(write, text, first, last):
 
 
 def test_stray_marks_are_found_across_blocks(write, tiny_blocks):
-    _, notes = read(write('exit,to,note\n1,dead,"Bud\n' + "2,dead,ok\n" * 50 + '3,dead,12"\n'))
-    assert "51 rows may be lost" in notes[0]
+    with pytest.raises(mdmcli.DataError, match="51 rows may be lost"):
+        read(write('exit,to,note\n1,dead,"Bud\n' + "2,dead,ok\n" * 50 + '3,dead,12"\n'))
 
 
 def test_a_mark_that_is_never_closed_is_refused_with_its_line(write, tiny_blocks):

@@ -3,7 +3,7 @@
 import pytest
 
 import mdmcli
-from tests.helpers import ILLNESS, RISKS, frame, said, values
+from tests.helpers import ILLNESS, RISKS, frame, refusal_of, said, values
 
 # Each row's time is its number, so the times of a result say which rows were kept.
 DATA = frame(
@@ -71,6 +71,6 @@ def test_no_row_left_is_an_error():
 
 def test_a_comparison_that_cuts_a_history_is_noted():
     data = frame("id,time,to,age 1,1,ill,50 1,2,dead,60")
-    assert "only some of the rows of 1 person" in said(
-        mdmcli.estimate(data, ILLNESS, where="age>55")
+    assert "only some of the rows of 1 person" in refusal_of(
+        "cut-histories", mdmcli.estimate, data, ILLNESS, where="age>55"
     )

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 import mdmcli
-from tests.helpers import RISKS, SURVIVAL, frame, said
+from tests.helpers import RISKS, SURVIVAL, frame, refusal_of, said
 
 DATA = frame("time,to,arm,state 1,a,10,x 2,a,9,X 3,a,9.0,y 4,a,2,y")
 
@@ -23,12 +23,12 @@ def test_numbers_sort_as_numbers_in_a_column_named_in_any_case():
 
 
 def test_a_column_whose_name_the_result_uses_is_renamed():
-    result = mdmcli.estimate(DATA, RISKS, by="state")
+    result = mdmcli.estimate(DATA, RISKS, by="state", accept="similar-groups")
     assert result.table.columns[:3] == ["by_state", "time", "state"]
 
 
-def test_groups_that_differ_only_in_letter_case_draw_a_note():
-    words = said(mdmcli.estimate(DATA, RISKS, by="state"))
+def test_groups_that_differ_only_in_letter_case_are_refused():
+    words = refusal_of("similar-groups", mdmcli.estimate, DATA, RISKS, by="state")
     assert "letter case" in words
     assert 'separate groups: "X", "x". If' in words  # and not "y"
 

@@ -6,7 +6,7 @@ import re
 import pytest
 
 import mdmcli
-from tests.helpers import ILLNESS, SURVIVAL, close, said, same_tables, values
+from tests.helpers import ILLNESS, SURVIVAL, close, refusal_of, said, same_tables, values
 
 ODD_TIMES = ['"3,5"', '"1,234"', '"1.234,5"', "2.5", "1.230", " 4", "4 ", '"4"', "NA", "", "-1.5"]
 ODD_TIMES += ["1 234", "５", "+3", "1e1", "soon", "2020-01-01", "inf", "nan", "007"]
@@ -131,15 +131,17 @@ def test_where_is_seen_to_cut_a_history_whose_rows_are_far_apart(write, as_large
     as_large()
     rows = "".join(f"{person},1,ill,early\n" for person in range(1, 301))
     path = write(f"id,exit,to,period\n{rows}1,2,dead,late\n")
-    assert "only some" in said(mdmcli.estimate(path, ILLNESS, where="period=late"))
+    assert "only some" in refusal_of(
+        "cut-histories", mdmcli.estimate, path, ILLNESS, where="period=late"
+    )
 
 
 def test_merged_rows_have_no_ids_but_the_cut_histories_are_counted(write, as_large):
     as_large()
     rows = "".join(f"{person},1,ill,early\n" for person in range(1, 301))
     path = write(f"id,exit,to,period\n{rows}1,2,dead,late\n7,2,dead,late\n")
-    result = mdmcli.estimate(path, ILLNESS, where="period=early")
-    assert "data.csv: --where keeps only some of the rows of 2 people." in said(result)
+    refusal = refusal_of("cut-histories", mdmcli.estimate, path, ILLNESS, where="period=early")
+    assert "data.csv: --where keeps only some of the rows of 2 people." in refusal
 
 
 def test_merged_rows_all_count_as_evidence_of_a_thousands_separator(write, as_large):

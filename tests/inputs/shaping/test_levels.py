@@ -5,8 +5,7 @@ import polars as pl
 import pytest
 
 import mdmcli
-from tests.helpers import SURVIVAL, close, frame, said, values
-from tests.strict import warnings_of
+from tests.helpers import SURVIVAL, close, frame, refusal_of, said, values
 
 
 class TestOrder:
@@ -18,7 +17,9 @@ class TestOrder:
         return values(mdmcli.test(data, spec, by="dose", trend=True, strict=True), "z")
 
     def test_a_trend_over_words_asks_for_levels(self):
-        warned = warnings_of(mdmcli.test, self.DOSES, SURVIVAL, by="dose", trend=True)
+        warned = refusal_of(
+            "alphabetical-trend", mdmcli.test, self.DOSES, SURVIVAL, by="dose", trend=True
+        )
         assert 'levels: {dose: ["high", "low", "none"]}' in warned
 
     def test_a_trend_over_two_words_draws_only_a_remark(self):

@@ -3,8 +3,7 @@
 import pytest
 
 import mdmcli
-from tests.helpers import ILLNESS, RISKS, frame, said, values
-from tests.strict import warnings_of
+from tests.helpers import ILLNESS, RISKS, frame, refusal_of, said, values
 
 # Each row's time is its number, so the times of a result say which rows were kept.
 DATA = frame("time,to,arm,state 1,a,10,x 2,a,9,X 3,a,9.0,y 4,a,2,y")
@@ -54,9 +53,9 @@ def test_a_range_is_answered_with_comparisons():
         rows_kept("arm=2:10:4")
 
 
-def test_cutting_a_history_draws_a_warning():
+def test_cutting_a_history_is_refused():
     data = frame("id,entry,exit,to,treated 1,0,2,ill,no 1,2,5,dead,yes")
-    warned = warnings_of(mdmcli.estimate, data, ILLNESS, where="treated=yes")
+    warned = refusal_of("cut-histories", mdmcli.estimate, data, ILLNESS, where="treated=yes")
     assert "only some of the rows of 1 person" in warned
 
 
@@ -67,10 +66,12 @@ def test_cutting_a_history_draws_a_warning():
         (["treated=yes", "age>50"], 'line 7, id "c"', "1 person"),
     ],
 )
-def test_the_warning_counts_the_people_and_shows_the_first(write, where, first, people):
+def test_the_refusal_counts_the_people_and_shows_the_first(write, where, first, people):
     """Person a is kept whole, and d is dropped whole. The second condition drops the rest of b."""
     text = """id,entry,exit,to,treated,age
         a,0,2,ill,yes,60 a,2,5,dead,yes,60 b,0,1,ill,no,40 b,1,4,dead,yes,40
         c,0,1,ill,no,70 c,1,3,dead,yes,70 d,0,6,dead,no,70"""
-    result = mdmcli.estimate(write("\n".join(text.split())), ILLNESS, where=where)
-    assert f"{first}: --where keeps only some of the rows of {people}." in said(result)
+    refusal = refusal_of(
+        "cut-histories", mdmcli.estimate, write("\n".join(text.split())), ILLNESS, where=where
+    )
+    assert f"{first}: --where keeps only some of the rows of {people}." in refusal

@@ -5,8 +5,7 @@ import pytest
 
 import mdmcli
 from mdmcli.inputs.values.cells import as_number, as_numbers
-from tests.helpers import RISKS, SURVIVAL, close, frame, said, values
-from tests.strict import warnings_of
+from tests.helpers import RISKS, SURVIVAL, close, frame, refusal_of, said, values
 
 WORDS_FOR_MISSING = ["N/A", "NaN", "NULL", "#VALUE!"]
 
@@ -23,9 +22,11 @@ def test_a_misspelt_state_is_refused_with_the_nearest_name():
 
 
 @pytest.mark.parametrize("word", WORDS_FOR_MISSING)
-def test_a_group_named_like_a_missing_value_draws_a_warning(word):
+def test_a_group_named_like_a_missing_value_is_refused(word):
     data = frame(f"time,to,g 1,dead,a 2,dead,{word}")
-    assert "looks like a missing value" in warnings_of(mdmcli.estimate, data, SURVIVAL, by="g")
+    assert "looks like a missing value" in refusal_of(
+        "missing-as-group", mdmcli.estimate, data, SURVIVAL, by="g"
+    )
 
 
 @pytest.mark.parametrize("word", WORDS_FOR_MISSING)
@@ -40,14 +41,22 @@ def test_none_and_the_province_of_nan_are_groups():
     assert "missing" not in said(result)
 
 
-def test_a_spreadsheets_error_among_numbered_groups_draws_a_note():
-    result = mdmcli.estimate(frame("time,to,k 1,a,1 2,a,2.5 3,a,#DIV/0!"), RISKS, by="k")
-    assert "looks like a missing value" in said(result)
+def test_a_spreadsheets_error_among_numbered_groups_is_refused():
+    refusal = refusal_of(
+        "missing-as-group",
+        mdmcli.estimate,
+        frame("time,to,k 1,a,1 2,a,2.5 3,a,#DIV/0!"),
+        RISKS,
+        by="k",
+    )
+    assert "looks like a missing value" in refusal
 
 
-def test_a_group_whose_number_is_written_in_two_ways_draws_a_note():
-    result = mdmcli.estimate(frame("time,to,k 1,a,1 2,a,2.5 3,a,2.50"), RISKS, by="k")
-    assert "how a number is written" in said(result)
+def test_a_group_whose_number_is_written_in_two_ways_is_refused():
+    refusal = refusal_of(
+        "similar-groups", mdmcli.estimate, frame("time,to,k 1,a,1 2,a,2.5 3,a,2.50"), RISKS, by="k"
+    )
+    assert "how a number is written" in refusal
 
 
 def test_many_labels_at_once_are_the_numbers_that_each_is_alone():

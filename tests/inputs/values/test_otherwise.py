@@ -9,7 +9,9 @@ SPEC = RISKS | {"otherwise": "b"}
 
 
 def test_it_catches_all_but_states_blanks_and_censoring():
-    result = mdmcli.estimate(frame("time,to 1,a 2,fall 3,0 4, 5,flu 6,flu 7,censored"), SPEC)
+    result = mdmcli.estimate(
+        frame("time,to 1,a 2,fall 3,0 4, 5,flu 6,flu 7,censored"), SPEC, accept="blank-outcomes"
+    )
     same_tables(result, mdmcli.estimate(frame("time,to 1,a 2,b 3,0 4,0 5,b 6,b 7,0"), RISKS))
     assert 'reads 3 values of column "to" as "b": "flu" (2), "fall" (1).' in said(result)
 

@@ -150,14 +150,14 @@ class TestOnASurvey:
     def test_sound_data_draw_no_warning(self):
         assert mdmcli.check(self.DATA, self.SPEC, strict=True).errors == []
 
-    def test_deaths_at_the_times_of_waves_draw_a_warning(self):
+    def test_deaths_at_the_times_of_waves_are_refused(self):
         at_waves = self.DATA.with_columns(time=2 * pl.int_range(pl.len()).over("id"))
-        assert "found out" in said(mdmcli.check(at_waves, self.SPEC))
+        assert "found out" in mdmcli.check(at_waves, self.SPEC).errors[0]
 
-    def test_deaths_traced_beyond_the_last_wave_draw_a_warning(self):
+    def test_deaths_traced_beyond_the_last_wave_are_refused(self):
         wave = pl.int_range(pl.len()).over("id")
         data = self.DATA.filter((wave < 3) | (pl.col("state") == "dead"))
-        assert "Add a row for each survivor" in said(mdmcli.check(data, self.SPEC))
+        assert "Add a row for each survivor" in mdmcli.check(data, self.SPEC).errors[0]
 
     def test_a_condition_that_cuts_histories_draws_a_warning(self):
         assert "--breaks" in said(mdmcli.check(self.DATA, self.SPEC, where="time<80"))

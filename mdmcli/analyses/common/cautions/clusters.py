@@ -39,7 +39,9 @@ def degrees_for_test(units: Units, notes: Notes) -> float:
 
 
 def _warn_of_one_cluster(notes: Notes) -> None:
-    notes.warn("There is only one cluster, so there are no standard errors or limits.", "clusters")
+    notes.warn(
+        "There is only one cluster, so there are no standard errors or limits.", "few-clusters"
+    )
 
 
 def _degrees(units: Units, notes: Notes) -> float:
@@ -64,7 +66,7 @@ def _degrees(units: Units, notes: Notes) -> float:
         f"{seen}, so limits and tests use Student's t with {counted(degrees, 'degree')} of freedom."
     )
     if degrees < _FEW_DEGREES:
-        notes.warn(f"{text} Even so the limits tend to be too narrow {caution}", "few clusters")
+        notes.warn(f"{text} Even so the limits tend to be too narrow {caution}", "few-clusters")
     else:
         notes.remark(text, "degrees of freedom")
     return degrees

@@ -78,17 +78,18 @@ def note_coarse_lengths(
         )
 
 
-def note_coarse_supremum(sample: OneSample, label: str, notes: Notes) -> None:
+def refuse_coarse_supremum(sample: OneSample, label: str, notes: Notes) -> bool:
     """A jump of many tied moves is itself a distance from any smooth null hazard."""
     count = sample.moves.count
     tied_part = np.diff(sample.hazard) * np.maximum(count - 1, 0) / count
     if tied_part.max(initial=0) > _MATTERS * sample.se and count.max() > 2:
-        notes.warn(
+        return notes.refuse(
             f"Up to {count.max():,.12g} moves {label} are tied at one time. The test takes "
             "such a step for a departure from the null intensity, so its p-value is too small. "
             "Use finer times, or --method smr.",
-            "tied times",
+            "coarse-times",
         )
+    return False
 
 
 def note_coarse_point(sample: OneSample, transition: int, notes: Notes, *, survival: bool) -> None:
@@ -105,24 +106,25 @@ def note_coarse_point(sample: OneSample, transition: int, notes: Notes, *, survi
         )
 
 
-def note_coarse_gray(pooled: Tally, transition: int, notes: Notes) -> None:
+def refuse_coarse_gray(pooled: Tally, transition: int, notes: Notes) -> None:
     """Gray's variance is for continuous time, and its factors for ties fall short."""
     tied = tiedness(pooled, transition)
     if tied.share_leaving > _MANY_LEAVING and tied.share_leaving / 2 * tied.moves**0.5 > _MATTERS:
-        notes.warn(
+        notes.refuse(
             f"Many moves are tied: at the time of a move {pooled.space.label(transition)}, about "
             f"{tied.share_leaving:.0%} of those at risk leave. Gray's variance is then too small, "
             "and so is the p-value. Use finer times, or --method logrank.",
-            "tied times",
+            "coarse-times",
         )
 
 
 def note_coarse_rank_test(
     pooled: Tally, transitions: Iterable[int], notes: Notes, *, across_states: bool
-) -> None:
+) -> bool:
     """Only new arrivals can make a second move, so its hazard depends on how many arrive.
 
     Two states nearly always differ in that. Two groups need not, so for them it is a remark.
+    Returns whether the test must be blank.
     """
     for transition in transitions:
         tied = tiedness(pooled, transition)
@@ -134,32 +136,33 @@ def note_coarse_rank_test(
             "are tied with an earlier move of the same person, as when times are whole years."
         )
         if across_states:
-            notes.warn(
+            return notes.refuse(
                 f"{seen} On such times even equal intensities give unequal hazards, so the p-value "
                 "is too small. Use finer times.",
-                "tied times",
+                "coarse-times",
             )
-        else:
-            notes.remark(
-                f"{seen} If the groups differ in how fast they reach that state, the test may take "
-                "that for a difference in leaving it. Use finer times if you have them.",
-                "tied times",
-            )
+        notes.remark(
+            f"{seen} If the groups differ in how fast they reach that state, the test may take "
+            "that for a difference in leaving it. Use finer times if you have them.",
+            "tied times",
+        )
+    return False
 
 
-def note_coarse_cohort(cohort: Cohort, steps: int, notes: Notes) -> None:
+def refuse_coarse_cohort(cohort: Cohort, steps: int, notes: Notes) -> bool:
     """Those who die at a time are counted as alive at it, though many had no chance to move."""
     if cohort.interval is not None:  # grouped counts come with their true exposure
-        return
+        return False
     moves = cohort.moves.within(-1, steps - 1)
     departures = cohort.departures[moves.row]
     alive = cohort.alive[moves.row]
     study_ends = departures >= alive
     share_leaving = np.where(study_ends, 0, divide(np.maximum(departures - 1, 0), alive))
     if moves.count @ share_leaving / 2 > 2 * _MATTERS * moves.count.sum() ** 0.5:
-        notes.warn(
+        return notes.refuse(
             "Many moves are tied with departures, as when times are whole years. All who depart "
             "at a time count as at risk until then, so the estimates are biased. Use finer times, "
             "or give counts by interval with their `exposure`.",
-            "tied times",
+            "coarse-times",
         )
+    return False

@@ -25,7 +25,8 @@ def note_poisson_errors(
         notes.warn(
             f"--variance {variance} takes it that someone who has had many events is no more "
             "likely to have another than others are. That is seldom so, and the errors of "
-            f"{listed(repeats)} are then too small. Leave it out."
+            f"{listed(repeats)} are then too small. Leave it out.",
+            "model-variance",
         )
 
 
@@ -39,7 +40,7 @@ def note_few_people(episodes: Episodes, notes: Notes, who: str = "There are") ->
             f"{who} only {counted(people, *episodes.noun)}. Robust errors come from how people "
             f"differ, and from fewer than {_FEW_PEOPLE} they tend to be too small. Choose wider "
             "groups if you can.",
-            "few people",
+            "few-people",
         )
     elif people < _MANY_PEOPLE:
         notes.remark(
@@ -52,7 +53,7 @@ def note_few_people(episodes: Episodes, notes: Notes, who: str = "There are") ->
 def if_several_people(se: Floats, episodes: Episodes, notes: Notes) -> Floats:
     """Robust errors, with that note; or blanks for one person, whose influence is always 0."""
     if episodes.space.repeats.any() and episodes.people == 1:
-        notes.warn("There is only one person, so there are no robust errors.", "few people")
+        notes.warn("There is only one person, so there are no robust errors.", "few-people")
         return np.full_like(se, np.nan)
     note_few_people(episodes, notes)
     return se

@@ -24,7 +24,7 @@ def note_few_starters(
             f"{number(few.start)}. Every probability rests on those shares, and its limits are too "
             f"narrow. Give --start {number(few.better_start)}, when {few.observed_then:,.12g} are "
             "observed, or --from-state.",
-            "starting shares",
+            "few-starters",
         )
 
 
@@ -38,7 +38,7 @@ def note_thin_spots(chain: Chain, until: float, notes: Notes) -> None:
             f"{quoted(states[emptied.state])}: all who are observed in it so early leave it. The "
             "curve then says that nobody remains, whatever becomes of those who enter later. "
             "Choose a later --start.",
-            "small risk sets",
+            "emptied-risk-set",
         )
     for empty in spots.empty:
         text = (
@@ -48,7 +48,7 @@ def note_thin_spots(chain: Chain, until: float, notes: Notes) -> None:
             "Choose a later --start or an earlier --end."
         )
         if empty.serious:
-            notes.warn(text, "empty risk sets")
+            notes.warn(text, "empty-risk-set")
         else:
             notes.remark(text, "empty risk sets")
 

@@ -37,6 +37,8 @@ def band_columns(
     upper = lower.copy()
     for family in _families(chain, settings):
         stretch = _stretch_of(family, chain, settings, notes)
+        if stretch is None:
+            continue
         band = band_over(
             stretch,
             chain,
@@ -70,7 +72,10 @@ def _families(chain: Chain, settings: CurveSettings) -> list[_Family]:
     return families
 
 
-def _stretch_of(family: _Family, chain: Chain, settings: CurveSettings, notes: Notes) -> Stretch:
+def _stretch_of(
+    family: _Family, chain: Chain, settings: CurveSettings, notes: Notes
+) -> Stretch | None:
+    """None where the band would not hold."""
     episodes = chain.tally.episodes
     stretch = trusted_stretch(chain, family.states, settings.window, family.name, notes)
     enters_late = episodes.opens & (chain.tally.entry > chain.start.row)
@@ -85,13 +90,14 @@ def _stretch_of(family: _Family, chain: Chain, settings: CurveSettings, notes: N
     # Aalen's band for a hazard is as wide as the early jumps make it, and so holds its level.
     widens = not settings.of_probabilities and settings.variance != "robust"
     if starts_late and stretch.first_at_risk < ENOUGH_AT_RISK and not widens:
-        notes.warn(
-            f"{holds}, but the curve carries along what happened earlier, among as few as "
-            f"{number(stretch.first_at_risk)} at risk. So it may miss the truth more often than "
-            f"its level says. Give --start {number(stretch.start)}.",
-            "thin starts",
+        is_refused = notes.refuse(
+            f"{family.name} would start at {stretch.start:.6g}, but the curve carries along what "
+            f"happened earlier, among as few as {number(stretch.first_at_risk)} at risk. So it "
+            f"would miss the truth too often. Give --start {number(stretch.start)}.",
+            "thin-start",
         )
-    elif starts_late or stretch.end < settings.window.last(episodes):
+        return None if is_refused else stretch
+    if starts_late or stretch.end < settings.window.last(episodes):
         notes.remark(
             f"{holds}, while enough are at risk, and is blank at other times. "
             "To choose the times yourself, give --start and --end.",

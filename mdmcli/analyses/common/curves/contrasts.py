@@ -70,7 +70,7 @@ def compared_groups(
         key: other for key, other in pairs.reference.items() if key in started and other in started
     }
     if not reference:
-        raise DataError("\n".join([*notes.warnings, "No two groups are left to compare."]))
+        raise DataError("\n".join([*notes.reasons, "No two groups are left to compare."]))
     used = {*reference, *reference.values()}
     return Compared(
         pairs._replace(reference=reference),

@@ -76,7 +76,7 @@ def curves_result(
     for_table = settled(settings, episodes, layout, notes)
 
     def chart() -> Chart:
-        return curves_chart(episodes, settings, layout, kept)
+        return curves_chart(episodes, settings, layout, notes.unheard(), kept)
 
     if _is_long(episodes, for_table, layout):
         from mdmcli.analyses.common.curves.long_tables import long_result
@@ -138,10 +138,14 @@ def settled(
 
 
 def curves_chart(
-    episodes: Episodes, settings: CurveSettings, layout: Layout, kept: Bools | None = None
+    episodes: Episodes,
+    settings: CurveSettings,
+    layout: Layout,
+    notes: Notes,
+    kept: Bools | None = None,
 ) -> Chart:
-    """The curves again, at the times that a plot needs. Its notes would repeat the table's."""
-    drawn = _curves(episodes, replace(settings, for_plot=True), layout, Notes(), kept)
+    """The curves again, at the times that a plot needs."""
+    drawn = _curves(episodes, replace(settings, for_plot=True), layout, notes, kept)
     return chart_of(drawn, episodes, settings, layout)
 
 

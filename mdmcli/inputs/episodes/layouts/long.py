@@ -22,6 +22,7 @@ from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import NO_MOVE, StateSpace
 from mdmcli.model.spec import Spec
+from mdmcli.model.words import quoted
 
 
 class _Spans(NamedTuple):
@@ -55,7 +56,7 @@ def read_long(
         )
 
     if "status" not in cells:
-        return stays_ending_in(_read_targets(cells["to"], spec, rejects, notes))
+        return stays_ending_in(_read_targets(cells["to"], source, spec, rejects, notes))
     status = read_status(cells["status"], rejects)
     rejects.require(status == BLANK, cells["status"])
     happened = status == 1
@@ -120,20 +121,32 @@ def _entries_from_durations(duration: Floats, person: Ints) -> Floats:
     return frame.select(entry).to_series().to_numpy()
 
 
-def _read_targets(column: Column, spec: Spec, rejects: Rejects, notes: Notes) -> Ints:
-    """A blank is censoring, unless the spec lists what is."""
+def _read_targets(
+    column: Column, source: Ints | None, spec: Spec, rejects: Rejects, notes: Notes
+) -> Ints:
+    """A blank is censoring, unless the spec lists what is, or the column has another mark."""
     target = read_states(column, spec, rejects, may_censor=True, may_repeat=True, otherwise=notes)
     blank = target == BLANK
     if spec.censored is not None:
         remedy = f'If that means censoring, add "" to `censored` in {spec.path}. Else fill it in'
         rejects.require(blank, column, remedy)
     blank_rows = np.flatnonzero(blank & ~rejects.dropped)
-    if len(blank_rows):
-        notes.warn(
-            f"{column.places.of(blank_rows)}: a blank in {column.heading} is taken as censoring, "
-            f"{column.places.total(blank_rows):,} in all. If some are moves of unknown cause, give "
-            f'them a state; if none is, list "" under `censored` in {spec.path}.'
+    if not len(blank_rows):
+        return np.where(blank, NO_MOVE, target)
+
+    is_marked = (target == NO_MOVE) | ((target >= 0) & ~np.isin(target, spec.space.targets))
+    if source is not None:
+        is_marked |= ~blank & (target == source)
+    if is_marked.any():
+        notes.refuse(
+            f"{column.places.of(blank_rows)}: {column.heading} is blank, while other rows mark "
+            f"censoring with {quoted(column.text(int(is_marked.argmax())))}. So the outcome may be "
+            "unknown. Fill it in; or list the marks under `censored` in "
+            f'{spec.path}, with "" if a blank is one, and else give --drop-missing.',
+            "blank-outcomes",
         )
+    else:
+        notes.remark(f"{column.places.file}: a blank in {column.heading} is read as censoring.")
     return np.where(blank, NO_MOVE, target)
 
 

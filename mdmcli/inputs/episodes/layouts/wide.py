@@ -132,10 +132,11 @@ def read_wide(
     if not has_end and not any("status" in event for event in wide.values()):
         cut_short = stays.row[(stays.target == NO_MOVE) & space.transient[stays.source]]
         if len(cut_short):
-            notes.warn(
+            notes.refuse(
                 f"{rows.places.of(cut_short)}: follow-up is taken to end at the last event, which "
                 "biases every estimate if the person was seen later. Name the time last seen in "
-                f"{spec.path}: `columns: {{exit: COLUMN}}`."
+                f"{spec.path}: `columns: {{exit: COLUMN}}`.",
+                "follow-up-ends-at-event",
             )
     return stays
 
@@ -256,7 +257,10 @@ def _note_oddities(oddities: _Oddities, states: list[str], rejects: Rejects, not
             rows = np.flatnonzero(marked)
             if len(rows):
                 how_many = counted(places.total(rows), singular, plural)
-                notes.warn(f"{places.of(rows)}: {how_many} {text.format(state=quoted(state))}.")
+                notes.warn(
+                    f"{places.of(rows)}: {how_many} {text.format(state=quoted(state))}.",
+                    "ignored-events",
+                )
 
     warn(oddities.after_end, "of {state} after the end of follow-up, ignored")
     warn(oddities.before_entry, "of {state} before entry, which set the state at entry")
@@ -291,7 +295,7 @@ def _note_unreachable(
                     "as the event that was counted. Of two at one time, the one listed first under "
                     "`states` counts, so that order changes the result."
                 )
-            notes.warn(text)
+            notes.warn(text, "ignored-events")
 
 
 def _why_unreachable(event: str, source: int, spec: Spec) -> str:

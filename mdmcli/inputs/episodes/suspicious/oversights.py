@@ -51,9 +51,10 @@ def note_oversights(
         _note_cut_histories(cut, roles, spec, notes)
     if "origin" in roles and episodes.origin < 0:
         early_rows = episodes.row[episodes.times[episodes.entry] < 0]
-        notes.warn(
+        notes.refuse(
             f"{episodes.locate(early_rows)}: the stay starts before its `origin`, "
-            f"so time starts at {episodes.origin:.6g}, and not at 0. Check the dates."
+            f"so time starts at {episodes.origin:.6g}, and not at 0. Check the dates.",
+            "before-origin",
         )
     if spec.space.events:
         note_doubtful_repeats(episodes, roles, table.name, spec, notes)
@@ -93,7 +94,7 @@ def _note_cut_histories(cut: str, roles: dict[str, int], spec: Spec, notes: Note
         "file stacks several outcomes. To compare values that change within a person, use --by."
     )
     if state_matters:
-        notes.warn(text)
+        notes.refuse(text, "cut-histories")
     else:
         notes.remark(text)
 
@@ -120,7 +121,8 @@ def _note_changes_of_group(episodes: Episodes, roles: dict[str, int], notes: Not
         notes.warn(
             f"{episodes.locate(changing_rows)}: the person changes --by group. Each stay counts "
             "in its own group, so a group's curves are those of someone who stayed in it "
-            f"throughout.{remedy}"
+            f"throughout.{remedy}",
+            "changing-groups",
         )
 
 

@@ -22,20 +22,22 @@ def note_doubtful_repeats(
         return
     if "id" not in roles:
         if "cluster" not in roles:
-            notes.warn(
+            notes.refuse(
                 f"{file} has no `id` column, so each row is another person, and nobody has an "
                 "event of `repeats` twice. If rows belong together, the errors are too small: add "
-                f"`columns: {{id: COLUMN}}` to {spec.path}."
+                f"`columns: {{id: COLUMN}}` to {spec.path}.",
+                "repeats-without-ids",
             )
         return
     with_events = stays.frequency[stays.last & stays.of_people(repeats)].sum()
     ends_on_event = stays.last & repeats
     n_cut_short = stays.frequency[ends_on_event].sum()
     if n_cut_short >= max(_FEWEST_PEOPLE, _MOST * with_events):
-        notes.warn(
+        notes.refuse(
             f"{stays.locate(stays.row[ends_on_event])}: for "
             f"{counted(n_cut_short, 'person', 'people')}, follow-up ends with an event of "
             "`repeats`. If they were seen for longer, the time without events is missing, and "
             "every estimate is too high. Add a row for the end of each person's follow-up, also "
-            "for those who had no event."
+            "for those who had no event.",
+            "follow-up-ends-at-event",
         )

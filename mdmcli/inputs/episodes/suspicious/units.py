@@ -53,15 +53,16 @@ def note_mixed_units(
     if entry_unit == "years" and _ends_too_late(entry, exit):
         place = ending.places.one(stays.row[sample[exit.argmax()]])
         likely_unit = ending_unit if units_differ else "days or months"
-        notes.warn(
+        notes.refuse(
             f"{place}: {finding}, but this stay ends at {exit.max():,.6g}. "
-            f"Is {ending.heading} in {likely_unit}, not years? {remedy}"
+            f"Is {ending.heading} in {likely_unit}, not years? {remedy}",
+            "mixed-units",
         )
     elif units_differ:
         text = f"{ending.places.file}: {finding}, but {ending.heading} in {ending_unit}. {remedy}"
         values = exit - entry if "duration" in cells else exit
         if np.allclose(values, values.round(), rtol=0, atol=1e-6):
-            notes.warn(text)
+            notes.refuse(text, "mixed-units")
         else:  # fractions may come from a conversion that left the column its old name
             notes.remark(text)
 

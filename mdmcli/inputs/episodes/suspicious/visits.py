@@ -57,7 +57,9 @@ def note_visits_or_units(
         verdict = _judge_visits(histories, restated, table, roles, rows.places, spec)
 
     if verdict is _Visits.CERTAIN:
-        notes.warn(_on_visits(histories.row[restated], rows.columns[roles["to"]]))
+        notes.refuse(
+            _on_visits(histories.row[restated], rows.columns[roles["to"]]), "visits-as-moves"
+        )
     elif verdict is _Visits.LIKELY:
         notes.remark(_on_visits(histories.row[restated], rows.columns[roles["to"]]))
     else:

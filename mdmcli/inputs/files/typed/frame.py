@@ -91,9 +91,10 @@ class Frame(Table):
             self._durations.note(column, place, notes)
             period = self.periods.get(column)
             if isinstance(period, UnknownCalendar) and column in self._times:
-                notes.warn(
+                notes.refuse(
                     f"{place} counts {period.name}, which the file does not date. They are used "
-                    "as plain numbers, whatever `time_unit` says. Save them as ordinary dates."
+                    "as plain numbers, whatever `time_unit` says. Save them as ordinary dates.",
+                    "day-numbers",
                 )
             elif period is not None and column in self._dated_periods:
                 notes.remark(f"{place} is read as dates, each at the start of its {period.name}.")

@@ -91,9 +91,10 @@ class ParquetParts(Frame):
             name = self._stored_names[column]
             lacking = [part.name for part in self._parts if name not in part.types]
             if lacking:
-                notes.warn(
+                notes.refuse(
                     f"{self.name_column(column)} is absent from {counted(len(lacking), 'part')} "
-                    f"({listed(lacking, 3)}), and is read as blank there."
+                    f"({listed(lacking, 3)}), and is read as blank there.",
+                    "absent-column",
                 )
 
     def _cells(self, part: _Part, column: int, dtype: pl.DataType) -> pl.Expr:
@@ -147,9 +148,10 @@ def _check_contents(folder: Folder, notes: Notes) -> None:
             f"{folder.name}: this is a folder, and it holds no Parquet file. Name a data file."
         )
     if Path(folder.path, _UNFINISHED_JOB).exists():
-        notes.warn(
+        notes.refuse(
             f"{folder.name} has a folder {_UNFINISHED_JOB}: the job that writes it has not "
-            "finished, and rows may be missing."
+            "finished, and rows may be missing.",
+            "cut-off-file",
         )
     if folder.other_files:
         others = listed(map(quoted, folder.other_files), 3)

@@ -61,9 +61,10 @@ class StatisticalFile(Frame):
                 self._time_formats[column] = meaning
         if file_format == "xport" and len(content) % _TRANSPORT_RECORD_BYTES:
             # The format does not say how many rows there are, so the library cannot tell.
-            notes.warn(
+            notes.refuse(
                 f"{self.name} ends in the middle of a record, so it may be cut off and lack rows. "
-                "Copy or download it again."
+                "Copy or download it again.",
+                "cut-off-file",
             )
 
     def value_labels(self, column: int) -> dict[str, str]:

@@ -62,7 +62,7 @@ class WithDerived(Table):
                 f"{quoted(derivation.name)} is used in place of the one under `derive`."
             )
             if hint:  # more likely a slip than a result that is read back
-                notes.warn(f"{text} {hint}".strip())
+                notes.refuse(f"{text} {hint}".strip(), "underived-column")
             else:
                 notes.remark(text)
         elif absent:

@@ -15,7 +15,7 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.curves.settings import CurveSettings
-from mdmcli.analyses.common.curves.small_groups.batch import Topic, batch_table
+from mdmcli.analyses.common.curves.small_groups.batch import batch_table
 from mdmcli.analyses.common.groups import Group, Stacked, labelled, need_a_group
 from mdmcli.analyses.common.size_limits import refuse_many_groups
 from mdmcli.analyses.common.window import each_chain
@@ -23,7 +23,7 @@ from mdmcli.estimators.curves.chain import Chain
 from mdmcli.model import progress
 from mdmcli.model.arrays import Bools, Ints
 from mdmcli.model.episodes import Episodes
-from mdmcli.model.notes import MOST_ON_A_TOPIC, Notes
+from mdmcli.model.notes import MOST_ON_A_TOPIC, Notes, Topic
 
 _FEWEST_GROUPS = 50
 _MOST_STAYS = 1000
@@ -90,7 +90,7 @@ def table_in_batches(
             tables.append(table)
             group_of_rows.append(np.full(table.height, position[group.key]))
     for topic, counts in n_notes.items():
-        notes.count_unshown(topic.name, int(counts[~by_itself].sum()), warnings=topic.is_warning)
+        notes.count_unshown(topic, int(counts[~by_itself].sum()))
 
     table = pl.concat(tables)
     group_of_row = np.concatenate(group_of_rows)

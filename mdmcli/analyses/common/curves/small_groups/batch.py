@@ -19,20 +19,13 @@ from mdmcli.estimators.small_groups.thin_spots import thin_states
 from mdmcli.menus.menu import Measure
 from mdmcli.model.arrays import Bools, Floats, Ints, sum_by
 from mdmcli.model.episodes import Episodes
+from mdmcli.model.notes import Topic
 
-
-class Topic(NamedTuple):
-    """What `Notes` counts by."""
-
-    name: str
-    is_warning: bool
-
-
-_EMPTY_GROUPS = Topic("empty groups", is_warning=True)
-_STARTING_SHARES = Topic("starting shares", is_warning=True)
-_BLANKS = Topic("blanks", is_warning=True)
-_EMPTIED = Topic("small risk sets", is_warning=True)
-_SERIOUSLY_EMPTY = Topic("empty risk sets", is_warning=True)
+_EMPTY_GROUPS = Topic("empty-group", is_warning=True)
+_STARTING_SHARES = Topic("few-starters", is_warning=True)
+_BLANKS = Topic("no-estimate", is_warning=True)
+_EMPTIED = Topic("emptied-risk-set", is_warning=True)
+_SERIOUSLY_EMPTY = Topic("empty-risk-set", is_warning=True)
 _EMPTY = Topic("empty risk sets", is_warning=False)
 _TIED_TIMES = Topic("tied times", is_warning=False)
 _UNUSED_STATES = Topic("unused states", is_warning=False)
