@@ -4,6 +4,6 @@ time_unit: days
 states: [event-free, event]
 transitions:
   event-free: [event]
-columns: {id: USUBJID, exit: AVAL, to: CNSR}
-codes: {0: event}                  # CNSR is 0 for an event, the reverse of a status
-censored: [1, 2, 3]                # each positive value is a reason for censoring
+derive:
+  happened: CNSR = 0               # each positive value is a reason for censoring
+columns: {id: USUBJID, exit: AVAL, status: happened}

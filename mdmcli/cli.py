@@ -109,7 +109,7 @@ def main() -> None:
     _discard_messages_if_unwanted()
     signal.signal(signal.SIGTERM, _exit_on_signal)
     try:
-        cli(prog_name="mdmcli")
+        cli(prog_name="mdmcli", windows_expand_args=False)  # trial[1].csv is a name, no pattern
     except SystemExit as done:
         for stream in (sys.stdout, sys.stderr):
             if stream is not None:

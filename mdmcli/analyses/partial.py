@@ -88,10 +88,12 @@ def partial(
         forbid("--method constant, which fits each time anew", covariance=covariance)
         # The efficiencies of Aalen (1978) are measured against his own variance.
         variance = "robust" if files.spec.is_sampled else "aalen"
+    window = Window.parse(space, start, end, from_state, landmark=landmark)
+    files.focus_on(window.states_ahead(space), start)
     settings = CurveSettings(
         quantity=replace(chosen, title=chosen.title + how.title),
         variance=chosen_variance(files.spec, variance, "greenwood", landmark=landmark),
-        window=Window.parse(space, start, end, from_state, landmark=landmark),
+        window=window,
         confidence=Confidence.parse(level, ci, chosen.scale),
         schedule=Schedule.parse(at),
         band=band,

@@ -32,7 +32,9 @@ from mdmcli.menus.regress import METHODS, QUANTITIES, TIES, VARIANCES
 @options.by
 @options.split
 @click.option(
-    "--ties", type=click.Choice(TIES), help="For cox: the rule for tied times.  [default: efron]"
+    "--ties",
+    type=click.Choice(TIES),
+    help="For cox: the rule for tied times.  [default: efron; exact for matched sets]",
 )
 @click.option(
     "--variance",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import polars as pl
 
@@ -14,11 +14,20 @@ from mdmcli.inputs.files.table import Cues, Reading, Table
 from mdmcli.inputs.shaping.derive.table import WithDerived
 from mdmcli.inputs.shaping.where import Condition
 from mdmcli.inputs.spec.reader import ROLES
+from mdmcli.model.arrays import Bools
 from mdmcli.model.notes import Notes
 from mdmcli.model.spec import Spec
 from mdmcli.model.words import fold
 
 Data: TypeAlias = "str | os.PathLike[str] | pl.DataFrame"
+
+
+class Focus(NamedTuple):
+    """The follow-up in which an analysis compares people."""
+
+    states: Bools
+    """(states,): those whose stays it uses."""
+    start: float | None
 
 
 @dataclass(frozen=True)
@@ -29,6 +38,8 @@ class Request:
     reading: Reading
     by: tuple[str, ...] = ()
     where: tuple[Condition, ...] = ()
+    focus: Focus | None = None
+    """None where the groups are only described, as by `check`."""
 
     @property
     def unit(self) -> str:

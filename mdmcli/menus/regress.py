@@ -2,7 +2,7 @@
 
 from mdmcli.menus.menu import Choice, Measure, Menu
 
-TIES = ("efron", "breslow")
+TIES = ("efron", "breslow", "exact")
 VARIANCES = ("model", "robust")
 
 METHODS = Menu(

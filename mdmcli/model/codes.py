@@ -48,6 +48,7 @@ WarningCode: TypeAlias = Literal[
     "outside-the-data",
     "overlapping-groups",
     "partial-visits",
+    "past-censoring",
     "rate-scale",
     "second-solution",
     "totals-differ",

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -47,8 +48,11 @@ class Design:
     terms: tuple[Term, ...]
 
     @staticmethod
-    def make(covariates: Covariates, rows: Ints) -> Design:
-        """The terms for these rows of the file. A level that none of them has gets no term."""
+    def make(covariates: Covariates, rows: Ints, baselines: Ints | None = None) -> Design:
+        """The terms for these rows of the file. A level that none of them has gets no term.
+
+        `baselines` has one number for the rows that share a baseline, as a stratum's do.
+        """
         levels = tuple(
             tuple(np.flatnonzero(np.bincount(column.values[rows])).tolist())
             if column.is_categorical
@@ -56,7 +60,12 @@ class Design:
             for column in covariates.columns
         )
         bare = Design(covariates, levels, terms=())
-        choices = {effect: bare._choices(effect) for effect in covariates.effects}
+        in_baseline = {
+            place
+            for place, column in enumerate(covariates.columns)
+            if baselines is not None and _is_constant_within(column.values[rows], baselines)
+        }
+        choices = {effect: bare._choices(effect, in_baseline) for effect in covariates.effects}
         _refuse_many_terms(covariates, choices)
         terms = [
             Term(":".join(map(bare.name, factors)), effect, factors)
@@ -134,22 +143,37 @@ class Design:
         """Such an effect keeps its one constant term, so that a result shows it as a blank."""
         return all(len(self.levels[column]) == 1 for column in effect)
 
-    def _choices(self, effect: Effect) -> list[list[Factor]]:
+    def _choices(self, effect: Effect, in_baseline: set[int]) -> list[list[Factor]]:
         """For each column of an effect, the factors that its terms choose from.
 
         A category leaves out its reference only where the rest of the product is in the model, and
         stands in for it. So `age,sex:age` gives a difference in slope, and `sex:age` a slope for
-        each sex: the rule of Wilkinson and Rogers (1973), which R follows too.
+        each sex: the rule of Wilkinson and Rogers (1973), which R follows too. The columns
+        `in_baseline`, such as a stratum or a function of time, count as in the model.
         """
-        in_model = [sorted(other) for other in self.covariates.effects]
         choices = []
         for place, column in enumerate(effect):
             levels: Sequence[int | None] = self.levels[column] or [None]
-            rest = sorted(effect[:place] + effect[place + 1 :])
-            if len(levels) > 1 and (not rest or rest in in_model):
+            rest = effect[:place] + effect[place + 1 :]
+            if len(levels) > 1 and (in_baseline.issuperset(rest) or self._spans(rest, effect)):
                 levels = [level for level in levels if level != self.reference(column)]
             choices.append([Factor(column, level) for level in levels])
         return choices
+
+    def _spans(self, columns: Effect, before: Effect) -> bool:
+        """Whether an effect that is coded earlier has these columns, and else only categories."""
+        in_order = sorted(self.covariates.effects, key=len)
+        for other in in_order[: in_order.index(before)]:
+            further = Counter(other) - Counter(columns)
+            if Counter(columns) <= Counter(other) and all(self.levels[one] for one in further):
+                return True
+        return False
+
+
+def _is_constant_within(values: Floats | Ints, sets: Ints) -> bool:
+    of_set = np.zeros(sets.max(initial=0) + 1, values.dtype)
+    of_set[sets] = values
+    return bool((of_set[sets] == values).all())
 
 
 def _is_bound(label: str) -> bool:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from mdmcli.model.covariates import Covariates
+    from mdmcli.model.scales.anniversaries import Dates
     from mdmcli.model.scales.rulers import Ruler
 
 _FEW_OF_THE_TICKS = 0.05
@@ -65,6 +66,8 @@ class Episodes:
     """By the rows of the file, so a stay finds its values through `row`."""
     rulers: tuple[Ruler, ...] = ()
     """The other time scales that the call uses."""
+    origins: Dates | None = None
+    """The date of each stay's time 0, in a file of dates."""
     time_unit: str = ""
     """The unit that dates were turned into, where the spec names none."""
 
@@ -212,6 +215,7 @@ class Episodes:
             survey=None if self.survey is None else self.survey.take(index),
             groups=self.groups.take(index),
             strata=self.strata.take(index),
+            origins=None if self.origins is None else self.origins.take(index),
             rulers=tuple(ruler.take(index) for ruler in self.rulers),
         )
 

@@ -41,8 +41,8 @@ class Spec:
     """For a column, its values in order, each with its label or with "" for none."""
     per: float
     """A file's rates are per this many."""
-    ignores_id: bool
-    """A column called `id` is not the person."""
+    ignored_roles: frozenset[str]
+    """Those that no column plays, whatever it is called, as with `id: ""`."""
     derive: tuple[Derivation, ...] = ()
     otherwise: int | None = None
     """The state for each value of `to` that nothing else explains."""

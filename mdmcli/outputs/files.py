@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -10,6 +11,7 @@ from typing import IO, cast
 
 from mdmcli.model.errors import DataError
 
+_DESCRIPTOR = re.compile(r"/dev/std(out|err)|/(dev|proc/[^/]+)/fd/\d+")
 _GZIP_LEVEL = 6
 """That of the gzip program. Python's own default, 9, is slower and saves little."""
 
@@ -50,7 +52,7 @@ def _is_device_or_pipe(path: str | os.PathLike[str]) -> bool:
     if not os.path.exists(path):
         return False
     # /dev/stdout looks like a file when the shell has sent it to one.
-    return not os.path.isfile(path) or os.fspath(path).startswith(("/dev/", "/proc/"))
+    return not os.path.isfile(path) or bool(_DESCRIPTOR.fullmatch(os.path.abspath(path)))
 
 
 @contextmanager

@@ -87,6 +87,11 @@ class TestANegativeRiskSet:
     def test_the_prevalence_is_blank_where_it_would_be_negative(self):
         close(values(self.estimated(quantity="prevalence", at=2)), [np.nan, np.nan])
 
+    def test_a_hazard_is_blank_from_a_move_that_nobody_was_at_risk_of(self):
+        moves = frame("time,from,to 1,,dead 2,well,ill 2.5,well,ill 3,,dead")
+        found = mdmcli.incidence(moves, SPEC, initial="well=1,ill=1", quantity="hazard", at=[2, 3])
+        close(values(found, from_="well"), [2, np.nan])
+
     def test_the_rate_is_blank_with_a_note(self):
         result = self.estimated(quantity="rate", breaks="0,2,3")
         close(values(result, from_="well"), [1 / 1.5, np.nan])

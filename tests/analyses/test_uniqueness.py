@@ -45,6 +45,8 @@ def test_a_wrong_first_solution_is_found_out(monkeypatch):
     monkeypatch.setattr(gill, "exact", displaced)
     with pytest.raises(mdmcli.DataError, match='another solution .* 0.5 times .* in "ill"'):
         solved(RETURNING, strict=True)
+    blank = solved(RETURNING).table
+    assert blank["estimate"].is_null().all() and not blank["count"].has_nulls()
 
 
 def test_a_start_that_leads_nowhere_is_not_counted_as_agreeing(monkeypatch):

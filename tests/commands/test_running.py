@@ -10,6 +10,7 @@ from subprocess import PIPE
 
 import pytest
 
+from mdmcli.cli import main
 from tests.helpers import ROOT, sample
 
 FROM_STANDARD_INPUT = "estimate - -s configs/melanoma.yaml"
@@ -121,3 +122,12 @@ def test_parquet_is_refused_on_a_terminal():
     os.close(terminal)
     assert process.returncode == 2
     assert b"-o result.parquet" in messages
+
+
+def test_click_is_told_not_to_expand_patterns_on_windows(monkeypatch):
+    given = {}
+    monkeypatch.setattr("mdmcli.cli.cli", lambda **options: given.update(options))
+    for name in ("os.environ", "gc.set_threshold", "signal.signal", "_keep_freed_memory"):
+        monkeypatch.setattr(f"mdmcli.cli.{name}", {} if name == "os.environ" else lambda *_: None)
+    main()
+    assert given["windows_expand_args"] is False

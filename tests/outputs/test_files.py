@@ -1,6 +1,9 @@
 """`-o`: a file is replaced whole, or not at all."""
 
 import json
+import os
+import tempfile
+from pathlib import Path
 
 import pytest
 
@@ -34,3 +37,12 @@ def test_an_input_is_not_overwritten_even_through_a_link(run, write, tmp_path):
     done = run("estimate data.csv -s configs/melanoma.yaml -o alias.csv", status=2)
     assert "overwrite an input" in done.stderr
     assert data.read_text() == AWKWARD_LABELS
+
+
+@pytest.mark.skipif(not os.access("/dev/shm", os.W_OK), reason="there is no /dev/shm")
+def test_a_regular_file_under_dev_is_replaced(run):
+    with tempfile.NamedTemporaryFile("w", dir="/dev/shm", suffix=".csv") as old:
+        old.write("old\n")
+        old.flush()
+        run(f"estimate sample_data/melanoma.csv -s configs/melanoma.yaml --at 9 -o {old.name}")
+        assert Path(old.name).read_text().startswith("time,")

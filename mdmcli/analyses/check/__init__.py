@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Unpack
 
@@ -56,7 +57,7 @@ def check(
             "cannot. To see what it makes of the table, give --as lifetable."
         )
     if notes.errors:
-        effect = "the tables leave out the faulty rows, and the rest of their histories"
+        effect = "the tables leave out any faulty rows, and the rest of their histories"
         if kind in ("counts", _LIFE_TABLE):
             effect = "until the faulty rows are mended, the numbers below may be wrong"
         notes.fact(f"{counted(len(errors), 'kind of error', 'kinds of error')}: {effect}.")
@@ -79,8 +80,18 @@ def _kind_of(table: Table, files: Files) -> str:
         if _looks_published(table, files):
             return _LIFE_TABLE
         raise
+    if kind == "visits" and _are_dated_moves(table, files):
+        return "episodes"
     is_beyond_spec = kind == "counts" and not has_count_columns(table, spec)
     return _LIFE_TABLE if is_beyond_spec and _looks_published(table, files) else kind
+
+
+def _are_dated_moves(table: Table, files: Files) -> bool:
+    """Whether `panel` would refuse the rows as no visits."""
+    probe = Notes(accept=frozenset({"moves-as-visits"}) - files.spec.accept, collect_errors=True)
+    with suppress(DataError):
+        files.visits(table, probe)
+    return bool(probe.accepted)
 
 
 def _looks_published(table: Table, files: Files) -> bool:

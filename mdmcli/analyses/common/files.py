@@ -15,10 +15,10 @@ from mdmcli.inputs.episodes.reader import read_episodes
 from mdmcli.inputs.files.folder import data_source
 from mdmcli.inputs.files.source import Source
 from mdmcli.inputs.files.table import Reading, Table, name_words
-from mdmcli.inputs.request import Data, Request, open_data
+from mdmcli.inputs.request import Data, Focus, Request, open_data
 from mdmcli.inputs.shaping.where import parse_where
 from mdmcli.inputs.spec.reader import default_spec, open_spec, read_spec
-from mdmcli.model.arrays import Floats
+from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.choices import forbid
 from mdmcli.model.codes import fault_in_code
 from mdmcli.model.cut import Cuts, parse_cuts
@@ -165,6 +165,10 @@ class Files:
     def notes(self, *, collect_errors: bool = False) -> Notes:
         """An empty record for the call, which knows the codes that the user accepts."""
         return Notes(self.spec.accept, collect_errors)
+
+    def focus_on(self, states: Bools, start: float | None) -> None:
+        """Says which stays are compared, so that no group or covariate may foretell their ends."""
+        self.request = replace(self.request, focus=Focus(states, start))
 
     def open(self, data: Data | Table, notes: Notes) -> Table:
         """A file's header, with its rows still to be read. An open table is passed through."""

@@ -13,6 +13,7 @@ from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
 from mdmcli.model.times import (
     Times,
+    count_until,
     distinct,
     is_word,
     just_after,
@@ -87,8 +88,11 @@ def _warn_of_blanks(times: Floats, why: str, notes: Notes) -> None:
 
 def plotted_times(events: Floats, start: float, end: float, most: int = MOST_PLOTTED) -> Floats:
     """From the start to the end: all the events, or an even grid if there are too many to see."""
-    times = events if len(events) <= most else np.linspace(start, end, most)
-    return distinct(np.concatenate([[start], times, [end]]))
+    if len(events) > most:  # a step stays at a true time, and a lone one in a thin tail is kept
+        by_time = count_until(events, np.linspace(start, end, most // 2)) - 1
+        by_rank = np.linspace(0, len(events) - 1, most // 2).astype(int)
+        events = events[np.union1d(by_time.clip(0), by_rank)]
+    return distinct(np.concatenate([[start], events, [end]]))
 
 
 def refuse_slow(seconds: float, what: str, times: Floats) -> None:

@@ -15,6 +15,7 @@ from mdmcli.model.words import counted, listed
 
 MOST_GROUPS = 50_000
 """Of histories. Unless they are estimated in batches, each costs a few milliseconds."""
+_FEWEST_FOR_A_MODEL = 50
 MOST_COMPARED = 2_000
 """Groups in one test, whose covariance has a row and a column for each."""
 MOST_GRAY_CELLS = 150_000_000
@@ -40,6 +41,17 @@ def refuse_many_groups(groups: Groups) -> None:
         raise DataError(
             f"--by {listed(groups.columns)} makes {len(groups.keys):,} groups, and the limit is "
             f"{MOST_GROUPS:,}.\n{_FEWER_GROUPS}"
+        )
+
+
+def refuse_many_small_models(groups: Groups, n_people: float, *, most: int) -> None:
+    """For a model of each group. More than `most` groups need enough people to be worth a fit."""
+    n_groups = len(groups.keys)
+    if n_groups > most and n_people < _FEWEST_FOR_A_MODEL * n_groups:
+        raise DataError(
+            f"--by {listed(groups.columns)} makes {n_groups:,} groups of the {n_people:,.0f} "
+            f"people. For a model of each, more than {most:,} groups must have "
+            f"{_FEWEST_FOR_A_MODEL} people on average.\n{_FEWER_GROUPS}"
         )
 
 

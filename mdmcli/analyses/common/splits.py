@@ -22,6 +22,10 @@ from mdmcli.model.words import counted, listed, number
 MOST_PIECES = 100_000_000
 """That are held in memory, at some 100 bytes each."""
 _NEXT_TO_NOTHING = 1e-9
+_FEWER_PIECES = (
+    "Use fewer breaks. Or write `estimate --quantity rate`, which holds no pieces, to a file, and "
+    "go on from that."
+)
 
 
 class Amount(NamedTuple):
@@ -71,9 +75,12 @@ def split(
         for one in splits
     ]
     _refuse_many_pieces(episodes, splits)
-    pieces = pieces_of(episodes, splits)
-    note_left_out(episodes, splits, Amount.of_pieces(episodes, pieces), notes)
-    return split_episodes(episodes, pieces, splits, by=by, strata=strata)
+    try:
+        pieces = pieces_of(episodes, splits)
+        note_left_out(episodes, splits, Amount.of_pieces(episodes, pieces), notes)
+        return split_episodes(episodes, pieces, splits, by=by, strata=strata)
+    except MemoryError:
+        raise DataError(f"The pieces of --split do not fit in memory.\n{_FEWER_PIECES}") from None
 
 
 def column_names(given: Sequence[str], own: Sequence[str], splits: Sequence[Split]) -> list[str]:
@@ -140,17 +147,11 @@ def _range_of(episodes: Episodes, split: Split) -> str:
 def _refuse_many_pieces(episodes: Episodes, splits: Sequence[Split]) -> None:
     if len(episodes) * sum(len(one.breaks) for one in splits) <= MOST_PIECES:
         return
-    n_pieces = len(episodes)
-    for grid in grids_of(episodes, splits):
-        assert grid.zero is not None
-        first, last = (
-            np.searchsorted(grid.distances, episodes.times[tick] - grid.zero)
-            for tick in (episodes.entry, episodes.exit)
-        )
-        n_pieces += int((last - first).sum())
+    whole = Pieces.of_stays(episodes)
+    n_cuts = ((whole.count_parts(grid) - 1).clip(0).sum() for grid in grids_of(episodes, splits))
+    n_pieces = len(episodes) + int(sum(n_cuts))
     if n_pieces > MOST_PIECES:
         raise DataError(
             f"--split would cut the stays into about {n_pieces:,} pieces, and the limit is "
-            f"{MOST_PIECES:,}.\nUse fewer breaks. Or write `estimate --quantity rate`, which holds "
-            "no pieces, to a file, and go on from that."
+            f"{MOST_PIECES:,}.\n{_FEWER_PIECES}"
         )

@@ -73,6 +73,15 @@ class Window(NamedTuple):
             return int(space.transient.argmax())
         return self.state
 
+    def states_ahead(self, space: StateSpace) -> Bools:
+        """(states,): those that the curves can pass through."""
+        if self.state is None:
+            return np.ones(space.n_states, bool)
+        ahead = np.arange(space.n_states) == self.state
+        for _ in space.states:
+            ahead[space.targets[ahead[space.sources] & ~space.repeats]] = True
+        return ahead
+
     def first(self, episodes: Episodes) -> float:
         """`--start`, or else the origin."""
         if self.start is not None:

@@ -86,6 +86,7 @@ def estimate(
         covariance=covariance,
     )
     notes = files.notes()
+    files.focus_on(options.window.states_ahead(files.spec.space), start)
     result = chosen.analysis()(files, events, options, notes)
     if chosen.name == "rate" and files.splits and asked is None:
         from mdmcli.analyses.estimate.lexis_rates import with_lexis_chart

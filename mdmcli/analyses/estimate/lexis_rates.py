@@ -17,7 +17,7 @@ from mdmcli.analyses.common.splits import Amount, column_names, note_left_out
 from mdmcli.analyses.common.window import each_chain
 from mdmcli.analyses.estimate.options import Options
 from mdmcli.analyses.estimate.rate_tables import poisson_table
-from mdmcli.estimators.curves.lexis import LexisTable, batches_of, main_grid
+from mdmcli.estimators.curves.lexis import LexisTable, batches_of
 from mdmcli.estimators.curves.occurrence_exposure import Occurrences
 from mdmcli.model import progress
 from mdmcli.model.arrays import Floats
@@ -27,6 +27,7 @@ from mdmcli.model.groups import Groups
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result, SplitAxis
 from mdmcli.model.scales.definitions import Split
+from mdmcli.model.scales.pieces import Grid
 from mdmcli.model.scales.splitting import grids_of, with_intervals
 
 
@@ -44,7 +45,7 @@ def lexis_rates(
     space = episodes.space
     groups = episodes.groups
     grids = grids_of(episodes, splits)
-    main = main_grid(episodes, breaks, from_origin=options.window.start is None)
+    main = Grid.main(episodes, breaks, from_origin=options.window.start is None)
     n_cells = len(groups.keys) * int(np.prod([grid.n_intervals for grid in grids], dtype=float))
     refuse_long_table(n_cells, main.n_intervals, space.n_transitions, "--breaks or --split")
 

@@ -19,10 +19,10 @@ from mdmcli.analyses.estimate.options import Options
 from mdmcli.estimators.curves import jackknife
 from mdmcli.estimators.curves.aalen_johansen import state_probabilities
 from mdmcli.estimators.curves.chain import Chain
+from mdmcli.estimators.curves.interpolation import EXACT_TIMES, interpolated
 from mdmcli.estimators.curves.quantiles import (
     CurveWithLimits,
     Quantiles,
-    curves_with_interpolated_errors,
     state_quantiles,
     states_with_quantiles,
 )
@@ -36,8 +36,6 @@ from mdmcli.model.times import parse_times
 from mdmcli.model.words import quoted
 
 _QUARTILES = (0.25, 0.5, 0.75)
-_EXACT_ROBUST_TIMES = 200
-"""Where robust errors at every event time would be slow, they are interpolated between so many."""
 
 
 def quantiles(files: Files, events: Data, options: Options, notes: Notes) -> Result:
@@ -91,16 +89,16 @@ def curves_at_every_event(
 def _probabilities(chain: Chain, times: Floats, variance: str, notes: Notes) -> Estimates:
     slow = (
         variance == "robust"
-        and len(times) > _EXACT_ROBUST_TIMES
+        and len(times) > EXACT_TIMES
         and jackknife.seconds_for(chain, len(times)) > MOST_SECONDS / 4
     )
     if not slow:
         return state_probabilities(chain, times, variance)
     notes.remark(
-        "The robust errors behind the limits are interpolated between "
-        f"{_EXACT_ROBUST_TIMES} event times."
+        f"The robust errors behind the limits are interpolated between {EXACT_TIMES} event times."
     )
-    return curves_with_interpolated_errors(chain, times, _EXACT_ROBUST_TIMES)
+    se = interpolated(lambda some: state_probabilities(chain, some, "robust").se, [chain], times)
+    return Estimates(state_probabilities(chain, times, variance=None).estimate, se)
 
 
 def _quantile_table(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
@@ -39,6 +41,7 @@ def rates(files: Files, events: Data, options: Options, notes: Notes) -> Result:
     episodes = files.episodes(events, notes, whole=needs_no_pieces)
     if given is None:
         given = _own_breaks(episodes, options.window, at_every_move=at_every_move)
+        episodes = replace(episodes, origins=None)  # these breaks are times, and no anniversaries
     breaks = _checked_breaks(given, episodes, options, notes)
     if episodes.weight is not None:
         notes.fact("The count and the exposure are weighted, and n_events is not.")

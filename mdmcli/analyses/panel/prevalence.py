@@ -44,7 +44,7 @@ def prevalence(study: Study, notes: Notes) -> Result:
     found = stacked(study.visits.groups.columns, tables, notes)
     notes.fact(
         f"Shares of those alive at {number(first)}. The observed shares of the living states come "
-        f"from the visits nearest to each time, no more than {reach:.6g} from it."
+        f"from each person's visit nearest to each time, no more than {reach:.6g} from it."
     )
     if found.table["observed"].null_count():
         notes.remark(

@@ -13,7 +13,7 @@ import polars as pl
 from mdmcli.analyses.common.arguments import Confidence
 from mdmcli.analyses.common.cautions.clusters import degrees_for_test
 from mdmcli.analyses.common.groups import Group, Stacked, each_group, need_a_group, stacked
-from mdmcli.analyses.common.size_limits import refuse_many_groups
+from mdmcli.analyses.common.size_limits import refuse_many_groups, refuse_many_small_models
 from mdmcli.analyses.panel import cautions
 from mdmcli.analyses.regress.profiles import Profile, find_profiles, note_extrapolation
 from mdmcli.estimators.panel.fit import Fit, NoMaximum, fit, units_of_runs
@@ -21,7 +21,7 @@ from mdmcli.menus.menu import Choice
 from mdmcli.model.arrays import Floats
 from mdmcli.model.covariates import Covariates
 from mdmcli.model.design import Design
-from mdmcli.model.errors import DataError
+from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.groups import Groups, Key
 from mdmcli.model.notes import Notes
 from mdmcli.model.spec import Spec
@@ -31,6 +31,11 @@ from mdmcli.model.words import counted, fold, number
 
 MOST_PARAMETERS = 1000
 MOST_STATES = 30
+MOST_INTERVALS = 60
+"""Single years of age from 50 on. With more, the visits seldom settle each, and the fit crawls."""
+_MOST_SMALL_MODELS = 50
+_FARTHEST = 10
+"""A trend is carried no further from the visits than so many times their span."""
 _INTERVALS_OF_GRID = 40
 
 
@@ -180,6 +185,8 @@ class Study:
 def study_of(visits: Visits, options: Options, spec: Spec, notes: Notes) -> Study:
     """Leaves out the time outside `--breaks`, and finds the terms and the profiles."""
     refuse_many_groups(visits.groups)
+    refuse_many_small_models(visits.groups, visits.pairs.people, most=_MOST_SMALL_MODELS)
+    _refuse_far_times(visits, options)
     if options.breaks is not None:
         visits = replace(visits, pairs=_within(visits, options.breaks, notes))
     design = Design.make(visits.covariates or Covariates((), ()), visits.pairs.row)
@@ -227,12 +234,33 @@ def _typical(design: Design, pairs: Pairs) -> Profile:
     return Profile(",".join(texts), values, design.row(values), stratum=0)
 
 
+def _refuse_far_times(visits: Visits, options: Options) -> None:
+    low, high = visits.pairs.start.min(), visits.pairs.end.max()
+    given = {"--start": [options.start], "--end": [options.end], "--at": options.at}
+    for option, times in given.items() if options.is_gompertz else ():
+        for time in () if times is None else times:
+            if (
+                time is not None
+                and _FARTHEST * (high - low) < max(low - time, time - high) < np.inf
+            ):
+                raise UsageError(
+                    f"{option} {number(time)} is too far from the visits, which run from {low:.6g} "
+                    f"to {high:.6g}, for the trend of --method gompertz to reach. Give a time on "
+                    "the scale of the file."
+                )
+
+
 def _refuse_large_model(design: Design, options: Options, spec: Spec) -> None:
     space = spec.space
     if space.n_states > MOST_STATES:
         raise DataError(
             f"{spec.path} has {space.n_states} `states`, and a panel model can have at most "
             f"{MOST_STATES}. Merge some with `codes`."
+        )
+    if len(options.inner_breaks) >= MOST_INTERVALS:
+        raise DataError(
+            f"--breaks makes {len(options.inner_breaks) + 1:,} intervals, and a panel model can "
+            f"have at most {MOST_INTERVALS}.\nGive fewer, or --method gompertz."
         )
     each = len(options.inner_breaks) + 1 + options.is_gompertz + len(design.terms)
     if each * space.n_transitions > MOST_PARAMETERS:

@@ -18,7 +18,7 @@ from mdmcli.inputs.request import Data
 from mdmcli.inputs.shaping.effects import Formula
 from mdmcli.menus.menu import Choice
 from mdmcli.menus.regress import METHODS, OWN_QUANTITIES, QUANTITIES, QUANTITIES_OF, TIES, VARIANCES
-from mdmcli.model.choices import choose
+from mdmcli.model.choices import choose, forbid
 from mdmcli.model.errors import UsageError
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
@@ -72,6 +72,8 @@ def regress(
         per=per,
     )
     check_per(per)
+    if ties == "exact" and quantity not in ("coefficient", "test"):
+        forbid(f"--quantity {quantity}, which needs a baseline", ties=ties)
     repeats: Repeats = "set aside" if model.ignores_repeats or chosen.ignores_repeats else "count"
     files = Files(spec, common, repeats, split=split)
     space = files.spec.space
@@ -79,6 +81,7 @@ def regress(
     shown = chosen_states(space, states)
     transitions = _transitions(space, chosen, transition, shown)
     modelled = space.left_by(np.isin(np.arange(space.n_transitions), transitions))
+    files.focus_on(modelled, start)
     options = Options(
         method=model,
         quantity=chosen,
@@ -87,7 +90,7 @@ def regress(
         ),
         transitions=transitions,
         strata=as_names(strata),
-        ties=choose("--ties", ties or TIES[0], TIES),
+        ties=choose("--ties", ties, TIES) if ties else "",
         robust=method == "fine-gray" or _is_robust(files.spec, transitions, variance, notes),
         window=Window.parse(space, start, end, from_state),
         confidence=Confidence.parse(level, ci, chosen.scale or "plain"),

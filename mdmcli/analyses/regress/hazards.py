@@ -14,6 +14,8 @@ from mdmcli.analyses.regress.options import Options
 from mdmcli.analyses.regress.studies import AtRisk, Study, each_at_risk, read_study
 from mdmcli.estimators.regression import cox, fine_gray
 from mdmcli.estimators.regression.coefficients import Coefficients
+from mdmcli.estimators.regression.exact import tied_slots
+from mdmcli.estimators.regression.sample import Sample, slots_of
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import changes, divide, last_of_runs, previous, sum_by
 from mdmcli.model.design import Design
@@ -23,10 +25,12 @@ from mdmcli.model.notes import Notes
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.words import number, quoted
 
+_MOST_IN_TIED_SETS = 5_000_000
+
 
 def cox_models(files: Files, events: Data, options: Options, notes: Notes) -> Models:
     """One for each group and transition."""
-    study = read_cox_study(files, events, options, notes, window=options.window)
+    study, options = read_cox_study(files, events, options, notes, window=options.window)
 
     def each() -> Iterator[Model]:
         for at_risk in each_at_risk(study.episodes, options, notes):
@@ -50,16 +54,56 @@ def fine_gray_models(files: Files, events: Data, options: Options, notes: Notes)
 
 def read_cox_study(
     files: Files, events: Data, options: Options, notes: Notes, *, window: Window
-) -> Study:
-    """With a line on the method for the head of the table."""
+) -> tuple[Study, Options]:
+    """With the rule for ties settled, and a line on it for the head of the table."""
     study = read_study(files, events, options, notes, window=window)
-    notes.fact(f"{options.ties.capitalize()}'s rule for ties.")
-    return study
+    ties = options.ties or _default_ties(study.episodes, options)
+    if ties == "exact":
+        _refuse_unfit_for_exact(study.episodes)
+        notes.fact("Ties are exact: the likelihood is conditional on the events at each time.")
+    else:
+        notes.fact(f"{ties.capitalize()}'s rule for ties.")
+    return study, replace(options, ties=ties)
+
+
+def _default_ties(episodes: Episodes, options: Options) -> str:
+    """Matched sets have one time each. Their several cases are no accident of rounding."""
+    stratum = episodes.strata.index
+    if stratum is None or options.quantity.name not in ("coefficient", "test"):
+        return "efron"
+    time_of_stratum = np.zeros(len(episodes.strata.keys), episodes.exit.dtype)
+    time_of_stratum[stratum] = episodes.exit
+    cases = sum_by(stratum, episodes.frequency * (episodes.target != NO_MOVE))
+    are_matched = (time_of_stratum[stratum] == episodes.exit).all()
+    return "exact" if are_matched and cases.max() > 1 else "efron"
+
+
+def _refuse_unfit_for_exact(episodes: Episodes) -> None:
+    if episodes.weight is not None or (episodes.frequency % 1).any():
+        raise DataError(
+            "Exact ties, which sets with several cases need, are for whole people, and take no "
+            "`weight` or fraction of a `count`.\nLeave that column out; or give --ties efron, "
+            "whose ratios lie nearer to 1."
+        )
+
+
+def _refuse_large_exact(sample: Sample) -> None:
+    slots = slots_of(sample)
+    spans = slots.spans.among(tied_slots(slots, sample.mass))
+    n_members = int((spans.stop - spans.first).sum())
+    if n_members > _MOST_IN_TIED_SETS:
+        raise DataError(
+            f"With exact ties, the risk sets at tied times would hold {n_members:,} stays in all, "
+            f"and the limit is {_MOST_IN_TIED_SETS:,}.\nGive --ties efron."
+        )
 
 
 def fit_cox(at_risk: AtRisk, design: Design, options: Options) -> cox.CoxFit:
     """The model of one transition in one group."""
-    fit = cox.fit(at_risk.sample(design), ties=options.ties, robust=options.robust)
+    sample = at_risk.sample(design)
+    if options.ties == "exact":
+        _refuse_large_exact(sample)
+    fit = cox.fit(sample, ties=options.ties, robust=options.robust)
     if options.ties == "breslow":
         _note_heavy_ties(at_risk, fit.coefficients, "Leave out --ties breslow")
     return fit

@@ -26,6 +26,7 @@ class Options:
     transitions: list[int]
     strata: tuple[str, ...]
     ties: str
+    """Empty where the data are to decide."""
     robust: bool
     window: Window
     confidence: Confidence

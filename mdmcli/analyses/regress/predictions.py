@@ -89,7 +89,7 @@ def predictions(files: Files, events: Data, options: Options, notes: Notes) -> R
             files, events, options, notes, window=Window(start=window.start)
         )
     else:
-        study = hazards.read_cox_study(files, events, options, notes, window=Window())
+        study, options = hazards.read_cox_study(files, events, options, notes, window=Window())
     episodes = study.episodes
     profiles = find_profiles(typed, study.design, episodes.strata, files.spec)
 
@@ -246,7 +246,13 @@ def _table(
     chain = Chain(tally, Start.in_state(tally, first, window.first_tick(episodes), task.state))
     reported = _reported(task, chain, _seconds_a_time(task, fitted), notes)
     for model, fit in fitted:
-        if not prediction.is_estimable(fit, profile.terms, profile.stratum):
+        if prediction.overflows(fit, profile.terms, profile.stratum):
+            model.notes.warn(
+                f"The prediction for {profile.name} is blank: it lies so far from the data that "
+                "its hazard is too large to compute. Mend --profile.",
+                "no-prediction",
+            )
+        elif not prediction.is_estimable(fit, profile.terms, profile.stratum):
             model.notes.warn(
                 f"The prediction for {profile.name} is blank, as it needs a coefficient that "
                 "could not be estimated. Another note says which, and why.",

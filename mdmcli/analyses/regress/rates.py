@@ -29,15 +29,16 @@ from mdmcli.estimators.regression import poisson
 from mdmcli.inputs.contents import contents_of
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Data
-from mdmcli.model.arrays import Floats, Ints, running, sum_by
+from mdmcli.model.arrays import Floats, Ints, sum_by
 from mdmcli.model.cells import Cells
 from mdmcli.model.design import Design
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.groups import Grouped, Groups
 from mdmcli.model.notes import Notes
+from mdmcli.model.scales.pieces import Grid, Pieces
 from mdmcli.model.survey import SAMPLING_ROLES
-from mdmcli.model.times import count_before, count_until, distinct, just_after, parse_breaks
+from mdmcli.model.times import count_until, distinct, just_after, parse_breaks
 from mdmcli.model.words import listed, number
 
 _NUMBERS_A_PIECE = 10
@@ -67,11 +68,15 @@ def poisson_models(files: Files, events: Data, options: Options, notes: Notes) -
 def _models_of_histories(
     files: Files, table: Table, given: Floats | None, options: Options, notes: Notes
 ) -> Models:
-    episodes, design = read_study(files, table, options, notes, window=Window())
+    breaks_of_baseline = np.array([-np.inf, np.inf]) if given is None else given
+    episodes, design = read_study(
+        files, table, options, notes, window=Window(), breaks=breaks_of_baseline
+    )
     window = options.window
     if given is None:
         notes.fact("The baseline rate is constant. For one in each interval, give --breaks.")
         breaks = _clipped(np.array([episodes.origin, np.inf]), window)
+        episodes = replace(episodes, origins=None)  # these breaks are times, and no anniversaries
     else:
         breaks = _clipped(given, window)
     if breaks[0] > just_after(episodes.origin) or just_after(breaks[-1]) < episodes.last_time:
@@ -96,49 +101,29 @@ def _span(start: float, end: float) -> str:
     return f"{number(start)} to {number(end)}" if np.isfinite(end) else f"from {number(start)}"
 
 
-class _Pieces(NamedTuple):
-    """The parts of stays that lie in one interval each."""
-
-    stay: Ints
-    interval: Ints
-    exposure: Floats
-    is_last: Floats
-    """1 where the stay ends in the piece, and else 0."""
-
-
-def _pieces(stays: Episodes, breaks: Floats, n_terms: int, *, from_origin: bool) -> _Pieces:
-    """Intervals are (start, end], but moves at the very origin count in the first."""
-    entry = stays.times[stays.entry]
-    exit = stays.times[stays.exit]
-    ends_in = count_before(breaks, exit) - 1
-    if from_origin:
-        ends_in[(ends_in < 0) & (exit <= stays.origin) & (just_after(exit) >= breaks[0])] = 0
-    first = np.maximum(np.minimum(count_until(breaks, entry) - 1, ends_in), 0)
-    n_pieces = np.maximum(np.minimum(ends_in, len(breaks) - 2) - first + 1, 0)
-    if n_pieces.sum() * (n_terms + _NUMBERS_A_PIECE) > MOST_NUMBERS:
+def _pieces(stays: Episodes, grid: Grid, n_terms: int) -> Pieces:
+    """The parts of the stays that lie in one interval each."""
+    whole = Pieces.of_stays(stays)
+    n_pieces = whole.count_parts(grid).sum()
+    if n_pieces * (n_terms + _NUMBERS_A_PIECE) > MOST_NUMBERS:
         raise DataError(
-            f"--breaks cuts the stays into {n_pieces.sum():,} pieces, too many to hold.\n"
+            f"--breaks cuts the stays into {n_pieces:,} pieces, too many to hold.\n"
             "Choose fewer breaks, or --method cox, which needs none."
         )
-    stay = np.repeat(np.arange(len(stays)), n_pieces)
-    interval = first[stay] + np.arange(len(stay)) - running(n_pieces).astype(np.intp)[stay]
-    exposure = np.minimum(exit[stay], breaks[interval + 1]) - np.maximum(
-        entry[stay], breaks[interval]
-    )
-    return _Pieces(stay, interval, np.maximum(exposure, 0), (interval == ends_in[stay]) * 1.0)
+    return whole.cut(grid)
 
 
 def _model_of_stays(at_risk: AtRisk, design: Design, breaks: Floats, options: Options) -> Model:
-    from_origin = options.window.start is None
-    pieces = _pieces(at_risk.stays, breaks, len(design.terms), from_origin=from_origin)
-    stay = pieces.stay
     stays = at_risk.stays
-    events = pieces.is_last * at_risk.event[stay]
+    grid = Grid.main(stays, breaks, from_origin=options.window.start is None)
+    pieces = _pieces(stays, grid, len(design.terms))
+    stay = pieces.stay
+    events = (pieces.ends_stay & at_risk.event[stay]).astype(float)
     names = [_span(start, end) for start, end in pairwise(breaks.tolist())]
-    baselines = _baselines(pieces.interval, names, stays.strata.take(stay))
+    baselines = _baselines(pieces.cell, names, stays.strata.take(stay))
     cells = poisson.Cells(
         events=events,
-        exposure=pieces.exposure,
+        exposure=pieces.end - pieces.start,
         interval=baselines.of_cell,
         design=design.matrix(stays.row[stay]),
         count=None if stays.count is None else stays.count[stay],
@@ -181,7 +166,11 @@ def _models_of_counts(
     cells = files.cells(table, notes, strata=options.strata, formula=options.formula)
     interval, names = _intervals_of_table(cells, given, options.window, table.name, notes)
     used = np.flatnonzero(interval >= 0)
-    design = Design.make(cells.covariates, cells.row[used])
+    design = Design.make(
+        cells.covariates,
+        cells.row[used],
+        _baselines(interval[used], names, cells.strata.take(used)).of_cell,
+    )
     refuse_many_groups(cells.groups)
     refuse_large_models(design, len(used), cells.groups, n_transitions=1)
     note_strata(cells.strata, notes)

@@ -13,23 +13,22 @@ from mdmcli.analyses.common.cautions.repeats import if_several_people
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import Group, each_group_of
 from mdmcli.analyses.common.schedule import MOST_PLOTTED
-from mdmcli.analyses.common.size_limits import MOST_MINUTES, duration
+from mdmcli.analyses.common.size_limits import MOST_MINUTES, duration, refuse_many_small_models
 from mdmcli.analyses.common.window import Window
 from mdmcli.analyses.regress.options import Options
 from mdmcli.estimators.regression.sample import Sample
 from mdmcli.estimators.robust import Units
 from mdmcli.inputs.contents import contents_of
-from mdmcli.inputs.files.table import Table, name_words
+from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Data
-from mdmcli.model.arrays import Bools, Floats, Ints
+from mdmcli.model.arrays import Bools, Floats, Ints, previous
 from mdmcli.model.design import Design
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import DataError
 from mdmcli.model.groups import Groups
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import NO_MOVE
-from mdmcli.model.spec import Spec
-from mdmcli.model.times import count_until
+from mdmcli.model.times import count_before, count_until
 from mdmcli.model.words import counted, listed, number, quoted
 
 MOST_NUMBERS = 250_000_000
@@ -38,6 +37,7 @@ _SECONDS_A_PRODUCT = 1e-9
 """For one multiplication in the information matrix, over all Newton steps."""
 _SECONDS_A_CURVE = 3
 _FEWEST_PLOTTED = 50
+_MOST_SMALL_MODELS = 1_000
 _FEW_LEVELS = 20
 """A category with no more levels than this is never taken for an id."""
 
@@ -98,10 +98,18 @@ def notes_on(group: Group, transition: str) -> Notes:
 
 
 def read_study(
-    files: Files, events: Data | Table, options: Options, notes: Notes, *, window: Window
+    files: Files,
+    events: Data | Table,
+    options: Options,
+    notes: Notes,
+    *,
+    window: Window,
+    breaks: Floats | None = None,
 ) -> Study:
-    """The follow-up within the window, and the terms that it gives rise to."""
-    _refuse_later_events(files.spec, options)
+    """The follow-up within the window, and the terms that it gives rise to.
+
+    The baseline is constant between the `breaks`. Without them it is free at every time.
+    """
     episodes = _read_histories(files, files.open(events, notes), options, notes)
     assert episodes.covariates is not None
     covariates = episodes.covariates
@@ -110,11 +118,29 @@ def read_study(
     if not len(modelled):
         states = listed(map(quoted, episodes.space.names(options.formula.states)))
         raise DataError(f"Nobody is ever at risk in {states}. Choose another --transition.")
-    design = Design.make(covariates, modelled.row)
+    has_products = any(len(effect) > 1 for effect in covariates.effects)
+    baselines = _sharing_a_baseline(modelled, breaks) if has_products else None
+    design = Design.make(covariates, modelled.row, baselines)
     _refuse_ids(design, modelled.people)
+    refuse_many_small_models(episodes.groups, modelled.people, most=_MOST_SMALL_MODELS)
     refuse_large_models(design, len(modelled), episodes.groups, len(options.transitions))
     note_strata(episodes.strata, notes)
     return Study(episodes, design)
+
+
+def _sharing_a_baseline(stays: Episodes, breaks: Floats | None) -> Ints:
+    """(stays,): one number for those in a stratum and a state whose times at risk link up."""
+    entry, exit = stays.entry.astype(np.int64), stays.exit.astype(np.int64)
+    if breaks is not None:
+        entry = count_until(breaks, stays.times[entry])
+        exit = count_before(breaks, stays.times[exit]) + 1
+    stratum = 0 if stays.strata.index is None else stays.strata.index.astype(np.int64)
+    offset = (stratum * stays.space.n_states + stays.source) * (exit.max() + 1)
+    order = np.argsort(entry + offset)
+    reached = np.maximum.accumulate((exit + offset)[order])
+    baselines = np.empty(len(stays), np.intp)
+    baselines[order] = np.cumsum((entry + offset)[order] >= previous(reached, 0))
+    return baselines
 
 
 def each_at_risk(episodes: Episodes, options: Options, notes: Notes) -> Iterator[AtRisk]:
@@ -219,22 +245,3 @@ def _refuse_ids(design: Design, n_people: float) -> None:
                 "coefficient.\nLeave it out if it is an id. Else pool its values with `levels` or "
                 "--cut; or, for matched sets, give it to --strata."
             )
-
-
-def _refuse_later_events(spec: Spec, options: Options) -> None:
-    """A column of `wide` may describe the past of a transition, but never its future."""
-    space = spec.space
-    ahead = space.entered_by(options.formula.states[space.sources])
-    for _ in space.states:
-        ahead |= space.entered_by(ahead[space.sources])
-    texts = (name for text in options.formula.covariates for name in (text, *text.split(",")))
-    names = {name_words(name) for text in texts for name in (text, *text.split(":"))}
-    for state, roles in spec.wide.items():
-        for name in roles.values():
-            if ahead[state] and name_words(name) in names:
-                raise DataError(
-                    f"--covariates names {quoted(name)}, which says when or whether "
-                    f"{quoted(space.states[state])} is reached. Until then that is not known, and "
-                    "so cannot predict a move.\nLeave it out, or choose with --transition only "
-                    "moves that come afterwards."
-                )

@@ -62,7 +62,7 @@ def effect_tests(files: Files, events: Data, options: Options, notes: Notes) -> 
 
 def proportionality_tests(files: Files, events: Data, options: Options, notes: Notes) -> Result:
     """The score test of whether each covariate's coefficients drift over time."""
-    study = read_cox_study(files, events, options, notes, window=options.window)
+    study, options = read_cox_study(files, events, options, notes, window=options.window)
     tables = Tables(study.episodes.groups.columns)
     sections = []
     for at_risk in each_at_risk(study.episodes, options, notes):

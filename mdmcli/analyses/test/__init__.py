@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Unpack
 
+import numpy as np
+
 from mdmcli.analyses.common.arguments import refuse_weights
 from mdmcli.analyses.common.files import Common, Files, Names, SpecLike, as_names
 from mdmcli.analyses.common.verdict_tables import verdict_sections
@@ -96,6 +98,8 @@ def test(
         level=0.95 if level is None else level,
     )
     notes = files.notes()
+    chosen_transitions = options.transitions or range(space.n_transitions)
+    files.focus_on(space.left_by(np.isin(range(space.n_transitions), chosen_transitions)), start)
     tested: Tested = chosen.analysis()(files, events, options, notes)
     if start is not None or end is not None:
         first = "the origin" if start is None else number(start)

@@ -20,7 +20,7 @@ from mdmcli.analyses.test import one_sample
 from mdmcli.analyses.test.null import tested_transitions
 from mdmcli.analyses.test.options import Options, Tested
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.estimators.curves.lexis import LexisTable, batches_of, main_grid
+from mdmcli.estimators.curves.lexis import LexisTable, batches_of
 from mdmcli.estimators.significance.one_sample import OneSample
 from mdmcli.inputs.files.table import Table, name_words
 from mdmcli.inputs.request import Data
@@ -132,7 +132,7 @@ def _exposure(
         Grid.on(rulers[scale], np.append(-np.inf, breaks))
         for scale, breaks in reference.breaks.items()
     ]
-    grids.append(main_grid(episodes, edges, from_origin=False))
+    grids.append(Grid.main(episodes, edges, from_origin=False))
     layer = _layers(episodes, reference)
     used, layer = np.unique(layer, return_inverse=True)
     rim = [(0, 0), *[(1, 0)] * len(reference.breaks), (1, 1), (0, 0)]

@@ -319,7 +319,7 @@ def curve(
     is_repeat = chain.space.repeats[transition]
     times = between  # a robust error costs a pass over the stays at each time
     if not is_repeat:
-        times = plotted_times(np.append(events, between), sample.start, sample.end)
+        times = plotted_times(np.union1d(events, between), sample.start, sample.end)
     hazards = cumulative_hazards(sample.chain, times, "robust" if is_repeat else "aalen")
     estimate = hazards.estimate[:, [transition]]
     confidence = Confidence.parse(options.level, None, "log")

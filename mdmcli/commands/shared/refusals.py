@@ -25,7 +25,8 @@ def refusals() -> Iterator[None]:
         raise click.ClickException(printable(str(error))) from None
     except MemoryError:
         raise click.ClickException(
-            "Out of memory. Ask for fewer times with --at, or fewer rows with --where."
+            "Out of memory. Ask for fewer times with --at, fewer rows with --where, or fewer "
+            "pieces with --split or --breaks."
         ) from None
     except OSError as error:
         reason = error.strerror or error

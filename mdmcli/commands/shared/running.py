@@ -74,6 +74,10 @@ def run(
         _check_terminal(output.format, file)
         picture = None
         if output.plot:
+            import logging
+
+            # Else matplotlib would report that it is building its cache of fonts.
+            logging.getLogger("matplotlib").setLevel(logging.ERROR)
             picture = files.enter_context(
                 destination(output.plot, input_paths(arguments), "--plot")
             )

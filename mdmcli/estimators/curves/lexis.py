@@ -14,7 +14,6 @@ from mdmcli.model.arrays import Floats, Ints
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.scales.pieces import Grid, Pieces, in_batches
 from mdmcli.model.space import NO_MOVE
-from mdmcli.model.times import just_after
 
 
 class LexisTable(NamedTuple):
@@ -38,7 +37,7 @@ class LexisTable(NamedTuple):
         if layer is not None:
             cell = cell + layer[pieces.stay] * np.prod(self.moves.shape[1:-1], dtype=np.int64)
         source = episodes.source[pieces.stay]
-        mass = None if episodes.count is None else episodes.count[pieces.stay]
+        mass = None if episodes.mass is None else episodes.mass[pieces.stay]
         length = pieces.end - pieces.start
         place = cell * self.exposure.shape[-1] + source
         np.add.at(self.exposure.reshape(-1), place, length if mass is None else length * mass)
@@ -48,12 +47,6 @@ class LexisTable(NamedTuple):
         moved = last[transition != NO_MOVE]
         place = cell[moved] * self.moves.shape[-1] + transition[transition != NO_MOVE]
         np.add.at(self.moves.reshape(-1), place, 1.0 if mass is None else mass[moved])
-
-
-def main_grid(episodes: Episodes, breaks: Floats, *, from_origin: bool) -> Grid:
-    """With `from_origin`, moves at the origin itself count if the breaks start no later than it."""
-    holds_origin = from_origin and breaks[0] <= just_after(episodes.origin)
-    return Grid(None, breaks, opens_at=episodes.origin if holds_origin else None)
 
 
 def batches_of(episodes: Episodes, grids: Sequence[Grid]) -> Iterator[Pieces]:

@@ -12,7 +12,9 @@ import numpy as np
 
 from mdmcli.estimators.confidence.limits import poisson_limits
 from mdmcli.estimators.curves.jackknife import Influences
+from mdmcli.estimators.curves.lexis import LexisTable, batches_of
 from mdmcli.model.arrays import Floats, Ints, divide
+from mdmcli.model.scales.pieces import Grid, Pieces
 from mdmcli.model.tally import Tally
 from mdmcli.model.times import just_after
 
@@ -46,6 +48,13 @@ def occurrences_between(tally: Tally, breaks: Floats, *, from_origin: bool) -> O
 
     With `from_origin`, moves at the origin itself count if the breaks start no later than it.
     """
+    episodes = tally.episodes
+    grid = Grid.main(episodes, breaks, from_origin=from_origin)
+    if grid.anniversaries is not None:  # each stay has breaks of its own
+        table = LexisTable.empty(episodes, 1, [grid])
+        for pieces in batches_of(episodes, [grid]):
+            table.add(episodes, None, pieces)
+        return Occurrences(table.moves[0], table.exposure[0][:, tally.space.sources])
     after_row = _row_before(tally, breaks[0], from_origin=from_origin)
     return occurrences(tally, after_row, breaks[0], breaks[1:])
 
@@ -78,17 +87,18 @@ def occurrences(tally: Tally, after_row: int, start: float, ends: Floats) -> Occ
 def influences_on_rates(tally: Tally, breaks: Floats, *, from_origin: bool) -> Influences:
     """On the rate of each interval. A stay's is (its moves − rate × its exposure)/exposure."""
     episodes = tally.episodes
-    after_row = _row_before(tally, breaks[0], from_origin=from_origin)
-    rows = np.append(after_row, _last_rows(tally, after_row, breaks[1:]))
-    total = occurrences(tally, after_row, breaks[0], breaks[1:])
+    grid = Grid.main(episodes, breaks, from_origin=from_origin)
+    total = occurrences_between(tally, breaks, from_origin=from_origin)
     rates = divide(total.moves, total.exposure)
     entry = tally.times[tally.entry, None]
     exit = tally.times[tally.exit, None]
-    ends_in = np.searchsorted(rows, tally.exit)[:, None] - 1
+    stay = np.arange(len(episodes))[:, None]
+    ends_in = Pieces.of_stays(episodes).last_intervals(grid)[:, None]
 
     def of_stays(interval: Ints, transition: Ints) -> Floats:
         moved = (ends_in == interval) & (episodes.transition[:, None] == transition)
-        overlap = np.minimum(exit, breaks[interval + 1]) - np.maximum(entry, breaks[interval])
+        start, end = grid.distance(stay, interval), grid.distance(stay, interval + 1)
+        overlap = np.minimum(exit, end) - np.maximum(entry, start)
         at_risk = episodes.source[:, None] == tally.space.sources[transition]
         expected = rates[interval, transition] * np.maximum(overlap, 0) * at_risk
         return divide(moved - expected, total.exposure[interval, transition])

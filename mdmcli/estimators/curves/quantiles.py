@@ -10,9 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.estimators.curves.aalen_johansen import state_probabilities
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.estimators.estimates import Estimates
 from mdmcli.model.arrays import Floats, Ints
 
 _ROUNDING = 1e-9
@@ -104,15 +102,3 @@ def first_crossing(times: Floats, curve: Floats, probs: Floats) -> Floats:
 def are_one_curve(curve: Floats, other: Floats) -> bool:
     """Whether two curves are the same but for rounding, as are `dead` and one minus `alive`."""
     return bool(np.abs(curve - other).max() < _ROUNDING)
-
-
-def curves_with_interpolated_errors(chain: Chain, times: Floats, n_exact: int) -> Estimates:
-    """(times, outcomes): probabilities, whose robust errors are exact at `n_exact` of the times.
-
-    Quantiles need limits at every event time, and there the jackknife is too slow for a large file.
-    """
-    exact = np.linspace(0, len(times) - 1, n_exact).astype(int)
-    estimate = state_probabilities(chain, times, variance=None).estimate
-    exact_se = state_probabilities(chain, times[exact], "robust").se
-    se = [np.interp(np.arange(len(times)), exact, of_state) for of_state in exact_se.T]
-    return Estimates(estimate, np.array(se).T)

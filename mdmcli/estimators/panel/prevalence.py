@@ -4,8 +4,9 @@ Nobody is seen between visits, so no state is carried forward. A share at the ti
 
 - the share that has not died by t. *Observed* is the product limit of the dated deaths, with late
   entry. *Expected* integrates the model's mean intensity of death among the same people at risk;
-- the state's share of the visits near t. *Expected* is the mean of the model's probabilities at
-  those same visits, given the person's first known state, and that they were there to be seen.
+- the state's share of the visits near t, each person's nearest. *Expected* is the mean of the
+  model's probabilities at those same visits, given the person's first known state, and that they
+  were there to be seen.
 
 If the model is right, the two differ only by chance, however people enter and leave.
 """
@@ -52,7 +53,11 @@ def prevalences(
 
     time = of_visits(pairs.start, pairs.end)
     nearest = count_before((times[:-1] + times[1:]) / 2, time)
-    is_near = np.abs(time - times[nearest]) <= just_after(reach)
+    distance = np.abs(time - times[nearest])
+    person = of_visits(pairs.person, pairs.person)
+    order = np.lexsort([distance, nearest, person])
+    is_near = distance <= just_after(reach)
+    is_near[order] &= changes(person[order], nearest[order])
     mass = of_visits(pairs.mass, pairs.mass) * is_near
 
     def shares(by_visit: Floats, survival: Floats) -> Floats:

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from mdmcli.estimators.regression.coefficients import Coefficients, Scaling, Solution, solve
+from mdmcli.estimators.regression.exact import ExactLikelihood, TiedSets, tied_slots
 from mdmcli.estimators.regression.partial_likelihood import Events, PartialLikelihood
 from mdmcli.estimators.regression.risk_sums import SpanSums
 from mdmcli.estimators.regression.sample import Sample, Slots, slots_of
@@ -28,7 +29,7 @@ _STRIDE = 17
 
 
 def fit(sample: Sample, *, ties: str = "efron", robust: bool = False) -> CoxFit:
-    """`ties` is "efron" or "breslow". A count gives the result of that many rows."""
+    """`ties` is "efron", "breslow" or "exact". A count gives the result of that many rows."""
     slots = slots_of(sample)
     scaling = Scaling.of(sample.design)
     mass = sample.mass
@@ -38,6 +39,8 @@ def fit(sample: Sample, *, ties: str = "efron", robust: bool = False) -> CoxFit:
         events=events_of(sample, slots, ties),
         risk_sums=partial(SpanSums, slots.spans, mass),
     )
+    if ties == "exact" and tied_slots(slots, mass).any():
+        likelihood = ExactLikelihood(**vars(likelihood), sets=TiedSets.of(slots, mass))
     guess = _first_guess(sample, ties)
     start = None if guess is None else guess * scaling.scale
     return CoxFit(sample, slots, scaling, solve(likelihood, start), robust=robust)

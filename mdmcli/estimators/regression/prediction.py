@@ -78,16 +78,21 @@ def _log_risk(fit: CoxFit, profile: Floats, slots: slice) -> Floats:
     return predictor - fit.evaluation.sums.shift[slots]
 
 
+def overflows(fit: CoxFit, profile: Floats, stratum: int = 0) -> bool:
+    """Whether a sound fit gives the profile a risk that is too large to work with."""
+    log_risk = _log_risk(fit, profile, fit.slots.within(stratum, 0, np.inf))
+    is_sound = fit.solution.converged and not fit.solution.unbounded.any()
+    return is_sound and bool((log_risk >= _LARGEST_LOG_RISK).any())
+
+
 def is_estimable(fit: CoxFit, profile: Floats, stratum: int = 0) -> bool:
     """Whether the profile's hazard stays the same wherever the blank coefficients are put.
 
     So it does for a profile outside a level that has no events, and for one that obeys the
     relation of an aliased term. In a stratum without events, any profile has the hazard 0.
     """
-    if not fit.solution.converged:
-        return False
     slots = fit.slots.within(stratum, 0, np.inf)
-    if not (_log_risk(fit, profile, slots) < _LARGEST_LOG_RISK).all():
+    if not fit.solution.converged or not (_log_risk(fit, profile, slots) < _LARGEST_LOG_RISK).all():
         return False
     if not fit.solution.undetermined.size or slots.start == slots.stop:
         return True

@@ -9,6 +9,7 @@ from mdmcli.inputs.drafting import names
 from mdmcli.inputs.drafting.draft import (
     Draft,
     Setting,
+    ask_column,
     column,
     first_state,
     one_event,
@@ -78,6 +79,8 @@ def draft_repeats(survey: Survey, person: Field, clock: Clock, coding: Coding) -
         ):
             return draft_visits(survey, person, seen_at, coding)
     rows = _in_order(person, clock.exit, clock.entry, coding)
+    if clock.exit is not None and _are_measurements(rows):
+        return _measurements(survey, person, clock, coding)
     if clock.exit is None and is_list_of_events(rows, coding):
         return _history(person, clock, coding, rows)
     if clock.exit is None:
@@ -103,6 +106,25 @@ def draft_repeats(survey: Survey, person: Field, clock: Clock, coding: Coding) -
     if clock.entry is None and coding.censored is not None and _is_one_history(rows, coding):
         return _history(person, clock, coding, rows)
     return unsettled_repeats(survey, person, plain)
+
+
+def _are_measurements(rows: pl.DataFrame) -> bool:
+    """Whether those who have an event have it in each of their rows, at one time."""
+    later = rows.filter(~pl.col("is_first"), pl.col("is_event").any().over("person"))
+    repeats = (later["exit"] == later["exit_before"]) & (later["value"] == later["value_before"])
+    return _share(repeats) >= NEARLY_ALL
+
+
+def _measurements(survey: Survey, person: Field, clock: Clock, coding: Coding) -> Draft:
+    times = [time for time in times_of_visits(survey, person) if time is not clock.exit]
+    question = "Which column says when the row's values were measured?"
+    settings = [
+        column("id", person),
+        ask_column("measured", question, times),
+        *(setting for setting in clock.settings if setting.key != "entry"),
+        *coding_settings(coding),
+    ]
+    return Draft("Each row is a measurement, with the person's final outcome on all.", settings)
 
 
 def _are_controls(labels: list[Field]) -> bool:

@@ -85,8 +85,8 @@ def _count(survey: Survey) -> list[Setting]:
     if not counts:
         return []
     # A column called `count` is used even if the spec is silent.
-    remedy = "rename the column, and delete" if survey.called("count") else "delete"
-    question = f"Does a row stand for this many people? If not, {remedy} this line."
+    remedy = 'write ""' if survey.called("count") else "delete this line"
+    question = f"Does a row stand for this many people? If not, {remedy}."
     return [ask_column("count", question, counts)]
 
 

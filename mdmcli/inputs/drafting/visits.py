@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 
+import numpy as np
 import polars as pl
 
 from mdmcli.inputs.drafting import names
@@ -21,6 +22,7 @@ from mdmcli.inputs.drafting.times import date_settings
 from mdmcli.inputs.drafting.wide import NEARLY_ALL
 from mdmcli.inputs.spec.unsettled import FILL_IN
 from mdmcli.inputs.values.cells import as_number, is_number
+from mdmcli.inputs.values.states import only_changes
 from mdmcli.model.words import listed
 
 _NO_STATE = r"9+|-\d+|.*(?:unknown|missing|cens|refus|lost|not ).*"
@@ -69,8 +71,16 @@ def draft_visits(survey: Survey, person: Field, times: list[Field], coding: Codi
             "that the person was alive, leave its rows out with --where."
         )
         settings.append(Setting("", "censored", [FILL_IN], question))
+    if _are_dated_moves(person, times[0], field):
+        return Draft("Each row says when a person came into a state, or was last seen.", settings)
     shape = "Each row is a visit. These are panel data: the times of the moves are unknown."
     return Draft(shape, settings, command="panel")
+
+
+def _are_dated_moves(person: Field, time: Field, state: Field) -> bool:
+    people, states = (field.texts.rank("dense").to_numpy() for field in (person, state))
+    order = np.lexsort([time.numbers, people])
+    return only_changes(people[order], states[order])
 
 
 def _may_be_no_state(word: str, all_words: list[str]) -> bool:

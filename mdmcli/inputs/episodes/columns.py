@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.shaping.roles import find_grouping, find_role, those_found, without_roles
+from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
 from mdmcli.model.scales.definitions import Scale
 from mdmcli.model.space import StateSpace
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from mdmcli.inputs.shaping.effects import CovariateColumns, Formula
 
 _FOUND_BY_NAME = ("id", "entry", "exit", "from", "to", "count")
-_ONLY_IF_IN_SPEC = ("duration", "origin", "weight", "cluster", "stratum", "status")
+_ONLY_IF_IN_SPEC = ("duration", "origin", "weight", "cluster", "stratum", "status", "measured")
 """Columns of these names often hold something else."""
 
 
@@ -39,19 +40,23 @@ class EventColumns:
     def all_but_id(self) -> list[int]:
         """Each column, as often as it is used."""
         in_wide = [column for roles in self.wide.values() for column in roles.values()]
-        traits = [*self.by, *self.strata, *(self.covariates.in_file if self.covariates else ())]
-        traits += [column for column in self.scales.values() if column is not None]
-        return [*without_roles(self.roles, "id").values(), *in_wide, *traits]
+        of_scales = [column for column in self.scales.values() if column is not None]
+        return [*without_roles(self.roles, "id").values(), *in_wide, *self.traits, *of_scales]
+
+    @property
+    def traits(self) -> list[int]:
+        """The columns that make groups, strata and covariates."""
+        return [*self.by, *self.strata, *(self.covariates.in_file if self.covariates else ())]
 
     @property
     def times(self) -> list[int]:
         """The columns that say when a stay starts and ends."""
-        return [self.roles[role] for role in ("entry", "exit", "duration") if role in self.roles]
+        return self._of_roles("entry", "exit", "duration", "measured", "time")
 
     @property
     def moments(self) -> list[int]:
         """The columns that are compared as points in time, and so may hold dates."""
-        named = [self.roles[role] for role in ("entry", "exit", "origin") if role in self.roles]
+        named = self._of_roles("entry", "exit", "origin", "measured", "time")
         return [*named, *(roles["time"] for roles in self.wide.values()), *self.since]
 
     @property
@@ -64,6 +69,9 @@ class EventColumns:
     def has_row_for_each_transition(self) -> bool:
         """As in mstate: `to` names a possible move, and `status` says whether it happened."""
         return "status" in self.roles and "to" in self.roles
+
+    def _of_roles(self, *roles: str) -> list[int]:
+        return [self.roles[role] for role in roles if role in self.roles]
 
     def named(self, space: StateSpace) -> dict[str, int]:
         """The roles, with those of `wide` under names such as `dead time`."""
@@ -86,14 +94,19 @@ def find_event_columns(
 ) -> EventColumns:
     """Finds the columns, and refuses a file that lacks one which its layout needs."""
     roles = _find_roles(table, spec)
-    if "origin" in roles and not ("entry" in roles or "exit" in roles or spec.wide):
+    if "measured" in roles and (spec.wide or "id" not in roles):
+        raise DataError(
+            f"{spec.path}: `measured` needs an `id`, and a row with one exit and one outcome. "
+            + ("It does not go with `wide`." if spec.wide else "Name the id under `columns`.")
+        )
+    if "origin" in roles and not (spec.wide or {"entry", "exit", "time", "measured"} & set(roles)):
         raise table.lacks(
             '"entry", from which to subtract the `origin`',
             f"Name it in {spec.path}, or remove `origin`.",
         )
     if spec.wide:
         roles = without_roles(roles, "to", "status")
-    else:
+    elif "state" not in roles:
         _need_exit_and_target(roles, table, spec)
     purpose = f"which `wide` names in {spec.path}"
     wide = {
@@ -126,6 +139,11 @@ def _find_roles(table: Table, spec: Spec) -> dict[str, int]:
     elif found["exit"] is None and found["entry"] is None and "time" not in in_wide:
         # Beside an entry, "time" could be an exit or a duration.
         found["exit"] = find_role(table, spec, "time")
+    has_outcome = spec.wide or found["to"] is not None or found["status"] is not None
+    if not has_outcome and found["id"] is not None and found["entry"] is None:
+        dated = {role: find_role(table, spec, role) for role in ("time", "state")}
+        if None not in dated.values():
+            found |= dated | {"exit": None}
     return those_found(found)
 
 

@@ -13,7 +13,7 @@ from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.inputs.values.cells import plain_texts
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.rejects import Rejects
-from mdmcli.model.arrays import Bools, Ints, cumsum_within
+from mdmcli.model.arrays import Bools, Ints, cumsum_within, previous
 from mdmcli.model.covariates import Covariates
 from mdmcli.model.notes import Notes
 
@@ -55,7 +55,8 @@ def _waits_in(modelled: Bools, histories: Histories) -> Bools:
     That instant in the new state has no row, and so has the values of the row before it.
     """
     instant = histories.entry == histories.exit
-    second_moves = histories.adjoins & instant & histories.moves
+    after_a_move = histories.adjoins & previous(histories.moves, fill=False)
+    second_moves = after_a_move & instant & histories.moves
     if not second_moves.any():
         return second_moves
     goes_on = np.roll(histories.adjoins & (~instant | histories.moves), -1)

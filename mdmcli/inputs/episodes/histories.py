@@ -18,7 +18,8 @@ REST_OF_HISTORY = (
 )
 SEPARATE_UNITS = (
     'If an id\'s rows are separate units, such as two eyes, add `id: ""` under `columns`, '
-    "and name the column of ids as `cluster`."
+    "and name the column of ids as `cluster`. If they are measurements, each with the person's "
+    "final outcome, name their time as `measured`."
 )
 """The remedy for rows that make no sense as one history."""
 
@@ -39,7 +40,7 @@ class Stays:
     kept_row: Ints | None = None
     """(rows,): where several rows of the file are one stay, the row that stands for each."""
     times: TimeColumns | None = None
-    """All the times of the rows, where other scales need them."""
+    """All the times of the rows, on the file's own clock."""
 
     def __len__(self) -> int:
         return len(self.row)

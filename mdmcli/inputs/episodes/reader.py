@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from mdmcli.inputs.episodes.columns import EventColumns, find_event_columns
 from mdmcli.inputs.episodes.histories import Stays
 from mdmcli.inputs.episodes.layouts.long import read_long
 from mdmcli.inputs.episodes.sequencing import make_histories
+from mdmcli.inputs.episodes.suspicious.final_outcomes import refuse_repeated_outcomes
+from mdmcli.inputs.episodes.suspicious.hindsight import refuse_hindsight
 from mdmcli.inputs.episodes.suspicious.oversights import note_oversights
 from mdmcli.inputs.episodes.suspicious.units import note_mixed_units
 from mdmcli.inputs.episodes.suspicious.visits import note_visits_or_units
@@ -22,8 +24,9 @@ from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.derive.table import need_all_derived
 from mdmcli.inputs.shaping.grouping import read_groups
 from mdmcli.inputs.shaping.loading import Rows, load_rows
-from mdmcli.inputs.shaping.roles import describe_roles
+from mdmcli.inputs.shaping.roles import describe_roles, refuse_count_as_trait
 from mdmcli.inputs.units import conversion_of
+from mdmcli.inputs.values.clock import TimeColumns
 from mdmcli.inputs.values.column import Places
 from mdmcli.inputs.values.ids import read_ids
 from mdmcli.inputs.values.numbers import read_amounts
@@ -33,15 +36,15 @@ from mdmcli.model.arrays import Floats, Ints, last_of_runs
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.groups import Groups
 from mdmcli.model.notes import Notes
+from mdmcli.model.scales.anniversaries import Dates
 from mdmcli.model.scales.definitions import Scale
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.spec import Spec
 from mdmcli.model.survey import Survey
+from mdmcli.model.units import unit_named
 from mdmcli.model.words import counted
 
 if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
     from mdmcli.inputs.shaping.effects import Formula
     from mdmcli.model.covariates import Covariates
 
@@ -57,14 +60,6 @@ class _Attributes:
     strata: Groups
     covariates: Covariates | None = None
     survey: Survey | None = None
-
-    @property
-    def traits(self) -> list[NDArray[Any]]:
-        """Those that may change from one stay of a person to the next."""
-        indices = [groups.index for groups in (self.groups, self.strata)]
-        if self.covariates:
-            indices += [covariate.values for covariate in self.covariates.columns]
-        return [index for index in indices if index is not None]
 
 
 def read_episodes(
@@ -92,6 +87,7 @@ def read_episodes(
     columns = find_event_columns(
         table, spec, notes, by=request.by, strata=strata, formula=formula, scales=scales
     )
+    refuse_count_as_trait(table, columns.roles, columns.traits, spec, notes)
     numbers = columns.covariates.likely_numbers(table) if columns.covariates else []
     rows = load_rows(
         table,
@@ -115,16 +111,22 @@ def read_episodes(
 
         rows = read_infinity_as_never(rows, columns, notes)
         stays = read_wide(rows, columns, spec, rejects, notes)
+    elif "state" in columns.roles:
+        from mdmcli.inputs.episodes.layouts.dated_states import read_dated_states
+
+        stays = read_dated_states(rows, columns, spec, rejects, notes)
     else:
         stays = read_long(rows, columns, spec, rejects, notes)
+        refuse_repeated_outcomes(stays, rows, columns, table, spec, notes)
     attributes = _read_attributes(rows, columns, spec, rejects, notes)
     if "stratum" in columns.roles:
         from mdmcli.inputs.episodes.survey import read_survey
 
         found = read_survey(table, rows, columns.roles, attributes.cluster, request, rejects, notes)
         attributes = replace(attributes, survey=found.survey, cluster=found.cluster)
-    row_times = stays.times
-    if row_times is not None:
+    assert stays.times is not None
+    row_times = stays.times.only([roles["time"] for roles in columns.wide.values()] + columns.since)
+    if scales:
         from mdmcli.inputs.episodes.scales import make_ruler, read_scale_cells
 
         scale_cells = read_scale_cells(rows, columns.scales, row_times, rejects, notes)
@@ -165,18 +167,25 @@ def read_episodes(
         histories = checks.drop_absorbed(histories, rejects, notes)
 
     # 5. Place them on ticks, which settles every tie, and turn to the unit that is shown.
-    placed = place_on_ticks(histories, attributes.traits, rejects, notes)
+    placed = place_on_ticks(histories, rejects, notes)
     del histories
     conversion = conversion_of(table.name, spec, notes, own_unit=time_unit)
     placed = placed._replace(times=conversion.times(placed.times))
     episodes = _episodes(placed, attributes, rows.places, time_unit)
-    if row_times is not None:
+    episodes = replace(episodes, origins=_dates_of_origins(episodes, row_times, spec))
+    if scales:
         rulers = (
             make_ruler(one, episodes, row_times, conversion, spec, notes) for one in scale_cells
         )
         episodes = replace(episodes, rulers=tuple(rulers))
 
     # 6. Say what looks amiss, and what was read.
+    if request.focus is not None:
+        event_times = {
+            state: conversion.times(row_times.by_position[roles["time"]])
+            for state, roles in columns.wide.items()
+        }
+        refuse_hindsight(episodes, columns, event_times, table, request.focus, notes)
     note_oversights(episodes, table, columns.roles, request, notes, cut=rows.describe_cut())
     notes.fact(_summary(episodes, table.name))
     if episodes.cluster is not None or episodes.survey is not None:
@@ -201,7 +210,7 @@ def _read_attributes(
 
 def _chains_rows(stays: Stays, columns: EventColumns) -> bool:
     """Whether each row was taken to start where another of its id ends."""
-    if stays.person is None or columns.wide or "entry" in columns.roles:
+    if stays.person is None or columns.wide or {"entry", "measured", "state"} & set(columns.roles):
         return False
     return not columns.has_row_for_each_transition
 
@@ -235,6 +244,17 @@ def _episodes(placed: OnTicks, attributes: _Attributes, places: Places, time_uni
         covariates=attributes.covariates,
         time_unit=time_unit,
     )
+
+
+def _dates_of_origins(episodes: Episodes, times: TimeColumns, spec: Spec) -> Dates | None:
+    """None unless time counts from whole days of the calendar."""
+    if times.calendar != "days" or times.zero is None:
+        return None
+    days = times.zero[episodes.row]
+    if (days % 1).any():
+        return None
+    unit = spec.shown_unit or times.unit or unit_named(spec.time_unit)
+    return Dates(days.astype(np.int32), unit, times.has_times_of_day)
 
 
 def _summary(episodes: Episodes, file: str) -> str:

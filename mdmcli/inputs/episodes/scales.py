@@ -82,18 +82,22 @@ def make_ruler(
     def from_day_zero(years: Floats) -> Floats:
         return conversion.times(_on_own_clock(years, times) / times.length_of_unit)
 
+    def counting_from(zero: Floats) -> Ruler:
+        dates = episodes.origins and episodes.origins.later_by(np.where(zero < NEVER, zero, 0))
+        return Ruler(scale, unit, zero, in_main_unit, dates)
+
     if scale.kind == "calendar":
         own_zero = np.zeros(len(episodes)) if times.zero is None else times.zero[episodes.row]
         zero = conversion.times(-own_zero / times.length_of_unit)
         return Ruler(scale, unit, zero, from_day_zero if times.calendar else in_main_unit)
     if scale.kind == "state":
-        return Ruler(scale, unit, _entries_into_states(scale, episodes, notes), in_main_unit)
+        return counting_from(_entries_into_states(scale, episodes, notes))
 
     assert cells.values is not None and cells.column is not None
     values = cells.values[episodes.row]
     if scale.kind == "since":
         _note_blanks(scale, cells.column, episodes, np.isnan(values), notes)
-        return Ruler(scale, unit, np.nan_to_num(conversion.times(values), nan=NEVER), in_main_unit)
+        return counting_from(np.nan_to_num(conversion.times(values), nan=NEVER))
     entry_of_row = episodes.times[episodes.entry[last_marked(changes(episodes.row))]]
     _note_values_that_stand_still(scale, cells.column, episodes, values, entry_of_row, notes)
     return Ruler(scale, unit, entry_of_row - in_main_unit(values), in_main_unit)

@@ -11,9 +11,8 @@ in a round, it is several ticks long: repeats take them in turn, and all moves t
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,9 +22,6 @@ from mdmcli.model.arrays import Bools, Floats, Ints, changes, last_marked, previ
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.words import counted
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 
 class OnTicks(NamedTuple):
@@ -40,18 +36,13 @@ class OnTicks(NamedTuple):
     """For each stay, the last tick of the time at which it ends."""
 
 
-def place_on_ticks(
-    histories: Histories, traits: Sequence[NDArray[Any]], rejects: Rejects, notes: Notes
-) -> OnTicks:
-    """The stays that are ever at risk, with their ticks. The clock starts at the earliest entry.
-
-    `traits` hold each row's group, stratum and covariates.
-    """
+def place_on_ticks(histories: Histories, rejects: Rejects, notes: Notes) -> OnTicks:
+    """The stays that are ever at risk, with their ticks. The clock starts at the earliest entry."""
     origin = int(histories.entry.min())
     histories = _drop_instants(histories, origin, rejects, notes)
     if histories.person is None:
         return _place_in_rounds(histories, origin)
-    histories = _join_splits_at_moves(histories, traits)
+    histories = _join_splits_at_moves(histories)
     after_gaps = histories.row[~histories.first & ~histories.adjoins]
     if len(after_gaps):
         notes.warn(
@@ -90,17 +81,20 @@ def _drop_instants(histories: Histories, origin: int, rejects: Rejects, notes: N
     return histories.without(never_at_risk | says_nothing, rejects)
 
 
-def _join_splits_at_moves(histories: Histories, traits: Sequence[NDArray[Any]]) -> Histories:
-    """A stay that is split at the very time of its move is one stay, unless a trait changes."""
-    instant = histories.entry == histories.exit
-    joins_previous = histories.adjoins & instant & (previous(histories.target, 0) == NO_MOVE)
-    splits = np.flatnonzero(joins_previous)
-    for trait in traits:
-        joins_previous[splits] &= trait[histories.row[splits]] == trait[histories.row[splits - 1]]
-    if not joins_previous.any():
+def _join_splits_at_moves(histories: Histories) -> Histories:
+    """A change of covariate or group is no move, and counts only after its time.
+
+    So a stay that is split at the very time of its move is one stay, with the earlier row's values.
+    What follows at once on an event that repeats has the values of that event's row too.
+    """
+    follows_at_once = histories.adjoins & (histories.entry == histories.exit)
+    if not follows_at_once.any():
         return histories
+    stays_on = follows_at_once & previous(histories.outcome == histories.source, fill=False)
+    joins_previous = follows_at_once & (previous(histories.target, 0) == NO_MOVE)
     target = np.where(np.roll(joins_previous, -1), np.roll(histories.target, -1), histories.target)
-    return replace(histories, target=target).take(~joins_previous)
+    row = histories.row[last_marked(~stays_on)]
+    return replace(histories, row=row, target=target).take(~joins_previous)
 
 
 def _place_in_rounds(histories: Histories, origin: int) -> OnTicks:

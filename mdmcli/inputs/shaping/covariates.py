@@ -49,8 +49,7 @@ def read_covariates(
     notes: Notes,
 ) -> Covariates:
     """Only the rows that are `needed` must have values: the others are in no model."""
-    own_rejects = Rejects(rows.places, notes, drop_missing=request.reading.drop_missing)
-    own_rejects.drop(rejects.dropped | ~needed)
+    own_rejects = rejects.among(needed)
     spec = request.spec
     found = []
     for position in columns.used:

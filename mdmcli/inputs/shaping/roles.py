@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 from mdmcli.inputs.files.table import Table
+from mdmcli.inputs.shaping.derive.table import sources_of
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
 from mdmcli.model.spec import Spec
-from mdmcli.model.words import fold, listed
+from mdmcli.model.words import fold, listed, quoted
 
 
 def find_role(
@@ -24,7 +25,7 @@ def find_role(
     The usual name is the role's own, unless others are given. Unless `strict`, a file may lack the
     column that the spec names: one spec serves an event file and the rates made of it.
     """
-    if role == "id" and spec.ignores_id:
+    if role in spec.ignored_roles:
         return None
     named = spec.columns.get(role)
     if named is not None and (strict or table.find(named) is not None):
@@ -36,6 +37,19 @@ def find_role(
         if column is not None:
             return column
     return None
+
+
+def refuse_count_as_trait(
+    table: Table, roles: dict[str, int], traits: Sequence[int], spec: Spec, notes: Notes
+) -> None:
+    """A column called `count` that makes groups or a covariate counts something else."""
+    if roles.get("count") in (*traits, *sources_of(table, traits)):
+        notes.refuse(
+            f"{table.name}: column {quoted(table.header[roles['count']])} is used as a covariate "
+            "or a group, and also as the number of people in each row. If a row is one person, "
+            f'write `count: ""` under `columns` in {spec.path}.',
+            "count-as-covariate",
+        )
 
 
 def those_found(roles: dict[str, int | None]) -> dict[str, int]:

@@ -63,6 +63,7 @@ ROLES = (
     "cluster",
     "stratum",
     "status",
+    "measured",
     "time",
     "start",
     "end",
@@ -115,9 +116,6 @@ def read_spec(source: Source | Mapping[str, Any]) -> Spec:
     date_format = file_keys.read_date_format(nodes["date_format"])
     codes = file_keys.read_codes(nodes["codes"], states)
     columns = file_keys.read_columns(nodes["columns"], ROLES)
-    ignores_id = columns.get("id") == ""
-    if ignores_id:
-        del columns["id"]
     censored = None
     if "censored" in given:
         censored = file_keys.read_censored(given["censored"], codes, states, space)
@@ -131,8 +129,8 @@ def read_spec(source: Source | Mapping[str, Any]) -> Spec:
         codes=codes,
         otherwise=file_keys.read_otherwise(nodes["otherwise"], states, space),
         censored=censored,
-        columns=columns,
-        ignores_id=ignores_id,
+        columns={role: name for role, name in columns.items() if name},
+        ignored_roles=frozenset(role for role, name in columns.items() if not name),
         sets=read_sets(nodes["sets"], states, space),
         wide=file_keys.read_wide(nodes["wide"], states),
         levels=file_keys.read_levels(nodes["levels"]),

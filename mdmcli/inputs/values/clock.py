@@ -49,6 +49,10 @@ class TimeColumns(NamedTuple):
         """The times of one column."""
         return self.by_position[column.position]
 
+    def only(self, positions: Sequence[int]) -> TimeColumns:
+        """The same clock, without the memory of the other columns."""
+        return self._replace(by_position={one: self.by_position[one] for one in positions})
+
 
 def read_times(
     columns: Sequence[Column],

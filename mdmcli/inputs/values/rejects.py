@@ -25,8 +25,10 @@ class Rejects:
     blamed only for its first fault.
     """
 
-    def __init__(self, places: Places, notes: Notes, *, drop_missing: bool) -> None:
+    def __init__(self, places: Places, notes: Notes, *, drop_missing: bool, lost: str = "") -> None:
+        """`lost` says what is left out for a missing value, if that is not the row itself."""
         self.places = places
+        self._lost = lost
         self._notes = notes
         self._drop_missing = drop_missing
         self._dropped = np.zeros(len(places.lines), bool)
@@ -37,6 +39,12 @@ class Rejects:
         view = self._dropped.view()
         view.flags.writeable = False
         return view
+
+    def among(self, needed: Bools) -> Rejects:
+        """A record of its own, in which only the rows that are `needed` can be at fault."""
+        own = Rejects(self.places, self._notes, drop_missing=self._drop_missing, lost=self._lost)
+        own.drop(self._dropped | ~needed)
+        return own
 
     def drop(self, rows: Bools | Ints) -> None:
         """Leaves out rows that are no error. The caller says why."""
@@ -77,8 +85,11 @@ class Rejects:
             return
         rows = np.flatnonzero(missing & ~self._dropped)
         if len(rows):
-            self._notes.warn(f"{self.places.of(rows)}: dropped, as {problem}.", "dropped-rows")
+            what = f"{self._lost} is dropped" if self._lost else "dropped"
+            self._notes.warn(f"{self.places.of(rows)}: {what}, as {problem}.", "dropped-rows")
             n_rows = counted(self.places.total(rows), "row")
+            if self._lost:
+                n_rows = f"for {n_rows}, {self._lost} is"
             self._notes.fact(f"{self.places.file}: {n_rows} left out, as {problem}.")
             self.drop(rows)
 

@@ -10,7 +10,7 @@ import numpy as np
 from mdmcli.inputs.values.cells import MISSING, MISSING_NUMBER, as_number, distinct, plain
 from mdmcli.inputs.values.column import Column, Places
 from mdmcli.inputs.values.rejects import Rejects
-from mdmcli.model.arrays import Bools, Ints, looked_up
+from mdmcli.model.arrays import Bools, Ints, changes, last_of_runs, looked_up
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.spec import DEFAULT_CENSORED, Spec
@@ -24,6 +24,8 @@ TOTAL = -4
 TOTALS = re.compile(
     r"(grand |sub)?totals?\b.*|sum|all|all (ages|causes|states|deaths)|i alt|ialt|insgesamt|gesamt"
 )
+_FEWEST_INNER_ROWS = 10
+_SLIPS = 0.02
 _STATUSES: dict[str | float, int] = {0: 0, "false": 0, "no": 0, 1: 1, "true": 1, "yes": 1}
 
 
@@ -171,6 +173,18 @@ def _status(text: str) -> int:
     if text in MISSING:
         return BLANK
     return _STATUSES.get(fold(text), _STATUSES.get(as_number(text), UNKNOWN))
+
+
+def only_changes(person: Ints, state: Ints) -> bool:
+    """Whether rows, sorted by person and time, were written when the state changed.
+
+    Visits often find someone in the state that they were in. Dated moves do so only at the end.
+    """
+    is_first = changes(person)
+    is_inner = ~is_first & ~last_of_runs(is_first)
+    n_inner = int(is_inner.sum())
+    n_restating = int((is_inner & ~changes(state)).sum())
+    return n_inner >= _FEWEST_INNER_ROWS and n_restating <= _SLIPS * n_inner
 
 
 def note_totals(rows: Ints, places: Places, notes: Notes) -> None:

@@ -18,6 +18,7 @@ from mdmcli.inputs.shaping.roles import (
     find_grouping,
     find_role,
     lacks_role,
+    refuse_count_as_trait,
     those_found,
     without_roles,
 )
@@ -27,7 +28,7 @@ from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.ids import read_ids
 from mdmcli.inputs.values.numbers import read_amounts
 from mdmcli.inputs.values.rejects import Rejects
-from mdmcli.inputs.values.states import BLANK, read_states
+from mdmcli.inputs.values.states import BLANK, only_changes, read_states
 from mdmcli.inputs.visits import doubts
 from mdmcli.inputs.visits.sequences import Seen, in_order
 from mdmcli.model import progress
@@ -67,6 +68,7 @@ def read_visits(
     roles = _find_roles(table, spec)
     by = find_grouping(table, request.by, "--by", notes)
     wanted = None if formula is None else _find_covariates(table, formula, spec, roles)
+    refuse_count_as_trait(table, roles, [*by, *(wanted.used if wanted else ())], spec, notes)
     rows = load_rows(
         table,
         [*without_roles(roles, "id").values(), *by, *(wanted.used if wanted else ())],
@@ -85,13 +87,25 @@ def read_visits(
     # 2. Parse who was seen, when and in which state; put the visits in order, and check them.
     seen, time_unit = _read_seen(cells, spec, rejects, notes)
     seen = in_order(seen, spec, living, rejects, notes)
+    if only_changes(seen.person, seen.state):
+        notes.refuse(
+            f"{table.name}: between a person's first row and last, hardly any finds them in the "
+            "state of the row before. So the rows seem to date the moves themselves, and are no "
+            "visits. Use `mdmcli estimate` or `regress`, with the same spec.",
+            "moves-as-visits",
+        )
 
     # 3. Read what else the rows that open a pair say. A fault there costs only that pair.
     is_opening = np.zeros(len(rows), bool)
     is_opening[seen.row[~last_of_runs(changes(seen.person))]] = True
     if not is_opening.any():
         raise _no_pairs(table.name, cells["id"], notes)
-    of_pairs = Rejects(rows.places, notes, drop_missing=request.reading.drop_missing)
+    of_pairs = Rejects(
+        rows.places,
+        notes,
+        drop_missing=request.reading.drop_missing,
+        lost="the time from this visit to the person's next",
+    )
     of_pairs.drop(~is_opening)
     count = _read_amounts(cells.get("count"), "count", of_pairs, notes)
     weight = _read_amounts(cells.get("weight"), "weight", of_pairs, notes)

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mdmcli.model.arrays import Floats, Ints
+from mdmcli.model.scales.anniversaries import Dates
 from mdmcli.model.scales.definitions import Scale
 
 NEVER = 1e100
@@ -29,10 +30,13 @@ class Ruler:
     """(stays,)"""
     distance: Callable[[Floats], Floats]
     """Of finite values from the zero, in the unit of the main scale."""
+    dates: Dates | None = None
+    """Those of the zeros, if the scale counts from dates."""
 
     def take(self, stays: Ints | slice) -> Ruler:
         """For some of the stays."""
-        return replace(self, zero=self.zero[stays])
+        dates = None if self.dates is None else self.dates.take(stays)
+        return replace(self, zero=self.zero[stays], dates=dates)
 
     def distances(self, breaks: Floats) -> Floats:
         """The same as `distance`, for breaks that may be infinite."""

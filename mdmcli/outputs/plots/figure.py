@@ -84,10 +84,6 @@ def _rendered(
     layout: Layout | None = None,
 ) -> Page:
     """Only on rendering does matplotlib find that a letter is missing, or that there is no room."""
-    import logging
-
-    # Before the import, which would else report that it is building its cache of fonts.
-    logging.getLogger("matplotlib").setLevel(logging.ERROR)
     from mdmcli.outputs.plots.choosing import chart_to_draw
     from mdmcli.outputs.plots.looks import house_style
     from mdmcli.outputs.plots.meaning import check_options

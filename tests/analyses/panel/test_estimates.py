@@ -182,7 +182,7 @@ def test_options_that_do_not_fit_are_refused(options, message):
 
 
 def test_too_many_parameters_are_refused_before_the_fit():
-    with pytest.raises(mdmcli.DataError, match="4,000 parameters"):
+    with pytest.raises(mdmcli.DataError, match="1,000 intervals"):
         mdmcli.panel(clinic(5, 0, {("healthy", "dead"): (1, 0)}), SPEC, breaks="0:1000:1")
 
 

@@ -141,7 +141,7 @@ class TestClusters:
         ({"breaks": "0,5"}, "--breaks does not go with --method cox"),
         ({"per": 1000}, "--per does not go"),
         ({"ci": "log"}, "--ci does not go"),
-        ({"ties": "exact"}, "efron, breslow"),
+        ({"ties": "average"}, "efron, breslow"),
         ({"cut": "id=5"}, "nothing uses them"),
     ],
 )

@@ -19,9 +19,9 @@ def test_a_value_that_changes_counts_from_its_row_on():
     close(values(fit(data, "x"), "ratio"), math.sqrt(0.5))
 
 
-def test_a_change_at_the_very_time_of_a_move_is_not_joined_away():
-    # The same likelihood, if person 1 dies with the x of the row that has no length.
-    data = frame("id,entry,exit,to,x 1,0,2,0,0 1,2,2,dead,1 2,0,4,0,1 3,0,3,dead,0")
+def test_a_change_at_the_very_time_of_a_move_comes_too_late():
+    # The same likelihood, if person 1 dies with the x of the row before.
+    data = frame("id,entry,exit,to,x 1,0,2,0,1 1,2,2,dead,0 2,0,4,0,1 3,0,3,dead,0")
     close(values(fit(data, "x"), "ratio"), math.sqrt(0.5))
 
 
@@ -98,5 +98,5 @@ class TestWide:
         close(values(result), values(fit(self.ILL, "onset", SURVIVAL)))
 
     def test_that_of_a_later_event_is_refused(self):
-        with pytest.raises(DataError, match='when or whether "ill" is reached'):
-            fit(self.ROWS, "onset", self.SPEC)
+        with pytest.raises(DataError, match="--accept from-the-future"):
+            fit(self.ROWS, "onset", self.SPEC, drop_missing=True)

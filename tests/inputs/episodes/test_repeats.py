@@ -4,7 +4,7 @@ import pytest
 
 import mdmcli
 from mdmcli import DataError, UsageError
-from tests.helpers import frame
+from tests.helpers import codes, frame
 
 SPEC = {
     "states": ["alive", "dead"],
@@ -127,3 +127,16 @@ def test_a_list_of_events_without_the_ends_of_follow_up_is_refused():
 def test_commands_without_a_use_for_repeats_refuse_them(command, options):
     with pytest.raises(UsageError, match='has `repeats` \\("fall"\\), which this command cannot'):
         command(frame("start,to,count,exposure 0,fall,7,100"), SPEC, **options)
+
+
+def test_an_event_that_stands_twice_is_warned_of():
+    assert codes(mdmcli.check(frame("id,time,to 1,2,fall 1,2,fall 1,5,0"), SPEC)) == {
+        "duplicate-rows"
+    }
+    assert not mdmcli.check(frame("id,time,to 1,2,fall 2,2,fall 1,5,0 2,5,0"), SPEC).warnings
+
+
+def test_an_event_on_the_day_of_a_repeat_and_of_a_change_of_group_is_in_the_old_group():
+    rows = "id,entry,exit,to,g 1,0,2,fall,x 1,2,2,dead,y 2,0,3,0,y"
+    counts = mdmcli.estimate(frame(rows), SPEC, quantity="rate", by="g").table
+    assert counts.filter(to="dead")["count"].to_list() == [1, 0]

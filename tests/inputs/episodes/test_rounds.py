@@ -61,11 +61,11 @@ def test_a_split_at_the_time_of_a_move_makes_no_round():
     )
 
 
-def test_a_move_on_the_day_of_a_change_of_group_counts_in_the_new_group():
-    """Person a dies in y, where b is at risk too."""
+def test_a_move_on_the_day_of_a_change_of_group_counts_in_the_old_group():
+    """Person a dies in x, where c is at risk too."""
     rows = "id,entry,exit,to,g a,0,1,0,x a,1,1,dead,y b,0,2,0,y c,0,2,0,x"
     result = mdmcli.estimate(frame(rows), ILLNESS, quantity="hazard", at=1, by="g")
-    close(values(result, from_="well", to="dead"), [0, 1 / 2])
+    close(values(result, from_="well", to="dead"), [1 / 2, 0])
 
 
 def test_the_log_rank_test_has_the_risk_sets_of_the_round():

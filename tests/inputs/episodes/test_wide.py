@@ -30,12 +30,12 @@ class TestWithAStatus:
         warned = self.warnings("ill,seen,died 5,3,1")
         assert '1 event of "ill" that no path reaches, ignored: the person is "dead"' in warned
 
-    def test_death_after_a_competing_event_is_said_to_be_rightly_ignored(self):
+    def test_death_after_a_competing_event_is_rightly_ignored(self):
         """Of two people, one falls ill at 1 and dies at 3. The incidence of illness stays 1/2."""
         spec = self.SPEC | {"transitions": {"well": ["ill", "dead"]}}
         result = mdmcli.estimate(frame("ill,seen,died 1,3,1 ,5,0"), spec, at=4)
         close(values(result, state="ill"), 1 / 2)
-        assert "For competing risks that is right" in " ".join(result.notes)
+        assert not result.warnings
         assert "same time" not in " ".join(result.notes)
 
     @pytest.mark.parametrize(
@@ -48,7 +48,7 @@ class TestWithAStatus:
         result = mdmcli.estimate(frame("ill,seen,died 2,2,1 1,3,1 ,5,0"), spec, at=4)
         close(values(result, state="ill"), share_ill)
         [told] = [note for note in result.notes if "same time" in note]
-        assert f'In 1 case, "{ignored}" has the same time as the event that was counted' in told
+        assert f'1 event of "{ignored}" at the same time as the event that was counted' in told
 
     def test_death_after_the_exit_draws_a_warning(self):
         assert '1 event of "dead" after the end' in self.warnings("ill,seen,died,exit 1,9,1,4")
@@ -88,3 +88,14 @@ class TestWithTimesAlone:
             "follow-up-ends-at-event", mdmcli.estimate, frame("ill,died 1, 1,6"), self.NO_EXIT
         )
         assert "end at the last event" in warned
+
+
+def test_an_event_that_completes_a_combined_state_is_no_oddity():
+    spec = {
+        "states": ["well", "a", "b", "both"],
+        "transitions": {"well": ["a", "b"], "a": ["both"], "b": ["both"]},
+        "wide": {state: {"time": state} for state in ("a", "b", "both")},
+    }
+    data = frame("exit,a,b,both 9,1,3,3 9,4,2,4 9,5,, 9,,,")
+    result = mdmcli.estimate(data, spec, at=4.5, strict=True)
+    close(values(result), [1 / 2, 0, 0, 1 / 2])

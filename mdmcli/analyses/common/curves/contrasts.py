@@ -25,6 +25,7 @@ from mdmcli.analyses.common.size_limits import refuse_long_table
 from mdmcli.analyses.common.window import Window, each_chain
 from mdmcli.estimators.curves import covariances
 from mdmcli.estimators.curves.chain import Chain
+from mdmcli.estimators.curves.interpolation import interpolated
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import DataError, UsageError
@@ -164,11 +165,13 @@ def _contrasts(
 def _covariance(
     chain: Chain, reference: Chain, times: Floats, settings: CurveSettings, layout: Layout
 ) -> pl.Series:
-    found = covariances.paired(
-        influences(chain, times, settings), influences(reference, times, settings)
-    )
-    shown = found.reshape(len(times), -1)[:, shown_curves(chain, layout)]
-    return pl.Series(COVARIANCE, shown.ravel())
+    def at(some: Floats) -> Floats:
+        both = (influences(one, some, settings) for one in (chain, reference))
+        return covariances.paired(*both).reshape(len(some), -1)
+
+    is_drawn_in_steps = settings.for_plot and settings.is_step_function
+    found = interpolated(at, [chain, reference], times) if is_drawn_in_steps else at(times)
+    return pl.Series(COVARIANCE, found[:, shown_curves(chain, layout)].ravel())
 
 
 def _common_times(

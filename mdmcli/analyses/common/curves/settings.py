@@ -159,5 +159,6 @@ def times_to_plot(chain: Chain, events: Floats, last: float, settings: CurveSett
     if not settings.is_step_function:
         times = distinct(np.append(times, np.linspace(first, last, _PLOTTED_BETWEEN_EVENTS)))
     has_gain = settings.of_times and not chain.kept.all()
-    slow = settings.variance == "robust" or settings.constant or has_gain
+    is_robust_line = settings.variance == "robust" and not settings.is_step_function
+    slow = is_robust_line or settings.constant or has_gain
     return plotted_times(times, first, last, _MOST_PLOTTED_IF_SLOW if slow else MOST_PLOTTED)

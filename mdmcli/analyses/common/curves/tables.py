@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from mdmcli.analyses.common.cautions.clusters import degrees_of_freedom, if_replicated
@@ -11,6 +13,7 @@ from mdmcli.analyses.common.cautions.risk_sets import note_no_events, note_thin_
 from mdmcli.analyses.common.curves.settings import CurveSettings, Reported, reported_times
 from mdmcli.analyses.common.tidy import Columns, ColumnsAt, TimeRows, blanked, only, ready_made
 from mdmcli.estimators.curves.chain import Chain
+from mdmcli.estimators.curves.interpolation import interpolated
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.notes import Notes
@@ -64,7 +67,12 @@ def state_rows(chain: Chain, settings: CurveSettings, notes: Notes) -> TimeRows:
 
 def estimated(chain: Chain, times: Floats, settings: CurveSettings, notes: Notes) -> Estimates:
     """Calls the estimator that the menu names for the quantity."""
-    curves: Estimates = settings.quantity.call_estimator(chain, times, settings.variance)
+    estimator = partial(settings.quantity.call_estimator, chain)
+    if settings.for_plot and settings.variance == "robust" and settings.is_step_function:
+        se = interpolated(lambda some: estimator(some, "robust").se, [chain], times)
+        curves = Estimates(estimator(times, None).estimate, se)
+    else:
+        curves = estimator(times, settings.variance)
     se = if_replicated(curves.se, chain.tally.episodes, notes)
     if settings.variance == "robust":
         se = if_several_people(se, chain.tally.episodes, notes)

@@ -52,19 +52,30 @@ def read_long(
             source=source,
             person=person,
             time_unit=spans.times.unit,
-            times=spans.times if columns.scales else None,
+            times=spans.times,
         )
 
+    def as_measured(stays: Stays) -> Stays:
+        if "measured" not in cells:
+            return stays
+        from mdmcli.inputs.episodes.layouts.measured import between_measurements
+
+        return between_measurements(stays, spans.times.of(cells["measured"]), rejects, notes)
+
     if "status" not in cells:
-        return stays_ending_in(_read_targets(cells["to"], source, spec, rejects, notes))
+        return as_measured(
+            stays_ending_in(_read_targets(cells["to"], source, spec, rejects, notes))
+        )
     status = read_status(cells["status"], rejects)
     rejects.require(status == BLANK, cells["status"])
     happened = status == 1
     if "to" not in cells:  # the spec has only one transition
-        return stays_ending_in(np.where(happened, spec.space.targets[0], NO_MOVE))
+        return as_measured(stays_ending_in(np.where(happened, spec.space.targets[0], NO_MOVE)))
 
     possible_target = _read_possible_targets(cells["to"], happened, spec, rejects, notes)
     stays = stays_ending_in(np.where(happened, possible_target, NO_MOVE))
+    if "measured" in cells:
+        return as_measured(stays)
     if "id" not in columns.roles:
         _refuse_repeats_without_ids(stays, possible_target, spec, rejects)
     if person is None:
@@ -84,7 +95,7 @@ def _read_spans(
 
     The columns `since`, of other scales, are on the same clock.
     """
-    timed = [cells[role] for role in ("entry", "exit") if role in cells]
+    timed = [cells[role] for role in ("entry", "exit", "measured") if role in cells]
     times = TimeColumns({})
     if timed or since:
         origin = cells.get("origin")
@@ -94,7 +105,7 @@ def _read_spans(
             rejects,
             notes,
             origin=origin,
-            entry=cells.get("entry"),
+            entry=cells.get("entry", cells.get("measured")),
             person=person,
         )
     for column in timed:
@@ -104,7 +115,7 @@ def _read_spans(
         return _Spans(entry, times.of(cells["exit"]), times)
 
     duration = read_amounts(cells["duration"], rejects, notes)
-    if entry is None and person is not None:
+    if entry is None and person is not None and "measured" not in cells:
         if "status" in cells and "to" in cells:
             raise DataError(
                 f"{rejects.places.file}: rows with a `status` and a `duration` need an `entry` "

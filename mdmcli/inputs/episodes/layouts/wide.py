@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -43,6 +44,7 @@ class _Oddities(NamedTuple):
 
     after_end: Bools
     unreachable: Bools
+    """But for an event at the time of a move: it is a part of that, as with a combined state."""
     before_entry: Bools
     followed_past_censoring: Bools
     lost_a_tie: Bools
@@ -127,8 +129,8 @@ def read_wide(
     sound_rows = np.flatnonzero(~rejects.dropped)
     steps, oddities = _follow_paths(events, space, sound_rows, first_state, entry, end)
     _note_oddities(oddities, space.names(events.states), rejects, notes)
-    _note_unreachable(oddities, space.names(events.states), spec, rejects, notes)
-    stays = replace(_stays_by_row(steps, times.unit), times=times if columns.scales else None)
+    _note_unreachable(oddities, events.states, spec, rejects, notes)
+    stays = replace(_stays_by_row(steps, times.unit), times=times)
     if not has_end and not any("status" in event for event in wide.values()):
         cut_short = stays.row[(stays.target == NO_MOVE) & space.transient[stays.source]]
         if len(cut_short):
@@ -195,6 +197,7 @@ def _follow_paths(
     before_entry = np.zeros_like(after_end)
     past_censoring = np.zeros_like(after_end)
     was_earliest = np.zeros_like(after_end)
+    at_a_move = np.zeros_like(after_end)
     state_held = np.tile(first_state, (len(events.states), 1))
     state = first_state[rows]
     since = np.full(len(rows), -np.inf)
@@ -227,9 +230,13 @@ def _follow_paths(
         state = target[moves]
         since = stop[moves]
         is_later = events.time[:, rows] >= just_before(since)
+        at_a_move[:, rows] |= is_later & (events.time[:, rows] <= just_after(since))
         state_held[:, rows] = np.where(is_later, state, state_held[:, rows])
     lost_a_tie = was_earliest & unused
-    return steps, _Oddities(after_end, unused, before_entry, past_censoring, lost_a_tie, state_held)
+    unreachable = unused & ~at_a_move
+    return steps, _Oddities(
+        after_end, unreachable, before_entry, past_censoring, lost_a_tie, state_held
+    )
 
 
 def _stays_by_row(steps: list[_Step], time_unit: str) -> Stays:
@@ -250,65 +257,49 @@ def _stays_by_row(steps: list[_Step], time_unit: str) -> Stays:
 
 
 def _note_oddities(oddities: _Oddities, states: list[str], rejects: Rejects, notes: Notes) -> None:
-    places = rejects.places
-
-    def warn(marks: Bools, text: str, singular: str = "event", plural: str = "events") -> None:
+    def each(marks: Bools, one: str = "event", many: str = "") -> Iterator[tuple[str, str]]:
+        """For each state with marks: where and how many they are, and the state."""
         for state, marked in zip(states, marks & ~rejects.dropped):
             rows = np.flatnonzero(marked)
             if len(rows):
-                how_many = counted(places.total(rows), singular, plural)
-                notes.warn(
-                    f"{places.of(rows)}: {how_many} {text.format(state=quoted(state))}.",
-                    "ignored-events",
-                )
+                how_many = counted(rejects.places.total(rows), one, many)
+                yield f"{rejects.places.of(rows)}: {how_many}", quoted(state)
 
-    warn(oddities.after_end, "of {state} after the end of follow-up, ignored")
-    warn(oddities.before_entry, "of {state} before entry, which set the state at entry")
-    warn(
-        oddities.followed_past_censoring,
-        "followed past the censoring time of {state}, and taken as still at risk of it. If it "
-        "could have gone unseen, its rate is a little low: to end follow-up there, `derive` that "
-        "time as the `exit`",
-        singular="person",
-        plural="people",
-    )
+    for found, state in each(oddities.after_end):
+        notes.warn(f"{found} of {state} after the end of follow-up, ignored.", "ignored-events")
+    for found, state in each(oddities.before_entry):
+        notes.remark(f"{found} of {state} before entry, which set the state at entry.")
+    for found, state in each(oddities.followed_past_censoring, "person", "people"):
+        notes.warn(
+            f"{found} followed past the censoring time of {state}, and taken as still at risk of "
+            "it. If it could have gone unseen, `derive` that time as the `exit`.",
+            "past-censoring",
+        )
+    for found, state in each(oddities.lost_a_tie):
+        notes.remark(
+            f"{found} of {state} at the same time as the event that was counted. Of two at one "
+            "time, the one listed first under `states` counts."
+        )
 
 
 def _note_unreachable(
-    oddities: _Oddities, states: list[str], spec: Spec, rejects: Rejects, notes: Notes
+    oddities: _Oddities, states: Ints, spec: Spec, rejects: Rejects, notes: Notes
 ) -> None:
-    """A warning for each such event, and each state that is held when it happens."""
+    """A warning for each such event, and each state that is held when it happens.
+
+    There is none for one final state after another: of competing risks, only the first counts.
+    """
     places = rejects.places
     unreachable = oddities.unreachable & ~rejects.dropped
-    for state, marked, held, lost_a_tie in zip(
-        states, unreachable, oddities.state_held, oddities.lost_a_tie
-    ):
+    transient = spec.space.transient
+    unreachable &= transient[oddities.state_held] | transient[states, None]
+    for state, marked, held in zip(spec.space.names(states), unreachable, oddities.state_held):
         for source in np.unique(held[marked]):
             rows = np.flatnonzero(marked & (held == source))
-            text = (
+            notes.warn(
                 f"{places.of(rows)}: {counted(places.total(rows), 'event')} of {quoted(state)} "
-                f"that no path reaches, ignored: {_why_unreachable(state, int(source), spec)}"
+                f"that no path reaches, ignored: the person is {quoted(spec.space.states[source])} "
+                f"at that time, and {spec.path} has no transition from there to {quoted(state)}. "
+                "Mend the times, or add the move under `transitions`.",
+                "ignored-events",
             )
-            if len(tied := rows[lost_a_tie[rows]]):
-                text += (
-                    f" In {counted(places.total(tied), 'case')}, {quoted(state)} has the same time "
-                    "as the event that was counted. Of two at one time, the one listed first under "
-                    "`states` counts, so that order changes the result."
-                )
-            notes.warn(text, "ignored-events")
-
-
-def _why_unreachable(event: str, source: int, spec: Spec) -> str:
-    """After a final state it may well be meant, and adding the move would change the question."""
-    held = quoted(spec.space.states[source])
-    if spec.space.transient[source]:
-        return (
-            f"the person is {held} at that time, and {spec.path} has no transition from there to "
-            f"{quoted(event)}. Mend the times, or add the move under `transitions`."
-        )
-    return (
-        f"the person is {held} at that time, which ends the history. For competing risks that is "
-        f"right, as only the first event counts. If {quoted(event)} cannot follow {held}, mend "
-        f"the times. Add the move in {spec.path} only for a multi-state model: the probability of "
-        f"{held} is then that of being in it, and no longer its cumulative incidence."
-    )

@@ -21,7 +21,7 @@ _LIKELY_ROLES = {
     "entry": (ENTRY_LIKE, "the times at which stays start"),
     "status": ("status", "whether the move in `to` happened"),
     "count": ("n|freq|frequency", "the number of people in the row"),
-    "weight": ("weights?|wt|pweight", "sampling weights"),
+    "weight": ("(p|samp(le|ling)?.?|survey.?)(weights?|wt|wgt)", "sampling weights"),
 }
 """For a role, the pattern of the names that suggest it, and what it holds."""
 
@@ -47,7 +47,7 @@ def note_oversights(
         *(condition.column for condition in request.where),
     ]
     _note_unused_columns(table, roles, set(map(fold, used_names)), spec, notes)
-    if cut and not spec.wide:
+    if cut and not spec.wide and "measured" not in roles:
         _note_cut_histories(cut, roles, spec, notes)
     if "origin" in roles and episodes.origin < 0:
         early_rows = episodes.row[episodes.times[episodes.entry] < 0]
@@ -100,7 +100,7 @@ def _note_cut_histories(cut: str, roles: dict[str, int], spec: Spec, notes: Note
 
 
 def _note_lack_of_ids(episodes: Episodes, file: str, spec: Spec, notes: Notes) -> None:
-    needs_no_ids = spec.wide or spec.ignores_id or "diseased" in spec.sets
+    needs_no_ids = spec.wide or "id" in spec.ignored_roles or "diseased" in spec.sets
     if needs_no_ids or not _has_several_transient_states(spec):
         return
     could_go_on = (episodes.target != NO_MOVE) & spec.space.transient[episodes.outcome]
@@ -116,14 +116,16 @@ def _note_changes_of_group(episodes: Episodes, roles: dict[str, int], notes: Not
     if group is None:
         return
     changing_rows = episodes.row[~episodes.first & (group != previous(group, 0))]
-    if len(changing_rows):
-        remedy = "" if "entry" in roles else f" {SEPARATE_UNITS}"
-        notes.warn(
-            f"{episodes.locate(changing_rows)}: the person changes --by group. Each stay counts "
-            "in its own group, so a group's curves are those of someone who stayed in it "
-            f"throughout.{remedy}",
-            "changing-groups",
-        )
+    if not len(changing_rows):
+        return
+    text = (
+        f"{episodes.locate(changing_rows)}: the person changes --by group. Each stay counts in its "
+        "own group, so a group's curves are those of someone who stayed in it throughout."
+    )
+    if {"entry", "measured", "state"} & set(roles):
+        notes.remark(text)
+    else:  # nothing shows that one row goes on from the other
+        notes.warn(f"{text} {SEPARATE_UNITS}", "changing-groups")
 
 
 def _note_unused_levels(table: Table, spec: Spec, notes: Notes) -> None:

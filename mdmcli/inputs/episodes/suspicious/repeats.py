@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from mdmcli.model.arrays import Bools, changes, previous
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.notes import Notes
 from mdmcli.model.spec import Spec
@@ -29,6 +30,7 @@ def note_doubtful_repeats(
                 "repeats-without-ids",
             )
         return
+    _note_copies(stays, repeats, notes)
     with_events = stays.frequency[stays.last & stays.of_people(repeats)].sum()
     ends_on_event = stays.last & repeats
     n_cut_short = stays.frequency[ends_on_event].sum()
@@ -40,4 +42,16 @@ def note_doubtful_repeats(
             "every estimate is too high. Add a row for the end of each person's follow-up, also "
             "for those who had no event.",
             "follow-up-ends-at-event",
+        )
+
+
+def _note_copies(stays: Episodes, repeats: Bools, notes: Notes) -> None:
+    """Twins are born at one time, so a second event may be real."""
+    same_time = stays.times[stays.exit] == previous(stays.times[stays.exit], 0)
+    copies = repeats & ~stays.first & same_time & ~changes(stays.target)
+    if copies.any():
+        notes.warn(
+            f"{stays.locate(stays.row[copies])}: the person has this event twice at one time, and "
+            "both count. If one row is a copy of the other, remove it.",
+            "duplicate-rows",
         )
