@@ -106,7 +106,7 @@ def partial(
     )
     layout = BY_STATE._replace(rows_of=_partial_rows)
     result = curves_result(files.episodes(events, notes), settings, layout, files.spec, notes, kept)
-    return result.changed(lambda rows: only_states(files.finish(rows, notes, level=level), shown))
+    return result.changed(lambda rows: files.finish(only_states(rows, shown), notes, level=level))
 
 
 def _partial_rows(chain: Chain, settings: CurveSettings, notes: Notes) -> TimeRows:

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
+    from mdmcli.model.scales.definitions import Split
+
 Effect: TypeAlias = tuple[int, ...]
 """One item of `--covariates`: a column, or those of a product, by position in `Covariates`."""
 
@@ -26,8 +28,13 @@ class Covariate:
     """The label of each code, in a file of Stata or SPSS. An option may give either."""
     reference: int | None = None
     """The level that `--against` names."""
-    is_split: bool = False
-    """Its levels are the intervals of `--split`, which gives it its values."""
+    split: Split | None = None
+    """If its levels are the intervals of `--split`, which gives it its values."""
+
+    @property
+    def level_names(self) -> tuple[str, ...]:
+        """The levels as a person reads them."""
+        return self.levels if self.split is None else self.split.names
 
     @property
     def is_categorical(self) -> bool:

@@ -115,10 +115,10 @@ class Design:
         captions = []
         for factor in factors:
             column = self.covariates.columns[factor.column]
-            if factor.level is None or not any(map(_is_bound, column.levels)):
-                captions.append(self.name(factor))
-            else:
-                captions.append(f"{column.name} {column.levels[factor.level]}")
+            names = column.level_names
+            link = " " if any(map(_is_bound, names)) else "="
+            level = "" if factor.level is None else link + names[factor.level]
+            captions.append(column.name + level)
         return ":".join(captions)
 
     def terms_of(self, effect: Effect) -> Ints:

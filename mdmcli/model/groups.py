@@ -15,11 +15,25 @@ from mdmcli.model.words import fold
 
 Key = tuple[str, ...]
 T = TypeVar("T")
+_INNER = "(by) "
 
 
 def label(columns: tuple[str, ...], key: Key) -> str:
     """`sex=male, ulcer=present`"""
     return ", ".join(f"{column}={value}" for column, value in zip(columns, key))
+
+
+def inner_name(column: str) -> str:
+    """What a group column is called in the tables of an analysis, and in its chart.
+
+    No column of ours has such a name, and polars takes none for a pattern, as it would `*`.
+    """
+    return f"{_INNER}{column}"
+
+
+def users_name(column: str) -> str:
+    """The inverse of `inner_name`. Any other name stays as it is."""
+    return column.removeprefix(_INNER)
 
 
 class Order(Enum):

@@ -9,7 +9,7 @@ import numpy as np
 from mdmcli.model.arrays import Bools
 from mdmcli.model.cut import Cut
 from mdmcli.model.derivation import Derivation
-from mdmcli.model.scales.definitions import Scale
+from mdmcli.model.scales.definitions import Scale, Split
 from mdmcli.model.space import StateSpace
 from mdmcli.model.survey import SAMPLING_ROLES
 
@@ -54,9 +54,11 @@ class Spec:
     is_given: bool = True
     """False for the spec that stands in where a call has none."""
 
-    # Two options say how values are read, as the keys do, and so travel with them.
+    # Three options say how values are read, as the keys do, and so travel with them.
     cuts: tuple[Cut, ...] = ()
     """From `--cut`."""
+    splits: tuple[Split, ...] = ()
+    """From `--split`."""
     shown_unit: str = ""
     """From `--unit`."""
 

@@ -93,13 +93,14 @@ def aggregate_solve(
         notes.remark(f"The {method} solution has no standard errors: use --method exact.")
     table = _one_after_another(tables, intervals, unsettled)
     group_of_row = np.repeat(intervals.group, table.height // len(intervals))
-    found = labelled(table, data.columns, list(data.parts), group_of_row, notes)
+    found = labelled(table, data.columns, list(data.parts), group_of_row)
     title = f"{chosen.title} from moves without exposures ({method} solution)"
     result = Result(found.table, title, chart=lambda: _chart(found, chosen))
     if covariance:
         result.covariance = blank_where_no_error(block_diagonal(blocks), found.table)
-    result = only_states(files.finish(result, notes, level=level), shown)
-    return as_rates(result, per, files.request.unit) if "per" in chosen.options else result
+    if "per" in chosen.options:
+        result = as_rates(result, per, files, notes)
+    return files.finish(only_states(result, shown), notes, level=level)
 
 
 def _one_after_another(

@@ -92,8 +92,7 @@ def case_control(
         in_file = number(samples.cases.people)
         notes.fact(f"The sample has {number(cases)} cases, of which the file holds {in_file}.")
     result = chosen.analysis()(samples, settings, notes)
-    result = files.finish(replace(result, title=chosen.title), notes, level=level)
-    return only_states(result, shown)
+    return files.finish(only_states(replace(result, title=chosen.title), shown), notes, level=level)
 
 
 def _check_absolute(design: str, disease_prevalence: float | None) -> None:

@@ -30,7 +30,7 @@ def of_life_table(
     )
     rows = pl.concat(map(_rows, tables.blocks)).sort("group", maintain_order=True)
     group_of_row = rows["group"].to_numpy()
-    found = labelled(rows.drop("group"), tables.columns, tables.keys, group_of_row, notes)
+    found = labelled(rows.drop("group"), tables.columns, tables.keys, group_of_row)
     return Result(found.table, "", chart=diagram(found, files.spec.space))
 
 

@@ -20,11 +20,12 @@ from mdmcli.inputs.shaping.levels import levels_of, loose_form
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.choices import CONTRASTS, choose
 from mdmcli.model.errors import DataError, UsageError
-from mdmcli.model.groups import Key, label
+from mdmcli.model.groups import Key, label, users_name
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart
+from mdmcli.model.scales.definitions import start_of_interval
 from mdmcli.model.spec import Spec
-from mdmcli.model.words import counted, fold, listed, number, quoted, suggestion
+from mdmcli.model.words import counted, listed, number, quoted, suggestion
 
 Against: TypeAlias = "str | Sequence[str] | Mapping[str, object] | None"
 
@@ -55,7 +56,7 @@ def parse_against(given: Against) -> dict[str, str]:
 
 def reference_level(column: str, value: str, levels: Sequence[str], spec: Spec) -> str:
     """The one of a column's levels that `--against` means: by its name, number or listed code."""
-    names = [value]
+    names = [value, start_of_interval(column, value, spec.splits)]
     listed_levels = levels_of(column, {}, spec)
     if listed_levels is not None and (code := listed_levels.find(value)) is not None:
         names.append(listed_levels.label(code))
@@ -228,14 +229,12 @@ def contrast_table(
     _note_blanks(rows.select(*found.by, *on), references, mine, theirs, values, notes)
     shown = [name for name in table.columns if name in (*found.by, *on, *own, *values)]
     shown += [name for name in ("se", "lower", "upper") if name not in shown]
-    renamed = {name: f"by_{name}" for name in found.by if fold(name) in _ADDED}
     result = (
-        rows.rename(renamed)
-        .with_columns(_blank_unless_finite(name, column) for name, column in values.items())
+        rows.with_columns(_blank_unless_finite(name, column) for name, column in values.items())
         .with_columns(against=pl.lit(pairs.against))
-        .select(*(renamed.get(name, name) for name in shown), *_ADDED)
+        .select(*shown, *_ADDED)
     )
-    return Stacked(result, tuple(renamed.get(name, name) for name in found.by))
+    return Stacked(result, found.by)
 
 
 def _matched_rows(
@@ -304,7 +303,7 @@ def _note_blanks(
     def where(rows: Bools) -> str:
         first = labels.row(int(rows.argmax()), named=True)
         cells = [
-            f"{name}={number(cell) if isinstance(cell, float) else cell}"
+            f"{users_name(name)}={number(cell) if isinstance(cell, float) else cell}"
             for name, cell in first.items()
             if cell is not None
         ]

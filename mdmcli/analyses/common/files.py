@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict
 
 import polars as pl
 
+from mdmcli.analyses.common.naming import in_words, with_named_intervals, with_users_names
 from mdmcli.analyses.common.use_of_repeats import Repeats, as_analysed, with_repeats_set_aside
 from mdmcli.inputs.episodes.reader import read_episodes
 from mdmcli.inputs.files.folder import data_source
@@ -151,7 +152,8 @@ class Files:
             sheet=common.get("sheet"),
             drop_missing=common.get("drop_missing", False),
         )
-        self.splits = parse_splits(split, self.spec.scales, self.spec.path)
+        self.splits = parse_splits(split, self.spec.scales, self.spec.levels, self.spec.path)
+        self.spec = replace(self.spec, splits=self.splits)
         by = as_names(common.get("by"))
         if splits_make_groups:
             in_by = [named(name, self.splits) for name in spelt_out(by, self.splits)]
@@ -377,7 +379,9 @@ class Files:
         `level` is that of its limits, for the legend of a figure.
         """
         self._refuse_idle_cuts()
-        warnings = notes.warnings
+        by = [name for text in self.request.by for name in text.split(",")]
+        result = with_users_names(with_named_intervals(result, self.splits, by), notes)
+        warnings = [in_words(text, self.splits) for text in notes.warnings]
         if self._strict and warnings and not notes.collect_errors:
             verdict = (
                 f"--strict makes {counted(len(warnings), 'warning')} an error. To allow one, give "
@@ -400,10 +404,10 @@ class Files:
             result,
             chart=redrawn(result, labelled),
             title=title,
-            notes=notes.texts,
+            notes=[in_words(text, self.splits) for text in notes.texts],
             warnings=warnings,
             accepted=notes.accepted,
-            facts=list(notes.facts),
+            facts=[in_words(text, self.splits) for text in notes.facts],
             time_unit=self.time_unit,
             inputs=lambda: [source.describe() for source in sources],
         )

@@ -13,9 +13,9 @@ from mdmcli.model import progress
 from mdmcli.model.arrays import Ints
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import DataError
-from mdmcli.model.groups import Grouped, Key, label
+from mdmcli.model.groups import Grouped, Key, inner_name, label
 from mdmcli.model.notes import Notes
-from mdmcli.model.words import fold, quoted
+from mdmcli.model.words import fold
 
 Part = TypeVar("Part")
 Found = TypeVar("Found")
@@ -41,7 +41,7 @@ class Stacked(NamedTuple):
 
     table: pl.DataFrame
     by: tuple[str, ...]
-    """The names of the group columns in it, which come first."""
+    """The inner names of the group columns in it, which come first."""
 
 
 def each_group(data: Grouped[Part], notes: Notes) -> Iterator[tuple[Group, Part]]:
@@ -76,26 +76,14 @@ def stacked(columns: tuple[str, ...], tables: Mapping[Key, pl.DataFrame], notes:
     need_a_group(tables, notes)
     table = pl.concat(tables.values(), how="vertical_relaxed")
     group_of_row = np.repeat(np.arange(len(tables)), [part.height for part in tables.values()])
-    return labelled(table, columns, list(tables), group_of_row, notes)
+    return labelled(table, columns, list(tables), group_of_row)
 
 
 def labelled(
-    table: pl.DataFrame,
-    columns: tuple[str, ...],
-    keys: Sequence[Key],
-    group_of_row: Ints,
-    notes: Notes,
+    table: pl.DataFrame, columns: tuple[str, ...], keys: Sequence[Key], group_of_row: Ints
 ) -> Stacked:
-    """The table with group columns before its own. One that clashes with those gets `by_`."""
-    taken = {fold(name) for name in table.columns}
-    by = []
-    for name in columns:
-        by.append(f"by_{name}" if fold(name) in taken else name)
-        if by[-1] != name:
-            notes.remark(
-                f"The result has a column {quoted(name)} of its own, so the groups are in "
-                f"{quoted(by[-1])}."
-            )
+    """The table with group columns before its own. `Files.finish` gives them the user's names."""
+    by = list(map(inner_name, columns))
     labels = [
         pl.Series(name, [key[place] for key in keys], pl.String).gather(group_of_row)
         for place, name in enumerate(by)

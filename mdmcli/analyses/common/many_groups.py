@@ -119,4 +119,4 @@ def in_order(parts: Sequence[pl.DataFrame], notes: GroupNotes) -> Stacked:
     if not table[_GROUP].is_sorted():
         table = table.sort(_GROUP, maintain_order=True)
     group_of_row = table[_GROUP].to_numpy()
-    return labelled(table.drop(_GROUP), notes.columns, notes.keys, group_of_row, notes.notes)
+    return labelled(table.drop(_GROUP), notes.columns, notes.keys, group_of_row)

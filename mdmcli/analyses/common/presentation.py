@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.files import Names, as_names
+from mdmcli.analyses.common.files import Files, Names, as_names
 from mdmcli.model.errors import UsageError
+from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result, redrawn
 from mdmcli.model.space import TOTAL, StateSpace
 from mdmcli.model.words import fold, listed, number, quoted, suggestion
@@ -70,7 +71,7 @@ def check_per(per: float | None) -> None:
         raise UsageError(f"--per must be a positive number, as in --per 1000, not {number(per)}.")
 
 
-def as_rates(result: Result, per: float | None, unit: str) -> Result:
+def as_rates(result: Result, per: float | None, files: Files, notes: Notes) -> Result:
     """A table of rates, multiplied by `--per`, and marked so that it can be read back.
 
     It gets a column `per` if that is given, and a column `unit` if `--unit` is.
@@ -78,14 +79,14 @@ def as_rates(result: Result, per: float | None, unit: str) -> Result:
     table = result.table
     if per is not None:
         table = scaled(table, per)
-    if unit:
-        table = _with_mark(table, "unit", pl.lit(unit))
+    if files.request.unit:
+        table = table.with_columns(unit=pl.lit(files.request.unit))
     result = replace(result, table=table)
     if per is None:
         return result
+    notes.fact(per_fact(per, files.time_unit))
     return replace(
         result,
-        facts=[*result.facts, per_fact(per, result.time_unit)],
         covariance=None if result.covariance is None else result.covariance * per**2,
         chart=redrawn(result, lambda chart: replace(chart, data=_times(chart.data, per), per=per)),
     )
@@ -95,7 +96,7 @@ def scaled(
     table: pl.DataFrame, per: float, columns: tuple[str, ...] = _RATE_COLUMNS
 ) -> pl.DataFrame:
     """The table with its rates multiplied, and a last column `per` that says by what."""
-    return _with_mark(_times(table, per, columns), "per", pl.lit(float(per)))
+    return _times(table, per, columns).with_columns(per=pl.lit(float(per)))
 
 
 def per_fact(per: float, time_unit: str) -> str:
@@ -108,9 +109,3 @@ def _times(
 ) -> pl.DataFrame:
     rates = [name for name in columns if table.schema.get(name) == pl.Float64]
     return table.with_columns(pl.col(rates) * per)
-
-
-def _with_mark(table: pl.DataFrame, name: str, value: pl.Expr) -> pl.DataFrame:
-    """A group column of the same name makes way, as it does for any column of a result."""
-    clashing = {column: f"by_{column}" for column in table.columns if fold(column) == name}
-    return table.rename(clashing).with_columns(value.alias(name))

@@ -92,10 +92,9 @@ def estimate(
         from mdmcli.analyses.estimate.lexis_rates import with_lexis_chart
 
         result = with_lexis_chart(result, files.splits[0])
-    result = result.changed(lambda rows: only_states(files.finish(rows, notes, level=level), shown))
     if "per" in chosen.options:
-        result = as_rates(result, per, files.request.unit)
+        result = as_rates(result, per, files, notes)
     if asked is not None:  # `per` and `unit` are the quantity's columns, and so come first
         last = ["against", "p_value"]
         result.table = result.table.drop(last).hstack(result.table.select(last))
-    return result
+    return result.changed(lambda rows: files.finish(only_states(rows, shown), notes, level=level))

@@ -23,7 +23,7 @@ from mdmcli.model import progress
 from mdmcli.model.arrays import Floats
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import DataError
-from mdmcli.model.groups import Groups
+from mdmcli.model.groups import Groups, inner_name
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result, SplitAxis
 from mdmcli.model.scales.definitions import Split
@@ -86,6 +86,6 @@ def with_lexis_chart(result: Result, split: Split) -> Result:
     """Rates by period are drawn on a logarithmic axis, or on request as a surface."""
     assert result.chart is not None
     chart = result.chart()
-    across = SplitAxis(split.name, split.labels, split.breaks)
+    across = SplitAxis(inner_name(split.name), split.names, split.breaks)
     chart = replace(chart, least_ratio_for_log=1, across=across)
     return replace(result, chart=lambda: chart)

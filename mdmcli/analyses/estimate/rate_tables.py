@@ -71,7 +71,7 @@ def poisson_table(
     when = {"start": np.tile(breaks[:-1], n_groups), "end": np.tile(breaks[1:], n_groups)}
     rows = tidy(when, space.pairs(), poisson_rates(end_to_end, options.confidence.level).columns)
     group_of_row = np.repeat(np.arange(n_groups), n_intervals * n_transitions)
-    return labelled(rows, groups.columns, groups.keys, group_of_row, notes)
+    return labelled(rows, groups.columns, groups.keys, group_of_row)
 
 
 def _noted_occurrences(

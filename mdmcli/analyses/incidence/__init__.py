@@ -87,8 +87,9 @@ def incidence(
     if covariance:
         blocks = [part.covariance for part in results.values() if part.covariance is not None]
         result = replace(result, covariance=block_diagonal(blocks))
-    result = only_states(files.finish(result, notes, level=level), shown)
-    return as_rates(result, per, files.request.unit) if "per" in chosen.options else result
+    if "per" in chosen.options:
+        result = as_rates(result, per, files, notes)
+    return files.finish(only_states(result, shown), notes, level=level)
 
 
 def _shared_schedule(cohorts: Grouped[Followed], schedule: Schedule, notes: Notes) -> Schedule:

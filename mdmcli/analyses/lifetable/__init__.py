@@ -150,7 +150,7 @@ def lifetable(
         note_dependent_groups(study, notes)
 
     result = chosen.analysis()(study, replace(settings, shown=tuple(shown)), notes)
-    return only_states(files.finish(result, notes, level=level), shown)
+    return files.finish(only_states(result, shown), notes, level=level)
 
 
 def _comparison(

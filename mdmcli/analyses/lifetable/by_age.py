@@ -20,6 +20,7 @@ from mdmcli.analyses.lifetable.health import note_survey
 from mdmcli.analyses.lifetable.one_state import states_of
 from mdmcli.analyses.lifetable.settings import Settings, plotted_ages, plotted_edges
 from mdmcli.analyses.lifetable.study import Study
+from mdmcli.model.groups import users_name
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.space import TOTAL
@@ -57,7 +58,7 @@ def by_age(study: Study, settings: Settings, notes: Notes) -> Result:
         if study.health is not None:
             title = "life table: expected time to come in each state of health"
             sections = [("", _health_layout(found, study, settings))]
-        elif _is_classic(study, settings) and "e" not in found.by:
+        elif _is_classic(study, settings):
             title = "life table"
             sections = [("", _classic_layout(found, study, settings))]
     return Result(
@@ -192,7 +193,7 @@ def _chart(study: Study, settings: Settings, found: Stacked) -> Chart:
         chart = replace(chart, panels=(), beside=(rates, charts.survivors(chart)))
     if column:
         advice = (
-            f"For the trend by {column}, name up to {charts.MOST_AGES_OF_TREND} "
+            f"For the trend by {users_name(column)}, name up to {charts.MOST_AGES_OF_TREND} "
             f"{chart.clock.lower()}s with --at."
         )
         chart = replace(chart, instead_of_many=advice)

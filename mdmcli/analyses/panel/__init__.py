@@ -109,10 +109,9 @@ def panel(
         result = chosen.analysis()(study, shares, notes)
     else:
         result = chosen.analysis()(study, notes)
-    result = files.finish(result, notes, level=level)
     if quantity == "intensity":
-        result = as_rates(result, per, files.request.unit)
+        result = as_rates(result, per, files, notes)
     if quantity == "expectancy" and not shown and result.table["state"].n_unique() == 2:
         # For reading: the total would only repeat the one living state.
         result = replace(result, sections=[("", result.table.filter(pl.col("state") != TOTAL))])
-    return only_states(result, shown)
+    return files.finish(only_states(result, shown), notes, level=level)

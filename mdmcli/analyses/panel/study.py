@@ -12,17 +12,22 @@ import polars as pl
 
 from mdmcli.analyses.common.arguments import Confidence
 from mdmcli.analyses.common.cautions.clusters import degrees_for_test
-from mdmcli.analyses.common.groups import Group, Stacked, each_group, need_a_group, stacked
+from mdmcli.analyses.common.groups import Group, Stacked, each_group, need_a_group
 from mdmcli.analyses.common.size_limits import refuse_many_groups, refuse_many_small_models
 from mdmcli.analyses.panel import cautions
-from mdmcli.analyses.regress.profiles import Profile, find_profiles, note_extrapolation
+from mdmcli.analyses.regress.profiles import (
+    Profile,
+    find_profiles,
+    note_extrapolation,
+    stacked_by_profile,
+)
 from mdmcli.estimators.panel.fit import Fit, NoMaximum, fit, units_of_runs
 from mdmcli.menus.menu import Choice
 from mdmcli.model.arrays import Floats
 from mdmcli.model.covariates import Covariates
 from mdmcli.model.design import Design
 from mdmcli.model.errors import DataError, UsageError
-from mdmcli.model.groups import Groups, Key
+from mdmcli.model.groups import Groups
 from mdmcli.model.notes import Notes
 from mdmcli.model.spec import Spec
 from mdmcli.model.times import round_times
@@ -145,18 +150,14 @@ class Study:
         self, models: list[Model], notes: Notes, table_of: Callable[[Model, Profile], pl.DataFrame]
     ) -> Stacked:
         """Several profiles are stacked as if they were groups."""
-        several = len(self.profiles) > 1
-        if not several and self.profiles[0].name:
+        if len(self.profiles) == 1 and self.profiles[0].name:
             notes.fact(f"For {self.profiles[0].name}.")
-        tables: dict[Key, pl.DataFrame] = {}
-        for model in models:
-            for profile in self.profiles:
-                key = (*model.group.key, profile.name) if several else model.group.key
-                tables[key] = table_of(model, profile)
-        by = self.visits.groups.columns
-        if several:
-            by = (*(f"by_{name}" if name == "profile" else name for name in by), "profile")
-        return stacked(by, tables, notes)
+        tables = {
+            (model.group.key, profile.name): table_of(model, profile)
+            for model in models
+            for profile in self.profiles
+        }
+        return stacked_by_profile(self.visits.groups.columns, tables, self.profiles, notes)
 
     def _fitted(self, notes: Notes) -> Iterator[Model]:
         options = self.options

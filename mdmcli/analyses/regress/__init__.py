@@ -99,8 +99,10 @@ def regress(
         breaks=breaks,
         per=per,
     )
-    result = files.finish(chosen.analysis()(files, events, options, notes), notes, level=level)
-    return result if "transition" in chosen.options else only_states(result, shown)
+    result = chosen.analysis()(files, events, options, notes)
+    if "transition" not in chosen.options:
+        result = only_states(result, shown)
+    return files.finish(result, notes, level=level)
 
 
 def _need_quantity_of(method: Choice, quantity: str) -> None:

@@ -131,7 +131,7 @@ def factors_by_line(design: Design) -> dict[str, list[tuple[str, str | None]]]:
 
     def in_words(factor: Factor) -> tuple[str, str | None]:
         column = design.covariates.columns[factor.column]
-        return column.name, None if factor.level is None else column.levels[factor.level]
+        return column.name, None if factor.level is None else column.level_names[factor.level]
 
     products = [term.factors for term in design.terms]
     products += [(line.level,) for line in _lines(design) if line.level]

@@ -14,7 +14,7 @@ from mdmcli.analyses.common.curves.results import note_counts
 from mdmcli.analyses.common.curves.settings import CurveSettings, Reported
 from mdmcli.analyses.common.curves.tables import laid_out_by_state, unweighted_at_risk
 from mdmcli.analyses.common.files import Files
-from mdmcli.analyses.common.groups import Stacked, each_group_of, stacked
+from mdmcli.analyses.common.groups import Stacked, each_group_of
 from mdmcli.analyses.common.schedule import Schedule, outside_of, plotted_times, refuse_slow
 from mdmcli.analyses.common.size_limits import refuse_long_table, refuse_many_states
 from mdmcli.analyses.common.tidy import Columns, blanked, only, ready_made, tidy
@@ -27,6 +27,7 @@ from mdmcli.analyses.regress.profiles import (
     find_profiles,
     note_extrapolation,
     parse_profiles,
+    stacked_by_profile,
 )
 from mdmcli.analyses.regress.studies import Study, at_risk_in, event_times, most_plotted, ticks_at
 from mdmcli.estimators.curves.chain import Chain, Start
@@ -183,8 +184,7 @@ def _chart(task: _Task) -> Chart:
 def _curves(task: _Task, notes: Notes) -> Stacked:
     """Several profiles are stacked as if they were groups."""
     episodes, design = task.study
-    several = len(task.profiles) > 1
-    tables: dict[Key, pl.DataFrame] = {}
+    tables: dict[tuple[Key, str], pl.DataFrame] = {}
     for group, part in each_group_of(episodes, notes):
         fitted = []
         for at_risk in at_risk_in(group, part, task.options):
@@ -201,11 +201,8 @@ def _curves(task: _Task, notes: Notes) -> Stacked:
             note_extrapolation(profile, design, rows, group.notes)
             table = _table(task, part, fitted, profile, group.notes)
             if table is not None:
-                tables[(*group.key, profile.name) if several else group.key] = table
-    by = tuple(
-        f"by_{name}" if several and name == "profile" else name for name in episodes.groups.columns
-    )
-    return stacked((*by, "profile") if several else by, tables, notes)
+                tables[group.key, profile.name] = table
+    return stacked_by_profile(episodes.groups.columns, tables, task.profiles, notes)
 
 
 def _note_model(model: Model) -> None:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
+from mdmcli.analyses.common.groups import Stacked, stacked
 from mdmcli.analyses.regress.options import Profiles
 from mdmcli.inputs.files.table import name_words
 from mdmcli.inputs.shaping.covariates import find_level
@@ -14,7 +16,7 @@ from mdmcli.inputs.values.cells import as_number
 from mdmcli.model.arrays import Floats, Ints
 from mdmcli.model.design import Design
 from mdmcli.model.errors import UsageError
-from mdmcli.model.groups import Groups
+from mdmcli.model.groups import Groups, Key
 from mdmcli.model.notes import Notes
 from mdmcli.model.spec import Spec
 from mdmcli.model.words import listed, number, quoted, suggestion
@@ -64,6 +66,22 @@ def find_profiles(
         ]
         profiles[name] = Profile(name, values, design.row(values), _stratum(strata, text_of, spec))
     return list(profiles.values())
+
+
+def stacked_by_profile(
+    columns: tuple[str, ...],
+    tables: Mapping[tuple[Key, str], pl.DataFrame],
+    profiles: Sequence[Profile],
+    notes: Notes,
+) -> Stacked:
+    """One table from those by group and profile. Several profiles get a column, like groups."""
+    if len(profiles) == 1:
+        return stacked(columns, {key: table for (key, _), table in tables.items()}, notes)
+    parts: dict[Key, list[pl.DataFrame]] = {}
+    for (key, name), table in tables.items():
+        parts.setdefault(key, []).append(table.select(pl.lit(name).alias("profile"), pl.all()))
+    found = stacked(columns, {key: pl.concat(own) for key, own in parts.items()}, notes)
+    return found._replace(by=(*found.by, "profile"))
 
 
 def note_extrapolation(profile: Profile, design: Design, rows: Ints, notes: Notes) -> None:

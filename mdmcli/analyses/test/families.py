@@ -49,7 +49,7 @@ def pairwise_table(
 def added_up(verdicts: Stacked, notes: Notes) -> pl.DataFrame:
     """One row for each group and hypothesis, from the independent tests of its transitions."""
     table, by = verdicts
-    time = ["time"] if "time" in table.columns and "time" not in by else []
+    time = ["time"] if "time" in table.columns else []
     summed = table.group_by(*by, *time, "hypothesis", maintain_order=True).agg(
         pl.col("from", "to").unique(maintain_order=True).str.join(", "),
         pl.col("statistic", "df").filter(pl.col("statistic").is_not_null()).sum(),

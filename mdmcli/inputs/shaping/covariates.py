@@ -29,6 +29,7 @@ from mdmcli.model.design import MOST_TERMS
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.groups import Order
 from mdmcli.model.notes import Notes
+from mdmcli.model.scales.definitions import start_of_interval
 from mdmcli.model.spec import Spec
 from mdmcli.model.times import count_until
 from mdmcli.model.words import listed, number, quoted, suggestion
@@ -55,7 +56,7 @@ def read_covariates(
     for position in columns.used:
         if split := columns.splits.get(position):
             to_come = np.zeros(len(rows), np.int8)
-            found.append(Covariate(split.name, to_come, split.labels, is_split=True))
+            found.append(Covariate(split.name, to_come, split.labels, split=split))
             continue
         column = rows.columns[position]
         is_declared = position in columns.categorical
@@ -78,7 +79,7 @@ def find_level(
 ) -> int | None:
     """The level that an option means by its label, its code, or a number in its class."""
     text = plain(text)
-    spellings = [text, value_labels.get(text, text)]
+    spellings = [text, value_labels.get(text, text), start_of_interval(name, text, spec.splits)]
     cut = cut_of(name, spec)
     if cut and not np.isnan(as_number(text)):
         text = cut.labels[count_until(np.array(cut.breaks), as_number(text))]
@@ -207,7 +208,7 @@ def _note_words_among_codes(column: Column, levels: Sequence[str], notes: Notes)
 
 def _reference(covariate: Covariate, text: str, spec: Spec, rejects: Rejects) -> int:
     present = np.flatnonzero(np.bincount(covariate.values[~rejects.dropped])).tolist()
-    if covariate.is_split:
+    if covariate.split:
         present = list(range(len(covariate.levels)))
     level = find_level(text, covariate.name, covariate.levels, covariate.value_labels, spec)
     if level is None or level not in present:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -37,6 +39,8 @@ class Split:
 
     scale: Scale
     breaks: tuple[float, ...]
+    given_names: tuple[tuple[str, str], ...] = ()
+    """The spec's `levels` for it: an interval's start or usual name, with another name."""
 
     @property
     def name(self) -> str:
@@ -47,6 +51,35 @@ class Split:
     def labels(self) -> tuple[str, ...]:
         """The start of each interval."""
         return tuple(map(number, self.breaks[:-1]))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Each interval as a person reads it. Ranges are written like the classes of `--cut`."""
+        usual = [_range(start, end) for start, end in pairwise(self.breaks)]
+        if self.breaks == (-np.inf, 0, np.inf):
+            usual = ["before", "after"]
+        given = {fold(value): name for value, name in self.given_names}
+        return tuple(
+            given.get(start) or given.get(name) or name for start, name in zip(self.labels, usual)
+        )
+
+    @cached_property
+    def names_by_start(self) -> dict[str, str]:
+        """`names` by `labels`."""
+        return dict(zip(self.labels, self.names))
+
+
+def _range(start: float, end: float) -> str:
+    if end == np.inf:
+        return "all" if start == -np.inf else f"{start:.7g}+"
+    return f"<{end:.7g}" if start == -np.inf else f"{start:.7g}-<{end:.7g}"
+
+
+def start_of_interval(column: str, text: str, splits: Sequence[Split]) -> str:
+    """The start of the interval that an option names, if the column is a split; else the text."""
+    split = named(column, splits)
+    starts = {} if split is None else dict(zip(map(fold, split.names), split.labels))
+    return starts.get(fold(text), text)
 
 
 def named(name: str, splits: Sequence[Split]) -> Split | None:
@@ -68,7 +101,9 @@ def of_the_file(names: Iterable[str], splits: Sequence[Split]) -> list[str]:
     return [name for name in spelt_out(names, splits) if not named(name, splits)]
 
 
-def parse_splits(given: Splits, scales: Sequence[Scale], spec_path: str) -> tuple[Split, ...]:
+def parse_splits(
+    given: Splits, scales: Sequence[Scale], levels: Mapping[str, Mapping[str, str]], spec_path: str
+) -> tuple[Split, ...]:
     """From a mapping of scales to their breaks, or from texts such as `period=2000:2020:5`."""
     pairs: list[tuple[str, Times]]
     if isinstance(given, Mapping):
@@ -80,7 +115,8 @@ def parse_splits(given: Splits, scales: Sequence[Scale], spec_path: str) -> tupl
         if named(name, splits):
             raise UsageError(f"--split names {quoted(name)} twice. Give all its breaks at once.")
         scale = _scale_named(name, scales, spec_path)
-        splits.append(Split(scale, _parse_breaks(breaks, scale)))
+        names = next((levels[one] for one in levels if fold(one) == fold(name)), {})
+        splits.append(Split(scale, _parse_breaks(breaks, scale), tuple(names.items())))
     return tuple(splits)
 
 

@@ -171,13 +171,13 @@ def _rank_by_first_columns(groups: Groups, place: int) -> Ints:
 def _with_covariates(episodes: Episodes, intervals: Mapping[Split, Ints]) -> Episodes:
     """Covariates are held by row. Where a split is one, each piece becomes a row of its own."""
     covariates = episodes.covariates
-    if covariates is None or not any(column.is_split for column in covariates.columns):
+    if covariates is None or not any(column.split for column in covariates.columns):
         return episodes
     row_in_file = episodes.row
     of_split = {split.name: interval for split, interval in intervals.items()}
     columns = tuple(
         replace(
-            column, values=of_split[column.name] if column.is_split else column.values[row_in_file]
+            column, values=of_split[column.name] if column.split else column.values[row_in_file]
         )
         for column in covariates.columns
     )

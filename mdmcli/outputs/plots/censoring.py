@@ -51,9 +51,7 @@ class Censorings:
         times = chart.censored().filter(pl.col("time").is_between(span.start, last))
         if times.is_empty():
             return None
-        by_group = times.group_by(_group_columns(times) or pl.lit(0)).agg(
-            marks=pl.col("time").n_unique()
-        )
+        by_group = times.group_by(chart.series or pl.lit(0)).agg(marks=pl.col("time").n_unique())
         if not wanted and (by_group["marks"] > _MOST_MARKS).any():
             page.notes.remark(
                 f"The plot has no censoring marks, as more than {_MOST_MARKS} on a curve would "
@@ -67,8 +65,8 @@ class Censorings:
     def mark(self, axes: Axes, curve: pl.DataFrame, colour: str) -> None:
         """The curve of a final state has the marks of all the states."""
         lost = self.times
-        for own, of_chart in zip(_group_columns(lost), self.chart.series):
-            lost = lost.filter(pl.col(own) == curve[of_chart][0])
+        for column in self.chart.series:
+            lost = lost.filter(pl.col(column) == curve[column][0])
         [state] = states_left(curve)
         if state in self.living:
             lost = lost.filter(pl.col("state").is_in(self.chart.sums.get(state, [state])))
@@ -77,8 +75,3 @@ class Censorings:
         times = times[(times >= steps[0]) & (times <= steps[-1])]
         heights = floats(curve, "estimate")[count_until(steps, times) - 1]
         axes.plot(times, heights, color=colour, **self.pen)
-
-
-def _group_columns(times: pl.DataFrame) -> list[str]:
-    """Those of the chart's series, but that a `by_` before a name may differ."""
-    return times.drop("time", "state").columns

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
 import polars as pl
 
 from mdmcli.model.errors import UsageError
 from mdmcli.model.result import Chart
-from mdmcli.model.words import number
 from mdmcli.outputs.plots.options import PlotOptions, letter_of
 from mdmcli.outputs.plots.parts import split
 
@@ -17,7 +15,6 @@ from mdmcli.outputs.plots.parts import split
 def chart_to_draw(chart: Chart, options: PlotOptions) -> Chart:
     """In the form that suits its rows, and with only the panels of `--panels`."""
     if not options.surface:
-        chart = _with_named_intervals(chart)
         chart = _as_dots(chart) if _has_one_interval(chart) else _periods_together(chart)
     return chart if options.panels is None else _with_panels(chart, options)
 
@@ -29,18 +26,6 @@ def panel_columns(chart: Chart, options: PlotOptions) -> tuple[str, ...]:
     if options.surface and chart.across is not None:
         return (*chart.panels, *(name for name in chart.series if name != chart.across.column))
     return chart.panels
-
-
-def _with_named_intervals(chart: Chart) -> Chart:
-    """The table has only the start of each period, and a legend has room for its end too."""
-    if chart.across is None:
-        return chart
-    column, labels, breaks = chart.across
-    names = {
-        label: f"{label}+" if end == np.inf else f"{label}-<{number(end)}".removeprefix("-inf-")
-        for label, end in zip(labels, breaks[1:])
-    }
-    return replace(chart, data=chart.data.with_columns(pl.col(column).replace(names)))
 
 
 def _has_one_interval(chart: Chart) -> bool:

@@ -129,8 +129,9 @@ def _note_changes_of_group(episodes: Episodes, roles: dict[str, int], notes: Not
 
 
 def _note_unused_levels(table: Table, spec: Spec, notes: Notes) -> None:
+    known = [*table.header, *(scale.name for scale in spec.scales)]
     for name in spec.levels:
-        if name_words(name) not in map(name_words, table.header):
+        if name_words(name) not in map(name_words, known):
             hint = suggestion(name, table.header)
             text = f"{table.name} has no column {quoted(name)}, so its `levels` are not used."
             notes.remark(f"{text} {hint}".strip())

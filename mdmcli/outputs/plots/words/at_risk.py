@@ -73,7 +73,6 @@ def write_tables(page: Page, chart: Chart, ticks: Floats, groups: Sequence[_Key]
 def _tables_by_panel(
     page: Page, chart: Chart, counts: pl.DataFrame, groups: Sequence[_Key]
 ) -> list[tuple[Panel, list[_Table]]]:
-    group_columns = counts.columns[: len(chart.series)]  # A `by_` may differ from the chart's.
     living = counts["state"].unique(maintain_order=True).to_list()
     plain = [name for name in living if name not in chart.sums]
     panels = page.panels
@@ -81,7 +80,7 @@ def _tables_by_panel(
 
     def table_of(states: list[str], where: str) -> _Table:
         rows = counts.filter(pl.col("state").is_in(states))
-        totals = rows.group_by(*group_columns, "time", maintain_order=True).agg(
+        totals = rows.group_by(*chart.series, "time", maintain_order=True).agg(
             pl.col("at_risk").sum()
         )
         numbers = defaultdict(list)

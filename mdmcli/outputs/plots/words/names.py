@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
+from mdmcli.model.groups import users_name
 from mdmcli.model.result import AT
 from mdmcli.model.space import TOTAL
 from mdmcli.outputs.text import printable
@@ -41,7 +42,7 @@ def are_names(values: Iterable[Any]) -> bool:
 
 def caption(values: Mapping[str, Any], bare: Collection[str] = ()) -> str:
     """Such as `healthy → ill, arm = drug, 50 to 60`. The columns in `bare` are not named."""
-    groups = dict(values)  # What is left of these: a group may be called `state` or `start` too.
+    groups = dict(values)
     what, when = [], []
     if "from" in groups and "to" in groups:
         source, target = groups.pop("from"), groups.pop("to")
@@ -70,7 +71,8 @@ def readable(name: str, bare: Collection[str] = ()) -> str:
 
 def column_name(column: str) -> str:
     """With spaces for its underscores, so that it reads as words and can take two lines."""
-    return printable(column.replace("_", " ").strip() or column, one_line=True)
+    name = users_name(column)
+    return printable(name.replace("_", " ").strip() or name, one_line=True)
 
 
 def level_name(value: str) -> str:
@@ -92,7 +94,7 @@ def _phrase(column: str, value: Any, bare: Collection[str]) -> str:
 
 def stands_alone(column: str, value: str, bare: Collection[str]) -> bool:
     """Whether a group's value is written without the name of its column."""
-    return column in bare or bool(_SPEAKS_FOR_ITSELF.fullmatch(f"{column}={value}"))
+    return column in bare or bool(_SPEAKS_FOR_ITSELF.fullmatch(f"{users_name(column)}={value}"))
 
 
 def _setting(column: str, value: str, bare: Collection[str]) -> str:

@@ -75,15 +75,8 @@ def _about(rows: list[dict[str, Any]], panel: Panel, chart: Chart) -> list[dict[
         if column == "state" and "to" not in panel.data.columns:
             rows = [row for row in rows if shown & {row["from"], row["to"]}]
         else:
-            rows = [row for row in rows if _label(row, column) in shown]
+            rows = [row for row in rows if row.get(column) in shown]
     return rows
-
-
-def _label(row: _Row, column: str) -> str | None:
-    """The text under a chart's column. Either table may have `by_` before the name of a group."""
-    name = column.removeprefix("by_")
-    found = (row.get(spelling) for spelling in (f"by_{name}", name))
-    return next((value for value in found if isinstance(value, str)), None)
 
 
 def _lines(page: Page, chart: Chart, rows: list[dict[str, Any]]) -> list[str]:
@@ -104,9 +97,7 @@ def _lines(page: Page, chart: Chart, rows: list[dict[str, Any]]) -> list[str]:
 def _subject(row: _Row, chart: Chart, page: Page) -> str:
     """What tells this test from the others in its panel."""
     columns = [*chart.panels, *chart.series] if page.options.overlay else chart.series
-    groups = {name: _label(row, name) for name in columns if name not in ("from", "to")}
-    if "p_holm" in row:  # Its `group` is one of the pair.
-        groups.pop("group", None)
+    groups = {name: row.get(name) for name in columns if name not in ("from", "to")}
     words = [
         caption({name: value}, page.bare) for name, value in groups.items() if value is not None
     ]

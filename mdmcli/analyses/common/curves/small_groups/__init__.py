@@ -99,7 +99,7 @@ def table_in_batches(
         order = np.argsort(group_of_row, kind="stable")
         table = table[order]
         group_of_row = group_of_row[order]
-    return labelled(table, groups.columns, groups.keys, group_of_row, notes)
+    return labelled(table, groups.columns, groups.keys, group_of_row)
 
 
 class _Part(NamedTuple):
