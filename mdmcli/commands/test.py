@@ -51,7 +51,7 @@ from mdmcli.model.choices import ALTERNATIVES
     help="For ks and smr: intensities by interval.",
 )
 @options.number("--hazard", "H", "For point: the cumulative hazard at --at.")
-@options.number("--survival", "S", "For point: the net survival at --at.")
+@options.number("--survival", "S", "For point: the survival at --at, with no other way out.")
 @options.listing("--at", "TIMES", "For point: the time of the hypothesis.")
 @options.listing(
     "--match", "COLUMNS", "Look up each person's rate in --reference by these columns, such as sex."

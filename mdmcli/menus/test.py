@@ -36,7 +36,7 @@ METHODS = Menu(
     ),
     Choice(
         "point",
-        "Is a cumulative hazard or a net survival a given one, at one time?",
+        "Is a cumulative hazard or a survival a given one, at one time?",
         options=("transition", "hazard", "survival", "at", "alternative", "joint"),
         run="test.one_sample:point_test",
         title="test at one time",

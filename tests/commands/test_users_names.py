@@ -53,6 +53,12 @@ CALLS = [
 ]
 
 
+def numbers(table):
+    """The rows, without the hypothesis, which names the groups."""
+    cells = [column for column in table if column.dtype != pl.String or "(" not in column[0]]
+    return pl.DataFrame(cells).rows()
+
+
 def own_names(result):
     tables = [result.table, *(section for _, section in result.sections)]
     tables += [result.chart().data] if result.chart else []
@@ -68,7 +74,7 @@ def test_each_name_of_its_own_leaves_the_numbers_as_they_are(command, data, spec
         names.remove("state")  # their second file has such a column
     for name in sorted(names - set(data.columns) - ROLES):
         found = analysis(data.rename({"g": name}), config(spec), by=name, **options)
-        assert found.table.rows() == plain.table.rows(), name
+        assert numbers(found.table) == numbers(plain.table), name
         if "g" in plain.table.columns:
             is_taken = name.lower() in map(str.lower, plain.table.columns)
             assert found.table.columns[0] == (f"by_{name}" if is_taken else name)

@@ -93,7 +93,9 @@ def in_words(text: str, splits: Sequence[Split]) -> str:
     """The text with `treated=after` for `treated=0`, and likewise for each interval of a split."""
     for split in splits:
         # A comma and a number after it would be a list of breaks.
-        pattern = rf"(?<![\w-]){re.escape(split.name)}=(-inf|-?\d+(?:\.\d+)?)(?!\.?\d|-<|\+|,\S)"
+        pattern = (
+            rf"(?<![\w-]){re.escape(split.name)}=(-inf|-?\d+(?:\.\d+)?)(?!\.?\d|-<| to <|\+|,\S)"
+        )
         parts = re.split(pattern, text)
         parts[1::2] = [f"{split.name}={split.names_by_start.get(one, one)}" for one in parts[1::2]]
         text = "".join(parts)

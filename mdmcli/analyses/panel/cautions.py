@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.panel.fit import Fit, NoMaximum
 from mdmcli.estimators.panel.intensities import SLOPE
 from mdmcli.estimators.regression.coefficients import Scaling
@@ -74,6 +75,14 @@ def no_maximum(failure: NoMaximum, pairs: Pairs, locate: Callable[[int], str]) -
     )
 
 
+def are_too_fast(logs: Estimates, pairs: Pairs) -> Bools:
+    """Marks the log intensities whose likelihood may level off toward infinity."""
+    short_gap = np.quantile(pairs.end - pairs.start, _SHORT_GAPS)
+    log_moves = logs.estimate + np.log(short_gap)
+    too_fast = (log_moves > np.log(_SOME_MOVES)) & (log_moves + 2 * logs.se > np.log(_MANY_MOVES))
+    return too_fast & (logs.se > _SURE_SE) & ~pairs.dated[pairs.space.targets]
+
+
 def note_estimates(fit: Fit, pairs: Pairs, design: Design, edges: Floats, notes: Notes) -> None:
     """Judges each intensity in each interval, at a typical time and typical covariates."""
     model = fit.model
@@ -123,15 +132,12 @@ def note_estimates(fit: Fit, pairs: Pairs, design: Design, edges: Floats, notes:
             "undetermined-intensity",
         )
 
-    short_gap = np.quantile(pairs.end - pairs.start, _SHORT_GAPS)
-    log_moves = found.estimate + np.log(short_gap)
-    too_fast = (log_moves > np.log(_SOME_MOVES)) & (log_moves + 2 * found.se > np.log(_MANY_MOVES))
-    too_fast &= (found.se > _SURE_SE) & ~pairs.dated[space.targets]
+    too_fast = are_too_fast(found, pairs)
     if too_fast.any():
         notes.warn(
             f"The visits are too far apart for {named(too_fast)}: people often enter and leave "
-            "the state between two of them. A far higher intensity may fit as well, whatever the "
-            f"limits say. {_merge(space, first(too_fast))}.",
+            "the state between two of them. A far higher intensity may fit as well, so it has no "
+            f"upper limit. {_merge(space, first(too_fast))}.",
             "fast-intensity",
         )
     rough = (found.se > _ROUGH_SE) & ~too_fast

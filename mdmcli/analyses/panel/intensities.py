@@ -7,12 +7,14 @@ import polars as pl
 
 from mdmcli.analyses.common.size_limits import refuse_long_table
 from mdmcli.analyses.common.tidy import Columns, tidy
+from mdmcli.analyses.panel.cautions import are_too_fast
 from mdmcli.analyses.panel.predictions import note_extrapolation_in_time
 from mdmcli.analyses.panel.study import Model, Study
 from mdmcli.analyses.regress.profiles import Profile
 from mdmcli.model.arrays import Floats
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
+from mdmcli.model.times import count_until
 
 _PLOTTED_TIMES = 60
 
@@ -90,4 +92,7 @@ def _columns(study: Study, model: Model, profile: Profile, times: Floats) -> Col
         estimate = np.where(fit.vanishes(rows), 0.0, np.exp(logs.estimate))
     if fit.model.departs(profile.terms):
         estimate[:] = np.nan
-    return study.options.confidence.columns(estimate, estimate * logs.se, df=model.df)
+    columns = study.options.confidence.columns(estimate, estimate * logs.se, df=model.df)
+    typical = fit.linear(np.eye(fit.model.n_basis)[: fit.model.n_levels])
+    too_fast = are_too_fast(typical, model.pairs)[count_until(fit.model.inner_breaks, times)]
+    return columns | {"upper": np.where(too_fast, np.nan, columns["upper"])}

@@ -202,7 +202,7 @@ def ratios_tested(
 
 
 def point_test(files: Files, events: Data, options: Options, notes: Notes) -> Tested:
-    """`point`: the cumulative hazard or the net survival at some times, against one value."""
+    """`point`: the cumulative hazard or the survival at some times, against one value."""
     null = null_value(options)
     transitions = tested_transitions(files.spec.space, options, implied=[])
     times = _times_of_hypothesis(options)

@@ -72,7 +72,9 @@ class Split:
 def _range(start: float, end: float) -> str:
     if end == np.inf:
         return "all" if start == -np.inf else f"{start:.7g}+"
-    return f"<{end:.7g}" if start == -np.inf else f"{start:.7g}-<{end:.7g}"
+    if start == -np.inf:
+        return f"<{end:.7g}"
+    return f"{start:.7g}{' to ' if start < 0 else '-'}<{end:.7g}"
 
 
 def start_of_interval(column: str, text: str, splits: Sequence[Split]) -> str:

@@ -6,7 +6,7 @@ import pytest
 
 import mdmcli
 from benchmarks.visits import CLINIC, clinic, observed, spec_of
-from tests.helpers import close, said, values
+from tests.helpers import close, codes, said, values
 
 
 def law(**rates):
@@ -72,6 +72,15 @@ def test_states_that_are_swapped_between_visits_draw_a_warning(seed):
     truth = law(a_b=30, a_dead=0.1, b_a=60, b_dead=0.1)
     with pytest.raises(mdmcli.DataError, match='too far apart.*Merge "[ab]" with "[ab]"'):
         mdmcli.panel(clinic(200, seed, truth), spec_of(truth), strict=True)
+
+
+def test_an_intensity_that_may_be_far_higher_has_no_upper_limit():
+    truth = law(a_b=1.2, a_dead=0.1, b_a=1.8, b_dead=0.1)
+    result = mdmcli.panel(clinic(150, 0, truth), spec_of(truth))
+    assert "fast-intensity" in codes(result)
+    fast = result.table.filter(to="a")
+    assert fast["upper"][0] is None and fast["lower"][0] > 0
+    assert not result.table.filter(to="dead")["upper"].has_nulls()
 
 
 def test_a_state_that_nobody_is_in_blanks_only_what_rests_on_it():

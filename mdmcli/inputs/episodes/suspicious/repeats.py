@@ -9,6 +9,8 @@ from mdmcli.model.spec import Spec
 from mdmcli.model.words import counted
 
 _FEWEST_PEOPLE = 5
+_BY_CHANCE = 0.01
+"""So small a share of the events may fall on the day of another."""
 _MOST = 0.9
 """A few are last seen on the day of an event by chance, or since a study counts only so many."""
 
@@ -49,9 +51,13 @@ def _note_copies(stays: Episodes, repeats: Bools, notes: Notes) -> None:
     """Twins are born at one time, so a second event may be real."""
     same_time = stays.times[stays.exit] == previous(stays.times[stays.exit], 0)
     copies = repeats & ~stays.first & same_time & ~changes(stays.target)
-    if copies.any():
-        notes.warn(
-            f"{stays.locate(stays.row[copies])}: the person has this event twice at one time, and "
-            "both count. If one row is a copy of the other, remove it.",
-            "duplicate-rows",
-        )
+    if not copies.any():
+        return
+    text = (
+        f"{stays.locate(stays.row[copies])}: the person has this event twice at one time, and both "
+        "count. If one row is a copy of the other, remove it."
+    )
+    if stays.total(copies) > _BY_CHANCE * stays.total(repeats):
+        notes.warn(text, "duplicate-rows")
+    else:
+        notes.remark(text)
