@@ -116,7 +116,9 @@ def _are_measurements(rows: pl.DataFrame) -> bool:
 
 
 def _measurements(survey: Survey, person: Field, clock: Clock, coding: Coding) -> Draft:
-    times = [time for time in times_of_visits(survey, person) if time is not clock.exit]
+    goes_on = (person.texts[1:] == person.texts[:-1]).to_numpy()
+    times = [field for field in survey.free if field.could_be_time and field is not clock.exit]
+    times = [time for time in times if (np.diff(time.numbers)[goes_on] > 0).all()]
     question = "Which column says when the row's values were measured?"
     settings = [
         column("id", person),

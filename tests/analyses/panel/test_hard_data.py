@@ -75,8 +75,8 @@ def test_states_that_are_swapped_between_visits_draw_a_warning(seed):
 
 
 def test_an_intensity_that_may_be_far_higher_has_no_upper_limit():
-    truth = law(a_b=1.2, a_dead=0.1, b_a=1.8, b_dead=0.1)
-    result = mdmcli.panel(clinic(150, 0, truth), spec_of(truth))
+    truth = law(a_b=3, a_dead=0.1, b_a=4, b_dead=0.1)
+    result = mdmcli.panel(clinic(200, 0, truth), spec_of(truth))
     assert "fast-intensity" in codes(result)
     fast = result.table.filter(to="a")
     assert fast["upper"][0] is None and fast["lower"][0] > 0
