@@ -3,10 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from mdmcli.model.errors import DataError
 from mdmcli.model.words import quoted
+
+TOO_LARGE = "it is too long, or nested too deeply. Split it over several columns."
+NOT_ALLOWED = (
+    "it uses a part of SQL that is not allowed. An expression works on one row, with "
+    "arithmetic, comparisons, CASE, IN, LIKE and plain functions."
+)
+
+
+class Refused(Exception):
+    """Says what is wrong with an expression. The caller adds where it stands."""
 
 
 class Expression(NamedTuple):
@@ -14,13 +24,13 @@ class Expression(NamedTuple):
 
     operation: str
     operands: tuple[Expression, ...] = ()
-    setting: Any = None
-    """What is the same for all rows: a column's name, a literal's value, a number of decimals."""
+    value: str | float | None = None
+    """A column's name, or a literal's value."""
 
     def column_names(self) -> Iterator[str]:
         """The columns that it reads, as they are spelt in it."""
         if self.operation == "column":
-            yield self.setting
+            yield str(self.value)
         for operand in self.operands:
             yield from operand.column_names()
 
@@ -46,3 +56,8 @@ class Derivation(NamedTuple):
 def derive_error(place: str, name: str, problem: str) -> DataError:
     """An error about the entry `name` of `derive`."""
     return DataError(f"{place}: `derive` cannot make {quoted(name)}: {problem}")
+
+
+def first_line(error: Exception) -> str:
+    """The reason in an error of DuckDB's, without its class or its picture of the query."""
+    return str(error).strip().splitlines()[0].rpartition("Error: ")[2][:120]

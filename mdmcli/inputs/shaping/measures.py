@@ -10,12 +10,13 @@ import numpy as np
 import polars as pl
 
 from mdmcli.inputs.shaping.levels import levels_of
-from mdmcli.inputs.values.cells import MISSING, MISSING_NUMBER, as_text
+from mdmcli.inputs.values.cells import MISSING, MISSING_NUMBER, as_text, plain_texts
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.dates import holds_dates, read_dates
 from mdmcli.inputs.values.numbers import Parsed, parse_numbers
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.inputs.values.serial_dates import SERIALS
+from mdmcli.inputs.values.states import BLANK, UNKNOWN, parse_status
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
@@ -61,14 +62,28 @@ class Measurer(NamedTuple):
         """Days since 1970."""
         if column.cells.dtype.is_temporal():
             return Parsed(days_of(column.cells), np.zeros(len(column.cells), bool))
-        unheard = Rejects(column.places, Notes(collect_errors=True), drop_missing=False)
         try:
-            days = read_dates([column], self.spec, unheard, self.notes)
+            days = self._read_dates([column])
         except DataError:
             others = [other for other in self.neighbours if self.holds_dates(other)]
-            days = read_dates([*others, column], self.spec, unheard, self.notes)
+            days = self._read_dates([*others, column])
         values = days[column.position]
         return Parsed(values, np.isnan(values) & ~_missing_as_number(column))
+
+    def _read_dates(self, columns: list[Column]) -> dict[int, Floats]:
+        unheard = Rejects(columns[0].places, Notes(collect_errors=True), drop_missing=False)
+        return read_dates(columns, self.spec, unheard, self.notes)
+
+    def truths(self, column: Column) -> Parsed:
+        """0 or 1, read as a `status` is."""
+        status = parse_status(column)
+        unreadable = (status == UNKNOWN) & ~self.missing(column)
+        return Parsed(np.where(np.isin(status, (BLANK, UNKNOWN)), np.nan, status), unreadable)
+
+    def texts(self, column: Column) -> pl.Series:
+        """Null where a cell is missing. A code that the file labels gives its label."""
+        texts = plain_texts(column.cells).replace(column.value_labels)
+        return texts.set(pl.Series(self.missing(column)), None)
 
     def missing(self, column: Column) -> Bools:
         """More words are missing among numbers and dates than among labels."""

@@ -97,16 +97,14 @@ class Plan(NamedTuple):
         return self._with_derived(rows, self.recipes, spec, notes)
 
     def _with_derived(self, rows: Rows, wanted: Iterable[int], spec: Spec, notes: Notes) -> Rows:
-        if not self.recipes:
+        needed = recipes_for(self.table, wanted)
+        recipes = {column: needed[column] for column in needed if column not in rows.columns}
+        if not recipes:
             return rows
-        from mdmcli.inputs.shaping.derive.evaluation import derive
+        from mdmcli.inputs.shaping.derive.translation import derive
 
-        columns = dict(rows.columns)
         measurer = Measurer(spec, notes, rows.columns.values())
-        for position, recipe in recipes_for(self.table, wanted).items():
-            if position not in columns:
-                columns[position] = derive(position, recipe, columns, measurer)
-        return replace(rows, columns=columns)
+        return replace(rows, columns=derive(recipes, rows.columns, measurer))
 
     def _no_match(self, rows: Rows, position: int) -> DataError:
         column = rows.columns[position]

@@ -1,12 +1,17 @@
 """`derive`: columns that are computed from the others in a row."""
 
-from datetime import date
+import os
+import re
+import subprocess
+import sys
+from datetime import date, datetime
 
 import polars as pl
 import pytest
 
 import mdmcli
 from mdmcli.analyses.common.files import Files
+from mdmcli.inputs.shaping.derive.query import connect
 from mdmcli.inputs.shaping.loading import load_rows
 from mdmcli.model.notes import Notes
 from tests.helpers import SURVIVAL, close, frame, said, same_tables, values
@@ -45,6 +50,9 @@ def computed(expression, data, **keys):
         ("ROUND(a) + ABS(a) + SIGN(a)", [15, 4.5, -1]),
         ("FLOOR(a) + CEIL(a)", [14, 3, -14]),
         ("POWER(b, 3) + SQRT(b * b) + LOG10(1000)", [13, None, 71]),
+        ("LOG(10, 1000) + LOG(2, b * 4)", [6, None, 7]),
+        ("0.1 * 3", [0.3] * 3),
+        ("ROUND(a / 4, 1) + ROUND(-2.5)", [-1.2, -2.6, -4.8]),
         ("LN(EXP(b))", [2, None, 4]),
         ("CAST(a AS INTEGER)", [7, 1, -7]),
         ("TRY_CAST(cause AS DOUBLE)", [None] * 3),
@@ -70,6 +78,16 @@ def computed(expression, data, **keys):
         ("CASE sex WHEN 'f' THEN 1 WHEN 'm' THEN 2 END", [1, 2, 1]),
         ("CASE WHEN a > 2 THEN 'dead' ELSE 0 END", ["dead", "0", "0"]),
         ("CASE WHEN b > 3 THEN a ELSE b END", [2, None, -7]),
+        ("IF(a > 2, 'none', IF(a > 0, a, b))", ["none", "1,5", "4"]),
+        ("cause IN (410, 'C34')", [1, 0, None]),
+        ("cause NOT ILIKE 'c%'", [0, 1, None]),
+        ("cause LIKE 'C.4'", [0, 0, None]),
+        ("SUBSTR(cause, 2, 2) BETWEEN 9 AND 30", [0, 1, None]),
+        ("SUBSTR(cause, 2, 2) > '9'", [1, 1, None]),
+        ("TRY_CAST(REPLACE('<' || a, '<', '') AS DOUBLE)", [7, 1.5, -7]),
+        ("SUBSTR(cause, 0, 2) || SUBSTR(cause, -1)", ["CC34", "II21-x", None]),
+        ("UPPER('Maß') || LOWER(' ΑΝΔΡΑΣ')", ["MASS ανδρας"] * 3),
+        ("'it''s ' || (a > 2)", ["it's true", "it's false", "it's false"]),
         ("code", ["007", "12", ""]),
         ("COALESCE(code, b)", ["007", "12", "4"]),
         ("code = 7", [1, 0, None]),
@@ -88,6 +106,12 @@ def computed(expression, data, **keys):
         ("YEAR(born) + MONTH(born) / 100", [2000.01, 2000.02, 2000.02]),
         ("born + b", [date(2000, 1, 15), None, date(2000, 3, 4)]),
         ("born + INTERVAL '1 year' - born", [366, 366, 365]),
+        ("born - INTERVAL 1 MONTH - born", [-31, -31, -31]),
+        ("DATE '2000-01-01' + INTERVAL '36 hours'", [datetime(2000, 1, 2, 12)] * 3),
+        ("EXTRACT(QUARTER FROM born) + DAY(born)", [14, 2, 30]),
+        ("MAKE_DATE(b * 500, 1, 1) IS NULL", [0, 1, 0]),
+        ("CAST(b / 4 AS NUMERIC)", [0.5, None, 1]),
+        ("left - born", [10, None, 366]),
         ("COALESCE(\"left\", '2000-02-03') - born", [10, 2, 366]),
         ("LEAST(\"left\", '2000-03-01') - born", [10, 29, 1]),
         ("MAKE_DATE(2000, b, 1)", [date(2000, 2, 1), None, date(2000, 4, 1)]),
@@ -113,6 +137,25 @@ def test_a_labelled_code_equals_its_number_and_its_label(expression, tmp_path):
     assert computed(expression, path) == [1, 0]
 
 
+def test_a_name_may_be_a_word_of_sql_or_hold_a_dot():
+    data = frame("group,ph.ecog,current_date,case 1,2,3,4")
+    assert computed('group + ph.ecog + current_date + "case"', data) == [10]
+
+
+def test_a_yes_or_no_is_a_condition():
+    assert computed("CASE WHEN a THEN 2 ELSE 3 END", frame("a,b yes,1 no,1 ,1")) == [2, 3, 3]
+
+
+def test_a_column_without_values_may_hold_dates():
+    data = frame("born,died,left 2000-01-01,,2000-01-03 2000-01-01,,2000-01-04")
+    assert computed('COALESCE(died - born, "left" - born)', data) == [2, 3]
+
+
+def test_a_written_date_follows_the_order_that_the_file_proves():
+    data = frame("a,b 01/13/2000,1 01/14/2000,1")
+    assert computed("'02/01/2000' - a", data) == [19, 18]
+
+
 def test_dates_follow_the_specs_format():
     assert computed("b - a", frame("a,b 20000101,20000201"), date_format="%Y%m%d") == [31]
 
@@ -129,6 +172,7 @@ def test_a_day_number_beside_a_date_is_asked_about():
 def test_a_day_number_is_a_date_where_it_is_said_to_be():
     data = frame("a,b 36526,1")  # Excel's 1 January 2000
     assert computed("DATE '2000-01-03' - DATE(a)", data, date_format="excel") == [2]
+    assert computed("a + INTERVAL '1 year'", data, date_format="excel") == [date(2001, 1, 1)]
 
 
 def test_a_value_that_levels_lists_is_not_missing():
@@ -155,11 +199,54 @@ class TestFaults:
     def test_a_word_among_numbers_has_its_line(self, write):
         assert 'line 4, "x" in column "a" is not a number' in self.refusal(write, "a + 1")
 
-    def test_a_division_by_zero_has_its_line(self, write):
-        assert "line 3, there is a division by zero" in self.refusal(write, "time / b")
+    @pytest.mark.parametrize(
+        "expression",
+        [
+            "time / b",
+            "time / b > 1",
+            "time / b > 1 OR TRUE",
+            "time % b",
+            "DIV(time, b)",
+            "LENGTH(time / b)",
+        ],
+    )
+    def test_a_division_by_zero_has_its_line(self, write, expression):
+        assert "line 3, there is a division by zero" in self.refusal(write, expression)
 
-    def test_a_logarithm_of_zero_has_its_line(self, write):
-        assert "line 3, the result is not a finite" in self.refusal(write, "LN(b)")
+    @pytest.mark.parametrize(
+        "expression",
+        ["LN(b)", "LOG(2, b) > 0", "SQRT(b - 1) > 0", "POWER(b - 1, 0.5) > 0", "time * 1e308"],
+    )
+    def test_what_is_not_finite_has_its_line(self, write, expression):
+        assert "line 3, the result is not a finite" in self.refusal(write, expression)
+
+    def test_a_late_row_has_its_line(self):
+        data = pl.DataFrame({"b": range(-9000, 10)})
+        with pytest.raises(mdmcli.DataError, match="row 9001, there is a division"):
+            computed("1 / b", data)
+
+    @pytest.mark.parametrize(
+        ("expression", "words"),
+        [
+            ("LOG(b)", "Write LN(a), LOG10(a)"),
+            ("LOG(b, 10)", "Write LOG(10, a)"),
+            ("b || b * 2", "Put brackets"),
+            ("case + 1", '"case", in double quotes'),
+            ("ABS(a, b)", "ABS takes 1 value"),
+            ("CAST(b AS BLOB)", "CAST makes only"),
+            ("MAKE_DATE(2001, 2, 27 + time)", "line 3, the year, month and day make no date"),
+            ("MAKE_DATE(99, 1, 1)", "Write the year in full"),
+            ("DATE '9999-12-31' - DATE '2000-01-01'", "a placeholder"),
+            ("DATE '2000-01-01' + 1e9", "off the calendar"),
+            ("DATE '2000-01-01' + INTERVAL 'soon'", "(Could not convert string 'soon'"),
+            ("b +", "(syntax error at"),
+        ],
+    )
+    def test_a_refusal_is_short_and_says_what_to_do(self, write, expression, words):
+        message = self.refusal(write, expression)
+        assert words in message
+        assert len(message.splitlines()) <= 2
+        assert "Error" not in message
 
     def test_a_date_is_no_number(self, write):
         assert "a date where a number" in self.refusal(write, "DATE '2000-01-01' * 2")
@@ -175,9 +262,19 @@ class TestFaults:
             "LPAD(a, 9, '0')",
             "b.*",
             "b time",
-            "REPLACE(a, a, a)",
+            "a LIKE a",
+            "b, b",
+            "(b, b)",
+            "b) AS y FROM ABS(1",
+            "b; b",
+            "RANDOM()",
+            "NOW()",
+            "current_date",
+            "DATE 'today'",
+            "GETENV('HOME')",
+            "CURRENT_SETTING('threads')",
+            "1e999 * 0",
             "b -- 1",
-            "b +",
             "DATE '0000-01-01'",
         ],
     )
@@ -186,30 +283,32 @@ class TestFaults:
 
     @pytest.mark.parametrize(
         "expression",
+        ["b IN (SELECT b FROM read_csv('{}'))", "b IN (FROM '{}')", "1 + (FROM '{}')"],
+    )
+    def test_no_query_reads_a_file(self, write, expression):
+        other = write("b\n2\n", "other.csv")
+        assert re.search("not allowed|not among", self.refusal(write, expression.format(other)))
+
+    @pytest.mark.parametrize(
+        "expression",
         [
-            "b IN (SELECT b FROM read_csv('data.csv'))",
-            "b IN (FROM read_csv('data.csv'))",
-            "REPEAT('x', 5)",
             "NULLIF(" * 30 + "b" + ", 1)" * 30,
-            "b" + " BETWEEN 1 AND 2" * 40,
-            "b" + " IN (a, b)" * 40,
+            "(" * 40 + "b" + " BETWEEN 1 AND 2)" * 40,
             "CASE " * 20 + "b" + " WHEN 1 THEN 2 WHEN 2 THEN 3 END" * 20,
             "(" * 600 + "b" + ")" * 600,
+            "LENGTH(" * 110 + "b" + ")" * 110,
         ],
         ids=lambda expression: expression[:20],
     )
-    def test_what_would_do_harm_in_the_parser_never_reaches_it(
-        self, write, expression, monkeypatch
-    ):
-        parsed = []
-        monkeypatch.setattr(pl, "sql_expr", lambda text: parsed.append(text) or pl.lit(1))
-        self.refusal(write, expression)
-        assert parsed == ["1"]
+    def test_what_would_multiply_the_work_is_refused(self, write, expression):
+        assert re.search("too long|a column of its own", self.refusal(write, expression))
 
     def test_a_long_chain_is_refused(self, write):
         assert "nested too deeply" in self.refusal(write, "b" + " + b" * 400)
 
-    @pytest.mark.parametrize("doubling", ["{0} || {0}", "REPLACE({0}, 'x', 'xx')"])
+    @pytest.mark.parametrize(
+        "doubling", ["{0} || {0}", "CONCAT({0}, {0})", "REPLACE({0}, 'x', 'xx')"]
+    )
     def test_text_cannot_double_without_end(self, doubling):
         chain = {f"c{step + 1}": doubling.format(f"c{step}") for step in range(12)}
         with pytest.raises(mdmcli.DataError, match=r'"c9".*longer than 500'):  # 2 ** 9 is 512
@@ -226,6 +325,10 @@ class TestFaults:
         ("CASE WHEN b = 0 THEN 9 ELSE a / b END", [2, 9]),
         ("a / NULLIF(b, 0)", [2, None]),
         ("b <> 0 AND a / b > 1", [1, 0]),
+        ("b = 0 OR a / b > 3", [0, 1]),
+        ("COALESCE(a, 1 / 0)", [4, 3]),
+        ("CASE WHEN b = 0 THEN 'none' ELSE a / b END", ["2", "none"]),
+        ("CASE WHEN b <> 0 THEN LEFT(a / b, 1) + 1 END", [3, None]),
         ("CASE WHEN c = 'none' THEN 0 ELSE c * 2 END", [6, 0]),
     ],
 )
@@ -238,6 +341,40 @@ def test_a_row_that_where_drops_is_no_fault(where):
     spec = SURVIVAL | {"derive": {"exit": "a / b"}}
     result = mdmcli.estimate(frame("a,b,to 4,2,dead 3,0,dead"), spec, where=where)
     assert values(result, "time", state="dead").tolist() == [2]
+
+
+def test_a_long_formula_and_a_hard_pattern_are_computed():
+    assert computed("a" + " / b" * 50, frame("a,b 1,2 2,2")) == [2**-50, 2**-49]
+    assert computed(f"a LIKE '{'%a' * 100}_b'", pl.DataFrame({"a": ["a" * 400]})) == [0]
+
+
+def test_the_database_can_reach_no_file(write):
+    import duckdb
+
+    with connect() as connection, pytest.raises(duckdb.PermissionException):
+        connection.sql(f"FROM read_csv('{write(PEOPLE)}')")
+
+
+GUEST = """
+import duckdb, mdmcli, polars
+duckdb.sql("CREATE TABLE inputs AS SELECT 1")
+spec = {"states": ["alive", "dead"], "transitions": {"alive": ["dead"]}}
+data = polars.DataFrame({"a": [2, 0], "to": ["dead"] * 2})
+mdmcli.estimate(data, spec | {"derive": {"exit": "a + 1"}})
+try:
+    mdmcli.estimate(data, spec | {"derive": {"exit": "1 / a"}})
+except mdmcli.DataError:
+    print(duckdb.sql("SHOW TABLES").fetchall(), duckdb.sql("FROM inputs").fetchall())
+"""
+
+
+def test_it_is_silent_and_leaves_the_callers_database_and_folders_alone(tmp_path):
+    environment = os.environ | {"HOME": str(tmp_path), "TMPDIR": str(tmp_path)}
+    done = subprocess.run(
+        [sys.executable, "-c", GUEST], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
+    assert (done.stdout, done.stderr) == ("[('inputs',)] [(1,)]\n", "")
+    assert list(tmp_path.iterdir()) == []
 
 
 class TestUses:

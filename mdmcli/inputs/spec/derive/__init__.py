@@ -1,9 +1,9 @@
-"""The key `derive`: SQL expressions, which are screened, parsed by polars, and then checked."""
+"""The key `derive`: columns that are computed by SQL expressions."""
 
 from __future__ import annotations
 
 from mdmcli.inputs.spec.nodes import Node
-from mdmcli.model.derivation import Derivation, derive_error
+from mdmcli.model.derivation import Derivation, Refused, derive_error
 from mdmcli.model.words import fold
 
 MOST_COLUMNS = 200
@@ -14,8 +14,7 @@ def read_derive(node: Node) -> tuple[Derivation, ...]:
     entries = node.as_mapping("`derive`")
     if not entries:
         return ()
-    from mdmcli.inputs.spec.derive.parsing import parse
-    from mdmcli.inputs.spec.derive.screening import Refused, screen
+    from mdmcli.inputs.spec.derive.syntax import parse
 
     if len(entries) > MOST_COLUMNS:
         raise node.error(f"`derive` may make at most {MOST_COLUMNS} columns. Remove some.")
@@ -25,7 +24,6 @@ def read_derive(node: Node) -> tuple[Derivation, ...]:
         try:
             if not name or fold(name) in derivations:
                 raise Refused("each column needs a name of its own (letter case does not count).")
-            screen(text)
             derivations[fold(name)] = Derivation(name, parse(text), entry.place)
         except Refused as refusal:
             raise derive_error(entry.place, name, str(refusal)) from None
