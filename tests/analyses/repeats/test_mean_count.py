@@ -6,6 +6,7 @@ import pytest
 
 import mdmcli
 from mdmcli import UsageError
+from mdmcli.model.groups import inner_name
 from tests.analyses.repeats.data import FALLS, TWO_STATES, influences, literal, with_repeats
 from tests.helpers import (
     SURVIVAL,
@@ -131,7 +132,7 @@ def test_it_needs_repeats_and_has_no_other_variance():
 def test_the_plot_has_a_curve_for_each_group_that_ends_at_its_mean():
     data = with_repeats(6)
     chart = mean_count(data, by="arm").chart()
-    assert (chart.kind, chart.series) == ("steps", ("arm",))
+    assert (chart.kind, chart.series) == ("steps", (inner_name("arm"),))
     ends = chart.data.group_by("arm", maintain_order=True).last()
     for arm, time, estimate in ends.select("arm", "time", "estimate").rows():
         close(values(mean_count(data, at=[time], where=f"arm={arm}")), estimate)
