@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import shlex
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,11 +13,10 @@ import polars as pl
 from mdmcli.analyses.check.successions import of_visits
 from mdmcli.analyses.check.summaries import of_counts, of_episodes
 from mdmcli.analyses.common.files import Common, Files, as_names
-from mdmcli.inputs.drafting.draft import Draft
+from mdmcli.inputs.drafting.draft import Draft, Setting, comment, open_questions, spec_lines
 from mdmcli.inputs.drafting.shapes import draft_of
 from mdmcli.inputs.drafting.survey import MOST_ROWS, Survey, survey_of
 from mdmcli.inputs.drafting.tables import options_without_spec
-from mdmcli.inputs.drafting.text import comment, open_questions, spec_lines
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Data
 from mdmcli.inputs.shaping.where import parse_where
@@ -40,6 +40,13 @@ def init(events: Data, *, saved_as: str = "SPEC.yaml", **common: Unpack[Common])
     table = files.open(events, notes)
     survey = survey_of(table, files.request)
     draft = draft_of(survey)
+    ending = []
+    if not draft.asks:
+        try:
+            ending = _trial(draft, table, common, notes)
+        except MdmError as error:
+            draft = _with_question(draft, error)
+            ending = ["This draft cannot read the file yet:", str(error), "Once that is mended:"]
 
     title = f"A draft spec for {table.name} ({counted(survey.n_rows, 'row')})."
     if survey.n_rows > MOST_ROWS:
@@ -48,8 +55,6 @@ def init(events: Data, *, saved_as: str = "SPEC.yaml", **common: Unpack[Common])
     if draft.asks:
         ending = [f"No command runs until each {FILL_IN} is settled. The draft lists the choices."]
         ending += [*open_questions(lines), "Then see what it makes of the file, and analyse it:"]
-    else:
-        ending = _trial(draft, table, common, notes)
     path = "DATA" if isinstance(events, pl.DataFrame) else str(events)
     ending += _commands(draft, path, saved_as, common)
     ending = [*_without_a_spec(draft, survey, path, common), *ending]
@@ -57,27 +62,35 @@ def init(events: Data, *, saved_as: str = "SPEC.yaml", **common: Unpack[Common])
 
 
 def _trial(draft: Draft, table: Table, common: Common, notes: Notes) -> list[str]:
-    """What `check` finds when it reads the whole file with the draft."""
-    try:
-        files = Files(draft.as_spec(), common, repeats="count")
-        files.request = replace(
-            files.request,
-            by=tuple(draft.options.get("by", ())),
-            where=(*files.request.where, *parse_where(draft.options.get("where"))),
-        )
-        if draft.command == "estimate":
-            found = of_episodes(files, table, notes).table
-        elif draft.command == "panel":
-            found = of_visits(files, table, notes).table
-        else:
-            found = of_counts(files, table, notes).table
-    except MdmError as error:
-        return ["This draft cannot read the file yet:", str(error), "Once that is mended:"]
+    """Says what `check` finds when it reads the whole file with the draft."""
+    files = Files(draft.as_spec(), common, repeats="count")
+    files.request = replace(
+        files.request,
+        by=tuple(draft.options.get("by", ())),
+        where=(*files.request.where, *parse_where(draft.options.get("where"))),
+    )
+    if draft.command == "estimate":
+        found = of_episodes(files, table, notes).table
+    elif draft.command == "panel":
+        found = of_visits(files, table, notes).table
+    else:
+        found = of_counts(files, table, notes).table
     facts = [fact for fact in notes.facts if not fact.startswith("Columns:")]
     cautions = [
         f"{'Warning' if text in notes.warnings else 'Note'}: {text}" for text in notes.texts
     ]
     return ["This draft implies:", *facts, *_moves(found), *cautions, "If that is right, go on:"]
+
+
+def _with_question(draft: Draft, error: MdmError) -> Draft:
+    """A refusal rests on evidence and not on proof, so the draft puts it to the user."""
+    reason, _, last_line = str(error).rpartition("\n")
+    code = re.search(r"--accept ([\w-]+)", last_line)
+    if code is None:
+        return draft
+    remedy = f"Mend that, and delete this line. If the data are as you mean them, write {code[1]}."
+    question = f"{' '.join(reason.splitlines())}\n{remedy}"
+    return replace(draft, settings=[*draft.settings, Setting("", "accept", [FILL_IN], question)])
 
 
 def _moves(found: pl.DataFrame) -> list[str]:
@@ -122,7 +135,7 @@ def _commands(draft: Draft, path: str, spec: str, common: Common) -> list[str]:
 
 
 def _options(draft: Draft, common: Common) -> list[str]:
-    """Those that the file was read with, which the spec does not hold."""
+    """Repeats the options that the file was read with, since the spec does not hold them."""
     words = []
     where = common.get("where")
     if isinstance(where, Mapping):

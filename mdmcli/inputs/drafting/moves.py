@@ -2,19 +2,63 @@
 
 from __future__ import annotations
 
-import polars as pl
-
 from mdmcli.inputs.drafting import names
-from mdmcli.inputs.drafting.draft import Setting, column, state_settings, with_counts
+from mdmcli.inputs.drafting.draft import (
+    Draft,
+    Setting,
+    ask_column,
+    code_settings,
+    column,
+    id_settings,
+    state_settings,
+    with_counts,
+)
+from mdmcli.inputs.drafting.outcomes import named_outcomes
 from mdmcli.inputs.drafting.survey import Field, Survey
+from mdmcli.inputs.drafting.times import find_clock
 from mdmcli.inputs.spec.unsettled import FILL_IN
-from mdmcli.inputs.values.cells import is_number
+
+
+def draft_moves(survey: Survey) -> Draft | None:
+    """Drafts an event file with `from` and `to`, if those are states and not times."""
+    sources = [field for field in survey.named(names.FROM) if not field.is_calendar]
+    targets = [field for field in survey.named(names.TO) if not field.is_calendar]
+    targets = targets or named_outcomes(survey.free)
+    if not sources or len(targets) != 1:
+        return None
+    source, target = sources[0], targets[0]
+    if any(field.known.any() and not field.is_coded for field in (source, target)):
+        return None
+
+    others = [field for field in survey.free if field not in (source, target)]
+    duration = survey.called("lex.dur")
+    settings = _lexis_times(survey, duration) if duration else find_clock(survey, others).settings
+    statuses = [field for field in others if field.is_binary and field.is_named("status|event")]
+    shape = "Each row is a stay in a state."
+    if statuses and not duration:
+        settings.append(column("status", statuses[0]))
+        shape = "Each row is a move that was possible, and a status says whether it happened."
+    starts = source.texts
+    if survey.person is not None:
+        starts = starts.filter(survey.person.texts.is_first_distinct())
+    start = min(starts.filter(starts != "").mode(), default="")
+    may_hide = not (statuses or duration)
+    moves = move_settings(survey, source, target, start=start, may_hide_censoring=may_hide)
+    return Draft(shape, [*id_settings(survey), *settings, *moves])
+
+
+def _lexis_times(survey: Survey, duration: Field) -> list[Setting]:
+    """A Lexis object has its time scales before `lex.dur`, and any of them may be the entry."""
+    numeric = [field for field in survey.free if field.is_full and field is not duration]
+    scales = [field for field in numeric if field.position < duration.position] or numeric
+    asked = ask_column("entry", "On which of the time scales is the analysis?", scales)
+    return [column("entry", scales[0]) if len(scales) == 1 else asked, column("duration", duration)]
 
 
 def move_settings(
     survey: Survey, source: Field, target: Field, *, start: str, may_hide_censoring: bool
 ) -> list[Setting]:
-    """The columns, states and transitions. `start` is the value of the state to be listed first."""
+    """Sets the columns, states and transitions. `start` is the state to be listed first."""
     tally = survey.tally(source, target)
     labels = source.labels | target.labels
     sources = {left for left, _ in tally if left}
@@ -30,26 +74,19 @@ def move_settings(
     ]
     settings = [column("from", source), column("to", target)]
     settings += state_settings(name_of.values(), moves)
-    settings += [Setting("codes", value, name) for value, name in name_of.items() if value != name]
+    settings += code_settings(name_of)
 
     shows_censoring = bool(censored) or any(left == reached for left, reached in tally)
-    doubtful = [
-        word for word in words.values() if is_number(word) or not names.suggests(word, names.DEATH)
-    ]
-    if may_hide_censoring and not shows_censoring and len(ends) > 1 and doubtful:
-        counts = {value: count for value, count in survey.counts(target).items() if value in ends}
+    has_doubtful_end = len(ends) > 1 and not all(
+        names.suggests(word, names.DEATH) for word in words.values()
+    )
+    if may_hide_censoring and not shows_censoring and (has_doubtful_end or survey.person is None):
         question = (
-            f"Does one of {with_counts(counts, labels)} mean censoring? If none does, write [].\n"
-            "If one does, also take it out of `states` and `transitions`."
+            f"Which values of {target.name} mean censoring? If none, leave the brackets empty.\n"
+            f"It has {with_counts(survey.counts(target), labels)}. Also take such a value out of "
+            "`states` and `transitions`.\n"
+            "If the rows are a table or a register of moves, and not stays, see "
+            "docs/formats/counts.md."
         )
         return [*settings, Setting("", "censored", [FILL_IN], question)]
     return [*settings, Setting("", "censored", censored)] if censored else settings
-
-
-def commonest_start(survey: Survey, source: Field) -> str:
-    """The state of most first rows."""
-    rows = pl.DataFrame({"state": source.texts})
-    if survey.person is not None:
-        rows = rows.filter(survey.person.texts.is_first_distinct())
-    states = rows["state"].filter(rows["state"] != "")
-    return str(states.mode().sort()[0]) if len(states) else ""

@@ -15,7 +15,7 @@ def _any_of(words: str) -> str:
 
 
 def _made_of(core: str, qualifier: str) -> str:
-    """A core word, with nothing around it but qualifiers and other core words."""
+    """Matches a core word, with nothing around it but qualifiers and other core words."""
     word = f"(?:{core}|{qualifier})"
     return f"(?:{word} ?){{0,4}}{core}(?: ?{word}){{0,4}}"
 
@@ -33,16 +33,10 @@ _EVENT = _any_of(
 )
 _NO_EVENT = _any_of("cens(?:or|ored|oring)? cnsr alive survived living")
 _UNIT = _any_of("days weeks months years yrs hours mos")
-_UNITS = {unit: unit for unit in ("days", "weeks", "months", "years")}
-_UNITS |= {"mos": "months", "yrs": "years"}
 _TIME = _any_of(f"{_UNIT} times? duration dur tte tenure follow(?:.?up)? fu surv(?:ival)?")
 _END = _any_of("exit stop end out last")
 _START = _any_of("entry enter(?:ed)? start begin")
-_PERSON = _any_of("subj subject usubj pat patient pt person participant indiv individual case")
-_NUMBER = _any_of("id no nr num number")
 
-PERSON = ("id", "lex id", f"{_PERSON} ?{_NUMBER}|id {_PERSON}", f"{_PERSON}|pid|pnr|idno|nr")
-"""The likeliest first."""
 ROW_NUMBER = r"|x|v 1|unnamed 0|row ?(?:names?)?|obs|index|.* id"
 COUNT = "count|freq"
 PERHAPS_COUNT = "n|frequency"
@@ -56,39 +50,30 @@ OUTCOME = f"{TO}|d|{_any_of(_ENDPOINT)}|" + _made_of(
     f"(?:{_EVENT}|{_NO_EVENT})",
     _any_of(f"{_ENDPOINT} vital fu surv survival exit final any all is ind indicator flag of type"),
 )
-"""Not `marital status` or `prior relapse`, whose other word makes them covariates."""
+"""This leaves out `marital status` and `prior relapse`, whose other word makes them covariates."""
 PERHAPS_OUTCOME = _holding(f"(?:{_EVENT}|{_NO_EVENT}|state)") + "|d [0-9]"
 
 TIME = f"t|[sef]time|{_any_of(_ENDPOINT)}|" + _made_of(
-    _TIME, _any_of(f"{_ENDPOINT} {_EVENT} obs observed overall total to in of at risk last")
+    _TIME, _any_of(f"{_ENDPOINT} {_EVENT} obs observed overall total to in of at risk last [12]")
 )
 PERHAPS_TIME = _holding(f"(?:time|{_UNIT})") + "|t [0-9]"
-MEASURED_TIME = _holding(
-    r"\b"
-    + _any_of(r"pro prothrombin thromb\w* clot\w* bleeding reaction sleep screen walk\w*")
-    + " ?time"
-)
-"""Results of tests, such as the prothrombin time."""
-TIME_BEFORE_START = _holding(_any_of("wait diag dx prior before since")) + "|wtime"
 ENTRY = (
     f"t 0|time 0|doe|agein|(?:age|time|date) in|(?:t|.* |age|time)?{_START}(?: .*|age|time|dat.?)?"
 )
 EXIT = f"dox|(?:t|.* |age|time)?{_END}(?: .*|age|time|dat.?)?"
 BARE_SPAN = f"(?:t|age|time)? ?(?:{_START}|{_END}|in|0)(?: ?(?:time|age))?"
-"""Not `treatment start`, which may be the start of something else than follow-up."""
+"""This leaves out `treatment start`, which may be the start of something else than follow-up."""
 LAST_DATE = f"{EXIT}|{DEATH}|" + _holding(
     _any_of(r"follow \bfu\b event cens seen contact left outcome fail discharge")
 )
+LAST_SEEN = f"{EXIT}|.*follow.*|seen"
 AGE = r"age.*|.* age(?: .*)?|(?:entry|start|exit)age"
 BIRTH = r"dob|dobth|born|.*birth(?! ?(?:w|order)).*"
 DATE = r"do[a-z]{1,4}|.*dat(?:e|um)?|date.*|.* dt"
 
-UNIT_OF_BODY = _holding(
-    r"\b" + _any_of("eye side ear kidney knee hip tooth limb laterality") + r"\b"
-)
-TREATMENT = "trt|rx|treat(?:ed|ment)?|arm"
 ENDPOINT = _holding(_any_of("etype endpoint param outcome event kind")) + "|to|type"
 VISIT = _holding(_any_of("visit wave exam"))
+ROW_LABEL = f"{ENDPOINT}|{VISIT}|eye|side"
 
 START_OF_BAND = ("start", "age|a|x|ages|age ?(?:group|band|class|grp)|start age", AGE)
 EXPOSURE = r"exposures?|pop(?:ulation)?|y|py(?:rs|ears)?|(?:person|risk) ?(?:years|time)"
@@ -99,38 +84,34 @@ CENSORING_VALUE = (
     r"0|(?:[0-9] )?(?:(?:right |admin\w* )?cens.*|(?:still )?(?:alive|living).*)|no?|none|false"
     r"|no event|event free|ongoing|end of .*|lost.*|ltfu|emigrat.*"
 )
+UNKNOWN_STATE = "9+|" + _holding("(?:unknown|missing|cens|refus|lost|not )")
 DOUBTFUL_VALUE = _holding(
     _any_of("withdr unknown missing moved transfer drop complet active well surviv")
 )
-"""Ends of follow-up that some studies count as an event, and others as censoring."""
+"""Some studies count these ends of follow-up as an event, and others as censoring."""
 
 
 def spelled(name: str) -> str:
-    """The words and numbers of a name, in lower case and with one space between them."""
+    """Writes the words and numbers of a name in lower case, with one space between them."""
     parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     return " ".join(re.findall(r"[^\W\d_]+|\d+", parted)).lower()
 
 
 def suggests(name: str, pattern: str) -> bool:
-    """Whether the whole name matches."""
+    """Tells whether the whole name matches."""
     return re.fullmatch(pattern, spelled(name)) is not None
 
 
 def kind_of_event(name: str) -> str:
-    """`death` or `recurrence`, if the name says which its column is about; else blank."""
+    """Gives `death` or `recurrence`, if the name says which its column is about; else a blank."""
     if suggests(name, _holding(r"(?:relaps|recur|progress|\b(?:pfs|rfs|dfs|efs|pfi|dfi))")):
         return "recurrence"
     return "death" if suggests(name, f"{DEATH}|{_holding(_OVERALL_SURVIVAL)}") else ""
 
 
-def unit_in(name: str) -> str:
-    """`days` in `os_days`; blank if the name has no unit that `--unit` converts."""
-    return next((_UNITS[word] for word in spelled(name).split() if word in _UNITS), "")
-
-
 @lru_cache(maxsize=4096)  # each pair of columns is compared
 def stem(name: str) -> str:
-    """What a time's name shares with that of its status: `os` in `os_days` and `os_event`."""
+    """Gives what a time's name shares with its status: `os` in `os_days` and `os_event`."""
     generic = f"{_UNIT}|time|status|stat|event|delta|ind|date"
     bare = re.sub(f"{generic}| s$| ", "", spelled(name))
     return re.sub(r"^to(?=...)|^[tds](?=.$)", "", bare)

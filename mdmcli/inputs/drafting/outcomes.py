@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from mdmcli.inputs.drafting import names
 from mdmcli.inputs.drafting.draft import (
     Setting,
     ask_column,
+    code_settings,
     column,
     first_state,
     one_event,
@@ -20,23 +22,26 @@ from mdmcli.inputs.values.cells import is_number
 from mdmcli.model.arrays import Bools
 from mdmcli.model.words import fold, listed
 
-_POOLED = "All the other values will count as one event. To tell them apart, see `otherwise`."
 _TO_TELL_APART = (
     "For competing risks, delete `otherwise`, and give each kind of event a state, like this:\n"
     "  states: [alive, cancer, other]\n"
     "  transitions: {alive: [cancer, other]}\n"
     "  codes: {VALUE: cancer, ANOTHER: other}"
 )
+ONLY_THE_FIRST = (
+    "A person may have these again and again. For the time to the first one alone, make it a "
+    "state: list it under `states`, and write `transitions` for `repeats`."
+)
 
 
 @dataclass(frozen=True)
 class Coding:
-    """What the values of an outcome mean."""
+    """A coding says what the values of an outcome mean."""
 
     field: Field
     counts: dict[str, int]
     censored: list[str] | None
-    """None where the file does not show it."""
+    """It is None where the file does not show it."""
 
     @property
     def happened(self) -> Bools:
@@ -45,7 +50,7 @@ class Coding:
 
     @property
     def events(self) -> dict[str, str]:
-        """The state of each value that is not censoring."""
+        """Names the state of each value that is not censoring."""
         values = [value for value in self.counts if value and value not in (self.censored or ())]
         if len(values) == 1 and (is_status(values) or is_number(values[0]) or values == ["Y"]):
             return {values[0]: self.field.labels.get(values[0], event_name(self.field))}
@@ -53,7 +58,7 @@ class Coding:
 
 
 def event_name(field: Field) -> str:
-    """The state that an indicator, or the time of an event, leads to."""
+    """Names the state that an indicator, or the time of an event, leads to."""
     if field.is_named(names.DEATH):
         return "dead"
     if field.is_named(f"status|delta|d|to|outcome|.*stat|{names.NO_EVENT}"):
@@ -62,68 +67,33 @@ def event_name(field: Field) -> str:
 
 
 def state_name(field: Field, value: str) -> str:
-    """A value's label; a bare code gets the name of its column."""
+    """A state is called by its value's label. A bare code gets the name of its column."""
     return field.labels.get(value, f"{field.name} {value}" if is_number(value) else value)
 
 
 def named_outcomes(fields: list[Field]) -> list[Field]:
-    """The coded columns whose names can hardly be those of covariates."""
+    """Keeps the coded columns whose names can hardly be those of covariates."""
     return [field for field in fields if field.is_coded and field.is_named(names.OUTCOME)]
 
 
 def share_a_stem(time: Field, status: Field) -> bool:
-    """Whether their names make a pair of them, as `os_days` and `os_event` or `t2` and `d2`."""
+    """Tells whether their names pair them, as `os_days` and `os_event`, or `t2` and `d2`."""
     stem = names.stem(time.name)
     return bool(stem) and stem == names.stem(status.name)
 
 
 def _times_by_status(fields: list[Field]) -> dict[Field, Field]:
-    """The 0/1 columns that have a time of their own name."""
+    """Finds the 0/1 columns that have a time of their own name."""
     times = [field for field in fields if field.is_named(names.PERHAPS_TIME)]
     times = [time for time in times if time.could_be_time and time.is_full]
     statuses = [field for field in fields if field.is_binary]
     return {status: time for status in statuses for time in times if share_a_stem(time, status)}
 
 
-def is_mismatched(time: Field, outcome: Field, fields: list[Field]) -> bool:
-    """Whether the names say that the time is of another event, or that the outcome has its own."""
-    kinds = {names.kind_of_event(time.name), names.kind_of_event(outcome.name)} - {""}
-    others = [field for field in fields if field.could_be_time and field not in (time, outcome)]
-    has_its_own = any(
-        share_a_stem(other, outcome) and (other.numbers != time.numbers)[other.known].any()
-        for other in others
-    )
-    is_paired = share_a_stem(time, outcome)
-    return not is_paired and (len(kinds) > 1 or has_its_own or _is_unrelated(time, outcome))
-
-
-def _is_unrelated(time: Field, outcome: Field) -> bool:
-    """`sleep_time` is the time of something, and nothing says that it is that of `status`."""
-    is_general = time.is_calendar or time.is_named(f"{names.TIME}|{names.EXIT}|aval")
-    initial = names.stem(time.name)
-    return not is_general and not (initial and names.spelled(outcome.name).startswith(initial))
-
-
-def find_outcome(survey: Survey, fields: list[Field]) -> Field | None:
-    """The one column that is named as an outcome, or the fullest of several that agree."""
-    named = named_outcomes(fields)
-    named += [status for status in _times_by_status(fields) if status not in named]
-    if len(named) < 2:
-        return named[0] if named else None
-    evident = [coding for field in named if (coding := coding_of(survey, field)).censored]
-    if not evident:
-        return None
-    happened = evident[0].happened
-    if any((coding.happened != happened).any() for coding in evident):
-        return None
-    if not all(_tells_the_same(field, happened) for field in named):
-        return None
-    return max(evident, key=lambda coding: ("" not in coding.counts, len(coding.counts))).field
-
-
-def _tells_the_same(field: Field, happened: Bools) -> bool:
-    with_event = set(field.texts.filter(happened).unique()) - {""}
-    return with_event.isdisjoint(field.texts.filter(~happened).unique())
+def find_outcome(survey: Survey) -> Field | None:
+    """Finds the column that is named as an outcome, if there is just one."""
+    named = {*named_outcomes(survey.free), *_times_by_status(survey.free)}
+    return named.pop() if len(named) == 1 else None
 
 
 def coding_of(survey: Survey, field: Field) -> Coding:
@@ -159,10 +129,13 @@ def _evident_censoring(field: Field, values: list[str]) -> list[str] | None:
     return censored if censored or all_had_the_event else None
 
 
-def coding_settings(coding: Coding, moves: set[tuple[str, str]] | None = None) -> list[Setting]:
-    """The outcome's column and values, and the states.
+def coding_settings(
+    coding: Coding, steps: Collection[tuple[str, ...]] = (), recurring: Sequence[str] = ()
+) -> list[Setting]:
+    """Sets the outcome's column and values, and the states.
 
-    `moves` are pairs of values that follow each other in a person, with a blank for the start.
+    A step is the value that a person last moved to, blank at the start, and that of a later event.
+    The `recurring` values are events of `repeats`, which lead to no state.
     """
     field = coding.field
     shown = with_counts(coding.counts, field.labels)
@@ -170,10 +143,10 @@ def coding_settings(coding: Coding, moves: set[tuple[str, str]] | None = None) -
         question = f"Which values of {field.name} mean no event? It has {shown}."
         if field.is_named(names.NO_EVENT):
             question += "\nUnder such a name, some files write 1 for an event and others 0."
-        elif not all(map(is_number, coding.counts)):
-            question += "\nIf everyone had an event, leave the brackets empty."
         elif set(coding.counts) == {"1", "2"}:
             question += "\nIn R's coding, 1 is censored and 2 is dead."
+        else:
+            question += "\nIf everyone had an event, leave the brackets empty."
         return [column("to", field), *_ask_censoring(question, several=len(coding.counts) > 2)]
 
     events = coding.events
@@ -181,41 +154,33 @@ def coding_settings(coding: Coding, moves: set[tuple[str, str]] | None = None) -
     is_bare = not field.labels and all(is_number(value) or is_status([value]) for value in events)
     if list(events.values()) == ["dead"] or not (is_bare or "alive" in map(fold, events.values())):
         start = "alive"
-    state_of = {"": start} | events
-    pairs = {(state_of[source], state_of[target]) for source, target in moves or ()}
-    reached = {target for _, target in pairs}
-    pairs |= {(start, state) for state in events.values() if state not in reached}
+    state_of = {"": "followed" if recurring else start}
+    state_of |= {value: name for value, name in events.items() if value not in recurring}
+    # A large file was sampled, and may have values that the steps lack.
+    steps = {*steps, *(("", value) for value in events.keys() - {value for _, value in steps})}
+    moves = [(state_of[held], state_of[value]) for held, value in steps if value in state_of]
     settings = [
         column("to", field),
         Setting("", "censored", coding.censored, f"{field.name} has {shown}."),
-        *state_settings(state_of.values(), pairs),
+        *state_settings(state_of.values(), moves),
+        *code_settings(events),
     ]
-    return settings + [
-        Setting("codes", code, name) for code, name in events.items() if code != name
-    ]
+    for held, state in state_of.items():
+        if repeats := [events[value] for value in recurring if (held, value) in steps]:
+            settings.append(Setting("repeats", state, repeats, "" if held else ONLY_THE_FIRST))
+    return settings
 
 
 def ask_outcome(fields: list[Field]) -> list[Setting]:
-    """The questions for a file in which no one column is evidently the outcome."""
+    """Asks for the outcome, in a file in which no one column is evidently that."""
     candidates = [field for field in fields if field.is_coded and field.n_values > 1]
-    candidates.sort(
-        key=lambda field: (
-            not field.is_named(names.OUTCOME),
-            not field.is_named(names.PERHAPS_OUTCOME),
-            field.n_values,
-        )
-    )
-    time_of = _times_by_status(fields)
-    likely = [*named_outcomes(candidates), *time_of] or candidates
-    if likely and all(field.is_binary and not field.is_named(names.NO_EVENT) for field in likely):
-        question = "Which column is 1 for the event, and 0 for censoring?"
-        if time_of:
-            pairs = listed(f"{status.name} with {time.name}" for status, time in time_of.items())
-            question += f"\nBy their names, these belong together: {pairs}."
-        binary = [field for field in candidates if field.is_binary]
-        return [ask_column("status", question, binary), *one_event("event")]
+    candidates.sort(key=lambda field: (not field.is_named(names.PERHAPS_OUTCOME), field.n_values))
+    question = "Which column says how follow-up ended?"
+    if time_of := _times_by_status(fields):
+        pairs = listed(f"{status.name} with {time.name}" for status, time in time_of.items())
+        question += f"\nBy their names, these belong together: {pairs}."
     return [
-        ask_column("to", "Which column says how follow-up ended?", candidates),
+        ask_column("to", question, candidates),
         *_ask_censoring("Which values of that column mean no event?", several=True),
     ]
 
@@ -223,8 +188,11 @@ def ask_outcome(fields: list[Field]) -> list[Setting]:
 def _ask_censoring(question: str, *, several: bool) -> list[Setting]:
     """`otherwise` takes the remaining values, so that the answer is all that has to be written."""
     comment = "Every other value is the event."
+    if several:
+        question += "\nAll the others will count as one event. To tell them apart, see `otherwise`."
+        comment += f"\n{_TO_TELL_APART}"
     return [
-        Setting("", "censored", [FILL_IN], f"{question}\n{_POOLED}" if several else question),
-        Setting("", "otherwise", "event", f"{comment}\n{_TO_TELL_APART}" if several else comment),
+        Setting("", "censored", [FILL_IN], question),
+        Setting("", "otherwise", "event", comment),
         *one_event("event"),
     ]

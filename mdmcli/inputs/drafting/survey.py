@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from mdmcli.inputs.drafting import names
+from mdmcli.inputs.episodes.suspicious.final_outcomes import column_like_an_id
 from mdmcli.inputs.files.table import LINE, Table
 from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.loading import Rows, load_rows
@@ -26,6 +27,7 @@ MOST_ROWS = 30_000
 """The shape of a larger file is judged from about so many of its rows."""
 MOST_CODES = 30
 """A column with more values than this is no outcome."""
+NEARLY_ALL = 0.9
 _MOST_UNREADABLE = 0.05
 """A few stray cells leave a column one of numbers. Reading the file then names them."""
 _TRUE = ("1", "true", "yes")
@@ -35,32 +37,36 @@ _CALENDAR_YEARS = (1800, 2200)
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """One column, in the rows that were surveyed."""
+    """A field is one column, in the rows that were surveyed."""
 
     position: int
     name: str
     texts: pl.Series
-    """Blank where the value is missing."""
+    """A missing value is blank."""
     numbers: Floats
-    """Dates are days. NaN where there is no number, and everywhere in a column of words."""
+    """Dates are days. Where there is no number, as in a column of words, it is NaN."""
     labels: dict[str, str]
     is_date: bool = False
     needs_format: bool = False
     """Its dates do not show their century, or whether the day comes first."""
 
     def is_named(self, pattern: str) -> bool:
-        """Whether its name matches a pattern of `names`."""
+        """Tells whether its name matches a pattern of `names`."""
         return names.suggests(self.name, pattern)
 
     @cached_property
     def values(self) -> list[str]:
-        """The distinct values that are not missing."""
+        """Lists the distinct values that are not missing."""
         return [value for value in self.texts.unique().sort().to_list() if value]
 
     @cached_property
     def n_values(self) -> int:
-        """How many `values` there are, found without listing them."""
+        """Counts the `values` without listing them."""
         return self.texts.n_unique() - int((self.texts == "").any())
+
+    def n_values_within(self, person: Field) -> int:
+        """Adds up the numbers of distinct values that each person has."""
+        return pl.DataFrame({"person": person.texts, "value": self.texts}).n_unique()
 
     @cached_property
     def known(self) -> Bools:
@@ -69,13 +75,13 @@ class Field:
 
     @cached_property
     def is_coded(self) -> bool:
-        """Whether it holds a few words or whole numbers, as an outcome does."""
+        """Tells whether it holds a few words or whole numbers, as an outcome does."""
         is_whole = not (self.numbers[self.known] % 1).any() and not np.isinf(self.numbers).any()
         return 0 < self.n_values <= MOST_CODES and is_whole and not self.is_date
 
     @cached_property
     def is_binary(self) -> bool:
-        """Whether it can be read as a `status`."""
+        """Tells whether it can be read as a `status`."""
         return self.is_coded and is_status(self.values)
 
     @cached_property
@@ -85,14 +91,14 @@ class Field:
 
     @cached_property
     def could_be_time(self) -> bool:
-        """Whether it holds dates, or numbers that are seldom negative and are not just 0 and 1."""
+        """A time is a date, or a number that is seldom negative and is not just 0 or 1."""
         if not self.known.any() or self.is_binary:
             return False
         return self.is_date or bool((self.numbers[self.known] < 0).mean() <= _MOST_UNREADABLE)
 
     @cached_property
     def is_calendar(self) -> bool:
-        """Whether it holds dates, or years such as 1998.92."""
+        """Tells whether it holds dates, or years such as 1998.92."""
         years = self.numbers[self.known]
         if self.is_date or not len(years):
             return self.is_date
@@ -102,48 +108,53 @@ class Field:
 
     @cached_property
     def is_full(self) -> bool:
-        """Whether nearly every row has a number or a date."""
+        """Tells whether nearly every row has a number or a date."""
         return bool(self.known.mean() >= 1 - _MOST_UNREADABLE)
 
 
 def is_status(values: Sequence[str]) -> bool:
-    """Whether these are all 0/1, false/true or no/yes."""
+    """Tells whether these are all 0/1, false/true or no/yes."""
     return all(value.lower() in (*_TRUE, *_FALSE) for value in values)
 
 
 @dataclass(frozen=True)
 class Survey:
-    """The named columns of a file, in all the rows that `--where` keeps, or in a sample."""
+    """A survey holds a file's named columns, in the rows that `--where` keeps or in a sample."""
 
     fields: list[Field]
     person: Field | None
     n_rows: int
-    """In the whole file, after `--where`."""
+    """This counts the whole file, after `--where`."""
     table: Table
     request: Request
 
     @cached_property
     def free(self) -> list[Field]:
-        """The fields that say something else than whose row it is."""
+        """Lists the fields that say something else than whose row it is."""
         return [
             field for field in self.fields if field is not self.person and not _numbers_rows(field)
         ]
 
     @cached_property
+    def full_times(self) -> list[Field]:
+        """Lists the free fields that could be a time in nearly every row."""
+        return [field for field in self.free if field.could_be_time and field.is_full]
+
+    @cached_property
     def has_repeats(self) -> bool:
-        """Whether some person has several rows."""
+        """Tells whether some person has several rows."""
         return self.person is not None and self.person.n_values < (self.person.texts != "").sum()
 
     def named(self, pattern: str) -> list[Field]:
-        """The free fields whose names match."""
+        """Lists the free fields whose names match."""
         return [field for field in self.free if field.is_named(pattern)]
 
     def called(self, name: str) -> Field | None:
-        """The field with just this name, in any letter case."""
+        """Finds the field with just this name, in any letter case."""
         return next((field for field in self.fields if field.name.lower() == name), None)
 
     def tally(self, *fields: Field) -> dict[tuple[str, ...], int]:
-        """The count of each combination of values, in the whole file: a sample lacks the rare."""
+        """Counts each combination of values in the whole file, since a sample lacks the rare."""
         if len(fields[0].texts) == self.n_rows:
             cells = [field.texts for field in fields]
         else:
@@ -157,19 +168,21 @@ class Survey:
         return {tuple(row[:-1]): row[-1] for row in counts.rows()}
 
     def counts(self, field: Field) -> dict[str, int]:
-        """How often each value occurs in the whole file."""
+        """Counts each value in the whole file."""
         return {value: count for (value,), count in self.tally(field).items()}
 
 
 def survey_of(table: Table, request: Request) -> Survey:
     """Reads the columns. Notes are left to the trial of the draft, which reads only those used."""
     positions = [position for position, name in enumerate(table.header) if name]
-    person = _person_column(table.header)
+    person = column_like_an_id(table.header)
     key = _load(table, [person or 0], request)
     source = table if len(key) <= MOST_ROWS else _Sample(table, _sampled_lines(key, person))
     columns = _load(source, positions, request).select(positions)
-    dated = _date_fields([column for column in columns if holds_dates(column, "")], request)
-    fields = {column.position: dated.get(column.position) or _field(column) for column in columns}
+    dated = [column for column in columns if holds_dates(column, "")]
+    proved = _days(dated, "", request) if dated else {}  # one may prove the order for another
+    fields = {one.position: _date_field(one, proved.get(one.position), request) for one in dated}
+    fields = {column.position: fields.get(column.position) or _field(column) for column in columns}
     return Survey(
         fields=list(fields.values()),
         person=None if person is None else fields[person],
@@ -180,7 +193,7 @@ def survey_of(table: Table, request: Request) -> Survey:
 
 
 class _Sample(Table):
-    """Some lines of another table."""
+    """A sample is some lines of another table."""
 
     def __init__(self, table: Table, lines: pl.Series) -> None:
         self.name = table.name
@@ -192,17 +205,17 @@ class _Sample(Table):
         self._lines = lines
 
     def batches(self, columns: Sequence[int]) -> Iterator[pl.DataFrame]:
-        """See Table."""
+        """Yields the table's batches, with only the sampled lines."""
         for batch in self._table.batches(columns):
             yield batch.filter(pl.col(LINE).is_in(self._lines.implode()))
 
     def value_labels(self, column: int) -> dict[str, str]:
-        """See Table."""
+        """Gives the labels that the table has."""
         return self._table.value_labels(column)
 
 
 def _sampled_lines(rows: Rows, person: int | None) -> pl.Series:
-    """From all over the file, which may be sorted; and with all the rows of a person, or none."""
+    """Draws lines from all over the file, and takes all the rows of a person or none."""
     lines = rows.places.lines
     hashes = (lines if person is None else rows.columns[person].cells).hash()
     highest = np.partition(hashes.to_numpy(), MOST_ROWS)[MOST_ROWS]
@@ -219,14 +232,6 @@ def _load(table: Table, positions: Sequence[int], request: Request) -> Rows:
         where=request.where,
         browse=True,
     )
-
-
-def _person_column(header: list[str]) -> int | None:
-    for pattern in names.PERSON:
-        for position, name in enumerate(header):
-            if names.suggests(name, pattern):
-                return position
-    return None
 
 
 def _numbers_rows(field: Field) -> bool:
@@ -256,34 +261,20 @@ def _field(column: Column) -> Field:
     return Field(column.position, column.name, texts, numbers, column.value_labels)
 
 
-def _date_fields(columns: list[Column], request: Request) -> dict[int, Field]:
-    """Dates that need a format are put in order by a provisional one."""
-    if not columns:
-        return {}
-    days = {
-        column.position: _days([column], "", request).get(column.position) for column in columns
-    }
-    days |= _days(columns, "", request)  # one column may prove the order for another
-    fields = {}
-    for column in columns:
-        numbers = days[column.position]
-        needs_format = numbers is None or not np.isfinite(numbers).any()
-        if numbers is None or needs_format:
-            numbers = _provisional_days(column, request)
-        fields[column.position] = Field(
-            column.position,
-            column.name,
-            _texts(column.cells),
-            numbers,
-            labels={},
-            is_date=True,
-            needs_format=needs_format,
-        )
-    return fields
+def _date_field(column: Column, proved: Floats | None, request: Request) -> Field:
+    """Dates that need a format are put in order by the one that reads most of them."""
+    texts = _texts(column.cells)
+    days = _days([column], "", request).get(column.position) if proved is None else proved
+    if days is not None and np.isfinite(days).any():
+        return Field(column.position, column.name, texts, days, {}, is_date=True)
+    formats = date_formats(texts.sort()[-1])
+    readings = [_days([column], form, request)[column.position] for form in formats]
+    days = max(readings, key=lambda days: int(np.isfinite(days).sum()))
+    return Field(column.position, column.name, texts, days, {}, is_date=True, needs_format=True)
 
 
 def date_formats(example: str) -> list[str]:
-    """The formats that a date such as 01/02/03 may have."""
+    """Lists the formats that a date such as 01/02/03 may have."""
     parts = names.spelled(example).split()
     mark = next((character for character in example if not character.isalnum()), "")
     year = "%Y" if len(parts) > 2 and len(parts[2]) == 4 else "%y"
@@ -291,14 +282,8 @@ def date_formats(example: str) -> list[str]:
     return [mark.join(["%d", month, year]), mark.join([month, "%d", year])]
 
 
-def _provisional_days(column: Column, request: Request) -> Floats:
-    formats = date_formats(_texts(column.cells).sort()[-1])
-    readings = [_days([column], form, request)[column.position] for form in formats]
-    return max(readings, key=lambda days: int(np.isfinite(days).sum()))
-
-
 def _days(columns: list[Column], date_format: str, request: Request) -> dict[int, Floats]:
-    """Empty if the order of day and month is not proved."""
+    """The result is empty if the order of day and month is not proved."""
     notes = Notes(collect_errors=True)
     rejects = Rejects(columns[0].places, notes, drop_missing=False)
     try:

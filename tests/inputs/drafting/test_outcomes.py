@@ -47,21 +47,27 @@ def test_value_labels_overrule_the_codes(draft, tmp_path):
 
 @pytest.mark.parametrize("name", ["sex", "marital_status", "prior_relapse"])
 def test_a_covariate_is_never_taken_for_the_outcome(draft, name):
-    assert draft(frame(f"time,{name} 2,1 3,0 5,1")).asks == ["status"]
+    assert draft(frame(f"time,{name} 2,1 3,0 5,1")).asks == ["to", "censored"]
 
 
 def test_two_outcomes_that_disagree_are_a_question(draft):
     found = draft(frame("time,relapse,death 2,1,0 3,0,0 5,1,1"))
-    assert found.asks == ["status"]
-    assert found.moves("death") == {("event-free", "event"): 1}
+    assert found.asks == ["to", "censored"]
+    assert found.moves("death", "0") == {("event-free", "event"): 1}
 
 
-def test_a_status_and_its_causes_are_one_outcome(draft):
-    assert draft(frame("time,death,cause 2,1,2 3,0,0 5,1,1")).columns["to"] == "cause"
+def test_a_status_beside_its_causes_is_a_question(draft):
+    found = draft(frame("time,death,cause 2,1,2 3,0,0 5,1,1"))
+    assert found.moves("cause", "0") == {("event-free", "event"): 2}
 
 
 def test_a_time_is_not_paired_with_the_status_of_another_event(draft):
-    assert draft(frame("time_to_relapse,death 2,1 3,0 5,1")).asks == ["exit"]
+    assert "exit" in draft(frame("time_to_relapse,death 2,1 3,0 5,1")).asks
+
+
+@pytest.mark.parametrize("name", ["wait_time", "protime", "sleep_time"])
+def test_the_time_of_something_else_is_not_taken_for_follow_up(draft, name):
+    assert "exit" in draft(frame(f"{name},status 2,1 3,0 5,1")).asks
 
 
 def test_a_status_may_be_named_after_its_time(draft):
@@ -73,9 +79,9 @@ def test_a_status_may_be_named_after_its_time(draft):
 
 def test_headers_in_another_language_lead_to_questions(draft, write):
     found = draft(write("Überlebenszeit;verstorben;Geschlecht\n2,5;1;0\n3;0;1\n4,5;1;1\n"))
-    assert found.asks == ["exit", "status"]
-    assert found.exposure("Überlebenszeit", "verstorben") == 2.5 + 3 + 4.5
+    assert found.asks == ["exit", "to", "censored"]
+    assert found.exposure("Überlebenszeit", "verstorben", "0") == 2.5 + 3 + 4.5
 
 
 def test_a_status_that_is_1_for_the_living_does_not_overrule_the_deaths(draft):
-    assert draft(frame("time,status,death 2,1,0 3,0,1 5,1,0")).asks == ["status"]
+    assert draft(frame("time,status,death 2,1,0 3,0,1 5,1,0")).asks == ["to", "censored"]

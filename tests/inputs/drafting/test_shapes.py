@@ -40,6 +40,18 @@ def test_a_code_that_nobody_leaves_may_be_censoring(draft):
     assert draft(frame("id,time,from,to 1,4,1,2 2,5,1,99")).asks == ["censored"]
 
 
+def test_moves_without_ids_or_censoring_may_be_no_stays(draft):
+    assert draft(frame("start,end,from,to,probability 60,65,well,dead,0.2")).asks == ["censored"]
+
+
+def test_what_the_reader_refuses_becomes_a_question(draft):
+    found = draft(frame("entry_years,exit_days,status 1,400,1 2,90,0"))
+    assert found.asks == ["accept"]
+    assert "seems to be in years" in found.text.rpartition("\n\n")[2]
+    assert "write mixed-units" in " ".join(found.text.replace("#", "").split())
+    assert found.exposure("mixed-units") == 399 + 88
+
+
 def test_a_draft_ends_with_what_it_implies_and_the_next_command(draft, write):
     path = write("time;death\n2,500;1\n3,250;0\n5,000;1\n")
     ending = draft(path, decimal=",").text.rpartition("\n\n")[2].replace("\n# ", " ")

@@ -20,18 +20,18 @@ def test_two_times_that_could_end_follow_up_are_a_question(draft):
     assert draft(frame("days,futime,status 7,2,1 1,3,0 4,9,1")).asks == ["exit"]
 
 
-def test_one_time_in_two_units_is_no_question(draft):
-    assert draft(frame("days,weeks,status 14,2,1 21,3,0")).exposure() == 14 + 21
-
-
 def test_an_age_is_not_taken_for_the_time(draft):
     assert draft(frame("age,death 50,1 63,0")).asks == ["exit"]
 
 
 def test_a_time_that_could_be_an_age_or_a_duration_is_a_question(draft):
     found = draft(frame("entry,time,status 20,30,1 25,40,0"))
-    assert found.exposure("exit") == 10 + 15
-    assert found.exposure("duration") == 30 + 40
+    assert found.exposure("entry") == 10 + 15
+    assert found.exposure('""') == 30 + 40
+
+
+def test_a_date_called_entry_is_not_used_beside_a_length(draft):
+    assert draft(frame("entry,time,status 2001-01-01,30,1 2002-01-01,40,0")).exposure() == 30 + 40
 
 
 def test_a_time_below_the_age_at_entry_is_a_duration(draft):
@@ -49,9 +49,14 @@ def test_an_unnamed_column_that_never_exceeds_the_time_may_be_delayed_entry(draf
     assert found.exposure("trunc") == (cohort["end"] - cohort["entered"]).sum()
 
 
-def test_entry_and_length_that_add_up_to_a_column_make_it_the_exit(draft):
-    found = draft(frame("ageentry,age,time,death 60,65,5,1 70,72,2,0"))
-    assert (found.columns["entry"], found.columns["exit"]) == ("ageentry", "age")
+def test_a_span_is_follow_up_if_the_length_agrees_with_it(draft):
+    found = draft(frame("age_at_entry,age_at_exit,time,death 60,65,5,1 70,72,2,0"))
+    assert (found.columns["entry"], found.columns["exit"]) == ("age_at_entry", "age_at_exit")
+
+
+def test_a_number_for_the_birth_may_be_the_origin(draft):
+    found = draft(frame("born,exit,status -120,600,1 -100,650,0"))
+    assert found.exposure("born", "exit") == 720 + 750
 
 
 def test_the_span_of_a_treatment_is_not_follow_up(draft):
@@ -93,3 +98,11 @@ def test_else_the_line_for_the_unit_is_offered(draft):
     found = draft(frame("time,status 5,1 8,0"))
     assert "time_unit" not in found.spec
     assert "#   time_unit: days" in found.text
+
+
+def test_a_time_beside_a_second_is_not_taken_for_the_exit(draft):
+    assert "exit" in draft(frame("time,time2,event 1,5,1 2,8,0")).asks
+
+
+def test_the_numbered_times_of_split_stays_are_start_and_stop(draft):
+    assert draft(frame("id,time1,time2,event 1,0,2,0 1,2,5,1 2,0,3,0")).exposure() == 5 + 3

@@ -32,3 +32,9 @@ def test_it_asks_about_codes_for_death_and_for_unknown(draft):
     assert found.asks == ["censored", "dead"]
     assert "Perhaps state 4" in found.text
     assert found.moves("99", "state 4")["state 1", "(unknown)"] == 1
+
+
+def test_deaths_at_the_times_of_the_waves_are_a_question(draft):
+    found = draft(WAVES.with_columns(age=60 + 2 * pl.int_range(pl.len()).over("id")))
+    assert found.asks == ["accept"]
+    assert "remove `dead` from `sets`" in found.text

@@ -15,7 +15,13 @@ from mdmcli.model.notes import Notes
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.spec import Spec
 
-_LIKE_AN_ID = re.compile(r"id|p ?id|(u?subj(ect)?|pat(ient)?|person|participant) ?(id|no|nr)?")
+_PERSON = r"(u?subj(ect)?|pat(ient)?|pt|person|participant|indiv(idual)?)"
+_LIKE_AN_ID = (
+    "(lex )?id",
+    rf"({_PERSON}|case)\W?(id|no|nr|num|number)|id\W?{_PERSON}",
+    f"{_PERSON}|p ?id|pnr|idno",
+)
+"""The likeliest names come first."""
 _MOST_ROWS = 20_000
 """The pattern of a file shows in its first rows."""
 _FEWEST_PEOPLE = 3
@@ -33,7 +39,8 @@ def refuse_repeated_outcomes(
         return
     if "id" in roles and (rows.one_row_each or not {"entry"} & set(roles) and not columns.traits):
         return  # such rows chain into one history, in which the event counts once
-    person = _column_of_people(table, roles)
+    # Where the spec names none, a column may still be called like an id.
+    person = roles.get("id", roles.get("cluster", column_like_an_id(file_of(table).header)))
     if person is None:
         return
     ends_history = (stays.target != NO_MOVE) & spec.space.ends_history(stays.target.clip(0))
@@ -43,8 +50,8 @@ def refuse_repeated_outcomes(
             LINE: rows.places.lines.gather(row),
             "row": row,
             "exit": rows.columns[ending].cells.gather(row),
-            "target": stays.target[:_MOST_ROWS],
-            "ends": ends_history[:_MOST_ROWS],
+            "outcome": stays.target[:_MOST_ROWS],
+            "is_event": ends_history[:_MOST_ROWS],
         }
     )
     if person in rows.columns:
@@ -52,22 +59,11 @@ def refuse_repeated_outcomes(
     else:
         ids = next(file_of(table).batches([person])).rename({str(person): "person"})
         first_rows = first_rows.join(ids, on=LINE)
-    people = (
-        first_rows.drop_nulls("person")
-        .group_by("person")
-        .agg(
-            pl.col("row").max(),
-            pl.col("ends").any(),
-            pl.len(),
-            repeats=pl.struct("exit", "target").n_unique() == 1,
-        )
-    )
-    judged = people.filter("ends", pl.col("len") > 1)
-    repeating = judged.filter("repeats")
-    if repeating.height >= max(_FEWEST_PEOPLE, _NEARLY_ALL * judged.height):
+    repeated = first_repeated_outcome(first_rows)
+    if repeated is not None:
         name = table.header[person]
         notes.refuse(
-            f"{rows.places.one(repeating['row'].to_numpy().min())}: this row repeats the exit and "
+            f"{rows.places.one(repeated)}: this row repeats the exit and "
             f"the event of another with the same {name}, as nearly all such rows do. If each row "
             "is a measurement, with the person's final outcome on all, name the time at which it "
             f"was taken in {spec.path}: `columns: {{id: {name}, measured: COLUMN}}`, and no "
@@ -76,8 +72,32 @@ def refuse_repeated_outcomes(
         )
 
 
-def _column_of_people(table: Table, roles: dict[str, int]) -> int | None:
-    """Where the spec names none, a column may still be called like one."""
-    header = file_of(table).header
-    named = (place for place, name in enumerate(header) if _LIKE_AN_ID.fullmatch(name_words(name)))
-    return roles.get("id", roles.get("cluster", next(named, None)))
+def first_repeated_outcome(rows: pl.DataFrame) -> int | None:
+    """Finds a row that repeats its person's exit and event, if nearly all with an event have one.
+
+    The columns are `person`, `row`, `exit`, `outcome` and `is_event`.
+    """
+    people = (
+        rows.drop_nulls("person")
+        .group_by("person")
+        .agg(
+            pl.col("row").max(),
+            pl.col("is_event").any(),
+            pl.len(),
+            repeats=pl.struct("exit", "outcome").n_unique() == 1,
+        )
+    )
+    judged = people.filter("is_event", pl.col("len") > 1)
+    repeating = judged.filter("repeats")
+    if repeating.height < max(_FEWEST_PEOPLE, _NEARLY_ALL * judged.height):
+        return None
+    return int(repeating["row"].to_numpy().min())
+
+
+def column_like_an_id(header: list[str]) -> int | None:
+    """Finds the column whose name is most like that of a person's id."""
+    for pattern in _LIKE_AN_ID:
+        for position, name in enumerate(header):
+            if re.fullmatch(pattern, name_words(name)):
+                return position
+    return None

@@ -21,7 +21,7 @@ _UNITS = {
 }
 _AGE = re.compile(r"age(at\w*|dx|in|entry|start)?|(start|entry)age")
 _SAMPLE_STAYS = 10_000
-_OLDEST_ENTRY = 120
+OLDEST_ENTRY = 120
 _BEYOND_ANY_LIFE = 150
 _CALENDAR_YEARS = (1800, 2100)
 _FAR_FUTURE = 2200
@@ -43,7 +43,7 @@ def note_mixed_units(
     entry_unit = _unit_of_entry(cells["entry"], entry, spec, stays.time_unit)
     if entry_unit is None:
         return
-    ending_unit = None if holds_dates(ending, spec.date_format) else _unit_in(ending.name)
+    ending_unit = None if holds_dates(ending, spec.date_format) else unit_in(ending.name)
     units_differ = ending_unit not in (None, entry_unit)
     finding = f"{cells['entry'].heading} seems to be in {entry_unit}"
     remedy = (
@@ -72,7 +72,8 @@ def _words(name: str) -> list[str]:
     return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)]
 
 
-def _unit_in(name: str) -> str | None:
+def unit_in(name: str) -> str | None:
+    """Finds the one unit of time that a name has among its words: `days` in `os_days`."""
     words = _words(name)
     units = [
         unit
@@ -84,13 +85,13 @@ def _unit_in(name: str) -> str | None:
 
 def _unit_of_entry(column: Column, entry: Floats, spec: Spec, unit_of_dates: str) -> str | None:
     """From the column's name, else from the spec, else from ages that look like those of adults."""
-    declared = _unit_in(unit_of_dates or spec.time_unit)
+    declared = unit_in(unit_of_dates or spec.time_unit)
     if holds_dates(column, spec.date_format) or spec.date_format == "cmc":
         return declared
-    if named := _unit_in(column.name):
+    if named := unit_in(column.name):
         return named
     is_age = any(_AGE.fullmatch(word) for word in _words(column.name))
-    of_adults = entry.min() >= 15 and np.median(entry) >= 30 and entry.max() <= _OLDEST_ENTRY
+    of_adults = entry.min() >= 15 and np.median(entry) >= 30 and entry.max() <= OLDEST_ENTRY
     if spec.time_unit:
         return declared if is_age or (of_adults and declared == "years") else None
     return "years" if is_age and of_adults else None
@@ -98,7 +99,7 @@ def _unit_of_entry(column: Column, entry: Floats, spec: Spec, unit_of_dates: str
 
 def _ends_too_late(entry: Floats, exit: Floats) -> bool:
     """Whether stays that start at human ages, or in calendar years, end where none can."""
-    if entry.max() <= _OLDEST_ENTRY:
+    if entry.max() <= OLDEST_ENTRY:
         return bool(exit.max() > _BEYOND_ANY_LIFE)
     earliest, latest = _CALENDAR_YEARS
     return bool(earliest <= entry.min() and entry.max() <= latest and exit.max() > _FAR_FUTURE)
