@@ -2,9 +2,11 @@
 prints a few.
 
 Arguments: words that the wanted workloads' names contain. The default is all. The word `large`
-picks the five largest files of curves.
+picks the five largest files of curves. With `--against REVISION`, mdmcli as it was at that git
+revision takes the place of the peers.
 """
 
+import argparse
 import csv
 import re
 import sys
@@ -18,7 +20,7 @@ from benchmarks.harness import (
     WORK,
     Command,
     alternated,
-    in_first_release,
+    in_revision,
     machine,
     made,
     marital,
@@ -35,6 +37,8 @@ LIMIT = 600
 ROUNDS = 15
 ENOUGH = 30
 """Seconds in all, after which a program gets no further round."""
+SLOWEST = 1.15
+"""No job may take more than so many times as long as in the revision that it is held against."""
 READING = "reading alone"
 LINES_COMPARED = 500
 COVARIATES = ",".join(f"x{number}" for number in range(1, 11))
@@ -48,13 +52,9 @@ Programs = dict[str, Command]
 
 
 def curves(data: Path, spec: Path, times: str, peers: str, options: str = "") -> Programs:
-    """With the first release as one more peer, and polars reading the file and doing no more."""
+    """With polars reading the file and doing no more, as one more program."""
     ours = [MDMCLI, "estimate", data, "-s", spec, "--at", times, *options.split(), "-f", "csv"]
-    programs: Programs = {
-        "mdmcli": ours,
-        READING: reading_alone(ours),
-        "mdmcli 1.0.0": in_first_release(ours),
-    }
+    programs: Programs = {"mdmcli": ours, READING: reading_alone(ours)}
     for peer in peers.split():
         if peer in ("statsmodels", "lifelines"):
             programs[peer] = [WORK / "peers/bin/python", PEERS / "python.py", peer, data, times]
@@ -167,7 +167,11 @@ def gap(ours: str, theirs: str, column: str) -> float:
     )
 
 
-def main(words: list[str]) -> int:
+def beside_revision(programs: Programs, revision: str) -> Programs:
+    return {"mdmcli": programs["mdmcli"], revision: in_revision(programs["mdmcli"], revision)}
+
+
+def main(words: list[str], against: str) -> int:
     print(
         f"{machine()}\n\n| work | program | seconds | MB | times slower | estimates differ by | "
         "errors differ by |"
@@ -175,11 +179,17 @@ def main(words: list[str]) -> int:
     print("| --- | --- | ---: | ---: | ---: | ---: | ---: |")
     agreed = True
     remarks = []
+    too_slow = []
     for name, programs in WORKLOADS.items():
         if not is_wanted(name, words):
             continue
-        results = alternated(programs(), ROUNDS, LIMIT, ENOUGH)
+        commands = beside_revision(programs(), against) if against else programs()
+        results = alternated(commands, ROUNDS, LIMIT, ENOUGH)
         ours = results["mdmcli"]
+        if against and results[against].finished:
+            ratio = ours.seconds / results[against].seconds
+            if ratio > SLOWEST:
+                too_slow.append(f"TOO SLOW: {name}, at {ratio:.2f} times as long.")
         for program_name, result in results.items():
             cells = [
                 name * (result is ours),
@@ -192,7 +202,7 @@ def main(words: list[str]) -> int:
             elif result is not ours and result.finished:
                 gaps = [gap(ours.output, result.output, column) for column in ("estimate", "se")]
                 if program_name == "msm":  # its search stops a little short of the maximum
-                    excess = excess_deviance(programs()["mdmcli"], result.output)
+                    excess = excess_deviance(commands["mdmcli"], result.output)
                     remarks.append(f"msm's -2 log likelihood is ours {excess:+.3f}.")
                     agreed &= -0.001 < excess < 0.1 and gaps[1] < 0.02
                 else:
@@ -201,9 +211,13 @@ def main(words: list[str]) -> int:
             else:
                 cells += ["" if result.finished else "did not finish", "", ""]
             print(f"| {' | '.join(cells)} |", flush=True)
-    print("", *remarks, "The answers agree." if agreed else "THE ANSWERS DIFFER.", sep="\n")
-    return not agreed
+    verdict = "The answers agree." if agreed else "THE ANSWERS DIFFER."
+    print("", *remarks, *too_slow, verdict, sep="\n")
+    return not agreed or bool(too_slow)
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("words", nargs="*")
+    parser.add_argument("--against", default="", metavar="REVISION")
+    sys.exit(main(**vars(parser.parse_args())))

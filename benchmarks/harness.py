@@ -21,7 +21,6 @@ ROOT = Path(__file__).resolve().parent.parent
 WORK = ROOT / ".bench"
 MDMCLI = str(Path(sys.executable).with_name("mdmcli"))
 MARITAL = ROOT / "configs" / "marital.yaml"
-_FIRST_RELEASE = "e5b5b99"
 _READ_EACH = """
 import sys, polars
 for path in sys.argv[1:]:
@@ -150,17 +149,20 @@ def marital(size: int) -> Path:
     )
 
 
-def in_first_release(command: Command) -> Command:
-    """The same call of version 1.0.0, which is taken from the history of this checkout."""
-    folder = WORK / "1.0.0"
+def in_revision(command: Command, revision: str) -> Command:
+    """The same call of mdmcli as it was at a git revision, with the libraries of this one."""
+    commit = _git("rev-parse", "--verify", f"{revision}^{{commit}}").decode().strip()
+    folder = WORK / "revisions" / commit
     if not folder.exists():
-        archive = subprocess.run(
-            ["git", "archive", _FIRST_RELEASE, "mdmcli"], cwd=ROOT, capture_output=True, check=True
-        )
+        archive = _git("archive", commit, "mdmcli")
         folder.mkdir(parents=True)
-        subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)
+        subprocess.run(["tar", "-x"], cwd=folder, input=archive, check=True)
         subprocess.run([sys.executable, "-m", "compileall", "-q", folder], check=True)
     return ["env", f"PYTHONPATH={folder}", sys.executable, "-m", "mdmcli", *command[1:]]
+
+
+def _git(*words: str) -> bytes:
+    return subprocess.run(["git", *words], cwd=ROOT, stdout=subprocess.PIPE, check=True).stdout
 
 
 def machine() -> str:

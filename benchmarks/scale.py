@@ -20,7 +20,6 @@ from benchmarks.harness import (
     alternated,
     data_files,
     derived,
-    in_first_release,
     machine,
     made,
     marital,
@@ -367,11 +366,9 @@ def largest() -> None:
 def tables() -> None:
     spec = written("deaths.yaml", "states: [alive, dead]\ntransitions: {alive: [dead]}\n")
     complete = life_tables(1000, range(100))
-    with_spec = call(f"{complete} -s {quote(spec)}")
     abridged = life_tables(100_000, [0, 1, *range(5, 90, 5)])
     commands = {
-        "1,000 tables of 100 ages with errors": with_spec,
-        "the same in version 1.0.0": in_first_release(with_spec),
+        "1,000 tables of 100 ages with errors": call(f"{complete} -s {quote(spec)}"),
         "the same by the standard rule": call(complete),
         "100,000 abridged tables, at birth and at 65": call(f"{abridged} --at 0,65"),
         "the same at all 19 ages": call(abridged),
@@ -408,7 +405,7 @@ def lexis() -> None:
 
 
 def groups() -> None:
-    """Many small groups, beside version 1.0.0."""
+    """Many small groups."""
     histories = f"estimate {grouped(10**5, 10_000)} --by group {TEN_TIMES}"
     lines = {
         "aggregate-solve: 1,000 groups of 10 intervals": flows_by_group(1000),
@@ -417,15 +414,7 @@ def groups() -> None:
         "estimate --by: 1 million people, 3 causes, 10,000 groups": "estimate "
         f"{arms(10**6, 10_000)} --by arm --at 365:3650:365",
     }
-    print_header(f"work | {FIGURES} | version 1.0.0: seconds | MB | times slower")
-    for name, line in lines.items():
-        now, then = beside_reading(
-            {"now": call(line), "then": in_first_release(call(line))}, 3
-        ).values()
-        ratio = then.whole.seconds / now.whole.seconds
-        print(
-            f"| {name} | {now.cells} | {seconds_and_memory(then.whole)} | {ratio:.1f} |", flush=True
-        )
+    table({name: call(line) for name, line in lines.items()}, 3)
 
 
 def start() -> None:
