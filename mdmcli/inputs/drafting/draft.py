@@ -226,7 +226,8 @@ def _value(value: str | list[str] | dict[str, str]) -> str:
 def _scalar(text: str) -> str:
     if re.fullmatch(r"\w([\w .-]*\w)?", text):
         return text
-    return json.dumps(text, ensure_ascii=not text.isprintable())
+    in_quotes = json.dumps(text, ensure_ascii=False)
+    return "".join(one if one.isprintable() else f"\\U{ord(one):08x}" for one in in_quotes)
 
 
 def _printable(text: str) -> str:

@@ -80,6 +80,7 @@ def test_a_sample_keeps_the_rows_of_a_person_together(draft, monkeypatch):
     assert draft(pl.concat([left, right])).columns["cluster"] == "id"
 
 
-def test_odd_names_and_values_stay_text(draft):
-    data = pl.DataFrame({"time": [2, 3], "outcome": ["a: #b\nstates: [x]", "censored"]})
+@pytest.mark.parametrize("value", ["a: #b\nstates: [x]", "a \U0001f468\u200d\U0001f3a8"])
+def test_odd_names_and_values_stay_text(draft, value):
+    data = pl.DataFrame({"time": [2, 3], "outcome": [value, "censored"]})
     assert list(draft(data).moves().values()) == [1]
