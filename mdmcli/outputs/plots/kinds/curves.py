@@ -293,7 +293,8 @@ def _draw_series(
         )
     drawstyle = "steps-post" if in_steps else "default"
     estimates = floats(rows, "estimate")
-    axes.plot(x, estimates, drawstyle=drawstyle, **_line(shape, look))
+    if np.isfinite(estimates).any():  # markers cannot be spaced along a blank curve
+        axes.plot(x, estimates, drawstyle=drawstyle, **_line(shape, look))
     if chart.is_trend or shape is _Shape.THIN:
         _draw_lone_points(axes, x, estimates, look)
     if "band_lower" in rows.columns:
