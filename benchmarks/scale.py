@@ -367,10 +367,12 @@ def tables() -> None:
     spec = written("deaths.yaml", "states: [alive, dead]\ntransitions: {alive: [dead]}\n")
     complete = life_tables(1000, range(100))
     abridged = life_tables(100_000, [0, 1, *range(5, 90, 5)])
+    pooled = f"{abridged} --cut group=5:100000:5"
     commands = {
         "1,000 tables of 100 ages with errors": call(f"{complete} -s {quote(spec)}"),
         "the same by the standard rule": call(complete),
         "100,000 abridged tables, at birth and at 65": call(f"{abridged} --at 0,65"),
+        "the same, pooled in 20,000 classes": call(f"{pooled} --at 0,65"),
         "the same at all 19 ages": call(abridged),
         "the same as standardised rates": call(
             f"{abridged} --quantity standardised --standard esp2013"

@@ -20,8 +20,9 @@ INPUT_STAGES = [
     {"files", "values"},
     {"spec"},
     {"shaping"},
-    {"episodes", "counts", "visits"},
-    {"published"},
+    {"episodes", "published", "visits"},
+    {"rates"},
+    {"counts"},
     {"drafting"},
 ]
 """A folder of `inputs` imports from no other folder of its own stage, or of a later one."""

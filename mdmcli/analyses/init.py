@@ -37,7 +37,7 @@ def init(events: Data, *, saved_as: str = "SPEC.yaml", **common: Unpack[Common])
     """
     files = Files(None, common)
     notes = files.notes()
-    table = files.open(events, notes)
+    table = files.open(events, notes, of_rates=True)
     survey = survey_of(table, files.request)
     draft = draft_of(survey)
     ending = []

@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
 
-from mdmcli.analyses.common.arguments import span_of_rates, starting_shares
-from mdmcli.analyses.common.files import Common, Files, SpecLike
+from mdmcli.analyses.common.arguments import Span, span_of_rates, starting_shares
+from mdmcli.analyses.common.files import Common, Files, Names, SpecLike
 from mdmcli.analyses.common.groups import each_group, stacked
+from mdmcli.analyses.common.table_options import asked_of_table
 from mdmcli.estimators.simulation import MOST_MOVES, Observation, draw_sample, expected_moves
 from mdmcli.inputs.counts.initial import Initial
 from mdmcli.inputs.episodes.writing import episode_table
 from mdmcli.inputs.request import Data
-from mdmcli.model.counts import Counts
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.notes import Notes
+from mdmcli.model.rate_table import Rates
 from mdmcli.model.result import Result
 from mdmcli.model.spec import Spec
-from mdmcli.model.times import check_window
+from mdmcli.model.times import check_window, just_after, just_before
 from mdmcli.model.units import unit_named
 from mdmcli.model.words import counted, number
 
@@ -40,6 +42,11 @@ def simulate(
     entry_max: float | None = None,
     step: float | None = None,
     length: float | None = None,
+    exposures: Data | None = None,
+    population: Data | None = None,
+    values: str | None = None,
+    pool: Names = None,
+    window: str | None = None,
     **common: Unpack[Common],
 ) -> Result:
     """Seeded histories of `size` people a group, as episodes that the same spec reads back."""
@@ -51,7 +58,8 @@ def simulate(
     _at_least("--censor-rate", censor_rate, least=0)
     if step is not None and not 0 < step < np.inf:
         raise UsageError(f"--step must be a positive number, not {step}.")
-    data = files.counts(rates, notes, need="rates", length=length)
+    asked = asked_of_table(files, exposures, population, values, pool, window, length)
+    data = files.rate_table(rates, asked, notes).with_rates("simulate").by_group()
     shares = starting_shares(files, from_state, initial, notes)
 
     random = np.random.default_rng(seed)
@@ -59,6 +67,7 @@ def simulate(
     for place, (group, counts) in enumerate(each_group(data, notes)):
         try:
             span = span_of_rates(counts.edges, start, end)
+            counts = _within(counts, span)
         except DataError as error:
             raise DataError(group.notes.in_group(str(error))) from None
         if entry_max is not None and not span.first < entry_max < span.last:
@@ -95,6 +104,19 @@ def simulate(
     return files.finish(Result(table, "simulated episodes"), notes)
 
 
+def _within(counts: Rates, span: Span) -> Rates:
+    """The rates, which must all be known between these times. Others are not used."""
+    is_needed = (counts.edges[1:] > just_after(span.first)) & (
+        counts.edges[:-1] < just_before(span.last)
+    )
+    for interval in np.flatnonzero(is_needed & np.isnan(counts.rate).any(axis=1))[:1]:
+        raise DataError(
+            f"{counts.locate(interval)}: a rate of {counts.span(interval)} is unknown.\n"
+            "Fill it in, or leave those times out with --start and --end."
+        )
+    return replace(counts, given_rate=np.nan_to_num(counts.rate))
+
+
 def _note_reading_back(spec: Spec, columns: list[str], notes: Notes) -> None:
     if spec.shown_unit not in ("", unit_named(spec.time_unit)):
         notes.remark(
@@ -108,7 +130,7 @@ def _note_reading_back(spec: Spec, columns: list[str], notes: Notes) -> None:
         )
 
 
-def _refuse_too_many(moves_each: float, people: int, counts: Counts) -> None:
+def _refuse_too_many(moves_each: float, people: int, counts: Rates) -> None:
     if moves_each > MOST_MOVES:
         raise DataError(
             f"{counts.locate(0)}: with rates of up to {counts.rate.max():.3g}, each person would "

@@ -44,7 +44,8 @@ from mdmcli.model.choices import AX_RULES
     "--ax",
     type=click.Choice(AX_RULES),
     help="The rule for the time that those who die in an interval live in it.  "
-    "[default: the spec's ax; else the file's own column; else standard, or with a spec constant]",
+    "[default: the spec's ax; else the file's own column; "
+    "else standard for ages, and constant for durations]",
 )
 @click.option(
     "--sex",
@@ -60,8 +61,8 @@ from mdmcli.model.choices import AX_RULES
     "--prevalence",
     type=options.FILE,
     metavar="FILE",
-    help="For healthy life expectancy by Sullivan's method: the columns age,state,prevalence, and "
-    "size for the errors.",
+    help="For healthy life expectancy by Sullivan's method: the columns age,state and "
+    "prevalence or count, and size for the errors.",
 )
 @options.contrast
 @click.option(
@@ -87,7 +88,7 @@ def lifetable(**given: Any) -> None:
     RATES has ages, and then deaths and population, or rates, or q, or l, as a statistical office
     publishes them. Ages may be labels such as 1-4 and 85+. With a spec it may have several causes,
     each in a column of its own, or several living states, in the columns start,end,from,to and then
-    count and exposure, or rate. An expectancy is the time still to be spent in a state by someone
-    alive at that age.
+    count and exposure, rate or probability. An expectancy is the time still to be spent in a state
+    by someone alive at that age.
     """
     run(given, needs_spec=False)

@@ -28,6 +28,7 @@ from mdmcli.commands.shared.running import run
 @options.number("--entry-max", "T", "Delay each entry to a uniform time before T.")
 @options.number("--step", "D", "Round times up to multiples of D, as a register does to days.")
 @options.length
+@options.published
 @options.by
 @options.common("csv")
 def simulate(**given: Any) -> None:

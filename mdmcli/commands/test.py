@@ -48,7 +48,7 @@ from mdmcli.model.choices import ALTERNATIVES
     "--reference",
     type=options.FILE,
     metavar="RATES",
-    help="For ks and smr: intensities by interval.",
+    help="For ks and smr: a table of rates, in any layout that `lifetable` reads.",
 )
 @options.number("--hazard", "H", "For point: the cumulative hazard at --at.")
 @options.number("--survival", "S", "For point: the survival at --at, with no other way out.")

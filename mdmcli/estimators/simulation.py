@@ -19,8 +19,8 @@ from mdmcli.estimators.life_tables.multi_state import LifeTable, TooFast
 from mdmcli.estimators.numerics.exponential import generator
 from mdmcli.model import progress
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, divide, running
-from mdmcli.model.counts import Counts
 from mdmcli.model.errors import DataError
+from mdmcli.model.rate_table import Rates
 from mdmcli.model.space import NO_MOVE
 
 MOST_MOVES = 10_000
@@ -77,7 +77,7 @@ class Observation:
         return (self.start + steps * self.step).round(_TIME_DECIMALS)
 
 
-def expected_moves(counts: Counts, shares: Floats, observation: Observation) -> float:
+def expected_moves(counts: Rates, shares: Floats, observation: Observation) -> float:
     """At most about how many moves one person makes: the time in each state times its rates."""
     end = observation.end
     if observation.censor_rate:
@@ -95,7 +95,7 @@ def expected_moves(counts: Counts, shares: Floats, observation: Observation) -> 
 
 
 def draw_sample(
-    counts: Counts, shares: Floats, observation: Observation, size: int, random: np.random.Generator
+    counts: Rates, shares: Floats, observation: Observation, size: int, random: np.random.Generator
 ) -> Paths:
     """The stays of `size` observed people, numbered from 0, by person and time.
 
@@ -121,7 +121,7 @@ def draw_sample(
 
 
 def _draw_batch(
-    counts: Counts, shares: Floats, observation: Observation, size: int, random: np.random.Generator
+    counts: Rates, shares: Floats, observation: Observation, size: int, random: np.random.Generator
 ) -> Paths:
     """The recorded stays of `size` people, of whom some may never be observed."""
     entries = np.full(size, observation.start)
@@ -141,7 +141,7 @@ def _draw_batch(
 
 
 def draw_paths(
-    counts: Counts,
+    counts: Rates,
     states: Ints,
     start: float,
     entries: Floats,
@@ -201,7 +201,7 @@ class _Leaving(NamedTuple):
 class _Intensities:
     """A table of rates, arranged for drawing from."""
 
-    def __init__(self, counts: Counts) -> None:
+    def __init__(self, counts: Rates) -> None:
         self.space = counts.space
         self.starts = counts.edges[:-1]
         self.rates = counts.rate

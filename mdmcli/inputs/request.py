@@ -47,8 +47,13 @@ class Request:
         return self.spec.shown_unit
 
 
-def open_data(data: Source | pl.DataFrame, request: Request, notes: Notes) -> Table:
-    """Opens a table, and recognises its header by the names that the request uses."""
+def open_data(
+    data: Source | pl.DataFrame, request: Request, notes: Notes, *, of_rates: bool = False
+) -> Table:
+    """Opens a table, and recognises its header by the names that the request uses.
+
+    A table `of_rates` or of counts may be laid out as a statistical office publishes it.
+    """
     spec = request.spec
     column_names = [
         *(role for role in ROLES if len(role) > 1),  # a cell of data may well be "q" or "l"
@@ -65,7 +70,7 @@ def open_data(data: Source | pl.DataFrame, request: Request, notes: Notes) -> Ta
         states={fold(state) for state in spec.space.states},
         spec=spec,
     )
-    if not spec.is_given:
+    if of_rates:
         from mdmcli.inputs.published.names import count_usual_names
 
         cues = cues._replace(count_usual_names=count_usual_names)

@@ -13,7 +13,7 @@ from mdmcli.model.units import DAYS_IN, unit_named
 from mdmcli.model.words import quoted
 
 if TYPE_CHECKING:
-    from mdmcli.model.counts import Counts
+    from mdmcli.model.rate_table import RateTable
 
 
 class Conversion(NamedTuple):
@@ -34,17 +34,18 @@ class Conversion(NamedTuple):
         """A rate is per unit of time, so it goes the other way."""
         return values if self.written == self.shown else values * self.shown / self.written
 
-    def counts(self, counts: Counts) -> Counts:
-        """All the times and rates of one group."""
+    def table(self, table: RateTable) -> RateTable:
+        """All the times and rates of a table."""
         if self.written == self.shown:
-            return counts
-        rate = counts.given_rate
+            return table
+
+        def converted(name: str, values: Floats) -> Floats:
+            if name in ("count", "risk", "departures"):
+                return values
+            return self.rates(values) if name == "given_rate" else self.times(values)
+
         return replace(
-            counts,
-            edges=self.times(counts.edges),
-            exposure=None if counts.exposure is None else self.times(counts.exposure),
-            population=None if counts.population is None else self.times(counts.population),
-            given_rate=None if rate is None else self.rates(rate),
+            table.changed(converted), start=self.times(table.start), end=self.times(table.end)
         )
 
 

@@ -18,15 +18,15 @@ CONTENTS = Menu(
     ),
     Choice(
         "counts",
-        "Counts or rates by interval.",
+        "Counts or rates by interval, with or without exposures.",
         run="check.summaries:of_counts",
         title="check of counts or rates",
     ),
     Choice(
         "lifetable",
-        "A table of deaths or rates as `lifetable` reads it, perhaps as it was downloaded.",
-        options=("exposures", "values"),
-        run="check.life_tables:of_life_table",
+        "The same, as a table that must give rates, perhaps with a second file.",
+        options=("exposures", "population", "values", "pool", "window"),
+        run="check.summaries:of_counts",
         title="check of a table for a life table",
     ),
     Choice(

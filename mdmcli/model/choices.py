@@ -8,7 +8,7 @@ VARIANCES = ("greenwood", "aalen", "robust")
 LIMITS = ("log-log", "log", "logit", "plain")
 ALTERNATIVES = ("two-sided", "greater", "less")
 CONTRASTS = ("difference", "ratio")
-TABLE_VALUES = ("rate", "q", "l", "count")
+TABLE_VALUES = ("rate", "q", "l", "count", "probability")
 AX_RULES = ("standard", "chiang", "constant")
 """For the time that those who die in an interval of a life table live in it."""
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -12,7 +11,6 @@ from mdmcli.model.errors import DataError
 from mdmcli.model.words import counted
 
 if TYPE_CHECKING:
-    from mdmcli.model.arrays import Ints
     from mdmcli.model.codes import RefusalCode, WarningCode
 
 MOST_ON_A_TOPIC = 3
@@ -107,14 +105,6 @@ class Notes:
         """Records a remark. One that may come again for each group needs a `topic`."""
         self._add(text, Topic(topic, is_warning=False))
 
-    def warn_each(self, items: Ints, text_of: Callable[[int], str], code: WarningCode) -> None:
-        """A warning for each item. Only those that will be shown are worded."""
-        self._add_each(items, text_of, Topic(code, is_warning=True))
-
-    def remark_each(self, items: Ints, text_of: Callable[[int], str], topic: str) -> None:
-        """A remark for each item. Only those that will be shown are worded."""
-        self._add_each(items, text_of, Topic(topic, is_warning=False))
-
     def count_unshown(self, topic: Topic, more: int) -> None:
         """Counts further notes on a topic of which enough have been worded."""
         if more:
@@ -139,11 +129,6 @@ class Notes:
         if self._counts[topic] <= MOST_ON_A_TOPIC:
             self._worded.setdefault(topic, []).append(_Worded(text, self.group))
             self._said[text] = topic
-
-    def _add_each(self, items: Ints, text_of: Callable[[int], str], topic: Topic) -> None:
-        for item in items[:MOST_ON_A_TOPIC]:
-            self._add_one_of_many(self.in_group(text_of(int(item))), topic)
-        self.count_unshown(topic, len(items[MOST_ON_A_TOPIC:]))
 
     @property
     def accepted(self) -> list[str]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -51,8 +51,10 @@ class Spec:
     scales: tuple[Scale, ...] = ()
     accept: frozenset[str] = frozenset()
     """The codes of the warnings and refusals that the user has weighed; also from `--accept`."""
-    is_given: bool = True
-    """False for the spec that stands in where a call has none."""
+    reference: dict[str, str] = field(default_factory=dict)
+    """The column of `--reference` for a role, a scale or a column of `--match`; also its `per` and
+    its `unit`.
+    """
 
     # Three options say how values are read, as the keys do, and so travel with them.
     cuts: tuple[Cut, ...] = ()

@@ -125,7 +125,7 @@ def test_a_control_that_does_not_fit_the_design_is_refused(rows, design, words):
 @pytest.mark.parametrize(
     ("rows", "words"),
     [
-        pytest.param("0,yes,20", "20 at 0 is outside", id="in percent"),
+        pytest.param("0,yes,20", "20 at 0 is above 1", id="in percent"),
         pytest.param("4,yes,0.2", 'not given in "no" at 3', id="starting after an onset"),
         pytest.param("0,yes,0.6 0,no,0.6", "more than 1", id="adding up to too much"),
     ],

@@ -3,7 +3,7 @@
 import pytest
 
 import mdmcli
-from tests.helpers import SURVIVAL, frame, said, sample
+from tests.helpers import SURVIVAL, frame, sample
 
 DEATHS = "Year Age Female Male Total\n2020 0 3 4 7\n2020 1 1 2 3\n2020 2+ 50 60 110\n"
 EXPOSURES = (
@@ -53,11 +53,9 @@ def test_probabilities_are_shown_by_their_range():
     assert table.select("lowest_q", "highest_q", "unknown_cells").rows() == [(0.002, 0.5, 1)]
 
 
-def test_an_error_that_lifetable_would_not_make_points_to_its_reading():
+def test_a_withheld_count_is_unknown_and_no_error():
     table = frame("start,count,exposure 0,1,90 5,Suppressed,80 10,9,70")
-    strict = mdmcli.check(table, SURVIVAL)
-    assert strict.errors
-    assert "--as lifetable" in said(strict)
+    assert not mdmcli.check(table, SURVIVAL).errors
     assert mdmcli.check(table, SURVIVAL, kind="lifetable").table["unknown_cells"].to_list() == [1]
 
 

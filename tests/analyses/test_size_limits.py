@@ -67,4 +67,4 @@ def test_an_absurd_size_of_a_simulation():
 
 def test_an_absurd_age_in_a_life_table():
     with pytest.raises(mdmcli.DataError, match=r"row 1: in the interval from 0 to 1e\+308"):
-        mdmcli.lifetable(frame("start,rate 0,0.1 1e308,0.1"), SURVIVAL)
+        mdmcli.lifetable(frame("start,rate 0,0.1 1e308,0.1"), SURVIVAL, accept="rate-scale")

@@ -14,6 +14,7 @@ from tests.helpers import (
     close,
     frame,
     has_log_limits,
+    refusal_of,
     said,
     same_tables,
     values,
@@ -170,9 +171,12 @@ class TestRates:
         close(values(result, "upper"), -np.log(0.025) / 5)
         assert "no robust error" in said(result)
 
-    def test_a_life_table_of_weighted_counts_warns_of_its_errors(self):
+    def test_a_life_table_of_weighted_counts_has_no_errors(self):
         rates = run(**RATES).table
-        assert "are weighted" in warnings_of(mdmcli.lifetable, rates, SPEC, end=7)
+        found = mdmcli.lifetable(rates, SPEC, end=7, strict=True)
+        assert found.table["estimate"].count() and not found.table["se"].count()
+        options = {"end": 7, "values": "count"}
+        assert "weighted" in refusal_of("weighted-counts", mdmcli.lifetable, rates, SPEC, **options)
 
 
 class TestLogRank:

@@ -5,7 +5,6 @@ import pytest
 
 import mdmcli
 from tests.helpers import ILLNESS, RISKS, SURVIVAL, close, frame, histories, values
-from tests.strict import warnings_of
 
 ARMS = frame("arm,time,to x,1,a x,2,a x,6,b y,3,a y,4,a y,5,0")
 
@@ -37,7 +36,7 @@ def test_one_group_is_refused(method):
 
 def test_reference_rates_must_cover_the_time_at_risk():
     reference = frame("start,end,rate 0,3,0.1")
-    with pytest.raises(mdmcli.DataError, match="has rates from 0 to 3"):
+    with pytest.raises(mdmcli.DataError, match="no rate for the time from 3 on"):
         mdmcli.test(frame("time,to 4,dead"), SURVIVAL, method="smr", reference=reference)
 
 
@@ -82,8 +81,8 @@ def test_a_cohort_has_the_ratio_1_against_its_own_rates_piped_in(run):
     close(pl.read_csv(fit.stdout.encode())["ratio"], [1, 1])
 
 
-def test_a_reference_interval_without_exposure_draws_a_warning():
+def test_a_reference_interval_without_exposure_has_no_rate():
     data = frame("entry,exit,to 0,1,0 0,1,dead 5,6,dead 5,7,0")
     reference = frame("start,count,exposure 0,1,9 6,0,0")
-    warned = warnings_of(mdmcli.test, data, SURVIVAL, method="smr", reference=reference)
-    assert "no exposure" in warned
+    with pytest.raises(mdmcli.DataError, match="no rate for the time from 6 on"):
+        mdmcli.test(data, SURVIVAL, method="smr", reference=reference)

@@ -155,7 +155,7 @@ def test_drop_missing_drops_a_row_that_would_be_refused(call, attempt, clean):
 
 @for_each(CALLS)
 def test_strict_makes_an_error_of_a_warning(call, attempt, clean):
-    content = call.data.write_csv() + "\nSource: a register.\n"
+    content = call.data.write_csv() + "\nSource: a register, revised\n"
     assert attempt(call, content).stdout == clean
     assert "taken as a footnote" in attempt(call, content, "--strict", status=1).stderr
 

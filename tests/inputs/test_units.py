@@ -66,13 +66,12 @@ def test_a_period_or_a_ward_scales_nothing(table):
     close(expectancy(table, IN_DAYS), 2)
 
 
-def test_reference_rates_and_dated_events_must_share_a_unit():
+def test_reference_rates_keep_their_own_unit():
     events = frame("entry,exit,to 2000-01-01,2000-01-15,dead")
     rates = frame("start,rate,unit 0,0.5,weeks")
-    with pytest.raises(mdmcli.UsageError, match="Give --unit weeks"):
-        mdmcli.test(events, SURVIVAL, method="smr", reference=rates)
-    result = mdmcli.test(events, SURVIVAL, method="smr", reference=rates, unit="days")
-    close(values(result, "expected"), 2 * 0.5)
+    for unit in (None, "days", "years"):
+        result = mdmcli.test(events, SURVIVAL, method="smr", reference=rates, unit=unit)
+        close(values(result, "expected"), 2 * 0.5)
 
 
 def test_simulated_times_are_in_the_unit_and_say_so():

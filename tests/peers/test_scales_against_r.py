@@ -53,7 +53,9 @@ def test_rates_and_expected_deaths_match_split_lexis(in_r, cohort):
     reference = pl.DataFrame(cells, ["age", "period", "male"], orient="row").with_columns(
         rate=pl.col("age") / (pl.col("period") - 1000) * (1 + pl.col("male"))
     )
-    ratio = mdmcli.test(cohort, SPEC, method="smr", reference=reference, match="male")
+    ratio = mdmcli.test(
+        cohort, SPEC, method="smr", reference=reference, match="male", accept="reference-ends"
+    )
     found = [*values(rates, "count"), *values(rates, "exposure"), *values(ratio, "expected")]
     close(found, in_r("Epi", cohort, code))
 

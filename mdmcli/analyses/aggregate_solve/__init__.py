@@ -19,6 +19,7 @@ from mdmcli.analyses.common.presentation import as_rates, check_per, chosen_stat
 from mdmcli.analyses.common.size_limits import refuse_large_covariance
 from mdmcli.analyses.common.tidy import blank_where_no_error, blanked, block_diagonal, tidy
 from mdmcli.inputs.counts.initial import Initial
+from mdmcli.inputs.rates.columns import Asked
 from mdmcli.inputs.request import Data
 from mdmcli.menus.aggregate_solve import METHODS, QUANTITIES
 from mdmcli.menus.menu import Choice
@@ -56,7 +57,7 @@ def aggregate_solve(
     if quantity != "intensity" or method != "exact":
         forbid(f"--quantity {quantity} and --method {method}", covariance=covariance)
     confidence = Confidence.parse(level, ci, chosen.scale)
-    data = files.counts(moves, notes, need="moves", length=length)
+    data = files.rate_table(moves, Asked("moves", length=length), notes).by_group()
     initial_counts = files.initial(initial, notes)
     note_unmatched(initial_counts, data, notes)
 

@@ -18,10 +18,10 @@ from mdmcli.estimators.incomplete.gill import Search, Solution
 from mdmcli.estimators.incomplete.gill_covariance import Uncertainty
 from mdmcli.model import progress
 from mdmcli.model.arrays import Floats, Ints
-from mdmcli.model.counts import Counts, span
 from mdmcli.model.errors import DataError
 from mdmcli.model.groups import Grouped
 from mdmcli.model.notes import Notes
+from mdmcli.model.rate_table import Rates, span
 from mdmcli.model.space import StateSpace
 from mdmcli.model.words import number, quoted
 
@@ -39,7 +39,7 @@ class Intervals:
     """Those of all groups, end to end. Each array has an item, or a row, for each."""
 
     groups: Sequence[Group]
-    counts: Sequence[Counts]
+    counts: Sequence[Rates]
     """These two have an item for each group."""
     group: Ints
     """A position in those."""
@@ -76,12 +76,12 @@ class Solved(NamedTuple):
     errors: Uncertainty | None = None
 
 
-def all_intervals(data: Grouped[Counts], initial: Grouped[Floats], notes: Notes) -> Intervals:
+def all_intervals(data: Grouped[Rates], initial: Grouped[Floats], notes: Notes) -> Intervals:
     """With the initial counts of each."""
     groups = [group for group, _ in each_group(data, notes)]
     counts = list(data.parts.values())
     space = counts[0].space
-    sizes = np.array([len(part) for part in counts])
+    sizes = np.array([part.n_intervals for part in counts])
     moves = np.concatenate([part.count for part in counts if part.count is not None])
     starts = _initial_counts(space, [group.part_of(initial) for group in groups], moves, sizes)
     intervals = Intervals(

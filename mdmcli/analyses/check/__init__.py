@@ -6,17 +6,20 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Unpack
 
-from mdmcli.analyses.common.files import Common, Files, SpecLike
-from mdmcli.inputs.contents import contents_of, has_count_columns
+from mdmcli.analyses.common.files import Common, Files, Names, SpecLike
+from mdmcli.analyses.common.table_options import asked_of_table
+from mdmcli.inputs.contents import first_cells
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Data
+from mdmcli.inputs.visits.census import census_roles
 from mdmcli.menus.check import CONTENTS
-from mdmcli.model.errors import DataError, MdmError, UsageError
+from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
 from mdmcli.model.words import counted
 
 _LIFE_TABLE = "lifetable"
+_TABLES = ("counts", _LIFE_TABLE)
 
 
 def check(
@@ -25,23 +28,38 @@ def check(
     *,
     kind: str | None = None,
     exposures: Data | None = None,
+    population: Data | None = None,
     values: str | None = None,
+    pool: Names = None,
+    window: str | None = None,
     **common: Unpack[Common],
 ) -> Result:
     """Every kind of problem in a file, in `errors` and `notes`, and a table of its sound rows."""
     files = Files(spec, common, repeats="count")
     notes = files.notes(collect_errors=True)
-    table = files.open(events, notes)
+    of_tables = {
+        "exposures": exposures,
+        "population": population,
+        "values": values,
+        "pool": pool or None,
+        "window": window,
+    }
+    is_given = {name: value is not None for name, value in of_tables.items()}
+    kind = kind or (_LIFE_TABLE if any(is_given.values()) else None)
+    own_options = {}
+    if kind == _LIFE_TABLE:
+        own_options["asked"] = asked_of_table(files, exposures, population, values, pool, window)
     if kind is None:
-        is_published = exposures is not None or values is not None
-        kind = _LIFE_TABLE if is_published else _kind_of(table, files)
-    contents = CONTENTS.choose(kind, exposures=exposures, values=values)
-    if spec is None and kind != _LIFE_TABLE:
+        table, kind = files.open_any(events, notes)
+        kind = _kind_of(kind, table, files)
+    else:
+        table = files.open(events, notes, of_rates=kind in _TABLES)
+    contents = CONTENTS.choose(kind, **is_given)
+    if spec is None and kind not in _TABLES:
         raise UsageError(
-            "Missing option '-s' / '--spec', which only a table for `lifetable` can do without. "
+            "Missing option '-s' / '--spec', which only a table of counts or rates can do without. "
             f"To draft a spec:\n  mdmcli init {table.name} -o spec.yaml"
         )
-    own_options = {"exposures": exposures, "values": values} if kind == _LIFE_TABLE else {}
     try:
         summary = contents.analysis()(files, table, notes, **own_options)
     except DataError as error:  # one that no reading can go on after
@@ -51,14 +69,9 @@ def check(
     errors = list(notes.errors)
     if common.get("strict"):
         errors += notes.warnings
-    if notes.errors and kind == "counts" and _reads_as_life_table(table, files):
-        notes.remark(
-            "`lifetable` can read this table in spite of these errors, and the other commands "
-            "cannot. To see what it makes of the table, give --as lifetable."
-        )
     if notes.errors:
         effect = "the tables leave out any faulty rows, and the rest of their histories"
-        if kind in ("counts", _LIFE_TABLE):
+        if kind in _TABLES:
             effect = "until the faulty rows are mended, the numbers below may be wrong"
         notes.fact(f"{counted(len(errors), 'kind of error', 'kinds of error')}: {effect}.")
     else:
@@ -67,23 +80,14 @@ def check(
     return replace(result, notes=[text for text in result.notes if text not in errors])
 
 
-def _kind_of(table: Table, files: Files) -> str:
-    """A table whose columns only `lifetable` can find is checked as that command reads it."""
-    spec = files.spec
-    if "q" in spec.columns or "l" in spec.columns:
-        return _LIFE_TABLE
-    if not spec.is_given:
-        return _LIFE_TABLE if _looks_published(table, files) else "episodes"
-    try:
-        kind = contents_of(table, spec)
-    except DataError:  # as where the columns of each sex have the same names
-        if _looks_published(table, files):
-            return _LIFE_TABLE
-        raise
-    if kind == "visits" and _are_dated_moves(table, files):
+def _kind_of(contents: str, table: Table, files: Files) -> str:
+    """The columns alone do not tell visits from dated moves, or from a table of moves."""
+    if contents == "visits" and _are_dated_moves(table, files):
         return "episodes"
-    is_beyond_spec = kind == "counts" and not has_count_columns(table, spec)
-    return _LIFE_TABLE if is_beyond_spec and _looks_published(table, files) else kind
+    if contents == "counts" and census_roles(table, files.spec):
+        sources, targets = (first_cells(table, files.spec, role) for role in ("from", "to"))
+        return "visits" if any(map(str.__eq__, sources, targets)) else contents
+    return contents
 
 
 def _are_dated_moves(table: Table, files: Files) -> bool:
@@ -92,17 +96,3 @@ def _are_dated_moves(table: Table, files: Files) -> bool:
     with suppress(DataError):
         files.visits(table, probe)
     return bool(probe.accepted)
-
-
-def _looks_published(table: Table, files: Files) -> bool:
-    from mdmcli.inputs.published.shape import looks_published
-
-    return looks_published(table, files.request)
-
-
-def _reads_as_life_table(table: Table, files: Files) -> bool:
-    try:
-        files.rate_tables(table, Notes(), exposures=None, values=None, length=None, use_own_ax=True)
-    except MdmError:
-        return False
-    return True

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import Stacked, each_group_of, stacked, table_by_group
+from mdmcli.analyses.common.many_groups import in_order, rows_of
 from mdmcli.analyses.common.tidy import tidy
 from mdmcli.inputs.contents import counts_needed
 from mdmcli.inputs.files.table import Table
-from mdmcli.model.arrays import Bools, Floats, sum_by
-from mdmcli.model.counts import Counts, DatedMoves, Prevalences
+from mdmcli.inputs.rates.columns import Asked
+from mdmcli.model.arrays import Bools, Floats, changes, last_of_runs, sum_by
+from mdmcli.model.counts import DatedMoves, Prevalences
 from mdmcli.model.episodes import Episodes
+from mdmcli.model.group_notes import GroupNotes
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import IS_REPEAT, Chart, Result
 from mdmcli.model.space import NO_MOVE, StateSpace
@@ -42,11 +46,48 @@ def of_episodes(files: Files, table: Table, notes: Notes) -> Result:
     return Result(found.table, "", sections=sections, chart=diagram(found, space))
 
 
-def of_counts(files: Files, table: Table, notes: Notes) -> Result:
-    """The moves and exposures over all intervals, or the range of the rates."""
-    data = files.counts(table, notes, need=counts_needed(table, files.spec))
-    found = table_by_group(data, notes, lambda _, counts: _counts_table(counts, files.spec))
-    return Result(found.table, "", chart=diagram(found, files.spec.space))
+def of_counts(files: Files, table: Table, notes: Notes, asked: Asked | None = None) -> Result:
+    """For each group and transition: the totals or the range of the rates, and the intervals.
+
+    Unless something is `asked`, the file gets the fullest reading that it allows.
+    """
+    spec = files.spec
+    asked = asked or Asked(counts_needed(table, spec))
+    rates = files.rate_table(table, replace(asked, use_own_ax=True), notes)
+    first = changes(rates.group)
+
+    def of_groups(operation: np.ufunc, values: Floats) -> Floats:
+        return operation.reduceat(values, np.flatnonzero(first), dtype=float)
+
+    totals: dict[str, Floats] = {
+        name: rates.measures[name] for name in ("count", "exposure") if name in rates.measures
+    }
+    numbers = {name: of_groups(np.add, np.nan_to_num(values)) for name, values in totals.items()}
+    name, cells = ("rate", rates.given_rate) if rates.risk is None else ("q", rates.risk)
+    if cells is None:
+        cells = np.sum(list(totals.values()), axis=0)
+    else:
+        numbers[f"lowest_{name}"] = of_groups(np.fmin, cells)
+        numbers[f"highest_{name}"] = of_groups(np.fmax, cells)
+    numbers["start"] = rates.start[first, None]
+    numbers["last_start"] = rates.start[last_of_runs(first), None]
+    numbers["unknown_cells"] = of_groups(np.add, np.isnan(cells))
+    if rates.departures is None:
+        rows = rows_of(
+            np.arange(len(rates.keys)),
+            {},
+            spec.space.pairs(),
+            {name: values[:, None] for name, values in numbers.items()},
+        )
+        found = in_order([rows], GroupNotes(rates.columns, rates.keys, notes))
+    else:
+        departed = of_groups(np.add, rates.departures)
+        tables = {
+            key: _flows_table(spec, {"count": numbers["count"][group]}, departed[group])
+            for group, key in enumerate(rates.keys)
+        }
+        found = stacked(rates.columns, tables, notes)
+    return Result(found.table, "", chart=diagram(found, spec.space))
 
 
 def of_dated_moves(files: Files, table: Table, notes: Notes) -> Result:
@@ -54,7 +95,7 @@ def of_dated_moves(files: Files, table: Table, notes: Notes) -> Result:
 
     def moves_table(dated: DatedMoves) -> pl.DataFrame:
         count = sum_by(dated.moves.transition, dated.moves.count, dated.space.n_transitions)
-        return _flows_table(files.spec, {"count": count}, dated.departures)
+        return _flows_table(files.spec, {"count": count}, dated.departures.sum())
 
     found = table_by_group(
         files.dated_moves(table, notes), notes, lambda _, dated: moves_table(dated)
@@ -111,25 +152,13 @@ def _first_in_its_state(episodes: Episodes) -> Bools:
     return marks
 
 
-def _counts_table(counts: Counts, spec: Spec) -> pl.DataFrame:
-    if counts.count is None:
-        rates = {"lowest_rate": counts.rate.min(axis=0), "highest_rate": counts.rate.max(axis=0)}
-        return _flows_table(spec, rates, departures=None)
-    totals = {"count": counts.count.sum(axis=0)}
-    if counts.exposure is not None:
-        totals["exposure"] = counts.exposure.sum(axis=0)
-    return _flows_table(spec, totals, counts.departures)
-
-
-def _flows_table(
-    spec: Spec, values: Mapping[str, Floats], departures: Floats | None
-) -> pl.DataFrame:
+def _flows_table(spec: Spec, values: Mapping[str, Floats], departures: float) -> pl.DataFrame:
     """A row for each transition. Departures, whose state is unknown, take the place of deaths."""
     table = tidy({}, spec.space.pairs(), values)
-    if departures is None:
+    if np.isnan(departures):
         return table
     among_the_living = table.filter(~pl.col("to").is_in(spec.space.names(spec.members("dead"))))
-    departed = tidy({}, {"from": [ANY_STATE], "to": [DEPARTED]}, {"count": departures.sum()})
+    departed = tidy({}, {"from": [ANY_STATE], "to": [DEPARTED]}, {"count": departures})
     return pl.concat([among_the_living, departed], how="diagonal")
 
 

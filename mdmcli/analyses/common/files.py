@@ -41,14 +41,12 @@ from mdmcli.model.units import UNITS, unit_named
 from mdmcli.model.words import counted, fold, listed, quoted
 
 if TYPE_CHECKING:
-    from mdmcli.inputs.counts.columns import Need
     from mdmcli.inputs.counts.initial import Initial
+    from mdmcli.inputs.rates.columns import Asked
+    from mdmcli.inputs.rates.reference import Reference
     from mdmcli.inputs.shaping.effects import Formula
-    from mdmcli.model.cells import Cells
-    from mdmcli.model.counts import Counts, DatedMoves, Prevalences
-    from mdmcli.model.populations import HealthShares, Standard
-    from mdmcli.model.rate_tables import RateTables
-    from mdmcli.model.scales.reference import LexisRates
+    from mdmcli.model.counts import DatedMoves, HealthShares, Prevalences, Standard
+    from mdmcli.model.rate_table import RateTable
     from mdmcli.model.visits import Visits
 
 SpecLike: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any]"
@@ -91,15 +89,7 @@ def _codes(given: Names) -> frozenset[str]:
     return frozenset(map(fold, codes))
 
 
-def _need_one_unit(unit_of_dates: str, unit_of_table: str, spec_path: str) -> None:
-    if unit_of_dates != unit_of_table:
-        raise UsageError(
-            f"The rates are in {unit_of_table}, but the dates were turned into {unit_of_dates}. "
-            f"Give --unit {unit_of_table}, or set `time_unit` in {spec_path}."
-        )
-
-
-def _counts_from_birth(spec: Spec) -> bool:
+def counts_from_birth(spec: Spec) -> bool:
     """Only if the name leaves no doubt: the time since `first_birth` is nobody's age."""
     letters = re.sub(r"[\W_]", "", spec.columns.get("origin", "").lower())
     when = "(?:date|day|dat|dtc?|d|year|yr|month|time|cmc)"
@@ -172,17 +162,33 @@ class Files:
         """Says which stays are compared, so that no group or covariate may foretell their ends."""
         self.request = replace(self.request, focus=Focus(states, start))
 
-    def open(self, data: Data | Table, notes: Notes) -> Table:
+    def open(self, data: Data | Table, notes: Notes, *, of_rates: bool = False) -> Table:
         """A file's header, with its rows still to be read. An open table is passed through."""
         if isinstance(data, Table):
             return data
+        return open_data(self._source(data), self.request, notes, of_rates=of_rates)
+
+    def open_any(
+        self, data: Data, notes: Notes, *, dated: bool | None = None, traits: Sequence[str] = ()
+    ) -> tuple[Table, str]:
+        """A file of any kind, and what it holds: see `contents_of`."""
+        from mdmcli.inputs.contents import contents_of
+        from mdmcli.inputs.rates.columns import split_names
+
+        source = self._source(data)
+        glimpse = open_data(source, self.request, self.notes(collect_errors=True), of_rates=True)
+        names = split_names([*self._classified, *traits])
+        contents = contents_of(glimpse, self.spec, dated=dated, traits=names)
+        return open_data(source, self.request, notes, of_rates=contents == "counts"), contents
+
+    def _source(self, data: Data) -> Source | pl.DataFrame:
         if isinstance(data, pl.DataFrame):
-            return open_data(data, self.request, notes)
+            return data
         earlier = (*self._spec_source, *self._data_sources)
         if os.fspath(data) == "-" and any(source.path == "-" for source in earlier):
             raise UsageError("Only one input can be - (standard input). Name a file for the other.")
         self._data_sources.append(data_source(data))
-        return open_data(self._data_sources[-1], self.request, notes)
+        return self._data_sources[-1]
 
     def episodes(
         self,
@@ -212,8 +218,6 @@ class Files:
         )
         self._classified += episodes.covariates.names if episodes.covariates else []
         self._unit_of_dates = episodes.time_unit or self._unit_of_dates
-        if episodes.time_unit and self._own_unit and not self.request.unit:
-            _need_one_unit(episodes.time_unit, self._own_unit, self.spec.path)
         if self._sets_repeats_aside:
             episodes = with_repeats_set_aside(episodes, notes)
         if whole or not self.splits:
@@ -223,106 +227,52 @@ class Files:
         return split(episodes, self.splits, notes, by=self.request.by, strata=strata)
 
     def visits(self, data: Data | Table, notes: Notes, *, formula: Formula | None = None) -> Visits:
-        """A file of states seen at visits: see `read_visits`."""
+        """A file of states seen at visits, or a census table of them."""
+        from mdmcli.inputs.visits.census import census_roles, read_census
         from mdmcli.inputs.visits.reader import read_visits
 
-        visits = read_visits(self.open(data, notes), self.request, notes, formula)
+        table = self.open(data, notes)
+        read = read_census if census_roles(table, self.spec) else read_visits
+        visits = read(table, self.request, notes, formula)
         self._classified += visits.covariates.names if visits.covariates else []
         self._unit_of_dates = visits.time_unit or self._unit_of_dates
         return visits
 
-    def counts(
-        self,
-        data: Data | Table,
-        notes: Notes,
-        *,
-        need: Need,
-        length: float | None = None,
-        shared: bool = False,
-    ) -> Grouped[Counts]:
-        """A file of counts or rates by interval: see `read_counts`."""
-        from mdmcli.inputs.counts.reader import read_counts
-
-        table = self.open(data, notes)
-        request = self._in_unit_of_dates()
-        request = replace(request, by=tuple(of_the_file(request.by, self.splits)))
-        counts = read_counts(table, request, notes, need=need, length=length, shared=shared)
-        if not unit_named(request.spec.time_unit):
-            self._own_unit = next(iter(counts.parts.values())).time_unit
-        return counts
-
-    def scales_in(self, table: Table) -> list[Scale]:
-        """Those of the spec that a table of rates has a column for."""
-        return [scale for scale in self.spec.scales if table.find(scale.name) is not None]
-
-    def lexis_rates(self, table: Table, notes: Notes, *, match: Sequence[str]) -> LexisRates:
-        """Rates by scales, by the columns of `match`, and by those of `--by` that the file has."""
-        from mdmcli.inputs.counts.by_scales import on_lexis_grid
-        from mdmcli.inputs.counts.reader import read_counts
-        from mdmcli.inputs.shaping.roles import find_grouping
-
-        scales = self.scales_in(table)
-        of_scales = [table.need(scale.name, "", "") for scale in scales]
-        by = find_grouping(
-            table, of_the_file(self.request.by, self.splits), "--by", notes, shared=True
-        )
-        layers = dict.fromkeys([*by, *find_grouping(table, match, "--match", notes)])
-        columns = [*(column for column in layers if column not in of_scales), *of_scales]
-        request = replace(self.request, by=tuple(table.header[column] for column in columns))
-        return on_lexis_grid(read_counts(table, request, notes, need="rates", shared=True), scales)
-
-    def cells(
-        self, data: Data | Table, notes: Notes, *, strata: Sequence[str], formula: Formula
-    ) -> Cells:
-        """A file of counts and exposures with covariates: see `read_cells`."""
-        from mdmcli.inputs.counts.cells import read_cells
+    def rate_table(self, data: Data | Table, asked: Asked, notes: Notes) -> RateTable:
+        """A file of counts or rates: see `read_rate_table`."""
+        from mdmcli.inputs.rates.reader import read_rate_table
 
         forbid("a table of counts, which has no stays to cut", split=self.splits)
-        cells = read_cells(self.open(data, notes), self.request, notes, strata, formula)
-        self._classified += [*strata, *cells.covariates.names]
+        file = self.open(data, notes, of_rates=True)
+        second = None if asked.second is None else self.open(asked.second, notes, of_rates=True)
+        table = read_rate_table(file, self.request, asked, notes, second)
+        self._classified += [*asked.strata, *(table.covariates.names if table.covariates else ())]
         if not unit_named(self.spec.time_unit):
-            self._own_unit = cells.time_unit
-        return cells
+            self._own_unit = table.unit
+        return table
 
-    def rate_tables(
-        self,
-        data: Data | Table,
-        notes: Notes,
-        *,
-        exposures: Data | None,
-        values: str | None,
-        length: float | None,
-        use_own_ax: bool,
-    ) -> RateTables:
-        """The rates of life tables, perhaps as an office publishes them: see `read_rate_tables`."""
-        from mdmcli.inputs.published.reader import read_rate_tables
+    def reference(self, data: Data, notes: Notes, *, match: Sequence[str]) -> Reference:
+        """The rates of `--reference`: see `read_reference`."""
+        from mdmcli.inputs.rates.reference import read_reference, request_for_reference
 
-        tables = read_rate_tables(
-            self.open(data, notes),
-            self.request,
-            notes,
-            exposures=None if exposures is None else self.open(exposures, notes),
-            values=values,
-            length=length,
-            use_own_ax=use_own_ax,
-        )
-        if not unit_named(self.spec.time_unit):
-            self._own_unit = tables.time_unit
-        return tables
+        request = request_for_reference(self.request)
+        request = replace(request, by=tuple(of_the_file(request.by, self.splits)))
+        file = open_data(self._source(data), request, notes, of_rates=True)
+        return read_reference(file, request, match, notes)
 
     def health_shares(self, data: Data, notes: Notes) -> Grouped[HealthShares]:
         """The prevalences of Sullivan's method: see `read_health_shares`."""
-        from mdmcli.inputs.published.health import read_health_shares
+        from mdmcli.inputs.counts.prevalence import read_health_shares
 
-        return read_health_shares(self.open(data, notes), self.request, notes)
+        return read_health_shares(self.open(data, notes, of_rates=True), self.request, notes)
 
     def standard(self, given: Data, year: float, notes: Notes) -> Standard:
         """`--standard`: a name or a file. `year` is the length of one in the result's unit."""
-        from mdmcli.inputs.published.standards import STANDARDS, built_in_standard, read_standard
+        from mdmcli.inputs.counts.standards import STANDARDS, built_in_standard, read_standard
 
         if isinstance(given, str) and given.lower() in STANDARDS:
             return built_in_standard(given.lower(), year)
-        return read_standard(self.open(given, notes), self.request, notes)
+        return read_standard(self.open(given, notes, of_rates=True), self.request, notes)
 
     def dated_moves(self, data: Data | Table, notes: Notes) -> Grouped[DatedMoves]:
         """A file of `time,from,to`: see `read_moves`."""
@@ -397,7 +347,7 @@ class Files:
         sources = [*self._data_sources, *self._spec_source]
 
         def labelled(chart: Chart) -> Chart:
-            clock = "Age" if _counts_from_birth(self.spec) else chart.clock
+            clock = "Age" if counts_from_birth(self.spec) else chart.clock
             return replace(chart, level=level, clock=clock)
 
         return replace(

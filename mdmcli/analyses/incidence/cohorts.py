@@ -21,16 +21,17 @@ from mdmcli.estimators.incomplete.borgan_ramlau_hansen_cohort import (
     Cohort,
     departures_from_exposure,
 )
-from mdmcli.inputs.contents import contents_of
 from mdmcli.inputs.counts.initial import Initial
 from mdmcli.inputs.files.table import Table
+from mdmcli.inputs.rates.columns import Asked
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Bools, Floats, running, sum_by
 from mdmcli.model.choices import forbid
-from mdmcli.model.counts import Counts, DatedMoves
+from mdmcli.model.counts import DatedMoves
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.groups import Grouped
 from mdmcli.model.notes import Notes
+from mdmcli.model.rate_table import Rates
 from mdmcli.model.spec import Spec
 from mdmcli.model.words import counted, fold, listed, number
 
@@ -64,8 +65,7 @@ def read_cohorts(
     spec = files.spec
     refuse_weights(spec, "the incidence method")
     _check_dead_states(spec, notes)
-    table = files.open(events, notes)
-    contents = contents_of(table, spec, dated=None if initial is None else True)
+    table, contents = files.open_any(events, notes, dated=None if initial is None else True)
     if contents != "counts":
         forbid("a file of dated moves or episodes", length=length)
     if contents == "episodes":
@@ -86,7 +86,7 @@ def read_cohorts(
             living = _living(initial_counts, group, dead)
             cohorts[group.key] = _of_moves(replace(dated, initial=living), group.notes)
         return Grouped(table.name, moves.columns, cohorts)
-    data = files.counts(table, notes, need="population", length=length)
+    data = files.rate_table(table, Asked("population", length=length), notes).by_group()
     note_unmatched(initial_counts, data, notes)
     for group, counts in each_group(data, notes):
         cohorts[group.key] = _of_counts(counts, _living(initial_counts, group, dead), group.notes)
@@ -169,12 +169,12 @@ def _of_moves(dated: DatedMoves, notes: Notes, reach: float = np.inf) -> Followe
     )
 
 
-def _of_counts(counts: Counts, initial: Floats, notes: Notes) -> Followed:
+def _of_counts(counts: Rates, initial: Floats, notes: Notes) -> Followed:
     assert counts.population is not None
     _refuse_unbounded(counts, counts.population, notes)
     size = initial.sum()
     mean_alive = counts.population / np.diff(counts.edges)
-    if counts.departures is None:
+    if counts.departures is None or np.isnan(counts.departures[0]):
         notes.remark(
             "No row counts deaths, so the departures are inferred from the fall in `exposure`."
         )
@@ -201,7 +201,7 @@ def _of_counts(counts: Counts, initial: Floats, notes: Notes) -> Followed:
     )
 
 
-def _refuse_unbounded(counts: Counts, exposure: Floats, notes: Notes) -> None:
+def _refuse_unbounded(counts: Rates, exposure: Floats, notes: Notes) -> None:
     """The number alive is the exposure over the length, so each interval needs both."""
     is_open = np.isinf(np.diff(counts.edges))
     lacking = is_open | ~(exposure > 0)
@@ -215,7 +215,7 @@ def _refuse_unbounded(counts: Counts, exposure: Floats, notes: Notes) -> None:
 
 
 def _refuse_too_many_departures(
-    counts: Counts, departures: Floats, size: float, notes: Notes
+    counts: Rates, departures: Floats, size: float, notes: Notes
 ) -> None:
     gone = departures.cumsum()
     too_many = gone > size * (1 + _ROUNDING)

@@ -20,7 +20,8 @@ from mdmcli.analyses.common.contrasts import Against, Contrast, parse_against
 from mdmcli.analyses.common.files import Common, Files, Names, SpecLike
 from mdmcli.analyses.common.presentation import check_per, chosen_states, only_states
 from mdmcli.analyses.common.schedule import Schedule
-from mdmcli.analyses.lifetable.cautions import note_dependent_groups
+from mdmcli.analyses.common.table_options import asked_of_table
+from mdmcli.analyses.lifetable.cautions import refuse_dependent_groups
 from mdmcli.analyses.lifetable.health import health_states
 from mdmcli.analyses.lifetable.rules import male_shares, need_one_living_state, note_rule
 from mdmcli.analyses.lifetable.settings import Settings
@@ -29,9 +30,8 @@ from mdmcli.inputs.counts.initial import Initial
 from mdmcli.inputs.request import Data, Request
 from mdmcli.menus.lifetable import METHODS, QUANTITIES, SEXES
 from mdmcli.menus.menu import Choice
-from mdmcli.model.choices import AX_RULES, TABLE_VALUES, choose, forbid
+from mdmcli.model.choices import AX_RULES, choose, forbid
 from mdmcli.model.errors import UsageError
-from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
 from mdmcli.model.times import Times, check_window, parse_times
 from mdmcli.model.units import DAYS_IN, unit_named
@@ -44,7 +44,10 @@ def lifetable(
     *,
     quantity: str = "expectancy",
     exposures: Data | None = None,
+    population: Data | None = None,
     values: str | None = None,
+    pool: Names = None,
+    window: str | None = None,
     at: Times = None,
     breaks: Times = None,
     start: float | None = None,
@@ -94,6 +97,7 @@ def lifetable(
         forbid("--breaks, whose age groups are the rows of the table", at=at)
     shown = chosen_states(space, states) if prevalence is None else []
     check_window(start, end)
+    asked = asked_of_table(files, exposures, population, values, pool, window, length)
     comparison = _comparison(chosen, contrast, against, files.request.by, ci=ci, per=per)
     named_rule = choose("--ax", ax, AX_RULES) if ax else files.spec.ax
     settings = Settings(
@@ -106,12 +110,11 @@ def lifetable(
         start=start,
         end=end,
         open_age=open_age,
-        rule=named_rule or ("constant" if files.spec.is_given else "standard"),
+        rule=named_rule or "constant",
         sex=choose("--sex", sex, SEXES) if sex else "",
         method=choose("--method", method or METHODS[0], METHODS),
         breaks=None if breaks is None else parse_times(breaks, "--breaks", open_end=True),
         per=per,
-        has_spec=files.spec.is_given,
     )
     need_one_living_state(settings, files.spec.path, has_prevalence=prevalence is not None)
     if chosen.name == "standardised":
@@ -119,18 +122,15 @@ def lifetable(
 
     _refuse_cut_of_ages(files.request)
 
-    tables = files.rate_tables(
-        rates,
-        notes,
-        exposures=exposures,
-        values=choose("--values", values, TABLE_VALUES) if values else None,
-        length=length,
-        use_own_ax=not named_rule and settings.needs_rule,
-    )
+    use_own_ax = not named_rule and settings.needs_rule and settings.is_ordinary
+    tables = files.rate_table(rates, replace(asked, use_own_ax=use_own_ax), notes)
+    if not named_rule and tables.is_age and settings.is_ordinary:
+        settings = replace(settings, rule="standard")
     unit = unit_named(files.time_unit) or "years"
-    settings = replace(settings, unit=files.time_unit, year=DAYS_IN["years"] / DAYS_IN[unit])
-    starts_matter = files.spec.is_given and settings.needs_rule
-    shares = starting_shares(files, from_state, initial, notes if starts_matter else Notes())
+    year = DAYS_IN["years"] / DAYS_IN[unit]
+    settings = replace(settings, unit=files.time_unit, year=year, is_human=tables.is_human)
+    says_start = initial is not None or (settings.needs_rule and not settings.is_ordinary)
+    shares = starting_shares(files, from_state, initial, notes if says_start else notes.unheard())
     pairs = None
     if comparison is not None:
         pairs = comparison.pairs(tables.columns, tables.keys, files.spec, notes)
@@ -145,9 +145,9 @@ def lifetable(
     if study.health is not None:
         shown = chosen_states(space, states, among=health_states(study.health))
     if settings.needs_rule:
-        note_rule(study, settings, notes, is_named=bool(named_rule))
+        note_rule(study, settings, notes)
     if contrast is not None:
-        note_dependent_groups(study, notes)
+        refuse_dependent_groups(study, notes)
 
     result = chosen.analysis()(study, replace(settings, shown=tuple(shown)), notes)
     return files.finish(only_states(result, shown), notes, level=level)
@@ -193,7 +193,7 @@ def _refuse_cut_of_ages(request: Request) -> None:
 
 def _check_standard(standard: Data | None) -> None:
     """Before the rates are read, which may take a while."""
-    from mdmcli.inputs.published.standards import STANDARDS
+    from mdmcli.inputs.counts.standards import STANDARDS
 
     choices = f"{', '.join(STANDARDS)}, or a file with the columns age,weight"
     if standard is None:

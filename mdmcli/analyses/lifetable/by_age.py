@@ -10,16 +10,17 @@ import polars as pl
 
 from mdmcli.analyses.common.contrasts import contrast_table
 from mdmcli.analyses.common.groups import Stacked
-from mdmcli.analyses.common.many_groups import GroupNotes, in_order, rows_of
+from mdmcli.analyses.common.many_groups import in_order, rows_of, without_groups
 from mdmcli.analyses.common.presentation import per_fact, scaled
 from mdmcli.analyses.common.schedule import Schedule
 from mdmcli.analyses.common.size_limits import refuse_long_table
 from mdmcli.analyses.lifetable import charts, one_state, several_states
-from mdmcli.analyses.lifetable.cautions import clock_of, note_last_intervals
+from mdmcli.analyses.lifetable.cautions import clock_of
 from mdmcli.analyses.lifetable.health import note_survey
 from mdmcli.analyses.lifetable.one_state import states_of
 from mdmcli.analyses.lifetable.settings import Settings, plotted_ages, plotted_edges
 from mdmcli.analyses.lifetable.study import Study
+from mdmcli.model.group_notes import GroupNotes
 from mdmcli.model.groups import users_name
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
@@ -37,7 +38,6 @@ def by_age(study: Study, settings: Settings, notes: Notes) -> Result:
     if settings.schedule.given is not None:
         n_states = len(states_of(study, settings))
         refuse_long_table(len(study.rates.keys), len(settings.schedule.given), n_states)
-    note_last_intervals(study.rates, settings, study.group_notes(notes))
     found = _tables(study, settings, notes)
     _note_errors(study, settings, notes)
     if _is_classic(study, settings) and study.pairs is None:
@@ -62,7 +62,7 @@ def by_age(study: Study, settings: Settings, notes: Notes) -> Result:
             title = "life table"
             sections = [("", _classic_layout(found, study, settings))]
     return Result(
-        found.table, title, sections=sections, chart=lambda: _chart(study, settings, found)
+        found.table, title, sections=sections, chart=lambda: _chart(study, settings, found, notes)
     )
 
 
@@ -77,6 +77,7 @@ def _tables(study: Study, settings: Settings, notes: Notes) -> Stacked:
     engine = one_state if settings.is_ordinary else several_states
     parts = list(engine.tables(study, settings, group_notes))
     group_notes.need_an_answer()
+    parts = [without_groups(part, group_notes.has_no_answer) for part in parts]
     found = in_order([*parts, *_blank_rows(study, settings, group_notes)], group_notes)
     if study.pairs is None:
         return found
@@ -170,7 +171,7 @@ def _health_layout(found: Stacked, study: Study, settings: Settings) -> pl.DataF
     return _for_the_eye(table, study)
 
 
-def _chart(study: Study, settings: Settings, found: Stacked) -> Chart:
+def _chart(study: Study, settings: Settings, found: Stacked, notes: Notes) -> Chart:
     """The trend at the ages of `--at`, or else the tables again, at enough ages to draw them."""
     reported = _chart_of(found, study, settings)
     column = charts.trend_column(reported)
@@ -180,14 +181,14 @@ def _chart(study: Study, settings: Settings, found: Stacked) -> Chart:
 
     schedule = Schedule(given=plotted_ages(study.rates, settings))
     finely = replace(settings, schedule=schedule, breaks=None, for_plot=True)
-    drawn = _tables(study, finely, Notes())
+    drawn = _tables(study, finely, notes.unheard())
     chart = _chart_of(drawn, study, settings)
     if _is_classic(study, settings) and study.pairs is None and not settings.shown:
         edges = plotted_edges(study.rates, settings)
         if settings.breaks is None:
             rates = charts.death_rates(chart, edges, settings)
         else:  # made anew, since the rates of `found` are already scaled by --per
-            abridged = _chart_of(_tables(study, settings, Notes()), study, settings)
+            abridged = _chart_of(_tables(study, settings, notes.unheard()), study, settings)
             starts = np.unique(abridged.data["time"])
             rates = charts.death_rates(abridged, np.append(starts, edges[-1]), settings)
         chart = replace(chart, panels=(), beside=(rates, charts.survivors(chart)))
@@ -213,7 +214,7 @@ def _chart_of(found: Stacked, study: Study, settings: Settings) -> Chart:
         series=found.by,
         sums=settings.space.named_sums,
         dashed=("crude", "all causes acting") if "crude" in table.columns else None,
-        clock=clock_of(study.rates, settings),
+        clock=clock_of(study.rates),
     )
     if _is_classic(study, settings) and chart.clock == "Age":
         until = "" if settings.end is None else f" before age {settings.end:g}"

@@ -22,7 +22,7 @@ def trend_column(chart: Chart, *, only_years: bool = False) -> str | None:
     """The column of `--by` that has many values, all of them numbers. Calendar years come first."""
     years, others = [], []
     for column in chart.series:
-        values = chart.data[column].unique().cast(pl.Float64, strict=False)
+        values = _as_numbers(chart.data[column].unique())
         if values.n_unique() > _MOST_TOLD_APART and values.is_finite().fill_null(False).all():
             if values.is_between(*_CALENDAR_YEARS).all():
                 years.append(column)
@@ -31,10 +31,16 @@ def trend_column(chart: Chart, *, only_years: bool = False) -> str | None:
     return next(iter(years + others), None)
 
 
+def _as_numbers(labels: pl.Series) -> pl.Series:
+    """A span of years, such as 2017-2019, stands at its middle."""
+    years = labels.str.extract_groups(r"^(\d{4})-(\d{4})$").struct.unnest().cast(pl.Float64)
+    return labels.cast(pl.Float64, strict=False).fill_null(years.mean_horizontal())
+
+
 def as_trend(chart: Chart, column: str) -> Chart:
     """Against that column, with a line for each value of the other columns of `--by`."""
     series = tuple(name for name in chart.series if name != column)
-    data = chart.data.with_columns(pl.col(column).cast(pl.Float64))
+    data = chart.data.with_columns(_as_numbers(chart.data[column]))
     curve = [*chart.panels, *series]
     curves = data.partition_by(curve, maintain_order=True) if curve else [data]
     data = pl.concat(rows.sort(column) for rows in curves)

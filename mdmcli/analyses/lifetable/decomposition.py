@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.groups import Stacked
-from mdmcli.analyses.common.many_groups import GroupNotes, in_order, rows_of
-from mdmcli.analyses.lifetable.cautions import clock_of, note_last_intervals
+from mdmcli.analyses.common.many_groups import in_order, rows_of
+from mdmcli.analyses.lifetable.cautions import clock_of
 from mdmcli.analyses.lifetable.old_ages import Batch, batches
 from mdmcli.analyses.lifetable.settings import Settings, edges_within, wider_edges
 from mdmcli.analyses.lifetable.several_states import explaining_failures, single_groups
@@ -21,8 +21,9 @@ from mdmcli.estimators.life_tables.pooling import pooled, pooled_by_survivors
 from mdmcli.model import progress
 from mdmcli.model.arrays import Floats, Ints
 from mdmcli.model.errors import DataError
+from mdmcli.model.group_notes import GroupNotes
 from mdmcli.model.notes import Notes
-from mdmcli.model.rate_tables import RateBlock
+from mdmcli.model.rate_table import Rates
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.space import TOTAL
 from mdmcli.model.words import age_range, number
@@ -51,7 +52,6 @@ def decomposition(study: Study, settings: Settings, notes: Notes) -> Result:
     """A row for each group that has a reference, each interval, transition and expectancy."""
     assert study.pairs is not None
     group_notes = study.group_notes(notes)
-    note_last_intervals(study.rates, settings, group_notes)
     position = {key: group for group, key in enumerate(study.rates.keys)}
     reference = {position[key]: position[own] for key, own in study.pairs.reference.items()}
     engine = _with_one_state if settings.is_ordinary else _with_several_states
@@ -80,7 +80,7 @@ def decomposition(study: Study, settings: Settings, notes: Notes) -> Result:
         notes.remark(_REPEATED_PARTS)
     once = found._replace(table=_without_repeats(found.table, settings))
     gaps = once._replace(table=_named_as_gaps(once, study))
-    clock = clock_of(study.rates, settings)
+    clock = clock_of(study.rates)
     return Result(
         found.table,
         settings.quantity.title,
@@ -167,7 +167,7 @@ def _split(reference: Batch, own: Batch, settings: Settings, notes: GroupNotes) 
             "which does not have that fault."
         )
 
-    notes.warn(groups, about_unsteady, "unsteady-parts", where=parts.is_unsteady.any(axis=1))
+    notes.remark(groups, about_unsteady, "unsteady parts", where=parts.is_unsteady.any(axis=1))
     return _Split(groups, edges, parts.estimate[..., None])
 
 
@@ -194,7 +194,7 @@ def _with_several_states(
                     "rates alone do not explain such a gap.\nGive all groups the same --initial."
                 )
             first, second = (_rates_between(edges, block) for block in (usable[other], own))
-            with explaining_failures(own, own.counts_of(0).interval_at(edges[:-1])):
+            with explaining_failures(own, own.interval_at(edges[:-1])):
                 parts = integral_for_states(
                     settings.space, edges, first, second, study.shares[group], settings.living
                 )
@@ -204,16 +204,16 @@ def _with_several_states(
         yield _Split(own.groups, edges, parts[None])
 
 
-def _need_a_table(group: RateBlock, shares: Floats, settings: Settings) -> None:
-    counts = group.counts_of(0)
+def _need_a_table(group: Rates, shares: Floats, settings: Settings) -> None:
+    counts = group.take(0)
     edges = edges_within(group.edges, settings)
     interval = counts.interval_at(edges[:-1])
     with explaining_failures(group, interval):
         Expectancies(LifeTable(counts.space, edges, interval, counts.rate, shares), settings.living)
 
 
-def _rates_between(edges: Floats, group: RateBlock) -> Floats:
-    counts = group.counts_of(0)
+def _rates_between(edges: Floats, group: Rates) -> Floats:
+    counts = group.take(0)
     return counts.rate[counts.interval_at(edges[:-1])]
 
 
@@ -233,9 +233,7 @@ def _usable_pairs(
     return [pair for pair in reference.items() if not notes.has_no_answer[pair[0]]]
 
 
-def _edges_of_pair(
-    reference: RateBlock, own: RateBlock, settings: Settings
-) -> tuple[Floats, Floats]:
+def _edges_of_pair(reference: Rates, own: Rates, settings: Settings) -> tuple[Floats, Floats]:
     first = edges_within(reference.edges, settings)
     second = edges_within(own.edges, settings)
     if first[0] != second[0]:

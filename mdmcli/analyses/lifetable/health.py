@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.analyses.common.many_groups import GroupNotes
 from mdmcli.analyses.common.tidy import Columns
 from mdmcli.analyses.lifetable.old_ages import Batch
 from mdmcli.analyses.lifetable.settings import Ages
 from mdmcli.analyses.lifetable.study import Study
 from mdmcli.estimators.life_tables.one_state import Health
-from mdmcli.model.arrays import Floats
+from mdmcli.model.arrays import Floats, Ints
+from mdmcli.model.counts import HealthShares
 from mdmcli.model.errors import DataError
+from mdmcli.model.group_notes import GroupNotes
 from mdmcli.model.groups import Grouped
 from mdmcli.model.notes import Notes
-from mdmcli.model.populations import HealthShares
 from mdmcli.model.times import count_until, just_before
 from mdmcli.model.words import number
 
@@ -54,20 +54,22 @@ class Surveyed(NamedTuple):
         is_unknown = (reported < just_before(self.edges[0]))[:, None] & is_of_health
         return {name: np.where(is_unknown, np.nan, values) for name, values in columns.items()}
 
-    def note_uncovered(self, ages: Ages, notes: Notes) -> None:
-        """Warns of ages of the table that are before the survey's first, or after its last."""
+    def note_uncovered(self, ages: Ages, groups: Ints, notes: GroupNotes) -> None:
+        """Tells of ages of the table that are before the survey's first, or after its last."""
         first = number(self.edges[0])
         if (ages.reported[~ages.outside] < just_before(self.edges[0])).any():
             notes.warn(
+                groups,
                 f"The prevalences of {self.file} start at {first}, so the states of health are "
                 f"blank before that. Add rows for the younger ages, or give --start {first}.",
-                "uncovered-ages",
+                "no-estimate",
             )
         if self.edges[-1] < just_before(ages.cuts[-1]):
             last = number(self.edges[-1])
-            notes.warn(
-                f"The prevalences of {self.file} end at {last}, and the last are used for all "
-                f"later ages. If that is right, write their age as {number(self.edges[-2])}+; "
+            notes.refuse(
+                groups,
+                f"The prevalences of {self.file} end at {last}. If the last hold for all "
+                f"later ages, write their age as {number(self.edges[-2])}+; "
                 f"or stop the table with --end {last}.",
                 "uncovered-ages",
             )

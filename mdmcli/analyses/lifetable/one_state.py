@@ -7,12 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.many_groups import GroupNotes, rows_of
+from mdmcli.analyses.common.many_groups import rows_of
 from mdmcli.analyses.common.tidy import Columns
 from mdmcli.analyses.lifetable.cautions import (
     note_blank_expectancies,
     note_empty_cells,
-    note_no_exposure,
+    refuse_thin_tables,
 )
 from mdmcli.analyses.lifetable.health import Surveyed, by_survey, health_states
 from mdmcli.analyses.lifetable.old_ages import Batch, batches
@@ -23,6 +23,7 @@ from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.life_tables.one_state import RADIX, Health, OneStateTable, gain_se
 from mdmcli.model import progress
 from mdmcli.model.arrays import Floats
+from mdmcli.model.group_notes import GroupNotes
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import TOTAL
 
@@ -44,7 +45,7 @@ def tables(study: Study, settings: Settings, notes: GroupNotes) -> Iterator[pl.D
         for batch, surveyed in by_survey(whole_batch, study, notes):
             ages = _ages(batch, surveyed, settings, notes)
             size = max(_CELLS_AT_A_TIME // len(ages.cuts), 1)
-            for first in range(0, len(batch.block), size):
+            for first in range(0, len(batch.block.groups), size):
                 some = slice(first, first + size)
                 part = batch.take(some)
                 progress.report(f"Estimating {notes.about(part.block.groups[0]).group}")
@@ -73,7 +74,7 @@ def _ages(batch: Batch, surveyed: Surveyed | None, settings: Settings, notes: Gr
         further_cuts=None if surveyed is None else surveyed.starts,
     )
     if surveyed is not None:
-        surveyed.note_uncovered(ages, about_all)
+        surveyed.note_uncovered(ages, batch.block.groups, notes)
     for text in about_all.reasons:
         notes.warn(batch.block.groups, text, "no-estimate")
     return ages
@@ -101,9 +102,9 @@ def _expectancies(
     estimate = by_row([row.estimate for row in found])
     columns = settings.confidence.columns(estimate, by_row([row.se for row in found]))
     note_closed_table(ages, notes)
-    note_blank_expectancies(batch.block, estimate[:, ~ages.outside], notes)
+    refuse_thin_tables(batch.block, table, found[-1].se[:, 0], settings, notes)
+    note_blank_expectancies(batch.block, estimate[:, ~ages.outside], settings, notes)
     if not settings.for_plot:
-        _note_no_exposure(batch, table, settings, notes)
         note_empty_cells(
             batch.block,
             ages,
@@ -149,7 +150,6 @@ def _probabilities(
     table = OneStateTable(batch.mortality, cuts, settings.kept)
     found = _by_outcome(table, batch.mortality.variance, shares, settings)
     if not settings.for_plot:
-        _note_no_exposure(batch, table, settings, notes)
         note_empty_cells(
             batch.block,
             ages,
@@ -184,11 +184,3 @@ def _by_outcome(
         estimate=dead_at_start + alive * np.stack([one.estimate for one in found], axis=2),
         se=alive * np.stack([one.se for one in found], axis=2),
     )
-
-
-def _note_no_exposure(
-    batch: Batch, table: OneStateTable, settings: Settings, notes: GroupNotes
-) -> None:
-    if batch.block.exposure is not None and (batch.block.exposure == 0).any():
-        shares = table.survivors[:, :-1, None] * settings.living
-        note_no_exposure(batch.block, table.spans.interval, shares, notes)

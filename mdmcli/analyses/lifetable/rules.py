@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from mdmcli.analyses.lifetable.cautions import are_ages
 from mdmcli.analyses.lifetable.settings import Settings, edges_within
 from mdmcli.analyses.lifetable.study import Study
 from mdmcli.estimators.life_tables.time_lived import MALE_SHARE
 from mdmcli.model.arrays import Floats
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.notes import Notes
-from mdmcli.model.rate_tables import RateBlock, RateTables
+from mdmcli.model.rate_table import Rates, RateTable
 from mdmcli.model.times import just_after
 from mdmcli.model.words import listed, number
 
@@ -50,22 +49,21 @@ def need_one_living_state(settings: Settings, spec_path: str, *, has_prevalence:
         )
 
 
-def male_shares(rates: RateTables, settings: Settings) -> Floats:
+def male_shares(rates: RateTable, settings: Settings) -> Floats:
     """(groups,): the weight of the males' formulas, by `--sex` or else by what the file says."""
     if settings.sex:
         return np.full(len(rates.keys), MALE_SHARE[settings.sex])
     return np.array([MALE_SHARE[sex or "both"] for sex in rates.sexes])
 
 
-def note_rule(study: Study, settings: Settings, notes: Notes, *, is_named: bool) -> None:
+def note_rule(study: Study, settings: Settings, notes: Notes) -> None:
     """Says which rule holds, and where another would serve better."""
     rates = study.rates
-    first = rates.blocks[0]
     if not settings.is_ordinary:
-        _refuse_ordinary_columns(rates, settings)
+        _refuse_ordinary_options(rates, settings)
         return
     lived = "Those who die in an interval live"
-    if first.time_lived is not None:
+    if rates.time_lived is not None:
         notes.fact(f"{lived} the file's own ax in it.")
         return
     notes.fact(f"{lived} {_MEANINGS[settings.rule]} (--ax {settings.rule}).")
@@ -73,37 +71,24 @@ def note_rule(study: Study, settings: Settings, notes: Notes, *, is_named: bool)
         _note_sexes(study, settings, notes)
     elif settings.sex:
         notes.remark("--sex matters only to --ax standard. To choose rows, give --where.")
-    of_people = [block for block in rates.blocks if are_ages(rates, block, settings)]
-    if settings.rule != "constant":
-        for block in of_people:
+    if settings.rule != "constant" and rates.is_human:
+        for block in rates.blocks:
             _note_wide_first_interval(block, settings, notes)
-    elif not is_named and any(_is_abridged(block, settings) for block in of_people):
-        notes.remark(
-            "Rates are taken to be constant within each interval, which puts the expectancy of an "
-            "abridged table a little low. To match a statistical office, give --ax standard."
-        )
 
 
-def _refuse_ordinary_columns(rates: RateTables, settings: Settings) -> None:
-    first = rates.blocks[0]
-    if first.time_lived is not None or first.risk is not None:
-        raise DataError(
-            f"{rates.name}: `q`, `l` and `ax` are columns of a table with one living state, but "
-            "the spec has several. Give rates, or counts and exposures, without them."
-        )
-    if settings.open_age is not None and first.count is None:
+def _refuse_ordinary_options(rates: RateTable, settings: Settings) -> None:
+    if not settings.kept.all():
+        rates.with_rates("To remove a cause, the table")
+    if settings.quantity.name == "decomposition":
+        rates.with_rates("A decomposition")
+    if settings.open_age is not None and rates.count is None:
         raise DataError(
             f"{rates.name} has only rates, and --open-age needs counts and exposures to pool those "
             "of several living states. Give them, or leave it out."
         )
 
 
-def _is_abridged(block: RateBlock, settings: Settings) -> bool:
-    width = np.diff(block.edges)
-    return bool((width[np.isfinite(width)] > just_after(settings.year)).any())
-
-
-def _starts_at_birth(block: RateBlock, settings: Settings) -> bool:
+def _starts_at_birth(block: Rates, settings: Settings) -> bool:
     try:
         return bool(edges_within(block.edges, settings)[0] == 0)
     except DataError:  # the group is blank, and its own note says why
@@ -117,11 +102,10 @@ def _note_sexes(study: Study, settings: Settings, notes: Notes) -> None:
         notes.fact(f"The first years of life are those of {_WHOSE[settings.sex]}.")
         others = sorted(said - {settings.sex, ""})
         if others and settings.sex != "both":
-            notes.warn(
+            notes.remark(
                 f"--sex {settings.sex} is used for all groups, though {rates.name} has rates of "
                 f"{listed(_WHOSE[sex] for sex in others)}. It chooses no rows: --where does. "
-                "Without it each group gets the rule for its own sex.",
-                "wrong-sex",
+                "Without it each group gets the rule for its own sex."
             )
     elif "" in said and any(_starts_at_birth(block, settings) for block in rates.blocks):
         notes.remark(
@@ -132,7 +116,7 @@ def _note_sexes(study: Study, settings: Settings, notes: Notes) -> None:
         notes.fact(f"The first years of life are those of {_WHOSE[rates.sexes[0]]}.")
 
 
-def _note_wide_first_interval(block: RateBlock, settings: Settings, notes: Notes) -> None:
+def _note_wide_first_interval(block: Rates, settings: Settings, notes: Notes) -> None:
     end = block.edges[1]
     if _starts_at_birth(block, settings) and just_after(settings.year) < end < np.inf:
         notes.remark(

@@ -13,9 +13,9 @@ from mdmcli.menus.menu import Choice
 from mdmcli.model.arrays import Bools, Floats, Ints
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
-from mdmcli.model.rate_tables import RateTables
+from mdmcli.model.rate_table import RateTable
 from mdmcli.model.space import TOTAL, StateSpace
-from mdmcli.model.times import count_until, distinct, just_after
+from mdmcli.model.times import count_until, distinct, just_after, just_before
 from mdmcli.model.words import listed, number
 
 _PLOTTED_AGES = 60
@@ -48,12 +48,13 @@ class Settings:
     breaks: Floats | None
     """Where the age groups of an abridged table or of a decomposition start."""
     per: float | None
-    has_spec: bool
     shown: tuple[str, ...] = ()
     """`--states`"""
     unit: str = ""
     year: float = 1.0
     """The length of a year in the unit of the result."""
+    is_human: bool = False
+    """Whether the intervals are years of age, so that what is known of people applies."""
     for_plot: bool = False
 
     @property
@@ -104,6 +105,22 @@ def edges_within(edges: Floats, settings: Settings) -> Floats:
     return np.unique(np.clip(edges, span.first, span.last))
 
 
+def needed_intervals(edges: Floats, settings: Settings) -> Bools:
+    """(intervals,): those whose rates the result depends on."""
+    within = edges_within(edges, settings)
+    first = within[0]
+    last = within[-1]
+    if not settings.of_expectancies:
+        reported = settings.schedule.given
+        if reported is None:
+            reported = within[np.isfinite(within)]
+        last = min(last, reported.max())
+    if settings.open_age is not None and last > settings.open_age:
+        first = min(first, settings.open_age)
+        last = np.inf
+    return (edges[1:] > just_after(first)) & (edges[:-1] < just_before(last))
+
+
 def wider_edges(edges: Floats, breaks: Floats) -> Floats:
     """Those of the age groups of `--breaks`. The first and the last run to the table's ends.
 
@@ -143,7 +160,7 @@ def ages_of(
     return Ages(edges, cuts, reported, outside, cut_of_reported)
 
 
-def plotted_edges(rates: RateTables, settings: Settings) -> Floats:
+def plotted_edges(rates: RateTable, settings: Settings) -> Floats:
     """Those of all groups, or some of them if they are very many. The last may be infinite."""
     edges = np.concatenate([block.edges for block in rates.blocks])
     edges = np.clip(edges, settings.start, settings.end if settings.end is not None else np.inf)
@@ -155,7 +172,7 @@ def plotted_edges(rates: RateTables, settings: Settings) -> Floats:
     return np.append(finite, np.inf) if np.isinf(edges).any() else finite
 
 
-def plotted_ages(rates: RateTables, settings: Settings) -> Floats:
+def plotted_ages(rates: RateTable, settings: Settings) -> Floats:
     """The edges and enough ages between. They end where an open interval starts."""
     edges = plotted_edges(rates, settings)
     finite = edges[np.isfinite(edges)]
@@ -168,8 +185,7 @@ def plotted_ages(rates: RateTables, settings: Settings) -> Floats:
     return np.sort(np.append(finite, evenly[~is_edge]))
 
 
-def _long_enough_to_see(rates: RateTables) -> float:
-    block = rates.blocks[0]
-    last_rates = np.zeros(1) if block.risk is not None else block.counts_of(0).rate[-1]
+def _long_enough_to_see(rates: RateTable) -> float:
+    last_rates = rates.blocks[0].rate[0, -1]
     positive = last_rates[last_rates > 0]
     return float(_MEAN_STAYS_PLOTTED / positive.min()) if len(positive) else 1.0

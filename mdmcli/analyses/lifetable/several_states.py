@@ -8,15 +8,15 @@ from contextlib import contextmanager
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.many_groups import GroupNotes, rows_of
+from mdmcli.analyses.common.many_groups import rows_of
 from mdmcli.analyses.common.tidy import Columns, blanked
 from mdmcli.analyses.lifetable.cautions import (
     note_blank_expectancies,
     note_empty_cells,
-    note_no_exposure,
+    refuse_unobserved_states,
 )
-from mdmcli.analyses.lifetable.old_ages import endless, is_missing, too_fast, usable_blocks
-from mdmcli.analyses.lifetable.settings import Ages, Settings, ages_of
+from mdmcli.analyses.lifetable.old_ages import endless, too_fast, usable_blocks
+from mdmcli.analyses.lifetable.settings import Ages, Settings, ages_of, needed_intervals
 from mdmcli.analyses.lifetable.study import Study
 from mdmcli.estimators.life_tables.multi_state import (
     Endless,
@@ -26,10 +26,10 @@ from mdmcli.estimators.life_tables.multi_state import (
     gain_se,
 )
 from mdmcli.model import progress
-from mdmcli.model.arrays import Floats, Ints
-from mdmcli.model.counts import Counts
+from mdmcli.model.arrays import Floats, Ints, previous
 from mdmcli.model.errors import DataError
-from mdmcli.model.rate_tables import RateBlock
+from mdmcli.model.group_notes import GroupNotes
+from mdmcli.model.rate_table import Rates
 from mdmcli.model.words import number
 
 
@@ -43,15 +43,17 @@ def tables(study: Study, settings: Settings, notes: GroupNotes) -> Iterator[pl.D
             notes.give_up(group.groups, str(failure))
 
 
-def single_groups(study: Study, settings: Settings, notes: GroupNotes) -> Iterator[RateBlock]:
-    """Each group whose rates are all known, as a block of its own."""
+def single_groups(study: Study, settings: Settings, notes: GroupNotes) -> Iterator[Rates]:
+    """Each group that has all the rates that it needs, as a block of its own."""
     for block in usable_blocks(study, settings, notes):
-        for member in range(len(block)):
+        for member in range(len(block.groups)):
             group = block.take(slice(member, member + 1))
-            counts = group.counts_of(0)
-            lacks_a_rate = is_missing(group)[0].any(axis=1)
+            counts = group.take(0)
+            lacks_a_rate = np.isnan(counts.rate).any(axis=1) & needed_intervals(
+                group.edges, settings
+            )
             if not lacks_a_rate.any():
-                yield group
+                yield group.changed(lambda _, values: np.nan_to_num(values))
                 continue
             interval = int(lacks_a_rate.argmax())
             notes.give_up(
@@ -62,33 +64,35 @@ def single_groups(study: Study, settings: Settings, notes: GroupNotes) -> Iterat
 
 
 @contextmanager
-def explaining_failures(group: RateBlock, interval: Ints) -> Iterator[None]:
+def explaining_failures(group: Rates, interval: Ints) -> Iterator[None]:
     """Turns the estimator's refusals into messages. `interval` is that of each piece."""
     try:
         yield
     except TooFast as failure:
         faulty = int(interval[failure.piece])
-        raise DataError(too_fast(group, 0, faulty, group.counts_of(0).rate)) from None
+        raise DataError(too_fast(group, 0, faulty, group.take(0).rate)) from None
     except Endless as failure:
         raise DataError(endless(group, 0, failure.state)) from None
 
 
-def _table(group: RateBlock, shares: Floats, settings: Settings, notes: GroupNotes) -> pl.DataFrame:
-    counts = group.counts_of(0)
+def _table(group: Rates, shares: Floats, settings: Settings, notes: GroupNotes) -> pl.DataFrame:
+    counts = group.take(0)
     ages = ages_of(counts.edges, settings, notes.about(group.groups[0]))
     interval = counts.interval_at(ages.cuts[:-1])
+    step = None if counts.risk is None else _steps(counts, ages, interval)
     with explaining_failures(group, interval):
-        table = LifeTable(counts.space, ages.cuts, interval, counts.rate * settings.kept, shares)
+        rates = np.nan_to_num(counts.rate) * settings.kept
+        table = LifeTable(counts.space, ages.cuts, interval, rates, shares, step)
         expectancies = Expectancies(table, settings.living) if settings.of_expectancies else None
     with_errors = table.probabilities if expectancies is None else expectancies.with_errors
     variance = counts.rate_variance
     found = with_errors(None if variance is None else variance * settings.kept)
 
+    refuse_unobserved_states(group, interval, table.shares[: len(interval)], notes)
     if expectancies is not None:
         note_closed_table(ages, notes)
-        note_blank_expectancies(group, found.estimate[None, ages.cuts_shown], notes)
+        note_blank_expectancies(group, found.estimate[None, ages.cuts_shown], settings, notes)
     if not settings.for_plot:
-        note_no_exposure(group, interval, table.shares[None, : len(interval)], notes)
         note_empty_cells(
             group,
             ages,
@@ -111,6 +115,18 @@ def _table(group: RateBlock, shares: Floats, settings: Settings, notes: GroupNot
     )
 
 
+def _steps(counts: Rates, ages: Ages, interval: Ints) -> Floats:
+    """(pieces,): the width that the probabilities of each are for. None may be cut short."""
+    for age in ages.cuts[~np.isclose(ages.cuts[:, None], counts.edges).any(axis=1)][:1]:
+        raise DataError(
+            f"Transition probabilities do not tell where people are at {number(age)}, within "
+            f"{counts.span(int(counts.interval_at(age)))}.\nGive --at, --start and --end at the "
+            "ends of intervals."
+        )
+    width = np.diff(counts.edges)
+    return np.where(np.isinf(width), previous(width, 1.0), width)[interval]
+
+
 def note_closed_table(ages: Ages, notes: GroupNotes) -> None:
     """Says what an expectancy means where the table has an end."""
     if np.isfinite(ages.edges[-1]):
@@ -121,7 +137,7 @@ def note_closed_table(ages: Ages, notes: GroupNotes) -> None:
 
 
 def _beside_all_causes(
-    counts: Counts,
+    counts: Rates,
     table: LifeTable,
     expectancies: Expectancies | None,
     estimate: Floats,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.analyses.common.contrasts import contrast_table
-from mdmcli.analyses.common.many_groups import GroupNotes, in_order, rows_of
+from mdmcli.analyses.common.many_groups import in_order, rows_of
 from mdmcli.analyses.common.presentation import per_fact, scaled
 from mdmcli.analyses.common.tidy import Columns
 from mdmcli.analyses.lifetable.charts import as_trend, trend_column
@@ -19,10 +19,11 @@ from mdmcli.estimators.life_tables.pooling import pooled, pooled_by_survivors
 from mdmcli.estimators.life_tables.standardisation import dobson, standardised_rate
 from mdmcli.estimators.life_tables.time_lived import Rule
 from mdmcli.model.arrays import Bools, Floats, divide
+from mdmcli.model.counts import Standard
 from mdmcli.model.errors import DataError
+from mdmcli.model.group_notes import GroupNotes
 from mdmcli.model.notes import Notes
-from mdmcli.model.populations import Standard
-from mdmcli.model.rate_tables import RateBlock
+from mdmcli.model.rate_table import Rates
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.space import TOTAL, StateSpace
 from mdmcli.model.times import count_until
@@ -59,7 +60,7 @@ class _Rows(NamedTuple):
 def standardised(study: Study, settings: Settings, notes: Notes) -> Result:
     """A row for each group and transition."""
     assert study.standard is not None
-    if study.rates.blocks[0].risk is not None:
+    if study.rates.risk is not None:
         raise DataError(
             f"{study.rates.name} has probabilities of dying or survivors, which cannot be "
             "standardised.\nGive deaths and population, or rates."
@@ -133,7 +134,7 @@ def _over_the_years(chart: Chart) -> Chart:
     return chart if column is None else as_trend(chart, column)
 
 
-def _common_edges(block: RateBlock, standard: Standard, settings: Settings) -> Floats:
+def _common_edges(block: Rates, standard: Standard, settings: Settings) -> Floats:
     """The edges of the intervals that are whole ones of the file's, and of the standard's."""
     own = edges_within(block.edges, settings)
     for option, age in (("--start", own[0]), ("--end", own[-1])):
@@ -175,7 +176,7 @@ def _crossing(age: float, standard: Standard) -> str:
 
 
 def _columns(
-    block: RateBlock,
+    block: Rates,
     edges: Floats,
     standard: Standard,
     rows: _Rows,
@@ -186,7 +187,7 @@ def _columns(
     weights = pooled(standard.weights[None], standard.edges, edges)[0]
     if not weights.sum() > 0:
         raise DataError(f"{standard.name} has nobody at these ages. Choose another --standard.")
-    columns = dict.fromkeys(_COLUMNS, np.full((len(block), rows.members.shape[1]), np.nan))
+    columns = dict.fromkeys(_COLUMNS, np.full((len(block.groups), rows.members.shape[1]), np.nan))
     if block.count is None:
         rates = rows.sums(_pooled_rates(block, edges, notes))
         _note_missing(block, edges, np.isnan(rates), "the rate is missing", notes)
@@ -214,7 +215,7 @@ def _columns(
     return {"count": total, "exposure": all_exposure, "crude": crude, **found._asdict()}
 
 
-def _pooled_rates(block: RateBlock, edges: Floats, notes: GroupNotes) -> Floats:
+def _pooled_rates(block: Rates, edges: Floats, notes: GroupNotes) -> Floats:
     """(groups, intervals, transitions). The table's own population stands in for exposures."""
     assert block.given_rate is not None
     position = count_until(block.edges, edges) - 1
@@ -244,7 +245,7 @@ def _mean_rates(edges: Floats, rates: Floats) -> Floats:
 
 
 def _note_missing(
-    block: RateBlock, edges: Floats, is_missing: Bools, what: str, notes: GroupNotes
+    block: Rates, edges: Floats, is_missing: Bools, what: str, notes: GroupNotes
 ) -> None:
     """`is_missing` is (groups, intervals, rows)."""
 
@@ -262,7 +263,7 @@ def _note_missing(
 
 def _note_ages(standard: Standard, spans: set[tuple[float, float]], notes: Notes) -> None:
     if len(spans) > 1:
-        notes.warn(
+        notes.refuse(
             "The groups do not cover the same ages, so their rates cannot be compared. "
             "Give --start and --end, or add the rows that are missing.",
             "uncovered-ages",

@@ -7,19 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from mdmcli.analyses.common.contrasts import Pairs
-from mdmcli.analyses.common.many_groups import GroupNotes
 from mdmcli.model.arrays import Floats
+from mdmcli.model.counts import HealthShares, Standard
+from mdmcli.model.group_notes import GroupNotes
 from mdmcli.model.groups import Grouped
 from mdmcli.model.notes import Notes
-from mdmcli.model.populations import HealthShares, Standard
-from mdmcli.model.rate_tables import RateTables
+from mdmcli.model.rate_table import RateTable
 
 
 @dataclass(frozen=True)
 class Study:
     """The rates, and what else the quantity needs."""
 
-    rates: RateTables
+    rates: RateTable
     shares: Floats
     """(groups, states): where the cohort starts."""
     male_share: Floats
@@ -36,10 +36,10 @@ class Study:
     @property
     def has_counts(self) -> bool:
         """Whether the rates have Poisson errors."""
-        return self.rates.blocks[0].count is not None
+        return self.rates.count is not None
 
 
-def shares_by_group(shares: Grouped[Floats], rates: RateTables) -> Floats:
+def shares_by_group(shares: Grouped[Floats], rates: RateTable) -> Floats:
     """(groups, states), from shares that may serve several groups or all."""
     if not shares.columns:
         return np.tile(shares.parts[()], (len(rates.keys), 1))

@@ -26,16 +26,16 @@ from mdmcli.analyses.regress.studies import (
 )
 from mdmcli.estimators.numerics.tails import chi_square_tail
 from mdmcli.estimators.regression import poisson
-from mdmcli.inputs.contents import contents_of
 from mdmcli.inputs.files.table import Table
+from mdmcli.inputs.rates.columns import Asked
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Floats, Ints, sum_by
-from mdmcli.model.cells import Cells
 from mdmcli.model.design import Design
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.groups import Grouped, Groups
 from mdmcli.model.notes import Notes
+from mdmcli.model.rate_table import RateTable
 from mdmcli.model.scales.pieces import Grid, Pieces
 from mdmcli.model.survey import SAMPLING_ROLES
 from mdmcli.model.times import count_until, distinct, just_after, parse_breaks
@@ -59,8 +59,9 @@ class _Baselines(NamedTuple):
 def poisson_models(files: Files, events: Data, options: Options, notes: Notes) -> Models:
     """One for each group and transition."""
     breaks = None if options.breaks is None else parse_breaks(options.breaks)
-    table = files.open(events, notes)
-    if contents_of(table, files.spec, dated=False) == "counts":
+    traits = [*options.formula.covariates, *options.strata]
+    table, contents = files.open_any(events, notes, dated=False, traits=traits)
+    if contents == "counts":
         return _models_of_counts(files, table, breaks, options, notes)
     return _models_of_histories(files, table, breaks, options, notes)
 
@@ -163,28 +164,33 @@ def _models_of_counts(
                 f"and {table.name} is a table of counts.\nRemove `{role}` from `columns`. To allow "
                 "for counts that vary too much, give --variance robust."
             )
-    cells = files.cells(table, notes, strata=options.strata, formula=options.formula)
+    asked = Asked("regression", strata=options.strata, formula=options.formula)
+    cells = files.rate_table(table, asked, notes)
+    count, exposure = cells.count, cells.exposure
+    assert count is not None and exposure is not None and cells.covariates is not None
     interval, names = _intervals_of_table(cells, given, options.window, table.name, notes)
     used = np.flatnonzero(interval >= 0)
-    design = Design.make(
-        cells.covariates,
-        cells.row[used],
-        _baselines(interval[used], names, cells.strata.take(used)).of_cell,
-    )
-    refuse_many_groups(cells.groups)
-    refuse_large_models(design, len(used), cells.groups, n_transitions=1)
+    rows = cells.row[used]
+    of_cell = _baselines(interval[used], names, cells.strata.take(rows)).of_cell
+    design = Design.make(cells.covariates, rows, of_cell)
+    groups = Groups(cells.columns, cells.keys, cells.group[used])
+    refuse_many_groups(groups)
+    refuse_large_models(design, len(used), groups, n_transitions=1)
     note_strata(cells.strata, notes)
-    parts = {key: used[part] for key, part in cells.groups.take(used).split()}
+    parts = {key: used[part] for key, part in groups.split()}
 
     def each() -> Iterator[Model]:
-        for group, part in each_group(Grouped(table.name, cells.groups.columns, parts), notes):
+        for group, part in each_group(Grouped(table.name, cells.columns, parts), notes):
             for transition in options.transitions:
-                own = part[cells.transition[part] == transition]
+                own = part[exposure[part, transition] > 0]
                 own_notes = notes_on(group, space.label(transition))
-                baselines = _baselines(interval[own], names, cells.strata.take(own))
                 rows = cells.row[own]
+                baselines = _baselines(interval[own], names, cells.strata.take(rows))
                 data = poisson.Cells(
-                    cells.count[own], cells.exposure[own], baselines.of_cell, design.matrix(rows)
+                    count[own, transition],
+                    exposure[own, transition],
+                    baselines.of_cell,
+                    design.matrix(rows),
                 )
                 fit = poisson.fit(data, len(baselines.names), robust=options.robust)
                 yield Model(
@@ -199,15 +205,15 @@ def _models_of_counts(
                     goodness=_goodness(fit, own_notes, robust=options.robust),
                 )
 
-    return Models(design, cells.groups.columns, each())
+    return Models(design, cells.columns, each())
 
 
 def _intervals_of_table(
-    cells: Cells, given: Floats | None, window: Window, file: str, notes: Notes
+    cells: RateTable, given: Floats | None, window: Window, file: str, notes: Notes
 ) -> tuple[Ints, list[str]]:
     """Each cell's interval, or -1 if it is left out; and their names. `--breaks` pools them."""
     is_chosen = given is not None or window.start is not None or window.end is not None
-    if cells.start is None:
+    if not cells.start.any() and not cells.has_stated_end.any():
         if is_chosen:
             raise UsageError(
                 f"--breaks, --start and --end need the intervals of {file}. Name their column in "

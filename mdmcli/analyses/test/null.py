@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
+from typing import Protocol
 
 import numpy as np
 
@@ -12,15 +12,24 @@ from mdmcli.analyses.common.groups import Group
 from mdmcli.analyses.test.options import Options
 from mdmcli.analyses.test.repeats import refuse_unfit
 from mdmcli.estimators.significance.one_sample import OneSample
-from mdmcli.inputs.files.table import Table
+from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Floats
-from mdmcli.model.counts import Counts
-from mdmcli.model.errors import DataError, UsageError
-from mdmcli.model.groups import Grouped
+from mdmcli.model.choices import forbid
+from mdmcli.model.episodes import Episodes
+from mdmcli.model.errors import UsageError
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import StateSpace
-from mdmcli.model.times import just_after, just_before
 from mdmcli.model.words import number
+
+
+class NullIntensity(Protocol):
+    """`--rate` or `--reference`. As text, it is its name."""
+
+    def cumulative(self, sample: OneSample, group: Group) -> Floats:
+        """The null hazard at the sample's times."""
+
+    def expected(self, sample: OneSample, group: Group) -> tuple[float, Floats | None]:
+        """The moves in all; and for a repeat, those in each stay."""
 
 
 @dataclass(frozen=True)
@@ -32,72 +41,46 @@ class ConstantIntensity:
     def __str__(self) -> str:
         return number(self.rate)
 
-    def transitions(self) -> list[int]:
-        """None, since a number does not say which transition it is for."""
-        return []
-
-    def cumulative(self, sample: OneSample, transition: int, group: Group) -> Floats:
-        """The null hazard at the sample's times."""
+    def cumulative(self, sample: OneSample, group: Group) -> Floats:
+        """See NullIntensity."""
         return sample.reference(lambda times: times * self.rate)
 
-
-@dataclass(frozen=True)
-class ReferenceRates:
-    """`--reference`"""
-
-    rates: Grouped[Counts]
-
-    def __str__(self) -> str:
-        return f"that of {self.rates.name}"
-
-    def transitions(self) -> list[int]:
-        """Those that the file has a rate for."""
-        total = sum(counts.rate.sum(axis=0) for counts in self.rates.parts.values())
-        return np.flatnonzero(total).tolist() or [0]
-
-    def cumulative(self, sample: OneSample, transition: int, group: Group) -> Floats:
-        """The null hazard at the sample's times. The file must cover all time at risk."""
-        counts = group.part_of(self.rates)
-        first = counts.edges[0]
-        last = counts.edges[-1]
-        at_risk = sample.span
-        if len(at_risk) and (at_risk[0] < just_before(first) or at_risk[1] > just_after(last)):
-            raise DataError(
-                f"{self.rates.name} has rates from {number(first)} to {number(last)}, but people "
-                f"are at risk from {at_risk[0]:.6g} to {at_risk[1]:.6g}.\n"
-                "Add rates, or narrow the window with --start and --end."
-            )
-        if counts.exposure is not None:
-            unknown = (counts.exposure[:, transition] == 0).astype(float)
-            time_at_unknown_rates = sample.reference(partial(counts.integral, unknown))[-1]
-            if time_at_unknown_rates:
-                group.notes.warn(
-                    f"{self.rates.name} has no exposure for {counts.space.label(transition)} at "
-                    "some times when people are at risk, so its rate is taken as 0 there. "
-                    "Use wider intervals.",
-                    "no-exposure",
-                )
-        return sample.reference(partial(counts.integral, counts.rate[:, transition]))
+    def expected(self, sample: OneSample, group: Group) -> tuple[float, Floats | None]:
+        """See NullIntensity."""
+        hazard = self.cumulative(sample, group)
+        is_repeat = sample.chain.space.repeats[sample.transition]
+        return sample.expected(hazard), sample.expected_of_stays(hazard) if is_repeat else None
 
 
-NullIntensity = ConstantIntensity | ReferenceRates
+def read_with_null(
+    files: Files, events: Data, options: Options, notes: Notes
+) -> tuple[Episodes, list[int], NullIntensity]:
+    """The episodes, the transitions to test, and the intensity of `--rate` or `--reference`."""
+    space = files.spec.space
+    if (options.rate is None) == (options.reference is None):
+        raise _needs_a_null(options, "--rate or --reference")
+    if options.rate is not None:
+        forbid("--rate, which is the same for everyone", match=options.match)
+        null = ConstantIntensity(_positive("--rate", options.rate))
+        transitions = tested_transitions(space, options, implied=[])
+        return files.episodes(events, notes), transitions, null
 
+    from mdmcli.analyses.common.reference import on_clocks_of
+    from mdmcli.analyses.test.expected import ReferenceRates
 
-def null_intensity(
-    files: Files, options: Options, notes: Notes, opened: Table | None = None
-) -> NullIntensity:
-    """From `--rate` or `--reference`, which may have been `opened`."""
-    if options.rate is not None and options.reference is None:
-        return ConstantIntensity(_positive("--rate", options.rate))
-    if options.reference is not None and options.rate is None:
-        table = opened or files.open(options.reference, notes)
-        if scales := files.scales_in(table):
-            raise UsageError(
-                f"{table.name} has rates by {scales[0].name}, and --method {options.method} takes "
-                "rates by the spec's own times alone. Give --method smr."
-            )
-        return ReferenceRates(files.counts(table, notes, need="rates", shared=True))
-    raise _needs_a_null(options, "--rate or --reference")
+    assert options.reference is not None
+    reference = files.reference(options.reference, notes, match=options.match)
+    scales = [*reference.scales, *filter(None, [reference.age_scale])]
+    if scales and options.method != "smr":
+        raise UsageError(
+            f"{reference.table.name} has rates by {scales[0].name}, and --method {options.method} "
+            "takes rates by the spec's own times alone. Give --method smr."
+        )
+    has_rate = np.nansum(reference.table.rate, axis=0) > 0
+    transitions = tested_transitions(space, options, np.flatnonzero(has_rate).tolist() or [0])
+    episodes = files.episodes(events, notes, strata=options.match, scales=scales)
+    known = on_clocks_of(reference, episodes, files.time_unit, files.spec, notes)
+    return episodes, transitions, ReferenceRates(known, notes)
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from mdmcli.analyses.common.tidy import tidy
 from mdmcli.analyses.common.verdict_tables import verdict_row
 from mdmcli.analyses.common.window import Window, table_by_chain
 from mdmcli.analyses.test.families import added_up
-from mdmcli.analyses.test.null import NullValue, null_intensity, null_value, tested_transitions
+from mdmcli.analyses.test.null import NullValue, null_value, read_with_null, tested_transitions
 from mdmcli.analyses.test.options import Options, Tested
 from mdmcli.analyses.test.repeats import robust_hazard_error, robust_ratio
 from mdmcli.estimators.confidence.bands import aalen_band
@@ -32,7 +32,6 @@ from mdmcli.estimators.curves.nelson_aalen import cumulative_hazards
 from mdmcli.estimators.significance.one_sample import OneSample
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Floats
-from mdmcli.model.choices import forbid
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.notes import Notes
@@ -78,13 +77,12 @@ def supremum_test(files: Files, events: Data, options: Options, notes: Notes) ->
     """`ks`: the largest distance between the estimated and the null hazard."""
     space = files.spec.space
     window = options.window
-    null = null_intensity(files, options, notes)
-    transitions = tested_transitions(space, options, null.transitions())
-    samples = Samples(files.episodes(events, notes), window, transitions)
+    episodes, transitions, null = read_with_null(files, events, options, notes)
+    samples = Samples(episodes, window, transitions)
 
     def verdict_of(group: Group, chain: Chain, transition: int) -> pl.DataFrame:
         sample = _well_observed(chain, transition, window, group.notes)
-        reference = null.cumulative(sample, transition, group)
+        reference = null.cumulative(sample, group)
         if sample.start != chain.start.time or sample.end != window.last(chain.tally.episodes):
             notes.fact(
                 "The test runs from `start` to `end`, while enough are at risk. "
@@ -106,7 +104,7 @@ def supremum_test(files: Files, events: Data, options: Options, notes: Notes) ->
 
     def curve_of(group: Group, chain: Chain, transition: int) -> pl.DataFrame:
         sample = _well_observed(chain, transition, window, group.notes)
-        reference = null.cumulative(sample, transition, group)
+        reference = null.cumulative(sample, group)
         return curve(chain, sample, transition, reference, options, band=True)
 
     found = samples.table(verdict_of, notes)
@@ -115,39 +113,29 @@ def supremum_test(files: Files, events: Data, options: Options, notes: Notes) ->
 
 def ratio_test(files: Files, events: Data, options: Options, notes: Notes) -> Tested:
     """`smr`: the observed over the expected moves."""
-    space = files.spec.space
     window = options.window
     level = Confidence.parse(options.level, None, "log").level
-    table = None
-    if options.reference is not None and options.rate is None:
-        table = files.open(options.reference, notes)
-        if options.match or files.scales_in(table):
-            from mdmcli.analyses.test import expected
-
-            return expected.ratio_test(files, events, table, options, notes)
-    forbid("--rate, which is the same for everyone", match=options.match if options.rate else None)
-    null = null_intensity(files, options, notes, table)
-    transitions = tested_transitions(space, options, null.transitions())
+    episodes, transitions, null = read_with_null(files, events, options, notes)
+    samples = Samples(episodes, window, transitions)
 
     def verdict_of(group: Group, chain: Chain, transition: int) -> pl.DataFrame:
         sample = _whole(chain, transition, window)
-        reference = null.cumulative(sample, transition, group)
-        of_stays = sample.expected_of_stays(reference) if space.repeats[transition] else None
+        expected, of_stays = null.expected(sample, group)
         note_coarse_lengths(chain, sample.end, group.notes, [transition])
-        return ratio_row(
-            sample, sample.expected(reference), of_stays, str(null), level, options, group.notes
-        )
+        return _ratio_row(sample, expected, of_stays, str(null), level, options, group.notes)
 
     def curve_of(group: Group, chain: Chain, transition: int) -> pl.DataFrame:
         sample = _whole(chain, transition, window)
-        reference = null.cumulative(sample, transition, group)
-        return curve(chain, sample, transition, reference, options, band=False)
+        return curve(chain, sample, transition, null.cumulative(sample, group), options, band=False)
 
-    samples = Samples(files.episodes(events, notes), window, transitions)
-    return ratios_tested(samples, verdict_of, curve_of, options, notes)
+    if options.alternative != "two-sided":
+        notes.fact("The limits of the ratio are two-sided.")
+    found = samples.table(verdict_of, notes)
+    verdicts = added_up(found, notes) if options.joint else found.table
+    return Tested(verdicts, _counts(found), chart=lambda: samples.chart(curve_of))
 
 
-def ratio_row(
+def _ratio_row(
     sample: OneSample,
     expected: float,
     expected_of_stays: Floats | None,
@@ -188,17 +176,6 @@ def ratio_row(
         lower=float(limits.lower),
         upper=float(limits.upper),
     )
-
-
-def ratios_tested(
-    samples: Samples, verdict_of: RowsOf, curve_of: RowsOf, options: Options, notes: Notes
-) -> Tested:
-    """The rows of all groups, and their plot."""
-    if options.alternative != "two-sided":
-        notes.fact("The limits of the ratio are two-sided.")
-    found = samples.table(verdict_of, notes)
-    verdicts = added_up(found, notes) if options.joint else found.table
-    return Tested(verdicts, _counts(found), chart=lambda: samples.chart(curve_of))
 
 
 def point_test(files: Files, events: Data, options: Options, notes: Notes) -> Tested:

@@ -107,12 +107,29 @@ published = together(
         "--exposures",
         type=FILE,
         metavar="FILE",
-        help="The exposures, where they come in a second file of the same shape.",
+        help="The exposures or the mid-year population, where they come in a second file.",
+    ),
+    click.option(
+        "--population",
+        type=FILE,
+        metavar="FILE",
+        help="In place of that, the people on 1 January. A year's exposure is the mean of its "
+        "count and the next year's.",
     ),
     click.option(
         "--values",
         type=click.Choice(TABLE_VALUES),
-        help="What the cells hold, where the columns are sexes or periods and no title says so.",
+        help="What the cells hold, where neither a heading nor a title says so.",
+    ),
+    listing(
+        "--pool",
+        "COLUMNS",
+        "Add up the counts and exposures over these columns: years, districts, Lexis triangles.",
+    ),
+    click.option(
+        "--window",
+        metavar="COLUMN=N",
+        help="A moving pool of N years, as in Year=3. Each is a group, such as 2017-2019.",
     ),
 )
 by = listing("--by", "COLUMNS", "One analysis for each group of these columns.")

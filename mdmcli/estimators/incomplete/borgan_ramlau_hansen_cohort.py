@@ -13,7 +13,8 @@ from functools import cached_property
 import numpy as np
 
 from mdmcli.model.arrays import Floats, Ints, divide, running, sum_by
-from mdmcli.model.counts import Counts, DatedMoves
+from mdmcli.model.counts import DatedMoves
+from mdmcli.model.rate_table import Rates
 from mdmcli.model.space import StateSpace
 from mdmcli.model.tally import Moves
 from mdmcli.model.times import count_before, count_until, distinct
@@ -58,7 +59,7 @@ class Cohort:
         return Cohort(dated.space, dated.initial, times, alive, moves, departures)
 
     @staticmethod
-    def of_counts(counts: Counts, initial: Floats, departures: Floats, marks: Floats) -> Cohort:
+    def of_counts(counts: Rates, initial: Floats, departures: Floats, marks: Floats) -> Cohort:
         """As in section 7, Y. is its mean over each interval. A step ends at each of `marks` too.
 
         `departures` are (intervals,).

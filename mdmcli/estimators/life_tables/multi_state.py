@@ -9,6 +9,10 @@ the transition matrix P_k and the person-time L_k of numerics/exponential.py. Th
 An open last interval has T = (−Q)⁻¹ on the living states. The expectancy of someone alive at a cut
 is p_k T_k over the share alive, both taken over the living states.
 
+A table of transition probabilities over steps of the width n has P = I + Qn, where Q holds the
+probabilities over n, and L = n(I + P)/2. Its open interval goes on in such steps, so that
+T = (−Q)⁻¹ − nI/2.
+
 It assumes a Markov process. The standard errors are by the delta method, from rates with
 independent errors: the variance is Σ slope² × the rate's variance, over intervals and transitions.
 The pieces of one interval share their rates, so their slopes are added before they are squared.
@@ -52,12 +56,19 @@ class LifeTable:
 
     `interval` is (pieces,), and gives each piece its row of `rates`, which is (intervals,
     transitions). So is any `variance` below; without one, the standard errors are NaN. `start` is
-    (states,).
+    (states,). `step` is (pieces,): n, in a table of transition probabilities.
     """
 
     def __init__(
-        self, space: StateSpace, cuts: Floats, interval: Ints, rates: Floats, start: Floats
+        self,
+        space: StateSpace,
+        cuts: Floats,
+        interval: Ints,
+        rates: Floats,
+        start: Floats,
+        step: Floats | None = None,
     ) -> None:
+        self.step = step
         self.space = space
         self.interval = interval
         self.is_open = bool(np.isinf(cuts[-1]))
@@ -72,7 +83,7 @@ class LifeTable:
         too_fast = rates[interval[: len(lengths)]].max(axis=1) > MOST_MOVES / lengths
         if too_fast.any():
             raise TooFast(int(too_fast.argmax()))
-        self.flow = flow(self.generators[: len(lengths)], lengths)
+        self.flow = (flow if step is None else _in_steps)(self.generators[: len(lengths)], lengths)
         """(closed pieces, states, states): P and L"""
         self.shares: Floats = start[None]
         """(cuts, states): p"""
@@ -113,6 +124,13 @@ class LifeTable:
         current_slopes = space.by_outcome(self.share_slopes.at_cut)
         from_current = (variance[self.interval_at_cut, :, None] * current_slopes**2).sum(axis=1)
         return Estimates(estimate, np.sqrt(np.maximum(from_past + from_current, 0)))
+
+
+def _in_steps(generators: Floats, lengths: Floats) -> Flow:
+    stay = np.eye(generators.shape[1])
+    width = lengths[:, None, None]
+    probability = np.maximum(stay + generators * width, 0)
+    return Flow(probability, person_time=width * (stay + probability) / 2)
 
 
 class _ShareSlopes(NamedTuple):
@@ -239,4 +257,6 @@ def _time_in_open_interval(table: LifeTable, living: Bools) -> Floats:
     ):
         raise TooFast(len(table.interval) - 1)
     time[np.ix_(used, used)] = np.linalg.inv(among_used)
+    if table.step is not None:
+        time -= np.diag(used * table.step[-1] / 2)
     return time

@@ -125,7 +125,9 @@ def _whole_intervals(edges: Floats, rule: Rule, kept: Floats, removed: Floats | 
     lived = time_lived(rule, edges, rate)
     a = np.where(lived.is_constant, 0, lived.a)  # any value that keeps q below 1
     risk = width * rate / (1 + (width - a) * rate)
-    hazard = -np.log1p(-np.where(lived.is_constant, 0, risk))
+    is_certain = lived.all_die | (risk.real >= 1)
+    hazard = -np.log1p(-np.where(lived.is_constant | is_certain, 0, risk))
+    hazard[is_certain & ~lived.is_constant] = _CERTAIN_DEATH
     if removed is None:
         return _Ruled(hazard, lived.a, lived.is_constant)
 
@@ -134,7 +136,8 @@ def _whole_intervals(edges: Floats, rule: Rule, kept: Floats, removed: Floats | 
     hazard_kept = kept * np.where(has_deaths, hazard / np.where(has_deaths, rate, 1), width)
     # R·q/q* = (q/H)/(q*/H*), which stays finite where R is 0.
     a_kept = width + (lived.a - width) * _risk_by_hazard(hazard) / _risk_by_hazard(hazard_kept)
-    return _Ruled(hazard_kept, a_kept, lived.is_constant)
+    # Where all die, (1 − q)^R would spare nobody, however little of the rate remains.
+    return _Ruled(hazard_kept, a_kept, lived.is_constant | (is_certain & (removed.real > 0)))
 
 
 def _risk_by_hazard(hazard: Floats) -> Floats:
@@ -170,7 +173,10 @@ def _parts_of_intervals(spans: Spans, edges: Floats, whole: _Ruled) -> _Ruled:
         return -np.expm1(-hazard) * share / _risk_by_hazard(tilt)
 
     alive_at_start = np.exp(-hazard) + deaths_between(start, 1.0)
-    found.hazard[:, is_part] = -np.log1p(-deaths_between(start, end) / alive_at_start)
+    risk = deaths_between(start, end) / alive_at_start
+    is_certain = risk.real > 1 - 1e-14
+    of_parts = -np.log1p(-np.where(is_certain, 0, risk))
+    found.hazard[:, is_part] = np.where(is_certain, _CERTAIN_DEATH, of_parts)
     found.time_lived[:, is_part] = spans.width[is_part] * mean_share_lived(tilt * (end - start))
     return found
 

@@ -58,19 +58,24 @@ class TimeLived(NamedTuple):
     a: Floats
     is_constant: Bools
     """Where it is that of a constant rate, by the rule or because the rule's own cannot be."""
+    all_die: Bools
+    """Where the rule would give q ≥ 1. There a = 1/m, so that q = 1."""
 
 
 def time_lived(rule: Rule, edges: Floats, rates: Floats) -> TimeLived:
-    """a for the closed intervals between `edges`. Where the rule gives a ≤ 0, a ≥ n or q ≥ 1,
-    the rate is taken to be constant.
+    """a for the closed intervals between `edges`. Where the rule gives a ≤ 0 or a ≥ n, the rate is
+    taken to be constant.
     """
     width = np.diff(edges)
     a = _by_rule(rule, edges, rates)
     with np.errstate(invalid="ignore"):
-        is_possible = (a.real > 0) & (a.real < width) & (a.real * rates.real < 1)
+        is_possible = (a.real > 0) & (a.real < width)
+        all_die = is_possible & (a.real * rates.real >= 1)
     if not is_possible.all():
         a = np.where(is_possible, a, width * mean_share_lived(width * rates))
-    return TimeLived(a, is_constant=~is_possible)
+    if all_die.any():
+        a = np.where(all_die, 1 / np.where(all_die, rates, 1), a)
+    return TimeLived(a, is_constant=~is_possible, all_die=all_die)
 
 
 def _by_rule(rule: Rule, edges: Floats, rates: Floats) -> Floats:
@@ -150,6 +155,9 @@ def _greville(edges: Floats, rates: Floats) -> Floats:
 
     k is taken between the midpoints of the two neighbours. An interval stands in for a neighbour
     that it lacks, or whose rate is 0; with no neighbour at all, k is 0.
+
+    Beyond nm = √12 the formula would let q fall as m rises. There the odds of surviving the
+    interval, which are (1/m − a)/n, go on falling as they do at a constant rate.
     """
     width = np.diff(edges)
     has_log = rates.real > 0
@@ -164,7 +172,14 @@ def _greville(edges: Floats, rates: Floats) -> Floats:
     rise = at_neighbour(log_rate, +1) - at_neighbour(log_rate, -1)
     run = at_neighbour(midpoint, +1) - at_neighbour(midpoint, -1)
     slope = np.where(has_log, rise, 0) / np.where(run > 0, run, 1)
-    return width / 2 - width**2 * (rates - slope) / 12
+    a = width / 2 - width**2 * (rates - slope) / 12
+    turning = np.sqrt(12) / width
+    is_beyond = rates.real > turning
+    if not is_beyond.any():
+        return a
+    beyond = np.where(is_beyond, rates, turning)
+    odds = 1 / turning - width / 2 + width**2 * (turning - slope) / 12
+    return np.where(is_beyond, 1 / beyond - odds * np.exp(width * (turning - beyond)), a)
 
 
 def mean_share_lived(hazard: Floats) -> Floats:

@@ -1,1 +1,1 @@
-"""Files without histories: counts, rates, dated moves, initial counts and prevalences."""
+"""Small files of counts and shares: initial counts, prevalences, standards and dated moves."""

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mdmcli.inputs.counts.by_state import read_by_state, repeated_rows
+from mdmcli.inputs.counts.small_files import read_small_file
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Data, Request
 from mdmcli.inputs.shaping.grouping import sound_rows
@@ -53,16 +53,13 @@ def parse_initial(given: Initial, request: Request, notes: Notes) -> Grouped[Flo
 
 def read_initial(table: Table, request: Request, notes: Notes) -> Grouped[Floats]:
     """Each group's count in each state, from a file of `state` and `count`."""
-    file = read_by_state(table, ["count"], request, notes)
+    file = read_small_file(table, {"state": ("state",), "count": ("count",)}, {}, request, notes)
+    state = file.states(request.spec, notes)
     count = read_amounts(file.cells["count"], file.rejects, notes, whole=True)
     counts_of = {}
     for key, rows in sound_rows(file.groups, file.rejects):
-        file.rejects.refuse(
-            repeated_rows(rows, file.state[rows]),
-            "an earlier row has the same state",
-            "Keep one, or tell them apart with --by or --where.",
-        )
-        counts_of[key] = sum_by(file.state[rows], count[rows], request.spec.space.n_states)
+        file.refuse_repeats(rows, state[rows], "state")
+        counts_of[key] = sum_by(state[rows], count[rows], request.spec.space.n_states)
         if not counts_of[key].sum() > 0:
             for_group = f" for {file.groups.label(key)}" if key else ""
             raise DataError(f"{table.name}: nobody is there at the start{for_group}. Add a count.")

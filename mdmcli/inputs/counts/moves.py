@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from mdmcli.inputs.counts.columns import CountColumns
-from mdmcli.inputs.counts.flows import DEPARTURE, read_flows
 from mdmcli.inputs.files.table import Table
+from mdmcli.inputs.rates.flows import DEPARTURE, FlowKind, read_flows
 from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.derive.table import need_all_derived
 from mdmcli.inputs.shaping.grouping import read_groups, sound_rows
@@ -40,10 +39,9 @@ def read_moves(table: Table, request: Request, notes: Notes) -> Grouped[DatedMov
     need_all_derived(table)
     roles = _find_roles(table, spec)
     by = find_grouping(table, request.by, "--by", notes)
-    columns = CountColumns(roles, targets={}, by=by)
     rows = load_rows(
         table,
-        columns.used,
+        [*roles.values(), *by],
         notes,
         spec=spec,
         reading=request.reading,
@@ -61,7 +59,8 @@ def read_moves(table: Table, request: Request, notes: Notes) -> Grouped[DatedMov
     rejects.require(np.isnan(time), cells["time"])
     problem = "is before time 0, when the cohort starts"
     rejects.refuse_values(time < 0, cells["time"], problem, "Mend it, or shift the times.")
-    flows = read_flows(rows, columns, spec, rejects, notes, dead=spec.members("dead"))
+    kind = FlowKind("count", {}, dead=spec.members("dead"), may_be_unknown=False)
+    flows = read_flows(rows, roles, kind, spec, rejects, notes)
     transition = flows.transition  # each row is one flow
     rejects.refuse(transition == TOTAL, "this is a total, not a move", "Remove the row.")
     count = flows.value if rows.places.repeats is None else flows.value * rows.places.repeats

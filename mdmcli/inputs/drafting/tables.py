@@ -103,7 +103,7 @@ def options_without_spec(draft: Draft, survey: Survey) -> dict[str, list[str]] |
     """`by`, and perhaps `exposures`, if `lifetable` finds the columns by their names."""
     if draft.command != "lifetable" or len(draft.as_spec()["states"]) > 2:
         return None
-    named = name_columns(survey.table, survey.request, Notes(), is_main=False)
+    named = name_columns(survey.table, survey.request.spec, Notes())
     roles = set(named.candidates())
     if "value" in roles:
         roles.add(role_in_title(survey.table))

@@ -1,1 +1,1 @@
-"""Life tables, rates and counts, laid out as statistical offices publish them."""
+"""What the headings, titles and marks of a table say, as statistical offices lay them out."""

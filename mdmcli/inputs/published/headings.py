@@ -16,6 +16,7 @@ from mdmcli.inputs.files.table import Table, name_words
 from mdmcli.inputs.published.names import (
     CAPITALS,
     Heading,
+    ages_across,
     is_period,
     parse_heading,
     sex_of_label,
@@ -24,12 +25,12 @@ from mdmcli.inputs.values.ages import is_total, parse_label
 from mdmcli.model.spec import Spec
 from mdmcli.model.words import fold
 
-TABLE_ROLES = ("start", "count", "exposure", "rate", "q", "l", "ax")
+TABLE_ROLES = ("start", "count", "exposure", "rate", "q", "l", "ax", "probability")
 """The roles that both a spec and a usual name can give."""
 
 _MOST_EXTRA_ROWS = 3
 _LIFE_TABLE_LETTERS = {"q", "Q", "l", "L", "T"}
-_CODED_AGES = re.compile(r"\w+.year ages?( groups)? code")
+_CODED_AGES = re.compile(r"(\w+.year )?ages? ?(groups?)? \(?code\)?")
 
 
 class Header(NamedTuple):
@@ -46,7 +47,7 @@ def read_header(table: Table, spec: Spec) -> Header:
     """The spec's names go before the usual ones."""
     n_columns = len(table.header)
     above = _rows_above(table)
-    below = _rows_below(table)
+    below = _rows_below(table, above, spec)
     rows = [_padded(row, n_columns) for row in (*above, table.header, *below)]
     main = len(above)
     with_letters = any(_has_sex_letters(row) for row in rows)
@@ -65,8 +66,11 @@ def read_header(table: Table, spec: Spec) -> Header:
         (whole.sex, whole.period) != (part.sex, part.period)
         for whole, part in zip(headings, own[main])
     )
-    headings = _with_weak_ages(_without_doubtful_symbols(headings))
-    return Header(_as_the_spec_says(headings, table, spec), len(below), has_blocks)
+    headings = as_named(_with_weak_ages(_without_doubtful_symbols(headings)), table, spec)
+    if not any(heading.role == "start" for heading in headings):
+        for column, heading in ages_across(table.header).items():
+            headings[column] = heading
+    return Header(headings, len(below), has_blocks)
 
 
 def _padded(row: Sequence[str], n_columns: int) -> list[str]:
@@ -84,8 +88,8 @@ def _rows_above(table: Table) -> list[Sequence[str]]:
     return rows
 
 
-def _rows_below(table: Table) -> list[Sequence[str]]:
-    """The first rows, if they hold neither an age nor any number but years."""
+def _rows_below(table: Table, above: list[Sequence[str]], spec: Spec) -> list[Sequence[str]]:
+    """The first rows of a table by age, if they hold neither an age nor any number but years."""
     rows: list[Sequence[str]] = []
     for row in table.sample:
         filled = [cell.strip() for cell in row if cell.strip()]
@@ -93,12 +97,17 @@ def _rows_below(table: Table) -> list[Sequence[str]]:
         has_data = any(
             re.match(r"[-+<.]?\d", cell) or parse_label(cell).start >= 0 for cell in others
         )
-        is_all_ages = bool(row) and is_total(row[0])
-        if has_data or is_all_ages or len(filled) == 1 or len(rows) == _MOST_EXTRA_ROWS:
+        starts_as_data = bool(row) and (is_total(row[0]) or is_period(row[0]))
+        if has_data or starts_as_data or len(filled) == 1 or len(rows) == _MOST_EXTRA_ROWS:
             break
         if filled:
             rows.append(row)
-    return rows if len(rows) < len(table.sample) else []
+    names = [cell for row in (*above, table.header, *rows) for cell in row]
+    names_ages = any(
+        parse_heading(name).role == "start" or name in ("x", spec.columns.get("start"))
+        for name in names
+    )
+    return rows if names_ages and len(rows) < len(table.sample) else []
 
 
 def _has_sex_letters(row: Sequence[str]) -> bool:
@@ -213,18 +222,23 @@ def is_coded_age(name: str) -> bool:
     return bool(_CODED_AGES.fullmatch(name_words(name)))
 
 
-def _as_the_spec_says(headings: list[Heading], table: Table, spec: Spec) -> list[Heading]:
+def as_named(headings: list[Heading], table: Table, spec: Spec) -> list[Heading]:
+    """The column that the spec names for a role, or else the one of its name, has no rivals."""
     headings = list(headings)
+    plain_roles = ["start", "rate", "probability"]
+    if all(role in spec.columns or columns_called(table, role) for role in ("count", "exposure")):
+        plain_roles += ["count", "exposure"]  # alone, `exposure` may say who is exposed
     for role in TABLE_ROLES:
-        if role not in spec.columns:
-            continue
-        named = columns_called(table, spec.columns[role])
+        named = columns_called(table, spec.columns[role]) if role in spec.columns else []
+        if not named and role in plain_roles:
+            named = columns_called(table, role)
         for column, heading in enumerate(headings):
-            if column in named:
-                is_label = not parse_heading(table.header[column]).name
-                hint = heading if not is_label else heading._replace(name=table.header[column])
-                headings[column] = hint._replace(role=role)
-            elif heading.role == role:
+            is_in_block = heading.sex or heading.period
+            if named == [column]:
+                headings[column] = Heading(table.header[column], role, per=heading.per)
+            elif column in named:
+                headings[column] = heading._replace(role=role)
+            elif heading.role == role and (role in spec.columns or (named and not is_in_block)):
                 headings[column] = heading._replace(role="")
     return headings
 

@@ -1,142 +1,160 @@
-"""The columns of a finished life table: q, l, a, and the expectancy at the last age."""
+"""The columns of a finished life table: q, l, a and e."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 import numpy as np
 
-from mdmcli.inputs.counts.tabulation import Stack
-from mdmcli.inputs.counts.unknown import without_marks
-from mdmcli.inputs.shaping.rows import Rows
+from mdmcli.inputs.published.withheld import numbers_of
 from mdmcli.inputs.values.column import Column
-from mdmcli.inputs.values.numbers import parse_numbers
-from mdmcli.model.arrays import Bools, Floats, changes, divide, last_marked, last_of_runs
+from mdmcli.model.arrays import Bools, Floats, changes, divide, last_marked, last_of_runs, previous
 from mdmcli.model.errors import DataError
+from mdmcli.model.groups import label
 from mdmcli.model.notes import Notes
+from mdmcli.model.rate_table import RateTable
 from mdmcli.model.spec import Spec
 from mdmcli.model.words import number
 
 _FEW_REACH = 1e-3
 """Where fewer than this share are left, a next l of 0 is rounding, and not the end of all."""
+_ROUNDING = 1e-3
+"""By so much may the rounded probabilities of several moves add up to more than 1."""
 _WIDE = 2.0
 """In an interval of this width, a time lived of less than 1 is more likely a fraction of it."""
 _AGREEMENT = 0.1
 """By so many years may rounding part a published a from that which m and q imply."""
 
 
-def numbers_of(column: Column) -> Floats:
-    """The numbers of a column that the table can do without: NaN where there is none."""
-    return parse_numbers(without_marks(column, Notes(), dash_is_nil=False), Notes()).values
+def with_life_columns(
+    table: RateTable,
+    amount: str,
+    columns: Mapping[str, Column],
+    has_row: Bools,
+    spec: Spec,
+    notes: Notes,
+) -> RateTable:
+    """`columns` are the file's e, T, l, q and ax, as far as they are of use.
 
+    Until now the table's `risk` holds the column of `amount`, also if that is l.
+    """
+    of_cells = {
+        role: np.where(has_row, numbers_of(column)[table.row], np.nan)
+        for role, column in columns.items()
+    }
+    if "ax" in columns:
+        lived = _own_times_lived(table, columns["ax"], of_cells, spec, notes)
+        table = replace(table, time_lived=lived)
+    if table.risk is None:
+        return table
 
-def by_interval(column: Column, stack: Stack) -> Floats:
-    """(intervals,): the number in the first row of each."""
-    return np.where(stack.intervals.is_gap, np.nan, numbers_of(column)[stack.intervals.first_row])
-
-
-def checked_risks(stack: Stack, spec: Spec) -> Floats:
-    """(intervals,): the file's q, if none is above 1."""
-    risk = stack.value[:, 0]
-    too_high = np.flatnonzero(risk > 1)
-    if len(too_high):
-        interval = too_high[0]
+    risk = _risks_from_survivors(table, table.risk[:, 0]) if amount == "l" else table.risk
+    sources = table.space.sources
+    of_state = risk @ (sources[:, None] == sources)
+    is_too_high = ((risk > 1) | (of_state > 1 + _ROUNDING)).any(axis=1)
+    if is_too_high.any():
+        cell = int(is_too_high.argmax())
         raise DataError(
-            f"{stack.locate(interval)}:{stack.whose(interval)} the probability of dying in "
-            f"{stack.span(interval)} is {number(risk[interval])}, but cannot be above 1.\n"
+            f"{_place(table, cell)} the probability of leaving a state in {table.span(cell)} is "
+            f"{number(of_state[cell].max())}, but cannot be above 1.\n"
             f"If the column is per 1,000 or per 100,000, say so in {spec.path}, as in `per: 1000`."
         )
-    return risk
+    expectancy = of_cells.get("e")
+    if expectancy is None and {"T", "l"} <= of_cells.keys():
+        expectancy = divide(of_cells["T"], of_cells["l"], np.nan)
+    if expectancy is not None:
+        expectancy = np.where(expectancy > 0, expectancy, np.nan)
+    table = replace(table, risk=risk / np.maximum(of_state, 1), expectancy=expectancy)
+    return _with_rates_of_risks(table, np.minimum(of_state, 1), amount)
 
 
-def risks_from_survivors(stack: Stack) -> Floats:
-    """(intervals,): 1 − l(x + n)/l(x). It is NaN at the last age, and where l is rounded to 0."""
-    alive = stack.value[:, 0]
-    first = changes(stack.intervals.group)
+def _place(table: RateTable, cell: int) -> str:
+    group = label(table.columns, table.keys[table.group[cell]])
+    return f"{table.locate(cell)}: for {group}," if group else f"{table.locate(cell)}:"
+
+
+def _with_rates_of_risks(table: RateTable, of_state: Floats, amount: str) -> RateTable:
+    """The probability of an open interval is that of one more, as wide as the one before.
+
+    Nobody outlives an open interval, so there a q of 1 tells nothing, and the rate is 1/e or 1/a.
+    But a last q of 1 that the file does not mark as open closes the table, with a = n/2.
+    """
+    assert table.risk is not None
+    is_open = np.isinf(table.end)
+    width = table.end - table.start
+    width = np.where(is_open, previous(width, 1.0, changes(table.group)), width)[:, None]
+    if table.space.transient.sum() > 1:
+        return replace(table, given_rate=table.risk / width)
+    is_certain = of_state >= 1
+    hazard = np.where(is_certain, 2.0, -np.log1p(-np.where(is_certain, 0, of_state)))
+    rate = table.risk * divide(hazard, of_state) / width
+    rate[is_open & table.has_stated_end & is_certain[:, 0]] = np.nan
+    for time_left, holds in ((table.time_lived, is_certain[:, 0]), (table.expectancy, True)):
+        if time_left is not None:
+            has_own = is_open & holds & (time_left > 0)
+            rate[has_own] = 1 / time_left[has_own, None]
+    if amount == "probability" and table.time_lived is None:
+        table = replace(table, time_lived=width[:, 0] / 2)
+    return replace(table, given_rate=rate)
+
+
+def _risks_from_survivors(table: RateTable, alive: Floats) -> Floats:
+    """(cells, 1): 1 − l(x + n)/l(x). It is NaN at the last age, and where l is rounded to 0."""
+    first = changes(table.group)
     alive_next = np.where(last_of_runs(first), np.nan, np.roll(alive, -1))
-    rising = np.flatnonzero(alive_next > alive)
-    if len(rising):
-        interval = rising[0]
+    for cell in np.flatnonzero(alive_next > alive)[:1]:
         raise DataError(
-            f"{stack.locate(interval + 1)}:{stack.whose(interval)} the survivors rise from "
-            f"{number(alive[interval])} to {number(alive_next[interval])} at "
-            f"{number(stack.intervals.end[interval])}.\n"
+            f"{_place(table, cell + 1)} the survivors rise from {number(alive[cell])} to "
+            f"{number(alive_next[cell])} at {number(table.end[cell])}.\n"
             "Mend the number. If the column holds person-years (Lx), use that of survivors (lx)."
         )
     is_rounded_away = (alive_next == 0) & (alive < _FEW_REACH * alive[last_marked(first)])
-    risk = divide(alive - alive_next, alive, otherwise=np.nan)
-    return np.where(is_rounded_away, np.nan, risk)
+    return np.where(is_rounded_away, np.nan, divide(alive - alive_next, alive, np.nan))[:, None]
 
 
-def expectancies(rows: Rows, candidates: dict[str, list[int]], stack: Stack) -> Floats | None:
-    """(intervals,): the file's e, or else its T over its l."""
-
-    def column(role: str) -> Floats:
-        return by_interval(rows.columns[candidates[role][0]], stack)
-
-    if "e" in candidates:
-        expectancy = column("e")
-    elif "T" in candidates and "l" in candidates:
-        expectancy = divide(column("T"), column("l"), otherwise=np.nan)
-    else:
-        return None
-    return np.where(expectancy > 0, expectancy, np.nan)
-
-
-def own_times_lived(
-    rows: Rows, candidates: dict[str, list[int]], stack: Stack, spec: Spec, notes: Notes
+def _own_times_lived(
+    table: RateTable, column: Column, of_cells: Mapping[str, Floats], spec: Spec, notes: Notes
 ) -> Floats | None:
-    """(intervals,): the file's a, if that is what its column holds."""
-    column = rows.columns[candidates["ax"][0]]
-    lived = by_interval(column, stack)
-    width = stack.intervals.end - stack.intervals.start
+    """(cells,): the file's a, if that is what its column holds."""
+    lived = of_cells["ax"]
+    width = table.end - table.start
     is_named = "ax" in spec.columns
-    misfits = np.flatnonzero((lived < 0) | (lived > width))
-    if len(misfits) or np.isnan(lived).all():
-        interval = misfits[0] if len(misfits) else 0
-        cell = column.text(stack.intervals.first_row[interval]) or "a blank"
+    misfits = (lived < 0) | (lived > width)
+    if misfits.any() or np.isnan(lived).all():
+        cell = int(misfits.argmax())
         seen = (
-            f"{stack.locate(interval)}: {cell} in {column.heading} is no time lived within "
-            f"{stack.span(interval)}"
+            f"{table.locate(cell)}: {column.text(table.row[cell]) or 'a blank'} in "
+            f"{column.heading} is no time lived within {table.span(cell)}"
         )
         if is_named:
             raise DataError(f"{seen}.\nMend it, or take `ax` out of `columns` in {spec.path}.")
         notes.remark(f"{seen}, so the column is not used as ax.")
         return None
 
-    is_wide = np.isfinite(width) & (width >= _WIDE) & ~np.isnan(lived)
+    width = np.where(np.isfinite(width), width, np.nan)
+    is_wide = (width >= _WIDE) & ~np.isnan(lived)
     if not is_wide.any() or (lived[is_wide] > 1).any():
         return lived
-    place = f"{stack.places.file}: {column.heading}"
-    as_fractions = lived * np.where(np.isfinite(width), width, np.nan)
-    implied = _implied_by_rates(rows, candidates, stack, width)
-    if _agree(as_fractions, implied, is_wide):
+    implied = np.full(len(width), np.nan)
+    if "q" in of_cells and table.risk is None:
+        # a = n + 1/m − n/q, where q is large enough for rounding to matter little
+        risk = np.where(is_wide & (of_cells["q"] > 0.1), of_cells["q"], np.nan)
+        implied = width + divide(1, table.rate.sum(axis=1), np.nan) - width / risk
+    place = f"{table.name}: {column.heading}"
+    if _agree(lived * width, implied):
         notes.remark(f"{place} is read as the fraction of each interval, as m and q bear out.")
-        return as_fractions
-    if _agree(lived, implied, is_wide):
+        return lived * width
+    if _agree(lived, implied):
         return lived
     doubt = f"{place} is below 1 even in wide intervals, as if it were a fraction of each"
     if is_named:
-        notes.warn(
-            f"{doubt}, but is used as a time. If it is one, multiply it by the width.",
-            "wrong-values",
-        )
+        notes.refuse(f"{doubt}, and not a time. If so, multiply it by the width.", "wrong-values")
         return lived
     notes.remark(f"{doubt}, so it is not used as ax. To use it, multiply it by the width.")
     return None
 
 
-def _implied_by_rates(
-    rows: Rows, candidates: dict[str, list[int]], stack: Stack, width: Floats
-) -> Floats:
-    """a = n + 1/m − n/q, where q is large enough for rounding to matter little; else NaN."""
-    if "q" not in candidates or stack.amount not in ("count", "rate"):
-        return np.full(len(width), np.nan)
-    total = stack.value.sum(axis=1)
-    rate = total if stack.exposure is None else divide(total, stack.exposure[:, 0])
-    risk = by_interval(rows.columns[candidates["q"][0]], stack)
-    closed_width = np.where(np.isfinite(width) & (risk > 0.1), width, np.nan)
-    return closed_width + divide(1, rate, np.nan) - divide(closed_width, risk, np.nan)
-
-
-def _agree(lived: Floats, implied: Floats, is_wide: Bools) -> bool:
-    gaps = np.abs(lived - implied)[is_wide & ~np.isnan(implied)]
+def _agree(lived: Floats, implied: Floats) -> bool:
+    gaps = np.abs(lived - implied)[~np.isnan(implied)]
     return bool(len(gaps) and np.median(gaps) < _AGREEMENT)

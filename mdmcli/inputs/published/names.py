@@ -1,4 +1,4 @@
-"""What a column's heading says: its role, and perhaps a sex, a period or a scale.
+"""What a column's heading says: its role, and perhaps a sex, a period, an age or a scale.
 
 Besides the spec's roles there are `e` and `T`, of a life table, and `value`, for a column whose
 name says only that it holds the numbers.
@@ -9,8 +9,12 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
+from mdmcli.inputs.files.table import name_words
+from mdmcli.inputs.values.ages import parse_label
+from mdmcli.model.rate_table import OLDEST_AGE
 from mdmcli.model.words import fold, narrow
 
 _SEXES = {
@@ -46,9 +50,11 @@ _AGE = (
     r"(?: ?(?:start|from|lower|min|name|label))?(?: at (?:time of )?death)?"
     r"(?: (?:in )?(?:years?|yrs))?(?: x(?: to x\+\w)?)?"
 )
+_CORNER = r"row\W?column"
+"""The heading of the ages in the tables of the Society of Actuaries. Numbers head the rest."""
 _PERSON_YEARS = r"person ?(?:years?|time)(?: at risk)?"
 _WORDS = {
-    "start": rf"start|{_AGE}|(?:vollendetes )?alter(?:sjahre?|sgruppen?)?(?: x)?"
+    "start": rf"start|{_AGE}|{_CORNER}|(?:vollendetes )?alter(?:sjahre?|sgruppen?)?(?: x)?"
     r"|(?:groupe d')?[âa]ges?(?: exact| révolu| atteint)?(?: x)?|edad|età|idade|leeftijd|[aå]lder",
     "count": r"(?:(?:number|no|num|n)(?: of)? |observed |registered )?"
     r"(?:deaths?|events|cases)(?: counts?)?(?: all causes?)?|count|dead|died|dths?|décès"
@@ -73,7 +79,11 @@ _NOT_THE_THING_ITSELF = re.compile(
     r"|change|ratio|cumulative|thousands?|millions?|000s?)\b"
 )
 _HARMLESS_BRACKETS = re.compile(r"\((x|(in |completed )?(years?|yrs|jahren)|number|no|persons|)\)")
-_OTHER_USUAL_NAMES = ("year", "period", "sex", "gender", "notes")
+_OTHER_USUAL_NAMES = ("x", "sex", "gender", "notes")
+_CALENDAR = re.compile(r"(calendar |time |ref )?(year|period)|yr|ref date|année|jahr|año|anno|år")
+_ENDS_IN_AGE = re.compile(r"(.*?)[ _.]*((?:<|under|y_?(?:lt|ge)|y)? ?\d.*)", re.IGNORECASE)
+_BEFORE_AGE = re.compile(r"(ages?|aged|years|x|a)?", re.IGNORECASE)
+_FEWEST_AGES_ACROSS = 3
 _LIKE_DATA = re.compile(r"^[-+<]?[\d., ]+$|[,;|](<?[1-9]|0\b)")
 """A number; or a piece of a row of numbers that was cut at the wrong delimiter."""
 
@@ -90,6 +100,8 @@ class Heading(NamedTuple):
     per: float = 1.0
     letter: str = ""
     """That of a symbol such as `Dx`, with any `n` before it."""
+    age: str = ""
+    """Where the ages run across the columns."""
 
 
 def sex_named(label: str) -> str:
@@ -106,6 +118,11 @@ def sex_of_label(label: str) -> str:
 def is_period(text: str) -> bool:
     """Whether the text is a year, or a span of years."""
     return bool(_PERIOD.fullmatch(text.strip()))
+
+
+def names_period(name: str) -> bool:
+    """Whether a column of this name holds calendar years."""
+    return bool(_CALENDAR.fullmatch(name_words(name)))
 
 
 def per_in(text: str) -> float:
@@ -174,11 +191,41 @@ def _role_of_symbol(symbol: re.Match[str]) -> tuple[str, str]:
     return _ROLES_OF_LETTERS.get(letter) or CAPITALS.get(letter, ""), has_width + letter
 
 
+def ages_across(row: Sequence[str]) -> dict[int, Heading]:
+    """The headings that end in an age, as `1-4` and `male_85+` do, if a row has a run of them."""
+    found = {}
+    for column, cell in enumerate(row):
+        parts = _ENDS_IN_AGE.fullmatch(narrow(cell).strip())
+        if not parts:
+            continue
+        before, age = parts.groups()
+        if before == "X":  # R writes 1-4 as X1.4, and 85+ as X85.
+            age = age.replace(".", "-")
+        heading = parse_heading(before, with_sex_letters=True)
+        if _BEFORE_AGE.fullmatch(heading.name):
+            heading = Heading(sex=heading.sex)
+        if (heading.role or not heading.name) and parse_label(age).start <= OLDEST_AGE:
+            found[column] = heading._replace(age=age)
+    starts = list(dict.fromkeys(parse_label(heading.age).start for heading in found.values()))
+    return found if len(starts) >= _FEWEST_AGES_ACROSS and starts == sorted(starts) else {}
+
+
 def count_usual_names(row: Sequence[str]) -> int:
-    """How many of a row's cells could head a column. A row with numbers in it has none."""
+    """How many of a row's cells could head a column. Numbers rule a row out, unless they are ages
+    in even steps.
+    """
     cells = [cell.strip() for cell in row if cell.strip() and not is_period(cell)]
+    if cells and re.fullmatch(_CORNER, fold(cells[0])):
+        return len(cells)
+    ages = ages_across(cells)
+    starts = sorted({parse_label(heading.age).start for heading in ages.values()})
+    steps = {later - earlier for earlier, later in pairwise(starts)}
+    if steps <= {1, 4, 5, 10, 15, 20} and len(starts) > len(steps) + 1:
+        cells = ["age", "value", *(cell for place, cell in enumerate(cells) if place not in ages)]
     if any(_LIKE_DATA.search(cell) for cell in cells):
         return 0
-    return sum(
-        fold(cell) in (*_OTHER_USUAL_NAMES, "x") or bool(parse_heading(cell).role) for cell in cells
+    has_both_sexes = {"female", "male"} <= set(map(sex_of_label, cells))
+    return has_both_sexes + sum(
+        fold(cell) in _OTHER_USUAL_NAMES or names_period(cell) or bool(parse_heading(cell).role)
+        for cell in cells
     )

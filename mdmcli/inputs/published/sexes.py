@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mdmcli.inputs.files.table import Table, name_words
 from mdmcli.inputs.published.names import parse_heading, sex_named, sex_of_label
@@ -12,20 +13,19 @@ from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.inputs.values.cells import distinct, plain
 from mdmcli.inputs.values.column import Column
 from mdmcli.model.arrays import Ints
-from mdmcli.model.groups import Groups
 from mdmcli.model.spec import Spec
 from mdmcli.model.words import fold
 
 SEXES = ("", "female", "male", "both")
 """A row's sex is a position here, so 0 if it is unknown."""
 
-_NAMES = ("sex", "gender", "sex code", "gender code", "sex name", "sexe", "geschlecht")
+NAMES_OF_SEX = ("sex", "gender", "sex code", "gender code", "sex name", "sexe", "geschlecht")
 _NAMES_WHERE_M_IS_NOT_MALE = ("sexo",)
 
 
 def columns_of_sex(table: Table) -> list[int]:
     """Those that are called so."""
-    names = (*_NAMES, *_NAMES_WHERE_M_IS_NOT_MALE)
+    names = (*NAMES_OF_SEX, *_NAMES_WHERE_M_IS_NOT_MALE)
     return [column for column, name in enumerate(table.header) if name_words(name) in names]
 
 
@@ -50,7 +50,7 @@ def sex_of_rows(
 
 def _read_sexes(column: Column, spec: Spec) -> Ints:
     texts, index = distinct(column.cells)
-    is_named = name_words(column.name) in _NAMES
+    is_named = name_words(column.name) in NAMES_OF_SEX
     if len(texts) > 2 * len(SEXES) and not is_named:
         return np.zeros(len(index), np.int8)
     levels = levels_of(column.name, column.value_labels, spec)
@@ -67,11 +67,9 @@ def _read_sexes(column: Column, spec: Spec) -> Ints:
     return np.array([SEXES.index(sex(text)) for text in texts], np.int8)[index]
 
 
-def sex_of_groups(of_rows: Ints, groups: Groups) -> tuple[str, ...]:
-    """ "" for a group whose rows differ. An unused row has the group -1."""
-    assert groups.index is not None
-    is_used = groups.index >= 0
-    has_sex = np.zeros((len(groups.keys), len(SEXES)), bool)
-    has_sex[groups.index[is_used], of_rows[is_used]] = True
-    sexes = np.where(has_sex.sum(axis=1) == 1, has_sex.argmax(axis=1), 0)
-    return tuple(np.array(SEXES, object)[sexes])
+def sex_of_groups(sexes: Ints, group: Ints, n_groups: int) -> NDArray[np.object_]:
+    """From the sex and the group of each item: "" if one has none, and `both` if they differ."""
+    has_sex = np.zeros((n_groups, len(SEXES)), bool)
+    has_sex[group, sexes] = True
+    is_one = (has_sex.sum(axis=1) == 1) | has_sex[:, 0]
+    return np.array(SEXES, object)[np.where(is_one, has_sex.argmax(axis=1), SEXES.index("both"))]

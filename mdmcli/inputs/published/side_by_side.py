@@ -1,4 +1,4 @@
-"""Sexes or periods that stand side by side, read as rows with a column `sex` or `period`."""
+"""Sexes, periods or ages that stand side by side, read as rows with a column for each."""
 
 from __future__ import annotations
 
@@ -16,19 +16,20 @@ from mdmcli.model.notes import Notes
 
 SEX = "sex"
 PERIOD = "period"
+AGE = "age"
 
 
 class Block(NamedTuple):
-    """The columns of one sex and period."""
+    """The columns of one sex, period and age."""
 
     labels: dict[str, str]
-    """For `sex` or `period`, as the file writes it."""
+    """For `sex`, `period` or `age`, as the file writes it."""
     columns: dict[int, int]
     """For each of the long table's measures that the block has, the file's column."""
 
 
 class Long(Table):
-    """A file's other columns, then `sex` or `period`, then a column for each measure.
+    """A file's other columns, then `sex`, `period` or `age`, then a column for each measure.
 
     A file without blocks is one block without labels, so that it too has its header's further
     rows left out, and a name for each column.
@@ -62,7 +63,7 @@ class Long(Table):
         return Long(self.file, self.header, self.headings, self._kept, blocks, self._n_header_rows)
 
     def labels(self, dimension: str) -> list[str]:
-        """The distinct sexes or periods."""
+        """The distinct sexes, periods or ages."""
         found = (block.labels[dimension] for block in self.blocks if dimension in block.labels)
         return list(dict.fromkeys(found))
 
@@ -129,7 +130,7 @@ class Long(Table):
 
 
 def dimensions_of(headings: Sequence[Heading]) -> list[str]:
-    """Which of `sex` and `period` tell columns apart: none in `deaths 2019, population 2020`."""
+    """Which dimensions tell columns apart: none in `deaths 2019, population 2020`."""
     measures = [heading for heading in headings if heading.role != "start"]
     sexes = {sex_of(heading) for heading in measures} - {""}
     periods = {(_measure(heading), heading.period) for heading in measures if heading.period}
@@ -137,6 +138,7 @@ def dimensions_of(headings: Sequence[Heading]) -> list[str]:
     is_dimension = {
         SEX: len(sexes) > 1 or any(heading.sex and not heading.name for heading in measures),
         PERIOD: max(n_periods.values(), default=0) > 1 or ("", 1.0) in n_periods,
+        AGE: any(heading.age for heading in measures),
     }
     if sexes == {"both"}:  # a column of totals, of anything
         is_dimension[SEX] = False
@@ -159,7 +161,7 @@ def make_long(file: Table, header: Header, dimensions: Sequence[str]) -> Long:
         return Long(file, names, long_headings, kept, [Block({}, {})], header.n_rows_below)
 
     names += dimensions
-    long_headings += [Heading(dimension) for dimension in dimensions]
+    long_headings += [Heading(name, "start" if name == AGE else "") for name in dimensions]
     blocks: dict[tuple[str, ...], Block] = {}
     positions: dict[tuple[tuple[str, float], int], int] = {}
     n_seen: Counter[tuple[tuple[str, ...], tuple[str, float]]] = Counter()
@@ -176,13 +178,13 @@ def make_long(file: Table, header: Header, dimensions: Sequence[str]) -> Long:
             positions[measure] = len(names)
             names.append(heading.name)
             role = heading.role if heading.name else "value"
-            long_headings.append(heading._replace(role=role, sex="", period=""))
+            long_headings.append(heading._replace(role=role, sex="", period="", age=""))
         blocks.setdefault(key, Block(labels, {})).columns[positions[measure]] = column
     return Long(file, names, long_headings, kept, list(blocks.values()), header.n_rows_below)
 
 
 def _labels(heading: Heading, dimensions: Sequence[str]) -> dict[str, str]:
-    labels = {SEX: heading.sex, PERIOD: heading.period}
+    labels = {SEX: heading.sex, PERIOD: heading.period, AGE: heading.age}
     return {dimension: labels[dimension] for dimension in dimensions}
 
 

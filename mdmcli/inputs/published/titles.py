@@ -8,9 +8,7 @@ from collections.abc import Sequence
 
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.published.names import per_in, sex_named, sex_of_label
-from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.derive.table import file_of
-from mdmcli.model.notes import Notes
 from mdmcli.model.words import fold, quoted
 
 MEANINGS = {
@@ -19,6 +17,7 @@ MEANINGS = {
     "rate": "death rates",
     "q": "probabilities of dying",
     "l": "survivors",
+    "probability": "transition probabilities",
 }
 _MEASURES = {
     "q": r"probabilit(y|ies) of (dying|death)|(death|mortality) probabilit|\bn?q\(?x\b|quotient",
@@ -32,6 +31,12 @@ _AMOUNTS = {
 }
 _STATED_SEX = re.compile(r"(?:gender|sex) ?: ?(\w+)")
 _ALL_OF_BOTH = re.compile(r"both sexes|\bpersons\b|\), total\b")
+_FIRST_OF_JANUARY = re.compile(
+    r"\b0?1(st|\.|er)? ?(of )?jan|jan(uary|\.)?,? 0?1(st)?\b|pjan|(?<!year )population size"
+)
+_LAST_OF_DECEMBER = re.compile(r"\b31(st|\.)? ?(of )?d[eé][cz]|dec(ember|\.)?,? 31")
+_MIDDLE_OF_YEAR = re.compile(r"mid.?(year|\d)|\bjuly?\b|\bjune\b|average|\bmean\b")
+_DAY_OF_ISSUE = re.compile(r"(modified|updated?|released?|published|extracted|downloaded)\b.*")
 _SHEET = re.compile(r'.*, sheet "(.*)"')
 
 
@@ -61,23 +66,15 @@ def role_in_text(text: str) -> str:
     return ""
 
 
-def role_of_kept_rows(table: Table, request: Request, values: str | None, notes: Notes) -> str:
-    """`rate`, `q` or `l`, if a file has a row for each measure and `--where` keeps one by name."""
-    for condition in request.where:
-        role = role_in_text(condition.value) if condition.relation == "=" else ""
-        if role not in ("rate", "q", "l"):
-            continue
-        if values not in (None, role):
-            notes.warn(
-                f"{table.name}: --where keeps rows of {MEANINGS[role]}, by their name, but "
-                f"--values {values} reads them as {MEANINGS[values or role]}. If the name is "
-                "right, leave that out.",
-                "wrong-values",
-            )
-            return values or role
-        notes.fact(f"{table.name} holds {MEANINGS[role]} in the rows that --where keeps.")
-        return role
-    return ""
+def day_in_title(table: Table) -> str:
+    """`january` or `december`, if a population is counted at that end of the year; else ""."""
+    dataflow = fold(table.sample[0][0]) if table.sample else ""  # as in SDMX-CSV
+    title = _DAY_OF_ISSUE.sub("", title_of(table)) + (" pjan" if "pjan" in dataflow else "")
+    if _MIDDLE_OF_YEAR.search(title):
+        return ""
+    if _LAST_OF_DECEMBER.search(title):
+        return "december"
+    return "january" if _FIRST_OF_JANUARY.search(title) else ""
 
 
 def on_column_of_measures(file: Table) -> str:

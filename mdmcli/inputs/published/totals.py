@@ -1,48 +1,44 @@
-"""Rows of totals that their age does not give away: those marked in a column of notes, or blank."""
+"""Rows of totals that their age does not give away: those marked in another column, or blank."""
 
 from __future__ import annotations
 
 import numpy as np
 import polars as pl
 
-from mdmcli.inputs.counts.flows import TOTALS_TOLERANCE
-from mdmcli.inputs.counts.unknown import without_marks
-from mdmcli.inputs.files.table import Table
-from mdmcli.inputs.request import Request
+from mdmcli.inputs.files.table import name_words
+from mdmcli.inputs.published.names import sex_of_label
+from mdmcli.inputs.published.sexes import NAMES_OF_SEX
+from mdmcli.inputs.published.withheld import numbers_of
 from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.inputs.values.ages import is_total
 from mdmcli.inputs.values.cells import as_text, distinct
 from mdmcli.inputs.values.column import Column
-from mdmcli.inputs.values.numbers import parse_numbers
-from mdmcli.inputs.values.states import TOTALS, note_totals
+from mdmcli.inputs.values.states import note_totals
 from mdmcli.model.arrays import Bools
 from mdmcli.model.notes import Notes
-from mdmcli.model.words import fold
 
+TOTALS_TOLERANCE = 1e-3
+"""By this share may rounding make a published total differ from the sum of its parts."""
 _SUM = "sum"
 _UNKNOWN = "unknown"
 
 
-def column_of_notes(table: Table, request: Request) -> list[int]:
-    """The column `Notes`, unless the call makes groups of it or filters by it."""
-    asked = [*",".join(request.by).split(","), *(condition.column for condition in request.where)]
-    if "notes" in map(fold, asked):
-        return []
-    return [column for column, name in enumerate(table.header) if fold(name) == "notes"][:1]
-
-
 def without_totals(
-    rows: Rows, of_notes: list[int], keys: list[int], count: int | None, notes: Notes
+    rows: Rows, marking: list[int], keys: list[int], count: int | None, notes: Notes
 ) -> Rows:
-    """`keys` are the column of ages, and those of the groups.
+    """`keys` are the column of ages, and those of the groups. The `marking` ones may say `Total`,
+    and so may any key beside a blank age.
 
     A row with a blank key may be a subtotal or a slip. It is a total only if its `count` adds up.
     """
     blanks = {str(key): _is_blank(rows.columns[key]) for key in keys}
     is_sum = np.zeros(len(rows), bool)
-    for column in rows.select(of_notes):
+    for column in rows.select(dict.fromkeys([*marking, *keys[1:]])):
         texts, index = distinct(column.cells)
-        is_sum |= np.array([bool(TOTALS.fullmatch(fold(text))) for text in texts])[index]
+        is_sex = name_words(column.name) in NAMES_OF_SEX
+        sums = [is_total(text) or (is_sex and sex_of_label(text) == "both") for text in texts]
+        may_be = (column.position in marking) | blanks[str(keys[0])]
+        is_sum |= np.array(sums)[index] & may_be & (not all(sums))
     has_blank = np.any(list(blanks.values()), axis=0) & ~is_sum
     if count is not None and has_blank.any():
         is_sum |= _add_up(rows, blanks, rows.columns[count], is_sum)
@@ -53,13 +49,14 @@ def without_totals(
 
 
 def _is_blank(column: Column) -> Bools:
+    if column.cells.dtype.is_integer():
+        return column.cells.is_null().to_numpy()
     return (as_text(column.cells).str.strip_chars() == "").fill_null(value=True).to_numpy()
 
 
 def _add_up(rows: Rows, blanks: dict[str, Bools], count: Column, is_known_sum: Bools) -> Bools:
     """Marks the rows that hold the sum over their blank keys, of two rows or more."""
-    numbers = without_marks(count, Notes(), dash_is_nil=True)
-    values = parse_numbers(numbers, Notes(), whole=True).values
+    values = numbers_of(count, are_counts=True)
     keys = {name: distinct(rows.columns[int(name)].cells) for name in blanks}
     ages = next(iter(keys.values()))
     frame = pl.DataFrame({name: key.of_row for name, key in keys.items()})

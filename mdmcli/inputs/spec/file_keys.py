@@ -12,6 +12,7 @@ from mdmcli.inputs.values.serial_dates import SERIALS
 from mdmcli.model.choices import AX_RULES
 from mdmcli.model.codes import fault_in_code
 from mdmcli.model.space import StateSpace
+from mdmcli.model.units import UNITS, unit_named
 from mdmcli.model.words import fold, listed, quoted
 
 _THOUSANDS_SEPARATOR = re.compile(r"[, _'](?=\d{3}\b|\d{3}_)")
@@ -143,6 +144,19 @@ def read_per(node: Node) -> float:
             "For rates per 100,000, write `per: 100000`."
         )
     return float(digits)
+
+
+def read_reference(node: Node) -> dict[str, str]:
+    """The reference file's own names, by the folded name of what they stand for."""
+    names = {}
+    for key, entry in node.as_mapping("`reference`").items():
+        text = entry.as_text(f"`reference.{key}`")
+        if fold(key) == "unit" and not unit_named(text):
+            raise entry.error(
+                f"the `unit` of `reference` must be one of {listed(UNITS)}, not {quoted(text)}."
+            )
+        names[fold(key)] = str(read_per(entry)) if fold(key) == "per" else text
+    return names
 
 
 def read_accept(node: Node) -> frozenset[str]:

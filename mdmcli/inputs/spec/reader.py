@@ -45,6 +45,7 @@ KEYS = (
     "wide",
     "date_format",
     "scales",
+    "reference",
     "levels",
     "per",
     "ax",
@@ -72,6 +73,7 @@ ROLES = (
     "q",
     "l",
     "ax",
+    "probability",
     "state",
     "prevalence",
 )
@@ -136,6 +138,7 @@ def read_spec(source: Source | Mapping[str, Any]) -> Spec:
         levels=file_keys.read_levels(nodes["levels"]),
         per=file_keys.read_per(given["per"]) if "per" in given else 1.0,
         scales=read_scales(nodes["scales"]),
+        reference=file_keys.read_reference(nodes["reference"]),
         ax=file_keys.read_ax(nodes["ax"]),
         accept=file_keys.read_accept(nodes["accept"]),
     )
@@ -146,7 +149,7 @@ def default_spec() -> Spec:
     spec = read_spec(
         {"states": ["alive", "dead"], "transitions": {"alive": ["dead"]}, "time_unit": "years"}
     )
-    return replace(spec, path="a spec (given with -s)", is_given=False)
+    return replace(spec, path="a spec (given with -s)")
 
 
 def _load(source: Source) -> Node:

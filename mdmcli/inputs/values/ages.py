@@ -15,7 +15,7 @@ from mdmcli.inputs.values.cells import MISSING_NUMBER, Distinct, as_number, dist
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.numbers import Parsed, parse_numbers
 from mdmcli.inputs.values.rejects import Rejects
-from mdmcli.inputs.values.states import TOTALS
+from mdmcli.inputs.values.states import TOTALS, note_totals
 from mdmcli.model.arrays import Bools, Floats, Ints, sum_by
 from mdmcli.model.notes import Notes
 from mdmcli.model.words import fold
@@ -23,21 +23,26 @@ from mdmcli.model.words import fold
 _AGE = r"(\d+(?:[.,]\d+)?)"
 _UNITS = re.compile(
     r"^age\b[^,\d]*, |\b(ages?d?|years?( old| of age)?|yrs?|år|jahren?|jahr|ans?|años?|anni|jaar)\b"
-    r"|(?<=\d)y(ears?|rs?)?\b|^(y|age)_?|^'"
+    r"|(?<=\d)y(ears?|rs?)?\b|^(agegroup_)?(years|y|age)_?|^'"
 )
+_CODE_AND_LABEL = re.compile(r"^\w[\w-]*: ?(?=\w)")
+"""As in SDMX: `Y_LT1:Less than 1 year`."""
 _BELOW = re.compile(rf"(?:<|under|less than|below|lt|unter|moins d[e']|menos de) ?{_AGE}")
 _OPEN = re.compile(
-    rf"(?:>=|≥|ge) ?{_AGE}|{_AGE} ?(?:\+|-|–|plus|(?:and|or|&) (?:over|older|above|more|up)"
+    rf"(?:>=|≥|ge) ?{_AGE}|{_AGE} ?(?:\+|-|–|_?plus|_over"
+    r"|(?:and|or|&) (?:over|older|above|more|up)"
     r"|(?:et|ou) plus|(?:und|oder) (?:mehr|älter)|[yo] más|e più|of ouder)"
 )
-_RANGE = re.compile(rf"{_AGE} ?(?:-|–|—|to|t|à|a|bis|tot) ?{_AGE}")
+_RANGE = re.compile(rf"{_AGE} ?(?:-|–|—|_|to|t|à|a|bis|tot) ?{_AGE}")
 _UP_TO = re.compile(rf"{_AGE} ?(?:-|–|to|and|bis) ?(?:<|under|unter|less than) ?{_AGE}")
-NOT_STATED = re.compile(
-    r"(age |y_)?(unk|unknown|ns|not (stated|specified|reported|known)|unspecified|missing)( age)?"
+_NOT_STATED = re.compile(
+    r"(age[ _]|y_)?(unk(nown)?|ns|not (stated|specified|reported|known)|unspecified|missing)( age)?"
     r"|age\b[^,\d]*, not stated|unbekannt|inconnu|no consta"
 )
 _BRACKETS = re.compile(r"[\[(]([\d.]+), ?([\d.]+|inf)[\])]")
-_ALL_AGES = re.compile(r"age\b[^,\d]*, all ages|_t|tot|ensemble|zusammen|tous âges")
+_ALL_AGES = re.compile(
+    r"age\b[^,\d]*, all ages|(age|years)_?all|_t|tot|ensemble|zusammen|tous âges"
+)
 _OPEN_CLASS = re.compile(r"y_open|open.ended( age)?( class| group)?")
 _OPEN_ENDS = ("+", "open", "∞")
 
@@ -58,11 +63,20 @@ class Ages(NamedTuple):
     end: Floats
     is_range: Bools
     is_total: Bools
+    is_open_class: Bools
+    """The label is like `Y_OPEN`, which gives no age: see `with_open_classes`."""
+    is_unstated: Bools
+    """The label is like `Not Stated`."""
+
+
+def _bare(text: str) -> str:
+    """A label in lower case, without the code before it or the brackets of `[1-4]`."""
+    return re.sub(r"^\[([^,]*)\]$", r"\1", _CODE_AND_LABEL.sub("", fold(text)))
 
 
 def parse_label(text: str) -> AgeLabel:
     """Reads one label, whatever words for age and years it has."""
-    text = " ".join(_UNITS.sub("", fold(text)).split())
+    text = " ".join(_UNITS.sub("", _bare(text)).split())
     if found := _BELOW.fullmatch(text):
         return AgeLabel(0.0, as_number(found[1]))
     if found := _OPEN.fullmatch(text):
@@ -78,13 +92,18 @@ def parse_label(text: str) -> AgeLabel:
     return AgeLabel()
 
 
-def read_ages(column: Column, rejects: Rejects, notes: Notes) -> Ages:
-    """A column of starts, in which a cell that is no number is a label or a total."""
+def read_ages(
+    column: Column, rejects: Rejects, notes: Notes, *, may_be_unstated: bool = False
+) -> Ages:
+    """A column of starts, in which a cell that is no number is a label or a total.
+
+    Totals are dropped; and so are unstated ages, if there `may_be` any.
+    """
     column = _with_value_labels(column, rejects)
     texts, index = distinct(column.cells)
     numbers = _parse_few_numbers(column, Distinct(texts, index), notes)
     is_label = numbers.unreadable
-    labels = _with_open_class(texts, [parse_label(text) for text in texts])
+    labels = [parse_label(text) for text in texts]
     ages = Ages(
         start=np.where(
             is_label, np.array([label.start for label in labels])[index], numbers.values
@@ -92,10 +111,14 @@ def read_ages(column: Column, rejects: Rejects, notes: Notes) -> Ages:
         end=np.where(is_label, np.array([label.end for label in labels])[index], np.nan),
         is_range=is_label & np.array([label.is_range for label in labels])[index],
         is_total=np.array([is_total(text) for text in texts])[index],
+        is_open_class=np.array([bool(_OPEN_CLASS.fullmatch(_bare(text))) for text in texts])[index],
+        is_unstated=np.array([bool(_NOT_STATED.fullmatch(_bare(text))) for text in texts])[index],
     )
+    note_totals(np.flatnonzero(ages.is_total), column.places, notes)
+    rejects.drop(ages.is_total | (ages.is_unstated & may_be_unstated))
     rejects.require(np.array([_is_unknown(text) for text in texts])[index], column)
     rejects.refuse_values(
-        ~np.isfinite(ages.start) & ~ages.is_total,
+        ~np.isfinite(ages.start) & ~ages.is_open_class,
         column,
         "is not an age or a time",
         "Write a number, or a label such as <1, 1-4 or 85+. "
@@ -104,24 +127,26 @@ def read_ages(column: Column, rejects: Rejects, notes: Notes) -> Ages:
     return ages
 
 
-def _with_open_class(texts: list[str], labels: list[AgeLabel]) -> list[AgeLabel]:
-    """An open class that gives no age, such as `Y_OPEN`, follows the oldest single year."""
-    known = [label for label in labels if not math.isnan(label.start)]
-    oldest = max(known, key=lambda label: label.start, default=None)
-    if oldest is None or not math.isnan(oldest.end):
-        return labels
-    if all(label.start != oldest.start - 1 for label in known):
-        return labels
-    open_class = AgeLabel(oldest.start + 1, math.inf)
-    return [
-        open_class if _OPEN_CLASS.fullmatch(fold(text)) else label
-        for text, label in zip(texts, labels)
-    ]
+def with_open_classes(ages: Ages, group: Ints, has_number: Bools, rejects: Rejects) -> Ages:
+    """A group's open class follows its oldest age that has a number. Later rows are dropped."""
+    is_open = ages.is_open_class
+    if not is_open.any():
+        return ages
+    end = exact_ends(ages, group)
+    end = np.where(np.isnan(end), ages.start + 1, end)
+    open_age = np.zeros(group.max() + 1)
+    np.fmax.at(open_age, group[has_number], end[has_number])
+    is_used = sum_by(group, is_open & has_number) > 0
+    rejects.drop(is_open & ~has_number & np.isinf(open_age[group]))
+    rejects.drop(is_used[group] & (ages.start >= open_age[group]))
+    np.fmax.at(open_age, group[~is_used[group]], end[~is_used[group]])
+    start = np.where(is_open, open_age[group], ages.start)
+    return ages._replace(start=start, end=np.where(is_open, np.inf, ages.end))
 
 
 def is_total(text: str) -> bool:
     """Whether a label stands for all ages."""
-    return bool(TOTALS.fullmatch(fold(text)) or _ALL_AGES.fullmatch(fold(text)))
+    return bool(TOTALS.fullmatch(_bare(text)) or _ALL_AGES.fullmatch(_bare(text)))
 
 
 def _parse_few_numbers(column: Column, found: Distinct, notes: Notes) -> Parsed:
@@ -165,17 +190,17 @@ def _says_which_ages(label: str) -> bool:
 
 
 def _is_unknown(text: str) -> bool:
-    return text.upper() in MISSING_NUMBER or bool(NOT_STATED.fullmatch(fold(text)))
+    return text.upper() in MISSING_NUMBER or bool(_NOT_STATED.fullmatch(_bare(text)))
 
 
-def exact_ends(ages: Ages, group: Ints, *, may_have_gaps: bool = False) -> Floats:
+def exact_ends(ages: Ages, group: Ints) -> Floats:
     """The end of each row's interval: both 20-24 and 20-25 end at 25.
 
     The group's next label tells which way a range is written. Where there is none, its latest
     range that has one tells; failing that, widths of 5 or 10, or ends with fractions, are taken as
-    exact. If the table `may_have_gaps`, 1-2 amid single years is one too, though 3-4 comes next.
+    exact. Amid single years 1-2 is one too, though 3-4 comes next: a row is lost.
     """
-    start, end, is_range, _ = ages
+    start, end, is_range = ages[:3]
     if not is_range.any():
         return end
     is_a_start = _start_finder(start, group)
@@ -197,7 +222,7 @@ def exact_ends(ages: Ages, group: Ints, *, may_have_gaps: bool = False) -> Float
     has_next = next_starts_at_end | next_starts_a_year_on
     is_exact = np.where(has_next, next_starts_at_end, usually_exact)
     is_single = width == 1
-    if may_have_gaps and is_single.any():
+    if is_single.any():
         is_exact |= is_single & (n_in_group(is_single & next_starts_at_end) > 1)
     return np.where(is_range & ~is_exact, end + 1, end)
 

@@ -15,7 +15,7 @@ from tests.analyses.lifetable.literal import (
     rates_of,
     slopes,
 )
-from tests.helpers import ILLNESS, Z_95, close, frame, has_plain_limits, said, values
+from tests.helpers import ILLNESS, Z_95, close, frame, has_plain_limits, refusal_of, said, values
 
 EARLY = counts(1, level=1.3, year=1990)
 LATE = counts(2, year=2020)
@@ -57,9 +57,9 @@ class TestContrasts:
         close(total(found), np.divide(*total(self.EACH)))
         assert set(found.table["against"]) == {"2020"}
 
-    def test_a_total_against_its_part_is_warned_of(self):
+    def test_a_total_against_its_part_is_refused(self):
         table = pl.concat([all_causes(counts(area=area)) for area in ("North", "Total")])
-        assert "share their deaths" in said(gap(table, None, by="area"))
+        assert "share deaths" in refusal_of("overlapping-groups", gap, table, None, by="area")
 
     @pytest.mark.parametrize("options", [{"ci": "log"}, {"per": 1000}])
     def test_options_that_would_do_nothing_are_refused(self, options):

@@ -31,7 +31,7 @@ class TestGroups:
             mdmcli.lifetable(frame("area,age,count,exposure B,0+,0,4"), SURVIVAL, by="area")
 
     def test_one_that_lacks_the_open_interval_draws_a_warning(self):
-        with pytest.raises(mdmcli.DataError, match="area=B: The rates end at 10.*--end 10"):
+        with pytest.raises(mdmcli.DataError, match="(?s)area=B: The table is blank.*--end 10"):
             mdmcli.lifetable(frame(f"{AREA_A} B,0-9,1,9"), SURVIVAL, by="area", strict=True)
 
     def test_closing_every_table_mends_that(self):

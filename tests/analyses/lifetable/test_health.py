@@ -14,7 +14,7 @@ from tests.analyses.lifetable.literal import (
     life_table,
     rates_of,
 )
-from tests.helpers import close, frame, said, values
+from tests.helpers import close, frame, said, same_tables, values
 
 TABLE = counts(exposure=5000)
 RATES = rates_of(TABLE)
@@ -78,7 +78,7 @@ def test_each_group_has_its_own_survey_and_one_without_is_blank():
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        ("0,ill,12,50", "outside \\[0, 1\\]"),
+        ("0,ill,12,50", "above 1"),
         ("0,ill,0.1,50 0,ill,0.2,50", "same age and state"),
         ("0,a,0.1,50 0,b,0.1,50 5,a,0.1,50", 'at 5 there is no prevalence of "b"'),
         ("0,a,0.7,50 0,b,0.7,50", "more than 1"),
@@ -91,3 +91,15 @@ def test_each_group_has_its_own_survey_and_one_without_is_blank():
 def test_faults_of_the_survey(rows, message):
     with pytest.raises(DataError, match=message):
         mdmcli.lifetable(CONSTANT, prevalence=frame(f"age,state,prevalence,size {rows}"))
+
+
+def test_prevalences_may_be_counts():
+    counted = frame("age,state,count,size 0,ill,10,50 5,ill,24,80")
+    shares = frame("age,state,prevalence,size 0,ill,0.2,50 5,ill,0.3,80")
+    same_tables(*(mdmcli.lifetable(CONSTANT, prevalence=each) for each in (counted, shares)))
+
+
+def test_counts_of_all_states_need_no_size():
+    counted = frame("age,state,count 0,ill,10 0,well,40 5,ill,24 5,well,56")
+    shares = frame("age,state,prevalence,size 0,ill,.2,50 0,well,.8,50 5,ill,.3,80 5,well,.7,80")
+    same_tables(*(mdmcli.lifetable(CONSTANT, prevalence=each) for each in (counted, shares)))

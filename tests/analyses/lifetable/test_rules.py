@@ -134,9 +134,9 @@ def test_the_file_s_own_a_goes_before_the_default_but_not_before_a_named_rule():
     close(total(mdmcli.lifetable(table, ax="chiang"), "a"), [0.1, 2, 5])
 
 
-def test_a_rule_that_would_kill_more_than_everyone_gives_way_to_a_constant_rate():
+def test_a_rule_that_would_kill_more_than_everyone_ends_the_table():
     found = mdmcli.lifetable(frame("age,mx 80,0.5 90+,1"), ax="chiang")
-    close(total(found, "q")[0], 1 - np.exp(-5))
+    close([total(found, column)[0] for column in ("q", "a", "estimate")], [1, 2, 2])
 
 
 def test_the_rules_hold_in_other_units():
@@ -147,11 +147,13 @@ def test_the_rules_hold_in_other_units():
 
 
 class TestWhichRule:
-    def test_a_spec_keeps_the_constant_rule_and_points_to_the_standard_one(self):
-        found = mdmcli.lifetable(TABLE, CAUSES)
-        close(total(found), life_table(RATES, "constant")["e"])
-        assert "--ax standard" in said(found)
-        assert "--ax standard" not in said(mdmcli.lifetable(TABLE, CAUSES, ax="constant"))
+    def test_ages_get_the_standard_rule_with_a_spec_too(self):
+        close(total(mdmcli.lifetable(TABLE, CAUSES)), life_table(RATES)["e"])
+
+    @pytest.mark.parametrize("spec", [None, SURVIVAL])
+    def test_durations_keep_the_constant_one(self, spec):
+        found = mdmcli.lifetable(frame("start,rate 0,0.3 2,0.1"), spec)
+        close(total(found)[0], (1 - np.exp(-0.6)) / 0.3 + np.exp(-0.6) / 0.1)
 
     def test_the_option_goes_before_the_spec(self):
         spec = CAUSES | {"ax": "chiang"}
@@ -195,7 +197,7 @@ def test_a_state_that_nobody_enters_changes_nothing():
         ["cancer", "other"], index=["age", "exposure"], variable_name="to", value_name="count"
     )
     long = long.with_columns(pl.lit("alive").alias("from"))
-    options = {"remove": "cancer", "at": [0, 12, 85, 90], "states": "(total)"}
+    options = {"remove": "cancer", "at": [0, 12, 85, 90], "states": "(total)", "ax": "constant"}
     several = mdmcli.lifetable(long, spec, **options)
     one = mdmcli.lifetable(long, CAUSES, **options)
     for column in ("estimate", "se", "crude", "gained", "gained_se"):

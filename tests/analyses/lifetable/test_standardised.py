@@ -95,7 +95,7 @@ def test_the_ratio_of_two_groups():
         (None, UsageError, "needs --standard"),
         ("esp2031", UsageError, "esp2013, who2000"),
         (frame("age,weight 0,1 0,2"), DataError, "same age"),
-        (frame("age,weight 0,-1 40,2"), DataError, "below 0"),
+        (frame("age,weight 0,-1 40,2"), DataError, "is negative"),
         (frame("age,weight 40,1 70,2"), DataError, "only at 40"),
     ],
 )

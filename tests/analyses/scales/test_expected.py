@@ -5,7 +5,7 @@ import pytest
 
 import mdmcli
 from mdmcli.model.errors import DataError, UsageError
-from tests.helpers import SURVIVAL, close, config, frame, said, sample, values
+from tests.helpers import SURVIVAL, close, config, frame, refusal_of, sample, values
 
 SPEC = SURVIVAL | {"columns": {"origin": "born"}, "scales": {"period": "calendar"}}
 PEOPLE = frame("born,entry,exit,to,sex 1940,1998,2003,dead,F 1945,1999,2001,censored,M")
@@ -26,8 +26,11 @@ def test_each_piece_of_time_has_the_rate_of_its_cell():
     found = smr(match="sex")
     close(found.table.select("observed", "expected").row(0), [1, OF_WOMAN + OF_MAN])
     close(values(found, "z"), (1 - OF_WOMAN - OF_MAN) / (OF_WOMAN + OF_MAN) ** 0.5)
-    assert "followed beyond" not in said(found)
-    assert "followed beyond 2005" in said(smr(PEOPLE.with_columns(exit=2006), match="sex"))
+
+
+def test_the_last_year_does_not_stand_for_much_of_the_follow_up():
+    later = PEOPLE.with_columns(exit=2006)
+    assert "period from 2005 on" in refusal_of("reference-ends", smr, later, match="sex")
 
 
 def test_groups_are_matched_too():
@@ -61,9 +64,9 @@ def test_age_may_be_a_scale_beside_the_time_in_the_study():
     ("kept", "message"),
     [
         (pl.col("sex") == "F", "no rates for sex=M"),
-        (pl.col("period") == "2000", "sex=F, period before 2000, the times from 55 to 60"),
-        (pl.col("rate") != "0.1", "sex=M, period=1995, the times from 54 to 55"),
-        ((pl.col("sex") == "F") | (pl.col("period") == "1995"), "sex=M, period=2000"),
+        (pl.col("period") == "2000", "sex=F, period before 2000, age from 55 to 60"),
+        (pl.col("rate") != "0.1", "sex=M, period from 1995 to 2000, age from 50 to 55"),
+        ((pl.col("sex") == "F") | (pl.col("period") == "1995"), "sex=M, period from 2000 to 2005"),
     ],
 )
 def test_time_that_is_not_covered_is_an_error_that_names_its_cell(kept, message):
@@ -74,7 +77,7 @@ def test_time_that_is_not_covered_is_an_error_that_names_its_cell(kept, message)
 def test_a_lost_row_is_not_taken_for_a_wide_interval():
     rates = pl.read_csv(sample("national-rates.csv"))
     lost = (pl.col("sex") == "male") & (pl.col("period") == 2010) & (pl.col("age") == 70)
-    with pytest.raises(DataError, match="sex=male, period=2010, the times from 70 to 75"):
+    with pytest.raises(DataError, match="sex=male, period from 2010 to 2011, age from 70 to 75"):
         smr(sample("register.csv"), rates.filter(~lost), config("register"), match="sex")
 
 

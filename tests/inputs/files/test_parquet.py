@@ -59,7 +59,7 @@ class TestTypes:
 
     def test_pandas_intervals_are_age_labels(self, save):
         ends = [{"left": 0.0, "right": 5.0}, {"left": 5.0, "right": np.inf}]
-        counts = {"count": [1, 2], "exposure": [100, 50]}
+        counts = {"count": [100, 200], "exposure": [10000, 5000]}
         path = save({"age": extension("pandas.interval", {"closed": "left"}, ends), **counts})
         expected = mdmcli.lifetable(pl.DataFrame({"age": [0, 5], **counts}), SURVIVAL)
         same_tables(mdmcli.lifetable(path, SURVIVAL), expected)

@@ -197,8 +197,9 @@ class TestAgesWithLabels:
     def test_a_label_gives_the_age_if_it_reads_as_one(self, save, labels, ages):
         codes = sorted(labels) if len(labels) == 3 else ages
         path = save("dta", {"age": codes, **self.COUNTS}, variable_value_labels={"age": labels})
-        expected = mdmcli.lifetable(pl.DataFrame({"age": ages, **self.COUNTS}), SURVIVAL)
-        same_tables(mdmcli.lifetable(path, SURVIVAL), expected)
+        spec = SURVIVAL | {"accept": ["open-age"]}
+        expected = mdmcli.lifetable(pl.DataFrame({"age": ages, **self.COUNTS}), spec)
+        same_tables(mdmcli.lifetable(path, spec), expected)
 
     def test_a_code_without_a_label_is_no_age_among_codes_that_are_not(self, save):
         labels = {"age": {1: "0-19", 2: "20-59"}}

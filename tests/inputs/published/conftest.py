@@ -5,20 +5,16 @@ from typing import NamedTuple
 
 import pytest
 
-from mdmcli.inputs.files.folder import data_source
-from mdmcli.inputs.files.table import Reading
-from mdmcli.inputs.published.reader import read_rate_tables
-from mdmcli.inputs.request import Request, open_data
-from mdmcli.inputs.shaping.where import parse_where
-from mdmcli.inputs.spec.reader import default_spec, read_spec
+from mdmcli.analyses.common.files import Files
+from mdmcli.inputs.rates.columns import Asked
 from mdmcli.model.notes import Notes
-from mdmcli.model.rate_tables import RateTables
+from mdmcli.model.rate_table import RateTable
 
 
 class Read(NamedTuple):
     """The rates, and what was said of the file."""
 
-    tables: RateTables
+    tables: RateTable
     notes: Notes
 
     def of(self, *key):
@@ -40,18 +36,27 @@ class Read(NamedTuple):
 def read(write):
     """A table is a path, or text in which " / " parts the lines."""
 
-    def read_table(data, spec=None, *, by=None, where=None, exposures=None, **options):
-        spec = default_spec() if spec is None else read_spec(spec)
-        request = Request(spec, Reading(), (by,) if by else (), parse_where(where))
-        notes = Notes()
+    def read_table(
+        data,
+        spec=None,
+        *,
+        by=None,
+        where=None,
+        accept=None,
+        exposures=None,
+        use_own_ax=True,
+        **asked,
+    ):
+        files = Files(spec, {"by": by, "where": where, "accept": accept})
+        notes = files.notes()
 
-        def table(given, name):
-            if not isinstance(given, Path):
-                given = write(given.replace(" / ", "\n") + "\n", name)
-            return open_data(data_source(given), request, notes)
+        def path(given, name):
+            return (
+                given if isinstance(given, Path) else write(given.replace(" / ", "\n") + "\n", name)
+            )
 
-        first = table(data, "data.csv")
-        second = exposures and table(exposures, "exposures.csv")
-        return Read(read_rate_tables(first, request, notes, exposures=second, **options), notes)
+        second = exposures and path(exposures, "exposures.csv")
+        asked = Asked(second=second, use_own_ax=use_own_ax, **asked)
+        return Read(files.rate_table(path(data, "data.csv"), asked, notes), notes)
 
     return read_table

@@ -60,10 +60,12 @@ def download_row(texts, count, population):
 
 
 def write_download(random):
-    starts = [0, 1, *range(5, 90, 5)]
-    codes = ["1", "1-4", *(f"{start}-{start + 4}" for start in starts[2:-1]), "85+"]
+    """In ten-year groups: by five years, WONDER gives no population from 85 on."""
+    starts = [0, 1, *range(5, 90, 10)]
+    fives = [0, 1, *range(5, 90, 5)]
+    codes = ["1", "1-4", *(f"{start}-{start + 9}" for start in starts[2:-1]), "85+"]
     labels = ["< 1 year", *(f"{code} years" for code in codes[1:])]
-    keys = ["County", "Gender", "Five-Year Age Groups"]
+    keys = ["County", "Gender", "Ten-Year Age Groups"]
     names = ["Notes", *(name for key in keys for name in (key, f"{key} Code"))]
     lines = ["\t".join([*(f'"{name}"' for name in names), "Deaths", "Population", "Crude Rate"])]
     of_country = np.zeros(2, int)
@@ -73,7 +75,8 @@ def write_download(random):
         for sex in BIRTHS:
             exposure = share * exposures(sex, 2020)
             population = np.add.reduceat(exposure, starts).round().astype(int)
-            count = random.poisson(np.add.reduceat(exposure * rates(sex, 2020) * excess, starts))
+            count = random.poisson(np.add.reduceat(exposure * rates(sex, 2020) * excess, fives))
+            count = np.add.reduceat(count, np.searchsorted(fives, starts))
             group = [*place, sex, sex[0]]
             for label, code, *cells in zip(labels, codes, count, population):
                 lines.append(download_row(["", *group, label, code], *cells))

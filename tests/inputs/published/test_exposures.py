@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mdmcli import DataError, UsageError
+from mdmcli import DataError, UsageError, lifetable
 from tests.helpers import close, sample
 from tests.inputs.published import samples
 
@@ -37,18 +37,24 @@ def test_a_row_without_a_partner_is_unknown_for_its_group_alone(read):
     assert "data.csv, line 5" in found.warnings
 
 
+@pytest.mark.parametrize("rows", ["0,2 / 1-4,8 / 5+,20", "0-4,10 / 5-9,5 / 10+,15"])
+def test_narrower_ages_of_the_people_are_added_up(read, rows):
+    found = read(DEATHS, exposures=f"age,pop / {rows}", where="area=A")
+    close(found.of().exposure, [10, 20])
+
+
+def test_and_so_are_those_of_the_deaths(read):
+    found = read("age,deaths / 0,1 / 1-4,2 / 5-9,3 / 10+,4", exposures="age,pop / 0-4,10 / 5+,20")
+    close(found.of().count, [3, 7])
+
+
 class TestRefusals:
     def test_swapped_files(self, read):
         with pytest.raises(DataError, match="Give the file of deaths first"):
             read(sample("Exposures_1x1.txt"), exposures=sample("Deaths_1x1.txt"), by="Year")
 
-    def test_other_age_groups(self, read):
-        exposures = "area,age,pop / A,0,2 / A,1-4,8 / A,5+,20"
-        with pytest.raises(DataError, match="same age groups"):
-            read(DEATHS, exposures=exposures, where="area=A")
-
-    def test_another_open_age(self, read):
-        exposures = "area,age,pop / A,0-4,10 / A,5-9,10 / A,10+,20"
+    def test_age_groups_that_cut_across_each_other(self, read):
+        exposures = "area,age,pop / A,0-2,2 / A,3-7,8 / A,8+,20"
         with pytest.raises(DataError, match="same age groups"):
             read(DEATHS, exposures=exposures, where="area=A")
 
@@ -61,6 +67,6 @@ class TestRefusals:
         with pytest.raises(DataError, match="year=2019"):
             read("age,deaths / 0+,1", exposures=exposures)
 
-    def test_rates_need_none(self, read):
+    def test_rates_need_none(self):
         with pytest.raises(UsageError, match="goes with deaths"):
-            read(DEATHS, exposures=DEATHS, values="rate")
+            lifetable("deaths.csv", exposures="people.csv", values="rate")

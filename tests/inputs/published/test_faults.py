@@ -1,9 +1,11 @@
 """Footers, totals, unstated ages and withheld cells; and that each group stands alone."""
 
+import re
+
 import numpy as np
 import pytest
 
-from mdmcli import DataError
+from mdmcli import DataError, lifetable
 from tests.helpers import ILLNESS, SEEDS, SURVIVAL, close, sample
 
 TABLE = "age,deaths,population / 0-4,100,1000 / 5-9,200,2000 / 10+,700,3000"
@@ -18,9 +20,9 @@ def areas(*rows_of_b):
 def test_the_sample_download_is_read_as_it_comes(read):
     found = read(sample("wonder-download.txt"), by="County,Gender")
     [block] = found.tables.blocks
-    assert block.count.shape == (6, 19, 1)
-    assert np.isnan(block.count).sum() == 3
-    assert found.tables.sexes == ("female", "male") * 3
+    assert block.count.shape == (6, 11, 1)
+    assert np.isnan(block.count).sum() == 1
+    assert list(found.tables.sexes) == ["female", "male"] * 3
     assert not found.warnings
 
 
@@ -51,8 +53,9 @@ class TestTotals:
         close(found.of().count, [100, 200, 700])
         assert not found.warnings
 
-    def test_one_that_does_not_add_up_draws_a_warning(self, read):
-        assert "hold 1200 moves, but the others 1000" in read(f"{TABLE} / Total,1200,1").warnings
+    def test_one_that_does_not_add_up_is_refused(self, read):
+        with pytest.raises(DataError, match="(?s)1,200 moves.*cells 1,000.*totals-differ"):
+            read(f"{TABLE} / Total,1200,1")
 
     def test_a_blank_age_that_is_no_sum_is_refused(self, read):
         with pytest.raises(DataError, match='line 5: the value in column "age" is missing'):
@@ -66,8 +69,9 @@ class TestAgesNotStated:
         assert 'the age "Not Stated" is left out, with 2 deaths' in found.said
         assert not found.warnings
 
-    def test_many_draw_a_warning(self, read):
-        assert "20.0% of all deaths" in read(f"{TABLE} / Unknown,250,").warnings
+    def test_many_are_refused(self, read):
+        with pytest.raises(DataError, match="(?s)20.0% of the deaths.*unknown-ages"):
+            read(f"{TABLE} / Unknown,250,")
 
 
 @pytest.mark.parametrize("spec", [None, SURVIVAL | {"columns": {"count": "deaths"}}])
@@ -82,13 +86,12 @@ class TestOneAreaNeverStopsAnother:
     def test_deaths_without_exposure(self, read, spec):
         found = read(areas("0-4,1,10", "5-9,2,0", "10+,3,30"), spec, by="area")
         close(found.of("A").exposure, [10, 20, 30])
-        close(found.of("B").exposure, [10, np.nan, 30])
-        assert "line 6: for area=B" in found.warnings
+        close(found.of("B").rate, [0.1, np.nan, 0.1])
 
     def test_an_absent_age(self, read, spec):
         found = read(areas("0-4,1,10", "10+,3,30"), spec, by="area")
         close(found.of("B").count, [1, np.nan, 3])
-        assert "for area=B, no row covers 5 to 10" in found.warnings
+        assert re.search("area=B: .*no row covers 5 to 10", found.warnings)
 
     def test_an_absent_open_age(self, read, spec):
         found = read(areas("0-4,1,10", "5-9,2,20"), spec, by="area")
@@ -104,9 +107,9 @@ def test_a_single_year_that_every_group_lacks_is_not_bridged(read):
     assert np.isnan(read(f"age,mx / {rows}").of().given_rate[0, 3, 0])
 
 
-def test_with_several_living_states_a_withheld_count_is_refused(read):
+def test_with_several_living_states_a_withheld_count_is_refused(write):
     with pytest.raises(DataError, match="line 2"):
-        read("age,from,to,count,exposure / 0,well,ill,*,10", ILLNESS)
+        lifetable(write("age,from,to,count,exposure\n0,well,ill,*,10\n"), ILLNESS)
 
 
 class TestErrorsNameTheGroupAndAge:

@@ -34,12 +34,12 @@ def test_a_probability_above_1_points_to_per(read):
 
 def test_q_cannot_be_shared_among_causes(read):
     with pytest.raises(UsageError, match="one transition"):
-        read("age,qx / 0,.1", RISKS | {"columns": {"q": "qx"}})
+        read("age,to,qx / 0,a,.1", RISKS | {"columns": {"q": "qx"}})
 
 
 @pytest.mark.parametrize("rows", ["age,lx,ex / 0,10,9 / 5,8,6", "age,lx,Tx / 0,10,90 / 5,8,48"])
 def test_the_last_expectancy_is_the_files_e_or_its_t_over_l(read, rows):
-    close(read(rows).of().last_expectancy, 6)
+    close(read(rows).of().expectancy[:, -1], 6)
 
 
 class TestOwnAx:
@@ -48,10 +48,8 @@ class TestOwnAx:
     def test_is_found_by_name_without_a_spec(self, read):
         close(read(self.ROWS).of().time_lived, [0.1, 1.6, 50])
 
-    def test_a_spec_must_name_it(self, read):
-        assert read(self.ROWS, SURVIVAL).of().time_lived is None
-        named = read(self.ROWS, SURVIVAL | {"columns": {"ax": "ax"}})
-        close(named.of().time_lived, [0.1, 1.6, 50])
+    def test_a_spec_changes_nothing(self, read):
+        close(read(self.ROWS, SURVIVAL).of().time_lived, [0.1, 1.6, 50])
 
     def test_gives_way_to_a_rule(self, read):
         assert read(self.ROWS, use_own_ax=False).of().time_lived is None

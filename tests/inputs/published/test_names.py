@@ -50,10 +50,10 @@ def test_x_is_the_age_only_if_no_column_is_called_so(read):
     close(read("x,age,mx / 1,0,.1 / 2,5,.2").of().edges, [0, 5, np.inf])
 
 
-def test_a_spec_that_finds_its_columns_has_the_last_word(read):
-    found = read("start,rate,deaths,population / 0,.5,1,10", SURVIVAL)
-    close(found.of().given_rate, 0.5)
-    assert not found.tables.is_age
+def test_counts_go_before_rates_unless_the_spec_names_the_rates(read):
+    rows = "start,rate,deaths,population / 0,.5,1,10"
+    close(read(rows, SURVIVAL).of().rate, 0.1)
+    close(read(rows, SURVIVAL | {"columns": {"rate": "rate"}}).of().rate, 0.5)
 
 
 def test_two_columns_for_one_role_must_agree(read):
@@ -80,15 +80,15 @@ class TestScales:
         close(found.of().risk, [0.1, 0.2])
 
     def test_rates_that_no_people_have_are_refused(self, read):
-        with pytest.raises(DataError, match="per 1000"):
+        with pytest.raises(DataError, match="per: 1000"):
             read("age,rate / 0,500 / 1,20 / 5,15")
 
 
 class TestAges:
     def test_only_a_label_marks_the_last_interval_as_open(self, read):
         found = read("g,age,mx / a,0,.1 / a,85+,.2 / b,0,.1 / b,85,.2", by="g")
-        assert found.of("a").is_marked_open.all()
-        assert not found.of("b").is_marked_open.any()
+        assert found.of("a").has_stated_end[:, -1].all()
+        assert not found.of("b").has_stated_end[:, -1].any()
 
     @pytest.mark.parametrize(
         "labels",
@@ -128,9 +128,9 @@ class TestARowForEachMeasure:
     def test_where_says_what_the_rows_hold(self, read):
         close(read(self.ROWS, where="Indicator=Probability of dying").of().risk, [0.1, 0.3])
 
-    def test_values_that_say_otherwise_draw_a_warning(self, read):
-        found = read(self.ROWS, where="Indicator=Probability of dying", values="rate")
-        assert "keeps rows of probabilities of dying" in found.warnings
+    def test_values_that_say_otherwise_are_refused(self, read):
+        with pytest.raises(DataError, match="(?s)holds probabilities of dying.*wrong-values"):
+            read(self.ROWS, where="Indicator=Probability of dying", values="rate")
 
     def test_a_long_name_is_not_cut_into_a_header(self, read):
         name = "nMx - death rate between ages x and x+n"

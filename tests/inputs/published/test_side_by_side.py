@@ -11,7 +11,7 @@ SEXES = "age,Female,Male,Total / 0,.1,.3,.2 / 1+,.4,.6,.5"
 def test_by_sex_leaves_the_total_out(read):
     found = read(SEXES, by="sex", values="rate")
     assert found.tables.keys == (("Female",), ("Male",))
-    assert found.tables.sexes == ("female", "male")
+    assert list(found.tables.sexes) == ["female", "male"]
     close(found.of("Male").given_rate, [0.3, 0.6])
     assert '"Total" is left out' in found.said
 
@@ -86,9 +86,9 @@ class TestWhatTheCellsHold:
     def test_a_title_may_say_it(self, read):
         close(read(f"Examplia: Death rates /  / {SEXES}").of().given_rate, [0.2, 0.5])
 
-    def test_values_against_the_title_draw_a_warning(self, read):
-        found = read(f"Probabilities of dying /  / {SEXES}", values="rate")
-        assert "its title speaks of probabilities" in found.warnings
+    def test_values_against_the_title_are_refused(self, read):
+        with pytest.raises(DataError, match="(?s)as its title says.*wrong-values"):
+            read(f"Probabilities of dying /  / {SEXES}", values="rate")
 
 
 class TestTheSexOfAGroup:
@@ -103,4 +103,4 @@ class TestTheSexOfAGroup:
         assert read("Males and females /  / age,mx / 0,.1").tables.sexes == ("",)
 
     def test_nor_do_numbers(self, read):
-        assert read("sex,age,mx / 1,0,.1 / 2,0,.2", by="sex").tables.sexes == ("", "")
+        assert read("sex,age,mx / 1,0,.1 / 2,0,.2", by="sex").tables.sexes.tolist() == ["", ""]

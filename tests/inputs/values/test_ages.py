@@ -22,7 +22,7 @@ def test_the_last_label_ends_five_years_after_its_start_in_either_style(rows, en
 
 def test_each_label_ends_where_the_next_starts_even_if_the_styles_are_mixed():
     labels = frame("age,count,exposure 0-1,9,99 1-4,-,99 5-9,2,99 10+,9,99")
-    starts = frame("start,count,exposure 0,9,99 1,0,99 5,2,99 10,9,99")
+    starts = frame("age,count,exposure 0,9,99 1,0,99 5,2,99 10,9,99")
     same_tables(mdmcli.lifetable(labels, SURVIVAL, strict=True), mdmcli.lifetable(starts, SURVIVAL))
 
 

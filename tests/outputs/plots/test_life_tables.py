@@ -114,7 +114,25 @@ class TestByAge:
 @pytest.mark.parametrize(("width", "slant"), [("180mm", 0), ("85mm", 45)])
 def test_the_ages_of_a_decomposition_stay_on_one_line(width, slant):
     ages = single_years(range(1, 96))
-    data = pl.concat(ages.with_columns(pl.col("deaths") * n, area=n) for n in (1, 2))
+    data = pl.concat(ages.with_columns(pl.col("deaths") / n, area=n) for n in (1, 2))
     result = table(data, by="area", quantity="decomposition", breaks="0:90:10", open_age=90)
     label = mdmcli.figure(result, plot_size=width).axes[0].get_xticklabels()[1]
     assert (label.get_text(), label.get_rotation()) == ("10–19", slant)
+
+
+def test_a_window_stands_at_its_middle_year():
+    figure = mdmcli.figure(
+        mdmcli.lifetable(by_year(range(2001, 2013)), by="sex", window="year=3", at=0)
+    )
+    assert figure.axes[0].lines[0].get_xdata().tolist() == list(range(2002, 2012))
+
+
+def test_blank_groups_among_many_have_no_curve(tmp_path):
+    is_withheld = (pl.col("year") >= 2005) & (pl.col("sex") == "Women")
+    data = by_year().with_columns(deaths=pl.when(~is_withheld).then("deaths"))
+    result = mdmcli.lifetable(data, by="year,sex", contrast="difference")
+    with pytest.warns(UserWarning, match="no curve where every|leaves out the confidence"):
+        figure = mdmcli.figure(result)
+    figure.savefig(tmp_path / "figure.svg")
+    drawn = [line.get_ydata() for axes in figure.axes for line in axes.lines]
+    assert drawn and all(np.isfinite(heights).any() for heights in drawn)

@@ -6,15 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from mdmcli.inputs.counts.by_state import repeated_rows
+from mdmcli.inputs.counts.small_files import AGE_NAMES, read_small_file
 from mdmcli.inputs.files.table import Table
-from mdmcli.inputs.published.by_age import read_by_age
 from mdmcli.inputs.request import Request
 from mdmcli.inputs.units import conversion_of
-from mdmcli.inputs.values.numbers import read_numbers
+from mdmcli.inputs.values.numbers import read_amounts
+from mdmcli.model.counts import Standard
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
-from mdmcli.model.populations import Standard
 
 _WEIGHT_NAMES = ("weight", "weights", "population", "standard", "pop", "count", "exposure", "w")
 
@@ -54,26 +53,14 @@ def built_in_standard(name: str, year: float) -> Standard:
 
 def read_standard(table: Table, request: Request, notes: Notes) -> Standard:
     """A file of `age` and `weight`. It serves all groups, so that they can be compared."""
-    file = read_by_age(
-        table, {"standard": _WEIGHT_NAMES}, {}, replace(request, by=(), where=()), notes
-    )
-    column = file.cells["standard"]
-    weight = read_numbers(column, file.rejects, notes)
-    file.rejects.require(np.isnan(weight), column)
-    file.rejects.refuse_values(
-        weight < 0,
-        column,
-        "is below 0",
-        "Give the size of the standard population at that age, or its share.",
-    )
+    needed = {"time": AGE_NAMES, "standard": _WEIGHT_NAMES}
+    for_all = replace(request, by=(), where=())
+    file = read_small_file(table, needed, {"end": ("end",)}, for_all, notes)
+    weight = read_amounts(file.cells["standard"], file.rejects, notes)
     rows = np.flatnonzero(~file.rejects.dropped)
     if not weight[rows].sum() > 0:
         raise DataError(f"{table.name}: the standard population has nobody in it. Fill it in.")
     edges, interval = file.intervals(rows)
-    file.rejects.refuse(
-        repeated_rows(rows, interval),
-        "an earlier row has the same age",
-        "A standard has one row for each age. Keep one population.",
-    )
+    file.refuse_repeats(rows, interval, "age")
     edges = conversion_of(table.name, request.spec, notes).times(edges)
     return Standard(table.name, edges, weight[rows][np.argsort(interval)])

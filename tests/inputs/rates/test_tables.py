@@ -3,8 +3,7 @@
 import pytest
 
 import mdmcli
-from tests.helpers import ILLNESS, RISKS, SURVIVAL, frame, same_tables
-from tests.strict import warnings_of
+from tests.helpers import ILLNESS, RISKS, SURVIVAL, frame, refusal_of, same_tables
 
 LONG = frame(
     """start,end,to,count,exposure
@@ -51,7 +50,8 @@ start,exposure,a,b
     ],
 )
 def test_a_table_by_age_and_cause(write, text):
-    same_tables(mdmcli.lifetable(write(text), RISKS, strict=True), mdmcli.lifetable(LONG, RISKS))
+    found = mdmcli.lifetable(write(text), RISKS, ax="constant", strict=True)
+    same_tables(found, mdmcli.lifetable(LONG, RISKS))
 
 
 @pytest.mark.parametrize(
@@ -90,12 +90,31 @@ class TestTotalsThatDoNotAddUp:
     def test_in_a_column(self):
         """The spec has no cause c, so 2 of the 7 are accounted for."""
         data = frame("start,exposure,a,b,c,Total 0,100,1,1,5,7")
-        assert "Is a cause missing" in warnings_of(mdmcli.lifetable, data, RISKS)
+        assert "hold 7 moves, but the other cells 2" in refusal_of(
+            "totals-differ", mdmcli.lifetable, data, RISKS
+        )
 
     def test_in_a_row_for_all_causes(self):
         data = frame("to,count,exposure a,1,9 b,1,9 Total,5,9")
-        assert "a cause missing" in warnings_of(mdmcli.lifetable, data, RISKS)
+        assert "hold 5 moves, but the other cells 2" in refusal_of(
+            "totals-differ", mdmcli.lifetable, data, RISKS
+        )
 
     def test_in_a_row_for_all_ages(self):
         data = frame("start,to,count,exposure 0,a,1,10 Total,a,5,10")
-        assert "totals hold 5" in warnings_of(mdmcli.lifetable, data, RISKS)
+        assert "totals hold 5" in refusal_of("totals-differ", mdmcli.lifetable, data, RISKS)
+
+
+def test_a_blank_cause_is_no_deaths_unless_the_column_has_zeros_too():
+    rows = "start,exposure,a,b 0,100,3,1 1,400,2, 5,1500,50,1200"
+    same_tables(mdmcli.lifetable(frame(rows), RISKS, strict=True), mdmcli.lifetable(LONG, RISKS))
+    refusal_of("blank-counts", mdmcli.lifetable, frame(rows.replace("3,1", "3,0")), RISKS)
+
+
+def test_bare_counts_are_added_up_unless_a_row_is_a_copy():
+    options = {"spec": SURVIVAL, "initial": "alive=100"}
+    found = mdmcli.aggregate_solve(frame("start,count 0,10 0,20"), **options, length=1)
+    same_tables(found, mdmcli.aggregate_solve(frame("start,count 0,30"), **options, length=1))
+    refusal_of(
+        "repeated-rows", mdmcli.aggregate_solve, frame("start,count 0,10 0,10"), **options, length=1
+    )

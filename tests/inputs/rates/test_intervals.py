@@ -4,13 +4,15 @@ import numpy as np
 import pytest
 
 import mdmcli
-from tests.helpers import RISKS, SURVIVAL, close, frame, said, same_tables, values
+from tests.helpers import RISKS, SURVIVAL, close, codes, frame, said, same_tables, values
 from tests.strict import warnings_of
 
 
-def test_a_gap_between_intervals_draws_a_note():
-    result = mdmcli.lifetable(frame("start,end,to,rate 0,1,a,1 2,,a,1"), RISKS)
-    assert "no row covers 1 to 2" in said(result)
+def test_a_gap_between_intervals_has_no_rate():
+    data = frame("start,end,to,rate 0,1,a,1 2,,a,1")
+    with pytest.raises(mdmcli.DataError, match="no row covers 1 to 2"):
+        mdmcli.lifetable(data, RISKS)
+    close(values(mdmcli.lifetable(data, RISKS, start=2), state="alive"), 1)
 
 
 class TestRefusals:
@@ -50,7 +52,7 @@ class TestGroupsWithTheirOwnBands:
         """A constant rate of 0.1 gives an expectancy of 10."""
         result = mdmcli.lifetable(frame("g,start,rate x,0,1 x,5,1 y,0,0.1"), SURVIVAL, by="g", at=0)
         close(values(result, g="y", state="alive"), 10)
-        assert "for g=y, the last interval is taken as open" in said(result)
+        assert "g=y: the data frame, row 3: the last interval is taken as open" in said(result)
 
     def test_evenly_wider_bands_of_bare_counts_are_the_groups_own(self):
         """Half of y die in its first two units of time, so the intensity is log 2 / 2."""
@@ -62,13 +64,15 @@ class TestGroupsWithTheirOwnBands:
 class TestARowThatOneGroupLacks:
     def test_among_rates_it_may_have_been_lost(self):
         data = frame("g,start,rate x,0,.1 x,5,.1 x,10,.1 x,15,.1 y,0,.1 y,10,.1 y,15,.1")
-        assert "for g=y, no row starts at 5" in warnings_of(
-            mdmcli.lifetable, data, SURVIVAL, by="g"
-        )
+        found = mdmcli.lifetable(data, SURVIVAL, by="g", at=0, states="alive")
+        close(values(found), [10, np.nan])
+        assert codes(found) == {"missing-interval", "no-table"}
+        wide = mdmcli.lifetable(data, SURVIVAL, by="g", at=0, accept="wide-interval", strict=True)
+        close(values(wide, state="alive"), [10, 10])
 
     def test_so_it_may_where_the_bands_are_uneven(self):
         data = frame("g,start,rate x,0,1 x,2,1 x,5,1 y,0,1 y,5,1")
-        assert "no row starts at 2" in warnings_of(mdmcli.lifetable, data, SURVIVAL, by="g")
+        assert "no row covers 2 to 5" in warnings_of(mdmcli.lifetable, data, SURVIVAL, by="g")
 
     def test_among_bare_counts_it_is_a_count_of_zero_with_a_note(self):
         rows = "g,start,count x,0,10 x,1,5 x,2,20 y,0,10 y,2,20"

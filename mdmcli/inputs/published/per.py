@@ -1,18 +1,18 @@
-"""The columns `per` and `unit`, by which a table of rates says how to read it.
+"""What a table's rates are per: how many people, and which unit of time.
 
-Results that were made with `--per` or `--unit` have them. But in other files `per` may be a
-calendar period and `unit` a ward, so the values must fit too.
+Results that were made with `--per` or `--unit` have columns of those names. But in other files
+`per` may be a calendar period and `unit` a ward, so the values must fit too.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from mdmcli.inputs.counts.columns import CountColumns
 from mdmcli.inputs.files.table import Table
+from mdmcli.inputs.published.titles import per_in_title
+from mdmcli.inputs.published.withheld import numbers_of
 from mdmcli.inputs.values.cells import distinct
 from mdmcli.inputs.values.column import Column
-from mdmcli.inputs.values.numbers import parse_numbers
 from mdmcli.model.arrays import Floats
 from mdmcli.model.notes import Notes
 from mdmcli.model.units import unit_named
@@ -22,42 +22,40 @@ _USUAL_PERS = 10.0 ** np.arange(2, 10)
 """None of these is a calendar year of any table, or the number of a period."""
 
 
-def find_marks(table: Table, columns: CountColumns) -> dict[str, int]:
-    """The columns of these names that have no role. Of two, a result has its own last."""
-    taken = [*columns.roles.values(), *columns.targets]
-    return {
-        fold(name): column
-        for column, name in enumerate(table.header)
-        if fold(name) in ("per", "unit") and column not in taken
-    }
-
-
 def read_per(column: Column | None, rates: Column, notes: Notes) -> Floats | None:
     """What each row's rate is per, if the column says that."""
     if column is None:
         return None
-    per = parse_numbers(column, Notes(), whole=True).values if _has_digits(column) else None
-    if per is None:
-        return None
+    per = numbers_of(column, are_counts=True)
     # A result has its groups before `estimate`, so a `per` after it is none of them.
     is_of_a_result = fold(rates.name) == "estimate" and column.position > rates.position
     fits = (per > 0) & np.isfinite(per) if is_of_a_result else np.isin(per, _USUAL_PERS)
-    file = column.places.file
-    if not fits.all():
-        if fits.any():
-            notes.warn(
-                f"{column.places.of(np.flatnonzero(~fits))}: {column.heading} does not say what "
-                "this rate is per, so it scales no rate of the file. Fill it in, or rename it.",
-                "rate-scale",
-            )
-        return None
-    amounts = listed(f"{amount:,.12g}" for amount in np.unique(per))
-    notes.remark(f"{file}: the rates are read as per {amounts}, as its {column.heading} says.")
-    return per
+    if fits.any() and not fits.all():
+        notes.refuse(
+            f"{column.places.of(np.flatnonzero(~fits))}: {column.heading} does not say what this "
+            "rate is per, so it would scale no rate of the file. Fill it in, or rename it.",
+            "rate-scale",
+        )
+    return per if fits.all() else None
 
 
-def _has_digits(column: Column) -> bool:
-    return any(text[:1].isdigit() for text in distinct(column.cells).texts)
+def per_of_title(table: Table, column: Column, amount: str) -> float:
+    """A title's "per 100,000" may be about another column. So it holds for a symbol such as mx or
+    qx only if the numbers could not be for one person.
+    """
+    per = per_in_title(table)
+    if per == 1 or (
+        amount == "rate" and ("rate" in fold(column.name) or "val" in fold(column.name))
+    ):
+        return per
+    values = numbers_of(column)
+    is_scaled = are_mostly_huge(values) if amount == "rate" else (values > 1).any()
+    return per if is_scaled else 1.0
+
+
+def are_mostly_huge(rates: Floats) -> bool:
+    """Whether half of some yearly death rates are above 1, as they are in no table of people."""
+    return bool(2 * np.count_nonzero(rates > 1) > np.count_nonzero(rates > 0))
 
 
 def read_unit(column: Column | None, notes: Notes) -> str:

@@ -1,0 +1,10 @@
+"""The one reader of tables of counts and rates. `reader.py` takes these steps in turn:
+
+columns       which column holds what
+rows          each row's interval, group and `flows`
+tabulation    the rows added up in cells, and checked against each other
+intervals     the ends that the file does not give, and the gaps
+exposures     a second file's exposures, matched with the deaths
+diagnostics   numbers that cannot be what they are taken for
+pooling       groups added up
+"""

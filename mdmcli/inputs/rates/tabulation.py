@@ -1,0 +1,227 @@
+"""Adds up the flows in cells, and checks the rows of each cell against each other."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from itertools import compress
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from mdmcli.inputs.published.sexes import sex_of_groups
+from mdmcli.inputs.rates.columns import names_ages
+from mdmcli.inputs.rates.flows import DEPARTURE, Flows, ranked, spellings
+from mdmcli.inputs.rates.repeats import refuse_repeats
+from mdmcli.inputs.rates.rows import Parsed
+from mdmcli.inputs.shaping.covariates import read_covariates
+from mdmcli.inputs.shaping.grouping import read_groups
+from mdmcli.inputs.shaping.roles import find_grouping
+from mdmcli.inputs.values.rejects import Rejects
+from mdmcli.inputs.values.states import TOTAL
+from mdmcli.model.arrays import Floats, Ints, changes, last_of_runs, sum_by
+from mdmcli.model.errors import DataError
+from mdmcli.model.groups import label
+from mdmcli.model.notes import Notes
+from mdmcli.model.rate_table import RateTable
+from mdmcli.model.times import count_until, distinct, just_after
+from mdmcli.model.units import DAYS_IN, unit_named
+from mdmcli.model.words import fold, number, quoted
+
+_OLD_AGES = (50, 130)
+"""Intervals of a name such as `start` are taken for ages if the last starts in here."""
+_DURATION = re.compile(r"time|durat|since|follow|month|week|day|tenure|polic|cycle|^(t|fot)$")
+_FIELDS = {"count": "count", "rate": "given_rate", "q": "risk", "l": "risk", "probability": "risk"}
+_SAME_EXPOSURE = 0.999
+"""Rounding may leave one transition with this share of another's exposure."""
+
+
+def grid_of(*times: Floats) -> Floats:
+    """The distinct ones among many times, sorted. An infinite one is kept."""
+    found = np.concatenate([pl.Series(some).unique().to_numpy() for some in times])
+    return np.append(distinct(found[np.isfinite(found)]), found[np.isinf(found)][:1])
+
+
+def tabulate(parsed: Parsed, notes: Notes) -> RateTable:
+    """A cell for each group and start, in order. An end that no row gives is NaN."""
+    layout, rejects = parsed.layout, parsed.rejects
+    flows = parsed.flows
+    flows = flows.take(~rejects.dropped[flows.row] & (flows.transition != TOTAL))
+    if not len(flows.row):
+        raise rejects.nothing_left(with_warnings=True)
+    start = parsed.ages.start[flows.row]
+    grid = grid_of(start)
+    keys, cell = ranked(parsed.group[flows.row] * len(grid) + count_until(grid, start) - 1)
+    table = _table(parsed, flows, cell, start=grid[keys % len(grid)])
+
+    within_cells = parsed.rows.select([*layout.parts, *layout.triangles])
+    if within_cells:
+        part = spellings(within_cells, len(parsed.rows))[flows.row]
+        flows = flows._replace(spelling=flows.spelling * (part.max() + 1) + part)
+    end = parsed.ages.end[flows.row]
+    next_start = np.where(last_of_runs(changes(table.group)), np.inf, np.roll(table.start, -1))
+    overlaps = (table.end > just_after(next_start))[cell] | (just_after(end) < table.end[cell])
+
+    def overlap(row: int) -> str:
+        own = cell[flows.row == row][0]
+        group = label(table.columns, table.keys[table.group[own]])
+        whose = f"for {group}, " if group else ""
+        return f"{whose}{table.span(own)} overlaps another, or ends differently in another row"
+
+    remedy = "Use one set of intervals, without subtotals. For several populations, give --by."
+    rejects.refuse(flows.row[overlaps], overlap, remedy)
+    refuse_repeats(parsed, flows, cell, table, notes)
+    table = replace(table, end=np.minimum(table.end, next_start))
+    return _with_exposures(table, parsed, flows, cell)
+
+
+def tabulate_rows(parsed: Parsed, notes: Notes) -> RateTable:
+    """For a regression: a cell for each row, which may differ in columns that the model lacks."""
+    layout, rows, rejects = parsed.layout, parsed.rows, parsed.rejects
+    spec, formula = layout.request.spec, layout.asked.formula
+    assert formula is not None and parsed.exposure is not None
+    wanted = formula.find(layout.table, spec, roles={})
+    for column in {layout.roles.get("count"), layout.roles.get("to")} & {*wanted.used}:
+        raise DataError(
+            f"{layout.table.name}: --covariates names {quoted(layout.table.header[column or 0])}, "
+            "which holds the outcome. Leave it out of --covariates."
+        )
+    space = spec.space
+    of_strata = find_grouping(layout.table, layout.asked.strata, "--strata", notes)
+    strata = read_groups(rows.select(of_strata), spec, rejects, notes)
+    flows = parsed.flows.take(parsed.flows.transition >= 0)
+    is_modelled = formula.states[space.sources[flows.transition]]
+    flows = flows.take(is_modelled & (parsed.exposure[flows.row] > 0))
+    needed = np.bincount(flows.row, minlength=len(rows)) > 0
+    covariates = read_covariates(rows, wanted, needed, layout.request, rejects, notes)
+    flows = flows.take(~rejects.dropped[flows.row])
+    if not len(flows.row):
+        raise rejects.nothing_left(with_warnings=True)
+
+    traits = [parsed.exposure, parsed.ages.start, parsed.group, strata.index]
+    traits += [covariate.values for covariate in covariates.columns]
+    first_rows, cell = ranked(_first_of_like_causes(flows, traits))
+    table = _table(parsed, flows, cell, start=parsed.ages.start[first_rows])
+    table = _with_exposures(
+        replace(table, strata=strata, covariates=covariates), parsed, flows, cell
+    )
+
+    assert table.exposure is not None
+    total = table.exposure.sum(axis=0)
+    fullest = (total * (space.sources[:, None] == space.sources)).max(axis=1)
+    for transition in np.flatnonzero((total > 0) & (total < _SAME_EXPOSURE * fullest))[:1]:
+        notes.refuse(
+            f"{table.name}: the rows of {space.label(transition)} have an exposure of "
+            f"{total[transition]:,.6g} in all, and those of another move from that state "
+            f"{fullest[transition]:,.6g}. If rows without moves were left out, add them, with a "
+            "count of 0.",
+            "missing-cells",
+        )
+    return table
+
+
+def _first_of_like_causes(flows: Flows, traits: list[Any]) -> Ints:
+    """The row of each flow's cell. Causes that `codes` makes one state share their exposure, so
+    they share a cell if they agree in all `traits`. Rows that agree in the cause too stay apart.
+    """
+    frame = pl.DataFrame({"transition": flows.transition, "cause": flows.spelling})
+    if frame.n_unique() == frame["transition"].n_unique():
+        return flows.row
+    frame = frame.with_columns(
+        pl.Series(str(at), trait[flows.row]) for at, trait in enumerate(traits) if trait is not None
+    )
+    frame = frame.with_columns(repeat=pl.int_range(pl.len()).over(frame.columns)).drop("cause")
+    first = frame.with_columns(row=flows.row).select(pl.col("row").min().over(frame.columns))
+    return first.to_series().to_numpy()
+
+
+def _table(parsed: Parsed, flows: Flows, cell: Ints, start: Floats) -> RateTable:
+    """With the flows added up, given the cell of each. Only groups that have some are kept."""
+    layout = parsed.layout
+    spec = layout.request.spec
+    row = np.full(len(start), len(parsed.rows))
+    np.minimum.at(row, cell, flows.row)
+    end = np.full(len(start), np.nan)
+    np.fmax.at(end, cell, parsed.ages.end[flows.row])
+    has_rows = np.bincount(parsed.group[row], minlength=len(parsed.groups.keys)) > 0
+    group = (has_rows.cumsum() - 1)[parsed.group[row]]
+
+    n_transitions = spec.space.n_transitions
+    is_move = flows.transition >= 0
+    slot = (cell * n_transitions + flows.transition)[is_move]
+    value = sum_by(slot, flows.value[is_move], len(start) * n_transitions).reshape(len(start), -1)
+    measures: dict[str, Any] = {_FIELDS[layout.amount]: value} if layout.amount in _FIELDS else {}
+
+    unit = parsed.own_unit or unit_named(spec.time_unit)
+    name = fold(layout.table.header[layout.roles["start"]]) if "start" in layout.roles else ""
+    oldest = start.max() * (DAYS_IN[unit or "years"] / DAYS_IN["years"])
+    may_be_age = not _DURATION.search(name) and bool(unit or not spec.time_unit)
+    is_age = names_ages(name) or (may_be_age and _OLD_AGES[0] <= oldest <= _OLD_AGES[1])
+    return RateTable(
+        name=layout.table.name,
+        space=spec.space,
+        columns=parsed.groups.columns,
+        keys=tuple(compress(parsed.groups.keys, has_rows)),
+        group=group,
+        start=start,
+        end=end,
+        has_stated_end=~np.isnan(end),
+        row=row,
+        place=parsed.rows.places.one,
+        sexes=sex_of_groups(parsed.sex[row], group, int(has_rows.sum())),
+        unit=unit,
+        is_age=bool(is_age),
+        is_human=bool(is_age) and unit in ("", "years"),
+        **measures,
+    )
+
+
+def _with_exposures(table: RateTable, parsed: Parsed, flows: Flows, cell: Ints) -> RateTable:
+    if parsed.exposure is None:
+        return table
+    exposure, rejects = parsed.exposure, parsed.rejects
+    if parsed.layout.asked.need == "population":
+        population = _agreed(exposure, flows.row, cell, len(table), "everyone alive", rejects)
+        departs = flows.transition == DEPARTURE
+        departures = sum_by(cell[departs], flows.value[departs], len(table))
+        departures[~np.isin(table.group, table.group[cell[departs]])] = np.nan
+        return replace(table, population=population, departures=departures)
+
+    n_slots = len(table) * table.space.n_transitions
+    is_move = flows.transition >= 0
+    row = flows.row[is_move]
+    slots, slot = ranked((cell * table.space.n_transitions + flows.transition)[is_move])
+    if triangles := parsed.rows.select(parsed.layout.triangles):
+        triangle = spellings(triangles, len(parsed.rows))[row]
+        pairs, slot = ranked(slot * (triangle.max() + 1) + triangle)
+        slots = slots[pairs // (triangle.max() + 1)]
+    agreed = _agreed(exposure, row, slot, len(slots), "the state that is left", rejects)
+    of_cells = sum_by(slots, agreed, n_slots).reshape(len(table), -1)
+    if table.count is not None and table.space.n_transitions > 1:
+        of_cells[np.isnan(of_cells) & (table.count == 0)] = 0  # as for a move that has no row
+    return replace(table, exposure=of_cells)
+
+
+def _agreed(
+    exposure: Floats, row: Ints, cell: Ints, n_cells: int, whose: str, rejects: Rejects
+) -> Floats:
+    """The one exposure that the rows of each cell give; NaN where none does."""
+    is_given = ~np.isnan(exposure[row])
+    row = row[is_given]
+    cell = cell[is_given]
+    first_row = np.full(n_cells, len(exposure))
+    np.minimum.at(first_row, cell, row)
+    agreed = np.append(exposure, np.nan)[first_row]
+
+    def problem(bad_row: int) -> str:
+        other = first_row[cell[row == bad_row][0]]
+        return (
+            f"the exposure {number(exposure[bad_row])} differs from {number(exposure[other])} "
+            f"on {rejects.places.line(other)}"
+        )
+
+    differs = np.abs(exposure[row] - agreed[cell]) > 1e-9 * agreed[cell] + 1e-8
+    remedy = f"Give the exposure of {whose}, the same in each row of an interval."
+    rejects.refuse(row[differs], problem, remedy)
+    return agreed
