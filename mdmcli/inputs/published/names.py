@@ -80,6 +80,8 @@ _NOT_THE_THING_ITSELF = re.compile(
 )
 _HARMLESS_BRACKETS = re.compile(r"\((x|(in |completed )?(years?|yrs|jahren)|number|no|persons|)\)")
 _OTHER_USUAL_NAMES = ("x", "sex", "gender", "notes")
+_ALSO_OUTCOMES = ("dead", "died")
+"""These may head a column of deaths, but by themselves they are likelier a person's outcome."""
 _CALENDAR = re.compile(r"(calendar |time |ref )?(year|period)|yr|ref date|année|jahr|año|anno|år")
 _ENDS_IN_AGE = re.compile(r"(.*?)[ _.]*((?:<|under|y_?(?:lt|ge)|y)? ?\d.*)", re.IGNORECASE)
 _BEFORE_AGE = re.compile(r"(ages?|aged|years|x|a)?", re.IGNORECASE)
@@ -225,7 +227,11 @@ def count_usual_names(row: Sequence[str]) -> int:
     if any(_LIKE_DATA.search(cell) for cell in cells):
         return 0
     has_both_sexes = {"female", "male"} <= set(map(sex_of_label, cells))
-    return has_both_sexes + sum(
-        fold(cell) in _OTHER_USUAL_NAMES or names_period(cell) or bool(parse_heading(cell).role)
+    usual = [
+        fold(cell)
         for cell in cells
-    )
+        if fold(cell) in _OTHER_USUAL_NAMES or names_period(cell) or parse_heading(cell).role
+    ]
+    if set(usual) <= set(_ALSO_OUTCOMES):
+        usual = []
+    return has_both_sexes + len(usual)

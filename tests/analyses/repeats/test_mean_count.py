@@ -133,6 +133,6 @@ def test_the_plot_has_a_curve_for_each_group_that_ends_at_its_mean():
     data = with_repeats(6)
     chart = mean_count(data, by="arm").chart()
     assert (chart.kind, chart.series) == ("steps", (inner_name("arm"),))
-    ends = chart.data.group_by("arm", maintain_order=True).last()
-    for arm, time, estimate in ends.select("arm", "time", "estimate").rows():
+    ends = chart.data.group_by(chart.series, maintain_order=True).last()
+    for arm, time, estimate in ends.select(*chart.series, "time", "estimate").rows():
         close(values(mean_count(data, at=[time], where=f"arm={arm}")), estimate)

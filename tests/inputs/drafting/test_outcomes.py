@@ -85,3 +85,14 @@ def test_headers_in_another_language_lead_to_questions(draft, write):
 
 def test_a_status_that_is_1_for_the_living_does_not_overrule_the_deaths(draft):
     assert draft(frame("time,status,death 2,1,0 3,0,1 5,1,0")).asks == ["to", "censored"]
+
+
+def test_a_row_with_the_outcome_dead_is_not_taken_for_the_header(draft, tmp_path):
+    path = tmp_path / "dates.csv"
+    rows = [
+        "2005-01-01,2005-01-11,Alive",
+        "2005-01-01,2005-01-21,Dead",
+        "2005-02-01,2005-02-06,Dead",
+    ]
+    path.write_text("\n".join(["date_diagnosis,date_last_followup,status", *rows]))
+    assert draft(path).moves() == {("alive", "Dead"): 2}
