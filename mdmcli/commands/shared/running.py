@@ -154,6 +154,10 @@ def _check_plot(output: _Output) -> None:
     if output.path and same_file(output.plot, output.path):
         raise UsageError("-o and --plot name the same file. Choose two names.")
     plot_format(output.plot)  # refuses an unknown suffix before the work is done
+    import logging
+
+    # Else it would report, among our notes, that it is building its cache of fonts.
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
 
 
 def _check_terminal(format: Format, file: IO[bytes]) -> None:

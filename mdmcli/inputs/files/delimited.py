@@ -35,10 +35,8 @@ from mdmcli.inputs.files.titles_and_footnotes import (
     MOST_RULED_OFF,
     RULE,
     TAIL_ROWS,
-    count_footnote_rows,
-    count_ruled_off_rows,
+    find_footnotes,
     note_footnotes,
-    on_ruled_off_rows,
     width,
 )
 from mdmcli.model.errors import DataError
@@ -168,21 +166,11 @@ class Delimited(Table):
             # Only a reading from the start tells which of these lines are inside a quoted field.
             tail = self._dialect.delimiter.rows(block)
         tail = tail[-MOST_RULED_OFF if _ends_in_notes(block) else -TAIL_ROWS :]
-        rows = [self._dialect.delimiter.split(line) for line in tail]
-        n_ruled_off = count_ruled_off_rows(rows)
-        count = n_ruled_off or count_footnote_rows(rows[-TAIL_ROWS:])
-        if not count:
+        self.footnotes = find_footnotes([self._dialect.delimiter.split(line) for line in tail])
+        if not self.footnotes:
             return block
-        self.footnotes = rows[-count:]
-        footnotes = tail[-count:]
-        data = block[: len(block) - sum(len(line) + 1 for line in footnotes)]
-        with_text = [position for position, row in enumerate(rows[-count:]) if width(row)]
-        if n_ruled_off:
-            line = first_line + data.count(b"\n")
-            self._notes.remark(on_ruled_off_rows(f"{self.name}, line {line}"))
-        elif with_text:
-            line = first_line + data.count(b"\n") + with_text[0]
-            note_footnotes(f"{self.name}, line {line}", self.footnotes, self._cues, self._notes)
+        data = block[: -sum(len(line) + 1 for line in tail[-len(self.footnotes) :])]
+        note_footnotes(self, first_line + data.count(b"\n"), self._cues, self._notes)
         return data
 
     def _read_counted(

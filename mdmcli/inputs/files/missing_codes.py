@@ -1,86 +1,45 @@
 """Cells that say why a value is missing: Excel's #N/A, Stata's .a, SPSS's user-missing codes.
 
-A blank means "censored" or "never happened", which such a cell need not mean. So a code is kept
-where the spec gives it a meaning, and else becomes a blank with a warning.
+A code is kept where the spec gives it a meaning, and else becomes a blank. A blank may have a
+meaning that the code lacks, so the table remembers these: see shaping/blanks.py.
 """
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 
 import polars as pl
 
-from mdmcli.inputs.files.table import LINE, Table, name_words
-from mdmcli.model.notes import Notes
+from mdmcli.inputs.files.table import CODE, LINE, Table, name_words
 from mdmcli.model.spec import DEFAULT_CENSORED, Spec
-from mdmcli.model.words import counted, fold, listed, quoted
+from mdmcli.model.words import fold
 
 _ROLES_OF_STATES = ("from", "to", "state")
-_CODE = "code"
 
 
 class MissingCodes:
-    """Decides on the codes of one table, and remembers those that it made blank."""
+    """Decides on the codes of one table."""
 
-    def __init__(self, table: Table, spec: Spec | None, described_as: str) -> None:
+    def __init__(self, table: Table, spec: Spec | None) -> None:
         self._table = table
         self._spec = spec
-        self._described_as = described_as
-        self._blanked: dict[int, pl.DataFrame] = {}
+        self.blanked: dict[int, pl.DataFrame] = {}
+        """For each column that has codes, what `Table.missing_codes` gives."""
 
     def settle(self, column: int, codes: pl.Series, lines: pl.Series) -> pl.Series:
         """The codes that have a meaning, with null for the others.
 
-        `codes` has the text of each row's code, and null in the rows that have none.
+        `codes` has the text of each row's code, and null in the rows that have none. One that is
+        listed under `censored` says that nothing happened, and so is as good as a blank.
         """
-        name = self._table.header[column]
         labels = self._table.value_labels(column)
         found = codes.drop_nulls().unique().to_list()
-        meant = _among(found, labels, self._words_with_meaning(name))
-        rightly_blank = _among(found, labels, self._words_for_never(name))
+        meant = _among(found, labels, self._words_with_meaning(self._table.header[column]))
+        rightly_blank = _among(found, labels, (self._spec and self._spec.censored) or ())
         is_unexplained = codes.is_not_null() & ~codes.is_in([*meant, *rightly_blank])
-        self._blanked[column] = pl.DataFrame({LINE: lines, _CODE: codes}).filter(is_unexplained)
-        return pl.select(pl.when(codes.is_in(meant)).then(codes)).to_series()
-
-    def warn(self, column: int, lines: pl.Series | None, notes: Notes) -> None:
-        """Counts the codes of a column that became blanks, in these lines or else in all."""
-        blanked = self._blanked.get(column)
-        if blanked is None:
-            return
-        if lines is not None:
-            blanked = blanked.join(lines.to_frame(LINE), on=LINE, how="semi").sort(LINE)
-        if not blanked.height:
-            return
-        table = self._table
-        name = table.header[column]
-        labels = table.value_labels(column)
-        codes = [
-            f"{code} {quoted(labels[code])}" if code in labels else code
-            for code in blanked[_CODE].unique(maintain_order=True)
-        ]
-        notes.refuse(
-            f"{table.name}: column {quoted(name)} has "
-            f"{counted(blanked.height, self._described_as)} ({listed(codes, 6)}), "
-            f"the first in {table.unit} {blanked[LINE][0]}. {self._effect_and_remedy(name)}",
-            "missing-codes",
-        )
-
-    def _effect_and_remedy(self, name: str) -> str:
-        spec = self._spec
-        if spec is not None and _holds_states(spec, name):
-            return (
-                "Each is read as a blank, which at the end of a stay means censored. "
-                f"Say what it means under `codes` or `censored` in {spec.path}."
-            )
-        if spec is not None and _holds_event_times(spec, name):
-            return (
-                "Each is read as a blank, which means that the event never happened. If that is "
-                f"so, list it under `censored` in {spec.path}; if not, mend or remove those rows."
-            )
-        return (
-            "Each is read as a blank. Mend or remove those rows; "
-            "or, if they are a group, list the column's values under `levels`."
-        )
+        if is_unexplained.any():
+            self.blanked[column] = pl.DataFrame({LINE: lines, CODE: codes}).filter(is_unexplained)
+        return codes.set(~codes.is_in(meant).fill_null(value=False), None)
 
     def _words_with_meaning(self, name: str) -> list[str]:
         """Only those for this column: 9 may be a cause of death in one, and no age in the next."""
@@ -96,19 +55,10 @@ class MissingCodes:
                 words += [*levels, *levels.values()]
         return words
 
-    def _words_for_never(self, name: str) -> Collection[str]:
-        if self._spec is None or not _holds_event_times(self._spec, name):
-            return ()
-        return self._spec.censored or ()
-
 
 def _holds_states(spec: Spec, name: str) -> bool:
     names = [*_ROLES_OF_STATES, *(spec.columns.get(role, role) for role in _ROLES_OF_STATES)]
     return name_words(name) in map(name_words, names)
-
-
-def _holds_event_times(spec: Spec, name: str) -> bool:
-    return any(name_words(columns["time"]) == name_words(name) for columns in spec.wide.values())
 
 
 def _among(codes: Iterable[str], labels: Mapping[str, str], words: Iterable[str]) -> list[str]:

@@ -17,6 +17,8 @@ LINE = "line"
 """The column of a batch that says where each row is in the file, counting from 1."""
 REPEATS = "repeats"
 """Where equal rows have become one, the column that says how many. LINE is then the first's."""
+CODE = "code"
+"""The column of `Table.missing_codes` that has their text."""
 
 _MOST_COLUMNS_LISTED = 40
 
@@ -103,6 +105,14 @@ class Table:
     def number_cells(self, column: int) -> pl.Series:
         """The lines in which a column of text has a true number, which no decimal mark affects."""
         return pl.Series(LINE, [], pl.Int64)
+
+    def per_cent_cells(self, column: int) -> pl.Series:
+        """The lines in which a cell shows 100 times the proportion that it holds. It is slow."""
+        return pl.Series(LINE, [], pl.Int64)
+
+    def missing_codes(self, column: int) -> pl.DataFrame | None:
+        """The LINE and CODE of each error cell or code that batches have made a blank, if any."""
+        return None
 
     def name_line(self, line: int) -> str:
         """What follows `unit` in a message, for a value of LINE."""

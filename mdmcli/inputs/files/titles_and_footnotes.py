@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mdmcli.inputs.files.table import Cues
+from mdmcli.inputs.files.table import Cues, Table
 from mdmcli.model.notes import Notes
 from mdmcli.model.words import fold, quoted
 
@@ -104,7 +104,13 @@ def find_header(rows: Sequence[Row], cues: Cues) -> HeaderGuess:
     return best
 
 
-def count_footnote_rows(rows: Sequence[Row]) -> int:
+def find_footnotes(rows: Sequence[Row]) -> Sequence[Row]:
+    """Those of a table's last rows that are no data. They may be only empty."""
+    count = count_ruled_off_rows(rows) or _count_footnote_rows(rows[-TAIL_ROWS:])
+    return rows[len(rows) - count :]
+
+
+def _count_footnote_rows(rows: Sequence[Row]) -> int:
     """How many of a table's last rows are empty or footnotes.
 
     Footnotes begin with a row that is marked as one, or with a gap. Unmarked prose may follow.
@@ -133,20 +139,21 @@ def count_ruled_off_rows(rows: Sequence[Row]) -> int:
     return 0  # In a table of one column, the dashes may be a value.
 
 
-def on_ruled_off_rows(place: str) -> str:
-    """The remark on such rows. They hold no data, so no warning is called for."""
-    return f'{place}: "{RULE}" and the notes below it are not data.'
-
-
-def note_footnotes(place: str, rows: Sequence[Row], cues: Cues, notes: Notes) -> None:
-    """Says which rows are left out, the first of which is at `place`.
+def note_footnotes(table: Table, first_line: int, cues: Cues, notes: Notes) -> None:
+    """Says that the table's footnotes, which start at this line, are left out.
 
     A published table is expected to have notes, so there only what could be data is a warning.
     """
-    first = next(row for row in rows if width(row))
-    text = " ".join(cell.strip() for cell in first if cell.strip())
+    rows = table.footnotes
+    position = next((position for position, row in enumerate(rows) if width(row)), None)
+    if position is None:
+        return
+    place = f"{table.name}, {table.unit} {first_line + position}"
+    text = " ".join(cell.strip() for cell in rows[position] if cell.strip())
     note = f"{place}: {quoted(text)} and all below it is taken as a footnote."
-    if cues.is_published and all(width(row) <= 1 for row in rows):
+    if text == RULE:
+        notes.remark(f'{place}: "{RULE}" and the notes below it are not data.')
+    elif cues.is_published and all(width(row) <= 1 for row in rows):
         notes.remark(note)
     else:
         notes.warn(note, "footnotes")

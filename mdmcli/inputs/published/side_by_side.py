@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import polars as pl
@@ -111,11 +111,28 @@ class Long(Table):
 
     def number_cells(self, column: int) -> pl.Series:
         """See Table."""
-        parts = [super().number_cells(column)]
+        return self._lines_of(column, self.file.number_cells)
+
+    def per_cent_cells(self, column: int) -> pl.Series:
+        """See Table."""
+        return self._lines_of(column, self.file.per_cent_cells)
+
+    def missing_codes(self, column: int) -> pl.DataFrame | None:
+        """See Table."""
+        parts = []
+        for position, block in enumerate(self.blocks):
+            source = self._source(column, block)
+            codes = None if source is None else self.file.missing_codes(source)
+            if codes is not None:
+                parts.append(codes.with_columns(pl.col(LINE) * len(self.blocks) + position))
+        return pl.concat(parts) if parts else None
+
+    def _lines_of(self, column: int, lines_in_file: Callable[[int], pl.Series]) -> pl.Series:
+        parts = [pl.Series(LINE, [], pl.Int64)]
         for position, block in enumerate(self.blocks):
             source = self._source(column, block)
             if source is not None:
-                parts.append(self.file.number_cells(source) * len(self.blocks) + position)
+                parts.append(lines_in_file(source) * len(self.blocks) + position)
         return pl.concat(parts)
 
     def name_line(self, line: int) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -73,6 +73,11 @@ def load_rows(
         browse=browse,
     )
     rows = plan.finish(rows, spec, notes)
+    used = [*columns, *plan.later]
+    if not browse and _has_missing_codes(file_of(table), plan.in_file(rows.columns)):
+        from mdmcli.inputs.shaping.blanks import check_missing_codes
+
+        check_missing_codes(rows, used, plan, spec, notes)
     if conditions:
         n_kept = rows.places.total(np.arange(len(rows)))
         which = "; ".join(str(one) for of_column in conditions.values() for one in of_column)
@@ -129,6 +134,8 @@ def _load_from_file(
     reduce = reduce and id_column not in uses
     streamed = _stream(table, wanted, id_column, filters, decimals=decimals, reduce=reduce)
     frame = streamed.frame
+    if not browse:
+        table.note_changes(list(equalities), None, notes)
     for row_filter in filters:
         frame = row_filter.settle(frame, notes)
     if not frame.height:
@@ -152,6 +159,7 @@ def _load_from_file(
             places=places,
             notation=notation,
             number_lines=partial(table.number_cells, position),
+            per_cent_lines=partial(table.per_cent_cells, position),
         )
         for position in wanted
     }
@@ -160,6 +168,10 @@ def _load_from_file(
 
 def _is_large(table: Table) -> bool:
     return table.expected_rows > reduction.FEWEST_TO_REDUCE
+
+
+def _has_missing_codes(table: Table, columns: Iterable[int]) -> bool:
+    return any(table.missing_codes(column) is not None for column in columns)
 
 
 def _stream(
@@ -211,7 +223,8 @@ def _stream(
         pile.add(kept)
         del batch, kept  # so that reducing frees their memory
         was_reduced = pile.is_reduced
-        pile.reduce(one_row_each=not ids.seen_twice)
+        if not _has_missing_codes(table, columns):  # each needs its own line
+            pile.reduce(one_row_each=not ids.seen_twice)
         if pile.is_reduced and not was_reduced and id_column is not None and not filters:
             table.expect_integers(id_column, by_value=True)  # only the IdWatch sees further ids
     del batches  # ends the reading, if it was broken off

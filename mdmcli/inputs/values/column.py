@@ -87,6 +87,8 @@ class Column:
     notation: Notation
     number_lines: Callable[[], pl.Series]
     """Finds the lines in which a spreadsheet has a true number. That is slow, and seldom needed."""
+    per_cent_lines: Callable[[], pl.Series] | None = None
+    """Likewise, those in which it shows a proportion as per cent."""
 
     @property
     def heading(self) -> str:

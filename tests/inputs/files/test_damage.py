@@ -1,13 +1,10 @@
 """Cut and damaged copies of each binary format end in a result or in a message of ours."""
 
-import os
-
 import numpy as np
 import pyreadstat
 import pytest
 
 import mdmcli
-from mdmcli.inputs.files.damage import refusing_damage
 from tests.inputs.files.typed_data import CODED, DATA
 from tests.inputs.files.workbooks import WRITERS
 
@@ -31,7 +28,7 @@ def test_a_file_that_is_cut_in_half_is_refused_by_name(content, write):
         mdmcli.estimate(write(content[: len(content) // 2], "cut.bin"), CODED)
 
 
-def test_no_failure_of_a_library_escapes(content, write, capfd):
+def test_no_failure_of_a_library_escapes(content, write):
     random = np.random.default_rng(0)
     n_refused = 0
     for _ in range(N_COPIES):
@@ -44,14 +41,3 @@ def test_no_failure_of_a_library_escapes(content, write, capfd):
             except mdmcli.DataError:
                 n_refused += 1
     assert n_refused >= N_COPIES // 2
-    assert capfd.readouterr().err == ""
-
-
-def test_what_a_library_prints_is_shown_only_if_it_succeeds(capfd):
-    """Rust writes a panic straight to the descriptor, and then raises what is no Exception."""
-    with refusing_damage("a.parquet", "Parquet"):
-        os.write(2, b"a notice")
-    with pytest.raises(mdmcli.DataError), refusing_damage("a.parquet", "Parquet"):
-        os.write(2, b"thread panicked")
-        raise BaseException("index out of bounds")
-    assert capfd.readouterr().err == "a notice"

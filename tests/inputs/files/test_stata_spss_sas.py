@@ -1,5 +1,6 @@
 """Stata, SPSS and SAS files: their value labels, dates and missing values."""
 
+import struct
 from datetime import date
 
 import numpy as np
@@ -8,7 +9,7 @@ import pyreadstat
 import pytest
 
 import mdmcli
-from tests.helpers import RISKS, SURVIVAL, close, said, same_tables, values
+from tests.helpers import RISKS, SURVIVAL, close, codes, refusal_of, said, same_tables, values
 from tests.inputs.files.typed_data import BORN, CODED, DATA, MARRIAGE, exposure, moves
 
 LABELS = {"to": {0: "censored", 1: "a", 2: "b"}, "arm": {1: "placebo", 2: "drug"}}
@@ -137,21 +138,73 @@ def with_tag(path, tag):
 
 
 class TestMissingCodes:
-    def test_an_extended_missing_value_is_blank_with_a_warning(self, save):
+    def test_an_extended_missing_value_is_refused_where_a_blank_means_never(self, save):
         path = with_tag(save("dta", {"exit": [40.0, 41.0, 42.0], "wed": [20.0, 7777, None]}), "d")
-        warning = r'"wed" has 1 extended missing value \(.d\), the first in row 2'
-        with pytest.raises(mdmcli.DataError, match=warning):
-            mdmcli.estimate(path, MARRIAGE, strict=True)
+        message = refusal_of("missing-codes", mdmcli.estimate, path, MARRIAGE)
+        assert '"wed" has 1 missing-value code (.d), the first in row 2' in message
         assert exposure(path, MARRIAGE | {"censored": [".d"]}, strict=True) == 20 + 41 + 42
 
     def test_an_extended_missing_value_may_be_a_code(self, save):
         path = with_tag(save("dta", {"exit": [1.0, 2.0, 3.0], "to": [1.0, 7777, 7777]}), "a")
         assert moves(path, RISKS | {"codes": {1: "a", ".a": "b"}}, strict=True) == [1, 2]
 
-    def test_a_special_missing_value_of_sas_draws_the_warning(self, save):
-        path = save("xport", {"exit": [40.0, 41.0], "wed": [20.0, None]})
-        path.write_bytes(path.read_bytes().replace(b"." + bytes(7), b"R" + bytes(7)))
-        assert "1 special missing value (.R)" in said(mdmcli.estimate(path, MARRIAGE))
+    def test_a_special_missing_value_of_sas_is_told_from_the_plain_one(self, save):
+        columns = {"name": ["Ann", "Bo", "Cy"], "wed": [None, 20.0, None], "exit": [40.0] * 3}
+        path = save("xport", columns)
+        assert moves(path, MARRIAGE, strict=True) == [1]
+        path.write_bytes(path.read_bytes().replace(b"Cy ." + bytes(7), b"Cy R" + bytes(7)))
+        message = refusal_of("missing-codes", mdmcli.estimate, path, MARRIAGE)
+        assert "(.R), the first in row 3" in message
+
+    @pytest.fixture
+    def marriages(self, save):
+        """The second person has .a for an age at marriage, and is marked as never married."""
+        columns = {"exit": [40.0, 41.0], "age": [20.0, 7777], "ever": [1, 0], "to": "dead"}
+        return with_tag(save("dta", columns), "a")
+
+    @pytest.mark.parametrize(
+        "spec",
+        [
+            MARRIAGE | {"derive": {"wed": "age + 0.5"}},
+            MARRIAGE | {"derive": {"half": "age / 2", "wed": "half * 2"}},
+            SURVIVAL | {"derive": {"end": "COALESCE(age, exit)"}, "columns": {"exit": "end"}},
+            SURVIVAL | {"derive": {"count": "CASE WHEN age IS NULL THEN 2 ELSE 1 END"}},
+            SURVIVAL | {"scales": {"married": {"since": "age"}}},
+        ],
+    )
+    def test_a_blank_may_get_its_meaning_from_derive_or_a_scale(self, marriages, spec):
+        options = {"split": "married=-inf,0,inf", "quantity": "rate"} if "scales" in spec else {}
+        assert '"age"' in refusal_of("missing-codes", mdmcli.estimate, marriages, spec, **options)
+        assert not codes(mdmcli.estimate(marriages, spec | {"censored": [".a"]}, **options))
+
+    def test_a_branch_that_is_not_taken_gives_no_meaning(self, marriages):
+        derive = {"end": "CASE WHEN ever = 1 THEN age ELSE exit END"}
+        spec = SURVIVAL | {"derive": derive, "columns": {"exit": "end"}}
+        assert exposure(marriages, spec, strict=True) == 20 + 41
+
+    def test_a_derived_value_that_is_only_missing_can_be_dropped(self, marriages):
+        spec = SURVIVAL | {"derive": {"entry": "age - 1"}}
+        assert exposure(marriages, spec, drop_missing=True) == 40 - 19
+
+    def test_a_time_beside_a_status_has_no_meaning_of_its_own(self, marriages):
+        spec = MARRIAGE | {"wide": {"married": {"time": "age", "status": "ever"}}}
+        assert exposure(marriages, spec, strict=True) == 20 + 41
+
+    def test_a_status_is_only_missing_beside_a_time(self, save):
+        spec = MARRIAGE | {"wide": {"married": {"time": "age", "status": "ever"}}}
+        columns = {"exit": [40.0, 41.0], "age": [20.0, 30.0], "ever": [1.0, 7777]}
+        assert exposure(with_tag(save("dta", columns), "a"), spec, drop_missing=True) == 20
+        path = with_tag(save("dta", columns | {"age": [20.0, None]}), "a")
+        refusal_of("missing-codes", mdmcli.estimate, path, spec)
+
+    def test_a_code_is_not_lost_among_equal_rows(self, save, merge_rows_from):
+        merge_rows_from(50)
+        path = with_tag(save("dta", {"exit": 40.0, "wed": [20.0, *[None] * 98, 7777]}), "a")
+        assert "row 100" in refusal_of("missing-codes", mdmcli.estimate, path, MARRIAGE)
+
+    def test_a_column_of_moves_would_take_a_blank_for_none(self, save):
+        columns = {"age": [0, 1], "exposure": 100.0, "a": [1.0, 7777], "b": 2.0}
+        refusal_of("missing-codes", mdmcli.lifetable, with_tag(save("dta", columns), "a"), RISKS)
 
     @pytest.fixture
     def survey(self, save):
@@ -173,12 +226,16 @@ class TestMissingCodes:
         result = mdmcli.estimate(survey, spec, by="arm", drop_missing=True)
         assert set(result.table["arm"]) == {"1", "refused"}
 
-    def test_the_warning_gives_the_label(self, survey):
-        result = mdmcli.estimate(survey, SURVIVAL | {"codes": {1: "dead"}}, drop_missing=True)
-        assert '"to" has 1 user-missing value (9 "b")' in said(result)
-        assert '"arm"' not in said(result)
+    def test_an_unknown_outcome_is_not_taken_for_censoring(self, survey):
+        spec = SURVIVAL | {"codes": {1: "dead"}}
+        message = refusal_of("missing-codes", mdmcli.estimate, survey, spec, drop_missing=True)
+        assert '"to" has 1 missing-value code (9 "b")' in message
 
-    def test_rows_that_where_leaves_out_draw_no_warning(self, survey):
+    def test_it_is_only_missing_once_the_marks_of_censoring_are_listed(self, survey):
+        spec = SURVIVAL | {"codes": {1: "dead"}, "censored": [0]}
+        assert exposure(survey, spec, drop_missing=True) == 1
+
+    def test_rows_that_where_leaves_out_do_not_matter(self, survey):
         spec = SURVIVAL | {"codes": {1: "dead"}}
         assert moves(survey, spec, where="arm=1", strict=True) == [1]
 
@@ -208,7 +265,55 @@ class TestAgesWithLabels:
             mdmcli.lifetable(path, SURVIVAL)
 
 
-def test_a_transport_file_that_is_cut_off_draws_a_warning(save):
+@pytest.mark.parametrize("n_bytes", [120, 160])
+def test_a_transport_file_that_is_cut_off_is_refused(save, n_bytes):
+    """Its rows have 12 bytes, and its records 80."""
     path = save("xport", {"exit": np.arange(1.0, 41), "to": ["dead"] * 40})
-    path.write_bytes(path.read_bytes()[:-120])
-    assert "may be cut off" in said(mdmcli.estimate(path, SURVIVAL))
+    path.write_bytes(path.read_bytes()[:-n_bytes])
+    with pytest.raises(mdmcli.DataError, match="--accept cut-off-file"):
+        mdmcli.estimate(path, SURVIVAL)
+
+
+@pytest.mark.parametrize("version", [5, 8])
+def test_a_second_member_of_a_transport_file_is_refused(save, version):
+    path = save("xport", DATA, file_format_version=version)
+    content = path.read_bytes()
+    path.write_bytes(content + content[3 * 80 :])
+    with pytest.raises(mdmcli.DataError, match="holds 2 data sets"):
+        mdmcli.estimate(path, CODED)
+
+
+@pytest.mark.parametrize("file_format", ["dta", "xport", "sav"])
+def test_text_in_another_encoding_needs_the_option(save, file_format):
+    path = save(file_format, {"exit": [1.0], "to": ["dead"], "town": ["K?ln am Rhein"]})
+    path.write_bytes(path.read_bytes().replace(b"K?ln", b"K\xf6ln"))
+    with pytest.raises(mdmcli.DataError, match="--encoding"):
+        mdmcli.estimate(path, SURVIVAL, by="town")
+    result = mdmcli.estimate(path, SURVIVAL, by="town", encoding="cp1252")
+    assert result.table["town"][0] == "Köln am Rhein"
+
+
+class TestWeightBy:
+    @pytest.fixture
+    def weighted(self, save):
+        """Texts of 300 and 20 bytes take 38 and 3 places in a row, so `n` is at the 44th."""
+
+        def save_with(weights):
+            columns = {"a": "x" * 300, "b": "y" * 20, "exit": [1.0, 2.0], "to": "dead"}
+            path = save("sav", columns | {"n": weights, "last": 7.0})
+            content = path.read_bytes()
+            path.write_bytes(content[:76] + struct.pack("<i", 44) + content[80:])
+            return path
+
+        return save_with
+
+    def test_it_is_refused_if_the_spec_ignores_it(self, weighted):
+        path = weighted([3.0, 4.0])
+        assert "WEIGHT BY n," in refusal_of("unused-weight", mdmcli.estimate, path, SURVIVAL)
+
+    @pytest.mark.parametrize("role", ["count", "weight"])
+    def test_the_spec_may_use_it_in_either_way(self, weighted, role):
+        assert moves(weighted([3.0, 4.0]), SURVIVAL | {"columns": {role: "n"}}) == [7]
+
+    def test_weights_of_one_change_nothing(self, weighted):
+        assert moves(weighted([1.0, 1.0]), SURVIVAL, strict=True) == [2]

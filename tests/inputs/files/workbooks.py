@@ -1,4 +1,4 @@
-"""Writes small workbooks. No writer of xls, xlsb or ods is at hand, so their bytes are built here.
+"""Writes small workbooks. The bytes of xlsb and ods are built here.
 
 A sheet is a list of rows, or a dict from (row, column) to value, counting from 0. A text that
 starts with # becomes an error cell. A merge is (first row, last row, column).
@@ -6,11 +6,17 @@ starts with # becomes an error cell. A merge is (first row, last row, column).
 
 import struct
 import zipfile
+from datetime import date
 
 import xlsxwriter
+import xlwt
 
 ERROR_CODES = {"#DIV/0!": 0x07, "#REF!": 0x17, "#N/A": 0x2A}
 LINKS = "http://schemas.openxmlformats.org/package/2006/relationships"
+
+
+class PerCent(float):
+    """A proportion in a cell that shows it as per cent."""
 
 
 def cells_of(sheet):
@@ -52,6 +58,8 @@ def write_xlsx(path, *sheets, merges=(), hidden=(), date_format="dd/mm/yyyy", da
             for place, value in cells_of(cells).items():
                 if is_error(value):
                     sheet.write_formula(*place, "=NA()", None, value)
+                elif isinstance(value, PerCent):
+                    sheet.write(*place, value, book.add_format({"num_format": "0.0%"}))
                 else:
                     sheet.write(*place, value)
             if number in hidden:
@@ -62,49 +70,24 @@ def write_xlsx(path, *sheets, merges=(), hidden=(), date_format="dd/mm/yyyy", da
 
 
 def write_xls(path, sheet, merges=()):
-    def record(record_type, body=b""):
-        return struct.pack("<2H", record_type, len(body)) + body
-
-    def start(part):
-        return record(0x0809, struct.pack("<2H12x", 0x0600, part))
-
-    def head(sheet_position):
-        entry = record(0x0085, struct.pack("<I2x2B", sheet_position, 4, 0) + b"Data")
-        return start(0x05) + entry + record(0x000A)
-
-    stream = head(len(head(0))) + start(0x10)
+    book = xlwt.Workbook()
+    written = book.add_sheet("Data")
+    formats = {PerCent: "0.0%", date: "dd/mm/yyyy"}
     for (row, column), value in cells_of(sheet).items():
-        place = struct.pack("<3H", row, column, 0)
         if is_error(value):
-            stream += record(0x0205, place + bytes([ERROR_CODES[value], 1]))
-        elif isinstance(value, str):
-            text = struct.pack("<HB", len(value), 1) + value.encode("utf-16-le")
-            stream += record(0x0204, place + text)
-        else:
-            stream += record(0x0203, place + struct.pack("<d", value))
+            written.row(row).set_cell_error(column, ERROR_CODES[value])
+            continue
+        style = xlwt.easyxf(num_format_str=formats.get(type(value), "General"))
+        if isinstance(value, date):
+            value = (value - date(1899, 12, 30)).days
+        written.write(row, column, value, style)
     for first_row, last_row, column in merges:
-        stream += record(0x00E5, struct.pack("<5H", 1, first_row, last_row, column, column))
-    path.write_bytes(compound_file(stream + record(0x000A)))
+        written.merge(first_row, last_row, column, column)
+    book.save(path)
     return path
 
 
-def compound_file(stream):
-    """A header, a sector of links, one for the directory, and eight for the stream."""
-    end, free = -2, -1
-
-    def entry(name, entry_type, child, start, size):
-        text = name.encode("utf-16-le")
-        fields = (text, len(text) + 2, entry_type, 1, free, free, child, start, size)
-        return struct.pack("<64sH2B3i36xiQ", *fields)
-
-    header = bytes.fromhex("d0cf11e0a1b11ae1") + struct.pack("<16x5H6x", 0x3E, 3, 0xFFFE, 9, 6)
-    header += struct.pack("<118i", 0, 1, 1, 0, 4096, end, 0, end, 0, 0, *[free] * 108)
-    links = struct.pack("<128i", -3, end, *range(3, 10), end, *[free] * 118)
-    directory = entry("Root Entry", 5, 1, end, 0) + entry("Workbook", 2, free, 2, 4096)
-    return header + links + directory.ljust(512, b"\0") + stream.ljust(4096, b"\0")
-
-
-def write_xlsb(path, sheet, merges=()):
+def write_xlsb(path, sheet, merges=(), with_chart=False):
     def record(record_type, body=b""):
         two_bytes = [record_type & 0x7F | 0x80, record_type >> 7]
         return bytes([*(two_bytes if record_type > 0x7F else [record_type]), len(body)]) + body
@@ -120,6 +103,8 @@ def write_xlsb(path, sheet, merges=()):
             content += record(3, place + bytes([ERROR_CODES[value]]))
         elif isinstance(value, str):
             content += record(6, place + text(value))
+        elif isinstance(value, date):
+            content += record(5, struct.pack("<2Id", column, 1, (value - date(1899, 12, 30)).days))
         else:
             content += record(5, place + struct.pack("<d", value))
     content += record(146)
@@ -127,7 +112,14 @@ def write_xlsb(path, sheet, merges=()):
         content += record(176, struct.pack("<4I", first_row, last_row, column, column))
     entry = record(156, struct.pack("<2I", 0, 1) + text("rId1") + text("Data"))
     link = '<Relationship Id="rId1" Target="worksheets/sheet1.bin"/>'
+    general, dated = (record(47, struct.pack("<2xH12x", number)) for number in (0, 14))
+    styles = record(617, struct.pack("<I", 2)) + general + dated
+    if with_chart:
+        entry = record(156, struct.pack("<2I", 0, 2) + text("rId2") + text("Chart")) + entry
+        link += '<Relationship Id="rId2" Target="chartsheets/sheet1.bin"/>'
     parts = {
+        "xl/styles.bin": styles,
+        "xl/chartsheets/sheet1.bin": record(129) + record(130),
         "xl/workbook.bin": entry + record(144) + record(157) + record(132),
         "xl/_rels/workbook.bin.rels": f'<Relationships xmlns="{LINKS}">{link}</Relationships>',
         "xl/worksheets/sheet1.bin": content + record(130),
@@ -141,6 +133,8 @@ def write_ods(path, sheet, merges=()):
             stored = '"string" office:string-value="" calcext:value-type="error"'
         elif isinstance(value, str):
             stored = f'"time" office:time-value="{value}"' if value[:2] == "PT" else '"string"'
+        elif isinstance(value, PerCent):
+            stored = f'"percentage" office:value="{value}"'
         else:
             stored = f'"float" office:value="{value}"'
         return (

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -28,8 +27,6 @@ from mdmcli.model.words import number, quoted
 
 BATCH_ROWS = 2_000_000
 _TICKS_A_DAY = {"ms": DAY_SECONDS * 1e3, "us": DAY_SECONDS * 1e6, "ns": DAY_SECONDS * 1e9}
-_OFFSET = re.compile(r"([-+])(\d\d):?(\d\d)")
-"""A zone such as +05:30, with which polars can do nothing."""
 _BRACKETS = {"left": ("[", ")"), "right": ("(", "]"), "both": ("[", "]"), "neither": ("(", ")")}
 """For each way in which pandas closes an interval."""
 
@@ -137,17 +134,16 @@ class Frame(Table):
     def _without_zones(self, batch: pl.DataFrame) -> pl.DataFrame:
         """Times that all have zones become UTC. Beside a date without one, they are local."""
         times = {str(column) for column in self._times}
-        zones = {cells.name: getattr(cells.dtype, "time_zone", None) or "" for cells in batch}
         zoned = [
-            batch[name]
-            for name, zone in zones.items()
-            if (zone and name in times) or _OFFSET.fullmatch(zone)
+            cells
+            for cells in batch
+            if cells.name in times
+            and isinstance(cells.dtype, pl.Datetime)
+            and cells.dtype.time_zone
         ]
-        all_are_zoned = times <= {cells.name for cells in zoned}
-        return batch.with_columns(
-            _in_utc(cells) if all_are_zoned and cells.name in times else _local(cells)
-            for cells in zoned
-        )
+        if len(zoned) == len(times):
+            zoned = [cells.dt.convert_time_zone("UTC") for cells in zoned]
+        return batch.with_columns(cells.dt.replace_time_zone(None) for cells in zoned)
 
     def _with_periods_dated(self, batch: pl.DataFrame) -> pl.DataFrame:
         """Periods that serve as times become dates."""
@@ -225,21 +221,6 @@ def _are_real_dates(cells: pl.Series) -> bool:
     ends = np.array([stored.min() or 0, stored.max() or 0], float)
     per_day = _TICKS_A_DAY[cells.dtype.time_unit] if isinstance(cells.dtype, pl.Datetime) else 1
     return are_real_days(ends / per_day) and bool(np.abs(ends).max() < 2.0**63)
-
-
-def _in_utc(cells: pl.Series) -> pl.Series:
-    assert isinstance(cells.dtype, pl.Datetime)
-    return cells.to_physical().cast(pl.Datetime(cells.dtype.time_unit))
-
-
-def _local(cells: pl.Series) -> pl.Series:
-    """What the clock of their zone shows."""
-    assert isinstance(cells.dtype, pl.Datetime)
-    offset = _OFFSET.fullmatch(cells.dtype.time_zone or "")
-    if offset is None:
-        return cells.dt.replace_time_zone(None)
-    sign, hours, minutes = offset.groups()
-    return _in_utc(cells).dt.offset_by(f"{sign.strip('+')}{hours}h{minutes}m")
 
 
 def _may_be_dates(cells: pl.Series) -> bool:

@@ -166,7 +166,7 @@ def _open_part(folder: Folder, name: str) -> _Part:
             keys[unquote(key)] = None if value == _BLANK_VALUE else unquote(value)
     path = os.path.join(folder.path, name)
     with refusing_damage(path, "Parquet"):
-        scan = parquet.scan(path)
+        scan = parquet.scan(path, path)
         n_rows = scan.select(pl.len()).collect().item()
         scan = scan.with_columns(pl.lit(value, pl.String).alias(key) for key, value in keys.items())
         return _Part(name, scan, dict(scan.collect_schema()), n_rows)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import io
+import math
 import os
+import re
+import struct
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import polars as pl
@@ -15,19 +17,17 @@ from mdmcli.inputs.files.damage import refusing_damage
 from mdmcli.inputs.files.missing_codes import MissingCodes
 from mdmcli.inputs.files.source import Source
 from mdmcli.inputs.files.table import Cues, Reading
+from mdmcli.inputs.files.typed import transport
 from mdmcli.inputs.files.typed.display_formats import TimeFormat, time_format
 from mdmcli.inputs.files.typed.frame import Frame
 from mdmcli.inputs.files.typed.periods import Period
+from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
 from mdmcli.model.words import number
 
-_NAMES_OF_CODES = {
-    "dta": "extended missing value",
-    "sav": "user-missing value",
-    "sas7bdat": "special missing value",
-    "xport": "special missing value",
-}
-_TRANSPORT_RECORD_BYTES = 80
+_NAMES = {"dta": "Stata", "sav": "SPSS", "sas7bdat": "SAS", "xport": "SAS transport"}
+_SAV_LAYOUT_OFFSET = 64
+_SAV_WEIGHT_OFFSET = 76
 _ZSAV_SIGNATURE = b"$FL3"
 _MOST_ZLIB_RATIO = 1032
 
@@ -43,13 +43,15 @@ class StatisticalFile(Frame):
         self._file_format = file_format
         self._encoding = reading.encoding
         content = source.read()
-        with refusing_damage(source.name, f"a {file_format} file"):
+        if file_format == "xport":
+            transport.need_one_member(source.name, content)
+        with refusing_damage(source.name, _NAMES[file_format]):
             _, self._metadata = self._read(content, metadataonly=True)
             _check_size(content, self._metadata.number_rows or 0)
             self._names: list[str] = self._metadata.column_names
             super().__init__(source.name, self._names, cues)
             self._labels = self._read_labels()
-        self._missing_codes = MissingCodes(self, cues.spec, _NAMES_OF_CODES[file_format])
+        self._missing_codes = MissingCodes(self, cues.spec)
         self._loaded: dict[int, pl.Series] = {}
         self._time_formats: dict[int, TimeFormat] = {}
         for column, name in enumerate(self._names):
@@ -59,13 +61,9 @@ class StatisticalFile(Frame):
                 self.periods[column] = meaning
             elif meaning is not None:
                 self._time_formats[column] = meaning
-        if file_format == "xport" and len(content) % _TRANSPORT_RECORD_BYTES:
-            # The format does not say how many rows there are, so the library cannot tell.
-            notes.refuse(
-                f"{self.name} ends in the middle of a record, so it may be cut off and lack rows. "
-                "Copy or download it again.",
-                "cut-off-file",
-            )
+        self._weight = _weight_column(content, self._metadata) if file_format == "sav" else None
+        if file_format == "xport":
+            transport.check_end(self.name, content, self._metadata, notes)
 
     def value_labels(self, column: int) -> dict[str, str]:
         """See Table."""
@@ -75,30 +73,62 @@ class StatisticalFile(Frame):
         """See Frame. The file is one batch."""
         new = {column: self._names[column] for column in columns if column not in self._loaded}
         if new:
-            with refusing_damage(self.name, f"a {self._file_format} file"):
-                values, metadata = self._read(self._source.read(), usecols=list(new.values()))
+            with refusing_damage(self.name, _NAMES[self._file_format]):
+                content = self._source.read()
+                values, metadata = self._read(content, usecols=list(new.values()))
                 for column, name in new.items():
+                    stored = values.pop(name)
                     has_tags = name in metadata.missing_user_values
-                    self._loaded[column] = self._cells(column, values.pop(name), has_tags=has_tags)
+                    if self._file_format == "xport" and None in stored:
+                        stored = transport.with_tags(stored, column, content, self._metadata)
+                        has_tags = not self._is_text(name)
+                    self._loaded[column] = self._cells(column, stored, has_tags=has_tags)
         yield pl.DataFrame([self._dated(column, self._loaded[column]) for column in columns])
+
+    def missing_codes(self, column: int) -> pl.DataFrame | None:
+        """See Table."""
+        return self._missing_codes.blanked.get(column)
 
     def note_changes(self, columns: Sequence[int], lines: pl.Series | None, notes: Notes) -> None:
         """See Table."""
         super().note_changes(columns, lines, notes)
-        for column in columns:
-            self._missing_codes.warn(column, lines, notes)
+        # The first load has all the roles; a later one may be of a few columns.
+        weight, self._weight = self._weight, None
+        if weight is None or weight in self._needed:
+            return
+        if (next(self.stored_batches([weight])).to_series() != 1).any():
+            name = self.header[weight]
+            notes.refuse(
+                f"{self.name} was saved with WEIGHT BY {name}, but that column is not used. Name "
+                f"it in the spec: `columns: {{count: {name}}}` if it counts the people of a row, "
+                f"or `columns: {{weight: {name}}}` if it holds sampling weights.",
+                "unused-weight",
+            )
 
     def _read(self, content: bytes, **options: Any) -> tuple[dict[str, list[Any]], Any]:
         """Values as they are stored. The library knows only a few of the formats for dates."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # It warns of a repeated name, and renames it.
-            return _reader(self._file_format)(
-                io.BytesIO(content),
-                encoding=self._encoding,
-                disable_datetime_conversion=True,
-                output_format="dict",
-                **options,
-            )
+        import pyreadstat
+
+        if self._file_format != "xport":  # which has no such option
+            options["user_missing"] = True
+        try:
+            with warnings.catch_warnings(
+                action="ignore"
+            ):  # It warns of a name that it makes unique.
+                return getattr(pyreadstat, f"read_{self._file_format}")(
+                    io.BytesIO(content),
+                    encoding=self._encoding,
+                    disable_datetime_conversion=True,
+                    output_format="dict",
+                    **options,
+                )
+        except (UnicodeError, pyreadstat.ReadstatError) as error:
+            if not re.search("encoding|decode|character set|byte sequence", str(error)):
+                raise
+            raise DataError(
+                f"{self._source.name}: some of its text is not {self._encoding or 'UTF-8'}. Name "
+                "the encoding that it was saved in, as in --encoding cp1252."
+            ) from None
 
     def _read_labels(self) -> dict[str, dict[str, str]]:
         import pyreadstat
@@ -167,17 +197,20 @@ class StatisticalFile(Frame):
         return cells if converted is None else converted
 
 
-def _reader(file_format: str) -> Callable[..., Any]:
-    """The library's function for a format, set to keep missing codes, which by default it hides."""
-    import pyreadstat
+def _weight_column(content: bytes, metadata: Any) -> int | None:
+    """The column of SPSS's WEIGHT BY, which the library does not tell.
 
-    if file_format != "xport":
-        return partial(getattr(pyreadstat, f"read_{file_format}"), user_missing=True)
-    # `read_xport` lacks that option, though the parser behind it has it.
-    parser = getattr(pyreadstat._readstat_parser, "parser_entry_point", None)
-    if parser is None:
-        return pyreadstat.read_xport
-    return partial(parser, parser_format="xport", user_missing=True)
+    The header gives its place in a row, in units of 8 bytes. A long text is stored in segments.
+    """
+    order = "<" if content[_SAV_LAYOUT_OFFSET] else ">"
+    (place,) = struct.unpack_from(f"{order}i", content, _SAV_WEIGHT_OFFSET)
+    for column, name in enumerate(metadata.column_names):
+        if place == 1:
+            return column
+        size = metadata.variable_storage_width[name]
+        n_full_segments = (size - 1) // 252 if size > 256 else 0
+        place -= 32 * n_full_segments + math.ceil((size - 252 * n_full_segments) / 8)
+    return None
 
 
 def _check_size(content: bytes, n_rows: int) -> None:

@@ -4,12 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import polars as pl
-
 from mdmcli.inputs.files.table import Cues
-from mdmcli.inputs.files.titles_and_footnotes import HEAD_ROWS, HeaderGuess, find_header
-from mdmcli.inputs.files.workbooks.book import Book
-from mdmcli.inputs.files.workbooks.survey import ERROR_PATTERN
+from mdmcli.inputs.files.titles_and_footnotes import HEAD_ROWS, HeaderGuess, find_header, width
+from mdmcli.inputs.files.workbooks.book import Book, TooLarge, as_texts
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
 from mdmcli.model.words import fold, listed, quoted
@@ -34,11 +31,15 @@ def choose_sheet(book: Book, wanted: str | None, cues: Cues, notes: Notes) -> Ca
 
     A hidden sheet is often an old copy, so it is taken only if no visible one will do.
     """
-    sheets = list(book.sheets) if wanted is None else _named(book, wanted)
-    too_large = [sheet for sheet in sheets if book.sheets[sheet].extent.is_too_large]
-    candidates = [_look_at(book, sheet, cues) for sheet in sheets if sheet not in too_large]
+    candidates = []
+    too_large = {}
+    for sheet in book.sheets if wanted is None else [_named(book, wanted)]:
+        try:
+            candidates.append(_look_at(book, sheet, cues))
+        except TooLarge as error:
+            too_large[sheet] = error
     if too_large and not any(candidate.has_expected_names for candidate in candidates):
-        raise book.too_large(too_large[0])
+        raise next(iter(too_large.values()))
     visible = [
         candidate
         for candidate in candidates
@@ -59,25 +60,21 @@ def choose_sheet(book: Book, wanted: str | None, cues: Cues, notes: Notes) -> Ca
     return chosen
 
 
-def as_rows(texts: pl.DataFrame, *, error_as: str) -> list[list[str]]:
-    """Rows of text, with a stand-in for each error cell."""
-    mended = texts.select(pl.all().str.replace(ERROR_PATTERN, error_as))
-    return [[cell or "" for cell in row] for row in mended.rows()]
-
-
 def _look_at(book: Book, sheet: str, cues: Cues) -> Candidate:
-    cells = book.load(sheet, "string", n_rows=HEAD_ROWS)
-    head = as_rows(cells.frame, error_as="")
-    return Candidate(sheet, head, find_header(head, cues), cells.is_hidden)
+    rows = [as_texts(cells, error_as="") for cells in book.head(sheet, HEAD_ROWS)]
+    n_columns = max(map(width, rows), default=0)
+    head = [row[:n_columns] for row in rows]
+    return Candidate(sheet, head, find_header(head, cues), sheet in book.hidden)
 
 
-def _named(book: Book, wanted: str) -> list[str]:
-    """`--sheet` is a sheet's name or, failing that, its number."""
-    by_name = [sheet for sheet in book.sheets if fold(sheet) == fold(wanted)]
-    by_number = [sheet for number, sheet in enumerate(book.sheets, 1) if str(number) == wanted]
-    if not by_name and not by_number:
-        raise DataError(
-            f"{book.name}: there is no sheet {quoted(wanted)}. "
-            f"Give --sheet one of: {listed(map(quoted, book.sheets))}."
-        )
-    return by_name or by_number
+def _named(book: Book, wanted: str) -> str:
+    """`--sheet` is a sheet's name or, failing that, the number of its tab."""
+    by_name = [tab for tab in book.tabs if fold(tab) == fold(wanted)]
+    by_number = [tab for number, tab in enumerate(book.tabs, 1) if str(number) == wanted]
+    for tab in [*by_name, *by_number]:
+        if tab in book.sheets:
+            return tab
+    raise DataError(
+        f"{book.name}: there is no sheet {quoted(wanted)} with cells. "
+        f"Give --sheet one of: {listed(map(quoted, book.sheets))}."
+    )

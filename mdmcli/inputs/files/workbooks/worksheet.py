@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
+from datetime import date, datetime, time, timedelta
+from functools import cached_property
+from typing import Any
 
-import numpy as np
 import polars as pl
+from python_calamine import CellError
 
 from mdmcli.inputs.files.durations import Durations
 from mdmcli.inputs.files.missing_codes import MissingCodes
@@ -13,63 +17,56 @@ from mdmcli.inputs.files.source import Source
 from mdmcli.inputs.files.table import LINE, Cues, Reading, Table, name_words
 from mdmcli.inputs.files.titles_and_footnotes import (
     MOST_RULED_OFF,
-    TAIL_ROWS,
-    count_footnote_rows,
-    count_ruled_off_rows,
+    find_footnotes,
     has_text,
     note_footnotes,
-    on_ruled_off_rows,
     width,
 )
-from mdmcli.inputs.files.workbooks.book import Book, CellType
-from mdmcli.inputs.files.workbooks.choice import as_rows, choose_sheet
-from mdmcli.inputs.files.workbooks.survey import ERROR_PATTERN
-from mdmcli.model.arrays import Bools, Ints
+from mdmcli.inputs.files.workbooks.book import Book, text_of
+from mdmcli.inputs.files.workbooks.choice import choose_sheet
+from mdmcli.inputs.files.workbooks.details import Place
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
 from mdmcli.model.words import counted, quoted
 
-_NEAR_EPOCH = r"^(18\d\d|19[0-2]\d)-\d\d-\d\d \d\d:"
-"""The library writes a length of time as the date that lies so long after 1900 or 1904."""
-_ISO_DURATION = r"^PT(\d+)H(\d+)M(\d+(?:\.\d+)?)S$"
-"""As an ods file has it."""
+_ERROR_TEXT = re.compile(r"#(N/A|GETTING_DATA|[A-Z][A-Z/0 ]+[!?])")
+"""An error that has become text, as when a CSV file is made a workbook."""
+_ISO_DURATION = re.compile(r"PT(\d+)H(\d+)M(\d+(?:\.\d+)?)S")
+"""A day or more, as it comes from an ods file."""
+_PLACEHOLDERS = (None, 0, time(0), timedelta(0))
+"""What a formula holds before it is calculated, in any format."""
 
 
 class Worksheet(Table):
-    """The cells as text. Rows are numbered as the spreadsheet shows them."""
+    """The cells as text. A `row` counts from 0; its LINE is the number that the sheet shows."""
 
     unit = "row"
 
     def __init__(self, source: Source, reading: Reading, cues: Cues, notes: Notes) -> None:
-        self._book = Book(source.name, source.read())
-        chosen = choose_sheet(self._book, reading.sheet, cues, notes)
-        self._sheet = chosen.sheet
-        self._survey = self._book.sheets[chosen.sheet]
+        book = Book(source.name, source.read())
+        chosen = choose_sheet(book, reading.sheet, cues, notes)
         self.name = source.name
-        if len(self._book.sheets) > 1:
+        if len(book.sheets) > 1:
             self.name += f", sheet {quoted(chosen.sheet)}"
         if not has_text(chosen.head):
             raise DataError(f"{self.name}: the sheet is empty. Choose another with --sheet.")
 
-        cells = self._book.load(chosen.sheet, "string")
-        self._texts = cells.frame
-        self._first_column = cells.first_column
-        self._by_type: dict[CellType, pl.DataFrame] = {}
-        self._lines = np.array(self._survey.true_rows or range(self._texts.height)) + 1
-        header_position = chosen.header.position
-        self.header = [column.strip() for column in chosen.head[header_position]]
-        self.sample = chosen.head[header_position + 1 :]
-        self.titles = chosen.head[:header_position]
-        if has_text(chosen.head[:header_position]):
+        self._sheet = book.read(chosen.sheet)
+        position = chosen.header.position
+        self._header_row = min(self._sheet.rows) + position
+        self.header = [name.strip() for name in chosen.head[position]]
+        self.sample = chosen.head[position + 1 :]
+        self.titles = chosen.head[:position]
+        if has_text(self.titles):
             notes.remark(
-                f"{self.name}: the header is on row {self._lines[header_position]}; "
+                f"{self.name}: the header is on row {self._header_row + 1}; "
                 "the text above it is not data."
             )
-        self._has_value = self._rows_with_values(range(width(self.header)))
-        self._body = self._find_body(header_position + 1, cues, notes)
-
         self._cues = cues
-        self._missing_codes = MissingCodes(self, cues.spec, "error cell")
+        self._footnote_rows = range(0)
+        self._has_value = self._find_body(notes)
+        """For each row of the table, whether it has more than error cells."""
+        self._missing_codes = MissingCodes(self, cues.spec)
         self._durations = Durations(cues.spec)
         self._n_merged: dict[int, int] = {}
 
@@ -78,21 +75,47 @@ class Worksheet(Table):
 
         A row of nothing but errors is a row, unless they are all in columns that are not read.
         """
-        is_row = self._has_value | _rows_with_errors(self._texts[str(column)] for column in columns)
-        rows = self._body[is_row[self._body]]
-        lines = pl.Series(LINE, self._lines[rows], pl.Int64)
-        yield pl.DataFrame([*(self._cells(column, rows, lines) for column in columns), lines])
+        rows = [
+            row
+            for row, has_value in self._has_value.items()
+            if has_value or any(_is_error(self._sheet.rows[row][column]) for column in columns)
+        ]
+        lines = _lines(rows)
+        yield pl.DataFrame([*(self._texts(column, rows, lines) for column in columns), lines])
 
     def number_cells(self, column: int) -> pl.Series:
-        """See Table. The library makes a truth value of any number, but of no text."""
-        is_number = self._as_type("boolean", column).is_not_null().to_numpy()
-        return pl.Series(LINE, self._lines[: len(is_number)][is_number[self._holders(column)]])
+        """See Table."""
+        cells = self._cells(column, self._has_value)
+        is_number = [type(cell) in (int, float) or _duration_of(cell) is not None for cell in cells]
+        return _lines(self._has_value).filter(pl.Series(is_number, dtype=pl.Boolean))
+
+    def per_cent_cells(self, column: int) -> pl.Series:
+        """See Table."""
+        shown = set(self._rows_in(column, self._per_cent_cells))
+        holders = self._holders(column)
+        return _lines(row for row in self._has_value if holders.get(row, row) in shown)
+
+    def missing_codes(self, column: int) -> pl.DataFrame | None:
+        """See Table."""
+        return self._missing_codes.blanked.get(column)
 
     def note_changes(self, columns: Sequence[int], lines: pl.Series | None, notes: Notes) -> None:
         """See Table."""
         for column in columns:
             place = f"{self.name}: column {quoted(self.header[column])}"
-            self._missing_codes.warn(column, lines, notes)
+            if rows := self._uncalculated_rows(column, lines):
+                notes.refuse(
+                    f"{place} has {counted(len(rows), 'formula')} that no spreadsheet has "
+                    f"calculated, the first in row {rows[0] + 1}. Open the workbook, calculate it "
+                    "(in LibreOffice with Ctrl+Shift+F9) and save it; or compute the column with "
+                    "`derive`.",
+                    "uncalculated-formulas",
+                )
+            if time(0) in self._cells(column, self._has_value) and self._early_dates is None:
+                raise DataError(
+                    f"{place} has a time of 0:00, which in an xlsb file cannot be told from a date "
+                    "before 1900. Save the workbook as xlsx."
+                )
             self._durations.note(column, place, notes)
             if self._n_merged.get(column):
                 notes.remark(
@@ -100,76 +123,78 @@ class Worksheet(Table):
                     f"{counted(self._n_merged[column], 'row')} below the first of each."
                 )
 
-    def _rows_with_values(self, columns: Iterable[int]) -> Bools:
-        found = np.zeros(self._texts.height, bool)
-        for column in columns:
-            texts = self._texts[str(column)]
-            if texts.count():
-                is_value = (texts.str.strip_chars() != "") & ~_is_error(texts)
-                found |= is_value.fill_null(value=False).to_numpy()
-        return found
-
-    def _find_body(self, start: int, cues: Cues, notes: Notes) -> Ints:
-        """The positions of the rows below the header, without footnotes and stray cells."""
-        rows = np.arange(start, self._texts.height)
-        beside = self._rows_with_values(range(width(self.header), len(self.header)))
-        strays = rows[beside[rows] & ~self._has_value[rows]]
-        if len(strays):
+    def _find_body(self, notes: Notes) -> dict[int, bool]:
+        """The rows below the header, without footnotes and stray cells: see `_has_value`."""
+        n_columns = width(self.header)
+        body = {}
+        strays = []
+        for row, cells in self._sheet.rows.items():
+            if row <= self._header_row:
+                continue
+            has_value = any(map(_is_value, cells[:n_columns]))
+            if has_value or any(map(_is_error, cells[:n_columns])):
+                body[row] = has_value
+            if not has_value and any(map(_is_value, cells[n_columns:])):
+                strays.append(row)
+        if strays:
             notes.remark(
                 f"{self.name}: what stands to the right of the table in "
                 f"{counted(len(strays), 'row')} with no data (the first is row "
-                f"{self._lines[strays[0]]}) is left out."
+                f"{strays[0] + 1}) is left out."
             )
-        table = self._texts[:, : width(self.header)]
-        filled = np.flatnonzero(self._has_value | _rows_with_errors(table))
-        rows = rows[rows <= filled.max(initial=0)]
-
+        end = max(body, default=self._header_row) + 1
         # An error would pass for a footnote by its #, so it stands in as the value it should be.
-        tail = as_rows(table[rows[-MOST_RULED_OFF:]], error_as="0")
-        n_ruled_off = count_ruled_off_rows(tail)
-        n_footnotes = n_ruled_off or count_footnote_rows(tail[-TAIL_ROWS:])
-        end = len(rows) - n_footnotes
-        self.footnotes = tail[len(tail) - n_footnotes :]
-        if n_ruled_off:
-            notes.remark(on_ruled_off_rows(f"{self.name}, row {self._lines[rows[end]]}"))
-            return rows[:end]
-        for position, row in zip(rows[end:], self.footnotes):
-            if width(row):
-                place = f"{self.name}, row {self._lines[position]}"
-                note_footnotes(place, self.footnotes, cues, notes)
-                break
-        return rows[:end]
+        tail = [
+            ["0" if _is_error(cell) else text_of(cell) for cell in self._row(row)[:n_columns]]
+            for row in range(self._header_row + 1, end)[-MOST_RULED_OFF:]
+        ]
+        self.footnotes = find_footnotes(tail)
+        self._footnote_rows = range(end - len(self.footnotes), end)
+        note_footnotes(self, self._footnote_rows.start + 1, self._cues, notes)
+        return {row: has_value for row, has_value in body.items() if row not in self._footnote_rows}
 
-    def _cells(self, column: int, rows: Ints, lines: pl.Series) -> pl.Series:
-        holders = self._holders(column)[rows]
-        self._n_merged[column] = int((holders != rows).sum())
-        texts = _with_all_digits(self._texts[str(column)], self._as_type("float", column))
-        texts = self._with_durations(column, texts.gather(holders), holders)
-        is_error = _is_error(texts)
+    def _row(self, row: int) -> list[Any]:
+        return self._sheet.rows.get(row) or [None] * len(self.header)
+
+    def _cells(self, column: int, rows: Iterable[int]) -> list[Any]:
+        holders = self._holders(column)
+        return [self._row(holders.get(row, row))[column] for row in rows]
+
+    def _texts(self, column: int, rows: Sequence[int], lines: pl.Series) -> pl.Series:
+        holders = self._holders(column)
+        self._n_merged[column] = len(holders.keys() & rows)
+        cells = self._cells(column, rows)
+        if time in map(type, cells):
+            places = ((holders.get(row, row), self._sheet.first_column + column) for row in rows)
+            early_dates = self._early_dates or {}
+            cells = [
+                early_dates.get(place, cell) if isinstance(cell, time) else cell
+                for place, cell in zip(places, cells)
+            ]
+        texts = pl.Series(str(column), [text_of(cell) or None for cell in cells], pl.String)
+        durations = [_duration_of(cell) for cell in cells]
+        if durations.count(None) < len(cells):
+            numbers = self._durations.as_numbers(column, pl.Series(durations, dtype=pl.Duration))
+            texts = texts.zip_with(numbers.is_null(), numbers.cast(pl.String))
+        is_error = pl.Series(list(map(_is_error, cells)), dtype=pl.Boolean)
         if not is_error.any():
             return texts
-        errors = pl.select(pl.when(is_error).then(texts)).to_series()
-        meant = self._missing_codes.settle(column, errors, lines)
-        return meant.zip_with(is_error, texts).alias(texts.name)
+        meant = self._missing_codes.settle(column, texts.set(~is_error, None), lines)
+        return texts.zip_with(~is_error, meant)
 
-    def _holders(self, column: int) -> Ints:
-        """For each row, the row that holds its value: in merged cells that is the first.
+    def _holders(self, column: int) -> dict[int, int]:
+        """For each later row of merged cells, the first, which holds the value.
 
         A count is not repeated, as that would multiply it.
         """
-        holders = np.arange(self._texts.height)
-        if not len(self._body) or self._holds_counts(column):
-            return holders
-        true_column = self._first_column + column
-        if self._survey.true_columns is not None:
-            true_column = self._survey.true_columns[true_column]
-        first_line = self._lines[self._body[0]]
-        for merge in self._survey.merges:
-            if merge.column == true_column and merge.first_row + 1 >= first_line:
-                start, end = np.searchsorted(self._lines, [merge.first_row + 1, merge.last_row + 2])
-                if start < end and self._lines[start] == merge.first_row + 1:
-                    holders[start:end] = start
-        return holders
+        if self._holds_counts(column):
+            return {}
+        return {
+            row: first_row
+            for (first_row, first_column), (last_row, _) in self._sheet.merges
+            if first_column == self._sheet.first_column + column and first_row > self._header_row
+            for row in range(first_row + 1, last_row + 1)
+        }
 
     def _holds_counts(self, column: int) -> bool:
         spec = self._cues.spec
@@ -178,51 +203,57 @@ class Worksheet(Table):
             names.append(spec.columns["count"])
         return name_words(self.header[column]) in map(name_words, names)
 
-    def _with_durations(self, column: int, texts: pl.Series, rows: Ints) -> pl.Series:
-        """Numbers in the place of cells that show times of day or lengths of time."""
-        if texts.str.contains(_ISO_DURATION).any():
-            durations = _iso_durations(texts)
-        elif texts.str.contains(_NEAR_EPOCH).any():
-            durations = self._as_type("duration", column).gather(rows)
-            if not self._are_durations(column, durations, rows):
-                return texts
-        else:
-            return texts
-        numbers = self._durations.as_numbers(column, durations).cast(pl.String)
-        return numbers.zip_with(durations.is_not_null(), texts).alias(texts.name)
+    def _uncalculated_rows(self, column: int, lines: pl.Series | None) -> list[int]:
+        """A program that writes formulas stores no result, or else 0 for every one."""
+        rows = self._rows_in(column, self._formulas)
+        if not rows:
+            return []
+        results = self._cells(column, rows)
+        are_placeholders = all(result in _PLACEHOLDERS for result in results)
+        if not (are_placeholders and self._sheet.details.stores_zeros()):
+            rows = [row for row, result in zip(rows, results) if result is None]
+        left_out = set() if lines is None else self._has_value.keys() - set(lines - 1)
+        return [row for row in rows if row not in left_out]
 
-    def _are_durations(self, column: int, since_epoch: pl.Series, rows: Ints) -> bool:
-        """Early dates are real dates, unless their format or the lack of any whole day says not."""
-        days = since_epoch.dt.total_days()
-        longest = days.arg_max()
-        if longest is None:
-            return False
-        return bool((days == 0).all()) or self._book.has_duration_format(
-            self._sheet, self._first_column + column, int(rows[longest])
-        )
+    def _rows_in(self, column: int, places: Iterable[Place]) -> list[int]:
+        """The rows of those places that are in this column of the table."""
+        in_sheet = self._sheet.first_column + column
+        rows = (row for row, other in places if other == in_sheet)
+        return [row for row in rows if row > self._header_row and row not in self._footnote_rows]
 
-    def _as_type(self, cell_type: CellType, column: int) -> pl.Series:
-        if cell_type not in self._by_type:
-            self._by_type[cell_type] = self._book.load(self._sheet, cell_type).frame
-        return self._by_type[cell_type][str(column)]
+    @cached_property
+    def _formulas(self) -> list[Place]:
+        return self._sheet.details.formulas()
 
+    @cached_property
+    def _per_cent_cells(self) -> list[Place]:
+        return self._sheet.details.per_cent_cells()
 
-def _rows_with_errors(texts: Iterable[pl.Series]) -> Bools:
-    return np.any([_is_error(cells).to_numpy() for cells in texts], axis=0)
+    @cached_property
+    def _early_dates(self) -> dict[Place, datetime] | None:
+        return self._sheet.details.early_dates()
 
 
-def _is_error(texts: pl.Series) -> pl.Series:
-    return texts.str.contains(ERROR_PATTERN).fill_null(value=False)
+def _lines(rows: Iterable[int]) -> pl.Series:
+    return pl.Series(LINE, list(rows), pl.Int64) + 1
 
 
-def _iso_durations(texts: pl.Series) -> pl.Series:
-    parts = texts.str.extract_groups(_ISO_DURATION).struct.unnest().cast(pl.Float64)
-    hours, minutes, seconds = parts.get_columns()
-    microseconds = (3600 * hours + 60 * minutes + seconds) * 1e6
-    return microseconds.round().cast(pl.Int64, strict=False).cast(pl.Duration("us"))
+def _is_error(cell: object) -> bool:
+    if isinstance(cell, str):
+        return cell.startswith("#") and bool(_ERROR_TEXT.fullmatch(cell))
+    return isinstance(cell, CellError)
 
 
-def _with_all_digits(texts: pl.Series, numbers: pl.Series) -> pl.Series:
-    """Puts back what the library loses by rounding to nine decimals when it makes text."""
-    was_rounded = (texts.cast(pl.Float64, strict=False) != numbers).fill_null(value=False)
-    return numbers.cast(pl.String).zip_with(was_rounded, texts).alias(texts.name)
+def _is_value(cell: object) -> bool:
+    is_blank = cell is None or (isinstance(cell, str) and not cell.strip())
+    return not is_blank and not _is_error(cell)
+
+
+def _duration_of(cell: object) -> timedelta | None:
+    """The length of time that a cell shows. A time of day is the time since midnight."""
+    if isinstance(cell, time):
+        return datetime.combine(date.min, cell) - datetime.min
+    if isinstance(cell, str) and (found := _ISO_DURATION.fullmatch(cell)):
+        hours, minutes, seconds = map(float, found.groups())
+        return timedelta(hours=hours, minutes=minutes, seconds=seconds)
+    return cell if isinstance(cell, timedelta) else None
