@@ -102,8 +102,6 @@ def main() -> None:
     """Runs the command line as a process of its own, which it tunes and then ends."""
     # The matrices are small, so more threads only cost start-up time, and could change last digits.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # polars groups most quickly the keys that fit in this table. Days by causes outgrow its own.
-    os.environ.setdefault("POLARS_HOT_TABLE_SIZE", "32768")
     gc.set_threshold(200_000)  # imports make many objects and no garbage
     _keep_freed_memory()
     _discard_messages_if_unwanted()

@@ -48,7 +48,7 @@ def run(checkout):
 @pytest.fixture
 def small_blocks(monkeypatch):
     """Text is read 5,000 bytes at a time."""
-    monkeypatch.setattr("mdmcli.inputs.files.delimited.BLOCK_BYTES", 5000)
+    monkeypatch.setattr("mdmcli.inputs.files.text.delimited.BLOCK_BYTES", 5000)
 
 
 @pytest.fixture

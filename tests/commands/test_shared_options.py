@@ -112,8 +112,7 @@ def test_by_gives_each_group_its_own_result(call, attempt, clean, write):
 
 
 @for_each(CALLS)
-def test_encoding_names_a_code_page_that_cannot_be_detected(call, attempt, clean):
-    """Read as Windows-1252, the town would be £ódŸ, and no row would match."""
+def test_encoding_names_a_code_page(call, attempt, clean):
     content = two_towns(call.data, town="Łódź").encode("cp1250")
     assert attempt(call, content, "--encoding cp1250 --where town=Łódź").stdout == clean
 

@@ -242,7 +242,7 @@ accept = listing(
 
 reading = together(
     click.option(
-        "--encoding", metavar="NAME", help="Of a text file, such as cp1250.  [default: detected]"
+        "--encoding", metavar="NAME", help="Of a text file, such as cp1252.  [default: UTF-8]"
     ),
     click.option(
         "--delimiter",

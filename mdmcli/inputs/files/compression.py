@@ -5,157 +5,92 @@ Each is unpacked as it is read, so that no copy is made in memory or on disk.
 
 from __future__ import annotations
 
-import io
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import IO, TYPE_CHECKING, Any, NamedTuple, cast
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from importlib import import_module
+from typing import IO, TYPE_CHECKING
 
-from mdmcli.model.errors import DataError
+from mdmcli.model.errors import DataError, MdmError
 from mdmcli.model.words import listed, quoted
 
 if TYPE_CHECKING:
-    from bz2 import BZ2Decompressor
-    from lzma import LZMADecompressor
-    from zipfile import ZipInfo
-
-SIGNATURE_BYTES = 10
-_ZIP_SIGNATURE = re.compile(rb"PK(\x03\x04|\x05\x06)")
-_WORKBOOK_PART = re.compile(r"\[Content_Types\]\.xml|xl[/\\]workbook\.\w+|META-INF/manifest\.xml")
-"""Excel and OpenDocument workbooks are zip archives too, known by these parts."""
-_SYSTEM_FILE = re.compile(r"(^|/)(__MACOSX/|(\.[^/]*|~\$[^/]*|Thumbs\.db|desktop\.ini)$)")
-_DOCUMENT = re.compile(r"(?i)(^|/)(read_?me|licen[cs]e)(\.txt)?$|\.(pdf|docx?|md|html?)$")
-_ENCRYPTED_FLAG = 1
-_READ_BYTES = 1 << 16
-
-
-class Compression(NamedTuple):
-    """One way to pack a file."""
-
-    name: str
-    unpack: Callable[[IO[bytes]], IO[bytes]]
-
-
-def find_stream(first_bytes: bytes) -> Compression | None:
-    """gzip, bzip2 or xz, if a file starts as they do."""
-    if first_bytes.startswith(b"\x1f\x8b"):
-        return Compression("gzip", _unpack_gzip)
-    if re.match(rb"BZh\d(1AY&SY|\x17rE8P\x90)", first_bytes):
-        return Compression("bzip2", _unpack_bzip2)
-    if first_bytes.startswith(b"\xfd7zXZ\x00"):
-        return Compression("xz", _unpack_xz)
-    return None
-
-
-def find_archive(file: IO[bytes], name: str) -> Compression | None:
-    """How to get the data file out of a zip archive. None for a workbook, or any other file."""
-    if not _ZIP_SIGNATURE.match(file.read(SIGNATURE_BYTES)):
-        return None
     from zipfile import ZipFile
 
-    with refusing_bad_packing(name, "zip file or spreadsheet"), ZipFile(file) as archive:
-        members = archive.infolist()
-    if any(_WORKBOOK_PART.fullmatch(member.filename) for member in members):
-        return None
-    member = _only_data_file(members, name)
-    if member.flag_bits & _ENCRYPTED_FLAG:
-        raise DataError(f"{name}: the zip file has a password. Unpack it first.")
-    return Compression("zip", lambda stored: ZipFile(stored).open(member))
+_SIGNATURES = {
+    "gzip": rb"\x1f\x8b",
+    "bz2": rb"BZh\d(1AY&SY|\x17rE8P\x90)",
+    "lzma": rb"\xfd7zXZ\x00",
+}
+"""The first bytes of the files that each of these modules opens."""
+_ZIP_SIGNATURE = rb"PK(\x03\x04|\x05\x06)"
+_WORKBOOK_PART = re.compile(r"\[Content_Types\]\.xml|xl[/\\]workbook\.\w+|META-INF/manifest\.xml")
+"""Excel and OpenDocument workbooks are zip archives too, known by these parts."""
+_SYSTEM_FILE = re.compile(r"/$|(^|/)(__MACOSX/|(\.[^/]*|~\$[^/]*|Thumbs\.db|desktop\.ini)$)")
+_DOCUMENT = re.compile(r"(?i)(^|/)(read_?me|licen[cs]e)(\.txt)?$|\.(pdf|docx?|md|html?)$")
+_ENCRYPTED_FLAG = 1
 
 
 @contextmanager
-def refusing_bad_packing(name: str, file_type: str) -> Iterator[None]:
-    """Makes a DataError of what the libraries raise for a file that they cannot unpack."""
-    import zlib
-    from lzma import LZMAError
-    from zipfile import BadZipFile
+def unpacked(stored: IO[bytes], name: str) -> Iterator[IO[bytes]]:
+    """The content of a file, which is the file itself unless it is compressed."""
+    with ExitStack() as layers:
+        packed = stored
+        if _starts_with(stored, _ZIP_SIGNATURE):
+            from zipfile import ZipFile
 
+            layers.enter_context(_refusing_bad_packing(name))
+            archive = layers.enter_context(ZipFile(stored))
+            stored.seek(0)
+            if not any(map(_WORKBOOK_PART.fullmatch, archive.namelist())):
+                packed = layers.enter_context(archive.open(_only_data_file(archive, name)))
+        modules = [module for module, start in _SIGNATURES.items() if _starts_with(packed, start)]
+        if not modules:
+            yield packed
+            return
+        layers.enter_context(_refusing_bad_packing(name))
+        content = layers.enter_context(import_module(modules[0]).open(packed))
+        yield content
+        # bz2 and lzma take a later stream whose start is damaged for the end of the file.
+        if not content.read(1) and packed.read().strip(b"\0"):
+            raise OSError("more follows the end of its data")
+
+
+def _starts_with(file: IO[bytes], signature: bytes) -> bool:
+    start = file.read(16)
+    file.seek(0)
+    return bool(re.match(signature, start))
+
+
+@contextmanager
+def _refusing_bad_packing(name: str) -> Iterator[None]:
+    """Makes a DataError of what the libraries raise for a file that they cannot unpack."""
     try:
         yield
+    except (MdmError, MemoryError):
+        raise
     except NotImplementedError as error:
         raise DataError(
-            f"{name}: the {file_type} is packed in a way that cannot be read ({error}). "
+            f"{name}: the zip file is packed in a way that cannot be read ({error}). "
             "Unpack it first."
         ) from None
-    except (EOFError, OSError, ValueError, zlib.error, LZMAError, BadZipFile) as error:
+    except Exception as error:
         raise DataError(
-            f"{name}: the {file_type} is cut off or damaged ({str(error) or 'it ends too soon'}). "
+            f"{name}: the file is cut off or damaged ({str(error) or 'it ends too soon'}). "
             "Copy or download it again."
         ) from None
 
 
-def _only_data_file(members: list[ZipInfo], name: str) -> ZipInfo:
-    files = [
-        member
-        for member in members
-        if not member.filename.endswith("/") and not _SYSTEM_FILE.search(member.filename)
-    ]
-    data_files = [member for member in files if not _DOCUMENT.search(member.filename)] or files
+def _only_data_file(archive: ZipFile, name: str) -> str:
+    files = [member for member in archive.namelist() if not _SYSTEM_FILE.search(member)]
+    data_files = [member for member in files if not _DOCUMENT.search(member)] or files
     if not data_files:
         raise DataError(f"{name}: the zip file holds no data file.")
     if len(data_files) > 1:
-        names = listed(quoted(member.filename) for member in data_files)
         raise DataError(
-            f"{name}: the zip file holds {len(data_files):,} files: {names}. "
-            "Unpack it, and name the one to read."
+            f"{name}: the zip file holds {len(data_files):,} files: "
+            f"{listed(map(quoted, data_files))}. Unpack it, and name the one to read."
         )
+    if archive.getinfo(data_files[0]).flag_bits & _ENCRYPTED_FLAG:
+        raise DataError(f"{name}: the zip file has a password. Unpack it first.")
     return data_files[0]
-
-
-def _unpack_gzip(file: IO[bytes]) -> IO[bytes]:
-    from gzip import GzipFile
-
-    return cast(IO[bytes], GzipFile(fileobj=file, mode="rb"))
-
-
-def _unpack_bzip2(file: IO[bytes]) -> IO[bytes]:
-    from bz2 import BZ2Decompressor
-
-    return io.BufferedReader(_Streams(file, BZ2Decompressor))
-
-
-def _unpack_xz(file: IO[bytes]) -> IO[bytes]:
-    from lzma import LZMADecompressor
-
-    return io.BufferedReader(_Streams(file, LZMADecompressor))
-
-
-class _Streams(io.RawIOBase):
-    """The content of compressed streams that follow each other, as parallel packers write them.
-
-    `BZ2File` and `LZMAFile` take a damaged later stream for the end of the file, and say nothing.
-    """
-
-    def __init__(self, file: IO[bytes], start: type[BZ2Decompressor | LZMADecompressor]) -> None:
-        self._file = file
-        self._start = start
-        self._stream = start()
-
-    def readable(self) -> bool:
-        """Always."""
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        """Fills some of the buffer, and returns how much: 0 only at the end of the file."""
-        content = b""
-        while not content:
-            packed = b""
-            if self._stream.eof:
-                packed = self._start_of_next_stream()
-                if not packed:
-                    return 0
-                self._stream = self._start()
-            elif self._stream.needs_input:
-                packed = self._file.read(_READ_BYTES)
-                if not packed:
-                    raise EOFError
-            content = self._stream.decompress(packed, max_length=len(buffer))
-        buffer[: len(content)] = content
-        return len(content)
-
-    def _start_of_next_stream(self) -> bytes:
-        """Zero bytes between streams are padding."""
-        packed = self._stream.unused_data.lstrip(b"\0")
-        while not packed and (more := self._file.read(_READ_BYTES)):
-            packed = more.lstrip(b"\0")
-        return packed

@@ -5,16 +5,10 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import IO, NamedTuple
 
-from mdmcli.inputs.files.compression import (
-    SIGNATURE_BYTES,
-    Compression,
-    find_archive,
-    find_stream,
-    refusing_bad_packing,
-)
+from mdmcli.inputs.files.compression import unpacked
 from mdmcli.model.errors import DataError
 
 MOST_LINE_BYTES = 16_000_000
@@ -44,7 +38,6 @@ class Source:
         self.path = os.fspath(path)
         self.name = self.path
         self._copy_descriptor: int | None = None
-        self._compressions: list[Compression] = []
         if self.path == _STANDARD_INPUT:
             self.name = "standard input"
             if sys.stdin is None or sys.stdin.isatty():
@@ -55,19 +48,9 @@ class Source:
         elif not os.path.isfile(self.path):
             with self._open_stored() as pipe:
                 self._keep_copy(pipe, enough_bytes)
-        with self._open_stored() as file:
-            archive = find_archive(file, self.name)
-            self.size = file.seek(0, os.SEEK_END)
-        if archive:
-            self._compressions.append(archive)
-        stream = find_stream(self.read(SIGNATURE_BYTES))
-        if stream:
-            self._compressions.append(stream)
-
-    @property
-    def is_compressed(self) -> bool:
-        """Whether the content differs from the bytes that are stored."""
-        return bool(self._compressions)
+        with self.open() as opened:
+            self.size = os.fstat(opened.stored.fileno()).st_size
+            self.is_compressed = opened.content is not opened.stored
 
     @property
     def is_plain_file(self) -> bool:
@@ -77,11 +60,7 @@ class Source:
     @contextmanager
     def open(self) -> Iterator[OpenSource]:
         """Opens the source at its start."""
-        with self._open_stored() as stored, ExitStack() as layers:
-            content = stored
-            for compression in self._compressions:
-                layers.enter_context(refusing_bad_packing(self.name, f"{compression.name} file"))
-                content = layers.enter_context(compression.unpack(content))
+        with self._open_stored() as stored, unpacked(stored, self.name) as content:
             yield OpenSource(content=content, stored=stored)
 
     def read(self, size: int = -1) -> bytes:
@@ -107,7 +86,8 @@ class Source:
                 while copy.tell() < enough_bytes and (block := pipe.read(_COPY_BYTES)):
                     copy.write(block)
                     # Binary files, too, are full of the bytes that end a line.
-                    bytes_in_line = 0 if has_line_end(block) else bytes_in_line + len(block)
+                    has_line_end = b"\n" in block or b"\r" in block
+                    bytes_in_line = 0 if has_line_end else bytes_in_line + len(block)
                     if bytes_in_line > MOST_LINE_BYTES:
                         raise line_too_long(self.name)
                 # The file lives as long as a descriptor of it is open.
@@ -129,11 +109,6 @@ class Source:
             raise DataError(
                 f"{self.name}: cannot be read ({error.strerror}). Check the path."
             ) from None
-
-
-def has_line_end(block: bytes) -> bool:
-    """Whether any line ends in these bytes."""
-    return b"\n" in block or b"\r" in block
 
 
 def line_too_long(name: str) -> DataError:

@@ -74,20 +74,10 @@ class Table:
         """These columns and LINE, for every row that is not empty."""
         raise NotImplementedError
 
-    def counted_batches(self, columns: Sequence[int]) -> Iterator[pl.DataFrame]:
-        """As `batches`, but where it saves time a batch gives equal rows as one, with REPEATS."""
-        return self.batches(columns)
-
     def expect_numbers(self, columns: Sequence[int]) -> None:
         """Lets batches hold these columns as numbers, where their text plainly is numbers.
 
         This only saves time and memory: from any batch on, they may be text all the same.
-        """
-
-    def expect_integers(self, column: int, *, by_value: bool) -> None:
-        """Lets further batches hold this column as integers, if each prints as it was written.
-
-        `by_value`, 007 may come as 7. This holds until `expect_numbers` is next called.
         """
 
     def expect_use(self, columns: Sequence[int], times: Sequence[int]) -> None:

@@ -188,8 +188,6 @@ def _stream(
     The columns `decimals` come as numbers in all batches, or in none.
     """
     table.expect_numbers(decimals)
-    if id_column is not None and id_column not in columns and _is_large(table):
-        table.expect_integers(id_column, by_value=False)  # spares `compact_ids` its work
     pile = reduction.Pile([str(column) for column in columns], table.expected_rows, reduce=reduce)
     ids = reduction.IdWatch()
     n_read = 0
@@ -197,8 +195,7 @@ def _stream(
     first_types = None
     must_start_again = False
     with_ids = columns if id_column is None or id_column in columns else [*columns, id_column]
-    may_count = reduce and id_column is None and _is_large(table)
-    batches = table.counted_batches(with_ids) if may_count else table.batches(with_ids)
+    batches = table.batches(with_ids)
     if _is_large(table):
         batches = one_ahead(batches)
     for batch in batches:
@@ -208,7 +205,7 @@ def _stream(
         must_start_again = types != first_types
         if must_start_again:
             break
-        n_read += int(batch[REPEATS].sum()) if REPEATS in batch.columns else batch.height
+        n_read += batch.height
         if id_column is not None and id_column not in columns:
             batch = batch.with_columns(compact_ids(batch[str(id_column)]))
         kept = batch
@@ -222,11 +219,8 @@ def _stream(
             break
         pile.add(kept)
         del batch, kept  # so that reducing frees their memory
-        was_reduced = pile.is_reduced
         if not _has_missing_codes(table, columns):  # each needs its own line
             pile.reduce(one_row_each=not ids.seen_twice)
-        if pile.is_reduced and not was_reduced and id_column is not None and not filters:
-            table.expect_integers(id_column, by_value=True)  # only the IdWatch sees further ids
     del batches  # ends the reading, if it was broken off
 
     if must_start_again:

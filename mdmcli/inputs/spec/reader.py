@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from mdmcli.inputs.files.encoding import Text
 from mdmcli.inputs.files.source import Source
+from mdmcli.inputs.files.text.encoding import Text
 from mdmcli.inputs.spec import file_keys, safe_yaml
 from mdmcli.inputs.spec.derive import read_derive
 from mdmcli.inputs.spec.nodes import Node, from_python
@@ -22,7 +22,6 @@ from mdmcli.inputs.spec.state_keys import (
 )
 from mdmcli.inputs.spec.unsettled import refuse_unsettled_mapping, refuse_unsettled_text
 from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
 from mdmcli.model.space import StateSpace
 from mdmcli.model.spec import Spec
 
@@ -157,8 +156,7 @@ def _load(source: Source) -> Node:
         raise DataError(
             f"{source.name}: a spec may have at most {MOST_BYTES:,} bytes. Is this the data file?"
         )
-    # The notes are dropped: their advice is --encoding, which is for data files only.
-    blocks = Text(source, encoding=None, notes=Notes()).blocks(MOST_BYTES)
+    blocks = Text(source, encoding=None, remedy="Save the spec as UTF-8.").blocks(MOST_BYTES)
     text = b"".join(blocks).decode()
     refuse_unsettled_text(text, source.name)
     return safe_yaml.load(text, source.name)

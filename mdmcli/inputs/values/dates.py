@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
-from functools import cache
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from mdmcli.inputs.values.cells import MISSING_NUMBER, as_text, distinct
+from mdmcli.inputs.values.cells import MISSING_NUMBER, as_text, distinct, narrow_texts
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.numbers import parse_numbers
 from mdmcli.inputs.values.rejects import Rejects
@@ -24,30 +23,34 @@ from mdmcli.model.notes import Notes
 from mdmcli.model.spec import Spec
 from mdmcli.model.words import narrow, quoted
 
-_MONTH_NAMES = (
-    "january february march april may june july august september october november december"
+_DATE_FORMATS = ("%Y %m %d", "%d %B %Y", "%B %d %Y")
+"""Of a date's words. With the month as a number, the day may also come first or second."""
+_DAY_FIRST = "%d %m %Y"
+_MONTH_FIRST = "%m %d %Y"
+_CLOCK_FORMATS = ("%H:%M:%S%.f", "%H:%M", "%I:%M:%S%.f %p", "%I:%M %p")
+_DATE_CLOCK_AND_ZONE = (
+    r"^(.*?)(?:[ T:]+(\d\d?:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[AP]M)?) ?(?:Z|UTC|([-+][\d:]+))?)?$"
 )
-_MONTHS = {
-    name[:letters]: month
-    for month, name in enumerate(_MONTH_NAMES.split(), 1)
-    for letters in (3, 4, len(name))
-}
-_TIME_OF_DAY = (
-    r"(?:[ T:]+(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<seconds>\d\d(?:\.\d+)?))? ?(?P<half>[AP]M)?"
-    r" ?(?:Z|UTC|(?P<zone_sign>[-+])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?)?"
-)
-_SHAPES = (
-    r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
-    r"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)(?P=mark) ?(?P<year>\d{4}|\d\d)",
-    r"(?P<day>\d\d?)[-/ .]*(?P<name>[a-z]{3,9})[-/ .,]*(?P<year>\d{4}|\d\d)",
-    r"(?P<name>[a-z]{3,9})[-/ .]+(?P<day>\d\d?)[-/ ,]+(?P<year>\d{4}|\d\d)",
-)
+_NAME = "[A-Z]{3,9}"
+_LIKE_A_DATE = rf"^(\d{{4}} \d\d? \d\d?|(\d\d? (\d\d?|{_NAME})|{_NAME} \d\d?) (\d\d){{1,2}})$"
 _EPOCH = datetime(1970, 1, 1)
 _DAY = timedelta(days=1)
 _MILLISECONDS_A_DAY = 86_400_000
 
-_Parts: TypeAlias = dict[str, str]
-"""The named groups of one of `_SHAPES`. `first` and `second` are day and month, in either order."""
+
+class _Parts(NamedTuple):
+    """Texts that may be dates, taken apart."""
+
+    texts: pl.Series
+    words: pl.Series
+    """`11 AUG 1916`, whatever stood between them; null if they are not like a date."""
+    clock: pl.Series
+    zone: pl.Series
+
+    @property
+    def need_order(self) -> pl.Series:
+        """Which start with two numbers, of which either may be the day."""
+        return self.words.str.contains(r"^\d\d? \d").fill_null(value=False)
 
 
 def holds_dates(column: Column, date_format: str) -> bool | None:
@@ -62,8 +65,10 @@ def holds_dates(column: Column, date_format: str) -> bool | None:
         return None
     if date_format in SERIALS:
         return True
-    n_dates = sum(_looks_like_date(text, date_format) for text in texts)
-    return 2 * n_dates >= len(texts)
+    are_dates = _split(texts).words.is_not_null().to_numpy()
+    if "%" in date_format:
+        are_dates = are_dates | ~np.isnan(_days_by_format(texts, date_format))
+    return bool(2 * are_dates.sum() >= len(texts))
 
 
 def read_dates(
@@ -78,11 +83,11 @@ def read_dates(
     date_format = spec.date_format
     in_text = [column for column in columns if not column.cells.dtype.is_temporal()]
     written = {column.position: distinct(column.cells) for column in in_text}
-    parts = {text: _split(text) for values in written.values() for text in values.texts}
     if date_format:
         day_first = date_format.find("%d") < date_format.find("%m")
     else:
-        day_first = _is_day_first(parts, in_text, spec.path)
+        all_texts = [text for values in written.values() for text in values.texts]
+        day_first = _is_day_first(all_texts, in_text, spec.path)
     if "%y" in date_format:
         notes.remark(
             f"{rejects.places.file}: two-digit years from 69 are read as 19xx, "
@@ -98,9 +103,7 @@ def read_dates(
             days[column.position] = (column.cells.dt.epoch("ms") / _MILLISECONDS_A_DAY).to_numpy()
             continue
         texts, index = written[column.position]
-        values = np.array(
-            [_days(text, parts[text], date_format, day_first=day_first) for text in texts]
-        )
+        values = _days(texts, date_format, day_first=day_first)
         missing = np.array([text.upper() in MISSING_NUMBER for text in texts])
         rejects.refuse_values((np.isnan(values) & ~missing)[index], column, problem, remedy)
         days[column.position] = values[index]
@@ -134,90 +137,70 @@ def _first_values(cells: pl.Series) -> list[str]:
     return texts.filter(~texts.str.to_uppercase().is_in(MISSING_NUMBER)).head(30).to_list()
 
 
-def _looks_like_date(text: str, date_format: str) -> bool:
-    if _split(text):
-        return True
-    return "%" in date_format and not math.isnan(_days_by_format(text, date_format))
+def _split(texts: Sequence[str]) -> _Parts:
+    written = pl.Series(texts, dtype=pl.String)
+    groups = narrow_texts(written).str.to_uppercase().str.extract_groups(_DATE_CLOCK_AND_ZONE)
+    day, clock, zone = groups.struct.unnest()
+    words = day.str.replace(r"[-/., ]*([A-Z]+)[-/., ]*", " $1 ").str.replace_all("[-/., ]+", " ")
+    words = words.str.replace("SEPT ", "SEP ").str.strip_chars()
+    are_dates = words.str.contains(_LIKE_A_DATE) & day.str.contains("[A-Z]|[-/.].*[-/.]")
+    words = words.set(~are_dates.fill_null(value=False), None)
+    return _Parts(written, words, clock.fill_null("0:00"), zone.fill_null("+00"))
 
 
-def _split(text: str) -> _Parts:
-    """Empty if the text has no shape of a date."""
-    for shape in _compiled_shapes():
-        if match := shape.fullmatch(narrow(text)):
-            return {name: value for name, value in match.groupdict().items() if value}
-    return {}
-
-
-@cache
-def _compiled_shapes() -> list[re.Pattern[str]]:
-    """On first use, as most runs read no date."""
-    return [re.compile(shape + _TIME_OF_DAY, re.I) for shape in _SHAPES]
-
-
-def _days(text: str, parts: _Parts, date_format: str, *, day_first: bool) -> float:
-    """By the spec's format; else by the date's own shape, if that leaves no doubt."""
-    if date_format:
-        days = _days_by_format(text, date_format)
-        if not math.isnan(days):
-            return days
-        if "first" in parts and not re.match(r"%[dm].%[dm]", date_format):
-            return math.nan
-    return _days_by_parts(parts, day_first=day_first)
-
-
-def _days_by_format(text: str, date_format: str) -> float:
-    try:
-        moment = datetime.strptime(narrow(text), narrow(date_format))
-    except (ValueError, re.error):
-        return math.nan
-    return (moment.replace(tzinfo=None) - (moment.utcoffset() or timedelta()) - _EPOCH) / _DAY
-
-
-def _days_by_parts(parts: _Parts, *, day_first: bool) -> float:
-    if len(parts.get("year", "")) != 4:  # the century is never guessed
-        return math.nan
-    if "first" in parts:
-        day = int(parts["first" if day_first else "second"])
-        month = int(parts["second" if day_first else "first"])
-    else:
-        day = int(parts["day"])
-        month = int(parts["month"]) if "month" in parts else _MONTHS.get(parts["name"].lower(), 0)
-    hour = int(parts.get("hour", 0))
-    if "half" in parts:
-        hour = hour % 12 + (12 if parts["half"].upper() == "PM" else 0)
-    try:
-        local = datetime(int(parts["year"]), month, day, hour, int(parts.get("minute", 0)))
-    except ValueError:
-        return math.nan
-    ahead_of_utc = timedelta(
-        hours=int(parts.get("zone_hours", 0)), minutes=int(parts.get("zone_minutes", 0))
+def _days(texts: Sequence[str], date_format: str, *, day_first: bool) -> Floats:
+    """By the spec's format; else by the usual ones, where those leave no doubt."""
+    formats = list(_DATE_FORMATS)
+    if not date_format or re.match(r"%[dm].%[dm]", date_format):
+        formats.append(_DAY_FIRST if day_first else _MONTH_FIRST)
+    parts = _split(texts)
+    dates = pl.coalesce(_as_dates(parts, one) for one in formats)
+    since_midnight = "1970-01-01 " + parts.clock + " " + parts.zone
+    clocks = pl.coalesce(
+        since_midnight.str.to_datetime(f"%F {one} %#z", time_unit="us", strict=False)
+        for one in _CLOCK_FORMATS
     )
-    if parts.get("zone_sign") == "-":
-        ahead_of_utc = -ahead_of_utc
-    seconds = timedelta(seconds=float(parts.get("seconds", 0)))
-    return (local - _EPOCH + seconds - ahead_of_utc) / _DAY
+    has_century = pl.lit(parts.words).str.contains(r"\d{4}")  # It is never guessed.
+    microseconds = pl.when(has_century).then(dates.dt.epoch("us") + clocks.dt.epoch("us"))
+    days = pl.select(microseconds).to_series().to_numpy() / (1000 * _MILLISECONDS_A_DAY)
+    if not date_format:
+        return days
+    as_given = _days_by_format(texts, date_format)
+    return np.where(np.isnan(as_given), days, as_given)
 
 
-def _is_day_first(parts: dict[str, _Parts], columns: Sequence[Column], spec_path: str) -> bool:
-    """A number above 12 proves which is the day. With no proof, or proof of both, we ask."""
-    pairs = {
-        text: (int(part["first"]), int(part["second"]))
-        for text, part in parts.items()
-        if "first" in part
-    }
-    day_first = [text for text, (first, second) in pairs.items() if first > 12 >= second]
-    month_first = [text for text, (first, second) in pairs.items() if second > 12 >= first]
-    order_matters = [text for text, (first, second) in pairs.items() if first != second]
-    if bool(day_first) != bool(month_first) or not order_matters:
+def _as_dates(parts: _Parts, date_format: str) -> pl.Series:
+    return parts.words.str.to_date(date_format, strict=False)
+
+
+def _days_by_format(texts: Sequence[str], date_format: str) -> Floats:
+    """The spec's format is one of Python's, which differ from those of polars."""
+    days = np.full(len(texts), np.nan)
+    for position, text in enumerate(texts):
+        with suppress(ValueError, re.error):
+            moment = datetime.strptime(narrow(text), narrow(date_format))
+            in_utc = moment.replace(tzinfo=None) - _EPOCH - (moment.utcoffset() or timedelta())
+            days[position] = in_utc / _DAY
+    return days
+
+
+def _is_day_first(texts: Sequence[str], columns: Sequence[Column], spec_path: str) -> bool:
+    """A date that has only one reading proves the order. With no proof, or of both, we ask."""
+    parts = _split(texts)
+    one_way, other_way = _as_dates(parts, _DAY_FIRST), _as_dates(parts, _MONTH_FIRST)
+    order_matters = parts.need_order & one_way.ne_missing(other_way)
+    day_first = parts.texts.filter(order_matters & other_way.is_null()).to_list()
+    month_first = parts.texts.filter(order_matters & one_way.is_null()).to_list()
+    if bool(day_first) != bool(month_first) or not order_matters.any():
         return bool(day_first)
     if day_first:
         example = day_first[0]
         problem = f"has the day first, but {quoted(month_first[0])} the month"
     else:
-        example = order_matters[0]
+        example = parts.texts.filter(order_matters)[0]
         problem = "may have the day or the month first"
-    mark = parts[example]["mark"]
-    year = "%Y" if len(parts[example]["year"]) == 4 else "%y"
+    mark = re.findall(r"\D", narrow(example))[0]
+    year = "%Y" if re.search(r"\d{4}", _split([example]).words[0]) else "%y"
     raise DataError(
         f"{_place_of(example, columns)}: {quoted(example)} {problem}.\n"
         f'Add `date_format: "%d{mark}%m{mark}{year}"` or '

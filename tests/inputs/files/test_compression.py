@@ -58,14 +58,16 @@ def test_any_type_of_file_may_be_packed(write, packer, content):
 @pytest.mark.parametrize("packer", STREAMS)
 def test_joined_streams_are_read_to_the_end(write, packer):
     pack = STREAMS[packer]
-    close(survival(write(pack(TEXT[:15]) + pack(TEXT[15:]) + bytes(4))), SURVIVAL_AT_3)
+    close(survival(write(pack(TEXT[:15]) + pack(TEXT[15:]))), SURVIVAL_AT_3)
 
 
 @pytest.mark.parametrize("packer", STREAMS)
 def test_a_damaged_later_stream_is_not_taken_for_the_end(write, packer):
     pack = STREAMS[packer]
-    with pytest.raises(mdmcli.DataError, match=f"{packer} file is cut off or damaged"):
-        survival(write(pack(TEXT[:15]) + b"?" + pack(TEXT[15:])[1:]))
+    choose = random.Random(1)
+    more = "".join(f"{choose.random()},dead\n" for _ in range(20_000)).encode()
+    with pytest.raises(mdmcli.DataError, match="cut off or damaged"):
+        survival(write(pack(TEXT) + b"?" + pack(more)[1:]))
 
 
 def test_a_zip_may_hold_a_gzipped_file(write):

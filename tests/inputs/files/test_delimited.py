@@ -5,7 +5,7 @@ import gzip
 import pytest
 
 import mdmcli
-from tests.helpers import RISKS, same_tables
+from tests.helpers import RISKS, refusal_of, same_tables
 
 CLEAN = "time,to,town\n1.5,a,Århus\n2.25,0,Århus\n1234.5,b,Köln\n4,a,Köln\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
@@ -19,8 +19,10 @@ WITH_GAPS = CLEAN.replace("\n2", "\n,,\n\n2")
         pytest.param(CLEAN.replace("\n", "\r\n").encode("utf-8-sig"), id="mark and CR LF"),
         pytest.param(CLEAN.replace("\n", "\r"), id="old Mac"),
         pytest.param(CLEAN.replace(",", "\t").encode("utf-16"), id="UTF-16 with tabs"),
-        pytest.param(CLEAN.encode("utf-16-le"), id="UTF-16 without a mark"),
-        pytest.param(EUROPEAN.encode("cp1252"), id="code page"),
+        pytest.param(CLEAN.encode("utf-32"), id="UTF-32"),
+        pytest.param(CLEAN.replace("\n", "\r\r\n"), id="converted twice"),
+        pytest.param(CLEAN + "\x1a", id="DOS end of file"),
+        pytest.param(EUROPEAN, id="semicolons"),
         pytest.param(EUROPEAN.replace("1234", "1.234"), id="grouped digits"),
         pytest.param(EUROPEAN.replace("1234", "1\u00a0234"), id="spaced digits"),
         pytest.param(CLEAN.replace("1234.5", '"1,234.5"'), id="quoted thousands"),
@@ -54,6 +56,37 @@ def refusal(write):
         return str(error.value)
 
     return message
+
+
+class TestEncodings:
+    @pytest.mark.parametrize("encoding", ["cp1252", "cp850", "utf-16-le", "utf-16-be"])
+    def test_one_without_a_mark_is_never_guessed(self, write, refusal, encoding):
+        assert "--encoding" in refusal(CLEAN.encode(encoding))
+        saved = mdmcli.estimate(write(CLEAN.encode(encoding)), RISKS, by="town", encoding=encoding)
+        same_tables(saved, mdmcli.estimate(write(CLEAN), RISKS, by="town"))
+
+    def test_the_error_names_the_line_also_in_a_later_block(self, refusal, small_blocks):
+        content = (CLEAN + "5,a,Köln\n" * 9000).encode() + "6,b,Łódź\n".encode("cp1250")
+        assert "line 9006" in refusal(content)
+
+    def test_a_mark_goes_before_the_option_which_serves_all_files(self, write):
+        path = write(CLEAN.encode("utf-8-sig"))
+        assert "Köln" in mdmcli.estimate(path, RISKS, by="town", encoding="cp1252").table["town"]
+
+    @pytest.mark.parametrize("name", ["klingon", "hex"])
+    def test_an_unknown_name_is_a_usage_error(self, write, name):
+        with pytest.raises(mdmcli.UsageError, match="is unknown"):
+            mdmcli.estimate(write(CLEAN), RISKS, encoding=name)
+
+
+class TestLastLineWithoutAnEnd:
+    ROWS = "time,to\n" + "1,a\n" * 30
+
+    def test_the_only_blank_of_its_column_is_a_cut(self, write):
+        refusal_of("cut-off-file", mdmcli.estimate, write(self.ROWS + "2,"), RISKS)
+
+    def test_one_blank_among_others_is_none(self, write):
+        assert not mdmcli.estimate(write(self.ROWS + "2,\n3,"), RISKS).warnings
 
 
 class TestLineNumbers:

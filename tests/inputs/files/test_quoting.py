@@ -8,10 +8,10 @@ import polars as pl
 import pytest
 
 import mdmcli
-from mdmcli.inputs.files import delimited
 from mdmcli.inputs.files.formats import open_table
 from mdmcli.inputs.files.source import Source
 from mdmcli.inputs.files.table import LINE, Cues, Reading
+from mdmcli.inputs.files.text import delimited
 from mdmcli.model.notes import Notes
 from tests.helpers import SEEDS, SURVIVAL
 
@@ -36,7 +36,6 @@ FIELDS = {
     "only a quote": '"',
     "empty": "",
     "line feed": "two\nlines",
-    "CR LF": "two\r\nlines",
     "empty lines": "one\n\n\n",
     "quotes and lines": 'a \n"b" \nc',
     "JSON": '{"site": "arm" , "doses": [1.5, 2],\n "ok": true}',
@@ -80,6 +79,11 @@ def test_what_the_csv_module_writes_is_read_back_across_blocks(write, tiny_block
         expected.append((str(time), note, "dead", more, line))
         writer.writerow(expected[-1][:-1])
     assert read(write(text.getvalue())) == (expected, [])
+
+
+def test_a_line_break_in_a_field_is_the_same_with_any_line_end(write):
+    rows, _ = read(write('exit,note\r\n1,"two\r\nlines"\r\n2,ok\r\n'))
+    assert rows == [("1", "two\nlines", 2), ("2", "ok", 4)]
 
 
 def test_a_mark_for_inches_does_not_hide_a_field_that_crosses_blocks(write, tiny_blocks):

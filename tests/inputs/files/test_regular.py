@@ -1,25 +1,9 @@
 """The quick looks at a block of text must miss nothing that a parser would see."""
 
-import random
-
 import pytest
 
 import mdmcli
-from mdmcli.inputs.files import regular
 from tests.helpers import RISKS, values
-
-
-@pytest.mark.parametrize("slice_bytes", [1, 2, 7])
-@pytest.mark.parametrize("seed", range(10))
-def test_the_bytes_show_what_the_lines_do_wherever_a_slice_ends(seed, slice_bytes, monkeypatch):
-    choose = random.Random(seed)
-    monkeypatch.setattr(regular, "_SLICE_BYTES", slice_bytes)
-    starts = ["1", "20", "905", "p0"] * 8 + ["07", "+7", " 7", '"7"', ""]
-    lines = [choose.choice(starts) + ",0" * choose.randint(0, 2) for _ in range(6)]
-    block = "".join(f"{line}\n" for line in lines).encode()
-    assert regular.count_bytes(block, ",") == block.count(b",")
-    are_plain = all(line.startswith(("1", "2", "9", "p")) for line in lines)
-    assert regular.lines_start_plainly(block) == are_plain
 
 
 @pytest.mark.parametrize("header", ["x,time,to", "time,to,x"])

@@ -20,8 +20,9 @@ def as_large(monkeypatch, merge_rows_from):
     """Makes 300 rows a large file, of several blocks."""
 
     def switch(block_bytes=700):
-        monkeypatch.setattr("mdmcli.inputs.files.delimited.BLOCK_BYTES", block_bytes)
-        monkeypatch.setattr("mdmcli.inputs.files.delimited._SCRAP_BYTES", 0)
+        monkeypatch.setattr("mdmcli.inputs.files.text.delimited.BLOCK_BYTES", block_bytes)
+        monkeypatch.setattr("mdmcli.inputs.files.text.delimited._SCRAP_BYTES", 0)
+        monkeypatch.setattr("mdmcli.inputs.shaping.reduction._FEWEST_TO_REDUCE_AGAIN", 10)
         merge_rows_from(50)
 
     return switch
@@ -94,7 +95,7 @@ def register_without_ids(choose):
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_counting_equal_lines_changes_no_table_and_no_note(write, as_large, seed):
+def test_counting_equal_rows_changes_no_table_and_no_note(write, as_large, seed):
     choose = random.Random(seed)
     path = write(register_without_ids(choose))
     options = choose.choice([{}, {"by": "arm"}, {"where": "arm=1"}])
@@ -105,6 +106,14 @@ def test_counting_equal_lines_changes_no_table_and_no_note(write, as_large, seed
     assert large_words == small_words
     if small:
         same_tables(large, small)
+
+
+def test_rows_that_share_a_slot_stay_apart(write, as_large, monkeypatch):
+    path = write("exit,to\n" + "".join(f"{1 + row % 20},dead\n" for row in range(600)))
+    small = mdmcli.estimate(path, SURVIVAL)
+    as_large()
+    monkeypatch.setattr("mdmcli.inputs.shaping.reduction._SLOT_BITS", 2)
+    same_tables(mdmcli.estimate(path, SURVIVAL), small)
 
 
 def test_a_late_decimal_comma_is_read(write, as_large):

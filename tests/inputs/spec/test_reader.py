@@ -28,11 +28,16 @@ def test_values_that_yaml_would_give_a_type_stay_text(read):
     assert spec.space.states == ("no", "01", "1.10", "null", "on")
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"], ids=["LF", "CR LF", "CR"])
 def test_a_spec_is_read_as_any_editor_saves_it(read, encoding, line_end):
     text = TWO_LINES.replace("b", "død").replace("\n", line_end)
     assert read(text.encode(encoding)).space.states == ("a", "død")
+
+
+def test_a_spec_in_a_code_page_is_refused_with_its_line(read):
+    with pytest.raises(mdmcli.DataError, match="line 2.*\nSave the spec as UTF-8"):
+        read("name: x\nstates: [levende, død]\n".encode("cp1252"))
 
 
 class TestRefusedMeanings:

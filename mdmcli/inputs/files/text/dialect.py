@@ -8,14 +8,14 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mdmcli.inputs.files.quoting import (
+from mdmcli.inputs.files.table import Cues
+from mdmcli.inputs.files.text.quoting import (
     IN_QUOTES,
     describe_swallowed,
     long_fields,
     split_rows,
     swallows_rows,
 )
-from mdmcli.inputs.files.table import Cues
 from mdmcli.inputs.files.titles_and_footnotes import (
     HEAD_ROWS,
     HeaderGuess,
@@ -75,7 +75,7 @@ class Delimiter(NamedTuple):
             return block.replace(b",", b"\t")
         if not self.is_spaces:
             return block
-        block = re.sub(rb"(?m)^[ \t]+|[ \t]+(?=\r?$)", b"", block)
+        block = re.sub(rb"(?m)^[ \t]+|[ \t]+$", b"", block)
         gap = rb"[ \t]+" if self.text == _ANY_SPACES else rb"[ \t]{2,}|\t"
         if b'"' not in block:
             return re.sub(gap, b"\t", block)
@@ -88,7 +88,7 @@ class Delimiter(NamedTuple):
 
     def split(self, row: bytes) -> list[str]:
         """The fields of one row by itself. A quotation mark that is left open ends with it."""
-        text = self.separated(row[:_MOST_BYTES_SPLIT]).decode(errors="ignore").rstrip("\r\n")
+        text = self.separated(row[:_MOST_BYTES_SPLIT]).decode(errors="ignore").rstrip("\n")
         with long_fields():
             lines = io.StringIO(text)
             return next(csv.reader(lines, delimiter=self.separator, skipinitialspace=True), [])
@@ -176,7 +176,7 @@ def settle_dialect(
 
 def _column_name(cell: str) -> str:
     """A name that was wrapped in its cell is put on one line."""
-    return unguarded(cell.replace("\r", "").replace("\n", " ").strip())
+    return unguarded(cell.replace("\n", " ").strip())
 
 
 def _delimiters_to_try(head: bytes, given: str | None) -> list[Delimiter]:

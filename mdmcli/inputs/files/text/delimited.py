@@ -3,7 +3,7 @@
 1. The first lines settle the delimiter and the header (dialect.py).
 2. The text below the header is cut into blocks, and the last block loses its footnotes.
 3. A block is *regular* if each of its lines has the header's number of fields (regular.py). Polars
-   reads it; if its lines repeat and the caller allows, only the distinct ones (equal_lines.py).
+   reads it.
 4. Any other block goes through the `csv` module. That is slow, but knows the line of every row,
    so no row is lost and every message names a true line. If the block ends inside a quoted field,
    that row is carried over to the next.
@@ -15,22 +15,21 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import polars as pl
 
-from mdmcli.inputs.files.dialect import settle_dialect
-from mdmcli.inputs.files.encoding import Text
-from mdmcli.inputs.files.equal_lines import count_equal_lines
-from mdmcli.inputs.files.quoting import IN_QUOTES, describe_swallowed, long_fields, swallows_rows
-from mdmcli.inputs.files.regular import (
-    count_bytes,
-    is_regular,
-    is_regular_if_none_short,
-    lines_start_plainly,
-)
 from mdmcli.inputs.files.source import MOST_LINE_BYTES, Source
 from mdmcli.inputs.files.table import LINE, Cues, Reading, Table
+from mdmcli.inputs.files.text.dialect import settle_dialect
+from mdmcli.inputs.files.text.encoding import Text
+from mdmcli.inputs.files.text.quoting import (
+    IN_QUOTES,
+    describe_swallowed,
+    long_fields,
+    swallows_rows,
+)
+from mdmcli.inputs.files.text.regular import count_regular_lines
 from mdmcli.inputs.files.titles_and_footnotes import (
     MOST_RULED_OFF,
     RULE,
@@ -43,29 +42,21 @@ from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
 from mdmcli.model.words import counted, listed, quoted
 
-BLOCK_BYTES = 11 << 20
-"""The largest block. Large ones are quicker to group."""
-_SMALL_BLOCK_BYTES = 4 << 20
-_BLOCKS_TO_A_FILE = 8
-"""A file is cut into so many if it can be: larger ones would be much of the memory it needs."""
+BLOCK_BYTES = 4 << 20
+"""Each block has a cost of its own, and a larger one needs fresh memory."""
 _HEAD_BYTES = 1 << 16
 _TAIL_BYTES = 1 << 16
 _SCRAP_BYTES = 1 << 12
 """A block no longer than this may be only the end of the footnotes, and joins the one before."""
 _USUAL_COMPRESSION_RATIO = 4
+_FEW_ROWS = 20
+"""Among no more than these, the only blank may be the last by chance."""
 _RULE_LINE = re.compile(rb'\n *"?%b"?[\s,;|"]*\n' % RULE.encode())
-
-_Types: TypeAlias = dict[str, type[pl.DataType]]
 
 
 class _Block(NamedTuple):
     text: bytes
     is_last: bool
-
-
-class _Ids(NamedTuple):
-    column: int
-    by_value: bool
 
 
 class _RowsRead(NamedTuple):
@@ -87,14 +78,12 @@ class Delimited(Table):
         self.name = source.name
         self._cues = cues
         self._notes = notes
-        self._text = Text(source, reading.encoding, notes)
-        head = next(self._text.blocks(_HEAD_BYTES), b"")
+        self._text = Text(source, reading.encoding)
+        head = next(self._text.blocks(_HEAD_BYTES), b"").removesuffix(b"\n") + b"\n"
         self._dialect = settle_dialect(self.name, head, reading.delimiter, cues, notes)
         self._separator = self._dialect.delimiter.separator
         self._decimals: list[str] = []
         """The columns that are given as numbers, for as long as they hold nothing else."""
-        self._ids: _Ids | None = None
-        """Likewise, the column that is given as integers."""
         self.header = self._dialect.header
         self.sample = self._dialect.sample
         self.titles = self._dialect.titles
@@ -105,31 +94,19 @@ class Delimited(Table):
     def expect_numbers(self, columns: Sequence[int]) -> None:
         """See Table."""
         self._decimals = [str(column) for column in columns]
-        self._ids = None
-
-    def expect_integers(self, column: int, *, by_value: bool) -> None:
-        """See Table."""
-        self._ids = _Ids(column, by_value)
 
     def batches(self, columns: Sequence[int]) -> Iterator[pl.DataFrame]:
         """See Table. Each block gives a batch."""
-        return self._batches(columns, may_count=False)
-
-    def counted_batches(self, columns: Sequence[int]) -> Iterator[pl.DataFrame]:
-        """See Table."""
-        return self._batches(columns, may_count=True)
-
-    def _batches(self, columns: Sequence[int], *, may_count: bool) -> Iterator[pl.DataFrame]:
         first_line = self._dialect.lines_above_data + 1
         unfinished_row = b""
         for text, is_last in self._cut_blocks():
             text = unfinished_row + text
             if is_last:
+                text = self._with_last_line_ended(text, columns)
                 text = self._without_footnotes(text, first_line)
             block = self._dialect.delimiter.separated(text)
             unfinished_row = b""
-            read = self._read_counted(block, columns, first_line) if may_count else None
-            read = read or self._read_regular(block, columns, first_line)
+            read = self._read_regular(block, columns, first_line)
             if read is None:
                 read = self._read_irregular(block, columns, first_line)
                 unfinished_row = text.split(b"\n", read.n_lines)[-1]
@@ -143,26 +120,38 @@ class Delimited(Table):
 
         Each block is held back until the next is seen, which shows that it is not the last.
         """
-        size = max(self._text.source.size // _BLOCKS_TO_A_FILE, _SMALL_BLOCK_BYTES)
         lines_to_skip = self._dialect.lines_above_data
         held = b""
-        for block in self._text.blocks(min(size, BLOCK_BYTES)):
-            start = 0
-            while lines_to_skip and start < len(block):
-                start = block.index(b"\n", start) + 1
-                lines_to_skip -= 1
-            block = block[start:]
+        for block in self._text.blocks(BLOCK_BYTES):
+            if lines_to_skip:
+                parts = block.split(b"\n", lines_to_skip)
+                lines_to_skip -= len(parts) - 1
+                block = b"" if lines_to_skip else parts[-1]
             if held and len(block) > _SCRAP_BYTES and not _ends_in_notes(held):
                 yield _Block(held, is_last=False)
                 held = b""
             held += block
         yield _Block(held, is_last=True)
 
+    def _with_last_line_ended(self, block: bytes, columns: Sequence[int]) -> bytes:
+        """A file may lack its last line end. If it also lacks only its last cell, it is cut off."""
+        if not block or block.endswith(b"\n"):
+            return block
+        between = self._separator.encode()
+        is_only_blank = block.endswith(between) and between + b"\n" not in block
+        if is_only_blank and self._dialect.fields - 1 in columns and block.count(b"\n") > _FEW_ROWS:
+            self._notes.refuse(
+                f"{self.name} ends before the last cell of its last row, which all other rows "
+                "have, so it may be cut off. Copy or download it again.",
+                "cut-off-file",
+            )
+        return block + b"\n"
+
     def _without_footnotes(self, block: bytes, first_line: int) -> bytes:
         tail = block[-_TAIL_BYTES:].split(b"\n")[:-1]
         if len(block) > _TAIL_BYTES:
             del tail[:1]  # It may be only the end of a line.
-        if any(line.count(b'"') % 2 for line in tail):
+        if b'"' in block and any(line.count(b'"') % 2 for line in tail):
             # Only a reading from the start tells which of these lines are inside a quoted field.
             tail = self._dialect.delimiter.rows(block)
         tail = tail[-MOST_RULED_OFF if _ends_in_notes(block) else -TAIL_ROWS :]
@@ -173,62 +162,23 @@ class Delimited(Table):
         note_footnotes(self, first_line + data.count(b"\n"), self._cues, self._notes)
         return data
 
-    def _read_counted(
-        self, block: bytes, columns: Sequence[int], first_line: int
-    ) -> _RowsRead | None:
-        """A row for each distinct line, or None. If those lines are regular, all are."""
-        equal = count_equal_lines(block)
-        if equal is None:
-            return None
-        distinct = self._read_regular(equal.text, columns, first_line)
-        if distinct is None:
-            return None
-        places = equal.places.with_columns(pl.col(LINE) + first_line)
-        return _RowsRead(distinct.batch.with_columns(places), equal.n_lines)
-
     def _read_regular(
         self, block: bytes, columns: Sequence[int], first_line: int
     ) -> _RowsRead | None:
         """The rows as polars reads them, or None if it cannot be trusted with this block."""
-        n_lines = count_bytes(block, "\n")
-        batch = self._parse_if_regular(block, columns, n_lines) if n_lines else None
+        n_lines = count_regular_lines(block, self._separator, self._dialect.fields)
+        if not n_lines:
+            return None
+        batch = self._parse(block, columns, numbers=self._decimals)
+        if batch is None and self._decimals:
+            texts = self._parse(block, columns, numbers=())
+            batch = None if texts is None else self._with_numbers(texts)
         if batch is None or batch.height != n_lines:
             return None
         if _has_blank_row(batch):
             return None  # Only the columns that were not read can tell whether it is empty.
         lines = pl.int_range(first_line, first_line + n_lines, dtype=pl.Int64)
         return _RowsRead(batch.with_columns(lines.alias(LINE)), n_lines)
-
-    def _parse_if_regular(
-        self, block: bytes, columns: Sequence[int], n_lines: int
-    ) -> pl.DataFrame | None:
-        """A line with a cell in the last column is not short, which may spare the full check."""
-        fields = self._dialect.fields
-        last_column = fields - 1
-        batch = None
-        if last_column in columns and is_regular_if_none_short(
-            block, self._separator, n_lines=n_lines, fields=fields
-        ):
-            batch = self._parse_with_numbers(block, columns)
-            if batch is None or not batch[str(last_column)].has_nulls():
-                return batch
-        if not is_regular(block, self._separator, n_lines=n_lines, fields=fields):
-            return None
-        return self._parse_with_numbers(block, columns) if batch is None else batch
-
-    def _parse_with_numbers(self, block: bytes, columns: Sequence[int]) -> pl.DataFrame | None:
-        """With numbers where they are expected, if the cells allow it."""
-        number_types: _Types = dict.fromkeys(self._decimals, pl.Float64)
-        ids = self._ids
-        # Digits that open a line, and not with a zero, are a number that prints as it was written.
-        if ids is not None and (ids.by_value or (ids.column == 0 and lines_start_plainly(block))):
-            number_types[str(ids.column)] = pl.Int64
-        batch = self._parse(block, columns, number_types)
-        if batch is None and number_types:
-            self._ids = None
-            texts = self._parse(block, columns, number_types={})
-            batch = None if texts is None else self._with_numbers(texts)
-        return batch
 
     def _with_numbers(self, texts: pl.DataFrame) -> pl.DataFrame:
         """If some cell is no plain number, this batch and all later ones stay text."""
@@ -242,10 +192,10 @@ class Delimited(Table):
             return texts
 
     def _parse(
-        self, block: bytes, columns: Sequence[int], number_types: _Types
+        self, block: bytes, columns: Sequence[int], numbers: Sequence[str]
     ) -> pl.DataFrame | None:
         names = map(str, range(self._dialect.fields))
-        schema = {name: number_types.get(name, pl.String) for name in names}
+        schema = {name: pl.Float64 if name in numbers else pl.String for name in names}
         try:
             scan = pl.scan_csv(block, has_header=False, separator=self._separator, schema=schema)
             return scan.select([str(column) for column in columns]).collect()
@@ -331,7 +281,7 @@ def _ends_in_notes(block: bytes) -> bool:
 def _without_spaces_after_quotes(block: bytes, separator: str) -> bytes:
     """The `csv` module allows spaces before a quoted field, but not after it."""
     between = re.escape(separator.encode())
-    if not re.search(rb'" +[%b\r\n]' % between, block):
+    if not re.search(rb'" +[%b\n]' % between, block):
         return block
     return re.sub(rb"(?<![^%b\n]) *(%b) *" % (between, IN_QUOTES), rb"\1", block)
 

@@ -28,7 +28,7 @@ def split_rows(text: bytes, separators: bytes) -> list[bytes]:
     if b'"' not in text:
         return text.split(b"\n")[:-1]
     between = re.escape(separators)
-    field = rb"(?> *%b *(?=[%b\r\n])\r?|[^%b\n]*)" % (IN_QUOTES, between, between)
+    field = rb"(?> *%b *(?=[%b\n])|[^%b\n]*)" % (IN_QUOTES, between, between)
     return re.findall(rb"(%b(?:[%b]%b)*+)\n" % (field, between, field), text)
 
 

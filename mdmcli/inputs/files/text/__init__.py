@@ -1,0 +1,1 @@
+"""Text files, such as CSV: from bytes to lines, and from lines to cells."""
