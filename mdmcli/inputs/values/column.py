@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from mdmcli.inputs.values.cells import as_text, plain
-from mdmcli.model.arrays import Ints
+from mdmcli.model.arrays import Bools, Ints
 from mdmcli.model.words import counted, quoted
 
 _MOST_OTHER_LINES = 3
@@ -94,6 +94,12 @@ class Column:
     def heading(self) -> str:
         """`column "age"`"""
         return f"column {quoted(self.name)}"
+
+    def shown_as_per_cent(self) -> Bools:
+        """(rows,): the cells that show 5% and hold 0.05, and so must not be scaled again."""
+        if self.per_cent_lines is None:
+            return np.zeros(len(self.cells), bool)
+        return self.places.lines.is_in(self.per_cent_lines().implode()).to_numpy()
 
     def text(self, row: int) -> str:
         """One cell, for a message."""

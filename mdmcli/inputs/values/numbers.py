@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -110,21 +109,6 @@ def parse_numbers(column: Column, notes: Notes, *, whole: bool = False) -> Parse
     values = with_points.zip_with(is_true_number, bare.cast(pl.Float64, strict=False))
     unreadable = values.is_null() & ~texts.str.to_uppercase().is_in(MISSING_NUMBER)
     return Parsed(values.to_numpy(), unreadable.to_numpy())
-
-
-def as_per_cent(column: Column) -> Column:
-    """A column that is said to be in per cent, with the numbers that a spreadsheet shows.
-
-    A cell that is formatted as 5% holds 0.05, which must not be divided by 100 again.
-    """
-    if column.per_cent_lines is None:
-        return column
-    is_formatted = column.places.lines.is_in(column.per_cent_lines().implode())
-    shown = (100 * column.cells.cast(pl.Float64, strict=False)).cast(pl.String)
-    is_formatted &= shown.is_not_null()
-    if not is_formatted.any():
-        return column
-    return replace(column, cells=column.cells.zip_with(~is_formatted, shown), per_cent_lines=None)
 
 
 def match_single_precision(
