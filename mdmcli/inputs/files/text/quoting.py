@@ -68,7 +68,7 @@ def swallows_rows(row: Sequence[str], cells_of: Callable[[str], list[str]]) -> b
 
 
 def describe_swallowed(name: str, first_line: int, last_line: int) -> str:
-    """The warning for a row of which `swallows_rows` holds."""
+    """The refusal of a row of which `swallows_rows` holds."""
     lost = counted(last_line - first_line, "row")
     return (
         f"{name}, line {first_line}: a quotation mark opens a field that is not closed until line "
