@@ -31,7 +31,10 @@ class Flows(NamedTuple):
     """A transition, DEPARTURE, TOTAL, or NO_MOVE for a cell that holds nothing."""
     value: Floats
     spelling: Ints
-    """Differs where `from` or `to` are written differently, as are causes with one code."""
+    """Differs where `from` or `to` are written differently, as are causes with one code.
+
+    With a column for each target, its remainder by their number says which column holds the flow.
+    """
 
     def take(self, kept: Bools) -> Flows:
         """Some of the flows."""

@@ -118,7 +118,8 @@ def parse_rows(
         dead=spec.members("dead") if need == "population" else None,
         may_be_unknown=need in ("rates", "people") and not drop_missing,
     )
-    flows = _per_person(read_flows(rows, roles, kind, spec, rejects, notes), layout, cells, notes)
+    flows = read_flows(rows, roles, kind, spec, rejects, notes)
+    flows = _per_person(flows, layout, cells, rows.select(layout.targets), notes)
     if not layout.targets:
         note_totals(flows.row[flows.transition == TOTAL], rows.places, notes)
     exposure = flows.value if layout.amount == "exposure" else None
@@ -236,7 +237,9 @@ def _read_members(layout: Layout, rows: Rows, rejects: Rejects, notes: Notes) ->
     return read_groups([*by, *pooled], spec, rejects, notes)
 
 
-def _per_person(flows: Flows, layout: Layout, cells: dict[str, Column], notes: Notes) -> Flows:
+def _per_person(
+    flows: Flows, layout: Layout, cells: dict[str, Column], targets: list[Column], notes: Notes
+) -> Flows:
     """By the file's column `per`, else the spec, else the heading of the rates, else the title."""
     name = layout.table.name
     per: Floats | float = layout.request.spec.per
@@ -251,6 +254,9 @@ def _per_person(flows: Flows, layout: Layout, cells: dict[str, Column], notes: N
         elif per == 1:
             per = layout.named.headings[column.position].per
             per = per if per != 1 else per_of_title(layout.table, column, layout.amount)
+    if np.any(per == 100):
+        shown = np.array([one.shown_as_per_cent() for one in targets or [cells[layout.amount]]])
+        per = np.where(shown[flows.spelling % len(shown), flows.row], 1, per)
     if np.any(per != 1):
         pers = listed(f"{one:,.12g}" for one in np.unique(per))
         notes.fact(f"The rates of {name} are per {pers}.")

@@ -160,7 +160,8 @@ def _days(texts: Sequence[str], date_format: str, *, day_first: bool) -> Floats:
         since_midnight.str.to_datetime(f"%F {one} %#z", time_unit="us", strict=False)
         for one in _CLOCK_FORMATS
     )
-    has_century = pl.lit(parts.words).str.contains(r"\d{4}")  # It is never guessed.
+    # The century is never guessed, and the year 0000 is a placeholder.
+    has_century = pl.lit(parts.words).str.extract(r"(\d{4})") != "0000"
     microseconds = pl.when(has_century).then(dates.dt.epoch("us") + clocks.dt.epoch("us"))
     days = pl.select(microseconds).to_series().to_numpy() / (1000 * _MILLISECONDS_A_DAY)
     if not date_format:

@@ -241,6 +241,11 @@ class TestPerCent:
         result = mdmcli.lifetable(path, by="sex", at=0, ax="constant")
         close(sorted(values(result, state="alive")), [25, 50])
 
+    def test_each_cause_may_have_its_column(self, path):
+        write_xlsx(path, [["age", "a", "b"], [0, PerCent(0.015), 0.5], [30, 1.5, PerCent(0.005)]])
+        result = mdmcli.lifetable(path, RISKS | {"per": 100}, at=0, values="rate")
+        close(values(result, state="alive"), 50)
+
     def test_an_xlsb_cannot_tell(self, path):
         write_xlsb(path, [["age", "rate (%)"], [0, 0.02], [30, 0.02]])
         with pytest.raises(mdmcli.DataError, match="Save the workbook as xlsx"):
