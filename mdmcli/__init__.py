@@ -8,58 +8,55 @@ from typing import TYPE_CHECKING, Any
 
 __version__ = "1.1.0"
 
-if TYPE_CHECKING:
-    from mdmcli.analyses.aggregate_solve import aggregate_solve
-    from mdmcli.analyses.case_control import case_control
-    from mdmcli.analyses.check import check
-    from mdmcli.analyses.estimate import estimate
-    from mdmcli.analyses.incidence import incidence
-    from mdmcli.analyses.init import init
-    from mdmcli.analyses.lifetable import lifetable
-    from mdmcli.analyses.panel import panel
-    from mdmcli.analyses.partial import partial
-    from mdmcli.analyses.regress import regress
-    from mdmcli.analyses.simulate import simulate
-    from mdmcli.analyses.test import test
-    from mdmcli.model.errors import DataError, MdmError, UsageError
-    from mdmcli.model.result import Result
-    from mdmcli.outputs.plots.figure import figure, plot
-
-__all__ = [
-    "DataError",
-    "MdmError",
-    "Result",
-    "UsageError",
-    "aggregate_solve",
-    "case_control",
-    "check",
-    "estimate",
-    "figure",
-    "incidence",
-    "init",
-    "lifetable",
-    "panel",
-    "partial",
-    "plot",
-    "regress",
-    "simulate",
-    "test",
-]
-
-_NOT_ANALYSES = {
-    "DataError": "mdmcli.model.errors",
-    "MdmError": "mdmcli.model.errors",
-    "UsageError": "mdmcli.model.errors",
-    "Result": "mdmcli.model.result",
-    "figure": "mdmcli.outputs.plots.figure",
-    "plot": "mdmcli.outputs.plots.figure",
+COMMANDS = {
+    "init": "Draft a spec from a data file.",
+    "check": "List every problem in a data file.",
+    "estimate": "Estimate curves from complete histories.",
+    "partial": "Estimate curves with some causes eliminated.",
+    "test": "Test groups, transitions or a known rate.",
+    "regress": "Adjust for covariates: Cox and other regressions.",
+    "panel": "Fit intensities to states seen only at visits.",
+    "lifetable": "Build a life table from rates or counts.",
+    "aggregate-solve": "Find intensities from moves without exposures.",
+    "incidence": "Estimate when only the total at risk is known.",
+    "case-control": "Compare exposures from cases and controls.",
+    "simulate": "Draw random histories from rates.",
 }
-"""Where these names live. Every other one is in the module of its own name in `analyses`."""
+"""The first line of each one's help. Its function is in the module of its name in `analyses`."""
 
+if TYPE_CHECKING:  # for editors and mypy, which cannot follow `__getattr__`
+    from mdmcli.analyses.aggregate_solve import aggregate_solve as aggregate_solve
+    from mdmcli.analyses.case_control import case_control as case_control
+    from mdmcli.analyses.check import check as check
+    from mdmcli.analyses.estimate import estimate as estimate
+    from mdmcli.analyses.incidence import incidence as incidence
+    from mdmcli.analyses.init import init as init
+    from mdmcli.analyses.lifetable import lifetable as lifetable
+    from mdmcli.analyses.panel import panel as panel
+    from mdmcli.analyses.partial import partial as partial
+    from mdmcli.analyses.regress import regress as regress
+    from mdmcli.analyses.simulate import simulate as simulate
+    from mdmcli.analyses.test import test as test
+    from mdmcli.model.errors import DataError as DataError
+    from mdmcli.model.errors import MdmError as MdmError
+    from mdmcli.model.errors import UsageError as UsageError
+    from mdmcli.model.result import Result as Result
+    from mdmcli.outputs.plots.figure import figure as figure
+    from mdmcli.outputs.plots.figure import plot as plot
+else:
+    _FUNCTIONS = [name.replace("-", "_") for name in COMMANDS]
+    _HOMES = {name: f"mdmcli.analyses.{name}" for name in _FUNCTIONS} | {
+        "DataError": "mdmcli.model.errors",
+        "MdmError": "mdmcli.model.errors",
+        "UsageError": "mdmcli.model.errors",
+        "Result": "mdmcli.model.result",
+        "figure": "mdmcli.outputs.plots.figure",
+        "plot": "mdmcli.outputs.plots.figure",
+    }
+    __all__ = sorted(_HOMES)
 
-def __getattr__(name: str) -> Any:
-    """Imports on first use, so that `mdmcli --help` loads no numerical library."""
-    if name not in __all__:
-        raise AttributeError(f"module 'mdmcli' has no attribute {name!r}")
-    home = _NOT_ANALYSES.get(name, f"mdmcli.analyses.{name}")
-    return getattr(import_module(home), name)
+    def __getattr__(name: str) -> Any:
+        """Imports on first use, so that `mdmcli --help` loads no numerical library."""
+        if name not in _HOMES:
+            raise AttributeError(f"module 'mdmcli' has no attribute {name!r}")
+        return getattr(import_module(_HOMES[name]), name)

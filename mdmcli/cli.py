@@ -4,29 +4,12 @@ import gc
 import os
 import signal
 import sys
-from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from importlib import import_module
 
 import click
 
-from mdmcli import __version__
-
-_COMMANDS = (
-    "init",
-    "check",
-    "estimate",
-    "partial",
-    "test",
-    "regress",
-    "panel",
-    "lifetable",
-    "aggregate-solve",
-    "incidence",
-    "case-control",
-    "simulate",
-)
-"""Each is in the module of its own name in `commands`."""
+from mdmcli import COMMANDS, __version__
+from mdmcli.commands.refusals import refusals
 
 # The numbers of three settings in glibc's malloc.h.
 _M_TRIM_THRESHOLD = -1
@@ -34,33 +17,30 @@ _M_MMAP_THRESHOLD = -3
 _M_ARENA_MAX = -8
 
 
-class _LoadedOnUse(Mapping[str, click.Command]):
-    """The commands by name. A run imports only its own."""
+class _Commands(click.Group):
+    """Holds only the name and summary of each command, so that `--help` imports no analysis."""
 
-    def __getitem__(self, name: str) -> click.Command:
-        if name not in _COMMANDS:
-            raise KeyError(name)
-        function = name.replace("-", "_")
-        command: click.Command = getattr(import_module(f"mdmcli.commands.{function}"), function)
-        return command
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(_COMMANDS)
-
-    def __len__(self) -> int:
-        return len(_COMMANDS)
-
-
-class _InOrderOfUse(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         """As they were given, where Click would sort them."""
         return list(self.commands)
 
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        """Builds the command that was named."""
+        name, _, arguments = super().resolve_command(ctx, args)
+        if name is None:
+            return None, None, arguments
+        with refusals():  # the imports take long enough to be interrupted
+            from mdmcli.commands.building import click_command
+
+            return name, click_command(name), arguments
+
 
 @click.group(
     "mdmcli",
-    cls=_InOrderOfUse,
-    commands=_LoadedOnUse(),
+    cls=_Commands,
+    commands=[click.Command(name, help=summary) for name, summary in COMMANDS.items()],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     epilog="\b\nExample:\n  mdmcli estimate sample_data/melanoma.csv -s configs/melanoma.yaml",
 )

@@ -2,7 +2,9 @@
 
 import click
 
+from mdmcli import COMMANDS
 from mdmcli.cli import cli
+from mdmcli.commands.building import click_command
 from tests.helpers import ROOT
 
 PATH = ROOT / "docs" / "reference.md"
@@ -17,9 +19,11 @@ def reference():
         "# Command reference\n\n`make reference` writes this page from `--help`.\n",
         _help_block(program),
     ]
-    for name, command in cli.commands.items():
+    for name in COMMANDS:
         parts.append(f"## {name}\n")
-        parts.append(_help_block(click.Context(command, parent=program, info_name=name)))
+        parts.append(
+            _help_block(click.Context(click_command(name), parent=program, info_name=name))
+        )
     return "\n".join(parts)
 
 

@@ -11,10 +11,9 @@ LAYERS_BELOW = {
     "model": set(),
     "inputs": {"model"},
     "estimators": {"model"},
-    "analyses": {"model", "menus", "inputs", "estimators"},
-    "menus": {"model"},
+    "analyses": {"model", "inputs", "estimators"},
     "outputs": {"model"},
-    "commands": {"model", "menus", "outputs"},
+    "commands": {"model", "outputs"},
 }
 INPUT_STAGES = [
     {"files", "values"},
@@ -85,6 +84,22 @@ def test_a_library_is_imported_only_in_its_homes(layer):
 def test_nothing_prints(layer):
     names = [(path, node.id) for path, node in syntax_nodes(layer) if isinstance(node, ast.Name)]
     assert [path for path, name in names if name == "print"] == []
+
+
+def test_every_folder_is_a_layer():
+    assert {path.parent.name for path in ROOT.glob("mdmcli/*/__init__.py")} == set(LAYERS_BELOW)
+
+
+@pytest.mark.parametrize("layer", ["analyses", "commands", "model"])
+def test_no_analysis_is_imported_by_a_name_in_a_string(layer):
+    """An editor and mypy could not follow it."""
+    assert imports_of(["importlib"], layer) == []
+
+
+def test_an_editor_sees_every_public_name():
+    nodes = ast.walk(ast.parse((ROOT / "mdmcli" / "__init__.py").read_text()))
+    exported = {node.asname for node in nodes if isinstance(node, ast.alias) and node.asname}
+    assert exported == set(mdmcli.__all__)
 
 
 @pytest.mark.parametrize("name", mdmcli.__all__)

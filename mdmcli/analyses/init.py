@@ -12,15 +12,16 @@ import polars as pl
 
 from mdmcli.analyses.check.successions import of_visits
 from mdmcli.analyses.check.summaries import of_counts, of_episodes
-from mdmcli.analyses.common.files import Common, Files, as_names
+from mdmcli.analyses.common.files import Files, as_names
+from mdmcli.analyses.common.shared_options import Common, DataFile
 from mdmcli.inputs.drafting.draft import Draft, Setting, comment, open_questions, spec_lines
 from mdmcli.inputs.drafting.shapes import draft_of
 from mdmcli.inputs.drafting.survey import MOST_ROWS, Survey, survey_of
 from mdmcli.inputs.drafting.tables import options_without_spec
 from mdmcli.inputs.files.table import Table
-from mdmcli.inputs.request import Data
 from mdmcli.inputs.shaping.where import parse_where
 from mdmcli.inputs.spec.unsettled import FILL_IN
+from mdmcli.model.command import command
 from mdmcli.model.errors import MdmError
 from mdmcli.model.notes import Notes
 from mdmcli.model.words import counted
@@ -29,7 +30,16 @@ _READING_OPTIONS = ("encoding", "delimiter", "decimal", "sheet")
 _MOST_LINES = 20
 
 
-def init(events: Data, *, saved_as: str = "SPEC.yaml", **common: Unpack[Common]) -> str:
+@command(
+    about="""
+    The draft decides what the file proves. For the rest it says FILL-IN, beside the candidates, and
+    no command runs until you have settled that. It ends with what it makes of the file, and the
+    next command.
+    """,
+    examples=["sample_data/melanoma.csv"],
+    without=("by", "cut", "unit", "drop_missing", "strict"),
+)
+def init(events: DataFile, *, saved_as: str = "SPEC.yaml", **common: Unpack[Common]) -> str:
     """A commented draft of a spec, with FILL-IN for what the file does not prove.
 
     Its last paragraph says what the draft makes of the file, or what is open, and gives the next

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import TYPE_CHECKING, Unpack
+from dataclasses import dataclass
+from typing import Annotated, Unpack
 
 import numpy as np
 
+from mdmcli.analyses.common import shared_options as shared
 from mdmcli.analyses.common.arguments import (
     Confidence,
     chosen_variance,
@@ -15,6 +16,7 @@ from mdmcli.analyses.common.arguments import (
 from mdmcli.analyses.common.cautions.clusters import if_replicated
 from mdmcli.analyses.common.cautions.risk_sets import note_thin_spots
 from mdmcli.analyses.common.curves.covariances import influences
+from mdmcli.analyses.common.curves.kinds import PROBABILITY, TIME_IN_STATE, Curve
 from mdmcli.analyses.common.curves.results import BY_STATE, curves_result
 from mdmcli.analyses.common.curves.settings import CurveSettings, asked_contrast, reported_times
 from mdmcli.analyses.common.curves.tables import (
@@ -23,7 +25,7 @@ from mdmcli.analyses.common.curves.tables import (
     shown_states,
     state_columns,
 )
-from mdmcli.analyses.common.files import Common, Files, Names, SpecLike, as_names
+from mdmcli.analyses.common.files import Files, as_names
 from mdmcli.analyses.common.presentation import chosen_states, only_states
 from mdmcli.analyses.common.schedule import MOST_SECONDS, Schedule
 from mdmcli.analyses.common.tidy import Columns, TimeRows
@@ -31,50 +33,95 @@ from mdmcli.analyses.common.window import Window
 from mdmcli.estimators.curves import jackknife
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.constant_intensities import constant_curves
-from mdmcli.inputs.request import Data
-from mdmcli.menus.partial import METHODS, QUANTITIES
 from mdmcli.model.arrays import Floats, divide
-from mdmcli.model.choices import forbid
+from mdmcli.model.choices import Choice, by_name, forbid
+from mdmcli.model.command import command
 from mdmcli.model.errors import UsageError
 from mdmcli.model.notes import Notes
+from mdmcli.model.options import Option
 from mdmcli.model.result import Result
-from mdmcli.model.scales.definitions import Splits
-from mdmcli.model.times import Times, just_after
-
-if TYPE_CHECKING:
-    from mdmcli.analyses.common.contrasts import Against
+from mdmcli.model.times import just_after
 
 
+@dataclass(frozen=True, kw_only=True)
+class Quantity(Choice):
+    """A choice of `--quantity`."""
+
+    curve: Curve
+
+
+QUANTITIES = by_name(
+    Quantity(
+        "probability",
+        "The probability of being in each state, if only the kept causes acted.",
+        options=("band",),
+        curve=PROBABILITY,
+        title="partial state probabilities",
+        long_curve=True,
+    ),
+    Quantity(
+        "time-in-state",
+        "The expected time in each state, and how much of it the elimination gains.",
+        curve=TIME_IN_STATE,
+        title="partial expected time in state",
+        long_curve=True,
+    ),
+)
+
+METHODS = by_name(
+    Choice(
+        "nonparametric",
+        "Aalen's product limit, which assumes nothing of how the intensities change.",
+        options=("variance", "band", "landmark"),
+    ),
+    Choice(
+        "constant",
+        "Each intensity is taken as constant. The column `efficiency` shows what that gains.",
+        title=" under constant intensities",
+    ),
+)
+
+
+@command(
+    about="""
+    These are Aalen's partial transition probabilities, from the same EVENTS as for `estimate`. They
+    describe a real elimination only if the risks act independently. The column `crude` has all
+    causes acting.
+    """,
+    examples=[
+        "sample_data/melanoma.csv -s configs/melanoma.yaml --remove other --at 1000:4000:1000"
+    ],
+)
 def partial(
-    events: Data,
-    spec: SpecLike,
+    events: shared.DataFile,
+    spec: shared.Spec,
     *,
-    keep: Names = None,
-    remove: Names = None,
-    quantity: str = "probability",
-    method: str = "nonparametric",
-    at: Times = None,
-    start: float | None = None,
-    end: float | None = None,
-    from_state: str | None = None,
-    landmark: bool = False,
-    variance: str | None = None,
-    level: float = 0.95,
-    ci: str | None = None,
-    band: bool = False,
-    states: Names = None,
-    contrast: str | None = None,
-    against: Against = None,
+    keep: shared.Keep = None,
+    remove: shared.Remove = None,
+    quantity: Annotated[str, Option(shared.WHAT_TO_REPORT, choices=QUANTITIES)] = "probability",
+    method: Annotated[str, Option("How: see above.", choices=METHODS)] = "nonparametric",
+    split: shared.Split = None,
+    contrast: shared.Contrast = None,
+    against: shared.AgainstGroup = None,
+    at: shared.At = None,
+    start: shared.Start = None,
+    end: shared.End = None,
+    from_state: shared.FromState = None,
+    landmark: shared.Landmark = False,
+    variance: shared.Variance = None,
+    level: shared.Level = 0.95,
+    ci: shared.Ci = None,
+    band: shared.Band = False,
     covariance: bool = False,
-    split: Splits = None,
-    **common: Unpack[Common],
+    states: shared.States = None,
+    **common: Unpack[shared.Common],
 ) -> Result:
     """What the curves would be if only some transitions acted: Aalen's partial chain."""
     files = Files(spec, common, repeats="set aside", split=split, splits_make_groups=True)
     space = files.spec.space
     notes = files.notes()
-    chosen = QUANTITIES.choose(quantity, band=band)
-    how = METHODS.choose(method, variance=variance, band=band, landmark=landmark)
+    chosen = QUANTITIES[quantity]
+    how = METHODS[method]
     shown = chosen_states(space, states)
     if not as_names(keep) and not as_names(remove):
         raise UsageError(
@@ -91,10 +138,10 @@ def partial(
     window = Window.parse(space, start, end, from_state, landmark=landmark)
     files.focus_on(window.states_ahead(space), start)
     settings = CurveSettings(
-        quantity=replace(chosen, title=chosen.title + how.title),
+        quantity=chosen.curve._replace(title=chosen.title + how.title),
         variance=chosen_variance(files.spec, variance, "greenwood", landmark=landmark),
         window=window,
-        confidence=Confidence.parse(level, ci, chosen.scale),
+        confidence=Confidence.parse(level, ci, chosen.curve.scale),
         schedule=Schedule.parse(at),
         band=band,
         constant=constant,
@@ -147,7 +194,7 @@ def _crude_curves(whole: Chain, times: Floats, settings: CurveSettings, notes: N
     if settings.constant:
         crude = constant_curves(whole, times, time_in_state=settings.of_times).estimate
     else:
-        crude = settings.quantity.call_estimator(whole, times, variance=None).estimate
+        crude = settings.quantity.estimator(whole, times, None).estimate
     reach = settings.window.reach(whole, times)
     late = times > just_after(reach.time)
     if late.any():

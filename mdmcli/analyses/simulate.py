@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Unpack
+from typing import Annotated, Unpack
 
 import numpy as np
 
+from mdmcli.analyses.common import shared_options as shared
 from mdmcli.analyses.common.arguments import Span, span_of_rates, starting_shares
-from mdmcli.analyses.common.files import Common, Files, Names, SpecLike
+from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import each_group, stacked
 from mdmcli.analyses.common.table_options import asked_of_table
 from mdmcli.estimators.simulation import MOST_MOVES, Observation, draw_sample, expected_moves
-from mdmcli.inputs.counts.initial import Initial
 from mdmcli.inputs.episodes.writing import episode_table
-from mdmcli.inputs.request import Data
+from mdmcli.model.command import command
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.notes import Notes
+from mdmcli.model.options import Option, Section
 from mdmcli.model.rate_table import Rates
 from mdmcli.model.result import Result
 from mdmcli.model.spec import Spec
@@ -28,26 +29,41 @@ MOST_EPISODES = 200_000_000
 """They are held in memory until they are written."""
 
 
+@command(
+    about="""
+    RATES is as for `lifetable`. The result is a file of episodes that `estimate` reads with the
+    same spec.
+    """,
+    examples=["sample_data/marital-rates.csv -s configs/marital.yaml --size 5 --end 80 --seed 7"],
+    format="csv",
+    draws=False,
+)
 def simulate(
-    rates: Data,
-    spec: SpecLike,
+    rates: shared.DataFile,
+    spec: shared.Spec,
     *,
-    size: int,
-    end: float,
-    seed: int = 1,
-    start: float | None = None,
-    from_state: str | None = None,
-    initial: Initial | None = None,
-    censor_rate: float = 0.0,
-    entry_max: float | None = None,
-    step: float | None = None,
-    length: float | None = None,
-    exposures: Data | None = None,
-    population: Data | None = None,
-    values: str | None = None,
-    pool: Names = None,
-    window: str | None = None,
-    **common: Unpack[Common],
+    size: Annotated[int, Option("The number of people, in each group.", "N")],
+    end: Annotated[float, Option("Censor everyone at T.", "T", Section.TIMES)],
+    seed: Annotated[int, Option("The same seed gives the same file.")] = 1,
+    start: Annotated[
+        float | None, Option("When lives begin.  [default: where the rates do]", "T", Section.TIMES)
+    ] = None,
+    from_state: shared.FromState = None,
+    initial: shared.Initial = None,
+    censor_rate: Annotated[float, Option("Also censor at random, with this intensity.", "R")] = 0.0,
+    entry_max: Annotated[
+        float | None, Option("Delay each entry to a uniform time before T.", "T")
+    ] = None,
+    step: Annotated[
+        float | None, Option("Round times up to multiples of D, as a register does to days.", "D")
+    ] = None,
+    length: shared.Length = None,
+    exposures: shared.Exposures = None,
+    population: shared.Population = None,
+    values: shared.Values = None,
+    pool: shared.Pool = None,
+    window: shared.Window = None,
+    **common: Unpack[shared.Common],
 ) -> Result:
     """Seeded histories of `size` people a group, as episodes that the same spec reads back."""
     files = Files(spec, common)

@@ -1,1 +1,1 @@
-"""One thin module a command. None imports a numerical library until it runs."""
+"""The command line of any public function: built from its declaration, run, and written out."""

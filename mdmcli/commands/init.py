@@ -1,36 +1,31 @@
-"""`mdmcli init`"""
+"""Runs `mdmcli init`, the one command whose result is text and no table."""
 
 import os
-from typing import Any
+from typing import Annotated, Any, TypedDict
 
 import click
 
 import mdmcli
-from mdmcli.commands.shared import options
-from mdmcli.commands.shared.destinations import destination, input_paths
-from mdmcli.commands.shared.help import command
-from mdmcli.commands.shared.refusals import refusals
+from mdmcli.commands.destinations import OutputPath, destination, input_paths
+from mdmcli.commands.refusals import refusals
+from mdmcli.model.command import Command
 from mdmcli.model.errors import UsageError
+from mdmcli.model.options import Option, Section
 
 
-@command("init", "sample_data/melanoma.csv")
-@click.argument("events", type=options.FILE)
-@options.where
-@options.output
-@options.switch("--force", "Let -o replace a file that exists.")
-@options.reading
-@options.accept
-def init(output: str | None, force: bool, **given: Any) -> None:
-    """Draft a spec from a data file.
+class Saving(TypedDict):
+    """The options that say where the draft goes."""
 
-    The draft decides what the file proves. For the rest it says FILL-IN, beside the candidates, and
-    no command runs until you have settled that. It ends with what it makes of the file, and the
-    next command.
-    """
+    output: OutputPath
+    force: Annotated[bool, Option("Let -o replace a file that exists.", section=Section.TABLE)]
+
+
+def run(command: Command, /, output: str | None, force: bool, **given: Any) -> None:
+    """Drafts a spec with the values that Click has parsed, and writes it."""
     is_saved = output not in (None, "-")
     if is_saved:
         given["saved_as"] = output
-    with refusals(), destination(output, input_paths(given)) as file:
+    with refusals(), destination(output, input_paths(command, given)) as file:
         if output and os.path.isfile(output) and os.path.getsize(output) and not force:
             raise UsageError(
                 f"{output} exists, and may hold a spec that you have edited. "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -19,7 +20,9 @@ from mdmcli.model.notes import Notes
 from mdmcli.model.spec import Spec
 from mdmcli.model.words import fold
 
-Data: TypeAlias = "str | os.PathLike[str] | pl.DataFrame"
+Data: TypeAlias = str | os.PathLike[str] | pl.DataFrame
+StateCounts: TypeAlias = Data | Mapping[str, float]
+"""The number of people in each state: a file, a mapping, or a text such as `single=90,wed=10`."""
 
 
 class Focus(NamedTuple):

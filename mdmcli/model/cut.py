@@ -11,7 +11,7 @@ from mdmcli.model.errors import UsageError
 from mdmcli.model.times import Times, parse_times
 from mdmcli.model.words import fold, number, quoted
 
-Cuts: TypeAlias = "str | Iterable[str] | Mapping[str, Times] | None"
+Cuts: TypeAlias = str | Iterable[str] | Mapping[str, Times] | None
 
 
 @dataclass(frozen=True)

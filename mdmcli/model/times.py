@@ -18,7 +18,7 @@ MOST_TIMES = 1_000_000
 _ROUNDING = 1e-9
 """The share of a step by which a division may fall short of a whole number."""
 
-Times: TypeAlias = "str | float | Sequence[str | float] | Floats | None"
+Times: TypeAlias = str | float | Sequence[str | float] | np.ndarray | None
 
 
 def just_after(time: Any) -> Any:

@@ -18,7 +18,7 @@ class Format(NamedTuple):
     suffix: str | None
     """The suffix of `-o` that picks it."""
     writer: str
-    """`module:function` in this package. It is named, not imported, to keep `--help` quick."""
+    """`module:function` in this package. It is named, so that a run imports only its own."""
     is_rounded: bool = False
     """Whether it is for people to read, and so shows a long curve at round times."""
     is_binary: bool = False

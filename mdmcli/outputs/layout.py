@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Annotated, Any, TypedDict
 
 from mdmcli.model.errors import UsageError
+from mdmcli.model.options import Option, Section
 from mdmcli.model.result import Result
 from mdmcli.model.words import fold, listed, quoted, suggestion
 
@@ -14,6 +15,55 @@ WITH_LIMITS = "+limits"
 """After the name of an estimate, this puts it and its limits in one cell."""
 _MOST_DECIMALS = 12
 _ROUNDED_FORMATS = "-f table, markdown, latex or html"
+
+
+class LayoutOptions(TypedDict):
+    """The options that shape a table, as they are typed."""
+
+    columns: Annotated[
+        Sequence[str],
+        Option(
+            "Show only these columns, in this order. In a table for reading, +limits after an "
+            "estimate's name, as in estimate+limits, gives 77.1 (77.0-77.3) in one cell.",
+            "NAMES",
+            Section.TABLE,
+        ),
+    ]
+    across: Annotated[
+        Sequence[str],
+        Option(
+            "In a table for reading, set the values of these columns side by side: those of --by, "
+            "state or time.",
+            "COLUMNS",
+            Section.TABLE,
+        ),
+    ]
+    heading: Annotated[
+        Sequence[str],
+        Option(
+            "Your own heading for a column of a table for reading. Repeat it for each column.",
+            "COLUMN=TEXT",
+            Section.TABLE,
+        ),
+    ]
+    caption: Annotated[
+        str | None,
+        Option(
+            "Put this above a table for reading, or with '' nothing. What else stands there "
+            "becomes notes.",
+            "TEXT",
+            Section.TABLE,
+        ),
+    ]
+    decimals: Annotated[
+        Sequence[str],
+        Option(
+            "The decimals of estimates, errors and limits in a table for reading; COLUMN=N for "
+            "any one column.  [default: to suit the values]",
+            "N",
+            Section.TABLE,
+        ),
+    ]
 
 
 @dataclass(frozen=True)
@@ -35,7 +85,7 @@ class Layout:
 
     @staticmethod
     def parse(given: Mapping[str, Any], *, percent: bool) -> Layout:
-        """From the values of the options, by name. Most may be lists between commas."""
+        """From the values of `LayoutOptions`. Most may be lists between commas."""
         places = dict(map(_name_and_decimals, _items(given["decimals"])))
         of_estimates = places.pop("", None)
         return Layout(

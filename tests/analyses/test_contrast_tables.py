@@ -55,7 +55,6 @@ def test_one_level_alone_is_an_error():
     ("kind", "against", "by", "message"),
     [
         (None, "arm=a", ["arm"], "Add --contrast"),
-        ("odds", None, ["arm"], "Choose from: difference, ratio"),
         ("ratio", None, [], "as in --by arm"),
         ("ratio", "a", ["arm"], "is not COLUMN=VALUE"),
         ("ratio", ["arm=a", "arm=b"], ["arm"], "twice"),

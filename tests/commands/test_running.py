@@ -36,14 +36,6 @@ def test_quiet_leaves_out_the_note_on_a_blank_estimate(run):
     assert run(line).stderr.startswith("Warning: ")
 
 
-def test_help_loads_no_numerical_library():
-    command = [sys.executable, "-X", "importtime", "-m", "mdmcli", "estimate", "--help"]
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert "Usage" in done.stdout
-    for library in ("numpy", "polars", "scipy", "matplotlib"):
-        assert library not in done.stderr
-
-
 def test_a_reader_that_stops_early_is_no_error():
     line = "estimate sample_data/marital.csv -s configs/marital.yaml -f csv -q"
     with start(line, stdout=PIPE, stderr=PIPE) as process:

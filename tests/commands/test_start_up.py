@@ -1,63 +1,95 @@
-"""Start-up is most of a small job's time, so a plain `estimate` loads only what it uses."""
+"""Start-up is most of a small job's time, so a run loads only what is allowed here."""
 
 import subprocess
 import sys
 
 import pytest
 
-from mdmcli.cli import cli
-from tests.helpers import config, sample
+from tests.helpers import ROOT, config, sample
 
 SCRIPT = """
 import sys
+
+{first}
+before = set(sys.modules)
 from mdmcli.cli import cli
 
 cli(sys.argv[1:], standalone_mode=False)
-print(*sys.modules)
+print(*set(sys.modules) - before)
 """
-NOT_NEEDED = [
-    "scipy",
-    "matplotlib",
-    "numpy.ma",  # which a plain np.unique loads, and so does a Series that is made of an array
-    "mdmcli.inputs.files.typed",
-    "mdmcli.inputs.files.workbooks",
-    "mdmcli.inputs.episodes.layouts.wide",
-    "mdmcli.inputs.counts",
-    "mdmcli.inputs.published",
-    "mdmcli.inputs.rates",
-    "mdmcli.inputs.drafting",
-    "mdmcli.inputs.values.ages",
-    "mdmcli.model.counts",
-    "mdmcli.model.rate_table",
-    "duckdb",
-    "mdmcli.estimators.confidence.bands",
-    "mdmcli.estimators.confidence.contrasts",
-    "mdmcli.estimators.curves.covariances",
-    "mdmcli.estimators.curves.jackknife",
-    "mdmcli.estimators.incomplete",
-    "mdmcli.estimators.regression",
-    "mdmcli.estimators.significance",
-    "mdmcli.estimators.smoothing",
-]
+FOR_HELP = {
+    "click": "*",
+    "mdmcli": "cli",
+    "mdmcli.commands": "refusals",
+    "mdmcli.model": "errors",
+    "mdmcli.outputs": "text",
+}
+FOR_ESTIMATE = {
+    "click": "*",
+    "mdmcli": "cli",
+    "mdmcli.commands": "*",
+    "mdmcli.model": "arrays choices codes command cores cut derivation episodes errors groups "
+    "notes options progress result space spec survey tally times units words",
+    "mdmcli.model.scales": "anniversaries definitions",
+    "mdmcli.inputs": "request units",
+    "mdmcli.inputs.spec": "*",
+    "mdmcli.inputs.spec.derive": "",
+    "mdmcli.inputs.files": "*",
+    "mdmcli.inputs.values": "cells clock column dates ids numbers rejects serial_dates states",
+    "mdmcli.inputs.shaping": "*",
+    "mdmcli.inputs.shaping.derive": "table",
+    "mdmcli.inputs.episodes": "*",
+    "mdmcli.inputs.episodes.layouts": "long",
+    "mdmcli.inputs.episodes.suspicious": "*",
+    "mdmcli.estimators": "estimates robust",
+    "mdmcli.estimators.confidence": "limits",
+    "mdmcli.estimators.curves": "aalen_johansen aalen_johansen_steps chain competing_risks "
+    "interpolation mean_count nelson_aalen risk_sets thin_spots",
+    "mdmcli.estimators.numerics": "covariance scan tails",
+    "mdmcli.analyses": "",
+    "mdmcli.analyses.common": "arguments files groups naming presentation schedule shared_options "
+    "size_limits tidy use_of_repeats window",
+    "mdmcli.analyses.common.cautions": "*",
+    "mdmcli.analyses.common.curves": "kinds results settings tables",
+    "mdmcli.analyses.estimate": "curves mean_counts",
+    "mdmcli.outputs": "across files formats layout percent record rounded sections terminal text",
+    "mdmcli.outputs.plots": "figure options",
+}
+"""Each package that may load, with its modules that may. A `*` allows all but its packages."""
 
 
-@pytest.fixture(scope="module")
-def loaded():
-    """The names of the modules in a process that has run the README's example."""
-    line = ["estimate", sample("melanoma.csv"), "-s", config("melanoma"), "--at", "1000,3000"]
+def loaded_by(*line, first=""):
+    """The modules that a run adds to those of the statement `first`, but for Python's own."""
     done = subprocess.run(
-        [sys.executable, "-c", SCRIPT, *line], capture_output=True, text=True, check=True
+        [sys.executable, "-c", SCRIPT.format(first=first), *line],
+        capture_output=True,
+        text=True,
+        check=True,
     )
-    modules = set(done.stdout.splitlines()[-1].split())
-    assert "mdmcli.estimators.curves.aalen_johansen" in modules
-    return modules
+    modules = done.stdout.splitlines()[-1].split()
+    return {name for name in modules if name.partition(".")[0] not in sys.stdlib_module_names}
 
 
-def test_it_loads_no_reader_or_estimator_that_it_does_not_use(loaded):
-    assert sorted(loaded.intersection(NOT_NEEDED)) == []
+def not_allowed(modules, packages):
+    def is_allowed(module):
+        package, _, name = module.rpartition(".")
+        is_package = ROOT.joinpath(*module.split(".")).is_dir()
+        names = packages.get(package, "").split()
+        return not is_package and (name in names or names == ["*"])
+
+    return sorted(module for module in modules if module not in packages and not is_allowed(module))
 
 
-def test_it_loads_no_other_command(loaded):
-    others = [name.replace("-", "_") for name in cli.commands if name != "estimate"]
-    layers = ("commands", "menus", "analyses")
-    assert not loaded & {f"mdmcli.{layer}.{name}" for layer in layers for name in others}
+@pytest.mark.parametrize("option", ["--help", "--version"])
+def test_the_help_and_the_version_load_no_analysis_and_no_numerical_library(option):
+    loaded = loaded_by(option, first="import click")
+    assert "mdmcli.cli" in loaded
+    assert not_allowed(loaded, FOR_HELP) == []
+
+
+def test_a_plain_estimate_loads_only_what_is_allowed():
+    """Of numpy, only what its import loads: a plain `np.unique` would add `numpy.ma`."""
+    line = ["estimate", sample("melanoma.csv"), "-s", config("melanoma"), "--at", "1000,3000"]
+    loaded = loaded_by(*line, first="import click, numpy, polars, tabulate, yaml")
+    assert "mdmcli.estimators.curves.aalen_johansen" in loaded
+    assert not_allowed(loaded, FOR_ESTIMATE) == []

@@ -2,12 +2,14 @@
 
 import pytest
 
+from mdmcli import COMMANDS
 from mdmcli.cli import cli
+from mdmcli.commands.building import click_command
 
 MELANOMA = "sample_data/melanoma.csv -s configs/melanoma.yaml"
 EXAMPLES = [
     line.strip().removeprefix("mdmcli ")
-    for command in [cli, *cli.commands.values()]
+    for command in [cli, *map(click_command, COMMANDS)]
     for line in command.epilog.splitlines()[2:]  # Below Click's mark and the heading.
 ]
 

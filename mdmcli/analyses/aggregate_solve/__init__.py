@@ -2,29 +2,36 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import Unpack
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Annotated, Unpack
 
 import numpy as np
 import polars as pl
 
+from mdmcli.analyses.aggregate_solve import quantities
 from mdmcli.analyses.aggregate_solve.cautions import note_doubts
-from mdmcli.analyses.aggregate_solve.intervals import Intervals, all_intervals, solved_batches
+from mdmcli.analyses.aggregate_solve.intervals import (
+    Intervals,
+    Solved,
+    all_intervals,
+    solved_batches,
+)
 from mdmcli.analyses.aggregate_solve.quantities import IntervalTable, covariance_of_intensities
 from mdmcli.analyses.aggregate_solve.uniqueness import with_other_solutions
+from mdmcli.analyses.common import shared_options as shared
 from mdmcli.analyses.common.arguments import Confidence
-from mdmcli.analyses.common.files import Common, Files, Names, SpecLike
+from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import Stacked, labelled, note_unmatched
-from mdmcli.analyses.common.presentation import as_rates, check_per, chosen_states, only_states
+from mdmcli.analyses.common.presentation import as_rates, chosen_states, only_states
 from mdmcli.analyses.common.size_limits import refuse_large_covariance
 from mdmcli.analyses.common.tidy import blank_where_no_error, blanked, block_diagonal, tidy
-from mdmcli.inputs.counts.initial import Initial
 from mdmcli.inputs.rates.columns import Asked
-from mdmcli.inputs.request import Data
-from mdmcli.menus.aggregate_solve import METHODS, QUANTITIES
-from mdmcli.menus.menu import Choice
+from mdmcli.inputs.request import StateCounts
 from mdmcli.model.arrays import Bools, Floats
-from mdmcli.model.choices import forbid
+from mdmcli.model.choices import Choice, by_name, forbid
+from mdmcli.model.command import command
+from mdmcli.model.options import Option
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.words import counted
 
@@ -32,28 +39,87 @@ _ROUNDING = 1e-12
 """A smaller misfit says more of the arithmetic than of the solution."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class Quantity(Choice):
+    """A choice of `--quantity`."""
+
+    run: Callable[[Solved, Confidence], IntervalTable]
+
+
+QUANTITIES = by_name(
+    Quantity(
+        "intensity",
+        "The intensity of each transition.",
+        options=("per",),
+        run=quantities.intensities,
+        title="intensities",
+        axis="Intensity",
+        scale="log",
+    ),
+    Quantity(
+        "exposure",
+        "The time that people spent in each state.",
+        run=quantities.exposures,
+        title="exposures",
+        axis="Exposure",
+        scale="plain",
+    ),
+    Quantity(
+        "probability",
+        "The probability of ending an interval in each state, for each state at its start.",
+        run=quantities.probabilities,
+        title="transition probabilities",
+        axis="Probability",
+        scale="log-log",
+    ),
+    Quantity(
+        "transfers",
+        "The same as numbers of people.",
+        run=quantities.transfers,
+        title="net transfers",
+        axis="Transfers",
+        scale="log-log",
+    ),
+)
+
+METHODS = by_name(
+    Choice("exact", "Gill's solution, which reproduces the final counts. It alone has errors."),
+    Choice("approximate", "The exposure is the mean of the first and the last count."),
+    Choice("actuarial", "The same exposure, and probabilities by the linear formula."),
+)
+
+
+@command(
+    about="""
+    MOVES has the columns start,end,from,to,count, or is a square table of origins by destinations.
+    Without start and end it is one interval of length 1. Gill's method finds the constant
+    intensities that lead from the initial counts to exactly these moves.
+    """,
+    examples=[
+        "sample_data/us-women.csv -s configs/us-women.yaml --initial "
+        "sample_data/us-women-initial.csv"
+    ],
+)
 def aggregate_solve(
-    moves: Data,
-    spec: SpecLike,
+    moves: shared.DataFile,
+    spec: shared.Spec,
     *,
-    initial: Initial,
-    quantity: str = "intensity",
-    method: str = "exact",
-    length: float | None = None,
-    level: float = 0.95,
-    ci: str | None = None,
-    states: Names = None,
-    per: float | None = None,
+    initial: Annotated[StateCounts, shared.INITIAL],
+    quantity: Annotated[str, Option(shared.WHAT_TO_REPORT, choices=QUANTITIES)] = "intensity",
+    method: Annotated[str, Option("How: see above.", choices=METHODS)] = "exact",
+    length: shared.Length = None,
+    level: shared.Level = 0.95,
+    ci: shared.Ci = None,
+    states: shared.States = None,
+    per: shared.Per = None,
     covariance: bool = False,
-    **common: Unpack[Common],
+    **common: Unpack[shared.Common],
 ) -> Result:
     """Gill's solution for intensities, exposures, transition probabilities or net transfers."""
     files = Files(spec, common)
     notes = files.notes()
-    chosen = QUANTITIES.choose(quantity, per=per)
-    check_per(per)
+    chosen = QUANTITIES[quantity]
     shown = chosen_states(files.spec.space, states)
-    METHODS.choose(method)
     if quantity != "intensity" or method != "exact":
         forbid(f"--quantity {quantity} and --method {method}", covariance=covariance)
     confidence = Confidence.parse(level, ci, chosen.scale)
@@ -65,7 +131,6 @@ def aggregate_solve(
         n_intervals = sum(len(counts.edges) - 1 for counts in data.parts.values())
         refuse_large_covariance(n_intervals * files.spec.space.n_transitions)
 
-    table_of = chosen.analysis()
     intervals = all_intervals(data, initial_counts, notes)
     tables = []
     exposures = []
@@ -73,7 +138,7 @@ def aggregate_solve(
     residual = _ROUNDING
     blocks: list[Floats] = []
     for solved in solved_batches(intervals, method):
-        tables.append(table_of(solved, confidence))
+        tables.append(chosen.run(solved, confidence))
         note_doubts(intervals, solved, tables[-1].improper)
         exposures.append(solved.solution.exposure)
         if solved.search is not None:

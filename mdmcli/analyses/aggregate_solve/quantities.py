@@ -1,4 +1,4 @@
-"""What a batch of solved intervals gives, for each quantity of the menu.
+"""What a batch of solved intervals gives, for each quantity.
 
 The exact solution has the approximate ones beside it, so that the reader sees what it changes.
 """

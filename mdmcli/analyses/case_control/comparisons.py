@@ -5,12 +5,11 @@ from __future__ import annotations
 import operator
 from collections.abc import Sequence
 from functools import reduce
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.case_control.settings import Settings
 from mdmcli.analyses.common.tidy import tidy
 from mdmcli.analyses.common.verdict_tables import counts_table, verdict_row
 from mdmcli.estimators.incomplete import borgan_gill
@@ -18,6 +17,9 @@ from mdmcli.estimators.incomplete.borgan_gill import Study
 from mdmcli.estimators.incomplete.mantel_haenszel import rate_ratio
 from mdmcli.model.notes import Notes
 from mdmcli.model.words import listed
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.case_control import Settings
 
 
 class Comparison(NamedTuple):

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.case_control.settings import Settings
 from mdmcli.analyses.case_control.studies import followed_to
 from mdmcli.analyses.common.schedule import outside_of, plotted_times
 from mdmcli.analyses.common.size_limits import refuse_large_covariance
@@ -22,6 +21,9 @@ from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
 from mdmcli.model.times import count_until
 from mdmcli.model.words import number
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.case_control import Settings
 
 _FEW_MISSED = 0.02
 """Controls who are too young for no more than this share of the onsets give a fair prevalence."""

@@ -1,4 +1,4 @@
-"""The result of all groups, for each quantity of the menu.
+"""The result of all groups, for each quantity.
 
 The terminal shows more than the table of the quantity: under the curves, the test and the ratios.
 """
@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -15,7 +15,6 @@ import polars as pl
 from mdmcli.analyses.case_control.comparisons import compare_levels
 from mdmcli.analyses.case_control.curves import plotted_curves, reported_curves
 from mdmcli.analyses.case_control.samples import Samples
-from mdmcli.analyses.case_control.settings import Settings
 from mdmcli.analyses.case_control.studies import study_of
 from mdmcli.analyses.common.groups import each_group_of, stacked
 from mdmcli.analyses.common.size_limits import refuse_long_table
@@ -25,6 +24,9 @@ from mdmcli.estimators.incomplete.borgan_gill import Study
 from mdmcli.model.groups import Key
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result, with_verdicts
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.case_control import Settings
 
 _Sections = list[tuple[str, pl.DataFrame]]
 

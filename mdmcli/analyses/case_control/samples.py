@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mdmcli.analyses.case_control.designs import Design, check_cases, check_controls
-from mdmcli.analyses.case_control.settings import Settings
 from mdmcli.analyses.common.files import Files
 from mdmcli.inputs.request import Data
 from mdmcli.model.counts import Prevalences
@@ -16,6 +16,9 @@ from mdmcli.model.errors import UsageError
 from mdmcli.model.groups import Grouped, Key
 from mdmcli.model.notes import Notes
 from mdmcli.model.words import counted, number
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.case_control import Settings
 
 _ROUNDING = 1e-9
 

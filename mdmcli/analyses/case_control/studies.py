@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from mdmcli.analyses.case_control.designs import Disease, refuse
 from mdmcli.analyses.case_control.samples import Samples
-from mdmcli.analyses.case_control.settings import Settings
 from mdmcli.analyses.common.groups import Group
 from mdmcli.estimators.incomplete.borgan_gill import Study
 from mdmcli.estimators.incomplete.borgan_gill_controls import Controls, KnownShares
@@ -19,6 +20,9 @@ from mdmcli.model.notes import Notes
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.times import just_after, just_before, merge
 from mdmcli.model.words import listed, number, quoted
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.case_control import Settings
 
 _MOST_AGES_SHOWN = 8
 

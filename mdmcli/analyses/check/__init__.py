@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
-from typing import Unpack
+from dataclasses import dataclass, replace
+from typing import Annotated, Unpack
 
-from mdmcli.analyses.common.files import Common, Files, Names, SpecLike
+from mdmcli.analyses.check import successions, summaries
+from mdmcli.analyses.common import shared_options as shared
+from mdmcli.analyses.common.files import Files
+from mdmcli.analyses.common.shared_options import SpecLike
 from mdmcli.analyses.common.table_options import asked_of_table
 from mdmcli.inputs.contents import first_cells
 from mdmcli.inputs.files.table import Table
-from mdmcli.inputs.request import Data
 from mdmcli.inputs.visits.census import census_roles
-from mdmcli.menus.check import CONTENTS
+from mdmcli.model.choices import Choice, by_name
+from mdmcli.model.command import command
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.notes import Notes
+from mdmcli.model.options import Option, Section
 from mdmcli.model.result import Result
 from mdmcli.model.words import counted
 
@@ -22,46 +27,89 @@ _LIFE_TABLE = "lifetable"
 _TABLES = ("counts", _LIFE_TABLE)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Contents(Choice):
+    """A choice of `--as`: what the file holds."""
+
+    run: Callable[[Files, Table, Notes], Result]
+
+
+CONTENTS = by_name(
+    Contents("episodes", run=summaries.of_episodes, title="check of episodes"),
+    Contents("visits", run=successions.of_visits, title="check of visits"),
+    Contents("counts", run=summaries.of_counts, title="check of counts or rates"),
+    Contents(
+        "lifetable",
+        options=("exposures", "population", "values", "pool", "window"),
+        run=summaries.of_counts,
+        title="check of a table for a life table",
+    ),
+    Contents("moves", run=summaries.of_dated_moves, title="check of dated moves"),
+    Contents("prevalence", run=summaries.of_prevalences, title="check of prevalences"),
+)
+
+
+@command(
+    about="""
+    Then show the table of transitions, and the people and time at risk in each state. The exit
+    status is 1 if there are errors, so that this can guard a Makefile. --plot draws the state
+    diagram.
+    """,
+    examples=[
+        "sample_data/marital.csv -s configs/marital.yaml",
+        "sample_data/Deaths_1x1.txt --exposures sample_data/Exposures_1x1.txt --by Year,sex",
+    ],
+)
 def check(
-    events: Data,
-    spec: SpecLike | None = None,
+    events: shared.DataFile,
+    spec: Annotated[
+        SpecLike | None,
+        shared.spec_option(
+            "The YAML spec. `mdmcli init` drafts one. A table for `lifetable` may do without."
+        ),
+    ] = None,
     *,
-    kind: str | None = None,
-    exposures: Data | None = None,
-    population: Data | None = None,
-    values: str | None = None,
-    pool: Names = None,
-    window: str | None = None,
-    **common: Unpack[Common],
+    kind: Annotated[
+        str | None,
+        Option(
+            "What the file holds.  [default: told from its columns]",
+            section=Section.DATA,
+            choices=CONTENTS,
+            flags=("--as",),
+        ),
+    ] = None,
+    exposures: shared.Exposures = None,
+    population: shared.Population = None,
+    values: shared.Values = None,
+    pool: shared.Pool = None,
+    window: shared.Window = None,
+    **common: Unpack[shared.Common],
 ) -> Result:
     """Every kind of problem in a file, in `errors` and `notes`, and a table of its sound rows."""
     files = Files(spec, common, repeats="count")
     notes = files.notes(collect_errors=True)
-    of_tables = {
-        "exposures": exposures,
-        "population": population,
-        "values": values,
-        "pool": pool or None,
-        "window": window,
-    }
-    is_given = {name: value is not None for name, value in of_tables.items()}
-    kind = kind or (_LIFE_TABLE if any(is_given.values()) else None)
-    own_options = {}
+    of_tables = (exposures, population, values, pool or None, window)
+    if kind is None and any(option is not None for option in of_tables):
+        kind = _LIFE_TABLE
+    asked = None
     if kind == _LIFE_TABLE:
-        own_options["asked"] = asked_of_table(files, exposures, population, values, pool, window)
+        asked = asked_of_table(files, exposures, population, values, pool, window)
     if kind is None:
         table, kind = files.open_any(events, notes)
         kind = _kind_of(kind, table, files)
     else:
         table = files.open(events, notes, of_rates=kind in _TABLES)
-    contents = CONTENTS.choose(kind, **is_given)
+    contents = CONTENTS[kind]
     if spec is None and kind not in _TABLES:
         raise UsageError(
             "Missing option '-s' / '--spec', which only a table of counts or rates can do without. "
             f"To draft a spec:\n  mdmcli init {table.name} -o spec.yaml"
         )
     try:
-        summary = contents.analysis()(files, table, notes, **own_options)
+        if asked is None:
+            summary = contents.run(files, table, notes)
+        else:
+            summary = summaries.of_counts(files, table, notes, asked)
     except DataError as error:  # one that no reading can go on after
         earlier = [text for text in notes.errors if text not in str(error)]
         raise DataError("\n".join([*earlier, str(error)])) from None

@@ -1,25 +1,24 @@
-"""Options that several analyses read alike: limits, causes, starting states and variances."""
+"""What several analyses make of their options: limits, causes, starting states and variances."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.analyses.common.files import Files, Names, as_names
+from mdmcli.analyses.common.files import Files, as_names
+from mdmcli.analyses.common.shared_options import Names
 from mdmcli.analyses.common.tidy import Columns
 from mdmcli.estimators.confidence.limits import limits
+from mdmcli.inputs.request import StateCounts
 from mdmcli.model.arrays import Bools, Floats
-from mdmcli.model.choices import LIMITS, VARIANCES, choose, forbid
+from mdmcli.model.choices import choose, forbid
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.groups import Grouped
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import StateSpace
 from mdmcli.model.spec import Spec
 from mdmcli.model.survey import SAMPLING_ROLES
-
-if TYPE_CHECKING:
-    from mdmcli.inputs.counts.initial import Initial
 from mdmcli.model.times import just_after, just_before
 from mdmcli.model.words import listed, number, quoted
 
@@ -40,7 +39,7 @@ class Confidence(NamedTuple):
                 f"--level must be between 0 and 1, as in --level 0.95, not {number(level)}."
             )
         if default_scale == "log-log":
-            return Confidence(level, choose("--ci", ci or default_scale, LIMITS), most=1.0)
+            return Confidence(level, ci or default_scale, most=1.0)
         return Confidence(level, choose("--ci", ci or default_scale, ("log", "plain")), np.inf)
 
     def columns(
@@ -60,7 +59,7 @@ def chosen_variance(spec: Spec, given: str | None, default: str, *, landmark: bo
     sampled = [role for role in SAMPLING_ROLES if role in spec.columns]
     if sampled or landmark:
         default = "robust"
-    variance = choose("--variance", given or default, VARIANCES)
+    variance = given or default
     if sampled and variance != "robust":
         raise UsageError(
             f"--variance {variance} would ignore the `{sampled[0]}` column that {spec.path} names. "
@@ -104,7 +103,7 @@ def kept_transitions(space: StateSpace, keep: Names, remove: Names, notes: Notes
 
 
 def starting_shares(
-    files: Files, from_state: str | None, initial: Initial | None, notes: Notes
+    files: Files, from_state: str | None, initial: StateCounts | None, notes: Notes
 ) -> Grouped[Floats]:
     """The share of a synthetic cohort in each state: by `--initial`, `--from-state` or the spec."""
     if initial is not None:

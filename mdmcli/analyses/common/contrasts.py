@@ -5,20 +5,20 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.files import as_names
 from mdmcli.analyses.common.groups import Stacked
+from mdmcli.analyses.common.shared_options import ValuesOfColumns
 from mdmcli.analyses.common.verdict_tables import SMALLEST_P, note_smallest_p
 from mdmcli.estimators.confidence import contrasts
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.inputs.files.table import name_words
 from mdmcli.inputs.shaping.levels import levels_of, loose_form
 from mdmcli.model.arrays import Bools, Floats
-from mdmcli.model.choices import CONTRASTS, choose
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.groups import Key, label, users_name
 from mdmcli.model.notes import Notes
@@ -26,8 +26,6 @@ from mdmcli.model.result import Chart
 from mdmcli.model.scales.definitions import start_of_interval
 from mdmcli.model.spec import Spec
 from mdmcli.model.words import counted, listed, number, quoted, suggestion
-
-Against: TypeAlias = "str | Sequence[str] | Mapping[str, object] | None"
 
 COVARIANCE = "(covariance)"
 """A column that a table may bring to `contrast_table`: of each estimate with its reference's."""
@@ -37,7 +35,7 @@ _ADDED = ("against", "p_value")
 _NEXT_PAIR = re.compile(r",(?=\s*[^\W\d][^,=<>]*=)")
 
 
-def parse_against(given: Against) -> dict[str, str]:
+def parse_against(given: ValuesOfColumns) -> dict[str, str]:
     """The value of each column, from a mapping or from texts such as `arm=placebo`."""
     if isinstance(given, Mapping):
         return {column: str(value) for column, value in given.items()}
@@ -78,7 +76,7 @@ class Contrast:
     against: Mapping[str, str]
 
     @staticmethod
-    def parse(kind: str | None, against: Against, by: Sequence[str]) -> Contrast | None:
+    def parse(kind: str | None, against: ValuesOfColumns, by: Sequence[str]) -> Contrast | None:
         """None where no contrast is asked for. `by` is `--by` as it was given."""
         values = parse_against(against)
         if kind is None:
@@ -88,7 +86,6 @@ class Contrast:
                     "Add --contrast difference or --contrast ratio."
                 )
             return None
-        choose("--contrast", kind, CONTRASTS)
         if not by:
             raise UsageError("--contrast compares groups. Name their column, as in --by arm.")
         columns = [name for text in by for name in (text, *text.split(","))]

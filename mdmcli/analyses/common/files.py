@@ -6,23 +6,24 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict
+from typing import TYPE_CHECKING
 
 import polars as pl
 
 from mdmcli.analyses.common.naming import in_words, with_named_intervals, with_users_names
+from mdmcli.analyses.common.shared_options import Common, Names, SpecLike
 from mdmcli.analyses.common.use_of_repeats import Repeats, as_analysed, with_repeats_set_aside
 from mdmcli.inputs.episodes.reader import read_episodes
 from mdmcli.inputs.files.folder import data_source
 from mdmcli.inputs.files.source import Source
 from mdmcli.inputs.files.table import Reading, Table, name_words
-from mdmcli.inputs.request import Data, Focus, Request, open_data
+from mdmcli.inputs.request import Data, Focus, Request, StateCounts, open_data
 from mdmcli.inputs.shaping.where import parse_where
 from mdmcli.inputs.spec.reader import default_spec, open_spec, read_spec
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.choices import forbid
 from mdmcli.model.codes import fault_in_code
-from mdmcli.model.cut import Cuts, parse_cuts
+from mdmcli.model.cut import parse_cuts
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.groups import Grouped
@@ -37,11 +38,10 @@ from mdmcli.model.scales.definitions import (
     spelt_out,
 )
 from mdmcli.model.spec import Spec
-from mdmcli.model.units import UNITS, unit_named
-from mdmcli.model.words import counted, fold, listed, quoted
+from mdmcli.model.units import unit_named
+from mdmcli.model.words import counted, fold, quoted
 
 if TYPE_CHECKING:
-    from mdmcli.inputs.counts.initial import Initial
     from mdmcli.inputs.rates.columns import Asked
     from mdmcli.inputs.rates.reference import Reference
     from mdmcli.inputs.shaping.effects import Formula
@@ -49,37 +49,12 @@ if TYPE_CHECKING:
     from mdmcli.model.rate_table import RateTable
     from mdmcli.model.visits import Visits
 
-SpecLike: TypeAlias = "str | os.PathLike[str] | Mapping[str, Any]"
-Names: TypeAlias = "str | Sequence[str] | None"
-
-
-class Common(TypedDict, total=False):
-    """The options that every analysis takes."""
-
-    by: Names
-    where: str | Sequence[str] | Mapping[str, object] | None
-    cut: Cuts
-    unit: str | None
-    encoding: str | None
-    delimiter: str | None
-    decimal: str | None
-    sheet: str | None
-    drop_missing: bool
-    strict: bool
-    accept: Names
-
 
 def as_names(given: Names) -> tuple[str, ...]:
     """One name, several or none, as a tuple."""
     if isinstance(given, str):
         return (given,)
     return tuple(given or ())
-
-
-def _unit(given: str | None) -> str:
-    if given and not unit_named(given):
-        raise UsageError(f"--unit must be one of {listed(UNITS)}, not {quoted(given)}.")
-    return unit_named(given or "")
 
 
 def _codes(given: Names) -> frozenset[str]:
@@ -132,7 +107,7 @@ class Files:
         self.spec = replace(
             self.spec,
             cuts=parse_cuts(common.get("cut")),
-            shown_unit=_unit(common.get("unit")),
+            shown_unit=unit_named(common.get("unit") or ""),
             accept=self.spec.accept | _codes(common.get("accept")),
         )
         reading = Reading(
@@ -294,7 +269,7 @@ class Files:
             request = replace(request, by=by)
         return read_prevalences(self.open(data, notes), request, notes)
 
-    def initial(self, given: Initial, notes: Notes) -> Grouped[Floats]:
+    def initial(self, given: StateCounts, notes: Notes) -> Grouped[Floats]:
         """`--initial`: the number of people in each state, typed out or in a file."""
         from mdmcli.inputs.counts.initial import is_typed_out, parse_initial, read_initial
 

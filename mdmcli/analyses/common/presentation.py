@@ -8,12 +8,13 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.files import Files, Names, as_names
+from mdmcli.analyses.common.files import Files, as_names
+from mdmcli.analyses.common.shared_options import Names
 from mdmcli.model.errors import UsageError
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result, redrawn
 from mdmcli.model.space import TOTAL, StateSpace
-from mdmcli.model.words import fold, listed, number, quoted, suggestion
+from mdmcli.model.words import fold, listed, quoted, suggestion
 
 _RATE_COLUMNS = ("estimate", "se", "lower", "upper", "se_complete", "approximate")
 
@@ -63,12 +64,6 @@ def only_states(result: Result, states: list[str]) -> Result:
         covariance=None if result.covariance is None else result.covariance[np.ix_(kept, kept)],
         chart=redrawn(result, lambda chart: replace(chart, data=chart.data.filter(wanted))),
     )
-
-
-def check_per(per: float | None) -> None:
-    """Refuses a `--per` that rates cannot be multiplied by."""
-    if per is not None and not 0 < per < np.inf:
-        raise UsageError(f"--per must be a positive number, as in --per 1000, not {number(per)}.")
 
 
 def as_rates(result: Result, per: float | None, files: Files, notes: Notes) -> Result:

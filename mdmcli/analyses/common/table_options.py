@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from mdmcli.analyses.common.files import Files, Names, as_names
+from mdmcli.analyses.common.files import Files, as_names
+from mdmcli.analyses.common.shared_options import Names
 from mdmcli.inputs.files.table import name_words
 from mdmcli.inputs.rates.columns import Asked, split_names
 from mdmcli.inputs.request import Data
-from mdmcli.model.choices import TABLE_VALUES, choose, forbid
+from mdmcli.model.choices import forbid
 from mdmcli.model.errors import UsageError
 from mdmcli.model.words import quoted
 
@@ -26,7 +27,7 @@ def asked_of_table(
     if exposures is not None:
         forbid("--exposures", population=population is not None)
     second = population if exposures is None else exposures
-    if values is not None and choose("--values", values, TABLE_VALUES) != "count":
+    if values not in (None, "count"):
         context = f"--values {values}, as it goes with deaths"
         forbid(context, exposures=exposures is not None, population=population is not None)
     moving = None

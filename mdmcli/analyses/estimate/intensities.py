@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -17,7 +18,6 @@ from mdmcli.analyses.common.schedule import MOST_PLOTTED, Schedule, outside_of
 from mdmcli.analyses.common.size_limits import refuse_long_table
 from mdmcli.analyses.common.tidy import tidy
 from mdmcli.analyses.common.window import Window, each_chain
-from mdmcli.analyses.estimate.options import Options
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.nelson_aalen import cumulative_hazards
 from mdmcli.estimators.smoothing.bandwidth import cross_validated
@@ -30,6 +30,9 @@ from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.times import distinct, just_after, round_times
 from mdmcli.model.words import listed, number, quoted
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.estimate import Options
 
 _FEWEST_TIMES = 100
 _TIMES_A_BANDWIDTH = 5

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,7 +16,6 @@ from mdmcli.analyses.common.groups import Stacked
 from mdmcli.analyses.common.size_limits import refuse_long_table
 from mdmcli.analyses.common.splits import Amount, column_names, note_left_out
 from mdmcli.analyses.common.window import each_chain
-from mdmcli.analyses.estimate.options import Options
 from mdmcli.analyses.estimate.rate_tables import poisson_table
 from mdmcli.estimators.curves.lexis import LexisTable, batches_of
 from mdmcli.estimators.curves.occurrence_exposure import Occurrences
@@ -29,6 +29,9 @@ from mdmcli.model.result import Result, SplitAxis
 from mdmcli.model.scales.definitions import Split
 from mdmcli.model.scales.pieces import Grid
 from mdmcli.model.scales.splitting import grids_of, with_intervals
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.estimate import Options
 
 
 def lexis_rates(

@@ -2,23 +2,37 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from mdmcli.analyses.common.cautions.clusters import degrees_of_freedom
 from mdmcli.analyses.common.cautions.risk_sets import note_no_events, note_thin_spots
+from mdmcli.analyses.common.curves.kinds import Curve, Measure
 from mdmcli.analyses.common.curves.results import Layout, curves_result
 from mdmcli.analyses.common.curves.settings import CurveSettings, reported_times
 from mdmcli.analyses.common.curves.tables import estimated, unweighted_at_risk
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.schedule import Schedule
 from mdmcli.analyses.common.tidy import TimeRows, blanked, only, ready_made
-from mdmcli.analyses.estimate.options import Options
+from mdmcli.estimators.curves import mean_count
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.inputs.request import Data
 from mdmcli.model.errors import UsageError
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
 from mdmcli.model.words import listed
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.estimate import Options
+
+MEAN_COUNT = Curve(
+    mean_count.mean_counts,
+    Measure.COUNT,
+    title="mean counts of events (Ghosh-Lin)",
+    axis="Mean count",
+    scale="log",
+)
 
 
 def mean_counts(files: Files, events: Data, options: Options, notes: Notes) -> Result:
@@ -30,7 +44,7 @@ def mean_counts(files: Files, events: Data, options: Options, notes: Notes) -> R
             f"Name them, as in `repeats: {{{space.states[space.initial]}: [infection]}}`."
         )
     settings = CurveSettings(
-        quantity=options.quantity,
+        quantity=MEAN_COUNT,
         window=options.window,
         confidence=options.confidence,
         variance="robust",

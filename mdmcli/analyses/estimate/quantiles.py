@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import polars as pl
 
@@ -15,7 +17,6 @@ from mdmcli.analyses.common.schedule import MOST_SECONDS
 from mdmcli.analyses.common.size_limits import refuse_long_table, refuse_many_states
 from mdmcli.analyses.common.tidy import tidy
 from mdmcli.analyses.common.window import table_by_chain
-from mdmcli.analyses.estimate.options import Options
 from mdmcli.estimators.curves import jackknife
 from mdmcli.estimators.curves.aalen_johansen import state_probabilities
 from mdmcli.estimators.curves.chain import Chain
@@ -34,6 +35,9 @@ from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.times import parse_times
 from mdmcli.model.words import quoted
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.estimate import Options
 
 _QUARTILES = (0.25, 0.5, 0.75)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -11,7 +12,6 @@ from mdmcli.analyses.common.cautions.clusters import degrees_of_freedom
 from mdmcli.analyses.common.contrasts import COVARIANCE, DF, contrast_table
 from mdmcli.analyses.common.curves.contrasts import compared_groups, note_sharing
 from mdmcli.analyses.common.groups import Group, stacked
-from mdmcli.analyses.estimate.options import Options
 from mdmcli.analyses.estimate.rates import rates_chart
 from mdmcli.analyses.estimate.robust_rates import are_robust, on_rates, refuse_slow_rates
 from mdmcli.estimators.curves import covariances
@@ -21,6 +21,9 @@ from mdmcli.model.episodes import Episodes
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
 from mdmcli.model.spec import Spec
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.estimate import Options
 
 
 def contrasted_rates(

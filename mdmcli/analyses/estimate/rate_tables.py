@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import polars as pl
 
@@ -9,7 +11,6 @@ from mdmcli.analyses.common.cautions.coarse_times import note_coarse_lengths
 from mdmcli.analyses.common.groups import Stacked, labelled, need_a_group
 from mdmcli.analyses.common.tidy import tidy
 from mdmcli.analyses.common.window import each_chain
-from mdmcli.analyses.estimate.options import Options
 from mdmcli.analyses.estimate.robust_rates import are_robust, robust_columns
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.occurrence_exposure import (
@@ -23,6 +24,9 @@ from mdmcli.model.groups import Groups
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import StateSpace
 from mdmcli.model.words import number, quoted
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.estimate import Options
 
 
 def rates_of_group(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -12,7 +13,6 @@ from mdmcli.analyses.common.groups import Group, Stacked
 from mdmcli.analyses.common.size_limits import refuse_large_covariance, refuse_long_table
 from mdmcli.analyses.common.tidy import blank_where_no_error
 from mdmcli.analyses.common.window import Window, table_by_chain
-from mdmcli.analyses.estimate.options import Options
 from mdmcli.analyses.estimate.rate_tables import poisson_rates_of_groups, rates_of_group
 from mdmcli.analyses.estimate.robust_rates import (
     are_robust,
@@ -28,6 +28,9 @@ from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.times import distinct, is_word, just_after, just_before, parse_breaks
 from mdmcli.model.words import number
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.estimate import Options
 
 
 def rates(files: Files, events: Data, options: Options, notes: Notes) -> Result:

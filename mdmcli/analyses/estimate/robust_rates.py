@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from itertools import combinations_with_replacement
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -12,7 +13,6 @@ from mdmcli.analyses.common.cautions.repeats import if_several_people
 from mdmcli.analyses.common.curves.sharing import any_shared
 from mdmcli.analyses.common.tidy import Columns, blank_where_no_error
 from mdmcli.analyses.common.window import each_chain
-from mdmcli.analyses.estimate.options import Options
 from mdmcli.estimators.curves import covariances
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.jackknife import Influences
@@ -25,6 +25,9 @@ from mdmcli.model.arrays import Floats
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.estimate import Options
 
 _MOST_INFLUENCES = 2e9
 """Of one stay on one rate. So many take about a minute."""

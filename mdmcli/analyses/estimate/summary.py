@@ -3,28 +3,31 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.arguments import Confidence, chosen_variance
+from mdmcli.analyses.common.curves.kinds import HAZARD, PROBABILITY
 from mdmcli.analyses.common.curves.results import BY_STATE, BY_TRANSITION, curves_chart
 from mdmcli.analyses.common.curves.settings import CurveSettings
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import Group
 from mdmcli.analyses.common.window import Window, table_by_chain
-from mdmcli.analyses.estimate.options import Options
 from mdmcli.analyses.estimate.quantiles import curves_at_every_event
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.follow_up import median_follow_up
 from mdmcli.estimators.curves.quantiles import quantiles
 from mdmcli.inputs.request import Data
-from mdmcli.menus.estimate import HAZARD, PROBABILITY
 from mdmcli.model.arrays import changes, sum_by
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.words import listed
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.estimate import Options
 
 _STILL_THERE = "(not yet)"
 """The sum of the states whose leaving the median is of."""

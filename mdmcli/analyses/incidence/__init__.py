@@ -2,51 +2,133 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import Unpack
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Annotated, Unpack
 
 import numpy as np
 
+from mdmcli.analyses.common import shared_options as shared
 from mdmcli.analyses.common.arguments import Confidence
-from mdmcli.analyses.common.files import Common, Files, Names, SpecLike
+from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import Stacked, each_group, stacked
-from mdmcli.analyses.common.presentation import as_rates, check_per, chosen_states, only_states
+from mdmcli.analyses.common.presentation import as_rates, chosen_states, only_states
 from mdmcli.analyses.common.schedule import Schedule
 from mdmcli.analyses.common.size_limits import refuse_large_covariance, refuse_long_table
 from mdmcli.analyses.common.tidy import block_diagonal
+from mdmcli.analyses.incidence import quantities
 from mdmcli.analyses.incidence.cohorts import Followed, read_cohorts
-from mdmcli.analyses.incidence.quantities import GroupResult, Settings
-from mdmcli.inputs.counts.initial import Initial
-from mdmcli.inputs.request import Data
-from mdmcli.menus.incidence import QUANTITIES
+from mdmcli.analyses.incidence.quantities import GroupResult
+from mdmcli.model.arrays import Floats, Ints
+from mdmcli.model.choices import Choice, by_name
+from mdmcli.model.command import command
 from mdmcli.model.errors import DataError
 from mdmcli.model.groups import Grouped, Key
 from mdmcli.model.notes import Notes
+from mdmcli.model.options import Option
 from mdmcli.model.result import Chart, Result
-from mdmcli.model.times import Times, is_word, parse_breaks
+from mdmcli.model.times import is_word, parse_breaks
 
 
+@dataclass(frozen=True, kw_only=True)
+class Quantity(Choice):
+    """A choice of `--quantity`."""
+
+    run: Callable[[Followed, Settings, Notes], GroupResult]
+
+
+QUANTITIES = by_name(
+    Quantity(
+        "incidence",
+        "The cumulative incidence rate of each move: moves over everyone alive, added up.",
+        options=("at",),
+        run=quantities.incidence_rates,
+        title="cumulative incidence rates",
+        axis="Cumulative incidence rate",
+        scale="log",
+        long_curve=True,
+    ),
+    Quantity(
+        "prevalence",
+        "The share of the living who are in each state.",
+        options=("at",),
+        run=quantities.prevalences,
+        title="prevalence of each state",
+        axis="Prevalence",
+        scale="log-log",
+        long_curve=True,
+    ),
+    Quantity(
+        "hazard",
+        "The cumulative intensity of each move, from the estimated numbers at risk.",
+        options=("at",),
+        run=quantities.hazards,
+        title="cumulative intensities",
+        axis="Cumulative intensity",
+        scale="log",
+        long_curve=True,
+    ),
+    Quantity(
+        "rate",
+        "The intensity of each move, taken as constant within intervals.",
+        options=("breaks", "per"),
+        run=quantities.rates,
+        title="piecewise-constant intensities",
+        axis="Intensity",
+        scale="log",
+    ),
+)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of a call, checked. They are the same for all groups."""
+
+    quantity: Quantity
+    confidence: Confidence
+    schedule: Schedule
+    breaks: Floats | None
+    break_at_every_move: bool
+    outcomes: Ints
+    """The living states, and the sums of those."""
+    transitions: Ints
+    """Those between living states."""
+    covariance: bool
+    for_plot: bool = False
+
+
+@command(
+    about="""
+    EVENTS holds dated moves (time,from,to), or counts with the exposure of everyone alive
+    (start,end,from,to,count,exposure); a death needs no `from`. Both need --initial. Episodes are
+    accepted too. The method, of Borgan and Ramlau-Hansen, assumes a closed cohort with the same
+    mortality in all states.
+    """,
+    examples=[
+        "sample_data/danish-women.csv -s configs/first-marriage.yaml --initial single=32542 "
+        "--quantity rate"
+    ],
+)
 def incidence(
-    events: Data,
-    spec: SpecLike,
+    events: shared.DataFile,
+    spec: shared.Spec,
     *,
-    initial: Initial | None = None,
-    quantity: str = "incidence",
-    at: Times = None,
-    breaks: Times = None,
-    length: float | None = None,
-    level: float = 0.95,
-    ci: str | None = None,
+    initial: shared.Initial = None,
+    quantity: Annotated[str, Option(shared.WHAT_TO_REPORT, choices=QUANTITIES)] = "incidence",
+    at: shared.At = None,
+    breaks: shared.Breaks = None,
+    length: shared.Length = None,
+    level: shared.Level = 0.95,
+    ci: shared.Ci = None,
     covariance: bool = False,
-    states: Names = None,
-    per: float | None = None,
-    **common: Unpack[Common],
+    states: shared.States = None,
+    per: shared.Per = None,
+    **common: Unpack[shared.Common],
 ) -> Result:
     """The method of Borgan and Ramlau-Hansen, from dated moves, grouped counts or episodes."""
     files = Files(spec, common)
     notes = files.notes()
-    chosen = QUANTITIES.choose(quantity, at=at, breaks=breaks, per=per)
-    check_per(per)
+    chosen = QUANTITIES[quantity]
     shown = chosen_states(files.spec.space, states)
     living = ~files.spec.members("dead")
     break_at_every_move = is_word(breaks, "all")
@@ -126,9 +208,8 @@ def _refuse_too_large(cohorts: Grouped[Followed], settings: Settings) -> None:
 def _results(
     cohorts: Grouped[Followed], settings: Settings, notes: Notes
 ) -> dict[Key, GroupResult]:
-    result_of = settings.quantity.analysis()
     return {
-        group.key: result_of(followed, settings, group.notes)
+        group.key: settings.quantity.run(followed, settings, group.notes)
         for group, followed in each_group(cohorts, notes)
     }
 

@@ -21,10 +21,9 @@ from mdmcli.estimators.incomplete.borgan_ramlau_hansen_cohort import (
     Cohort,
     departures_from_exposure,
 )
-from mdmcli.inputs.counts.initial import Initial
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.rates.columns import Asked
-from mdmcli.inputs.request import Data
+from mdmcli.inputs.request import Data, StateCounts
 from mdmcli.model.arrays import Bools, Floats, running, sum_by
 from mdmcli.model.choices import forbid
 from mdmcli.model.counts import DatedMoves
@@ -59,7 +58,7 @@ class Followed:
 
 
 def read_cohorts(
-    files: Files, events: Data, initial: Initial | None, length: float | None, notes: Notes
+    files: Files, events: Data, initial: StateCounts | None, length: float | None, notes: Notes
 ) -> Grouped[Followed]:
     """Tells what kind of file it is, and reads each group's cohort from it."""
     spec = files.spec

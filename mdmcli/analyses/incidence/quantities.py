@@ -1,46 +1,29 @@
-"""One group's result, for each quantity of the menu."""
+"""One group's result, for each quantity."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.arguments import Confidence
 from mdmcli.analyses.common.cautions.coarse_times import refuse_coarse_cohort
-from mdmcli.analyses.common.schedule import Schedule, outside_of, plotted_times
+from mdmcli.analyses.common.schedule import outside_of, plotted_times
 from mdmcli.analyses.common.tidy import Columns, blanked, only, tidy
 from mdmcli.analyses.incidence.cohorts import Followed
 from mdmcli.estimators.confidence.limits import upper_limit_for_no_events
 from mdmcli.estimators.incomplete import borgan_ramlau_hansen as method
 from mdmcli.estimators.incomplete.borgan_ramlau_hansen_cohort import Cohort
-from mdmcli.menus.menu import Choice
 from mdmcli.model.arrays import Bools, Floats, Ints, divide
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.notes import Notes
 from mdmcli.model.times import count_before, count_until, distinct
 from mdmcli.model.words import number, quoted
 
+if TYPE_CHECKING:
+    from mdmcli.analyses.incidence import Settings
+
 _ROUNDING = 1e-12
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The options of a call, checked. They are the same for all groups."""
-
-    quantity: Choice
-    confidence: Confidence
-    schedule: Schedule
-    breaks: Floats | None
-    break_at_every_move: bool
-    outcomes: Ints
-    """The living states, and the sums of those."""
-    transitions: Ints
-    """Those between living states."""
-    covariance: bool
-    for_plot: bool = False
 
 
 class GroupResult(NamedTuple):

@@ -10,96 +10,274 @@ The steps are: check the options, read the files into a `Study`, and hand that t
 from __future__ import annotations
 
 import os
-from dataclasses import replace
-from typing import Unpack
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Annotated, Unpack
 
 import polars as pl
 
+from mdmcli.analyses.common import shared_options as shared
 from mdmcli.analyses.common.arguments import Confidence, kept_transitions, starting_shares
-from mdmcli.analyses.common.contrasts import Against, Contrast, parse_against
-from mdmcli.analyses.common.files import Common, Files, Names, SpecLike
-from mdmcli.analyses.common.presentation import check_per, chosen_states, only_states
+from mdmcli.analyses.common.contrasts import Contrast, parse_against
+from mdmcli.analyses.common.files import Files
+from mdmcli.analyses.common.presentation import chosen_states, only_states
 from mdmcli.analyses.common.schedule import Schedule
+from mdmcli.analyses.common.shared_options import SpecLike, ValuesOfColumns
 from mdmcli.analyses.common.table_options import asked_of_table
+from mdmcli.analyses.lifetable import by_age, decomposition, standardised
 from mdmcli.analyses.lifetable.cautions import refuse_dependent_groups
 from mdmcli.analyses.lifetable.health import health_states
 from mdmcli.analyses.lifetable.rules import male_shares, need_one_living_state, note_rule
-from mdmcli.analyses.lifetable.settings import Settings
 from mdmcli.analyses.lifetable.study import Study, shares_by_group
-from mdmcli.inputs.counts.initial import Initial
 from mdmcli.inputs.request import Data, Request
-from mdmcli.menus.lifetable import METHODS, QUANTITIES, SEXES
-from mdmcli.menus.menu import Choice
-from mdmcli.model.choices import AX_RULES, choose, forbid
+from mdmcli.model.arrays import Bools, Floats
+from mdmcli.model.choices import AX_RULES, Choice, by_name, forbid
+from mdmcli.model.command import command
 from mdmcli.model.errors import UsageError
+from mdmcli.model.notes import Notes
+from mdmcli.model.options import Option, Section
 from mdmcli.model.result import Result
+from mdmcli.model.space import TOTAL, StateSpace
 from mdmcli.model.times import Times, check_window, parse_times
 from mdmcli.model.units import DAYS_IN, unit_named
 from mdmcli.model.words import fold
 
 
+@dataclass(frozen=True, kw_only=True)
+class Quantity(Choice):
+    """A choice of `--quantity`."""
+
+    run: Callable[[Study, Settings, Notes], Result]
+
+
+_OF_TABLES = ("ax", "sex", "from_state", "initial")
+_BY_AGE = ("at", "keep", "remove", "ci", "contrast", *_OF_TABLES)
+
+QUANTITIES = by_name(
+    Quantity(
+        "expectancy",
+        "The time still to be spent in each state by someone alive at that age.",
+        options=(*_BY_AGE, "breaks", "prevalence", "per"),
+        run=by_age.by_age,
+        title="life table: expected time to come in each state",
+        axis="Expected time to come",
+        scale="plain",
+    ),
+    Quantity(
+        "probability",
+        "The probability of being in each state at that age.",
+        options=_BY_AGE,
+        run=by_age.by_age,
+        title="life table: state probabilities",
+        axis="Probability",
+        scale="log-log",
+    ),
+    Quantity(
+        "decomposition",
+        "Each group's gap in expectancy to a reference group, split by age and transition.",
+        options=("method", "breaks", *_OF_TABLES),
+        run=decomposition.decomposition,
+        title="life table: the parts of a gap in expectancy",
+        axis="Part of the gap in expectancy",
+        scale="plain",
+        reasons={
+            "at": "which splits the gap at one age: name that with --start",
+            "contrast": "which always sets groups against each other",
+        },
+    ),
+    Quantity(
+        "standardised",
+        "Rates as they would be in a standard population: direct standardisation.",
+        options=("standard", "contrast", "per"),
+        run=standardised.standardised,
+        title="directly standardised rates",
+        axis="Rate",
+        scale="plain",
+        reasons={
+            "at": "which is one number for all ages: choose those with --start and --end",
+            "ci": "whose limits are Dobson's",
+        },
+    ),
+)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of a call, checked. They are the same for all groups."""
+
+    space: StateSpace
+    quantity: Quantity
+    confidence: Confidence
+    schedule: Schedule
+    kept: Bools
+    """(transitions,): those that act."""
+    living: Bools
+    """(states,)"""
+    start: float | None
+    end: float | None
+    open_age: float | None
+    rule: str
+    """For a, where the file has none of its own."""
+    sex: str
+    """`--sex`, or ""."""
+    method: str
+    """Of a decomposition."""
+    breaks: Floats | None
+    """Where the age groups of an abridged table or of a decomposition start."""
+    per: float | None
+    shown: tuple[str, ...] = ()
+    """`--states`"""
+    unit: str = ""
+    year: float = 1.0
+    """The length of a year in the unit of the result."""
+    is_human: bool = False
+    """Whether the intervals are years of age, so that what is known of people applies."""
+    for_plot: bool = False
+
+    @property
+    def of_expectancies(self) -> bool:
+        """Whether the table looks ahead from each age, and not back."""
+        return self.quantity.name != "probability"
+
+    @property
+    def needs_rule(self) -> bool:
+        """Whether the quantity follows a cohort through the ages, and so depends on a."""
+        return self.quantity.name != "standardised"
+
+    @property
+    def is_ordinary(self) -> bool:
+        """Whether it is a table of one living state. Moves among the dead change no expectancy."""
+        all_from_living = self.living[self.space.sources].all()
+        return bool(self.living.sum() == 1 and (all_from_living or self.of_expectancies))
+
+    @property
+    def states(self) -> list[str]:
+        """The rows at each age."""
+        if self.of_expectancies:
+            return [*self.space.outcome_names(self.space.outcomes_within(self.living)), TOTAL]
+        return list(self.space.outcomes)
+
+
+@command(
+    about="""
+    RATES has ages, and then deaths and population, or rates, or q, or l, as a statistical office
+    publishes them. Ages may be labels such as 1-4 and 85+. With a spec it may have several causes,
+    each in a column of its own, or several living states, in the columns start,end,from,to and then
+    count and exposure, rate or probability. An expectancy is the time still to be spent in a state
+    by someone alive at that age.
+    """,
+    examples=[
+        "sample_data/Deaths_1x1.txt --exposures sample_data/Exposures_1x1.txt --by Year,sex "
+        "--at 0,65",
+        "sample_data/deaths-by-cause.csv -s configs/causes.yaml --remove cancer",
+        "sample_data/marital-rates.csv -s configs/marital.yaml --at 15,30",
+    ],
+)
 def lifetable(
-    rates: Data,
-    spec: SpecLike | None = None,
+    rates: shared.DataFile,
+    spec: Annotated[
+        SpecLike | None,
+        shared.spec_option(
+            "The YAML spec. Without one the states are alive and dead, and ages are in years."
+        ),
+    ] = None,
     *,
-    quantity: str = "expectancy",
-    exposures: Data | None = None,
-    population: Data | None = None,
-    values: str | None = None,
-    pool: Names = None,
-    window: str | None = None,
-    at: Times = None,
-    breaks: Times = None,
-    start: float | None = None,
-    end: float | None = None,
-    ax: str | None = None,
-    sex: str | None = None,
-    open_age: float | None = None,
-    from_state: str | None = None,
-    initial: Initial | None = None,
-    keep: Names = None,
-    remove: Names = None,
-    prevalence: Data | None = None,
-    contrast: str | None = None,
-    against: Against = None,
-    method: str | None = None,
-    standard: Data | None = None,
-    length: float | None = None,
-    level: float = 0.95,
-    ci: str | None = None,
-    states: Names = None,
-    per: float | None = None,
-    **common: Unpack[Common],
+    quantity: Annotated[str, Option(shared.WHAT_TO_REPORT, choices=QUANTITIES)] = "expectancy",
+    exposures: shared.Exposures = None,
+    population: shared.Population = None,
+    values: shared.Values = None,
+    pool: shared.Pool = None,
+    window: shared.Window = None,
+    at: Annotated[
+        Times,
+        Option(
+            "The ages to report: numbers, or ranges FIRST:LAST:STEP.  "
+            "[default: each interval's start]",
+            "TIMES",
+            Section.TIMES,
+        ),
+    ] = None,
+    breaks: Annotated[
+        Times,
+        Option(
+            "Abridge the table, or add up the parts of a decomposition, in age groups that start "
+            "at these ages, as in 0,1,5:95:5.",
+            "AGES",
+            Section.TIMES,
+        ),
+    ] = None,
+    start: shared.Start = None,
+    end: shared.End = None,
+    ax: Annotated[
+        str | None,
+        Option(
+            "The rule for the time that those who die in an interval live in it.  [default: the "
+            "spec's ax; else the file's own column; else standard for ages, and constant for "
+            "durations]",
+            choices=AX_RULES,
+        ),
+    ] = None,
+    sex: Annotated[
+        str | None,
+        Option(
+            "For the first years of life under --ax standard. It chooses no rows.  "
+            "[default: from a column or the title; else both]",
+            choices=("female", "male", "both"),
+        ),
+    ] = None,
+    open_age: Annotated[
+        float | None, Option("Pool the ages from this one on.", "AGE", Section.TIMES)
+    ] = None,
+    from_state: shared.FromState = None,
+    initial: shared.Initial = None,
+    keep: shared.Keep = None,
+    remove: shared.Remove = None,
+    prevalence: Annotated[
+        Data | None,
+        Option(
+            "For healthy life expectancy by Sullivan's method: the columns age,state and "
+            "prevalence or count, and size for the errors.",
+            "FILE",
+            Section.DATA,
+        ),
+    ] = None,
+    contrast: shared.Contrast = None,
+    against: shared.AgainstGroup = None,
+    method: Annotated[
+        str | None,
+        Option(
+            "Of a decomposition: integral suits any state space, and treats the groups alike; "
+            "arriaga is the textbook formula for one living state.  [default: integral]",
+            choices=("integral", "arriaga"),
+        ),
+    ] = None,
+    standard: Annotated[
+        Data | None,
+        Option(
+            "The standard population: esp2013, who2000, us2000, or a file of age,weight.",
+            "NAME",
+            Section.DATA,
+        ),
+    ] = None,
+    length: shared.Length = None,
+    level: shared.Level = 0.95,
+    ci: shared.Ci = None,
+    states: shared.States = None,
+    per: shared.Per = None,
+    **common: Unpack[shared.Common],
 ) -> Result:
     """A life table with one living state or several, from counts and exposures, rates, q or l."""
     files = Files(spec, common)
     space = files.spec.space
     notes = files.notes()
-    chosen = QUANTITIES.choose(
-        quantity,
-        at=at,
-        breaks=breaks,
-        keep=keep,
-        remove=remove,
-        ci=ci,
-        contrast=contrast,
-        ax=ax,
-        sex=sex,
-        from_state=from_state,
-        initial=initial,
-        prevalence=prevalence,
-        method=method,
-        standard=standard,
-        per=per,
-    )
-    check_per(per)
+    chosen = QUANTITIES[quantity]
     if breaks is not None:
         forbid("--breaks, whose age groups are the rows of the table", at=at)
     shown = chosen_states(space, states) if prevalence is None else []
     check_window(start, end)
     asked = asked_of_table(files, exposures, population, values, pool, window, length)
     comparison = _comparison(chosen, contrast, against, files.request.by, ci=ci, per=per)
-    named_rule = choose("--ax", ax, AX_RULES) if ax else files.spec.ax
+    named_rule = ax or files.spec.ax
     settings = Settings(
         space=space,
         quantity=chosen,
@@ -111,8 +289,8 @@ def lifetable(
         end=end,
         open_age=open_age,
         rule=named_rule or "constant",
-        sex=choose("--sex", sex, SEXES) if sex else "",
-        method=choose("--method", method or METHODS[0], METHODS),
+        sex=sex or "",
+        method=method or "integral",
         breaks=None if breaks is None else parse_times(breaks, "--breaks", open_end=True),
         per=per,
     )
@@ -149,14 +327,14 @@ def lifetable(
     if contrast is not None:
         refuse_dependent_groups(study, notes)
 
-    result = chosen.analysis()(study, replace(settings, shown=tuple(shown)), notes)
+    result = chosen.run(study, replace(settings, shown=tuple(shown)), notes)
     return files.finish(only_states(result, shown), notes, level=level)
 
 
 def _comparison(
     chosen: Choice,
     contrast: str | None,
-    against: Against,
+    against: ValuesOfColumns,
     by: tuple[str, ...],
     *,
     ci: str | None,

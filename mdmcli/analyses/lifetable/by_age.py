@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -15,10 +16,10 @@ from mdmcli.analyses.common.presentation import per_fact, scaled
 from mdmcli.analyses.common.schedule import Schedule
 from mdmcli.analyses.common.size_limits import refuse_long_table
 from mdmcli.analyses.lifetable import charts, one_state, several_states
+from mdmcli.analyses.lifetable.ages import plotted_ages, plotted_edges
 from mdmcli.analyses.lifetable.cautions import clock_of
 from mdmcli.analyses.lifetable.health import note_survey
 from mdmcli.analyses.lifetable.one_state import states_of
-from mdmcli.analyses.lifetable.settings import Settings, plotted_ages, plotted_edges
 from mdmcli.analyses.lifetable.study import Study
 from mdmcli.model.group_notes import GroupNotes
 from mdmcli.model.groups import users_name
@@ -27,6 +28,9 @@ from mdmcli.model.result import Chart, Result
 from mdmcli.model.space import TOTAL
 from mdmcli.model.times import count_until, just_before
 from mdmcli.model.words import age_range, fold, number
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.lifetable import Settings
 
 _CLASSIC_ORDER = ("m", "a", "q", "l", "d", "L", "T", "e", "se", "lower", "upper")
 _LOOKS_ABRIDGED = 7

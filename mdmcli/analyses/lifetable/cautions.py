@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mdmcli.analyses.lifetable.settings import Ages, Settings
+from mdmcli.analyses.lifetable.ages import Ages
 from mdmcli.analyses.lifetable.study import Study
 from mdmcli.estimators.life_tables.empty_cells import variance_hidden_by, widening
 from mdmcli.estimators.life_tables.one_state import OneStateTable
@@ -17,6 +18,9 @@ from mdmcli.model.groups import label
 from mdmcli.model.notes import Notes
 from mdmcli.model.rate_table import Rates, RateTable
 from mdmcli.model.words import counted, fold, number, quoted
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.lifetable import Settings
 
 _WIDER = 1.1
 _MUCH_WIDER = 2.0

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.lifetable.settings import Settings
 from mdmcli.model.arrays import Floats
 from mdmcli.model.result import AT, Chart
 from mdmcli.model.words import number
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.lifetable import Settings
 
 MOST_AGES_OF_TREND = 6
 _MOST_TOLD_APART = 8

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.groups import Stacked
 from mdmcli.analyses.common.many_groups import in_order, rows_of
+from mdmcli.analyses.lifetable.ages import edges_within, wider_edges
 from mdmcli.analyses.lifetable.cautions import clock_of
 from mdmcli.analyses.lifetable.old_ages import Batch, batches
-from mdmcli.analyses.lifetable.settings import Settings, edges_within, wider_edges
 from mdmcli.analyses.lifetable.several_states import explaining_failures, single_groups
 from mdmcli.analyses.lifetable.study import Study
 from mdmcli.estimators.life_tables.decomposition import arriaga, integral, integral_for_states
@@ -27,6 +27,9 @@ from mdmcli.model.rate_table import Rates
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.space import TOTAL
 from mdmcli.model.words import age_range, number
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.lifetable import Settings
 
 _CELLS_AT_A_TIME = 40_000
 _REPEATED_PARTS = (

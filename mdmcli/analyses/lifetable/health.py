@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.analyses.common.tidy import Columns
+from mdmcli.analyses.lifetable.ages import Ages
 from mdmcli.analyses.lifetable.old_ages import Batch
-from mdmcli.analyses.lifetable.settings import Ages
 from mdmcli.analyses.lifetable.study import Study
 from mdmcli.estimators.life_tables.one_state import Health
 from mdmcli.model.arrays import Floats, Ints

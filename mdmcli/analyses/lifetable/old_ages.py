@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from mdmcli.analyses.lifetable.settings import Settings, edges_within, needed_intervals
+from mdmcli.analyses.lifetable.ages import edges_within, needed_intervals
 from mdmcli.analyses.lifetable.study import Study
 from mdmcli.estimators.life_tables.multi_state import MOST_MOVES
 from mdmcli.estimators.life_tables.one_state import Mortality
@@ -20,6 +20,9 @@ from mdmcli.model.group_notes import GroupNotes
 from mdmcli.model.rate_table import Rates
 from mdmcli.model.times import just_after, just_before
 from mdmcli.model.words import listed, number, quoted
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.lifetable import Settings
 
 _FEW = 0.1
 """The open age may be lowered to one that a smaller share of the cohort reaches."""

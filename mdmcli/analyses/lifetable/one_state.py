@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.many_groups import rows_of
 from mdmcli.analyses.common.tidy import Columns
+from mdmcli.analyses.lifetable.ages import Ages, ages_of
 from mdmcli.analyses.lifetable.cautions import (
     note_blank_expectancies,
     note_empty_cells,
@@ -16,7 +18,6 @@ from mdmcli.analyses.lifetable.cautions import (
 )
 from mdmcli.analyses.lifetable.health import Surveyed, by_survey, health_states
 from mdmcli.analyses.lifetable.old_ages import Batch, batches
-from mdmcli.analyses.lifetable.settings import Ages, Settings, ages_of
 from mdmcli.analyses.lifetable.several_states import note_closed_table
 from mdmcli.analyses.lifetable.study import Study
 from mdmcli.estimators.estimates import Estimates
@@ -26,6 +27,9 @@ from mdmcli.model.arrays import Floats
 from mdmcli.model.group_notes import GroupNotes
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import TOTAL
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.lifetable import Settings
 
 _CELLS_AT_A_TIME = 40_000
 """Groups times pieces. So many stay in the processor's cache."""

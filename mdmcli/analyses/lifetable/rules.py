@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from mdmcli.analyses.lifetable.settings import Settings, edges_within
+from mdmcli.analyses.lifetable.ages import edges_within
 from mdmcli.analyses.lifetable.study import Study
 from mdmcli.estimators.life_tables.time_lived import MALE_SHARE
 from mdmcli.model.arrays import Floats
@@ -13,6 +15,9 @@ from mdmcli.model.notes import Notes
 from mdmcli.model.rate_table import Rates, RateTable
 from mdmcli.model.times import just_after
 from mdmcli.model.words import listed, number
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.lifetable import Settings
 
 _MEANINGS = {
     "standard": "half of it, but for childhood and for adults' wide intervals",

@@ -4,19 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.many_groups import rows_of
 from mdmcli.analyses.common.tidy import Columns, blanked
+from mdmcli.analyses.lifetable.ages import Ages, ages_of, needed_intervals
 from mdmcli.analyses.lifetable.cautions import (
     note_blank_expectancies,
     note_empty_cells,
     refuse_unobserved_states,
 )
 from mdmcli.analyses.lifetable.old_ages import endless, too_fast, usable_blocks
-from mdmcli.analyses.lifetable.settings import Ages, Settings, ages_of, needed_intervals
 from mdmcli.analyses.lifetable.study import Study
 from mdmcli.estimators.life_tables.multi_state import (
     Endless,
@@ -31,6 +32,9 @@ from mdmcli.model.errors import DataError
 from mdmcli.model.group_notes import GroupNotes
 from mdmcli.model.rate_table import Rates
 from mdmcli.model.words import number
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.lifetable import Settings
 
 
 def tables(study: Study, settings: Settings, notes: GroupNotes) -> Iterator[pl.DataFrame]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -10,9 +10,9 @@ from mdmcli.analyses.common.contrasts import contrast_table
 from mdmcli.analyses.common.many_groups import in_order, rows_of
 from mdmcli.analyses.common.presentation import per_fact, scaled
 from mdmcli.analyses.common.tidy import Columns
+from mdmcli.analyses.lifetable.ages import edges_within
 from mdmcli.analyses.lifetable.charts import as_trend, trend_column
 from mdmcli.analyses.lifetable.old_ages import exposure_of_source, usable_blocks
-from mdmcli.analyses.lifetable.settings import Settings, edges_within
 from mdmcli.analyses.lifetable.study import Study
 from mdmcli.estimators.life_tables.one_state import Mortality
 from mdmcli.estimators.life_tables.pooling import pooled, pooled_by_survivors
@@ -28,6 +28,9 @@ from mdmcli.model.result import Chart, Result
 from mdmcli.model.space import TOTAL, StateSpace
 from mdmcli.model.times import count_until
 from mdmcli.model.words import listed, number
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.lifetable import Settings
 
 _COLUMNS = ("count", "exposure", "crude", "estimate", "se", "lower", "upper")
 _FEWEST_EVENTS = 10

@@ -7,10 +7,10 @@ import polars as pl
 
 from mdmcli.analyses.common.arguments import Span, span_of_rates
 from mdmcli.analyses.common.presentation import TOTAL
+from mdmcli.analyses.common.profiles import Profile
 from mdmcli.analyses.common.schedule import outside_of
 from mdmcli.analyses.common.tidy import blanked, tidy
 from mdmcli.analyses.panel.study import Model, Study
-from mdmcli.analyses.regress.profiles import Profile
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.life_tables.multi_state import Endless, TooFast
 from mdmcli.estimators.panel.prediction import Cohort, Projection
@@ -31,9 +31,10 @@ _FAR = 0.5
 _NEAR = 0.05
 
 
-def predictions(study: Study, shares: Grouped[Floats], notes: Notes) -> Result:
+def predictions(study: Study, notes: Notes) -> Result:
     """A row for each group, profile, time and state."""
     options = study.options
+    shares = options.starting_shares()
     span = _span(study)
     times = _default_times(study, span) if options.at is None else options.at
     need_few_times(times)

@@ -5,24 +5,22 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.arguments import Confidence
 from mdmcli.analyses.common.cautions.clusters import degrees_for_test
 from mdmcli.analyses.common.groups import Group, Stacked, each_group, need_a_group
-from mdmcli.analyses.common.size_limits import refuse_many_groups, refuse_many_small_models
-from mdmcli.analyses.panel import cautions
-from mdmcli.analyses.regress.profiles import (
+from mdmcli.analyses.common.profiles import (
     Profile,
     find_profiles,
     note_extrapolation,
     stacked_by_profile,
 )
+from mdmcli.analyses.common.size_limits import refuse_many_groups, refuse_many_small_models
+from mdmcli.analyses.panel import cautions
 from mdmcli.estimators.panel.fit import Fit, NoMaximum, fit, units_of_runs
-from mdmcli.menus.menu import Choice
 from mdmcli.model.arrays import Floats
 from mdmcli.model.covariates import Covariates
 from mdmcli.model.design import Design
@@ -34,6 +32,9 @@ from mdmcli.model.times import round_times
 from mdmcli.model.visits import NOT_DEAD, Pairs, Visits
 from mdmcli.model.words import counted, fold, number
 
+if TYPE_CHECKING:
+    from mdmcli.analyses.panel import Options
+
 MOST_PARAMETERS = 1000
 MOST_STATES = 30
 MOST_INTERVALS = 60
@@ -42,39 +43,6 @@ _MOST_SMALL_MODELS = 50
 _FARTHEST = 10
 """A trend is carried no further from the visits than so many times their span."""
 _INTERVALS_OF_GRID = 40
-
-
-@dataclass(frozen=True)
-class Options:
-    """Those of a call, checked."""
-
-    method: Choice
-    quantity: Choice
-    breaks: Floats | None
-    profiles: list[dict[str, str]]
-    at: Floats | None
-    start: float | None
-    end: float | None
-    confidence: Confidence
-
-    @property
-    def is_gompertz(self) -> bool:
-        return self.method.name == "gompertz"
-
-    @property
-    def inner_breaks(self) -> Floats:
-        """The times at which the intensities jump."""
-        return np.zeros(0) if self.breaks is None or self.is_gompertz else self.breaks[1:-1]
-
-    @property
-    def title(self) -> str:
-        """The heading of the result."""
-        law = self.method.title
-        if len(self.inner_breaks):
-            law = f"piecewise {law}"
-        if self.quantity.name == "intensity":
-            return f"{law} from visits"
-        return f"{self.quantity.title} from visits ({law})"
 
 
 class Model(NamedTuple):

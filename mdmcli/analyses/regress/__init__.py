@@ -2,76 +2,304 @@
 
 from __future__ import annotations
 
-from typing import Unpack
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Unpack
 
 import numpy as np
 
+from mdmcli.analyses.common import shared_options as shared
 from mdmcli.analyses.common.arguments import Confidence
 from mdmcli.analyses.common.cautions.repeats import note_poisson_errors
-from mdmcli.analyses.common.contrasts import Against, parse_against
-from mdmcli.analyses.common.files import Common, Files, Names, SpecLike, as_names
-from mdmcli.analyses.common.presentation import check_per, chosen_states, only_states
+from mdmcli.analyses.common.contrasts import parse_against
+from mdmcli.analyses.common.files import Files, as_names
+from mdmcli.analyses.common.presentation import chosen_states, only_states
+from mdmcli.analyses.common.shared_options import Names, Profiles
 from mdmcli.analyses.common.use_of_repeats import Repeats
 from mdmcli.analyses.common.window import Window
-from mdmcli.analyses.regress.options import Options, Profiles
+from mdmcli.analyses.regress import additive, coefficients, hazards, predictions, rates, verdicts
+from mdmcli.analyses.regress.models import Models
 from mdmcli.inputs.request import Data
 from mdmcli.inputs.shaping.effects import Formula
-from mdmcli.menus.menu import Choice
-from mdmcli.menus.regress import METHODS, OWN_QUANTITIES, QUANTITIES, QUANTITIES_OF, TIES, VARIANCES
-from mdmcli.model.choices import choose, forbid
+from mdmcli.model.choices import Choice, by_name, forbid
+from mdmcli.model.command import command
 from mdmcli.model.errors import UsageError
 from mdmcli.model.notes import Notes
+from mdmcli.model.options import Option, Section
 from mdmcli.model.result import Result
-from mdmcli.model.scales.definitions import Splits
 from mdmcli.model.space import StateSpace
 from mdmcli.model.spec import Spec
 from mdmcli.model.survey import SAMPLING_ROLES
 from mdmcli.model.times import Times
-from mdmcli.model.words import listed
+from mdmcli.model.words import listed, number
 
 
+@dataclass(frozen=True, kw_only=True)
+class Quantity(Choice):
+    """A choice of `--quantity`: what is shown."""
+
+    run: Callable[[Files, Data, Options, Notes], Result]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(Choice):
+    """A choice of `--method`: how a model is fitted."""
+
+    quantities: Mapping[str, Quantity]
+    fit: Callable[[Files, Data, Options, Notes], Models] | None = None
+    """None if its quantities make their own fit."""
+
+
+_OF_CURVES = ("profile", "at", "ci")
+
+QUANTITIES = by_name(
+    Quantity(
+        "coefficient",
+        "Each term's ratio and its logarithm, with limits and a p-value.",
+        options=("transition", "variance", "per"),
+        run=coefficients.coefficients,
+    ),
+    Quantity(
+        "test",
+        "Does a covariate matter at all? Wald's test of each, and a test of all together.",
+        options=("transition", "variance"),
+        run=verdicts.effect_tests,
+        title="tests of the covariates",
+    ),
+    Quantity(
+        "proportionality",
+        "Does a hazard ratio stay the same over time? Grambsch and Therneau's test.",
+        options=("transition",),
+        run=verdicts.proportionality_tests,
+        title="tests of proportional hazards",
+        reasons={"variance": "which is a score test of the model"},
+    ),
+    Quantity(
+        "probability",
+        "The predicted probability of being in each state, such as survival; with fine-gray, the "
+        "cumulative incidence of each --transition.",
+        options=(*_OF_CURVES, "from_state", "variance"),
+        run=predictions.predictions,
+        title="predicted state probabilities",
+        axis="Probability",
+        scale="log-log",
+        long_curve=True,
+        ignores_repeats=True,
+        reasons={"transition": "which needs them all (to show fewer states, give --states)"},
+    ),
+    Quantity(
+        "hazard",
+        "The predicted cumulative hazard of each transition.",
+        options=(*_OF_CURVES, "transition", "variance"),
+        run=predictions.predictions,
+        title="predicted cumulative hazards",
+        axis="Cumulative hazard",
+        scale="log",
+        long_curve=True,
+    ),
+    Quantity(
+        "time-in-state",
+        "The predicted time spent in each state so far: the restricted mean.",
+        options=(*_OF_CURVES, "from_state", "variance"),
+        run=predictions.predictions,
+        title="predicted time in state",
+        axis="Expected time in state",
+        scale="plain",
+        long_curve=True,
+        ignores_repeats=True,
+        reasons={"transition": "which needs them all (to show fewer states, give --states)"},
+    ),
+)
+
+# With one method, each of these takes the place of the quantity of its name.
+CUMULATIVE_COEFFICIENT = Quantity(
+    "coefficient",
+    options=("transition", "variance", "at"),
+    run=additive.cumulative_coefficients,
+)
+CUMULATIVE_INCIDENCE = Quantity(
+    "probability",
+    options=(*_OF_CURVES, "transition"),
+    run=predictions.predictions,
+    title="predicted cumulative incidence",
+    axis="Probability",
+    scale="log-log",
+)
+
+METHODS = by_name(
+    Method(
+        "cox",
+        "Proportional hazards: hazard ratios, and every quantity.",
+        options=("strata", "ties", "variance"),
+        fit=hazards.cox_models,
+        quantities=QUANTITIES,
+        title="Cox regression",
+        axis="Hazard ratio",
+    ),
+    Method(
+        "fine-gray",
+        "Competing risks: subdistribution hazard ratios, which act on the cumulative incidence. "
+        "Has coefficient, test and probability.",
+        options=("strata",),
+        fit=hazards.fine_gray_models,
+        quantities=by_name(QUANTITIES["coefficient"], QUANTITIES["test"], CUMULATIVE_INCIDENCE),
+        title="Fine-Gray regression",
+        axis="Subdistribution hazard ratio",
+        ignores_repeats=True,
+        reasons={
+            "ties": "which always has Breslow's",
+            "variance": "whose variance is always robust",
+        },
+    ),
+    Method(
+        "aalen",
+        "Additive hazards, with effects that change over time. Has coefficient, at the times of "
+        "--at.",
+        options=("variance",),
+        quantities=by_name(CUMULATIVE_COEFFICIENT),
+        title="Aalen's additive regression",
+        axis="Cumulative coefficient",
+        long_curve=True,
+        reasons={"strata": "in which a category among --covariates has its own baseline anyway"},
+    ),
+    Method(
+        "poisson",
+        "Rate ratios, with a constant baseline rate in each interval; also from a table of counts "
+        "and exposures. Has coefficient and test.",
+        options=("strata", "variance", "breaks", "per"),
+        fit=rates.poisson_models,
+        quantities=by_name(QUANTITIES["coefficient"], QUANTITIES["test"]),
+        title="Poisson regression",
+        axis="Rate ratio",
+    ),
+)
+
+
+@dataclass(frozen=True)
+class Options:
+    """What a quantity and a method get. From `profiles` on, they are as the user gave them."""
+
+    method: Method
+    quantity: Quantity
+    formula: Formula
+    transitions: list[int]
+    strata: tuple[str, ...]
+    ties: str
+    """Empty where the data are to decide."""
+    robust: bool
+    window: Window
+    confidence: Confidence
+    profiles: Profiles
+    at: Times
+    breaks: Times
+    per: float | None
+
+    @property
+    def title(self) -> str:
+        """The heading of the result."""
+        if not self.quantity.title:
+            return self.method.title
+        return f"{self.quantity.title} ({self.method.title})"
+
+    @property
+    def limits(self) -> str:
+        """`95% limits`"""
+        return f"{number(100 * self.confidence.level)}% limits"
+
+    def models(self, files: Files, events: Data, notes: Notes) -> Models:
+        """Reads the data, and fits the method's models."""
+        assert self.method.fit is not None
+        return self.method.fit(files, events, self, notes)
+
+
+@command(
+    about="""
+    EVENTS is a file as for `estimate`, with further columns. A row's values hold for its stay, so
+    they may change within a person. Text is categorical. Each transition gets a model of its own.
+    """,
+    examples=[
+        "sample_data/melanoma.csv -s configs/melanoma.yaml --covariates sex,age,thickness,ulcer",
+        "sample_data/melanoma.csv -s configs/melanoma.yaml --covariates sex,age "
+        "--quantity probability --profile sex=male,age=60 --at 1000,3000",
+    ],
+)
 def regress(
-    events: Data,
-    spec: SpecLike,
+    events: shared.DataFile,
+    spec: shared.Spec,
     *,
-    covariates: Names = None,
-    method: str = "cox",
-    quantity: str = "coefficient",
-    transition: Names = None,
-    categorical: Names = None,
-    against: Against = None,
-    strata: Names = None,
-    ties: str | None = None,
-    variance: str | None = None,
-    profile: Profiles = None,
-    at: Times = None,
-    breaks: Times = None,
-    start: float | None = None,
-    end: float | None = None,
-    from_state: str | None = None,
-    level: float = 0.95,
-    ci: str | None = None,
-    states: Names = None,
-    per: float | None = None,
-    split: Splits = None,
-    **common: Unpack[Common],
+    covariates: Annotated[
+        Names,
+        Option("What to adjust for: columns, and products such as a:b.  [required]", "COLUMNS"),
+    ] = None,
+    method: Annotated[str, Option("Which model: see above.", choices=METHODS)] = "cox",
+    quantity: Annotated[str, Option(shared.WHAT_TO_REPORT, choices=QUANTITIES)] = "coefficient",
+    transition: Annotated[
+        Names, Option("The transitions to model.  [default: each]", "FROM:TO")
+    ] = None,
+    categorical: shared.Categorical = None,
+    against: shared.AgainstLevel = None,
+    strata: Annotated[
+        Names, Option("Give each of these strata a baseline of its own.", "COLUMNS", Section.GROUPS)
+    ] = None,
+    split: shared.Split = None,
+    ties: Annotated[
+        str | None,
+        Option(
+            "For cox: the rule for tied times.  [default: efron; exact for matched sets]",
+            choices=("efron", "breslow", "exact"),
+        ),
+    ] = None,
+    variance: Annotated[
+        str | None,
+        Option(
+            "[default: model; robust with weights or clusters]",
+            section=Section.ERRORS,
+            choices=("model", "robust"),
+        ),
+    ] = None,
+    profile: Annotated[
+        Profiles,
+        Option(
+            "Whom to predict for: a value of each covariate and stratum, as in sex=male,age=60. "
+            "Repeat it for several.",
+            "VALUES",
+        ),
+    ] = None,
+    at: shared.At = None,
+    breaks: Annotated[
+        Times,
+        Option(
+            "For poisson: the ends of the baseline's intervals, written as for --at.",
+            "TIMES",
+            Section.TIMES,
+        ),
+    ] = None,
+    start: Annotated[
+        float | None,
+        Option(
+            "Use only the follow-up after T. Cox's predictions use it all, and start at T.",
+            "T",
+            Section.TIMES,
+        ),
+    ] = None,
+    end: Annotated[
+        float | None,
+        Option(
+            "Use only the follow-up up to T. Predictions use it all, and end at T.",
+            "T",
+            Section.TIMES,
+        ),
+    ] = None,
+    from_state: shared.FromState = None,
+    level: shared.Level = 0.95,
+    ci: shared.Ci = None,
+    states: shared.States = None,
+    per: shared.Per = None,
+    **common: Unpack[shared.Common],
 ) -> Result:
     """Cox, Fine-Gray, Aalen or Poisson regression of each transition, with tests or predictions."""
-    model = METHODS.choose(
-        method, strata=strata, ties=ties, variance=variance, breaks=breaks, per=per
-    )
-    _need_quantity_of(model, quantity)
-    chosen = OWN_QUANTITIES.get((method, quantity), QUANTITIES).choose(
-        quantity,
-        profile=profile,
-        from_state=from_state,
-        at=at,
-        ci=ci,
-        transition=transition,
-        variance=variance,
-        per=per,
-    )
-    check_per(per)
+    model = METHODS[method]
+    chosen = model.quantities[quantity]
     if ties == "exact" and quantity not in ("coefficient", "test"):
         forbid(f"--quantity {quantity}, which needs a baseline", ties=ties)
     repeats: Repeats = "set aside" if model.ignores_repeats or chosen.ignores_repeats else "count"
@@ -90,7 +318,7 @@ def regress(
         ),
         transitions=transitions,
         strata=as_names(strata),
-        ties=choose("--ties", ties, TIES) if ties else "",
+        ties=ties or "",
         robust=method == "fine-gray" or _is_robust(files.spec, transitions, variance, notes),
         window=Window.parse(space, start, end, from_state),
         confidence=Confidence.parse(level, ci, chosen.scale or "plain"),
@@ -99,19 +327,10 @@ def regress(
         breaks=breaks,
         per=per,
     )
-    result = chosen.analysis()(files, events, options, notes)
+    result = chosen.run(files, events, options, notes)
     if "transition" not in chosen.options:
         result = only_states(result, shown)
     return files.finish(result, notes, level=level)
-
-
-def _need_quantity_of(method: Choice, quantity: str) -> None:
-    choose("--quantity", quantity, QUANTITIES.names)
-    if quantity not in QUANTITIES_OF[method.name]:
-        raise UsageError(
-            f"--quantity {quantity} does not go with --method {method.name}, which has: "
-            f"{listed(QUANTITIES_OF[method.name])}. Choose one of those, or --method cox."
-        )
 
 
 def _transitions(space: StateSpace, quantity: Choice, given: Names, states: list[str]) -> list[int]:
@@ -132,7 +351,7 @@ def _transitions(space: StateSpace, quantity: Choice, given: Names, states: list
 def _is_robust(spec: Spec, transitions: list[int], variance: str | None, notes: Notes) -> bool:
     sampled = [role for role in SAMPLING_ROLES if role in spec.columns]
     default = "robust" if sampled or spec.space.events else "model"
-    variance = choose("--variance", variance or default, VARIANCES)
+    variance = variance or default
     note_poisson_errors(spec.space, transitions, variance, notes)
     if sampled and variance == "model":
         notes.warn(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import polars as pl
 
@@ -19,7 +21,6 @@ from mdmcli.analyses.regress.models import (
     note_no_events,
     without_reference,
 )
-from mdmcli.analyses.regress.options import Options
 from mdmcli.analyses.regress.studies import (
     AtRisk,
     Study,
@@ -38,6 +39,9 @@ from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.times import just_before
 from mdmcli.model.words import counted
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.regress import Options
 
 _COLUMNS = ("estimate", "se", "lower", "upper")
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -12,13 +12,11 @@ from mdmcli.analyses.common.presentation import per_fact, scaled
 from mdmcli.analyses.common.tidy import Columns, tidy
 from mdmcli.analyses.regress.models import (
     Model,
-    Models,
     Tables,
     blank_terms,
     empty_references,
     labelled,
 )
-from mdmcli.analyses.regress.options import Options
 from mdmcli.estimators.confidence.wald import wald_limits
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Bools, Floats
@@ -26,6 +24,9 @@ from mdmcli.model.design import Design, Factor
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.words import listed
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.regress import Options
 
 BASELINE = "(baseline)"
 _FOR_THE_EYE = ("ratio", "ratio_lower", "ratio_upper", "p_value", "estimate", "se")
@@ -43,7 +44,7 @@ class _Line(NamedTuple):
 
 def coefficients(files: Files, events: Data, options: Options, notes: Notes) -> Result:
     """A row for each transition and term."""
-    models: Models = options.method.analysis()(files, events, options, notes)
+    models = options.models(files, events, notes)
     tables = Tables(models.by)
     forest = Tables(models.by)
     sections = []

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.window import Window
 from mdmcli.analyses.regress.models import Census, Model, Models
-from mdmcli.analyses.regress.options import Options
 from mdmcli.analyses.regress.studies import AtRisk, Study, each_at_risk, read_study
 from mdmcli.estimators.regression import cox, fine_gray
 from mdmcli.estimators.regression.coefficients import Coefficients
@@ -24,6 +24,9 @@ from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.words import number, quoted
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.regress import Options
 
 _MOST_IN_TIED_SETS = 5_000_000
 

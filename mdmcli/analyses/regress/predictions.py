@@ -4,38 +4,38 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.cautions.risk_sets import note_thin_spots
+from mdmcli.analyses.common.curves.kinds import HAZARD, PROBABILITY, TIME_IN_STATE
 from mdmcli.analyses.common.curves.results import note_counts
 from mdmcli.analyses.common.curves.settings import CurveSettings, Reported
 from mdmcli.analyses.common.curves.tables import laid_out_by_state, unweighted_at_risk
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import Stacked, each_group_of
-from mdmcli.analyses.common.schedule import Schedule, outside_of, plotted_times, refuse_slow
-from mdmcli.analyses.common.size_limits import refuse_long_table, refuse_many_states
-from mdmcli.analyses.common.tidy import Columns, blanked, only, ready_made, tidy
-from mdmcli.analyses.common.window import Window
-from mdmcli.analyses.regress import hazards
-from mdmcli.analyses.regress.models import Model, blank_terms
-from mdmcli.analyses.regress.options import Options
-from mdmcli.analyses.regress.profiles import (
+from mdmcli.analyses.common.profiles import (
     Profile,
     find_profiles,
     note_extrapolation,
     parse_profiles,
     stacked_by_profile,
 )
+from mdmcli.analyses.common.schedule import Schedule, outside_of, plotted_times, refuse_slow
+from mdmcli.analyses.common.size_limits import refuse_long_table, refuse_many_states
+from mdmcli.analyses.common.tidy import Columns, blanked, only, ready_made, tidy
+from mdmcli.analyses.common.window import Window
+from mdmcli.analyses.regress import hazards
+from mdmcli.analyses.regress.models import Model, blank_terms
 from mdmcli.analyses.regress.studies import Study, at_risk_in, event_times, most_plotted, ticks_at
 from mdmcli.estimators.curves.chain import Chain, Start
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.regression import fine_gray, prediction
 from mdmcli.estimators.regression.cox import CoxFit
+from mdmcli.estimators.regression.state_prediction import state_probabilities, time_in_state
 from mdmcli.inputs.request import Data
-from mdmcli.menus.menu import Measure
 from mdmcli.model.arrays import Floats
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import UsageError
@@ -46,7 +46,11 @@ from mdmcli.model.tally import Tally
 from mdmcli.model.times import distinct
 from mdmcli.model.words import listed, number, quoted
 
+if TYPE_CHECKING:
+    from mdmcli.analyses.regress import Options
+
 _PLOTTED_BETWEEN_EVENTS = 100
+_CURVES = {"probability": PROBABILITY, "hazard": HAZARD, "time-in-state": TIME_IN_STATE}
 
 
 class _Fitted(NamedTuple):
@@ -72,7 +76,7 @@ class _Task:
 
     @property
     def of_hazards(self) -> bool:
-        return self.options.quantity.measure is Measure.HAZARD
+        return self.settings.quantity is HAZARD
 
     @property
     def is_by_transition(self) -> bool:
@@ -95,7 +99,7 @@ def predictions(files: Files, events: Data, options: Options, notes: Notes) -> R
     profiles = find_profiles(typed, study.design, episodes.strata, files.spec)
 
     variance = "robust" if options.robust else "model-based"
-    settings = CurveSettings(options.quantity, window, options.confidence, variance)
+    settings = CurveSettings(_CURVES[options.quantity.name], window, options.confidence, variance)
     task = _Task(study, profiles, options, settings, _starting_state(episodes, options, notes))
     _note_facts(task, notes)
     moves = _event_times(episodes, options)
@@ -341,9 +345,10 @@ def _note_excess(incidences: Floats, times: Floats, profile: Profile, notes: Not
 def _by_state(
     task: _Task, fitted: Sequence[_Fitted], profile: Profile, chain: Chain, times: Floats
 ) -> Estimates:
-    """(times, outcomes), by the estimator that the menu names."""
+    """(times, outcomes): the probability of each state, or the time in it."""
     episodes = chain.tally.episodes
-    curves: Estimates = task.options.quantity.call_estimator(
+    estimator = time_in_state if task.settings.of_times else state_probabilities
+    return estimator(
         episodes.space,
         [one.fit for one in fitted],
         [profile.terms] * len(fitted),
@@ -354,7 +359,6 @@ def _by_state(
         start_time=chain.start.time,
         stratum=profile.stratum,
     )
-    return curves
 
 
 def _laid_out_by_transition(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from mdmcli.analyses.common.groups import each_group
 from mdmcli.analyses.common.size_limits import refuse_many_groups
 from mdmcli.analyses.common.window import Window
 from mdmcli.analyses.regress.models import Baseline, Census, Model, Models
-from mdmcli.analyses.regress.options import Options
 from mdmcli.analyses.regress.studies import (
     MOST_NUMBERS,
     AtRisk,
@@ -40,6 +39,9 @@ from mdmcli.model.scales.pieces import Grid, Pieces
 from mdmcli.model.survey import SAMPLING_ROLES
 from mdmcli.model.times import count_until, distinct, just_after, parse_breaks
 from mdmcli.model.words import listed, number
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.regress import Options
 
 _NUMBERS_A_PIECE = 10
 """What a piece of a stay costs in memory, besides its terms."""

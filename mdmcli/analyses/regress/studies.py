@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from mdmcli.analyses.common.groups import Group, each_group_of
 from mdmcli.analyses.common.schedule import MOST_PLOTTED
 from mdmcli.analyses.common.size_limits import MOST_MINUTES, duration, refuse_many_small_models
 from mdmcli.analyses.common.window import Window
-from mdmcli.analyses.regress.options import Options
 from mdmcli.estimators.regression.sample import Sample
 from mdmcli.estimators.robust import Units
 from mdmcli.inputs.contents import contents_of
@@ -30,6 +29,9 @@ from mdmcli.model.notes import Notes
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.times import count_before, count_until
 from mdmcli.model.words import counted, listed, number, quoted
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.regress import Options
 
 MOST_NUMBERS = 250_000_000
 """In one design matrix, of which a fit holds about two at eight bytes a number."""

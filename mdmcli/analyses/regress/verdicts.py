@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -11,8 +12,7 @@ from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.tidy import tidy
 from mdmcli.analyses.regress.coefficients import as_forest, for_the_eye, forest_chart, term_columns
 from mdmcli.analyses.regress.hazards import as_model, fit_cox, read_cox_study
-from mdmcli.analyses.regress.models import Model, Models, Tables, blank_terms, labelled
-from mdmcli.analyses.regress.options import Options
+from mdmcli.analyses.regress.models import Model, Tables, blank_terms, labelled
 from mdmcli.analyses.regress.studies import Study, each_at_risk
 from mdmcli.estimators.confidence.residual_trend import residual_trend
 from mdmcli.estimators.confidence.wald import wald_tail
@@ -25,6 +25,9 @@ from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result, with_verdicts
 from mdmcli.model.words import listed
 
+if TYPE_CHECKING:
+    from mdmcli.analyses.regress import Options
+
 ALL = "(all)"
 _HEADINGS = {"statistic": "chi-square"}
 _MOST_POINTS = 1_000
@@ -33,7 +36,7 @@ _MOST_POINTS = 1_000
 
 def effect_tests(files: Files, events: Data, options: Options, notes: Notes) -> Result:
     """Wald's test of each covariate. That of all is the likelihood ratio, where that is valid."""
-    models: Models = options.method.analysis()(files, events, options, notes)
+    models = options.models(files, events, notes)
     tables = Tables(models.by)
     forest = Tables(models.by)
     sections = []

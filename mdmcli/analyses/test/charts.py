@@ -9,11 +9,10 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.arguments import Confidence
+from mdmcli.analyses.common.curves.kinds import HAZARD, PROBABILITY, Curve
 from mdmcli.analyses.common.curves.results import BY_STATE, BY_TRANSITION, curves_chart
 from mdmcli.analyses.common.curves.settings import CurveSettings
 from mdmcli.analyses.common.window import Window
-from mdmcli.menus.estimate import HAZARD, PROBABILITY
-from mdmcli.menus.menu import Choice
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart
@@ -60,5 +59,5 @@ def _probabilities(episodes: Episodes, window: Window) -> Chart:
     return curves_chart(episodes, _settings(PROBABILITY, window, variance), BY_STATE, Notes())
 
 
-def _settings(quantity: Choice, window: Window, variance: str) -> CurveSettings:
+def _settings(quantity: Curve, window: Window, variance: str) -> CurveSettings:
     return CurveSettings(quantity, window, Confidence.parse(0.95, None, quantity.scale), variance)

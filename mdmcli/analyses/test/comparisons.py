@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -18,8 +18,8 @@ from mdmcli.analyses.common.verdict_tables import counts_table, verdict_row
 from mdmcli.analyses.common.window import Window
 from mdmcli.analyses.test import charts, gray_checks
 from mdmcli.analyses.test.families import pairwise_table, refuse_large_joint
-from mdmcli.analyses.test.options import Options, Tested
 from mdmcli.analyses.test.robust import robust_scores
+from mdmcli.analyses.test.tested import Tested
 from mdmcli.analyses.test.weights import parse_weights, trend_scores
 from mdmcli.estimators.significance.gray import gray, gray_products
 from mdmcli.estimators.significance.joint import joint_scores
@@ -36,6 +36,9 @@ from mdmcli.model.space import NO_MOVE
 from mdmcli.model.spec import Spec
 from mdmcli.model.tally import Tally
 from mdmcli.model.words import listed, number, quoted
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.test import Options
 
 
 class _Tables(NamedTuple):

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import Group
-from mdmcli.analyses.test.options import Options
 from mdmcli.analyses.test.repeats import refuse_unfit
 from mdmcli.estimators.significance.one_sample import OneSample
 from mdmcli.inputs.request import Data
@@ -20,6 +19,9 @@ from mdmcli.model.errors import UsageError
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import StateSpace
 from mdmcli.model.words import number
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.test import Options
 
 
 class NullIntensity(Protocol):

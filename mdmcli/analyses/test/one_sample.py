@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -23,8 +23,8 @@ from mdmcli.analyses.common.verdict_tables import verdict_row
 from mdmcli.analyses.common.window import Window, table_by_chain
 from mdmcli.analyses.test.families import added_up
 from mdmcli.analyses.test.null import NullValue, null_value, read_with_null, tested_transitions
-from mdmcli.analyses.test.options import Options, Tested
 from mdmcli.analyses.test.repeats import robust_hazard_error, robust_ratio
+from mdmcli.analyses.test.tested import Tested
 from mdmcli.estimators.confidence.bands import aalen_band
 from mdmcli.estimators.confidence.limits import poisson_limits
 from mdmcli.estimators.curves.chain import Chain
@@ -38,6 +38,9 @@ from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart
 from mdmcli.model.times import just_after, parse_times
 from mdmcli.model.words import number
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.test import Options
 
 _PLOTTED_BETWEEN_EVENTS = 200
 """The null hazard is smooth, and needs times between the events too."""

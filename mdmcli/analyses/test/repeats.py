@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from mdmcli.analyses.common.cautions.repeats import if_several_people
-from mdmcli.analyses.test.options import Options
 from mdmcli.estimators.confidence.limits import Interval, limits
 from mdmcli.estimators.curves.nelson_aalen import cumulative_hazards
 from mdmcli.estimators.significance.one_sample import OneSample
@@ -17,6 +16,9 @@ from mdmcli.model.arrays import Floats
 from mdmcli.model.errors import UsageError
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import StateSpace
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.test import Options
 
 
 class RatioTest(NamedTuple):

@@ -19,7 +19,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from mdmcli.estimators.curves import jackknife
 from mdmcli.estimators.curves.aalen_johansen_steps import Steps
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.estimates import Estimates
@@ -36,5 +35,7 @@ def mean_counts(chain: Chain, times: Floats, variance: str | None) -> Estimates:
     estimate = scan.moments(steps, steps.done, with_variances=False, of=steps.outcomes).estimate
     if variance is None:
         return Estimates(estimate, np.zeros_like(estimate))
+    from mdmcli.estimators.curves import jackknife
+
     variances = jackknife.influences_on_counts(chain, times).variances()
     return Estimates(estimate, np.sqrt(variances).reshape(estimate.shape))

@@ -12,13 +12,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from mdmcli.estimators.curves import jackknife
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.model.arrays import Floats
 
 
-def cumulative_hazards(chain: Chain, times: Floats, variance: str) -> Estimates:
+def cumulative_hazards(chain: Chain, times: Floats, variance: str | None) -> Estimates:
     """(times, transitions): Σ dN/Y up to each of these sorted times.
 
     The `variance` is "aalen", Σ dN/Y²; "greenwood", Σ dN(Y − dN)/Y³; or "robust".
@@ -32,9 +31,11 @@ def cumulative_hazards(chain: Chain, times: Floats, variance: str) -> Estimates:
         return moves.until(rows, chain.space.n_transitions, terms)
 
     if variance == "robust":
+        from mdmcli.estimators.curves import jackknife
+
         variances = jackknife.hazard_variances(chain, times)
     else:
-        variances = summed(variance_terms(moves.count, at_risk, variance))
+        variances = summed(variance_terms(moves.count, at_risk, variance or "aalen"))
     return Estimates(summed(jumps), np.sqrt(variances))
 
 

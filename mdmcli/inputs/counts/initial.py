@@ -5,13 +5,12 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Mapping
-from typing import TypeAlias
 
 import numpy as np
 
 from mdmcli.inputs.counts.small_files import read_small_file
 from mdmcli.inputs.files.table import Table
-from mdmcli.inputs.request import Data, Request
+from mdmcli.inputs.request import Request, StateCounts
 from mdmcli.inputs.shaping.grouping import sound_rows
 from mdmcli.inputs.values.numbers import read_amounts
 from mdmcli.model.arrays import Floats, sum_by
@@ -21,17 +20,15 @@ from mdmcli.model.notes import Notes
 from mdmcli.model.space import StateSpace
 from mdmcli.model.words import quoted
 
-Initial: TypeAlias = "Data | Mapping[str, float]"
 
-
-def is_typed_out(given: Initial) -> bool:
+def is_typed_out(given: StateCounts) -> bool:
     """Whether the counts are a mapping or STATE=N text, as against a file or a data frame."""
     if isinstance(given, str):
         return "=" in given and not os.path.exists(given)
     return isinstance(given, Mapping)
 
 
-def parse_initial(given: Initial, request: Request, notes: Notes) -> Grouped[Floats]:
+def parse_initial(given: StateCounts, request: Request, notes: Notes) -> Grouped[Floats]:
     """The count in each state, from what `is_typed_out`. It serves all groups alike."""
     space = request.spec.space
     counts = np.full(space.n_states, np.nan)
@@ -66,7 +63,7 @@ def read_initial(table: Table, request: Request, notes: Notes) -> Grouped[Floats
     return Grouped(table.name, file.groups.columns, counts_of)
 
 
-def _names_and_counts(given: Initial) -> list[tuple[str, str]]:
+def _names_and_counts(given: StateCounts) -> list[tuple[str, str]]:
     if isinstance(given, Mapping):
         return [(name, str(count)) for name, count in given.items()]
     parts = [part.rpartition("=") for part in str(given).split(",")]

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import polars as pl
 
+from mdmcli.inputs.files.text.delimited import Delimited
 from mdmcli.inputs.files.folder import Folder
 from mdmcli.inputs.files.source import Source
 from mdmcli.inputs.files.table import Cues, Reading, Table
-from mdmcli.inputs.files.text.delimited import Delimited
-from mdmcli.model.errors import DataError, UsageError
+from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
 
 _SIGNATURE_BYTES = 32
@@ -75,8 +75,6 @@ FILE_TYPES = {
 
 def open_table(source: Source | pl.DataFrame, reading: Reading, cues: Cues, notes: Notes) -> Table:
     """Opens a data file or a data frame, and finds its header."""
-    if reading.decimal not in (None, ".", ","):
-        raise UsageError(f'--decimal must be "." or ",", not "{reading.decimal}".')
     if not isinstance(source, Source):
         from mdmcli.inputs.files.typed.frame import Scan
 

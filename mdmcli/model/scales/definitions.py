@@ -15,7 +15,7 @@ from mdmcli.model.errors import UsageError
 from mdmcli.model.times import Times, parse_times
 from mdmcli.model.words import fold, listed, number, quoted, suggestion
 
-Splits: TypeAlias = "str | Iterable[str] | Mapping[str, Times] | None"
+Splits: TypeAlias = str | Iterable[str] | Mapping[str, Times] | None
 
 _FROM_THE_BEGINNING = re.compile(r"\s*-inf\s*", re.IGNORECASE)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")

@@ -7,10 +7,11 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from string import ascii_uppercase
-from typing import Any, NamedTuple, TypedDict
+from typing import Annotated, Any, NamedTuple, TypedDict
 
 from mdmcli.model.choices import flag, forbid
 from mdmcli.model.errors import UsageError
+from mdmcli.model.options import Option, Section
 from mdmcli.model.words import quoted
 
 _UNITS_AN_INCH = {"in": 1.0, "cm": 2.54, "mm": 25.4}
@@ -20,7 +21,7 @@ MOST_TICKS = 50
 
 
 class PlotKeywords(TypedDict, total=False):
-    """The options as they are given. docs/guides/figures.md explains them."""
+    """The types in which Python may give the fields of `PlotOptions`."""
 
     title: str | None
     xlabel: str | None
@@ -56,27 +57,80 @@ class Size(NamedTuple):
     """None leaves it to what the figure holds."""
 
 
+def _option(help: str, metavar: str | None = None) -> Option:
+    return Option(help, metavar, Section.FIGURE)
+
+
 @dataclass(frozen=True)
 class PlotOptions:
-    """The options, checked. None leaves the choice to the figure."""
+    """The options of a figure, checked. None leaves the choice to the figure."""
 
-    title: str | None = None
-    xlabel: str | None = None
-    ylabel: str | None = None
-    xlim: Range | None = None
-    ylim: Range | None = None
-    plot_size: Size | None = None
-    panels: tuple[int, ...] | None = None
+    title: Annotated[str | None, _option("The figure's title; '' for none.", "TEXT")] = None
+    xlabel: Annotated[str | None, _option("The label of its horizontal axis.", "TEXT")] = None
+    ylabel: Annotated[str | None, _option("The label of its vertical axis.", "TEXT")] = None
+    xlim: Annotated[
+        Range | None,
+        _option(
+            "The range of the horizontal axis, and the step between its ticks, as in 0:60:12.",
+            "LOW:HIGH[:STEP]",
+        ),
+    ] = None
+    ylim: Annotated[Range | None, _option("The same for the vertical axis.", "LOW:HIGH[:STEP]")] = (
+        None
+    )
+    plot_size: Annotated[
+        Size | None,
+        _option(
+            "As in 180x120mm or 7x5in. With a width alone, as in 85mm, the height is what the "
+            "figure needs.",
+            "WxH",
+        ),
+    ] = None
+    panels: Annotated[
+        tuple[int, ...] | None, _option("Draw only these panels, as in C or A,C.", "LETTERS")
+    ] = None
     """The places of those to draw, in the figure that has them all: 0 for A."""
-    log: bool | None = None
-    percent: bool = False
-    limits: bool | None = None
-    risk_table: bool | None = None
-    censor_marks: bool | None = None
-    own_scales: bool = False
-    overlay: bool = False
-    stacked: bool = False
-    surface: bool = False
+    log: Annotated[
+        bool | None,
+        _option(
+            "Draw the estimates on a logarithmic axis.  "
+            "[default: for ratios and wide-ranging rates]"
+        ),
+    ] = None
+    percent: Annotated[
+        bool,
+        Option(
+            "Show probabilities in per cent, in a table for reading and in a figure.",
+            section=Section.TABLE,
+        ),
+    ] = False
+    limits: Annotated[
+        bool | None,
+        _option("Draw the confidence limits.  [default: for up to 4 curves in a panel]"),
+    ] = None
+    risk_table: Annotated[
+        bool | None,
+        _option("Write the numbers at risk below the curves.  [default: for up to 8 groups]"),
+    ] = None
+    censor_marks: Annotated[
+        bool | None,
+        _option("Mark the censored times on the curves.  [default: unless they are too many]"),
+    ] = None
+    own_scales: Annotated[
+        bool, _option("Give each panel its own vertical scale, to enlarge a rare cause.")
+    ] = False
+    overlay: Annotated[bool, _option("Draw all the states or transitions in one panel.")] = False
+    stacked: Annotated[
+        bool, _option("Stack the state probabilities, in a panel for each group.")
+    ] = False
+    surface: Annotated[
+        bool,
+        Option(
+            "With --plot, draw rates by --breaks and --split as a Lexis surface.",
+            section=Section.FIGURE,
+            only_in=("estimate",),
+        ),
+    ] = False
 
     @staticmethod
     def parse(given: Mapping[str, Any]) -> PlotOptions:

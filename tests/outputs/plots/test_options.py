@@ -8,7 +8,7 @@ from matplotlib.text import Text
 
 import mdmcli
 from mdmcli import UsageError
-from mdmcli.cli import cli
+from mdmcli.commands.building import click_command
 from mdmcli.outputs.plots.options import PLOT_OPTIONS, PlotKeywords, PlotOptions
 from tests.helpers import RISKS, ROOT
 from tests.outputs.examples import MELANOMA
@@ -16,7 +16,7 @@ from tests.outputs.plots.drawn import TWO_ARMS, curves, legend, lines_of_text, m
 
 
 def test_every_command_that_plots_has_them_all_and_so_has_python():
-    for command in cli.commands.values():
+    for command in map(click_command, mdmcli.COMMANDS):
         names = {option.name for option in command.params}
         assert "plot" not in names or names >= set(PLOT_OPTIONS) - {"surface"}, command.name
     assert {*PlotKeywords.__annotations__, "stacked"} == set(PLOT_OPTIONS)

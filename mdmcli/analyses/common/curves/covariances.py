@@ -7,6 +7,7 @@ from itertools import accumulate, combinations
 import numpy as np
 import polars as pl
 
+from mdmcli.analyses.common.curves.kinds import Measure
 from mdmcli.analyses.common.curves.results import Layout
 from mdmcli.analyses.common.curves.settings import CurveSettings, reported_times
 from mdmcli.analyses.common.curves.sharing import any_shared
@@ -16,7 +17,6 @@ from mdmcli.analyses.common.tidy import blank_where_no_error
 from mdmcli.analyses.common.window import each_chain
 from mdmcli.estimators.curves import covariances, jackknife
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.menus.menu import Measure
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.notes import Notes

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from mdmcli.analyses.common.curves.kinds import Measure
 from mdmcli.analyses.common.curves.settings import CurveSettings
 from mdmcli.analyses.common.curves.tables import state_rows, transition_rows
 from mdmcli.analyses.common.groups import Group, Stacked
@@ -17,7 +18,6 @@ from mdmcli.analyses.common.size_limits import refuse_long_table
 from mdmcli.analyses.common.tidy import TimeRows, tidy
 from mdmcli.analyses.common.window import Window, each_chain, table_by_chain
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.menus.menu import Measure
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.notes import Notes

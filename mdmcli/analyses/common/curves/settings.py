@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from mdmcli.analyses.common.arguments import Confidence
+from mdmcli.analyses.common.curves.kinds import Curve, Measure
 from mdmcli.analyses.common.schedule import (
     MOST_PLOTTED,
     Schedule,
@@ -16,17 +17,17 @@ from mdmcli.analyses.common.schedule import (
     plotted_times,
     refuse_slow,
 )
+from mdmcli.analyses.common.shared_options import ValuesOfColumns
 from mdmcli.analyses.common.size_limits import refuse_many_states
 from mdmcli.analyses.common.window import Window
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.menus.menu import Choice, Measure
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.choices import forbid
 from mdmcli.model.notes import Notes
 from mdmcli.model.times import distinct
 
 if TYPE_CHECKING:
-    from mdmcli.analyses.common.contrasts import Against, Contrast
+    from mdmcli.analyses.common.contrasts import Contrast
 
 _MOST_PLOTTED_IF_SLOW = 200
 """For curves that cost a pass over the data at each time."""
@@ -40,7 +41,7 @@ _SECONDS_FOR_CONSTANT = 2e-6
 class CurveSettings:
     """The options of a call, checked. They are the same for all groups."""
 
-    quantity: Choice
+    quantity: Curve
     window: Window
     confidence: Confidence
     variance: str
@@ -73,7 +74,7 @@ class CurveSettings:
 
 def asked_contrast(
     kind: str | None,
-    against: Against,
+    against: ValuesOfColumns,
     by: Sequence[str],
     *,
     ci: str | None,

@@ -66,8 +66,8 @@ def state_rows(chain: Chain, settings: CurveSettings, notes: Notes) -> TimeRows:
 
 
 def estimated(chain: Chain, times: Floats, settings: CurveSettings, notes: Notes) -> Estimates:
-    """Calls the estimator that the menu names for the quantity."""
-    estimator = partial(settings.quantity.call_estimator, chain)
+    """Calls the estimator of the kind of curve."""
+    estimator = partial(settings.quantity.estimator, chain)
     if settings.for_plot and settings.variance == "robust" and settings.is_step_function:
         se = interpolated(lambda some: estimator(some, "robust").se, [chain], times)
         curves = Estimates(estimator(times, None).estimate, se)

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.cautions.coarse_times import hazards_are_coarse, lengths_are_coarse
+from mdmcli.analyses.common.curves.kinds import Measure
 from mdmcli.analyses.common.curves.settings import CurveSettings
 from mdmcli.analyses.common.curves.small_groups.times import Reported, reported_times, started
 from mdmcli.analyses.common.curves.tables import events_by_outcome
@@ -16,7 +17,6 @@ from mdmcli.estimators.curves.risk_sets import shortfall_of_each
 from mdmcli.estimators.small_groups.chains import Chains
 from mdmcli.estimators.small_groups.curves import StateCurves, cumulative_hazards
 from mdmcli.estimators.small_groups.thin_spots import thin_states
-from mdmcli.menus.menu import Measure
 from mdmcli.model.arrays import Bools, Floats, Ints, sum_by
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.notes import Topic

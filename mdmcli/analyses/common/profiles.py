@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.groups import Stacked, stacked
-from mdmcli.analyses.regress.options import Profiles
+from mdmcli.analyses.common.shared_options import Profiles
 from mdmcli.inputs.files.table import name_words
 from mdmcli.inputs.shaping.covariates import find_level
 from mdmcli.inputs.values.cells import as_number

@@ -2,34 +2,61 @@
 
 from __future__ import annotations
 
-import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, nullcontext
-from typing import IO, TYPE_CHECKING, Any, NamedTuple
+from typing import IO, Annotated, Any, NamedTuple, TypedDict
 
 import click
 
-import mdmcli
-from mdmcli.commands.shared.destinations import destination, input_paths, same_file
-from mdmcli.commands.shared.options import MenuOption
-from mdmcli.commands.shared.progress_line import showing_progress
-from mdmcli.commands.shared.refusals import refusals
-from mdmcli.model.choices import flag
+from mdmcli.commands.destinations import OutputPath, destination, input_paths, same_file
+from mdmcli.commands.progress_line import showing_progress
+from mdmcli.commands.refusals import refusals
+from mdmcli.model.command import Command
 from mdmcli.model.errors import DataError, UsageError
+from mdmcli.model.options import Option, Parameter, Section, parameters_of
+from mdmcli.model.result import Result
 from mdmcli.outputs.files import compressing
-from mdmcli.outputs.formats import Format, choose_format, is_compressed
+from mdmcli.outputs.formats import FORMATS, Format, choose_format, is_compressed
+from mdmcli.outputs.layout import Layout, LayoutOptions
+from mdmcli.outputs.percent import percent_units
 from mdmcli.outputs.plots.figure import draw, plot_format
 from mdmcli.outputs.plots.options import PLOT_OPTIONS, PlotOptions
 from mdmcli.outputs.record import Call
 from mdmcli.outputs.text import printable
 
-if TYPE_CHECKING:
-    from mdmcli.outputs.layout import Layout
 
-_ABOUT_LAYOUT = ("columns", "decimals", "across", "heading", "caption")
-_ABOUT_OUTPUT = ("format", "output", "plot", "quiet", *_ABOUT_LAYOUT, *PLOT_OPTIONS)
-"""The options that the command line handles itself. All others go to the public function."""
+class _Writing(TypedDict):
+    output: OutputPath
+    quiet: Annotated[
+        bool,
+        Option("Print no notes and no progress.", section=Section.TABLE, flags=("-q", "--quiet")),
+    ]
+
+
+class _Drawing(TypedDict):
+    plot: Annotated[
+        str | os.PathLike[str] | None,
+        Option("Also draw the result, to a .png, .svg or .pdf file.", "FILE", Section.FIGURE),
+    ]
+
+
+def output_options(name: str, command: Command) -> list[Parameter]:
+    """The options that the command line handles itself, and no public function gets."""
+    format = Option(
+        f"[default: by the suffix of -o, else {command.format}]",
+        section=Section.TABLE,
+        choices=tuple(FORMATS),
+        flags=("-f", "--format"),
+    )
+    of_figures = [*parameters_of(_Drawing), *parameters_of(PlotOptions)] if command.draws else []
+    options = [
+        *of_figures,
+        *parameters_of(LayoutOptions),
+        Parameter("format", frozenset({str}), None, format),
+        *parameters_of(_Writing),
+    ]
+    return [one for one in options if not one.option.only_in or name in one.option.only_in]
 
 
 class _Output(NamedTuple):
@@ -43,34 +70,26 @@ class _Output(NamedTuple):
     quiet: bool
 
 
-def run(
-    given: Mapping[str, Any], default_format: str = "table", *, needs_spec: bool = True
-) -> None:
-    """Runs the current command with the values that Click has parsed.
-
-    The options about output are used here. The rest go to the analysis: see `_analyse`.
-    """
-    command = click.get_current_context().command
-    arguments = {
-        name: value
-        for name, value in sorted(given.items())
-        if name not in _ABOUT_OUTPUT and value not in (None, ())
-    }
+def run(name: str, analysis: Callable[..., Result], command: Command, /, **given: Any) -> None:
+    """Runs a command with the values that Click has parsed. `analysis` is its public function."""
+    own = sorted(one.name for one in command.parameters)
+    arguments = {option: given[option] for option in own if given[option] not in (None, ())}
+    inputs = input_paths(command, arguments)
     with refusals(), ExitStack() as files:
-        format = choose_format(given["format"], given["output"], default_format)
+        format = choose_format(given["format"], given["output"], command.format)
         output = _Output(
             format=format,
             layout=_layout(given, format),
             path=given["output"],
             plot=given.get("plot"),
             plot_options=PlotOptions.parse(
-                {name: given[name] for name in PLOT_OPTIONS if name in given}
+                {option: given[option] for option in PLOT_OPTIONS if option in given}
             ),
             quiet=given["quiet"],
         )
-        _check_arguments(arguments, needs_spec=needs_spec)
+        _need_spec(command, arguments)
         _check_plot(output)
-        file = files.enter_context(destination(output.path, input_paths(arguments)))
+        file = files.enter_context(destination(output.path, inputs))
         _check_terminal(output.format, file)
         picture = None
         if output.plot:
@@ -78,13 +97,11 @@ def run(
 
             # Else matplotlib would report that it is building its cache of fonts.
             logging.getLogger("matplotlib").setLevel(logging.ERROR)
-            picture = files.enter_context(
-                destination(output.plot, input_paths(arguments), "--plot")
-            )
+            picture = files.enter_context(destination(output.plot, inputs, "--plot"))
 
         with showing_progress(wanted=not output.quiet):
-            result = _analyse(command, arguments, output.format)
-            call = Call(command.name or "", arguments, output.layout)
+            result = analysis(**arguments, **_round_times(command, arguments, output.format))
+            call = Call(name, arguments, output.layout)
             notes = _notes_beside(result, output.format, call)
             if output.plot and picture and not result.errors:
                 notes += draw(
@@ -106,11 +123,8 @@ def run(
 def _layout(given: Mapping[str, Any], format: Format) -> Layout | None:
     # Beside a file for programs, --percent is for the figure alone.
     percent = bool(given.get("percent")) and (format.is_rounded or not given["plot"])
-    if not percent and all(given[name] in (None, ()) for name in _ABOUT_LAYOUT):
+    if not percent and all(given[name] in (None, ()) for name in LayoutOptions.__annotations__):
         return None
-    from mdmcli.outputs.layout import Layout
-    from mdmcli.outputs.percent import percent_units
-
     if percent and not given["plot"] and not percent_units(given):
         raise UsageError(
             "--percent is for probabilities, prevalences and their differences, and this is not a "
@@ -122,7 +136,7 @@ def _layout(given: Mapping[str, Any], format: Format) -> Layout | None:
     return layout
 
 
-def _notes_beside(result: mdmcli.Result, format: Format, call: Call) -> list[str]:
+def _notes_beside(result: Result, format: Format, call: Call) -> list[str]:
     """Where a caption takes the place of the facts, they are still told."""
     if not format.is_rounded:
         return list(result.notes)
@@ -132,16 +146,14 @@ def _notes_beside(result: mdmcli.Result, format: Format, call: Call) -> list[str
     return [*displaced(result, call), *notes]
 
 
-def _check_arguments(arguments: Mapping[str, Any], *, needs_spec: bool) -> None:
+def _need_spec(command: Command, arguments: Mapping[str, Any]) -> None:
+    needs_spec = any(one.name == "spec" and one.is_required for one in command.parameters)
     if needs_spec and "spec" not in arguments:
-        data = next(iter(input_paths(arguments)), "FILE")
+        data = next(iter(input_paths(command, arguments)), "FILE")
         raise UsageError(
             "Missing option '-s' / '--spec'. To draft a spec from an event file:\n"
             f"  mdmcli init {data} -o spec.yaml"
         )
-    for name, value in arguments.items():
-        if isinstance(value, float) and not math.isfinite(value):
-            raise UsageError(f"{flag(name)} must be a finite number, not {value}.")
 
 
 def _check_plot(output: _Output) -> None:
@@ -168,23 +180,17 @@ def _check_terminal(format: Format, file: IO[bytes]) -> None:
         )
 
 
-def _analyse(command: click.Command, arguments: Mapping[str, Any], format: Format) -> mdmcli.Result:
-    """Calls the public function of the command's name: `mdmcli.estimate` for `estimate`.
-
-    A table for the eye shows a long curve at round times, unless `--at` names others.
-    """
-    analysis = getattr(mdmcli, (command.name or "").replace("-", "_"))
+def _round_times(command: Command, arguments: Mapping[str, Any], format: Format) -> dict[str, str]:
+    """A table for the eye shows a long curve at round times, unless `--at` names others."""
     long_curve = any(
-        option.menu.choices[arguments[option.name or ""]].long_curve
-        for option in command.params
-        if isinstance(option, MenuOption)
+        one.described_choices[arguments[one.name]].long_curve
+        for one in command.parameters
+        if one.described_choices and one.name in arguments
     )
-    if format.is_rounded and long_curve and "at" not in arguments:
-        return analysis(**arguments, at="round")
-    return analysis(**arguments)
+    return {"at": "round"} if format.is_rounded and long_curve and "at" not in arguments else {}
 
 
-def _write(result: mdmcli.Result, output: _Output, file: IO[bytes], call: Call) -> None:
+def _write(result: Result, output: _Output, file: IO[bytes], call: Call) -> None:
     try:
         with compressing(file) if is_compressed(output.path) else nullcontext(file) as stream:
             output.format.write(result, stream, call)

@@ -1,84 +1,27 @@
-"""What is asked of a life table, and the ages at which a table is then worked out."""
+"""The ages at which a life table is worked out, reported and drawn."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from mdmcli.analyses.common.arguments import Confidence, span_of_rates
-from mdmcli.analyses.common.schedule import Schedule, outside_of
-from mdmcli.menus.menu import Choice
+from mdmcli.analyses.common.arguments import span_of_rates
+from mdmcli.analyses.common.schedule import outside_of
 from mdmcli.model.arrays import Bools, Floats, Ints
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
 from mdmcli.model.rate_table import RateTable
-from mdmcli.model.space import TOTAL, StateSpace
 from mdmcli.model.times import count_until, distinct, just_after, just_before
 from mdmcli.model.words import listed, number
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.lifetable import Settings
 
 _PLOTTED_AGES = 60
 _MOST_EDGES_PLOTTED = 500
 _MEAN_STAYS_PLOTTED = 3
 """A table that is one open interval is drawn over so many times its slowest mean waiting time."""
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The options of a call, checked. They are the same for all groups."""
-
-    space: StateSpace
-    quantity: Choice
-    confidence: Confidence
-    schedule: Schedule
-    kept: Bools
-    """(transitions,): those that act."""
-    living: Bools
-    """(states,)"""
-    start: float | None
-    end: float | None
-    open_age: float | None
-    rule: str
-    """For a, where the file has none of its own."""
-    sex: str
-    """`--sex`, or ""."""
-    method: str
-    """Of a decomposition."""
-    breaks: Floats | None
-    """Where the age groups of an abridged table or of a decomposition start."""
-    per: float | None
-    shown: tuple[str, ...] = ()
-    """`--states`"""
-    unit: str = ""
-    year: float = 1.0
-    """The length of a year in the unit of the result."""
-    is_human: bool = False
-    """Whether the intervals are years of age, so that what is known of people applies."""
-    for_plot: bool = False
-
-    @property
-    def of_expectancies(self) -> bool:
-        """Whether the table looks ahead from each age, and not back."""
-        return self.quantity.name != "probability"
-
-    @property
-    def needs_rule(self) -> bool:
-        """Whether the quantity follows a cohort through the ages, and so depends on a."""
-        return self.quantity.name != "standardised"
-
-    @property
-    def is_ordinary(self) -> bool:
-        """Whether it is a table of one living state. Moves among the dead change no expectancy."""
-        all_from_living = self.living[self.space.sources].all()
-        return bool(self.living.sum() == 1 and (all_from_living or self.of_expectancies))
-
-    @property
-    def states(self) -> list[str]:
-        """The rows at each age."""
-        if self.of_expectancies:
-            return [*self.space.outcome_names(self.space.outcomes_within(self.living)), TOTAL]
-        return list(self.space.outcomes)
 
 
 class Ages(NamedTuple):

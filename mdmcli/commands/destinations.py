@@ -6,29 +6,27 @@ import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import IO, Any
+from typing import IO, Annotated, Any
 
+from mdmcli.model.command import Command
 from mdmcli.model.errors import DataError, UsageError
+from mdmcli.model.options import Option, Section
 from mdmcli.outputs.files import replacing
 
-_INPUTS = (
-    "events",
-    "moves",
-    "rates",
-    "spec",
-    "initial",
-    "controls",
-    "prevalence",
-    "reference",
-    "exposures",
-    "standard",
-)
-"""The arguments and options that may name a file to read, the main data first."""
+OutputPath = Annotated[
+    str | os.PathLike[str] | None,
+    Option(
+        "Write to FILE, replacing it only on success.",
+        "FILE",
+        Section.TABLE,
+        flags=("-o", "--output"),
+    ),
+]
 
 
-def input_paths(arguments: Mapping[str, Any]) -> list[str]:
+def input_paths(command: Command, given: Mapping[str, Any]) -> list[str]:
     """The files that a call reads, the main data first."""
-    return [arguments[name] for name in _INPUTS if arguments.get(name)]
+    return [given[one.name] for one in command.parameters if one.is_path and given.get(one.name)]
 
 
 def same_file(path: str, other: str) -> bool:
