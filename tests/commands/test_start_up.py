@@ -35,6 +35,7 @@ FOR_ESTIMATE = {
     "mdmcli.inputs.spec": "*",
     "mdmcli.inputs.spec.derive": "",
     "mdmcli.inputs.files": "*",
+    "mdmcli.inputs.files.text": "*",
     "mdmcli.inputs.values": "cells clock column dates ids numbers rejects serial_dates states",
     "mdmcli.inputs.shaping": "*",
     "mdmcli.inputs.shaping.derive": "table",

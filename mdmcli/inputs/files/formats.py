@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import polars as pl
 
-from mdmcli.inputs.files.text.delimited import Delimited
 from mdmcli.inputs.files.folder import Folder
 from mdmcli.inputs.files.source import Source
 from mdmcli.inputs.files.table import Cues, Reading, Table
+from mdmcli.inputs.files.text.delimited import Delimited
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
 
