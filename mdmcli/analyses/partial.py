@@ -18,7 +18,12 @@ from mdmcli.analyses.common.cautions.risk_sets import note_thin_spots
 from mdmcli.analyses.common.curves.covariances import influences
 from mdmcli.analyses.common.curves.kinds import PROBABILITY, TIME_IN_STATE, Curve
 from mdmcli.analyses.common.curves.results import BY_STATE, curves_result
-from mdmcli.analyses.common.curves.settings import CurveSettings, asked_contrast, reported_times
+from mdmcli.analyses.common.curves.settings import (
+    CurveSettings,
+    asked_contrast,
+    most_robust_times_of,
+    reported_times,
+)
 from mdmcli.analyses.common.curves.tables import (
     estimated,
     laid_out_by_state,
@@ -27,7 +32,7 @@ from mdmcli.analyses.common.curves.tables import (
 )
 from mdmcli.analyses.common.files import Files, as_names
 from mdmcli.analyses.common.presentation import chosen_states, only_states
-from mdmcli.analyses.common.schedule import MOST_SECONDS, Schedule
+from mdmcli.analyses.common.schedule import Schedule
 from mdmcli.analyses.common.tidy import Columns, TimeRows
 from mdmcli.analyses.common.window import Window
 from mdmcli.estimators.curves import jackknife
@@ -213,7 +218,8 @@ def _error_of_gain(
     """Always by the jackknife, since the two curves share their people."""
     se = np.full((len(times), len(chain.space.outcomes)), np.nan)
     at_every_event = settings.schedule.given is None
-    slow = at_every_event and jackknife.seconds_for(chain, 2 * len(times)) > MOST_SECONDS / 10
+    # Nobody asked for robust errors, so they get a small share of what those may cost.
+    slow = at_every_event and len(times) > most_robust_times_of(chain, 2 * se.shape[1]) // 30
     if settings.constant or slow:
         notes.remark(
             "The gain has no standard error here, so the column gained_se is blank. "

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.analyses.common.size_limits import duration
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
@@ -23,8 +22,6 @@ from mdmcli.model.times import (
 )
 from mdmcli.model.words import listed, number
 
-MOST_SECONDS = 40
-"""Work at every event time that would take longer than this is refused."""
 MOST_PLOTTED = 2000
 """A plot cannot show more times than this."""
 _FEW_TIMES = 15
@@ -95,15 +92,15 @@ def plotted_times(events: Floats, start: float, end: float, most: int = MOST_PLO
     return distinct(np.concatenate([[start], events, [end]]))
 
 
-def refuse_slow(seconds: float, what: str, times: Floats) -> None:
+def refuse_many_times(times: Floats, most: int, what: str) -> None:
     """Refuses work that grows with the number of times, where the user has chosen none."""
-    if seconds <= MOST_SECONDS:
+    if len(times) <= most:
         return
     shown = round_times(times[0], times[-1])
     example = "10"
     if len(shown) > 1:
         example = f"{number(shown[0])}:{number(shown[-1])}:{number(shown[1] - shown[0])}"
     raise DataError(
-        f"{what} at all {len(times):,} event times would take about {duration(seconds)}.\n"
-        f"Choose the times, as in --at {example}."
+        f"{what} at all {len(times):,} event times would take too long: for data of this size, "
+        f"the limit is {most:,}.\nChoose the times, as in --at {example}."
     )

@@ -7,11 +7,10 @@ docs/limits.md.
 from __future__ import annotations
 
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.estimators.numerics import scan
 from mdmcli.model.arrays import changes
 from mdmcli.model.errors import DataError
 from mdmcli.model.groups import Groups
-from mdmcli.model.words import counted, listed
+from mdmcli.model.words import listed
 
 MOST_GROUPS = 50_000
 """Of histories. Unless they are estimated in batches, each costs a few milliseconds."""
@@ -25,9 +24,11 @@ _FEW_COMPARED = 50
 MOST_ROWS = 50_000_000
 """Of a result, which may be held in memory at some 150 bytes a row."""
 MOST_COVARIANCE_ROWS = 20_000
-MOST_MINUTES = 5
-_SECONDS_A_PRODUCT = 1e-10
-"""For one multiplication within a large product of matrices."""
+MOST_INFLUENCES = 4_000_000_000
+"""Rows × curves × times, for robust errors, which find each row's influence on each value."""
+_MOST_PRODUCTS_OF_TEST = 3e12
+_MOST_PRODUCTS_OF_STATES = 1e12
+"""States³ × event times."""
 
 _FEWER_GROUPS = (
     "Name a column with fewer values, make classes of a number with --cut, or keep some groups "
@@ -62,12 +63,8 @@ def refuse_large_test(groups: Groups, n_times: int, *, n_products: float) -> Non
     remedy = f"{_FEWER_GROUPS} To compare within many sets, give their column to --strata."
     if n_groups > MOST_COMPARED:
         raise DataError(f"{makes}, and a test can compare at most {MOST_COMPARED:,}.\n{remedy}")
-    seconds = _SECONDS_A_PRODUCT * n_products
-    if seconds > 60 * MOST_MINUTES:
-        raise DataError(
-            f"{makes}. To compare them at {n_times:,} times would take about {duration(seconds)}, "
-            f"and the limit is {MOST_MINUTES} minutes.\n{remedy}"
-        )
+    if n_products > _MOST_PRODUCTS_OF_TEST:
+        raise DataError(f"{makes}, too many to compare at {n_times:,} times.\n{remedy}")
 
 
 def refuse_large_gray(groups: Groups, n_times: int) -> None:
@@ -108,20 +105,18 @@ def refuse_many_states(chain: Chain, until: float, *, time_in_state: bool = Fals
     if chain.only_source is not None and not time_in_state:
         return  # competing risks have a closed form
     size = chain.space.n_states * (2 if time_in_state else 1)
-    if scan.seconds_for(len(chain.moves.row), size) <= 60 * MOST_MINUTES:
+    most_steps = int(_MOST_PRODUCTS_OF_STATES / size**3)
+    if len(chain.moves.row) <= most_steps:
         return
     n_steps = int(changes(chain.moves.within(0, int(chain.tally.row_at(until))).row).sum())
-    seconds = scan.seconds_for(n_steps, size)
-    if seconds > 60 * MOST_MINUTES:
+    if n_steps > most_steps:
         raise DataError(
             f"The spec has {chain.space.n_states} `states`, and people move at {n_steps:,} times. "
-            f"Their curves would take about {duration(seconds)}, and the limit is {MOST_MINUTES} "
-            "minutes.\nMerge some states with `codes`, round the times, or ask for --quantity "
-            "hazard or rate."
+            f"With so many states, the limit is {most_steps:,} times.\nMerge some states with "
+            "`codes`, round the times, or ask for --quantity hazard or rate."
         )
 
 
-def duration(seconds: float) -> str:
-    """A forecast, in words."""
-    minutes = round(seconds / 60)
-    return counted(minutes, "minute") if minutes < 120 else counted(round(minutes / 60), "hour")
+def most_robust_times(n_rows: int, n_curves: int) -> int:
+    """At how many times the robust errors of so many curves may be found, without `--at`."""
+    return MOST_INFLUENCES // max(n_rows * n_curves, 1)

@@ -11,13 +11,12 @@ from mdmcli.analyses.common.arguments import chosen_variance
 from mdmcli.analyses.common.cautions.clusters import degrees_of_freedom, if_replicated
 from mdmcli.analyses.common.cautions.coarse_times import note_coarse_lengths
 from mdmcli.analyses.common.cautions.risk_sets import note_thin_spots
+from mdmcli.analyses.common.curves.settings import most_robust_times_of
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import Group
-from mdmcli.analyses.common.schedule import MOST_SECONDS
 from mdmcli.analyses.common.size_limits import refuse_long_table, refuse_many_states
 from mdmcli.analyses.common.tidy import tidy
 from mdmcli.analyses.common.window import table_by_chain
-from mdmcli.estimators.curves import jackknife
 from mdmcli.estimators.curves.aalen_johansen import state_probabilities
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.interpolation import EXACT_TIMES, interpolated
@@ -94,7 +93,7 @@ def _probabilities(chain: Chain, times: Floats, variance: str, notes: Notes) -> 
     slow = (
         variance == "robust"
         and len(times) > EXACT_TIMES
-        and jackknife.seconds_for(chain, len(times)) > MOST_SECONDS / 4
+        and len(times) > most_robust_times_of(chain, chain.space.n_states) // 10
     )
     if not slow:
         return state_probabilities(chain, times, variance)

@@ -11,6 +11,7 @@ import polars as pl
 from mdmcli.analyses.common.cautions.clusters import degrees_of_freedom, if_replicated
 from mdmcli.analyses.common.cautions.repeats import if_several_people
 from mdmcli.analyses.common.curves.sharing import any_shared
+from mdmcli.analyses.common.size_limits import most_robust_times
 from mdmcli.analyses.common.tidy import Columns, blank_where_no_error
 from mdmcli.analyses.common.window import each_chain
 from mdmcli.estimators.curves import covariances
@@ -28,9 +29,6 @@ from mdmcli.model.notes import Notes
 
 if TYPE_CHECKING:
     from mdmcli.analyses.estimate import Options
-
-_MOST_INFLUENCES = 2e9
-"""Of one stay on one rate. So many take about a minute."""
 
 
 def are_robust(episodes: Episodes) -> bool:
@@ -86,7 +84,7 @@ def robust_covariance(
 
 def refuse_slow_rates(episodes: Episodes, n_intervals: int) -> None:
     """Before the work starts."""
-    if len(episodes) * n_intervals * episodes.space.n_transitions > _MOST_INFLUENCES:
+    if n_intervals > most_robust_times(len(episodes), episodes.space.n_transitions):
         raise DataError(
             f"Robust errors for {len(episodes):,} stays in {n_intervals:,} intervals would take "
             "too long.\nChoose fewer intervals with --breaks."

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.files import Files
-from mdmcli.analyses.common.schedule import Schedule, outside_of, plotted_times, refuse_slow
-from mdmcli.analyses.common.size_limits import refuse_long_table
+from mdmcli.analyses.common.schedule import Schedule, outside_of, plotted_times, refuse_many_times
+from mdmcli.analyses.common.size_limits import most_robust_times, refuse_long_table
 from mdmcli.analyses.common.tidy import blanked, tidy
 from mdmcli.analyses.regress.coefficients import BASELINE
 from mdmcli.analyses.regress.hazards import census_of
@@ -69,8 +69,7 @@ def cumulative_coefficients(files: Files, events: Data, options: Options, notes:
         last = own[-1] if len(own) else _last(study, options)
         times = schedule.times(own.copy, last)
         if schedule.given is None:
-            seconds = len(times) * _seconds_a_time(at_risk, design, options)
-            refuse_slow(seconds, "Robust variances", times)
+            refuse_many_times(times, _most_times(at_risk, design, options), "Robust variances")
         table = _table(at_risk, study, times, options, is_chosen=schedule.given is not None)
         tables.add(at_risk.group, table)
         census = census_of(at_risk, design)
@@ -89,9 +88,9 @@ def _last(study: Study, options: Options) -> float:
     return study.episodes.last_time if options.window.end is None else options.window.end
 
 
-def _seconds_a_time(at_risk: AtRisk, design: Design, options: Options) -> float:
+def _most_times(at_risk: AtRisk, design: Design, options: Options) -> int:
     """Only a robust variance costs a pass over the stays for each time that is reported."""
-    return additive.seconds_for(at_risk.sample(design), 1) if options.robust else 0.0
+    return most_robust_times(len(at_risk.stays) if options.robust else 0, 1 + len(design.terms))
 
 
 def _refuse_long_table(study: Study, schedule: Schedule, n_events: int, options: Options) -> None:
@@ -195,7 +194,7 @@ def _chart(study: Study, options: Options) -> Chart:
     first = options.window.first(episodes)
     for at_risk in each_at_risk(episodes, options, Notes()):
         own = event_times(at_risk.stays, [at_risk.transition])
-        most = most_plotted(_seconds_a_time(at_risk, study.design, options))
+        most = most_plotted(_most_times(at_risk, study.design, options))
         times = plotted_times(own, first, own[-1] if len(own) else first, most)
         tables.add(at_risk.group, _table(at_risk, study, times, options, is_chosen=False))
     found = tables.stacked(Notes())

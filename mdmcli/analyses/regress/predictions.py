@@ -23,8 +23,12 @@ from mdmcli.analyses.common.profiles import (
     parse_profiles,
     stacked_by_profile,
 )
-from mdmcli.analyses.common.schedule import Schedule, outside_of, plotted_times, refuse_slow
-from mdmcli.analyses.common.size_limits import refuse_long_table, refuse_many_states
+from mdmcli.analyses.common.schedule import Schedule, outside_of, plotted_times, refuse_many_times
+from mdmcli.analyses.common.size_limits import (
+    most_robust_times,
+    refuse_long_table,
+    refuse_many_states,
+)
 from mdmcli.analyses.common.tidy import Columns, blanked, only, ready_made, tidy
 from mdmcli.analyses.common.window import Window
 from mdmcli.analyses.regress import hazards
@@ -245,7 +249,7 @@ def _table(
         return None
     tally = Tally(episodes)
     chain = Chain(tally, Start.in_state(tally, first, window.first_tick(episodes), task.state))
-    reported = _reported(task, chain, _seconds_a_time(task, fitted), notes)
+    reported = _reported(task, chain, _most_times(task, fitted), notes)
     for model, fit in fitted:
         if prediction.overflows(fit, profile.terms, profile.stratum):
             model.notes.warn(
@@ -281,13 +285,14 @@ def _table(
     return laid_out_by_state(chain, reported, ready_made(columns), settings, Notes()).whole()
 
 
-def _seconds_a_time(task: _Task, fitted: Sequence[_Fitted]) -> float:
+def _most_times(task: _Task, fitted: Sequence[_Fitted]) -> int:
     """Only a robust variance costs a pass over the stays for each value that is reported."""
     n_values = 1 if task.is_by_transition else len(task.study.episodes.space.outcomes)
-    return len(task.profiles) * sum(prediction.seconds_for(one.fit, n_values) for one in fitted)
+    n_rows = sum(len(one.fit.sample.exit) for one in fitted if one.fit.robust)
+    return most_robust_times(n_rows, len(task.profiles) * n_values)
 
 
-def _reported(task: _Task, chain: Chain, seconds_a_time: float, notes: Notes) -> Reported:
+def _reported(task: _Task, chain: Chain, most_times: int, notes: Notes) -> Reported:
     settings = task.settings
     window = settings.window
     episodes = chain.tally.episodes
@@ -297,13 +302,13 @@ def _reported(task: _Task, chain: Chain, seconds_a_time: float, notes: Notes) ->
     if settings.for_plot:
         if settings.of_times:
             events = distinct(np.append(events, np.linspace(first, last, _PLOTTED_BETWEEN_EVENTS)))
-        times = plotted_times(events, first, last, most_plotted(seconds_a_time))
+        times = plotted_times(events, first, last, most_plotted(most_times))
     else:
         times = settings.schedule.times(events.copy, last)
         if settings.of_times and settings.schedule.given is None and window.end is not None:
             times = distinct(np.append(times, window.end))
         if settings.schedule.given is None:
-            refuse_slow(len(times) * seconds_a_time, "Robust variances", times)
+            refuse_many_times(times, most_times, "Robust variances")
     outside = outside_of(
         times, first, last, "--end" if last == window.end else "the last exit", notes
     )

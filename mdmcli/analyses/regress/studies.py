@@ -13,7 +13,7 @@ from mdmcli.analyses.common.cautions.repeats import if_several_people
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import Group, each_group_of
 from mdmcli.analyses.common.schedule import MOST_PLOTTED
-from mdmcli.analyses.common.size_limits import MOST_MINUTES, duration, refuse_many_small_models
+from mdmcli.analyses.common.size_limits import refuse_many_small_models
 from mdmcli.analyses.common.window import Window
 from mdmcli.estimators.regression.sample import Sample
 from mdmcli.estimators.robust import Units
@@ -35,9 +35,8 @@ if TYPE_CHECKING:
 
 MOST_NUMBERS = 250_000_000
 """In one design matrix, of which a fit holds about two at eight bytes a number."""
-_SECONDS_A_PRODUCT = 1e-9
-"""For one multiplication in the information matrix, over all Newton steps."""
-_SECONDS_A_CURVE = 3
+_MOST_PRODUCTS = 3e11
+"""Transitions × rows × terms², the multiplications in the information matrices."""
 _FEWEST_PLOTTED = 50
 _MOST_SMALL_MODELS = 1_000
 _FEW_LEVELS = 20
@@ -168,11 +167,9 @@ def ticks_at(episodes: Episodes, times: Floats) -> Ints:
     return np.maximum(count_until(episodes.times, times) - 1, 0)
 
 
-def most_plotted(seconds_a_time: float) -> int:
+def most_plotted(most_in_table: int) -> int:
     """How many times a plot can afford, where each costs a pass over the stays."""
-    if seconds_a_time * MOST_PLOTTED <= _SECONDS_A_CURVE:
-        return MOST_PLOTTED
-    return max(int(_SECONDS_A_CURVE / seconds_a_time), _FEWEST_PLOTTED)
+    return int(np.clip(most_in_table // 30, _FEWEST_PLOTTED, MOST_PLOTTED))
 
 
 def note_strata(strata: Groups, notes: Notes) -> None:
@@ -193,12 +190,8 @@ def refuse_large_models(design: Design, n_rows: int, groups: Groups, n_transitio
     if n_rows * n_terms > MOST_NUMBERS:
         raise DataError(f"{size}, and the limit of their product is {MOST_NUMBERS:,}.\n{remedy}")
     products = n_transitions * (n_rows * n_terms**2 + len(groups.keys) * n_terms**3)
-    seconds = _SECONDS_A_PRODUCT * products
-    if seconds > 60 * MOST_MINUTES:
-        raise DataError(
-            f"{size}. The models would take about {duration(seconds)}, and the limit is "
-            f"{MOST_MINUTES} minutes.\n{remedy}"
-        )
+    if products > _MOST_PRODUCTS:
+        raise DataError(f"{size}, and so many would take too long to fit.\n{remedy}")
 
 
 def _read_histories(files: Files, table: Table, options: Options, notes: Notes) -> Episodes:

@@ -19,7 +19,7 @@ from mdmcli.model.words import counted
 
 _FEWEST_MOVES = 5
 _MOST_INFLUENCES = 1e9
-"""Of one stay on one score. So many take about a minute."""
+"""Of one stay on one score."""
 _MOST_HELD = 1e8
 """Of one person or cluster on one score, at some 24 bytes each."""
 

@@ -52,18 +52,6 @@ _WIDE_BLOCKS = 4
 """A block that is held while all the others pass by may be so many times as large."""
 _HAZARD_ARRAYS = 4
 """A hazard's influences take about so many arrays of a block's size."""
-_SECONDS_A_HAZARD_TERM = 1e-8
-_SECONDS_A_STATE_TERM = 3.5e-8
-
-
-def seconds_for(chain: Chain, n_times: int, *, of_hazards: bool = False) -> float:
-    """A rough forecast of the work for this many times."""
-    stays = len(chain.tally.episodes)
-    steps = len(chain.moves.row)
-    if of_hazards:
-        return n_times * (_SECONDS_A_HAZARD_TERM * chain.space.n_transitions * (stays + steps))
-    n_states = chain.space.n_states
-    return n_times * (_SECONDS_A_STATE_TERM * n_states * (stays + steps * n_states / 4))
 
 
 def hazard_variances(chain: Chain, times: Floats) -> Floats:

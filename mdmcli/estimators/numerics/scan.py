@@ -30,7 +30,6 @@ _CHUNK_FLOATS = 1 << 17
 """Steps are taken in chunks of a megabyte, which bounds the memory and stays in the cache."""
 _FEWEST_STEPS = 16
 """A shorter chunk would cost more in calls than in arithmetic."""
-_SECONDS_A_TERM = 4e-10
 
 
 class Recursion(Protocol):
@@ -140,11 +139,6 @@ def moments(
             variance[reported] = variances_of(found[:-1])
             covariance = found[-1]
     return Moments(estimate, np.maximum(variance, 0, out=variance))
-
-
-def seconds_for(n_steps: int, size: int) -> float:
-    """A rough forecast of the work of `moments`: a few products of full matrices for each step."""
-    return _SECONDS_A_TERM * n_steps * size**3
 
 
 def joint_covariance(recursion: Recursion, done: Ints, of: Floats | None = None) -> Floats:

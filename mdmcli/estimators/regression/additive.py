@@ -35,8 +35,6 @@ _BLOCK_FLOATS = 1 << 22
 """XᵀX is held for a block of event times at once: of this size, or of that of the design."""
 _CACHE_FLOATS = 1 << 16
 _SINGULAR = 1e-10
-_SECONDS_A_CALL = 2e-5
-_SECONDS_A_TERM = 1e-9
 
 
 class AdditiveFit(NamedTuple):
@@ -94,13 +92,6 @@ def fit(sample: Sample, ticks: Ints | None = None, *, robust: bool = False) -> A
         events_used=float(events[used[slots.event_slots]].sum()),
         first_tick=int(slots.tick[usable[0]]) if len(usable) else None,
     )
-
-
-def seconds_for(sample: Sample, n_times: int) -> float:
-    """A rough forecast of the work of robust variances at this many times."""
-    n_stays, n_terms = sample.design.shape
-    size = 1 + n_terms
-    return n_times * size**2 * (_SECONDS_A_CALL + _SECONDS_A_TERM * n_stays * (2 + size / 10))
 
 
 class _Block(NamedTuple):

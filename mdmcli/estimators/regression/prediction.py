@@ -22,8 +22,6 @@ from mdmcli.model.arrays import Floats, Ints, running
 _LEANS = 1e-4
 """A profile has no estimate if its log hazard has this slope along an undetermined direction."""
 _LARGEST_LOG_RISK = 200.0
-_SECONDS_A_PASS = 1e-4
-_SECONDS_A_TERM = 2.5e-9
 
 
 class Increments(NamedTuple):
@@ -128,11 +126,3 @@ def _robust_variances(found: Increments, done: Ints) -> Floats:
         influence = found.influences(counted.astype(float))
         variances[time] = units.variances(influence[:, None])[0]
     return variances[which]
-
-
-def seconds_for(fit: CoxFit, n_values: int) -> float:
-    """A rough forecast of the work for a robust fit. A value is a time, or a state at a time."""
-    if not fit.robust:
-        return 0.0
-    n_stays, n_terms = fit.sample.design.shape
-    return n_values * (_SECONDS_A_PASS + _SECONDS_A_TERM * n_stays * (10 + n_terms / 2))

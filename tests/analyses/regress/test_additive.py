@@ -74,7 +74,7 @@ def test_a_transition_without_events_does_not_stop_the_other():
 
 
 def test_slow_robust_errors_ask_for_times(monkeypatch):
-    monkeypatch.setattr("mdmcli.analyses.common.schedule.MOST_SECONDS", 0)
+    monkeypatch.setattr("mdmcli.analyses.common.size_limits.MOST_INFLUENCES", 1000)
     with pytest.raises(DataError, match="--at"):
         aalen(variance="robust")
     assert aalen(variance="robust", at=3).table["se"].count() == 2

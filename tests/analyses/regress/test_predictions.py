@@ -90,7 +90,7 @@ def test_rows_without_ids_are_people():
 
 
 def test_slow_robust_errors_ask_for_times(monkeypatch):
-    monkeypatch.setattr("mdmcli.analyses.common.schedule.MOST_SECONDS", 0)
+    monkeypatch.setattr("mdmcli.analyses.common.size_limits.MOST_INFLUENCES", 1000)
     with pytest.raises(DataError, match="--at"):
         predict(variance="robust", at=None)
     assert predict(variance="robust").table.height == 4

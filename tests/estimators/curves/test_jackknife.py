@@ -84,13 +84,13 @@ def test_working_in_small_blocks_changes_nothing(monkeypatch):
     close(values(mdmcli.estimate(data, ILLNESS, variance="robust"), "se"), values(whole, "se"))
 
 
-class TestWorkThatWouldTakeTenMinutes:
+class TestWorkBeyondTheLimit:
     @pytest.fixture(autouse=True)
-    def slow_forecast(self, monkeypatch):
-        monkeypatch.setattr(jackknife, "seconds_for", lambda *_, **__: 600)
+    def low_limit(self, monkeypatch):
+        monkeypatch.setattr("mdmcli.analyses.common.size_limits.MOST_INFLUENCES", 0)
 
-    def test_every_event_time_is_refused_with_the_forecast(self):
-        with pytest.raises(mdmcli.DataError, match=r"about 10 minutes\.\nChoose the times.*--at"):
+    def test_every_event_time_is_refused(self):
+        with pytest.raises(mdmcli.DataError, match=r"the limit is 0\.\nChoose the times.*--at"):
             mdmcli.estimate(histories(0), ILLNESS, variance="robust")
 
     def test_chosen_times_are_computed(self):

@@ -15,10 +15,10 @@ from mdmcli.analyses.common.schedule import (
     Schedule,
     outside_of,
     plotted_times,
-    refuse_slow,
+    refuse_many_times,
 )
 from mdmcli.analyses.common.shared_options import ValuesOfColumns
-from mdmcli.analyses.common.size_limits import refuse_many_states
+from mdmcli.analyses.common.size_limits import most_robust_times, refuse_many_states
 from mdmcli.analyses.common.window import Window
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.model.arrays import Bools, Floats
@@ -33,8 +33,8 @@ _MOST_PLOTTED_IF_SLOW = 200
 """For curves that cost a pass over the data at each time."""
 _PLOTTED_BETWEEN_EVENTS = 100
 """A curve that is no step function needs times between the events too."""
-_SECONDS_FOR_CONSTANT = 2e-6
-"""The work of constant intensities for one time, state and transition."""
+_MOST_CONSTANT_CELLS = 20_000_000
+"""Times × states × transitions, for curves of constant intensities."""
 
 
 @dataclass(frozen=True)
@@ -141,16 +141,20 @@ def refuse_slow_curves(
     chain: Chain, settings: CurveSettings, times: Floats, *, passes: int = 1
 ) -> None:
     """For times that the user has not chosen. Robust errors may take several `passes` over them."""
+    space = chain.space
     if settings.variance == "robust":
-        from mdmcli.estimators.curves import jackknife
-
         of_hazards = settings.quantity.measure is Measure.HAZARD
-        seconds = jackknife.seconds_for(chain, passes * len(times), of_hazards=of_hazards)
-        refuse_slow(seconds, "Robust variances", times)
+        n_curves = space.n_transitions if of_hazards else space.n_states
+        refuse_many_times(times, most_robust_times_of(chain, passes * n_curves), "Robust variances")
     has_closed_form = chain.only_source is not None and settings.of_probabilities
     if settings.constant and not has_closed_form:
-        cells = len(times) * chain.space.n_states * chain.space.n_transitions
-        refuse_slow(_SECONDS_FOR_CONSTANT * cells, "Constant intensities", times)
+        most = _MOST_CONSTANT_CELLS // (space.n_states * space.n_transitions)
+        refuse_many_times(times, most, "Constant intensities")
+
+
+def most_robust_times_of(chain: Chain, n_curves: int) -> int:
+    """The jackknife goes through the stays and through the moves, for each curve and time."""
+    return most_robust_times(len(chain.tally.episodes) + len(chain.moves.row), n_curves)
 
 
 def times_to_plot(chain: Chain, events: Floats, last: float, settings: CurveSettings) -> Floats:
