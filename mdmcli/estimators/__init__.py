@@ -10,6 +10,7 @@ Aalen (1978), section 5          covariances over time              curves/covar
 Aalen (1978), section 6          constant intensities               curves/constant_intensities
 Aalen (1980, 1989)               additive hazards                   regression/additive
 Aalen and Johansen (1978)        probabilities in any state space   curves/aalen_johansen
+Andersen, Hansen, Keiding (1991) predicted state probabilities      prediction/states
 Arriaga (1984)                   a gap in expectancy by age         life_tables/decomposition
 Binder (1983)                    the variance of a survey design    robust
 Borgan and Gill (1982)           cases and controls                 incomplete/borgan_gill
@@ -32,7 +33,7 @@ Mantel (1966)                    log-rank tests                     significance
 Mantel and Haenszel (1959)       rate ratios                        incomplete/mantel_haenszel
 Ramlau-Hansen (1983)             smoothed intensities               smoothing/ramlau_hansen
 Sullivan (1971)                  healthy life expectancy            life_tables/one_state
-Tsiatis (1981)                   predictions for a profile          regression/prediction
+Tsiatis (1981)                   predictions for a profile          regression/proportional
 
 The classic methods are in curves/occurrence_exposure, confidence/limits and simulation.
 small_groups/ has the first of the curves again, for many groups at once.

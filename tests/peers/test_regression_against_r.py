@@ -6,17 +6,22 @@ R takes a second to load survival, so each test puts all its questions in one ca
 import numpy as np
 import polars as pl
 
+from mdmcli.estimators.prediction.states import state_probabilities
 from mdmcli.estimators.regression import (
     additive,
     cox,
     fine_gray,
     poisson,
-    prediction,
     proportionality,
-    state_prediction,
 )
 from mdmcli.estimators.regression.coefficients import likelihood_ratio, wald
 from mdmcli.model.space import StateSpace
+from tests.estimators.prediction.of_ticks import (
+    cumulative_hazard,
+    cumulative_incidence,
+    hazards_of,
+    span_of,
+)
 from tests.estimators.regression.data import (
     PROFILE,
     cells,
@@ -100,8 +105,7 @@ def test_a_profiles_hazard_matches_survfit(r):
         c(at$cumhaz, at$std.err / at$surv)
     })"""
     found = [
-        prediction.cumulative_hazard(cox.fit(sample, ties=ties), PROFILE, TICKS, stratum=1)
-        for ties in RULES
+        cumulative_hazard(cox.fit(sample, ties=ties), PROFILE, TICKS, stratum=1) for ties in RULES
     ]
     close(flat(*found), r("survival", frame(sample), SETTING + code), 1e-8)
 
@@ -115,14 +119,8 @@ def test_a_profiles_state_probabilities_match_survfit(r):
         summary(survfit(fit, profile), times = ticks)$pstate
     """
     fits = [cox.fit(one, ties="breslow") for one in (sample, sample._replace(event=competing))]
-    found = state_prediction.state_probabilities(
-        StateSpace("abc", [(0, 1), (0, 2)]),
-        fits,
-        [PROFILE] * 2,
-        np.arange(40.0),
-        TICKS * 1.0,
-        shares=np.eye(3)[0],
-    )
+    space, span = StateSpace("abc", [(0, 1), (0, 2)]), span_of(TICKS)
+    found = state_probabilities(space, hazards_of(fits, PROFILE, span), span, np.eye(3)[0])
     close(found.estimate.T, r("survival", frame(sample, competing=competing), SETTING + code), 1e-8)
 
 
@@ -135,7 +133,7 @@ def test_fine_gray_matches_crr(r):
     """
     fit = fine_gray.fit(sample, competing)
     found = fit.coefficients
-    incidence = fine_gray.cumulative_incidence(fit, PROFILE, TICKS).estimate
+    incidence = cumulative_incidence(fit, PROFILE, TICKS).estimate
     expected = r("cmprsk", frame(sample, competing=competing), SETTING + code)
     close(flat(found.estimate, found.covariance, found.log_likelihood, incidence), expected, 1e-8)
 

@@ -149,6 +149,7 @@ class Pairs(NamedTuple):
     """`arm=placebo`"""
     against: str
     """`placebo`, for the column of that name. With several columns, it is the whole name."""
+    noun: str = "group"
 
     def chart(self, chart: Chart, contrasted: Stacked) -> Chart:
         """The chart of a quantity, made to show the table that `contrast_table` made of it."""
@@ -220,7 +221,7 @@ def contrast_table(
 
     operation = "divided by" if is_ratio else "minus"
     notes.fact(
-        f"Each estimate is the group's {operation} that of {pairs.name}."
+        f"Each estimate is the {pairs.noun}'s {operation} that of {pairs.name}."
         + (f" These columns are the group's own: {listed(own)}." if own else "")
     )
     _note_blanks(rows.select(*found.by, *on), references, mine, theirs, values, notes)

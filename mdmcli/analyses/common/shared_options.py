@@ -132,6 +132,13 @@ Contrast = Annotated[
         choices=("difference", "ratio"),
     ),
 ]
+ContrastOfProfiles = Annotated[
+    str | None,
+    Option(
+        "Set each --profile against the first, with limits and a p-value.",
+        choices=("difference", "ratio"),
+    ),
+]
 AgainstGroup = Annotated[
     ValuesOfColumns,
     Option(

@@ -17,6 +17,7 @@ from mdmcli.analyses.common import shared_options as shared
 from mdmcli.analyses.common.arguments import Confidence, starting_shares
 from mdmcli.analyses.common.contrasts import parse_against
 from mdmcli.analyses.common.files import Files, as_names
+from mdmcli.analyses.common.predictions import check_contrast
 from mdmcli.analyses.common.presentation import as_rates, chosen_states, only_states
 from mdmcli.analyses.common.profiles import parse_profiles
 from mdmcli.analyses.common.shared_options import Names, Profiles
@@ -56,7 +57,7 @@ METHODS = by_name(
     ),
 )
 
-_OF_COHORTS = ("profile", "from_state", "initial", "start", "end", "at", "ci")
+_OF_COHORTS = ("profile", "contrast", "from_state", "initial", "start", "end", "at", "ci")
 
 QUANTITIES = by_name(
     Quantity(
@@ -114,6 +115,7 @@ class Options:
     quantity: Quantity
     breaks: Floats | None
     profiles: list[dict[str, str]]
+    contrast: str | None
     at: Floats | None
     start: float | None
     end: float | None
@@ -185,6 +187,7 @@ def panel(
             "VALUES",
         ),
     ] = None,
+    contrast: shared.ContrastOfProfiles = None,
     at: Annotated[
         Times,
         Option(
@@ -217,6 +220,7 @@ def panel(
     model = METHODS[method]
     chosen = QUANTITIES[quantity]
     check_window(start, end)
+    check_contrast(contrast, ci)
     files = Files(spec, common)
     space = files.spec.space
     notes = files.notes()
@@ -235,6 +239,7 @@ def panel(
             categorical=categorical,
             against=against,
             profile=profile,
+            contrast=contrast,
         )
         if quantity == "coefficient" and method == "constant":
             raise UsageError(
@@ -247,6 +252,7 @@ def panel(
         quantity=chosen,
         breaks=None if breaks is None else parse_breaks(breaks),
         profiles=parse_profiles(profile, quantity) if needs_profile else [],
+        contrast=contrast,
         at=None if at is None or is_word(at, "round") else parse_times(at, "--at"),
         start=start,
         end=end,

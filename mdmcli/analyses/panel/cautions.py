@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from mdmcli.estimators.estimates import Estimates
-from mdmcli.estimators.panel.fit import Fit, NoMaximum
+from mdmcli.estimators.panel.fit import NoMaximum, PanelFit
 from mdmcli.estimators.panel.intensities import SLOPE
 from mdmcli.estimators.regression.coefficients import Scaling
 from mdmcli.model.arrays import Bools, Floats
@@ -83,7 +83,9 @@ def are_too_fast(logs: Estimates, pairs: Pairs) -> Bools:
     return too_fast & (logs.se > _SURE_SE) & ~pairs.dated[pairs.space.targets]
 
 
-def note_estimates(fit: Fit, pairs: Pairs, design: Design, edges: Floats, notes: Notes) -> None:
+def note_estimates(
+    fit: PanelFit, pairs: Pairs, design: Design, edges: Floats, notes: Notes
+) -> None:
     """Judges each intensity in each interval, at a typical time and typical covariates."""
     model = fit.model
     space = pairs.space
@@ -150,7 +152,9 @@ def note_estimates(fit: Fit, pairs: Pairs, design: Design, edges: Floats, notes:
     _note_terms(fit, design, space, (~is_blank).sum(axis=0) > 0, notes)
 
 
-def _note_terms(fit: Fit, design: Design, space: StateSpace, judged: Bools, notes: Notes) -> None:
+def _note_terms(
+    fit: PanelFit, design: Design, space: StateSpace, judged: Bools, notes: Notes
+) -> None:
     """`judged` is (transitions,), and leaves out those of which nothing at all is known."""
     model = fit.model
     names = [term.name for term in design.terms]

@@ -6,20 +6,24 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.arguments import Span, span_of_rates
+from mdmcli.analyses.common.groups import Stacked
 from mdmcli.analyses.common.presentation import TOTAL
 from mdmcli.analyses.common.profiles import Profile
 from mdmcli.analyses.common.schedule import outside_of
 from mdmcli.analyses.common.tidy import blanked, tidy
 from mdmcli.analyses.panel.study import Model, Study
-from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.life_tables.multi_state import Endless, TooFast
-from mdmcli.estimators.panel.prediction import Cohort, Projection
+from mdmcli.estimators.panel.prediction import FitOfTransition, end_of_life
+from mdmcli.estimators.prediction import fit as prediction
+from mdmcli.estimators.prediction.errors import Prediction
+from mdmcli.estimators.prediction.expectancies import expectancies
+from mdmcli.estimators.prediction.states import state_probabilities
 from mdmcli.model.arrays import Floats
 from mdmcli.model.errors import DataError, UsageError
-from mdmcli.model.groups import Grouped
+from mdmcli.model.groups import Grouped, Key
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
-from mdmcli.model.times import count_until, distinct, just_after, round_times
+from mdmcli.model.times import distinct, just_after, round_times
 from mdmcli.model.words import number, quoted
 
 MOST_TIMES = 10_000
@@ -56,29 +60,24 @@ def predictions(study: Study, notes: Notes) -> Result:
             "then."
         )
 
-    def table_of(model: Model, profile: Profile) -> pl.DataFrame:
-        return _table(study, model, profile, shares, span, times, model.group.notes)
-
-    found = study.table_by_profile(models, notes, table_of)
+    found = study.shown.table(_curves(study, models, shares, span, times, notes), ["state"], notes)
 
     def chart() -> Chart:
         last = min(span.last, max(study.grid[-1], times[-1]))
-        smooth = np.linspace(span.first, last, _PLOTTED_TIMES)
-
-        def curve_of(model: Model, profile: Profile) -> pl.DataFrame:
-            return _table(study, model, profile, shares, span, distinct(smooth), Notes())
-
-        return Chart(
+        smooth = distinct(np.linspace(span.first, last, _PLOTTED_TIMES))
+        drawn = _curves(study, models, shares, span, smooth, Notes())
+        chart = Chart(
             "lines",
-            study.table_by_profile(models, Notes(), curve_of).table,
+            drawn.table,
             y_label=options.quantity.axis,
             panels=("state",),
-            series=found.by,
+            series=drawn.by,
             sums=study.spec.space.named_sums,
             clock=study.clock,
         )
+        return study.shown.chart(chart)
 
-    return Result(found.table, options.title, chart=chart)
+    return Result(found.table, study.shown.title(options.title), chart=chart)
 
 
 def need_few_times(times: Floats) -> None:
@@ -138,66 +137,96 @@ def _default_times(study: Study, span: Span) -> Floats:
     return times[times < span.last] if _of_expectancies(study) else times
 
 
-def _table(
+def _curves(
     study: Study,
-    model: Model,
-    profile: Profile,
+    models: list[Model],
     shares: Grouped[Floats],
     span: Span,
     times: Floats,
     notes: Notes,
-) -> pl.DataFrame:
+) -> Stacked:
+    """The rows of all groups and profiles, before any contrast."""
     space = study.spec.space
-    living = model.pairs.living
-    cohort = Cohort(space, living, profile.terms, model.group.part_of(shares))
     outside = outside_of(times, span.first, span.last, "", Notes())
-    within = np.clip(times, span.first, span.last)
-    cuts = distinct(np.append(span.first, within))
+    within = prediction.Span(span.first, np.clip(times, span.first, span.last))
     states = list(space.outcomes)
     if _of_expectancies(study):
-        states = [*space.outcome_names(space.outcomes_within(living)), TOTAL]
+        states = [*space.outcome_names(space.outcomes_within(study.visits.pairs.living)), TOTAL]
+    firsts: dict[Key, Prediction] = {}
 
-    try:
-        found = _estimates(study, model, cohort, cuts, span.last, notes)
-    except (Endless, TooFast) as failure:
-        text = _no_table(failure, study)
-        if not model.group.columns and len(study.profiles) == 1:
-            raise DataError(text) from None
-        notes.warn(f"{text} The result is blank.", "no-table")
-        found = Estimates(*np.full((2, len(cuts), len(states)), np.nan))
+    def table_of(model: Model, profile: Profile) -> pl.DataFrame:
+        own_notes = notes.about(model.group.notes.group)
+        start = model.group.part_of(shares)
+        try:
+            found = _prediction(study, model, profile, start, within, span.last, own_notes)
+        except (Endless, TooFast) as failure:
+            text = _no_table(failure, study)
+            if not model.group.columns and len(study.profiles) == 1:
+                raise DataError(text) from None
+            own_notes.warn(f"{text} The result is blank.", "no-table")
+            found = Prediction.blank(len(times), len(states))
+        columns = study.shown.columns(found, firsts.setdefault(model.group.key, found), model.df)
+        return tidy({"time": times}, {"state": states}, blanked(columns, outside))
+
+    return study.table_by_profile(models, notes, table_of)
+
+
+def _prediction(
+    study: Study,
+    model: Model,
+    profile: Profile,
+    shares: Floats,
+    span: prediction.Span,
+    end: float,
+    notes: Notes,
+) -> Prediction:
+    space = study.spec.space
+    if _of_expectancies(study):
+        living = model.pairs.living
+        _note_many_left(model, profile, shares, span.start, end, notes)
+        if np.isinf(end):
+            end = end_of_life(model.fit, space, living, profile.terms, span.times[-1])
+        span = span._replace(times=np.append(span.times, end))
+        found = expectancies(space, _hazards(model, profile, span), span, shares, living)
     else:
-        if np.isnan(found.estimate).any():
-            whose = f" for {profile.name}" if profile.name else ""
-            notes.warn(
-                f"Some results{whose} are blank: they rest on an intensity that the visits cannot "
-                "determine, or nobody is left alive.",
-                "no-prediction",
-            )
-    cut = count_until(cuts, within) - 1
-    columns = study.options.confidence.columns(found.estimate[cut], found.se[cut], df=model.df)
-    return tidy({"time": times}, {"state": states}, blanked(columns, outside))
+        found = state_probabilities(space, _hazards(model, profile, span), span, shares)
+    if np.isnan(found.estimate).any():
+        whose = f" for {profile.name}" if profile.name else ""
+        notes.warn(
+            f"Some results{whose} are blank: they rest on an intensity that the visits cannot "
+            "determine, or nobody is left alive.",
+            "no-prediction",
+        )
+    return found
 
 
-def _estimates(
-    study: Study, model: Model, cohort: Cohort, cuts: Floats, end: float, notes: Notes
-) -> Estimates:
-    """A row for each of `cuts`."""
-    if not _of_expectancies(study):
-        return Projection(model.fit, cohort, cuts).probabilities()
+def _hazards(model: Model, profile: Profile, span: prediction.Span) -> prediction.Hazards:
+    hazards = {
+        transition: FitOfTransition(model.fit, transition).hazard(profile.terms, 0, span)
+        for transition in range(model.pairs.space.n_transitions)
+    }
+    if any(hazard is prediction.Unknown.TOO_LARGE for hazard in hazards.values()):
+        raise TooFast(0)
+    return hazards
+
+
+def _note_many_left(
+    model: Model, profile: Profile, shares: Floats, first: float, end: float, notes: Notes
+) -> None:
+    space = model.pairs.space
     last_visit = model.pairs.end.max()
-    if cuts[0] < last_visit < end:
-        at_last_visit = Projection(model.fit, cohort, np.array([cuts[0], last_visit]))
-        alive = at_last_visit.table.shares[-1] @ cohort.living
-        if alive > _MANY_LEFT:
-            notes.remark(
-                f"{alive:.0%} of the cohort are still alive at {last_visit:.6g}, where the visits "
-                "end, so the expectancy rests much on extrapolation. For the time to come before "
-                f"then, give --end {last_visit:.6g}.",
-                "extrapolation",
-            )
-    found = Projection(model.fit, cohort, cuts if cuts[-1] >= end else np.append(cuts, end))
-    estimate, se = found.expectancies()
-    return Estimates(estimate[: len(cuts)], se[: len(cuts)])
+    if not first < last_visit < end:
+        return
+    span = prediction.Span(first, np.array([last_visit]))
+    found = state_probabilities(space, _hazards(model, profile, span), span, shares)
+    alive = np.nansum(found.estimate[0, : space.n_states][model.pairs.living])
+    if alive > _MANY_LEFT:
+        notes.remark(
+            f"{alive:.0%} of the cohort are still alive at {last_visit:.6g}, where the visits "
+            "end, so the expectancy rests much on extrapolation. For the time to come before "
+            f"then, give --end {last_visit:.6g}.",
+            "extrapolation",
+        )
 
 
 def _no_table(failure: Endless | TooFast, study: Study) -> str:

@@ -12,6 +12,7 @@ import polars as pl
 
 from mdmcli.analyses.common.cautions.clusters import degrees_for_test
 from mdmcli.analyses.common.groups import Group, Stacked, each_group, need_a_group
+from mdmcli.analyses.common.predictions import Presentation
 from mdmcli.analyses.common.profiles import (
     Profile,
     find_profiles,
@@ -20,7 +21,7 @@ from mdmcli.analyses.common.profiles import (
 )
 from mdmcli.analyses.common.size_limits import refuse_many_groups, refuse_many_small_models
 from mdmcli.analyses.panel import cautions
-from mdmcli.estimators.panel.fit import Fit, NoMaximum, fit, units_of_runs
+from mdmcli.estimators.panel.fit import NoMaximum, PanelFit, fit, units_of_runs
 from mdmcli.model.arrays import Floats
 from mdmcli.model.covariates import Covariates
 from mdmcli.model.design import Design
@@ -52,7 +53,7 @@ class Model(NamedTuple):
     pairs: Pairs
     terms: Floats
     """(pairs, terms)"""
-    fit: Fit
+    fit: PanelFit
     df: float
     """Those of the variance: infinite unless clusters are few."""
 
@@ -104,6 +105,11 @@ class Study:
         return list(models.values())
 
     @property
+    def shown(self) -> Presentation:
+        """How predictions are shown."""
+        return Presentation.of(self.profiles, self.options.confidence, self.options.contrast)
+
+    @property
     def is_robust(self) -> bool:
         return self.visits.pairs.weight is not None or self.visits.pairs.cluster is not None
 
@@ -112,7 +118,7 @@ class Study:
         errors = "Standard errors from the observed information"
         if self.is_robust:
             errors = "Robust standard errors"
-        notes.fact(f"{errors}, {self.options.confidence}.")
+        notes.fact(f"{errors}, {self.shown.limits}.")
 
     def table_by_profile(
         self, models: list[Model], notes: Notes, table_of: Callable[[Model, Profile], pl.DataFrame]

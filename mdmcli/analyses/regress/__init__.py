@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Unpack
 
 import numpy as np
@@ -13,11 +13,20 @@ from mdmcli.analyses.common.arguments import Confidence
 from mdmcli.analyses.common.cautions.repeats import note_poisson_errors
 from mdmcli.analyses.common.contrasts import parse_against
 from mdmcli.analyses.common.files import Files, as_names
+from mdmcli.analyses.common.predictions import check_contrast
 from mdmcli.analyses.common.presentation import chosen_states, only_states
 from mdmcli.analyses.common.shared_options import Names, Profiles
 from mdmcli.analyses.common.use_of_repeats import Repeats
 from mdmcli.analyses.common.window import Window
-from mdmcli.analyses.regress import additive, coefficients, hazards, predictions, rates, verdicts
+from mdmcli.analyses.regress import (
+    additive,
+    coefficients,
+    cox,
+    fine_gray,
+    poisson,
+    predictions,
+    verdicts,
+)
 from mdmcli.analyses.regress.models import Models
 from mdmcli.inputs.request import Data
 from mdmcli.inputs.shaping.effects import Formula
@@ -48,9 +57,11 @@ class Method(Choice):
     quantities: Mapping[str, Quantity]
     fit: Callable[[Files, Data, Options, Notes], Models] | None = None
     """None if its quantities make their own fit."""
+    is_smooth: bool = False
+    """Whether its hazards rise all the time, and not by jumps at the events."""
 
 
-_OF_CURVES = ("profile", "at", "ci")
+_OF_CURVES = ("profile", "contrast", "at", "ci")
 
 QUANTITIES = by_name(
     Quantity(
@@ -79,7 +90,7 @@ QUANTITIES = by_name(
         "The predicted probability of being in each state, such as survival; with fine-gray, the "
         "cumulative incidence of each --transition.",
         options=(*_OF_CURVES, "from_state", "variance"),
-        run=predictions.predictions,
+        run=predictions.PROBABILITY,
         title="predicted state probabilities",
         axis="Probability",
         scale="log-log",
@@ -91,7 +102,7 @@ QUANTITIES = by_name(
         "hazard",
         "The predicted cumulative hazard of each transition.",
         options=(*_OF_CURVES, "transition", "variance"),
-        run=predictions.predictions,
+        run=predictions.HAZARD,
         title="predicted cumulative hazards",
         axis="Cumulative hazard",
         scale="log",
@@ -101,7 +112,7 @@ QUANTITIES = by_name(
         "time-in-state",
         "The predicted time spent in each state so far: the restricted mean.",
         options=(*_OF_CURVES, "from_state", "variance"),
-        run=predictions.predictions,
+        run=predictions.TIME_IN_STATE,
         title="predicted time in state",
         axis="Expected time in state",
         scale="plain",
@@ -110,6 +121,8 @@ QUANTITIES = by_name(
         reasons={"transition": "which needs them all (to show fewer states, give --states)"},
     ),
 )
+
+OF_ANY_FIT = {name: one for name, one in QUANTITIES.items() if name != "proportionality"}
 
 # With one method, each of these takes the place of the quantity of its name.
 CUMULATIVE_COEFFICIENT = Quantity(
@@ -120,7 +133,7 @@ CUMULATIVE_COEFFICIENT = Quantity(
 CUMULATIVE_INCIDENCE = Quantity(
     "probability",
     options=(*_OF_CURVES, "transition"),
-    run=predictions.predictions,
+    run=predictions.INCIDENCE,
     title="predicted cumulative incidence",
     axis="Probability",
     scale="log-log",
@@ -131,7 +144,7 @@ METHODS = by_name(
         "cox",
         "Proportional hazards: hazard ratios, and every quantity.",
         options=("strata", "ties", "variance"),
-        fit=hazards.cox_models,
+        fit=cox.cox_models,
         quantities=QUANTITIES,
         title="Cox regression",
         axis="Hazard ratio",
@@ -141,7 +154,7 @@ METHODS = by_name(
         "Competing risks: subdistribution hazard ratios, which act on the cumulative incidence. "
         "Has coefficient, test and probability.",
         options=("strata",),
-        fit=hazards.fine_gray_models,
+        fit=fine_gray.fine_gray_models,
         quantities=by_name(QUANTITIES["coefficient"], QUANTITIES["test"], CUMULATIVE_INCIDENCE),
         title="Fine-Gray regression",
         axis="Subdistribution hazard ratio",
@@ -165,10 +178,11 @@ METHODS = by_name(
     Method(
         "poisson",
         "Rate ratios, with a constant baseline rate in each interval; also from a table of counts "
-        "and exposures. Has coefficient and test.",
+        "and exposures. Has all but proportionality.",
         options=("strata", "variance", "breaks", "per"),
-        fit=rates.poisson_models,
-        quantities=by_name(QUANTITIES["coefficient"], QUANTITIES["test"]),
+        fit=poisson.poisson_models,
+        quantities=OF_ANY_FIT,
+        is_smooth=True,
         title="Poisson regression",
         axis="Rate ratio",
     ),
@@ -190,6 +204,7 @@ class Options:
     window: Window
     confidence: Confidence
     profiles: Profiles
+    contrast: str | None
     at: Times
     breaks: Times
     per: float | None
@@ -206,10 +221,10 @@ class Options:
         """`95% limits`"""
         return f"{number(100 * self.confidence.level)}% limits"
 
-    def models(self, files: Files, events: Data, notes: Notes) -> Models:
-        """Reads the data, and fits the method's models."""
+    def models(self, files: Files, events: Data, notes: Notes, window: Window) -> Models:
+        """Reads the data for the method's models, which use the follow-up in this window."""
         assert self.method.fit is not None
-        return self.method.fit(files, events, self, notes)
+        return self.method.fit(files, events, replace(self, window=window), notes)
 
 
 @command(
@@ -265,6 +280,7 @@ def regress(
             "VALUES",
         ),
     ] = None,
+    contrast: shared.ContrastOfProfiles = None,
     at: shared.At = None,
     breaks: Annotated[
         Times,
@@ -277,7 +293,8 @@ def regress(
     start: Annotated[
         float | None,
         Option(
-            "Use only the follow-up after T. Cox's predictions use it all, and start at T.",
+            "Use only the follow-up after T. Predictions start at T; but for fine-gray, they use "
+            "it all.",
             "T",
             Section.TIMES,
         ),
@@ -302,6 +319,7 @@ def regress(
     chosen = model.quantities[quantity]
     if ties == "exact" and quantity not in ("coefficient", "test"):
         forbid(f"--quantity {quantity}, which needs a baseline", ties=ties)
+    check_contrast(contrast, ci)
     repeats: Repeats = "set aside" if model.ignores_repeats or chosen.ignores_repeats else "count"
     files = Files(spec, common, repeats, split=split)
     space = files.spec.space
@@ -323,6 +341,7 @@ def regress(
         window=Window.parse(space, start, end, from_state),
         confidence=Confidence.parse(level, ci, chosen.scale or "plain"),
         profiles=profile,
+        contrast=contrast,
         at=at,
         breaks=breaks,
         per=per,

@@ -12,7 +12,6 @@ from mdmcli.analyses.common.schedule import Schedule, outside_of, plotted_times,
 from mdmcli.analyses.common.size_limits import most_robust_times, refuse_long_table
 from mdmcli.analyses.common.tidy import blanked, tidy
 from mdmcli.analyses.regress.coefficients import BASELINE
-from mdmcli.analyses.regress.hazards import census_of
 from mdmcli.analyses.regress.models import (
     Tables,
     caption,
@@ -72,7 +71,7 @@ def cumulative_coefficients(files: Files, events: Data, options: Options, notes:
             refuse_many_times(times, _most_times(at_risk, design, options), "Robust variances")
         table = _table(at_risk, study, times, options, is_chosen=schedule.given is not None)
         tables.add(at_risk.group, table)
-        census = census_of(at_risk, design)
+        census = at_risk.census(design)
         heading = caption(at_risk.group, episodes.space, at_risk.transition, census)
         sections.append((heading, _by_term(table, design)))
     return Result(
@@ -108,7 +107,7 @@ def _table(
     """Times that the user has not chosen stop where the estimates do."""
     episodes, design = study
     notes = at_risk.notes
-    census = census_of(at_risk, design)
+    census = at_risk.census(design)
     labels = labelled(episodes.space, at_risk.transition, _names(design))
     if note_no_events(census, notes):
         return tidy({"time": times}, labels, dict.fromkeys(_COLUMNS, np.nan))

@@ -44,11 +44,11 @@ class _Line(NamedTuple):
 
 def coefficients(files: Files, events: Data, options: Options, notes: Notes) -> Result:
     """A row for each transition and term."""
-    models = options.models(files, events, notes)
-    tables = Tables(models.by)
-    forest = Tables(models.by)
+    models = options.models(files, events, notes, options.window)
+    tables = Tables(models.by.columns)
+    forest = Tables(models.by.columns)
     sections = []
-    for model in models.each:
+    for model in models.each(notes):
         columns = term_columns(model, blank_terms(model), options)
         shown = for_the_eye(model, columns)
         forest.add(model.group, as_forest(model, shown))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,11 +10,12 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.groups import Group, Stacked, stacked
+from mdmcli.estimators.prediction.fit import Fit
 from mdmcli.estimators.regression.coefficients import Coefficients
 from mdmcli.model.arrays import Bools, Floats, Ints, sum_by
 from mdmcli.model.design import Design, Factor, Term
 from mdmcli.model.episodes import Episodes
-from mdmcli.model.groups import Key
+from mdmcli.model.groups import Groups, Key
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import StateSpace
 from mdmcli.model.words import counted, listed, quoted
@@ -84,6 +85,7 @@ class Model:
     transition: int
     census: Census
     coefficients: Coefficients
+    fit: Fit
     df: float
     """Those of the variance: infinite unless clusters are few, and 0 if there is no variance."""
     notes: Notes
@@ -110,12 +112,32 @@ def caption(group: Group, space: StateSpace, transition: int, census: Census) ->
     return f"{name}: {people}{counted(census.events.sum(), 'event')}."
 
 
+class GroupModels(NamedTuple):
+    """One group's models, one for each transition. Each is fitted as its turn comes."""
+
+    group: Group
+    episodes: Episodes | None
+    models: Iterator[Model]
+
+
 class Models(NamedTuple):
-    """Those of a call. Each is fitted as its turn comes, so that only one is held at a time."""
+    """What a method gives to a quantity: the data, and the means to fit them."""
 
     design: Design
-    by: tuple[str, ...]
-    each: Iterator[Model]
+    space: StateSpace
+    transitions: list[int]
+    by: Groups
+    strata: Groups
+    of_groups: Callable[[Notes], Iterator[GroupModels]]
+    episodes: Episodes | None = None
+    """None for a table of counts."""
+    breaks: Floats | None = None
+    """The ends of the baseline's intervals, if it has some. It says nothing outside them."""
+
+    def each(self, notes: Notes) -> Iterator[Model]:
+        """The models of all groups, of which only one is held at a time."""
+        for of_group in self.of_groups(notes):
+            yield from of_group.models
 
 
 @dataclass

@@ -1,21 +1,19 @@
-"""The curves that the models predict for each `--profile`, in the columns of `estimate`."""
+"""The curves that any method predicts for each `--profile`, in the columns of `estimate`."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.cautions.risk_sets import note_thin_spots
-from mdmcli.analyses.common.curves.kinds import HAZARD, PROBABILITY, TIME_IN_STATE
-from mdmcli.analyses.common.curves.results import note_counts
+from mdmcli.analyses.common.curves import kinds
 from mdmcli.analyses.common.curves.settings import CurveSettings, Reported
-from mdmcli.analyses.common.curves.tables import laid_out_by_state, unweighted_at_risk
 from mdmcli.analyses.common.files import Files
-from mdmcli.analyses.common.groups import Stacked, each_group_of
+from mdmcli.analyses.common.groups import Stacked
+from mdmcli.analyses.common.predictions import Presentation
 from mdmcli.analyses.common.profiles import (
     Profile,
     find_profiles,
@@ -24,196 +22,198 @@ from mdmcli.analyses.common.profiles import (
     stacked_by_profile,
 )
 from mdmcli.analyses.common.schedule import Schedule, outside_of, plotted_times, refuse_many_times
-from mdmcli.analyses.common.size_limits import (
-    most_robust_times,
-    refuse_long_table,
-    refuse_many_states,
-)
-from mdmcli.analyses.common.tidy import Columns, blanked, only, ready_made, tidy
+from mdmcli.analyses.common.size_limits import most_robust_times, refuse_long_table
+from mdmcli.analyses.common.tidy import Columns
 from mdmcli.analyses.common.window import Window
-from mdmcli.analyses.regress import hazards
-from mdmcli.analyses.regress.models import Model, blank_terms
-from mdmcli.analyses.regress.studies import Study, at_risk_in, event_times, most_plotted, ticks_at
-from mdmcli.estimators.curves.chain import Chain, Start
-from mdmcli.estimators.estimates import Estimates
-from mdmcli.estimators.regression import fine_gray, prediction
-from mdmcli.estimators.regression.cox import CoxFit
-from mdmcli.estimators.regression.state_prediction import state_probabilities, time_in_state
+from mdmcli.analyses.regress.models import GroupModels, Model, Models, blank_terms
+from mdmcli.analyses.regress.observed import Observed, note_counted, starting_state
+from mdmcli.analyses.regress.studies import most_plotted
+from mdmcli.estimators.prediction.errors import Prediction
+from mdmcli.estimators.prediction.fit import Hazard, Hazards, Span, Unknown
+from mdmcli.estimators.prediction.hazards import cumulative_hazards, cumulative_incidences
+from mdmcli.estimators.prediction.states import state_probabilities, time_in_state
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Floats
-from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import UsageError
 from mdmcli.model.groups import Key
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
-from mdmcli.model.tally import Tally
-from mdmcli.model.times import distinct
-from mdmcli.model.words import listed, number, quoted
+from mdmcli.model.space import StateSpace
+from mdmcli.model.times import distinct, just_after, round_times
+from mdmcli.model.words import number
 
 if TYPE_CHECKING:
     from mdmcli.analyses.regress import Options
 
 _PLOTTED_BETWEEN_EVENTS = 100
-_CURVES = {"probability": PROBABILITY, "hazard": HAZARD, "time-in-state": TIME_IN_STATE}
+_WHY_BLANK = {
+    Unknown.TOO_LARGE: ": it lies so far from the data that its hazard is too large to compute. "
+    "Mend --profile.",
+    Unknown.NOT_ESTIMABLE: ", as it needs a coefficient that could not be estimated. Another note "
+    "says which, and why.",
+}
 
 
-class _Fitted(NamedTuple):
-    model: Model
-    fit: CoxFit
-    """That of the estimator, which can predict. Fine and Gray's is one too."""
+@dataclass(frozen=True)
+class Predicted:
+    """One kind of predicted curve. Calling it makes the result."""
+
+    estimator: Callable[[StateSpace, Hazards, Span, Floats], Prediction]
+    curve: kinds.Curve
+    is_by_transition: bool = False
+    """Whether each curve comes from one model alone."""
+
+    @property
+    def is_incidence(self) -> bool:
+        """Whether the models are those of subdistributions."""
+        return self.is_by_transition and self.curve is kinds.PROBABILITY
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Those that name a curve."""
+        return ("from", "to") if self.curve is kinds.HAZARD else ("state",)
+
+    def __call__(self, files: Files, events: Data, options: Options, notes: Notes) -> Result:
+        return _predictions(self, files, events, options, notes)
+
+
+PROBABILITY = Predicted(state_probabilities, kinds.PROBABILITY)
+TIME_IN_STATE = Predicted(time_in_state, kinds.TIME_IN_STATE)
+HAZARD = Predicted(cumulative_hazards, kinds.HAZARD, is_by_transition=True)
+INCIDENCE = Predicted(cumulative_incidences, kinds.PROBABILITY, is_by_transition=True)
 
 
 @dataclass(frozen=True)
 class _Task:
     """What is the same for all groups."""
 
-    study: Study
-    profiles: list[Profile]
+    predicted: Predicted
+    models: Models
+    shown: Presentation
     options: Options
     settings: CurveSettings
+    first: float
     state: int
-    """The one in which everyone starts."""
-
-    @property
-    def is_fine_gray(self) -> bool:
-        return self.options.method.name == "fine-gray"
-
-    @property
-    def of_hazards(self) -> bool:
-        return self.settings.quantity is HAZARD
-
-    @property
-    def is_by_transition(self) -> bool:
-        """Whether each curve comes from one model alone."""
-        return self.of_hazards or self.is_fine_gray
+    """The time at which everyone starts, and the state."""
 
 
-def predictions(files: Files, events: Data, options: Options, notes: Notes) -> Result:
+def _predictions(
+    predicted: Predicted, files: Files, events: Data, options: Options, notes: Notes
+) -> Result:
     """A curve for each group, profile, and state or transition."""
     typed = parse_profiles(options.profiles, options.quantity.name)
     schedule = Schedule.parse(options.at)
     window = options.window
-    if options.method.name == "fine-gray":  # its risk sets would keep those who left before --start
-        study, options = hazards.read_fine_gray_study(
-            files, events, options, notes, window=Window(start=window.start)
-        )
-    else:
-        study, options = hazards.read_cox_study(files, events, options, notes, window=Window())
-    episodes = study.episodes
-    profiles = find_profiles(typed, study.design, episodes.strata, files.spec)
+    # The models use all follow-up. But a subdistribution would keep those who left before --start.
+    fitted_to = Window(start=window.start) if predicted.is_incidence else Window()
+    models = options.models(files, events, notes, window=fitted_to)
+    profiles = find_profiles(typed, models.design, models.strata, files.spec)
+    shown = Presentation.of(profiles, options.confidence, options.contrast)
 
+    whole = Observed(models, models.episodes, window)
+    window = whole.window
+    state = starting_state(whole, options, notes, is_incidence=predicted.is_incidence)
     variance = "robust" if options.robust else "model-based"
-    settings = CurveSettings(_CURVES[options.quantity.name], window, options.confidence, variance)
-    task = _Task(study, profiles, options, settings, _starting_state(episodes, options, notes))
+    is_smooth = options.method.is_smooth
+    settings = CurveSettings(
+        predicted.curve, window, shown.confidence, variance, constant=is_smooth
+    )
+    task = _Task(predicted, models, shown, options, settings, whole.first, state)
     _note_facts(task, notes)
-    moves = _event_times(episodes, options)
-    schedule = schedule.over(window.first(episodes), window.last(episodes), moves.__len__, notes)
-    _refuse_long_table(task, schedule, len(moves))
-    task = replace(task, settings=replace(settings, schedule=schedule))
-    return Result(_curves(task, notes).table, options.title, chart=lambda: _chart(task))
-
-
-def _starting_state(episodes: Episodes, options: Options, notes: Notes) -> int:
-    """The shares among all people say nothing of one profile, so it starts in a known state."""
-    space = episodes.space
-    window = options.window
-    if window.state is not None:
-        return window.state
-    sources = np.unique(space.sources[options.transitions])
-    if options.method.name == "fine-gray" and len(sources) > 1:
-        raise UsageError(
-            f"People start in {listed(space.names(sources))}, and a cumulative incidence is for "
-            "one of those. Choose the moves out of it with --transition."
-        )
-    if "from_state" not in options.quantity.options:
-        return int(sources[0])
-    tick = max(window.first_tick(episodes), int(episodes.entry.min()))
-    held = np.unique(episodes.source[episodes.present(tick)])
-    if len(held) == 1:
-        return int(held[0])
-    state = space.initial if space.transient[space.initial] else int(space.transient.argmax())
-    if len(held):
-        notes.remark(
-            f"At time {window.first(episodes):.6g} people are in {listed(space.names(held))}. The "
-            f"prediction is for someone in {quoted(space.states[state])}; for another state, give "
-            "--from-state."
-        )
-    return state
+    task = replace(
+        task, settings=replace(settings, schedule=_settled(task, whole, schedule, notes))
+    )
+    found = shown.table(_curves(task, notes), predicted.columns, notes)
+    return Result(found.table, shown.title(options.title), chart=lambda: _chart(task, notes))
 
 
 def _note_facts(task: _Task, notes: Notes) -> None:
     settings = task.settings
-    episodes = task.study.episodes
-    if len(task.profiles) == 1:
-        notes.fact(f"For {task.profiles[0].name}.")
-    start = f"From time {settings.window.first(episodes):.6g}"
-    if not task.of_hazards:
-        start += f", starting in {episodes.space.states[task.state]}"
-    notes.fact(f"{start}. {settings.variance.capitalize()} standard errors, {settings.confidence}.")
-    if task.is_fine_gray:
-        state = episodes.space.states[task.state]
+    if len(task.shown.profiles) == 1:
+        notes.fact(f"For {task.shown.profiles[0].name}.")
+    state = task.models.space.states[task.state]
+    start = f"From time {task.first:.6g}"
+    if task.predicted is not HAZARD:
+        start += f", starting in {state}"
+    notes.fact(f"{start}. {settings.variance.capitalize()} standard errors, {task.shown.limits}.")
+    if task.predicted.is_incidence:
         notes.fact(f"An estimate is the probability of having left {state} for that state.")
-        notes.fact(f"The counts are of {state}; events and censorings are since the previous time.")
-    else:
-        note_counts(episodes.space, settings, notes)
-    if not settings.of_times:
-        whose = "everyone in the stratum" if episodes.strata.columns else "everyone"
-        notes.fact(f"The counts take in {whose}, whatever their covariates.")
+    if task.models.episodes is not None and task.shown.contrast is None:
+        only_state = state if task.predicted.is_incidence else ""
+        note_counted(task.models.episodes, settings, only_state, notes)
 
 
-def _event_times(episodes: Episodes, options: Options) -> Floats:
-    moves = options.window.moves(episodes)
-    return event_times(episodes.take(moves), options.transitions)
-
-
-def _refuse_long_table(task: _Task, schedule: Schedule, n_events: int) -> None:
-    episodes = task.study.episodes
-    n_curves = len(task.options.transitions if task.of_hazards else episodes.space.outcomes)
-    n_curves *= len(task.profiles)
+def _settled(task: _Task, whole: Observed, schedule: Schedule, notes: Notes) -> Schedule:
+    """The times of all groups. A smooth curve has no event times to go by, and gets round ones."""
+    models = task.models
+    n_curves = len(models.transitions if task.predicted is HAZARD else models.space.outcomes)
+    n_curves *= len(task.shown.profiles)
     if schedule.given is not None:
-        refuse_long_table(len(episodes.groups.keys), len(schedule.given), n_curves)
-    elif schedule.round is None:
+        refuse_long_table(len(models.by.keys), len(schedule.given), n_curves)
+        return schedule
+    if task.options.method.is_smooth:
+        if not whole.last_seen > task.first:
+            raise UsageError("The last rates have no end. Choose the times, as in --at 1,2,5.")
+        return schedule._replace(round=round_times(task.first, whole.last_seen))
+    n_events = len(whole.event_times())
+    schedule = schedule.over(task.first, whole.last, lambda: n_events, notes)
+    if schedule.round is None:
         refuse_long_table(1, n_events, n_curves)
+    return schedule
 
 
-def _chart(task: _Task) -> Chart:
+def _chart(task: _Task, notes: Notes) -> Chart:
     """The curves again, at the times that a plot needs. Its notes would repeat the table's."""
-    drawn = _curves(replace(task, settings=replace(task.settings, for_plot=True)), Notes())
-    return Chart(
+    drawn = _curves(replace(task, settings=replace(task.settings, for_plot=True)), notes.unheard())
+    chart = Chart(
         "steps" if task.settings.is_step_function else "lines",
         drawn.table,
         y_label=task.options.quantity.axis,
-        panels=("from", "to") if task.of_hazards else ("state",),
+        panels=task.predicted.columns,
         series=drawn.by,
-        sums=task.study.episodes.space.named_sums,
+        sums=task.models.space.named_sums,
     )
+    return task.shown.chart(chart)
 
 
 def _curves(task: _Task, notes: Notes) -> Stacked:
     """Several profiles are stacked as if they were groups."""
-    episodes, design = task.study
     tables: dict[tuple[Key, str], pl.DataFrame] = {}
-    for group, part in each_group_of(episodes, notes):
-        fitted = []
-        for at_risk in at_risk_in(group, part, task.options):
-            fit: CoxFit
-            if task.is_fine_gray:
-                fit = hazards.fit_fine_gray(at_risk, design)
-            else:
-                fit = hazards.fit_cox(at_risk, design, task.options)
-            model = hazards.as_model(at_risk, design, fit.coefficients, task.options)
-            _note_model(model)
-            fitted.append(_Fitted(model, fit))
-        rows = part.row[task.options.formula.states[part.source]]
-        for profile in task.profiles:
-            note_extrapolation(profile, design, rows, group.notes)
-            table = _table(task, part, fitted, profile, group.notes)
-            if table is not None:
-                tables[group.key, profile.name] = table
-    return stacked_by_profile(episodes.groups.columns, tables, task.profiles, notes)
+    for of_group in task.models.of_groups(notes):
+        for profile, table in _tables(task, of_group).items():
+            tables[of_group.group.key, profile] = table
+    return stacked_by_profile(task.models.by.columns, tables, task.shown.profiles, notes)
 
 
-def _note_model(model: Model) -> None:
+def _tables(task: _Task, of_group: GroupModels) -> dict[str, pl.DataFrame]:
+    """One group's curves for each profile that has anybody to go by."""
+    notes = of_group.group.notes
+    models = [_with_notes(model) for model in of_group.models]
+    rows = np.concatenate([model.census.rows for model in models])
+    everyone = Observed(task.models, of_group.episodes, task.settings.window)
+    tables = {}
+    first = None
+    for profile in task.shown.profiles:
+        note_extrapolation(profile, task.models.design, rows, notes)
+        observed = everyone.in_stratum(profile.stratum)
+        if observed.warn_of_nobody(profile.name, notes):
+            continue
+        # The curves of a contrast need the same times, also in different strata.
+        times = _times(task, everyone if task.shown.contrast else observed, models)
+        reported = _reported(task, observed, times, notes)
+        if not task.predicted.is_by_transition:
+            observed.check_states(task.state, reported.within[-1], task.settings, notes)
+        found = _prediction(task, models, profile, observed.span(reported.within))
+        if task.predicted.is_incidence:
+            _note_excess(found.estimate, reported.within, profile, notes)
+        first = first or found
+        most = (reported.within - task.first)[:, None] if task.settings.of_times else None
+        columns = task.shown.columns(found, first, min(model.df for model in models), most)
+        tables[profile.name] = _laid_out(task, observed, reported, columns)
+    return tables
+
+
+def _with_notes(model: Model) -> Model:
     if model.census.events.any():
         blank_terms(model)
     else:
@@ -222,117 +222,56 @@ def _note_model(model: Model) -> None:
             "allow for the chance that it is higher.",
             "transitions without events",
         )
+    return model
 
 
-def _table(
-    task: _Task, episodes: Episodes, fitted: Sequence[_Fitted], profile: Profile, notes: Notes
-) -> pl.DataFrame | None:
-    """One group's curves for one profile; None, with a warning, if nobody is there to go by."""
+def _times(task: _Task, observed: Observed, models: Sequence[Model]) -> Floats:
     settings = task.settings
-    window = settings.window
-    if episodes.strata.index is not None:
-        episodes = episodes.take(episodes.strata.index == profile.stratum)
-    first = window.first(episodes)
-    if not len(episodes):
-        notes.warn(
-            f"Nobody is in the stratum of {profile.name}, so the result leaves that profile out.",
-            "empty-group",
-        )
-        return None
-    if not episodes.origin <= first < episodes.last_time:
-        notes.warn(
-            f"Nobody is under observation just after {number(first)}, so there is no prediction "
-            f"for {profile.name}. Choose a --start from {number(episodes.origin)} and before "
-            f"{number(episodes.last_time)}.",
-            "empty-group",
-        )
-        return None
-    tally = Tally(episodes)
-    chain = Chain(tally, Start.in_state(tally, first, window.first_tick(episodes), task.state))
-    reported = _reported(task, chain, _most_times(task, fitted), notes)
-    for model, fit in fitted:
-        if prediction.overflows(fit, profile.terms, profile.stratum):
-            model.notes.warn(
-                f"The prediction for {profile.name} is blank: it lies so far from the data that "
-                "its hazard is too large to compute. Mend --profile.",
-                "no-prediction",
-            )
-        elif not prediction.is_estimable(fit, profile.terms, profile.stratum):
-            model.notes.warn(
-                f"The prediction for {profile.name} is blank, as it needs a coefficient that "
-                "could not be estimated. Another note says which, and why.",
-                "no-prediction",
-            )
-
-    df = min(one.model.df for one in fitted)
-    if task.is_by_transition:
-        curves = _by_transition(task, fitted, profile, episodes, reported.within)
-        if task.is_fine_gray:
-            _note_excess(curves.estimate, reported.within, profile, notes)
-    else:
-        refuse_many_states(chain, reported.within[-1], time_in_state=settings.of_times)
-        note_thin_spots(chain, reported.within[-1], notes)
-        curves = _by_state(task, fitted, profile, chain, reported.within)
-    most = np.array(settings.confidence.most)
-    if settings.of_times:
-        most = (reported.within - first)[:, None]
-    se = np.where(df == 0, np.nan, curves.se)
-    columns = settings.confidence.columns(
-        np.minimum(curves.estimate, most), se, most=most, df=df or np.inf
-    )
-    if task.is_by_transition:
-        return _laid_out_by_transition(task, chain, reported, columns)
-    return laid_out_by_state(chain, reported, ready_made(columns), settings, Notes()).whole()
-
-
-def _most_times(task: _Task, fitted: Sequence[_Fitted]) -> int:
-    """Only a robust variance costs a pass over the stays for each value that is reported."""
-    n_values = 1 if task.is_by_transition else len(task.study.episodes.space.outcomes)
-    n_rows = sum(len(one.fit.sample.exit) for one in fitted if one.fit.robust)
-    return most_robust_times(n_rows, len(task.profiles) * n_values)
-
-
-def _reported(task: _Task, chain: Chain, most_times: int, notes: Notes) -> Reported:
-    settings = task.settings
-    window = settings.window
-    episodes = chain.tally.episodes
-    first = chain.start.time
-    last = window.last(episodes)
-    events = _event_times(episodes, task.options)
+    first, last = task.first, observed.last
+    most = _most_times(task, models)
     if settings.for_plot:
-        if settings.of_times:
-            events = distinct(np.append(events, np.linspace(first, last, _PLOTTED_BETWEEN_EVENTS)))
-        times = plotted_times(events, first, last, most_plotted(most_times))
-    else:
-        times = settings.schedule.times(events.copy, last)
-        if settings.of_times and settings.schedule.given is None and window.end is not None:
-            times = distinct(np.append(times, window.end))
-        if settings.schedule.given is None:
-            refuse_many_times(times, most_times, "Robust variances")
-    outside = outside_of(
-        times, first, last, "--end" if last == window.end else "the last exit", notes
-    )
-    return Reported(times, np.clip(times, first, last), outside)
+        given = settings.schedule.given
+        last = min(last, max(observed.last_seen, first if given is None else given[-1]))
+        times = np.zeros(0) if task.options.method.is_smooth else observed.event_times()
+        if not settings.is_step_function:
+            times = distinct(np.append(times, np.linspace(first, last, _PLOTTED_BETWEEN_EVENTS)))
+        return plotted_times(times, first, last, most_plotted(most))
+    times = settings.schedule.times(observed.event_times, last)
+    if settings.schedule.given is None:
+        if settings.of_times and settings.window.end is not None:
+            times = distinct(np.append(times, settings.window.end))
+        refuse_many_times(times, most, "Robust variances" if task.options.robust else "Contrasts")
+    return times
 
 
-def _by_transition(
-    task: _Task, fitted: Sequence[_Fitted], profile: Profile, episodes: Episodes, times: Floats
-) -> Estimates:
-    """(times, transitions): cumulative hazards, or with Fine and Gray cumulative incidences."""
-    ticks = ticks_at(episodes, times)
-    start = task.settings.window.first_tick(episodes)
-    curves = [
-        fine_gray.cumulative_incidence(fit, profile.terms, ticks, stratum=profile.stratum)
-        if isinstance(fit, fine_gray.FineGrayFit)
-        else prediction.cumulative_hazard(
-            fit, profile.terms, ticks, stratum=profile.stratum, start=start
-        )
-        for _, fit in fitted
-    ]
-    return Estimates(
-        estimate=np.column_stack([curve.estimate for curve in curves]),
-        se=np.column_stack([curve.se for curve in curves]),
-    )
+def _most_times(task: _Task, models: Sequence[Model]) -> int:
+    """Robust variances and contrasts cost a pass over the data for each value that is reported."""
+    takes_passes = task.options.robust or task.shown.contrast is not None
+    n_rows = sum(len(model.census.rows) for model in models) if takes_passes else 0
+    n_values = 1 if task.predicted.is_by_transition else len(task.models.space.outcomes)
+    return most_robust_times(n_rows, len(task.shown.profiles) * n_values)
+
+
+def _reported(task: _Task, observed: Observed, times: Floats, notes: Notes) -> Reported:
+    outside = outside_of(times, task.first, observed.last, observed.why_last, notes)
+    return Reported(times, np.clip(times, task.first, observed.last), outside)
+
+
+def _prediction(task: _Task, models: Sequence[Model], profile: Profile, span: Span) -> Prediction:
+    hazards: dict[int, Hazard | Unknown] = {}
+    for model in models:
+        hazard = hazards[model.transition] = model.fit.hazard(profile.terms, profile.stratum, span)
+        blank = f"The prediction for {profile.name} is blank"
+        if isinstance(hazard, Unknown):
+            model.notes.warn(blank + _WHY_BLANK[hazard], "no-prediction")
+        elif span.times[-1] > just_after(hazard.known_until):
+            model.notes.warn(
+                f"{blank} after {number(hazard.known_until)}, where an interval starts in which "
+                "nobody is at risk. Pool it with another by --breaks, or choose a later --start.",
+                "no-prediction",
+            )
+    space = task.models.space
+    return task.predicted.estimator(space, hazards, span, np.eye(space.n_states)[task.state])
 
 
 def _note_excess(incidences: Floats, times: Floats, profile: Profile, notes: Notes) -> None:
@@ -347,40 +286,10 @@ def _note_excess(incidences: Floats, times: Floats, profile: Profile, notes: Not
         )
 
 
-def _by_state(
-    task: _Task, fitted: Sequence[_Fitted], profile: Profile, chain: Chain, times: Floats
-) -> Estimates:
-    """(times, outcomes): the probability of each state, or the time in it."""
-    episodes = chain.tally.episodes
-    estimator = time_in_state if task.settings.of_times else state_probabilities
-    return estimator(
-        episodes.space,
-        [one.fit for one in fitted],
-        [profile.terms] * len(fitted),
-        episodes.times,
-        times,
-        shares=chain.start.shares,
-        start=task.settings.window.first_tick(episodes),
-        start_time=chain.start.time,
-        stratum=profile.stratum,
-    )
-
-
-def _laid_out_by_transition(
-    task: _Task, chain: Chain, reported: Reported, columns: Columns
+def _laid_out(
+    task: _Task, observed: Observed, reported: Reported, columns: Columns
 ) -> pl.DataFrame:
-    """A cumulative incidence is named for the state that is reached, as in `estimate`."""
-    space = chain.space
-    chosen = np.array(task.options.transitions)
-    rows = chain.rows_at(reported.within)
-    at_risk = chain.tally.at_risk_at(reported.times)
-    values = blanked(columns, reported.outside)
-    events = chain.moves.between(rows, space.n_transitions)[:, chosen]
-    sources = space.sources[chosen]
-    values |= {"at_risk": at_risk[:, sources], "events": events}
-    if not task.of_hazards:
-        values["censored"] = chain.tally.censored_between(chain.start.row, rows)[:, sources]
-    values |= only(unweighted_at_risk(chain, reported.times), sources)
-    if task.of_hazards:
-        return tidy({"time": reported.times}, space.pairs(chosen), values)
-    return tidy({"time": reported.times}, {"state": space.names(space.targets[chosen])}, values)
+    if task.predicted.is_by_transition:
+        as_states = task.predicted.is_incidence
+        return observed.by_transition(task.state, reported, columns, as_states=as_states)
+    return observed.by_state(task.state, reported, columns, task.settings)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -15,6 +15,9 @@ from mdmcli.analyses.common.groups import Group, each_group_of
 from mdmcli.analyses.common.schedule import MOST_PLOTTED
 from mdmcli.analyses.common.size_limits import refuse_many_small_models
 from mdmcli.analyses.common.window import Window
+from mdmcli.analyses.regress.models import Census, GroupModels, Model, Models
+from mdmcli.estimators.prediction.fit import Fit
+from mdmcli.estimators.regression.coefficients import Coefficients
 from mdmcli.estimators.regression.sample import Sample
 from mdmcli.estimators.robust import Units
 from mdmcli.inputs.contents import contents_of
@@ -49,6 +52,17 @@ class Study(NamedTuple):
     episodes: Episodes
     design: Design
 
+    def models(self, transitions: list[int], model_of: Callable[[AtRisk], Model]) -> Models:
+        """A model for each group and each of these transitions."""
+        episodes = self.episodes
+
+        def of_groups(notes: Notes) -> Iterator[GroupModels]:
+            for group, part in each_group_of(episodes, notes):
+                yield GroupModels(group, part, map(model_of, _at_risk_in(group, part, transitions)))
+
+        by, strata = episodes.groups, episodes.strata
+        return Models(self.design, episodes.space, transitions, by, strata, of_groups, episodes)
+
 
 @dataclass(frozen=True)
 class AtRisk:
@@ -82,6 +96,23 @@ class AtRisk:
             person=stays.person,
             cluster=stays.cluster,
             survey=stays.survey,
+        )
+
+    def census(self, design: Design) -> Census:
+        """Their people and events."""
+        return Census(design, self.stays.row, self.stays.frequency * self.event, self.stays)
+
+    def model(self, design: Design, found: Coefficients, fit: Fit, *, robust: bool) -> Model:
+        """A fit to these stays, with what the tables say of it."""
+        return Model(
+            group=self.group,
+            space=self.stays.space,
+            transition=self.transition,
+            census=self.census(design),
+            coefficients=found,
+            fit=fit,
+            df=self.degrees_of_freedom(robust=robust),
+            notes=self.notes,
         )
 
     def degrees_of_freedom(self, *, robust: bool) -> float:
@@ -147,12 +178,11 @@ def _sharing_a_baseline(stays: Episodes, breaks: Floats | None) -> Ints:
 def each_at_risk(episodes: Episodes, options: Options, notes: Notes) -> Iterator[AtRisk]:
     """The stays of each group and each chosen transition."""
     for group, part in each_group_of(episodes, notes):
-        yield from at_risk_in(group, part, options)
+        yield from _at_risk_in(group, part, options.transitions)
 
 
-def at_risk_in(group: Group, episodes: Episodes, options: Options) -> Iterator[AtRisk]:
-    """The stays of each chosen transition, in one group."""
-    for transition in options.transitions:
+def _at_risk_in(group: Group, episodes: Episodes, transitions: list[int]) -> Iterator[AtRisk]:
+    for transition in transitions:
         in_source = episodes.source == episodes.space.sources[transition]
         yield AtRisk(group, transition, _some(episodes, in_source))
 

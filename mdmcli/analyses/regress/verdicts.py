@@ -11,13 +11,12 @@ import polars as pl
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.tidy import tidy
 from mdmcli.analyses.regress.coefficients import as_forest, for_the_eye, forest_chart, term_columns
-from mdmcli.analyses.regress.hazards import as_model, fit_cox, read_cox_study
-from mdmcli.analyses.regress.models import Model, Tables, blank_terms, labelled
-from mdmcli.analyses.regress.studies import Study, each_at_risk
+from mdmcli.analyses.regress.models import Model, Models, Tables, blank_terms, labelled
 from mdmcli.estimators.confidence.residual_trend import residual_trend
 from mdmcli.estimators.confidence.wald import wald_tail
 from mdmcli.estimators.regression import proportionality
 from mdmcli.estimators.regression.coefficients import ChiSquare, likelihood_ratio, wald
+from mdmcli.estimators.regression.cox import CoxFit
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Ints
 from mdmcli.model.design import Design
@@ -36,11 +35,11 @@ _MOST_POINTS = 1_000
 
 def effect_tests(files: Files, events: Data, options: Options, notes: Notes) -> Result:
     """Wald's test of each covariate. That of all is the likelihood ratio, where that is valid."""
-    models = options.models(files, events, notes)
-    tables = Tables(models.by)
-    forest = Tables(models.by)
+    models = options.models(files, events, notes, options.window)
+    tables = Tables(models.by.columns)
+    forest = Tables(models.by.columns)
     sections = []
-    for model in models.each:
+    for model in models.each(notes):
         found = model.coefficients
         columns = term_columns(model, blank_terms(model), options)
         forest.add(model.group, as_forest(model, for_the_eye(model, columns)))
@@ -65,14 +64,13 @@ def effect_tests(files: Files, events: Data, options: Options, notes: Notes) -> 
 
 def proportionality_tests(files: Files, events: Data, options: Options, notes: Notes) -> Result:
     """The score test of whether each covariate's coefficients drift over time."""
-    study, options = read_cox_study(files, events, options, notes, window=options.window)
-    tables = Tables(study.episodes.groups.columns)
+    models = options.models(files, events, notes, options.window)
+    tables = Tables(models.by.columns)
     sections = []
-    for at_risk in each_at_risk(study.episodes, options, notes):
-        fit = fit_cox(at_risk, study.design, options)
-        model = as_model(at_risk, study.design, fit.coefficients, options)
+    for model in models.each(notes):
+        assert isinstance(model.fit, CoxFit)
         blank_terms(model)
-        verdicts = proportionality.score_tests(fit, _term_sets(study.design))
+        verdicts = proportionality.score_tests(model.fit, _term_sets(models.design))
         table = _table(model, verdicts, model.df)
         tables.add(model.group, table)
         sections.append((model.caption, table.drop("from", "to")))
@@ -80,7 +78,7 @@ def proportionality_tests(files: Files, events: Data, options: Options, notes: N
     notes.fact("Null hypothesis: a hazard ratio is the same at all times.")
     notes.fact("Score tests of a trend over the Kaplan-Meier scale of time.")
     found = tables.stacked(notes).table
-    chart = with_verdicts(lambda: _residuals_chart(study, options), _by_term(found, study.design))
+    chart = with_verdicts(lambda: _residuals_chart(models, options), _by_term(found, models.design))
     return Result(found, options.title, sections=sections, headings=_HEADINGS, chart=chart)
 
 
@@ -125,12 +123,13 @@ def _table(model: Model, verdicts: Sequence[ChiSquare], df_of_variance: float) -
     return tidy({}, labelled(model.space, model.transition, names), values)
 
 
-def _residuals_chart(study: Study, options: Options) -> Chart:
+def _residuals_chart(models: Models, options: Options) -> Chart:
     """Rows with a `residual` are points, and the others the smooth curve through them."""
-    episodes = study.episodes
-    tables = Tables(episodes.groups.columns)
-    for at_risk in each_at_risk(episodes, options, Notes()):
-        fit = fit_cox(at_risk, study.design, options)
+    episodes = models.episodes
+    tables = Tables(models.by.columns)
+    for model in models.each(Notes()):
+        fit = model.fit
+        assert isinstance(fit, CoxFit) and episodes is not None
         drawn = np.flatnonzero(~np.isnan(fit.coefficients.estimate))
         if not len(drawn):
             continue
@@ -139,8 +138,8 @@ def _residuals_chart(study: Study, options: Options) -> Chart:
         trend = residual_trend(
             residuals.transformed_time, residuals.scaled, residuals.mass, options.confidence.level
         )
-        names = [study.design.terms[term].name for term in drawn]
-        labels = labelled(episodes.space, at_risk.transition, names)
+        names = [models.design.terms[term].name for term in drawn]
+        labels = labelled(episodes.space, model.transition, names)
         blank = dict.fromkeys(("residual", "estimate", "lower", "upper", "constant"), np.nan)
 
         every = -(-len(times) // _MOST_POINTS)
@@ -151,8 +150,8 @@ def _residuals_chart(study: Study, options: Options) -> Chart:
             "upper": trend.upper[:, drawn],
             "constant": fit.coefficients.estimate[drawn],
         }
-        tables.add(at_risk.group, tidy({"time": times[::every]}, labels, points))
-        tables.add(at_risk.group, tidy({"time": times[trend.event]}, labels, curve))
+        tables.add(model.group, tidy({"time": times[::every]}, labels, points))
+        tables.add(model.group, tidy({"time": times[trend.event]}, labels, curve))
     found = tables.stacked(Notes())
     panels = ("from", "to", *found.by, "term")
     return Chart("residuals", found.table, y_label="Log hazard ratio", panels=panels)

@@ -79,6 +79,16 @@ class Tree:
             known = finer
         return known
 
+    def carried_sums(self, start: Floats, added: Floats, depth: int = 0) -> Floats:
+        """(steps + 1, rows, size): J before each step and after the last, where J = J·G + added."""
+        if not len(added):
+            return start[None]
+        level = self.levels[depth]
+        sums = np.empty((len(added) + 1, *start.shape))
+        sums[::2] = self.carried_sums(start, added[:-1:2] @ level[1::2] + added[1::2], depth + 1)
+        sums[1::2] = sums[:-1:2] @ level[::2] + added[::2]
+        return sums
+
     def covariances(self, start: Floats, added: Floats, done: Ints, depth: int = 0) -> Floats:
         """(done, size, size): S after each of these sorted numbers of steps, given each step's C.
 

@@ -14,6 +14,7 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.numerics import newton
 from mdmcli.estimators.panel.intensities import SLOPE, Intensities
 from mdmcli.estimators.panel.likelihood import Likelihood
+from mdmcli.estimators.prediction.fit import Parameters
 from mdmcli.estimators.regression.coefficients import Scaling
 from mdmcli.estimators.robust import Units
 from mdmcli.model.arrays import Bools, Floats, sum_by
@@ -62,7 +64,7 @@ class NoMaximum(ArithmeticError):
 
 
 @dataclass(frozen=True)
-class Fit:
+class PanelFit:
     """Parameters are those of `model`. In a matrix, those of one transition are together."""
 
     model: Intensities
@@ -77,6 +79,11 @@ class Fit:
     flat: Floats
     """(parameters, directions), orthonormal."""
     log_likelihood: float
+
+    @cached_property
+    def estimated(self) -> Parameters:
+        """The parameters, as predictions know them."""
+        return Parameters(self.covariance, self.is_undetermined)
 
     def se(self, slopes: Floats) -> Floats:
         """By the delta method, for quantities with these (..., parameters) slopes."""
@@ -117,7 +124,7 @@ def _spread(slopes: Floats, covariance: Floats) -> Floats:
 
 def fit(
     pairs: Pairs, terms: Floats, inner_breaks: Floats, *, gompertz: bool, task: str = "Fitting"
-) -> Fit:
+) -> PanelFit:
     """`terms` is (pairs, terms). With weights or clusters, the covariance is the sandwich."""
     midpoints = (pairs.start + pairs.end) / 2
     time_scaling = _time_scaling(pairs, midpoints) if gompertz else None
@@ -236,7 +243,7 @@ def _search(
     return _Top(crude + drift, maximum.point)
 
 
-def _without_pull(model: Intensities, top: _Top, crude: Floats) -> Fit:
+def _without_pull(model: Intensities, top: _Top, crude: Floats) -> PanelFit:
     drift = (top.parameters - crude).ravel()
     gradient = top.point.gradient + _FAINT_PULL * drift
     curvatures, directions = np.linalg.eigh(top.point.information)
@@ -245,7 +252,7 @@ def _without_pull(model: Intensities, top: _Top, crude: Floats) -> Fit:
     curved = directions[:, ~is_flat]
     covariance = curved / curvatures[~is_flat] @ curved.T
     step = covariance @ gradient
-    return Fit(
+    return PanelFit(
         model=model,
         parameters=top.parameters + step.reshape(crude.shape),
         crude=crude,

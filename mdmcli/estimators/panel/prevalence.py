@@ -19,7 +19,7 @@ import numpy as np
 
 from mdmcli.estimators.panel import exponentials
 from mdmcli.estimators.panel.exponentials import Moves
-from mdmcli.estimators.panel.fit import Fit
+from mdmcli.estimators.panel.fit import PanelFit
 from mdmcli.estimators.panel.likelihood import agreeing_states, by_rank
 from mdmcli.model.arrays import Floats, Ints, changes, divide, running, sum_by
 from mdmcli.model.times import count_before, count_until, distinct, just_after
@@ -41,7 +41,7 @@ class Prevalences(NamedTuple):
 
 
 def prevalences(
-    fit: Fit, pairs: Pairs, terms: Floats, start: float, times: Floats, reach: float
+    fit: PanelFit, pairs: Pairs, terms: Floats, start: float, times: Floats, reach: float
 ) -> Prevalences:
     """Deaths count from `start`. A visit counts at the nearest of `times`, if within `reach`."""
     chances = _Chances(fit, pairs, terms)
@@ -92,7 +92,7 @@ def _product_limit(pairs: Pairs, start: float, times: Floats) -> Floats:
 class _Chances:
     """Of the states that are not dated, for each person from their first known state on."""
 
-    def __init__(self, fit: Fit, pairs: Pairs, terms: Floats) -> None:
+    def __init__(self, fit: PanelFit, pairs: Pairs, terms: Floats) -> None:
         self.fit = fit
         self.pairs = pairs
         self.terms = terms

@@ -16,12 +16,15 @@ from typing import Any
 
 import numpy as np
 
+from mdmcli.estimators.prediction.fit import Gradient, Hazard, Influences, Span, Unknown
 from mdmcli.estimators.regression.coefficients import Coefficients, Scaling, Solution, solve
 from mdmcli.estimators.regression.exact import ExactLikelihood, TiedSets, tied_slots
 from mdmcli.estimators.regression.partial_likelihood import Events, PartialLikelihood
+from mdmcli.estimators.regression.proportional import ProportionalFit
 from mdmcli.estimators.regression.risk_sums import SpanSums
 from mdmcli.estimators.regression.sample import Sample, Slots, slots_of
 from mdmcli.model.arrays import Floats, Ints
+from mdmcli.model.times import count_until
 
 _FEWEST_FOR_A_GUESS = 100_000
 _STRIDE = 17
@@ -66,7 +69,7 @@ def _counts(sample: Sample, rows: Ints) -> Floats:
     return np.ones(len(rows)) if sample.count is None else sample.count[rows]
 
 
-class CoxFit:
+class CoxFit(ProportionalFit):
     """The coefficients, and what tests and predictions need besides."""
 
     def __init__(
@@ -78,12 +81,10 @@ class CoxFit:
         *,
         robust: bool,
     ) -> None:
+        super().__init__(scaling, solution)
         self.sample = sample
         self.slots = slots
-        self.scaling = scaling
         self.robust = robust
-        self.solution = solution
-        self.evaluation = self.solution.evaluation
 
     @cached_property
     def coefficients(self) -> Coefficients:
@@ -106,15 +107,19 @@ class CoxFit:
         blank = np.isnan(self.coefficients.estimate)
         return self.scaled_influences.T / np.where(blank, np.nan, self.scaling.scale)
 
-    @cached_property
-    def scaled_influences(self) -> Floats:
-        """(terms, stays): `influences` in the units of `scaling`."""
-        return self.solution.inverse @ self.score_residuals()
-
-    def score_residuals(self) -> Floats:
-        """(terms, stays): the influences on the score."""
-        return self.evaluation.score_residuals()
-
-    def hazard_influences(self, factor: Floats) -> Floats:
-        """(stays,): the influences on Σ factor·dA over the slots, at fixed coefficients."""
-        return self.evaluation.hazard_influences(factor)
+    def hazard(self, terms: Floats, stratum: int, span: Span) -> Hazard | Unknown:
+        """A profile's hazard jumps at the event times of its stratum: Breslow (1974)."""
+        if unknown := self.why_unknown(terms, self.slots.within(stratum, 0, np.inf)):
+            return unknown
+        last_tick = int(count_until(span.clock, span.times[-1:])[0]) - 1
+        found = self.at_slots(terms, self.slots.within(stratum, span.tick, last_tick))
+        influences = Influences(self.sample.units, partial(self.influences_on, found))
+        return Hazard(
+            clock=span.clock,
+            tick=self.slots.tick[found.slots],
+            increment=found.hazard,
+            gradients=[Gradient(self.estimated, found.gradient)],
+            noise=found.noise,
+            stratum=stratum,
+            influences=influences if self.robust else None,
+        )

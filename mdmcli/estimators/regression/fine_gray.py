@@ -16,14 +16,12 @@ from functools import partial
 
 import numpy as np
 
-from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.regression.coefficients import Scaling, solve
 from mdmcli.estimators.regression.cox import CoxFit, events_of
 from mdmcli.estimators.regression.partial_likelihood import PartialLikelihood
-from mdmcli.estimators.regression.prediction import cumulative_hazard
 from mdmcli.estimators.regression.risk_sums import Spans, SpanSums
 from mdmcli.estimators.regression.sample import Sample, Slots, product_limit, slots_of
-from mdmcli.model.arrays import Bools, Floats, Ints, sum_by
+from mdmcli.model.arrays import Bools, Floats, sum_by
 
 _FEWEST_FOR_CENSORING = 30
 """If the mean stratum has fewer people, G is estimated from all strata together."""
@@ -34,14 +32,6 @@ def fit(sample: Sample, competing: Bools) -> FineGrayFit:
     sample = sample._replace(entry=np.zeros_like(sample.exit))
     slots = slots_of(sample)
     return FineGrayFit(sample, slots, _Lingering(sample, competing, slots))
-
-
-def cumulative_incidence(
-    fit: FineGrayFit, profile: Floats, ticks: Ints, *, stratum: int = 0
-) -> Estimates:
-    """(ticks,): F at these sorted ticks. NaN if the profile is not estimable."""
-    hazard = cumulative_hazard(fit, profile, ticks, stratum=stratum)
-    return Estimates(-np.expm1(-hazard.estimate), np.exp(-hazard.estimate) * hazard.se)
 
 
 class _Lingering:

@@ -16,13 +16,24 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.estimators.estimates import Estimates
+from mdmcli.estimators.prediction.fit import (
+    Gradient,
+    Hazard,
+    Influences,
+    Parameters,
+    Span,
+    Unknown,
+    smooth_hazard,
+)
 from mdmcli.estimators.regression.coefficients import Coefficients, Scaling, Solution, solve
 from mdmcli.estimators.regression.partial_likelihood import Events, PartialLikelihood
+from mdmcli.estimators.regression.proportional import ProportionalFit
 from mdmcli.estimators.regression.risk_sums import Spans, SpanSums
 from mdmcli.estimators.regression.sample import mass_of
 from mdmcli.estimators.robust import Units
 from mdmcli.model.arrays import Bools, Floats, Ints, divide, sum_by
 from mdmcli.model.survey import Survey
+from mdmcli.model.times import count_until
 
 _LEANS = 1e-4
 
@@ -56,6 +67,13 @@ class PoissonFit(NamedTuple):
     pearson: float
     """Σ (observed − expected)²/expected"""
     residual_df: float
+    proportional: ProportionalFit
+    has_exposure: Bools
+    """(intervals,)"""
+    is_slot: Bools
+    """(intervals,): those with exposure and events. The rate of the others is 0, or unknown."""
+    units: Units | None
+    """Those of a robust fit."""
 
 
 def fit(cells: Cells, n_intervals: int, *, robust: bool = False) -> PoissonFit:
@@ -79,15 +97,16 @@ def fit(cells: Cells, n_intervals: int, *, robust: bool = False) -> PoissonFit:
         risk_sums=partial(SpanSums, spans, exposure),
     )
     solution = solve(likelihood)
+    proportional = ProportionalFit(scaling, solution)
     expected = solution.evaluation.expected(np.ones(n_slots))
 
     # a = log(W/S) + x₀β, for the x₀ that scaling makes of 0. Its slope by β is x₀ − m.
     origin = -scaling.centre / scaling.scale
     slopes = origin[:, None] - solution.evaluation.means
     totals = likelihood.events.total
+    units = Units(len(mass), cells.count, cells.person, cells.cluster, cells.survey)
     if robust and solution.converged:
-        units = Units(len(mass), cells.count, cells.person, cells.cluster, cells.survey)
-        on_terms = units.totals((solution.inverse @ solution.evaluation.score_residuals()).T)
+        on_terms = units.totals(proportional.scaled_influences.T)
         covariance = on_terms.covariance(on_terms)
         # At fixed β, a cell's influence on log(W/S) is (observed − expected)/W, at its own slot.
         on_level = divide((observed - expected) * in_slot, np.append(0, totals)[stop])
@@ -112,6 +131,10 @@ def fit(cells: Cells, n_intervals: int, *, robust: bool = False) -> PoissonFit:
         deviance=max(2 * float(observed[fitted] @ log_ratio - residual.sum()), 0) + unknown,
         pearson=float(residual @ (residual / expected[fitted])) + unknown,
         residual_df=float(frequency[exposure > 0].sum() - n_parameters),
+        proportional=proportional,
+        has_exposure=exposed,
+        is_slot=is_slot,
+        units=units if robust else None,
     )
 
 
@@ -126,3 +149,49 @@ def _baseline(
         estimate[is_slot] = np.where(runs_away, np.nan, log_rate + origin @ solution.coefficients)
         se[is_slot] = np.where(runs_away, np.nan, np.sqrt(np.maximum(variance, 0)))
     return Estimates(estimate, se)
+
+
+class PiecewiseRates:
+    """The `Fit` of a Poisson model: a profile's rate is constant between each two `breaks`.
+
+    `codes` has stratum × intervals + interval for each of the fit's baselines, in rising order.
+    """
+
+    def __init__(self, fit: PoissonFit, breaks: Floats, codes: Ints) -> None:
+        self.fit = fit
+        self.breaks = breaks
+        self.codes = codes
+        self._baselines: dict[int, Parameters] = {}
+        """By stratum: the errors of its baselines, in units of their standard errors."""
+
+    def hazard(self, terms: Floats, stratum: int, span: Span) -> Hazard | Unknown:
+        """It is known up to the first interval in which the stratum has no time at risk."""
+        proportional = self.fit.proportional
+        first_code = stratum * (len(self.breaks) - 1)
+        slot_codes = self.codes[self.fit.is_slot[: len(self.codes)]]
+        slots = slice(*np.searchsorted(slot_codes, [first_code, first_code + len(self.breaks) - 1]))
+        if unknown := proportional.why_unknown(terms, slots):
+            return unknown
+        rates = proportional.at_slots(terms, slots)
+
+        cuts = span.cuts(self.breaks)
+        interval = count_until(self.breaks, cuts[:-1]) - 1
+        is_within = (interval >= 0) & (interval < len(self.breaks) - 1)
+        code = np.where(is_within, first_code + interval, -1)
+        is_known = np.isin(code, self.codes[self.fit.has_exposure[: len(self.codes)]])
+        time_in_slot = (slot_codes[slots, None] == code) * np.diff(cuts)  # (slots, steps)
+
+        baselines = self._baselines.setdefault(stratum, Parameters(np.eye(len(time_in_slot))))
+        gradients = [
+            Gradient(proportional.estimated, rates.gradient @ time_in_slot),
+            Gradient(baselines, rates.noise[:, None] * time_in_slot),
+        ]
+        influences = None
+        if (units := self.fit.units) is not None:
+            influences = Influences(
+                units,
+                on_sum=lambda factor: proportional.influences_on(rates, time_in_slot @ factor),
+                are_of_stays=units.person is not None,
+            )
+        known_until = cuts[:-1][~is_known].min(initial=np.inf)
+        return smooth_hazard(cuts, rates.hazard @ time_in_slot, gradients, influences, known_until)

@@ -125,3 +125,20 @@ class TestPrevalence:
 def test_each_quantity_has_a_plot(options, label, tmp_path):
     mdmcli.plot(mdmcli.panel(DATA, SPEC, **options), tmp_path / "figure.svg")
     assert label in (tmp_path / "figure.svg").read_text()
+
+
+def test_the_ratio_of_two_expectancies_is_the_reciprocal_of_the_ratio_of_constant_rates():
+    lives = pl.concat(
+        LIVES.with_columns(
+            pl.col("time").cast(float) * stretch,
+            pl.format("{}{}", "id", pl.lit(arm)),
+            arm=pl.lit(arm),
+        )
+        for arm, stretch in [("p", 1), ("q", 3)]
+    )
+    profiles = ["arm=p", "arm=q"]
+    ratio = mdmcli.panel(
+        lives, DATED, covariates="arm", quantity="expectancy", profile=profiles, contrast="ratio"
+    )
+    close(values(ratio, state="(total)"), 3, 1e-6)
+    close(values(ratio, "se", state="(total)"), 3 * np.sqrt(1 / 3 + 1 / 3), 1e-4)

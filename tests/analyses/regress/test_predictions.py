@@ -7,6 +7,7 @@ import pytest
 import mdmcli
 from mdmcli import DataError, UsageError
 from tests.analyses.regress.data import changing_histories, cohort, fit, without_events_in
+from tests.estimators.regression.literal import slopes
 from tests.helpers import ILLNESS, RISKS, SURVIVAL, close, said, same_tables, values
 
 DATA = cohort()
@@ -170,3 +171,47 @@ class TestProfiles:
     def test_a_faulty_one_is_refused(self, profile, message):
         with pytest.raises(UsageError, match=message):
             predict(profile=profile)
+
+
+@pytest.mark.parametrize("variance", ["model", "robust"])
+def test_the_ratio_of_two_profiles_hazards_is_the_models_own_with_its_limits(variance):
+    profiles = ["x=2,arm=p", "x=2,arm=q"]
+    ratio = predict(quantity="hazard", profile=profiles, contrast="ratio", variance=variance)
+    own = fit(DATA, variance=variance)
+    for column, of_model in [("estimate", "ratio"), ("lower", "ratio_lower"), ("p_value",) * 2]:
+        close(values(ratio, column), [*values(own, of_model, term="arm=q")] * 2, 1e-7)
+
+
+@pytest.mark.parametrize("method", ["cox", "fine-gray"])
+def test_a_difference_of_probabilities_has_the_error_of_nudging_each_clusters_weight(method):
+    """Censoring comes last, so that Fine and Gray's influences are exact."""
+    data = cohort(3, size=90, causes=("a", "b")).with_columns(
+        exit=pl.when(to="censored").then(99).otherwise("exit"), family=pl.col("id") % 7
+    )
+    spec = RISKS | {"columns": {"weight": "w", "cluster": "family"}}
+
+    def difference(weights):
+        weighted = data.with_columns(w=weights[data["family"].to_numpy()])
+        profiles = ["x=0,site=north", "x=1,site=south"]
+        options = {"method": method, "strata": "site", "contrast": "difference"}
+        return predict(weighted, "x", spec, profile=profiles, **options)
+
+    nudged = slopes(lambda weights: values(difference(weights)), np.ones(7), step=1e-4)
+    close(values(difference(np.ones(7)), "se"), np.linalg.norm(nudged, axis=0), 1e-5)
+
+
+def test_the_contrast_of_survival_follows_from_the_covariance_of_the_hazards():
+    """With two states S = exp(−A), so the log ratio of survival is a difference of hazards."""
+    profiles = ["x=-1,arm=p", "x=1,arm=r"]
+    ratio = predict(profile=profiles, contrast="ratio", states="alive")
+    difference = predict(quantity="hazard", profile=profiles, contrast="difference")
+    close(np.log(values(ratio)), -values(difference))
+    close(values(ratio, "se") / values(ratio), values(difference, "se"), 1e-7)
+
+
+def test_a_contrast_needs_two_profiles_and_draws_against_the_first():
+    with pytest.raises(UsageError, match="Give two or more"):
+        predict(contrast="ratio")
+    chart = predict(profile=["x=0,arm=p", "x=0,arm=q"], contrast="difference").chart()
+    assert chart.against == "x=0,arm=p"
+    assert chart.data["profile"].unique().to_list() == ["x=0,arm=q"]

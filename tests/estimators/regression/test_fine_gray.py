@@ -1,7 +1,7 @@
 import numpy as np
 
 from mdmcli.estimators.regression import cox, fine_gray
-from mdmcli.estimators.regression.prediction import cumulative_hazard, increments
+from tests.estimators.prediction.of_ticks import cumulative_hazard, cumulative_incidence, span_of
 from tests.estimators.regression import literal
 from tests.estimators.regression.data import (
     PROFILE,
@@ -27,7 +27,7 @@ def answers(sample, competing, terms=3):
     """The first coefficients and a profile's incidence, with their errors."""
     fit = fine_gray.fit(sample, competing)
     profile = np.pad(PROFILE, (0, sample.design.shape[1] - 3))
-    incidence = fine_gray.cumulative_incidence(fit, profile, TICKS)
+    incidence = cumulative_incidence(fit, profile, TICKS)
     found = np.hstack([fit.coefficients.estimate[:terms], fit.coefficients.se[:terms], *incidence])
     assert np.isfinite(found).all()
     return found
@@ -62,14 +62,17 @@ def test_the_influences_allow_for_the_estimated_censoring(monkeypatch):
     sample, competing = people(4, 64, ticks=10**4, strata=2)
     sample = weighted(sample._replace(design=sample.design[:, :1]))
 
+    span = span_of([10**5])
+
     def estimates(one):
         fit = fine_gray.fit(one, competing)
-        return np.append(fit.coefficients.estimate, increments(fit, np.ones(1), 1).hazard.sum())
+        return np.append(fit.coefficients.estimate, fit.hazard(np.ones(1), 1, span).increment.sum())
 
     def influences():
         fit = fine_gray.fit(sample, competing)
-        hazard = increments(fit, np.ones(1), 1)
-        return np.column_stack([fit.influences(), hazard.influences(np.ones(len(hazard.tick)))])
+        hazard = fit.hazard(np.ones(1), 1, span)
+        on_hazard = hazard.influences.on_sum(np.ones(len(hazard.tick)))
+        return np.column_stack([fit.influences(), on_hazard])
 
     slopes = nudged_slopes(sample, estimates)
     gap = np.linalg.norm(influences() - slopes, axis=0)

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 
 from mdmcli.estimators.numerics import scan
+from mdmcli.estimators.prediction.fit import Span
+from mdmcli.estimators.prediction.states import state_probabilities, time_in_state
 from mdmcli.estimators.regression import cox
-from mdmcli.estimators.regression.prediction import cumulative_hazard
-from mdmcli.estimators.regression.state_prediction import state_probabilities, time_in_state
 from mdmcli.model.space import StateSpace
+from tests.estimators.prediction.of_ticks import SURVIVAL, cumulative_hazard, hazards_of, span_of
 from tests.estimators.regression import literal
 from tests.estimators.regression.data import PROFILE, simulated, with_rivals, with_terms
 from tests.helpers import close
@@ -18,6 +19,7 @@ SHARES = np.array([0.7, 0.3, 0])
 START = 2
 ORIGIN = 3.0
 """Between the tick START and the next."""
+SPAN = Span(ORIGIN, TIMES, CLOCK, START)
 
 both_quantities = pytest.mark.parametrize("quantity", [state_probabilities, time_in_state])
 
@@ -33,10 +35,7 @@ def samples(size):
 
 
 def predicted(quantity, fits, profile=(0.5,)):
-    profiles = [np.array(profile)] * len(fits)
-    return quantity(
-        SPACE, fits, profiles, CLOCK, TIMES, shares=SHARES, start=START, start_time=ORIGIN
-    )
+    return quantity(SPACE, hazards_of(fits, profile, SPAN), SPAN, SHARES)
 
 
 def literally(quantity, hazards):
@@ -102,10 +101,8 @@ def test_survival_is_the_exponential_of_the_hazard(robust):
     fit = cox.fit(simulated(1, ticks=10**4), robust=robust)
     ticks = np.array([100, 2000, 7000])
     hazard = cumulative_hazard(fit, PROFILE, ticks)
-    space = StateSpace(["alive", "dead"], [(0, 1)])
-    found = state_probabilities(
-        space, [fit], [PROFILE], np.arange(2e4), ticks * 1.0, shares=np.array([1.0, 0])
-    )
+    span = span_of(ticks)
+    found = state_probabilities(SURVIVAL, hazards_of([fit], PROFILE, span), span, np.eye(2)[0])
     close(found.estimate[:, 0], np.exp(-hazard.estimate))
     close(found.se[:, 1], np.exp(-hazard.estimate) * hazard.se)
 
@@ -118,7 +115,7 @@ def test_an_extreme_profile_still_has_probabilities(profile):
 
 
 def test_without_any_fit_everyone_stays():
-    found = predicted(time_in_state, [None] * 4)
+    found = predicted(time_in_state, [])
     close(found.estimate, np.outer(TIMES - ORIGIN, SHARES))
     close(found.se, np.zeros((4, 3)))
 
@@ -128,7 +125,9 @@ def test_a_hazard_without_an_estimate_blanks_only_the_states_that_lead_to_it():
     sound = cox.fit(stays)
     separated = cox.fit(with_terms(stays, ~stays.event))
     space = StateSpace("abc", [(0, 1), (1, 2)])
-    fits, profiles = [separated, sound], [np.append(PROFILE, 1), PROFILE]
-    from_a = state_probabilities(space, fits, profiles, CLOCK, TIMES, shares=np.eye(3)[0])
-    from_b = state_probabilities(space, fits, profiles, CLOCK, TIMES, shares=np.eye(3)[1])
+    hazards = {
+        0: separated.hazard(np.append(PROFILE, 1), 0, SPAN),
+        1: sound.hazard(PROFILE, 0, SPAN),
+    }
+    from_a, from_b = (state_probabilities(space, hazards, SPAN, one)[:2] for one in np.eye(3)[:2])
     assert np.isnan(from_a).all() and np.isfinite(from_b).all()

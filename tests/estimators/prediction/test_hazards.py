@@ -3,7 +3,7 @@ import pytest
 
 from mdmcli.estimators.numerics import newton
 from mdmcli.estimators.regression import cox
-from mdmcli.estimators.regression.prediction import cumulative_hazard
+from tests.estimators.prediction.of_ticks import cumulative_hazard
 from tests.estimators.regression import literal
 from tests.estimators.regression.data import (
     PROFILE,

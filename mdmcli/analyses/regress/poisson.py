@@ -1,23 +1,24 @@
-"""Fits Poisson models: to histories that are cut at `--breaks`, or to a table of counts."""
+"""`regress --method poisson`, for histories that are cut at `--breaks` or a table of counts."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from mdmcli.analyses.common.files import Files
-from mdmcli.analyses.common.groups import each_group
+from mdmcli.analyses.common.groups import Group, each_group
 from mdmcli.analyses.common.size_limits import refuse_many_groups
 from mdmcli.analyses.common.window import Window
-from mdmcli.analyses.regress.models import Baseline, Census, Model, Models
+from mdmcli.analyses.regress.models import Baseline, Census, GroupModels, Model, Models
 from mdmcli.analyses.regress.studies import (
     MOST_NUMBERS,
     AtRisk,
-    each_at_risk,
+    Study,
     note_strata,
     notes_on,
     read_study,
@@ -49,12 +50,15 @@ _OVERDISPERSED = 1.2
 _BEYOND_CHANCE = 0.01
 """Pearson's chi-square is remarked on if it is so many times its df, with a p-value below this."""
 _MANY_COUNTS = 30
+_MOST_PREDICTED_INTERVALS = 1_000
 
 
 class _Baselines(NamedTuple):
     """The pairs of an interval and a stratum that have time at risk."""
 
     of_cell: Ints
+    codes: Ints
+    """Stratum × intervals + interval."""
     names: list[str]
 
 
@@ -84,12 +88,20 @@ def _models_of_histories(
         breaks = _clipped(given, window)
     if breaks[0] > just_after(episodes.origin) or just_after(breaks[-1]) < episodes.last_time:
         notes.fact(f"Time at risk outside {_span(breaks[0], breaks[-1])} is left out.")
+    _refuse_many_intervals(breaks, options)
 
-    def each() -> Iterator[Model]:
-        for at_risk in each_at_risk(episodes, options, notes):
-            yield _model_of_stays(at_risk, design, breaks, options)
+    def model_of(at_risk: AtRisk) -> Model:
+        return _model_of_stays(at_risk, design, breaks, options)
 
-    return Models(design, episodes.groups.columns, each())
+    return Study(episodes, design).models(options.transitions, model_of)._replace(breaks=breaks)
+
+
+def _refuse_many_intervals(breaks: Floats, options: Options) -> None:
+    if options.profiles and len(breaks) - 1 > _MOST_PREDICTED_INTERVALS:
+        raise DataError(
+            f"The baseline has {len(breaks) - 1:,} intervals, and a prediction can use at most "
+            f"{_MOST_PREDICTED_INTERVALS:,}.\nGive fewer --breaks."
+        )
 
 
 def _clipped(breaks: Floats, window: Window) -> Floats:
@@ -124,6 +136,8 @@ def _model_of_stays(at_risk: AtRisk, design: Design, breaks: Floats, options: Op
     events = (pieces.ends_stay & at_risk.event[stay]).astype(float)
     names = [_span(start, end) for start, end in pairwise(breaks.tolist())]
     baselines = _baselines(pieces.cell, names, stays.strata.take(stay))
+    # Without ids each stay is a person, and not the one with its number in another state.
+    person = np.arange(len(stays)) * stays.space.n_states + stays.source
     cells = poisson.Cells(
         events=events,
         exposure=pieces.end - pieces.start,
@@ -131,7 +145,7 @@ def _model_of_stays(at_risk: AtRisk, design: Design, breaks: Floats, options: Op
         design=design.matrix(stays.row[stay]),
         count=None if stays.count is None else stays.count[stay],
         weight=None if stays.weight is None else stays.weight[stay],
-        person=stay if stays.person is None else stays.person[stay],
+        person=(person if stays.person is None else stays.person)[stay],
         cluster=None if stays.cluster is None else stays.cluster[stay],
         survey=None if stays.survey is None else stays.survey.take(stay),
     )
@@ -148,6 +162,7 @@ def _model_of_stays(at_risk: AtRisk, design: Design, breaks: Floats, options: Op
         transition=at_risk.transition,
         census=Census(design, used.stays.row, events_of_stay[inside], used.stays),
         coefficients=fit.coefficients,
+        fit=poisson.PiecewiseRates(fit, breaks, baselines.codes),
         df=used.degrees_of_freedom(robust=options.robust),
         notes=at_risk.notes,
         baseline=_baseline(fit, cells, baselines.names, at_risk.notes),
@@ -170,7 +185,9 @@ def _models_of_counts(
     cells = files.rate_table(table, asked, notes)
     count, exposure = cells.count, cells.exposure
     assert count is not None and exposure is not None and cells.covariates is not None
-    interval, names = _intervals_of_table(cells, given, options.window, table.name, notes)
+    interval, breaks = _intervals_of_table(cells, given, options.window, table.name, notes)
+    _refuse_many_intervals(breaks, options)
+    names = [_span(start, end) for start, end in pairwise(breaks.tolist())]
     used = np.flatnonzero(interval >= 0)
     rows = cells.row[used]
     of_cell = _baselines(interval[used], names, cells.strata.take(rows)).of_cell
@@ -181,39 +198,43 @@ def _models_of_counts(
     note_strata(cells.strata, notes)
     parts = {key: used[part] for key, part in groups.split()}
 
-    def each() -> Iterator[Model]:
-        for group, part in each_group(Grouped(table.name, cells.columns, parts), notes):
-            for transition in options.transitions:
-                own = part[exposure[part, transition] > 0]
-                own_notes = notes_on(group, space.label(transition))
-                rows = cells.row[own]
-                baselines = _baselines(interval[own], names, cells.strata.take(rows))
-                data = poisson.Cells(
-                    count[own, transition],
-                    exposure[own, transition],
-                    baselines.of_cell,
-                    design.matrix(rows),
-                )
-                fit = poisson.fit(data, len(baselines.names), robust=options.robust)
-                yield Model(
-                    group=group,
-                    space=space,
-                    transition=transition,
-                    census=Census(design, rows, data.events, stays=None),
-                    coefficients=fit.coefficients,
-                    df=_df_of_counts(fit, own_notes) if options.robust else np.inf,
-                    notes=own_notes,
-                    baseline=_baseline(fit, data, baselines.names, own_notes),
-                    goodness=_goodness(fit, own_notes, robust=options.robust),
-                )
+    def model_of(group: Group, part: Ints, transition: int) -> Model:
+        own = part[exposure[part, transition] > 0]
+        own_notes = notes_on(group, space.label(transition))
+        baselines = _baselines(interval[own], names, cells.strata.take(cells.row[own]))
+        rows = cells.row[own]
+        data = poisson.Cells(
+            count[own, transition],
+            exposure[own, transition],
+            baselines.of_cell,
+            design.matrix(rows),
+        )
+        fit = poisson.fit(data, len(baselines.names), robust=options.robust)
+        return Model(
+            group=group,
+            space=space,
+            transition=transition,
+            census=Census(design, rows, data.events, stays=None),
+            coefficients=fit.coefficients,
+            fit=poisson.PiecewiseRates(fit, breaks, baselines.codes),
+            df=_df_of_counts(fit, own_notes) if options.robust else np.inf,
+            notes=own_notes,
+            baseline=_baseline(fit, data, baselines.names, own_notes),
+            goodness=_goodness(fit, own_notes, robust=options.robust),
+        )
 
-    return Models(design, cells.columns, each())
+    def of_groups(notes: Notes) -> Iterator[GroupModels]:
+        for group, part in each_group(Grouped(table.name, cells.columns, parts), notes):
+            yield GroupModels(group, None, map(partial(model_of, group, part), transitions))
+
+    transitions = options.transitions
+    return Models(design, space, transitions, groups, cells.strata, of_groups, breaks=breaks)
 
 
 def _intervals_of_table(
     cells: RateTable, given: Floats | None, window: Window, file: str, notes: Notes
-) -> tuple[Ints, list[str]]:
-    """Each cell's interval, or -1 if it is left out; and their names. `--breaks` pools them."""
+) -> tuple[Ints, Floats]:
+    """Each cell's interval, or -1 if it is left out; and their ends. `--breaks` pools them."""
     is_chosen = given is not None or window.start is not None or window.end is not None
     if not cells.start.any() and not cells.has_stated_end.any():
         if is_chosen:
@@ -221,7 +242,7 @@ def _intervals_of_table(
                 f"--breaks, --start and --end need the intervals of {file}. Name their column in "
                 "the spec, as in `columns: {start: age}`."
             )
-        return np.zeros(len(cells.row), np.intp), [""]
+        return np.zeros(len(cells.row), np.intp), np.array([0, np.inf])
     starts = distinct(cells.start)
     stated_ends = cells.end[np.isfinite(cells.end)]
     last_end = stated_ends.max() if (stated_ends > starts[-1]).any() else np.inf
@@ -243,7 +264,7 @@ def _intervals_of_table(
         raise DataError(f"{file} has no row for {_span(breaks[0], breaks[-1])}.")
     if (interval < 0).any():
         notes.fact(f"The rows outside {_span(breaks[0], breaks[-1])} are left out.")
-    return interval, [_span(start, end) for start, end in pairwise(breaks.tolist())]
+    return interval, breaks
 
 
 def _baselines(interval: Ints, intervals: list[str], strata: Groups) -> _Baselines:
@@ -255,7 +276,7 @@ def _baselines(interval: Ints, intervals: list[str], strata: Groups) -> _Baselin
         names.append(
             ", ".join(filter(None, [strata.label(strata.keys[code // len(intervals)]), span]))
         )
-    return _Baselines(of_cell, names or [""])
+    return _Baselines(of_cell, codes, names or [""])
 
 
 def _baseline(
@@ -267,8 +288,9 @@ def _baseline(
     if events.any() and not events.all():
         empty = listed((name for name, count in zip(names, events) if not count), most=4)
         notes.remark(
-            f"The baseline rate is blank in the intervals without events ({empty}), and their "
-            "exposure plays no part in the ratios. To pool intervals, give fewer --breaks.",
+            f"The baseline rate is blank in the intervals without events ({empty}). They play no "
+            "part in the ratios, and a prediction takes their rate as 0. To pool intervals, give "
+            "fewer --breaks.",
             "intervals without events",
         )
     return Baseline(names, fit.baseline.estimate, fit.baseline.se, events, exposure)

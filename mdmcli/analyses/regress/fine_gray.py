@@ -1,0 +1,106 @@
+"""`regress --method fine-gray`, for the transitions whose stays allow it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mdmcli.analyses.common.files import Files
+from mdmcli.analyses.regress.cox import note_heavy_ties
+from mdmcli.analyses.regress.models import Model, Models
+from mdmcli.analyses.regress.studies import AtRisk, Study, read_study
+from mdmcli.estimators.regression import fine_gray
+from mdmcli.inputs.request import Data
+from mdmcli.model.arrays import changes, last_of_runs, previous
+from mdmcli.model.design import Design
+from mdmcli.model.episodes import Episodes
+from mdmcli.model.errors import DataError
+from mdmcli.model.notes import Notes
+from mdmcli.model.space import NO_MOVE
+from mdmcli.model.words import number, quoted
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.regress import Options
+
+
+def fine_gray_models(files: Files, events: Data, options: Options, notes: Notes) -> Models:
+    """One for each group and each transition that allows it."""
+    study = read_study(files, events, options, notes, window=options.window)
+    episodes = _joined(study.episodes, study.design)
+    transitions = _allowed_transitions(episodes, options, notes)
+    notes.fact("Censoring is taken not to depend on the covariates. Breslow's rule for ties.")
+
+    def model_of(at_risk: AtRisk) -> Model:
+        competing = (at_risk.stays.target != NO_MOVE) & ~at_risk.event
+        fit = fine_gray.fit(at_risk.sample(study.design), competing)
+        note_heavy_ties(at_risk, fit.coefficients, "Use --method cox")
+        if fit.pooled_censoring:
+            at_risk.group.notes.remark(
+                "The strata are too small for each to have its own law of censoring, so censoring "
+                "is taken to be the same in all.",
+                "censoring in strata",
+            )
+        return at_risk.model(study.design, fit.coefficients, fit, robust=True)
+
+    return Study(episodes, study.design).models(transitions, model_of)
+
+
+def _allowed_transitions(episodes: Episodes, options: Options, notes: Notes) -> list[int]:
+    space = episodes.space
+    faults = {
+        state: fault
+        for state in np.flatnonzero(options.formula.states).tolist()
+        if (fault := _fault_for_fine_gray(episodes, state))
+    }
+    transitions = [one for one in options.transitions if space.sources[one] not in faults]
+    if not transitions:
+        raise DataError("\n".join(faults.values()))
+    for state, fault in faults.items():
+        notes.warn(
+            f"{fault} The result leaves out the moves from {quoted(space.states[state])}.", "no-fit"
+        )
+    return transitions
+
+
+def _joined(episodes: Episodes, design: Design) -> Episodes:
+    """One stay for the rows that only split a stay, with nothing changed."""
+    if episodes.person is None:
+        return episodes
+    traits = [column.values[episodes.row] for column in design.covariates.columns]
+    indices = (episodes.groups.index, episodes.strata.index, episodes.weight, episodes.cluster)
+    traits += [index for index in indices if index is not None]
+    goes_on = ~episodes.opens & (previous(episodes.target, 0) == NO_MOVE)
+    leads = changes(episodes.person, *traits) | ~goes_on
+    ends = last_of_runs(leads)
+    return replace(
+        episodes.take(leads),
+        exit=episodes.exit[ends],
+        target=episodes.target[ends],
+        closes=episodes.closes[ends],
+    )
+
+
+def _fault_for_fine_gray(episodes: Episodes, state: int) -> str:
+    """Why the moves out of a state have no such model, if they have none."""
+    stays = episodes.take(episodes.source == state)
+    name = quoted(episodes.space.states[state])
+    again = ~stays.first
+    if again.any():
+        return (
+            f"{stays.locate(stays.row[again])}: the person has a second stay in {name}, or a "
+            "covariate that changes. Fine and Gray's model needs one stay a person, with fixed "
+            "covariates. Use --method cox, whose --quantity probability gives the cumulative "
+            "incidence too."
+        )
+    first_tick = episodes.entry.min()
+    late = stays.entry > first_tick
+    if late.any():
+        return (
+            f"{stays.locate(stays.row[late])}: the stay in {name} starts later than at "
+            f"{number(episodes.times[first_tick])}. Fine and Gray's model does not allow for "
+            "delayed entry. Use --method cox, whose --quantity probability gives the cumulative "
+            "incidence too; or count time from each person's entry."
+        )
+    return ""

@@ -1,0 +1,183 @@
+"""What the data say beside a prediction: where it starts and ends, and who was at risk."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+
+from mdmcli.analyses.common.arguments import span_of_rates
+from mdmcli.analyses.common.cautions.risk_sets import note_thin_spots
+from mdmcli.analyses.common.curves.results import note_counts
+from mdmcli.analyses.common.curves.settings import CurveSettings, Reported
+from mdmcli.analyses.common.curves.tables import laid_out_by_state, unweighted_at_risk
+from mdmcli.analyses.common.size_limits import refuse_many_states
+from mdmcli.analyses.common.tidy import Columns, blanked, only, ready_made, tidy
+from mdmcli.analyses.common.window import Window
+from mdmcli.analyses.regress.models import Models
+from mdmcli.analyses.regress.studies import event_times
+from mdmcli.estimators.curves.chain import Chain, Start
+from mdmcli.estimators.prediction.fit import Span
+from mdmcli.model.arrays import Floats
+from mdmcli.model.episodes import Episodes
+from mdmcli.model.errors import UsageError
+from mdmcli.model.notes import Notes
+from mdmcli.model.tally import Tally
+from mdmcli.model.words import listed, number, quoted
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.regress import Options
+
+
+class Observed:
+    """The histories of everyone, of a group or of a stratum. A table of counts has none."""
+
+    def __init__(self, models: Models, episodes: Episodes | None, window: Window) -> None:
+        self.models = models
+        self.episodes = episodes
+        self.first, self.last = -np.inf, np.inf
+        """The times between which there is a prediction."""
+        if models.breaks is not None:
+            self.first, self.last = span_of_rates(models.breaks, window.start, window.end)
+        if episodes is not None:
+            if window.start is None and self.first > episodes.origin:
+                window = window._replace(start=self.first)
+            self.first = window.first(episodes)
+            self.last = min(self.last, window.last(episodes)) if len(episodes) else self.first
+        self.window = window
+
+    @property
+    def last_seen(self) -> float:
+        """`last`; or if the last rates of a table have no end, where they start."""
+        if np.isfinite(self.last) or self.models.breaks is None:
+            return self.last
+        return float(self.models.breaks[-2])
+
+    @property
+    def why_last(self) -> str:
+        """What the last time is, for a message."""
+        if self.last == self.window.end:
+            return "--end"
+        is_last_exit = self.episodes is not None and self.last == self.episodes.last_time
+        return "the last exit" if is_last_exit else "the end of the intervals"
+
+    def in_stratum(self, stratum: int) -> Observed:
+        """The histories of those in one stratum."""
+        episodes = self.episodes
+        if episodes is None or episodes.strata.index is None:
+            return self
+        return Observed(self.models, episodes.take(episodes.strata.index == stratum), self.window)
+
+    def warn_of_nobody(self, profile: str, notes: Notes) -> bool:
+        """Whether nobody is there to go by, in which case there is a warning."""
+        episodes = self.episodes
+        if episodes is None or (
+            len(episodes) and episodes.origin <= self.first < episodes.last_time
+        ):
+            return False
+        text = f"Nobody is in the stratum of {profile}, so the result leaves that profile out."
+        if len(episodes):
+            text = (
+                f"Nobody is under observation just after {number(self.first)}, so there is no "
+                f"prediction for {profile}. Choose a --start from {number(episodes.origin)} and "
+                f"before {number(episodes.last_time)}."
+            )
+        notes.warn(text, "empty-group")
+        return True
+
+    def event_times(self) -> Floats:
+        """Those of the modelled transitions, within the window."""
+        assert self.episodes is not None
+        moves = self.episodes.take(self.window.moves(self.episodes))
+        return event_times(moves, self.models.transitions)
+
+    def span(self, times: Floats) -> Span:
+        """As the fits take it."""
+        if self.episodes is None:
+            return Span(self.first, times)
+        return Span(self.first, times, self.episodes.times, self.window.first_tick(self.episodes))
+
+    def check_states(self, state: int, last: float, settings: CurveSettings, notes: Notes) -> None:
+        """Curves that jump through many states may be too much work, or rest on nobody."""
+        if self.episodes is not None and not settings.constant:
+            chain = self._chain(state)
+            refuse_many_states(chain, last, time_in_state=settings.of_times)
+            note_thin_spots(chain, last, notes)
+
+    def by_state(
+        self, state: int, reported: Reported, columns: Columns, settings: CurveSettings
+    ) -> pl.DataFrame:
+        """A row for each time and outcome, for a curve that starts in this state."""
+        if self.episodes is None:
+            states = {"state": list(self.models.space.outcomes)}
+            return tidy({"time": reported.times}, states, blanked(columns, reported.outside))
+        chain = self._chain(state)
+        return laid_out_by_state(chain, reported, ready_made(columns), settings, Notes()).whole()
+
+    def by_transition(
+        self, state: int, reported: Reported, columns: Columns, *, as_states: bool
+    ) -> pl.DataFrame:
+        """A row for each time and transition, which `as_states` names for the state it enters."""
+        space = self.models.space
+        chosen = np.array(self.models.transitions)
+        sources = space.sources[chosen]
+        values = blanked(columns, reported.outside)
+        if self.episodes is not None:
+            chain = self._chain(state)
+            rows = chain.rows_at(reported.within)
+            values["at_risk"] = chain.tally.at_risk_at(reported.times)[:, sources]
+            values["events"] = chain.moves.between(rows, space.n_transitions)[:, chosen]
+            if as_states:
+                values["censored"] = chain.tally.censored_between(chain.start.row, rows)[:, sources]
+            values |= only(unweighted_at_risk(chain, reported.times), sources)
+        names = {"state": space.names(space.targets[chosen])} if as_states else space.pairs(chosen)
+        return tidy({"time": reported.times}, names, values)
+
+    def _chain(self, state: int) -> Chain:
+        tick = self.window.first_tick(self._tally.episodes)
+        return Chain(self._tally, Start.in_state(self._tally, self.first, tick, state))
+
+    @cached_property
+    def _tally(self) -> Tally:
+        assert self.episodes is not None
+        return Tally(self.episodes)
+
+
+def starting_state(whole: Observed, options: Options, notes: Notes, *, is_incidence: bool) -> int:
+    """The shares among all people say nothing of one profile, so it starts in a known state."""
+    space = whole.models.space
+    if whole.window.state is not None:
+        return whole.window.state
+    sources = np.unique(space.sources[whole.models.transitions])
+    if is_incidence and len(sources) > 1:
+        raise UsageError(
+            f"People start in {listed(space.names(sources))}, and a cumulative incidence is for "
+            "one of those. Choose the moves out of it with --transition."
+        )
+    if "from_state" not in options.quantity.options:
+        return int(sources[0])
+    state = space.initial if space.transient[space.initial] else int(space.transient.argmax())
+    if (episodes := whole.episodes) is None:
+        return state
+    tick = max(whole.window.first_tick(episodes), int(episodes.entry.min()))
+    held = np.unique(episodes.source[episodes.present(tick)])
+    if len(held) > 1:
+        notes.remark(
+            f"At time {whole.first:.6g} people are in {listed(space.names(held))}. The prediction "
+            f"is for someone in {quoted(space.states[state])}; for another state, give "
+            "--from-state."
+        )
+    return int(held[0]) if len(held) == 1 else state
+
+
+def note_counted(episodes: Episodes, settings: CurveSettings, state: str, notes: Notes) -> None:
+    """Says what the numbers beside the curves count. A `state` is the only one that they are of."""
+    if state:
+        notes.fact(f"The counts are of {state}; events and censorings are since the previous time.")
+    else:
+        note_counts(episodes.space, settings, notes)
+    if not settings.of_times:
+        whose = "everyone in the stratum" if episodes.strata.columns else "everyone"
+        notes.fact(f"The counts take in {whose}, whatever their covariates.")

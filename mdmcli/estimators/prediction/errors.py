@@ -1,0 +1,136 @@
+"""The errors of predictions, by the delta method.
+
+Let f be the derivative of a predicted value by each increment of the hazards. If the model is
+right, the value has the variance
+
+    Σ (f·noise)² + Σ JᵀVJ,      where J = gradient·f,
+
+with a term of the second sum for each set of parameters, whose covariance is V. For a robust fit,
+it is the variance of the units' influences on Σ f·increment. The covariance of two profiles' values
+has products in the place of the squares.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mdmcli.estimators.prediction.fit import Hazard, Influences, Parameters
+from mdmcli.estimators.robust import Totals, Units
+from mdmcli.model import progress
+from mdmcli.model.arrays import Floats
+from mdmcli.model.space import StateSpace
+
+
+class Deviations(NamedTuple):
+    """How some values, the *columns*, follow the random parts of the fits."""
+
+    n_columns: int
+    gradients: Mapping[Parameters, Floats] = {}
+    """(parameters, columns) each: J"""
+    noise: Mapping[tuple[int, int], Floats] = {}
+    """By transition and stratum, (steps, columns)."""
+    totals: Totals | None = None
+
+    def covariance(self, other: Deviations) -> Floats:
+        """(columns,): of each with the same column of the other."""
+        if self.totals is not None and other.totals is not None:
+            if other is self:
+                return self.totals.variances()
+            # The two rest on the same rows, which nothing else shows where they have no ids.
+            return self.totals.paired(other.totals._replace(units=self.totals.units))
+        total = np.zeros(self.n_columns)
+        for key in (key for key in self.noise if key in other.noise):
+            total += (self.noise[key] * other.noise[key]).sum(axis=0)
+        for by in (by for by in self.gradients if by in other.gradients):
+            total += (by.covariance @ self.gradients[by] * other.gradients[by]).sum(axis=0)
+        return total
+
+
+class Prediction(NamedTuple):
+    """A profile's curves. What the data do not determine is NaN."""
+
+    estimate: Floats
+    """(times, curves)"""
+    se: Floats
+    deviations: Callable[[int], Sequence[Deviations]]
+    """At the time with this position. Their columns, side by side, are the curves."""
+
+    @staticmethod
+    def blank(n_times: int, n_curves: int) -> Prediction:
+        """Nothing is known."""
+        nothing = np.full((n_times, n_curves), np.nan)
+        return Prediction(nothing, nothing, lambda _: [Deviations(n_curves)])
+
+    def covariance(self, other: Prediction) -> Floats:
+        """(times, curves): with another profile's. Each time costs a pass over the steps."""
+        found = np.zeros(self.estimate.shape)
+        for time in range(len(found)):
+            progress.report("Covariances", time / len(found))
+            pairs = zip(self.deviations(time), other.deviations(time))
+            found[time] = np.concatenate([own.covariance(theirs) for own, theirs in pairs])
+        return found
+
+
+class Errors:
+    """The random parts of some hazards, which are keyed by their transitions."""
+
+    def __init__(self, space: StateSpace, hazards: Mapping[int, Hazard]) -> None:
+        self.hazards = hazards
+        self.parameters = list(
+            dict.fromkeys(one.by for hazard in hazards.values() for one in hazard.gradients)
+        )
+        self._influences: dict[object, dict[int, Influences]] = {}
+        """For each set of rows, the transitions that were fitted to it."""
+        for transition, hazard in hazards.items():
+            if hazard.influences is not None:
+                is_shared = hazard.influences.are_of_stays
+                rows = (is_shared, space.sources[transition] if is_shared else transition)
+                self._influences.setdefault(rows, {})[transition] = hazard.influences
+
+    @property
+    def is_robust(self) -> bool:
+        """Whether the variances come from influences."""
+        return bool(self._influences)
+
+    def deviations(self, factors: Mapping[int, Floats], n_columns: int) -> Deviations:
+        """`factors` has f for each transition, as (columns, steps)."""
+        if self.is_robust:
+            return Deviations(n_columns, totals=self._totals(factors))
+        gradients = {by: np.zeros((len(by.covariance), n_columns)) for by in self.parameters}
+        noise = {}
+        for transition, hazard in self.hazards.items():
+            for by, values, own in hazard.gradients:
+                gradients[by][own] += values @ factors[transition].T
+            if hazard.noise is not None:
+                noise[transition, hazard.stratum] = (factors[transition] * hazard.noise).T
+        return Deviations(n_columns, gradients, noise)
+
+    def _totals(self, factors: Mapping[int, Floats]) -> Totals:
+        of_rows = [
+            np.sum([list(map(one.on_sum, factors[k])) for k, one in alike.items()], axis=0)
+            for alike in self._influences.values()
+        ]
+        return self._units.totals(np.hstack(of_rows).T)
+
+    @cached_property
+    def _units(self) -> Units:
+        return Units.joined([next(iter(one.values())).units for one in self._influences.values()])
+
+
+def variance_time_by_time(deviations: Callable[[int], Deviations], n_times: int) -> Floats:
+    """(times, columns), where no recursion gives them all at once."""
+    variances = []
+    for time in range(n_times):
+        progress.report("Robust variances", time / n_times)
+        found = deviations(time)
+        variances.append(found.covariance(found))
+    return np.array(variances)
+
+
+def variance_from(by: Parameters, gradient: Floats) -> Floats:
+    """(...,): JᵀVJ, from (..., parameters)."""
+    return np.maximum((gradient @ by.covariance * gradient).sum(axis=-1), 0)
