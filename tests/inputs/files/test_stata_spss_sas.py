@@ -203,7 +203,7 @@ class TestMissingCodes:
         assert "row 100" in refusal_of("missing-codes", mdmcli.estimate, path, MARRIAGE)
 
     def test_a_column_of_moves_would_take_a_blank_for_none(self, save):
-        columns = {"age": [0, 1], "exposure": 100.0, "a": [1.0, 7777], "b": 2.0}
+        columns = {"age": ["0", "1+"], "exposure": 1e5, "a": [1000.0, 7777], "b": 2000.0}
         refusal_of("missing-codes", mdmcli.lifetable, with_tag(save("dta", columns), "a"), RISKS)
 
     @pytest.fixture
