@@ -14,7 +14,7 @@ from mdmcli.estimators.regression import (
     poisson,
     proportionality,
 )
-from mdmcli.estimators.regression.coefficients import likelihood_ratio, wald
+from mdmcli.estimators.regression.likelihood.coefficients import likelihood_ratio, wald
 from mdmcli.model.space import StateSpace
 from tests.estimators.prediction.of_ticks import (
     cumulative_hazard,

@@ -26,7 +26,7 @@ _FAR = 0.5
 
 
 class Profile(NamedTuple):
-    """One such person."""
+    """A person whom a prediction is for."""
 
     name: str
     """`sex=male,age=60`"""
@@ -55,7 +55,7 @@ def parse_profiles(given: Profiles, quantity: str) -> list[dict[str, str]]:
 def find_profiles(
     typed: list[dict[str, str]], design: Design, strata: Groups, spec: Spec
 ) -> list[Profile]:
-    """Each as a row of the design, in one of the strata."""
+    """Makes each typed profile a row of the design, in one of the strata."""
     profiles = {}
     for texts in typed:
         name = ",".join(f"{column}={text}" for column, text in texts.items())
@@ -85,7 +85,7 @@ def stacked_by_profile(
 
 
 def note_extrapolation(profile: Profile, design: Design, rows: Ints, notes: Notes) -> None:
-    """For numbers outside those of these rows of the file."""
+    """Says so if a profile has a number outside those of these rows of the file."""
     for covariate, value in zip(design.covariates.columns, profile.values):
         if covariate.is_categorical or not len(rows):
             continue

@@ -1,7 +1,7 @@
 """`panel`: intensities, and what follows from them, where states are seen only at visits.
 
-The steps are: check the options, read the visits into a `Study`, and hand that to the quantity,
-which has a model fitted for each group.
+The steps are: check the options, read the visits into a `PanelStudy`, and hand that to the
+quantity, which has a model fitted for each group.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ from mdmcli.analyses.common.presentation import as_rates, chosen_states, only_st
 from mdmcli.analyses.common.profiles import parse_profiles
 from mdmcli.analyses.common.shared_options import Names, Profiles
 from mdmcli.analyses.panel import coefficients, intensities, predictions, prevalence
-from mdmcli.analyses.panel.study import Study, study_of
+from mdmcli.analyses.panel.study import PanelStudy, study_of
 from mdmcli.inputs.shaping.effects import Formula
 from mdmcli.model.arrays import Floats
 from mdmcli.model.choices import Choice, by_name, forbid
@@ -40,7 +40,7 @@ from mdmcli.model.times import Times, check_window, is_word, parse_breaks, parse
 class Quantity(Choice):
     """A choice of `--quantity`: what is shown."""
 
-    run: Callable[[Study, Notes], Result]
+    run: Callable[[PanelStudy, Notes], Result]
 
 
 METHODS = by_name(

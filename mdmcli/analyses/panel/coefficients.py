@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.tidy import Columns, tidy
-from mdmcli.analyses.panel.cautions import interval_names
-from mdmcli.analyses.panel.study import Model, Study
+from mdmcli.analyses.panel.diagnostics import interval_names
+from mdmcli.analyses.panel.study import GroupFit, PanelStudy
 from mdmcli.analyses.regress.coefficients import (
     BASELINE,
     factors_by_line,
@@ -25,7 +25,7 @@ TIME = "(time)"
 """The term of Gompertz's slope."""
 
 
-def coefficients(study: Study, notes: Notes) -> Result:
+def coefficients(study: PanelStudy, notes: Notes) -> Result:
     """For each transition: its baselines, Gompertz's slope, and the terms of the covariates."""
     options = study.options
     space = study.spec.space
@@ -74,7 +74,7 @@ def coefficients(study: Study, notes: Notes) -> Result:
     )
 
 
-def _in_units_of_file(model: Model) -> Estimates:
+def _in_units_of_file(model: GroupFit) -> Estimates:
     """(basis, transitions): a baseline is at the time 0, and where all terms are 0."""
     form = model.fit.model
     scalings = [one for one in (form.time_scaling, form.term_scaling) if one is not None]
@@ -90,7 +90,7 @@ def _from(columns: Columns, first: int) -> Columns:
     return {name: values[first:] for name, values in columns.items()}
 
 
-def _for_the_eye(study: Study, columns: Columns) -> pl.DataFrame:
+def _for_the_eye(study: PanelStudy, columns: Columns) -> pl.DataFrame:
     """`columns` are those of the slope and the terms."""
     if not study.options.is_gompertz:
         return term_table(study.design, columns, counts={})
@@ -99,7 +99,7 @@ def _for_the_eye(study: Study, columns: Columns) -> pl.DataFrame:
     return pl.concat([tidy({}, {"term": [TIME]}, of_slope), of_terms], how="vertical_relaxed")
 
 
-def _caption(model: Model, move: int) -> str:
+def _caption(model: GroupFit, move: int) -> str:
     space = model.pairs.space
     group = model.group.notes.group
     source = space.states[space.sources[move]]

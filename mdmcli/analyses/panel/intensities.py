@@ -8,9 +8,9 @@ import polars as pl
 from mdmcli.analyses.common.profiles import Profile
 from mdmcli.analyses.common.size_limits import refuse_long_table
 from mdmcli.analyses.common.tidy import Columns, tidy
-from mdmcli.analyses.panel.cautions import are_too_fast
+from mdmcli.analyses.panel.diagnostics import are_too_fast
 from mdmcli.analyses.panel.predictions import note_extrapolation_in_time
-from mdmcli.analyses.panel.study import Model, Study
+from mdmcli.analyses.panel.study import GroupFit, PanelStudy
 from mdmcli.model.arrays import Floats
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
@@ -19,8 +19,8 @@ from mdmcli.model.times import count_until
 _PLOTTED_TIMES = 60
 
 
-def intensities(study: Study, notes: Notes) -> Result:
-    """A row for each group, profile, interval and transition."""
+def intensities(study: PanelStudy, notes: Notes) -> Result:
+    """The result has a row for each group, profile, interval and transition."""
     options = study.options
     space = study.spec.space
     edges = study.grid if options.is_gompertz and options.breaks is None else study.edges
@@ -45,7 +45,7 @@ def intensities(study: Study, notes: Notes) -> Result:
             "--quantity coefficient."
         )
 
-    def table_of(model: Model, profile: Profile) -> pl.DataFrame:
+    def table_of(model: GroupFit, profile: Profile) -> pl.DataFrame:
         columns = _columns(study, model, profile, times)
         if profile.name and np.isnan(columns["estimate"]).any():
             text = (
@@ -62,7 +62,7 @@ def intensities(study: Study, notes: Notes) -> Result:
         if options.is_gompertz:
             smooth = np.linspace(edges[0], min(edges[-1], study.grid[-1]), _PLOTTED_TIMES)
 
-            def curve_of(model: Model, profile: Profile) -> pl.DataFrame:
+            def curve_of(model: GroupFit, profile: Profile) -> pl.DataFrame:
                 return tidy(
                     {"time": smooth}, space.pairs(), _columns(study, model, profile, smooth)
                 )
@@ -83,7 +83,7 @@ def intensities(study: Study, notes: Notes) -> Result:
     return Result(found.table, options.title, chart=chart)
 
 
-def _columns(study: Study, model: Model, profile: Profile, times: Floats) -> Columns:
+def _columns(study: PanelStudy, model: GroupFit, profile: Profile, times: Floats) -> Columns:
     """(times, transitions): an intensity that runs to 0 is 0, so that the table can be used."""
     fit = model.fit
     rows = fit.model.basis(times, np.tile(profile.terms, (len(times), 1))).T

@@ -11,7 +11,7 @@ from mdmcli.analyses.common.presentation import TOTAL
 from mdmcli.analyses.common.profiles import Profile
 from mdmcli.analyses.common.schedule import outside_of
 from mdmcli.analyses.common.tidy import blanked, tidy
-from mdmcli.analyses.panel.study import Model, Study
+from mdmcli.analyses.panel.study import GroupFit, PanelStudy
 from mdmcli.estimators.life_tables.multi_state import Endless, TooFast
 from mdmcli.estimators.panel.prediction import FitOfTransition, end_of_life
 from mdmcli.estimators.prediction import fit as prediction
@@ -35,8 +35,8 @@ _FAR = 0.5
 _NEAR = 0.05
 
 
-def predictions(study: Study, notes: Notes) -> Result:
-    """A row for each group, profile, time and state."""
+def predictions(study: PanelStudy, notes: Notes) -> Result:
+    """The result has a row for each group, profile, time and state."""
     options = study.options
     shares = options.starting_shares()
     span = _span(study)
@@ -89,8 +89,8 @@ def need_few_times(times: Floats) -> None:
         )
 
 
-def note_extrapolation_in_time(study: Study, first: float, last: float, notes: Notes) -> None:
-    """For a result that reaches from `first` to `last`."""
+def note_extrapolation_in_time(study: PanelStudy, first: float, last: float, notes: Notes) -> None:
+    """Says so if a result from `first` to `last` reaches beyond the visits."""
     low = study.visits.pairs.start.min()
     high = study.visits.pairs.end.max()
     beyond = max(low - first, last - high) / (high - low)
@@ -104,11 +104,11 @@ def note_extrapolation_in_time(study: Study, first: float, last: float, notes: N
         notes.remark(text)
 
 
-def _of_expectancies(study: Study) -> bool:
+def _of_expectancies(study: PanelStudy) -> bool:
     return study.options.quantity.name == "expectancy"
 
 
-def _span(study: Study) -> Span:
+def _span(study: PanelStudy) -> Span:
     """Without `--breaks` the model holds at any time, and a cohort may start before the data."""
     options = study.options
     if options.breaks is not None:
@@ -126,7 +126,7 @@ def _span(study: Study) -> Span:
     return Span(first, np.inf if options.end is None else options.end)
 
 
-def _default_times(study: Study, span: Span) -> Floats:
+def _default_times(study: PanelStudy, span: Span) -> Floats:
     """Expectancies where the intensities change; else round times, as far as the visits go."""
     options = study.options
     if _of_expectancies(study) and not options.is_gompertz:
@@ -138,8 +138,8 @@ def _default_times(study: Study, span: Span) -> Floats:
 
 
 def _curves(
-    study: Study,
-    models: list[Model],
+    study: PanelStudy,
+    models: list[GroupFit],
     shares: Grouped[Floats],
     span: Span,
     times: Floats,
@@ -154,7 +154,7 @@ def _curves(
         states = [*space.outcome_names(space.outcomes_within(study.visits.pairs.living)), TOTAL]
     firsts: dict[Key, Prediction] = {}
 
-    def table_of(model: Model, profile: Profile) -> pl.DataFrame:
+    def table_of(model: GroupFit, profile: Profile) -> pl.DataFrame:
         own_notes = notes.about(model.group.notes.group)
         start = model.group.part_of(shares)
         try:
@@ -172,8 +172,8 @@ def _curves(
 
 
 def _prediction(
-    study: Study,
-    model: Model,
+    study: PanelStudy,
+    model: GroupFit,
     profile: Profile,
     shares: Floats,
     span: prediction.Span,
@@ -200,7 +200,7 @@ def _prediction(
     return found
 
 
-def _hazards(model: Model, profile: Profile, span: prediction.Span) -> prediction.Hazards:
+def _hazards(model: GroupFit, profile: Profile, span: prediction.Span) -> prediction.Hazards:
     hazards = {
         transition: FitOfTransition(model.fit, transition).hazard(profile.terms, 0, span)
         for transition in range(model.pairs.space.n_transitions)
@@ -211,7 +211,7 @@ def _hazards(model: Model, profile: Profile, span: prediction.Span) -> predictio
 
 
 def _note_many_left(
-    model: Model, profile: Profile, shares: Floats, first: float, end: float, notes: Notes
+    model: GroupFit, profile: Profile, shares: Floats, first: float, end: float, notes: Notes
 ) -> None:
     space = model.pairs.space
     last_visit = model.pairs.end.max()
@@ -229,7 +229,7 @@ def _note_many_left(
         )
 
 
-def _no_table(failure: Endless | TooFast, study: Study) -> str:
+def _no_table(failure: Endless | TooFast, study: PanelStudy) -> str:
     if isinstance(failure, Endless):
         state = quoted(study.spec.space.states[failure.state])
         return (

@@ -8,7 +8,7 @@ import polars as pl
 from mdmcli.analyses.common.groups import Stacked, stacked
 from mdmcli.analyses.common.tidy import tidy
 from mdmcli.analyses.panel.predictions import need_few_times
-from mdmcli.analyses.panel.study import Model, Study
+from mdmcli.analyses.panel.study import GroupFit, PanelStudy
 from mdmcli.estimators.panel.prevalence import prevalences
 from mdmcli.model.arrays import Floats
 from mdmcli.model.errors import UsageError
@@ -23,8 +23,8 @@ _ENOUGH_AT_RISK = 0.2
 """As a share of the most that are at risk at any time."""
 
 
-def prevalence(study: Study, notes: Notes) -> Result:
-    """A row for each group, time and state."""
+def prevalence(study: PanelStudy, notes: Notes) -> Result:
+    """The result has a row for each group, time and state."""
     options = study.options
     first = _default_start(study) if options.start is None else options.start
     last = study.visits.pairs.end.max() if options.end is None else options.end
@@ -54,7 +54,7 @@ def prevalence(study: Study, notes: Notes) -> Result:
     return Result(found.table, options.title, chart=lambda: _chart(study, found))
 
 
-def _default_start(study: Study) -> float:
+def _default_start(study: PanelStudy) -> float:
     """One death among the first few to enter would shift all the observed shares."""
     pairs = study.visits.pairs
     grid = study.grid
@@ -65,7 +65,7 @@ def _default_start(study: Study) -> float:
     return start if at is None else max(min(start, at[0]), grid[0])
 
 
-def _table(model: Model, start: float, times: Floats, reach: float) -> pl.DataFrame:
+def _table(model: GroupFit, start: float, times: Floats, reach: float) -> pl.DataFrame:
     pairs = model.pairs
     found = prevalences(model.fit, pairs, model.terms, start, times, reach)
     states = pairs.space.names(~pairs.dated)
@@ -80,7 +80,7 @@ def _table(model: Model, start: float, times: Floats, reach: float) -> pl.DataFr
     return tidy({"time": times}, {"state": states}, columns)
 
 
-def _chart(study: Study, found: Stacked) -> Chart:
+def _chart(study: PanelStudy, found: Stacked) -> Chart:
     no_limits = dict.fromkeys(("lower", "upper"), pl.lit(None, pl.Float64))
     return Chart(
         "lines",

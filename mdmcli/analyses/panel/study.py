@@ -20,7 +20,7 @@ from mdmcli.analyses.common.profiles import (
     stacked_by_profile,
 )
 from mdmcli.analyses.common.size_limits import refuse_many_groups, refuse_many_small_models
-from mdmcli.analyses.panel import cautions
+from mdmcli.analyses.panel import diagnostics
 from mdmcli.estimators.panel.fit import NoMaximum, PanelFit, fit, units_of_runs
 from mdmcli.model.arrays import Floats
 from mdmcli.model.covariates import Covariates
@@ -46,8 +46,8 @@ _FARTHEST = 10
 _INTERVALS_OF_GRID = 40
 
 
-class Model(NamedTuple):
-    """One group's."""
+class GroupFit(NamedTuple):
+    """One group's pairs of visits, and the model fitted to them."""
 
     group: Group
     pairs: Pairs
@@ -59,8 +59,8 @@ class Model(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Study:
-    """What all groups share."""
+class PanelStudy:
+    """The visits, the design and the options, which all groups share."""
 
     visits: Visits
     design: Design
@@ -90,7 +90,7 @@ class Study:
         """What a figure calls its horizontal axis."""
         return "Age" if fold(self.visits.clock).startswith("age") else "Time"
 
-    def models(self, notes: Notes) -> list[Model]:
+    def models(self, notes: Notes) -> list[GroupFit]:
         """A group whose fit fails is left out, with a warning. If all do, that is an error."""
         models = {model.group.key: model for model in self._fitted(notes)}
         need_a_group(models, notes)
@@ -121,7 +121,10 @@ class Study:
         notes.fact(f"{errors}, {self.shown.limits}.")
 
     def table_by_profile(
-        self, models: list[Model], notes: Notes, table_of: Callable[[Model, Profile], pl.DataFrame]
+        self,
+        models: list[GroupFit],
+        notes: Notes,
+        table_of: Callable[[GroupFit, Profile], pl.DataFrame],
     ) -> Stacked:
         """Several profiles are stacked as if they were groups."""
         if len(self.profiles) == 1 and self.profiles[0].name:
@@ -133,7 +136,7 @@ class Study:
         }
         return stacked_by_profile(self.visits.groups.columns, tables, self.profiles, notes)
 
-    def _fitted(self, notes: Notes) -> Iterator[Model]:
+    def _fitted(self, notes: Notes) -> Iterator[GroupFit]:
         options = self.options
         for group, pairs in each_group(self.visits.by_group(), notes):
             terms = self.design.matrix(pairs.row)
@@ -143,21 +146,21 @@ class Study:
                     pairs, terms, options.inner_breaks, gompertz=options.is_gompertz, task=task
                 )
             except NoMaximum as failure:
-                text = cautions.no_maximum(failure, pairs, self.visits.locate)
+                text = diagnostics.no_maximum(failure, pairs, self.visits.locate)
                 if not group.columns:
                     raise DataError("\n".join([*notes.reasons, text])) from None
                 group.notes.warn(f"{text} The result leaves this group out.", "no-fit")
                 continue
-            cautions.note_estimates(found, pairs, self.design, self.edges, group.notes)
+            diagnostics.note_estimates(found, pairs, self.design, self.edges, group.notes)
             for profile in self.profiles if options.profiles else ():
                 note_extrapolation(profile, self.design, pairs.row, group.notes)
             df = degrees_for_test(units_of_runs(pairs), group.notes)
             if df == 0:
                 found = replace(found, covariance=np.full_like(found.covariance, np.nan))
-            yield Model(group, pairs, terms, found, df or np.inf)
+            yield GroupFit(group, pairs, terms, found, df or np.inf)
 
 
-def study_of(visits: Visits, options: Options, spec: Spec, notes: Notes) -> Study:
+def study_of(visits: Visits, options: Options, spec: Spec, notes: Notes) -> PanelStudy:
     """Leaves out the time outside `--breaks`, and finds the terms and the profiles."""
     refuse_many_groups(visits.groups)
     refuse_many_small_models(visits.groups, visits.pairs.people, most=_MOST_SMALL_MODELS)
@@ -166,9 +169,9 @@ def study_of(visits: Visits, options: Options, spec: Spec, notes: Notes) -> Stud
         visits = replace(visits, pairs=_within(visits, options.breaks, notes))
     design = Design.make(visits.covariates or Covariates((), ()), visits.pairs.row)
     _refuse_large_model(design, options, spec)
-    cautions.note_outliers(visits, notes)
+    diagnostics.note_outliers(visits, notes)
     profiles = find_profiles(options.profiles, design, Groups(), spec)
-    return Study(visits, design, profiles or [_typical(design, visits.pairs)], options, spec)
+    return PanelStudy(visits, design, profiles or [_typical(design, visits.pairs)], options, spec)
 
 
 def _within(visits: Visits, breaks: Floats, notes: Notes) -> Pairs:
@@ -196,7 +199,7 @@ def _within(visits: Visits, breaks: Floats, notes: Notes) -> Pairs:
 
 
 def _typical(design: Design, pairs: Pairs) -> Profile:
-    """At the reference levels, and near the mean of each number."""
+    """The profile at the reference levels, and near the mean of each number."""
     values = []
     texts = []
     for place, column in enumerate(design.covariates.columns):

@@ -25,7 +25,7 @@ from mdmcli.analyses.regress import (
     fine_gray,
     poisson,
     predictions,
-    verdicts,
+    tests,
 )
 from mdmcli.analyses.regress.models import Models
 from mdmcli.inputs.request import Data
@@ -74,14 +74,14 @@ QUANTITIES = by_name(
         "test",
         "Does a covariate matter at all? Wald's test of each, and a test of all together.",
         options=("transition", "variance"),
-        run=verdicts.effect_tests,
+        run=tests.effect_tests,
         title="tests of the covariates",
     ),
     Quantity(
         "proportionality",
         "Does a hazard ratio stay the same over time? Grambsch and Therneau's test.",
         options=("transition",),
-        run=verdicts.proportionality_tests,
+        run=tests.proportionality_tests,
         title="tests of proportional hazards",
         reasons={"variance": "which is a score test of the model"},
     ),

@@ -20,13 +20,13 @@ from mdmcli.analyses.regress.models import (
     note_no_events,
     without_reference,
 )
-from mdmcli.analyses.regress.studies import (
+from mdmcli.analyses.regress.samples import (
     AtRisk,
-    Study,
+    Modelled,
     each_at_risk,
     event_times,
     most_plotted,
-    read_study,
+    read_modelled,
     ticks_at,
 )
 from mdmcli.estimators.numerics.tails import student_quantile
@@ -46,10 +46,10 @@ _COLUMNS = ("estimate", "se", "lower", "upper")
 
 
 def cumulative_coefficients(files: Files, events: Data, options: Options, notes: Notes) -> Result:
-    """A row for each transition, time and term."""
+    """The result has a row for each transition, time and term."""
     schedule = Schedule.parse(options.at)
-    study = read_study(files, events, options, notes, window=options.window)
-    episodes, design = study
+    modelled = read_modelled(files, events, options, notes, window=options.window)
+    episodes, design = modelled
     window = options.window
     errors = "Robust" if options.robust else "Martingale"
     notes.fact(f"{errors} standard errors, {options.limits}.")
@@ -58,33 +58,33 @@ def cumulative_coefficients(files: Files, events: Data, options: Options, notes:
         "that hazard at the reference levels and with each numeric covariate at 0."
     )
     moves = event_times(episodes, options.transitions)
-    schedule = schedule.over(window.first(episodes), _last(study, options), moves.__len__, notes)
-    _refuse_long_table(study, schedule, len(moves), options)
+    schedule = schedule.over(window.first(episodes), _last(modelled, options), moves.__len__, notes)
+    _refuse_long_table(modelled, schedule, len(moves), options)
 
     tables = Tables(episodes.groups.columns)
     sections = []
     for at_risk in each_at_risk(episodes, options, notes):
         own = event_times(at_risk.stays, [at_risk.transition])
-        last = own[-1] if len(own) else _last(study, options)
+        last = own[-1] if len(own) else _last(modelled, options)
         times = schedule.times(own.copy, last)
         if schedule.given is None:
             refuse_many_times(times, _most_times(at_risk, design, options), "Robust variances")
-        table = _table(at_risk, study, times, options, is_chosen=schedule.given is not None)
+        table = _table(at_risk, modelled, times, options, is_chosen=schedule.given is not None)
         tables.add(at_risk.group, table)
-        census = at_risk.census(design)
-        heading = caption(at_risk.group, episodes.space, at_risk.transition, census)
+        headcount = at_risk.headcount(design)
+        heading = caption(at_risk.group, episodes.space, at_risk.transition, headcount)
         sections.append((heading, _by_term(table, design)))
     return Result(
         tables.stacked(notes).table,
         options.title,
         sections=sections,
         headings={"estimate": "cumulative coefficient"},
-        chart=lambda: _chart(study, options),
+        chart=lambda: _chart(modelled, options),
     )
 
 
-def _last(study: Study, options: Options) -> float:
-    return study.episodes.last_time if options.window.end is None else options.window.end
+def _last(modelled: Modelled, options: Options) -> float:
+    return modelled.episodes.last_time if options.window.end is None else options.window.end
 
 
 def _most_times(at_risk: AtRisk, design: Design, options: Options) -> int:
@@ -92,30 +92,32 @@ def _most_times(at_risk: AtRisk, design: Design, options: Options) -> int:
     return most_robust_times(len(at_risk.stays) if options.robust else 0, 1 + len(design.terms))
 
 
-def _refuse_long_table(study: Study, schedule: Schedule, n_events: int, options: Options) -> None:
-    n_terms = 1 + len(study.design.terms)
+def _refuse_long_table(
+    modelled: Modelled, schedule: Schedule, n_events: int, options: Options
+) -> None:
+    n_terms = 1 + len(modelled.design.terms)
     if schedule.given is not None:
         n_curves = n_terms * len(options.transitions)
-        refuse_long_table(len(study.episodes.groups.keys), len(schedule.given), n_curves)
+        refuse_long_table(len(modelled.episodes.groups.keys), len(schedule.given), n_curves)
     elif schedule.round is None:
         refuse_long_table(1, n_events, n_terms)
 
 
 def _table(
-    at_risk: AtRisk, study: Study, times: Floats, options: Options, *, is_chosen: bool
+    at_risk: AtRisk, modelled: Modelled, times: Floats, options: Options, *, is_chosen: bool
 ) -> pl.DataFrame:
     """Times that the user has not chosen stop where the estimates do."""
-    episodes, design = study
+    episodes, design = modelled
     notes = at_risk.notes
-    census = at_risk.census(design)
+    headcount = at_risk.headcount(design)
     labels = labelled(episodes.space, at_risk.transition, _names(design))
-    if note_no_events(census, notes):
+    if note_no_events(headcount, notes):
         return tidy({"time": times}, labels, dict.fromkeys(_COLUMNS, np.nan))
 
     fit = additive.fit(at_risk.sample(design), ticks_at(episodes, times), robust=options.robust)
-    everyone = np.ones(len(census.rows))
-    unanchored = without_reference(census, everyone, "has nobody at risk", notes)
-    note_aliased(census, fit.aliased & ~unanchored, notes)
+    everyone = np.ones(len(headcount.rows))
+    unanchored = without_reference(headcount, everyone, "has nobody at risk", notes)
+    note_aliased(headcount, fit.aliased & ~unanchored, notes)
     blank = np.append(unanchored.any(), unanchored)
     estimate = np.where(blank, np.nan, fit.estimate)
     df = at_risk.degrees_of_freedom(robust=options.robust)
@@ -180,22 +182,22 @@ def _names(design: Design) -> list[str]:
 
 
 def _by_term(table: pl.DataFrame, design: Design) -> pl.DataFrame:
-    """For the eye, which follows one term through time."""
+    """The table is sorted for reading, so that the eye can follow one term through time."""
     place = np.arange(table.height) % (1 + len(design.terms))
     captions = {term.name: design.caption(term.factors) for term in design.terms}
     in_order = table[np.argsort(place, kind="stable")]
     return in_order.select(pl.col("term").replace(captions), "time", *_COLUMNS)
 
 
-def _chart(study: Study, options: Options) -> Chart:
-    episodes = study.episodes
+def _chart(modelled: Modelled, options: Options) -> Chart:
+    episodes = modelled.episodes
     tables = Tables(episodes.groups.columns)
     first = options.window.first(episodes)
     for at_risk in each_at_risk(episodes, options, Notes()):
         own = event_times(at_risk.stays, [at_risk.transition])
-        most = most_plotted(_most_times(at_risk, study.design, options))
+        most = most_plotted(_most_times(at_risk, modelled.design, options))
         times = plotted_times(own, first, own[-1] if len(own) else first, most)
-        tables.add(at_risk.group, _table(at_risk, study, times, options, is_chosen=False))
+        tables.add(at_risk.group, _table(at_risk, modelled, times, options, is_chosen=False))
     found = tables.stacked(Notes())
     return Chart(
         "steps",

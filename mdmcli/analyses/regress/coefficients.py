@@ -43,7 +43,7 @@ class _Line(NamedTuple):
 
 
 def coefficients(files: Files, events: Data, options: Options, notes: Notes) -> Result:
-    """A row for each transition and term."""
+    """The result has a row for each transition and term."""
     models = options.models(files, events, notes, options.window)
     tables = Tables(models.by.columns)
     forest = Tables(models.by.columns)
@@ -80,7 +80,7 @@ def term_columns(model: Model, blank: Bools, options: Options) -> Columns:
     columns = with_limits(estimate, model.coefficients.se, model.df, options.confidence.level)
     beyond = np.isinf(columns["ratio_upper"]) | (columns["ratio_lower"] == 0)
     if beyond.any():
-        names = listed(term.name for term, far in zip(model.census.design.terms, beyond) if far)
+        names = listed(term.name for term, far in zip(model.headcount.design.terms, beyond) if far)
         model.notes.remark(
             f"One unit of {names} is so large a step that its ratio, or a limit, is too extreme "
             "to write, and is blank. Multiply the column by a power of ten under `derive` in the "
@@ -92,7 +92,7 @@ def term_columns(model: Model, blank: Bools, options: Options) -> Columns:
 
 def for_the_eye(model: Model, columns: Columns) -> pl.DataFrame:
     """The ratios first, with the reference levels, and with each level's people and events."""
-    design = model.census.design
+    design = model.headcount.design
     return term_table(design, columns, _counts_by_level(model, _lines(design)))
 
 
@@ -172,14 +172,14 @@ def _lines(design: Design) -> list[_Line]:
 
 
 def _counts_by_level(model: Model, lines: list[_Line]) -> Columns:
-    census = model.census
+    headcount = model.headcount
     columns = {line.level.column for line in lines if line.level}
     if not columns:
         return {}
-    counters = {"events": census.events_by_level}
-    if census.stays is not None:
-        _, people = census.stays.noun
-        counters = {people: census.people_by_level} | counters
+    counters = {"events": headcount.events_by_level}
+    if headcount.stays is not None:
+        _, people = headcount.stays.noun
+        counters = {people: headcount.people_by_level} | counters
     values = {}
     for name, count in counters.items():
         counts = {column: count(column) for column in columns}
@@ -197,7 +197,9 @@ def _baseline_columns(model: Model, options: Options) -> Columns:
     assert model.baseline is not None
     log_rate = model.baseline.log_rate + np.log(options.per or 1)
     blank = np.full(len(log_rate), np.nan)
-    if empty_references(model.census, model.census.events):  # the rates would be another level's
+    if empty_references(
+        model.headcount, model.headcount.events
+    ):  # the rates would be another level's
         log_rate = blank
     return with_limits(log_rate, model.baseline.se, model.df, options.confidence.level) | {
         "z": blank,

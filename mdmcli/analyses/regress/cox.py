@@ -8,10 +8,10 @@ import numpy as np
 
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.regress.models import Model, Models
-from mdmcli.analyses.regress.studies import AtRisk, read_study
+from mdmcli.analyses.regress.samples import AtRisk, read_modelled
 from mdmcli.estimators.regression import cox
-from mdmcli.estimators.regression.coefficients import Coefficients
-from mdmcli.estimators.regression.exact import tied_slots
+from mdmcli.estimators.regression.likelihood.coefficients import Coefficients
+from mdmcli.estimators.regression.likelihood.exact import tied_slots
 from mdmcli.estimators.regression.sample import Sample, slots_of
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import divide, sum_by
@@ -27,25 +27,25 @@ _MOST_IN_TIED_SETS = 5_000_000
 
 
 def cox_models(files: Files, events: Data, options: Options, notes: Notes) -> Models:
-    """One for each group and transition."""
-    study = read_study(files, events, options, notes, window=options.window)
-    ties = options.ties or _default_ties(study.episodes, options)
+    """Reads the histories, and gives Cox's model for each group and transition."""
+    modelled = read_modelled(files, events, options, notes, window=options.window)
+    ties = options.ties or _default_ties(modelled.episodes, options)
     if ties == "exact":
-        _refuse_unfit_for_exact(study.episodes)
+        _refuse_unfit_for_exact(modelled.episodes)
         notes.fact("Ties are exact: the likelihood is conditional on the events at each time.")
     else:
         notes.fact(f"{ties.capitalize()}'s rule for ties.")
 
     def model_of(at_risk: AtRisk) -> Model:
-        sample = at_risk.sample(study.design)
+        sample = at_risk.sample(modelled.design)
         if ties == "exact":
             _refuse_large_exact(sample)
         fit = cox.fit(sample, ties=ties, robust=options.robust)
         if ties == "breslow":
             note_heavy_ties(at_risk, fit.coefficients, "Leave out --ties breslow")
-        return at_risk.model(study.design, fit.coefficients, fit, robust=options.robust)
+        return at_risk.model(modelled.design, fit.coefficients, fit, robust=options.robust)
 
-    return study.models(options.transitions, model_of)
+    return modelled.models(options.transitions, model_of)
 
 
 def _default_ties(episodes: Episodes, options: Options) -> str:

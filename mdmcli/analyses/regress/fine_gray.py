@@ -10,7 +10,7 @@ import numpy as np
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.regress.cox import note_heavy_ties
 from mdmcli.analyses.regress.models import Model, Models
-from mdmcli.analyses.regress.studies import AtRisk, Study, read_study
+from mdmcli.analyses.regress.samples import AtRisk, Modelled, read_modelled
 from mdmcli.estimators.regression import fine_gray
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import changes, last_of_runs, previous
@@ -26,15 +26,15 @@ if TYPE_CHECKING:
 
 
 def fine_gray_models(files: Files, events: Data, options: Options, notes: Notes) -> Models:
-    """One for each group and each transition that allows it."""
-    study = read_study(files, events, options, notes, window=options.window)
-    episodes = _joined(study.episodes, study.design)
+    """Reads the histories, and gives a model for each group and each transition that allows one."""
+    modelled = read_modelled(files, events, options, notes, window=options.window)
+    episodes = _joined(modelled.episodes, modelled.design)
     transitions = _allowed_transitions(episodes, options, notes)
     notes.fact("Censoring is taken not to depend on the covariates. Breslow's rule for ties.")
 
     def model_of(at_risk: AtRisk) -> Model:
         competing = (at_risk.stays.target != NO_MOVE) & ~at_risk.event
-        fit = fine_gray.fit(at_risk.sample(study.design), competing)
+        fit = fine_gray.fit(at_risk.sample(modelled.design), competing)
         note_heavy_ties(at_risk, fit.coefficients, "Use --method cox")
         if fit.pooled_censoring:
             at_risk.group.notes.remark(
@@ -42,9 +42,9 @@ def fine_gray_models(files: Files, events: Data, options: Options, notes: Notes)
                 "is taken to be the same in all.",
                 "censoring in strata",
             )
-        return at_risk.model(study.design, fit.coefficients, fit, robust=True)
+        return at_risk.model(modelled.design, fit.coefficients, fit, robust=True)
 
-    return Study(episodes, study.design).models(transitions, model_of)
+    return Modelled(episodes, modelled.design).models(transitions, model_of)
 
 
 def _allowed_transitions(episodes: Episodes, options: Options, notes: Notes) -> list[int]:

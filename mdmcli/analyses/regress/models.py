@@ -11,7 +11,7 @@ import polars as pl
 
 from mdmcli.analyses.common.groups import Group, Stacked, stacked
 from mdmcli.estimators.prediction.fit import Fit
-from mdmcli.estimators.regression.coefficients import Coefficients
+from mdmcli.estimators.regression.likelihood.coefficients import Coefficients
 from mdmcli.model.arrays import Bools, Floats, Ints, sum_by
 from mdmcli.model.design import Design, Factor, Term
 from mdmcli.model.episodes import Episodes
@@ -24,7 +24,7 @@ _FEWEST_EVENTS_A_TERM = 5
 
 
 @dataclass(frozen=True)
-class Census:
+class Headcount:
     """Who is in a model, in all and by level. Weights do not count here."""
 
     design: Design
@@ -83,7 +83,7 @@ class Model:
     group: Group
     space: StateSpace
     transition: int
-    census: Census
+    headcount: Headcount
     coefficients: Coefficients
     fit: Fit
     df: float
@@ -97,19 +97,19 @@ class Model:
     @property
     def caption(self) -> str:
         """`sex=male, from alive to dead: 79 people, 29 events.`"""
-        text = caption(self.group, self.space, self.transition, self.census)
+        text = caption(self.group, self.space, self.transition, self.headcount)
         return f"{text} {self.goodness}".strip()
 
 
-def caption(group: Group, space: StateSpace, transition: int, census: Census) -> str:
+def caption(group: Group, space: StateSpace, transition: int, headcount: Headcount) -> str:
     """The line above the table of one model."""
     source = space.states[space.sources[transition]]
     target = space.ends[space.targets[transition]]
     what = f"in {source}, {target}" if space.repeats[transition] else f"from {source} to {target}"
     name = f"{group.notes.group}, {what}" if group.notes.group else what[0].upper() + what[1:]
-    stays = census.stays
+    stays = headcount.stays
     people = "" if stays is None else f"{counted(stays.people, *stays.noun)}, "
-    return f"{name}: {people}{counted(census.events.sum(), 'event')}."
+    return f"{name}: {people}{counted(headcount.events.sum(), 'event')}."
 
 
 class GroupModels(NamedTuple):
@@ -162,11 +162,11 @@ def labelled(space: StateSpace, transition: int, terms: list[str]) -> dict[str, 
     return space.pairs(np.full(len(terms), transition)) | {"term": terms}
 
 
-def note_no_events(census: Census, notes: Notes) -> bool:
+def note_no_events(headcount: Headcount, notes: Notes) -> bool:
     """Whether there are none, in which case there is a warning."""
-    if census.events.any():
+    if headcount.events.any():
         return False
-    reason = "There are no events" if len(census.rows) else "Nobody is at risk"
+    reason = "There are no events" if len(headcount.rows) else "Nobody is at risk"
     notes.warn(
         f"{reason}, so this model cannot be fitted, and its rows are blank. To leave it out, "
         "choose the others with --transition or --where.",
@@ -178,22 +178,22 @@ def note_no_events(census: Census, notes: Notes) -> bool:
 def blank_terms(model: Model) -> Bools:
     """(terms,): those that have no estimate, each with a warning that says why."""
     found = model.coefficients
-    census = model.census
+    headcount = model.headcount
     notes = model.notes
     everything = np.ones(len(found.estimate), bool)
-    if note_no_events(census, notes):
+    if note_no_events(headcount, notes):
         return everything
     if not found.converged:
         notes.warn(
-            f"The fit does not converge, so the rows of {_names(census.design, everything)} are "
+            f"The fit does not converge, so the rows of {_names(headcount.design, everything)} are "
             "blank. Name fewer covariates, or pool rare levels.",
             "no-fit",
         )
         return everything
 
-    unanchored = without_reference(census, census.events, "has no events", notes)
-    note_aliased(census, found.aliased & ~unanchored, notes)
-    _note_infinite(census, (found.infinite != 0) & ~unanchored, notes)
+    unanchored = without_reference(headcount, headcount.events, "has no events", notes)
+    note_aliased(headcount, found.aliased & ~unanchored, notes)
+    _note_infinite(headcount, (found.infinite != 0) & ~unanchored, notes)
     blank = unanchored | np.isnan(found.estimate)
     n_terms = int((~found.aliased).sum())
     if found.events < _FEWEST_EVENTS_A_TERM * n_terms and not blank.all():
@@ -207,30 +207,30 @@ def blank_terms(model: Model) -> Bools:
     return blank
 
 
-def empty_references(census: Census, amounts: Floats) -> list[Factor]:
-    """The reference levels whose `amounts`, one for each row of the census, are all 0."""
-    design = census.design
+def empty_references(headcount: Headcount, amounts: Floats) -> list[Factor]:
+    """The reference levels whose `amounts`, one for each row of the headcount, are all 0."""
+    design = headcount.design
     references = [
         Factor(column, design.reference(column))
         for column, levels in enumerate(design.levels)
         if len(levels) > 1
     ]
-    return [one for one in references if not amounts[census.having((one,))].any()]
+    return [one for one in references if not amounts[headcount.having((one,))].any()]
 
 
-def without_reference(census: Census, amounts: Floats, lack: str, notes: Notes) -> Bools:
+def without_reference(headcount: Headcount, amounts: Floats, lack: str, notes: Notes) -> Bools:
     """(terms,): those that compare with a reference level whose `amounts` are all 0.
 
     A fit may give them numbers, but those would be against some other level.
     """
-    design = census.design
+    design = headcount.design
     marks = np.zeros(len(design.terms), bool)
-    for reference in empty_references(census, amounts):
+    for reference in empty_references(headcount, amounts):
         column = reference.column
         resting = design.resting_on(reference)
         if resting.any():
             marks |= resting
-            fullest = Factor(column, int(np.bincount(census.values(column), amounts).argmax()))
+            fullest = Factor(column, int(np.bincount(headcount.values(column), amounts).argmax()))
             notes.warn(
                 f"The reference level {design.name(reference)} {lack}, so nothing can be compared "
                 f"with it, and the result for {_names(design, resting)} is blank. Give --against "
@@ -240,14 +240,14 @@ def without_reference(census: Census, amounts: Floats, lack: str, notes: Notes) 
     return marks
 
 
-def note_aliased(census: Census, aliased: Bools, notes: Notes) -> None:
+def note_aliased(headcount: Headcount, aliased: Bools, notes: Notes) -> None:
     """Warns of the terms that the data cannot tell from the baseline or from other terms."""
-    design = census.design
+    design = headcount.design
     absent, constant, determined = [], [], []
     for term in _marked(design, aliased):
-        if not census.having(term.factors).any():
+        if not headcount.having(term.factors).any():
             absent.append(quoted(term.name))
-        elif all(np.ptp(census.values(column)) == 0 for column in term.effect):
+        elif all(np.ptp(headcount.values(column)) == 0 for column in term.effect):
             constant.append(quoted(design.covariates.name(term.effect)))
         else:
             determined.append(quoted(term.name))
@@ -272,11 +272,11 @@ def note_aliased(census: Census, aliased: Bools, notes: Notes) -> None:
         )
 
 
-def _note_infinite(census: Census, infinite: Bools, notes: Notes) -> None:
+def _note_infinite(headcount: Headcount, infinite: Bools, notes: Notes) -> None:
     eventless: list[str] = []
     separating: list[str] = []
-    for term in _marked(census.design, infinite):
-        has_events = census.events[census.having(term.factors)].any()
+    for term in _marked(headcount.design, infinite):
+        has_events = headcount.events[headcount.having(term.factors)].any()
         (separating if has_events else eventless).append(quoted(term.name))
     if eventless:
         notes.warn(

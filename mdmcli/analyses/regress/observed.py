@@ -17,7 +17,7 @@ from mdmcli.analyses.common.size_limits import refuse_many_states
 from mdmcli.analyses.common.tidy import Columns, blanked, only, ready_made, tidy
 from mdmcli.analyses.common.window import Window
 from mdmcli.analyses.regress.models import Models
-from mdmcli.analyses.regress.studies import event_times
+from mdmcli.analyses.regress.samples import event_times
 from mdmcli.estimators.curves.chain import Chain, Start
 from mdmcli.estimators.prediction.fit import Span
 from mdmcli.model.arrays import Floats
@@ -88,13 +88,13 @@ class Observed:
         return True
 
     def event_times(self) -> Floats:
-        """Those of the modelled transitions, within the window."""
+        """The times of the modelled transitions' events, within the window."""
         assert self.episodes is not None
         moves = self.episodes.take(self.window.moves(self.episodes))
         return event_times(moves, self.models.transitions)
 
     def span(self, times: Floats) -> Span:
-        """As the fits take it."""
+        """The start, the clock and these times, as the fits take them."""
         if self.episodes is None:
             return Span(self.first, times)
         return Span(self.first, times, self.episodes.times, self.window.first_tick(self.episodes))

@@ -14,14 +14,14 @@ from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import Group, each_group
 from mdmcli.analyses.common.size_limits import refuse_many_groups
 from mdmcli.analyses.common.window import Window
-from mdmcli.analyses.regress.models import Baseline, Census, GroupModels, Model, Models
-from mdmcli.analyses.regress.studies import (
+from mdmcli.analyses.regress.models import Baseline, GroupModels, Headcount, Model, Models
+from mdmcli.analyses.regress.samples import (
     MOST_NUMBERS,
     AtRisk,
-    Study,
+    Modelled,
     note_strata,
     notes_on,
-    read_study,
+    read_modelled,
     refuse_large_models,
 )
 from mdmcli.estimators.numerics.tails import chi_square_tail
@@ -63,7 +63,7 @@ class _Baselines(NamedTuple):
 
 
 def poisson_models(files: Files, events: Data, options: Options, notes: Notes) -> Models:
-    """One for each group and transition."""
+    """Reads histories or counts, and gives a Poisson model for each group and transition."""
     breaks = None if options.breaks is None else parse_breaks(options.breaks)
     traits = [*options.formula.covariates, *options.strata]
     table, contents = files.open_any(events, notes, dated=False, traits=traits)
@@ -76,7 +76,7 @@ def _models_of_histories(
     files: Files, table: Table, given: Floats | None, options: Options, notes: Notes
 ) -> Models:
     breaks_of_baseline = np.array([-np.inf, np.inf]) if given is None else given
-    episodes, design = read_study(
+    episodes, design = read_modelled(
         files, table, options, notes, window=Window(), breaks=breaks_of_baseline
     )
     window = options.window
@@ -93,7 +93,7 @@ def _models_of_histories(
     def model_of(at_risk: AtRisk) -> Model:
         return _model_of_stays(at_risk, design, breaks, options)
 
-    return Study(episodes, design).models(options.transitions, model_of)._replace(breaks=breaks)
+    return Modelled(episodes, design).models(options.transitions, model_of)._replace(breaks=breaks)
 
 
 def _refuse_many_intervals(breaks: Floats, options: Options) -> None:
@@ -138,7 +138,7 @@ def _model_of_stays(at_risk: AtRisk, design: Design, breaks: Floats, options: Op
     baselines = _baselines(pieces.cell, names, stays.strata.take(stay))
     # Without ids each stay is a person, and not the one with its number in another state.
     person = np.arange(len(stays)) * stays.space.n_states + stays.source
-    cells = poisson.Cells(
+    cells = poisson.PoissonCells(
         events=events,
         exposure=pieces.end - pieces.start,
         interval=baselines.of_cell,
@@ -160,7 +160,7 @@ def _model_of_stays(at_risk: AtRisk, design: Design, breaks: Floats, options: Op
         group=at_risk.group,
         space=stays.space,
         transition=at_risk.transition,
-        census=Census(design, used.stays.row, events_of_stay[inside], used.stays),
+        headcount=Headcount(design, used.stays.row, events_of_stay[inside], used.stays),
         coefficients=fit.coefficients,
         fit=poisson.PiecewiseRates(fit, breaks, baselines.codes),
         df=used.degrees_of_freedom(robust=options.robust),
@@ -203,7 +203,7 @@ def _models_of_counts(
         own_notes = notes_on(group, space.label(transition))
         baselines = _baselines(interval[own], names, cells.strata.take(cells.row[own]))
         rows = cells.row[own]
-        data = poisson.Cells(
+        data = poisson.PoissonCells(
             count[own, transition],
             exposure[own, transition],
             baselines.of_cell,
@@ -214,7 +214,7 @@ def _models_of_counts(
             group=group,
             space=space,
             transition=transition,
-            census=Census(design, rows, data.events, stays=None),
+            headcount=Headcount(design, rows, data.events, stays=None),
             coefficients=fit.coefficients,
             fit=poisson.PiecewiseRates(fit, breaks, baselines.codes),
             df=_df_of_counts(fit, own_notes) if options.robust else np.inf,
@@ -280,7 +280,7 @@ def _baselines(interval: Ints, intervals: list[str], strata: Groups) -> _Baselin
 
 
 def _baseline(
-    fit: poisson.PoissonFit, cells: poisson.Cells, names: list[str], notes: Notes
+    fit: poisson.PoissonFit, cells: poisson.PoissonCells, names: list[str], notes: Notes
 ) -> Baseline:
     frequency = 1.0 if cells.count is None else cells.count
     events = sum_by(cells.interval, frequency * cells.events, len(names))

@@ -27,7 +27,7 @@ from mdmcli.analyses.common.tidy import Columns
 from mdmcli.analyses.common.window import Window
 from mdmcli.analyses.regress.models import GroupModels, Model, Models, blank_terms
 from mdmcli.analyses.regress.observed import Observed, note_counted, starting_state
-from mdmcli.analyses.regress.studies import most_plotted
+from mdmcli.analyses.regress.samples import most_plotted
 from mdmcli.estimators.prediction.errors import Prediction
 from mdmcli.estimators.prediction.fit import Hazard, Hazards, Span, Unknown
 from mdmcli.estimators.prediction.hazards import cumulative_hazards, cumulative_incidences
@@ -70,7 +70,7 @@ class Predicted:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """Those that name a curve."""
+        """The columns that name a curve."""
         return ("from", "to") if self.curve is kinds.HAZARD else ("state",)
 
     def __call__(self, files: Files, events: Data, options: Options, notes: Notes) -> Result:
@@ -85,7 +85,7 @@ INCIDENCE = Predicted(cumulative_incidences, kinds.PROBABILITY, is_by_transition
 
 @dataclass(frozen=True)
 class _Task:
-    """What is the same for all groups."""
+    """What a call's predictions need, and is the same for all groups."""
 
     predicted: Predicted
     models: Models
@@ -189,7 +189,7 @@ def _tables(task: _Task, of_group: GroupModels) -> dict[str, pl.DataFrame]:
     """One group's curves for each profile that has anybody to go by."""
     notes = of_group.group.notes
     models = [_with_notes(model) for model in of_group.models]
-    rows = np.concatenate([model.census.rows for model in models])
+    rows = np.concatenate([model.headcount.rows for model in models])
     everyone = Observed(task.models, of_group.episodes, task.settings.window)
     tables = {}
     first = None
@@ -214,7 +214,7 @@ def _tables(task: _Task, of_group: GroupModels) -> dict[str, pl.DataFrame]:
 
 
 def _with_notes(model: Model) -> Model:
-    if model.census.events.any():
+    if model.headcount.events.any():
         blank_terms(model)
     else:
         model.notes.remark(
@@ -247,7 +247,7 @@ def _times(task: _Task, observed: Observed, models: Sequence[Model]) -> Floats:
 def _most_times(task: _Task, models: Sequence[Model]) -> int:
     """Robust variances and contrasts cost a pass over the data for each value that is reported."""
     takes_passes = task.options.robust or task.shown.contrast is not None
-    n_rows = sum(len(model.census.rows) for model in models) if takes_passes else 0
+    n_rows = sum(len(model.headcount.rows) for model in models) if takes_passes else 0
     n_values = 1 if task.predicted.is_by_transition else len(task.models.space.outcomes)
     return most_robust_times(n_rows, len(task.shown.profiles) * n_values)
 

@@ -96,16 +96,18 @@ def derivatives(moves: Moves, amounts: Floats, before: Floats, after: Floats) ->
     return Derivatives(forward, second)
 
 
-def backward_slopes(moves: Moves, amounts: Floats, after: Floats) -> Floats:
+def backward_gradient(moves: Moves, amounts: Floats, after: Floats) -> Floats:
     """(transitions, states, steps): the derivatives of exp(A)·b by the amounts."""
     found = np.empty((len(amounts), *after.shape))
     for steps, halvings in _chunks(moves, amounts):
         series = _Series(moves, amounts.take(steps, axis=1) / 2**halvings)
         b = after.take(steps, axis=1)
         if halvings:
-            found[..., steps] = np.einsum("kijn,jn->kin", _Squared(series, halvings).slopes[-1], b)
+            found[..., steps] = np.einsum(
+                "kijn,jn->kin", _Squared(series, halvings).gradient[-1], b
+            )
         else:
-            found[..., steps] = series.backward_slopes(b)
+            found[..., steps] = series.backward_gradient(b)
     return found
 
 
@@ -156,21 +158,21 @@ class _Series:
             total += self.identity
         return total * self.factor
 
-    def slopes_at_terms(self, before: Floats) -> Floats:
+    def gradient_at_terms(self, before: Floats) -> Floats:
         """(terms + 1, transitions, states, steps): ∂y_(m−1) = (∂y_m·B + y_m·D)/m."""
-        slopes = np.empty((self.n_terms + 1, len(self.moves.sources), *before.shape))
-        slopes[-1] = 0
+        gradient = np.empty((self.n_terms + 1, len(self.moves.sources), *before.shape))
+        gradient[-1] = 0
         by_direction = self.moves.directions.transpose(0, 2, 1).reshape(-1, len(before))
         y = before
         for term in range(self.n_terms, 0, -1):
             shifted = self.shifted * (1 / term)
-            np.einsum("kin,ijn->kjn", slopes[term], shifted, out=slopes[term - 1])
-            slopes[term - 1] += (by_direction / term @ y).reshape(slopes.shape[1:])
+            np.einsum("kin,ijn->kjn", gradient[term], shifted, out=gradient[term - 1])
+            gradient[term - 1] += (by_direction / term @ y).reshape(gradient.shape[1:])
             y = before + np.einsum("in,ijn->jn", y, shifted)
-        return slopes
+        return gradient
 
-    def second(self, slopes: Floats, after: Floats) -> Floats:
-        """(transitions, transitions, steps), from `slopes_at_terms`.
+    def second(self, gradient: Floats, after: Floats) -> Floats:
+        """(transitions, transitions, steps), from `gradient_at_terms`.
 
         A change in y_(m−1) reaches y₀·b through β_(m−1) = Bᵐ⁻¹b/(m − 1)!. So the second derivative
         by a_k and a_l is Σ_m ∂_k y_m·D_l·β_(m−1)/m, plus the same with k and l exchanged.
@@ -183,24 +185,24 @@ class _Series:
         gains = self.moves.changes @ reach
         half = np.empty((len(self.moves.sources), *gains.shape[1:]))
         for move, source in enumerate(self.moves.sources):
-            np.einsum("mkn,mn->kn", slopes[1:, :, source], gains[:, move], out=half[move])
+            np.einsum("mkn,mn->kn", gradient[1:, :, source], gains[:, move], out=half[move])
         return (half + half.transpose(1, 0, 2)) * self.factor
 
     def both(self, before: Floats, after: Floats) -> Derivatives:
-        slopes = self.slopes_at_terms(before)
-        return Derivatives(slopes[0] * self.factor, self.second(slopes, after))
+        gradient = self.gradient_at_terms(before)
+        return Derivatives(gradient[0] * self.factor, self.second(gradient, after))
 
-    def backward_slopes(self, after: Floats) -> Floats:
+    def backward_gradient(self, after: Floats) -> Floats:
         """(transitions, states, steps): the same recursion, on a column."""
-        slopes = np.zeros((len(self.moves.sources), *after.shape))
+        gradient = np.zeros((len(self.moves.sources), *after.shape))
         by_direction = self.moves.directions.reshape(-1, len(after))
         y = after
         for term in range(self.n_terms, 0, -1):
             shifted = self.shifted * (1 / term)
-            slopes = np.einsum("ijn,kjn->kin", shifted, slopes)
-            slopes += (by_direction / term @ y).reshape(slopes.shape)
+            gradient = np.einsum("ijn,kjn->kin", shifted, gradient)
+            gradient += (by_direction / term @ y).reshape(gradient.shape)
             y = after + np.einsum("ijn,jn->in", shifted, y)
-        return slopes * self.factor
+        return gradient * self.factor
 
 
 def _terms_needed(shift: float) -> int:
@@ -214,37 +216,39 @@ def _terms_needed(shift: float) -> int:
 
 
 class _Squared:
-    """exp(2A) = E·E for E = exp(A), so many times over. Its slopes are ∂E·E + E·∂E."""
+    """exp(2A) = E·E for E = exp(A), so many times over. Its gradient is ∂E·E + E·∂E."""
 
     def __init__(self, series: _Series, halvings: int) -> None:
         self.series = series
         self.share = 0.5**halvings
         """Of the amounts, in the halved step."""
         rows = series.identity + np.zeros_like(series.shifted)
-        self.row_slopes = [series.slopes_at_terms(row) for row in rows]
-        first = np.stack([slopes[0] for slopes in self.row_slopes], axis=1)
+        self.row_gradient = [series.gradient_at_terms(row) for row in rows]
+        first = np.stack([gradient[0] for gradient in self.row_gradient], axis=1)
         self.matrices = [series.matrix()]
-        self.slopes = [first * series.factor * self.share]
+        self.gradient = [first * series.factor * self.share]
         """After each squaring: (transitions, states, states, steps), by the whole amounts."""
         for _ in range(halvings):
             matrix = self.matrices[-1]
-            slopes = self.slopes[-1]
+            gradient = self.gradient[-1]
             self.matrices.append(_product(matrix, matrix))
-            self.slopes.append(_product(slopes, matrix) + _product(matrix, slopes))
+            self.gradient.append(_product(gradient, matrix) + _product(matrix, gradient))
 
     def derivatives(self, before: Floats, after: Floats) -> Derivatives:
-        """Going back through the squarings, G is the slope of f·exp(A)·b by the entries of E.
+        """Going back through the squarings, G is the derivative of f·exp(A)·b by the entries of E.
 
         Each squaring adds G:(∂_k E·∂_l E + ∂_l E·∂_k E) to the second derivative.
         """
         by_entry = before[:, None] * after[None]
-        half = np.zeros((len(self.slopes[0]), len(self.slopes[0]), before.shape[1]))
-        for matrix, slopes in zip(self.matrices[-2::-1], self.slopes[-2::-1]):
-            half += np.einsum("kijn,lijn->kln", slopes, _product(by_entry, slopes.swapaxes(1, 2)))
+        half = np.zeros((len(self.gradient[0]), len(self.gradient[0]), before.shape[1]))
+        for matrix, gradient in zip(self.matrices[-2::-1], self.gradient[-2::-1]):
+            half += np.einsum(
+                "kijn,lijn->kln", gradient, _product(by_entry, gradient.swapaxes(1, 2))
+            )
             transposed = matrix.swapaxes(0, 1)
             by_entry = _product(by_entry, transposed) + _product(transposed, by_entry)
-        of_series = sum(map(self.series.second, self.row_slopes, by_entry))
+        of_series = sum(map(self.series.second, self.row_gradient, by_entry))
         return Derivatives(
-            forward=np.einsum("in,kijn->kjn", before, self.slopes[-1]),
+            forward=np.einsum("in,kijn->kjn", before, self.gradient[-1]),
             second=half + half.transpose(1, 0, 2) + of_series * self.share**2,
         )

@@ -24,7 +24,7 @@ from mdmcli.estimators.numerics import newton
 from mdmcli.estimators.panel.intensities import SLOPE, Intensities
 from mdmcli.estimators.panel.likelihood import Likelihood
 from mdmcli.estimators.prediction.fit import Parameters
-from mdmcli.estimators.regression.coefficients import Scaling
+from mdmcli.estimators.regression.likelihood.coefficients import Scaling
 from mdmcli.estimators.robust import Units
 from mdmcli.model.arrays import Bools, Floats, sum_by
 from mdmcli.model.visits import Pairs
@@ -85,14 +85,14 @@ class PanelFit:
         """The parameters, as predictions know them."""
         return Parameters(self.covariance, self.is_undetermined)
 
-    def se(self, slopes: Floats) -> Floats:
-        """By the delta method, for quantities with these (..., parameters) slopes."""
-        return _spread(slopes, self.covariance)
+    def se(self, gradient: Floats) -> Floats:
+        """By the delta method, for quantities with this (..., parameters) gradient."""
+        return _spread(gradient, self.covariance)
 
-    def is_undetermined(self, slopes: Floats, negligible: Floats | float = 0.0) -> Bools:
+    def is_undetermined(self, gradient: Floats, negligible: Floats | float = 0.0) -> Bools:
         """Marks the quantities that change along a flat direction by more than is `negligible`."""
-        change = np.linalg.norm(slopes @ self.flat, axis=-1)
-        return ~(change <= _LEAK * _spread(slopes, self.model_covariance) + negligible)
+        change = np.linalg.norm(gradient @ self.flat, axis=-1)
+        return ~(change <= _LEAK * _spread(gradient, self.model_covariance) + negligible)
 
     def linear(self, rows: Floats) -> Estimates:
         """(rows, transitions): θ_k·z for each z in (rows, basis). NaN where undetermined."""
@@ -101,9 +101,9 @@ class PanelFit:
         se = np.empty_like(estimate)
         blank = np.empty(estimate.shape, bool)
         for move in range(n_moves):
-            slopes = np.kron(np.eye(n_moves)[move], rows)
-            se[:, move] = self.se(slopes)
-            blank[:, move] = self.is_undetermined(slopes) | np.isnan(estimate[:, move])
+            gradient = np.kron(np.eye(n_moves)[move], rows)
+            se[:, move] = self.se(gradient)
+            blank[:, move] = self.is_undetermined(gradient) | np.isnan(estimate[:, move])
         return Estimates(np.where(blank, np.nan, estimate), np.where(blank, np.nan, se))
 
     def vanishes(self, rows: Floats) -> Bools:
@@ -118,8 +118,8 @@ class PanelFit:
         return rows @ (self.parameters - self.crude).T
 
 
-def _spread(slopes: Floats, covariance: Floats) -> Floats:
-    return np.sqrt(np.maximum((slopes @ covariance * slopes).sum(axis=-1), 0))
+def _spread(gradient: Floats, covariance: Floats) -> Floats:
+    return np.sqrt(np.maximum((gradient @ covariance * gradient).sum(axis=-1), 0))
 
 
 def fit(

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.estimators.regression.coefficients import Scaling
+from mdmcli.estimators.regression.likelihood.coefficients import Scaling
 from mdmcli.model.arrays import Floats, Ints
 from mdmcli.model.times import count_before, count_until
 
@@ -43,7 +43,7 @@ class Rates(NamedTuple):
 
     value: Floats
     """(transitions, steps)"""
-    log_slopes: Floats
+    log_gradient: Floats
     """(transitions, basis, steps): of each one's logarithm, by its own parameters."""
     log_bend: Floats
     """(transitions, steps): the second derivative of that logarithm by b. All others are 0."""
@@ -113,19 +113,19 @@ class Intensities:
     def rates(self, parameters: Floats, basis: Floats, piece: Floats) -> Rates:
         """In steps with this (basis, steps), and these lengths of their pieces."""
         logs = parameters @ basis
-        log_slopes = np.broadcast_to(basis, (len(parameters), *basis.shape))
+        log_gradient = np.broadcast_to(basis, (len(parameters), *basis.shape))
         log_bend = np.broadcast_to(-2 * _BEND * (piece / self.time_scale) ** 2, logs.shape)
         if self.is_gompertz:
             slope = parameters[:, SLOPE, None]
             logs += log_bend * slope**2 / 2
-            log_slopes = log_slopes.copy()
-            log_slopes[:, SLOPE] += log_bend * slope
+            log_gradient = log_gradient.copy()
+            log_gradient[:, SLOPE] += log_bend * slope
         is_free = logs < np.log(self.fastest)
         if not is_free.all():
             logs = np.minimum(logs, np.log(self.fastest))
-            log_slopes = log_slopes * is_free[:, None]
+            log_gradient = log_gradient * is_free[:, None]
             log_bend = log_bend * is_free
-        return Rates(np.exp(logs), log_slopes, log_bend)
+        return Rates(np.exp(logs), log_gradient, log_bend)
 
 
 def _expanded(sizes: Ints) -> tuple[Ints, Ints]:

@@ -1,4 +1,4 @@
-"""The likelihood of panel data, and its slopes: Kalbfleisch and Lawless (1985), Jackson (2011).
+"""The likelihood of panel data, and its gradient: Kalbfleisch and Lawless (1985), Jackson (2011).
 
 A run from the state i has the likelihood
 
@@ -41,7 +41,7 @@ class Contribution(NamedTuple):
     log_likelihood: Floats
     """(runs,)"""
     scores: Floats
-    """(parameters, runs): the slopes of each one's log likelihood."""
+    """(parameters, runs): the gradient of each one's log likelihood."""
     information: Floats
     """(parameters, parameters): of them all, with their weights."""
 
@@ -101,7 +101,7 @@ def _blocks_of_runs(model: Intensities, pairs: Pairs) -> Iterator[slice]:
     return map(slice, edges[:-1], edges[1:])
 
 
-class _Slopes(NamedTuple):
+class _Gradient(NamedTuple):
     """By the logarithms of each step's own intensities."""
 
     forward: Floats
@@ -160,11 +160,13 @@ class _Block:
                 "in,ijn,jn->n", self.start, matrices[..., self.firsts], after[:, self.firsts]
             )
             # With b/L in the place of b, all derivatives come out divided by L.
-            slopes = self._slopes(amounts, before, after / likelihood[self.run])
+            gradient = self._gradient(amounts, before, after / likelihood[self.run])
 
-            by_step = (slopes.first[:, None] * rates.log_slopes).reshape(parameters.size, -1)
+            by_step = (gradient.first[:, None] * rates.log_gradient).reshape(parameters.size, -1)
             scores = np.add.reduceat(by_step, self.firsts, axis=1)
-            second = self._within_steps(slopes, rates) + self._across_steps(slopes, rates, matrices)
+            second = self._within_steps(gradient, rates) + self._across_steps(
+                gradient, rates, matrices
+            )
             information = (scores * self.mass) @ scores.T - second
             return Contribution(np.log(likelihood), scores, information)
 
@@ -191,7 +193,7 @@ class _Block:
             after[:, steps - 1] *= np.einsum("ijn,jn->in", matrices[..., steps], after[:, steps])
         return before, after
 
-    def _slopes(self, amounts: Floats, before: Floats, after: Floats) -> _Slopes:
+    def _gradient(self, amounts: Floats, before: Floats, after: Floats) -> _Gradient:
         """First by the amounts a, and then by their logarithms: ∂/∂log a = a·∂/∂a."""
         n_moves, n_steps = amounts.shape
         forward = np.empty((n_moves, *before.shape))
@@ -203,7 +205,7 @@ class _Block:
             self.moves, *(values.take(lapses, axis=1) for values in (amounts, before, after))
         )
         later = self.later_lapses
-        backward[..., later] = exponentials.backward_slopes(
+        backward[..., later] = exponentials.backward_gradient(
             self.moves, amounts.take(later, axis=1), after.take(later, axis=1)
         )
         of_death = self.moves.leaves[:, :, None] * self.kills[:, None]
@@ -216,29 +218,29 @@ class _Block:
         second *= amounts[:, None]
         second *= amounts
         second[np.arange(n_moves), np.arange(n_moves)] += first
-        return _Slopes(forward, backward, first, second)
+        return _Gradient(forward, backward, first, second)
 
-    def _within_steps(self, slopes: _Slopes, rates: Rates) -> Floats:
+    def _within_steps(self, gradient: _Gradient, rates: Rates) -> Floats:
         """(parameters, parameters): the sum of f·∂²M·b/L."""
         mass = self.mass[self.run]
-        n_moves, n_basis, n_steps = rates.log_slopes.shape
+        n_moves, n_basis, n_steps = rates.log_gradient.shape
         total = np.empty((n_moves, n_basis, n_moves * n_basis))
-        for move, own in enumerate(rates.log_slopes):
-            by_others = slopes.second[move][:, None] * rates.log_slopes
+        for move, own in enumerate(rates.log_gradient):
+            by_others = gradient.second[move][:, None] * rates.log_gradient
             total[move] = (own * mass) @ by_others.reshape(-1, n_steps).T
         total = total.reshape(n_moves * n_basis, -1)
         if self.model.is_gompertz:
             of_slopes = np.arange(n_moves) * n_basis + SLOPE
-            total[of_slopes, of_slopes] += (slopes.first * rates.log_bend) @ mass
+            total[of_slopes, of_slopes] += (gradient.first * rates.log_bend) @ mass
         return total
 
-    def _across_steps(self, slopes: _Slopes, rates: Rates, matrices: Floats) -> Floats:
+    def _across_steps(self, gradient: _Gradient, rates: Rates, matrices: Floats) -> Floats:
         """(parameters, parameters): the sum of ∂f·∂M·b/L and its transpose."""
-        n_parameters = len(slopes.first) * len(self.basis)
+        n_parameters = len(gradient.first) * len(self.basis)
 
         def by_parameters(by_log_rates: Floats, steps: Ints) -> Floats:
             """(parameters, states, steps)"""
-            own = rates.log_slopes.take(steps, axis=2)[:, :, None]
+            own = rates.log_gradient.take(steps, axis=2)[:, :, None]
             by_own = own * by_log_rates.take(steps, axis=2)[:, None]
             return by_own.reshape(n_parameters, -1, len(steps))
 
@@ -246,12 +248,12 @@ class _Block:
         earlier = self.firsts
         tangent = None
         for steps in self.later:
-            moved = by_parameters(slopes.forward, steps - 1)
+            moved = by_parameters(gradient.forward, steps - 1)
             if tangent is not None:
                 going_on = tangent.take(np.searchsorted(earlier, steps - 1), axis=2)
                 moved += np.einsum("pin,ijn->pjn", going_on, matrices.take(steps - 1, axis=2))
             tangent = moved * self.seen.take(steps - 1, axis=1)
             earlier = steps
-            onward = by_parameters(slopes.backward, steps) * self.mass[self.run[steps]]
+            onward = by_parameters(gradient.backward, steps) * self.mass[self.run[steps]]
             total += tangent.reshape(n_parameters, -1) @ onward.reshape(n_parameters, -1).T
         return total + total.T

@@ -40,7 +40,7 @@ class FitOfTransition(NamedTuple):
         increment = rates.value[0] * np.nan_to_num(steps.length, posinf=1)
         own = slice(self.transition * model.n_basis, (self.transition + 1) * model.n_basis)
         with np.errstate(invalid="ignore"):  # a hazard that is too large is refused next
-            gradient = Gradient(self.whole.estimated, increment * rates.log_slopes[0], own)
+            gradient = Gradient(self.whole.estimated, increment * rates.log_gradient[0], own)
         cuts = span.start + np.append(0, np.cumsum(steps.length))
         cuts[np.searchsorted(steps.span, np.arange(len(times)))] = times  # without their rounding
         return smooth_hazard(cuts, increment, [gradient])

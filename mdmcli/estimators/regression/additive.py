@@ -23,10 +23,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.estimators.regression.coefficients import Scaling, find_aliased
 from mdmcli.estimators.regression.cox import events_of
-from mdmcli.estimators.regression.partial_likelihood import PartialLikelihood, weighted_products
-from mdmcli.estimators.regression.risk_sums import Spans, SpanSums, TreeSums
+from mdmcli.estimators.regression.likelihood.coefficients import Scaling, find_aliased
+from mdmcli.estimators.regression.likelihood.partial import PartialLikelihood, weighted_products
+from mdmcli.estimators.regression.likelihood.risk_sums import Spans, SpanSums, TreeSums
 from mdmcli.estimators.regression.sample import Sample, Slots, mass_of, slots_of
 from mdmcli.model import progress
 from mdmcli.model.arrays import Bools, Floats, Ints, running, sum_by
@@ -38,6 +38,8 @@ _SINGULAR = 1e-10
 
 
 class AdditiveFit(NamedTuple):
+    """The cumulative coefficients at some ticks, and where they can be estimated."""
+
     ticks: Ints
     estimate: Floats
     """(ticks, 1 + terms): B, with the baseline first. NaN from `lost_tick` on, and if aliased."""

@@ -1,7 +1,7 @@
 """Proportional hazards: Cox (1972), for counting processes as in Andersen and Gill (1982).
 
 A stay with the covariates x has the intensity α(t)·exp(xβ), where each stratum has its own α.
-partial_likelihood.py has the formulas. The robust variance is that of Lin and Wei (1989).
+likelihood/partial.py has the formulas. The robust variance is that of Lin and Wei (1989).
 
 Censoring and delayed entry must be independent of the events to come, given the covariates. The
 model's variance also assumes that the model is right, and that the stays are independent given
@@ -17,11 +17,16 @@ from typing import Any
 import numpy as np
 
 from mdmcli.estimators.prediction.fit import Gradient, Hazard, Influences, Span, Unknown
-from mdmcli.estimators.regression.coefficients import Coefficients, Scaling, Solution, solve
-from mdmcli.estimators.regression.exact import ExactLikelihood, TiedSets, tied_slots
-from mdmcli.estimators.regression.partial_likelihood import Events, PartialLikelihood
+from mdmcli.estimators.regression.likelihood.coefficients import (
+    Coefficients,
+    Scaling,
+    Solution,
+    solve,
+)
+from mdmcli.estimators.regression.likelihood.exact import ExactLikelihood, TiedSets, tied_slots
+from mdmcli.estimators.regression.likelihood.partial import Events, PartialLikelihood
+from mdmcli.estimators.regression.likelihood.risk_sums import SpanSums
 from mdmcli.estimators.regression.proportional import ProportionalFit
-from mdmcli.estimators.regression.risk_sums import SpanSums
 from mdmcli.estimators.regression.sample import Sample, Slots, slots_of
 from mdmcli.model.arrays import Floats, Ints
 from mdmcli.model.times import count_until
@@ -60,6 +65,7 @@ def _first_guess(sample: Sample, ties: str) -> Floats | None:
 
 
 def events_of(sample: Sample, slots: Slots, ties: str) -> Events:
+    """The sample's events by slot, with their numbers where Efron's rule needs them."""
     rows = slots.event_rows
     tied = _counts(sample, rows) if ties == "efron" else None
     return Events(rows, slots.event_slots, sample.mass[rows], len(slots.tick), tied)
@@ -96,7 +102,7 @@ class CoxFit(ProportionalFit):
 
     @property
     def event_ticks(self) -> Ints:
-        """Sorted and distinct, of all strata."""
+        """The sorted, distinct ticks of the events of all strata."""
         return np.unique(self.slots.tick)
 
     def influences(self) -> Floats:

@@ -16,10 +16,10 @@ from functools import partial
 
 import numpy as np
 
-from mdmcli.estimators.regression.coefficients import Scaling, solve
 from mdmcli.estimators.regression.cox import CoxFit, events_of
-from mdmcli.estimators.regression.partial_likelihood import PartialLikelihood
-from mdmcli.estimators.regression.risk_sums import Spans, SpanSums
+from mdmcli.estimators.regression.likelihood.coefficients import Scaling, solve
+from mdmcli.estimators.regression.likelihood.partial import PartialLikelihood
+from mdmcli.estimators.regression.likelihood.risk_sums import Spans, SpanSums
 from mdmcli.estimators.regression.sample import Sample, Slots, product_limit, slots_of
 from mdmcli.model.arrays import Bools, Floats, sum_by
 

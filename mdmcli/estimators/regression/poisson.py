@@ -25,10 +25,15 @@ from mdmcli.estimators.prediction.fit import (
     Unknown,
     smooth_hazard,
 )
-from mdmcli.estimators.regression.coefficients import Coefficients, Scaling, Solution, solve
-from mdmcli.estimators.regression.partial_likelihood import Events, PartialLikelihood
+from mdmcli.estimators.regression.likelihood.coefficients import (
+    Coefficients,
+    Scaling,
+    Solution,
+    solve,
+)
+from mdmcli.estimators.regression.likelihood.partial import Events, PartialLikelihood
+from mdmcli.estimators.regression.likelihood.risk_sums import Spans, SpanSums
 from mdmcli.estimators.regression.proportional import ProportionalFit
-from mdmcli.estimators.regression.risk_sums import Spans, SpanSums
 from mdmcli.estimators.regression.sample import mass_of
 from mdmcli.estimators.robust import Units
 from mdmcli.model.arrays import Bools, Floats, Ints, divide, sum_by
@@ -38,7 +43,7 @@ from mdmcli.model.times import count_until
 _LEANS = 1e-4
 
 
-class Cells(NamedTuple):
+class PoissonCells(NamedTuple):
     """Rows of a table of counts, or the parts of stays within intervals."""
 
     events: Floats
@@ -56,6 +61,8 @@ class Cells(NamedTuple):
 
 
 class PoissonFit(NamedTuple):
+    """The coefficients and baselines of a Poisson model, and how well it fits."""
+
     coefficients: Coefficients
     """Its log likelihoods lack a constant. The null model has the baselines."""
     baseline: Estimates
@@ -76,7 +83,7 @@ class PoissonFit(NamedTuple):
     """Those of a robust fit."""
 
 
-def fit(cells: Cells, n_intervals: int, *, robust: bool = False) -> PoissonFit:
+def fit(cells: PoissonCells, n_intervals: int, *, robust: bool = False) -> PoissonFit:
     """An event in a cell without exposure counts, if its interval has some."""
     mass = mass_of(len(cells.events), cells.count, cells.weight)
     observed = mass * cells.events
@@ -100,9 +107,9 @@ def fit(cells: Cells, n_intervals: int, *, robust: bool = False) -> PoissonFit:
     proportional = ProportionalFit(scaling, solution)
     expected = solution.evaluation.expected(np.ones(n_slots))
 
-    # a = log(W/S) + x₀β, for the x₀ that scaling makes of 0. Its slope by β is x₀ − m.
+    # a = log(W/S) + x₀β, for the x₀ that scaling makes of 0. Its gradient by β is x₀ − m.
     origin = -scaling.centre / scaling.scale
-    slopes = origin[:, None] - solution.evaluation.means
+    gradient = origin[:, None] - solution.evaluation.means
     totals = likelihood.events.total
     units = Units(len(mass), cells.count, cells.person, cells.cluster, cells.survey)
     if robust and solution.converged:
@@ -111,11 +118,11 @@ def fit(cells: Cells, n_intervals: int, *, robust: bool = False) -> PoissonFit:
         # At fixed β, a cell's influence on log(W/S) is (observed − expected)/W, at its own slot.
         on_level = divide((observed - expected) * in_slot, np.append(0, totals)[stop])
         levels = units.sparse(on_level, stop, n_slots + 1, on_terms)
-        own = levels.variances[1:] + 2 * np.einsum("si,is->s", levels.with_others[1:], slopes)
+        own = levels.variances[1:] + 2 * np.einsum("si,is->s", levels.with_others[1:], gradient)
     else:
         covariance = solution.inverse
         own = 1 / totals
-    variance = own + np.einsum("is,is->s", covariance @ slopes, slopes)
+    variance = own + np.einsum("is,is->s", covariance @ gradient, gradient)
 
     frequency = mass_of(len(mass), cells.count, None) * (mass > 0)
     events = frequency * cells.events
@@ -126,7 +133,7 @@ def fit(cells: Cells, n_intervals: int, *, robust: bool = False) -> PoissonFit:
     unknown = 0.0 if solution.converged else np.nan
     return PoissonFit(
         coefficients=solution.reported(scaling, covariance, float(events[rows].sum())),
-        baseline=_baseline(solution, origin, slopes, variance, is_slot),
+        baseline=_baseline(solution, origin, gradient, variance, is_slot),
         baseline_events=sum_by(cells.interval, events, n_intervals),
         deviance=max(2 * float(observed[fitted] @ log_ratio - residual.sum()), 0) + unknown,
         pearson=float(residual @ (residual / expected[fitted])) + unknown,
@@ -139,13 +146,13 @@ def fit(cells: Cells, n_intervals: int, *, robust: bool = False) -> PoissonFit:
 
 
 def _baseline(
-    solution: Solution, origin: Floats, slopes: Floats, variance: Floats, is_slot: Bools
+    solution: Solution, origin: Floats, gradient: Floats, variance: Floats, is_slot: Bools
 ) -> Estimates:
     estimate, se = np.full((2, len(is_slot)), np.nan)
     if solution.converged:
         evaluation = solution.evaluation
         log_rate = np.log(evaluation.baseline.hazard) - evaluation.sums.shift
-        runs_away = (np.abs(solution.flat.T @ slopes) > _LEANS).any(axis=0)
+        runs_away = (np.abs(solution.flat.T @ gradient) > _LEANS).any(axis=0)
         estimate[is_slot] = np.where(runs_away, np.nan, log_rate + origin @ solution.coefficients)
         se[is_slot] = np.where(runs_away, np.nan, np.sqrt(np.maximum(variance, 0)))
     return Estimates(estimate, se)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.estimators.prediction.fit import Parameters, Unknown
-from mdmcli.estimators.regression.coefficients import Scaling, Solution
+from mdmcli.estimators.regression.likelihood.coefficients import Scaling, Solution
 from mdmcli.model.arrays import Floats
 
 _LEANS = 1e-4

@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.estimators.regression.coefficients import NO_TEST, ChiSquare, aliased_terms
 from mdmcli.estimators.regression.cox import CoxFit
+from mdmcli.estimators.regression.likelihood.coefficients import NO_TEST, ChiSquare, aliased_terms
 from mdmcli.estimators.regression.sample import product_limit
 from mdmcli.model.arrays import Floats, Ints
 

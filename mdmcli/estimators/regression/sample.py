@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.estimators.regression.risk_sums import Spans, SpanSums
+from mdmcli.estimators.regression.likelihood.risk_sums import Spans, SpanSums
 from mdmcli.estimators.robust import Units
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, cumprod_within, sum_by
 from mdmcli.model.survey import Survey
@@ -120,6 +120,7 @@ class ProductLimit(NamedTuple):
 
 
 def product_limit(sample: Sample) -> ProductLimit:
+    """Kaplan and Meier's estimator of the time to the sample's events."""
     slots = slots_of(sample)
     mass = sample.mass
     at_risk = SpanSums(slots.spans, mass, np.zeros(len(mass)))

@@ -39,7 +39,7 @@ def test_the_matrix_and_both_derivatives(case):
     before, after = np.random.default_rng(0).random((2, 3, len(LENGTHS)))
     matrices = exponentials.matrices(moves, amounts)
     found = exponentials.derivatives(moves, amounts, before, after)
-    backward = exponentials.backward_slopes(moves, amounts, after)
+    backward = exponentials.backward_gradient(moves, amounts, after)
 
     directions = np.zeros((len(transitions), 4, 4))
     for direction, (source, target) in zip(directions, transitions):

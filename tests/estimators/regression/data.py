@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mdmcli.estimators.regression.poisson import Cells
+from mdmcli.estimators.regression.poisson import PoissonCells
 from mdmcli.estimators.regression.sample import Sample
 
 PROFILE = np.array([0.5, 1, 60])
@@ -35,7 +35,7 @@ def cells(seed, size=120):
     exposure = rng.uniform(1, 50, size)
     interval = rng.integers(0, 4, size)
     events = rng.poisson(exposure * np.exp(design @ [0.5, -0.4, 0.02] - 4 + interval / 3))
-    return Cells(events.astype(float), exposure, interval, design)
+    return PoissonCells(events.astype(float), exposure, interval, design)
 
 
 def weighted(sample, seed=0):

@@ -4,7 +4,7 @@ from scipy.special import logsumexp
 
 from mdmcli.estimators.numerics import newton
 from mdmcli.estimators.regression import cox
-from mdmcli.estimators.regression.coefficients import likelihood_ratio, wald
+from mdmcli.estimators.regression.likelihood.coefficients import likelihood_ratio, wald
 from mdmcli.estimators.regression.sample import Sample
 from tests.estimators.regression.data import (
     clustered,

@@ -3,7 +3,7 @@ import pytest
 
 from mdmcli.estimators.numerics import newton
 from mdmcli.estimators.regression import poisson
-from mdmcli.estimators.regression.poisson import Cells
+from mdmcli.estimators.regression.poisson import PoissonCells
 from tests.estimators.regression.data import (
     cells,
     counted,
@@ -24,7 +24,9 @@ def answers(table, **options):
 
 
 def test_two_rates_give_their_ratio():
-    table = Cells(np.array([8.0, 30]), np.array([100.0, 150]), np.zeros(2, int), np.eye(2)[:, 1:])
+    table = PoissonCells(
+        np.array([8.0, 30]), np.array([100.0, 150]), np.zeros(2, int), np.eye(2)[:, 1:]
+    )
     fit = poisson.fit(table, 1)
     close(fit.baseline, [np.log(8 / 100), 8**-0.5])
     close(fit.coefficients.estimate, np.log(2.5))

@@ -10,7 +10,7 @@ import numpy as np
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.panel.fit import NoMaximum, PanelFit
 from mdmcli.estimators.panel.intensities import SLOPE
-from mdmcli.estimators.regression.coefficients import Scaling
+from mdmcli.estimators.regression.likelihood.coefficients import Scaling
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.design import Design
 from mdmcli.model.notes import Notes
@@ -59,7 +59,7 @@ def note_outliers(visits: Visits, notes: Notes) -> None:
 
 
 def no_maximum(failure: NoMaximum, pairs: Pairs, locate: Callable[[int], str]) -> str:
-    """Why there is no answer."""
+    """The message that says why the fit has no answer."""
     if failure.transition is None:
         length = pairs.end - pairs.start
         return (

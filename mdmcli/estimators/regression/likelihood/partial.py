@@ -24,8 +24,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.estimators.numerics.newton import Point
-from mdmcli.estimators.regression.risk_sums import RiskSums
-from mdmcli.estimators.regression.ties import Ties
+from mdmcli.estimators.regression.likelihood.risk_sums import RiskSums
+from mdmcli.estimators.regression.likelihood.ties import Ties
 from mdmcli.model.arrays import Bools, Floats, Ints, sum_by
 
 _CHUNK_FLOATS = 1 << 15
@@ -64,6 +64,8 @@ class Events:
 
 @dataclass(frozen=True)
 class PartialLikelihood:
+    """The data of a partial likelihood, which `at` evaluates."""
+
     design: Floats
     """(terms, stays)"""
     mass: Floats

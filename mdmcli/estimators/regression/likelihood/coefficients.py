@@ -8,7 +8,7 @@ import numpy as np
 
 from mdmcli.estimators.numerics import newton
 from mdmcli.estimators.numerics.tails import chi_square_tail
-from mdmcli.estimators.regression.partial_likelihood import OUTLIER, Evaluation, PartialLikelihood
+from mdmcli.estimators.regression.likelihood.partial import OUTLIER, Evaluation, PartialLikelihood
 from mdmcli.model.arrays import Bools, Floats, Ints
 
 _ROWS_FOR_SCALE = 2000
@@ -40,6 +40,8 @@ class Coefficients(NamedTuple):
 
 
 class ChiSquare(NamedTuple):
+    """A test whose statistic has the chi-square law."""
+
     statistic: float
     df: int
     p_value: float

@@ -15,8 +15,8 @@ from mdmcli.analyses.regress.models import Model, Models, Tables, blank_terms, l
 from mdmcli.estimators.confidence.residual_trend import residual_trend
 from mdmcli.estimators.confidence.wald import wald_tail
 from mdmcli.estimators.regression import proportionality
-from mdmcli.estimators.regression.coefficients import ChiSquare, likelihood_ratio, wald
 from mdmcli.estimators.regression.cox import CoxFit
+from mdmcli.estimators.regression.likelihood.coefficients import ChiSquare, likelihood_ratio, wald
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Ints
 from mdmcli.model.design import Design
@@ -44,9 +44,9 @@ def effect_tests(files: Files, events: Data, options: Options, notes: Notes) -> 
         columns = term_columns(model, blank_terms(model), options)
         forest.add(model.group, as_forest(model, for_the_eye(model, columns)))
         *of_effects, of_all = _term_sets(models.design)
-        verdicts = [wald(found, terms) for terms in of_effects]
-        verdicts.append(wald(found, of_all) if options.robust else likelihood_ratio(found))
-        table = _table(model, verdicts, model.df)
+        results = [wald(found, terms) for terms in of_effects]
+        results.append(wald(found, of_all) if options.robust else likelihood_ratio(found))
+        table = _table(model, results, model.df)
         tables.add(model.group, table)
         sections.append((model.caption, table.drop("from", "to")))
 
@@ -70,8 +70,8 @@ def proportionality_tests(files: Files, events: Data, options: Options, notes: N
     for model in models.each(notes):
         assert isinstance(model.fit, CoxFit)
         blank_terms(model)
-        verdicts = proportionality.score_tests(model.fit, _term_sets(models.design))
-        table = _table(model, verdicts, model.df)
+        results = proportionality.score_tests(model.fit, _term_sets(models.design))
+        table = _table(model, results, model.df)
         tables.add(model.group, table)
         sections.append((model.caption, table.drop("from", "to")))
 
@@ -82,7 +82,7 @@ def proportionality_tests(files: Files, events: Data, options: Options, notes: N
     return Result(found, options.title, sections=sections, headings=_HEADINGS, chart=chart)
 
 
-def _by_term(verdicts: pl.DataFrame, design: Design) -> pl.DataFrame:
+def _by_term(results: pl.DataFrame, design: Design) -> pl.DataFrame:
     """For the panels of a plot: each covariate's test once for each of its terms."""
     terms = {
         design.covariates.name(effect): [
@@ -91,7 +91,7 @@ def _by_term(verdicts: pl.DataFrame, design: Design) -> pl.DataFrame:
         for effect in design.covariates.effects
     }
     return pl.concat(
-        verdicts.filter(pl.col("term") == covariate).with_columns(term=pl.lit(term))
+        results.filter(pl.col("term") == covariate).with_columns(term=pl.lit(term))
         for covariate, names in terms.items()
         for term in names
     )
@@ -102,10 +102,10 @@ def _term_sets(design: Design) -> list[Ints]:
     return [*map(design.terms_of, design.covariates.effects), np.arange(len(design.terms))]
 
 
-def _table(model: Model, verdicts: Sequence[ChiSquare], df_of_variance: float) -> pl.DataFrame:
-    covariates = model.census.design.covariates
+def _table(model: Model, results: Sequence[ChiSquare], df_of_variance: float) -> pl.DataFrame:
+    covariates = model.headcount.design.covariates
     names = [*map(covariates.name, covariates.effects), ALL]
-    p_value = np.array([wald_tail(one.statistic, one.df, df_of_variance) for one in verdicts])
+    p_value = np.array([wald_tail(one.statistic, one.df, df_of_variance) for one in results])
     blank = np.isnan(p_value)
     found = model.coefficients
     is_explained = np.isnan(found.estimate).any() or df_of_variance == 0
@@ -116,8 +116,8 @@ def _table(model: Model, verdicts: Sequence[ChiSquare], df_of_variance: float) -
             "no-test",
         )
     values = {
-        "statistic": np.where(blank, np.nan, [one.statistic for one in verdicts]),
-        "df": np.where(blank, np.nan, [one.df for one in verdicts]),
+        "statistic": np.where(blank, np.nan, [one.statistic for one in results]),
+        "df": np.where(blank, np.nan, [one.df for one in results]),
         "p_value": p_value,
     }
     return tidy({}, labelled(model.space, model.transition, names), values)

@@ -15,9 +15,9 @@ from mdmcli.analyses.common.groups import Group, each_group_of
 from mdmcli.analyses.common.schedule import MOST_PLOTTED
 from mdmcli.analyses.common.size_limits import refuse_many_small_models
 from mdmcli.analyses.common.window import Window
-from mdmcli.analyses.regress.models import Census, GroupModels, Model, Models
+from mdmcli.analyses.regress.models import GroupModels, Headcount, Model, Models
 from mdmcli.estimators.prediction.fit import Fit
-from mdmcli.estimators.regression.coefficients import Coefficients
+from mdmcli.estimators.regression.likelihood.coefficients import Coefficients
 from mdmcli.estimators.regression.sample import Sample
 from mdmcli.estimators.robust import Units
 from mdmcli.inputs.contents import contents_of
@@ -46,8 +46,8 @@ _FEW_LEVELS = 20
 """A category with no more levels than this is never taken for an id."""
 
 
-class Study(NamedTuple):
-    """What all groups and transitions share."""
+class Modelled(NamedTuple):
+    """The histories and the design, which all groups and transitions share."""
 
     episodes: Episodes
     design: Design
@@ -79,11 +79,11 @@ class AtRisk:
 
     @property
     def notes(self) -> Notes:
-        """They are headed by the names of the group and the transition."""
+        """The record in which notes are headed by the names of the group and the transition."""
         return notes_on(self.group, self.stays.space.label(self.transition))
 
     def sample(self, design: Design) -> Sample:
-        """As the estimators take them."""
+        """The stays and their terms, as the estimators take them."""
         stays = self.stays
         return Sample(
             entry=stays.entry,
@@ -98,9 +98,9 @@ class AtRisk:
             survey=stays.survey,
         )
 
-    def census(self, design: Design) -> Census:
-        """Their people and events."""
-        return Census(design, self.stays.row, self.stays.frequency * self.event, self.stays)
+    def headcount(self, design: Design) -> Headcount:
+        """The people and events of these stays."""
+        return Headcount(design, self.stays.row, self.stays.frequency * self.event, self.stays)
 
     def model(self, design: Design, found: Coefficients, fit: Fit, *, robust: bool) -> Model:
         """A fit to these stays, with what the tables say of it."""
@@ -108,7 +108,7 @@ class AtRisk:
             group=self.group,
             space=self.stays.space,
             transition=self.transition,
-            census=self.census(design),
+            headcount=self.headcount(design),
             coefficients=found,
             fit=fit,
             df=self.degrees_of_freedom(robust=robust),
@@ -129,7 +129,7 @@ def notes_on(group: Group, transition: str) -> Notes:
     return group.notes.about(", ".join(filter(None, [group.notes.group, transition])))
 
 
-def read_study(
+def read_modelled(
     files: Files,
     events: Data | Table,
     options: Options,
@@ -137,7 +137,7 @@ def read_study(
     *,
     window: Window,
     breaks: Floats | None = None,
-) -> Study:
+) -> Modelled:
     """The follow-up within the window, and the terms that it gives rise to.
 
     The baseline is constant between the `breaks`. Without them it is free at every time.
@@ -157,7 +157,7 @@ def read_study(
     refuse_many_small_models(episodes.groups, modelled.people, most=_MOST_SMALL_MODELS)
     refuse_large_models(design, len(modelled), episodes.groups, len(options.transitions))
     note_strata(episodes.strata, notes)
-    return Study(episodes, design)
+    return Modelled(episodes, design)
 
 
 def _sharing_a_baseline(stays: Episodes, breaks: Floats | None) -> Ints:
@@ -203,7 +203,7 @@ def most_plotted(most_in_table: int) -> int:
 
 
 def note_strata(strata: Groups, notes: Notes) -> None:
-    """For the head of the terminal table."""
+    """Says in the head of the table what the strata are."""
     if strata.columns:
         how_many = counted(len(strata.keys), "stratum", "strata")
         notes.fact(f"Stratified by {listed(strata.columns)}: {how_many}.")

@@ -27,7 +27,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mdmcli.estimators.numerics.newton import Point
-from mdmcli.estimators.regression.partial_likelihood import (
+from mdmcli.estimators.regression.likelihood.partial import (
     Evaluation,
     PartialLikelihood,
     weighted_products,
@@ -118,7 +118,7 @@ class _ExactEvaluation(Evaluation):
         )
 
     def score_residuals(self, factor: Floats | float = 1.0) -> Floats:
-        """See Evaluation."""
+        """(terms, stays): the influence of each stay on the score."""
         residuals = super().score_residuals(~self.sets.is_tied * np.asarray(factor))
         np.add.at(residuals.T, self.sets.stay, self.tied.residuals.T)
         return residuals

@@ -1,0 +1,1 @@
+"""The partial likelihood that the proportional models share, and the search for its maximum."""
