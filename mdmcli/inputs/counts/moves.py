@@ -42,10 +42,8 @@ def read_moves(table: Table, request: Request, notes: Notes) -> Grouped[DatedMov
     rows = load_rows(
         table,
         [*roles.values(), *by],
+        request,
         notes,
-        spec=spec,
-        reading=request.reading,
-        where=request.where,
         times=[roles["time"]],
         moments=[roles[role] for role in ("time", "origin") if role in roles],
         reduce=True,

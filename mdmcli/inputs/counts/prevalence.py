@@ -90,7 +90,7 @@ def read_health_shares(table: Table, request: Request, notes: Notes) -> Grouped[
         )
         parts[key] = HealthShares(states, conversion.times(edges), shares, sizes)
     if not parts:
-        raise file.rejects.nothing_left(with_warnings=True)
+        raise file.rejects.nothing_left()
     notes.fact(f"{table.name}: the prevalences of {listed(states)}.")
     return Grouped(table.name, file.groups.columns, parts)
 

@@ -93,15 +93,7 @@ def read_small_file(
             raise table.lacks(f'"{names[0]}"', f"The file needs the columns {usual}.")
     positions = those_found(found)
     by = find_grouping(table, request.by, "--by", notes, shared=True)
-    rows = load_rows(
-        table,
-        [*positions.values(), *by],
-        notes,
-        spec=request.spec,
-        reading=request.reading,
-        where=request.where,
-        shared=True,
-    )
+    rows = load_rows(table, [*positions.values(), *by], request, notes, shared=True)
     rejects = Rejects(rows.places, notes, drop_missing=request.reading.drop_missing)
     cells = rows.by_role(positions)
     groups = read_groups(rows.select(by), request.spec, rejects, notes)

@@ -11,9 +11,10 @@ import polars as pl
 
 from mdmcli.inputs.drafting import names
 from mdmcli.inputs.episodes.suspicious.final_outcomes import column_like_an_id
-from mdmcli.inputs.files.table import LINE, Table
+from mdmcli.inputs.files.table import LINE, Table, View
 from mdmcli.inputs.request import Request
-from mdmcli.inputs.shaping.loading import Rows, load_rows
+from mdmcli.inputs.shaping.loading import load_rows
+from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.inputs.values.cells import MISSING, as_text, plain_texts
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.dates import holds_dates, read_dates
@@ -177,7 +178,7 @@ def survey_of(table: Table, request: Request) -> Survey:
     positions = [position for position, name in enumerate(table.header) if name]
     person = column_like_an_id(table.header)
     key = _load(table, [person or 0], request)
-    source = table if len(key) <= MOST_ROWS else _Sample(table, _sampled_lines(key, person))
+    source = table if len(key) <= MOST_ROWS else _SomeLines(table, _sampled_lines(key, person))
     columns = _load(source, positions, request).select(positions)
     dated = [column for column in columns if holds_dates(column, "")]
     proved = _days(dated, "", request) if dated else {}  # one may prove the order for another
@@ -192,26 +193,16 @@ def survey_of(table: Table, request: Request) -> Survey:
     )
 
 
-class _Sample(Table):
-    """A sample is some lines of another table."""
+class _SomeLines(View):
+    """Some lines of another table."""
 
-    def __init__(self, table: Table, lines: pl.Series) -> None:
-        self.name = table.name
-        self.header = table.header
-        self.unit = table.unit
-        self.delimiter = table.delimiter
-        self.sample = table.sample
-        self._table = table
+    def __init__(self, file: Table, lines: pl.Series) -> None:
+        super().__init__(file)
         self._lines = lines
 
     def batches(self, columns: Sequence[int]) -> Iterator[pl.DataFrame]:
-        """Yields the table's batches, with only the sampled lines."""
-        for batch in self._table.batches(columns):
+        for batch in self.file.batches(columns):
             yield batch.filter(pl.col(LINE).is_in(self._lines.implode()))
-
-    def value_labels(self, column: int) -> dict[str, str]:
-        """Gives the labels that the table has."""
-        return self._table.value_labels(column)
 
 
 def _sampled_lines(rows: Rows, person: int | None) -> pl.Series:
@@ -223,15 +214,7 @@ def _sampled_lines(rows: Rows, person: int | None) -> pl.Series:
 
 
 def _load(table: Table, positions: Sequence[int], request: Request) -> Rows:
-    return load_rows(
-        table,
-        positions,
-        Notes(request.spec.accept),
-        spec=request.spec,
-        reading=request.reading,
-        where=request.where,
-        browse=True,
-    )
+    return load_rows(table, positions, request, Notes(request.spec.accept), browse=True)
 
 
 def _numbers_rows(field: Field) -> bool:
@@ -284,9 +267,8 @@ def date_formats(example: str) -> list[str]:
 
 def _days(columns: list[Column], date_format: str, request: Request) -> dict[int, Floats]:
     """The result is empty if the order of day and month is not proved."""
-    notes = Notes(collect_errors=True)
-    rejects = Rejects(columns[0].places, notes, drop_missing=False)
+    spec = replace(request.spec, date_format=date_format)
     try:
-        return read_dates(columns, replace(request.spec, date_format=date_format), rejects, notes)
+        return read_dates(columns, spec, Rejects.unheard(columns[0].places), Notes())
     except DataError:
         return {}

@@ -8,6 +8,7 @@ import numpy as np
 
 from mdmcli.inputs.episodes.histories import SEPARATE_UNITS, Histories
 from mdmcli.inputs.values.column import Column
+from mdmcli.inputs.values.numbers import note_zeros
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Bools, Floats, Ints, cumsum_within, previous
 from mdmcli.model.groups import Groups
@@ -18,6 +19,11 @@ from mdmcli.model.words import number, quoted
 
 _STACKED_OUTCOMES = "If the file stacks several outcomes, pick one with --where."
 _COMES_AGAIN = "An event that can come again goes under `repeats`, and is no state."
+_SAME_THROUGHOUT = {
+    "count": "A `count` is of whole histories: make it the same.",
+    "stratum": "The `stratum` is where the person was sampled: make it the same. For a baseline "
+    "that differs by a column, use --strata.",
+}
 
 
 def refuse_impossible(
@@ -41,35 +47,12 @@ def _up_to_first_fault(histories: Histories, rejects: Rejects) -> Histories:
     return histories.without(cumsum_within(faulty, histories.first) > 0, rejects)
 
 
-def refuse_changing_counts(
-    histories: Histories, count_of_row: Floats, column: Column, rejects: Rejects
+def refuse_changes(
+    histories: Histories, role: str, of_row: Floats | Ints, column: Column, rejects: Rejects
 ) -> Histories:
-    """A count says how many people have a whole history."""
-    remedy = "A `count` is of whole histories: make it the same."
-    return _refuse_changes(histories, count_of_row, column, remedy, rejects)
-
-
-def refuse_changing_strata(
-    histories: Histories, stratum_of_row: Ints, column: Column, rejects: Rejects
-) -> Histories:
-    """A person is drawn from one stratum."""
-    remedy = (
-        "The `stratum` is where the person was sampled: make it the same. For a baseline that "
-        "differs by a column, use --strata."
-    )
-    return _refuse_changes(histories, stratum_of_row, column, remedy, rejects)
-
-
-def _refuse_changes(
-    histories: Histories, of_row: Floats | Ints, column: Column, remedy: str, rejects: Rejects
-) -> Histories:
-    def problem(row: int) -> str:
-        cell = quoted(column.text(row))
-        return f"{cell} in {column.heading} differs from the person's other rows"
-
-    values = of_row[histories.row]
-    changing = ~histories.first & (values != previous(values, 0))
-    rejects.refuse(histories.row[changing], problem, remedy)
+    """Refuses a `count` or a `stratum` that changes within a person, and returns what is sound."""
+    remedy = _SAME_THROUGHOUT[role]
+    rejects.refuse_changes(column, of_row, histories.row, histories.first, remedy)
     return _up_to_first_fault(histories, rejects)
 
 
@@ -93,10 +76,7 @@ def drop_zeros(
     if amount_of_row is None:
         return histories
     zero = amount_of_row[histories.row] == 0
-    if zero.any():
-        notes.remark(
-            f"{rejects.places.of(histories.row[zero])}: the {role} is 0, so the row adds nothing."
-        )
+    note_zeros(histories.row[zero], role, rejects.places, notes)
     return histories.without(zero, rejects)
 
 

@@ -113,12 +113,13 @@ def find_event_columns(
         state: {role: table.need(name, purpose, "Mend the spec.") for role, name in names.items()}
         for state, names in spec.wide.items()
     }
+    unfit = without_roles(roles, "count", "time", "state")
     return EventColumns(
         roles=roles,
         wide=wide,
         by=find_grouping(table, by, "--by", notes),
         strata=find_grouping(table, strata, "--strata", notes),
-        covariates=None if formula is None else formula.find(table, spec, roles),
+        covariates=None if formula is None else formula.find(table, spec, unfit),
         scales={scale: _column_of_scale(scale, table, spec) for scale in scales},
     )
 

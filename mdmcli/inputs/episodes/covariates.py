@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from mdmcli.inputs.episodes.columns import EventColumns
-from mdmcli.inputs.episodes.histories import REST_OF_HISTORY, Histories
+from mdmcli.inputs.episodes.histories import Histories, note_rest_of_history
 from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.covariates import read_covariates
 from mdmcli.inputs.shaping.rows import Rows
@@ -41,11 +41,9 @@ def covariates_of_stays(
     covariates = read_covariates(rows, columns.covariates, needed, request, rejects, notes)
 
     dropped = rejects.dropped[histories.row]
-    if dropped.any() and not notes.errors:
+    if dropped.any():
         rest = (cumsum_within(dropped, histories.first) > 0) & ~dropped
-        if rest.any():
-            place = rejects.places.of(histories.row[rest])
-            notes.warn(f"{place}: {REST_OF_HISTORY}", "dropped-rows")
+        note_rest_of_history(histories.row[rest], rejects, notes)
     return covariates
 
 

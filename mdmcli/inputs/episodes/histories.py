@@ -10,12 +10,9 @@ import numpy as np
 from mdmcli.inputs.values.clock import TimeColumns
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, previous
+from mdmcli.model.notes import Notes
 from mdmcli.model.space import NO_MOVE, StateSpace
 
-REST_OF_HISTORY = (
-    "dropped too, as the rest of a history in which an earlier row lacks a value. The person is "
-    "followed only up to that row."
-)
 SEPARATE_UNITS = (
     'If an id\'s rows are separate units, such as two eyes, add `id: ""` under `columns`, '
     "and name the column of ids as `cluster`. If they are measurements, each with the person's "
@@ -35,12 +32,10 @@ class Stays:
     source: Ints | None
     person: Ints | None
     """None when each stay is another person."""
-    time_unit: str = ""
-    """The unit that dates were turned into, where the spec names none."""
+    times: TimeColumns
+    """It has all the times of the rows, and the file's own clock."""
     kept_row: Ints | None = None
     """(rows,): where several rows of the file are one stay, the row that stands for each."""
-    times: TimeColumns | None = None
-    """All the times of the rows, on the file's own clock."""
 
     def __len__(self) -> int:
         return len(self.row)
@@ -129,5 +124,15 @@ class Histories:
     def without(self, unwanted: Bools, rejects: Rejects) -> Histories:
         """The other stays; a DataError if there are none."""
         if unwanted.all():
-            raise rejects.nothing_left(with_warnings=True)
+            raise rejects.nothing_left()
         return self.take(~unwanted) if unwanted.any() else self
+
+
+def note_rest_of_history(rows: Ints, rejects: Rejects, notes: Notes) -> None:
+    """Warns that these rows, if there are any, are lost with an earlier row of their person."""
+    if len(rows) and not notes.errors:
+        notes.warn(
+            f"{rejects.places.of(rows)}: dropped too, as the rest of a history in which an earlier "
+            "row lacks a value. The person is followed only up to that row.",
+            "dropped-rows",
+        )

@@ -10,7 +10,7 @@ import numpy as np
 
 from mdmcli.inputs.episodes import checks
 from mdmcli.inputs.episodes.columns import EventColumns, find_event_columns
-from mdmcli.inputs.episodes.histories import Stays
+from mdmcli.inputs.episodes.histories import Histories, Stays
 from mdmcli.inputs.episodes.layouts.long import read_long
 from mdmcli.inputs.episodes.sequencing import make_histories
 from mdmcli.inputs.episodes.suspicious.final_outcomes import refuse_repeated_outcomes
@@ -23,11 +23,12 @@ from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.derive.table import need_all_derived
 from mdmcli.inputs.shaping.grouping import read_groups
-from mdmcli.inputs.shaping.loading import Rows, load_rows
+from mdmcli.inputs.shaping.loading import load_rows
 from mdmcli.inputs.shaping.roles import describe_roles, refuse_count_as_trait
+from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.inputs.units import conversion_of
 from mdmcli.inputs.values.clock import TimeColumns
-from mdmcli.inputs.values.column import Places
+from mdmcli.inputs.values.column import Column, Places
 from mdmcli.inputs.values.ids import read_ids
 from mdmcli.inputs.values.numbers import read_amounts
 from mdmcli.inputs.values.rejects import Rejects
@@ -58,8 +59,8 @@ class _Attributes:
     cluster: Ints | None
     groups: Groups
     strata: Groups
+    survey: Survey | None
     covariates: Covariates | None = None
-    survey: Survey | None = None
 
 
 def read_episodes(
@@ -92,10 +93,8 @@ def read_episodes(
     rows = load_rows(
         table,
         columns.all_but_id,
+        request,
         notes,
-        spec=spec,
-        reading=request.reading,
-        where=request.where,
         id_column=columns.roles.get("id"),
         times=[*columns.times, *numbers],
         moments=columns.moments,
@@ -107,24 +106,11 @@ def read_episodes(
 
     # 2. Parse the cells, and make stays of them as the layout says.
     if columns.wide:
-        from mdmcli.inputs.episodes.layouts.wide import read_infinity_as_never, read_wide
+        from mdmcli.inputs.episodes.layouts.wide import read_infinity_as_never
 
         rows = read_infinity_as_never(rows, columns, notes)
-        stays = read_wide(rows, columns, spec, rejects, notes)
-    elif "state" in columns.roles:
-        from mdmcli.inputs.episodes.layouts.dated_states import read_dated_states
-
-        stays = read_dated_states(rows, columns, spec, rejects, notes)
-    else:
-        stays = read_long(rows, columns, spec, rejects, notes)
-        refuse_repeated_outcomes(stays, rows, columns, table, spec, notes)
-    attributes = _read_attributes(rows, columns, spec, rejects, notes)
-    if "stratum" in columns.roles:
-        from mdmcli.inputs.episodes.survey import read_survey
-
-        found = read_survey(table, rows, columns.roles, attributes.cluster, request, rejects, notes)
-        attributes = replace(attributes, survey=found.survey, cluster=found.cluster)
-    assert stays.times is not None
+    stays = _read_stays(table, rows, columns, spec, rejects, notes)
+    attributes = _read_attributes(table, rows, columns, request, rejects, notes)
     row_times = stays.times.only([roles["time"] for roles in columns.wide.values()] + columns.since)
     if scales:
         from mdmcli.inputs.episodes.scales import make_ruler, read_scale_cells
@@ -146,32 +132,19 @@ def read_episodes(
     histories = checks.refuse_impossible(histories, spec, rejects, has_sources=stays.has_sources)
     if _chains_rows(stays, columns):
         note_visits_or_units(histories, stays.target, table, columns.roles, rows, spec, notes)
-    time_unit = stays.time_unit
     del stays  # frees the times, of which histories hold only the ranks
 
     # 4. Check them against the counts and groups, and drop the stays that add nothing.
-    if attributes.count is not None:
-        count_column = rows.columns[columns.roles["count"]]
-        histories = checks.refuse_changing_counts(
-            histories, attributes.count, count_column, rejects
-        )
-    if attributes.survey is not None:
-        stratum_column = rows.columns[columns.roles["stratum"]]
-        histories = checks.refuse_changing_strata(
-            histories, attributes.survey.stratum, stratum_column, rejects
-        )
-    histories = checks.drop_zeros(histories, attributes.count, "count", rejects, notes)
-    histories = checks.drop_zeros(histories, attributes.weight, "weight", rejects, notes)
-    histories = checks.refuse_stacked_outcomes(histories, attributes.groups, rejects)
+    histories = _checked(histories, attributes, rows.by_role(columns.roles), rejects, notes)
     if not keep_absorbed:
         histories = checks.drop_absorbed(histories, rejects, notes)
 
     # 5. Place them on ticks, which settles every tie, and turn to the unit that is shown.
     placed = place_on_ticks(histories, rejects, notes)
     del histories
-    conversion = conversion_of(table.name, spec, notes, own_unit=time_unit)
+    conversion = conversion_of(table.name, spec, notes, own_unit=row_times.unit)
     placed = placed._replace(times=conversion.times(placed.times))
-    episodes = _episodes(placed, attributes, rows.places, time_unit)
+    episodes = _episodes(placed, attributes, rows.places, row_times.unit)
     episodes = replace(episodes, origins=_dates_of_origins(episodes, row_times, spec))
     if scales:
         rulers = (
@@ -196,16 +169,61 @@ def read_episodes(
     return episodes
 
 
+def _read_stays(
+    table: Table, rows: Rows, columns: EventColumns, spec: Spec, rejects: Rejects, notes: Notes
+) -> Stays:
+    """Makes stays of the rows, by the layout that the columns show."""
+    if columns.wide:
+        from mdmcli.inputs.episodes.layouts.wide import read_wide
+
+        return read_wide(rows, columns, spec, rejects, notes)
+    if "state" in columns.roles:
+        from mdmcli.inputs.episodes.layouts.dated_states import read_dated_states
+
+        return read_dated_states(rows, columns, spec, rejects, notes)
+    stays = read_long(rows, columns, spec, rejects, notes)
+    refuse_repeated_outcomes(stays, rows, columns, table, spec, notes)
+    return stays
+
+
 def _read_attributes(
-    rows: Rows, columns: EventColumns, spec: Spec, rejects: Rejects, notes: Notes
+    table: Table,
+    rows: Rows,
+    columns: EventColumns,
+    request: Request,
+    rejects: Rejects,
+    notes: Notes,
 ) -> _Attributes:
+    spec = request.spec
     cells = rows.by_role(columns.roles)
     count = read_amounts(cells["count"], rejects, notes, whole=True) if "count" in cells else None
     weight = read_amounts(cells["weight"], rejects, notes) if "weight" in cells else None
     cluster = read_ids(cells["cluster"], rejects) if "cluster" in cells else None
     groups = read_groups(rows.select(columns.by), spec, rejects, notes)
     strata = read_groups(rows.select(columns.strata), spec, rejects, notes)
-    return _Attributes(count=count, weight=weight, cluster=cluster, groups=groups, strata=strata)
+    survey = None
+    if "stratum" in cells:
+        from mdmcli.inputs.episodes.survey import read_survey
+
+        survey, cluster = read_survey(table, rows, columns.roles, cluster, request, rejects, notes)
+    return _Attributes(count, weight, cluster, groups, strata, survey)
+
+
+def _checked(
+    histories: Histories,
+    attributes: _Attributes,
+    cells: dict[str, Column],
+    rejects: Rejects,
+    notes: Notes,
+) -> Histories:
+    """Checks the histories against their counts, strata and groups, and drops those of nobody."""
+    stratum = None if attributes.survey is None else attributes.survey.stratum
+    for role, of_row in (("count", attributes.count), ("stratum", stratum)):
+        if of_row is not None:
+            histories = checks.refuse_changes(histories, role, of_row, cells[role], rejects)
+    histories = checks.drop_zeros(histories, attributes.count, "count", rejects, notes)
+    histories = checks.drop_zeros(histories, attributes.weight, "weight", rejects, notes)
+    return checks.refuse_stacked_outcomes(histories, attributes.groups, rejects)
 
 
 def _chains_rows(stays: Stays, columns: EventColumns) -> bool:

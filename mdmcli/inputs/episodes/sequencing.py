@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mdmcli.inputs.episodes.histories import REST_OF_HISTORY, Histories, Stays
+from mdmcli.inputs.episodes.histories import Histories, Stays, note_rest_of_history
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, last_marked, previous
 from mdmcli.model.notes import Notes
@@ -53,12 +53,10 @@ def _without_dropped(stays: Stays, rejects: Rejects, notes: Notes) -> Stays:
     dropped = rejects.dropped[stays.row]
     if dropped.any() and stays.person is not None:
         rest = _follows_dropped(stays, stays.person, dropped) & ~dropped
-        if rest.any() and not notes.errors:
-            place = rejects.places.of(stays.row[rest])
-            notes.warn(f"{place}: {REST_OF_HISTORY}", "dropped-rows")
+        note_rest_of_history(stays.row[rest], rejects, notes)
         dropped |= rest
     if dropped.all():
-        raise rejects.nothing_left(with_warnings=True)
+        raise rejects.nothing_left()
     return stays.take(~dropped) if dropped.any() else stays
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ import polars as pl
 
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Request
-from mdmcli.inputs.shaping.loading import Rows, load_rows
+from mdmcli.inputs.shaping.loading import load_rows
+from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.inputs.values.cells import MISSING
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.ids import id_texts
@@ -46,7 +48,7 @@ def read_survey(
     units = _units(_whole_file(table, roles, request) if request.where else rows, roles)
     strata = units.group_by("stratum", maintain_order=True).agg(pl.col("size").sum())
     if strata.is_empty():
-        raise rejects.nothing_left(with_warnings=True)
+        raise rejects.nothing_left()
     position = labels.replace_strict(strata["stratum"], np.arange(strata.height), default=0)
     survey = Survey(position.cast(pl.Int32).to_numpy(), strata["size"].to_numpy())
 
@@ -81,10 +83,8 @@ def _whole_file(table: Table, roles: dict[str, int], request: Request) -> Rows:
     return load_rows(
         table,
         [roles[name] for name in names if name in roles],
+        replace(request, where=()),
         Notes(request.spec.accept),
-        spec=request.spec,
-        reading=request.reading,
-        where=(),
         id_column=None if "cluster" in roles else roles.get("id"),
         reduce=True,
     )
@@ -97,9 +97,8 @@ def _units(rows: Rows, roles: dict[str, int]) -> pl.DataFrame:
     size = np.ones(len(rows))
     if "cluster" not in cells:
         if "count" in cells:
-            silent = Notes(collect_errors=True)
-            unusable = Rejects(rows.places, silent, drop_missing=True)
-            count = read_amounts(cells["count"], unusable, silent, whole=True)
+            unusable = Rejects.unheard(rows.places)
+            count = read_amounts(cells["count"], unusable, Notes(), whole=True)
             size = np.where(unusable.dropped, 0.0, count)
         if rows.places.repeats is not None:
             size = size * rows.places.repeats

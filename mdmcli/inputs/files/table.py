@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Container, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import polars as pl
@@ -69,6 +69,8 @@ class Table:
     """The rows above the header."""
     footnotes: Sequence[Sequence[str]] = ()
     """The rows below the data. They are known once the batches have been read."""
+    periods: Container[int] = ()
+    """These columns count months or the like, and become dates where they serve as times."""
 
     def batches(self, columns: Sequence[int]) -> Iterator[pl.DataFrame]:
         """These columns and LINE, for every row that is not empty."""
@@ -126,16 +128,25 @@ class Table:
             )
         return exact[0]
 
-    def need(self, name: str, purpose: str, remedy: str) -> int:
-        """The position of a column that the user named, or an error that says what it is for."""
-        found = self.find(name)
-        if found is not None:
-            return found
+    def find_loosely(self, name: str) -> int | None:
+        """Finds a column as `find` does, or else the only one with the same `name_words`."""
         words = name_words(name)
         alike = [column for column, other in enumerate(self.header) if name_words(other) == words]
-        if len(alike) == 1:
-            return alike[0]
-        raise self.lacks(f"{quoted(name)}, {purpose}", suggestion(name, self.header) + remedy)
+        return alike[0] if len(alike) == 1 else self.find(name)
+
+    def need(self, name: str, purpose: str, remedy: str) -> int:
+        """Finds a column that the user named, or raises an error that says what it is for."""
+        found = self.find_loosely(name)
+        if found is None:
+            raise self.lacks(f"{quoted(name)}, {purpose}", suggestion(name, self.header) + remedy)
+        return found
+
+    def names_in(self, texts: Iterable[str], separator: str = ",") -> list[str]:
+        """Cuts an option's texts into names, but for a text that is a column's name as a whole."""
+        names = []
+        for text in texts:
+            names += text.split(separator) if self.find(text) is None else [text]
+        return names
 
     def lacks(self, what: str, remedy: str) -> DataError:
         """The error for a missing column, which lists the columns that there are."""
@@ -143,6 +154,25 @@ class Table:
         return DataError(
             f"{self.name}: there is no column {what}. The columns are: {names}.\n{remedy}"
         )
+
+
+class View(Table):
+    """A table that shows another. Unless a subclass says otherwise, it has the same columns."""
+
+    def __init__(self, file: Table) -> None:
+        self.file = file
+        self.name = file.name
+        self.header = list(file.header)
+        self.unit = file.unit
+        self.delimiter = file.delimiter
+        self.sample = file.sample
+        self.titles = file.titles
+
+    def batches(self, columns: Sequence[int]) -> Iterator[pl.DataFrame]:
+        return self.file.batches(columns)
+
+    def value_labels(self, column: int) -> dict[str, str]:
+        return self.file.value_labels(column)
 
 
 def name_words(name: str) -> str:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from mdmcli.inputs.files.table import LINE, Table
+from mdmcli.inputs.files.table import LINE, Table, View
 from mdmcli.inputs.published.headings import Header, sex_of
 from mdmcli.inputs.published.names import Heading
 from mdmcli.inputs.values.cells import as_text
@@ -28,7 +28,7 @@ class Block(NamedTuple):
     """For each of the long table's measures that the block has, the file's column."""
 
 
-class Long(Table):
+class Long(View):
     """A file's other columns, then `sex`, `period` or `age`, then a column for each measure.
 
     A file without blocks is one block without labels, so that it too has its header's further
@@ -45,17 +45,12 @@ class Long(Table):
         n_header_rows: int,
     ) -> None:
         """`kept` are the file's columns that every block shares."""
-        self.file = file
+        super().__init__(file)
         self.header = header
         self.headings = headings
         self.blocks = blocks
         self._kept = kept
         self._n_header_rows = n_header_rows
-        self.name = file.name
-        self.unit = file.unit
-        self.delimiter = file.delimiter
-        self.sample = file.sample
-        self.titles = file.titles
         self.expected_rows = file.expected_rows * len(blocks)
 
     def only(self, blocks: list[Block]) -> Long:

@@ -43,7 +43,7 @@ _SHEET = re.compile(r'.*, sheet "(.*)"')
 def title_of(table: Table) -> str:
     """The rows above the header, and the name of the sheet, in lower case."""
     sheet = _SHEET.fullmatch(table.name)
-    return fold("\n".join([*_lines(file_of(table).titles), sheet[1] if sheet else ""]))
+    return fold("\n".join([*_lines(table.titles), sheet[1] if sheet else ""]))
 
 
 def _lines(rows: Sequence[Sequence[str]]) -> list[str]:

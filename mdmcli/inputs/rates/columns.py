@@ -140,7 +140,7 @@ def find_layout(file: Table, request: Request, asked: Asked, notes: Notes) -> La
     for column in set(by) & set(pool):
         raise UsageError(f"{quoted(table.header[column])} cannot both make groups and be pooled.")
     keys = [*by, *pool, *find_grouping(table, asked.strata, "--strata", notes)]
-    keys += asked.formula.find(table, spec, roles={}).used if asked.formula else ()
+    keys += asked.formula.find(table, spec, unfit={}).used if asked.formula else ()
 
     roles = _roles_of_intervals(named, spec, asked.need)
     targets = {}

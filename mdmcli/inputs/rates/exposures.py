@@ -21,7 +21,7 @@ from mdmcli.inputs.rates.periods import years_of
 from mdmcli.inputs.rates.pooling import cells_of, joined
 from mdmcli.inputs.rates.rows import Parsed, parse_rows
 from mdmcli.inputs.rates.tabulation import grid_of, tabulate
-from mdmcli.inputs.shaping.loading import Rows
+from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.inputs.values.ages import is_total
 from mdmcli.inputs.values.cells import Distinct, distinct, plain
 from mdmcli.inputs.values.column import Column

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.inputs.shaping.loading import Rows
+from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.inputs.values.cells import as_text, distinct, plain
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.numbers import parse_numbers, read_amounts

@@ -76,16 +76,7 @@ def _telling_columns(layout: Layout, lines: pl.Series, cell: Ints) -> list[Colum
     others = [column for column in others if table.header[column]]
     if not others:
         return []
-    rows = load_rows(
-        table,
-        others,
-        Notes(collect_errors=True),
-        spec=request.spec,
-        reading=request.reading,
-        where=request.where,
-        shared=True,
-        browse=True,
-    )
+    rows = load_rows(table, others, request, Notes(collect_errors=True), shared=True, browse=True)
     texts = {str(column): plain_texts(rows.columns[column].cells) for column in others}
     frame = pl.DataFrame({"line": rows.places.lines, **texts})
     frame = frame.join(pl.DataFrame({"line": lines, _CELL: cell}), on="line")

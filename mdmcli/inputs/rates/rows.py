@@ -20,7 +20,8 @@ from mdmcli.inputs.rates.columns import Layout
 from mdmcli.inputs.rates.flows import DEPARTURE, FlowKind, Flows, read_flows
 from mdmcli.inputs.shaping.classes import cut_of
 from mdmcli.inputs.shaping.grouping import read_groups
-from mdmcli.inputs.shaping.loading import Rows, load_rows
+from mdmcli.inputs.shaping.loading import load_rows
+from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.inputs.values.ages import (
     Ages,
     exact_ends,
@@ -153,15 +154,7 @@ def _load(layout: Layout, marks: Iterable[int], notes: Notes) -> Rows:
     rivals = [column for role in layout.roles for column in layout.named.candidates().get(role, ())]
     columns = [*layout.roles.values(), *layout.targets, *layout.keys, *rivals]
     columns += [*layout.life_columns.values(), *marks, *of_notes, *columns_of_sex(table)]
-    rows = load_rows(
-        table,
-        columns,
-        notes,
-        spec=request.spec,
-        reading=request.reading,
-        where=request.where,
-        shared=layout.asked.is_reference,
-    )
+    rows = load_rows(table, columns, request, notes, shared=layout.asked.is_reference)
     if "start" not in layout.roles or layout.asked.formula:
         return rows
     keys = [layout.roles["start"], *layout.keys]
@@ -182,9 +175,8 @@ def _with_rivals_settled(layout: Layout, rows: Rows) -> Layout:
             roles[role] = rivals[0].position if rivals else roles[role]
             continue
         if role == "start":
-            quiet = Notes(collect_errors=True)
-            rejects = Rejects(rows.places, quiet, drop_missing=False)
-            ages = [_read_starts(column, len(rows), rejects, quiet) for column in rivals]
+            rejects = Rejects.unheard(rows.places)
+            ages = [_read_starts(column, len(rows), rejects, Notes()) for column in rivals]
             numbers = [each.start for each in ages]
             n_unended = [np.isnan(each.end).sum() for each in ages]
             roles[role] = rivals[int(np.argmin(n_unended))].position

@@ -21,13 +21,12 @@ from mdmcli.inputs.shaping.roles import find_grouping
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.inputs.values.states import TOTAL
 from mdmcli.model.arrays import Floats, Ints, changes, last_of_runs, sum_by
-from mdmcli.model.errors import DataError
 from mdmcli.model.groups import label
 from mdmcli.model.notes import Notes
 from mdmcli.model.rate_table import RateTable
 from mdmcli.model.times import count_until, distinct, just_after
 from mdmcli.model.units import DAYS_IN, unit_named
-from mdmcli.model.words import fold, number, quoted
+from mdmcli.model.words import fold, number
 
 _OLD_AGES = (50, 130)
 """Intervals of a name such as `start` are taken for ages if the last starts in here."""
@@ -49,7 +48,7 @@ def tabulate(parsed: Parsed, notes: Notes) -> RateTable:
     flows = parsed.flows
     flows = flows.take(~rejects.dropped[flows.row] & (flows.transition != TOTAL))
     if not len(flows.row):
-        raise rejects.nothing_left(with_warnings=True)
+        raise rejects.nothing_left()
     start = parsed.ages.start[flows.row]
     grid = grid_of(start)
     keys, cell = ranked(parsed.group[flows.row] * len(grid) + count_until(grid, start) - 1)
@@ -81,12 +80,8 @@ def tabulate_rows(parsed: Parsed, notes: Notes) -> RateTable:
     layout, rows, rejects = parsed.layout, parsed.rows, parsed.rejects
     spec, formula = layout.request.spec, layout.asked.formula
     assert formula is not None and parsed.exposure is not None
-    wanted = formula.find(layout.table, spec, roles={})
-    for column in {layout.roles.get("count"), layout.roles.get("to")} & {*wanted.used}:
-        raise DataError(
-            f"{layout.table.name}: --covariates names {quoted(layout.table.header[column or 0])}, "
-            "which holds the outcome. Leave it out of --covariates."
-        )
+    unfit = {role: column for role, column in layout.roles.items() if role in ("count", "to")}
+    wanted = formula.find(layout.table, spec, unfit)
     space = spec.space
     of_strata = find_grouping(layout.table, layout.asked.strata, "--strata", notes)
     strata = read_groups(rows.select(of_strata), spec, rejects, notes)
@@ -97,7 +92,7 @@ def tabulate_rows(parsed: Parsed, notes: Notes) -> RateTable:
     covariates = read_covariates(rows, wanted, needed, layout.request, rejects, notes)
     flows = flows.take(~rejects.dropped[flows.row])
     if not len(flows.row):
-        raise rejects.nothing_left(with_warnings=True)
+        raise rejects.nothing_left()
 
     traits = [parsed.exposure, parsed.ages.start, parsed.group, strata.index]
     traits += [covariate.values for covariate in covariates.columns]

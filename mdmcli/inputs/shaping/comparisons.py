@@ -60,7 +60,7 @@ def rows_that_match(column: Column, conditions: list[Condition], measurer: Measu
 
 def _stopping(column: Column) -> Rejects:
     """Not even `check` can read on, as it is unknown whether the row is wanted."""
-    return Rejects(column.places, Notes(), drop_missing=False)
+    return Rejects(column.places, Notes())
 
 
 def _equal(column: Column, condition: Condition, measurer: Measurer) -> Bools:

@@ -27,6 +27,12 @@ _UNFIT_ROLES = {
     "duration": ("the lengths of the stays", _OUTCOME),
     "to": ("the outcome", _OUTCOME),
     "status": ("the outcome", _OUTCOME),
+    "count": ("the outcome", _OUTCOME),
+    "time": (
+        "the times of the visits",
+        "To let intensities change with it, give --method gompertz or --breaks.",
+    ),
+    "state": ("the states", "Each state has intensities of its own anyway."),
 }
 """For a role, what its column holds, and why that is no covariate."""
 
@@ -44,9 +50,9 @@ class Formula:
     splits: tuple[Split, ...] = ()
     """Any of these may be named as if it were a column."""
 
-    def find(self, table: Table, spec: Spec, roles: Mapping[str, int]) -> CovariateColumns:
-        """Finds the columns, and refuses those whose role unfits them."""
-        return _find_covariates(table, self, spec, roles)
+    def find(self, table: Table, spec: Spec, unfit: Mapping[str, int]) -> CovariateColumns:
+        """Finds the columns. `unfit` has the column of each role that can be no covariate."""
+        return _find_covariates(table, self, spec, unfit)
 
 
 @dataclass(frozen=True)
@@ -79,7 +85,7 @@ class CovariateColumns:
 
 
 def _find_covariates(
-    table: Table, formula: Formula, spec: Spec, roles: Mapping[str, int]
+    table: Table, formula: Formula, spec: Spec, unfit: Mapping[str, int]
 ) -> CovariateColumns:
     splits = dict(enumerate(formula.splits, start=len(table.header)))
 
@@ -93,9 +99,9 @@ def _find_covariates(
     if not used:
         raise UsageError("Name what to adjust for, as in --covariates age,sex.")
     for role, (holds, reason) in _UNFIT_ROLES.items():
-        if roles.get(role) in used:
+        if unfit.get(role) in used:
             raise DataError(
-                f"{table.name}: --covariates names {quoted(table.header[roles[role]])}, which "
+                f"{table.name}: --covariates names {quoted(table.header[unfit[role]])}, which "
                 f"holds {holds}.\n{reason} Leave it out of --covariates."
             )
     effects: dict[Effect, Effect] = {}  # a:b and b:a are one effect, spelt as it first was
@@ -126,10 +132,7 @@ def _find_covariates(
 
 def _names(table: Table, given: Sequence[str]) -> list[str]:
     """Commas part the names, unless the whole text is that of a column."""
-    names = []
-    for text in given:
-        names += text.split(",") if table.find(text) is None else [text]
-    return [name for name in names if name.strip()]
+    return [name for name in table.names_in(given) if name.strip()]
 
 
 def _factors(table: Table, text: str, find: Callable[[str, str, str], int]) -> list[int]:
@@ -138,7 +141,7 @@ def _factors(table: Table, text: str, find: Callable[[str, str, str], int]) -> l
         remedy = "Put commas between the covariates, and write a product as in a,b,a:b."
     elif "(" in text or "^" in text:
         remedy = "Make it a column under `derive` in the spec, as in `log_dose: ln(dose)`."
-    names = text.split(":") if table.find(text) is None else [text]
+    names = table.names_in([text], ":")
     if not all(name.strip() for name in names):
         raise UsageError(f"--covariates: {quoted(text)} lacks a name. Write a product as in a:b.")
     return [find(name, "which --covariates names", remedy) for name in names]

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from mdmcli.inputs.files.table import LINE, REPEATS, Reading, Table
+from mdmcli.inputs.files.table import LINE, REPEATS, Table
+from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping import reduction
 from mdmcli.inputs.shaping.derive.table import file_of
 from mdmcli.inputs.shaping.plan import Plan
@@ -22,9 +23,6 @@ from mdmcli.model.arrays import Ints
 from mdmcli.model.cores import one_ahead
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
-from mdmcli.model.spec import Spec
-
-__all__ = ["Rows", "load_rows"]
 
 
 class _Streamed(NamedTuple):
@@ -37,11 +35,9 @@ class _Streamed(NamedTuple):
 def load_rows(
     table: Table,
     columns: Sequence[int],
+    request: Request,
     notes: Notes,
     *,
-    spec: Spec,
-    reading: Reading,
-    where: Sequence[Condition],
     id_column: int | None = None,
     times: Sequence[int] = (),
     moments: Sequence[int] = (),
@@ -56,16 +52,16 @@ def load_rows(
     A `shared` file is filtered only on the columns that it has. To `browse` is to load columns
     that may never be used: one of an odd type is then blank, and none draws a note.
     """
-    conditions = by_column(table, where, notes, shared=shared)
+    spec = request.spec
+    conditions = by_column(table, request.where, notes, shared=shared)
     plan = Plan.make(table, columns, conditions, id_column, spec)
     has_derived_ids = id_column in plan.recipes
     rows = _load_from_file(
         file_of(table),
         [*plan.in_file(columns), *plan.sources],
         plan.streamed,
+        request,
         notes,
-        spec=spec,
-        reading=reading,
         id_column=None if has_derived_ids else id_column,
         times=plan.in_file(times),
         moments=[*plan.in_file(moments), *plan.periods],
@@ -91,22 +87,17 @@ def _load_from_file(
     table: Table,
     columns: Sequence[int],
     equalities: dict[int, list[Condition]],
+    request: Request,
     notes: Notes,
     *,
-    spec: Spec,
-    reading: Reading,
     id_column: int | None,
     times: Sequence[int],
     moments: Sequence[int],
     reduce: bool,
     browse: bool,
 ) -> Rows:
-    notation = Notation(
-        decimal=reading.decimal,
-        delimiter=table.delimiter,
-        sample=table.sample,
-        has_typed_cells=table.unit == "row",
-    )
+    spec = request.spec
+    notation = Notation(request.reading.decimal, table.delimiter, table.sample)
     filters = [
         Filter(
             column,

@@ -71,8 +71,7 @@ class Measurer(NamedTuple):
         return Parsed(values, np.isnan(values) & ~_missing_as_number(column))
 
     def _read_dates(self, columns: list[Column]) -> dict[int, Floats]:
-        unheard = Rejects(columns[0].places, Notes(collect_errors=True), drop_missing=False)
-        return read_dates(columns, self.spec, unheard, self.notes)
+        return read_dates(columns, self.spec, Rejects.unheard(columns[0].places), self.notes)
 
     def truths(self, column: Column) -> Parsed:
         """0 or 1, read as a `status` is."""

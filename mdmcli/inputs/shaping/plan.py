@@ -66,13 +66,7 @@ class Plan(NamedTuple):
     @property
     def periods(self) -> list[int]:
         """The sources that count months or the like, and must be loaded as dates."""
-        if not self.sources:
-            return []
-        from mdmcli.inputs.files.typed.frame import Frame
-
-        file = file_of(self.table)
-        periods = file.periods if isinstance(file, Frame) else {}
-        return [column for column in self.sources if column in periods]
+        return [column for column in self.sources if column in file_of(self.table).periods]
 
     def in_file(self, columns: Iterable[int]) -> list[int]:
         """Those that are not derived."""

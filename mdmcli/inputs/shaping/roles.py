@@ -72,9 +72,7 @@ def find_grouping(
     table: Table, given: Iterable[str], option: str, notes: Notes, *, shared: bool = False
 ) -> list[int]:
     """The columns of `--by` or `--strata`. A `shared` file that lacks one serves all its values."""
-    names = []
-    for text in given:
-        names += text.split(",") if table.find(text) is None else [text]
+    names = table.names_in(given)
     absent = [name for name in names if shared and table.find(name) is None]
     if absent:
         notes.remark(

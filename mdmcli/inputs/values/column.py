@@ -68,10 +68,9 @@ class Notation(NamedTuple):
     decimal: str | None
     """The mark that `--decimal` gives."""
     delimiter: str
+    """It is empty where cells have types, and numbers come with points whatever is shown."""
     sample: Sequence[Sequence[str]]
     """The first rows of a text file."""
-    has_typed_cells: bool
-    """Number cells come with points, whatever a spreadsheet shows."""
 
 
 @dataclass(frozen=True)
@@ -87,7 +86,7 @@ class Column:
     notation: Notation
     number_lines: Callable[[], pl.Series]
     """Finds the lines in which a spreadsheet has a true number. That is slow, and seldom needed."""
-    per_cent_lines: Callable[[], pl.Series] | None = None
+    per_cent_lines: Callable[[], pl.Series]
     """Likewise, those in which it shows a proportion as per cent."""
 
     @property
@@ -97,8 +96,6 @@ class Column:
 
     def shown_as_per_cent(self) -> Bools:
         """(rows,): the cells that show 5% and hold 0.05, and so must not be scaled again."""
-        if self.per_cent_lines is None:
-            return np.zeros(len(self.cells), bool)
         return self.places.lines.is_in(self.per_cent_lines().implode()).to_numpy()
 
     def text(self, row: int) -> str:

@@ -10,9 +10,9 @@ import numpy as np
 import polars as pl
 
 from mdmcli.inputs.values.cells import MISSING_NUMBER, as_array, as_text, narrow_texts
-from mdmcli.inputs.values.column import Column, Notation
+from mdmcli.inputs.values.column import Column, Notation, Places
 from mdmcli.inputs.values.rejects import Rejects
-from mdmcli.model.arrays import Bools, Floats
+from mdmcli.model.arrays import Bools, Floats, Ints
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
 from mdmcli.model.words import quoted
@@ -47,6 +47,12 @@ def read_amounts(
     remedy = "It must be 0 or more: mend it, or leave the row out."
     rejects.refuse_values(values < 0, column, "is negative", remedy)
     return values
+
+
+def note_zeros(rows: Ints, role: str, places: Places, notes: Notes) -> None:
+    """Says that these rows, if there are any, are left out for a count or a weight of 0."""
+    if len(rows):
+        notes.remark(f"{places.of(rows)}: the {role} is 0, so the row adds nothing.")
 
 
 def read_numbers(
@@ -102,7 +108,7 @@ def parse_numbers(column: Column, notes: Notes, *, whole: bool = False) -> Parse
     mark = column.notation.decimal or _decimal_mark(column, written, notes, whole=whole)
     bare = _without_thousands_separators(written, mark)
     if mark == ",":
-        if not column.notation.has_typed_cells:
+        if column.notation.delimiter:
             # A point that separates no thousands makes the number unreadable.
             bare = bare.str.replace(".", "?", literal=True)
         bare = bare.str.replace(",", ".", literal=True)

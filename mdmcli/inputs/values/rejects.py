@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from mdmcli.inputs.values.column import Column, Places
-from mdmcli.model.arrays import Bools, Ints
+from mdmcli.model.arrays import Bools, Floats, Ints, previous
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
 from mdmcli.model.words import counted, fold, quoted
@@ -25,13 +25,20 @@ class Rejects:
     blamed only for its first fault.
     """
 
-    def __init__(self, places: Places, notes: Notes, *, drop_missing: bool, lost: str = "") -> None:
+    def __init__(
+        self, places: Places, notes: Notes, *, drop_missing: bool = False, lost: str = ""
+    ) -> None:
         """`lost` says what is left out for a missing value, if that is not the row itself."""
         self.places = places
         self._lost = lost
         self._notes = notes
         self._drop_missing = drop_missing
         self._dropped = np.zeros(len(places.lines), bool)
+
+    @staticmethod
+    def unheard(places: Places) -> Rejects:
+        """Makes a record that only marks the rows at fault, and neither stops nor says anything."""
+        return Rejects(places, Notes(collect_errors=True))
 
     @property
     def dropped(self) -> Bools:
@@ -93,11 +100,21 @@ class Rejects:
             self._notes.fact(f"{self.places.file}: {n_rows} left out, as {problem}.")
             self.drop(rows)
 
-    def nothing_left(self, *, with_warnings: bool) -> DataError:
+    def refuse_changes(
+        self, column: Column, of_row: Floats | Ints, rows: Ints, is_first: Bools, remedy: str
+    ) -> None:
+        """Refuses each value that is not that of the person's row before.
+
+        `rows` are in order by person, and `is_first` marks the first of each person among them.
+        """
+        values = of_row[rows]
+        changing = np.zeros(len(of_row), bool)
+        changing[rows[~is_first & (values != previous(values, 0))]] = True
+        self.refuse_values(changing, column, "differs from the person's other rows", remedy)
+
+    def nothing_left(self) -> DataError:
         """The error for a file of which no row remains, headed by what was said of its rows."""
-        reasons = list(self._notes.errors)
-        if with_warnings:
-            reasons += self._notes.reasons
+        reasons = [*self._notes.errors, *self._notes.reasons]
         return DataError("\n".join([*reasons, f"{self.places.file}: no row is left to analyse."]))
 
 

@@ -16,6 +16,7 @@ from mdmcli.inputs.values.clock import read_times
 from mdmcli.inputs.values.numbers import read_amounts
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.inputs.values.states import BLANK, TOTAL, note_totals, read_states
+from mdmcli.inputs.visits.sequences import living_states, paths
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.spec import Spec
@@ -38,17 +39,9 @@ def read_census(table: Table, request: Request, notes: Notes, formula: Formula |
     spec, space = request.spec, request.spec.space
     roles = census_roles(table, spec)
     by = find_grouping(table, request.by, "--by", notes)
-    wanted = None if formula is None else formula.find(table, spec, roles={})
+    wanted = None if formula is None else formula.find(table, spec, unfit={})
     columns = [*roles.values(), *by, *(wanted.used if wanted else ())]
-    rows = load_rows(
-        table,
-        columns,
-        notes,
-        spec=spec,
-        reading=request.reading,
-        where=request.where,
-        moments=[roles["start"], roles["end"]],
-    )
+    rows = load_rows(table, columns, request, notes, moments=[roles["start"], roles["end"]])
     rejects = Rejects(rows.places, notes, drop_missing=request.reading.drop_missing)
     cells = rows.by_role(roles)
 
@@ -60,7 +53,6 @@ def read_census(table: Table, request: Request, notes: Notes, formula: Formula |
     note_totals(np.flatnonzero(is_total), rows.places, notes)
     rejects.drop(is_total)
     count = read_amounts(cells["count"], rejects, notes, whole=True)
-    living = ~spec.members("dead") if spec.sets.get("dead") else space.transient
     rejects.drop((count == 0) | ((source == target) & ~space.transient[np.maximum(source, 0)]))
     times = read_times([cells["start"], cells["end"]], spec, rejects, notes, origin=None)
     start, end = times.of(cells["start"]), times.of(cells["end"])
@@ -73,11 +65,8 @@ def read_census(table: Table, request: Request, notes: Notes, formula: Formula |
     for role, is_missing in lacking.items():
         rejects.require(is_missing, cells[role])
     rejects.refuse(end <= just_after(start), "the end is not after the start", "Mend one of them.")
-    moves = np.eye(space.n_states)
-    moves[space.sources, space.targets] = 1
-    has_path = np.linalg.matrix_power(moves, space.n_states) > 0
     rejects.refuse(
-        (target >= 0) & ~has_path[np.maximum(source, 0), np.maximum(target, 0)],
+        (target >= 0) & ~paths(space)[np.maximum(source, 0), np.maximum(target, 0)],
         lambda row: (
             f"no moves lead from {quoted(space.states[source[row]])} to "
             f"{quoted(space.states[target[row]])}"
@@ -90,7 +79,7 @@ def read_census(table: Table, request: Request, notes: Notes, formula: Formula |
         covariates = read_covariates(rows, wanted, ~rejects.dropped, request, rejects, notes)
     row = np.flatnonzero(~rejects.dropped)
     if not len(row):
-        raise rejects.nothing_left(with_warnings=True)
+        raise rejects.nothing_left()
     if not (source == target)[row].any():
         notes.refuse(
             f"{table.name}: no row has people who are in the same state at both times. Add those; "
@@ -102,7 +91,7 @@ def read_census(table: Table, request: Request, notes: Notes, formula: Formula |
     pairs = Pairs(
         space=space,
         dated=np.zeros(space.n_states, bool),
-        living=living,
+        living=living_states(spec),
         start=conversion.times(start[row]),
         end=conversion.times(end[row]),
         source=source[row],

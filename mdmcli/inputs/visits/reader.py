@@ -10,7 +10,7 @@ from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.covariates import read_covariates
 from mdmcli.inputs.shaping.derive.table import need_all_derived
-from mdmcli.inputs.shaping.effects import CovariateColumns, Formula
+from mdmcli.inputs.shaping.effects import Formula
 from mdmcli.inputs.shaping.grouping import note_measurements, read_groups
 from mdmcli.inputs.shaping.loading import load_rows
 from mdmcli.inputs.shaping.roles import (
@@ -26,29 +26,22 @@ from mdmcli.inputs.units import conversion_of
 from mdmcli.inputs.values.clock import read_times
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.ids import read_ids
-from mdmcli.inputs.values.numbers import read_amounts
+from mdmcli.inputs.values.numbers import note_zeros, read_amounts
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.inputs.values.states import BLANK, only_changes, read_states
 from mdmcli.inputs.visits import doubts
-from mdmcli.inputs.visits.sequences import Seen, in_order
+from mdmcli.inputs.visits.sequences import Seen, in_order, living_states
 from mdmcli.model import progress
-from mdmcli.model.arrays import Floats, Ints, changes, last_of_runs, previous
+from mdmcli.model.arrays import Floats, changes, last_of_runs
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.spec import Spec
 from mdmcli.model.visits import ALIVE, Pairs, Visits
-from mdmcli.model.words import counted, quoted
+from mdmcli.model.words import counted
 
 _NEEDED = ("id", "time", "state")
 _ONLY_IF_IN_SPEC = ("origin", "weight", "cluster")
-_UNFIT_ROLES = {
-    "time": "the times of the visits. To let intensities change with it, give --method gompertz or "
-    "--breaks",
-    "state": "the states. Each state has intensities of its own anyway",
-    "id": "the people's ids, which say nothing of their risks",
-}
-"""For a role, what its column holds, and why that is no covariate."""
 
 
 def read_visits(
@@ -59,23 +52,21 @@ def read_visits(
     So a person's last row, which is often a death, needs only the id, the time and the state.
     """
     spec = request.spec
-    dated = spec.members("dead")
-    living = ~dated if dated.any() else spec.space.transient
+    living = living_states(spec)
     _refuse_unfit_transitions(spec)
 
     # 1. Find the columns, and load the rows that --where keeps.
     need_all_derived(table)
     roles = _find_roles(table, spec)
     by = find_grouping(table, request.by, "--by", notes)
-    wanted = None if formula is None else _find_covariates(table, formula, spec, roles)
+    unfit = {role: roles[role] for role in _NEEDED}
+    wanted = None if formula is None else formula.find(table, spec, unfit)
     refuse_count_as_trait(table, roles, [*by, *(wanted.used if wanted else ())], spec, notes)
     rows = load_rows(
         table,
         [*without_roles(roles, "id").values(), *by, *(wanted.used if wanted else ())],
+        request,
         notes,
-        spec=spec,
-        reading=request.reading,
-        where=request.where,
         id_column=roles["id"],
         times=[roles["time"], *(wanted.likely_numbers(table) if wanted else ())],
         moments=[roles[role] for role in ("time", "origin") if role in roles],
@@ -112,7 +103,9 @@ def read_visits(
     cluster = read_ids(cells["cluster"], of_pairs) if "cluster" in cells else None
     for role, values in (("count", count), ("cluster", cluster)):
         if values is not None:
-            _refuse_changes(role, cells[role], values, seen, of_pairs)
+            used = seen.take(~of_pairs.dropped[seen.row])
+            remedy = f"A `{role}` is of a person with all their visits: make it the same."
+            of_pairs.refuse_changes(cells[role], values, used.row, changes(used.person), remedy)
     groups = read_groups(rows.select(by), spec, of_pairs, notes)
     note_measurements(groups, notes)
     covariates = None
@@ -125,7 +118,7 @@ def read_visits(
     times = conversion_of(table.name, spec, notes, own_unit=time_unit).times(seen.time)
     pairs = Pairs(
         space=spec.space,
-        dated=dated,
+        dated=spec.members("dead"),
         living=living,
         start=times[earlier],
         end=times[earlier + 1],
@@ -138,7 +131,7 @@ def read_visits(
         cluster=None if cluster is None else cluster[row],
     ).in_whole_runs()
     if not len(pairs):
-        raise of_pairs.nothing_left(with_warnings=True)
+        raise of_pairs.nothing_left()
 
     # 5. Say what looks amiss, and what was read.
     doubts.note_doubts(pairs, spec, rows.places, notes, cut=rows.describe_cut())
@@ -177,19 +170,6 @@ def _find_roles(table: Table, spec: Spec) -> dict[str, int]:
     return those_found(found)
 
 
-def _find_covariates(
-    table: Table, formula: Formula, spec: Spec, roles: Mapping[str, int]
-) -> CovariateColumns:
-    wanted = formula.find(table, spec, roles={})
-    for role, holds in _UNFIT_ROLES.items():
-        if roles[role] in wanted.used:
-            raise DataError(
-                f"{table.name}: --covariates names {quoted(table.header[roles[role]])}, which "
-                f"holds {holds}.\nLeave it out of --covariates."
-            )
-    return wanted
-
-
 def _read_seen(
     cells: Mapping[str, Column], spec: Spec, rejects: Rejects, notes: Notes
 ) -> tuple[Seen, str]:
@@ -206,7 +186,7 @@ def _read_seen(
     state = np.where(state == NO_MOVE, ALIVE, state)
     seen = Seen(np.arange(len(person)), person, times.of(time), state).take(~rejects.dropped)
     if not len(seen.row):
-        raise rejects.nothing_left(with_warnings=True)
+        raise rejects.nothing_left()
     doubts.note_unknown_states(seen.row[seen.state == ALIVE], cells["state"], spec, notes)
     return seen, times.unit
 
@@ -218,21 +198,9 @@ def _read_amounts(
         return None
     values = read_amounts(column, rejects, notes, whole=role == "count")
     zeros = np.flatnonzero((values == 0) & ~rejects.dropped)
-    if len(zeros):
-        notes.remark(f"{rejects.places.of(zeros)}: this row is left out, as its {role} is 0.")
-        rejects.drop(zeros)
+    note_zeros(zeros, role, rejects.places, notes)
+    rejects.drop(zeros)
     return values
-
-
-def _refuse_changes(
-    role: str, column: Column, of_row: Floats | Ints, seen: Seen, rejects: Rejects
-) -> None:
-    used = seen.take(~rejects.dropped[seen.row])
-    values = of_row[used.row]
-    changing = np.zeros(len(of_row), bool)
-    changing[used.row] = ~changes(used.person) & (values != previous(values, 0))
-    remedy = f"A `{role}` is of a person with all their visits: make it the same."
-    rejects.refuse_values(changing, column, "differs from the person's other rows", remedy)
 
 
 def _no_pairs(file: str, ids: Column, notes: Notes) -> DataError:

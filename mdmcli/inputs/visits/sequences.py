@@ -138,7 +138,7 @@ def _refuse_unexplained(seen: Seen, spec: Spec, rejects: Rejects) -> Seen:
     space = spec.space
     earlier = previous(_last_known(seen), 0)
     is_judged = ~changes(seen.person) & (seen.state != ALIVE)
-    impossible = is_judged & ~_paths(space)[seen.state[earlier], seen.state]
+    impossible = is_judged & ~paths(space)[seen.state[earlier], seen.state]
 
     def problem(row: int) -> str:
         visit = seen.of_row(row)
@@ -156,10 +156,16 @@ def _refuse_unexplained(seen: Seen, spec: Spec, rejects: Rejects) -> Seen:
     return seen.take(~impossible[last_marked(impossible | changes(seen.person))])
 
 
-def _paths(space: StateSpace) -> Bools:
+def paths(space: StateSpace) -> Bools:
     """(states, states): whether any number of moves, or none, leads from one to the other."""
     links = np.eye(space.n_states)
     links[space.sources, space.targets] = 1
     for _ in range(space.n_states.bit_length()):
         links = np.minimum(links @ links, 1)
     return links > 0
+
+
+def living_states(spec: Spec) -> Bools:
+    """(states,): marks all but `sets.dead`; without that, the states that can be left."""
+    dead = spec.members("dead")
+    return ~dead if dead.any() else spec.space.transient

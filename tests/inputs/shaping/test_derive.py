@@ -29,8 +29,7 @@ def computed(expression, data, **keys):
     files = Files(SURVIVAL | keys | {"derive": {"x": expression}}, {})
     table = files.open(data, Notes())
     column = table.need("x", "", "")
-    reading = files.request.reading
-    rows = load_rows(table, [column], Notes(), spec=files.spec, reading=reading, where=())
+    rows = load_rows(table, [column], files.request, Notes())
     return rows.columns[column].cells.to_list()
 
 

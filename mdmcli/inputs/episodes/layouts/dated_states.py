@@ -57,6 +57,5 @@ def read_dated_states(
         source=state[earlier],
         target=state[later],
         person=person[earlier],
-        time_unit=times.unit,
         times=times,
     )

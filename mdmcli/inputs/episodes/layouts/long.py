@@ -10,7 +10,7 @@ import polars as pl
 
 from mdmcli.inputs.episodes.columns import EventColumns
 from mdmcli.inputs.episodes.histories import Stays
-from mdmcli.inputs.shaping.loading import Rows
+from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.inputs.values.clock import TimeColumns, read_times
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.ids import read_ids
@@ -51,7 +51,6 @@ def read_long(
             entry=spans.entry,
             source=source,
             person=person,
-            time_unit=spans.times.unit,
             times=spans.times,
         )
 

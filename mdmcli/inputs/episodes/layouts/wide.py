@@ -11,7 +11,7 @@ import polars as pl
 
 from mdmcli.inputs.episodes.columns import EventColumns
 from mdmcli.inputs.episodes.histories import SEPARATE_UNITS, Stays
-from mdmcli.inputs.shaping.loading import Rows
+from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.inputs.values.clock import TimeColumns, read_times
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.ids import read_ids
@@ -130,7 +130,7 @@ def read_wide(
     steps, oddities = _follow_paths(events, space, sound_rows, first_state, entry, end)
     _note_oddities(oddities, space.names(events.states), rejects, notes)
     _note_unreachable(oddities, events.states, spec, rejects, notes)
-    stays = replace(_stays_by_row(steps, times.unit), times=times)
+    stays = _stays_by_row(steps, times)
     if not has_end and not any("status" in event for event in wide.values()):
         cut_short = stays.row[(stays.target == NO_MOVE) & space.transient[stays.source]]
         if len(cut_short):
@@ -239,7 +239,7 @@ def _follow_paths(
     )
 
 
-def _stays_by_row(steps: list[_Step], time_unit: str) -> Stays:
+def _stays_by_row(steps: list[_Step], times: TimeColumns) -> Stays:
     if not steps:  # every row was dropped
         no_ints = np.zeros(0, np.intp)
         steps = [_Step(no_ints, np.zeros(0), np.zeros(0), no_ints, no_ints)]
@@ -251,7 +251,7 @@ def _stays_by_row(steps: list[_Step], time_unit: str) -> Stays:
         entry=np.concatenate([step.entry for step in steps]),
         source=np.concatenate([step.source for step in steps]),
         person=row,
-        time_unit=time_unit,
+        times=times,
     )
     return stays.take(np.argsort(row, kind="stable"))
 

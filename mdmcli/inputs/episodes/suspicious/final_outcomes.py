@@ -35,9 +35,9 @@ def refuse_repeated_outcomes(
     """Refuses a file in which those who have an event have it, at one time, in all their rows."""
     roles = columns.roles
     ending = roles.get("exit", roles.get("duration"))
-    if ending is None or "measured" in roles or columns.wide:
+    if ending is None or "measured" in roles:
         return
-    if "id" in roles and (rows.one_row_each or not {"entry"} & set(roles) and not columns.traits):
+    if "id" in roles and (rows.one_row_each or not ("entry" in roles or columns.traits)):
         return  # such rows chain into one history, in which the event counts once
     # Where the spec names none, a column may still be called like an id.
     person = roles.get("id", roles.get("cluster", column_like_an_id(file_of(table).header)))

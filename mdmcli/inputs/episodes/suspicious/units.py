@@ -40,7 +40,7 @@ def note_mixed_units(
     exit = stays.exit[sample]
     if not entry.any():
         return
-    entry_unit = _unit_of_entry(cells["entry"], entry, spec, stays.time_unit)
+    entry_unit = _unit_of_entry(cells["entry"], entry, spec, stays.times.unit)
     if entry_unit is None:
         return
     ending_unit = None if holds_dates(ending, spec.date_format) else unit_in(ending.name)

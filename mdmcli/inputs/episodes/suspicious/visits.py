@@ -16,7 +16,7 @@ import polars.selectors as selectors
 from mdmcli.inputs.episodes.histories import SEPARATE_UNITS, Histories
 from mdmcli.inputs.files.table import LINE, Table
 from mdmcli.inputs.shaping.derive.table import file_of
-from mdmcli.inputs.shaping.loading import Rows
+from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.inputs.values.column import Column, Places
 from mdmcli.model.arrays import Bools, Floats, Ints, last_of_runs, previous
 from mdmcli.model.errors import DataError

@@ -86,6 +86,7 @@ class Query:
             name="",
             value_labels={},
             number_lines=template.places.lines.clear,
+            per_cent_lines=template.places.lines.clear,
         )
         self._inputs: dict[str, pl.Series] = {}
         self._faults: list[Callable[[int], str]] = []

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
-import polars as pl
-
-from mdmcli.inputs.files.table import Table, name_words
+from mdmcli.inputs.files.table import Table, View
 from mdmcli.model.derivation import Derivation
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
@@ -22,20 +20,16 @@ class Recipe(NamedTuple):
     positions: dict[str, int]
 
 
-class WithDerived(Table):
+class WithDerived(View):
     """One spec serves several files, so a derived column is made only where it can be.
 
     A file that lacks a column which it uses goes without it; or, if the file has a column of that
-    name, as results do, with that one.
+    name, as results do, with that one. Only the file's own columns come in batches: `load_rows`
+    adds the others.
     """
 
     def __init__(self, file: Table, spec: Spec, notes: Notes) -> None:
-        self.file = file
-        self.name = file.name
-        self.header = list(file.header)
-        self.unit = file.unit
-        self.delimiter = file.delimiter
-        self.sample = file.sample
+        super().__init__(file)
         self.recipes: dict[int, Recipe] = {}
         """By position in the header."""
         self.unmade: dict[str, DataError] = {}
@@ -45,7 +39,7 @@ class WithDerived(Table):
             self._add(derivation, notes)
 
     def _add(self, derivation: Derivation, notes: Notes) -> None:
-        found = {name: self._position(name) for name in derivation.uses}
+        found = {name: self.find_loosely(name) for name in derivation.uses}
         positions = {name: column for name, column in found.items() if column is not None}
         absent = [name for name in found if name not in positions]
         is_in_file = self.file.find(derivation.name) is not None
@@ -71,21 +65,12 @@ class WithDerived(Table):
             self.recipes[len(self.header)] = Recipe(derivation, positions)
             self.header.append(derivation.name)
 
-    def _position(self, name: str) -> int | None:
-        words = name_words(name)
-        alike = [column for column, other in enumerate(self.header) if name_words(other) == words]
-        return alike[0] if len(alike) == 1 else self.find(name)
-
     def _why_not(self, derivation: Derivation, absent: str) -> DataError:
         return self.unmade.get(fold(absent)) or derivation.error(
             f"{self.name} has no column {quoted(absent)}. {suggestion(absent, self.header)}"
             f"The columns are: {listed(map(quoted, self.header), 40)}.\n"
             "Put text in 'single quotes', and a derived column above those that use it."
         )
-
-    def batches(self, columns: Sequence[int]) -> Iterator[pl.DataFrame]:
-        """See Table. Only the file's own columns come in batches: `load_rows` adds the others."""
-        return self.file.batches(columns)
 
     def value_labels(self, column: int) -> dict[str, str]:
         """See Table."""
