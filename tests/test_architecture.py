@@ -16,7 +16,8 @@ LAYERS_BELOW = {
     "commands": {"model", "outputs"},
 }
 INPUT_STAGES = [
-    {"files", "values"},
+    {"values"},
+    {"files"},
     {"spec"},
     {"shaping"},
     {"episodes", "published", "visits"},

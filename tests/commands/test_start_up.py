@@ -36,7 +36,7 @@ FOR_ESTIMATE = {
     "mdmcli.inputs.spec.derive": "",
     "mdmcli.inputs.files": "*",
     "mdmcli.inputs.files.text": "*",
-    "mdmcli.inputs.values": "cells clock column dates ids numbers rejects serial_dates states",
+    "mdmcli.inputs.values": "cells clock column dates days ids numbers rejects states",
     "mdmcli.inputs.shaping": "*",
     "mdmcli.inputs.shaping.derive": "table",
     "mdmcli.inputs.episodes": "*",

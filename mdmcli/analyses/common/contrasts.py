@@ -17,7 +17,8 @@ from mdmcli.analyses.common.verdict_tables import SMALLEST_P, note_smallest_p
 from mdmcli.estimators.confidence import contrasts
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.inputs.files.table import name_words
-from mdmcli.inputs.shaping.levels import levels_of, loose_form
+from mdmcli.inputs.shaping.levels import levels_of
+from mdmcli.inputs.values.cells import loose_form
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.errors import DataError, UsageError
 from mdmcli.model.groups import Key, label, users_name

@@ -13,7 +13,7 @@ from mdmcli.inputs.files.table import name_words
 from mdmcli.inputs.published.names import sex_of_label
 from mdmcli.inputs.published.sexes import NAMES_OF_SEX
 from mdmcli.inputs.rates.reference import Reference
-from mdmcli.inputs.shaping.levels import loose_form
+from mdmcli.inputs.values.cells import loose_form
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, last_of_runs, previous
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import DataError

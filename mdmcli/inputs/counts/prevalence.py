@@ -98,22 +98,22 @@ def read_health_shares(table: Table, request: Request, notes: Notes) -> Grouped[
 def _read_own_states(file: SmallFile, notes: Notes) -> tuple[tuple[str, ...], Ints]:
     """In the order in which they first come. Spellings that differ only by case are one state."""
     column = file.cells["state"]
-    texts, text_of_row = distinct(column.cells)
-    file.rejects.require(np.array([not text for text in texts])[text_of_row], column)
-    is_total = np.array([bool(TOTALS.fullmatch(fold(text))) for text in texts])[text_of_row]
+    texts = distinct(column.cells)
+    file.rejects.require(texts.each(lambda text: not text), column)
+    is_total = texts.each(lambda text: bool(TOTALS.fullmatch(fold(text))))
     note_totals(np.flatnonzero(is_total & ~file.rejects.dropped), column.places, notes)
     file.rejects.drop(is_total)
     file.rejects.refuse_values(
-        np.array([fold(text) in ("(rest)", "(total)") for text in texts])[text_of_row],
+        texts.each(lambda text: fold(text) in ("(rest)", "(total)")),
         column,
         "is a name that the result keeps for its own rows",
         "Rename the state.",
     )
     names: dict[str, str] = {}
-    for text in dict.fromkeys(text_of_row[~file.rejects.dropped].tolist()):
-        names.setdefault(fold(texts[text]), texts[text])
+    for text in texts.each(str)[~file.rejects.dropped].tolist():
+        names.setdefault(fold(text), text)
     position = {name: place for place, name in enumerate(names)}
-    state = np.array([position.get(fold(text), -1) for text in texts])[text_of_row]
+    state = texts.each(lambda text: position.get(fold(text), -1))
     return tuple(names.values()), state
 
 

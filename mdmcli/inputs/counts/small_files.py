@@ -13,7 +13,7 @@ from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.grouping import read_groups
 from mdmcli.inputs.shaping.loading import load_rows
 from mdmcli.inputs.shaping.roles import find_grouping, find_role, those_found
-from mdmcli.inputs.values.ages import exact_ends, read_ages, read_ends, with_open_classes
+from mdmcli.inputs.values.ages import read_ages, with_known_ends
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.inputs.values.states import BLANK, TOTAL, note_totals, read_states
@@ -101,6 +101,5 @@ def read_small_file(
         return SmallFile(cells, groups, rejects, np.zeros(0), np.zeros(0))
     ages = read_ages(cells["time"], rejects, notes)
     group = np.zeros(len(rows), np.int64) if groups.index is None else groups.index
-    ages = with_open_classes(ages, group, np.ones(len(rows), bool), rejects)
-    end = read_ends(cells["end"], rejects, notes) if "end" in cells else exact_ends(ages, group)
-    return SmallFile(cells, groups, rejects, ages.start, end)
+    ages = with_known_ends(ages, cells.get("end"), group, np.ones(len(rows), bool), rejects, notes)
+    return SmallFile(cells, groups, rejects, ages.start, ages.end)

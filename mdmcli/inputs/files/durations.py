@@ -4,20 +4,17 @@ from __future__ import annotations
 
 import polars as pl
 
+from mdmcli.inputs.values.days import (
+    SECONDS_A_DAY,
+)
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
 from mdmcli.model.spec import Spec
+from mdmcli.model.units import DAYS_IN
 from mdmcli.model.words import fold, listed, quoted
 
-DAY_SECONDS = 86_400
-_SECONDS_IN = {
-    "seconds": 1.0,
-    "minutes": 60.0,
-    "hours": 3600.0,
-    "days": DAY_SECONDS,
-    "weeks": 7 * DAY_SECONDS,
-    "months": 365.25 / 12 * DAY_SECONDS,
-    "years": 365.25 * DAY_SECONDS,
+_SECONDS_IN = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0} | {
+    unit: days * SECONDS_A_DAY for unit, days in DAYS_IN.items()
 }
 _DEFAULT_UNIT = "days"
 """That of dates, so that a duration can be added to one."""
@@ -36,7 +33,7 @@ class Durations:
         self._converted.add(column)
         microseconds = durations.cast(pl.Duration("us")).cast(pl.Int64)
         # An unknown unit is refused by `note`, and so only if the column is used.
-        unit_seconds = _SECONDS_IN.get(self._unit, DAY_SECONDS)
+        unit_seconds = _SECONDS_IN.get(self._unit, SECONDS_A_DAY)
         # Numpy divides; polars would multiply by the reciprocal, and miss whole numbers.
         numbers = microseconds.to_numpy() / (unit_seconds * 1e6)
         return pl.Series(durations.name, numbers, nan_to_null=True)

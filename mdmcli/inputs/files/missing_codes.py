@@ -11,8 +11,8 @@ from collections.abc import Iterable, Mapping
 import polars as pl
 
 from mdmcli.inputs.files.table import CODE, LINE, Table, name_words
+from mdmcli.inputs.values.cells import loose_form
 from mdmcli.model.spec import DEFAULT_CENSORED, Spec
-from mdmcli.model.words import fold
 
 _ROLES_OF_STATES = ("from", "to", "state")
 
@@ -63,13 +63,7 @@ def _holds_states(spec: Spec, name: str) -> bool:
 
 def _among(codes: Iterable[str], labels: Mapping[str, str], words: Iterable[str]) -> list[str]:
     """The codes that are one of the words, or whose label is."""
-    known = {_loose(word) for word in words if word}
-    return [code for code in codes if {_loose(code), _loose(labels.get(code, code))} & known]
-
-
-def _loose(word: str) -> str | float:
-    """Letter case does not count, nor how a number is written."""
-    try:
-        return float(word)
-    except ValueError:
-        return fold(word)
+    known = {loose_form(word) for word in words if word}
+    return [
+        code for code in codes if {loose_form(code), loose_form(labels.get(code, code))} & known
+    ]

@@ -9,6 +9,7 @@ import numpy as np
 
 from mdmcli.inputs.published.withheld import numbers_of
 from mdmcli.inputs.values.column import Column
+from mdmcli.inputs.values.rejects import first_marked
 from mdmcli.model.arrays import Bools, Floats, changes, divide, last_marked, last_of_runs, previous
 from mdmcli.model.errors import DataError
 from mdmcli.model.groups import label
@@ -53,8 +54,7 @@ def with_life_columns(
     sources = table.space.sources
     of_state = risk @ (sources[:, None] == sources)
     is_too_high = ((risk > 1) | (of_state > 1 + _ROUNDING)).any(axis=1)
-    if is_too_high.any():
-        cell = int(is_too_high.argmax())
+    if (cell := first_marked(is_too_high)) is not None:
         raise DataError(
             f"{_place(table, cell)} the probability of leaving a state in {table.span(cell)} is "
             f"{number(of_state[cell].max())}, but cannot be above 1.\n"
@@ -103,7 +103,7 @@ def _risks_from_survivors(table: RateTable, alive: Floats) -> Floats:
     """(cells, 1): 1 − l(x + n)/l(x). It is NaN at the last age, and where l is rounded to 0."""
     first = changes(table.group)
     alive_next = np.where(last_of_runs(first), np.nan, np.roll(alive, -1))
-    for cell in np.flatnonzero(alive_next > alive)[:1]:
+    if (cell := first_marked(alive_next > alive)) is not None:
         raise DataError(
             f"{_place(table, cell + 1)} the survivors rise from {number(alive[cell])} to "
             f"{number(alive_next[cell])} at {number(table.end[cell])}.\n"

@@ -62,7 +62,7 @@ def _add_up(rows: Rows, blanks: dict[str, Bools], count: Column, is_known_sum: B
     frame = pl.DataFrame({name: key.of_row for name, key in keys.items()})
     frame = frame.with_columns(value=values, row=np.arange(len(rows)))
     patterns = np.column_stack(list(blanks.values()))
-    is_all_ages = np.array([is_total(text) for text in ages.texts])[ages.of_row]
+    is_all_ages = ages.each(is_total)
     parts = frame.filter(~patterns.any(axis=1) & ~is_known_sum & ~is_all_ages)
     value = pl.col("value")
     adds_up = np.zeros(len(rows), bool)

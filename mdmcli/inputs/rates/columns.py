@@ -137,8 +137,10 @@ def find_layout(file: Table, request: Request, asked: Asked, notes: Notes) -> La
     note_unmade(table, spec, ("start", "end", "exposure", "rate"), notes)
     by = find_grouping(table, request.by, "--by", notes)
     pool = find_grouping(table, asked.pool, "--pool", notes)
-    for column in set(by) & set(pool):
-        raise UsageError(f"{quoted(table.header[column])} cannot both make groups and be pooled.")
+    if both := set(by) & set(pool):
+        raise UsageError(
+            f"{quoted(table.header[min(both)])} cannot both make groups and be pooled."
+        )
     keys = [*by, *pool, *find_grouping(table, asked.strata, "--strata", notes)]
     keys += asked.formula.find(table, spec, unfit={}).used if asked.formula else ()
 

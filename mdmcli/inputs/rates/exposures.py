@@ -25,6 +25,7 @@ from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.inputs.values.ages import is_total
 from mdmcli.inputs.values.cells import Distinct, distinct, plain
 from mdmcli.inputs.values.column import Column
+from mdmcli.inputs.values.rejects import first_marked
 from mdmcli.model.arrays import (
     Bools,
     Floats,
@@ -337,7 +338,7 @@ def _side_by_side(
     )
     table, of_cell, share = joined(both)
     assert table.count is not None and table.exposure is not None
-    for cell in np.flatnonzero(sum_by(of_cell, share == 1) == 0)[:1]:
+    if (cell := first_marked(sum_by(of_cell, share == 1) == 0)) is not None:
         raise DataError(
             f"{table.locate(cell)}: its ages cut across those of {at_risk.name}, in "
             f"{table.span(cell)}.\nGive both files the same age groups."

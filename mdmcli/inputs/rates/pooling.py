@@ -10,6 +10,7 @@ import numpy as np
 
 from mdmcli.inputs.published.sexes import SEXES, sex_of_groups
 from mdmcli.inputs.rates.tabulation import grid_of
+from mdmcli.inputs.values.rejects import first_marked
 from mdmcli.model.arrays import Bools, Floats, Ints, previous, sum_by
 from mdmcli.model.errors import DataError
 from mdmcli.model.group_notes import GroupNotes
@@ -150,7 +151,7 @@ def _refuse_total_among(table: RateTable, pool: Ints, notes: Notes) -> None:
     for values in (table.count, table.exposure) if is_half.any() else ():
         own = sum_by(table.group, values.sum(axis=1), len(pool))
         is_half &= (own > 0) & np.isclose(2 * own, sum_by(pool, own)[pool], rtol=_SAME_SUM)
-    for group in np.flatnonzero(is_half)[:1]:
+    if (group := first_marked(is_half)) is not None:
         notes.refuse(
             f"{table.name}: {label(table.columns, table.keys[group])} is the sum of the others "
             "that it is pooled with, so each death would count twice. Leave it out with --where.",

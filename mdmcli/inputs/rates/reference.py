@@ -16,6 +16,7 @@ from mdmcli.inputs.rates.columns import Asked, names_ages
 from mdmcli.inputs.rates.periods import spans_of
 from mdmcli.inputs.rates.reader import read_rate_table
 from mdmcli.inputs.request import Request
+from mdmcli.inputs.values.rejects import first_marked
 from mdmcli.model.arrays import Floats
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
@@ -128,7 +129,7 @@ def read_reference(file: Table, request: Request, match: Sequence[str], notes: N
 def _spans(rates: RateTable, scale: Scale, column: str) -> Floats:
     labels = [key[rates.columns.index(scale.name)] for key in rates.keys]
     spans = spans_of(labels, column, are_years=scale.kind == "calendar")
-    for group in np.flatnonzero(np.isnan(spans[:, 0]))[:1]:
+    if (group := first_marked(np.isnan(spans[:, 0]))) is not None:
         raise DataError(
             f"{rates.locate(int(np.searchsorted(rates.group, group)))}: {quoted(labels[group])} in "
             f"column {quoted(column)} is not the start of an interval.\nWrite a number, such as "

@@ -129,6 +129,6 @@ def _remedy(telling: Sequence[Column], layout: Layout) -> str:
     grouping = shlex.quote(",".join([*(layout.table.header[at] for at in layout.by), *names]))
     pooling = f", add them up with --pool {shlex.quote(','.join(names))},"
     advice += f": give --by {grouping}{pooling if layout.amount == 'count' else ''} or {one_value}."
-    for name in [name for name in names if "cause" in fold(name)][:1]:
+    if name := next((name for name in names if "cause" in fold(name)), None):
         advice += f" For competing causes, list them as states, with `columns: {{to: {name}}}`."
     return advice

@@ -22,17 +22,11 @@ from mdmcli.inputs.shaping.classes import cut_of
 from mdmcli.inputs.shaping.grouping import read_groups
 from mdmcli.inputs.shaping.loading import load_rows
 from mdmcli.inputs.shaping.rows import Rows
-from mdmcli.inputs.values.ages import (
-    Ages,
-    exact_ends,
-    read_ages,
-    read_ends,
-    with_open_classes,
-)
+from mdmcli.inputs.values.ages import Ages, read_ages, with_known_ends
 from mdmcli.inputs.values.cells import as_text, plain
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.numbers import read_amounts
-from mdmcli.inputs.values.rejects import Rejects, Wording
+from mdmcli.inputs.values.rejects import Rejects, Wording, first_marked
 from mdmcli.inputs.values.states import TOTAL, note_totals
 from mdmcli.model.arrays import Bools, Floats, Ints, sum_by
 from mdmcli.model.errors import DataError
@@ -128,16 +122,16 @@ def parse_rows(
         exposure = _read_exposures(cells["exposure"], flows, layout, rejects, notes)
 
     is_unknown = np.isnan(flows.value).reshape(len(amounts), -1)
-    ages = with_open_classes(ages, group, np.asarray(~is_unknown.all(axis=0)), rejects)
-    end = read_ends(cells["end"], rejects, notes) if "end" in cells else exact_ends(ages, group)
+    has_number = np.asarray(~is_unknown.all(axis=0))
+    ages = with_known_ends(ages, cells.get("end"), group, has_number, rejects, notes)
     problem = "the interval does not end after it starts"
-    rejects.refuse(end <= just_after(ages.start), problem, "Mend its start or its end.")
+    rejects.refuse(ages.end <= just_after(ages.start), problem, "Mend its start or its end.")
     unknown = dict(zip(amounts, is_unknown))
     if exposure is not None and kind.may_be_unknown:
         unknown[roles["exposure"]] = np.isnan(exposure)
     for at, marked in unknown.items():
         note_withheld(written.columns[at], np.flatnonzero(marked & ~rejects.dropped), notes)
-    ages, unit = ages._replace(end=end), read_unit(cells.get("unit"), notes)
+    unit = read_unit(cells.get("unit"), notes)
     return Parsed(layout, rows, rejects, groups, group, ages, sex, flows, exposure, unit)
 
 
@@ -184,7 +178,7 @@ def _with_rivals_settled(layout: Layout, rows: Rows) -> Layout:
             numbers = [numbers_of(column) for column in rivals]
         first = rivals[0]
         for other, values in zip(rivals[1:], numbers[1:]):
-            for row in np.flatnonzero(~np.isclose(numbers[0], values, equal_nan=True))[:1]:
+            if (row := first_marked(~np.isclose(numbers[0], values, equal_nan=True))) is not None:
                 choice = f"Choose one in {layout.request.spec.path}: `columns: {{{role}: COLUMN}}`."
                 if other.name.startswith(f"{first.name} (") or other.name == first.name:
                     choice = "Rename the one that is not meant, or put each table in its own file."

@@ -18,7 +18,7 @@ from mdmcli.inputs.rates.rows import Parsed
 from mdmcli.inputs.shaping.covariates import read_covariates
 from mdmcli.inputs.shaping.grouping import read_groups
 from mdmcli.inputs.shaping.roles import find_grouping
-from mdmcli.inputs.values.rejects import Rejects
+from mdmcli.inputs.values.rejects import Rejects, first_marked
 from mdmcli.inputs.values.states import TOTAL
 from mdmcli.model.arrays import Floats, Ints, changes, last_of_runs, sum_by
 from mdmcli.model.groups import label
@@ -105,7 +105,7 @@ def tabulate_rows(parsed: Parsed, notes: Notes) -> RateTable:
     assert table.exposure is not None
     total = table.exposure.sum(axis=0)
     fullest = (total * (space.sources[:, None] == space.sources)).max(axis=1)
-    for transition in np.flatnonzero((total > 0) & (total < _SAME_EXPOSURE * fullest))[:1]:
+    if (transition := first_marked((total > 0) & (total < _SAME_EXPOSURE * fullest))) is not None:
         notes.refuse(
             f"{table.name}: the rows of {space.label(transition)} have an exposure of "
             f"{total[transition]:,.6g} in all, and those of another move from that state "

@@ -10,9 +10,12 @@ import numpy as np
 import polars as pl
 
 from mdmcli.inputs.shaping.classes import cut_of, in_classes
-from mdmcli.inputs.shaping.measures import Measurer, days_of
+from mdmcli.inputs.shaping.measures import Measurer
 from mdmcli.inputs.shaping.where import Condition, Filter, bound_of
 from mdmcli.inputs.values.column import Column
+from mdmcli.inputs.values.days import (
+    days_of,
+)
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Bools
 from mdmcli.model.errors import UsageError

@@ -16,9 +16,9 @@ from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.classes import cut_of
 from mdmcli.inputs.shaping.effects import CovariateColumns
 from mdmcli.inputs.shaping.grouping import read_groups
-from mdmcli.inputs.shaping.levels import levels_of, loose_form
+from mdmcli.inputs.shaping.levels import levels_of
 from mdmcli.inputs.shaping.rows import Rows
-from mdmcli.inputs.values.cells import MISSING_NUMBER, as_number, as_text, plain
+from mdmcli.inputs.values.cells import MISSING_NUMBER, as_number, as_text, loose_form, plain
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.dates import holds_dates
 from mdmcli.inputs.values.numbers import parse_numbers

@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from itertools import compress
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +17,9 @@ from mdmcli.inputs.values.cells import (
     MISSING,
     MISSING_NUMBER,
     as_number,
-    as_numbers,
     distinct,
+    is_number,
+    loose_form,
     plain,
 )
 from mdmcli.inputs.values.column import Column
@@ -29,7 +29,7 @@ from mdmcli.model.cut import Cut
 from mdmcli.model.groups import Groups, Key, Order
 from mdmcli.model.notes import Notes
 from mdmcli.model.spec import Spec
-from mdmcli.model.words import fold, listed, number, quoted, suggestion, unguarded
+from mdmcli.model.words import listed, number, quoted, suggestion, unguarded
 
 _WRITTEN_FOR_MISSING = re.compile(
     r"(?i:#?n/a|n\.a\.?|\(?null\)?|<na>|#(div/0|value|ref|num|null)!|#name\?)|NaN|nan|NAN|NaT|\\N"
@@ -143,16 +143,22 @@ def _as_listed(
 def _note_spellings(
     column: Column, texts: Sequence[str], values: Sequence[str | None], notes: Notes
 ) -> None:
-    spellings_of: dict[str, set[str]] = {}
-    for text, value in zip(texts, values):
+    for value, spellings in _spelt_in_several_ways(values, map(plain, texts)).items():
+        notes.remark(
+            f"{column.places.file}: {spellings} in {column.heading} are all read as the level "
+            f"{quoted(value)}."
+        )
+
+
+def _spelt_in_several_ways(values: Iterable[str | None], texts: Iterable[str]) -> dict[str, str]:
+    """Lists, for a message, the texts of each value that has more than one."""
+    texts_of: dict[str, set[str]] = {}
+    for value, text in zip(values, texts):
         if value is not None:
-            spellings_of.setdefault(value, set()).add(plain(text))
-    for value, spellings in spellings_of.items():
-        if len(spellings) > 1:
-            notes.remark(
-                f"{column.places.file}: {listed(map(quoted, sorted(spellings)))} in "
-                f"{column.heading} are all read as the level {quoted(value)}."
-            )
+            texts_of.setdefault(value, set()).add(text)
+    return {
+        value: listed(map(quoted, sorted(own))) for value, own in texts_of.items() if len(own) > 1
+    }
 
 
 def _as_written(column: Column, spec: Spec, rejects: Rejects, notes: Notes) -> _Factor:
@@ -170,9 +176,7 @@ def _as_written(column: Column, spec: Spec, rejects: Rejects, notes: Notes) -> _
     values, order = in_order(list(present) or [""])
     position = dict(zip(values, range(len(values))))
     index = np.array([position.get(form, 0) for form in plain_forms])[text_of_row]
-    numbers = as_numbers(values)
-    words = list(compress(values, np.isnan(numbers).tolist()))
-
+    words = [value for value in values if not is_number(value)]
     if plain_forms != texts:
         _note_merged_codes(column, texts, plain_forms, notes)
     for value in _like_missing(words, among_numbers=2 * len(words) < len(values)):
@@ -185,13 +189,9 @@ def _as_written(column: Column, spec: Spec, rejects: Rejects, notes: Notes) -> _
                 f"{spec.path}.",
                 "missing-as-group",
             )
-    n_loose_forms = len(np.unique(numbers[~np.isnan(numbers)])) + len(set(map(fold, words)))
-    if n_loose_forms < len(values):
-        forms = [
-            fold(text) if np.isnan(amount) else amount for text, amount in zip(values, numbers)
-        ]
-        n_of_form = Counter(forms)
-        alike = [text for text, form in zip(values, forms) if n_of_form[form] > 1]
+    forms = list(map(loose_form, values))
+    n_of_form = Counter(forms)
+    if alike := [value for value, form in zip(values, forms) if n_of_form[form] > 1]:
         notes.refuse(
             f"{column.places.file}: {column.heading} has values that differ only in letter case "
             "or in how a number is written, and make separate groups: "
@@ -209,17 +209,14 @@ def _note_merged_codes(
     column: Column, texts: Sequence[str], plain_forms: Sequence[str], notes: Notes
 ) -> None:
     """250 and 250.0 are mostly one number, but as codes of diagnoses they differ."""
-    spellings_of: dict[str, set[str]] = {}
-    for text, form in zip(texts, plain_forms):
-        spellings_of.setdefault(form, set()).add(unguarded(text))
-    merged = [value for value, spellings in spellings_of.items() if len(spellings) > 1]
+    merged = _spelt_in_several_ways(plain_forms, map(unguarded, texts))
     if not merged:
         return
-    spellings = listed(map(quoted, sorted(spellings_of[merged[0]])))
-    others = f" The same holds for {listed(map(quoted, merged[1:]), 6)}." if merged[1:] else ""
+    first, *rest = merged
+    others = f" The same holds for {listed(map(quoted, rest), 6)}." if rest else ""
     notes.remark(
-        f"{column.places.file}: {spellings} in {column.heading} are the same number, and make "
-        f"one group, {quoted(merged[0])}.{others} If they are different codes, put a letter "
+        f"{column.places.file}: {merged[first]} in {column.heading} are the same number, and make "
+        f"one group, {quoted(first)}.{others} If they are different codes, put a letter "
         "before each value in the column."
     )
 

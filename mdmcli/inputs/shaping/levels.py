@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from mdmcli.inputs.files.table import name_words
-from mdmcli.inputs.values.cells import as_number, is_number, plain
+from mdmcli.inputs.values.cells import loose_form, plain
 from mdmcli.model.spec import Spec
-from mdmcli.model.words import fold
 
 
 class Levels:
@@ -50,8 +49,3 @@ def levels_of(column_name: str, value_labels: dict[str, str], spec: Spec) -> Lev
         if name_words(name) == name_words(column_name):
             return Levels(labels, value_labels)
     return None
-
-
-def loose_form(text: str) -> str | float:
-    """A value in which letter case does not count, nor how a number is written."""
-    return as_number(text) if is_number(text) else fold(text)

@@ -13,16 +13,18 @@ from mdmcli.inputs.shaping.levels import levels_of
 from mdmcli.inputs.values.cells import MISSING, MISSING_NUMBER, as_text, plain_texts
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.dates import holds_dates, read_dates
+from mdmcli.inputs.values.days import (
+    SERIALS,
+    days_of,
+)
 from mdmcli.inputs.values.numbers import Parsed, parse_numbers
 from mdmcli.inputs.values.rejects import Rejects
-from mdmcli.inputs.values.serial_dates import SERIALS
 from mdmcli.inputs.values.states import BLANK, UNKNOWN, parse_status
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
 from mdmcli.model.spec import Spec
 
-MILLISECONDS_A_DAY = 86_400_000
 _CELLS_TO_JUDGE_BY = 1_000
 _FEWEST_SECONDS = 1e9
 """SPSS counts seconds since 1582, so any date of its is above this, and few other numbers are."""
@@ -105,9 +107,3 @@ class Measurer(NamedTuple):
 def _missing_as_number(column: Column) -> Bools:
     texts = as_text(column.cells).fill_null("").str.strip_chars()
     return texts.str.to_uppercase().is_in(MISSING_NUMBER).to_numpy()
-
-
-def days_of(moments: pl.Series) -> Floats:
-    """Polars' dates as days since 1970."""
-    # Numpy divides; polars would multiply by the reciprocal, and miss whole numbers.
-    return moments.dt.epoch("ms").to_numpy() / MILLISECONDS_A_DAY

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mdmcli.inputs.values.ages import parse_label
-from mdmcli.inputs.values.cells import as_number, as_numbers
+from mdmcli.inputs.values.cells import as_number
 from mdmcli.model.groups import Order
 from mdmcli.model.words import fold
 
@@ -39,7 +39,7 @@ _SYNONYMS = (
 def in_order(values: Sequence[str]) -> tuple[list[str], Order]:
     """Distinct values in their natural order, and what that order rests on."""
     values = sorted(values)
-    numbers = as_numbers(values)
+    numbers = np.array([as_number(value) for value in values])
     if not np.isnan(numbers).any():
         return [values[at] for at in np.argsort(numbers, kind="stable").tolist()], Order.NUMBERS
     texts = [fold(value) for value in values]
@@ -90,9 +90,6 @@ def _without_wording(text: str) -> tuple[str, frozenset[str]]:
 
 def _ends(text: str) -> tuple[float, float]:
     """NaN where the text is neither a number nor a range."""
-    if text.isdecimal():  # most of many numbered labels end here
-        number = as_number(text)
-        return number, number
     if found := _BRACKETS.fullmatch(text):  # unlike ages, these may be negative
         return float(found[1]), float(found[2])
     if found := _CLASS.fullmatch(text):

@@ -8,7 +8,7 @@ import re
 from mdmcli.inputs.spec.nodes import Node
 from mdmcli.inputs.spec.state_keys import States
 from mdmcli.inputs.values.cells import plain
-from mdmcli.inputs.values.serial_dates import SERIALS
+from mdmcli.inputs.values.days import SERIALS
 from mdmcli.model.choices import AX_RULES
 from mdmcli.model.codes import fault_in_code
 from mdmcli.model.space import StateSpace

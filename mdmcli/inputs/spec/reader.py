@@ -20,7 +20,7 @@ from mdmcli.inputs.spec.state_keys import (
     read_sums,
     read_transitions,
 )
-from mdmcli.inputs.spec.unsettled import refuse_unsettled_mapping, refuse_unsettled_text
+from mdmcli.inputs.spec.unsettled import refuse_unsettled
 from mdmcli.model.errors import DataError
 from mdmcli.model.space import StateSpace
 from mdmcli.model.spec import Spec
@@ -90,7 +90,7 @@ def read_spec(source: Source | Mapping[str, Any]) -> Spec:
     """The spec in a YAML file, or in a mapping with the same keys."""
     if isinstance(source, Mapping):
         root = from_python(source, "the spec")
-        refuse_unsettled_mapping(root)
+        refuse_unsettled(root, lines=())
     else:
         root = _load(source)
     given = root.as_mapping("a spec", KEYS)
@@ -158,5 +158,6 @@ def _load(source: Source) -> Node:
         )
     blocks = Text(source, encoding=None, remedy="Save the spec as UTF-8.").blocks(MOST_BYTES)
     text = b"".join(blocks).decode()
-    refuse_unsettled_text(text, source.name)
-    return safe_yaml.load(text, source.name)
+    root = safe_yaml.load(text, source.name)
+    refuse_unsettled(root, text.splitlines())
+    return root

@@ -17,7 +17,7 @@ MOST_ALIASES = 2_000
 MOST_VALUES = 500_000
 
 _TEXT_TAGS = (None, "!", "tag:yaml.org,2002:str")
-LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 """The quick one is missing where PyYAML was built without libyaml."""
 _SPACES_OF_LAYOUT = re.compile(
     rf"(?m)(?:^|(?<=[-:,\[\]{{}}'\"]))[ {UNUSUAL_SPACES}]+|[ {UNUSUAL_SPACES}](?=[#\[{{'\"])"
@@ -58,7 +58,7 @@ class _Builder:
     """Builds from the parser's events, so that the limits hold before anything large exists."""
 
     def __init__(self, text: str, name: str) -> None:
-        self._events = yaml.parse(text, Loader=LOADER)
+        self._events = yaml.parse(text, Loader=_LOADER)
         self._name = name
         self._anchors: dict[str, Node] = {}
         self._n_aliases = 0

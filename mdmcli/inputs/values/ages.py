@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from mdmcli.inputs.values.cells import MISSING_NUMBER, Distinct, as_number, distinct, plain_texts
+from mdmcli.inputs.values.cells import MISSING_NUMBER, as_number, distinct, plain_texts
 from mdmcli.inputs.values.column import Column
-from mdmcli.inputs.values.numbers import Parsed, parse_numbers
+from mdmcli.inputs.values.numbers import parse_numbers
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.inputs.values.states import TOTALS, note_totals
 from mdmcli.model.arrays import Bools, Floats, Ints, sum_by
@@ -64,7 +64,7 @@ class Ages(NamedTuple):
     is_range: Bools
     is_total: Bools
     is_open_class: Bools
-    """The label is like `Y_OPEN`, which gives no age: see `with_open_classes`."""
+    """The label is like `Y_OPEN`, which gives no age: see `_with_open_classes`."""
     is_unstated: Bools
     """The label is like `Not Stated`."""
 
@@ -100,23 +100,21 @@ def read_ages(
     Totals are dropped; and so are unstated ages, if there `may_be` any.
     """
     column = _with_value_labels(column, rejects)
-    texts, index = distinct(column.cells)
-    numbers = _parse_few_numbers(column, Distinct(texts, index), notes)
+    texts = distinct(column.cells)
+    numbers = parse_numbers(column, notes)
     is_label = numbers.unreadable
-    labels = [parse_label(text) for text in texts]
+    start, end, is_range = texts.each(parse_label).T
     ages = Ages(
-        start=np.where(
-            is_label, np.array([label.start for label in labels])[index], numbers.values
-        ),
-        end=np.where(is_label, np.array([label.end for label in labels])[index], np.nan),
-        is_range=is_label & np.array([label.is_range for label in labels])[index],
-        is_total=np.array([is_total(text) for text in texts])[index],
-        is_open_class=np.array([bool(_OPEN_CLASS.fullmatch(_bare(text))) for text in texts])[index],
-        is_unstated=np.array([bool(_NOT_STATED.fullmatch(_bare(text))) for text in texts])[index],
+        start=np.where(is_label, start, numbers.values),
+        end=np.where(is_label, end, np.nan),
+        is_range=is_label & (is_range == 1),
+        is_total=texts.each(is_total),
+        is_open_class=texts.each(lambda text: bool(_OPEN_CLASS.fullmatch(_bare(text)))),
+        is_unstated=texts.each(lambda text: bool(_NOT_STATED.fullmatch(_bare(text)))),
     )
     note_totals(np.flatnonzero(ages.is_total), column.places, notes)
     rejects.drop(ages.is_total | (ages.is_unstated & may_be_unstated))
-    rejects.require(np.array([_is_unknown(text) for text in texts])[index], column)
+    rejects.require(texts.each(_is_unknown), column)
     rejects.refuse_values(
         ~np.isfinite(ages.start) & ~ages.is_open_class,
         column,
@@ -127,12 +125,24 @@ def read_ages(
     return ages
 
 
-def with_open_classes(ages: Ages, group: Ints, has_number: Bools, rejects: Rejects) -> Ages:
+def with_known_ends(
+    ages: Ages, ends: Column | None, group: Ints, has_number: Bools, rejects: Rejects, notes: Notes
+) -> Ages:
+    """Gives each row the exact end of its interval, from the column of `ends` or else its label.
+
+    It is NaN where neither says. `has_number` marks the rows whose amount is not withheld.
+    """
+    ages = _with_open_classes(ages, group, has_number, rejects)
+    end = _exact_ends(ages, group) if ends is None else _read_ends(ends, rejects, notes)
+    return ages._replace(end=end)
+
+
+def _with_open_classes(ages: Ages, group: Ints, has_number: Bools, rejects: Rejects) -> Ages:
     """A group's open class follows its oldest age that has a number. Later rows are dropped."""
     is_open = ages.is_open_class
     if not is_open.any():
         return ages
-    end = exact_ends(ages, group)
+    end = _exact_ends(ages, group)
     end = np.where(np.isnan(end), ages.start + 1, end)
     open_age = np.zeros(group.max() + 1)
     np.fmax.at(open_age, group[has_number], end[has_number])
@@ -147,17 +157,6 @@ def with_open_classes(ages: Ages, group: Ints, has_number: Bools, rejects: Rejec
 def is_total(text: str) -> bool:
     """Whether a label stands for all ages."""
     return bool(TOTALS.fullmatch(_bare(text)) or _ALL_AGES.fullmatch(_bare(text)))
-
-
-def _parse_few_numbers(column: Column, found: Distinct, notes: Notes) -> Parsed:
-    """Reads each distinct text once, unless the whole column must tell its decimal mark."""
-    if column.cells.dtype != pl.String or any("." in text or "," in text for text in found.texts):
-        return parse_numbers(column, notes)
-    some_row = np.zeros(len(found.texts), np.int64)
-    some_row[found.of_row] = np.arange(len(found.of_row))
-    places = replace(column.places, lines=column.places.lines.gather(some_row))
-    few = parse_numbers(replace(column, cells=column.cells.gather(some_row), places=places), notes)
-    return Parsed(few.values[found.of_row], few.unreadable[found.of_row])
 
 
 def _with_value_labels(column: Column, rejects: Rejects) -> Column:
@@ -193,7 +192,7 @@ def _is_unknown(text: str) -> bool:
     return text.upper() in MISSING_NUMBER or bool(_NOT_STATED.fullmatch(_bare(text)))
 
 
-def exact_ends(ages: Ages, group: Ints) -> Floats:
+def _exact_ends(ages: Ages, group: Ints) -> Floats:
     """The end of each row's interval: both 20-24 and 20-25 end at 25.
 
     The group's next label tells which way a range is written. Where there is none, its latest
@@ -241,11 +240,10 @@ def _start_finder(start: Floats, group: Ints) -> Callable[[Floats], Bools]:
     return is_a_start
 
 
-def read_ends(column: Column, rejects: Rejects, notes: Notes) -> Floats:
+def _read_ends(column: Column, rejects: Rejects, notes: Notes) -> Floats:
     """An `end` column, in which a blank or `inf` leaves the interval open."""
     numbers = parse_numbers(column, notes)
-    texts, index = distinct(column.cells)
-    says_open = np.array([fold(text) in _OPEN_ENDS for text in texts])[index]
+    says_open = distinct(column.cells).each(lambda text: fold(text) in _OPEN_ENDS)
     rejects.refuse_values(
         numbers.unreadable & ~says_open,
         column,

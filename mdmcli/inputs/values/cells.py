@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from mdmcli.model.arrays import Floats, Ints
-from mdmcli.model.words import TO_ASCII, narrow
+from mdmcli.model.arrays import Ints
+from mdmcli.model.words import TO_ASCII, fold, narrow
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -43,9 +43,7 @@ def as_array(numbers: pl.Series) -> NDArray[Any]:
 
 def plain(text: str) -> str:
     """A label without outer spaces or a guarding apostrophe, in which `1.0` is `1`."""
-    text = text.strip()
-    may_change = "." in text or "," in text or "'" in text  # this spares most labels the search
-    return re.sub(_PLAIN_PART, r"\1\2\3", text) if may_change else text
+    return re.sub(_PLAIN_PART, r"\1\2\3", text.strip())
 
 
 def plain_texts(cells: pl.Series) -> pl.Series:
@@ -69,22 +67,14 @@ def as_number(text: str) -> float:
     return value if math.isfinite(value) and "_" not in text else math.nan
 
 
-def as_numbers(texts: Sequence[str]) -> Floats:
-    """`as_number` of each text. Codes of plain digits, or with a letter that no number has, are
-    settled all at once, since there may be 100,000 of them.
-    """
-    cells = pl.Series(texts, dtype=pl.String)
-    is_digits = cells.str.contains("^[0-9]{1,15}$").to_numpy()
-    is_word = cells.str.contains("[a-df-zA-DF-Z]|^[eE]").to_numpy()
-    numbers = np.where(is_digits, cells.cast(pl.Float64, strict=False).to_numpy(), np.nan)
-    for other in np.flatnonzero(~is_digits & ~is_word).tolist():
-        numbers[other] = as_number(texts[other])
-    return numbers
-
-
 def is_number(text: str) -> bool:
     """Whether `as_number` can read the text."""
     return not math.isnan(as_number(text))
+
+
+def loose_form(text: str) -> str | float:
+    """Gives a value the form in which letter case does not count, nor how a number is written."""
+    return as_number(text) if is_number(text) else fold(text)
 
 
 class Distinct(NamedTuple):
@@ -93,6 +83,10 @@ class Distinct(NamedTuple):
     texts: list[str]
     of_row: Ints
     """For each row, a position in `texts`."""
+
+    def each(self, judge: Callable[[str], object]) -> NDArray[Any]:
+        """(rows,): what the function says of each row's text."""
+        return np.array([judge(text) for text in self.texts])[self.of_row]
 
 
 def distinct(cells: pl.Series) -> Distinct:

@@ -9,9 +9,9 @@ import numpy as np
 
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.dates import holds_dates, read_dates
+from mdmcli.inputs.values.days import SERIALS
 from mdmcli.inputs.values.numbers import match_single_precision, read_numbers
 from mdmcli.inputs.values.rejects import Rejects
-from mdmcli.inputs.values.serial_dates import SERIALS
 from mdmcli.model.arrays import Floats, Ints
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes

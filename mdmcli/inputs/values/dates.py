@@ -14,9 +14,14 @@ import polars as pl
 
 from mdmcli.inputs.values.cells import MISSING_NUMBER, as_text, distinct, narrow_texts
 from mdmcli.inputs.values.column import Column
+from mdmcli.inputs.values.days import (
+    MILLISECONDS_A_DAY,
+    SERIALS,
+    days_of,
+    days_of_serials,
+)
 from mdmcli.inputs.values.numbers import parse_numbers
 from mdmcli.inputs.values.rejects import Rejects
-from mdmcli.inputs.values.serial_dates import SERIALS, days_since_1970
 from mdmcli.model.arrays import Floats
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
@@ -35,7 +40,6 @@ _NAME = "[A-Z]{3,9}"
 _LIKE_A_DATE = rf"^(\d{{4}} \d\d? \d\d?|(\d\d? (\d\d?|{_NAME})|{_NAME} \d\d?) (\d\d){{1,2}})$"
 _EPOCH = datetime(1970, 1, 1)
 _DAY = timedelta(days=1)
-_MILLISECONDS_A_DAY = 86_400_000
 
 
 class _Parts(NamedTuple):
@@ -100,7 +104,7 @@ def read_dates(
     days = {}
     for column in columns:
         if column.position not in written:
-            days[column.position] = (column.cells.dt.epoch("ms") / _MILLISECONDS_A_DAY).to_numpy()
+            days[column.position] = days_of(column.cells)
             continue
         texts, index = written[column.position]
         values = _days(texts, date_format, day_first=day_first)
@@ -121,7 +125,7 @@ def _read_serial_dates(
             written_out.append(column)
             continue
         parsed = parse_numbers(column, notes)
-        numbered[column.position] = days_since_1970(parsed.values, spec.date_format)
+        numbered[column.position] = days_of_serials(parsed.values, spec.date_format)
         is_other = parsed.unreadable | np.isinf(parsed.values)
         if is_other.any():
             others = as_text(column.cells).set(pl.Series(~is_other), None)
@@ -154,7 +158,7 @@ def _days(texts: Sequence[str], date_format: str, *, day_first: bool) -> Floats:
     if not date_format or re.match(r"%[dm].%[dm]", date_format):
         formats.append(_DAY_FIRST if day_first else _MONTH_FIRST)
     parts = _split(texts)
-    dates = pl.coalesce(_as_dates(parts, one) for one in formats)
+    dates = pl.coalesce(_parsed_as(parts, one) for one in formats)
     since_midnight = "1970-01-01 " + parts.clock + " " + parts.zone
     clocks = pl.coalesce(
         since_midnight.str.to_datetime(f"%F {one} %#z", time_unit="us", strict=False)
@@ -163,14 +167,14 @@ def _days(texts: Sequence[str], date_format: str, *, day_first: bool) -> Floats:
     # The century is never guessed, and the year 0000 is a placeholder.
     has_century = pl.lit(parts.words).str.extract(r"(\d{4})") != "0000"
     microseconds = pl.when(has_century).then(dates.dt.epoch("us") + clocks.dt.epoch("us"))
-    days = pl.select(microseconds).to_series().to_numpy() / (1000 * _MILLISECONDS_A_DAY)
+    days = pl.select(microseconds).to_series().to_numpy() / (1000 * MILLISECONDS_A_DAY)
     if not date_format:
         return days
     as_given = _days_by_format(texts, date_format)
     return np.where(np.isnan(as_given), days, as_given)
 
 
-def _as_dates(parts: _Parts, date_format: str) -> pl.Series:
+def _parsed_as(parts: _Parts, date_format: str) -> pl.Series:
     return parts.words.str.to_date(date_format, strict=False)
 
 
@@ -188,7 +192,7 @@ def _days_by_format(texts: Sequence[str], date_format: str) -> Floats:
 def _is_day_first(texts: Sequence[str], columns: Sequence[Column], spec_path: str) -> bool:
     """A date that has only one reading proves the order. With no proof, or of both, we ask."""
     parts = _split(texts)
-    one_way, other_way = _as_dates(parts, _DAY_FIRST), _as_dates(parts, _MONTH_FIRST)
+    one_way, other_way = _parsed_as(parts, _DAY_FIRST), _parsed_as(parts, _MONTH_FIRST)
     order_matters = parts.need_order & one_way.ne_missing(other_way)
     day_first = parts.texts.filter(order_matters & other_way.is_null()).to_list()
     month_first = parts.texts.filter(order_matters & one_way.is_null()).to_list()

@@ -118,5 +118,10 @@ class Rejects:
         return DataError("\n".join([*reasons, f"{self.places.file}: no row is left to analyse."]))
 
 
+def first_marked(marks: Bools) -> int | None:
+    """Finds the first item that is marked, for a message about it; None if there is none."""
+    return int(marks.argmax()) if marks.any() else None
+
+
 def _worded(wording: Wording, row: int) -> str:
     return wording if isinstance(wording, str) else wording(row)

@@ -152,8 +152,7 @@ def _note_caught(
 
 def parse_status(column: Column) -> Ints:
     """1, 0, BLANK or UNKNOWN in each row."""
-    texts, index = distinct(column.cells)
-    return np.array([_status(text) for text in texts])[index]
+    return distinct(column.cells).each(status_of)
 
 
 def read_status(column: Column, rejects: Rejects) -> Ints:
@@ -169,7 +168,8 @@ def read_status(column: Column, rejects: Rejects) -> Ints:
     return status
 
 
-def _status(text: str) -> int:
+def status_of(text: str) -> int:
+    """Reads one text as 1, 0, BLANK or UNKNOWN."""
     if text in MISSING:
         return BLANK
     return _STATUSES.get(fold(text), _STATUSES.get(as_number(text), UNKNOWN))

@@ -10,13 +10,13 @@ MODEL = "states: [alive, dead]\ntransitions: {alive: [dead]}\n"
 
 
 def test_every_unsettled_line_is_shown_with_its_comment(write):
-    draft = "censored: [FILL-IN]  # 1 (63 rows) or 2\ncodes:\n  FILL-IN: dead\n  FILL-IN: alive\n"
+    draft = "censored: [FILL-IN]  # 1 (63 rows) or 2\ncodes:\n  FILL-IN: dead\n  1: FILL-IN\n"
     with pytest.raises(mdmcli.DataError) as refusal:
         mdmcli.check(DATA, write(MODEL + draft, "spec.yaml"))
     assert str(refusal.value).splitlines()[1:4] == [
         "  line 3: censored: [FILL-IN]  # 1 (63 rows) or 2",
         "  line 5: FILL-IN: dead",
-        "  line 6: FILL-IN: alive",
+        "  line 6: 1: FILL-IN",
     ]
 
 

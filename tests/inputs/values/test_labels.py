@@ -1,10 +1,8 @@
 """Cells as the names of states and groups."""
 
-import numpy as np
 import pytest
 
 import mdmcli
-from mdmcli.inputs.values.cells import as_number, as_numbers
 from tests.helpers import RISKS, SURVIVAL, close, frame, refusal_of, said, values
 
 WORDS_FOR_MISSING = ["N/A", "NaN", "NULL", "#VALUE!"]
@@ -57,11 +55,3 @@ def test_a_group_whose_number_is_written_in_two_ways_is_refused():
         "similar-groups", mdmcli.estimate, frame("time,to,k 1,a,1 2,a,2.5 3,a,2.50"), RISKS, by="k"
     )
     assert "how a number is written" in refusal
-
-
-def test_many_labels_at_once_are_the_numbers_that_each_is_alone():
-    texts = [
-        *("7", "007", "1234567890123456789", "9" * 400, "-0", "+3", "2,5", ".5", "1e3", "1E-2"),
-        *("１２", "٣", "1_000", "inf", "NaN", "e5", "E02000001", "0x1f", "1-4", "", "\u200b5"),
-    ]
-    np.testing.assert_array_equal(as_numbers(texts), [as_number(text) for text in texts])

@@ -11,13 +11,13 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from mdmcli.inputs.files.source import MOST_LINE_BYTES
+from mdmcli.inputs.values.cells import MISSING
 from mdmcli.model.words import counted
 
 IN_QUOTES = rb'"(?:[^"]++|"")*+"'
 """A regular expression for a quoted field."""
 
 _NUMBER_OR_DATE = re.compile(r"\s*[-+.]?\d[\w.,:/+-]*( [\d:.]+)?\s*")
-_MISSING = ("", "NA", ".")
 
 
 def split_rows(text: bytes, separators: bytes) -> list[bytes]:
@@ -82,6 +82,6 @@ def _has_numbers_like(cells: Sequence[str], model: Sequence[str]) -> bool:
     matches = [
         bool(_NUMBER_OR_DATE.fullmatch(cell))
         for cell, model_cell in zip(cells, model)
-        if _NUMBER_OR_DATE.fullmatch(model_cell) and cell.strip() not in _MISSING
+        if _NUMBER_OR_DATE.fullmatch(model_cell) and cell.strip() not in MISSING
     ]
     return 2 * sum(matches) >= len(matches)

@@ -14,22 +14,25 @@ from enum import Enum, auto
 import numpy as np
 import polars as pl
 
-from mdmcli.inputs.files.durations import DAY_SECONDS
 from mdmcli.inputs.files.typed.periods import (
     CALENDAR_YEARS,
-    DAY_MILLISECONDS,
     Months,
     Period,
     StataWeeks,
     UnknownCalendar,
     are_real_days,
+)
+from mdmcli.inputs.values.days import (
+    MILLISECONDS_A_DAY,
+    SECONDS_A_DAY,
+    SERIALS,
     as_dates,
     days_since_1970,
 )
 from mdmcli.model.arrays import Floats
 
-_EPOCH_OF_STATA_AND_SAS = days_since_1970(date(1960, 1, 1))
-_EPOCH_OF_SPSS = days_since_1970(date(1582, 10, 14))
+_EPOCH_OF_STATA_AND_SAS = days_since_1970(SERIALS["stata"].day_zero)
+_EPOCH_OF_SPSS = days_since_1970(SERIALS["spss"].day_zero)
 _JANUARY_1960 = -120
 """In months since 1970."""
 _LONGEST_CLOCK_DAYS = 366
@@ -69,7 +72,7 @@ class TimeFormat:
             return None
         is_short = not (np.abs(counts) > _LONGEST_CLOCK_DAYS * self.per_day).any()
         if self.shown is Shown.DURATION or (self.shown is Shown.CLOCK and is_short):
-            microseconds = np.round(counts * (DAY_SECONDS * 1e6 / self.per_day))
+            microseconds = np.round(counts * (SECONDS_A_DAY * 1e6 / self.per_day))
             lengths = pl.Series(numbers.name, microseconds, nan_to_null=True)
             return lengths.cast(pl.Int64).cast(pl.Duration("us"))
         if self.counts_leap_seconds:
@@ -91,9 +94,9 @@ _STATA_PERIODS = {
 # WKDAY and MONTH are not here: they hold 1 to 7, and 1 to 12.
 _SPSS_FORMATS = {
     "[AEJS]?DATE|QYR|MOYR|WKYR|DATETIME|YMDHMS": TimeFormat(
-        Shown.DATE, DAY_SECONDS, _EPOCH_OF_SPSS
+        Shown.DATE, SECONDS_A_DAY, _EPOCH_OF_SPSS
     ),
-    "[DM]?TIME": TimeFormat(Shown.DURATION, DAY_SECONDS),
+    "[DM]?TIME": TimeFormat(Shown.DURATION, SECONDS_A_DAY),
 }
 
 _SAS_LANGUAGES = "[A-Z]{3}"
@@ -102,7 +105,7 @@ _SAS_FORMATS = {
     (
         "DATETIME|DATEAMPM|MDYAMPM|DT(?:DATE|MONYY|WKDATX|YEAR|YYQC|WEEKV)|NLDATM(?!TM|TZ)[A-Z]*"
         f"|(?:[BE]|IS)8601(?:D[NTXZ]|LX)|{_SAS_LANGUAGES}DFDT"
-    ): TimeFormat(Shown.DATE, DAY_SECONDS),
+    ): TimeFormat(Shown.DATE, SECONDS_A_DAY),
     (
         "DATE|DAY|DOWNAME|JULDAY|JULIAN|PDJUL[GI]|MONNAME|MONTH|MONYY|QTRR?|YEAR|YYMON"
         "|(?:DDMMYY|MMDDYY|YYMMDD|MMYY|YYMM|YYQR?)[BCDNPS]?|YYQZ|(?:YY)?WEEK[UVW]|WEEKDAY"
@@ -110,9 +113,9 @@ _SAS_FORMATS = {
         f"|{_SAS_LANGUAGES}DF(?:DD|DE|DN|DWN|MN|MY|WDX|WKX)"
     ): TimeFormat(Shown.DATE, per_day=1),
     "TOD|TIMEAMPM|NLTIM(?:E|AP)|NLDATMT[MZ]|(?:[BE]|IS)8601(?:T[MXZ]|LZ)": TimeFormat(
-        Shown.CLOCK, DAY_SECONDS
+        Shown.CLOCK, SECONDS_A_DAY
     ),
-    "TIME|HHMM|HOUR|MMSS": TimeFormat(Shown.DURATION, DAY_SECONDS),
+    "TIME|HHMM|HOUR|MMSS": TimeFormat(Shown.DURATION, SECONDS_A_DAY),
 }
 _WIDTH_AND_DECIMALS = r"\d*\.?\d*"
 
@@ -137,16 +140,16 @@ def _stata_format(display_format: str) -> TimeFormat | Period | None:
         return TimeFormat(Shown.DATE, per_day=1)
     if unit in ("c", "C"):
         shown = Shown.CLOCK if _STATA_CLOCK_PATTERN.fullmatch(found["pattern"]) else Shown.DATE
-        return TimeFormat(shown, DAY_MILLISECONDS, counts_leap_seconds=unit == "C")
+        return TimeFormat(shown, MILLISECONDS_A_DAY, counts_leap_seconds=unit == "C")
     return _STATA_PERIODS.get(unit)
 
 
 def _without_leap_seconds(days: Floats) -> Floats:
     next_days = [date(year, 1, 1) for year in _LEAP_SECONDS_BEFORE_JANUARY]
     next_days += [date(year, 7, 1) for year in _LEAP_SECONDS_BEFORE_JULY]
-    midnights = np.sort([days_since_1970(day) for day in next_days]) * DAY_MILLISECONDS
+    midnights = np.sort([days_since_1970(day) for day in next_days]) * MILLISECONDS_A_DAY
     # On the clock that counts them, each midnight is late by all the leap seconds so far.
     late_midnights = midnights + 1000 * np.arange(1, len(midnights) + 1)
-    milliseconds = np.round(days * DAY_MILLISECONDS)
+    milliseconds = np.round(days * MILLISECONDS_A_DAY)
     n_passed = np.searchsorted(late_midnights, milliseconds, side="right")
-    return (milliseconds - 1000 * n_passed) / DAY_MILLISECONDS
+    return (milliseconds - 1000 * n_passed) / MILLISECONDS_A_DAY

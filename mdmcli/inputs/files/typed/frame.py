@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from mdmcli.inputs.files.damage import refusing_damage
-from mdmcli.inputs.files.durations import DAY_SECONDS, Durations
+from mdmcli.inputs.files.durations import Durations
 from mdmcli.inputs.files.table import LINE, Cues, Table
 from mdmcli.inputs.files.typed.periods import (
     CALENDAR_YEARS,
@@ -17,8 +17,11 @@ from mdmcli.inputs.files.typed.periods import (
     Period,
     UnknownCalendar,
     are_real_days,
-    as_dates,
     pandas_period,
+)
+from mdmcli.inputs.values.days import (
+    SECONDS_A_DAY,
+    as_dates,
 )
 from mdmcli.model import progress
 from mdmcli.model.errors import DataError
@@ -26,7 +29,7 @@ from mdmcli.model.notes import Notes
 from mdmcli.model.words import number, quoted
 
 BATCH_ROWS = 2_000_000
-_TICKS_A_DAY = {"ms": DAY_SECONDS * 1e3, "us": DAY_SECONDS * 1e6, "ns": DAY_SECONDS * 1e9}
+_TICKS_A_DAY = {"ms": SECONDS_A_DAY * 1e3, "us": SECONDS_A_DAY * 1e6, "ns": SECONDS_A_DAY * 1e9}
 _BRACKETS = {"left": ("[", ")"), "right": ("(", "]"), "both": ("[", "]"), "neither": ("(", ")")}
 """For each way in which pandas closes an interval."""
 

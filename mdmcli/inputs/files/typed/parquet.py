@@ -9,13 +9,12 @@ import polars as pl
 
 from mdmcli.inputs.files.damage import refusing_damage
 from mdmcli.inputs.files.source import Source
-from mdmcli.inputs.files.table import Cues, Reading, Table
+from mdmcli.inputs.files.table import Cues, Table
 from mdmcli.inputs.files.typed.frame import Scan
 from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
 
 
-def open_parquet(source: Source, reading: Reading, cues: Cues, notes: Notes) -> Table:
+def open_parquet(source: Source, cues: Cues) -> Table:
     """A plain file is scanned in place, so that only the columns in use are ever read."""
     with refusing_damage(source.name, "Parquet"):
         if source.is_plain_file:

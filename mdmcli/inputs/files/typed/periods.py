@@ -4,23 +4,31 @@ from __future__ import annotations
 
 import json
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
-import polars as pl
 
-from mdmcli.inputs.files.durations import DAY_SECONDS
+from mdmcli.inputs.values.days import (
+    SECONDS_A_DAY,
+)
 from mdmcli.model.arrays import Floats
+from mdmcli.model.units import DAYS_IN
 
-DAY_MILLISECONDS = 1000 * DAY_SECONDS
-_MONTH_DAYS = 365.25 / 12
+_MONTH_DAYS = DAYS_IN["months"]
 _STATA_WEEKS = 52
 """Stata's weeks start anew each 1 January, and the last is a day or two longer."""
 _FARTHEST_DAYS = 3_000_000
 """From 1970 to a little past the year 9999."""
 _MONTH_NAMES = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()  # noqa: SIM905
 _DAY_NAMES = "MON TUE WED THU FRI SAT SUN".split()  # noqa: SIM905
-_PANDAS_SECONDS = {"d": DAY_SECONDS, "h": 3600, "min": 60, "t": 60, "s": 1, "ms": 1e-3, "us": 1e-6}
+_PANDAS_SECONDS = {
+    "d": SECONDS_A_DAY,
+    "h": 3600,
+    "min": 60,
+    "t": 60,
+    "s": 1,
+    "ms": 1e-3,
+    "us": 1e-6,
+}
 
 
 @dataclass(frozen=True)
@@ -62,7 +70,7 @@ class Seconds(Period):
 
     def first_days(self, counts: Floats) -> Floats:
         """See Period."""
-        return self.epoch + counts * self.length / DAY_SECONDS
+        return self.epoch + counts * self.length / SECONDS_A_DAY
 
 
 @dataclass(frozen=True)
@@ -99,27 +107,15 @@ def pandas_period(metadata: str) -> Period:
     if unit == "W":
         # Week 1 is the first to end on or after Sunday, 4 January 1970.
         end_of_first = 3 + (_DAY_NAMES.index(anchor or "SUN") + 1) % 7
-        return Seconds("week", length=7 * DAY_SECONDS, epoch=end_of_first - 13)
+        return Seconds("week", length=7 * SECONDS_A_DAY, epoch=end_of_first - 13)
     if unit.lower() in _PANDAS_SECONDS:
         return Seconds("day" if unit == "D" else "period", length=_PANDAS_SECONDS[unit.lower()])
     return UnknownCalendar(f"periods of frequency {frequency}")
 
 
-def days_since_1970(day: date) -> int:
-    """Negative for an earlier day."""
-    return (day - date(1970, 1, 1)).days
-
-
 def are_real_days(days: Floats) -> bool:
     """Whether all that are not missing lie within some 8,000 years of 1970."""
     return not (np.abs(days) > _FARTHEST_DAYS).any()
-
-
-def as_dates(name: str, days: Floats) -> pl.Series:
-    """Days since 1970 as a column of dates, with times of day only if some day has a fraction."""
-    milliseconds = pl.Series(name, np.round(days * DAY_MILLISECONDS), nan_to_null=True)
-    moments = milliseconds.cast(pl.Int64).cast(pl.Datetime("ms"))
-    return moments if (days % 1 > 0).any() else moments.cast(pl.Date)
 
 
 def _first_days_of_months(months: Floats) -> Floats:

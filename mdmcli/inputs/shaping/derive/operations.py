@@ -8,8 +8,10 @@ from __future__ import annotations
 from enum import Enum
 from typing import NamedTuple
 
-from mdmcli.inputs.shaping.measures import MILLISECONDS_A_DAY
 from mdmcli.inputs.values.clock import FAR_OFF
+from mdmcli.inputs.values.days import (
+    MILLISECONDS_A_DAY,
+)
 
 DATE_PARTS = ("YEAR", "QUARTER", "MONTH", "DAY")
 _LONGEST_TEXT = 500

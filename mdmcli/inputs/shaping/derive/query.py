@@ -27,9 +27,12 @@ from mdmcli.inputs.shaping.derive.operations import (
     Operation,
     find,
 )
-from mdmcli.inputs.shaping.measures import MILLISECONDS_A_DAY, Measurer
+from mdmcli.inputs.shaping.measures import Measurer
 from mdmcli.inputs.values.cells import plain_texts
 from mdmcli.inputs.values.column import Column
+from mdmcli.inputs.values.days import (
+    as_dates,
+)
 from mdmcli.model.derivation import TOO_LARGE, Refused, first_line
 from mdmcli.model.words import quoted
 
@@ -228,12 +231,9 @@ class Query:
         if kind is TRUTH:
             labels = {"0": "false", "1": "true"}
             return replace(self._template, cells=values.cast(pl.Int64), value_labels=labels)
-        if kind is not TEXT:
+        if kind is DATE:
+            values = as_dates(values.name, values.to_numpy())
+        elif kind is not TEXT:
             are_whole = ((values == values.floor()) & (values.abs() < _LARGEST_EXACT)).all()
-            if kind is DATE:
-                milliseconds = (values * MILLISECONDS_A_DAY).round().cast(pl.Int64)
-                moments = milliseconds.cast(pl.Datetime("ms"))
-                values = moments.dt.date() if are_whole else moments
-            elif are_whole:
-                values = values.cast(pl.Int64)
+            values = values.cast(pl.Int64) if are_whole else values
         return replace(self._template, cells=values)
