@@ -93,10 +93,6 @@ def run(name: str, analysis: Callable[..., Result], command: Command, /, **given
         _check_terminal(output.format, file)
         picture = None
         if output.plot:
-            import logging
-
-            # Else matplotlib would report that it is building its cache of fonts.
-            logging.getLogger("matplotlib").setLevel(logging.ERROR)
             picture = files.enter_context(destination(output.plot, inputs, "--plot"))
 
         with showing_progress(wanted=not output.quiet):

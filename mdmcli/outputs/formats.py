@@ -3,12 +3,19 @@
 from __future__ import annotations
 
 import os
-from importlib import import_module
+from collections.abc import Callable
 from typing import IO, NamedTuple
 
 from mdmcli.model.errors import UsageError
 from mdmcli.model.result import Result
+from mdmcli.outputs.csv_file import write_csv, write_tsv
+from mdmcli.outputs.json_file import write_json
+from mdmcli.outputs.latex import write_latex
+from mdmcli.outputs.markdown import write_markdown
+from mdmcli.outputs.parquet_file import write_parquet
 from mdmcli.outputs.record import Call
+from mdmcli.outputs.terminal import write_table
+from mdmcli.outputs.web_page import write_html
 
 
 class Format(NamedTuple):
@@ -17,8 +24,7 @@ class Format(NamedTuple):
     name: str
     suffix: str | None
     """The suffix of `-o` that picks it."""
-    writer: str
-    """`module:function` in this package. It is named, so that a run imports only its own."""
+    writer: Callable[[Result, IO[bytes], Call], None]
     is_rounded: bool = False
     """Whether it is for people to read, and so shows a long curve at round times."""
     is_binary: bool = False
@@ -27,22 +33,20 @@ class Format(NamedTuple):
         """Writes a result in this format."""
         if call.layout is not None and not self.is_rounded:
             result = call.layout.of_tidy_table(result)
-        module, function = self.writer.split(":")
-        write = getattr(import_module(f"mdmcli.outputs.{module}"), function)
-        write(result, file, call)
+        self.writer(result, file, call)
 
 
 FORMATS = {
     format.name: format
     for format in [
-        Format("table", None, "terminal:write_table", is_rounded=True),
-        Format("csv", ".csv", "csv_file:write_csv"),
-        Format("tsv", ".tsv", "csv_file:write_tsv"),
-        Format("json", ".json", "json_file:write_json"),
-        Format("parquet", ".parquet", "parquet_file:write_parquet", is_binary=True),
-        Format("markdown", ".md", "markdown:write_markdown", is_rounded=True),
-        Format("latex", ".tex", "latex:write_latex", is_rounded=True),
-        Format("html", ".html", "web_page:write_html", is_rounded=True),
+        Format("table", None, write_table, is_rounded=True),
+        Format("csv", ".csv", write_csv),
+        Format("tsv", ".tsv", write_tsv),
+        Format("json", ".json", write_json),
+        Format("parquet", ".parquet", write_parquet, is_binary=True),
+        Format("markdown", ".md", write_markdown, is_rounded=True),
+        Format("latex", ".tex", write_latex, is_rounded=True),
+        Format("html", ".html", write_html, is_rounded=True),
     ]
 }
 _FORMAT_OF_SUFFIX = {format.suffix: format for format in FORMATS.values() if format.suffix}

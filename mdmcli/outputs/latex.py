@@ -9,7 +9,7 @@ from typing import IO
 from mdmcli.model.result import Result
 from mdmcli.outputs.record import Call
 from mdmcli.outputs.rounded import Column, aligned, escaped
-from mdmcli.outputs.sections import heading, sections
+from mdmcli.outputs.sections import document
 
 _ESCAPES = str.maketrans(
     {
@@ -38,19 +38,13 @@ _LIGATURE = re.compile(r"([-',])(?=\1)")
 
 def write_latex(result: Result, file: IO[bytes], call: Call) -> None:
     """Writes the title in bold, a paragraph for each fact, and a `tabular` for each table."""
-    head = heading(result, call)
-    blocks = [rf"\noindent\textbf{{{_escape(title)}}}" for title in head[:1]]
-    blocks += map(_paragraph, head[1:])
-    for section in sections(result, call):
-        blocks += map(_paragraph, section.above)
-        blocks.append(f"\\begin{{center}}\n{_tabular(section.columns)}\n\\end{{center}}")
-        blocks += map(_paragraph, section.below)
+    blocks = document(result, call, title=_title, paragraph=_paragraph, table=_tabular)
     file.write(("\n\n".join(blocks) + "\n").encode())
 
 
 def _tabular(columns: Sequence[Column]) -> str:
     columns = [_with_minus_signs(escaped(column, _escape)) for column in columns]
-    return aligned(columns, "latex_raw")
+    return "\n".join([r"\begin{center}", aligned(columns, "latex_raw"), r"\end{center}"])
 
 
 def _with_minus_signs(column: Column) -> Column:
@@ -66,3 +60,7 @@ def _escape(text: str) -> str:
 
 def _paragraph(line: str) -> str:
     return rf"\noindent {_escape(line)}"
+
+
+def _title(line: str) -> str:
+    return rf"\noindent\textbf{{{_escape(line)}}}"

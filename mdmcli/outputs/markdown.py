@@ -7,8 +7,8 @@ from typing import IO
 
 from mdmcli.model.result import Result
 from mdmcli.outputs.record import Call
-from mdmcli.outputs.rounded import aligned, escaped
-from mdmcli.outputs.sections import heading, sections
+from mdmcli.outputs.rounded import Column, aligned, escaped
+from mdmcli.outputs.sections import document
 
 _MARKUP = re.compile(
     r"""
@@ -25,14 +25,7 @@ _LIST_MARKER = re.compile(r"^(\(?\w*)([-+.)])(?= |$)")
 
 def write_markdown(result: Result, file: IO[bytes], call: Call) -> None:
     """Writes the title in bold, a paragraph for each fact, and the rounded tables."""
-    head = heading(result, call)
-    blocks = [f"**{_escape(title.strip())}**" for title in head[:1]]
-    blocks += map(_paragraph, head[1:])
-    for section in sections(result, call):
-        columns = [escaped(column, _escape) for column in section.columns]
-        blocks += map(_paragraph, section.above)
-        blocks.append(aligned(columns, "pipe"))
-        blocks += map(_paragraph, section.below)
+    blocks = document(result, call, title=_title, paragraph=_paragraph, table=_table)
     file.write(("\n\n".join(blocks) + "\n").encode())
 
 
@@ -45,3 +38,11 @@ def _escape(text: str) -> str:
 def _paragraph(line: str) -> str:
     # An indented line would be code.
     return _LIST_MARKER.sub(r"\1\\\2", _escape(line.strip()))
+
+
+def _title(line: str) -> str:
+    return f"**{_escape(line.strip())}**"
+
+
+def _table(columns: list[Column]) -> str:
+    return aligned([escaped(column, _escape) for column in columns], "pipe")

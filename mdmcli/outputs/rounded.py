@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 import polars as pl
-from tabulate import tabulate
 
 from mdmcli.outputs.text import printable
 
@@ -63,6 +62,8 @@ def escaped(column: Column, escape: Callable[[str], str]) -> Column:
 
 def aligned(columns: Sequence[Column], style: str) -> str:
     """The table in one of tabulate's styles, with labels to the left and numbers to the right."""
+    from tabulate import tabulate
+
     rows = list(zip(*(column.cells for column in columns)))
     alignments = ["right" if column.is_numeric else "left" for column in columns]
     return tabulate(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import polars as pl
@@ -15,6 +15,7 @@ from mdmcli.outputs.layout import WITH_LIMITS, Layout, column_named, no_such_col
 from mdmcli.outputs.percent import percent_units
 from mdmcli.outputs.record import Call
 from mdmcli.outputs.rounded import Column, Decimals, is_label, main_columns, rounded_columns
+from mdmcli.outputs.terms import term_columns
 from mdmcli.outputs.text import printable
 
 MOST_ROWS = 50_000
@@ -66,6 +67,24 @@ def sections(result: Result, call: Call) -> Iterator[Section]:
     if layout.caption is not None and len(tables) == 1:
         tables = [tables[0]._replace(caption="")]
     return (table.section(layout) for table in tables)
+
+
+def document(
+    result: Result,
+    call: Call,
+    *,
+    title: Callable[[str], str],
+    paragraph: Callable[[str], str],
+    table: Callable[[list[Column]], str],
+) -> list[str]:
+    """Lists the blocks of a document in order, each marked up by the function for its kind."""
+    head = heading(result, call)
+    blocks = [*map(title, head[:1]), *map(paragraph, head[1:])]
+    for section in sections(result, call):
+        blocks += map(paragraph, section.above)
+        blocks.append(table(section.columns))
+        blocks += map(paragraph, section.below)
+    return blocks
 
 
 def _chosen_tables(result: Result, call: Call, layout: Layout) -> list[_Table]:
@@ -230,8 +249,6 @@ class _Table(NamedTuple):
         )
         if not self.headings:
             return dict(zip(self.names, rounded_columns(rows, decimals)))
-        from mdmcli.outputs.terms import term_columns
-
         return {
             name: column._replace(name=printable(self.headings.get(name, name), one_line=True))
             for name, column in zip(self.names, term_columns(rows, decimals))

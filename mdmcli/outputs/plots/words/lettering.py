@@ -6,13 +6,14 @@ import textwrap
 from typing import NamedTuple
 
 from matplotlib.font_manager import FontProperties
-from matplotlib.textpath import text_to_path
+from matplotlib.textpath import TextToPath
 
 from mdmcli.outputs.plots.options import Size
 
 POINTS_AN_INCH = 72
 LINE_SPACING = 1.25
 _WIDEST_PAGE = 7.5
+_MEASURER = TextToPath()
 
 
 class Lettering(NamedTuple):
@@ -35,7 +36,7 @@ def text_width(text: str, size: float, weight: str = "normal") -> float:
     """Of its longest line."""
     font = FontProperties(size=size, weight=weight)
     widths = [
-        text_to_path.get_text_width_height_descent(line, font, ismath=False)[0]
+        _MEASURER.get_text_width_height_descent(line, font, ismath=False)[0]
         for line in text.splitlines()
     ]
     return float(max(widths, default=0)) / POINTS_AN_INCH
