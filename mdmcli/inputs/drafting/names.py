@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 from functools import lru_cache
+from unicodedata import normalize
 
 
 def _any_of(words: str) -> str:
@@ -93,7 +94,7 @@ DOUBTFUL_VALUE = _holding(
 
 def spelled(name: str) -> str:
     """Writes the words and numbers of a name in lower case, with one space between them."""
-    parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", normalize("NFKC", name))
     return " ".join(re.findall(r"[^\W\d_]+|\d+", parted)).lower()
 
 

@@ -15,11 +15,12 @@ from mdmcli.inputs.files.table import LINE, Table, View
 from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.loading import load_rows
 from mdmcli.inputs.shaping.rows import Rows
-from mdmcli.inputs.values.cells import MISSING, as_text, plain_texts
+from mdmcli.inputs.values.cells import MISSING, plain_texts
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.dates import holds_dates, read_dates
 from mdmcli.inputs.values.numbers import parse_numbers
 from mdmcli.inputs.values.rejects import Rejects
+from mdmcli.inputs.values.states import status_of
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.errors import DataError
 from mdmcli.model.notes import Notes
@@ -31,8 +32,6 @@ MOST_CODES = 30
 NEARLY_ALL = 0.9
 _MOST_UNREADABLE = 0.05
 """A few stray cells leave a column one of numbers. Reading the file then names them."""
-_TRUE = ("1", "true", "yes")
-_FALSE = ("0", "false", "no")
 _CALENDAR_YEARS = (1800, 2200)
 
 
@@ -88,7 +87,9 @@ class Field:
     @cached_property
     def is_true(self) -> Bools:
         """Marks the rows in which a status is 1."""
-        return self.texts.str.to_lowercase().is_in(_TRUE).to_numpy()
+        return self.texts.is_in(
+            [value for value in self.values if status_of(value) == 1]
+        ).to_numpy()
 
     @cached_property
     def could_be_time(self) -> bool:
@@ -115,7 +116,7 @@ class Field:
 
 def is_status(values: Sequence[str]) -> bool:
     """Tells whether these are all 0/1, false/true or no/yes."""
-    return all(value.lower() in (*_TRUE, *_FALSE) for value in values)
+    return all(status_of(value) >= 0 for value in values)
 
 
 @dataclass(frozen=True)
@@ -222,12 +223,8 @@ def _numbers_rows(field: Field) -> bool:
 
 
 def _texts(cells: pl.Series) -> pl.Series:
-    """Only a few cells need the slow search for `1.0`, which is `1`."""
-    texts = as_text(cells).fill_null("").str.strip_chars()
-    padded = texts.filter(texts.str.ends_with("0")).unique()
-    if len(padded):
-        texts = texts.replace(padded, plain_texts(padded))
-    return texts.replace(MISSING, "")
+    """Gives the labels in one Unicode form, as the readers compare them, and blank if missing."""
+    return plain_texts(cells).str.normalize("NFC").replace(MISSING, "")
 
 
 def _field(column: Column) -> Field:

@@ -96,3 +96,17 @@ def test_a_row_with_the_outcome_dead_is_not_taken_for_the_header(draft, tmp_path
     ]
     path.write_text("\n".join(["date_diagnosis,date_last_followup,status", *rows]))
     assert draft(path).moves() == {("alive", "Dead"): 2}
+
+
+def test_a_full_width_word_marks_censoring(draft):
+    drafted = draft(
+        pl.DataFrame({"time": [3, 5, 8], "status": ["dead", "ｃｅｎｓｏｒｅｄ", "dead"]})
+    )
+    assert drafted.moves() == {("alive", "dead"): 2}
+
+
+def test_a_label_in_two_unicode_forms_is_one(draft):
+    status = ["d\u00e9c\u00e8s", "de\u0301ce\u0300s", "censored"]
+    drafted = draft(pl.DataFrame({"time": [3, 5, 8], "status": status}))
+    assert "d\u00e9c\u00e8s (2 rows)" in drafted.text
+    assert drafted.moves() == {("alive", "d\u00e9c\u00e8s"): 2}
