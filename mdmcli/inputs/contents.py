@@ -16,12 +16,18 @@ from mdmcli.model.spec import Spec
 
 
 def contents_of(
-    table: Table, spec: Spec, *, dated: bool | None = None, traits: Collection[str] = ()
+    table: Table,
+    spec: Spec,
+    *,
+    dated: bool | None = None,
+    traits: Collection[str] = (),
+    has_second: bool = False,
 ) -> str:
     """One of FILE_KINDS.
 
     `time,from,to` may be episodes or dated moves. `dated` decides; else a blank `from` does.
     `traits` are the columns that the options name, in the form of `name_words`.
+    If the call `has_second` file, of exposures, a table needs no columns of a usual name.
     """
     measures = _measures(table, spec, traits)
 
@@ -47,7 +53,8 @@ def contents_of(
         return "episodes"
     if not has("time", "exit"):
         has_counts = (
-            has("count", "exposure", "rate", "probability")
+            has_second
+            or has("count", "exposure", "rate", "probability")
             or ("start" in measures and not has("to") and len(measures) > 1)
             or target_columns(table, spec, taken=[])
         )

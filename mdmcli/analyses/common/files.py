@@ -144,7 +144,13 @@ class Files:
         return open_data(self._source(data), self.request, notes, of_rates=of_rates)
 
     def open_any(
-        self, data: Data, notes: Notes, *, dated: bool | None = None, traits: Sequence[str] = ()
+        self,
+        data: Data,
+        notes: Notes,
+        *,
+        dated: bool | None = None,
+        traits: Sequence[str] = (),
+        has_second: bool = False,
     ) -> tuple[Table, str]:
         """A file of any kind, and what it holds: see `contents_of`."""
         from mdmcli.inputs.contents import contents_of
@@ -153,7 +159,7 @@ class Files:
         source = self._source(data)
         glimpse = open_data(source, self.request, self.notes(collect_errors=True), of_rates=True)
         names = split_names([*self._classified, *traits])
-        contents = contents_of(glimpse, self.spec, dated=dated, traits=names)
+        contents = contents_of(glimpse, self.spec, dated=dated, traits=names, has_second=has_second)
         return open_data(source, self.request, notes, of_rates=contents == "counts"), contents
 
     def _source(self, data: Data) -> Source | pl.DataFrame:

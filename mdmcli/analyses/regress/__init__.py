@@ -16,6 +16,7 @@ from mdmcli.analyses.common.files import Files, as_names
 from mdmcli.analyses.common.predictions import check_contrast
 from mdmcli.analyses.common.presentation import chosen_states, only_states
 from mdmcli.analyses.common.shared_options import Names, Profiles
+from mdmcli.analyses.common.table_options import asked_of_table
 from mdmcli.analyses.common.use_of_repeats import Repeats
 from mdmcli.analyses.common.window import Window
 from mdmcli.analyses.regress import (
@@ -28,6 +29,7 @@ from mdmcli.analyses.regress import (
     tests,
 )
 from mdmcli.analyses.regress.models import Models
+from mdmcli.inputs.rates.columns import Asked
 from mdmcli.inputs.request import Data
 from mdmcli.inputs.shaping.effects import Formula
 from mdmcli.model.choices import Choice, by_name, forbid
@@ -179,7 +181,7 @@ METHODS = by_name(
         "poisson",
         "Rate ratios, with a constant baseline rate in each interval; also from a table of counts "
         "and exposures. Has all but proportionality.",
-        options=("strata", "variance", "breaks", "per"),
+        options=("strata", "variance", "breaks", "per", "exposures", "population", "pool"),
         fit=poisson.poisson_models,
         quantities=OF_ANY_FIT,
         is_smooth=True,
@@ -208,6 +210,8 @@ class Options:
     at: Times
     breaks: Times
     per: float | None
+    asked: Asked
+    """How a table of counts is to be read."""
 
     @property
     def title(self) -> str:
@@ -312,6 +316,9 @@ def regress(
     ci: shared.Ci = None,
     states: shared.States = None,
     per: shared.Per = None,
+    exposures: shared.Exposures = None,
+    population: shared.Population = None,
+    pool: shared.Pool = None,
     **common: Unpack[shared.Common],
 ) -> Result:
     """Cox, Fine-Gray, Aalen or Poisson regression of each transition, with tests or predictions."""
@@ -345,6 +352,7 @@ def regress(
         at=at,
         breaks=breaks,
         per=per,
+        asked=asked_of_table(files, exposures, population, None, pool, None),
     )
     result = chosen.run(files, events, options, notes)
     if "transition" not in chosen.options:

@@ -27,9 +27,9 @@ from mdmcli.analyses.regress.samples import (
 from mdmcli.estimators.numerics.tails import chi_square_tail
 from mdmcli.estimators.regression import poisson
 from mdmcli.inputs.files.table import Table
-from mdmcli.inputs.rates.columns import Asked
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Floats, Ints, sum_by
+from mdmcli.model.choices import forbid
 from mdmcli.model.design import Design
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import DataError, UsageError
@@ -66,9 +66,19 @@ def poisson_models(files: Files, events: Data, options: Options, notes: Notes) -
     """Reads histories or counts, and gives a Poisson model for each group and transition."""
     breaks = None if options.breaks is None else parse_breaks(options.breaks)
     traits = [*options.formula.covariates, *options.strata]
-    table, contents = files.open_any(events, notes, dated=False, traits=traits)
+    asked = options.asked
+    table, contents = files.open_any(
+        events,
+        notes,
+        dated=False,
+        traits=[*traits, *asked.pool],
+        has_second=asked.second is not None,
+    )
     if contents == "counts":
         return _models_of_counts(files, table, breaks, options, notes)
+    option = "population" if asked.is_january else "exposures"
+    given = {option: asked.second is not None, "pool": asked.pool}
+    forbid(f"{table.name}, which holds histories and is no table of counts", **given)
     return _models_of_histories(files, table, breaks, options, notes)
 
 
@@ -181,7 +191,9 @@ def _models_of_counts(
                 f"and {table.name} is a table of counts.\nRemove `{role}` from `columns`. To allow "
                 "for counts that vary too much, give --variance robust."
             )
-    asked = Asked("regression", strata=options.strata, formula=options.formula)
+    asked = replace(
+        options.asked, need="regression", strata=options.strata, formula=options.formula
+    )
     cells = files.rate_table(table, asked, notes)
     count, exposure = cells.count, cells.exposure
     assert count is not None and exposure is not None and cells.covariates is not None

@@ -7,4 +7,5 @@ intervals     the ends that the file does not give, and the gaps
 exposures     a second file's exposures, matched with the deaths
 diagnostics   numbers that cannot be what they are taken for
 pooling       groups added up
+regression    the covariates and strata of each cell, for a model
 """

@@ -68,6 +68,11 @@ class Asked:
     """The file keeps its own unit of time, and may lack columns of `--where`."""
 
     @property
+    def keeps_rows(self) -> bool:
+        """Tells whether each row is a cell, as in a regression that adds nothing up."""
+        return self.need == "regression" and self.second is None and not self.pool
+
+    @property
     def amount(self) -> str:
         """The one that the options or the command call for, or ""."""
         if self.need == "people":
@@ -89,8 +94,11 @@ class Layout:
     """In a table with a column for each target: the state of each such column, or TOTAL."""
     by: list[int]
     pool: list[int]
+    strata: list[int]
+    traits: list[int]
+    """These are the strata and the covariates of a regression."""
     keys: list[int]
-    """Those two, and all else that tells rows apart: strata, covariates, a second file's keys."""
+    """All that tells rows apart: `by`, `pool`, `traits`, and the keys of a second file."""
     parts: Sequence[int] = ()
     """Those of `pool` that divide the deaths of a cell and share its exposure, as causes do."""
 
@@ -124,11 +132,14 @@ def find_layout(file: Table, request: Request, asked: Asked, notes: Notes) -> La
     """A role goes to the column that the spec names, or else to one of a usual name."""
     spec = request.spec
     covariates = asked.formula.covariates if asked.formula else ()
+    of_model = split_names([*asked.strata, *covariates])
+    if not asked.keeps_rows:  # cells are matched by their ages, also if those are a covariate
+        of_model = [name for name in of_model if parse_heading(name).role != "start"]
     named = name_columns(
         file,
         spec,
         notes,
-        grouping=split_names([*request.by, *asked.pool, *asked.strata, *covariates]),
+        grouping=[*split_names([*request.by, *asked.pool]), *of_model],
         filters=[name_words(condition.column) for condition in request.where],
         chooses_sexes=asked.need != "people",
     )
@@ -137,12 +148,13 @@ def find_layout(file: Table, request: Request, asked: Asked, notes: Notes) -> La
     note_unmade(table, spec, ("start", "end", "exposure", "rate"), notes)
     by = find_grouping(table, request.by, "--by", notes)
     pool = find_grouping(table, asked.pool, "--pool", notes)
-    if both := set(by) & set(pool):
-        raise UsageError(
-            f"{quoted(table.header[min(both)])} cannot both make groups and be pooled."
-        )
-    keys = [*by, *pool, *find_grouping(table, asked.strata, "--strata", notes)]
-    keys += asked.formula.find(table, spec, unfit={}).used if asked.formula else ()
+    strata = find_grouping(table, asked.strata, "--strata", notes)
+    used = asked.formula.find(table, spec, unfit={}).used if asked.formula else ()
+    traits = list(dict.fromkeys([*strata, *used]))
+    if both := {*by, *traits} & set(pool):
+        use = "make groups" if min(both) in by else "be in the model"
+        raise UsageError(f"{quoted(table.header[min(both)])} cannot both {use} and be pooled.")
+    keys = [*by, *pool, *traits]
 
     roles = _roles_of_intervals(named, spec, asked.need)
     targets = {}
@@ -170,7 +182,9 @@ def find_layout(file: Table, request: Request, asked: Asked, notes: Notes) -> La
         if len(labels := named.long.labels(dimension)) > 1:
             notes.fact(f'The columns of {listed(labels, 4)} are read as rows, by "{dimension}".')
     parts = [column for column in pool if re.search("cause|icd", fold(table.header[column]))]
-    return Layout(named, request, asked, roles, amount, targets, by, pool, keys, parts)
+    return Layout(
+        named, request, asked, roles, amount, targets, by, pool, strata, traits, keys, parts
+    )
 
 
 def _roles_of_intervals(named: Named, spec: Spec, need: Need) -> dict[str, int]:

@@ -160,7 +160,7 @@ def with_exposures(
     chosen, source = cells_of(people, partner[is_found])
     assert people.exposure is not None
     at_risk = replace(people.take(chosen), group=member[is_found][source])
-    exposure = people.exposure[chosen] * (0.5 if second.day else 1.0)
+    exposure = people.exposure[chosen, :1] * (0.5 if second.day else 1.0)
     table = _side_by_side(deaths, at_risk, exposure, np.bincount(member), notes)
     dated = f" A year's is the mean of the counts in {second.day.title()}." if second.day else ""
     by = [name for name, value in zip(people.columns, wanted[0]) if value]
@@ -289,7 +289,7 @@ def _with_groups_of_no_deaths(
         key
         for key in sorted(set(people.keys) - set(wanted))
         if all(
-            value in values or (may_differ and not is_total(value))
+            value in values or (may_differ and not is_total(value) and value != "both")
             for value, values, may_differ in zip(key, seen, is_area)
         )
     ]
@@ -361,7 +361,8 @@ def _side_by_side(
             f"{deaths.name} has no row for some ages of {at_risk.name}, such as "
             f"{table.span(int(has_deaths.argmin()))}. They are taken to have no deaths."
         )
-    beside = np.maximum(last_marked(has_deaths), 0)
+    before, after = _nearest_marked(has_deaths)
+    beside = np.where(has_deaths[before] & (table.group[before] == table.group), before, after)
     table = replace(
         table,
         exposure=np.where(is_covered[:, None], table.exposure, np.nan),
@@ -369,6 +370,11 @@ def _side_by_side(
     )
     lacks_end = sum_by(of_cell, is_of_deaths & ~both.has_stated_end) > 0
     return _without_wide_bands(table, has_deaths, lacks_end, group_notes)
+
+
+def _nearest_marked(marks: Bools) -> tuple[Ints, Ints]:
+    """Finds the marks at or before each item, and at or after it; else the first and last items."""
+    return last_marked(marks).clip(0), len(marks) - 1 - last_marked(marks[::-1])[::-1].clip(0)
 
 
 def _without_wide_bands(
@@ -381,8 +387,7 @@ def _without_wide_bands(
     assert table.count is not None and table.exposure is not None
     count, exposure = np.nan_to_num(table.count.sum(axis=1)), np.nan_to_num(table.exposure[:, 0])
     rate = divide(np.maximum(count - 1, 0), exposure)
-    before = np.maximum(last_marked(has_deaths), 0)
-    after = len(table) - 1 - last_marked(has_deaths[::-1])[::-1].clip(0)
+    before, after = _nearest_marked(has_deaths)
     has_later = has_deaths[after] & (table.group[after] == table.group)
     lowest = np.minimum(rate[before], np.where(has_later, rate[after], np.inf))
     is_skipped = ~has_deaths & lacks_end[before] & (table.group[before] == table.group)

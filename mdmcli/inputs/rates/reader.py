@@ -16,8 +16,9 @@ from mdmcli.inputs.rates.exposures import Second, pair_files, with_exposures
 from mdmcli.inputs.rates.intervals import with_ends, with_gaps_filled
 from mdmcli.inputs.rates.periods import spans_of
 from mdmcli.inputs.rates.pooling import in_windows, pooled
+from mdmcli.inputs.rates.regression import tabulate_rows, with_traits, with_traits_apart
 from mdmcli.inputs.rates.rows import Parsed, parse_rows
-from mdmcli.inputs.rates.tabulation import tabulate, tabulate_rows
+from mdmcli.inputs.rates.tabulation import tabulate
 from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.roles import describe_roles
 from mdmcli.inputs.units import Conversion, conversion_of
@@ -51,12 +52,18 @@ def read_rate_table(
         conversion = conversion_of(file.name, request.spec, notes, own_unit=parsed.own_unit)
         unit = request.unit or unit_named(request.spec.time_unit) or unit
 
-    if asked.need == "regression":
+    if asked.keeps_rows:
         table = tabulate_rows(parsed, notes)
         notes.fact(f"{file.name}: {counted(len(parsed.rows), 'row')} of counts and exposures.")
+    elif asked.need == "regression":
+        parsed = with_traits_apart(parsed, second)
+        table = with_traits(_added_up(parsed, second, None, notes), parsed, notes)
+        notes.fact(
+            f"{file.name}: {counted(len(parsed.rows), 'row')}, {counted(len(table), 'cell')}."
+        )
     else:
         length = None if asked.length is None else conversion.as_written(asked.length)
-        table = _by_interval(parsed, second, length, notes)
+        table = _completed(_added_up(parsed, second, length, notes), parsed, notes)
         intervals = counted(np.bincount(table.group).max(), "interval")
         notes.fact(f"{file.name}: {counted(len(parsed.rows), 'row')}, {intervals}.")
     _say_what_was_used(parsed.layout, table, notes)
@@ -84,9 +91,10 @@ def _check_options(layout: Layout) -> None:
         )
 
 
-def _by_interval(
+def _added_up(
     parsed: Parsed, second: Second | None, length: float | None, notes: Notes
 ) -> RateTable:
+    """Makes a cell of each group and interval, with its exposure, and pools the groups."""
     layout = parsed.layout
     asked = layout.asked
     of_rates = asked.need == "rates"
@@ -96,7 +104,7 @@ def _by_interval(
 
     table = tabulate(parsed, notes)
     table = diagnostics.without_lost_deaths(table, parsed, notes_on(table))
-    has_members = len(table.columns) > len(layout.by)
+    has_members = len(table.columns) > parsed.n_kept
     if second is not None:
         table = with_exposures(table, parsed, second, length, notes)
     else:
@@ -111,7 +119,7 @@ def _by_interval(
         table = diagnostics.without_impossible_rates(table, layout, notes_on(table))
 
     if has_members:
-        table = pooled(table, len(layout.by), notes)
+        table = pooled(table, parsed.n_kept, notes)
     if asked.pool:
         names = listed(layout.table.header[column] for column in layout.pool)
         notes.fact(f"The counts and exposures are added up over {names}.")
@@ -119,9 +127,17 @@ def _by_interval(
         name, width = asked.window
         place = list(map(name_words, table.columns)).index(name_words(name))
         table = in_windows(table, place, width, notes)
-    table = with_gaps_filled(table, notes_on(table), are_unknown=of_rates)
+    return table
 
-    is_pooled = has_members or bool(asked.pool or asked.window)
+
+def _completed(table: RateTable, parsed: Parsed, notes: Notes) -> RateTable:
+    """Fills the gaps between the intervals, and adds what a finished life table tells."""
+    layout = parsed.layout
+    of_rates = layout.asked.need == "rates"
+    group_notes = GroupNotes(table.columns, table.keys, notes, may_blank=of_rates)
+    table = with_gaps_filled(table, group_notes, are_unknown=of_rates)
+    has_members = len(parsed.groups.columns) > parsed.n_kept
+    is_pooled = has_members or bool(layout.asked.pool or layout.asked.window)
     columns = {} if is_pooled else parsed.rows.by_role(layout.life_columns)
     has_row = (
         np.isclose(parsed.ages.start[table.row], table.start) if columns else np.zeros(0, bool)

@@ -49,6 +49,8 @@ class Parsed(NamedTuple):
     groups: Groups
     """By the columns of `--by`, and then by those that are still to be pooled."""
     group: Ints
+    n_kept: int
+    """So many of the first columns of `groups` are not pooled."""
     ages: Ages
     """With exact ends, which are NaN where the file gives none."""
     sex: Ints
@@ -93,7 +95,10 @@ def parse_rows(
     layout = _with_rivals_settled(layout, rows)
     roles = layout.roles
     amounts = list(layout.targets) or [roles[layout.amount]]
-    if need in ("rates", "people"):
+    # Beside a second file, a row that was dropped would pass for one of no deaths.
+    has_second = layout.asked.second is not None
+    may_withhold = need in ("rates", "people")
+    if may_withhold or has_second:
         dash_is_nil = layout.amount in ("count", "l", "exposure")
         for at in dict.fromkeys([*amounts, roles.get("exposure", amounts[0])]):
             bare = without_marks(rows.columns[at], notes, dash_is_nil=dash_is_nil)
@@ -111,7 +116,7 @@ def parse_rows(
         layout.amount,
         layout.targets,
         dead=spec.members("dead") if need == "population" else None,
-        may_be_unknown=need in ("rates", "people") and not drop_missing,
+        may_be_unknown=has_second or (may_withhold and not drop_missing),
     )
     flows = read_flows(rows, roles, kind, spec, rejects, notes)
     flows = _per_person(flows, layout, cells, rows.select(layout.targets), notes)
@@ -132,7 +137,9 @@ def parse_rows(
     for at, marked in unknown.items():
         note_withheld(written.columns[at], np.flatnonzero(marked & ~rejects.dropped), notes)
     unit = read_unit(cells.get("unit"), notes)
-    return Parsed(layout, rows, rejects, groups, group, ages, sex, flows, exposure, unit)
+    return Parsed(
+        layout, rows, rejects, groups, group, len(layout.by), ages, sex, flows, exposure, unit
+    )
 
 
 def _load(layout: Layout, marks: Iterable[int], notes: Notes) -> Rows:
@@ -149,7 +156,7 @@ def _load(layout: Layout, marks: Iterable[int], notes: Notes) -> Rows:
     columns = [*layout.roles.values(), *layout.targets, *layout.keys, *rivals]
     columns += [*layout.life_columns.values(), *marks, *of_notes, *columns_of_sex(table)]
     rows = load_rows(table, columns, request, notes, shared=layout.asked.is_reference)
-    if "start" not in layout.roles or layout.asked.formula:
+    if "start" not in layout.roles or layout.asked.keeps_rows:
         return rows
     keys = [layout.roles["start"], *layout.keys]
     count = layout.roles.get("count", layout.roles.get("exposure"))
@@ -217,7 +224,8 @@ def _read_members(layout: Layout, rows: Rows, rejects: Rejects, notes: Notes) ->
     by = rows.select(layout.by)
     within_cells = [*layout.parts, *layout.triangles]
     pooled = rows.select(column for column in layout.pool if column not in within_cells)
-    if layout.amount == "count" and layout.asked.need == "rates":
+    adds_up = layout.asked.need in ("rates", "regression") and not layout.asked.keeps_rows
+    if layout.amount == "count" and adds_up:
         cut = [column for column in by if cut_of(column.name, spec)]
         pooled += [replace(column, name=f"{column.name} itself") for column in cut]
     return read_groups([*by, *pooled], spec, rejects, notes)

@@ -15,10 +15,7 @@ from mdmcli.inputs.rates.columns import names_ages
 from mdmcli.inputs.rates.flows import DEPARTURE, Flows, ranked, spellings
 from mdmcli.inputs.rates.repeats import refuse_repeats
 from mdmcli.inputs.rates.rows import Parsed
-from mdmcli.inputs.shaping.covariates import read_covariates
-from mdmcli.inputs.shaping.grouping import read_groups
-from mdmcli.inputs.shaping.roles import find_grouping
-from mdmcli.inputs.values.rejects import Rejects, first_marked
+from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.inputs.values.states import TOTAL
 from mdmcli.model.arrays import Floats, Ints, changes, last_of_runs, sum_by
 from mdmcli.model.groups import label
@@ -32,8 +29,6 @@ _OLD_AGES = (50, 130)
 """Intervals of a name such as `start` are taken for ages if the last starts in here."""
 _DURATION = re.compile(r"time|durat|since|follow|month|week|day|tenure|polic|cycle|^(t|fot)$")
 _FIELDS = {"count": "count", "rate": "given_rate", "q": "risk", "l": "risk", "probability": "risk"}
-_SAME_EXPOSURE = 0.999
-"""Rounding may leave one transition with this share of another's exposure."""
 
 
 def grid_of(*times: Floats) -> Floats:
@@ -52,7 +47,7 @@ def tabulate(parsed: Parsed, notes: Notes) -> RateTable:
     start = parsed.ages.start[flows.row]
     grid = grid_of(start)
     keys, cell = ranked(parsed.group[flows.row] * len(grid) + count_until(grid, start) - 1)
-    table = _table(parsed, flows, cell, start=grid[keys % len(grid)])
+    table = table_of_flows(parsed, flows, cell, start=grid[keys % len(grid)])
 
     within_cells = parsed.rows.select([*layout.parts, *layout.triangles])
     if within_cells:
@@ -72,66 +67,10 @@ def tabulate(parsed: Parsed, notes: Notes) -> RateTable:
     rejects.refuse(flows.row[overlaps], overlap, remedy)
     refuse_repeats(parsed, flows, cell, table, notes)
     table = replace(table, end=np.minimum(table.end, next_start))
-    return _with_exposures(table, parsed, flows, cell)
+    return with_own_exposures(table, parsed, flows, cell)
 
 
-def tabulate_rows(parsed: Parsed, notes: Notes) -> RateTable:
-    """For a regression: a cell for each row, which may differ in columns that the model lacks."""
-    layout, rows, rejects = parsed.layout, parsed.rows, parsed.rejects
-    spec, formula = layout.request.spec, layout.asked.formula
-    assert formula is not None and parsed.exposure is not None
-    unfit = {role: column for role, column in layout.roles.items() if role in ("count", "to")}
-    wanted = formula.find(layout.table, spec, unfit)
-    space = spec.space
-    of_strata = find_grouping(layout.table, layout.asked.strata, "--strata", notes)
-    strata = read_groups(rows.select(of_strata), spec, rejects, notes)
-    flows = parsed.flows.take(parsed.flows.transition >= 0)
-    is_modelled = formula.states[space.sources[flows.transition]]
-    flows = flows.take(is_modelled & (parsed.exposure[flows.row] > 0))
-    needed = np.bincount(flows.row, minlength=len(rows)) > 0
-    covariates = read_covariates(rows, wanted, needed, layout.request, rejects, notes)
-    flows = flows.take(~rejects.dropped[flows.row])
-    if not len(flows.row):
-        raise rejects.nothing_left()
-
-    traits = [parsed.exposure, parsed.ages.start, parsed.group, strata.index]
-    traits += [covariate.values for covariate in covariates.columns]
-    first_rows, cell = ranked(_first_of_like_causes(flows, traits))
-    table = _table(parsed, flows, cell, start=parsed.ages.start[first_rows])
-    table = _with_exposures(
-        replace(table, strata=strata, covariates=covariates), parsed, flows, cell
-    )
-
-    assert table.exposure is not None
-    total = table.exposure.sum(axis=0)
-    fullest = (total * (space.sources[:, None] == space.sources)).max(axis=1)
-    if (transition := first_marked((total > 0) & (total < _SAME_EXPOSURE * fullest))) is not None:
-        notes.refuse(
-            f"{table.name}: the rows of {space.label(transition)} have an exposure of "
-            f"{total[transition]:,.6g} in all, and those of another move from that state "
-            f"{fullest[transition]:,.6g}. If rows without moves were left out, add them, with a "
-            "count of 0.",
-            "missing-cells",
-        )
-    return table
-
-
-def _first_of_like_causes(flows: Flows, traits: list[Any]) -> Ints:
-    """The row of each flow's cell. Causes that `codes` makes one state share their exposure, so
-    they share a cell if they agree in all `traits`. Rows that agree in the cause too stay apart.
-    """
-    frame = pl.DataFrame({"transition": flows.transition, "cause": flows.spelling})
-    if frame.n_unique() == frame["transition"].n_unique():
-        return flows.row
-    frame = frame.with_columns(
-        pl.Series(str(at), trait[flows.row]) for at, trait in enumerate(traits) if trait is not None
-    )
-    frame = frame.with_columns(repeat=pl.int_range(pl.len()).over(frame.columns)).drop("cause")
-    first = frame.with_columns(row=flows.row).select(pl.col("row").min().over(frame.columns))
-    return first.to_series().to_numpy()
-
-
-def _table(parsed: Parsed, flows: Flows, cell: Ints, start: Floats) -> RateTable:
+def table_of_flows(parsed: Parsed, flows: Flows, cell: Ints, start: Floats) -> RateTable:
     """With the flows added up, given the cell of each. Only groups that have some are kept."""
     layout = parsed.layout
     spec = layout.request.spec
@@ -172,7 +111,8 @@ def _table(parsed: Parsed, flows: Flows, cell: Ints, start: Floats) -> RateTable
     )
 
 
-def _with_exposures(table: RateTable, parsed: Parsed, flows: Flows, cell: Ints) -> RateTable:
+def with_own_exposures(table: RateTable, parsed: Parsed, flows: Flows, cell: Ints) -> RateTable:
+    """Gives each cell the exposure in its rows, if the file has a column of them."""
     if parsed.exposure is None:
         return table
     exposure, rejects = parsed.exposure, parsed.rejects

@@ -49,12 +49,7 @@ class Rows:
         """The rows that a further condition of `--where` keeps."""
         mask = pl.Series(kept)
         old = self.places
-        places = replace(
-            old,
-            lines=old.lines.filter(mask),
-            repeats=None if old.repeats is None else old.repeats[kept],
-            ids=None if old.ids is None else old.ids.filter(mask),
-        )
+        places = old.take(np.flatnonzero(kept))
         cut_keys = self.cut_keys
         if old.ids is not None and places.ids is not None:
             cuts = CutWatch()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +29,15 @@ class Places:
     ids: pl.Series | None
     name_line: Callable[[int], str]
     """The number of a line, with its part if the table has several."""
+
+    def take(self, rows: Ints) -> Places:
+        """Returns the places of some rows."""
+        return replace(
+            self,
+            lines=self.lines.gather(rows),
+            repeats=None if self.repeats is None else self.repeats[rows],
+            ids=None if self.ids is None else self.ids.gather(rows),
+        )
 
     def total(self, rows: Ints) -> int:
         """How many of the file's lines these rows stand for."""
@@ -93,6 +102,10 @@ class Column:
     def heading(self) -> str:
         """`column "age"`"""
         return f"column {quoted(self.name)}"
+
+    def take(self, rows: Ints) -> Column:
+        """Returns the cells of some rows."""
+        return replace(self, cells=self.cells.gather(rows), places=self.places.take(rows))
 
     def shown_as_per_cent(self) -> Bools:
         """(rows,): the cells that show 5% and hold 0.05, and so must not be scaled again."""

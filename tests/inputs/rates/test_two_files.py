@@ -5,7 +5,7 @@ import pytest
 
 import mdmcli
 from mdmcli import DataError
-from tests.helpers import close, codes, frame, refusal_of, said, same_tables, values
+from tests.helpers import RISKS, close, codes, frame, refusal_of, said, same_tables, sample, values
 
 DEATHS = frame("Year,age,deaths 2000,0,100 2000,60+,300 2001,0,110 2001,60+,320")
 JANUARY = """Year,age,population
@@ -106,3 +106,24 @@ def test_deaths_of_no_stated_year_take_the_only_two_counts():
     same_tables(found, mdmcli.lifetable(MEANS.head(2)))
     with pytest.raises(DataError, match="Keep two"):
         mdmcli.lifetable(deaths, population=frame(JANUARY))
+
+
+def test_a_missing_count_of_deaths_is_never_taken_for_none():
+    deaths = frame("age,deaths 0,5 1, 5,8 10,100")
+    people = frame("age,population 0,1000 1,4000 5,5000 10,5000")
+    with pytest.raises(DataError, match="from 1 to 5 is missing"):
+        mdmcli.lifetable(deaths, exposures=people, drop_missing=True)
+
+
+def test_a_pool_of_the_sexes_passes_over_the_people_of_their_total():
+    files = {"rates": sample("Deaths_1x1.txt"), "exposures": sample("Exposures_1x1.txt")}
+    pooled = mdmcli.lifetable(**files, by="Year", pool="sex", strict=True)
+    same_tables(pooled, mdmcli.lifetable(**files, by="Year"))
+
+
+def test_causes_of_death_share_the_exposure_of_a_second_file():
+    joined = frame("age,a,b,population 0,5,3,5000 50,40,60,2500")
+    found = mdmcli.lifetable(
+        joined.drop("population"), RISKS, exposures=joined["age", "population"]
+    )
+    same_tables(found, mdmcli.lifetable(joined, RISKS))
