@@ -17,7 +17,7 @@ from mdmcli.analyses.common.cautions.clusters import if_replicated
 from mdmcli.analyses.common.cautions.risk_sets import note_thin_spots
 from mdmcli.analyses.common.curves.covariances import influences
 from mdmcli.analyses.common.curves.kinds import PROBABILITY, TIME_IN_STATE, Curve
-from mdmcli.analyses.common.curves.results import BY_STATE, curves_result
+from mdmcli.analyses.common.curves.results import curves_result
 from mdmcli.analyses.common.curves.settings import (
     CurveSettings,
     asked_contrast,
@@ -25,6 +25,8 @@ from mdmcli.analyses.common.curves.settings import (
     reported_times,
 )
 from mdmcli.analyses.common.curves.tables import (
+    BY_STATE,
+    TimeRows,
     estimated,
     laid_out_by_state,
     shown_states,
@@ -33,7 +35,7 @@ from mdmcli.analyses.common.curves.tables import (
 from mdmcli.analyses.common.files import Files, as_names
 from mdmcli.analyses.common.presentation import chosen_states, only_states
 from mdmcli.analyses.common.schedule import Schedule
-from mdmcli.analyses.common.tidy import Columns, TimeRows
+from mdmcli.analyses.common.tidy import Columns
 from mdmcli.analyses.common.window import Window
 from mdmcli.estimators.curves import jackknife
 from mdmcli.estimators.curves.chain import Chain
@@ -42,10 +44,11 @@ from mdmcli.model.arrays import Floats, divide
 from mdmcli.model.choices import Choice, by_name, forbid
 from mdmcli.model.command import command
 from mdmcli.model.errors import UsageError
+from mdmcli.model.group_notes import GroupNotes
 from mdmcli.model.notes import Notes
 from mdmcli.model.options import Option
 from mdmcli.model.result import Result
-from mdmcli.model.times import just_after
+from mdmcli.model.times import GroupTimes, just_after
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -156,64 +159,71 @@ def partial(
         covariance=covariance,
         variance_is_given=variance_is_given,
     )
-    layout = BY_STATE._replace(rows_of=_partial_rows)
+    has_error_of_gain = settings.of_times and settings.contrast is None  # which is robust
+    layout = BY_STATE._replace(rows_of=_partial_rows, alone=has_error_of_gain)
     result = curves_result(files.episodes(events, notes), settings, layout, files.spec, notes, kept)
     return result.changed(lambda rows: files.finish(only_states(rows, shown), notes, level=level))
 
 
-def _partial_rows(chain: Chain, settings: CurveSettings, notes: Notes) -> TimeRows:
+def _partial_rows(chain: Chain, settings: CurveSettings, notes: GroupNotes) -> TimeRows:
     """The table of `estimate`, with the efficiency and the crude curves beside it."""
     reported = reported_times(chain, settings, notes)
     times = reported.within
-    note_thin_spots(chain, times[-1], notes)
-    curves = estimated(chain, times, settings, notes)
+    note_thin_spots(chain, times.last, notes)
+    curves, df = estimated(chain, times, settings, notes)
     beside: Columns = {}
     if settings.constant:
         nonparametric = curves
         curves = constant_curves(chain, times, time_in_state=settings.of_times)
     if settings.constant and settings.variance == "robust":
         variances = influences(chain, times, settings).variances().reshape(curves.se.shape)
-        curves = curves._replace(se=if_replicated(np.sqrt(variances), chain.tally.episodes, notes))
+        curves = curves._replace(
+            se=if_replicated(np.sqrt(variances), chain.tally.episodes, notes.only)
+        )
     if settings.constant and settings.contrast is None:
         beside["efficiency"] = divide(curves.se**2, nonparametric.se**2, otherwise=np.nan)
         if np.isnan(beside["efficiency"][:, shown_states(chain)]).any():
-            notes.remark(
+            notes.notes.remark(
                 "The efficiency is blank where the nonparametric estimate has no variance."
             )
-    columns = state_columns(chain, times, curves, settings, notes)
+    columns = state_columns(chain, times, curves, df, settings, notes)
 
     if not chain.kept.all():
-        whole = Chain(chain.tally, chain.start)
+        whole = chain.whole
         crude = _crude_curves(whole, times, settings, notes)
         beside["crude"] = crude
         if settings.of_times:
             beside["gained"] = curves.estimate - crude
         if settings.of_times and settings.contrast is None:
-            gained_se = _error_of_gain(chain, whole, times, settings, notes)
+            gained_se = _error_of_gain(chain, whole, times, settings, notes.only)
             beside["gained_se"] = np.where(np.isnan(crude), np.nan, gained_se)
     return laid_out_by_state(chain, reported, columns, settings, notes, beside=beside)
 
 
-def _crude_curves(whole: Chain, times: Floats, settings: CurveSettings, notes: Notes) -> Floats:
+def _crude_curves(
+    whole: Chain, times: GroupTimes, settings: CurveSettings, notes: GroupNotes
+) -> Floats:
     """With all causes acting. They can end sooner, since less probability may be absorbed."""
     if settings.constant:
         crude = constant_curves(whole, times, time_in_state=settings.of_times).estimate
     else:
         crude = settings.quantity.estimator(whole, times, None).estimate
     reach = settings.window.reach(whole, times)
-    late = times > just_after(reach.time)
-    if late.any():
-        notes.warn(
-            f"The column `crude`, with all causes acting, is blank after {reach.reason}, "
-            f"{reach.time:.6g}.",
-            "no-estimate",
+    late = times.time > just_after(reach)[times.group]
+
+    def text(group: int) -> str:
+        return (
+            "The column `crude`, with all causes acting, is blank after "
+            f"{settings.window.name_of(reach[group])}, {reach[group]:.6g}."
         )
-        crude[late] = np.nan
+
+    notes.warn(notes.every, text, "no-estimate", where=times.any(late))
+    crude[late] = np.nan
     return crude
 
 
 def _error_of_gain(
-    chain: Chain, whole: Chain, times: Floats, settings: CurveSettings, notes: Notes
+    chain: Chain, whole: Chain, times: GroupTimes, settings: CurveSettings, notes: Notes
 ) -> Floats:
     """Always by the jackknife, since the two curves share their people."""
     se = np.full((len(times), len(chain.space.outcomes)), np.nan)

@@ -36,7 +36,6 @@ Sullivan (1971)                  healthy life expectancy            life_tables/
 Tsiatis (1981)                   predictions for a profile          regression/proportional
 
 The classic methods are in curves/occurrence_exposure, confidence/limits and simulation.
-small_groups/ has the first of the curves again, for many groups at once.
 numerics/ has the linear algebra and the tails of distributions, and no statistics of its own.
 
 Vectors are rows. A docstring gives an array's shape by naming its axes, as in (times, states).

@@ -90,6 +90,39 @@ def last_marked(marks: Bools) -> Ints:
     return np.maximum.accumulate(np.where(marks, np.arange(len(marks)), -1))
 
 
+def ranges(first: Ints, stop: Ints) -> Ints | slice:
+    """An index for the items from each `first` up to its `stop`, end to end."""
+    if len(first) and (first[1:] == stop[:-1]).all():
+        return slice(first[0], stop[-1])
+    lengths = stop - first
+    return np.repeat(stop - np.cumsum(lengths), lengths) + np.arange(lengths.sum())
+
+
+def rank_within(first: Bools) -> Ints:
+    """The place of each item in its run, from 0."""
+    return np.arange(len(first)) - last_marked(first)
+
+
+def accumulate_within(operation: np.ufunc, values: NDArray[Any], first: Bools) -> NDArray[Any]:
+    """Overwrites `values` with their cumulative sums, products or maxima along axis 0.
+
+    These start again at each item marked `first`, and a run gets the very digits that it would get
+    alone. For that, runs of about the same length are made the rows of one table.
+    """
+    if not first[1:].any():
+        return operation.accumulate(values, axis=0, out=values)
+    starts = np.flatnonzero(first)
+    lengths = np.diff(starts, append=len(first))
+    n_bits = np.frexp(lengths)[1]
+    for bits in set(n_bits.tolist()):
+        alike = n_bits == bits
+        place = np.arange(lengths[alike].max())
+        inside = place < lengths[alike, None]
+        index = starts[alike, None] + place * inside
+        values[index[inside]] = operation.accumulate(values[index], axis=1)[inside]
+    return values
+
+
 def cumsum_within(values: NDArray[Any], first: Bools) -> Floats:
     """Cumulative sums along axis 0 that start again at each item marked `first`."""
     sums = running(values)
@@ -110,12 +143,8 @@ def later_within(values: NDArray[Any], first: Bools) -> Floats:
 
 
 def cumprod_within(factors: Floats, first: Bools) -> Floats:
-    """Cumulative products of non-negative factors that start again at each item marked `first`."""
-    if not first[1:].any():
-        return factors.cumprod()
-    zero = factors <= 0
-    products = np.exp(cumsum_within(np.log(np.where(zero, 1.0, factors)), first))
-    return np.where(cumsum_within(zero, first) > 0, 0.0, products)
+    """Cumulative products that start again at each item marked `first`."""
+    return accumulate_within(np.multiply, factors.copy(), first)
 
 
 def previous(values: NDArray[Any], fill: Any, first: Bools | None = None) -> NDArray[Any]:

@@ -175,7 +175,11 @@ class Episodes:
 
     def tick(self, time: float) -> int:
         """The last tick at or before a time; 0 for a time before the origin."""
-        return max(int(count_until(self.times, time)) - 1, 0)
+        return int(self.ticks_at(time))
+
+    def ticks_at(self, times: Floats | float) -> Ints:
+        """Each time gets its `tick`."""
+        return np.maximum(count_until(self.times, times) - 1, 0)
 
     def exit_times(self, stays: Bools) -> Floats:
         """The distinct times at which these stays end, at a cost that their number sets."""
@@ -184,8 +188,8 @@ class Episodes:
         times = self.times[np.unique(exits) if are_few else np.flatnonzero(np.bincount(exits))]
         return times[changes(times)]
 
-    def present(self, tick: int) -> Bools:
-        """The stays under way just after a tick."""
+    def present(self, tick: Ints | int) -> Bools:
+        """The stays under way just after a tick, which may be another for each."""
         return (self.entry <= tick) & (tick < self.exit)
 
     def of_people(self, stays: Bools) -> Bools:
@@ -223,3 +227,14 @@ class Episodes:
         """The episodes of each `--by` group, or of each of other groups."""
         for key, stays in (groups or self.groups).split():
             yield key, self if isinstance(stays, slice) else self.take(stays)
+
+    def batches(self, size: int) -> Iterator[Episodes]:
+        """The episodes of a few `--by` groups at a time: see `Groups.batches`.
+
+        Among several groups of a batch, someone who is in two of them counts as two people.
+        """
+        for groups, stays in self.groups.batches(size):
+            batch = self if isinstance(stays, slice) else self.take(stays)
+            if groups.index is not None and batch.person is not None:
+                batch = replace(batch, person=np.cumsum(changes(groups.index, batch.person)))
+            yield replace(batch, groups=groups)

@@ -5,7 +5,7 @@ A group is known here by its position among the keys.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from mdmcli.model.arrays import Bools, Ints, changes
 from mdmcli.model.codes import RefusalCode, WarningCode
 from mdmcli.model.errors import DataError
-from mdmcli.model.groups import Key, label
+from mdmcli.model.groups import Groups, Key, label
 from mdmcli.model.notes import MOST_ON_A_TOPIC, Notes, Topic
 
 Wording: TypeAlias = "str | Callable[[int], str]"
@@ -25,7 +25,8 @@ Marks: TypeAlias = "Bools | np.bool | None"
 class GroupNotes:
     """Words a note for the first few of the groups that it concerns, and counts the rest.
 
-    The groups at hand may be those of a table's cells. A note is then for a group's first cell.
+    The groups at hand may repeat. If they are those of a table's cells, `where` marks some, and
+    a note is for a group's first marked cell. Without `where`, each item is a finding with a note.
     """
 
     def __init__(
@@ -40,23 +41,39 @@ class GroupNotes:
         self._first_reason = ""
         self._earlier_warnings = notes.reasons
 
+    @staticmethod
+    def on(groups: Groups, notes: Notes) -> GroupNotes:
+        """For these groups. Without columns, `notes` may be those of one group already."""
+        return GroupNotes(groups.columns, groups.keys, notes)
+
+    @property
+    def every(self) -> Ints:
+        """The positions of all the groups."""
+        return np.arange(len(self.keys))
+
     def about(self, group: int) -> Notes:
         """The notes of one group."""
-        return self.notes.about(label(self.columns, self.keys[group]))
+        return self.notes.about(label(self.columns, self.keys[group]) or self.notes.group)
+
+    @property
+    def only(self) -> Notes:
+        """The notes of the only group, for a method that takes one at a time."""
+        assert len(self.keys) == 1
+        return self.about(0)
 
     def warn(self, groups: Ints, text: Wording, code: WarningCode, where: Marks = None) -> None:
-        """For all of the groups, or for those marked in `where`."""
-        members = _members(groups, where)
-        for member in members[:MOST_ON_A_TOPIC]:
+        """Warns of each of the groups at hand, or of those marked in `where`."""
+        for member in self._to_word(_members(groups, where), Topic(code, is_warning=True)):
             self.about(groups[member]).warn(_worded(text, member), code)
-        self.notes.count_unshown(Topic(code, is_warning=True), len(members[MOST_ON_A_TOPIC:]))
 
     def remark(self, groups: Ints, text: Wording, topic: str, where: Marks = None) -> None:
-        """For all of the groups, or for those marked in `where`."""
-        members = _members(groups, where)
-        for member in members[:MOST_ON_A_TOPIC]:
+        """Remarks on each of the groups at hand, or on those marked in `where`."""
+        for member in self._to_word(_members(groups, where), Topic(topic, is_warning=False)):
             self.about(groups[member]).remark(_worded(text, member), topic)
-        self.notes.count_unshown(Topic(topic, is_warning=False), len(members[MOST_ON_A_TOPIC:]))
+
+    def _to_word(self, members: Ints, topic: Topic) -> Iterator[int]:
+        yield from members[:MOST_ON_A_TOPIC].tolist()
+        self.notes.count_unshown(topic, len(members[MOST_ON_A_TOPIC:]))
 
     def refuse(self, groups: Ints, text: Wording, code: RefusalCode, where: Marks = None) -> Bools:
         """Marks those at hand that must be blank: the ones in `where`, unless the code is accepted.
@@ -70,9 +87,8 @@ class GroupNotes:
                 first = members[0]
                 self.notes.refuse(self.about(groups[first]).in_group(_worded(text, first)), code)
                 return np.zeros(len(groups), bool)  # `check` reads on
-        for member in members[:MOST_ON_A_TOPIC]:
+        for member in self._to_word(members, Topic(code, is_warning=True)):
             self.about(groups[member]).refuse(_worded(text, member), code)
-        self.notes.count_unshown(Topic(code, is_warning=True), len(members[MOST_ON_A_TOPIC:]))
         return np.full(len(groups), code not in self.notes.accept) & (where is None or where)
 
     def give_up(self, groups: Ints, reason: Wording, where: Marks = None) -> None:
@@ -101,7 +117,9 @@ class GroupNotes:
 
 
 def _members(groups: Ints, where: Marks) -> Ints:
-    members = np.arange(len(groups)) if where is None else np.flatnonzero(where)
+    if where is None:
+        return np.arange(len(groups))
+    members = np.flatnonzero(where)
     return members[changes(groups[members])]
 
 

@@ -5,17 +5,22 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from typing import Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
-from mdmcli.model.arrays import Ints
+from mdmcli.model.arrays import Bools, Floats, Ints, changes, previous, sum_by
 from mdmcli.model.errors import DataError
 from mdmcli.model.words import fold
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
 
 Key = tuple[str, ...]
 T = TypeVar("T")
 _INNER = "(by) "
+_FEWEST_IN_A_BATCH = 4
+"""A group so large that fewer of its size would fit gains nothing from the company."""
 
 
 def label(columns: tuple[str, ...], key: Key) -> str:
@@ -48,7 +53,7 @@ class Order(Enum):
 
 @dataclass(frozen=True)
 class Groups:
-    """Sorted keys, and each row's position among them. Without columns there is one group."""
+    """Sorted keys, and each row's position among them. One group needs no `index`."""
 
     columns: tuple[str, ...] = ()
     keys: tuple[Key, ...] = ((),)
@@ -56,7 +61,7 @@ class Groups:
     orders: tuple[Order, ...] = ()
     """One for each column."""
 
-    def take(self, rows: Ints | slice) -> Groups:
+    def take(self, rows: Ints | Bools | slice) -> Groups:
         """The same groups, for some of the rows."""
         return self if self.index is None else replace(self, index=self.index[rows])
 
@@ -64,17 +69,60 @@ class Groups:
         """A group as a message names it."""
         return label(self.columns, key)
 
-    def split(self) -> Iterator[tuple[Key, Ints | slice]]:
-        """Each group that has rows, with those rows in their order; a full slice for all rows."""
+    def only(self, chosen: Ints) -> Groups:
+        """The groups at these sorted positions, numbered anew. No row may be in another."""
+        keys = tuple(self.keys[group] for group in chosen.tolist())
+        if self.index is None or len(keys) == 1:
+            return replace(self, keys=keys, index=None)
+        return replace(self, keys=keys, index=np.searchsorted(chosen, self.index))
+
+    def of_rows(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Each row gets its group's item of `values`. That of a lone group is left to broadcast."""
+        return values if self.index is None else values[self.index]
+
+    def sums(self, values: Floats | Bools) -> Floats:
+        """(groups,): the sum of each one's rows."""
         if self.index is None:
-            yield (), slice(None)
+            return values.sum(keepdims=True, dtype=float)
+        return sum_by(self.index, values, len(self.keys))
+
+    def crossed(self, kind: Ints, n_kinds: int, values: Floats | None = None) -> Floats:
+        """(groups, kinds): the sum of each one's rows of each kind, or else their number."""
+        cell = kind if self.index is None else self.index * n_kinds + kind
+        return sum_by(cell, values, len(self.keys) * n_kinds).reshape(-1, n_kinds)
+
+    def extremes(self, operation: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
+        """(groups,): the `np.minimum` or `np.maximum` of each one's rows, in one of `batches`."""
+        starts = [0] if self.index is None else np.flatnonzero(changes(self.index))
+        return operation.reduceat(values, starts)
+
+    def batches(self, size: int) -> Iterator[tuple[Groups, Ints | slice]]:
+        """The groups that have rows, a few at a time, with about `size` rows among them.
+
+        The rows come group by group, each group's in their order. A full slice stands for all.
+        """
+        if self.index is None:
+            yield self, slice(None)
             return
         small = self.index.astype(np.min_scalar_type(len(self.keys)))  # these sort in linear time
         order = np.argsort(small, kind="stable")
-        ends = np.cumsum(np.bincount(self.index, minlength=len(self.keys)))
-        for key, rows in zip(self.keys, np.split(order, ends[:-1])):
+        n_rows = np.bincount(self.index)
+        present = np.flatnonzero(n_rows)
+        start = (np.cumsum(n_rows) - n_rows)[present]
+        is_large = n_rows[present] > size / _FEWEST_IN_A_BATCH
+        cuts = np.flatnonzero(changes(start // size) | is_large | previous(is_large, False))[1:]
+        for members, rows in zip(np.split(present, cuts), np.split(order, start[cuts])):
             if len(rows):
-                yield key, rows
+                yield self.take(rows).only(members), rows
+
+    def split(self) -> Iterator[tuple[Key, Ints | slice]]:
+        """Each group that has rows comes by itself, with those rows."""
+        for group, rows in self.batches(size=1):
+            yield group.keys[0], rows
+
+
+ONE_GROUP = Groups()
+"""All rows together."""
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,21 +12,35 @@ from mdmcli.model.arrays import (
     Bools,
     Floats,
     Ints,
+    accumulate_within,
     cache_slices,
     changes,
-    running,
+    last_of_runs,
+    ranges,
     sum_by,
     where_true,
 )
 from mdmcli.model.cores import at_once
 from mdmcli.model.episodes import Episodes
+from mdmcli.model.groups import ONE_GROUP, Groups
 from mdmcli.model.space import NO_MOVE, StateSpace
-from mdmcli.model.times import count_before, count_until
+from mdmcli.model.times import GroupTimes, count_before, count_until
 
 _DENSE_ENOUGH = 6
 """With at most so many cells for each move, counting in a full table is quicker than sorting."""
-SMALL_GROUP = 4
+_SMALL_GROUP = 4
 """A group with over so many ticks for each of its stays gets rows for its own ticks only."""
+
+
+class Spans(NamedTuple):
+    """Stretches (after, until] of a tally's rows. They are sorted, and do not overlap."""
+
+    after: Ints
+    until: Ints
+
+    def take(self, part: slice) -> Spans:
+        """Some of the spans."""
+        return Spans(self.after[part], self.until[part])
 
 
 @dataclass(frozen=True)
@@ -69,10 +84,10 @@ class Moves:
         """Some of the moves."""
         return Moves(self.row[index], self.transition[index], self.count[index])
 
-    def within(self, after: int, until: int) -> Moves:
-        """The moves at the rows in (after, until]."""
-        first, stop = np.searchsorted(self.row, [after, until], side="right")
-        return self.take(slice(first, stop))
+    def within(self, after: Ints | int, until: Ints | int) -> Moves:
+        """The moves at the rows in (after, until], or in several such `Spans`."""
+        first, stop = np.searchsorted(self.row, np.reshape([after, until], (2, -1)), side="right")
+        return self.take(ranges(first, stop))
 
     def between(self, rows: Ints, n_transitions: int, values: Floats | None = None) -> Floats:
         """(rows, transitions): the moves since the previous of these sorted rows.
@@ -92,26 +107,44 @@ class Moves:
 
 
 class Tally:
-    """Risk sets and moves. Its *rows* are the ticks that its episodes use; row 0 is tick 0."""
+    """Risk sets and moves, of all its stays together or else of each of some `groups` of them.
 
-    def __init__(self, episodes: Episodes) -> None:
+    Its *rows* are the ticks that a group uses, from tick 0 on. The rows of several groups lie end
+    to end. Nobody is at risk outside their group's rows, so whatever is computed row by row serves
+    all groups at once.
+    """
+
+    def __init__(self, episodes: Episodes, groups: Groups = ONE_GROUP) -> None:
         self.episodes = episodes
+        self.groups = groups
         self.space: StateSpace = episodes.space
+        n_ticks = len(episodes.times)
         self.ticks: Ints
         """(rows,): the tick of each."""
+        self.group_of_row: Ints
+        """(rows,)"""
         self.times: Floats = episodes.times
         """(rows,)"""
         self.entry: Ints = episodes.entry
         """(stays,): the row after which each is at risk."""
         self.exit: Ints = episodes.exit
         """(stays,): the last row at which each is at risk."""
-        if len(episodes.times) > SMALL_GROUP * len(episodes):
-            used = np.concatenate([[0], episodes.entry, episodes.exit])
-            self.ticks, row = np.unique(used, return_inverse=True)
-            self.entry, self.exit = np.split(row[1:], 2)
-            self.times = episodes.times[self.ticks]
+        self._keys: Ints | None = None
+        """(rows,): group × ticks + tick, unless the rows are just the ticks."""
+        if groups.index is None and n_ticks <= _SMALL_GROUP * len(episodes):
+            self.ticks = np.arange(n_ticks, dtype=np.int32)
+            self.group_of_row = np.zeros(n_ticks, np.int8)
         else:
-            self.ticks = np.arange(len(episodes.times), dtype=np.int32)
+            first_keys = np.arange(len(groups.keys)) * n_ticks
+            offset = groups.of_rows(first_keys)
+            used = np.concatenate([first_keys, offset + episodes.entry, offset + episodes.exit])
+            self._keys, row = np.unique(used, return_inverse=True)
+            self.entry, self.exit = np.split(row[len(first_keys) :], 2)
+            self.group_of_row, self.ticks = np.divmod(self._keys, n_ticks)
+            self.times = episodes.times[self.ticks]
+        self._is_first_row = changes(self.group_of_row)
+        self.last_row: Ints = np.flatnonzero(last_of_runs(self._is_first_row))
+        """(groups,)"""
 
         mass = episodes.mass
         at_risk, moves = at_once(
@@ -139,9 +172,9 @@ class Tally:
         count(np.add, self.exit)
         if self.entry.any():
             count(np.subtract, self.entry)
-        backwards = at_risk[: last_state + 1, ::-1]
-        np.cumsum(backwards, axis=1, out=backwards)
-        at_risk[:, 0] = 0  # nobody enters before row 0
+        backwards = at_risk[: last_state + 1, ::-1].T
+        accumulate_within(np.add, backwards, last_of_runs(self._is_first_row)[::-1])
+        at_risk[:, np.flatnonzero(self._is_first_row)] = 0  # nobody enters before tick 0
         return at_risk
 
     def _moves(self, mass: Floats | None) -> Moves:
@@ -175,7 +208,7 @@ class Tally:
 
     @cached_property
     def _without_weights(self) -> Tally:
-        return Tally(replace(self.episodes, weight=None))
+        return Tally(replace(self.episodes, weight=None), self.groups)
 
     def risk_of(self, moves: Moves) -> Floats:
         """The number at risk of each move."""
@@ -192,48 +225,58 @@ class Tally:
         cell = np.cumsum(first) - 1
         return sum_by(cell, count)[cell]
 
-    def row_at(self, times: Floats | float) -> Ints:
-        """The last row at or before each time; 0 before the origin."""
-        return np.maximum(count_until(self.times, times) - 1, 0)
+    @cached_property
+    def last_exit(self) -> Floats:
+        """(groups,): the time of each one's last exit."""
+        return self.times[self.groups.extremes(np.maximum, self.exit)]
 
-    def row_of(self, tick: int) -> int:
-        """The last row at or before a tick."""
-        return int(np.searchsorted(self.ticks, tick, side="right")) - 1
+    def row_of(self, group: Ints, tick: Ints | int) -> Ints:
+        """The last row of each group at or before its tick."""
+        key = group.astype(np.int64) * len(self.episodes.times) + tick
+        return key if self._keys is None else np.searchsorted(self._keys, key, side="right") - 1
 
-    def at_risk_at(self, times: Floats) -> Floats:
+    def row_at(self, times: GroupTimes) -> Ints:
+        """The last row at or before each time; before the origin, the group's first row."""
+        return self.row_of(times.group, self.episodes.ticks_at(times.time))
+
+    def row_before(self, times: GroupTimes) -> Ints:
+        """The last row before each time. That of tick 0 is before any."""
+        return self.row_of(times.group, count_before(self.episodes.times[1:], times.time))
+
+    def at_risk_at(self, times: GroupTimes) -> Floats:
         """(times, states): those with entry < time <= exit, and at the origin its entrants.
 
         Where a time has several rounds of moves, these are at risk of the first.
         """
-        row = count_before(self.times[1:], times) + 1
-        inside = (row < len(self.times)) & (count_until(self.times[:1], times) > 0)
+        row = self.row_before(times) + 1
+        inside = (row <= self.last_row[times.group]) & (count_until(self.times[:1], times.time) > 0)
         return np.where(inside[:, None], self.at_risk[:, np.where(inside, row, 0)].T, 0.0)
 
-    def censored_between(self, after: int, rows: Ints) -> Floats:
-        """(rows, states): those lost to view since the previous row, or since the row `after`."""
+    def censored_in(self, spans: Spans) -> Floats:
+        """(spans, states): those who are lost to view."""
         episodes = self.episodes
         n_states = self.space.n_states
-        closes_here = episodes.closes & (self.exit > after) & (self.exit <= rows[-1])
+        after, until = spans
+        closes_here = episodes.closes & (self.exit > after[0]) & (self.exit <= until[-1])
         ended = np.flatnonzero(closes_here & ~self.space.ends_history(episodes.target))
         state = self.space.state_after(episodes.source[ended], episodes.target[ended])
-        is_lost = self.space.transient[state]
-        lost = ended[is_lost]
-        cell = np.searchsorted(rows, self.exit[lost]) * n_states + state[is_lost]
-        mass = episodes.mass
-        counts = sum_by(cell, None if mass is None else mass[lost], len(rows) * n_states)
+        span = np.searchsorted(until, self.exit[ended])
+        is_lost = self.space.transient[state] & (self.exit[ended] > after[span])
+        mass = None if episodes.mass is None else episodes.mass[ended[is_lost]]
+        counts = sum_by((span * n_states + state)[is_lost], mass, len(until) * n_states)
         return counts.reshape(-1, n_states)
 
     @cached_property
     def _exposure(self) -> Floats:
-        return running(self.at_risk[:, 1:] * np.diff(self.times), axis=1)
+        since_last_row = self.at_risk * np.diff(self.times, prepend=self.times[0])
+        return accumulate_within(np.add, since_last_row.T, self._is_first_row)
 
-    def exposure_until(self, times: Floats) -> Floats:
+    def exposure_until(self, times: GroupTimes) -> Floats:
         """(times, states): ∫ Y dt, the time at risk from the origin to each time."""
-        times = np.clip(times, self.times[0], self.times[-1])
         row = self.row_at(times)
-        next_row = np.minimum(row + 1, len(self.times) - 1)
-        since_row = np.maximum(times - self.times[row], 0)
-        return (self._exposure[:, row] + self.at_risk[:, next_row] * since_row).T
+        next_row = np.minimum(row + 1, self.last_row[times.group])
+        since_row = np.clip(times.time, self.times[row], self.times[next_row]) - self.times[row]
+        return self._exposure[row] + (self.at_risk[:, next_row] * since_row).T
 
 
 def _distinct_with_counts(ordered: Ints) -> tuple[Ints, Floats]:

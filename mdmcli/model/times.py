@@ -8,7 +8,16 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from mdmcli.model.arrays import CACHE_ITEMS, Floats, Ints, cache_slices
+from mdmcli.model.arrays import (
+    CACHE_ITEMS,
+    Bools,
+    Floats,
+    Ints,
+    cache_slices,
+    changes,
+    last_of_runs,
+    ranges,
+)
 from mdmcli.model.errors import UsageError
 from mdmcli.model.words import counted, number, quoted
 
@@ -39,6 +48,68 @@ def count_until(grid: Floats, times: Any) -> Any:
 def count_before(grid: Floats, times: Any) -> Any:
     """How many of the sorted `grid` are before each time."""
     return np.searchsorted(grid, just_before(times), side="left")
+
+
+class GroupTimes:
+    """Times at which the curves of groups are read. They are sorted by group, and then by time."""
+
+    def __init__(self, group: Ints, time: Floats) -> None:
+        self.group = group
+        self.time = time
+
+    @staticmethod
+    def shared(times: Floats | float, n_groups: int = 1) -> GroupTimes:
+        """Each group has these sorted times."""
+        return GroupTimes(np.repeat(np.arange(n_groups), np.size(times)), np.tile(times, n_groups))
+
+    @staticmethod
+    def one_each(times: Floats) -> GroupTimes:
+        """Each group has one of these (groups,) times."""
+        return GroupTimes(np.arange(len(times)), times)
+
+    @staticmethod
+    def end_to_end(times: Sequence[Floats]) -> GroupTimes:
+        """Each group has one of these arrays of sorted times."""
+        group = np.repeat(np.arange(len(times)), [len(own) for own in times])
+        return GroupTimes(group, np.concatenate(times))
+
+    def apart(self, n_groups: int) -> list[Floats]:
+        """The inverse of `end_to_end`."""
+        return np.split(self.time, np.searchsorted(self.group, np.arange(1, n_groups)))
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, index: Ints | Bools | slice) -> GroupTimes:
+        return GroupTimes(self.group[index], self.time[index])
+
+    @property
+    def is_first(self) -> Bools:
+        """Marks each group's first time."""
+        return changes(self.group)
+
+    @property
+    def is_last(self) -> Bools:
+        """Marks each group's last time."""
+        return last_of_runs(self.is_first)
+
+    @property
+    def last(self) -> GroupTimes:
+        """Each group keeps only its last time."""
+        return self[self.is_last]
+
+    def any(self, marks: Bools) -> Bools:
+        """(groups,): those that have a marked time, where each has some time."""
+        return np.logical_or.reduceat(marks, np.flatnonzero(self.is_first))
+
+    def followed_by(self, later: GroupTimes) -> GroupTimes:
+        """Each group has its own times, and then those that it has in `later`."""
+        if not len(later):
+            return self
+        places = np.searchsorted(self.group, later.group, side="right")
+        return GroupTimes(
+            np.insert(self.group, places, later.group), np.insert(self.time, places, later.time)
+        )
 
 
 class Merged(NamedTuple):
@@ -98,12 +169,10 @@ def sorted_times(times: Floats) -> tuple[Ints, Floats]:
 def _alike_but_for(last_bits: int, some: Floats, ordered: Floats) -> Ints:
     """Where `ordered` has times that differ from one of `some` in their last bits only."""
     bits = np.unique_counts(some.view(np.int64) & ~last_bits).values
-    lowest, highest = np.sort([bits.view(float), (bits | last_bits).view(float)], axis=0)
+    ends = np.sort([bits.view(float), (bits | last_bits).view(float)], axis=0)
     is_alike = np.zeros(len(ordered), bool)
-    starts = np.searchsorted(ordered, lowest, side="left")
-    lengths = np.searchsorted(ordered, highest, side="right") - starts
-    offsets = starts - (np.cumsum(lengths) - lengths)
-    is_alike[np.repeat(offsets, lengths) + np.arange(lengths.sum())] = True
+    starts = np.searchsorted(ordered, ends[0], side="left")
+    is_alike[ranges(starts, np.searchsorted(ordered, ends[1], side="right"))] = True
     return np.flatnonzero(is_alike)
 
 

@@ -11,7 +11,6 @@ from mdmcli.analyses.case_control.studies import followed_to
 from mdmcli.analyses.common.schedule import outside_of, plotted_times
 from mdmcli.analyses.common.size_limits import refuse_large_covariance
 from mdmcli.analyses.common.tidy import blanked, tidy
-from mdmcli.analyses.common.window import Reach
 from mdmcli.estimators.incomplete import borgan_gill
 from mdmcli.estimators.incomplete.borgan_gill import DiseasePrevalence, Study
 from mdmcli.estimators.incomplete.borgan_gill_controls import Controls
@@ -42,10 +41,10 @@ def reported_curves(study: Study, cases: Episodes, settings: Settings, notes: No
     """At the times of `--at`, or else at each onset up to where the controls reach."""
     schedule = settings.schedule
     times = schedule.times(lambda: study.times, settings.window.last(cases))
-    reach = _reach(study, settings)
+    reach, reason = _reach(study, settings)
     if schedule.given is None:
-        times = times[: max(int(count_until(times, reach.time)), 1)]
-    outside = outside_of(times, settings.window.first(cases), reach.time, reach.reason, notes)
+        times = times[: max(int(count_until(times, reach)), 1)]
+    outside = outside_of(times, settings.window.first(cases), reach, reason, notes)
 
     done = count_until(study.times, times)
     prevalence = _prevalence(study, done, cases, settings, notes)
@@ -76,14 +75,15 @@ def _table(
     return tidy({"time": times}, study.space.pairs(study.transitions), blanked(columns, outside))
 
 
-def _reach(study: Study, settings: Settings) -> Reach:
+def _reach(study: Study, settings: Settings) -> tuple[float, str]:
+    """The last time that has an estimate, and what a message calls it."""
     if settings.window.end is not None:
-        return Reach(settings.window.end, "--end")
+        return (settings.window.end, "--end")
     if not isinstance(study.population, Controls):
-        return Reach(np.inf, "")
+        return (np.inf, "")
     controls = study.population.episodes
     first_lost = followed_to(controls, settings.disease)[controls.last].min()
-    return Reach(first_lost, "the end of a control's history")
+    return (first_lost, "the end of a control's history")
 
 
 def _prevalence(

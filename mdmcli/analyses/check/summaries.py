@@ -9,8 +9,14 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.files import Files
-from mdmcli.analyses.common.groups import Stacked, each_group_of, stacked, table_by_group
-from mdmcli.analyses.common.many_groups import in_order, rows_of
+from mdmcli.analyses.common.groups import (
+    Stacked,
+    each_group_of,
+    in_order,
+    rows_of,
+    stacked,
+    table_by_group,
+)
 from mdmcli.analyses.common.tidy import tidy
 from mdmcli.inputs.contents import counts_needed
 from mdmcli.inputs.files.table import Table

@@ -1,4 +1,8 @@
-"""Goes through the groups of `--by`, and stacks their tables."""
+"""Goes through the groups of `--by`, and stacks their tables.
+
+Groups are best worked on side by side, each known by its position among the keys: see chains.py
+for histories, and `RateTable.blocks` for tables. Other methods take `each_group` by itself.
+"""
 
 from __future__ import annotations
 
@@ -9,11 +13,13 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.size_limits import refuse_many_groups
+from mdmcli.analyses.common.tidy import tidy
 from mdmcli.model import progress
-from mdmcli.model.arrays import Ints
+from mdmcli.model.arrays import Bools, Floats, Ints
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import DataError
-from mdmcli.model.groups import Grouped, Key, inner_name, label
+from mdmcli.model.group_notes import GroupNotes
+from mdmcli.model.groups import Grouped, Groups, Key, inner_name, label
 from mdmcli.model.notes import Notes
 from mdmcli.model.words import fold
 
@@ -21,6 +27,7 @@ Part = TypeVar("Part")
 Found = TypeVar("Found")
 
 _MOST_UNMATCHED = 3
+_GROUP = "(group)"
 
 
 class Group(NamedTuple):
@@ -89,6 +96,60 @@ def labelled(
         for place, name in enumerate(by)
     ]
     return Stacked(pl.DataFrame([*labels, *table.get_columns()]), tuple(by))
+
+
+def group_rows(
+    groups: Groups,
+    group: Ints,
+    when: Mapping[str, Floats],
+    what: Mapping[str, Sequence[Any]],
+    values: Mapping[str, Any],
+) -> pl.DataFrame:
+    """As `tidy`, where each of `when` belongs to a `group`, whose columns come first."""
+    table = tidy(when, what, values)
+    if not groups.columns:
+        return table
+    group_of_row = np.repeat(group, table.height // max(len(group), 1))
+    return labelled(table, groups.columns, groups.keys, group_of_row).table
+
+
+def rows_of(
+    groups: Ints,
+    when: Mapping[str, Floats],
+    what: Mapping[str, Sequence[Any]],
+    values: Mapping[str, Any],
+) -> pl.DataFrame:
+    """As `tidy`, for each of the groups. Each of `values` broadcasts to (groups, when, what)."""
+    n_times = len(next(iter(when.values()))) if when else 1
+    n_items = len(next(iter(what.values())))
+    shape = (len(groups), n_times, n_items)
+    table = tidy(
+        {
+            _GROUP: np.repeat(groups, n_times).astype(float),
+            **{name: np.tile(times, len(groups)) for name, times in when.items()},
+        },
+        what,
+        {
+            name: np.broadcast_to(array, shape).reshape(-1, n_items)
+            for name, array in values.items()
+        },
+    )
+    return table.cast({_GROUP: pl.Int32})
+
+
+def without_groups(rows: pl.DataFrame, unwanted: Bools) -> pl.DataFrame:
+    """The others of some `rows_of`. `unwanted` has an item for each key."""
+    return rows.filter(~unwanted[rows[_GROUP].to_numpy()]) if unwanted.any() else rows
+
+
+def in_order(parts: Sequence[pl.DataFrame], notes: GroupNotes) -> Stacked:
+    """One table from those of `rows_of`, group by group. A blank group may lack columns."""
+    all_columns = max(parts, key=lambda part: part.width).clear()
+    table = pl.concat([all_columns, *parts], how="diagonal")
+    if not table[_GROUP].is_sorted():
+        table = table.sort(_GROUP, maintain_order=True)
+    group_of_row = table[_GROUP].to_numpy()
+    return labelled(table.drop(_GROUP), notes.columns, notes.keys, group_of_row)
 
 
 def need_a_group(found: Sized, notes: Notes) -> None:

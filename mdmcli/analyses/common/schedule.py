@@ -9,8 +9,11 @@ import numpy as np
 
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.errors import DataError
+from mdmcli.model.group_notes import GroupNotes
+from mdmcli.model.groups import ONE_GROUP
 from mdmcli.model.notes import Notes
 from mdmcli.model.times import (
+    GroupTimes,
     Times,
     count_until,
     distinct,
@@ -59,28 +62,55 @@ class Schedule(NamedTuple):
         )
         return self._replace(round=round_times(start, end))
 
-    def times(self, event_times: Callable[[], Floats], last: float) -> Floats:
-        """For one group, whose estimates reach to `last`. There is always at least one."""
+    def of_groups(self, event_times: Callable[[], GroupTimes], last: Floats) -> GroupTimes:
+        """For groups whose estimates reach to these `last` times. Each gets at least one."""
         if self.given is not None:
-            return self.given
-        times = event_times() if self.round is None else self.round[self.round <= just_after(last)]
-        return times if len(times) else np.array([last])
+            return GroupTimes.shared(self.given, len(last))
+        if self.round is None:
+            times = event_times()
+        else:
+            times = GroupTimes.shared(self.round, len(last))
+            times = times[times.time <= just_after(last)[times.group]]
+        has_none = np.ones(len(last), bool)
+        has_none[times.group] = False
+        return times.followed_by(GroupTimes.one_each(last)[has_none])
+
+    def times(self, event_times: Callable[[], Floats], last: float) -> Floats:
+        """For one group."""
+        return self.of_groups(lambda: GroupTimes.shared(event_times()), np.array([last])).time
 
 
-def outside_of(times: Floats, start: float, end: float, reason: str, notes: Notes) -> Bools:
-    """Marks the times that have no estimate, with a warning. `reason` says what `end` is."""
-    early = times < just_before(start)
-    late = times > just_after(end)
-    if early.any():
-        _warn_of_blanks(times[early], f"before the start, {number(start)}", notes)
-    if late.any():
-        _warn_of_blanks(times[late], f"after {reason}, {end:.8g}", notes)
+def outside_in_groups(
+    times: GroupTimes,
+    start: float,
+    ends: Floats,
+    name_of: Callable[[float], str],
+    notes: GroupNotes,
+) -> Bools:
+    """Marks the times that have no estimate, with a warning. `name_of` says what an end is."""
+    early = times.time < just_before(start)
+    late = times.time > just_after(ends)[times.group]
+    group, is_late = np.nonzero(np.column_stack([times.any(early), times.any(late)]))
+
+    def text(one: int) -> str:
+        blank = (late if is_late[one] else early) & (times.group == group[one])
+        shown = listed(map(number, times.time[blank]), most=4)
+        end = ends[group[one]]
+        why = f"before the start, {number(start)}"
+        if is_late[one]:
+            why = f"after {name_of(end)}, {end:.8g}"
+        return f"There is no estimate at {shown}: that is {why}."
+
+    notes.warn(group, text, "no-estimate")
     return early | late
 
 
-def _warn_of_blanks(times: Floats, why: str, notes: Notes) -> None:
-    shown = listed(map(number, times), most=4)
-    notes.warn(f"There is no estimate at {shown}: that is {why}.", "no-estimate")
+def outside_of(times: Floats, start: float, end: float, reason: str, notes: Notes) -> Bools:
+    """The same for one group. `reason` says what `end` is."""
+    own = GroupNotes.on(ONE_GROUP, notes)
+    return outside_in_groups(
+        GroupTimes.shared(times), start, np.array([end]), lambda _: reason, own
+    )
 
 
 def plotted_times(events: Floats, start: float, end: float, most: int = MOST_PLOTTED) -> Floats:

@@ -6,14 +6,17 @@ docs/limits.md.
 
 from __future__ import annotations
 
+import numpy as np
+
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.model.arrays import changes
 from mdmcli.model.errors import DataError
 from mdmcli.model.groups import Groups
+from mdmcli.model.times import GroupTimes
 from mdmcli.model.words import listed
 
 MOST_GROUPS = 50_000
-"""Of histories. Unless they are estimated in batches, each costs a few milliseconds."""
+"""Of histories. Where they cannot go side by side, each costs a few milliseconds."""
 _FEWEST_FOR_A_MODEL = 50
 MOST_COMPARED = 2_000
 """Groups in one test, whose covariance has a row and a column for each."""
@@ -100,7 +103,7 @@ def refuse_large_covariance(rows: int) -> None:
         )
 
 
-def refuse_many_states(chain: Chain, until: float, *, time_in_state: bool = False) -> None:
+def refuse_many_states(chain: Chain, until: GroupTimes, *, time_in_state: bool = False) -> None:
     """For curves by state, which cost the cube of the number of states at each time of a move."""
     if chain.only_source is not None and not time_in_state:
         return  # competing risks have a closed form
@@ -108,7 +111,8 @@ def refuse_many_states(chain: Chain, until: float, *, time_in_state: bool = Fals
     most_steps = int(_MOST_PRODUCTS_OF_STATES / size**3)
     if len(chain.moves.row) <= most_steps:
         return
-    n_steps = int(changes(chain.moves.within(0, int(chain.tally.row_at(until))).row).sum())
+    rows = chain.moves_until(until).row
+    n_steps = np.bincount(chain.tally.group_of_row[rows[changes(rows)]]).max(initial=0)
     if n_steps > most_steps:
         raise DataError(
             f"The spec has {chain.space.n_states} `states`, and people move at {n_steps:,} times. "

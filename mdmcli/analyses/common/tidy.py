@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import polars as pl
@@ -47,22 +47,6 @@ def tidy(
             *(numbers(name, array) for name, array in values.items()),
         ]
     )
-
-
-class TimeRows(NamedTuple):
-    """A tidy table by time that is yet to be made: as a whole, or a part at a time."""
-
-    times: Floats
-    what: Mapping[str, Sequence[Any]]
-    columns_at: ColumnsAt
-
-    def part(self, times: slice) -> pl.DataFrame:
-        """The rows of some of the times."""
-        return tidy({"time": self.times[times]}, self.what, self.columns_at(times))
-
-    def whole(self) -> pl.DataFrame:
-        """All the rows."""
-        return self.part(slice(0, len(self.times)))
 
 
 def ready_made(columns: Mapping[str, Floats]) -> ColumnsAt:

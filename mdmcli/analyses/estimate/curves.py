@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 from mdmcli.analyses.common.arguments import chosen_variance
 from mdmcli.analyses.common.curves.kinds import HAZARD, PROBABILITY, TIME_IN_STATE, Curve
-from mdmcli.analyses.common.curves.results import BY_STATE, BY_TRANSITION, curves_result
+from mdmcli.analyses.common.curves.results import curves_result
 from mdmcli.analyses.common.curves.settings import CurveSettings
+from mdmcli.analyses.common.curves.tables import BY_STATE, BY_TRANSITION
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.schedule import Schedule
 from mdmcli.inputs.request import Data

@@ -8,16 +8,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.cautions.clusters import degrees_of_freedom, if_replicated
+from mdmcli.analyses.common.cautions.clusters import (
+    with_robust_notes,
+)
 from mdmcli.analyses.common.cautions.coarse_times import note_coarse_hazards
-from mdmcli.analyses.common.cautions.repeats import if_several_people
-from mdmcli.analyses.common.curves.results import numbers_at_risk
+from mdmcli.analyses.common.chains import each_chain
+from mdmcli.analyses.common.curves.charts import numbers_at_risk
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import Stacked, need_a_group, stacked
 from mdmcli.analyses.common.schedule import MOST_PLOTTED, Schedule, outside_of
 from mdmcli.analyses.common.size_limits import refuse_long_table
 from mdmcli.analyses.common.tidy import tidy
-from mdmcli.analyses.common.window import Window, each_chain
+from mdmcli.analyses.common.window import Window
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.nelson_aalen import cumulative_hazards
 from mdmcli.estimators.smoothing.bandwidth import cross_validated
@@ -26,6 +28,7 @@ from mdmcli.estimators.smoothing.windows import Windows
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.errors import DataError, UsageError
+from mdmcli.model.group_notes import GroupNotes
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.times import distinct, just_after, round_times
@@ -65,7 +68,7 @@ def intensities(files: Files, events: Data, options: Options, notes: Notes) -> R
     if options.bandwidth is not None and not 0 < options.bandwidth < np.inf:
         raise UsageError(f"--bandwidth must be above 0, not {number(options.bandwidth)}.")
     episodes = files.episodes(events, notes)
-    chains = list(each_chain(episodes, window, notes, None, needs_shares=False))
+    chains = list(each_chain(episodes, window, notes, needs_shares=False))
     need_a_group({group.key: chain for group, chain in chains}, notes)
     first = max(window.first(episodes), episodes.origin)
     last = window.last(episodes)
@@ -170,14 +173,11 @@ def _table(
         curves[:, :, transition] = smoothed(observed, windows, smoothing.variance)
         followed[:, transition] = observed.followed_at(windows.times)
     estimate, se, dispersion = np.where(followed & ~outside[:, None], curves, np.nan)
-    se = if_replicated(se, episodes, notes)
+    df = np.inf
     if smoothing.variance == "robust":
-        se = if_several_people(se, episodes, notes)
+        se, df = with_robust_notes(se, episodes, notes)
     limits = score_limits(
-        np.maximum(estimate, 0),
-        np.where(np.isnan(se), np.nan, dispersion),
-        smoothing.level,
-        degrees_of_freedom(episodes, notes),
+        np.maximum(estimate, 0), np.where(np.isnan(se), np.nan, dispersion), smoothing.level, df
     )
 
     _note_gaps(chain, times, np.isnan(estimate) & ~outside[:, None], notes, given=given)
@@ -189,8 +189,8 @@ def _table(
             "Such estimates are shown as 0.",
             "negative intensities",
         )
-    hazards = cumulative_hazards(chain.unweighted, np.array([last]), "aalen")
-    note_coarse_hazards(chain, last, hazards.se[0], notes)
+    hazards = cumulative_hazards(chain.unweighted, chain.at(last), "aalen")
+    note_coarse_hazards(chain, chain.at(last), hazards.se, GroupNotes.on(chain.groups, notes))
     columns = {"estimate": np.maximum(estimate, 0), "se": se} | limits._asdict()
     return tidy({"time": times}, space.pairs(), columns)
 

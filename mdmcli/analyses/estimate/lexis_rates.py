@@ -12,17 +12,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mdmcli.analyses.common.cautions.coarse_times import note_coarse_lengths
+from mdmcli.analyses.common.chains import each_batch, joined
 from mdmcli.analyses.common.groups import Stacked
 from mdmcli.analyses.common.size_limits import refuse_long_table
 from mdmcli.analyses.common.splits import Amount, column_names, note_left_out
-from mdmcli.analyses.common.window import each_chain
-from mdmcli.analyses.estimate.rate_tables import poisson_table
+from mdmcli.analyses.estimate.rate_tables import rate_rows
 from mdmcli.estimators.curves.lexis import LexisTable, batches_of
-from mdmcli.estimators.curves.occurrence_exposure import Occurrences
+from mdmcli.estimators.curves.occurrence_exposure import Occurrences, poisson_rates
 from mdmcli.model import progress
 from mdmcli.model.arrays import Floats
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import DataError
+from mdmcli.model.group_notes import GroupNotes
 from mdmcli.model.groups import Groups, inner_name
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result, SplitAxis
@@ -61,8 +62,8 @@ def lexis_rates(
         is_seen[0 if groups.index is None else groups.index[pieces.stay], pieces.cell] = True
         table.add(episodes, groups.index, pieces.cut(main))
     note_left_out(episodes, splits, Amount(*kept), notes)
-    for group, chain in each_chain(episodes, options.window, Notes(), None, needs_shares=False):
-        note_coarse_lengths(chain, breaks[-1], notes.about(group.notes.group))
+    for chain, _ in each_batch(episodes, options.window, Notes(), needs_shares=False):
+        note_coarse_lengths(chain, chain.at(breaks[-1]), GroupNotes.on(chain.groups, notes))
 
     seen = np.flatnonzero(is_seen)
     group_of_cell, *intervals = np.unravel_index(seen, table.moves.shape[:-2])
@@ -73,16 +74,16 @@ def lexis_rates(
     )
     assert cells.index is not None
     in_order = seen[np.argsort(cells.index)]
-    found = Occurrences(
-        moves=table.moves.reshape(n_cells, -1, space.n_transitions)[in_order],
-        exposure=table.exposure.reshape(n_cells, -1, space.n_states)[in_order][..., space.sources],
-    )
+    moves = table.moves.reshape(n_cells, -1)[in_order].reshape(-1, space.n_transitions)
+    exposure = table.exposure.reshape(n_cells, -1)[in_order].reshape(-1, space.n_states)
+    found = Occurrences(moves, exposure[:, space.sources])
     if not found.exposure.any() and not found.moves.any():
         raise DataError(
             "No time at risk lies between the breaks of --split and also between those of the "
             "spec's own times.\nChoose other --breaks, --start or --end."
         )
-    return poisson_table(found, cells, breaks, space, options, notes)
+    columns = poisson_rates(found, options.confidence.level).columns
+    return joined(cells, [rate_rows(cells, breaks, space, columns)], notes)
 
 
 def with_lexis_chart(result: Result, split: Split) -> Result:

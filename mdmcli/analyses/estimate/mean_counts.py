@@ -4,21 +4,19 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from mdmcli.analyses.common.cautions.clusters import degrees_of_freedom
 from mdmcli.analyses.common.cautions.risk_sets import note_no_events, note_thin_spots
 from mdmcli.analyses.common.curves.kinds import Curve, Measure
-from mdmcli.analyses.common.curves.results import Layout, curves_result
+from mdmcli.analyses.common.curves.results import curves_result
 from mdmcli.analyses.common.curves.settings import CurveSettings, reported_times
-from mdmcli.analyses.common.curves.tables import estimated, unweighted_at_risk
+from mdmcli.analyses.common.curves.tables import Layout, TimeRows, estimated, numbers_by_transition
 from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.schedule import Schedule
-from mdmcli.analyses.common.tidy import TimeRows, blanked, only, ready_made
+from mdmcli.analyses.common.tidy import blanked, ready_made
 from mdmcli.estimators.curves import mean_count
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.inputs.request import Data
 from mdmcli.model.errors import UsageError
+from mdmcli.model.group_notes import GroupNotes
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
 from mdmcli.model.words import listed
@@ -65,25 +63,17 @@ def mean_counts(files: Files, events: Data, options: Options, notes: Notes) -> R
     return curves_result(episodes, settings, layout, files.spec, notes)
 
 
-def _rows(chain: Chain, settings: CurveSettings, notes: Notes) -> TimeRows:
-    space = chain.space
-    counts = space.counts
+def _rows(chain: Chain, settings: CurveSettings, notes: GroupNotes) -> TimeRows:
+    counts = chain.space.counts
     reported = reported_times(chain, settings, notes)
-    last = reported.within[-1]
-    note_thin_spots(chain, last, notes)
-    curves = estimated(chain, reported.within, settings, notes)
-    df = degrees_of_freedom(chain.tally.episodes, notes)
+    times = reported.within
+    note_thin_spots(chain, times.last, notes)
+    curves, df = estimated(chain, times, settings, notes)
     columns = settings.confidence.columns(curves.estimate, curves.se, df=df)
 
     labels = [f"{state}:{event}" for state, event in zip(*counts.pairs.values())]
-    note_no_events(
-        [labels[count] for count in np.flatnonzero(curves.estimate[-1] == 0)], last, notes
-    )
-    numbers = {
-        "at_risk": chain.tally.at_risk_at(reported.times)[:, space.sources],
-        "events": chain.moves.between(chain.rows_at(reported.within), space.n_transitions),
-    }
-    numbers |= only(unweighted_at_risk(chain, reported.times), space.sources)
+    note_no_events(curves.estimate[times.is_last] == 0, labels, times.last, notes)
+    numbers = numbers_by_transition(chain, reported.times, chain.spans(times))
     numbers = {name: by_transition @ counts.members for name, by_transition in numbers.items()}
     values = blanked(columns, reported.outside) | numbers
-    return TimeRows(reported.times, counts.pairs, ready_made(values))
+    return TimeRows(chain.groups, reported.times, counts.pairs, ready_made(values))

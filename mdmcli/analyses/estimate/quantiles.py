@@ -11,28 +11,29 @@ from mdmcli.analyses.common.arguments import chosen_variance
 from mdmcli.analyses.common.cautions.clusters import degrees_of_freedom, if_replicated
 from mdmcli.analyses.common.cautions.coarse_times import note_coarse_lengths
 from mdmcli.analyses.common.cautions.risk_sets import note_thin_spots
+from mdmcli.analyses.common.chains import table_by_batch
 from mdmcli.analyses.common.curves.settings import most_robust_times_of
 from mdmcli.analyses.common.files import Files
-from mdmcli.analyses.common.groups import Group
+from mdmcli.analyses.common.groups import labelled
 from mdmcli.analyses.common.size_limits import refuse_long_table, refuse_many_states
 from mdmcli.analyses.common.tidy import tidy
-from mdmcli.analyses.common.window import table_by_chain
 from mdmcli.estimators.curves.aalen_johansen import state_probabilities
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.interpolation import EXACT_TIMES, interpolated
 from mdmcli.estimators.curves.quantiles import (
     CurveWithLimits,
     Quantiles,
+    has_quantiles,
     state_quantiles,
-    states_with_quantiles,
 )
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.inputs.request import Data
-from mdmcli.model.arrays import Floats, Ints
+from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.errors import DataError, UsageError
+from mdmcli.model.group_notes import GroupNotes
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
-from mdmcli.model.times import parse_times
+from mdmcli.model.times import GroupTimes, parse_times
 from mdmcli.model.words import quoted
 
 if TYPE_CHECKING:
@@ -57,11 +58,11 @@ def quantiles(files: Files, events: Data, options: Options, notes: Notes) -> Res
         f"with {variance.capitalize()} standard errors."
     )
 
-    def table_of(group: Group, chain: Chain) -> pl.DataFrame:
-        curves = curves_at_every_event(chain, options, variance, group.notes)
-        return _quantile_table(chain, curves, probs, group.notes)
+    def table_of(chain: Chain, notes: GroupNotes) -> pl.DataFrame:
+        curves = curves_at_every_event(chain, options, variance, notes)
+        return _quantile_table(chain, curves, probs, notes)
 
-    found = table_by_chain(episodes, options.window, notes, table_of)
+    found = table_by_batch(episodes, options.window, notes, table_of, alone=variance == "robust")
     chart = Chart(
         "points",
         found.table,
@@ -74,29 +75,27 @@ def quantiles(files: Files, events: Data, options: Options, notes: Notes) -> Res
 
 
 def curves_at_every_event(
-    chain: Chain, options: Options, variance: str, notes: Notes
+    chain: Chain, options: Options, variance: str, notes: GroupNotes
 ) -> CurveWithLimits:
     """(times, outcomes): the probabilities with their limits, which quantiles are read off."""
-    episodes = chain.tally.episodes
-    times = np.append(chain.start.time, chain.event_times(options.window.end))
-    refuse_many_states(chain, times[-1])
-    note_thin_spots(chain, times[-1], notes)
-    note_coarse_lengths(chain, times[-1], notes)
-    curves = _probabilities(chain, times, variance, notes)
-    se = if_replicated(curves.se, episodes, notes)
-    df = degrees_of_freedom(episodes, notes)
-    columns = options.confidence.columns(curves.estimate, se, df=df)
-    return CurveWithLimits(times, curves.estimate, columns["lower"], columns["upper"])
+    times = chain.at(chain.start.time).followed_by(chain.event_times(options.window.end))
+    refuse_many_states(chain, times)
+    note_thin_spots(chain, times.last, notes)
+    note_coarse_lengths(chain, times.last, notes)
+    if variance == "robust":
+        estimate, se = _with_robust_errors(chain, times, notes.only)
+        se = if_replicated(se, chain.tally.episodes, notes.only)
+        df = degrees_of_freedom(chain.tally.episodes, notes.only)
+    else:
+        estimate, se = state_probabilities(chain, times, variance)
+        df = np.inf
+    columns = options.confidence.columns(estimate, se, df=df)
+    return CurveWithLimits(times, estimate, columns["lower"], columns["upper"])
 
 
-def _probabilities(chain: Chain, times: Floats, variance: str, notes: Notes) -> Estimates:
-    slow = (
-        variance == "robust"
-        and len(times) > EXACT_TIMES
-        and len(times) > most_robust_times_of(chain, chain.space.n_states) // 10
-    )
-    if not slow:
-        return state_probabilities(chain, times, variance)
+def _with_robust_errors(chain: Chain, times: GroupTimes, notes: Notes) -> Estimates:
+    if len(times) <= max(EXACT_TIMES, most_robust_times_of(chain, chain.space.n_states) // 10):
+        return state_probabilities(chain, times, "robust")
     notes.remark(
         f"The robust errors behind the limits are interpolated between {EXACT_TIMES} event times."
     )
@@ -105,52 +104,54 @@ def _probabilities(chain: Chain, times: Floats, variance: str, notes: Notes) -> 
 
 
 def _quantile_table(
-    chain: Chain, curves: CurveWithLimits, probs: Floats, notes: Notes
+    chain: Chain, curves: CurveWithLimits, probs: Floats, notes: GroupNotes
 ) -> pl.DataFrame:
-    if chain.start.shares.max() < 1:
-        notes.remark(
+    if (chain.start.shares.max(axis=1) < 1).any():
+        notes.notes.remark(
             "People start in several states, so only absorbing states have quantiles. "
             "See --from-state."
         )
-    states = states_with_quantiles(chain)
-    if not len(states):
+    shown = has_quantiles(chain)
+    for lacking in np.flatnonzero(~shown.any(axis=1)).tolist():
         raise DataError(
-            notes.in_group(
+            notes.about(lacking).in_group(
                 "Quantiles need an absorbing state, or one starting state. Give --from-state."
             )
         )
     found = state_quantiles(chain, curves, probs)
-    _note_blanks(chain, curves, states, probs, found, notes)
-    what = {
-        "state": chain.space.outcome_names(np.repeat(states, len(probs))),
-        "prob": np.tile(probs, len(states)).tolist(),
+    _note_blanks(chain, curves, shown, probs, found, notes)
+    group, state = np.repeat(np.nonzero(shown), len(probs), axis=1)
+    what: dict[str, list[str] | list[float]] = {
+        "state": chain.space.outcome_names(state),
+        "prob": np.resize(probs, len(state)).tolist(),
     }
-    return tidy({}, what, found._asdict())
+    table = tidy({}, what, {name: times[shown].ravel() for name, times in found._asdict().items()})
+    return labelled(table, chain.groups.columns, chain.groups.keys, group).table
 
 
 def _note_blanks(
     chain: Chain,
     curves: CurveWithLimits,
-    states: Ints,
+    shown: Bools,
     probs: Floats,
     found: Quantiles,
-    notes: Notes,
+    notes: GroupNotes,
 ) -> None:
-    """`found` has an item for each of the states, and within it for each of `probs`."""
-    not_reached = np.isnan(found.estimate).reshape(len(states), len(probs))
-    if not_reached.any():
-        place, prob = np.argwhere(not_reached)[0]
-        state = states[place]
+    not_reached = np.isnan(found.estimate) & shown[:, :, None]
+    last = np.flatnonzero(curves.times.is_last)
+
+    def text(group: int) -> str:
+        (state, prob), *others = np.argwhere(not_reached[group])
         which = "The median" if probs[prob] == 0.5 else f"The quantile {probs[prob]:g}"
-        others = " Nor are the others that have no value." if not_reached.sum() > 1 else ""
-        notes.remark(
+        return (
             f"{which} of {quoted(chain.space.outcomes[state])} is not reached: "
-            f"{curves.estimate[-1, state]:.0%} are in that state after the last event, at "
-            f"{curves.times[-1]:.6g}.{others}",
-            "quantiles",
-        )
-    if np.isnan([found.lower, found.upper]).any():
-        notes.remark(
+            f"{curves.estimate[last[group], state]:.0%} are in that state after the last event, at "
+            f"{curves.times.time[last[group]]:.6g}."
+        ) + (" Nor are the others that have no value." if others else "")
+
+    notes.remark(notes.every, text, "quantiles", where=not_reached.any(axis=(1, 2)))
+    if np.isnan([found.lower[shown], found.upper[shown]]).any():
+        notes.notes.remark(
             "A limit has no value where the curve's own limit never reaches that probability, or "
             "does so only where the curve is 0 or 1 and has no variance."
         )

@@ -8,16 +8,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.cautions.clusters import degrees_of_freedom
-from mdmcli.analyses.common.contrasts import COVARIANCE, DF, contrast_table
+from mdmcli.analyses.common.contrasts import COVARIANCE, contrast_table
 from mdmcli.analyses.common.curves.contrasts import compared_groups, note_sharing
-from mdmcli.analyses.common.groups import Group, stacked
-from mdmcli.analyses.estimate.rates import rates_chart
+from mdmcli.analyses.estimate.rate_tables import rates_chart
 from mdmcli.analyses.estimate.robust_rates import are_robust, on_rates, refuse_slow_rates
 from mdmcli.estimators.curves import covariances
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.model.arrays import Floats
 from mdmcli.model.episodes import Episodes
+from mdmcli.model.group_notes import GroupNotes
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Result
 from mdmcli.model.spec import Spec
@@ -29,7 +28,7 @@ if TYPE_CHECKING:
 def contrasted_rates(
     episodes: Episodes,
     breaks: Floats,
-    table_of: Callable[[Group, Chain], pl.DataFrame],
+    table_of: Callable[[Chain, GroupNotes], pl.DataFrame],
     options: Options,
     spec: Spec,
     notes: Notes,
@@ -38,28 +37,37 @@ def contrasted_rates(
     contrast = options.contrast
     assert contrast is not None
     level = options.confidence.level
-    compared = compared_groups(episodes, contrast, spec, options.window, notes, needs_shares=False)
+    compared = compared_groups(
+        episodes,
+        contrast,
+        spec,
+        options.window,
+        notes,
+        needs_shares=False,
+        alone=are_robust(episodes),
+    )
     pairs = compared.pairs
-    errors = "Robust" if compared.sharing or are_robust(episodes) else "Poisson"
+    errors = "Robust" if compared.shares_with or are_robust(episodes) else "Poisson"
     notes.fact(f"{errors} standard errors, {contrast.limits(level)}.")
-    if compared.sharing:
+    if compared.shares_with:
         refuse_slow_rates(episodes, len(breaks) - 1)
         note_sharing(episodes, notes)
 
-    tables = {key: table_of(compared.groups[key], chain) for key, chain in compared.chains.items()}
-    for key, chain in compared.chains.items():
-        own = on_rates(chain, breaks, options) if compared.sharing else None
+    tables = []
+    for chain in compared.chains:
+        table = table_of(chain, GroupNotes.on(chain.groups, notes))
+        own = on_rates(chain, breaks, options) if compared.shares_with else None
         if own is not None and not are_robust(episodes):  # else its errors are robust already
             se = pl.Series(np.sqrt(own.variances()))
-            tables[key] = tables[key].with_columns(se=pl.when(pl.col("se").is_not_null()).then(se))
-        with_reference = pl.lit(None, pl.Float64)
-        if own is not None and key in compared.sharing:
-            reference = on_rates(compared.chains[pairs.reference[key]], breaks, options)
-            with_reference = pl.lit(pl.Series(covariances.paired(own, reference)))
-        df = pl.lit(degrees_of_freedom(chain.tally.episodes, Notes()), pl.Float64)
-        tables[key] = tables[key].with_columns(with_reference.alias(COVARIANCE), df.alias(DF))
+            table = table.with_columns(se=pl.when(pl.col("se").is_not_null()).then(se))
+        covariance = pl.lit(None, pl.Float64)
+        reference = compared.shares_with.get(chain.groups.keys[0])
+        if own is not None and reference is not None:
+            theirs = on_rates(reference, breaks, options)
+            covariance = pl.lit(pl.Series(covariances.paired(own, theirs)))
+        tables.append(table.with_columns(covariance.alias(COVARIANCE)))
     found = contrast_table(
-        stacked(pairs.columns, tables, notes),
+        compared.table(tables, notes),
         pairs,
         level,
         notes,

@@ -1,4 +1,4 @@
-"""Tables of occurrence/exposure rates: of one group, or of many at once."""
+"""Tables of occurrence/exposure rates: a row for each group, interval and transition."""
 
 from __future__ import annotations
 
@@ -8,88 +8,68 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.cautions.coarse_times import note_coarse_lengths
-from mdmcli.analyses.common.groups import Stacked, labelled, need_a_group
-from mdmcli.analyses.common.tidy import tidy
-from mdmcli.analyses.common.window import each_chain
+from mdmcli.analyses.common.groups import Stacked, group_rows
+from mdmcli.analyses.common.tidy import Columns
 from mdmcli.analyses.estimate.robust_rates import are_robust, robust_columns
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.occurrence_exposure import (
-    Occurrences,
     occurrences_between,
     poisson_rates,
 )
-from mdmcli.model.arrays import Floats
-from mdmcli.model.episodes import Episodes
+from mdmcli.model.arrays import Bools, Floats
+from mdmcli.model.group_notes import GroupNotes
 from mdmcli.model.groups import Groups
-from mdmcli.model.notes import Notes
+from mdmcli.model.result import Chart
 from mdmcli.model.space import StateSpace
+from mdmcli.model.times import GroupTimes
 from mdmcli.model.words import number, quoted
 
 if TYPE_CHECKING:
     from mdmcli.analyses.estimate import Options
 
 
-def rates_of_group(
-    chain: Chain, breaks: Floats, options: Options, notes: Notes, *, is_split: bool
+def rates_table(
+    chain: Chain, breaks: Floats, options: Options, notes: GroupNotes, *, is_split: bool
 ) -> pl.DataFrame:
-    """With robust errors where the data call for them."""
-    found = _noted_occurrences(chain, breaks, options, notes, is_split=is_split)
+    """With robust errors where the data call for them, and then for one group."""
+    found = occurrences_between(chain.tally, breaks, from_origin=options.window.start is None)
+    if not is_split:  # a grid of several scales has empty corners
+        _warn_of_blanks(found.exposure <= 0, breaks, chain.space, notes)
+    note_coarse_lengths(chain, chain.at(breaks[-1]), notes)
     rates = poisson_rates(found, options.confidence.level)
     columns = rates.columns
     if are_robust(chain.tally.episodes):
-        columns |= robust_columns(chain, breaks, rates.estimate, options, notes)
-    return tidy({"start": breaks[:-1], "end": breaks[1:]}, chain.space.pairs(), columns)
+        columns |= robust_columns(chain, breaks, rates.estimate, options, notes.only)
+    return rate_rows(chain.groups, breaks, chain.space, columns)
 
 
-def poisson_rates_of_groups(
-    episodes: Episodes, breaks: Floats, options: Options, notes: Notes, *, is_split: bool
-) -> Stacked:
-    """The same with Poisson errors. To make a table for each group would take most of the time."""
-    found = {
-        group.key: _noted_occurrences(chain, breaks, options, group.notes, is_split=is_split)
-        for group, chain in each_chain(episodes, options.window, notes, None, needs_shares=False)
-    }
-    need_a_group(found, notes)
-    together = Occurrences(
-        moves=np.array([own.moves for own in found.values()]),
-        exposure=np.array([own.exposure for own in found.values()]),
-    )
-    groups = Groups(episodes.groups.columns, tuple(found))
-    return poisson_table(together, groups, breaks, episodes.space, options, notes)
+def rate_rows(groups: Groups, breaks: Floats, space: StateSpace, columns: Columns) -> pl.DataFrame:
+    """Each of the columns is (groups × intervals, transitions)."""
+    starts = GroupTimes.shared(breaks[:-1], len(groups.keys))
+    when = {"start": starts.time, "end": np.tile(breaks[1:], len(groups.keys))}
+    return group_rows(groups, starts.group, when, space.pairs(), columns)
 
 
-def poisson_table(
-    found: Occurrences,
-    groups: Groups,
-    breaks: Floats,
-    space: StateSpace,
-    options: Options,
-    notes: Notes,
-) -> Stacked:
-    """From arrays of (groups, intervals, transitions)."""
-    n_groups, n_intervals, n_transitions = found.moves.shape
-    end_to_end = Occurrences(
-        moves=found.moves.reshape(-1, n_transitions),
-        exposure=found.exposure.reshape(-1, n_transitions),
-    )
-    when = {"start": np.tile(breaks[:-1], n_groups), "end": np.tile(breaks[1:], n_groups)}
-    rows = tidy(when, space.pairs(), poisson_rates(end_to_end, options.confidence.level).columns)
-    group_of_row = np.repeat(np.arange(n_groups), n_intervals * n_transitions)
-    return labelled(rows, groups.columns, groups.keys, group_of_row)
+def _warn_of_blanks(is_blank: Bools, breaks: Floats, space: StateSpace, notes: GroupNotes) -> None:
+    is_blank = is_blank.reshape(len(notes.keys), -1, space.n_transitions)
 
-
-def _noted_occurrences(
-    chain: Chain, breaks: Floats, options: Options, notes: Notes, *, is_split: bool
-) -> Occurrences:
-    space = chain.space
-    found = occurrences_between(chain.tally, breaks, from_origin=options.window.start is None)
-    nobody_at_risk = found.exposure <= 0
-    if nobody_at_risk.any() and not is_split:  # a grid of several scales has empty corners
-        interval, transition = np.argwhere(nobody_at_risk)[0]
-        notes.warn(
+    def text(group: int) -> str:
+        interval, transition = np.argwhere(is_blank[group])[0]
+        return (
             "A rate is blank where nobody is at risk, as in "
-            f"{quoted(space.states[space.sources[transition]])} from {number(breaks[interval])}.",
-            "no-estimate",
+            f"{quoted(space.states[space.sources[transition]])} from {number(breaks[interval])}."
         )
-    note_coarse_lengths(chain, breaks[-1], notes)
-    return found
+
+    notes.warn(notes.every, text, "no-estimate", where=is_blank.any(axis=(1, 2)))
+
+
+def rates_chart(found: Stacked, options: Options) -> Chart:
+    """A level line for each interval."""
+    return Chart(
+        "intervals",
+        found.table,
+        y_label=options.quantity.axis,
+        panels=("from", "to"),
+        series=found.by,
+        log=True,
+    )

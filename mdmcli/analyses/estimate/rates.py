@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
+from mdmcli.analyses.common.chains import table_by_batch
 from mdmcli.analyses.common.files import Files
-from mdmcli.analyses.common.groups import Group, Stacked
 from mdmcli.analyses.common.size_limits import refuse_large_covariance, refuse_long_table
 from mdmcli.analyses.common.tidy import blank_where_no_error
-from mdmcli.analyses.common.window import Window, table_by_chain
-from mdmcli.analyses.estimate.rate_tables import poisson_rates_of_groups, rates_of_group
+from mdmcli.analyses.common.window import Window
+from mdmcli.analyses.estimate.rate_tables import rates_chart, rates_table
 from mdmcli.analyses.estimate.robust_rates import (
     are_robust,
     refuse_slow_rates,
@@ -24,8 +24,9 @@ from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Floats
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import UsageError
+from mdmcli.model.group_notes import GroupNotes
 from mdmcli.model.notes import Notes
-from mdmcli.model.result import Chart, Result
+from mdmcli.model.result import Result
 from mdmcli.model.times import distinct, is_word, just_after, just_before, parse_breaks
 from mdmcli.model.words import number
 
@@ -49,8 +50,8 @@ def rates(files: Files, events: Data, options: Options, notes: Notes) -> Result:
     if episodes.weight is not None:
         notes.fact("The count and the exposure are weighted, and n_events is not.")
 
-    def table_of(group: Group, chain: Chain) -> pl.DataFrame:
-        return rates_of_group(chain, breaks, options, group.notes, is_split=is_split)
+    def table_of(chain: Chain, notes: GroupNotes) -> pl.DataFrame:
+        return rates_table(chain, breaks, options, notes, is_split=is_split)
 
     if options.contrast is not None:
         from mdmcli.analyses.estimate.rate_contrasts import contrasted_rates
@@ -61,10 +62,15 @@ def rates(files: Files, events: Data, options: Options, notes: Notes) -> Result:
         from mdmcli.analyses.estimate.lexis_rates import lexis_rates
 
         found = lexis_rates(episodes, files.splits, files.request.by, breaks, options, notes)
-    elif are_robust(episodes):
-        found = table_by_chain(episodes, options.window, notes, table_of, needs_shares=False)
     else:
-        found = poisson_rates_of_groups(episodes, breaks, options, notes, is_split=is_split)
+        found = table_by_batch(
+            episodes,
+            options.window,
+            notes,
+            table_of,
+            needs_shares=False,
+            alone=are_robust(episodes),
+        )
     if is_split and found.table["estimate"].has_nulls():
         notes.remark("A rate is blank in the cells in which nobody is at risk.")
     covariance = _covariance(found.table, episodes, breaks, options) if options.covariance else None
@@ -105,18 +111,6 @@ def _covariance(
         return robust_covariance(table, episodes, breaks, options)
     independent = np.diag(table["se"].to_numpy() ** 2)  # as Poisson counts are
     return blank_where_no_error(independent, table)
-
-
-def rates_chart(found: Stacked, options: Options) -> Chart:
-    """A level line for each interval."""
-    return Chart(
-        "intervals",
-        found.table,
-        y_label=options.quantity.axis,
-        panels=("from", "to"),
-        series=found.by,
-        log=True,
-    )
 
 
 def _own_breaks(episodes: Episodes, window: Window, *, at_every_move: bool) -> Floats:

@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.cautions.clusters import degrees_of_freedom, if_replicated
-from mdmcli.analyses.common.cautions.repeats import if_several_people
+from mdmcli.analyses.common.cautions.clusters import with_robust_notes
+from mdmcli.analyses.common.chains import each_chain
 from mdmcli.analyses.common.curves.sharing import any_shared
 from mdmcli.analyses.common.size_limits import most_robust_times
 from mdmcli.analyses.common.tidy import Columns, blank_where_no_error
-from mdmcli.analyses.common.window import each_chain
 from mdmcli.estimators.curves import covariances
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.jackknife import Influences
@@ -47,9 +46,8 @@ def robust_columns(
     """For (intervals, transitions) rates: errors, log limits, and the moves without weights."""
     episodes = chain.tally.episodes
     se = np.sqrt(on_rates(chain, breaks, options).variances()).reshape(rates.shape)
-    se = if_replicated(np.where(np.isnan(rates), np.nan, se), episodes, notes)
-    se = if_several_people(se, episodes, notes)
-    columns = options.confidence.columns(rates, se, df=degrees_of_freedom(episodes, notes))
+    se, df = with_robust_notes(np.where(np.isnan(rates), np.nan, se), episodes, notes)
+    columns = options.confidence.columns(rates, se, df=df)
     from_origin = options.window.start is None
     seen = occurrences_between(chain.tally.unweighted, breaks, from_origin=from_origin)
     unweighted = poisson_rates(seen, options.confidence.level)
@@ -70,7 +68,7 @@ def robust_covariance(
     table: pl.DataFrame, episodes: Episodes, breaks: Floats, options: Options
 ) -> Floats:
     """(rows, rows), for the table of all groups."""
-    chains = each_chain(episodes, options.window, Notes(), None, needs_shares=False)
+    chains = each_chain(episodes, options.window, Notes(), needs_shares=False)
     groups = [on_rates(chain, breaks, options) for _, chain in chains]
     size = groups[0].size
     covariance = np.zeros((len(groups), size, len(groups), size))

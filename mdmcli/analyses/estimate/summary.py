@@ -9,19 +9,21 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.arguments import Confidence, chosen_variance
+from mdmcli.analyses.common.chains import table_by_batch
+from mdmcli.analyses.common.curves.charts import curves_chart
 from mdmcli.analyses.common.curves.kinds import HAZARD, PROBABILITY
-from mdmcli.analyses.common.curves.results import BY_STATE, BY_TRANSITION, curves_chart
 from mdmcli.analyses.common.curves.settings import CurveSettings
+from mdmcli.analyses.common.curves.tables import BY_STATE, BY_TRANSITION
 from mdmcli.analyses.common.files import Files
-from mdmcli.analyses.common.groups import Group
-from mdmcli.analyses.common.window import Window, table_by_chain
+from mdmcli.analyses.common.groups import labelled
+from mdmcli.analyses.common.window import Window
 from mdmcli.analyses.estimate.quantiles import curves_at_every_event
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.follow_up import median_follow_up
 from mdmcli.estimators.curves.quantiles import quantiles
 from mdmcli.inputs.request import Data
-from mdmcli.model.arrays import changes, sum_by
-from mdmcli.model.episodes import Episodes
+from mdmcli.model.arrays import Floats, changes
+from mdmcli.model.group_notes import GroupNotes
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.words import listed
@@ -65,21 +67,24 @@ def summary(files: Files, events: Data, options: Options, notes: Notes) -> Resul
     if episodes.weight is not None:
         notes.fact("The medians are weighted; the counts and the person-time are not.")
 
-    def row_of(group: Group, chain: Chain) -> pl.DataFrame:
-        row = _counts(chain.tally.episodes, window)
-        row |= _median(chain.without_repeats(), options, variance, group.notes)
-        row["follow_up"] = median_follow_up(chain.tally.episodes, window.start, window.end)
-        if np.isnan(row["follow_up"]):
-            group.notes.remark(
-                "The median follow-up is not reached, as too few are censored.",
-                "the median follow-up",
-            )
-        return pl.DataFrame(row).fill_nan(None)
+    def table_of(chain: Chain, notes: GroupNotes) -> pl.DataFrame:
+        columns = _counts(chain, window) | _medians(
+            chain.without_repeats(), options, variance, notes
+        )
+        columns["follow_up"] = median_follow_up(chain.tally.episodes, window.start, window.end)
+        notes.remark(
+            notes.every,
+            "The median follow-up is not reached, as too few are censored.",
+            "the median follow-up",
+            where=np.isnan(columns["follow_up"]),
+        )
+        table = pl.DataFrame(columns, nan_to_null=True)
+        return labelled(table, notes.columns, notes.keys, notes.every).table
 
     with_sum = replace(
         episodes, space=space.with_sums({_STILL_THERE: np.flatnonzero(waiting).tolist()})
     )
-    found = table_by_chain(with_sum, window, notes, row_of)
+    found = table_by_batch(with_sum, window, notes, table_of, alone=variance == "robust")
     plotted = CurveSettings(PROBABILITY, window, options.confidence, variance)
 
     def chart() -> Chart:
@@ -97,17 +102,20 @@ def summary(files: Files, events: Data, options: Options, notes: Notes) -> Resul
     return Result(found.table, options.quantity.title, chart=chart, quantiles=medians)
 
 
-def _counts(episodes: Episodes, window: Window) -> dict[str, float]:
-    """Of the sample as it is, within the window."""
+def _counts(chain: Chain, window: Window) -> dict[str, Floats]:
+    """Each column is (groups,). It counts the sample as it is, within the window."""
+    episodes, groups = chain.tally.episodes, chain.groups
     space = episodes.space
     first_tick = window.first_tick(episodes)
-    last_tick = episodes.tick(window.last(episodes))
+    last_tick = groups.of_rows(episodes.ticks_at(window.cut(chain.tally.last_exit)))
     count = episodes.frequency
     observed = np.flatnonzero((episodes.exit > first_tick) & (episodes.entry < last_tick))
     if episodes.person is not None:
         observed = observed[changes(episodes.person[observed])]
     moved = window.moves(episodes)
-    moves = sum_by(episodes.transition[moved], count[moved], space.n_transitions)
+    moves = groups.take(moved).crossed(
+        episodes.transition[moved], space.n_transitions, count[moved]
+    )
     lost = episodes.closes & space.transient[episodes.outcome] & (episodes.exit > first_tick)
     outlasts_window = (episodes.entry < last_tick) & (last_tick < episodes.exit)
     goes_on_from_end = (episodes.exit == last_tick) & ~episodes.closes
@@ -116,30 +124,32 @@ def _counts(episodes: Episodes, window: Window) -> dict[str, float]:
     entry = np.clip(episodes.times[episodes.entry], window.start, end)
     exit = np.clip(episodes.times[episodes.exit], window.start, end)
     return {
-        "people": float(count[observed].sum()),
-        "events": float(moves.sum()),
-        **{space.label(transition): float(n_moves) for transition, n_moves in enumerate(moves)},
-        "censored": float(count[censored].sum()),
-        "person_time": float(count @ (exit - entry)),
+        "people": groups.take(observed).sums(count[observed]),
+        "events": moves.sum(axis=1),
+        **{space.label(transition): n_moves for transition, n_moves in enumerate(moves.T)},
+        "censored": groups.sums(count * censored),
+        "person_time": groups.sums(count * (exit - entry)),
     }
 
 
-def _median(chain: Chain, options: Options, variance: str, notes: Notes) -> dict[str, float]:
+def _medians(chain: Chain, options: Options, variance: str, notes: GroupNotes) -> dict[str, Floats]:
     if not chain.kept.any():
-        return dict.fromkeys(("median", "lower", "upper"), np.nan)
+        return dict.fromkeys(("median", "lower", "upper"), np.full(chain.n_groups, np.nan))
     curves = curves_at_every_event(chain, options, variance, notes)
     still_there = curves.of_state(chain.space.outcomes.index(_STILL_THERE))
-    median = quantiles(still_there.complement(), np.array([0.5]))
-    if np.isnan(median.estimate[0]):
+    median, lower, upper = np.array(quantiles(still_there.complement(), np.array([0.5])))[..., 0]
+
+    def text(group: int) -> str:
+        share = still_there.estimate[curves.times.is_last][group]
         states = listed(chain.space.named_sums[_STILL_THERE])
-        last = f"{options.window.last(chain.tally.episodes):.6g}"
-        notes.remark(
-            f"The median is not reached: {still_there.estimate[-1]:.0%} are still in {states} at "
-            f"the end of follow-up, {last}.",
-            "medians",
+        return (
+            f"The median is not reached: {share:.0%} are still in {states} at the end of "
+            f"follow-up, {options.window.cut(chain.tally.last_exit)[group]:.6g}."
         )
-    elif np.isnan(median).any():
-        notes.remark(
+
+    notes.remark(notes.every, text, "medians", where=np.isnan(median))
+    if (np.isnan(lower + upper) & ~np.isnan(median)).any():
+        notes.notes.remark(
             "A limit of a median is not reached where the curve's own limit stays above one half."
         )
-    return {"median": median.estimate[0], "lower": median.lower[0], "upper": median.upper[0]}
+    return {"median": median, "lower": lower, "upper": upper}

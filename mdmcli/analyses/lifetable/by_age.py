@@ -10,8 +10,7 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.contrasts import contrast_table
-from mdmcli.analyses.common.groups import Stacked
-from mdmcli.analyses.common.many_groups import in_order, rows_of, without_groups
+from mdmcli.analyses.common.groups import Stacked, in_order, rows_of, without_groups
 from mdmcli.analyses.common.presentation import per_fact, scaled
 from mdmcli.analyses.common.schedule import Schedule
 from mdmcli.analyses.common.size_limits import refuse_long_table

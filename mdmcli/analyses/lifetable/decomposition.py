@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.groups import Stacked
-from mdmcli.analyses.common.many_groups import in_order, rows_of
+from mdmcli.analyses.common.groups import Stacked, in_order, rows_of
 from mdmcli.analyses.lifetable.ages import edges_within, wider_edges
 from mdmcli.analyses.lifetable.cautions import clock_of
 from mdmcli.analyses.lifetable.old_ages import Batch, batches

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.many_groups import rows_of
+from mdmcli.analyses.common.groups import rows_of
 from mdmcli.analyses.common.tidy import Columns
 from mdmcli.analyses.lifetable.ages import Ages, ages_of
 from mdmcli.analyses.lifetable.cautions import (

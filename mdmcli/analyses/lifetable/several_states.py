@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.many_groups import rows_of
+from mdmcli.analyses.common.groups import rows_of
 from mdmcli.analyses.common.tidy import Columns, blanked
 from mdmcli.analyses.lifetable.ages import Ages, ages_of, needed_intervals
 from mdmcli.analyses.lifetable.cautions import (

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from mdmcli.analyses.common.contrasts import contrast_table
-from mdmcli.analyses.common.many_groups import in_order, rows_of
+from mdmcli.analyses.common.groups import in_order, rows_of
 from mdmcli.analyses.common.presentation import per_fact, scaled
 from mdmcli.analyses.common.tidy import Columns
 from mdmcli.analyses.lifetable.ages import edges_within

@@ -10,7 +10,7 @@ import polars as pl
 
 from mdmcli.analyses.common.arguments import span_of_rates
 from mdmcli.analyses.common.cautions.risk_sets import note_thin_spots
-from mdmcli.analyses.common.curves.results import note_counts
+from mdmcli.analyses.common.curves.heading import note_counts
 from mdmcli.analyses.common.curves.settings import CurveSettings, Reported
 from mdmcli.analyses.common.curves.tables import laid_out_by_state, unweighted_at_risk
 from mdmcli.analyses.common.size_limits import refuse_many_states
@@ -23,8 +23,10 @@ from mdmcli.estimators.prediction.fit import Span
 from mdmcli.model.arrays import Floats
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import UsageError
+from mdmcli.model.group_notes import GroupNotes
 from mdmcli.model.notes import Notes
 from mdmcli.model.tally import Tally
+from mdmcli.model.times import GroupTimes
 from mdmcli.model.words import listed, number, quoted
 
 if TYPE_CHECKING:
@@ -99,12 +101,14 @@ class Observed:
             return Span(self.first, times)
         return Span(self.first, times, self.episodes.times, self.window.first_tick(self.episodes))
 
-    def check_states(self, state: int, last: float, settings: CurveSettings, notes: Notes) -> None:
+    def check_states(
+        self, state: int, times: GroupTimes, settings: CurveSettings, notes: Notes
+    ) -> None:
         """Curves that jump through many states may be too much work, or rest on nobody."""
         if self.episodes is not None and not settings.constant:
             chain = self._chain(state)
-            refuse_many_states(chain, last, time_in_state=settings.of_times)
-            note_thin_spots(chain, last, notes)
+            refuse_many_states(chain, times, time_in_state=settings.of_times)
+            note_thin_spots(chain, times.last, GroupNotes.on(chain.groups, notes))
 
     def by_state(
         self, state: int, reported: Reported, columns: Columns, settings: CurveSettings
@@ -112,9 +116,10 @@ class Observed:
         """A row for each time and outcome, for a curve that starts in this state."""
         if self.episodes is None:
             states = {"state": list(self.models.space.outcomes)}
-            return tidy({"time": reported.times}, states, blanked(columns, reported.outside))
+            return tidy({"time": reported.times.time}, states, blanked(columns, reported.outside))
         chain = self._chain(state)
-        return laid_out_by_state(chain, reported, ready_made(columns), settings, Notes()).whole()
+        unheard = GroupNotes.on(chain.groups, Notes())
+        return laid_out_by_state(chain, reported, ready_made(columns), settings, unheard).whole()
 
     def by_transition(
         self, state: int, reported: Reported, columns: Columns, *, as_states: bool
@@ -126,14 +131,14 @@ class Observed:
         values = blanked(columns, reported.outside)
         if self.episodes is not None:
             chain = self._chain(state)
-            rows = chain.rows_at(reported.within)
+            spans = chain.spans(reported.within)
             values["at_risk"] = chain.tally.at_risk_at(reported.times)[:, sources]
-            values["events"] = chain.moves.between(rows, space.n_transitions)[:, chosen]
+            values["events"] = chain.moves_in(spans)[:, chosen]
             if as_states:
-                values["censored"] = chain.tally.censored_between(chain.start.row, rows)[:, sources]
+                values["censored"] = chain.tally.censored_in(spans)[:, sources]
             values |= only(unweighted_at_risk(chain, reported.times), sources)
         names = {"state": space.names(space.targets[chosen])} if as_states else space.pairs(chosen)
-        return tidy({"time": reported.times}, names, values)
+        return tidy({"time": reported.times.time}, names, values)
 
     def _chain(self, state: int) -> Chain:
         tick = self.window.first_tick(self._tally.episodes)

@@ -39,7 +39,7 @@ from mdmcli.model.groups import Key
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.space import StateSpace
-from mdmcli.model.times import distinct, just_after, round_times
+from mdmcli.model.times import GroupTimes, distinct, just_after, round_times
 from mdmcli.model.words import number
 
 if TYPE_CHECKING:
@@ -202,12 +202,13 @@ def _tables(task: _Task, of_group: GroupModels) -> dict[str, pl.DataFrame]:
         times = _times(task, everyone if task.shown.contrast else observed, models)
         reported = _reported(task, observed, times, notes)
         if not task.predicted.is_by_transition:
-            observed.check_states(task.state, reported.within[-1], task.settings, notes)
-        found = _prediction(task, models, profile, observed.span(reported.within))
+            observed.check_states(task.state, reported.within, task.settings, notes)
+        within = reported.within.time
+        found = _prediction(task, models, profile, observed.span(within))
         if task.predicted.is_incidence:
-            _note_excess(found.estimate, reported.within, profile, notes)
+            _note_excess(found.estimate, within, profile, notes)
         first = first or found
-        most = (reported.within - task.first)[:, None] if task.settings.of_times else None
+        most = (within - task.first)[:, None] if task.settings.of_times else None
         columns = task.shown.columns(found, first, min(model.df for model in models), most)
         tables[profile.name] = _laid_out(task, observed, reported, columns)
     return tables
@@ -254,7 +255,8 @@ def _most_times(task: _Task, models: Sequence[Model]) -> int:
 
 def _reported(task: _Task, observed: Observed, times: Floats, notes: Notes) -> Reported:
     outside = outside_of(times, task.first, observed.last, observed.why_last, notes)
-    return Reported(times, np.clip(times, task.first, observed.last), outside)
+    within = np.clip(times, task.first, observed.last)
+    return Reported(GroupTimes.shared(times), GroupTimes.shared(within), outside)
 
 
 def _prediction(task: _Task, models: Sequence[Model], profile: Profile, span: Span) -> Prediction:

@@ -15,12 +15,13 @@ from mdmcli.analyses.common.cautions.coarse_times import (
     refuse_coarse_supremum,
 )
 from mdmcli.analyses.common.cautions.thin_ends import trusted_stretch
+from mdmcli.analyses.common.chains import each_chain
 from mdmcli.analyses.common.files import Files
-from mdmcli.analyses.common.groups import Group, Stacked
+from mdmcli.analyses.common.groups import Group, Stacked, stacked
 from mdmcli.analyses.common.schedule import plotted_times
 from mdmcli.analyses.common.tidy import tidy
 from mdmcli.analyses.common.verdict_tables import verdict_row
-from mdmcli.analyses.common.window import Window, table_by_chain
+from mdmcli.analyses.common.window import Window
 from mdmcli.analyses.test.families import added_up
 from mdmcli.analyses.test.null import NullValue, null_value, read_with_null, tested_transitions
 from mdmcli.analyses.test.repeats import robust_hazard_error, robust_ratio
@@ -34,6 +35,7 @@ from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Floats
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import DataError, UsageError
+from mdmcli.model.group_notes import GroupNotes
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart
 from mdmcli.model.times import just_after, parse_times
@@ -59,10 +61,11 @@ class Samples(NamedTuple):
     transitions: Sequence[int]
 
     def table(self, rows_of: RowsOf, notes: Notes) -> Stacked:
-        def table_of(group: Group, chain: Chain) -> pl.DataFrame:
-            return pl.concat(rows_of(group, chain, transition) for transition in self.transitions)
-
-        return table_by_chain(self.episodes, self.window, notes, table_of, needs_shares=False)
+        tables = {
+            group.key: pl.concat(rows_of(group, chain, one) for one in self.transitions)
+            for group, chain in each_chain(self.episodes, self.window, notes, needs_shares=False)
+        }
+        return stacked(self.episodes.groups.columns, tables, notes)
 
     def chart(self, curve_of: RowsOf) -> Chart:
         drawn = self.table(curve_of, Notes())
@@ -124,7 +127,8 @@ def ratio_test(files: Files, events: Data, options: Options, notes: Notes) -> Te
     def verdict_of(group: Group, chain: Chain, transition: int) -> pl.DataFrame:
         sample = _whole(chain, transition, window)
         expected, of_stays = null.expected(sample, group)
-        note_coarse_lengths(chain, sample.end, group.notes, [transition])
+        own = GroupNotes.on(chain.groups, group.notes)
+        note_coarse_lengths(chain, chain.at(sample.end), own, [transition])
         return _ratio_row(sample, expected, of_stays, str(null), level, options, group.notes)
 
     def curve_of(group: Group, chain: Chain, transition: int) -> pl.DataFrame:
@@ -213,7 +217,7 @@ def _well_observed(chain: Chain, transition: int, window: Window, notes: Notes) 
     name = f"The test of {chain.space.label(transition)}"
     stretch = trusted_stretch(chain, source, window, name, notes)
     if stretch.start > chain.start.time:
-        start = chain.start._replace(time=stretch.start, row=int(chain.tally.row_at(stretch.start)))
+        start = chain.start._replace(time=stretch.start, row=chain.rows_at(chain.at(stretch.start)))
         chain = Chain(chain.tally, start)
     return OneSample(chain, transition, stretch.end)
 
@@ -294,13 +298,13 @@ def curve(
     band: bool,
 ) -> pl.DataFrame:
     """For the plot: the estimated hazard beside the null one, given at the sample's times."""
-    events = np.clip(chain.event_times(options.window.end), sample.start, sample.end)
+    events = np.clip(chain.event_times(options.window.end).time, sample.start, sample.end)
     between = np.linspace(sample.start, sample.end, _PLOTTED_BETWEEN_EVENTS)
     is_repeat = chain.space.repeats[transition]
     times = between  # a robust error costs a pass over the stays at each time
     if not is_repeat:
         times = plotted_times(np.union1d(events, between), sample.start, sample.end)
-    hazards = cumulative_hazards(sample.chain, times, "robust" if is_repeat else "aalen")
+    hazards = cumulative_hazards(sample.chain, chain.at(times), "robust" if is_repeat else "aalen")
     estimate = hazards.estimate[:, [transition]]
     confidence = Confidence.parse(options.level, None, "log")
     columns = confidence.columns(estimate, hazards.se[:, [transition]])

@@ -62,5 +62,5 @@ def robust_ratio(
 def robust_hazard_error(sample: OneSample, notes: Notes) -> float:
     """That of the cumulative hazard at the sample's end."""
     notes.fact("For repeats, the standard error is robust.")
-    se = cumulative_hazards(sample.chain, np.array([sample.end]), "robust").se
+    se = cumulative_hazards(sample.chain, sample.chain.at(sample.end), "robust").se
     return float(if_several_people(se, sample.chain.tally.episodes, notes)[0, sample.transition])

@@ -58,16 +58,18 @@ def band_over(
     level: float,
     df: float = np.inf,
 ) -> Interval:
-    """The band of each of a chain's curves. It holds only at the times within `stretch`.
+    """The band of each of one group's curves. It holds only at the times within `stretch`.
 
     Arrays are (times, transitions) for hazards, and (times, states) for probabilities.
     """
     if of_hazards and variance != "robust":
-        se_at_end = cumulative_hazards(chain, np.array([stretch.end]), variance).se
+        se_at_end = cumulative_hazards(chain, chain.at(stretch.end), variance).se
         return aalen_band(curves.estimate, se_at_end, level)
 
     events = chain.event_times()
-    events = events[(events >= just_before(stretch.start)) & (events <= just_after(stretch.end))]
+    events = events[
+        (events.time >= just_before(stretch.start)) & (events.time <= just_after(stretch.end))
+    ]
     if not len(events):
         return pointwise
     grid = grid_of(len(events))

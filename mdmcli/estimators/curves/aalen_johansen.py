@@ -33,6 +33,7 @@ from mdmcli.estimators.estimates import Estimates, Moments
 from mdmcli.estimators.numerics import scan
 from mdmcli.model.arrays import Floats
 from mdmcli.model.space import StateSpace
+from mdmcli.model.times import GroupTimes
 
 if TYPE_CHECKING:
     from mdmcli.estimators.curves.single_moves import Runs
@@ -41,21 +42,21 @@ _MANY_STEPS = 5000
 """With fewer, the loops of single_moves.py would cost more in calls than they save."""
 
 
-def state_probabilities(chain: Chain, times: Floats, variance: str | None) -> Estimates:
-    """(times, outcomes): p at these sorted times.
+def state_probabilities(chain: Chain, times: GroupTimes, variance: str | None) -> Estimates:
+    """(times, outcomes): p at each time.
 
     The `variance` is "greenwood", "aalen" or "robust". None is quicker, and gives errors of 0.
     """
     return _state_curves(chain, times, variance, time_in_state=False)
 
 
-def time_in_state(chain: Chain, times: Floats, variance: str | None) -> Estimates:
-    """(times, outcomes): ∫ p dt from the start to each of these sorted times: restricted means."""
+def time_in_state(chain: Chain, times: GroupTimes, variance: str | None) -> Estimates:
+    """(times, outcomes): ∫ p dt from the start to each time: restricted means."""
     return _state_curves(chain, times, variance, time_in_state=True)
 
 
 def _state_curves(
-    chain: Chain, times: Floats, variance: str | None, *, time_in_state: bool
+    chain: Chain, times: GroupTimes, variance: str | None, *, time_in_state: bool
 ) -> Estimates:
     chain = chain.without_repeats()
     if variance == "robust":
@@ -66,11 +67,11 @@ def _state_curves(
     else:
         estimate, variances = _moments(chain, times, variance, time_in_state)
     se = np.zeros_like(variances) if variance is None else np.sqrt(variances, out=variances)
-    total = np.maximum(times - chain.start.time, 0)[:, None] if time_in_state else 1.0
-    return tidied(chain.space, Estimates(estimate, se), total)
+    total = np.maximum(times.time - chain.start.time, 0)[:, None] if time_in_state else 1.0
+    return _tidied(chain.space, Estimates(estimate, se), total)
 
 
-def tidied(space: StateSpace, found: Estimates, total: Floats | float) -> Estimates:
+def _tidied(space: StateSpace, found: Estimates, total: Floats | float) -> Estimates:
     """(times, outcomes), without rounding noise. Of the sums, only the errors need be given."""
     n_states = space.n_states
     states = _without_rounding(found.estimate[:, :n_states], found.se[:, :n_states], total)
@@ -79,8 +80,8 @@ def tidied(space: StateSpace, found: Estimates, total: Floats | float) -> Estima
     return _with_sums(states, found.se[:, n_states:], space.members[:, n_states:], total)
 
 
-def time_covariances(chain: Chain, times: Floats, variance: str) -> Floats:
-    """(outcomes, times, times): how each probability covaries over time."""
+def time_covariances(chain: Chain, times: GroupTimes, variance: str) -> Floats:
+    """(outcomes, times, times): how each probability of one group covaries over time."""
     if variance == "robust":
         from mdmcli.estimators.curves import jackknife
 
@@ -90,18 +91,24 @@ def time_covariances(chain: Chain, times: Floats, variance: str) -> Floats:
     return np.einsum("sitk,ik->kst", joint @ steps.outcomes, steps.outcomes)
 
 
-def _moments(chain: Chain, times: Floats, variance: str | None, time_in_state: bool) -> Moments:
+def _moments(chain: Chain, times: GroupTimes, variance: str | None, time_in_state: bool) -> Moments:
     if chain.only_source is not None and not time_in_state:
         return competing_risks(chain, chain.only_source, times, variance)
     steps = Steps(chain, times, variance, time_in_state=time_in_state)
     has_sums_or_times = time_in_state or chain.space.sums
     outcomes = steps.outcomes if has_sums_or_times else None  # else x is the answer as it stands
     recursion: Steps | Runs = steps
-    if len(steps.rows) >= _MANY_STEPS and not time_in_state:
+    if len(steps.rows) >= _MANY_STEPS and chain.n_groups == 1 and not time_in_state:
         from mdmcli.estimators.curves.single_moves import in_runs
 
         recursion = in_runs(steps) or steps
-    return scan.moments(recursion, recursion.done, with_variances=variance is not None, of=outcomes)
+    return scan.moments(
+        recursion,
+        recursion.done,
+        with_variances=variance is not None,
+        of=outcomes,
+        restarts=steps.restarts,
+    )
 
 
 def _without_rounding(estimate: Floats, se: Floats, total: Floats | float) -> Estimates:

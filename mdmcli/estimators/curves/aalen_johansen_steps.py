@@ -18,7 +18,8 @@ import numpy as np
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.numerics import scan
 from mdmcli.estimators.numerics.covariance import with_zero_row_sums
-from mdmcli.model.arrays import Floats, Ints, changes, divide
+from mdmcli.model.arrays import Floats, Ints, accumulate_within, changes, divide
+from mdmcli.model.times import GroupTimes
 
 
 class StepMoves(NamedTuple):
@@ -46,12 +47,12 @@ class StepMoves(NamedTuple):
 
 
 class Steps:
-    """A chain up to some sorted times, as a `scan.Recursion`."""
+    """A chain up to some times, as a `scan.Recursion`. Each group after the first restarts it."""
 
     def __init__(
         self,
         chain: Chain,
-        times: Floats,
+        times: GroupTimes,
         variance: str | None = None,
         *,
         time_in_state: bool = False,
@@ -60,13 +61,16 @@ class Steps:
         """With `counts` there is no `variance`, and without them the chain keeps no repeat."""
         tally = chain.tally
         space = chain.space
+        start = chain.start
         self.n_states = chain.space.n_states
         self.variance = variance
         self.time_in_state = time_in_state
         members = space.counts.members[space.repeats] if counts else space.members
         carried = len(members) if time_in_state or counts else 0
-        self.mean = np.pad(chain.start.shares, (0, carried))
-        self.covariance = np.pad(chain.start.covariance, (0, carried))
+        means = np.pad(start.shares, [(0, 0), (0, carried)])
+        covariances = np.pad(start.covariance, [(0, 0), (0, carried), (0, carried)])
+        self.mean = means[0]
+        self.covariance = covariances[0]
         self.outcomes = np.pad(members, ((len(self.mean) - len(members), 0), (0, 0)))
         """(size, outcomes): picks what was asked for out of x, and adds up the sums."""
         self.arrival: Ints = space.targets.copy()
@@ -74,22 +78,27 @@ class Steps:
         self.arrival[space.repeats] = self.n_states + np.arange(space.repeats.sum())
 
         reported_rows = chain.rows_at(times)
-        moves = chain.moves.within(0, int(reported_rows.max(initial=0)))
+        moves = chain.moves_until(times)
         new_row = changes(moves.row)
-        step = np.cumsum(new_row) - 1
-        self.rows: Ints = moves.row[new_row]
+        step = np.cumsum(new_row) - 1 + tally.group_of_row[moves.row]
+        rows = moves.row[new_row]
+        self.rows: Ints = np.insert(rows, np.searchsorted(rows, start.row[1:]), start.row[1:])
         """(steps,): the row of the tally at each."""
+        restart = np.searchsorted(self.rows, start.row[1:])
         self.done: Ints = np.searchsorted(self.rows, reported_rows, side="right")
         """(times,): the number of steps up to each."""
         if time_in_state:
             # Time also passes between the last move and a reported time. So each of those times
             # becomes a step of its own, in which nobody moves.
-            clock = np.insert(tally.times[self.rows], self.done, times)
-            self.waits = np.diff(np.maximum.accumulate(np.append(chain.start.time, clock)))
-            """(steps,): Δt"""
+            clock = np.insert(tally.times[self.rows], self.done, times.time).clip(start.time)
             step = step + np.searchsorted(self.done, step, side="right")
+            restart = restart + np.searchsorted(self.done, restart, side="right")
             self.rows = np.insert(self.rows, self.done, reported_rows)
             self.done = self.done + np.arange(1, len(times) + 1)
+            accumulate_within(np.maximum, clock, changes(tally.group_of_row[self.rows]))
+            self.waits = np.diff(clock, prepend=start.time)
+            """(steps,): Δt"""
+        self.restarts = scan.Restarts(restart, means[1:], covariances[1:])
 
         at_risk = tally.risk_of(moves)
         self.moves = StepMoves(

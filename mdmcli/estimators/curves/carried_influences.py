@@ -26,6 +26,7 @@ from mdmcli.estimators.robust import Units
 from mdmcli.model import progress
 from mdmcli.model.arrays import Floats, Ints, sum_by
 from mdmcli.model.space import NO_MOVE
+from mdmcli.model.times import GroupTimes
 
 
 class _Stays(NamedTuple):
@@ -50,7 +51,7 @@ class _Stretch(NamedTuple):
     """(size, moves + 1): g, and a last column of 0 for the stays without a move here."""
 
 
-def carried_variances(chain: Chain, times: Floats, *, time_in_state: bool) -> Floats:
+def carried_variances(chain: Chain, times: GroupTimes, *, time_in_state: bool) -> Floats:
     """(times, outcomes): the variances of the probabilities, or of the times in state."""
     units = Units.of(chain.tally.episodes)
     steps = Steps(chain, times, time_in_state=time_in_state)
@@ -99,10 +100,9 @@ def _own_moves(chain: Chain) -> Ints:
     """(stays,): the first move of the row at which each ends, or else a search finds its own."""
     tally = chain.tally
     moves = chain.moves
-    transition = tally.episodes.transition
-    moved = (transition != NO_MOVE) & chain.kept[transition] & (tally.exit > chain.start.row)
+    moved = chain.moved
     row = tally.exit[moved]
-    transition = transition[moved]
+    transition = tally.episodes.transition[moved]
     moves_in_row = np.bincount(moves.row, minlength=len(tally.times))
     found = (np.cumsum(moves_in_row) - moves_in_row)[row]
     tied = np.flatnonzero(moves.transition[found] != transition)
@@ -122,7 +122,7 @@ def _on_starting_shares(chain: Chain, stays: _Stays, size: int, n_units: int) ->
     if start.stays is None or start.shares.max() == 1:
         return influence
     mass = 1 if stays.mass is None else stays.mass[start.stays]
-    for state, share in enumerate(start.shares):
+    for state, share in enumerate(start.shares[0]):
         own = ((stays.source[start.stays] == state) - share) * mass / start.size
         influence[state] = sum_by(stays.unit[start.stays], own, n_units)
     return influence

@@ -34,7 +34,8 @@ A sum of causes is one cause with their moves together. A sum that holds the sta
 minus the sum of the other causes.
 
 The steps are taken a part at a time, and each sum goes on from where the last part left it. That
-gives the digits of one long sum, from arrays that stay in the processor's cache.
+gives the digits of one long sum, from arrays that stay in the processor's cache. With each group
+the sums start anew.
 """
 
 from __future__ import annotations
@@ -45,25 +46,37 @@ import numpy as np
 
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.estimates import Moments
-from mdmcli.model.arrays import Floats, Ints, cache_slices, changes, divide, sum_by
-from mdmcli.model.tally import Moves
+from mdmcli.model.arrays import (
+    Floats,
+    Ints,
+    accumulate_within,
+    cache_slices,
+    changes,
+    divide,
+    sum_by,
+)
+from mdmcli.model.tally import Moves, Tally
+from mdmcli.model.times import GroupTimes
 
 
 class _Steps(NamedTuple):
     """Those of one part: the rows of the tally at which someone moves."""
 
     row: Ints
+    group: Ints
     of_move: Ints
     """(moves,): the step of each."""
     at_risk: Floats
-    survival: Floats
-    """S, with an item before each step, and one after the last."""
-    relative_variance: Floats
-    """V, likewise."""
+    share_staying: Floats
+    """r"""
+    survival_before: Floats
+    """S₋"""
+    v_before: Floats
+    """V₋"""
 
 
-def competing_risks(chain: Chain, source: int, times: Floats, variance: str | None) -> Moments:
-    """(times, outcomes): the probabilities at these sorted times, when all start in `source`.
+def competing_risks(chain: Chain, source: int, times: GroupTimes, variance: str | None) -> Moments:
+    """(times, outcomes): the probabilities at each time, when all start in `source`.
 
     The `variance` is "greenwood" or "aalen". With None, the variances are not to be used.
     """
@@ -72,7 +85,7 @@ def competing_risks(chain: Chain, source: int, times: Floats, variance: str | No
     estimate = np.zeros((len(times), len(space.outcomes)))
     variances = np.zeros(estimate.shape)
 
-    survival = _Survival(chain.tally.at_risk[source], variance)
+    survival = _Survival(chain.tally, source, variance)
     causes = {cause: _Incidence(variance) for cause in np.flatnonzero(chain.kept)}
     sums = {outcome: _Incidence(variance) for outcome in range(space.n_states, len(space.outcomes))}
     for part in cache_slices(int(rows.max(initial=0)) + 1):
@@ -80,44 +93,54 @@ def competing_risks(chain: Chain, source: int, times: Floats, variance: str | No
         steps = survival.take_steps(moves)
         shown = slice(*np.searchsorted(rows, [part.start, part.stop]))
         done = np.searchsorted(steps.row, rows[shown], side="right")  # the steps taken by then
-        estimate[shown, source] = steps.survival[done]
-        variances[shown, source] = steps.survival[done] ** 2 * steps.relative_variance[done]
+        group = times.group[shown]
+        estimate[shown, source], variances[shown, source] = survival.after(done, group)
 
         for cause, incidence in causes.items():
             own = np.flatnonzero(moves.transition == cause)
-            found = incidence.take_steps(steps, steps.of_move[own], moves.count[own], done)
+            incidence.take_steps(steps, steps.of_move[own], moves.count[own])
+            found = incidence.after(done, group)
             estimate[shown, space.targets[cause]], variances[shown, space.targets[cause]] = found
 
         for (outcome, incidence), members in zip(sums.items(), space.sums.values()):
             holds_source = source in members
             counted = (np.isin(space.targets, members) != holds_source)[moves.transition]
             count = sum_by(steps.of_move[counted], moves.count[counted])
-            found = incidence.take_steps(steps, np.flatnonzero(count), count[count > 0], done)
+            incidence.take_steps(steps, np.flatnonzero(count), count[count > 0])
+            found = incidence.after(done, group)
             estimate[shown, outcome] = 1 - found.estimate if holds_source else found.estimate
             variances[shown, outcome] = found.variance
     return Moments(estimate, np.maximum(variances, 0, out=variances))
 
 
 class _Running:
-    """A cumulative sum or product that goes on from one part to the next."""
+    """A cumulative sum or product within each group, which goes on from one part to the next."""
 
     def __init__(self, operation: np.ufunc) -> None:
         self._operation = operation
-        self.last = float(operation.identity)
+        self._at_start = float(operation.identity)
+        self._values = np.array([self._at_start])
+        self._group: Ints = np.zeros(1, np.int8)
 
-    def go_on(self, terms: Floats) -> Floats:
-        """Its value before each of these terms, and after the last."""
-        values = np.concatenate([[self.last], terms])
-        self._operation.accumulate(values, out=values)
-        self.last = values[-1]
-        return values
+    def go_on(self, terms: Floats, group: Ints) -> Floats:
+        """Takes in the terms of the next part, and returns its value before each."""
+        self._values = np.concatenate([self._values[-1:], terms])
+        self._group = np.concatenate([self._group[-1:], group])
+        is_first = changes(self._group)
+        accumulate_within(self._operation, self._values, is_first)
+        return np.where(is_first[1:], self._at_start, self._values[:-1])
+
+    def after(self, done: Ints, group: Ints) -> Floats:
+        """Its value for each of these groups, when so many of the part's terms are `done`."""
+        return np.where(self._group[done] == group, self._values[done], self._at_start)
 
 
 class _Survival:
     """S and V, as far as the steps have been taken."""
 
-    def __init__(self, at_risk_by_row: Floats, variance: str | None) -> None:
-        self._at_risk_by_row = at_risk_by_row
+    def __init__(self, tally: Tally, source: int, variance: str | None) -> None:
+        self._at_risk_by_row = tally.at_risk[source]
+        self._group_of_row = tally.group_of_row
         self._variance = variance
         self._s = _Running(np.multiply)
         self._v = _Running(np.add)
@@ -137,13 +160,22 @@ class _Survival:
         staying = at_risk - leaving
         is_greenwood = self._variance == "greenwood"
         added_to_v = divide(leaving / at_risk, staying if is_greenwood else at_risk)
+        group = self._group_of_row[rows]
+        share_staying = staying / at_risk
         return _Steps(
             row=rows,
+            group=group,
             of_move=step_of_move,
             at_risk=at_risk,
-            survival=self._s.go_on(staying / at_risk),
-            relative_variance=self._v.go_on(added_to_v),
+            share_staying=share_staying,
+            survival_before=self._s.go_on(share_staying, group),
+            v_before=self._v.go_on(added_to_v, group),
         )
+
+    def after(self, done: Ints, group: Ints) -> Moments:
+        """S for each of these groups, when so many of the part's steps are `done`."""
+        survival = self._s.after(done, group)
+        return Moments(survival, survival**2 * self._v.after(done, group))
 
 
 class _Incidence:
@@ -155,29 +187,32 @@ class _Incidence:
         self._w = _Running(np.add)
         self._var_f = _Running(np.add)
 
-    def take_steps(self, steps: _Steps, own: Ints, count: Floats, done: Ints) -> Moments:
-        """F when so many of the next part's steps are `done`.
-
-        The cause has these counts of moves at the distinct steps `own`.
-        """
-        if not len(own):
-            return Moments(np.full(len(done), self._f.last), np.full(len(done), self._var_f.last))
+    def take_steps(self, steps: _Steps, own: Ints, count: Floats) -> None:
+        """In the next part, the cause has these counts of moves at the distinct steps `own`."""
+        self._own = own
+        group = steps.group[own]
         risk_set = steps.at_risk[own]
-        survival_before = steps.survival[own]
+        survival_before = steps.survival_before[own]
         gain = survival_before * count / risk_set
-        own_done = np.searchsorted(own, done)
-        incidence = self._f.go_on(gain)[own_done]
+        self._f.go_on(gain, group)
         if self._variance is None:
-            return Moments(incidence, np.zeros(len(done)))
+            return
         # The step's own error adds −gain·own_covariance to W, and gain·own_variance to Var F.
         if self._variance == "greenwood":
             own_covariance = 1 / risk_set
             own_variance = survival_before * (risk_set - count) / risk_set**2
         else:
-            share_staying = divide(steps.survival[own + 1], survival_before)
+            share_staying = steps.share_staying[own]
             own_covariance = share_staying / risk_set
             own_variance = survival_before * share_staying**2 / risk_set
-        v_before = steps.relative_variance[own]
-        w_before = self._w.go_on(gain * (v_before - own_covariance))[:-1]
-        added = gain * (2 * w_before + gain * v_before + own_variance)
-        return Moments(incidence, self._var_f.go_on(added)[own_done])
+        v_before = steps.v_before[own]
+        w_before = self._w.go_on(gain * (v_before - own_covariance), group)
+        self._var_f.go_on(gain * (2 * w_before + gain * v_before + own_variance), group)
+
+    def after(self, done: Ints, group: Ints) -> Moments:
+        """F for each of these groups, when so many of the part's steps are `done`."""
+        own_done = np.searchsorted(self._own, done)
+        incidence = self._f.after(own_done, group)
+        if self._variance is None:
+            return Moments(incidence, np.zeros(len(done)))
+        return Moments(incidence, self._var_f.after(own_done, group))

@@ -9,7 +9,7 @@ for a survey they come from the influences.
     δ*_A, their sum over the causes that act    total_rate
     P*_i(t, A) = α*_i (1 − exp(−δ*_A t))/δ*_A   _competing_risks
 
-In any other state space, the probabilities are p(0)·exp(Qt).
+In any other state space, the probabilities are p(0)·exp(Qt). The chains here hold one group.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ from mdmcli.estimators.numerics import scan
 from mdmcli.estimators.numerics.exponential import flow, generator, slopes_by_rate
 from mdmcli.model import progress
 from mdmcli.model.arrays import Floats, Ints, divide
-from mdmcli.model.space import NO_MOVE
+from mdmcli.model.times import GroupTimes
 
 
 class _Fitted(NamedTuple):
@@ -42,16 +42,16 @@ class _Fitted(NamedTuple):
     """(times,): for so long they act."""
 
     @staticmethod
-    def of(chain: Chain, times: Floats) -> _Fitted:
+    def of(chain: Chain, times: GroupTimes) -> _Fitted:
         start = chain.start
-        between_times = occurrences(chain.tally, start.row, start.time, times)
+        between_times = occurrences(chain.tally, start.row, start.time, times.time)
         exposure = between_times.exposure.cumsum(axis=0)
         first_entry = max(start.time, chain.tally.times[chain.tally.entry.min()])
         return _Fitted(
             rates=divide(between_times.moves.cumsum(axis=0) * chain.kept, exposure),
             exposure=exposure,
-            time_still=np.clip(times, start.time, first_entry) - start.time,
-            lengths=np.maximum(times - first_entry, 0),
+            time_still=np.clip(times.time, start.time, first_entry) - start.time,
+            lengths=np.maximum(times.time - first_entry, 0),
         )
 
 
@@ -64,8 +64,8 @@ class _Slopes(NamedTuple):
     """(times, transitions, outcomes)"""
 
 
-def constant_curves(chain: Chain, times: Floats, *, time_in_state: bool = False) -> Estimates:
-    """(times, outcomes): the probabilities at these sorted times, or the time spent in each."""
+def constant_curves(chain: Chain, times: GroupTimes, *, time_in_state: bool = False) -> Estimates:
+    """(times, outcomes): the probabilities at each time, or the time spent in each."""
     space = chain.space
     start = chain.start
     fitted = _Fitted.of(chain, times)
@@ -81,7 +81,7 @@ def constant_curves(chain: Chain, times: Floats, *, time_in_state: bool = False)
     for chunk in scan.chunks(0, len(times), floats_a_time):
         progress.report("Estimating", chunk.start / len(times))
         by_share, by_rate = _slopes(chain, fitted, chunk, time_in_state=time_in_state)
-        estimate[chunk] = start.shares @ by_share
+        estimate[chunk] = start.shares[0] @ by_share
         from_rates = (rate_variance[chunk, :, None] * by_rate**2).sum(axis=1)
         from_starting_shares = (by_share * (start.covariance @ by_share)).sum(axis=1)
         variance[chunk] = from_rates + from_starting_shares
@@ -89,7 +89,7 @@ def constant_curves(chain: Chain, times: Floats, *, time_in_state: bool = False)
 
 
 def influences_on_constant_curves(
-    chain: Chain, times: Floats, *, time_in_state: bool
+    chain: Chain, times: GroupTimes, *, time_in_state: bool
 ) -> Influences:
     """On `constant_curves`: through each rate, and through the starting shares.
 
@@ -103,7 +103,7 @@ def influences_on_constant_curves(
     entry = np.maximum(tally.times[tally.entry], start.time)[:, None]
     exit = tally.times[tally.exit, None]
     transition = episodes.transition
-    movers = np.flatnonzero((transition != NO_MOVE) & (tally.exit > start.row))
+    movers = np.flatnonzero(chain.moved)
     leaves = np.eye(chain.space.n_states)[chain.space.sources]
 
     def of_stays(time: Ints, outcome: Ints) -> Floats:
@@ -111,13 +111,13 @@ def influences_on_constant_curves(
         columns = np.arange(len(time))
         per_move = divide(slopes.by_rate[columns, :, outcome] * chain.kept, fitted.exposure[time])
         per_time_in_state = (per_move * fitted.rates[time]) @ leaves
-        exposure = np.maximum(np.minimum(exit, times[time]) - entry, 0)
+        exposure = np.maximum(np.minimum(exit, times.time[time]) - entry, 0)
         influence = -exposure * per_time_in_state.T[episodes.source]
         has_moved = tally.exit[movers, None] <= rows[time]
         influence[movers] += per_move.T[transition[movers]] * has_moved
         if start.stays is not None:
             from_state = slopes.by_share[columns, :, outcome]
-            centred = from_state - (from_state @ start.shares)[:, None]
+            centred = from_state - from_state @ start.shares.T
             influence[start.stays] += centred.T[episodes.source[start.stays]] / start.size
         return influence
 
@@ -129,9 +129,7 @@ def _slopes(chain: Chain, fitted: _Fitted, times: slice | Ints, *, time_in_state
     generators = generator(space, fitted.rates[times])
     lengths = fitted.lengths[times]
     flows = flow(generators, lengths)
-    by_rate = slopes_by_rate(
-        generators, lengths, chain.start.shares[None], space.sources, space.targets
-    )
+    by_rate = slopes_by_rate(generators, lengths, chain.start.shares, space.sources, space.targets)
     if not time_in_state:
         return _Slopes(space.by_outcome(flows.probability), space.by_outcome(by_rate.probability))
     waited = fitted.time_still[times, None, None] * np.eye(space.n_states)

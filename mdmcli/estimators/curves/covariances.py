@@ -10,6 +10,7 @@ A robust covariance comes from the influences on the two estimates: see jackknif
 It alone tells how groups covary that share people, clusters or the strata of a survey.
 
 A matrix has a row and a column for each time and, within it, each outcome or transition.
+The chains here hold one group.
 """
 
 from __future__ import annotations
@@ -21,16 +22,17 @@ from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.jackknife import Influences
 from mdmcli.estimators.numerics import scan
 from mdmcli.model.arrays import Floats, sum_by
+from mdmcli.model.times import GroupTimes
 
 
-def of_states(chain: Chain, times: Floats, variance: str, *, time_in_state: bool) -> Floats:
+def of_states(chain: Chain, times: GroupTimes, variance: str, *, time_in_state: bool) -> Floats:
     """Of probabilities or times in state, for the `variance` "greenwood" or "aalen"."""
     steps = Steps(chain, times, variance, time_in_state=time_in_state)
     size = len(times) * len(chain.space.outcomes)
     return scan.joint_covariance(steps, steps.done, of=steps.outcomes).reshape(size, size)
 
 
-def of_hazards(chain: Chain, times: Floats, variance: str) -> Floats:
+def of_hazards(chain: Chain, times: GroupTimes, variance: str) -> Floats:
     """Of cumulative hazards. With "aalen", those of different transitions are uncorrelated.
 
     With "greenwood" the moves out of a state at one time are multinomial, so that tied moves of two
@@ -38,7 +40,7 @@ def of_hazards(chain: Chain, times: Floats, variance: str) -> Floats:
     """
     n = chain.space.n_transitions
     rows = chain.rows_at(times)
-    moves = chain.moves.within(0, int(rows[-1]))
+    moves = chain.moves_until(times)
     at_risk = chain.tally.risk_of(moves)
     jumps = moves.count / at_risk
     first_cell = (np.searchsorted(rows, moves.row) * n + moves.transition) * n

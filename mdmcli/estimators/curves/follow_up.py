@@ -10,16 +10,24 @@ It assumes, as the curves do, that censoring is independent of the moves.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from mdmcli.estimators.curves.aalen_johansen import state_probabilities
+from mdmcli.estimators.curves.chain import Chain, Start
 from mdmcli.estimators.curves.quantiles import first_crossing
-from mdmcli.model.arrays import divide, sum_by
+from mdmcli.model.arrays import Floats
 from mdmcli.model.episodes import Episodes
+from mdmcli.model.space import NO_MOVE, StateSpace
+from mdmcli.model.tally import Tally
 from mdmcli.model.times import merge
 
+_IN_VIEW, _LOST = 0, 1
 
-def median_follow_up(episodes: Episodes, start: float | None, end: float | None) -> float:
-    """The time by which half would be lost to view, between two times; NaN if there is none.
+
+def median_follow_up(episodes: Episodes, start: float | None, end: float | None) -> Floats:
+    """(groups,): the time by which half would be lost to view, between two times; or else NaN.
 
     Whoever is still observed after `end` is lost there.
     """
@@ -27,7 +35,7 @@ def median_follow_up(episodes: Episodes, start: float | None, end: float | None)
     last_tick = len(episodes.times) if end is None else episodes.tick(end)
     stays = episodes.take((episodes.exit > first_tick) & (episodes.entry <= last_tick))
     if not len(stays):
-        return np.nan
+        return np.full(len(episodes.groups.keys), np.nan)
     last = stays.take(stays.last)
     entry, exit = np.clip(
         stays.times[[stays.entry[stays.first], last.exit]], start, np.inf if end is None else end
@@ -37,8 +45,17 @@ def median_follow_up(episodes: Episodes, start: float | None, end: float | None)
     is_lost = outlasts | (last.closes & is_alive)
 
     lengths = merge(exit - entry)
-    mass = np.ones(len(last)) if last.mass is None else last.mass
-    in_view = np.cumsum(sum_by(lengths.position, mass)[::-1])[::-1]
-    lost = sum_by(lengths.position, mass * is_lost)
-    share_lost = 1 - np.cumprod(1 - divide(lost, in_view))
-    return float(first_crossing(lengths.times, share_lost, np.array([0.5]))[0])
+    swapped = replace(
+        last,
+        space=StateSpace(["in view", "lost"], [(_IN_VIEW, _LOST)]),
+        times=np.append(0.0, lengths.times),
+        entry=np.zeros(len(last), np.int32),
+        exit=lengths.position + 1,
+        source=np.full(len(last), _IN_VIEW),
+        target=np.where(is_lost, _LOST, NO_MOVE),
+    )
+    tally = Tally(swapped, swapped.groups)
+    chain = Chain(tally, Start.in_state(tally, 0.0, 0, _IN_VIEW))
+    times = chain.at(0.0).followed_by(chain.event_times())
+    share_lost = state_probabilities(chain, times, variance=None).estimate[:, _LOST]
+    return first_crossing(times, share_lost, np.array([0.5]))[:, 0]

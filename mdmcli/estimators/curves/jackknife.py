@@ -21,6 +21,8 @@ from t gives R at every step, and dA R = R(s−) − R(s). The terms of the sum 
 stays in h. With D_h(k) their sum from step k on, a stay's sum is D_h(entry) − D_h(exit). So an
 estimate costs stays + event times, and one pass serves many. A *column* below is one estimate: a
 state, or a sum of states, at a time.
+
+The chains here hold one group.
 """
 
 from __future__ import annotations
@@ -39,7 +41,7 @@ from mdmcli.estimators.robust import Totals, Units
 from mdmcli.model import progress
 from mdmcli.model.arrays import Floats, Ints, divide, running
 from mdmcli.model.episodes import Episodes
-from mdmcli.model.space import NO_MOVE
+from mdmcli.model.times import GroupTimes
 
 _BLOCK_FLOATS = 1 << 23
 """The influences are held for a block of columns at a time, of about this size."""
@@ -54,7 +56,7 @@ _HAZARD_ARRAYS = 4
 """A hazard's influences take about so many arrays of a block's size."""
 
 
-def hazard_variances(chain: Chain, times: Floats) -> Floats:
+def hazard_variances(chain: Chain, times: GroupTimes) -> Floats:
     """(times, transitions): the variances of the cumulative hazards."""
     episodes = chain.tally.episodes
     units = Units.of(episodes)
@@ -70,7 +72,7 @@ def hazard_variances(chain: Chain, times: Floats) -> Floats:
     return variances
 
 
-def hazard_covariances(chain: Chain, times: Floats) -> Floats:
+def hazard_covariances(chain: Chain, times: GroupTimes) -> Floats:
     """(transitions, times, times): how each cumulative hazard covaries over time."""
     episodes = chain.tally.episodes
     units = Units.of(episodes)
@@ -83,7 +85,7 @@ def hazard_covariances(chain: Chain, times: Floats) -> Floats:
 
 
 def state_variances(
-    chain: Chain, times: Floats, *, time_in_state: bool = False, less: Chain | None = None
+    chain: Chain, times: GroupTimes, *, time_in_state: bool = False, less: Chain | None = None
 ) -> Floats:
     """(times, outcomes): the variances of the probabilities, or of the times in state.
 
@@ -110,7 +112,7 @@ def state_variances(
     return variances.reshape(-1, n_outcomes)
 
 
-def state_covariances(chain: Chain, times: Floats) -> Floats:
+def state_covariances(chain: Chain, times: GroupTimes) -> Floats:
     """(outcomes, times, times): how each probability covaries over time."""
     episodes = chain.tally.episodes
     units = Units.of(episodes)
@@ -166,7 +168,7 @@ class Influences:
         return variances
 
 
-def influences_on_states(chain: Chain, times: Floats, *, time_in_state: bool) -> Influences:
+def influences_on_states(chain: Chain, times: GroupTimes, *, time_in_state: bool) -> Influences:
     """On the probabilities of the outcomes, or on the times in them."""
     return Influences(
         chain.tally.episodes,
@@ -177,7 +179,7 @@ def influences_on_states(chain: Chain, times: Floats, *, time_in_state: bool) ->
     )
 
 
-def influences_on_counts(chain: Chain, times: Floats) -> Influences:
+def influences_on_counts(chain: Chain, times: GroupTimes) -> Influences:
     """On the mean counts of the events that repeat."""
     return Influences(
         chain.tally.episodes,
@@ -188,7 +190,7 @@ def influences_on_counts(chain: Chain, times: Floats) -> Influences:
     )
 
 
-def influences_on_hazards(chain: Chain, times: Floats) -> Influences:
+def influences_on_hazards(chain: Chain, times: GroupTimes) -> Influences:
     """On the cumulative hazards of the transitions."""
     episodes = chain.tally.episodes
     rows = chain.rows_at(times)
@@ -256,7 +258,7 @@ class _BackwardPass:
     """Influences on state probabilities, on times in state, or on mean counts."""
 
     def __init__(
-        self, chain: Chain, times: Floats, *, time_in_state: bool = False, counts: bool = False
+        self, chain: Chain, times: GroupTimes, *, time_in_state: bool = False, counts: bool = False
     ) -> None:
         tally = chain.tally
         self.start = chain.start
@@ -269,12 +271,10 @@ class _BackwardPass:
         rows = self.steps.rows
         self.entries = _StaysByStep.of_all(np.searchsorted(rows, tally.entry, side="right"))
         self.exits = _StaysByStep.of_all(np.searchsorted(rows, tally.exit, side="right"))
-        transition = self.episodes.transition
-        moved = (transition != NO_MOVE) & chain.kept[transition] & (tally.exit > chain.start.row)
-        movers = np.flatnonzero(moved)
+        movers = np.flatnonzero(chain.moved)
         movers = movers[np.argsort(tally.exit[movers], kind="stable")]
         self.movers = _StaysByStep(movers, np.searchsorted(rows, tally.exit[movers]))
-        self.arrival = self.steps.arrival[transition]
+        self.arrival = self.steps.arrival[self.episodes.transition]
         """(stays,): for a mover, the place in x to which the move adds."""
 
     def _leverage(self, probability_steps: Steps) -> Floats:
@@ -306,7 +306,7 @@ class _BackwardPass:
         start = self.start
         if start.stays is not None and start.shares.max() < 1:
             from_state = ahead[:, : steps.n_states]
-            centred = from_state - (from_state @ start.shares)[:, None]
+            centred = from_state - from_state @ start.shares.T
             influence[start.stays] += centred.T[self.episodes.source[start.stays]] / start.size
         return influence
 

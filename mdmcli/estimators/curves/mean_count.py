@@ -23,16 +23,18 @@ from mdmcli.estimators.curves.aalen_johansen_steps import Steps
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.numerics import scan
-from mdmcli.model.arrays import Floats
+from mdmcli.model.times import GroupTimes
 
 
-def mean_counts(chain: Chain, times: Floats, variance: str | None) -> Estimates:
-    """(times, counts): μ from the start to each of these sorted times, for `space.counts`.
+def mean_counts(chain: Chain, times: GroupTimes, variance: str | None) -> Estimates:
+    """(times, counts): μ from the start to each time, for `space.counts`.
 
     The only `variance` is "robust". None is quicker, and gives errors of 0.
     """
     steps = Steps(chain, times, counts=True)
-    estimate = scan.moments(steps, steps.done, with_variances=False, of=steps.outcomes).estimate
+    estimate = scan.moments(
+        steps, steps.done, with_variances=False, of=steps.outcomes, restarts=steps.restarts
+    ).estimate
     if variance is None:
         return Estimates(estimate, np.zeros_like(estimate))
     from mdmcli.estimators.curves import jackknife

@@ -14,32 +14,30 @@ import numpy as np
 
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.estimates import Estimates
-from mdmcli.model.arrays import Floats
+from mdmcli.model.arrays import Floats, accumulate_within
+from mdmcli.model.times import GroupTimes
 
 
-def cumulative_hazards(chain: Chain, times: Floats, variance: str | None) -> Estimates:
-    """(times, transitions): Σ dN/Y up to each of these sorted times.
+def cumulative_hazards(chain: Chain, times: GroupTimes, variance: str | None) -> Estimates:
+    """(times, transitions): Σ dN/Y up to each time.
 
     The `variance` is "aalen", Σ dN/Y²; "greenwood", Σ dN(Y − dN)/Y³; or "robust".
     """
-    moves = chain.moves
+    moves = chain.moves_until(times)
     rows = chain.rows_at(times)
     at_risk = chain.tally.risk_of(moves)
     jumps = moves.count / at_risk
 
     def summed(terms: Floats) -> Floats:
-        return moves.until(rows, chain.space.n_transitions, terms)
+        since_previous = moves.between(rows, chain.space.n_transitions, terms)
+        return accumulate_within(np.add, since_previous, times.is_first)
 
     if variance == "robust":
         from mdmcli.estimators.curves import jackknife
 
         variances = jackknife.hazard_variances(chain, times)
+    elif variance == "greenwood":
+        variances = summed(jumps / at_risk * ((at_risk - moves.count) / at_risk))
     else:
-        variances = summed(variance_terms(moves.count, at_risk, variance or "aalen"))
+        variances = summed(jumps / at_risk)
     return Estimates(summed(jumps), np.sqrt(variances))
-
-
-def variance_terms(count: Floats, at_risk: Floats, variance: str) -> Floats:
-    """What each count of moves adds to the "aalen" or the "greenwood" variance."""
-    terms = count / at_risk / at_risk
-    return terms * ((at_risk - count) / at_risk) if variance == "greenwood" else terms

@@ -16,11 +16,11 @@ from mdmcli.estimators.curves.lexis import LexisTable, batches_of
 from mdmcli.model.arrays import Floats, Ints, divide
 from mdmcli.model.scales.pieces import Grid, Pieces
 from mdmcli.model.tally import Tally
-from mdmcli.model.times import just_after
+from mdmcli.model.times import GroupTimes, just_after
 
 
 class Occurrences(NamedTuple):
-    """Each array is (intervals, transitions)."""
+    """Each array is (intervals, transitions). The intervals of several groups lie end to end."""
 
     moves: Floats
     exposure: Floats
@@ -51,11 +51,13 @@ def occurrences_between(tally: Tally, breaks: Floats, *, from_origin: bool) -> O
     episodes = tally.episodes
     grid = Grid.main(episodes, breaks, from_origin=from_origin)
     if grid.anniversaries is not None:  # each stay has breaks of its own
-        table = LexisTable.empty(episodes, 1, [grid])
+        table = LexisTable.empty(episodes, len(tally.groups.keys), [grid])
         for pieces in batches_of(episodes, [grid]):
-            table.add(episodes, None, pieces)
-        return Occurrences(table.moves[0], table.exposure[0][:, tally.space.sources])
-    after_row = _row_before(tally, breaks[0], from_origin=from_origin)
+            table.add(episodes, tally.groups.index, pieces)
+        exposure = np.concatenate(table.exposure)[:, tally.space.sources]
+        return Occurrences(np.concatenate(table.moves), exposure)
+    tick = 0 if grid.opens_at is not None else episodes.tick(breaks[0])
+    after_row = tally.row_of(np.arange(len(tally.groups.keys)), tick)
     return occurrences(tally, after_row, breaks[0], breaks[1:])
 
 
@@ -73,19 +75,24 @@ def poisson_rates(found: Occurrences, level: float) -> Rates:
     )
 
 
-def occurrences(tally: Tally, after_row: int, start: float, ends: Floats) -> Occurrences:
-    """The moves after a row of the tally, and the exposure from `start`, up to each end in turn."""
-    rows = _last_rows(tally, after_row, ends)
-    moves = tally.moves.within(after_row, len(tally.times))
-    exposure_by_state = np.diff(tally.exposure_until(np.append(start, ends)), axis=0)
+def occurrences(tally: Tally, after_row: Ints, start: float, ends: Floats) -> Occurrences:
+    """Each group's moves after its row, and its exposure from `start`, up to each end in turn."""
+    space = tally.space
+    edges = GroupTimes.shared(np.append(start, ends), len(after_row))
+    # Moves at the origin go with the first interval that has time at risk.
+    has_passed = ~edges.is_first & (edges.time > just_after(tally.times[0]))
+    rows = np.maximum(tally.row_at(edges) * has_passed, after_row[edges.group])
+    exposure = tally.exposure_until(edges)
+    opening, closing = ~edges.is_last, ~edges.is_first
+    moves = tally.moves.within(rows[opening], rows[closing])
     return Occurrences(
-        moves=moves.between(rows, tally.space.n_transitions),
-        exposure=exposure_by_state[:, tally.space.sources],
+        moves=moves.between(rows[closing], space.n_transitions),
+        exposure=(exposure[closing] - exposure[opening])[:, space.sources],
     )
 
 
 def influences_on_rates(tally: Tally, breaks: Floats, *, from_origin: bool) -> Influences:
-    """On the rate of each interval. A stay's is (its moves − rate × its exposure)/exposure."""
+    """On one group's rates. A stay's is (its moves − rate × its exposure)/exposure."""
     episodes = tally.episodes
     grid = Grid.main(episodes, breaks, from_origin=from_origin)
     total = occurrences_between(tally, breaks, from_origin=from_origin)
@@ -104,15 +111,3 @@ def influences_on_rates(tally: Tally, breaks: Floats, *, from_origin: bool) -> I
         return divide(moved - expected, total.exposure[interval, transition])
 
     return Influences(episodes, of_stays, n_times=len(rates), n_curves=tally.space.n_transitions)
-
-
-def _row_before(tally: Tally, start: float, *, from_origin: bool) -> int:
-    holds_origin = from_origin and start <= just_after(tally.times[0])
-    return 0 if holds_origin else int(tally.row_at(start))
-
-
-def _last_rows(tally: Tally, after_row: int, ends: Floats) -> Ints:
-    rows = np.maximum(tally.row_at(np.minimum(ends, tally.times[-1])), after_row)
-    # Moves at the origin go with the first interval that has time at risk.
-    rows[ends <= just_after(tally.times[0])] = after_row
-    return rows

@@ -11,24 +11,26 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.model.arrays import Floats, Ints
+from mdmcli.model.arrays import Bools, Floats, Ints, accumulate_within
+from mdmcli.model.times import GroupTimes
 
 _ROUNDING = 1e-9
 """A product of fractions that is exactly one half may come out a little below it."""
 
 
 class CurveWithLimits(NamedTuple):
-    """A step function of probability, and its pointwise limits. Arrays have a row a time."""
+    """Each group's step function of probability, with its limits. Arrays have a row a time."""
 
-    times: Floats
+    times: GroupTimes
     estimate: Floats
     lower: Floats
     upper: Floats
 
-    def of_state(self, state: int) -> CurveWithLimits:
-        """One curve, from arrays that are (times, outcomes)."""
+    def of_state(self, state: Ints | int) -> CurveWithLimits:
+        """One curve, from arrays that are (times, outcomes). Each time may have its own state."""
+        cells = np.arange(len(self.times)), state
         return CurveWithLimits(
-            self.times, self.estimate[:, state], self.lower[:, state], self.upper[:, state]
+            self.times, self.estimate[cells], self.lower[cells], self.upper[cells]
         )
 
     def complement(self) -> CurveWithLimits:
@@ -37,68 +39,62 @@ class CurveWithLimits(NamedTuple):
 
 
 class Quantiles(NamedTuple):
-    """Times, each (probs,), and NaN where there is none."""
+    """Times, with the groups on the first axis and the probabilities on the last; NaN for none."""
 
     estimate: Floats
     lower: Floats
     upper: Floats
 
 
-def states_with_quantiles(chain: Chain) -> Ints:
-    """The absorbing states and their sums, and the starting state if all start in one."""
-    has_quantiles = chain.space.outcomes_within(~chain.space.transient)
-    has_quantiles[np.flatnonzero(chain.start.shares == 1)] = True
-    return np.flatnonzero(has_quantiles)
+def has_quantiles(chain: Chain) -> Bools:
+    """(groups, outcomes): absorbing states and their sums, and a state in which all start."""
+    space = chain.space
+    is_start = np.pad(chain.start.shares == 1, [(0, 0), (0, len(space.sums))])
+    return is_start | space.outcomes_within(~space.transient)
 
 
 def state_quantiles(chain: Chain, curves: CurveWithLimits, probs: Floats) -> Quantiles:
-    """(states with quantiles × probs,), by state: from the (times, outcomes) curves of a chain."""
-    found = [
-        quantiles(_rising_curve(chain, curves, state), probs)
-        for state in states_with_quantiles(chain).tolist()
-    ]
-    return Quantiles(
-        estimate=np.concatenate([of_state.estimate for of_state in found]),
-        lower=np.concatenate([of_state.lower for of_state in found]),
-        upper=np.concatenate([of_state.upper for of_state in found]),
-    )
-
-
-def _rising_curve(chain: Chain, curves: CurveWithLimits, state: int) -> CurveWithLimits:
-    """The share who have left the starting state, or who have reached an absorbing one.
+    """(groups, outcomes, probs): of the time to leave the starting state, or to reach another.
 
     Where those are one curve, both states use the limits of the first. Log-log limits of p and of
     1 − p differ, and `alive` and `dead` would otherwise get two intervals for one median.
     """
-    starting = chain.start.shares == 1
-    if starting.any():
-        left = curves.of_state(int(starting.argmax())).complement()
-        if state == starting.argmax() or are_one_curve(left.estimate, curves.estimate[:, state]):
-            return left
-    return curves.of_state(state)
+    times = curves.times
+    first_state = chain.start.shares.argmax(axis=1)
+    has_first_state = chain.start.shares.max(axis=1) == 1
+    left = curves.of_state(first_state[times.group]).complement()
+    of_leaving = quantiles(left, probs)
+    found = np.full((3, chain.n_groups, len(chain.space.outcomes), len(probs)), np.nan)
+    for state in np.flatnonzero(has_quantiles(chain).any(axis=0)).tolist():
+        reached = curves.of_state(state)
+        are_one_curve = ~times.any(np.abs(left.estimate - reached.estimate) >= _ROUNDING)
+        is_leaving = has_first_state & ((first_state == state) | are_one_curve)
+        found[:, :, state] = np.where(is_leaving[:, None], of_leaving, quantiles(reached, probs))
+    return Quantiles(*found)
 
 
 def quantiles(reached: CurveWithLimits, probs: Floats) -> Quantiles:
-    """When a rising curve first reaches each probability.
+    """(groups, probs): when a rising curve first reaches each probability.
 
     The curve's upper limit gets there first, so it gives the lower limit of the time. Once the
     curve has reached 1 it has no variance, and its limits are not read, even if it falls again.
     """
-    uncertain = np.maximum.accumulate(reached.estimate) < 1 - _ROUNDING
+    times = reached.times
+    highest_so_far = accumulate_within(np.maximum, reached.estimate.copy(), times.is_first)
+    uncertain = highest_so_far < 1 - _ROUNDING
     return Quantiles(
-        estimate=first_crossing(reached.times, reached.estimate, probs),
-        lower=first_crossing(reached.times[uncertain], reached.upper[uncertain], probs),
-        upper=first_crossing(reached.times[uncertain], reached.lower[uncertain], probs),
+        estimate=first_crossing(times, reached.estimate, probs),
+        lower=first_crossing(times, np.where(uncertain, reached.upper, np.nan), probs),
+        upper=first_crossing(times, np.where(uncertain, reached.lower, np.nan), probs),
     )
 
 
-def first_crossing(times: Floats, curve: Floats, probs: Floats) -> Floats:
-    """(probs,): the first time at which the curve is at or above each, or NaN if it never is."""
-    highest_so_far = np.maximum.accumulate(np.nan_to_num(curve, nan=-np.inf))
-    position = np.searchsorted(highest_so_far, probs - _ROUNDING, side="left")
-    return np.append(times, np.nan)[position]
-
-
-def are_one_curve(curve: Floats, other: Floats) -> bool:
-    """Whether two curves are the same but for rounding, as are `dead` and one minus `alive`."""
-    return bool(np.abs(curve - other).max() < _ROUNDING)
+def first_crossing(times: GroupTimes, curve: Floats, probs: Floats) -> Floats:
+    """(groups, probs): the first time at which the curve is at or above each, or NaN if never."""
+    groups = np.arange(times.group[-1] + 1)[:, None]
+    # Each group's curve is lifted above all before it, so that one search serves them all.
+    lift = 2.0
+    highest_so_far = np.maximum.accumulate(np.nan_to_num(curve, nan=-0.5) + lift * times.group)
+    position = np.searchsorted(highest_so_far, probs - _ROUNDING + lift * groups, side="left")
+    is_own = np.append(times.group, -1)[position] == groups
+    return np.where(is_own, np.append(times.time, np.nan)[position], np.nan)

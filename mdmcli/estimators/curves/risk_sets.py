@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.model.arrays import Bools, Floats, Ints, divide, previous, sum_by
+from mdmcli.model.arrays import Bools, Floats, Ints, divide, previous
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.tally import Tally
+from mdmcli.model.times import GroupTimes
 
 ENOUGH_AT_RISK = 20
 """With fewer, one event moves a curve by more than 5%."""
@@ -37,7 +38,7 @@ def well_observed(chain: Chain, at_risk: Floats) -> Stretch:
     If the largest is under 40, half of it is enough. Outside this stretch single events make jumps
     so large that a supremum over time is far from that of a Brownian motion.
     """
-    first_row = chain.start.row + 1
+    [first_row] = chain.start.row + 1
     at_risk = at_risk[first_row:]
     times = chain.tally.times
     largest = float(at_risk.max(initial=0))
@@ -50,25 +51,20 @@ def well_observed(chain: Chain, at_risk: Floats) -> Stretch:
     return Stretch(start, float(times[rows[-1]]), needed, float(at_risk[at_risk > 0][0]))
 
 
-def tie_shortfall(chain: Chain, end: float, *, own_only: bool = False) -> Floats:
-    """(transitions,): by about how much Σ dN/Y would be larger if tied moves had come one by one.
+def tie_shortfall(chain: Chain, end: GroupTimes, *, own_only: bool = False) -> Floats:
+    """(groups, transitions): by about how much Σ dN/Y would be larger without ties.
 
-    Of D who leave a state at one time, the average one would have found (D − 1)/2 already gone.
-    With `own_only`, D counts only those who make the same transition.
+    Had the D who leave a state at one time gone one by one, the average one would have found
+    (D − 1)/2 already gone. With `own_only`, D counts only those who make the same transition.
     """
     tally = chain.tally.unweighted
-    moves = tally.moves.within(chain.start.row, int(tally.row_at(min(end, tally.times[-1]))))
+    moves = tally.moves.within(*chain.spans(end))
     leaving = moves.count if own_only else tally.leaving(moves)
     tied = leaving > 1
     moves = moves.take(tied)
-    shortfall = shortfall_of_each(moves.count, leaving[tied], tally.risk_of(moves))
-    return sum_by(moves.transition, shortfall, chain.space.n_transitions)
-
-
-def shortfall_of_each(count: Floats, leaving: Floats, at_risk: Floats) -> Floats:
-    """The terms of `tie_shortfall`, for counts of moves at which at least 1 is `leaving`."""
-    gone_before = (leaving - 1) / 2
-    return count / (at_risk - gone_before) - count / at_risk
+    at_risk = tally.risk_of(moves)
+    gone_before = (leaving[tied] - 1) / 2
+    return chain.totals(moves, moves.count / (at_risk - gone_before) - moves.count / at_risk)
 
 
 class Tiedness(NamedTuple):

@@ -13,12 +13,15 @@ back down fills in the values in between. If x is known after every second step,
 batched product gives it after the others. That is twice the loop's arithmetic, in log₂(steps)
 calls of numpy. No matrix is inverted, so G may be singular, as it is when a risk set is emptied.
 
+The steps of several groups lie end to end. Between two groups is a step with G = 0, which forgets
+the past, and adds the x and the S from which the next group starts.
+
 Probabilities, time in state, robust variances and the incidence method all run on this.
 """
 
 from __future__ import annotations
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -47,6 +50,23 @@ class Recursion(Protocol):
         """(steps, size, size): C, given x before each of these steps and after the last."""
 
 
+class Restarts(NamedTuple):
+    """The steps after which a recursion starts anew."""
+
+    step: Ints
+    """(restarts,): sorted."""
+    mean: Floats
+    """(restarts, size)"""
+    covariance: Floats
+    """(restarts, size, size)"""
+
+    def within(self, chunk: slice) -> Restarts | None:
+        """Those of some steps, which are numbered from 0 again; None if there are none."""
+        here = items_in(chunk, self.step)
+        step = self.step[here] - chunk.start
+        return Restarts(step, self.mean[here], self.covariance[here]) if len(step) else None
+
+
 def chunks(first: int, stop: int, floats_a_step: int) -> list[slice]:
     """The steps in [first, stop), cut into pieces that are small enough to hold at once."""
     size = max(_CHUNK_FLOATS // floats_a_step, _FEWEST_STEPS)
@@ -69,15 +89,22 @@ class Tree:
             matrices = matrices[:-1:2] @ matrices[1::2]
             self.levels.append(matrices)
 
-    def means(self, start: Floats) -> Floats:
-        """(steps + 1, rows, size): each row of `start` before every step, and after the last."""
-        known = start[None]
-        for level in reversed(self.levels):
-            finer = np.empty((len(level) + 1, *start.shape))
-            finer[::2] = known
-            np.matmul(known[: (len(level) + 1) // 2], level[::2], out=finer[1::2])
-            known = finer
-        return known
+    def means(self, start: Floats, added: Floats | None = None, depth: int = 0) -> Floats:
+        """(steps + 1, rows, size): each row of `start` before every step, and after the last.
+
+        With `added`, which is (steps, rows, size), a step is x = x G + its item.
+        """
+        if depth == len(self.levels):
+            return start[None]
+        level = self.levels[depth]
+        added_by_pairs = None if added is None else added[:-1:2] @ level[1::2] + added[1::2]
+        known = self.means(start, added_by_pairs, depth + 1)
+        finer = np.empty((len(level) + 1, *start.shape))
+        finer[::2] = known
+        np.matmul(known[: (len(level) + 1) // 2], level[::2], out=finer[1::2])
+        if added is not None:
+            finer[1::2] += added[::2]
+        return finer
 
     def carried_sums(self, start: Floats, added: Floats, depth: int = 0) -> Floats:
         """(steps + 1, rows, size): J before each step and after the last, where J = J·G + added."""
@@ -114,12 +141,17 @@ def _carried(covariance: Floats, matrices: Floats) -> Floats:
 
 
 def moments(
-    recursion: Recursion, done: Ints, *, with_variances: bool = True, of: Floats | None = None
+    recursion: Recursion,
+    done: Ints,
+    *,
+    with_variances: bool = True,
+    of: Floats | None = None,
+    restarts: Restarts | None = None,
 ) -> Moments:
     """(done, size): x and the diagonal of S after each of these sorted numbers of steps.
 
     Given a (size, sums) matrix `of`, they are (done, sums): x·a and aᵀSa for each of its columns.
-    Without variances, S stays as it is at the start.
+    Without variances, those that it returns are not to be used.
     """
 
     def means_of(means: Floats) -> Floats:
@@ -137,13 +169,22 @@ def moments(
     total = int(done.max(initial=0))
     for chunk in chunks(0, total, covariance.size):
         progress.report("Estimating", chunk.start / total)
-        tree = Tree(recursion.matrices(chunk))
+        matrices = recursion.matrices(chunk)
+        added_means = None
+        anew = restarts and restarts.within(chunk)
+        if anew:
+            matrices[anew.step] = 0
+            added_means = np.zeros((len(matrices), 1, len(mean)))
+            added_means[anew.step, 0] = anew.mean
+        tree = Tree(matrices)
         reported = slice(*np.searchsorted(done, [chunk.start, chunk.stop], side="right"))
-        means = tree.means(mean[None])[:, 0]
+        means = tree.means(mean[None], added_means)[:, 0]
         estimate[reported] = means_of(means[done[reported] - chunk.start])
         mean = means[-1]
         if with_variances:
             added = recursion.added_covariances(chunk, means)
+            if anew:
+                added[anew.step] = anew.covariance
             reported_and_last = np.append(done[reported], chunk.stop) - chunk.start
             found = tree.covariances(covariance, added, reported_and_last)
             variance[reported] = variances_of(found[:-1])

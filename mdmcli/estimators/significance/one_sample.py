@@ -26,7 +26,7 @@ from mdmcli.model.arrays import Floats, running
 
 
 class OneSample:
-    """A transition's moves from a chain's start to `end`."""
+    """One group's moves of a transition, from its chain's start to `end`."""
 
     def __init__(self, chain: Chain, transition: int, end: float) -> None:
         tally = chain.tally
@@ -34,7 +34,7 @@ class OneSample:
         self.transition = transition
         self.start = chain.start.time
         self.end = end
-        moves = chain.moves.within(0, int(tally.row_at(end)))
+        moves = chain.moves_until(chain.at(end))
         moves = moves.take(moves.transition == transition)
         risk_sets = tally.risk_of(moves)
         self.moves = moves
@@ -76,7 +76,8 @@ class OneSample:
         """O/E and its error, where a stay has the influence (its moves − O/E × its expected)/E."""
         tally = self.chain.tally
         episodes = tally.episodes
-        inside = (tally.exit > self.chain.start.row) & (tally.exit <= tally.row_at(self.end))
+        after, until = self.chain.spans(self.chain.at(self.end))
+        inside = (tally.exit > after) & (tally.exit <= until)
         moved = inside & (episodes.transition == self.transition)
         expected = float(episodes.frequency @ expected_of_stays)
         ratio = self.observed / expected

@@ -63,13 +63,13 @@ class Clock(NamedTuple):
 
 
 class Observed:
-    """One transition's moves and risk sets, from a chain's start to `end`."""
+    """One group's moves and risk sets of a transition, from its chain's start to `end`."""
 
     def __init__(self, chain: Chain, transition: int, end: float, clock: Clock) -> None:
         tally = chain.tally
         self.chain = chain
         self.transition = transition
-        moves = chain.moves.within(0, int(tally.row_at(end)))
+        moves = chain.moves_until(chain.at(end))
         self.moves = moves.take(moves.transition == transition)
         self.move_times = tally.times[self.moves.row]
         self.risk_sets = tally.risk_of(self.moves)

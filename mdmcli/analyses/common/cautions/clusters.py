@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from mdmcli.analyses.common.cautions.repeats import if_several_people
 from mdmcli.estimators.robust import Units
 from mdmcli.model.arrays import Floats
 from mdmcli.model.episodes import Episodes
@@ -14,6 +15,12 @@ _MANY_DEGREES = 29
 """From so many on, the normal law serves. They are those of 30 clusters without strata."""
 _FEW_DEGREES = 9
 """Below so many, even Student's t gives limits that are too narrow."""
+
+
+def with_robust_notes(se: Floats, episodes: Episodes, notes: Notes) -> tuple[Floats, float]:
+    """One group's robust errors, blank for too few units, and their degrees of freedom."""
+    se = if_several_people(if_replicated(se, episodes, notes), episodes, notes)
+    return se, degrees_of_freedom(episodes, notes)
 
 
 def if_replicated(se: Floats, episodes: Episodes, notes: Notes) -> Floats:

@@ -13,9 +13,11 @@ import numpy as np
 
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.risk_sets import tie_shortfall, tiedness
-from mdmcli.model.arrays import Bools, Floats, divide
+from mdmcli.model.arrays import Floats, divide
+from mdmcli.model.group_notes import GroupNotes
 from mdmcli.model.notes import Notes
 from mdmcli.model.tally import Tally
+from mdmcli.model.times import GroupTimes
 
 if TYPE_CHECKING:
     from mdmcli.estimators.incomplete.borgan_ramlau_hansen_cohort import Cohort
@@ -29,53 +31,43 @@ _FEW_MOVES = 5
 """So few second moves say nothing of how coarse the times are."""
 
 
-def hazards_are_coarse(shortfall: Floats, se: Floats) -> Bools:
-    """Marks the hazards whose `tie_shortfall` matters beside their error."""
-    return divide(shortfall, se) > _MATTERS
-
-
-def lengths_are_coarse(shortfall: Floats, hazard: Floats, count: Floats) -> Bools:
-    """The same for lengths of time. The relative error of a count of moves is 1/√count."""
-    return divide(shortfall, hazard) * np.sqrt(count) > _MATTERS
-
-
-def note_coarse_hazards(chain: Chain, end: float, se: Floats, notes: Notes) -> None:
-    """A remark, since a hazard in discrete time may be just what is wanted. `se` is
-    (transitions,).
+def note_coarse_hazards(chain: Chain, end: GroupTimes, se: Floats, notes: GroupNotes) -> None:
+    """A remark, since a hazard in discrete time may be just what is wanted. `se` is (groups,
+    transitions).
     """
     shortfall = tie_shortfall(chain, end)
-    if hazards_are_coarse(shortfall, se).any():
-        transition = int(divide(shortfall, se).argmax())
-        notes.remark(
+    bias = divide(shortfall, se)
+
+    def text(group: int) -> str:
+        transition = int(bias[group].argmax())
+        return (
             "Many moves are tied, as when times are whole years. A hazard then adds up the shares "
             "who move at each time, and is lower than that in continuous time: for "
-            f"{chain.space.label(transition)} at {end:.6g}, by about {shortfall[transition]:.2g}. "
-            "Use finer times if you have them.",
-            "tied times",
+            f"{chain.space.label(transition)} at {end.time[group]:.6g}, by about "
+            f"{shortfall[group, transition]:.2g}. Use finer times if you have them."
         )
+
+    notes.remark(notes.every, text, "tied times", where=(bias > _MATTERS).any(axis=1))
 
 
 def note_coarse_lengths(
-    chain: Chain, end: float, notes: Notes, transitions: Iterable[int] | None = None
+    chain: Chain, end: GroupTimes, notes: GroupNotes, transitions: list[int] | slice = slice(None)
 ) -> None:
     """A remark, since times rounded to the nearest unit give nearly the right lengths."""
     chain = chain.unweighted
-    row = np.array([chain.tally.row_at(min(end, chain.tally.times[-1]))])
-    moves = chain.moves
-    n_transitions = chain.space.n_transitions
-    count = moves.until(row, n_transitions)[0]
-    hazard = moves.until(row, n_transitions, moves.count / chain.tally.risk_of(moves))[0]
-    is_coarse = lengths_are_coarse(tie_shortfall(chain, end), hazard, count)
-    if transitions is not None:
-        is_coarse = is_coarse[list(transitions)]
-    if is_coarse.any():
-        notes.remark(
-            "Many moves are tied, as when times are whole years, and each stay is taken to be as "
-            "long as the file says. If the times were rounded up, lengths of time come out too "
-            "long and rates too low; if down, the reverse. Put each move in the middle of its "
-            "unit, or use finer times.",
-            "tied times",
-        )
+    moves = chain.moves_until(end)
+    count = chain.totals(moves, moves.count)
+    hazard = chain.totals(moves, moves.count / chain.tally.risk_of(moves))
+    bias = divide(tie_shortfall(chain, end), hazard) * np.sqrt(count)  # in errors of 1/√count
+    notes.remark(
+        notes.every,
+        "Many moves are tied, as when times are whole years, and each stay is taken to be as "
+        "long as the file says. If the times were rounded up, lengths of time come out too "
+        "long and rates too low; if down, the reverse. Put each move in the middle of its "
+        "unit, or use finer times.",
+        "tied times",
+        where=(bias[:, transitions] > _MATTERS).any(axis=1),
+    )
 
 
 def refuse_coarse_supremum(sample: OneSample, label: str, notes: Notes) -> bool:
@@ -94,9 +86,10 @@ def refuse_coarse_supremum(sample: OneSample, label: str, notes: Notes) -> bool:
 
 def note_coarse_point(sample: OneSample, transition: int, notes: Notes, *, survival: bool) -> None:
     """The product limit allows for ties among its own moves, but not with other causes."""
-    shortfall = tie_shortfall(sample.chain, sample.end)[transition]
+    end = sample.chain.at(sample.end)
+    shortfall = tie_shortfall(sample.chain, end)[0, transition]
     if survival:
-        shortfall -= tie_shortfall(sample.chain, sample.end, own_only=True)[transition]
+        shortfall -= tie_shortfall(sample.chain, end, own_only=True)[0, transition]
     if shortfall > _MATTERS * sample.se:
         notes.remark(
             "Many moves are tied, as when times are whole years. If the null value is meant for "

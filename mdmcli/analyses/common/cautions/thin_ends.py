@@ -9,7 +9,6 @@ from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.risk_sets import Stretch, head_count, well_observed
 from mdmcli.model.arrays import Ints
 from mdmcli.model.notes import Notes
-from mdmcli.model.times import count_before
 from mdmcli.model.words import number
 
 _FAR_BEYOND = 0.5
@@ -25,7 +24,7 @@ def trusted_stretch(chain: Chain, states: Ints, window: Window, what: str, notes
 
     if window.end is not None:
         last = window.last(chain.tally.episodes)
-        last_row = min(int(count_before(chain.tally.times[1:], last)) + 1, len(at_risk) - 1)
+        last_row = min(chain.tally.row_before(chain.at(last))[0] + 1, len(at_risk) - 1)
         if last > stretch.end > chain.start.time and at_risk[last_row] < too_few:
             notes.remark(
                 f"{what} runs to --end {number(window.end)}, but {enough} only up to "

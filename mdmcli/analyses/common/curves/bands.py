@@ -32,7 +32,7 @@ class _Family(NamedTuple):
 def band_columns(
     chain: Chain, times: Floats, columns: Columns, settings: CurveSettings, df: float, notes: Notes
 ) -> Columns:
-    """`band_lower` and `band_upper`, which are blank in the thin ends of follow-up."""
+    """One group's `band_lower` and `band_upper`, which are blank in the thin ends of follow-up."""
     lower = np.full(columns["estimate"].shape, np.nan)
     upper = lower.copy()
     for family in _families(chain, settings):
@@ -78,8 +78,7 @@ def _stretch_of(
     """None where the band would not hold."""
     episodes = chain.tally.episodes
     stretch = trusted_stretch(chain, family.states, settings.window, family.name, notes)
-    enters_late = episodes.opens & (chain.tally.entry > chain.start.row)
-    if not (enters_late & np.isin(episodes.source, family.states)).any():
+    if not (chain.enters_late & np.isin(episodes.source, family.states)).any():
         # A state that only fills from the others has no thin start to leave out.
         stretch = stretch._replace(start=chain.start.time)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,30 +10,34 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.cautions.clusters import degrees_of_freedom
+from mdmcli.analyses.common.chains import each_batch, joined
 from mdmcli.analyses.common.contrasts import COVARIANCE, DF, Contrast, Pairs, contrast_table
+from mdmcli.analyses.common.curves.charts import chart_of
 from mdmcli.analyses.common.curves.covariances import influences, shown_curves
-from mdmcli.analyses.common.curves.results import Layout, chart_of, note_method, settled
+from mdmcli.analyses.common.curves.heading import note_method, settled
 from mdmcli.analyses.common.curves.settings import (
     CurveSettings,
     event_times,
     refuse_slow_curves,
     times_to_plot,
 )
-from mdmcli.analyses.common.curves.sharing import shared_units, sharing_with_reference
-from mdmcli.analyses.common.groups import Group, Stacked, stacked
+from mdmcli.analyses.common.curves.sharing import any_shared, shared_units, sharing_with_reference
+from mdmcli.analyses.common.curves.tables import Layout
+from mdmcli.analyses.common.groups import Stacked
 from mdmcli.analyses.common.size_limits import refuse_long_table
-from mdmcli.analyses.common.window import Window, each_chain
+from mdmcli.analyses.common.window import Window
 from mdmcli.estimators.curves import covariances
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.interpolation import interpolated
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.episodes import Episodes
 from mdmcli.model.errors import DataError, UsageError
+from mdmcli.model.group_notes import GroupNotes
 from mdmcli.model.groups import Key
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.spec import Spec
-from mdmcli.model.times import count_until, distinct, just_after
+from mdmcli.model.times import GroupTimes, count_until, distinct, just_after
 
 _COUNTS = ("at_risk", "events", "censored", "n_at_risk")
 
@@ -42,10 +46,20 @@ class Compared(NamedTuple):
     """The groups that take part in a contrast."""
 
     pairs: Pairs
-    groups: dict[Key, Group]
-    chains: dict[Key, Chain]
-    sharing: set[Key]
-    """Those that have people or clusters in common with their reference."""
+    chains: list[Chain]
+    """Their batches."""
+    shares_with: dict[Key, Chain]
+    """For a group that has people or clusters in common with its reference, that one's chain.
+    If there is such a group, each is alone in its batch.
+    """
+
+    def table(self, tables: Sequence[pl.DataFrame], notes: Notes) -> Stacked:
+        """One table from that of each batch, with the degrees of freedom of the errors."""
+        dfs = (degrees_of_freedom(chain.tally.episodes, Notes()) for chain in self.chains)
+        with_df = [
+            table.with_columns(pl.lit(df, pl.Float64).alias(DF)) for table, df in zip(tables, dfs)
+        ]
+        return joined(self.chains[0].groups, with_df, notes)
 
 
 def compared_groups(
@@ -57,28 +71,35 @@ def compared_groups(
     *,
     kept: Bools | None = None,
     needs_shares: bool,
+    alone: bool,
 ) -> Compared:
     """A group that cannot start has had its warning, and takes its partners with it."""
     groups = episodes.groups
     assert groups.index is not None
+    alone = alone or any_shared(episodes)
+
+    def chains_of(some: Episodes, notes: Notes) -> list[Chain]:
+        batches = each_batch(some, window, notes, kept=kept, needs_shares=needs_shares, alone=alone)
+        return [chain for chain, _ in batches]
+
     keys = [groups.keys[place] for place in np.flatnonzero(np.bincount(groups.index)).tolist()]
     pairs = contrast.pairs(groups.columns, keys, spec, notes)
-    started = {
-        group.key: (group, chain)
-        for group, chain in each_chain(episodes, window, notes, kept, needs_shares=needs_shares)
-    }
+    chains = chains_of(episodes, notes)
+    started = {key for chain in chains for key in chain.groups.keys}
     reference = {
         key: other for key, other in pairs.reference.items() if key in started and other in started
     }
     if not reference:
         raise DataError("\n".join([*notes.reasons, "No two groups are left to compare."]))
     used = {*reference, *reference.values()}
-    return Compared(
-        pairs._replace(reference=reference),
-        groups={key: group for key, (group, _) in started.items() if key in used},
-        chains={key: chain for key, (_, chain) in started.items() if key in used},
-        sharing=sharing_with_reference(episodes, reference),
-    )
+    if used != started:
+        is_used = np.array([key in used for key in groups.keys])
+        chains = chains_of(episodes.take(is_used[groups.index]), Notes())
+    by_key = {chain.groups.keys[0]: chain for chain in chains}
+    shares_with = {
+        key: by_key[reference[key]] for key in sharing_with_reference(episodes, reference)
+    }
+    return Compared(pairs._replace(reference=reference), chains, shares_with)
 
 
 def note_sharing(episodes: Episodes, notes: Notes) -> None:
@@ -99,27 +120,32 @@ def contrasted_curves(
     """What `curves_result` gives, with each group set against its reference."""
     contrast = settings.contrast
     assert contrast is not None
-    compared = compared_groups(
-        episodes,
-        contrast,
-        spec,
-        settings.window,
-        notes,
-        kept=kept,
-        needs_shares=layout.needs_shares,
-    )
-    if compared.sharing:
+
+    def groups_for(settings: CurveSettings, notes: Notes) -> Compared:
+        return compared_groups(
+            episodes,
+            contrast,
+            spec,
+            settings.window,
+            notes,
+            kept=kept,
+            needs_shares=layout.needs_shares,
+            alone=settings.alone or layout.alone,
+        )
+
+    compared = groups_for(settings, notes)
+    if compared.shares_with:
         settings = _with_robust_errors(settings, episodes)
     note_method(episodes, settings, contrast.limits(settings.confidence.level), notes)
-    if compared.sharing:
+    if compared.shares_with:
         note_sharing(episodes, notes)
     found = _contrasts(compared, settled(settings, episodes, layout, notes), layout, notes)
 
     def chart() -> Chart:
         for_plot = replace(settings, for_plot=True)
-        silent = {key: group._replace(notes=Notes()) for key, group in compared.groups.items()}
-        drawn = _contrasts(compared._replace(groups=silent), for_plot, layout, Notes())
-        return compared.pairs.chart(chart_of(drawn, episodes, settings, layout), drawn)
+        drawn_groups = groups_for(for_plot, Notes())
+        drawn = _contrasts(drawn_groups, for_plot, layout, Notes())
+        return drawn_groups.pairs.chart(chart_of(drawn, episodes, settings, layout), drawn)
 
     return Result(found.table, contrast.title(settings.quantity.title), chart=chart)
 
@@ -135,24 +161,22 @@ def _contrasts(
     compared: Compared, settings: CurveSettings, layout: Layout, notes: Notes
 ) -> Stacked:
     pairs = compared.pairs
-    n_curves = len(shown_curves(next(iter(compared.chains.values())), layout))
-    times = _common_times(compared, settings, n_curves, notes)
-    tables = {}
-    for key, own_times in times.items():
-        chain = compared.chains[key]
-        group_notes = compared.groups[key].notes
+    n_curves = len(shown_curves(compared.chains[0], layout))
+    common = _common_times(compared, settings, n_curves, notes)
+    tables = []
+    for chain in compared.chains:
+        times = GroupTimes.end_to_end([common[key] for key in chain.groups.keys])
+        reference = compared.shares_with.get(chain.groups.keys[0])
         if settings.schedule.given is None and not settings.for_plot:
-            passes = 3 if key in compared.sharing else 1
-            refuse_slow_curves(chain, settings, own_times, passes=passes)
-        table = layout.table_of(chain, replace(settings, times=own_times), group_notes)
+            refuse_slow_curves(chain, settings, times.time, passes=1 if reference is None else 3)
+        own_notes = GroupNotes.on(chain.groups, notes)
+        table = layout.rows_of(chain, replace(settings, times=times), own_notes).whole()
         covariance = pl.Series(COVARIANCE, dtype=pl.Float64).clear(table.height)
-        if key in compared.sharing:
-            reference = compared.chains[pairs.reference[key]]
-            covariance = _covariance(chain, reference, own_times, settings, layout)
-        df = pl.repeat(degrees_of_freedom(chain.tally.episodes, Notes()), table.height, eager=True)
-        tables[key] = table.hstack([covariance, df.cast(pl.Float64).alias(DF)])
+        if reference is not None:
+            covariance = _covariance(chain, reference, times, settings, layout)
+        tables.append(table.hstack([covariance]))
     return contrast_table(
-        stacked(pairs.columns, tables, notes),
+        compared.table(tables, notes),
         pairs,
         settings.confidence.level,
         notes,
@@ -163,9 +187,9 @@ def _contrasts(
 
 
 def _covariance(
-    chain: Chain, reference: Chain, times: Floats, settings: CurveSettings, layout: Layout
+    chain: Chain, reference: Chain, times: GroupTimes, settings: CurveSettings, layout: Layout
 ) -> pl.Series:
-    def at(some: Floats) -> Floats:
+    def at(some: GroupTimes) -> Floats:
         both = (influences(one, some, settings) for one in (chain, reference))
         return covariances.paired(*both).reshape(len(some), -1)
 
@@ -178,12 +202,17 @@ def _common_times(
     compared: Compared, settings: CurveSettings, n_curves: int, notes: Notes
 ) -> Mapping[Key, Floats]:
     """Each group has the times of its pair, and a reference group those of all its pairs."""
-    chains = compared.chains
+    keys = [key for chain in compared.chains for key in chain.groups.keys]
     if settings.schedule.given is not None and not settings.for_plot:
-        return dict.fromkeys(chains, settings.schedule.given)
+        return dict.fromkeys(keys, settings.schedule.given)
     notes.fact("The times go as far as both groups are followed.")
-    events = {key: event_times(chain, settings.window) for key, chain in chains.items()}
-    last = {key: settings.window.last(chain.tally.episodes) for key, chain in chains.items()}
+    events: dict[Key, Floats] = {}
+    last: dict[Key, float] = {}
+    for chain in compared.chains:
+        events.update(
+            zip(chain.groups.keys, event_times(chain, settings.window).apart(chain.n_groups))
+        )
+        last.update(zip(chain.groups.keys, settings.window.cut(chain.tally.last_exit).tolist()))
     if settings.schedule.round is None and not settings.for_plot:
         # Each group is reported at its reference's events too, which may be far more than its own.
         counts = [
@@ -191,10 +220,10 @@ def _common_times(
             for key, other in compared.pairs.reference.items()
         ]
         refuse_long_table(len(counts), sum(counts) // len(counts), n_curves)
-    parts: dict[Key, list[Floats]] = {key: [] for key in chains}
+    parts: dict[Key, list[Floats]] = {key: [] for key in keys}
     for pair in compared.pairs.reference.items():
         horizon = min(last[key] for key in pair)
-        times = _times_of_pair(chains[pair[0]], [events[key] for key in pair], horizon, settings)
+        times = _times_of_pair(compared.chains[0], [events[key] for key in pair], horizon, settings)
         for key in pair:
             parts[key].append(times)
     return {key: np.unique(np.concatenate(own)) for key, own in parts.items()}

@@ -7,19 +7,21 @@ from itertools import accumulate, combinations
 import numpy as np
 import polars as pl
 
+from mdmcli.analyses.common.chains import each_chain
 from mdmcli.analyses.common.curves.kinds import Measure
-from mdmcli.analyses.common.curves.results import Layout
 from mdmcli.analyses.common.curves.settings import CurveSettings, reported_times
 from mdmcli.analyses.common.curves.sharing import any_shared
-from mdmcli.analyses.common.curves.tables import shown_states
+from mdmcli.analyses.common.curves.tables import Layout, shown_states
 from mdmcli.analyses.common.size_limits import refuse_large_covariance
 from mdmcli.analyses.common.tidy import blank_where_no_error
-from mdmcli.analyses.common.window import each_chain
 from mdmcli.estimators.curves import covariances, jackknife
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.episodes import Episodes
+from mdmcli.model.group_notes import GroupNotes
+from mdmcli.model.groups import ONE_GROUP
 from mdmcli.model.notes import Notes
+from mdmcli.model.times import GroupTimes
 
 
 def shown_curves(chain: Chain, layout: Layout) -> Bools:
@@ -29,9 +31,9 @@ def shown_curves(chain: Chain, layout: Layout) -> Bools:
     )
 
 
-def influences(chain: Chain, times: Floats, settings: CurveSettings) -> jackknife.Influences:
+def influences(chain: Chain, times: GroupTimes, settings: CurveSettings) -> jackknife.Influences:
     """On a group's curves of the quantity."""
-    times = np.maximum(times, chain.start.time)
+    times = chain.at(np.maximum(times.time, chain.start.time))
     if settings.constant:
         from mdmcli.estimators.curves.constant_intensities import influences_on_constant_curves
 
@@ -53,9 +55,12 @@ def covariance_of(
 ) -> Floats:
     """(rows, rows), for the table that these settings gave."""
     refuse_large_covariance(table.height)
-    started = each_chain(episodes, settings.window, Notes(), kept, needs_shares=layout.needs_shares)
+    started = each_chain(
+        episodes, settings.window, Notes(), kept=kept, needs_shares=layout.needs_shares
+    )
     chains = [chain for _, chain in started]
-    times = [reported_times(chain, settings, Notes()).within for chain in chains]
+    unheard = GroupNotes.on(ONE_GROUP, Notes())
+    times = [reported_times(chain, settings, unheard).within for chain in chains]
     shown = [np.tile(shown_curves(chain, layout), len(own)) for chain, own in zip(chains, times)]
     ends = [0, *accumulate(int(rows.sum()) for rows in shown)]
     covariance = np.zeros((table.height, table.height))
@@ -84,7 +89,7 @@ def covariance_of(
     return blank_where_no_error(covariance, table)
 
 
-def _from_model(chain: Chain, times: Floats, settings: CurveSettings) -> Floats:
+def _from_model(chain: Chain, times: GroupTimes, settings: CurveSettings) -> Floats:
     if settings.quantity.measure is Measure.HAZARD:
         return covariances.of_hazards(chain, times, settings.variance)
     return covariances.of_states(chain, times, settings.variance, time_in_state=settings.of_times)

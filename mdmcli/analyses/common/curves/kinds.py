@@ -10,7 +10,7 @@ from mdmcli.estimators.curves.aalen_johansen import state_probabilities, time_in
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.nelson_aalen import cumulative_hazards
 from mdmcli.estimators.estimates import Estimates
-from mdmcli.model.arrays import Floats
+from mdmcli.model.times import GroupTimes
 
 
 class Measure(Enum):
@@ -29,8 +29,8 @@ class Measure(Enum):
 class Curve(NamedTuple):
     """One kind of curve over time."""
 
-    estimator: Callable[[Chain, Floats, str | None], Estimates]
-    """From one group's chain, the times and the name of the variance."""
+    estimator: Callable[[Chain, GroupTimes, str | None], Estimates]
+    """It takes a chain, the times and the name of the variance."""
     measure: Measure
     title: str
     """The heading of the result."""

@@ -2,39 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
 
 import polars as pl
 
-from mdmcli.analyses.common.groups import need_a_group, stacked
-from mdmcli.analyses.common.tidy import TimeRows
+from mdmcli.analyses.common.curves.tables import TimeRows
+from mdmcli.analyses.common.groups import need_a_group
 from mdmcli.model.cores import one_ahead
-from mdmcli.model.groups import Key
 from mdmcli.model.notes import Notes
 from mdmcli.model.result import Chart, LongResult, Result
 
 _MOST_PARTS = 20
-"""Of one group. Each part looks through all its stays, so their number must not grow with those."""
+"""Of one batch. Each part looks through all its stays, so their number must not grow with those."""
 _FEWEST_TIMES = 20_000
 """In a part."""
 
 
 def long_result(
-    by: tuple[str, ...],
-    rows: Mapping[Key, TimeRows],
-    title: str,
-    chart: Callable[[], Chart],
-    notes: Notes,
+    rows: Sequence[TimeRows], title: str, chart: Callable[[], Chart], notes: Notes
 ) -> LongResult:
-    """From the rows of each group."""
+    """From the rows of each batch."""
 
     def parts() -> Iterator[pl.DataFrame]:
-        for key, own in rows.items():
+        for own in rows:
             size = max(len(own.times) // _MOST_PARTS + 1, _FEWEST_TIMES)
             for first in range(0, len(own.times), size):
-                yield stacked(by, {key: own.part(slice(first, first + size))}, Notes()).table
+                yield own.part(slice(first, first + size))
 
     need_a_group(rows, notes)
-    key = next(iter(rows))
-    at_first_time = stacked(by, {key: rows[key].part(slice(0, 1))}, notes).table
+    at_first_time = rows[0].part(slice(0, 1))
     return LongResult.of(Result(at_first_time, title, chart=chart), lambda: one_ahead(parts()))

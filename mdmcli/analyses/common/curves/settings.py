@@ -1,4 +1,4 @@
-"""What is asked of a curve, and the times at which one group's curve is then reported."""
+"""What is asked of a curve, and the times at which each group's curve is then reported."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from mdmcli.analyses.common.curves.kinds import Curve, Measure
 from mdmcli.analyses.common.schedule import (
     MOST_PLOTTED,
     Schedule,
-    outside_of,
+    outside_in_groups,
     plotted_times,
     refuse_many_times,
 )
@@ -23,8 +23,8 @@ from mdmcli.analyses.common.window import Window
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.choices import forbid
-from mdmcli.model.notes import Notes
-from mdmcli.model.times import distinct
+from mdmcli.model.group_notes import GroupNotes
+from mdmcli.model.times import GroupTimes, distinct, just_after
 
 if TYPE_CHECKING:
     from mdmcli.analyses.common.contrasts import Contrast
@@ -53,8 +53,8 @@ class CurveSettings:
     contrast: Contrast | None = None
     covariance: bool = False
     variance_is_given: bool = False
-    times: Floats | None = None
-    """For one group of a contrast, those that it has in common with others."""
+    times: GroupTimes | None = None
+    """For one batch of a contrast, those that each group has in common with others."""
 
     @property
     def of_probabilities(self) -> bool:
@@ -70,6 +70,11 @@ class CurveSettings:
     def is_step_function(self) -> bool:
         """Whether the curves stand still between events."""
         return not (self.of_times or self.constant)
+
+    @property
+    def alone(self) -> bool:
+        """Whether something is asked for that takes one group at a time."""
+        return self.variance == "robust" or self.band or self.constant or self.for_plot
 
 
 def asked_contrast(
@@ -94,46 +99,53 @@ def asked_contrast(
 
 
 class Reported(NamedTuple):
-    """The times of one group's rows."""
+    """The times of the rows of a chain's groups."""
 
-    times: Floats
-    within: Floats
+    times: GroupTimes
+    within: GroupTimes
     """The same, but moved into the span that has estimates. Estimators are given these."""
     outside: Bools
     """Which had to be moved, and are to be blank."""
 
+    @property
+    def has_estimates(self) -> Bools:
+        """(groups,): those with a time that is not blank."""
+        return self.times.any(~self.outside)
 
-def reported_times(chain: Chain, settings: CurveSettings, notes: Notes) -> Reported:
+
+def reported_times(chain: Chain, settings: CurveSettings, notes: GroupNotes) -> Reported:
     """With a warning for those that have no estimate."""
+    window = settings.window
     if settings.times is not None:
         times = settings.times
     elif settings.for_plot:
-        last = settings.window.last(chain.tally.episodes)
-        times = times_to_plot(chain, event_times(chain, settings.window), last, settings)
+        last = window.last(chain.tally.episodes)
+        times = chain.at(times_to_plot(chain, event_times(chain, window).time, last, settings))
     else:
         times = _table_times(chain, settings)
     if settings.quantity.measure is not Measure.HAZARD:
-        refuse_many_states(chain, times[-1], time_in_state=settings.of_times)
-    reach = settings.window.reach(chain, times)
-    outside = outside_of(times, chain.start.time, reach.time, reach.reason, notes)
-    return Reported(times, np.clip(times, chain.start.time, reach.time), outside)
+        refuse_many_states(chain, times, time_in_state=settings.of_times)
+    start, reach = chain.start.time, window.reach(chain, times)
+    outside = outside_in_groups(times, start, reach, window.name_of, notes)
+    within = GroupTimes(times.group, np.clip(times.time, start, reach[times.group]))
+    return Reported(times, within, outside)
 
 
-def event_times(chain: Chain, window: Window) -> Floats:
+def event_times(chain: Chain, window: Window) -> GroupTimes:
     """Those of removed transitions too, since the crude curve beside a partial one steps there."""
-    whole = chain if chain.kept.all() else Chain(chain.tally, chain.start)
-    return whole.event_times(window.end)
+    return chain.whole.event_times(window.end)
 
 
-def _table_times(chain: Chain, settings: CurveSettings) -> Floats:
+def _table_times(chain: Chain, settings: CurveSettings) -> GroupTimes:
     window = settings.window
-    last = window.last(chain.tally.episodes)
-    times = settings.schedule.times(lambda: event_times(chain, window), last)
+    last = window.cut(chain.tally.last_exit)
+    times = settings.schedule.of_groups(lambda: event_times(chain, window), last)
     if settings.schedule.given is not None:
         return times
     if settings.of_times and window.end is not None:
-        times = distinct(np.append(times, window.end))
-    refuse_slow_curves(chain, settings, times)
+        times = GroupTimes(times.group, window.cut(times.time))
+        times = times.followed_by(chain.at(window.end)[just_after(times.last.time) < window.end])
+    refuse_slow_curves(chain, settings, times.time)
     return times
 
 

@@ -1,94 +1,167 @@
-"""One group's table of curves: a row for each time and state, or each time and transition."""
+"""Tables of curves: a row for each group, each time, and each state or transition."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 
-from mdmcli.analyses.common.cautions.clusters import degrees_of_freedom, if_replicated
+from mdmcli.analyses.common.cautions.clusters import (
+    with_robust_notes,
+)
 from mdmcli.analyses.common.cautions.coarse_times import note_coarse_hazards, note_coarse_lengths
-from mdmcli.analyses.common.cautions.repeats import if_several_people
 from mdmcli.analyses.common.cautions.risk_sets import note_no_events, note_thin_spots
+from mdmcli.analyses.common.chains import each_batch, joined
 from mdmcli.analyses.common.curves.settings import CurveSettings, Reported, reported_times
-from mdmcli.analyses.common.tidy import Columns, ColumnsAt, TimeRows, blanked, only, ready_made
+from mdmcli.analyses.common.groups import Stacked, group_rows
+from mdmcli.analyses.common.tidy import Columns, ColumnsAt, blanked, only, ready_made
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.interpolation import interpolated
 from mdmcli.estimators.estimates import Estimates
-from mdmcli.model.arrays import Bools, Floats
+from mdmcli.model.arrays import Bools
+from mdmcli.model.episodes import Episodes
+from mdmcli.model.group_notes import GroupNotes
+from mdmcli.model.groups import Groups
 from mdmcli.model.notes import Notes
 from mdmcli.model.space import StateSpace
+from mdmcli.model.tally import Spans
+from mdmcli.model.times import GroupTimes
 
 
-def transition_rows(chain: Chain, settings: CurveSettings, notes: Notes) -> TimeRows:
+class TimeRows(NamedTuple):
+    """A tidy table by group and time that is yet to be made: as a whole, or a part at a time."""
+
+    groups: Groups
+    times: GroupTimes
+    what: Mapping[str, Sequence[Any]]
+    columns_at: ColumnsAt
+
+    def part(self, part: slice) -> pl.DataFrame:
+        """The rows of some of the times."""
+        times = self.times[part]
+        when = {"time": times.time}
+        return group_rows(self.groups, times.group, when, self.what, self.columns_at(part))
+
+    def whole(self) -> pl.DataFrame:
+        """All the rows."""
+        return self.part(slice(None))
+
+
+class Layout(NamedTuple):
+    """What a result has a curve for."""
+
+    rows_of: Callable[[Chain, CurveSettings, GroupNotes], TimeRows]
+    columns: tuple[str, ...]
+    """Those that name a curve."""
+    needs_shares: bool
+    """Whether the curves depend on the states in which people start."""
+    alone: bool = False
+    """Whether `rows_of` takes one group at a time, whatever the settings."""
+
+    def n_curves(self, space: StateSpace) -> int:
+        """How many an estimator gives."""
+        if self.is_by_state:
+            return len(space.outcomes)
+        return space.counts.members.shape[1] if self.needs_shares else space.n_transitions
+
+    @property
+    def is_by_state(self) -> bool:
+        """Else the curves are of transitions; or of repeats, if they need the shares."""
+        return self.columns == ("state",)
+
+
+def batches_of(
+    episodes: Episodes, settings: CurveSettings, layout: Layout, notes: Notes, kept: Bools | None
+) -> Iterator[tuple[Chain, GroupNotes]]:
+    """The groups come side by side, unless these curves need them one at a time."""
+    alone = settings.alone or layout.alone
+    return each_batch(
+        episodes, settings.window, notes, kept=kept, needs_shares=layout.needs_shares, alone=alone
+    )
+
+
+def curves_table(
+    episodes: Episodes, settings: CurveSettings, layout: Layout, notes: Notes, kept: Bools | None
+) -> Stacked:
+    """The rows of all groups."""
+    batches = batches_of(episodes, settings, layout, notes, kept)
+    tables = [layout.rows_of(chain, settings, own).whole() for chain, own in batches]
+    return joined(episodes.groups, tables, notes)
+
+
+def transition_rows(chain: Chain, settings: CurveSettings, notes: GroupNotes) -> TimeRows:
     """A curve for each transition, such as its cumulative hazard."""
     space = chain.space
     reported = reported_times(chain, settings, notes)
-    last = reported.within[-1]
-    curves = estimated(chain, reported.within, settings, notes)
-    df = degrees_of_freedom(chain.tally.episodes, notes)
+    is_last = reported.within.is_last
+    last = reported.within[is_last]
+    curves, df = estimated(chain, reported.within, settings, notes)
 
     def with_limits(part: slice) -> Columns:
         return settings.confidence.columns(curves.estimate[part], curves.se[part], df=df)
 
-    note_coarse_hazards(chain, last, curves.se[-1], notes)
+    note_coarse_hazards(chain, last, curves.se[is_last], notes)
     columns_at = _with_band(chain, reported.within, with_limits, settings, df, notes)
-
-    ever_at_risk = chain.tally.at_risk[:, chain.start.row + 1 :].sum(axis=1)[space.sources] > 0
-    if not ever_at_risk.all():
-        unused = ", ".join(dict.fromkeys(space.names(space.sources[~ever_at_risk])))
-        notes.remark(
-            f"Nobody is ever at risk in {unused}. The hazards from there are shown as 0, but the "
-            "data say nothing about them.",
-            "unused states",
-        )
-    never_seen = np.flatnonzero((curves.estimate[-1] == 0) & ever_at_risk).tolist()
-    if not reported.outside.all():
-        note_no_events([space.label(transition) for transition in never_seen], last, notes)
+    is_used = _ever_at_risk(chain)
+    _note_unused_states(space, is_used, notes)
+    never_seen = (curves.estimate[is_last] == 0) & is_used[:, space.sources]
+    labels = [space.label(transition) for transition in range(space.n_transitions)]
+    note_no_events(never_seen & reported.has_estimates[:, None], labels, last, notes)
+    spans = chain.spans(reported.within)
 
     def values_at(part: slice) -> Columns:
-        times = reported.times[part]
-        moves = _moves_between(chain, reported, part)
-        counts = {"at_risk": chain.tally.at_risk_at(times)[:, space.sources], "events": moves}
-        values = blanked(columns_at(part), reported.outside[part]) | counts
-        return values | only(unweighted_at_risk(chain, times), space.sources)
+        numbers = numbers_by_transition(chain, reported.times[part], spans.take(part))
+        return blanked(columns_at(part), reported.outside[part]) | numbers
 
-    return TimeRows(reported.times, space.pairs(), values_at)
+    return TimeRows(chain.groups, reported.times, space.pairs(), values_at)
 
 
-def state_rows(chain: Chain, settings: CurveSettings, notes: Notes) -> TimeRows:
+def state_rows(chain: Chain, settings: CurveSettings, notes: GroupNotes) -> TimeRows:
     """A curve for each state, such as its probability."""
     reported = reported_times(chain, settings, notes)
-    note_thin_spots(chain, reported.within[-1], notes)
-    curves = estimated(chain, reported.within, settings, notes)
-    columns = state_columns(chain, reported.within, curves, settings, notes)
+    note_thin_spots(chain, reported.within.last, notes)
+    curves, df = estimated(chain, reported.within, settings, notes)
+    columns = state_columns(chain, reported.within, curves, df, settings, notes)
     return laid_out_by_state(chain, reported, columns, settings, notes)
 
 
-def estimated(chain: Chain, times: Floats, settings: CurveSettings, notes: Notes) -> Estimates:
-    """Calls the estimator of the kind of curve."""
+BY_STATE = Layout(state_rows, ("state",), needs_shares=True)
+BY_TRANSITION = Layout(transition_rows, ("from", "to"), needs_shares=False)
+
+
+def estimated(
+    chain: Chain, times: GroupTimes, settings: CurveSettings, notes: GroupNotes
+) -> tuple[Estimates, float]:
+    """What the estimator of the kind of curve gives, and the degrees of freedom of its errors."""
     estimator = partial(settings.quantity.estimator, chain)
-    if settings.for_plot and settings.variance == "robust" and settings.is_step_function:
+    if settings.variance != "robust":
+        return estimator(times, settings.variance), np.inf
+    if settings.for_plot and settings.is_step_function:
         se = interpolated(lambda some: estimator(some, "robust").se, [chain], times)
         curves = Estimates(estimator(times, None).estimate, se)
     else:
-        curves = estimator(times, settings.variance)
-    se = if_replicated(curves.se, chain.tally.episodes, notes)
-    if settings.variance == "robust":
-        se = if_several_people(se, chain.tally.episodes, notes)
-    return Estimates(curves.estimate, se)
+        curves = estimator(times, "robust")
+    se, df = with_robust_notes(curves.se, chain.tally.episodes, notes.only)
+    return Estimates(curves.estimate, se), df
 
 
 def state_columns(
-    chain: Chain, times: Floats, curves: Estimates, settings: CurveSettings, notes: Notes
+    chain: Chain,
+    times: GroupTimes,
+    curves: Estimates,
+    df: float,
+    settings: CurveSettings,
+    notes: GroupNotes,
 ) -> ColumnsAt:
     """The estimates with their limits, and their band if one is asked for."""
-    df = degrees_of_freedom(chain.tally.episodes, notes)
 
     def with_limits(part: slice) -> Columns:
         most = np.array(settings.confidence.most)
         if settings.of_times:
-            most = (times[part] - chain.start.time)[:, None]
+            most = (times.time[part] - chain.start.time)[:, None]
         estimate = np.minimum(curves.estimate[part], most)
         return settings.confidence.columns(estimate, curves.se[part], most=most, df=df)
 
@@ -97,18 +170,18 @@ def state_columns(
 
 def _with_band(
     chain: Chain,
-    times: Floats,
+    times: GroupTimes,
     columns_at: ColumnsAt,
     settings: CurveSettings,
     df: float,
-    notes: Notes,
+    notes: GroupNotes,
 ) -> ColumnsAt:
     if not settings.band:
         return columns_at
     from mdmcli.analyses.common.curves.bands import band_columns
 
     columns = columns_at(slice(None))
-    return ready_made(columns | band_columns(chain, times, columns, settings, df, notes))
+    return ready_made(columns | band_columns(chain, times.time, columns, settings, df, notes.only))
 
 
 def laid_out_by_state(
@@ -116,33 +189,35 @@ def laid_out_by_state(
     reported: Reported,
     columns_at: ColumnsAt,
     settings: CurveSettings,
-    notes: Notes,
+    notes: GroupNotes,
     *,
     beside: Columns | None = None,
 ) -> TimeRows:
     """The columns, then for probabilities the numbers of people, then any columns `beside` them."""
-    last = reported.within[-1]
+    last = reported.within.last
     shown = shown_states(chain)
     if not settings.is_step_function:
         note_coarse_lengths(chain, last, notes)
-    if settings.of_probabilities and not reported.outside.all():
-        still_zero = np.flatnonzero(_never_entered(chain, last))
-        note_no_events(chain.space.names(still_zero), last, notes)
+    if settings.of_probabilities:
+        still_zero = _never_entered(chain, last) & reported.has_estimates[:, None]
+        note_no_events(still_zero, chain.space.states, last, notes)
+    spans = chain.spans(reported.within)
 
     def values_at(part: slice) -> Columns:
         outside = reported.outside[part]
         values = blanked(columns_at(part), outside)
         if settings.of_probabilities:
-            values |= _numbers_of_people(chain, reported, part)
+            values |= _numbers_by_state(chain, reported.times[part], spans.take(part))
         values |= blanked(ready_made(beside or {})(part), outside)
         if settings.of_probabilities:
             values |= unweighted_at_risk(chain, reported.times[part])
         return values if shown.all() else only(values, shown)
 
-    return TimeRows(reported.times, {"state": chain.space.outcome_names(shown)}, values_at)
+    states = {"state": chain.space.outcome_names(shown)}
+    return TimeRows(chain.groups, reported.times, states, values_at)
 
 
-def unweighted_at_risk(chain: Chain, times: Floats) -> Columns:
+def unweighted_at_risk(chain: Chain, times: GroupTimes) -> Columns:
     """For a survey, (times, outcomes): `n_at_risk`, which tells how many an estimate rests on."""
     if not chain.tally.episodes.is_sampled:
         return {}
@@ -157,42 +232,51 @@ def shown_states(chain: Chain) -> Bools:
     return ~space.outcomes_within(removed)
 
 
-def _never_entered(chain: Chain, time: float) -> Bools:
-    """The empty states to which a kept transition leads, but no move has by this time."""
+def _never_entered(chain: Chain, last: GroupTimes) -> Bools:
+    """(groups, states): the empty ones that a kept transition leads to, but no move so far."""
     space = chain.space
-    moves = chain.moves.within(0, int(chain.tally.row_at(time)))
-    seen = np.bincount(moves.transition, minlength=space.n_transitions) > 0
-    return space.entered_by(chain.kept) & ~space.entered_by(seen) & (chain.start.shares == 0)
+    leads_to = space.targets[:, None] == np.arange(space.n_states)  # (transitions, states)
+    is_entered = chain.moves_in(chain.spans(last)) @ leads_to > 0
+    return space.entered_by(chain.kept) & ~is_entered & (chain.start.shares == 0)
 
 
-def _row_before(chain: Chain, reported: Reported, part: slice) -> int:
-    """The row of the tally after which the counts of these times start."""
-    return int(chain.rows_at(reported.within[part.start - 1])) if part.start else chain.start.row
+def _ever_at_risk(chain: Chain) -> Bools:
+    """(groups, states): those in which someone stays after the start."""
+    tally, groups = chain.tally, chain.groups
+    counts = tally.exit > groups.of_rows(chain.start.row)
+    return groups.take(counts).crossed(tally.episodes.source[counts], chain.space.n_states) > 0
 
 
-def _moves_between(chain: Chain, reported: Reported, part: slice) -> Floats:
-    """(times, transitions): those since the previous time."""
-    rows = chain.rows_at(reported.within[part])
-    moves = chain.moves.within(_row_before(chain, reported, part), int(rows[-1]))
-    return moves.between(rows, chain.space.n_transitions)
+def _note_unused_states(space: StateSpace, is_used: Bools, notes: GroupNotes) -> None:
+    is_unused = space.transient & ~is_used
+
+    def text(group: int) -> str:
+        return (
+            f"Nobody is ever at risk in {', '.join(space.names(is_unused[group]))}. The hazards "
+            "from there are shown as 0, but the data say nothing about them."
+        )
+
+    notes.remark(notes.every, text, "unused states", where=is_unused.any(axis=1))
 
 
-def events_by_outcome(space: StateSpace, moves: Floats) -> Floats:
-    """(times, outcomes) from (times, transitions): the exits from an outcome that can be left, and
-    the entries into any other.
-    """
+def numbers_by_transition(chain: Chain, times: GroupTimes, spans: Spans) -> Columns:
+    """(times, transitions): those at risk at each time, and the moves in its span."""
+    sources = chain.space.sources
+    numbers = {
+        "at_risk": chain.tally.at_risk_at(times)[:, sources],
+        "events": chain.moves_in(spans),
+    }
+    return numbers | only(unweighted_at_risk(chain, times), sources)
+
+
+def _numbers_by_state(chain: Chain, times: GroupTimes, spans: Spans) -> Columns:
+    """The events are the exits from an outcome that can be left, and the entries into any other."""
+    space = chain.space
     change = space.members[space.targets] - space.members[space.sources]
     final = space.outcomes_within(~space.transient)
     is_event = np.where(final, change > 0, change < 0)  # (transitions, outcomes)
-    return moves @ is_event.astype(float)
-
-
-def _numbers_of_people(chain: Chain, reported: Reported, part: slice) -> Columns:
-    space = chain.space
-    rows = chain.rows_at(reported.within[part])
-    censored = chain.tally.censored_between(_row_before(chain, reported, part), rows)
     return {
-        "at_risk": space.by_outcome(chain.tally.at_risk_at(reported.times[part])),
-        "events": events_by_outcome(space, _moves_between(chain, reported, part)),
-        "censored": space.by_outcome(censored),
+        "at_risk": space.by_outcome(chain.tally.at_risk_at(times)),
+        "events": chain.moves_in(spans) @ is_event.astype(float),
+        "censored": space.by_outcome(chain.tally.censored_in(spans)),
     }

@@ -1,0 +1,149 @@
+"""The driver of every analysis that starts from the risk sets of each group.
+
+It hands out the groups in batches. Each batch is a `Chain`, with the `GroupNotes` of its groups.
+A method that cannot take groups side by side, such as a robust variance, asks for them `alone`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from mdmcli.analyses.common.cautions.risk_sets import note_few_starters
+from mdmcli.analyses.common.groups import Group, Stacked, need_a_group
+from mdmcli.analyses.common.size_limits import refuse_many_groups
+from mdmcli.analyses.common.window import Window
+from mdmcli.estimators.curves.chain import Chain, Start
+from mdmcli.model import progress
+from mdmcli.model.arrays import Bools, Ints
+from mdmcli.model.episodes import Episodes
+from mdmcli.model.group_notes import GroupNotes
+from mdmcli.model.groups import Groups, inner_name
+from mdmcli.model.notes import Notes
+from mdmcli.model.tally import Tally
+from mdmcli.model.times import just_before
+from mdmcli.model.words import counted, number, quoted
+
+_BATCH_CELLS = 1 << 17
+"""Stays × states. A batch of this size stays in the cache, and its calls cost next to nothing."""
+
+
+def each_batch(
+    episodes: Episodes,
+    window: Window,
+    notes: Notes,
+    *,
+    kept: Bools | None = None,
+    needs_shares: bool = True,
+    alone: bool = False,
+) -> Iterator[tuple[Chain, GroupNotes]]:
+    """The groups in their order. One that cannot start is left out, with a warning.
+
+    With `kept`, only those transitions act. Hazards and rates do not depend on the starting shares,
+    and say so by `needs_shares=False`.
+    """
+    refuse_many_groups(episodes.groups)
+    for batch in episodes.batches(1 if alone else _BATCH_CELLS // episodes.space.n_states):
+        progress.report(f"Estimating {batch.groups.label(batch.groups.keys[0])}")
+        chain = _chain_of(batch, window, notes, kept, needs_shares=needs_shares)
+        if chain is not None:
+            yield chain, GroupNotes.on(chain.groups, notes)
+
+
+def each_chain(
+    episodes: Episodes,
+    window: Window,
+    notes: Notes,
+    *,
+    kept: Bools | None = None,
+    needs_shares: bool,
+) -> Iterator[tuple[Group, Chain]]:
+    """Each group comes alone, for an analysis that only ever takes one."""
+    batches = each_batch(episodes, window, notes, kept=kept, needs_shares=needs_shares, alone=True)
+    for chain, own in batches:
+        yield Group(own.columns, own.keys[0], own.only), chain
+
+
+def table_by_batch(
+    episodes: Episodes,
+    window: Window,
+    notes: Notes,
+    table_of: Callable[[Chain, GroupNotes], pl.DataFrame],
+    *,
+    kept: Bools | None = None,
+    needs_shares: bool = True,
+    alone: bool = False,
+) -> Stacked:
+    """One table from those of `each_batch`, which have the group columns: see `group_rows`."""
+    batches = each_batch(episodes, window, notes, kept=kept, needs_shares=needs_shares, alone=alone)
+    return joined(episodes.groups, [table_of(*batch) for batch in batches], notes)
+
+
+def joined(groups: Groups, tables: Sequence[pl.DataFrame], notes: Notes) -> Stacked:
+    """One table from those of the batches."""
+    need_a_group(tables, notes)
+    return Stacked(
+        pl.concat(tables, how="vertical_relaxed"), tuple(map(inner_name, groups.columns))
+    )
+
+
+def _chain_of(
+    episodes: Episodes, window: Window, notes: Notes, kept: Bools | None, *, needs_shares: bool
+) -> Chain | None:
+    groups = episodes.groups
+    time = window.first(episodes)
+    state = window.known_state(episodes.space)
+    from_starters = state is None and needs_shares
+    present = _starters(episodes, window)
+    can_start = groups.sums(present) > 0
+    if not (from_starters or window.landmark or can_start.all()):
+        can_start |= time < episodes.times[groups.extremes(np.maximum, episodes.exit)]
+    _warn_of_nobody(episodes, window, ~can_start, GroupNotes.on(groups, notes))
+    if not can_start.any():
+        return None
+    if window.landmark or not can_start.all():
+        stays = episodes.of_people(present) if window.landmark else groups.of_rows(can_start)
+        episodes, present = episodes.take(stays), present[stays]
+        episodes = replace(episodes, groups=episodes.groups.only(np.flatnonzero(can_start)))
+    if window.landmark and not groups.columns:
+        notes.fact(f"The landmark keeps {counted(episodes.people, *episodes.noun)}.")
+
+    tally = Tally(episodes, episodes.groups)
+    tick = window.first_tick(episodes)
+    if state is not None:
+        return Chain(tally, Start.in_state(tally, time, tick, state), kept)
+    if from_starters:
+        ticks, end = _starting_ticks(episodes, window), window.cut(tally.last_exit)
+        note_few_starters(episodes, present, ticks, end, GroupNotes.on(episodes.groups, notes))
+    return Chain(tally, Start.as_observed(tally, time, tick, present), kept)
+
+
+def _starting_ticks(episodes: Episodes, window: Window) -> Ints:
+    """(groups,): without `--start`, a group with nobody at the origin starts from its first."""
+    if window.start is None:
+        return episodes.groups.extremes(np.minimum, episodes.entry)
+    return np.full(len(episodes.groups.keys), window.first_tick(episodes))
+
+
+def _starters(episodes: Episodes, window: Window) -> Bools:
+    """Marks the stays that are under way at the start."""
+    present = episodes.present(episodes.groups.of_rows(_starting_ticks(episodes, window)))
+    present &= window.first(episodes) >= just_before(episodes.origin)
+    return present & (episodes.source == window.state) if window.landmark else present
+
+
+def _warn_of_nobody(episodes: Episodes, window: Window, groups: Bools, notes: GroupNotes) -> None:
+    state = window.known_state(episodes.space)
+    where = "under observation"
+    if window.landmark and state is not None:
+        where = f"in {quoted(episodes.space.states[state])}"
+    remedy = "Choose another --start" + (", or give --from-state." if state is None else ".")
+    notes.warn(
+        np.flatnonzero(groups),
+        f"Nobody is {where} just after {number(window.first(episodes))}, so there is no estimate. "
+        f"{remedy}",
+        "empty-group",
+    )
