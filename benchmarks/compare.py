@@ -211,8 +211,8 @@ def main(words: list[str], against: str) -> int:
             else:
                 cells += ["" if result.finished else "did not finish", "", ""]
             print(f"| {' | '.join(cells)} |", flush=True)
-    verdict = "The answers agree." if agreed else "THE ANSWERS DIFFER."
-    print("", *remarks, *too_slow, verdict, sep="\n")
+    test = "The answers agree." if agreed else "THE ANSWERS DIFFER."
+    print("", *remarks, *too_slow, test, sep="\n")
     return not agreed or bool(too_slow)
 
 

@@ -24,8 +24,8 @@ from benchmarks.scenarios import (
     spec_of,
     truth,
 )
-from mdmcli.model import notes
 from mdmcli.model.arrays import Bools, Floats
+from mdmcli.model.messages import notes
 
 SIZE = 500
 Score = Callable[[mdmcli.Result], Floats]

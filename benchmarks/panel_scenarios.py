@@ -24,7 +24,7 @@ def time_to_come(law: Law, start: float, end: float) -> Floats:
     """(states,): for someone in the first state at the start."""
     states = states_of(law)
 
-    def slopes(time: float, values: Floats) -> Floats:
+    def gradient(time: float, values: Floats) -> Floats:
         change = np.zeros(len(states))
         for (source, target), (level, slope) in law.items():
             flow = values[states.index(source)] * level * np.exp(slope * time)
@@ -32,7 +32,7 @@ def time_to_come(law: Law, start: float, end: float) -> Floats:
         return np.append(change, values[: len(states)])
 
     first = np.eye(2 * len(states))[0]
-    return solve_ivp(slopes, (start, end), first, rtol=1e-10, atol=1e-12).y[len(states) :, -1]
+    return solve_ivp(gradient, (start, end), first, rtol=1e-10, atol=1e-12).y[len(states) :, -1]
 
 
 def trials(make: Callable[[int], pl.DataFrame], samples: int, seed: int) -> pl.DataFrame:

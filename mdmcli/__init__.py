@@ -37,18 +37,18 @@ if TYPE_CHECKING:  # for editors and mypy, which cannot follow `__getattr__`
     from mdmcli.analyses.regress import regress as regress
     from mdmcli.analyses.simulate import simulate as simulate
     from mdmcli.analyses.test import test as test
-    from mdmcli.model.errors import DataError as DataError
-    from mdmcli.model.errors import MdmError as MdmError
-    from mdmcli.model.errors import UsageError as UsageError
+    from mdmcli.model.messages.errors import DataError as DataError
+    from mdmcli.model.messages.errors import MdmError as MdmError
+    from mdmcli.model.messages.errors import UsageError as UsageError
     from mdmcli.model.result import Result as Result
     from mdmcli.outputs.plots.figure import figure as figure
     from mdmcli.outputs.plots.figure import plot as plot
 else:
     _FUNCTIONS = [name.replace("-", "_") for name in COMMANDS]
     _HOMES = {name: f"mdmcli.analyses.{name}" for name in _FUNCTIONS} | {
-        "DataError": "mdmcli.model.errors",
-        "MdmError": "mdmcli.model.errors",
-        "UsageError": "mdmcli.model.errors",
+        "DataError": "mdmcli.model.messages.errors",
+        "MdmError": "mdmcli.model.messages.errors",
+        "UsageError": "mdmcli.model.messages.errors",
         "Result": "mdmcli.model.result",
         "figure": "mdmcli.outputs.plots.figure",
         "plot": "mdmcli.outputs.plots.figure",

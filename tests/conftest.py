@@ -60,7 +60,7 @@ def small_batches(monkeypatch):
 @pytest.fixture
 def small_slices(monkeypatch):
     """CSV and JSON are written 4 rows at a time."""
-    monkeypatch.setattr("mdmcli.outputs.full_precision.SLICE_ROWS", 4)
+    monkeypatch.setattr("mdmcli.outputs.writers.full_precision.SLICE_ROWS", 4)
 
 
 @pytest.fixture

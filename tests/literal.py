@@ -163,11 +163,11 @@ def influences(stays, units, estimator):
             changed.append(stay._replace(weight=weight))
         return estimator(changed)
 
-    slopes = []
+    gradient = []
     for unit in sorted(set(units.values())):
         rise = with_weight_times(unit, 1 + step) - with_weight_times(unit, 1 - step)
-        slopes.append(rise / (2 * step))
-    return np.array(slopes)
+        gradient.append(rise / (2 * step))
+    return np.array(gradient)
 
 
 def nudged(stays, units, estimator):

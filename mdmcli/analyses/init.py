@@ -12,19 +12,19 @@ import polars as pl
 
 from mdmcli.analyses.check.successions import of_visits
 from mdmcli.analyses.check.summaries import of_counts, of_episodes
-from mdmcli.analyses.common.files import Files, as_names
-from mdmcli.analyses.common.shared_options import Common, DataFile
+from mdmcli.analyses.common.options.shared import Common, DataFile
+from mdmcli.analyses.common.reading.files import Files, as_names
 from mdmcli.inputs.drafting.draft import Draft, Setting, comment, open_questions, spec_lines
+from mdmcli.inputs.drafting.inspection import MOST_ROWS, Inspection, inspect
 from mdmcli.inputs.drafting.shapes import draft_of
-from mdmcli.inputs.drafting.survey import MOST_ROWS, Survey, survey_of
 from mdmcli.inputs.drafting.tables import options_without_spec
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.shaping.where import parse_where
 from mdmcli.inputs.spec.unsettled import FILL_IN
-from mdmcli.model.command import command
-from mdmcli.model.errors import MdmError
-from mdmcli.model.notes import Notes
-from mdmcli.model.words import counted
+from mdmcli.model.calls.command import command
+from mdmcli.model.messages.errors import MdmError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted
 
 _READING_OPTIONS = ("encoding", "delimiter", "decimal", "sheet")
 _MOST_LINES = 20
@@ -48,8 +48,8 @@ def init(events: DataFile, *, saved_as: str = "SPEC.yaml", **common: Unpack[Comm
     files = Files(None, common)
     notes = files.notes()
     table = files.open(events, notes, of_rates=True)
-    survey = survey_of(table, files.request)
-    draft = draft_of(survey)
+    inspection = inspect(table, files.request)
+    draft = draft_of(inspection)
     ending = []
     if not draft.asks:
         try:
@@ -58,8 +58,8 @@ def init(events: DataFile, *, saved_as: str = "SPEC.yaml", **common: Unpack[Comm
             draft = _with_question(draft, error)
             ending = ["This draft cannot read the file yet:", str(error), "Once that is mended:"]
 
-    title = f"A draft spec for {table.name} ({counted(survey.n_rows, 'row')})."
-    if survey.n_rows > MOST_ROWS:
+    title = f"A draft spec for {table.name} ({counted(inspection.n_rows, 'row')})."
+    if inspection.n_rows > MOST_ROWS:
         title += " The columns were judged, and candidates counted, in a sample of them."
     lines = spec_lines(draft, title)
     if draft.asks:
@@ -67,7 +67,7 @@ def init(events: DataFile, *, saved_as: str = "SPEC.yaml", **common: Unpack[Comm
         ending += [*open_questions(lines), "Then see what it makes of the file, and analyse it:"]
     path = "DATA" if isinstance(events, pl.DataFrame) else str(events)
     ending += _commands(draft, path, saved_as, common)
-    ending = [*_without_a_spec(draft, survey, path, common), *ending]
+    ending = [*_without_a_spec(draft, inspection, path, common), *ending]
     return "\n".join([*lines, "", *comment(ending)]) + "\n"
 
 
@@ -117,8 +117,8 @@ def _moves(found: pl.DataFrame) -> list[str]:
     return lines
 
 
-def _without_a_spec(draft: Draft, survey: Survey, path: str, common: Common) -> list[str]:
-    options = options_without_spec(draft, survey)
+def _without_a_spec(draft: Draft, inspection: Inspection, path: str, common: Common) -> list[str]:
+    options = options_without_spec(draft, inspection)
     if options is None:
         return []
     words = [path, *_options(replace(draft, options=options), common)]

@@ -7,14 +7,6 @@ from typing import Annotated, Unpack
 
 import numpy as np
 
-from mdmcli.analyses.common import shared_options as shared
-from mdmcli.analyses.common.arguments import (
-    Confidence,
-    chosen_variance,
-    kept_transitions,
-)
-from mdmcli.analyses.common.cautions.clusters import if_replicated
-from mdmcli.analyses.common.cautions.risk_sets import note_thin_spots
 from mdmcli.analyses.common.curves.covariances import influences
 from mdmcli.analyses.common.curves.kinds import PROBABILITY, TIME_IN_STATE, Curve
 from mdmcli.analyses.common.curves.results import curves_result
@@ -32,21 +24,29 @@ from mdmcli.analyses.common.curves.tables import (
     shown_states,
     state_columns,
 )
-from mdmcli.analyses.common.files import Files, as_names
-from mdmcli.analyses.common.presentation import chosen_states, only_states
-from mdmcli.analyses.common.schedule import Schedule
-from mdmcli.analyses.common.tidy import Columns
-from mdmcli.analyses.common.window import Window
-from mdmcli.estimators.curves import jackknife
+from mdmcli.analyses.common.diagnostics.clusters import if_replicated
+from mdmcli.analyses.common.diagnostics.risk_sets import note_thin_spots
+from mdmcli.analyses.common.options import shared as shared
+from mdmcli.analyses.common.options.arguments import (
+    Confidence,
+    chosen_variance,
+    kept_transitions,
+)
+from mdmcli.analyses.common.options.presentation import chosen_states, only_states
+from mdmcli.analyses.common.options.schedule import Schedule
+from mdmcli.analyses.common.options.window import Window
+from mdmcli.analyses.common.reading.files import Files, as_names
+from mdmcli.analyses.common.results.tidy import Columns
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.estimators.curves.constant_intensities import constant_curves
+from mdmcli.estimators.curves.states.constant_intensities import constant_curves
+from mdmcli.estimators.curves.variances import jackknife
 from mdmcli.model.arrays import Floats, divide
-from mdmcli.model.choices import Choice, by_name, forbid
-from mdmcli.model.command import command
-from mdmcli.model.errors import UsageError
-from mdmcli.model.group_notes import GroupNotes
-from mdmcli.model.notes import Notes
-from mdmcli.model.options import Option
+from mdmcli.model.calls.choices import Choice, by_name, forbid
+from mdmcli.model.calls.command import command
+from mdmcli.model.calls.options import Option
+from mdmcli.model.messages.errors import UsageError
+from mdmcli.model.messages.group_notes import GroupNotes
+from mdmcli.model.messages.notes import Notes
 from mdmcli.model.result import Result
 from mdmcli.model.times import GroupTimes, just_after
 

@@ -7,23 +7,23 @@ from typing import Annotated, Unpack
 
 import numpy as np
 
-from mdmcli.analyses.common import shared_options as shared
-from mdmcli.analyses.common.arguments import Span, span_of_rates, starting_shares
-from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import each_group, stacked
-from mdmcli.analyses.common.table_options import asked_of_table
+from mdmcli.analyses.common.options import shared as shared
+from mdmcli.analyses.common.options.arguments import Span, span_of_rates, starting_shares
+from mdmcli.analyses.common.options.tables import asked_of_table
+from mdmcli.analyses.common.reading.files import Files
 from mdmcli.estimators.simulation import MOST_MOVES, Observation, draw_sample, expected_moves
 from mdmcli.inputs.episodes.writing import episode_table
-from mdmcli.model.command import command
-from mdmcli.model.errors import DataError, UsageError
-from mdmcli.model.notes import Notes
-from mdmcli.model.options import Option, Section
-from mdmcli.model.rate_table import Rates
+from mdmcli.model.calls.command import command
+from mdmcli.model.calls.options import Option, Section
+from mdmcli.model.data.rate_table import Rates
+from mdmcli.model.messages.errors import DataError, UsageError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted, number
 from mdmcli.model.result import Result
 from mdmcli.model.spec import Spec
 from mdmcli.model.times import check_window, just_after, just_before
 from mdmcli.model.units import unit_named
-from mdmcli.model.words import counted, number
 
 MOST_EPISODES = 200_000_000
 """They are held in memory until they are written."""

@@ -11,9 +11,9 @@ import click
 
 import mdmcli
 from mdmcli.commands import init, running
-from mdmcli.model.choices import Choice, flag
-from mdmcli.model.command import DECLARED
-from mdmcli.model.options import Parameter, Section, parameters_of
+from mdmcli.model.calls.choices import Choice, flag
+from mdmcli.model.calls.command import DECLARED
+from mdmcli.model.calls.options import Parameter, Section, parameters_of
 
 _PATH = click.Path(allow_dash=True, readable=False)
 _KEEP_LINES = "\b"

@@ -8,9 +8,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import IO, Annotated, Any
 
-from mdmcli.model.command import Command
-from mdmcli.model.errors import DataError, UsageError
-from mdmcli.model.options import Option, Section
+from mdmcli.model.calls.command import Command
+from mdmcli.model.calls.options import Option, Section
+from mdmcli.model.messages.errors import DataError, UsageError
 from mdmcli.outputs.files import replacing
 
 OutputPath = Annotated[

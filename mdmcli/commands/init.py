@@ -8,9 +8,9 @@ import click
 import mdmcli
 from mdmcli.commands.destinations import OutputPath, destination, input_paths
 from mdmcli.commands.refusals import refusals
-from mdmcli.model.command import Command
-from mdmcli.model.errors import UsageError
-from mdmcli.model.options import Option, Section
+from mdmcli.model.calls.command import Command
+from mdmcli.model.calls.options import Option, Section
+from mdmcli.model.messages.errors import UsageError
 
 
 class Saving(TypedDict):

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import click
 
-from mdmcli.model import progress
+from mdmcli.model.messages import progress
 from mdmcli.outputs.text import printable
 
 _PATIENCE = 2.0

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import click
 
-from mdmcli.model.errors import DataError, UsageError
+from mdmcli.model.messages.errors import DataError, UsageError
 from mdmcli.outputs.text import printable
 
 _INTERRUPTED = 130

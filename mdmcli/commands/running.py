@@ -12,9 +12,9 @@ import click
 from mdmcli.commands.destinations import OutputPath, destination, input_paths, same_file
 from mdmcli.commands.progress_line import showing_progress
 from mdmcli.commands.refusals import refusals
-from mdmcli.model.command import Command
-from mdmcli.model.errors import DataError, UsageError
-from mdmcli.model.options import Option, Parameter, Section, parameters_of
+from mdmcli.model.calls.command import Command
+from mdmcli.model.calls.options import Option, Parameter, Section, parameters_of
+from mdmcli.model.messages.errors import DataError, UsageError
 from mdmcli.model.result import Result
 from mdmcli.outputs.files import compressing
 from mdmcli.outputs.formats import FORMATS, Format, choose_format, is_compressed
@@ -22,8 +22,8 @@ from mdmcli.outputs.layout import Layout, LayoutOptions
 from mdmcli.outputs.percent import percent_units
 from mdmcli.outputs.plots.figure import draw, plot_format
 from mdmcli.outputs.plots.options import PLOT_OPTIONS, PlotOptions
-from mdmcli.outputs.record import Call
 from mdmcli.outputs.text import printable
+from mdmcli.outputs.writers.record import Call
 
 
 class _Writing(TypedDict):

@@ -5,16 +5,16 @@ paper                            what                               module
 Aalen (1973), sections 7 and 8   tests against a known intensity    significance/one_sample
 Aalen (1973), section 8          the band of a cumulative hazard    confidence/bands
 Aalen (1978), (2.2)              cumulative hazards                 curves/nelson_aalen
-Aalen (1978), (2.1), (2.4), §5   competing risks, partial chains    curves/competing_risks
-Aalen (1978), section 5          covariances over time              curves/covariances
-Aalen (1978), section 6          constant intensities               curves/constant_intensities
+Aalen (1978), (2.1), (2.4), §5   competing risks, partial chains    curves/states/competing_risks
+Aalen (1978), section 5          covariances over time              curves/variances/covariances
+Aalen (1978), section 6          constant intensities               curves/states
 Aalen (1980, 1989)               additive hazards                   regression/additive
-Aalen and Johansen (1978)        probabilities in any state space   curves/aalen_johansen
+Aalen and Johansen (1978)        probabilities in any state space   curves/states/aalen_johansen
 Andersen, Hansen, Keiding (1991) predicted state probabilities      prediction/states
 Arriaga (1984)                   a gap in expectancy by age         life_tables/decomposition
 Binder (1983)                    the variance of a survey design    robust
-Borgan and Gill (1982)           cases and controls                 incomplete/borgan_gill
-Borgan and Ramlau-Hansen (1985)  only the total at risk is known    incomplete/borgan_ramlau_hansen
+Borgan and Gill (1982)           cases and controls                 incomplete/case_control
+Borgan and Ramlau-Hansen (1985)  only the total at risk is known    incomplete/incidence
 Brookmeyer and Crowley (1982)    quantiles and their limits         curves/quantiles
 Chiang (1968, 1984)              ordinary and cause-deleted tables  life_tables/one_state
 Cox (1972)                       proportional hazards               regression/cox
@@ -27,10 +27,10 @@ Gray (1988)                      equal cumulative incidence         significance
 Hoem and Funck Jensen (1982)     multi-state life tables            life_tables/multi_state
 Holford (1980)                   Poisson regression                 regression/poisson
 Horiuchi and others (2008)       a gap in any state space           life_tables/decomposition
-Jaeckel (1972)                   robust variances                   curves/jackknife
+Jaeckel (1972)                   robust variances                   curves/variances/jackknife
 Kalbfleisch and Lawless (1985)   states seen only at visits         panel/likelihood
 Mantel (1966)                    log-rank tests                     significance/logrank
-Mantel and Haenszel (1959)       rate ratios                        incomplete/mantel_haenszel
+Mantel and Haenszel (1959)       rate ratios                        incomplete/case_control
 Ramlau-Hansen (1983)             smoothed intensities               smoothing/ramlau_hansen
 Sullivan (1971)                  healthy life expectancy            life_tables/one_state
 Tsiatis (1981)                   predictions for a profile          regression/proportional

@@ -24,8 +24,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from mdmcli.model.arrays import Floats, Ints, changes, divide, sum_by
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.survey import Survey
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.data.survey import Survey
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

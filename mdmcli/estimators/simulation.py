@@ -17,10 +17,10 @@ import numpy as np
 
 from mdmcli.estimators.life_tables.multi_state import LifeTable, TooFast
 from mdmcli.estimators.numerics.exponential import generator
-from mdmcli.model import progress
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, divide, running
-from mdmcli.model.errors import DataError
-from mdmcli.model.rate_table import Rates
+from mdmcli.model.data.rate_table import Rates
+from mdmcli.model.messages import progress
+from mdmcli.model.messages.errors import DataError
 from mdmcli.model.space import NO_MOVE
 
 MOST_MOVES = 10_000

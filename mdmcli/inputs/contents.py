@@ -11,7 +11,7 @@ from mdmcli.inputs.rates.columns import AMOUNTS, Need, target_columns
 from mdmcli.inputs.shaping.derive.table import recipes_for
 from mdmcli.inputs.shaping.roles import find_role
 from mdmcli.inputs.values.cells import plain_texts
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.notes import Notes
 from mdmcli.model.spec import Spec
 
 

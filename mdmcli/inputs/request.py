@@ -16,9 +16,9 @@ from mdmcli.inputs.shaping.derive.table import WithDerived
 from mdmcli.inputs.shaping.where import Condition
 from mdmcli.inputs.spec.reader import ROLES
 from mdmcli.model.arrays import Bools
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import fold
 from mdmcli.model.spec import Spec
-from mdmcli.model.words import fold
 
 Data: TypeAlias = str | os.PathLike[str] | pl.DataFrame
 StateCounts: TypeAlias = Data | Mapping[str, float]

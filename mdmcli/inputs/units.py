@@ -6,14 +6,14 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from mdmcli.model.arrays import Floats
-from mdmcli.model.errors import UsageError
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.errors import UsageError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import quoted
 from mdmcli.model.spec import Spec
 from mdmcli.model.units import DAYS_IN, unit_named
-from mdmcli.model.words import quoted
 
 if TYPE_CHECKING:
-    from mdmcli.model.rate_table import RateTable
+    from mdmcli.model.data.rate_table import RateTable
 
 
 class Conversion(NamedTuple):

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import TypeAlias
 
-from mdmcli.model.errors import UsageError
+from mdmcli.model.messages.errors import UsageError
+from mdmcli.model.messages.words import fold, number, quoted
 from mdmcli.model.times import Times, parse_times
-from mdmcli.model.words import fold, number, quoted
 
 Cuts: TypeAlias = str | Iterable[str] | Mapping[str, Times] | None
 

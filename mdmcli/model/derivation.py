@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from mdmcli.model.errors import DataError
-from mdmcli.model.words import quoted
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.words import quoted
 
 TOO_LARGE = "it is too long, or nested too deeply. Split it over several columns."
 NOT_ALLOWED = (

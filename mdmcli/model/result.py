@@ -59,7 +59,7 @@ class Chart:
     """Gives the `by` columns, and each `time` at which someone in a `state` is lost to view."""
     level: float | None = None
     """Of the limits."""
-    verdicts: pl.DataFrame | None = None
+    tests: pl.DataFrame | None = None
     """The table of the test that compared these curves."""
     own_scales: bool = False
     """Whether the panels have different units, so that one scale for all would mislead."""
@@ -177,6 +177,6 @@ def redrawn(result: Result, change: Callable[[Chart], Chart]) -> Callable[[], Ch
     return None if chart is None else lambda: change(chart())
 
 
-def with_verdicts(chart: Callable[[], Chart], verdicts: pl.DataFrame) -> Callable[[], Chart]:
+def with_tests(chart: Callable[[], Chart], tests: pl.DataFrame) -> Callable[[], Chart]:
     """The chart of a test, which is to show its result."""
-    return lambda: replace(chart(), verdicts=verdicts)
+    return lambda: replace(chart(), tests=tests)

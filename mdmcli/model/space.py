@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.model.arrays import Bools, Floats, Ints, looked_up
-from mdmcli.model.errors import UsageError
-from mdmcli.model.words import fold, listed, quoted, suggestion
+from mdmcli.model.messages.errors import UsageError
+from mdmcli.model.messages.words import fold, listed, quoted, suggestion
 
 NO_MOVE = -1
 """The target of a stay that ends without a move, and the number of a transition not allowed."""

@@ -8,10 +8,10 @@ import numpy as np
 
 from mdmcli.model.arrays import Bools
 from mdmcli.model.cut import Cut
+from mdmcli.model.data.survey import SAMPLING_ROLES
 from mdmcli.model.derivation import Derivation
 from mdmcli.model.scales.definitions import Scale, Split
 from mdmcli.model.space import StateSpace
-from mdmcli.model.survey import SAMPLING_ROLES
 
 DEFAULT_CENSORED = ("0", "cens", "censored")
 """What means no move, besides a blank, in a spec without `censored`."""

@@ -18,8 +18,8 @@ from mdmcli.model.arrays import (
     last_of_runs,
     ranges,
 )
-from mdmcli.model.errors import UsageError
-from mdmcli.model.words import counted, number, quoted
+from mdmcli.model.messages.errors import UsageError
+from mdmcli.model.messages.words import counted, number, quoted
 
 TOLERANCE = 1e-10
 """Times this close, relative to their size, are one time."""

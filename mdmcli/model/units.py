@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from mdmcli.model.words import fold
+from mdmcli.model.messages.words import fold
 
 DAYS_IN = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
 UNITS = tuple(DAYS_IN)

@@ -7,8 +7,8 @@ from typing import Any
 
 import polars as pl
 
-from mdmcli.model.errors import UsageError
-from mdmcli.model.words import listed, quoted
+from mdmcli.model.messages.errors import UsageError
+from mdmcli.model.messages.words import listed, quoted
 from mdmcli.outputs.rounded import Column
 
 _Key = tuple[Any, ...]

@@ -6,16 +6,16 @@ import os
 from collections.abc import Callable
 from typing import IO, NamedTuple
 
-from mdmcli.model.errors import UsageError
+from mdmcli.model.messages.errors import UsageError
 from mdmcli.model.result import Result
-from mdmcli.outputs.csv_file import write_csv, write_tsv
-from mdmcli.outputs.json_file import write_json
-from mdmcli.outputs.latex import write_latex
-from mdmcli.outputs.markdown import write_markdown
-from mdmcli.outputs.parquet_file import write_parquet
-from mdmcli.outputs.record import Call
-from mdmcli.outputs.terminal import write_table
-from mdmcli.outputs.web_page import write_html
+from mdmcli.outputs.writers.csv_file import write_csv, write_tsv
+from mdmcli.outputs.writers.html import write_html
+from mdmcli.outputs.writers.json_file import write_json
+from mdmcli.outputs.writers.latex import write_latex
+from mdmcli.outputs.writers.markdown import write_markdown
+from mdmcli.outputs.writers.parquet_file import write_parquet
+from mdmcli.outputs.writers.record import Call
+from mdmcli.outputs.writers.terminal import write_table
 
 
 class Format(NamedTuple):

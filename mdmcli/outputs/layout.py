@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, TypedDict
 
-from mdmcli.model.errors import UsageError
-from mdmcli.model.options import Option, Section
+from mdmcli.model.calls.options import Option, Section
+from mdmcli.model.messages.errors import UsageError
+from mdmcli.model.messages.words import fold, listed, quoted, suggestion
 from mdmcli.model.result import Result
-from mdmcli.model.words import fold, listed, quoted, suggestion
 
 WITH_LIMITS = "+limits"
 """After the name of an estimate, this puts it and its limits in one cell."""

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import polars as pl
 
-from mdmcli.model.errors import UsageError
+from mdmcli.model.messages.errors import UsageError
+from mdmcli.model.messages.words import number
 from mdmcli.model.result import Result
-from mdmcli.model.words import number
 from mdmcli.outputs.across import spread
 from mdmcli.outputs.layout import WITH_LIMITS, Layout, column_named, no_such_column
 from mdmcli.outputs.percent import percent_units
-from mdmcli.outputs.record import Call
 from mdmcli.outputs.rounded import Column, Decimals, is_label, main_columns, rounded_columns
 from mdmcli.outputs.terms import term_columns
 from mdmcli.outputs.text import printable
+from mdmcli.outputs.writers.record import Call
 
 MOST_ROWS = 50_000
 _OWNERS_OF_LIMITS = ("estimate", "e", "median", "ratio")

@@ -4,10 +4,10 @@ import polars as pl
 import pytest
 
 from mdmcli import DataError, UsageError
-from mdmcli.analyses.common.contrasts import Contrast, contrast_table
 from mdmcli.analyses.common.groups import Stacked
+from mdmcli.analyses.common.results.contrasts import Contrast, contrast_table
 from mdmcli.inputs.spec.reader import read_spec
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.notes import Notes
 from tests.helpers import SURVIVAL, close
 
 SPEC = read_spec(SURVIVAL | {"levels": {"sex": {"1": "male", "2": "female"}}})

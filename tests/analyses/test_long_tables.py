@@ -11,7 +11,7 @@ import mdmcli
 from mdmcli.analyses.common.curves import long_tables, results
 from mdmcli.model.result import LongResult
 from mdmcli.outputs.formats import FORMATS
-from mdmcli.outputs.record import Call
+from mdmcli.outputs.writers.record import Call
 from tests.helpers import ILLNESS, histories
 
 MARITAL = "sample_data/marital.csv -s configs/marital.yaml --end 30"

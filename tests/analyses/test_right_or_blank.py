@@ -103,6 +103,6 @@ def test_a_split_that_runs_out_of_memory_is_named(monkeypatch):
     def run_out(*_):
         raise MemoryError
 
-    monkeypatch.setattr("mdmcli.analyses.common.splits.pieces_of", run_out)
+    monkeypatch.setattr("mdmcli.analyses.common.reading.splits.pieces_of", run_out)
     with pytest.raises(mdmcli.DataError, match="--split"):
         mdmcli.estimate(sample("register.csv"), config("register"), split="since=0,1,5")

@@ -1,14 +1,13 @@
-"""Many small groups are estimated in batches. They must get what they would get one by one."""
+"""Groups are estimated side by side. They must get what they would get one by one."""
 
 import numpy as np
 import polars as pl
 import pytest
 
 import mdmcli
-from mdmcli.analyses.common.curves import small_groups
-from tests.helpers import ILLNESS, RISKS, SURVIVAL, close, frame, histories, repeated, values
+from mdmcli.analyses.common import chains
+from tests.helpers import ILLNESS, RISKS, SURVIVAL, close, codes, frame, histories, repeated, values
 
-NEVER = 10**9
 CAUSES = {
     "states": ["well", "ill", "a", "b"],
     "transitions": {"well": ["ill", "a", "b"], "ill": ["well", "a", "b"]},
@@ -18,27 +17,14 @@ QUANTITIES = ["probability", "time-in-state", "hazard"]
 
 @pytest.fixture
 def both_ways(monkeypatch):
-    """Asserts that the numbers and the notes agree. Groups of over 30 stays are not small here."""
-    monkeypatch.setattr(small_groups, "_MOST_STAYS", 30)
-    monkeypatch.setattr(small_groups, "_BATCH_CELLS", 150)
-    batches = []
-    batch_table = small_groups.batch_table
+    """Asserts that the numbers and the codes agree, with a few groups in a batch and with one."""
 
-    def watched(*arguments):
-        batches.append(batch_table(*arguments))
-        return batches[-1]
-
-    monkeypatch.setattr(small_groups, "batch_table", watched)
-
-    def compare(data, spec, **options):
-        batches.clear()
-        monkeypatch.setattr(small_groups, "_FEWEST_GROUPS", NEVER)
-        alone = mdmcli.estimate(data, spec, by="g", **options)
-        assert not batches
-        monkeypatch.setattr(small_groups, "_FEWEST_GROUPS", 1)
-        together = mdmcli.estimate(data, spec, by="g", **options)
-        assert batches
-        assert together.notes == alone.notes
+    def compare(data, spec, command=mdmcli.estimate, **options):
+        monkeypatch.setattr(chains, "_BATCH_CELLS", 4)
+        alone = command(data, spec, by="g", **options)
+        monkeypatch.setattr(chains, "_BATCH_CELLS", 200)
+        together = command(data, spec, by="g", **options)
+        assert codes(together) == codes(alone)
         assert together.table.schema == alone.table.schema
         for name, column in alone.table.to_dict().items():
             if column.dtype.is_numeric():
@@ -94,6 +80,22 @@ def random_call(seed):
 def test_batches_give_the_numbers_and_notes_of_the_groups_one_by_one(both_ways, seed):
     data, spec, options = random_call(seed)
     both_ways(data, spec, **options)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"quantity": "quantile"},
+        {"quantity": "summary"},
+        {"quantity": "rate", "breaks": "0,2,5"},
+        {"contrast": "difference", "at": "1,3"},
+        {"command": mdmcli.partial, "remove": "b", "at": "1,3"},
+    ],
+)
+def test_so_do_the_other_quantities(both_ways, seed, options):
+    data = histories(seed, RISKS, size=150, late=0.3 * (seed % 2), ties=False)
+    both_ways(in_groups(data.drop("w", "family"), seed), RISKS, **options)
 
 
 @pytest.mark.parametrize("quantity", QUANTITIES)

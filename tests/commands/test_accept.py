@@ -6,7 +6,7 @@ import re
 
 import pytest
 
-from mdmcli.model.codes import CODES
+from mdmcli.model.messages.codes import CODES
 from tests.helpers import ROOT
 
 SPEC = "states: [alive, dead]\ntransitions: {alive: [dead]}\n"

@@ -8,13 +8,13 @@ import polars as pl
 import pytest
 
 import mdmcli
-from mdmcli.analyses.common import shared_options as shared
+from mdmcli.analyses.common.options import shared as shared
 from mdmcli.cli import cli
 from mdmcli.commands.building import click_command
 from mdmcli.inputs.request import Data
-from mdmcli.model.choices import Choice, by_name
-from mdmcli.model.command import DECLARED, command
-from mdmcli.model.options import Option, Section
+from mdmcli.model.calls.choices import Choice, by_name
+from mdmcli.model.calls.command import DECLARED, command
+from mdmcli.model.calls.options import Option, Section
 from tests.helpers import config, sample
 
 CURVE = Choice("curve", "A curve.", options=("at",))

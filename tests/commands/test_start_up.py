@@ -21,15 +21,18 @@ FOR_HELP = {
     "click": "*",
     "mdmcli": "cli",
     "mdmcli.commands": "refusals",
-    "mdmcli.model": "errors",
+    "mdmcli.model": "",
+    "mdmcli.model.messages": "errors",
     "mdmcli.outputs": "text",
 }
 FOR_ESTIMATE = {
     "click": "*",
     "mdmcli": "cli",
     "mdmcli.commands": "*",
-    "mdmcli.model": "arrays choices codes command cores cut derivation episodes errors groups "
-    "notes options progress result space spec survey tally times units words",
+    "mdmcli.model": "arrays cores cut derivation result space spec times units",
+    "mdmcli.model.calls": "*",
+    "mdmcli.model.data": "episodes groups survey tally",
+    "mdmcli.model.messages": "*",
     "mdmcli.model.scales": "anniversaries definitions",
     "mdmcli.inputs": "request units",
     "mdmcli.inputs.spec": "*",
@@ -41,19 +44,23 @@ FOR_ESTIMATE = {
     "mdmcli.inputs.shaping.derive": "table",
     "mdmcli.inputs.episodes": "*",
     "mdmcli.inputs.episodes.layouts": "long",
-    "mdmcli.inputs.episodes.suspicious": "*",
+    "mdmcli.inputs.episodes.diagnostics": "*",
     "mdmcli.estimators": "estimates robust",
     "mdmcli.estimators.confidence": "limits",
-    "mdmcli.estimators.curves": "aalen_johansen aalen_johansen_steps chain competing_risks "
-    "interpolation mean_count nelson_aalen risk_sets thin_spots",
+    "mdmcli.estimators.curves": "chain diagnostics mean_count nelson_aalen risk_sets",
+    "mdmcli.estimators.curves.states": "aalen_johansen competing_risks steps",
+    "mdmcli.estimators.curves.variances": "interpolation",
     "mdmcli.estimators.numerics": "covariance scan tails",
     "mdmcli.analyses": "",
-    "mdmcli.analyses.common": "arguments files groups naming presentation schedule shared_options "
-    "size_limits tidy use_of_repeats window",
-    "mdmcli.analyses.common.cautions": "*",
-    "mdmcli.analyses.common.curves": "kinds results settings tables",
+    "mdmcli.analyses.common": "*",
+    "mdmcli.analyses.common.options": "arguments presentation schedule shared window",
+    "mdmcli.analyses.common.reading": "files use_of_repeats",
+    "mdmcli.analyses.common.results": "naming tidy",
+    "mdmcli.analyses.common.diagnostics": "*",
+    "mdmcli.analyses.common.curves": "charts heading kinds results settings tables",
     "mdmcli.analyses.estimate": "curves mean_counts",
-    "mdmcli.outputs": "across files formats layout percent record rounded sections terminal text",
+    "mdmcli.outputs": "*",
+    "mdmcli.outputs.writers": "*",
     "mdmcli.outputs.plots": "figure options",
 }
 """Each package that may load, with its modules that may. A `*` allows all but its packages."""
@@ -92,5 +99,5 @@ def test_a_plain_estimate_loads_only_what_is_allowed():
     """Of numpy, only what its import loads: a plain `np.unique` would add `numpy.ma`."""
     line = ["estimate", sample("melanoma.csv"), "-s", config("melanoma"), "--at", "1000,3000"]
     loaded = loaded_by(*line, first="import click, numpy, polars, tabulate, yaml")
-    assert "mdmcli.estimators.curves.aalen_johansen" in loaded
+    assert "mdmcli.estimators.curves.states.aalen_johansen" in loaded
     assert not_allowed(loaded, FOR_ESTIMATE) == []

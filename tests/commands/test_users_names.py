@@ -7,9 +7,9 @@ import polars as pl
 import pytest
 
 import mdmcli
-from mdmcli.model.groups import users_name
+from mdmcli.model.data.groups import users_name
 from mdmcli.outputs.formats import FORMATS
-from mdmcli.outputs.record import Call
+from mdmcli.outputs.writers.record import Call
 from tests.helpers import config, sample
 
 MELANOMA = pl.read_csv(sample("melanoma.csv")).select("days", "outcome", "age", g="ulcer")

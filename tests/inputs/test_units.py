@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import mdmcli
-from mdmcli.analyses.common.files import Files
-from mdmcli.model.notes import Notes
+from mdmcli.analyses.common.reading.files import Files
+from mdmcli.model.messages.notes import Notes
 from tests.helpers import SURVIVAL, close, frame, said, values
 
 IN_DAYS = SURVIVAL | {"time_unit": "days"}

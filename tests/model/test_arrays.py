@@ -5,9 +5,9 @@ import pytest
 
 import mdmcli
 from mdmcli.model.arrays import looked_up, where_true
-from mdmcli.model.episodes import Episodes
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.data.tally import Moves, Tally
 from mdmcli.model.space import NO_MOVE, StateSpace
-from mdmcli.model.tally import Moves, Tally
 from tests.helpers import ILLNESS, RISKS, histories
 
 

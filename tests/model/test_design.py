@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from mdmcli import DataError
-from mdmcli.model.covariates import Covariate, Covariates
-from mdmcli.model.design import Design
+from mdmcli.model.data.covariates import Covariate, Covariates
+from mdmcli.model.data.design import Design
 
 AGE, SEX, ARM = range(3)
 COLUMNS = (

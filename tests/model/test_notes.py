@@ -3,7 +3,7 @@
 import pytest
 
 from mdmcli import DataError
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.notes import Notes
 
 
 def test_a_note_that_is_the_same_for_a_few_groups_is_said_once():

@@ -6,7 +6,7 @@ import polars as pl
 
 from mdmcli import Result
 from mdmcli.outputs.formats import FORMATS
-from mdmcli.outputs.record import Call
+from mdmcli.outputs.writers.record import Call
 
 MELANOMA = "sample_data/melanoma.csv -s configs/melanoma.yaml"
 """205 patients, three states, and 70 times of death. The first is day 10, the last exit 5565."""

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.aggregate_solve import quantities
-from mdmcli.analyses.aggregate_solve.cautions import note_doubts
+from mdmcli.analyses.aggregate_solve.diagnostics import note_doubts
 from mdmcli.analyses.aggregate_solve.intervals import (
     Intervals,
     Solved,
@@ -19,21 +19,21 @@ from mdmcli.analyses.aggregate_solve.intervals import (
 )
 from mdmcli.analyses.aggregate_solve.quantities import IntervalTable, covariance_of_intensities
 from mdmcli.analyses.aggregate_solve.uniqueness import with_other_solutions
-from mdmcli.analyses.common import shared_options as shared
-from mdmcli.analyses.common.arguments import Confidence
-from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import Stacked, labelled, note_unmatched
-from mdmcli.analyses.common.presentation import as_rates, chosen_states, only_states
+from mdmcli.analyses.common.options import shared as shared
+from mdmcli.analyses.common.options.arguments import Confidence
+from mdmcli.analyses.common.options.presentation import as_rates, chosen_states, only_states
+from mdmcli.analyses.common.reading.files import Files
+from mdmcli.analyses.common.results.tidy import blank_where_no_error, blanked, block_diagonal, tidy
 from mdmcli.analyses.common.size_limits import refuse_large_covariance
-from mdmcli.analyses.common.tidy import blank_where_no_error, blanked, block_diagonal, tidy
 from mdmcli.inputs.rates.columns import Asked
 from mdmcli.inputs.request import StateCounts
 from mdmcli.model.arrays import Bools, Floats
-from mdmcli.model.choices import Choice, by_name, forbid
-from mdmcli.model.command import command
-from mdmcli.model.options import Option
+from mdmcli.model.calls.choices import Choice, by_name, forbid
+from mdmcli.model.calls.command import command
+from mdmcli.model.calls.options import Option
+from mdmcli.model.messages.words import counted
 from mdmcli.model.result import Chart, Result
-from mdmcli.model.words import counted
 
 _ROUNDING = 1e-12
 """A smaller misfit says more of the arithmetic than of the solution."""

@@ -16,14 +16,14 @@ from mdmcli.analyses.common.groups import Group, each_group
 from mdmcli.estimators.incomplete import gill
 from mdmcli.estimators.incomplete.gill import Search, Solution
 from mdmcli.estimators.incomplete.gill_covariance import Uncertainty
-from mdmcli.model import progress
 from mdmcli.model.arrays import Floats, Ints
-from mdmcli.model.errors import DataError
-from mdmcli.model.groups import Grouped
-from mdmcli.model.notes import Notes
-from mdmcli.model.rate_table import Rates, span
+from mdmcli.model.data.groups import Grouped
+from mdmcli.model.data.rate_table import Rates, span
+from mdmcli.model.messages import progress
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import number, quoted
 from mdmcli.model.space import StateSpace
-from mdmcli.model.words import number, quoted
 
 MOST_FLOWS = 3_000
 """Standard errors need a matrix with a row and a column for each flow that occurs."""

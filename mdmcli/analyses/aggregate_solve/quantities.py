@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.analyses.aggregate_solve.intervals import Solved
-from mdmcli.analyses.common.arguments import Confidence
-from mdmcli.analyses.common.tidy import Columns
+from mdmcli.analyses.common.options.arguments import Confidence
+from mdmcli.analyses.common.results.tidy import Columns
 from mdmcli.estimators.confidence.limits import upper_limit_for_no_events
 from mdmcli.model.arrays import Bools, Floats, divide
 

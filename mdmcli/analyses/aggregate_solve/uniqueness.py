@@ -10,9 +10,9 @@ from mdmcli.analyses.aggregate_solve.intervals import Intervals, batches
 from mdmcli.estimators.incomplete.gill import Solution, exits
 from mdmcli.estimators.incomplete.gill_uniqueness import is_proved_unique, restarts
 from mdmcli.model.arrays import Bools, Floats, Ints, divide
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted, quoted
 from mdmcli.model.space import StateSpace
-from mdmcli.model.words import counted, quoted
 
 _ALWAYS_CHECKED = 10
 _SHARE_CHECKED = 0.05

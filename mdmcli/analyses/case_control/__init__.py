@@ -10,21 +10,21 @@ from mdmcli.analyses.case_control import quantities
 from mdmcli.analyses.case_control.designs import DESIGNS as SAMPLINGS
 from mdmcli.analyses.case_control.designs import Disease
 from mdmcli.analyses.case_control.samples import Samples, read_samples
-from mdmcli.analyses.common import shared_options as shared
-from mdmcli.analyses.common.arguments import Confidence, refuse_weights
-from mdmcli.analyses.common.files import Files, as_names
-from mdmcli.analyses.common.presentation import chosen_states, only_states
-from mdmcli.analyses.common.schedule import Schedule
-from mdmcli.analyses.common.shared_options import Names
-from mdmcli.analyses.common.window import Window
+from mdmcli.analyses.common.options import shared as shared
+from mdmcli.analyses.common.options.arguments import Confidence, refuse_weights
+from mdmcli.analyses.common.options.presentation import chosen_states, only_states
+from mdmcli.analyses.common.options.schedule import Schedule
+from mdmcli.analyses.common.options.shared import Names
+from mdmcli.analyses.common.options.window import Window
+from mdmcli.analyses.common.reading.files import Files, as_names
 from mdmcli.inputs.request import Data
-from mdmcli.model.choices import Choice, by_name, forbid
-from mdmcli.model.command import command
-from mdmcli.model.errors import UsageError
-from mdmcli.model.notes import Notes
-from mdmcli.model.options import Option, Section
+from mdmcli.model.calls.choices import Choice, by_name, forbid
+from mdmcli.model.calls.command import command
+from mdmcli.model.calls.options import Option, Section
+from mdmcli.model.messages.errors import UsageError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import listed, number
 from mdmcli.model.result import Result
-from mdmcli.model.words import listed, number
 
 
 @dataclass(frozen=True, kw_only=True)

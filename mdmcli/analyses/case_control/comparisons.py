@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.tidy import tidy
-from mdmcli.analyses.common.verdict_tables import counts_table, verdict_row
-from mdmcli.estimators.incomplete import borgan_gill
-from mdmcli.estimators.incomplete.borgan_gill import Study
-from mdmcli.estimators.incomplete.mantel_haenszel import rate_ratio
-from mdmcli.model.notes import Notes
-from mdmcli.model.words import listed
+from mdmcli.analyses.common.results.tests import counts_table, row_of_test
+from mdmcli.analyses.common.results.tidy import tidy
+from mdmcli.estimators.incomplete.case_control import morbidity
+from mdmcli.estimators.incomplete.case_control.mantel_haenszel import rate_ratio
+from mdmcli.estimators.incomplete.case_control.morbidity import CasesAndControls
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import listed
 
 if TYPE_CHECKING:
     from mdmcli.analyses.case_control import Settings
@@ -25,20 +25,22 @@ if TYPE_CHECKING:
 class Comparison(NamedTuple):
     """Three tables on the levels of `--compare`."""
 
-    verdict: pl.DataFrame
+    test: pl.DataFrame
     counts: pl.DataFrame
     ratios: pl.DataFrame
 
 
-def compare_levels(strata: Sequence[Study], settings: Settings, notes: Notes) -> Comparison:
+def compare_levels(
+    strata: Sequence[CasesAndControls], settings: Settings, notes: Notes
+) -> Comparison:
     """Without `--strata` there is one stratum."""
     space = settings.disease.space
     transitions = settings.disease.onsets[settings.compared]
     gehan = settings.weights.name == "gehan"
-    of_strata = [borgan_gill.scores(study, settings.compared, gehan=gehan) for study in strata]
+    of_strata = [morbidity.scores(study, settings.compared, gehan=gehan) for study in strata]
     scores = reduce(operator.add, of_strata)
     names = listed(map(space.label, transitions))
-    verdict = verdict_row(
+    test = row_of_test(
         space,
         transitions,
         scores.test(),
@@ -47,10 +49,10 @@ def compare_levels(strata: Sequence[Study], settings: Settings, notes: Notes) ->
         why_none="no onset occurs while two of them are at risk",
     )
     counts = counts_table(space, transitions, space.names(space.sources[transitions]), scores)
-    return Comparison(verdict, counts, _ratios(strata, settings, notes))
+    return Comparison(test, counts, _ratios(strata, settings, notes))
 
 
-def _ratios(strata: Sequence[Study], settings: Settings, notes: Notes) -> pl.DataFrame:
+def _ratios(strata: Sequence[CasesAndControls], settings: Settings, notes: Notes) -> pl.DataFrame:
     space = settings.disease.space
     onsets = settings.disease.onsets
     base, *others = settings.compared

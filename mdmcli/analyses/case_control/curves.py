@@ -8,18 +8,18 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.case_control.studies import followed_to
-from mdmcli.analyses.common.schedule import outside_of, plotted_times
+from mdmcli.analyses.common.options.schedule import outside_of, plotted_times
+from mdmcli.analyses.common.results.tidy import blanked, tidy
 from mdmcli.analyses.common.size_limits import refuse_large_covariance
-from mdmcli.analyses.common.tidy import blanked, tidy
-from mdmcli.estimators.incomplete import borgan_gill
-from mdmcli.estimators.incomplete.borgan_gill import DiseasePrevalence, Study
-from mdmcli.estimators.incomplete.borgan_gill_controls import Controls
+from mdmcli.estimators.incomplete.case_control import morbidity
+from mdmcli.estimators.incomplete.case_control.controls import Controls
+from mdmcli.estimators.incomplete.case_control.morbidity import CasesAndControls, DiseasePrevalence
 from mdmcli.model.arrays import Bools, Floats, Ints, running
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import number
 from mdmcli.model.times import count_until
-from mdmcli.model.words import number
 
 if TYPE_CHECKING:
     from mdmcli.analyses.case_control import Settings
@@ -37,7 +37,9 @@ class Curves(NamedTuple):
     covariance: Floats | None
 
 
-def reported_curves(study: Study, cases: Episodes, settings: Settings, notes: Notes) -> Curves:
+def reported_curves(
+    study: CasesAndControls, cases: Episodes, settings: Settings, notes: Notes
+) -> Curves:
     """At the times of `--at`, or else at each onset up to where the controls reach."""
     schedule = settings.schedule
     times = schedule.times(lambda: study.times, settings.window.last(cases))
@@ -52,10 +54,12 @@ def reported_curves(study: Study, cases: Episodes, settings: Settings, notes: No
     if not settings.covariance:
         return Curves(table, covariance=None)
     refuse_large_covariance(table.height)
-    return Curves(table, borgan_gill.absolute_covariance(study, done, prevalence))
+    return Curves(table, morbidity.absolute_covariance(study, done, prevalence))
 
 
-def plotted_curves(study: Study, cases: Episodes, settings: Settings, notes: Notes) -> pl.DataFrame:
+def plotted_curves(
+    study: CasesAndControls, cases: Episodes, settings: Settings, notes: Notes
+) -> pl.DataFrame:
     """Over the span of the onsets."""
     start = settings.window.first(cases)
     first_onset = study.times.min(initial=settings.window.last(cases))
@@ -68,14 +72,18 @@ def plotted_curves(study: Study, cases: Episodes, settings: Settings, notes: Not
 
 
 def _table(
-    study: Study, times: Floats, prevalence: DiseasePrevalence, outside: Bools, settings: Settings
+    study: CasesAndControls,
+    times: Floats,
+    prevalence: DiseasePrevalence,
+    outside: Bools,
+    settings: Settings,
 ) -> pl.DataFrame:
-    curves = borgan_gill.absolute_curves(study, count_until(study.times, times), prevalence)
+    curves = morbidity.absolute_curves(study, count_until(study.times, times), prevalence)
     columns = settings.confidence.columns(curves.estimate, curves.se)
     return tidy({"time": times}, study.space.pairs(study.transitions), blanked(columns, outside))
 
 
-def _reach(study: Study, settings: Settings) -> tuple[float, str]:
+def _reach(study: CasesAndControls, settings: Settings) -> tuple[float, str]:
     """The last time that has an estimate, and what a message calls it."""
     if settings.window.end is not None:
         return (settings.window.end, "--end")
@@ -87,7 +95,7 @@ def _reach(study: Study, settings: Settings) -> tuple[float, str]:
 
 
 def _prevalence(
-    study: Study, done: Ints, cases: Episodes, settings: Settings, notes: Notes
+    study: CasesAndControls, done: Ints, cases: Episodes, settings: Settings, notes: Notes
 ) -> DiseasePrevalence:
     """What the relative curves are multiplied by: 1, a given prevalence, or the controls' own."""
     if settings.quantity.name != "absolute":
@@ -103,7 +111,7 @@ def _prevalence(
         raise DataError(notes.in_group(f"No control is diseased, {unknown}"))
     if _refuse_young_controls(controls, ~diseased, cases, settings, notes):
         return DiseasePrevalence(np.nan)
-    prevalence = borgan_gill.prevalence_among_controls(study, done, diseased)
+    prevalence = morbidity.prevalence_among_controls(study, done, diseased)
     notes.remark(
         f"The prevalence of the disease is that among the controls, {prevalence.share:.4g}.",
         "prevalence",

@@ -8,8 +8,8 @@ from enum import Enum, auto
 import numpy as np
 
 from mdmcli.model.arrays import Bools, Ints, cumsum_within
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.errors import DataError
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.messages.errors import DataError
 from mdmcli.model.space import NO_MOVE, StateSpace
 from mdmcli.model.spec import Spec
 

@@ -17,13 +17,13 @@ from mdmcli.analyses.case_control.curves import plotted_curves, reported_curves
 from mdmcli.analyses.case_control.samples import Samples
 from mdmcli.analyses.case_control.studies import study_of
 from mdmcli.analyses.common.groups import each_group_of, stacked
+from mdmcli.analyses.common.results.tests import sections_of_tests
+from mdmcli.analyses.common.results.tidy import block_diagonal
 from mdmcli.analyses.common.size_limits import refuse_long_table
-from mdmcli.analyses.common.tidy import block_diagonal
-from mdmcli.analyses.common.verdict_tables import verdict_sections
-from mdmcli.estimators.incomplete.borgan_gill import Study
-from mdmcli.model.groups import Key
-from mdmcli.model.notes import Notes
-from mdmcli.model.result import Chart, Result, with_verdicts
+from mdmcli.estimators.incomplete.case_control.morbidity import CasesAndControls
+from mdmcli.model.data.groups import Key
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.result import Chart, Result, with_tests
 
 if TYPE_CHECKING:
     from mdmcli.analyses.case_control import Settings
@@ -34,7 +34,7 @@ _Sections = list[tuple[str, pl.DataFrame]]
 class _Comparisons(NamedTuple):
     """Of all groups: the two tables, and how the terminal shows them."""
 
-    verdicts: pl.DataFrame
+    tests: pl.DataFrame
     ratios: pl.DataFrame
     test_sections: _Sections
     ratio_sections: _Sections
@@ -89,8 +89,8 @@ def equality_test(samples: Samples, settings: Settings, notes: Notes) -> Result:
     """`test`"""
     compared = _comparisons(samples, settings, notes, pooled={})
     sections = compared.test_sections + compared.ratio_sections
-    chart = with_verdicts(_chart(samples, settings, notes), compared.verdicts)
-    return Result(compared.verdicts, "", sections=sections, chart=chart)
+    chart = with_tests(_chart(samples, settings, notes), compared.tests)
+    return Result(compared.tests, "", sections=sections, chart=chart)
 
 
 def rate_ratios(samples: Samples, settings: Settings, notes: Notes) -> Result:
@@ -101,7 +101,7 @@ def rate_ratios(samples: Samples, settings: Settings, notes: Notes) -> Result:
 
 
 def _comparisons(
-    samples: Samples, settings: Settings, notes: Notes, pooled: Mapping[Key, Study]
+    samples: Samples, settings: Settings, notes: Notes, pooled: Mapping[Key, CasesAndControls]
 ) -> _Comparisons:
     """`pooled` has the studies of whole groups that are already made."""
     found = {}
@@ -114,12 +114,12 @@ def _comparisons(
         found[group.key] = compare_levels(strata, settings, group.notes)
 
     columns = samples.cases.groups.columns
-    verdicts = stacked(columns, {key: part.verdict for key, part in found.items()}, notes).table
+    tests = stacked(columns, {key: part.test for key, part in found.items()}, notes).table
     ratios = stacked(columns, {key: part.ratios for key, part in found.items()}, notes).table
     counts = stacked(columns, {key: part.counts for key, part in found.items()}, notes).table
     base = settings.disease.space.label(settings.disease.onsets[settings.compared[0]])
     heading = f"Rate ratios against {base} (Mantel-Haenszel), {settings.confidence}:"
-    return _Comparisons(verdicts, ratios, verdict_sections(verdicts, counts), [(heading, ratios)])
+    return _Comparisons(tests, ratios, sections_of_tests(tests, counts), [(heading, ratios)])
 
 
 def _chart(samples: Samples, settings: Settings, notes: Notes) -> Callable[[], Chart]:

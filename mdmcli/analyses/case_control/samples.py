@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mdmcli.analyses.case_control.designs import Design, check_cases, check_controls
-from mdmcli.analyses.common.files import Files
+from mdmcli.analyses.common.reading.files import Files
 from mdmcli.inputs.request import Data
-from mdmcli.model.counts import Prevalences
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.errors import UsageError
-from mdmcli.model.groups import Grouped, Key
-from mdmcli.model.notes import Notes
-from mdmcli.model.words import counted, number
+from mdmcli.model.data.counts import Prevalences
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.data.groups import Grouped, Key
+from mdmcli.model.messages.errors import UsageError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted, number
 
 if TYPE_CHECKING:
     from mdmcli.analyses.case_control import Settings

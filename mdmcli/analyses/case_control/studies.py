@@ -9,17 +9,17 @@ import numpy as np
 from mdmcli.analyses.case_control.designs import Disease, refuse
 from mdmcli.analyses.case_control.samples import Samples
 from mdmcli.analyses.common.groups import Group
-from mdmcli.estimators.incomplete.borgan_gill import Study
-from mdmcli.estimators.incomplete.borgan_gill_controls import Controls, KnownShares
-from mdmcli.estimators.incomplete.borgan_gill_ties import SHARE_CHANGED, onset_transitions
+from mdmcli.estimators.incomplete.case_control.controls import Controls, KnownShares
+from mdmcli.estimators.incomplete.case_control.morbidity import CasesAndControls
+from mdmcli.estimators.incomplete.case_control.ties import SHARE_CHANGED, onset_transitions
 from mdmcli.model.arrays import Floats, Ints, previous, sum_by
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.errors import DataError
-from mdmcli.model.groups import Key, label
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.data.groups import Key, label
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import listed, number, quoted
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.times import just_after, just_before, merge
-from mdmcli.model.words import listed, number, quoted
 
 if TYPE_CHECKING:
     from mdmcli.analyses.case_control import Settings
@@ -29,7 +29,7 @@ _MOST_AGES_SHOWN = 8
 
 def study_of(
     samples: Samples, group: Group, cases: Episodes, settings: Settings, stratum: Key = ()
-) -> Study:
+) -> CasesAndControls:
     """Of these cases, who are a whole group or one `stratum` of it."""
     disease = settings.disease
     stays = np.flatnonzero(disease.ends_in_onset(cases) & settings.window.moves(cases))
@@ -46,7 +46,7 @@ def study_of(
     else:
         population = KnownShares(given, times)
     n_cases = settings.n_cases or cases.people
-    study = Study(disease.space, disease.onsets, times, onsets, n_cases, population)
+    study = CasesAndControls(disease.space, disease.onsets, times, onsets, n_cases, population)
 
     unweighted = np.flatnonzero((study.onsets > 0) & (study.shares <= 0))
     if len(unweighted):
@@ -113,7 +113,7 @@ def _refuse_unobserved(controls: Episodes, onsets: Floats, settings: Settings) -
         )
 
 
-def _why_unweighted(study: Study) -> str:
+def _why_unweighted(study: CasesAndControls) -> str:
     """An onset is weighted by one over its level's share of the population, which may be 0."""
     unweighted = (study.onsets > 0) & (study.shares <= 0)
     places = []

@@ -8,20 +8,20 @@ from dataclasses import dataclass, replace
 from typing import Annotated, Unpack
 
 from mdmcli.analyses.check import successions, summaries
-from mdmcli.analyses.common import shared_options as shared
-from mdmcli.analyses.common.files import Files
-from mdmcli.analyses.common.shared_options import SpecLike
-from mdmcli.analyses.common.table_options import asked_of_table
+from mdmcli.analyses.common.options import shared as shared
+from mdmcli.analyses.common.options.shared import SpecLike
+from mdmcli.analyses.common.options.tables import asked_of_table
+from mdmcli.analyses.common.reading.files import Files
 from mdmcli.inputs.contents import first_cells
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.visits.census import census_roles
-from mdmcli.model.choices import Choice, by_name
-from mdmcli.model.command import command
-from mdmcli.model.errors import DataError, UsageError
-from mdmcli.model.notes import Notes
-from mdmcli.model.options import Option, Section
+from mdmcli.model.calls.choices import Choice, by_name
+from mdmcli.model.calls.command import command
+from mdmcli.model.calls.options import Option, Section
+from mdmcli.model.messages.errors import DataError, UsageError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted
 from mdmcli.model.result import Result
-from mdmcli.model.words import counted
 
 _LIFE_TABLE = "lifetable"
 _TABLES = ("counts", _LIFE_TABLE)

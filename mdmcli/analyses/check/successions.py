@@ -6,14 +6,14 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.check.summaries import square
-from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import table_by_group
-from mdmcli.analyses.common.tidy import tidy
+from mdmcli.analyses.common.reading.files import Files
+from mdmcli.analyses.common.results.tidy import tidy
 from mdmcli.inputs.files.table import Table
 from mdmcli.model.arrays import sum_by
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.visits import ALIVE, Pairs
+from mdmcli.model.messages.notes import Notes
 from mdmcli.model.result import Chart, Result
-from mdmcli.model.visits import ALIVE, Pairs
 
 UNKNOWN = "(unknown)"
 

@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import (
     Stacked,
     each_group_of,
@@ -17,15 +16,16 @@ from mdmcli.analyses.common.groups import (
     stacked,
     table_by_group,
 )
-from mdmcli.analyses.common.tidy import tidy
+from mdmcli.analyses.common.reading.files import Files
+from mdmcli.analyses.common.results.tidy import tidy
 from mdmcli.inputs.contents import counts_needed
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.rates.columns import Asked
 from mdmcli.model.arrays import Bools, Floats, changes, last_of_runs, sum_by
-from mdmcli.model.counts import DatedMoves, Prevalences
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.group_notes import GroupNotes
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.counts import DatedMoves, Prevalences
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.messages.group_notes import GroupNotes
+from mdmcli.model.messages.notes import Notes
 from mdmcli.model.result import IS_REPEAT, Chart, Result
 from mdmcli.model.space import NO_MOVE, StateSpace
 from mdmcli.model.spec import Spec

@@ -12,20 +12,20 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.cautions.risk_sets import note_few_starters
+from mdmcli.analyses.common.diagnostics.risk_sets import note_few_starters
 from mdmcli.analyses.common.groups import Group, Stacked, need_a_group
+from mdmcli.analyses.common.options.window import Window
 from mdmcli.analyses.common.size_limits import refuse_many_groups
-from mdmcli.analyses.common.window import Window
 from mdmcli.estimators.curves.chain import Chain, Start
-from mdmcli.model import progress
 from mdmcli.model.arrays import Bools, Ints
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.group_notes import GroupNotes
-from mdmcli.model.groups import Groups, inner_name
-from mdmcli.model.notes import Notes
-from mdmcli.model.tally import Tally
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.data.groups import Groups, inner_name
+from mdmcli.model.data.tally import Tally
+from mdmcli.model.messages import progress
+from mdmcli.model.messages.group_notes import GroupNotes
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted, number, quoted
 from mdmcli.model.times import just_before
-from mdmcli.model.words import counted, number, quoted
 
 _BATCH_CELLS = 1 << 17
 """Stays × states. A batch of this size stays in the cache, and its calls cost next to nothing."""

@@ -12,16 +12,16 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import polars as pl
 
+from mdmcli.analyses.common.results.tidy import tidy
 from mdmcli.analyses.common.size_limits import refuse_many_groups
-from mdmcli.analyses.common.tidy import tidy
-from mdmcli.model import progress
 from mdmcli.model.arrays import Bools, Floats, Ints
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.errors import DataError
-from mdmcli.model.group_notes import GroupNotes
-from mdmcli.model.groups import Grouped, Groups, Key, inner_name, label
-from mdmcli.model.notes import Notes
-from mdmcli.model.words import fold
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.data.groups import Grouped, Groups, Key, inner_name, label
+from mdmcli.model.messages import progress
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.group_notes import GroupNotes
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import fold
 
 Part = TypeVar("Part")
 Found = TypeVar("Found")

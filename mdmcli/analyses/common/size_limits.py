@@ -10,10 +10,10 @@ import numpy as np
 
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.model.arrays import changes
-from mdmcli.model.errors import DataError
-from mdmcli.model.groups import Groups
+from mdmcli.model.data.groups import Groups
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.words import listed
 from mdmcli.model.times import GroupTimes
-from mdmcli.model.words import listed
 
 MOST_GROUPS = 50_000
 """Of histories. Where they cannot go side by side, each costs a few milliseconds."""

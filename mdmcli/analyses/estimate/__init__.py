@@ -6,27 +6,27 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, NamedTuple, Unpack
 
-from mdmcli.analyses.common import shared_options as shared
-from mdmcli.analyses.common.arguments import Confidence, chosen_variance
-from mdmcli.analyses.common.cautions.repeats import note_poisson_errors
 from mdmcli.analyses.common.curves.kinds import HAZARD, PROBABILITY, TIME_IN_STATE
 from mdmcli.analyses.common.curves.settings import asked_contrast
-from mdmcli.analyses.common.files import Files
-from mdmcli.analyses.common.presentation import as_rates, chosen_states, only_states
-from mdmcli.analyses.common.use_of_repeats import Repeats
-from mdmcli.analyses.common.window import Window
+from mdmcli.analyses.common.diagnostics.repeats import note_poisson_errors
+from mdmcli.analyses.common.options import shared as shared
+from mdmcli.analyses.common.options.arguments import Confidence, chosen_variance
+from mdmcli.analyses.common.options.presentation import as_rates, chosen_states, only_states
+from mdmcli.analyses.common.options.window import Window
+from mdmcli.analyses.common.reading.files import Files
+from mdmcli.analyses.common.reading.use_of_repeats import Repeats
 from mdmcli.analyses.estimate import curves, mean_counts
 from mdmcli.inputs.request import Data
-from mdmcli.model.choices import Choice, by_name, forbid
-from mdmcli.model.command import command
-from mdmcli.model.notes import Notes
-from mdmcli.model.options import Option, Section
+from mdmcli.model.calls.choices import Choice, by_name, forbid
+from mdmcli.model.calls.command import command
+from mdmcli.model.calls.options import Option, Section
+from mdmcli.model.messages.notes import Notes
 from mdmcli.model.result import Result
 from mdmcli.model.spec import Spec
 from mdmcli.model.times import Times
 
 if TYPE_CHECKING:
-    from mdmcli.analyses.common.contrasts import Contrast
+    from mdmcli.analyses.common.results.contrasts import Contrast
 
 
 @dataclass(frozen=True, kw_only=True)

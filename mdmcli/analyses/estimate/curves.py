@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from mdmcli.analyses.common.arguments import chosen_variance
 from mdmcli.analyses.common.curves.kinds import HAZARD, PROBABILITY, TIME_IN_STATE, Curve
 from mdmcli.analyses.common.curves.results import curves_result
 from mdmcli.analyses.common.curves.settings import CurveSettings
 from mdmcli.analyses.common.curves.tables import BY_STATE, BY_TRANSITION
-from mdmcli.analyses.common.files import Files
-from mdmcli.analyses.common.schedule import Schedule
+from mdmcli.analyses.common.options.arguments import chosen_variance
+from mdmcli.analyses.common.options.schedule import Schedule
+from mdmcli.analyses.common.reading.files import Files
 from mdmcli.inputs.request import Data
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.notes import Notes
 from mdmcli.model.result import Result
 
 if TYPE_CHECKING:

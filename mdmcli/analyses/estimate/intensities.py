@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.cautions.clusters import (
-    with_robust_notes,
-)
-from mdmcli.analyses.common.cautions.coarse_times import note_coarse_hazards
 from mdmcli.analyses.common.chains import each_chain
 from mdmcli.analyses.common.curves.charts import numbers_at_risk
-from mdmcli.analyses.common.files import Files
+from mdmcli.analyses.common.diagnostics.clusters import (
+    with_robust_notes,
+)
+from mdmcli.analyses.common.diagnostics.coarse_times import note_coarse_hazards
 from mdmcli.analyses.common.groups import Stacked, need_a_group, stacked
-from mdmcli.analyses.common.schedule import MOST_PLOTTED, Schedule, outside_of
+from mdmcli.analyses.common.options.schedule import MOST_PLOTTED, Schedule, outside_of
+from mdmcli.analyses.common.options.window import Window
+from mdmcli.analyses.common.reading.files import Files
+from mdmcli.analyses.common.results.tidy import tidy
 from mdmcli.analyses.common.size_limits import refuse_long_table
-from mdmcli.analyses.common.tidy import tidy
-from mdmcli.analyses.common.window import Window
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.nelson_aalen import cumulative_hazards
 from mdmcli.estimators.smoothing.bandwidth import cross_validated
@@ -27,12 +27,12 @@ from mdmcli.estimators.smoothing.ramlau_hansen import Clock, Observed, score_lim
 from mdmcli.estimators.smoothing.windows import Windows
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Bools, Floats
-from mdmcli.model.errors import DataError, UsageError
-from mdmcli.model.group_notes import GroupNotes
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.errors import DataError, UsageError
+from mdmcli.model.messages.group_notes import GroupNotes
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import listed, number, quoted
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.times import distinct, just_after, round_times
-from mdmcli.model.words import listed, number, quoted
 
 if TYPE_CHECKING:
     from mdmcli.analyses.estimate import Options

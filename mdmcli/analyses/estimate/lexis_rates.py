@@ -11,21 +11,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mdmcli.analyses.common.cautions.coarse_times import note_coarse_lengths
 from mdmcli.analyses.common.chains import each_batch, joined
+from mdmcli.analyses.common.diagnostics.coarse_times import note_coarse_lengths
 from mdmcli.analyses.common.groups import Stacked
+from mdmcli.analyses.common.reading.splits import Amount, column_names, note_left_out
 from mdmcli.analyses.common.size_limits import refuse_long_table
-from mdmcli.analyses.common.splits import Amount, column_names, note_left_out
 from mdmcli.analyses.estimate.rate_tables import rate_rows
 from mdmcli.estimators.curves.lexis import LexisTable, batches_of
 from mdmcli.estimators.curves.occurrence_exposure import Occurrences, poisson_rates
-from mdmcli.model import progress
 from mdmcli.model.arrays import Floats
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.errors import DataError
-from mdmcli.model.group_notes import GroupNotes
-from mdmcli.model.groups import Groups, inner_name
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.data.groups import Groups, inner_name
+from mdmcli.model.messages import progress
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.group_notes import GroupNotes
+from mdmcli.model.messages.notes import Notes
 from mdmcli.model.result import Result, SplitAxis
 from mdmcli.model.scales.definitions import Split
 from mdmcli.model.scales.pieces import Grid

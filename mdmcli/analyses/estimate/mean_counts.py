@@ -4,22 +4,22 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from mdmcli.analyses.common.cautions.risk_sets import note_no_events, note_thin_spots
 from mdmcli.analyses.common.curves.kinds import Curve, Measure
 from mdmcli.analyses.common.curves.results import curves_result
 from mdmcli.analyses.common.curves.settings import CurveSettings, reported_times
 from mdmcli.analyses.common.curves.tables import Layout, TimeRows, estimated, numbers_by_transition
-from mdmcli.analyses.common.files import Files
-from mdmcli.analyses.common.schedule import Schedule
-from mdmcli.analyses.common.tidy import blanked, ready_made
+from mdmcli.analyses.common.diagnostics.risk_sets import note_no_events, note_thin_spots
+from mdmcli.analyses.common.options.schedule import Schedule
+from mdmcli.analyses.common.reading.files import Files
+from mdmcli.analyses.common.results.tidy import blanked, ready_made
 from mdmcli.estimators.curves import mean_count
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.inputs.request import Data
-from mdmcli.model.errors import UsageError
-from mdmcli.model.group_notes import GroupNotes
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.errors import UsageError
+from mdmcli.model.messages.group_notes import GroupNotes
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import listed
 from mdmcli.model.result import Result
-from mdmcli.model.words import listed
 
 if TYPE_CHECKING:
     from mdmcli.analyses.estimate import Options

@@ -7,34 +7,34 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.arguments import chosen_variance
-from mdmcli.analyses.common.cautions.clusters import degrees_of_freedom, if_replicated
-from mdmcli.analyses.common.cautions.coarse_times import note_coarse_lengths
-from mdmcli.analyses.common.cautions.risk_sets import note_thin_spots
 from mdmcli.analyses.common.chains import table_by_batch
 from mdmcli.analyses.common.curves.settings import most_robust_times_of
-from mdmcli.analyses.common.files import Files
+from mdmcli.analyses.common.diagnostics.clusters import degrees_of_freedom, if_replicated
+from mdmcli.analyses.common.diagnostics.coarse_times import note_coarse_lengths
+from mdmcli.analyses.common.diagnostics.risk_sets import note_thin_spots
 from mdmcli.analyses.common.groups import labelled
+from mdmcli.analyses.common.options.arguments import chosen_variance
+from mdmcli.analyses.common.reading.files import Files
+from mdmcli.analyses.common.results.tidy import tidy
 from mdmcli.analyses.common.size_limits import refuse_long_table, refuse_many_states
-from mdmcli.analyses.common.tidy import tidy
-from mdmcli.estimators.curves.aalen_johansen import state_probabilities
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.estimators.curves.interpolation import EXACT_TIMES, interpolated
 from mdmcli.estimators.curves.quantiles import (
     CurveWithLimits,
     Quantiles,
     has_quantiles,
     state_quantiles,
 )
+from mdmcli.estimators.curves.states.aalen_johansen import state_probabilities
+from mdmcli.estimators.curves.variances.interpolation import EXACT_TIMES, interpolated
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Bools, Floats
-from mdmcli.model.errors import DataError, UsageError
-from mdmcli.model.group_notes import GroupNotes
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.errors import DataError, UsageError
+from mdmcli.model.messages.group_notes import GroupNotes
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import quoted
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.times import GroupTimes, parse_times
-from mdmcli.model.words import quoted
 
 if TYPE_CHECKING:
     from mdmcli.analyses.estimate import Options

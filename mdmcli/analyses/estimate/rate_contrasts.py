@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.contrasts import COVARIANCE, contrast_table
 from mdmcli.analyses.common.curves.contrasts import compared_groups, note_sharing
+from mdmcli.analyses.common.results.contrasts import COVARIANCE, contrast_table
 from mdmcli.analyses.estimate.rate_tables import rates_chart
 from mdmcli.analyses.estimate.robust_rates import are_robust, on_rates, refuse_slow_rates
-from mdmcli.estimators.curves import covariances
 from mdmcli.estimators.curves.chain import Chain
+from mdmcli.estimators.curves.variances import covariances
 from mdmcli.model.arrays import Floats
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.group_notes import GroupNotes
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.messages.group_notes import GroupNotes
+from mdmcli.model.messages.notes import Notes
 from mdmcli.model.result import Result
 from mdmcli.model.spec import Spec
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.cautions.coarse_times import note_coarse_lengths
+from mdmcli.analyses.common.diagnostics.coarse_times import note_coarse_lengths
 from mdmcli.analyses.common.groups import Stacked, group_rows
-from mdmcli.analyses.common.tidy import Columns
+from mdmcli.analyses.common.results.tidy import Columns
 from mdmcli.analyses.estimate.robust_rates import are_robust, robust_columns
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.occurrence_exposure import (
@@ -17,12 +17,12 @@ from mdmcli.estimators.curves.occurrence_exposure import (
     poisson_rates,
 )
 from mdmcli.model.arrays import Bools, Floats
-from mdmcli.model.group_notes import GroupNotes
-from mdmcli.model.groups import Groups
+from mdmcli.model.data.groups import Groups
+from mdmcli.model.messages.group_notes import GroupNotes
+from mdmcli.model.messages.words import number, quoted
 from mdmcli.model.result import Chart
 from mdmcli.model.space import StateSpace
 from mdmcli.model.times import GroupTimes
-from mdmcli.model.words import number, quoted
 
 if TYPE_CHECKING:
     from mdmcli.analyses.estimate import Options

@@ -9,10 +9,10 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.chains import table_by_batch
-from mdmcli.analyses.common.files import Files
+from mdmcli.analyses.common.options.window import Window
+from mdmcli.analyses.common.reading.files import Files
+from mdmcli.analyses.common.results.tidy import blank_where_no_error
 from mdmcli.analyses.common.size_limits import refuse_large_covariance, refuse_long_table
-from mdmcli.analyses.common.tidy import blank_where_no_error
-from mdmcli.analyses.common.window import Window
 from mdmcli.analyses.estimate.rate_tables import rates_chart, rates_table
 from mdmcli.analyses.estimate.robust_rates import (
     are_robust,
@@ -22,13 +22,13 @@ from mdmcli.analyses.estimate.robust_rates import (
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Floats
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.errors import UsageError
-from mdmcli.model.group_notes import GroupNotes
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.messages.errors import UsageError
+from mdmcli.model.messages.group_notes import GroupNotes
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import number
 from mdmcli.model.result import Result
 from mdmcli.model.times import distinct, is_word, just_after, just_before, parse_breaks
-from mdmcli.model.words import number
 
 if TYPE_CHECKING:
     from mdmcli.analyses.estimate import Options

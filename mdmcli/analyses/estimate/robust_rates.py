@@ -8,23 +8,23 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.cautions.clusters import with_robust_notes
 from mdmcli.analyses.common.chains import each_chain
 from mdmcli.analyses.common.curves.sharing import any_shared
+from mdmcli.analyses.common.diagnostics.clusters import with_robust_notes
+from mdmcli.analyses.common.results.tidy import Columns, blank_where_no_error
 from mdmcli.analyses.common.size_limits import most_robust_times
-from mdmcli.analyses.common.tidy import Columns, blank_where_no_error
-from mdmcli.estimators.curves import covariances
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.estimators.curves.jackknife import Influences
 from mdmcli.estimators.curves.occurrence_exposure import (
     influences_on_rates,
     occurrences_between,
     poisson_rates,
 )
+from mdmcli.estimators.curves.variances import covariances
+from mdmcli.estimators.curves.variances.jackknife import Influences
 from mdmcli.model.arrays import Floats
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
 
 if TYPE_CHECKING:
     from mdmcli.analyses.estimate import Options

@@ -8,25 +8,25 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.arguments import Confidence, chosen_variance
 from mdmcli.analyses.common.chains import table_by_batch
 from mdmcli.analyses.common.curves.charts import curves_chart
 from mdmcli.analyses.common.curves.kinds import HAZARD, PROBABILITY
 from mdmcli.analyses.common.curves.settings import CurveSettings
 from mdmcli.analyses.common.curves.tables import BY_STATE, BY_TRANSITION
-from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import labelled
-from mdmcli.analyses.common.window import Window
+from mdmcli.analyses.common.options.arguments import Confidence, chosen_variance
+from mdmcli.analyses.common.options.window import Window
+from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.estimate.quantiles import curves_at_every_event
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.follow_up import median_follow_up
 from mdmcli.estimators.curves.quantiles import quantiles
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Floats, changes
-from mdmcli.model.group_notes import GroupNotes
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.group_notes import GroupNotes
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import listed
 from mdmcli.model.result import Chart, Result
-from mdmcli.model.words import listed
 
 if TYPE_CHECKING:
     from mdmcli.analyses.estimate import Options

@@ -8,24 +8,24 @@ from typing import Annotated, Unpack
 
 import numpy as np
 
-from mdmcli.analyses.common import shared_options as shared
-from mdmcli.analyses.common.arguments import Confidence
-from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import Stacked, each_group, stacked
-from mdmcli.analyses.common.presentation import as_rates, chosen_states, only_states
-from mdmcli.analyses.common.schedule import Schedule
+from mdmcli.analyses.common.options import shared as shared
+from mdmcli.analyses.common.options.arguments import Confidence
+from mdmcli.analyses.common.options.presentation import as_rates, chosen_states, only_states
+from mdmcli.analyses.common.options.schedule import Schedule
+from mdmcli.analyses.common.reading.files import Files
+from mdmcli.analyses.common.results.tidy import block_diagonal
 from mdmcli.analyses.common.size_limits import refuse_large_covariance, refuse_long_table
-from mdmcli.analyses.common.tidy import block_diagonal
 from mdmcli.analyses.incidence import quantities
 from mdmcli.analyses.incidence.cohorts import Followed, read_cohorts
 from mdmcli.analyses.incidence.quantities import GroupResult
 from mdmcli.model.arrays import Floats, Ints
-from mdmcli.model.choices import Choice, by_name
-from mdmcli.model.command import command
-from mdmcli.model.errors import DataError
-from mdmcli.model.groups import Grouped, Key
-from mdmcli.model.notes import Notes
-from mdmcli.model.options import Option
+from mdmcli.model.calls.choices import Choice, by_name
+from mdmcli.model.calls.command import command
+from mdmcli.model.calls.options import Option
+from mdmcli.model.data.groups import Grouped, Key
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.times import is_word, parse_breaks
 

@@ -7,8 +7,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mdmcli.analyses.common.arguments import refuse_weights
-from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import (
     Group,
     each_group,
@@ -16,8 +14,10 @@ from mdmcli.analyses.common.groups import (
     need_a_group,
     note_unmatched,
 )
+from mdmcli.analyses.common.options.arguments import refuse_weights
+from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.incidence.from_episodes import as_dated_moves
-from mdmcli.estimators.incomplete.borgan_ramlau_hansen_cohort import (
+from mdmcli.estimators.incomplete.incidence.cohort import (
     Cohort,
     departures_from_exposure,
 )
@@ -25,14 +25,14 @@ from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.rates.columns import Asked
 from mdmcli.inputs.request import Data, StateCounts
 from mdmcli.model.arrays import Bools, Floats, running, sum_by
-from mdmcli.model.choices import forbid
-from mdmcli.model.counts import DatedMoves
-from mdmcli.model.errors import DataError, UsageError
-from mdmcli.model.groups import Grouped
-from mdmcli.model.notes import Notes
-from mdmcli.model.rate_table import Rates
+from mdmcli.model.calls.choices import forbid
+from mdmcli.model.data.counts import DatedMoves
+from mdmcli.model.data.groups import Grouped
+from mdmcli.model.data.rate_table import Rates
+from mdmcli.model.messages.errors import DataError, UsageError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted, fold, listed, number
 from mdmcli.model.spec import Spec
-from mdmcli.model.words import counted, fold, listed, number
 
 _NAMES_OF_DEATH = ("dead", "death", "died")
 _ROUNDING = 1e-9

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from mdmcli.model.arrays import Bools, sum_by
-from mdmcli.model.counts import DatedMoves
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.counts import DatedMoves
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.data.tally import Moves
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import number, quoted
 from mdmcli.model.space import NO_MOVE
-from mdmcli.model.tally import Moves
-from mdmcli.model.words import number, quoted
 
 
 def as_dated_moves(episodes: Episodes, dead: Bools, notes: Notes) -> DatedMoves:

@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.cautions.coarse_times import refuse_coarse_cohort
-from mdmcli.analyses.common.schedule import outside_of, plotted_times
-from mdmcli.analyses.common.tidy import Columns, blanked, only, tidy
+from mdmcli.analyses.common.diagnostics.coarse_times import refuse_coarse_cohort
+from mdmcli.analyses.common.options.schedule import outside_of, plotted_times
+from mdmcli.analyses.common.results.tidy import Columns, blanked, only, tidy
 from mdmcli.analyses.incidence.cohorts import Followed
 from mdmcli.estimators.confidence.limits import upper_limit_for_no_events
-from mdmcli.estimators.incomplete import borgan_ramlau_hansen as method
-from mdmcli.estimators.incomplete.borgan_ramlau_hansen_cohort import Cohort
+from mdmcli.estimators.incomplete.incidence import intensities as method
+from mdmcli.estimators.incomplete.incidence.cohort import Cohort
 from mdmcli.model.arrays import Bools, Floats, Ints, divide
-from mdmcli.model.errors import DataError, UsageError
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.errors import DataError, UsageError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import number, quoted
 from mdmcli.model.times import count_before, count_until, distinct
-from mdmcli.model.words import number, quoted
 
 if TYPE_CHECKING:
     from mdmcli.analyses.incidence import Settings

@@ -1,6 +1,7 @@
 """`lifetable`: expectancies, state probabilities and their comparisons, from rates by age.
 
-The steps are: check the options, read the files into a `Study`, and hand that to the quantity.
+The steps are: check the options, read the files into a `TableInputs`, and hand that to the
+quantity.
 
     by_age          expectancies and probabilities, through `one_state` or `several_states`
     decomposition   the gap between two groups, by age and transition
@@ -16,38 +17,38 @@ from typing import Annotated, Unpack
 
 import polars as pl
 
-from mdmcli.analyses.common import shared_options as shared
-from mdmcli.analyses.common.arguments import Confidence, kept_transitions, starting_shares
-from mdmcli.analyses.common.contrasts import Contrast, parse_against
-from mdmcli.analyses.common.files import Files
-from mdmcli.analyses.common.presentation import chosen_states, only_states
-from mdmcli.analyses.common.schedule import Schedule
-from mdmcli.analyses.common.shared_options import SpecLike, ValuesOfColumns
-from mdmcli.analyses.common.table_options import asked_of_table
+from mdmcli.analyses.common.options import shared as shared
+from mdmcli.analyses.common.options.arguments import Confidence, kept_transitions, starting_shares
+from mdmcli.analyses.common.options.presentation import chosen_states, only_states
+from mdmcli.analyses.common.options.schedule import Schedule
+from mdmcli.analyses.common.options.shared import SpecLike, ValuesOfColumns
+from mdmcli.analyses.common.options.tables import asked_of_table
+from mdmcli.analyses.common.reading.files import Files
+from mdmcli.analyses.common.results.contrasts import Contrast, parse_against
 from mdmcli.analyses.lifetable import by_age, decomposition, standardised
-from mdmcli.analyses.lifetable.cautions import refuse_dependent_groups
+from mdmcli.analyses.lifetable.diagnostics import refuse_dependent_groups
 from mdmcli.analyses.lifetable.health import health_states
+from mdmcli.analyses.lifetable.inputs import TableInputs, shares_by_group
 from mdmcli.analyses.lifetable.rules import male_shares, need_one_living_state, note_rule
-from mdmcli.analyses.lifetable.study import Study, shares_by_group
 from mdmcli.inputs.request import Data, Request
 from mdmcli.model.arrays import Bools, Floats
-from mdmcli.model.choices import AX_RULES, Choice, by_name, forbid
-from mdmcli.model.command import command
-from mdmcli.model.errors import UsageError
-from mdmcli.model.notes import Notes
-from mdmcli.model.options import Option, Section
+from mdmcli.model.calls.choices import AX_RULES, Choice, by_name, forbid
+from mdmcli.model.calls.command import command
+from mdmcli.model.calls.options import Option, Section
+from mdmcli.model.messages.errors import UsageError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import fold
 from mdmcli.model.result import Result
 from mdmcli.model.space import TOTAL, StateSpace
 from mdmcli.model.times import Times, check_window, parse_times
 from mdmcli.model.units import DAYS_IN, unit_named
-from mdmcli.model.words import fold
 
 
 @dataclass(frozen=True, kw_only=True)
 class Quantity(Choice):
     """A choice of `--quantity`."""
 
-    run: Callable[[Study, Settings, Notes], Result]
+    run: Callable[[TableInputs, Settings, Notes], Result]
 
 
 _OF_TABLES = ("ax", "sex", "from_state", "initial")
@@ -312,7 +313,7 @@ def lifetable(
     pairs = None
     if comparison is not None:
         pairs = comparison.pairs(tables.columns, tables.keys, files.spec, notes)
-    study = Study(
+    inputs = TableInputs(
         tables,
         shares=shares_by_group(shares, tables),
         male_share=male_shares(tables, settings),
@@ -320,14 +321,14 @@ def lifetable(
         standard=None if standard is None else files.standard(standard, settings.year, notes),
         pairs=pairs,
     )
-    if study.health is not None:
-        shown = chosen_states(space, states, among=health_states(study.health))
+    if inputs.health is not None:
+        shown = chosen_states(space, states, among=health_states(inputs.health))
     if settings.needs_rule:
-        note_rule(study, settings, notes)
+        note_rule(inputs, settings, notes)
     if contrast is not None:
-        refuse_dependent_groups(study, notes)
+        refuse_dependent_groups(inputs, notes)
 
-    result = chosen.run(study, replace(settings, shown=tuple(shown)), notes)
+    result = chosen.run(inputs, replace(settings, shown=tuple(shown)), notes)
     return files.finish(only_states(result, shown), notes, level=level)
 
 

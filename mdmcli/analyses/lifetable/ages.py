@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from mdmcli.analyses.common.arguments import span_of_rates
-from mdmcli.analyses.common.schedule import outside_of
+from mdmcli.analyses.common.options.arguments import span_of_rates
+from mdmcli.analyses.common.options.schedule import outside_of
 from mdmcli.model.arrays import Bools, Floats, Ints
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
-from mdmcli.model.rate_table import RateTable
+from mdmcli.model.data.rate_table import RateTable
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import listed, number
 from mdmcli.model.times import count_until, distinct, just_after, just_before
-from mdmcli.model.words import listed, number
 
 if TYPE_CHECKING:
     from mdmcli.analyses.lifetable import Settings

@@ -9,24 +9,24 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.contrasts import contrast_table
 from mdmcli.analyses.common.groups import Stacked, in_order, rows_of, without_groups
-from mdmcli.analyses.common.presentation import per_fact, scaled
-from mdmcli.analyses.common.schedule import Schedule
+from mdmcli.analyses.common.options.presentation import per_fact, scaled
+from mdmcli.analyses.common.options.schedule import Schedule
+from mdmcli.analyses.common.results.contrasts import contrast_table
 from mdmcli.analyses.common.size_limits import refuse_long_table
 from mdmcli.analyses.lifetable import charts, one_state, several_states
 from mdmcli.analyses.lifetable.ages import plotted_ages, plotted_edges
-from mdmcli.analyses.lifetable.cautions import clock_of
+from mdmcli.analyses.lifetable.diagnostics import clock_of
 from mdmcli.analyses.lifetable.health import note_survey
+from mdmcli.analyses.lifetable.inputs import TableInputs
 from mdmcli.analyses.lifetable.one_state import states_of
-from mdmcli.analyses.lifetable.study import Study
-from mdmcli.model.group_notes import GroupNotes
-from mdmcli.model.groups import users_name
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.groups import users_name
+from mdmcli.model.messages.group_notes import GroupNotes
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import age_range, fold, number
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.space import TOTAL
 from mdmcli.model.times import count_until, just_before
-from mdmcli.model.words import age_range, fold, number
 
 if TYPE_CHECKING:
     from mdmcli.analyses.lifetable import Settings
@@ -36,76 +36,78 @@ _LOOKS_ABRIDGED = 7
 """Fewer ages of `--at` are plainly a choice of rows."""
 
 
-def by_age(study: Study, settings: Settings, notes: Notes) -> Result:
+def by_age(inputs: TableInputs, settings: Settings, notes: Notes) -> Result:
     """A row for each group, reported age and state."""
     if settings.schedule.given is not None:
-        n_states = len(states_of(study, settings))
-        refuse_long_table(len(study.rates.keys), len(settings.schedule.given), n_states)
-    found = _tables(study, settings, notes)
-    _note_errors(study, settings, notes)
-    if _is_classic(study, settings) and study.pairs is None:
-        _note_spans(study, settings, notes)
+        n_states = len(states_of(inputs, settings))
+        refuse_long_table(len(inputs.rates.keys), len(settings.schedule.given), n_states)
+    found = _tables(inputs, settings, notes)
+    _note_errors(inputs, settings, notes)
+    if _is_classic(inputs, settings) and inputs.pairs is None:
+        _note_spans(inputs, settings, notes)
 
     title = settings.quantity.title
     sections = []
-    if study.pairs is not None:
+    if inputs.pairs is not None:
         of_what = title.removeprefix("life table: ")
-        if _is_classic(study, settings):
+        if _is_classic(inputs, settings):
             of_what = "expectancy"
-            sections = [("", _of_everyone(found, study))]
-        title = f"life table: {study.pairs.contrast.title(of_what)}"
+            sections = [("", _of_everyone(found, inputs))]
+        title = f"life table: {inputs.pairs.contrast.title(of_what)}"
     else:
         if settings.per is not None:
             found = found._replace(table=scaled(found.table, settings.per, columns=("m",)))
             notes.fact(per_fact(settings.per, settings.unit))
-        if study.health is not None:
+        if inputs.health is not None:
             title = "life table: expected time to come in each state of health"
-            sections = [("", _health_layout(found, study, settings))]
-        elif _is_classic(study, settings):
+            sections = [("", _health_layout(found, inputs, settings))]
+        elif _is_classic(inputs, settings):
             title = "life table"
-            sections = [("", _classic_layout(found, study, settings))]
+            sections = [("", _classic_layout(found, inputs, settings))]
     return Result(
-        found.table, title, sections=sections, chart=lambda: _chart(study, settings, found, notes)
+        found.table, title, sections=sections, chart=lambda: _chart(inputs, settings, found, notes)
     )
 
 
-def _is_classic(study: Study, settings: Settings) -> bool:
+def _is_classic(inputs: TableInputs, settings: Settings) -> bool:
     """Whether there is just one expectancy at each age."""
-    return settings.is_ordinary and settings.of_expectancies and study.health is None
+    return settings.is_ordinary and settings.of_expectancies and inputs.health is None
 
 
-def _tables(study: Study, settings: Settings, notes: Notes) -> Stacked:
+def _tables(inputs: TableInputs, settings: Settings, notes: Notes) -> Stacked:
     """A group that has no answer is blank, with a warning. If none has one, that is an error."""
-    group_notes = study.group_notes(notes)
+    group_notes = inputs.group_notes(notes)
     engine = one_state if settings.is_ordinary else several_states
-    parts = list(engine.tables(study, settings, group_notes))
+    parts = list(engine.tables(inputs, settings, group_notes))
     group_notes.need_an_answer()
     parts = [without_groups(part, group_notes.has_no_answer) for part in parts]
-    found = in_order([*parts, *_blank_rows(study, settings, group_notes)], group_notes)
-    if study.pairs is None:
+    found = in_order([*parts, *_blank_rows(inputs, settings, group_notes)], group_notes)
+    if inputs.pairs is None:
         return found
     level = settings.confidence.level
-    return contrast_table(found, study.pairs, level, notes, on=["time", "state"], alike=["crude"])
+    return contrast_table(found, inputs.pairs, level, notes, on=["time", "state"], alike=["crude"])
 
 
-def _blank_rows(study: Study, settings: Settings, notes: GroupNotes) -> Iterator[pl.DataFrame]:
+def _blank_rows(
+    inputs: TableInputs, settings: Settings, notes: GroupNotes
+) -> Iterator[pl.DataFrame]:
     given = settings.schedule.given
-    for block in study.rates.blocks:
+    for block in inputs.rates.blocks:
         blank = block.groups[notes.has_no_answer[block.groups]]
         if len(blank):
             ages = block.edges[:-1] if given is None else given
             if settings.breaks is not None:
                 ages = ages[(ages == ages[0]) | np.isin(ages, settings.breaks)]
-            yield rows_of(blank, {"time": ages}, {"state": states_of(study, settings)}, {})
+            yield rows_of(blank, {"time": ages}, {"state": states_of(inputs, settings)}, {})
 
 
-def _note_errors(study: Study, settings: Settings, notes: Notes) -> None:
+def _note_errors(inputs: TableInputs, settings: Settings, notes: Notes) -> None:
     limits = str(settings.confidence)
-    if study.pairs is not None:
-        limits = study.pairs.contrast.limits(settings.confidence.level)
-    if study.health is not None:
-        note_survey(study, limits, notes)
-    elif study.has_counts:
+    if inputs.pairs is not None:
+        limits = inputs.pairs.contrast.limits(settings.confidence.level)
+    if inputs.health is not None:
+        note_survey(inputs, limits, notes)
+    elif inputs.has_counts:
         notes.fact(f"Delta-method standard errors from Poisson counts; {limits}.")
     else:
         notes.remark(
@@ -114,7 +116,7 @@ def _note_errors(study: Study, settings: Settings, notes: Notes) -> None:
         )
 
 
-def _note_spans(study: Study, settings: Settings, notes: Notes) -> None:
+def _note_spans(inputs: TableInputs, settings: Settings, notes: Notes) -> None:
     """Many ages of `--at` make a table that looks abridged, and is not."""
     given = settings.schedule.given
     if settings.breaks is not None:
@@ -123,7 +125,7 @@ def _note_spans(study: Study, settings: Settings, notes: Notes) -> None:
             "l, T and e are those of the unabridged table."
         )
     elif given is not None and len(given) >= _LOOKS_ABRIDGED:
-        edges = plotted_edges(study.rates, settings)
+        edges = plotted_edges(inputs.rates, settings)
         ends = edges[np.minimum(count_until(edges, given), len(edges) - 1)]
         falls_short = (given[:-1] < ends[:-1]) & (ends[:-1] < just_before(given[1:]))
         if falls_short.any():
@@ -135,33 +137,33 @@ def _note_spans(study: Study, settings: Settings, notes: Notes) -> None:
             )
 
 
-def _for_the_eye(table: pl.DataFrame, study: Study) -> pl.DataFrame:
+def _for_the_eye(table: pl.DataFrame, inputs: TableInputs) -> pl.DataFrame:
     """Without the empty columns, and with ages called so."""
     kept = [column.name for column in table if column.count() or column.name in ("e", "estimate")]
     table = table.select(kept)
-    if study.rates.is_age and "age" not in map(fold, kept):
+    if inputs.rates.is_age and "age" not in map(fold, kept):
         return table.rename({"time": "age"})
     return table
 
 
-def _of_everyone(found: Stacked, study: Study) -> pl.DataFrame:
+def _of_everyone(found: Stacked, inputs: TableInputs) -> pl.DataFrame:
     """For the terminal: the one living state's rows would only repeat the total's."""
-    return _for_the_eye(found.table.filter(pl.col("state") == TOTAL).drop("state"), study)
+    return _for_the_eye(found.table.filter(pl.col("state") == TOTAL).drop("state"), inputs)
 
 
-def _classic_layout(found: Stacked, study: Study, settings: Settings) -> pl.DataFrame:
+def _classic_layout(found: Stacked, inputs: TableInputs, settings: Settings) -> pl.DataFrame:
     """For the terminal: a row an age, as life tables are printed. Age groups read as in `1–4`."""
     table = found.table.filter(pl.col("state") == TOTAL).rename({"estimate": "e"})
     table = table.with_columns(pl.col("l", "d", "L", "T").round())
-    if settings.breaks is not None and study.rates.is_age:
+    if settings.breaks is not None and inputs.rates.is_age:
         spans = table.select("time", "end", "q").iter_rows()
         labels = [number(age) if q is None else age_range(age, end) for age, end, q in spans]
         table = table.with_columns(time=pl.Series(labels, dtype=pl.String))
     gains = [name for name in ("gained", "gained_se") if name in table.columns]
-    return _for_the_eye(table.select(*found.by, "time", *_CLASSIC_ORDER, *gains), study)
+    return _for_the_eye(table.select(*found.by, "time", *_CLASSIC_ORDER, *gains), inputs)
 
 
-def _health_layout(found: Stacked, study: Study, settings: Settings) -> pl.DataFrame:
+def _health_layout(found: Stacked, inputs: TableInputs, settings: Settings) -> pl.DataFrame:
     """For the terminal: each state's expectancy, also as a share of the whole."""
     table = found.table.drop("m", "a", "q", "l", "d", "L", "T", "per", strict=False)
     if settings.breaks is not None:
@@ -171,27 +173,27 @@ def _health_layout(found: Stacked, study: Study, settings: Settings) -> pl.DataF
     table = table.with_columns(share.alias("% of total"))
     if settings.shown:
         table = table.filter(pl.col("state").is_in(settings.shown))
-    return _for_the_eye(table, study)
+    return _for_the_eye(table, inputs)
 
 
-def _chart(study: Study, settings: Settings, found: Stacked, notes: Notes) -> Chart:
+def _chart(inputs: TableInputs, settings: Settings, found: Stacked, notes: Notes) -> Chart:
     """The trend at the ages of `--at`, or else the tables again, at enough ages to draw them."""
-    reported = _chart_of(found, study, settings)
+    reported = _chart_of(found, inputs, settings)
     column = charts.trend_column(reported)
     given = settings.schedule.given
     if column and given is not None and len(given) <= charts.MOST_AGES_OF_TREND:
         return charts.as_trend_at_ages(reported, column)
 
-    schedule = Schedule(given=plotted_ages(study.rates, settings))
+    schedule = Schedule(given=plotted_ages(inputs.rates, settings))
     finely = replace(settings, schedule=schedule, breaks=None, for_plot=True)
-    drawn = _tables(study, finely, notes.unheard())
-    chart = _chart_of(drawn, study, settings)
-    if _is_classic(study, settings) and study.pairs is None and not settings.shown:
-        edges = plotted_edges(study.rates, settings)
+    drawn = _tables(inputs, finely, notes.unheard())
+    chart = _chart_of(drawn, inputs, settings)
+    if _is_classic(inputs, settings) and inputs.pairs is None and not settings.shown:
+        edges = plotted_edges(inputs.rates, settings)
         if settings.breaks is None:
             rates = charts.death_rates(chart, edges, settings)
         else:  # made anew, since the rates of `found` are already scaled by --per
-            abridged = _chart_of(_tables(study, settings, notes.unheard()), study, settings)
+            abridged = _chart_of(_tables(inputs, settings, notes.unheard()), inputs, settings)
             starts = np.unique(abridged.data["time"])
             rates = charts.death_rates(abridged, np.append(starts, edges[-1]), settings)
         chart = replace(chart, panels=(), beside=(rates, charts.survivors(chart)))
@@ -204,9 +206,9 @@ def _chart(study: Study, settings: Settings, found: Stacked, notes: Notes) -> Ch
     return chart
 
 
-def _chart_of(found: Stacked, study: Study, settings: Settings) -> Chart:
+def _chart_of(found: Stacked, inputs: TableInputs, settings: Settings) -> Chart:
     table = found.table
-    if _is_classic(study, settings) and not settings.shown:
+    if _is_classic(inputs, settings) and not settings.shown:
         # The sums would only repeat the one living state.
         table = table.filter(pl.col("state") == pl.col("state").first())
     chart = Chart(
@@ -217,13 +219,13 @@ def _chart_of(found: Stacked, study: Study, settings: Settings) -> Chart:
         series=found.by,
         sums=settings.space.named_sums,
         dashed=("crude", "all causes acting") if "crude" in table.columns else None,
-        clock=clock_of(study.rates),
+        clock=clock_of(inputs.rates),
     )
-    if _is_classic(study, settings) and chart.clock == "Age":
+    if _is_classic(inputs, settings) and chart.clock == "Age":
         until = "" if settings.end is None else f" before age {settings.end:g}"
         chart = replace(chart, y_label=f"Life expectancy{until}")
         if len(settings.shown) <= 1:
             chart = replace(chart, panels=())
-    if study.pairs is not None:
-        return study.pairs.chart(chart, found._replace(table=table))
+    if inputs.pairs is not None:
+        return inputs.pairs.chart(chart, found._replace(table=table))
     return chart

@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 
 from mdmcli.model.arrays import Floats
+from mdmcli.model.messages.words import number
 from mdmcli.model.result import AT, Chart
-from mdmcli.model.words import number
 
 if TYPE_CHECKING:
     from mdmcli.analyses.lifetable import Settings

@@ -10,22 +10,22 @@ import polars as pl
 
 from mdmcli.analyses.common.groups import Stacked, in_order, rows_of
 from mdmcli.analyses.lifetable.ages import edges_within, wider_edges
-from mdmcli.analyses.lifetable.cautions import clock_of
+from mdmcli.analyses.lifetable.diagnostics import clock_of
+from mdmcli.analyses.lifetable.inputs import TableInputs
 from mdmcli.analyses.lifetable.old_ages import Batch, batches
 from mdmcli.analyses.lifetable.several_states import explaining_failures, single_groups
-from mdmcli.analyses.lifetable.study import Study
 from mdmcli.estimators.life_tables.decomposition import arriaga, integral, integral_for_states
 from mdmcli.estimators.life_tables.multi_state import Expectancies, LifeTable
 from mdmcli.estimators.life_tables.pooling import pooled, pooled_by_survivors
-from mdmcli.model import progress
 from mdmcli.model.arrays import Floats, Ints
-from mdmcli.model.errors import DataError
-from mdmcli.model.group_notes import GroupNotes
-from mdmcli.model.notes import Notes
-from mdmcli.model.rate_table import Rates
+from mdmcli.model.data.rate_table import Rates
+from mdmcli.model.messages import progress
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.group_notes import GroupNotes
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import age_range, number
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.space import TOTAL
-from mdmcli.model.words import age_range, number
 
 if TYPE_CHECKING:
     from mdmcli.analyses.lifetable import Settings
@@ -50,27 +50,27 @@ class _Split(NamedTuple):
     """(groups, intervals, transitions, states). The last axis may be 1 long, for all states."""
 
 
-def decomposition(study: Study, settings: Settings, notes: Notes) -> Result:
+def decomposition(inputs: TableInputs, settings: Settings, notes: Notes) -> Result:
     """A row for each group that has a reference, each interval, transition and expectancy."""
-    assert study.pairs is not None
-    group_notes = study.group_notes(notes)
-    position = {key: group for group, key in enumerate(study.rates.keys)}
-    reference = {position[key]: position[own] for key, own in study.pairs.reference.items()}
+    assert inputs.pairs is not None
+    group_notes = inputs.group_notes(notes)
+    position = {key: group for group, key in enumerate(inputs.rates.keys)}
+    reference = {position[key]: position[own] for key, own in inputs.pairs.reference.items()}
     engine = _with_one_state if settings.is_ordinary else _with_several_states
-    splits = list(engine(study, reference, settings, group_notes))
+    splits = list(engine(inputs, reference, settings, group_notes))
     compared = np.array(list(reference))
     group_notes.need_an_answer(compared)
     if settings.breaks is not None:
         splits = [_in_age_groups(split, settings.breaks) for split in splits]
     found = in_order(
-        [_rows(split, settings) for split in (*splits, *_blanks(study, compared, group_notes))],
+        [_rows(split, settings) for split in (*splits, *_blanks(inputs, compared, group_notes))],
         group_notes,
     )
 
     firsts = {split.edges[0] for split in splits}
     at_age = f"at {number(firsts.pop())}" if len(firsts) == 1 else "at its first age"
     notes.fact(
-        f"The gap is each group's expectancy {at_age} minus that of {study.pairs.name}. "
+        f"The gap is each group's expectancy {at_age} minus that of {inputs.pairs.name}. "
         f"It is split {_METHODS[settings.method]}."
     )
     if any(np.isfinite(split.edges[-1]) for split in splits):
@@ -81,8 +81,8 @@ def decomposition(study: Study, settings: Settings, notes: Notes) -> Result:
     if not settings.shown:
         notes.remark(_REPEATED_PARTS)
     once = found._replace(table=_without_repeats(found.table, settings))
-    gaps = once._replace(table=_named_as_gaps(once, study))
-    clock = clock_of(study.rates)
+    gaps = once._replace(table=_named_as_gaps(once, inputs))
+    clock = clock_of(inputs.rates)
     return Result(
         found.table,
         settings.quantity.title,
@@ -95,33 +95,33 @@ def decomposition(study: Study, settings: Settings, notes: Notes) -> Result:
             if settings.is_ordinary
             else settings.quantity.axis,
             panels=found.by if settings.is_ordinary else (*found.by, "state"),
-            against=study.pairs.name if study.pairs else "",
+            against=inputs.pairs.name if inputs.pairs else "",
             clock=clock,
         ),
     )
 
 
-def _named_as_gaps(found: Stacked, study: Study) -> pl.DataFrame:
+def _named_as_gaps(found: Stacked, inputs: TableInputs) -> pl.DataFrame:
     """For the reader: `2005 minus 1975`, where the groups differ in one column."""
-    assert study.pairs is not None
-    for column, name in zip(study.pairs.columns, found.by):
-        if study.pairs.name == f"{column}={study.pairs.against}":
-            return found.table.with_columns(pl.col(name) + f" minus {study.pairs.against}")
+    assert inputs.pairs is not None
+    for column, name in zip(inputs.pairs.columns, found.by):
+        if inputs.pairs.name == f"{column}={inputs.pairs.against}":
+            return found.table.with_columns(pl.col(name) + f" minus {inputs.pairs.against}")
     return found.table
 
 
 def _with_one_state(
-    study: Study, reference: dict[int, int], settings: Settings, notes: GroupNotes
+    inputs: TableInputs, reference: dict[int, int], settings: Settings, notes: GroupNotes
 ) -> Iterator[_Split]:
     """All pairs whose groups come from the same two batches are split together."""
-    every_batch = list(batches(study, settings, notes))
+    every_batch = list(batches(inputs, settings, notes))
     place = {
         int(group): (batch, member)
         for batch, (block, _) in enumerate(every_batch)
         for member, group in enumerate(block.groups)
     }
     members: dict[tuple[int, int], list[tuple[int, int]]] = {}
-    for group, other in _usable_pairs(study, reference, notes):
+    for group, other in _usable_pairs(inputs, reference, notes):
         (first, in_first), (second, in_second) = place[other], place[group]
         members.setdefault((first, second), []).append((in_first, in_second))
     for (first, second), pairs in members.items():
@@ -135,7 +135,7 @@ def _with_one_state(
             except DataError as failure:
                 notes.give_up(own.block.groups, str(failure))
                 continue
-            is_anyone_alive = (study.shares[split.groups] @ settings.living > 0)[
+            is_anyone_alive = (inputs.shares[split.groups] @ settings.living > 0)[
                 :, None, None, None
             ]
             yield split._replace(parts=np.where(is_anyone_alive, split.parts, np.nan))
@@ -174,23 +174,23 @@ def _split(reference: Batch, own: Batch, settings: Settings, notes: GroupNotes) 
 
 
 def _with_several_states(
-    study: Study, reference: dict[int, int], settings: Settings, notes: GroupNotes
+    inputs: TableInputs, reference: dict[int, int], settings: Settings, notes: GroupNotes
 ) -> Iterator[_Split]:
     """Pair by pair. Rates are constant within an interval, so it is cut at the other's edges."""
     usable = {}
-    for block in single_groups(study, settings, notes):
+    for block in single_groups(inputs, settings, notes):
         try:
-            _need_a_table(block, study.shares[block.groups[0]], settings)
+            _need_a_table(block, inputs.shares[block.groups[0]], settings)
         except DataError as failure:
             notes.give_up(block.groups, str(failure))
         else:
             usable[int(block.groups[0])] = block
-    for group, other in _usable_pairs(study, reference, notes):
+    for group, other in _usable_pairs(inputs, reference, notes):
         progress.report(f"Estimating {notes.about(group).group}")
         own = usable[group]
         try:
             edges = np.union1d(*_edges_of_pair(usable[other], own, settings))
-            if not np.allclose(study.shares[group], study.shares[other], rtol=0, atol=1e-12):
+            if not np.allclose(inputs.shares[group], inputs.shares[other], rtol=0, atol=1e-12):
                 raise DataError(
                     "It starts with other shares in the states than its reference group, and the "
                     "rates alone do not explain such a gap.\nGive all groups the same --initial."
@@ -198,7 +198,7 @@ def _with_several_states(
             first, second = (_rates_between(edges, block) for block in (usable[other], own))
             with explaining_failures(own, own.interval_at(edges[:-1])):
                 parts = integral_for_states(
-                    settings.space, edges, first, second, study.shares[group], settings.living
+                    settings.space, edges, first, second, inputs.shares[group], settings.living
                 )
         except DataError as failure:
             notes.give_up(own.groups, str(failure))
@@ -220,7 +220,7 @@ def _rates_between(edges: Floats, group: Rates) -> Floats:
 
 
 def _usable_pairs(
-    study: Study, reference: dict[int, int], notes: GroupNotes
+    inputs: TableInputs, reference: dict[int, int], notes: GroupNotes
 ) -> list[tuple[int, int]]:
     """Each group with its reference, where both have a table."""
     groups = np.array(list(reference))
@@ -261,8 +261,8 @@ def _in_age_groups(split: _Split, breaks: Floats) -> _Split:
     return _Split(split.groups, wider, pooled(split.parts, split.edges, wider))
 
 
-def _blanks(study: Study, compared: Ints, notes: GroupNotes) -> Iterator[_Split]:
-    for block in study.rates.blocks:
+def _blanks(inputs: TableInputs, compared: Ints, notes: GroupNotes) -> Iterator[_Split]:
+    for block in inputs.rates.blocks:
         blank = block.groups[notes.has_no_answer[block.groups] & np.isin(block.groups, compared)]
         if len(blank):
             shape = (len(blank), len(block.edges) - 1, block.space.n_transitions, 1)

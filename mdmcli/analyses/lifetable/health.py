@@ -7,19 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.analyses.common.tidy import Columns
+from mdmcli.analyses.common.results.tidy import Columns
 from mdmcli.analyses.lifetable.ages import Ages
+from mdmcli.analyses.lifetable.inputs import TableInputs
 from mdmcli.analyses.lifetable.old_ages import Batch
-from mdmcli.analyses.lifetable.study import Study
 from mdmcli.estimators.life_tables.one_state import Health
 from mdmcli.model.arrays import Floats, Ints
-from mdmcli.model.counts import HealthShares
-from mdmcli.model.errors import DataError
-from mdmcli.model.group_notes import GroupNotes
-from mdmcli.model.groups import Grouped
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.counts import HealthShares
+from mdmcli.model.data.groups import Grouped
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.group_notes import GroupNotes
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import number
 from mdmcli.model.times import count_until, just_before
-from mdmcli.model.words import number
 
 REST = "(rest)"
 """The state of those who are in none of the file's."""
@@ -80,17 +80,17 @@ def health_states(health: Grouped[HealthShares]) -> list[str]:
     return [*next(iter(health.parts.values())).states, REST]
 
 
-def note_survey(study: Study, limits: str, notes: Notes) -> None:
+def note_survey(inputs: TableInputs, limits: str, notes: Notes) -> None:
     """Says what Sullivan's method assumes, and which errors it has allowed for."""
-    assert study.health is not None
+    assert inputs.health is not None
     notes.fact(f"Sullivan's method. {REST} is the time in none of the states of the survey.")
-    has_sizes = not np.isnan(next(iter(study.health.parts.values())).size).any()
+    has_sizes = not np.isnan(next(iter(inputs.health.parts.values())).size).any()
     if not has_sizes:
         notes.remark(
-            f"{study.health.name} has no column `size`, so the states of health have no standard "
+            f"{inputs.health.name} has no column `size`, so the states of health have no standard "
             "errors. Give the number who were asked at each age."
         )
-    if study.has_counts:
+    if inputs.has_counts:
         sources = "Poisson counts and the survey" if has_sizes else "Poisson counts"
         notes.fact(f"Delta-method standard errors from {sources}; {limits}.")
     elif has_sizes:
@@ -102,16 +102,16 @@ def note_survey(study: Study, limits: str, notes: Notes) -> None:
 
 
 def by_survey(
-    batch: Batch, study: Study, notes: GroupNotes
+    batch: Batch, inputs: TableInputs, notes: GroupNotes
 ) -> Iterator[tuple[Batch, Surveyed | None]]:
     """The batch in parts whose prevalences have the same ages. Without any it stays whole."""
-    if study.health is None:
+    if inputs.health is None:
         yield batch, None
         return
     alike: dict[bytes, dict[int, HealthShares]] = {}
     for member, group in enumerate(batch.block.groups):
         try:
-            shares = study.health.matching(study.rates.columns, study.rates.keys[group])
+            shares = inputs.health.matching(inputs.rates.columns, inputs.rates.keys[group])
         except DataError as failure:
             notes.give_up(np.array([group]), str(failure))
         else:
@@ -121,7 +121,7 @@ def by_survey(
         given = np.stack([part.prevalence for part in parts])
         rest = np.maximum(1 - given.sum(axis=2, keepdims=True), 0).round(14)
         surveyed = Surveyed(
-            study.health.name,
+            inputs.health.name,
             parts[0].edges,
             prevalence=np.concatenate([given, rest], axis=2),
             size=np.stack([part.size for part in parts]),

@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from mdmcli.analyses.lifetable.ages import edges_within, needed_intervals
-from mdmcli.analyses.lifetable.study import Study
+from mdmcli.analyses.lifetable.inputs import TableInputs
 from mdmcli.estimators.life_tables.multi_state import MOST_MOVES
 from mdmcli.estimators.life_tables.one_state import Mortality
 from mdmcli.estimators.life_tables.pooling import pooled, pooled_by_survivors
 from mdmcli.estimators.life_tables.time_lived import Rule, rates_from_risks
 from mdmcli.model.arrays import Bools, Floats, Ints, divide, running
-from mdmcli.model.errors import DataError
-from mdmcli.model.group_notes import GroupNotes
-from mdmcli.model.rate_table import Rates
+from mdmcli.model.data.rate_table import Rates
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.group_notes import GroupNotes
+from mdmcli.model.messages.words import listed, number, quoted
 from mdmcli.model.times import just_after, just_before
-from mdmcli.model.words import listed, number, quoted
 
 if TYPE_CHECKING:
     from mdmcli.analyses.lifetable import Settings
@@ -46,9 +46,9 @@ class Batch(NamedTuple):
         return Batch(self.block.take(members), self.mortality.take(members))
 
 
-def usable_blocks(study: Study, settings: Settings, notes: GroupNotes) -> Iterator[Rates]:
+def usable_blocks(inputs: TableInputs, settings: Settings, notes: GroupNotes) -> Iterator[Rates]:
     """The blocks that cover `--start` and `--end`, with their counts pooled from `--open-age`."""
-    for block in study.rates.blocks:
+    for block in inputs.rates.blocks:
         try:
             edges_within(block.edges, settings)
             if settings.open_age is not None:
@@ -62,11 +62,11 @@ def usable_blocks(study: Study, settings: Settings, notes: GroupNotes) -> Iterat
             yield block.take(np.flatnonzero(~is_void)) if is_void.any() else block
 
 
-def batches(study: Study, settings: Settings, notes: GroupNotes) -> Iterator[Batch]:
+def batches(inputs: TableInputs, settings: Settings, notes: GroupNotes) -> Iterator[Batch]:
     """The groups that have an answer, each closed where its rates allow."""
-    for block in usable_blocks(study, settings, notes):
+    for block in usable_blocks(inputs, settings, notes):
         rule = Rule(
-            settings.rule, study.male_share[block.groups, None], block.time_lived, settings.year
+            settings.rule, inputs.male_share[block.groups, None], block.time_lived, settings.year
         )
         if block.risk is not None:
             rates, rule = _from_risks(block, block.risk, rule)

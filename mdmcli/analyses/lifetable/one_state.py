@@ -9,23 +9,23 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.groups import rows_of
-from mdmcli.analyses.common.tidy import Columns
+from mdmcli.analyses.common.results.tidy import Columns
 from mdmcli.analyses.lifetable.ages import Ages, ages_of
-from mdmcli.analyses.lifetable.cautions import (
+from mdmcli.analyses.lifetable.diagnostics import (
     note_blank_expectancies,
     note_empty_cells,
     refuse_thin_tables,
 )
 from mdmcli.analyses.lifetable.health import Surveyed, by_survey, health_states
+from mdmcli.analyses.lifetable.inputs import TableInputs
 from mdmcli.analyses.lifetable.old_ages import Batch, batches
 from mdmcli.analyses.lifetable.several_states import note_closed_table
-from mdmcli.analyses.lifetable.study import Study
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.life_tables.one_state import RADIX, Health, OneStateTable, gain_se
-from mdmcli.model import progress
 from mdmcli.model.arrays import Floats
-from mdmcli.model.group_notes import GroupNotes
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages import progress
+from mdmcli.model.messages.group_notes import GroupNotes
+from mdmcli.model.messages.notes import Notes
 from mdmcli.model.space import TOTAL
 
 if TYPE_CHECKING:
@@ -35,25 +35,25 @@ _CELLS_AT_A_TIME = 40_000
 """Groups times pieces. So many stay in the processor's cache."""
 
 
-def states_of(study: Study, settings: Settings) -> list[str]:
+def states_of(inputs: TableInputs, settings: Settings) -> list[str]:
     """The rows at each age."""
-    if study.health is None:
+    if inputs.health is None:
         return settings.states
-    return [*health_states(study.health), TOTAL]
+    return [*health_states(inputs.health), TOTAL]
 
 
-def tables(study: Study, settings: Settings, notes: GroupNotes) -> Iterator[pl.DataFrame]:
+def tables(inputs: TableInputs, settings: Settings, notes: GroupNotes) -> Iterator[pl.DataFrame]:
     """The rows of the groups that have an answer, some at a time."""
-    states = states_of(study, settings)
-    for whole_batch in batches(study, settings, notes):
-        for batch, surveyed in by_survey(whole_batch, study, notes):
+    states = states_of(inputs, settings)
+    for whole_batch in batches(inputs, settings, notes):
+        for batch, surveyed in by_survey(whole_batch, inputs, notes):
             ages = _ages(batch, surveyed, settings, notes)
             size = max(_CELLS_AT_A_TIME // len(ages.cuts), 1)
             for first in range(0, len(batch.block.groups), size):
                 some = slice(first, first + size)
                 part = batch.take(some)
                 progress.report(f"Estimating {notes.about(part.block.groups[0]).group}")
-                shares = study.shares[part.block.groups]
+                shares = inputs.shares[part.block.groups]
                 with np.errstate(over="ignore", invalid="ignore"):  # such cells come out blank
                     if settings.of_expectancies:
                         health = [] if surveyed is None else surveyed.at(ages.cuts, some)

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mdmcli.analyses.lifetable.ages import edges_within
-from mdmcli.analyses.lifetable.study import Study
+from mdmcli.analyses.lifetable.inputs import TableInputs
 from mdmcli.estimators.life_tables.time_lived import MALE_SHARE
 from mdmcli.model.arrays import Floats
-from mdmcli.model.errors import DataError, UsageError
-from mdmcli.model.notes import Notes
-from mdmcli.model.rate_table import Rates, RateTable
+from mdmcli.model.data.rate_table import Rates, RateTable
+from mdmcli.model.messages.errors import DataError, UsageError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import listed, number
 from mdmcli.model.times import just_after
-from mdmcli.model.words import listed, number
 
 if TYPE_CHECKING:
     from mdmcli.analyses.lifetable import Settings
@@ -61,9 +61,9 @@ def male_shares(rates: RateTable, settings: Settings) -> Floats:
     return np.array([MALE_SHARE[sex or "both"] for sex in rates.sexes])
 
 
-def note_rule(study: Study, settings: Settings, notes: Notes) -> None:
+def note_rule(inputs: TableInputs, settings: Settings, notes: Notes) -> None:
     """Says which rule holds, and where another would serve better."""
-    rates = study.rates
+    rates = inputs.rates
     if not settings.is_ordinary:
         _refuse_ordinary_options(rates, settings)
         return
@@ -73,7 +73,7 @@ def note_rule(study: Study, settings: Settings, notes: Notes) -> None:
         return
     notes.fact(f"{lived} {_MEANINGS[settings.rule]} (--ax {settings.rule}).")
     if settings.rule == "standard":
-        _note_sexes(study, settings, notes)
+        _note_sexes(inputs, settings, notes)
     elif settings.sex:
         notes.remark("--sex matters only to --ax standard. To choose rows, give --where.")
     if settings.rule != "constant" and rates.is_human:
@@ -100,8 +100,8 @@ def _starts_at_birth(block: Rates, settings: Settings) -> bool:
         return False
 
 
-def _note_sexes(study: Study, settings: Settings, notes: Notes) -> None:
-    rates = study.rates
+def _note_sexes(inputs: TableInputs, settings: Settings, notes: Notes) -> None:
+    rates = inputs.rates
     said = set(rates.sexes)
     if settings.sex:
         notes.fact(f"The first years of life are those of {_WHOSE[settings.sex]}.")

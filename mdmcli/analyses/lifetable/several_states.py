@@ -10,15 +10,15 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.groups import rows_of
-from mdmcli.analyses.common.tidy import Columns, blanked
+from mdmcli.analyses.common.results.tidy import Columns, blanked
 from mdmcli.analyses.lifetable.ages import Ages, ages_of, needed_intervals
-from mdmcli.analyses.lifetable.cautions import (
+from mdmcli.analyses.lifetable.diagnostics import (
     note_blank_expectancies,
     note_empty_cells,
     refuse_unobserved_states,
 )
+from mdmcli.analyses.lifetable.inputs import TableInputs
 from mdmcli.analyses.lifetable.old_ages import endless, too_fast, usable_blocks
-from mdmcli.analyses.lifetable.study import Study
 from mdmcli.estimators.life_tables.multi_state import (
     Endless,
     Expectancies,
@@ -26,30 +26,30 @@ from mdmcli.estimators.life_tables.multi_state import (
     TooFast,
     gain_se,
 )
-from mdmcli.model import progress
 from mdmcli.model.arrays import Floats, Ints, previous
-from mdmcli.model.errors import DataError
-from mdmcli.model.group_notes import GroupNotes
-from mdmcli.model.rate_table import Rates
-from mdmcli.model.words import number
+from mdmcli.model.data.rate_table import Rates
+from mdmcli.model.messages import progress
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.group_notes import GroupNotes
+from mdmcli.model.messages.words import number
 
 if TYPE_CHECKING:
     from mdmcli.analyses.lifetable import Settings
 
 
-def tables(study: Study, settings: Settings, notes: GroupNotes) -> Iterator[pl.DataFrame]:
+def tables(inputs: TableInputs, settings: Settings, notes: GroupNotes) -> Iterator[pl.DataFrame]:
     """The rows of each group that has an answer."""
-    for group in single_groups(study, settings, notes):
+    for group in single_groups(inputs, settings, notes):
         progress.report(f"Estimating {notes.about(group.groups[0]).group}")
         try:
-            yield _table(group, study.shares[group.groups[0]], settings, notes)
+            yield _table(group, inputs.shares[group.groups[0]], settings, notes)
         except DataError as failure:
             notes.give_up(group.groups, str(failure))
 
 
-def single_groups(study: Study, settings: Settings, notes: GroupNotes) -> Iterator[Rates]:
+def single_groups(inputs: TableInputs, settings: Settings, notes: GroupNotes) -> Iterator[Rates]:
     """Each group that has all the rates that it needs, as a block of its own."""
-    for block in usable_blocks(study, settings, notes):
+    for block in usable_blocks(inputs, settings, notes):
         for member in range(len(block.groups)):
             group = block.take(slice(member, member + 1))
             counts = group.take(0)

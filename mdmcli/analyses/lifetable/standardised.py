@@ -6,28 +6,28 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from mdmcli.analyses.common.contrasts import contrast_table
 from mdmcli.analyses.common.groups import in_order, rows_of
-from mdmcli.analyses.common.presentation import per_fact, scaled
-from mdmcli.analyses.common.tidy import Columns
+from mdmcli.analyses.common.options.presentation import per_fact, scaled
+from mdmcli.analyses.common.results.contrasts import contrast_table
+from mdmcli.analyses.common.results.tidy import Columns
 from mdmcli.analyses.lifetable.ages import edges_within
 from mdmcli.analyses.lifetable.charts import as_trend, trend_column
+from mdmcli.analyses.lifetable.inputs import TableInputs
 from mdmcli.analyses.lifetable.old_ages import exposure_of_source, usable_blocks
-from mdmcli.analyses.lifetable.study import Study
 from mdmcli.estimators.life_tables.one_state import Mortality
 from mdmcli.estimators.life_tables.pooling import pooled, pooled_by_survivors
 from mdmcli.estimators.life_tables.standardisation import dobson, standardised_rate
 from mdmcli.estimators.life_tables.time_lived import Rule
 from mdmcli.model.arrays import Bools, Floats, divide
-from mdmcli.model.counts import Standard
-from mdmcli.model.errors import DataError
-from mdmcli.model.group_notes import GroupNotes
-from mdmcli.model.notes import Notes
-from mdmcli.model.rate_table import Rates
+from mdmcli.model.data.counts import Standard
+from mdmcli.model.data.rate_table import Rates
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.group_notes import GroupNotes
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import listed, number
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.space import TOTAL, StateSpace
 from mdmcli.model.times import count_until
-from mdmcli.model.words import listed, number
 
 if TYPE_CHECKING:
     from mdmcli.analyses.lifetable import Settings
@@ -60,29 +60,29 @@ class _Rows(NamedTuple):
         return np.stack([values[..., row].sum(axis=2) for row in self.members.T], axis=2)
 
 
-def standardised(study: Study, settings: Settings, notes: Notes) -> Result:
+def standardised(inputs: TableInputs, settings: Settings, notes: Notes) -> Result:
     """A row for each group and transition."""
-    assert study.standard is not None
-    if study.rates.risk is not None:
+    assert inputs.standard is not None
+    if inputs.rates.risk is not None:
         raise DataError(
-            f"{study.rates.name} has probabilities of dying or survivors, which cannot be "
+            f"{inputs.rates.name} has probabilities of dying or survivors, which cannot be "
             "standardised.\nGive deaths and population, or rates."
         )
-    group_notes = study.group_notes(notes)
+    group_notes = inputs.group_notes(notes)
     rows = _Rows.of(settings.space)
     parts = []
     spans = set()
     top_ages = set()
-    for block in usable_blocks(study, settings, group_notes):
+    for block in usable_blocks(inputs, settings, group_notes):
         try:
-            edges = _common_edges(block, study.standard, settings)
+            edges = _common_edges(block, inputs.standard, settings)
         except DataError as failure:
             group_notes.give_up(block.groups, str(failure))
             continue
         spans.add((edges[0], edges[-1]))
         if np.isinf(edges[-1]):
             top_ages.add(edges[-2])
-        columns = _columns(block, edges, study.standard, rows, settings, group_notes)
+        columns = _columns(block, edges, inputs.standard, rows, settings, group_notes)
         parts.append(
             rows_of(
                 block.groups, {}, rows.names, {name: columns[name][:, None] for name in _COLUMNS}
@@ -95,19 +95,19 @@ def standardised(study: Study, settings: Settings, notes: Notes) -> Result:
         raise DataError("\n".join([*notes.reasons, "No rate is left to standardise."]))
     top = listed(f"{number(age)}+" for age in sorted(top_ages))
     last_group = f", with the last age group {top}" if top else ""
-    notes.fact(f"The standard is {study.standard.name}{last_group}.")
-    _note_ages(study.standard, spans, notes)
+    notes.fact(f"The standard is {inputs.standard.name}{last_group}.")
+    _note_ages(inputs.standard, spans, notes)
 
     title = settings.quantity.title
     level = settings.confidence.level
     limits = f"{number(100 * level)}% limits by Dobson's method"
-    if study.pairs is not None:
+    if inputs.pairs is not None:
         found = contrast_table(
-            found, study.pairs, level, notes, on=["from", "to"], own=_COLUMNS[:2], alike=["crude"]
+            found, inputs.pairs, level, notes, on=["from", "to"], own=_COLUMNS[:2], alike=["crude"]
         )
-        title = study.pairs.contrast.title(title)
-        limits = study.pairs.contrast.limits(level)
-    if study.has_counts:
+        title = inputs.pairs.contrast.title(title)
+        limits = inputs.pairs.contrast.limits(level)
+    if inputs.has_counts:
         notes.fact(f"Standard errors from Poisson counts; {limits}.")
     else:
         notes.remark(
@@ -126,8 +126,8 @@ def standardised(study: Study, settings: Settings, notes: Notes) -> Result:
         series=found.by,
         per=settings.per or 1.0,
     )
-    if study.pairs is not None:
-        chart = study.pairs.chart(chart, found)
+    if inputs.pairs is not None:
+        chart = inputs.pairs.chart(chart, found)
     return Result(found.table, title, chart=lambda: _over_the_years(chart))
 
 

@@ -13,24 +13,24 @@ from typing import Annotated, Unpack
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common import shared_options as shared
-from mdmcli.analyses.common.arguments import Confidence, starting_shares
-from mdmcli.analyses.common.contrasts import parse_against
-from mdmcli.analyses.common.files import Files, as_names
-from mdmcli.analyses.common.predictions import check_contrast
-from mdmcli.analyses.common.presentation import as_rates, chosen_states, only_states
-from mdmcli.analyses.common.profiles import parse_profiles
-from mdmcli.analyses.common.shared_options import Names, Profiles
+from mdmcli.analyses.common.options import shared as shared
+from mdmcli.analyses.common.options.arguments import Confidence, starting_shares
+from mdmcli.analyses.common.options.presentation import as_rates, chosen_states, only_states
+from mdmcli.analyses.common.options.profiles import parse_profiles
+from mdmcli.analyses.common.options.shared import Names, Profiles
+from mdmcli.analyses.common.reading.files import Files, as_names
+from mdmcli.analyses.common.results.contrasts import parse_against
+from mdmcli.analyses.common.results.predictions import check_contrast
 from mdmcli.analyses.panel import coefficients, intensities, predictions, prevalence
-from mdmcli.analyses.panel.study import PanelStudy, study_of
+from mdmcli.analyses.panel.models import PanelStudy, study_of
 from mdmcli.inputs.shaping.effects import Formula
 from mdmcli.model.arrays import Floats
-from mdmcli.model.choices import Choice, by_name, forbid
-from mdmcli.model.command import command
-from mdmcli.model.errors import UsageError
-from mdmcli.model.groups import Grouped
-from mdmcli.model.notes import Notes
-from mdmcli.model.options import Option, Section
+from mdmcli.model.calls.choices import Choice, by_name, forbid
+from mdmcli.model.calls.command import command
+from mdmcli.model.calls.options import Option, Section
+from mdmcli.model.data.groups import Grouped
+from mdmcli.model.messages.errors import UsageError
+from mdmcli.model.messages.notes import Notes
 from mdmcli.model.result import Result
 from mdmcli.model.space import TOTAL
 from mdmcli.model.times import Times, check_window, is_word, parse_breaks, parse_times

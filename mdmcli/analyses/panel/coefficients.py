@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.tidy import Columns, tidy
+from mdmcli.analyses.common.results.tidy import Columns, tidy
 from mdmcli.analyses.panel.diagnostics import interval_names
-from mdmcli.analyses.panel.study import GroupFit, PanelStudy
+from mdmcli.analyses.panel.models import GroupFit, PanelStudy
 from mdmcli.analyses.regress.coefficients import (
     BASELINE,
     factors_by_line,
@@ -17,9 +17,9 @@ from mdmcli.analyses.regress.coefficients import (
 )
 from mdmcli.analyses.regress.models import Tables, labelled
 from mdmcli.estimators.estimates import Estimates
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import number
 from mdmcli.model.result import Chart, Result
-from mdmcli.model.words import number
 
 TIME = "(time)"
 """The term of Gompertz's slope."""

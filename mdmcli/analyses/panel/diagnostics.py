@@ -12,12 +12,12 @@ from mdmcli.estimators.panel.fit import NoMaximum, PanelFit
 from mdmcli.estimators.panel.intensities import SLOPE
 from mdmcli.estimators.regression.likelihood.coefficients import Scaling
 from mdmcli.model.arrays import Bools, Floats
-from mdmcli.model.design import Design
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.design import Design
+from mdmcli.model.data.visits import Pairs, Visits
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import listed, number, quoted
 from mdmcli.model.space import StateSpace
 from mdmcli.model.times import count_before
-from mdmcli.model.visits import Pairs, Visits
-from mdmcli.model.words import listed, number, quoted
 
 _ROUGH_SE = 1.5
 """Of a log intensity. Its upper limit is then some 360 times its lower one."""

@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.profiles import Profile
+from mdmcli.analyses.common.options.profiles import Profile
+from mdmcli.analyses.common.results.tidy import Columns, tidy
 from mdmcli.analyses.common.size_limits import refuse_long_table
-from mdmcli.analyses.common.tidy import Columns, tidy
 from mdmcli.analyses.panel.diagnostics import are_too_fast
+from mdmcli.analyses.panel.models import GroupFit, PanelStudy
 from mdmcli.analyses.panel.predictions import note_extrapolation_in_time
-from mdmcli.analyses.panel.study import GroupFit, PanelStudy
 from mdmcli.model.arrays import Floats
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.notes import Notes
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.times import count_until
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.arguments import Span, span_of_rates
 from mdmcli.analyses.common.groups import Stacked
-from mdmcli.analyses.common.presentation import TOTAL
-from mdmcli.analyses.common.profiles import Profile
-from mdmcli.analyses.common.schedule import outside_of
-from mdmcli.analyses.common.tidy import blanked, tidy
-from mdmcli.analyses.panel.study import GroupFit, PanelStudy
+from mdmcli.analyses.common.options.arguments import Span, span_of_rates
+from mdmcli.analyses.common.options.presentation import TOTAL
+from mdmcli.analyses.common.options.profiles import Profile
+from mdmcli.analyses.common.options.schedule import outside_of
+from mdmcli.analyses.common.results.tidy import blanked, tidy
+from mdmcli.analyses.panel.models import GroupFit, PanelStudy
 from mdmcli.estimators.life_tables.multi_state import Endless, TooFast
 from mdmcli.estimators.panel.prediction import FitOfTransition, end_of_life
 from mdmcli.estimators.prediction import fit as prediction
@@ -19,12 +19,12 @@ from mdmcli.estimators.prediction.errors import Prediction
 from mdmcli.estimators.prediction.expectancies import expectancies
 from mdmcli.estimators.prediction.states import state_probabilities
 from mdmcli.model.arrays import Floats
-from mdmcli.model.errors import DataError, UsageError
-from mdmcli.model.groups import Grouped, Key
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.groups import Grouped, Key
+from mdmcli.model.messages.errors import DataError, UsageError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import number, quoted
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.times import distinct, just_after, round_times
-from mdmcli.model.words import number, quoted
 
 MOST_TIMES = 10_000
 _PLOTTED_TIMES = 60

@@ -6,16 +6,16 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.groups import Stacked, stacked
-from mdmcli.analyses.common.tidy import tidy
+from mdmcli.analyses.common.results.tidy import tidy
+from mdmcli.analyses.panel.models import GroupFit, PanelStudy
 from mdmcli.analyses.panel.predictions import need_few_times
-from mdmcli.analyses.panel.study import GroupFit, PanelStudy
 from mdmcli.estimators.panel.prevalence import prevalences
 from mdmcli.model.arrays import Floats
-from mdmcli.model.errors import UsageError
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.errors import UsageError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import number
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.times import count_until, distinct, just_after, just_before, round_times
-from mdmcli.model.words import number
 
 DEAD = "(dead)"
 """The row for several dated deaths together."""

@@ -8,17 +8,17 @@ from typing import Annotated, Unpack
 
 import numpy as np
 
-from mdmcli.analyses.common import shared_options as shared
-from mdmcli.analyses.common.arguments import Confidence
-from mdmcli.analyses.common.cautions.repeats import note_poisson_errors
-from mdmcli.analyses.common.contrasts import parse_against
-from mdmcli.analyses.common.files import Files, as_names
-from mdmcli.analyses.common.predictions import check_contrast
-from mdmcli.analyses.common.presentation import chosen_states, only_states
-from mdmcli.analyses.common.shared_options import Names, Profiles
-from mdmcli.analyses.common.table_options import asked_of_table
-from mdmcli.analyses.common.use_of_repeats import Repeats
-from mdmcli.analyses.common.window import Window
+from mdmcli.analyses.common.diagnostics.repeats import note_poisson_errors
+from mdmcli.analyses.common.options import shared as shared
+from mdmcli.analyses.common.options.arguments import Confidence
+from mdmcli.analyses.common.options.presentation import chosen_states, only_states
+from mdmcli.analyses.common.options.shared import Names, Profiles
+from mdmcli.analyses.common.options.tables import asked_of_table
+from mdmcli.analyses.common.options.window import Window
+from mdmcli.analyses.common.reading.files import Files, as_names
+from mdmcli.analyses.common.reading.use_of_repeats import Repeats
+from mdmcli.analyses.common.results.contrasts import parse_against
+from mdmcli.analyses.common.results.predictions import check_contrast
 from mdmcli.analyses.regress import (
     additive,
     coefficients,
@@ -32,17 +32,17 @@ from mdmcli.analyses.regress.models import Models
 from mdmcli.inputs.rates.columns import Asked
 from mdmcli.inputs.request import Data
 from mdmcli.inputs.shaping.effects import Formula
-from mdmcli.model.choices import Choice, by_name, forbid
-from mdmcli.model.command import command
-from mdmcli.model.errors import UsageError
-from mdmcli.model.notes import Notes
-from mdmcli.model.options import Option, Section
+from mdmcli.model.calls.choices import Choice, by_name, forbid
+from mdmcli.model.calls.command import command
+from mdmcli.model.calls.options import Option, Section
+from mdmcli.model.data.survey import SAMPLING_ROLES
+from mdmcli.model.messages.errors import UsageError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import listed, number
 from mdmcli.model.result import Result
 from mdmcli.model.space import StateSpace
 from mdmcli.model.spec import Spec
-from mdmcli.model.survey import SAMPLING_ROLES
 from mdmcli.model.times import Times
-from mdmcli.model.words import listed, number
 
 
 @dataclass(frozen=True, kw_only=True)

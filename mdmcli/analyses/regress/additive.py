@@ -7,10 +7,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.files import Files
-from mdmcli.analyses.common.schedule import Schedule, outside_of, plotted_times, refuse_many_times
+from mdmcli.analyses.common.options.schedule import (
+    Schedule,
+    outside_of,
+    plotted_times,
+    refuse_many_times,
+)
+from mdmcli.analyses.common.reading.files import Files
+from mdmcli.analyses.common.results.tidy import blanked, tidy
 from mdmcli.analyses.common.size_limits import most_robust_times, refuse_long_table
-from mdmcli.analyses.common.tidy import blanked, tidy
 from mdmcli.analyses.regress.coefficients import BASELINE
 from mdmcli.analyses.regress.models import (
     Tables,
@@ -33,11 +38,11 @@ from mdmcli.estimators.numerics.tails import student_quantile
 from mdmcli.estimators.regression import additive
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Bools, Floats
-from mdmcli.model.design import Design
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.design import Design
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.times import just_before
-from mdmcli.model.words import counted
 
 if TYPE_CHECKING:
     from mdmcli.analyses.regress import Options

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.files import Files
-from mdmcli.analyses.common.presentation import per_fact, scaled
-from mdmcli.analyses.common.tidy import Columns, tidy
+from mdmcli.analyses.common.options.presentation import per_fact, scaled
+from mdmcli.analyses.common.reading.files import Files
+from mdmcli.analyses.common.results.tidy import Columns, tidy
 from mdmcli.analyses.regress.models import (
     Model,
     Tables,
@@ -20,10 +20,10 @@ from mdmcli.analyses.regress.models import (
 from mdmcli.estimators.confidence.wald import wald_limits
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Bools, Floats
-from mdmcli.model.design import Design, Factor
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.design import Design, Factor
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import listed
 from mdmcli.model.result import Chart, Result
-from mdmcli.model.words import listed
 
 if TYPE_CHECKING:
     from mdmcli.analyses.regress import Options

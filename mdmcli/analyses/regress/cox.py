@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mdmcli.analyses.common.files import Files
+from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.regress.models import Model, Models
 from mdmcli.analyses.regress.samples import AtRisk, read_modelled
 from mdmcli.estimators.regression import cox
@@ -15,9 +15,9 @@ from mdmcli.estimators.regression.likelihood.exact import tied_slots
 from mdmcli.estimators.regression.sample import Sample, slots_of
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import divide, sum_by
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
 from mdmcli.model.space import NO_MOVE
 
 if TYPE_CHECKING:

@@ -7,19 +7,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mdmcli.analyses.common.files import Files
+from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.regress.cox import note_heavy_ties
 from mdmcli.analyses.regress.models import Model, Models
 from mdmcli.analyses.regress.samples import AtRisk, Modelled, read_modelled
 from mdmcli.estimators.regression import fine_gray
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import changes, last_of_runs, previous
-from mdmcli.model.design import Design
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.design import Design
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import number, quoted
 from mdmcli.model.space import NO_MOVE
-from mdmcli.model.words import number, quoted
 
 if TYPE_CHECKING:
     from mdmcli.analyses.regress import Options

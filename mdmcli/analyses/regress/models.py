@@ -13,12 +13,12 @@ from mdmcli.analyses.common.groups import Group, Stacked, stacked
 from mdmcli.estimators.prediction.fit import Fit
 from mdmcli.estimators.regression.likelihood.coefficients import Coefficients
 from mdmcli.model.arrays import Bools, Floats, Ints, sum_by
-from mdmcli.model.design import Design, Factor, Term
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.groups import Groups, Key
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.design import Design, Factor, Term
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.data.groups import Groups, Key
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted, listed, quoted
 from mdmcli.model.space import StateSpace
-from mdmcli.model.words import counted, listed, quoted
 
 _FEWEST_EVENTS_A_TERM = 5
 

@@ -8,26 +8,26 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.arguments import span_of_rates
-from mdmcli.analyses.common.cautions.risk_sets import note_thin_spots
 from mdmcli.analyses.common.curves.heading import note_counts
 from mdmcli.analyses.common.curves.settings import CurveSettings, Reported
 from mdmcli.analyses.common.curves.tables import laid_out_by_state, unweighted_at_risk
+from mdmcli.analyses.common.diagnostics.risk_sets import note_thin_spots
+from mdmcli.analyses.common.options.arguments import span_of_rates
+from mdmcli.analyses.common.options.window import Window
+from mdmcli.analyses.common.results.tidy import Columns, blanked, only, ready_made, tidy
 from mdmcli.analyses.common.size_limits import refuse_many_states
-from mdmcli.analyses.common.tidy import Columns, blanked, only, ready_made, tidy
-from mdmcli.analyses.common.window import Window
 from mdmcli.analyses.regress.models import Models
 from mdmcli.analyses.regress.samples import event_times
 from mdmcli.estimators.curves.chain import Chain, Start
 from mdmcli.estimators.prediction.fit import Span
 from mdmcli.model.arrays import Floats
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.errors import UsageError
-from mdmcli.model.group_notes import GroupNotes
-from mdmcli.model.notes import Notes
-from mdmcli.model.tally import Tally
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.data.tally import Tally
+from mdmcli.model.messages.errors import UsageError
+from mdmcli.model.messages.group_notes import GroupNotes
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import listed, number, quoted
 from mdmcli.model.times import GroupTimes
-from mdmcli.model.words import listed, number, quoted
 
 if TYPE_CHECKING:
     from mdmcli.analyses.regress import Options

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import Group, each_group
+from mdmcli.analyses.common.options.window import Window
+from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.common.size_limits import refuse_many_groups
-from mdmcli.analyses.common.window import Window
 from mdmcli.analyses.regress.models import Baseline, GroupModels, Headcount, Model, Models
 from mdmcli.analyses.regress.samples import (
     MOST_NUMBERS,
@@ -29,17 +29,17 @@ from mdmcli.estimators.regression import poisson
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Floats, Ints, sum_by
-from mdmcli.model.choices import forbid
-from mdmcli.model.design import Design
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.errors import DataError, UsageError
-from mdmcli.model.groups import Grouped, Groups
-from mdmcli.model.notes import Notes
-from mdmcli.model.rate_table import RateTable
+from mdmcli.model.calls.choices import forbid
+from mdmcli.model.data.design import Design
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.data.groups import Grouped, Groups
+from mdmcli.model.data.rate_table import RateTable
+from mdmcli.model.data.survey import SAMPLING_ROLES
+from mdmcli.model.messages.errors import DataError, UsageError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import listed, number
 from mdmcli.model.scales.pieces import Grid, Pieces
-from mdmcli.model.survey import SAMPLING_ROLES
 from mdmcli.model.times import count_until, distinct, just_after, parse_breaks
-from mdmcli.model.words import listed, number
 
 if TYPE_CHECKING:
     from mdmcli.analyses.regress import Options

@@ -11,20 +11,25 @@ import polars as pl
 
 from mdmcli.analyses.common.curves import kinds
 from mdmcli.analyses.common.curves.settings import CurveSettings, Reported
-from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import Stacked
-from mdmcli.analyses.common.predictions import Presentation
-from mdmcli.analyses.common.profiles import (
+from mdmcli.analyses.common.options.profiles import (
     Profile,
     find_profiles,
     note_extrapolation,
     parse_profiles,
     stacked_by_profile,
 )
-from mdmcli.analyses.common.schedule import Schedule, outside_of, plotted_times, refuse_many_times
+from mdmcli.analyses.common.options.schedule import (
+    Schedule,
+    outside_of,
+    plotted_times,
+    refuse_many_times,
+)
+from mdmcli.analyses.common.options.window import Window
+from mdmcli.analyses.common.reading.files import Files
+from mdmcli.analyses.common.results.predictions import Presentation
+from mdmcli.analyses.common.results.tidy import Columns
 from mdmcli.analyses.common.size_limits import most_robust_times, refuse_long_table
-from mdmcli.analyses.common.tidy import Columns
-from mdmcli.analyses.common.window import Window
 from mdmcli.analyses.regress.models import GroupModels, Model, Models, blank_terms
 from mdmcli.analyses.regress.observed import Observed, note_counted, starting_state
 from mdmcli.analyses.regress.samples import most_plotted
@@ -34,13 +39,13 @@ from mdmcli.estimators.prediction.hazards import cumulative_hazards, cumulative_
 from mdmcli.estimators.prediction.states import state_probabilities, time_in_state
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Floats
-from mdmcli.model.errors import UsageError
-from mdmcli.model.groups import Key
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.groups import Key
+from mdmcli.model.messages.errors import UsageError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import number
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.space import StateSpace
 from mdmcli.model.times import GroupTimes, distinct, just_after, round_times
-from mdmcli.model.words import number
 
 if TYPE_CHECKING:
     from mdmcli.analyses.regress import Options

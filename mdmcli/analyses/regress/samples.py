@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from mdmcli.analyses.common.cautions.clusters import degrees_for_test
-from mdmcli.analyses.common.cautions.repeats import if_several_people
-from mdmcli.analyses.common.files import Files
+from mdmcli.analyses.common.diagnostics.clusters import degrees_for_test
+from mdmcli.analyses.common.diagnostics.repeats import if_several_people
 from mdmcli.analyses.common.groups import Group, each_group_of
-from mdmcli.analyses.common.schedule import MOST_PLOTTED
+from mdmcli.analyses.common.options.schedule import MOST_PLOTTED
+from mdmcli.analyses.common.options.window import Window
+from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.common.size_limits import refuse_many_small_models
-from mdmcli.analyses.common.window import Window
 from mdmcli.analyses.regress.models import GroupModels, Headcount, Model, Models
 from mdmcli.estimators.prediction.fit import Fit
 from mdmcli.estimators.regression.likelihood.coefficients import Coefficients
@@ -24,14 +24,14 @@ from mdmcli.inputs.contents import contents_of
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Bools, Floats, Ints, previous
-from mdmcli.model.design import Design
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.errors import DataError
-from mdmcli.model.groups import Groups
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.design import Design
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.data.groups import Groups
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted, listed, number, quoted
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.times import count_before, count_until
-from mdmcli.model.words import counted, listed, number, quoted
 
 if TYPE_CHECKING:
     from mdmcli.analyses.regress import Options

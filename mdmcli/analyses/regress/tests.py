@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.files import Files
-from mdmcli.analyses.common.tidy import tidy
+from mdmcli.analyses.common.reading.files import Files
+from mdmcli.analyses.common.results.tidy import tidy
 from mdmcli.analyses.regress.coefficients import as_forest, for_the_eye, forest_chart, term_columns
 from mdmcli.analyses.regress.models import Model, Models, Tables, blank_terms, labelled
 from mdmcli.estimators.confidence.residual_trend import residual_trend
@@ -19,10 +19,10 @@ from mdmcli.estimators.regression.cox import CoxFit
 from mdmcli.estimators.regression.likelihood.coefficients import ChiSquare, likelihood_ratio, wald
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Ints
-from mdmcli.model.design import Design
-from mdmcli.model.notes import Notes
-from mdmcli.model.result import Chart, Result, with_verdicts
-from mdmcli.model.words import listed
+from mdmcli.model.data.design import Design
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import listed
+from mdmcli.model.result import Chart, Result, with_tests
 
 if TYPE_CHECKING:
     from mdmcli.analyses.regress import Options
@@ -78,7 +78,7 @@ def proportionality_tests(files: Files, events: Data, options: Options, notes: N
     notes.fact("Null hypothesis: a hazard ratio is the same at all times.")
     notes.fact("Score tests of a trend over the Kaplan-Meier scale of time.")
     found = tables.stacked(notes).table
-    chart = with_verdicts(lambda: _residuals_chart(models, options), _by_term(found, models.design))
+    chart = with_tests(lambda: _residuals_chart(models, options), _by_term(found, models.design))
     return Result(found, options.title, sections=sections, headings=_HEADINGS, chart=chart)
 
 

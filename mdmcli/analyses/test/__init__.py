@@ -8,22 +8,22 @@ from typing import Annotated, Unpack
 
 import numpy as np
 
-from mdmcli.analyses.common import shared_options as shared
-from mdmcli.analyses.common.arguments import refuse_weights
-from mdmcli.analyses.common.files import Files, as_names
-from mdmcli.analyses.common.shared_options import Common, Names
-from mdmcli.analyses.common.verdict_tables import verdict_sections
-from mdmcli.analyses.common.window import Window
+from mdmcli.analyses.common.options import shared as shared
+from mdmcli.analyses.common.options.arguments import refuse_weights
+from mdmcli.analyses.common.options.shared import Common, Names
+from mdmcli.analyses.common.options.window import Window
+from mdmcli.analyses.common.reading.files import Files, as_names
+from mdmcli.analyses.common.results.tests import sections_of_tests
 from mdmcli.analyses.test import comparisons, one_sample
 from mdmcli.analyses.test.tested import Tested
 from mdmcli.inputs.request import Data
-from mdmcli.model.choices import Choice, by_name, choose, forbid
-from mdmcli.model.command import command
-from mdmcli.model.notes import Notes
-from mdmcli.model.options import Option, Section
-from mdmcli.model.result import Result, with_verdicts
+from mdmcli.model.calls.choices import Choice, by_name, choose, forbid
+from mdmcli.model.calls.command import command
+from mdmcli.model.calls.options import Option, Section
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import number
+from mdmcli.model.result import Result, with_tests
 from mdmcli.model.times import Times
-from mdmcli.model.words import number
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -249,10 +249,10 @@ def test(
         last = "the end" if end is None else number(end)
         notes.fact(f"Only the moves from {first} to {last} are tested.")
 
-    counts_are_shown = "observed" in tested.verdicts.columns
-    sections = verdict_sections(tested.verdicts, None if counts_are_shown else tested.counts)
-    chart = with_verdicts(tested.chart, tested.verdicts)
-    result = Result(tested.verdicts, chosen.title, chart=chart, sections=sections)
+    counts_are_shown = "observed" in tested.tests.columns
+    sections = sections_of_tests(tested.tests, None if counts_are_shown else tested.counts)
+    chart = with_tests(tested.chart, tested.tests)
+    result = Result(tested.tests, chosen.title, chart=chart, sections=sections)
     if quantity == "counts" and tested.counts is not None:
         result = replace(result, table=tested.counts)
     return files.finish(result, notes, level=options.level)

@@ -8,14 +8,14 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.arguments import Confidence
 from mdmcli.analyses.common.curves.charts import curves_chart
 from mdmcli.analyses.common.curves.kinds import HAZARD, PROBABILITY, Curve
 from mdmcli.analyses.common.curves.settings import CurveSettings
 from mdmcli.analyses.common.curves.tables import BY_STATE, BY_TRANSITION
-from mdmcli.analyses.common.window import Window
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.notes import Notes
+from mdmcli.analyses.common.options.arguments import Confidence
+from mdmcli.analyses.common.options.window import Window
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.messages.notes import Notes
 from mdmcli.model.result import Chart
 
 

@@ -10,13 +10,16 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.cautions.coarse_times import note_coarse_rank_test, refuse_coarse_gray
-from mdmcli.analyses.common.files import Files
+from mdmcli.analyses.common.diagnostics.coarse_times import (
+    note_coarse_rank_test,
+    refuse_coarse_gray,
+)
 from mdmcli.analyses.common.groups import each_group_of, stacked
+from mdmcli.analyses.common.options.window import Window
+from mdmcli.analyses.common.reading.files import Files
+from mdmcli.analyses.common.results.tests import counts_table, row_of_test
 from mdmcli.analyses.common.size_limits import refuse_large_gray, refuse_large_test
-from mdmcli.analyses.common.verdict_tables import counts_table, verdict_row
-from mdmcli.analyses.common.window import Window
-from mdmcli.analyses.test import charts, gray_checks
+from mdmcli.analyses.test import charts, gray_diagnostics
 from mdmcli.analyses.test.families import pairwise_table, refuse_large_joint
 from mdmcli.analyses.test.robust import robust_scores
 from mdmcli.analyses.test.tested import Tested
@@ -29,20 +32,20 @@ from mdmcli.estimators.significance.scores import Scores
 from mdmcli.estimators.significance.shares import products_needed
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Ints, changes
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.errors import DataError, UsageError
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.data.tally import Tally
+from mdmcli.model.messages.errors import DataError, UsageError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import listed, number, quoted
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.spec import Spec
-from mdmcli.model.tally import Tally
-from mdmcli.model.words import listed, number, quoted
 
 if TYPE_CHECKING:
     from mdmcli.analyses.test import Options
 
 
 class _Tables(NamedTuple):
-    verdicts: pl.DataFrame
+    tests: pl.DataFrame
     counts: pl.DataFrame
 
 
@@ -67,7 +70,7 @@ def log_rank_test(files: Files, events: Data, options: Options, notes: Notes) ->
         strata.episodes, scores_of, files.spec, options, notes, subject="intensity", title=title
     )
     return Tested(
-        tables.verdicts,
+        tables.tests,
         tables.counts,
         chart=lambda: charts.curves_by_group(episodes, options.window, transitions),
     )
@@ -76,9 +79,9 @@ def log_rank_test(files: Files, events: Data, options: Options, notes: Notes) ->
 def gray_test(files: Files, events: Data, options: Options, notes: Notes) -> Tested:
     """For each cause: is its cumulative incidence the same in all groups?"""
     _need_groups(files, options)
-    gray_checks.need_competing_risks(files.spec)
+    gray_diagnostics.need_competing_risks(files.spec)
     episodes = files.episodes(events, notes, strata=options.strata)
-    gray_checks.refuse_delayed_entry(episodes, options.window)
+    gray_diagnostics.refuse_delayed_entry(episodes, options.window)
     strata = _within_window(episodes, options.window)
     causes = _chosen(options, files.spec)
     n_times = _count_event_times(strata.episodes)
@@ -92,7 +95,7 @@ def gray_test(files: Files, events: Data, options: Options, notes: Notes) -> Tes
         [cause] = tested
         refuse_coarse_gray(pooled, cause, notes)
         scores = gray(groups, cause, strata.stratum)
-        gray_checks.note_inflated_variance(scores, files.spec.space.label(cause), notes)
+        gray_diagnostics.note_inflated_variance(scores, files.spec.space.label(cause), notes)
         return scores
 
     tables = _between_groups(
@@ -105,7 +108,7 @@ def gray_test(files: Files, events: Data, options: Options, notes: Notes) -> Tes
         title="Gray",
     )
     return Tested(
-        tables.verdicts,
+        tables.tests,
         tables.counts,
         chart=lambda: charts.incidences_by_group(episodes, options.window, causes),
     )
@@ -130,7 +133,7 @@ def transitions_test(files: Files, events: Data, options: Options, notes: Notes)
     hypothesis += options.one_sided(f"in {higher}")
 
     def row_of(samples: Sequence[Sample], scores: Scores, notes: Notes) -> pl.DataFrame:
-        return verdict_row(
+        return row_of_test(
             space,
             [sample.transition for sample in samples],
             scores.test().toward(options.alternative),
@@ -143,7 +146,7 @@ def transitions_test(files: Files, events: Data, options: Options, notes: Notes)
         two = [samples[place] for place in pair]
         return row_of(two, _scores([two], strata.stratum, weights, notes), notes)
 
-    verdicts = {}
+    tests = {}
     counts = {}
     for group, part in each_group_of(strata.episodes, notes):
         tally = Tally(part)
@@ -154,12 +157,12 @@ def transitions_test(files: Files, events: Data, options: Options, notes: Notes)
         if options.pairwise:
             family = "group of --by" if group.key else ""
             of_pair = partial(row_of_pair, samples, group.notes)
-            verdicts[group.key] = pairwise_table(sources, of_pair, notes, of=family)
+            tests[group.key] = pairwise_table(sources, of_pair, notes, of=family)
         else:
-            verdicts[group.key] = row_of(samples, scores, group.notes)
+            tests[group.key] = row_of(samples, scores, group.notes)
         counts[group.key] = counts_table(space, compared, sources, scores)
     return Tested(
-        stacked(episodes.groups.columns, verdicts, notes).table,
+        stacked(episodes.groups.columns, tests, notes).table,
         stacked(episodes.groups.columns, counts, notes).table,
         chart=lambda: charts.hazards_side_by_side(episodes, options.window, compared),
     )
@@ -207,11 +210,11 @@ def _between_groups(
     trend = trend_scores(groups, names, spec.path, notes) if options.trend else None
 
     def row_of(transitions: list[int], scores: Scores, compared: Sequence[str]) -> pl.DataFrame:
-        verdict = scores.test() if trend is None else scores.trend(trend)
+        test = scores.test() if trend is None else scores.trend(trend)
         label = " or ".join(map(space.label, transitions))
         variances = scores.covariance.diagonal().reshape(len(transitions), -1).sum(axis=0)
         idle = [name for name, variance in zip(compared, variances) if variance <= 0]
-        if idle and verdict.df:
+        if idle and test.df:
             notes.remark(
                 f"{label}: the test says nothing of {listed(idle)}, "
                 "never at risk beside another group at a move."
@@ -222,29 +225,27 @@ def _between_groups(
         if scores.observed.any():
             why_none += " while two groups are at risk"
         why_none = _why_no_test(scores, why_none)
-        verdict = verdict.toward(options.alternative)
-        return verdict_row(
-            space, transitions, verdict, notes, hypothesis=hypothesis, why_none=why_none
+        test = test.toward(options.alternative)
+        return row_of_test(
+            space, transitions, test, notes, hypothesis=hypothesis, why_none=why_none
         )
 
     def row_of_pair(transitions: list[int], *pair: int) -> pl.DataFrame:
         scores = scores_of([tallies[group] for group in pair], transitions)
         return row_of(transitions, scores, [names[group] for group in pair])
 
-    verdicts = []
+    tests = []
     counts = []
     for transitions in tested:
         scores = scores_of(tallies, transitions)
         if options.pairwise:
             family = "transition" if len(tested) > 1 else ""
-            verdicts.append(
-                pairwise_table(names, partial(row_of_pair, transitions), notes, of=family)
-            )
+            tests.append(pairwise_table(names, partial(row_of_pair, transitions), notes, of=family))
         else:
-            verdicts.append(row_of(transitions, scores, names))
+            tests.append(row_of(transitions, scores, names))
         of_items = np.repeat(transitions, len(names))
         counts.append(counts_table(space, of_items, names * len(transitions), scores))
-    return _Tables(pl.concat(verdicts), pl.concat(counts))
+    return _Tables(pl.concat(tests), pl.concat(counts))
 
 
 def _side_of_z(options: Options, names: Sequence[str], what: str) -> str:

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.analyses.common.groups import Group
-from mdmcli.analyses.common.reference import KnownRates
+from mdmcli.analyses.common.reading.reference import KnownRates
 from mdmcli.estimators.curves.lexis import LexisTable, batches_of
 from mdmcli.estimators.significance.one_sample import OneSample
 from mdmcli.model.arrays import Floats, divide, running
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.notes import Notes
 from mdmcli.model.scales.pieces import Grid
 from mdmcli.model.times import count_until, distinct
 

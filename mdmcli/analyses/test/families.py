@@ -8,12 +8,12 @@ from itertools import combinations
 import polars as pl
 
 from mdmcli.analyses.common.groups import Stacked
-from mdmcli.analyses.common.verdict_tables import SMALLEST_P, note_smallest_p
+from mdmcli.analyses.common.results.tests import SMALLEST_P, note_smallest_p
 from mdmcli.estimators.numerics.tails import chi_square_tail
 from mdmcli.estimators.significance.joint import holm
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
-from mdmcli.model.words import counted
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted
 
 MOST_PAIRED = 150
 """Groups in `--pairwise`. Each pair costs a millisecond or more for each transition."""
@@ -46,9 +46,9 @@ def pairwise_table(
     )
 
 
-def added_up(verdicts: Stacked, notes: Notes) -> pl.DataFrame:
+def added_up(tests: Stacked, notes: Notes) -> pl.DataFrame:
     """One row for each group and hypothesis, from the independent tests of its transitions."""
-    table, by = verdicts
+    table, by = tests
     time = ["time"] if "time" in table.columns else []
     summed = table.group_by(*by, *time, "hypothesis", maintain_order=True).agg(
         pl.col("from", "to").unique(maintain_order=True).str.join(", "),

@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from mdmcli.analyses.common.files import Files
 from mdmcli.analyses.common.groups import Group
-from mdmcli.analyses.test.repeats import refuse_unfit
+from mdmcli.analyses.common.reading.files import Files
+from mdmcli.analyses.test.one_sample_robust import refuse_unfit
 from mdmcli.estimators.significance.one_sample import OneSample
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Floats
-from mdmcli.model.choices import forbid
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.errors import UsageError
-from mdmcli.model.notes import Notes
+from mdmcli.model.calls.choices import forbid
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.messages.errors import UsageError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import number
 from mdmcli.model.space import StateSpace
-from mdmcli.model.words import number
 
 if TYPE_CHECKING:
     from mdmcli.analyses.test import Options
@@ -67,7 +67,7 @@ def read_with_null(
         transitions = tested_transitions(space, options, implied=[])
         return files.episodes(events, notes), transitions, null
 
-    from mdmcli.analyses.common.reference import on_clocks_of
+    from mdmcli.analyses.common.reading.reference import on_clocks_of
     from mdmcli.analyses.test.expected import ReferenceRates
 
     assert options.reference is not None

@@ -8,23 +8,23 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.arguments import Confidence
-from mdmcli.analyses.common.cautions.coarse_times import (
+from mdmcli.analyses.common.chains import each_chain
+from mdmcli.analyses.common.diagnostics.coarse_times import (
     note_coarse_lengths,
     note_coarse_point,
     refuse_coarse_supremum,
 )
-from mdmcli.analyses.common.cautions.thin_ends import trusted_stretch
-from mdmcli.analyses.common.chains import each_chain
-from mdmcli.analyses.common.files import Files
+from mdmcli.analyses.common.diagnostics.thin_ends import trusted_stretch
 from mdmcli.analyses.common.groups import Group, Stacked, stacked
-from mdmcli.analyses.common.schedule import plotted_times
-from mdmcli.analyses.common.tidy import tidy
-from mdmcli.analyses.common.verdict_tables import verdict_row
-from mdmcli.analyses.common.window import Window
+from mdmcli.analyses.common.options.arguments import Confidence
+from mdmcli.analyses.common.options.schedule import plotted_times
+from mdmcli.analyses.common.options.window import Window
+from mdmcli.analyses.common.reading.files import Files
+from mdmcli.analyses.common.results.tests import row_of_test
+from mdmcli.analyses.common.results.tidy import tidy
 from mdmcli.analyses.test.families import added_up
 from mdmcli.analyses.test.null import NullValue, null_value, read_with_null, tested_transitions
-from mdmcli.analyses.test.repeats import robust_hazard_error, robust_ratio
+from mdmcli.analyses.test.one_sample_robust import robust_hazard_error, robust_ratio
 from mdmcli.analyses.test.tested import Tested
 from mdmcli.estimators.confidence.bands import aalen_band
 from mdmcli.estimators.confidence.limits import poisson_limits
@@ -33,13 +33,13 @@ from mdmcli.estimators.curves.nelson_aalen import cumulative_hazards
 from mdmcli.estimators.significance.one_sample import OneSample
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Floats
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.errors import DataError, UsageError
-from mdmcli.model.group_notes import GroupNotes
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.messages.errors import DataError, UsageError
+from mdmcli.model.messages.group_notes import GroupNotes
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import number
 from mdmcli.model.result import Chart
 from mdmcli.model.times import just_after, parse_times
-from mdmcli.model.words import number
 
 if TYPE_CHECKING:
     from mdmcli.analyses.test import Options
@@ -86,7 +86,7 @@ def supremum_test(files: Files, events: Data, options: Options, notes: Notes) ->
     episodes, transitions, null = read_with_null(files, events, options, notes)
     samples = Samples(episodes, window, transitions)
 
-    def verdict_of(group: Group, chain: Chain, transition: int) -> pl.DataFrame:
+    def test_of(group: Group, chain: Chain, transition: int) -> pl.DataFrame:
         sample = _well_observed(chain, transition, window, group.notes)
         reference = null.cumulative(sample, group)
         if sample.start != chain.start.time or sample.end != window.last(chain.tally.episodes):
@@ -95,7 +95,7 @@ def supremum_test(files: Files, events: Data, options: Options, notes: Notes) ->
                 "To choose the times yourself, give --start and --end."
             )
         is_refused = refuse_coarse_supremum(sample, space.label(transition), group.notes)
-        return verdict_row(
+        return row_of_test(
             space,
             [transition],
             None if is_refused else sample.supremum_test(reference),
@@ -113,7 +113,7 @@ def supremum_test(files: Files, events: Data, options: Options, notes: Notes) ->
         reference = null.cumulative(sample, group)
         return curve(chain, sample, transition, reference, options, band=True)
 
-    found = samples.table(verdict_of, notes)
+    found = samples.table(test_of, notes)
     return Tested(found.table, _counts(found), chart=lambda: samples.chart(curve_of))
 
 
@@ -124,7 +124,7 @@ def ratio_test(files: Files, events: Data, options: Options, notes: Notes) -> Te
     episodes, transitions, null = read_with_null(files, events, options, notes)
     samples = Samples(episodes, window, transitions)
 
-    def verdict_of(group: Group, chain: Chain, transition: int) -> pl.DataFrame:
+    def test_of(group: Group, chain: Chain, transition: int) -> pl.DataFrame:
         sample = _whole(chain, transition, window)
         expected, of_stays = null.expected(sample, group)
         own = GroupNotes.on(chain.groups, group.notes)
@@ -137,9 +137,9 @@ def ratio_test(files: Files, events: Data, options: Options, notes: Notes) -> Te
 
     if options.alternative != "two-sided":
         notes.fact("The limits of the ratio are two-sided.")
-    found = samples.table(verdict_of, notes)
-    verdicts = added_up(found, notes) if options.joint else found.table
-    return Tested(verdicts, _counts(found), chart=lambda: samples.chart(curve_of))
+    found = samples.table(test_of, notes)
+    tests = added_up(found, notes) if options.joint else found.table
+    return Tested(tests, _counts(found), chart=lambda: samples.chart(curve_of))
 
 
 def _ratio_row(
@@ -157,11 +157,11 @@ def _ratio_row(
     """
     space = sample.chain.space
     transition = sample.transition
-    verdict = sample.ratio_test(expected)
+    test = sample.ratio_test(expected)
     limits = poisson_limits(np.array(sample.observed), np.array(expected), level)
     why_none = f"no {space.label(transition)} is expected"
     if expected_of_stays is not None and expected > 0 and sample.observed > 0:
-        verdict, limits = robust_ratio(sample, expected_of_stays, level, notes)
+        test, limits = robust_ratio(sample, expected_of_stays, level, notes)
         why_none = "the ratio has no robust error"
     elif expected_of_stays is not None and expected > 0:
         notes.warn(
@@ -169,10 +169,10 @@ def _ratio_row(
             "upper limit are Poisson's, and may claim too much.",
             "no-events",
         )
-    return verdict_row(
+    return row_of_test(
         space,
         [transition],
-        verdict.toward(options.alternative),
+        test.toward(options.alternative),
         notes,
         hypothesis=f"the intensity is {null} (one-sample log-rank)"
         + options.one_sided("than that"),
@@ -192,7 +192,7 @@ def point_test(files: Files, events: Data, options: Options, notes: Notes) -> Te
     times = _times_of_hypothesis(options)
     samples = Samples(files.episodes(events, notes), options.window, transitions)
 
-    def verdicts_of(group: Group, chain: Chain, transition: int) -> pl.DataFrame:
+    def tests_of(group: Group, chain: Chain, transition: int) -> pl.DataFrame:
         return pl.concat(
             _at_point(chain, transition, time, null, options, group.notes) for time in times
         )
@@ -202,9 +202,9 @@ def point_test(files: Files, events: Data, options: Options, notes: Notes) -> Te
         level_line = np.full(len(sample.times), null.hazard)
         return curve(chain, sample, transition, level_line, options, band=False)
 
-    found = samples.table(verdicts_of, notes)
-    verdicts = added_up(found, notes) if options.joint else found.table
-    return Tested(verdicts, counts=None, chart=lambda: samples.chart(curve_of))
+    found = samples.table(tests_of, notes)
+    tests = added_up(found, notes) if options.joint else found.table
+    return Tested(tests, counts=None, chart=lambda: samples.chart(curve_of))
 
 
 def _whole(chain: Chain, transition: int, window: Window) -> OneSample:
@@ -222,12 +222,10 @@ def _well_observed(chain: Chain, transition: int, window: Window, notes: Notes) 
     return OneSample(chain, transition, stretch.end)
 
 
-def _counts(verdicts: Stacked) -> pl.DataFrame:
+def _counts(tests: Stacked) -> pl.DataFrame:
     """The observed and expected moves, in the columns that the tests between groups have."""
-    group = pl.concat_str(verdicts.by, separator=", ") if verdicts.by else pl.lit("(all)")
-    return verdicts.table.select(
-        *verdicts.by, "from", "to", group.alias("group"), "observed", "expected"
-    )
+    group = pl.concat_str(tests.by, separator=", ") if tests.by else pl.lit("(all)")
+    return tests.table.select(*tests.by, "from", "to", group.alias("group"), "observed", "expected")
 
 
 def _times_of_hypothesis(options: Options) -> Floats:
@@ -264,20 +262,20 @@ def _at_point(
     if null.is_survival:
         has_rivals = (chain.space.sources == chain.space.sources[transition]).sum() > 1
         subject = f"survival with {label} as the only way out" if has_rivals else "survival"
-        verdict = sample.survival_test(null.value)
+        test = sample.survival_test(null.value)
         estimate = sample.survival
         se = sample.survival * sample.se
     else:
         subject = "cumulative hazard"
         se = robust_hazard_error(sample, notes) if chain.space.repeats[transition] else sample.se
-        verdict = sample.hazard_test(null.value, se)
+        test = sample.hazard_test(null.value, se)
         estimate = float(sample.hazard[-1])
     if is_refused:
         estimate = se = np.nan
-    return verdict_row(
+    return row_of_test(
         chain.space,
         [transition],
-        None if is_refused else verdict.toward(options.alternative),
+        None if is_refused else test.toward(options.alternative),
         notes,
         hypothesis=f"the {subject} at {number(time)} is {number(null.value)}"
         + options.one_sided("than that survival implies" if null.is_survival else "than that"),

@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from mdmcli.analyses.common.cautions.clusters import degrees_for_test
-from mdmcli.analyses.common.cautions.repeats import note_few_people
+from mdmcli.analyses.common.diagnostics.clusters import degrees_for_test
+from mdmcli.analyses.common.diagnostics.repeats import note_few_people
 from mdmcli.estimators.robust import Units
 from mdmcli.estimators.significance.logrank import Weights
 from mdmcli.estimators.significance.robust_logrank import units_of, with_robust_covariance
 from mdmcli.estimators.significance.samples import Sample
 from mdmcli.estimators.significance.scores import Scores
 from mdmcli.model.arrays import Ints
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
-from mdmcli.model.words import counted
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted
 
 _FEWEST_MOVES = 5
 _MOST_INFLUENCES = 1e9

@@ -13,7 +13,7 @@ from mdmcli.model.result import Chart
 class Tested(NamedTuple):
     """The tables of all groups, and the plot."""
 
-    verdicts: pl.DataFrame
+    tests: pl.DataFrame
     counts: pl.DataFrame | None
     """The observed and expected moves."""
     chart: Callable[[], Chart]

@@ -11,10 +11,10 @@ import numpy as np
 from mdmcli.estimators.significance.logrank import Weights
 from mdmcli.inputs.values.cells import as_number
 from mdmcli.model.arrays import Floats
-from mdmcli.model.errors import UsageError
-from mdmcli.model.groups import Groups, Order
-from mdmcli.model.notes import Notes
-from mdmcli.model.words import listed, quoted
+from mdmcli.model.data.groups import Groups, Order
+from mdmcli.model.messages.errors import UsageError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import listed, quoted
 
 _TITLES = {"logrank": "log-rank", "gehan": "Gehan", "tarone-ware": "Tarone-Ware", "peto": "Peto"}
 _EXPONENT = r"(\d+\.?\d*|\.\d+)"

@@ -17,11 +17,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.estimators.confidence.limits import Interval
-from mdmcli.estimators.curves import jackknife
-from mdmcli.estimators.curves.aalen_johansen import time_covariances
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.nelson_aalen import cumulative_hazards
 from mdmcli.estimators.curves.risk_sets import Stretch
+from mdmcli.estimators.curves.states.aalen_johansen import time_covariances
+from mdmcli.estimators.curves.variances import jackknife
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.numerics.tails import supremum_quantile
 from mdmcli.model.arrays import Floats, Ints, divide

@@ -13,8 +13,8 @@ import numpy as np
 
 from mdmcli.estimators.numerics.covariance import multinomial
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, divide
+from mdmcli.model.data.tally import Moves, Spans, Tally
 from mdmcli.model.space import NO_MOVE
-from mdmcli.model.tally import Moves, Spans, Tally
 from mdmcli.model.times import GroupTimes
 
 

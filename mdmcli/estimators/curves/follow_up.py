@@ -14,13 +14,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mdmcli.estimators.curves.aalen_johansen import state_probabilities
 from mdmcli.estimators.curves.chain import Chain, Start
 from mdmcli.estimators.curves.quantiles import first_crossing
+from mdmcli.estimators.curves.states.aalen_johansen import state_probabilities
 from mdmcli.model.arrays import Floats
-from mdmcli.model.episodes import Episodes
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.data.tally import Tally
 from mdmcli.model.space import NO_MOVE, StateSpace
-from mdmcli.model.tally import Tally
 from mdmcli.model.times import merge
 
 _IN_VIEW, _LOST = 0, 1

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.model.arrays import Floats, Ints
-from mdmcli.model.episodes import Episodes
+from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.scales.pieces import Grid, Pieces, in_batches
 from mdmcli.model.space import NO_MOVE
 

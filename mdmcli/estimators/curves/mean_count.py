@@ -8,7 +8,7 @@ where p is the Aalen-Johansen estimate from the moves between states. The paper 
 state, whose p is the Kaplan-Meier estimate. The dead stay in the mean, and have no further events.
 Where nobody can leave h, μ is the Nelson-Aalen estimate (Lawless and Nadeau 1995).
 
-aalen_johansen_steps.py carries μ beside p, so the backward pass of jackknife.py gives each person's
+states/steps.py carries μ beside p, so the backward pass of jackknife.py gives each person's
 influence on it, through dN, Y and p alike. That is the paper's variance. It lets one person's
 events depend on each other, and on their death, in any way.
 
@@ -19,8 +19,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from mdmcli.estimators.curves.aalen_johansen_steps import Steps
 from mdmcli.estimators.curves.chain import Chain
+from mdmcli.estimators.curves.states.steps import Steps
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.numerics import scan
 from mdmcli.model.times import GroupTimes
@@ -37,7 +37,7 @@ def mean_counts(chain: Chain, times: GroupTimes, variance: str | None) -> Estima
     ).estimate
     if variance is None:
         return Estimates(estimate, np.zeros_like(estimate))
-    from mdmcli.estimators.curves import jackknife
+    from mdmcli.estimators.curves.variances import jackknife
 
     variances = jackknife.influences_on_counts(chain, times).variances()
     return Estimates(estimate, np.sqrt(variances).reshape(estimate.shape))

@@ -33,7 +33,7 @@ def cumulative_hazards(chain: Chain, times: GroupTimes, variance: str | None) ->
         return accumulate_within(np.add, since_previous, times.is_first)
 
     if variance == "robust":
-        from mdmcli.estimators.curves import jackknife
+        from mdmcli.estimators.curves.variances import jackknife
 
         variances = jackknife.hazard_variances(chain, times)
     elif variance == "greenwood":

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.estimators.confidence.limits import poisson_limits
-from mdmcli.estimators.curves.jackknife import Influences
 from mdmcli.estimators.curves.lexis import LexisTable, batches_of
+from mdmcli.estimators.curves.variances.jackknife import Influences
 from mdmcli.model.arrays import Floats, Ints, divide
+from mdmcli.model.data.tally import Tally
 from mdmcli.model.scales.pieces import Grid, Pieces
-from mdmcli.model.tally import Tally
 from mdmcli.model.times import GroupTimes, just_after
 
 

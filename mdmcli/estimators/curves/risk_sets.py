@@ -8,8 +8,8 @@ import numpy as np
 
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.model.arrays import Bools, Floats, Ints, divide, previous
+from mdmcli.model.data.tally import Tally
 from mdmcli.model.space import NO_MOVE
-from mdmcli.model.tally import Tally
 from mdmcli.model.times import GroupTimes
 
 ENOUGH_AT_RISK = 20

@@ -115,6 +115,6 @@ class Uncertainty:
         ]
         return np.stack(rows, axis=1)
 
-    def _delta_method(self, slopes: Floats) -> Floats:
+    def _delta_method(self, gradient: Floats) -> Floats:
         """(estimates,): standard errors, from (flows, estimates) derivatives by q."""
-        return np.sqrt(np.maximum(((self.covariance @ slopes) * slopes).sum(axis=1), 0))
+        return np.sqrt(np.maximum(((self.covariance @ gradient) * gradient).sum(axis=1), 0))

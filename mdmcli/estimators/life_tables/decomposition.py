@@ -5,7 +5,7 @@ m(t) = m₁ + t(m₂ − m₁). Then
 
     e₂ − e₁ = Σ_j (m₂ⱼ − m₁ⱼ) ∫₀¹ ∂e/∂mⱼ dt,
 
-and term j is the part of rate j. The slopes are those that the standard errors use, and the
+and term j is the part of rate j. The derivatives are those that the standard errors use, and the
 integral is by Gauss-Legendre. Swapping the groups changes only the signs.
 
 **By Arriaga (1984),** for one living state. With λ = L/l and p = 1 − q, an interval's part is
@@ -87,11 +87,11 @@ def integral_for_states(
         return Expectancies(LifeTable(space, cuts, intervals, first + t * change, start), living)
 
     gap = expectancies_at(1).estimate[0] - expectancies_at(0).estimate[0]
-    slopes = np.zeros((*first.shape, len(gap)))
+    gradient = np.zeros((*first.shape, len(gap)))
     for t, weight in _nodes():
         found = expectancies_at(t)
-        slopes += weight * found.future_slopes[intervals] / found.alive[0]
-    return _adding_up(slopes * change[..., None], gap, axes=(0, 1))
+        gradient += weight * found.future_slopes[intervals] / found.alive[0]
+    return _adding_up(gradient * change[..., None], gap, axes=(0, 1))
 
 
 def integral(first: Mortality, second: Mortality, cuts: Floats) -> Parts:
@@ -114,8 +114,8 @@ def integral(first: Mortality, second: Mortality, cuts: Floats) -> Parts:
         if _rules_differ(first.rule, second.rule):
             moved_rule = _rule_between(first.rule, second.rule, t + 1j * STEP)
             moved = pieces_of(table.spans, first.edges, moved_rule, table.kept_rate.astype(complex))
-            slopes = Slopes(moved.hazard.imag[None] / STEP, moved.person_time.imag[None] / STEP)
-            effect = table.effect_on_time(slopes, to_come)
+            gradient = Slopes(moved.hazard.imag[None] / STEP, moved.person_time.imag[None] / STEP)
+            effect = table.effect_on_time(gradient, to_come)
             by_rule = _by_interval(effect, table.spans.interval[None], first)
             parts += weight * by_rule[..., None] * _shares_of_deaths(between.rates)
 

@@ -4,12 +4,13 @@ The variance of an estimate is Σ slope² × variance, over rates with independe
 keep that short and fast.
 
 **The complex step** (Squire and Trapp 1998). For a tiny h, f(m + ih) = f(m) + ih·f′(m) to the last
-digit. So the code that gives a table also gives its slopes, through every rule, and none is written
-out by hand.
+digit. So the code that gives a table also gives its derivatives, through every rule, and none is
+written out by hand.
 
 **Colours.** A piece depends on the rate of its own interval, and by some rules on the two beside
 it. If every third interval's rate is moved at once, each piece therefore feels just one of them:
-its *owner* under that colour. Three evaluations give all the slopes, however long the table is.
+its *owner* under that colour. Three evaluations give all the derivatives, however long the table
+is.
 """
 
 from __future__ import annotations
@@ -42,8 +43,8 @@ def owners(interval: Ints, reach: int) -> Ints:
     return interval - reach + (colour - interval + reach) % n_colours
 
 
-def slopes_of(pieces_at: Callable[[Floats], Pieces], rates: Floats, reach: int) -> Slopes:
-    """The slopes of `pieces_at(rates)` by the (groups, intervals) rates."""
+def gradient_of(pieces_at: Callable[[Floats], Pieces], rates: Floats, reach: int) -> Slopes:
+    """The derivatives of `pieces_at(rates)` by the (groups, intervals) rates."""
     n_colours = 2 * reach + 1
     colour_of_interval = np.arange(rates.shape[1]) % n_colours
     moved = [
@@ -58,9 +59,9 @@ def slopes_of(pieces_at: Callable[[Floats], Pieces], rates: Floats, reach: int) 
 def running_covariance(first: Floats, second: Floats, variance: Floats, owner: Ints) -> Floats:
     """(groups, pieces + 1): the covariance of two running sums, after 0, 1, 2... pieces.
 
-    `first` and `second` are (colours, groups, pieces): the slopes of the sums' terms by the rates
-    of their owners. `variance` is that of the (groups, intervals) rates. The slopes of the pieces
-    that have one owner are added up before they are multiplied.
+    `first` and `second` are (colours, groups, pieces): the derivatives of the sums' terms by the
+    rates of their owners. `variance` is that of the (groups, intervals) rates. The derivatives of
+    the pieces that have one owner are added up before they are multiplied.
     """
     n_colours, n_groups, n_pieces = first.shape
     covariance = np.zeros((n_pieces + 1, n_groups))
@@ -85,9 +86,9 @@ def remaining_covariance(first: Floats, second: Floats, variance: Floats, owner:
     return running_covariance(backwards, other, variance, owner[:, ::-1])[:, ::-1]
 
 
-def _sums_by_owner(slopes: Floats, owner: Ints) -> Floats:
+def _sums_by_owner(gradient: Floats, owner: Ints) -> Floats:
     """(pieces, groups): running sums that start again with each owner."""
-    sums = slopes.T.copy()
+    sums = gradient.T.copy()
     for piece in np.flatnonzero(owner[1:] == owner[:-1]) + 1:
         sums[piece] += sums[piece - 1]
     return sums

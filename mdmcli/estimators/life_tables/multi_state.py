@@ -15,7 +15,8 @@ T = (−Q)⁻¹ − nI/2.
 
 It assumes a Markov process. The standard errors are by the delta method, from rates with
 independent errors: the variance is Σ slope² × the rate's variance, over intervals and transitions.
-The pieces of one interval share their rates, so their slopes are added before they are squared.
+The pieces of one interval share their rates, so their derivatives are added before they are
+squared.
 """
 
 from __future__ import annotations
@@ -26,7 +27,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.estimators.estimates import Estimates
-from mdmcli.estimators.numerics.exponential import Flow, flow, generator, reachable, slopes_by_rate
+from mdmcli.estimators.numerics.exponential import (
+    Flow,
+    flow,
+    generator,
+    gradient_by_rate,
+    reachable,
+)
 from mdmcli.estimators.numerics.scan import Tree
 from mdmcli.model.arrays import Bools, Floats, Ints, divide
 from mdmcli.model.space import StateSpace
@@ -96,7 +103,7 @@ class LifeTable:
         lengths = np.diff(self.cuts)
         closed = self.generators[: len(lengths)]
         space = self.space
-        return slopes_by_rate(closed, lengths, self.shares[:-1], space.sources, space.targets)
+        return gradient_by_rate(closed, lengths, self.shares[:-1], space.sources, space.targets)
 
     @cached_property
     def share_slopes(self) -> _ShareSlopes:
@@ -183,18 +190,18 @@ class Expectancies:
         """
         table = self.table
         space = table.space
-        slopes = np.zeros((len(table.cuts), space.n_transitions, self.counted.shape[1]))
+        gradient = np.zeros((len(table.cuts), space.n_transitions, self.counted.shape[1]))
         # In the open interval, more of i→j acts on all the time spent in i, and trades T_i for T_j.
         time_at_risk = (table.shares[-1] @ self.open_time)[space.sources, None]
         last = self.to_come[-1]
-        slopes[-1] = time_at_risk * (last[space.targets] - last[space.sources])
+        gradient[-1] = time_at_risk * (last[space.targets] - last[space.sources])
         for piece in reversed(range(len(table.cuts) - 1)):
             within_piece = table.piece_slopes.person_time[piece] @ self.counted
             after_piece = table.piece_slopes.probability[piece] @ self.to_come[piece + 1]
-            slopes[piece] = within_piece + after_piece
+            gradient[piece] = within_piece + after_piece
             if not table.ends_interval(piece):
-                slopes[piece] += slopes[piece + 1]
-        return slopes
+                gradient[piece] += gradient[piece + 1]
+        return gradient
 
     def with_errors(self, variance: Floats | None) -> Estimates:
         """(cuts, columns)"""

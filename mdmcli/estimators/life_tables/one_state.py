@@ -26,10 +26,10 @@ import numpy as np
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.life_tables.delta_method import (
     Slopes,
+    gradient_of,
     owners,
     remaining_covariance,
     running_covariance,
-    slopes_of,
 )
 from mdmcli.estimators.life_tables.pieces import Pieces, Spans, pieces_of
 from mdmcli.estimators.life_tables.time_lived import Rule
@@ -111,8 +111,8 @@ class OneStateTable:
 
     @cached_property
     def by_kept(self) -> Slopes:
-        """The slopes of the pieces by the rate of any cause that acts."""
-        return slopes_of(
+        """The derivatives of the pieces by the rate of any cause that acts."""
+        return gradient_of(
             lambda rates: self._pieces(rates, self.removed_rate),
             self.kept_rate,
             self.mortality.rule.reach,
@@ -123,7 +123,7 @@ class OneStateTable:
         """By the rate of a removed cause, which moves a table a little through q and a."""
         if self.removed_rate is None:
             return self.by_kept  # so that a table with all causes can be set beside one without
-        return slopes_of(
+        return gradient_of(
             lambda rates: self._pieces(self.kept_rate.astype(rates.dtype), rates),
             self.removed_rate,
             self.mortality.rule.reach,
@@ -139,12 +139,12 @@ class OneStateTable:
         return to_come.T
 
     def effect_on_time(
-        self, slopes: Slopes, to_come: Floats, prevalence: Floats | float = 1.0
+        self, gradient: Slopes, to_come: Floats, prevalence: Floats | float = 1.0
     ) -> Floats:
-        """(colours, groups, pieces): what each piece's slopes do to l·e at the cuts up to it."""
+        """(colours, groups, pieces): each piece's effect on l·e at the cuts up to it."""
         lost_by_dying = self.pieces.survival * to_come[:, 1:]
         return self.survivors[:, :-1] * (
-            prevalence * slopes.person_time - lost_by_dying * slopes.hazard
+            prevalence * gradient.person_time - lost_by_dying * gradient.hazard
         )
 
     def expectancies(self, variance: Floats | None, health: Health | None = None) -> Estimates:
@@ -192,14 +192,14 @@ class OneStateTable:
             kept_rate > 0, divide(self.pieces.risk, kept_rate), self.by_kept.hazard
         )
         total = np.zeros_like(estimate)
-        for causes, slopes, share_moved in (
+        for causes, gradient, share_moved in (
             (dead_of, lambda: self.by_kept, 1 - share),
             (self.kept & ~dead_of, lambda: self.by_kept, -share),
             (~self.kept, lambda: self.by_removed, 0.0),
         ):
             if not causes.any():
                 continue
-            hazard = slopes().hazard
+            hazard = gradient().hazard
             dying = share * self.pieces.survival * hazard + is_own * risk_by_rate * share_moved
             direct = entrants * dying + dead[:, 1:] * hazard
             of_causes = variance @ causes

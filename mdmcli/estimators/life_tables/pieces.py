@@ -28,7 +28,7 @@ from mdmcli.model.arrays import Bools, Floats, Ints
 from mdmcli.model.times import count_until
 
 _CERTAIN_DEATH = 1000.0
-"""The hazard of a piece that has no end: exp(−1000) is 0, and an infinity would spoil slopes."""
+"""The hazard of a piece that has no end: exp(−1000) is 0, and infinity would spoil a gradient."""
 _TINY = 1e-4
 _ROUNDS_FOR_TILT = 14
 _STEEPEST_TILT = -600.0

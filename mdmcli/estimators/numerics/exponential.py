@@ -30,7 +30,7 @@ _BATCH_FLOATS = 1 << 15
 
 
 class Flow(NamedTuple):
-    """Where people are at the end of an interval, and where they spent it; or slopes of these."""
+    """Where people are at the end of an interval, and where they spent it; or their gradient."""
 
     probability: Floats
     """P"""
@@ -150,7 +150,7 @@ def _first_half_of_nodes(most_moves: float) -> _Rule:
     return _Rule(positions[first_half], (widths * weights / 2).ravel()[first_half])
 
 
-def slopes_by_rate(
+def gradient_by_rate(
     generators: Floats, lengths: Floats, starts: Floats, sources: Ints, targets: Ints
 ) -> Flow:
     """(intervals, transitions, states): the derivatives of μP and μL by each intensity.

@@ -26,8 +26,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from mdmcli.estimators.estimates import Moments
-from mdmcli.model import progress
 from mdmcli.model.arrays import Floats, Ints
+from mdmcli.model.messages import progress
 
 _CHUNK_FLOATS = 1 << 17
 """Steps are taken in chunks of a megabyte, which bounds the memory and stays in the cache."""

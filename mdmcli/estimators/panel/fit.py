@@ -27,7 +27,7 @@ from mdmcli.estimators.prediction.fit import Parameters
 from mdmcli.estimators.regression.likelihood.coefficients import Scaling
 from mdmcli.estimators.robust import Units
 from mdmcli.model.arrays import Bools, Floats, sum_by
-from mdmcli.model.visits import Pairs
+from mdmcli.model.data.visits import Pairs
 
 _RUNS_IN_PILOT = 4000
 _FIRM_PULL = 0.5

@@ -27,9 +27,9 @@ from mdmcli.estimators.numerics.newton import Point
 from mdmcli.estimators.panel import exponentials
 from mdmcli.estimators.panel.exponentials import MOST_AMOUNT, Moves
 from mdmcli.estimators.panel.intensities import SLOPE, Intensities, Rates
-from mdmcli.model import progress
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, last_marked, last_of_runs
-from mdmcli.model.visits import ALIVE, NOT_DEAD, Pairs
+from mdmcli.model.data.visits import ALIVE, NOT_DEAD, Pairs
+from mdmcli.model.messages import progress
 
 _FLOATS_A_BLOCK = 1 << 19
 """Of the largest array in a block of runs. Memory then hardly grows with the people."""

@@ -22,8 +22,8 @@ from mdmcli.estimators.panel.exponentials import Moves
 from mdmcli.estimators.panel.fit import PanelFit
 from mdmcli.estimators.panel.likelihood import agreeing_states, by_rank
 from mdmcli.model.arrays import Floats, Ints, changes, divide, running, sum_by
+from mdmcli.model.data.visits import Pairs
 from mdmcli.model.times import count_before, count_until, distinct, just_after
-from mdmcli.model.visits import Pairs
 
 _CELLS = 60
 """The intensity of death is taken at the middles of so many cells of time, and is smooth."""

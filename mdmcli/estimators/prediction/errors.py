@@ -20,8 +20,8 @@ import numpy as np
 
 from mdmcli.estimators.prediction.fit import Hazard, Influences, Parameters
 from mdmcli.estimators.robust import Totals, Units
-from mdmcli.model import progress
 from mdmcli.model.arrays import Floats
+from mdmcli.model.messages import progress
 from mdmcli.model.space import StateSpace
 
 

@@ -29,8 +29,8 @@ from mdmcli.estimators.prediction.errors import (
 )
 from mdmcli.estimators.prediction.fit import Hazard, Hazards, Parameters, Span
 from mdmcli.estimators.prediction.steps import Steps
-from mdmcli.model import progress
 from mdmcli.model.arrays import Floats, Ints
+from mdmcli.model.messages import progress
 from mdmcli.model.space import StateSpace
 from mdmcli.model.times import count_until, just_after
 

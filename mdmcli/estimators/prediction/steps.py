@@ -2,7 +2,7 @@
 
 With dA the matrix of the increments at a step, p becomes p·M, where M = exp(dA). Unlike I + dA,
 that is a matrix of probabilities however high the profile's risk is. For time in state, the vector
-is (p, ∫ p dt), as in curves/aalen_johansen_steps.py.
+is (p, ∫ p dt), as in curves/states/steps.py.
 """
 
 from __future__ import annotations
@@ -100,7 +100,7 @@ class Steps:
         before = means[self.mixed[mixed] - chunk.start, : space.n_states]
         found = np.zeros((len(before), space.n_transitions, self.size))
         if len(before):
-            by_rate = exponential.slopes_by_rate(
+            by_rate = exponential.gradient_by_rate(
                 self.generators[mixed], np.ones(len(before)), before, space.sources, space.targets
             )
             found[..., : space.n_states] = by_rate.probability

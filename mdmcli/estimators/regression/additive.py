@@ -28,8 +28,8 @@ from mdmcli.estimators.regression.likelihood.coefficients import Scaling, find_a
 from mdmcli.estimators.regression.likelihood.partial import PartialLikelihood, weighted_products
 from mdmcli.estimators.regression.likelihood.risk_sums import Spans, SpanSums, TreeSums
 from mdmcli.estimators.regression.sample import Sample, Slots, mass_of, slots_of
-from mdmcli.model import progress
 from mdmcli.model.arrays import Bools, Floats, Ints, running, sum_by
+from mdmcli.model.messages import progress
 
 _BLOCK_FLOATS = 1 << 22
 """XᵀX is held for a block of event times at once: of this size, or of that of the design."""

@@ -37,7 +37,7 @@ from mdmcli.estimators.regression.proportional import ProportionalFit
 from mdmcli.estimators.regression.sample import mass_of
 from mdmcli.estimators.robust import Units
 from mdmcli.model.arrays import Bools, Floats, Ints, divide, sum_by
-from mdmcli.model.survey import Survey
+from mdmcli.model.data.survey import Survey
 from mdmcli.model.times import count_until
 
 _LEANS = 1e-4

@@ -9,7 +9,7 @@ import numpy as np
 from mdmcli.estimators.regression.likelihood.risk_sums import Spans, SpanSums
 from mdmcli.estimators.robust import Units
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, cumprod_within, sum_by
-from mdmcli.model.survey import Survey
+from mdmcli.model.data.survey import Survey
 
 
 class Sample(NamedTuple):

@@ -51,7 +51,7 @@ from mdmcli.model.arrays import (
     previous,
     sum_by,
 )
-from mdmcli.model.tally import Tally
+from mdmcli.model.data.tally import Tally
 
 _PRODUCTS_A_GROUP_AND_TIME = 3_000
 """The steps for one group at one time take as long as so many multiplications."""

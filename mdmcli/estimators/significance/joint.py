@@ -19,7 +19,7 @@ from mdmcli.estimators.significance.samples import Sample
 from mdmcli.estimators.significance.scores import Scores
 from mdmcli.estimators.significance.shares import multinomial_sum
 from mdmcli.model.arrays import Floats, Ints, divide
-from mdmcli.model.tally import Tally
+from mdmcli.model.data.tally import Tally
 
 
 def joint_scores(

@@ -21,7 +21,7 @@ import numpy as np
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.numerics.tails import supremum_tail
 from mdmcli.estimators.robust import Units
-from mdmcli.estimators.significance.scores import Verdict
+from mdmcli.estimators.significance.scores import Significance
 from mdmcli.model.arrays import Floats, running
 
 
@@ -84,37 +84,37 @@ class OneSample:
         influence = episodes.frequency * (moved - ratio * expected_of_stays) / expected
         return ratio, float(np.sqrt(Units.of(episodes).variances(influence[:, None])[0]))
 
-    def supremum_test(self, reference: Floats) -> Verdict:
+    def supremum_test(self, reference: Floats) -> Significance:
         """sup |β̂ − β|/se(end), the test of Kolmogorov-Smirnov type in section 8.
 
         β̂ is flat between moves and β rises, so the largest distance is just before a move, just
         after one, or at the end.
         """
         if not self.se > 0:
-            return Verdict()
+            return Significance()
         null_at_moves = reference[self.moves.row]
         before_moves = self.hazard[:-1] - null_at_moves
         after_moves = self.hazard[1:] - null_at_moves
         at_end = self.hazard[-1:] - reference[-1]
         largest = np.abs(np.concatenate([before_moves, after_moves, at_end])).max()
         statistic = float(largest / self.se)
-        return Verdict(statistic, p_value=supremum_tail(statistic))
+        return Significance(statistic, p_value=supremum_tail(statistic))
 
-    def ratio_test(self, expected: float) -> Verdict:
+    def ratio_test(self, expected: float) -> Significance:
         """z = (O − E)/√E, the one-sample log-rank test of Breslow (1975)."""
         if not expected > 0:
-            return Verdict()
-        return Verdict.of_z((self.observed - expected) / expected**0.5)
+            return Significance()
+        return Significance.of_z((self.observed - expected) / expected**0.5)
 
-    def hazard_test(self, null_hazard: float, se: float) -> Verdict:
+    def hazard_test(self, null_hazard: float, se: float) -> Significance:
         """z = (β̂ − β)/se at the end: V in the corollary to Theorem 7.1."""
         if not se > 0:
-            return Verdict()
-        return Verdict.of_z(float(self.hazard[-1] - null_hazard) / se)
+            return Significance()
+        return Significance.of_z(float(self.hazard[-1] - null_hazard) / se)
 
-    def survival_test(self, null_survival: float) -> Verdict:
+    def survival_test(self, null_survival: float) -> Significance:
         """z = (p − p̂)/(p̂·se): −W in the corollary to Theorem 7.2, so a higher risk has z > 0."""
         se = self.survival * self.se
         if not se > 0:
-            return Verdict()
-        return Verdict.of_z((null_survival - self.survival) / se)
+            return Significance()
+        return Significance.of_z((null_survival - self.survival) / se)

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, divide
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.tally import Tally
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.data.tally import Tally
 
 
 class EndToEnd(NamedTuple):

@@ -20,7 +20,7 @@ _ZERO_VARIANCE = 1e-12
 """Below these shares of their scale, an eigenvalue and a variance are 0 but for rounding."""
 
 
-class Verdict(NamedTuple):
+class Significance(NamedTuple):
     """The outcome of a test. NaN where a value does not exist."""
 
     statistic: float = np.nan
@@ -29,11 +29,11 @@ class Verdict(NamedTuple):
     p_value: float = np.nan
 
     @staticmethod
-    def of_z(z: float) -> Verdict:
+    def of_z(z: float) -> Significance:
         """The two-sided test of a standard normal statistic."""
-        return Verdict(statistic=z**2, df=1, z=z, p_value=chi_square_tail(z**2, df=1))
+        return Significance(statistic=z**2, df=1, z=z, p_value=chi_square_tail(z**2, df=1))
 
-    def toward(self, alternative: str) -> Verdict:
+    def toward(self, alternative: str) -> Significance:
         """With the p-value of z's upper tail if "greater", and of its lower if "less".
 
         The law of z is symmetric, so the far tail holds half of the two-sided p-value.
@@ -75,7 +75,7 @@ class Scores:
             expected=self.expected + other.expected,
         )
 
-    def test(self) -> Verdict:
+    def test(self) -> Significance:
         """U V⁻ Uᵀ, with V⁻ a generalised inverse, and the rank of V as the degrees of freedom.
 
         V is first scaled to a correlation matrix, so that a small sample is not lost in the
@@ -83,7 +83,7 @@ class Scores:
         """
         informative = self.covariance.diagonal() > 0
         if not informative.any():
-            return Verdict(df=0)
+            return Significance(df=0)
         deviation = np.sqrt(self.covariance.diagonal()[informative])
         score = self.score[informative] / deviation
         covariance = self.covariance[np.ix_(informative, informative)]
@@ -92,15 +92,15 @@ class Scores:
         statistic = float(((score @ vectors[:, positive]) ** 2 / values[positive]).sum())
         df = int(positive.sum())
         if df < self.needed_rank or df > self.df_of_variance:
-            return Verdict(df=0)
+            return Significance(df=0)
         z = np.nan
         if df == 1:
             z = float(np.copysign(np.sqrt(statistic), score[-1])) + 0.0  # which turns −0 into 0
         if math.isfinite(self.df_of_variance):
-            return Verdict(statistic, df, z, wald_tail(statistic, df, self.df_of_variance))
-        return Verdict(statistic, df, z, chi_square_tail(statistic, df))
+            return Significance(statistic, df, z, wald_tail(statistic, df, self.df_of_variance))
+        return Significance(statistic, df, z, chi_square_tail(statistic, df))
 
-    def trend(self, values: Floats) -> Verdict:
+    def trend(self, values: Floats) -> Significance:
         """z = a·U/√(a V aᵀ), for a value a of each sample: Tarone (1975).
 
         Where the scores are those of several transitions, end to end, each has its own a·U, and the
@@ -111,7 +111,7 @@ class Scores:
         covariance = a @ self.covariance @ a.T
         varies = covariance.diagonal() > _ZERO_VARIANCE * (a**2 @ self.covariance.diagonal())
         if not varies.any():
-            return Verdict(df=0)
+            return Significance(df=0)
         a = a[varies]
         covariance = covariance[np.ix_(varies, varies)]
         combined = Scores(a @ self.score, covariance, a @ self.observed, a @ self.expected)

@@ -21,11 +21,11 @@ import numpy as np
 
 from mdmcli.estimators.confidence.limits import Interval
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.estimators.curves.jackknife import Influences
+from mdmcli.estimators.curves.variances.jackknife import Influences
 from mdmcli.estimators.numerics.tails import student_quantile
 from mdmcli.estimators.smoothing.windows import Windows
 from mdmcli.model.arrays import Bools, Floats, Ints, divide, running
-from mdmcli.model.episodes import Episodes
+from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.times import count_before, count_until, just_after
 
 _TIED = 2

@@ -14,11 +14,11 @@ from mdmcli.inputs.request import Request, StateCounts
 from mdmcli.inputs.shaping.grouping import sound_rows
 from mdmcli.inputs.values.numbers import read_amounts
 from mdmcli.model.arrays import Floats, sum_by
-from mdmcli.model.errors import DataError, UsageError
-from mdmcli.model.groups import Grouped
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.groups import Grouped
+from mdmcli.model.messages.errors import DataError, UsageError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import quoted
 from mdmcli.model.space import StateSpace
-from mdmcli.model.words import quoted
 
 
 def is_typed_out(given: StateCounts) -> bool:

@@ -23,14 +23,14 @@ from mdmcli.inputs.values.column import Places
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.inputs.values.states import TOTAL
 from mdmcli.model.arrays import Floats, Ints, sum_by
-from mdmcli.model.counts import DatedMoves
-from mdmcli.model.groups import Grouped
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.counts import DatedMoves
+from mdmcli.model.data.groups import Grouped
+from mdmcli.model.data.tally import Moves
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted
 from mdmcli.model.space import NO_MOVE, StateSpace
 from mdmcli.model.spec import Spec
-from mdmcli.model.tally import Moves
 from mdmcli.model.times import merge
-from mdmcli.model.words import counted
 
 
 def read_moves(table: Table, request: Request, notes: Notes) -> Grouped[DatedMoves]:

@@ -13,12 +13,12 @@ from mdmcli.inputs.values.cells import distinct
 from mdmcli.inputs.values.numbers import read_amounts
 from mdmcli.inputs.values.states import TOTALS, note_totals
 from mdmcli.model.arrays import Floats, Ints, divide, last_marked, sum_by
-from mdmcli.model.counts import HealthShares, Prevalences
-from mdmcli.model.errors import DataError
-from mdmcli.model.groups import Grouped
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.counts import HealthShares, Prevalences
+from mdmcli.model.data.groups import Grouped
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted, fold, listed, number, quoted
 from mdmcli.model.times import merge
-from mdmcli.model.words import counted, fold, listed, number, quoted
 
 _OPTIONAL = {
     "prevalence": ("prevalence",),

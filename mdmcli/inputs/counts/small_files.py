@@ -18,11 +18,11 @@ from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.inputs.values.states import BLANK, TOTAL, note_totals, read_states
 from mdmcli.model.arrays import Floats, Ints
-from mdmcli.model.groups import Groups
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.groups import Groups
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import number
 from mdmcli.model.spec import Spec
 from mdmcli.model.times import merge
-from mdmcli.model.words import number
 
 AGE_NAMES = ("age", "start", "time", "x")
 

@@ -11,9 +11,9 @@ from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Request
 from mdmcli.inputs.units import conversion_of
 from mdmcli.inputs.values.numbers import read_amounts
-from mdmcli.model.counts import Standard
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.counts import Standard
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
 
 _WEIGHT_NAMES = ("weight", "weights", "population", "standard", "pop", "count", "exposure", "w")
 

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mdmcli.inputs.drafting.survey import Field, Survey
+from mdmcli.inputs.drafting.inspection import Field, Inspection
 from mdmcli.inputs.spec.unsettled import FILL_IN
-from mdmcli.model.words import counted, fold, listed
+from mdmcli.model.messages.words import counted, fold, listed
 
 _MOST_VALUES_SHOWN = 6
 _MOST_CANDIDATES = 25
@@ -80,9 +80,9 @@ def column(role: str, chosen: Field, comment: str = "") -> Setting:
     return Setting("columns", role, chosen.name, comment)
 
 
-def id_settings(survey: Survey) -> list[Setting]:
+def id_settings(inspection: Inspection) -> list[Setting]:
     """Names the column of ids, if there is one."""
-    return [] if survey.person is None else [column("id", survey.person)]
+    return [] if inspection.person is None else [column("id", inspection.person)]
 
 
 def ask_column(role: str, question: str, candidates: Iterable[Field]) -> Setting:

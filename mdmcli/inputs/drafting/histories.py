@@ -7,6 +7,7 @@ import polars as pl
 
 from mdmcli.inputs.drafting import names
 from mdmcli.inputs.drafting.draft import Draft, Setting, ask_column, column, one_event
+from mdmcli.inputs.drafting.inspection import NEARLY_ALL, Field, Inspection
 from mdmcli.inputs.drafting.outcomes import (
     ONLY_THE_FIRST,
     Coding,
@@ -14,12 +15,11 @@ from mdmcli.inputs.drafting.outcomes import (
     coding_of,
     coding_settings,
 )
-from mdmcli.inputs.drafting.survey import NEARLY_ALL, Field, Survey
 from mdmcli.inputs.drafting.times import MOST_SLIPS, Clock, lengths_of_time
 from mdmcli.inputs.drafting.visits import draft_visits, times_of_visits
-from mdmcli.inputs.episodes.suspicious.final_outcomes import first_repeated_outcome
+from mdmcli.inputs.episodes.diagnostics.final_outcomes import first_repeated_outcome
 from mdmcli.inputs.spec.unsettled import FILL_IN
-from mdmcli.model.words import counted, listed
+from mdmcli.model.messages.words import counted, listed
 
 _FEWEST_PEOPLE = 20
 """An unnamed column with fewer values is one of groups, and fewer repeats may be chance."""
@@ -27,44 +27,48 @@ _OFTEN = 0.1
 """What happens in this share of the rows, or of the people, is no slip."""
 
 
-def unnamed_person(survey: Survey) -> Field | None:
+def unnamed_person(inspection: Inspection) -> Field | None:
     """Finds ids by their values: time rises in the rows of each, or a label tells them apart."""
-    times = lengths_of_time(survey.free)
-    for key in survey.free:
+    times = lengths_of_time(inspection.free)
+    for key in inspection.free:
         repeats = _FEWEST_PEOPLE <= key.n_values <= (key.texts != "").sum() - _FEWEST_PEOPLE
         if not repeats or key in times or key.is_date or (key.numbers[key.known] % 1).any():
             continue
         is_together = len(key.texts.rle()) == key.n_values
-        if _row_labels(survey, key, names.ROW_LABEL) or (is_together and _rising(key, times)):
+        if _row_labels(inspection, key, names.ROW_LABEL) or (is_together and _rising(key, times)):
             return key
     return None
 
 
-def draft_several_rows(survey: Survey, person: Field, clock: Clock, outcome: Field | None) -> Draft:
+def draft_several_rows(
+    inspection: Inspection, person: Field, clock: Clock, outcome: Field | None
+) -> Draft:
     """Drafts a file in which some id has several rows. `outcome` is None if no name shows it."""
     if outcome is None:
-        return _ask_what_rows_are(survey, person, [*clock.settings, *ask_outcome(survey.free)])
-    coding = coding_of(survey, outcome)
-    seen_at = times_of_visits(survey, person, clock.exit)
+        return _ask_what_rows_are(
+            inspection, person, [*clock.settings, *ask_outcome(inspection.free)]
+        )
+    coding = coding_of(inspection, outcome)
+    seen_at = times_of_visits(inspection, person, clock.exit)
     rows = _in_order(person, clock.exit or next(iter(seen_at), None), clock.entry, coding)
     if clock.exit and first_repeated_outcome(rows) is not None:
-        return _draft_measurements(survey, person, clock, coding)
+        return _draft_measurements(inspection, person, clock, coding)
     if clock.entry:
         later = rows.filter(~pl.col("is_first"))
         if _share(later["entry"] >= later["exit_before"]) >= NEARLY_ALL:
             return _draft_history(person, clock, coding, rows)
-    elif all(label is outcome for label in _row_labels(survey, person, names.ENDPOINT)):
-        if seen_at and _are_visits(survey, rows, coding):
-            return draft_visits(survey, person, seen_at, coding)
+    elif all(label is outcome for label in _row_labels(inspection, person, names.ENDPOINT)):
+        if seen_at and _are_visits(inspection, rows, coding):
+            return draft_visits(inspection, person, seen_at, coding)
         if _is_list_of_events(rows, coding):
             return _draft_history(person, clock, coding, rows)
     settings = [*clock.settings, *coding_settings(coding)]
-    return _ask_what_rows_are(survey, person, settings, outcome)
+    return _ask_what_rows_are(inspection, person, settings, outcome)
 
 
-def _row_labels(survey: Survey, person: Field, pattern: str) -> list[Field]:
+def _row_labels(inspection: Inspection, person: Field, pattern: str) -> list[Field]:
     """Finds the coded columns of such a name that take another value in each row of a person."""
-    coded = [field for field in survey.named(pattern) if field.is_coded]
+    coded = [field for field in inspection.named(pattern) if field.is_coded]
     return [field for field in coded if field.n_values_within(person) == len(field.texts)]
 
 
@@ -100,14 +104,14 @@ def _share(marks: pl.Series) -> float:
     return float(marks.sum()) / max(len(marks), 1)
 
 
-def _are_visits(survey: Survey, rows: pl.DataFrame, coding: Coding) -> bool:
+def _are_visits(inspection: Inspection, rows: pl.DataFrame, coding: Coding) -> bool:
     """A history names a state when it is entered. Visits name it at the start, and again."""
     field = coding.field
     later = rows.filter(~pl.col("is_first"))
     goes_on = field.is_named(names.STATE) or rows.filter(~pl.col("is_last"))["is_event"].any()
     if field.is_named(names.DEATH) or later["restates"].all() or not goes_on:
         return False
-    if survey.named(names.VISIT) or _share(rows.filter("is_first")["exit"] == 0) >= NEARLY_ALL:
+    if inspection.named(names.VISIT) or _share(rows.filter("is_first")["exit"] == 0) >= NEARLY_ALL:
         return True
     # Twins, or eyes, repeat a code of the outcome too. So the values must be those of states.
     are_words = field.n_values > 2 and not field.known.any() and coding.censored is None
@@ -181,8 +185,10 @@ def _draft_history(person: Field, clock: Clock, coding: Coding, rows: pl.DataFra
     return Draft(shape, settings, options=options)
 
 
-def _draft_measurements(survey: Survey, person: Field, clock: Clock, coding: Coding) -> Draft:
-    times = [field for field in survey.free if field.could_be_time and field is not clock.exit]
+def _draft_measurements(
+    inspection: Inspection, person: Field, clock: Clock, coding: Coding
+) -> Draft:
+    times = [field for field in inspection.free if field.could_be_time and field is not clock.exit]
     question = "Which column says when the row's values were measured?"
     settings = [
         column("id", person),
@@ -194,10 +200,12 @@ def _draft_measurements(survey: Survey, person: Field, clock: Clock, coding: Cod
 
 
 def _ask_what_rows_are(
-    survey: Survey, person: Field, settings: list[Setting], outcome: Field | None = None
+    inspection: Inspection, person: Field, settings: list[Setting], outcome: Field | None = None
 ) -> Draft:
     shape = "A person may have several rows."
-    endpoints = [one for one in _row_labels(survey, person, names.ENDPOINT) if one is not outcome]
+    endpoints = [
+        one for one in _row_labels(inspection, person, names.ENDPOINT) if one is not outcome
+    ]
     if endpoints and not any(setting.key == "entry" for setting in settings):
         question = (
             f"Choose one outcome: run init again with --where {endpoints[0].name}=VALUE.\n"

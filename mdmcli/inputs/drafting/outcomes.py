@@ -16,11 +16,11 @@ from mdmcli.inputs.drafting.draft import (
     state_settings,
     with_counts,
 )
-from mdmcli.inputs.drafting.survey import Field, Survey, is_status
+from mdmcli.inputs.drafting.inspection import Field, Inspection, is_status
 from mdmcli.inputs.spec.unsettled import FILL_IN
 from mdmcli.inputs.values.cells import is_number
 from mdmcli.model.arrays import Bools
-from mdmcli.model.words import fold, listed
+from mdmcli.model.messages.words import fold, listed
 
 _TO_TELL_APART = (
     "For competing risks, delete `otherwise`, and give each kind of event a state, like this:\n"
@@ -90,17 +90,17 @@ def _times_by_status(fields: list[Field]) -> dict[Field, Field]:
     return {status: time for status in statuses for time in times if share_a_stem(time, status)}
 
 
-def find_outcome(survey: Survey) -> Field | None:
+def find_outcome(inspection: Inspection) -> Field | None:
     """Finds the column that is named as an outcome, if there is just one."""
-    named = {*named_outcomes(survey.free), *_times_by_status(survey.free)}
+    named = {*named_outcomes(inspection.free), *_times_by_status(inspection.free)}
     return named.pop() if len(named) == 1 else None
 
 
-def coding_of(survey: Survey, field: Field) -> Coding:
+def coding_of(inspection: Inspection, field: Field) -> Coding:
     """Censoring is evident from a word or a label for it, or from codes that count from 0."""
-    counts = survey.counts(field)
+    counts = inspection.counts(field)
     values = [value for value in counts if value]
-    if field.is_named("cnsr") and survey.called("aval"):  # in ADTTE, only 0 is an event
+    if field.is_named("cnsr") and inspection.called("aval"):  # in ADTTE, only 0 is an event
         censored = [value for value in values if value != "0"]
     else:
         evident = _evident_censoring(field, values)

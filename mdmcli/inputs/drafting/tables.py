@@ -15,65 +15,71 @@ from mdmcli.inputs.drafting.draft import (
     one_event,
     state_settings,
 )
+from mdmcli.inputs.drafting.inspection import Field, Inspection
 from mdmcli.inputs.drafting.moves import move_settings
 from mdmcli.inputs.drafting.outcomes import named_outcomes, state_name
-from mdmcli.inputs.drafting.survey import Field, Survey
 from mdmcli.inputs.drafting.times import lengths_of_time
 from mdmcli.inputs.published.shape import name_columns
 from mdmcli.inputs.published.side_by_side import PERIOD, SEX
 from mdmcli.inputs.published.titles import role_in_title
 from mdmcli.inputs.spec.unsettled import FILL_IN
-from mdmcli.model.notes import Notes
-from mdmcli.model.words import listed
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import listed
 
 _HIGHEST_MEDIAN_RATE = 0.5
 """Rates of which half are higher are likely to be per 1,000 or the like."""
 
 
-def is_table(survey: Survey) -> bool:
+def is_table(inspection: Inspection) -> bool:
     """Whether the rows are intervals of age or time, and not people."""
-    if survey.person is not None or _has_status(survey):
+    if inspection.person is not None or _has_status(inspection):
         return False
-    times = [time for time in lengths_of_time(survey.free) if not time.is_named(names.EXPOSURE)]
-    has_times = bool(times or survey.called("time") or survey.called("exit"))
-    if has_times and (named_outcomes(survey.free) or survey.named(names.TO)):
+    times = [time for time in lengths_of_time(inspection.free) if not time.is_named(names.EXPOSURE)]
+    has_times = bool(times or inspection.called("time") or inspection.called("exit"))
+    if has_times and (named_outcomes(inspection.free) or inspection.named(names.TO)):
         return False
-    if survey.named(names.FROM) and survey.named(names.TO) and _amounts(survey, names.COUNT):
+    if (
+        inspection.named(names.FROM)
+        and inspection.named(names.TO)
+        and _amounts(inspection, names.COUNT)
+    ):
         return True
-    starts = _starts(survey)
-    if _amounts(survey, f"{names.EXPOSURE}|{names.RATE}|[ql] ?x"):
+    starts = _starts(inspection)
+    if _amounts(inspection, f"{names.EXPOSURE}|{names.RATE}|[ql] ?x"):
         return bool(starts)
     has_open_band = any(start.texts.str.contains(r"\d\s*\+$").any() for start in starts)
-    return has_open_band and not has_times and not named_outcomes(survey.free)
+    return has_open_band and not has_times and not named_outcomes(inspection.free)
 
 
-def _has_status(survey: Survey) -> bool:
-    outcomes = named_outcomes(survey.free)
+def _has_status(inspection: Inspection) -> bool:
+    outcomes = named_outcomes(inspection.free)
     return any(field.is_binary or field.is_named("status") for field in outcomes)
 
 
-def _amounts(survey: Survey, pattern: str) -> list[Field]:
-    return [field for field in survey.named(pattern) if field.known.any()]
+def _amounts(inspection: Inspection, pattern: str) -> list[Field]:
+    return [field for field in inspection.named(pattern) if field.known.any()]
 
 
-def _starts(survey: Survey) -> list[Field]:
-    return next(filter(None, map(survey.named, names.START_OF_BAND)), []) or survey.named(
+def _starts(inspection: Inspection) -> list[Field]:
+    return next(filter(None, map(inspection.named, names.START_OF_BAND)), []) or inspection.named(
         "a [0-9]+"
     )
 
 
-def draft_table(survey: Survey) -> Draft:
+def draft_table(inspection: Inspection) -> Draft:
     """The columns, the states, and the command with the groups that the table holds."""
-    starts = _starts(survey)
-    counts = _amounts(survey, names.EVENTS)
-    exposures = _amounts(survey, names.EXPOSURE)
-    rates = _amounts(survey, names.RATE)
-    keys = [*starts[:1], *survey.named(f"{names.FROM}|{names.TO}")]
-    numeric = [field for field in survey.free if field.known.any() and field not in keys]
-    causes = _causes(survey, [field for field in numeric if field not in exposures])
+    starts = _starts(inspection)
+    counts = _amounts(inspection, names.EVENTS)
+    exposures = _amounts(inspection, names.EXPOSURE)
+    rates = _amounts(inspection, names.RATE)
+    keys = [*starts[:1], *inspection.named(f"{names.FROM}|{names.TO}")]
+    numeric = [field for field in inspection.free if field.known.any() and field not in keys]
+    causes = _causes(inspection, [field for field in numeric if field not in exposures])
 
-    settings = [_role("start", "the start of each interval", starts, survey.free)] if starts else []
-    has_moves = bool(survey.named(names.FROM) and survey.named(names.TO))
+    settings = (
+        [_role("start", "the start of each interval", starts, inspection.free)] if starts else []
+    )
+    has_moves = bool(inspection.named(names.FROM) and inspection.named(names.TO))
     if exposures and (counts or not rates):
         settings.append(_role("exposure", "the person-years", exposures, numeric))
         if counts or not causes:
@@ -84,29 +90,29 @@ def draft_table(survey: Survey) -> Draft:
         settings += _per(rates)
     else:
         settings.append(_role("count", "the number of moves", counts, numeric))
-    settings += _states(survey, [] if counts or not exposures else causes)
+    settings += _states(inspection, [] if counts or not exposures else causes)
 
     amounts = [*starts, *counts, *exposures, *rates, *causes]
-    groups = _groups(keys, [field for field in survey.free if field not in (*keys, *amounts)])
+    groups = _groups(keys, [field for field in inspection.free if field not in (*keys, *amounts)])
     options = {"by": [group.name for group in groups]}
     shape = "Each row is an interval, with counts or rates."
-    lacks_sources = any((source.texts == "").any() for source in survey.named(names.FROM))
+    lacks_sources = any((source.texts == "").any() for source in inspection.named(names.FROM))
     if has_moves and (lacks_sources or not (exposures or rates)):
         command = "incidence" if exposures else "aggregate-solve"
         return Draft(shape, settings, command, options | {"initial": ["STATE=COUNT"]})
     if has_moves:
-        settings += _initial(survey.named(names.FROM)[0], survey.named(names.TO)[0])
+        settings += _initial(inspection.named(names.FROM)[0], inspection.named(names.TO)[0])
     return Draft(shape, settings, "lifetable", options)
 
 
-def options_without_spec(draft: Draft, survey: Survey) -> dict[str, list[str]] | None:
+def options_without_spec(draft: Draft, inspection: Inspection) -> dict[str, list[str]] | None:
     """`by`, and perhaps `exposures`, if `lifetable` finds the columns by their names."""
     if draft.command != "lifetable" or len(draft.as_spec()["states"]) > 2:
         return None
-    named = name_columns(survey.table, survey.request.spec, Notes())
+    named = name_columns(inspection.table, inspection.request.spec, Notes())
     roles = set(named.candidates())
     if "value" in roles:
-        roles.add(role_in_title(survey.table))
+        roles.add(role_in_title(inspection.table))
     if "start" not in roles or not roles & {"count", "rate", "q", "l"}:
         return None
     by = [name for name in draft.options["by"] if name in named.table.header]
@@ -142,9 +148,9 @@ def _per(rates: list[Field]) -> list[Setting]:
     return [Setting("", "per", FILL_IN, "\n".join([question, *shown]))]
 
 
-def _causes(survey: Survey, numeric: list[Field]) -> list[Field]:
+def _causes(inspection: Inspection, numeric: list[Field]) -> list[Field]:
     """The columns that add up to a column of totals."""
-    total = survey.called("total")
+    total = inspection.called("total")
     parts = [field for field in numeric if field is not total]
     if (
         total is None
@@ -156,18 +162,18 @@ def _causes(survey: Survey, numeric: list[Field]) -> list[Field]:
     return parts if adds_up else []
 
 
-def _states(survey: Survey, causes: list[Field]) -> list[Setting]:
-    sources = survey.named(names.FROM)
-    targets = survey.named(names.TO)
+def _states(inspection: Inspection, causes: list[Field]) -> list[Setting]:
+    sources = inspection.named(names.FROM)
+    targets = inspection.named(names.TO)
     if sources and targets:
         start = next(iter(_never_reached(sources[0], targets[0])), "")
         settings = move_settings(
-            survey, sources[0], targets[0], start=start, may_hide_censoring=False
+            inspection, sources[0], targets[0], start=start, may_hide_censoring=False
         )
         dead = [value for value in targets[0].values if names.suggests(value, names.DEATH)]
         return [*settings, Setting("sets", "dead", dead)] if dead else settings
     if not targets and not causes:
-        counts_cases = bool(survey.named("cases|events")) and not survey.named(names.DEATH)
+        counts_cases = bool(inspection.named("cases|events")) and not inspection.named(names.DEATH)
         return one_event("event" if counts_cases else "dead")
     codes = {value: state_name(target, value) for target in targets for value in target.values}
     ends = list(codes.values()) or [cause.name for cause in causes]

@@ -8,8 +8,8 @@ import numpy as np
 
 from mdmcli.inputs.drafting import names
 from mdmcli.inputs.drafting.draft import Draft, Setting, ask_column, column
-from mdmcli.inputs.drafting.survey import Field, Survey, date_formats
-from mdmcli.inputs.episodes.suspicious.units import OLDEST_ENTRY, unit_in
+from mdmcli.inputs.drafting.inspection import Field, Inspection, date_formats
+from mdmcli.inputs.episodes.diagnostics.units import OLDEST_ENTRY, unit_in
 from mdmcli.inputs.spec.unsettled import FILL_IN
 
 MOST_SLIPS = 0.02
@@ -32,7 +32,7 @@ class Clock:
     entry: Field | None = None
 
 
-def find_clock(survey: Survey, fields: list[Field]) -> Clock:
+def find_clock(inspection: Inspection, fields: list[Field]) -> Clock:
     """Takes a start and a stop; else a length of follow-up; else dates; and else it asks."""
     times = [field for field in fields if field.could_be_time]
     births = [field for field in fields if field.is_named(names.BIRTH) and field.known.any()]
@@ -41,17 +41,17 @@ def find_clock(survey: Survey, fields: list[Field]) -> Clock:
     exits = [exit for exit in exits if not exit.is_named(names.TIME) or exit.is_calendar]
     lengths = lengths_of_time([time for time in times if time not in exits])
     is_numbered = [names.spelled(time.name) for time in lengths] == ["time 1", "time 2"]
-    if is_numbered and survey.has_repeats and never_exceeds(*lengths):  # as in R's `Surv`
-        return _from_span(survey, lengths[0], lengths[1], births)
+    if is_numbered and inspection.has_repeats and never_exceeds(*lengths):  # as in R's `Surv`
+        return _from_span(inspection, lengths[0], lengths[1], births)
 
     spans = [(entry, exit) for entry in entries for exit in exits if never_exceeds(entry, exit)]
     if len(spans) == 1 and len(exits) == 1 and _is_follow_up(*spans[0], lengths):
-        return _from_span(survey, *spans[0], births)
+        return _from_span(inspection, *spans[0], births)
 
     ends = [*lengths, *(exit for exit in exits if not exit.is_calendar)]
     dates = [time for time in times if time.is_calendar and time not in births]
     if dates and not ends:
-        return _from_dates(survey, dates, births)
+        return _from_dates(inspection, dates, births)
     origins = [birth for birth in births if any(never_exceeds(birth, end) for end in ends)]
     is_bare = all(end.is_named(f"{names.BARE_SPAN}|{names.AGE}") for end in ends)
     if len(ends) == 1 and (lengths or (is_bare and not entries and not origins)):
@@ -99,13 +99,13 @@ def _is_on_calendar(time: Field) -> bool:
     return time.is_calendar or bool(np.nanmin(time.numbers) > _FIRST_DAY_NUMBER)
 
 
-def _from_span(survey: Survey, entry: Field, exit: Field, births: list[Field]) -> Clock:
+def _from_span(inspection: Inspection, entry: Field, exit: Field, births: list[Field]) -> Clock:
     """Dates count from a person's first entry unless the spec says otherwise. Numbers do not."""
     settings = [column("entry", entry), column("exit", exit)]
     if not _is_on_calendar(entry):
         return Clock(settings, exit, entry)
     births = [birth for birth in births if _is_on_calendar(birth)]
-    if not births and entry.is_calendar and not entry.is_date and not survey.has_repeats:
+    if not births and entry.is_calendar and not entry.is_date and not inspection.has_repeats:
         settings.append(column("origin", entry, "Time counts from each person's entry."))
     elif births or not entry.is_date:
         question = "From when does time count? From birth it is age, with delayed entry.\n"
@@ -113,7 +113,7 @@ def _from_span(survey: Survey, entry: Field, exit: Field, births: list[Field]) -
             question += "For the time since a person's first entry, delete this line."
         else:
             question += "To take the times as they stand, delete this line."
-        candidates = births if survey.has_repeats else [*births, entry]
+        candidates = births if inspection.has_repeats else [*births, entry]
         settings.append(ask_column("origin", question, candidates))
     settings += date_settings([entry, exit, *births], in_years=bool(births))
     return Clock(settings, exit, entry)
@@ -149,13 +149,13 @@ def _may_be_entry(other: Field, time: Field) -> bool:
     return varies and _is_bounded_by(other, time)
 
 
-def _from_dates(survey: Survey, dates: list[Field], births: list[Field]) -> Clock:
+def _from_dates(inspection: Inspection, dates: list[Field], births: list[Field]) -> Clock:
     """The dates that everyone has are entry and exit, by their order."""
     full = [date for date in dates if date.is_full]
     full.sort(key=lambda date: float(np.nanmean(date.numbers)))
     births = [birth for birth in births if birth.is_calendar]
     if len(full) == 2 and never_exceeds(*full) and full[1].is_named(names.LAST_DATE):
-        return _from_span(survey, full[0], full[1], births)
+        return _from_span(inspection, full[0], full[1], births)
     formats = date_settings([*dates, *births], in_years=bool(births))
     if len(full) == 1 and len(births) == 1 and full[0].is_named(f"{names.EXIT}|{names.DEATH}"):
         origin = column("origin", births[0], "Time is age, and everyone is observed from birth.")

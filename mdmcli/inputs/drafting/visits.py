@@ -14,25 +14,27 @@ from mdmcli.inputs.drafting.draft import (
     state_settings,
     with_counts,
 )
+from mdmcli.inputs.drafting.inspection import NEARLY_ALL, Field, Inspection
 from mdmcli.inputs.drafting.outcomes import Coding, state_name
-from mdmcli.inputs.drafting.survey import NEARLY_ALL, Field, Survey
 from mdmcli.inputs.drafting.times import date_settings
 from mdmcli.inputs.spec.unsettled import FILL_IN
 from mdmcli.inputs.values.cells import as_number, is_number
 from mdmcli.inputs.values.states import only_changes
-from mdmcli.model.words import listed
+from mdmcli.model.messages.words import listed
 
 
-def times_of_visits(survey: Survey, person: Field, likeliest: Field | None) -> list[Field]:
+def times_of_visits(inspection: Inspection, person: Field, likeliest: Field | None) -> list[Field]:
     """Finds the columns that tell a person's rows apart in time. A wave's number comes last."""
     pattern = f"{names.AGE}|{names.PERHAPS_TIME}|{names.TIME}|{names.VISIT}"
-    times = [time for time in survey.full_times if time.is_calendar or time.is_named(pattern)]
+    times = [time for time in inspection.full_times if time.is_calendar or time.is_named(pattern)]
     times = [time for time in times if time.n_values_within(person) >= NEARLY_ALL * len(time.texts)]
     times.sort(key=lambda time: time is not likeliest)
     return [time for time in times if not (time.is_coded and time.is_named(names.VISIT))] or times
 
 
-def draft_visits(survey: Survey, person: Field, times: list[Field], coding: Coding) -> Draft:
+def draft_visits(
+    inspection: Inspection, person: Field, times: list[Field], coding: Coding
+) -> Draft:
     """Drafts a spec with every change that is seen. `times` may hold the time, likeliest first."""
     field = coding.field
     words = {value: field.labels.get(value, value).lower() for value in coding.counts if value}
@@ -60,7 +62,7 @@ def draft_visits(survey: Survey, person: Field, times: list[Field], coding: Codi
     )
     settings = [
         column("id", person),
-        *_time_settings(survey, times),
+        *_time_settings(inspection, times),
         column("state", field, f"It has {with_counts(coding.counts, field.labels)}."),
         *state_settings(state_of.values(), moves, advice),
         *code_settings(state_of),
@@ -86,9 +88,9 @@ def _may_be_no_state(word: str, all_words: list[str]) -> bool:
     return word.startswith("-") or names.suggests(word, names.UNKNOWN_STATE)
 
 
-def _time_settings(survey: Survey, times: list[Field]) -> list[Setting]:
+def _time_settings(inspection: Inspection, times: list[Field]) -> list[Setting]:
     time = times[0]
-    births = [one for one in survey.named(names.BIRTH) if one.is_calendar and time.is_calendar]
+    births = [one for one in inspection.named(names.BIRTH) if one.is_calendar and time.is_calendar]
     settings = date_settings([time, *births], in_years=bool(births))
     if births:
         question = "From which date does time count? To count from the first visit, delete this."

@@ -18,11 +18,11 @@ from mdmcli.inputs.drafting.draft import (
     state_settings,
     with_candidates,
 )
+from mdmcli.inputs.drafting.inspection import NEARLY_ALL, Field, Inspection
 from mdmcli.inputs.drafting.outcomes import coding_of, event_name, named_outcomes, share_a_stem
-from mdmcli.inputs.drafting.survey import NEARLY_ALL, Field, Survey
 from mdmcli.inputs.drafting.times import Clock, find_clock, never_exceeds
 from mdmcli.inputs.spec.unsettled import FILL_IN
-from mdmcli.model.words import fold
+from mdmcli.model.messages.words import fold
 
 _FEWEST_ROWS = 5
 """A status must explain so many rows of a time, unless their names pair them too."""
@@ -35,36 +35,40 @@ class Pair(NamedTuple):
     status: Field
 
 
-def draft_pairs(survey: Survey) -> Draft | None:
+def draft_pairs(inspection: Inspection) -> Draft | None:
     """Drafts a file with a time and a status for each event, if one time ends follow-up."""
-    pairs = [] if survey.has_repeats else _find_pairs(survey)
+    pairs = [] if inspection.has_repeats else _find_pairs(inspection)
     if not pairs:
         return None
     times = [pair.time for pair in pairs]
-    entries = [one for one in survey.named(names.ENTRY) if one.could_be_time and one not in times]
+    entries = [
+        one for one in inspection.named(names.ENTRY) if one.could_be_time and one not in times
+    ]
     clock = []
     if times[-1].is_calendar:
-        dates = [field for field in survey.free if field.is_calendar and field not in times[:-1]]
-        clock = find_clock(survey, dates).settings
+        dates = [
+            field for field in inspection.free if field.is_calendar and field not in times[:-1]
+        ]
+        clock = find_clock(inspection, dates).settings
     elif any(not entry.is_calendar or entry.name.lower() == "entry" for entry in entries):
         question = 'Which column is the entry, on the scale of these times? If none is, write "".'
         clock = [ask_column("entry", question, entries)]
     shape = "Each row is a person, with a time and a status for each event."
-    return Draft(shape, [*id_settings(survey), *clock, *_pair_settings(pairs)])
+    return Draft(shape, [*id_settings(inspection), *clock, *_pair_settings(pairs)])
 
 
-def _find_pairs(survey: Survey) -> list[Pair]:
+def _find_pairs(inspection: Inspection) -> list[Pair]:
     """The last pair ends follow-up. Only its name can tell that pair's status from a covariate."""
-    statuses = [field for field in survey.free if field.is_binary and field.is_true.any()]
+    statuses = [field for field in inspection.free if field.is_binary and field.is_true.any()]
     statuses = [status for status in statuses if not status.is_named(names.NO_EVENT)]
     best: list[Pair] = []
-    for last in survey.full_times:
+    for last in inspection.full_times:
         by_stem = [status for status in statuses if share_a_stem(last, status)]
         if by_stem or last.is_named(f"{names.TIME}|{names.PERHAPS_TIME}|{names.LAST_DATE}"):
-            earlier = _earlier_pairs(last, survey.full_times, statuses)
+            earlier = _earlier_pairs(last, inspection.full_times, statuses)
             left = [one for one in statuses if all(one is not pair.status for pair in earlier)]
             own = [status for status in by_stem if status in left] or named_outcomes(left)
-            is_evident = len(own) == 1 and coding_of(survey, own[0]).censored is not None
+            is_evident = len(own) == 1 and coding_of(inspection, own[0]).censored is not None
             if earlier and is_evident and len(earlier) >= len(best):
                 best = [*earlier, Pair(last, own[0])]
     return best
@@ -127,19 +131,21 @@ def _pair_settings(pairs: list[Pair]) -> list[Setting]:
     return settings
 
 
-def are_of_different_events(survey: Survey, time: Field, outcome: Field | None) -> bool:
+def are_of_different_events(inspection: Inspection, time: Field, outcome: Field | None) -> bool:
     """Tells whether the names or the values speak against taking this time for this outcome."""
     is_general = time.is_calendar or time.is_named(f"{names.TIME}|{names.EXIT}")
     if outcome is None:
         return not is_general
-    statuses = [field for field in survey.free if field.is_binary]
-    if outcome.is_binary and _earlier_pairs(time, survey.full_times, [outcome]):
+    statuses = [field for field in inspection.free if field.is_binary]
+    if outcome.is_binary and _earlier_pairs(time, inspection.full_times, [outcome]):
         return True
     if share_a_stem(time, outcome):
         return False
-    pairs = [pair for last in survey.full_times for pair in _earlier_pairs(last, [time], statuses)]
+    pairs = [
+        pair for last in inspection.full_times for pair in _earlier_pairs(last, [time], statuses)
+    ]
     kinds = {names.kind_of_event(time.name), names.kind_of_event(outcome.name)} - {""}
-    own_times = [one for one in survey.free if one.could_be_time and share_a_stem(one, outcome)]
+    own_times = [one for one in inspection.free if one.could_be_time and share_a_stem(one, outcome)]
     initial = names.stem(time.name)  # as in `dtime` and `death`
     return (
         not (is_general or (initial and names.spelled(outcome.name).startswith(initial)))
@@ -154,11 +160,11 @@ def _differs(event: Field, exit: Field | None) -> bool:
     return exit is None or bool((event.numbers != exit.numbers)[event.known].any())
 
 
-def _event_times(survey: Survey) -> list[Field]:
+def _event_times(inspection: Inspection) -> list[Field]:
     """Finds the times that only some people have. A "time" that nearly all have is no event's."""
     return [
         time
-        for time in survey.free
+        for time in inspection.free
         if time.could_be_time
         and not time.known.all()
         and (
@@ -171,20 +177,20 @@ def _event_times(survey: Survey) -> list[Field]:
     ]
 
 
-def draft_event_times(survey: Survey, clock: Clock, outcome: Field | None) -> Draft | None:
+def draft_event_times(inspection: Inspection, clock: Clock, outcome: Field | None) -> Draft | None:
     """Drafts a file that has no status, or in which deaths have a time that is not the exit."""
-    events = _event_times(survey)
+    events = _event_times(inspection)
     events = [one for one in events if not one.is_named(names.LAST_SEEN)] or events
     deaths = [event for event in events if event.is_named(names.DEATH)]
     if outcome is None:
-        is_needed = bool(events) and not named_outcomes(survey.free)
+        is_needed = bool(events) and not named_outcomes(inspection.free)
     else:
         is_of_death = len(deaths) == 1 and names.kind_of_event(outcome.name) != "recurrence"
         is_needed = is_of_death and _differs(deaths[0], clock.exit)
     if not is_needed:
         return None
 
-    clock = find_clock(survey, [field for field in survey.free if field not in events])
+    clock = find_clock(inspection, [field for field in inspection.free if field not in events])
     exit = clock.exit
     is_in_time = len(deaths) == 1 and (
         exit is None or never_exceeds(deaths[0], exit) or not (deaths[0].known & exit.known).any()
@@ -200,4 +206,4 @@ def draft_event_times(survey: Survey, clock: Clock, outcome: Field | None) -> Dr
         )
         wide = Setting("wide", "event", {"time": FILL_IN}, with_candidates(question, events))
     shape = "Each row is a person, with a time for each event that happened."
-    return Draft(shape, [*id_settings(survey), *clock.settings, *one_event(wide.key), wide])
+    return Draft(shape, [*id_settings(inspection), *clock.settings, *one_event(wide.key), wide])

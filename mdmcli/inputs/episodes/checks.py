@@ -11,11 +11,11 @@ from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.numbers import note_zeros
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Bools, Floats, Ints, cumsum_within, previous
-from mdmcli.model.groups import Groups
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.groups import Groups
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import number, quoted
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.spec import Spec
-from mdmcli.model.words import number, quoted
 
 _STACKED_OUTCOMES = "If the file stacks several outcomes, pick one with --where."
 _COMES_AGAIN = "An event that can come again goes under `repeats`, and is no state."

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.shaping.roles import find_grouping, find_role, those_found, without_roles
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import fold
 from mdmcli.model.scales.definitions import Scale
 from mdmcli.model.space import StateSpace
 from mdmcli.model.spec import Spec
-from mdmcli.model.words import fold
 
 if TYPE_CHECKING:
     from mdmcli.inputs.shaping.effects import CovariateColumns, Formula

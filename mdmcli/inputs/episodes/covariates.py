@@ -14,8 +14,8 @@ from mdmcli.inputs.values.cells import plain_texts
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Bools, Ints, cumsum_within, previous
-from mdmcli.model.covariates import Covariates
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.covariates import Covariates
+from mdmcli.model.messages.notes import Notes
 
 
 def covariates_of_stays(

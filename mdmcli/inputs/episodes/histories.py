@@ -10,7 +10,7 @@ import numpy as np
 from mdmcli.inputs.values.clock import TimeColumns
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, previous
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.notes import Notes
 from mdmcli.model.space import NO_MOVE, StateSpace
 
 SEPARATE_UNITS = (

@@ -10,14 +10,14 @@ import numpy as np
 
 from mdmcli.inputs.episodes import checks
 from mdmcli.inputs.episodes.columns import EventColumns, find_event_columns
+from mdmcli.inputs.episodes.diagnostics.final_outcomes import refuse_repeated_outcomes
+from mdmcli.inputs.episodes.diagnostics.hindsight import refuse_hindsight
+from mdmcli.inputs.episodes.diagnostics.oversights import note_oversights
+from mdmcli.inputs.episodes.diagnostics.units import note_mixed_units
+from mdmcli.inputs.episodes.diagnostics.visits import note_visits_or_units
 from mdmcli.inputs.episodes.histories import Histories, Stays
 from mdmcli.inputs.episodes.layouts.long import read_long
 from mdmcli.inputs.episodes.sequencing import make_histories
-from mdmcli.inputs.episodes.suspicious.final_outcomes import refuse_repeated_outcomes
-from mdmcli.inputs.episodes.suspicious.hindsight import refuse_hindsight
-from mdmcli.inputs.episodes.suspicious.oversights import note_oversights
-from mdmcli.inputs.episodes.suspicious.units import note_mixed_units
-from mdmcli.inputs.episodes.suspicious.visits import note_visits_or_units
 from mdmcli.inputs.episodes.ticks import OnTicks, place_on_ticks
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Request
@@ -32,22 +32,22 @@ from mdmcli.inputs.values.column import Column, Places
 from mdmcli.inputs.values.ids import read_ids
 from mdmcli.inputs.values.numbers import read_amounts
 from mdmcli.inputs.values.rejects import Rejects
-from mdmcli.model import progress
 from mdmcli.model.arrays import Floats, Ints, last_of_runs
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.groups import Groups
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.data.groups import Groups
+from mdmcli.model.data.survey import Survey
+from mdmcli.model.messages import progress
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted
 from mdmcli.model.scales.anniversaries import Dates
 from mdmcli.model.scales.definitions import Scale
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.spec import Spec
-from mdmcli.model.survey import Survey
 from mdmcli.model.units import unit_named
-from mdmcli.model.words import counted
 
 if TYPE_CHECKING:
     from mdmcli.inputs.shaping.effects import Formula
-    from mdmcli.model.covariates import Covariates
+    from mdmcli.model.data.covariates import Covariates
 
 
 @dataclass(frozen=True)

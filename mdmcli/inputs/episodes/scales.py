@@ -14,14 +14,14 @@ from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.numbers import read_numbers
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Bools, Floats, changes, last_marked, previous
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import listed, quoted
 from mdmcli.model.scales.definitions import Scale
 from mdmcli.model.scales.rulers import NEVER, Ruler, days_before
 from mdmcli.model.spec import Spec
 from mdmcli.model.units import DAYS_IN, unit_named
-from mdmcli.model.words import listed, quoted
 
 _FIRST_YEAR_OF_CMC = 1900
 

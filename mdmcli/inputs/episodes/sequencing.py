@@ -12,7 +12,7 @@ import numpy as np
 from mdmcli.inputs.episodes.histories import Histories, Stays, note_rest_of_history
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, last_marked, previous
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.notes import Notes
 from mdmcli.model.space import NO_MOVE, StateSpace
 from mdmcli.model.times import Merged, merge
 

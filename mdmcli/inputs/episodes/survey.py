@@ -18,10 +18,10 @@ from mdmcli.inputs.values.ids import id_texts
 from mdmcli.inputs.values.numbers import read_amounts
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Ints
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.notes import Notes
-from mdmcli.model.survey import Survey
-from mdmcli.model.words import counted, listed, quoted
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.data.survey import Survey
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted, listed, quoted
 
 
 class Stratified(NamedTuple):

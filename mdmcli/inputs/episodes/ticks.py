@@ -19,9 +19,9 @@ import numpy as np
 from mdmcli.inputs.episodes.histories import Histories
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, last_marked, previous
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted
 from mdmcli.model.space import NO_MOVE
-from mdmcli.model.words import counted
 
 
 class OnTicks(NamedTuple):

@@ -11,8 +11,8 @@ from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from typing import IO, TYPE_CHECKING
 
-from mdmcli.model.errors import DataError, MdmError
-from mdmcli.model.words import listed, quoted
+from mdmcli.model.messages.errors import DataError, MdmError
+from mdmcli.model.messages.words import listed, quoted
 
 if TYPE_CHECKING:
     from zipfile import ZipFile

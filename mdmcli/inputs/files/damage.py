@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from mdmcli.model.errors import DataError, MdmError
+from mdmcli.model.messages.errors import DataError, MdmError
 
 
 @contextmanager

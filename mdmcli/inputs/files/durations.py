@@ -7,11 +7,11 @@ import polars as pl
 from mdmcli.inputs.values.days import (
     SECONDS_A_DAY,
 )
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import fold, listed, quoted
 from mdmcli.model.spec import Spec
 from mdmcli.model.units import DAYS_IN
-from mdmcli.model.words import fold, listed, quoted
 
 _SECONDS_IN = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0} | {
     unit: days * SECONDS_A_DAY for unit, days in DAYS_IN.items()

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from mdmcli.inputs.files.source import Source
-from mdmcli.model.errors import DataError
+from mdmcli.model.messages.errors import DataError
 
 _SIGNATURE = b"PAR1"
 

@@ -10,8 +10,8 @@ from mdmcli.inputs.files.folder import Folder
 from mdmcli.inputs.files.source import Source
 from mdmcli.inputs.files.table import Cues, Reading, Table
 from mdmcli.inputs.files.text.delimited import Delimited
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
 
 _SIGNATURE_BYTES = 32
 _SIGNATURES = {

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import IO, NamedTuple
 
 from mdmcli.inputs.files.compression import unpacked
-from mdmcli.model.errors import DataError
+from mdmcli.model.messages.errors import DataError
 
 MOST_LINE_BYTES = 16_000_000
 """Far beyond any true line: one of 100,000 columns has about 2 MB."""

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import polars as pl
 
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import fold, listed, quoted, suggestion
 from mdmcli.model.spec import Spec
-from mdmcli.model.words import fold, listed, quoted, suggestion
 
 LINE = "line"
 """The column of a batch that says where each row is in the file, counting from 1."""

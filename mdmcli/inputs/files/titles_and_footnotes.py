@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from mdmcli.inputs.files.table import Cues, Table
-from mdmcli.model.notes import Notes
-from mdmcli.model.words import fold, quoted
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import fold, quoted
 
 Row = Sequence[str]
 

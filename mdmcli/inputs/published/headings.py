@@ -22,8 +22,8 @@ from mdmcli.inputs.published.names import (
     sex_of_label,
 )
 from mdmcli.inputs.values.ages import is_total, parse_label
+from mdmcli.model.messages.words import fold
 from mdmcli.model.spec import Spec
-from mdmcli.model.words import fold
 
 TABLE_ROLES = ("start", "count", "exposure", "rate", "q", "l", "ax", "probability")
 """The roles that both a spec and a usual name can give."""

@@ -11,12 +11,12 @@ from mdmcli.inputs.published.withheld import numbers_of
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.rejects import first_marked
 from mdmcli.model.arrays import Bools, Floats, changes, divide, last_marked, last_of_runs, previous
-from mdmcli.model.errors import DataError
-from mdmcli.model.groups import label
-from mdmcli.model.notes import Notes
-from mdmcli.model.rate_table import RateTable
+from mdmcli.model.data.groups import label
+from mdmcli.model.data.rate_table import RateTable
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import number
 from mdmcli.model.spec import Spec
-from mdmcli.model.words import number
 
 _FEW_REACH = 1e-3
 """Where fewer than this share are left, a next l of 0 is rounding, and not the end of all."""

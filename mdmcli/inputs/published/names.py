@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 from mdmcli.inputs.files.table import name_words
 from mdmcli.inputs.values.ages import parse_label
-from mdmcli.model.rate_table import OLDEST_AGE
-from mdmcli.model.words import fold, narrow
+from mdmcli.model.data.rate_table import OLDEST_AGE
+from mdmcli.model.messages.words import fold, narrow
 
 _SEXES = {
     "female": r"females?|wom[ae]n|girls|femmes?|f[ée]minin|frauen|weiblich|mujeres|femmine|kvinder"

@@ -14,9 +14,9 @@ from mdmcli.inputs.published.withheld import numbers_of
 from mdmcli.inputs.values.cells import distinct
 from mdmcli.inputs.values.column import Column
 from mdmcli.model.arrays import Floats
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import fold, listed, quoted
 from mdmcli.model.units import unit_named
-from mdmcli.model.words import fold, listed, quoted
 
 _USUAL_PERS = 10.0 ** np.arange(2, 10)
 """None of these is a calendar year of any table, or the number of a period."""

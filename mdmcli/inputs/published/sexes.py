@@ -13,8 +13,8 @@ from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.inputs.values.cells import distinct, plain
 from mdmcli.inputs.values.column import Column
 from mdmcli.model.arrays import Ints
+from mdmcli.model.messages.words import fold
 from mdmcli.model.spec import Spec
-from mdmcli.model.words import fold
 
 SEXES = ("", "female", "male", "both")
 """A row's sex is a position here, so 0 if it is unknown."""

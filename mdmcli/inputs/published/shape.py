@@ -12,9 +12,9 @@ from mdmcli.inputs.published.side_by_side import SEX, Long, dimensions_of, make_
 from mdmcli.inputs.shaping.derive.table import WithDerived, file_of
 from mdmcli.inputs.shaping.where import Condition
 from mdmcli.inputs.values.states import Vocabulary
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import fold, quoted
 from mdmcli.model.spec import Spec
-from mdmcli.model.words import fold, quoted
 
 _OF_A_WHOLE_TABLE = {"count", "rate", "q", "l", "probability"}
 """A column of one of these, with no sex, period or age in its name, needs no others beside it."""

@@ -12,7 +12,7 @@ from mdmcli.inputs.files.table import LINE, Table, View
 from mdmcli.inputs.published.headings import Header, sex_of
 from mdmcli.inputs.published.names import Heading
 from mdmcli.inputs.values.cells import as_text
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.notes import Notes
 
 SEX = "sex"
 PERIOD = "period"

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.published.names import per_in, sex_named, sex_of_label
 from mdmcli.inputs.shaping.derive.table import file_of
-from mdmcli.model.words import fold, quoted
+from mdmcli.model.messages.words import fold, quoted
 
 MEANINGS = {
     "count": "deaths",

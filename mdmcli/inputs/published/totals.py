@@ -15,7 +15,7 @@ from mdmcli.inputs.values.cells import as_text, distinct
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.states import note_totals
 from mdmcli.model.arrays import Bools
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.notes import Notes
 
 TOTALS_TOLERANCE = 1e-3
 """By this share may rounding make a published total differ from the sum of its parts."""

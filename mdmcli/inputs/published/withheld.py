@@ -12,8 +12,8 @@ from mdmcli.inputs.values.cells import distinct
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.numbers import parse_numbers
 from mdmcli.model.arrays import Floats, Ints
-from mdmcli.model.notes import Notes
-from mdmcli.model.words import fold, listed, quoted
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import fold, listed, quoted
 
 _WITHHELD = re.compile(
     r"suppressed|unreliable|missing|confidential|not (applicable|available|published)"

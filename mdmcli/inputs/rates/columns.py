@@ -22,10 +22,10 @@ from mdmcli.inputs.request import Data, Request
 from mdmcli.inputs.shaping.derive.table import note_unmade
 from mdmcli.inputs.shaping.roles import find_grouping, find_role, lacks_role, those_found
 from mdmcli.inputs.values.states import TOTAL, Vocabulary
-from mdmcli.model.errors import DataError, UsageError
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.errors import DataError, UsageError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import fold, listed, quoted
 from mdmcli.model.spec import Spec
-from mdmcli.model.words import fold, listed, quoted
 
 if TYPE_CHECKING:
     from mdmcli.inputs.shaping.effects import Formula

@@ -13,9 +13,9 @@ from mdmcli.inputs.rates.columns import Layout
 from mdmcli.inputs.rates.rows import Parsed
 from mdmcli.inputs.values.states import TOTAL
 from mdmcli.model.arrays import Bools, Floats, changes, last_of_runs, sum_by
-from mdmcli.model.group_notes import GroupNotes
-from mdmcli.model.rate_table import RateTable
-from mdmcli.model.words import counted, number, quoted
+from mdmcli.model.data.rate_table import RateTable
+from mdmcli.model.messages.group_notes import GroupNotes
+from mdmcli.model.messages.words import counted, number, quoted
 
 _IN_THOUSANDS = re.compile(r"\bin (thousands|millions)|\((thousands|millions|'?000s?)\)")
 _NOBODY_SURVIVES = 20

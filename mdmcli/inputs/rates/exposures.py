@@ -35,13 +35,13 @@ from mdmcli.model.arrays import (
     last_marked,
     sum_by,
 )
-from mdmcli.model.errors import DataError, UsageError
-from mdmcli.model.group_notes import GroupNotes
-from mdmcli.model.groups import Groups, Key, label
-from mdmcli.model.notes import Notes
-from mdmcli.model.rate_table import RateTable
+from mdmcli.model.data.groups import Groups, Key, label
+from mdmcli.model.data.rate_table import RateTable
+from mdmcli.model.messages.errors import DataError, UsageError
+from mdmcli.model.messages.group_notes import GroupNotes
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted, fold, listed, number, quoted
 from mdmcli.model.times import count_until
-from mdmcli.model.words import counted, fold, listed, number, quoted
 
 _NO_KEY = re.compile(
     r"|notes?|.*\b(flags?|status|units?|uom|measure|indic\w*|variable|series|element|source|ages?"

@@ -14,10 +14,10 @@ from mdmcli.inputs.values.numbers import parse_numbers, read_amounts
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.inputs.values.states import BLANK, TOTAL, read_states
 from mdmcli.model.arrays import Bools, Floats, Ints
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import fold, listed, number, quoted
 from mdmcli.model.space import NO_MOVE, StateSpace
 from mdmcli.model.spec import Spec
-from mdmcli.model.words import fold, listed, number, quoted
 
 DEPARTURE = -5
 """In place of a transition: a move out of the living population."""

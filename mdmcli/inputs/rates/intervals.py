@@ -12,10 +12,10 @@ import numpy as np
 
 from mdmcli.inputs.rates.tabulation import grid_of
 from mdmcli.model.arrays import Bools, Floats, changes, last_of_runs, previous, sum_by
-from mdmcli.model.group_notes import GroupNotes
-from mdmcli.model.rate_table import RateTable
+from mdmcli.model.data.rate_table import RateTable
+from mdmcli.model.messages.group_notes import GroupNotes
+from mdmcli.model.messages.words import number
 from mdmcli.model.times import count_until, just_after
-from mdmcli.model.words import number
 
 _FEWEST_ALIKE = 4
 """So many intervals of one width make that the table's usual width."""

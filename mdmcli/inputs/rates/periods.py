@@ -9,8 +9,8 @@ import numpy as np
 from mdmcli.inputs.values.ages import parse_label
 from mdmcli.inputs.values.cells import as_number
 from mdmcli.model.arrays import Floats
-from mdmcli.model.errors import DataError
-from mdmcli.model.words import quoted
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.words import quoted
 
 _YEARS = re.compile(r"X?(\d{4})(?: ?(?:[-–/_.]|to) ?(\d{4}|\d\d))?[-+]?")
 

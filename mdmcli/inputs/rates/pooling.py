@@ -12,13 +12,13 @@ from mdmcli.inputs.published.sexes import SEXES, sex_of_groups
 from mdmcli.inputs.rates.tabulation import grid_of
 from mdmcli.inputs.values.rejects import first_marked
 from mdmcli.model.arrays import Bools, Floats, Ints, previous, sum_by
-from mdmcli.model.errors import DataError
-from mdmcli.model.group_notes import GroupNotes
-from mdmcli.model.groups import Key, label
-from mdmcli.model.notes import Notes
-from mdmcli.model.rate_table import RateTable
+from mdmcli.model.data.groups import Key, label
+from mdmcli.model.data.rate_table import RateTable
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.group_notes import GroupNotes
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import quoted
 from mdmcli.model.times import count_until
-from mdmcli.model.words import quoted
 
 _SAME_SUM = 1e-4
 

@@ -22,12 +22,12 @@ from mdmcli.inputs.rates.tabulation import tabulate
 from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.roles import describe_roles
 from mdmcli.inputs.units import Conversion, conversion_of
-from mdmcli.model.errors import DataError, UsageError
-from mdmcli.model.group_notes import GroupNotes
-from mdmcli.model.notes import Notes
-from mdmcli.model.rate_table import RateTable
+from mdmcli.model.data.rate_table import RateTable
+from mdmcli.model.messages.errors import DataError, UsageError
+from mdmcli.model.messages.group_notes import GroupNotes
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted, listed, quoted
 from mdmcli.model.units import unit_named
-from mdmcli.model.words import counted, listed, quoted
 
 _YOUNGEST_OPEN_AGE = 75
 """In a pool, a member whose rows stop before this age and before the others' has lost some."""

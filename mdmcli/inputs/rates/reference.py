@@ -18,12 +18,12 @@ from mdmcli.inputs.rates.reader import read_rate_table
 from mdmcli.inputs.request import Request
 from mdmcli.inputs.values.rejects import first_marked
 from mdmcli.model.arrays import Floats
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
-from mdmcli.model.rate_table import RateTable
+from mdmcli.model.data.rate_table import RateTable
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import fold, quoted
 from mdmcli.model.scales.definitions import Scale
 from mdmcli.model.units import unit_named
-from mdmcli.model.words import fold, quoted
 
 _ROLES = (*TABLE_ROLES, "end", "from", "to")
 

@@ -23,13 +23,13 @@ from mdmcli.inputs.values.cells import plain_texts
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.rejects import Rejects, first_marked
 from mdmcli.model.arrays import Bools, Ints, changes
-from mdmcli.model.covariates import Covariates
-from mdmcli.model.errors import DataError
-from mdmcli.model.groups import Groups
-from mdmcli.model.notes import Notes
-from mdmcli.model.rate_table import RateTable
+from mdmcli.model.data.covariates import Covariates
+from mdmcli.model.data.groups import Groups
+from mdmcli.model.data.rate_table import RateTable
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted, quoted
 from mdmcli.model.times import just_before
-from mdmcli.model.words import counted, quoted
 
 _SAME_EXPOSURE = 0.999
 """Rounding may leave one transition with this share of another's exposure."""

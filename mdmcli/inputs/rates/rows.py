@@ -29,12 +29,12 @@ from mdmcli.inputs.values.numbers import read_amounts
 from mdmcli.inputs.values.rejects import Rejects, Wording, first_marked
 from mdmcli.inputs.values.states import TOTAL, note_totals
 from mdmcli.model.arrays import Bools, Floats, Ints, sum_by
-from mdmcli.model.errors import DataError
-from mdmcli.model.groups import Groups
-from mdmcli.model.notes import Notes
-from mdmcli.model.rate_table import OLDEST_AGE
+from mdmcli.model.data.groups import Groups
+from mdmcli.model.data.rate_table import OLDEST_AGE
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import fold, listed, quoted
 from mdmcli.model.times import just_after
-from mdmcli.model.words import fold, listed, quoted
 
 _CODES_FOR_NO_AGE = (888, 998, 999, 9999)
 _LONGEST_VALUE = 60

@@ -13,17 +13,17 @@ import polars as pl
 from mdmcli.inputs.published.sexes import sex_of_groups
 from mdmcli.inputs.rates.columns import names_ages
 from mdmcli.inputs.rates.flows import DEPARTURE, Flows, ranked, spellings
-from mdmcli.inputs.rates.repeats import refuse_repeats
+from mdmcli.inputs.rates.repeated_rows import refuse_repeats
 from mdmcli.inputs.rates.rows import Parsed
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.inputs.values.states import TOTAL
 from mdmcli.model.arrays import Floats, Ints, changes, last_of_runs, sum_by
-from mdmcli.model.groups import label
-from mdmcli.model.notes import Notes
-from mdmcli.model.rate_table import RateTable
+from mdmcli.model.data.groups import label
+from mdmcli.model.data.rate_table import RateTable
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import fold, number
 from mdmcli.model.times import count_until, distinct, just_after
 from mdmcli.model.units import DAYS_IN, unit_named
-from mdmcli.model.words import fold, number
 
 _OLD_AGES = (50, 130)
 """Intervals of a name such as `start` are taken for ages if the last starts in here."""

@@ -18,10 +18,10 @@ from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.inputs.values.cells import as_text
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.states import BLANK, Vocabulary
-from mdmcli.model.errors import MdmError
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.errors import MdmError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted, listed, quoted
 from mdmcli.model.spec import Spec
-from mdmcli.model.words import counted, listed, quoted
 
 
 def check_missing_codes(

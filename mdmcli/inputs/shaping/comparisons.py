@@ -18,16 +18,16 @@ from mdmcli.inputs.values.days import (
 )
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Bools
-from mdmcli.model.errors import UsageError
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.errors import UsageError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted, listed, quoted
 from mdmcli.model.spec import Spec
 from mdmcli.model.times import just_after, just_before
-from mdmcli.model.words import counted, listed, quoted
 
 _RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
-class _Verdict(NamedTuple):
+class _Matches(NamedTuple):
     holds: Bools
     missing: Bools
 
@@ -49,9 +49,9 @@ def rows_that_match(column: Column, conditions: list[Condition], measurer: Measu
     for condition in conditions:
         if condition.relation != "=":
             judge = _different if condition.relation == "!=" else _in_order
-            verdict = judge(column, condition, measurer)
-            kept &= verdict.holds
-            missing |= verdict.missing
+            matches = judge(column, condition, measurer)
+            kept &= matches.holds
+            missing |= matches.missing
     if missing.any():
         rows = np.flatnonzero(missing)
         measurer.notes.remark(
@@ -93,7 +93,7 @@ def _equal(column: Column, condition: Condition, measurer: Measurer) -> Bools:
     return is_match
 
 
-def _different(column: Column, condition: Condition, measurer: Measurer) -> _Verdict:
+def _different(column: Column, condition: Condition, measurer: Measurer) -> _Matches:
     values = [value.strip() for value in condition.value.split(",")]
     are_dates = all(isinstance(bound_of(value), datetime) for value in values)
     equal = np.zeros(len(column.cells), bool)
@@ -107,10 +107,10 @@ def _different(column: Column, condition: Condition, measurer: Measurer) -> _Ver
     missing = measurer.missing(column)
     if not equal.any() and not missing.any():
         measurer.notes.remark(f"--where: {condition} leaves out no row of {column.places.file}.")
-    return _Verdict(~equal, missing)
+    return _Matches(~equal, missing)
 
 
-def _in_order(column: Column, condition: Condition, measurer: Measurer) -> _Verdict:
+def _in_order(column: Column, condition: Condition, measurer: Measurer) -> _Matches:
     bound = bound_of(condition.value)
     assert bound is not None  # `parse_where` has seen to that
     if isinstance(bound, datetime):
@@ -137,4 +137,4 @@ def _in_order(column: Column, condition: Condition, measurer: Measurer) -> _Verd
         f"is not {kind}, which --where {condition} needs",
         "Mend it, or say under `derive` in the spec what it stands for.",
     )
-    return _Verdict(_RELATIONS[condition.relation](values, limit), np.isnan(values))
+    return _Matches(_RELATIONS[condition.relation](values, limit), np.isnan(values))

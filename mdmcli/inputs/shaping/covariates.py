@@ -24,15 +24,15 @@ from mdmcli.inputs.values.dates import holds_dates
 from mdmcli.inputs.values.numbers import parse_numbers
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Bools, Floats
-from mdmcli.model.covariates import Covariate, Covariates
-from mdmcli.model.design import MOST_TERMS
-from mdmcli.model.errors import DataError, UsageError
-from mdmcli.model.groups import Order
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.covariates import Covariate, Covariates
+from mdmcli.model.data.design import MOST_TERMS
+from mdmcli.model.data.groups import Order
+from mdmcli.model.messages.errors import DataError, UsageError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import listed, number, quoted, suggestion
 from mdmcli.model.scales.definitions import start_of_interval
 from mdmcli.model.spec import Spec
 from mdmcli.model.times import count_until
-from mdmcli.model.words import listed, number, quoted, suggestion
 
 _MOST_CODES = 10
 """More distinct numbers than this, and more than words, are measurements."""

@@ -10,11 +10,11 @@ from mdmcli.inputs.shaping.classes import cut_of
 from mdmcli.inputs.shaping.levels import levels_of
 from mdmcli.inputs.values.cells import is_number
 from mdmcli.model.arrays import Bools
-from mdmcli.model.covariates import Effect
-from mdmcli.model.errors import DataError, UsageError
+from mdmcli.model.data.covariates import Effect
+from mdmcli.model.messages.errors import DataError, UsageError
+from mdmcli.model.messages.words import quoted
 from mdmcli.model.scales.definitions import Split, named
 from mdmcli.model.spec import Spec
-from mdmcli.model.words import quoted
 
 _OUTCOME = "It is known only when the stay is over, and so cannot predict how it ends."
 _UNFIT_ROLES = {

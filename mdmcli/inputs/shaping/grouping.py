@@ -26,10 +26,10 @@ from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Ints
 from mdmcli.model.cut import Cut
-from mdmcli.model.groups import Groups, Key, Order
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.groups import Groups, Key, Order
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import listed, number, quoted, suggestion, unguarded
 from mdmcli.model.spec import Spec
-from mdmcli.model.words import listed, number, quoted, suggestion, unguarded
 
 _WRITTEN_FOR_MISSING = re.compile(
     r"(?i:#?n/a|n\.a\.?|\(?null\)?|<na>|#(div/0|value|ref|num|null)!|#name\?)|NaN|nan|NAN|NaT|\\N"

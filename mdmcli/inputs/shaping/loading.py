@@ -21,8 +21,8 @@ from mdmcli.inputs.values.ids import compact_ids
 from mdmcli.inputs.values.numbers import has_decimal_points
 from mdmcli.model.arrays import Ints
 from mdmcli.model.cores import one_ahead
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
 
 
 class _Streamed(NamedTuple):

@@ -21,8 +21,8 @@ from mdmcli.inputs.values.numbers import Parsed, parse_numbers
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.inputs.values.states import BLANK, UNKNOWN, parse_status
 from mdmcli.model.arrays import Bools, Floats
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
 from mdmcli.model.spec import Spec
 
 _CELLS_TO_JUDGE_BY = 1_000

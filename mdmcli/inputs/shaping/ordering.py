@@ -10,8 +10,8 @@ import numpy as np
 
 from mdmcli.inputs.values.ages import parse_label
 from mdmcli.inputs.values.cells import as_number
-from mdmcli.model.groups import Order
-from mdmcli.model.words import fold
+from mdmcli.model.data.groups import Order
+from mdmcli.model.messages.words import fold
 
 _NUMBER = r"\d+(?:[.,]\d+)?"
 _SIGNED = r"[-+]?(?:\d+(?:\.\d+)?(?:e[-+]?\d+)?|inf)"

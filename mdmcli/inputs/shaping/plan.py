@@ -17,10 +17,10 @@ from mdmcli.inputs.shaping.derive.table import Recipe, file_of, recipes_for, sou
 from mdmcli.inputs.shaping.measures import Measurer
 from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.inputs.shaping.where import Condition
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import listed, quoted
 from mdmcli.model.spec import Spec
-from mdmcli.model.words import listed, quoted
 
 
 class Plan(NamedTuple):

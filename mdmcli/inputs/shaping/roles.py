@@ -6,10 +6,10 @@ from collections.abc import Iterable, Sequence
 
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.shaping.derive.table import sources_of
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import fold, listed, quoted
 from mdmcli.model.spec import Spec
-from mdmcli.model.words import fold, listed, quoted
 
 
 def find_role(

@@ -13,7 +13,7 @@ from mdmcli.inputs.values.cells import MISSING
 from mdmcli.inputs.values.column import Column, Places
 from mdmcli.inputs.values.ids import id_keys, id_texts
 from mdmcli.model.arrays import Bools, Ints
-from mdmcli.model.words import counted
+from mdmcli.model.messages.words import counted
 
 
 @dataclass(frozen=True)

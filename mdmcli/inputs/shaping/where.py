@@ -13,10 +13,10 @@ import polars as pl
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.shaping.levels import Levels, levels_of
 from mdmcli.inputs.values.cells import as_number, is_number, narrow_texts, plain, plain_texts
-from mdmcli.model.errors import DataError, UsageError
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.errors import DataError, UsageError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import fold, listed, quoted
 from mdmcli.model.spec import Spec
-from mdmcli.model.words import fold, listed, quoted
 
 _MOST_SEEN = 50
 """So many of a batch's distinct values are remembered, for messages."""

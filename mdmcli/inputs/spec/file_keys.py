@@ -9,11 +9,11 @@ from mdmcli.inputs.spec.nodes import Node
 from mdmcli.inputs.spec.state_keys import States
 from mdmcli.inputs.values.cells import plain
 from mdmcli.inputs.values.days import SERIALS
-from mdmcli.model.choices import AX_RULES
-from mdmcli.model.codes import fault_in_code
+from mdmcli.model.calls.choices import AX_RULES
+from mdmcli.model.messages.codes import fault_in_code
+from mdmcli.model.messages.words import fold, listed, quoted
 from mdmcli.model.space import StateSpace
 from mdmcli.model.units import UNITS, unit_named
-from mdmcli.model.words import fold, listed, quoted
 
 _THOUSANDS_SEPARATOR = re.compile(r"[, _'](?=\d{3}\b|\d{3}_)")
 _PLAIN_NUMBER = re.compile(r"\d+(\.\d\d?)?([eE]\+?\d+)?")

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from mdmcli.model.errors import DataError
-from mdmcli.model.words import listed, quoted, suggestion
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.words import listed, quoted, suggestion
 
 _MOST_KEYS_LISTED = 20
 

@@ -21,7 +21,7 @@ from mdmcli.inputs.spec.state_keys import (
     read_transitions,
 )
 from mdmcli.inputs.spec.unsettled import refuse_unsettled
-from mdmcli.model.errors import DataError
+from mdmcli.model.messages.errors import DataError
 from mdmcli.model.space import StateSpace
 from mdmcli.model.spec import Spec
 

@@ -8,8 +8,8 @@ from typing import Any
 import yaml
 
 from mdmcli.inputs.spec.nodes import Node
-from mdmcli.model.errors import DataError
-from mdmcli.model.words import INVISIBLE, UNUSUAL_SPACES, quoted
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.words import INVISIBLE, UNUSUAL_SPACES, quoted
 
 # Far beyond any true spec. They keep a small file from filling the stack or the memory.
 MOST_DEPTH = 10

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from mdmcli.inputs.spec.nodes import Node
+from mdmcli.model.messages.words import fold, listed, quoted
 from mdmcli.model.scales.definitions import Scale
 from mdmcli.model.units import UNITS, unit_named
-from mdmcli.model.words import fold, listed, quoted
 
 _KINDS = "calendar, state, {since: COLUMN} or {at_entry: COLUMN}"
 _TAKEN = ("start", "end", "time", "from", "to", "state", "count", "exposure", "rate", "estimate")

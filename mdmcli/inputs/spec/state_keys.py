@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from mdmcli.inputs.spec.nodes import Node
+from mdmcli.model.messages.words import fold, quoted, suggestion
 from mdmcli.model.space import StateSpace
-from mdmcli.model.words import fold, quoted, suggestion
 
 MOST_STATES = 500
 SETS = ("healthy", "diseased", "dead")

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from mdmcli.inputs.spec.nodes import Node
-from mdmcli.model.errors import DataError
+from mdmcli.model.messages.errors import DataError
 
 FILL_IN = "FILL-IN"
 _WORD = re.compile(rf"(?<![\w-]){FILL_IN}(?![\w-])")

@@ -17,8 +17,8 @@ from mdmcli.inputs.values.numbers import parse_numbers
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.inputs.values.states import TOTALS, note_totals
 from mdmcli.model.arrays import Bools, Floats, Ints, sum_by
-from mdmcli.model.notes import Notes
-from mdmcli.model.words import fold
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import fold
 
 _AGE = r"(\d+(?:[.,]\d+)?)"
 _UNITS = re.compile(

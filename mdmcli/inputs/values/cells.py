@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from mdmcli.model.arrays import Ints
-from mdmcli.model.words import TO_ASCII, fold, narrow
+from mdmcli.model.messages.words import TO_ASCII, fold, narrow
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -13,11 +13,11 @@ from mdmcli.inputs.values.days import SERIALS
 from mdmcli.inputs.values.numbers import match_single_precision, read_numbers
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Floats, Ints
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import listed, number, quoted
 from mdmcli.model.spec import Spec
 from mdmcli.model.units import DAYS_IN, unit_named
-from mdmcli.model.words import listed, number, quoted
 
 FAR_OFF = 900 * 365.25
 """Days since 1970. Registers write 2999 or 9999 for "not yet"."""

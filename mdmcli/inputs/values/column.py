@@ -11,7 +11,7 @@ import polars as pl
 
 from mdmcli.inputs.values.cells import as_text, plain
 from mdmcli.model.arrays import Bools, Ints
-from mdmcli.model.words import counted, quoted
+from mdmcli.model.messages.words import counted, quoted
 
 _MOST_OTHER_LINES = 3
 

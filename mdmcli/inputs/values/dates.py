@@ -23,10 +23,10 @@ from mdmcli.inputs.values.days import (
 from mdmcli.inputs.values.numbers import parse_numbers
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Floats
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import narrow, quoted
 from mdmcli.model.spec import Spec
-from mdmcli.model.words import narrow, quoted
 
 _DATE_FORMATS = ("%Y %m %d", "%d %B %Y", "%B %d %Y")
 """Of a date's words. With the month as a number, the day may also come first or second."""

@@ -13,9 +13,9 @@ from mdmcli.inputs.values.cells import MISSING_NUMBER, as_array, as_text, narrow
 from mdmcli.inputs.values.column import Column, Notation, Places
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Bools, Floats, Ints
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
-from mdmcli.model.words import quoted
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import quoted
 
 _GAPS = "[ '’\u00a0\u202f\u2009]"
 """What separates thousands, besides points and commas."""

@@ -9,9 +9,9 @@ import numpy as np
 
 from mdmcli.inputs.values.column import Column, Places
 from mdmcli.model.arrays import Bools, Floats, Ints, previous
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
-from mdmcli.model.words import counted, fold, quoted
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted, fold, quoted
 
 Wording: TypeAlias = "str | Callable[[int], str]"
 """Text, or a function that makes it for the first row at fault."""

@@ -11,10 +11,10 @@ from mdmcli.inputs.values.cells import MISSING, MISSING_NUMBER, as_number, disti
 from mdmcli.inputs.values.column import Column, Places
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Bools, Ints, changes, last_of_runs, looked_up
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted, fold, listed, quoted, suggestion
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.spec import DEFAULT_CENSORED, Spec
-from mdmcli.model.words import counted, fold, listed, quoted, suggestion
 
 # What a cell may mean besides a state or NO_MOVE. States count from 0, so all these are negative.
 BLANK = -2

@@ -17,12 +17,12 @@ from mdmcli.inputs.values.numbers import read_amounts
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.inputs.values.states import BLANK, TOTAL, note_totals, read_states
 from mdmcli.inputs.visits.sequences import living_states, paths
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.visits import ALIVE, Pairs, Visits
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted, quoted
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.spec import Spec
 from mdmcli.model.times import just_after
-from mdmcli.model.visits import ALIVE, Pairs, Visits
-from mdmcli.model.words import counted, quoted
 
 _ROLES = ("start", "end", "from", "to", "count")
 

@@ -29,16 +29,16 @@ from mdmcli.inputs.values.ids import read_ids
 from mdmcli.inputs.values.numbers import note_zeros, read_amounts
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.inputs.values.states import BLANK, only_changes, read_states
-from mdmcli.inputs.visits import doubts
+from mdmcli.inputs.visits import diagnostics
 from mdmcli.inputs.visits.sequences import Seen, in_order, living_states
-from mdmcli.model import progress
 from mdmcli.model.arrays import Floats, changes, last_of_runs
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.visits import ALIVE, Pairs, Visits
+from mdmcli.model.messages import progress
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.spec import Spec
-from mdmcli.model.visits import ALIVE, Pairs, Visits
-from mdmcli.model.words import counted
 
 _NEEDED = ("id", "time", "state")
 _ONLY_IF_IN_SPEC = ("origin", "weight", "cluster")
@@ -134,9 +134,9 @@ def read_visits(
         raise of_pairs.nothing_left()
 
     # 5. Say what looks amiss, and what was read.
-    doubts.note_doubts(pairs, spec, rows.places, notes, cut=rows.describe_cut())
+    diagnostics.note_doubts(pairs, spec, rows.places, notes, cut=rows.describe_cut())
     if groups.index is not None:
-        doubts.note_changes_of_group(pairs, groups.index[pairs.row], rows.places, notes)
+        diagnostics.note_changes_of_group(pairs, groups.index[pairs.row], rows.places, notes)
     notes.fact(_summary(pairs, table.name))
     notes.fact(describe_roles(table, roles))
     clock = "time" if "origin" in cells else cells["time"].name
@@ -187,7 +187,7 @@ def _read_seen(
     seen = Seen(np.arange(len(person)), person, times.of(time), state).take(~rejects.dropped)
     if not len(seen.row):
         raise rejects.nothing_left()
-    doubts.note_unknown_states(seen.row[seen.state == ALIVE], cells["state"], spec, notes)
+    diagnostics.note_unknown_states(seen.row[seen.state == ALIVE], cells["state"], spec, notes)
     return seen, times.unit
 
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, last_marked, last_of_runs, previous
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.visits import ALIVE
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted, quoted
 from mdmcli.model.space import StateSpace
 from mdmcli.model.spec import Spec
 from mdmcli.model.times import merge
-from mdmcli.model.visits import ALIVE
-from mdmcli.model.words import counted, quoted
 
 
 class Seen(NamedTuple):

@@ -11,9 +11,9 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from mdmcli.model.errors import UsageError
+from mdmcli.model.messages.errors import UsageError
+from mdmcli.model.messages.words import fold, listed, number, quoted, suggestion
 from mdmcli.model.times import Times, parse_times
-from mdmcli.model.words import fold, listed, number, quoted, suggestion
 
 Splits: TypeAlias = str | Iterable[str] | Mapping[str, Times] | None
 

@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from mdmcli.model.arrays import Bools, Floats, Ints
-from mdmcli.model.episodes import Episodes
+from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.scales.anniversaries import Anniversaries, Dates
 from mdmcli.model.scales.rulers import NEVER, Ruler
 from mdmcli.model.times import TOLERANCE, just_after

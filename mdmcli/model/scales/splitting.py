@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, last_of_runs, previous, running
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.groups import Groups, Order
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.data.groups import Groups, Order
 from mdmcli.model.scales.definitions import Split, named
 from mdmcli.model.scales.pieces import Grid, Pieces, in_batches
 from mdmcli.model.space import NO_MOVE

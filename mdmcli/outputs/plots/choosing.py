@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from mdmcli.model.errors import UsageError
+from mdmcli.model.messages.errors import UsageError
 from mdmcli.model.result import Chart
 from mdmcli.outputs.plots.options import PlotOptions, letter_of
 from mdmcli.outputs.plots.parts import split

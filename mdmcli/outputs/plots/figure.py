@@ -9,8 +9,8 @@ import os
 import warnings
 from typing import IO, TYPE_CHECKING, Any, Unpack
 
-from mdmcli.model import progress
-from mdmcli.model.errors import UsageError
+from mdmcli.model.messages import progress
+from mdmcli.model.messages.errors import UsageError
 from mdmcli.outputs.files import replacing
 from mdmcli.outputs.plots.options import PlotKeywords, PlotOptions
 
@@ -85,10 +85,10 @@ def _rendered(
 ) -> Page:
     """Only on rendering does matplotlib find that a letter is missing, or that there is no room."""
     from mdmcli.outputs.plots.choosing import chart_to_draw
-    from mdmcli.outputs.plots.looks import house_style
     from mdmcli.outputs.plots.meaning import check_options
     from mdmcli.outputs.plots.page import Page
-    from mdmcli.outputs.plots.words.lettering import lettering_for
+    from mdmcli.outputs.plots.style import house_style
+    from mdmcli.outputs.plots.words.fonts import lettering_for
 
     if result.chart is None:
         raise UsageError("--plot: this result has nothing to draw. Leave it out.")

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from mdmcli.model.errors import UsageError
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.errors import UsageError
+from mdmcli.model.messages.notes import Notes
 from mdmcli.model.result import AT, Chart
 from mdmcli.outputs.plots.options import PlotOptions, letter_of
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass, fields
 from string import ascii_uppercase
 from typing import Annotated, Any, NamedTuple, TypedDict
 
-from mdmcli.model.choices import flag, forbid
-from mdmcli.model.errors import UsageError
-from mdmcli.model.options import Option, Section
-from mdmcli.model.words import quoted
+from mdmcli.model.calls.choices import flag, forbid
+from mdmcli.model.calls.options import Option, Section
+from mdmcli.model.messages.errors import UsageError
+from mdmcli.model.messages.words import quoted
 
 _UNITS_AN_INCH = {"in": 1.0, "cm": 2.54, "mm": 25.4}
 _SMALLEST_SIDE = 1.5

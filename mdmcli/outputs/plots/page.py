@@ -11,16 +11,16 @@ import polars as pl
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import number
 from mdmcli.model.result import Chart, Result
-from mdmcli.model.words import number
 from mdmcli.outputs.plots.layout import AXIS_ROOM, CentringLayout, panels_across
-from mdmcli.outputs.plots.looks import StyledFigure
 from mdmcli.outputs.plots.meaning import of_probabilities
 from mdmcli.outputs.plots.options import PlotOptions, Size, letter_of
 from mdmcli.outputs.plots.parts import split_at_most
 from mdmcli.outputs.plots.scales import set_range
-from mdmcli.outputs.plots.words.lettering import (
+from mdmcli.outputs.plots.style import StyledFigure
+from mdmcli.outputs.plots.words.fonts import (
     POINTS_AN_INCH,
     lettering_for,
     text_height,

@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from mdmcli.model.arrays import Floats
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.notes import Notes
 from mdmcli.model.result import Chart
 from mdmcli.outputs.plots.words.names import caption
 

@@ -13,13 +13,13 @@ from matplotlib.axis import Axis, XAxis
 from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator, NullLocator, StrMethodFormatter
 
 from mdmcli.model.arrays import Floats
-from mdmcli.model.errors import UsageError
+from mdmcli.model.messages.errors import UsageError
 from mdmcli.model.result import Chart
 from mdmcli.outputs.plots.layout import AXIS_ROOM
-from mdmcli.outputs.plots.looks import GRID
 from mdmcli.outputs.plots.meaning import of_probabilities
 from mdmcli.outputs.plots.options import MOST_TICKS, PlotOptions, Range
 from mdmcli.outputs.plots.parts import VALUE_COLUMNS, floats
+from mdmcli.outputs.plots.style import GRID
 
 _OPEN_INTERVAL_SHARE = 0.1
 """An interval without an end is drawn this long, as a share of all the others."""

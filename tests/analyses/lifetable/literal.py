@@ -91,7 +91,7 @@ def life_table(rates, rule="standard", sex="both", starts=ABRIDGED, kept=(True, 
     return table | {"e": np.cumsum(table["L"][::-1])[::-1] / table["l"]}
 
 
-def slopes(function, rates):
+def gradient(function, rates):
     """(ages, causes, ...): by central differences."""
     found = []
     for cell in np.ndindex(rates.shape):
@@ -105,4 +105,4 @@ def delta_se(function, table):
     """The standard error of a function of the rates, from Poisson counts."""
     rates = rates_of(table)
     variance = rates / table["exposure"].to_numpy()[:, None]
-    return np.sqrt(np.einsum("ac,ac...->...", variance, slopes(function, rates) ** 2))
+    return np.sqrt(np.einsum("ac,ac...->...", variance, gradient(function, rates) ** 2))

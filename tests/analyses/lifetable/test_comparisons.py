@@ -5,15 +5,15 @@ import polars as pl
 import pytest
 
 import mdmcli
-from mdmcli.model.errors import DataError, UsageError
+from mdmcli.model.messages.errors import DataError, UsageError
 from tests.analyses.lifetable.literal import (
     ABRIDGED,
     CAUSES,
     all_causes,
     counts,
+    gradient,
     life_table,
     rates_of,
-    slopes,
 )
 from tests.helpers import ILLNESS, Z_95, close, frame, has_plain_limits, refusal_of, said, values
 
@@ -77,7 +77,7 @@ class TestIntegral:
         first, second = map(rates_of, tables)
         mean_slope = np.mean(
             [
-                slopes(
+                gradient(
                     lambda m: life_table(m, rule, starts=starts)["e"][0],
                     first + t * (second - first),
                 )

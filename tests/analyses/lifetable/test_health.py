@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import mdmcli
-from mdmcli.model.errors import DataError
+from mdmcli.model.messages.errors import DataError
 from tests.analyses.lifetable.literal import (
     ABRIDGED,
     CAUSES,

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import mdmcli
-from mdmcli.model.errors import DataError
+from mdmcli.model.messages.errors import DataError
 from tests.analyses.lifetable.literal import CAUSES, all_causes, counts, life_table, rates_of
 from tests.helpers import close, codes, frame, refusal_of, said, same_tables, values
 

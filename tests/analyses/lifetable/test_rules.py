@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import mdmcli
-from mdmcli.model.errors import UsageError
+from mdmcli.model.messages.errors import UsageError
 from tests.analyses.lifetable.literal import (
     ABRIDGED,
     CAUSES,

@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import chi2
 
 import mdmcli
-from mdmcli.model.errors import DataError, UsageError
+from mdmcli.model.messages.errors import DataError, UsageError
 from tests.analyses.lifetable.literal import CAUSES, counts
 from tests.helpers import close, frame, said, values
 

@@ -6,9 +6,9 @@ import pytest
 
 import mdmcli
 from benchmarks.visits import AGEING, spec_of, survey
-from mdmcli.analyses.common.files import Files
+from mdmcli.analyses.common.reading.files import Files
 from mdmcli.estimators.panel.fit import fit
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.notes import Notes
 from tests.analyses.panel.test_estimates import DATA, DATED, LIVES, SPEC
 from tests.estimators.panel.literal import forward
 from tests.helpers import close, said, values

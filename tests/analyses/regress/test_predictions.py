@@ -7,7 +7,7 @@ import pytest
 import mdmcli
 from mdmcli import DataError, UsageError
 from tests.analyses.regress.data import changing_histories, cohort, fit, without_events_in
-from tests.estimators.regression.literal import slopes
+from tests.estimators.regression.literal import gradient
 from tests.helpers import ILLNESS, RISKS, SURVIVAL, close, said, same_tables, values
 
 DATA = cohort()
@@ -81,8 +81,8 @@ def test_robust_errors_add_up_a_persons_influences_on_all_transitions():
         nudged = data.with_columns(w=1 + step * (pl.col("id") == person))
         influences.append(values(in_illness(nudged, spec, at=4, ties="breslow")))
     result = in_illness(data, spec, at=4, ties="breslow")
-    slopes = (np.array(influences) - values(result)) / step
-    close(values(result, "se"), np.sqrt((slopes**2).sum(axis=0)), 1e-4)
+    gradient = (np.array(influences) - values(result)) / step
+    close(values(result, "se"), np.sqrt((gradient**2).sum(axis=0)), 1e-4)
 
 
 def test_rows_without_ids_are_people():
@@ -196,7 +196,7 @@ def test_a_difference_of_probabilities_has_the_error_of_nudging_each_clusters_we
         options = {"method": method, "strata": "site", "contrast": "difference"}
         return predict(weighted, "x", spec, profile=profiles, **options)
 
-    nudged = slopes(lambda weights: values(difference(weights)), np.ones(7), step=1e-4)
+    nudged = gradient(lambda weights: values(difference(weights)), np.ones(7), step=1e-4)
     close(values(difference(np.ones(7)), "se"), np.linalg.norm(nudged, axis=0), 1e-5)
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import mdmcli
 from mdmcli import UsageError
-from mdmcli.model.groups import inner_name
+from mdmcli.model.data.groups import inner_name
 from tests.analyses.repeats.data import FALLS, TWO_STATES, influences, literal, with_repeats
 from tests.helpers import (
     SURVIVAL,

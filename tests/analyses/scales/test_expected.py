@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 import mdmcli
-from mdmcli.model.errors import DataError, UsageError
+from mdmcli.model.messages.errors import DataError, UsageError
 from tests.helpers import SURVIVAL, close, config, frame, refusal_of, sample, values
 
 SPEC = SURVIVAL | {"columns": {"origin": "born"}, "scales": {"period": "calendar"}}

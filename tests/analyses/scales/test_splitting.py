@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 import mdmcli
-from mdmcli.model.errors import DataError, UsageError
+from mdmcli.model.messages.errors import DataError, UsageError
 from tests.helpers import (
     ILLNESS,
     SEEDS,

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import mdmcli
-from mdmcli.estimators.curves import jackknife
+from mdmcli.estimators.curves.variances import jackknife
 from mdmcli.estimators.numerics import scan
 from tests.helpers import ILLNESS, RISKS, close, histories, values
 

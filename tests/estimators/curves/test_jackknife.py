@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pytest
 
 import mdmcli
-from mdmcli.estimators.curves import jackknife
+from mdmcli.estimators.curves.variances import jackknife
 from tests import literal
 from tests.helpers import ILLNESS, close, histories, values
 

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import mdmcli
-from mdmcli.estimators.curves import aalen_johansen, single_moves
+from mdmcli.estimators.curves.states import aalen_johansen, single_moves
 from mdmcli.estimators.numerics import scan
 from tests import literal
 from tests.helpers import ILLNESS, SEEDS, close, histories, values

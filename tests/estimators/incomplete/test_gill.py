@@ -157,8 +157,8 @@ def test_errors_match_numerical_derivatives(quantity):
         return mdmcli.aggregate_solve(moves, ILLNESS, **options)
 
     rises = [values(solved(expected + h)) - values(solved(expected - h)) for h in 0.1 * np.eye(4)]
-    slopes = np.array(rises) / 0.2
-    covariance = slopes.T @ covariance_of_moves(rates, flows, 2000) @ slopes
+    gradient = np.array(rises) / 0.2
+    covariance = gradient.T @ covariance_of_moves(rates, flows, 2000) @ gradient
     close(values(solved(expected), "se"), np.sqrt(covariance.diagonal()), 1e-4)
 
 

@@ -6,8 +6,8 @@ import pytest
 from mdmcli.estimators.panel.intensities import Intensities
 from mdmcli.estimators.panel.likelihood import Likelihood
 from mdmcli.estimators.regression.likelihood.coefficients import Scaling
+from mdmcli.model.data.visits import ALIVE, NOT_DEAD, Pairs
 from mdmcli.model.space import StateSpace
-from mdmcli.model.visits import ALIVE, NOT_DEAD, Pairs
 from tests.estimators.panel.literal import MOVES, forward, generator
 
 DEAD = 2

@@ -35,9 +35,9 @@ def test_the_hazard_and_its_error_are_those_of_the_literal_formulas(start):
     def hazard(coefficients):
         return counts @ literal.breslow(sample, coefficients, PROFILE, 40).hazard
 
-    slopes = literal.slopes(hazard, fitted.estimate)
+    gradient = literal.gradient(hazard, fitted.estimate)
     variance = counts @ literal.breslow(sample, fitted.estimate, PROFILE, 40).variance
-    variance += np.diag(slopes.T @ fitted.covariance @ slopes)
+    variance += np.diag(gradient.T @ fitted.covariance @ gradient)
     found = predicted(sample, start=start, ties="breslow")
     close(found.estimate, hazard(fitted.estimate))
     close(found.se**2, variance, 1e-7)
@@ -46,8 +46,8 @@ def test_the_hazard_and_its_error_are_those_of_the_literal_formulas(start):
 @pytest.mark.parametrize("ties", ["efron", "breslow"])
 def test_the_robust_error_is_that_of_nudging_each_clusters_weights(ties):
     sample = clustered(weighted(simulated(2, 30, ticks=8, strata=2)), clusters=9)
-    slopes = nudged_slopes(sample, lambda one: predicted(one, stratum=1, ties=ties).estimate)
-    by_cluster = np.eye(9)[sample.cluster].T @ slopes
+    gradient = nudged_slopes(sample, lambda one: predicted(one, stratum=1, ties=ties).estimate)
+    by_cluster = np.eye(9)[sample.cluster].T @ gradient
     found = predicted(sample, stratum=1, ties=ties, robust=True)
     close(found.se, np.linalg.norm(by_cluster, axis=0), 1e-5)
 

@@ -63,8 +63,10 @@ def test_a_reversible_model_gives_the_literal_product_and_delta_method(
         return literal.Jumps(*np.swapaxes(found, 0, 1))
 
     hazards, variances = jumps(coefficients)
-    by_jump = literal.slopes(lambda values: literally(quantity, values), hazards)
-    by_term = literal.slopes(lambda values: literally(quantity, jumps(values).hazard), coefficients)
+    by_jump = literal.gradient(lambda values: literally(quantity, values), hazards)
+    by_term = literal.gradient(
+        lambda values: literally(quantity, jumps(values).hazard), coefficients
+    )
     of_terms = np.ravel([fit.coefficients.covariance for fit in fits])
 
     found = predicted(quantity, fits)
@@ -90,10 +92,10 @@ def test_the_robust_error_is_that_of_nudging_each_units_weights(quantity, in_clu
         weighted = [one._replace(weight=weights[unit]) for one, unit in zip(stays, of_stays)]
         return predicted(quantity, [cox.fit(one) for one in weighted]).estimate
 
-    slopes = literal.slopes(estimate, np.ones(np.max(units) + 1), step=1e-4)
+    gradient = literal.gradient(estimate, np.ones(np.max(units) + 1), step=1e-4)
     found = predicted(quantity, [cox.fit(one, robust=True) for one in stays])
     assert found.se[1:].min() > 0
-    close(found.se, np.linalg.norm(slopes, axis=0), 1e-5)
+    close(found.se, np.linalg.norm(gradient, axis=0), 1e-5)
 
 
 @pytest.mark.parametrize("robust", [False, True])

@@ -46,7 +46,7 @@ def path(pairs, hazards, shares, start=0):
     return np.array(found)
 
 
-def slopes(function, values, step=1e-6):
+def gradient(function, values, step=1e-6):
     """(values, ...): central differences by each of the values."""
     nudges = step * np.eye(values.size).reshape(-1, *values.shape)
     return np.array([(function(values + h) - function(values - h)) / (2 * step) for h in nudges])

@@ -52,8 +52,8 @@ def test_it_is_least_squares_at_each_event_time():
 @pytest.mark.usefixtures("blocks")
 def test_the_robust_error_is_that_of_nudging_each_clusters_weights():
     sample = clustered(weighted(simulated(2, 40, ticks=30)), clusters=9)
-    slopes = nudged_slopes(sample, lambda one: answers(one)[0].ravel())
-    by_cluster = np.eye(9)[sample.cluster].T @ slopes
+    gradient = nudged_slopes(sample, lambda one: answers(one)[0].ravel())
+    by_cluster = np.eye(9)[sample.cluster].T @ gradient
     found = answers(sample, robust=True)[1]
     assert found[1:].min() > 0
     close(found, np.linalg.norm(by_cluster, axis=0), 1e-6)

@@ -108,8 +108,8 @@ def test_matched_pairs_give_the_ratio_of_the_discordant_ones():
 @both_rules
 def test_influences_are_the_slopes_by_the_weights(ties):
     sample = counted(weighted(simulated(5, 25, ticks=6, strata=2)))
-    slopes = nudged_slopes(sample, lambda nudged: fitted(nudged, ties=ties).estimate)
-    np.testing.assert_allclose(cox.fit(sample, ties=ties).influences(), slopes, atol=1e-6)
+    gradient = nudged_slopes(sample, lambda nudged: fitted(nudged, ties=ties).estimate)
+    np.testing.assert_allclose(cox.fit(sample, ties=ties).influences(), gradient, atol=1e-6)
 
 
 def test_copies_within_a_cluster_add_no_precision():

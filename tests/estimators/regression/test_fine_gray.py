@@ -74,10 +74,10 @@ def test_the_influences_allow_for_the_estimated_censoring(monkeypatch):
         on_hazard = hazard.influences.on_sum(np.ones(len(hazard.tick)))
         return np.column_stack([fit.influences(), on_hazard])
 
-    slopes = nudged_slopes(sample, estimates)
-    gap = np.linalg.norm(influences() - slopes, axis=0)
+    gradient = nudged_slopes(sample, estimates)
+    gap = np.linalg.norm(influences() - gradient, axis=0)
     monkeypatch.setattr(fine_gray._Lingering, "through_censoring", lambda *_, **__: 0)
-    assert (gap < np.linalg.norm(influences() - slopes, axis=0) / 4).all()
+    assert (gap < np.linalg.norm(influences() - gradient, axis=0) / 4).all()
 
 
 def test_a_count_is_that_many_rows():

@@ -3,7 +3,7 @@
 import pytest
 
 import mdmcli
-from mdmcli.model.errors import DataError
+from mdmcli.model.messages.errors import DataError
 from tests.helpers import SURVIVAL, frame, refusal_of
 
 

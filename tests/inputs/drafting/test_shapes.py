@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 import mdmcli
-from mdmcli.inputs.drafting import survey
+from mdmcli.inputs.drafting import inspection
 from tests.helpers import config, frame, sample
 
 
@@ -68,13 +68,13 @@ def test_a_draft_that_cannot_read_its_file_says_why(draft):
 
 
 def test_a_rare_value_outside_the_sample_gets_its_state(draft, monkeypatch):
-    monkeypatch.setattr(survey, "MOST_ROWS", 20)
+    monkeypatch.setattr(inspection, "MOST_ROWS", 20)
     data = pl.DataFrame({"time": range(2, 2002), "status": [0] * 1000 + [1] * 999 + [2]})
     assert draft(data).moves() == {("event-free", "status 1"): 999, ("event-free", "status 2"): 1}
 
 
 def test_a_sample_keeps_the_rows_of_a_person_together(draft, monkeypatch):
-    monkeypatch.setattr(survey, "MOST_ROWS", 20)
+    monkeypatch.setattr(inspection, "MOST_ROWS", 20)
     left = pl.DataFrame({"id": range(2000), "eye": "L", "time": 5, "status": 1})
     right = left.with_columns(eye=pl.lit("R"), status=0)
     assert draft(pl.concat([left, right])).columns["cluster"] == "id"

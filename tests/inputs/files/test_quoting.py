@@ -12,7 +12,7 @@ from mdmcli.inputs.files.formats import open_table
 from mdmcli.inputs.files.source import Source
 from mdmcli.inputs.files.table import LINE, Cues, Reading
 from mdmcli.inputs.files.text import delimited
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.notes import Notes
 from tests.helpers import SEEDS, SURVIVAL
 
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import pytest
 
-from mdmcli.analyses.common.files import Files
+from mdmcli.analyses.common.reading.files import Files
 from mdmcli.inputs.rates.columns import Asked
-from mdmcli.model.notes import Notes
-from mdmcli.model.rate_table import RateTable
+from mdmcli.model.data.rate_table import RateTable
+from mdmcli.model.messages.notes import Notes
 
 
 class Read(NamedTuple):

@@ -10,10 +10,10 @@ import polars as pl
 import pytest
 
 import mdmcli
-from mdmcli.analyses.common.files import Files
+from mdmcli.analyses.common.reading.files import Files
 from mdmcli.inputs.shaping.derive.query import connect
 from mdmcli.inputs.shaping.loading import load_rows
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.notes import Notes
 from tests.helpers import SURVIVAL, close, frame, said, same_tables, values
 
 MODEL = "states: [alive, dead]\ntransitions: {alive: [dead]}\n"

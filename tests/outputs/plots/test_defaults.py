@@ -61,9 +61,9 @@ class TestNumbersAtRisk:
     def test_a_group_may_have_the_name_of_a_column_of_the_result(self, name):
         result = mdmcli.test(TWO_ARMS.rename({"arm": name}), RISKS, by=name, transition="a")
         [axes] = mdmcli.figure(result, xlim="0:4:2").axes
-        _heading, *rows, verdict = lines_of_text(axes)
+        _heading, *rows, test = lines_of_text(axes)
         assert rows == ["x 4 3 1", "y 3 2 1"]
-        assert verdict.startswith("Log-rank test: χ²")
+        assert test.startswith("Log-rank test: χ²")
         assert [len(points) for points in marks(axes)] == [2, 1]
 
 

@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.analyses.common.cautions.thin_ends import trusted_stretch
 from mdmcli.analyses.common.curves.settings import CurveSettings
-from mdmcli.analyses.common.tidy import Columns
+from mdmcli.analyses.common.diagnostics.thin_ends import trusted_stretch
+from mdmcli.analyses.common.results.tidy import Columns
 from mdmcli.estimators.confidence.bands import band_over
 from mdmcli.estimators.confidence.limits import Interval
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.risk_sets import ENOUGH_AT_RISK, Stretch
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.model.arrays import Bools, Floats, Ints
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import number, quoted
 from mdmcli.model.times import just_after, just_before
-from mdmcli.model.words import number, quoted
 
 
 class _Family(NamedTuple):

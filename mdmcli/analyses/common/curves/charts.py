@@ -10,12 +10,12 @@ from mdmcli.analyses.common.chains import table_by_batch
 from mdmcli.analyses.common.curves.settings import CurveSettings
 from mdmcli.analyses.common.curves.tables import Layout, curves_table
 from mdmcli.analyses.common.groups import Stacked, group_rows, labelled
-from mdmcli.analyses.common.window import Window
+from mdmcli.analyses.common.options.window import Window
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.model.arrays import Bools, Floats
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.group_notes import GroupNotes
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.messages.group_notes import GroupNotes
+from mdmcli.model.messages.notes import Notes
 from mdmcli.model.result import SURVIVAL, Chart
 from mdmcli.model.space import StateSpace
 

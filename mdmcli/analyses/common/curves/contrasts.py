@@ -9,9 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.cautions.clusters import degrees_of_freedom
 from mdmcli.analyses.common.chains import each_batch, joined
-from mdmcli.analyses.common.contrasts import COVARIANCE, DF, Contrast, Pairs, contrast_table
 from mdmcli.analyses.common.curves.charts import chart_of
 from mdmcli.analyses.common.curves.covariances import influences, shown_curves
 from mdmcli.analyses.common.curves.heading import note_method, settled
@@ -23,18 +21,20 @@ from mdmcli.analyses.common.curves.settings import (
 )
 from mdmcli.analyses.common.curves.sharing import any_shared, shared_units, sharing_with_reference
 from mdmcli.analyses.common.curves.tables import Layout
+from mdmcli.analyses.common.diagnostics.clusters import degrees_of_freedom
 from mdmcli.analyses.common.groups import Stacked
+from mdmcli.analyses.common.options.window import Window
+from mdmcli.analyses.common.results.contrasts import COVARIANCE, DF, Contrast, Pairs, contrast_table
 from mdmcli.analyses.common.size_limits import refuse_long_table
-from mdmcli.analyses.common.window import Window
-from mdmcli.estimators.curves import covariances
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.estimators.curves.interpolation import interpolated
+from mdmcli.estimators.curves.variances import covariances
+from mdmcli.estimators.curves.variances.interpolation import interpolated
 from mdmcli.model.arrays import Bools, Floats
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.errors import DataError, UsageError
-from mdmcli.model.group_notes import GroupNotes
-from mdmcli.model.groups import Key
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.data.groups import Key
+from mdmcli.model.messages.errors import DataError, UsageError
+from mdmcli.model.messages.group_notes import GroupNotes
+from mdmcli.model.messages.notes import Notes
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.spec import Spec
 from mdmcli.model.times import GroupTimes, count_until, distinct, just_after

@@ -12,15 +12,15 @@ from mdmcli.analyses.common.curves.kinds import Measure
 from mdmcli.analyses.common.curves.settings import CurveSettings, reported_times
 from mdmcli.analyses.common.curves.sharing import any_shared
 from mdmcli.analyses.common.curves.tables import Layout, shown_states
+from mdmcli.analyses.common.results.tidy import blank_where_no_error
 from mdmcli.analyses.common.size_limits import refuse_large_covariance
-from mdmcli.analyses.common.tidy import blank_where_no_error
-from mdmcli.estimators.curves import covariances, jackknife
 from mdmcli.estimators.curves.chain import Chain
+from mdmcli.estimators.curves.variances import covariances, jackknife
 from mdmcli.model.arrays import Bools, Floats
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.group_notes import GroupNotes
-from mdmcli.model.groups import ONE_GROUP
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.data.groups import ONE_GROUP
+from mdmcli.model.messages.group_notes import GroupNotes
+from mdmcli.model.messages.notes import Notes
 from mdmcli.model.times import GroupTimes
 
 
@@ -35,7 +35,9 @@ def influences(chain: Chain, times: GroupTimes, settings: CurveSettings) -> jack
     """On a group's curves of the quantity."""
     times = chain.at(np.maximum(times.time, chain.start.time))
     if settings.constant:
-        from mdmcli.estimators.curves.constant_intensities import influences_on_constant_curves
+        from mdmcli.estimators.curves.states.constant_intensities import (
+            influences_on_constant_curves,
+        )
 
         return influences_on_constant_curves(chain, times, time_in_state=settings.of_times)
     if settings.quantity.measure is Measure.HAZARD:

@@ -9,11 +9,11 @@ import numpy as np
 from mdmcli.analyses.common.curves.kinds import Measure
 from mdmcli.analyses.common.curves.settings import CurveSettings
 from mdmcli.analyses.common.curves.tables import Layout
-from mdmcli.analyses.common.schedule import Schedule
+from mdmcli.analyses.common.options.schedule import Schedule
+from mdmcli.analyses.common.options.window import Window
 from mdmcli.analyses.common.size_limits import refuse_long_table
-from mdmcli.analyses.common.window import Window
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.messages.notes import Notes
 from mdmcli.model.space import StateSpace
 
 

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from enum import Enum, auto
 from typing import NamedTuple
 
-from mdmcli.estimators.curves.aalen_johansen import state_probabilities, time_in_state
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.nelson_aalen import cumulative_hazards
+from mdmcli.estimators.curves.states.aalen_johansen import state_probabilities, time_in_state
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.model.times import GroupTimes
 

@@ -9,7 +9,7 @@ import polars as pl
 from mdmcli.analyses.common.curves.tables import TimeRows
 from mdmcli.analyses.common.groups import need_a_group
 from mdmcli.model.cores import one_ahead
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.notes import Notes
 from mdmcli.model.result import Chart, LongResult, Result
 
 _MOST_PARTS = 20

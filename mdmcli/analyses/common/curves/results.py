@@ -7,8 +7,8 @@ from mdmcli.analyses.common.curves.heading import note_method, settled, times_of
 from mdmcli.analyses.common.curves.settings import CurveSettings
 from mdmcli.analyses.common.curves.tables import Layout, batches_of, curves_table
 from mdmcli.model.arrays import Bools
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.messages.notes import Notes
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.spec import Spec
 

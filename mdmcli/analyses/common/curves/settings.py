@@ -8,26 +8,26 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from mdmcli.analyses.common.arguments import Confidence
 from mdmcli.analyses.common.curves.kinds import Curve, Measure
-from mdmcli.analyses.common.schedule import (
+from mdmcli.analyses.common.options.arguments import Confidence
+from mdmcli.analyses.common.options.schedule import (
     MOST_PLOTTED,
     Schedule,
     outside_in_groups,
     plotted_times,
     refuse_many_times,
 )
-from mdmcli.analyses.common.shared_options import ValuesOfColumns
+from mdmcli.analyses.common.options.shared import ValuesOfColumns
+from mdmcli.analyses.common.options.window import Window
 from mdmcli.analyses.common.size_limits import most_robust_times, refuse_many_states
-from mdmcli.analyses.common.window import Window
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.model.arrays import Bools, Floats
-from mdmcli.model.choices import forbid
-from mdmcli.model.group_notes import GroupNotes
+from mdmcli.model.calls.choices import forbid
+from mdmcli.model.messages.group_notes import GroupNotes
 from mdmcli.model.times import GroupTimes, distinct, just_after
 
 if TYPE_CHECKING:
-    from mdmcli.analyses.common.contrasts import Contrast
+    from mdmcli.analyses.common.results.contrasts import Contrast
 
 _MOST_PLOTTED_IF_SLOW = 200
 """For curves that cost a pass over the data at each time."""
@@ -89,7 +89,7 @@ def asked_contrast(
     """`--contrast` and `--against`, with the options that do not go with them refused."""
     if kind is None and not against:
         return None
-    from mdmcli.analyses.common.contrasts import Contrast
+    from mdmcli.analyses.common.results.contrasts import Contrast
 
     contrast = Contrast.parse(kind, against, by)
     forbid("--contrast: a difference has plain limits, and a ratio log limits", ci=ci)

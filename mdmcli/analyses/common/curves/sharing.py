@@ -7,8 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from mdmcli.model.arrays import Ints
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.groups import Key
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.data.groups import Key
 
 
 def shared_units(episodes: Episodes) -> str:

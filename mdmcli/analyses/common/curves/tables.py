@@ -9,25 +9,25 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.cautions.clusters import (
-    with_robust_notes,
-)
-from mdmcli.analyses.common.cautions.coarse_times import note_coarse_hazards, note_coarse_lengths
-from mdmcli.analyses.common.cautions.risk_sets import note_no_events, note_thin_spots
 from mdmcli.analyses.common.chains import each_batch, joined
 from mdmcli.analyses.common.curves.settings import CurveSettings, Reported, reported_times
+from mdmcli.analyses.common.diagnostics.clusters import (
+    with_robust_notes,
+)
+from mdmcli.analyses.common.diagnostics.coarse_times import note_coarse_hazards, note_coarse_lengths
+from mdmcli.analyses.common.diagnostics.risk_sets import note_no_events, note_thin_spots
 from mdmcli.analyses.common.groups import Stacked, group_rows
-from mdmcli.analyses.common.tidy import Columns, ColumnsAt, blanked, only, ready_made
+from mdmcli.analyses.common.results.tidy import Columns, ColumnsAt, blanked, only, ready_made
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.estimators.curves.interpolation import interpolated
+from mdmcli.estimators.curves.variances.interpolation import interpolated
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.model.arrays import Bools
-from mdmcli.model.episodes import Episodes
-from mdmcli.model.group_notes import GroupNotes
-from mdmcli.model.groups import Groups
-from mdmcli.model.notes import Notes
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.data.groups import Groups
+from mdmcli.model.data.tally import Spans
+from mdmcli.model.messages.group_notes import GroupNotes
+from mdmcli.model.messages.notes import Notes
 from mdmcli.model.space import StateSpace
-from mdmcli.model.tally import Spans
 from mdmcli.model.times import GroupTimes
 
 

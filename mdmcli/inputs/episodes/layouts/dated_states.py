@@ -15,7 +15,7 @@ from mdmcli.inputs.values.ids import read_ids
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.inputs.values.states import BLANK, only_changes, read_states
 from mdmcli.model.arrays import changes, last_of_runs
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.notes import Notes
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.spec import Spec
 

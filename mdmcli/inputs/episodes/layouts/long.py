@@ -18,11 +18,11 @@ from mdmcli.inputs.values.numbers import read_amounts
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.inputs.values.states import BLANK, read_states, read_status
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, last_marked, previous, sum_by
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import quoted
 from mdmcli.model.space import NO_MOVE, StateSpace
 from mdmcli.model.spec import Spec
-from mdmcli.model.words import quoted
 
 
 class _Spans(NamedTuple):

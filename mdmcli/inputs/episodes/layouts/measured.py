@@ -9,7 +9,7 @@ import numpy as np
 from mdmcli.inputs.episodes.histories import Stays
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Bools, Floats, changes, last_marked, last_of_runs, previous
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.notes import Notes
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.times import just_after, just_before
 

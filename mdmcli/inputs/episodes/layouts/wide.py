@@ -19,11 +19,11 @@ from mdmcli.inputs.values.numbers import read_amounts
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.inputs.values.states import BLANK, read_states, read_status
 from mdmcli.model.arrays import Bools, Floats, Ints
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted, quoted
 from mdmcli.model.space import NO_MOVE, StateSpace
 from mdmcli.model.spec import Spec
 from mdmcli.model.times import just_after, just_before
-from mdmcli.model.words import counted, quoted
 
 _INFINITE = ("Inf", "inf", "INF", "+Inf", "+inf", "Infinity", "infinity", "∞")
 

@@ -38,9 +38,9 @@ from mdmcli.inputs.files.titles_and_footnotes import (
     note_footnotes,
     width,
 )
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
-from mdmcli.model.words import counted, listed, quoted
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted, listed, quoted
 
 BLOCK_BYTES = 4 << 20
 """Each block has a cost of its own, and a larger one needs fresh memory."""

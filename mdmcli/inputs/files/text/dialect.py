@@ -25,9 +25,9 @@ from mdmcli.inputs.files.titles_and_footnotes import (
     has_text,
     width,
 )
-from mdmcli.model.errors import DataError, UsageError
-from mdmcli.model.notes import Notes
-from mdmcli.model.words import listed, quoted, unguarded
+from mdmcli.model.messages.errors import DataError, UsageError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import listed, quoted, unguarded
 
 _ANY_SPACES = " "
 _TWO_OR_MORE_SPACES = "  "

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from mdmcli.inputs.files.source import MOST_LINE_BYTES, Source, line_too_long
-from mdmcli.model import progress
-from mdmcli.model.errors import DataError, UsageError
-from mdmcli.model.words import quoted
+from mdmcli.model.messages import progress
+from mdmcli.model.messages.errors import DataError, UsageError
+from mdmcli.model.messages.words import quoted
 
 _BYTE_ORDER_MARKS = {
     # UTF-32 comes first, since one of its marks begins with a mark of UTF-16.

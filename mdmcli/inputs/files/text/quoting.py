@@ -12,7 +12,7 @@ from contextlib import contextmanager
 
 from mdmcli.inputs.files.source import MOST_LINE_BYTES
 from mdmcli.inputs.values.cells import MISSING
-from mdmcli.model.words import counted
+from mdmcli.model.messages.words import counted
 
 IN_QUOTES = rb'"(?:[^"]++|"")*+"'
 """A regular expression for a quoted field."""

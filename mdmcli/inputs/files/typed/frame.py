@@ -23,10 +23,10 @@ from mdmcli.inputs.values.days import (
     SECONDS_A_DAY,
     as_dates,
 )
-from mdmcli.model import progress
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
-from mdmcli.model.words import number, quoted
+from mdmcli.model.messages import progress
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import number, quoted
 
 BATCH_ROWS = 2_000_000
 _TICKS_A_DAY = {"ms": SECONDS_A_DAY * 1e3, "us": SECONDS_A_DAY * 1e6, "ns": SECONDS_A_DAY * 1e9}

@@ -11,7 +11,7 @@ from mdmcli.inputs.files.damage import refusing_damage
 from mdmcli.inputs.files.source import Source
 from mdmcli.inputs.files.table import Cues, Table
 from mdmcli.inputs.files.typed.frame import Scan
-from mdmcli.model.errors import DataError
+from mdmcli.model.messages.errors import DataError
 
 
 def open_parquet(source: Source, cues: Cues) -> Table:

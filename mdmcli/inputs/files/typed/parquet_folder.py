@@ -20,10 +20,10 @@ from mdmcli.inputs.files.folder import Folder
 from mdmcli.inputs.files.table import Cues
 from mdmcli.inputs.files.typed import parquet
 from mdmcli.inputs.files.typed.frame import BATCH_ROWS, Frame, periods_among
-from mdmcli.model import progress
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
-from mdmcli.model.words import counted, listed, quoted
+from mdmcli.model.messages import progress
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted, listed, quoted
 
 _BLANK_VALUE = "__HIVE_DEFAULT_PARTITION__"
 _UNFINISHED_JOB = "_temporary"

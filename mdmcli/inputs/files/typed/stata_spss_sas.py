@@ -21,9 +21,9 @@ from mdmcli.inputs.files.typed import transport
 from mdmcli.inputs.files.typed.display_formats import TimeFormat, time_format
 from mdmcli.inputs.files.typed.frame import Frame
 from mdmcli.inputs.files.typed.periods import Period
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
-from mdmcli.model.words import number
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import number
 
 _NAMES = {"dta": "Stata", "sav": "SPSS", "sas7bdat": "SAS", "xport": "SAS transport"}
 _SAV_LAYOUT_OFFSET = 64

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
 
 _RECORD_BYTES = 80
 _MEMBER = b"HEADER RECORD*******MEMB"

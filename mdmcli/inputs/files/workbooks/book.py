@@ -20,8 +20,8 @@ from python_calamine import (
 
 from mdmcli.inputs.files.damage import refusing_damage
 from mdmcli.inputs.files.workbooks.details import Details, Merge, Ods, Xls, Xlsx
-from mdmcli.model.errors import DataError
-from mdmcli.model.words import quoted
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.words import quoted
 
 _MOST_BYTES = 4 << 30
 _HARMLESS_BYTES = 100 << 20

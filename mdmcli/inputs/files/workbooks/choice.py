@@ -7,9 +7,9 @@ from typing import NamedTuple
 from mdmcli.inputs.files.table import Cues
 from mdmcli.inputs.files.titles_and_footnotes import HEAD_ROWS, HeaderGuess, find_header, width
 from mdmcli.inputs.files.workbooks.book import Book, TooLarge, as_texts
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
-from mdmcli.model.words import fold, listed, quoted
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import fold, listed, quoted
 
 
 class Candidate(NamedTuple):

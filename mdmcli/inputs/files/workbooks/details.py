@@ -14,7 +14,7 @@ from datetime import datetime, timedelta
 from typing import Any, TypeAlias
 
 from mdmcli.inputs.files.damage import refusing_damage
-from mdmcli.model.errors import DataError
+from mdmcli.model.messages.errors import DataError
 
 Place: TypeAlias = tuple[int, int]
 """A row and a column, which count from 0."""

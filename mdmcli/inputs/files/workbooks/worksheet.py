@@ -25,9 +25,9 @@ from mdmcli.inputs.files.titles_and_footnotes import (
 from mdmcli.inputs.files.workbooks.book import Book, text_of
 from mdmcli.inputs.files.workbooks.choice import choose_sheet
 from mdmcli.inputs.files.workbooks.details import Place
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
-from mdmcli.model.words import counted, quoted
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted, quoted
 
 _ERROR_TEXT = re.compile(r"#(N/A|GETTING_DATA|[A-Z][A-Z/0 ]+[!?])")
 """An error that has become text, as when a CSV file is made a workbook."""

@@ -34,7 +34,7 @@ from mdmcli.inputs.values.days import (
     as_dates,
 )
 from mdmcli.model.derivation import TOO_LARGE, Refused, first_line
-from mdmcli.model.words import quoted
+from mdmcli.model.messages.words import quoted
 
 _LONGEST_SQL = 300_000
 """For all that an entry runs. BETWEEN and a few others repeat an operand, so nesting doubles it."""

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from mdmcli.inputs.files.table import Table, View
 from mdmcli.model.derivation import Derivation
-from mdmcli.model.errors import DataError
-from mdmcli.model.notes import Notes
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import fold, listed, quoted, suggestion
 from mdmcli.model.spec import Spec
-from mdmcli.model.words import fold, listed, quoted, suggestion
 
 
 class Recipe(NamedTuple):

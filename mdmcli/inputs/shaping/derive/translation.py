@@ -29,8 +29,8 @@ from mdmcli.inputs.shaping.measures import Measurer
 from mdmcli.inputs.values.cells import plain_texts
 from mdmcli.inputs.values.column import Column
 from mdmcli.model.derivation import NOT_ALLOWED, Expression, Refused
-from mdmcli.model.errors import DataError
-from mdmcli.model.words import counted
+from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.words import counted
 
 _OPPOSITES = {
     "!=": "=",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from mdmcli.inputs.spec.nodes import Node
 from mdmcli.model.derivation import Derivation, Refused, derive_error
-from mdmcli.model.words import fold
+from mdmcli.model.messages.words import fold
 
 MOST_COLUMNS = 200
 

@@ -13,7 +13,7 @@ from itertools import pairwise
 import duckdb
 
 from mdmcli.model.derivation import NOT_ALLOWED, TOO_LARGE, Expression, Refused, first_line
-from mdmcli.model.words import quoted
+from mdmcli.model.messages.words import quoted
 
 _MOST_CHARACTERS = 10_000
 _MOST_TOKENS = 1_000

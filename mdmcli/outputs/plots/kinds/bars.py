@@ -12,13 +12,13 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from mdmcli.model.arrays import Floats, Ints
+from mdmcli.model.messages.words import age_range
 from mdmcli.model.result import Chart
-from mdmcli.model.words import age_range
 from mdmcli.outputs.plots.layout import AXIS_ROOM
-from mdmcli.outputs.plots.looks import BASELINE, GRID, fill_of
 from mdmcli.outputs.plots.page import Page
 from mdmcli.outputs.plots.parts import floats, split
-from mdmcli.outputs.plots.words.lettering import text_height, text_width
+from mdmcli.outputs.plots.style import BASELINE, GRID, fill_of
+from mdmcli.outputs.plots.words.fonts import text_height, text_width
 from mdmcli.outputs.plots.words.names import readable
 
 _PANEL_WIDTH = 4.2

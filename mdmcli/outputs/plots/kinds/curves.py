@@ -17,10 +17,9 @@ from matplotlib.patches import Patch
 from matplotlib.path import Path
 
 from mdmcli.model.arrays import Floats
+from mdmcli.model.messages.words import quoted
 from mdmcli.model.result import SURVIVAL, Chart
-from mdmcli.model.words import quoted
 from mdmcli.outputs.plots.censoring import Censorings
-from mdmcli.outputs.plots.looks import BASELINE, COLOURS, Look, look_of
 from mdmcli.outputs.plots.options import Range
 from mdmcli.outputs.plots.page import Page, Panel
 from mdmcli.outputs.plots.parts import floats, split, split_at_most, without_limits
@@ -31,9 +30,10 @@ from mdmcli.outputs.plots.scales import (
     scale_values,
     time_ticks,
 )
+from mdmcli.outputs.plots.style import BASELINE, COLOURS, Style, style_of
 from mdmcli.outputs.plots.words import at_risk
 from mdmcli.outputs.plots.words.names import readable
-from mdmcli.outputs.plots.words.verdicts import write_verdicts
+from mdmcli.outputs.plots.words.tests import write_tests
 
 _MOST_CURVES = 2 * len(COLOURS)
 _MOST_WITH_LIMITS = 4
@@ -81,7 +81,7 @@ def draw_curves(page: Page, chart: Chart) -> None:
         what="curves",
         advice=chart.instead_of_many,
     )
-    looks = {name: look_of(position) for position, name in enumerate(curves)}
+    styles = {name: style_of(position) for position, name in enumerate(curves)}
     groups = list(dict.fromkeys(_group_of(rows, chart) for rows in curves.values()))
     names = _names_in_legend(page, chart, curves, curve_columns)
     chart = _as_shown(page, chart, curves)
@@ -91,7 +91,7 @@ def draw_curves(page: Page, chart: Chart) -> None:
         page.notes.remark("The plot is empty, since every estimate is blank.")
     span = horizontal_span(chart, options)
     censorings = Censorings.of(page, chart, span, len(groups))
-    before = [_of_curves(other.data, curve_columns, looks) for other in chart.beside]
+    before = [_of_curves(other.data, curve_columns, styles) for other in chart.beside]
     panels = page.add_panels(chart.data, panel_columns, before=before)
     if len(panels) == 1 and (options.ylabel or _usual_name(chart) == SURVIVAL):
         panels[0].axes.set_title("")  # The label of the axis says what the curves are of.
@@ -107,20 +107,20 @@ def draw_curves(page: Page, chart: Chart) -> None:
         for name, rows in split(panel.data, curve_columns).items():
             rows = _without_zeros(page, shown, rows) if log else rows
             if shown.kind == "points":
-                place = list(looks).index(name) - (len(looks) - 1) / 2
+                place = list(styles).index(name) - (len(styles) - 1) / 2
                 x = floats(rows, shown.x) + place * _POINT_SPACING * page.certainty
-                _draw_points(panel.axes, x, rows, looks[name])
+                _draw_points(panel.axes, x, rows, styles[name])
             else:
-                is_alone = len(looks) == 1
-                _draw_series(panel.axes, shown, rows, looks[name], span, shape, is_alone=is_alone)
+                is_alone = len(styles) == 1
+                _draw_series(panel.axes, shown, rows, styles[name], span, shape, is_alone=is_alone)
             if censorings:
-                censorings.mark(panel.axes, rows, looks[name].colour)
+                censorings.mark(panel.axes, rows, styles[name].colour)
         _label_axes(page, panel, shown, span, ticks)
     _scale_panels(page, charts, span)
     at_risk.write_tables(page, chart, ticks, groups)
-    write_verdicts(page, chart)
-    entries = _entries_of_curves(chart, {name: looks[key] for key, name in names.items()})
-    page.add_legend(entries | _other_entries(page, charts, len(looks), censorings))
+    write_tests(page, chart)
+    entries = _entries_of_curves(chart, {name: styles[key] for key, name in names.items()})
+    page.add_legend(entries | _other_entries(page, charts, len(styles), censorings))
 
 
 def _names_in_legend(
@@ -247,23 +247,23 @@ def _in_view(rows: pl.DataFrame, chart: Chart, span: Span) -> pl.DataFrame:
     return rows.filter((x <= span.end) & (following > span.start))
 
 
-def _draw_points(axes: Axes, x: Floats, rows: pl.DataFrame, look: Look) -> None:
+def _draw_points(axes: Axes, x: Floats, rows: pl.DataFrame, style: Style) -> None:
     estimates = floats(rows, "estimate")
     lower, upper = floats(rows, "lower"), floats(rows, "upper")
-    axes.vlines(x, lower, upper, color=look.colour)
+    axes.vlines(x, lower, upper, color=style.colour)
     is_open = np.isnan(upper) & ~np.isnan(lower)  # The upper limit is not reached.
-    arrow = {"arrowstyle": "->", "color": look.colour, "linewidth": 1.5, "shrinkA": 0}
+    arrow = {"arrowstyle": "->", "color": style.colour, "linewidth": 1.5, "shrinkA": 0}
     top: Any = ("data", "axes fraction")
     for foot in zip(x[is_open], lower[is_open]):
         axes.annotate("", (foot[0], 1), foot, xycoords=top, textcoords="data", arrowprops=arrow)
-    axes.plot(x, estimates, **_points(look))
+    axes.plot(x, estimates, **_points(style))
 
 
 def _draw_series(
     axes: Axes,
     chart: Chart,
     rows: pl.DataFrame,
-    look: Look,
+    style: Style,
     span: Span,
     shape: _Shape,
     *,
@@ -287,33 +287,33 @@ def _draw_series(
             floats(rows, "lower"),
             floats(rows, "upper"),
             step="post" if in_steps else None,
-            color=look.colour,
+            color=style.colour,
             alpha=0.16,
             linewidth=0,
         )
     drawstyle = "steps-post" if in_steps else "default"
     estimates = floats(rows, "estimate")
     if np.isfinite(estimates).any():  # markers cannot be spaced along a blank curve
-        axes.plot(x, estimates, drawstyle=drawstyle, **_line(shape, look))
+        axes.plot(x, estimates, drawstyle=drawstyle, **_line(shape, style))
     if chart.is_trend or shape is _Shape.THIN:
-        _draw_lone_points(axes, x, estimates, look)
+        _draw_lone_points(axes, x, estimates, style)
     if "band_lower" in rows.columns:
         for side in ("band_lower", "band_upper"):
-            axes.plot(x, floats(rows, side), drawstyle=drawstyle, color=look.colour, **_BAND)
+            axes.plot(x, floats(rows, side), drawstyle=drawstyle, color=style.colour, **_BAND)
     if chart.dashed:
         column, _ = chart.dashed
         if column == "reference":
             drawstyle = "default"  # What reference rates give has no jumps.
-        pen = _comparison(look, is_alone=is_alone)
-        axes.plot(x, floats(rows, column), drawstyle=drawstyle, color=look.colour, **pen)
+        pen = _comparison(style, is_alone=is_alone)
+        axes.plot(x, floats(rows, column), drawstyle=drawstyle, color=style.colour, **pen)
 
 
-def _draw_lone_points(axes: Axes, x: Floats, estimates: Floats, look: Look) -> None:
+def _draw_lone_points(axes: Axes, x: Floats, estimates: Floats, style: Style) -> None:
     """No line reaches an estimate that has a gap on each side."""
     is_gap = np.pad(np.isnan(estimates), 1, constant_values=True)
     is_lone = is_gap[:-2] & ~is_gap[1:-1] & is_gap[2:]
     if is_lone.any():
-        pen: dict[str, Any] = _points(look) | {"markersize": 1.5}
+        pen: dict[str, Any] = _points(style) | {"markersize": 1.5}
         axes.plot(x[is_lone], estimates[is_lone], **pen)
 
 
@@ -327,32 +327,32 @@ def _shape_of(chart: Chart) -> _Shape:
     return _Shape.PLAIN
 
 
-def _line(shape: _Shape, look: Look) -> dict[str, Any]:
+def _line(shape: _Shape, style: Style) -> dict[str, Any]:
     width = _THIN_LINE_WIDTH if shape is _Shape.THIN else _LINE_WIDTH
-    pen = {"color": look.colour, "linestyle": look.dashes, "linewidth": width}
+    pen = {"color": style.colour, "linestyle": style.dashes, "linewidth": width}
     if shape is _Shape.MARKED:
-        return pen | {"marker": look.marker, "markersize": 4}
-    if look.needs_marker:
-        return pen | {"marker": look.marker, "markersize": 4, "markevery": 0.15}
+        return pen | {"marker": style.marker, "markersize": 4}
+    if style.needs_marker:
+        return pen | {"marker": style.marker, "markersize": 4, "markevery": 0.15}
     return pen
 
 
-def _points(look: Look) -> dict[str, Any]:
-    return {"color": look.colour, "marker": look.marker, "markersize": 5, "linestyle": ""}
+def _points(style: Style) -> dict[str, Any]:
+    return {"color": style.colour, "marker": style.marker, "markersize": 5, "linestyle": ""}
 
 
-def _comparison(look: Look, *, is_alone: bool) -> dict[str, Any]:
+def _comparison(style: Style, *, is_alone: bool) -> dict[str, Any]:
     """Among several curves, the dashes must say which one this belongs to."""
     if is_alone:
         return {"linestyle": "--", "linewidth": 1}
-    return {"linestyle": look.dashes, "linewidth": 0.6}
+    return {"linestyle": style.dashes, "linewidth": 0.6}
 
 
-def _entries_of_curves(chart: Chart, looks: Mapping[str, Look]) -> dict[str, Artist]:
+def _entries_of_curves(chart: Chart, styles: Mapping[str, Style]) -> dict[str, Artist]:
     shape = _shape_of(chart)
     return {
-        name: Line2D([], [], **(_points(look) if chart.kind == "points" else _line(shape, look)))
-        for name, look in looks.items()
+        name: Line2D([], [], **(_points(style) if chart.kind == "points" else _line(shape, style)))
+        for name, style in styles.items()
         if name
     }
 
@@ -396,7 +396,7 @@ def _other_entries(
     if chart.dashed:
         _, label = chart.dashed
         is_alone = n_curves == 1
-        pen = _comparison(look_of(0), is_alone=is_alone)
+        pen = _comparison(style_of(0), is_alone=is_alone)
         entries[label if is_alone else f"thin lines: {label}"] = Line2D([], [], color="0.3", **pen)
     if censorings:
         entries["censored"] = Line2D([], [], color="0.3", **censorings.pen)

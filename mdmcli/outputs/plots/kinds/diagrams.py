@@ -12,9 +12,9 @@ from matplotlib.patches import FancyArrowPatch
 from matplotlib.text import Text
 
 from mdmcli.model.result import IS_REPEAT, Chart
-from mdmcli.outputs.plots.looks import COLOURS
 from mdmcli.outputs.plots.page import Page
 from mdmcli.outputs.plots.parts import states_of_moves
+from mdmcli.outputs.plots.style import COLOURS
 from mdmcli.outputs.text import printable
 
 _LETTERS_ACROSS_A_BOX = 16

@@ -7,13 +7,13 @@ import math
 import numpy as np
 import polars as pl
 
-from mdmcli.model.errors import UsageError
+from mdmcli.model.messages.errors import UsageError
 from mdmcli.model.result import Chart
 from mdmcli.outputs.plots.kinds.rows import Row, add_panels_of_rows, write_beside
-from mdmcli.outputs.plots.looks import BASELINE, COLOURS, GRID
 from mdmcli.outputs.plots.page import Page
 from mdmcli.outputs.plots.parts import floats, split, split_at_most, without_limits
 from mdmcli.outputs.plots.scales import set_log_ticks, set_plain_ticks
+from mdmcli.outputs.plots.style import BASELINE, COLOURS, GRID
 from mdmcli.outputs.plots.words.names import readable
 from mdmcli.outputs.terms import ratio_text
 

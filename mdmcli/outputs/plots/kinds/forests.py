@@ -14,11 +14,11 @@ from matplotlib.lines import Line2D
 from mdmcli.model.arrays import Floats
 from mdmcli.model.result import Chart
 from mdmcli.outputs.plots.kinds.rows import Row, add_panels_of_rows, write_beside
-from mdmcli.outputs.plots.looks import BASELINE, COLOURS, GRID, Look, look_of
 from mdmcli.outputs.plots.options import Range
 from mdmcli.outputs.plots.page import Page
 from mdmcli.outputs.plots.parts import floats, split, split_at_most, without_limits
 from mdmcli.outputs.plots.scales import Span, set_log_ticks
+from mdmcli.outputs.plots.style import BASELINE, COLOURS, GRID, Style, style_of
 from mdmcli.outputs.plots.words.names import column_name, level_name
 from mdmcli.outputs.terms import term_columns
 
@@ -67,13 +67,13 @@ def draw_forests(page: Page, chart: Chart) -> None:
                 # The groups stand one below another, round the line of their term.
                 shift = _LINES_A_GROUP * (place - (len(names) - 1) / 2)
                 y = middles[[line_of[term] for term in rows["term"]]] + shift
-                _draw_ratios(page, axes, rows, y, look_of(place))
+                _draw_ratios(page, axes, rows, y, style_of(place))
         axes.axvline(1, **BASELINE)
         axes.set_xlabel(label)
         axes.spines["left"].set(visible=False)
     entries: dict[str, Artist] = {
         page.name_of(rows, chart.series): Line2D(
-            [], [], color=look_of(place).colour, marker=look_of(place).marker
+            [], [], color=style_of(place).colour, marker=style_of(place).marker
         )
         for place, rows in enumerate(groups.values())
         if chart.series
@@ -107,14 +107,14 @@ def _rows(
     return rows, places
 
 
-def _draw_ratios(page: Page, axes: Axes, rows: pl.DataFrame, y: Floats, look: Look) -> None:
+def _draw_ratios(page: Page, axes: Axes, rows: pl.DataFrame, y: Floats, style: Style) -> None:
     ratio = floats(rows, "ratio")
     lower, upper = floats(rows, "ratio_lower"), floats(rows, "ratio_upper")
     is_reference = np.isnan(floats(rows, "estimate")) & (ratio == 1)
-    axes.hlines(y, lower, upper, color=look.colour)
-    marks: dict[str, Any] = {"markersize": 4.5, "color": look.colour, "linestyle": ""}
-    axes.plot(ratio[~is_reference], y[~is_reference], marker=look.marker, **marks)
-    axes.plot(ratio[is_reference], y[is_reference], marker=look.marker, mfc="white", **marks)
+    axes.hlines(y, lower, upper, color=style.colour)
+    marks: dict[str, Any] = {"markersize": 4.5, "color": style.colour, "linestyle": ""}
+    axes.plot(ratio[~is_reference], y[~is_reference], marker=style.marker, **marks)
+    axes.plot(ratio[is_reference], y[is_reference], marker=style.marker, mfc="white", **marks)
 
     chosen = page.options.xlim or Range()
     left, right = axes.get_xlim()

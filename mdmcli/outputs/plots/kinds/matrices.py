@@ -12,7 +12,7 @@ from mdmcli.model.arrays import Floats
 from mdmcli.model.result import Chart
 from mdmcli.outputs.plots.page import Page
 from mdmcli.outputs.plots.parts import states_of_moves
-from mdmcli.outputs.plots.words.lettering import text_width, wrapped
+from mdmcli.outputs.plots.words.fonts import text_width, wrapped
 from mdmcli.outputs.text import printable
 
 _MOST_STATES_WITH_VALUES = 12

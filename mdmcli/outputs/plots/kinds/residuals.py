@@ -10,10 +10,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from mdmcli.model.result import Chart
-from mdmcli.outputs.plots.looks import COLOURS
 from mdmcli.outputs.plots.page import Page
 from mdmcli.outputs.plots.parts import floats
-from mdmcli.outputs.plots.words.verdicts import write_verdicts
+from mdmcli.outputs.plots.style import COLOURS
+from mdmcli.outputs.plots.words.tests import write_tests
 
 _POINTS: dict[str, Any] = {"marker": "o", "markersize": 2, "linestyle": "", "color": "0.6"}
 _CURVE: dict[str, Any] = {"color": COLOURS[0], "linewidth": 1.4}
@@ -37,7 +37,7 @@ def draw_residuals(page: Page, chart: Chart) -> None:
         axes.set_xlabel(page.time_label)
         if panel.is_leftmost:
             axes.set_ylabel(chart.y_label)
-    write_verdicts(page, chart)
+    write_tests(page, chart)
     entries: dict[str, Artist] = {
         "scaled Schoenfeld residual": Line2D([], [], **_POINTS),
         "smoothed": Line2D([], [], **_CURVE),

@@ -12,7 +12,7 @@ from matplotlib.transforms import Transform, offset_copy
 
 from mdmcli.model.arrays import Floats
 from mdmcli.outputs.plots.page import Page, Panel
-from mdmcli.outputs.plots.words.lettering import POINTS_AN_INCH, text_height, text_width, wrapped
+from mdmcli.outputs.plots.words.fonts import POINTS_AN_INCH, text_height, text_width, wrapped
 
 _LINE_HEIGHT = 1.65
 """In font sizes."""

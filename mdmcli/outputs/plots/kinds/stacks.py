@@ -7,10 +7,10 @@ import polars as pl
 from mdmcli.model.arrays import Floats
 from mdmcli.model.result import Chart
 from mdmcli.outputs.plots.choosing import panel_columns
-from mdmcli.outputs.plots.looks import fill_of
 from mdmcli.outputs.plots.page import Page
 from mdmcli.outputs.plots.parts import floats, split
 from mdmcli.outputs.plots.scales import horizontal_span, time_ticks
+from mdmcli.outputs.plots.style import fill_of
 
 
 def draw_stacks(page: Page, chart: Chart) -> None:

@@ -12,7 +12,7 @@ from mdmcli.model.arrays import Floats
 from mdmcli.model.result import Chart
 from mdmcli.outputs.plots.page import Page, Panel
 from mdmcli.outputs.plots.parts import states_left
-from mdmcli.outputs.plots.words.lettering import POINTS_AN_INCH, text_width, wrapped
+from mdmcli.outputs.plots.words.fonts import POINTS_AN_INCH, text_width, wrapped
 from mdmcli.outputs.plots.words.names import column_name, level_name, stands_alone
 from mdmcli.outputs.text import printable
 

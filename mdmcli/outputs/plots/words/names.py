@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from mdmcli.model.groups import users_name
+from mdmcli.model.data.groups import users_name
 from mdmcli.model.result import AT
 from mdmcli.model.space import TOTAL
 from mdmcli.outputs.text import printable

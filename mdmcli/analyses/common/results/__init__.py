@@ -1,0 +1,1 @@
+"""Arrays of estimates into the tables of a result."""

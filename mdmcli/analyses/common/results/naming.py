@@ -1,0 +1,102 @@
+"""The last step of a result: its groups get the names that the user knows them by."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import polars as pl
+
+from mdmcli.model.data.groups import inner_name, users_name
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import fold, quoted
+from mdmcli.model.result import Chart, Result, redrawn
+from mdmcli.model.scales.definitions import Split
+
+
+def with_users_names(result: Result, notes: Notes) -> Result:
+    """The tables with the user's names for their group columns. Charts keep the inner names."""
+    table = _renamed(result.table)
+    for inner, name in zip(result.table.columns, table.columns):
+        if name != users_name(inner):
+            notes.remark(
+                f"The result has a column {quoted(users_name(inner))} of its own, so the groups "
+                f"are in {quoted(name)}."
+            )
+    sections = [(caption, _renamed(section)) for caption, section in result.sections]
+    return replace(result, table=table, sections=sections)
+
+
+def _renamed(table: pl.DataFrame) -> pl.DataFrame:
+    """A group column that has the name of another column gets `by_`."""
+    taken = {fold(name) for name in table.columns}
+    columns = []
+    for column in table:
+        name = users_name(column.name)
+        while name != column.name and fold(name) in taken:
+            name = f"by_{name}"
+        taken.add(fold(name))
+        columns.append(column.alias(name))
+    return pl.DataFrame(columns)
+
+
+def with_named_intervals(result: Result, splits: Sequence[Split], by: Sequence[str]) -> Result:
+    """What a person reads has a name for each interval of `--split`. The table keeps its start.
+
+    `by` names the columns of the groups.
+    """
+    if not splits:
+        return result
+    names_of = {fold(split.name): split.names_by_start for split in splits}
+
+    def named_group(text: str) -> str:
+        """From the values of a group's columns, between commas."""
+        values = text.split(", ")
+        if len(values) != len(by):
+            return in_words(text, splits)
+        return ", ".join(
+            names_of.get(fold(name), {}).get(one, one) for name, one in zip(by, values)
+        )
+
+    def named(table: pl.DataFrame) -> pl.DataFrame:
+        changed = [
+            table[inner_name(split.name)].replace(split.names_by_start)
+            for split in splits
+            if inner_name(split.name) in table.columns
+        ]
+        for name in {"group", "against"} & set(table.columns):
+            groups = table[name].unique()
+            changed.append(table[name].replace(groups, [named_group(one) for one in groups]))
+        return table.with_columns(changed)
+
+    def named_chart(chart: Chart) -> Chart:
+        at_risk, censored = chart.at_risk, chart.censored
+        return replace(
+            chart,
+            data=named(chart.data),
+            tests=None if chart.tests is None else named(chart.tests),
+            at_risk=None if at_risk is None else lambda times: named(at_risk(times)),
+            censored=None if censored is None else lambda: named(censored()),
+            against=in_words(chart.against, splits),
+        )
+
+    sections = result.sections or [("", result.table)]
+    return replace(
+        result,
+        sections=[(in_words(caption, splits), named(section)) for caption, section in sections],
+        chart=redrawn(result, named_chart),
+    )
+
+
+def in_words(text: str, splits: Sequence[Split]) -> str:
+    """The text with `treated=after` for `treated=0`, and likewise for each interval of a split."""
+    for split in splits:
+        # A comma and a number after it would be a list of breaks.
+        pattern = (
+            rf"(?<![\w-]){re.escape(split.name)}=(-inf|-?\d+(?:\.\d+)?)(?!\.?\d|-<| to <|\+|,\S)"
+        )
+        parts = re.split(pattern, text)
+        parts[1::2] = [f"{split.name}={split.names_by_start.get(one, one)}" for one in parts[1::2]]
+        text = "".join(parts)
+    return text

@@ -1,0 +1,1 @@
+"""The probabilities of the states, and the time spent in them."""

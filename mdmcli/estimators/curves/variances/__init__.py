@@ -1,0 +1,1 @@
+"""Robust variances of curves, and covariances between their estimates."""

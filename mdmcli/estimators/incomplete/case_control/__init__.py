@@ -1,0 +1,1 @@
+"""Forces of morbidity from cases and controls: Borgan and Gill (1982)."""

@@ -1,0 +1,1 @@
+"""Intensities when only the total at risk is known: Borgan and Ramlau-Hansen (1985)."""

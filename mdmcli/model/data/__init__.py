@@ -1,0 +1,1 @@
+"""The data as the readers hand them to the analyses."""

@@ -1,0 +1,1 @@
+"""What the user is told beside the numbers: errors, notes and progress."""

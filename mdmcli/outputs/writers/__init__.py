@@ -1,0 +1,1 @@
+"""A module for each format of a result, and what the formats for programs share."""
