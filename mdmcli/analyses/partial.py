@@ -118,6 +118,7 @@ def partial(
     landmark: shared.Landmark = False,
     variance: shared.Variance = None,
     level: shared.Level = 0.95,
+    textbook: shared.Textbook = False,
     ci: shared.Ci = None,
     band: shared.Band = False,
     covariance: bool = False,
@@ -125,7 +126,9 @@ def partial(
     **common: Unpack[shared.Common],
 ) -> Result:
     """What the curves would be if only some transitions acted: Aalen's partial chain."""
-    files = Files(spec, common, repeats="set aside", split=split, splits_make_groups=True)
+    files = Files(
+        spec, common, repeats="set aside", split=split, splits_make_groups=True, textbook=textbook
+    )
     space = files.spec.space
     notes = files.notes()
     chosen = QUANTITIES[quantity]

@@ -56,13 +56,15 @@ class Spec:
     its `unit`.
     """
 
-    # Three options say how values are read, as the keys do, and so travel with them.
+    # Four options say how values are read, as the keys do, and so travel with them.
     cuts: tuple[Cut, ...] = ()
     """From `--cut`."""
     splits: tuple[Split, ...] = ()
     """From `--split`."""
     shown_unit: str = ""
     """From `--unit`."""
+    textbook: bool = False
+    """From `--textbook`: times are taken as written, and errors are the large-sample ones."""
 
     @property
     def is_sampled(self) -> bool:

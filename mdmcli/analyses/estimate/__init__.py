@@ -223,6 +223,7 @@ def estimate(
     landmark: shared.Landmark = False,
     variance: shared.Variance = None,
     level: shared.Level = 0.95,
+    textbook: shared.Textbook = False,
     ci: shared.Ci = None,
     band: shared.Band = False,
     covariance: bool = False,
@@ -233,7 +234,7 @@ def estimate(
     """Aalen-Johansen probabilities, Nelson-Aalen hazards, rates, times or mean counts."""
     chosen = QUANTITIES[quantity]
     repeats: Repeats = "set aside" if chosen.ignores_repeats else "count"
-    files = Files(spec, common, repeats, split=split, splits_make_groups=True)
+    files = Files(spec, common, repeats, split=split, splits_make_groups=True, textbook=textbook)
     asked = asked_contrast(
         contrast, against, files.request.by, ci=ci, band=band, covariance=covariance
     )

@@ -262,13 +262,14 @@ def lifetable(
     ] = None,
     length: shared.Length = None,
     level: shared.Level = 0.95,
+    textbook: shared.Textbook = False,
     ci: shared.Ci = None,
     states: shared.States = None,
     per: shared.Per = None,
     **common: Unpack[shared.Common],
 ) -> Result:
     """A life table with one living state or several, from counts and exposures, rates, q or l."""
-    files = Files(spec, common)
+    files = Files(spec, common, textbook=textbook)
     space = files.spec.space
     notes = files.notes()
     chosen = QUANTITIES[quantity]

@@ -313,6 +313,7 @@ def regress(
     ] = None,
     from_state: shared.FromState = None,
     level: shared.Level = 0.95,
+    textbook: shared.Textbook = False,
     ci: shared.Ci = None,
     states: shared.States = None,
     per: shared.Per = None,
@@ -328,7 +329,7 @@ def regress(
         forbid(f"--quantity {quantity}, which needs a baseline", ties=ties)
     check_contrast(contrast, ci)
     repeats: Repeats = "set aside" if model.ignores_repeats or chosen.ignores_repeats else "count"
-    files = Files(spec, common, repeats, split=split)
+    files = Files(spec, common, repeats, split=split, textbook=textbook)
     space = files.spec.space
     notes = files.notes()
     shown = chosen_states(space, states)

@@ -204,6 +204,7 @@ def test(
             "For smr: the confidence level of the ratio.  [default: 0.95]", section=Section.ERRORS
         ),
     ] = None,
+    textbook: shared.Textbook = False,
     **common: Unpack[_Common],
 ) -> Result:
     """Log-rank and Gray's tests of groups, a test of transitions, and Aalen's one-sample tests."""
@@ -217,7 +218,13 @@ def test(
         forbid(f"--alternative {alternative}, which needs a test with 1 df", joint=joint)
     if trend:
         forbid("--trend, which is one test of all the groups", pairwise=pairwise)
-    files = Files(spec, common, "set aside" if chosen.ignores_repeats else "count", split=split)
+    files = Files(
+        spec,
+        common,
+        "set aside" if chosen.ignores_repeats else "count",
+        split=split,
+        textbook=textbook,
+    )
     if method not in ("logrank", "transitions"):
         refuse_weights(files.spec, f"--method {method}")
     space = files.spec.space

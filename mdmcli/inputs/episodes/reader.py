@@ -144,7 +144,7 @@ def read_episodes(
     del histories
     conversion = conversion_of(table.name, spec, notes, own_unit=row_times.unit)
     placed = placed._replace(times=conversion.times(placed.times))
-    episodes = _episodes(placed, attributes, rows.places, row_times.unit)
+    episodes = _episodes(placed, attributes, rows.places, row_times.unit, request.spec)
     episodes = replace(episodes, origins=_dates_of_origins(episodes, row_times, spec))
     if scales:
         rulers = (
@@ -233,7 +233,9 @@ def _chains_rows(stays: Stays, columns: EventColumns) -> bool:
     return not columns.has_row_for_each_transition
 
 
-def _episodes(placed: OnTicks, attributes: _Attributes, places: Places, time_unit: str) -> Episodes:
+def _episodes(
+    placed: OnTicks, attributes: _Attributes, places: Places, time_unit: str, spec: Spec
+) -> Episodes:
     """Gives each stay the attributes of its row."""
     histories = placed.histories
     row = histories.row
@@ -261,6 +263,7 @@ def _episodes(placed: OnTicks, attributes: _Attributes, places: Places, time_uni
         strata=attributes.strata.take(row),
         covariates=attributes.covariates,
         time_unit=time_unit,
+        textbook=spec.textbook,
     )
 
 

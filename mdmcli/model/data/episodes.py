@@ -70,6 +70,8 @@ class Episodes:
     """The date of each stay's time 0, in a file of dates."""
     time_unit: str = ""
     """The unit that dates were turned into, where the spec names none."""
+    textbook: bool = False
+    """Whether to do without the rules for small, coarse and clustered data: `--textbook`."""
 
     def __len__(self) -> int:
         return len(self.exit)

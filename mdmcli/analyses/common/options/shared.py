@@ -197,6 +197,14 @@ Ci = Annotated[
         choices=("log-log", "log", "logit", "plain"),
     ),
 ]
+Textbook = Annotated[
+    bool,
+    Option(
+        "Use the plain large-sample formulas, and take times as written, as R and the books do. "
+        "On small, coarse or clustered data their limits can be far off.",
+        section=Section.ERRORS,
+    ),
+]
 Band = Annotated[
     bool, Option("Add a band that covers the whole curve at once.", section=Section.ERRORS)
 ]

@@ -91,6 +91,7 @@ class Files:
         *,
         split: Splits = None,
         splits_make_groups: bool = False,
+        textbook: bool = False,
     ) -> None:
         unknown = sorted(common.keys() - Common.__annotations__.keys())
         if unknown:
@@ -113,6 +114,7 @@ class Files:
             cuts=parse_cuts(common.get("cut")),
             shown_unit=unit_named(common.get("unit") or ""),
             accept=self.spec.accept | _codes(common.get("accept")),
+            textbook=textbook,
         )
         reading = Reading(
             encoding=common.get("encoding"),
