@@ -24,7 +24,7 @@ from mdmcli.analyses.common.curves.tables import (
     shown_states,
     state_columns,
 )
-from mdmcli.analyses.common.diagnostics.clusters import if_replicated
+from mdmcli.analyses.common.diagnostics.clusters import degrees_of_freedom, if_replicated
 from mdmcli.analyses.common.diagnostics.risk_sets import note_thin_spots
 from mdmcli.analyses.common.options import shared as shared
 from mdmcli.analyses.common.options.arguments import (
@@ -37,6 +37,7 @@ from mdmcli.analyses.common.options.schedule import Schedule
 from mdmcli.analyses.common.options.window import Window
 from mdmcli.analyses.common.reading.files import Files, as_names
 from mdmcli.analyses.common.results.tidy import Columns
+from mdmcli.estimators.confidence.limits import limits
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.states.constant_intensities import constant_curves
 from mdmcli.estimators.curves.variances import jackknife
@@ -200,7 +201,24 @@ def _partial_rows(chain: Chain, settings: CurveSettings, notes: GroupNotes) -> T
         if settings.of_times and settings.contrast is None:
             gained_se = _error_of_gain(chain, whole, times, settings, notes.only)
             beside["gained_se"] = np.where(np.isnan(crude), np.nan, gained_se)
+            beside |= _limits_of_gain(beside["gained"], beside["gained_se"], chain, settings)
     return laid_out_by_state(chain, reported, columns, settings, notes, beside=beside)
+
+
+def _limits_of_gain(gained: Floats, se: Floats, chain: Chain, settings: CurveSettings) -> Columns:
+    """A gain, or a loss, is a sum over the removed moves, and so its size has log limits. Before
+    the first of them it has none.
+    """
+    episodes = chain.tally.episodes
+    scale = "plain" if episodes.textbook else "log"
+    df = degrees_of_freedom(episodes, Notes())
+    size = np.where((se > 0) | episodes.textbook, np.abs(gained), np.nan)
+    lower, upper = limits(size, se, scale, settings.confidence.level, df=df)
+    is_loss = gained < 0
+    return {
+        "gained_lower": np.where(is_loss, -upper, lower),
+        "gained_upper": np.where(is_loss, -lower, upper),
+    }
 
 
 def _crude_curves(

@@ -152,6 +152,15 @@ class StateSpace:
         """(states,): those that these transitions lead to."""
         return np.bincount(self.targets[transitions & ~self.repeats], minlength=self.n_states) > 0
 
+    def reaches(self, transitions: Bools) -> Bools:
+        """(states, states): whether these transitions lead from one to the other, or to itself."""
+        moves = transitions & ~self.repeats
+        reaches = np.eye(self.n_states)
+        reaches[self.sources[moves], self.targets[moves]] = 1
+        for _ in range(self.n_states.bit_length()):
+            reaches = np.minimum(reaches @ reaches, 1)
+        return reaches > 0
+
     def label(self, transition: int) -> str:
         """`alive:dead`"""
         return f"{self.states[self.sources[transition]]}:{self.ends[self.targets[transition]]}"

@@ -82,14 +82,14 @@ def test_the_crude_curve_beside_a_partial_contrast_is_contrasted_too():
 
 def test_few_shared_clusters_bring_in_students_t():
     data = DATA.with_columns(family=pl.col("id") // 3 % 12)
-    result = mdmcli.estimate(data, SAMPLED, by="arm", contrast="difference", at=4)
+    result = mdmcli.estimate(data, SAMPLED, by="arm", contrast="difference", at=4, textbook=True)
     t = np.abs(values(result) / values(result, "se"))
     close(values(result, "p_value"), 2 * stats.t.sf(t, 11))
 
 
 def test_few_clusters_in_each_group_have_welchs_degrees_of_freedom():
     data = DATA.with_columns(family=pl.col("id") % 18)  # six in each arm
-    options = {"by": "arm", "at": 4, "states": "ill", "where": "arm=x,y"}
+    options = {"by": "arm", "at": 4, "states": "ill", "where": "arm=x,y", "textbook": True}
     variances = values(mdmcli.estimate(data, SAMPLED, **options), "se") ** 2
     result = mdmcli.estimate(data, SAMPLED, contrast="difference", **options)
     df = variances.sum() ** 2 / (variances**2 / 5).sum()
@@ -121,15 +121,8 @@ class TestCommonTimes:
         assert of_all.equals(mdmcli.estimate(data, SURVIVAL, where="arm=x,y", **options).table)
 
 
-def test_a_group_without_events_adds_no_variance_and_a_note_says_so():
-    """By time 2, half of the four in arm a have died, and nobody in arm b."""
-    result = mdmcli.estimate(SMALL, SURVIVAL, by="arm", contrast="difference", at=2, strict=True)
-    close(values(result, "se"), [0.25, 0.25])
-    assert "In 2 rows (the first has arm=b, time=2, state=alive), one group has" in said(result)
-
-
-def test_before_any_event_there_is_a_difference_but_no_p_value():
-    result = mdmcli.estimate(SMALL, SURVIVAL, by="arm", contrast="difference", at=0.5)
+def test_at_the_start_there_is_a_difference_but_no_p_value():
+    result = mdmcli.estimate(SMALL, SURVIVAL, by="arm", contrast="difference", at=0)
     assert result.table.select("estimate", "p_value").rows() == [(0, None), (0, None)]
     assert "where the contrast has no variance" in said(result)
 
@@ -141,8 +134,8 @@ def test_a_p_value_is_never_zero():
     assert "is given as 1e-300" in said(result)
 
 
-def test_a_ratio_with_a_zero_is_blank_with_a_note():
-    result = mdmcli.estimate(SMALL, SURVIVAL, by="arm", contrast="ratio", at=2)
+def test_the_textbook_has_no_ratio_with_a_zero():
+    result = mdmcli.estimate(SMALL, SURVIVAL, by="arm", contrast="ratio", at=2, textbook=True)
     assert result.table["estimate"].to_list() == [2, None]
     assert "The ratio is blank in 1 row (the first has arm=b, time=2, state=dead)" in said(result)
 
@@ -197,5 +190,5 @@ def test_the_plot_shows_the_contrast_round_its_baseline(contrast, baseline):
     result = mdmcli.estimate(SMALL, SURVIVAL, by="arm", contrast=contrast, states="dead")
     [axes] = mdmcli.figure(result).axes
     bottom, top = axes.get_ylim()
-    assert bottom < np.nanmin(values(result)) < baseline < top
+    assert bottom < min(value for value in values(result) if value) < baseline < top
     assert [baseline, baseline] in [list(line.get_ydata()) for line in axes.lines]

@@ -28,7 +28,7 @@ FIVE = frame("time,to 1,dead 2,dead 3,0 4,dead 5,0")
 
 class TestLimits:
     def test_probabilities_have_log_log_limits(self):
-        has_log_log_limits(mdmcli.estimate(FIVE, SURVIVAL), Z_95)
+        has_log_log_limits(mdmcli.estimate(FIVE, SURVIVAL, states="alive"), Z_95)
 
     def test_hazards_have_log_limits(self):
         has_log_limits(mdmcli.estimate(FIVE, SURVIVAL, quantity="hazard"), Z_95)
@@ -207,11 +207,6 @@ def test_nothing_is_said_of_limits_of_zero_where_all_rows_are_blank():
     result = mdmcli.estimate(frame("time,to 2,a 3,0"), RISKS, at=1, start=1.5)
     assert result.table["estimate"].is_null().all()
     assert "no event is seen" not in said(result)
-
-
-def test_limits_of_zero_for_a_cause_never_seen_draw_a_remark():
-    result = mdmcli.estimate(frame("time,to 1,a 2,0"), RISKS, at=2, strict=True)
-    assert 'no event is seen for "b"' in said(result)
 
 
 def test_a_hazard_is_blank_after_follow_up_in_any_order_of_states():

@@ -156,7 +156,15 @@ class TestTheChosenBandwidth:
             return ((values(result) - 0.1 - 0.06 * np.cos(2 * times)) ** 2).mean()
 
         best = min(error(smooth(data, bandwidth=b, at=times)) for b in np.geomspace(0.1, 3, 12))
-        assert error(smooth(data, at=times)) < 1.3 * best
+        assert error(smooth(data, at=times, textbook=True)) < 1.3 * best
+
+    def test_the_default_is_half_of_that_one(self):
+        data = sampled(lambda t: 0.1 * t + 0.03 * np.sin(2 * t), 1000, 1)
+        whole, half = (
+            float(re.search(r"bandwidth is ([\d.]+),", said(smooth(data, at=5, textbook=one)))[1])
+            for one in (True, False)
+        )
+        close(half, whole / 2, 0.05)  # both have two digits
 
     def test_typing_it_gives_the_same_table(self):
         data = histories(2, size=150, ties=False)

@@ -89,6 +89,7 @@ def test_the_smoothed_intensity():
 )
 def test_fine_and_grays_model(more):
     options = {"analysis": mdmcli.regress, "covariates": "age,site", "method": "fine-gray"} | more
+    options["ties"] = "breslow"  # the nudged copy has counts, which Efron's rule takes for ties
     data = surveyed(2, RISKS, late=0, ties=False)
     found = values(run(data, with_design(RISKS), **options), "se")
     # The paper's term for G is that of its Nelson-Aalen form, which is near to the product limit.

@@ -6,7 +6,17 @@ import pytest
 
 import mdmcli
 from tests.analyses.untied_data import deaths_one_a_day
-from tests.helpers import ILLNESS, SURVIVAL, close, frame, refusal_of, said, same_tables, values
+from tests.helpers import (
+    ILLNESS,
+    SURVIVAL,
+    close,
+    codes,
+    frame,
+    refusal_of,
+    said,
+    same_tables,
+    values,
+)
 from tests.strict import warnings_of
 
 
@@ -16,10 +26,24 @@ class TestStartingShares:
         """So many enter ill at 50, and so many more at 51."""
         return frame(f"entry,exit,from,to,count 50,70,ill,0,{early} 51,70,{late_state},0,{late}")
 
-    def test_a_few_early_entrants_draw_a_warning_with_a_better_start(self):
-        assert "--start 51, when 129 are" in warnings_of(
-            mdmcli.estimate, self.cohort(early=29, late=100), ILLNESS
-        )
+    def test_after_a_few_early_entrants_the_curves_start_when_enough_are_observed(self):
+        data = self.cohort(early=29, late=100)
+        found = mdmcli.estimate(data, ILLNESS, at=55, strict=True)
+        same_tables(found, mdmcli.estimate(data, ILLNESS, at=55, start=51))
+        assert "From time 51." in " ".join(found.facts)
+
+    def test_each_group_has_its_own_start_but_in_a_contrast(self):
+        thin, full = self.cohort(early=5, late=100), self.cohort(early=100, late=5)
+        data = pl.concat([thin.with_columns(g=1), full.with_columns(g=2)])
+        options = {"quantity": "time-in-state", "at": 55, "by": "g"}
+        times = values(mdmcli.estimate(data, ILLNESS, **options))
+        close(times.reshape(2, -1).sum(axis=1), [4, 5])
+        close(values(mdmcli.estimate(data, ILLNESS, contrast="difference", **options)).sum(), 0)
+
+    def test_a_chosen_start_with_too_few_is_refused(self):
+        data = self.cohort(early=5, late=100)
+        assert "--start 51" in refusal_of("few-starters", mdmcli.estimate, data, ILLNESS, start=50)
+        assert not codes(mdmcli.estimate(data, ILLNESS, start=50, at=55, textbook=True))
 
     def test_the_suggested_start_mends_it(self):
         """Of the 125 who are there by 51, 100 are well."""
@@ -58,12 +82,10 @@ class TestThinEnds:
         same_tables(default, mdmcli.test(deaths_one_a_day(people), SURVIVAL, end=end, **options))
         close(values(default, "end"), end)
 
-    def test_an_end_far_beyond_is_kept_with_a_remark(self):
-        result = mdmcli.test(
-            deaths_one_a_day(100), SURVIVAL, method="ks", rate=0.01, end=95, strict=True
-        )
-        close(values(result, "observed"), 95)
-        assert "20 or more are at risk only up to 81" in said(result)
+    @pytest.mark.parametrize(("textbook", "end"), [(False, 81), (True, 95)])
+    def test_an_end_far_beyond_is_kept_only_by_the_textbook(self, textbook, end):
+        options = {"method": "ks", "rate": 0.01, "end": 95, "textbook": textbook}
+        close(values(mdmcli.test(deaths_one_a_day(100), SURVIVAL, **options), "observed"), end)
 
     def test_an_end_a_little_beyond_draws_no_remark(self):
         assert not mdmcli.test(
@@ -83,10 +105,10 @@ class TestThinEnds:
             mdmcli.test(self.LATE, SURVIVAL, start=1, **options),
         )
 
-    def test_a_thin_start_that_was_chosen_is_kept_with_a_remark(self):
-        result = mdmcli.test(self.LATE, SURVIVAL, method="ks", rate=0.01, start=0)
-        close(values(result, "start"), 0)
-        assert "only from 1 on" in said(result)
+    @pytest.mark.parametrize(("textbook", "start"), [(False, 1), (True, 0)])
+    def test_a_thin_start_is_kept_only_by_the_textbook(self, textbook, start):
+        options = {"method": "ks", "rate": 0.01, "start": 0, "textbook": textbook}
+        close(values(mdmcli.test(self.LATE, SURVIVAL, **options), "start"), start)
 
     @pytest.mark.parametrize("quantity", ["hazard", "probability"])
     def test_a_band_ends_while_enough_are_at_risk(self, quantity):

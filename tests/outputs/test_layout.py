@@ -44,7 +44,9 @@ def test_the_heading_has_the_level_that_was_asked_for(run):
 
 
 def test_negative_limits_are_joined_by_a_word_and_have_minus_signs_in_latex(run):
-    text = run(f"{CURVE} --contrast difference --columns estimate+limits --decimals 2 -f latex")
+    text = run(
+        f"{CURVE} --contrast difference --textbook --columns estimate+limits --decimals 2 -f latex"
+    )
     assert "$-$0.34 ($-$0.46 to $-$0.22)" in text.stdout
 
 
@@ -172,4 +174,4 @@ def test_a_number_rounds_to_zero_only_where_that_does_not_mislead(name, numbers,
 
 def test_limits_of_no_width_are_not_shown_as_if_certain(run):
     line = f"estimate {SURVIVAL} --states dead --at 5,3000 --columns estimate+limits --decimals 2"
-    assert cells(run(f"{line} -f markdown"))[1:] == [["0.00 (NA)"], ["0.37 (0.29–0.44)"]]
+    assert cells(run(f"{line} --textbook -f markdown"))[1:] == [["0.00 (NA)"], ["0.37 (0.30–0.45)"]]

@@ -131,16 +131,17 @@ def test_fine_gray_matches_crr(r):
         curve <- predict(fit, unlist(profile))
         c(fit$coef, fit$var, fit$loglik, curve[findInterval(ticks, curve[, 1]), 2])
     """
-    fit = fine_gray.fit(sample, competing)
+    fit = fine_gray.fit(sample, competing, "breslow")
     found = fit.coefficients
     incidence = cumulative_incidence(fit, PROFILE, TICKS).estimate
     expected = r("cmprsk", frame(sample, competing=competing), SETTING + code)
     close(flat(found.estimate, found.covariance, found.log_likelihood, incidence), expected, 1e-8)
 
 
-def test_fine_gray_with_strata_matches_coxph_on_finegrays_rows(r):
-    """Without ties, where finegray and crr put censorings in different orders."""
-    sample, competing = with_rivals(simulated(5, ticks=10**8, late=False, strata=3))
+def test_fine_gray_with_strata_and_ties_matches_coxph_on_finegrays_rows(r):
+    """No censoring is tied with an event, as finegray and crr put those in different orders."""
+    sample, competing = with_rivals(simulated(5, late=False, strata=3))
+    sample = sample._replace(exit=2 * sample.exit + ~(sample.event | competing))
     code = """
         long <- finegray(Surv(exit, factor(event + 2 * competing)) ~ x0 + x1 + x2 + stratum +
                          strata(stratum), d, etype = '1', timefix = FALSE)

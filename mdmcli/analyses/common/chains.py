@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.diagnostics.risk_sets import note_few_starters
 from mdmcli.analyses.common.groups import Group, Stacked, need_a_group
+from mdmcli.analyses.common.options.starts import refuse_few_starters
 from mdmcli.analyses.common.options.window import Window
 from mdmcli.analyses.common.size_limits import refuse_many_groups
 from mdmcli.estimators.curves.chain import Chain, Start
@@ -46,9 +46,12 @@ def each_batch(
     and say so by `needs_shares=False`.
     """
     refuse_many_groups(episodes.groups)
+    alone = alone or bool(window.own_starts)  # a chain has one start
     for batch in episodes.batches(1 if alone else _BATCH_CELLS // episodes.space.n_states):
-        progress.report(f"Estimating {batch.groups.label(batch.groups.keys[0])}")
-        chain = _chain_of(batch, window, notes, kept, needs_shares=needs_shares)
+        key = batch.groups.keys[0]
+        progress.report(f"Estimating {batch.groups.label(key)}")
+        own = window._replace(start=window.own_starts.get(key, window.start))
+        chain = _chain_of(batch, own, notes, kept, needs_shares=needs_shares)
         if chain is not None:
             yield chain, GroupNotes.on(chain.groups, notes)
 
@@ -102,6 +105,10 @@ def _chain_of(
     if not (from_starters or window.landmark or can_start.all()):
         can_start |= time < episodes.times[groups.extremes(np.maximum, episodes.exit)]
     _warn_of_nobody(episodes, window, ~can_start, GroupNotes.on(groups, notes))
+    if from_starters and (episodes.opens & (episodes.entry > 0)).any():
+        ticks = _starting_ticks(episodes, window)
+        own_notes = GroupNotes.on(groups, notes)
+        can_start &= ~refuse_few_starters(episodes, present, ticks, window, own_notes)
     if not can_start.any():
         return None
     if window.landmark or not can_start.all():
@@ -115,9 +122,6 @@ def _chain_of(
     tick = window.first_tick(episodes)
     if state is not None:
         return Chain(tally, Start.in_state(tally, time, tick, state), kept)
-    if from_starters:
-        ticks, end = _starting_ticks(episodes, window), window.cut(tally.last_exit)
-        note_few_starters(episodes, present, ticks, end, GroupNotes.on(episodes.groups, notes))
     return Chain(tally, Start.as_observed(tally, time, tick, present), kept)
 
 

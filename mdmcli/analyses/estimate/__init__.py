@@ -213,7 +213,7 @@ def estimate(
         float | None,
         Option(
             "For --quantity intensity: how far to smooth on each side.  "
-            "[default: by cross-validation]",
+            "[default: half the cross-validated one]",
             "B",
         ),
     ] = None,

@@ -22,7 +22,7 @@ from mdmcli.analyses.common.results.tidy import tidy
 from mdmcli.analyses.common.size_limits import refuse_long_table
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.nelson_aalen import cumulative_hazards
-from mdmcli.estimators.smoothing.bandwidth import cross_validated
+from mdmcli.estimators.smoothing.bandwidth import cross_validated, halved
 from mdmcli.estimators.smoothing.ramlau_hansen import Clock, Observed, score_limits, smoothed
 from mdmcli.estimators.smoothing.windows import Windows
 from mdmcli.inputs.request import Data
@@ -79,10 +79,11 @@ def intensities(files: Files, events: Data, options: Options, notes: Notes) -> R
     if options.bandwidth is None:
         curves = _some_curves([chain for _, chain in chains], window, clock)
         bandwidth = cross_validated(curves, first, last, clock)
-        notes.remark(
-            f"The bandwidth is {number(bandwidth)}, chosen by cross-validation. "
-            "Smoothing flattens a peak, so try others too, with --bandwidth."
-        )
+        how = "chosen by cross-validation"
+        if not episodes.textbook:
+            bandwidth = halved(bandwidth, clock)
+            how = "half the one that cross-validation chooses, so that peaks keep their height"
+        notes.remark(f"The bandwidth is {number(bandwidth)}, {how}. For another, give --bandwidth.")
     else:
         bandwidth = options.bandwidth
         _check_bandwidth(bandwidth, last - first, clock, notes)

@@ -8,11 +8,11 @@ from mdmcli.analyses.common.curves.kinds import Curve, Measure
 from mdmcli.analyses.common.curves.results import curves_result
 from mdmcli.analyses.common.curves.settings import CurveSettings, reported_times
 from mdmcli.analyses.common.curves.tables import Layout, TimeRows, estimated, numbers_by_transition
-from mdmcli.analyses.common.diagnostics.risk_sets import note_no_events, note_thin_spots
+from mdmcli.analyses.common.diagnostics.risk_sets import note_thin_spots
 from mdmcli.analyses.common.options.schedule import Schedule
 from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.common.results.tidy import blanked, ready_made
-from mdmcli.estimators.curves import mean_count
+from mdmcli.estimators.curves import largest_steps, mean_count
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.inputs.request import Data
 from mdmcli.model.messages.errors import UsageError
@@ -69,10 +69,8 @@ def _rows(chain: Chain, settings: CurveSettings, notes: GroupNotes) -> TimeRows:
     times = reported.within
     note_thin_spots(chain, times.last, notes)
     curves, df = estimated(chain, times, settings, notes)
-    columns = settings.confidence.columns(curves.estimate, curves.se, df=df)
-
-    labels = [f"{state}:{event}" for state, event in zip(*counts.pairs.values())]
-    note_no_events(curves.estimate[times.is_last] == 0, labels, times.last, notes)
+    step = largest_steps.of_counts(chain, times, curves.estimate)
+    columns = settings.confidence.columns(curves.estimate, curves.se, df=df, step=step)
     numbers = numbers_by_transition(chain, reported.times, chain.spans(times))
     numbers = {name: by_transition @ counts.members for name, by_transition in numbers.items()}
     values = blanked(columns, reported.outside) | numbers

@@ -14,6 +14,7 @@ from mdmcli.analyses.common.diagnostics.coarse_times import note_coarse_lengths
 from mdmcli.analyses.common.diagnostics.risk_sets import note_thin_spots
 from mdmcli.analyses.common.groups import labelled
 from mdmcli.analyses.common.options.arguments import chosen_variance
+from mdmcli.analyses.common.options.starts import with_default_start
 from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.common.results.tidy import tidy
 from mdmcli.analyses.common.size_limits import refuse_long_table, refuse_many_states
@@ -62,7 +63,8 @@ def quantiles(files: Files, events: Data, options: Options, notes: Notes) -> Res
         curves = curves_at_every_event(chain, options, variance, notes)
         return _quantile_table(chain, curves, probs, notes)
 
-    found = table_by_batch(episodes, options.window, notes, table_of, alone=variance == "robust")
+    window = with_default_start(options.window, episodes, notes)
+    found = table_by_batch(episodes, window, notes, table_of, alone=variance == "robust")
     chart = Chart(
         "points",
         found.table,

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.curves.contrasts import compared_groups, note_sharing
-from mdmcli.analyses.common.results.contrasts import COVARIANCE, contrast_table
+from mdmcli.analyses.common.results.contrasts import COVARIANCE, MOST, contrast_table
 from mdmcli.analyses.estimate.rate_tables import rates_chart
 from mdmcli.analyses.estimate.robust_rates import are_robust, on_rates, refuse_slow_rates
 from mdmcli.estimators.curves.chain import Chain
@@ -65,6 +65,8 @@ def contrasted_rates(
         if own is not None and reference is not None:
             theirs = on_rates(reference, breaks, options)
             covariance = pl.lit(pl.Series(covariances.paired(own, theirs)))
+        if not episodes.textbook:
+            table = table.with_columns(pl.lit(np.inf).alias(MOST))
         tables.append(table.with_columns(covariance.alias(COVARIANCE)))
     found = contrast_table(
         compared.table(tables, notes),

@@ -15,6 +15,7 @@ from mdmcli.analyses.common.curves.settings import CurveSettings
 from mdmcli.analyses.common.curves.tables import BY_STATE, BY_TRANSITION
 from mdmcli.analyses.common.groups import labelled
 from mdmcli.analyses.common.options.arguments import Confidence, chosen_variance
+from mdmcli.analyses.common.options.starts import with_default_start
 from mdmcli.analyses.common.options.window import Window
 from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.estimate.quantiles import curves_at_every_event
@@ -84,8 +85,9 @@ def summary(files: Files, events: Data, options: Options, notes: Notes) -> Resul
     with_sum = replace(
         episodes, space=space.with_sums({_STILL_THERE: np.flatnonzero(waiting).tolist()})
     )
-    found = table_by_batch(with_sum, window, notes, table_of, alone=variance == "robust")
-    plotted = CurveSettings(PROBABILITY, window, options.confidence, variance)
+    of_curves = with_default_start(window, episodes, notes)
+    found = table_by_batch(with_sum, of_curves, notes, table_of, alone=variance == "robust")
+    plotted = CurveSettings(PROBABILITY, of_curves, options.confidence, variance)
 
     def chart() -> Chart:
         if can_be_left.any():

@@ -111,7 +111,7 @@ class PanelStudy:
 
     @property
     def is_robust(self) -> bool:
-        return self.visits.pairs.weight is not None or self.visits.pairs.cluster is not None
+        return self.visits.pairs.is_sampled
 
     def note_errors(self, notes: Notes) -> None:
         """Says what the errors and limits are."""

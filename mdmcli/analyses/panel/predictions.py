@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.groups import Stacked
-from mdmcli.analyses.common.options.arguments import Span, span_of_rates
+from mdmcli.analyses.common.options.arguments import Span, span_of_rates, with_two_states_as_one
 from mdmcli.analyses.common.options.presentation import TOTAL
 from mdmcli.analyses.common.options.profiles import Profile
 from mdmcli.analyses.common.options.schedule import outside_of
@@ -166,6 +166,8 @@ def _curves(
             own_notes.warn(f"{text} The result is blank.", "no-table")
             found = Prediction.blank(len(times), len(states))
         columns = study.shown.columns(found, firsts.setdefault(model.group.key, found), model.df)
+        if study.options.quantity.name == "probability":
+            columns = with_two_states_as_one(columns, model.pairs.space)
         return tidy({"time": times}, {"state": states}, blanked(columns, outside))
 
     return study.table_by_profile(models, notes, table_of)

@@ -155,16 +155,13 @@ METHODS = by_name(
         "fine-gray",
         "Competing risks: subdistribution hazard ratios, which act on the cumulative incidence. "
         "Has coefficient, test and probability.",
-        options=("strata",),
+        options=("strata", "ties"),
         fit=fine_gray.fine_gray_models,
         quantities=by_name(QUANTITIES["coefficient"], QUANTITIES["test"], CUMULATIVE_INCIDENCE),
         title="Fine-Gray regression",
         axis="Subdistribution hazard ratio",
         ignores_repeats=True,
-        reasons={
-            "ties": "which always has Breslow's",
-            "variance": "whose variance is always robust",
-        },
+        reasons={"variance": "whose variance is always robust"},
     ),
     Method(
         "aalen",
@@ -203,6 +200,7 @@ class Options:
     ties: str
     """Empty where the data are to decide."""
     robust: bool
+    textbook: bool
     window: Window
     confidence: Confidence
     profiles: Profiles
@@ -264,7 +262,7 @@ def regress(
     ties: Annotated[
         str | None,
         Option(
-            "For cox: the rule for tied times.  [default: efron; exact for matched sets]",
+            "The rule for tied times.  [default: efron; exact for matched sets]",
             choices=("efron", "breslow", "exact"),
         ),
     ] = None,
@@ -346,6 +344,7 @@ def regress(
         strata=as_names(strata),
         ties=ties or "",
         robust=method == "fine-gray" or _is_robust(files.spec, transitions, variance, notes),
+        textbook=textbook,
         window=Window.parse(space, start, end, from_state),
         confidence=Confidence.parse(level, ci, chosen.scale or "plain"),
         profiles=profile,

@@ -42,7 +42,7 @@ def cox_models(files: Files, events: Data, options: Options, notes: Notes) -> Mo
             _refuse_large_exact(sample)
         fit = cox.fit(sample, ties=ties, robust=options.robust)
         if ties == "breslow":
-            note_heavy_ties(at_risk, fit.coefficients, "Leave out --ties breslow")
+            note_heavy_ties(at_risk, fit.coefficients)
         return at_risk.model(modelled.design, fit.coefficients, fit, robust=options.robust)
 
     return modelled.models(options.transitions, model_of)
@@ -80,7 +80,7 @@ def _refuse_large_exact(sample: Sample) -> None:
         )
 
 
-def note_heavy_ties(at_risk: AtRisk, found: Coefficients, remedy: str) -> None:
+def note_heavy_ties(at_risk: AtRisk, found: Coefficients) -> None:
     """Breslow's rule shrinks a coefficient by about half the share who have tied events.
 
     That draws a remark where it comes to a third of a standard error, as other coarse times do.
@@ -97,6 +97,6 @@ def note_heavy_ties(at_risk: AtRisk, found: Coefficients, remedy: str) -> None:
         at_risk.group.notes.remark(
             f"Many events of {stays.space.label(at_risk.transition)} have the same time: when one "
             f"happens, about {tied_share:.0%} of those at risk have one too. Breslow's rule then "
-            f"pulls the ratios toward 1. {remedy}, or use finer times.",
+            "pulls the ratios toward 1. Leave out --ties breslow, or use finer times.",
             "tied times",
         )

@@ -16,7 +16,7 @@ from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import changes, last_of_runs, previous
 from mdmcli.model.data.design import Design
 from mdmcli.model.data.episodes import Episodes
-from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.errors import DataError, UsageError
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import number, quoted
 from mdmcli.model.space import NO_MOVE
@@ -27,15 +27,20 @@ if TYPE_CHECKING:
 
 def fine_gray_models(files: Files, events: Data, options: Options, notes: Notes) -> Models:
     """Reads the histories, and gives a model for each group and each transition that allows one."""
+    ties = options.ties or "efron"
+    if ties == "exact":
+        raise UsageError("--ties exact is for --method cox. Choose efron or breslow.")
     modelled = read_modelled(files, events, options, notes, window=options.window)
     episodes = _joined(modelled.episodes, modelled.design)
     transitions = _allowed_transitions(episodes, options, notes)
-    notes.fact("Censoring is taken not to depend on the covariates. Breslow's rule for ties.")
+    rule = f"{ties.capitalize()}'s rule for ties."
+    notes.fact(f"Censoring is taken not to depend on the covariates. {rule}")
 
     def model_of(at_risk: AtRisk) -> Model:
         competing = (at_risk.stays.target != NO_MOVE) & ~at_risk.event
-        fit = fine_gray.fit(at_risk.sample(modelled.design), competing)
-        note_heavy_ties(at_risk, fit.coefficients, "Use --method cox")
+        fit = fine_gray.fit(at_risk.sample(modelled.design), competing, ties)
+        if ties == "breslow":
+            note_heavy_ties(at_risk, fit.coefficients)
         if fit.pooled_censoring:
             at_risk.group.notes.remark(
                 "The strata are too small for each to have its own law of censoring, so censoring "

@@ -20,8 +20,6 @@ from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import counted, listed, quoted
 from mdmcli.model.space import StateSpace
 
-_FEWEST_EVENTS_A_TERM = 5
-
 
 @dataclass(frozen=True)
 class Headcount:
@@ -195,15 +193,16 @@ def blank_terms(model: Model) -> Bools:
     note_aliased(headcount, found.aliased & ~unanchored, notes)
     _note_infinite(headcount, (found.infinite != 0) & ~unanchored, notes)
     blank = unanchored | np.isnan(found.estimate)
+    if found.inflation == 1 or blank.all():
+        return blank
     n_terms = int((~found.aliased).sum())
-    if found.events < _FEWEST_EVENTS_A_TERM * n_terms and not blank.all():
-        notes.remark(
-            f"The model has only {counted(found.events, 'event')} for {counted(n_terms, 'term')}: "
-            f"with fewer than {_FEWEST_EVENTS_A_TERM} events for each, the ratios tend to be too "
-            "extreme, and their limits are only approximate. Name fewer --covariates, or pool "
-            "levels under `levels` in the spec.",
-            "few events",
-        )
+    few = f"The model has only {counted(found.events, 'event')} for {counted(n_terms, 'term')}"
+    remedy = "Name fewer --covariates, or pool levels under `levels` in the spec."
+    if np.isnan(found.inflation):
+        notes.warn(f"{few}, so its rows are blank. {remedy}", "no-fit")
+        return everything
+    widening = f"its errors are multiplied by {found.inflation**0.5:.3g}"
+    notes.remark(f"{few}, so {widening} to allow for that. {remedy}", "few events")
     return blank
 
 

@@ -12,6 +12,7 @@ import polars as pl
 from mdmcli.analyses.common.curves import kinds
 from mdmcli.analyses.common.curves.settings import CurveSettings, Reported
 from mdmcli.analyses.common.groups import Stacked
+from mdmcli.analyses.common.options.arguments import with_two_states_as_one
 from mdmcli.analyses.common.options.profiles import (
     Profile,
     find_profiles,
@@ -215,6 +216,10 @@ def _tables(task: _Task, of_group: GroupModels) -> dict[str, pl.DataFrame]:
         first = first or found
         most = (within - task.first)[:, None] if task.settings.of_times else None
         columns = task.shown.columns(found, first, min(model.df for model in models), most)
+        if not task.options.textbook:
+            columns = _open_at_bounds(task, columns, within, notes)
+        if task.settings.of_probabilities and not task.predicted.is_by_transition:
+            columns = with_two_states_as_one(columns, task.models.space)
         tables[profile.name] = _laid_out(task, observed, reported, columns)
     return tables
 
@@ -224,11 +229,34 @@ def _with_notes(model: Model) -> Model:
         blank_terms(model)
     else:
         model.notes.remark(
-            "There are no events, so the prediction takes this hazard as 0. Its limits do not "
-            "allow for the chance that it is higher.",
+            "There are no events, so the prediction takes this hazard as 0.",
             "transitions without events",
         )
     return model
+
+
+def _open_at_bounds(task: _Task, columns: Columns, times: Floats, notes: Notes) -> Columns:
+    """Before its first event a curve has no variance, and nothing says how high a profile's risk
+    may be. So its limit on that side is blank, unless no move could have changed it.
+    """
+    space = task.models.space
+    is_open = (columns["se"] == 0) & (times > task.first)[:, None]
+    if not task.predicted.is_by_transition:
+        ahead = space.members[space.reaches(~space.repeats)[task.state]]
+        is_open &= ahead.any(axis=0) & ~ahead.all(axis=0)
+    if not is_open.any():
+        return columns
+    notes.remark(
+        "A limit is blank where a curve has had no event yet. `mdmcli estimate` gives one for a "
+        "whole group.",
+        "limits before events",
+    )
+    is_zero = columns["estimate"] == 0
+    return columns | {
+        "se": np.where(is_open & bool(task.shown.contrast), np.nan, columns["se"]),
+        "lower": np.where(is_open & ~is_zero, np.nan, columns["lower"]),
+        "upper": np.where(is_open & is_zero, np.nan, columns["upper"]),
+    }
 
 
 def _times(task: _Task, observed: Observed, models: Sequence[Model]) -> Floats:

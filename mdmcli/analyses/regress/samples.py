@@ -104,6 +104,8 @@ class AtRisk:
 
     def model(self, design: Design, found: Coefficients, fit: Fit, *, robust: bool) -> Model:
         """A fit to these stays, with what the tables say of it."""
+        if not self.stays.textbook:
+            found = found.allowing_for_few_events()
         return Model(
             group=self.group,
             space=self.stays.space,

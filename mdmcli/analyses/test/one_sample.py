@@ -90,10 +90,7 @@ def supremum_test(files: Files, events: Data, options: Options, notes: Notes) ->
         sample = _well_observed(chain, transition, window, group.notes)
         reference = null.cumulative(sample, group)
         if sample.start != chain.start.time or sample.end != window.last(chain.tally.episodes):
-            notes.fact(
-                "The test runs from `start` to `end`, while enough are at risk. "
-                "To choose the times yourself, give --start and --end."
-            )
+            notes.fact("The test runs from `start` to `end`, while enough are at risk.")
         is_refused = refuse_coarse_supremum(sample, space.label(transition), group.notes)
         return row_of_test(
             space,
@@ -212,7 +209,7 @@ def _whole(chain: Chain, transition: int, window: Window) -> OneSample:
 
 
 def _well_observed(chain: Chain, transition: int, window: Window, notes: Notes) -> OneSample:
-    """Without the thin ends of follow-up, unless the window asks for them."""
+    """Without the thin ends of follow-up."""
     source = chain.space.sources[[transition]]
     name = f"The test of {chain.space.label(transition)}"
     stretch = trusted_stretch(chain, source, window, name, notes)

@@ -3,8 +3,7 @@
 Both are Wald's, by the delta method: a difference on its own scale, and a ratio on that of its
 logarithm. So the limits leave out 0, or 1, just when the p-value is below 1 − level.
 
-An estimate with an error of 0, such as the share of a group with no events, adds no variance. It is
-not known exactly, though, so if that group is the smaller one the limits are too narrow. A contrast
+Both need many events in each group: few_events.py has the limits for the other rows. A contrast
 with no variance at all has no error, limits or p-value.
 """
 
@@ -42,8 +41,8 @@ def difference(
     """x − y, with the variance var x + var y − 2 cov. A finite `df` brings in Student's t."""
     estimate = own.estimate - reference.estimate
     se = _error_of_difference(_error(own), _error(reference), covariance)
-    margin = _quantile(level, df) * se
-    return Contrasted(estimate, se, estimate - margin, estimate + margin, _tails(estimate / se, df))
+    margin = quantile(level, df) * se
+    return Contrasted(estimate, se, estimate - margin, estimate + margin, tails(estimate / se, df))
 
 
 def ratio(
@@ -63,13 +62,13 @@ def ratio(
     estimate = x / y
     log_se = _error_of_difference(_error(own) / x, _error(reference) / y, covariance / (x * y))
     with np.errstate(over="ignore"):
-        factor = np.exp(_quantile(level, df) * log_se)
+        factor = np.exp(quantile(level, df) * log_se)
     return Contrasted(
         estimate=estimate,
         se=estimate * log_se,
         lower=estimate / factor,
         upper=estimate * factor,
-        p_value=_tails(np.log(estimate) / log_se, df),
+        p_value=tails(np.log(estimate) / log_se, df),
     )
 
 
@@ -94,18 +93,20 @@ def _error_of_difference(one: Floats, other: Floats, covariance: Floats | float)
     return np.sqrt(np.where(variance > _ROUNDING * apart, variance, np.nan))
 
 
-def _quantile(level: float, df: Floats | float) -> Floats:
+def quantile(level: float, df: Floats | float) -> Floats:
+    """t for a two-sided interval; z where `df` is infinite."""
     from scipy.special import ndtri, stdtrit
 
     tail = (1 - level) / 2
     df = np.asarray(df, float)
-    quantile = np.full(df.shape, -ndtri(tail))
+    values = np.full(df.shape, -ndtri(tail))
     few = np.isfinite(df)
-    quantile[few] = -stdtrit(df[few], tail)
-    return quantile
+    values[few] = -stdtrit(df[few], tail)
+    return values
 
 
-def _tails(statistic: Floats, df: Floats | float) -> Floats:
+def tails(statistic: Floats, df: Floats | float) -> Floats:
+    """The two-sided p-value of each t."""
     from scipy.special import ndtr, stdtr
 
     df = np.broadcast_to(df, statistic.shape)

@@ -58,6 +58,33 @@ def _symmetric_on(scale: str, estimate: Floats, margin: Floats) -> Interval:
     return Interval(estimate - margin, estimate + margin)
 
 
+def limits_at_bounds(
+    found: Interval, estimate: Floats, step: Floats, level: float, most: Floats | float
+) -> Interval:
+    """Exact limits in place of those `found`, for the estimates that are 0 or `most`.
+
+    The `step` is w of curves/largest_steps.py. With a = (1 − level)/2, a share of 0 has the upper
+    limit 1 − a^w, and a share of 1 the lower limit a^w. Without a bound the upper one is −w·ln a.
+    """
+    no_events = -np.log((1 - level) / 2) * step
+    has_limits = ~np.isnan(found.lower)
+    if np.isinf(most).all():
+        return found._replace(upper=np.where(has_limits & (estimate == 0), no_events, found.upper))
+    reach = -np.expm1(-no_events) * most
+    return Interval(
+        lower=np.where(has_limits & (estimate == most), most - reach, found.lower),
+        upper=np.where(has_limits & (estimate == 0), reach, found.upper),
+    )
+
+
+def step_at_bound(found: Interval, level: float, most: Floats) -> Floats:
+    """The inverse of `limits_at_bounds`. Between the bounds it means nothing."""
+    reach = found.upper - found.lower
+    with np.errstate(all="ignore"):
+        no_events = np.where(np.isinf(most), reach, -np.log1p(-divide(reach, most)))
+    return no_events / -np.log((1 - level) / 2)
+
+
 def poisson_limits(count: Floats, exposure: Floats, level: float) -> Interval:
     """Exact limits of count/exposure: Garwood (1936). They are NaN where there is no exposure.
 

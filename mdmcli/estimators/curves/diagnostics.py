@@ -30,6 +30,9 @@ _NOTABLE_EMPTIED = 1e-2
 _MOST_SEARCHED = 50
 """Only the first so many spots of a group are looked at, as each needs the curves at its time."""
 _ENOUGH_STARTERS = 30
+_FEWEST_STARTERS = 10
+_NOTABLE_ENTRANTS = 0.05
+"""A state in which this share of all entrants come must have a starter."""
 
 
 class Starters(NamedTuple):
@@ -40,6 +43,8 @@ class Starters(NamedTuple):
     enough: Floats
     """So many starters would do."""
     are_few: Bools
+    are_too_few: Bools
+    """They are few, and the variance of their shares cannot be trusted either."""
 
 
 class EmptiedRiskSets(NamedTuple):
@@ -86,9 +91,17 @@ def starters_of(episodes: Episodes, present: Bools, tick: Ints, end: Floats) -> 
     count = episodes.frequency
     starters = groups.take(present).sums(count[present])
     entrants = groups.take(enters).sums(count[enters])
-    is_entered = groups.take(enters).crossed(episodes.source[enters], episodes.space.n_states) > 0
+
+    def by_state(stays: Bools) -> Floats:
+        n_states = episodes.space.n_states
+        return groups.take(stays).crossed(episodes.source[stays], n_states, count[stays])
+
+    entering = by_state(enters)
     enough = np.minimum(_ENOUGH_STARTERS, entrants / 2)
-    return Starters(starters, entrants, enough, (starters < enough) & (is_entered.sum(axis=1) > 1))
+    are_few = (starters < enough) & (np.count_nonzero(entering, axis=1) > 1)
+    is_missed = (by_state(present) == 0) & (entering >= _NOTABLE_ENTRANTS * entrants[:, None])
+    are_too_few = are_few & ((starters < _FEWEST_STARTERS) | is_missed.any(axis=1))
+    return Starters(starters, entrants, enough, are_few, are_too_few)
 
 
 def better_start(episodes: Episodes, tick: int, enough: float) -> tuple[float, float]:

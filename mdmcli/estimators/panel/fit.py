@@ -125,7 +125,7 @@ def _spread(gradient: Floats, covariance: Floats) -> Floats:
 def fit(
     pairs: Pairs, terms: Floats, inner_breaks: Floats, *, gompertz: bool, task: str = "Fitting"
 ) -> PanelFit:
-    """`terms` is (pairs, terms). With weights or clusters, the covariance is the sandwich."""
+    """`terms` is (pairs, terms). In a survey, the covariance is the sandwich."""
     midpoints = (pairs.start + pairs.end) / 2
     time_scaling = _time_scaling(pairs, midpoints) if gompertz else None
     fastest = _MOST_MOVES_A_PAIR / (pairs.end - pairs.start).mean()
@@ -157,7 +157,7 @@ def fit(
             break
 
     found = replace(found, log_likelihood=found.log_likelihood * mean_weight)
-    if pairs.weight is None and pairs.cluster is None:
+    if not pairs.is_sampled:
         return found
     scores = likelihood.scores(found.parameters.ravel()) * mass[pairs.opens_run, None]
     return replace(found, covariance=units_of_runs(pairs).covariance(scores @ found.covariance))
@@ -166,7 +166,7 @@ def fit(
 def units_of_runs(pairs: Pairs) -> Units:
     """The clusters, or else the people, with a row for each run."""
     runs = pairs.take(pairs.opens_run)
-    return Units(len(runs), runs.count, runs.person, runs.cluster)
+    return Units(len(runs), runs.count, runs.person, runs.cluster, runs.survey)
 
 
 def crude_rates(pairs: Pairs, mass: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """Proportional hazards for the cumulative incidence of one cause: Fine and Gray (1999).
 
-The model is 1 − F(t | x) = exp(−A(t)·exp(xβ)). It is fitted as Cox's, with Breslow's rule for ties,
+The model is 1 − F(t | x) = exp(−A(t)·exp(xβ)). It is fitted as Cox's, by either rule for ties,
 but someone with a competing event at T *lingers* in the risk sets, with the weight G(t−)/G(T−),
 where G is the product limit of censoring. That is a factor for the person times one for the time,
 so sums over those who linger are cumulative sums too (Kawaguchi and others 2021).
@@ -27,11 +27,11 @@ _FEWEST_FOR_CENSORING = 30
 """If the mean stratum has fewer people, G is estimated from all strata together."""
 
 
-def fit(sample: Sample, competing: Bools) -> FineGrayFit:
+def fit(sample: Sample, competing: Bools, ties: str = "efron") -> FineGrayFit:
     """One row a person, whose entry is not used. `competing` marks the ends by other causes."""
     sample = sample._replace(entry=np.zeros_like(sample.exit))
     slots = slots_of(sample)
-    return FineGrayFit(sample, slots, _Lingering(sample, competing, slots))
+    return FineGrayFit(sample, slots, _Lingering(sample, competing, slots), ties)
 
 
 class _Lingering:
@@ -121,13 +121,13 @@ class _SubdistributionSums:
 class FineGrayFit(CoxFit):
     """Its likelihood is a weighted one, so only Wald's tests are valid."""
 
-    def __init__(self, sample: Sample, slots: Slots, lingering: _Lingering) -> None:
+    def __init__(self, sample: Sample, slots: Slots, lingering: _Lingering, ties: str) -> None:
         scaling = Scaling.of(sample.design)
         mass = sample.mass
         likelihood = PartialLikelihood(
             design=scaling.by_term(sample.design),
             mass=mass,
-            events=events_of(sample, slots, "breslow"),
+            events=events_of(sample, slots, ties),
             risk_sums=partial(_SubdistributionSums, slots.spans, mass, lingering),
         )
         super().__init__(sample, slots, scaling, solve(likelihood), robust=True)
@@ -143,7 +143,8 @@ class FineGrayFit(CoxFit):
         hazard = evaluation.baseline.hazard * evaluation.informative
         expected = sums.lingering_by_stay(hazard)
         residuals = evaluation.score_residuals()
-        for residual, term, mean in zip(residuals, evaluation.likelihood.design, evaluation.means):
+        design = evaluation.likelihood.design
+        for residual, term, mean in zip(residuals, design, evaluation.hazard_means):
             values = term[sums.rows]
             residual += self.lingering.through_censoring(
                 by_row=sums.lingering_by_stay(hazard * mean) - values * expected,

@@ -108,13 +108,33 @@ class OneSample:
 
     def hazard_test(self, null_hazard: float, se: float) -> Significance:
         """z = (β̂ − β)/se at the end: V in the corollary to Theorem 7.1."""
-        if not se > 0:
-            return Significance()
-        return Significance.of_z(float(self.hazard[-1] - null_hazard) / se)
+        estimate = float(self.hazard[-1])
+        if not self.chain.tally.episodes.textbook:
+            se = self._error_if_true(null_hazard, estimate, se)
+        return Significance.of_z((estimate - null_hazard) / se) if se > 0 else Significance()
 
     def survival_test(self, null_survival: float) -> Significance:
-        """z = (p − p̂)/(p̂·se): −W in the corollary to Theorem 7.2, so a higher risk has z > 0."""
-        se = self.survival * self.se
-        if not se > 0:
-            return Significance()
-        return Significance.of_z((null_survival - self.survival) / se)
+        """The same for the hazard −ln p, with tied moves taken one after another.
+
+        The textbook's is z = (p − p̂)/(p̂·se), which is −W in the corollary to Theorem 7.2.
+        """
+        if self.chain.tally.episodes.textbook:
+            gap, se = null_survival - self.survival, self.survival * self.se
+            return Significance.of_z(gap / se) if se > 0 else Significance()
+        from scipy.special import digamma, polygamma
+
+        before = self.chain.tally.risk_of(self.moves) + 1
+        after = before - self.moves.count
+        estimate = float((digamma(before) - digamma(after)).sum())  # Σ 1/Y, as Y falls by ones
+        variance = float((polygamma(1, after) - polygamma(1, before)).sum())  # Σ 1/Y²
+        null_hazard = -np.log(null_survival)
+        se = self._error_if_true(null_hazard, estimate, variance**0.5)
+        return Significance.of_z((estimate - null_hazard) / se) if se > 0 else Significance()
+
+    def _error_if_true(self, null_hazard: float, estimate: float, se: float) -> float:
+        """An estimated error is small just when the estimate is. So the variance is scaled by β/β̂,
+        to what it would be under the hypothesis. With no move it is β/Y, for the smallest Y.
+        """
+        was_at_risk = self.at_risk[(self.at_risk > 0) & (np.diff(self.times) > 0)]
+        step = se**2 / estimate if estimate else 1 / was_at_risk.min(initial=np.inf)
+        return float(np.sqrt(null_hazard * step))

@@ -62,6 +62,13 @@ class _Binned(NamedTuple):
         return float(score * self.exposure.sum() / self.moves.sum() / self.weight)
 
 
+def halved(bandwidth: float, clock: Clock) -> float:
+    """The best bandwidth has a bias as large as half its error, which no limits allow for. Half of
+    it has a sixth of that, in errors. It stays wide enough for a coarse clock.
+    """
+    return float(f"{max(bandwidth / 2, min(bandwidth, _FEWEST_BINS * clock.step)):.2g}")
+
+
 def cross_validated(curves: Sequence[Observed], start: float, end: float, clock: Clock) -> float:
     """One bandwidth for all the curves, from a few thousandths of the follow-up to half of it.
 

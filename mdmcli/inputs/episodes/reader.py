@@ -162,9 +162,9 @@ def read_episodes(
     note_oversights(episodes, table, columns.roles, request, notes, cut=rows.describe_cut())
     notes.fact(_summary(episodes, table.name))
     if episodes.cluster is not None or episodes.survey is not None:
-        from mdmcli.inputs.episodes.survey import describe_design
+        from mdmcli.inputs.shaping.survey import describe_design
 
-        notes.fact(describe_design(episodes))
+        notes.fact(describe_design(episodes.survey, episodes.cluster))
     notes.fact(describe_roles(table, columns.named(spec.space)))
     return episodes
 
@@ -203,7 +203,7 @@ def _read_attributes(
     strata = read_groups(rows.select(columns.strata), spec, rejects, notes)
     survey = None
     if "stratum" in cells:
-        from mdmcli.inputs.episodes.survey import read_survey
+        from mdmcli.inputs.shaping.survey import read_survey
 
         survey, cluster = read_survey(table, rows, columns.roles, cluster, request, rejects, notes)
     return _Attributes(count, weight, cluster, groups, strata, survey)

@@ -44,8 +44,6 @@ def note_doubts(pairs: Pairs, spec: Spec, places: Places, notes: Notes, *, cut: 
             "--breaks; to compare groups, --by.",
             "partial-visits",
         )
-    if "stratum" in spec.columns:
-        notes.remark("The `stratum` column is not used here, so the errors may be a little large.")
     _note_long_gaps(pairs, places, notes)
     _note_undated_ends(pairs, spec, notes)
     _note_deaths_at_visits(pairs, spec, notes)

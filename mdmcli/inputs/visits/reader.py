@@ -22,6 +22,7 @@ from mdmcli.inputs.shaping.roles import (
     those_found,
     without_roles,
 )
+from mdmcli.inputs.shaping.survey import describe_design, read_survey
 from mdmcli.inputs.units import conversion_of
 from mdmcli.inputs.values.clock import read_times
 from mdmcli.inputs.values.column import Column
@@ -41,7 +42,7 @@ from mdmcli.model.space import NO_MOVE
 from mdmcli.model.spec import Spec
 
 _NEEDED = ("id", "time", "state")
-_ONLY_IF_IN_SPEC = ("origin", "weight", "cluster")
+_ONLY_IF_IN_SPEC = ("origin", "weight", "cluster", "stratum")
 
 
 def read_visits(
@@ -101,7 +102,11 @@ def read_visits(
     count = _read_amounts(cells.get("count"), "count", of_pairs, notes)
     weight = _read_amounts(cells.get("weight"), "weight", of_pairs, notes)
     cluster = read_ids(cells["cluster"], of_pairs) if "cluster" in cells else None
-    for role, values in (("count", count), ("cluster", cluster)):
+    survey = None
+    if "stratum" in cells:
+        survey, cluster = read_survey(table, rows, roles, cluster, request, of_pairs, notes)
+    stratum = None if survey is None else survey.stratum
+    for role, values in (("count", count), ("stratum", stratum), ("cluster", cluster)):
         if values is not None:
             used = seen.take(~of_pairs.dropped[seen.row])
             remedy = f"A `{role}` is of a person with all their visits: make it the same."
@@ -129,6 +134,7 @@ def read_visits(
         count=np.ones(len(row)) if count is None else count[row],
         weight=None if weight is None else weight[row],
         cluster=None if cluster is None else cluster[row],
+        survey=None if survey is None else survey.take(row),
     ).in_whole_runs()
     if not len(pairs):
         raise of_pairs.nothing_left()
@@ -138,6 +144,8 @@ def read_visits(
     if groups.index is not None:
         diagnostics.note_changes_of_group(pairs, groups.index[pairs.row], rows.places, notes)
     notes.fact(_summary(pairs, table.name))
+    if survey is not None:
+        notes.fact(describe_design(survey, cluster))
     notes.fact(describe_roles(table, roles))
     clock = "time" if "origin" in cells else cells["time"].name
     return Visits(table.name, pairs, groups, covariates, rows.places.one, clock, time_unit)

@@ -11,6 +11,7 @@ import numpy as np
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, last_marked, previous
 from mdmcli.model.data.covariates import Covariates
 from mdmcli.model.data.groups import Grouped, Groups
+from mdmcli.model.data.survey import Survey
 from mdmcli.model.space import StateSpace
 from mdmcli.model.times import just_after, just_before
 
@@ -48,6 +49,7 @@ class Pairs:
     count: Floats
     weight: Floats | None = None
     cluster: Ints | None = None
+    survey: Survey | None = None
 
     def __len__(self) -> int:
         return len(self.start)
@@ -59,7 +61,13 @@ class Pairs:
             return None if values is None else values[chosen]
 
         names = ("start", "end", "source", "target", "person", "row", "count", "weight", "cluster")
-        return replace(self, **{name: of(getattr(self, name)) for name in names})
+        survey = None if self.survey is None else self.survey.take(np.arange(len(self))[chosen])
+        return replace(self, survey=survey, **{name: of(getattr(self, name)) for name in names})
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether there are weights, clusters or survey strata."""
+        return any(part is not None for part in (self.weight, self.cluster, self.survey))
 
     @property
     def opens_run(self) -> Bools:

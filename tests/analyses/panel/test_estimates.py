@@ -150,6 +150,12 @@ class TestRobustErrors:
         close(values(result, "se"), np.linalg.norm(self.INFLUENCES.reshape(2, 2).sum(axis=0)), 1e-4)
         assert "only 2 clusters" in said(result)
 
+    def test_in_strata_the_influences_are_centred(self):
+        """Of two people, a stratum's variance is the square of their difference."""
+        spec = DATED | {"columns": {"weight": "w", "stratum": "family"}}
+        gaps = np.diff(self.INFLUENCES.reshape(2, 2), axis=0)
+        close(values(mdmcli.panel(self.WEIGHTED, spec), "se"), np.linalg.norm(gaps), 1e-4)
+
     def test_one_cluster_gives_no_error(self):
         result = mdmcli.panel(LIVES.with_columns(c=1), DATED | {"columns": {"cluster": "c"}})
         close(values(result), 3 / 16, 1e-7)

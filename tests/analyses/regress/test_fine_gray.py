@@ -31,7 +31,7 @@ def test_without_censoring_it_is_cox_with_the_other_cause_kept_at_risk():
         exit=pl.when(to="b").then(1000).otherwise("exit"),
         to=pl.col("to").replace({"a": "dead", "b": "censored"}),
     )
-    options = {"ties": "breslow", "variance": "robust"}
+    options = {"variance": "robust"}
     got, want = fine_gray(data, transition="alive:a"), fit(kept, "x", **options)
     close([values(got), values(got, "se")], [values(want), values(want, "se")], 1e-7)
 
@@ -97,9 +97,7 @@ def test_small_strata_share_their_censoring_with_a_remark():
     assert not fine_gray(strata="site").notes
 
 
-@pytest.mark.parametrize(
-    "options", [{"ties": "efron"}, {"variance": "model"}, {"quantity": "proportionality"}]
-)
+@pytest.mark.parametrize("options", [{"variance": "model"}, {"quantity": "proportionality"}])
 def test_what_it_does_not_have_is_refused(options):
     with pytest.raises(UsageError, match="does not go with --method fine-gray"):
         fine_gray(**options)

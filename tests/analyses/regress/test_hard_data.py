@@ -95,8 +95,13 @@ def test_a_blank_fails_strict():
         fit(without_events_in(DATA, "r"), strict=True)
 
 
-def test_few_events_a_term_draw_only_a_remark():
-    assert "for 3 terms: with fewer than 5 events" in said(fit(DATA.head(15), strict=True))
+def test_with_few_events_each_further_term_uses_up_one_of_them():
+    """13 events and 3 terms."""
+    found, plain = fit(DATA.head(15), strict=True), fit(DATA.head(15), textbook=True)
+    close(values(found), values(plain))
+    close(values(found, "se"), values(plain, "se") * (13 / 11) ** 0.5)
+    found, plain = (fit(DATA.head(15), quantity="test", textbook=one) for one in (False, True))
+    close(values(found, "statistic"), values(plain, "statistic") * 11 / 13)
 
 
 def test_a_fit_that_does_not_converge_prints_nothing(monkeypatch):

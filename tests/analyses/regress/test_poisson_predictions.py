@@ -9,7 +9,7 @@ from scipy.linalg import block_diag, expm
 
 import mdmcli
 from tests.analyses.regress.data import changing_histories, fit
-from tests.estimators.regression.literal import slopes
+from tests.estimators.regression import literal as of_regression
 from tests.helpers import ILLNESS, SURVIVAL, close, codes, frame, values
 
 DATA = changing_histories(1)
@@ -78,7 +78,7 @@ def predicted(quantity, data=DATA, **options):
 
 def agrees(result, function, variance):
     parameters, covariances = dense_fit()
-    gradient = slopes(function, parameters)
+    gradient = of_regression.gradient(function, parameters)
     close(values(result), function(parameters), 1e-7)
     close(values(result, "se") ** 2, np.diag(gradient.T @ covariances[variance] @ gradient), 1e-5)
 

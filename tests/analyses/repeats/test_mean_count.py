@@ -14,7 +14,6 @@ from tests.helpers import (
     close,
     frame,
     has_log_limits,
-    said,
     same_tables,
     values,
 )
@@ -111,10 +110,10 @@ def test_a_difference_has_the_error_of_the_difference_of_influences(columns):
     close(values(found, "se"), np.sqrt((of_units**2).sum(axis=0)), 1e-6)
 
 
-def test_a_mean_of_no_events_is_zero_with_a_remark():
+def test_a_mean_of_no_events_has_the_upper_limit_of_a_count_of_0():
     found = mean_count(frame("id,time,to a,2,dead b,3,0"), at=[3])
     close([values(found), values(found, "se")], [0, 0])
-    assert 'no event is seen for "alive:fall"' in said(found)
+    close(values(found, "upper"), -np.log(0.025) / 2)
 
 
 def test_the_mean_is_blank_after_follow_up_unless_all_are_dead():

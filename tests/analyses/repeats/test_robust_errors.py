@@ -91,7 +91,8 @@ def test_a_test_at_one_time_has_the_error_of_the_hazard():
     data = with_repeats(5)
     hazard = mdmcli.estimate(data, FALLS, quantity="hazard", at=[4], states="fall")
     found = mdmcli.test(data, FALLS, method="point", transition="fall", hazard=1, at=[4])
-    close(values(found, "z"), (values(hazard) - 1) / values(hazard, "se"))
+    error_if_true = values(hazard, "se") / values(hazard) ** 0.5
+    close(values(found, "z"), (values(hazard) - 1) / error_if_true)
 
 
 @pytest.mark.parametrize("is_matched", [False, True])

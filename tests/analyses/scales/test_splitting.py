@@ -223,7 +223,8 @@ class TestKindsOfScale:
 
 
 def test_groups_keep_the_order_of_by():
-    found = mdmcli.estimate(with_zeros(1), SCALED, by="clock,site", split="clock=2,3,10,20", at=5)
+    options = {"by": "clock,site", "split": "clock=2,3,10,20", "accept": "few-starters"}
+    found = mdmcli.estimate(with_zeros(1), SCALED, at=5, **options)
     groups = found.table.select("clock", "site").unique(maintain_order=True).rows()
     assert groups == [("2", "p"), ("2", "q"), ("3", "p"), ("3", "q"), ("10", "q")]
 

@@ -43,5 +43,7 @@ def test_a_hazard_above_1_keeps_its_log_limits():
 
 def test_a_time_in_state_is_at_most_the_time_since_the_start():
     """The estimate is 0.5 + 2/3 years, and its margin 0.53."""
-    result = mdmcli.estimate(THREE, SURVIVAL, quantity="time-in-state", start=0.5, at=2)
+    result = mdmcli.estimate(
+        THREE, SURVIVAL, quantity="time-in-state", start=0.5, at=2, textbook=True
+    )
     close(values(result, "upper", state="alive"), 2 - 0.5)

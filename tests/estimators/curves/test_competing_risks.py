@@ -54,7 +54,9 @@ def test_one_kept_cause_is_one_minus_kaplan_meier(seed):
 
 def test_fractional_counts_empty_a_state_exactly():
     """In floating point these counts do not add up to 1, and a trace must not be left alive."""
-    result = mdmcli.estimate(frame("time,to,count 1,a,0.1 2,a,0.2 3,a,0.7"), RISKS, at=9)
+    result = mdmcli.estimate(
+        frame("time,to,count 1,a,0.1 2,a,0.2 3,a,0.7"), RISKS, at=9, textbook=True
+    )
     rows = result.table.select("estimate", "se", "lower", "upper").rows()
     assert rows == [(0, 0, 0, 0), (1, 0, 1, 1), (0, 0, 0, 0)]
 

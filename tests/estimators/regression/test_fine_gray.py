@@ -35,14 +35,14 @@ def answers(sample, competing, terms=3):
 
 def test_the_estimate_solves_the_literal_score_equation():
     sample, competing = people(1)
-    estimate = fine_gray.fit(sample, competing).coefficients.estimate
+    estimate = fine_gray.fit(sample, competing, "breslow").coefficients.estimate
     assert np.abs(literal.fine_gray_score(sample, competing, estimate)).max() < 1e-7
 
 
 def test_without_competing_events_it_is_coxs_model_with_robust_errors():
     sample = simulated(2, late=False, strata=2)
     found = fine_gray.fit(sample, np.zeros(200, bool))
-    expected = cox.fit(sample, ties="breslow", robust=True)
+    expected = cox.fit(sample, robust=True)
     close(found.coefficients.covariance, expected.coefficients.covariance)
     close(cumulative_hazard(found, PROFILE, TICKS), cumulative_hazard(expected, PROFILE, TICKS))
 
@@ -51,7 +51,7 @@ def test_without_censoring_those_with_a_competing_event_stay_at_risk_for_ever():
     sample, competing = people(3, strata=2)
     competing |= ~sample.event
     kept_on = sample._replace(exit=np.where(competing, 99, sample.exit))
-    expected = cox.fit(kept_on, ties="breslow", robust=True).coefficients
+    expected = cox.fit(kept_on, robust=True).coefficients
     found = fine_gray.fit(sample, competing).coefficients
     close(found.estimate, expected.estimate)
     close(found.covariance, expected.covariance)

@@ -77,10 +77,19 @@ class TestStandardisedRatio:
 
 class TestAtOneTime:
     def test_a_hazard_is_compared_with_the_nelson_aalen_estimate(self):
-        close(values(against("point", hazard=0.5, at=3), "z"), (3 / 4 - 0.5) / SE)
+        close(values(against("point", hazard=0.5, at=3, textbook=True), "z"), (3 / 4 - 0.5) / SE)
+
+    @pytest.mark.parametrize("null", [{"hazard": 0.5}, {"survival": np.exp(-0.5)}])
+    def test_by_default_the_variance_is_scaled_to_the_hypothesis(self, null):
+        error_if_true = SE * (0.5 / (3 / 4)) ** 0.5
+        close(values(against("point", at=3, **null), "z"), (3 / 4 - 0.5) / error_if_true)
+
+    def test_before_any_move_it_is_that_of_a_poisson_count(self):
+        """Four people would have had 4 × 2 moves."""
+        close(values(against("point", hazard=2, at=0.5), "z"), -(8**0.5))
 
     def test_a_survival_is_compared_with_the_product_limit(self):
-        result = against("point", survival=0.5, at=3)
+        result = against("point", survival=0.5, at=3, textbook=True)
         close(values(result), 3 / 8)
         close(values(result, "se"), 3 / 8 * SE)
         close(values(result, "z"), (0.5 - 3 / 8) / (3 / 8 * SE))

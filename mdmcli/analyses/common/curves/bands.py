@@ -88,7 +88,7 @@ def _stretch_of(
     starts_late = stretch.start > chain.start.time
     # Aalen's band for a hazard is as wide as the early jumps make it, and so holds its level.
     widens = not settings.of_probabilities and settings.variance != "robust"
-    if starts_late and stretch.first_at_risk < ENOUGH_AT_RISK and not widens:
+    if starts_late and stretch.first_at_risk < ENOUGH_AT_RISK and not (widens or episodes.textbook):
         is_refused = notes.refuse(
             f"{family.name} would start at {stretch.start:.6g}, but the curve carries along what "
             f"happened earlier, among as few as {number(stretch.first_at_risk)} at risk. So it "
@@ -98,8 +98,7 @@ def _stretch_of(
         return None if is_refused else stretch
     if starts_late or stretch.end < settings.window.last(episodes):
         notes.remark(
-            f"{holds}, while enough are at risk, and is blank at other times. "
-            "To choose the times yourself, give --start and --end.",
+            f"{holds}, while enough are at risk, and is blank at other times.",
             "the ends of bands",
         )
     return stretch

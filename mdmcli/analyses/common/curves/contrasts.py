@@ -24,7 +24,15 @@ from mdmcli.analyses.common.curves.tables import Layout
 from mdmcli.analyses.common.diagnostics.clusters import degrees_of_freedom
 from mdmcli.analyses.common.groups import Stacked
 from mdmcli.analyses.common.options.window import Window
-from mdmcli.analyses.common.results.contrasts import COVARIANCE, DF, Contrast, Pairs, contrast_table
+from mdmcli.analyses.common.results.contrasts import (
+    COVARIANCE,
+    DF,
+    MOST,
+    ONE,
+    Contrast,
+    Pairs,
+    contrast_table,
+)
 from mdmcli.analyses.common.size_limits import refuse_long_table
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.variances import covariances
@@ -161,7 +169,7 @@ def _contrasts(
     compared: Compared, settings: CurveSettings, layout: Layout, notes: Notes
 ) -> Stacked:
     pairs = compared.pairs
-    n_curves = len(shown_curves(compared.chains[0], layout))
+    n_curves = int(shown_curves(compared.chains[0], layout).sum())
     common = _common_times(compared, settings, n_curves, notes)
     tables = []
     for chain in compared.chains:
@@ -174,7 +182,13 @@ def _contrasts(
         covariance = pl.Series(COVARIANCE, dtype=pl.Float64).clear(table.height)
         if reference is not None:
             covariance = _covariance(chain, reference, times, settings, layout)
-        tables.append(table.hstack([covariance]))
+        table = table.hstack([covariance])
+        if not chain.tally.episodes.textbook:
+            of_times = {MOST: settings.most(chain, times), ONE: settings.one_person(chain, times)}
+            table = table.with_columns(
+                pl.Series(name, np.repeat(values, n_curves)) for name, values in of_times.items()
+            )
+        tables.append(table)
     return contrast_table(
         compared.table(tables, notes),
         pairs,

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from mdmcli.analyses.common.curves.charts import curves_chart
 from mdmcli.analyses.common.curves.heading import note_method, settled, times_of_a_group
 from mdmcli.analyses.common.curves.settings import CurveSettings
 from mdmcli.analyses.common.curves.tables import Layout, batches_of, curves_table
+from mdmcli.analyses.common.options.starts import with_default_start
 from mdmcli.model.arrays import Bools
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.messages.notes import Notes
@@ -26,6 +29,10 @@ def curves_result(
     kept: Bools | None = None,
 ) -> Result:
     """Every group's curves. With `kept`, only those transitions act."""
+    if layout.needs_shares:
+        one_for_all = settings.contrast is not None
+        window = with_default_start(settings.window, episodes, notes, one_for_all=one_for_all)
+        settings = replace(settings, window=window)
     if settings.contrast is not None:
         from mdmcli.analyses.common.curves.contrasts import contrasted_curves
 

@@ -71,6 +71,18 @@ class CurveSettings:
         """Whether the curves stand still between events."""
         return not (self.of_times or self.constant)
 
+    def most(self, chain: Chain, times: GroupTimes) -> Floats:
+        """(times, 1): the highest value that a curve can have."""
+        if self.of_times:
+            return (times.time - chain.start.time)[:, None]
+        return np.broadcast_to(self.confidence.most, (len(times), 1))
+
+    def one_person(self, chain: Chain, times: GroupTimes) -> Floats:
+        """(times, 1): for a time in state, a person's share of the group; and else 0."""
+        episodes = chain.tally.episodes
+        people = chain.groups.sums(episodes.frequency * episodes.first)
+        return self.of_times / people[times.group, None]
+
     @property
     def alone(self) -> bool:
         """Whether something is asked for that takes one group at a time."""
@@ -92,7 +104,7 @@ def asked_contrast(
     from mdmcli.analyses.common.results.contrasts import Contrast
 
     contrast = Contrast.parse(kind, against, by)
-    forbid("--contrast: a difference has plain limits, and a ratio log limits", ci=ci)
+    forbid("--contrast, which has limits of its own", ci=ci)
     forbid("--contrast, whose limits are pointwise", band=band)
     forbid("--contrast", covariance=covariance)
     return contrast
@@ -106,11 +118,6 @@ class Reported(NamedTuple):
     """The same, but moved into the span that has estimates. Estimators are given these."""
     outside: Bools
     """Which had to be moved, and are to be blank."""
-
-    @property
-    def has_estimates(self) -> Bools:
-        """(groups,): those with a time that is not blank."""
-        return self.times.any(~self.outside)
 
 
 def reported_times(chain: Chain, settings: CurveSettings, notes: GroupNotes) -> Reported:
@@ -139,7 +146,10 @@ def event_times(chain: Chain, window: Window) -> GroupTimes:
 def _table_times(chain: Chain, settings: CurveSettings) -> GroupTimes:
     window = settings.window
     last = window.cut(chain.tally.last_exit)
-    times = settings.schedule.of_groups(lambda: event_times(chain, window), last)
+    schedule = settings.schedule
+    if schedule.round is not None and window.own_starts:
+        schedule = schedule._replace(round=schedule.round[schedule.round >= chain.start.time])
+    times = schedule.of_groups(lambda: event_times(chain, window), last)
     if settings.schedule.given is not None:
         return times
     if settings.of_times and window.end is not None:

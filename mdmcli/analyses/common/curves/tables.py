@@ -15,13 +15,17 @@ from mdmcli.analyses.common.diagnostics.clusters import (
     with_robust_notes,
 )
 from mdmcli.analyses.common.diagnostics.coarse_times import note_coarse_hazards, note_coarse_lengths
-from mdmcli.analyses.common.diagnostics.risk_sets import note_no_events, note_thin_spots
+from mdmcli.analyses.common.diagnostics.risk_sets import note_thin_spots
 from mdmcli.analyses.common.groups import Stacked, group_rows
+from mdmcli.analyses.common.options.arguments import with_two_states_as_one
 from mdmcli.analyses.common.results.tidy import Columns, ColumnsAt, blanked, only, ready_made
+from mdmcli.estimators.confidence.limits import Interval
+from mdmcli.estimators.curves import largest_steps
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.variances.interpolation import interpolated
 from mdmcli.estimators.estimates import Estimates
-from mdmcli.model.arrays import Bools
+from mdmcli.estimators.numerics.tails import student_quantile
+from mdmcli.model.arrays import Bools, divide
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.data.groups import Groups
 from mdmcli.model.data.tally import Spans
@@ -100,16 +104,15 @@ def transition_rows(chain: Chain, settings: CurveSettings, notes: GroupNotes) ->
     last = reported.within[is_last]
     curves, df = estimated(chain, reported.within, settings, notes)
 
+    step = largest_steps.of_hazards(chain, reported.within, curves.estimate)
+
     def with_limits(part: slice) -> Columns:
-        return settings.confidence.columns(curves.estimate[part], curves.se[part], df=df)
+        estimate, se = curves.estimate[part], curves.se[part]
+        return settings.confidence.columns(estimate, se, df=df, step=step[part])
 
     note_coarse_hazards(chain, last, curves.se[is_last], notes)
     columns_at = _with_band(chain, reported.within, with_limits, settings, df, notes)
-    is_used = _ever_at_risk(chain)
-    _note_unused_states(space, is_used, notes)
-    never_seen = (curves.estimate[is_last] == 0) & is_used[:, space.sources]
-    labels = [space.label(transition) for transition in range(space.n_transitions)]
-    note_no_events(never_seen & reported.has_estimates[:, None], labels, last, notes)
+    _note_unused_states(space, _ever_at_risk(chain), notes)
     spans = chain.spans(reported.within)
 
     def values_at(part: slice) -> Columns:
@@ -157,15 +160,49 @@ def state_columns(
     notes: GroupNotes,
 ) -> ColumnsAt:
     """The estimates with their limits, and their band if one is asked for."""
+    most = settings.most(chain, times)
+    estimate = np.minimum(curves.estimate, most)
+    shares = divide(estimate, most, np.nan) if settings.of_times else estimate
+    step = largest_steps.of_states(chain, times, shares)
 
     def with_limits(part: slice) -> Columns:
-        most = np.array(settings.confidence.most)
-        if settings.of_times:
-            most = (times.time[part] - chain.start.time)[:, None]
-        estimate = np.minimum(curves.estimate[part], most)
-        return settings.confidence.columns(estimate, curves.se[part], most=most, df=df)
+        columns = settings.confidence.columns(
+            estimate[part], curves.se[part], most=most[part], df=df, step=step[part]
+        )
+        if settings.of_probabilities:
+            return with_two_states_as_one(columns, chain.space)
+        if chain.tally.episodes.textbook or settings.confidence.scale != "plain":
+            return columns
+        return _with_score_limits(columns, chain, times[part], settings, df, notes.notes)
 
     return _with_band(chain, times, with_limits, settings, df, notes)
+
+
+def _with_score_limits(
+    columns: Columns,
+    chain: Chain,
+    times: GroupTimes,
+    settings: CurveSettings,
+    df: float,
+    notes: Notes,
+) -> Columns:
+    """For the times in state that rest on few events, which plain limits would not hold."""
+    from mdmcli.estimators.confidence.few_events import Side
+
+    level = settings.confidence.level
+    plain = Interval(columns["lower"], columns["upper"])
+    side = Side.of(
+        Estimates(columns["estimate"], columns["se"]),
+        plain,
+        settings.most(chain, times),
+        level,
+        one_person=settings.one_person(chain, times),
+    )
+    is_few = side.has_few_events & (side.se > 0)
+    if is_few.any():
+        notes.fact("A time that rests on few events has score limits.")
+    lower, upper = np.where(is_few, side.score_limits(student_quantile(level, df)), plain)
+    return columns | {"lower": lower, "upper": upper}
 
 
 def _with_band(
@@ -198,9 +235,6 @@ def laid_out_by_state(
     shown = shown_states(chain)
     if not settings.is_step_function:
         note_coarse_lengths(chain, last, notes)
-    if settings.of_probabilities:
-        still_zero = _never_entered(chain, last) & reported.has_estimates[:, None]
-        note_no_events(still_zero, chain.space.states, last, notes)
     spans = chain.spans(reported.within)
 
     def values_at(part: slice) -> Columns:
@@ -232,14 +266,6 @@ def shown_states(chain: Chain) -> Bools:
     return ~space.outcomes_within(removed)
 
 
-def _never_entered(chain: Chain, last: GroupTimes) -> Bools:
-    """(groups, states): the empty ones that a kept transition leads to, but no move so far."""
-    space = chain.space
-    leads_to = space.targets[:, None] == np.arange(space.n_states)  # (transitions, states)
-    is_entered = chain.moves_in(chain.spans(last)) @ leads_to > 0
-    return space.entered_by(chain.kept) & ~is_entered & (chain.start.shares == 0)
-
-
 def _ever_at_risk(chain: Chain) -> Bools:
     """(groups, states): those in which someone stays after the start."""
     tally, groups = chain.tally, chain.groups
@@ -253,7 +279,7 @@ def _note_unused_states(space: StateSpace, is_used: Bools, notes: GroupNotes) ->
     def text(group: int) -> str:
         return (
             f"Nobody is ever at risk in {', '.join(space.names(is_unused[group]))}. The hazards "
-            "from there are shown as 0, but the data say nothing about them."
+            "from there are shown as 0, but the data say nothing about them, and set no limit."
         )
 
     notes.remark(notes.every, text, "unused states", where=is_unused.any(axis=1))

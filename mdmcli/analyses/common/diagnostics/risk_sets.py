@@ -1,44 +1,17 @@
-"""Curves that rest on nobody, on a few early entrants, or on no event at all."""
+"""Curves that rest on nobody, or on a few who all leave."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import partial
-from itertools import compress
 
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.diagnostics import (
     EmptyRiskSets,
-    better_start,
-    starters_of,
     thin_spots,
 )
-from mdmcli.model.arrays import Bools, Floats, Ints
-from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.messages.group_notes import GroupNotes
-from mdmcli.model.messages.words import listed, number, quoted
+from mdmcli.model.messages.words import quoted
 from mdmcli.model.times import GroupTimes
-
-
-def note_few_starters(
-    episodes: Episodes, present: Bools, tick: Ints, end: Floats, notes: GroupNotes
-) -> None:
-    """The shares of a few early entrants would be carried through the whole curve."""
-    found = starters_of(episodes, present, tick, end)
-
-    def text(group: int) -> str:
-        index = episodes.groups.index
-        own = episodes if index is None else episodes.take(index == group)
-        start, observed = better_start(own, tick[group], found.enough[group])
-        return (
-            "People enter in several states, but the starting shares come from only "
-            f"{number(found.starters[group])} of the {found.entrants[group]:,.12g} entrants: those "
-            f"observed at {number(episodes.times[tick[group]])}. Every probability rests on those "
-            f"shares, and its limits are too narrow. Give --start {number(start)}, when "
-            f"{observed:,.12g} are observed, or --from-state."
-        )
-
-    notes.warn(notes.every, text, "few-starters", where=found.are_few)
 
 
 def note_thin_spots(chain: Chain, until: GroupTimes, notes: GroupNotes) -> None:
@@ -66,19 +39,3 @@ def note_thin_spots(chain: Chain, until: GroupTimes, notes: GroupNotes) -> None:
     notes.warn(emptied.group, of_emptied, "emptied-risk-set")
     notes.warn(serious.group, partial(of_empty, serious), "empty-risk-set")
     notes.remark(slight.group, partial(of_empty, slight), "empty risk sets")
-
-
-def note_no_events(
-    is_zero: Bools, names: Sequence[str], last: GroupTimes, notes: GroupNotes
-) -> None:
-    """`is_zero` is (groups, names): the curves that are still 0 at the last time reported."""
-
-    def text(group: int) -> str:
-        shown = listed(map(quoted, compress(names, is_zero[group])))
-        return (
-            f"Up to {last.time[group]:.6g} no event is seen for {shown}. The estimate and "
-            "both limits are then 0, which does not show that the risk is. For an exact upper "
-            "limit of the rate, use `estimate --quantity rate`."
-        )
-
-    notes.remark(notes.every, text, "missing events", where=is_zero.any(axis=1))

@@ -9,7 +9,7 @@ import numpy as np
 from mdmcli.analyses.common.options.shared import Names
 from mdmcli.analyses.common.reading.files import Files, as_names
 from mdmcli.analyses.common.results.tidy import Columns
-from mdmcli.estimators.confidence.limits import limits
+from mdmcli.estimators.confidence.limits import limits, limits_at_bounds
 from mdmcli.inputs.request import StateCounts
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.calls.choices import choose, forbid
@@ -43,15 +43,37 @@ class Confidence(NamedTuple):
         return Confidence(level, choose("--ci", ci or default_scale, ("log", "plain")), np.inf)
 
     def columns(
-        self, estimate: Floats, se: Floats, *, most: Floats | None = None, df: float = np.inf
+        self,
+        estimate: Floats,
+        se: Floats,
+        *,
+        most: Floats | None = None,
+        df: float = np.inf,
+        step: Floats | None = None,
     ) -> Columns:
-        """The four columns that most tables have."""
+        """The four columns that most tables have. For `step`, see `limits_at_bounds`."""
         highest = self.most if most is None else most
         found = limits(estimate, se, self.scale, self.level, most=highest, df=df)
+        if step is not None and step.any():
+            found = limits_at_bounds(found, estimate, step, self.level, highest)
         return {"estimate": estimate, "se": se, "lower": found.lower, "upper": found.upper}
 
     def __str__(self) -> str:
         return f"{number(100 * self.level)}% {self.scale} limits"
+
+
+def with_two_states_as_one(columns: Columns, space: StateSpace) -> Columns:
+    """Where there are only two states, the second gets one minus the limits of the starting one.
+
+    The columns are probabilities by outcome. Log-log limits of p and of 1 − p would disagree.
+    """
+    if space.n_states != 2:
+        return columns
+    first = space.initial if space.transient[space.initial] else 1 - space.initial
+    second = 1 - first
+    lower, upper = columns["lower"], columns["upper"]
+    lower[:, second], upper[:, second] = 1 - upper[:, first], 1 - lower[:, first]
+    return columns
 
 
 def chosen_variance(spec: Spec, given: str | None, default: str, *, landmark: bool) -> str:

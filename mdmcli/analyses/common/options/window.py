@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +12,7 @@ from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.states.aalen_johansen import state_probabilities
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.data.groups import Key
 from mdmcli.model.messages.errors import UsageError
 from mdmcli.model.messages.words import number, quoted
 from mdmcli.model.space import NO_MOVE, StateSpace
@@ -23,6 +26,8 @@ class Window(NamedTuple):
     end: float | None = None
     state: int | None = None
     landmark: bool = False
+    own_starts: Mapping[Key, float] = MappingProxyType({})
+    """Without `--start`, those of the groups that start later than the origin: see starts.py."""
 
     @staticmethod
     def parse(
@@ -63,10 +68,7 @@ class Window(NamedTuple):
         """(states,): those that the curves can pass through."""
         if self.state is None:
             return np.ones(space.n_states, bool)
-        ahead = np.arange(space.n_states) == self.state
-        for _ in space.states:
-            ahead[space.targets[ahead[space.sources] & ~space.repeats]] = True
-        return ahead
+        return space.reaches(~space.repeats)[self.state]
 
     def first(self, episodes: Episodes) -> float:
         """`--start`, or else the origin."""

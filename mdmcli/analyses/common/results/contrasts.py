@@ -14,7 +14,8 @@ from mdmcli.analyses.common.groups import Stacked
 from mdmcli.analyses.common.options.shared import ValuesOfColumns
 from mdmcli.analyses.common.reading.files import as_names
 from mdmcli.analyses.common.results.tests import SMALLEST_P, note_smallest_p
-from mdmcli.estimators.confidence import contrasts
+from mdmcli.estimators.confidence import contrasts, few_events
+from mdmcli.estimators.confidence.limits import Interval
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.inputs.files.table import name_words
 from mdmcli.inputs.shaping.levels import levels_of
@@ -32,6 +33,12 @@ COVARIANCE = "(covariance)"
 """A column that a table may bring to `contrast_table`: of each estimate with its reference's."""
 DF = "(df)"
 """Another: the degrees of freedom of each estimate's error, where clusters are few."""
+MOST = "(most)"
+"""Another: the highest value of each estimate. With it, groups that have few events get limits
+that allow for that. An estimate at a bound must then have the limits of `limits_at_bounds`.
+"""
+ONE = "(one person)"
+"""Another, for times in state: see `Side.of`."""
 _ADDED = ("against", "p_value")
 _NEXT_PAIR = re.compile(r",(?=\s*[^\W\d][^,=<>]*=)")
 
@@ -155,9 +162,13 @@ class Pairs(NamedTuple):
     def chart(self, chart: Chart, contrasted: Stacked) -> Chart:
         """The chart of a quantity, made to show the table that `contrast_table` made of it."""
         is_ratio = self.contrast.is_ratio
+        drawn = contrasted.table
+        if is_ratio:  # a logarithmic axis has no place for 0 or infinity
+            values = pl.col("estimate", "lower", "upper")
+            drawn = drawn.with_columns(pl.when(pl.col("estimate") > 0).then(values).name.keep())
         return replace(
             chart,
-            data=contrasted.table,
+            data=drawn,
             series=contrasted.by,
             at_risk=None,
             censored=None,
@@ -206,13 +217,17 @@ def contrast_table(
     theirs = Estimates(_floats(references, "estimate"), _floats(references, "se"))
     is_ratio = pairs.contrast.is_ratio
     estimator = contrasts.ratio if is_ratio else contrasts.difference
-    values = estimator(
-        mine,
-        theirs,
-        level,
-        covariance=np.nan_to_num(_floats(rows, COVARIANCE)),
-        df=_degrees_of_freedom(rows, references, is_ratio=is_ratio),
-    )._asdict()
+    covariance = np.nan_to_num(_floats(rows, COVARIANCE))
+    df = _degrees_of_freedom(rows, references, is_ratio=is_ratio)
+    contrasted = wald = estimator(mine, theirs, level, covariance=covariance, df=df)
+    if MOST in table.columns:
+        sides = _side(rows, level), _side(references, level)
+        contrasted = few_events.mended(
+            wald, *sides, level, is_ratio=is_ratio, covariance=covariance, df=df
+        )
+        if not np.allclose(contrasted.lower, wald.lower, equal_nan=True):
+            notes.fact("Where a group has few events, the limits are score limits or exact.")
+    values = contrasted._asdict()
     if (values["p_value"] < SMALLEST_P).any():
         values["p_value"] = np.maximum(values["p_value"], SMALLEST_P)
         note_smallest_p(notes)
@@ -266,6 +281,14 @@ def _floats(table: pl.DataFrame, name: str) -> Floats:
     return table[name].cast(pl.Float64).to_numpy()
 
 
+def _side(rows: pl.DataFrame, level: float) -> few_events.Side:
+    found = Estimates(_floats(rows, "estimate"), _floats(rows, "se"))
+    limits = Interval(_floats(rows, "lower"), _floats(rows, "upper"))
+    return few_events.Side.of(
+        found, limits, _floats(rows, MOST), level, np.nan_to_num(_floats(rows, ONE))
+    )
+
+
 def _blank_unless_finite(name: str, values: Floats) -> pl.Series:
     return pl.Series(name, np.where(np.isfinite(values), values + 0.0, np.nan), nan_to_null=True)
 
@@ -317,20 +340,12 @@ def _note_blanks(
     has_zero = ~np.isnan(mine.estimate + theirs.estimate) & np.isnan(values["estimate"])
     if has_zero.any():
         notes.remark(
-            f"The ratio is blank in {where(has_zero)}, where one of the two estimates is 0. "
+            f"The ratio is blank in {where(has_zero)}, where an estimate is 0. "
             "--contrast difference has a value there."
         )
-    certain = ~np.isnan(values["estimate"] + mine.se + theirs.se) & np.isnan(values["se"])
+    certain = ~np.isnan(values["estimate"] + mine.se + theirs.se) & np.isnan(values["p_value"])
     if certain.any():
         notes.remark(
             f"The limits and the p-value are blank in {where(certain)}, where the contrast has no "
-            "variance, as when neither group has had an event."
-        )
-    one_is_certain = contrasts.has_no_variance(mine) | contrasts.has_no_variance(theirs)
-    too_narrow = one_is_certain & ~np.isnan(values["se"])
-    if too_narrow.any():
-        notes.remark(
-            f"In {where(too_narrow)}, one group has a standard error of 0, as before its first "
-            "event. If that group is the smaller one, the limits are too narrow and the p-value "
-            "is too small. For histories, `mdmcli test` allows for that."
+            "variance, as at the start."
         )

@@ -23,7 +23,7 @@ from mdmcli.model.result import Chart
 def check_contrast(contrast: str | None, ci: str | None) -> None:
     """Refuses the options that do not go with `--contrast`."""
     if contrast:
-        forbid("--contrast: a difference has plain limits, and a ratio log limits", ci=ci)
+        forbid("--contrast, which has limits of its own", ci=ci)
 
 
 class Presentation(NamedTuple):

@@ -9,9 +9,10 @@ import numpy as np
 from mdmcli.estimators.numerics import newton
 from mdmcli.estimators.numerics.tails import chi_square_tail
 from mdmcli.estimators.regression.likelihood.partial import OUTLIER, Evaluation, PartialLikelihood
-from mdmcli.model.arrays import Bools, Floats, Ints
+from mdmcli.model.arrays import Bools, Floats, Ints, divide
 
 _ROWS_FOR_SCALE = 2000
+FEWEST_EVENTS_A_TERM = 5
 _ALIASED = 1e-10
 """A term is aliased if the earlier ones leave no more than this share of its sum of squares."""
 
@@ -33,6 +34,20 @@ class Coefficients(NamedTuple):
     log_likelihood: float
     null_log_likelihood: float
     """With all coefficients 0."""
+    inflation: float = 1.0
+    """The factor for few events, which the covariance holds already."""
+
+    def allowing_for_few_events(self) -> Coefficients:
+        """With few events for its terms a model fits their noise, and its errors are too small.
+
+        As in least squares, each further term then uses up one: the variance is multiplied by
+        events/(events − terms + 1). If that leaves none, there is no variance.
+        """
+        n_terms = int((~self.aliased).sum())
+        if not 0 < self.events < FEWEST_EVENTS_A_TERM * n_terms:
+            return self
+        inflation = float(divide(self.events, self.events - n_terms + 1, np.nan))
+        return self._replace(covariance=self.covariance * inflation, inflation=inflation)
 
     @property
     def se(self) -> Floats:
@@ -79,7 +94,7 @@ def likelihood_ratio(coefficients: Coefficients) -> ChiSquare:
     if not coefficients.converged or not coefficients.events:
         return NO_TEST
     gain = coefficients.log_likelihood - coefficients.null_log_likelihood
-    return ChiSquare.of(2 * gain, int((~coefficients.aliased).sum()))
+    return ChiSquare.of(2 * gain / coefficients.inflation, int((~coefficients.aliased).sum()))
 
 
 class Scaling(NamedTuple):

@@ -18,7 +18,6 @@ from mdmcli.inputs.values.ids import id_texts
 from mdmcli.inputs.values.numbers import read_amounts
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Ints
-from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.data.survey import Survey
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import counted, listed, quoted
@@ -61,18 +60,18 @@ def read_survey(
     return Stratified(survey, cluster)
 
 
-def describe_design(episodes: Episodes) -> str:
+def describe_design(survey: Survey | None, cluster: Ints | None) -> str:
     """For the head of the terminal table, where there are clusters or strata."""
-    if episodes.survey is None:
-        assert episodes.cluster is not None
+    if survey is None:
+        assert cluster is not None
         n_strata = 1
-        n_units = float(np.count_nonzero(np.bincount(episodes.cluster)))
+        n_units = float(np.count_nonzero(np.bincount(cluster)))
         strata = "no strata"
     else:
-        n_strata = len(episodes.survey.sizes)
-        n_units = float(episodes.survey.sizes.sum())
+        n_strata = len(survey.sizes)
+        n_units = float(survey.sizes.sum())
         strata = counted(n_strata, "stratum", "strata")
-    noun = ("person", "people") if episodes.cluster is None else ("cluster", "clusters")
+    noun = ("person", "people") if cluster is None else ("cluster", "clusters")
     degrees = counted(max(n_units - n_strata, 0), "degree")
     return f"Design: {strata}, {counted(n_units, *noun)}, {degrees} of freedom."
 
