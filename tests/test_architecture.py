@@ -1,6 +1,7 @@
 """Data flows one way, so imports do too."""
 
 import ast
+import graphlib
 
 import pytest
 
@@ -107,3 +108,27 @@ def test_an_editor_sees_every_public_name():
 def test_a_public_name_has_a_docstring_and_is_in_the_manual(name):
     assert getattr(mdmcli, name).__doc__
     assert name in (ROOT / "docs" / "api.md").read_text()
+
+
+def test_no_modules_import_each_other_in_a_cycle():
+    """What is imported only for its type does not count."""
+
+    def run_time_imports(node):
+        if isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+            for child in ast.iter_child_nodes(node):
+                yield from run_time_imports(child)
+
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (ROOT / "mdmcli").rglob("*.py")
+    }
+    needs = {
+        module: {
+            name if name in paths else name.rpartition(".")[0]
+            for name in run_time_imports(ast.parse(path.read_text()))
+        }
+        for module, path in paths.items()
+    }
+    assert set(graphlib.TopologicalSorter(needs).static_order()) >= set(paths)
