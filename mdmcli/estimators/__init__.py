@@ -29,6 +29,8 @@ Holford (1980)                   Poisson regression                 regression/p
 Horiuchi and others (2008)       a gap in any state space           life_tables/decomposition
 Jaeckel (1972)                   robust variances                   curves/variances/jackknife
 Kalbfleisch and Lawless (1985)   states seen only at visits         panel/likelihood
+Lee and Carter (1992)            forecasts of mortality             forecasts/lee_carter
+Li and Lee (2005)                coherent forecasts                 forecasts/extrapolation
 Mantel (1966)                    log-rank tests                     significance/logrank
 Mantel and Haenszel (1959)       rate ratios                        incomplete/case_control
 Ramlau-Hansen (1983)             smoothed intensities               smoothing/ramlau_hansen

@@ -25,6 +25,8 @@ SURVIVAL = "Survival probability"
 """One of a chart's `usual_names`."""
 AT = "(at)"
 """In the data of a trend, the column that says when its estimates hold, as in `at age 65`."""
+INNER_LEVEL = 0.5
+"""That of the columns `inner_lower` and `inner_upper`, which make a fan of a curve's limits."""
 IS_REPEAT = "(repeat)"
 """In the data of a diagram, the column that marks the rows whose `to` is an event and no state."""
 

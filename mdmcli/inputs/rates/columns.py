@@ -62,6 +62,8 @@ class Asked:
     pool: tuple[str, ...] = ()
     window: tuple[str, int] | None = None
     """A column of `--by`, and how many of its years make a moving pool."""
+    by_year: bool = False
+    """The column of calendar years makes groups, also if `--by` does not name it."""
     strata: Sequence[str] = ()
     formula: Formula | None = None
     is_reference: bool = False
@@ -147,6 +149,11 @@ def find_layout(file: Table, request: Request, asked: Asked, notes: Notes) -> La
     request = replace(request, where=in_own_words(request.where, named.long))
     note_unmade(table, spec, ("start", "end", "exposure", "rate"), notes)
     by = find_grouping(table, request.by, "--by", notes)
+    if asked.by_year and not any(names_period(table.header[column]) for column in by):
+        years = [column for column, name in enumerate(table.header) if names_period(name)]
+        if not years:
+            raise table.lacks("of calendar years", 'If there is one, call it "year".')
+        by.append(years[0])
     pool = find_grouping(table, asked.pool, "--pool", notes)
     strata = find_grouping(table, asked.strata, "--strata", notes)
     used = asked.formula.find(table, spec, unfit={}).used if asked.formula else ()

@@ -96,6 +96,8 @@ def _why_not_for_curves(name: str, chart: Chart) -> str:
 
 
 def _needs_one(name: str, chart: Chart) -> bool:
+    if name in ("xlim", "xlabel"):
+        return any(other.x != chart.x for other in chart.beside)
     return bool(chart.beside) and name in _OF_ONE_QUANTITY
 
 

@@ -27,7 +27,7 @@ from mdmcli.outputs.plots.words.fonts import (
     text_width,
     wrapped,
 )
-from mdmcli.outputs.plots.words.names import are_names, caption, column_name
+from mdmcli.outputs.plots.words.names import are_names, caption, trend_label
 from mdmcli.outputs.text import printable
 
 MOST_PANELS = 30
@@ -99,8 +99,7 @@ class Page:
     def time_label(self) -> str:
         """The label of a time axis, which in a trend is a column of `--by`."""
         if self._chart.is_trend:
-            name = column_name(self._chart.x)
-            return name[:1].upper() + name[1:]
+            return trend_label(self._chart)
         clock = self._chart.clock
         return f"{clock} ({self.time_unit})" if self.time_unit else clock
 

@@ -44,10 +44,11 @@ class Span(NamedTuple):
 
 
 def horizontal_span(chart: Chart, options: PlotOptions) -> Span:
-    """From the first time to the last, or as `--xlim` says. All panels share it."""
+    """From the first time to the last, or as `--xlim` says. Panels of the same `x` share it."""
     if chart.kind == "points":
         return _within(Span(0.0, 100.0 if options.percent else 1.0), options.xlim, "--xlim")
-    times = np.concatenate([_times(shown) for shown in (*chart.beside, chart)])
+    alike = [shown for shown in (*chart.beside, chart) if shown.x == chart.x]
+    times = np.concatenate([_times(shown) for shown in alike])
     start = float(np.nanmin(times))
     end = float(np.nanmax(times))
     if np.isnan(times).any():

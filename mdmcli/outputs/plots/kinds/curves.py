@@ -18,7 +18,7 @@ from matplotlib.path import Path
 
 from mdmcli.model.arrays import Floats
 from mdmcli.model.messages.words import quoted
-from mdmcli.model.result import SURVIVAL, Chart
+from mdmcli.model.result import INNER_LEVEL, SURVIVAL, Chart
 from mdmcli.outputs.plots.censoring import Censorings
 from mdmcli.outputs.plots.options import Range
 from mdmcli.outputs.plots.page import Page, Panel
@@ -32,7 +32,7 @@ from mdmcli.outputs.plots.scales import (
 )
 from mdmcli.outputs.plots.style import BASELINE, COLOURS, Style, style_of
 from mdmcli.outputs.plots.words import at_risk
-from mdmcli.outputs.plots.words.names import readable
+from mdmcli.outputs.plots.words.names import readable, trend_label
 from mdmcli.outputs.plots.words.tests import write_tests
 
 _MOST_CURVES = 2 * len(COLOURS)
@@ -97,11 +97,12 @@ def draw_curves(page: Page, chart: Chart) -> None:
         panels[0].axes.set_title("")  # The label of the axis says what the curves are of.
     digits = _DIGITS_OF_A_YEAR if chart.is_trend else _digits_at_risk(chart)
     unit = "" if chart.is_trend else page.time_unit
-    ticks = time_ticks(span, options.xlim, page.panel_width, unit, least_digits=digits)
-    if chart.kind == "points" and options.xlim is None:
-        ticks = _probability_ticks(chart, ticks)
     charts = [shown for _, shown in zip(panels, chain(chart.beside, repeat(chart)))]
-    for panel, shown in zip(panels, charts):
+    spans = [span if one.x == chart.x else horizontal_span(one, options) for one in charts]
+    for panel, shown, span in zip(panels, charts, spans):
+        ticks = time_ticks(span, options.xlim, page.panel_width, unit, least_digits=digits)
+        if chart.kind == "points" and options.xlim is None:
+            ticks = _probability_ticks(chart, ticks)
         log = is_logarithmic(shown, options)
         shape = _shape_of(shown)
         for name, rows in split(panel.data, curve_columns).items():
@@ -116,7 +117,7 @@ def draw_curves(page: Page, chart: Chart) -> None:
             if censorings:
                 censorings.mark(panel.axes, rows, styles[name].colour)
         _label_axes(page, panel, shown, span, ticks)
-    _scale_panels(page, charts, span)
+    _scale_panels(page, charts, spans)
     at_risk.write_tables(page, chart, ticks, groups)
     write_tests(page, chart)
     entries = _entries_of_curves(chart, {name: styles[key] for key, name in names.items()})
@@ -202,7 +203,7 @@ def _label_axes(page: Page, panel: Panel, chart: Chart, span: Span, ticks: Float
     if chart.kind == "points":
         axes.set_xlabel("Probability (%)" if page.options.percent else "Probability")
     else:
-        axes.set_xlabel(page.time_label)
+        axes.set_xlabel(trend_label(chart) if chart.is_trend else page.time_label)
     if panel.is_leftmost or chart.beside or not chart.panels:
         axes.set_ylabel(_value_label(page, chart))
     axes.set_xticks(ticks)
@@ -224,7 +225,7 @@ def _usual_name(chart: Chart) -> str:
     return names.pop() if len(names) == 1 else ""
 
 
-def _scale_panels(page: Page, charts: list[Chart], span: Span) -> None:
+def _scale_panels(page: Page, charts: list[Chart], spans: list[Span]) -> None:
     """The panels of one quantity share a scale, so that a rare cause looks rare."""
     chart = charts[-1]
     has_own_scales = chart.own_scales or page.options.own_scales
@@ -232,7 +233,7 @@ def _scale_panels(page: Page, charts: list[Chart], span: Span) -> None:
     sets = [([panel], own) for panel, own in zip(page.panels[:n_alone], charts)]
     if page.panels[n_alone:]:
         sets.append((page.panels[n_alone:], chart))
-    for panels, shown in sets:
+    for (panels, shown), span in zip(sets, spans):
         rows = pl.concat(_in_view(panel.data, shown, span) for panel in panels)
         log = is_logarithmic(shown, page.options)
         axes = [panel.axes for panel in panels]
@@ -281,11 +282,12 @@ def _draw_series(
             rows = rows[np.repeat(np.arange(rows.height), 2)]
 
     in_steps = chart.kind == "steps"
-    if rows["lower"].count():
+    has_fan = "inner_lower" in rows.columns
+    for which in ("", "inner_")[: 1 + has_fan] if rows["lower"].count() else ():
         axes.fill_between(
             x,
-            floats(rows, "lower"),
-            floats(rows, "upper"),
+            floats(rows, f"{which}lower"),
+            floats(rows, f"{which}upper"),
             step="post" if in_steps else None,
             color=style.colour,
             alpha=0.16,
@@ -386,6 +388,8 @@ def _other_entries(
             entries["upper limit not reached"] = Line2D([], [], marker=_ARROW, **upright)
     elif chart.data["lower"].count() and _limits_can_be_seen(page):
         entries[page.with_level("pointwise limits")] = Patch(color="0.5", alpha=0.25, linewidth=0)
+        if "inner_lower" in chart.data.columns:
+            entries[f"{INNER_LEVEL:.0%} limits"] = Patch(color="0.5", alpha=0.45, linewidth=0)
     elif chart.data["lower"].count():
         text = "The plot's confidence limits are too narrow to be seen beside its lines."
         if not all(shown.data["lower"].count() for shown in charts):

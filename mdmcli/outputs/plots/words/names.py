@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from mdmcli.model.data.groups import users_name
-from mdmcli.model.result import AT
+from mdmcli.model.result import AT, Chart
 from mdmcli.model.space import TOTAL
 from mdmcli.outputs.text import printable
 
@@ -73,6 +73,12 @@ def column_name(column: str) -> str:
     """With spaces for its underscores, so that it reads as words and can take two lines."""
     name = users_name(column)
     return printable(name.replace("_", " ").strip() or name, one_line=True)
+
+
+def trend_label(chart: Chart) -> str:
+    """The label of a horizontal axis that shows a column, such as the year."""
+    name = column_name(chart.x)
+    return name[:1].upper() + name[1:]
 
 
 def level_name(value: str) -> str:
