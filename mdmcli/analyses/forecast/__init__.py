@@ -2,7 +2,8 @@
 
 series       the table of rates as one array of deaths, by group, year and age
 models       which groups are forecast together, and what is said of their years
-quantities   the tables and their figures
+quantities   the tables of the forecast, whose figures are in `charts`
+backtest     the same forecast from earlier years, beside what happened
 """
 
 from __future__ import annotations
@@ -18,6 +19,7 @@ from mdmcli.analyses.common.options.shared import SpecLike
 from mdmcli.analyses.common.options.tables import asked_of_table
 from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.forecast import quantities
+from mdmcli.analyses.forecast.backtest import backtest
 from mdmcli.analyses.forecast.series import Series, series_of
 from mdmcli.model.arrays import Floats
 from mdmcli.model.calls.choices import AX_RULES, Choice, by_name, forbid
@@ -61,7 +63,7 @@ QUANTITIES = by_name(
         "backtest",
         "How forecasts of life expectancy from earlier years of the file have done.",
         options=_OF_TABLES,
-        run=quantities.backtest,
+        run=backtest,
     ),
 )
 

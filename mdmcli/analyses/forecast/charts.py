@@ -63,5 +63,5 @@ def of_parameters(found: Stacked) -> Chart:
 def of_backtest(found: Stacked) -> Chart:
     """The mean miss by horizon, beside how far the limits reach."""
     data = found.table.with_columns(estimate="miss", reach=pl.col("width") / 2, **_NO_LIMITS)
-    chart = _trend(_with_ages(data, "time"), found.by, "horizon", "Mean miss in life expectancy")
+    chart = _trend(_with_ages(data, "time"), found.by, "horizon", "Mean miss (years)")
     return replace(chart, panels=(AT,), from_zero=True, dashed=("reach", "half the limits' width"))

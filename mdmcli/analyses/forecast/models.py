@@ -19,12 +19,15 @@ from mdmcli.estimators.forecasts.lee_carter import NoFit
 from mdmcli.model.arrays import Ints
 from mdmcli.model.data.rate_table import span
 from mdmcli.model.messages import progress
+from mdmcli.model.messages.errors import DataError
 from mdmcli.model.messages.group_notes import GroupNotes
-from mdmcli.model.messages.words import counted, listed, number
+from mdmcli.model.messages.words import counted, listed
 
 if TYPE_CHECKING:
     from mdmcli.analyses.forecast import Settings
 
+_FEWEST_DEATHS = 300
+"""In a year. With fewer, the limits of life expectancy soon lie over 20 years apart."""
 _FEWEST_FOR_A_WALK = 3
 """Years, for a drift and a variance."""
 
@@ -36,17 +39,17 @@ def families(series: Series, settings: Settings) -> Iterator[tuple[Ints, History
         yield family, series.history(family)
 
 
-def attempt(history: History, to: int, series: Series, settings: Settings) -> list[Forecast] | str:
-    """The forecast of each of a family's groups, or else why there is none."""
+def attempt(history: History, to: int, series: Series, settings: Settings) -> list[Forecast]:
+    """The forecast of each of a family's groups, or else a DataError that says why it has none."""
     if len(history.years) < _FEWEST_FOR_A_WALK:
-        return _too_short(history)
+        raise DataError(_too_short(history))
     past = history.fitted(textbook=settings.textbook)
     if len(past.years) < _FEWEST_FOR_A_WALK:
-        return _too_short(past)
+        raise DataError(_too_short(past))
     deaths, exposure = past.total
     is_void = ~exposure.any(axis=0) | (~deaths.any(axis=0) & np.isinf(series.edges[1:]))
     for age in np.flatnonzero(is_void)[:1]:
-        return (
+        raise DataError(
             f"No year from {past.years[0]} on gives a rate for {span(*series.edges[age : age + 2])}"
             ". Fill it in; or, if these are the last ages, join them with a lower --open-age."
         )
@@ -57,7 +60,9 @@ def attempt(history: History, to: int, series: Series, settings: Settings) -> li
             )
     except NoFit:
         remedy = "leave out --textbook" if settings.textbook else "join areas with --pool"
-        return f"Some ages have too few deaths for the model. Lower --open-age, or {remedy}."
+        raise DataError(
+            f"Some ages have too few deaths for the model. Lower --open-age, or {remedy}."
+        ) from None
 
 
 def forecasts(series: Series, settings: Settings, notes: GroupNotes) -> dict[int, Forecast]:
@@ -65,12 +70,12 @@ def forecasts(series: Series, settings: Settings, notes: GroupNotes) -> dict[int
     found: dict[int, Forecast] = {}
     for family, history in families(series, settings):
         progress.report(f"Estimating {notes.about(family[0]).group}")
-        is_short = _FEWEST_FOR_A_WALK <= len(history.years) < FEWEST_YEARS and not settings.textbook
-        if is_short and notes.refuse(family, _too_short(history), "short-series").any():
+        if not settings.textbook and _is_refused(family, history, notes):
             continue
-        outcome = attempt(history, settings.to, series, settings)
-        if isinstance(outcome, str):
-            notes.give_up(family, outcome)
+        try:
+            outcome = attempt(history, settings.to, series, settings)
+        except DataError as failure:
+            notes.give_up(family, str(failure))
             continue
         found |= zip(family.tolist(), outcome)
         _note_years(family, history, outcome[0].fitted_years, settings, notes)
@@ -85,15 +90,30 @@ def forecasts(series: Series, settings: Settings, notes: GroupNotes) -> dict[int
         f"Fitted to the years {fitted.min()} to {fitted.max()} by Poisson likelihood. The forecast "
         f"starts from the {start} rates of the last {last}."
     )
-    allow = "are the textbook's" if settings.textbook else "allow for a change in the pace"
-    notes.notes.fact(f"The {number(100 * settings.level)}% limits {allow}.")
     return found
+
+
+def _is_refused(family: Ints, history: History, notes: GroupNotes) -> bool:
+    """For too few years or deaths, where a forecast could still be worked out."""
+    if len(history.years) < _FEWEST_FOR_A_WALK:
+        return False
+    if len(history.years) < FEWEST_YEARS:
+        notes.refuse(family, _too_short(history), "short-series")
+    deaths = history.deaths.sum() / len(history.years)
+    if deaths < _FEWEST_DEATHS:
+        notes.refuse(
+            family,
+            f"With {deaths:.0f} deaths a year, a trend cannot be told from chance. Join areas with "
+            "--pool, or forecast them together with --method li-lee.",
+            "thin-table",
+        )
+    return bool(notes.has_no_answer[family].any())
 
 
 def _too_short(history: History) -> str:
     return (
-        f"There are deaths for only {counted(len(history.years), 'year')}, too few to tell a trend "
-        f"from chance. Give at least {FEWEST_YEARS}, and better 20."
+        f"With deaths in {counted(len(history.years), 'year')}, a trend cannot be told from "
+        f"chance. Give at least {FEWEST_YEARS} years, and better 20."
     )
 
 

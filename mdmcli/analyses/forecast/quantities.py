@@ -1,8 +1,8 @@
-"""The tables of `forecast`: expectancies, rates, parameters and the backtest."""
+"""The tables of `forecast`: expectancies, rates and parameters."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,12 +11,12 @@ import polars as pl
 from mdmcli.analyses.common.groups import Stacked, in_order, rows_of
 from mdmcli.analyses.common.size_limits import refuse_long_table
 from mdmcli.analyses.forecast import charts
-from mdmcli.analyses.forecast.models import attempt, families, forecasts
+from mdmcli.analyses.forecast.models import forecasts
 from mdmcli.analyses.forecast.series import Series
-from mdmcli.estimators.forecasts.extrapolation import FEWEST_YEARS, FITTED_YEARS, Forecast
+from mdmcli.estimators.forecasts.extrapolation import Forecast
 from mdmcli.estimators.numerics.tails import normal_quantile
-from mdmcli.model.arrays import Floats, Ints, divide
-from mdmcli.model.messages.errors import DataError, UsageError
+from mdmcli.model.arrays import Floats, Ints
+from mdmcli.model.messages.errors import UsageError
 from mdmcli.model.messages.group_notes import GroupNotes
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import number
@@ -28,20 +28,22 @@ if TYPE_CHECKING:
 _PENSION_AGE = 65
 _BLANK = np.full(1, np.nan)
 
+Items = Mapping[str, Sequence[object]]
+"""The columns that tell the rows of one year apart."""
 Limited = tuple[Floats, Floats, Floats]
 """An estimate with its lower and upper limits."""
 
 
 def expectancies(series: Series, settings: Settings, notes: Notes) -> Result:
     """A row for each group, year and age of `--at`."""
-    at = _ages(series, settings, notes)
-    what = {"time": at.tolist(), "state": series.space.names(series.space.sources) * len(at)}
+    at = reported_ages(series, settings, notes)
+    what: Items = {"time": at.tolist(), "state": series.space.names(series.space.sources) * len(at)}
 
     def of_past(group: int, rates: Floats) -> Floats:
         return series.expectancies(group, rates, at)
 
     def of_future(group: int, forecast: Forecast, z: float) -> Limited:
-        return _expectancies(series, group, forecast, at, z)
+        return future_expectancies(series, group, forecast, at, z)
 
     found, fan = _by_year(series, settings, notes, what, of_past, of_future)
     shown = _at_round_years(found, notes).drop("state").rename({"time": "age"})
@@ -56,7 +58,7 @@ def expectancies(series: Series, settings: Settings, notes: Notes) -> Result:
 def rates(series: Series, settings: Settings, notes: Notes) -> Result:
     """A row for each group, year and interval of age."""
     starts, ends = series.edges[:-1], series.edges[1:]
-    what = {
+    what: Items = {
         "start": starts.tolist(),
         "end": [end if np.isfinite(end) else None for end in ends.tolist()],
         "from": series.space.names(series.space.sources) * len(starts),
@@ -70,13 +72,14 @@ def rates(series: Series, settings: Settings, notes: Notes) -> Result:
     return Result(found.table, "death rates", chart=lambda: charts.fan_of_rates(fan(), starts))
 
 
-def _ages(series: Series, settings: Settings, notes: Notes) -> Floats:
+def reported_ages(series: Series, settings: Settings, notes: Notes) -> Floats:
+    """Those of `--at`, for life expectancies."""
     first, end = series.edges[[0, -1]]
     if np.isfinite(end):
         notes.refuse(
             f"The rates end at the age {number(end)}, so a life expectancy would lack all years "
-            f"after it. Add the older ages; or give --open-age {number(series.edges[-2])} if that "
-            "interval is open, or --quantity rate.",
+            f"after it. Add the older ages, or give --open-age {number(series.edges[-2])} if that "
+            "interval is open.",
             "open-age",
         )
     if settings.at is None:
@@ -86,7 +89,9 @@ def _ages(series: Series, settings: Settings, notes: Notes) -> Floats:
     return settings.at
 
 
-def _expectancies(series: Series, group: int, forecast: Forecast, at: Floats, z: float) -> Limited:
+def future_expectancies(
+    series: Series, group: int, forecast: Forecast, at: Floats, z: float
+) -> Limited:
     """(years, at)"""
 
     def measure(log_rates: Floats) -> Floats:
@@ -100,7 +105,7 @@ def _by_year(
     series: Series,
     settings: Settings,
     notes: Notes,
-    what: dict[str, list[float] | list[str] | list[float | None]],
+    what: Items,
     of_past: Callable[[int, Floats], Floats],
     of_future: Callable[[int, Forecast, float], Limited],
 ) -> tuple[Stacked, Callable[[], Stacked]]:
@@ -128,12 +133,14 @@ def _by_year(
         parts = [part for group in range(len(series.keys)) for part in rows(group, z)]
         return in_order(parts, group_notes)
 
+    allow = "are the textbook's" if settings.textbook else "allow for a change of pace"
+    notes.fact(f"The {number(100 * settings.level)}% limits {allow}.")
     whole = table(settings.level)
     return whole, lambda: charts.with_inner_limits(whole, table, settings.level)
 
 
 def _rows(
-    group: int, years: Ints | Floats, what: dict, values: Limited, kind: pl.Series | pl.Expr
+    group: int, years: Ints | Floats, what: Items, values: Limited, kind: pl.Series | pl.Expr
 ) -> pl.DataFrame:
     columns = dict(zip(("estimate", "lower", "upper"), values))
     rows = rows_of(np.array([group]), {"year": years.astype(float)}, what, columns)
@@ -153,101 +160,31 @@ def parameters(series: Series, settings: Settings, notes: Notes) -> Result:
     group_notes = GroupNotes(series.columns, series.keys, notes)
     found = forecasts(series, settings, group_notes)
     z = normal_quantile(settings.level)
-    parts = []
+    starts = series.edges[:-1]
 
-    def add(group: int, name: str, by: dict[str, Floats], kind: str, **values: Floats) -> None:
-        when = {"year": _BLANK, "start": _BLANK} | by
-        when = dict(zip(when, np.broadcast_arrays(*when.values())))
-        columns = {"estimate": _BLANK, "lower": _BLANK, "upper": _BLANK} | values
-        columns = {column: array[:, None] for column, array in columns.items()}
-        rows = rows_of(np.array([group]), when, {"parameter": [name]}, columns)
-        parts.append(rows.with_columns(pl.col("year").cast(pl.Int64), kind=pl.lit(kind)))
+    def by_age(group: int, name: str, estimate: Floats) -> pl.DataFrame:
+        rows = by_year(group, name, starts * np.nan, estimate, _BLANK, "fitted")
+        return rows.with_columns(start=starts)
 
-    ages = {"start": series.edges[:-1]}
-    for group in range(len(series.keys)):
-        if group not in found:
-            add(group, "a", ages, "fitted")
-            continue
-        one = found[group]
-        add(group, "a", ages, "fitted", estimate=np.sum([f.fit.a for f in one.factors], axis=0))
-        for (b, k), factor in zip(["BK", "bk"][-len(one.factors) :], one.factors):
+    def by_year(
+        group: int, name: str, years: Ints | Floats, estimate: Floats, margin: Floats, kind: str
+    ) -> pl.DataFrame:
+        values = estimate[:, None], (estimate - margin)[:, None], (estimate + margin)[:, None]
+        return _rows(group, years, {"parameter": [name]}, values, pl.lit(kind))
+
+    parts = [by_age(group, "a", _BLANK) for group in range(len(series.keys)) if group not in found]
+    for group, one in found.items():
+        parts.append(by_age(group, "a", np.sum([each.fit.a for each in one.factors], axis=0)))
+        names = [("B", "K"), ("b", "k")] if settings.is_coherent else [("b", "k")]
+        for (b, k), factor in zip(names, one.factors):
             scale = factor.fit.b.sum()
-            ahead, margin = scale * factor.ahead, abs(scale) * z * factor.error
-            add(group, b, ages, "fitted", estimate=divide(factor.fit.b, scale, np.nan))
-            add(group, k, {"year": one.fitted_years * 1.0}, "fitted", estimate=scale * factor.fit.k)
-            limits = {"lower": ahead - margin, "upper": ahead + margin}
-            add(group, k, {"year": one.years * 1.0}, "forecast", estimate=ahead, **limits)
-    notes.fact("Those of k are of its own steps alone.")
+            margin = abs(scale) * z * factor.error
+            parts += [
+                by_age(group, b, factor.fit.b / (scale or np.nan)),
+                by_year(group, k, one.fitted_years, scale * factor.fit.k, _BLANK, "fitted"),
+                by_year(group, k, one.years, scale * factor.ahead, margin, "forecast"),
+            ]
+    notes.fact("The limits of k are of its yearly steps alone.")
     table, by = in_order(parts, group_notes)
-    table = table.select(*by, "parameter", pl.exclude(*by, "parameter"))
+    table = table.select(*by, "parameter", "start", "year", "estimate", "lower", "upper", "kind")
     return Result(table, "parameters", chart=lambda: charts.of_parameters(Stacked(table, by)))
-
-
-def backtest(series: Series, settings: Settings, notes: Notes) -> Result:
-    """Forecasts from each earlier year, which know nothing of the later ones, beside the outcome.
-
-    The horizons are those of the forecast itself, as far as the years allow.
-    """
-    at = _ages(series, settings, notes)
-    n_horizons = min(settings.to - series.years[-1], len(series.years))
-    z = normal_quantile(settings.level)
-    sums = np.zeros((5, len(series.keys), n_horizons, len(at)))
-    for family, history in families(series, settings):
-        n_first = np.clip(len(history.years) // 2, FEWEST_YEARS, FITTED_YEARS)
-        outcomes = [_observed_expectancies(series, group, at) for group in family]
-        for last in history.years[n_first - 1 : -1]:
-            to = min(last + n_horizons, series.years[-1])
-            found = attempt(history.of_years(history.years <= last), to, series, settings)
-            for group, outcome, forecast in zip(family, outcomes, found):
-                if isinstance(forecast, str):
-                    break
-                values = np.array(_expectancies(series, group, forecast, at, z))[:, last - to :]
-                actual = outcome[(series.years > last) & (series.years <= to)]
-                sums[:, group, : to - last] += _scores(actual, *values)
-    if not sums.any():
-        raise DataError(
-            f"No earlier year gives a forecast to test. That needs {FEWEST_YEARS} years to fit and "
-            "one more to compare, with deaths in the open interval."
-        )
-
-    is_tested = sums[0].any(axis=(0, 2))
-    count, *totals = sums[:, :, is_tested]
-    columns = {
-        name: divide(total, count, np.nan)
-        for name, total in zip(("bias", "miss", "held", "width"), totals)
-    }
-    horizons = {"horizon": np.flatnonzero(is_tested) + 1.0}
-    group_notes = GroupNotes(series.columns, series.keys, notes)
-    rows = rows_of(group_notes.every, horizons, {"time": at.tolist()}, {"n": count} | columns)
-    stacked = in_order([rows.cast({"horizon": pl.Int64, "n": pl.Int64})], group_notes)
-    notes.fact(
-        "Of n forecasts of life expectancy: bias is the mean of forecast less outcome, miss the "
-        f"mean of its size, and held the share within the {number(100 * settings.level)}% limits."
-    )
-    horizon = pl.col("horizon")
-    shown = stacked.table.filter((horizon == 1) | (horizon % 5 == 0) | (horizon == horizon.max()))
-    notes.fact("Round horizons are shown. Get all with -f csv.")
-    return Result(
-        stacked.table,
-        "backtest",
-        sections=[("", shown.rename({"time": "age"}))],
-        chart=lambda: charts.of_backtest(stacked),
-    )
-
-
-def _observed_expectancies(series: Series, group: int, at: Floats) -> Floats:
-    """(all years, at), with NaN in a year that is missing."""
-    years, rates, is_observed = series.past(group)
-    has_any = is_observed.any(axis=1)
-    found = np.full((len(series.years), len(at)), np.nan)
-    found[years[has_any] - series.years[0]] = series.expectancies(group, rates[has_any], at)
-    return found
-
-
-def _scores(actual: Floats, estimate: Floats, lower: Floats, upper: Floats) -> Floats:
-    """(5, horizons, at): 1, the error, its size, whether the limits held, and their width."""
-    error = estimate - actual
-    held = (lower <= actual) & (actual <= upper)
-    return np.where(
-        np.isnan(error), 0, [np.ones_like(error), error, abs(error), held, upper - lower]
-    )

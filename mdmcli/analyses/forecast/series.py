@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,20 +13,19 @@ from mdmcli.estimators.life_tables.one_state import RADIX, Mortality, OneStateTa
 from mdmcli.estimators.life_tables.time_lived import MALE_SHARE, Rule, rates_from_risks
 from mdmcli.model.arrays import Bools, Floats, Ints, divide, running
 from mdmcli.model.data.groups import Key
-from mdmcli.model.data.rate_table import Rates, RateTable
+from mdmcli.model.data.rate_table import OLDEST_AGE, Rates, RateTable
 from mdmcli.model.messages.errors import DataError
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import listed, number, quoted
 from mdmcli.model.space import StateSpace
 from mdmcli.model.times import count_until
 
+_SPAN = re.compile(r"\d{4}\D+\d\d")
 _FEWEST_OLD_DEATHS = 10
 """In the open interval, in a typical year of each group."""
 _LOWEST_OPEN_AGE = 85
-_HARDLY_ANY = 0.01
-"""A cell that a smaller share of people reach may be missing from a pool."""
 _MANY = 0.1
-"""A last single age that a larger share reach is taken to be no open interval."""
+"""Where such a share of people get to an age, neither a pool nor a table can do without it."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,8 @@ class Series:
     def history(self, groups: Ints) -> History:
         """Some groups, in the years in which each of them has deaths."""
         history = History(self.years, self.edges[:-1], self.deaths[groups], self.exposure[groups])
-        return history.of_years(history.total[0].any(axis=1) & history.deaths.any(axis=2).all(0))
+        has_deaths = history.deaths.sum(axis=2).min(axis=0) > 0
+        return history.of_years(has_deaths & history.total[0].any(axis=1))
 
     @cached_property
     def is_observed(self) -> Bools:
@@ -124,10 +125,15 @@ def series_of(
     is_unmarked = not table.has_stated_end[np.isinf(table.end)].any()
     if is_unmarked and open_age != series.edges[-2] and _is_cut_short(series):
         series = replace(series, edges=np.append(series.edges[:-1], series.edges[-2] + 1))
+        last = number(series.edges[-2])
+        notes.remark(
+            f"{table.name}: the last age, {last}, is taken as one year. If it stands for all from "
+            f"there on, give --open-age {last}."
+        )
     if open_age is None and np.isfinite(series.edges[-1]):
         return series
-    last = _open_age(series, notes) if open_age is None else _checked(open_age, series, notes)
-    return within(np.append(series.edges[series.edges <= last], np.inf))
+    age = _open_age(series, notes) if open_age is None else _checked(open_age, series, notes)
+    return within(np.append(series.edges[series.edges <= age], np.inf))
 
 
 def _years(table: RateTable, notes: Notes) -> Ints:
@@ -139,7 +145,7 @@ def _years(table: RateTable, notes: Notes) -> Ints:
             f"{table.name}: {quoted(table.keys[key][place])} in column {quoted(table.period)} is "
             "no year. Mend it, or leave it out with --where."
         )
-    is_span = np.array([len(key[place].strip("X+-").split(".")[0]) > 4 for key in table.keys])
+    is_span = np.array([bool(_SPAN.search(key[place])) for key in table.keys]) & (end > start + 1)
     if is_span.any():
         notes.remark(f"{table.name}: each span of years is taken as its middle year.")
     return np.where(is_span, (start + end - 1) / 2, start).astype(int)
@@ -173,11 +179,11 @@ def _counts(block: Rates, rule: Rule) -> tuple[Floats, Floats, Bools]:
     if block.count is not None and block.exposure is not None:
         deaths, exposure = block.count[..., 0], block.exposure[..., 0]
     else:
-        width[np.isinf(width)] = 1e9
-        deaths = RADIX * reach * -np.expm1(-rate * width)
-        exposure = np.where(rate > 0, divide(deaths, rate), RADIX * reach * np.minimum(width, 10))
+        width = np.minimum(width, OLDEST_AGE - block.edges[:-1])
+        exposure = RADIX * reach * np.where(rate > 0, divide(-np.expm1(-rate * width), rate), width)
+        deaths = rate * exposure
     is_unknown = np.isnan(deaths + exposure)
-    is_lost = is_unknown & (reach >= _HARDLY_ANY)
+    is_lost = is_unknown & (reach >= _MANY)
     return np.where(is_unknown, 0, deaths), np.where(is_unknown, 0, exposure), is_lost
 
 
@@ -201,7 +207,7 @@ def _open_age(series: Series, notes: Notes) -> float:
     if is_enough[-1] or not len(choices):
         return float(starts[-1])
     notes.remark(
-        f"The oldest ages have few deaths, so they are pooled from {number(choices[-1])} on. "
+        f"The oldest ages have few known deaths, so they are pooled from {number(choices[-1])} on. "
         "To choose the age, give --open-age."
     )
     return float(choices[-1])

@@ -28,11 +28,15 @@ _DRIFT_LAG = 12
 _USUAL_PACE = -0.015
 _PACE_ERROR = 0.005
 """The standard deviation of the future's mean yearly change in all log rates together."""
-_PACE_ERROR_OF_AN_AGE = 0.008
+_HEAD_START = 2
+"""In years. The pace may have changed before the jump-off, where it cannot yet be seen."""
+_PACE_ERROR_OF_AN_AGE = 0.01
 _PULL = 0.25
 """So much of the way to the usual pace is one more standard deviation, on that side."""
 _CREDIBLE_DEATHS = 50
 """At an age with so many deaths, the jump-off lies midway between the observed and the fitted."""
+_DEATHS_A_STEP = 10_000
+"""With so many, chance moves the log of the deaths by 1%: about half of a real yearly step."""
 _MOST_PERSISTENCE = 0.95
 
 
@@ -127,11 +131,11 @@ def extrapolate(history: History, to: int, *, from_actual: bool, textbook: bool)
     """Each population's forecast up to the year `to`, from its observed or its fitted rates."""
     past = history.fitted(textbook=textbook)
     years = np.arange(past.years[-1] + 1, to + 1)
-    is_jump_off = past.years > past.years[-1] - (1 if textbook else JUMP_OFF_YEARS)
+    is_jump_off = past.years >= past.years[-1 if textbook else -JUMP_OFF_YEARS]
     elapsed = years - past.years[is_jump_off].mean()
     penalty = roughness(past.starts) * (not textbook)
-    lag = np.inf if textbook else _DRIFT_LAG
-    common = _walk(fit_lee_carter(*past.total, penalty), past.years, is_jump_off, elapsed, lag)
+    of_total = fit_lee_carter(*past.total, penalty)
+    common = _walk(of_total, past, is_jump_off, elapsed, textbook=textbook)
 
     forecasts = []
     for member, (deaths, exposure) in enumerate(zip(past.deaths, past.exposure)):
@@ -150,7 +154,9 @@ def extrapolate(history: History, to: int, *, from_actual: bool, textbook: bool)
 
         if not textbook:
             pull = _PULL * (_USUAL_PACE - common.drift * common.fit.b)
-            errors += [np.outer(elapsed, pull + side * _PACE_ERROR) for side in (1, -1)]
+            errors += [
+                np.outer(elapsed + _HEAD_START, pull + side * _PACE_ERROR) for side in (1, -1)
+            ]
             at_start = 1 / expected.sum(axis=0) + 1 / (expected_at_start + credible)
             scatter += np.sqrt(at_start + (elapsed[:, None] * _PACE_ERROR_OF_AN_AGE) ** 2)
         if history.years[-1] in years:  # The series ends in a shock, which may yet prove to last.
@@ -167,16 +173,24 @@ def _log_ratio(deaths: Floats, expected: Floats, credible: float) -> Floats:
     return np.log(np.where(ratio > 0, ratio, 1))
 
 
-def _walk(fit: LeeCarter, years: Ints, is_jump_off: Bools, elapsed: Floats, lag: float) -> Factor:
-    """A random walk, whose drift is that of the `lag` years before the jump-off.
+def _walk(
+    fit: LeeCarter, past: History, is_jump_off: Bools, elapsed: Floats, *, textbook: bool
+) -> Factor:
+    """A random walk with drift. Its steps have the variance σ² over n years, and so k has
+    σ²(h + h²/n) after h more.
 
-    With steps of the variance σ² over n years, that of k after h more is σ²(h + h²/n).
+    In a small population most of a yearly step is chance, which does not add up. There σ² comes
+    from steps of several years.
     """
-    k = fit.k
-    gaps, n_years = np.diff(years), years[-1] - years[0]
-    surprises = np.diff(k) - gaps * (k[-1] - k[0]) / n_years
-    variance = (surprises**2 / gaps).sum() / (len(gaps) - 1)
-    earlier = np.maximum(years[is_jump_off] - lag, years[0])
+    k, years = fit.k, past.years
+    n_years = years[-1] - years[0]
+    stride = round(_DEATHS_A_STEP * len(years) / past.deaths.sum())
+    stride = 1 if textbook else max(min(stride, len(years) // 4), 1)
+    gaps = years[stride:] - years[:-stride]
+    surprises = k[stride:] - k[:-stride] - gaps * (k[-1] - k[0]) / n_years
+    variance = (surprises**2 / gaps).sum() / (1 - gaps / n_years).sum()
+
+    earlier = np.maximum(years[is_jump_off] - (n_years if textbook else _DRIFT_LAG), years[0])
     change = k[is_jump_off] - np.interp(earlier, years, k)
     drift = change.sum() / (years[is_jump_off] - earlier).sum()
     ahead = k[is_jump_off].mean() + drift * elapsed

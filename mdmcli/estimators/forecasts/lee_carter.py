@@ -28,7 +28,7 @@ class NoFit(Exception):
 
 
 class LeeCarter(NamedTuple):
-    """Here k has the mean 0 and the variance 1. To divide b by its sum gives the usual scale."""
+    """Here k has the mean 0 and the variance 1. The usual scale has b divided by its sum."""
 
     a: Floats
     """(ages,)"""

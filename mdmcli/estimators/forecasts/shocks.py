@@ -22,7 +22,7 @@ _FAR_BELOW = -6
 
 
 def shock_years(years: Ints, starts: Floats, deaths: Floats, exposure: Floats) -> Bools:
-    """(years,): the short runs that leave the trend of the year before them, and leave it far."""
+    """(years,): the short runs that leave the trend of the year before them, far and at once."""
     life_lost = np.maximum(90 - starts, 5)
     rates = deaths.sum(axis=0) / np.maximum(exposure.sum(axis=0), 1e-300)
     level = np.log(deaths @ life_lost / (exposure @ (rates * life_lost)))
@@ -38,7 +38,8 @@ def shock_years(years: Ints, starts: Floats, deaths: Floats, exposure: Floats) -
         since = years[before + 1 :] - years[before]
         excess = (level[before + 1 :] - level[before] - drift * since) / (spread * np.sqrt(since))
         run = excess[np.logical_and.accumulate(excess * np.sign(excess[0]) > _OFF_TREND)]
-        is_far = ((run > _FAR_ABOVE) | (run < _FAR_BELOW)).any()
+        onset = run[:2]  # what only builds up later is a change of pace
+        is_far = ((onset > _FAR_ABOVE) | (onset < _FAR_BELOW)).any()
         if is_far and since[len(run) - 1] <= _LONGEST_SHOCK:
             is_shock[before + 1 : before + 1 + len(run)] = True
     return is_shock
