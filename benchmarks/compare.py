@@ -100,6 +100,16 @@ def of_visits(size: int, *, peer: bool = False) -> Programs:
     return programs
 
 
+def of_deaths() -> Programs:
+    """The textbook's model, which is fitted to all the years, as the peer's is."""
+    maker = Path(__file__).with_name("deaths.py")
+    data = made("deaths.csv", lambda path: [sys.executable, maker, path])
+    options = "--to 2049 --textbook --quantity parameter -f csv"
+    ours = [MDMCLI, "forecast", data, *options.split()]
+    peer: Command = ["Rscript", PEERS / "forecast.R", data]
+    return {"mdmcli": ours, READING: reading_alone(ours), "gnm": peer}
+
+
 WORKLOADS: dict[str, Callable[[], Programs]] = {
     "10 thousand people, continuous times": partial(
         of_risks, 10**4, "id,exit,to", "statsmodels lifelines cmprsk"
@@ -125,6 +135,7 @@ WORKLOADS: dict[str, Callable[[], Programs]] = {
     "Fine-Gray, 1 million people": partial(regression, "fine-gray", 10**6),
     "panel, 10,000 people": partial(of_visits, 10**4, peer=True),
     "panel, 100,000 people": partial(of_visits, 10**5),
+    "Lee-Carter, 100 ages and 70 years": of_deaths,
 }
 LARGE = (
     "1 million people, continuous times, ids",
@@ -140,15 +151,17 @@ def is_wanted(name: str, words: list[str]) -> bool:
 
 
 def answers(output: str, column: str) -> dict[object, float]:
-    """By term, by time and state, or by transition."""
+    """By term, by time and state, by parameter, or by transition."""
 
     def key(row: dict[str, str]) -> object:
         if "time" in row:
             return float(row["time"]), row["state"]
+        if "parameter" in row:
+            return row["parameter"], row["start"], row["year"]
         return row.get("term") or (row["from"], row["to"])
 
     rows = csv.DictReader(output.splitlines()[:LINES_COMPARED])
-    return {key(row): float(row[column]) for row in rows}
+    return {key(row): float(row[column]) for row in rows if row[column]}
 
 
 def excess_deviance(ours: Command, theirs: str) -> float:
@@ -200,7 +213,8 @@ def main(words: list[str], against: str) -> int:
             if program_name == READING and result.finished:
                 cells += [f"{result.seconds / ours.seconds:.2f}", "", ""]
             elif result is not ours and result.finished:
-                gaps = [gap(ours.output, result.output, column) for column in ("estimate", "se")]
+                columns = ("estimate", "se" if ",se," in ours.output else "lower")
+                gaps = [gap(ours.output, result.output, column) for column in columns]
                 if program_name == "msm":  # its search stops a little short of the maximum
                     excess = excess_deviance(commands["mdmcli"], result.output)
                     remarks.append(f"msm's -2 log likelihood is ours {excess:+.3f}.")

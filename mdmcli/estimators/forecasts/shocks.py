@@ -38,8 +38,12 @@ def shock_years(years: Ints, starts: Floats, deaths: Floats, exposure: Floats) -
         since = years[before + 1 :] - years[before]
         excess = (level[before + 1 :] - level[before] - drift * since) / (spread * np.sqrt(since))
         run = excess[np.logical_and.accumulate(excess * np.sign(excess[0]) > _OFF_TREND)]
-        onset = run[:2]  # what only builds up later is a change of pace
-        is_far = ((onset > _FAR_ABOVE) | (onset < _FAR_BELOW)).any()
-        if is_far and since[len(run) - 1] <= _LONGEST_SHOCK:
+        # A shock may take two years to build up, unless the second would be one by itself.
+        n_to_build_up = 1 if _is_far(steps[before + 1 : before + 2] / spread) else 2
+        if _is_far(run[:n_to_build_up]) and since[len(run) - 1] <= _LONGEST_SHOCK:
             is_shock[before + 1 : before + 1 + len(run)] = True
     return is_shock
+
+
+def _is_far(excess: Floats) -> bool:
+    return bool(((excess > _FAR_ABOVE) | (excess < _FAR_BELOW)).any())
