@@ -12,7 +12,7 @@ from mdmcli.analyses.common.groups import Stacked, in_order, rows_of
 from mdmcli.analyses.common.size_limits import refuse_long_table
 from mdmcli.analyses.forecast import charts
 from mdmcli.analyses.forecast.models import forecasts
-from mdmcli.analyses.forecast.series import Series
+from mdmcli.analyses.forecast.series import YOUNGEST_OPEN_AGE, Series
 from mdmcli.estimators.forecasts.extrapolation import Forecast
 from mdmcli.estimators.numerics.tails import normal_quantile
 from mdmcli.model.arrays import Floats, Ints
@@ -80,6 +80,12 @@ def reported_ages(series: Series, settings: Settings, notes: Notes) -> Floats:
             f"The rates end at the age {number(end)}, so a life expectancy would lack all years "
             f"after it. Add the older ages, or give --open-age {number(series.edges[-2])} if that "
             "interval is open.",
+            "open-age",
+        )
+    elif series.edges[-2] < YOUNGEST_OPEN_AGE and not settings.textbook:
+        notes.refuse(
+            f"The open interval starts at {number(series.edges[-2])}, so life expectancy would "
+            f"rise too fast as its one rate falls. Give ages up to {YOUNGEST_OPEN_AGE} or more.",
             "open-age",
         )
     if settings.at is None:

@@ -12,7 +12,7 @@ from mdmcli.estimators.forecasts.extrapolation import History
 from mdmcli.estimators.life_tables.one_state import RADIX, Mortality, OneStateTable
 from mdmcli.estimators.life_tables.time_lived import MALE_SHARE, Rule, rates_from_risks
 from mdmcli.model.arrays import Bools, Floats, Ints, divide, running
-from mdmcli.model.data.groups import Key
+from mdmcli.model.data.groups import Key, label
 from mdmcli.model.data.rate_table import OLDEST_AGE, Rates, RateTable
 from mdmcli.model.messages.errors import DataError
 from mdmcli.model.messages.notes import Notes
@@ -23,7 +23,9 @@ from mdmcli.model.times import count_until
 _SPAN = re.compile(r"\d{4}\D+\d\d")
 _FEWEST_OLD_DEATHS = 10
 """In the open interval, in a typical year of each group."""
-_LOWEST_OPEN_AGE = 85
+_LOWEST_CHOSEN_AGE = 85
+YOUNGEST_OPEN_AGE = 75
+"""From a younger one, a single rate cannot stand for the rest of life."""
 _MANY = 0.1
 """Where such a share of people get to an age, neither a pool nor a table can do without it."""
 
@@ -155,7 +157,15 @@ def _shared_edges(table: RateTable, notes: Notes) -> Floats:
     """Those that lie within no interval of any year or group."""
     edges = np.unique(np.concatenate([block.edges for block in table.blocks]))
     is_shared = np.ones(len(edges), bool)
-    for own in (block.edges for block in table.blocks):
+    for block in table.blocks:
+        own = block.edges
+        if block.is_open and own[-2] < min(edges[-2], YOUNGEST_OPEN_AGE):
+            raise DataError(
+                f"{block.locate(0, block.n_intervals - 1)}: the ages of "
+                f"{label(table.columns, table.keys[block.groups[0]])} stop at {number(own[-2])}, "
+                f"but others go on to {number(edges[-2])}. Add the rest, or leave it out with "
+                "--where."
+            )
         is_shared &= np.isin(edges, own) | (edges < own[0]) | (edges > own[-1])
     if not is_shared.all():
         notes.remark(
@@ -202,7 +212,7 @@ def _open_age(series: Series, notes: Notes) -> float:
     is_enough = np.ones(len(starts), bool)
     for of_group in onwards[onwards.any(axis=(1, 2))]:
         is_enough &= np.median(of_group[of_group[:, 0] > 0], axis=0) >= _FEWEST_OLD_DEATHS
-    is_enough |= starts <= _LOWEST_OPEN_AGE
+    is_enough |= starts <= _LOWEST_CHOSEN_AGE
     choices = starts[is_enough & (starts % 5 == 0)]
     if is_enough[-1] or not len(choices):
         return float(starts[-1])

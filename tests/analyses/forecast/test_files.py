@@ -93,6 +93,14 @@ class TestOldAges:
         refusal_of("open-age", mdmcli.forecast, data, to=1990)
         refusal_of("open-age", mdmcli.forecast, data, to=1990, quantity="rate", open_age=70)
 
+    def test_a_young_open_age_has_no_expectancy(self):
+        refusal_of("open-age", mdmcli.forecast, country(), to=1990, open_age=60)
+
+    def test_a_stray_row_does_not_join_the_ages_of_all(self):
+        data = areas(north=country(), nort=country().head(1))
+        with pytest.raises(mdmcli.DataError, match="area=nort, year=1950 stop at 0"):
+            mdmcli.forecast(data, to=1990, by="area", quantity="rate")
+
     def test_an_open_interval_without_deaths_names_the_remedy(self):
         data = country(starts=SINGLE).with_columns(pl.col("deaths") * (AGE < 100))
         with pytest.raises(mdmcli.DataError, match="lower --open-age"):
