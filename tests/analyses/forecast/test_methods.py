@@ -147,7 +147,7 @@ class TestShocks:
 
 class TestLiLee:
     def test_groups_that_were_drifting_apart_settle_at_a_ratio(self):
-        data = areas(slow=country(pace=0.6), fast=country(pace=1.4, seed=1))
+        data = areas(slow=exact(0.6 * np.arange(21)), fast=exact(1.4 * np.arange(21)))
 
         def change_in_gap(method):
             result = rates(data, 2170, by="area", method=method)
