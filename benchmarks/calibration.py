@@ -13,6 +13,7 @@ from multiprocessing.pool import Pool
 import numpy as np
 
 from benchmarks.comparison_scenarios import COMPARISON_SCENARIOS, HARD_COMPARISONS
+from benchmarks.fertility_scenarios import FERTILITY_SCENARIOS
 from benchmarks.hard_scenarios import HARD_SCENARIOS, Trials
 from benchmarks.life_table_scenarios import LIFE_TABLE_SCENARIOS
 from benchmarks.panel_scenarios import PANEL_SCENARIOS
@@ -30,6 +31,7 @@ REGULAR = [
     *SURVEY_SCENARIOS,
     *REPEAT_SCENARIOS,
     *PANEL_SCENARIOS,
+    *FERTILITY_SCENARIOS,
 ]
 HARD = HARD_SCENARIOS | HARD_COMPARISONS | HARD_REGRESSIONS | HARD_SURVEYS | HARD_REPEATS
 SAMPLES = int(os.environ.get("SAMPLES", 2000))

@@ -406,6 +406,25 @@ def lexis() -> None:
     table(commands, 3)
 
 
+def fertility() -> None:
+    """From the birth histories of 100,000 women to those of a million, in clusters of 25."""
+
+    def lines(size: int) -> dict[str, str]:
+        script = (
+            f"import sys; sys.path.insert(0, {str(ROOT)!r}); "
+            "from tests.fertility_data import women; "
+            f"women(n_clusters={size // 25}).write_csv(sys.argv[1])"
+        )
+        data = quote(made(f"women-{size}.csv", lambda path: [sys.executable, "-c", script, path]))
+        return {
+            "fertility, of a DHS file": f"fertility {data}",
+            "the same by single ages, in two groups": f"fertility {data} --quantity rate "
+            "--breaks 15:50:1 --by v025 --contrast ratio",
+        }
+
+    tenfold(lines, 10**5, "women")
+
+
 def groups() -> None:
     """Many small groups."""
     histories = f"estimate {grouped(10**5, 10_000)} --by group {TEN_TIMES}"
@@ -431,6 +450,7 @@ def start() -> None:
 
 if __name__ == "__main__":
     print(machine())
-    for section in (start, growth, models, parts, compared, groups, largest, tables, lexis):
+    sections = (start, growth, models, parts, compared, groups, largest, tables, lexis, fertility)
+    for section in sections:
         if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             section()

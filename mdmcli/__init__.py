@@ -18,6 +18,7 @@ COMMANDS = {
     "panel": "Fit intensities to states seen only at visits.",
     "lifetable": "Build a life table from rates or counts.",
     "forecast": "Forecast death rates and life expectancy.",
+    "fertility": "Find fertility rates from counts or birth histories.",
     "aggregate-solve": "Find intensities from moves without exposures.",
     "incidence": "Estimate when only the total at risk is known.",
     "case-control": "Compare exposures from cases and controls.",
@@ -31,6 +32,7 @@ if TYPE_CHECKING:  # for editors and mypy, which cannot follow `__getattr__`
     from mdmcli.analyses.check import check as check
     from mdmcli.analyses.estimate import estimate as estimate
     from mdmcli.analyses.forecast import forecast as forecast
+    from mdmcli.analyses.fertility import fertility as fertility
     from mdmcli.analyses.incidence import incidence as incidence
     from mdmcli.analyses.init import init as init
     from mdmcli.analyses.lifetable import lifetable as lifetable

@@ -13,6 +13,7 @@ import polars as pl
 from mdmcli.analyses.check.successions import of_visits
 from mdmcli.analyses.check.summaries import of_counts, of_episodes
 from mdmcli.analyses.common.options.shared import Common, DataFile
+from mdmcli.analyses.common.reading.births import recognise_births
 from mdmcli.analyses.common.reading.files import Files, as_names
 from mdmcli.inputs.drafting.draft import Draft, Setting, comment, open_questions, spec_lines
 from mdmcli.inputs.drafting.inspection import MOST_ROWS, Inspection, inspect
@@ -79,7 +80,11 @@ def _trial(draft: Draft, table: Table, common: Common, notes: Notes) -> list[str
         by=tuple(draft.options.get("by", ())),
         where=(*files.request.where, *parse_where(draft.options.get("where"))),
     )
-    if draft.command == "estimate":
+    if draft.command == "fertility":
+        recognise_births(files, table, has_spec=True)
+        if "exposures" in draft.options:
+            return ["It needs the women in a second file:"]
+    if draft.command == "estimate" or files.spec.wide:
         found = of_episodes(files, table, notes).table
     elif draft.command == "panel":
         found = of_visits(files, table, notes).table
@@ -134,10 +139,11 @@ def _without_a_spec(draft: Draft, inspection: Inspection, path: str, common: Com
 def _commands(draft: Draft, path: str, spec: str, common: Common) -> list[str]:
     own = [
         f" --{option} {text}"
-        for option in ("initial", "quantity")
+        for option in ("initial", "quantity", "years")
         for text in draft.options.get(option, ())
     ]
-    arguments = shlex.join([path, "-s", spec, *_options(draft, common)])
+    second = [word for name in draft.options.get("exposures", ()) for word in ("--exposures", name)]
+    arguments = shlex.join([path, "-s", spec, *_options(draft, common), *second])
     return [
         f"  mdmcli check {arguments}",
         f"  mdmcli {draft.command} {arguments}{''.join(own)}",

@@ -33,6 +33,7 @@ Lee and Carter (1992)            forecasts of mortality             forecasts/le
 Li and Lee (2005)                coherent forecasts                 forecasts/extrapolation
 Mantel (1966)                    log-rank tests                     significance/logrank
 Mantel and Haenszel (1959)       rate ratios                        incomplete/case_control
+Preston and others (2001)        measures of fertility              fertility
 Ramlau-Hansen (1983)             smoothed intensities               smoothing/ramlau_hansen
 Sullivan (1971)                  healthy life expectancy            life_tables/one_state
 Tsiatis (1981)                   predictions for a profile          regression/proportional

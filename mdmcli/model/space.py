@@ -63,6 +63,11 @@ class StateSpace:
         self.repeats: Bools = self.targets >= self.n_states
         """(transitions,): those that are repeats."""
 
+    @property
+    def noun(self) -> str:
+        """What the messages about a table call the thing that it counts."""
+        return "birth" if self is BIRTHS else "death"
+
     @cached_property
     def transition_of(self) -> Ints:
         """(states, ends + 1): the transition from a state to a target, or NO_MOVE.
@@ -243,3 +248,12 @@ class StateSpace:
 def _without_gaps(label: str) -> str:
     """`Alive : dead` as `alive:dead`."""
     return fold(label).replace(": ", ":").replace(" :", ":")
+
+
+BIRTHS = StateSpace(["woman"], [(0, 1)], events=["birth"])
+"""A table that is read with this space is one of fertility, and not of mortality."""
+
+
+def names_birth(event: str) -> bool:
+    """Tells whether an event of `repeats` is a birth, by its name."""
+    return fold(event).endswith(("birth", "births"))

@@ -11,7 +11,7 @@ from mdmcli.model.cut import Cut
 from mdmcli.model.data.survey import SAMPLING_ROLES
 from mdmcli.model.derivation import Derivation
 from mdmcli.model.scales.definitions import Scale, Split
-from mdmcli.model.space import StateSpace
+from mdmcli.model.space import BIRTHS, StateSpace
 
 DEFAULT_CENSORED = ("0", "cens", "censored")
 """What means no move, besides a blank, in a spec without `censored`."""
@@ -35,7 +35,9 @@ class Spec:
     sets: dict[str, tuple[int, ...]]
     """The states that are `healthy`, `diseased` or `dead`."""
     wide: dict[int, dict[str, str]]
-    """For a state, the names of its `time` column and perhaps its `status` column."""
+    """For a state, the names of its `time` column and perhaps its `status` column. For an event
+    that repeats, a `time` in which `*` stands for the numbers of a run of columns.
+    """
     date_format: str
     levels: dict[str, dict[str, str]]
     """For a column, its values in order, each with its label or with "" for none."""
@@ -70,6 +72,11 @@ class Spec:
     def is_sampled(self) -> bool:
         """Whether it names a weight, a cluster or a survey stratum."""
         return any(role in self.columns for role in SAMPLING_ROLES)
+
+    @property
+    def is_of_births(self) -> bool:
+        """Whether its tables are of fertility."""
+        return self.space is BIRTHS
 
     def members(self, name: str) -> Bools:
         """(states,): which are in one of `sets`."""

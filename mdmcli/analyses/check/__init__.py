@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Annotated, Unpack
 
 from mdmcli.analyses.check import successions, summaries
 from mdmcli.analyses.common.options import shared as shared
 from mdmcli.analyses.common.options.shared import SpecLike
 from mdmcli.analyses.common.options.tables import asked_of_table
+from mdmcli.analyses.common.reading.births import recognise_births
 from mdmcli.analyses.common.reading.files import Files
 from mdmcli.inputs.contents import first_cells
 from mdmcli.inputs.files.table import Table
@@ -65,7 +67,7 @@ def check(
     spec: Annotated[
         SpecLike | None,
         shared.spec_option(
-            "The YAML spec. `mdmcli init` drafts one. A table for `lifetable` may do without."
+            "The YAML spec. `mdmcli init` drafts one. A table or a DHS women's file may do without."
         ),
     ] = None,
     *,
@@ -92,15 +94,17 @@ def check(
     if kind is None and any(option is not None for option in of_tables):
         kind = _LIFE_TABLE
     asked = None
+    recognise = partial(recognise_births, files, has_spec=spec is not None)
     if kind == _LIFE_TABLE:
         asked = asked_of_table(files, exposures, population, values, pool, window)
     if kind is None:
-        table, kind = files.open_any(events, notes)
+        table, kind = files.open_any(events, notes, known=recognise)
         kind = _kind_of(kind, table, files)
     else:
         table = files.open(events, notes, of_rates=kind in _TABLES)
+        recognise(table)
     contents = CONTENTS[kind]
-    if spec is None and kind not in _TABLES:
+    if spec is None and kind not in _TABLES and not files.spec.wide:
         raise UsageError(
             "Missing option '-s' / '--spec', which only a table of counts or rates can do without. "
             f"To draft a spec:\n  mdmcli init {table.name} -o spec.yaml"
@@ -124,7 +128,8 @@ def check(
         notes.fact(f"{counted(len(errors), 'kind of error', 'kinds of error')}: {effect}.")
     else:
         notes.fact(f"No errors, {counted(len(notes.warnings), 'warning')}.")
-    result = files.finish(replace(summary, title=contents.title, errors=errors), notes)
+    title = "check of a table of fertility" if files.spec.is_of_births else contents.title
+    result = files.finish(replace(summary, title=title, errors=errors), notes)
     return replace(result, notes=[text for text in result.notes if text not in errors])
 
 

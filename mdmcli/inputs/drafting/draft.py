@@ -26,6 +26,7 @@ _PARAGRAPHS = (
     ("per",),
     ("time_unit",),
     ("date_format",),
+    ("scales",),
     ("accept",),
 )
 """The keys are written in this order, with a blank line between these groups."""
@@ -57,7 +58,7 @@ class Draft:
     command: str = "estimate"
     """This command analyses such a file."""
     options: dict[str, list[str]] = field(default_factory=dict)
-    """Beside the spec, the command needs these values of `where`, `by`, `initial` or `quantity`."""
+    """Beside the spec, the command needs these values of options such as `where` and `by`."""
     advice: str = ""
     """This comment follows the settings."""
 

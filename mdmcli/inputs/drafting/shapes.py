@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from mdmcli.inputs.drafting import names
+from mdmcli.inputs.drafting.births import draft_births
 from mdmcli.inputs.drafting.draft import Draft, Setting, ask_column, column, id_settings
 from mdmcli.inputs.drafting.histories import draft_several_rows, unnamed_person
 from mdmcli.inputs.drafting.inspection import Field, Inspection
@@ -23,6 +24,8 @@ from mdmcli.inputs.drafting.wide import are_of_different_events, draft_event_tim
 
 def draft_of(inspection: Inspection) -> Draft:
     """Drafts the spec of a file of any shape."""
+    if births := draft_births(inspection):
+        return births
     if is_table(inspection):
         return with_time_unit(draft_table(inspection))
     if inspection.person is None:

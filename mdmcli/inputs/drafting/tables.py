@@ -93,7 +93,8 @@ def draft_table(inspection: Inspection) -> Draft:
     settings += _states(inspection, [] if counts or not exposures else causes)
 
     amounts = [*starts, *counts, *exposures, *rates, *causes]
-    groups = _groups(keys, [field for field in inspection.free if field not in (*keys, *amounts)])
+    others = [field for field in inspection.free if field not in (*keys, *amounts)]
+    groups = groups_of(keys, others) if keys else []
     options = {"by": [group.name for group in groups]}
     shape = "Each row is an interval, with counts or rates."
     lacks_sources = any((source.texts == "").any() for source in inspection.named(names.FROM))
@@ -184,15 +185,16 @@ def _states(inspection: Inspection, causes: list[Field]) -> list[Setting]:
     ]
 
 
-def _groups(keys: list[Field], others: list[Field]) -> list[Field]:
+def groups_of(keys: list[Field], others: list[Field]) -> list[Field]:
     """The columns that tell apart the rows of one interval and move, fewest values first."""
 
     def n_distinct(fields: list[Field]) -> int:
-        return pl.DataFrame({str(field.position): field.texts for field in fields}).n_unique()
+        texts = {str(field.position): field.texts for field in fields}
+        return pl.DataFrame(texts).n_unique() if texts else 1
 
     groups: list[Field] = []
     for other in sorted(others, key=lambda field: field.n_values):
         is_label = not other.known.any() or not (other.numbers[other.known] % 1).any()
-        if keys and is_label and n_distinct([*keys, *groups, other]) > n_distinct([*keys, *groups]):
+        if is_label and n_distinct([*keys, *groups, other]) > n_distinct([*keys, *groups]):
             groups.append(other)
     return groups

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from mdmcli.inputs.files.table import Table
+from mdmcli.inputs.files.table import Table, is_in_run
 from mdmcli.inputs.shaping.roles import find_grouping, find_role, those_found, without_roles
 from mdmcli.model.messages.errors import DataError
 from mdmcli.model.messages.notes import Notes
-from mdmcli.model.messages.words import fold
+from mdmcli.model.messages.words import fold, quoted
 from mdmcli.model.scales.definitions import Scale
 from mdmcli.model.space import StateSpace
 from mdmcli.model.spec import Spec
@@ -35,11 +35,24 @@ class EventColumns:
     covariates: CovariateColumns | None = None
     scales: dict[Scale, int | None] = field(default_factory=dict)
     """Those that the call uses, each with its column if it has one."""
+    runs: dict[int, list[int]] = field(default_factory=dict)
+    """For an event that repeats, the columns of its times under `wide`."""
+
+    @property
+    def is_wide(self) -> bool:
+        """Tells whether a row is a whole history."""
+        return bool(self.wide or self.runs)
+
+    @property
+    def in_runs(self) -> list[int]:
+        """The columns of all runs."""
+        return [column for run in self.runs.values() for column in run]
 
     @property
     def all_but_id(self) -> list[int]:
         """Each column, as often as it is used."""
         in_wide = [column for roles in self.wide.values() for column in roles.values()]
+        in_wide += self.in_runs
         of_scales = [column for column in self.scales.values() if column is not None]
         return [*without_roles(self.roles, "id").values(), *in_wide, *self.traits, *of_scales]
 
@@ -57,7 +70,8 @@ class EventColumns:
     def moments(self) -> list[int]:
         """The columns that are compared as points in time, and so may hold dates."""
         named = self._of_roles("entry", "exit", "origin", "measured", "time")
-        return [*named, *(roles["time"] for roles in self.wide.values()), *self.since]
+        of_states = [roles["time"] for roles in self.wide.values()]
+        return [*named, *of_states, *self.in_runs, *self.since]
 
     @property
     def since(self) -> list[int]:
@@ -112,6 +126,7 @@ def find_event_columns(
     wide = {
         state: {role: table.need(name, purpose, "Mend the spec.") for role, name in names.items()}
         for state, names in spec.wide.items()
+        if state < spec.space.n_states
     }
     unfit = without_roles(roles, "count", "time", "state")
     return EventColumns(
@@ -121,7 +136,23 @@ def find_event_columns(
         strata=find_grouping(table, strata, "--strata", notes),
         covariates=None if formula is None else formula.find(table, spec, unfit),
         scales={scale: _column_of_scale(scale, table, spec) for scale in scales},
+        runs={
+            event: _columns_of_run(names["time"], table, spec)
+            for event, names in spec.wide.items()
+            if event not in wide
+        },
     )
+
+
+def _columns_of_run(run: str, table: Table, spec: Spec) -> list[int]:
+    columns = [column for column, name in enumerate(table.header) if is_in_run(name, run)]
+    if not columns:
+        raise table.lacks(
+            f"{quoted(run)}, which `wide` names in {spec.path}",
+            "Mend the spec. A * stands for a number.",
+        )
+    # Of two columns with one name, one would be a copy, and its events would count twice.
+    return [table.need(table.header[column], "", "") for column in columns]
 
 
 def _column_of_scale(scale: Scale, table: Table, spec: Spec) -> int | None:

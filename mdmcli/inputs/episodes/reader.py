@@ -105,7 +105,7 @@ def read_episodes(
     rejects = Rejects(rows.places, notes, drop_missing=request.reading.drop_missing)
 
     # 2. Parse the cells, and make stays of them as the layout says.
-    if columns.wide:
+    if columns.is_wide:
         from mdmcli.inputs.episodes.layouts.wide import read_infinity_as_never
 
         rows = read_infinity_as_never(rows, columns, notes)
@@ -116,7 +116,7 @@ def read_episodes(
         from mdmcli.inputs.episodes.scales import make_ruler, read_scale_cells
 
         scale_cells = read_scale_cells(rows, columns.scales, row_times, rejects, notes)
-    if columns.wide:  # a row is a whole history, so all its stays go with it
+    if columns.is_wide:  # a row is a whole history, so all its stays go with it
         stays = stays.take(~rejects.dropped[stays.row])
     note_mixed_units(stays, rows.by_role(columns.roles), spec, rejects.dropped, notes)
 
@@ -173,7 +173,7 @@ def _read_stays(
     table: Table, rows: Rows, columns: EventColumns, spec: Spec, rejects: Rejects, notes: Notes
 ) -> Stays:
     """Makes stays of the rows, by the layout that the columns show."""
-    if columns.wide:
+    if columns.is_wide:
         from mdmcli.inputs.episodes.layouts.wide import read_wide
 
         return read_wide(rows, columns, spec, rejects, notes)
@@ -228,7 +228,8 @@ def _checked(
 
 def _chains_rows(stays: Stays, columns: EventColumns) -> bool:
     """Whether each row was taken to start where another of its id ends."""
-    if stays.person is None or columns.wide or {"entry", "measured", "state"} & set(columns.roles):
+    says_starts = columns.is_wide or {"entry", "measured", "state"} & set(columns.roles)
+    if stays.person is None or says_starts:
         return False
     return not columns.has_row_for_each_transition
 

@@ -175,6 +175,12 @@ class View(Table):
         return self.file.value_labels(column)
 
 
+def is_in_run(name: str, run: str) -> bool:
+    """Tells whether a column is one of a run such as `b3_*`, in which `*` stands for a number."""
+    parts = (re.escape(part.strip()) for part in name_words(run).split("*"))
+    return re.fullmatch(r"\W?\d+\W?".join(parts), name_words(name)) is not None
+
+
 def name_words(name: str) -> str:
     """A name with its spaces back: R writes them as dots, and other programs as underscores."""
     return re.sub(r"[\s._]", " ", fold(name))

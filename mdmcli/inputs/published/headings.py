@@ -13,6 +13,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from mdmcli.inputs.files.table import Table, name_words
+from mdmcli.inputs.published.births import for_subject
 from mdmcli.inputs.published.names import (
     CAPITALS,
     Heading,
@@ -66,9 +67,11 @@ def read_header(table: Table, spec: Spec) -> Header:
         (whole.sex, whole.period) != (part.sex, part.period)
         for whole, part in zip(headings, own[main])
     )
+    headings = for_subject(headings, spec)
     headings = as_named(_with_weak_ages(_without_doubtful_symbols(headings)), table, spec)
     if not any(heading.role == "start" for heading in headings):
-        for column, heading in ages_across(table.header).items():
+        across = ages_across(table.header)
+        for column, heading in zip(across, for_subject(list(across.values()), spec)):
             headings[column] = heading
     return Header(headings, len(below), has_blocks)
 

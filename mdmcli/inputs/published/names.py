@@ -1,7 +1,8 @@
 """What a column's heading says: its role, and perhaps a sex, a period, an age or a scale.
 
 Besides the spec's roles there are `e` and `T`, of a life table, and `value`, for a column whose
-name says only that it holds the numbers.
+name says only that it holds the numbers. The roles `births`, `fertility` and `mother` count only in
+a table of fertility: see `births`.
 """
 
 from __future__ import annotations
@@ -72,6 +73,11 @@ _WORDS = {
     "ax": r"average number of years lived",
     "e": r"(?:life expectancy|expectation of life|espérance de vie|.*lebenserwartung)\b.*",
     "value": r"(?:obs |fact )?val(?:ue)?(?: numeric)?|numeric|valeur|wert",
+    "births": r"(?:(?:number|no|num|n)(?: of)? )?(?:live ?)?births?(?: counts?)?|naissances"
+    r"|(?:lebend)?geborene|geburten|nacimientos",
+    "fertility": r"(?:asfrs?|(?:age specific )?(?:fertility|birth) rates?)(?: \(asfr\))?"
+    r"|(?:age specific )?fertility|taux de fécondité|geburtenziffer|tasa de fecundidad",
+    "mother": rf"(?:mother'?s?|maternal) {_AGE}|{_AGE} (?:of )?(?:the )?mothers?(?: .*)?",
 }
 _ROLES_OF_WORDS = {role: re.compile(words) for role, words in _WORDS.items()}
 _NOT_THE_THING_ITSELF = re.compile(
@@ -154,7 +160,9 @@ def parse_heading(text: str, *, with_sex_letters: bool = False) -> Heading:
     per = per_in(name)
     if per != 1 and role == "count" and "%" not in name:
         role = "rate"  # deaths per 1,000
-    elif per != 1 and role not in ("rate", "q", "l"):
+    elif per != 1 and role == "births" and "%" not in name:
+        role = "fertility"
+    elif per != 1 and role not in ("rate", "q", "l", "fertility"):
         role = ""
     return Heading(name, role, sex[1] if sex else "", period[1] if period else "", per, letter)
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mdmcli.inputs.files.table import Table, name_words
+from mdmcli.inputs.published.births import is_female
 from mdmcli.inputs.published.names import parse_heading, sex_named, sex_of_label
 from mdmcli.inputs.published.titles import sex_in_title
 from mdmcli.inputs.shaping.levels import levels_of
@@ -36,13 +37,16 @@ def sex_of_rows(
 
     The columns `others`, such as those of `--by`, count only if they hold nothing but sexes.
     """
+    heading = parse_heading("" if amount is None else table.header[amount])
+    if spec.is_of_births and is_female(heading):  # then a column of sexes is of the children
+        return np.full(len(rows), SEXES.index("female"), np.int8)
     named = columns_of_sex(table)
     for column in rows.select([*named, *others]):
         sexes = _read_sexes(column, spec)
         if sexes.any() if column.position in named else sexes.all() and (sexes < 3).any():
             return sexes
-    in_heading = "" if amount is None else sex_named(parse_heading(table.header[amount]).sex)
-    if in_heading == "both" and parse_heading(table.header[amount or 0]).name:
+    in_heading = sex_named(heading.sex)
+    if in_heading == "both" and heading.name and not spec.is_of_births:
         in_heading = ""  # "Total deaths" may be of all causes
     in_title = "" if named else sex_in_title(table)
     return np.full(len(rows), SEXES.index(in_heading or in_title), np.int8)

@@ -6,6 +6,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from mdmcli.inputs.files.table import Table, name_words
+from mdmcli.inputs.published.births import for_subject
 from mdmcli.inputs.published.headings import as_named, read_header
 from mdmcli.inputs.published.names import Heading, parse_heading, sex_of_label
 from mdmcli.inputs.published.side_by_side import SEX, Long, dimensions_of, make_long
@@ -36,12 +37,12 @@ class Named:
                 found.setdefault(heading.role, []).append(column)
         return found
 
-    def give_role(self, columns: list[int], role: str) -> None:
+    def give_role(self, columns: list[int], role: str, noun: str = "death") -> None:
         """Cells under a sex or a period get a name too, for messages to use."""
         for column in columns:
             self.headings[column] = self.headings[column]._replace(role=role)
             if not self.table.header[column]:
-                name = "deaths" if role == "count" else role
+                name = f"{noun}s" if role == "count" else role
                 self.table.header[column] = self.long.header[column] = name
 
 
@@ -90,9 +91,10 @@ def name_columns(
     if not spec.derive:
         return Named(long, long, long.headings)
     derived = WithDerived(long, spec, notes)
+    names = derived.header[len(long.header) :]
     added = [
-        Heading(name, "" if name_words(name) in grouping else parse_heading(name).role)
-        for name in derived.header[len(long.header) :]
+        Heading(name, "" if name_words(name) in grouping else heading.role)
+        for name, heading in zip(names, for_subject(list(map(parse_heading, names)), spec))
     ]
     return Named(derived, long, as_named([*long.headings, *added], derived, spec))
 

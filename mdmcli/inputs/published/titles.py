@@ -29,6 +29,11 @@ _AMOUNTS = {
     "count": r"\bdeaths\b|death counts",
     "exposure": r"exposure|exposed to risk|person.years",
 }
+_OF_BIRTHS = (
+    {"other": r"total fertility|cumulative|percent|distribution|mean age|death|mortality"},
+    {"rate": r"(fertility|birth) rates?|\basfr|births per\b|age.specific fertility"},
+    {"count": r"\bbirths\b", "exposure": _AMOUNTS["exposure"]},
+)
 _STATED_SEX = re.compile(r"(?:gender|sex) ?: ?(\w+)")
 _ALL_OF_BOTH = re.compile(r"both sexes|\bpersons\b|\), total\b")
 _FIRST_OF_JANUARY = re.compile(
@@ -38,6 +43,11 @@ _LAST_OF_DECEMBER = re.compile(r"\b31(st|\.)? ?(of )?d[eé][cz]|dec(ember|\.)?,?
 _MIDDLE_OF_YEAR = re.compile(r"mid.?(year|\d)|\bjuly?\b|\bjune\b|average|\bmean\b")
 _DAY_OF_ISSUE = re.compile(r"(modified|updated?|released?|published|extracted|downloaded)\b.*")
 _SHEET = re.compile(r'.*, sheet "(.*)"')
+
+
+def meaning_of(role: str, noun: str) -> str:
+    """What a column of this role holds, in a table that counts the `noun`: death or birth."""
+    return MEANINGS.get(role, "ages").replace("death", noun)
 
 
 def title_of(table: Table) -> str:
@@ -51,15 +61,18 @@ def _lines(rows: Sequence[Sequence[str]]) -> list[str]:
     return [", ".join(cell.strip() for cell in row if cell.strip()) for row in rows]
 
 
-def role_in_title(table: Table) -> str:
+def role_in_title(table: Table, *, of_births: bool = False) -> str:
     """`count`, `exposure`, `rate`, `q` or `l`; "" if the title names none of them, or several."""
-    return role_in_text(title_of(table))
+    return role_in_text(title_of(table), of_births=of_births)
 
 
-def role_in_text(text: str) -> str:
+def role_in_text(text: str, *, of_births: bool = False) -> str:
     """The same of any words, such as a cell of a column `Indicator`."""
     words = re.sub(r",? +", " ", fold(text))
-    for patterns in (_MEASURES, _AMOUNTS, {"exposure": r"\bpopulation\b"}):
+    for patterns in (
+        *(_OF_BIRTHS if of_births else (_MEASURES, _AMOUNTS)),
+        {"exposure": r"\bpopulation\b"},
+    ):
         roles = [role for role, pattern in patterns.items() if re.search(pattern, words)]
         if roles:
             return roles[0] if len(roles) == 1 and roles != ["other"] else ""

@@ -6,6 +6,7 @@ tabulation    the rows added up in cells, and checked against each other
 intervals     the ends that the file does not give, and the gaps
 exposures     a second file's exposures, matched with the deaths
 diagnostics   numbers that cannot be what they are taken for
+births        what differs in a table of fertility
 pooling       groups added up
 regression    the covariates and strata of each cell, for a model
 """

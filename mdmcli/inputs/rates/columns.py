@@ -8,19 +8,23 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
 from mdmcli.inputs.files.table import Table, name_words
+from mdmcli.inputs.published.births import is_female
 from mdmcli.inputs.published.headings import columns_called, is_coded_age
 from mdmcli.inputs.published.names import names_period, parse_heading
+from mdmcli.inputs.published.sexes import columns_of_sex
 from mdmcli.inputs.published.shape import Named, in_own_words, name_columns
 from mdmcli.inputs.published.side_by_side import AGE, PERIOD, SEX
 from mdmcli.inputs.published.titles import (
     MEANINGS,
+    meaning_of,
     on_column_of_measures,
     role_in_text,
     role_in_title,
 )
 from mdmcli.inputs.request import Data, Request
-from mdmcli.inputs.shaping.derive.table import note_unmade
+from mdmcli.inputs.shaping.derive.table import note_unmade, recipes_for
 from mdmcli.inputs.shaping.roles import find_grouping, find_role, lacks_role, those_found
+from mdmcli.inputs.values.cells import plain_texts
 from mdmcli.inputs.values.states import TOTAL, Vocabulary
 from mdmcli.model.messages.errors import DataError, UsageError
 from mdmcli.model.messages.notes import Notes
@@ -189,6 +193,8 @@ def find_layout(file: Table, request: Request, asked: Asked, notes: Notes) -> La
         if len(labels := named.long.labels(dimension)) > 1:
             notes.fact(f'The columns of {listed(labels, 4)} are read as rows, by "{dimension}".')
     parts = [column for column in pool if re.search("cause|icd", fold(table.header[column]))]
+    if spec.is_of_births and "exposure" in roles and is_female(named.headings[roles["exposure"]]):
+        parts += [column for column in pool if column in columns_of_sex(table)]
     return Layout(
         named, request, asked, roles, amount, targets, by, pool, strata, traits, keys, parts
     )
@@ -254,30 +260,33 @@ def _name_the_unnamed(named: Named, request: Request, asked: Asked, notes: Notes
         if len(free) == 1 and not names_period(named.headings[free[0]].name):
             unnamed = [] if named.headings[free[0]].letter else free
     if unnamed:
-        named.give_role(unnamed, _role_of_unnamed(named, request, asked, notes))
+        role = _role_of_unnamed(named, request, asked, notes)
+        named.give_role(unnamed, role, request.spec.space.noun)
 
 
 def _role_of_unnamed(named: Named, request: Request, asked: Asked, notes: Notes) -> str:
     """By the options; else by the name of a measure that `--where` keeps, or by the title."""
-    name = named.table.name
-    kept = [role_in_text(one.value) for one in request.where if one.relation == "="]
+    name, noun, of_births = named.table.name, request.spec.space.noun, request.spec.is_of_births
+    values = [one.value for one in request.where if one.relation == "="]
+    kept = [role_in_text(value, of_births=of_births) for value in values]
     in_rows = next((role for role in kept if role in ("rate", "q", "l")), "")
-    said = in_rows or role_in_title(named.table)
+    said = in_rows or role_in_title(named.table, of_births=of_births)
     where = "in the rows that --where keeps" if in_rows else "as its title says"
-    seen = f"{name} holds {MEANINGS.get(said)}, {where}"
+    seen = f"{name} holds {meaning_of(said, noun)}, {where}"
     told = asked.amount
     if said and said != (told or said) and {said, told} != {"q", "probability"}:
-        remedy = "Leave out --values." if asked.values else "Give the file of deaths first."
-        notes.refuse(f"{seen}, and not {MEANINGS[told]}. {remedy}", "wrong-values")
+        remedy = "Leave out --values." if asked.values else f"Give the file of {noun}s first."
+        notes.refuse(f"{seen}, and not {meaning_of(told, noun)}. {remedy}", "wrong-values")
     elif said == "exposure" and not told:
-        raise DataError(f"{seen}.\nGive the file of deaths first, and this one to --exposures.")
+        raise DataError(f"{seen}.\nGive the file of {noun}s first, and this one to --exposures.")
     elif said and asked.need != "people":
         notes.fact(f"{seen}.")
     elif not told:
+        others = "" if of_births else " (mx), q (probabilities of dying) or l (survivors)"
         raise DataError(
             f"{name}: neither a heading nor a title says what its numbers are.\n"
-            "Give --values rate (mx), q (probabilities of dying) or l (survivors); or, for "
-            f"deaths, --exposures FILE.{on_column_of_measures(named.long.file)}"
+            f"Give --values rate{others}; or, for "
+            f"{noun}s, --exposures FILE.{on_column_of_measures(named.long.file)}"
         )
     return told or said
 
@@ -296,6 +305,8 @@ def _choose_amount(
             notes.remark(f"{seen}, so only the rates are used. For errors, analyse the histories.")
             told = "rate"
     there = [role for role in ([told] if told else AMOUNTS) if role in candidates]
+    if there == ["count", "rate"] and _is_result_without_counts(table, candidates["count"][0]):
+        there = ["rate"]
     if has_targets:
         there = [told or "count"]
     has_exposure = "exposure" in candidates or asked.second is not None or asked.need == "moves"
@@ -318,11 +329,24 @@ def _choose_amount(
     return amount
 
 
+def _is_result_without_counts(table: Table, count: int) -> bool:
+    """A result that was made of published rates has a column of counts, but it is blank."""
+    if table.find("estimate") is None or recipes_for(table, [count]):
+        return False
+    return not any((plain_texts(batch[str(count)]) != "").any() for batch in table.batches([count]))
+
+
 def _lacks(table: Table, spec: Spec, role: str, asked: Asked) -> DataError:
     """The error for a table without a column of this role; for "", of any amount."""
     for named in [role] if role else AMOUNTS:
         if named in spec.columns:
             find_role(table, spec, named)  # says so, if the spec names a column that is not there
+    if not role and spec.is_of_births:
+        return table.lacks(
+            "of births and women, nor of fertility rates (asfr)",
+            f"Name it in {spec.path}, as in `columns: {{count: COLUMN, exposure: COLUMN}}`, or "
+            "with the role `rate`. Birth histories need a spec with `repeats`.",
+        )
     if not role:
         return table.lacks(
             "of deaths and population, nor of rates (mx), probabilities (qx) or survivors (lx)",
@@ -332,10 +356,10 @@ def _lacks(table: Table, spec: Spec, role: str, asked: Asked) -> DataError:
         )
     remedy = f"Name it in {spec.path}: `columns: {{{role}: COLUMN}}`."
     if asked.need == "people" or asked.second is not None:
-        remedy += " If the files are swapped, put the deaths first."
+        remedy += f" If the files are swapped, put the {spec.space.noun}s first."
     elif role == "exposure" and asked.need == "rates":
         remedy += " If it is in a second file, name that with --exposures FILE."
-    return table.lacks(f'"{role}", nor another of {MEANINGS[role]}', remedy)
+    return table.lacks(f'"{role}", nor another of {meaning_of(role, spec.space.noun)}', remedy)
 
 
 def names_ages(name: str) -> bool:

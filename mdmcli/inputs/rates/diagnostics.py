@@ -76,13 +76,14 @@ def without_lost_deaths(table: RateTable, parsed: Parsed, notes: GroupNotes) -> 
         )
         notes.notes.remark(
             f"{ages.places.of(rows)}: the age {age} is left out, with "
-            f"{counted(round(lost.sum(), 2), 'death')}."
+            f"{counted(round(lost.sum(), 2), table.space.noun)}."
         )
         is_refused |= notes.refuse(
             groups,
             lambda group: (
-                f"{table.name}: {lost[group] / total[group]:.1%} of the deaths have the age {age}, "
-                "so the rates would be too low by as much. Share them out among the ages."
+                f"{table.name}: {lost[group] / total[group]:.1%} of the {table.space.noun}s have "
+                f"the age {age}, so the rates would be too low by as much. Share them out among "
+                "the ages."
             ),
             "unknown-ages",
             where=lost > np.maximum(_TINY_SHARE * total, np.sqrt(total) / 3),
@@ -95,8 +96,8 @@ def without_impossible_rates(table: RateTable, layout: Layout, notes: GroupNotes
     spec, space = layout.request.spec, table.space
     if table.count is not None and _IN_THOUSANDS.search(title_of(layout.table)):
         notes.notes.refuse(
-            f"{table.name}: its title speaks of thousands or millions. Multiply the deaths and "
-            "exposures out, or the rates or their errors will be wrong.",
+            f"{table.name}: its title speaks of thousands or millions. Multiply the {space.noun}s "
+            "and exposures out, or the rates or their errors will be wrong.",
             "rate-scale",
         )
     if table.risk is not None:

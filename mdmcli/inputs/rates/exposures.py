@@ -11,9 +11,10 @@ import numpy as np
 
 from mdmcli.inputs.files.table import Table, name_words
 from mdmcli.inputs.published.names import names_period, parse_heading
-from mdmcli.inputs.published.sexes import SEXES, columns_of_sex
+from mdmcli.inputs.published.sexes import NAMES_OF_SEX, SEXES, columns_of_sex
 from mdmcli.inputs.published.shape import name_columns
 from mdmcli.inputs.published.titles import day_in_title
+from mdmcli.inputs.rates.births import of_women
 from mdmcli.inputs.rates.columns import Asked, Layout, find_layout
 from mdmcli.inputs.rates.flows import ranked
 from mdmcli.inputs.rates.intervals import with_ends
@@ -79,6 +80,8 @@ def pair_files(deaths: Layout, file: Table, notes: Notes) -> tuple[Layout, Secon
         name = name_words(one.column)
         if name in own or name not in other:
             of_deaths.append(one)
+            if request.spec.is_of_births and name in NAMES_OF_SEX:
+                continue  # that of the child, which chooses no women
         needs_next_year = day and names_period(name) and _years(deaths.table)
         if name in other and not needs_next_year:
             of_people.append(one)
@@ -100,6 +103,7 @@ def pair_files(deaths: Layout, file: Table, notes: Notes) -> tuple[Layout, Secon
             )
     # One population may serve several years, and then counts for each. Else it is of the whole.
     alone = [at for at in deaths.pool if at not in partners and not names_period(header[at])]
+    alone += columns_of_sex(deaths.table) if request.spec.is_of_births else []
     parts = [at for at in deaths.pool if at in (*deaths.parts, *alone)]
     for_deaths = replace(request, where=tuple(of_deaths))
     deaths = replace(deaths, request=for_deaths, parts=parts, keys=[*deaths.keys, *partners])
@@ -136,6 +140,8 @@ def with_exposures(
     people = _read_people(second, parsed, columns, notes)
     unheard = GroupNotes(people.columns, people.keys, notes.unheard())
     people = with_ends(people, unheard, length=length, open_from=0, bare=False)
+    if parsed.layout.request.spec.is_of_births:
+        people = of_women(people, deaths, notes)
     wanted = _keys_of_deaths(deaths, parsed, columns.values(), people, second.day)
     if parsed.layout.asked.window or len(deaths.columns) > len(parsed.layout.by):
         deaths, wanted = _with_groups_of_no_deaths(deaths, wanted, people, parsed, notes)
@@ -219,6 +225,7 @@ def _read_people(
     """In groups by the sex, if the deaths have one, and by these columns, as they are written."""
     table = second.layout.table
     by_sex = bool(deaths.sex.any() or columns_of_sex(deaths.layout.table))
+    by_sex |= deaths.layout.request.spec.is_of_births
 
     def grouping(rows: Rows, sex: Ints) -> Groups:
         sexes = _sexes(table, rows, sex) if by_sex else Distinct([""], np.zeros_like(sex))
@@ -300,8 +307,8 @@ def _with_groups_of_no_deaths(
     if pooled and len(empty) < len(absent):
         whom = label(people.columns, min(set(absent) - set(empty))).removeprefix("sex=, ")
         notes.refuse(
-            f"{people.name} has people of {whom}, but {deaths.name} has no row for them. If none "
-            "died, add a row with 0; else leave them out with --where.",
+            f"{people.name} has people of {whom}, but {deaths.name} has no row for them. If they "
+            f"had no {deaths.space.noun}s, add a row with 0; else leave them out with --where.",
             "unmatched-exposures",
         )
     if not empty:
@@ -359,7 +366,8 @@ def _side_by_side(
     if not has_deaths.all():
         notes.remark(
             f"{deaths.name} has no row for some ages of {at_risk.name}, such as "
-            f"{table.span(int(has_deaths.argmin()))}. They are taken to have no deaths."
+            f"{table.span(int(has_deaths.argmin()))}. They are taken to have no "
+            f"{deaths.space.noun}s."
         )
     before, after = _nearest_marked(has_deaths)
     beside = np.where(has_deaths[before] & (table.group[before] == table.group), before, after)
@@ -397,8 +405,8 @@ def _without_wide_bands(
         table.group,
         lambda cell: (
             f"{table.locate(cell)}: this row may be for the ages from {number(table.start[cell])} "
-            "too, which have people but no row of deaths. Write its ages in full, as in 5-9 or "
-            "85+, or add rows of 0."
+            f"too, which have people but no row of {table.space.noun}s. Write its ages in full, as "
+            "in 5-9 or 85+, or add rows of 0."
         ),
         "missing-cells",
         where=is_skipped & is_wide[table.group],

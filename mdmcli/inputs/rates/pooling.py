@@ -138,7 +138,7 @@ def _added_up(
         lacking = label(table.columns, table.keys[own[covered[own].argmin()]])
         return (
             f"{table.name} has no row for {lacking} in {found.span(cell)}, so the pooled rate is "
-            "unknown. Add the row; its exposure counts even if nobody died."
+            f"unknown. Add the row; its exposure counts even without {table.space.noun}s."
         )
 
     return found.without(group_notes.refuse(found.group, text, "missing-cells", where=is_partial))
@@ -154,6 +154,7 @@ def _refuse_total_among(table: RateTable, pool: Ints, notes: Notes) -> None:
     if (group := first_marked(is_half)) is not None:
         notes.refuse(
             f"{table.name}: {label(table.columns, table.keys[group])} is the sum of the others "
-            "that it is pooled with, so each death would count twice. Leave it out with --where.",
+            f"that it is pooled with, so each {table.space.noun} would count twice. Leave it out "
+            "with --where.",
             "overlapping-groups",
         )

@@ -9,8 +9,8 @@ import numpy as np
 from mdmcli.inputs.files.table import Table, name_words
 from mdmcli.inputs.published.life_columns import with_life_columns
 from mdmcli.inputs.published.names import names_period
-from mdmcli.inputs.published.titles import MEANINGS
-from mdmcli.inputs.rates import diagnostics
+from mdmcli.inputs.published.titles import meaning_of
+from mdmcli.inputs.rates import births, diagnostics
 from mdmcli.inputs.rates.columns import Asked, Layout, find_layout
 from mdmcli.inputs.rates.exposures import Second, pair_files, with_exposures
 from mdmcli.inputs.rates.intervals import with_ends, with_gaps_filled
@@ -69,6 +69,8 @@ def read_rate_table(
     _say_what_was_used(parsed.layout, table, notes)
 
     table = replace(conversion.table(table), unit=unit)
+    if request.spec.is_of_births:
+        table = births.checked(table, parsed, notes)
     for place, column in enumerate(table.columns):
         if names_period(column):
             spans = spans_of([key[place] for key in table.keys], column, are_years=True)
@@ -85,8 +87,9 @@ def _check_options(layout: Layout) -> None:
             f"--length does not go with {name}, which has an `end` column. Leave it out."
         )
     if (asked.pool or asked.window) and layout.amount != "count":
+        held = meaning_of(layout.amount, layout.request.spec.space.noun)
         raise DataError(
-            f"{name} has {MEANINGS[layout.amount]}, which cannot be added up.\n"
+            f"{name} has {held}, which cannot be added up.\n"
             f"{'--pool' if asked.pool else '--window'} needs counts and exposures."
         )
 
@@ -105,9 +108,11 @@ def _added_up(
     table = tabulate(parsed, notes)
     table = diagnostics.without_lost_deaths(table, parsed, notes_on(table))
     has_members = len(table.columns) > parsed.n_kept
+    if layout.request.spec.is_of_births:
+        table = births.with_closed_ends(table, parsed, notes_on(table))
     if second is not None:
         table = with_exposures(table, parsed, second, length, notes)
-    else:
+    elif not layout.request.spec.is_of_births:
         if length is None and "start" not in layout.roles and not of_rates:
             length = 1.0  # counts without ages are of one unit of time, while rates hold for ever
         open_from = -np.inf if of_rates else np.inf

@@ -121,7 +121,8 @@ def _remedy(telling: Sequence[Column], layout: Layout) -> str:
     one_value = f"keep one value, as in --where {shlex.quote(f'{names[0]}={telling[0].text(0)}')}"
     advice += f"The {who} the rows apart"
     if layout.asked.need == "people":
-        return f"{advice}, but the deaths have none of that name: {one_value}."
+        noun = layout.request.spec.space.noun
+        return f"{advice}, but the {noun}s have none of that name: {one_value}."
     if layout.asked.is_reference and any(map(names_period, names)):
         return f"{advice}. For rates by year, add `scales: {{period: calendar}}` to {path}."
     if layout.asked.is_reference:

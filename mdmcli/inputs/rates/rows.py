@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.inputs.files.table import name_words
+from mdmcli.inputs.published.births import with_ages_of_mothers
 from mdmcli.inputs.published.headings import is_coded_age
 from mdmcli.inputs.published.per import per_of_title, read_per, read_unit
 from mdmcli.inputs.published.sexes import columns_of_sex, sex_of_rows
-from mdmcli.inputs.published.titles import MEANINGS
+from mdmcli.inputs.published.titles import meaning_of
 from mdmcli.inputs.published.totals import without_totals
 from mdmcli.inputs.published.withheld import note_withheld, numbers_of, without_marks
 from mdmcli.inputs.rates.columns import Layout
@@ -38,6 +39,8 @@ from mdmcli.model.times import just_after
 
 _CODES_FOR_NO_AGE = (888, 998, 999, 9999)
 _LONGEST_VALUE = 60
+_MARKS = ("per", "unit", "agedef")
+"""These columns may say what a row's numbers mean."""
 
 
 class Parsed(NamedTuple):
@@ -89,7 +92,7 @@ def parse_rows(
     marks = {
         fold(name): column  # of two, a result has its own last
         for column, name in enumerate(layout.table.header)
-        if fold(name) in ("per", "unit") and column not in (*layout.roles.values(), *layout.targets)
+        if fold(name) in _MARKS and column not in (*layout.roles.values(), *layout.targets)
     }
     rows = written = _load(layout, marks.values(), notes)
     layout = _with_rivals_settled(layout, rows)
@@ -109,7 +112,8 @@ def parse_rows(
     rejects.keys = rows.select(at for at in dict.fromkeys(naming) if at is not None)
 
     ages = _read_starts(cells.get("start"), len(rows), rejects, notes)
-    sex = sex_of_rows(layout.table, rows, layout.by, roles.get(layout.amount), spec)
+    whose = roles.get("exposure" if spec.is_of_births else layout.amount)
+    sex = sex_of_rows(layout.table, rows, layout.by, whose, spec)
     groups = grouping(rows, sex) if grouping else _read_members(layout, rows, rejects, notes)
     group = np.zeros(len(rows), np.int64) if groups.index is None else groups.index.astype(np.int64)
     kind = FlowKind(
@@ -129,6 +133,8 @@ def parse_rows(
     is_unknown = np.isnan(flows.value).reshape(len(amounts), -1)
     has_number = np.asarray(~is_unknown.all(axis=0))
     ages = with_known_ends(ages, cells.get("end"), group, has_number, rejects, notes)
+    if spec.is_of_births and "start" in cells:
+        ages = with_ages_of_mothers(ages, cells, group, has_number, rejects, notes)
     problem = "the interval does not end after it starts"
     rejects.refuse(ages.end <= just_after(ages.start), problem, "Mend its start or its end.")
     unknown = dict(zip(amounts, is_unknown))
@@ -186,12 +192,13 @@ def _with_rivals_settled(layout: Layout, rows: Rows) -> Layout:
         first = rivals[0]
         for other, values in zip(rivals[1:], numbers[1:]):
             if (row := first_marked(~np.isclose(numbers[0], values, equal_nan=True))) is not None:
+                held = meaning_of(role, layout.request.spec.space.noun)
                 choice = f"Choose one in {layout.request.spec.path}: `columns: {{{role}: COLUMN}}`."
                 if other.name.startswith(f"{first.name} (") or other.name == first.name:
                     choice = "Rename the one that is not meant, or put each table in its own file."
                 raise DataError(
                     f"{first.places.one(row)}: both {quoted(first.name)} and {quoted(other.name)} "
-                    f"could hold the {MEANINGS.get(role, 'ages')}, but one has "
+                    f"could hold the {held}, but one has "
                     f"{quoted(first.text(row))} and the other {quoted(other.text(row))}.\n{choice}"
                 )
     return replace(layout, roles=roles)

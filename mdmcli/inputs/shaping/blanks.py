@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from mdmcli.inputs.files.table import CODE, LINE, name_words
+from mdmcli.inputs.files.table import CODE, LINE, is_in_run, name_words
 from mdmcli.inputs.shaping.derive.table import file_of, sources_of
 from mdmcli.inputs.shaping.plan import Plan
 from mdmcli.inputs.shaping.rows import Rows
@@ -59,7 +59,7 @@ def _meaning_of_blank(name: str, spec: Spec) -> str:
     """What a blank in this column is taken for, with the remedy; nothing if it is only missing."""
 
     def is_among(names: Iterable[str]) -> bool:
-        return name_words(name) in map(name_words, names)
+        return any(is_in_run(name, other) or name == other for other in names)
 
     def plays(role: str) -> bool:
         return is_among([spec.columns.get(role, role)])

@@ -90,16 +90,23 @@ def read_columns(node: Node, roles: tuple[str, ...]) -> dict[str, str]:
 
 
 def read_wide(node: Node, states: States) -> dict[int, dict[str, str]]:
-    """For each state that is given, the names of its `time` and perhaps its `status` column."""
-    if node.value and states.events:
-        raise node.error(
-            "`wide` has one time for each state, and so cannot hold the events of `repeats`. "
-            "Give the file a row for each event, and one for the end of each person's follow-up."
-        )
+    """For each state that is given, the names of its `time` and perhaps its `status` column.
+
+    Each event of `repeats` must be given too, with a `time` that may name a run of columns.
+    """
+    entries = states.entries(node, "`wide`", with_events=True)
+    ends = [*states.names, *states.events]
+    for event in states.events if entries else ():
+        if states.event(event) not in entries:
+            raise node.error(
+                f"`wide` does not say when {quoted(event)} of `repeats` happens. Name its columns, "
+                f'with * for their numbers, as in `{event}: {{time: "{event}_*"}}`.'
+            )
     wide = {}
-    for state, entry in states.entries(node, "`wide`").items():
-        what = f"`wide.{states.names[state]}`"
-        columns = entry.as_mapping(what, keys=("time", "status"))
+    for state, entry in entries.items():
+        what = f"`wide.{ends[state]}`"
+        keys = ("time", "status") if state < len(states.names) else ("time",)
+        columns = entry.as_mapping(what, keys=keys)
         if "time" not in columns:
             raise entry.error(f"{what} names no `time` column. Write {{time: COLUMN}}.")
         wide[state] = {

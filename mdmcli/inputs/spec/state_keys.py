@@ -60,11 +60,12 @@ class States:
         event = self.event(node.as_text(f"a state in {what}"))
         return self.find(node, what) if event is None else event
 
-    def entries(self, node: Node, what: str) -> dict[int, Node]:
+    def entries(self, node: Node, what: str, *, with_events: bool = False) -> dict[int, Node]:
         """The entries of a mapping whose keys are states, in the order of the states."""
         entries: dict[int, Node] = {}
+        find = self.find_target if with_events else self.find
         for name, entry in node.as_mapping(what).items():
-            state = self.find(Node(name, entry.file, entry.line), what)
+            state = find(Node(name, entry.file, entry.line), what)
             if state in entries:
                 raise entry.error(f"{quoted(name)} is repeated in {what}. Keep one, or join them.")
             entries[state] = entry

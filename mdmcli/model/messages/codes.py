@@ -58,6 +58,7 @@ WarningCode: TypeAlias = Literal[
 RefusalCode: TypeAlias = Literal[
     "absent-column",
     "absurd-expectancy",
+    "absurd-fertility",
     "alphabetical-trend",
     "before-origin",
     "blank-counts",
@@ -71,6 +72,7 @@ RefusalCode: TypeAlias = Literal[
     "deaths-at-visits",
     "error-cells",
     "few-starters",
+    "ever-married",
     "follow-up-ends-at-event",
     "from-the-future",
     "growing-cohort",
@@ -82,6 +84,7 @@ RefusalCode: TypeAlias = Literal[
     "mixed-units",
     "moves-as-visits",
     "no-age",
+    "not-women",
     "open-age",
     "overlapping-groups",
     "rate-scale",

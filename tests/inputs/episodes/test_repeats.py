@@ -92,7 +92,7 @@ def test_impossible_rows_are_refused(text, message):
         ({"transitions": {"alive": ["fall"]}}, "`transitions` takes only states"),
         ({"censored": ["fall"]}, "Keep one meaning"),
         ({"sums": {"fall": ["dead"]}}, "a name of its own"),
-        ({"wide": {"dead": {"time": "t"}}}, "cannot hold the events of `repeats`"),
+        ({"wide": {"dead": {"time": "t"}}}, "`wide` does not say when"),
         ({"repeats": {"dead": ["fall"]}, "sets": {"dead": ["dead"]}}, "would happen to the dead"),
     ],
 )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -139,6 +139,11 @@ class Files:
         """An empty record for the call, which knows the codes that the user accepts."""
         return Notes(self.spec.accept, collect_errors)
 
+    def adopt(self, change: Callable[[Spec], Spec]) -> None:
+        """Changes the spec, for a file whose header shows how it is to be read."""
+        self.spec = change(self.spec)
+        self.request = replace(self.request, spec=change(self.request.spec))
+
     def focus_on(self, states: Bools, start: float | None) -> None:
         """Says which stays are compared, so that no group or covariate may foretell their ends."""
         self.request = replace(self.request, focus=Focus(states, start))
@@ -157,15 +162,18 @@ class Files:
         dated: bool | None = None,
         traits: Sequence[str] = (),
         has_second: bool = False,
+        known: Callable[[Table], str | None] = lambda _: None,
     ) -> tuple[Table, str]:
-        """A file of any kind, and what it holds: see `contents_of`."""
+        """A file of any kind, and what it holds: as is `known` of it, or else by `contents_of`."""
         from mdmcli.inputs.contents import contents_of
         from mdmcli.inputs.rates.columns import split_names
 
         source = self._source(data)
         glimpse = open_data(source, self.request, self.notes(collect_errors=True), of_rates=True)
         names = split_names([*self._classified, *traits])
-        contents = contents_of(glimpse, self.spec, dated=dated, traits=names, has_second=has_second)
+        contents = known(glimpse) or contents_of(
+            glimpse, self.spec, dated=dated, traits=names, has_second=has_second
+        )
         return open_data(source, self.request, notes, of_rates=contents == "counts"), contents
 
     def _source(self, data: Data) -> Source | pl.DataFrame:

@@ -6,11 +6,14 @@ from mdmcli.model.arrays import Bools, changes, previous
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import counted
+from mdmcli.model.space import names_birth
 from mdmcli.model.spec import Spec
 
 _FEWEST_PEOPLE = 5
 _BY_CHANCE = 0.01
 """So small a share of the events may fall on the day of another."""
+_TWINS = 0.05
+"""And so large a share of births."""
 _MOST = 0.9
 """A few are last seen on the day of an event by chance, or since a study counts only so many."""
 
@@ -21,7 +24,7 @@ def note_doubtful_repeats(
     """Either fault gives a result that looks sound."""
     stays = episodes.without_waiting()
     repeats = stays.target >= spec.space.n_states
-    if not repeats.any():
+    if spec.wide or not repeats.any():
         return
     if "id" not in roles:
         if "cluster" not in roles:
@@ -57,7 +60,8 @@ def _note_copies(stays: Episodes, repeats: Bools, notes: Notes) -> None:
         f"{stays.locate(stays.row[copies])}: the person has this event twice at one time, and both "
         "count. If one row is a copy of the other, remove it."
     )
-    if stays.total(copies) > _BY_CHANCE * stays.total(repeats):
+    usual = _TWINS if any(map(names_birth, stays.space.events)) else _BY_CHANCE
+    if stays.total(copies) > usual * stays.total(repeats):
         notes.warn(text, "duplicate-rows")
     else:
         notes.remark(text)

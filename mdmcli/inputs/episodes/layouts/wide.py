@@ -11,6 +11,7 @@ import polars as pl
 
 from mdmcli.inputs.episodes.columns import EventColumns
 from mdmcli.inputs.episodes.histories import SEPARATE_UNITS, Stays
+from mdmcli.inputs.episodes.layouts.runs import cut_at_repeats
 from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.inputs.values.clock import TimeColumns, read_times
 from mdmcli.inputs.values.column import Column
@@ -19,6 +20,7 @@ from mdmcli.inputs.values.numbers import read_amounts
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.inputs.values.states import BLANK, read_states, read_status
 from mdmcli.model.arrays import Bools, Floats, Ints
+from mdmcli.model.messages.errors import DataError
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import counted, quoted
 from mdmcli.model.space import NO_MOVE, StateSpace
@@ -65,7 +67,7 @@ class _Step(NamedTuple):
 
 def read_infinity_as_never(rows: Rows, columns: EventColumns, notes: Notes) -> Rows:
     """Blanks infinite times: such an event never happened, which is what a blank says."""
-    positions = [roles["time"] for roles in columns.wide.values()]
+    positions = [roles["time"] for roles in columns.wide.values()] + columns.in_runs
     if "exit" in columns.roles:
         positions.append(columns.roles["exit"])
     blanked = {}
@@ -99,7 +101,7 @@ def read_wide(
 
     event_times = [event["time"] for event in wide.values()]
     timed = [*(cells[role] for role in ("entry", "exit") if role in cells), *event_times]
-    timed += rows.select(columns.since)
+    timed += rows.select([*columns.in_runs, *columns.since])
     times = read_times(
         timed, spec, rejects, notes, origin=cells.get("origin"), entry=cells.get("entry")
     )
@@ -110,6 +112,11 @@ def read_wide(
     events = _read_events(wide, times, rejects)
 
     has_end = "exit" in cells or "duration" in cells
+    if columns.runs and not has_end:
+        raise DataError(
+            f"{spec.path}: the events of `repeats` do not tell how long each person was observed. "
+            "Name the time of the interview, or of the last contact: `columns: {exit: COLUMN}`."
+        )
     if has_end:
         end = _read_end(cells, times, entry, events, space, rejects, notes)
     else:
@@ -140,7 +147,10 @@ def read_wide(
                 f"{spec.path}: `columns: {{exit: COLUMN}}`.",
                 "follow-up-ends-at-event",
             )
-    return stays
+    if not columns.runs:
+        return stays
+    runs = {event: rows.select(run) for event, run in columns.runs.items()}
+    return cut_at_repeats(stays, runs, rejects, notes)
 
 
 def _read_events(
@@ -148,6 +158,7 @@ def _read_events(
 ) -> _Events:
     """An event happened if its status says so; without a status, if it has a time."""
     time = np.array([times.of(cells["time"]) for cells in wide.values()])
+    time = time.reshape(len(wide), len(rejects.dropped))
     happened = ~np.isnan(time)
     for event, cells in enumerate(wide.values()):
         if "status" in cells:
@@ -156,7 +167,7 @@ def _read_events(
             rejects.require((status == BLANK) & has_time, cells["status"])
             rejects.require((status == 1) & ~has_time, cells["time"])
             happened[event] = status == 1
-    return _Events(np.array(list(wide)), time, happened)
+    return _Events(np.array(list(wide), np.intp), time, happened)
 
 
 def _read_end(
@@ -177,7 +188,7 @@ def _read_end(
         end = entry + read_amounts(column, rejects, notes, needed=False)
     if np.isnan(end).any():
         ends_history = events.happened & ~space.transient[events.states, None]
-        absorption = np.fmin.reduce(np.where(ends_history, events.time, np.nan))
+        absorption = np.fmin.reduce(np.where(ends_history, events.time, np.nan), initial=np.nan)
         end = np.where(np.isnan(end), absorption, end)
         rejects.require(np.isnan(end), column)
     return end
@@ -202,7 +213,10 @@ def _follow_paths(
     state = first_state[rows]
     since = np.full(len(rows), -np.inf)
     steps = []
-    while len(rows):
+    if not len(events.states):  # `wide` has only events that repeat
+        exit = np.maximum(end, entry)[rows]
+        steps.append(_Step(rows, entry[rows], exit, state, np.full(len(rows), NO_MOVE)))
+    while len(rows) and len(events.states):
         reachable = leads_to[:, state]
         is_candidate = reachable & unused[:, rows] & (events.time[:, rows] >= just_before(since))
         candidate_time = np.where(is_candidate, events.time[:, rows], np.inf)
