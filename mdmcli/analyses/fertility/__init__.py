@@ -59,7 +59,7 @@ QUANTITIES = by_name(
         options=("mortality", "sex_ratio"),
         run=summary,
         rows=("measure",),
-        title="measures of fertility",
+        title="fertility",
     ),
     Quantity(
         "rate",

@@ -90,10 +90,11 @@ def limits_of_rates(
 
 
 def limits_of_mean(found: Columns, n_births: Floats, confidence: Confidence) -> Columns:
-    """Few births give Student's t. If all are at one age, they tell nothing of the error."""
+    """Few births give the error and the limits of Student. If all are at one age, there are none."""
     se = np.where(found["se"] > _ROUNDING, found["se"], np.nan)
-    df = np.where(n_births < _MANY_BIRTHS, np.fmin(found[DF], np.fmax(n_births - 1, 1)), found[DF])
-    return _columns(confidence, found["estimate"], se, df) | {DF: df}
+    free = np.where(n_births < _MANY_BIRTHS, np.fmax(n_births - 1, 1), np.inf)
+    df = np.fmin(found[DF], free)
+    return _columns(confidence, found["estimate"], se * np.sqrt(1 + 1 / free), df) | {DF: df}
 
 
 def limits_of_growth(found: Columns, confidence: Confidence) -> Columns:

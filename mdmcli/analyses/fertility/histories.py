@@ -11,8 +11,10 @@ from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.common.reading.splits import column_names
 from mdmcli.analyses.common.size_limits import refuse_long_table, refuse_many_groups
 from mdmcli.inputs.episodes import dhs
-from mdmcli.inputs.files.table import Table
+from mdmcli.inputs.files.table import Table, name_words
+from mdmcli.inputs.published.sexes import columns_of_sex
 from mdmcli.inputs.rates.births import without_absurd
+from mdmcli.inputs.shaping.roles import first_values
 from mdmcli.model.arrays import Floats, Ints
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.data.groups import Groups
@@ -29,6 +31,8 @@ from mdmcli.model.units import DAYS_IN, unit_named
 
 _AGES_OF_MOTHERS = (10, 55)
 _MOST_AT_OTHER_AGES = 0.1
+_BIRTHS_FOR_HALF_A_YEAR = 20
+"""With fewer, half a year is under a third of the error of their mean age."""
 
 
 class Histories(NamedTuple):
@@ -86,11 +90,10 @@ def read_histories(
     """Keeps the time within the `years` before each woman's interview, and within `--split`."""
     spec = files.spec
     ages = [scale for scale in spec.scales if scale.name.lower() == "age"]
-    factor = None
-    if dhs.is_dhs(table):
-        chosen = [*table.names_in(files.request.by), *(one.column for one in files.request.where)]
-        grouping = [name for name in chosen if table.find(name) is not None]
-        factor = dhs.all_women_factor(table, grouping, notes)
+    chosen = [*table.names_in(files.request.by), *(one.column for one in files.request.where)]
+    grouping = [name for name in chosen if table.find_loosely(name) is not None]
+    factor = dhs.all_women_factor(table, grouping, notes) if dhs.is_dhs(table) else None
+    _refuse_men(table, grouping, notes)
     # The reader has no role for the factor, but takes any column as strata.
     episodes = files.episodes(
         table, notes, strata=[factor] if factor else [], scales=ages, whole=True
@@ -165,6 +168,18 @@ def _birth(episodes: Episodes, spec_path: str) -> int:
     return space.ends.index(events[0])
 
 
+def _refuse_men(table: Table, grouping: list[str], notes: Notes) -> None:
+    """A column of sexes that has blanks is taken for that of the children."""
+    for name in (table.header[column] for column in columns_of_sex(table)):
+        sexes = first_values(table, name)
+        if len(sexes) > 1 and "" not in sexes and name_words(name) not in map(name_words, grouping):
+            notes.refuse(
+                f"{table.name}: by column {quoted(name)} these are histories of both sexes, but "
+                f"fertility is per woman. Keep the women with --where {name}=VALUE.",
+                "not-women",
+            )
+
+
 def _need_ages(at_births: Floats, file: str, spec_path: str, notes: Notes) -> None:
     youngest, oldest = _AGES_OF_MOTHERS
     is_odd = (at_births < youngest) | (at_births > oldest)
@@ -174,6 +189,12 @@ def _need_ages(at_births: Floats, file: str, spec_path: str, notes: Notes) -> No
             f"{oldest}, such as {at_births[is_odd][0]:.4g}. In {spec_path}, name the woman's own "
             "date of birth as `origin`, and check `time_unit`.",
             "no-age",
+        )
+    elif len(at_births) >= _BIRTHS_FOR_HALF_A_YEAR and np.allclose(at_births, at_births.round()):
+        notes.refuse(
+            f"{file}: the ages at birth are whole years, so a birth at 20 would count among those "
+            f"of 15 to 19. If they are completed years, add 0.5 under `derive` in {spec_path}.",
+            "coarse-times",
         )
 
 

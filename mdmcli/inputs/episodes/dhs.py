@@ -11,8 +11,9 @@ import numpy as np
 import polars as pl
 
 from mdmcli.inputs.files.table import Table, is_in_run
+from mdmcli.inputs.shaping.roles import first_values
 from mdmcli.inputs.spec.reader import read_spec
-from mdmcli.inputs.values.cells import MISSING, as_number, plain_texts
+from mdmcli.inputs.values.cells import as_number
 from mdmcli.model.arrays import Floats
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.data.groups import Groups
@@ -59,7 +60,9 @@ def refuse_file_of_births(table: Table) -> None:
 def keys_of_spec(table: Table) -> dict[str, Any]:
     """Gives the spec, as a user would write it. Older surveys leave some design columns blank."""
     columns = {"origin": "v011", "exit": "v008", "weight": "v005"}
-    cluster = next((name for name in ("v021", "v001") if _first_values(table, name) - {"0"}), None)
+    cluster = next(
+        (name for name in ("v021", "v001") if first_values(table, name) - {"", "0"}), None
+    )
     columns["cluster"] = cluster = cluster or "v021"
     for name in columns.values():
         remedy = "Keep v005, v008, v011, v021, v022 and all of b3 in the extract, or give a spec."
@@ -79,7 +82,7 @@ def keys_of_spec(table: Table) -> dict[str, Any]:
 
 def _stratum(table: Table, cluster: str) -> str | None:
     """Chooses the first of _STRATA in which no cluster is alone, or else the first there is."""
-    there = [name for name in _STRATA if _first_values(table, name) - {"0"}]
+    there = [name for name in _STRATA if first_values(table, name) - {"", "0"}]
     for name in there if len(there) > 1 else ():
         columns = [table.need(one, "", "") for one in (name, cluster)]
         keys = list(map(str, columns))
@@ -127,8 +130,8 @@ def all_women_factor(table: Table, grouping: Iterable[str], notes: Notes) -> str
 
     `grouping` are the columns that choose or divide the women. Each needs a factor of its own.
     """
-    factors = {as_number(text) for text in _first_values(table, "awfactt")}
-    samples = _first_values(table, "v020")
+    factors = {as_number(text) for text in first_values(table, "awfactt") if text}
+    samples = first_values(table, "v020")
     if not factors - {_FACTOR_OF_ONE}:
         if not factors and any(re.match("1$|ever", fold(text)) for text in samples):
             notes.refuse(
@@ -139,7 +142,7 @@ def all_women_factor(table: Table, grouping: Iterable[str], notes: Notes) -> str
         return None
     names = sorted(set(map(fold, grouping)) - {"v000"})
     wanted = {_FACTORS.get(name, "") for name in names} or {"awfactt"}
-    if len(wanted) == 1 and all(wanted) and _first_values(table, min(wanted)):
+    if len(wanted) == 1 and all(wanted) and first_values(table, min(wanted)):
         return min(wanted)
     there = [name for name, factor in _FACTORS.items() if table.find(factor) is not None]
     notes.refuse(
@@ -160,10 +163,3 @@ def factors_of(strata: Groups, file: str) -> Floats:
             f"all-women factor is {_FACTOR_OF_ONE} or more. Use the survey's own values."
         )
     return strata.of_rows(factors)
-
-
-def _first_values(table: Table, name: str) -> set[str]:
-    """Gives the distinct ones in the first batch of rows, if the file has the column."""
-    column = table.find(name)
-    batch = None if column is None else next(table.batches([column]), None)
-    return set() if batch is None else set(plain_texts(batch[str(column)]).unique()) - {*MISSING}

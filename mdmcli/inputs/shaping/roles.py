@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 from mdmcli.inputs.files.table import Table
-from mdmcli.inputs.shaping.derive.table import sources_of
+from mdmcli.inputs.shaping.derive.table import file_of, sources_of
+from mdmcli.inputs.values.cells import MISSING, plain_texts
 from mdmcli.model.messages.errors import DataError
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import fold, listed, quoted
@@ -50,6 +51,17 @@ def refuse_count_as_trait(
             f'write `count: ""` under `columns` in {spec.path}.',
             "count-as-covariate",
         )
+
+
+def first_values(table: Table, name: str) -> set[str]:
+    """The distinct ones in a column's first batch, with "" if any is missing. There are none if
+    the file lacks the column, or all are missing.
+    """
+    column = file_of(table).find(name)
+    batch = None if column is None else next(table.batches([column]), None)
+    texts = [] if batch is None else plain_texts(batch[str(column)]).unique().to_list()
+    values = {"" if text in MISSING else text for text in texts}
+    return values if any(values) else set()
 
 
 def those_found(roles: dict[str, int | None]) -> dict[str, int]:

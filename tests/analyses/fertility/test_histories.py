@@ -172,6 +172,14 @@ def test_age_may_be_another_scale_and_must_be_an_age():
     has_counts(result, [[2, 1], [22, 18]])
 
 
+def test_whole_years_and_men_are_refused():
+    data = pl.DataFrame({"seen": 50, "b1": range(18, 42), "sex": ["f", "m"] * 12})
+    refusal_of("coarse-times", mdmcli.fertility, data.drop("sex"), WIDE)
+    data = data.with_columns(pl.col("b1") + 0.5)
+    refusal_of("not-women", mdmcli.fertility, data, WIDE)
+    close(values(mdmcli.fertility(data, WIDE, where="sex=f"), measure="tfr"), 1)
+
+
 class TestARunOfColumns:
     SPEC = {
         "states": ["single", "wed", "dead"],
