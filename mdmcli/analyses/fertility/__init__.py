@@ -88,7 +88,8 @@ def _check_years(years: float) -> None:
     about="""
     BIRTHS is a table of births and women by age, a table of fertility rates, or the women's file
     of a Demographic and Health Survey (DHS). None of these needs a spec. Other birth histories
-    need one that has the births under `repeats`. The figure shows the rates by age.
+    need one that has the births under `repeats`. The figure shows the rates by age; or for a
+    summary of many years, the trend of the TFR.
     """,
     examples=[
         "sample_data/births-by-age.csv --by region --pool year",
@@ -237,6 +238,8 @@ def _result(inputs: Inputs, chosen: Quantity, notes: Notes) -> Result:
     found = found._replace(table=found.table.drop(DF, COVARIANCE, strict=False))
 
     def chart() -> Chart:
+        if chosen.name == "summary" and pairs is None and (trend := _trend(found)):
+            return trend
         by_age = found if chosen.name == "rate" else rates_by_age(inputs, notes.unheard())
         drawn = Chart(
             "intervals", by_age.table, "Fertility rate", series=by_age.by, clock="Age of mother"
@@ -244,6 +247,16 @@ def _result(inputs: Inputs, chosen: Quantity, notes: Notes) -> Result:
         return pairs.chart(drawn, found) if pairs and chosen.name == "rate" else drawn
 
     return Result(found.table, title, chart=chart)
+
+
+def _trend(found: Stacked) -> Chart | None:
+    """The rates of many years would be a tangle, so their TFR is drawn against the year."""
+    from mdmcli.analyses.lifetable.charts import as_trend, trend_column
+
+    rows = found.table.filter(measure="tfr")
+    chart = Chart("lines", rows, "Total fertility rate", series=found.by)
+    column = trend_column(chart, only_years=True)
+    return None if column is None else as_trend(chart, column)
 
 
 def _refuse_shared_births(inputs: Inputs, notes: Notes) -> None:

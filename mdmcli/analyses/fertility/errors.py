@@ -90,7 +90,7 @@ def limits_of_rates(
 
 
 def limits_of_mean(found: Columns, n_births: Floats, confidence: Confidence) -> Columns:
-    """Few births give the error and the limits of Student. If all are at one age, there are none."""
+    """Few births give Student's error and limits. If all are at one age, there are none."""
     se = np.where(found["se"] > _ROUNDING, found["se"], np.nan)
     free = np.where(n_births < _MANY_BIRTHS, np.fmax(n_births - 1, 1), np.inf)
     df = np.fmin(found[DF], free)

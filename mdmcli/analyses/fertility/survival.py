@@ -13,6 +13,7 @@ from mdmcli.estimators.life_tables.time_lived import Rule, rates_from_risks
 from mdmcli.inputs.files.table import Table, name_words
 from mdmcli.inputs.published.sexes import NAMES_OF_SEX, columns_of_sex
 from mdmcli.inputs.published.shape import name_columns
+from mdmcli.inputs.published.titles import role_in_title
 from mdmcli.inputs.rates.columns import Asked, split_names
 from mdmcli.inputs.rates.reader import read_rate_table
 from mdmcli.inputs.request import Data, Request
@@ -85,7 +86,13 @@ def read_survival(files: Files, data: Data, births: Table, asked: Asked, notes: 
     request = files.request
     spec = replace(default_spec(), accept=request.spec.accept, shown_unit="years")
     file = files.open(data, notes, of_rates=True)
-    table = name_columns(file, spec, notes.unheard()).table
+    named = name_columns(file, spec, notes.unheard())
+    table, roles = named.table, {*named.candidates(), role_in_title(file)}
+    if "count" in roles and not roles & {"exposure", "rate", "q", "l"}:
+        raise DataError(
+            f"--mortality needs death rates, but {file.name} has only deaths. Give a file that "
+            "has their exposures too, or a life table."
+        )
     sexes = [table.header[column] for column in columns_of_sex(table)]
     own = set(map(name_words, table.header)) - {"age", "start"}
     of_births = name_columns(births, request.spec, notes.unheard()).table.header

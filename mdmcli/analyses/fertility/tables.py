@@ -156,7 +156,11 @@ def _need_fertile_ages(block: Rates, notes: GroupNotes, *, are_chosen: bool) -> 
     if are_chosen:
         remedy = "No woman was seen at those ages: choose others with --breaks, or wider groups."
     is_void = np.isnan(rate).all(axis=1) & (block.n_intervals > 1)
-    notes.give_up(block.groups, "No rate is known.", where=is_void)
+    notes.give_up(
+        block.groups,
+        lambda member: f"{block.locate(member, 0)}: no rate is known. `check` says why.",
+        where=is_void,
+    )
     notes.give_up(
         block.groups,
         lambda member: (

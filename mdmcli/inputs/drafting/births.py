@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from mdmcli.inputs.drafting.draft import Draft, Setting
 from mdmcli.inputs.drafting.inspection import Inspection
+from mdmcli.inputs.drafting.outcomes import named_outcomes
 from mdmcli.inputs.drafting.tables import groups_of
 from mdmcli.inputs.episodes import dhs
 from mdmcli.inputs.published.births import is_table_of_births
@@ -30,7 +31,8 @@ def draft_births(inspection: Inspection) -> Draft | None:
                 settings.append(Setting("", key, value))
         shape = f"Each row is a woman of a Demographic and Health Survey. {_NEEDLESS}"
         return Draft(shape, settings, "fertility", {"years": ["3"]})
-    if inspection.person is not None or not is_table_of_births(table):
+    is_of_people = inspection.person is not None or named_outcomes(inspection.free)
+    if is_of_people or not is_table_of_births(table):
         return None
     named = name_columns(table, replace(inspection.request.spec, space=BIRTHS), Notes())
     roles = named.candidates()

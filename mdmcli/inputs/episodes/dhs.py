@@ -59,6 +59,9 @@ def refuse_file_of_births(table: Table) -> None:
 
 def keys_of_spec(table: Table) -> dict[str, Any]:
     """Gives the spec, as a user would write it. Older surveys leave some design columns blank."""
+    # A Stata or SPSS file keeps the columns that it has read, and needs a pass for each request.
+    design = [table.find(name) for name in ("v001", "v020", "v021", "awfactt", *_STRATA)]
+    next(table.batches([column for column in design if column is not None] or [0]), None)
     columns = {"origin": "v011", "exit": "v008", "weight": "v005"}
     cluster = next(
         (name for name in ("v021", "v001") if first_values(table, name) - {"", "0"}), None

@@ -29,8 +29,11 @@ _AGE_OF_WOMEN = re.compile(r"(.?s )?age( group)?( of)?")
 
 
 def is_table_of_births(table: Table) -> bool:
-    """Tells whether its headings or its title name births or fertility, and none names deaths."""
+    """Tells whether it is by age, and its headings or its title name births but no deaths."""
     headings = [*map(parse_heading, table.header), *ages_across(table.header).values()]
+    is_by_age = any(one.age or one.role in ("start", "mother") for one in headings)
+    if not is_by_age or {"id", "exit", "status"} & set(map(fold, table.header)):
+        return False
     of_deaths = [one for one in headings if one.role in ("count", "rate", "q", "l")]
     if any(not _OF_ANY_EVENT.fullmatch(fold(one.name)) for one in of_deaths):
         return False
@@ -60,6 +63,8 @@ def _among_births(heading: Heading) -> Heading:
     sex = "female" if is_female(heading) else sex_of_label(heading.sex)
     if sex == "both" and not name:
         role = "value"
+    elif sex == "both" and role == "start":
+        role = ""  # All ages
     elif sex and not role and _BESIDE_A_SEX.fullmatch(name):
         role = "exposure"
     elif sex == "female" and _AGE_OF_WOMEN.fullmatch(name):

@@ -73,7 +73,7 @@ _WORDS = {
     "ax": r"average number of years lived",
     "e": r"(?:life expectancy|expectation of life|espérance de vie|.*lebenserwartung)\b.*",
     "value": r"(?:obs |fact )?val(?:ue)?(?: numeric)?|numeric|valeur|wert",
-    "births": r"(?:(?:number|no|num|n)(?: of)? )?(?:live ?)?births?(?: counts?)?|naissances"
+    "births": r"(?:(?:number|no|num|n)(?: of)? )?(?:live ?)?(?:births|births? counts?)|naissances"
     r"|(?:lebend)?geborene|geburten|nacimientos",
     "fertility": r"(?:asfrs?|(?:age specific )?(?:fertility|birth) rates?)(?: \(asfr\))?"
     r"|(?:age specific )?fertility|taux de fécondité|geburtenziffer|tasa de fecundidad",

@@ -75,6 +75,7 @@ def test_rates_have_exact_limits_and_can_be_read_back():
         {"age": AGES, "ASFR": 1000 * RATES},
         {"age": AGES, "Births per 10,000 women": 10_000 * RATES},
         {"age": [*AGES, "15-49"], "Fertility rate": [*RATES, 0.05]},
+        {"All ages": [0.05], **{f"asfr {age}": [rate] for age, rate in zip(AGES, RATES)}},
         {f"asfr_{age}": [rate] for age, rate in zip(AGES, RATES)},
     ],
     ids=lambda columns: ",".join(columns),
@@ -284,6 +285,13 @@ def test_check_and_init_know_such_a_table():
     assert "mdmcli fertility" in draft and "--by region --by year" in draft
 
 
+def test_people_with_a_number_of_births_are_no_such_table():
+    people = pl.DataFrame({"age": range(40, 60), "births": [0, 1, 2, 3] * 5, "days": range(5, 25)})
+    assert "fertility" not in mdmcli.init(people.with_columns(relapse=pl.col("age") % 2))
+
+
 def test_the_figure_is_of_the_rates():
     chart = mdmcli.fertility(TABLE).chart()
     close(chart.data["estimate"], RATES)
+    years = pl.DataFrame({"year": range(2000, 2012)}).join(TABLE, how="cross")
+    close(mdmcli.fertility(years, by="year").chart().data["estimate"], [TFR] * 12)
