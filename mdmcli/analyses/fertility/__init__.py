@@ -17,7 +17,14 @@ from mdmcli.analyses.common.options.shared import SpecLike
 from mdmcli.analyses.common.options.tables import asked_of_table
 from mdmcli.analyses.common.reading.births import as_table_of_births, holds_histories
 from mdmcli.analyses.common.reading.files import Files
-from mdmcli.analyses.common.results.contrasts import COVARIANCE, DF, Contrast, contrast_table
+from mdmcli.analyses.common.results.contrasts import (
+    COVARIANCE,
+    DF,
+    MOST,
+    Contrast,
+    Pairs,
+    contrast_table,
+)
 from mdmcli.analyses.fertility.histories import read_histories
 from mdmcli.analyses.fertility.survival import read_survival
 from mdmcli.analyses.fertility.tables import Inputs, rates_by_age, summary
@@ -223,14 +230,8 @@ def _result(inputs: Inputs, chosen: Quantity, notes: Notes) -> Result:
     errors = "Poisson" if inputs.histories is None else "Robust"
     limits = str(inputs.confidence)
     if pairs is not None:
-        if inputs.histories is None:
-            _refuse_shared_births(inputs, notes)
-        if pairs.contrast.is_ratio and "measure" in chosen.rows:
-            found = found._replace(table=found.table.filter(pl.col("measure") != "growth"))
-        own = ("count", "exposure", "n_events")
-        level = inputs.confidence.level
-        found = contrast_table(found, pairs, level, notes, on=chosen.rows, own=own)
-        title, limits = pairs.contrast.title(title), pairs.contrast.limits(level)
+        found = _contrasted(found, inputs, pairs, chosen.rows, notes)
+        title, limits = pairs.contrast.title(title), pairs.contrast.limits(inputs.confidence.level)
     elif errors == "Poisson" and chosen.name == "rate":
         limits = f"exact {number(100 * inputs.confidence.level)}% limits"
     has_errors = inputs.rates.count is not None
@@ -247,6 +248,24 @@ def _result(inputs: Inputs, chosen: Quantity, notes: Notes) -> Result:
         return pairs.chart(drawn, found) if pairs and chosen.name == "rate" else drawn
 
     return Result(found.table, title, chart=chart)
+
+
+def _contrasted(
+    found: Stacked, inputs: Inputs, pairs: Pairs, rows: tuple[str, ...], notes: Notes
+) -> Stacked:
+    """Growth may be negative. So it has no ratio, and its difference is taken as that of 1 + r,
+    which the limits for few births leave alone.
+    """
+    if inputs.histories is None:
+        _refuse_shared_births(inputs, notes)
+    table = found.table.with_columns(pl.lit(np.inf).alias(MOST))
+    if "measure" in rows:
+        is_growth = pl.col("measure") == "growth"
+        table = table.with_columns(pl.col("estimate") + is_growth)
+        table = table.filter(~is_growth) if pairs.contrast.is_ratio else table
+    own = ("count", "exposure", "n_events")
+    level = inputs.confidence.level
+    return contrast_table(Stacked(table, found.by), pairs, level, notes, on=rows, own=own)
 
 
 def _trend(found: Stacked) -> Chart | None:

@@ -227,6 +227,15 @@ def test_a_contrast_and_a_pool():
     close(measure(mdmcli.fertility(areas, pool="area")), 1.5 * TFR)
 
 
+def test_a_ratio_to_a_group_without_births_has_a_limit():
+    """All 7 births fall in one of two equal groups with the chance (1 + ρ)^−7."""
+    areas = pl.concat(
+        TABLE.with_columns(births=births, women=20, area=area) for area, births in ((1, 1), (2, 0))
+    )
+    ratio = mdmcli.fertility(areas, by="area", contrast="ratio")
+    close(measure(ratio, column="upper"), 40 ** (1 / 7) - 1)
+
+
 class TestMortality:
     def test_the_nrr_and_lotkas_rate(self):
         """With q = 0.02 in each year and deaths at its middle, L is 0.99 × 0.98^x."""
@@ -245,6 +254,14 @@ class TestMortality:
         se = np.sqrt(slopes**2 @ BIRTHS)
         close(measure(result, "growth", "se"), se, 1e-5)
         close(measure(result, "growth", "lower"), growth(BIRTHS) - Z_95 * se, 1e-5)
+
+    def test_a_difference_in_growth_has_plain_limits(self):
+        areas = pl.concat(TABLE.with_columns(births=n * BIRTHS, area=n) for n in (1, 2))
+        options = {"by": "area", "mortality": sample("national-life-table.csv")}
+        each = mdmcli.fertility(areas, **options)
+        gap = mdmcli.fertility(areas, **options, contrast="difference")
+        margin = Z_95 * np.hypot(*measure(each, "growth", "se"))
+        close(measure(gap, "growth", "upper"), np.diff(measure(each, "growth")) + margin)
 
     def test_each_group_gets_the_life_table_of_its_females(self):
         deaths = pl.DataFrame(
