@@ -12,6 +12,7 @@ from multiprocessing.pool import Pool
 
 import numpy as np
 
+from benchmarks.cluster_scenarios import HARD_CLUSTERS
 from benchmarks.comparison_scenarios import COMPARISON_SCENARIOS, HARD_COMPARISONS
 from benchmarks.fertility_scenarios import FERTILITY_SCENARIOS
 from benchmarks.hard_scenarios import HARD_SCENARIOS, Trials
@@ -34,6 +35,7 @@ REGULAR = [
     *FERTILITY_SCENARIOS,
 ]
 HARD = HARD_SCENARIOS | HARD_COMPARISONS | HARD_REGRESSIONS | HARD_SURVEYS | HARD_REPEATS
+HARD |= HARD_CLUSTERS
 SAMPLES = int(os.environ.get("SAMPLES", 2000))
 _BATCH = 200
 _FAR_OFF = 1.5

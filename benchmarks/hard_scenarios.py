@@ -218,39 +218,6 @@ def thin_ends(samples: int, seed: int) -> dict[str, Trials]:
     return found
 
 
-def few_clusters(samples: int, seed: int) -> dict[str, Trials]:
-    """Each cluster's rate of death is gamma with mean 0.5 and shape 8, so survival is (1 +
-    t/16)⁻⁸.
-    """
-    random, found = np.random.default_rng(seed), {}
-    spec = {"states": ["alive", "dead"], "transitions": {"alive": ["dead"]}}
-    for clusters in (5, 10, 20):
-        cluster = np.arange(samples * SIZE) // (SIZE // clusters)
-        rate = random.gamma(8, 0.5 / 8, samples * clusters)[cluster]
-        time = random.exponential(1 / rate)
-        data = pl.DataFrame(
-            {
-                "trial": cluster // clusters,
-                "site": cluster,
-                "time": np.minimum(time, 3),
-                "to": np.where(time < 3, "dead", "censored"),
-            }
-        )
-        call: dict[str, Any] = {"events": data, "spec": spec | {"columns": {"cluster": "site"}}}
-        survival = (1 + 1.5 / 16) ** -8
-        found[f"probability, {clusters} clusters"] = tried(
-            mdmcli.estimate, holds("alive", survival), at=1.5, **call
-        )
-        found[f"hazard, {clusters} clusters"] = tried(
-            mdmcli.estimate,
-            holds("alive:dead", -np.log(survival)),
-            at=1.5,
-            quantity="hazard",
-            **call,
-        )
-    return found
-
-
 def rare_causes(samples: int, seed: int) -> dict[str, Trials]:
     """A life table of ten intervals, and the same cause in a cohort."""
     random, found = np.random.default_rng(seed), {}
@@ -289,6 +256,5 @@ HARD_SCENARIOS: dict[str, Callable[[int, int], dict[str, Trials]]] = {
     "case-control in whole years": ages_in_whole_years,
     "delayed entry in two states": delayed_entry,
     "thin ends": thin_ends,
-    "few clusters": few_clusters,
     "rare causes": rare_causes,
 }

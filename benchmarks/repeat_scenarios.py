@@ -1,7 +1,8 @@
 """The studies of `make calibration` for events that repeat.
 
 Each person's rate of events is `EVENTS` times a frailty, from a gamma law with the mean 1 and the
-variance `SPREAD`. So one person's events depend on each other, and are no Poisson process.
+variance `SPREAD`. So one person's events depend on each other, and are no Poisson process. The
+same goes for the moves of people who fall ill and recover.
 """
 
 from typing import Any
@@ -10,7 +11,8 @@ import numpy as np
 import polars as pl
 
 import mdmcli
-from benchmarks.hard_scenarios import SIZE, Trials, tried, warnings_of
+from benchmarks.cluster_scenarios import as_trials, each_test, holds_term
+from benchmarks.hard_scenarios import Trials
 from benchmarks.regression_scenarios import holds_arm
 from benchmarks.scenarios import Outcomes, Scenario, covers, rejects
 from mdmcli.model.arrays import Floats
@@ -25,6 +27,8 @@ SPEC = {
     "repeats": {"alive": ["event"]},
 }
 REPEAT = "alive:event"
+RELAPSES = {"states": ["well", "ill"], "transitions": {"well": ["ill"], "ill": ["well"]}}
+ONSET = "well:ill"
 
 # Where frailty acts on death too, its Laplace transform gives the share alive, and so these.
 MEAN_COUNT = EVENTS / DEATHS * (1 - (1 + SPREAD * DEATHS * TIME) ** (-1 / SPREAD))
@@ -102,27 +106,68 @@ def repeats(size: int, samples: int, seed: int) -> Outcomes:
 
 
 def hard_repeats(samples: int, seed: int) -> dict[str, Trials]:
-    def held(size: int, value: float, **options: Any) -> Trials:
-        return tried(
-            mdmcli.estimate,
-            lambda result: covers(result, REPEAT, value),
-            cue="a little too narrow",
-            events=histories(size, samples, seed),
-            spec=SPEC,
-            at=TIME,
-            **options,
-        )
+    eight = histories(8, samples, seed)
+    steady = histories(12, samples, seed, frail_die=False, effect=0.5)
+    small_arm = histories(60, samples, seed).with_columns(arm=pl.col("id") % 10 == 0)
+    count = mdmcli.estimate(eight, SPEC, by="trial", quantity="mean-count", at=TIME)
+    cox = mdmcli.regress(steady, SPEC, by="trial", covariates="arm", transition=REPEAT)
+    return as_trials(
+        {
+            "mean count, 8 people": covers(count, REPEAT, MEAN_COUNT),
+            "Cox coefficient, 12 people": holds_arm(cox, 0.5),
+            "size, log-rank, 6 against 54": each_test(small_arm, SPEC, by="arm", transition=REPEAT),
+        }
+    )
 
-    # Its warning is about the whole call, and names no sample.
-    poisson: dict[str, Any] = {"quantity": "hazard", "variance": "aalen"}
-    warnings = warnings_of(mdmcli.estimate, events=histories(SIZE, 1, seed), spec=SPEC, **poisson)
-    warned = np.full(samples, any("--variance aalen" in line for line in warnings))
+
+def relapses(size: int, samples: int, seed: int, spread: float) -> pl.DataFrame:
+    """People fall ill and recover until a time between 3 and 6, both at the rate of their frailty.
+
+    So they spend half of their time in each state, whatever that is, and the rate of each move is
+    1.
+    """
+    random = np.random.default_rng(seed)
+    person = np.arange(size * samples)
+    frailty = random.gamma(1 / spread, spread, len(person))
+    end = random.uniform(3, 6, len(person))
+    own = np.repeat(person, random.poisson(frailty * end))
+    moves = pl.DataFrame({"id": own, "exit": end[own] * random.random(len(own))})
+    rows = pl.concat([moves, pl.DataFrame({"id": person, "exit": end})]).sort("id", "exit")
+    is_ill = (pl.int_range(pl.len()).over("id") + pl.col("first")) % 2 == 1
+    first = random.integers(2, size=len(person))[rows["id"].to_numpy()]
+    source, target = (
+        pl.when(ill).then(pl.lit("ill")).otherwise(pl.lit("well")) for ill in (is_ill, ~is_ill)
+    )
+    return rows.with_columns(first=first).with_columns(
+        source.alias("from"),
+        to=pl.when(pl.col("id").is_last_distinct()).then(pl.lit("censored")).otherwise(target),
+        entry=pl.col("exit").shift().over("id").fill_null(0),
+        trial=pl.col("id") // size,
+        arm=pl.col("id") % 3,
+    )
+
+
+def repeated_moves(size: int, samples: int, seed: int) -> Outcomes:
+    data = relapses(size, samples, seed, SPREAD)
+    markov = relapses(size, samples, seed, spread=1e-6)
+
+    def estimated(data: pl.DataFrame, quantity: str, **options: Any) -> mdmcli.Result:
+        return mdmcli.estimate(data, RELAPSES, by="trial", quantity=quantity, **options)
+
+    onset: dict[str, Any] = {"transition": ONSET}
+    cox = mdmcli.regress(data, RELAPSES, by="trial", covariates="arm", **onset)
     return {
-        "hazard, `--variance aalen`": held(SIZE, HAZARD, **poisson)._replace(warned=warned),
-        "mean count, 8 people": held(8, MEAN_COUNT, quantity="mean-count"),
-        "mean count, 20 people": held(20, MEAN_COUNT, quantity="mean-count"),
+        "rate": covers(estimated(data, "rate"), ONSET, 1),
+        "rate, without frailty": covers(estimated(markov, "rate"), ONSET, 1),
+        "hazard": covers(estimated(data, "hazard", at=3), ONSET, 3),
+        "time in state": covers(estimated(data, "time-in-state", at=3), "ill", 1.5),
+        "Cox coefficient": holds_term(cox, "arm"),
+        "size, log-rank of 3 groups": each_test(data, RELAPSES, by="arm", **onset),
     }
 
 
-REPEAT_SCENARIOS = [Scenario("repeats", (50, 500), repeats)]
+REPEAT_SCENARIOS = [
+    Scenario("repeats", (50, 500), repeats),
+    Scenario("repeated moves", (20, 200), repeated_moves),
+]
 HARD_REPEATS = {"repeats": hard_repeats}

@@ -11,8 +11,9 @@ import polars as pl
 from scipy.integrate import quad
 
 import mdmcli
-from benchmarks.hard_scenarios import Trials, warnings_of
-from benchmarks.scenarios import Outcomes, Scenario, covers, rejects, rows
+from benchmarks.cluster_scenarios import as_trials, each_test
+from benchmarks.hard_scenarios import Trials
+from benchmarks.scenarios import Outcomes, Scenario, covers, rows
 from mdmcli.model.arrays import Floats
 
 SPEC = {
@@ -55,12 +56,6 @@ def surveys(clusters: int, strata: int, samples: int, seed: int) -> pl.DataFrame
     )
 
 
-def _each_test(data: pl.DataFrame, by: str) -> Floats:
-    return np.concatenate(
-        [rejects(mdmcli.test(part, SPEC, by=by)) for part in data.partition_by("trial")]
-    )
-
-
 def _is_rejected(result: mdmcli.Result, which: str) -> Floats:
     return (rows(result, which)["p_value"] < 0.05).cast(float).to_numpy()
 
@@ -84,39 +79,29 @@ def stratified(size: int, samples: int, seed: int) -> Outcomes:
         "rate": covers(rate, "alive:dead", (1 - alive) / time_alive),
         "size, difference between clusters": _is_rejected(difference, "alive"),
         "size, Cox between clusters": _is_rejected(cox, "alive:dead"),
-        "size, log-rank between clusters": _each_test(data, "urban"),
-        "size, log-rank within clusters": _each_test(data, "arm"),
+        "size, log-rank between clusters": each_test(data, SPEC, by="urban"),
+        "size, log-rank within clusters": each_test(data, SPEC, by="arm"),
     }
 
 
 def pairs_of_clusters(samples: int, seed: int) -> dict[str, Trials]:
     """15 strata of 2 clusters: 30 clusters, but only 15 degrees of freedom."""
     data = surveys(30, 15, samples, seed)
-    options: dict[str, Any] = {"by": "trial", "at": 1, "ci": "plain", "strict": True}
-    result = mdmcli.estimate(data, SPEC, **options)
-    table = rows(result, "alive")
-    by_normal = (table["estimate"] - survival(1)).abs() <= 1.959964 * table["se"]
-    never = np.zeros(samples, bool)
-    remarked = np.full(samples, "Student's t" in " ".join(result.notes))
-    return {
-        "probability": Trials(covers(result, "alive", survival(1)), never, remarked),
-        "the same, if the normal law were used": Trials(
-            by_normal.cast(float).to_numpy(), never, never
-        ),
-    }
+    data = data.with_columns(region=pl.col("cluster") % 30 // 10)
+    result = mdmcli.estimate(data, SPEC, by="trial", at=1)
+    return as_trials(
+        {
+            "probability": covers(result, "alive", survival(1)),
+            "size, log-rank of 3 sets of strata": each_test(data, SPEC, by="region"),
+        }
+    )
 
 
 def small_group(samples: int, seed: int) -> dict[str, Trials]:
     """One person in 20 is in a group, which has two or three deaths by the time 0.2."""
     data = surveys(25, len(_RISKS), samples, seed)
     data = data.with_columns(small=pl.int_range(pl.len()) % _CLUSTER == 0)
-    calls: list[dict[str, Any]] = [
-        {"events": part, "spec": SPEC, "by": "small", "end": 0.2}
-        for part in data.partition_by("trial")
-    ]
-    outcomes = np.concatenate([rejects(mdmcli.test(**call)) for call in calls])
-    warned = np.array([bool(warnings_of(mdmcli.test, **call)) for call in calls])
-    return {"size, robust log-rank": Trials(outcomes, warned, np.zeros(samples, bool))}
+    return as_trials({"size, robust log-rank": each_test(data, SPEC, by="small", end=0.2)})
 
 
 SURVEY_SCENARIOS = [Scenario("survey", (400, 2000), stratified)]

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Unpack
 
 import numpy as np
 
-from mdmcli.analyses.common.curves.covariances import influences
 from mdmcli.analyses.common.curves.kinds import PROBABILITY, TIME_IN_STATE, Curve
 from mdmcli.analyses.common.curves.results import curves_result
 from mdmcli.analyses.common.curves.settings import (
@@ -23,8 +22,8 @@ from mdmcli.analyses.common.curves.tables import (
     laid_out_by_state,
     shown_states,
     state_columns,
+    with_errors,
 )
-from mdmcli.analyses.common.diagnostics.clusters import degrees_of_freedom, if_replicated
 from mdmcli.analyses.common.diagnostics.risk_sets import note_thin_spots
 from mdmcli.analyses.common.options import shared as shared
 from mdmcli.analyses.common.options.arguments import (
@@ -174,16 +173,12 @@ def _partial_rows(chain: Chain, settings: CurveSettings, notes: GroupNotes) -> T
     reported = reported_times(chain, settings, notes)
     times = reported.within
     note_thin_spots(chain, times.last, notes)
-    curves, df = estimated(chain, times, settings, notes)
+    curves, df = estimated(chain, times, replace(settings, constant=False), notes)
     beside: Columns = {}
     if settings.constant:
         nonparametric = curves
         curves = constant_curves(chain, times, time_in_state=settings.of_times)
-    if settings.constant and settings.variance == "robust":
-        variances = influences(chain, times, settings).variances().reshape(curves.se.shape)
-        curves = curves._replace(
-            se=if_replicated(np.sqrt(variances), chain.tally.episodes, notes.only)
-        )
+        curves, df = with_errors(chain, times, curves, settings, notes)
     if settings.constant and settings.contrast is None:
         beside["efficiency"] = divide(curves.se**2, nonparametric.se**2, otherwise=np.nan)
         if np.isnan(beside["efficiency"][:, shown_states(chain)]).any():
@@ -200,18 +195,17 @@ def _partial_rows(chain: Chain, settings: CurveSettings, notes: GroupNotes) -> T
             beside["gained"] = curves.estimate - crude
         if settings.of_times and settings.contrast is None:
             gained_se = _error_of_gain(chain, whole, times, settings, notes.only)
-            beside["gained_se"] = np.where(np.isnan(crude), np.nan, gained_se)
-            beside |= _limits_of_gain(beside["gained"], beside["gained_se"], chain, settings)
+            beside["gained_se"] = np.where(np.isnan(crude + curves.se), np.nan, gained_se)
+            beside |= _limits_of_gain(beside["gained"], beside["gained_se"], df, chain, settings)
     return laid_out_by_state(chain, reported, columns, settings, notes, beside=beside)
 
 
-def _limits_of_gain(gained: Floats, se: Floats, chain: Chain, settings: CurveSettings) -> Columns:
+def _limits_of_gain(gained: Floats, se: Floats, df: Floats, chain: Chain, settings: CurveSettings) -> Columns:
     """A gain, or a loss, is a sum over the removed moves, and so its size has log limits. Before
     the first of them it has none.
     """
     episodes = chain.tally.episodes
     scale = "plain" if episodes.textbook else "log"
-    df = degrees_of_freedom(episodes, Notes())
     size = np.where((se > 0) | episodes.textbook, np.abs(gained), np.nan)
     lower, upper = limits(size, se, scale, settings.confidence.level, df=df)
     is_loss = gained < 0
@@ -258,4 +252,4 @@ def _error_of_gain(
         )
     elif not settings.for_plot:
         se = np.sqrt(jackknife.state_variances(chain, times, time_in_state=True, less=whole))
-    return if_replicated(se, chain.tally.episodes, notes)
+    return se

@@ -1,4 +1,4 @@
-"""The two forms in which estimators return what they found."""
+"""The forms in which estimators return what they found."""
 
 from __future__ import annotations
 
@@ -19,3 +19,11 @@ class Moments(NamedTuple):
 
     estimate: Floats
     variance: Floats
+
+
+class Spread(NamedTuple):
+    """Variances and their degrees of freedom, of one shape."""
+
+    variance: Floats
+    df: Floats
+    """Infinite where the normal law serves, and 0 where the variance cannot be known."""

@@ -11,7 +11,10 @@ The second is the spread of z round its stratum's mean. A unit that has none of 
 subgroup, has z = 0 and enters only through n. The z of a stratum's only unit is centred at the mean
 of all units instead, and has the factor 1. A covariance has products in place of the squares.
 
-It assumes that units are drawn independently, as if with replacement, and that they are many.
+It assumes that units are drawn independently, as if with replacement. Where they are few, or a few
+have most of the information, that variance is too small and is itself uncertain. An estimator then
+gives the rows' shares of the information, of which `Units.correction` makes a factor for each z and
+the degrees of freedom of Student's t.
 """
 
 from __future__ import annotations
@@ -23,6 +26,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from mdmcli.estimators.estimates import Spread
 from mdmcli.model.arrays import Floats, Ints, changes, divide, sum_by
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.data.survey import Survey
@@ -32,6 +36,18 @@ if TYPE_CHECKING:
 
 _ROUNDING = 1e-13
 """If centring leaves no more than this share of a sum of squares, it leaves nothing."""
+MANY_DEGREES = 100
+"""From so many on, the normal law serves."""
+_MANY_IN_TEXTBOOK = 29
+"""The same without a correction. They are those of 30 clusters without strata."""
+FEWEST_UNITS = 4
+_FEWEST_DEGREES_OF_TERM = 2.5
+"""A level that only two clusters have has fewer, and limits that do not hold."""
+_LITTLE_LEVERAGE = 0.05
+_MOST_LEVERAGE = 0.99
+_FITTED_EXACTLY = 0.9
+_MOST_UNSEEN = 0.1
+"""A unit with that leverage shows next to nothing of its error. Such units may have this share."""
 
 
 class _Runs:
@@ -62,6 +78,15 @@ class _Runs:
         return np.add.reduceat(values, self._starts, axis=0)
 
 
+class Correction(NamedTuple):
+    """For a variance from few units."""
+
+    factor: Floats | None
+    """(units, estimates): on each unit's influence. None stands for 1."""
+    df: Floats | float
+    """(estimates,): as in `Spread`."""
+
+
 class SparseCovariances(NamedTuple):
     """Of estimates that each rest on rows of their own."""
 
@@ -80,13 +105,18 @@ class Units:
     person: Ints | None = None
     cluster: Ints | None = None
     survey: Survey | None = None
+    weight: Floats | None = None
+    group: Ints | None = None
+    """For groups side by side, which share no unit and have no strata. Variances and degrees of
+    freedom are then (groups, estimates).
+    """
+    n_groups: int = 1
 
     @staticmethod
     def of(episodes: Episodes) -> Units:
         """With a row for each stay."""
-        return Units(
-            len(episodes), episodes.count, episodes.person, episodes.cluster, episodes.survey
-        )
+        design = episodes.person, episodes.cluster, episodes.survey, episodes.weight
+        return Units(len(episodes), episodes.count, *design)
 
     @staticmethod
     def joined(parts: Sequence[Units]) -> Units:
@@ -104,17 +134,25 @@ class Units:
             person=end_to_end([part.person for part in parts]),
             cluster=end_to_end([part.cluster for part in parts]),
             survey=Survey(strata, surveys[0].sizes) if surveys else None,
+            weight=end_to_end([part.weight for part in parts]),
         )
+
+    @cached_property
+    def copies(self) -> Floats:
+        """(units,): a person with the count c is c units, each with 1/c of the influence."""
+        if self.count is None or self.cluster is not None:
+            return np.ones(self.n_rows if self._runs is None else len(self._runs.codes))
+        return self._of_units(self.count)
 
     @property
     def size(self) -> float:
         """The number of units that have a row."""
-        return float(self._copies.sum())
+        return float(self.copies.sum())
 
     @property
     def n_distinct(self) -> int:
         """The same, with those who share a `count` as one."""
-        return len(self._copies)
+        return len(self.copies)
 
     @property
     def degrees_of_freedom(self) -> float:
@@ -126,22 +164,95 @@ class Units:
         if self.survey is None:
             return self.size - 1
         sizes = self.survey.sizes
-        with_rows = sum_by(self._stratum, self._copies, len(sizes))
+        with_rows = sum_by(self._stratum, self.copies, len(sizes))
         within_strata = float(np.minimum(with_rows, np.maximum(sizes - 1, 0)).sum())
         # Where all units are alone in their strata, they are compared as those of one stratum are.
         return min(within_strata or np.inf, self.size - 1)
 
-    def totals(self, influences: Floats) -> Totals:
+    @cached_property
+    def uncorrected(self) -> Correction:
+        """The textbook's: Student's t for under 30 clusters, and no variance from a lone unit."""
+        if self.cluster is None and self.survey is None:
+            return Correction(None, 0 if self.n_rows > 1 and self.size == 1 else np.inf)
+        degrees = self.degrees_of_freedom
+        return Correction(None, degrees if degrees < _MANY_IN_TEXTBOOK else np.inf)
+
+    def correction(
+        self, shares: Floats, leverage: Floats | None = None, concentration: Floats | None = None
+    ) -> Correction:
+        """From each row's information on each estimate: (rows, estimates), on any scale.
+
+        With h a unit's share of it, there are ν = (G − S)/(G·Σh²) degrees of freedom, for G units
+        in S strata. If ν < 100, each influence is divided by 1 − h, as a jackknife would have it.
+        With strata, n/(n − 1) does half of that, and the divisor is √(1 − h).
+
+        A model fits other terms too, and so takes more than h out of a unit's residuals: its
+        (units, estimates) `leverage` l. Then √(1 − l) takes the place of one √(1 − h), and ν
+        shrinks by (1 − Σhl)/(1 − Σh²). A test of several terms has a `concentration` for Σh².
+        """
+        copies = self.copies[:, None]
+        share = self._as_shares(shares)
+        if concentration is None:
+            # A weight counts once in an estimate, but twice in its variance.
+            weight = self.weight
+            of_variance = share if weight is None else self._as_shares(shares * weight[:, None])
+            concentration = self.total(of_variance**2 / copies)
+        n_units = self.total((share > 0) * copies)
+        free = divide(n_units - 1, n_units)
+        if self.survey is not None:
+            free = divide(self.degrees_of_freedom, self.size)
+        alone = np.minimum(share / copies, _MOST_LEVERAGE)
+        fitted = alone if leverage is None else np.minimum(leverage / copies, _MOST_LEVERAGE)
+        mean_leverage = self.total(share * fitted)
+        left = (1 - mean_leverage) / (1 - self.total(share * alone))
+        df = divide(free * left, concentration, otherwise=np.inf)
+
+        is_unknown = np.where(n_units > 0, n_units, self.total(copies)) < FEWEST_UNITS
+        if leverage is not None:
+            is_unknown |= df < _FEWEST_DEGREES_OF_TERM
+            is_unknown |= self.total(share * (fitted > _FITTED_EXACTLY)) > _MOST_UNSEEN
+        applies = (df < MANY_DEGREES) | (mean_leverage > _LITTLE_LEVERAGE)
+        df = np.where(is_unknown, 0, np.where(df < MANY_DEGREES, df, np.inf))
+        if not applies.any():
+            return Correction(None, df)
+        shown = (1 - fitted) * (1 - alone) if self.survey is None else 1 - fitted
+        return Correction(np.where(self._for_each_unit(applies), shown**-0.5, 1), df)
+
+    def for_score_test(self, correction: Correction) -> Correction:
+        """A score's influences are not fitted to the data, and so only centring calls for one."""
+        if (np.asarray(correction.df) < _FEWEST_DEGREES_OF_TERM).any():
+            return Correction(None, 0)
+        return self.uncorrected if self.survey is None else correction
+
+    def sums(self, values: Floats) -> Floats:
+        """(units, columns) from (rows, columns)"""
+        return values if self._runs is None else self._runs.sums(values)
+
+    def total(self, by_unit: Floats) -> Floats:
+        """(columns,) or (groups, columns), from (units, columns)"""
+        if self.group is None:
+            return by_unit.sum(axis=0)
+        total = np.zeros((self.n_groups, by_unit.shape[1]))
+        total[self._groups.codes] = self._groups.sums(by_unit)
+        return total
+
+    def totals(self, influences: Floats, correction: Correction | None = None) -> Totals:
         """From (rows, estimates) influences."""
-        by_unit = influences if self._runs is None else self._runs.sums(influences)
-        return self.totals_from_units(by_unit)
+        return self.totals_from_units(self.sums(influences), correction)
+
+    def corrected(self, influences: Floats, correction: Correction) -> Floats:
+        """The (rows, estimates) influences, each times the factor of its unit."""
+        factor = correction.factor
+        return influences if factor is None else influences * factor[self.unit_of_row()]
 
     def unit_of_row(self) -> Ints:
         """(rows,): the position of each row's unit, among `n_distinct`."""
         return np.arange(self.n_rows) if self._runs is None else self._runs.of_rows()
 
-    def totals_from_units(self, by_unit: Floats) -> Totals:
+    def totals_from_units(self, by_unit: Floats, correction: Correction | None = None) -> Totals:
         """From (units, estimates) influences."""
+        if correction is not None and correction.factor is not None:
+            by_unit = by_unit * correction.factor
         n_strata = 0 if self.survey is None else len(self.survey.sizes)
         by_stratum = np.zeros((n_strata, by_unit.shape[1]))
         if self.survey is not None:
@@ -154,9 +265,14 @@ class Units:
         """(estimates,) from (rows, estimates) influences."""
         return self.totals(influences).variances()
 
-    def covariance(self, influences: Floats) -> Floats:
+    def spread(self, influences: Floats, correction: Correction) -> Spread:
+        """The variances of (rows, estimates) influences, with their degrees of freedom."""
+        variances = self.totals(influences, correction).variances()
+        return Spread(variances, np.full(variances.shape, correction.df, float))
+
+    def covariance(self, influences: Floats, correction: Correction | None = None) -> Floats:
         """(estimates, estimates) from (rows, estimates) influences: the sandwich."""
-        totals = self.totals(influences)
+        totals = self.totals(influences, correction)
         return totals.covariance(totals)
 
     def sparse(
@@ -204,12 +320,17 @@ class Units:
     def _of_units(self, values: NDArray[Any]) -> NDArray[Any]:
         return values if self._runs is None else values[self._runs.first_rows]
 
+    def _as_shares(self, amounts: Floats) -> Floats:
+        by_unit = self.sums(amounts)
+        return by_unit * self._for_each_unit(divide(1, self.total(by_unit)))
+
+    def _for_each_unit(self, totals: NDArray[Any]) -> NDArray[Any]:
+        return totals if self.group is None else totals[self._of_units(self.group)]
+
     @cached_property
-    def _copies(self) -> Floats:
-        """(units,): a person with the count c is c units, each with 1/c of the influence."""
-        if self.count is None or self.cluster is not None:
-            return np.ones(self.n_rows if self._runs is None else len(self._runs.codes))
-        return self._of_units(self.count)
+    def _groups(self) -> _Runs:
+        assert self.group is not None
+        return _Runs(self._of_units(self.group))
 
     @cached_property
     def _stratum(self) -> Ints:
@@ -225,10 +346,10 @@ class Units:
         """(units,): the root of the factor that each square has. None stands for 1."""
         if self.survey is None:
             is_plain = self.count is None or self.cluster is not None
-            return None if is_plain else np.sqrt(divide(1, self._copies))
+            return None if is_plain else np.sqrt(divide(1, self.copies))
         sizes = self.survey.sizes
         factor = np.where(self.survey.is_lone, 1, divide(sizes, sizes - 1))
-        return np.sqrt(divide(factor[self._stratum], self._copies))
+        return np.sqrt(divide(factor[self._stratum], self.copies))
 
 
 class Totals(NamedTuple):
@@ -251,6 +372,8 @@ class Totals(NamedTuple):
 
     def variances(self) -> Floats:
         """(estimates,)"""
+        if self.units.group is not None:
+            return self.units.total(self.by_unit**2)
         variances = self.paired(self)
         if self.units.survey is None:
             return variances
@@ -273,6 +396,17 @@ class Totals(NamedTuple):
         if self.units.survey is None:
             return products
         return products - _centring(self.units.survey, self.by_stratum).T @ other.by_stratum
+
+
+def larger(of_model: Floats, robust: Spread) -> Spread:
+    """The larger of a model's variance and the robust one.
+
+    Only the excess over the model's is learnt from how units differ, so only that is uncertain:
+    Satterthwaite (1946).
+    """
+    variance = np.maximum(of_model, robust.variance)
+    df = divide(robust.df, divide(variance - of_model, variance) ** 2, otherwise=np.inf)
+    return Spread(variance, np.where(robust.df == 0, 0, np.where(df < MANY_DEGREES, df, np.inf)))
 
 
 def _centring(survey: Survey, by_stratum: Floats) -> Floats:

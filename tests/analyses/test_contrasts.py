@@ -53,7 +53,7 @@ def test_a_rate_ratio_has_the_textbook_limits():
 def test_groups_that_share_weighted_clusters_have_the_error_of_their_influences(options, contrast):
     options = options | {"by": "site", "contrast": contrast}
     influences = nudged_influences(DATA, ILLNESS, "family", weight="w", **options)
-    result = mdmcli.estimate(DATA, SAMPLED, **options)
+    result = mdmcli.estimate(DATA, SAMPLED, textbook=True, **options)
     close(values(result, "se"), np.sqrt((influences**2).sum(axis=0)), 1e-4)
     assert "The groups share clusters" in " ".join(result.facts)
 
@@ -62,7 +62,7 @@ def test_groups_that_share_weighted_clusters_have_the_error_of_their_influences(
 def test_groups_that_share_people_get_robust_errors_unasked(options):
     options = options | {"by": "arm", "contrast": "difference"}
     influences = nudged_influences(SWITCHING, ILLNESS, "id", **options)
-    result = mdmcli.estimate(SWITCHING, ILLNESS, **options)
+    result = mdmcli.estimate(SWITCHING, ILLNESS, textbook=True, **options)
     close(values(result, "se"), np.sqrt((influences**2).sum(axis=0)), 1e-4)
 
 
@@ -70,7 +70,7 @@ def test_a_partial_contrast_allows_for_shared_clusters_too():
     data = histories(2, RISKS, size=60, late=0)
     options = {"by": "site", "contrast": "difference", "remove": "b", "at": 3}
     influences = nudged_influences(data, RISKS, "family", mdmcli.partial, **options)
-    result = mdmcli.partial(data, RISKS | {"columns": {"cluster": "family"}}, **options)
+    result = mdmcli.partial(data, RISKS | {"columns": {"cluster": "family"}}, textbook=True, **options)
     close(values(result, "se"), np.sqrt((influences**2).sum(axis=0)), 1e-4)
 
 
@@ -90,8 +90,8 @@ def test_few_shared_clusters_bring_in_students_t():
 def test_few_clusters_in_each_group_have_welchs_degrees_of_freedom():
     data = DATA.with_columns(family=pl.col("id") % 18)  # six in each arm
     options = {"by": "arm", "at": 4, "states": "ill", "where": "arm=x,y", "textbook": True}
-    variances = values(mdmcli.estimate(data, SAMPLED, **options), "se") ** 2
-    result = mdmcli.estimate(data, SAMPLED, contrast="difference", **options)
+    variances = values(mdmcli.estimate(data, SAMPLED, textbook=True, **options), "se") ** 2
+    result = mdmcli.estimate(data, SAMPLED, contrast="difference", textbook=True, **options)
     df = variances.sum() ** 2 / (variances**2 / 5).sum()
     t = np.abs(values(result)) / variances.sum() ** 0.5
     close(values(result, "p_value"), 2 * stats.t.sf(t, df))

@@ -55,7 +55,7 @@ def test_a_robust_one_is_that_of_the_influences_also_between_groups(quantity):
     options = {"quantity": quantity, "by": "site", "at": [3, 5]}
     influences = nudged_influences(DATA, ILLNESS, "family", **options)
     spec = ILLNESS | {"columns": {"cluster": "family"}}
-    result = mdmcli.estimate(DATA, spec, covariance=True, **options)
+    result = mdmcli.estimate(DATA, spec, covariance=True, textbook=True, **options)
     np.testing.assert_allclose(result.covariance, influences.T @ influences, atol=2e-6)
 
 
@@ -68,7 +68,7 @@ def test_that_of_a_partial_chain_leaves_out_the_removed_cause():
 
 
 def test_rates_are_uncorrelated_and_follow_per():
-    result = mdmcli.estimate(DATA, ILLNESS, quantity="rate", per=100, covariance=True)
+    result = mdmcli.estimate(DATA, ILLNESS, quantity="rate", per=100, covariance=True, textbook=True)
     close(result.covariance, np.diag(values(result, "se") ** 2))
 
 

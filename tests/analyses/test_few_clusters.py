@@ -1,4 +1,4 @@
-"""A robust variance from few clusters: wider limits, and a note."""
+"""A robust variance from few clusters: wider limits, or none."""
 
 import polars as pl
 import pytest
@@ -25,19 +25,10 @@ def in_clusters(clusters):
     ],
 )
 @pytest.mark.parametrize("quantity", ["probability", "hazard", "time-in-state"])
-def test_limits_use_students_t_under_thirty(clusters, quantile, quantity):
+def test_textbook_limits_use_students_t_under_thirty(clusters, quantile, quantity):
     """The quantiles are from a table of t with 4 and 28 degrees of freedom, and of z."""
-    result = mdmcli.estimate(in_clusters(clusters), SPEC, quantity=quantity, at=150, ci="plain")
+    result = mdmcli.estimate(in_clusters(clusters), SPEC, quantity=quantity, at=150, ci="plain", textbook=True)
     close(values(result, "upper") - values(result), quantile * values(result, "se"), 1e-6)
-
-
-def test_nine_clusters_draw_a_warning():
-    assert "only 9 clusters" in warnings_of(mdmcli.estimate, in_clusters(9), SPEC, at=150)
-
-
-def test_ten_clusters_draw_a_remark():
-    result = mdmcli.estimate(in_clusters(10), SPEC, at=150, strict=True)
-    assert "9 degrees of freedom" in said(result)
 
 
 def test_the_limits_of_a_median_are_read_off_those_of_the_curve():
@@ -48,4 +39,4 @@ def test_the_limits_of_a_median_are_read_off_those_of_the_curve():
 
 def test_a_single_cluster_draws_a_warning():
     data = frame("time,to,c 1,dead,x 2,0,x")
-    assert "only one cluster" in warnings_of(mdmcli.estimate, data, SPEC)
+    assert "[few-clusters]" in warnings_of(mdmcli.estimate, data, SPEC)

@@ -135,7 +135,7 @@ def test_robust_errors_are_those_of_the_influences():
     options = {"quantity": "intensity", "bandwidth": 2, "at": [0.5, 2, 3], "end": 4}
     influences = nudged_influences(data, RISKS, "family", weight="w", **options)
     spec = RISKS | {"columns": {"weight": "w", "cluster": "family"}}
-    result = mdmcli.estimate(data, spec, **options)
+    result = mdmcli.estimate(data, spec, textbook=True, **options)
     close(values(result, "se"), np.sqrt((influences**2).sum(axis=0)), 1e-4)
 
 

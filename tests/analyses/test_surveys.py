@@ -76,12 +76,12 @@ def test_a_subgroup_has_the_errors_of_the_whole_design(name):
     """Three villages have nobody in it, and count all the same."""
     options = (CURVES | MODELS)[name] | {"where": "arm=x,z" if name in MODELS else "arm=x"}
     data = DATA.filter(~pl.col("village").is_in([0, 5]) | (pl.col("arm") == "y"))
-    near(values(run(data, **options), "se"), design_se(influences(data, **options)))
+    near(values(run(data, textbook=True, **options), "se"), design_se(influences(data, **options)))
 
 
 def test_the_smoothed_intensity():
     options = {"quantity": "intensity", "bandwidth": 2, "at": [2.5, 4]}
-    near(values(run(UNTIED, **options), "se"), design_se(influences(UNTIED, **options)))
+    near(values(run(UNTIED, textbook=True, **options), "se"), design_se(influences(UNTIED, **options)))
 
 
 @pytest.mark.parametrize(
@@ -91,7 +91,7 @@ def test_fine_and_grays_model(more):
     options = {"analysis": mdmcli.regress, "covariates": "age,site", "method": "fine-gray"} | more
     options["ties"] = "breslow"  # the nudged copy has counts, which Efron's rule takes for ties
     data = surveyed(2, RISKS, late=0, ties=False)
-    found = values(run(data, with_design(RISKS), **options), "se")
+    found = values(run(data, with_design(RISKS), textbook=True, **options), "se")
     # The paper's term for G is that of its Nelson-Aalen form, which is near to the product limit.
     close(found, design_se(influences(data, RISKS, **options)), 0.002)
 
@@ -101,20 +101,20 @@ def test_people_are_the_units_where_there_are_no_clusters():
     region = data.group_by("id").first().sort("id")["region"].to_numpy()
     nudged = nudged_influences(data, ILLNESS, "id", weight="w", at=4, where="site=p")
     spec = with_design(ILLNESS, weight="w", stratum="region")
-    near(values(run(data, spec, at=4, where="site=p"), "se"), design_se(nudged, region))
+    near(values(run(data, spec, at=4, where="site=p", textbook=True), "se"), design_se(nudged, region))
 
 
 @pytest.mark.parametrize("name", ["probability", "rate", "constant"])
 def test_groups_with_no_cluster_in_common_still_covary_through_their_strata(name):
     data = DATA.with_columns(side=pl.col("village") % 2)
     even, odd = np.split(influences(data, by="side", **CURVES[name]), 2, axis=1)
-    result = run(data, by="side", contrast="difference", **CURVES[name])
+    result = run(data, by="side", contrast="difference", textbook=True, **CURVES[name])
     near(np.nan_to_num(values(result, "se")), design_se(odd - even))
 
 
 @pytest.mark.parametrize("name", ["probability", "rate"])
 def test_the_covariance_of_all_groups(name):
-    found = run(by="arm", covariance=True, **CURVES[name]).covariance
+    found = run(by="arm", covariance=True, textbook=True, **CURVES[name]).covariance
     near(found, design_covariance(influences(by="arm", **CURVES[name])))
 
 
@@ -123,7 +123,7 @@ def test_the_time_that_is_gained():
     gain = influences(analysis=mdmcli.partial, remove="well:dead", **options) - influences(
         **options
     )
-    result = mdmcli.partial(DATA, SPEC, remove="well:dead", **options)
+    result = mdmcli.partial(DATA, SPEC, remove="well:dead", textbook=True, **options)
     near(values(result, "gained_se"), design_se(gain))
 
 
@@ -134,7 +134,7 @@ def test_a_period_of_a_split_keeps_the_whole_design(options):
     data = DATA.with_columns(seen=pl.when(early).then(-100).otherwise(pl.col("id") % 3))
     spec = ILLNESS | {"scales": {"period": {"since": "seen"}}}
     options = options | {"split": "period=-5,6"}
-    found = values(run(data, with_design(spec), **options), "se")
+    found = values(run(data, with_design(spec), textbook=True, **options), "se")
     near(found, design_se(influences(data, spec, **options)))
 
 
@@ -160,7 +160,7 @@ def test_n_at_risk_is_the_last_column_and_counts_people():
 
 class TestRates:
     def test_limits_are_students_on_the_log_scale(self):
-        has_log_limits(run(**RATES), T_9)
+        has_log_limits(run(textbook=True, **RATES), T_9)
 
     def test_n_events_counts_the_moves_without_weights(self):
         close(values(run(**RATES), "n_events"), values(run(spec=ILLNESS, **RATES), "count"))
@@ -168,7 +168,7 @@ class TestRates:
     def test_a_rate_of_zero_has_an_upper_limit(self):
         """No move in 5 units of time: exp(−5·upper) is 0.025, whatever the weights."""
         data = frame("time,to,w 2,0,1000 3,0,5000")
-        result = run(data, with_design(SURVIVAL, weight="w"), quantity="rate")
+        result = run(data, with_design(SURVIVAL, weight="w"), quantity="rate", textbook=True)
         close(values(result, "upper"), -np.log(0.025) / 5)
         assert "no robust error" in said(result)
 
@@ -209,24 +209,20 @@ class TestLogRank:
     def test_it_is_the_score_with_the_variance_of_the_design(self, options):
         score, nudged = self.score_influences(**options)
         inverse = np.linalg.pinv(design_covariance(nudged), rcond=1e-8)
-        result = mdmcli.test(DATA, SPEC, joint=options == {"by": "site"}, **options)
+        result = mdmcli.test(DATA, SPEC, joint=options == {"by": "site"}, textbook=True, **options)
         near(values(result, "statistic"), score @ inverse @ score)
 
     def test_few_clusters_bring_in_students_t_and_f(self):
-        two = mdmcli.test(DATA, SPEC, by="site", alternative="less")
+        two = mdmcli.test(DATA, SPEC, by="site", alternative="less", textbook=True)
         close(values(two, "p_value"), stats.t.cdf(values(two, "z"), 9))
-        three = mdmcli.test(DATA, SPEC, by="arm")
+        three = mdmcli.test(DATA, SPEC, by="arm", textbook=True)
         close(values(three, "p_value"), stats.f.sf(values(three, "statistic") * 8 / 18, 2, 8))
 
     def test_more_groups_than_degrees_of_freedom_have_no_test(self):
         options = {"by": "age", "transition": "well:ill"}
         assert "too few people or clusters" in warnings_of(mdmcli.test, DATA, SPEC, **options)
-        assert np.isnan(values(mdmcli.test(DATA, SPEC, **options), "p_value")).all()
-        assert values(mdmcli.test(DATA, SPEC, trend=True, **options), "p_value") > 0
-
-    def test_a_group_with_few_moves_draws_a_warning(self):
-        data = DATA.with_columns(few=pl.col("id") < 4)
-        assert "can be far too small" in warnings_of(mdmcli.test, data, SPEC, by="few")
+        assert np.isnan(values(mdmcli.test(DATA, SPEC, textbook=True, **options), "p_value")).all()
+        assert values(mdmcli.test(DATA, SPEC, trend=True, textbook=True, **options), "p_value") > 0
 
 
 TESTS = {"analysis": mdmcli.test, "by": "arm"}

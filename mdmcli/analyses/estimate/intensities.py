@@ -10,10 +10,9 @@ import polars as pl
 
 from mdmcli.analyses.common.chains import each_chain
 from mdmcli.analyses.common.curves.charts import numbers_at_risk
-from mdmcli.analyses.common.diagnostics.clusters import (
-    with_robust_notes,
-)
+from mdmcli.analyses.common.diagnostics.clusters import with_robust_notes
 from mdmcli.analyses.common.diagnostics.coarse_times import note_coarse_hazards
+from mdmcli.analyses.common.diagnostics.repeats import note_repeated_moves
 from mdmcli.analyses.common.groups import Stacked, need_a_group, stacked
 from mdmcli.analyses.common.options.schedule import MOST_PLOTTED, Schedule, outside_of
 from mdmcli.analyses.common.options.window import Window
@@ -56,6 +55,7 @@ class _Smoothing:
     bandwidth: float
     clock: Clock
     variance: str
+    variance_is_given: bool
     level: float
 
 
@@ -92,7 +92,7 @@ def intensities(files: Files, events: Data, options: Options, notes: Notes) -> R
         f"{variance.capitalize()} standard errors, {number(100 * level)}% score limits. "
         "They do not allow for the bias of smoothing."
     )
-    smoothing = _Smoothing(window, bandwidth, clock, variance, level)
+    smoothing = _Smoothing(window, bandwidth, clock, variance, options.variance is not None, level)
 
     about = np.clip(_TIMES_A_BANDWIDTH * (last - first) / bandwidth, _FEWEST_TIMES, MOST_PLOTTED)
     grid = distinct(np.concatenate([[first], round_times(first, last, int(about)), [last]]))
@@ -167,16 +167,19 @@ def _table(
     outside = outside_of(times, chain.start.time, last, reason, notes)
     windows = Windows(np.clip(times, chain.start.time, last), smoothing.bandwidth)
 
-    curves = np.zeros((3, len(times), space.n_transitions))
+    curves = np.zeros((4, len(times), space.n_transitions))
+    is_open = smoothing.variance != "robust" and not smoothing.variance_is_given
     followed = np.zeros(curves.shape[1:], bool)
     for transition in range(space.n_transitions):
         observed = Observed(chain, transition, last, smoothing.clock)
-        curves[:, :, transition] = smoothed(observed, windows, smoothing.variance)
+        variance = smoothing.variance
+        or_robust = is_open and episodes.repeated[transition]
+        if or_robust:
+            note_repeated_moves(notes)
+        curves[:, :, transition] = smoothed(observed, windows, variance, or_robust=or_robust)
         followed[:, transition] = observed.followed_at(windows.times)
-    estimate, se, dispersion = np.where(followed & ~outside[:, None], curves, np.nan)
-    df = np.inf
-    if smoothing.variance == "robust":
-        se, df = with_robust_notes(se, episodes, notes)
+    estimate, se, dispersion, df = np.where(followed & ~outside[:, None], curves, np.nan)
+    se, df = with_robust_notes(se, df, episodes, GroupNotes.on(chain.groups, notes))
     limits = score_limits(
         np.maximum(estimate, 0), np.where(np.isnan(se), np.nan, dispersion), smoothing.level, df
     )

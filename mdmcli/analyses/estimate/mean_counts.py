@@ -11,7 +11,7 @@ from mdmcli.analyses.common.curves.tables import Layout, TimeRows, estimated, nu
 from mdmcli.analyses.common.diagnostics.risk_sets import note_thin_spots
 from mdmcli.analyses.common.options.schedule import Schedule
 from mdmcli.analyses.common.reading.files import Files
-from mdmcli.analyses.common.results.tidy import blanked, ready_made
+from mdmcli.analyses.common.results.tidy import DF, blanked, ready_made
 from mdmcli.estimators.curves import largest_steps, mean_count
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.inputs.request import Data
@@ -71,6 +71,8 @@ def _rows(chain: Chain, settings: CurveSettings, notes: GroupNotes) -> TimeRows:
     curves, df = estimated(chain, times, settings, notes)
     step = largest_steps.of_counts(chain, times, curves.estimate)
     columns = settings.confidence.columns(curves.estimate, curves.se, df=df, step=step)
+    if settings.contrast is not None:
+        columns[DF] = df
     numbers = numbers_by_transition(chain, reported.times, chain.spans(times))
     numbers = {name: by_transition @ counts.members for name, by_transition in numbers.items()}
     values = blanked(columns, reported.outside) | numbers

@@ -8,8 +8,9 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.chains import table_by_batch
-from mdmcli.analyses.common.curves.settings import most_robust_times_of
-from mdmcli.analyses.common.diagnostics.clusters import degrees_of_freedom, if_replicated
+from mdmcli.analyses.common.curves.kinds import PROBABILITY
+from mdmcli.analyses.common.curves.settings import CurveSettings, most_robust_times_of
+from mdmcli.analyses.common.curves.tables import estimated
 from mdmcli.analyses.common.diagnostics.coarse_times import note_coarse_lengths
 from mdmcli.analyses.common.diagnostics.risk_sets import note_thin_spots
 from mdmcli.analyses.common.groups import labelled
@@ -25,9 +26,7 @@ from mdmcli.estimators.curves.quantiles import (
     has_quantiles,
     state_quantiles,
 )
-from mdmcli.estimators.curves.states.aalen_johansen import state_probabilities
-from mdmcli.estimators.curves.variances.interpolation import EXACT_TIMES, interpolated
-from mdmcli.estimators.estimates import Estimates
+from mdmcli.estimators.curves.variances.interpolation import EXACT_TIMES
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.messages.errors import DataError, UsageError
@@ -84,25 +83,23 @@ def curves_at_every_event(
     refuse_many_states(chain, times)
     note_thin_spots(chain, times.last, notes)
     note_coarse_lengths(chain, times.last, notes)
-    if variance == "robust":
-        estimate, se = _with_robust_errors(chain, times, notes.only)
-        se = if_replicated(se, chain.tally.episodes, notes.only)
-        df = degrees_of_freedom(chain.tally.episodes, notes.only)
-    else:
-        estimate, se = state_probabilities(chain, times, variance)
-        df = np.inf
+    is_drawn = variance == "robust" and _is_too_long(chain, times, notes.only)
+    settings = CurveSettings(
+        PROBABILITY, options.window, options.confidence, variance, for_plot=is_drawn
+    )
+    (estimate, se), df = estimated(chain, times, settings, notes)
     columns = options.confidence.columns(estimate, se, df=df)
     return CurveWithLimits(times, estimate, columns["lower"], columns["upper"])
 
 
-def _with_robust_errors(chain: Chain, times: GroupTimes, notes: Notes) -> Estimates:
+def _is_too_long(chain: Chain, times: GroupTimes, notes: Notes) -> bool:
+    """Whether the robust errors must be interpolated, as those of a plot are."""
     if len(times) <= max(EXACT_TIMES, most_robust_times_of(chain, chain.space.n_states) // 10):
-        return state_probabilities(chain, times, "robust")
+        return False
     notes.remark(
         f"The robust errors behind the limits are interpolated between {EXACT_TIMES} event times."
     )
-    se = interpolated(lambda some: state_probabilities(chain, some, "robust").se, [chain], times)
-    return Estimates(state_probabilities(chain, times, variance=None).estimate, se)
+    return True
 
 
 def _quantile_table(

@@ -5,13 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.curves.contrasts import compared_groups, note_sharing
 from mdmcli.analyses.common.results.contrasts import COVARIANCE, MOST, contrast_table
+from mdmcli.analyses.common.results.tidy import DF
 from mdmcli.analyses.estimate.rate_tables import rates_chart
-from mdmcli.analyses.estimate.robust_rates import are_robust, on_rates, refuse_slow_rates
+from mdmcli.analyses.estimate.robust_rates import (
+    are_robust,
+    on_rates,
+    refuse_slow_rates,
+    robust_errors,
+)
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.variances import covariances
 from mdmcli.model.arrays import Floats
@@ -55,11 +60,14 @@ def contrasted_rates(
 
     tables = []
     for chain in compared.chains:
-        table = table_of(chain, GroupNotes.on(chain.groups, notes))
+        own_notes = GroupNotes.on(chain.groups, notes)
+        table = table_of(chain, own_notes)
         own = on_rates(chain, breaks, options) if compared.shares_with else None
         if own is not None and not are_robust(episodes):  # else its errors are robust already
-            se = pl.Series(np.sqrt(own.variances()))
-            table = table.with_columns(se=pl.when(pl.col("se").is_not_null()).then(se))
+            errors_and_df = robust_errors(chain, breaks, options, own_notes)
+            se, df = (pl.Series(values.ravel(), nan_to_null=True) for values in errors_and_df)
+            has_error = pl.col("se").is_not_null()
+            table = table.with_columns(df.alias(DF), se=pl.when(has_error).then(se))
         covariance = pl.lit(None, pl.Float64)
         reference = compared.shares_with.get(chain.groups.keys[0])
         if own is not None and reference is not None:

@@ -10,7 +10,7 @@ import polars as pl
 from mdmcli.analyses.common.diagnostics.coarse_times import note_coarse_lengths
 from mdmcli.analyses.common.groups import Stacked, group_rows
 from mdmcli.analyses.common.results.tidy import Columns
-from mdmcli.analyses.estimate.robust_rates import are_robust, robust_columns
+from mdmcli.analyses.estimate.robust_rates import allowing_for_repeats, are_robust, robust_columns
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.occurrence_exposure import (
     occurrences_between,
@@ -39,7 +39,9 @@ def rates_table(
     rates = poisson_rates(found, options.confidence.level)
     columns = rates.columns
     if are_robust(chain.tally.episodes):
-        columns |= robust_columns(chain, breaks, rates.estimate, options, notes.only)
+        columns |= robust_columns(chain, breaks, rates, options, notes)
+    else:
+        columns |= allowing_for_repeats(chain, breaks, rates, options, notes)
     return rate_rows(chain.groups, breaks, chain.space, columns)
 
 

@@ -11,6 +11,7 @@ import polars as pl
 from mdmcli.analyses.common.chains import table_by_batch
 from mdmcli.analyses.common.options.window import Window
 from mdmcli.analyses.common.reading.files import Files
+from mdmcli.analyses.common.reading.splits import split
 from mdmcli.analyses.common.results.tidy import blank_where_no_error
 from mdmcli.analyses.common.size_limits import refuse_large_covariance, refuse_long_table
 from mdmcli.analyses.estimate.rate_tables import rates_chart, rates_table
@@ -43,6 +44,9 @@ def rates(files: Files, events: Data, options: Options, notes: Notes) -> Result:
     is_plain = options.contrast is None and not (files.spec.is_sampled or files.spec.space.events)
     needs_no_pieces = is_split and is_plain and not at_every_move
     episodes = files.episodes(events, notes, whole=needs_no_pieces)
+    if needs_no_pieces and episodes.repeated.any():  # robust errors do need them
+        episodes = split(episodes, files.splits, notes, by=files.request.by, strata=())
+        needs_no_pieces = False
     if given is None:
         given = _own_breaks(episodes, options.window, at_every_move=at_every_move)
         episodes = replace(episodes, origins=None)  # these breaks are times, and no anniversaries
@@ -107,7 +111,7 @@ def _covariance(
     table: pl.DataFrame, episodes: Episodes, breaks: Floats, options: Options
 ) -> Floats:
     refuse_large_covariance(table.height)
-    if are_robust(episodes):
+    if are_robust(episodes) or episodes.repeated.any():
         return robust_covariance(table, episodes, breaks, options)
     independent = np.diag(table["se"].to_numpy() ** 2)  # as Poisson counts are
     return blank_where_no_error(independent, table)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Unpack
 
@@ -35,6 +35,7 @@ from mdmcli.inputs.shaping.effects import Formula
 from mdmcli.model.calls.choices import Choice, by_name, forbid
 from mdmcli.model.calls.command import command
 from mdmcli.model.calls.options import Option, Section
+from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.data.survey import SAMPLING_ROLES
 from mdmcli.model.messages.errors import UsageError
 from mdmcli.model.messages.notes import Notes
@@ -200,6 +201,8 @@ class Options:
     ties: str
     """Empty where the data are to decide."""
     robust: bool
+    """Whether every model is to be, whatever the data."""
+    variance_is_given: bool
     textbook: bool
     window: Window
     confidence: Confidence
@@ -222,6 +225,17 @@ class Options:
     def limits(self) -> str:
         """`95% limits`"""
         return f"{number(100 * self.confidence.level)}% limits"
+
+    def is_robust(self, episodes: Episodes | None, transitions: Sequence[int]) -> bool:
+        """Whether any of these models is robust, as that of a move is which someone makes twice.
+
+        A prediction by state has one kind of error for all its models.
+        """
+        if self.robust or self.variance_is_given or episodes is None:
+            return self.robust
+        if "transition" not in self.quantity.options:
+            transitions = self.transitions
+        return bool(episodes.repeated[list(transitions)].any())
 
     def models(self, files: Files, events: Data, notes: Notes, window: Window) -> Models:
         """Reads the data for the method's models, which use the follow-up in this window."""
@@ -269,7 +283,7 @@ def regress(
     variance: Annotated[
         str | None,
         Option(
-            "[default: model; robust with weights or clusters]",
+            "[default: model; robust with weights, clusters, repeated moves or overdispersion]",
             section=Section.ERRORS,
             choices=("model", "robust"),
         ),
@@ -345,6 +359,7 @@ def regress(
         ties=ties or "",
         robust=method == "fine-gray" or _is_robust(files.spec, transitions, variance, notes),
         textbook=textbook,
+        variance_is_given=variance is not None,
         window=Window.parse(space, start, end, from_state),
         confidence=Confidence.parse(level, ci, chosen.scale or "plain"),
         profiles=profile,

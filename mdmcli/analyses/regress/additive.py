@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
+from mdmcli.analyses.common.diagnostics.clusters import usable
+from mdmcli.analyses.common.diagnostics.repeats import note_interpolation
 from mdmcli.analyses.common.options.schedule import (
     Schedule,
     outside_of,
@@ -22,6 +24,7 @@ from mdmcli.analyses.regress.models import (
     caption,
     labelled,
     note_aliased,
+    note_few_units,
     note_no_events,
     without_reference,
 )
@@ -34,15 +37,17 @@ from mdmcli.analyses.regress.samples import (
     read_modelled,
     ticks_at,
 )
+from mdmcli.estimators.curves.variances.interpolation import affordable, filled_in
+from mdmcli.estimators.estimates import Spread
 from mdmcli.estimators.numerics.tails import student_quantile
 from mdmcli.estimators.regression import additive
 from mdmcli.inputs.request import Data
-from mdmcli.model.arrays import Bools, Floats
+from mdmcli.model.arrays import Bools, Floats, Ints
 from mdmcli.model.data.design import Design
 from mdmcli.model.messages.notes import Notes
-from mdmcli.model.messages.words import counted
+from mdmcli.model.messages.words import counted, listed
 from mdmcli.model.result import Chart, Result
-from mdmcli.model.times import just_before
+from mdmcli.model.times import GroupTimes, just_before
 
 if TYPE_CHECKING:
     from mdmcli.analyses.regress import Options
@@ -57,6 +62,8 @@ def cumulative_coefficients(files: Files, events: Data, options: Options, notes:
     episodes, design = modelled
     window = options.window
     errors = "Robust" if options.robust else "Martingale"
+    if not options.robust and options.is_robust(episodes, options.transitions):
+        errors = "Robust or martingale"
     notes.fact(f"{errors} standard errors, {options.limits}.")
     notes.fact(
         f"A term's estimate is what one unit of it adds to the cumulative hazard. {BASELINE} is "
@@ -119,15 +126,17 @@ def _table(
     if note_no_events(headcount, notes):
         return tidy({"time": times}, labels, dict.fromkeys(_COLUMNS, np.nan))
 
-    fit = additive.fit(at_risk.sample(design), ticks_at(episodes, times), robust=options.robust)
+    fit = _fit(at_risk, design, ticks_at(episodes, times), options)
     everyone = np.ones(len(headcount.rows))
     unanchored = without_reference(headcount, everyone, "has nobody at risk", notes)
     note_aliased(headcount, fit.aliased & ~unanchored, notes)
     blank = np.append(unanchored.any(), unanchored)
     estimate = np.where(blank, np.nan, fit.estimate)
-    df = at_risk.degrees_of_freedom(robust=options.robust)
-    se = np.where(blank | (df == 0), np.nan, fit.se)
-    margin = student_quantile(options.confidence.level, df or np.inf) * se
+    df = np.where(np.isnan(estimate), np.inf, fit.df)
+    lacking = listed(name for name, own in zip(_names(design), df.T) if not own.all())
+    note_few_units(lacking, df, at_risk.stays, notes)
+    se, df = usable(np.where(blank, np.nan, fit.se), df)
+    margin = student_quantile(options.confidence.level, df) * se
     columns = dict(zip(_COLUMNS, (estimate, se, estimate - margin, estimate + margin)))
 
     first = options.window.first(episodes)
@@ -141,6 +150,19 @@ def _table(
     if is_chosen or lost.all():
         return table
     return table.head(int((~lost).sum()) * len(blank))
+
+
+def _fit(at_risk: AtRisk, design: Design, ticks: Ints, options: Options) -> additive.AdditiveFit:
+    sample = at_risk.sample(design)
+    robust = at_risk.is_robust(options)
+    exact = affordable(GroupTimes.shared(ticks.astype(float)), np.array([len(at_risk.stays)]))
+    if options.robust or not robust or exact.all():
+        return additive.fit(sample, ticks, robust=robust)
+    note_interpolation(at_risk.notes)
+    fit = additive.fit(sample, ticks)
+    some = additive.fit(sample, ticks[exact], robust=True)
+    variance, df = filled_in(Spread(some.se**2, some.df), exact, fit.se**2)
+    return fit._replace(se=np.sqrt(variance), df=df)
 
 
 def _note_late_start(fit: additive.AdditiveFit, at_risk: AtRisk) -> None:

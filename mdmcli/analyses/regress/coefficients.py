@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import polars as pl
 
+from mdmcli.analyses.common.diagnostics.clusters import usable
 from mdmcli.analyses.common.options.presentation import per_fact, scaled
 from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.common.results.tidy import Columns, tidy
@@ -16,6 +17,7 @@ from mdmcli.analyses.regress.models import (
     blank_terms,
     empty_references,
     labelled,
+    note_few_units,
 )
 from mdmcli.estimators.confidence.wald import wald_limits
 from mdmcli.inputs.request import Data
@@ -48,7 +50,9 @@ def coefficients(files: Files, events: Data, options: Options, notes: Notes) -> 
     tables = Tables(models.by.columns)
     forest = Tables(models.by.columns)
     sections = []
+    are_robust = set()
     for model in models.each(notes):
+        are_robust.add(model.robust)
         columns = term_columns(model, blank_terms(model), options)
         shown = for_the_eye(model, columns)
         forest.add(model.group, as_forest(model, shown))
@@ -61,7 +65,7 @@ def coefficients(files: Files, events: Data, options: Options, notes: Notes) -> 
         tables.add(model.group, _table(model, [term.name for term in models.design.terms], columns))
 
     table = tables.stacked(notes).table
-    note_scales(models.design, notes, robust=options.robust)
+    note_scales(models.design, notes, robust=are_robust.pop() if len(are_robust) == 1 else None)
     if options.per is not None:
         table = scaled(table, options.per, columns=())
         notes.fact(per_fact(options.per, files.request.unit or files.spec.time_unit))
@@ -77,7 +81,10 @@ def coefficients(files: Files, events: Data, options: Options, notes: Notes) -> 
 def term_columns(model: Model, blank: Bools, options: Options) -> Columns:
     """The numbers of each term."""
     estimate = np.where(blank, np.nan, model.coefficients.estimate)
-    columns = with_limits(estimate, model.coefficients.se, model.df, options.confidence.level)
+    df = np.where(blank, np.inf, model.coefficients.df)
+    lacking = listed(term.name for term, own in zip(model.headcount.design.terms, df) if not own)
+    note_few_units(lacking, df, model.headcount.stays, model.notes)
+    columns = with_limits(estimate, model.coefficients.se, df, options.confidence.level)
     beyond = np.isinf(columns["ratio_upper"]) | (columns["ratio_lower"] == 0)
     if beyond.any():
         names = listed(term.name for term, far in zip(model.headcount.design.terms, beyond) if far)
@@ -140,10 +147,10 @@ def factors_by_line(design: Design) -> dict[str, list[tuple[str, str | None]]]:
     return {design.caption(factors): list(map(in_words, factors)) for factors in products}
 
 
-def with_limits(estimate: Floats, se: Floats, df: float, level: float) -> Columns:
+def with_limits(estimate: Floats, se: Floats, df: Floats | float, level: float) -> Columns:
     """The columns of a table of coefficients, from the logarithms of the ratios."""
-    se = np.where(np.isnan(estimate) | (df == 0), np.nan, se)
-    wald = wald_limits(estimate, se, level, df or np.inf)
+    se, df = usable(np.where(np.isnan(estimate), np.nan, se), df)
+    wald = wald_limits(estimate, se, level, df)
     with np.errstate(over="ignore"):
         ratio, lower, upper = np.exp([estimate, wald.lower, wald.upper])
     ratios = {"ratio": ratio, "ratio_lower": lower, "ratio_upper": upper}
@@ -201,7 +208,10 @@ def _baseline_columns(model: Model, options: Options) -> Columns:
         model.headcount, model.headcount.events
     ):  # the rates would be another level's
         log_rate = blank
-    return with_limits(log_rate, model.baseline.se, model.df, options.confidence.level) | {
+    df = np.where(np.isnan(log_rate), np.inf, model.baseline.df)
+    names = listed((name for name, own in zip(model.baseline.names, df) if not own), most=4)
+    note_few_units(f"{BASELINE} {names}".strip(), df, model.headcount.stays, model.notes)
+    return with_limits(log_rate, model.baseline.se, df, options.confidence.level) | {
         "z": blank,
         "p_value": blank,
     }
@@ -221,9 +231,9 @@ def _baseline_section(model: Model, rates: Columns) -> tuple[str, pl.DataFrame]:
     return heading, tidy({}, {"interval": names}, values)
 
 
-def note_scales(design: Design, notes: Notes, *, robust: bool) -> None:
-    """Says what the ratios are for."""
-    errors = "Robust" if robust else "Model-based"
+def note_scales(design: Design, notes: Notes, *, robust: bool | None) -> None:
+    """Says what the ratios are for. `robust` is None if only some of the models are."""
+    errors = {True: "Robust", False: "Model-based", None: "Robust or model-based"}[robust]
     notes.fact(f"{errors} standard errors. The column `estimate` holds the logarithm of the ratio.")
     numbers = [column.name for column in design.covariates.columns if not column.is_categorical]
     if numbers:

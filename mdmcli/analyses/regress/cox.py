@@ -40,10 +40,10 @@ def cox_models(files: Files, events: Data, options: Options, notes: Notes) -> Mo
         sample = at_risk.sample(modelled.design)
         if ties == "exact":
             _refuse_large_exact(sample)
-        fit = cox.fit(sample, ties=ties, robust=options.robust)
+        fit = cox.fit(sample, ties=ties, robust=at_risk.is_robust(options))
         if ties == "breslow":
             note_heavy_ties(at_risk, fit.coefficients)
-        return at_risk.model(modelled.design, fit.coefficients, fit, robust=options.robust)
+        return at_risk.model(modelled.design, fit.coefficients, fit, robust=fit.robust)
 
     return modelled.models(options.transitions, model_of)
 

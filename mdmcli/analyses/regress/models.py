@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from mdmcli.analyses.common.diagnostics.clusters import note_student
 from mdmcli.analyses.common.groups import Group, Stacked, stacked
 from mdmcli.estimators.prediction.fit import Fit
 from mdmcli.estimators.regression.likelihood.coefficients import Coefficients
@@ -70,6 +71,7 @@ class Baseline(NamedTuple):
     """Empty texts where there is only one."""
     log_rate: Floats
     se: Floats
+    df: Floats
     events: Floats
     exposure: Floats
 
@@ -84,8 +86,7 @@ class Model:
     headcount: Headcount
     coefficients: Coefficients
     fit: Fit
-    df: float
-    """Those of the variance: infinite unless clusters are few, and 0 if there is no variance."""
+    robust: bool
     notes: Notes
     """They are headed by the names of the group and the transition."""
     baseline: Baseline | None = None
@@ -158,6 +159,30 @@ class Tables:
 def labelled(space: StateSpace, transition: int, terms: list[str]) -> dict[str, list[str]]:
     """The columns `from`, `to` and `term`."""
     return space.pairs(np.full(len(terms), transition)) | {"term": terms}
+
+
+def note_few_units(what: str, df: Floats | float, stays: Episodes | None, notes: Notes) -> None:
+    """Warns if `what` has no errors, as a `df` of 0 says. A table of counts has no `stays`."""
+    note_student(df, notes)
+    if np.all(df):
+        return
+    blank = f"The errors, limits and tests are blank for {what}: too few"
+    if stays is None:
+        notes.warn(
+            f"{blank} rows of the table bear on it for a robust error. Pool levels or intervals, "
+            "or give --variance model.",
+            "few-clusters",
+        )
+    elif stays.cluster is None:
+        text = f"{blank} people bear on it to show how people differ. Pool levels or intervals."
+        notes.warn(text, "few-people")
+    else:
+        notes.warn(
+            f"{blank} clusters bear on it to show how clusters differ. Pool levels or intervals; "
+            "or, if the clusters are not a sample of a larger set, take `cluster` out of "
+            "`columns`.",
+            "few-clusters",
+        )
 
 
 def note_no_events(headcount: Headcount, notes: Notes) -> bool:

@@ -46,10 +46,8 @@ if TYPE_CHECKING:
 
 _NUMBERS_A_PIECE = 10
 """What a piece of a stay costs in memory, besides its terms."""
-_OVERDISPERSED = 1.2
-_BEYOND_CHANCE = 0.01
-"""Pearson's chi-square is remarked on if it is so many times its df, with a p-value below this."""
-_MANY_COUNTS = 30
+_BEYOND_CHANCE = 0.05
+"""A table is overdispersed if Pearson's chi-square has a p-value below this."""
 _MOST_PREDICTED_INTERVALS = 1_000
 
 
@@ -158,8 +156,10 @@ def _model_of_stays(at_risk: AtRisk, design: Design, breaks: Floats, options: Op
         person=(person if stays.person is None else stays.person)[stay],
         cluster=None if stays.cluster is None else stays.cluster[stay],
         survey=None if stays.survey is None else stays.survey.take(stay),
+        needs_correction=at_risk.in_any_state.needs_correction,
     )
-    fit = poisson.fit(cells, len(baselines.names), robust=options.robust)
+    robust = at_risk.is_robust(options)
+    fit = poisson.fit(cells, len(baselines.names), robust=robust)
 
     inside = np.bincount(stay, minlength=len(stays)) > 0
     used = replace(at_risk, stays=stays.take(inside))
@@ -173,7 +173,7 @@ def _model_of_stays(at_risk: AtRisk, design: Design, breaks: Floats, options: Op
         headcount=Headcount(design, used.stays.row, events_of_stay[inside], used.stays),
         coefficients=fit.coefficients,
         fit=poisson.PiecewiseRates(fit, breaks, baselines.codes),
-        df=used.degrees_of_freedom(robust=options.robust),
+        robust=robust,
         notes=at_risk.notes,
         baseline=_baseline(fit, cells, baselines.names, at_risk.notes),
         goodness=f"Deviance {fit.deviance:.1f}." if has_deviance else "",
@@ -220,8 +220,15 @@ def _models_of_counts(
             exposure[own, transition],
             baselines.of_cell,
             design.matrix(rows),
+            needs_correction=not files.spec.textbook,
         )
         fit = poisson.fit(data, len(baselines.names), robust=options.robust)
+        if data.needs_correction and not options.variance_is_given and _is_overdispersed(fit):
+            fit = poisson.overdispersed(fit, poisson.fit(data, len(baselines.names), robust=True))
+            own_notes.fact(
+                "Where the counts vary more than Poisson counts would (overdispersion), the errors "
+                "are robust, and allow for it."
+            )
         return Model(
             group=group,
             space=space,
@@ -229,10 +236,10 @@ def _models_of_counts(
             headcount=Headcount(design, rows, data.events, stays=None),
             coefficients=fit.coefficients,
             fit=poisson.PiecewiseRates(fit, breaks, baselines.codes),
-            df=_df_of_counts(fit, own_notes) if options.robust else np.inf,
+            robust=fit.shares is not None,
             notes=own_notes,
             baseline=_baseline(fit, data, baselines.names, own_notes),
-            goodness=_goodness(fit, own_notes, robust=options.robust),
+            goodness=_goodness(fit),
         )
 
     def of_groups(notes: Notes) -> Iterator[GroupModels]:
@@ -305,45 +312,20 @@ def _baseline(
             "fewer --breaks.",
             "intervals without events",
         )
-    return Baseline(names, fit.baseline.estimate, fit.baseline.se, events, exposure)
+    return Baseline(names, *fit.baseline, fit.baseline_df, events, exposure)
 
 
-def _df_of_counts(fit: poisson.PoissonFit, notes: Notes) -> float:
-    """A robust variance comes from how the counts scatter round the fit, so they must be many."""
-    if not fit.coefficients.events:
-        return np.inf
-    if fit.residual_df < 1:
-        notes.warn(
-            "The model fits every count exactly, so there are no robust errors or limits. Give "
-            "--variance model.",
-            "few-clusters",
-        )
-        return 0
-    if fit.residual_df < _MANY_COUNTS:
-        notes.warn(
-            f"Robust errors from only {number(fit.residual_df)} more counts than coefficients "
-            "tend to be too small, though the limits use Student's t.",
-            "few-clusters",
-        )
-        return fit.residual_df
-    return np.inf
+def _is_overdispersed(fit: poisson.PoissonFit) -> bool:
+    df = int(fit.residual_df)
+    return df > 0 and chi_square_tail(fit.pearson, df) < _BEYOND_CHANCE
 
 
-def _goodness(fit: poisson.PoissonFit, notes: Notes, *, robust: bool) -> str:
-    """The deviance of a table, which is remarked on too, so that it reaches a reader of CSV."""
+def _goodness(fit: poisson.PoissonFit) -> str:
+    """The deviance of a table."""
     if not np.isfinite(fit.deviance) or not fit.coefficients.events:
         return ""
-    df = int(fit.residual_df)
-    text = f"Deviance {abs(fit.deviance):.1f} on {df:,} df."
-    dispersion = fit.pearson / df if df > 0 else 0.0
-    if dispersion > _OVERDISPERSED and chi_square_tail(fit.pearson, df) < _BEYOND_CHANCE:
-        effect = f"the errors may be too small by a factor of {dispersion**0.5:.2g}. Add what is "
-        effect += "missing to --covariates, or give --variance robust."
-        if robust:
-            effect = "something may be missing from --covariates. The robust errors allow for it."
-        notes.remark(
-            f"{text} The counts vary {dispersion:.3g} times as much as Poisson counts would "
-            f"(overdispersion), so {effect}",
-            "overdispersion",
-        )
+    text = f"Deviance {abs(fit.deviance):.1f} on {int(fit.residual_df):,} df."
+    if _is_overdispersed(fit):
+        dispersion = fit.pearson / fit.residual_df
+        text += f" The counts vary {dispersion:.3g} times as much as Poisson counts would."
     return text

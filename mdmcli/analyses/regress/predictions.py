@@ -11,6 +11,7 @@ import polars as pl
 
 from mdmcli.analyses.common.curves import kinds
 from mdmcli.analyses.common.curves.settings import CurveSettings, Reported
+from mdmcli.analyses.common.diagnostics.repeats import note_interpolation
 from mdmcli.analyses.common.groups import Stacked
 from mdmcli.analyses.common.options.arguments import with_two_states_as_one
 from mdmcli.analyses.common.options.profiles import (
@@ -31,9 +32,11 @@ from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.common.results.predictions import Presentation
 from mdmcli.analyses.common.results.tidy import Columns
 from mdmcli.analyses.common.size_limits import most_robust_times, refuse_long_table
-from mdmcli.analyses.regress.models import GroupModels, Model, Models, blank_terms
+from mdmcli.analyses.regress.models import GroupModels, Model, Models, blank_terms, note_few_units
 from mdmcli.analyses.regress.observed import Observed, note_counted, starting_state
 from mdmcli.analyses.regress.samples import most_plotted
+from mdmcli.estimators.curves.variances.interpolation import affordable, filled_in
+from mdmcli.estimators.estimates import Spread
 from mdmcli.estimators.prediction.errors import Prediction
 from mdmcli.estimators.prediction.fit import Hazard, Hazards, Span, Unknown
 from mdmcli.estimators.prediction.hazards import cumulative_hazards, cumulative_incidences
@@ -119,7 +122,7 @@ def _predictions(
     whole = Observed(models, models.episodes, window)
     window = whole.window
     state = starting_state(whole, options, notes, is_incidence=predicted.is_incidence)
-    variance = "robust" if options.robust else "model-based"
+    variance = "robust" if options.is_robust(models.episodes, models.transitions) else "model-based"
     is_smooth = options.method.is_smooth
     settings = CurveSettings(
         predicted.curve, window, shown.confidence, variance, constant=is_smooth
@@ -213,9 +216,11 @@ def _tables(task: _Task, of_group: GroupModels) -> dict[str, pl.DataFrame]:
         found = _prediction(task, models, profile, observed.span(within))
         if task.predicted.is_incidence:
             _note_excess(found.estimate, within, profile, notes)
+        df = np.where(np.isnan(found.se), np.inf, found.df)
+        note_few_units(profile.name, df, of_group.episodes, notes)
         first = first or found
         most = (within - task.first)[:, None] if task.settings.of_times else None
-        columns = task.shown.columns(found, first, min(model.df for model in models), most)
+        columns = task.shown.columns(found, first, found.df, most)
         if not task.options.textbook:
             columns = _open_at_bounds(task, columns, within, notes)
         if task.settings.of_probabilities and not task.predicted.is_by_transition:
@@ -306,7 +311,23 @@ def _prediction(task: _Task, models: Sequence[Model], profile: Profile, span: Sp
                 "no-prediction",
             )
     space = task.models.space
-    return task.predicted.estimator(space, hazards, span, np.eye(space.n_states)[task.state])
+    shares = np.eye(space.n_states)[task.state]
+    n_rows = np.array([sum(len(model.headcount.rows) for model in models)])
+    exact = affordable(GroupTimes.shared(span.times), n_rows)
+    is_asked = task.options.robust or task.shown.contrast is not None
+    if is_asked or exact.all() or not any(model.robust for model in models):
+        return task.predicted.estimator(space, hazards, span, shares)
+
+    note_interpolation(models[0].notes)
+    by_model = {
+        transition: replace(one, influences=None) if isinstance(one, Hazard) else one
+        for transition, one in hazards.items()
+    }
+    found = task.predicted.estimator(space, by_model, span, shares)
+    some = task.predicted.estimator(space, hazards, span._replace(times=span.times[exact]), shares)
+    robust = Spread(some.se**2, np.broadcast_to(some.df, some.se.shape))
+    variance, df = filled_in(robust, exact, found.se**2)
+    return found._replace(se=np.sqrt(variance), df=df)
 
 
 def _note_excess(incidences: Floats, times: Floats, profile: Profile, notes: Notes) -> None:

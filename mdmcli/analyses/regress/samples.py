@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from mdmcli.analyses.common.diagnostics.clusters import degrees_for_test
-from mdmcli.analyses.common.diagnostics.repeats import if_several_people
 from mdmcli.analyses.common.groups import Group, each_group_of
 from mdmcli.analyses.common.options.schedule import MOST_PLOTTED
 from mdmcli.analyses.common.options.window import Window
@@ -19,7 +17,6 @@ from mdmcli.analyses.regress.models import GroupModels, Headcount, Model, Models
 from mdmcli.estimators.prediction.fit import Fit
 from mdmcli.estimators.regression.likelihood.coefficients import Coefficients
 from mdmcli.estimators.regression.sample import Sample
-from mdmcli.estimators.robust import Units
 from mdmcli.inputs.contents import contents_of
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Data
@@ -71,6 +68,18 @@ class AtRisk:
     group: Group
     transition: int
     stays: Episodes
+    in_any_state: Episodes
+    """All the group's stays."""
+
+    def is_robust(self, options: Options) -> bool:
+        """Whether the model is to have robust errors. If the data decide that, the head says so."""
+        is_robust = options.is_robust(self.in_any_state, [self.transition])
+        if not options.robust and is_robust and self.in_any_state.repeated[self.transition]:
+            label = self.stays.space.label(self.transition)
+            self.notes.fact(
+                f"Some make the move {label} twice, so its errors are robust, by person."
+            )
+        return is_robust
 
     @property
     def event(self) -> Bools:
@@ -96,6 +105,7 @@ class AtRisk:
             person=stays.person,
             cluster=stays.cluster,
             survey=stays.survey,
+            needs_correction=self.in_any_state.needs_correction,
         )
 
     def headcount(self, design: Design) -> Headcount:
@@ -113,17 +123,9 @@ class AtRisk:
             headcount=self.headcount(design),
             coefficients=found,
             fit=fit,
-            df=self.degrees_of_freedom(robust=robust),
+            robust=robust,
             notes=self.notes,
         )
-
-    def degrees_of_freedom(self, *, robust: bool) -> float:
-        """Those of the variance, with a note if they are few; 0 if there is no variance."""
-        if not robust or not len(self.stays):
-            return np.inf
-        if np.isnan(if_several_people(np.zeros(1), self.stays, self.group.notes)).any():
-            return 0
-        return degrees_for_test(Units.of(self.stays), self.group.notes)
 
 
 def notes_on(group: Group, transition: str) -> Notes:
@@ -186,7 +188,7 @@ def each_at_risk(episodes: Episodes, options: Options, notes: Notes) -> Iterator
 def _at_risk_in(group: Group, episodes: Episodes, transitions: list[int]) -> Iterator[AtRisk]:
     for transition in transitions:
         in_source = episodes.source == episodes.space.sources[transition]
-        yield AtRisk(group, transition, _some(episodes, in_source))
+        yield AtRisk(group, transition, _some(episodes, in_source), episodes)
 
 
 def event_times(episodes: Episodes, transitions: Sequence[int]) -> Floats:

@@ -39,18 +39,22 @@ def effect_tests(files: Files, events: Data, options: Options, notes: Notes) -> 
     tables = Tables(models.by.columns)
     forest = Tables(models.by.columns)
     sections = []
+    are_robust = set()
     for model in models.each(notes):
         found = model.coefficients
         columns = term_columns(model, blank_terms(model), options)
         forest.add(model.group, as_forest(model, for_the_eye(model, columns)))
         *of_effects, of_all = _term_sets(models.design)
         results = [wald(found, terms) for terms in of_effects]
-        results.append(wald(found, of_all) if options.robust else likelihood_ratio(found))
-        table = _table(model, results, model.df)
+        results.append(wald(found, of_all) if model.robust else likelihood_ratio(found))
+        are_robust.add(model.robust)
+        table = _table(model, results, list(map(found.df_of_test, [*of_effects, of_all])))
         tables.add(model.group, table)
         sections.append((model.caption, table.drop("from", "to")))
 
-    test_of_all = "Wald's too, with robust errors" if options.robust else "the likelihood ratio"
+    test_of_all = "Wald's too, with robust errors" if any(are_robust) else "the likelihood ratio"
+    if len(are_robust) > 1:
+        test_of_all += ", and else the likelihood ratio"
     notes.fact("Null hypothesis: a covariate has no effect, given the others.")
     notes.fact(f"Wald's test of each. That of {ALL} is {test_of_all}.")
     return Result(
@@ -70,8 +74,12 @@ def proportionality_tests(files: Files, events: Data, options: Options, notes: N
     for model in models.each(notes):
         assert isinstance(model.fit, CoxFit)
         blank_terms(model)
-        results = proportionality.score_tests(model.fit, _term_sets(models.design))
-        table = _table(model, results, model.df)
+        term_sets = _term_sets(models.design)
+        results = proportionality.score_tests(model.fit, term_sets)
+        df = [np.inf] * len(term_sets)
+        if model.robust:
+            df = [np.min(proportionality.score_correction(model.fit, one).df) for one in term_sets]
+        table = _table(model, results, df)
         tables.add(model.group, table)
         sections.append((model.caption, table.drop("from", "to")))
 
@@ -102,14 +110,16 @@ def _term_sets(design: Design) -> list[Ints]:
     return [*map(design.terms_of, design.covariates.effects), np.arange(len(design.terms))]
 
 
-def _table(model: Model, results: Sequence[ChiSquare], df_of_variance: float) -> pl.DataFrame:
+def _table(
+    model: Model, results: Sequence[ChiSquare], df_of_variance: Sequence[float]
+) -> pl.DataFrame:
     covariates = model.headcount.design.covariates
     names = [*map(covariates.name, covariates.effects), ALL]
-    p_value = np.array([wald_tail(one.statistic, one.df, df_of_variance) for one in results])
+    each = zip(results, df_of_variance)
+    p_value = np.array([wald_tail(one.statistic, one.df, df) for one, df in each])
     blank = np.isnan(p_value)
     found = model.coefficients
-    is_explained = np.isnan(found.estimate).any() or df_of_variance == 0
-    if blank.any() and not is_explained:
+    if blank.any() and not np.isnan(found.estimate).any():
         model.notes.warn(
             f"There is no test of {listed(np.array(names)[blank])}: there are too few events, "
             "times or clusters for so many terms. Name fewer --covariates, or pool levels.",

@@ -272,10 +272,6 @@ def _scores(
     scores = next(iter(each.values()))
     if len(each) > 1:
         scores = joint_scores(groups, each, stratum, weights)
-    space = groups[0].space
-    has_repeats = any(space.repeats[sample.transition] for own in tested for sample in own)
-    if not groups[0].episodes.is_sampled and not has_repeats:
-        return scores
     return robust_scores(scores, tested, stratum, weights, notes)
 
 

@@ -31,7 +31,7 @@ class _Exposure(NamedTuple):
     expected: Floats
     """Both have an item for each interval of those."""
     of_stays: Floats | None
-    """For a repeat, the events expected in each stay."""
+    """For a move that recurs, the events expected in each stay."""
 
 
 class ReferenceRates(NamedTuple):
@@ -44,7 +44,7 @@ class ReferenceRates(NamedTuple):
         return f"that of {self.known.name}"
 
     def expected(self, sample: OneSample, group: Group) -> tuple[float, Floats | None]:
-        """The moves in all; and for a repeat, those in each stay."""
+        """The moves in all; and if they recur, those in each stay."""
         found = self._exposure(sample, group, np.zeros(0))
         return float(found.expected.sum()), found.of_stays
 
@@ -72,7 +72,7 @@ class ReferenceRates(NamedTuple):
         rates = np.nan_to_num(known.rates[used][..., of_main, transition])
 
         table = LexisTable.empty(episodes, len(used), grids)
-        of_stays = np.zeros(len(episodes)) if episodes.space.repeats[transition] else None
+        of_stays = np.zeros(len(episodes)) if sample.recurs else None
         for pieces in batches_of(episodes, grids):
             table.add(episodes, layer, pieces)
             if of_stays is not None:

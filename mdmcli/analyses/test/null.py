@@ -31,7 +31,7 @@ class NullIntensity(Protocol):
         """The null hazard at the sample's times."""
 
     def expected(self, sample: OneSample, group: Group) -> tuple[float, Floats | None]:
-        """The moves in all; and for a repeat, those in each stay."""
+        """The moves in all; and if they recur, those in each stay."""
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,7 @@ class ConstantIntensity:
     def expected(self, sample: OneSample, group: Group) -> tuple[float, Floats | None]:
         """See NullIntensity."""
         hazard = self.cumulative(sample, group)
-        is_repeat = sample.chain.space.repeats[sample.transition]
-        return sample.expected(hazard), sample.expected_of_stays(hazard) if is_repeat else None
+        return sample.expected(hazard), sample.expected_of_stays(hazard) if sample.recurs else None
 
 
 def read_with_null(

@@ -24,12 +24,16 @@ from mdmcli.analyses.common.results.tests import row_of_test
 from mdmcli.analyses.common.results.tidy import tidy
 from mdmcli.analyses.test.families import added_up
 from mdmcli.analyses.test.null import NullValue, null_value, read_with_null, tested_transitions
-from mdmcli.analyses.test.one_sample_robust import robust_hazard_error, robust_ratio
+from mdmcli.analyses.test.one_sample_robust import (
+    RatioTest,
+    hazard_at,
+    robust_ratio,
+    with_robust_error,
+)
 from mdmcli.analyses.test.tested import Tested
 from mdmcli.estimators.confidence.bands import aalen_band
 from mdmcli.estimators.confidence.limits import poisson_limits
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.estimators.curves.nelson_aalen import cumulative_hazards
 from mdmcli.estimators.significance.one_sample import OneSample
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Floats
@@ -150,7 +154,7 @@ def _ratio_row(
 ) -> pl.DataFrame:
     """One group's ratio for one transition. `null` names the intensity that is tested.
 
-    A repeat needs the `expected_of_stays`, for its robust error.
+    A move that recurs needs the `expected_of_stays`, for its robust error.
     """
     space = sample.chain.space
     transition = sample.transition
@@ -158,7 +162,9 @@ def _ratio_row(
     limits = poisson_limits(np.array(sample.observed), np.array(expected), level)
     why_none = f"no {space.label(transition)} is expected"
     if expected_of_stays is not None and expected > 0 and sample.observed > 0:
-        test, limits = robust_ratio(sample, expected_of_stays, level, notes)
+        test, limits = robust_ratio(
+            sample, expected_of_stays, RatioTest(test, limits), level, notes
+        )
         why_none = "the ratio has no robust error"
     elif expected_of_stays is not None and expected > 0:
         notes.warn(
@@ -216,7 +222,7 @@ def _well_observed(chain: Chain, transition: int, window: Window, notes: Notes) 
     if stretch.start > chain.start.time:
         start = chain.start._replace(time=stretch.start, row=chain.rows_at(chain.at(stretch.start)))
         chain = Chain(chain.tally, start)
-    return OneSample(chain, transition, stretch.end)
+    return with_robust_error(OneSample(chain, transition, stretch.end), notes)
 
 
 def _counts(tests: Stacked) -> pl.DataFrame:
@@ -248,7 +254,7 @@ def _at_point(
                 f"{number(time)} is after the last exit, {number(last)}. Choose an earlier time."
             )
         )
-    sample = OneSample(chain, transition, time)
+    sample = with_robust_error(OneSample(chain, transition, time), notes)
     idle = np.diff(sample.times) @ (sample.at_risk == 0)
     is_refused = idle > _LITTLE_IDLE * (time - sample.start) and notes.refuse(
         f"For {idle:.6g} of the time up to {number(time)} nobody is at risk of {label}, so the "
@@ -264,7 +270,7 @@ def _at_point(
         se = sample.survival * sample.se
     else:
         subject = "cumulative hazard"
-        se = robust_hazard_error(sample, notes) if chain.space.repeats[transition] else sample.se
+        se = sample.se
         test = sample.hazard_test(null.value, se)
         estimate = float(sample.hazard[-1])
     if is_refused:
@@ -272,7 +278,7 @@ def _at_point(
     return row_of_test(
         chain.space,
         [transition],
-        None if is_refused else test.toward(options.alternative),
+        None if is_refused else test.by_student(sample.df).toward(options.alternative),
         notes,
         hypothesis=f"the {subject} at {number(time)} is {number(null.value)}"
         + options.one_sided("than that survival implies" if null.is_survival else "than that"),
@@ -299,10 +305,9 @@ def curve(
     times = between  # a robust error costs a pass over the stays at each time
     if not is_repeat:
         times = plotted_times(np.union1d(events, between), sample.start, sample.end)
-    hazards = cumulative_hazards(sample.chain, chain.at(times), "robust" if is_repeat else "aalen")
-    estimate = hazards.estimate[:, [transition]]
+    (estimate, se), df = hazard_at(sample, times)
     confidence = Confidence.parse(options.level, None, "log")
-    columns = confidence.columns(estimate, hazards.se[:, [transition]])
+    columns = confidence.columns(estimate, se, df=df)
     columns["reference"] = np.interp(times, sample.times, reference)[:, None]
     if band:
         limits = aalen_band(estimate, sample.se, confidence.level)

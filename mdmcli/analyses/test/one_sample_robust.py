@@ -1,4 +1,4 @@
-"""The one-sample tests of events that repeat, which take people as independent and not events."""
+"""The one-sample tests of moves that recur, which take people as independent and not moves."""
 
 from __future__ import annotations
 
@@ -7,13 +7,25 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from mdmcli.analyses.common.diagnostics.repeats import if_several_people
+from mdmcli.analyses.common.curves.kinds import HAZARD
+from mdmcli.analyses.common.curves.settings import CurveSettings
+from mdmcli.analyses.common.curves.tables import estimated
+from mdmcli.analyses.common.diagnostics.clusters import (
+    note_student,
+    warn_of_few_units,
+    with_robust_notes,
+)
+from mdmcli.analyses.common.diagnostics.repeats import note_repeated_moves
+from mdmcli.analyses.common.options.arguments import Confidence
+from mdmcli.analyses.common.options.window import Window
 from mdmcli.estimators.confidence.limits import Interval, limits
-from mdmcli.estimators.curves.nelson_aalen import cumulative_hazards
+from mdmcli.estimators.estimates import Estimates
+from mdmcli.estimators.robust import larger
 from mdmcli.estimators.significance.one_sample import OneSample
 from mdmcli.estimators.significance.scores import Significance
 from mdmcli.model.arrays import Floats
 from mdmcli.model.messages.errors import UsageError
+from mdmcli.model.messages.group_notes import GroupNotes
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.space import StateSpace
 
@@ -49,18 +61,61 @@ def refuse_unfit(space: StateSpace, transitions: Sequence[int], options: Options
 
 
 def robust_ratio(
-    sample: OneSample, expected_of_stays: Floats, level: float, notes: Notes
+    sample: OneSample, expected_of_stays: Floats, poisson: RatioTest, level: float, notes: Notes
 ) -> RatioTest:
-    """Wald's test and limits, both on the log scale. There must be events, and expected ones."""
-    notes.fact("For repeats, the test and the limits are robust, on the log scale.")
-    ratio, se = sample.robust_ratio(expected_of_stays)
-    error = if_several_people(np.array(se), sample.chain.tally.episodes, notes)
-    test = Significance.of_z(float(np.log(ratio) * ratio / error)) if error > 0 else Significance()
-    return RatioTest(test, limits(np.array(ratio), error, "log", level, most=np.inf))
+    """Wald's test and limits, both on the log scale. There must be events, and expected ones.
+
+    A move that is no repeat keeps Poisson's test, and each of its limits, where they claim less.
+    """
+    chain = sample.chain
+    ratio, spread = sample.robust_ratio(expected_of_stays)
+    is_repeat = chain.space.repeats[sample.transition]
+    if is_repeat:
+        notes.fact("For repeats, the test and the limits are robust, on the log scale.")
+    else:
+        note_repeated_moves(notes)
+        of_model = np.array([ratio**2 / sample.observed])
+        spread = larger(of_model, spread)
+        if spread.df > 0 and spread.variance == of_model:
+            return poisson
+    own = GroupNotes.on(chain.groups, notes)
+    [se], [df] = with_robust_notes(np.sqrt(spread.variance), spread.df, chain.tally.episodes, own)
+    test = Significance.of_z(float(np.log(ratio) * ratio / se)) if se > 0 else Significance()
+    test = test.by_student(df)
+    found = limits(np.array(ratio), se, "log", level, most=np.inf, df=df)
+    if is_repeat:
+        return RatioTest(test, found)
+    lower, upper = poisson.limits
+    return RatioTest(
+        poisson.test if poisson.test.p_value > test.p_value else test,
+        Interval(np.minimum(lower, found.lower), np.maximum(upper, found.upper)),
+    )
 
 
-def robust_hazard_error(sample: OneSample, notes: Notes) -> float:
-    """That of the cumulative hazard at the sample's end."""
-    notes.fact("For repeats, the standard error is robust.")
-    se = cumulative_hazards(sample.chain, sample.chain.at(sample.end), "robust").se
-    return float(if_several_people(se, sample.chain.tally.episodes, notes)[0, sample.transition])
+def hazard_at(sample: OneSample, times: Floats) -> tuple[Estimates, Floats]:
+    """(times, 1): the cumulative hazard, and its error's degrees of freedom, as in `estimate`."""
+    chain = sample.chain
+    variance = "robust" if chain.space.repeats[sample.transition] else "aalen"
+    settings = CurveSettings(HAZARD, Window(), Confidence.parse(0.95, None, "log"), variance)
+    settings = settings.suited_to(chain.tally.episodes)
+    found, df = estimated(chain, chain.at(times), settings, GroupNotes.on(chain.groups, Notes()))
+    own = [sample.transition]
+    return Estimates(found.estimate[:, own], found.se[:, own]), df[:, own]
+
+
+def with_robust_error(sample: OneSample, notes: Notes) -> OneSample:
+    """Gives the sample the error that `estimate` would, if its move recurs."""
+    if not sample.recurs:
+        return sample
+    chain = sample.chain
+    if chain.space.repeats[sample.transition]:
+        notes.fact("For repeats, the standard error is robust.")
+    else:
+        note_repeated_moves(notes)
+    found, df = hazard_at(sample, np.array([sample.end]))
+    sample.se, sample.df = found.se.item(), df.item()
+    note_student(df, notes)
+    warn_of_few_units(
+        np.isnan(found.se[0]), chain.tally.episodes, GroupNotes.on(chain.groups, notes)
+    )
+    return sample

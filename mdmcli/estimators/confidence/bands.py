@@ -18,12 +18,11 @@ import numpy as np
 
 from mdmcli.estimators.confidence.limits import Interval
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.estimators.curves.nelson_aalen import cumulative_hazards
 from mdmcli.estimators.curves.risk_sets import Stretch
 from mdmcli.estimators.curves.states.aalen_johansen import time_covariances
 from mdmcli.estimators.curves.variances import jackknife
 from mdmcli.estimators.estimates import Estimates
-from mdmcli.estimators.numerics.tails import supremum_quantile
+from mdmcli.estimators.numerics.tails import normal_quantile, student_quantile, supremum_quantile
 from mdmcli.model.arrays import Floats, Ints, divide
 from mdmcli.model.times import just_after, just_before
 
@@ -56,15 +55,17 @@ def band_over(
     of_hazards: bool,
     variance: str,
     level: float,
-    df: float = np.inf,
+    se_at_end: Floats,
+    df: Floats,
 ) -> Interval:
     """The band of each of one group's curves. It holds only at the times within `stretch`.
 
-    Arrays are (times, transitions) for hazards, and (times, states) for probabilities.
+    Arrays are (times, transitions) for hazards, and (times, states) for probabilities. `se_at_end`
+    and `df` are (curves,), and hold at the end of the stretch.
     """
     if of_hazards and variance != "robust":
-        se_at_end = cumulative_hazards(chain, chain.at(stretch.end), variance).se
-        return aalen_band(curves.estimate, se_at_end, level)
+        widening = student_quantile(level, df) / normal_quantile(level)
+        return aalen_band(curves.estimate, se_at_end * widening, level)
 
     events = chain.event_times()
     events = events[
@@ -77,7 +78,7 @@ def band_over(
         covariances = jackknife.hazard_covariances(chain, events[grid])
     else:
         covariances = time_covariances(chain, events[grid], variance)
-    widths = [band_width(covariance, grid, level, df) for covariance in covariances]
+    widths = [band_width(covariance, grid, level, own) for covariance, own in zip(covariances, df)]
     band = wilson_band(
         curves.estimate,
         curves.se,

@@ -23,7 +23,7 @@ def limits(
     scale: str,
     level: float,
     most: Floats | float = np.inf,
-    df: float = np.inf,
+    df: Floats | float = np.inf,
 ) -> Interval:
     """g⁻¹(g(x) ± z·se·g′(x)) for an estimate x and a scale g, cut to [0, most].
 

@@ -23,11 +23,12 @@ class Wald(NamedTuple):
     p_value: Floats
 
 
-def wald_limits(estimate: Floats, se: Floats, level: float, df: float = math.inf) -> Wald:
+def wald_limits(estimate: Floats, se: Floats, level: float, df: Floats | float = math.inf) -> Wald:
     """β ± z·se, and the two-sided test of β = 0. A finite `df` brings in Student's t."""
     margin = student_quantile(level, df) * se
     z = divide(estimate, se, otherwise=np.nan)
-    p_value = np.array([wald_tail(value**2, 1, df) for value in z.tolist()])
+    each = zip(z.tolist(), np.broadcast_to(df, z.shape).tolist())
+    p_value = np.array([wald_tail(value**2, 1, own_df) for value, own_df in each])
     return Wald(estimate - margin, estimate + margin, z, p_value)
 
 
@@ -36,9 +37,9 @@ def wald_tail(statistic: float, n_terms: int, df: float = math.inf) -> float:
 
     It is a chi-square, unless the variance has only `df` degrees of freedom. Then, as for
     Hotelling's T², W(df − q + 1)/(df·q) has the law F(q, df − q + 1): Korn and Graubard (1990).
-    For one term that is Student's t. With more terms than `df` there is no test.
+    For one term that is Student's t. There is no test unless df > q − 1.
     """
-    if math.isnan(statistic) or not 0 < n_terms <= df:
+    if math.isnan(statistic) or not 0 < n_terms < df + 1:
         return math.nan
     if math.isinf(df):
         return max(chi_square_tail(statistic, n_terms), SMALLEST_P)

@@ -35,7 +35,7 @@ def cumulative_hazards(chain: Chain, times: GroupTimes, variance: str | None) ->
     if variance == "robust":
         from mdmcli.estimators.curves.variances import jackknife
 
-        variances = jackknife.hazard_variances(chain, times)
+        variances = jackknife.hazard_variances(chain, times).variance
     elif variance == "greenwood":
         variances = summed(jumps / at_risk * ((at_risk - moves.count) / at_risk))
     else:

@@ -13,7 +13,7 @@ import numpy as np
 from mdmcli.estimators.confidence.limits import poisson_limits
 from mdmcli.estimators.curves.lexis import LexisTable, batches_of
 from mdmcli.estimators.curves.variances.jackknife import Influences
-from mdmcli.model.arrays import Floats, Ints, divide
+from mdmcli.model.arrays import Bools, Floats, Ints, divide
 from mdmcli.model.data.tally import Tally
 from mdmcli.model.scales.pieces import Grid, Pieces
 from mdmcli.model.times import GroupTimes, just_after
@@ -92,22 +92,48 @@ def occurrences(tally: Tally, after_row: Ints, start: float, ends: Floats) -> Oc
 
 
 def influences_on_rates(tally: Tally, breaks: Floats, *, from_origin: bool) -> Influences:
-    """On one group's rates. A stay's is (its moves − rate × its exposure)/exposure."""
+    """On each group's rates. A stay's is (its moves − rate × its exposure)/exposure."""
     episodes = tally.episodes
+    space, groups = tally.space, tally.groups
     grid = Grid.main(episodes, breaks, from_origin=from_origin)
     total = occurrences_between(tally, breaks, from_origin=from_origin)
-    rates = divide(total.moves, total.exposure)
+    shape = len(groups.keys), -1, space.n_transitions
+    rates = divide(total.moves, total.exposure).reshape(shape)
+    per_move = divide(1, total.exposure).reshape(shape)
     entry = tally.times[tally.entry, None]
     exit = tally.times[tally.exit, None]
     stay = np.arange(len(episodes))[:, None]
     ends_in = Pieces.of_stays(episodes).last_intervals(grid)[:, None]
 
-    def of_stays(interval: Ints, transition: Ints) -> Floats:
-        moved = (ends_in == interval) & (episodes.transition[:, None] == transition)
+    def exposure(interval: Ints, transition: Ints) -> Floats:
         start, end = grid.distance(stay, interval), grid.distance(stay, interval + 1)
         overlap = np.minimum(exit, end) - np.maximum(entry, start)
-        at_risk = episodes.source[:, None] == tally.space.sources[transition]
-        expected = rates[interval, transition] * np.maximum(overlap, 0) * at_risk
-        return divide(moved - expected, total.exposure[interval, transition])
+        return np.maximum(overlap, 0) * (episodes.source[:, None] == space.sources[transition])
 
-    return Influences(episodes, of_stays, n_times=len(rates), n_curves=tally.space.n_transitions)
+    def of_stays(interval: Ints, transition: Ints) -> Floats:
+        moved = (ends_in == interval) & (episodes.transition[:, None] == transition)
+        expected = groups.of_rows(rates[:, interval, transition]) * exposure(interval, transition)
+        return (moved - expected) * groups.of_rows(per_move[:, interval, transition])
+
+    def shares(interval: Ints, transition: Ints) -> Floats | None:
+        if not episodes.needs_correction:
+            return None
+        own = exposure(interval, transition)
+        return own if episodes.mass is None else own * episodes.mass[:, None]
+
+    _, n_times, n_curves = rates.shape
+    return Influences(episodes, of_stays, shares, n_times=n_times, n_curves=n_curves, groups=groups)
+
+
+def repeated_within(tally: Tally, breaks: Floats, *, from_origin: bool) -> Bools:
+    """(intervals, transitions), as in `Occurrences`: where someone makes the move twice."""
+    episodes = tally.episodes
+    grid = Grid.main(episodes, breaks, from_origin=from_origin)
+    marks = np.zeros((len(tally.groups.keys), grid.n_intervals, tally.space.n_transitions), bool)
+    if episodes.repeated.any():
+        earlier, later = Pieces.of_stays(episodes).last_intervals(grid)[episodes.made_again]
+        inside = (earlier == later) & (later >= 0) & (later < grid.n_intervals)
+        stays = episodes.made_again[1, inside]
+        group = 0 if tally.groups.index is None else tally.groups.index[stays]
+        marks[group, later[inside], episodes.transition[stays]] = True
+    return marks.reshape(-1, tally.space.n_transitions)

@@ -7,6 +7,10 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
+from mdmcli.model.arrays import Floats
+
 _SERIES_TERMS = 10
 """On its own side of 1, each series for the supremum has then converged to the last digit."""
 _SURELY_EXCEEDED = 0.01
@@ -22,13 +26,25 @@ def normal_quantile(level: float) -> float:
     return -NormalDist().inv_cdf((1 - level) / 2)
 
 
-def student_quantile(level: float, df: float) -> float:
-    """t for a two-sided interval; z if `df` is infinite."""
-    if math.isinf(df):
+def student_quantile(level: float, df: Floats | float) -> Floats | float:
+    """t for a two-sided interval; z where `df` is infinite."""
+    is_few = np.isfinite(df)
+    if not is_few.any():
         return normal_quantile(level)
     from scipy.special import stdtrit
 
-    return -float(stdtrit(df, (1 - level) / 2))
+    quantile = np.full(is_few.shape, normal_quantile(level))
+    quantile[is_few] = -stdtrit(np.asarray(df)[is_few], (1 - level) / 2)
+    return quantile
+
+
+def normal_deviate(statistic: float, df: float) -> float:
+    """The z whose tail is that of a statistic with Student's law."""
+    if math.isinf(df):
+        return statistic
+    from scipy.special import ndtri, stdtr
+
+    return math.copysign(ndtri(stdtr(df, -abs(statistic))), statistic)
 
 
 def chi_square_tail(statistic: float, df: int) -> float:

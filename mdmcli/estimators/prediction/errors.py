@@ -6,8 +6,8 @@ right, the value has the variance
     Σ (f·noise)² + Σ JᵀVJ,      where J = gradient·f,
 
 with a term of the second sum for each set of parameters, whose covariance is V. For a robust fit,
-it is the variance of the units' influences on Σ f·increment. The covariance of two profiles' values
-has products in the place of the squares.
+it is the variance of the units' influences on Σ f·increment. Fits of both kinds add up. The
+covariance of two profiles' values has products in the place of the squares.
 """
 
 from __future__ import annotations
@@ -18,6 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mdmcli.estimators.estimates import Spread
 from mdmcli.estimators.prediction.fit import Hazard, Influences, Parameters
 from mdmcli.estimators.robust import Totals, Units
 from mdmcli.model.arrays import Floats
@@ -34,15 +35,17 @@ class Deviations(NamedTuple):
     noise: Mapping[tuple[int, int], Floats] = {}
     """By transition and stratum, (steps, columns)."""
     totals: Totals | None = None
+    df: Floats | float = np.inf
+    """(columns,): the fewest that any of the fits gives."""
 
     def covariance(self, other: Deviations) -> Floats:
         """(columns,): of each with the same column of the other."""
-        if self.totals is not None and other.totals is not None:
-            if other is self:
-                return self.totals.variances()
-            # The two rest on the same rows, which nothing else shows where they have no ids.
-            return self.totals.paired(other.totals._replace(units=self.totals.units))
         total = np.zeros(self.n_columns)
+        if self.totals is not None and other is self:
+            total += self.totals.variances()
+        elif self.totals is not None and other.totals is not None:
+            # The two rest on the same rows, which nothing else shows where they have no ids.
+            total += self.totals.paired(other.totals._replace(units=self.totals.units))
         for key in (key for key in self.noise if key in other.noise):
             total += (self.noise[key] * other.noise[key]).sum(axis=0)
         for by in (by for by in self.gradients if by in other.gradients):
@@ -58,6 +61,8 @@ class Prediction(NamedTuple):
     se: Floats
     deviations: Callable[[int], Sequence[Deviations]]
     """At the time with this position. Their columns, side by side, are the curves."""
+    df: Floats | float = np.inf
+    """(times, curves): as in `Spread`."""
 
     @staticmethod
     def blank(n_times: int, n_curves: int) -> Prediction:
@@ -93,42 +98,55 @@ class Errors:
 
     @property
     def is_robust(self) -> bool:
-        """Whether the variances come from influences."""
+        """Whether any of the variances come from influences."""
         return bool(self._influences)
 
     def deviations(self, factors: Mapping[int, Floats], n_columns: int) -> Deviations:
         """`factors` has f for each transition, as (columns, steps)."""
-        if self.is_robust:
-            return Deviations(n_columns, totals=self._totals(factors))
         gradients = {by: np.zeros((len(by.covariance), n_columns)) for by in self.parameters}
         noise = {}
         for transition, hazard in self.hazards.items():
+            if hazard.influences is not None:
+                continue
             for by, values, own in hazard.gradients:
                 gradients[by][own] += values @ factors[transition].T
             if hazard.noise is not None:
                 noise[transition, hazard.stratum] = (factors[transition] * hazard.noise).T
-        return Deviations(n_columns, gradients, noise)
+        if not self.is_robust:
+            return Deviations(n_columns, gradients, noise)
+        return Deviations(n_columns, gradients, noise, *self._from_influences(factors, n_columns))
 
-    def _totals(self, factors: Mapping[int, Floats]) -> Totals:
-        of_rows = [
-            np.sum([list(map(one.on_sum, factors[k])) for k, one in alike.items()], axis=0)
-            for alike in self._influences.values()
-        ]
-        return self._units.totals(np.hstack(of_rows).T)
+    def _from_influences(
+        self, factors: Mapping[int, Floats], n_columns: int
+    ) -> tuple[Totals, Floats]:
+        df = np.full(n_columns, np.inf)
+        of_rows = []
+        for alike in self._influences.values():
+            total = np.zeros((n_columns, next(iter(alike.values())).units.n_rows))
+            for transition, one in alike.items():
+                for column, factor in enumerate(factors[transition]):
+                    correction = one.correction(factor)
+                    total[column] += one.units.corrected(one.on_sum(factor)[:, None], correction)[
+                        :, 0
+                    ]
+                    df[column] = min(df[column], np.min(correction.df))
+            of_rows.append(total)
+        return self._units.totals(np.hstack(of_rows).T), df
 
     @cached_property
     def _units(self) -> Units:
         return Units.joined([next(iter(one.values())).units for one in self._influences.values()])
 
 
-def variance_time_by_time(deviations: Callable[[int], Deviations], n_times: int) -> Floats:
+def variance_time_by_time(deviations: Callable[[int], Deviations], n_times: int) -> Spread:
     """(times, columns), where no recursion gives them all at once."""
-    variances = []
+    variances, df = [], []
     for time in range(n_times):
         progress.report("Robust variances", time / n_times)
         found = deviations(time)
         variances.append(found.covariance(found))
-    return np.array(variances)
+        df.append(np.full(found.n_columns, found.df))
+    return Spread(np.array(variances), np.array(df))
 
 
 def variance_from(by: Parameters, gradient: Floats) -> Floats:

@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from mdmcli.estimators.life_tables.multi_state import MOST_MOVES
-from mdmcli.estimators.robust import Units
+from mdmcli.estimators.robust import Correction, Units
 from mdmcli.model.arrays import Bools, Floats, Ints
 from mdmcli.model.times import count_until, distinct
 
@@ -76,6 +76,8 @@ class Influences(NamedTuple):
     units: Units
     on_sum: Callable[[Floats], Floats]
     """(rows,) from a (steps,) factor: the influence of each row on Σ factor·increment."""
+    correction: Callable[[Floats], Correction]
+    """For few units, from the same factor."""
     are_of_stays: bool = True
     """Whether the rows are the same for all transitions out of one state."""
 

@@ -47,6 +47,7 @@ def _side_by_side(space: StateSpace, hazards: Hazards, span: Span, link: _Link) 
         estimate=np.hstack([curve.estimate for curve in curves]),
         se=np.hstack([curve.se for curve in curves]),
         deviations=lambda time: [part for curve in curves for part in curve.deviations(time)],
+        df=np.hstack([np.broadcast_to(curve.df, curve.se.shape) for curve in curves]),
     )
 
 
@@ -61,8 +62,9 @@ def _curve(
         is_done = np.arange(len(hazard.tick)) < done[time]
         return errors.deviations({transition: derivative[time] * is_done[None]}, n_columns=1)
 
+    df = np.full(len(times), np.inf)
     if errors.is_robust:
-        variance = variance_time_by_time(deviations, len(times))[:, 0]
+        variance, df = np.array(variance_time_by_time(deviations, len(times)))[..., 0]
     else:
         variance = np.zeros(len(times)) if hazard.noise is None else running(hazard.noise**2)[done]
         for by, values, own in hazard.gradients:
@@ -71,4 +73,5 @@ def _curve(
             variance += variance_from(by, gradient)
         variance *= derivative**2
     found = np.where(times <= just_after(hazard.known_until), [estimate, variance], np.nan)
-    return Prediction(found[0, :, None], np.sqrt(found[1, :, None]), lambda at: [deviations(at)])
+    estimate, variance = found[..., None]
+    return Prediction(estimate, np.sqrt(variance), lambda at: [deviations(at)], df[:, None])

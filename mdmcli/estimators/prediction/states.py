@@ -69,8 +69,9 @@ def _predicted(
         return Prediction.blank(len(span.times), len(space.outcomes))
     path = _Path(Steps(space, known, span.start, integrated=integrated), shares, span.times)
     estimate, variance = path.moments()
+    df: Floats | float = np.inf
     if path.errors.is_robust:
-        variance = variance_time_by_time(path.deviations, len(span.times))
+        variance, df = variance_time_by_time(path.deviations, len(span.times))
 
     # An outcome that holds everyone has neither rounding nor error.
     total = np.maximum(span.times - span.start, 0)[:, None] if integrated else 1.0
@@ -81,7 +82,7 @@ def _predicted(
     known_until = min((hazard.known_until for hazard in known.values()), default=np.inf)
     blank = path.is_undetermined | (span.times > just_after(known_until))[:, None]
     estimate, se = np.where(blank, np.nan, [estimate, se])
-    return Prediction(estimate, se, lambda time: [path.deviations(time)])
+    return Prediction(estimate, se, lambda time: [path.deviations(time)], df)
 
 
 class _Path:

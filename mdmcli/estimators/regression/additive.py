@@ -28,6 +28,8 @@ from mdmcli.estimators.regression.likelihood.coefficients import Scaling, find_a
 from mdmcli.estimators.regression.likelihood.partial import PartialLikelihood, weighted_products
 from mdmcli.estimators.regression.likelihood.risk_sums import Spans, SpanSums, TreeSums
 from mdmcli.estimators.regression.sample import Sample, Slots, mass_of, slots_of
+from mdmcli.estimators.regression.shares import TermShares
+from mdmcli.estimators.robust import Correction
 from mdmcli.model.arrays import Bools, Floats, Ints, running, sum_by
 from mdmcli.model.messages import progress
 
@@ -44,6 +46,8 @@ class AdditiveFit(NamedTuple):
     estimate: Floats
     """(ticks, 1 + terms): B, with the baseline first. NaN from `lost_tick` on, and if aliased."""
     se: Floats
+    df: Floats
+    """As in `Spread`."""
     aliased: Bools
     """(terms,): in every risk set, the term is constant or follows from earlier ones."""
     lost_tick: int | None
@@ -77,6 +81,9 @@ def fit(sample: Sample, ticks: Ints | None = None, *, robust: bool = False) -> A
     kept = np.append(True, ~model.aliased)
     estimate[:, kept] = running(increments, axis=1)[:, done].T
     se[:, kept] = np.sqrt(variance.T)
+    df = np.full(se.shape, np.inf)
+    if influences is not None:
+        df[:, kept] = influences.df.T
     usable = np.flatnonzero(used)
     lost = int(usable.max(initial=-1)) + 1
     estimate[done > lost] = np.nan
@@ -88,6 +95,7 @@ def fit(sample: Sample, ticks: Ints | None = None, *, robust: bool = False) -> A
         ticks=wanted[shown],
         estimate=estimate[shown],
         se=se[shown],
+        df=df[shown],
         aliased=model.aliased & (n_slots > 0),
         lost_tick=int(slots.tick[lost]) if lost < n_slots else None,
         events=float(events.sum()),
@@ -240,6 +248,12 @@ class _Influences:
         self.units = model.sample.units
         self.influences = np.zeros(model.design.shape)
         self.variances = np.zeros((len(model.design), len(done)))
+        self.df = np.full(self.variances.shape, np.inf)
+        spans = model.slots.spans
+        at_risk = SpanSums(spans, model.mass, np.zeros(len(model.mass))).total
+        events = sum_by(model.slots.event_slots, model.mass[model.slots.event_rows], spans.n_slots)
+        self.information = running(events / at_risk**3)
+        """(slots + 1,): that of someone who is always at risk, as on the pooled hazard."""
 
     def add(self, block: _Block) -> None:
         start, stop = block.slots.start, block.slots.stop
@@ -254,7 +268,20 @@ class _Influences:
             here = slice(first - start, last - start)
             self._subtract(slice(first, last), block.inverse[..., here], block.increments[:, here])
             reported = slice(*np.searchsorted(self.done, [last, last + 1]))
-            self.variances[:, reported] = self.units.variances(self.influences.T)[:, None]
+            if reported.stop > reported.start:
+                found = self.units.spread(self.influences.T, self._correction(last))
+                self.variances[:, reported], self.df[:, reported] = np.array(found)[..., None]
+
+    def _correction(self, n_slots: int) -> Correction:
+        """For the baseline and each term, after so many slots."""
+        model = self.model
+        if not model.sample.needs_correction:
+            return self.units.uncorrected
+        spans = model.slots.spans
+        until_exit, until_entry = self.information[np.minimum([spans.stop, spans.first], n_slots)]
+        information = model.mass * (until_exit - until_entry)
+        shares = TermShares(self.units, model.design[1:], information, baseline=None)
+        return shares.of_terms(with_baseline_at=model.to_units[0, 1:])
 
     def _subtract(self, slots: slice, inverse: Floats, increments: Floats) -> None:
         """Takes off Σ (XᵀX)⁻¹xᵀx·dB, as a sum over the pairs of x's elements."""

@@ -10,9 +10,7 @@ the past; the robust one only that people or clusters are independent.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
@@ -28,6 +26,7 @@ from mdmcli.estimators.regression.likelihood.partial import Events, PartialLikel
 from mdmcli.estimators.regression.likelihood.risk_sums import SpanSums
 from mdmcli.estimators.regression.proportional import ProportionalFit
 from mdmcli.estimators.regression.sample import Sample, Slots, slots_of
+from mdmcli.estimators.regression.shares import TermShares
 from mdmcli.model.arrays import Floats, Ints
 from mdmcli.model.times import count_until
 
@@ -58,8 +57,7 @@ def _first_guess(sample: Sample, ties: str) -> Floats | None:
     """For a large sample, the coefficients of a part of it, if that has them all."""
     if len(sample.exit) < _FEWEST_FOR_A_GUESS:
         return None
-    arrays: Iterable[Any] = sample._replace(survey=None)
-    part = Sample._make(None if values is None else values[::_STRIDE] for values in arrays)
+    part = Sample._make(one[::_STRIDE] if isinstance(one, np.ndarray) else None for one in sample)
     estimate = fit(part, ties=ties).coefficients.estimate
     return estimate if np.isfinite(estimate).all() else None
 
@@ -94,11 +92,16 @@ class CoxFit(ProportionalFit):
 
     @cached_property
     def coefficients(self) -> Coefficients:
-        covariance = self.solution.inverse
-        if self.robust and self.solution.converged:
-            covariance = self.sample.units.covariance(self.scaled_influences.T)
         events = float(_counts(self.sample, self.slots.event_rows).sum())
-        return self.solution.reported(self.scaling, covariance, events)
+        return self.reported(self.term_shares if self.robust else None, events)
+
+    @cached_property
+    def term_shares(self) -> TermShares:
+        """For a robust fit. Within a stratum, the baseline counts as one parameter."""
+        sample = self.sample
+        units = sample.units
+        instead = None if sample.needs_correction else units.uncorrected
+        return self.shares(units, sample.stratum, instead)
 
     @property
     def event_ticks(self) -> Ints:
@@ -119,7 +122,12 @@ class CoxFit(ProportionalFit):
             return unknown
         last_tick = int(count_until(span.clock, span.times[-1:])[0]) - 1
         found = self.at_slots(terms, self.slots.within(stratum, span.tick, last_tick))
-        influences = Influences(self.sample.units, partial(self.influences_on, found))
+        influences = None
+        if self.robust:
+            in_stratum = (np.arange(stratum + 1) == stratum).astype(float)
+            correction = self.term_shares.of_profile(self.scaling.offsets(terms), in_stratum)
+            on_sum = partial(self.influences_on, found)
+            influences = Influences(self.term_shares.units, on_sum, lambda _: correction)
         return Hazard(
             clock=span.clock,
             tick=self.slots.tick[found.slots],
@@ -127,5 +135,5 @@ class CoxFit(ProportionalFit):
             gradients=[Gradient(self.estimated, found.gradient)],
             noise=found.noise,
             stratum=stratum,
-            influences=influences if self.robust else None,
+            influences=influences,
         )

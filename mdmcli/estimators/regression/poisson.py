@@ -35,12 +35,15 @@ from mdmcli.estimators.regression.likelihood.partial import Events, PartialLikel
 from mdmcli.estimators.regression.likelihood.risk_sums import Spans, SpanSums
 from mdmcli.estimators.regression.proportional import ProportionalFit
 from mdmcli.estimators.regression.sample import mass_of
-from mdmcli.estimators.robust import Units
+from mdmcli.estimators.regression.shares import TermShares
+from mdmcli.estimators.robust import Correction, Units
 from mdmcli.model.arrays import Bools, Floats, Ints, divide, sum_by
 from mdmcli.model.data.survey import Survey
 from mdmcli.model.times import count_until
 
 _LEANS = 1e-4
+_MANY_COUNTS = 30
+"""Without a correction, fewer residual degrees of freedom bring in Student's t."""
 
 
 class PoissonCells(NamedTuple):
@@ -58,6 +61,7 @@ class PoissonCells(NamedTuple):
     person: Ints | None = None
     cluster: Ints | None = None
     survey: Survey | None = None
+    needs_correction: bool = False
 
 
 class PoissonFit(NamedTuple):
@@ -68,6 +72,8 @@ class PoissonFit(NamedTuple):
     baseline: Estimates
     """(intervals,): a, the log rate where all terms are 0. It is NaN without events or without
     exposure, and where it runs to infinity with a coefficient."""
+    baseline_df: Floats
+    """(intervals,): as in `Spread`."""
     baseline_events: Floats
     """(intervals,)"""
     deviance: float
@@ -79,7 +85,7 @@ class PoissonFit(NamedTuple):
     """(intervals,)"""
     is_slot: Bools
     """(intervals,): those with exposure and events. The rate of the others is 0, or unknown."""
-    units: Units | None
+    shares: TermShares | None
     """Those of a robust fit."""
 
 
@@ -110,38 +116,96 @@ def fit(cells: PoissonCells, n_intervals: int, *, robust: bool = False) -> Poiss
     # a = log(W/S) + x₀β, for the x₀ that scaling makes of 0. Its gradient by β is x₀ − m.
     origin = -scaling.centre / scaling.scale
     gradient = origin[:, None] - solution.evaluation.means
-    totals = likelihood.events.total
-    units = Units(len(mass), cells.count, cells.person, cells.cluster, cells.survey)
-    if robust and solution.converged:
-        on_terms = units.totals(proportional.scaled_influences.T)
-        covariance = on_terms.covariance(on_terms)
-        # At fixed β, a cell's influence on log(W/S) is (observed − expected)/W, at its own slot.
-        on_level = divide((observed - expected) * in_slot, np.append(0, totals)[stop])
-        levels = units.sparse(on_level, stop, n_slots + 1, on_terms)
-        own = levels.variances[1:] + 2 * np.einsum("si,is->s", levels.with_others[1:], gradient)
-    else:
-        covariance = solution.inverse
-        own = 1 / totals
-    variance = own + np.einsum("is,is->s", covariance @ gradient, gradient)
-
     frequency = mass_of(len(mass), cells.count, None) * (mass > 0)
     events = frequency * cells.events
-    n_parameters = exposed.sum() + (~solution.aliased).sum()
+    residual_df = float(frequency[exposure > 0].sum() - exposed.sum() - (~solution.aliased).sum())
+    shares = None
+    if robust:
+        units = Units(
+            len(mass), cells.count, cells.person, cells.cluster, cells.survey, cells.weight
+        )
+        shares = proportional.shares(units, cells.interval, _instead(cells, units, residual_df))
+    covariance = solution.inverse
+    own = 1 / likelihood.events.total
+    baseline_df = np.full(n_intervals, np.inf)
+    widening: Floats | float = 1
+    if shares is not None and solution.converged and n_slots:
+        # All baselines take the correction of their mean. One that rests on few units needs more.
+        units = shares.units
+        correction = shares.of_profile(origin, sum_by(cells.interval, expected))
+        own_df = shares.degrees_of_baselines(n_intervals)
+        baseline_df = np.minimum(own_df, correction.df)
+        widening = (1 + divide(1, baseline_df[is_slot])) / (1 + divide(1, correction.df))
+        on_terms = units.totals(proportional.scaled_influences.T, correction)
+        covariance = on_terms.covariance(on_terms)
+        # At fixed β, a cell's influence on log(W/S) is (observed − expected)/W, at its own slot.
+        totals = np.append(0, likelihood.events.total)
+        on_level = divide((observed - expected) * in_slot, totals[stop])
+        on_level = units.corrected(on_level[:, None], correction)[:, 0]
+        levels = units.sparse(on_level, stop, n_slots + 1, on_terms)
+        own = levels.variances[1:] + 2 * np.einsum("si,is->s", levels.with_others[1:], gradient)
+    variance = widening * (own + np.einsum("is,is->s", covariance @ gradient, gradient))
+
     fitted = (expected > 0) & solution.converged
     residual = (observed - expected)[fitted]
     log_ratio = np.log(divide(observed, expected * (observed > 0), otherwise=1)[fitted])
     unknown = 0.0 if solution.converged else np.nan
     return PoissonFit(
-        coefficients=solution.reported(scaling, covariance, float(events[rows].sum())),
+        coefficients=proportional.reported(shares, float(events[rows].sum())),
         baseline=_baseline(solution, origin, gradient, variance, is_slot),
+        baseline_df=baseline_df,
         baseline_events=sum_by(cells.interval, events, n_intervals),
         deviance=max(2 * float(observed[fitted] @ log_ratio - residual.sum()), 0) + unknown,
         pearson=float(residual @ (residual / expected[fitted])) + unknown,
-        residual_df=float(frequency[exposure > 0].sum() - n_parameters),
+        residual_df=residual_df,
         proportional=proportional,
         has_exposure=exposed,
         is_slot=is_slot,
-        units=units if robust else None,
+        shares=shares,
+    )
+
+
+def _instead(cells: PoissonCells, units: Units, residual_df: float) -> Correction | None:
+    """What takes the place of a correction. The cells of a table have no people."""
+    if cells.needs_correction:
+        return None
+    if cells.person is None and cells.cluster is None:
+        return Correction(None, max(residual_df, 0) if residual_df < _MANY_COUNTS else np.inf)
+    return units.uncorrected
+
+
+def overdispersed(model: PoissonFit, robust: PoissonFit) -> PoissonFit:
+    """From the two fits of a table: each estimate has the larger of its two variances.
+
+    For one that rests on too few cells for a robust variance, the other cells tell how counts
+    vary. One with the mean μ gets the larger of φμ and μ + τμ², each fitted to Pearson's χ².
+    """
+    assert robust.shares is not None
+    of_terms, of_baselines = robust.shares.mean_information()
+    phi = model.pearson / model.residual_df
+    # A cell adds τμ to χ², less what its baseline takes up.
+    n_free = np.count_nonzero(robust.shares.information) - np.count_nonzero(of_baselines)
+    tau = (phi - 1) * divide(n_free, robust.shares.totals.sum() - of_baselines.sum())
+
+    def widening(mean: Floats) -> Floats:
+        return np.sqrt(np.maximum(phi, 1 + tau * mean))
+
+    of_model, found = model.coefficients, robust.coefficients
+    is_known = np.broadcast_to(found.df, found.estimate.shape) > 0
+    covariance = np.where(np.outer(is_known, is_known), found.covariance, 0)
+    factor = ~is_known * widening(of_terms)
+    covariance += np.outer(factor, factor) * of_model.covariance
+    np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), of_model.covariance.diagonal()))
+    has_own = robust.baseline_df > 0
+    se = np.where(has_own, robust.baseline.se, widening(of_baselines) * model.baseline.se)
+    return robust._replace(
+        coefficients=found._replace(
+            covariance=covariance,
+            df=np.where(is_known, found.df, model.residual_df),
+            df_of_test=lambda terms: found.df_of_test(terms) or model.residual_df,
+        ),
+        baseline=robust.baseline._replace(se=np.maximum(se, model.baseline.se)),
+        baseline_df=np.where(has_own, robust.baseline_df, model.residual_df),
     )
 
 
@@ -194,11 +258,19 @@ class PiecewiseRates:
             Gradient(baselines, rates.noise[:, None] * time_in_slot),
         ]
         influences = None
-        if (units := self.fit.units) is not None:
+        if (shares := self.fit.shares) is not None:
+            offsets = proportional.scaling.offsets(terms)
+            baseline = np.flatnonzero(self.fit.is_slot)[slots]
+
+            def correction(factor: Floats) -> Correction:
+                by_slot = rates.hazard * (time_in_slot @ factor)
+                return shares.of_profile(offsets, sum_by(baseline, by_slot))
+
             influences = Influences(
-                units,
+                shares.units,
                 on_sum=lambda factor: proportional.influences_on(rates, time_in_slot @ factor),
-                are_of_stays=units.person is not None,
+                correction=correction,
+                are_of_stays=shares.units.person is not None,
             )
         known_until = cuts[:-1][~is_known].min(initial=np.inf)
         return smooth_hazard(cuts, rates.hazard @ time_in_slot, gradients, influences, known_until)

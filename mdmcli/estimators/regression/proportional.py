@@ -13,8 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.estimators.prediction.fit import Parameters, Unknown
-from mdmcli.estimators.regression.likelihood.coefficients import Scaling, Solution
-from mdmcli.model.arrays import Floats
+from mdmcli.estimators.regression.likelihood.coefficients import Coefficients, Scaling, Solution
+from mdmcli.estimators.regression.shares import TermShares
+from mdmcli.estimators.robust import Correction, Units
+from mdmcli.model.arrays import Floats, Ints
 
 _LEANS = 1e-4
 """A profile has no estimate if its log hazard has this slope along an undetermined direction."""
@@ -48,6 +50,35 @@ class ProportionalFit:
     def scaled_influences(self) -> Floats:
         """(terms, rows): the derivative of each scaled coefficient by the log of a row's weight."""
         return self.solution.inverse @ self.score_residuals()
+
+    def shares(self, units: Units, baseline: Ints | None, instead: Correction | None) -> TermShares:
+        """What corrects a robust variance for few units. `baseline` numbers that of each row."""
+        evaluation = self.evaluation
+        if not self.solution.converged or not evaluation.events.n_slots:
+            instead = Correction(None, np.inf)
+        if instead is not None:
+            return TermShares(units, np.zeros(0), np.zeros(0), baseline, instead)
+        design = evaluation.likelihood.design * ~self.solution.aliased[:, None]
+        expected = evaluation.expected(evaluation.informative.astype(float))
+        return TermShares(units, design, expected, baseline)
+
+    def reported(self, shares: TermShares | None, events: float) -> Coefficients:
+        """With the model's covariance; or given the `shares`, with the robust one."""
+        solution = self.solution
+        if shares is None or not solution.converged:
+            return solution.reported(self.scaling, solution.inverse, events)
+        correction = shares.of_terms()
+        covariance = shares.units.covariance(self.scaled_influences.T, correction)
+        df = np.full(len(covariance), correction.df, float)
+
+        def df_of_test(terms: Ints) -> float:
+            own = df[terms[~solution.aliased[terms]]]
+            if len(own) < 2 or own.min() in (0, np.inf):
+                return float(own.min(initial=np.inf))
+            return float(np.min(shares.of_test(terms).df))
+
+        found = solution.reported(self.scaling, covariance, events)
+        return found._replace(df=df, df_of_test=df_of_test)
 
     def score_residuals(self) -> Floats:
         """(terms, rows): the influences on the score."""

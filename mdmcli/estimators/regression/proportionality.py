@@ -18,6 +18,7 @@ import numpy as np
 from mdmcli.estimators.regression.cox import CoxFit
 from mdmcli.estimators.regression.likelihood.coefficients import NO_TEST, ChiSquare, aliased_terms
 from mdmcli.estimators.regression.sample import product_limit
+from mdmcli.estimators.robust import Correction
 from mdmcli.model.arrays import Floats, Ints
 
 
@@ -48,7 +49,8 @@ def score_tests(fit: CoxFit, term_sets: Sequence[Ints]) -> list[ChiSquare]:
     robust = None
     if fit.robust:
         influences = evaluation.score_residuals(g) - explained @ evaluation.score_residuals()
-        robust = fit.sample.units.covariance(influences.T)
+        correction = score_correction(fit, np.flatnonzero(estimated))
+        robust = fit.term_shares.units.covariance(influences.T, correction)
 
     def test(terms: Ints) -> ChiSquare:
         terms = terms[estimated[terms]]
@@ -58,6 +60,12 @@ def score_tests(fit: CoxFit, term_sets: Sequence[Ints]) -> list[ChiSquare]:
         return ChiSquare.of_vector(by_g.gradient[terms], covariance)
 
     return [test(terms) for terms in term_sets]
+
+
+def score_correction(fit: CoxFit, terms: Ints) -> Correction:
+    """For a robust fit's test of these terms."""
+    shares = fit.term_shares
+    return shares.instead or shares.units.for_score_test(shares.of_test(terms))
 
 
 def scaled_residuals(fit: CoxFit) -> Residuals:

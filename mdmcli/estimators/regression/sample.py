@@ -28,6 +28,7 @@ class Sample(NamedTuple):
     person: Ints | None = None
     cluster: Ints | None = None
     survey: Survey | None = None
+    needs_correction: bool = False
 
     @property
     def mass(self) -> Floats:
@@ -36,7 +37,9 @@ class Sample(NamedTuple):
 
     @property
     def units(self) -> Units:
-        return Units(len(self.exit), self.count, self.person, self.cluster, self.survey)
+        return Units(
+            len(self.exit), self.count, self.person, self.cluster, self.survey, self.weight
+        )
 
 
 def mass_of(n_rows: int, count: Floats | None, weight: Floats | None) -> Floats:

@@ -19,7 +19,8 @@ from collections.abc import Callable
 import numpy as np
 
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.estimators.numerics.tails import supremum_tail
+from mdmcli.estimators.estimates import Spread
+from mdmcli.estimators.numerics.tails import normal_deviate, supremum_tail
 from mdmcli.estimators.robust import Units
 from mdmcli.estimators.significance.scores import Significance
 from mdmcli.model.arrays import Floats, running
@@ -43,12 +44,20 @@ class OneSample:
         """(moves + 1,): before each move, and after the last."""
         self.se = float(np.sqrt((moves.count / risk_sets**2).sum()))
         """Of the hazard at the end."""
+        self.df = np.inf
+        """Of that error. For a move that recurs, the caller puts robust ones in place of both."""
         self.survival = float(np.prod(1 - moves.count / risk_sets))
         """At the end."""
         self.times = np.clip(tally.times, self.start, end)
         """(rows of the tally,)"""
         self.at_risk = tally.at_risk[chain.space.sources[transition], 1:]
         """(rows − 1,): Y between each two of `times`."""
+
+    @property
+    def recurs(self) -> bool:
+        """Whether the move is a repeat, or one that someone makes twice."""
+        episodes = self.chain.tally.episodes
+        return bool((episodes.space.repeats | episodes.repeated)[self.transition])
 
     @property
     def span(self) -> Floats:
@@ -72,8 +81,8 @@ class OneSample:
         at_risk = tally.episodes.source == tally.space.sources[self.transition]
         return (reference[tally.exit] - reference[tally.entry]) * at_risk
 
-    def robust_ratio(self, expected_of_stays: Floats) -> tuple[float, float]:
-        """O/E and its error, where a stay has the influence (its moves − O/E × its expected)/E."""
+    def robust_ratio(self, expected_of_stays: Floats) -> tuple[float, Spread]:
+        """O/E and its variance. A stay has the influence (its moves − O/E × its expected)/E."""
         tally = self.chain.tally
         episodes = tally.episodes
         after, until = self.chain.spans(self.chain.at(self.end))
@@ -82,7 +91,11 @@ class OneSample:
         expected = float(episodes.frequency @ expected_of_stays)
         ratio = self.observed / expected
         influence = episodes.frequency * (moved - ratio * expected_of_stays) / expected
-        return ratio, float(np.sqrt(Units.of(episodes).variances(influence[:, None])[0]))
+        units = Units.of(episodes)
+        correction = units.uncorrected
+        if episodes.needs_correction:
+            correction = units.correction((episodes.frequency * expected_of_stays)[:, None])
+        return ratio, units.spread(influence[:, None], correction)
 
     def supremum_test(self, reference: Floats) -> Significance:
         """sup |β̂ − β|/se(end), the test of Kolmogorov-Smirnov type in section 8.
@@ -98,7 +111,7 @@ class OneSample:
         at_end = self.hazard[-1:] - reference[-1]
         largest = np.abs(np.concatenate([before_moves, after_moves, at_end])).max()
         statistic = float(largest / self.se)
-        return Significance(statistic, p_value=supremum_tail(statistic))
+        return Significance(statistic, p_value=supremum_tail(normal_deviate(statistic, self.df)))
 
     def ratio_test(self, expected: float) -> Significance:
         """z = (O − E)/√E, the one-sample log-rank test of Breslow (1975)."""
@@ -127,6 +140,8 @@ class OneSample:
         after = before - self.moves.count
         estimate = float((digamma(before) - digamma(after)).sum())  # Σ 1/Y, as Y falls by ones
         variance = float((polygamma(1, after) - polygamma(1, before)).sum())  # Σ 1/Y²
+        if self.recurs and estimate:
+            variance *= self.se**2 / (self.moves.count / (before - 1) ** 2).sum()
         null_hazard = -np.log(null_survival)
         se = self._error_if_true(null_hazard, estimate, variance**0.5)
         return Significance.of_z((estimate - null_hazard) / se) if se > 0 else Significance()

@@ -6,23 +6,32 @@ In the notation of logrank.py, and with dA = dN/Y, a stay of the sample g has on
 
 times its count and its sampling weight. That is its Cox score residual at β = 0, by Breslow's rule
 for ties. robust.py makes V of the influences, so the test assumes only that people or clusters are
-independent. It needs more than a few moves in each sample, as it learns V from them.
+independent.
+
+That V is learnt from the moves, and is small just when a small sample has none. So where a sample
+expects under 10, it is V₀ + (V − V₁)₊. Here V₁ is what the moves add to V by their own squares, V₀
+is its expectation under the null hypothesis, and ₊ leaves out any negative part.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
+from mdmcli.estimators.numerics import scan
 from mdmcli.estimators.robust import Totals, Units
 from mdmcli.estimators.significance.logrank import Pooled, Weights
 from mdmcli.estimators.significance.samples import Sample
 from mdmcli.estimators.significance.scores import Scores
-from mdmcli.model.arrays import Floats, Ints, running
+from mdmcli.model.arrays import Floats, Ints, divide, running, sum_by
+from mdmcli.model.data.tally import Tally
 
 _ROUNDING = 1e-12
+_NO_VARIANCE = 1e-9
+_FEW_EXPECTED = 10
 
 
 def units_of(samples: Sequence[Sample]) -> Units:
@@ -38,20 +47,45 @@ def with_robust_covariance(
     units = {samples[0].source: units_of(samples) for samples in tested}
     everyone = Units.joined(list(units.values()))
     first_row = dict(zip(units, np.cumsum([0, *(own.n_rows for own in units.values())]).tolist()))
+    needs_correction = any(sample.tally.episodes.needs_correction for sample in tested[0])
+    each = [_Residuals(samples, stratum, weights) for samples in tested]
     totals = []
-    for samples in tested:
-        residuals = _Residuals(samples, stratum, weights)
-        first = first_row[samples[0].source]
-        for sample in range(len(samples)):
-            influence = np.zeros((everyone.n_rows, 1))
-            influence[first : first + len(residuals.mass), 0] = residuals.on_score(sample)
-            totals.append(everyone.totals(influence))
+    df = np.inf
+
+    def among_all(residuals: _Residuals, values: Floats) -> Floats:
+        first = first_row[residuals.samples[0].source]
+        return np.pad(values, (first, everyone.n_rows - first - len(values)))[:, None]
+
+    for residuals in each:
+        correction = everyone.uncorrected
+        if needs_correction:
+            shares = among_all(residuals, residuals.shares())
+            correction = everyone.for_score_test(everyone.correction(shares))
+        df = min(df, float(np.min(correction.df)))
+        for sample in range(len(residuals.samples)):
+            influence = among_all(residuals, residuals.on_score(sample))
+            totals.append(everyone.totals(influence, correction))
     together = Totals.side_by_side(totals)
-    return replace(
-        scores,
-        covariance=together.covariance(together),
-        needed_rank=int(scores.test().df),
-    )
+    covariance = together.covariance(together)
+    if needs_correction and any(residuals.expects_few for residuals in each):
+        from scipy.linalg import block_diag
+
+        expected, seen = (block_diag(*own) for own in zip(*map(_Residuals.squares, each)))
+        covariance = with_excess(expected, covariance - seen)
+    rank = int(scores.test().df)
+    return replace(scores, covariance=covariance, needed_rank=rank, df_of_variance=df)
+
+
+def with_excess(covariance: Floats, excess: Floats) -> Floats:
+    """The covariance, plus the excess in those of its directions in which that is positive."""
+    scale = np.sqrt(np.maximum(covariance.diagonal(), 0))
+    inverse = np.outer(divide(1, scale), divide(1, scale))
+    values, vectors = np.linalg.eigh(covariance * inverse)
+    kept = values > _NO_VARIANCE
+    to_unit = vectors[:, kept] / np.sqrt(values[kept])
+    ratios, directions = np.linalg.eigh(to_unit.T @ (excess * inverse) @ to_unit)
+    root = scale[:, None] * (to_unit * values[kept]) @ directions
+    return covariance + (root * np.maximum(ratios, 0)) @ root.T
 
 
 class _Residuals:
@@ -77,6 +111,49 @@ class _Residuals:
             [part.transition == sample.transition for part, sample in zip(parts, samples)]
         )
 
+    @cached_property
+    def _expected(self) -> Floats:
+        """(stays,): the moves of one person, under the null hypothesis."""
+        hazard = running(self.hazard)
+        return hazard[self.exit] - hazard[self.entry]
+
+    @property
+    def expects_few(self) -> bool:
+        """Whether a sample that is at risk at all does, whatever its sampling weights."""
+        people = np.concatenate([sample.stays.frequency for sample in self.samples])
+        expected = sum_by(self.sample, people * self._expected)
+        return bool(((expected > 0) & (expected < _FEW_EXPECTED)).any())
+
+    def shares(self) -> Floats:
+        """(stays,): the information of each on the differences between the samples."""
+        expected = self.mass * self._expected
+        of_samples = sum_by(self.sample, expected)
+        rarity = divide(1, of_samples) - divide(1, of_samples.sum())
+        return expected * np.maximum(rarity, 0)[self.sample]
+
+    def squares(self) -> Floats:
+        """(2, samples, samples): V₀ and V₁.
+
+        Each is Σ a·w²·(δ − s)(δ − s)ᵀ over the times and samples. With every sampling weight
+        squared, a is the sample's Y·dA for V₀, and its dN for V₁.
+        """
+        pooled, size = self.pooled, len(self.samples)
+        squared = [_with_squared_weights(sample) for sample in self.samples]
+        moves = Pooled(squared)
+        found = np.zeros((2, size, size))
+        for chunk in scan.chunks(0, len(pooled.ticks), size):
+            ticks = pooled.ticks[chunk]
+            share = np.array([one.at_risk(ticks) for one in self.samples]) / pooled.at_risk[chunk]
+            expected = np.array([one.at_risk(ticks) for one in squared]) * self.hazard[chunk]
+            seen = np.zeros(expected.shape)
+            here = (moves.time >= chunk.start) & (moves.time < chunk.stop)
+            seen[moves.sample[here], moves.time[here] - chunk.start] = moves.count[here]
+            for total, amount in zip(found, np.array([expected, seen]) * self.weight[chunk] ** 2):
+                cross = amount @ share.T
+                total += np.diag(amount.sum(axis=1)) - cross - cross.T
+                total += (share * amount.sum(axis=0)) @ share.T
+        return found
+
     def on_score(self, sample: int) -> Floats:
         """(stays,): the influences on one sample's U."""
         pooled = self.pooled
@@ -92,3 +169,10 @@ class _Residuals:
             own_move = self.moved[stays] * at_move[exit - 1]
             influence[stays] = own_move - (expected[exit] - expected[entry])
         return influence * self.mass
+
+
+def _with_squared_weights(sample: Sample) -> Sample:
+    episodes = sample.tally.episodes
+    if episodes.weight is None:
+        return sample
+    return sample._replace(tally=Tally(replace(episodes, weight=episodes.weight**2)))

@@ -33,6 +33,10 @@ class Significance(NamedTuple):
         """The two-sided test of a standard normal statistic."""
         return Significance(statistic=z**2, df=1, z=z, p_value=chi_square_tail(z**2, df=1))
 
+    def by_student(self, df: float) -> Significance:
+        """The test of z, if its variance has these degrees of freedom."""
+        return self if math.isinf(df) else self._replace(p_value=wald_tail(self.statistic, 1, df))
+
     def toward(self, alternative: str) -> Significance:
         """With the p-value of z's upper tail if "greater", and of its lower if "less".
 
@@ -91,7 +95,7 @@ class Scores:
         positive = values > _ZERO_EIGENVALUE * values.max()
         statistic = float(((score @ vectors[:, positive]) ** 2 / values[positive]).sum())
         df = int(positive.sum())
-        if df < self.needed_rank or df > self.df_of_variance:
+        if df < self.needed_rank or df >= self.df_of_variance + 1:
             return Significance(df=0)
         z = np.nan
         if df == 1:

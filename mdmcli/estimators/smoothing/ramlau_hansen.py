@@ -23,6 +23,7 @@ from mdmcli.estimators.confidence.limits import Interval
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.variances.jackknife import Influences
 from mdmcli.estimators.numerics.tails import student_quantile
+from mdmcli.estimators.robust import larger
 from mdmcli.estimators.smoothing.windows import Windows
 from mdmcli.model.arrays import Bools, Floats, Ints, divide, running
 from mdmcli.model.data.episodes import Episodes
@@ -106,6 +107,8 @@ class Smoothed(NamedTuple):
     se: Floats
     dispersion: Floats
     """The variance that the estimate would have, divided by the true intensity."""
+    df: Floats
+    """As in `Spread`."""
 
 
 def kernel(windows: Windows, edges: Floats, followed: Bools) -> Floats:
@@ -123,8 +126,13 @@ def kernel(windows: Windows, edges: Floats, followed: Bools) -> Floats:
     return 0.75 * np.array([alpha, beta, -alpha, -beta]) / windows.bandwidth
 
 
-def smoothed(observed: Observed, windows: Windows, variance: str) -> Smoothed:
-    """The `variance` is "aalen"; "greenwood", with (Y − dN)/Y in each term; or "robust"."""
+def smoothed(
+    observed: Observed, windows: Windows, variance: str, *, or_robust: bool = False
+) -> Smoothed:
+    """The `variance` is "aalen"; "greenwood", with (Y − dN)/Y in each term; or "robust".
+
+    With `or_robust`, it is the larger of Aalen's and the robust one.
+    """
     weights = kernel(windows, observed.edges, observed.at_risk > 0)
     squares = np.zeros((7, len(windows.times)))
     for power, coefficient in enumerate(weights):
@@ -135,8 +143,12 @@ def smoothed(observed: Observed, windows: Windows, variance: str) -> Smoothed:
 
     aalen_terms = observed.jumps / observed.risk_sets
     aalen = np.maximum(summed(squares, aalen_terms), 0)
+    df = np.full(len(aalen), np.inf)
     if variance == "robust":
-        chosen = _influences(observed, windows, weights).variances()
+        chosen, df = _influences(observed, windows, weights).spread()
+    elif or_robust:
+        chosen, df = larger(aalen, _influences(observed, windows, weights).spread())
+        df[df == 0] = np.inf  # within a window, a few people have too few moves for it to matter
     elif variance == "greenwood":
         chosen = np.maximum(summed(squares, aalen_terms * (1 - observed.jumps)), 0)
     else:
@@ -149,10 +161,12 @@ def smoothed(observed: Observed, windows: Windows, variance: str) -> Smoothed:
     weight = observed.mean_weight
     one_move = weight * dispersion**2
     design_effect = divide(chosen + weight * one_move, aalen + one_move, otherwise=np.nan)
-    return Smoothed(summed(weights, observed.jumps), np.sqrt(chosen), dispersion * design_effect)
+    return Smoothed(
+        summed(weights, observed.jumps), np.sqrt(chosen), dispersion * design_effect, df
+    )
 
 
-def score_limits(estimate: Floats, dispersion: Floats, level: float, df: float) -> Interval:
+def score_limits(estimate: Floats, dispersion: Floats, level: float, df: Floats) -> Interval:
     """The α with (estimate − α)² = z²·dispersion·α, as in Wilson's interval for a share.
 
     Among many moves they are close to log limits. But they hold among few too, and with none in
@@ -174,13 +188,23 @@ def _influences(observed: Observed, windows: Windows, weights: Floats) -> Influe
     movers = np.flatnonzero((episodes.transition == observed.transition) & (exit > entry))
     movers = movers[rows[exit[movers] - 1] == tally.exit[movers]]  # not those after the end
 
-    def of_stays(time: Ints, _: Ints) -> Floats:
+    def of_moves(time: Ints) -> Floats:
         u = (observed.move_times[:, None] - windows.times[time]) / windows.bandwidth
         alpha, beta = weights[:2, time]
-        per_move = (alpha + beta * u) * np.maximum(1 - u**2, 0) / observed.risk_sets[:, None]
+        return (alpha + beta * u) * np.maximum(1 - u**2, 0) / observed.risk_sets[:, None]
+
+    def of_stays(time: Ints, _: Ints) -> Floats:
+        per_move = of_moves(time)
         expected = running(per_move * observed.jumps[:, None])
         influence = expected[entry] - expected[exit]
         influence[movers] += per_move[exit[movers] - 1]
         return influence
 
-    return Influences(episodes, of_stays, n_times=len(windows.times), n_curves=1)
+    def shares(time: Ints, _: Ints) -> Floats | None:
+        if not episodes.needs_correction:
+            return None
+        so_far = running(of_moves(time) ** 2 * observed.jumps[:, None])
+        own = so_far[exit] - so_far[entry]
+        return own if episodes.mass is None else own * episodes.mass[:, None]
+
+    return Influences(episodes, of_stays, shares, n_times=len(windows.times), n_curves=1)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -100,6 +101,36 @@ class Episodes:
     def is_sampled(self) -> bool:
         """Whether there are weights, clusters or survey strata."""
         return any(part is not None for part in (self.weight, self.cluster, self.survey))
+
+    @cached_property
+    def made_again(self) -> Ints:
+        """(2, pairs): the stays that end by a move which their person makes again, and below each
+        the next stay that ends so.
+        """
+        pairs = [np.zeros((2, 0), np.intp)]
+        if self.person is not None and not self.first.all():
+            transition = self.transition
+            for one in range(self.space.n_transitions):
+                movers = np.flatnonzero(transition == one)
+                again = np.flatnonzero(~changes(self.person[movers]))
+                pairs.append(movers[[again - 1, again]])
+        return np.hstack(pairs)
+
+    @cached_property
+    def repeated(self) -> Bools:
+        """(transitions,): those that someone makes more than once. `--textbook` overlooks it."""
+        marks = np.zeros(self.space.n_transitions, bool)
+        if not self.textbook:
+            stays = self.made_again[0]
+            marks[self.space.transitions_of(self.source[stays], self.target[stays])] = True
+        return marks
+
+    @property
+    def needs_correction(self) -> bool:
+        """Whether a robust variance is to allow for few units: see `Units.correction`."""
+        if self.textbook:
+            return False
+        return bool(self.is_sampled or self.space.repeats.any() or self.repeated.any())
 
     @property
     def unit(self) -> Ints | None:

@@ -21,7 +21,6 @@ WarningCode: TypeAlias = Literal[
     "extreme-value",
     "fast-intensity",
     "few-clusters",
-    "few-events",
     "few-people",
     "footnotes",
     "gaps",

@@ -107,19 +107,19 @@ class TestClusters:
         assert shown["units"].sum() == 120
 
     def test_few_bring_in_students_t(self):
-        result = fit(in_clinics(12), spec=CLUSTERED, strict=True)
+        result = fit(in_clinics(12), spec=CLUSTERED, strict=True, textbook=True)
         margin = stats.t.ppf(0.975, 11) * values(result, "se")
         close(values(result, "upper"), values(result) + margin)
         close(values(result, "p_value"), 2 * stats.t.sf(abs(values(result, "z")), 11))
-        assert "only 12 clusters" in said(result)
+        assert "Student's t" in " ".join(result.facts)
 
     def test_with_few_a_test_of_two_terms_has_hotellings_law(self):
-        result = fit(in_clinics(12), spec=CLUSTERED, quantity="test")
+        result = fit(in_clinics(12), spec=CLUSTERED, quantity="test", textbook=True)
         statistic = values(result, "statistic", term="arm")
         close(values(result, "p_value", term="arm"), stats.f.sf(statistic * 10 / 22, 2, 10))
 
     def test_there_is_no_test_of_more_terms_than_the_clusters_allow(self):
-        result = fit(in_clinics(3), spec=CLUSTERED, quantity="test")
+        result = fit(in_clinics(3), spec=CLUSTERED, quantity="test", textbook=True)
         assert np.isnan(values(result, "p_value", term="(all)")).all()
         assert "no test of (all)" in said(result)
 

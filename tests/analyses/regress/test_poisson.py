@@ -55,10 +55,10 @@ class TestTables:
         with pytest.raises(DataError, match="with a count of 0"):
             poisson(pl.concat(rows), spec=RISKS, strict=True)
 
-    def test_counts_that_vary_too_much_are_remarked_on(self):
+    def test_counts_that_vary_too_much_are_allowed_for(self):
         crossed = TABLE.with_columns(count=pl.Series([10, 90, 90, 10]))
-        assert "overdispersion" in said(poisson(crossed, strict=True))
-        assert not poisson().notes
+        assert "overdispersion" in " ".join(poisson(crossed, strict=True).facts)
+        assert "overdispersion" not in " ".join(poisson().facts)
 
     def test_moves_without_exposure_are_refused(self):
         with pytest.raises(DataError, match="the exposure is 0"):
@@ -77,9 +77,9 @@ class TestHistories:
     def test_they_give_what_their_table_of_rates_gives(self):
         data = changing_histories(0)
         breaks = "1,3,6,12"
-        table = mdmcli.estimate(data, ILLNESS, quantity="rate", by="site", breaks=breaks).table
-        from_table = poisson(table.drop("estimate", "se", "lower", "upper"), spec=ILLNESS)
-        same_tables(poisson(data, spec=ILLNESS, breaks=breaks), from_table, 1e-7)
+        table = mdmcli.estimate(data, ILLNESS, quantity="rate", by="site", breaks=breaks, textbook=True).table
+        from_table = poisson(table.drop("estimate", "se", "lower", "upper"), spec=ILLNESS, textbook=True)
+        same_tables(poisson(data, spec=ILLNESS, breaks=breaks, textbook=True), from_table, 1e-7)
 
     def test_without_breaks_the_baseline_is_the_crude_rate_of_the_reference(self):
         north = DATA.filter(site="north")

@@ -73,7 +73,7 @@ def predicted(quantity, data=DATA, **options):
     if quantity != "hazard":
         options["from_state"] = STATES[0]
     options = {"profile": "x=0.5", "breaks": BREAKS, "start": START, "at": TIMES} | options
-    return fit(data, "x", ILLNESS, method="poisson", quantity=quantity, **options)
+    return fit(data, "x", ILLNESS, method="poisson", quantity=quantity, textbook=True, **options)
 
 
 def agrees(result, function, variance):

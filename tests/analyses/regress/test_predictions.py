@@ -194,7 +194,7 @@ def test_a_difference_of_probabilities_has_the_error_of_nudging_each_clusters_we
         weighted = data.with_columns(w=weights[data["family"].to_numpy()])
         profiles = ["x=0,site=north", "x=1,site=south"]
         options = {"method": method, "strata": "site", "contrast": "difference"}
-        return predict(weighted, "x", spec, profile=profiles, **options)
+        return predict(weighted, "x", spec, profile=profiles, textbook=True, **options)
 
     nudged = gradient(lambda weights: values(difference(weights)), np.ones(7), step=1e-4)
     close(values(difference(np.ones(7)), "se"), np.linalg.norm(nudged, axis=0), 1e-5)

@@ -46,7 +46,7 @@ def test_the_dead_stay_in_the_mean():
 def test_without_censoring_it_is_the_plain_mean_with_its_error():
     data = with_repeats(0, late=0, gaps=0).with_columns(pl.col("to").replace("censored", "dead"))
     falls = data.group_by("id").agg((pl.col("to") == "fall").sum())["to"].to_numpy()
-    found = mean_count(data, at=[1000])
+    found = mean_count(data, at=[1000], textbook=True)
     close(values(found), falls.mean())
     close(values(found, "se"), falls.std() / np.sqrt(len(falls)))
     has_log_limits(found, Z_95)
@@ -61,7 +61,7 @@ def test_estimates_and_covariances_are_those_of_the_literal_formula(spec, column
     def estimates(weight):
         return in_order_of_the_table(literal(data, spec, TIMES, weight))
 
-    found = mean_count(data, spec | {"columns": columns}, covariance=True)
+    found = mean_count(data, spec | {"columns": columns}, covariance=True, textbook=True)
     of_units = influences(estimates, data, weight, columns.get("cluster", "id"))
     close(values(found), estimates(weight))
     close(values(found, "se"), np.sqrt((of_units**2).sum(axis=0)), 1e-6)
@@ -104,14 +104,14 @@ def test_a_difference_has_the_error_of_the_difference_of_influences(columns):
         return y - x
 
     weight = np.ones(data.height)
-    found = mean_count(data, FALLS | {"columns": columns}, by="arm", contrast="difference")
+    found = mean_count(data, FALLS | {"columns": columns}, by="arm", contrast="difference", textbook=True)
     of_units = influences(difference, data, weight, columns.get("cluster", "id"))
     close(values(found), difference(weight))
     close(values(found, "se"), np.sqrt((of_units**2).sum(axis=0)), 1e-6)
 
 
 def test_a_mean_of_no_events_has_the_upper_limit_of_a_count_of_0():
-    found = mean_count(frame("id,time,to a,2,dead b,3,0"), at=[3])
+    found = mean_count(frame("id,time,to a,2,dead b,3,0"), at=[3], textbook=True)
     close([values(found), values(found, "se")], [0, 0])
     close(values(found, "upper"), -np.log(0.025) / 2)
 

@@ -38,14 +38,14 @@ def test_events_between_the_rounds_of_one_day_leave_the_hazards_of_moves_alone(s
         rows.append(stay)
     spec = ILLNESS | {"repeats": {"well": ["fall"], "ill": ["fall"]}}
     options = {"quantity": "hazard", "variance": "robust", "at": [2, 4, 7]}
-    found = mdmcli.estimate(pl.DataFrame(rows), spec, **options)
+    found = mdmcli.estimate(pl.DataFrame(rows), spec, textbook=True, **options)
     found.table = found.table.filter(pl.col("to") != "fall")
-    same_tables(found, mdmcli.estimate(plain, ILLNESS, **options))
+    same_tables(found, mdmcli.estimate(plain, ILLNESS, textbook=True, **options))
 
 
 def test_deaths_that_follow_an_event_at_once_stay_tied_with_the_others():
     options = {"covariates": "age", "transition": "dead", "variance": "robust"}
-    same_tables(*with_and_without(mdmcli.regress, with_repeats(1, same_day=0.5), FALLS, **options))
+    same_tables(*with_and_without(mdmcli.regress, with_repeats(1, same_day=0.5), FALLS, textbook=True, **options))
 
 
 @pytest.mark.parametrize(

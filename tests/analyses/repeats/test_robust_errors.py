@@ -14,7 +14,7 @@ from tests.analyses.repeats.data import (
     with_repeats,
     without_repeats,
 )
-from tests.helpers import Z_95, close, frame, has_log_limits, said, same_tables, values
+from tests.helpers import Z_95, close, codes, frame, has_log_limits, said, same_tables, values
 
 TIMES = [2, 5, 8]
 
@@ -38,7 +38,7 @@ def test_a_hazard_counts_all_events_of_a_day_among_the_same_people():
     def hazard(weight):
         return literal(data, TWO_STATES, TIMES, weight, allow_for_moves=False)["ill", "fall"]
 
-    found = mdmcli.estimate(data, TWO_STATES, quantity="hazard", at=TIMES)
+    found = mdmcli.estimate(data, TWO_STATES, quantity="hazard", at=TIMES, textbook=True)
     weight = np.ones(data.height)
     se = np.sqrt((influences(hazard, data, weight) ** 2).sum(axis=0))
     close(values(found, from_="ill", to="fall"), hazard(weight))
@@ -47,7 +47,7 @@ def test_a_hazard_counts_all_events_of_a_day_among_the_same_people():
 
 def test_a_rate_is_a_ratio_of_totals_over_people():
     data = with_repeats(1)
-    found = mdmcli.estimate(data, FALLS, quantity="rate", states="fall")
+    found = mdmcli.estimate(data, FALLS, quantity="rate", states="fall", textbook=True)
     close([values(found), values(found, "se")], ratio_with_error(*by_person(data)))
     has_log_limits(found, Z_95)
 
@@ -55,7 +55,7 @@ def test_a_rate_is_a_ratio_of_totals_over_people():
 def test_a_rate_ratio_has_robust_errors_from_both_groups():
     data = with_repeats(2)
     (x, x_se), (y, y_se) = (ratio_with_error(*by_person(data.filter(arm=arm))) for arm in "xy")
-    found = mdmcli.estimate(data, FALLS, quantity="rate", by="arm", contrast="ratio")
+    found = mdmcli.estimate(data, FALLS, quantity="rate", by="arm", contrast="ratio", textbook=True)
     close(values(found, "se", to="fall"), y / x * np.hypot(x_se / x, y_se / y))
 
 
@@ -104,7 +104,7 @@ def test_a_standardised_ratio_is_a_ratio_of_totals_over_people(is_matched):
         null = {"reference": frame("arm,start,to,rate x,0,fall,0.2 y,0,fall,0.5"), "match": "arm"}
         rate = pl.when(arm="x").then(0.2).otherwise(0.5)
     ratio, se = ratio_with_error(*by_person(data.with_columns(pl.col("entry", "exit") * rate)))
-    found = mdmcli.test(data, FALLS, method="smr", **null)
+    found = mdmcli.test(data, FALLS, method="smr", textbook=True, **null)
     close(values(found, "ratio"), ratio)
     close(values(found, "z"), np.log(ratio) / (se / ratio))
     close(values(found, "upper"), ratio * np.exp(Z_95 * se / ratio))
@@ -165,10 +165,7 @@ def test_errors_that_take_events_for_independent_draw_a_warning(command, options
 
 
 @pytest.mark.parametrize("quantity", ["hazard", "rate", "mean-count"])
-def test_one_person_gives_no_errors_and_a_few_draw_a_warning(quantity):
+def test_one_person_gives_no_errors(quantity):
     alone = mdmcli.estimate(frame("id,time,to a,1,fall a,2,fall a,5,0"), FALLS, quantity=quantity)
     assert np.isnan(values(alone, "se")).all()
-    few = mdmcli.estimate(with_repeats(0, size=9), FALLS, quantity=quantity)
-    assert "There are only 9 people. Robust errors" in said(few)
-    some = mdmcli.estimate(with_repeats(0, size=29), FALLS, quantity=quantity)
-    assert "only 29 people, and from fewer than 30 robust limits are a little" in said(some)
+    assert "few-people" in codes(alone)

@@ -82,7 +82,7 @@ def test_so_it_does_in_poisson_regression():
 
 def test_so_it_does_with_weights_and_in_their_errors():
     spec = SPEC | {"columns": COLUMNS | {"weight": "w"}}
-    found = mdmcli.estimate(DATA, spec, quantity="rate", breaks=BREAKS)
+    found = mdmcli.estimate(DATA, spec, quantity="rate", breaks=BREAKS, textbook=True)
     each = np.array([by_calendar(row, lambda row: row["w"]) for row in DATA.iter_slices(1)])
     deaths, years = each.sum(axis=0)
     influences = (each[:, 0] - deaths / years * each[:, 1]) / years

@@ -76,7 +76,7 @@ def test_a_robust_band_matches_multipliers_on_nudged_weights(quantity, level):
 
     spec = RISKS | {"columns": {"cluster": "family"}}
     options = {"quantity": quantity, "level": level, "end": 3}
-    result = mdmcli.estimate(data, spec, band=True, **options)
+    result = mdmcli.estimate(data, spec, band=True, textbook=True, **options)
     cause = {"to": "a"} if quantity == "hazard" else {"state": "a"}
     estimate, edge = values(result, **cause), values(result, "band_upper", **cause)
     variance = values(result, "se", **cause) ** 2 * edge / estimate

@@ -39,7 +39,7 @@ class TestAgainstNudgedWeights:
         if design.unit != "id":
             columns["cluster"] = design.unit
         options = {"quantity": quantity, "at": "3,4.5,6", "start": design.start or None}
-        result = mdmcli.estimate(data, ILLNESS | {"columns": columns}, **options)
+        result = mdmcli.estimate(data, ILLNESS | {"columns": columns}, textbook=True, **options)
         stays = literal.stays(data, ILLNESS, weight="w")
         want = literal.nudged(stays, units_of(data, design.unit), estimator)
         close(values(result, "se", time=4.5), want, 1e-6)

@@ -54,7 +54,7 @@ def clustered(sample, clusters=40, seed=0):
 
 
 def rows(sample, index):
-    return type(sample)(*(None if values is None else values[index] for values in sample))
+    return sample._make(one[index] if isinstance(one, np.ndarray) else one for one in sample)
 
 
 def expanded(sample):

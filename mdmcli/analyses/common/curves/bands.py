@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,12 @@ class _Family(NamedTuple):
 
 
 def band_columns(
-    chain: Chain, times: Floats, columns: Columns, settings: CurveSettings, df: float, notes: Notes
+    chain: Chain,
+    times: Floats,
+    columns: Columns,
+    estimated_at: Callable[[float], tuple[Estimates, Floats]],
+    settings: CurveSettings,
+    notes: Notes,
 ) -> Columns:
     """One group's `band_lower` and `band_upper`, which are blank in the thin ends of follow-up."""
     lower = np.full(columns["estimate"].shape, np.nan)
@@ -39,6 +45,7 @@ def band_columns(
         stretch = _stretch_of(family, chain, settings, notes)
         if stretch is None:
             continue
+        at_end, df = estimated_at(stretch.end)
         band = band_over(
             stretch,
             chain,
@@ -47,7 +54,8 @@ def band_columns(
             of_hazards=not settings.of_probabilities,
             variance=settings.variance,
             level=settings.confidence.level,
-            df=df,
+            se_at_end=at_end.se[0],
+            df=df[0],
         )
         inside = (times >= just_before(stretch.start)) & (times <= just_after(stretch.end))
         cells = inside[:, None] & family.curves

@@ -21,12 +21,10 @@ from mdmcli.analyses.common.curves.settings import (
 )
 from mdmcli.analyses.common.curves.sharing import any_shared, shared_units, sharing_with_reference
 from mdmcli.analyses.common.curves.tables import Layout
-from mdmcli.analyses.common.diagnostics.clusters import degrees_of_freedom
 from mdmcli.analyses.common.groups import Stacked
 from mdmcli.analyses.common.options.window import Window
 from mdmcli.analyses.common.results.contrasts import (
     COVARIANCE,
-    DF,
     MOST,
     ONE,
     Contrast,
@@ -62,12 +60,8 @@ class Compared(NamedTuple):
     """
 
     def table(self, tables: Sequence[pl.DataFrame], notes: Notes) -> Stacked:
-        """One table from that of each batch, with the degrees of freedom of the errors."""
-        dfs = (degrees_of_freedom(chain.tally.episodes, Notes()) for chain in self.chains)
-        with_df = [
-            table.with_columns(pl.lit(df, pl.Float64).alias(DF)) for table, df in zip(tables, dfs)
-        ]
-        return joined(self.chains[0].groups, with_df, notes)
+        """One table from that of each batch."""
+        return joined(self.chains[0].groups, tables, notes)
 
 
 def compared_groups(

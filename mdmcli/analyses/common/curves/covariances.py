@@ -12,7 +12,7 @@ from mdmcli.analyses.common.curves.kinds import Measure
 from mdmcli.analyses.common.curves.settings import CurveSettings, reported_times
 from mdmcli.analyses.common.curves.sharing import any_shared
 from mdmcli.analyses.common.curves.tables import Layout, shown_states
-from mdmcli.analyses.common.results.tidy import blank_where_no_error
+from mdmcli.analyses.common.results.tidy import blank_where_no_error, with_errors_of
 from mdmcli.analyses.common.size_limits import refuse_large_covariance
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.variances import covariances, jackknife
@@ -82,7 +82,13 @@ def covariance_of(
             put(one, other, covariances.between(on_groups[one], on_groups[other]))
     else:
         for group, (chain, own) in enumerate(zip(chains, times)):
-            put(group, group, _from_model(chain, own, settings))
+            if settings.or_robust and chain.tally.episodes.repeated.any():
+                on_group = influences(chain, own, settings)
+                put(group, group, covariances.between(on_group, on_group))
+            else:
+                put(group, group, _from_model(chain, own, settings))
+        if settings.or_robust:
+            covariance = with_errors_of(table, covariance)
         if any_shared(episodes):
             notes.remark(
                 "Some people are in more than one group, but the covariance takes the groups as "

@@ -33,6 +33,7 @@ def curves_result(
         one_for_all = settings.contrast is not None
         window = with_default_start(settings.window, episodes, notes, one_for_all=one_for_all)
         settings = replace(settings, window=window)
+    settings = settings.suited_to(episodes)
     if settings.contrast is not None:
         from mdmcli.analyses.common.curves.contrasts import contrasted_curves
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ from mdmcli.analyses.common.size_limits import most_robust_times, refuse_many_st
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.calls.choices import forbid
+from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.messages.group_notes import GroupNotes
 from mdmcli.model.times import GroupTimes, distinct, just_after
 
@@ -53,6 +54,8 @@ class CurveSettings:
     contrast: Contrast | None = None
     covariance: bool = False
     variance_is_given: bool = False
+    or_robust: bool = False
+    """Whether the robust variance takes the place of the model's where it is larger."""
     times: GroupTimes | None = None
     """For one batch of a contrast, those that each group has in common with others."""
 
@@ -86,7 +89,14 @@ class CurveSettings:
     @property
     def alone(self) -> bool:
         """Whether something is asked for that takes one group at a time."""
-        return self.variance == "robust" or self.band or self.constant or self.for_plot
+        is_robust = self.variance == "robust" or (self.or_robust and self.of_times)
+        return is_robust or self.band or self.constant or self.for_plot
+
+    def suited_to(self, episodes: Episodes) -> CurveSettings:
+        """Where someone makes a move twice, only the model's variance of a probability holds."""
+        if self.variance_is_given or self.variance == "robust" or self.of_probabilities:
+            return self
+        return replace(self, or_robust=bool(episodes.repeated.any()))
 
 
 def asked_contrast(

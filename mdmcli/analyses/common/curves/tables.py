@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,21 +10,17 @@ import polars as pl
 
 from mdmcli.analyses.common.chains import each_batch, joined
 from mdmcli.analyses.common.curves.settings import CurveSettings, Reported, reported_times
-from mdmcli.analyses.common.diagnostics.clusters import (
-    with_robust_notes,
-)
 from mdmcli.analyses.common.diagnostics.coarse_times import note_coarse_hazards, note_coarse_lengths
 from mdmcli.analyses.common.diagnostics.risk_sets import note_thin_spots
 from mdmcli.analyses.common.groups import Stacked, group_rows
 from mdmcli.analyses.common.options.arguments import with_two_states_as_one
-from mdmcli.analyses.common.results.tidy import Columns, ColumnsAt, blanked, only, ready_made
+from mdmcli.analyses.common.results.tidy import DF, Columns, ColumnsAt, blanked, only, ready_made
 from mdmcli.estimators.confidence.limits import Interval
 from mdmcli.estimators.curves import largest_steps
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.estimators.curves.variances.interpolation import interpolated
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.numerics.tails import student_quantile
-from mdmcli.model.arrays import Bools, divide
+from mdmcli.model.arrays import Bools, Floats, divide
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.data.groups import Groups
 from mdmcli.model.data.tally import Spans
@@ -108,7 +103,7 @@ def transition_rows(chain: Chain, settings: CurveSettings, notes: GroupNotes) ->
 
     def with_limits(part: slice) -> Columns:
         estimate, se = curves.estimate[part], curves.se[part]
-        return settings.confidence.columns(estimate, se, df=df, step=step[part])
+        return settings.confidence.columns(estimate, se, df=df[part], step=step[part])
 
     note_coarse_hazards(chain, last, curves.se[is_last], notes)
     columns_at = _with_band(chain, reported.within, with_limits, settings, df, notes)
@@ -137,17 +132,22 @@ BY_TRANSITION = Layout(transition_rows, ("from", "to"), needs_shares=False)
 
 def estimated(
     chain: Chain, times: GroupTimes, settings: CurveSettings, notes: GroupNotes
-) -> tuple[Estimates, float]:
+) -> tuple[Estimates, Floats]:
     """What the estimator of the kind of curve gives, and the degrees of freedom of its errors."""
-    estimator = partial(settings.quantity.estimator, chain)
-    if settings.variance != "robust":
-        return estimator(times, settings.variance), np.inf
-    if settings.for_plot and settings.is_step_function:
-        se = interpolated(lambda some: estimator(some, "robust").se, [chain], times)
-        curves = Estimates(estimator(times, None).estimate, se)
-    else:
-        curves = estimator(times, "robust")
-    se, df = with_robust_notes(curves.se, chain.tally.episodes, notes.only)
+    variance = None if settings.variance == "robust" else settings.variance
+    curves = settings.quantity.estimator(chain, times, variance)
+    return with_errors(chain, times, curves, settings, notes)
+
+
+def with_errors(
+    chain: Chain, times: GroupTimes, curves: Estimates, settings: CurveSettings, notes: GroupNotes
+) -> tuple[Estimates, Floats]:
+    """The same, from curves that have the model's errors."""
+    if settings.variance != "robust" and not settings.or_robust:
+        return curves, np.broadcast_to(np.inf, curves.se.shape)
+    from mdmcli.analyses.common.curves.errors import errors_of
+
+    se, df = errors_of(chain, times, curves.se, settings, notes)
     return Estimates(curves.estimate, se), df
 
 
@@ -155,7 +155,7 @@ def state_columns(
     chain: Chain,
     times: GroupTimes,
     curves: Estimates,
-    df: float,
+    df: Floats,
     settings: CurveSettings,
     notes: GroupNotes,
 ) -> ColumnsAt:
@@ -167,13 +167,13 @@ def state_columns(
 
     def with_limits(part: slice) -> Columns:
         columns = settings.confidence.columns(
-            estimate[part], curves.se[part], most=most[part], df=df, step=step[part]
+            estimate[part], curves.se[part], most=most[part], df=df[part], step=step[part]
         )
         if settings.of_probabilities:
             return with_two_states_as_one(columns, chain.space)
         if chain.tally.episodes.textbook or settings.confidence.scale != "plain":
             return columns
-        return _with_score_limits(columns, chain, times[part], settings, df, notes.notes)
+        return _with_score_limits(columns, chain, times[part], settings, df[part], notes.notes)
 
     return _with_band(chain, times, with_limits, settings, df, notes)
 
@@ -183,7 +183,7 @@ def _with_score_limits(
     chain: Chain,
     times: GroupTimes,
     settings: CurveSettings,
-    df: float,
+    df: Floats,
     notes: Notes,
 ) -> Columns:
     """For the times in state that rest on few events, which plain limits would not hold."""
@@ -210,15 +210,22 @@ def _with_band(
     times: GroupTimes,
     columns_at: ColumnsAt,
     settings: CurveSettings,
-    df: float,
+    df: Floats,
     notes: GroupNotes,
 ) -> ColumnsAt:
+    """The columns with their band; or for a contrast, which has none, with the `df`."""
+    if settings.contrast is not None:
+        return lambda part: columns_at(part) | {DF: df[part]}
     if not settings.band:
         return columns_at
     from mdmcli.analyses.common.curves.bands import band_columns
 
+    def estimated_at(time: float) -> tuple[Estimates, Floats]:
+        return estimated(chain, chain.at(time), settings, GroupNotes.on(chain.groups, Notes()))
+
     columns = columns_at(slice(None))
-    return ready_made(columns | band_columns(chain, times.time, columns, settings, df, notes.only))
+    band = band_columns(chain, times.time, columns, estimated_at, settings, notes.only)
+    return ready_made(columns | band)
 
 
 def laid_out_by_state(

@@ -1,79 +1,62 @@
-"""Robust errors from few clusters."""
+"""What is said of robust errors that come from few clusters, or from few people."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from mdmcli.analyses.common.diagnostics.repeats import if_several_people
-from mdmcli.estimators.robust import Units
-from mdmcli.model.arrays import Floats
+from mdmcli.estimators.robust import FEWEST_UNITS, Units
+from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.messages.group_notes import GroupNotes
 from mdmcli.model.messages.notes import Notes
-from mdmcli.model.messages.words import counted
-
-_MANY_DEGREES = 29
-"""From so many on, the normal law serves. They are those of 30 clusters without strata."""
-_FEW_DEGREES = 9
-"""Below so many, even Student's t gives limits that are too narrow."""
 
 
-def with_robust_notes(se: Floats, episodes: Episodes, notes: Notes) -> tuple[Floats, float]:
-    """One group's robust errors, blank for too few units, and their degrees of freedom."""
-    se = if_several_people(if_replicated(se, episodes, notes), episodes, notes)
-    return se, degrees_of_freedom(episodes, notes)
+def usable(se: Floats, df: Floats | float) -> tuple[Floats, Floats]:
+    """The errors and their degrees of freedom, as limits take them: blank where those are 0."""
+    is_unknown = np.asarray(df) == 0
+    df = np.broadcast_to(np.where(is_unknown, np.inf, df), np.shape(se))
+    return np.where(is_unknown, np.nan, se), df
 
 
-def if_replicated(se: Floats, episodes: Episodes, notes: Notes) -> Floats:
-    """The errors, or blanks for a lone cluster, whose influences add up to 0 whatever the data."""
-    cluster = episodes.cluster
-    if cluster is None or (cluster != cluster[0]).any():
-        return se
-    _warn_of_one_cluster(notes)
-    return np.full_like(se, np.nan)
+def with_robust_notes(
+    se: Floats, df: Floats | float, episodes: Episodes, notes: GroupNotes
+) -> tuple[Floats, Floats]:
+    """The same, with a warning of the blanks. The rows of `se` are alike for each of the groups."""
+    own = np.where(np.isnan(se), np.inf, df).reshape(len(notes.keys), -1)
+    note_student(own, notes.notes)
+    warn_of_few_units((own == 0).any(axis=1), episodes, notes)
+    return usable(se, df)
 
 
-def degrees_of_freedom(episodes: Episodes, notes: Notes) -> float:
-    """For Student's t where clusters are few, with a note; else infinite, for the normal law."""
-    return _degrees(Units.of(episodes), notes)
+def warn_of_few_units(where: Bools, episodes: Episodes, notes: GroupNotes) -> None:
+    """For the groups that have an estimate whose variance cannot be known."""
+    if episodes.cluster is not None:
+        text = (
+            f"Errors and limits are blank where an estimate rests on fewer than {FEWEST_UNITS} "
+            "clusters, too few to show how clusters differ. Choose wider groups or intervals; or, "
+            "if the clusters are not a sample of a larger set, take `cluster` out of `columns`."
+        )
+        notes.warn(notes.every, text, "few-clusters", where=where)
+        return
+    text = (
+        f"Errors and limits are blank where an estimate rests on fewer than {FEWEST_UNITS} "
+        "people, too few to show how people differ. Choose wider groups or intervals."
+    )
+    notes.warn(notes.every, text, "few-people", where=where)
+
+
+def note_student(df: Floats | float, notes: Notes) -> None:
+    """For the head of the table, so that a reader can tell why limits are not ±1.96 errors."""
+    if (np.isfinite(df) & (np.asarray(df) > 0)).any():
+        notes.fact("Where an error comes from few clusters or people, Student's t is used.")
 
 
 def degrees_for_test(units: Units, notes: Notes) -> float:
-    """The same, but 0 for a lone cluster, with its warning."""
-    if units.cluster is not None and units.size == 1:
-        _warn_of_one_cluster(notes)
-        return 0
-    return _degrees(units, notes)
-
-
-def _warn_of_one_cluster(notes: Notes) -> None:
-    notes.warn(
-        "There is only one cluster, so there are no standard errors or limits.", "few-clusters"
-    )
-
-
-def _degrees(units: Units, notes: Notes) -> float:
-    if units.cluster is None and units.survey is None:
-        return np.inf
-    degrees = units.degrees_of_freedom
-    if not 0 < degrees < _MANY_DEGREES:
-        return np.inf
-    noun = "people" if units.cluster is None else "clusters"
-    seen = f"There are only {units.size:,.12g} {noun}"
-    caution = (
-        f"with fewer than {_FEW_DEGREES + 1}. If the clusters are not a sample of a larger set, "
-        "take `cluster` out of `columns`."
-    )
-    if units.survey is not None:
-        n_strata = len(np.unique(units.survey.stratum))
-        seen = (
-            f"The data lie in {units.size:,.12g} {noun} of {counted(n_strata, 'stratum', 'strata')}"
+    """For a variance that has no correction: infinite, or 0 for a lone cluster, with a warning."""
+    df = float(units.uncorrected.df)
+    note_student(df, notes)
+    if df == 0 and units.cluster is not None:
+        notes.warn(
+            "There is only one cluster, so there are no standard errors or limits.", "few-clusters"
         )
-        caution = f"with fewer than {_FEW_DEGREES}. Wider groups would have more."
-    text = (
-        f"{seen}, so limits and tests use Student's t with {counted(degrees, 'degree')} of freedom."
-    )
-    if degrees < _FEW_DEGREES:
-        notes.warn(f"{text} Even so the limits tend to be too narrow {caution}", "few-clusters")
-    else:
-        notes.remark(text, "degrees of freedom")
-    return degrees
+    return df

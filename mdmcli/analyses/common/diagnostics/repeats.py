@@ -1,19 +1,13 @@
-"""Errors of events that repeat: those that rest on a model, and robust ones from few people."""
+"""Errors of events that repeat, and of moves that someone makes more than once."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
-import numpy as np
-
-from mdmcli.model.arrays import Floats
-from mdmcli.model.data.episodes import Episodes
+from mdmcli.estimators.curves.variances.interpolation import UNASKED_TIMES
 from mdmcli.model.messages.notes import Notes
-from mdmcli.model.messages.words import counted, listed
+from mdmcli.model.messages.words import listed
 from mdmcli.model.space import StateSpace
-
-_FEW_PEOPLE = 10
-_MANY_PEOPLE = 30
 
 
 def note_poisson_errors(
@@ -30,30 +24,11 @@ def note_poisson_errors(
         )
 
 
-def note_few_people(episodes: Episodes, notes: Notes, who: str = "There are") -> None:
-    """A robust error of a repeat comes from how people differ. Clusters have their own notes."""
-    if not episodes.space.repeats.any() or episodes.cluster is not None:
-        return
-    people = episodes.people
-    if people < _FEW_PEOPLE:
-        notes.warn(
-            f"{who} only {counted(people, *episodes.noun)}. Robust errors come from how people "
-            f"differ, and from fewer than {_FEW_PEOPLE} they tend to be too small. Choose wider "
-            "groups if you can.",
-            "few-people",
-        )
-    elif people < _MANY_PEOPLE:
-        notes.remark(
-            f"{who} only {counted(people, *episodes.noun)}, and from fewer than {_MANY_PEOPLE} "
-            "robust limits are a little too narrow.",
-            "small groups",
-        )
+def note_repeated_moves(notes: Notes) -> None:
+    """For the head of the table."""
+    notes.fact("Where someone makes a move twice, the robust variance is used if it is larger.")
 
 
-def if_several_people(se: Floats, episodes: Episodes, notes: Notes) -> Floats:
-    """Robust errors, with that note; or blanks for one person, whose influence is always 0."""
-    if episodes.space.repeats.any() and episodes.people == 1:
-        notes.warn("There is only one person, so there are no robust errors.", "few-people")
-        return np.full_like(se, np.nan)
-    note_few_people(episodes, notes)
-    return se
+def note_interpolation(notes: Notes) -> None:
+    """The same, where robust errors that nobody asked for would cost too much at every time."""
+    notes.fact(f"Robust errors are found at {UNASKED_TIMES} times, and interpolated between them.")

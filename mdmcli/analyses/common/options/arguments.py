@@ -48,7 +48,7 @@ class Confidence(NamedTuple):
         se: Floats,
         *,
         most: Floats | None = None,
-        df: float = np.inf,
+        df: Floats | float = np.inf,
         step: Floats | None = None,
     ) -> Columns:
         """The four columns that most tables have. For `step`, see `limits_at_bounds`."""

@@ -14,6 +14,7 @@ from mdmcli.analyses.common.groups import Stacked
 from mdmcli.analyses.common.options.shared import ValuesOfColumns
 from mdmcli.analyses.common.reading.files import as_names
 from mdmcli.analyses.common.results.tests import SMALLEST_P, note_smallest_p
+from mdmcli.analyses.common.results.tidy import DF
 from mdmcli.estimators.confidence import contrasts, few_events
 from mdmcli.estimators.confidence.limits import Interval
 from mdmcli.estimators.estimates import Estimates
@@ -31,8 +32,6 @@ from mdmcli.model.spec import Spec
 
 COVARIANCE = "(covariance)"
 """A column that a table may bring to `contrast_table`: of each estimate with its reference's."""
-DF = "(df)"
-"""Another: the degrees of freedom of each estimate's error, where clusters are few."""
 MOST = "(most)"
 """Another: the highest value of each estimate. With it, groups that have few events get limits
 that allow for that. An estimate at a bound must then have the limits of `limits_at_bounds`.

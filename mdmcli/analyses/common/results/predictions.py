@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mdmcli.analyses.common.diagnostics.clusters import usable
 from mdmcli.analyses.common.groups import Stacked
 from mdmcli.analyses.common.options.arguments import Confidence
 from mdmcli.analyses.common.options.profiles import Profile
-from mdmcli.analyses.common.results.contrasts import COVARIANCE, DF, Contrast, Pairs, contrast_table
-from mdmcli.analyses.common.results.tidy import Columns
+from mdmcli.analyses.common.results.contrasts import COVARIANCE, Contrast, Pairs, contrast_table
+from mdmcli.analyses.common.results.tidy import DF, Columns
 from mdmcli.estimators.prediction.errors import Prediction
 from mdmcli.model.arrays import Floats
 from mdmcli.model.calls.choices import forbid
@@ -55,18 +56,18 @@ class Presentation(NamedTuple):
         return self.contrast.title(of_quantity) if self.contrast else of_quantity
 
     def columns(
-        self, found: Prediction, first: Prediction, df: float, most: Floats | None = None
+        self, found: Prediction, first: Prediction, df: Floats | float, most: Floats | None = None
     ) -> Columns:
         """One profile's estimates and limits, and what a contrast with the `first` needs.
 
-        With a `df` of 0 there is no variance.
+        Where `df` is 0 there is no variance.
         """
-        se = found.se if df else np.full(found.se.shape, np.nan)
-        columns = self.confidence.columns(found.estimate, se, most=most, df=df or np.inf)
+        se, df = usable(found.se, df)
+        columns = self.confidence.columns(found.estimate, se, most=most, df=df)
         if self.contrast is None:
             return columns
         covariance = np.zeros(se.shape) if found is first else found.covariance(first)
-        return columns | {COVARIANCE: covariance, DF: np.full(se.shape, df or np.inf)}
+        return columns | {COVARIANCE: covariance, DF: df}
 
     def table(self, found: Stacked, curves: Sequence[str], notes: Notes) -> Stacked:
         """The finished table, from all groups' rows. `curves` are the columns that name one."""

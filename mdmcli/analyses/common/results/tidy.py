@@ -9,12 +9,14 @@ from typing import Any, TypeAlias
 import numpy as np
 import polars as pl
 
-from mdmcli.model.arrays import Bools, Floats
+from mdmcli.model.arrays import Bools, Floats, divide
 
 Columns: TypeAlias = "dict[str, Floats]"
 """The numbers of a table by column name, each as an array of (times, states or transitions)."""
 ColumnsAt: TypeAlias = "Callable[[slice], Columns]"
 """Gives the columns at some of their times."""
+DF = "(df)"
+"""The column in which a contrast finds the degrees of freedom of the errors."""
 _FEW_ROWS = 200
 """So few go to polars as lists. To take an array, it first loads numpy.ma, which is slow."""
 
@@ -71,6 +73,15 @@ def block_diagonal(blocks: Sequence[Floats]) -> Floats:
     from scipy.linalg import block_diag
 
     return block_diag(*blocks)
+
+
+def with_errors_of(table: pl.DataFrame, covariance: Floats) -> Floats:
+    """The covariance that has the correlations of this one, and the table's `se`."""
+    se = table["se"].to_numpy()
+    scale = divide(se, np.sqrt(covariance.diagonal()))
+    scaled = covariance * scale * scale[:, None]
+    np.fill_diagonal(scaled, se**2)
+    return scaled
 
 
 def blank_where_no_error(covariance: Floats, table: pl.DataFrame) -> Floats:

@@ -20,7 +20,7 @@ import numpy as np
 
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.occurrence_exposure import occurrences
-from mdmcli.estimators.curves.variances.jackknife import Influences
+from mdmcli.estimators.curves.variances.jackknife import Influences, shares_of_states
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.numerics import scan
 from mdmcli.estimators.numerics.exponential import flow, generator, gradient_by_rate
@@ -121,7 +121,9 @@ def influences_on_constant_curves(
             influence[start.stays] += centred.T[episodes.source[start.stays]] / start.size
         return influence
 
-    return Influences(episodes, of_stays, n_times=len(times), n_curves=len(chain.space.outcomes))
+    shares = shares_of_states(chain, times, time_in_state=time_in_state)
+    n_curves = len(chain.space.outcomes)
+    return Influences(episodes, of_stays, shares, n_times=len(times), n_curves=n_curves)
 
 
 def _slopes(chain: Chain, fitted: _Fitted, times: slice | Ints, *, time_in_state: bool) -> _Slopes:

@@ -21,6 +21,7 @@ import numpy as np
 
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.states.steps import Steps
+from mdmcli.estimators.curves.variances.shares import Shares, correction_at, leverage_of_moves
 from mdmcli.estimators.numerics import scan
 from mdmcli.estimators.robust import Units
 from mdmcli.model.arrays import Floats, Ints, sum_by
@@ -55,7 +56,9 @@ def carried_variances(chain: Chain, times: GroupTimes, *, time_in_state: bool) -
     """(times, outcomes): the variances of the probabilities, or of the times in state."""
     units = Units.of(chain.tally.episodes)
     steps = Steps(chain, times, time_in_state=time_in_state)
-    leverage = _leverage(steps)
+    leverage = leverage_of_moves(steps)
+    shares = Shares.of_states(chain, times, time_in_state=time_in_state)
+    rows = chain.rows_at(times)
     stays = _stays(chain, steps, units)
     influence = _on_starting_shares(chain, stays, len(steps.mean), units.n_distinct)
     variances = np.zeros((len(times), steps.outcomes.shape[1]))
@@ -65,21 +68,10 @@ def carried_variances(chain: Chain, times: GroupTimes, *, time_in_state: bool) -
             stretch = _stretch(steps, leverage, slice(first, stop))
             influence = stretch.product.T @ influence
             _add_stretch(influence, stretch, steps, stays)
-        variances[time] = units.totals_from_units((steps.outcomes.T @ influence).T).variances()
+        correction = correction_at(units, shares, rows[[time]])
+        totals = units.totals_from_units((steps.outcomes.T @ influence).T, correction)
+        variances[time] = totals.variances()
     return variances
-
-
-def _leverage(steps: Steps) -> Floats:
-    """(moves,): c_h = p_h(s−)/Y_h"""
-    leverage = np.empty(len(steps.moves.step))
-    mean = steps.mean
-    for chunk in scan.chunks(0, len(steps.rows), steps.covariance.size):
-        means = scan.Tree(steps.matrices(chunk)).means(mean[None])[:, 0]
-        moves = steps.moves.within(chunk)
-        shares = means[moves.step, moves.source]
-        leverage[scan.items_in(chunk, steps.moves.step)] = shares / moves.at_risk
-        mean = means[-1]
-    return leverage
 
 
 def _stays(chain: Chain, steps: Steps, units: Units) -> _Stays:

@@ -22,12 +22,14 @@ stays in h. With D_h(k) their sum from step k on, a stay's sum is D_h(entry) −
 estimate costs stays + event times, and one pass serves many. A *column* below is one estimate: a
 state, or a sum of states, at a time.
 
-The chains here hold one group.
+The chains here hold one group; but for hazards, several may come side by side.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -36,10 +38,13 @@ import numpy as np
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.states.steps import Steps
 from mdmcli.estimators.curves.variances.carried_influences import carried_variances
+from mdmcli.estimators.curves.variances.shares import Shares, SumsAtRisk, correction_at
+from mdmcli.estimators.estimates import Spread
 from mdmcli.estimators.numerics import scan
-from mdmcli.estimators.robust import Totals, Units
-from mdmcli.model.arrays import Floats, Ints, divide, running
+from mdmcli.estimators.robust import Correction, Totals, Units
+from mdmcli.model.arrays import Bools, Floats, Ints, divide, rank_within
 from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.data.groups import ONE_GROUP, Groups
 from mdmcli.model.messages import progress
 from mdmcli.model.times import GroupTimes
 
@@ -52,36 +57,40 @@ _MANY_STAYS = 2000
 """With fewer, carried_influences.py would cost more in calls than it saves."""
 _WIDE_BLOCKS = 4
 """A block that is held while all the others pass by may be so many times as large."""
-_HAZARD_ARRAYS = 4
-"""A hazard's influences take about so many arrays of a block's size."""
 
 
-def hazard_variances(chain: Chain, times: GroupTimes) -> Floats:
-    """(times, transitions): the variances of the cumulative hazards."""
+def hazard_variances(chain: Chain, times: GroupTimes, wanted: Bools | None = None) -> Spread:
+    """(times, transitions): those of the cumulative hazards, or else 0 if they are not `wanted`."""
     episodes = chain.tally.episodes
-    units = Units.of(episodes)
-    rows = chain.rows_at(times)
-    variances = np.zeros((len(times), chain.space.n_transitions))
-    width = max(_BLOCK_FLOATS // _HAZARD_ARRAYS // len(episodes), 1)
-    for transition in np.unique(chain.moves.transition):
-        progress.report("Robust variances", transition / chain.space.n_transitions)
-        for first in range(0, len(times), width):
-            block = slice(first, first + width)
-            influence = _hazard_influences(chain, transition, rows[block])
-            variances[block, transition] = units.variances(_weighted(influence, episodes))
-    return variances
+    space = chain.space
+    place = rank_within(times.is_first)
+    rows = np.repeat(chain.start.row[:, None], place.max() + 1, axis=1)
+    rows[times.group, place] = chain.rows_at(times)
+    shape = len(times), space.n_transitions
+    found = Spread(np.zeros(shape), np.full(shape, np.inf))
+    for transition in np.flatnonzero(np.ones(shape[1]) if wanted is None else wanted).tolist():
+        progress.report("Robust variances", transition / space.n_transitions)
+        at_risk = episodes.source == space.sources[transition]
+        # The others have no influence, but a design counts their clusters.
+        stays = np.flatnonzero(at_risk | (wanted is None))
+        hazard = _OnHazard(chain, transition, rows, stays)
+        influences = Influences(
+            episodes.take(stays) if len(stays) < len(episodes) else episodes,
+            hazard.of_stays,
+            hazard.shares,
+            n_times=rows.shape[1],
+            n_curves=1,
+            groups=chain.groups.take(stays),
+            fewest_columns=1,
+        )
+        for whole, own in zip(found, influences.spread()):
+            whole[:, transition] = own.reshape(rows.shape)[times.group, place]
+    return found
 
 
 def hazard_covariances(chain: Chain, times: GroupTimes) -> Floats:
     """(transitions, times, times): how each cumulative hazard covaries over time."""
-    episodes = chain.tally.episodes
-    units = Units.of(episodes)
-    rows = chain.rows_at(times)
-    covariances = []
-    for transition in range(chain.space.n_transitions):
-        influence = _hazard_influences(chain, transition, rows)
-        covariances.append(units.covariance(_weighted(influence, episodes)))
-    return np.array(covariances)
+    return influences_on_hazards(chain, times).over_time()
 
 
 def state_variances(
@@ -95,49 +104,50 @@ def state_variances(
     size = chain.space.n_states * (2 if time_in_state else 1)
     if less is None and len(episodes) >= _MANY_STAYS and size <= _FEWEST_COLUMNS:
         return carried_variances(chain, times, time_in_state=time_in_state)
-    units = Units.of(episodes)
-    n_outcomes = len(chain.space.outcomes)
-    backward = _BackwardPass(chain, times, time_in_state=time_in_state)
-    subtracted = None if less is None else _BackwardPass(less, times, time_in_state=time_in_state)
-    variances = np.zeros(len(times) * n_outcomes)
-    width = int(np.clip(_BLOCK_FLOATS // len(episodes), _FEWEST_COLUMNS, _MOST_COLUMNS))
-    for first in range(0, len(variances), width):
-        progress.report("Robust variances", first / len(variances))
-        columns = np.arange(first, min(first + width, len(variances)))
-        time, outcome = np.divmod(columns, n_outcomes)
-        influence = backward.of_stays(time, outcome)
-        if subtracted is not None:
-            influence -= subtracted.of_stays(time, outcome)
-        variances[columns] = units.variances(_weighted(influence, episodes))
-    return variances.reshape(-1, n_outcomes)
+    influences = influences_on_states(chain, times, time_in_state=time_in_state, less=less)
+    return influences.variances().reshape(len(times), -1)
 
 
 def state_covariances(chain: Chain, times: GroupTimes) -> Floats:
     """(outcomes, times, times): how each probability covaries over time."""
+    return influences_on_states(chain, times, time_in_state=False).over_time()
+
+
+def state_degrees(
+    chain: Chain, times: GroupTimes, *, time_in_state: bool = False, counts: bool = False
+) -> Floats:
+    """(times, 1): the degrees of freedom of robust variances by state, or of mean counts."""
     episodes = chain.tally.episodes
     units = Units.of(episodes)
-    backward = _BackwardPass(chain, times, time_in_state=False)
-    covariances = []
-    for outcome in range(len(chain.space.outcomes)):
-        influence = backward.of_stays(np.arange(len(times)), np.full(len(times), outcome))
-        covariances.append(units.covariance(_weighted(influence, episodes)))
-    return np.array(covariances)
+    shares = Shares.of_states(chain, times, time_in_state=time_in_state, counts=counts)
+    rows = chain.rows_at(times)
+    df = np.zeros((len(times), 1))
+    width = max(_BLOCK_FLOATS // _WIDE_BLOCKS // len(episodes), 1)
+    for first in range(0, len(times), width):
+        block = slice(first, first + width)
+        df[block, 0] = correction_at(units, shares, rows[block]).df
+    return df
 
 
 class Influences:
     """Those of a group's people or clusters on its estimates, computed a block at a time.
 
     The estimates are numbered by time and, within it, by curve. `of_stays` gives the (stays,
-    columns) influences for an array of times, sorted, and one of curves.
+    columns) influences for an array of times, sorted, and one of curves. `shares` gives the same
+    for `Units.correction`, or None if there is to be none.
+
+    With several `groups` there are only `variances` and `spread`, with the groups end to end.
     """
 
     def __init__(
         self,
         episodes: Episodes,
         of_stays: Callable[[Ints, Ints], Floats],
+        shares: Callable[[Ints, Ints], Floats | None],
         *,
         n_times: int,
         n_curves: int,
+        groups: Groups = ONE_GROUP,
         fewest_columns: int = 4,
     ) -> None:
         self._fewest_columns = fewest_columns
@@ -145,13 +155,13 @@ class Influences:
         self.n_stays = len(episodes)
         self._n_curves = n_curves
         self._of_stays = of_stays
+        self._shares = shares
         self._episodes = episodes
-        self._units = Units.of(episodes)
+        self._units = replace(Units.of(episodes), group=groups.index, n_groups=len(groups.keys))
 
     def on(self, columns: Ints) -> Totals:
         """For some of the estimates, in order."""
-        influence = self._of_stays(*np.divmod(columns, self._n_curves))
-        return self._units.totals(_weighted(influence, self._episodes))
+        return self._units.totals(*self._with_correction(columns))
 
     def blocks(self, *, wide: bool = False) -> list[Ints]:
         """All the estimates, in blocks that fit in memory."""
@@ -160,19 +170,57 @@ class Influences:
             width = max(width, _WIDE_BLOCKS * _BLOCK_FLOATS // self.n_stays)
         return np.split(np.arange(self.size), range(width, self.size, width))
 
+    def spread(self) -> Spread:
+        """(estimates,)"""
+        variances, df = np.zeros((2, self._units.n_groups, self.size))
+        for columns in self.blocks():
+            progress.report("Robust variances", columns[0] / self.size)
+            found = self._units.spread(*self._with_correction(columns))
+            variances[:, columns], df[:, columns] = found
+        return Spread(variances.ravel(), df.ravel())
+
     def variances(self) -> Floats:
         """(estimates,)"""
-        variances = np.zeros(self.size)
-        for columns in self.blocks():
-            variances[columns] = self.on(columns).variances()
-        return variances
+        return self.spread().variance
+
+    def over_time(self) -> Floats:
+        """(curves, times, times): how each curve covaries with itself."""
+        each = (np.arange(curve, self.size, self._n_curves) for curve in range(self._n_curves))
+        return np.array([totals.covariance(totals) for totals in map(self.on, each)])
+
+    def _with_correction(self, columns: Ints) -> tuple[Floats, Correction]:
+        time, curve = np.divmod(columns, self._n_curves)
+        shares = self._shares(time, curve)
+        correction = self._units.uncorrected if shares is None else self._units.correction(shares)
+        return _weighted(self._of_stays(time, curve), self._episodes), correction
 
 
-def influences_on_states(chain: Chain, times: GroupTimes, *, time_in_state: bool) -> Influences:
-    """On the probabilities of the outcomes, or on the times in them."""
+def shares_of_states(
+    chain: Chain, times: GroupTimes, *, time_in_state: bool = False, counts: bool = False
+) -> Callable[[Ints, Ints], Floats | None]:
+    """As `Influences` takes them. All the curves have the same."""
+    shares = Shares.of_states(chain, times, time_in_state=time_in_state, counts=counts)
+    rows = chain.rows_at(times)
+    return lambda time, _: None if shares is None else shares.until(rows[None, time])
+
+
+def influences_on_states(
+    chain: Chain, times: GroupTimes, *, time_in_state: bool, less: Chain | None = None
+) -> Influences:
+    """On the probabilities of the outcomes, or on the times in them, `less` another chain's."""
+    backward = _BackwardPass(chain, times, time_in_state=time_in_state)
+    subtracted = None if less is None else _BackwardPass(less, times, time_in_state=time_in_state)
+
+    def of_stays(time: Ints, outcome: Ints) -> Floats:
+        influence = backward.of_stays(time, outcome)
+        if subtracted is not None:
+            influence -= subtracted.of_stays(time, outcome)
+        return influence
+
     return Influences(
         chain.tally.episodes,
-        _BackwardPass(chain, times, time_in_state=time_in_state).of_stays,
+        of_stays,
+        shares_of_states(chain, times, time_in_state=time_in_state),
         n_times=len(times),
         n_curves=len(chain.space.outcomes),
         fewest_columns=_FEWEST_COLUMNS,
@@ -184,6 +232,7 @@ def influences_on_counts(chain: Chain, times: GroupTimes) -> Influences:
     return Influences(
         chain.tally.episodes,
         _BackwardPass(chain, times, counts=True).of_stays,
+        shares_of_states(chain, times, counts=True),
         n_times=len(times),
         n_curves=chain.space.counts.members.shape[1],
         fewest_columns=_FEWEST_COLUMNS,
@@ -193,16 +242,25 @@ def influences_on_counts(chain: Chain, times: GroupTimes) -> Influences:
 def influences_on_hazards(chain: Chain, times: GroupTimes) -> Influences:
     """On the cumulative hazards of the transitions."""
     episodes = chain.tally.episodes
-    rows = chain.rows_at(times)
+    on_hazard = cache(partial(_OnHazard, chain, rows=chain.rows_at(times)[None], stays=slice(None)))
 
     def of_stays(time: Ints, transition: Ints) -> Floats:
         influence = np.zeros((len(episodes), len(time)))
-        for one in np.intersect1d(transition, chain.moves.transition):
-            own = transition == one
-            influence[:, own] = _hazard_influences(chain, one, rows[time[own]])
+        for one in np.unique(transition).tolist():
+            influence[:, transition == one] = on_hazard(one).of_stays(time[transition == one])
         return influence
 
-    return Influences(episodes, of_stays, n_times=len(times), n_curves=chain.space.n_transitions)
+    def shares(time: Ints, transition: Ints) -> Floats | None:
+        if not episodes.needs_correction:
+            return None
+        found = np.zeros((len(episodes), len(time)))  # a column of zeros gets no correction
+        for one in np.unique(transition).tolist():
+            if (own := on_hazard(one).shares(time[transition == one])) is not None:
+                found[:, transition == one] = own
+        return found
+
+    n_curves = chain.space.n_transitions
+    return Influences(episodes, of_stays, shares, n_times=len(times), n_curves=n_curves)
 
 
 def _weighted(influence: Floats, episodes: Episodes) -> Floats:
@@ -213,27 +271,33 @@ def _weighted(influence: Floats, episodes: Episodes) -> Floats:
     return influence
 
 
-def _hazard_influences(chain: Chain, transition: int, rows: Ints) -> Floats:
-    """(stays, rows): on one cumulative hazard, at these rows of the tally."""
-    tally = chain.tally
-    episodes = tally.episodes
-    moves = chain.moves.take(chain.moves.transition == transition)
-    at_risk = tally.risk_of(moves)
-    expected = running(moves.count / at_risk**2)
-    stays = np.flatnonzero(episodes.source == chain.space.sources[transition])
+class _OnHazard:
+    """Some stays, and one cumulative hazard at these (groups, times) rows of the tally."""
 
-    # These three count the transition's steps up to a reported row, an entry and an exit.
-    done = np.searchsorted(moves.row, rows, side="right")
-    entry = np.searchsorted(moves.row, tally.entry[stays], side="right")[:, None]
-    exit = np.searchsorted(moves.row, tally.exit[stays], side="right")[:, None]
+    def __init__(self, chain: Chain, transition: int, rows: Ints, stays: Ints | slice) -> None:
+        tally = chain.tally
+        moves = chain.moves.take(chain.moves.transition == transition)
+        terms = moves.count / tally.risk_of(moves) ** 2
+        self.rows = rows
+        self.groups = chain.groups.take(stays)
+        self.expected = SumsAtRisk(chain, moves, terms, stays)
+        self.exit = tally.exit[stays, None]
+        moved = (chain.moved & (tally.episodes.transition == transition))[stays, None]
+        self.own_move = divide(moved, tally.at_risk[chain.space.sources[transition], self.exit])
+        self._shares = None
+        if tally.episodes.needs_correction:
+            self._shares = Shares(chain, moves, terms, stays)
 
-    moved = (episodes.target[stays] == chain.space.targets[transition])[:, None] & (exit > entry)
-    own_move = divide(moved, np.append(0, at_risk)[exit]) * (exit <= done)
-    influence = np.zeros((len(episodes), len(rows)))
-    influence[stays] = own_move - (
-        expected[np.minimum(exit, done)] - expected[np.minimum(entry, done)]
-    )
-    return influence
+    def of_stays(self, time: Ints, _: Ints | None = None) -> Floats:
+        """(stays, times): the influences."""
+        rows = self.rows[:, time]
+        influence = self.own_move * (self.exit <= self.groups.of_rows(rows))
+        influence -= self.expected.until(rows)
+        return influence
+
+    def shares(self, time: Ints, _: Ints | None = None) -> Floats | None:
+        """(stays, times): as `Influences` takes them."""
+        return None if self._shares is None else self._shares.until(self.rows[:, time])
 
 
 class _StaysByStep(NamedTuple):

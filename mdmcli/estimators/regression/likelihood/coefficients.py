@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,10 @@ class Coefficients(NamedTuple):
     log_likelihood: float
     null_log_likelihood: float
     """With all coefficients 0."""
+    df: Floats | float = np.inf
+    """(terms,): those of the variances, as in `Spread`."""
+    df_of_test: Callable[[Ints], float] = lambda _: np.inf
+    """The same, for some terms together."""
     inflation: float = 1.0
     """The factor for few events, which the covariance holds already."""
 
