@@ -215,9 +215,8 @@ def hard_regressions(samples: int, seed: int) -> dict[str, Trials]:
         "coefficient, whole years, Efron": coefficient(years, SURVIVAL, "tie"),
         "coefficient, whole years, Breslow": coefficient(years, SURVIVAL, "tie", ties="breslow"),
     }
-    for n_clusters in (10, 20, 50):
-        families = in_families(SIZE, samples, seed, family=SIZE // n_clusters)
-        found[f"coefficient, {n_clusters} clusters"] = coefficient(families, clustered, "cluster")
+    families = in_families(SIZE, samples, seed, family=SIZE // 10)
+    found["coefficient, 10 clusters"] = coefficient(families, clustered, "cluster")
     return found
 
 

@@ -200,7 +200,9 @@ def _partial_rows(chain: Chain, settings: CurveSettings, notes: GroupNotes) -> T
     return laid_out_by_state(chain, reported, columns, settings, notes, beside=beside)
 
 
-def _limits_of_gain(gained: Floats, se: Floats, df: Floats, chain: Chain, settings: CurveSettings) -> Columns:
+def _limits_of_gain(
+    gained: Floats, se: Floats, df: Floats, chain: Chain, settings: CurveSettings
+) -> Columns:
     """A gain, or a loss, is a sum over the removed moves, and so its size has log limits. Before
     the first of them it has none.
     """

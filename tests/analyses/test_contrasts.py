@@ -70,7 +70,9 @@ def test_a_partial_contrast_allows_for_shared_clusters_too():
     data = histories(2, RISKS, size=60, late=0)
     options = {"by": "site", "contrast": "difference", "remove": "b", "at": 3}
     influences = nudged_influences(data, RISKS, "family", mdmcli.partial, **options)
-    result = mdmcli.partial(data, RISKS | {"columns": {"cluster": "family"}}, textbook=True, **options)
+    result = mdmcli.partial(
+        data, RISKS | {"columns": {"cluster": "family"}}, textbook=True, **options
+    )
     close(values(result, "se"), np.sqrt((influences**2).sum(axis=0)), 1e-4)
 
 
@@ -90,8 +92,8 @@ def test_few_shared_clusters_bring_in_students_t():
 def test_few_clusters_in_each_group_have_welchs_degrees_of_freedom():
     data = DATA.with_columns(family=pl.col("id") % 18)  # six in each arm
     options = {"by": "arm", "at": 4, "states": "ill", "where": "arm=x,y", "textbook": True}
-    variances = values(mdmcli.estimate(data, SAMPLED, textbook=True, **options), "se") ** 2
-    result = mdmcli.estimate(data, SAMPLED, contrast="difference", textbook=True, **options)
+    variances = values(mdmcli.estimate(data, SAMPLED, **options), "se") ** 2
+    result = mdmcli.estimate(data, SAMPLED, contrast="difference", **options)
     df = variances.sum() ** 2 / (variances**2 / 5).sum()
     t = np.abs(values(result)) / variances.sum() ** 0.5
     close(values(result, "p_value"), 2 * stats.t.sf(t, df))

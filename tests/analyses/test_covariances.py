@@ -68,7 +68,9 @@ def test_that_of_a_partial_chain_leaves_out_the_removed_cause():
 
 
 def test_rates_are_uncorrelated_and_follow_per():
-    result = mdmcli.estimate(DATA, ILLNESS, quantity="rate", per=100, covariance=True, textbook=True)
+    result = mdmcli.estimate(
+        DATA, ILLNESS, quantity="rate", per=100, covariance=True, textbook=True
+    )
     close(result.covariance, np.diag(values(result, "se") ** 2))
 
 

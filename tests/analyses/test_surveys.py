@@ -81,7 +81,10 @@ def test_a_subgroup_has_the_errors_of_the_whole_design(name):
 
 def test_the_smoothed_intensity():
     options = {"quantity": "intensity", "bandwidth": 2, "at": [2.5, 4]}
-    near(values(run(UNTIED, textbook=True, **options), "se"), design_se(influences(UNTIED, **options)))
+    near(
+        values(run(UNTIED, textbook=True, **options), "se"),
+        design_se(influences(UNTIED, **options)),
+    )
 
 
 @pytest.mark.parametrize(
@@ -101,7 +104,10 @@ def test_people_are_the_units_where_there_are_no_clusters():
     region = data.group_by("id").first().sort("id")["region"].to_numpy()
     nudged = nudged_influences(data, ILLNESS, "id", weight="w", at=4, where="site=p")
     spec = with_design(ILLNESS, weight="w", stratum="region")
-    near(values(run(data, spec, at=4, where="site=p", textbook=True), "se"), design_se(nudged, region))
+    near(
+        values(run(data, spec, at=4, where="site=p", textbook=True), "se"),
+        design_se(nudged, region),
+    )
 
 
 @pytest.mark.parametrize("name", ["probability", "rate", "constant"])

@@ -76,7 +76,7 @@ def test_probabilities_and_robust_errors_match_survfit(r, seed, weighted):
         columns <- match(states, fit$states)
         c(t(shown$pstate[, columns]), t(shown$std.err[, columns]))
     """
-    result = mdmcli.estimate(data, spec, variance="robust", at="4,7")
+    result = mdmcli.estimate(data, spec, variance="robust", at="4,7", textbook=True)
     close([values(result), values(result, "se")], r("survival", data, code), 1e-8)
 
 

@@ -49,7 +49,9 @@ def test_a_difference_within_clusters_matches_survfits_influences(in_r):
         sqrt(sum((of_site('q') - of_site('p'))^2))
     """
     spec = SURVIVAL | {"columns": {"cluster": "family"}}
-    result = mdmcli.estimate(data, spec, by="site", contrast="difference", at=2, states="alive")
+    result = mdmcli.estimate(
+        data, spec, by="site", contrast="difference", at=2, states="alive", textbook=True
+    )
     close(values(result, "se"), in_r("survival", data, code))
 
 

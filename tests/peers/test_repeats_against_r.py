@@ -27,8 +27,10 @@ def test_hazards_and_rates_match_survfit_and_a_sandwich_of_glm(in_r):
         at <- fit$time %in% c(3, 8)
         c(fit$cumhaz[at], fit$std.chaz[at], exp(coef(rate)) * c(1, se_of_log))
     """
-    hazard = mdmcli.estimate(DATA, FALLS, quantity="hazard", at=[3, 8], states="fall")
-    rate = mdmcli.estimate(DATA, FALLS, quantity="rate", states="fall")
+    hazard = mdmcli.estimate(
+        DATA, FALLS, quantity="hazard", at=[3, 8], states="fall", textbook=True
+    )
+    rate = mdmcli.estimate(DATA, FALLS, quantity="rate", states="fall", textbook=True)
     found = [*values(hazard), *values(hazard, "se"), *values(rate), *values(rate, "se")]
     close(found, in_r(code), 1e-7)
 
@@ -39,8 +41,8 @@ def test_cox_and_the_log_rank_test_match_coxph(in_r):
         score <- coxph({FELL} ~ arm, d, cluster = id, ties = 'breslow')$rscore
         c(coef(fit), sqrt(diag(vcov(fit))), score)
     """
-    cox = mdmcli.regress(DATA, FALLS, covariates="arm,age", transition="fall")
-    ranks = mdmcli.test(DATA, FALLS, by="arm", transition="fall")
+    cox = mdmcli.regress(DATA, FALLS, covariates="arm,age", transition="fall", textbook=True)
+    ranks = mdmcli.test(DATA, FALLS, by="arm", transition="fall", textbook=True)
     close([*values(cox), *values(cox, "se"), *values(ranks, "statistic")], in_r(code), 1e-8)
 
 
@@ -59,5 +61,5 @@ def test_the_mean_count_matches_two_survfits_with_each_weight_nudged(in_r):
         }})
         c(mean_count(rep(1, nrow(d))), sqrt(sum(influence^2)))
     """
-    found = mdmcli.estimate(data, FALLS, quantity="mean-count", at=6)
+    found = mdmcli.estimate(data, FALLS, quantity="mean-count", at=6, textbook=True)
     close([values(found), values(found, "se")], in_r(code, data), 1e-8)

@@ -43,8 +43,10 @@ def test_rates_of_a_subgroup_and_their_difference_match_svyratio(survey):
         gap <- svycontrast(totals, quote(dq / tq - dp / tp))
         c(coef(own), SE(own), coef(gap), SE(gap))
     """
-    own = mdmcli.estimate(data, SPEC, quantity="rate", where="arm=x")
-    gap = mdmcli.estimate(data, SPEC, quantity="rate", by="site", contrast="difference")
+    own = mdmcli.estimate(data, SPEC, quantity="rate", where="arm=x", textbook=True)
+    gap = mdmcli.estimate(
+        data, SPEC, quantity="rate", by="site", contrast="difference", textbook=True
+    )
     close(estimates_and_errors(own, gap), survey(data, code), 1e-8)
 
 
@@ -57,7 +59,10 @@ def test_a_probability_without_censoring_matches_svymean(survey):
         sapply(both, function(share) c(coef(share), SE(share)))
     """
     specs = [SPEC, with_design(SURVIVAL, weight="w", stratum="region")]
-    results = [mdmcli.estimate(data, spec, at=2, states="dead", where="arm=x") for spec in specs]
+    results = [
+        mdmcli.estimate(data, spec, at=2, states="dead", where="arm=x", textbook=True)
+        for spec in specs
+    ]
     close(estimates_and_errors(*results), survey(data, code), 1e-8)
 
 
@@ -69,7 +74,9 @@ def test_regression_matches_svycoxph_and_svyglm(survey):
         c(coef(cox), SE(cox), coef(rates), SE(rates))
     """
     results = [
-        mdmcli.regress(TIED, SPEC, covariates="age,site", where="arm=x", method=method)
+        mdmcli.regress(
+            TIED, SPEC, covariates="age,site", where="arm=x", method=method, textbook=True
+        )
         for method in ("cox", "poisson")
     ]
     close(estimates_and_errors(*results), survey(TIED, code), 1e-6)
@@ -82,7 +89,7 @@ def test_the_log_rank_test_matches_svylogrank(survey):
           svylogrank(Surv(time, died) ~ site, subset(whole, arm == 'x'))[[2]]['Chisq'])
     """
     results = [
-        mdmcli.test(UNTIED, SPEC, by="arm"),
-        mdmcli.test(UNTIED, SPEC, by="site", where="arm=x"),
+        mdmcli.test(UNTIED, SPEC, by="arm", textbook=True),
+        mdmcli.test(UNTIED, SPEC, by="site", where="arm=x", textbook=True),
     ]
     close([values(one, "statistic") for one in results], survey(UNTIED, code), 1e-8)

@@ -94,7 +94,7 @@ class TermShares:
         return np.ravel(apart.correction(self.information[:, None]).df)
 
     def mean_information(self) -> tuple[Floats, Floats]:
-        """(terms,) and (baselines,): that of the rows, each weighted by its share in the estimate."""
+        """(terms,) and (baselines,): that of the rows, each weighted by its share."""
         w = self.information
         shares = w * (self.root.T @ self.whitened) ** 2
         of_baselines = divide(sum_by(self.baseline, w**2), self.totals)

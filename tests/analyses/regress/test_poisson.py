@@ -77,8 +77,12 @@ class TestHistories:
     def test_they_give_what_their_table_of_rates_gives(self):
         data = changing_histories(0)
         breaks = "1,3,6,12"
-        table = mdmcli.estimate(data, ILLNESS, quantity="rate", by="site", breaks=breaks, textbook=True).table
-        from_table = poisson(table.drop("estimate", "se", "lower", "upper"), spec=ILLNESS, textbook=True)
+        table = mdmcli.estimate(
+            data, ILLNESS, quantity="rate", by="site", breaks=breaks, textbook=True
+        ).table
+        from_table = poisson(
+            table.drop("estimate", "se", "lower", "upper"), spec=ILLNESS, textbook=True
+        )
         same_tables(poisson(data, spec=ILLNESS, breaks=breaks, textbook=True), from_table, 1e-7)
 
     def test_without_breaks_the_baseline_is_the_crude_rate_of_the_reference(self):

@@ -104,16 +104,18 @@ def test_a_difference_has_the_error_of_the_difference_of_influences(columns):
         return y - x
 
     weight = np.ones(data.height)
-    found = mean_count(data, FALLS | {"columns": columns}, by="arm", contrast="difference", textbook=True)
+    found = mean_count(
+        data, FALLS | {"columns": columns}, by="arm", contrast="difference", textbook=True
+    )
     of_units = influences(difference, data, weight, columns.get("cluster", "id"))
     close(values(found), difference(weight))
     close(values(found, "se"), np.sqrt((of_units**2).sum(axis=0)), 1e-6)
 
 
 def test_a_mean_of_no_events_has_the_upper_limit_of_a_count_of_0():
-    found = mean_count(frame("id,time,to a,2,dead b,3,0"), at=[3], textbook=True)
+    found = mean_count(frame("id,time,to a,2,dead b,3,0 c,2,dead d,3,0"), at=[3])
     close([values(found), values(found, "se")], [0, 0])
-    close(values(found, "upper"), -np.log(0.025) / 2)
+    close(values(found, "upper"), -np.log(0.025) / 4)
 
 
 def test_the_mean_is_blank_after_follow_up_unless_all_are_dead():

@@ -45,7 +45,11 @@ def test_events_between_the_rounds_of_one_day_leave_the_hazards_of_moves_alone(s
 
 def test_deaths_that_follow_an_event_at_once_stay_tied_with_the_others():
     options = {"covariates": "age", "transition": "dead", "variance": "robust"}
-    same_tables(*with_and_without(mdmcli.regress, with_repeats(1, same_day=0.5), FALLS, textbook=True, **options))
+    same_tables(
+        *with_and_without(
+            mdmcli.regress, with_repeats(1, same_day=0.5), FALLS, textbook=True, **options
+        )
+    )
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,7 @@ def test_two_rates_give_their_ratio():
 def test_a_count_is_that_many_rows(robust):
     table = counted(weighted(cells(1)))
     close(answers(table, robust=robust), answers(expanded(table), robust=robust))
-    close(poisson.fit(table, 4)[3:6], poisson.fit(expanded(table), 4)[3:6])
+    close(poisson.fit(table, 4)[4:7], poisson.fit(expanded(table), 4)[4:7])
 
 
 def test_the_robust_error_is_that_of_nudging_each_persons_weights():
