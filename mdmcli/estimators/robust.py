@@ -173,7 +173,8 @@ class Units:
     def uncorrected(self) -> Correction:
         """The textbook's: Student's t for under 30 clusters, and no variance from a lone unit."""
         if self.cluster is None and self.survey is None:
-            return Correction(None, 0 if self.n_rows > 1 and self.size == 1 else np.inf)
+            is_one = self.person is not None and self.n_rows > 1 and not np.ptp(self.person)
+            return Correction(None, 0 if is_one and self.size == 1 else np.inf)
         degrees = self.degrees_of_freedom
         return Correction(None, degrees if degrees < _MANY_IN_TEXTBOOK else np.inf)
 

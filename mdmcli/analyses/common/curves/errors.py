@@ -24,25 +24,23 @@ from mdmcli.model.times import GroupTimes
 
 
 def errors_of(
-    chain: Chain, times: GroupTimes, of_model: Floats, settings: CurveSettings, notes: GroupNotes
+    chain: Chain, times: GroupTimes, se: Floats, settings: CurveSettings, notes: GroupNotes
 ) -> tuple[Floats, Floats]:
-    """(times, curves): the errors, and their degrees of freedom. `of_model` are the model's."""
-    if settings.variance == "robust":
-        found = robust_spread(chain, times, settings, at_every_time=not settings.for_plot)
+    """(times, curves): the errors and their degrees of freedom, given the estimator's own `se`."""
+    if settings.variance != "robust":
+        found = _allowing_for_repeats(chain, times, se**2, settings, notes)
+    elif not settings.has_errors_apart:
+        found = _by_state(chain, times, se, settings)
+    elif settings.for_plot and settings.is_step_function:
+        found = _interpolated(chain, times, settings)
     else:
-        found = _allowing_for_repeats(chain, times, of_model**2, settings, notes)
+        found = _robust(chain, times, settings)
     note_student(found.df, notes.notes)
     warn_of_few_units(times.any((found.df == 0).any(axis=1)), chain.tally.episodes, notes)
     return usable(np.sqrt(found.variance), found.df)
 
 
-def robust_spread(
-    chain: Chain, times: GroupTimes, settings: CurveSettings, *, at_every_time: bool = True
-) -> Spread:
-    """(times, curves). Unless `at_every_time`, that of a long step function is interpolated."""
-    if at_every_time or not settings.is_step_function:
-        return _robust(chain, times, settings)
-
+def _interpolated(chain: Chain, times: GroupTimes, settings: CurveSettings) -> Spread:
     def side_by_side(some: GroupTimes) -> Floats:
         found = _robust(chain, some, settings)
         with np.errstate(divide="ignore"):
@@ -63,11 +61,13 @@ def _robust(chain: Chain, times: GroupTimes, settings: CurveSettings) -> Spread:
         influences = influences_on_constant_curves(chain, times, time_in_state=settings.of_times)
     else:
         se = settings.quantity.estimator(chain, times, "robust").se
-        df = jackknife.state_degrees(
-            chain.without_repeats(), times, time_in_state=settings.of_times
-        )
-        return Spread(se**2, np.broadcast_to(df, se.shape))
+        return _by_state(chain, times, se, settings)
     return Spread._make(values.reshape(len(times), -1) for values in influences.spread())
+
+
+def _by_state(chain: Chain, times: GroupTimes, se: Floats, settings: CurveSettings) -> Spread:
+    df = jackknife.state_degrees(chain.without_repeats(), times, time_in_state=settings.of_times)
+    return Spread(se**2, np.broadcast_to(df, se.shape))
 
 
 def _allowing_for_repeats(

@@ -92,6 +92,12 @@ class CurveSettings:
         is_robust = self.variance == "robust" or (self.or_robust and self.of_times)
         return is_robust or self.band or self.constant or self.for_plot
 
+    @property
+    def has_errors_apart(self) -> bool:
+        """Whether robust errors are found after the estimates, and not along with them."""
+        is_by_state = self.of_probabilities or self.of_times
+        return self.variance == "robust" and (self.for_plot or self.constant or not is_by_state)
+
     def suited_to(self, episodes: Episodes) -> CurveSettings:
         """Where someone makes a move twice, only the model's variance of a probability holds."""
         if self.variance_is_given or self.variance == "robust" or self.of_probabilities:

@@ -134,7 +134,7 @@ def estimated(
     chain: Chain, times: GroupTimes, settings: CurveSettings, notes: GroupNotes
 ) -> tuple[Estimates, Floats]:
     """What the estimator of the kind of curve gives, and the degrees of freedom of its errors."""
-    variance = None if settings.variance == "robust" else settings.variance
+    variance = None if settings.has_errors_apart else settings.variance
     curves = settings.quantity.estimator(chain, times, variance)
     return with_errors(chain, times, curves, settings, notes)
 

@@ -182,7 +182,8 @@ Landmark = Annotated[
 Variance = Annotated[
     str | None,
     Option(
-        "[default: greenwood; aalen for hazards; robust with weights, clusters or --landmark]",
+        "[default: greenwood; aalen for hazards; robust with weights, clusters or --landmark. "
+        "Where a move is made twice, hazards and times take robust if it is larger]",
         section=Section.ERRORS,
         choices=("greenwood", "aalen", "robust"),
     ),

@@ -113,13 +113,11 @@ def state_covariances(chain: Chain, times: GroupTimes) -> Floats:
     return influences_on_states(chain, times, time_in_state=False).over_time()
 
 
-def state_degrees(
-    chain: Chain, times: GroupTimes, *, time_in_state: bool = False, counts: bool = False
-) -> Floats:
-    """(times, 1): the degrees of freedom of robust variances by state, or of mean counts."""
+def state_degrees(chain: Chain, times: GroupTimes, *, time_in_state: bool) -> Floats:
+    """(times, 1): the degrees of freedom of `state_variances`."""
     episodes = chain.tally.episodes
     units = Units.of(episodes)
-    shares = Shares.of_states(chain, times, time_in_state=time_in_state, counts=counts)
+    shares = Shares.of_states(chain, times, time_in_state=time_in_state)
     rows = chain.rows_at(times)
     df = np.zeros((len(times), 1))
     width = max(_BLOCK_FLOATS // _WIDE_BLOCKS // len(episodes), 1)
