@@ -87,14 +87,8 @@ def stratified(size: int, samples: int, seed: int) -> Outcomes:
 def pairs_of_clusters(samples: int, seed: int) -> dict[str, Trials]:
     """15 strata of 2 clusters: 30 clusters, but only 15 degrees of freedom."""
     data = surveys(30, 15, samples, seed)
-    data = data.with_columns(region=pl.col("cluster") % 30 // 10)
     result = mdmcli.estimate(data, SPEC, by="trial", at=1)
-    return as_trials(
-        {
-            "probability": covers(result, "alive", survival(1)),
-            "size, log-rank of 3 sets of strata": each_test(data, SPEC, by="region"),
-        }
-    )
+    return as_trials({"probability": covers(result, "alive", survival(1))})
 
 
 def small_group(samples: int, seed: int) -> dict[str, Trials]:

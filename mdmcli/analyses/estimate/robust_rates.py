@@ -56,9 +56,10 @@ def allowing_for_repeats(
     is_repeated = repeated_within(chain.tally, breaks, from_origin=from_origin)
     if not is_repeated.any():
         return _for_contrast(np.inf, rates, options)
-    refuse_slow_rates(chain.tally.episodes, len(breaks) - 1)
+    refuse_slow_rates(chain.tally.episodes, int(is_repeated.any(axis=1).sum()) // chain.n_groups)
     note_repeated_moves(notes.notes)
-    variance, df = larger(rates.se.ravel() ** 2, on_rates(chain, breaks, options).spread())
+    spread = on_rates(chain, breaks, options).spread(is_repeated)
+    variance, df = larger(rates.se.ravel() ** 2, spread)
     se = np.where(is_repeated, np.sqrt(variance).reshape(is_repeated.shape), rates.se)
     df = np.where(is_repeated, df.reshape(se.shape), np.inf)
     se, df = with_robust_notes(se, df, chain.tally.episodes, notes)

@@ -168,13 +168,16 @@ class Influences:
             width = max(width, _WIDE_BLOCKS * _BLOCK_FLOATS // self.n_stays)
         return np.split(np.arange(self.size), range(width, self.size, width))
 
-    def spread(self) -> Spread:
-        """(estimates,)"""
+    def spread(self, wanted: Bools | None = None) -> Spread:
+        """(estimates,). Only those `wanted` in some group are found, and the others are 0."""
         variances, df = np.zeros((2, self._units.n_groups, self.size))
         for columns in self.blocks():
             progress.report("Robust variances", columns[0] / self.size)
-            found = self._units.spread(*self._with_correction(columns))
-            variances[:, columns], df[:, columns] = found
+            if wanted is not None:
+                columns = columns[wanted.reshape(-1, self.size)[:, columns].any(axis=0)]
+            if len(columns):
+                found = self._units.spread(*self._with_correction(columns))
+                variances[:, columns], df[:, columns] = found
         return Spread(variances.ravel(), df.ravel())
 
     def variances(self) -> Floats:
