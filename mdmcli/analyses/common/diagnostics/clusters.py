@@ -9,6 +9,9 @@ from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.messages.group_notes import GroupNotes
 from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import counted
+
+_FEW_DEGREES = 9
 
 
 def usable(se: Floats, df: Floats | float) -> tuple[Floats, Floats]:
@@ -52,11 +55,10 @@ def note_student(df: Floats | float, notes: Notes) -> None:
 
 
 def degrees_for_test(units: Units, notes: Notes) -> float:
-    """For a variance that has no correction: infinite, or 0 for a lone cluster, with a warning."""
+    """For `panel`, whose variance has no correction: as in `Spread`, with a warning if few."""
     df = float(units.uncorrected.df)
     note_student(df, notes)
-    if df == 0 and units.cluster is not None:
-        notes.warn(
-            "There is only one cluster, so there are no standard errors or limits.", "few-clusters"
-        )
+    if units.cluster is not None and df < _FEW_DEGREES:
+        effect = "the limits tend to be too narrow" if df else "there are no errors or limits"
+        notes.warn(f"With only {counted(units.size, 'cluster')}, {effect}.", "few-clusters")
     return df
