@@ -31,8 +31,8 @@ if TYPE_CHECKING:  # for editors and mypy, which cannot follow `__getattr__`
     from mdmcli.analyses.case_control import case_control as case_control
     from mdmcli.analyses.check import check as check
     from mdmcli.analyses.estimate import estimate as estimate
-    from mdmcli.analyses.forecast import forecast as forecast
     from mdmcli.analyses.fertility import fertility as fertility
+    from mdmcli.analyses.forecast import forecast as forecast
     from mdmcli.analyses.incidence import incidence as incidence
     from mdmcli.analyses.init import init as init
     from mdmcli.analyses.lifetable import lifetable as lifetable

@@ -166,19 +166,19 @@ def note_few_units(what: str, df: Floats | float, stays: Episodes | None, notes:
     note_student(df, notes)
     if np.all(df):
         return
-    blank = f"The errors, limits and tests are blank for {what}: too few"
+    blank = f"The errors, limits and tests are blank for {what}. Each rests on too few"
     if stays is None:
         notes.warn(
-            f"{blank} rows of the table bear on it for a robust error. Pool levels or intervals, "
+            f"{blank} rows of the table for a robust error. Pool levels or intervals, "
             "or give --variance model.",
             "few-clusters",
         )
     elif stays.cluster is None:
-        text = f"{blank} people bear on it to show how people differ. Pool levels or intervals."
+        text = f"{blank} people to show how people differ. Pool levels or intervals."
         notes.warn(text, "few-people")
     else:
         notes.warn(
-            f"{blank} clusters bear on it to show how clusters differ. Pool levels or intervals; "
+            f"{blank} clusters to show how clusters differ. Pool levels or intervals; "
             "or, if the clusters are not a sample of a larger set, take `cluster` out of "
             "`columns`.",
             "few-clusters",
