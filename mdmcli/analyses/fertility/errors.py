@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mdmcli.analyses.common.diagnostics.clusters import degrees_for_test
+from mdmcli.analyses.common.diagnostics.clusters import with_robust_notes
 from mdmcli.analyses.common.options.arguments import Confidence
 from mdmcli.analyses.common.results.contrasts import COVARIANCE, DF, Pairs
 from mdmcli.analyses.common.results.tidy import Columns
@@ -19,6 +19,8 @@ from mdmcli.model.messages.group_notes import GroupNotes
 
 _FEW_BIRTHS = 10
 _MANY_BIRTHS = 30
+_AS_PUBLISHED = 30
+"""With so many degrees of freedom an error is the plain one, as a survey's own report has it."""
 _ROUNDING = 1e-9
 
 
@@ -35,19 +37,25 @@ def design_errors(
         units = _units(histories, histories.stay[pieces])
         age = histories.interval[pieces]
         births, exposure = histories.births[pieces], histories.exposure[pieces]
-        influences = (
-            births * one.by_count[group, age] + exposure * one.by_exposure[group, age]
-            for one in measures
-        )
-        own = Totals.side_by_side([units.totals(one[:, None]) for one in influences])
-        df[group] = degrees_for_test(units, notes.about(group)) or np.inf
-        se[group] = np.sqrt(own.variances()) if units.size > 1 else np.nan
+        parts = []
+        for place, one in enumerate(measures):
+            by_count, by_exposure = one.by_count[group, age], one.by_exposure[group, age]
+            # A piece's information is the Poisson variance that it adds to the measure.
+            correction = units.correction(np.abs(by_count * by_exposure * exposure)[:, None])
+            if np.all(np.asarray(correction.df) >= _AS_PUBLISHED):
+                correction = correction._replace(factor=None)
+            influence = births * by_count + exposure * by_exposure
+            parts.append(units.totals(influence[:, None], correction))
+            df[group, place] = np.ravel(correction.df)[0]
+        own = Totals.side_by_side(parts)
+        se[group] = np.sqrt(own.variances())
         if pairs is not None:
             totals[notes.keys[group]] = own
     for group, key in enumerate(notes.keys):
         if pairs is not None and key in pairs.reference:
             shared = totals[key].paired(totals[pairs.reference[key]])
             covariance[group] = shared if shared.any() else np.nan
+    se, df = with_robust_notes(se, df, histories.episodes, notes)
     return {"se": se, DF: df, COVARIANCE: covariance}
 
 
@@ -59,15 +67,8 @@ def _units(histories: Histories, stay: Ints) -> Units:
         person=stay if episodes.person is None else episodes.person[stay],
         cluster=None if episodes.cluster is None else episodes.cluster[stay],
         survey=None if episodes.survey is None else episodes.survey.take(stay),
+        weight=None if episodes.weight is None else episodes.weight[stay],
     )
-
-
-def _columns(confidence: Confidence, estimate: Floats, se: Floats, df: Floats) -> Columns:
-    columns = confidence.columns(estimate, se)
-    for degrees in np.unique(df[np.isfinite(df)]):
-        own = confidence.columns(estimate, se, df=degrees)
-        columns = {name: np.where(df == degrees, own[name], columns[name]) for name in own}
-    return columns
 
 
 def limits_of_rates(
@@ -78,7 +79,7 @@ def limits_of_rates(
     `of_one_birth` is what a birth would add to an estimate of 0.
     """
     estimate, se = found["estimate"], found["se"]
-    columns = _columns(confidence, estimate, se, found[DF])
+    columns = confidence.columns(estimate, se, df=found[DF])
     is_few = (n_births < _FEW_BIRTHS) | (se <= _ROUNDING * estimate)
     is_few &= ~np.isnan(estimate + se)
     exact = poisson_limits(n_births, np.ones_like(n_births), confidence.level)
@@ -94,11 +95,11 @@ def limits_of_mean(found: Columns, n_births: Floats, confidence: Confidence) -> 
     se = np.where(found["se"] > _ROUNDING, found["se"], np.nan)
     free = np.where(n_births < _MANY_BIRTHS, np.fmax(n_births - 1, 1), np.inf)
     df = np.fmin(found[DF], free)
-    return _columns(confidence, found["estimate"], se * np.sqrt(1 + 1 / free), df) | {DF: df}
+    return confidence.columns(found["estimate"], se * np.sqrt(1 + 1 / free), df=df) | {DF: df}
 
 
 def limits_of_growth(found: Columns, confidence: Confidence) -> Columns:
     """It may be negative, so its plain limits are found as the log limits of exp(r)."""
     factor = np.exp(found["estimate"])
-    columns = _columns(confidence, factor, factor * found["se"], found[DF])
+    columns = confidence.columns(factor, factor * found["se"], df=found[DF])
     return {name: np.log(columns[name]) for name in ("lower", "upper")}
