@@ -126,6 +126,7 @@ class Settings:
     breaks: Floats | None
     """Where the age groups of an abridged table or of a decomposition start."""
     per: float | None
+    textbook: bool
     shown: tuple[str, ...] = ()
     """`--states`"""
     unit: str = ""
@@ -295,6 +296,7 @@ def lifetable(
         method=method or "integral",
         breaks=None if breaks is None else parse_times(breaks, "--breaks", open_end=True),
         per=per,
+        textbook=textbook,
     )
     need_one_living_state(settings, files.spec.path, has_prevalence=prevalence is not None)
     if chosen.name == "standardised":

@@ -66,7 +66,11 @@ def batches(inputs: TableInputs, settings: Settings, notes: GroupNotes) -> Itera
     """The groups that have an answer, each closed where its rates allow."""
     for block in usable_blocks(inputs, settings, notes):
         rule = Rule(
-            settings.rule, inputs.male_share[block.groups, None], block.time_lived, settings.year
+            settings.rule,
+            inputs.male_share[block.groups, None],
+            block.time_lived,
+            settings.year,
+            ages_on=settings.is_human and not settings.textbook,
         )
         if block.risk is not None:
             rates, rule = _from_risks(block, block.risk, rule)

@@ -31,7 +31,7 @@ from mdmcli.estimators.life_tables.delta_method import (
     remaining_covariance,
     running_covariance,
 )
-from mdmcli.estimators.life_tables.pieces import Pieces, Spans, pieces_of
+from mdmcli.estimators.life_tables.pieces import Pieces, Spans, acting_rates, pieces_of
 from mdmcli.estimators.life_tables.time_lived import Rule
 from mdmcli.model.arrays import Bools, Floats, Ints, divide, running
 from mdmcli.model.times import count_until
@@ -218,8 +218,9 @@ class OneStateTable:
         # At the end of a closed table no interval starts, and the rate is that of the last.
         interval = np.minimum(spans.interval, self.spans.interval.max(initial=0))
         survivors = RADIX * self.survivors[:, at]
+        rate = acting_rates(edges, self.mortality.rule, self.kept_rate, self.removed_rate)
         return ClassicColumns(
-            rate=self.kept_rate[:, interval],
+            rate=rate[:, interval],
             risk=rest.risk,
             survivors=survivors,
             deaths=survivors * rest.risk,

@@ -7,7 +7,9 @@ H = −log(1 − q), and the time a that those who die in it live in it.
 
     1 − q* = (1 − q)^R        a* = n + R(q/q*)(a − n)
 
-Where the rate is constant, as it is in the open interval, it simply becomes Rm.
+Where the rate is constant, it simply becomes Rm. But those who are spared in an open interval of
+ages grow older. Under Gompertz's law with the slope k, the time to come from an age with the force
+bk is G(b)/k, where G(b) = exp(b)E₁(b). So G(b) = k/m gives b, and then e* = G(Rb)/k.
 
 **Within an interval,** the rule for a says nothing of when people die. Deaths are given the density
 proportional to exp(−θu) that has the right mean. That is exact for a constant rate, and spreads
@@ -33,6 +35,11 @@ _TINY = 1e-4
 _ROUNDS_FOR_TILT = 14
 _STEEPEST_TILT = -600.0
 """A steeper rise would overflow. It puts the mean death in the last 600th of its interval."""
+_AGEING = 0.1
+"""k, by the year."""
+_OPEN_RATES = (0.001, 50.0)
+"""Yearly rates outside these are nobody's, and would overflow G."""
+_ROUNDS_FOR_GOMPERTZ = 8
 
 
 @dataclass(frozen=True)
@@ -81,7 +88,7 @@ def pieces_of(
     spans: Spans, edges: Floats, rule: Rule, kept: Floats, removed: Floats | None = None
 ) -> Pieces:
     """From the (groups, intervals) rates of the causes that are `kept`, and of those `removed`."""
-    rate = kept[:, spans.interval]
+    rate = acting_rates(edges, rule, kept, removed)[:, spans.interval]
     hazard = rate * spans.width
     a = np.zeros_like(hazard)
 
@@ -109,6 +116,37 @@ def pieces_of(
     hazard[:, is_endless] = _CERTAIN_DEATH
     a[:, is_endless] = 1 / rate[:, is_endless]
     return Pieces(hazard, a, person_time=a + (width - a) * np.exp(-hazard))
+
+
+def acting_rates(edges: Floats, rule: Rule, kept: Floats, removed: Floats | None) -> Floats:
+    """(groups, intervals): the `kept` rates, but 1/e* in an open interval in which people age."""
+    if removed is None or not rule.ages_on or np.isfinite(edges[-1]):
+        return kept
+    slope = _AGEING / rule.year
+    whole = kept[:, -1] + removed[:, -1]
+    yearly = whole.real * rule.year
+    ages = (kept[:, -1].real > 0) & (yearly > _OPEN_RATES[0]) & (yearly < _OPEN_RATES[1])
+    start = _gompertz_start(slope / whole[ages])
+    rates = kept.astype(whole.dtype)
+    rates[ages, -1] = slope / _gompertz_time(start * kept[ages, -1] / whole[ages])
+    return rates
+
+
+def _gompertz_time(start: Floats) -> Floats:
+    """G(b). An imaginary part of b goes through by the derivative, G − 1/b."""
+    from scipy.special import exp1
+
+    time = np.exp(start.real) * exp1(start.real)
+    return time + (time - 1 / start.real) * (start - start.real)
+
+
+def _gompertz_start(time: Floats) -> Floats:
+    """The b at which G(b) is `time`, by Newton's steps in log b, from where ln(1 + 1/b) is."""
+    start = 1 / np.expm1(time)
+    for _ in range(_ROUNDS_FOR_GOMPERTZ):
+        found = _gompertz_time(start)
+        start = start * np.exp((found - time) / (1 - start * found))
+    return start
 
 
 class _Ruled(NamedTuple):

@@ -40,6 +40,8 @@ class Rule:
     """(groups, intervals): values that go before the rule's, where they are not NaN."""
     year: float = 1.0
     """The length of a year in the table's unit of time."""
+    ages_on: bool = False
+    """Whether mortality goes on rising in the open interval. That tells once a cause is removed."""
 
     @property
     def reach(self) -> int:

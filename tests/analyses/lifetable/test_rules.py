@@ -3,6 +3,8 @@
 import numpy as np
 import polars as pl
 import pytest
+from scipy.integrate import quad
+from scipy.optimize import brentq
 
 import mdmcli
 from mdmcli.model.messages.errors import UsageError
@@ -57,11 +59,38 @@ def test_a_table_without_a_cause(rule):
     def gain(rates):
         return without(rates) - life_table(rates, rule)["e"]
 
-    found = mdmcli.lifetable(TABLE, CAUSES, ax=rule, remove="cancer")
+    found = mdmcli.lifetable(TABLE, CAUSES, ax=rule, remove="cancer", textbook=True)
     close(total(found), without(RATES))
     close(total(found, "gained"), gain(RATES))
     close(total(found, "se"), delta_se(without, TABLE), 1e-5)
     close(total(found, "gained_se"), delta_se(gain, TABLE), 1e-5)
+
+
+def test_those_spared_in_an_open_interval_of_ages_grow_older():
+    def gompertz_time(force):
+        return quad(lambda t: np.exp(-force * np.expm1(0.1 * t) / 0.1), 0, 200, epsabs=1e-12)[0]
+
+    def without(rates):
+        table = life_table(rates, kept=(False, True))
+        whole = rates[-1].sum()
+        force = brentq(lambda force: gompertz_time(force) - 1 / whole, 1e-3, 1, xtol=1e-15)
+        missed = gompertz_time(force * rates[-1, 1] / whole) - table["e"][-1]
+        return table["e"] + missed * table["l"][-1] / table["l"]
+
+    found = mdmcli.lifetable(TABLE, CAUSES, remove="cancer")
+    close(total(found), without(RATES))
+    close(total(found, "crude"), life_table(RATES)["e"])
+    close(total(found, "se"), delta_se(without, TABLE), 1e-5)
+    close(total(found, "m")[-1], 1 / total(found)[-1])
+    in_months = mdmcli.lifetable(
+        TABLE, CAUSES | {"time_unit": "years"}, remove="cancer", unit="months"
+    )
+    close(total(in_months), 12 * total(found))
+
+
+def test_an_open_interval_of_durations_keeps_its_constant_rate():
+    found = mdmcli.lifetable(frame("start,exposure,cancer,other 0,100,10,20"), CAUSES, keep="other")
+    close(total(found), 5)
 
 
 def test_the_error_of_a_gain_with_several_living_states():
@@ -199,7 +228,7 @@ def test_a_state_that_nobody_enters_changes_nothing():
     long = long.with_columns(pl.lit("alive").alias("from"))
     options = {"remove": "cancer", "at": [0, 12, 85, 90], "states": "(total)", "ax": "constant"}
     several = mdmcli.lifetable(long, spec, **options)
-    one = mdmcli.lifetable(long, CAUSES, **options)
+    one = mdmcli.lifetable(long, CAUSES, **options, textbook=True)
     for column in ("estimate", "se", "crude", "gained", "gained_se"):
         close(values(one, column), values(several, column))
 
