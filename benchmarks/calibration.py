@@ -16,7 +16,7 @@ from benchmarks.cluster_scenarios import HARD_CLUSTERS
 from benchmarks.comparison_scenarios import COMPARISON_SCENARIOS, HARD_COMPARISONS
 from benchmarks.fertility_scenarios import FERTILITY_SCENARIOS
 from benchmarks.hard_scenarios import HARD_SCENARIOS, Trials
-from benchmarks.life_table_scenarios import LIFE_TABLE_SCENARIOS
+from benchmarks.life_table_scenarios import HARD_LIFE_TABLES, LIFE_TABLE_SCENARIOS
 from benchmarks.panel_scenarios import PANEL_SCENARIOS
 from benchmarks.regression_scenarios import HARD_REGRESSIONS, REGRESSION_SCENARIOS
 from benchmarks.repeat_scenarios import HARD_REPEATS, REPEAT_SCENARIOS
@@ -36,6 +36,7 @@ REGULAR = [
 ]
 HARD = HARD_SCENARIOS | HARD_COMPARISONS | HARD_REGRESSIONS | HARD_SURVEYS | HARD_REPEATS
 HARD |= HARD_CLUSTERS
+HARD |= HARD_LIFE_TABLES
 SAMPLES = int(os.environ.get("SAMPLES", 2000))
 _BATCH = 200
 _FAR_OFF = 1.5

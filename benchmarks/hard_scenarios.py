@@ -219,27 +219,9 @@ def thin_ends(samples: int, seed: int) -> dict[str, Trials]:
 
 
 def rare_causes(samples: int, seed: int) -> dict[str, Trials]:
-    """A life table of ten intervals, and the same cause in a cohort."""
-    random, found = np.random.default_rng(seed), {}
-    trial, start = np.divmod(np.arange(samples * 10), 10)
-    for expected in (1, 5, 30):
-        rates: Rates = {("well", "a"): expected / 10_000, ("well", "b"): 0.05}
-        counts = {
-            cause: random.poisson(1000 * rate, len(trial)) for (_, cause), rate in rates.items()
-        }
-        table = pl.DataFrame(
-            {"trial": trial, "start": start, "end": start + 1, "exposure": 1000} | counts
-        )
-        found[f"life table, {expected} expected in all"] = tried(
-            mdmcli.lifetable,
-            holds("a", truth(rates, 10)[0]["a"]),
-            "too narrow",
-            rates=table,
-            spec=spec_of(rates),
-            quantity="probability",
-            at=10,
-        )
-    rates = {("well", "a"): 0.002, ("well", "b"): 0.25}
+    """A cause that a cohort has often not met yet."""
+    found = {}
+    rates: Rates = {("well", "a"): 0.002, ("well", "b"): 0.25}
     found["cohort, 1.6 expected"] = tried(
         mdmcli.estimate,
         holds("a", truth(rates, 2)[0]["a"]),

@@ -4,13 +4,15 @@ Deaths come from a smooth force of mortality in a stationary population, and the
 integrals. So the rows also show what the rule for a gets wrong.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 import mdmcli
-from benchmarks.scenarios import Outcomes, Scenario, covers, rejects
+from benchmarks.hard_scenarios import Score, Trials, holds, tried
+from benchmarks.scenarios import Outcomes, Rates, Scenario, covers, rejects, rows, spec_of, truth
 from mdmcli.model.arrays import Floats, sum_by
 
 STARTS = np.array([0, 1, *range(5, 90, 5)])
@@ -59,6 +61,15 @@ def deaths(size: int, samples: int, random: np.random.Generator, level: float = 
     )
 
 
+def holds_gain(result: mdmcli.Result, gained: float) -> Floats:
+    table = rows(result, "(total)")
+    return (
+        ((table["gained_lower"] <= gained) & (table["gained_upper"] >= gained))
+        .cast(float)
+        .to_numpy()
+    )
+
+
 def ordinary(size: int, samples: int, seed: int) -> Outcomes:
     random = np.random.default_rng(seed)
     data = deaths(size, samples, random)
@@ -87,7 +98,7 @@ def ordinary(size: int, samples: int, seed: int) -> Outcomes:
     alike = table(beside(1), **compared, states="(total)")
     return {
         "expectancy at birth": covers(table(data), "(total)", lived.sum()),
-        "years gained": covers(table(data, remove="cancer"), "(total)", gained, "gained"),
+        "years gained": holds_gain(table(data, remove="cancer"), gained),
         "healthy years": covers(table(data, prevalence=survey), "(rest)", healthy),
         "difference": covers(table(beside(1.2), **compared), "(total)", gap),
         "size, difference": rejects(alike),
@@ -97,4 +108,41 @@ def ordinary(size: int, samples: int, seed: int) -> Outcomes:
     }
 
 
+def rare_causes(samples: int, seed: int) -> dict[str, Trials]:
+    """Tables of ten intervals, in each of which 1,000 years are lived in each state."""
+    random, found = np.random.default_rng(seed), {}
+
+    def trials(rates: Rates, score: Score, **options: Any) -> Trials:
+        cells = pl.DataFrame(
+            [(*pair, rate) for pair, rate in rates.items()], ["from", "to", "m"], orient="row"
+        )
+        trial, start = np.divmod(np.arange(samples * 10), 10)
+        table = pl.DataFrame({"trial": trial, "start": start, "end": start + 1, "exposure": 1000})
+        table = table.join(cells, how="cross")
+        table = table.with_columns(count=random.poisson(1000 * table["m"].to_numpy())).drop("m")
+        return tried(
+            mdmcli.lifetable, score, "too narrow", rates=table, spec=spec_of(rates), **options
+        )
+
+    at_end: dict[str, Any] = {"quantity": "probability", "at": 10}
+    for expected in (1, 5, 30):
+        rates: Rates = {("well", "a"): expected / 10_000, ("well", "b"): 0.05}
+        shares, times = truth(rates, 10)
+        gained = truth({("well", "b"): 0.05}, 10)[1]["well"] - times["well"]
+        found[f"probability, {expected} expected"] = trials(
+            rates, holds("a", shares["a"]), **at_end
+        )
+        found[f"years gained, {expected} expected"] = trials(
+            rates, partial(holds_gain, gained=gained), remove="a", at=0
+        )
+    rates = {("well", "a"): 1e-4}
+    found["survival, 1 expected"] = trials(rates, holds("well", np.exp(-1e-3)), **at_end)
+    rates = {("well", "ill"): 1e-4, ("well", "b"): 0.05, ("ill", "a"): 0.2}
+    found["by way of an illness, 1 expected"] = trials(
+        rates, holds("a", truth(rates, 10)[0]["a"]), **at_end
+    )
+    return found
+
+
+HARD_LIFE_TABLES = {"rare causes in a life table": rare_causes}
 LIFE_TABLE_SCENARIOS = [Scenario("abridged life tables", (5_000, 50_000), ordinary)]

@@ -33,7 +33,7 @@ _COMPARED_COLUMNS = (
 )
 """These are read against each other, and so share their decimals."""
 _P_VALUES = ("p_value", "p_holm")
-_GAINS = ("gained", "gained_se")
+_GAINS = ("gained", "gained_se", "gained_lower", "gained_upper")
 _ESTIMATES = (*_COMPARED_COLUMNS, *_GAINS, "follow_up")
 _NEVER_ZERO = ("se", "se_complete", "gained_se", "ratio")
 """A 0 here would claim certainty, or that there is no risk at all."""

@@ -127,6 +127,7 @@ class Settings:
     """Where the age groups of an abridged table or of a decomposition start."""
     per: float | None
     textbook: bool
+    is_contrast: bool
     shown: tuple[str, ...] = ()
     """`--states`"""
     unit: str = ""
@@ -297,6 +298,7 @@ def lifetable(
         breaks=None if breaks is None else parse_times(breaks, "--breaks", open_end=True),
         per=per,
         textbook=textbook,
+        is_contrast=contrast is not None,
     )
     need_one_living_state(settings, files.spec.path, has_prevalence=prevalence is not None)
     if chosen.name == "standardised":

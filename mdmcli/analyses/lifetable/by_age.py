@@ -19,6 +19,7 @@ from mdmcli.analyses.lifetable.ages import plotted_ages, plotted_edges
 from mdmcli.analyses.lifetable.diagnostics import clock_of
 from mdmcli.analyses.lifetable.health import note_survey
 from mdmcli.analyses.lifetable.inputs import TableInputs
+from mdmcli.analyses.lifetable.limits import GAINS
 from mdmcli.analyses.lifetable.one_state import states_of
 from mdmcli.model.data.groups import users_name
 from mdmcli.model.messages.group_notes import GroupNotes
@@ -159,7 +160,7 @@ def _classic_layout(found: Stacked, inputs: TableInputs, settings: Settings) -> 
         spans = table.select("time", "end", "q").iter_rows()
         labels = [number(age) if q is None else age_range(age, end) for age, end, q in spans]
         table = table.with_columns(time=pl.Series(labels, dtype=pl.String))
-    gains = [name for name in ("gained", "gained_se") if name in table.columns]
+    gains = [name for name in GAINS if name in table.columns]
     return _for_the_eye(table.select(*found.by, "time", *_CLASSIC_ORDER, *gains), inputs)
 
 

@@ -18,11 +18,13 @@ from mdmcli.analyses.lifetable.diagnostics import (
 )
 from mdmcli.analyses.lifetable.health import Surveyed, by_survey, health_states
 from mdmcli.analyses.lifetable.inputs import TableInputs
+from mdmcli.analyses.lifetable.limits import gain_columns, probability_columns
 from mdmcli.analyses.lifetable.old_ages import Batch, batches
 from mdmcli.analyses.lifetable.several_states import note_closed_table
 from mdmcli.estimators.estimates import Estimates
+from mdmcli.estimators.life_tables.empty_cells import Steps
 from mdmcli.estimators.life_tables.one_state import RADIX, Health, OneStateTable, gain_se
-from mdmcli.model.arrays import Floats
+from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.messages import progress
 from mdmcli.model.messages.group_notes import GroupNotes
 from mdmcli.model.messages.notes import Notes
@@ -119,13 +121,20 @@ def _expectancies(
             notes,
         )
 
-    se_of_gain = np.full_like(estimate, np.nan)
+    of_gain: Columns = {}
     if not settings.kept.all():
         crude = OneStateTable(batch.mortality, ages.cuts, np.ones_like(settings.kept))
         columns["crude"] = by_row([crude.expectancies(None, row).estimate for row in rows])
         columns["gained"] = estimate - columns["crude"]
+        se = np.full_like(estimate, np.nan)
         if variance is not None:
-            se_of_gain = by_row([gain_se(table, crude, variance, row) for row in rows])
+            se = by_row([gain_se(table, crude, variance, row) for row in rows])
+        of_gain = gain_columns(
+            Estimates(columns["gained"], se),
+            batch.block,
+            lambda rise: by_row([crude.largest_loss(rise, row) for row in rows]),
+            settings,
+        )
 
     # The classic columns are of everyone alive, and say nothing of a state of health.
     of_everyone = np.append(np.full(len(health), np.nan), 1.0)
@@ -141,9 +150,7 @@ def _expectancies(
     columns["L"] = alive * classic.person_time[..., None] * of_everyone
     columns["a"] = classic.time_lived[..., None] * of_everyone
     columns["T"] = alive * RADIX * table.survivors[:, at, None] * estimate
-    if not settings.kept.all():
-        columns["gained_se"] = se_of_gain
-    return columns
+    return columns | of_gain
 
 
 def _probabilities(
@@ -153,7 +160,7 @@ def _probabilities(
     cuts = ages.cuts[np.isfinite(ages.cuts)]
     table = OneStateTable(batch.mortality, cuts, settings.kept)
     found = _by_outcome(table, batch.mortality.variance, shares, settings)
-    if not settings.for_plot:
+    if settings.is_contrast and not settings.for_plot:
         note_empty_cells(
             batch.block,
             ages,
@@ -164,11 +171,29 @@ def _probabilities(
             notes,
         )
     at = ages.cut_of_reported
-    columns = settings.confidence.columns(found.estimate[:, at], found.se[:, at])
+
+    def steps_of(rise: Floats) -> Steps:
+        steps = [
+            table.steps_of_probabilities(
+                rise, table.probabilities(None, alive=alive, dead_of=dead_of).estimate, dead_of, at
+            )
+            for alive, dead_of in _outcomes(settings)
+        ]
+        return Steps(*(shares @ settings.living)[:, None, None] * np.stack(steps, axis=3))
+
+    reported = Estimates(found.estimate[:, at], found.se[:, at])
+    columns = probability_columns(reported, batch.block, steps_of, settings)
     if not settings.kept.all():
         crude = OneStateTable(batch.mortality, cuts, np.ones_like(settings.kept))
         columns["crude"] = _by_outcome(crude, None, shares, settings).estimate[:, at]
     return columns
+
+
+def _outcomes(settings: Settings) -> Iterator[tuple[bool, Bools]]:
+    """Whether each one holds the living, and the causes whose dead it holds."""
+    space = settings.space
+    for members in space.members.T:
+        yield bool(members @ settings.living), members[space.targets] > 0
 
 
 def _by_outcome(
@@ -177,10 +202,8 @@ def _by_outcome(
     """(groups, cuts, outcomes), for a cohort of which some may be dead from the start."""
     space = settings.space
     found = [
-        table.probabilities(
-            variance, alive=bool(members @ settings.living), dead_of=members[space.targets] > 0
-        )
-        for members in space.members.T
+        table.probabilities(variance, alive=alive, dead_of=dead_of)
+        for alive, dead_of in _outcomes(settings)
     ]
     alive = (shares @ settings.living)[:, None, None]
     dead_at_start = space.by_outcome(shares * ~settings.living)[:, None]

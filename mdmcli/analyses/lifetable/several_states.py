@@ -18,7 +18,9 @@ from mdmcli.analyses.lifetable.diagnostics import (
     refuse_unobserved_states,
 )
 from mdmcli.analyses.lifetable.inputs import TableInputs
+from mdmcli.analyses.lifetable.limits import GAINS, gain_columns, probability_columns
 from mdmcli.analyses.lifetable.old_ages import endless, too_fast, usable_blocks
+from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.life_tables.multi_state import (
     Endless,
     Expectancies,
@@ -96,7 +98,7 @@ def _table(group: Rates, shares: Floats, settings: Settings, notes: GroupNotes) 
     if expectancies is not None:
         note_closed_table(ages, notes)
         note_blank_expectancies(group, found.estimate[None, ages.cuts_shown], settings, notes)
-    if not settings.for_plot:
+    if (settings.of_expectancies or settings.is_contrast) and not settings.for_plot:
         note_empty_cells(
             group,
             ages,
@@ -107,7 +109,10 @@ def _table(group: Rates, shares: Floats, settings: Settings, notes: GroupNotes) 
             notes,
         )
 
-    columns = settings.confidence.columns(found.estimate, found.se)
+    if expectancies is None:
+        columns = probability_columns(found, counts, table.steps_of_probabilities, settings)
+    else:
+        columns = settings.confidence.columns(*found)
     if not settings.kept.all():
         columns |= _beside_all_causes(counts, table, expectancies, found.estimate, settings)
     reported = {name: at_cuts[ages.cut_of_reported] for name, at_cuts in columns.items()}
@@ -158,8 +163,9 @@ def _beside_all_causes(
             return {"crude": with_all.probabilities(None).estimate}
         crude = Expectancies(with_all, settings.living)
     except (Endless, TooFast):
-        names = ["crude"] if expectancies is None else ["crude", "gained", "gained_se"]
-        return dict.fromkeys(names, blank)
+        return dict.fromkeys(["crude"] if expectancies is None else ["crude", *GAINS], blank)
     variance = counts.rate_variance
     se = blank if variance is None else gain_se(expectancies, crude, variance, settings.kept)
-    return {"crude": crude.estimate, "gained": estimate - crude.estimate, "gained_se": se}
+    gain = Estimates(estimate - crude.estimate, se)
+    errors = gain_columns(gain, counts, crude.largest_loss, settings)
+    return {"crude": crude.estimate, "gained": gain.estimate, **errors}

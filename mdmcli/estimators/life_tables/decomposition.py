@@ -171,8 +171,7 @@ def arriaga(first: Mortality, second: Mortality, cuts: Floats) -> Parts:
     change = (second.rates - first.rates)[:, inside]
     total_change = change.sum(axis=2)
     has_changed = np.abs(total_change) > _NO_CHANGE * one.kept_rate[:, inside]
-    is_own = (one.owner == inside)[:, None]
-    slope = (one.effect_on_time(one.by_kept, to_come) * is_own).sum(axis=0)
+    slope = (one.effect_on_time(one.by_kept, to_come) * one.is_own).sum(axis=0)
     by_unit = np.where(has_changed, by_age / np.where(has_changed, total_change, 1), slope)
     parts = by_unit[..., None] * change
     # With the same m, only a can have made a part.

@@ -68,9 +68,9 @@ def running_covariance(first: Floats, second: Floats, variance: Floats, owner: I
     by_interval = np.ascontiguousarray(variance.T)
     for colour in range(n_colours):
         of_owner = by_interval[np.clip(owner[colour], 0, len(by_interval) - 1)]
-        first_sums = _sums_by_owner(first[colour], owner[colour])
+        first_sums = sums_by_owner(first[colour], owner[colour])
         second_sums = (
-            first_sums if second is first else _sums_by_owner(second[colour], owner[colour])
+            first_sums if second is first else sums_by_owner(second[colour], owner[colour])
         )
         under_way = of_owner * first_sums * second_sums
         is_last_of_owner = np.diff(owner[colour], append=owner[colour, -1:]) != 0
@@ -86,7 +86,7 @@ def remaining_covariance(first: Floats, second: Floats, variance: Floats, owner:
     return running_covariance(backwards, other, variance, owner[:, ::-1])[:, ::-1]
 
 
-def _sums_by_owner(gradient: Floats, owner: Ints) -> Floats:
+def sums_by_owner(gradient: Floats, owner: Ints) -> Floats:
     """(pieces, groups): running sums that start again with each owner."""
     sums = gradient.T.copy()
     for piece in np.flatnonzero(owner[1:] == owner[:-1]) + 1:

@@ -27,6 +27,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.estimators.estimates import Estimates
+from mdmcli.estimators.life_tables.empty_cells import Steps
 from mdmcli.estimators.numerics.exponential import (
     Flow,
     flow,
@@ -132,6 +133,21 @@ class LifeTable:
         from_current = (variance[self.interval_at_cut, :, None] * current_slopes**2).sum(axis=1)
         return Estimates(estimate, np.sqrt(np.maximum(from_past + from_current, 0)))
 
+    def steps_of_probabilities(self, rise: Floats) -> Steps:
+        """(cuts, outcomes): if just one of the (intervals, transitions) rates were to `rise`."""
+        steps = Steps(*np.zeros((2, len(self.cuts), self.space.members.shape[1])))
+        earlier = np.zeros((0, self.space.n_states))
+        for piece, matrix in enumerate(self.flow.probability):
+            own = rise[self.interval[piece]]
+            moves = (own[:, None] * self.share_slopes.at_end[piece])[own > 0]
+            earlier = earlier @ matrix
+            moves = np.concatenate([earlier, moves])
+            steps.up[piece + 1] = self.space.by_outcome(moves).max(axis=0, initial=0)
+            steps.down[piece + 1] = -self.space.by_outcome(moves).min(axis=0, initial=0)
+            if self.ends_interval(piece):
+                earlier = moves
+        return steps
+
 
 def _in_steps(generators: Floats, lengths: Floats) -> Flow:
     stay = np.eye(generators.shape[1])
@@ -202,6 +218,11 @@ class Expectancies:
             if not table.ends_interval(piece):
                 gradient[piece] += gradient[piece + 1]
         return gradient
+
+    def largest_loss(self, rise: Floats) -> Floats:
+        """(cuts, columns): if just one of the later rates were to `rise` by so much."""
+        loss = -(self.future_slopes * rise[self.table.interval_at_cut, :, None]).min(axis=1)
+        return divide(np.maximum.accumulate(loss[::-1])[::-1], self.alive)
 
     def with_errors(self, variance: Floats | None) -> Estimates:
         """(cuts, columns)"""

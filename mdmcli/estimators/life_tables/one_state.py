@@ -17,6 +17,7 @@ its own, by
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -30,7 +31,9 @@ from mdmcli.estimators.life_tables.delta_method import (
     owners,
     remaining_covariance,
     running_covariance,
+    sums_by_owner,
 )
+from mdmcli.estimators.life_tables.empty_cells import Steps
 from mdmcli.estimators.life_tables.pieces import Pieces, Spans, acting_rates, pieces_of
 from mdmcli.estimators.life_tables.time_lived import Rule
 from mdmcli.model.arrays import Bools, Floats, Ints, divide, running
@@ -105,6 +108,8 @@ class OneStateTable:
         self.survivors = np.exp(-running(self.pieces.hazard, axis=1))
         """(groups, cuts): l"""
         self.owner = owners(self.spans.interval, mortality.rule.reach)
+        self.is_own = (self.owner == self.spans.interval)[:, None]
+        """(colours, 1, pieces): where a piece's owner is its own interval."""
 
     def _pieces(self, kept: Floats, removed: Floats | None) -> Pieces:
         return pieces_of(self.spans, self.mortality.edges, self.mortality.rule, kept, removed)
@@ -176,37 +181,78 @@ class OneStateTable:
 
             (l_k dw_k + V_{k+1} dH_k) − P_c dH_k.
         """
-        dead_of = dead_of & self.kept
-        interval = self.spans.interval
-        kept_rate = self.kept_rate[:, interval]
-        share = divide((self.mortality.rates @ dead_of)[:, interval], kept_rate)
-        entrants = self.survivors[:, :-1]
-        dead = running(entrants * self.pieces.risk * share, axis=1)
+        dead = self._dead_of(dead_of)
         estimate = np.minimum(dead + self.survivors if alive else dead, 1)
         if variance is None:
             return Estimates(estimate, np.full(estimate.shape, np.nan))
-
-        # A kept cause's rate also moves its own interval's share: by (1 or 0, less the share)/m.
-        is_own = (self.owner == interval)[:, None]
-        risk_by_rate = np.where(
-            kept_rate > 0, divide(self.pieces.risk, kept_rate), self.by_kept.hazard
-        )
         total = np.zeros_like(estimate)
-        for causes, gradient, share_moved in (
-            (dead_of, lambda: self.by_kept, 1 - share),
-            (self.kept & ~dead_of, lambda: self.by_kept, -share),
-            (~self.kept, lambda: self.by_removed, 0.0),
-        ):
-            if not causes.any():
-                continue
-            hazard = gradient().hazard
-            dying = share * self.pieces.survival * hazard + is_own * risk_by_rate * share_moved
-            direct = entrants * dying + dead[:, 1:] * hazard
+        for causes, direct, hazard in self._effects_on_deaths(dead_of):
             of_causes = variance @ causes
             total += running_covariance(direct, direct, of_causes, self.owner)
             total -= 2 * estimate * running_covariance(direct, hazard, of_causes, self.owner)
             total += estimate**2 * running_covariance(hazard, hazard, of_causes, self.owner)
         return Estimates(estimate, np.sqrt(np.maximum(total, 0)))
+
+    def _share_of(self, causes: Bools) -> Floats:
+        """(groups, pieces): theirs among the deaths."""
+        share = divide(self.mortality.rates @ (causes & self.kept), self.kept_rate)
+        return share[:, self.spans.interval]
+
+    def _dead_of(self, causes: Bools) -> Floats:
+        """(groups, cuts): V"""
+        return running(self.survivors[:, :-1] * self.pieces.risk * self._share_of(causes), axis=1)
+
+    def _effects_on_deaths(self, dead_of: Bools) -> Iterator[tuple[Bools, Floats, Floats]]:
+        """For each set of causes that act alike: the bracket of `probabilities`, and dH."""
+        share = self._share_of(dead_of)
+        dead = self._dead_of(dead_of)
+        # A kept cause's rate also moves its own interval's share: by (1 or 0, less the share)/m.
+        kept_rate = self.kept_rate[:, self.spans.interval]
+        risk_by_rate = self.is_own * np.where(
+            kept_rate > 0, divide(self.pieces.risk, kept_rate), self.by_kept.hazard
+        )
+        for causes, gradient, share_moved in (
+            (self.kept & dead_of, lambda: self.by_kept, 1 - share),
+            (self.kept & ~dead_of, lambda: self.by_kept, -share),
+            (~self.kept, lambda: self.by_removed, 0.0),
+        ):
+            if causes.any():
+                hazard = gradient().hazard
+                dying = share * self.pieces.survival * hazard + risk_by_rate * share_moved
+                yield causes, self.survivors[:, :-1] * dying + dead[:, 1:] * hazard, hazard
+
+    def steps_of_probabilities(
+        self, rise: Floats, share: Floats, dead_of: Bools, at: Ints
+    ) -> Steps:
+        """(groups, at): of the (groups, cuts) probabilities `share`, if just one of the (groups,
+        intervals, causes) rates were to `rise` by so much.
+        """
+        interval = self.spans.interval
+        steps = Steps(*np.zeros((2, len(share), len(at))))
+        for causes, *effects in self._effects_on_deaths(dead_of):
+            largest = rise[..., causes].max(axis=2)[:, interval].T
+            direct, hazard = (
+                largest * sums_by_owner((effect * self.is_own).sum(axis=0), interval)
+                for effect in effects
+            )
+            pieces = np.flatnonzero(largest.any(axis=1))
+            for place, cut in enumerate(at):
+                before = pieces[pieces < cut]
+                moves = direct[before] - share[:, cut] * hazard[before]
+                steps.up[:, place] = np.maximum(steps.up[:, place], moves.max(axis=0, initial=0))
+                steps.down[:, place] = np.maximum(
+                    steps.down[:, place], -moves.min(axis=0, initial=0)
+                )
+        return steps
+
+    def largest_loss(self, rise: Floats, health: Health | None = None) -> Floats:
+        """(groups, cuts): of time to come, if just one of the rates were to `rise` by so much."""
+        prevalence = 1.0 if health is None else health.prevalence[:, health.interval]
+        effect = self.effect_on_time(self.by_kept, self.time_to_come(prevalence), prevalence)
+        backwards = self.spans.interval[::-1]
+        loss = -sums_by_owner((effect * self.is_own).sum(axis=0)[:, ::-1], backwards).T
+        largest = np.maximum.accumulate(loss * rise.max(axis=2)[:, backwards], axis=1)
+        return divide(np.pad(largest[:, ::-1], ((0, 0), (0, 1))), self.survivors)
 
     def classic_columns(self, at: Ints) -> ClassicColumns:
         """m, q, l, d, L and a from some of the finite cuts, each to the end of its interval."""

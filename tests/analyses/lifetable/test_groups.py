@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mdmcli
-from tests.helpers import RISKS, SURVIVAL, close, frame, said, values
+from tests.helpers import RISKS, SURVIVAL, close, codes, frame, said, values
 
 AREA_A = "area,age,count,exposure A,0-9,0,1e9 A,10+,50,100"
 """Nobody dies before 10, and then the rate is a half: the expectancy is 12."""
@@ -46,20 +46,17 @@ def test_only_ages_outside_the_table_are_blank_with_a_note():
 
 
 class TestEmptyCells:
-    def test_a_rare_cause_with_few_deaths_draws_a_warning(self):
-        data = frame("start,exposure,a,b 0,1000,0,50 1,900,0,50 2,800,1,50")
-        with pytest.raises(mdmcli.DataError, match='2 cells.*too narrow.*"a" at 3'):
-            mdmcli.lifetable(data, RISKS, quantity="probability", at=3, strict=True)
+    def test_an_expectancy_that_they_leave_in_doubt_draws_a_warning(self):
+        data = frame("start,end,exposure,count 0,1,10,0 1,2,1000,50")
+        assert codes(mdmcli.lifetable(data, SURVIVAL)) == {"empty-cells"}
 
     def test_one_empty_cell_beside_many_deaths_draws_no_note(self):
         data = frame("start,exposure,a,b 0,1000,0,50 1,900,90,50 2,800,90,50")
-        assert not mdmcli.lifetable(data, RISKS, quantity="probability", at=9).notes
+        assert not mdmcli.lifetable(data, RISKS, at=0).notes
 
     def test_one_that_matters_a_little_draws_a_remark(self):
-        """The cell hides the variance of (3.69/1.96)² = 3.5 deaths, beside that of 9."""
-        data = frame("start,end,exposure,count 0,1,1000,0 1,2,1000,9")
-        result = mdmcli.lifetable(data, SURVIVAL, quantity="probability", at=2, strict=True)
-        assert "too narrow" in said(result)
+        data = frame("start,end,exposure,count 0,1,1000,0 1,2,1000,90")
+        assert "too narrow" in said(mdmcli.lifetable(data, SURVIVAL, at=0, strict=True))
 
     def test_the_cells_of_a_removed_cause_do_not_count(self):
         data = frame("start,exposure,a,b 0,1000,0,50 1,900,0,50")
