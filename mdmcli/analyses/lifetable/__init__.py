@@ -25,10 +25,10 @@ from mdmcli.analyses.common.options.shared import SpecLike, ValuesOfColumns
 from mdmcli.analyses.common.options.tables import asked_of_table
 from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.common.results.contrasts import Contrast, parse_against
-from mdmcli.analyses.lifetable import by_age, decomposition, standardised
 from mdmcli.analyses.lifetable.diagnostics import refuse_dependent_groups
-from mdmcli.analyses.lifetable.health import health_states
 from mdmcli.analyses.lifetable.inputs import TableInputs, shares_by_group
+from mdmcli.analyses.lifetable.quantities import by_age, decomposition, standardised
+from mdmcli.analyses.lifetable.quantities.health import health_states
 from mdmcli.analyses.lifetable.rules import male_shares, need_one_living_state, note_rule
 from mdmcli.inputs.request import Data, Request
 from mdmcli.model.arrays import Bools, Floats

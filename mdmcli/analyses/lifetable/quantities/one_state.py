@@ -16,11 +16,11 @@ from mdmcli.analyses.lifetable.diagnostics import (
     note_empty_cells,
     refuse_thin_tables,
 )
-from mdmcli.analyses.lifetable.health import Surveyed, by_survey, health_states
 from mdmcli.analyses.lifetable.inputs import TableInputs
-from mdmcli.analyses.lifetable.limits import gain_columns, probability_columns
 from mdmcli.analyses.lifetable.old_ages import Batch, batches
-from mdmcli.analyses.lifetable.several_states import note_closed_table
+from mdmcli.analyses.lifetable.quantities.health import Surveyed, by_survey, health_states
+from mdmcli.analyses.lifetable.quantities.limits import gain_columns, probability_columns
+from mdmcli.analyses.lifetable.quantities.several_states import note_closed_table
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.life_tables.empty_cells import Steps
 from mdmcli.estimators.life_tables.one_state import RADIX, Health, OneStateTable, gain_se

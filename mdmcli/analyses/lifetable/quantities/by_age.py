@@ -14,13 +14,14 @@ from mdmcli.analyses.common.options.presentation import per_fact, scaled
 from mdmcli.analyses.common.options.schedule import Schedule
 from mdmcli.analyses.common.results.contrasts import contrast_table
 from mdmcli.analyses.common.size_limits import refuse_long_table
-from mdmcli.analyses.lifetable import charts, one_state, several_states
+from mdmcli.analyses.lifetable import charts
 from mdmcli.analyses.lifetable.ages import plotted_ages, plotted_edges
 from mdmcli.analyses.lifetable.diagnostics import clock_of
-from mdmcli.analyses.lifetable.health import note_survey
 from mdmcli.analyses.lifetable.inputs import TableInputs
-from mdmcli.analyses.lifetable.limits import GAINS
-from mdmcli.analyses.lifetable.one_state import states_of
+from mdmcli.analyses.lifetable.quantities import one_state, several_states
+from mdmcli.analyses.lifetable.quantities.health import note_survey
+from mdmcli.analyses.lifetable.quantities.limits import GAINS
+from mdmcli.analyses.lifetable.quantities.one_state import states_of
 from mdmcli.model.data.groups import users_name
 from mdmcli.model.messages.group_notes import GroupNotes
 from mdmcli.model.messages.notes import Notes
