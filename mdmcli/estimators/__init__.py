@@ -19,6 +19,8 @@ Brookmeyer and Crowley (1982)    quantiles and their limits         curves/quant
 Chiang (1968, 1984)              ordinary and cause-deleted tables  life_tables/one_state
 Cox (1972)                       proportional hazards               regression/cox
 Dobson and others (1991)         standardised rates                 life_tables/standardisation
+Eilers and Marx (1996)           rates smoothed over age            smoothing/p_splines
+Fay and Feuer (1997)             limits beside empty cells          life_tables/empty_cells
 Fine and Gray (1999)             cumulative incidence by covariates regression/fine_gray
 Ghosh and Lin (2000)             mean counts of repeated events     curves/mean_count
 Gill (1985)                      moves without exposures            incomplete/gill
@@ -36,6 +38,7 @@ Mantel and Haenszel (1959)       rate ratios                        incomplete/c
 Preston and others (2001)        measures of fertility              fertility
 Ramlau-Hansen (1983)             smoothed intensities               smoothing/ramlau_hansen
 Sullivan (1971)                  healthy life expectancy            life_tables/one_state
+Thatcher and others (1998)       Kannisto's law at old ages         smoothing/kannisto
 Tsiatis (1981)                   predictions for a profile          regression/proportional
 
 The classic methods are in curves/occurrence_exposure, confidence/limits and simulation.

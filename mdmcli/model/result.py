@@ -27,6 +27,8 @@ AT = "(at)"
 """In the data of a trend, the column that says when its estimates hold, as in `at age 65`."""
 INNER_LEVEL = 0.5
 """That of the columns `inner_lower` and `inner_upper`, which make a fan of a curve's limits."""
+OBSERVED = "(observed)"
+"""As the column of a chart's `dashed`, it holds values that are drawn as dots."""
 IS_REPEAT = "(repeat)"
 """In the data of a diagram, the column that marks the rows whose `to` is an event and no state."""
 
@@ -92,6 +94,10 @@ class Chart:
     """What the horizontal axis is called."""
     across: SplitAxis | None = None
     """The second scale of rates that can be drawn as a Lexis surface."""
+    surface: Callable[[], Chart] | None = None
+    """Gives the chart that has `across`, where this one is of something else."""
+    is_ranked: bool = False
+    """Whether the groups come in the order of their estimates, and so can do without names."""
     beside: tuple[Chart, ...] = ()
     """Other quantities of the same series, which get a panel each before this one's."""
 

@@ -17,6 +17,8 @@ from mdmcli.model.times import GroupTimes
 
 MOST_GROUPS = 50_000
 """Of histories. Where they cannot go side by side, each costs a few milliseconds."""
+MOST_CURVES = 30_000
+"""Of rates that are smoothed or closed by a law. Each takes up to 100 kB."""
 _FEWEST_FOR_A_MODEL = 50
 MOST_COMPARED = 2_000
 """Groups in one test, whose covariance has a row and a column for each."""
@@ -45,6 +47,15 @@ def refuse_many_groups(groups: Groups) -> None:
         raise DataError(
             f"--by {listed(groups.columns)} makes {len(groups.keys):,} groups, and the limit is "
             f"{MOST_GROUPS:,}.\n{_FEWER_GROUPS}"
+        )
+
+
+def refuse_many_curves(n_groups: int, n_transitions: int) -> None:
+    """For rates that are fitted by age, each of which holds its covariance."""
+    if n_groups * n_transitions > MOST_CURVES:
+        raise DataError(
+            f"--by makes {n_groups * n_transitions:,} curves of rates to fit, and the limit is "
+            f"{MOST_CURVES:,}.\n{_FEWER_GROUPS}"
         )
 
 

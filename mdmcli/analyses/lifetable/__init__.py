@@ -1,11 +1,14 @@
 """`lifetable`: expectancies, state probabilities and their comparisons, from rates by age.
 
-The steps are: check the options, read the files into a `TableInputs`, and hand that to the
-quantity.
+The steps are: check the options; read the files into a `TableInputs`; follow cohorts and fit the
+rates, in `preparing`; and hand the result to one of the `quantities`.
 
-    by_age          expectancies and probabilities, through `one_state` or `several_states`
+    by_age          expectancies, annuities and probabilities: `one_state` or `several_states`
+    rates           the rates themselves
+    lifespan        measures of the age at death
     decomposition   the gap between two groups, by age and transition
     standardised    directly standardised rates
+    indirect        the SMR and the years of life lost
 """
 
 from __future__ import annotations
@@ -13,13 +16,14 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Annotated, Unpack
 
 import polars as pl
 
 from mdmcli.analyses.common.options import shared as shared
 from mdmcli.analyses.common.options.arguments import Confidence, kept_transitions, starting_shares
-from mdmcli.analyses.common.options.presentation import chosen_states, only_states
+from mdmcli.analyses.common.options.presentation import as_rates, chosen_states, only_states
 from mdmcli.analyses.common.options.schedule import Schedule
 from mdmcli.analyses.common.options.shared import SpecLike, ValuesOfColumns
 from mdmcli.analyses.common.options.tables import asked_of_table
@@ -27,7 +31,20 @@ from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.common.results.contrasts import Contrast, parse_against
 from mdmcli.analyses.lifetable.diagnostics import refuse_dependent_groups
 from mdmcli.analyses.lifetable.inputs import TableInputs, shares_by_group
-from mdmcli.analyses.lifetable.quantities import by_age, decomposition, standardised
+from mdmcli.analyses.lifetable.old_ages import pooled_from_open_age
+from mdmcli.analyses.lifetable.preparing import cohorts
+from mdmcli.analyses.lifetable.preparing.fitting import with_fitted_rates
+from mdmcli.analyses.lifetable.preparing.reference import (
+    read_with_reference,
+)
+from mdmcli.analyses.lifetable.quantities import (
+    by_age,
+    decomposition,
+    indirect,
+    lifespan,
+    standardised,
+)
+from mdmcli.analyses.lifetable.quantities import rates as of_rates
 from mdmcli.analyses.lifetable.quantities.health import health_states
 from mdmcli.analyses.lifetable.rules import male_shares, need_one_living_state, note_rule
 from mdmcli.inputs.request import Data, Request
@@ -37,8 +54,8 @@ from mdmcli.model.calls.command import command
 from mdmcli.model.calls.options import Option, Section
 from mdmcli.model.messages.errors import UsageError
 from mdmcli.model.messages.notes import Notes
-from mdmcli.model.messages.words import fold
-from mdmcli.model.result import Result
+from mdmcli.model.messages.words import fold, quoted
+from mdmcli.model.result import Result, redrawn
 from mdmcli.model.space import TOTAL, StateSpace
 from mdmcli.model.times import Times, check_window, parse_times
 from mdmcli.model.units import DAYS_IN, unit_named
@@ -51,14 +68,15 @@ class Quantity(Choice):
     run: Callable[[TableInputs, Settings, Notes], Result]
 
 
-_OF_TABLES = ("ax", "sex", "from_state", "initial")
+_OF_RATES = ("smooth", "reference", "close", "cohort", "ax", "sex")
+_OF_TABLES = (*_OF_RATES, "from_state", "initial")
 _BY_AGE = ("at", "keep", "remove", "ci", "contrast", *_OF_TABLES)
 
 QUANTITIES = by_name(
     Quantity(
         "expectancy",
         "The time still to be spent in each state by someone alive at that age.",
-        options=(*_BY_AGE, "breaks", "prevalence", "per"),
+        options=(*_BY_AGE, "breaks", "prevalence", "per", "discount"),
         run=by_age.by_age,
         title="life table: expected time to come in each state",
         axis="Expected time to come",
@@ -72,6 +90,34 @@ QUANTITIES = by_name(
         title="life table: state probabilities",
         axis="Probability",
         scale="log-log",
+    ),
+    Quantity(
+        "rate",
+        "The rates that the table uses, beside those observed. They can be read back.",
+        options=(*_OF_RATES, "contrast", "per"),
+        run=of_rates.rates,
+        title="rates",
+        axis="Rate",
+        scale="log",
+        reasons={"at": "which has a row for each interval: choose those with --start and --end"},
+    ),
+    Quantity(
+        "lifespan",
+        "The median and modal age at death, its sd and iqr, the disparity e† and the Gini.",
+        options=(*_OF_RATES, "at", "keep", "remove", "ci", "contrast"),
+        run=lifespan.lifespan,
+        title="life table: the age at death",
+        axis="Estimate",
+        scale="log",
+    ),
+    Quantity(
+        "annuity",
+        "The value of 1 paid at the start of each year that is spent in a state.",
+        options=(*_BY_AGE, "prevalence", "discount"),
+        run=by_age.by_age,
+        title="life table: annuities",
+        axis="Value of 1 a year",
+        scale="plain",
     ),
     Quantity(
         "decomposition",
@@ -98,6 +144,29 @@ QUANTITIES = by_name(
             "at": "which is one number for all ages: choose those with --start and --end",
             "ci": "whose limits are Dobson's",
         },
+    ),
+    Quantity(
+        "smr",
+        "The deaths against those expected at the rates of --reference, and the excess.",
+        options=("reference",),
+        run=indirect.smr,
+        title="standardised mortality ratios",
+        axis="Mortality",
+        scale="log",
+        reasons={
+            "at": "which is one number for all ages: choose those with --start and --end",
+            "contrast": "whose groups each have their own mix of ages: use --quantity standardised",
+        },
+    ),
+    Quantity(
+        "years-lost",
+        "The deaths, each times the expectancy at its age in --reference.",
+        options=("reference", "contrast", "ax", "sex"),
+        run=indirect.years_lost,
+        title="years of life lost",
+        axis="Lifetime lost",
+        scale="plain",
+        reasons={"at": "which is one number for all ages: choose those with --start and --end"},
     ),
 )
 
@@ -128,6 +197,11 @@ class Settings:
     per: float | None
     textbook: bool
     is_contrast: bool
+    discount: float
+    """By the year."""
+    smooths: bool
+    closes: bool
+    has_reference: bool
     shown: tuple[str, ...] = ()
     """`--states`"""
     unit: str = ""
@@ -140,12 +214,32 @@ class Settings:
     @property
     def of_expectancies(self) -> bool:
         """Whether the table looks ahead from each age, and not back."""
-        return self.quantity.name != "probability"
+        return self.quantity.name not in ("probability", "rate")
+
+    @property
+    def is_annuity(self) -> bool:
+        """Whether yearly payments are counted, in place of time."""
+        return self.quantity.name == "annuity"
+
+    @property
+    def is_valued(self) -> bool:
+        """Whether time is worth anything else than its length."""
+        return self.is_annuity or self.discount > 0
+
+    @property
+    def fits(self) -> bool:
+        """Whether some rates are fitted."""
+        return self.smooths or self.closes
+
+    @property
+    def is_indirect(self) -> bool:
+        """Whether the quantity sets the counts against a reference."""
+        return self.quantity.name in ("smr", "years-lost")
 
     @property
     def needs_rule(self) -> bool:
         """Whether the quantity follows a cohort through the ages, and so depends on a."""
-        return self.quantity.name != "standardised"
+        return self.quantity.name not in ("standardised", "rate", "smr")
 
     @property
     def is_ordinary(self) -> bool:
@@ -173,6 +267,7 @@ class Settings:
         "sample_data/Deaths_1x1.txt --exposures sample_data/Exposures_1x1.txt --by Year,sex "
         "--at 0,65",
         "sample_data/deaths-by-cause.csv -s configs/causes.yaml --remove cancer",
+        "sample_data/districts.csv --by district --smooth --at 0",
         "sample_data/marital-rates.csv -s configs/marital.yaml --at 15,30",
     ],
 )
@@ -191,6 +286,32 @@ def lifetable(
     values: shared.Values = None,
     pool: shared.Pool = None,
     window: shared.Window = None,
+    smooth: Annotated[
+        bool,
+        Option("Smooth the rates over age, and give single years also from grouped ages."),
+    ] = False,
+    reference: Annotated[
+        Data | None,
+        Option(
+            "The rates of a standard, in any layout that RATES may have. With --smooth, the ratio "
+            "to those is smoothed. It is matched by the columns of --by that it has.",
+            "FILE",
+            Section.DATA,
+        ),
+    ] = None,
+    close: Annotated[
+        str | None,
+        Option("Replace the oldest ages by this fitted law, up to 110+.", choices=("kannisto",)),
+    ] = None,
+    cohort: Annotated[
+        Times,
+        Option(
+            "Follow those born in these years, through rates by age and calendar year.",
+            "YEARS",
+            Section.GROUPS,
+        ),
+    ] = None,
+    discount: shared.Discount = None,
     at: Annotated[
         Times,
         Option(
@@ -280,7 +401,9 @@ def lifetable(
     shown = chosen_states(space, states) if prevalence is None else []
     check_window(start, end)
     asked = asked_of_table(files, exposures, population, values, pool, window, length)
-    comparison = _comparison(chosen, contrast, against, files.request.by, ci=ci, per=per)
+    born = None if cohort is None else cohorts.parse_cohorts(cohort)
+    by = files.request.by if born is None else (*files.request.by, cohorts.COHORT)
+    comparison = _comparison(chosen, contrast, against, by, ci=ci, per=per)
     named_rule = ax or files.spec.ax
     settings = Settings(
         space=space,
@@ -299,20 +422,51 @@ def lifetable(
         per=per,
         textbook=textbook,
         is_contrast=contrast is not None,
+        discount=discount or 0.0,
+        smooths=smooth,
+        closes=close is not None,
+        has_reference=reference is not None,
     )
+    _check_reference(settings)
+    if chosen.name == "lifespan":
+        forbid("--quantity lifespan, which is of everyone alive", states=states)
+    if born is not None:
+        forbid("--cohort", window=window, reference=reference is not None)
+    if settings.is_valued:
+        forbid("--discount, which leaves out the columns m to T", breaks=breaks, per=per)
     need_one_living_state(settings, files.spec.path, has_prevalence=prevalence is not None)
     if chosen.name == "standardised":
         _check_standard(standard)
 
     _refuse_cut_of_ages(files.request)
 
-    use_own_ax = not named_rule and settings.needs_rule and settings.is_ordinary
-    tables = files.rate_table(rates, replace(asked, use_own_ax=use_own_ax), notes)
+    use_own_ax = not named_rule and "ax" in chosen.options and settings.is_ordinary
+    asked = replace(asked, use_own_ax=use_own_ax and not (settings.fits or settings.is_indirect))
+    data = rates if born is None else cohorts.opened_by_year(files, rates, notes)
+    if reference is None:
+        tables, members, of_reference = files.rate_table(data, asked, notes), None, None
+    else:
+        tables, members, of_reference = read_with_reference(
+            files, data, asked, reference, notes, matches_pool=settings.is_indirect
+        )
     if not named_rule and tables.is_age and settings.is_ordinary:
         settings = replace(settings, rule="standard")
     unit = unit_named(files.time_unit) or "years"
     year = DAYS_IN["years"] / DAYS_IN[unit]
     settings = replace(settings, unit=files.time_unit, year=year, is_human=tables.is_human)
+    counts_years = settings.is_valued or settings.fits or born is not None
+    if counts_years and files.time_unit and not unit_named(files.time_unit):
+        raise UsageError(
+            f"The unit of time is {quoted(files.time_unit)}, and these options need to know how "
+            f"long a year is. Write `time_unit: years` in {files.spec.path}, or another usual unit."
+        )
+    comes_first = settings.fits or born is not None or chosen.name == "rate"
+    if open_age is not None and tables.count is not None and comes_first:
+        tables = pooled_from_open_age(tables, open_age, notes)
+        settings = replace(settings, open_age=None)
+    is_blank = None
+    if born is not None:
+        tables, is_blank = cohorts.cohort_table(tables, born, settings, notes)
     says_start = initial is not None or (settings.needs_rule and not settings.is_ordinary)
     shares = starting_shares(files, from_state, initial, notes if says_start else notes.unheard())
     pairs = None
@@ -325,15 +479,25 @@ def lifetable(
         health=None if prevalence is None else files.health_shares(prevalence, notes),
         standard=None if standard is None else files.standard(standard, settings.year, notes),
         pairs=pairs,
+        reference=of_reference,
+        members=members,
+        is_blank=is_blank,
     )
     if inputs.health is not None:
         shown = chosen_states(space, states, among=health_states(inputs.health))
-    if settings.needs_rule:
+    if settings.fits:
+        inputs = with_fitted_rates(inputs, settings, notes)
+    if settings.needs_rule and not settings.is_indirect:
         note_rule(inputs, settings, notes)
     if contrast is not None:
         refuse_dependent_groups(inputs, notes)
 
     result = chosen.run(inputs, replace(settings, shown=tuple(shown)), notes)
+    if chosen.name == "rate":
+        result = as_rates(result, None, files, notes)
+    if tables.period and born is None and pairs is None and "smooth" in chosen.options:
+        surface = partial(of_rates.surface, inputs, settings, notes.unheard())
+        result = replace(result, chart=redrawn(result, partial(replace, surface=surface)))
     return files.finish(only_states(result, shown), notes, level=level)
 
 
@@ -357,9 +521,21 @@ def _comparison(
     asked = Contrast.parse(contrast, against, by)
     if asked is not None:
         forbid(f"--contrast {asked.kind}, whose limits have their own scale", ci=ci)
-        if asked.is_ratio or chosen.name != "standardised":
+        if asked.is_ratio or chosen.name not in ("standardised", "rate"):
             forbid(f"--contrast {asked.kind}, which shows no rate", per=per)
     return asked
+
+
+def _check_reference(settings: Settings) -> None:
+    name = settings.quantity.name
+    if settings.is_indirect and not settings.has_reference:
+        raise UsageError(
+            f"--quantity {name} needs --reference, a file with the rates of a standard."
+        )
+    if settings.has_reference and not (settings.is_indirect or settings.smooths):
+        raise UsageError(
+            "--reference is for --smooth, or for --quantity smr or years-lost. Add one."
+        )
 
 
 def _refuse_cut_of_ages(request: Request) -> None:

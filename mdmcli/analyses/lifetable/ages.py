@@ -8,6 +8,8 @@ import numpy as np
 
 from mdmcli.analyses.common.options.arguments import span_of_rates
 from mdmcli.analyses.common.options.schedule import outside_of
+from mdmcli.analyses.common.size_limits import refuse_long_table
+from mdmcli.estimators.life_tables.valuation import Valuation
 from mdmcli.model.arrays import Bools, Floats, Ints
 from mdmcli.model.data.rate_table import RateTable
 from mdmcli.model.messages.errors import DataError
@@ -35,6 +37,7 @@ class Ages(NamedTuple):
     outside: Bools
     """Which of the reported ages are outside the table."""
     cut_of_reported: Ints
+    valuation: Valuation
 
     @property
     def cuts_shown(self) -> Ints:
@@ -98,9 +101,29 @@ def ages_of(
     cuts = np.append(finite, reported[~outside])
     if further_cuts is not None:
         cuts = np.append(cuts, further_cuts[(further_cuts > first) & (further_cuts < last)])
+    valuation = Valuation(np.log1p(settings.discount) / settings.year)
+    if settings.is_annuity:
+        valuation = valuation._replace(
+            period=settings.year, first=reported[~outside].min(initial=cuts.max())
+        )
+        cuts = np.append(cuts, _payments(valuation, reported[~outside], cuts.max(), last))
     cuts = np.append(distinct(cuts), edges[np.isinf(edges)])
     cut_of_reported = np.where(outside, 0, np.maximum(count_until(cuts, reported) - 1, 0))
-    return Ages(edges, cuts, reported, outside, cut_of_reported)
+    return Ages(edges, cuts, reported, outside, cut_of_reported, valuation)
+
+
+def _payments(valuation: Valuation, reported: Floats, last_cut: float, end: float) -> Floats:
+    """From the first reported age on. In an open table, the last is not before the `last_cut`."""
+    assert valuation.period is not None
+    for age in reported[~valuation.is_due(reported)][:1]:
+        raise DataError(
+            f"An annuity is paid once a year, and {number(age)} is no whole number of years after "
+            f"{number(valuation.first)}. Give --at ages that are whole years apart."
+        )
+    n_years = np.ceil((last_cut - valuation.first) / valuation.period - 1e-9)
+    refuse_long_table(1, int(n_years), 1)
+    days = valuation.first + valuation.period * np.arange(n_years + 1)
+    return days[days < just_before(end)]
 
 
 def plotted_edges(rates: RateTable, settings: Settings) -> Floats:
@@ -123,6 +146,8 @@ def plotted_ages(rates: RateTable, settings: Settings) -> Floats:
     last = finite[-1]
     if len(finite) == 1:
         last += _long_enough_to_see(rates)
+    if settings.is_annuity:
+        return np.arange(first, just_after(last), settings.year)
     evenly = np.linspace(first, last, _PLOTTED_AGES)
     is_edge = np.isclose(evenly[:, None], finite).any(axis=1)
     return np.sort(np.append(finite, evenly[~is_edge]))

@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 MOST_AGES_OF_TREND = 6
 _MOST_TOLD_APART = 8
 """A column with more values is better read along an axis than from a legend."""
+_FEWEST_RANKED = 3
+_MOST_CLASSES = 20
+"""So many numbers may be classes in their order, such as deciles. More are codes of areas."""
 _CALENDAR_YEARS = (1500, 2200)
 
 
@@ -51,17 +54,54 @@ def as_trend(chart: Chart, column: str) -> Chart:
 
 
 def as_trend_at_ages(chart: Chart, column: str) -> Chart:
+    """A panel for each age."""
+    return as_trend(at_ages(chart), column)
+
+
+def at_ages(chart: Chart) -> Chart:
     """A panel for each age. Each has its own scale, since the change is small beside the level."""
     captions = {age: _at(age, chart.clock) for age in chart.data["time"].unique()}
     data = chart.data.with_columns(pl.col("time").replace_strict(captions).alias(AT))
-    chart = replace(
+    return replace(
         chart,
         data=data,
         panels=(*chart.panels, AT),
         own_scales=chart.baseline is None and data.n_unique([*chart.panels, AT]) > 1,
         from_zero=False,
     )
-    return as_trend(chart, column)
+
+
+def are_to_be_ranked(chart: Chart) -> bool:
+    """Whether the groups are several, and have no order as years or classes have."""
+    if not chart.series or chart.data.n_unique(chart.series) < _FEWEST_RANKED:
+        return False
+    for column in chart.series:
+        values = _as_numbers(chart.data[column].unique())
+        are_years = values.is_between(*_CALENDAR_YEARS).fill_null(False).all()
+        are_classes = column == trend_column(chart) and len(values) <= _MOST_CLASSES
+        if len(values) > 1 and (are_years or are_classes):
+            return False
+    return True
+
+
+def ranked(chart: Chart) -> Chart:
+    """A dot for each group, from the highest estimate down. The last panel sets the order."""
+    place = pl.col("estimate").last().over(chart.series)
+    data = chart.data.sort(place, descending=True, nulls_last=True, maintain_order=True)
+    return replace(chart, kind="dots", data=data, dashed=None, is_ranked=True)
+
+
+def over_groups(chart: Chart) -> Chart:
+    """For one number a group and panel: a trend over many years, or else dots."""
+    if are_to_be_ranked(chart):
+        return ranked(chart)
+    column = trend_column(chart)
+    return chart if column is None else as_trend(chart, column)
+
+
+def of_measures(chart: Chart) -> Chart:
+    """A panel for each measure and age, on a scale of its own."""
+    return over_groups(replace(at_ages(chart), own_scales=True))
 
 
 def _at(age: float, clock: str) -> str:

@@ -9,10 +9,11 @@ import numpy as np
 
 from mdmcli.analyses.lifetable.ages import Ages
 from mdmcli.analyses.lifetable.inputs import TableInputs
+from mdmcli.estimators.life_tables.delta_method import Covariance
 from mdmcli.estimators.life_tables.empty_cells import variance_hidden_by, widening
 from mdmcli.estimators.life_tables.one_state import OneStateTable
 from mdmcli.inputs.values.states import TOTALS
-from mdmcli.model.arrays import Bools, Floats, Ints
+from mdmcli.model.arrays import Bools, Floats, Ints, divide
 from mdmcli.model.data.groups import label
 from mdmcli.model.data.rate_table import Rates, RateTable
 from mdmcli.model.messages.group_notes import GroupNotes
@@ -38,6 +39,20 @@ _OLD_AGE = 80
 def clock_of(rates: RateTable) -> str:
     """What a figure calls its horizontal axis."""
     return "Age" if rates.is_age else "Time"
+
+
+def note_errors(inputs: TableInputs, settings: Settings, limits: str, notes: Notes) -> None:
+    """Says where the errors come from. `limits` describes those of a result without a contrast."""
+    if inputs.pairs is not None:
+        limits = inputs.pairs.contrast.limits(settings.confidence.level)
+    if inputs.has_counts:
+        through = ", through the fit" if settings.fits else ""
+        notes.fact(f"Delta-method standard errors from Poisson counts{through}; {limits}.")
+    else:
+        notes.remark(
+            "There are no standard errors or limits: those need the number of events (`count`) "
+            "and the time at risk (`exposure`), and the file gives only rates or probabilities."
+        )
 
 
 def refuse_dependent_groups(inputs: TableInputs, notes: Notes) -> None:
@@ -77,6 +92,7 @@ def refuse_unobserved_states(
     `shares` is (pieces, states), at the start of each piece, and `interval` is (pieces,).
     """
     space = group.space
+    shares = divide(shares, shares.sum(axis=1, keepdims=True))  # they may be discounted
     unobserved = shares[:, space.sources] * group.is_unobserved[0, interval]
     piece, transition = np.unravel_index(unobserved.argmax(), unobserved.shape)
     share = unobserved[piece, transition]
@@ -98,7 +114,9 @@ def refuse_thin_tables(
     """Those of too few people. `se` is (groups,): that of the expectancy at the first cut."""
     if not settings.is_human or block.count is None:
         return
-    remedy = "Join years or areas with --pool, or use wider ages."
+    remedy = "Join years or areas with --pool."
+    if not settings.has_reference:
+        remedy = "Join years or areas with --pool, or give --smooth with a --reference."
     width = 2 * 1.96 * se / settings.year * (table.cuts[0] == 0)
     is_refused = notes.refuse(
         block.groups,
@@ -141,7 +159,7 @@ def note_empty_cells(
     block: Rates,
     ages: Ages,
     se: Floats,
-    se_with: Callable[[Floats], Floats],
+    se_with: Callable[[Covariance], Floats],
     states: list[str],
     settings: Settings,
     notes: GroupNotes,
@@ -151,12 +169,14 @@ def note_empty_cells(
     `se` is (groups, cuts, states), and `se_with` gives it for other variances of the rates.
     """
     shown = ages.cuts_shown
-    if block.exposure is None or block.count is None or not len(shown):
+    if block.exposure is None or not len(shown):
         return
-    empty = (block.count == 0) & (block.exposure > 0) & settings.kept
+    empty = block.is_empty & settings.kept
+    if settings.smooths:  # Infancy is left as observed, but has an error even if it is empty.
+        empty &= ~block.is_fitted.any(axis=1, keepdims=True)
     if not empty.any():
         return
-    hidden = variance_hidden_by(empty, block.exposure, settings.confidence.level)
+    hidden = Covariance(variance_hidden_by(empty, block.exposure, settings.confidence.level))
     factors = widening(se[:, shown], se_with(hidden)[:, shown])
     if not settings.of_expectancies:  # early in a table, a cause that has not struck is no surprise
         early = shown < shown.max()

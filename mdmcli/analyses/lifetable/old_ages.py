@@ -10,14 +10,16 @@ import numpy as np
 
 from mdmcli.analyses.lifetable.ages import edges_within, needed_intervals
 from mdmcli.analyses.lifetable.inputs import TableInputs
+from mdmcli.estimators.life_tables.delta_method import Covariance
 from mdmcli.estimators.life_tables.multi_state import MOST_MOVES
 from mdmcli.estimators.life_tables.one_state import Mortality
 from mdmcli.estimators.life_tables.pooling import pooled, pooled_by_survivors
 from mdmcli.estimators.life_tables.time_lived import Rule, rates_from_risks
 from mdmcli.model.arrays import Bools, Floats, Ints, divide, running
-from mdmcli.model.data.rate_table import Rates
+from mdmcli.model.data.rate_table import Rates, RateTable
 from mdmcli.model.messages.errors import DataError
 from mdmcli.model.messages.group_notes import GroupNotes
+from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import listed, number, quoted
 from mdmcli.model.times import just_after, just_before
 
@@ -32,6 +34,8 @@ _CENTENARIAN = 100
 _LONGEST_MEAN_LIFE = 110
 _LONGEST_LAST_YEARS = 10
 """An open interval whose people would outlive both of these is absurd."""
+_LONGEST_ASSUMED_YEARS = 15
+"""In place of the second, for rates without counts: a projection may be bolder than any census."""
 _OLD_AGE = 70
 
 
@@ -47,8 +51,12 @@ class Batch(NamedTuple):
 
 
 def usable_blocks(inputs: TableInputs, settings: Settings, notes: GroupNotes) -> Iterator[Rates]:
-    """The blocks that cover `--start` and `--end`, with their counts pooled from `--open-age`."""
+    """The groups that cover `--start` and `--end`, and are not blank already."""
     for block in inputs.rates.blocks:
+        is_blank = notes.has_no_answer[block.groups]
+        if is_blank.all():
+            continue
+        block = block.take(~is_blank) if is_blank.any() else block
         try:
             edges_within(block.edges, settings)
             if settings.open_age is not None:
@@ -65,17 +73,7 @@ def usable_blocks(inputs: TableInputs, settings: Settings, notes: GroupNotes) ->
 def batches(inputs: TableInputs, settings: Settings, notes: GroupNotes) -> Iterator[Batch]:
     """The groups that have an answer, each closed where its rates allow."""
     for block in usable_blocks(inputs, settings, notes):
-        rule = Rule(
-            settings.rule,
-            inputs.male_share[block.groups, None],
-            block.time_lived,
-            settings.year,
-            ages_on=settings.is_human and not settings.textbook,
-        )
-        if block.risk is not None:
-            rates, rule = _from_risks(block, block.risk, rule)
-        else:
-            rates = np.where(block.is_unobserved.all(axis=2, keepdims=True), np.nan, block.rate)
+        rates, rule = rates_and_rule(block, inputs, settings)
         rates = rates * settings.living[settings.space.sources]
         for batch in _closed(block, rates, rule, settings, notes):
             if settings.open_age is not None and block.count is None:
@@ -83,6 +81,27 @@ def batches(inputs: TableInputs, settings: Settings, notes: GroupNotes) -> Itera
             batch = _without_hopeless(batch, settings, notes)
             if len(batch.block.groups):
                 yield batch
+
+
+def rates_and_rule(block: Rates, inputs: TableInputs, settings: Settings) -> tuple[Floats, Rule]:
+    """The rates, which are NaN in an interval without exposure, and the rule for a."""
+    rule = Rule(
+        settings.rule,
+        inputs.male_share[block.groups, None],
+        block.time_lived,
+        settings.year,
+        ages_on=settings.is_human and not settings.textbook,
+    )
+    if block.risk is not None:
+        return _from_risks(block, block.risk, rule)
+    return np.where(block.is_unobserved.all(axis=2, keepdims=True), np.nan, block.rate), rule
+
+
+def pooled_from_open_age(rates: RateTable, age: float, notes: Notes) -> RateTable:
+    """`--open-age` for a table of counts, before anything is fitted to those."""
+    group_notes = GroupNotes(rates.columns, rates.keys, notes, may_blank=False)
+    rates = rates.with_blocks([_with_open_age(block, age, group_notes) for block in rates.blocks])
+    return replace(rates, has_stated_end=rates.has_stated_end | np.isinf(rates.end))
 
 
 def exposure_of_source(block: Rates) -> Floats:
@@ -183,7 +202,8 @@ def _closed(
     at_fault = np.arange(len(rate)), np.minimum(fault, n_intervals - 1)
     reach = survivors[at_fault]
     open_rate, is_whole = rate, np.zeros(len(rate), bool)
-    if block.count is not None and has_fault.any():
+    may_pool = block.count is not None and block.given_rate is None
+    if may_pool and has_fault.any():
         open_rate, is_whole = _rates_from_each_age(block)
     may_open = (open_rate > 0) & is_needed & (np.arange(n_intervals) <= fault[:, None])
     may_open &= ~_are_absurd(open_rate, block, settings) | (survivors >= _FEW)
@@ -221,17 +241,26 @@ def _closed(
     for interval in np.unique(last[has_answer]):
         members = has_answer & (last == interval)
         part, usable = block.take(members), rates[members, : interval + 1]
-        if interval < n_intervals and block.count is not None:
+        if interval < n_intervals and may_pool:
             part = _pooled_from(_with_known_counts(part), int(interval))
             usable = part.rate * settings.living[settings.space.sources]
         elif interval < n_intervals:
             part = part.opened_at(int(interval))
         usable = np.nan_to_num(usable)
-        variance = None if part.exposure is None else divide(usable, np.nan_to_num(part.exposure))
+        variance = covariance_of(part, settings.living[settings.space.sources])
         own_rule = rule.take(members)
         if own_rule.own is not None:
             own_rule = replace(own_rule, own=own_rule.own[:, : interval + 1])
         yield Batch(part, Mortality(part.edges, usable, variance, own_rule))
+
+
+def covariance_of(block: Rates, transitions: Bools) -> Covariance | None:
+    """That of the rates of these transitions, where they come from counts."""
+    variance = block.rate_variance
+    if variance is None:
+        return None
+    covariance = Covariance(variance, block.loadings)
+    return covariance if transitions.all() else covariance.only(transitions)
 
 
 def _with_known_counts(block: Rates) -> Rates:
@@ -258,7 +287,8 @@ def _rates_from_each_age(block: Rates) -> tuple[Floats, Bools]:
 
 def _are_absurd(open_rate: Floats, block: Rates, settings: Settings) -> Bools:
     """(groups, intervals): whether these rates, held for good from each age, are not human."""
-    longest = np.maximum(_LONGEST_MEAN_LIFE - block.edges[:-1] / settings.year, _LONGEST_LAST_YEARS)
+    last_years = _LONGEST_ASSUMED_YEARS if block.count is None else _LONGEST_LAST_YEARS
+    longest = np.maximum(_LONGEST_MEAN_LIFE - block.edges[:-1] / settings.year, last_years)
     return settings.is_human & (open_rate * settings.year * longest < 1)
 
 

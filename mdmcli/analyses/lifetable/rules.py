@@ -29,10 +29,20 @@ _WHOSE = {"female": "females", "male": "males", "both": "both sexes"}
 
 def need_one_living_state(settings: Settings, spec_path: str, *, has_prevalence: bool) -> None:
     """Refuses the options that only an ordinary life table has a meaning for."""
+    if settings.closes and settings.space.n_transitions > 1:
+        raise UsageError(
+            f"--close fits a law to the deaths of all causes, but {spec_path} has "
+            f"{settings.space.n_transitions} transitions. Give --smooth, which fits each."
+        )
     if settings.is_ordinary or not settings.needs_rule:
         return
     left = listed(settings.space.names(settings.living | settings.space.transient))
     but = f"but in {spec_path} people move on from {left}."
+    if settings.quantity.name in ("lifespan", "years-lost"):
+        raise UsageError(
+            f"--quantity {settings.quantity.name} is for a table with one living state, {but} "
+            "Give the deaths of all the living together."
+        )
     if settings.rule != "constant":
         raise UsageError(
             f"The rule {settings.rule} for `ax` is for a table with one living state, {but} "

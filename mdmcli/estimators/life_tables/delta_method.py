@@ -1,7 +1,7 @@
 """Slopes and variances for life tables with one living state.
 
-The variance of an estimate is Σ slope² × variance, over rates with independent errors. Two devices
-keep that short and fast.
+The variance of an estimate is g′Cg, where g is its gradient by the rates and C their covariance.
+For observed rates that is Σ slope² × variance. Two devices keep it short and fast.
 
 **The complex step** (Squire and Trapp 1998). For a tiny h, f(m + ih) = f(m) + ih·f′(m) to the last
 digit. So the code that gives a table also gives its derivatives, through every rule, and none is
@@ -21,9 +21,36 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.estimators.life_tables.pieces import Pieces
-from mdmcli.model.arrays import Floats, Ints
+from mdmcli.model.arrays import Bools, Floats, Ints, running
 
 STEP = 1e-30
+
+
+class Covariance(NamedTuple):
+    """That of the rates of one cause is diag(own) + FF′. Causes are independent of each other."""
+
+    own: Floats
+    """(groups, intervals, causes): the variances of observed rates. One group needs no axis."""
+    loadings: Floats | None = None
+    """(groups, intervals, causes, directions): F, for rates that were fitted together."""
+
+    def take(self, groups: Ints | Bools | slice) -> Covariance:
+        """For some of the groups."""
+        return Covariance(
+            self.own[groups], None if self.loadings is None else self.loadings[groups]
+        )
+
+    def only(self, causes: Bools) -> Covariance:
+        """As if the rates of the other causes were known."""
+        loadings = None if self.loadings is None else self.loadings * causes[:, None]
+        return Covariance(self.own * causes, loadings)
+
+    def of_sum(self, causes: Bools) -> Covariance:
+        """For the sum of some causes' rates, without an axis of causes."""
+        if self.loadings is None:
+            return Covariance(self.own @ causes)
+        side_by_side = self.loadings[:, :, causes].reshape(*self.own.shape[:2], -1)
+        return Covariance(self.own @ causes, side_by_side)
 
 
 class Slopes(NamedTuple):
@@ -56,7 +83,7 @@ def gradient_of(pieces_at: Callable[[Floats], Pieces], rates: Floats, reach: int
     )
 
 
-def running_covariance(first: Floats, second: Floats, variance: Floats, owner: Ints) -> Floats:
+def running_covariance(first: Floats, second: Floats, variance: Covariance, owner: Ints) -> Floats:
     """(groups, pieces + 1): the covariance of two running sums, after 0, 1, 2... pieces.
 
     `first` and `second` are (colours, groups, pieces): the derivatives of the sums' terms by the
@@ -65,7 +92,7 @@ def running_covariance(first: Floats, second: Floats, variance: Floats, owner: I
     """
     n_colours, n_groups, n_pieces = first.shape
     covariance = np.zeros((n_pieces + 1, n_groups))
-    by_interval = np.ascontiguousarray(variance.T)
+    by_interval = np.ascontiguousarray(variance.own.T)
     for colour in range(n_colours):
         of_owner = by_interval[np.clip(owner[colour], 0, len(by_interval) - 1)]
         first_sums = sums_by_owner(first[colour], owner[colour])
@@ -76,10 +103,22 @@ def running_covariance(first: Floats, second: Floats, variance: Floats, owner: I
         is_last_of_owner = np.diff(owner[colour], append=owner[colour, -1:]) != 0
         covariance[1:] += under_way
         covariance[2:] += np.cumsum(under_way * is_last_of_owner[:, None], axis=0)[:-1]
-    return covariance.T
+    if variance.loadings is None:
+        return covariance.T
+    of_owners = variance.loadings[:, np.clip(owner, 0, len(by_interval) - 1)]
+
+    def moves(slopes: Floats) -> Floats:
+        """(groups, pieces + 1, directions)"""
+        return running(np.einsum("cgp,gcpd->gpd", slopes, of_owners), axis=1)
+
+    of_first = moves(first)
+    of_second = of_first if second is first else moves(second)
+    return covariance.T + np.einsum("gpd,gpd->gp", of_first, of_second)
 
 
-def remaining_covariance(first: Floats, second: Floats, variance: Floats, owner: Ints) -> Floats:
+def remaining_covariance(
+    first: Floats, second: Floats, variance: Covariance, owner: Ints
+) -> Floats:
     """The same for sums over the pieces from each cut to the end."""
     backwards = first[..., ::-1]
     other = backwards if second is first else second[..., ::-1]

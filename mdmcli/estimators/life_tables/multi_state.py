@@ -13,10 +13,13 @@ A table of transition probabilities over steps of the width n has P = I + Qn, wh
 probabilities over n, and L = n(I + P)/2. Its open interval goes on in such steps, so that
 T = (−Q)⁻¹ − nI/2.
 
-It assumes a Markov process. The standard errors are by the delta method, from rates with
-independent errors: the variance is Σ slope² × the rate's variance, over intervals and transitions.
-The pieces of one interval share their rates, so their derivatives are added before they are
-squared.
+Discounting takes δ from the diagonal of Q, and p is then discounted too. For yearly payments, L is
+I in a piece that starts with one and else 0, and the open interval has T = (I − P(a year))⁻¹.
+
+It assumes a Markov process. The standard errors are by the delta method. For observed rates the
+variance is Σ slope² × the rate's variance, over intervals and transitions. The pieces of one
+interval share their rates, so their derivatives are added before they are squared. Fitted rates
+add the squares of what an estimate moves along each direction of their covariance.
 """
 
 from __future__ import annotations
@@ -27,7 +30,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.estimators.estimates import Estimates
+from mdmcli.estimators.life_tables.delta_method import Covariance
 from mdmcli.estimators.life_tables.empty_cells import Steps
+from mdmcli.estimators.life_tables.valuation import PLAIN_TIME, Valuation
 from mdmcli.estimators.numerics.exponential import (
     Flow,
     flow,
@@ -36,7 +41,7 @@ from mdmcli.estimators.numerics.exponential import (
     reachable,
 )
 from mdmcli.estimators.numerics.scan import Tree
-from mdmcli.model.arrays import Bools, Floats, Ints, divide
+from mdmcli.model.arrays import Bools, Floats, Ints, divide, running
 from mdmcli.model.space import StateSpace
 
 MOST_MOVES = 1e9
@@ -75,7 +80,9 @@ class LifeTable:
         rates: Floats,
         start: Floats,
         step: Floats | None = None,
+        valuation: Valuation = PLAIN_TIME,
     ) -> None:
+        self.valuation = valuation
         self.step = step
         self.space = space
         self.interval = interval
@@ -86,6 +93,12 @@ class LifeTable:
         """(cuts,): the interval that runs on from each; at the end of a closed table, the last."""
         self.generators = generator(space, rates[interval])
         """(pieces, states, states): Q"""
+        stay = np.eye(space.n_states)
+        if step is None:
+            self.generators -= valuation.force * stay
+        else:
+            width = step[:, None, None]
+            self.generators += np.expm1(-valuation.force * width) * (stay / width + self.generators)
 
         lengths = np.diff(self.cuts)
         too_fast = rates[interval[: len(lengths)]].max(axis=1) > MOST_MOVES / lengths
@@ -93,6 +106,9 @@ class LifeTable:
             raise TooFast(int(too_fast.argmax()))
         self.flow = (flow if step is None else _in_steps)(self.generators[: len(lengths)], lengths)
         """(closed pieces, states, states): P and L"""
+        if valuation.period is not None:
+            paid = valuation.is_due(self.cuts[:-1])[:, None, None] * stay
+            self.flow = self.flow._replace(person_time=paid)
         self.shares: Floats = start[None]
         """(cuts, states): p"""
         if len(lengths):
@@ -104,7 +120,20 @@ class LifeTable:
         lengths = np.diff(self.cuts)
         closed = self.generators[: len(lengths)]
         space = self.space
-        return gradient_by_rate(closed, lengths, self.shares[:-1], space.sources, space.targets)
+        slopes = gradient_by_rate(closed, lengths, self.shares[:-1], space.sources, space.targets)
+        if self.valuation.period is not None:
+            return slopes._replace(person_time=np.zeros_like(slopes.person_time))
+        return slopes
+
+    def share_moves(self, loadings: Floats) -> Floats:
+        """(cuts, transitions, directions, states): of p, along each direction of the rates."""
+        moves = np.zeros((len(self.cuts), *loadings.shape[1:], self.space.n_states))
+        for piece, matrix in enumerate(self.flow.probability):
+            own = self.piece_slopes.probability[piece, :, None]
+            moves[piece + 1] = (
+                moves[piece] @ matrix + loadings[self.interval[piece], ..., None] * own
+            )
+        return moves
 
     @cached_property
     def share_slopes(self) -> _ShareSlopes:
@@ -121,17 +150,21 @@ class LifeTable:
         """Whether the next piece, if there is one, has other rates."""
         return piece + 1 == len(self.interval) or self.interval[piece + 1] != self.interval[piece]
 
-    def probabilities(self, variance: Floats | None) -> Estimates:
+    def probabilities(self, variance: Covariance | None) -> Estimates:
         """(cuts, outcomes): p, and its sums over states."""
         space = self.space
         estimate = np.minimum(space.by_outcome(self.shares), 1)
         if variance is None:
             return Estimates(estimate, np.full(estimate.shape, np.nan))
-        past = _covariance_of_shares(self, self, variance)
+        past = _covariance_of_shares(self, self, variance.own)
         from_past = (past @ space.members * space.members).sum(axis=1)
         current_slopes = space.by_outcome(self.share_slopes.at_cut)
-        from_current = (variance[self.interval_at_cut, :, None] * current_slopes**2).sum(axis=1)
-        return Estimates(estimate, np.sqrt(np.maximum(from_past + from_current, 0)))
+        total = from_past + (variance.own[self.interval_at_cut, :, None] * current_slopes**2).sum(
+            axis=1
+        )
+        if variance.loadings is not None:
+            total += (space.by_outcome(self.share_moves(variance.loadings)) ** 2).sum(axis=(1, 2))
+        return Estimates(estimate, np.sqrt(np.maximum(total, 0)))
 
     def steps_of_probabilities(self, rise: Floats) -> Steps:
         """(cuts, outcomes): if just one of the (intervals, transitions) rates were to `rise`."""
@@ -208,9 +241,15 @@ class Expectancies:
         space = table.space
         gradient = np.zeros((len(table.cuts), space.n_transitions, self.counted.shape[1]))
         # In the open interval, more of i→j acts on all the time spent in i, and trades T_i for T_j.
-        time_at_risk = (table.shares[-1] @ self.open_time)[space.sources, None]
+        spent = table.shares[-1] @ self.open_time
         last = self.to_come[-1]
-        gradient[-1] = time_at_risk * (last[space.targets] - last[space.sources])
+        gradient[-1] = spent[space.sources, None] * (last[space.targets] - last[space.sources])
+        if table.valuation.period is not None and table.is_open:  # it acts on each year's P
+            year = np.array([table.valuation.period])
+            of_year = gradient_by_rate(
+                table.generators[-1:], year, spent[None], space.sources, space.targets
+            )
+            gradient[-1] = of_year.probability[0] @ last
         for piece in reversed(range(len(table.cuts) - 1)):
             within_piece = table.piece_slopes.person_time[piece] @ self.counted
             after_piece = table.piece_slopes.probability[piece] @ self.to_come[piece + 1]
@@ -219,12 +258,19 @@ class Expectancies:
                 gradient[piece] += gradient[piece + 1]
         return gradient
 
+    def moves(self, loadings: Floats) -> Floats:
+        """(cuts, transitions, directions, columns): of alive × e, along each direction."""
+        interval = self.table.interval_at_cut
+        current = self.future_slopes[:, :, None] * loadings[interval, ..., None]
+        past = self.table.share_moves(loadings) @ self.by_share[:, None]
+        return past + current + _of_later_intervals(current, interval)
+
     def largest_loss(self, rise: Floats) -> Floats:
         """(cuts, columns): if just one of the later rates were to `rise` by so much."""
         loss = -(self.future_slopes * rise[self.table.interval_at_cut, :, None]).min(axis=1)
         return divide(np.maximum.accumulate(loss[::-1])[::-1], self.alive)
 
-    def with_errors(self, variance: Floats | None) -> Estimates:
+    def with_errors(self, variance: Covariance | None) -> Estimates:
         """(cuts, columns)"""
         if variance is None:
             return Estimates(self.estimate, np.full(self.estimate.shape, np.nan))
@@ -232,36 +278,41 @@ class Expectancies:
         return Estimates(self.estimate, divide(np.sqrt(of_times), self.alive, np.nan))
 
 
-def _covariance_of_times(first: Expectancies, second: Expectancies, variance: Floats) -> Floats:
+def _covariance_of_times(first: Expectancies, second: Expectancies, variance: Covariance) -> Floats:
     """(cuts, columns): of two tables' expectancies, each multiplied by its share alive."""
     table = first.table
-    past = _covariance_of_shares(table, second.table, variance)
+    past = _covariance_of_shares(table, second.table, variance.own)
     from_past = (first.by_share * (past @ second.by_share)).sum(axis=1)
 
     def by_current_rates(of: Expectancies) -> Floats:
         return of.future_slopes + of.table.share_slopes.at_cut @ of.by_share
 
-    at_cut = variance[table.interval_at_cut, :, None]
+    at_cut = variance.own[table.interval_at_cut, :, None]
     from_current = (at_cut * by_current_rates(first) * by_current_rates(second)).sum(axis=1)
 
-    # A later interval counts once, at the cut where it starts.
     from_cut_on = (at_cut * first.future_slopes * second.future_slopes).sum(axis=1)
-    starts_interval = np.diff(table.interval_at_cut) != 0
-    from_later = np.zeros_like(from_cut_on)
-    from_later[:-1] = np.cumsum((from_cut_on[1:] * starts_interval[:, None])[::-1], axis=0)[::-1]
-    return from_past + from_current + from_later
+    total = from_past + from_current + _of_later_intervals(from_cut_on, table.interval_at_cut)
+    if variance.loadings is not None:
+        total += (first.moves(variance.loadings) * second.moves(variance.loadings)).sum(axis=(1, 2))
+    return total
 
 
-def gain_se(found: Expectancies, crude: Expectancies, variance: Floats, kept: Bools) -> Floats:
+def _of_later_intervals(from_cut_on: Floats, interval: Ints) -> Floats:
+    """(cuts, ...): sums in which each later interval counts once, at the cut where it starts."""
+    at_starts = (from_cut_on[1:].T * (np.diff(interval) != 0)).T
+    return running(at_starts[::-1])[::-1]
+
+
+def gain_se(found: Expectancies, crude: Expectancies, variance: Covariance, kept: Bools) -> Floats:
     """(cuts, columns): the standard error of what `found`, in which only the `kept` transitions
     act, gains on `crude`. The two share those rates, so most of their errors cancel.
     """
 
-    def covariance(first: Expectancies, second: Expectancies, of_rates: Floats) -> Floats:
+    def covariance(first: Expectancies, second: Expectancies, of_rates: Covariance) -> Floats:
         of_times = _covariance_of_times(first, second, of_rates)
         return divide(of_times, first.alive * second.alive, np.nan)
 
-    shared = variance * kept
+    shared = variance.only(kept)
     total = covariance(found, found, shared) - 2 * covariance(found, crude, shared)
     return np.sqrt(np.maximum(total + covariance(crude, crude, variance), 0))
 
@@ -276,6 +327,9 @@ def _time_in_open_interval(table: LifeTable, living: Bools) -> Floats:
     immortal = used & ~reachable(last.T, ~living)
     if immortal.any():
         raise Endless(int(immortal.argmax()))
+    period = table.valuation.period
+    if period is not None:
+        last = _over_period(last, period, table.step) - np.eye(len(last))
     among_used = -last[np.ix_(used, used)]
     # With each state's rates as shares of its exits, the condition number is about the number
     # of moves that a person makes before dying.
@@ -285,6 +339,14 @@ def _time_in_open_interval(table: LifeTable, living: Bools) -> Floats:
     ):
         raise TooFast(len(table.interval) - 1)
     time[np.ix_(used, used)] = np.linalg.inv(among_used)
-    if table.step is not None:
+    if table.step is not None and period is None:
         time -= np.diag(used * table.step[-1] / 2)
     return time
+
+
+def _over_period(last: Floats, period: float, step: Floats | None) -> Floats:
+    """P from one payment to the next, in the open interval."""
+    if step is None:
+        return flow(last[None], np.array([period])).probability[0]
+    one_step = _in_steps(last[None], step[-1:]).probability[0]
+    return np.linalg.matrix_power(one_step, round(period / step[-1]))

@@ -8,7 +8,7 @@ Piece k has the hazard H_k and the person-time λ_k of `pieces`. With l = 1 at t
 Sullivan's (1971) expectancy in a state of health has π_k λ_k in the place of λ_k, where π is the
 prevalence of that state.
 
-The standard errors are by the delta method, from rates with independent errors (Chiang 1984,
+The standard errors are by the delta method, from the covariance of the rates (Chiang 1984,
 chapter 8, with Poisson in place of binomial counts). Piece k moves l_c e_c, for each cut c up to
 its own, by
 
@@ -17,7 +17,7 @@ its own, by
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -26,6 +26,7 @@ import numpy as np
 
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.life_tables.delta_method import (
+    Covariance,
     Slopes,
     gradient_of,
     owners,
@@ -51,13 +52,13 @@ class Mortality:
     """(intervals + 1,). If the last is infinite, the open interval has a constant rate."""
     rates: Floats
     """(groups, intervals, causes)"""
-    variance: Floats | None
+    variance: Covariance | None
     """Of the rates, where it is known."""
     rule: Rule
 
     def take(self, groups: Ints | Bools | slice) -> Mortality:
         """Some of the groups."""
-        variance = None if self.variance is None else self.variance[groups]
+        variance = None if self.variance is None else self.variance.take(groups)
         return replace(
             self, rates=self.rates[groups], variance=variance, rule=self.rule.take(groups)
         )
@@ -94,9 +95,17 @@ class OneStateTable:
 
     `kept` marks the causes that act. An infinite last cut makes the tables open: then some kept
     cause must have a rate in the open interval. Below, an axis of cuts has that last one too.
+    `change` makes other pieces of those that the rates give, as a valuation does.
     """
 
-    def __init__(self, mortality: Mortality, cuts: Floats, kept: Bools) -> None:
+    def __init__(
+        self,
+        mortality: Mortality,
+        cuts: Floats,
+        kept: Bools,
+        change: Callable[[Spans, Pieces], Pieces] | None = None,
+    ) -> None:
+        self.change = change
         self.mortality = mortality
         self.cuts = cuts
         self.kept = kept
@@ -112,7 +121,8 @@ class OneStateTable:
         """(colours, 1, pieces): where a piece's owner is its own interval."""
 
     def _pieces(self, kept: Floats, removed: Floats | None) -> Pieces:
-        return pieces_of(self.spans, self.mortality.edges, self.mortality.rule, kept, removed)
+        pieces = pieces_of(self.spans, self.mortality.edges, self.mortality.rule, kept, removed)
+        return pieces if self.change is None else self.change(self.spans, pieces)
 
     @cached_property
     def by_kept(self) -> Slopes:
@@ -152,7 +162,7 @@ class OneStateTable:
             prevalence * gradient.person_time - lost_by_dying * gradient.hazard
         )
 
-    def expectancies(self, variance: Floats | None, health: Health | None = None) -> Estimates:
+    def expectancies(self, variance: Covariance | None, health: Health | None = None) -> Estimates:
         """(groups, cuts), NaN where nobody is alive. `variance` is that of the rates.
 
         With `health` they are Sullivan's, and the survey adds Σ L² var(π)/l² to the variance.
@@ -168,11 +178,27 @@ class OneStateTable:
         if health is not None:
             person_time = (self.survivors[:, :-1] * self.pieces.person_time)[None]
             total += remaining_covariance(
-                person_time, person_time, health.variance, health.interval[None]
+                person_time, person_time, Covariance(health.variance), health.interval[None]
             )
         return Estimates(estimate, divide(np.sqrt(total), self.survivors, np.nan))
 
-    def probabilities(self, variance: Floats | None, *, alive: bool, dead_of: Bools) -> Estimates:
+    def error_of(self, by_hazard: Floats) -> Floats:
+        """(groups,): that of an estimate which has this (groups, pieces) gradient by H."""
+        variance = self.mortality.variance
+        if variance is None:
+            return np.full(len(by_hazard), np.nan)
+        total = np.zeros(len(by_hazard))
+        for causes, slopes in ((self.kept, self.by_kept), (~self.kept, self.by_removed)):
+            if causes.any():
+                effect = by_hazard * slopes.hazard
+                total += running_covariance(effect, effect, variance.of_sum(causes), self.owner)[
+                    :, -1
+                ]
+        return np.sqrt(total)
+
+    def probabilities(
+        self, variance: Covariance | None, *, alive: bool, dead_of: Bools
+    ) -> Estimates:
         """(groups, cuts): the chance of being dead of one of some causes, or else perhaps `alive`.
 
         A piece's deaths are shared among the kept causes by their rates. With w_k the chance that
@@ -187,7 +213,7 @@ class OneStateTable:
             return Estimates(estimate, np.full(estimate.shape, np.nan))
         total = np.zeros_like(estimate)
         for causes, direct, hazard in self._effects_on_deaths(dead_of):
-            of_causes = variance @ causes
+            of_causes = variance.of_sum(causes)
             total += running_covariance(direct, direct, of_causes, self.owner)
             total -= 2 * estimate * running_covariance(direct, hazard, of_causes, self.owner)
             total += estimate**2 * running_covariance(hazard, hazard, of_causes, self.owner)
@@ -302,7 +328,7 @@ class OneStateTable:
 
 
 def gain_se(
-    table: OneStateTable, crude: OneStateTable, variance: Floats, health: Health | None = None
+    table: OneStateTable, crude: OneStateTable, variance: Covariance, health: Health | None = None
 ) -> Floats:
     """(groups, cuts): the standard error of what `table` gains in expectancy on `crude`.
 
@@ -316,7 +342,7 @@ def gain_se(
             of_times += remaining_covariance(
                 (first.survivors[:, :-1] * first.pieces.person_time)[None],
                 (second.survivors[:, :-1] * second.pieces.person_time)[None],
-                health.variance,
+                Covariance(health.variance),
                 health.interval[None],
             )
         return divide(of_times, first.survivors * second.survivors, np.nan)
@@ -328,7 +354,7 @@ def gain_se(
 def _covariance_of_times(
     first: OneStateTable,
     second: OneStateTable,
-    variance: Floats,
+    variance: Covariance,
     kept: Bools,
     prevalence: Floats | float,
 ) -> Floats:
@@ -341,7 +367,7 @@ def _covariance_of_times(
         on_second = on_first
         if second is not first:
             on_second = second.effect_on_time(second_slopes, second_to_come, prevalence)
-        return remaining_covariance(on_first, on_second, variance @ causes, first.owner)
+        return remaining_covariance(on_first, on_second, variance.of_sum(causes), first.owner)
 
     covariance = from_causes(kept, first.by_kept, second.by_kept)
     if not kept.all():

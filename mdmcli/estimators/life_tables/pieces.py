@@ -27,7 +27,7 @@ import numpy as np
 
 from mdmcli.estimators.life_tables.time_lived import Rule, mean_share_lived, time_lived
 from mdmcli.model.arrays import Bools, Floats, Ints
-from mdmcli.model.times import count_until
+from mdmcli.model.times import count_until, just_before
 
 _CERTAIN_DEATH = 1000.0
 """The hazard of a piece that has no end: exp(−1000) is 0, and infinity would spoil a gradient."""
@@ -35,7 +35,7 @@ _TINY = 1e-4
 _ROUNDS_FOR_TILT = 14
 _STEEPEST_TILT = -600.0
 """A steeper rise would overflow. It puts the mean death in the last 600th of its interval."""
-_AGEING = 0.1
+AGEING = 0.1
 """k, by the year."""
 _OPEN_RATES = (0.001, 50.0)
 """Yearly rates outside these are nobody's, and would overflow G."""
@@ -122,17 +122,31 @@ def acting_rates(edges: Floats, rule: Rule, kept: Floats, removed: Floats | None
     """(groups, intervals): the `kept` rates, but 1/e* in an open interval in which people age."""
     if removed is None or not rule.ages_on or np.isfinite(edges[-1]):
         return kept
-    slope = _AGEING / rule.year
+    slope = AGEING / rule.year
     whole = kept[:, -1] + removed[:, -1]
     yearly = whole.real * rule.year
     ages = (kept[:, -1].real > 0) & (yearly > _OPEN_RATES[0]) & (yearly < _OPEN_RATES[1])
     start = _gompertz_start(slope / whole[ages])
     rates = kept.astype(whole.dtype)
-    rates[ages, -1] = slope / _gompertz_time(start * kept[ages, -1] / whole[ages])
+    rates[ages, -1] = slope / gompertz_time(start * kept[ages, -1] / whole[ages])
     return rates
 
 
-def _gompertz_time(start: Floats) -> Floats:
+def growing_older(open_age: float, year: float, spans: Spans, pieces: Pieces) -> Pieces:
+    """The pieces, with Gompertz's law in the open interval. Its expectancy stays as it is."""
+    slope = AGEING / year
+    inside = (spans.start >= just_before(open_age)) & np.isfinite(spans.end)
+    start = _gompertz_start(slope * pieces.time_lived[:, -1:])
+    rise = np.exp(slope * (spans.start[inside] - open_age)) * np.expm1(slope * spans.width[inside])
+    hazard, a = pieces.hazard.copy(), pieces.time_lived.copy()
+    hazard[:, inside] = start * rise
+    a[:, inside] = spans.width[inside] * mean_share_lived(
+        start * rise - slope * spans.width[inside]
+    )
+    return Pieces(hazard, a, person_time=a + (spans.width - a) * np.exp(-hazard))
+
+
+def gompertz_time(start: Floats) -> Floats:
     """G(b). An imaginary part of b goes through by the derivative, G − 1/b."""
     from scipy.special import exp1
 
@@ -144,7 +158,7 @@ def _gompertz_start(time: Floats) -> Floats:
     """The b at which G(b) is `time`, by Newton's steps in log b, from where ln(1 + 1/b) is."""
     start = 1 / np.expm1(time)
     for _ in range(_ROUNDS_FOR_GOMPERTZ):
-        found = _gompertz_time(start)
+        found = gompertz_time(start)
         start = start * np.exp((found - time) / (1 - start * found))
     return start
 
@@ -173,12 +187,12 @@ def _whole_intervals(edges: Floats, rule: Rule, kept: Floats, removed: Floats | 
     # H* = RH. As the rates go to 0, H/m goes to n.
     hazard_kept = kept * np.where(has_deaths, hazard / np.where(has_deaths, rate, 1), width)
     # R·q/q* = (q/H)/(q*/H*), which stays finite where R is 0.
-    a_kept = width + (lived.a - width) * _risk_by_hazard(hazard) / _risk_by_hazard(hazard_kept)
+    a_kept = width + (lived.a - width) * risk_by_hazard(hazard) / risk_by_hazard(hazard_kept)
     # Where all die, (1 − q)^R would spare nobody, however little of the rate remains.
     return _Ruled(hazard_kept, a_kept, lived.is_constant | (is_certain & (removed.real > 0)))
 
 
-def _risk_by_hazard(hazard: Floats) -> Floats:
+def risk_by_hazard(hazard: Floats) -> Floats:
     """(1 − e⁻ˣ)/x, which is 1 at 0."""
     is_tiny = np.abs(hazard.real) < _TINY
     x = np.where(is_tiny, 1, hazard)
@@ -200,15 +214,16 @@ def _parts_of_intervals(spans: Spans, edges: Floats, whole: _Ruled) -> _Ruled:
         return found
 
     hazard = found.hazard[:, is_part]
-    tilt = _tilt_with_mean(found.time_lived[:, is_part] / interval_width[is_part])
+    divided, of_part = np.unique_inverse(spans.interval[is_part])
+    tilt = tilt_with_mean(whole.time_lived[:, divided] / np.diff(edges)[divided])[:, of_part]
     start = ((spans.start - interval_start) / interval_width)[is_part]
     end = ((spans.end - interval_start) / interval_width)[is_part]
 
     def deaths_between(first: Floats, last: Floats | float) -> Floats:
         """Of those who enter the interval, between two shares of it."""
         length = last - first
-        share = np.exp(-tilt * first) * length * _risk_by_hazard(tilt * length)
-        return -np.expm1(-hazard) * share / _risk_by_hazard(tilt)
+        share = np.exp(-tilt * first) * length * risk_by_hazard(tilt * length)
+        return -np.expm1(-hazard) * share / risk_by_hazard(tilt)
 
     alive_at_start = np.exp(-hazard) + deaths_between(start, 1.0)
     risk = deaths_between(start, end) / alive_at_start
@@ -219,7 +234,7 @@ def _parts_of_intervals(spans: Spans, edges: Floats, whole: _Ruled) -> _Ruled:
     return found
 
 
-def _tilt_with_mean(mean: Floats) -> Floats:
+def tilt_with_mean(mean: Floats) -> Floats:
     """The θ at which `mean_share_lived` is `mean`.
 
     Cohen's (1991) approximate inverse is within 5%, so each correction by it gains a digit.

@@ -6,6 +6,8 @@ With weights w that add up to 1, and counts D in exposures E,
 
 The limits are R + √(var R/O)·(O′ − O), where O = ΣD, and O′ is an exact limit of a Poisson count O.
 It assumes independent Poisson counts.
+
+The indirect measures, which set counts against a reference, are here too.
 """
 
 from __future__ import annotations
@@ -14,7 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.estimators.confidence.limits import poisson_limits
+from mdmcli.estimators.confidence.limits import Interval, poisson_limits
+from mdmcli.estimators.life_tables.empty_cells import gamma_upper
+from mdmcli.estimators.life_tables.one_state import Mortality, OneStateTable
+from mdmcli.estimators.life_tables.pooling import pooled
 from mdmcli.model.arrays import Floats, divide
 
 
@@ -50,4 +55,36 @@ def dobson(count: Floats, exposure: Floats, weights: Floats, level: float) -> St
         se=np.sqrt(variance),
         lower=np.maximum(estimate + rate_by_event * (of_total.lower - total), 0),
         upper=estimate + rate_by_event * (of_total.upper - total),
+    )
+
+
+def poisson_test(observed: Floats, expected: Floats) -> Floats:
+    """Twice the smaller tail of a Poisson count, so that it agrees with the exact limits."""
+    from scipy.special import gammainc, gammaincc
+
+    at_least = np.where(observed == 0, 1, gammainc(observed, expected))
+    tail = np.minimum(at_least, gammaincc(observed + 1, expected))
+    return np.where(expected > 0, np.minimum(2 * tail, 1), np.nan)
+
+
+def time_lost(reference: Mortality, edges: Floats) -> Floats:
+    """(intervals,): the mean expectancy at the age of death, among those who die between these
+    edges in one open table. Within a piece of it, the expectancy is taken to be a straight line.
+    """
+    cuts = np.union1d(reference.edges[reference.edges > edges[0]], edges)
+    table = OneStateTable(reference, cuts, np.ones(reference.rates.shape[2], bool))
+    to_come, pieces = table.time_to_come(), table.pieces
+    at_death = to_come[:, :-1] + divide(pieces.time_lived, table.spans.width) * np.diff(to_come)
+    deaths = table.survivors[:, :-1] * pieces.risk + 1e-200  # where none die, all count alike
+    return (pooled(deaths * at_death, cuts, edges) / pooled(deaths, cuts, edges))[0]
+
+
+def gamma_limits(estimate: Floats, se: Floats, step: Floats, level: float) -> Interval:
+    """Fay and Feuer's (1997), for a sum of Poisson counts whose largest weight is `step`."""
+    from scipy.special import gammaincinv
+
+    scale = divide(se**2, estimate)
+    lower = scale * gammaincinv(divide(estimate, scale, 1.0), (1 - level) / 2)
+    return Interval(
+        np.where(np.isnan(estimate), np.nan, lower), gamma_upper(estimate, se, step, level)
     )

@@ -11,6 +11,7 @@ import numpy as np
 from mdmcli.inputs.files.table import Table, name_words
 from mdmcli.inputs.published.headings import TABLE_ROLES
 from mdmcli.inputs.published.names import names_period
+from mdmcli.inputs.published.sexes import NAMES_OF_SEX
 from mdmcli.inputs.published.shape import name_columns
 from mdmcli.inputs.rates.columns import Asked, names_ages
 from mdmcli.inputs.rates.periods import spans_of
@@ -64,8 +65,8 @@ def read_reference(file: Table, request: Request, match: Sequence[str], notes: N
     named = name_columns(file, spec, notes.unheard())
     table = named.table
     starts = named.candidates().get("start", [])
-    is_by_age = bool(starts) and (
-        names_ages(table.header[starts[0]]) or table.header[starts[0]] == given.get("age")
+    is_by_age = any(
+        names_ages(table.header[at]) or table.header[at] == given.get("age") for at in starts
     )
     intervals = [name_words(table.header[column]) for column in starts]
 
@@ -73,6 +74,8 @@ def read_reference(file: Table, request: Request, match: Sequence[str], notes: N
         own = given.get(fold(name)) or (given.get("period", name) if is_calendar else name)
         found = [other for other in table.header if name_words(other) == name_words(own)]
         found += [other for other in table.header if is_calendar and names_period(other)]
+        if name_words(own) in NAMES_OF_SEX:
+            found += [other for other in table.header if name_words(other) in NAMES_OF_SEX]
         return next((other for other in found if name_words(other) not in intervals), None)
 
     scales = {one: column_for(one.name, is_calendar=one.kind == "calendar") for one in spec.scales}
@@ -103,7 +106,7 @@ def read_reference(file: Table, request: Request, match: Sequence[str], notes: N
     # A condition on the cohort's age or year at entry says nothing of the rates that it needs.
     clocks = [*intervals, *map(name_words, [*of_scales, *of_scales.values()])]
     where = tuple(
-        one._replace(column=given.get(fold(one.column), one.column))
+        one._replace(column=column_for(one.column) or one.column)
         for one in request.where
         if name_words(one.column) not in clocks
     )

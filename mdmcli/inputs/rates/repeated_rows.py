@@ -124,9 +124,13 @@ def _remedy(telling: Sequence[Column], layout: Layout) -> str:
         noun = layout.request.spec.space.noun
         return f"{advice}, but the {noun}s have none of that name: {one_value}."
     if layout.asked.is_reference and any(map(names_period, names)):
-        return f"{advice}. For rates by year, add `scales: {{period: calendar}}` to {path}."
+        return (
+            f"{advice}. For rates by year, add `scales: {{period: calendar}}` to {path}. For "
+            "`lifetable`, give that column to --by, or a reference of one year."
+        )
     if layout.asked.is_reference:
-        return f"{advice}: look each person up with --match {shlex.quote(','.join(names))}."
+        columns = shlex.quote(",".join(names))
+        return f"{advice}: look each person up with --match {columns}, or give --by {columns}."
     grouping = shlex.quote(",".join([*(layout.table.header[at] for at in layout.by), *names]))
     pooling = f", add them up with --pool {shlex.quote(','.join(names))},"
     advice += f": give --by {grouping}{pooling if layout.amount == 'count' else ''} or {one_value}."

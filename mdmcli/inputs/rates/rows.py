@@ -17,7 +17,7 @@ from mdmcli.inputs.published.sexes import columns_of_sex, sex_of_rows
 from mdmcli.inputs.published.titles import meaning_of
 from mdmcli.inputs.published.totals import without_totals
 from mdmcli.inputs.published.withheld import note_withheld, numbers_of, without_marks
-from mdmcli.inputs.rates.columns import Layout
+from mdmcli.inputs.rates.columns import Layout, names_ages
 from mdmcli.inputs.rates.flows import DEPARTURE, FlowKind, Flows, read_flows
 from mdmcli.inputs.shaping.classes import cut_of
 from mdmcli.inputs.shaping.grouping import read_groups
@@ -94,8 +94,8 @@ def parse_rows(
         for column, name in enumerate(layout.table.header)
         if fold(name) in _MARKS and column not in (*layout.roles.values(), *layout.targets)
     }
-    rows = written = _load(layout, marks.values(), notes)
-    layout = _with_rivals_settled(layout, rows)
+    rows = written = _load(layout, [*marks.values(), *_fit_columns(layout)], notes)
+    layout = _with_fitted_rates(_with_rivals_settled(layout, rows), rows, notes)
     roles = layout.roles
     amounts = list(layout.targets) or [roles[layout.amount]]
     # Beside a second file, a row that was dropped would pass for one of no deaths.
@@ -169,6 +169,31 @@ def _load(layout: Layout, marks: Iterable[int], notes: Notes) -> Rows:
     return without_totals(rows, [*of_notes, *layout.pool], keys, count, notes)
 
 
+def _fit_columns(layout: Layout) -> list[int]:
+    """`observed` and `estimate`, in a result of `lifetable` whose counts nothing asks for."""
+    asked = layout.asked
+    if asked.amount or asked.pool or asked.window or "count" not in layout.roles:
+        return []
+    found = [at for at, name in enumerate(layout.table.header) if name in ("observed", "estimate")]
+    return found if len(found) == 2 else []
+
+
+def _with_fitted_rates(layout: Layout, rows: Rows, notes: Notes) -> Layout:
+    """Estimates go before the counts if they were fitted, or if the counts are all blank."""
+    numbers = [numbers_of(column) for column in rows.select(_fit_columns(layout))]
+    if not numbers:
+        return layout
+    if not np.array_equal(numbers[0], numbers[1], equal_nan=True):
+        name = layout.table.name
+        notes.remark(f"{name}: its fitted rates are used. For its counts, give --values count.")
+    elif not np.isnan(numbers_of(rows.columns[layout.roles["count"]])).all():
+        return layout
+    roles = {role: at for role, at in layout.roles.items() if role not in ("count", "exposure")}
+    return replace(
+        layout, amount="rate", roles=roles | {"rate": layout.table.header.index("estimate")}
+    )
+
+
 def _with_rivals_settled(layout: Layout, rows: Rows) -> Layout:
     """Several columns may have a name for one role only if they agree.
 
@@ -185,8 +210,11 @@ def _with_rivals_settled(layout: Layout, rows: Rows) -> Layout:
             rejects = Rejects.unheard(rows.places)
             ages = [_read_starts(column, len(rows), rejects, Notes()) for column in rivals]
             numbers = [each.start for each in ages]
-            n_unended = [np.isnan(each.end).sum() for each in ages]
-            roles[role] = rivals[int(np.argmin(n_unended))].position
+            ranks = [
+                (np.isnan(each.end).sum(), not names_ages(column.name))
+                for each, column in zip(ages, rivals)
+            ]
+            roles[role] = rivals[ranks.index(min(ranks))].position
         else:
             numbers = [numbers_of(column) for column in rivals]
         first = rivals[0]

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -30,6 +31,8 @@ _MEASURES = (
     "expectancy",
     "population",
     "departures",
+    "observed",
+    "loadings",
 )
 
 
@@ -52,8 +55,9 @@ class _Measures:
     exposure: Floats | None = None
     """That of the state which is left; 0 for a transition that has no row."""
     given_rate: Floats | None = None
-    """For one person and unit of time, where there are no counts. Probabilities give the constant
-    rate that they imply; with several living states, only the probability over the width.
+    """For one person and unit of time, as the file gives it or as it was fitted. Probabilities give
+    the constant rate that they imply; with several living states, only the probability over the
+    width.
     """
     risk: Floats | None = None
     """The probability of the move within the interval: q."""
@@ -65,6 +69,12 @@ class _Measures:
     """The exposure of everyone alive, for the incidence method."""
     departures: Floats | None = None
     """The moves out of that population. NaN throughout a group that has no row of them."""
+    observed: Floats | None = None
+    """Where `given_rate` was fitted to the counts: the rate that the file has at these ages."""
+    loadings: Floats | None = None
+    """There, with further axes of transitions and directions: F, where a group's fitted rates have
+    the covariance FF′. It is 0 for a rate that is left as observed.
+    """
 
     @property
     def measures(self) -> dict[str, Any]:
@@ -90,9 +100,25 @@ class _Measures:
         return np.where(is_unknown, np.nan, divide(self.count, self.exposure))
 
     @property
+    def is_fitted(self) -> Bools:
+        """Marks the rates whose errors are in the `loadings`."""
+        if self.loadings is None:
+            return np.zeros(self.rate.shape, bool)
+        return np.asarray(self.loadings.any(axis=-1))
+
+    @property
+    def is_empty(self) -> Bools:
+        """Marks the rates that are 0 because no move was seen, in some exposure."""
+        if self.exposure is None:
+            return np.zeros(self.rate.shape, bool)
+        return (self.rate == 0) & (self.exposure > 0)
+
+    @property
     def rate_variance(self) -> Floats | None:
-        """Poisson variances, where the rates come from counts."""
-        return None if self.exposure is None else divide(self.rate, self.exposure)
+        """Poisson variances, where the rates come from counts. Those that were fitted have 0."""
+        if self.exposure is None:
+            return None
+        return np.where(self.is_fitted, 0, divide(np.nan_to_num(self.rate), self.exposure))
 
     @property
     def is_unobserved(self) -> Bools:
@@ -100,7 +126,7 @@ class _Measures:
         if self.exposure is None:
             return np.zeros(self.rate.shape, bool)
         sources = self.space.sources
-        return ~((self.exposure > 0) @ (sources[:, None] == sources))
+        return ~(((self.exposure > 0) | self.is_fitted) @ (sources[:, None] == sources))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -191,6 +217,25 @@ class RateTable(_Measures):
                 )
         return blocks
 
+    def with_blocks(self, blocks: Sequence[Rates]) -> Self:
+        """The table with these cells in place of its own. Each group is in one of the blocks."""
+
+        def joined(of_block: Callable[[Rates], Any]) -> Any:
+            """It gives what broadcasts to (groups, intervals), with any further axes."""
+            arrays = [(np.asarray(of_block(block)), block.row.shape) for block in blocks]
+            cells = [np.broadcast_to(one, shape + one.shape[2:]) for one, shape in arrays]
+            return np.concatenate([one.reshape(-1, *one.shape[2:]) for one in cells])
+
+        names = (*blocks[0].measures, "row", "has_stated_end")
+        table = replace(
+            self,
+            group=joined(lambda block: block.groups[:, None]),
+            start=joined(lambda block: block.edges[:-1]),
+            end=joined(lambda block: block.edges[1:]),
+            **{name: joined(attrgetter(name)) for name in names},
+        )
+        return table if len(blocks) == 1 else table.take(np.argsort(table.group, kind="stable"))
+
     def by_group(self) -> Grouped[Rates]:
         """Each group alone."""
         alone = {
@@ -223,6 +268,10 @@ class Rates(_Measures):
         """The groups up to an interval, which becomes the open one."""
         edges = np.append(self.edges[: last + 1], np.inf)
         return replace(self, edges=edges, **self._at(np.s_[:, : last + 1]))
+
+    def divided(self, edges: Floats) -> Rates:
+        """With other intervals, each of which has a copy of the one that it starts in."""
+        return replace(self, edges=edges, **self._at(np.s_[:, self.interval_at(edges[:-1])]))
 
     @property
     def n_intervals(self) -> int:

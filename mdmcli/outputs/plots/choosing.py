@@ -16,6 +16,8 @@ def chart_to_draw(chart: Chart, options: PlotOptions) -> Chart:
     """In the form that suits its rows, and with only the panels of `--panels`."""
     if not options.surface:
         chart = _as_dots(chart) if _has_one_interval(chart) else _periods_together(chart)
+    elif chart.surface is not None:
+        chart = chart.surface()
     return chart if options.panels is None else _with_panels(chart, options)
 
 

@@ -64,7 +64,7 @@ def _why_not(name: str, chart: Chart, options: PlotOptions) -> str:
     if name == "stacked" and not _can_be_stacked(chart):
         return "is for state probabilities and prevalences"
     if name == "surface" and chart.across is None:
-        return "is for --quantity rate with --split"
+        return "is for --quantity rate with --split, and for a life table with --by its years"
     if name == "percent" and not (of_probabilities(chart) or chart.kind == "points"):
         return "is for probabilities, prevalences and their differences, and this figure has none"
     if name == "risk_table" and (chart.at_risk is None or kind != "curves"):

@@ -126,9 +126,9 @@ class PlotOptions:
     surface: Annotated[
         bool,
         Option(
-            "With --plot, draw rates by --breaks and --split as a Lexis surface.",
+            "With --plot, draw rates by two time scales, such as age and year, as a Lexis surface.",
             section=Section.FIGURE,
-            only_in=("estimate",),
+            only_in=("estimate", "lifetable"),
         ),
     ] = False
 

@@ -24,6 +24,29 @@ def counts(seed=0, starts=ABRIDGED, level=1.0, exposure=2e5, **labels):
     return pl.DataFrame(labels | columns)
 
 
+def makeham(age):
+    """A force of mortality."""
+    return 4e-4 + 3e-5 * np.exp(0.095 * age)
+
+
+def survivors(age):
+    """At that force."""
+    return np.exp(-4e-4 * age - 3e-5 * np.expm1(0.095 * age) / 0.095)
+
+
+def town(size, starts=range(101), seed=0):
+    """A year's deaths among stationary people at that force. With no seed, those expected."""
+    ages = np.arange(0.005, 130, 0.01)
+    people = size * survivors(ages) / survivors(ages).sum()
+    first = np.searchsorted(ages, starts)
+    deaths = np.add.reduceat(people * makeham(ages), first)
+    if seed is not None:
+        deaths = np.random.default_rng(seed).poisson(deaths)
+    return pl.DataFrame(
+        {"age": starts, "deaths": deaths, "exposure": np.add.reduceat(people, first)}
+    )
+
+
 def all_causes(table):
     """The same without the causes, for a call with no spec."""
     return table.with_columns(deaths=pl.col("cancer") + pl.col("other")).drop("cancer", "other")

@@ -136,3 +136,44 @@ def test_blank_groups_among_many_have_no_curve(tmp_path):
     figure.savefig(tmp_path / "figure.svg")
     drawn = [line.get_ydata() for axes in figure.axes for line in axes.lines]
     assert drawn and all(np.isfinite(heights).any() for heights in drawn)
+
+
+def areas(count):
+    """Area 1 has the highest rates."""
+    rows = [(f"a{area}", age, 700 - area, 9000) for area in range(1, count + 1) for age in (0, 65)]
+    return pl.DataFrame(rows, ["area", "age", "deaths", "exposure"], orient="row")
+
+
+def test_areas_at_one_age_are_ranked_dots():
+    (axes,) = mdmcli.figure(table(areas(20), by="area", at=0)).axes
+    names = [label.get_text().split()[-1] for label in axes.get_yticklabels()]
+    assert names == [f"a{area}" for area in range(20, 0, -1)]
+    np.testing.assert_allclose(axes.lines[0].get_xdata(), 9000 / np.arange(680, 700))
+    assert axes.get_xlim()[0] > 0
+
+
+def test_hundreds_of_areas_are_all_drawn():
+    figure, notes = notes_of(table(areas(300), by="area", at=0))
+    np.testing.assert_allclose(figure.axes[0].lines[0].get_xdata(), 9000 / np.arange(400, 700))
+    assert not notes
+
+
+def test_smoothed_rates_are_drawn_among_the_observed():
+    result = mdmcli.lifetable(single_years([0, 2, 0, 4, 9, 7]), smooth=True, quantity="rate")
+    figure = mdmcli.figure(result)
+    fitted, *_, observed, _ = figure.axes[0].lines
+    np.testing.assert_allclose(fitted.get_ydata()[1:], result.table["estimate"][1:])
+    np.testing.assert_allclose(observed.get_ydata(), [np.nan, 0.02, np.nan, 0.04, 0.09, 0.07])
+    assert {"fitted", "observed", "no events"} <= set(legend(figure))
+
+
+def test_a_surface_has_the_years_across_and_leaves_a_missing_one_white():
+    years = [2001, 2002, 2004]
+    panel = mdmcli.figure(table(by_year(years), where="sex=Men", by="year"), surface=True).axes[0]
+    cells = panel.collections[0].get_array().filled(np.nan)
+    np.testing.assert_allclose(cells[0], [0.049, 0.048, np.nan, 0.046])
+
+
+def test_a_surface_needs_years():
+    with pytest.raises(mdmcli.UsageError, match="--by its years"):
+        mdmcli.figure(table(areas(3), by="area"), surface=True)

@@ -30,6 +30,14 @@ def _check_per(per: float) -> None:
         raise UsageError(f"--per must be a positive number, as in --per 1000, not {number(per)}.")
 
 
+def _check_discount(rate: float) -> None:
+    if not 0 <= rate < 1:
+        raise UsageError(
+            f"--discount is a yearly rate from 0 to under 1, not {number(rate)}. For 3.5%, give "
+            "--discount 0.035."
+        )
+
+
 def _check_unit(unit: str) -> None:
     """From Python a unit may be spelt as in a spec, such as `Year`."""
     if not unit_named(unit):
@@ -110,6 +118,10 @@ Keep = Annotated[
 ]
 Remove = Annotated[
     Names, Option("Eliminate these: target states, or transitions FROM:TO.", "CAUSES")
+]
+Discount = Annotated[
+    float | None,
+    Option("Discount time at this yearly rate, such as 0.035.", "RATE", check=_check_discount),
 ]
 Categorical = Annotated[Names, Option("Read these covariates' numbers as categories.", "COLUMNS")]
 

@@ -77,14 +77,14 @@ class KnownRates:
             pair = pair * len(of_stays.keys) + (0 if of_stays.index is None else of_stays.index)
         pairs, first_stay, pair_of_stay = np.unique(pair, return_index=True, return_inverse=True)
         names = [name_words(name) for name in (*groups.columns, *matched.columns)]
-        position = {self._loose(key): place for place, key in enumerate(self.layers)}
+        position = {loose_key(self.columns, key): place for place, key in enumerate(self.layers)}
         position |= {key: place for place, key in enumerate(self.layers)}
         layer = []
         for one, stay in zip(pairs.tolist(), first_stay):
             group, stratum = divmod(one, len(matched.keys))
             value_of = dict(zip(names, (*groups.keys[group], *matched.keys[stratum])))
             key = tuple(value_of[name_words(column)] for column in self.columns)
-            layer.append(position.get(key, position.get(self._loose(key), -1)))
+            layer.append(position.get(key, position.get(loose_key(self.columns, key), -1)))
             if layer[-1] < 0:
                 there = listed(label(self.columns, other) for other in self.layers)
                 raise DataError(
@@ -94,13 +94,6 @@ class KnownRates:
                     "with --where."
                 )
         return np.array(layer)[pair_of_stay]
-
-    def _loose(self, key: Key) -> tuple[object, ...]:
-        """A form in which `F` is `Females`, and letter case does not count."""
-        return tuple(
-            (name_words(column) in NAMES_OF_SEX and sex_of_label(value)) or loose_form(value)
-            for column, value in zip(self.columns, key)
-        )
 
     def need_rates(self, time: Floats, transition: int, notes: Notes, group: str) -> None:
         """`time` is that at risk of the transition, in each layer and cell."""
@@ -135,6 +128,14 @@ class KnownRates:
             f"{self.name} has no rate for {', '.join(filter(None, cell))}{others}, where people "
             f"spend {time[cells].sum() / time.sum() * 100:.3g}% of their time at risk"
         )
+
+
+def loose_key(columns: tuple[str, ...], key: Key) -> tuple[object, ...]:
+    """A form in which `F` is `Females`, and letter case does not count."""
+    return tuple(
+        (name_words(column) in NAMES_OF_SEX and sex_of_label(value)) or loose_form(value)
+        for column, value in zip(columns, key)
+    )
 
 
 def on_clocks_of(

@@ -16,16 +16,17 @@ from mdmcli.analyses.common.results.contrasts import contrast_table
 from mdmcli.analyses.common.size_limits import refuse_long_table
 from mdmcli.analyses.lifetable import charts
 from mdmcli.analyses.lifetable.ages import plotted_ages, plotted_edges
-from mdmcli.analyses.lifetable.diagnostics import clock_of
+from mdmcli.analyses.lifetable.diagnostics import clock_of, note_errors
 from mdmcli.analyses.lifetable.inputs import TableInputs
 from mdmcli.analyses.lifetable.quantities import one_state, several_states
 from mdmcli.analyses.lifetable.quantities.health import note_survey
 from mdmcli.analyses.lifetable.quantities.limits import GAINS
 from mdmcli.analyses.lifetable.quantities.one_state import states_of
+from mdmcli.analyses.lifetable.quantities.rates import chart_of_rates
 from mdmcli.model.data.groups import users_name
 from mdmcli.model.messages.group_notes import GroupNotes
 from mdmcli.model.messages.notes import Notes
-from mdmcli.model.messages.words import age_range, fold, number
+from mdmcli.model.messages.words import age_range, number
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.space import TOTAL
 from mdmcli.model.times import count_until, just_before
@@ -49,11 +50,14 @@ def by_age(inputs: TableInputs, settings: Settings, notes: Notes) -> Result:
         _note_spans(inputs, settings, notes)
 
     title = settings.quantity.title
+    if settings.discount and not settings.is_annuity:
+        title = "life table: discounted time to come"
     sections = []
     if inputs.pairs is not None:
         of_what = title.removeprefix("life table: ")
         if _is_classic(inputs, settings):
             of_what = "expectancy"
+        if _has_one_value(inputs, settings):
             sections = [("", _of_everyone(found, inputs))]
         title = f"life table: {inputs.pairs.contrast.title(of_what)}"
     else:
@@ -61,18 +65,25 @@ def by_age(inputs: TableInputs, settings: Settings, notes: Notes) -> Result:
             found = found._replace(table=scaled(found.table, settings.per, columns=("m",)))
             notes.fact(per_fact(settings.per, settings.unit))
         if inputs.health is not None:
-            title = "life table: expected time to come in each state of health"
+            title = f"{title.removesuffix(' in each state')} in each state of health"
             sections = [("", _health_layout(found, inputs, settings))]
         elif _is_classic(inputs, settings):
             title = "life table"
             sections = [("", _classic_layout(found, inputs, settings))]
+        elif _has_one_value(inputs, settings):
+            sections = [("", _of_everyone(found, inputs))]
     return Result(
         found.table, title, sections=sections, chart=lambda: _chart(inputs, settings, found, notes)
     )
 
 
 def _is_classic(inputs: TableInputs, settings: Settings) -> bool:
-    """Whether there is just one expectancy at each age."""
+    """Whether it is the ordinary life table, with all its columns."""
+    return _has_one_value(inputs, settings) and not settings.is_valued
+
+
+def _has_one_value(inputs: TableInputs, settings: Settings) -> bool:
+    """Whether the total only repeats the one living state."""
     return settings.is_ordinary and settings.of_expectancies and inputs.health is None
 
 
@@ -107,15 +118,16 @@ def _note_errors(inputs: TableInputs, settings: Settings, notes: Notes) -> None:
     limits = str(settings.confidence)
     if inputs.pairs is not None:
         limits = inputs.pairs.contrast.limits(settings.confidence.level)
-    if inputs.health is not None:
-        note_survey(inputs, limits, notes)
-    elif inputs.has_counts:
-        notes.fact(f"Delta-method standard errors from Poisson counts; {limits}.")
+    if inputs.health is None:
+        note_errors(inputs, settings, limits, notes)
     else:
-        notes.remark(
-            "There are no standard errors or limits: those need the number of events (`count`) "
-            "and the time at risk (`exposure`), and the file gives only rates or probabilities."
+        note_survey(inputs, limits, notes)
+    if settings.is_annuity:
+        notes.fact(
+            "1 is paid at the age of the row and once a year after it, to those then in the state."
         )
+    if settings.discount:
+        notes.fact(f"Discounted to the age of the row, at {100 * settings.discount:.10g}% a year.")
 
 
 def _note_spans(inputs: TableInputs, settings: Settings, notes: Notes) -> None:
@@ -139,18 +151,9 @@ def _note_spans(inputs: TableInputs, settings: Settings, notes: Notes) -> None:
             )
 
 
-def _for_the_eye(table: pl.DataFrame, inputs: TableInputs) -> pl.DataFrame:
-    """Without the empty columns, and with ages called so."""
-    kept = [column.name for column in table if column.count() or column.name in ("e", "estimate")]
-    table = table.select(kept)
-    if inputs.rates.is_age and "age" not in map(fold, kept):
-        return table.rename({"time": "age"})
-    return table
-
-
 def _of_everyone(found: Stacked, inputs: TableInputs) -> pl.DataFrame:
     """For the terminal: the one living state's rows would only repeat the total's."""
-    return _for_the_eye(found.table.filter(pl.col("state") == TOTAL).drop("state"), inputs)
+    return inputs.for_the_eye(found.table.filter(pl.col("state") == TOTAL).drop("state"))
 
 
 def _classic_layout(found: Stacked, inputs: TableInputs, settings: Settings) -> pl.DataFrame:
@@ -162,7 +165,7 @@ def _classic_layout(found: Stacked, inputs: TableInputs, settings: Settings) -> 
         labels = [number(age) if q is None else age_range(age, end) for age, end, q in spans]
         table = table.with_columns(time=pl.Series(labels, dtype=pl.String))
     gains = [name for name in GAINS if name in table.columns]
-    return _for_the_eye(table.select(*found.by, "time", *_CLASSIC_ORDER, *gains), inputs)
+    return inputs.for_the_eye(table.select(*found.by, "time", *_CLASSIC_ORDER, *gains))
 
 
 def _health_layout(found: Stacked, inputs: TableInputs, settings: Settings) -> pl.DataFrame:
@@ -175,15 +178,18 @@ def _health_layout(found: Stacked, inputs: TableInputs, settings: Settings) -> p
     table = table.with_columns(share.alias("% of total"))
     if settings.shown:
         table = table.filter(pl.col("state").is_in(settings.shown))
-    return _for_the_eye(table, inputs)
+    return inputs.for_the_eye(table)
 
 
 def _chart(inputs: TableInputs, settings: Settings, found: Stacked, notes: Notes) -> Chart:
-    """The trend at the ages of `--at`, or else the tables again, at enough ages to draw them."""
+    """The groups at the ages of `--at`, or else the tables again, at enough ages to draw them."""
     reported = _chart_of(found, inputs, settings)
     column = charts.trend_column(reported)
     given = settings.schedule.given
-    if column and given is not None and len(given) <= charts.MOST_AGES_OF_TREND:
+    n_ages = np.inf if given is None else len(given)
+    if n_ages == 1 and charts.are_to_be_ranked(reported):
+        return charts.ranked(charts.at_ages(reported))
+    if column and n_ages <= charts.MOST_AGES_OF_TREND:
         return charts.as_trend_at_ages(reported, column)
 
     schedule = Schedule(given=plotted_ages(inputs.rates, settings))
@@ -192,7 +198,9 @@ def _chart(inputs: TableInputs, settings: Settings, found: Stacked, notes: Notes
     chart = _chart_of(drawn, inputs, settings)
     if _is_classic(inputs, settings) and inputs.pairs is None and not settings.shown:
         edges = plotted_edges(inputs.rates, settings)
-        if settings.breaks is None:
+        if settings.fits and settings.breaks is None and settings.space.n_transitions == 1:
+            rates = replace(chart_of_rates(inputs, settings, notes.unheard()), panels=())
+        elif settings.breaks is None:
             rates = charts.death_rates(chart, edges, settings)
         else:  # made anew, since the rates of `found` are already scaled by --per
             abridged = _chart_of(_tables(inputs, settings, notes.unheard()), inputs, settings)
@@ -205,12 +213,15 @@ def _chart(inputs: TableInputs, settings: Settings, found: Stacked, notes: Notes
             f"{chart.clock.lower()}s with --at."
         )
         chart = replace(chart, instead_of_many=advice)
+    elif charts.are_to_be_ranked(reported):
+        advice = f"To rank them all, name one {chart.clock.lower()} with --at."
+        chart = replace(chart, instead_of_many=advice)
     return chart
 
 
 def _chart_of(found: Stacked, inputs: TableInputs, settings: Settings) -> Chart:
     table = found.table
-    if _is_classic(inputs, settings) and not settings.shown:
+    if _has_one_value(inputs, settings) and not settings.shown:
         # The sums would only repeat the one living state.
         table = table.filter(pl.col("state") == pl.col("state").first())
     chart = Chart(
@@ -223,11 +234,14 @@ def _chart_of(found: Stacked, inputs: TableInputs, settings: Settings) -> Chart:
         dashed=("crude", "all causes acting") if "crude" in table.columns else None,
         clock=clock_of(inputs.rates),
     )
-    if _is_classic(inputs, settings) and chart.clock == "Age":
+    if _has_one_value(inputs, settings) and chart.clock == "Age":
         until = "" if settings.end is None else f" before age {settings.end:g}"
-        chart = replace(chart, y_label=f"Life expectancy{until}")
+        name = chart.y_label if settings.is_annuity else "Life expectancy"
+        chart = replace(chart, y_label=f"{name}{until}")
         if len(settings.shown) <= 1:
             chart = replace(chart, panels=())
+    if settings.discount and not settings.is_annuity:
+        chart = replace(chart, y_label=f"Discounted {chart.y_label.lower()}")
     if inputs.pairs is not None:
         return inputs.pairs.chart(chart, found._replace(table=table))
     return chart

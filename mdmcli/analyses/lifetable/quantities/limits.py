@@ -25,9 +25,9 @@ _FEW_EVENTS = 5
 
 def _rise_by_one_event(block: Rates, causes: Bools, settings: Settings) -> Floats | None:
     """Of the rates of these causes' empty cells, and 0 for the rest. None if there are none."""
-    if block.count is None or block.exposure is None or settings.textbook:
+    if block.exposure is None or settings.textbook:
         return None
-    rise = divide((block.count == 0) & causes, block.exposure)
+    rise = divide(block.is_empty & causes, block.exposure)
     return rise if rise.any() else None
 
 

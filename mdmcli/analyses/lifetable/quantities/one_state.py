@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,8 +23,9 @@ from mdmcli.analyses.lifetable.quantities.health import Surveyed, by_survey, hea
 from mdmcli.analyses.lifetable.quantities.limits import gain_columns, probability_columns
 from mdmcli.analyses.lifetable.quantities.several_states import note_closed_table
 from mdmcli.estimators.estimates import Estimates
+from mdmcli.estimators.life_tables.delta_method import Covariance
 from mdmcli.estimators.life_tables.empty_cells import Steps
-from mdmcli.estimators.life_tables.one_state import RADIX, Health, OneStateTable, gain_se
+from mdmcli.estimators.life_tables.one_state import RADIX, Health, Mortality, OneStateTable, gain_se
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.messages import progress
 from mdmcli.model.messages.group_notes import GroupNotes
@@ -96,7 +98,10 @@ def _expectancies(
 ) -> Columns:
     """(groups, reported ages, states), or one column for all states where they are the same."""
     variance = batch.mortality.variance
-    table = OneStateTable(batch.mortality, ages.cuts, settings.kept)
+    plain = table = OneStateTable(batch.mortality, ages.cuts, settings.kept)
+    mortality = _with_last_payments(batch, settings) if settings.is_annuity else batch.mortality
+    if not ages.valuation.is_plain:
+        table = OneStateTable(mortality, ages.cuts, settings.kept, ages.valuation.of_pieces)
     alive = (shares @ settings.living)[:, None, None]
     at = ages.cut_of_reported
     rows: list[Health | None] = [*health, None]
@@ -108,7 +113,8 @@ def _expectancies(
     estimate = by_row([row.estimate for row in found])
     columns = settings.confidence.columns(estimate, by_row([row.se for row in found]))
     note_closed_table(ages, notes)
-    refuse_thin_tables(batch.block, table, found[-1].se[:, 0], settings, notes)
+    of_all = found[-1] if table is plain else plain.expectancies(variance)
+    refuse_thin_tables(batch.block, plain, of_all.se[:, 0], settings, notes)
     note_blank_expectancies(batch.block, estimate[:, ~ages.outside], settings, notes)
     if not settings.for_plot:
         note_empty_cells(
@@ -123,7 +129,7 @@ def _expectancies(
 
     of_gain: Columns = {}
     if not settings.kept.all():
-        crude = OneStateTable(batch.mortality, ages.cuts, np.ones_like(settings.kept))
+        crude = OneStateTable(mortality, ages.cuts, np.ones_like(settings.kept), table.change)
         columns["crude"] = by_row([crude.expectancies(None, row).estimate for row in rows])
         columns["gained"] = estimate - columns["crude"]
         se = np.full_like(estimate, np.nan)
@@ -135,6 +141,9 @@ def _expectancies(
             lambda rise: by_row([crude.largest_loss(rise, row) for row in rows]),
             settings,
         )
+
+    if table is not plain:
+        return columns | of_gain
 
     # The classic columns are of everyone alive, and say nothing of a state of health.
     of_everyone = np.append(np.full(len(health), np.nan), 1.0)
@@ -151,6 +160,17 @@ def _expectancies(
     columns["a"] = classic.time_lived[..., None] * of_everyone
     columns["T"] = alive * RADIX * table.survivors[:, at, None] * estimate
     return columns | of_gain
+
+
+def _with_last_payments(batch: Batch, settings: Settings) -> Mortality:
+    """Where a q of 1 ends a table, nobody lives to be paid a year later."""
+    block, mortality = batch
+    if block.risk is None or not block.is_open:
+        return mortality
+    rates = mortality.rates.copy()
+    lives_half_a_year = rates[:, -1].sum(axis=1) * settings.year > 2 - 1e-9
+    rates[(block.risk[:, -1].sum(axis=1) >= 1) & lives_half_a_year, -1] *= 1000
+    return replace(mortality, rates=rates)
 
 
 def _probabilities(
@@ -197,7 +217,7 @@ def _outcomes(settings: Settings) -> Iterator[tuple[bool, Bools]]:
 
 
 def _by_outcome(
-    table: OneStateTable, variance: Floats | None, shares: Floats, settings: Settings
+    table: OneStateTable, variance: Covariance | None, shares: Floats, settings: Settings
 ) -> Estimates:
     """(groups, cuts, outcomes), for a cohort of which some may be dead from the start."""
     space = settings.space

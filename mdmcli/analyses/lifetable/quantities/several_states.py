@@ -18,9 +18,10 @@ from mdmcli.analyses.lifetable.diagnostics import (
     refuse_unobserved_states,
 )
 from mdmcli.analyses.lifetable.inputs import TableInputs
-from mdmcli.analyses.lifetable.old_ages import endless, too_fast, usable_blocks
+from mdmcli.analyses.lifetable.old_ages import covariance_of, endless, too_fast, usable_blocks
 from mdmcli.analyses.lifetable.quantities.limits import GAINS, gain_columns, probability_columns
 from mdmcli.estimators.estimates import Estimates
+from mdmcli.estimators.life_tables.delta_method import Covariance
 from mdmcli.estimators.life_tables.multi_state import (
     Endless,
     Expectancies,
@@ -88,11 +89,10 @@ def _table(group: Rates, shares: Floats, settings: Settings, notes: GroupNotes) 
     step = None if counts.risk is None else _steps(counts, ages, interval)
     with explaining_failures(group, interval):
         rates = np.nan_to_num(counts.rate) * settings.kept
-        table = LifeTable(counts.space, ages.cuts, interval, rates, shares, step)
+        table = LifeTable(counts.space, ages.cuts, interval, rates, shares, step, ages.valuation)
         expectancies = Expectancies(table, settings.living) if settings.of_expectancies else None
     with_errors = table.probabilities if expectancies is None else expectancies.with_errors
-    variance = counts.rate_variance
-    found = with_errors(None if variance is None else variance * settings.kept)
+    found = with_errors(covariance_of(counts, settings.kept))
 
     refuse_unobserved_states(group, interval, table.shares[: len(interval)], notes)
     if expectancies is not None:
@@ -103,7 +103,7 @@ def _table(group: Rates, shares: Floats, settings: Settings, notes: GroupNotes) 
             group,
             ages,
             found.se[None],
-            lambda hidden: with_errors(hidden[0]).se[None],
+            lambda hidden: with_errors(Covariance(hidden.own[0])).se[None],
             settings.states,
             settings,
             notes,
@@ -131,6 +131,7 @@ def _steps(counts: Rates, ages: Ages, interval: Ints) -> Floats:
             f"Transition probabilities do not tell where people are at {number(age)}, within "
             f"{counts.span(int(counts.interval_at(age)))}.\nGive --at, --start and --end at the "
             "ends of intervals."
+            + (" An annuity needs them a year apart." if ages.valuation.period else "")
         )
     width = np.diff(counts.edges)
     return np.where(np.isinf(width), previous(width, 1.0), width)[interval]
@@ -158,13 +159,20 @@ def _beside_all_causes(
     blank = np.full_like(estimate, np.nan)
     cuts = np.append(table.cuts, np.inf) if table.is_open else table.cuts
     try:
-        with_all = LifeTable(counts.space, cuts, table.interval, counts.rate, table.shares[0])
+        with_all = LifeTable(
+            counts.space,
+            cuts,
+            table.interval,
+            counts.rate,
+            table.shares[0],
+            valuation=table.valuation,
+        )
         if expectancies is None:
             return {"crude": with_all.probabilities(None).estimate}
         crude = Expectancies(with_all, settings.living)
     except (Endless, TooFast):
         return dict.fromkeys(["crude"] if expectancies is None else ["crude", *GAINS], blank)
-    variance = counts.rate_variance
+    variance = covariance_of(counts, np.ones_like(settings.kept))
     se = blank if variance is None else gain_se(expectancies, crude, variance, settings.kept)
     gain = Estimates(estimate - crude.estimate, se)
     errors = gain_columns(gain, counts, crude.largest_loss, settings)

@@ -37,7 +37,7 @@ _FEWEST_EVENTS = 10
 """With fewer, Dobson's limits are not to be relied on (Morris and others 2018)."""
 
 
-class _Rows(NamedTuple):
+class Rows(NamedTuple):
     """A group's rows: each transition, and then all of them out of a state that has several."""
 
     names: dict[str, list[str]]
@@ -45,7 +45,7 @@ class _Rows(NamedTuple):
     """(transitions, rows)"""
 
     @staticmethod
-    def of(space: StateSpace) -> _Rows:
+    def of(space: StateSpace) -> Rows:
         """For a state space."""
         names = space.pairs()
         members = [*np.eye(space.n_transitions, dtype=bool)]
@@ -53,7 +53,7 @@ class _Rows(NamedTuple):
             names["from"].append(space.states[state])
             names["to"].append(TOTAL)
             members.append(space.sources == state)
-        return _Rows(names, np.array(members).T)
+        return Rows(names, np.array(members).T)
 
     def sums(self, values: Floats) -> Floats:
         """(groups, intervals, rows), from transitions. A missing value spoils only its own rows."""
@@ -69,13 +69,13 @@ def standardised(inputs: TableInputs, settings: Settings, notes: Notes) -> Resul
             "standardised.\nGive deaths and population, or rates."
         )
     group_notes = inputs.group_notes(notes)
-    rows = _Rows.of(settings.space)
+    rows = Rows.of(settings.space)
     parts = []
     spans = set()
     top_ages = set()
     for block in usable_blocks(inputs, settings, group_notes):
         try:
-            edges = _common_edges(block, inputs.standard, settings)
+            edges = common_edges(block, inputs.standard, settings)
         except DataError as failure:
             group_notes.give_up(block.groups, str(failure))
             continue
@@ -137,7 +137,7 @@ def _over_the_years(chart: Chart) -> Chart:
     return chart if column is None else as_trend(chart, column)
 
 
-def _common_edges(block: Rates, standard: Standard, settings: Settings) -> Floats:
+def common_edges(block: Rates, standard: Standard, settings: Settings) -> Floats:
     """The edges of the intervals that are whole ones of the file's, and of the standard's."""
     own = edges_within(block.edges, settings)
     for option, age in (("--start", own[0]), ("--end", own[-1])):
@@ -160,7 +160,8 @@ def _common_edges(block: Rates, standard: Standard, settings: Settings) -> Float
         raise DataError(
             f"{block.locate(0, interval)}: {_crossing(age, standard)}.\n"
             "Use age groups that fit those of the standard, or other ages with --start and --end; "
-            "or give --standard a file with your own age groups."
+            f"or give {'--reference' if settings.has_reference else '--standard'} a file with your "
+            "own age groups."
         )
     return own[in_own]
 
@@ -182,7 +183,7 @@ def _columns(
     block: Rates,
     edges: Floats,
     standard: Standard,
-    rows: _Rows,
+    rows: Rows,
     settings: Settings,
     notes: GroupNotes,
 ) -> Columns:
@@ -192,7 +193,7 @@ def _columns(
         raise DataError(f"{standard.name} has nobody at these ages. Choose another --standard.")
     columns = dict.fromkeys(_COLUMNS, np.full((len(block.groups), rows.members.shape[1]), np.nan))
     if block.count is None:
-        rates = rows.sums(_pooled_rates(block, edges, notes))
+        rates = rows.sums(pooled_rates(block, edges, notes.notes))
         _note_missing(block, edges, np.isnan(rates), "the rate is missing", notes)
         return columns | {"estimate": standardised_rate(rates, weights)}
 
@@ -218,7 +219,7 @@ def _columns(
     return {"count": total, "exposure": all_exposure, "crude": crude, **found._asdict()}
 
 
-def _pooled_rates(block: Rates, edges: Floats, notes: GroupNotes) -> Floats:
+def pooled_rates(block: Rates, edges: Floats, notes: Notes) -> Floats:
     """(groups, intervals, transitions). The table's own population stands in for exposures."""
     assert block.given_rate is not None
     position = count_until(block.edges, edges) - 1
@@ -230,10 +231,9 @@ def _pooled_rates(block: Rates, edges: Floats, notes: GroupNotes) -> Floats:
             rates[:, interval, exits] = _mean_rates(
                 block.edges[first : last + 1], block.given_rate[:, first:last][..., exits]
             )
-        notes.notes.remark(
-            "The rates have narrower ages than the standard, and no exposures to pool them by. "
-            "Within an age group of the standard they are weighted by the survivors of their own "
-            "life table."
+        notes.remark(
+            "Some rates have narrower ages than the other file, and no exposures to pool them by. "
+            "They are weighted by the survivors of their own life table."
         )
     return rates
 

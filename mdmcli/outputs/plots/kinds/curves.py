@@ -18,7 +18,7 @@ from matplotlib.path import Path
 
 from mdmcli.model.arrays import Floats
 from mdmcli.model.messages.words import quoted
-from mdmcli.model.result import INNER_LEVEL, SURVIVAL, Chart
+from mdmcli.model.result import INNER_LEVEL, OBSERVED, SURVIVAL, Chart
 from mdmcli.outputs.plots.censoring import Censorings
 from mdmcli.outputs.plots.options import Range
 from mdmcli.outputs.plots.page import Page, Panel
@@ -45,6 +45,8 @@ _MOST_STEPS = 30
 _THINNEST_LIMITS = 0.012
 """The share of an axis that a line covers."""
 _BAND: dict[str, Any] = {"linestyle": (0, (1, 2)), "linewidth": 0.8}
+_DOTS: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 1.8, "alpha": 0.7}
+_ZEROS: dict[str, Any] = {"linestyle": "", "marker": "|", "markersize": 4, "alpha": 0.7}
 _ARROW = Path([(0, -1), (0, 1), (-0.4, 0.3), (0.4, 0.3), (0, 1), (0, -1)])
 _POINT_SPACING = 0.015
 """Points at the same probability stand side by side, so that their limits can be seen."""
@@ -129,7 +131,8 @@ def _names_in_legend(
 ) -> dict[str, str]:
     """Of the curves that have something to draw. A lone one is named only beside a dashed one."""
     if not columns and chart.dashed:
-        return {"": "with causes eliminated" if chart.dashed[0] == "crude" else "observed"}
+        names = {"crude": "with causes eliminated", OBSERVED: "fitted"}
+        return {"": names.get(chart.dashed[0], "observed")}
     names = {key: page.name_of(rows, columns) for key, rows in curves.items()}
     blank = [key for key, rows in curves.items() if not rows["estimate"].count()]
     if len(blank) == len(curves):
@@ -302,7 +305,12 @@ def _draw_series(
     if "band_lower" in rows.columns:
         for side in ("band_lower", "band_upper"):
             axes.plot(x, floats(rows, side), drawstyle=drawstyle, color=style.colour, **_BAND)
-    if chart.dashed:
+    if _has_dots(chart):
+        observed = floats(rows, OBSERVED)
+        axes.plot(x, np.where(observed > 0, observed, np.nan), color=style.colour, **_DOTS)
+        at_foot = np.where(observed == 0, 0.015, np.nan)
+        axes.plot(x, at_foot, transform=axes.get_xaxis_transform(), color=style.colour, **_ZEROS)
+    elif chart.dashed:
         column, _ = chart.dashed
         if column == "reference":
             drawstyle = "default"  # What reference rates give has no jumps.
@@ -319,7 +327,13 @@ def _draw_lone_points(axes: Axes, x: Floats, estimates: Floats, style: Style) ->
         axes.plot(x[is_lone], estimates[is_lone], **pen)
 
 
+def _has_dots(chart: Chart) -> bool:
+    return chart.dashed is not None and chart.dashed[0] == OBSERVED
+
+
 def _shape_of(chart: Chart) -> _Shape:
+    if _has_dots(chart):
+        return _Shape.THIN
     if chart.across is not None:
         return _Shape.MARKED
     if chart.kind == "intervals":
@@ -397,7 +411,11 @@ def _other_entries(
         page.notes.remark(text)
     if "band_lower" in chart.data.columns:
         entries[page.with_level("simultaneous band")] = Line2D([], [], color="0.3", **_BAND)
-    if chart.dashed:
+    if _has_dots(chart):
+        entries["observed"] = Line2D([], [], color="0.3", **_DOTS)
+        if (chart.data[OBSERVED] == 0).any():
+            entries["no events"] = Line2D([], [], color="0.3", **_ZEROS)
+    elif chart.dashed:
         _, label = chart.dashed
         is_alone = n_curves == 1
         pen = _comparison(style_of(0), is_alone=is_alone)

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 import polars as pl
+from matplotlib.axes import Axes
 
 from mdmcli.model.messages.errors import UsageError
 from mdmcli.model.result import Chart
@@ -23,13 +24,16 @@ _AXES_WIDTH = 4.0
 
 
 def draw_dots(page: Page, chart: Chart) -> None:
-    """A line for each group, and a panel for each transition. The panels share one axis."""
+    """A line for each group, and a panel for each transition. Most charts have one axis for all."""
     log = chart.log if page.options.log is None else page.options.log
     if log and chart.baseline == 0:
         raise UsageError("--log is for positive values, and these can be negative. Leave it out.")
     if page.options.log and (chart.data["estimate"] <= 0).any():
         raise UsageError("--log cannot show an estimate of 0, and there is one. Leave it out.")
     data = without_limits(chart.data) if page.options.limits is False else chart.data
+    if chart.is_ranked and data.n_unique(chart.series) > _MOST_GROUPS:
+        _draw_ranks(page, chart, data, log=log)
+        return
     groups = split_at_most(data, chart.series, page.notes, most=_MOST_GROUPS, what="groups")
     names = list(groups)
     shown = pl.concat(groups.values())
@@ -39,7 +43,8 @@ def draw_dots(page: Page, chart: Chart) -> None:
     first = panels[0].axes
     for panel in panels:
         axes = panel.axes
-        axes.sharex(first)
+        if not chart.own_scales:
+            axes.sharex(first)
         rows = panel.data
         line = middles[[names.index(name) for name in split(rows, chart.series)]]
         axes.hlines(line, floats(rows, "lower"), floats(rows, "upper"), color=COLOURS[0])
@@ -50,14 +55,42 @@ def draw_dots(page: Page, chart: Chart) -> None:
             axes.axvline(chart.baseline, **BASELINE)
         axes.set_xlabel(_label(page, chart) + limits)
         axes.grid(**GRID)
-    if log:
-        first.set_xscale("log")
-        set_log_ticks(first.xaxis)
-    else:
-        set_plain_ticks(first.xaxis)
-        if chart.baseline is None:
-            first.set_xlim(0, 1.03 * first.get_xlim()[1])
+    for panel in panels if chart.own_scales else panels[:1]:
+        _scale(panel.axes, chart, log=log)
     _write_interval(page, shown)
+
+
+def _draw_ranks(page: Page, chart: Chart, data: pl.DataFrame, *, log: bool) -> None:
+    """For more groups than there is room to name. The first and the last are named below."""
+    data = data.filter(pl.col("estimate").count().over(chart.series) > 0)
+    groups = data.select(chart.series).unique(maintain_order=True).with_row_index("(rank)", 1)
+    data = data.join(groups, on=chart.series, maintain_order="left")
+    limits = f", with {page.with_level('limits')}" if data["lower"].count() else ""
+    for panel in page.add_panels(data, chart.panels, width=_AXES_WIDTH, height=_AXES_WIDTH):
+        axes, rows = panel.axes, panel.data
+        rank = floats(rows, "(rank)")
+        width = min(100 / groups.height, 1)
+        ends = floats(rows, "lower"), floats(rows, "upper")
+        axes.hlines(rank, *ends, color=COLOURS[0], alpha=0.45, linewidth=width)
+        axes.plot(floats(rows, "estimate"), rank, "o", markersize=1 + width, color=COLOURS[0])
+        if chart.baseline is not None:
+            axes.axvline(chart.baseline, **BASELINE)
+        axes.set_ylim(1.02 * groups.height, 1 - 0.02 * groups.height)
+        axes.set(xlabel=_label(page, chart) + limits, ylabel=f"Rank among {groups.height:,}")
+        axes.grid(**GRID)
+        _scale(axes, chart, log=log)
+    first, last = (page.name_of(rows, chart.series) for rows in (groups.head(1), groups.tail(1)))
+    page.footnotes.append(f"Highest: {first}. Lowest: {last}.")
+
+
+def _scale(axes: Axes, chart: Chart, *, log: bool) -> None:
+    if log:
+        axes.set_xscale("log")
+        set_log_ticks(axes.xaxis)
+    else:
+        set_plain_ticks(axes.xaxis)
+        if chart.baseline is None and chart.from_zero:
+            axes.set_xlim(0, 1.03 * axes.get_xlim()[1])
 
 
 def _write_interval(page: Page, data: pl.DataFrame) -> None:

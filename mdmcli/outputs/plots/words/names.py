@@ -50,6 +50,8 @@ def caption(values: Mapping[str, Any], bare: Collection[str] = ()) -> str:
     elif "state" in groups:
         state = groups.pop("state")
         what = [_STATES.get(state, str(state))]
+    elif "measure" in groups:
+        what = [str(groups.pop("measure"))]
     if isinstance(groups.get("start"), int | float):
         start, end = groups.pop("start"), groups.pop("end")
         when = [f"from {start:g}" if end is None else f"{start:g} to {end:g}"]
