@@ -1,8 +1,10 @@
-"""Abridged life tables for `make calibration`. The size is that of the population.
+"""Life tables for `make calibration`. The size is that of the population.
 
 Deaths come from a smooth force of mortality in a stationary population, and the truths from its
 integrals. So the rows also show what the rule for a gets wrong.
 """
+
+from __future__ import annotations
 
 from functools import partial
 from typing import Any
@@ -13,18 +15,20 @@ import polars as pl
 import mdmcli
 from benchmarks.hard_scenarios import Score, Trials, holds, tried
 from benchmarks.scenarios import Outcomes, Rates, Scenario, covers, rejects, rows, spec_of, truth
-from mdmcli.model.arrays import Floats, sum_by
+from mdmcli.model.arrays import Floats, Ints, sum_by
 
 STARTS = np.array([0, 1, *range(5, 90, 5)])
+SINGLE_YEARS = np.arange(101)
 CAUSES = {"states": ["alive", "cancer", "other"], "transitions": {"alive": ["cancer", "other"]}}
 DISABLED = np.linspace(0.03, 0.6, len(STARTS))
 _ASKED_AT_EACH_AGE = 200
 _STEP = 0.001
 _AGES = np.arange(_STEP / 2, 125, _STEP)
-_INTERVAL = np.searchsorted(STARTS, _AGES) - 1
+_DEPRIVED = np.interp(_AGES, [20, 40, 90, 110], [1.5, 2.2, 1.1, 1.0])[:, None]
+"""A poor town's rates over the nation's."""
 
 
-def forces(level: float = 1.0) -> Floats:
+def forces(level: float | Floats = 1.0) -> Floats:
     """(fine ages, causes)"""
     cancer = 2e-5 * np.exp(0.075 * _AGES)
     other = 0.04 * np.exp(-7 * _AGES) + 2e-4 + 1.5e-5 * np.exp(0.1 * _AGES)
@@ -36,12 +40,13 @@ def time_lived(force: Floats) -> Floats:
     return _STEP * np.exp(-_STEP * (np.cumsum(force) - force / 2))
 
 
-def true_rates(level: float = 1.0) -> tuple[Floats, Floats]:
+def true_rates(level: float | Floats = 1.0, starts: Ints = STARTS) -> tuple[Floats, Floats]:
     """The (intervals, causes) rates, and the (intervals,) time that a newborn lives in each."""
     force = forces(level)
     lived = time_lived(force.sum(axis=1))
-    in_interval = sum_by(_INTERVAL, lived)
-    deaths = np.column_stack([sum_by(_INTERVAL, lived * cause) for cause in force.T])
+    interval = np.searchsorted(starts, _AGES) - 1
+    in_interval = sum_by(interval, lived)
+    deaths = np.column_stack([sum_by(interval, lived * cause) for cause in force.T])
     return deaths / in_interval[:, None], in_interval
 
 
@@ -59,6 +64,87 @@ def deaths(size: int, samples: int, random: np.random.Generator, level: float = 
             "exposure": np.tile(exposure, samples),
         }
     )
+
+
+def all_deaths(
+    size: int, samples: int, seed: int, starts: Ints, level: float | Floats = 1.0
+) -> pl.DataFrame:
+    """The same without causes, at any ages."""
+    rates, lived = true_rates(level, starts)
+    exposure = np.tile(size * lived / lived.sum(), samples)
+    count = np.random.default_rng(seed).poisson(np.tile(rates.sum(axis=1), samples) * exposure)
+    ages = {"trial": np.repeat(np.arange(samples), len(starts)), "age": np.tile(starts, samples)}
+    return pl.DataFrame(ages | {"deaths": count, "exposure": exposure})
+
+
+def nation() -> pl.DataFrame:
+    return pl.DataFrame({"age": SINGLE_YEARS, "mx": true_rates(1, SINGLE_YEARS)[0].sum(axis=1)})
+
+
+def within(table: pl.DataFrame, value: float) -> Floats:
+    return ((table["lower"] <= value) & (table["upper"] >= value)).cast(float).to_numpy()
+
+
+def smoothed(size: int, samples: int, seed: int) -> Outcomes:
+    def table(starts: Ints, level: float | Floats = 1.0, **options: Any) -> mdmcli.Result:
+        data = all_deaths(size, samples, seed, starts, level)
+        return mdmcli.lifetable(data, by="trial", smooth=True, **options)
+
+    at_birth = true_rates()[1].sum()
+    rates = table(SINGLE_YEARS, quantity="rate").table
+    true_rate = nation()["mx"]
+    return {
+        "expectancy at birth": covers(table(SINGLE_YEARS, at=0), "(total)", at_birth),
+        "from abridged ages": covers(table(STARTS, at=0), "(total)", at_birth),
+        "a poor town, towards the nation": covers(
+            table(STARTS, _DEPRIVED, reference=nation(), at=0),
+            "(total)",
+            true_rates(_DEPRIVED)[1].sum(),
+        ),
+        "rate at 30": within(rates.filter(start=30), true_rate[30]),
+        "rate at 70": within(rates.filter(start=70), true_rate[70]),
+    }
+
+
+def derived(size: int, samples: int, seed: int) -> Outcomes:
+    data = all_deaths(size, samples, seed, SINGLE_YEARS)
+    force = forces().sum(axis=1)
+    lived = time_lived(force)
+    alive = lived / _STEP
+    to_come = lived[::-1].cumsum()[::-1] / alive
+    quartiles = np.interp([-0.75, -0.5, -0.25], -alive, _AGES)
+    measures = {
+        "median": quartiles[1],
+        "mode": _AGES[(force * alive * (_AGES > 10)).argmax()],
+        "sd": np.sqrt(2 * lived @ _AGES - lived.sum() ** 2),
+        "iqr": quartiles[2] - quartiles[0],
+        "disparity": -lived @ np.log(alive),
+        "gini": 1 - lived @ alive / lived.sum(),
+    }
+    from_65 = alive[65_000::1000]
+    annuity = from_65 / from_65[0] @ 1.03 ** -np.arange(len(from_65))
+
+    def table(**options: Any) -> mdmcli.Result:
+        return mdmcli.lifetable(data, by="trial", **options)
+
+    spans = {smooth: table(quantity="lifespan", smooth=smooth).table for smooth in (False, True)}
+    lost = size * (lived * force) @ to_come / lived.sum()
+    return {
+        "expectancy at 90, by Kannisto's law": covers(
+            table(close="kannisto", at=90), "(total)", to_come[90_000]
+        ),
+        "annuity at 65": covers(
+            table(quantity="annuity", discount=0.03, at=65), "(total)", annuity
+        ),
+        **{
+            f"{name}{', smoothed' * (name == 'mode')}": within(
+                spans[name == "mode"].filter(measure=name), value
+            )
+            for name, value in measures.items()
+        },
+        "SMR": within(table(quantity="smr", reference=nation()).table, 1),
+        "years lost": within(table(quantity="years-lost", reference=nation()).table, lost),
+    }
 
 
 def holds_gain(result: mdmcli.Result, gained: float) -> Floats:
@@ -145,4 +231,8 @@ def rare_causes(samples: int, seed: int) -> dict[str, Trials]:
 
 
 HARD_LIFE_TABLES = {"rare causes in a life table": rare_causes}
-LIFE_TABLE_SCENARIOS = [Scenario("abridged life tables", (5_000, 50_000), ordinary)]
+LIFE_TABLE_SCENARIOS = [
+    Scenario("abridged life tables", (5_000, 50_000), ordinary),
+    Scenario("smoothed life tables", (2_000, 20_000), smoothed),
+    Scenario("more from life tables", (20_000, 200_000), derived),
+]

@@ -381,6 +381,30 @@ def tables() -> None:
     table(commands, 5)
 
 
+def smoothing() -> None:
+    """Towns of 20,000 people, with Poisson deaths at Makeham's rates."""
+    code = (
+        "import sys, numpy as np, polars as pl; age = np.arange(100); "
+        "rate = 4e-4 + 3e-5 * np.exp(0.095 * (age + 0.5)); people = np.exp(-rate.cumsum()); "
+        "people = np.tile(20_000 * people / people.sum(), 1000); "
+        "deaths = np.random.default_rng(0).poisson(np.tile(rate, 1000) * people); "
+        "pl.DataFrame(dict(town=np.arange(1000).repeat(100), age=np.tile(age, 1000), "
+        "deaths=deaths, exposure=people)).write_csv(sys.argv[1])"
+    )
+    data = made("towns.csv", lambda path: [sys.executable, "-c", code, path])
+    commands = {
+        "1,000 smoothed tables of 100 ages with errors": call(
+            f"lifetable {quote(data)} --by town --smooth"
+        ),
+        "their rates alone, by a loop over mgcv's gam": [
+            "Rscript",
+            ROOT / "benchmarks" / "peers" / "gam.R",
+            data,
+        ],
+    }
+    table(commands, 3)
+
+
 def lexis() -> None:
     """A million people who enter from 1995 on, aged 30 to 80, and are followed for ten years."""
     columns = (
@@ -450,7 +474,19 @@ def start() -> None:
 
 if __name__ == "__main__":
     print(machine())
-    sections = (start, growth, models, parts, compared, groups, largest, tables, lexis, fertility)
+    sections = (
+        start,
+        growth,
+        models,
+        parts,
+        compared,
+        groups,
+        largest,
+        tables,
+        smoothing,
+        lexis,
+        fertility,
+    )
     for section in sections:
         if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             section()
