@@ -227,6 +227,15 @@ def rare_causes(samples: int, seed: int) -> dict[str, Trials]:
     found["by way of an illness, 1 expected"] = trials(
         rates, holds("a", truth(rates, 10)[0]["a"]), **at_end
     )
+    arms = pl.DataFrame({"arm": [1, 2], "start": 0, "end": 1, "exposure": [480, 20]})
+    table = pl.DataFrame({"trial": range(samples)}).join(arms, how="cross")
+    table = table.with_columns(count=random.poisson(0.1 * table["exposure"].to_numpy()))
+    options: dict[str, Any] = {"by": "arm,trial", "contrast": "difference", "states": "dead"}
+    result = mdmcli.lifetable(table, quantity="probability", at=1, **options)
+    unnoted = np.zeros(samples, bool)
+    found["size, 20 against 480"] = Trials(
+        rejects(result), unnoted | bool(result.warnings), unnoted
+    )
     return found
 
 

@@ -196,7 +196,6 @@ class Settings:
     """Where the age groups of an abridged table or of a decomposition start."""
     per: float | None
     textbook: bool
-    is_contrast: bool
     discount: float
     """By the year."""
     smooths: bool
@@ -421,7 +420,6 @@ def lifetable(
         breaks=None if breaks is None else parse_times(breaks, "--breaks", open_end=True),
         per=per,
         textbook=textbook,
-        is_contrast=contrast is not None,
         discount=discount or 0.0,
         smooths=smooth,
         closes=close is not None,

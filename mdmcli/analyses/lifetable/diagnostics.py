@@ -178,9 +178,6 @@ def note_empty_cells(
         return
     hidden = Covariance(variance_hidden_by(empty, block.exposure, settings.confidence.level))
     factors = widening(se[:, shown], se_with(hidden)[:, shown])
-    if not settings.of_expectancies:  # early in a table, a cause that has not struck is no surprise
-        early = shown < shown.max()
-        factors[:, early] = np.minimum(factors[:, early], _MUCH_WIDER)
     largest = np.where(notes.has_no_answer[block.groups], 1, factors.max(axis=(1, 2)))
 
     def text(member: int) -> str:

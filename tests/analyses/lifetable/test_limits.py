@@ -7,7 +7,7 @@ from scipy.stats import gamma
 
 import mdmcli
 from tests.analyses.lifetable.literal import CAUSES, counts
-from tests.helpers import ILLNESS, RISKS, SURVIVAL, Z_95, close, codes, frame, values
+from tests.helpers import ILLNESS, RISKS, SURVIVAL, Z_95, close, frame, values
 
 HEADER = "start,from,to,count,exposure"
 RARE = frame(
@@ -60,10 +60,16 @@ def test_with_no_event_the_limit_is_the_exact_one_of_a_poisson_count():
     close(values(found, "lower", state="alive"), 1 + np.log(0.025) / 1000)
 
 
-def test_a_contrast_of_such_probabilities_draws_a_warning():
-    table = pl.concat([RARE.with_columns(arm=1), RARE.with_columns(arm=2)])
-    options = {"quantity": "probability", "at": 6, "by": "arm", "contrast": "difference"}
-    assert codes(mdmcli.lifetable(table, RISKS, **options)) == {"empty-cells"}
+@pytest.mark.parametrize("options", [{"quantity": "probability", "at": 1}, {"quantity": "rate"}])
+def test_a_small_group_with_no_events_does_not_differ_from_a_large_one(options):
+    table = frame("arm,start,end,count,exposure 1,0,1,48,480 2,0,1,0,20")
+    options = options | {"by": "arm", "contrast": "difference"}
+    assert (
+        values(mdmcli.lifetable(table, SURVIVAL, **options, strict=True), "p_value") > 0.1
+    ).all()
+    assert (
+        values(mdmcli.lifetable(table, SURVIVAL, **options, textbook=True), "p_value") < 1e-6
+    ).all()
 
 
 def test_years_gained_have_log_limits_and_in_the_textbook_plain_ones():

@@ -20,7 +20,7 @@ from mdmcli.analyses.lifetable.diagnostics import clock_of, note_errors
 from mdmcli.analyses.lifetable.inputs import TableInputs
 from mdmcli.analyses.lifetable.quantities import one_state, several_states
 from mdmcli.analyses.lifetable.quantities.health import note_survey
-from mdmcli.analyses.lifetable.quantities.limits import GAINS
+from mdmcli.analyses.lifetable.quantities.limits import GAINS, with_bound
 from mdmcli.analyses.lifetable.quantities.one_state import states_of
 from mdmcli.analyses.lifetable.quantities.rates import chart_of_rates
 from mdmcli.model.data.groups import users_name
@@ -98,6 +98,7 @@ def _tables(inputs: TableInputs, settings: Settings, notes: Notes) -> Stacked:
     if inputs.pairs is None:
         return found
     level = settings.confidence.level
+    found = with_bound(found, settings)
     return contrast_table(found, inputs.pairs, level, notes, on=["time", "state"], alike=["crude"])
 
 

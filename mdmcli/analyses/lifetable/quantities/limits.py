@@ -6,7 +6,10 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
+import polars as pl
 
+from mdmcli.analyses.common.groups import Stacked
+from mdmcli.analyses.common.results.contrasts import MOST
 from mdmcli.analyses.common.results.tidy import Columns
 from mdmcli.estimators.confidence.limits import Interval, limits
 from mdmcli.estimators.estimates import Estimates
@@ -41,6 +44,15 @@ def probability_columns(
         return columns
     plain = Interval(columns["lower"], columns["upper"])
     return columns | widened(plain, found, steps_of(rise), settings.confidence.level)._asdict()
+
+
+def with_bound(found: Stacked, settings: Settings) -> Stacked:
+    """Probabilities or rates, marked so that their contrasts allow for few events."""
+    if settings.of_expectancies or settings.textbook:
+        return found
+    return found._replace(
+        table=found.table.with_columns(pl.lit(settings.confidence.most).alias(MOST))
+    )
 
 
 def gain_columns(

@@ -63,7 +63,7 @@ def tables(inputs: TableInputs, settings: Settings, notes: GroupNotes) -> Iterat
                         health = [] if surveyed is None else surveyed.at(ages.cuts, some)
                         columns = _expectancies(part, shares, ages, health, settings, notes)
                     else:
-                        columns = _probabilities(part, shares, ages, settings, notes)
+                        columns = _probabilities(part, shares, ages, settings)
                 if surveyed is not None:
                     columns = surveyed.blank_before_start(columns, ages.reported)
                 for name, values in columns.items():
@@ -173,23 +173,11 @@ def _with_last_payments(batch: Batch, settings: Settings) -> Mortality:
     return replace(mortality, rates=rates)
 
 
-def _probabilities(
-    batch: Batch, shares: Floats, ages: Ages, settings: Settings, notes: GroupNotes
-) -> Columns:
+def _probabilities(batch: Batch, shares: Floats, ages: Ages, settings: Settings) -> Columns:
     """(groups, reported ages, states). The open interval is needed only up to the last age."""
     cuts = ages.cuts[np.isfinite(ages.cuts)]
     table = OneStateTable(batch.mortality, cuts, settings.kept)
     found = _by_outcome(table, batch.mortality.variance, shares, settings)
-    if settings.is_contrast and not settings.for_plot:
-        note_empty_cells(
-            batch.block,
-            ages,
-            found.se,
-            lambda hidden: _by_outcome(table, hidden, shares, settings).se,
-            settings.states,
-            settings,
-            notes,
-        )
     at = ages.cut_of_reported
 
     def steps_of(rise: Floats) -> Steps:

@@ -15,6 +15,7 @@ from mdmcli.analyses.common.results.tidy import Columns
 from mdmcli.analyses.lifetable.diagnostics import clock_of, note_errors
 from mdmcli.analyses.lifetable.inputs import TableInputs
 from mdmcli.analyses.lifetable.old_ages import exposure_of_source, rates_and_rule, usable_blocks
+from mdmcli.analyses.lifetable.quantities.limits import with_bound
 from mdmcli.estimators.confidence.limits import limits, poisson_limits
 from mdmcli.model.arrays import Bools
 from mdmcli.model.data.groups import inner_name
@@ -45,7 +46,13 @@ def rates(inputs: TableInputs, settings: Settings, notes: Notes) -> Result:
     if inputs.pairs is not None:
         on, own = ["start", "end", "from", "to"], ["count", "exposure"]
         found = contrast_table(
-            found, inputs.pairs, level, notes, on=on, own=own, alike=["observed"]
+            with_bound(found, settings),
+            inputs.pairs,
+            level,
+            notes,
+            on=on,
+            own=own,
+            alike=["observed"],
         )
         title = inputs.pairs.contrast.title(title)
     if settings.per is not None:

@@ -98,7 +98,7 @@ def _table(group: Rates, shares: Floats, settings: Settings, notes: GroupNotes) 
     if expectancies is not None:
         note_closed_table(ages, notes)
         note_blank_expectancies(group, found.estimate[None, ages.cuts_shown], settings, notes)
-    if (settings.of_expectancies or settings.is_contrast) and not settings.for_plot:
+    if settings.of_expectancies and not settings.for_plot:
         note_empty_cells(
             group,
             ages,
