@@ -266,7 +266,7 @@ class Settings:
         "sample_data/Deaths_1x1.txt --exposures sample_data/Exposures_1x1.txt --by Year,sex "
         "--at 0,65",
         "sample_data/deaths-by-cause.csv -s configs/causes.yaml --remove cancer",
-        "sample_data/districts.csv --by district --smooth --at 0",
+        "sample_data/districts.csv --by district --pool sex --smooth --at 0",
         "sample_data/marital-rates.csv -s configs/marital.yaml --at 15,30",
     ],
 )

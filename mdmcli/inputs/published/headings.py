@@ -229,7 +229,8 @@ def as_named(headings: list[Heading], table: Table, spec: Spec) -> list[Heading]
     """The column that the spec names for a role, or else the one of its name, has no rivals."""
     headings = list(headings)
     plain_roles = ["start", "rate", "probability"]
-    if "observed" in table.header and "age" in table.header[table.header.index("observed") :]:
+    names = list(map(fold, table.header))
+    if "observed" in names and "age" in names[names.index("observed") :]:
         plain_roles.remove("start")  # `lifetable --quantity rate` says so that its starts are ages
     if all(role in spec.columns or columns_called(table, role) for role in ("count", "exposure")):
         plain_roles += ["count", "exposure"]  # alone, `exposure` may say who is exposed

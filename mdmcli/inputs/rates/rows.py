@@ -174,7 +174,8 @@ def _fit_columns(layout: Layout) -> list[int]:
     asked = layout.asked
     if asked.amount or asked.pool or asked.window or "count" not in layout.roles:
         return []
-    found = [at for at, name in enumerate(layout.table.header) if name in ("observed", "estimate")]
+    names = list(map(fold, layout.table.header))
+    found = [names.index(name) for name in ("observed", "estimate") if name in names]
     return found if len(found) == 2 else []
 
 
@@ -189,9 +190,7 @@ def _with_fitted_rates(layout: Layout, rows: Rows, notes: Notes) -> Layout:
     elif not np.isnan(numbers_of(rows.columns[layout.roles["count"]])).all():
         return layout
     roles = {role: at for role, at in layout.roles.items() if role not in ("count", "exposure")}
-    return replace(
-        layout, amount="rate", roles=roles | {"rate": layout.table.header.index("estimate")}
-    )
+    return replace(layout, amount="rate", roles=roles | {"rate": _fit_columns(layout)[1]})
 
 
 def _with_rivals_settled(layout: Layout, rows: Rows) -> Layout:

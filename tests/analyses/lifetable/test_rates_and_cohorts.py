@@ -28,7 +28,7 @@ class TestReadingBack:
     @pytest.mark.parametrize("fit", [{"smooth": True}, {"close": "kannisto"}])
     def test_fitted_rates_go_before_the_counts(self, fit):
         table = town(1e5, ABRIDGED)
-        rates = rates_of(table, **fit, per=1000).table
+        rates = rates_of(table, **fit, per=1000).table.rename(str.upper)
         close(values(mdmcli.lifetable(rates)), values(mdmcli.lifetable(table, **fit)))
 
     def test_the_counts_beside_them_can_be_asked_for(self):
