@@ -4,9 +4,9 @@ import numpy as np
 import polars as pl
 
 import mdmcli
+from benchmarks.births import RATES, women
 from benchmarks.scenarios import Outcomes, Scenario
 from mdmcli.model.arrays import Floats
-from tests.fertility_data import RATES, women
 
 STARTS = np.arange(15, 50, 5)
 TRUTH = {"tfr": 5 * RATES.sum(), "mean-age": (STARTS + 2.5) @ RATES / RATES.sum()}

@@ -12,7 +12,7 @@ from scipy.integrate import solve_ivp
 
 import mdmcli
 from benchmarks.scenarios import Outcomes, Scenario
-from benchmarks.visits import AGEING, Law, clinic, spec_of, states_of, survey
+from benchmarks.visits import AGEING, Law, clinic, observed, spec_of, states_of, survey
 from mdmcli.model.arrays import Floats
 
 STEADY: Law = dict(zip(AGEING, [(0.25, 0), (0.06, 0), (0.2, 0), (0.25, 0)]))
@@ -87,6 +87,28 @@ def gompertz(size: int, samples: int, seed: int) -> Outcomes:
     }
 
 
+def few_clusters(samples: int, seed: int) -> Outcomes:
+    """200 people in 10 clinics of 2 strata, of which 3 treat to no effect. They differ in all
+    their intensities by a gamma factor.
+    """
+
+    def study(seed: int) -> pl.DataFrame:
+        random = np.random.default_rng(seed)
+        place = np.arange(200) // 20
+        pace = random.gamma(8, 1 / 8, 10)[place]
+        times = np.tile(np.arange(5.0), (200, 1))
+        data = observed(STEADY, times, np.zeros(200, int), random, pace[:, None])
+        clinic = (pl.col("id") - 1) // 20
+        return data.with_columns(clinic=clinic, region=clinic // 5, treated=clinic % 3 == 1)
+
+    spec = spec_of(STEADY) | {"columns": {"cluster": "clinic", "stratum": "region"}}
+    options: dict[str, Any] = {"covariates": "treated", "quantity": "coefficient", "by": "trial"}
+    table = mdmcli.panel(trials(study, samples, seed), spec, **options).table
+    terms = table.filter(pl.col("term").str.starts_with("treated"), pl.col("to") == "disabled")
+    return {"size, 3 of 10 treated": (terms["p_value"] < 0.05).cast(float).to_numpy()}
+
+
+HARD_PANELS = {"panel, few clusters": few_clusters}
 PANEL_SCENARIOS = [
     Scenario("panel, constant", (100, 500), constant),
     Scenario("panel, Gompertz", (200, 500), gompertz),

@@ -436,7 +436,7 @@ def fertility() -> None:
     def lines(size: int) -> dict[str, str]:
         script = (
             f"import sys; sys.path.insert(0, {str(ROOT)!r}); "
-            "from tests.fertility_data import women; "
+            "from benchmarks.births import women; "
             f"women(n_clusters={size // 25}).write_csv(sys.argv[1])"
         )
         data = quote(made(f"women-{size}.csv", lambda path: [sys.executable, "-c", script, path]))

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 import mdmcli
-from tests.fertility_data import women
+from benchmarks.births import women
 from tests.helpers import close, values
 from tests.peers.test_against_r import r  # noqa: F401
 

@@ -42,7 +42,7 @@ def coefficients(study: PanelStudy, notes: Notes) -> Result:
         found = _in_units_of_file(model)
         for move in range(space.n_transitions):
             level = options.confidence.level
-            columns = with_limits(found.estimate[:, move], found.se[:, move], model.df, level)
+            columns = with_limits(found.estimate[:, move], found.se[:, move], model.fit.df, level)
             for name in ("z", "p_value"):  # whether a rate is 1 depends on the unit
                 columns[name][: len(baselines)] = np.nan
             tables.add(model.group, tidy({}, labelled(space, move, names), columns))

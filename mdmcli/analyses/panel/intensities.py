@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
+from mdmcli.analyses.common.diagnostics.clusters import usable
 from mdmcli.analyses.common.options.profiles import Profile
 from mdmcli.analyses.common.results.tidy import Columns, tidy
 from mdmcli.analyses.common.size_limits import refuse_long_table
@@ -92,7 +93,8 @@ def _columns(study: PanelStudy, model: GroupFit, profile: Profile, times: Floats
         estimate = np.where(fit.vanishes(rows), 0.0, np.exp(logs.estimate))
     if fit.model.departs(profile.terms):
         estimate[:] = np.nan
-    columns = study.options.confidence.columns(estimate, estimate * logs.se, df=model.df)
+    se, df = usable(estimate * logs.se, model.df)
+    columns = study.options.confidence.columns(estimate, se, df=df)
     typical = fit.linear(np.eye(fit.model.n_basis)[: fit.model.n_levels])
     too_fast = are_too_fast(typical, model.pairs)[count_until(fit.model.inner_breaks, times)]
     return columns | {"upper": np.where(too_fast, np.nan, columns["upper"])}

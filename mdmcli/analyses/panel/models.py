@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.diagnostics.clusters import degrees_for_test
+from mdmcli.analyses.common.diagnostics.clusters import note_student, warn_of_few_units
 from mdmcli.analyses.common.groups import Group, Stacked, each_group, need_a_group
 from mdmcli.analyses.common.options.profiles import (
     Profile,
@@ -21,13 +21,14 @@ from mdmcli.analyses.common.options.profiles import (
 from mdmcli.analyses.common.results.predictions import Presentation
 from mdmcli.analyses.common.size_limits import refuse_many_groups, refuse_many_small_models
 from mdmcli.analyses.panel import diagnostics
-from mdmcli.estimators.panel.fit import NoMaximum, PanelFit, fit, units_of_runs
+from mdmcli.estimators.panel.fit import NoMaximum, PanelFit, fit
 from mdmcli.model.arrays import Floats
 from mdmcli.model.data.covariates import Covariates
 from mdmcli.model.data.design import Design
-from mdmcli.model.data.groups import Groups
+from mdmcli.model.data.groups import ONE_GROUP, Groups
 from mdmcli.model.data.visits import NOT_DEAD, Pairs, Visits
 from mdmcli.model.messages.errors import DataError, UsageError
+from mdmcli.model.messages.group_notes import GroupNotes
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import counted, fold, number
 from mdmcli.model.spec import Spec
@@ -54,8 +55,11 @@ class GroupFit(NamedTuple):
     terms: Floats
     """(pairs, terms)"""
     fit: PanelFit
-    df: float
-    """Those of the variance: infinite unless clusters are few."""
+
+    @property
+    def df(self) -> float:
+        """The degrees of freedom of an intensity or a prediction, as in `Spread`."""
+        return float(np.ravel(self.fit.df)[0])
 
 
 @dataclass(frozen=True)
@@ -154,10 +158,11 @@ class PanelStudy:
             diagnostics.note_estimates(found, pairs, self.design, self.edges, group.notes)
             for profile in self.profiles if options.profiles else ():
                 note_extrapolation(profile, self.design, pairs.row, group.notes)
-            df = degrees_for_test(units_of_runs(pairs), group.notes)
-            if df == 0:
-                found = replace(found, covariance=np.full_like(found.covariance, np.nan))
-            yield GroupFit(group, pairs, terms, found, df or np.inf)
+            note_student(found.df, group.notes)
+            is_unknown = np.array([np.min(found.df) == 0])
+            own = GroupNotes.on(ONE_GROUP, group.notes)
+            warn_of_few_units(is_unknown, pairs, own)
+            yield GroupFit(group, pairs, terms, found)
 
 
 def study_of(visits: Visits, options: Options, spec: Spec, notes: Notes) -> PanelStudy:

@@ -25,7 +25,8 @@ from mdmcli.estimators.panel.intensities import SLOPE, Intensities
 from mdmcli.estimators.panel.likelihood import Likelihood
 from mdmcli.estimators.prediction.fit import Parameters
 from mdmcli.estimators.regression.likelihood.coefficients import Scaling
-from mdmcli.estimators.robust import Units
+from mdmcli.estimators.regression.shares import TermShares
+from mdmcli.estimators.robust import Correction, Units
 from mdmcli.model.arrays import Bools, Floats, sum_by
 from mdmcli.model.data.visits import Pairs
 
@@ -79,6 +80,8 @@ class PanelFit:
     flat: Floats
     """(parameters, directions), orthonormal."""
     log_likelihood: float
+    df: Floats | float = np.inf
+    """(basis,): those of a sandwich, as in `Spread`. The first serves for predictions."""
 
     @cached_property
     def estimated(self) -> Parameters:
@@ -160,13 +163,25 @@ def fit(
     if not pairs.is_sampled:
         return found
     scores = likelihood.scores(found.parameters.ravel()) * mass[pairs.opens_run, None]
-    return replace(found, covariance=units_of_runs(pairs).covariance(scores @ found.covariance))
+    return _with_sandwich(found, scores, pairs, terms)
 
 
-def units_of_runs(pairs: Pairs) -> Units:
-    """The clusters, or else the people, with a row for each run."""
+def _with_sandwich(found: PanelFit, scores: Floats, pairs: Pairs, terms: Floats) -> PanelFit:
+    """For the correction for few units, a run's information is taken to go with its length. Levels
+    and slopes get the correction of a typical person's intensity.
+    """
     runs = pairs.take(pairs.opens_run)
-    return Units(len(runs), runs.count, runs.person, runs.cluster, runs.survey)
+    units = Units(len(runs), runs.count, runs.person, runs.cluster, runs.survey, runs.weight)
+    information = sum_by(np.cumsum(pairs.opens_run) - 1, pairs.mass * (pairs.end - pairs.start))
+    design = terms[pairs.opens_run].T
+    typical = design @ information / information.sum()
+    factor, df = TermShares(units, design, information, None).of_terms(with_baseline_at=typical)
+    n_moves, n_basis = found.parameters.shape
+    of_basis = np.maximum(np.arange(n_basis) - (n_basis - len(design) - 1), 0)
+    df = np.broadcast_to(df, len(design) + 1)[of_basis]
+    factor = None if factor is None else factor[:, np.tile(of_basis, n_moves)]
+    covariance = units.covariance(scores @ found.covariance, Correction(factor, df))
+    return replace(found, covariance=covariance, df=df)
 
 
 def crude_rates(pairs: Pairs, mass: Floats) -> Floats:

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 import mdmcli
-from tests.fertility_data import women
+from benchmarks.births import women
 from tests.helpers import close, codes, frame, refusal_of, same_tables, values
 
 WOMEN = women(seed=3, n_clusters=40, per_cluster=12, n_strata=4)

@@ -133,28 +133,41 @@ class TestCovariates:
 
 
 class TestRobustErrors:
-    WEIGHTED = LIVES.with_columns(w=pl.col("id").cast(float), family=pl.col("id").is_in(["1", "3"]))
-    RATE = 7 / 36
-    INFLUENCES = (
-        np.array([1, 2, 3, 4]) * (np.array([1, 1, 0, 1]) - RATE * np.array([3, 7, 5, 1])) / 36
+    """The four lives, in each of eight places. The rate is a ratio of weighted totals."""
+
+    WEIGHTED = pl.concat(
+        LIVES.with_columns(
+            id=pl.col("id") + f"/{place}",
+            w=pl.col("id").cast(float) + place,
+            place=place,
+            region=place // 2,
+        )
+        for place in range(8)
     )
+    WEIGHTS = np.arange(1, 5) + np.arange(8)[:, None]
+    DEATHS, YEARS = WEIGHTS * [1, 1, 0, 1], WEIGHTS * [3, 7, 5, 1]
+    RATE = DEATHS.sum() / YEARS.sum()
 
-    def test_weights_give_the_error_of_a_ratio_of_totals(self):
-        result = mdmcli.panel(self.WEIGHTED, DATED | {"columns": {"weight": "w"}})
+    def fitted(self, **roles):
+        spec = DATED | {"columns": {"weight": "w", **roles}}
+        return mdmcli.panel(self.WEIGHTED, spec, accept="late-deaths")
+
+    @pytest.mark.parametrize("roles", [{}, {"cluster": "place"}])
+    def test_the_error_is_that_of_leaving_out_each_unit(self, roles):
+        deaths, years = (one.sum(axis=1) if roles else one for one in (self.DEATHS, self.YEARS))
+        without_each = (deaths.sum() - deaths) / (years.sum() - years)
+        result = self.fitted(**roles)
         close(values(result), self.RATE, 1e-7)
-        close(values(result, "se"), np.linalg.norm(self.INFLUENCES), 1e-4)
-
-    def test_clusters_add_up_their_peoples_influences(self):
-        spec = DATED | {"columns": {"weight": "w", "cluster": "family"}}
-        result = mdmcli.panel(self.WEIGHTED, spec)
-        close(values(result, "se"), np.linalg.norm(self.INFLUENCES.reshape(2, 2).sum(axis=0)), 1e-4)
-        assert "only 2 clusters" in said(result)
+        close(values(result, "se"), np.linalg.norm(without_each - self.RATE), 1e-4)
 
     def test_in_strata_the_influences_are_centred(self):
-        """Of two people, a stratum's variance is the square of their difference."""
-        spec = DATED | {"columns": {"weight": "w", "stratum": "family"}}
-        gaps = np.diff(self.INFLUENCES.reshape(2, 2), axis=0)
-        close(values(mdmcli.panel(self.WEIGHTED, spec), "se"), np.linalg.norm(gaps), 1e-4)
+        """Of two clusters, a stratum's variance is the square of their difference."""
+        share = self.YEARS.sum(axis=1) / self.YEARS.sum()
+        influences = (self.DEATHS - self.RATE * self.YEARS).sum(axis=1) / self.YEARS.sum()
+        gaps = np.diff((influences / np.sqrt(1 - share)).reshape(4, 2))
+        close(
+            values(self.fitted(cluster="place", stratum="region"), "se"), np.linalg.norm(gaps), 1e-4
+        )
 
     def test_one_cluster_gives_no_error(self):
         result = mdmcli.panel(LIVES.with_columns(c=1), DATED | {"columns": {"cluster": "c"}})

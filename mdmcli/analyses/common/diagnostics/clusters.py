@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from mdmcli.estimators.robust import FEWEST_UNITS, Units
+from mdmcli.estimators.robust import FEWEST_UNITS
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.messages.group_notes import GroupNotes
 from mdmcli.model.messages.notes import Notes
-from mdmcli.model.messages.words import counted
 
-_FEW_DEGREES = 9
+if TYPE_CHECKING:
+    from mdmcli.model.data.visits import Pairs
 
 
 def usable(se: Floats, df: Floats | float) -> tuple[Floats, Floats]:
@@ -31,9 +33,9 @@ def with_robust_notes(
     return usable(se, df)
 
 
-def warn_of_few_units(where: Bools, episodes: Episodes, notes: GroupNotes) -> None:
+def warn_of_few_units(where: Bools, data: Episodes | Pairs, notes: GroupNotes) -> None:
     """For the groups that have an estimate whose variance cannot be known."""
-    if episodes.cluster is not None:
+    if data.cluster is not None:
         text = (
             f"Errors and limits are blank where an estimate rests on fewer than {FEWEST_UNITS} "
             "clusters, too few to show how clusters differ. Choose wider groups or intervals; or, "
@@ -52,13 +54,3 @@ def note_student(df: Floats | float, notes: Notes) -> None:
     """For the head of the table, so that a reader can tell why limits are not ±1.96 errors."""
     if (np.isfinite(df) & (np.asarray(df) > 0)).any():
         notes.fact("Where an error comes from few clusters or people, Student's t is used.")
-
-
-def degrees_for_test(units: Units, notes: Notes) -> float:
-    """For `panel`, whose variance has no correction: as in `Spread`, with a warning if few."""
-    df = float(units.uncorrected.df)
-    note_student(df, notes)
-    if units.cluster is not None and df < _FEW_DEGREES:
-        effect = "the limits tend to be too narrow" if df else "there are no errors or limits"
-        notes.warn(f"With only {counted(units.size, 'cluster')}, {effect}.", "few-clusters")
-    return df

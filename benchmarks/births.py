@@ -1,9 +1,9 @@
-"""Simulated fertility. `python -m tests.fertility_data` writes the two samples of the guide."""
+"""Simulated fertility. `python -m benchmarks.births` writes the two samples of the guide."""
+
+from pathlib import Path
 
 import numpy as np
 import polars as pl
-
-from tests.helpers import sample
 
 RATES = np.array([0.09, 0.19, 0.20, 0.16, 0.11, 0.045, 0.015])
 """Births a year for each woman, from the age of 15 in fives."""
@@ -13,7 +13,13 @@ FIRST_INTERVIEW = 1465
 N_COLUMNS = 20
 
 
-def women(seed=1, n_clusters=96, per_cluster=25, n_strata=8, rural=1.4):
+def women(
+    seed: int = 1,
+    n_clusters: int = 96,
+    per_cluster: int = 25,
+    n_strata: int = 8,
+    rural: float = 1.4,
+) -> pl.DataFrame:
     """A women's file with the names of the DHS. Every second stratum is rural, and has `rural`
     times the RATES; its women weigh twice as much.
 
@@ -59,7 +65,7 @@ def women(seed=1, n_clusters=96, per_cluster=25, n_strata=8, rural=1.4):
     )
 
 
-def births_by_age(seed=1):
+def births_by_age(seed: int = 1) -> pl.DataFrame:
     """Two regions and an island over three years. The true TFRs are 1.5, 1.9 and 1.9."""
     random = np.random.default_rng(seed)
     early = np.array([0.02, 0.16, 0.33, 0.31, 0.145, 0.033, 0.002])
@@ -80,5 +86,6 @@ def births_by_age(seed=1):
 
 
 if __name__ == "__main__":
-    women().write_csv(sample("women.csv"))
-    births_by_age().write_csv(sample("births-by-age.csv"))
+    samples = Path(__file__).parent.parent / "sample_data"
+    women().write_csv(samples / "women.csv")
+    births_by_age().write_csv(samples / "births-by-age.csv")
