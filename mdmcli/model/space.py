@@ -16,6 +16,8 @@ NO_MOVE = -1
 """The target of a stay that ends without a move, and the number of a transition not allowed."""
 TOTAL = "(total)"
 """In place of a state, for a row that adds up several."""
+OUTSIDE = "(outside)"
+"""A table of people is read as one of moves from here into their states."""
 
 
 class EventCounts(NamedTuple):
@@ -66,6 +68,8 @@ class StateSpace:
     @property
     def noun(self) -> str:
         """What the messages about a table call the thing that it counts."""
+        if OUTSIDE in self.states:
+            return "person"
         return "birth" if self is BIRTHS else "death"
 
     @cached_property

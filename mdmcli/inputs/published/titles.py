@@ -42,6 +42,7 @@ _FIRST_OF_JANUARY = re.compile(
 _LAST_OF_DECEMBER = re.compile(r"\b31(st|\.)? ?(of )?d[eé][cz]|dec(ember|\.)?,? 31")
 _MIDDLE_OF_YEAR = re.compile(r"mid.?(year|\d)|\bjuly?\b|\bjune\b|average|\bmean\b")
 _DAY_OF_ISSUE = re.compile(r"(modified|updated?|released?|published|extracted|downloaded)\b.*")
+_IN_THOUSANDS = re.compile(r"\bin (thousands|millions)|\((thousands|millions|'?000s?)\)")
 _SHEET = re.compile(r'.*, sheet "(.*)"')
 
 
@@ -88,6 +89,11 @@ def day_in_title(table: Table) -> str:
     if _LAST_OF_DECEMBER.search(title):
         return "december"
     return "january" if _FIRST_OF_JANUARY.search(title) else ""
+
+
+def is_in_thousands(table: Table) -> bool:
+    """Tells whether the title says that the counts are of thousands or millions."""
+    return bool(_IN_THOUSANDS.search(title_of(table)))
 
 
 def on_column_of_measures(file: Table) -> str:

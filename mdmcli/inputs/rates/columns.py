@@ -11,6 +11,7 @@ from mdmcli.inputs.files.table import Table, name_words
 from mdmcli.inputs.published.births import is_female
 from mdmcli.inputs.published.headings import columns_called, is_coded_age
 from mdmcli.inputs.published.names import names_period, parse_heading
+from mdmcli.inputs.published.people import name_the_people
 from mdmcli.inputs.published.sexes import columns_of_sex
 from mdmcli.inputs.published.shape import Named, in_own_words, name_columns
 from mdmcli.inputs.published.side_by_side import AGE, PERIOD, SEX
@@ -34,14 +35,15 @@ from mdmcli.model.spec import Spec
 if TYPE_CHECKING:
     from mdmcli.inputs.shaping.effects import Formula
 
-Need = Literal["rates", "regression", "moves", "population", "people"]
+Need = Literal["rates", "regression", "moves", "population", "people", "residents", "migrants"]
 """Rates in any form; counts and exposures, row by row; counts alone; counts with the exposure of
-everyone alive; exposures alone.
+everyone alive; exposures alone; a population by state; its net migrants, who may be negative.
 """
 
 AMOUNTS = ("count", "rate", "q", "l", "probability")
 """The roles that say how many move, the best first. A table is read by just one of them."""
 
+_OF_PEOPLE = ("residents", "migrants")
 _TRIANGLES = re.compile("cohort|triangle|lexis|birth|^(tri|yob)$")
 _PROBABILITY = re.compile(
     r"(\d+|n)?_?q(_?x|\(x(, ?n)?\))?|(.*[\W_])?(\d*|n)(qx|q\(x\))([\W_].*)?"
@@ -72,6 +74,18 @@ class Asked:
     formula: Formula | None = None
     is_reference: bool = False
     """The file keeps its own unit of time, and may lack columns of `--where`."""
+    is_alone: bool = False
+    """It is one of several files of a projection, which no option pools or pairs."""
+
+    @property
+    def counts_people(self) -> bool:
+        """Tells whether the counts are of people, each in a state, and not of moves."""
+        return self.need in _OF_PEOPLE
+
+    @property
+    def is_bare(self) -> bool:
+        """Tells whether the counts come without exposures."""
+        return self.need == "moves" or self.counts_people
 
     @property
     def keeps_rows(self) -> bool:
@@ -170,22 +184,25 @@ def find_layout(file: Table, request: Request, asked: Asked, notes: Notes) -> La
     roles = _roles_of_intervals(named, spec, asked.need)
     targets = {}
     if asked.need != "people":
+        names = {"to": "state"} if asked.counts_people else {"from": "from", "to": "to"}
         roles |= those_found(
-            {role: find_role(table, spec, role, strict=False) for role in ("from", "to")}
+            {role: find_role(table, spec, name, strict=False) for role, name in names.items()}
         )
         taken = [*keys, *roles.values(), *named.candidates().get("exposure", ())]
         is_of_several = spec.space.n_transitions > 1
         if "to" not in roles and (is_of_several or not named.candidates().keys() & {*AMOUNTS}):
             targets = target_columns(table, spec, taken)
         if not targets and "to" not in roles and is_of_several:
-            raise lacks_role(table, spec, "to", nor="one for each state")
+            raise lacks_role(table, spec, names["to"], nor="one for each state")
         if targets and "from" not in roles and 0 not in taken and _is_matrix(table, spec, targets):
             roles["from"] = 0
-    if not targets:
+    if not targets and asked.counts_people:
+        name_the_people(named, spec, asked.need, notes)
+    elif not targets:
         _name_the_unnamed(named, request, asked, notes)
     amount = _choose_amount(named, spec, asked, notes, has_targets=bool(targets))
     needed = [] if targets else [amount]
-    if amount == "count" and asked.need != "moves" and asked.second is None:
+    if amount == "count" and not asked.is_bare and asked.second is None:
         needed.append("exposure")
     roles |= {role: named.candidates()[role][0] for role in needed}
 
@@ -210,6 +227,8 @@ def _roles_of_intervals(named: Named, spec: Spec, need: Need) -> dict[str, int]:
     if need == "regression" and "start" not in spec.columns:  # there `x` may be any covariate
         starts = [column for column in starts if fold(table.header[column]) != "x"]
     end = find_role(table, spec, "end", strict=table.find("end") is None)
+    if need in _OF_PEOPLE and not starts:
+        raise table.lacks('of ages, such as "age"', "A projection needs its people by age.")
     if end is not None and not starts:
         raise lacks_role(table, spec, "start")
     return those_found({"start": next(iter(starts), None), "end": end})
@@ -309,7 +328,7 @@ def _choose_amount(
         there = ["rate"]
     if has_targets:
         there = [told or "count"]
-    has_exposure = "exposure" in candidates or asked.second is not None or asked.need == "moves"
+    has_exposure = "exposure" in candidates or asked.second is not None or asked.is_bare
     usable = [role for role in there if role != "count" or has_exposure]
     if not usable:
         raise _lacks(table, spec, "exposure" if there else told, asked)
@@ -357,6 +376,9 @@ def _lacks(table: Table, spec: Spec, role: str, asked: Asked) -> DataError:
     remedy = f"Name it in {spec.path}: `columns: {{{role}: COLUMN}}`."
     if asked.need == "people" or asked.second is not None:
         remedy += f" If the files are swapped, put the {spec.space.noun}s first."
+    elif role == "exposure" and asked.is_alone:
+        maker = "fertility" if spec.is_of_births else "lifetable"
+        remedy += f" If it is in a second file, first make rates with `{maker} --quantity rate`."
     elif role == "exposure" and asked.need == "rates":
         remedy += " If it is in a second file, name that with --exposures FILE."
     return table.lacks(f'"{role}", nor another of {meaning_of(role, spec.space.noun)}', remedy)

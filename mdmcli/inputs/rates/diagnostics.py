@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import re
-
 import numpy as np
 
 from mdmcli.inputs.published.per import are_mostly_huge
-from mdmcli.inputs.published.titles import title_of
+from mdmcli.inputs.published.titles import is_in_thousands
 from mdmcli.inputs.published.totals import TOTALS_TOLERANCE
 from mdmcli.inputs.rates.columns import Layout
 from mdmcli.inputs.rates.rows import Parsed
@@ -17,7 +15,6 @@ from mdmcli.model.data.rate_table import RateTable
 from mdmcli.model.messages.group_notes import GroupNotes
 from mdmcli.model.messages.words import counted, number, quoted
 
-_IN_THOUSANDS = re.compile(r"\bin (thousands|millions)|\((thousands|millions|'?000s?)\)")
 _NOBODY_SURVIVES = 20
 """A cumulative rate that leaves two in a thousand million alive."""
 _MANY_DEATHS = 30
@@ -45,7 +42,7 @@ def without_lost_deaths(table: RateTable, parsed: Parsed, notes: GroupNotes) -> 
 
     n_moves = sum_of(~parsed.rejects.dropped[flows.row] & ~over_states)
     n_unstated = sum_of(of_no_age & ~over_states)
-    slack = np.sqrt(n_moves) / 3
+    slack = np.sqrt(np.abs(n_moves)) / 3
 
     def refuse_totals(claimed: Floats, expected: list[Floats]) -> Bools:
         miss = np.abs(claimed - np.array(expected)).min(axis=0)
@@ -66,7 +63,7 @@ def without_lost_deaths(table: RateTable, parsed: Parsed, notes: GroupNotes) -> 
         sum_of(over_states & ~over_ages & ~of_no_age), [n_moves * each for each in times]
     )
     if of_no_age.any():
-        known = np.nan_to_num(flows.value)
+        known = np.abs(np.nan_to_num(flows.value))
         lost = sum_of(of_no_age & ~over_states, known)
         total = lost + sum_of(~parsed.rejects.dropped[flows.row] & ~over_states, known)
         rows = np.flatnonzero(parsed.ages.is_unstated)
@@ -94,7 +91,7 @@ def without_lost_deaths(table: RateTable, parsed: Parsed, notes: GroupNotes) -> 
 def without_impossible_rates(table: RateTable, layout: Layout, notes: GroupNotes) -> RateTable:
     """Refuses rates that are on another scale, and more deaths than people."""
     spec, space = layout.request.spec, table.space
-    if table.count is not None and _IN_THOUSANDS.search(title_of(layout.table)):
+    if table.count is not None and is_in_thousands(layout.table):
         notes.notes.refuse(
             f"{table.name}: its title speaks of thousands or millions. Multiply the {space.noun}s "
             "and exposures out, or the rates or their errors will be wrong.",

@@ -52,13 +52,15 @@ class FlowKind(NamedTuple):
     """If given, moves into these states and censorings are departures, and need no `from`."""
     may_be_unknown: bool
     """Whether a missing number is NaN, and not an error."""
+    is_net: bool = False
+    """Whether a number may be negative."""
 
 
 def read_flows(
     rows: Rows, roles: dict[str, int], kind: FlowKind, spec: Spec, rejects: Rejects, notes: Notes
 ) -> Flows:
     """Without `to` or columns of targets, each flow is of the only transition."""
-    amount, targets, dead, may_be_unknown = kind
+    amount, targets, dead, may_be_unknown, is_net = kind
     space = spec.space
     cells = rows.by_role(roles)
     row = np.arange(len(rows))
@@ -71,7 +73,7 @@ def read_flows(
         names = [quoted(rows.columns[at].name) for at, state in targets.items() if state != TOTAL]
         notes.fact(f"{rows.places.file} has a column of moves to each of {listed(names)}.")
         columns = [
-            _read_target(rows.columns[at], source, state, space, rejects, notes, may_be_unknown)
+            _read_target(rows.columns[at], source, state, space, rejects, notes, kind)
             for at, state in targets.items()
         ]
         value = np.concatenate(columns)
@@ -96,7 +98,9 @@ def read_flows(
             is_move = (source != TOTAL) & (target != TOTAL) & (source != target)
             whole = amount in ("count", "l", "exposure")
             needed = False if may_be_unknown else is_move
-            value = read_amounts(cells[amount], rejects, notes, whole=whole, needed=needed)
+            value = read_amounts(
+                cells[amount], rejects, notes, whole=whole, needed=needed, signed=is_net
+            )
             value = np.where(np.isnan(value) & ~(is_move & may_be_unknown), 0, value)
     if "from" not in cells:
         source = _only_sources(target, space)
@@ -105,7 +109,7 @@ def read_flows(
     departs = np.zeros(len(target), bool)
     if dead is not None:
         departs = (target == NO_MOVE) | np.isin(target, np.flatnonzero(dead))
-    happens = (value > 0) & ~is_total & ~departs
+    happens = ((np.abs(value) if is_net else value) > 0) & ~is_total & ~departs
     _refuse_lack_of_source(row[happens & (source == BLANK)], cells.get("from"), dead, rejects)
     stays = happens & (source == target) & ~rejects.dropped[row]
     if stays.any() and amount != "probability":
@@ -163,7 +167,7 @@ def _read_target(
     space: StateSpace,
     rejects: Rejects,
     notes: Notes,
-    may_be_unknown: bool,
+    kind: FlowKind,
 ) -> Floats:
     """A dash or a blank is no move. The diagonal is not used, and may hold minus the row's sum."""
     values, unreadable = parse_numbers(column, notes, whole=True)
@@ -173,11 +177,11 @@ def _read_target(
     not_finite = unreadable | np.isinf(values)
     rejects.refuse_values(not_finite & used, column, "is not a number", "Write 0 for no moves.")
     remedy = "A number of moves must be 0 or more."
-    rejects.refuse_values((values < 0) & used, column, "is negative", remedy)
+    rejects.refuse_values((values < 0) & used & (not kind.is_net), column, "is negative", remedy)
     used &= (source < 0) | (space.transition_of[np.maximum(source, 0), target] != NO_MOVE)
     blank = (as_text(column.cells).fill_null("").str.strip_chars() == "").to_numpy()
     missing = np.isnan(values) & ~blank & used
-    if not may_be_unknown:
+    if not kind.may_be_unknown:
         rejects.require(missing, column)
     blank_rows = np.flatnonzero(blank & used & ~rejects.dropped)
     if len(blank_rows):
@@ -187,7 +191,7 @@ def _read_target(
             notes.refuse(f"{seen}, which has 0 for no moves elsewhere. {remedy}", "blank-counts")
         else:
             notes.remark(f"{seen} is taken as no moves.")
-    return np.where(missing & may_be_unknown, np.nan, np.nan_to_num(values, posinf=0.0))
+    return np.where(missing & kind.may_be_unknown, np.nan, np.nan_to_num(values, posinf=0.0))
 
 
 def _only_sources(target: Ints, space: StateSpace) -> Ints:

@@ -116,7 +116,7 @@ def _added_up(
         if length is None and "start" not in layout.roles and not of_rates:
             length = 1.0  # counts without ages are of one unit of time, while rates hold for ever
         open_from = -np.inf if of_rates else np.inf
-        if has_members or asked.window:
+        if has_members or asked.window or asked.counts_people:
             open_from = _YOUNGEST_OPEN_AGE if table.is_human else np.inf
         bare = asked.need == "moves"
         table = with_ends(table, notes_on(table), length=length, open_from=open_from, bare=bare)
@@ -140,7 +140,10 @@ def _completed(table: RateTable, parsed: Parsed, notes: Notes) -> RateTable:
     layout = parsed.layout
     of_rates = layout.asked.need == "rates"
     group_notes = GroupNotes(table.columns, table.keys, notes, may_blank=of_rates)
-    table = with_gaps_filled(table, group_notes, are_unknown=of_rates)
+    is_population = layout.asked.need == "residents"
+    if is_population:  # A gap matters only in the year that is used, and is refused there.
+        group_notes = GroupNotes(table.columns, table.keys, notes.unheard())
+    table = with_gaps_filled(table, group_notes, are_unknown=of_rates or is_population)
     has_members = len(parsed.groups.columns) > parsed.n_kept
     is_pooled = has_members or bool(layout.asked.pool or layout.asked.window)
     columns = {} if is_pooled else parsed.rows.by_role(layout.life_columns)
@@ -159,10 +162,12 @@ def _say_what_was_used(layout: Layout, table: RateTable, notes: Notes) -> None:
         roles[f"last {role}"] = life_columns[role]
     if table.time_lived is not None and "ax" in life_columns:
         roles["ax"] = life_columns["ax"]
+    if layout.asked.counts_people and "to" in roles:
+        roles["state"] = roles.pop("to")
     notes.fact(describe_roles(file, roles))
     if layout.asked.need != "rates" and not layout.targets:
         return
-    if file.find("se") is not None and layout.asked.need == "rates":
+    if file.find("se") is not None and layout.asked.need == "rates" and not layout.asked.is_alone:
         fate = "not used" if table.count is None else "replaced by Poisson errors from the counts"
         notes.remark(f'{file.name}: its column "se" is {fate}.')
     filtered = [file.find(condition.column) for condition in layout.request.where]

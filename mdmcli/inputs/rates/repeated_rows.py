@@ -123,6 +123,8 @@ def _remedy(telling: Sequence[Column], layout: Layout) -> str:
     if layout.asked.need == "people":
         noun = layout.request.spec.space.noun
         return f"{advice}, but the {noun}s have none of that name: {one_value}."
+    if layout.asked.is_alone:
+        return f"{advice}: add --by {shlex.quote(','.join(names))}, or {one_value}."
     if layout.asked.is_reference and any(map(names_period, names)):
         return (
             f"{advice}. For rates by year, add `scales: {{period: calendar}}` to {path}. For "

@@ -100,7 +100,7 @@ def parse_rows(
     amounts = list(layout.targets) or [roles[layout.amount]]
     # Beside a second file, a row that was dropped would pass for one of no deaths.
     has_second = layout.asked.second is not None
-    may_withhold = need in ("rates", "people")
+    may_withhold = need in ("rates", "people") or layout.asked.counts_people
     if may_withhold or has_second:
         dash_is_nil = layout.amount in ("count", "l", "exposure")
         for at in dict.fromkeys([*amounts, roles.get("exposure", amounts[0])]):
@@ -121,6 +121,7 @@ def parse_rows(
         layout.targets,
         dead=spec.members("dead") if need == "population" else None,
         may_be_unknown=has_second or (may_withhold and not drop_missing),
+        is_net=need == "migrants",
     )
     flows = read_flows(rows, roles, kind, spec, rejects, notes)
     flows = _per_person(flows, layout, cells, rows.select(layout.targets), notes)
@@ -185,8 +186,8 @@ def _with_fitted_rates(layout: Layout, rows: Rows, notes: Notes) -> Layout:
     if not numbers:
         return layout
     if not np.array_equal(numbers[0], numbers[1], equal_nan=True):
-        name = layout.table.name
-        notes.remark(f"{name}: its fitted rates are used. For its counts, give --values count.")
+        other = "" if layout.asked.is_alone else " For its counts, give --values count."
+        notes.remark(f"{layout.table.name}: its fitted rates are used.{other}")
     elif not np.isnan(numbers_of(rows.columns[layout.roles["count"]])).all():
         return layout
     roles = {role: at for role, at in layout.roles.items() if role not in ("count", "exposure")}

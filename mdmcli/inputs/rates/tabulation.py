@@ -11,13 +11,13 @@ import numpy as np
 import polars as pl
 
 from mdmcli.inputs.published.sexes import sex_of_groups
-from mdmcli.inputs.rates.columns import names_ages
+from mdmcli.inputs.rates.columns import Layout, names_ages
 from mdmcli.inputs.rates.flows import DEPARTURE, Flows, ranked, spellings
 from mdmcli.inputs.rates.repeated_rows import refuse_repeats
 from mdmcli.inputs.rates.rows import Parsed
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.inputs.values.states import TOTAL
-from mdmcli.model.arrays import Floats, Ints, changes, last_of_runs, sum_by
+from mdmcli.model.arrays import Bools, Floats, Ints, changes, last_of_runs, sum_by
 from mdmcli.model.data.groups import label
 from mdmcli.model.data.rate_table import RateTable
 from mdmcli.model.messages.notes import Notes
@@ -27,6 +27,8 @@ from mdmcli.model.units import DAYS_IN, unit_named
 
 _OLD_AGES = (50, 130)
 """Intervals of a name such as `start` are taken for ages if the last starts in here."""
+_MANY = {"count": 20, "rate": 0.005}
+"""Between ages that have so much, a row that is absent is not one of 0."""
 _DURATION = re.compile(r"time|durat|since|follow|month|week|day|tenure|polic|cycle|^(t|fot)$")
 _FIELDS = {"count": "count", "rate": "given_rate", "q": "risk", "l": "risk", "probability": "risk"}
 
@@ -85,6 +87,8 @@ def table_of_flows(parsed: Parsed, flows: Flows, cell: Ints, start: Floats) -> R
     is_move = flows.transition >= 0
     slot = (cell * n_transitions + flows.transition)[is_move]
     value = sum_by(slot, flows.value[is_move], len(start) * n_transitions).reshape(len(start), -1)
+    if layout.asked.is_alone:
+        value[_are_lost(value, slot, group, layout)] = np.nan
     measures: dict[str, Any] = {_FIELDS[layout.amount]: value} if layout.amount in _FIELDS else {}
 
     unit = parsed.own_unit or unit_named(spec.time_unit)
@@ -109,6 +113,21 @@ def table_of_flows(parsed: Parsed, flows: Flows, cell: Ints, start: Floats) -> R
         is_human=bool(is_age) and unit in ("", "years"),
         **measures,
     )
+
+
+def _are_lost(value: Floats, slots: Ints, group: Ints, layout: Layout) -> Bools:
+    """(cells, transitions): a row of 0 may be left out, but not that of a state's people or deaths
+    between ages that have many.
+    """
+    space = layout.request.spec.space
+    is_expected = np.full(space.n_transitions, layout.asked.need == "residents")
+    if space.transient.sum() > 1:
+        is_expected = space.ends_history(space.targets)
+    first = changes(group)
+    before = np.where(first[:, None], np.nan, np.roll(value, 1, axis=0))
+    after = np.where(last_of_runs(first)[:, None], np.nan, np.roll(value, -1, axis=0))
+    has_row = np.bincount(slots, minlength=value.size).reshape(value.shape) > 0
+    return is_expected & ~has_row & (np.fmin(before, after) >= _MANY.get(layout.amount, np.inf))
 
 
 def with_own_exposures(table: RateTable, parsed: Parsed, flows: Flows, cell: Ints) -> RateTable:

@@ -40,12 +40,13 @@ def read_amounts(
     *,
     whole: bool = False,
     needed: Bools | bool = True,
+    signed: bool = False,
 ) -> Floats:
-    """Counts, weights, exposures or rates: none negative, and none missing where it is needed."""
+    """Counts, weights, exposures or rates: none missing where needed; negative only if `signed`."""
     values = read_numbers(column, rejects, notes, whole=whole)
     rejects.require(np.isnan(values) & needed, column)
     remedy = "It must be 0 or more: mend it, or leave the row out."
-    rejects.refuse_values(values < 0, column, "is negative", remedy)
+    rejects.refuse_values((values < 0) & (not signed), column, "is negative", remedy)
     return values
 
 

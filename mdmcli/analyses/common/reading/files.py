@@ -233,14 +233,16 @@ class Files:
         self._unit_of_dates = visits.time_unit or self._unit_of_dates
         return visits
 
-    def rate_table(self, data: Data | Table, asked: Asked, notes: Notes) -> RateTable:
-        """A file of counts or rates: see `read_rate_table`."""
+    def rate_table(
+        self, data: Data | Table, asked: Asked, notes: Notes, request: Request | None = None
+    ) -> RateTable:
+        """A file of counts or rates, perhaps with a `request` of its own: see `read_rate_table`."""
         from mdmcli.inputs.rates.reader import read_rate_table
 
         forbid("a table of counts, which has no stays to cut", split=self.splits)
         file = self.open(data, notes, of_rates=True)
         second = None if asked.second is None else self.open(asked.second, notes, of_rates=True)
-        table = read_rate_table(file, self.request, asked, notes, second)
+        table = read_rate_table(file, request or self.request, asked, notes, second)
         self._classified += [*asked.strata, *(table.covariates.names if table.covariates else ())]
         if not unit_named(self.spec.time_unit):
             self._own_unit = table.unit
