@@ -19,6 +19,7 @@ COMMANDS = {
     "lifetable": "Build a life table from rates or counts.",
     "forecast": "Forecast death rates and life expectancy.",
     "fertility": "Find fertility rates from counts or birth histories.",
+    "project": "Project a population by sex, age and state.",
     "aggregate-solve": "Find intensities from moves without exposures.",
     "incidence": "Estimate when only the total at risk is known.",
     "case-control": "Compare exposures from cases and controls.",
@@ -38,6 +39,7 @@ if TYPE_CHECKING:  # for editors and mypy, which cannot follow `__getattr__`
     from mdmcli.analyses.lifetable import lifetable as lifetable
     from mdmcli.analyses.panel import panel as panel
     from mdmcli.analyses.partial import partial as partial
+    from mdmcli.analyses.project import project as project
     from mdmcli.analyses.regress import regress as regress
     from mdmcli.analyses.simulate import simulate as simulate
     from mdmcli.analyses.test import test as test

@@ -37,6 +37,7 @@ Mantel (1966)                    log-rank tests                     significance
 Mantel and Haenszel (1959)       rate ratios                        incomplete/case_control
 Preston and others (2001)        measures of fertility              fertility
 Ramlau-Hansen (1983)             smoothed intensities               smoothing/ramlau_hansen
+Rogers (1975)                    population projections             projection
 Sullivan (1971)                  healthy life expectancy            life_tables/one_state
 Thatcher and others (1998)       Kannisto's law at old ages         smoothing/kannisto
 Tsiatis (1981)                   predictions for a profile          regression/proportional

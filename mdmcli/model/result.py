@@ -48,6 +48,7 @@ class Chart:
         "residuals",
         "bars",
         "dots",
+        "pyramid",
     ]
     data: pl.DataFrame
     y_label: str

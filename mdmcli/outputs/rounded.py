@@ -14,7 +14,7 @@ _MOST_DECIMALS = 6
 _SMALL_P_VALUE = 0.01
 
 _SIMULATED_TIMES = ("entry", "exit")
-_UNROUNDED_COLUMNS = ("time", "age", "start", "end", "prob", *_SIMULATED_TIMES)
+_UNROUNDED_COLUMNS = ("time", "year", "age", "start", "end", "prob", *_SIMULATED_TIMES)
 """These say which row it is, and are shown as the user would type them."""
 _COMPARED_COLUMNS = (
     "estimate",

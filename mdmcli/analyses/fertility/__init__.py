@@ -42,7 +42,6 @@ from mdmcli.model.messages.words import number
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.times import Times, parse_breaks
 
-_SEX_RATIO = 1.05
 _USUAL_AGES = "15:50:5"
 _YEARS_OF_DHS = 3
 _WITHOUT_SPEC = {"states": ["woman"], "repeats": {"woman": ["birth"]}, "scales": dhs.SCALES}
@@ -77,13 +76,6 @@ QUANTITIES = by_name(
         title="age-specific fertility rates",
     ),
 )
-
-
-def _check_sex_ratio(ratio: float) -> None:
-    if not 0.7 < ratio < 1.5:
-        raise UsageError(
-            f"--sex-ratio is the boys born for each girl, as in 1.05, and not {number(ratio)}."
-        )
 
 
 def _check_years(years: float) -> None:
@@ -133,10 +125,7 @@ def fertility(
             Section.DATA,
         ),
     ] = None,
-    sex_ratio: Annotated[
-        float | None,
-        Option("The boys born for each girl.  [default: 1.05]", "R", check=_check_sex_ratio),
-    ] = None,
+    sex_ratio: shared.SexRatio = None,
     years: Annotated[
         float | None,
         Option(
@@ -190,7 +179,9 @@ def fertility(
     pairs = None
     if comparison is not None:
         pairs = comparison.pairs(rates.columns, rates.keys, files.spec, notes)
-    inputs = Inputs(rates, histories, survival, sex_ratio or _SEX_RATIO, confidence, pairs)
+    inputs = Inputs(
+        rates, histories, survival, sex_ratio or shared.USUAL_SEX_RATIO, confidence, pairs
+    )
 
     result = _result(inputs, chosen, notes)
     if quantity == "rate":

@@ -45,7 +45,7 @@ def rates_by_age(inputs: Inputs, notes: Notes) -> Stacked:
     group_notes = GroupNotes(inputs.rates.columns, inputs.rates.keys, notes)
     parts = []
     for block in inputs.rates.blocks:
-        rate = _known_rates(block)
+        rate = known_rates(block)
         columns = dict.fromkeys(
             ("count", "exposure", "estimate", "se", "lower", "upper"), np.nan * rate
         )
@@ -77,13 +77,13 @@ def rates_by_age(inputs: Inputs, notes: Notes) -> Stacked:
     return in_order(parts, group_notes)
 
 
-def _known_rates(block: Rates) -> Floats:
+def known_rates(block: Rates) -> Floats:
     return np.where(block.is_unobserved, np.nan, block.rate)[..., 0]
 
 
 def _schedules(block: Rates) -> Schedules:
     """Unknown rates count as 0."""
-    rate = _known_rates(block)
+    rate = known_rates(block)
     exposure = np.zeros_like(rate) if block.exposure is None else block.exposure[..., 0]
     return Schedules(block.edges, np.nan_to_num(rate), np.where(np.isnan(rate), 0, exposure))
 
@@ -105,7 +105,7 @@ def summary(inputs: Inputs, notes: Notes) -> Stacked:
 
 
 def _summary_rows(block: Rates, inputs: Inputs, notes: GroupNotes) -> pl.DataFrame:
-    _need_fertile_ages(block, notes, are_chosen=inputs.histories is not None)
+    need_fertile_ages(block, notes, are_chosen=inputs.histories is not None)
     schedules = _schedules(block)
     girls = 1 / (1 + inputs.sex_ratio)
     measures = {
@@ -146,9 +146,9 @@ def _summary_rows(block: Rates, inputs: Inputs, notes: GroupNotes) -> pl.DataFra
     return rows_of(block.groups, {}, {"measure": list(measures)}, values)
 
 
-def _need_fertile_ages(block: Rates, notes: GroupNotes, *, are_chosen: bool) -> None:
+def need_fertile_ages(block: Rates, notes: GroupNotes, *, are_chosen: bool) -> None:
     """Gives up on the groups whose sums would be too low. Ages that `are_chosen` are as meant."""
-    rate, start, end = _known_rates(block), block.edges[:-1], block.edges[1:]
+    rate, start, end = known_rates(block), block.edges[:-1], block.edges[1:]
     youngest, oldest = _NEEDED_AGES
     is_needed = (end > youngest) & (start < oldest)
     is_lacking = np.isnan(rate) & is_needed

@@ -82,6 +82,7 @@ RefusalCode: TypeAlias = Literal[
     "missing-codes",
     "mixed-units",
     "moves-as-visits",
+    "newborn-state",
     "no-age",
     "not-women",
     "open-age",

@@ -16,6 +16,7 @@ _NOT_CURVES = {
     "forest": ("a forest plot", ("xlabel", "ylabel", "xlim", "log", "limits")),
     "dots": ("a dot plot", ("xlabel", "ylabel", "xlim", "log", "limits")),
     "residuals": ("a plot of residuals", ("xlabel", "ylabel", "xlim", "ylim", "limits")),
+    "pyramid": ("a pyramid", ("xlabel", "ylabel", "xlim", "ylim")),
     "bars": ("a bar chart", ("xlabel", "ylabel", "ylim")),
 }
 """Each other kind of figure in words, and which options for axes and limits it takes."""

@@ -49,6 +49,13 @@ def _check_decimal(mark: str) -> None:
         raise UsageError(f'--decimal must be "." or ",", not "{mark}".')
 
 
+def _check_sex_ratio(ratio: float) -> None:
+    if not 0.7 < ratio < 1.5:
+        raise UsageError(
+            f"--sex-ratio is the boys born for each girl, as in 1.05, and not {number(ratio)}."
+        )
+
+
 def spec_option(help: str) -> Option:
     """`--spec`, for a command that says what it does without one."""
     return Option(help, "FILE", Section.DATA, flags=("-s", "--spec"))
@@ -124,6 +131,11 @@ Discount = Annotated[
     Option("Discount time at this yearly rate, such as 0.035.", "RATE", check=_check_discount),
 ]
 Categorical = Annotated[Names, Option("Read these covariates' numbers as categories.", "COLUMNS")]
+USUAL_SEX_RATIO = 1.05
+SexRatio = Annotated[
+    float | None,
+    Option("The boys born for each girl.  [default: 1.05]", "R", check=_check_sex_ratio),
+]
 
 # Groups and comparisons
 
