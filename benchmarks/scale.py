@@ -3,6 +3,7 @@ sections by name.
 """
 
 import csv
+import json
 import random
 import shlex
 import sys
@@ -405,6 +406,42 @@ def smoothing() -> None:
     table(commands, 3)
 
 
+def projection(count: int) -> str:
+    """So many regions, each with moves to all others, by 100 ages and 2 sexes, for 50 years."""
+    names, draws = [f"r{at}" for at in range(count)], random.Random(count)
+    ways = {name: [other for other in [*names, "dead"] if other != name] for name in names}
+    model = json.dumps({"states": [*names, "dead"], "transitions": ways})
+    cells = [(sex, age, name) for sex in ("female", "male") for age in range(100) for name in names]
+    people = "".join(f"{sex},{age},{name},{draws.randint(500, 1500)}\n" for sex, age, name in cells)
+    rates = "".join(
+        f"{sex},{age},{name},{to},"
+        f"{draws.uniform(0.5, 1.5) * (5e-5 * 1.1**age if to == 'dead' else 0.03 / count):.6f}\n"
+        for sex, age, name in cells
+        for to in ways[name]
+    )
+    births = "".join(f"{age},0.05\n" for age in range(15, 50))
+    population, spec, moves, fertility = (
+        quote(written(f"projection-{count}{name}", text))
+        for name, text in (
+            ("-people.csv", f"sex,age,state,population\n{people}"),
+            (".yaml", model),
+            ("-rates.csv", f"sex,age,from,to,rate\n{rates}"),
+            ("-fertility.csv", f"age,asfr\n{births}"),
+        )
+    )
+    files = f"{population} -s {spec} --rates {moves} --fertility {fertility}"
+    return f"project {files} --start 2025 --to 2075"
+
+
+def projections() -> None:
+    lines = {
+        "project: one region, 100 ages and 2 sexes, for 50 years": projection(1),
+        "the same for 50 regions, with 500,000 rates": projection(50),
+        "the same with its 510,000 rows by age": f"{projection(50)} --quantity population",
+    }
+    table({name: call(line) for name, line in lines.items()}, 3)
+
+
 def lexis() -> None:
     """A million people who enter from 1995 on, aged 30 to 80, and are followed for ten years."""
     columns = (
@@ -484,6 +521,7 @@ if __name__ == "__main__":
         largest,
         tables,
         smoothing,
+        projections,
         lexis,
         fertility,
     )

@@ -1,4 +1,4 @@
-# Rebuilds the papers' tables and figures in results/. Run `make` here, or `make examples` at the root.
+# Rebuilds the papers' tables and figures, and a regional projection, in results/. Run `make` here, or `make examples` at the root.
 # mdmcli replaces a file only on success, so a failed step leaves nothing that looks up to date.
 
 MDMCLI ?= mdmcli
@@ -7,7 +7,7 @@ DATA := ../sample_data
 SPECS := ../configs
 
 all: $(addprefix $(OUT)/, melanoma.csv aalen-efficiencies.csv gill-table-2.csv gill-exposures.csv \
-	danish-incidence.csv danish-rates.csv pustulosis-test.csv)
+	danish-incidence.csv danish-rates.csv pustulosis-test.csv regions-2075.csv)
 
 $(OUT):
 	mkdir -p $@
@@ -47,5 +47,13 @@ $(OUT)/danish-rates.csv: $(DATA)/danish-women.csv $(SPECS)/first-marriage.yaml |
 $(OUT)/pustulosis-test.csv: $(DATA)/pustulosis.csv $(SPECS)/menopause.yaml $(DATA)/menopause.csv | $(OUT)
 	$(MDMCLI) case-control $< -s $(SPECS)/menopause.yaml --prevalence $(DATA)/menopause.csv --cases 66 \
 	--quantity test -o $@ --plot $(OUT)/pustulosis.pdf
+
+# From a year's moves between three simulated regions, by sex and age, to their people in fifty years.
+$(OUT)/region-rates.csv: $(DATA)/regions/moves.csv $(DATA)/regions/people.csv $(SPECS)/regions.yaml | $(OUT)
+	$(MDMCLI) aggregate-solve $< -s $(SPECS)/regions.yaml --initial $(DATA)/regions/people.csv --by sex,age -o $@
+
+$(OUT)/regions-2075.csv: $(DATA)/regions/people.csv $(OUT)/region-rates.csv $(DATA)/fertility-variants.csv
+	$(MDMCLI) project $< -s $(SPECS)/regions.yaml --rates $(OUT)/region-rates.csv --start 2025 --to 2075 \
+	--fertility $(DATA)/fertility-variants.csv --where variant=medium --quantity population --strict -o $@ --plot $(@:.csv=.pdf)
 
 .PHONY: all

@@ -7,7 +7,7 @@ import pytest
 
 import mdmcli
 from tests import reference
-from tests.helpers import ROOT
+from tests.helpers import ROOT, sample
 from tests.manual import CONSOLE, PAGES, PROGRAMS, shell, steps
 
 
@@ -104,8 +104,16 @@ class TestTheExampleMakefile:
     def test_the_test_of_menopause_and_pustulosis(self, built):
         assert round(pl.read_csv(built / "pustulosis-test.csv")["z"][0], 2) == 2.45
 
-    def test_it_draws_five_figures(self, built):
-        assert len(list(built.glob("*.pdf"))) == 5
+    def test_the_region_that_people_leave_shrinks(self, built):
+        hills = pl.read_csv(built / "regions-2075.csv").filter(state="hills")
+        start, end = (hills.filter(year=year)["estimate"].sum() for year in (2025, 2075))
+        assert (
+            start == pl.read_csv(sample("regions/people.csv")).filter(state="hills")["count"].sum()
+        )
+        assert end < start / 2
+
+    def test_it_draws_six_figures(self, built):
+        assert len(list(built.glob("*.pdf"))) == 6
 
     def test_a_second_run_has_nothing_to_do(self, built):
         assert shell(f"make -q OUT={built}", ROOT / "examples", MAKEFLAGS="").returncode == 0
