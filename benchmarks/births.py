@@ -32,8 +32,8 @@ def women(
     is_rural = stratum % 2 == 1
     weight = random.uniform(0.7, 1.3, n_clusters)[cluster] * np.where(is_rural, 2, 1)
     interview = FIRST_INTERVIEW + random.integers(0, 5, n_clusters)[cluster]
-    age = random.triangular(180, 180, 900, 2 * size)
-    age = age[age < 600][:size].astype(int)
+    drawn = random.triangular(180, 180, 900, 2 * size)
+    age = drawn[drawn < 600][:size].astype(int)
     factor = random.gamma(20, 1 / 20, n_clusters)[cluster] * random.gamma(20, 1 / 20, size)
     factor *= np.where(is_rural, rural, 1)
 
