@@ -9,9 +9,11 @@ import pytest
 import mdmcli
 
 ROOT = Path(__file__).parent.parent
-SURVIVAL = {"states": ["alive", "dead"], "transitions": {"alive": ["dead"]}}
-RISKS = {"states": ["alive", "a", "b"], "transitions": {"alive": ["a", "b"]}}
-ILLNESS = {
+EXACT = {"times": "exact"}
+"""The whole numbers that tests type or draw were never rounded."""
+SURVIVAL = EXACT | {"states": ["alive", "dead"], "transitions": {"alive": ["dead"]}}
+RISKS = EXACT | {"states": ["alive", "a", "b"], "transitions": {"alive": ["a", "b"]}}
+ILLNESS = EXACT | {
     "states": ["well", "ill", "dead"],
     "transitions": {"well": ["ill", "dead"], "ill": ["well", "dead"]},
 }

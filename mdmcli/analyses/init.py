@@ -11,7 +11,8 @@ from typing import Unpack
 import polars as pl
 
 from mdmcli.analyses.check.successions import of_visits
-from mdmcli.analyses.check.summaries import of_counts, of_episodes
+from mdmcli.analyses.check.summaries import ROUNDING_MATTERS, of_counts, of_episodes
+from mdmcli.analyses.common.diagnostics.coarse_times import CHOICES
 from mdmcli.analyses.common.options.shared import Common, DataFile
 from mdmcli.analyses.common.reading.births import recognise_births
 from mdmcli.analyses.common.reading.files import Files, as_names
@@ -58,6 +59,9 @@ def init(events: DataFile, *, saved_as: str = "SPEC.yaml", **common: Unpack[Comm
         except MdmError as error:
             draft = _with_question(draft, error)
             ending = ["This draft cannot read the file yet:", str(error), "Once that is mended:"]
+    if ROUNDING_MATTERS in notes.texts:
+        question = f"What does a whole number of time mean? Rates depend on it.\n{CHOICES}"
+        draft = replace(draft, settings=[*draft.settings, Setting("", "times", FILL_IN, question)])
 
     title = f"A draft spec for {table.name} ({counted(inspection.n_rows, 'row')})."
     if inspection.n_rows > MOST_ROWS:

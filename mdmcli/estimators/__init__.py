@@ -24,6 +24,7 @@ Fay and Feuer (1997)             limits beside empty cells          life_tables/
 Fine and Gray (1999)             cumulative incidence by covariates regression/fine_gray
 Ghosh and Lin (2000)             mean counts of repeated events     curves/mean_count
 Gill (1985)                      moves without exposures            incomplete/gill
+Gill (1985), in each unit        times in whole units               curves/whole_units
 Grambsch and Therneau (1994)     tests of proportionality           regression/proportionality
 Gray (1988)                      equal cumulative incidence         significance/gray
 Hoem and Funck Jensen (1982)     multi-state life tables            life_tables/multi_state

@@ -50,6 +50,8 @@ class Spec:
     """The state for each value of `to` that nothing else explains."""
     ax: str = ""
     """One of AX_RULES, or "" if the spec names none."""
+    times: str = ""
+    """What a whole number in a time column means: one of ROUNDINGS, or "" if the spec is silent."""
     scales: tuple[Scale, ...] = ()
     accept: frozenset[str] = frozenset()
     """The codes of the warnings and refusals that the user has weighed; also from `--accept`."""
@@ -77,6 +79,11 @@ class Spec:
     def is_of_births(self) -> bool:
         """Whether its tables are of fertility."""
         return self.space is BIRTHS
+
+    @property
+    def is_rounded(self) -> bool:
+        """Whether a time is to be read as a whole unit."""
+        return self.times not in ("", "exact") and not self.textbook
 
     def members(self, name: str) -> Bools:
         """(states,): which are in one of `sets`."""

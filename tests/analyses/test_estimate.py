@@ -157,20 +157,6 @@ class TestThinRiskSets:
         assert mdmcli.estimate(complete, ILLNESS).notes == []
 
 
-class TestTiedDeathsAmongAHundred:
-    """One by one, d deaths would add d/(100 − (d − 1)/2) to the hazard, whose error is √d/100."""
-
-    def notes(self, deaths):
-        data = frame(f"time,to,count 1,dead,{deaths} 2,0,{100 - deaths}")
-        return said(mdmcli.estimate(data, SURVIVAL, quantity="hazard"))
-
-    def test_twenty_fall_short_by_half_an_error_and_draw_a_note(self):
-        assert "by about 0.021" in self.notes(20)
-
-    def test_ten_fall_short_by_a_seventh_of_one_and_draw_none(self):
-        assert self.notes(10) == ""
-
-
 def test_one_cluster_gives_no_standard_error():
     spec = SURVIVAL | {"columns": {"cluster": "ward"}}
     result = mdmcli.estimate(FIVE.with_columns(ward=1), spec)

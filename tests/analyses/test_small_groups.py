@@ -6,9 +6,20 @@ import pytest
 
 import mdmcli
 from mdmcli.analyses.common import chains
-from tests.helpers import ILLNESS, RISKS, SURVIVAL, close, codes, frame, histories, repeated, values
+from tests.helpers import (
+    EXACT,
+    ILLNESS,
+    RISKS,
+    SURVIVAL,
+    close,
+    codes,
+    frame,
+    histories,
+    repeated,
+    values,
+)
 
-CAUSES = {
+CAUSES = EXACT | {
     "states": ["well", "ill", "a", "b"],
     "transitions": {"well": ["ill", "a", "b"], "ill": ["well", "a", "b"]},
 }

@@ -9,12 +9,15 @@ import polars as pl
 import pytest
 
 import mdmcli
-from tests.helpers import ILLNESS, RISKS, close, frame, histories, values
+from tests.helpers import EXACT, ILLNESS, RISKS, close, frame, histories, values
 
 LIVING = ILLNESS | {"sums": {"living": ["well", "ill"]}}
-THREE_CAUSES = {"states": ["alive", "a", "b", "c"], "transitions": {"alive": ["a", "b", "c"]}}
+THREE_CAUSES = EXACT | {
+    "states": ["alive", "a", "b", "c"],
+    "transitions": {"alive": ["a", "b", "c"]},
+}
 A_OR_B = THREE_CAUSES | {"sums": {"ab": ["a", "b"]}}
-MERGED = {"states": ["alive", "ab", "c"], "transitions": {"alive": ["ab", "c"]}}
+MERGED = EXACT | {"states": ["alive", "ab", "c"], "transitions": {"alive": ["ab", "c"]}}
 COUNTS = frame("""
     start,end,from,to,count,exposure
     0,2,well,ill,30,170 0,2,well,dead,10,170 0,2,ill,dead,8,40 0,2,ill,well,5,40

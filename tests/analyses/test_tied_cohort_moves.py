@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import mdmcli
-from tests.helpers import close, frame, values
+from tests.helpers import EXACT, close, frame, values
 
-SPEC = {"states": ["well", "a", "b"], "transitions": {"well": ["a", "b"]}}
+SPEC = EXACT | {"states": ["well", "a", "b"], "transitions": {"well": ["a", "b"]}}
 
 
 @pytest.mark.parametrize("quantity", ["incidence", "hazard"])

@@ -34,6 +34,7 @@ FOR_ESTIMATE = {
     "mdmcli.model.data": "episodes groups survey tally",
     "mdmcli.model.messages": "*",
     "mdmcli.model.scales": "anniversaries definitions",
+    "mdmcli.model.whole_units": "grid",
     "mdmcli.inputs": "request units",
     "mdmcli.inputs.spec": "*",
     "mdmcli.inputs.spec.derive": "",

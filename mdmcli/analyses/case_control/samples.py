@@ -62,7 +62,9 @@ def read_samples(
     notes: Notes,
 ) -> Samples:
     """One of `controls_file` and `prevalence_file` is given."""
-    cases = files.episodes(cases_file, notes, strata=strata, keep_absorbed=True).without_waiting()
+    cases = files.episodes(
+        cases_file, notes, strata=strata, keep_absorbed=True, clock="tied"
+    ).without_waiting()
     check_cases(cases, settings.disease, design, files.spec.path)
     n_cases = settings.n_cases
     if n_cases is not None and not cases.people * (1 - _ROUNDING) <= n_cases < np.inf:
@@ -77,7 +79,9 @@ def read_samples(
 
     assert controls_file is not None
     table = files.open(controls_file, notes)
-    controls = files.episodes(table, notes, strata=strata, keep_absorbed=True, shared=True)
+    controls = files.episodes(
+        table, notes, strata=strata, keep_absorbed=True, shared=True, clock="tied"
+    )
     controls = controls.without_waiting()
     check_controls(controls, settings.disease, design)
     groups = dict(controls.split())

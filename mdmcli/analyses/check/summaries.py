@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from mdmcli.analyses.common.diagnostics.coarse_times import depends_on_rounding
 from mdmcli.analyses.common.groups import (
     Stacked,
     each_group_of,
@@ -33,6 +34,10 @@ from mdmcli.model.spec import Spec
 CENSORED = "(censored)"
 DEPARTED = "(departed)"
 ANY_STATE = "(any)"
+ROUNDING_MATTERS = (
+    "The times are so coarse that rates, hazards and lengths of time depend on how they were "
+    "rounded. For those, say so in the spec: `times` is completed, rounded-up, nearest or exact."
+)
 _MOST_TARGETS = 12
 """A table with a column for each of more targets would be too wide for a terminal."""
 
@@ -42,6 +47,8 @@ def of_episodes(files: Files, table: Table, notes: Notes) -> Result:
     space = files.spec.space
     is_case_control = "diseased" in files.spec.sets
     episodes = files.episodes(table, notes, keep_absorbed=is_case_control).without_waiting()
+    if not is_case_control and depends_on_rounding(episodes):
+        notes.remark(ROUNDING_MATTERS)
     tables = {group.key: _stays_table(part) for group, part in each_group_of(episodes, notes)}
     found = stacked(episodes.groups.columns, tables, notes)
     states = found.table.select(*found.by, pl.col("from").alias("state"), "people", "exposure")

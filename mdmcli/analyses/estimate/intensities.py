@@ -11,7 +11,8 @@ import polars as pl
 from mdmcli.analyses.common.chains import each_chain
 from mdmcli.analyses.common.curves.charts import numbers_at_risk
 from mdmcli.analyses.common.diagnostics.clusters import with_robust_notes
-from mdmcli.analyses.common.diagnostics.coarse_times import note_coarse_hazards
+from mdmcli.analyses.common.diagnostics.coarse_times import judged_times, refuse_coarse_hazards
+from mdmcli.analyses.common.diagnostics.long_units import refuse_unfit_units
 from mdmcli.analyses.common.diagnostics.repeats import note_repeated_moves
 from mdmcli.analyses.common.groups import Stacked, need_a_group, stacked
 from mdmcli.analyses.common.options.schedule import MOST_PLOTTED, Schedule, outside_of
@@ -20,7 +21,6 @@ from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.common.results.tidy import tidy
 from mdmcli.analyses.common.size_limits import refuse_long_table
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.estimators.curves.nelson_aalen import cumulative_hazards
 from mdmcli.estimators.smoothing.bandwidth import cross_validated, halved
 from mdmcli.estimators.smoothing.ramlau_hansen import Clock, Observed, score_limits, smoothed
 from mdmcli.estimators.smoothing.windows import Windows
@@ -32,6 +32,7 @@ from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import listed, number, quoted
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.times import distinct, just_after, round_times
+from mdmcli.model.whole_units.mean_risk_sets import with_a_tick_a_unit
 
 if TYPE_CHECKING:
     from mdmcli.analyses.estimate import Options
@@ -68,7 +69,13 @@ def intensities(files: Files, events: Data, options: Options, notes: Notes) -> R
     if options.bandwidth is not None and not 0 < options.bandwidth < np.inf:
         raise UsageError(f"--bandwidth must be above 0, not {number(options.bandwidth)}.")
     episodes = files.episodes(events, notes)
+    as_read = episodes
+    if episodes.placed_in is not None:
+        refuse_unfit_units(episodes, window, list(range(episodes.space.n_transitions)), notes)
+        episodes, _ = with_a_tick_a_unit(episodes)
     chains = list(each_chain(episodes, window, notes, needs_shares=False))
+    for _, chain in chains:
+        refuse_coarse_hazards(chain, judged_times(chain, None, window.end), notes, of_slope=True)
     need_a_group({group.key: chain for group, chain in chains}, notes)
     first = max(window.first(episodes), episodes.origin)
     last = window.last(episodes)
@@ -86,7 +93,9 @@ def intensities(files: Files, events: Data, options: Options, notes: Notes) -> R
         notes.remark(f"The bandwidth is {number(bandwidth)}, {how}. For another, give --bandwidth.")
     else:
         bandwidth = options.bandwidth
-        _check_bandwidth(bandwidth, last - first, clock, notes)
+        _check_bandwidth(
+            bandwidth, last - first, Clock(0, 0) if episodes.textbook else clock, notes
+        )
     level = options.confidence.level
     notes.fact(
         f"{variance.capitalize()} standard errors, {number(100 * level)}% score limits. "
@@ -118,7 +127,7 @@ def intensities(files: Files, events: Data, options: Options, notes: Notes) -> R
             panels=("from", "to"),
             series=drawn.by,
             sums=episodes.space.named_sums,
-            at_risk=lambda times: numbers_at_risk(episodes, window, times),
+            at_risk=lambda times: numbers_at_risk(as_read, window, times),
         )
 
     found = table_at(times, notes, given=schedule.given is not None)
@@ -193,8 +202,6 @@ def _table(
             "Such estimates are shown as 0.",
             "negative intensities",
         )
-    hazards = cumulative_hazards(chain.unweighted, chain.at(last), "aalen")
-    note_coarse_hazards(chain, chain.at(last), hazards.se, GroupNotes.on(chain.groups, notes))
     columns = {"estimate": np.maximum(estimate, 0), "se": se} | limits._asdict()
     return tidy({"time": times}, space.pairs(), columns)
 

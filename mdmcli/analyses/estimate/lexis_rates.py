@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mdmcli.analyses.common.chains import each_batch, joined
-from mdmcli.analyses.common.diagnostics.coarse_times import note_coarse_lengths
+from mdmcli.analyses.common.chains import joined
+from mdmcli.analyses.common.diagnostics.coarse_times import chains_as_written, refuse_coarse_rates
+from mdmcli.analyses.common.diagnostics.long_units import refuse_cut_units
 from mdmcli.analyses.common.groups import Stacked
 from mdmcli.analyses.common.reading.splits import Amount, column_names, note_left_out
 from mdmcli.analyses.common.size_limits import refuse_long_table
@@ -24,7 +25,6 @@ from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.data.groups import Groups, inner_name
 from mdmcli.model.messages import progress
 from mdmcli.model.messages.errors import DataError
-from mdmcli.model.messages.group_notes import GroupNotes
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.result import Result, SplitAxis
 from mdmcli.model.scales.definitions import Split
@@ -62,8 +62,9 @@ def lexis_rates(
         is_seen[0 if groups.index is None else groups.index[pieces.stay], pieces.cell] = True
         table.add(episodes, groups.index, pieces.cut(main))
     note_left_out(episodes, splits, Amount(*kept), notes)
-    for chain, _ in each_batch(episodes, options.window, Notes(), needs_shares=False):
-        note_coarse_lengths(chain, chain.at(breaks[-1]), GroupNotes.on(chain.groups, notes))
+    refuse_cut_units(episodes, main, "--breaks", notes)
+    for chain in chains_as_written(episodes, options.window):
+        refuse_coarse_rates(chain, breaks, notes, by_time=True)
 
     seen = np.flatnonzero(is_seen)
     group_of_cell, *intervals = np.unravel_index(seen, table.moves.shape[:-2])

@@ -8,10 +8,11 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.chains import table_by_batch
+from mdmcli.analyses.common.curves.heading import name_of_errors
 from mdmcli.analyses.common.curves.kinds import PROBABILITY
 from mdmcli.analyses.common.curves.settings import CurveSettings, most_robust_times_of
 from mdmcli.analyses.common.curves.tables import estimated
-from mdmcli.analyses.common.diagnostics.coarse_times import note_coarse_lengths
+from mdmcli.analyses.common.diagnostics.coarse_times import refuse_coarse_quantiles
 from mdmcli.analyses.common.diagnostics.risk_sets import note_thin_spots
 from mdmcli.analyses.common.groups import labelled
 from mdmcli.analyses.common.options.arguments import chosen_variance
@@ -28,7 +29,7 @@ from mdmcli.estimators.curves.quantiles import (
 )
 from mdmcli.estimators.curves.variances.interpolation import EXACT_TIMES
 from mdmcli.inputs.request import Data
-from mdmcli.model.arrays import Bools, Floats
+from mdmcli.model.arrays import Bools, Floats, changes, previous
 from mdmcli.model.messages.errors import DataError, UsageError
 from mdmcli.model.messages.group_notes import GroupNotes
 from mdmcli.model.messages.notes import Notes
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     from mdmcli.analyses.estimate import Options
 
 _QUARTILES = (0.25, 0.5, 0.75)
+_STEPS_A_UNIT = 10
 
 
 def quantiles(files: Files, events: Data, options: Options, notes: Notes) -> Result:
@@ -55,12 +57,15 @@ def quantiles(files: Files, events: Data, options: Options, notes: Notes) -> Res
     )
     notes.fact(
         f"Read off the curves and their {options.confidence}, "
-        f"with {variance.capitalize()} standard errors."
+        f"with {name_of_errors(episodes, variance)} standard errors."
     )
 
     def table_of(chain: Chain, notes: GroupNotes) -> pl.DataFrame:
         curves = curves_at_every_event(chain, options, variance, notes)
-        return _quantile_table(chain, curves, probs, notes)
+        table = _quantile_table(chain, curves, probs, notes)
+        found = [table[name].to_numpy() for name in ("estimate", "lower", "upper")]
+        refuse_coarse_quantiles(chain, found, options.confidence.level, notes.notes)
+        return table
 
     window = with_default_start(options.window, episodes, notes)
     found = table_by_batch(episodes, window, notes, table_of, alone=variance == "robust")
@@ -80,16 +85,27 @@ def curves_at_every_event(
 ) -> CurveWithLimits:
     """(times, outcomes): the probabilities with their limits, which quantiles are read off."""
     times = chain.at(chain.start.time).followed_by(chain.event_times(options.window.end))
+    units = chain.tally.episodes.placed_in
+    if units is not None:
+        times = _through_units(times, units.width)
     refuse_many_states(chain, times)
     note_thin_spots(chain, times.last, notes)
-    note_coarse_lengths(chain, times.last, notes)
     is_drawn = variance == "robust" and _is_too_long(chain, times, notes.only)
     settings = CurveSettings(
         PROBABILITY, options.window, options.confidence, variance, for_plot=is_drawn
     )
     (estimate, se), df = estimated(chain, times, settings, notes)
     columns = options.confidence.columns(estimate, se, df=df)
-    return CurveWithLimits(times, estimate, columns["lower"], columns["upper"])
+    return CurveWithLimits(times, estimate, columns["lower"], columns["upper"], units is not None)
+
+
+def _through_units(ends: GroupTimes, width: float) -> GroupTimes:
+    """Even steps through the unit before each time, between which a curve is all but straight."""
+    earliest = previous(ends.time, 0, ends.is_first)
+    earliest[ends.is_first] = ends.time[ends.is_first]
+    steps = np.linspace(np.maximum(ends.time - width, earliest), ends.time, _STEPS_A_UNIT + 1).T
+    times = GroupTimes(np.repeat(ends.group, _STEPS_A_UNIT + 1), steps.ravel())
+    return times[changes(times.group, times.time)]
 
 
 def _is_too_long(chain: Chain, times: GroupTimes, notes: Notes) -> bool:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.diagnostics.coarse_times import note_coarse_lengths
+from mdmcli.analyses.common.diagnostics.coarse_times import refuse_coarse_rates
 from mdmcli.analyses.common.groups import Stacked, group_rows
 from mdmcli.analyses.common.results.tidy import Columns
 from mdmcli.analyses.estimate.robust_rates import allowing_for_repeats, are_robust, robust_columns
@@ -35,7 +35,7 @@ def rates_table(
     found = occurrences_between(chain.tally, breaks, from_origin=options.window.start is None)
     if not is_split:  # a grid of several scales has empty corners
         _warn_of_blanks(found.exposure <= 0, breaks, chain.space, notes)
-    note_coarse_lengths(chain, chain.at(breaks[-1]), notes)
+    refuse_coarse_rates(chain, breaks, notes.notes)
     rates = poisson_rates(found, options.confidence.level)
     columns = rates.columns
     if are_robust(chain.tally.episodes):

@@ -104,7 +104,8 @@ def _checked_breaks(breaks: Floats, episodes: Episodes, options: Options, notes:
 def _kind_of_limits(episodes: Episodes, options: Options) -> str:
     if are_robust(episodes):
         return f"Robust standard errors, {options.confidence}."
-    return f"Exact Poisson {number(100 * options.confidence.level)}% limits."
+    kind = "Exact Poisson" if episodes.placed_in is None else "Poisson"
+    return f"{kind} {number(100 * options.confidence.level)}% limits."
 
 
 def _covariance(

@@ -10,9 +10,11 @@ import polars as pl
 
 from mdmcli.analyses.common.chains import table_by_batch
 from mdmcli.analyses.common.curves.charts import curves_chart
+from mdmcli.analyses.common.curves.heading import name_of_errors
 from mdmcli.analyses.common.curves.kinds import HAZARD, PROBABILITY
 from mdmcli.analyses.common.curves.settings import CurveSettings
 from mdmcli.analyses.common.curves.tables import BY_STATE, BY_TRANSITION
+from mdmcli.analyses.common.diagnostics.coarse_times import refuse_coarse_quantiles
 from mdmcli.analyses.common.groups import labelled
 from mdmcli.analyses.common.options.arguments import Confidence, chosen_variance
 from mdmcli.analyses.common.options.starts import with_default_start
@@ -53,7 +55,7 @@ def summary(files: Files, events: Data, options: Options, notes: Notes) -> Resul
     estimator = "Kaplan-Meier" if can_be_left.sum() == 1 else "Aalen-Johansen"
     median = (
         f"The median is when {meaning}, by the {estimator} curve, with {options.confidence} from "
-        f"{variance.capitalize()} standard errors."
+        f"{name_of_errors(episodes, variance)} standard errors."
     )
     if estimator == "Aalen-Johansen" and not can_be_left.all():
         notes.remark(
@@ -140,6 +142,7 @@ def _medians(chain: Chain, options: Options, variance: str, notes: GroupNotes) -
     curves = curves_at_every_event(chain, options, variance, notes)
     still_there = curves.of_state(chain.space.outcomes.index(_STILL_THERE))
     median, lower, upper = np.array(quantiles(still_there.complement(), np.array([0.5])))[..., 0]
+    refuse_coarse_quantiles(chain, (median, lower, upper), options.confidence.level, notes.notes)
 
     def text(group: int) -> str:
         share = still_there.estimate[curves.times.is_last][group]

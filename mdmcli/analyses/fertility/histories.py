@@ -193,7 +193,7 @@ def _need_ages(at_births: Floats, file: str, spec_path: str, notes: Notes) -> No
     elif len(at_births) >= _BIRTHS_FOR_HALF_A_YEAR and np.allclose(at_births, at_births.round()):
         notes.refuse(
             f"{file}: the ages at birth are whole years, so a birth at 20 would count among those "
-            f"of 15 to 19. If they are completed years, add 0.5 under `derive` in {spec_path}.",
+            f"of 15 to 19. If they are completed years, write `times: completed` in {spec_path}.",
             "coarse-times",
         )
 

@@ -17,6 +17,7 @@ from mdmcli.analyses.common.groups import (
 from mdmcli.analyses.common.options.arguments import refuse_weights
 from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.incidence.from_episodes import as_dated_moves
+from mdmcli.analyses.incidence.whole_units import as_counts
 from mdmcli.estimators.incomplete.incidence.cohort import (
     Cohort,
     departures_from_exposure,
@@ -33,6 +34,7 @@ from mdmcli.model.messages.errors import DataError, UsageError
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import counted, fold, listed, number
 from mdmcli.model.spec import Spec
+from mdmcli.model.whole_units.grid import WholeUnits
 
 _NAMES_OF_DEATH = ("dead", "death", "died")
 _ROUNDING = 1e-9
@@ -55,6 +57,8 @@ class Followed:
     cohort: Callable[[Floats], Cohort]
     """Makes the cohort with a step that ends at each of these times."""
     grouped: bool
+    whole_units: WholeUnits | None = None
+    """Those of dated moves."""
 
 
 def read_cohorts(
@@ -120,7 +124,7 @@ def _living(initial_counts: Grouped[Floats], group: Group, dead: Bools) -> Float
 def _from_episodes(
     files: Files, table: Table, notes: Notes, *, has_initial: bool
 ) -> Grouped[Followed]:
-    episodes = files.episodes(table, notes, keep_absorbed=True)
+    episodes = files.episodes(table, notes, keep_absorbed=True, clock="written")
     if has_initial:
         notes.warn(
             "--initial is not used: the episodes say who is there at the start.", "unused-option"
@@ -157,6 +161,9 @@ def _of_moves(dated: DatedMoves, notes: Notes, reach: float = np.inf) -> Followe
             f"{dated.locate(step)}: {when} there are {what}: {number(size)} at the start, and "
             f"{number(size - remaining[step + 1])} gone.\nCheck --initial."
         )
+    if dated.whole_units is not None and dated.whole_units.rounding and len(dated.times):
+        followed = _of_counts(as_counts(dated, dated.whole_units), dated.initial, notes)
+        return replace(followed, whole_units=dated.whole_units)
     last = float(dated.times[-1]) if len(dated.times) else dated.origin
     return Followed(
         start=dated.origin,
@@ -165,6 +172,7 @@ def _of_moves(dated: DatedMoves, notes: Notes, reach: float = np.inf) -> Followe
         events=np.unique(dated.times[moving > 0]),
         cohort=lambda marks: Cohort.of_moves(dated, marks),
         grouped=False,
+        whole_units=dated.whole_units,
     )
 
 

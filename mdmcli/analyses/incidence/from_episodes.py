@@ -43,6 +43,7 @@ def as_dated_moves(episodes: Episodes, dead: Bools, notes: Notes) -> DatedMoves:
         ),
         departures=sum_by(step[departs], count[departs], len(ticks)),
         locate=lambda faulty_step: episodes.locate(episodes.row[step == faulty_step]),
+        whole_units=episodes.whole_units,
     )
 
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.diagnostics.coarse_times import refuse_coarse_cohort
 from mdmcli.analyses.common.options.schedule import outside_of, plotted_times
 from mdmcli.analyses.common.results.tidy import Columns, blanked, only, tidy
 from mdmcli.analyses.incidence.cohorts import Followed
+from mdmcli.analyses.incidence.whole_units import refuse_coarse_cohort
 from mdmcli.estimators.confidence.limits import upper_limit_for_no_events
 from mdmcli.estimators.incomplete.incidence import intensities as method
 from mdmcli.estimators.incomplete.incidence.cohort import Cohort
@@ -81,7 +81,7 @@ def prevalences(followed: Followed, settings: Settings, notes: Notes) -> GroupRe
 
 def hazards(followed: Followed, settings: Settings, notes: Notes) -> GroupResult:
     """The cumulative intensity of each move, with what complete observation would have given."""
-    reported = _reported(followed, settings, notes)
+    reported = _reported(followed, settings, notes, by_state=True)
     cohort = reported.cohort
     found = method.hazards(cohort, reported.done)
     variance = found.complete_variance + found.drift_variance
@@ -103,7 +103,7 @@ def rates(followed: Followed, settings: Settings, notes: Notes) -> GroupResult:
     cohort = followed.cohort(within)
     # Moves at the start itself go with the first interval.
     done = np.where(breaks <= followed.start, 0, cohort.done_by(within))
-    is_refused = refuse_coarse_cohort(cohort, int(done[-1]), notes)
+    refuse_coarse_cohort(cohort, followed.whole_units, int(done[-1]), notes, by_state=True)
     _note_empty_states(cohort, int(done[-1]), notes)
     found = method.Rates(cohort, done)
     variance = found.variance()
@@ -118,7 +118,7 @@ def rates(followed: Followed, settings: Settings, notes: Notes) -> GroupResult:
     table = tidy(
         {"start": breaks[:-1], "end": breaks[1:]},
         cohort.space.pairs(settings.transitions),
-        blanked(only(columns, settings.transitions), np.full(len(breaks) - 1, is_refused)),
+        only(columns, settings.transitions),
     )
     return GroupResult(
         table, found.covariance(settings.transitions) if settings.covariance else None
@@ -134,7 +134,9 @@ def _beside_complete_observation(complete_variance: Floats, variance: Floats) ->
     }
 
 
-def _reported(followed: Followed, settings: Settings, notes: Notes) -> _Reported:
+def _reported(
+    followed: Followed, settings: Settings, notes: Notes, *, by_state: bool = False
+) -> _Reported:
     if settings.for_plot:
         times = plotted_times(followed.events, followed.start, followed.last)
     else:
@@ -144,9 +146,9 @@ def _reported(followed: Followed, settings: Settings, notes: Notes) -> _Reported
     # Curves from dated moves stand still between their steps, and need none at the reported times.
     cohort = followed.cohort(within if followed.grouped else np.zeros(0))
     done = cohort.done_by(within)
-    is_refused = refuse_coarse_cohort(cohort, int(done[-1]), notes)
+    refuse_coarse_cohort(cohort, followed.whole_units, int(done[-1]), notes, by_state=by_state)
     _note_empty_states(cohort, int(done[-1]), notes)
-    return _Reported(cohort, times, outside | is_refused, done)
+    return _Reported(cohort, times, outside, done)
 
 
 def _breaks(followed: Followed, settings: Settings, notes: Notes) -> Floats:

@@ -342,6 +342,9 @@ def regress(
     check_contrast(contrast, ci)
     repeats: Repeats = "set aside" if model.ignores_repeats or chosen.ignores_repeats else "count"
     files = Files(spec, common, repeats, split=split, textbook=textbook)
+    if method == "cox" and "profile" in chosen.options and files.spec.is_rounded:
+        forbid(f"`times: {files.spec.times}`, where a prediction rests on exposures", ties=ties)
+        model = replace(model, fit=poisson.poisson_models, is_smooth=True)
     space = files.spec.space
     notes = files.notes()
     shown = chosen_states(space, states)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
+from mdmcli.analyses.common.curves.kinds import HAZARD
 from mdmcli.analyses.common.diagnostics.clusters import usable
 from mdmcli.analyses.common.diagnostics.repeats import note_interpolation
 from mdmcli.analyses.common.options.schedule import (
@@ -37,6 +38,7 @@ from mdmcli.analyses.regress.samples import (
     read_modelled,
     ticks_at,
 )
+from mdmcli.analyses.regress.whole_units import refuse_coarse_steps
 from mdmcli.estimators.curves.variances.interpolation import affordable, filled_in
 from mdmcli.estimators.estimates import Spread
 from mdmcli.estimators.numerics.tails import student_quantile
@@ -60,6 +62,7 @@ def cumulative_coefficients(files: Files, events: Data, options: Options, notes:
     schedule = Schedule.parse(options.at)
     modelled = read_modelled(files, events, options, notes, window=options.window)
     episodes, design = modelled
+    refuse_coarse_steps(episodes, HAZARD, options, notes)
     window = options.window
     errors = "Robust" if options.robust else "Martingale"
     if not options.robust and options.is_robust(episodes, options.transitions):

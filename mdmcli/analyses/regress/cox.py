@@ -83,7 +83,7 @@ def _refuse_large_exact(sample: Sample) -> None:
 def note_heavy_ties(at_risk: AtRisk, found: Coefficients) -> None:
     """Breslow's rule shrinks a coefficient by about half the share who have tied events.
 
-    That draws a remark where it comes to a third of a standard error, as other coarse times do.
+    That draws a remark where it comes to a third of a standard error.
     """
     stays = at_risk.stays
     count = stays.frequency

@@ -24,6 +24,7 @@ from mdmcli.analyses.regress.samples import (
     read_modelled,
     refuse_large_models,
 )
+from mdmcli.analyses.regress.whole_units import breaks_of_units, refuse_coarse_poisson
 from mdmcli.estimators.numerics.tails import chi_square_tail
 from mdmcli.estimators.regression import poisson
 from mdmcli.inputs.files.table import Table
@@ -72,7 +73,7 @@ def poisson_models(files: Files, events: Data, options: Options, notes: Notes) -
         traits=[*traits, *asked.pool],
         has_second=asked.second is not None,
     )
-    if contents == "counts":
+    if contents == "counts" and options.method.name == "poisson":
         return _models_of_counts(files, table, breaks, options, notes)
     option = "population" if asked.is_january else "exposures"
     given = {option: asked.second is not None, "pool": asked.pool}
@@ -88,6 +89,8 @@ def _models_of_histories(
         files, table, options, notes, window=Window(), breaks=breaks_of_baseline
     )
     window = options.window
+    if given is None and options.method.name == "cox":
+        given = breaks_of_units(episodes, notes)
     if given is None:
         notes.fact("The baseline rate is constant. For one in each interval, give --breaks.")
         breaks = _clipped(np.array([episodes.origin, np.inf]), window)
@@ -97,6 +100,7 @@ def _models_of_histories(
     if breaks[0] > just_after(episodes.origin) or just_after(breaks[-1]) < episodes.last_time:
         notes.fact(f"Time at risk outside {_span(breaks[0], breaks[-1])} is left out.")
     _refuse_many_intervals(breaks, options)
+    refuse_coarse_poisson(episodes, breaks, options, notes)
 
     def model_of(at_risk: AtRisk) -> Model:
         return _model_of_stays(at_risk, design, breaks, options)
@@ -164,6 +168,7 @@ def _model_of_stays(at_risk: AtRisk, design: Design, breaks: Floats, options: Op
     inside = np.bincount(stay, minlength=len(stays)) > 0
     used = replace(at_risk, stays=stays.take(inside))
     events_of_stay = stays.frequency * sum_by(stay, events, len(stays))
+    on_baseline = at_risk.notes if options.method.name == "poisson" else Notes()  # else unshown
     # With weights it would depend on their scale.
     has_deviance = np.isfinite(fit.deviance) and stays.weight is None
     return Model(
@@ -175,7 +180,7 @@ def _model_of_stays(at_risk: AtRisk, design: Design, breaks: Floats, options: Op
         fit=poisson.PiecewiseRates(fit, breaks, baselines.codes),
         robust=robust,
         notes=at_risk.notes,
-        baseline=_baseline(fit, cells, baselines.names, at_risk.notes),
+        baseline=_baseline(fit, cells, baselines.names, on_baseline),
         goodness=f"Deviance {fit.deviance:.1f}." if has_deviance else "",
     )
 

@@ -35,6 +35,7 @@ from mdmcli.analyses.common.size_limits import most_robust_times, refuse_long_ta
 from mdmcli.analyses.regress.models import GroupModels, Model, Models, blank_terms, note_few_units
 from mdmcli.analyses.regress.observed import Observed, note_counted, starting_state
 from mdmcli.analyses.regress.samples import most_plotted
+from mdmcli.analyses.regress.whole_units import refuse_coarse_steps
 from mdmcli.estimators.curves.variances.interpolation import affordable, filled_in
 from mdmcli.estimators.estimates import Spread
 from mdmcli.estimators.prediction.errors import Prediction
@@ -116,6 +117,8 @@ def _predictions(
     # The models use all follow-up. But a subdistribution would keep those who left before --start.
     fitted_to = Window(start=window.start) if predicted.is_incidence else Window()
     models = options.models(files, events, notes, window=fitted_to)
+    if models.episodes is not None and not options.method.is_smooth:
+        refuse_coarse_steps(models.episodes, predicted.curve, options, notes)
     profiles = find_profiles(typed, models.design, models.strata, files.spec)
     shown = Presentation.of(profiles, options.confidence, options.contrast)
 

@@ -18,6 +18,7 @@ from mdmcli.estimators.prediction.fit import Fit
 from mdmcli.estimators.regression.likelihood.coefficients import Coefficients
 from mdmcli.estimators.regression.sample import Sample
 from mdmcli.inputs.contents import contents_of
+from mdmcli.inputs.episodes.whole_units import Clock
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Bools, Floats, Ints, previous
@@ -146,7 +147,8 @@ def read_modelled(
 
     The baseline is constant between the `breaks`. Without them it is free at every time.
     """
-    episodes = _read_histories(files, files.open(events, notes), options, notes)
+    clock: Clock = "tied" if breaks is None else "placed"
+    episodes = _read_histories(files, files.open(events, notes), options, clock, notes)
     assert episodes.covariates is not None
     covariates = episodes.covariates
     episodes = _within(episodes, window, notes)
@@ -228,9 +230,13 @@ def refuse_large_models(design: Design, n_rows: int, groups: Groups, n_transitio
         raise DataError(f"{size}, and so many would take too long to fit.\n{remedy}")
 
 
-def _read_histories(files: Files, table: Table, options: Options, notes: Notes) -> Episodes:
+def _read_histories(
+    files: Files, table: Table, options: Options, clock: Clock, notes: Notes
+) -> Episodes:
     try:
-        return files.episodes(table, notes, strata=options.strata, formula=options.formula)
+        return files.episodes(
+            table, notes, strata=options.strata, formula=options.formula, clock=clock
+        )
     except DataError as error:
         if contents_of(table, files.spec, dated=False) != "counts":
             raise

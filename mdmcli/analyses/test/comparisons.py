@@ -10,10 +10,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.diagnostics.coarse_times import (
-    note_coarse_rank_test,
-    refuse_coarse_gray,
-)
+from mdmcli.analyses.common.diagnostics.coarse_times import refuse_coarse_scores
+from mdmcli.analyses.common.diagnostics.long_units import refuse_unfit_units
 from mdmcli.analyses.common.groups import each_group_of, stacked
 from mdmcli.analyses.common.options.window import Window
 from mdmcli.analyses.common.reading.files import Files
@@ -23,6 +21,7 @@ from mdmcli.analyses.test import charts, gray_diagnostics
 from mdmcli.analyses.test.families import pairwise_table, refuse_large_joint
 from mdmcli.analyses.test.robust import robust_scores
 from mdmcli.analyses.test.tested import Tested
+from mdmcli.analyses.test.ties import refuse_tied_gray
 from mdmcli.analyses.test.weights import parse_weights, trend_scores
 from mdmcli.estimators.significance.gray import gray, gray_products
 from mdmcli.estimators.significance.joint import joint_scores
@@ -31,7 +30,7 @@ from mdmcli.estimators.significance.samples import EndToEnd, Sample, end_to_end
 from mdmcli.estimators.significance.scores import Scores
 from mdmcli.estimators.significance.shares import products_needed
 from mdmcli.inputs.request import Data
-from mdmcli.model.arrays import Ints, changes
+from mdmcli.model.arrays import Ints
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.data.tally import Tally
 from mdmcli.model.messages.errors import DataError, UsageError
@@ -59,8 +58,7 @@ def log_rank_test(files: Files, events: Data, options: Options, notes: Notes) ->
     n_times = _count_event_times(strata.episodes)
     n_products = products_needed(len(episodes.groups.keys), n_times, n_changes=len(episodes))
     refuse_large_test(episodes.groups, n_times, n_products=n_products)
-    if _has_rounds(episodes):
-        note_coarse_rank_test(Tally(strata.episodes), transitions, notes, across_states=False)
+    refuse_unfit_units(episodes, options.window, transitions, notes)
 
     def scores_of(groups: Sequence[Tally], tested: Sequence[int]) -> Scores:
         samples = [[Sample(tally, transition) for tally in groups] for transition in tested]
@@ -80,7 +78,7 @@ def gray_test(files: Files, events: Data, options: Options, notes: Notes) -> Tes
     """For each cause: is its cumulative incidence the same in all groups?"""
     _need_groups(files, options)
     gray_diagnostics.need_competing_risks(files.spec)
-    episodes = files.episodes(events, notes, strata=options.strata)
+    episodes = files.episodes(events, notes, strata=options.strata, clock="tied")
     gray_diagnostics.refuse_delayed_entry(episodes, options.window)
     strata = _within_window(episodes, options.window)
     causes = _chosen(options, files.spec)
@@ -93,7 +91,7 @@ def gray_test(files: Files, events: Data, options: Options, notes: Notes) -> Tes
 
     def scores_of(groups: Sequence[Tally], tested: Sequence[int]) -> Scores:
         [cause] = tested
-        refuse_coarse_gray(pooled, cause, notes)
+        refuse_tied_gray(pooled, cause, notes)
         scores = gray(groups, cause, strata.stratum)
         gray_diagnostics.note_inflated_variance(scores, files.spec.space.label(cause), notes)
         return scores
@@ -128,6 +126,7 @@ def transitions_test(files: Files, events: Data, options: Options, notes: Notes)
     higher = _side_of_z(options, sources, "transitions")
     episodes = files.episodes(events, notes, strata=options.strata)
     strata = _within_window(episodes, options.window)
+    refuse_unfit_units(episodes, options.window, compared, notes)
     names = "of each pair" if options.pairwise else listed(map(space.label, compared))
     hypothesis = f"the intensities {names} are equal ({_with_strata(title, episodes)})"
     hypothesis += options.one_sided(f"in {higher}")
@@ -152,8 +151,6 @@ def transitions_test(files: Files, events: Data, options: Options, notes: Notes)
         tally = Tally(part)
         samples = [Sample(tally, transition) for transition in compared]
         scores = _scores([samples], strata.stratum, weights, group.notes)
-        if note_coarse_rank_test(tally, compared, group.notes, across_states=True):
-            continue
         if options.pairwise:
             family = "group of --by" if group.key else ""
             of_pair = partial(row_of_pair, samples, group.notes)
@@ -284,6 +281,7 @@ def _why_no_test(scores: Scores, otherwise: str) -> str:
 def _log_rank_scores(
     samples: Sequence[Sample], stratum: Ints | None, weights: Weights, notes: Notes
 ) -> Scores:
+    refuse_coarse_scores([(one.tally.episodes, one.transition) for one in samples], stratum, notes)
     emptied = emptied_early(samples, stratum) if weights.follow_survival else np.zeros(0, int)
     if len(emptied):
         tally, transition = samples[0]
@@ -311,11 +309,6 @@ def _chosen(options: Options, spec: Spec) -> list[int]:
 
 def _count_event_times(episodes: Episodes) -> int:
     return int(np.count_nonzero(np.bincount(episodes.exit[episodes.target != NO_MOVE])))
-
-
-def _has_rounds(episodes: Episodes) -> bool:
-    """Whether anyone moves twice at one time, which gives that time a second tick."""
-    return not changes(episodes.times[1:]).all()
 
 
 def _with_strata(title: str, episodes: Episodes) -> str:

@@ -10,10 +10,10 @@ import polars as pl
 
 from mdmcli.analyses.common.chains import each_chain
 from mdmcli.analyses.common.diagnostics.coarse_times import (
-    note_coarse_lengths,
-    note_coarse_point,
-    refuse_coarse_supremum,
+    refuse_coarse_hazards,
+    refuse_coarse_rates,
 )
+from mdmcli.analyses.common.diagnostics.long_units import refuse_unfit_units
 from mdmcli.analyses.common.diagnostics.thin_ends import trusted_stretch
 from mdmcli.analyses.common.groups import Group, Stacked, stacked
 from mdmcli.analyses.common.options.arguments import Confidence
@@ -31,15 +31,16 @@ from mdmcli.analyses.test.one_sample_robust import (
     with_robust_error,
 )
 from mdmcli.analyses.test.tested import Tested
+from mdmcli.analyses.test.ties import refuse_tied_supremum
 from mdmcli.estimators.confidence.bands import aalen_band
 from mdmcli.estimators.confidence.limits import poisson_limits
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.significance.one_sample import OneSample
+from mdmcli.estimators.significance.unit_sample import UnitSample
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Floats
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.messages.errors import DataError, UsageError
-from mdmcli.model.messages.group_notes import GroupNotes
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import number
 from mdmcli.model.result import Chart
@@ -74,7 +75,7 @@ class Samples(NamedTuple):
     def chart(self, curve_of: RowsOf) -> Chart:
         drawn = self.table(curve_of, Notes())
         return Chart(
-            "steps",
+            "steps" if self.episodes.placed_in is None else "lines",
             drawn.table,
             y_label="Cumulative hazard",
             panels=("from", "to"),
@@ -95,7 +96,7 @@ def supremum_test(files: Files, events: Data, options: Options, notes: Notes) ->
         reference = null.cumulative(sample, group)
         if sample.start != chain.start.time or sample.end != window.last(chain.tally.episodes):
             notes.fact("The test runs from `start` to `end`, while enough are at risk.")
-        is_refused = refuse_coarse_supremum(sample, space.label(transition), group.notes)
+        is_refused = refuse_tied_supremum(sample, space.label(transition), group.notes)
         return row_of_test(
             space,
             [transition],
@@ -123,13 +124,14 @@ def ratio_test(files: Files, events: Data, options: Options, notes: Notes) -> Te
     window = options.window
     level = Confidence.parse(options.level, None, "log").level
     episodes, transitions, null = read_with_null(files, events, options, notes)
+    refuse_unfit_units(episodes, window, transitions, notes)
     samples = Samples(episodes, window, transitions)
 
     def test_of(group: Group, chain: Chain, transition: int) -> pl.DataFrame:
         sample = _whole(chain, transition, window)
         expected, of_stays = null.expected(sample, group)
-        own = GroupNotes.on(chain.groups, group.notes)
-        note_coarse_lengths(chain, chain.at(sample.end), own, [transition])
+        span = np.array([sample.start, sample.end])
+        refuse_coarse_rates(chain, span, notes, [transition], by_time=options.rate is None)
         return _ratio_row(sample, expected, of_stays, str(null), level, options, group.notes)
 
     def curve_of(group: Group, chain: Chain, transition: int) -> pl.DataFrame:
@@ -210,6 +212,11 @@ def point_test(files: Files, events: Data, options: Options, notes: Notes) -> Te
     return Tested(tests, counts=None, chart=lambda: samples.chart(curve_of))
 
 
+def _sample(chain: Chain, transition: int, end: float) -> OneSample:
+    kind = OneSample if chain.tally.episodes.placed_in is None else UnitSample
+    return kind(chain, transition, end)
+
+
 def _whole(chain: Chain, transition: int, window: Window) -> OneSample:
     return OneSample(chain, transition, window.last(chain.tally.episodes))
 
@@ -222,7 +229,7 @@ def _well_observed(chain: Chain, transition: int, window: Window, notes: Notes) 
     if stretch.start > chain.start.time:
         start = chain.start._replace(time=stretch.start, row=chain.rows_at(chain.at(stretch.start)))
         chain = Chain(chain.tally, start)
-    return with_robust_error(OneSample(chain, transition, stretch.end), notes)
+    return with_robust_error(_sample(chain, transition, stretch.end), notes)
 
 
 def _counts(tests: Stacked) -> pl.DataFrame:
@@ -254,16 +261,17 @@ def _at_point(
                 f"{number(time)} is after the last exit, {number(last)}. Choose an earlier time."
             )
         )
-    sample = with_robust_error(OneSample(chain, transition, time), notes)
-    idle = np.diff(sample.times) @ (sample.at_risk == 0)
+    sample = with_robust_error(_sample(chain, transition, time), notes)
+    idle = sample.idle_time
     is_refused = idle > _LITTLE_IDLE * (time - sample.start) and notes.refuse(
         f"For {idle:.6g} of the time up to {number(time)} nobody is at risk of {label}, so the "
         "estimate would leave that hazard out. Choose a later --start.",
         "unobserved-time",
     )
-    note_coarse_point(sample, transition, notes, survival=null.is_survival)
+    has_rivals = (chain.space.sources == chain.space.sources[transition]).sum() > 1
+    if has_rivals or not null.is_survival:  # the product limit allows for its own ties
+        refuse_coarse_hazards(chain, chain.at(time), notes, [transition])
     if null.is_survival:
-        has_rivals = (chain.space.sources == chain.space.sources[transition]).sum() > 1
         subject = f"survival with {label} as the only way out" if has_rivals else "survival"
         test = sample.survival_test(null.value)
         estimate = sample.survival

@@ -98,7 +98,10 @@ def hazard_at(sample: OneSample, times: Floats) -> tuple[Estimates, Floats]:
     variance = "robust" if chain.space.repeats[sample.transition] else "aalen"
     settings = CurveSettings(HAZARD, Window(), Confidence.parse(0.95, None, "log"), variance)
     settings = settings.suited_to(chain.tally.episodes)
-    found, df = estimated(chain, chain.at(times), settings, GroupNotes.on(chain.groups, Notes()))
+    unheard = GroupNotes.on(
+        chain.groups, Notes(frozenset({"coarse-times"}))
+    )  # the test asks itself
+    found, df = estimated(chain, chain.at(times), settings, unheard)
     own = [sample.transition]
     return Estimates(found.estimate[:, own], found.se[:, own]), df[:, own]
 

@@ -127,7 +127,10 @@ class Chain:
     def event_times(self, end: float | None = None) -> GroupTimes:
         """The distinct times of each group's moves, up to `end` if it is given."""
         moves = self.moves if end is None else self.moves_until(self.at(end))
-        times = GroupTimes(self.tally.group_of_row[moves.row], self.tally.times[moves.row])
+        time = self.tally.times[moves.row]
+        if self.tally.episodes.placed_in is not None:
+            time = np.minimum(self.tally.episodes.known_by(time), np.inf if end is None else end)
+        times = GroupTimes(self.tally.group_of_row[moves.row], time)
         return times[changes(times.group, times.time)]
 
     def rows_at(self, times: GroupTimes) -> Ints:

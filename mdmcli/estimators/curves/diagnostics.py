@@ -23,6 +23,7 @@ from mdmcli.model.arrays import (
 )
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.times import GroupTimes
+from mdmcli.model.whole_units.grid import SLACK
 
 _NOTABLE_WAITING = 1e-3
 _NOTABLE_EMPTIED = 1e-2
@@ -98,7 +99,11 @@ def starters_of(episodes: Episodes, present: Bools, tick: Ints, end: Floats) -> 
 
     entering = by_state(enters)
     enough = np.minimum(_ENOUGH_STARTERS, entrants / 2)
-    are_few = (starters < enough) & (np.count_nonzero(entering, axis=1) > 1)
+    is_short = starters < enough
+    if episodes.placed_in is not None:  # within a unit, the first to be placed are no fair sample
+        is_first_entry = tick == groups.extremes(np.minimum, episodes.entry)
+        is_short |= is_first_entry & episodes.placed_in.are_inside(episodes.times[tick])
+    are_few = is_short & (np.count_nonzero(entering, axis=1) > 1)
     is_missed = (by_state(present) == 0) & (entering >= _NOTABLE_ENTRANTS * entrants[:, None])
     are_too_few = are_few & ((starters < _FEWEST_STARTERS) | is_missed.any(axis=1))
     return Starters(starters, entrants, enough, are_few, are_too_few)
@@ -111,8 +116,9 @@ def better_start(episodes: Episodes, tick: int, enough: float) -> tuple[float, f
     leaving = sum_by(np.searchsorted(ticks, episodes.exit), episodes.frequency, len(ticks))
     observed = np.where(ticks > tick, np.cumsum(entering - leaving), 0)
     first_with_enough = ticks[np.argmax(observed >= min(enough, observed.max()))]
-    later = episodes.tick(episodes.times[first_with_enough])  # the last round of that time
-    return episodes.times[later], observed[np.searchsorted(ticks, later, side="right") - 1]
+    start = episodes.known_by(episodes.times[[first_with_enough]])[0]
+    later = episodes.tick(start)  # the last round of that time
+    return start, observed[np.searchsorted(ticks, later, side="right") - 1]
 
 
 def thin_spots(chain: Chain, until: GroupTimes) -> ThinSpots:
@@ -164,7 +170,9 @@ def _empty(chain: Chain, until: GroupTimes, last_entry: Ints) -> EmptyRiskSets:
         probability=_probability_before(chain, last_row, state),
         serious=(last_row <= last_entry[group, state]) | (first_row == chain.start.row[group] + 1),
     )
-    has_length = np.minimum(gaps.end, until.time[group]) > gaps.start
+    units = tally.episodes.placed_in  # whose intensities hold from edge to edge
+    shortest = 0 if units is None else units.width * (1 - SLACK)
+    has_length = np.minimum(gaps.end, until.time[group]) > gaps.start + shortest
     gaps = gaps.take(has_length & (gaps.probability > _NOTABLE_WAITING))
     gaps = gaps.take(changes(gaps.state, gaps.group))
     return gaps.take(np.argsort(gaps.group, kind="stable"))

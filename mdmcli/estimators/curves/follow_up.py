@@ -49,6 +49,7 @@ def median_follow_up(episodes: Episodes, start: float | None, end: float | None)
         last,
         space=StateSpace(["in view", "lost"], [(_IN_VIEW, _LOST)]),
         times=np.append(0.0, lengths.times),
+        whole_units=None,
         entry=np.zeros(len(last), np.int32),
         exit=lengths.position + 1,
         source=np.full(len(last), _IN_VIEW),

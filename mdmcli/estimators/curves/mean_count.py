@@ -31,10 +31,15 @@ def mean_counts(chain: Chain, times: GroupTimes, variance: str | None) -> Estima
 
     The only `variance` is "robust". None is quicker, and gives errors of 0.
     """
-    steps = Steps(chain, times, counts=True)
-    estimate = scan.moments(
-        steps, steps.done, with_variances=False, of=steps.outcomes, restarts=steps.restarts
-    ).estimate
+    if chain.tally.episodes.placed_in is not None:
+        from mdmcli.estimators.curves.whole_units.curves import UnitStates
+
+        estimate = UnitStates(chain, times, counts=True).moments(with_variances=False).estimate
+    else:
+        steps = Steps(chain, times, counts=True)
+        estimate = scan.moments(
+            steps, steps.done, with_variances=False, of=steps.outcomes, restarts=steps.restarts
+        ).estimate
     if variance is None:
         return Estimates(estimate, np.zeros_like(estimate))
     from mdmcli.estimators.curves.variances import jackknife

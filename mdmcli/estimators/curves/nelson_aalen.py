@@ -23,6 +23,15 @@ def cumulative_hazards(chain: Chain, times: GroupTimes, variance: str | None) ->
 
     The `variance` is "aalen", Σ dN/Y²; "greenwood", Σ dN(Y − dN)/Y³; or "robust".
     """
+    if chain.tally.episodes.placed_in is not None:
+        from mdmcli.estimators.curves.whole_units.curves import UnitHazards
+
+        estimate, variances = UnitHazards(chain, times).moments(with_variances=bool(variance))
+        if variance == "robust":
+            from mdmcli.estimators.curves.variances import jackknife
+
+            variances = jackknife.hazard_variances(chain, times).variance
+        return Estimates(estimate, np.sqrt(variances))
     moves = chain.moves_until(times)
     rows = chain.rows_at(times)
     at_risk = chain.tally.risk_of(moves)

@@ -13,6 +13,7 @@ import numpy as np
 from mdmcli.estimators.confidence.limits import poisson_limits
 from mdmcli.estimators.curves.lexis import LexisTable, batches_of
 from mdmcli.estimators.curves.variances.jackknife import Influences
+from mdmcli.estimators.curves.whole_units.occurrences import in_intervals, influences_in_intervals
 from mdmcli.model.arrays import Bools, Floats, Ints, divide
 from mdmcli.model.data.tally import Tally
 from mdmcli.model.scales.pieces import Grid, Pieces
@@ -25,6 +26,8 @@ class Occurrences(NamedTuple):
     moves: Floats
     exposure: Floats
     """∫ Y dt, in the state that the transition leaves."""
+    dispersion: Floats | float = 1.0
+    """The variance of a rate over Poisson's: above 1 where the exposure is estimated too."""
 
 
 class Rates(NamedTuple):
@@ -56,6 +59,8 @@ def occurrences_between(tally: Tally, breaks: Floats, *, from_origin: bool) -> O
             table.add(episodes, tally.groups.index, pieces)
         exposure = np.concatenate(table.exposure)[:, tally.space.sources]
         return Occurrences(np.concatenate(table.moves), exposure)
+    if episodes.placed_in is not None:
+        return Occurrences(*in_intervals(tally, breaks))
     tick = 0 if grid.opens_at is not None else episodes.tick(breaks[0])
     after_row = tally.row_of(np.arange(len(tally.groups.keys)), tick)
     return occurrences(tally, after_row, breaks[0], breaks[1:])
@@ -63,13 +68,13 @@ def occurrences_between(tally: Tally, breaks: Floats, *, from_origin: bool) -> O
 
 def poisson_rates(found: Occurrences, level: float) -> Rates:
     """moves/exposure, with √moves/exposure and exact Poisson limits."""
-    moves, exposure = found
-    limits = poisson_limits(moves, exposure, level)
+    moves, exposure, dispersion = found
+    limits = poisson_limits(moves / dispersion, exposure / dispersion, level)
     return Rates(
         moves=moves,
         exposure=exposure,
         estimate=divide(moves, exposure, np.nan),
-        se=divide(np.sqrt(moves), exposure, np.nan),
+        se=divide(np.sqrt(moves * dispersion), exposure, np.nan),
         lower=limits.lower,
         upper=limits.upper,
     )
@@ -111,6 +116,8 @@ def influences_on_rates(tally: Tally, breaks: Floats, *, from_origin: bool) -> I
         return np.maximum(overlap, 0) * (episodes.source[:, None] == space.sources[transition])
 
     def of_stays(interval: Ints, transition: Ints) -> Floats:
+        if episodes.placed_in is not None and grid.anniversaries is None:
+            return influences_in_intervals(tally, breaks, interval, transition)
         moved = (ends_in == interval) & (episodes.transition[:, None] == transition)
         expected = groups.of_rows(rates[:, interval, transition]) * exposure(interval, transition)
         return (moved - expected) * groups.of_rows(per_move[:, interval, transition])

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.model.arrays import Bools, Floats, Ints, accumulate_within
+from mdmcli.model.arrays import Bools, Floats, Ints, accumulate_within, divide
 from mdmcli.model.times import GroupTimes
 
 _ROUNDING = 1e-9
@@ -25,17 +25,19 @@ class CurveWithLimits(NamedTuple):
     estimate: Floats
     lower: Floats
     upper: Floats
+    is_continuous: bool = False
+    """Whether it runs straight from each time to the next, and has no steps."""
 
     def of_state(self, state: Ints | int) -> CurveWithLimits:
         """One curve, from arrays that are (times, outcomes). Each time may have its own state."""
         cells = np.arange(len(self.times)), state
-        return CurveWithLimits(
-            self.times, self.estimate[cells], self.lower[cells], self.upper[cells]
+        return self._replace(
+            estimate=self.estimate[cells], lower=self.lower[cells], upper=self.upper[cells]
         )
 
     def complement(self) -> CurveWithLimits:
         """One minus the curve, whose lower limit comes from the upper one."""
-        return CurveWithLimits(self.times, 1 - self.estimate, 1 - self.upper, 1 - self.lower)
+        return self._replace(estimate=1 - self.estimate, lower=1 - self.upper, upper=1 - self.lower)
 
 
 class Quantiles(NamedTuple):
@@ -82,14 +84,16 @@ def quantiles(reached: CurveWithLimits, probs: Floats) -> Quantiles:
     times = reached.times
     highest_so_far = accumulate_within(np.maximum, reached.estimate.copy(), times.is_first)
     uncertain = highest_so_far < 1 - _ROUNDING
-    return Quantiles(
-        estimate=first_crossing(times, reached.estimate, probs),
-        lower=first_crossing(times, np.where(uncertain, reached.upper, np.nan), probs),
-        upper=first_crossing(times, np.where(uncertain, reached.lower, np.nan), probs),
+    limits = np.where(uncertain, [reached.upper, reached.lower], np.nan)
+    return Quantiles._make(
+        first_crossing(times, curve, probs, is_continuous=reached.is_continuous)
+        for curve in (reached.estimate, *limits)
     )
 
 
-def first_crossing(times: GroupTimes, curve: Floats, probs: Floats) -> Floats:
+def first_crossing(
+    times: GroupTimes, curve: Floats, probs: Floats, *, is_continuous: bool = False
+) -> Floats:
     """(groups, probs): the first time at which the curve is at or above each, or NaN if never."""
     groups = np.arange(times.group[-1] + 1)[:, None]
     # Each group's curve is lifted above all before it, so that one search serves them all.
@@ -97,4 +101,10 @@ def first_crossing(times: GroupTimes, curve: Floats, probs: Floats) -> Floats:
     highest_so_far = np.maximum.accumulate(np.nan_to_num(curve, nan=-0.5) + lift * times.group)
     position = np.searchsorted(highest_so_far, probs - _ROUNDING + lift * groups, side="left")
     is_own = np.append(times.group, -1)[position] == groups
-    return np.where(is_own, np.append(times.time, np.nan)[position], np.nan)
+    time = np.append(times.time, np.nan)[position]
+    if is_continuous:
+        at = np.minimum(position, len(times) - 1)
+        before = np.where(times.is_first[at], at, at - 1)
+        overshoot = divide(curve[at] - probs, curve[at] - curve[before]).clip(0, 1)
+        time -= overshoot * (times.time[at] - times.time[before])
+    return np.where(is_own, time, np.nan)

@@ -12,6 +12,7 @@ Functions take a stack of intervals: generators are (intervals, states, states),
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -133,6 +134,11 @@ class _Rule(NamedTuple):
     weights: Floats
 
 
+@cache
+def _legendre_rule() -> _Rule:
+    return _Rule(*np.polynomial.legendre.leggauss(_NODES_A_PANEL))
+
+
 def _first_half_of_nodes(most_moves: float) -> _Rule:
     """The part below ½ of a Gauss-Legendre rule on (0, 1).
 
@@ -143,7 +149,7 @@ def _first_half_of_nodes(most_moves: float) -> _Rule:
     else:
         halvings = np.ceil(np.log2(most_moves / _MOST_MOVES_A_PANEL))
         edges = np.append(0, 0.5 ** np.arange(halvings, 0, -1))
-    nodes, weights = np.polynomial.legendre.leggauss(_NODES_A_PANEL)
+    nodes, weights = _legendre_rule()
     widths = np.diff(edges)[:, None]
     positions = (edges[:-1, None] + widths * (nodes + 1) / 2).ravel()
     first_half = positions < 0.5

@@ -39,7 +39,7 @@ def joint_scores(
     for a, own in enumerate(scores.values()):
         covariance[a, :, a] = own.covariance
     for a, b in combinations(range(len(transitions)), 2):
-        if sources[transitions[a]] != sources[transitions[b]]:
+        if sources[transitions[a]] != sources[transitions[b]] or pooled[a].of_exposures:
             continue
         tied, in_a, in_b = np.intersect1d(pooled[a].ticks, pooled[b].ticks, return_indices=True)
         at_risk = pooled[a].at_risk[in_a]

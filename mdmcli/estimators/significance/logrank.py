@@ -77,11 +77,20 @@ class Pooled:
                 self.at_risk += sample.at_risk(self.ticks)
         self.person = _mean_weight(samples)
         """What one person adds to dN or Y."""
+        self.of_exposures = samples[0].tally.episodes.unseen is not None
+        """Whether Y is the mean over a whole unit of time. Its moves are then no ties."""
+
+    @property
+    def starters(self) -> Floats:
+        """(event times,): the risk set of which the moves are a share."""
+        if not self.of_exposures:
+            return self.at_risk
+        return self.moves / -np.expm1(-self.moves / self.at_risk)
 
     def weight(self, weights: Weights, stratum: Ints | None) -> Floats:
         """(event times,): w, which does not depend on the scale of sampling weights."""
         new_stratum = first_of_strata(self.ticks, stratum)
-        return weights.at_events(self.moves / self.person, self.at_risk / self.person, new_stratum)
+        return weights.at_events(self.moves / self.person, self.starters / self.person, new_stratum)
 
 
 def _mean_weight(samples: Sequence[Sample]) -> float:
@@ -102,7 +111,7 @@ def log_rank(samples: Sequence[Sample], stratum: Ints | None, weights: Weights) 
         return Scores.of_no_moves(size)
     weight = pooled.weight(weights, stratum)
     ties = tie_factor(pooled.moves / pooled.person, pooled.at_risk / pooled.person)
-    variance = weight**2 * pooled.moves * ties
+    variance = weight**2 * pooled.moves * (1 if pooled.of_exposures else ties)
 
     expected = np.zeros(size)
     weighted_expected = np.zeros(size)
@@ -126,6 +135,6 @@ def emptied_early(samples: Sequence[Sample], stratum: Ints | None) -> Ints:
     The pooled product limit is 0 from then on, which spoils the weights that follow it.
     """
     pooled = Pooled(samples)
-    all_move = pooled.moves >= pooled.at_risk * (1 - _ROUNDING)
+    all_move = pooled.moves >= pooled.starters * (1 - _ROUNDING)
     last = last_of_runs(first_of_strata(pooled.ticks, stratum))
     return pooled.ticks[all_move & ~last]

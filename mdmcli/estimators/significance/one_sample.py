@@ -67,6 +67,11 @@ class OneSample:
             return np.zeros(0)
         return self.times[[rows[0], rows[-1] + 1]]
 
+    @property
+    def idle_time(self) -> float:
+        """For so long nobody is at risk."""
+        return float(np.diff(self.times) @ (self.at_risk == 0))
+
     def reference(self, cumulative: Callable[[Floats], Floats]) -> Floats:
         """The null hazard at `times`. Like β̂, it stands still while nobody is at risk."""
         return running(np.diff(cumulative(self.times)) * (self.at_risk > 0))

@@ -28,6 +28,7 @@ from mdmcli.estimators.significance.samples import Sample
 from mdmcli.estimators.significance.scores import Scores
 from mdmcli.model.arrays import Floats, Ints, divide, running, sum_by
 from mdmcli.model.data.tally import Tally
+from mdmcli.model.whole_units.mean_risk_sets import while_unseen
 
 _ROUNDING = 1e-12
 _NO_VARIANCE = 1e-9
@@ -96,7 +97,9 @@ class _Residuals:
         self.pooled = pooled = Pooled(samples)
         self.hazard = pooled.moves / pooled.at_risk
         # Where all move, the two terms cancel, and would leave only rounding.
-        self.weight = pooled.weight(weights, stratum) * (self.hazard < 1 - _ROUNDING)
+        self.weight = pooled.weight(weights, stratum) * (
+            pooled.moves < pooled.starters * (1 - _ROUNDING)
+        )
         parts = [sample.stays for sample in samples]
         self.sample = np.repeat(np.arange(len(samples)), [len(part) for part in parts])
         self.mass = np.concatenate(
@@ -111,11 +114,19 @@ class _Residuals:
             [part.transition == sample.transition for part, sample in zip(parts, samples)]
         )
 
+    def while_at_risk(self, terms: Floats) -> Floats:
+        """(stays,): the sum of a term for each event time, over the time at risk of each."""
+        sums = running(terms)
+        total = sums[self.exit] - sums[self.entry]
+        if self.pooled.of_exposures:
+            missed = (while_unseen(one.stays, self.pooled.ticks, terms) for one in self.samples)
+            total -= np.concatenate(list(missed))
+        return total
+
     @cached_property
     def _expected(self) -> Floats:
         """(stays,): the moves of one person, under the null hypothesis."""
-        hazard = running(self.hazard)
-        return hazard[self.exit] - hazard[self.entry]
+        return self.while_at_risk(self.hazard)
 
     @property
     def expects_few(self) -> bool:
@@ -164,10 +175,8 @@ class _Residuals:
         is_member = self.sample == sample
         for stays, contrast in ((is_member, 1 - share), (~is_member, -share)):
             at_move = self.weight * contrast
-            expected = running(at_move * self.hazard)
-            entry, exit = self.entry[stays], self.exit[stays]
-            own_move = self.moved[stays] * at_move[exit - 1]
-            influence[stays] = own_move - (expected[exit] - expected[entry])
+            own_move = self.moved[stays] * at_move[self.exit[stays] - 1]
+            influence[stays] = own_move - self.while_at_risk(at_move * self.hazard)[stays]
         return influence * self.mass
 
 

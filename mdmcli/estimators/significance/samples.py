@@ -78,6 +78,10 @@ class Sample(NamedTuple):
 
 def end_to_end(episodes: Episodes) -> EndToEnd:
     """Lays the strata one after another, each with the ticks that it uses."""
+    if episodes.placed_in is not None:
+        from mdmcli.model.whole_units.mean_risk_sets import with_a_tick_a_unit
+
+        return EndToEnd(*with_a_tick_a_unit(episodes))
     if episodes.strata.index is None:
         return EndToEnd(episodes, stratum=None)
     n_ticks = len(episodes.times)

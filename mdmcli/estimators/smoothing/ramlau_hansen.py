@@ -28,6 +28,7 @@ from mdmcli.estimators.smoothing.windows import Windows
 from mdmcli.model.arrays import Bools, Floats, Ints, divide, running
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.times import count_before, count_until, just_after
+from mdmcli.model.whole_units.mean_risk_sets import while_unseen
 
 _TIED = 2
 """With so many moves at the average time of one, the times are taken to be rounded."""
@@ -197,6 +198,9 @@ def _influences(observed: Observed, windows: Windows, weights: Floats) -> Influe
         per_move = of_moves(time)
         expected = running(per_move * observed.jumps[:, None])
         influence = expected[entry] - expected[exit]
+        if episodes.unseen is not None:
+            missed = while_unseen(episodes, tally.ticks[rows], np.diff(expected, axis=0))
+            influence += missed * at_risk[:, None]
         influence[movers] += per_move[exit[movers] - 1]
         return influence
 

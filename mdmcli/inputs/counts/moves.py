@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from mdmcli.inputs.episodes.whole_units import units_of_moves
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.rates.flows import DEPARTURE, FlowKind, read_flows
 from mdmcli.inputs.request import Request
@@ -65,12 +68,23 @@ def read_moves(table: Table, request: Request, notes: Notes) -> Grouped[DatedMov
     groups = read_groups(rows.select(by), spec, rejects, notes)
 
     happens = (transition != NO_MOVE) & (count > 0)
+    units = units_of_moves(
+        times.of(cells["time"]),
+        count * (happens & ~rejects.dropped),
+        transition == DEPARTURE,
+        times,
+        spec,
+        rejects,
+        notes,
+    )
+    units = units and units.converted(conversion.times)
     cohorts = {}
     for key, sound in sound_rows(groups, rejects):
         row = sound[happens[sound]]
-        cohorts[key] = _cohort(
+        cohort = _cohort(
             row, time[row], transition[row], count[row], spec.space, rows.places, times.unit
         )
+        cohorts[key] = replace(cohort, whole_units=units)
 
     used = happens & ~rejects.dropped
     n_departures = count[used & (transition == DEPARTURE)].sum()

@@ -24,7 +24,7 @@ _PARAGRAPHS = (
     ("censored", "otherwise"),
     ("states", "initial", "transitions", "repeats", "codes", "sets"),
     ("per",),
-    ("time_unit",),
+    ("time_unit", "times"),
     ("date_format",),
     ("scales",),
     ("accept",),

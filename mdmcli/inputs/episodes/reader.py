@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mdmcli.inputs.episodes import checks
+from mdmcli.inputs.episodes import checks, whole_units
 from mdmcli.inputs.episodes.columns import EventColumns, find_event_columns
 from mdmcli.inputs.episodes.diagnostics.final_outcomes import refuse_repeated_outcomes
 from mdmcli.inputs.episodes.diagnostics.hindsight import refuse_hindsight
@@ -19,6 +19,7 @@ from mdmcli.inputs.episodes.histories import Histories, Stays
 from mdmcli.inputs.episodes.layouts.long import read_long
 from mdmcli.inputs.episodes.sequencing import make_histories
 from mdmcli.inputs.episodes.ticks import OnTicks, place_on_ticks
+from mdmcli.inputs.episodes.whole_units import Clock
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.derive.table import need_all_derived
@@ -62,6 +63,12 @@ class _Attributes:
     survey: Survey | None
     covariates: Covariates | None = None
 
+    def people(self, places: Places) -> Floats | None:
+        """How many each row stands for, with the equal rows that were merged into it."""
+        if places.repeats is None:
+            return self.count
+        return places.repeats.astype(float) if self.count is None else self.count * places.repeats
+
 
 def read_episodes(
     table: Table,
@@ -73,12 +80,14 @@ def read_episodes(
     scales: Sequence[Scale] = (),
     keep_absorbed: bool = False,
     shared: bool = False,
+    clock: Clock = "placed",
 ) -> Episodes:
     """Reads a table of events, from its cells to checked histories on a clock of ticks.
 
     The episodes get a ruler for each of `scales`.
     `keep_absorbed` keeps the stays in states that cannot be left, which show who is still
-    observed. A `shared` file is filtered only on the columns that it has.
+    observed. A `shared` file is filtered only on the columns that it has. For the `clock`, see
+    `Clock`.
     """
     spec = request.spec
 
@@ -140,12 +149,28 @@ def read_episodes(
         histories = checks.drop_absorbed(histories, rejects, notes)
 
     # 5. Place them on ticks, which settles every tie, and turn to the unit that is shown.
+    units = whole_units.read_units(
+        histories, attributes.people(rows.places), row_times, spec, rejects, notes
+    )
+    if units is not None and units.rounding and clock == "placed":
+        units = units._replace(is_placed=True)
+        histories = whole_units.at_midpoints(histories, units, attributes.groups)
     placed = place_on_ticks(histories, rejects, notes)
     del histories
+    if units is not None and units.rounding and clock == "tied":
+        placed = placed._replace(times=whole_units.ends_of_units(placed.times, units))
     conversion = conversion_of(table.name, spec, notes, own_unit=row_times.unit)
     placed = placed._replace(times=conversion.times(placed.times))
     episodes = _episodes(placed, attributes, rows.places, row_times.unit, request.spec)
-    episodes = replace(episodes, origins=_dates_of_origins(episodes, row_times, spec))
+    episodes = replace(
+        episodes,
+        origins=_dates_of_origins(episodes, row_times, spec),
+        whole_units=units and units.converted(conversion.times),
+    )
+    if episodes.placed_in is not None:
+        from mdmcli.model.whole_units.placing import at_expected_times
+
+        episodes = at_expected_times(episodes)
     if scales:
         rulers = (
             make_ruler(one, episodes, row_times, conversion, spec, notes) for one in scale_cells
@@ -240,9 +265,7 @@ def _episodes(
     """Gives each stay the attributes of its row."""
     histories = placed.histories
     row = histories.row
-    count = attributes.count
-    if places.repeats is not None:
-        count = places.repeats.astype(float) if count is None else count * places.repeats
+    count = attributes.people(places)
     opens = ~histories.adjoins
     return Episodes(
         space=histories.space,

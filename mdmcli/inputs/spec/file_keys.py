@@ -14,6 +14,7 @@ from mdmcli.model.messages.codes import fault_in_code
 from mdmcli.model.messages.words import fold, listed, quoted
 from mdmcli.model.space import StateSpace
 from mdmcli.model.units import UNITS, unit_named
+from mdmcli.model.whole_units.grid import ROUNDINGS
 
 _THOUSANDS_SEPARATOR = re.compile(r"[, _'](?=\d{3}\b|\d{3}_)")
 _PLAIN_NUMBER = re.compile(r"\d+(\.\d\d?)?([eE]\+?\d+)?")
@@ -175,6 +176,17 @@ def read_accept(node: Node) -> frozenset[str]:
             raise item.error(fault)
         codes.add(fold(code))
     return frozenset(codes)
+
+
+def read_rounding(node: Node) -> str:
+    """One of ROUNDINGS, or ""."""
+    text = node.as_text("`times`")
+    if text and fold(text) not in ROUNDINGS:
+        raise node.error(
+            f"`times` must be one of {listed(ROUNDINGS)}, not {quoted(text)}. "
+            "For the unit of the times, write `time_unit`."
+        )
+    return fold(text)
 
 
 def read_ax(node: Node) -> str:

@@ -30,6 +30,7 @@ MOST_BYTES = 2_000_000
 KEYS = (
     "name",
     "time_unit",
+    "times",
     "states",
     "transitions",
     "repeats",
@@ -125,6 +126,7 @@ def read_spec(source: Source | Mapping[str, Any]) -> Spec:
         space=space,
         name=name,
         time_unit=time_unit,
+        times=file_keys.read_rounding(nodes["times"]),
         date_format=date_format,
         derive=read_derive(nodes["derive"]),
         codes=codes,

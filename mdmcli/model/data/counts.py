@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from mdmcli.model.arrays import Floats
 from mdmcli.model.data.tally import Moves
 from mdmcli.model.space import StateSpace
+from mdmcli.model.whole_units.grid import WholeUnits
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class DatedMoves:
     """Names the lines at a position in `times`."""
     time_unit: str = ""
     """The unit that dates were turned into, where the spec names none."""
+    whole_units: WholeUnits | None = None
+    """None where the times are exact. They are as written in any case."""
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from mdmcli.model.data.covariates import Covariates
     from mdmcli.model.scales.anniversaries import Dates
     from mdmcli.model.scales.rulers import Ruler
+    from mdmcli.model.whole_units.grid import WholeUnits
 
 _FEW_OF_THE_TICKS = 0.05
 """So few are quicker to sort than to count in a table of all ticks."""
@@ -71,6 +72,12 @@ class Episodes:
     """The date of each stay's time 0, in a file of dates."""
     time_unit: str = ""
     """The unit that dates were turned into, where the spec names none."""
+    whole_units: WholeUnits | None = None
+    """None where the times are exact, or are to be taken so."""
+    unseen: Floats | None = None
+    """(stays, 2): where a tick is a unit of time, the shares of its first and last that a stay
+    misses.
+    """
     textbook: bool = False
     """Whether to do without the rules for small, coarse and clustered data: `--textbook`."""
 
@@ -85,7 +92,17 @@ class Episodes:
     @property
     def last_time(self) -> float:
         """The last exit of these stays."""
-        return float(self.times[self.exit.max()])
+        return float(self.known_by(self.times[self.exit.max(keepdims=True)])[0])
+
+    @property
+    def placed_in(self) -> WholeUnits | None:
+        """The whole units, if the times have been moved to where they are expected in them."""
+        units = self.whole_units
+        return units if units is not None and units.is_placed else None
+
+    def known_by(self, times: Floats) -> Floats:
+        """Some of the times; or, for those that are only placed, the ends of their units."""
+        return times if self.placed_in is None else self.placed_in.end_of(times)
 
     @property
     def frequency(self) -> Floats:
@@ -248,6 +265,7 @@ class Episodes:
             person=optional(self.person),
             count=optional(self.count),
             weight=optional(self.weight),
+            unseen=optional(self.unseen),
             cluster=optional(self.cluster),
             survey=None if self.survey is None else self.survey.take(index),
             groups=self.groups.take(index),

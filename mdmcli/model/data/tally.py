@@ -138,8 +138,10 @@ class Tally:
             first_keys = np.arange(len(groups.keys)) * n_ticks
             offset = groups.of_rows(first_keys)
             used = np.concatenate([first_keys, offset + episodes.entry, offset + episodes.exit])
+            if episodes.unseen is not None:  # a stay's first and last unit need rows of their own
+                used = np.hstack([used, offset + episodes.entry + 1, offset + episodes.exit - 1])
             self._keys, row = np.unique(used, return_inverse=True)
-            self.entry, self.exit = np.split(row[len(first_keys) :], 2)
+            self.entry, self.exit = row[len(first_keys) :][: 2 * len(episodes)].reshape(2, -1)
             self.group_of_row, self.ticks = np.divmod(self._keys, n_ticks)
             self.times = episodes.times[self.ticks]
         self._is_first_row = changes(self.group_of_row)
@@ -155,6 +157,10 @@ class Tally:
         self.moves: Moves = moves
         if mass is not None and not _adds_up_exactly(mass):
             self._remove_rounding()
+        if episodes.unseen is not None:
+            missed = episodes.unseen if mass is None else episodes.unseen * mass[:, None]
+            rows = np.column_stack([self.entry + 1, self.exit])
+            np.subtract.at(self.at_risk, (episodes.source[:, None], rows), missed)
 
     def _risk_sets(self, mass: Floats | None) -> Floats:
         """Summed from the last row back, so that the small late risk sets keep their precision."""
@@ -228,7 +234,7 @@ class Tally:
     @cached_property
     def last_exit(self) -> Floats:
         """(groups,): the time of each one's last exit."""
-        return self.times[self.groups.extremes(np.maximum, self.exit)]
+        return self.episodes.known_by(self.times[self.groups.extremes(np.maximum, self.exit)])
 
     def row_of(self, group: Ints, tick: Ints | int) -> Ints:
         """The last row of each group at or before its tick."""

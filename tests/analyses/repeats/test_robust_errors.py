@@ -138,6 +138,7 @@ def test_regression_is_that_of_separate_stays_clustered_by_person(method):
         "states": ["alive", "dead", "fall"],
         "transitions": {"alive": ["dead", "fall"]},
         "columns": {"id": "", "cluster": "id"},
+        "times": "exact",
     }
     options = {"covariates": "arm,age", "method": method}
     same_tables(mdmcli.regress(data, FALLS, **options), mdmcli.regress(data, stays, **options))

@@ -28,6 +28,7 @@ def curves_chart(
     kept: Bools | None = None,
 ) -> Chart:
     """The curves again, at the times that a plot needs."""
+    settings = replace(settings, in_whole_units=episodes.placed_in is not None)
     drawn = curves_table(episodes, replace(settings, for_plot=True), layout, notes, kept)
     return chart_of(drawn, episodes, settings, layout)
 

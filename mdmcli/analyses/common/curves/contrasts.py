@@ -122,6 +122,7 @@ def contrasted_curves(
     """What `curves_result` gives, with each group set against its reference."""
     contrast = settings.contrast
     assert contrast is not None
+    settings = replace(settings, in_whole_units=episodes.placed_in is not None)
 
     def groups_for(settings: CurveSettings, notes: Notes) -> Compared:
         return compared_groups(

@@ -17,15 +17,19 @@ from mdmcli.model.messages.notes import Notes
 from mdmcli.model.space import StateSpace
 
 
+def name_of_errors(episodes: Episodes, variance: str, *, constant: bool = False) -> str:
+    """Constant intensities, also those of whole units, have neither Greenwood's nor Aalen's."""
+    is_parametric = constant or episodes.placed_in is not None
+    return "Delta-method" if is_parametric and variance != "robust" else variance.capitalize()
+
+
 def note_method(episodes: Episodes, settings: CurveSettings, limits: str, notes: Notes) -> None:
     """Says where the curves start, and what their errors and limits are."""
     window = settings.window
     everyone = ""
     if window.state is not None:
         everyone = f", everyone in {episodes.space.states[window.state]}"
-    errors = settings.variance.capitalize()
-    if settings.constant and settings.variance != "robust":
-        errors = "Delta-method"
+    errors = name_of_errors(episodes, settings.variance, constant=settings.constant)
     first = window.first(episodes)
     notes.fact(f"From time {first:.6g}{everyone}. {errors} standard errors, {limits}.")
     if episodes.weight is not None and not settings.of_times:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 
 from mdmcli.analyses.common.curves.charts import curves_chart
@@ -29,6 +30,9 @@ def curves_result(
     kept: Bools | None = None,
 ) -> Result:
     """Every group's curves. With `kept`, only those transitions act."""
+    if episodes.placed_in is not None:  # the estimator in brackets is another one
+        title = re.sub(r"\(.*\)", "(constant intensities in each unit)", settings.quantity.title)
+        settings = replace(settings, quantity=settings.quantity._replace(title=title))
     if layout.needs_shares:
         one_for_all = settings.contrast is not None
         window = with_default_start(settings.window, episodes, notes, one_for_all=one_for_all)

@@ -50,6 +50,8 @@ class CurveSettings:
     band: bool = False
     constant: bool = False
     """Whether the intensities are taken as constant."""
+    in_whole_units: bool = False
+    """Whether they are constant in each whole unit of time."""
     for_plot: bool = False
     contrast: Contrast | None = None
     covariance: bool = False
@@ -72,7 +74,7 @@ class CurveSettings:
     @property
     def is_step_function(self) -> bool:
         """Whether the curves stand still between events."""
-        return not (self.of_times or self.constant)
+        return not (self.of_times or self.constant or self.in_whole_units)
 
     def most(self, chain: Chain, times: GroupTimes) -> Floats:
         """(times, 1): the highest value that a curve can have."""

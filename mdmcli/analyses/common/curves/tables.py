@@ -10,7 +10,6 @@ import polars as pl
 
 from mdmcli.analyses.common.chains import each_batch, joined
 from mdmcli.analyses.common.curves.settings import CurveSettings, Reported, reported_times
-from mdmcli.analyses.common.diagnostics.coarse_times import note_coarse_hazards, note_coarse_lengths
 from mdmcli.analyses.common.diagnostics.risk_sets import note_thin_spots
 from mdmcli.analyses.common.groups import Stacked, group_rows
 from mdmcli.analyses.common.options.arguments import with_two_states_as_one
@@ -95,8 +94,6 @@ def transition_rows(chain: Chain, settings: CurveSettings, notes: GroupNotes) ->
     """A curve for each transition, such as its cumulative hazard."""
     space = chain.space
     reported = reported_times(chain, settings, notes)
-    is_last = reported.within.is_last
-    last = reported.within[is_last]
     curves, df = estimated(chain, reported.within, settings, notes)
 
     step = largest_steps.of_hazards(chain, reported.within, curves.estimate)
@@ -105,7 +102,6 @@ def transition_rows(chain: Chain, settings: CurveSettings, notes: GroupNotes) ->
         estimate, se = curves.estimate[part], curves.se[part]
         return settings.confidence.columns(estimate, se, df=df[part], step=step[part])
 
-    note_coarse_hazards(chain, last, curves.se[is_last], notes)
     columns_at = _with_band(chain, reported.within, with_limits, settings, df, notes)
     _note_unused_states(space, _ever_at_risk(chain), notes)
     spans = chain.spans(reported.within)
@@ -143,6 +139,12 @@ def with_errors(
     chain: Chain, times: GroupTimes, curves: Estimates, settings: CurveSettings, notes: GroupNotes
 ) -> tuple[Estimates, Floats]:
     """The same, from curves that have the model's errors."""
+    units = chain.tally.episodes.whole_units
+    is_always_right = settings.of_probabilities and not settings.constant  # at the written times
+    if units is not None and (units.is_placed or not is_always_right) and not settings.for_plot:
+        from mdmcli.analyses.common.curves.whole_units import refuse_coarse_curves
+
+        refuse_coarse_curves(chain, settings, notes.notes)
     if settings.variance != "robust" and not settings.or_robust:
         return curves, np.broadcast_to(np.inf, curves.se.shape)
     from mdmcli.analyses.common.curves.errors import errors_of
@@ -238,10 +240,7 @@ def laid_out_by_state(
     beside: Columns | None = None,
 ) -> TimeRows:
     """The columns, then for probabilities the numbers of people, then any columns `beside` them."""
-    last = reported.within.last
     shown = shown_states(chain)
-    if not settings.is_step_function:
-        note_coarse_lengths(chain, last, notes)
     spans = chain.spans(reported.within)
 
     def values_at(part: slice) -> Columns:

@@ -46,6 +46,7 @@ from mdmcli.model.spec import Spec
 from mdmcli.model.units import unit_named
 
 if TYPE_CHECKING:
+    from mdmcli.inputs.episodes.whole_units import Clock
     from mdmcli.inputs.rates.columns import Asked
     from mdmcli.inputs.rates.reference import Reference
     from mdmcli.inputs.shaping.effects import Formula
@@ -196,6 +197,7 @@ class Files:
         keep_absorbed: bool = False,
         shared: bool = False,
         whole: bool = False,
+        clock: Clock = "placed",
     ) -> Episodes:
         """An event file in any layout: see `read_episodes`. `--split` cuts it, unless it is to
         stay `whole`.
@@ -210,11 +212,16 @@ class Files:
             scales=list(dict.fromkeys([*scales, *(one.scale for one in self.splits)])),
             keep_absorbed=keep_absorbed,
             shared=shared,
+            clock=clock,
         )
         self._classified += episodes.covariates.names if episodes.covariates else []
         self._unit_of_dates = episodes.time_unit or self._unit_of_dates
         if self._sets_repeats_aside:
             episodes = with_repeats_set_aside(episodes, notes)
+        if self.splits and episodes.placed_in is not None:
+            from mdmcli.analyses.common.diagnostics.long_units import ready_to_split
+
+            episodes = ready_to_split(episodes, self.splits, notes)
         if whole or not self.splits:
             return episodes
         from mdmcli.analyses.common.reading.splits import split

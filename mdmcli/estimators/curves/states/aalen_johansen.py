@@ -86,12 +86,22 @@ def time_covariances(chain: Chain, times: GroupTimes, variance: str) -> Floats:
         from mdmcli.estimators.curves.variances import jackknife
 
         return jackknife.state_covariances(chain, times)
+    if chain.tally.episodes.placed_in is not None:
+        from mdmcli.estimators.curves.whole_units.curves import UnitStates
+
+        curves = UnitStates(chain, times)
+        return np.array([curves.covariance(outcome) for outcome in range(curves.n_curves)])
     steps = Steps(chain, times, variance)
     joint = scan.joint_covariance(steps, steps.done)
     return np.einsum("sitk,ik->kst", joint @ steps.outcomes, steps.outcomes)
 
 
 def _moments(chain: Chain, times: GroupTimes, variance: str | None, time_in_state: bool) -> Moments:
+    if chain.tally.episodes.placed_in is not None:
+        from mdmcli.estimators.curves.whole_units.curves import UnitStates
+
+        curves = UnitStates(chain, times, time_in_state=time_in_state)
+        return curves.moments(with_variances=variance is not None)
     if chain.only_source is not None and not time_in_state:
         return competing_risks(chain, chain.only_source, times, variance)
     steps = Steps(chain, times, variance, time_in_state=time_in_state)

@@ -27,6 +27,10 @@ from mdmcli.model.times import GroupTimes
 
 def of_states(chain: Chain, times: GroupTimes, variance: str, *, time_in_state: bool) -> Floats:
     """Of probabilities or times in state, for the `variance` "greenwood" or "aalen"."""
+    if chain.tally.episodes.placed_in is not None:
+        from mdmcli.estimators.curves.whole_units.curves import UnitStates
+
+        return UnitStates(chain, times, time_in_state=time_in_state).covariance()
     steps = Steps(chain, times, variance, time_in_state=time_in_state)
     size = len(times) * len(chain.space.outcomes)
     return scan.joint_covariance(steps, steps.done, of=steps.outcomes).reshape(size, size)
@@ -38,6 +42,10 @@ def of_hazards(chain: Chain, times: GroupTimes, variance: str) -> Floats:
     With "greenwood" the moves out of a state at one time are multinomial, so that tied moves of two
     transitions add −dN_a·dN_b/Y³.
     """
+    if chain.tally.episodes.placed_in is not None:
+        from mdmcli.estimators.curves.whole_units.curves import UnitHazards
+
+        return UnitHazards(chain, times).covariance()
     n = chain.space.n_transitions
     rows = chain.rows_at(times)
     moves = chain.moves_until(times)

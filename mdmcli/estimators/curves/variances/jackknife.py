@@ -39,6 +39,7 @@ from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.states.steps import Steps
 from mdmcli.estimators.curves.variances.carried_influences import carried_variances
 from mdmcli.estimators.curves.variances.shares import Shares, SumsAtRisk, correction_at
+from mdmcli.estimators.curves.whole_units.curves import UnitHazards, UnitStates
 from mdmcli.estimators.estimates import Spread
 from mdmcli.estimators.numerics import scan
 from mdmcli.estimators.robust import Correction, Totals, Units
@@ -73,10 +74,17 @@ def hazard_variances(chain: Chain, times: GroupTimes, wanted: Bools | None = Non
         at_risk = episodes.source == space.sources[transition]
         # The others have no influence, but a design counts their clusters.
         stays = np.flatnonzero(at_risk | (wanted is None))
-        hazard = _OnHazard(chain, transition, rows, stays)
+        of_stays: Callable[[Ints, Ints], Floats]
+        if episodes.placed_in is None:
+            hazard = _OnHazard(chain, transition, rows, stays)
+            of_stays = hazard.of_stays
+        else:  # a unit's exposures depend on the people in all states
+            stays = np.arange(len(episodes))
+            hazard = _OnHazard(chain, transition, rows, stays)
+            of_stays = partial(UnitHazards(chain, times).on_transition, transition)
         influences = Influences(
             episodes.take(stays) if len(stays) < len(episodes) else episodes,
-            hazard.of_stays,
+            of_stays,
             hazard.shares,
             n_times=rows.shape[1],
             n_curves=1,
@@ -102,7 +110,8 @@ def state_variances(
     """
     episodes = chain.tally.episodes
     size = chain.space.n_states * (2 if time_in_state else 1)
-    if less is None and len(episodes) >= _MANY_STAYS and size <= _FEWEST_COLUMNS:
+    is_plain = less is None and episodes.placed_in is None
+    if is_plain and len(episodes) >= _MANY_STAYS and size <= _FEWEST_COLUMNS:
         return carried_variances(chain, times, time_in_state=time_in_state)
     influences = influences_on_states(chain, times, time_in_state=time_in_state, less=less)
     return influences.variances().reshape(len(times), -1)
@@ -209,8 +218,8 @@ def influences_on_states(
     chain: Chain, times: GroupTimes, *, time_in_state: bool, less: Chain | None = None
 ) -> Influences:
     """On the probabilities of the outcomes, or on the times in them, `less` another chain's."""
-    backward = _BackwardPass(chain, times, time_in_state=time_in_state)
-    subtracted = None if less is None else _BackwardPass(less, times, time_in_state=time_in_state)
+    backward = _on_states(chain, times, time_in_state=time_in_state)
+    subtracted = None if less is None else _on_states(less, times, time_in_state=time_in_state)
 
     def of_stays(time: Ints, outcome: Ints) -> Floats:
         influence = backward.of_stays(time, outcome)
@@ -232,7 +241,7 @@ def influences_on_counts(chain: Chain, times: GroupTimes) -> Influences:
     """On the mean counts of the events that repeat."""
     return Influences(
         chain.tally.episodes,
-        _BackwardPass(chain, times, counts=True).of_stays,
+        _on_states(chain, times, counts=True).of_stays,
         shares_of_states(chain, times, counts=True),
         n_times=len(times),
         n_curves=chain.space.counts.members.shape[1],
@@ -246,6 +255,8 @@ def influences_on_hazards(chain: Chain, times: GroupTimes) -> Influences:
     on_hazard = cache(partial(_OnHazard, chain, rows=chain.rows_at(times)[None], stays=slice(None)))
 
     def of_stays(time: Ints, transition: Ints) -> Floats:
+        if episodes.placed_in is not None:
+            return UnitHazards(chain, times).of_stays(time, transition)
         influence = np.zeros((len(episodes), len(time)))
         for one in np.unique(transition).tolist():
             influence[:, transition == one] = on_hazard(one).of_stays(time[transition == one])
@@ -262,6 +273,13 @@ def influences_on_hazards(chain: Chain, times: GroupTimes) -> Influences:
 
     n_curves = chain.space.n_transitions
     return Influences(episodes, of_stays, shares, n_times=len(times), n_curves=n_curves)
+
+
+def _on_states(
+    chain: Chain, times: GroupTimes, *, time_in_state: bool = False, counts: bool = False
+) -> _BackwardPass | UnitStates:
+    kind = _BackwardPass if chain.tally.episodes.placed_in is None else UnitStates
+    return kind(chain, times, time_in_state=time_in_state, counts=counts)
 
 
 def _weighted(influence: Floats, episodes: Episodes) -> Floats:
