@@ -22,6 +22,7 @@ from benchmarks.regression_scenarios import HARD_REGRESSIONS, REGRESSION_SCENARI
 from benchmarks.repeat_scenarios import HARD_REPEATS, REPEAT_SCENARIOS
 from benchmarks.scenarios import SCENARIOS, Outcomes, Scenario
 from benchmarks.survey_scenarios import HARD_SURVEYS, SURVEY_SCENARIOS
+from benchmarks.whole_year_scenarios import WHOLE_YEARS
 from mdmcli.model.arrays import Floats
 
 REGULAR = [
@@ -37,6 +38,7 @@ REGULAR = [
 HARD = HARD_SCENARIOS | HARD_COMPARISONS | HARD_REGRESSIONS | HARD_SURVEYS | HARD_REPEATS
 HARD |= HARD_CLUSTERS
 HARD |= HARD_LIFE_TABLES
+HARD |= WHOLE_YEARS
 SAMPLES = int(os.environ.get("SAMPLES", 2000))
 _BATCH = 200
 _FAR_OFF = 1.5

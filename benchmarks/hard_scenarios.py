@@ -13,7 +13,6 @@ import polars as pl
 
 import mdmcli
 from benchmarks.scenarios import (
-    EVEN,
     ILLNESS,
     RISKS,
     Rates,
@@ -102,64 +101,6 @@ def band_holds(which: str, curve: Callable[[Floats], Floats]) -> Score:
     return score
 
 
-def whole_years(samples: int, seed: int) -> dict[str, Trials]:
-    """Times are rounded up to whole years, and about half of the people move in a year."""
-    coarse: dict[str, Any] = {"end": 4, "censor_rate": 0.1, "step": 1}
-    illness: dict[str, Any] = {
-        "events": cohorts(ILLNESS, SIZE, samples, seed, **coarse),
-        "spec": spec_of(ILLNESS),
-    }
-    risks: dict[str, Any] = {
-        "events": cohorts(RISKS, SIZE, samples, seed, **coarse),
-        "spec": spec_of(RISKS),
-    }
-    even = cohorts(EVEN, SIZE, samples, seed, end=4, step=1)
-    held, spent = truth(ILLNESS, 2)
-    alive_and_ill = truth({pair: rate for pair, rate in EVEN.items() if "dead" not in pair}, 2)[0]
-    arms = pl.col("id") % 3
-
-    def estimated(score: Score, **options: Any) -> Trials:
-        return tried(mdmcli.estimate, score, "tied", **illness, **options)
-
-    def tested(**options: Any) -> Trials:
-        return tried(mdmcli.test, rejects, "tied", transition="a", **risks, **options)
-
-    return {
-        "probability, greenwood": estimated(holds("ill", held["ill"]), at=2),
-        "probability, robust": estimated(holds("ill", held["ill"]), at=2, variance="robust"),
-        "hazard": estimated(holds("ill:dead", 0.8), at=2, quantity="hazard"),
-        "rate": estimated(holds("well:ill", 0.5), quantity="rate"),
-        "time in state": estimated(holds("ill", spent["ill"]), at=2, quantity="time-in-state"),
-        "size, log-rank": one_by_one(
-            illness["events"].with_columns(arm=arms), illness["spec"], transition="ill:dead"
-        ),
-        "size, gray": one_by_one(
-            risks["events"].with_columns(arm=arms), risks["spec"], transition="a", method="gray"
-        ),
-        "size, transitions": tried(
-            mdmcli.test,
-            rejects,
-            "tied",
-            events=even,
-            spec=spec_of(EVEN),
-            method="transitions",
-            compare="dead",
-        ),
-        "size, ks": tested(method="ks", rate=0.4),
-        "size, smr": tested(method="smr", rate=0.4),
-        "size, point hazard": tested(method="point", hazard=0.8, at=2),
-        "incidence, prevalence": tried(
-            mdmcli.incidence,
-            holds("ill", alive_and_ill["ill"]),
-            "tied",
-            events=even,
-            spec=spec_of(EVEN, sets={"dead": ["dead"]}),
-            quantity="prevalence",
-            at=2,
-        ),
-    }
-
-
 def ages_in_whole_years(samples: int, seed: int) -> dict[str, Trials]:
     """Cases and controls over eight years, in which a third of the unexposed a year become
     exposed.
@@ -234,7 +175,6 @@ def rare_causes(samples: int, seed: int) -> dict[str, Trials]:
 
 
 HARD_SCENARIOS: dict[str, Callable[[int, int], dict[str, Trials]]] = {
-    "whole years": whole_years,
     "case-control in whole years": ages_in_whole_years,
     "delayed entry in two states": delayed_entry,
     "thin ends": thin_ends,
