@@ -15,9 +15,10 @@ import numpy as np
 from benchmarks.cluster_scenarios import HARD_CLUSTERS
 from benchmarks.comparison_scenarios import COMPARISON_SCENARIOS, HARD_COMPARISONS
 from benchmarks.fertility_scenarios import FERTILITY_SCENARIOS
-from benchmarks.hard_scenarios import HARD_SCENARIOS, Trials
+from benchmarks.few_event_scenarios import FEW_EVENTS
+from benchmarks.late_entry_scenarios import THIN_DATA
 from benchmarks.life_table_scenarios import HARD_LIFE_TABLES, LIFE_TABLE_SCENARIOS
-from benchmarks.panel_scenarios import PANEL_SCENARIOS
+from benchmarks.panel_scenarios import HARD_PANELS, PANEL_SCENARIOS
 from benchmarks.regression_scenarios import HARD_REGRESSIONS, REGRESSION_SCENARIOS
 from benchmarks.repeat_scenarios import HARD_REPEATS, REPEAT_SCENARIOS
 from benchmarks.scenarios import SCENARIOS, Outcomes, Scenario
@@ -35,10 +36,18 @@ REGULAR = [
     *PANEL_SCENARIOS,
     *FERTILITY_SCENARIOS,
 ]
-HARD = HARD_SCENARIOS | HARD_COMPARISONS | HARD_REGRESSIONS | HARD_SURVEYS | HARD_REPEATS
-HARD |= HARD_CLUSTERS
-HARD |= HARD_LIFE_TABLES
-HARD |= WHOLE_YEARS
+HARD = {
+    **WHOLE_YEARS,
+    **THIN_DATA,
+    **FEW_EVENTS,
+    **HARD_LIFE_TABLES,
+    **HARD_REGRESSIONS,
+    **HARD_CLUSTERS,
+    **HARD_SURVEYS,
+    **HARD_PANELS,
+    **HARD_REPEATS,
+    **HARD_COMPARISONS,
+}
 SAMPLES = int(os.environ.get("SAMPLES", 2000))
 _BATCH = 200
 _FAR_OFF = 1.5
@@ -53,13 +62,15 @@ def _regular_batch(scenario: Scenario, size: int, batch: int) -> Outcomes:
     return scenario.run(size, _BATCH, _seed(scenario.name, size, batch))
 
 
-def _hard_batch(name: str, batch: int) -> dict[str, Trials]:
+def _hard_batch(name: str, batch: int) -> Outcomes:
     return HARD[name](_BATCH, _seed(name, batch))
 
 
 def _percentage(row: str, outcomes: Floats) -> str:
     """Of the samples that have an answer; in bold if it is far from the nominal level."""
     answered = outcomes[np.isfinite(outcomes)]
+    if not len(answered):
+        return "refused"
     share, nominal = round(100 * answered.mean(), 1), 5 if "size" in row else 95
     text = f"**{share:.1f}**" if abs(share - nominal) > _FAR_OFF + 1e-9 else f"{share:.1f}"
     return text if len(answered) == SAMPLES else f"{text} (of {len(answered):,})"
@@ -73,7 +84,7 @@ def regular_table(pool: Pool, scenarios: list[Scenario]) -> None:
     """A row for each interval, band or test, at a small and a moderate size."""
     print("| method | what | n | % | n | % |\n| --- | --- | ---: | ---: | ---: | ---: |")
     for scenario in scenarios:
-        batches = range(SAMPLES * scenario.times // _BATCH)
+        batches = range(max(round(SAMPLES * scenario.times / _BATCH), 1))
         found = {
             size: pool.starmap(_regular_batch, [(scenario, size, batch) for batch in batches])
             for size in scenario.sizes
@@ -87,19 +98,13 @@ def regular_table(pool: Pool, scenarios: list[Scenario]) -> None:
 
 
 def hard_table(pool: Pool, names: list[str]) -> None:
-    """A row for each interval, band or test, with the shares of samples that drew a note."""
-    print("| design | what | % | % warned | % remarked |\n| --- | --- | ---: | ---: | ---: |")
+    """A row for each interval, band or test."""
+    print("| design | what | % |\n| --- | --- | ---: |")
     for name in names:
         results = pool.starmap(_hard_batch, [(name, batch) for batch in range(SAMPLES // _BATCH)])
         for place, row in enumerate(results[0]):
-            trials: list[Trials] = [result[row] for result in results]
-            _print_row(
-                name if place == 0 else "",
-                row,
-                _percentage(row, np.concatenate([one.outcome for one in trials])),
-                f"{100 * np.concatenate([one.warned for one in trials]).mean():.0f}",
-                f"{100 * np.concatenate([one.remarked for one in trials]).mean():.0f}",
-            )
+            outcomes = np.concatenate([result[row] for result in results])
+            _print_row(name if place == 0 else "", row, _percentage(row, outcomes))
 
 
 def main(words: list[str]) -> None:

@@ -12,7 +12,6 @@ import numpy as np
 import polars as pl
 
 import mdmcli
-from benchmarks.hard_scenarios import Trials
 from benchmarks.scenarios import Outcomes, covers, rejects
 from mdmcli.model.arrays import Floats
 
@@ -23,14 +22,6 @@ TIME = 1.5
 ALIVE = (1 + TIME / 16) ** -8
 TIME_ALIVE = 16 / 7 * (1 - (1 + TIME / 16) ** -7)
 _PEOPLE = 400
-
-
-def as_trials(found: Outcomes) -> dict[str, Trials]:
-    """A sample draws a warning just when it is blank."""
-    return {
-        row: Trials(outcome, np.isnan(outcome), np.zeros(len(outcome), bool))
-        for row, outcome in found.items()
-    }
 
 
 def only(result: mdmcli.Result, term: str) -> mdmcli.Result:
@@ -74,7 +65,7 @@ def in_clusters(clusters: int, samples: int, seed: int, *, spread: float = 0) ->
     )
 
 
-def curves(samples: int, seed: int) -> dict[str, Trials]:
+def curves(samples: int, seed: int) -> Outcomes:
     def estimated(data: pl.DataFrame, **options: Any) -> mdmcli.Result:
         return mdmcli.estimate(data, SPEC, by="trial", **options)
 
@@ -82,17 +73,15 @@ def curves(samples: int, seed: int) -> dict[str, Trials]:
     uneven = in_clusters(10, samples, seed, spread=1)
     hazard: dict[str, Any] = {"quantity": "hazard", "at": TIME}
     rate = estimated(uneven, quantity="rate", breaks=[0, TIME])
-    return as_trials(
-        {
-            "probability, 5 clusters": covers(estimated(five, at=TIME), "alive", ALIVE),
-            "hazard, 5 clusters": covers(estimated(five, **hazard), DEATH, -np.log(ALIVE)),
-            "probability, 10 of unequal sizes": covers(estimated(uneven, at=TIME), "alive", ALIVE),
-            "rate, 10 of unequal sizes": covers(rate, DEATH, (1 - ALIVE) / TIME_ALIVE),
-        }
-    )
+    return {
+        "probability, 5 clusters": covers(estimated(five, at=TIME), "alive", ALIVE),
+        "hazard, 5 clusters": covers(estimated(five, **hazard), DEATH, -np.log(ALIVE)),
+        "probability, 10 of unequal sizes": covers(estimated(uneven, at=TIME), "alive", ALIVE),
+        "rate, 10 of unequal sizes": covers(rate, DEATH, (1 - ALIVE) / TIME_ALIVE),
+    }
 
 
-def comparisons(samples: int, seed: int) -> dict[str, Trials]:
+def comparisons(samples: int, seed: int) -> Outcomes:
     """20 clusters, whose sizes differ by a factor of about 10."""
     data = in_clusters(20, samples, seed, spread=0.6)
 
@@ -104,17 +93,15 @@ def comparisons(samples: int, seed: int) -> dict[str, Trials]:
     )
     tests = fitted("arm,a,b,c,dose", quantity="test")
     predicted = fitted("treated", quantity="probability", profile="treated=1", at=TIME)
-    return as_trials(
-        {
-            "difference, 4 treated": covers(difference, "alive", 0),
-            "Cox coefficient, 4 treated": holds_term(fitted("treated,dose"), "treated"),
-            "predicted probability, 4 treated": covers(predicted, "alive", ALIVE),
-            "size, Wald, one of 7 terms": rejects(only(tests, "a")),
-            "size, Wald, 4 arms": rejects(only(tests, "arm")),
-            "size, Wald, all 7 terms": rejects(only(tests, "(all)")),
-            "size, log-rank, 4 treated": each_test(data, SPEC, by="treated"),
-        }
-    )
+    return {
+        "difference, 4 treated": covers(difference, "alive", 0),
+        "Cox coefficient, 4 treated": holds_term(fitted("treated,dose"), "treated"),
+        "predicted probability, 4 treated": covers(predicted, "alive", ALIVE),
+        "size, Wald, one of 7 terms": rejects(only(tests, "a")),
+        "size, Wald, 4 arms": rejects(only(tests, "arm")),
+        "size, Wald, all 7 terms": rejects(only(tests, "(all)")),
+        "size, log-rank, 4 treated": each_test(data, SPEC, by="treated"),
+    }
 
 
 def table(ages: int, areas: int, samples: int, seed: int, shape: float) -> pl.DataFrame:
@@ -127,23 +114,21 @@ def table(ages: int, areas: int, samples: int, seed: int, shape: float) -> pl.Da
     return pl.DataFrame(columns | {"x": area % 2, "z": random.normal(size=len(trial))})
 
 
-def overdispersed(samples: int, seed: int) -> dict[str, Trials]:
+def overdispersed(samples: int, seed: int) -> Outcomes:
     def fitted(ages: int, areas: int, shape: float) -> mdmcli.Result:
         counts = table(ages, areas, samples, seed, shape)
         return mdmcli.regress(counts, PLAIN, by="trial", method="poisson", covariates="x,z")
 
     by_age = fitted(18, 2, shape=20)
-    return as_trials(
-        {
-            "coefficient, 40 areas": holds_term(fitted(1, 40, shape=20), "x"),
-            "coefficient, 18 ages by sex": holds_term(by_age, "x"),
-            "baseline, 18 ages by sex": holds_term(by_age, "(baseline) 3 to 4", math.log(0.01)),
-            "coefficient, slightly overdispersed": holds_term(fitted(1, 40, shape=300), "x"),
-        }
-    )
+    return {
+        "coefficient, 40 areas": holds_term(fitted(1, 40, shape=20), "x"),
+        "coefficient, 18 ages by sex": holds_term(by_age, "x"),
+        "baseline, 18 ages by sex": holds_term(by_age, "(baseline) 3 to 4", math.log(0.01)),
+        "coefficient, slightly overdispersed": holds_term(fitted(1, 40, shape=300), "x"),
+    }
 
 
-HARD_CLUSTERS: dict[str, Callable[[int, int], dict[str, Trials]]] = {
+HARD_CLUSTERS: dict[str, Callable[[int, int], Outcomes]] = {
     "few clusters": curves,
     "20 unequal clusters": comparisons,
     "overdispersed tables": overdispersed,

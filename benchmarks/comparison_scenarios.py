@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 
 import mdmcli
-from benchmarks.hard_scenarios import Trials
 from benchmarks.scenarios import (
     ILLNESS,
     RISKS,
@@ -16,7 +15,6 @@ from benchmarks.scenarios import (
     Scenario,
     cohorts,
     covers,
-    rejects,
     rows,
     spec_of,
     truth,
@@ -152,38 +150,12 @@ def smoothing(size: int, samples: int, seed: int) -> Outcomes:
     }
 
 
-def _trials(outcomes: list[Floats], results: list[mdmcli.Result], cue: str) -> Trials:
-    """The calls were strict, so none drew a warning. Only a remark that holds `cue` counts."""
-    remarked = np.array([cue in " ".join(result.notes) for result in results])
-    return Trials(np.concatenate(outcomes), np.zeros(len(results), bool), remarked)
-
-
-def peak(samples: int, seed: int) -> dict[str, Trials]:
+def peak(samples: int, seed: int) -> Outcomes:
     """Smoothing flattens it, and the limits do not allow for that."""
     data = _sampled(lambda time: 0.1 + np.exp(-8 * (time - 1.5) ** 2), 500, samples, seed)
     results = _smoothed_alone(data, 1.5)
     outcomes = [_holds_at(result, 1.5, 1.1) for result in results]
-    return {"intensity at its top, chosen bandwidth": _trials(outcomes, results, "flattens")}
-
-
-def small_group(samples: int, seed: int) -> dict[str, Trials]:
-    """20 people against 480, all with a risk of 10%: the 20 often have no event."""
-    rates: Rates = {("alive", "dead"): -np.log(0.9)}
-    data = cohorts(rates, 500, samples, seed).with_columns(small=pl.col("id") % 25 == 0)
-    results = [
-        mdmcli.estimate(
-            part,
-            spec_of(rates),
-            by="small",
-            contrast="difference",
-            at=1,
-            states="dead",
-            strict=True,
-        )
-        for part in data.partition_by("trial")
-    ]
-    outcomes = [rejects(result) for result in results]
-    return {"size, difference": _trials(outcomes, results, "too narrow")}
+    return {"intensity at its top, chosen bandwidth": np.concatenate(outcomes)}
 
 
 COMPARISON_SCENARIOS = [
@@ -191,4 +163,4 @@ COMPARISON_SCENARIOS = [
     Scenario("families of tests", (50, 500), families),
     Scenario("smoothed intensity", (50, 500), smoothing),
 ]
-HARD_COMPARISONS = {"a small group": small_group, "a sharp peak": peak}
+HARD_COMPARISONS = {"a sharp peak": peak}

@@ -9,7 +9,16 @@ import polars as pl
 import mdmcli
 from benchmarks.comparison_scenarios import contrasted
 from benchmarks.regression_scenarios import SURVIVAL, of_term
-from benchmarks.scenarios import ILLNESS, Outcomes, Rates, cohorts, covers, rows, spec_of, truth
+from benchmarks.scenarios import (
+    ILLNESS,
+    Outcomes,
+    Rates,
+    cohorts,
+    covers,
+    rows,
+    spec_of,
+    truth,
+)
 from mdmcli.model.arrays import Floats
 
 RARE: Rates = {("well", "a"): 0.002, ("well", "b"): 0.25}
@@ -32,6 +41,11 @@ def rare_cause(samples: int, seed: int) -> Outcomes:
         "hazard": covers(estimated("hazard"), "well:a", 0.004),
         "time in state": covers(estimated("time-in-state"), "a", spent["a"]),
         "time in state, 5 expected": covers(later, "a", truth(less_rare, 2)[1]["a"]),
+        "size, smr, 0.5 expected": _rejects(
+            mdmcli.test(
+                data, spec_of(RARE), by="trial", method="smr", transition="a", rate=0.002, end=0.55
+            ).table
+        ),
         "size, point hazard": _rejects(
             mdmcli.test(
                 data, spec_of(RARE), by="trial", method="point", transition="a", hazard=0.004, at=2

@@ -8,6 +8,7 @@ import polars as pl
 
 import mdmcli
 from benchmarks.scenarios import (
+    HARD_SIZE,
     ILLNESS,
     RISKS,
     Outcomes,
@@ -20,15 +21,13 @@ from benchmarks.scenarios import (
 )
 from mdmcli.model.arrays import Floats
 
-SIZE = 500
-
 
 def several_states(samples: int, seed: int) -> Outcomes:
     """People enter evenly over the first unit of time, some well and some ill. The truth is that of
     those who are alive at the start that each sample takes.
     """
     initial = {"well": 3.0, "ill": 1.0}
-    data = cohorts(ILLNESS, SIZE, samples, seed, entry_max=1.0, initial=initial)
+    data = cohorts(ILLNESS, HARD_SIZE, samples, seed, entry_max=1.0, initial=initial)
     spec = spec_of(ILLNESS)
     curves = mdmcli.estimate(data, spec, by="trial", quantity="time-in-state", at=0.5).table
     starts = 0.5 - curves["estimate"].to_numpy().reshape(samples, -1).sum(axis=1)
@@ -68,7 +67,7 @@ def thin_ends(samples: int, seed: int) -> Outcomes:
 
     found: Outcomes = {}
     for name, entry_max in (("", None), (", late entry", 1.0)):
-        data = cohorts(RISKS, SIZE, samples, seed, end=40, entry_max=entry_max)
+        data = cohorts(RISKS, HARD_SIZE, samples, seed, end=40, entry_max=entry_max)
         call: dict[str, Any] = {"events": data, "spec": spec_of(RISKS), "by": "trial"}
         hazards = mdmcli.estimate(quantity="hazard", band=True, **call)
         found |= {

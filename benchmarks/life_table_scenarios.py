@@ -13,8 +13,18 @@ import numpy as np
 import polars as pl
 
 import mdmcli
-from benchmarks.hard_scenarios import Score, Trials, holds, tried
-from benchmarks.scenarios import Outcomes, Rates, Scenario, covers, rejects, rows, spec_of, truth
+from benchmarks.scenarios import (
+    Outcomes,
+    Rates,
+    Scenario,
+    Score,
+    covers,
+    holds,
+    rejects,
+    rows,
+    spec_of,
+    truth,
+)
 from mdmcli.model.arrays import Floats, Ints, sum_by
 
 STARTS = np.array([0, 1, *range(5, 90, 5)])
@@ -194,11 +204,11 @@ def ordinary(size: int, samples: int, seed: int) -> Outcomes:
     }
 
 
-def rare_causes(samples: int, seed: int) -> dict[str, Trials]:
+def rare_causes(samples: int, seed: int) -> Outcomes:
     """Tables of ten intervals, in each of which 1,000 years are lived in each state."""
     random, found = np.random.default_rng(seed), {}
 
-    def trials(rates: Rates, score: Score, **options: Any) -> Trials:
+    def trials(rates: Rates, score: Score, **options: Any) -> Floats:
         cells = pl.DataFrame(
             [(*pair, rate) for pair, rate in rates.items()], ["from", "to", "m"], orient="row"
         )
@@ -206,9 +216,7 @@ def rare_causes(samples: int, seed: int) -> dict[str, Trials]:
         table = pl.DataFrame({"trial": trial, "start": start, "end": start + 1, "exposure": 1000})
         table = table.join(cells, how="cross")
         table = table.with_columns(count=random.poisson(1000 * table["m"].to_numpy())).drop("m")
-        return tried(
-            mdmcli.lifetable, score, "too narrow", rates=table, spec=spec_of(rates), **options
-        )
+        return score(mdmcli.lifetable(table, spec_of(rates), by="trial", **options))
 
     at_end: dict[str, Any] = {"quantity": "probability", "at": 10}
     for expected in (1, 5, 30):
@@ -232,10 +240,7 @@ def rare_causes(samples: int, seed: int) -> dict[str, Trials]:
     table = table.with_columns(count=random.poisson(0.1 * table["exposure"].to_numpy()))
     options: dict[str, Any] = {"by": "arm,trial", "contrast": "difference", "states": "dead"}
     result = mdmcli.lifetable(table, quantity="probability", at=1, **options)
-    unnoted = np.zeros(samples, bool)
-    found["size, 20 against 480"] = Trials(
-        rejects(result), unnoted | bool(result.warnings), unnoted
-    )
+    found["size, 20 against 480"] = rejects(result)
     return found
 
 

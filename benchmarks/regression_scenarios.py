@@ -12,8 +12,8 @@ import polars as pl
 from scipy.special import ndtr
 
 import mdmcli
-from benchmarks.hard_scenarios import SIZE, Trials, tried
 from benchmarks.scenarios import (
+    HARD_SIZE,
     ILLNESS,
     RISKS,
     Outcomes,
@@ -199,25 +199,23 @@ def other_models(size: int, samples: int, seed: int) -> Outcomes:
     }
 
 
-def hard_regressions(samples: int, seed: int) -> dict[str, Trials]:
-    def coefficient(data: pl.DataFrame, spec: dict[str, Any], cue: str, **options: Any) -> Trials:
-        call = {"events": data, "spec": spec, "covariates": "arm,dose", **options}
-        return tried(mdmcli.regress, holds_arm, cue, **call)
-
-    people = People(SIZE, samples, seed)
+def hard_regressions(samples: int, seed: int) -> Outcomes:
+    people = People(HARD_SIZE, samples, seed)
     rare = people.followed(people.waits() / (0.004 * people.risk))
-    years = people.followed(people.waits() / (0.5 * people.risk)).with_columns(
-        pl.col("exit").ceil()
-    )
-    clustered = SURVIVAL | {"columns": {"cluster": "family"}}
-    found = {
-        "coefficient, 6 events expected": coefficient(rare, SURVIVAL, "event"),
-        "coefficient, whole years, Efron": coefficient(years, SURVIVAL, "tie"),
-        "coefficient, whole years, Breslow": coefficient(years, SURVIVAL, "tie", ties="breslow"),
+    in_years = pl.col("exit").ceil()
+    years = people.followed(people.waits() / (0.5 * people.risk)).with_columns(in_years)
+    rivals = competing(people).with_columns(in_years)
+    families = in_families(HARD_SIZE, samples, seed, family=HARD_SIZE // 10)
+    return {
+        "Cox, 6 events expected": holds_arm(fitted(rare, SURVIVAL)),
+        "Cox, whole years": holds_arm(fitted(years, SURVIVAL)),
+        "Fine-Gray, whole years": holds_arm(
+            fitted(rivals, spec_of(RISKS), method="fine-gray", transition="a")
+        ),
+        "Cox, 10 clusters": holds_arm(
+            fitted(families, SURVIVAL | {"columns": {"cluster": "family"}})
+        ),
     }
-    families = in_families(SIZE, samples, seed, family=SIZE // 10)
-    found["coefficient, 10 clusters"] = coefficient(families, clustered, "cluster")
-    return found
 
 
 REGRESSION_SCENARIOS = [
@@ -225,6 +223,6 @@ REGRESSION_SCENARIOS = [
     Scenario("regress, Cox, sampled", (50, 500), sampled),
     Scenario("regress, other models", (50, 500), other_models),
 ]
-HARD_REGRESSIONS: dict[str, Callable[[int, int], dict[str, Trials]]] = {
-    "regress": hard_regressions,
+HARD_REGRESSIONS: dict[str, Callable[[int, int], Outcomes]] = {
+    "coefficients": hard_regressions,
 }

@@ -11,8 +11,7 @@ import numpy as np
 import polars as pl
 
 import mdmcli
-from benchmarks.cluster_scenarios import as_trials, each_test, holds_term
-from benchmarks.hard_scenarios import Trials
+from benchmarks.cluster_scenarios import each_test, holds_term
 from benchmarks.regression_scenarios import holds_arm
 from benchmarks.scenarios import Outcomes, Scenario, covers, rejects
 from mdmcli.model.arrays import Floats
@@ -105,19 +104,17 @@ def repeats(size: int, samples: int, seed: int) -> Outcomes:
     }
 
 
-def hard_repeats(samples: int, seed: int) -> dict[str, Trials]:
+def hard_repeats(samples: int, seed: int) -> Outcomes:
     eight = histories(8, samples, seed)
     steady = histories(12, samples, seed, frail_die=False, effect=0.5)
     small_arm = histories(60, samples, seed).with_columns(arm=pl.col("id") % 10 == 0)
     count = mdmcli.estimate(eight, SPEC, by="trial", quantity="mean-count", at=TIME)
     cox = mdmcli.regress(steady, SPEC, by="trial", covariates="arm", transition=REPEAT)
-    return as_trials(
-        {
-            "mean count, 8 people": covers(count, REPEAT, MEAN_COUNT),
-            "Cox coefficient, 12 people": holds_arm(cox, 0.5),
-            "size, log-rank, 6 against 54": each_test(small_arm, SPEC, by="arm", transition=REPEAT),
-        }
-    )
+    return {
+        "mean count, 8 people": covers(count, REPEAT, MEAN_COUNT),
+        "Cox coefficient, 12 people": holds_arm(cox, 0.5),
+        "size, log-rank, 6 against 54": each_test(small_arm, SPEC, by="arm", transition=REPEAT),
+    }
 
 
 def relapses(size: int, samples: int, seed: int, spread: float) -> pl.DataFrame:

@@ -14,6 +14,9 @@ from mdmcli.model.arrays import Floats
 
 Rates = dict[tuple[str, str], float]
 Outcomes = dict[str, Floats]
+"""For each row, 1 or 0 for every sample; NaN for one that is blank or refused."""
+Score = Callable[[mdmcli.Result], Floats]
+HARD_SIZE = 500
 
 ILLNESS: Rates = {
     ("well", "ill"): 0.5,
@@ -44,7 +47,7 @@ class Scenario(NamedTuple):
     name: str
     sizes: tuple[int, int]
     run: Callable[[int, int, int], Outcomes]
-    times: int = 1
+    times: float = 1
     """A multiple of the usual number of samples."""
 
 
@@ -98,16 +101,14 @@ def rows(result: mdmcli.Result, which: str) -> pl.DataFrame:
     )
 
 
-def covers(result: mdmcli.Result, which: str, value: float, column: str = "") -> Floats:
-    table = rows(result, which)
-    if column:
-        return (
-            ((table[column] - value).abs() <= 1.959964 * table[f"{column}_se"])
-            .cast(float)
-            .to_numpy()
-        )
+def covers(result: mdmcli.Result, which: str, value: float, prefix: str = "") -> Floats:
+    table = rows(result, which).with_columns(lower=f"{prefix}lower", upper=f"{prefix}upper")
     upper = table["upper"].fill_null(np.inf) if "prob" in table.columns else table["upper"]
     return ((table["lower"] <= value) & (upper >= value)).cast(float).to_numpy()
+
+
+def holds(which: str, value: float) -> Score:
+    return lambda result: covers(result, which, value)
 
 
 def band_covers(
@@ -190,7 +191,7 @@ def competing(size: int, samples: int, seed: int) -> Outcomes:
     return {
         "partial probability": covers(fit(at=1.5), "a", held["a"]),
         "partial time in state": covers(times, "well", spent["well"]),
-        "time gained": covers(times, "well", spent["well"] - crude[1]["well"], "gained"),
+        "time gained": covers(times, "well", spent["well"] - crude[1]["well"], "gained_"),
         "constant intensities": covers(fit(at=1.5, method="constant"), "a", held["a"]),
         "band, partial probability": band_covers(
             fit(band=True, end=2), "a", lambda time: 1 - np.exp(-0.4 * time), 2
@@ -438,5 +439,5 @@ SCENARIOS = [
     Scenario("incidence", (50, 500), incidence),
     Scenario("case-control", (80, 500), case_control),
     Scenario("test", (50, 500), tests),
-    Scenario("one sample", (50, 500), one_sample, times=5),
+    Scenario("one sample", (50, 500), one_sample, times=2),
 ]

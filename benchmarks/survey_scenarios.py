@@ -11,8 +11,7 @@ import polars as pl
 from scipy.integrate import quad
 
 import mdmcli
-from benchmarks.cluster_scenarios import as_trials, each_test
-from benchmarks.hard_scenarios import Trials
+from benchmarks.cluster_scenarios import each_test
 from benchmarks.scenarios import Outcomes, Scenario, covers, rows
 from mdmcli.model.arrays import Floats
 
@@ -84,18 +83,18 @@ def stratified(size: int, samples: int, seed: int) -> Outcomes:
     }
 
 
-def pairs_of_clusters(samples: int, seed: int) -> dict[str, Trials]:
+def pairs_of_clusters(samples: int, seed: int) -> Outcomes:
     """15 strata of 2 clusters: 30 clusters, but only 15 degrees of freedom."""
     data = surveys(30, 15, samples, seed)
     result = mdmcli.estimate(data, SPEC, by="trial", at=1)
-    return as_trials({"probability": covers(result, "alive", survival(1))})
+    return {"probability": covers(result, "alive", survival(1))}
 
 
-def small_group(samples: int, seed: int) -> dict[str, Trials]:
+def small_group(samples: int, seed: int) -> Outcomes:
     """One person in 20 is in a group, which has two or three deaths by the time 0.2."""
     data = surveys(25, len(_RISKS), samples, seed)
     data = data.with_columns(small=pl.int_range(pl.len()) % _CLUSTER == 0)
-    return as_trials({"size, robust log-rank": each_test(data, SPEC, by="small", end=0.2)})
+    return {"size, robust log-rank": each_test(data, SPEC, by="small", end=0.2)}
 
 
 SURVEY_SCENARIOS = [Scenario("survey", (400, 2000), stratified)]

@@ -10,8 +10,21 @@ import numpy as np
 import polars as pl
 
 import mdmcli
-from benchmarks.hard_scenarios import SIZE, Score, Trials, holds
-from benchmarks.scenarios import EVEN, ILLNESS, RISKS, Rates, cohorts, rejects, spec_of, truth
+from benchmarks.scenarios import (
+    EVEN,
+    HARD_SIZE,
+    ILLNESS,
+    RISKS,
+    Outcomes,
+    Rates,
+    Score,
+    cohorts,
+    holds,
+    rejects,
+    spec_of,
+    truth,
+)
+from mdmcli.model.arrays import Floats
 
 ROUNDED = {
     "completed": lambda time: time.floor(),
@@ -22,7 +35,7 @@ END = 4
 
 
 def rounded(
-    rates: Rates, times: str, samples: int, seed: int, size: int = SIZE, **options: Any
+    rates: Rates, times: str, samples: int, seed: int, size: int = HARD_SIZE, **options: Any
 ) -> dict[str, Any]:
     """The file and the spec of cohorts that are followed to the exact time 4."""
     exact = cohorts(rates, size, samples, seed, end=END, **({"censor_rate": 0.1} | options))
@@ -36,13 +49,9 @@ def untold(study: dict[str, Any]) -> dict[str, Any]:
     return study | {"spec": study["spec"] | {"times": ""}}
 
 
-def _without_notes(outcome: np.ndarray) -> Trials:
-    return Trials(outcome, *np.zeros((2, len(outcome)), bool))
-
-
 def _outcomes(
     analysis: Callable[..., mdmcli.Result], score: Score, n_samples: int, **call: Any
-) -> np.ndarray:
+) -> Floats:
     try:
         return score(analysis(**call))
     except mdmcli.DataError as refusal:
@@ -51,27 +60,27 @@ def _outcomes(
         return np.full(n_samples, np.nan)
 
 
-def together(analysis: Callable[..., mdmcli.Result], score: Score, **call: Any) -> Trials:
+def together(analysis: Callable[..., mdmcli.Result], score: Score, **call: Any) -> Floats:
     """Each sample is a group. A refusal stops them all."""
     n_samples = call["events"]["trial"].n_unique()
-    return _without_notes(_outcomes(analysis, score, n_samples, by="trial", **call))
+    return _outcomes(analysis, score, n_samples, by="trial", **call)
 
 
 def apart(
     analysis: Callable[..., mdmcli.Result], score: Score, events: pl.DataFrame, **call: Any
-) -> Trials:
+) -> Floats:
     """Each sample is a call."""
     parts = events.partition_by("trial")
     found = [_outcomes(analysis, score, 1, events=part, **call) for part in parts]
-    return _without_notes(np.concatenate(found))
+    return np.concatenate(found)
 
 
-def curves(study: dict[str, Any], start: float = 0) -> dict[str, Trials]:
+def curves(study: dict[str, Any], start: float = 0) -> Outcomes:
     """Of an illness with recovery, for someone who is well at the start."""
     held, _ = truth(ILLNESS, 3 - start)
     window: dict[str, Any] = {"start": start, "from_state": "well", "at": 3}
 
-    def estimated(which: str, value: float, **options: Any) -> Trials:
+    def estimated(which: str, value: float, **options: Any) -> Floats:
         return together(mdmcli.estimate, holds(which, value), **study, **options)
 
     return {
@@ -81,13 +90,13 @@ def curves(study: dict[str, Any], start: float = 0) -> dict[str, Trials]:
     }
 
 
-def time_in_state(study: dict[str, Any]) -> Trials:
+def time_in_state(study: dict[str, Any]) -> Floats:
     spent = holds("ill", truth(ILLNESS, 3)[1]["ill"])
     return together(mdmcli.estimate, spent, quantity="time-in-state", at=3, **study)
 
 
-def one_sample_tests(study: dict[str, Any], start: float = 0) -> dict[str, Trials]:
-    def tested(**options: Any) -> Trials:
+def one_sample_tests(study: dict[str, Any], start: float = 0) -> Outcomes:
+    def tested(**options: Any) -> Floats:
         return together(mdmcli.test, rejects, transition="a", **study, **options)
 
     return {
@@ -97,14 +106,14 @@ def one_sample_tests(study: dict[str, Any], start: float = 0) -> dict[str, Trial
     }
 
 
-def completed_years(samples: int, seed: int) -> dict[str, Trials]:
+def completed_years(samples: int, seed: int) -> Outcomes:
     """The log-rank test has three arms, which are lost at very different rates."""
     illness = rounded(ILLNESS, "completed", samples, seed)
     risks = rounded(RISKS, "completed", samples, seed)
     even = rounded(EVEN, "completed", samples, seed, censor_rate=0)
     even["spec"]["sets"] = {"dead": ["dead"]}
     arms = pl.concat(
-        rounded(ILLNESS, "completed", samples, seed + arm, SIZE // 3, censor_rate=rate)[
+        rounded(ILLNESS, "completed", samples, seed + arm, HARD_SIZE // 3, censor_rate=rate)[
             "events"
         ].with_columns(arm=arm, id=3 * pl.col("id") + arm)
         for arm, rate in enumerate((0.01, 0.1, 0.4))
@@ -137,16 +146,16 @@ def completed_years(samples: int, seed: int) -> dict[str, Trials]:
     }
 
 
-def other_roundings(times: str) -> Callable[[int, int], dict[str, Trials]]:
+def other_roundings(times: str) -> Callable[[int, int], Outcomes]:
     """Here the close of the study shares the last unit with moves."""
 
-    def run(samples: int, seed: int) -> dict[str, Trials]:
+    def run(samples: int, seed: int) -> Outcomes:
         return curves(rounded(ILLNESS, times, samples, seed))
 
     return run
 
 
-def late_entry(samples: int, seed: int) -> dict[str, Trials]:
+def late_entry(samples: int, seed: int) -> Outcomes:
     """People enter evenly over the first three years, and their entries are completed years too."""
     illness = rounded(ILLNESS, "completed", samples, seed, entry_max=3.0)
     risks = rounded(RISKS, "completed", samples, seed, entry_max=3.0)
@@ -154,17 +163,37 @@ def late_entry(samples: int, seed: int) -> dict[str, Trials]:
     return curves(illness, start=1) | {"size, smr": smr}
 
 
-def without_times(samples: int, seed: int) -> dict[str, Trials]:
+def without_times(samples: int, seed: int) -> Outcomes:
     """The years are rounded up, and the spec does not say so."""
     illness = untold(rounded(ILLNESS, "rounded-up", samples, seed))
     risks = untold(rounded(RISKS, "rounded-up", samples, seed))
     return curves(illness) | {"time in state": time_in_state(illness)} | one_sample_tests(risks)
 
 
-WHOLE_YEARS: dict[str, Callable[[int, int], dict[str, Trials]]] = {
+def ages_in_whole_years(samples: int, seed: int) -> Outcomes:
+    """Cases and controls over eight years, in which a third of the unexposed a year become
+    exposed.
+    """
+    rates: Rates = {("well", "exposed"): 0.33, ("well", "a"): 0.03, ("exposed", "b"): 0.03}
+    people = cohorts(rates, 5 * HARD_SIZE, samples, seed, end=8, step=1)
+    study: dict[str, Any] = {
+        "events": people.filter(pl.col("to").is_in(["a", "b"]).any().over("id")),
+        "controls": cohorts(rates, HARD_SIZE, samples, seed + 1, end=8, step=1),
+        "spec": spec_of(rates, sets={"healthy": ["well", "exposed"], "diseased": ["a", "b"]}),
+    }
+    return {
+        "rate ratio": together(
+            mdmcli.case_control, holds("exposed:b", 1), quantity="ratio", **study
+        ),
+        "size": together(mdmcli.case_control, rejects, quantity="test", **study),
+    }
+
+
+WHOLE_YEARS: dict[str, Callable[[int, int], Outcomes]] = {
     "whole years, completed": completed_years,
     "whole years, rounded up": other_roundings("rounded-up"),
     "whole years, nearest": other_roundings("nearest"),
     "whole years, late entry": late_entry,
     "whole years, without `times`": without_times,
+    "whole years, case-control": ages_in_whole_years,
 }

@@ -29,6 +29,7 @@ from mdmcli.analyses.common.options import shared as shared
 from mdmcli.analyses.common.options.arguments import (
     Confidence,
     chosen_variance,
+    force_of_discount,
     kept_transitions,
 )
 from mdmcli.analyses.common.options.presentation import chosen_states, only_states
@@ -70,6 +71,7 @@ QUANTITIES = by_name(
     Quantity(
         "time-in-state",
         "The expected time in each state, and how much of it the elimination gains.",
+        options=("discount",),
         curve=TIME_IN_STATE,
         title="partial expected time in state",
         long_curve=True,
@@ -112,6 +114,7 @@ def partial(
     contrast: shared.Contrast = None,
     against: shared.AgainstGroup = None,
     at: shared.At = None,
+    discount: shared.Discount = None,
     start: shared.Start = None,
     end: shared.End = None,
     from_state: shared.FromState = None,
@@ -164,7 +167,11 @@ def partial(
     )
     has_error_of_gain = settings.of_times and settings.contrast is None  # which is robust
     layout = BY_STATE._replace(rows_of=_partial_rows, alone=has_error_of_gain)
-    result = curves_result(files.episodes(events, notes), settings, layout, files.spec, notes, kept)
+    episodes = files.episodes(events, notes)
+    window = window._replace(force=force_of_discount(discount, files, notes))
+    result = curves_result(
+        episodes, replace(settings, window=window), layout, files.spec, notes, kept
+    )
     return result.changed(lambda rows: files.finish(only_states(rows, shown), notes, level=level))
 
 

@@ -281,3 +281,8 @@ def check_window(start: float | None, end: float | None) -> None:
             raise UsageError(f"{option} must be a finite number, not {value}.")
     if start is not None and end is not None and end <= start:
         raise UsageError(f"--end ({number(end)}) must be after --start ({number(start)}).")
+
+
+def discounted(lengths: Floats, force: float) -> Floats:
+    """∫ exp(−δt) dt over each length from 0, for the force δ; or the lengths, if that is 0."""
+    return -np.expm1(-force * lengths) / force if force else lengths

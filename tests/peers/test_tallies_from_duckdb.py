@@ -60,7 +60,7 @@ def test_the_manual_shows_curves_rates_a_test_and_a_model():
 @pytest.mark.parametrize("line", COMMANDS + FURTHER_COMMANDS)
 def test_tallies_give_the_results_of_the_rows(study, monkeypatch, line):
     def table_of(line):
-        done = CliRunner().invoke(cli, [*shlex.split(line), "-f", "csv"])
+        done = CliRunner().invoke(cli, [*shlex.split(line), "--textbook", "-f", "csv"])
         assert done.exit_code == 0, done.output
         return pl.read_csv(done.stdout.encode(), infer_schema_length=None)
 

@@ -121,8 +121,10 @@ def _chain_of(
     tally = Tally(episodes, episodes.groups)
     tick = window.first_tick(episodes)
     if state is not None:
-        return Chain(tally, Start.in_state(tally, time, tick, state), kept)
-    return Chain(tally, Start.as_observed(tally, time, tick, present), kept)
+        start = Start.in_state(tally, time, tick, state)
+    else:
+        start = Start.as_observed(tally, time, tick, present)
+    return Chain(tally, start._replace(force=window.force), kept)
 
 
 def _starting_ticks(episodes: Episodes, window: Window) -> Ints:

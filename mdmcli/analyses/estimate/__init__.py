@@ -113,7 +113,7 @@ QUANTITIES = by_name(
     Quantity(
         "time-in-state",
         "The expected time spent in each state so far: the restricted mean.",
-        options=("at", "variance", "ci", "states", "contrast", "covariance"),
+        options=("at", "variance", "ci", "states", "contrast", "covariance", "discount"),
         run=curves.times_in_state,
         scale=TIME_IN_STATE.scale,
         long_curve=True,
@@ -164,6 +164,7 @@ class Options(NamedTuple):
     breaks: Times
     probs: Times
     bandwidth: float | None
+    discount: float | None
     band: bool
     covariance: bool
 
@@ -217,6 +218,7 @@ def estimate(
             "B",
         ),
     ] = None,
+    discount: shared.Discount = None,
     start: shared.Start = None,
     end: shared.End = None,
     from_state: shared.FromState = None,
@@ -251,6 +253,7 @@ def estimate(
         breaks=breaks,
         probs=probs,
         bandwidth=bandwidth,
+        discount=discount,
         band=band,
         covariance=covariance,
     )

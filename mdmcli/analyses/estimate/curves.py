@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from mdmcli.analyses.common.curves.kinds import HAZARD, PROBABILITY, TIME_IN_STATE, Curve
 from mdmcli.analyses.common.curves.results import curves_result
 from mdmcli.analyses.common.curves.settings import CurveSettings
 from mdmcli.analyses.common.curves.tables import BY_STATE, BY_TRANSITION
-from mdmcli.analyses.common.options.arguments import chosen_variance
+from mdmcli.analyses.common.options.arguments import chosen_variance, force_of_discount
 from mdmcli.analyses.common.options.schedule import Schedule
 from mdmcli.analyses.common.reading.files import Files
 from mdmcli.inputs.request import Data
@@ -43,6 +44,8 @@ def _by_state(curve: Curve, files: Files, events: Data, options: Options, notes:
         curve = curve._replace(title=curve.title.replace("Aalen-Johansen", "Kaplan-Meier"))
     settings = _settings(curve, options, variance)
     episodes = files.episodes(events, notes)
+    force = force_of_discount(options.discount, files, notes)
+    settings = replace(settings, window=options.window._replace(force=force))
     space = files.spec.space
     are_competing_risks = space.transient.sum() == 1 and len(space.states) > 2
     if are_competing_risks and settings.of_probabilities:

@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.options import shared as shared
-from mdmcli.analyses.common.options.arguments import Confidence, starting_shares
+from mdmcli.analyses.common.options.arguments import Confidence, force_of_discount, starting_shares
 from mdmcli.analyses.common.options.presentation import as_rates, chosen_states, only_states
 from mdmcli.analyses.common.options.profiles import parse_profiles
 from mdmcli.analyses.common.options.shared import Names, Profiles
@@ -82,7 +82,7 @@ QUANTITIES = by_name(
     Quantity(
         "expectancy",
         "The time still to be spent in each state, such as healthy life expectancy.",
-        options=_OF_COHORTS,
+        options=(*_OF_COHORTS, "discount"),
         run=predictions.predictions,
         title="expected time to come in each state",
         axis="Expected time to come",
@@ -122,6 +122,8 @@ class Options:
     confidence: Confidence
     starting_shares: Callable[[], Grouped[Floats]]
     """Reads the share of a cohort that starts in each state."""
+    force: Callable[[], float]
+    """That of `--discount`, once the unit of the times is known."""
 
     @property
     def is_gompertz(self) -> bool:
@@ -210,6 +212,7 @@ def panel(
     ] = None,
     from_state: shared.FromState = None,
     initial: shared.Initial = None,
+    discount: shared.Discount = None,
     level: shared.Level = 0.95,
     ci: shared.Ci = None,
     states: shared.States = None,
@@ -258,6 +261,7 @@ def panel(
         end=end,
         confidence=Confidence.parse(level, ci, chosen.scale or "plain"),
         starting_shares=lambda: starting_shares(files, from_state, initial, notes),
+        force=lambda: force_of_discount(discount, files, notes),
     )
 
     study = study_of(files.visits(visits, notes, formula=formula), options, files.spec, notes)

@@ -148,7 +148,9 @@ def _curves(
     """The rows of all groups and profiles, before any contrast."""
     space = study.spec.space
     outside = outside_of(times, span.first, span.last, "", Notes())
-    within = prediction.Span(span.first, np.clip(times, span.first, span.last))
+    within = prediction.Span(
+        span.first, np.clip(times, span.first, span.last), force=study.options.force()
+    )
     states = list(space.outcomes)
     if _of_expectancies(study):
         states = [*space.outcome_names(space.outcomes_within(study.visits.pairs.living)), TOTAL]

@@ -114,7 +114,7 @@ QUANTITIES = by_name(
     Quantity(
         "time-in-state",
         "The predicted time spent in each state so far: the restricted mean.",
-        options=(*_OF_CURVES, "from_state", "variance"),
+        options=(*_OF_CURVES, "from_state", "variance", "discount"),
         run=predictions.TIME_IN_STATE,
         title="predicted time in state",
         axis="Expected time in state",
@@ -211,6 +211,7 @@ class Options:
     at: Times
     breaks: Times
     per: float | None
+    discount: float | None
     asked: Asked
     """How a table of counts is to be read."""
 
@@ -324,6 +325,7 @@ def regress(
         ),
     ] = None,
     from_state: shared.FromState = None,
+    discount: shared.Discount = None,
     level: shared.Level = 0.95,
     textbook: shared.Textbook = False,
     ci: shared.Ci = None,
@@ -370,6 +372,7 @@ def regress(
         at=at,
         breaks=breaks,
         per=per,
+        discount=discount,
         asked=asked_of_table(files, exposures, population, None, pool, None),
     )
     result = chosen.run(files, events, options, notes)

@@ -98,8 +98,9 @@ class Observed:
     def span(self, times: Floats) -> Span:
         """The start, the clock and these times, as the fits take them."""
         if self.episodes is None:
-            return Span(self.first, times)
-        return Span(self.first, times, self.episodes.times, self.window.first_tick(self.episodes))
+            return Span(self.first, times, force=self.window.force)
+        tick = self.window.first_tick(self.episodes)
+        return Span(self.first, times, self.episodes.times, tick, self.window.force)
 
     def check_states(
         self, state: int, times: GroupTimes, settings: CurveSettings, notes: Notes

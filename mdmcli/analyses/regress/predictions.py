@@ -13,7 +13,7 @@ from mdmcli.analyses.common.curves import kinds
 from mdmcli.analyses.common.curves.settings import CurveSettings, Reported
 from mdmcli.analyses.common.diagnostics.repeats import note_interpolation
 from mdmcli.analyses.common.groups import Stacked
-from mdmcli.analyses.common.options.arguments import with_two_states_as_one
+from mdmcli.analyses.common.options.arguments import force_of_discount, with_two_states_as_one
 from mdmcli.analyses.common.options.profiles import (
     Profile,
     find_profiles,
@@ -50,7 +50,7 @@ from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import number
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.space import StateSpace
-from mdmcli.model.times import GroupTimes, distinct, just_after, round_times
+from mdmcli.model.times import GroupTimes, discounted, distinct, just_after, round_times
 
 if TYPE_CHECKING:
     from mdmcli.analyses.regress import Options
@@ -123,7 +123,7 @@ def _predictions(
     shown = Presentation.of(profiles, options.confidence, options.contrast)
 
     whole = Observed(models, models.episodes, window)
-    window = whole.window
+    window = whole.window._replace(force=force_of_discount(options.discount, files, notes))
     state = starting_state(whole, options, notes, is_incidence=predicted.is_incidence)
     variance = "robust" if options.is_robust(models.episodes, models.transitions) else "model-based"
     is_smooth = options.method.is_smooth
@@ -222,7 +222,11 @@ def _tables(task: _Task, of_group: GroupModels) -> dict[str, pl.DataFrame]:
         df = np.where(np.isnan(found.se), np.inf, found.df)
         note_few_units(profile.name, df, of_group.episodes, notes)
         first = first or found
-        most = (within - task.first)[:, None] if task.settings.of_times else None
+        most = (
+            discounted(within - task.first, observed.window.force)[:, None]
+            if task.settings.of_times
+            else None
+        )
         columns = task.shown.columns(found, first, found.df, most)
         if not task.options.textbook:
             columns = _open_at_bounds(task, columns, within, notes)

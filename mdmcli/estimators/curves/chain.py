@@ -15,7 +15,7 @@ from mdmcli.estimators.numerics.covariance import multinomial
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, divide
 from mdmcli.model.data.tally import Moves, Spans, Tally
 from mdmcli.model.space import NO_MOVE
-from mdmcli.model.times import GroupTimes
+from mdmcli.model.times import GroupTimes, discounted
 
 
 class Start(NamedTuple):
@@ -30,6 +30,12 @@ class Start(NamedTuple):
     """(groups,): the (weighted) number of stays behind the shares; infinite if they are known."""
     stays: Bools | None = None
     """Marks those stays."""
+    force: float = 0.0
+    """δ, at which time in state is discounted to the start."""
+
+    def elapsed(self, times: Floats) -> Floats:
+        """The time from the start to each of these, as time in state counts it."""
+        return discounted(np.maximum(times - self.time, 0), self.force)
 
     @staticmethod
     def in_state(tally: Tally, time: float, tick: int, state: int) -> Start:

@@ -10,6 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from mdmcli.estimators.life_tables.multi_state import Expectancies, LifeTable
+from mdmcli.estimators.life_tables.valuation import Valuation
 from mdmcli.estimators.numerics.scan import Tree
 from mdmcli.estimators.prediction.errors import Deviations, Errors, Prediction, variance_from
 from mdmcli.estimators.prediction.fit import Hazard, Hazards, Parameters, Span
@@ -36,7 +37,9 @@ def expectancies(
     rates = np.zeros((len(lengths), space.n_transitions))
     for transition, hazard in known.items():
         rates[:, transition] = hazard.increment / lengths
-    table = LifeTable(space, cuts, np.arange(len(lengths)), rates, shares)
+    table = LifeTable(
+        space, cuts, np.arange(len(lengths)), rates, shares, valuation=Valuation(span.force)
+    )
     found = Expectancies(table, living)
     cut = count_until(table.cuts, times) - 1
     estimate = found.estimate[cut]

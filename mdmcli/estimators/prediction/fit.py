@@ -32,6 +32,8 @@ class Span(NamedTuple):
     """The time of each tick of the data, for a hazard that jumps at them."""
     tick: int = 0
     """Jumps count after this tick."""
+    force: float = 0.0
+    """δ, at which time is discounted."""
 
     def cuts(self, more: Floats) -> Floats:
         """For a smooth hazard: the start, the times, and those of `more` that lie between."""

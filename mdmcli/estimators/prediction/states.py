@@ -32,7 +32,7 @@ from mdmcli.estimators.prediction.steps import Steps
 from mdmcli.model.arrays import Floats, Ints
 from mdmcli.model.messages import progress
 from mdmcli.model.space import StateSpace
-from mdmcli.model.times import count_until, just_after
+from mdmcli.model.times import count_until, discounted, just_after
 
 NEGLIGIBLE = 1e-5
 """A change of a probability, or a share of a whole expectancy."""
@@ -67,14 +67,15 @@ def _predicted(
     known = hazards_in_reach(space, hazards, shares)
     if known is None:
         return Prediction.blank(len(span.times), len(space.outcomes))
-    path = _Path(Steps(space, known, span.start, integrated=integrated), shares, span.times)
+    path = _Path(Steps(space, known, span, integrated=integrated), shares, span.times)
     estimate, variance = path.moments()
     df: Floats | float = np.inf
     if path.errors.is_robust:
         variance, df = variance_time_by_time(path.deviations, len(span.times))
 
     # An outcome that holds everyone has neither rounding nor error.
-    total = np.maximum(span.times - span.start, 0)[:, None] if integrated else 1.0
+    elapsed = discounted(np.maximum(span.times - span.start, 0), span.force)
+    total = elapsed[:, None] if integrated else 1.0
     holds_all = estimate[:, : space.n_states] @ (1 - space.members) == 0
     estimate = np.where(holds_all, total, np.minimum(estimate, total))
     se = np.sqrt(np.maximum(variance, 0)) * ~holds_all
@@ -94,7 +95,7 @@ class _Path:
         self.first = np.pad(shares.astype(float), (0, steps.size - len(shares)))
         self.done = np.searchsorted(steps.ticks, count_until(steps.clock, times) - 1, side="right")
         """(times,): the number of steps up to each."""
-        self.since = np.maximum(times - steps.times[self.done], 0)
+        self.since = np.maximum(steps.elapsed(times) - steps.times[self.done], 0)
         """(times,): the time since the last of them."""
         self.is_undetermined = np.zeros((len(times), len(steps.space.outcomes)), bool)
         """(times, outcomes), once `moments` has been called."""

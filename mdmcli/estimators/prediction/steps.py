@@ -12,16 +12,17 @@ from collections.abc import Mapping
 import numpy as np
 
 from mdmcli.estimators.numerics import exponential, scan
-from mdmcli.estimators.prediction.fit import Hazard
+from mdmcli.estimators.prediction.fit import Hazard, Span
 from mdmcli.model.arrays import Floats, Ints, sum_by
 from mdmcli.model.space import StateSpace
+from mdmcli.model.times import discounted
 
 
 class Steps:
     """The ticks at which any of the hazards rises. One hazard's increment there is an *item*."""
 
     def __init__(
-        self, space: StateSpace, hazards: Mapping[int, Hazard], start: float, *, integrated: bool
+        self, space: StateSpace, hazards: Mapping[int, Hazard], span: Span, *, integrated: bool
     ) -> None:
         self.space = space
         self.hazards = hazards
@@ -33,7 +34,8 @@ class Steps:
         for hazard in hazards.values():
             rises[hazard.tick] = True
         self.ticks = np.flatnonzero(rises)
-        self.times = np.maximum(np.append(start, self.clock[self.ticks]), start)
+        self.span = span
+        self.times = self.elapsed(np.append(span.start, self.clock[self.ticks]))
         """(steps + 1,): the start, and the end of each step."""
         self.of_items = {k: np.searchsorted(self.ticks, one.tick) for k, one in hazards.items()}
         """By transition, the step of each of its items."""
@@ -48,7 +50,18 @@ class Steps:
             place = np.searchsorted(self.mixed, step[is_mixed])
             increments[place, transition] = hazards[transition].increment[is_mixed]
         self.generators = exponential.generator(space, increments)
+        if integrated and self.is_smooth:
+            self.generators -= (
+                span.force * self._lengths(slice(0, len(self.ticks))) * np.eye(space.n_states)
+            )
         self.flow = exponential.flow(self.generators, np.ones(len(increments)))
+
+    def elapsed(self, times: Floats) -> Floats:
+        """The time since the start. Between jumps, to discount is to slow this clock; for smooth
+        hazards it is one more way out of every state.
+        """
+        force = 0.0 if self.is_smooth else self.span.force
+        return discounted(np.maximum(times - self.span.start, 0), force)
 
     def items(self, transition: int, chunk: slice) -> tuple[slice, Ints]:
         """A transition's items within a chunk, and their steps, numbered from 0 again."""

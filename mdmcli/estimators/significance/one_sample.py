@@ -25,6 +25,9 @@ from mdmcli.estimators.robust import Units
 from mdmcli.estimators.significance.scores import Significance
 from mdmcli.model.arrays import Floats, running
 
+_FEW_EXPECTED = 5
+_SMALLEST_TAIL = 1e-300
+
 
 class OneSample:
     """One group's moves of a transition, from its chain's start to `end`."""
@@ -119,9 +122,19 @@ class OneSample:
         return Significance(statistic, p_value=supremum_tail(normal_deviate(statistic, self.df)))
 
     def ratio_test(self, expected: float) -> Significance:
-        """z = (O − E)/√E, the one-sample log-rank test of Breslow (1975)."""
+        """z = (O − E)/√E, the one-sample log-rank test of Breslow (1975).
+
+        Where few are expected, z is instead the normal value that has Poisson's exact tail.
+        """
         if not expected > 0:
             return Significance()
+        if expected < _FEW_EXPECTED and not self.chain.tally.episodes.textbook:
+            from scipy.special import gammainc, gammaincc, ndtri
+
+            as_many = gammainc(self.observed, expected) if self.observed else 1.0
+            as_few = gammaincc(self.observed + 1, expected)
+            tail = np.clip(min(as_many, as_few), _SMALLEST_TAIL, 0.5)
+            return Significance.of_z(float(np.copysign(ndtri(tail), as_few - as_many)))
         return Significance.of_z((self.observed - expected) / expected**0.5)
 
     def hazard_test(self, null_hazard: float, se: float) -> Significance:

@@ -67,7 +67,9 @@ def test_expectancies_have_plain_limits():
 
 
 def test_probabilities_have_log_log_limits():
-    has_log_log_limits(mdmcli.lifetable(COUNTS, SURVIVAL, quantity="probability", at=5), Z_95)
+    has_log_log_limits(
+        mdmcli.lifetable(COUNTS, SURVIVAL, quantity="probability", at=5, states="alive"), Z_95
+    )
 
 
 def test_the_scale_and_the_level_can_be_chosen():

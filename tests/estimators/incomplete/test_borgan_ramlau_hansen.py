@@ -197,7 +197,8 @@ class TestWithoutDepartures:
         rates = frame("from,to,rate well,ill,0.5 ill,well,0.3")
         design = {"size": 80, "end": 5, "initial": "well=2,ill=1", "step": step}
         episodes = mdmcli.simulate(rates, SPEC, seed=seed, **design).table
-        complete = mdmcli.estimate(episodes, SPEC, **options).table.filter(pl.col("to") != "dead")
+        complete = mdmcli.estimate(episodes, SPEC, textbook=True, **options).table
+        complete = complete.filter(pl.col("to") != "dead")
         close(values(mdmcli.incidence(episodes, SPEC, **options), column), complete[column])
 
     def test_the_estimates_are_those_from_histories(self, seed, options):

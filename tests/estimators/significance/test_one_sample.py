@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.stats import poisson
 
 import mdmcli
@@ -45,12 +46,12 @@ class TestStandardisedRatio:
     REFERENCE = frame("start,rate 0,0.1 2,0.5")
 
     def test_the_ratio_is_observed_over_expected(self):
-        result = against("smr", reference=self.REFERENCE)
+        result = against("smr", reference=self.REFERENCE, textbook=True)
         close(values(result, "expected"), 2.2)
         close(values(result, "ratio"), 2 / 2.2)
 
     def test_z_is_negative_for_fewer_deaths_than_expected(self):
-        result = against("smr", reference=self.REFERENCE)
+        result = against("smr", reference=self.REFERENCE, textbook=True)
         close(values(result, "z"), (2 - 2.2) / np.sqrt(2.2))
         close(values(result, "statistic"), (2 - 2.2) ** 2 / 2.2)
 
@@ -109,3 +110,11 @@ class TestAtOneTime:
 def test_the_size_by_simulation(null_trials, options):
     result = mdmcli.test(null_trials, RISKS, by="trial", transition="a", **options)
     assert rejects_one_in_twenty(values(result, "p_value"))
+
+
+@pytest.mark.parametrize("rate", [0.02, 0.45])
+def test_where_few_are_expected_the_smr_has_poissons_exact_p_value(rate):
+    result = against("smr", rate=rate)
+    observed, expected = values(result, "observed"), values(result, "expected")
+    tails = stats.poisson.sf(observed - 1, expected), stats.poisson.cdf(observed, expected)
+    close(values(result, "p_value"), np.minimum(2 * np.minimum(*tails), 1))

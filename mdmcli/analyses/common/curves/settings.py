@@ -79,7 +79,7 @@ class CurveSettings:
     def most(self, chain: Chain, times: GroupTimes) -> Floats:
         """(times, 1): the highest value that a curve can have."""
         if self.of_times:
-            return (times.time - chain.start.time)[:, None]
+            return chain.start.elapsed(times.time)[:, None]
         return np.broadcast_to(self.confidence.most, (len(times), 1))
 
     def one_person(self, chain: Chain, times: GroupTimes) -> Floats:

@@ -21,6 +21,7 @@ from mdmcli.model.messages.words import listed, number, quoted
 from mdmcli.model.space import StateSpace
 from mdmcli.model.spec import Spec
 from mdmcli.model.times import just_after, just_before
+from mdmcli.model.units import DAYS_IN, unit_named
 
 
 class Confidence(NamedTuple):
@@ -72,7 +73,7 @@ def with_two_states_as_one(columns: Columns, space: StateSpace) -> Columns:
     first = space.initial if space.transient[space.initial] else 1 - space.initial
     second = 1 - first
     lower, upper = columns["lower"], columns["upper"]
-    lower[:, second], upper[:, second] = 1 - upper[:, first], 1 - lower[:, first]
+    lower[..., second], upper[..., second] = 1 - upper[..., first], 1 - lower[..., first]
     return columns
 
 
@@ -88,6 +89,20 @@ def chosen_variance(spec: Spec, given: str | None, default: str, *, landmark: bo
             "Use --variance robust; if the weights are frequencies, call them `count`."
         )
     return variance
+
+
+def force_of_discount(rate: float | None, files: Files, notes: Notes) -> float:
+    """δ of a yearly `--discount`, by the unit of the times that have been read."""
+    if not rate:
+        return 0.0
+    unit = unit_named(files.time_unit)
+    if not unit:
+        raise DataError(
+            "--discount is a yearly rate, but the unit of the times is not known. Write "
+            f"`time_unit: years` in {files.spec.path}, or another usual unit."
+        )
+    notes.fact(f"Time is discounted at {100 * rate:.10g}% a year.")
+    return float(np.log1p(rate)) * DAYS_IN[unit] / DAYS_IN["years"]
 
 
 def refuse_weights(spec: Spec, method: str) -> None:

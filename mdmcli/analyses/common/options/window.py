@@ -26,6 +26,8 @@ class Window(NamedTuple):
     end: float | None = None
     state: int | None = None
     landmark: bool = False
+    force: float = 0.0
+    """That of `--discount`, by the unit of time."""
     own_starts: Mapping[Key, float] = MappingProxyType({})
     """Without `--start`, those of the groups that start later than the origin: see starts.py."""
 

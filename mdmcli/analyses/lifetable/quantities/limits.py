@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.groups import Stacked
+from mdmcli.analyses.common.options.arguments import with_two_states_as_one
 from mdmcli.analyses.common.results.contrasts import MOST
 from mdmcli.analyses.common.results.tidy import Columns
 from mdmcli.estimators.confidence.limits import Interval, limits
@@ -38,7 +39,7 @@ def probability_columns(
     found: Estimates, block: Rates, steps_of: Callable[[Floats], Steps], settings: Settings
 ) -> Columns:
     """`steps_of` says how far the estimates would move, if one rate were to rise by so much."""
-    columns = settings.confidence.columns(*found)
+    columns = with_two_states_as_one(settings.confidence.columns(*found), settings.space)
     rise = _rise_by_one_event(block, settings.kept, settings)
     if rise is None:
         return columns

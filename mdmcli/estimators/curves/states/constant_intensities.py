@@ -26,7 +26,7 @@ from mdmcli.estimators.numerics import scan
 from mdmcli.estimators.numerics.exponential import flow, generator, gradient_by_rate
 from mdmcli.model.arrays import Floats, Ints, divide
 from mdmcli.model.messages import progress
-from mdmcli.model.times import GroupTimes
+from mdmcli.model.times import GroupTimes, discounted
 
 
 class _Fitted(NamedTuple):
@@ -128,7 +128,8 @@ def influences_on_constant_curves(
 
 def _slopes(chain: Chain, fitted: _Fitted, times: slice | Ints, *, time_in_state: bool) -> _Slopes:
     space = chain.space
-    generators = generator(space, fitted.rates[times])
+    force = chain.start.force * time_in_state  # discounting is one more way out of every state
+    generators = generator(space, fitted.rates[times]) - force * np.eye(space.n_states)
     lengths = fitted.lengths[times]
     flows = flow(generators, lengths)
     by_rate = gradient_by_rate(
@@ -136,9 +137,11 @@ def _slopes(chain: Chain, fitted: _Fitted, times: slice | Ints, *, time_in_state
     )
     if not time_in_state:
         return _Slopes(space.by_outcome(flows.probability), space.by_outcome(by_rate.probability))
-    waited = fitted.time_still[times, None, None] * np.eye(space.n_states)
+    still = fitted.time_still[times, None, None]
+    waited, worth = discounted(still, force) * np.eye(space.n_states), np.exp(-force * still)
     return _Slopes(
-        space.by_outcome(flows.person_time + waited), space.by_outcome(by_rate.person_time)
+        space.by_outcome(worth * flows.person_time + waited),
+        space.by_outcome(worth * by_rate.person_time),
     )
 
 

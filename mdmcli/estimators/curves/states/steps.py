@@ -5,7 +5,8 @@ For time in state, the vector is x = (p, ∫ p dt), and a step after a wait of �
     | M   Δt·I |
     | 0     I  |
 
-so the same recursion carries the integral and its variance. For the mean counts μ of repeats it is
+so the same recursion carries the integral and its variance. To discount, Δt is that of the clock
+∫ exp(−δt) dt. For the mean counts μ of repeats it is
 x = (p, μ), and in the place of Δt·I each repeat has its dN/Y_h, in the row of its state.
 """
 
@@ -96,7 +97,7 @@ class Steps:
             self.rows = np.insert(self.rows, self.done, reported_rows)
             self.done = self.done + np.arange(1, len(times) + 1)
             accumulate_within(np.maximum, clock, changes(tally.group_of_row[self.rows]))
-            self.waits = np.diff(clock, prepend=start.time)
+            self.waits = np.diff(start.elapsed(clock), prepend=0)
             """(steps,): Δt"""
         self.restarts = scan.Restarts(restart, means[1:], covariances[1:])
 

@@ -179,9 +179,12 @@ class UnitStates(_OnUnits):
         added[self.found.cells.is_first, :n_states, :n_states] = self.chain.start.covariance
         return self.tree.covariances(np.zeros(added.shape[1:]), added, self.every_cell)
 
-    def _generators(self, cell: Ints) -> Floats:
+    def _generators(self, cell: Ints, *, discounting: bool = True) -> Floats:
+        """For time in state, discounting is one more way out of every state."""
         space = self.chain.space
-        return generator(space.without_repeats(), self.rates[cell][:, ~space.repeats])
+        force = self.chain.start.force * self.time_in_state * discounting
+        generators = generator(space.without_repeats(), self.rates[cell][:, ~space.repeats])
+        return generators - force * np.eye(space.n_states)
 
     def _gains(self, cell: Ints) -> Floats:
         """(cells, states, size of y): C"""
@@ -230,6 +233,6 @@ class UnitStates(_OnUnits):
         last = np.flatnonzero(self.found.dies_out[cell] & all_act & has_ended)
         if len(last):
             for_ever = _FOR_EVER * self.found.cells.length[cell[last]]
-            final = flow(self._generators(cell[last]), for_ever).probability
+            final = flow(self._generators(cell[last], discounting=False), for_ever).probability
             rows[last] = rows[last] @ np.where(final < _NOBODY, 0, final)
         return rows
