@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+from functools import cache
 
 import pytest
 
@@ -35,13 +36,18 @@ HOMES_OF_LIBRARIES = {
 }
 
 
+@cache
+def nodes_of(path):
+    return list(ast.walk(ast.parse(path.read_text())))
+
+
 def syntax_nodes(folder):
     """Every node of every module in a folder of the package, with the module's path."""
     paths = sorted((ROOT / "mdmcli" / folder).rglob("*.py"))
     assert paths, f"there is no folder {folder}"
     for path in paths:
-        for node in ast.walk(ast.parse(path.read_text())):
-            yield str(path.relative_to(ROOT)), node
+        name = str(path.relative_to(ROOT))
+        yield from ((name, node) for node in nodes_of(path))
 
 
 def imports(folder):

@@ -1,11 +1,14 @@
 """What the manual shows is what the program does."""
 
 import re
+import shlex
 
 import polars as pl
 import pytest
+from click.testing import CliRunner
 
 import mdmcli
+from mdmcli.cli import cli
 from tests import reference
 from tests.helpers import ROOT, sample
 from tests.manual import CONSOLE, PAGES, PROGRAMS, shell, steps
@@ -15,17 +18,25 @@ def code_blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
+def outcome_of(line, folder):
+    """What a line prints, and its status. A lone call runs here, to save its start-up."""
+    program, *arguments = shlex.split(line)
+    if program != "mdmcli" or re.search(r"\s[|<>&;]|[$*]|\s2>", line):
+        done = shell(line, folder)
+        return done.stdout, done.returncode
+    done = CliRunner().invoke(cli, arguments, prog_name=program, catch_exceptions=False)
+    return done.output, done.exit_code
+
+
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if CONSOLE.search(page.read_text())], ids=lambda page: page.name
 )
 def test_the_commands_print_what_is_shown(page, checkout):
     for block in CONSOLE.findall(page.read_text()):
         for line, shown in steps(block):
-            done = shell(line, checkout)
-            assert done.stdout.strip() == shown, (
-                f"{line}\nIf the change is meant, run `make manual`."
-            )
-            assert done.returncode == (1 if "Error: " in shown else 0), line
+            printed, status = outcome_of(line, checkout)
+            assert printed.strip() == shown, f"{line}\nIf the change is meant, run `make manual`."
+            assert status == (1 if "Error: " in shown else 0), line
 
 
 def test_the_python_example_runs(checkout):

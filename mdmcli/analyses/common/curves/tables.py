@@ -13,7 +13,15 @@ from mdmcli.analyses.common.curves.settings import CurveSettings, Reported, repo
 from mdmcli.analyses.common.diagnostics.risk_sets import note_thin_spots
 from mdmcli.analyses.common.groups import Stacked, group_rows
 from mdmcli.analyses.common.options.arguments import with_two_states_as_one
-from mdmcli.analyses.common.results.tidy import DF, Columns, ColumnsAt, blanked, only, ready_made
+from mdmcli.analyses.common.results.tidy import (
+    DF,
+    FEW_EVENTS,
+    Columns,
+    ColumnsAt,
+    blanked,
+    only,
+    ready_made,
+)
 from mdmcli.estimators.confidence.limits import Interval
 from mdmcli.estimators.curves import largest_steps
 from mdmcli.estimators.curves.chain import Chain
@@ -202,7 +210,7 @@ def _with_score_limits(
     )
     is_few = side.has_few_events & (side.se > 0)
     if is_few.any():
-        notes.fact("A time that rests on few events has score limits.")
+        notes.fact(FEW_EVENTS)
     lower, upper = np.where(is_few, side.score_limits(student_quantile(level, df)), plain)
     return columns | {"lower": lower, "upper": upper}
 

@@ -14,7 +14,7 @@ from mdmcli.analyses.common.groups import Stacked
 from mdmcli.analyses.common.options.shared import ValuesOfColumns
 from mdmcli.analyses.common.reading.files import as_names
 from mdmcli.analyses.common.results.tests import SMALLEST_P, note_smallest_p
-from mdmcli.analyses.common.results.tidy import DF
+from mdmcli.analyses.common.results.tidy import DF, FEW_EVENTS
 from mdmcli.estimators.confidence import contrasts, few_events
 from mdmcli.estimators.confidence.limits import Interval
 from mdmcli.estimators.estimates import Estimates
@@ -225,7 +225,7 @@ def contrast_table(
             wald, *sides, level, is_ratio=is_ratio, covariance=covariance, df=df
         )
         if not np.allclose(contrasted.lower, wald.lower, equal_nan=True):
-            notes.fact("Where a group has few events, the limits are score limits or exact.")
+            notes.fact(FEW_EVENTS)
     values = contrasted._asdict()
     if (values["p_value"] < SMALLEST_P).any():
         values["p_value"] = np.maximum(values["p_value"], SMALLEST_P)

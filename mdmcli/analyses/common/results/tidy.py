@@ -17,6 +17,8 @@ ColumnsAt: TypeAlias = "Callable[[slice], Columns]"
 """Gives the columns at some of their times."""
 DF = "(df)"
 """The column in which a contrast finds the degrees of freedom of the errors."""
+FEW_EVENTS = "Where a group has few events, the limits are score limits or exact."
+"""A line for the head of a table."""
 _FEW_ROWS = 200
 """So few go to polars as lists. To take an array, it first loads numpy.ma, which is slow."""
 
