@@ -6,7 +6,7 @@ BIN := .venv/bin
 demo: .venv/.installed
 	$(BIN)/mdmcli estimate sample_data/melanoma.csv -s configs/melanoma.yaml --at 1000,3000
 
-test: .venv/.tools
+test: .venv/.tools .venv/.compiled
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

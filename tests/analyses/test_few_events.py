@@ -152,3 +152,27 @@ def test_time_gained_has_log_limits():
     gained, se = values(result, "gained"), values(result, "gained_se")
     close(values(result, "gained_lower"), gained * np.exp(-Z * se / gained))
     close(values(result, "gained_upper"), gained * np.exp(Z * se / gained))
+
+
+def test_the_time_of_a_lone_person_at_risk_is_not_certain():
+    data = frame("time,to 1,censored 1,censored 2,dead")
+    result = mdmcli.estimate(data, SURVIVAL, quantity="time-in-state", at=4, states="alive")
+    assert values(result, "se") == 0
+    assert values(result, "lower") < 1 and values(result, "upper") > 3
+
+
+def test_a_quantile_has_no_lower_limit_where_the_curve_has_none_before_it():
+    """The first deaths are among three clusters, which are too few for an error."""
+    rows = [f"0,{1 + place / 10},dead,{place % 3}" for place in range(6)]
+    rows += [f"0,9,censored,{place}" for place in range(3)]
+    rows += [f"2,{3 + place / 10},dead,{place}" for place in range(20)]
+    data = frame("entry,exit,to,site " + " ".join(rows))
+    spec = SURVIVAL | {"columns": {"cluster": "site"}}
+    result = mdmcli.estimate(data, spec, quantity="quantile", probs=0.25, states="alive")
+    close([values(result), values(result, "lower")], [1.2, np.nan])
+
+
+def test_an_additive_coefficient_has_no_limits_before_the_first_event():
+    data = histories(1, SURVIVAL, late=0)
+    result = mdmcli.regress(data, SURVIVAL, method="aalen", covariates="site", at=[0, 0.5])
+    close(values(result, "upper"), [0, 0, np.nan, np.nan])

@@ -140,9 +140,11 @@ def _table(
     note_few_units(lacking, df, at_risk.stays, notes)
     se, df = usable(np.where(blank, np.nan, fit.se), df)
     margin = student_quantile(options.confidence.level, df) * se
+    first = options.window.first(episodes)
+    if not options.textbook:  # before its first event a curve has no variance, but is not known
+        margin[(se == 0) & (times > first)[:, None]] = np.nan
     columns = dict(zip(_COLUMNS, (estimate, se, estimate - margin, estimate + margin)))
 
-    first = options.window.first(episodes)
     end = options.window.end
     is_cut = end is not None and episodes.tick(end) <= at_risk.stays.exit.max()
     last = end if end is not None and is_cut else at_risk.stays.last_time

@@ -84,11 +84,13 @@ def quantiles(reached: CurveWithLimits, probs: Floats) -> Quantiles:
     times = reached.times
     highest_so_far = accumulate_within(np.maximum, reached.estimate.copy(), times.is_first)
     uncertain = highest_so_far < 1 - _ROUNDING
-    limits = np.where(uncertain, [reached.upper, reached.lower], np.nan)
-    return Quantiles._make(
+    high, low = np.where(uncertain, [reached.upper, reached.lower], np.nan)
+    at_most = np.where(uncertain & np.isnan(high), 1, high)  # a blank limit might be anywhere
+    estimate, lower, upper, earliest = (
         first_crossing(times, curve, probs, is_continuous=reached.is_continuous)
-        for curve in (reached.estimate, *limits)
+        for curve in (reached.estimate, high, low, at_most)
     )
+    return Quantiles(estimate, np.where(earliest < lower, np.nan, lower), upper)
 
 
 def first_crossing(

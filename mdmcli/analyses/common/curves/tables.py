@@ -208,7 +208,7 @@ def _with_score_limits(
         level,
         one_person=settings.one_person(chain, times),
     )
-    is_few = side.has_few_events & (side.se > 0)
+    is_few = side.has_few_events & (side.estimate > 0) & (side.estimate < side.most)
     if is_few.any():
         notes.fact(FEW_EVENTS)
     lower, upper = np.where(is_few, side.score_limits(student_quantile(level, df)), plain)
