@@ -21,7 +21,7 @@ from mdmcli.inputs.drafting.inspection import MOST_ROWS, Inspection, inspect
 from mdmcli.inputs.drafting.shapes import draft_of
 from mdmcli.inputs.drafting.tables import options_without_spec
 from mdmcli.inputs.files.table import Table
-from mdmcli.inputs.shaping.where import parse_where
+from mdmcli.inputs.shaping.filters.where import parse_where
 from mdmcli.inputs.spec.unsettled import FILL_IN
 from mdmcli.model.calls.command import command
 from mdmcli.model.messages.errors import MdmError

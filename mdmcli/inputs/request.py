@@ -13,7 +13,7 @@ from mdmcli.inputs.files.formats import open_table
 from mdmcli.inputs.files.source import Source
 from mdmcli.inputs.files.table import Cues, Reading, Table
 from mdmcli.inputs.shaping.derive.table import WithDerived
-from mdmcli.inputs.shaping.where import Condition
+from mdmcli.inputs.shaping.filters.where import Condition
 from mdmcli.inputs.spec.reader import ROLES
 from mdmcli.model.arrays import Bools
 from mdmcli.model.messages.notes import Notes

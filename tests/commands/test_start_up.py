@@ -42,6 +42,8 @@ FOR_ESTIMATE = {
     "mdmcli.inputs.files.text": "*",
     "mdmcli.inputs.values": "cells clock column dates days ids numbers rejects states",
     "mdmcli.inputs.shaping": "*",
+    "mdmcli.inputs.shaping.filters": "*",
+    "mdmcli.inputs.shaping.groups": "*",
     "mdmcli.inputs.shaping.derive": "table",
     "mdmcli.inputs.episodes": "*",
     "mdmcli.inputs.episodes.layouts": "long",

@@ -52,6 +52,7 @@ from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.calls.choices import AX_RULES, Choice, by_name, forbid
 from mdmcli.model.calls.command import command
 from mdmcli.model.calls.options import Option, Section
+from mdmcli.model.data.rate_table import RateTable
 from mdmcli.model.messages.errors import UsageError
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import fold, quoted
@@ -449,15 +450,7 @@ def lifetable(
         )
     if not named_rule and tables.is_age and settings.is_ordinary:
         settings = replace(settings, rule="standard")
-    unit = unit_named(files.time_unit) or "years"
-    year = DAYS_IN["years"] / DAYS_IN[unit]
-    settings = replace(settings, unit=files.time_unit, year=year, is_human=tables.is_human)
-    counts_years = settings.is_valued or settings.fits or born is not None
-    if counts_years and files.time_unit and not unit_named(files.time_unit):
-        raise UsageError(
-            f"The unit of time is {quoted(files.time_unit)}, and these options need to know how "
-            f"long a year is. Write `time_unit: years` in {files.spec.path}, or another usual unit."
-        )
+    settings = _with_unit(settings, files, tables, of_cohorts=born is not None)
     comes_first = settings.fits or born is not None or chosen.name == "rate"
     if open_age is not None and tables.count is not None and comes_first:
         tables = pooled_from_open_age(tables, open_age, notes)
@@ -483,13 +476,7 @@ def lifetable(
     )
     if inputs.health is not None:
         shown = chosen_states(space, states, among=health_states(inputs.health))
-    if settings.fits:
-        inputs = with_fitted_rates(inputs, settings, notes)
-    if settings.needs_rule and not settings.is_indirect:
-        note_rule(inputs, settings, notes)
-    if contrast is not None:
-        refuse_dependent_groups(inputs, notes)
-
+    inputs = _prepared(inputs, settings, notes, is_contrast=contrast is not None)
     result = chosen.run(inputs, replace(settings, shown=tuple(shown)), notes)
     if chosen.name == "rate":
         result = as_rates(result, None, files, notes)
@@ -497,6 +484,35 @@ def lifetable(
         surface = partial(of_rates.surface, inputs, settings, notes.unheard())
         result = replace(result, chart=redrawn(result, partial(replace, surface=surface)))
     return files.finish(only_states(result, shown), notes, level=level)
+
+
+def _with_unit(
+    settings: Settings, files: Files, tables: RateTable, *, of_cohorts: bool
+) -> Settings:
+    """The settings, with what the files have told of their unit of time."""
+    unit = unit_named(files.time_unit) or "years"
+    year = DAYS_IN["years"] / DAYS_IN[unit]
+    settings = replace(settings, unit=files.time_unit, year=year, is_human=tables.is_human)
+    counts_years = settings.is_valued or settings.fits or of_cohorts
+    if counts_years and files.time_unit and not unit_named(files.time_unit):
+        raise UsageError(
+            f"The unit of time is {quoted(files.time_unit)}, and these options need to know how "
+            f"long a year is. Write `time_unit: years` in {files.spec.path}, or another usual unit."
+        )
+    return settings
+
+
+def _prepared(
+    inputs: TableInputs, settings: Settings, notes: Notes, *, is_contrast: bool
+) -> TableInputs:
+    """The inputs, with their rates fitted if that is asked for, and with notes on their rules."""
+    if settings.fits:
+        inputs = with_fitted_rates(inputs, settings, notes)
+    if settings.needs_rule and not settings.is_indirect:
+        note_rule(inputs, settings, notes)
+    if is_contrast:
+        refuse_dependent_groups(inputs, notes)
+    return inputs
 
 
 def _comparison(

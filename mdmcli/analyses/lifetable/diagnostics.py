@@ -72,7 +72,7 @@ def refuse_dependent_groups(inputs: TableInputs, notes: Notes) -> None:
         if overlaps:
             notes.refuse(
                 f"{label(rates.columns, key)} is set against {inputs.pairs.name}, and they seem to "
-                "share deaths, so the limits would be too wide. Leave totals out with --where, and "
+                "share events, so the limits would be too wide. Leave totals out with --where, and "
                 "compare periods that do not overlap.",
                 "overlapping-groups",
             )

@@ -103,11 +103,6 @@ class CoxFit(ProportionalFit):
         instead = None if sample.needs_correction else units.uncorrected
         return self.shares(units, sample.stratum, instead)
 
-    @property
-    def event_ticks(self) -> Ints:
-        """The sorted, distinct ticks of the events of all strata."""
-        return np.unique(self.slots.tick)
-
     def influences(self) -> Floats:
         """(stays, terms): the derivative of each coefficient by the logarithm of a stay's weight.
 

@@ -11,7 +11,7 @@ import numpy as np
 from mdmcli.inputs.counts.small_files import read_small_file
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Request, StateCounts
-from mdmcli.inputs.shaping.grouping import sound_rows
+from mdmcli.inputs.shaping.groups.grouping import sound_rows
 from mdmcli.inputs.values.numbers import read_amounts
 from mdmcli.model.arrays import Floats, sum_by
 from mdmcli.model.data.groups import Grouped

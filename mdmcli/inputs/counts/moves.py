@@ -11,7 +11,7 @@ from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.rates.flows import DEPARTURE, FlowKind, read_flows
 from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.derive.table import need_all_derived
-from mdmcli.inputs.shaping.grouping import read_groups, sound_rows
+from mdmcli.inputs.shaping.groups.grouping import read_groups, sound_rows
 from mdmcli.inputs.shaping.loading import load_rows
 from mdmcli.inputs.shaping.roles import (
     describe_roles,

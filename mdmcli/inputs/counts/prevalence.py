@@ -7,7 +7,7 @@ import numpy as np
 from mdmcli.inputs.counts.small_files import AGE_NAMES, SmallFile, read_small_file
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Request
-from mdmcli.inputs.shaping.grouping import sound_rows
+from mdmcli.inputs.shaping.groups.grouping import sound_rows
 from mdmcli.inputs.units import conversion_of
 from mdmcli.inputs.values.cells import distinct
 from mdmcli.inputs.values.numbers import read_amounts

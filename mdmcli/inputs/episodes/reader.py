@@ -23,7 +23,7 @@ from mdmcli.inputs.episodes.whole_units import Clock
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.derive.table import need_all_derived
-from mdmcli.inputs.shaping.grouping import read_groups
+from mdmcli.inputs.shaping.groups.grouping import read_groups
 from mdmcli.inputs.shaping.loading import load_rows
 from mdmcli.inputs.shaping.roles import describe_roles, refuse_count_as_trait
 from mdmcli.inputs.shaping.rows import Rows

@@ -9,7 +9,7 @@ from mdmcli.inputs.files.table import Table, name_words
 from mdmcli.inputs.published.births import is_female
 from mdmcli.inputs.published.names import parse_heading, sex_named, sex_of_label
 from mdmcli.inputs.published.titles import sex_in_title
-from mdmcli.inputs.shaping.levels import levels_of
+from mdmcli.inputs.shaping.groups.levels import levels_of
 from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.inputs.values.cells import distinct, plain
 from mdmcli.inputs.values.column import Column

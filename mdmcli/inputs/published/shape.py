@@ -11,7 +11,7 @@ from mdmcli.inputs.published.headings import as_named, read_header
 from mdmcli.inputs.published.names import Heading, parse_heading, sex_of_label
 from mdmcli.inputs.published.side_by_side import SEX, Long, dimensions_of, make_long
 from mdmcli.inputs.shaping.derive.table import WithDerived, file_of
-from mdmcli.inputs.shaping.where import Condition
+from mdmcli.inputs.shaping.filters.where import Condition
 from mdmcli.inputs.values.states import Vocabulary
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import fold, quoted

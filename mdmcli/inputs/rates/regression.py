@@ -17,7 +17,7 @@ from mdmcli.inputs.rates.flows import Flows, ranked, spellings
 from mdmcli.inputs.rates.rows import Parsed
 from mdmcli.inputs.rates.tabulation import table_of_flows, with_own_exposures
 from mdmcli.inputs.shaping.covariates import read_covariates
-from mdmcli.inputs.shaping.grouping import read_groups
+from mdmcli.inputs.shaping.groups.grouping import read_groups
 from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.inputs.values.cells import plain_texts
 from mdmcli.inputs.values.column import Column

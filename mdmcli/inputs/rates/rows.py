@@ -19,8 +19,8 @@ from mdmcli.inputs.published.totals import without_totals
 from mdmcli.inputs.published.withheld import note_withheld, numbers_of, without_marks
 from mdmcli.inputs.rates.columns import Layout, names_ages
 from mdmcli.inputs.rates.flows import DEPARTURE, FlowKind, Flows, read_flows
-from mdmcli.inputs.shaping.classes import cut_of
-from mdmcli.inputs.shaping.grouping import read_groups
+from mdmcli.inputs.shaping.groups.classes import cut_of
+from mdmcli.inputs.shaping.groups.grouping import read_groups
 from mdmcli.inputs.shaping.loading import load_rows
 from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.inputs.values.ages import Ages, read_ages, with_known_ends

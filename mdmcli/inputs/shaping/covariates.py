@@ -13,10 +13,10 @@ import numpy as np
 import polars as pl
 
 from mdmcli.inputs.request import Request
-from mdmcli.inputs.shaping.classes import cut_of
 from mdmcli.inputs.shaping.effects import CovariateColumns
-from mdmcli.inputs.shaping.grouping import read_groups
-from mdmcli.inputs.shaping.levels import levels_of
+from mdmcli.inputs.shaping.groups.classes import cut_of
+from mdmcli.inputs.shaping.groups.grouping import read_groups
+from mdmcli.inputs.shaping.groups.levels import levels_of
 from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.inputs.values.cells import MISSING_NUMBER, as_number, as_text, loose_form, plain
 from mdmcli.inputs.values.column import Column

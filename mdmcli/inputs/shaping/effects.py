@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from mdmcli.inputs.files.table import Table
-from mdmcli.inputs.shaping.classes import cut_of
-from mdmcli.inputs.shaping.levels import levels_of
+from mdmcli.inputs.shaping.groups.classes import cut_of
+from mdmcli.inputs.shaping.groups.levels import levels_of
 from mdmcli.inputs.values.cells import is_number
 from mdmcli.model.arrays import Bools
 from mdmcli.model.data.covariates import Effect

@@ -13,9 +13,9 @@ from mdmcli.inputs.files.table import LINE, REPEATS, Table
 from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping import reduction
 from mdmcli.inputs.shaping.derive.table import file_of
+from mdmcli.inputs.shaping.filters.where import Condition, Filter, by_column, no_match
 from mdmcli.inputs.shaping.plan import Plan
 from mdmcli.inputs.shaping.rows import Rows
-from mdmcli.inputs.shaping.where import Condition, Filter, by_column, no_match
 from mdmcli.inputs.values.column import Column, Notation, Places
 from mdmcli.inputs.values.ids import compact_ids
 from mdmcli.inputs.values.numbers import has_decimal_points

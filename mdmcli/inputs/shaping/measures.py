@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from mdmcli.inputs.shaping.levels import levels_of
+from mdmcli.inputs.shaping.groups.levels import levels_of
 from mdmcli.inputs.values.cells import MISSING, MISSING_NUMBER, as_text, plain_texts
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.dates import holds_dates, read_dates

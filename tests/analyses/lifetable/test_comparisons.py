@@ -59,7 +59,7 @@ class TestContrasts:
 
     def test_a_total_against_its_part_is_refused(self):
         table = pl.concat([all_causes(counts(area=area)) for area in ("North", "Total")])
-        assert "share deaths" in refusal_of("overlapping-groups", gap, table, None, by="area")
+        assert "share events" in refusal_of("overlapping-groups", gap, table, None, by="area")
 
     @pytest.mark.parametrize("options", [{"ci": "log"}, {"per": 1000}])
     def test_options_that_would_do_nothing_are_refused(self, options):

@@ -22,7 +22,7 @@ from mdmcli.inputs.files.folder import data_source
 from mdmcli.inputs.files.source import Source
 from mdmcli.inputs.files.table import Reading, Table, name_words
 from mdmcli.inputs.request import Data, Focus, Request, StateCounts, open_data
-from mdmcli.inputs.shaping.where import parse_where
+from mdmcli.inputs.shaping.filters.where import parse_where
 from mdmcli.inputs.spec.reader import default_spec, open_spec, read_spec
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.calls.choices import forbid

@@ -19,7 +19,7 @@ from mdmcli.estimators.confidence import contrasts, few_events
 from mdmcli.estimators.confidence.limits import Interval
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.inputs.files.table import name_words
-from mdmcli.inputs.shaping.levels import levels_of
+from mdmcli.inputs.shaping.groups.levels import levels_of
 from mdmcli.inputs.values.cells import loose_form
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.data.groups import Key, label, users_name

@@ -8,7 +8,7 @@ from mdmcli.inputs.episodes.diagnostics.recurrent_events import note_doubtful_re
 from mdmcli.inputs.episodes.histories import SEPARATE_UNITS
 from mdmcli.inputs.files.table import Table, name_words
 from mdmcli.inputs.request import Request
-from mdmcli.inputs.shaping.grouping import note_measurements
+from mdmcli.inputs.shaping.groups.grouping import note_measurements
 from mdmcli.model.arrays import previous
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.messages.notes import Notes

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.inputs.shaping.classes import cut_of, in_classes
-from mdmcli.inputs.shaping.levels import Levels, levels_of
+from mdmcli.inputs.shaping.groups.classes import cut_of, in_classes
+from mdmcli.inputs.shaping.groups.levels import Levels, levels_of
 from mdmcli.inputs.shaping.measures import Measurer
 from mdmcli.inputs.values.cells import (
     MISSING,
@@ -163,7 +163,7 @@ def _spelt_in_several_ways(values: Iterable[str | None], texts: Iterable[str]) -
 
 def _as_written(column: Column, spec: Spec, rejects: Rejects, notes: Notes) -> _Factor:
     """Where the file has value labels, they name the groups, and their codes order them."""
-    from mdmcli.inputs.shaping.ordering import in_order
+    from mdmcli.inputs.shaping.groups.ordering import in_order
 
     texts, text_of_row = distinct(column.cells)
     meaningful = {*column.value_labels, *spec.space.states}

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from mdmcli.inputs.shaping.classes import cut_of, in_classes
+from mdmcli.inputs.shaping.filters.where import Condition, Filter, bound_of
+from mdmcli.inputs.shaping.groups.classes import cut_of, in_classes
 from mdmcli.inputs.shaping.measures import Measurer
-from mdmcli.inputs.shaping.where import Condition, Filter, bound_of
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.days import (
     days_of,

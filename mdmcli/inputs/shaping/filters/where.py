@@ -11,7 +11,7 @@ from typing import NamedTuple
 import polars as pl
 
 from mdmcli.inputs.files.table import Table
-from mdmcli.inputs.shaping.levels import Levels, levels_of
+from mdmcli.inputs.shaping.groups.levels import Levels, levels_of
 from mdmcli.inputs.values.cells import as_number, is_number, narrow_texts, plain, plain_texts
 from mdmcli.model.messages.errors import DataError, UsageError
 from mdmcli.model.messages.notes import Notes

@@ -1,0 +1,1 @@
+"""`--where`: its conditions, and the rows that they keep."""
