@@ -71,7 +71,7 @@ def _percentage(row: str, outcomes: Floats) -> str:
     answered = outcomes[np.isfinite(outcomes)]
     if not len(answered):
         return "refused"
-    share, nominal = round(100 * answered.mean(), 1), 5 if "size" in row else 95
+    share, nominal = round(100 * answered.mean(), 1), 5 if row.startswith("size") else 95
     text = f"**{share:.1f}**" if abs(share - nominal) > _FAR_OFF + 1e-9 else f"{share:.1f}"
     return text if len(answered) == SAMPLES else f"{text} (of {len(answered):,})"
 
