@@ -99,7 +99,7 @@ def families(size: int, samples: int, seed: int) -> Outcomes:
         data = cohorts(rates, size, samples, seed, censor_rate=0.2, step=step)
         column = "p_holm" if "pairwise" in options else "p_value"
         tables = [
-            mdmcli.test(part, spec_of(rates), by="arm", **options).table
+            mdmcli.test(part, spec_of(rates, times="exact"), by="arm", **options).table
             for part in data.with_columns(arm=pl.col("id") % n_arms).partition_by("trial")
         ]
         return np.array([(table[column] < 0.05).any() for table in tables], float)
