@@ -50,8 +50,8 @@ HARD = {
 }
 SAMPLES = int(os.environ.get("SAMPLES", 2000))
 _BATCH = 200
-_FAR_OFF = 1.5
-"""Points from the nominal level: three standard errors of a simulation with 2,000 samples."""
+_FAR_OFF = 3
+"""Standard errors of the simulation, from the nominal level."""
 
 
 def _seed(*names: object) -> int:
@@ -72,8 +72,9 @@ def _percentage(row: str, outcomes: Floats) -> str:
     if not len(answered):
         return "refused"
     share, nominal = round(100 * answered.mean(), 1), 5 if row.startswith("size") else 95
-    text = f"**{share:.1f}**" if abs(share - nominal) > _FAR_OFF + 1e-9 else f"{share:.1f}"
-    return text if len(answered) == SAMPLES else f"{text} (of {len(answered):,})"
+    error = (95 * 5 / len(outcomes)) ** 0.5
+    text = f"**{share:.1f}**" if abs(share - nominal) > _FAR_OFF * error else f"{share:.1f}"
+    return text if len(answered) == len(outcomes) else f"{text} (of {len(answered):,})"
 
 
 def _print_row(*cells: str) -> None:
@@ -82,15 +83,17 @@ def _print_row(*cells: str) -> None:
 
 def regular_table(pool: Pool, scenarios: list[Scenario]) -> None:
     """A row for each interval, band or test, at a small and a moderate size."""
-    print("| method | what | n | % | n | % |\n| --- | --- | ---: | ---: | ---: | ---: |")
+    print("| method (samples) | what | n | % | n | % |")
+    print("| --- | --- | ---: | ---: | ---: | ---: |")
     for scenario in scenarios:
         batches = range(max(round(SAMPLES * scenario.times / _BATCH), 1))
         found = {
             size: pool.starmap(_regular_batch, [(scenario, size, batch) for batch in batches])
             for size in scenario.sizes
         }
+        heading = f"{scenario.name} ({len(batches) * _BATCH:,})"
         for place, row in enumerate(found[scenario.sizes[0]][0]):
-            cells = [scenario.name if place == 0 else "", row]
+            cells = [heading if place == 0 else "", row]
             for size, results in found.items():
                 outcomes = np.concatenate([result[row] for result in results])
                 cells += [f"{size:,}", _percentage(row, outcomes)]
@@ -111,9 +114,8 @@ def main(words: list[str]) -> None:
     def wanted(name: str) -> bool:
         return not words or any(word in name for word in words)
 
-    error = 100 * (0.95 * 0.05 / SAMPLES) ** 0.5
-    print(f"{SAMPLES:,} samples a cell, so its own standard error is {error:.2f} points.")
-    print(f"Bold is more than {_FAR_OFF} points off.\n")
+    print(f"{SAMPLES:,} samples a cell, unless its method says otherwise.")
+    print(f"Bold is more than {_FAR_OFF} standard errors of the simulation off.\n")
     with multiprocessing.get_context("spawn").Pool() as pool:
         if regular := [one for one in REGULAR if wanted(f"regular {one.name}")]:
             regular_table(pool, regular)

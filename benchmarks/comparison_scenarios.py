@@ -159,8 +159,8 @@ def peak(samples: int, seed: int) -> Outcomes:
 
 
 COMPARISON_SCENARIOS = [
-    Scenario("contrasts", (50, 500), contrasts),
-    Scenario("families of tests", (50, 500), families),
-    Scenario("smoothed intensity", (50, 500), smoothing),
+    Scenario("contrasts", (50, 500), contrasts, times=0.5),
+    Scenario("families of tests", (50, 500), families, times=0.5),
+    Scenario("smoothed intensity", (50, 500), smoothing, times=0.5),
 ]
 HARD_COMPARISONS = {"a sharp peak": peak}

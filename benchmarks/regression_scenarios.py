@@ -219,8 +219,8 @@ def hard_regressions(samples: int, seed: int) -> Outcomes:
 
 
 REGRESSION_SCENARIOS = [
-    Scenario("regress, Cox", (50, 500), multi_state),
-    Scenario("regress, Cox, sampled", (50, 500), sampled),
+    Scenario("regress, Cox", (50, 500), multi_state, times=0.2),
+    Scenario("regress, Cox, sampled", (50, 500), sampled, times=0.5),
     Scenario("regress, other models", (50, 500), other_models),
 ]
 HARD_REGRESSIONS: dict[str, Callable[[int, int], Outcomes]] = {

@@ -493,6 +493,7 @@ def groups() -> None:
         "aggregate-solve: 1,000 groups of 10 intervals": flows_by_group(1000),
         "estimate --by: 100,000 histories in 10,000 groups": histories,
         "the same with --quantity time-in-state": f"{histories} --quantity time-in-state",
+        "their medians": f"estimate {grouped(10**5, 10_000)} --by group --quantity quantile",
         "estimate --by: 1 million people, 3 causes, 10,000 groups": "estimate "
         f"{arms(10**6, 10_000)} --by arm --at 365:3650:365",
     }

@@ -48,7 +48,7 @@ class Scenario(NamedTuple):
     sizes: tuple[int, int]
     run: Callable[[int, int, int], Outcomes]
     times: float = 1
-    """A multiple of the usual number of samples."""
+    """Its share of the usual number of samples, where each sample takes long."""
 
 
 def states_of(rates: Rates) -> list[str]:
@@ -434,10 +434,10 @@ def one_sample(size: int, samples: int, seed: int) -> Outcomes:
 SCENARIOS = [
     Scenario("estimate", (50, 500), markov),
     Scenario("partial", (50, 500), competing),
-    Scenario("robust, not Markov", (50, 500), not_markov),
+    Scenario("robust, not Markov", (50, 500), not_markov, times=0.2),
     Scenario("from counts", (50, 500), counted),
     Scenario("incidence", (50, 500), incidence),
-    Scenario("case-control", (80, 500), case_control),
-    Scenario("test", (50, 500), tests),
-    Scenario("one sample", (50, 500), one_sample, times=2),
+    Scenario("case-control", (80, 500), case_control, times=0.5),
+    Scenario("test", (50, 500), tests, times=0.2),
+    Scenario("one sample", (50, 500), one_sample),
 ]

@@ -97,7 +97,7 @@ def small_group(samples: int, seed: int) -> Outcomes:
     return {"size, robust log-rank": each_test(data, SPEC, by="small", end=0.2)}
 
 
-SURVEY_SCENARIOS = [Scenario("survey", (400, 2000), stratified)]
+SURVEY_SCENARIOS = [Scenario("survey", (400, 2000), stratified, times=0.2)]
 HARD_SURVEYS = {
     "survey, pairs of clusters": pairs_of_clusters,
     "survey, a small group": small_group,
