@@ -6,8 +6,7 @@ from collections.abc import Collection
 
 from mdmcli.inputs.files.table import Table, name_words
 from mdmcli.inputs.files.titles_and_footnotes import HEAD_ROWS
-from mdmcli.inputs.published.shape import name_columns
-from mdmcli.inputs.rates.columns import AMOUNTS, Need, target_columns
+from mdmcli.inputs.rates.asked import AMOUNTS, Need
 from mdmcli.inputs.shaping.derive.table import recipes_for
 from mdmcli.inputs.shaping.roles import find_role
 from mdmcli.inputs.values.cells import plain_texts
@@ -29,17 +28,15 @@ def contents_of(
     `traits` are the columns that the options name, in the form of `name_words`.
     If the call `has_second` file, of exposures, a table needs no columns of a usual name.
     """
-    measures = _measures(table, spec, traits)
 
     def has(*roles: str) -> bool:
         return any(_has(table, spec, role) for role in roles)
 
-    has_exposures = {"count", "exposure"} <= measures
     if (
-        has_exposures
-        and has("count", "exposure")
+        has("count", "exposure")
         and not has("exit")
         and not _is_of_events(table, spec)
+        and {"count", "exposure"} <= _measures(table, spec, traits)
     ):
         return "counts"  # whether or not it has an `id` or a `time`
     if has("state") and (has("prevalence") or (has("count") and not has("id", "exit", "to"))):
@@ -52,6 +49,10 @@ def contents_of(
     if _is_of_events(table, spec):
         return "episodes"
     if not has("time", "exit"):
+        from mdmcli.inputs.rates.columns import target_columns
+
+        measures = _measures(table, spec, traits)
+        has_exposures = {"count", "exposure"} <= measures
         has_counts = (
             has_second
             or has("count", "exposure", "rate", "probability")
@@ -82,6 +83,8 @@ def _is_of_events(table: Table, spec: Spec) -> bool:
 
 def _measures(table: Table, spec: Spec, traits: Collection[str] = ()) -> set[str]:
     """The roles in a table that its columns could play."""
+    from mdmcli.inputs.published.shape import name_columns  # slow, and no event file needs it
+
     named = name_columns(table, spec, Notes(collect_errors=True), grouping=traits)
     return set(named.candidates())
 

@@ -26,7 +26,7 @@ from mdmcli.analyses.common.options.presentation import as_rates, chosen_states,
 from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.common.results.tidy import blank_where_no_error, blanked, block_diagonal, tidy
 from mdmcli.analyses.common.size_limits import refuse_large_covariance
-from mdmcli.inputs.rates.columns import Asked
+from mdmcli.inputs.rates.asked import Asked
 from mdmcli.inputs.request import StateCounts
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.calls.choices import Choice, by_name, forbid

@@ -21,7 +21,7 @@ from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.common.results.tidy import tidy
 from mdmcli.inputs.contents import counts_needed
 from mdmcli.inputs.files.table import Table
-from mdmcli.inputs.rates.columns import Asked
+from mdmcli.inputs.rates.asked import Asked
 from mdmcli.model.arrays import Bools, Floats, changes, last_of_runs, sum_by
 from mdmcli.model.data.counts import DatedMoves, Prevalences
 from mdmcli.model.data.episodes import Episodes

@@ -14,7 +14,7 @@ from mdmcli.inputs.files.table import Table, name_words
 from mdmcli.inputs.published.sexes import NAMES_OF_SEX, columns_of_sex
 from mdmcli.inputs.published.shape import name_columns
 from mdmcli.inputs.published.titles import role_in_title
-from mdmcli.inputs.rates.columns import Asked, split_names
+from mdmcli.inputs.rates.asked import Asked, split_names
 from mdmcli.inputs.rates.reader import read_rate_table
 from mdmcli.inputs.request import Data, Request
 from mdmcli.inputs.spec.reader import default_spec

@@ -23,7 +23,7 @@ from mdmcli.estimators.incomplete.incidence.cohort import (
     departures_from_exposure,
 )
 from mdmcli.inputs.files.table import Table
-from mdmcli.inputs.rates.columns import Asked
+from mdmcli.inputs.rates.asked import Asked
 from mdmcli.inputs.request import Data, StateCounts
 from mdmcli.model.arrays import Bools, Floats, running, sum_by
 from mdmcli.model.calls.choices import forbid

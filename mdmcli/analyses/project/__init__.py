@@ -23,7 +23,7 @@ from mdmcli.analyses.project import tables
 from mdmcli.analyses.project.assumptions import Settings, Sources, assumptions_of
 from mdmcli.analyses.project.reading import Reader, Source
 from mdmcli.analyses.project.steps import Projection, projected
-from mdmcli.inputs.rates.columns import Asked
+from mdmcli.inputs.rates.asked import Asked
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Bools, Ints
 from mdmcli.model.calls.choices import AX_RULES, Choice, by_name, forbid

@@ -29,7 +29,7 @@ from mdmcli.analyses.regress import (
     tests,
 )
 from mdmcli.analyses.regress.models import Models
-from mdmcli.inputs.rates.columns import Asked
+from mdmcli.inputs.rates.asked import Asked
 from mdmcli.inputs.request import Data
 from mdmcli.inputs.shaping.effects import Formula
 from mdmcli.model.calls.choices import Choice, by_name, forbid

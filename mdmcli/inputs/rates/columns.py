@@ -1,11 +1,10 @@
-"""What is asked of a table, and which of its columns holds what."""
+"""Which of the columns of a table holds what."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal
 
 from mdmcli.inputs.files.table import Table, name_words
 from mdmcli.inputs.published.births import is_female
@@ -22,7 +21,8 @@ from mdmcli.inputs.published.titles import (
     role_in_text,
     role_in_title,
 )
-from mdmcli.inputs.request import Data, Request
+from mdmcli.inputs.rates.asked import AMOUNTS, OF_PEOPLE, Asked, Need, split_names
+from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.derive.table import note_unmade, recipes_for
 from mdmcli.inputs.shaping.roles import find_grouping, find_role, lacks_role, those_found
 from mdmcli.inputs.values.cells import plain_texts
@@ -32,72 +32,11 @@ from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import fold, listed, quoted
 from mdmcli.model.spec import Spec
 
-if TYPE_CHECKING:
-    from mdmcli.inputs.shaping.effects import Formula
-
-Need = Literal["rates", "regression", "moves", "population", "people", "residents", "migrants"]
-"""Rates in any form; counts and exposures, row by row; counts alone; counts with the exposure of
-everyone alive; exposures alone; a population by state; its net migrants, who may be negative.
-"""
-
-AMOUNTS = ("count", "rate", "q", "l", "probability")
-"""The roles that say how many move, the best first. A table is read by just one of them."""
-
-_OF_PEOPLE = ("residents", "migrants")
 _TRIANGLES = re.compile("cohort|triangle|lexis|birth|^(tri|yob)$")
 _PROBABILITY = re.compile(
     r"(\d+|n)?_?q(_?x|\(x(, ?n)?\))?|(.*[\W_])?(\d*|n)(qx|q\(x\))([\W_].*)?"
     r"|(.*[\W_])?prob(abilit(y|ies))?([\W_].*)?"
 )
-
-
-@dataclass(frozen=True)
-class Asked:
-    """What a command needs of a table, and the options that say how to read it."""
-
-    need: Need = "rates"
-    values: str | None = None
-    """What the cells hold, or which to use of several: one of AMOUNTS."""
-    length: float | None = None
-    """It closes an interval that the file leaves open."""
-    use_own_ax: bool = False
-    second: Data | None = None
-    """A file of exposures, for a table of deaths alone."""
-    is_january: bool = False
-    """The second file counts people on 1 January."""
-    pool: tuple[str, ...] = ()
-    window: tuple[str, int] | None = None
-    """A column of `--by`, and how many of its years make a moving pool."""
-    by_year: bool = False
-    """The column of calendar years makes groups, also if `--by` does not name it."""
-    strata: Sequence[str] = ()
-    formula: Formula | None = None
-    is_reference: bool = False
-    """The file keeps its own unit of time, and may lack columns of `--where`."""
-    is_alone: bool = False
-    """It is one of several files of a projection, which no option pools or pairs."""
-
-    @property
-    def counts_people(self) -> bool:
-        """Tells whether the counts are of people, each in a state, and not of moves."""
-        return self.need in _OF_PEOPLE
-
-    @property
-    def is_bare(self) -> bool:
-        """Tells whether the counts come without exposures."""
-        return self.need == "moves" or self.counts_people
-
-    @property
-    def keeps_rows(self) -> bool:
-        """Tells whether each row is a cell, as in a regression that adds nothing up."""
-        return self.need == "regression" and self.second is None and not self.pool
-
-    @property
-    def amount(self) -> str:
-        """The one that the options or the command call for, or ""."""
-        if self.need == "people":
-            return "exposure"
-        return self.values or ("count" if self.second is not None or self.need != "rates" else "")
 
 
 @dataclass(frozen=True)
@@ -141,11 +80,6 @@ class Layout:
         if self.asked.use_own_ax and "ax" in candidates and "start" in self.roles:
             roles += ["ax", "q"]
         return {role: candidates[role][0] for role in roles if role in candidates}
-
-
-def split_names(given: Iterable[str]) -> list[str]:
-    """The names that an option such as `--by` may mean, in the form in which they are compared."""
-    return [name_words(name) for text in given for name in (text, *re.split("[,:]", text))]
 
 
 def find_layout(file: Table, request: Request, asked: Asked, notes: Notes) -> Layout:
@@ -227,7 +161,7 @@ def _roles_of_intervals(named: Named, spec: Spec, need: Need) -> dict[str, int]:
     if need == "regression" and "start" not in spec.columns:  # there `x` may be any covariate
         starts = [column for column in starts if fold(table.header[column]) != "x"]
     end = find_role(table, spec, "end", strict=table.find("end") is None)
-    if need in _OF_PEOPLE and not starts:
+    if need in OF_PEOPLE and not starts:
         raise table.lacks('of ages, such as "age"', "A projection needs its people by age.")
     if end is not None and not starts:
         raise lacks_role(table, spec, "start")

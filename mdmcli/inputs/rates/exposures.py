@@ -14,8 +14,9 @@ from mdmcli.inputs.published.names import names_period, parse_heading
 from mdmcli.inputs.published.sexes import NAMES_OF_SEX, SEXES, columns_of_sex
 from mdmcli.inputs.published.shape import name_columns
 from mdmcli.inputs.published.titles import day_in_title
+from mdmcli.inputs.rates.asked import Asked
 from mdmcli.inputs.rates.births import of_women
-from mdmcli.inputs.rates.columns import Asked, Layout, find_layout
+from mdmcli.inputs.rates.columns import Layout, find_layout
 from mdmcli.inputs.rates.flows import ranked
 from mdmcli.inputs.rates.intervals import with_ends
 from mdmcli.inputs.rates.periods import years_of

@@ -11,7 +11,8 @@ from mdmcli.inputs.published.life_columns import with_life_columns
 from mdmcli.inputs.published.names import names_period
 from mdmcli.inputs.published.titles import meaning_of
 from mdmcli.inputs.rates import births, diagnostics
-from mdmcli.inputs.rates.columns import Asked, Layout, find_layout
+from mdmcli.inputs.rates.asked import Asked
+from mdmcli.inputs.rates.columns import Layout, find_layout
 from mdmcli.inputs.rates.exposures import Second, pair_files, with_exposures
 from mdmcli.inputs.rates.intervals import with_ends, with_gaps_filled
 from mdmcli.inputs.rates.periods import spans_of

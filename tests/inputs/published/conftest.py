@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pytest
 
 from mdmcli.analyses.common.reading.files import Files
-from mdmcli.inputs.rates.columns import Asked
+from mdmcli.inputs.rates.asked import Asked
 from mdmcli.model.data.rate_table import RateTable
 from mdmcli.model.messages.notes import Notes
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from mdmcli.analyses.common.options.shared import Names
 from mdmcli.analyses.common.reading.files import Files, as_names
 from mdmcli.inputs.files.table import name_words
-from mdmcli.inputs.rates.columns import Asked, split_names
+from mdmcli.inputs.rates.asked import Asked, split_names
 from mdmcli.inputs.request import Data
 from mdmcli.model.calls.choices import forbid
 from mdmcli.model.messages.errors import UsageError

@@ -47,7 +47,7 @@ from mdmcli.model.units import unit_named
 
 if TYPE_CHECKING:
     from mdmcli.inputs.episodes.whole_units import Clock
-    from mdmcli.inputs.rates.columns import Asked
+    from mdmcli.inputs.rates.asked import Asked
     from mdmcli.inputs.rates.reference import Reference
     from mdmcli.inputs.shaping.effects import Formula
     from mdmcli.model.data.counts import DatedMoves, HealthShares, Prevalences, Standard
@@ -167,7 +167,7 @@ class Files:
     ) -> tuple[Table, str]:
         """A file of any kind, and what it holds: as is `known` of it, or else by `contents_of`."""
         from mdmcli.inputs.contents import contents_of
-        from mdmcli.inputs.rates.columns import split_names
+        from mdmcli.inputs.rates.asked import split_names
 
         source = self._source(data)
         glimpse = open_data(source, self.request, self.notes(collect_errors=True), of_rates=True)

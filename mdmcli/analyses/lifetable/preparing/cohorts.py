@@ -11,7 +11,7 @@ from mdmcli.analyses.common.reading.files import Files
 from mdmcli.inputs.files.table import Table, name_words
 from mdmcli.inputs.published.names import names_period, parse_heading
 from mdmcli.inputs.published.side_by_side import PERIOD
-from mdmcli.inputs.rates.columns import split_names
+from mdmcli.inputs.rates.asked import split_names
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import (
     Bools,

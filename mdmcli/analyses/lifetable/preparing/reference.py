@@ -11,7 +11,7 @@ from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.common.reading.reference import loose_key
 from mdmcli.inputs.files.table import Table, name_words
 from mdmcli.inputs.published.names import sex_named
-from mdmcli.inputs.rates.columns import Asked
+from mdmcli.inputs.rates.asked import Asked
 from mdmcli.inputs.rates.pooling import pooled
 from mdmcli.inputs.request import Data
 from mdmcli.inputs.units import Conversion
