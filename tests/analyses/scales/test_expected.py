@@ -23,7 +23,7 @@ def smr(people=PEOPLE, rates=RATES, spec=SPEC, **options):
 
 
 def test_each_piece_of_time_has_the_rate_of_its_cell():
-    found = smr(match="sex")
+    found = smr(match="sex", textbook=True)
     close(found.table.select("observed", "expected").row(0), [1, OF_WOMAN + OF_MAN])
     close(values(found, "z"), (1 - OF_WOMAN - OF_MAN) / (OF_WOMAN + OF_MAN) ** 0.5)
 
