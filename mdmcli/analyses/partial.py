@@ -126,11 +126,18 @@ def partial(
     band: shared.Band = False,
     covariance: bool = False,
     states: shared.States = None,
+    join: shared.Join = None,
     **common: Unpack[shared.Common],
 ) -> Result:
     """What the curves would be if only some transitions acted: Aalen's partial chain."""
     files = Files(
-        spec, common, repeats="set aside", split=split, splits_make_groups=True, textbook=textbook
+        spec,
+        common,
+        repeats="set aside",
+        split=split,
+        splits_make_groups=True,
+        textbook=textbook,
+        join=join,
     )
     space = files.spec.space
     notes = files.notes()

@@ -78,9 +78,17 @@ def _settings_of_value(declared: Parameter) -> dict[str, Any]:
     return settings
 
 
+class _SeveralChoices(click.Choice[str]):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        """Checks each of the words between commas."""
+        one = super().convert
+        return ",".join(one(word.strip(), param, ctx) for word in value.split(","))
+
+
 def _click_type(declared: Parameter) -> click.ParamType:
     if declared.option.choices:
-        return click.Choice(list(declared.option.choices))
+        kind = _SeveralChoices if declared.option.several else click.Choice
+        return kind(list(declared.option.choices))
     if declared.is_list or declared.option.joined:
         return click.STRING
     if declared.is_path:

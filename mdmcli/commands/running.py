@@ -179,9 +179,10 @@ def _check_terminal(format: Format, file: IO[bytes]) -> None:
 def _round_times(command: Command, arguments: Mapping[str, Any], format: Format) -> dict[str, str]:
     """A table for the eye shows a long curve at round times, unless `--at` names others."""
     long_curve = any(
-        one.described_choices[arguments[one.name]].long_curve
+        one.described_choices[word].long_curve
         for one in command.parameters
         if one.described_choices and one.name in arguments
+        for word in one.words(arguments[one.name])
     )
     return {"at": "round"} if format.is_rounded and long_curve and "at" not in arguments else {}
 

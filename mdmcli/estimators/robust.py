@@ -371,6 +371,14 @@ class Totals(NamedTuple):
             by_stratum=np.hstack([part.by_stratum for part in parts]),
         )
 
+    def plus(self, other: Totals) -> Totals:
+        """The influences on the sums of two sets of estimates, which rest on the same rows."""
+        return Totals(self.units, self.by_unit + other.by_unit, self.by_stratum + other.by_stratum)
+
+    def times(self, matrix: Floats) -> Totals:
+        """The influences on (estimates, combinations) of the estimates."""
+        return Totals(self.units, self.by_unit @ matrix, self.by_stratum @ matrix)
+
     def variances(self) -> Floats:
         """(estimates,)"""
         if self.units.group is not None:

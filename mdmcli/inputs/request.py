@@ -51,11 +51,17 @@ class Request:
 
 
 def open_data(
-    data: Source | pl.DataFrame, request: Request, notes: Notes, *, of_rates: bool = False
+    data: Source | pl.DataFrame,
+    request: Request,
+    notes: Notes,
+    *,
+    of_rates: bool = False,
+    second: Source | pl.DataFrame | None = None,
 ) -> Table:
     """Opens a table, and recognises its header by the names that the request uses.
 
     A table `of_rates` or of counts may be laid out as a statistical office publishes it.
+    A `second` file is joined to it.
     """
     spec = request.spec
     column_names = [
@@ -78,4 +84,8 @@ def open_data(
 
         cues = cues._replace(count_usual_names=count_usual_names)
     table = open_table(data, request.reading, cues, notes)
+    if second is not None:
+        from mdmcli.inputs.shaping.joining import Joined
+
+        table = Joined(table, open_table(second, request.reading, cues, notes), spec, notes)
     return WithDerived(table, spec, notes) if spec.derive else table

@@ -147,6 +147,18 @@ def cumprod_within(factors: Floats, first: Bools) -> Floats:
     return accumulate_within(np.multiply, factors.copy(), first)
 
 
+def percentiles(values: Floats, counts: Floats, shares: ArrayLike) -> Floats:
+    """As if each value stood there `counts` times, by the usual rule: R's type 7."""
+    order = np.argsort(values)
+    so_far = np.cumsum(counts[order])
+    place = np.asarray(shares) * max(so_far[-1] - 1, 0)
+    low, high = (
+        values[order[np.searchsorted(so_far, rank + 0.5).clip(max=len(order) - 1)]]
+        for rank in (np.floor(place), np.ceil(place))
+    )
+    return low + (high - low) * (place % 1)
+
+
 def previous(values: NDArray[Any], fill: Any, first: Bools | None = None) -> NDArray[Any]:
     """The item before each one; `fill` at the start, and at each item marked `first`."""
     out = np.roll(values, 1, axis=0)

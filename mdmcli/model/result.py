@@ -123,6 +123,10 @@ class Result:
     """What was read and how it was analysed, for the head of the terminal table."""
     sections: list[tuple[str, pl.DataFrame]] = field(default_factory=list)
     """Headed tables that the terminal shows. When empty, it shows `table`."""
+    in_one: pl.DataFrame | None = None
+    """Those of a regression as one, with the columns that tell them apart, for `--across`."""
+    labels: Mapping[str, str] = field(default_factory=dict)
+    """What tables for reading and figures call some of the user's columns."""
     time_unit: str = ""
     chart: Callable[[], Chart] | None = None
     inputs: Callable[[], list[dict[str, str]]] = list

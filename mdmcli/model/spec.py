@@ -10,6 +10,7 @@ from mdmcli.model.arrays import Bools
 from mdmcli.model.cut import Cut
 from mdmcli.model.data.survey import SAMPLING_ROLES
 from mdmcli.model.derivation import Derivation
+from mdmcli.model.messages.words import fold
 from mdmcli.model.scales.definitions import Scale, Split
 from mdmcli.model.space import BIRTHS, StateSpace
 
@@ -60,6 +61,9 @@ class Spec:
     its `unit`.
     """
 
+    labels: dict[str, str] = field(default_factory=dict)
+    """What tables for reading and figures call some columns."""
+
     # Four options say how values are read, as the keys do, and so travel with them.
     cuts: tuple[Cut, ...] = ()
     """From `--cut`."""
@@ -84,6 +88,10 @@ class Spec:
     def is_rounded(self) -> bool:
         """Whether a time is to be read as a whole unit."""
         return self.times not in ("", "exact") and not self.textbook
+
+    def label(self, column: str) -> str:
+        """That which `labels` gives the column, or ""."""
+        return next((text for name, text in self.labels.items() if fold(name) == fold(column)), "")
 
     def members(self, name: str) -> Bools:
         """(states,): which are in one of `sets`."""

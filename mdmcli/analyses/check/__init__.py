@@ -85,10 +85,11 @@ def check(
     values: shared.Values = None,
     pool: shared.Pool = None,
     window: shared.Window = None,
+    join: shared.Join = None,
     **common: Unpack[shared.Common],
 ) -> Result:
     """Every kind of problem in a file, in `errors` and `notes`, and a table of its sound rows."""
-    files = Files(spec, common, repeats="count")
+    files = Files(spec, common, repeats="count", join=join)
     notes = files.notes(collect_errors=True)
     of_tables = (exposures, population, values, pool or None, window)
     if kind is None and any(option is not None for option in of_tables):

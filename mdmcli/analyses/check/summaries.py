@@ -46,7 +46,8 @@ def of_episodes(files: Files, table: Table, notes: Notes) -> Result:
     """The moves and censorings from each state, and its people and time at risk."""
     space = files.spec.space
     is_case_control = "diseased" in files.spec.sets
-    episodes = files.episodes(table, notes, keep_absorbed=is_case_control).without_waiting()
+    episodes = files.episodes(table, notes, keep_absorbed=is_case_control, may_be_unseen=True)
+    episodes = episodes.without_waiting()
     if not is_case_control and depends_on_rounding(episodes):
         notes.remark(ROUNDING_MATTERS)
     tables = {group.key: _stays_table(part) for group, part in each_group_of(episodes, notes)}

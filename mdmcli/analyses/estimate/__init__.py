@@ -63,6 +63,21 @@ def _summary(files: Files, events: Data, options: Options, notes: Notes) -> Resu
     return summary(files, events, options, notes)
 
 
+def _net_survival(files: Files, events: Data, options: Options, notes: Notes) -> Result:
+    from mdmcli.analyses.estimate.net_survival import net_survival
+
+    return net_survival(files, events, options, notes)
+
+
+def _probabilities(files: Files, events: Data, options: Options, notes: Notes) -> Result:
+    if "last_seen" not in files.spec.columns:
+        return curves.probabilities(files, events, options, notes)
+    from mdmcli.analyses.estimate.interval_curves import interval_curves
+
+    return interval_curves(files, events, options, notes)
+
+
+_BESIDE_A_POPULATION = ("at", "ci", "contrast", "reference", "match", "standard")
 _EXACT_LIMITS = "which has limits of its own in the intervals of --breaks"
 _NO_ERRORS = "as a quantile has no standard error (--quantity time-in-state has one)"
 
@@ -70,9 +85,10 @@ QUANTITIES = by_name(
     Quantity(
         "probability",
         "The probability of being in each state: Aalen-Johansen, which with two states is "
-        "Kaplan-Meier and with competing risks the cumulative incidence.",
+        "Kaplan-Meier and with competing risks the cumulative incidence. With `last_seen`, "
+        "Turnbull's.",
         options=("at", "variance", "ci", "band", "states", "contrast", "covariance"),
-        run=curves.probabilities,
+        run=_probabilities,
         scale=PROBABILITY.scale,
         long_curve=True,
         ignores_repeats=True,
@@ -141,6 +157,29 @@ QUANTITIES = by_name(
         reasons={"contrast": _NO_ERRORS},
     ),
     Quantity(
+        "net-survival",
+        "The survival of patients if their disease were the only cause of death, with the others "
+        "taken from a population's rates: Pohar Perme.",
+        options=_BESIDE_A_POPULATION,
+        run=_net_survival,
+        title="net survival (Pohar Perme)",
+        axis="Net survival",
+        scale="log-log",
+        long_curve=True,
+        ignores_repeats=True,
+    ),
+    Quantity(
+        "crude-probability",
+        "The patients' actual risk of death, split between the disease and the other causes.",
+        options=_BESIDE_A_POPULATION,
+        run=_net_survival,
+        title="crude probabilities of death",
+        axis="Probability",
+        scale="log-log",
+        long_curve=True,
+        ignores_repeats=True,
+    ),
+    Quantity(
         "summary",
         "A row for each group: people, events, person-time, the median and the median follow-up.",
         options=("variance", "ci"),
@@ -167,6 +206,10 @@ class Options(NamedTuple):
     discount: float | None
     band: bool
     covariance: bool
+    textbook: bool
+    reference: Data | None
+    match: shared.Names
+    standard: Data | None
 
     def variance_of_hazards(self, spec: Spec, notes: Notes) -> str:
         """`--variance`. One person's repeats depend on each other, so they make it robust."""
@@ -231,12 +274,25 @@ def estimate(
     covariance: bool = False,
     states: shared.States = None,
     per: shared.Per = None,
+    join: shared.Join = None,
+    reference: shared.Reference = None,
+    match: shared.Match = None,
+    standard: Annotated[
+        Data | None,
+        Option(
+            "Standardise by the age at diagnosis: icss1, icss2, icss3, or a file of age,weight.",
+            "NAME|FILE",
+            Section.DATA,
+        ),
+    ] = None,
     **common: Unpack[shared.Common],
 ) -> Result:
     """Aalen-Johansen probabilities, Nelson-Aalen hazards, rates, times or mean counts."""
     chosen = QUANTITIES[quantity]
     repeats: Repeats = "set aside" if chosen.ignores_repeats else "count"
-    files = Files(spec, common, repeats, split=split, splits_make_groups=True, textbook=textbook)
+    files = Files(
+        spec, common, repeats, split=split, splits_make_groups=True, textbook=textbook, join=join
+    )
     asked = asked_contrast(
         contrast, against, files.request.by, ci=ci, band=band, covariance=covariance
     )
@@ -256,6 +312,10 @@ def estimate(
         discount=discount,
         band=band,
         covariance=covariance,
+        textbook=textbook,
+        reference=reference,
+        match=match,
+        standard=standard,
     )
     notes = files.notes()
     files.focus_on(options.window.states_ahead(files.spec.space), start)

@@ -434,8 +434,11 @@ def lifetable(
     if settings.is_valued:
         forbid("--discount, which leaves out the columns m to T", breaks=breaks, per=per)
     need_one_living_state(settings, files.spec.path, has_prevalence=prevalence is not None)
-    if chosen.name == "standardised":
-        _check_standard(standard)
+    if chosen.name == "standardised" and standard is None:
+        raise UsageError(
+            "--quantity standardised needs --standard. Give esp2013, who2000, us2000, or a file "
+            "with the columns age,weight."
+        )
 
     _refuse_cut_of_ages(files.request)
 
@@ -563,16 +566,3 @@ def _refuse_cut_of_ages(request: Request) -> None:
             "intervals, as in an abridged table, give --breaks 0,1,5:95:5. To report only some "
             "ages, give --at."
         )
-
-
-def _check_standard(standard: Data | None) -> None:
-    """Before the rates are read, which may take a while."""
-    from mdmcli.inputs.counts.standards import STANDARDS
-
-    choices = f"{', '.join(STANDARDS)}, or a file with the columns age,weight"
-    if standard is None:
-        raise UsageError(f"--quantity standardised needs --standard. Give {choices}.")
-    if isinstance(standard, pl.DataFrame) or os.path.exists(standard):
-        return
-    if os.fspath(standard).lower() not in (*STANDARDS, "-"):
-        raise UsageError(f"--standard: there is no standard or file {standard}. Give {choices}.")

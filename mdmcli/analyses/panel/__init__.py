@@ -177,18 +177,15 @@ def panel(
         ),
     ] = None,
     covariates: Annotated[
-        Names, Option("What acts on every intensity: columns, and products such as a:b.", "COLUMNS")
+        Names,
+        Option(
+            "What acts on the intensities: columns, and products such as a:b. With b@ill:dead, b acts on that one alone.",
+            "COLUMNS",
+        ),
     ] = None,
     categorical: shared.Categorical = None,
     against: shared.AgainstLevel = None,
-    profile: Annotated[
-        Profiles,
-        Option(
-            "Whom to predict for: a value of each covariate, as in sex=male,bmi=25. Repeat it for "
-            "several.",
-            "VALUES",
-        ),
-    ] = None,
+    profile: shared.Profile = None,
     contrast: shared.ContrastOfProfiles = None,
     at: Annotated[
         Times,
@@ -217,6 +214,7 @@ def panel(
     ci: shared.Ci = None,
     states: shared.States = None,
     per: shared.Per = None,
+    join: shared.Join = None,
     **common: Unpack[shared.Common],
 ) -> Result:
     """A Markov model of states seen at visits: intensities, ratios, probabilities, expectancies."""
@@ -224,7 +222,7 @@ def panel(
     chosen = QUANTITIES[quantity]
     check_window(start, end)
     check_contrast(contrast, ci)
-    files = Files(spec, common)
+    files = Files(spec, common, join=join)
     space = files.spec.space
     notes = files.notes()
     shown = chosen_states(space, states)

@@ -8,18 +8,19 @@ import polars as pl
 from mdmcli.analyses.common.results.tidy import Columns, tidy
 from mdmcli.analyses.panel.diagnostics import interval_names
 from mdmcli.analyses.panel.models import GroupFit, PanelStudy
-from mdmcli.analyses.regress.coefficients import (
-    BASELINE,
-    factors_by_line,
+from mdmcli.analyses.regress.fitting.models import Tables, labelled
+from mdmcli.analyses.regress.tables.lines import (
+    forest_chart,
     note_scales,
     term_table,
     with_limits,
 )
-from mdmcli.analyses.regress.models import Tables, labelled
 from mdmcli.estimators.estimates import Estimates
+from mdmcli.model.data.covariates import BASELINE
+from mdmcli.model.data.design import Design
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import number
-from mdmcli.model.result import Chart, Result
+from mdmcli.model.result import Result
 
 TIME = "(time)"
 """The term of Gompertz's slope."""
@@ -33,7 +34,6 @@ def coefficients(study: PanelStudy, notes: Notes) -> Result:
     if len(options.inner_breaks):
         baselines = [f"{BASELINE} {name}" for name in interval_names(study.edges)]
     slopes = [TIME] if options.is_gompertz else []
-    names = [*baselines, *slopes, *(term.name for term in study.design.terms)]
 
     tables = Tables(study.visits.groups.columns)
     forest = Tables(study.visits.groups.columns)
@@ -42,12 +42,20 @@ def coefficients(study: PanelStudy, notes: Notes) -> Result:
         found = _in_units_of_file(model)
         for move in range(space.n_transitions):
             level = options.confidence.level
-            columns = with_limits(found.estimate[:, move], found.se[:, move], model.fit.df, level)
+            design = study.design.of(space.label(move))
+            names = [*baselines, *slopes, *(term.name for term in design.terms)]
+            own = np.append([True] * (len(baselines) + len(slopes)), study.acting[move]).astype(
+                bool
+            )
+            df = np.broadcast_to(model.fit.df, own.shape)[own]
+            columns = with_limits(found.estimate[own, move], found.se[own, move], df, level)
             for name in ("z", "p_value"):  # whether a rate is 1 depends on the unit
                 columns[name][: len(baselines)] = np.nan
             tables.add(model.group, tidy({}, labelled(space, move, names), columns))
 
-            shown = _for_the_eye(study, _from(columns, len(baselines)))
+            shown = _for_the_eye(study, design, _from(columns, len(baselines)))
+            if not shown.height:
+                continue
             labels = pl.DataFrame(labelled(space, move, shown["term"].to_list()))
             forest.add(model.group, labels.hstack(shown.drop("term")))
             sections.append((_caption(model, move), shown))
@@ -56,21 +64,13 @@ def coefficients(study: PanelStudy, notes: Notes) -> Result:
     if options.is_gompertz:
         notes.fact(f"The ratio of {TIME} is for one unit of time later.")
     limits = f"{number(100 * options.confidence.level)}% limits"
-    drawn = forest.stacked(Notes())
-    chart = Chart(
-        "forest",
-        drawn.table,
-        y_label=f"{options.quantity.axis} ({limits})",
-        panels=("from", "to"),
-        series=drawn.by,
-        factors=factors_by_line(study.design),
-    )
     return Result(
         tables.stacked(notes).table,
         options.title,
         sections=sections,
         headings={"ratio": options.quantity.axis.lower(), "limits": limits},
-        chart=lambda: chart,
+        in_one=forest.stacked(notes).table,
+        chart=lambda: forest_chart(forest, study.design, f"{options.quantity.axis} ({limits})"),
     )
 
 
@@ -90,11 +90,11 @@ def _from(columns: Columns, first: int) -> Columns:
     return {name: values[first:] for name, values in columns.items()}
 
 
-def _for_the_eye(study: PanelStudy, columns: Columns) -> pl.DataFrame:
+def _for_the_eye(study: PanelStudy, design: Design, columns: Columns) -> pl.DataFrame:
     """`columns` are those of the slope and the terms."""
     if not study.options.is_gompertz:
-        return term_table(study.design, columns, counts={})
-    of_terms = term_table(study.design, _from(columns, 1), counts={})
+        return term_table(design, columns, counts={})
+    of_terms = term_table(design, _from(columns, 1), counts={})
     of_slope = {name: columns[name][:1] for name in of_terms.columns if name != "term"}
     return pl.concat([tidy({}, {"term": [TIME]}, of_slope), of_terms], how="vertical_relaxed")
 

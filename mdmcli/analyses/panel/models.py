@@ -22,7 +22,7 @@ from mdmcli.analyses.common.results.predictions import Presentation
 from mdmcli.analyses.common.size_limits import refuse_many_groups, refuse_many_small_models
 from mdmcli.analyses.panel import diagnostics
 from mdmcli.estimators.panel.fit import NoMaximum, PanelFit, fit
-from mdmcli.model.arrays import Floats
+from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.data.covariates import Covariates
 from mdmcli.model.data.design import Design
 from mdmcli.model.data.groups import ONE_GROUP, Groups
@@ -83,6 +83,16 @@ class PanelStudy:
         return np.array([float(number(multiple * step)) for multiple in multiples])
 
     @property
+    def acting(self) -> Bools:
+        """(transitions, terms): those that are in the model."""
+        space, design = self.spec.space, self.design
+        labels = map(space.label, range(space.n_transitions))
+        acts_on = design.covariates.acts_on
+        return np.array(
+            [[acts_on(term.effect, one) for term in design.terms] for one in labels], bool
+        )
+
+    @property
     def edges(self) -> Floats:
         """The span in which the model holds, and its intervals."""
         if self.options.breaks is not None:
@@ -99,7 +109,9 @@ class PanelStudy:
         models = {model.group.key: model for model in self._fitted(notes)}
         need_a_group(models, notes)
         total = sum(model.fit.log_likelihood for model in models.values())
-        n_parameters = sum(model.fit.parameters.size for model in models.values())
+        n_parameters = sum(
+            model.fit.parameters.size - (~self.acting).sum() for model in models.values()
+        )
         notes.fact(
             f"-2 log likelihood {-2 * total:.3f}, with {counted(n_parameters, 'parameter')}."
         )
@@ -147,7 +159,12 @@ class PanelStudy:
             task = f"Fitting {group.notes.group}".strip()
             try:
                 found = fit(
-                    pairs, terms, options.inner_breaks, gompertz=options.is_gompertz, task=task
+                    pairs,
+                    terms,
+                    options.inner_breaks,
+                    gompertz=options.is_gompertz,
+                    task=task,
+                    acting=self.acting,
                 )
             except NoMaximum as failure:
                 text = diagnostics.no_maximum(failure, pairs, self.visits.locate)

@@ -170,14 +170,7 @@ def test(
         ),
     ] = None,
     rate: Annotated[float | None, Option("For ks and smr: a constant intensity.", "R")] = None,
-    reference: Annotated[
-        Data | None,
-        Option(
-            "For ks and smr: a table of rates, in any layout that `lifetable` reads.",
-            "RATES",
-            Section.DATA,
-        ),
-    ] = None,
+    reference: shared.Reference = None,
     hazard: Annotated[
         float | None, Option("For point: the cumulative hazard at --at.", "H")
     ] = None,
@@ -187,14 +180,7 @@ def test(
     at: Annotated[
         Times, Option("For point: the time of the hypothesis.", "TIMES", Section.TIMES)
     ] = None,
-    match: Annotated[
-        Names,
-        Option(
-            "Look up each person's rate in --reference by these columns, such as sex.",
-            "COLUMNS",
-            Section.DATA,
-        ),
-    ] = None,
+    match: shared.Match = None,
     split: shared.Split = None,
     start: shared.Start = None,
     end: shared.End = None,
@@ -205,6 +191,7 @@ def test(
         ),
     ] = None,
     textbook: shared.Textbook = False,
+    join: shared.Join = None,
     **common: Unpack[_Common],
 ) -> Result:
     """Log-rank and Gray's tests of groups, a test of transitions, and Aalen's one-sample tests."""
@@ -224,6 +211,7 @@ def test(
         "set aside" if chosen.ignores_repeats else "count",
         split=split,
         textbook=textbook,
+        join=join,
     )
     if method not in ("logrank", "transitions"):
         refuse_weights(files.spec, f"--method {method}")

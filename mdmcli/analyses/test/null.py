@@ -71,7 +71,7 @@ def read_with_null(
 
     assert options.reference is not None
     reference = files.reference(options.reference, notes, match=options.match)
-    scales = [*reference.scales, *filter(None, [reference.age_scale])]
+    scales = reference.all_scales
     if scales and options.method != "smr":
         raise UsageError(
             f"{reference.table.name} has rates by {scales[0].name}, and --method {options.method} "

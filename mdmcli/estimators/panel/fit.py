@@ -126,9 +126,18 @@ def _spread(gradient: Floats, covariance: Floats) -> Floats:
 
 
 def fit(
-    pairs: Pairs, terms: Floats, inner_breaks: Floats, *, gompertz: bool, task: str = "Fitting"
+    pairs: Pairs,
+    terms: Floats,
+    inner_breaks: Floats,
+    *,
+    gompertz: bool,
+    task: str = "Fitting",
+    acting: Bools | None = None,
 ) -> PanelFit:
-    """`terms` is (pairs, terms). In a survey, the covariance is the sandwich."""
+    """`terms` is (pairs, terms). In a survey, the covariance is the sandwich.
+
+    `acting` is (transitions, terms). The coefficients that it does not mark are held at 0.
+    """
     midpoints = (pairs.start + pairs.end) / 2
     time_scaling = _time_scaling(pairs, midpoints) if gompertz else None
     fastest = _MOST_MOVES_A_PAIR / (pairs.end - pairs.start).mean()
@@ -137,19 +146,24 @@ def fit(
     mass = pairs.mass / mean_weight
     crude = np.zeros((pairs.space.n_transitions, model.n_basis))
     crude[:, : model.n_levels] = np.log(crude_rates(pairs, mass))[:, None]
+    is_free = np.ones(crude.shape, bool)
+    if acting is not None:
+        is_free[:, model.n_basis - terms.shape[1] :] = acting
 
     model = replace(model, longest_piece=model.time_scale / 2)
     run = np.cumsum(pairs.opens_run) - 1
     some = run % (run[-1] // _RUNS_IN_PILOT + 1) == 0
     pilot = Likelihood(model, pairs.take(some), terms[some], mass[some] / pairs.count.mean())
-    parameters = _search(pilot, crude, crude, _FIRM_PULL, _PILOT_GAIN, task).parameters
+    parameters = _search(
+        pilot, is_free.ravel(), crude, crude, _FIRM_PULL, _PILOT_GAIN, task
+    ).parameters
 
     slopes = parameters[:, SLOPE] if gompertz else np.zeros(1)
     while True:
         model = replace(model, longest_piece=_longest_piece(model, pairs, parameters, slopes))
         likelihood = Likelihood(model, pairs, terms, mass)
-        top = _search(likelihood, crude, parameters, _FAINT_PULL, _LAST_GAIN, task)
-        found = _without_pull(model, top, crude)
+        top = _search(likelihood, is_free.ravel(), crude, parameters, _FAINT_PULL, _LAST_GAIN, task)
+        found = _without_pull(model, top, crude, is_free.ravel())
         if not gompertz:
             break
         parameters = found.parameters
@@ -230,7 +244,13 @@ class _Top(NamedTuple):
 
 
 def _search(
-    likelihood: Likelihood, crude: Floats, start: Floats, pull: float, gain: float, task: str
+    likelihood: Likelihood,
+    is_free: Bools,
+    crude: Floats,
+    start: Floats,
+    pull: float,
+    gain: float,
+    task: str,
 ) -> _Top:
     rounds = itertools.count(1)
 
@@ -238,17 +258,20 @@ def _search(
         if (this_round := next(rounds)) > _MOST_ROUNDS:  # the solver then stays where it is
             return newton.Point(-np.inf, drift, np.eye(len(drift)))
         point = likelihood.at(crude.ravel() + drift, f"{task}, round {this_round}:")
+        information = np.where(np.outer(is_free, is_free), point.information, np.diag(~is_free))
         return newton.Point(
             value=point.value - pull * float(drift @ drift) / 2,
-            gradient=point.gradient - pull * drift,
-            information=point.information + pull * np.eye(len(drift)),
+            gradient=point.gradient * is_free - pull * drift,
+            information=information + pull * np.eye(len(drift)),
         )
 
     maximum = newton.maximise(pulled, (start - crude).ravel(), least_gain=gain)
     if not np.isfinite(maximum.covariance).all():
         if (start == crude).all():
             raise NoMaximum(None)
-        return _search(likelihood, crude, crude, pull, gain, task)  # the pilot missed an outlier
+        return _search(
+            likelihood, is_free, crude, crude, pull, gain, task
+        )  # the pilot missed an outlier
     drift = maximum.parameters.reshape(crude.shape)
     curvatures, directions = np.linalg.eigh(maximum.point.information)
     left = (maximum.point.gradient @ directions) ** 2 / np.maximum(curvatures, _FLAT) / 2
@@ -258,12 +281,13 @@ def _search(
     return _Top(crude + drift, maximum.point)
 
 
-def _without_pull(model: Intensities, top: _Top, crude: Floats) -> PanelFit:
+def _without_pull(model: Intensities, top: _Top, crude: Floats, is_free: Bools) -> PanelFit:
     drift = (top.parameters - crude).ravel()
     gradient = top.point.gradient + _FAINT_PULL * drift
     curvatures, directions = np.linalg.eigh(top.point.information)
     curvatures -= _FAINT_PULL
     is_flat = curvatures < _FLAT
+    directions *= is_free[:, None]
     curved = directions[:, ~is_flat]
     covariance = curved / curvatures[~is_flat] @ curved.T
     step = covariance @ gradient

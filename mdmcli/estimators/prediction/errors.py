@@ -8,22 +8,27 @@ right, the value has the variance
 with a term of the second sum for each set of parameters, whose covariance is V. For a robust fit,
 it is the variance of the units' influences on Σ f·increment. Fits of both kinds add up. The
 covariance of two profiles' values has products in the place of the squares.
+
+A mean over people also errs by who is in the sample. If the model is right, that is uncorrelated
+with the rest; for a robust fit, the units' influences of both kinds are added up.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from mdmcli.estimators.estimates import Spread
 from mdmcli.estimators.prediction.fit import Hazard, Influences, Parameters
 from mdmcli.estimators.robust import Totals, Units
-from mdmcli.model.arrays import Floats
+from mdmcli.model.arrays import Floats, Ints
 from mdmcli.model.messages import progress
 from mdmcli.model.space import StateSpace
+
+_Key = TypeVar("_Key")
 
 
 class Deviations(NamedTuple):
@@ -32,11 +37,21 @@ class Deviations(NamedTuple):
     n_columns: int
     gradients: Mapping[Parameters, Floats] = {}
     """(parameters, columns) each: J"""
-    noise: Mapping[tuple[int, int], Floats] = {}
-    """By transition and stratum, (steps, columns)."""
+    noise: Mapping[Hashable, Floats] = {}
+    """By baseline, (steps, columns)."""
     totals: Totals | None = None
     df: Floats | float = np.inf
     """(columns,): the fewest that any of the fits gives."""
+    sampling: Totals | None = None
+    """For a mean over people, their influences through their covariates."""
+
+    def plus(self, other: Deviations) -> Deviations:
+        """Those of a sum of two values from the same fits."""
+        totals = self.totals or other.totals
+        if self.totals is not None and other.totals is not None:
+            totals = self.totals.plus(other.totals)
+        gradients, noise = _added(self.gradients, other.gradients), _added(self.noise, other.noise)
+        return Deviations(self.n_columns, gradients, noise, totals, np.minimum(self.df, other.df))
 
     def covariance(self, other: Deviations) -> Floats:
         """(columns,): of each with the same column of the other."""
@@ -50,7 +65,15 @@ class Deviations(NamedTuple):
             total += (self.noise[key] * other.noise[key]).sum(axis=0)
         for by in (by for by in self.gradients if by in other.gradients):
             total += (by.covariance @ self.gradients[by] * other.gradients[by]).sum(axis=0)
+        if self.sampling is not None and other.sampling is not None:
+            total += self.sampling.paired(other.sampling)
+            if self.totals is not None and other.totals is not None:
+                total += self.sampling.paired(other.totals) + other.sampling.paired(self.totals)
         return total
+
+
+def _added(one: Mapping[_Key, Floats], other: Mapping[_Key, Floats]) -> dict[_Key, Floats]:
+    return {**one, **other} | {key: one[key] + other[key] for key in one if key in other}
 
 
 class Prediction(NamedTuple):
@@ -69,6 +92,13 @@ class Prediction(NamedTuple):
         """Nothing is known."""
         nothing = np.full((n_times, n_curves), np.nan)
         return Prediction(nothing, nothing, lambda _: [Deviations(n_curves)])
+
+    def at(self, times: Ints) -> Prediction:
+        """At the times with these positions."""
+        df = np.broadcast_to(self.df, self.se.shape)[times]
+        return Prediction(
+            self.estimate[times], self.se[times], lambda time: self.deviations(times[time]), df
+        )
 
     def covariance(self, other: Prediction) -> Floats:
         """(times, curves): with another profile's. Each time costs a pass over the steps."""
@@ -104,14 +134,14 @@ class Errors:
     def deviations(self, factors: Mapping[int, Floats], n_columns: int) -> Deviations:
         """`factors` has f for each transition, as (columns, steps)."""
         gradients = {by: np.zeros((len(by.covariance), n_columns)) for by in self.parameters}
-        noise = {}
+        noise: dict[Hashable, Floats] = {}
         for transition, hazard in self.hazards.items():
             if hazard.influences is not None:
                 continue
             for by, values, own in hazard.gradients:
                 gradients[by][own] += values @ factors[transition].T
             if hazard.noise is not None:
-                noise[transition, hazard.stratum] = (factors[transition] * hazard.noise).T
+                noise = _added(noise, {hazard.baseline: (factors[transition] * hazard.noise).T})
         if not self.is_robust:
             return Deviations(n_columns, gradients, noise)
         return Deviations(n_columns, gradients, noise, *self._from_influences(factors, n_columns))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple, Protocol, TypeAlias
@@ -22,6 +22,28 @@ class Fit(Protocol):
         """The hazard over the span, of someone with these (terms,) in this stratum."""
 
 
+class FitOfPeople(Fit, Protocol):
+    """One that can also predict for many people at once."""
+
+    def cohort(self, terms: Floats, stratum: int, span: Span) -> Cohort | Unknown:
+        """For people of a stratum, of whom one has these terms. The span's times end the cells."""
+
+
+class Cohort(Protocol):
+    """The hazards of many people in some *cells* of time. Their `terms` are (people, terms)."""
+
+    sources: Hazard
+    """Its steps are whatever the hazards' errors come from. Only its random parts are used."""
+
+    def increments(self, terms: Floats, cells: slice) -> Floats:
+        """(people, cells). NaN for someone whose hazard the data do not determine."""
+
+    def on_sources(self, terms: Floats, cells: slice, factors: Floats) -> Floats:
+        """(columns, sources): the derivatives of some values, from their (columns, people, cells)
+        derivatives by the increments.
+        """
+
+
 class Span(NamedTuple):
     """The times that a prediction is for."""
 
@@ -34,9 +56,14 @@ class Span(NamedTuple):
     """Jumps count after this tick."""
     force: float = 0.0
     """δ, at which time is discounted."""
+    grid: Floats = np.zeros(0)
+    """Times so close together that any smooth hazard is all but constant between them."""
+    most_moves: float = np.inf
+    """A smooth hazard's increment may be held to this, where nobody would be left anyway."""
 
     def cuts(self, more: Floats) -> Floats:
         """For a smooth hazard: the start, the times, and those of `more` that lie between."""
+        more = np.append(more, self.grid)
         between = more[(self.start < more) & (more < self.times[-1])]
         return distinct(np.concatenate([[self.start], self.times, between]))
 
@@ -98,8 +125,8 @@ class Hazard:
     """Whether an increment is spread evenly over the time since the tick before. Else it jumps."""
     noise: Floats | None = None
     """The standard error of the part of each increment that errs by itself."""
-    stratum: int = 0
-    """Profiles in one stratum have the same noise, but for its size."""
+    baseline: Hashable = None
+    """Hazards with the same baseline have the same noise, but for its size."""
     influences: Influences | None = None
     known_until: float = np.inf
 

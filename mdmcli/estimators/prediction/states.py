@@ -14,7 +14,7 @@ The process must be Markov given the covariates, and these must stay as in the p
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -181,14 +181,17 @@ class _Recursion:
         n_steps = chunk.stop - chunk.start
         added_noise = np.zeros((n_steps, *self.from_noise.shape))
         added = {by: np.zeros((n_steps, *one.shape)) for by, one in self.gradients.items()}
+        by_noise: dict[Hashable, Floats] = {}
         for transition, by_item in self.steps.gradients(chunk, means).items():
             hazard = self.steps.hazards[transition]
             here, step = self.steps.items(transition, chunk)
             if hazard.noise is not None:
-                by_noise = hazard.noise[here, None] * by_item
-                added_noise[step] += by_noise[:, :, None] * by_noise[:, None]
+                of_baseline = by_noise.setdefault(hazard.baseline, np.zeros(added_noise.shape[:2]))
+                of_baseline[step] += hazard.noise[here, None] * by_item
             for by, values, own in hazard.gradients:
                 added[by][step, own] += values[:, here].T[:, :, None] * by_item[:, None]
+        for of_baseline in by_noise.values():
+            added_noise += of_baseline[:, :, None] * of_baseline[:, None]
 
         done_and_last = np.append(done, n_steps)
         from_noise = tree.covariances(self.from_noise, added_noise, done_and_last)

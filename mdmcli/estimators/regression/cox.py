@@ -14,7 +14,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from mdmcli.estimators.prediction.fit import Gradient, Hazard, Influences, Span, Unknown
+from mdmcli.estimators.prediction.fit import Cohort, Gradient, Hazard, Influences, Span, Unknown
 from mdmcli.estimators.regression.likelihood.coefficients import (
     Coefficients,
     Scaling,
@@ -129,6 +129,10 @@ class CoxFit(ProportionalFit):
             increment=found.hazard,
             gradients=[Gradient(self.estimated, found.gradient)],
             noise=found.noise,
-            stratum=stratum,
+            baseline=(self, stratum),
             influences=influences,
         )
+
+    def cohort(self, terms: Floats, stratum: int, span: Span) -> Cohort | Unknown:
+        """See FitOfPeople."""
+        return self.cohort_beside(terms, self.hazard(terms, stratum, span), span)

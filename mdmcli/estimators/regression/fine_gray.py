@@ -13,6 +13,7 @@ Everyone must be observed from the origin.
 from __future__ import annotations
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,29 +21,48 @@ from mdmcli.estimators.regression.cox import CoxFit, events_of
 from mdmcli.estimators.regression.likelihood.coefficients import Scaling, solve
 from mdmcli.estimators.regression.likelihood.partial import PartialLikelihood
 from mdmcli.estimators.regression.likelihood.risk_sums import Spans, SpanSums
-from mdmcli.estimators.regression.sample import Sample, Slots, product_limit, slots_of
-from mdmcli.model.arrays import Bools, Floats, sum_by
+from mdmcli.estimators.regression.sample import Sample, Slots, mass_of, product_limit, slots_of
+from mdmcli.model.arrays import Bools, Floats, Ints, sum_by
 
 _FEWEST_FOR_CENSORING = 30
 """If the mean stratum has fewer people, G is estimated from all strata together."""
 
 
-def fit(sample: Sample, competing: Bools, ties: str = "efron") -> FineGrayFit:
-    """One row a person, whose entry is not used. `competing` marks the ends by other causes."""
-    sample = sample._replace(entry=np.zeros_like(sample.exit))
+class Phases(NamedTuple):
+    """(rows,) each: where terms change with time, a row holds only at the ticks in (after, until]."""
+
+    after: Ints
+    until: Ints
+
+
+def fit(
+    sample: Sample, competing: Bools, ties: str = "efron", phases: Phases | None = None
+) -> FineGrayFit:
+    """A row a person, or one for each of their `phases`, with the exit and the outcome of the whole
+    stay. Entries are not used. `competing` marks the ends by other causes.
+    """
+    everyone = np.zeros_like(sample.exit)
+    after, until = phases or Phases(everyone, everyone + sample.exit.max(initial=0))
+    ends_here = sample.exit <= until
+    censored = ~sample.event & ~competing & ends_here
+    sample = sample._replace(
+        entry=after, exit=np.minimum(sample.exit, until), event=sample.event & ends_here
+    )
     slots = slots_of(sample)
-    return FineGrayFit(sample, slots, _Lingering(sample, competing, slots), ties)
+    lingering = _Lingering(sample, competing & ends_here, censored, until, slots)
+    return FineGrayFit(sample, slots, lingering, ties)
 
 
 class _Lingering:
-    """Those with a competing event. Their slots run from it to the end of their stratum."""
+    """Those with a competing event. Their slots run from it to the end of their row's phase."""
 
-    def __init__(self, sample: Sample, competing: Bools, slots: Slots) -> None:
+    def __init__(
+        self, sample: Sample, competing: Bools, censored: Bools, until: Ints, slots: Slots
+    ) -> None:
         mass = sample.mass
         self.rows = np.flatnonzero(competing & (mass > 0))
         self.pooled = _has_small_strata(sample)
         group = None if self.pooled else sample.stratum
-        censored = ~sample.event & ~competing
         self.censoring = product_limit(sample._replace(event=censored, stratum=group))
         of_rows = sample.exit[self.rows], None if group is None else group[self.rows]
         of_slots = slots.tick, None if group is None else slots.stratum
@@ -55,9 +75,10 @@ class _Lingering:
         """The first censoring time after each."""
 
         n_slots = len(slots.tick)
-        stratum = np.zeros_like(self.rows) if sample.stratum is None else sample.stratum[self.rows]
-        end = np.searchsorted(slots.stratum, stratum, side="right")
-        self.spans = Spans(n_slots - end, n_slots - slots.spans.stop[self.rows], n_slots)
+        stratum = None if sample.stratum is None else sample.stratum[self.rows]
+        begin = slots.count_until(np.maximum(sample.exit, sample.entry)[self.rows], stratum)
+        end = slots.count_until(until[self.rows], stratum)
+        self.spans = Spans(n_slots - end, n_slots - begin, n_slots)
         """Counted from the end: seen that way, nobody enters late."""
 
     def through_censoring(self, by_row: Floats, by_slot: Floats) -> Floats:
@@ -79,7 +100,9 @@ class _Lingering:
 def _has_small_strata(sample: Sample) -> bool:
     if sample.stratum is None:
         return False
-    people = sum_by(sample.stratum, sample.count)
+    people = sum_by(
+        sample.stratum, mass_of(len(sample.exit), sample.count, None) * (sample.entry == 0)
+    )
     n_strata = np.count_nonzero(people)
     return bool(n_strata > 1 and people.sum() < _FEWEST_FOR_CENSORING * n_strata)
 

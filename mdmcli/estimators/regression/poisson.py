@@ -17,6 +17,7 @@ import numpy as np
 
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.prediction.fit import (
+    Cohort,
     Gradient,
     Hazard,
     Influences,
@@ -77,6 +78,8 @@ class PoissonFit(NamedTuple):
     baseline_events: Floats
     """(intervals,)"""
     deviance: float
+    log_likelihood: float
+    """That of the times of the events, as a parametric model has it."""
     pearson: float
     """Σ (observed − expected)²/expected"""
     residual_df: float
@@ -87,6 +90,10 @@ class PoissonFit(NamedTuple):
     """(intervals,): those with exposure and events. The rate of the others is 0, or unknown."""
     shares: TermShares | None
     """Those of a robust fit."""
+
+    @property
+    def n_parameters(self) -> int:
+        return int(self.has_exposure.sum() + (~self.coefficients.aliased).sum())
 
 
 def fit(cells: PoissonCells, n_intervals: int, *, robust: bool = False) -> PoissonFit:
@@ -126,7 +133,8 @@ def fit(cells: PoissonCells, n_intervals: int, *, robust: bool = False) -> Poiss
         )
         shares = proportional.shares(units, cells.interval, _instead(cells, units, residual_df))
     covariance = solution.inverse
-    own = 1 / likelihood.events.total
+    totals = likelihood.events.total
+    own = 1 / totals
     baseline_df = np.full(n_intervals, np.inf)
     widening: Floats | float = 1
     if shares is not None and solution.converged and n_slots:
@@ -139,8 +147,7 @@ def fit(cells: PoissonCells, n_intervals: int, *, robust: bool = False) -> Poiss
         on_terms = units.totals(proportional.scaled_influences.T, correction)
         covariance = on_terms.covariance(on_terms)
         # At fixed β, a cell's influence on log(W/S) is (observed − expected)/W, at its own slot.
-        totals = np.append(0, likelihood.events.total)
-        on_level = divide((observed - expected) * in_slot, totals[stop])
+        on_level = divide((observed - expected) * in_slot, np.append(0, totals)[stop])
         on_level = units.corrected(on_level[:, None], correction)[:, 0]
         levels = units.sparse(on_level, stop, n_slots + 1, on_terms)
         own = levels.variances[1:] + 2 * np.einsum("si,is->s", levels.with_others[1:], gradient)
@@ -156,6 +163,7 @@ def fit(cells: PoissonCells, n_intervals: int, *, robust: bool = False) -> Poiss
         baseline_df=baseline_df,
         baseline_events=sum_by(cells.interval, events, n_intervals),
         deviance=max(2 * float(observed[fitted] @ log_ratio - residual.sum()), 0) + unknown,
+        log_likelihood=solution.evaluation.value + float(totals @ (np.log(totals) - 1)) + unknown,
         pearson=float(residual @ (residual / expected[fitted])) + unknown,
         residual_df=residual_df,
         proportional=proportional,
@@ -274,3 +282,7 @@ class PiecewiseRates:
             )
         known_until = cuts[:-1][~is_known].min(initial=np.inf)
         return smooth_hazard(cuts, rates.hazard @ time_in_slot, gradients, influences, known_until)
+
+    def cohort(self, terms: Floats, stratum: int, span: Span) -> Cohort | Unknown:
+        """See FitOfPeople."""
+        return self.fit.proportional.cohort_beside(terms, self.hazard(terms, stratum, span), span)

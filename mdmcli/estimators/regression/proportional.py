@@ -7,16 +7,18 @@ robust fit, the variance comes from the units' influences, on baseline and coeff
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.estimators.prediction.fit import Parameters, Unknown
+from mdmcli.estimators.prediction.fit import Cohort, Hazard, Parameters, Span, Unknown
 from mdmcli.estimators.regression.likelihood.coefficients import Coefficients, Scaling, Solution
 from mdmcli.estimators.regression.shares import TermShares
 from mdmcli.estimators.robust import Correction, Units
-from mdmcli.model.arrays import Floats, Ints
+from mdmcli.model.arrays import Floats, Ints, sum_by
+from mdmcli.model.times import count_before
 
 _LEANS = 1e-4
 """A profile has no estimate if its log hazard has this slope along an undetermined direction."""
@@ -68,7 +70,8 @@ class ProportionalFit:
         if shares is None or not solution.converged:
             return solution.reported(self.scaling, solution.inverse, events)
         correction = shares.of_terms()
-        covariance = shares.units.covariance(self.scaled_influences.T, correction)
+        totals = shares.units.totals(self.scaled_influences.T, correction)
+        covariance = totals.covariance(totals)
         df = np.full(len(covariance), correction.df, float)
 
         def df_of_test(terms: Ints) -> float:
@@ -78,7 +81,8 @@ class ProportionalFit:
             return float(np.min(shares.of_test(terms).df))
 
         found = solution.reported(self.scaling, covariance, events)
-        return found._replace(df=df, df_of_test=df_of_test)
+        totals = totals.times(np.diag(1 / self.scaling.scale))
+        return found._replace(df=df, df_of_test=df_of_test, totals=totals)
 
     def score_residuals(self) -> Floats:
         """(terms, rows): the influences on the score."""
@@ -128,6 +132,62 @@ class ProportionalFit:
         changes = np.abs(solution.undetermined.T @ found.gradient).sum(axis=1)
         return None if (changes < _LEANS * found.hazard.sum()).all() else Unknown.NOT_ESTIMABLE
 
+    def cohort_beside(
+        self, terms: Floats, hazard: Hazard | Unknown, span: Span
+    ) -> Cohort | Unknown:
+        """From the hazard of one person, who has these terms."""
+        return hazard if isinstance(hazard, Unknown) else _Multiples(self, terms, hazard, span)
+
     def _log_risk(self, terms: Floats, slots: slice) -> Floats:
         predictor = self.scaling.offsets(terms) @ self.solution.coefficients
         return predictor - self.evaluation.sums.shift[slots]
+
+
+class _Multiples:
+    """The `Cohort` of people whose hazards are multiples of one person's.
+
+    Its sources are the steps of that hazard, and then the scaled coefficients.
+    """
+
+    def __init__(self, fit: ProportionalFit, terms: Floats, hazard: Hazard, span: Span) -> None:
+        self.fit = fit
+        self.offsets = fit.scaling.offsets(terms)
+        self.cell = count_before(span.times, hazard.clock[hazard.tick])
+        self.by_cell = sum_by(self.cell, hazard.increment, len(span.times))
+
+        n_steps, own = len(self.cell), np.eye(len(terms))
+        gradients = []
+        for one in hazard.gradients:
+            more = own if one.by is fit.estimated else np.zeros((len(one.values), len(own)))
+            gradients.append(one._replace(values=np.hstack([one.values, more])))
+        noise = None if hazard.noise is None else np.pad(hazard.noise, (0, len(own)))
+        self.sources = replace(hazard, gradients=gradients, noise=noise)
+        if (of_steps := hazard.influences) is not None:
+            influences = of_steps._replace(
+                on_sum=lambda factor: (
+                    of_steps.on_sum(factor[:n_steps]) + factor[n_steps:] @ fit.scaled_influences
+                ),
+                correction=lambda factor: of_steps.correction(factor[:n_steps]),
+            )
+            self.sources = replace(self.sources, influences=influences)
+
+    def increments(self, terms: Floats, cells: slice) -> Floats:
+        return self._risks(terms)[:, None] * self.by_cell[cells]
+
+    def on_sources(self, terms: Floats, cells: slice, factors: Floats) -> Floats:
+        by_risk = factors * self._risks(terms)[:, None]
+        on_cells = np.zeros((len(factors), len(self.by_cell)))
+        on_cells[:, cells] = by_risk.sum(axis=1)
+        on_terms = by_risk @ self.by_cell[cells] @ self._gaps(terms)
+        return np.hstack([on_cells[:, self.cell], on_terms])
+
+    def _gaps(self, terms: Floats) -> Floats:
+        return self.fit.scaling.offsets(terms) - self.offsets
+
+    def _risks(self, terms: Floats) -> Floats:
+        solution, gaps = self.fit.solution, self._gaps(terms)
+        if not self.by_cell.any():
+            return np.zeros(len(terms))
+        leans = (np.abs(gaps @ solution.undetermined) > _LEANS).any(axis=1)
+        log_risk = np.minimum(gaps @ solution.coefficients, _LARGEST_LOG_RISK)
+        return np.where(leans, np.nan, np.exp(log_risk))

@@ -53,12 +53,12 @@ class TermShares:
         """(rank, rows)"""
 
     def of_terms(self, with_baseline_at: Floats | None = None) -> Correction:
-        """For each coefficient; and before them, for the only baseline at these terms."""
+        """For each coefficient; and before them, for the mean baseline at these terms."""
         if self.instead:
             return self.instead
         directions = self.root.T @ self.whitened
         if with_baseline_at is not None:
-            directions = np.vstack([self._toward(with_baseline_at, np.ones(1)), directions])
+            directions = np.vstack([self._toward(with_baseline_at, self.totals), directions])
         return self._of(directions)
 
     def of_profile(self, terms: Floats, by_baseline: Floats) -> Correction:

@@ -41,13 +41,20 @@ _BUILT_IN = {
          38793, 34264, 31773, 26999, 17842, 15508],
     ),
 }
+# Corazziari, Quinn and Capocaccia (2004), the International Cancer Survival Standards
+_OF_PATIENTS = {
+    "icss1": ("the cancer survival standard ICSS 1", [15, 45, 55, 65, 75], [7, 12, 23, 29, 29]),
+    "icss2": ("the cancer survival standard ICSS 2", [15, 45, 55, 65, 75], [28, 17, 21, 20, 14]),
+    "icss3": ("the cancer survival standard ICSS 3", [15, 45, 55, 65, 75], [60, 10, 10, 10, 10]),
+}
 # fmt: on
 STANDARDS = tuple(_BUILT_IN)
+SURVIVAL_STANDARDS = tuple(_OF_PATIENTS)
 
 
 def built_in_standard(name: str, year: float) -> Standard:
-    """One of STANDARDS. `year` is the length of a year in the unit of the result."""
-    title, starts, weights = _BUILT_IN[name]
+    """One of either kind. `year` is the length of a year in the unit of the result."""
+    title, starts, weights = (_BUILT_IN | _OF_PATIENTS)[name]
     return Standard(title, year * np.append(starts, np.inf), np.array(weights, float))
 
 

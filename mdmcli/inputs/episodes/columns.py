@@ -19,7 +19,16 @@ if TYPE_CHECKING:
     from mdmcli.inputs.shaping.effects import CovariateColumns, Formula
 
 _FOUND_BY_NAME = ("id", "entry", "exit", "from", "to", "count")
-_ONLY_IF_IN_SPEC = ("duration", "origin", "weight", "cluster", "stratum", "status", "measured")
+_ONLY_IF_IN_SPEC = (
+    "duration",
+    "origin",
+    "weight",
+    "cluster",
+    "stratum",
+    "status",
+    "measured",
+    "last_seen",
+)
 """Columns of these names often hold something else."""
 
 
@@ -64,14 +73,20 @@ class EventColumns:
     @property
     def times(self) -> list[int]:
         """The columns that say when a stay starts and ends."""
-        return self._of_roles("entry", "exit", "duration", "measured", "time")
+        return self._of_roles("entry", "exit", "duration", "measured", "last_seen", "time")
 
     @property
     def moments(self) -> list[int]:
         """The columns that are compared as points in time, and so may hold dates."""
-        named = self._of_roles("entry", "exit", "origin", "measured", "time")
+        named = self._of_roles("entry", "exit", "origin", "measured", "last_seen", "time")
         of_states = [roles["time"] for roles in self.wide.values()]
         return [*named, *of_states, *self.in_runs, *self.since]
+
+    @property
+    def kept_times(self) -> list[int]:
+        """The columns whose times are needed also when the stays have been made."""
+        of_states = [roles["time"] for roles in self.wide.values()]
+        return [*of_states, *self.since, *self._of_roles("last_seen")]
 
     @property
     def since(self) -> list[int]:
@@ -108,11 +123,12 @@ def find_event_columns(
 ) -> EventColumns:
     """Finds the columns, and refuses a file that lacks one which its layout needs."""
     roles = _find_roles(table, spec)
-    if "measured" in roles and (spec.wide or "id" not in roles):
-        raise DataError(
-            f"{spec.path}: `measured` needs an `id`, and a row with one exit and one outcome. "
-            + ("It does not go with `wide`." if spec.wide else "Name the id under `columns`.")
-        )
+    if "measured" in roles and "id" not in roles:
+        raise DataError(f"{spec.path}: `measured` needs an `id`. Name it under `columns`.")
+    if "last_seen" in roles:
+        from mdmcli.inputs.episodes.layouts.last_seen import need_fit_spec
+
+        need_fit_spec(spec)
     if "origin" in roles and not (spec.wide or {"entry", "exit", "time", "measured"} & set(roles)):
         raise table.lacks(
             '"entry", from which to subtract the `origin`',
@@ -190,7 +206,7 @@ def _need_exit_and_target(roles: dict[str, int], table: Table, spec: Spec) -> No
             )
         raise table.lacks('"exit", for the time at which a stay ends', remedy)
     status_is_enough = "status" in roles and spec.space.n_transitions == 1
-    if "to" not in roles and not status_is_enough:
+    if "to" not in roles and not status_is_enough and "last_seen" not in roles:
         remedy = f"Name it in {spec.path}: `columns: {{to: COLUMN}}`."
         if find_role(table, spec, "state", strict=False) is not None:
             remedy += " If each row is a visit, with the state seen at it, use `mdmcli panel`."

@@ -33,12 +33,19 @@ def covariates_of_stays(
     So the age at onset may be blank for those who are still well. `kept_row` is that of `Stays`.
     """
     assert columns.covariates is not None
-    needed = np.zeros(len(rows), bool)
-    needed[histories.row[modelled[histories.source] | _waits_in(modelled, histories)]] = True
+
+    def needed_in(states: Bools) -> Bools:
+        marks = np.zeros(len(rows), bool)
+        marks[histories.row[states[histories.source] | _waits_in(states, histories)]] = True
+        return marks
+
+    needed = needed_in(modelled)
     if kept_row is not None:
         for column in rows.select([*columns.covariates.in_file, *columns.strata, *columns.by]):
             _refuse_differences_within_stays(column, kept_row, needed, rejects)
-    covariates = read_covariates(rows, columns.covariates, needed, request, rejects, notes)
+    covariates = read_covariates(
+        rows, columns.covariates, needed, request, rejects, notes, needed_in
+    )
 
     dropped = rejects.dropped[histories.row]
     if dropped.any():

@@ -22,7 +22,7 @@ from mdmcli.inputs.episodes.ticks import OnTicks, place_on_ticks
 from mdmcli.inputs.episodes.whole_units import Clock
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Request
-from mdmcli.inputs.shaping.derive.table import need_all_derived
+from mdmcli.inputs.shaping.derive.table import file_of, need_all_derived
 from mdmcli.inputs.shaping.groups.grouping import read_groups
 from mdmcli.inputs.shaping.loading import load_rows
 from mdmcli.inputs.shaping.roles import describe_roles, refuse_count_as_trait
@@ -114,13 +114,14 @@ def read_episodes(
     rejects = Rejects(rows.places, notes, drop_missing=request.reading.drop_missing)
 
     # 2. Parse the cells, and make stays of them as the layout says.
-    if columns.is_wide:
+    has_last_seen = "last_seen" in columns.roles
+    if columns.is_wide or has_last_seen:
         from mdmcli.inputs.episodes.layouts.wide import read_infinity_as_never
 
         rows = read_infinity_as_never(rows, columns, notes)
     stays = _read_stays(table, rows, columns, spec, rejects, notes)
     attributes = _read_attributes(table, rows, columns, request, rejects, notes)
-    row_times = stays.times.only([roles["time"] for roles in columns.wide.values()] + columns.since)
+    row_times = stays.times.only(columns.kept_times)
     if scales:
         from mdmcli.inputs.episodes.scales import make_ruler, read_scale_cells
 
@@ -149,8 +150,11 @@ def read_episodes(
         histories = checks.drop_absorbed(histories, rejects, notes)
 
     # 5. Place them on ticks, which settles every tie, and turn to the unit that is shown.
-    units = whole_units.read_units(
-        histories, attributes.people(rows.places), row_times, spec, rejects, notes
+    people = attributes.people(rows.places)
+    units = (
+        None
+        if has_last_seen
+        else whole_units.read_units(histories, people, row_times, spec, rejects, notes)
     )
     if units is not None and units.rounding and clock == "placed":
         units = units._replace(is_placed=True)
@@ -171,6 +175,11 @@ def read_episodes(
         from mdmcli.model.whole_units.placing import at_expected_times
 
         episodes = at_expected_times(episodes)
+    if has_last_seen:
+        from mdmcli.inputs.episodes.layouts.last_seen import with_last_seen
+
+        last_seen = conversion.times(row_times.by_position[columns.roles["last_seen"]])
+        episodes = with_last_seen(episodes, last_seen, notes)
     if scales:
         rulers = (
             make_ruler(one, episodes, row_times, conversion, spec, notes) for one in scale_cells
@@ -198,16 +207,32 @@ def _read_stays(
     table: Table, rows: Rows, columns: EventColumns, spec: Spec, rejects: Rejects, notes: Notes
 ) -> Stays:
     """Makes stays of the rows, by the layout that the columns show."""
-    if columns.is_wide:
-        from mdmcli.inputs.episodes.layouts.wide import read_wide
-
-        return read_wide(rows, columns, spec, rejects, notes)
     if "state" in columns.roles:
         from mdmcli.inputs.episodes.layouts.dated_states import read_dated_states
 
         return read_dated_states(rows, columns, spec, rejects, notes)
-    stays = read_long(rows, columns, spec, rejects, notes)
-    refuse_repeated_outcomes(stays, rows, columns, table, spec, notes)
+    cells = rows.by_role(columns.roles)
+    copy_of = None
+    if "measured" in cells:
+        copy_of = file_of(table).first_lines(rows.places.lines)
+    if columns.is_wide:
+        from mdmcli.inputs.episodes.layouts.wide import read_wide
+
+        stays = read_wide(rows, columns, spec, rejects, notes, copy_of)
+        copy_of = np.arange(len(rows)) if copy_of is None else copy_of
+    else:
+        stays = read_long(rows, columns, spec, rejects, notes)
+    if "measured" in cells:
+        from mdmcli.inputs.episodes.layouts.measured import between_measurements
+
+        measured = stays.times.of(cells["measured"])
+        stays = between_measurements(stays, measured, copy_of, rejects, notes)
+    if "last_seen" in cells:
+        from mdmcli.inputs.episodes.layouts.last_seen import until_last_seen
+
+        stays = until_last_seen(stays, cells, rejects, notes)
+    if not columns.is_wide:
+        refuse_repeated_outcomes(stays, rows, columns, table, spec, notes)
     return stays
 
 

@@ -125,7 +125,7 @@ def _entries_into_states(scale: Scale, episodes: Episodes, notes: Notes) -> Floa
             f"{episodes.locate(episodes.row[is_unseen])}: the person is already in "
             f"{listed(map(quoted, states))} when first seen, so {quoted(scale.name)} counts from "
             "then, and may be too short. If the file says when they came into the state, define "
-            "the scale as {since: COLUMN}.",
+            "a scale as {since: COLUMN}.",
             "unknown-time-in-state",
         )
     return entry[last_marked(comes_in)]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from mdmcli.model.arrays import Ints
 from mdmcli.model.messages.errors import DataError
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import fold, listed, quoted, suggestion
@@ -104,6 +105,14 @@ class Table:
 
     def missing_codes(self, column: int) -> pl.DataFrame | None:
         """The LINE and CODE of each error cell or code that batches have made a blank, if any."""
+        return None
+
+    def home(self, column: int) -> Table:
+        """The file that a column comes from, whose way of writing numbers it has."""
+        return self
+
+    def first_lines(self, lines: pl.Series) -> Ints | None:
+        """Where a second file is joined: the line of the first that each of these comes from."""
         return None
 
     def name_line(self, line: int) -> str:

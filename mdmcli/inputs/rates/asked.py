@@ -75,4 +75,4 @@ class Asked:
 
 def split_names(given: Iterable[str]) -> list[str]:
     """The names that an option such as `--by` may mean, in the form in which they are compared."""
-    return [name_words(name) for text in given for name in (text, *re.split("[,:]", text))]
+    return [name_words(name) for text in given for name in (text, *re.split("[,:@]", text))]

@@ -85,7 +85,7 @@ class Layout:
 def find_layout(file: Table, request: Request, asked: Asked, notes: Notes) -> Layout:
     """A role goes to the column that the spec names, or else to one of a usual name."""
     spec = request.spec
-    covariates = asked.formula.covariates if asked.formula else ()
+    covariates = asked.formula.names if asked.formula else ()
     of_model = split_names([*asked.strata, *covariates])
     if not asked.keeps_rows:  # cells are matched by their ages, also if those are a covariate
         of_model = [name for name in of_model if parse_heading(name).role != "start"]

@@ -41,6 +41,11 @@ class Reference(NamedTuple):
     age_scale: Scale | None
     """The scale that is age, if the main one is not."""
 
+    @property
+    def all_scales(self) -> list[Scale]:
+        """Those that the cohort must be read with."""
+        return [*self.scales, *filter(None, [self.age_scale])]
+
 
 def request_for_reference(request: Request) -> Request:
     """The cohort's `derive` and `--unit` do not touch the reference."""

@@ -6,7 +6,7 @@ one of. But many numbers with a few words among them are numbers with a fault, w
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -48,30 +48,49 @@ def read_covariates(
     request: Request,
     rejects: Rejects,
     notes: Notes,
+    needed_in: Callable[[Bools], Bools] | None = None,
 ) -> Covariates:
-    """Only the rows that are `needed` must have values: the others are in no model."""
-    own_rejects = rejects.among(needed)
+    """Only the rows that are `needed` must have values: the others are in no model.
+
+    `needed_in` marks those that the models of some (states,) need, for a covariate of only those.
+    """
     spec = request.spec
     found = []
     for position in columns.used:
         if split := columns.splits.get(position):
             to_come = np.zeros(len(rows), np.int8)
-            found.append(Covariate(split.name, to_come, split.labels, split=split))
+            label = spec.label(split.name)
+            found.append(Covariate(split.name, to_come, split.labels, split=split, label=label))
             continue
-        column = rows.columns[position]
+        own = needed
+        if needed_in is not None and position in columns.states:
+            own = needed & needed_in(columns.states[position])
+        own_rejects = rejects.among(own)
         is_declared = position in columns.categorical
-        covariate = None if is_declared else _as_numbers(column, spec, own_rejects, notes)
-        covariate = covariate or _as_category(column, is_declared, spec, own_rejects, notes)
+        covariate = read_covariate(rows.columns[position], is_declared, spec, own_rejects, notes)
+        rejects.drop(own_rejects.dropped & own)
+        if own is not needed:  # so that the other rows add no level, and no extreme value
+            typical = covariate.values[own_rejects.dropped.argmin()]
+            covariate = replace(covariate, values=np.where(own, covariate.values, typical))
         found.append(covariate)
-    rejects.drop(own_rejects.dropped & needed)
 
+    is_used = needed & ~rejects.dropped
     for place, position in enumerate(columns.used):
         if position in columns.against:
-            reference = _reference(found[place], columns.against[position], spec, own_rejects)
+            reference = _reference(found[place], columns.against[position], spec, is_used)
             found[place] = replace(found[place], reference=reference)
-    covariates = Covariates(tuple(found), columns.effects)
+    covariates = Covariates(tuple(found), columns.effects, columns.scopes)
     _refuse_squared_categories(covariates)
     return covariates
+
+
+def read_covariate(
+    column: Column, is_declared: bool, spec: Spec, rejects: Rejects, notes: Notes
+) -> Covariate:
+    """One column, which is a category for sure if it `is_declared` one."""
+    covariate = None if is_declared else _as_numbers(column, spec, rejects, notes)
+    covariate = covariate or _as_category(column, is_declared, spec, rejects, notes)
+    return replace(covariate, label=spec.label(column.name))
 
 
 def find_level(
@@ -206,8 +225,8 @@ def _note_words_among_codes(column: Column, levels: Sequence[str], notes: Notes)
         )
 
 
-def _reference(covariate: Covariate, text: str, spec: Spec, rejects: Rejects) -> int:
-    present = np.flatnonzero(np.bincount(covariate.values[~rejects.dropped])).tolist()
+def _reference(covariate: Covariate, text: str, spec: Spec, is_used: Bools) -> int:
+    present = np.flatnonzero(np.bincount(covariate.values[is_used])).tolist()
     if covariate.split:
         present = list(range(len(covariate.levels)))
     level = find_level(text, covariate.name, covariate.levels, covariate.value_labels, spec)

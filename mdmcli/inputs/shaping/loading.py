@@ -97,7 +97,10 @@ def _load_from_file(
     browse: bool,
 ) -> Rows:
     spec = request.spec
-    notation = Notation(request.reading.decimal, table.delimiter, table.sample)
+
+    def notation_of(file: Table) -> Notation:
+        return Notation(request.reading.decimal, file.delimiter, file.sample)
+
     filters = [
         Filter(
             column,
@@ -117,7 +120,7 @@ def _load_from_file(
     decimals = []
     if _is_large(table):
         # Parsing at once is quicker, but a column with a second use must stay as it is written.
-        times_are_plain = has_decimal_points(notation) and not spec.date_format
+        times_are_plain = has_decimal_points(notation_of(table)) and not spec.date_format
         decimals = [column for column in times if times_are_plain and uses.count(column) == 1]
 
     # Where all columns are derived from none, the first says which rows there are.
@@ -148,7 +151,7 @@ def _load_from_file(
             cells=frame[str(position)],
             value_labels=table.value_labels(position),
             places=places,
-            notation=notation,
+            notation=notation_of(table.home(position)),
             number_lines=partial(table.number_cells, position),
             per_cent_lines=partial(table.per_cent_cells, position),
         )

@@ -142,6 +142,22 @@ def _read_labels(node: Node, what: str) -> dict[str, str]:
     return labels
 
 
+def read_column_labels(node: Node) -> dict[str, str]:
+    """What each of some columns is to be called. Two may not be called the same."""
+    labels: dict[str, str] = {}
+    for column, entry in node.as_mapping("`labels`").items():
+        if not isinstance(entry.value, str):
+            raise entry.error(
+                f"`labels.{column}` must be a text, the name of the column for reading. The labels "
+                "of its values go under `levels`."
+            )
+        text = entry.as_text(f"`labels.{column}`")
+        if text in labels.values():
+            raise entry.error(f"Two columns are called {quoted(text)} in `labels`. Change one.")
+        labels[column] = text
+    return labels
+
+
 def read_per(node: Node) -> float:
     """The number of person-years, or the like, that a file's rates are per."""
     text = node.as_text("`per`")

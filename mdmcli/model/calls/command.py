@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import wraps
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
@@ -72,7 +73,8 @@ def _check(parameters: list[Parameter], values: Mapping[str, Any]) -> None:
         if isinstance(value, float) and not math.isfinite(value) and not one.is_list:
             raise UsageError(f"{one.flags[-1]} must be a finite number, not {value}.")
         if one.option.choices and one.option.check is None:
-            choose(one.flags[-1], value, list(one.option.choices))
+            for word in one.words(value):
+                choose(one.flags[-1], word, list(one.option.choices))
     for one in given:
         if one.described_choices:
             _forbid_those_of_other_choices(one, _chosen(one, given, values), values)
@@ -89,11 +91,14 @@ def _has_value(parameter: Parameter, values: Mapping[str, Any]) -> bool:
 
 
 def _chosen(parameter: Parameter, given: list[Parameter], values: Mapping[str, Any]) -> Choice:
-    """The choice that was named. A method may have quantities of its own."""
+    """The choice that was named. A method may have quantities of its own.
+
+    Several together take what any of them does.
+    """
     name = values[parameter.name]
     methods = [one for one in given if one.name == "method" and one.described_choices]
     if parameter.name == "quantity" and methods:
-        method = methods[0].described_choices[values["method"]]
+        method = _chosen(methods[0], given, values)
         if name in method.quantities:
             return method.quantities[name]
         if method.quantities:
@@ -102,7 +107,12 @@ def _chosen(parameter: Parameter, given: list[Parameter], values: Mapping[str, A
                 f"{listed(method.quantities)}. Choose one of those, or --method "
                 f"{methods[0].default}."
             )
-    return parameter.described_choices[name]
+    first, *others = (parameter.described_choices[word] for word in parameter.words(name))
+    for other in others:
+        both = {name: one for name, one in first.quantities.items() if name in other.quantities}
+        options = (*first.options, *other.options)
+        first = replace(first, name=f"{first.name},{other.name}", options=options, quantities=both)
+    return first
 
 
 def _forbid_those_of_other_choices(

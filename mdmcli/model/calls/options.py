@@ -63,6 +63,8 @@ class Option(NamedTuple):
     """Where the name does not give them all. The long one comes last."""
     joined: bool = False
     """Whether it may be repeated, with the values joined by commas into one text."""
+    several: bool = False
+    """Whether it may name several of its choices, with commas between them."""
     leads: bool = False
     """Whether it comes first in its section. The others keep the order of their declaration."""
     only_in: tuple[str, ...] = ()
@@ -97,6 +99,10 @@ class Parameter(NamedTuple):
     def is_list(self) -> bool:
         """Whether it takes several values."""
         return Sequence in self.types or Iterable in self.types
+
+    def words(self, value: str) -> list[str]:
+        """The choices that a value names."""
+        return [word.strip() for word in value.split(",")] if self.option.several else [value]
 
     @property
     def described_choices(self) -> Mapping[str, Choice]:

@@ -1,7 +1,8 @@
 """The design matrix: a column of numbers for each term that the covariates give rise to.
 
 A category has an indicator for each level but its reference, and a product multiplies the terms
-of its columns. There is no intercept, since every model has a baseline of its own.
+of its columns. A spline is coded in the same way, with its knots for levels and the functions of
+its basis for indicators. There is no intercept, since every model has a baseline of its own.
 """
 
 from __future__ import annotations
@@ -9,15 +10,16 @@ from __future__ import annotations
 import itertools
 import math
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mdmcli.model.arrays import Bools, Floats, Ints
-from mdmcli.model.data.covariates import Covariates, Effect
+from mdmcli.model.data.covariates import BASELINE, Covariate, Covariates, Effect
 from mdmcli.model.messages.errors import DataError
+from mdmcli.model.splines import spline_basis
 
 MOST_TERMS = 1_000
 
@@ -40,7 +42,7 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True)
 class Design:
-    """The terms of a model. They are the same for all groups and transitions."""
+    """The terms of a model. They are the same for all groups."""
 
     covariates: Covariates
     levels: tuple[tuple[int, ...], ...]
@@ -56,14 +58,15 @@ class Design:
         levels = tuple(
             tuple(np.flatnonzero(np.bincount(column.values[rows])).tolist())
             if column.is_categorical
-            else ()
+            else tuple(range(len(column.knots)))
             for column in covariates.columns
         )
         bare = Design(covariates, levels, terms=())
         in_baseline = {
             place
             for place, column in enumerate(covariates.columns)
-            if baselines is not None and _is_constant_within(column.values[rows], baselines)
+            if _is_phase(column)
+            or (baselines is not None and _is_constant_within(column.values[rows], baselines))
         }
         choices = {effect: bare._choices(effect, in_baseline) for effect in covariates.effects}
         _refuse_many_terms(covariates, choices)
@@ -74,6 +77,17 @@ class Design:
             if factors != bare.reference_cell(effect) or bare._has_one_level(effect)
         ]
         return Design(covariates, levels, tuple(terms))
+
+    def only(self, effects: Iterable[Effect]) -> Design:
+        """With no terms but those of these effects."""
+        kept = tuple(effects)
+        terms = tuple(term for term in self.terms if term.effect in kept)
+        return replace(self, covariates=replace(self.covariates, effects=kept), terms=terms)
+
+    def of(self, transition: str) -> Design:
+        """With the terms that act on the transition with this label."""
+        covariates = self.covariates
+        return self.only(one for one in covariates.effects if covariates.acts_on(one, transition))
 
     def reference(self, column: int) -> int:
         """The level that the others of a category are compared with: by default, the first."""
@@ -101,7 +115,7 @@ class Design:
             ):
                 rest = sorted(column for column in effect if column != reference.column)
                 effects |= {tuple(sorted(effect)), tuple(rest)}
-        return np.array([tuple(sorted(term.effect)) in effects for term in self.terms])
+        return np.array([tuple(sorted(term.effect)) in effects for term in self.terms], bool)
 
     def name(self, factor: Factor) -> str:
         """`age`, `sex=M`"""
@@ -111,33 +125,39 @@ class Design:
         return f"{column.name}={column.levels[factor.level]}"
 
     def caption(self, factors: Sequence[Factor]) -> str:
-        """A term's name for reading: `size >50`, as `size=>50` would be taken for "at least"."""
+        """A term's name for reading: `sex: female`, `arm: drug × age`."""
         captions = []
         for factor in factors:
             column = self.covariates.columns[factor.column]
-            names = column.level_names
-            link = " " if any(map(_is_bound, names)) else "="
-            level = "" if factor.level is None else link + names[factor.level]
-            captions.append(column.name + level)
-        return ":".join(captions)
+            level = "" if factor.level is None else f": {column.level_names[factor.level]}"
+            captions.append(column.heading + level)
+        return " × ".join(captions) or BASELINE
 
     def terms_of(self, effect: Effect) -> Ints:
         """The positions of an effect's terms."""
         return np.flatnonzero([term.effect == effect for term in self.terms])
 
-    def matrix(self, rows: Ints) -> Floats:
-        """(rows, terms), for these rows of the file. Each column is contiguous."""
+    def matrix(self, rows: Ints, instead: Mapping[int, Any] | None = None) -> Floats:
+        """(rows, terms), for these rows of the file. Each column is contiguous.
+
+        `instead` has values for some of the covariates, which take the place of the file's.
+        """
         matrix = np.empty((len(rows), len(self.terms)), order="F")
         rows = rows.astype(np.intp, copy=False)  # else numpy converts them for each column
         for effect in self.covariates.effects:
-            values = {column: self.covariates.columns[column].values[rows] for column in effect}
+            values = {}
+            for place in effect:
+                column = self.covariates.columns[place]
+                own = instead[place] if instead and place in instead else column.values[rows]
+                values[place] = _ByLevel(column, own)
             for position in self.terms_of(effect):
-                matrix[:, position] = _product(self.terms[position], values)
+                factors = [values[place][level] for place, level in self.terms[position].factors]
+                matrix[:, position] = math.prod(factors[1:], start=factors[0]) if factors else 1
         return matrix
 
     def row(self, values: Sequence[float]) -> Floats:
         """(terms,), for someone with this number or level in each column."""
-        return np.array([_product(term, dict(enumerate(values))) for term in self.terms], float)
+        return self.matrix(np.zeros(1, np.intp), dict(enumerate(values)))[0]
 
     def _has_one_level(self, effect: Effect) -> bool:
         """Such an effect keeps its one constant term, so that a result shows it as a blank."""
@@ -155,7 +175,8 @@ class Design:
         for place, column in enumerate(effect):
             levels: Sequence[int | None] = self.levels[column] or [None]
             rest = effect[:place] + effect[place + 1 :]
-            if len(levels) > 1 and (in_baseline.issuperset(rest) or self._spans(rest, effect)):
+            is_spanned = in_baseline.issuperset(rest) or self._spans(rest, effect)
+            if len(levels) > 1 and is_spanned and not _is_phase(self.covariates.columns[column]):
                 levels = [level for level in levels if level != self.reference(column)]
             choices.append([Factor(column, level) for level in levels])
         return choices
@@ -176,16 +197,22 @@ def _is_constant_within(values: Floats | Ints, sets: Ints) -> bool:
     return bool((of_set[sets] == values).all())
 
 
-def _is_bound(label: str) -> bool:
-    return label.startswith(("<", ">", "=", "≤", "≥"))
+def _is_phase(column: Covariate) -> bool:
+    """Each phase of `--varying` has terms of its own, and no effect on the baseline."""
+    return column.is_time and column.is_categorical
 
 
-def _product(term: Term, values: dict[int, Any]) -> Any:
-    first, *others = (
-        values[column] if level is None else values[column] == level
-        for column, level in term.factors
-    )
-    return math.prod(others, start=first)
+class _ByLevel:
+    """What a column's values add to a product, for each level; for None, themselves."""
+
+    def __init__(self, column: Covariate, values: Any) -> None:
+        self.values = values
+        self.basis = spline_basis(np.atleast_1d(values), column.knots) if column.knots else None
+
+    def __getitem__(self, level: int | None) -> Any:
+        if level is None:
+            return self.values
+        return self.values == level if self.basis is None else self.basis[level]
 
 
 def _refuse_many_terms(covariates: Covariates, choices: dict[Effect, list[list[Factor]]]) -> None:

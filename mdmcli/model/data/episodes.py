@@ -78,6 +78,8 @@ class Episodes:
     """(stays, 2): where a tick is a unit of time, the shares of its first and last that a stay
     misses.
     """
+    last_seen: Floats | None = None
+    """A time, and no tick. A move lies after it and by the exit; without a move the two are one."""
     textbook: bool = False
     """Whether to do without the rules for small, coarse and clustered data: `--textbook`."""
 
@@ -266,6 +268,7 @@ class Episodes:
             count=optional(self.count),
             weight=optional(self.weight),
             unseen=optional(self.unseen),
+            last_seen=optional(self.last_seen),
             cluster=optional(self.cluster),
             survey=None if self.survey is None else self.survey.take(index),
             groups=self.groups.take(index),

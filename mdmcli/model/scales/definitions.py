@@ -23,10 +23,10 @@ _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 @dataclass(frozen=True)
 class Scale:
-    """One entry of `scales`."""
+    """One entry of `scales`; or the main time itself, where a model has it as a covariate."""
 
     name: str
-    kind: Literal["calendar", "since", "at_entry", "state"]
+    kind: Literal["calendar", "since", "at_entry", "state", "main"]
     column: str = ""
     """For `since` and `at_entry`."""
     unit: str = ""

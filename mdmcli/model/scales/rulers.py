@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -43,11 +44,15 @@ class Ruler:
         is_finite = np.isfinite(breaks)
         return np.where(is_finite, self.distance(np.where(is_finite, breaks, 0)), breaks)
 
-    def value_at(self, time: float, stay: int) -> float:
-        """The scale's value at a main time, near enough for a message."""
-        near = 2000.0 if self.scale.kind == "calendar" else 0.0
-        here, later = self.distance(np.array([near, near + 100]))
-        return float(near + 100 * (time - self.zero[stay] - here) / (later - here))
+    @property
+    def pace(self) -> float:
+        """How much its value rises in a unit of the main scale."""
+        return float(100 / np.ptp(self.distance(np.array([2000.0, 2100.0]))))
+
+    def value_at(self, time: Any, stay: Ints | int) -> Any:
+        """The scale's value at a main time. That of the calendar may be a day off."""
+        near = np.array([2000.0 if self.scale.kind == "calendar" else 0.0])
+        return near[0] + self.pace * (time - self.zero[stay] - self.distance(near)[0])
 
 
 def days_before(years: Floats) -> Floats:

@@ -66,6 +66,18 @@ def split_episodes(
     return _with_covariates(replace(cut, groups=groups, strata=layers, opens=opens), intervals)
 
 
+def with_own_rows(episodes: Episodes) -> Episodes:
+    """Covariates are held by row. Here each stay becomes one, so that it can have its own."""
+    assert episodes.covariates is not None
+    row_in_file, locate = episodes.row, episodes.locate
+    return replace(
+        episodes,
+        row=np.arange(len(episodes), dtype=np.int32),
+        locate=lambda rows: locate(np.unique(row_in_file[rows])),
+        covariates=episodes.covariates.take(row_in_file),
+    )
+
+
 def _on_ticks(episodes: Episodes, pieces: Pieces) -> Episodes:
     """A cut follows the last round of moves at its time, as a censoring would."""
     follows_piece = ~changes(pieces.stay)
@@ -169,22 +181,16 @@ def _rank_by_first_columns(groups: Groups, place: int) -> Ints:
 
 
 def _with_covariates(episodes: Episodes, intervals: Mapping[Split, Ints]) -> Episodes:
-    """Covariates are held by row. Where a split is one, each piece becomes a row of its own."""
+    """Where a split is a covariate, each piece gets its interval for a value."""
     covariates = episodes.covariates
-    if covariates is None or not any(column.split for column in covariates.columns):
+    if covariates is None or not any(column.split in intervals for column in covariates.columns):
         return episodes
-    row_in_file = episodes.row
-    of_split = {split.name: interval for split, interval in intervals.items()}
-    columns = tuple(
-        replace(
-            column, values=of_split[column.name] if column.split else column.values[row_in_file]
-        )
-        for column in covariates.columns
-    )
-    locate = episodes.locate
-    return replace(
-        episodes,
-        row=np.arange(len(episodes), dtype=np.int32),
-        locate=lambda rows: locate(np.unique(row_in_file[rows])),
-        covariates=replace(covariates, columns=columns),
-    )
+    episodes = with_own_rows(episodes)
+    assert episodes.covariates is not None
+    columns = [
+        replace(column, values=intervals[column.split])
+        if column.split and column.split in intervals
+        else column
+        for column in episodes.covariates.columns
+    ]
+    return replace(episodes, covariates=covariates.with_columns(columns))

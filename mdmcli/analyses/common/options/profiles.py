@@ -31,18 +31,18 @@ class Profile(NamedTuple):
     name: str
     """`sex=male,age=60`"""
     values: list[float]
-    """The number or level of each covariate."""
+    """The number or level of each covariate; NaN for one that it leaves open."""
     terms: Floats
     stratum: int
 
 
-def parse_profiles(given: Profiles, quantity: str) -> list[dict[str, str]]:
-    """The value of each column in each profile, as it was typed."""
+def parse_profiles(given: Profiles, quantity: str, instead: str = "") -> list[dict[str, str]]:
+    """The value of each column in each profile, as it was typed. `instead` is another option."""
     items = [given] if isinstance(given, str | Mapping) else list(given or ())
     if not items:
         raise UsageError(
             f"--quantity {quantity} is a prediction for someone. Give a value of each covariate, "
-            "as in --profile sex=male,age=60."
+            "as in --profile sex=male,age=60." + (instead and f" Or give {instead}.")
         )
     return [
         _parsed(item)
@@ -53,19 +53,31 @@ def parse_profiles(given: Profiles, quantity: str) -> list[dict[str, str]]:
 
 
 def find_profiles(
-    typed: list[dict[str, str]], design: Design, strata: Groups, spec: Spec
+    typed: list[dict[str, str]],
+    design: Design,
+    strata: Groups,
+    spec: Spec,
+    set_aside: Sequence[int] = (),
 ) -> list[Profile]:
     """Makes each typed profile a row of the design, in one of the strata."""
     profiles = {}
+    needed = needed_columns(design, set_aside)
     for texts in typed:
-        name = ",".join(f"{column}={text}" for column, text in texts.items())
-        text_of = _by_column(texts, [*design.covariates.names, *strata.columns], name)
+        name = ",".join(f"{column}={text}" for column, text in texts.items()) or "everyone"
+        text_of = _by_column(texts, [*needed.values(), *strata.columns], name)
         values = [
-            _value(design, column, text_of[covariate], spec)
-            for column, covariate in enumerate(design.covariates.names)
+            value_of(design, place, text_of[needed[place]], spec) if place in needed else np.nan
+            for place in range(len(design.levels))
         ]
         profiles[name] = Profile(name, values, design.row(values), _stratum(strata, text_of, spec))
     return list(profiles.values())
+
+
+def needed_columns(design: Design, set_aside: Sequence[int] = ()) -> dict[int, str]:
+    """The names of the covariates that a profile gives a value of, by their places."""
+    columns = design.covariates.columns
+    places = [one for one in design.covariates.in_effects if one not in set_aside]
+    return {place: columns[place].name for place in places if not columns[place].is_time}
 
 
 def stacked_by_profile(
@@ -87,7 +99,7 @@ def stacked_by_profile(
 def note_extrapolation(profile: Profile, design: Design, rows: Ints, notes: Notes) -> None:
     """Says so if a profile has a number outside those of these rows of the file."""
     for covariate, value in zip(design.covariates.columns, profile.values):
-        if covariate.is_categorical or not len(rows):
+        if covariate.is_categorical or covariate.pace or np.isnan(value) or not len(rows):
             continue
         seen = covariate.values[rows]
         low, high = seen.min(), seen.max()
@@ -95,7 +107,7 @@ def note_extrapolation(profile: Profile, design: Design, rows: Ints, notes: Note
             continue
         is_far = max(low - value, value - high) > _FAR * (high - low)
         text = (
-            f"--profile has {covariate.name}={number(value)}, but the data run only from "
+            f"The profile has {covariate.name}={number(value)}, but the data run only from "
             f"{low:.6g} to {high:.6g}. The prediction is an extrapolation: it assumes the same "
             "effect beyond that range."
         )
@@ -151,20 +163,23 @@ def _by_column(texts: dict[str, str], columns: list[str], name: str) -> dict[str
     return {column: texts.get(column, by_words[name_words(column)]) for column in columns}
 
 
-def _value(design: Design, column: int, text: str, spec: Spec) -> float:
+def value_of(
+    design: Design, column: int, text: str, spec: Spec, option: str = "--profile"
+) -> float:
+    """The number or the level that a text means."""
     covariate = design.covariates.columns[column]
     if not covariate.is_categorical:
         value = as_number(text)
         if np.isnan(value) or ("," in text and len(text.partition(",")[2]) == 3):
             raise UsageError(
-                f"--profile: {quoted(text)} is not a number, which {covariate.name} is. "
+                f"{option}: {quoted(text)} is not a number, which {covariate.name} is. "
                 "Write it as in 1234.5."
             )
         return value
     level = find_level(text, covariate.name, covariate.levels, covariate.value_labels, spec)
     if level is None or level not in design.levels[column]:
         levels = [covariate.levels[one] for one in design.levels[column]]
-        raise _no_such_level(covariate.name, text, levels)
+        raise _no_such_level(covariate.name, text, levels, option)
     return level
 
 
@@ -184,8 +199,10 @@ def _stratum(strata: Groups, text_of: dict[str, str], spec: Spec) -> int:
     return strata.keys.index(tuple(key))
 
 
-def _no_such_level(column: str, text: str, levels: list[str]) -> UsageError:
+def _no_such_level(
+    column: str, text: str, levels: list[str], option: str = "--profile"
+) -> UsageError:
     return UsageError(
-        f"--profile: nobody has {column}={text}. {suggestion(text, levels)}"
+        f"{option}: nobody has {column}={text}. {suggestion(text, levels)}"
         f"The levels are: {listed(map(quoted, levels))}."
     )

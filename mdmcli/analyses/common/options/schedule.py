@@ -39,13 +39,13 @@ class Schedule(NamedTuple):
     round: Floats | None = None
 
     @staticmethod
-    def parse(at: Times) -> Schedule:
-        """From `--at`, which may also be `all` or `round`."""
+    def parse(at: Times, *, open_end: bool = False) -> Schedule:
+        """From `--at`, which may also be `all` or `round`; with `open_end`, it may have `inf`."""
         if at is None or is_word(at, "all"):
             return Schedule()
         if is_word(at, "round"):
             return Schedule(wants_round=True)
-        return Schedule(given=parse_times(at, "--at"))
+        return Schedule(given=parse_times(at, "--at", open_end=open_end))
 
     def over(
         self, start: float, end: float, count_events: Callable[[], int], notes: Notes

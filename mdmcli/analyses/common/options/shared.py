@@ -82,6 +82,27 @@ Population = Annotated[
         Section.DATA,
     ),
 ]
+Join = Annotated[
+    Data | None,
+    Option(
+        "Add the columns of a second file, by id. If it has the `measured` column, its values "
+        "change over time.",
+        "FILE",
+        Section.DATA,
+    ),
+]
+Reference = Annotated[
+    Data | None,
+    Option("A population's rates, in any layout that `lifetable` reads.", "RATES", Section.DATA),
+]
+Match = Annotated[
+    Names,
+    Option(
+        "Look up each person's rate in --reference by these columns, such as sex.",
+        "COLUMNS",
+        Section.DATA,
+    ),
+]
 Values = Annotated[
     str | None,
     Option(
@@ -159,8 +180,16 @@ Contrast = Annotated[
 ContrastOfProfiles = Annotated[
     str | None,
     Option(
-        "Set each --profile against the first, with limits and a p-value.",
+        "Set each profile against the first, with limits and a p-value.",
         choices=("difference", "ratio"),
+    ),
+]
+Profile = Annotated[
+    Profiles,
+    Option(
+        "Whom to predict for: a value of each covariate, as in sex=male,age=60. Repeat it for "
+        "several.",
+        "VALUES",
     ),
 ]
 AgainstGroup = Annotated[

@@ -93,12 +93,15 @@ class Files:
         split: Splits = None,
         splits_make_groups: bool = False,
         textbook: bool = False,
+        join: Data | None = None,
     ) -> None:
         unknown = sorted(common.keys() - Common.__annotations__.keys())
         if unknown:
             raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
         self._spec_source: list[Source] = []
         self._data_sources: list[Source] = []
+        self._join = join
+        """It goes with the first data file."""
         self._unit_of_dates = ""
         self._own_unit = ""
         """That of a table which says its unit, where the spec does not."""
@@ -153,7 +156,12 @@ class Files:
         """A file's header, with its rows still to be read. An open table is passed through."""
         if isinstance(data, Table):
             return data
-        return open_data(self._source(data), self.request, notes, of_rates=of_rates)
+        source = self._source(data)
+        return open_data(source, self.request, notes, of_rates=of_rates, second=self._second())
+
+    def _second(self) -> Source | pl.DataFrame | None:
+        join, self._join = self._join, None
+        return None if join is None else self._source(join)
 
     def open_any(
         self,
@@ -170,12 +178,15 @@ class Files:
         from mdmcli.inputs.rates.asked import split_names
 
         source = self._source(data)
-        glimpse = open_data(source, self.request, self.notes(collect_errors=True), of_rates=True)
+        second, unheard = self._second(), self.notes(collect_errors=True)
+        glimpse = open_data(source, self.request, unheard, of_rates=second is None, second=second)
         names = split_names([*self._classified, *traits])
         contents = known(glimpse) or contents_of(
             glimpse, self.spec, dated=dated, traits=names, has_second=has_second
         )
-        return open_data(source, self.request, notes, of_rates=contents == "counts"), contents
+        is_table = contents == "counts"
+        forbid("a table of counts, which has no ids", join=is_table and second is not None)
+        return open_data(source, self.request, notes, of_rates=is_table, second=second), contents
 
     def _source(self, data: Data) -> Source | pl.DataFrame:
         if isinstance(data, pl.DataFrame):
@@ -198,17 +209,20 @@ class Files:
         shared: bool = False,
         whole: bool = False,
         clock: Clock = "placed",
+        may_be_unseen: bool = False,
     ) -> Episodes:
         """An event file in any layout: see `read_episodes`. `--split` cuts it, unless it is to
-        stay `whole`.
+        stay `whole`. A method that takes `last_seen` says that a move `may_be_unseen`.
         """
+        if "last_seen" in self.spec.columns:
+            self._need_method_for_last_seen(may_be_unseen)
         self._classified += strata
         episodes = read_episodes(
             self.open(data, notes),
             replace(self.request, by=tuple(of_the_file(self.request.by, self.splits))),
             notes,
             strata=of_the_file(strata, self.splits),
-            formula=None if formula is None else replace(formula, splits=self.splits),
+            formula=None if formula is None else formula.with_splits(self.splits),
             scales=list(dict.fromkeys([*scales, *(one.scale for one in self.splits)])),
             keep_absorbed=keep_absorbed,
             shared=shared,
@@ -227,6 +241,15 @@ class Files:
         from mdmcli.analyses.common.reading.splits import split
 
         return split(episodes, self.splits, notes, by=self.request.by, strata=strata)
+
+    def _need_method_for_last_seen(self, is_taken: bool) -> None:
+        forbid("`last_seen`, as a move may lie on either side of a break", split=self.splits)
+        if not is_taken:
+            raise DataError(
+                f"{self.spec.path} names `last_seen`, and this method needs the time of each move."
+                "\nUse `estimate` for the probabilities, or `regress` with a law such as --method "
+                "weibull or spline, which also gives tests, hazards and means."
+            )
 
     def visits(self, data: Data | Table, notes: Notes, *, formula: Formula | None = None) -> Visits:
         """A file of states seen at visits, or a census table of them."""
@@ -270,13 +293,27 @@ class Files:
 
         return read_health_shares(self.open(data, notes, of_rates=True), self.request, notes)
 
-    def standard(self, given: Data, year: float, notes: Notes) -> Standard:
-        """`--standard`: a name or a file. `year` is the length of one in the result's unit."""
-        from mdmcli.inputs.counts.standards import STANDARDS, built_in_standard, read_standard
+    def standard(
+        self, given: Data, year: float, notes: Notes, *, of_patients: bool = False
+    ) -> Standard:
+        """`--standard`: a name or a file. `year` is the length of one in the result's unit.
 
-        if isinstance(given, str) and given.lower() in STANDARDS:
-            return built_in_standard(given.lower(), year)
-        return read_standard(self.open(given, notes, of_rates=True), self.request, notes)
+        The ages of patients are in years, and their file is not the one that the spec describes.
+        """
+        from mdmcli.inputs.counts import standards
+
+        names = standards.SURVIVAL_STANDARDS if of_patients else standards.STANDARDS
+        if isinstance(given, str) and given.lower() in names:
+            return standards.built_in_standard(given.lower(), year)
+        if not isinstance(given, pl.DataFrame) and given != "-" and not os.path.exists(given):
+            raise UsageError(
+                f"--standard: there is no standard or file {given}. Give {', '.join(names)}, or a "
+                "file with the columns age,weight."
+            )
+        request = Request(default_spec(), self.request.reading) if of_patients else self.request
+        table = open_data(self._source(given), request, notes, of_rates=True)
+        found = standards.read_standard(table, request, notes)
+        return replace(found, edges=found.edges * year) if of_patients else found
 
     def dated_moves(self, data: Data | Table, notes: Notes) -> Grouped[DatedMoves]:
         """A file of `time,from,to`: see `read_moves`."""
@@ -358,6 +395,7 @@ class Files:
             result,
             chart=redrawn(result, labelled),
             title=title,
+            labels=self.spec.labels,
             notes=[in_words(text, self.splits) for text in notes.texts],
             warnings=warnings,
             accepted=notes.accepted,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from mdmcli.inputs.published.names import sex_of_label
 from mdmcli.inputs.published.sexes import NAMES_OF_SEX
 from mdmcli.inputs.rates.reference import Reference
 from mdmcli.inputs.values.cells import loose_form
-from mdmcli.model.arrays import Bools, Floats, Ints, changes, last_of_runs, previous
+from mdmcli.model.arrays import Bools, Floats, Ints, changes, last_of_runs, previous, sum_by
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.data.groups import Key, label
 from mdmcli.model.data.rate_table import OLDEST_AGE, RateTable
@@ -22,6 +23,7 @@ from mdmcli.model.messages.errors import DataError
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import fold, listed, number
 from mdmcli.model.scales.definitions import Scale
+from mdmcli.model.scales.pieces import Grid, Pieces, in_batches
 from mdmcli.model.spec import Spec
 from mdmcli.model.times import count_until, distinct
 from mdmcli.model.units import DAYS_IN, unit_named
@@ -94,6 +96,37 @@ class KnownRates:
                     "with --where."
                 )
         return np.array(layer)[pair_of_stay]
+
+    def along(
+        self,
+        episodes: Episodes,
+        start: Floats,
+        end: Floats,
+        transition: int,
+        notes: Notes,
+        step: float = 0,
+    ) -> Iterator[tuple[Pieces, Floats]]:
+        """The time from each stay's `start` to its `end`, in batches of pieces with their rates.
+
+        No piece is longer than a `step`, if that is given. A hole in the rates is refused last.
+        """
+        rulers = {ruler.scale: ruler for ruler in episodes.rulers}
+        grids = [
+            Grid.on(rulers[axis.scale], axis.edges) if axis.scale else Grid(None, axis.edges)
+            for axis in self.axes
+        ]
+        if step:
+            steps = np.arange(start.min() + step, end.max(), step)
+            grids.insert(0, Grid(None, np.concatenate([[-np.inf], steps, [np.inf]])))
+        layer = self.layers_of(episodes)
+        rates = np.nan_to_num(self.rates[..., transition])
+        n_cells = rates[0].size
+        time = np.zeros(rates.size)
+        for pieces in in_batches(start, end, np.zeros(len(end), bool), grids):
+            cell = layer[pieces.stay] * n_cells + pieces.cell % n_cells
+            time += sum_by(cell, pieces.end - pieces.start, len(time))
+            yield pieces, rates.ravel()[cell]
+        self.need_rates(time.reshape(rates.shape), transition, notes.about(""), notes.group)
 
     def need_rates(self, time: Floats, transition: int, notes: Notes, group: str) -> None:
         """`time` is that at risk of the transition, in each layer and cell."""

@@ -74,7 +74,7 @@ def split(
         one if one in used else replace(one, breaks=(one.breaks[0], one.breaks[-1]))
         for one in splits
     ]
-    _refuse_many_pieces(episodes, splits)
+    refuse_many_pieces(episodes, splits)
     try:
         pieces = pieces_of(episodes, splits)
         note_left_out(episodes, splits, Amount.of_pieces(episodes, pieces), notes)
@@ -144,7 +144,8 @@ def _range_of(episodes: Episodes, split: Split) -> str:
     ).strip()
 
 
-def _refuse_many_pieces(episodes: Episodes, splits: Sequence[Split]) -> None:
+def refuse_many_pieces(episodes: Episodes, splits: Sequence[Split]) -> None:
+    """Before they are made."""
     if len(episodes) * sum(len(one.breaks) for one in splits) <= MOST_PIECES:
         return
     whole = Pieces.of_stays(episodes)

@@ -25,7 +25,8 @@ def with_users_names(result: Result, notes: Notes) -> Result:
                 f"are in {quoted(name)}."
             )
     sections = [(caption, _renamed(section)) for caption, section in result.sections]
-    return replace(result, table=table, sections=sections)
+    in_one = None if result.in_one is None else _renamed(result.in_one)
+    return replace(result, table=table, sections=sections, in_one=in_one)
 
 
 def _renamed(table: pl.DataFrame) -> pl.DataFrame:
@@ -85,6 +86,7 @@ def with_named_intervals(result: Result, splits: Sequence[Split], by: Sequence[s
     return replace(
         result,
         sections=[(in_words(caption, splits), named(section)) for caption, section in sections],
+        in_one=None if result.in_one is None else named(result.in_one),
         chart=redrawn(result, named_chart),
     )
 

@@ -40,7 +40,7 @@ class Presentation(NamedTuple):
         if kind and len(profiles) < 2:
             raise UsageError(
                 "--contrast sets each --profile against the first. Give two or more, as in "
-                "--profile sex=male --profile sex=female."
+                "--profile sex=male --profile sex=female; or a --standardise with several values."
             )
         return Presentation(profiles, confidence, Contrast(kind, {}) if kind else None)
 

@@ -47,7 +47,10 @@ def tidy(
     return pl.DataFrame(
         [
             *(numbers(name, np.asarray(times)[:, None]) for name, times in when.items()),
-            *(pl.Series(name, labels).gather(item_of_row) for name, labels in what.items()),
+            *(
+                pl.Series(name, labels, None if n_items else pl.String).gather(item_of_row)
+                for name, labels in what.items()
+            ),
             *(numbers(name, array) for name, array in values.items()),
         ]
     )

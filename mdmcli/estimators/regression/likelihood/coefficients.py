@@ -10,12 +10,14 @@ import numpy as np
 from mdmcli.estimators.numerics import newton
 from mdmcli.estimators.numerics.tails import chi_square_tail
 from mdmcli.estimators.regression.likelihood.partial import OUTLIER, Evaluation, PartialLikelihood
+from mdmcli.estimators.robust import Totals
 from mdmcli.model.arrays import Bools, Floats, Ints, divide
 
 _ROWS_FOR_SCALE = 2000
 FEWEST_EVENTS_A_TERM = 5
 _ALIASED = 1e-10
 """A term is aliased if the earlier ones leave no more than this share of its sum of squares."""
+_LEANS = 1e-5
 
 
 class Coefficients(NamedTuple):
@@ -41,6 +43,46 @@ class Coefficients(NamedTuple):
     """The same, for some terms together."""
     inflation: float = 1.0
     """The factor for few events, which the covariance holds already."""
+    relations: Floats | None = None
+    """(terms, aliased): the directions along which the likelihood never changes."""
+    totals: Totals | None = None
+    """The influences on a robust fit, which tell how it covaries with others."""
+
+    def df_of_terms(self, terms: Ints) -> float:
+        """The fewest that any of them has."""
+        return float(np.broadcast_to(self.df, self.estimate.shape)[terms].min(initial=np.inf))
+
+    def part(self, terms: Ints) -> Coefficients:
+        """Those of some terms. The likelihood stays that of all."""
+        return self._replace(
+            estimate=self.estimate[terms],
+            covariance=self.covariance[np.ix_(terms, terms)],
+            aliased=self.aliased[terms],
+            infinite=self.infinite[terms],
+            df=np.broadcast_to(self.df, self.estimate.shape)[terms],
+            df_of_test=lambda some: self.df_of_test(terms[some]),
+            relations=None if self.relations is None else self.relations[terms],
+            totals=self.totals and self.totals.times(np.eye(len(self.estimate))[:, terms]),
+        )
+
+    def combined(self, rows: Floats) -> tuple[Floats, Floats]:
+        """Each of the (rows, terms) times the coefficients, and the covariance of those.
+
+        One that rests on an aliased term has a value only if that is the same wherever the term is
+        held.
+        """
+        is_blank = (rows[:, np.isnan(self.estimate) & ~self.aliased] != 0).any(axis=1)
+        if self.relations is not None:
+            sizes = np.abs(rows) @ np.abs(self.relations)
+            noise = _LEANS * np.abs(rows).max(initial=0) * np.abs(self.relations).max(initial=0)
+            is_blank |= (np.abs(rows @ self.relations) > _LEANS * sizes + _LEANS * noise).any(
+                axis=1
+            )
+        is_known = ~np.isnan(self.estimate)
+        rows = np.where(is_blank[:, None], np.nan, rows)
+        used = rows[:, is_known]
+        estimate = rows @ np.nan_to_num(self.estimate)
+        return estimate, used @ self.covariance[np.ix_(is_known, is_known)] @ used.T
 
     def allowing_for_few_events(self) -> Coefficients:
         """With few events for its terms a model fits their noise, and its errors are too small.
@@ -135,9 +177,13 @@ class Scaling(NamedTuple):
         return scaled
 
     def offsets(self, profile: Floats) -> Floats:
-        """(terms,): one row, scaled. NaN where it departs from a term that is constant."""
+        """One row or several, scaled. NaN where it departs from a term that is constant."""
         departs = np.isinf(self.scale) & ~np.isclose(profile, self.centre, rtol=1e-12, atol=0)
         return np.where(departs, np.nan, (profile - self.centre) / self.scale)
+
+    def unscaled(self, directions: Floats) -> Floats:
+        """(terms, directions) of the coefficients, in the units of the design."""
+        return directions / np.where(np.isinf(self.scale), 1, self.scale)[:, None]
 
 
 def aliased_terms(products: Floats, magnitude: Floats) -> Bools:
@@ -186,6 +232,7 @@ class Solution(NamedTuple):
             events=events,
             log_likelihood=self.evaluation.value if self.converged else np.nan,
             null_log_likelihood=self.null_value,
+            relations=scaling.unscaled(self.relations),
         )
 
 
@@ -205,7 +252,8 @@ def solve(likelihood: PartialLikelihood, start: Floats | None = None) -> Solutio
     assert spread.magnitude is not None
     aliased = aliased_terms(spread.information, spread.magnitude)
     free = np.eye(n_terms)[:, ~aliased]
-    unit = float(np.median(likelihood.events.mass)) if len(likelihood.events.mass) else 1.0
+    masses = np.sort(likelihood.events.mass)
+    unit = float(masses[len(masses) // 2]) if len(masses) else 1.0
 
     def objective(parameters: Floats) -> newton.Point:
         point = search.point(free @ parameters)
@@ -223,7 +271,7 @@ def solve(likelihood: PartialLikelihood, start: Floats | None = None) -> Solutio
     return Solution(
         coefficients=coefficients,
         inverse=free @ maximum.covariance @ free.T / unit,
-        relations=_relations(spread.information, aliased),
+        relations=relations_among(spread.information, aliased),
         flat=free @ maximum.flat,
         aliased=aliased,
         unbounded=(free @ maximum.unbounded > 0) & maximum.converged,
@@ -276,7 +324,7 @@ def _without_outliers(likelihood: PartialLikelihood) -> newton.Point:
         return Evaluation(likelihood, predictor).point()
 
 
-def _relations(information: Floats, aliased: Bools) -> Floats:
+def relations_among(information: Floats, aliased: Bools) -> Floats:
     """(terms, aliased): each aliased term less the combination of the others that equals it."""
     relations = np.eye(len(aliased))[:, aliased]
     of_others = information[~aliased]

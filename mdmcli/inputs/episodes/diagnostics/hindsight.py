@@ -10,7 +10,7 @@ from mdmcli.inputs.episodes.columns import EventColumns
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Focus
 from mdmcli.inputs.shaping.derive.table import recipes_for, sources_of
-from mdmcli.model.arrays import Floats
+from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import quoted
@@ -38,7 +38,7 @@ def refuse_hindsight(
         for source in (position, *sources_of(table, [position])):
             if source not in known_from:
                 continue
-            to_come = focus.states[episodes.source]
+            to_come = _states_that_use(position, columns, focus)[episodes.source]
             start = episodes.times[episodes.entry]
             if focus.start is not None:
                 to_come &= episodes.exit > episodes.tick(focus.start)
@@ -47,6 +47,12 @@ def refuse_hindsight(
                 to_come &= ~(time[episodes.row] <= just_after(start))
             if len(np.unique(_values_of_stays(position, episodes, columns)[to_come])) > 1:
                 _refuse(table, position, source, notes)
+
+
+def _states_that_use(position: int, columns: EventColumns, focus: Focus) -> Bools:
+    if columns.covariates is None or position in (*columns.by, *columns.strata):
+        return focus.states
+    return focus.states & columns.covariates.states.get(position, True)
 
 
 def _outcome_columns(
@@ -83,7 +89,8 @@ def _refuse(table: Table, trait: int, source: int, notes: Notes) -> None:
     notes.refuse(
         f"{table.name}: {name} says when or whether an event happens. Before the event that is "
         "not known, so as a covariate or a group it would foretell the outcome. Leave it out; or "
-        "study only the time after the event, with --transition or --from-state; or give --start, "
-        "and `derive` a column that says what had happened by then.",
+        "study only the time after the event, with --transition, --from-state or a covariate "
+        "written as NAME@FROM:TO; or give --start, and `derive` a column that says what had "
+        "happened by then.",
         "from-the-future",
     )

@@ -54,27 +54,20 @@ def read_long(
             times=spans.times,
         )
 
-    def as_measured(stays: Stays) -> Stays:
-        if "measured" not in cells:
-            return stays
-        from mdmcli.inputs.episodes.layouts.measured import between_measurements
-
-        return between_measurements(stays, spans.times.of(cells["measured"]), rejects, notes)
-
+    if "status" not in cells and "to" not in cells:  # with `last_seen`, an exit is a move
+        return stays_ending_in(np.where(np.isnan(spans.exit), NO_MOVE, spec.space.targets[0]))
     if "status" not in cells:
-        return as_measured(
-            stays_ending_in(_read_targets(cells["to"], source, spec, rejects, notes))
-        )
+        return stays_ending_in(_read_targets(cells["to"], source, spec, rejects, notes))
     status = read_status(cells["status"], rejects)
     rejects.require(status == BLANK, cells["status"])
     happened = status == 1
     if "to" not in cells:  # the spec has only one transition
-        return as_measured(stays_ending_in(np.where(happened, spec.space.targets[0], NO_MOVE)))
+        return stays_ending_in(np.where(happened, spec.space.targets[0], NO_MOVE))
 
     possible_target = _read_possible_targets(cells["to"], happened, spec, rejects, notes)
     stays = stays_ending_in(np.where(happened, possible_target, NO_MOVE))
     if "measured" in cells:
-        return as_measured(stays)
+        return stays
     if "id" not in columns.roles:
         _refuse_repeats_without_ids(stays, possible_target, spec, rejects)
     if person is None:
@@ -94,7 +87,7 @@ def _read_spans(
 
     The columns `since`, of other scales, are on the same clock.
     """
-    timed = [cells[role] for role in ("entry", "exit", "measured") if role in cells]
+    timed = [cells[role] for role in ("entry", "exit", "measured", "last_seen") if role in cells]
     times = TimeColumns({})
     if timed or since:
         origin = cells.get("origin")
@@ -107,7 +100,12 @@ def _read_spans(
             entry=cells.get("entry", cells.get("measured")),
             person=person,
         )
-    for column in timed:
+    may_be_blank = ("exit", "last_seen") if "last_seen" in cells else ()
+    for column in (
+        cells[role]
+        for role in ("entry", "exit", "measured")
+        if role in cells and role not in may_be_blank
+    ):
         rejects.require(np.isnan(times.of(column)), column)
     entry = times.of(cells["entry"]) if "entry" in cells else None
     if "exit" in cells:

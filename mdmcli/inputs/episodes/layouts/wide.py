@@ -86,21 +86,35 @@ def read_infinity_as_never(rows: Rows, columns: EventColumns, notes: Notes) -> R
 
 
 def read_wide(
-    rows: Rows, columns: EventColumns, spec: Spec, rejects: Rejects, notes: Notes
+    rows: Rows,
+    columns: EventColumns,
+    spec: Spec,
+    rejects: Rejects,
+    notes: Notes,
+    copy_of: Ints | None,
 ) -> Stays:
-    """The stays along each person's path through the states that they reached."""
+    """The stays along each person's path through the states that they reached.
+
+    `copy_of` is that of `between_measurements`.
+    """
     space = spec.space
     cells = rows.by_role(columns.roles)
     wide = {state: rows.by_role(roles) for state, roles in columns.wide.items()}
-    if not rows.one_row_each:
+    person = None if rows.one_row_each else read_ids(cells["id"], rejects)
+    if person is not None:
+        own = np.arange(len(rows)) if copy_of is None else copy_of
         rejects.refuse(
-            read_ids(cells["id"], rejects) != np.arange(len(rows)),
+            own[person] != own,
             "this id has an earlier row",
-            f"With `wide` a row is a person: keep one row, or use --where. {SEPARATE_UNITS}",
+            "With `wide` a row is a person: keep one row, or use --where. Give any measurements "
+            f"as a second file, with --join. {SEPARATE_UNITS}",
         )
 
     event_times = [event["time"] for event in wide.values()]
-    timed = [*(cells[role] for role in ("entry", "exit") if role in cells), *event_times]
+    timed = [
+        *(cells[role] for role in ("entry", "exit", "measured") if role in cells),
+        *event_times,
+    ]
     timed += rows.select([*columns.in_runs, *columns.since])
     times = read_times(
         timed, spec, rejects, notes, origin=cells.get("origin"), entry=cells.get("entry")
@@ -109,6 +123,8 @@ def read_wide(
     if "entry" in cells:
         entry = times.of(cells["entry"])
         rejects.require(np.isnan(entry), cells["entry"])
+    if "measured" in cells:
+        rejects.require(np.isnan(times.of(cells["measured"])), cells["measured"])
     events = _read_events(wide, times, rejects)
 
     has_end = "exit" in cells or "duration" in cells
@@ -138,6 +154,8 @@ def read_wide(
     _note_oddities(oddities, space.names(events.states), rejects, notes)
     _note_unreachable(oddities, events.states, spec, rejects, notes)
     stays = _stays_by_row(steps, times)
+    if person is not None:
+        stays = replace(stays, person=person[stays.row])
     if not has_end and not any("status" in event for event in wide.values()):
         cut_short = stays.row[(stays.target == NO_MOVE) & space.transient[stays.source]]
         if len(cut_short):

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mdmcli.analyses.common.reading.files import Files
-from mdmcli.analyses.regress.models import Model, Models
-from mdmcli.analyses.regress.samples import AtRisk, read_modelled
+from mdmcli.analyses.regress.checks import OF_COEFFICIENTS
+from mdmcli.analyses.regress.fitting.models import Model, Models
+from mdmcli.analyses.regress.fitting.samples import AtRisk, read_modelled
 from mdmcli.estimators.regression import cox
 from mdmcli.estimators.regression.likelihood.coefficients import Coefficients
 from mdmcli.estimators.regression.likelihood.exact import tied_slots
 from mdmcli.estimators.regression.sample import Sample, slots_of
+from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import divide, sum_by
 from mdmcli.model.data.episodes import Episodes
@@ -26,7 +28,7 @@ if TYPE_CHECKING:
 _MOST_IN_TIED_SETS = 5_000_000
 
 
-def cox_models(files: Files, events: Data, options: Options, notes: Notes) -> Models:
+def cox_models(files: Files, events: Data | Table, options: Options, notes: Notes) -> Models:
     """Reads the histories, and gives Cox's model for each group and transition."""
     modelled = read_modelled(files, events, options, notes, window=options.window)
     ties = options.ties or _default_ties(modelled.episodes, options)
@@ -37,13 +39,13 @@ def cox_models(files: Files, events: Data, options: Options, notes: Notes) -> Mo
         notes.fact(f"{ties.capitalize()}'s rule for ties.")
 
     def model_of(at_risk: AtRisk) -> Model:
-        sample = at_risk.sample(modelled.design)
+        sample = at_risk.sample()
         if ties == "exact":
             _refuse_large_exact(sample)
         fit = cox.fit(sample, ties=ties, robust=at_risk.is_robust(options))
         if ties == "breslow":
             note_heavy_ties(at_risk, fit.coefficients)
-        return at_risk.model(modelled.design, fit.coefficients, fit, robust=fit.robust)
+        return at_risk.model(fit.coefficients, fit, robust=fit.robust)
 
     return modelled.models(options.transitions, model_of)
 
@@ -51,7 +53,7 @@ def cox_models(files: Files, events: Data, options: Options, notes: Notes) -> Mo
 def _default_ties(episodes: Episodes, options: Options) -> str:
     """Matched sets have one time each. Their several cases are no accident of rounding."""
     stratum = episodes.strata.index
-    if stratum is None or options.quantity.name not in ("coefficient", "test"):
+    if stratum is None or options.quantity.name not in OF_COEFFICIENTS:
         return "efron"
     time_of_stratum = np.zeros(len(episodes.strata.keys), episodes.exit.dtype)
     time_of_stratum[stratum] = episodes.exit

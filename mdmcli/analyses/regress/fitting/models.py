@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.diagnostics.clusters import note_student
 from mdmcli.analyses.common.groups import Group, Stacked, stacked
-from mdmcli.estimators.prediction.fit import Fit
+from mdmcli.estimators.prediction.fit import FitOfPeople
 from mdmcli.estimators.regression.likelihood.coefficients import Coefficients
-from mdmcli.model.arrays import Bools, Floats, Ints, sum_by
+from mdmcli.model.arrays import Bools, Floats, Ints, changes, sum_by
 from mdmcli.model.data.design import Design, Factor, Term
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.data.groups import Groups, Key
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import counted, listed, quoted
 from mdmcli.model.space import StateSpace
+
+if TYPE_CHECKING:
+    from mdmcli.estimators.parametric.fit import Law
+
+ALL = "(all)"
 
 
 @dataclass(frozen=True)
@@ -42,7 +47,7 @@ class Headcount:
         """(rows,): marks those that have all the levels among these factors."""
         marks = np.ones(len(self.rows), bool)
         for column, level in factors:
-            if level is not None:
+            if self.design.covariates.columns[column].is_categorical:
                 marks &= self.values(column) == level
         return marks
 
@@ -76,6 +81,13 @@ class Baseline(NamedTuple):
     exposure: Floats
 
 
+class NamedLaw(NamedTuple):
+    """The parameters of a parametric model's own law."""
+
+    names: list[str]
+    found: Law
+
+
 @dataclass(frozen=True)
 class Model:
     """What the tables need of a fit, by whichever method."""
@@ -85,13 +97,34 @@ class Model:
     transition: int
     headcount: Headcount
     coefficients: Coefficients
-    fit: Fit
+    fit: FitOfPeople
     robust: bool
     notes: Notes
     """They are headed by the names of the group and the transition."""
+    log_likelihood: float
+    n_parameters: int
     baseline: Baseline | None = None
+    law: NamedLaw | None = None
+    breaks: Floats = field(default_factory=lambda: np.zeros(0))
+    """The times at which a smooth baseline jumps."""
     goodness: str = ""
     """A sentence on the fit, for the caption."""
+    fault: str = ""
+    """If it does not converge, the warning, where there is more to say than that."""
+    whole: Model | None = None
+    """That of all the transitions which share its baseline."""
+    first_term: int = 0
+    """Where its own terms start in that."""
+
+    @property
+    def design(self) -> Design:
+        """Its own terms."""
+        return self.headcount.design
+
+    @property
+    def terms_in_whole(self) -> Ints:
+        """Their positions in the fit."""
+        return np.arange(len(self.design.terms)) + self.first_term
 
     @property
     def caption(self) -> str:
@@ -127,11 +160,22 @@ class Models(NamedTuple):
     transitions: list[int]
     by: Groups
     strata: Groups
-    of_groups: Callable[[Notes], Iterator[GroupModels]]
+    fitted: Callable[[Design, Bools | None, Notes], Iterator[GroupModels]]
+    """Takes the `design` and the `rows`."""
+    seen: Callable[[int], tuple[Floats, Floats]]
+    """The values that people have of a covariate, and the count of each."""
     episodes: Episodes | None = None
     """None for a table of counts."""
     breaks: Floats | None = None
     """The ends of the baseline's intervals, if it has some. It says nothing outside them."""
+    rows: Bools | None = None
+    """Those of the file that are fitted to, if not all."""
+    extrapolates: bool = False
+    """Whether the models hold at all times."""
+
+    def of_groups(self, notes: Notes) -> Iterator[GroupModels]:
+        """Each group's models."""
+        return self.fitted(self.design, self.rows, notes)
 
     def each(self, notes: Notes) -> Iterator[Model]:
         """The models of all groups, of which only one is held at a time."""
@@ -159,6 +203,26 @@ class Tables:
 def labelled(space: StateSpace, transition: int, terms: list[str]) -> dict[str, list[str]]:
     """The columns `from`, `to` and `term`."""
     return space.pairs(np.full(len(terms), transition)) | {"term": terms}
+
+
+def values_of_people(stays: Episodes, values: Floats) -> tuple[Floats, Floats]:
+    """From those by row: each person's first, and each that follows a change; and their counts."""
+    own = values[stays.row]
+    is_new = stays.first | changes(own)
+    return own[is_new], stays.frequency[is_new]
+
+
+def joint_covariance(parts: Sequence[Coefficients | Law]) -> Floats:
+    """Of the estimates of several fits. Only robust ones covary, through their shared units."""
+
+    def block(one: Coefficients | Law, other: Coefficients | Law) -> Floats:
+        if one is other:
+            return one.covariance
+        if one.totals is None or other.totals is None:
+            return np.zeros((len(one.covariance), len(other.covariance)))
+        return one.totals.covariance(other.totals)
+
+    return np.block([[block(one, other) for other in parts] for one in parts])
 
 
 def note_few_units(what: str, df: Floats | float, stays: Episodes | None, notes: Notes) -> None:
@@ -208,13 +272,15 @@ def blank_terms(model: Model) -> Bools:
         return everything
     if not found.converged:
         notes.warn(
-            f"The fit does not converge, so the rows of {_names(headcount.design, everything)} are "
+            model.fault
+            or f"The fit does not converge, so the rows of {_names(headcount.design, everything)} are "
             "blank. Name fewer covariates, or pool rare levels.",
             "no-fit",
         )
         return everything
 
     unanchored = without_reference(headcount, headcount.events, "has no events", notes)
+    unanchored |= _unsettled_splines(model)
     note_aliased(headcount, found.aliased & ~unanchored, notes)
     _note_infinite(headcount, (found.infinite != 0) & ~unanchored, notes)
     blank = unanchored | np.isnan(found.estimate)
@@ -231,13 +297,31 @@ def blank_terms(model: Model) -> Bools:
     return blank
 
 
+def _unsettled_splines(model: Model) -> Bools:
+    """(terms,): all those of a spline that has one aliased, as they are then no ratios at knots."""
+    design = model.design
+    marks = np.zeros(len(design.terms), bool)
+    for effect in design.covariates.effects:
+        terms = design.terms_of(effect)
+        is_spline = any(design.covariates.columns[column].knots for column in effect)
+        if is_spline and model.coefficients.aliased[terms].any():
+            marks[terms] = True
+            model.notes.warn(
+                f"The terms of the spline {quoted(design.covariates.name(effect))} are blank: the "
+                "data have too few values between its knots, or it follows from the other terms. "
+                "Give --spline fewer knots, within the data.",
+                "collinear-terms",
+            )
+    return marks
+
+
 def empty_references(headcount: Headcount, amounts: Floats) -> list[Factor]:
     """The reference levels whose `amounts`, one for each row of the headcount, are all 0."""
     design = headcount.design
     references = [
         Factor(column, design.reference(column))
-        for column, levels in enumerate(design.levels)
-        if len(levels) > 1
+        for column in design.covariates.in_effects
+        if len(design.levels[column]) > 1 and not design.covariates.columns[column].is_time
     ]
     return [one for one in references if not amounts[headcount.having((one,))].any()]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -11,26 +12,29 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from mdmcli.analyses.common.groups import Group, each_group
+from mdmcli.analyses.common.options.tables import asked_of_table
 from mdmcli.analyses.common.options.window import Window
 from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.common.size_limits import refuse_many_groups
-from mdmcli.analyses.regress.models import Baseline, GroupModels, Headcount, Model, Models
-from mdmcli.analyses.regress.samples import (
+from mdmcli.analyses.regress.fitting.models import Baseline, GroupModels, Headcount, Model, Models
+from mdmcli.analyses.regress.fitting.samples import (
     MOST_NUMBERS,
     AtRisk,
-    Modelled,
     note_strata,
     notes_on,
     read_modelled,
     refuse_large_models,
 )
-from mdmcli.analyses.regress.whole_units import breaks_of_units, refuse_coarse_poisson
+from mdmcli.analyses.regress.fitting.splines import with_knots
+from mdmcli.analyses.regress.fitting.whole_units import breaks_of_units, refuse_coarse_poisson
 from mdmcli.estimators.numerics.tails import chi_square_tail
 from mdmcli.estimators.regression import poisson
 from mdmcli.inputs.files.table import Table
+from mdmcli.inputs.rates.asked import Asked
 from mdmcli.inputs.request import Data
-from mdmcli.model.arrays import Floats, Ints, sum_by
+from mdmcli.model.arrays import Bools, Floats, Ints, sum_by
 from mdmcli.model.calls.choices import forbid
+from mdmcli.model.data.covariates import BASELINE
 from mdmcli.model.data.design import Design
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.data.groups import Grouped, Groups
@@ -38,7 +42,7 @@ from mdmcli.model.data.rate_table import RateTable
 from mdmcli.model.data.survey import SAMPLING_ROLES
 from mdmcli.model.messages.errors import DataError, UsageError
 from mdmcli.model.messages.notes import Notes
-from mdmcli.model.messages.words import listed, number
+from mdmcli.model.messages.words import fold, listed, number
 from mdmcli.model.scales.pieces import Grid, Pieces
 from mdmcli.model.times import count_until, distinct, just_after, parse_breaks
 
@@ -61,11 +65,13 @@ class _Baselines(NamedTuple):
     names: list[str]
 
 
-def poisson_models(files: Files, events: Data, options: Options, notes: Notes) -> Models:
+def poisson_models(files: Files, events: Data | Table, options: Options, notes: Notes) -> Models:
     """Reads histories or counts, and gives a Poisson model for each group and transition."""
     breaks = None if options.breaks is None else parse_breaks(options.breaks)
-    traits = [*options.formula.covariates, *options.strata]
-    asked = options.asked
+    if isinstance(events, Table):
+        return _models_of_histories(files, events, breaks, options, notes)
+    traits = [*options.formula.names, *options.strata]
+    asked = _asked(files, options)
     table, contents = files.open_any(
         events,
         notes,
@@ -81,18 +87,23 @@ def poisson_models(files: Files, events: Data, options: Options, notes: Notes) -
     return _models_of_histories(files, table, breaks, options, notes)
 
 
+def _asked(files: Files, options: Options) -> Asked:
+    return asked_of_table(files, options.exposures, options.population, None, options.pool, None)
+
+
 def _models_of_histories(
     files: Files, table: Table, given: Floats | None, options: Options, notes: Notes
 ) -> Models:
     breaks_of_baseline = np.array([-np.inf, np.inf]) if given is None else given
-    episodes, design = read_modelled(
+    modelled = read_modelled(
         files, table, options, notes, window=Window(), breaks=breaks_of_baseline
     )
-    window = options.window
+    episodes, window = modelled.episodes, options.window
     if given is None and options.method.name == "cox":
         given = breaks_of_units(episodes, notes)
     if given is None:
-        notes.fact("The baseline rate is constant. For one in each interval, give --breaks.")
+        if not any(column.pace for column in modelled.design.covariates.columns):
+            notes.fact("The baseline rate is constant. For one in each interval, give --breaks.")
         breaks = _clipped(np.array([episodes.origin, np.inf]), window)
         episodes = replace(episodes, origins=None)  # these breaks are times, and no anniversaries
     else:
@@ -103,13 +114,15 @@ def _models_of_histories(
     refuse_coarse_poisson(episodes, breaks, options, notes)
 
     def model_of(at_risk: AtRisk) -> Model:
-        return _model_of_stays(at_risk, design, breaks, options)
+        of_stays = _model_of_stays if options.reference is None else _model_of_excess
+        return replace(of_stays(at_risk, breaks, options), breaks=breaks)
 
-    return Modelled(episodes, design).models(options.transitions, model_of)._replace(breaks=breaks)
+    models = modelled._replace(episodes=episodes).models(options.transitions, model_of)
+    return models._replace(breaks=breaks)
 
 
 def _refuse_many_intervals(breaks: Floats, options: Options) -> None:
-    if options.profiles and len(breaks) - 1 > _MOST_PREDICTED_INTERVALS:
+    if "profile" in options.quantity.options and len(breaks) - 1 > _MOST_PREDICTED_INTERVALS:
         raise DataError(
             f"The baseline has {len(breaks) - 1:,} intervals, and a prediction can use at most "
             f"{_MOST_PREDICTED_INTERVALS:,}.\nGive fewer --breaks."
@@ -128,8 +141,9 @@ def _span(start: float, end: float) -> str:
     return f"{number(start)} to {number(end)}" if np.isfinite(end) else f"from {number(start)}"
 
 
-def _pieces(stays: Episodes, grid: Grid, n_terms: int) -> Pieces:
+def _pieces(stays: Episodes, breaks: Floats, n_terms: int, options: Options) -> Pieces:
     """The parts of the stays that lie in one interval each."""
+    grid = Grid.main(stays, breaks, from_origin=options.window.start is None)
     whole = Pieces.of_stays(stays)
     n_pieces = whole.count_parts(grid).sum()
     if n_pieces * (n_terms + _NUMBERS_A_PIECE) > MOST_NUMBERS:
@@ -140,16 +154,48 @@ def _pieces(stays: Episodes, grid: Grid, n_terms: int) -> Pieces:
     return whole.cut(grid)
 
 
-def _model_of_stays(at_risk: AtRisk, design: Design, breaks: Floats, options: Options) -> Model:
+def _model_of_excess(at_risk: AtRisk, breaks: Floats, options: Options) -> Model:
+    """The baselines cannot be taken out of this likelihood. It is that of the exponential law."""
+    from mdmcli.analyses.regress.methods.parametric import fitted_law, lifetimes
+    from mdmcli.estimators.parametric.families import EXPONENTIAL
+    from mdmcli.estimators.parametric.fit import Levels
+    from mdmcli.estimators.parametric.likelihood import Lifetimes
+
     stays = at_risk.stays
-    grid = Grid.main(stays, breaks, from_origin=options.window.start is None)
-    pieces = _pieces(stays, grid, len(design.terms))
+    pieces = _pieces(stays, breaks, len(at_risk.design.terms) + len(breaks), options)
+    event = pieces.ends_stay & at_risk.event[pieces.stay]
+    known = lifetimes(at_risk).known[pieces.stay]
+    cut = replace(
+        at_risk, stays=replace(stays, person=_people(stays)).take(pieces.stay), event=event
+    )
+    names = [f"{BASELINE} {_span(start, end)}" for start, end in pairwise(breaks.tolist())]
+    times = Lifetimes(pieces.start, pieces.end, pieces.end, event, known)
+    levels = Levels(pieces.cell, breaks)
+    model = fitted_law(cut, EXPONENTIAL, times, options, levels, names if len(names) > 1 else None)
+    return replace(model, headcount=_headcount(at_risk, pieces.stay, event))
+
+
+def _people(stays: Episodes) -> Ints:
+    """Without ids each stay is a person, and not the one with its number in another state."""
+    own = np.arange(len(stays)) * stays.space.n_states + stays.source
+    return own if stays.person is None else stays.person
+
+
+def _headcount(at_risk: AtRisk, stay: Ints, events: Floats | Bools) -> Headcount:
+    """Of the stays that have pieces, from the stay and the events of each piece."""
+    stays = at_risk.stays
+    inside = np.bincount(stay, minlength=len(stays)) > 0
+    of_stay = stays.frequency * sum_by(stay, events, len(stays))
+    return Headcount(at_risk.design, stays.row[inside], of_stay[inside], stays.take(inside))
+
+
+def _model_of_stays(at_risk: AtRisk, breaks: Floats, options: Options) -> Model:
+    stays, design = at_risk.stays, at_risk.design
+    pieces = _pieces(stays, breaks, len(design.terms), options)
     stay = pieces.stay
     events = (pieces.ends_stay & at_risk.event[stay]).astype(float)
     names = [_span(start, end) for start, end in pairwise(breaks.tolist())]
     baselines = _baselines(pieces.cell, names, stays.strata.take(stay))
-    # Without ids each stay is a person, and not the one with its number in another state.
-    person = np.arange(len(stays)) * stays.space.n_states + stays.source
     cells = poisson.PoissonCells(
         events=events,
         exposure=pieces.end - pieces.start,
@@ -157,7 +203,7 @@ def _model_of_stays(at_risk: AtRisk, design: Design, breaks: Floats, options: Op
         design=design.matrix(stays.row[stay]),
         count=None if stays.count is None else stays.count[stay],
         weight=None if stays.weight is None else stays.weight[stay],
-        person=(person if stays.person is None else stays.person)[stay],
+        person=_people(stays)[stay],
         cluster=None if stays.cluster is None else stays.cluster[stay],
         survey=None if stays.survey is None else stays.survey.take(stay),
         needs_correction=at_risk.in_any_state.needs_correction,
@@ -165,9 +211,6 @@ def _model_of_stays(at_risk: AtRisk, design: Design, breaks: Floats, options: Op
     robust = at_risk.is_robust(options)
     fit = poisson.fit(cells, len(baselines.names), robust=robust)
 
-    inside = np.bincount(stay, minlength=len(stays)) > 0
-    used = replace(at_risk, stays=stays.take(inside))
-    events_of_stay = stays.frequency * sum_by(stay, events, len(stays))
     on_baseline = at_risk.notes if options.method.name == "poisson" else Notes()  # else unshown
     # With weights it would depend on their scale.
     has_deviance = np.isfinite(fit.deviance) and stays.weight is None
@@ -175,11 +218,13 @@ def _model_of_stays(at_risk: AtRisk, design: Design, breaks: Floats, options: Op
         group=at_risk.group,
         space=stays.space,
         transition=at_risk.transition,
-        headcount=Headcount(design, used.stays.row, events_of_stay[inside], used.stays),
+        headcount=_headcount(at_risk, stay, events),
         coefficients=fit.coefficients,
         fit=poisson.PiecewiseRates(fit, breaks, baselines.codes),
         robust=robust,
         notes=at_risk.notes,
+        log_likelihood=fit.log_likelihood,
+        n_parameters=fit.n_parameters,
         baseline=_baseline(fit, cells, baselines.names, on_baseline),
         goodness=f"Deviance {fit.deviance:.1f}." if has_deviance else "",
     )
@@ -196,26 +241,39 @@ def _models_of_counts(
                 f"and {table.name} is a table of counts.\nRemove `{role}` from `columns`. To allow "
                 "for counts that vary too much, give --variance robust."
             )
+    of_people = {"varying": list(options.formula.varying), "reference": options.reference}
+    context = f"{table.name}, which is a table of counts and holds no histories"
+    forbid(context, **of_people, shared=options.shared, clock=options.is_reset)
     asked = replace(
-        options.asked, need="regression", strata=options.strata, formula=options.formula
+        _asked(files, options), need="regression", strata=options.strata, formula=options.formula
     )
     cells = files.rate_table(table, asked, notes)
     count, exposure = cells.count, cells.exposure
     assert count is not None and exposure is not None and cells.covariates is not None
+    if given is None and fold(files.spec.columns.get("start", "")) in map(
+        fold, options.formula.splines
+    ):
+        given = np.array([cells.start.min(), np.inf])  # the spline takes the place of the intervals
     interval, breaks = _intervals_of_table(cells, given, options.window, table.name, notes)
     _refuse_many_intervals(breaks, options)
     names = [_span(start, end) for start, end in pairwise(breaks.tolist())]
     used = np.flatnonzero(interval >= 0)
     rows = cells.row[used]
     of_cell = _baselines(interval[used], names, cells.strata.take(rows)).of_cell
-    design = Design.make(cells.covariates, rows, of_cell)
+    columns = cells.covariates.columns
+
+    def seen(place: int) -> tuple[Floats, Floats]:
+        return columns[place].values[rows], np.ones(len(rows))
+
+    design = Design.make(with_knots(cells.covariates, options.formula, seen, notes), rows, of_cell)
     groups = Groups(cells.columns, cells.keys, cells.group[used])
     refuse_many_groups(groups)
     refuse_large_models(design, len(used), groups, n_transitions=1)
     note_strata(cells.strata, notes)
     parts = {key: used[part] for key, part in groups.split()}
 
-    def model_of(group: Group, part: Ints, transition: int) -> Model:
+    def model_of(group: Group, part: Ints, design: Design, transition: int) -> Model:
+        design = design.of(space.label(transition))
         own = part[exposure[part, transition] > 0]
         own_notes = notes_on(group, space.label(transition))
         baselines = _baselines(interval[own], names, cells.strata.take(cells.row[own]))
@@ -243,16 +301,28 @@ def _models_of_counts(
             fit=poisson.PiecewiseRates(fit, breaks, baselines.codes),
             robust=fit.shares is not None,
             notes=own_notes,
+            log_likelihood=fit.log_likelihood + _of_counts_alone(data),
+            n_parameters=fit.n_parameters,
+            breaks=breaks,
             baseline=_baseline(fit, data, baselines.names, own_notes),
             goodness=_goodness(fit),
         )
 
-    def of_groups(notes: Notes) -> Iterator[GroupModels]:
+    def fitted(design: Design, rows: Bools | None, notes: Notes) -> Iterator[GroupModels]:
         for group, part in each_group(Grouped(table.name, cells.columns, parts), notes):
-            yield GroupModels(group, None, map(partial(model_of, group, part), transitions))
+            chosen = part if rows is None else part[rows[cells.row[part]]]
+            yield GroupModels(
+                group, None, map(partial(model_of, group, chosen, design), transitions)
+            )
 
     transitions = options.transitions
-    return Models(design, space, transitions, groups, cells.strata, of_groups, breaks=breaks)
+    return Models(design, space, transitions, groups, cells.strata, fitted, seen, breaks=breaks)
+
+
+def _of_counts_alone(cells: poisson.PoissonCells) -> float:
+    """What the log likelihood of a table has beyond that of the times of its events."""
+    factorials = math.fsum(map(math.lgamma, (cells.events + 1).tolist()))
+    return float(cells.events @ np.log(cells.exposure)) - factorials
 
 
 def _intervals_of_table(

@@ -8,29 +8,32 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mdmcli.analyses.common.reading.files import Files
-from mdmcli.analyses.regress.cox import note_heavy_ties
-from mdmcli.analyses.regress.models import Model, Models
-from mdmcli.analyses.regress.samples import AtRisk, Modelled, read_modelled
+from mdmcli.analyses.regress.fitting.models import Model, Models
+from mdmcli.analyses.regress.fitting.samples import AtRisk, Modelled, read_modelled
+from mdmcli.analyses.regress.methods.cox import note_heavy_ties
 from mdmcli.estimators.regression import fine_gray
+from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Data
-from mdmcli.model.arrays import changes, last_of_runs, previous
+from mdmcli.model.arrays import Bools, changes, last_of_runs, previous
 from mdmcli.model.data.design import Design
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.messages.errors import DataError, UsageError
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import number, quoted
 from mdmcli.model.space import NO_MOVE
+from mdmcli.model.times import count_before, distinct
 
 if TYPE_CHECKING:
     from mdmcli.analyses.regress import Options
 
 
-def fine_gray_models(files: Files, events: Data, options: Options, notes: Notes) -> Models:
+def fine_gray_models(files: Files, events: Data | Table, options: Options, notes: Notes) -> Models:
     """Reads the histories, and gives a model for each group and each transition that allows one."""
     ties = options.ties or "efron"
     if ties == "exact":
         raise UsageError("--ties exact is for --method cox. Choose efron or breslow.")
-    modelled = read_modelled(files, events, options, notes, window=options.window)
+    window = options.window
+    modelled = read_modelled(files, events, options, notes, window=window, cuts_phases=False)
     episodes = _joined(modelled.episodes, modelled.design)
     transitions = _allowed_transitions(episodes, options, notes)
     rule = f"{ties.capitalize()}'s rule for ties."
@@ -38,7 +41,7 @@ def fine_gray_models(files: Files, events: Data, options: Options, notes: Notes)
 
     def model_of(at_risk: AtRisk) -> Model:
         competing = (at_risk.stays.target != NO_MOVE) & ~at_risk.event
-        fit = fine_gray.fit(at_risk.sample(modelled.design), competing, ties)
+        fit = _fit(at_risk, competing, ties)
         if ties == "breslow":
             note_heavy_ties(at_risk, fit.coefficients)
         if fit.pooled_censoring:
@@ -47,9 +50,32 @@ def fine_gray_models(files: Files, events: Data, options: Options, notes: Notes)
                 "is taken to be the same in all.",
                 "censoring in strata",
             )
-        return at_risk.model(modelled.design, fit.coefficients, fit, robust=True)
+        return at_risk.model(fit.coefficients, fit, robust=True)
 
     return Modelled(episodes, modelled.design).models(transitions, model_of)
+
+
+def _fit(at_risk: AtRisk, competing: Bools, ties: str) -> fine_gray.FineGrayFit:
+    """Those with a competing event stay in the later risk sets, and so need a row in each phase."""
+    stays, design = at_risk.stays, at_risk.design
+    phases = {
+        place: np.array(column.split.breaks[1:-1])
+        for place, column in enumerate(design.covariates.columns)
+        if column.split and column.is_time
+    }
+    if not phases:
+        return fine_gray.fit(at_risk.sample(), competing, ties)
+    ends = np.append(distinct(np.concatenate(list(phases.values()))), np.inf)
+    phase, stay = np.divmod(np.arange(len(ends) * len(stays)), len(stays))
+    person = np.arange(len(stays)) if stays.person is None else stays.person
+    each = replace(stays, person=person).take(stay)
+    sample = replace(at_risk, stays=each, event=at_risk.event[stay]).sample()
+    levels = {place: count_before(times, ends)[phase] for place, times in phases.items()}
+    sample = sample._replace(design=design.matrix(each.row, levels))
+    ticks = np.append(0, stays.ticks_at(ends))
+    return fine_gray.fit(
+        sample, competing[stay], ties, fine_gray.Phases(ticks[phase], ticks[phase + 1])
+    )
 
 
 def _allowed_transitions(episodes: Episodes, options: Options, notes: Notes) -> list[int]:
@@ -73,7 +99,7 @@ def _joined(episodes: Episodes, design: Design) -> Episodes:
     """One stay for the rows that only split a stay, with nothing changed."""
     if episodes.person is None:
         return episodes
-    traits = [column.values[episodes.row] for column in design.covariates.columns]
+    traits = [one.values[episodes.row] for one in design.covariates.columns if not one.is_time]
     indices = (episodes.groups.index, episodes.strata.index, episodes.weight, episodes.cluster)
     traits += [index for index in indices if index is not None]
     goes_on = ~episodes.opens & (previous(episodes.target, 0) == NO_MOVE)
@@ -81,6 +107,7 @@ def _joined(episodes: Episodes, design: Design) -> Episodes:
     ends = last_of_runs(leads)
     return replace(
         episodes.take(leads),
+        row=episodes.row[ends],
         exit=episodes.exit[ends],
         target=episodes.target[ends],
         closes=episodes.closes[ends],

@@ -13,15 +13,22 @@ from mdmcli.analyses.common.options.schedule import MOST_PLOTTED
 from mdmcli.analyses.common.options.window import Window
 from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.common.size_limits import refuse_many_small_models
-from mdmcli.analyses.regress.models import GroupModels, Headcount, Model, Models
-from mdmcli.estimators.prediction.fit import Fit
+from mdmcli.analyses.regress.fitting.histories import read_histories
+from mdmcli.analyses.regress.fitting.models import (
+    GroupModels,
+    Headcount,
+    Model,
+    Models,
+    values_of_people,
+)
+from mdmcli.estimators.prediction.fit import FitOfPeople
 from mdmcli.estimators.regression.likelihood.coefficients import Coefficients
 from mdmcli.estimators.regression.sample import Sample
-from mdmcli.inputs.contents import contents_of
 from mdmcli.inputs.episodes.whole_units import Clock
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Bools, Floats, Ints, previous
+from mdmcli.model.data.covariates import Covariates
 from mdmcli.model.data.design import Design
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.data.groups import Groups
@@ -49,17 +56,33 @@ class Modelled(NamedTuple):
 
     episodes: Episodes
     design: Design
+    shared: Sequence[list[int]] = ()
+    """The sets of transitions that have one baseline."""
 
     def models(self, transitions: list[int], model_of: Callable[[AtRisk], Model]) -> Models:
         """A model for each group and each of these transitions."""
         episodes = self.episodes
 
-        def of_groups(notes: Notes) -> Iterator[GroupModels]:
-            for group, part in each_group_of(episodes, notes):
-                yield GroupModels(group, part, map(model_of, _at_risk_in(group, part, transitions)))
+        def of_group(group: Group, part: Episodes, design: Design) -> Iterator[Model]:
+            together: dict[int, Model] = {}
+            for members in self.shared:
+                from mdmcli.analyses.regress.fitting.shared_baselines import fitted_together
+
+                at_risk = [_at_risk(group, part, design, one) for one in members]
+                together |= fitted_together(at_risk, model_of)
+            for one in transitions:
+                yield together.get(one) or model_of(_at_risk(group, part, design, one))
+
+        def fitted(design: Design, rows: Bools | None, notes: Notes) -> Iterator[GroupModels]:
+            chosen = episodes if rows is None else episodes.take(rows[episodes.row])
+            for group, part in each_group_of(chosen, notes):
+                yield GroupModels(group, part, of_group(group, part, design))
+
+        def seen(place: int) -> tuple[Floats, Floats]:
+            return _seen(episodes, self.design.covariates, place, transitions)
 
         by, strata = episodes.groups, episodes.strata
-        return Models(self.design, episodes.space, transitions, by, strata, of_groups, episodes)
+        return Models(self.design, episodes.space, transitions, by, strata, fitted, seen, episodes)
 
 
 @dataclass(frozen=True)
@@ -69,6 +92,9 @@ class AtRisk:
     group: Group
     transition: int
     stays: Episodes
+    event: Bools
+    """Marks the stays that end by the transition."""
+    design: Design
     in_any_state: Episodes
     """All the group's stays."""
 
@@ -83,23 +109,18 @@ class AtRisk:
         return is_robust
 
     @property
-    def event(self) -> Bools:
-        """Marks the stays that end by the transition."""
-        return self.stays.target == self.stays.space.targets[self.transition]
-
-    @property
     def notes(self) -> Notes:
         """The record in which notes are headed by the names of the group and the transition."""
         return notes_on(self.group, self.stays.space.label(self.transition))
 
-    def sample(self, design: Design) -> Sample:
+    def sample(self) -> Sample:
         """The stays and their terms, as the estimators take them."""
         stays = self.stays
         return Sample(
             entry=stays.entry,
             exit=stays.exit,
             event=self.event,
-            design=design.matrix(stays.row),
+            design=self.design.matrix(stays.row),
             stratum=stays.strata.index,
             count=stays.count,
             weight=stays.weight,
@@ -109,11 +130,12 @@ class AtRisk:
             needs_correction=self.in_any_state.needs_correction,
         )
 
-    def headcount(self, design: Design) -> Headcount:
+    @property
+    def headcount(self) -> Headcount:
         """The people and events of these stays."""
-        return Headcount(design, self.stays.row, self.stays.frequency * self.event, self.stays)
+        return Headcount(self.design, self.stays.row, self.stays.frequency * self.event, self.stays)
 
-    def model(self, design: Design, found: Coefficients, fit: Fit, *, robust: bool) -> Model:
+    def model(self, found: Coefficients, fit: FitOfPeople, *, robust: bool) -> Model:
         """A fit to these stays, with what the tables say of it."""
         if not self.stays.textbook:
             found = found.allowing_for_few_events()
@@ -121,11 +143,13 @@ class AtRisk:
             group=self.group,
             space=self.stays.space,
             transition=self.transition,
-            headcount=self.headcount(design),
+            headcount=self.headcount,
             coefficients=found,
             fit=fit,
             robust=robust,
             notes=self.notes,
+            log_likelihood=found.log_likelihood,
+            n_parameters=int((~found.aliased).sum()),
         )
 
 
@@ -142,20 +166,32 @@ def read_modelled(
     *,
     window: Window,
     breaks: Floats | None = None,
+    may_be_unseen: bool = False,
+    cuts_phases: bool = True,
 ) -> Modelled:
     """The follow-up within the window, and the terms that it gives rise to.
 
     The baseline is constant between the `breaks`. Without them it is free at every time.
+    A method that takes `last_seen` says that the time of a move `may_be_unseen`.
     """
     clock: Clock = "tied" if breaks is None else "placed"
-    episodes = _read_histories(files, files.open(events, notes), options, clock, notes)
-    assert episodes.covariates is not None
-    covariates = episodes.covariates
+    table = files.open(events, notes)
+    episodes = read_histories(
+        files,
+        table,
+        options,
+        notes,
+        clock=clock,
+        may_be_unseen=may_be_unseen,
+        cuts_phases=cuts_phases,
+    )
     episodes = _within(episodes, window, notes)
     modelled = _some(episodes, options.formula.states[episodes.source])
     if not len(modelled):
         states = listed(map(quoted, episodes.space.names(options.formula.states)))
         raise DataError(f"Nobody is ever at risk in {states}. Choose another --transition.")
+    covariates = _with_knots(episodes, options, notes)
+    episodes = replace(episodes, covariates=covariates)
     has_products = any(len(effect) > 1 for effect in covariates.effects)
     baselines = _sharing_a_baseline(modelled, breaks) if has_products else None
     design = Design.make(covariates, modelled.row, baselines)
@@ -163,7 +199,35 @@ def read_modelled(
     refuse_many_small_models(episodes.groups, modelled.people, most=_MOST_SMALL_MODELS)
     refuse_large_models(design, len(modelled), episodes.groups, len(options.transitions))
     note_strata(episodes.strata, notes)
-    return Modelled(episodes, design)
+    return Modelled(episodes, design, options.shared)
+
+
+def _with_knots(episodes: Episodes, options: Options, notes: Notes) -> Covariates:
+    """Those of a scale go by the events, and those of a column by the people."""
+    covariates = episodes.covariates
+    assert covariates is not None
+
+    def seen(place: int) -> tuple[Floats, Floats]:
+        column = covariates.columns[place]
+        if not column.pace:
+            return _seen(episodes, covariates, place, options.transitions)
+        moves = np.isin(episodes.transition, options.transitions)
+        return column.values[episodes.row[moves]], episodes.frequency[moves]
+
+    from mdmcli.analyses.regress.fitting.splines import with_knots
+
+    return with_knots(covariates, options.formula, seen, notes)
+
+
+def _seen(
+    episodes: Episodes, covariates: Covariates, place: int, transitions: list[int]
+) -> tuple[Floats, Floats]:
+    """Among those who are at risk in a model that has the covariate."""
+    space = episodes.space
+    effects = [effect for effect in covariates.effects if place in effect] or [()]
+    having = [k for k in transitions if any(covariates.acts_on(e, space.label(k)) for e in effects)]
+    stays = _some(episodes, np.isin(episodes.source, space.sources[having or transitions]))
+    return values_of_people(stays, covariates.columns[place].values)
 
 
 def _sharing_a_baseline(stays: Episodes, breaks: Floats | None) -> Ints:
@@ -181,16 +245,17 @@ def _sharing_a_baseline(stays: Episodes, breaks: Floats | None) -> Ints:
     return baselines
 
 
-def each_at_risk(episodes: Episodes, options: Options, notes: Notes) -> Iterator[AtRisk]:
+def each_at_risk(modelled: Modelled, options: Options, notes: Notes) -> Iterator[AtRisk]:
     """The stays of each group and each chosen transition."""
-    for group, part in each_group_of(episodes, notes):
-        yield from _at_risk_in(group, part, options.transitions)
+    for group, part in each_group_of(modelled.episodes, notes):
+        yield from (_at_risk(group, part, modelled.design, one) for one in options.transitions)
 
 
-def _at_risk_in(group: Group, episodes: Episodes, transitions: list[int]) -> Iterator[AtRisk]:
-    for transition in transitions:
-        in_source = episodes.source == episodes.space.sources[transition]
-        yield AtRisk(group, transition, _some(episodes, in_source), episodes)
+def _at_risk(group: Group, episodes: Episodes, design: Design, transition: int) -> AtRisk:
+    space = episodes.space
+    stays = _some(episodes, episodes.source == space.sources[transition])
+    event = stays.target == space.targets[transition]
+    return AtRisk(group, transition, stays, event, design.of(space.label(transition)), episodes)
 
 
 def event_times(episodes: Episodes, transitions: Sequence[int]) -> Floats:
@@ -228,21 +293,6 @@ def refuse_large_models(design: Design, n_rows: int, groups: Groups, n_transitio
     products = n_transitions * (n_rows * n_terms**2 + len(groups.keys) * n_terms**3)
     if products > _MOST_PRODUCTS:
         raise DataError(f"{size}, and so many would take too long to fit.\n{remedy}")
-
-
-def _read_histories(
-    files: Files, table: Table, options: Options, clock: Clock, notes: Notes
-) -> Episodes:
-    try:
-        return files.episodes(
-            table, notes, strata=options.strata, formula=options.formula, clock=clock
-        )
-    except DataError as error:
-        if contents_of(table, files.spec, dated=False) != "counts":
-            raise
-        raise DataError(
-            f"{error}\nIf it is a table of counts and exposures, give --method poisson."
-        ) from error
 
 
 def _some(episodes: Episodes, stays: Bools) -> Episodes:

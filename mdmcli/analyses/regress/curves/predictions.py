@@ -1,17 +1,15 @@
-"""The curves that any method predicts for each `--profile`, in the columns of `estimate`."""
+"""The curves that any method predicts, for each `--profile` or value of `--standardise`."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.curves import kinds
 from mdmcli.analyses.common.curves.settings import CurveSettings, Reported
-from mdmcli.analyses.common.diagnostics.repeats import note_interpolation
 from mdmcli.analyses.common.groups import Stacked
 from mdmcli.analyses.common.options.arguments import force_of_discount, with_two_states_as_one
 from mdmcli.analyses.common.options.profiles import (
@@ -32,65 +30,58 @@ from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.common.results.predictions import Presentation
 from mdmcli.analyses.common.results.tidy import Columns
 from mdmcli.analyses.common.size_limits import most_robust_times, refuse_long_table
-from mdmcli.analyses.regress.models import GroupModels, Model, Models, blank_terms, note_few_units
-from mdmcli.analyses.regress.observed import Observed, note_counted, starting_state
-from mdmcli.analyses.regress.samples import most_plotted
-from mdmcli.analyses.regress.whole_units import refuse_coarse_steps
-from mdmcli.estimators.curves.variances.interpolation import affordable, filled_in
-from mdmcli.estimators.estimates import Spread
+from mdmcli.analyses.regress.curves.observed import (
+    Observed,
+    note_counted,
+    starting_state,
+    typed_profiles,
+)
+from mdmcli.analyses.regress.curves.people import (
+    changes_with_time,
+    first_stays,
+    standardised_profiles,
+    under_own_name,
+)
+from mdmcli.analyses.regress.curves.predicting import (
+    HAZARD,
+    INCIDENCE,
+    PROBABILITY,
+    TIME_IN_STATE,
+    Predicted,
+    Predictor,
+)
+from mdmcli.analyses.regress.fitting.models import (
+    GroupModels,
+    Model,
+    Models,
+    blank_terms,
+    note_few_units,
+)
+from mdmcli.analyses.regress.fitting.samples import most_plotted
+from mdmcli.analyses.regress.fitting.whole_units import refuse_coarse_steps
 from mdmcli.estimators.prediction.errors import Prediction
-from mdmcli.estimators.prediction.fit import Hazard, Hazards, Span, Unknown
-from mdmcli.estimators.prediction.hazards import cumulative_hazards, cumulative_incidences
-from mdmcli.estimators.prediction.states import state_probabilities, time_in_state
+from mdmcli.estimators.prediction.fit import Span
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Floats
+from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.data.groups import Key
-from mdmcli.model.messages.errors import UsageError
+from mdmcli.model.messages.errors import DataError, UsageError
 from mdmcli.model.messages.notes import Notes
-from mdmcli.model.messages.words import number
 from mdmcli.model.result import Chart, Result
-from mdmcli.model.space import StateSpace
-from mdmcli.model.times import GroupTimes, discounted, distinct, just_after, round_times
+from mdmcli.model.times import GroupTimes, discounted, distinct, round_times
 
 if TYPE_CHECKING:
     from mdmcli.analyses.regress import Options
 
+_KINDS = {"probability": PROBABILITY, "hazard": HAZARD, "time-in-state": TIME_IN_STATE}
+_INSTEAD = "--standardise COLUMN, for the mean of everyone's curves"
 _PLOTTED_BETWEEN_EVENTS = 100
-_WHY_BLANK = {
-    Unknown.TOO_LARGE: ": it lies so far from the data that its hazard is too large to compute. "
-    "Mend --profile.",
-    Unknown.NOT_ESTIMABLE: ", as it needs a coefficient that could not be estimated. Another note "
-    "says which, and why.",
-}
-
-
-@dataclass(frozen=True)
-class Predicted:
-    """One kind of predicted curve. Calling it makes the result."""
-
-    estimator: Callable[[StateSpace, Hazards, Span, Floats], Prediction]
-    curve: kinds.Curve
-    is_by_transition: bool = False
-    """Whether each curve comes from one model alone."""
-
-    @property
-    def is_incidence(self) -> bool:
-        """Whether the models are those of subdistributions."""
-        return self.is_by_transition and self.curve is kinds.PROBABILITY
-
-    @property
-    def columns(self) -> tuple[str, ...]:
-        """The columns that name a curve."""
-        return ("from", "to") if self.curve is kinds.HAZARD else ("state",)
-
-    def __call__(self, files: Files, events: Data, options: Options, notes: Notes) -> Result:
-        return _predictions(self, files, events, options, notes)
-
-
-PROBABILITY = Predicted(state_probabilities, kinds.PROBABILITY)
-TIME_IN_STATE = Predicted(time_in_state, kinds.TIME_IN_STATE)
-HAZARD = Predicted(cumulative_hazards, kinds.HAZARD, is_by_transition=True)
-INCIDENCE = Predicted(cumulative_incidences, kinds.PROBABILITY, is_by_transition=True)
+_PLOTTED_IN_CELLS = 80
+_MOST_VALUES_OF_PEOPLE = 250_000_000
+"""People × curves × times, at eight bytes each."""
+_MOST_TIMES_IN_CELLS = 2000
+_PLOTTED_TO_THE_END = 3
+"""Under `--at inf`, a plot goes on to so many times the follow-up."""
 
 
 @dataclass(frozen=True)
@@ -106,20 +97,46 @@ class _Task:
     state: int
     """The time at which everyone starts, and the state."""
 
+    @property
+    def is_reset(self) -> bool:
+        """Whether the curves run on another clock than the models."""
+        return self.options.is_reset and not self.predicted.is_by_transition
 
-def _predictions(
-    predicted: Predicted, files: Files, events: Data, options: Options, notes: Notes
-) -> Result:
+    @property
+    def in_cells(self) -> bool:
+        """See Predictor."""
+        is_of_people = self.options.standardise is not None
+        return is_of_people or self.is_reset or changes_with_time(self.models.design)
+
+    def observed(self, episodes: Episodes | None) -> Observed:
+        """These histories, beside the curves."""
+        return Observed(
+            self.models, episodes, self.settings.window, self.state if self.is_reset else None
+        )
+
+
+def predictions(files: Files, events: Data, options: Options, notes: Notes) -> Result:
     """A curve for each group, profile, and state or transition."""
-    typed = parse_profiles(options.profiles, options.quantity.name)
-    schedule = Schedule.parse(options.at)
+    predicted = _KINDS[options.quantity.name]
+    if options.method.name == "fine-gray":
+        predicted = INCIDENCE
+    schedule = Schedule.parse(
+        options.at, open_end=options.method.is_law and predicted is TIME_IN_STATE
+    )
+    if options.standardise is None and (options.formula.covariates or options.strata):
+        parse_profiles(options.profiles, options.quantity.name, _INSTEAD)
     window = options.window
     # The models use all follow-up. But a subdistribution would keep those who left before --start.
     fitted_to = Window(start=window.start) if predicted.is_incidence else Window()
     models = options.models(files, events, notes, window=fitted_to)
     if models.episodes is not None and not options.method.is_smooth:
         refuse_coarse_steps(models.episodes, predicted.curve, options, notes)
-    profiles = find_profiles(typed, models.design, models.strata, files.spec)
+    if options.standardise is None:
+        profiles = find_profiles(
+            typed_profiles(options, models), models.design, models.strata, files.spec
+        )
+    else:
+        profiles = standardised_profiles(models, options, files.spec)
     shown = Presentation.of(profiles, options.confidence, options.contrast)
 
     whole = Observed(models, models.episodes, window)
@@ -131,18 +148,35 @@ def _predictions(
         predicted.curve, window, shown.confidence, variance, constant=is_smooth
     )
     task = _Task(predicted, models, shown, options, settings, whole.first, state)
+    _refuse_unknown_scales(task)
     _note_facts(task, notes)
-    task = replace(
-        task, settings=replace(settings, schedule=_settled(task, whole, schedule, notes))
-    )
+    schedule = _settled(task, task.observed(models.episodes), schedule, notes)
+    task = replace(task, settings=replace(settings, schedule=schedule))
     found = shown.table(_curves(task, notes), predicted.columns, notes)
-    return Result(found.table, shown.title(options.title), chart=lambda: _chart(task, notes))
+    result = Result(found.table, shown.title(options.title), chart=lambda: _chart(task, notes))
+    return result if options.standardise is None else under_own_name(result, profiles)
+
+
+def _refuse_unknown_scales(task: _Task) -> None:
+    """A scale must have one value at each time of a curve, whatever path led there."""
+    if task.predicted.is_by_transition or task.models.space.transient.sum() == 1:
+        return
+    for column in task.models.design.covariates.columns:
+        if column.pace and column.split and not column.is_time:
+            if task.is_reset or column.split.scale.kind == "state":
+                raise UsageError(
+                    f"A prediction by state cannot follow both the time in a state and another, as "
+                    f"--spline {column.name} would need. Ask for --quantity rate or hazard; or give "
+                    "--clock reset, with a column for the other time at entry into the state."
+                )
 
 
 def _note_facts(task: _Task, notes: Notes) -> None:
     settings = task.settings
     if len(task.shown.profiles) == 1:
         notes.fact(f"For {task.shown.profiles[0].name}.")
+    if task.options.standardise is not None:
+        notes.fact("Each curve is the mean of everyone's, with their own other covariates.")
     state = task.models.space.states[task.state]
     start = f"From time {task.first:.6g}"
     if task.predicted is not HAZARD:
@@ -150,9 +184,12 @@ def _note_facts(task: _Task, notes: Notes) -> None:
     notes.fact(f"{start}. {settings.variance.capitalize()} standard errors, {task.shown.limits}.")
     if task.predicted.is_incidence:
         notes.fact(f"An estimate is the probability of having left {state} for that state.")
-    if task.models.episodes is not None and task.shown.contrast is None:
+    if task.models.extrapolates and settings.of_times and task.shown.contrast is None:
+        notes.fact("`beyond` is the share of the time that lies after the last exit.")
+    episodes = task.models.episodes
+    if episodes is not None and task.observed(episodes).has_counts and task.shown.contrast is None:
         only_state = state if task.predicted.is_incidence else ""
-        note_counted(task.models.episodes, settings, only_state, notes)
+        note_counted(episodes, settings, only_state, notes)
 
 
 def _settled(task: _Task, whole: Observed, schedule: Schedule, notes: Notes) -> Schedule:
@@ -162,8 +199,15 @@ def _settled(task: _Task, whole: Observed, schedule: Schedule, notes: Notes) -> 
     n_curves *= len(task.shown.profiles)
     if schedule.given is not None:
         refuse_long_table(len(models.by.keys), len(schedule.given), n_curves)
+        if task.in_cells and len(schedule.given) > (most := _most_times_in_cells(task)):
+            raise DataError(
+                f"--at has {len(schedule.given):,} times, and this prediction can have at most "
+                f"{most:,} for data of this size. Choose fewer."
+            )
+        if np.isinf(schedule.given[-1]):
+            notes.fact("A blank time stands for no end: that row has the whole mean.")
         return schedule
-    if task.options.method.is_smooth:
+    if task.options.method.is_smooth or task.in_cells:
         if not whole.last_seen > task.first:
             raise UsageError("The last rates have no end. Choose the times, as in --at 1,2,5.")
         return schedule._replace(round=round_times(task.first, whole.last_seen))
@@ -174,11 +218,18 @@ def _settled(task: _Task, whole: Observed, schedule: Schedule, notes: Notes) -> 
     return schedule
 
 
+def _most_times_in_cells(task: _Task) -> int:
+    episodes = task.models.episodes
+    n_people = 1 if episodes is None or task.options.standardise is None else episodes.first.sum()
+    n_curves = len(task.models.space.outcomes) * min(len(task.shown.profiles), 2)
+    return int(np.clip(_MOST_VALUES_OF_PEOPLE // (n_people * n_curves), 3, _MOST_TIMES_IN_CELLS))
+
+
 def _chart(task: _Task, notes: Notes) -> Chart:
     """The curves again, at the times that a plot needs. Its notes would repeat the table's."""
     drawn = _curves(replace(task, settings=replace(task.settings, for_plot=True)), notes.unheard())
     chart = Chart(
-        "steps" if task.settings.is_step_function else "lines",
+        "steps" if task.settings.is_step_function and not task.is_reset else "lines",
         drawn.table,
         y_label=task.options.quantity.axis,
         panels=task.predicted.columns,
@@ -202,7 +253,8 @@ def _tables(task: _Task, of_group: GroupModels) -> dict[str, pl.DataFrame]:
     notes = of_group.group.notes
     models = [_with_notes(model) for model in of_group.models]
     rows = np.concatenate([model.headcount.rows for model in models])
-    everyone = Observed(task.models, of_group.episodes, task.settings.window)
+    everyone = task.observed(of_group.episodes)
+    predictor = _predictor(task, models, everyone)
     tables = {}
     first = None
     for profile in task.shown.profiles:
@@ -216,7 +268,7 @@ def _tables(task: _Task, of_group: GroupModels) -> dict[str, pl.DataFrame]:
         if not task.predicted.is_by_transition:
             observed.check_states(task.state, reported.within, task.settings, notes)
         within = reported.within.time
-        found = _prediction(task, models, profile, observed.span(within))
+        found, beside = _prediction(task, predictor, profile, observed.span(within), observed)
         if task.predicted.is_incidence:
             _note_excess(found.estimate, within, profile, notes)
         df = np.where(np.isnan(found.se), np.inf, found.df)
@@ -232,8 +284,36 @@ def _tables(task: _Task, of_group: GroupModels) -> dict[str, pl.DataFrame]:
             columns = _open_at_bounds(task, columns, within, notes)
         if task.settings.of_probabilities and not task.predicted.is_by_transition:
             columns = with_two_states_as_one(columns, task.models.space)
-        tables[profile.name] = _laid_out(task, observed, reported, columns)
+        tables[profile.name] = _laid_out(task, observed, reported, columns | beside)
     return tables
+
+
+def _predictor(task: _Task, models: Sequence[Model], everyone: Observed) -> Predictor:
+    stays = None
+    if task.options.standardise is not None and everyone.episodes is not None:
+        span = everyone.span(np.array([task.first]))
+        stays = first_stays(everyone.episodes, task.options.formula.states, span)
+        if not len(stays):
+            raise DataError(
+                models[0].group.notes.in_group(
+                    "Nobody is followed after --start. Choose an earlier one."
+                )
+            )
+    is_asked = task.options.robust or task.shown.contrast is not None
+    return Predictor(
+        task.predicted, models, task.state, task.in_cells, task.is_reset, is_asked, stays
+    )
+
+
+def _prediction(
+    task: _Task, predictor: Predictor, profile: Profile, span: Span, observed: Observed
+) -> tuple[Prediction, Columns]:
+    """Also gives any columns that go beside it."""
+    if not task.models.extrapolates:
+        return predictor(profile, span), {}
+    notes = predictor.models[0].group.notes
+    found, beyond = predictor.extrapolated(profile, span, observed.last_exit, notes)
+    return found, {"beyond": beyond} if task.settings.of_times else {}
 
 
 def _with_notes(model: Model) -> Model:
@@ -277,7 +357,12 @@ def _times(task: _Task, observed: Observed, models: Sequence[Model]) -> Floats:
     most = _most_times(task, models)
     if settings.for_plot:
         given = settings.schedule.given
-        last = min(last, max(observed.last_seen, first if given is None else given[-1]))
+        asked = first if given is None else given[-1]
+        if np.isinf(asked):
+            asked = first + _PLOTTED_TO_THE_END * (observed.last_seen - first)
+        last = min(last, max(observed.last_seen, asked))
+        if task.in_cells:
+            return np.linspace(first, last, min(_PLOTTED_IN_CELLS, _most_times_in_cells(task)))
         times = np.zeros(0) if task.options.method.is_smooth else observed.event_times()
         if not settings.is_step_function:
             times = distinct(np.append(times, np.linspace(first, last, _PLOTTED_BETWEEN_EVENTS)))
@@ -302,39 +387,6 @@ def _reported(task: _Task, observed: Observed, times: Floats, notes: Notes) -> R
     outside = outside_of(times, task.first, observed.last, observed.why_last, notes)
     within = np.clip(times, task.first, observed.last)
     return Reported(GroupTimes.shared(times), GroupTimes.shared(within), outside)
-
-
-def _prediction(task: _Task, models: Sequence[Model], profile: Profile, span: Span) -> Prediction:
-    hazards: dict[int, Hazard | Unknown] = {}
-    for model in models:
-        hazard = hazards[model.transition] = model.fit.hazard(profile.terms, profile.stratum, span)
-        blank = f"The prediction for {profile.name} is blank"
-        if isinstance(hazard, Unknown):
-            model.notes.warn(blank + _WHY_BLANK[hazard], "no-prediction")
-        elif span.times[-1] > just_after(hazard.known_until):
-            model.notes.warn(
-                f"{blank} after {number(hazard.known_until)}, where an interval starts in which "
-                "nobody is at risk. Pool it with another by --breaks, or choose a later --start.",
-                "no-prediction",
-            )
-    space = task.models.space
-    shares = np.eye(space.n_states)[task.state]
-    n_rows = np.array([sum(len(model.headcount.rows) for model in models)])
-    exact = affordable(GroupTimes.shared(span.times), n_rows)
-    is_asked = task.options.robust or task.shown.contrast is not None
-    if is_asked or exact.all() or not any(model.robust for model in models):
-        return task.predicted.estimator(space, hazards, span, shares)
-
-    note_interpolation(models[0].notes)
-    by_model = {
-        transition: replace(one, influences=None) if isinstance(one, Hazard) else one
-        for transition, one in hazards.items()
-    }
-    found = task.predicted.estimator(space, by_model, span, shares)
-    some = task.predicted.estimator(space, hazards, span._replace(times=span.times[exact]), shares)
-    robust = Spread(some.se**2, np.broadcast_to(some.df, some.se.shape))
-    variance, df = filled_in(robust, exact, found.se**2)
-    return found._replace(se=np.sqrt(variance), df=df)
 
 
 def _note_excess(incidences: Floats, times: Floats, profile: Profile, notes: Notes) -> None:

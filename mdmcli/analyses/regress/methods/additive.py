@@ -19,8 +19,7 @@ from mdmcli.analyses.common.options.schedule import (
 from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.common.results.tidy import blanked, tidy
 from mdmcli.analyses.common.size_limits import most_robust_times, refuse_long_table
-from mdmcli.analyses.regress.coefficients import BASELINE
-from mdmcli.analyses.regress.models import (
+from mdmcli.analyses.regress.fitting.models import (
     Tables,
     caption,
     labelled,
@@ -29,7 +28,7 @@ from mdmcli.analyses.regress.models import (
     note_no_events,
     without_reference,
 )
-from mdmcli.analyses.regress.samples import (
+from mdmcli.analyses.regress.fitting.samples import (
     AtRisk,
     Modelled,
     each_at_risk,
@@ -38,13 +37,14 @@ from mdmcli.analyses.regress.samples import (
     read_modelled,
     ticks_at,
 )
-from mdmcli.analyses.regress.whole_units import refuse_coarse_steps
+from mdmcli.analyses.regress.fitting.whole_units import refuse_coarse_steps
 from mdmcli.estimators.curves.variances.interpolation import affordable, filled_in
 from mdmcli.estimators.estimates import Spread
 from mdmcli.estimators.numerics.tails import student_quantile
 from mdmcli.estimators.regression import additive
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Bools, Floats, Ints
+from mdmcli.model.data.covariates import BASELINE
 from mdmcli.model.data.design import Design
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import counted, listed
@@ -61,7 +61,7 @@ def cumulative_coefficients(files: Files, events: Data, options: Options, notes:
     """The result has a row for each transition, time and term."""
     schedule = Schedule.parse(options.at)
     modelled = read_modelled(files, events, options, notes, window=options.window)
-    episodes, design = modelled
+    episodes = modelled.episodes
     refuse_coarse_steps(episodes, HAZARD, options, notes)
     window = options.window
     errors = "Robust" if options.robust else "Martingale"
@@ -78,7 +78,8 @@ def cumulative_coefficients(files: Files, events: Data, options: Options, notes:
 
     tables = Tables(episodes.groups.columns)
     sections = []
-    for at_risk in each_at_risk(episodes, options, notes):
+    for at_risk in each_at_risk(modelled, options, notes):
+        design = at_risk.design
         own = event_times(at_risk.stays, [at_risk.transition])
         last = own[-1] if len(own) else _last(modelled, options)
         times = schedule.times(own.copy, last)
@@ -86,8 +87,7 @@ def cumulative_coefficients(files: Files, events: Data, options: Options, notes:
             refuse_many_times(times, _most_times(at_risk, design, options), "Robust variances")
         table = _table(at_risk, modelled, times, options, is_chosen=schedule.given is not None)
         tables.add(at_risk.group, table)
-        headcount = at_risk.headcount(design)
-        heading = caption(at_risk.group, episodes.space, at_risk.transition, headcount)
+        heading = caption(at_risk.group, episodes.space, at_risk.transition, at_risk.headcount)
         sections.append((heading, _by_term(table, design)))
     return Result(
         tables.stacked(notes).table,
@@ -122,14 +122,14 @@ def _table(
     at_risk: AtRisk, modelled: Modelled, times: Floats, options: Options, *, is_chosen: bool
 ) -> pl.DataFrame:
     """Times that the user has not chosen stop where the estimates do."""
-    episodes, design = modelled
+    episodes, design = modelled.episodes, at_risk.design
     notes = at_risk.notes
-    headcount = at_risk.headcount(design)
+    headcount = at_risk.headcount
     labels = labelled(episodes.space, at_risk.transition, _names(design))
     if note_no_events(headcount, notes):
         return tidy({"time": times}, labels, dict.fromkeys(_COLUMNS, np.nan))
 
-    fit = _fit(at_risk, design, ticks_at(episodes, times), options)
+    fit = _fit(at_risk, ticks_at(episodes, times), options)
     everyone = np.ones(len(headcount.rows))
     unanchored = without_reference(headcount, everyone, "has nobody at risk", notes)
     note_aliased(headcount, fit.aliased & ~unanchored, notes)
@@ -157,8 +157,8 @@ def _table(
     return table.head(int((~lost).sum()) * len(blank))
 
 
-def _fit(at_risk: AtRisk, design: Design, ticks: Ints, options: Options) -> additive.AdditiveFit:
-    sample = at_risk.sample(design)
+def _fit(at_risk: AtRisk, ticks: Ints, options: Options) -> additive.AdditiveFit:
+    sample = at_risk.sample()
     robust = at_risk.is_robust(options)
     exact = affordable(GroupTimes.shared(ticks.astype(float)), np.array([len(at_risk.stays)]))
     if options.robust or not robust or exact.all():
@@ -225,7 +225,7 @@ def _chart(modelled: Modelled, options: Options) -> Chart:
     episodes = modelled.episodes
     tables = Tables(episodes.groups.columns)
     first = options.window.first(episodes)
-    for at_risk in each_at_risk(episodes, options, Notes()):
+    for at_risk in each_at_risk(modelled, options, Notes()):
         own = event_times(at_risk.stays, [at_risk.transition])
         most = most_plotted(_most_times(at_risk, modelled.design, options))
         times = plotted_times(own, first, own[-1] if len(own) else first, most)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -13,14 +14,16 @@ from mdmcli.analyses.common.curves.settings import CurveSettings, Reported
 from mdmcli.analyses.common.curves.tables import laid_out_by_state, unweighted_at_risk
 from mdmcli.analyses.common.diagnostics.risk_sets import note_thin_spots
 from mdmcli.analyses.common.options.arguments import span_of_rates
+from mdmcli.analyses.common.options.profiles import needed_columns, parse_profiles
 from mdmcli.analyses.common.options.window import Window
 from mdmcli.analyses.common.results.tidy import Columns, blanked, only, ready_made, tidy
 from mdmcli.analyses.common.size_limits import refuse_many_states
-from mdmcli.analyses.regress.models import Models
-from mdmcli.analyses.regress.samples import event_times
+from mdmcli.analyses.regress.curves.people import OWN_STRATUM
+from mdmcli.analyses.regress.fitting.models import Models
+from mdmcli.analyses.regress.fitting.samples import event_times
 from mdmcli.estimators.curves.chain import Chain, Start
 from mdmcli.estimators.prediction.fit import Span
-from mdmcli.model.arrays import Floats
+from mdmcli.model.arrays import Floats, later_within
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.data.tally import Tally
 from mdmcli.model.messages.errors import UsageError
@@ -36,9 +39,15 @@ if TYPE_CHECKING:
 class Observed:
     """The histories of everyone, of a group or of a stratum. A table of counts has none."""
 
-    def __init__(self, models: Models, episodes: Episodes | None, window: Window) -> None:
+    def __init__(
+        self, models: Models, episodes: Episodes | None, window: Window, entered: int | None = None
+    ) -> None:
+        """Where the models' clock is reset, curves by state run from when a state is `entered`."""
         self.models = models
         self.episodes = episodes
+        self.entered = entered
+        self.has_counts = episodes is not None and entered is None and not models.extrapolates
+        """Whether the numbers at risk go with the curves."""
         self.first, self.last = -np.inf, np.inf
         """The times between which there is a prediction."""
         if models.breaks is not None:
@@ -47,37 +56,50 @@ class Observed:
             if window.start is None and self.first > episodes.origin:
                 window = window._replace(start=self.first)
             self.first = window.first(episodes)
-            self.last = min(self.last, window.last(episodes)) if len(episodes) else self.first
+            last = min(np.inf if models.extrapolates else self.last_exit, self.last)
+            self.last = min(last, np.inf if window.end is None else window.end)
         self.window = window
+
+    @cached_property
+    def last_exit(self) -> float:
+        """The end of the longest follow-up."""
+        episodes = self.episodes
+        assert episodes is not None
+        if not len(episodes) or self.entered is None:
+            return episodes.last_time if len(episodes) else self.first
+        entry, exit = episodes.times[[episodes.entry, episodes.exit]]
+        followed = exit + later_within(exit - entry, episodes.first)
+        return float(followed[episodes.source == self.entered].max(initial=0))
 
     @property
     def last_seen(self) -> float:
-        """`last`; or if the last rates of a table have no end, where they start."""
-        if np.isfinite(self.last) or self.models.breaks is None:
+        """`last`; or if that is infinite, the last exit, or where the last rates start."""
+        if np.isfinite(self.last):
             return self.last
-        return float(self.models.breaks[-2])
+        return self.last_exit if self.models.breaks is None else float(self.models.breaks[-2])
 
     @property
     def why_last(self) -> str:
         """What the last time is, for a message."""
         if self.last == self.window.end:
             return "--end"
-        is_last_exit = self.episodes is not None and self.last == self.episodes.last_time
+        is_last_exit = self.episodes is not None and self.last == self.last_exit
         return "the last exit" if is_last_exit else "the end of the intervals"
 
     def in_stratum(self, stratum: int) -> Observed:
         """The histories of those in one stratum."""
         episodes = self.episodes
-        if episodes is None or episodes.strata.index is None:
+        if episodes is None or episodes.strata.index is None or stratum == OWN_STRATUM:
             return self
-        return Observed(self.models, episodes.take(episodes.strata.index == stratum), self.window)
+        own = episodes.take(episodes.strata.index == stratum)
+        return Observed(self.models, own, self.window, self.entered)
 
     def warn_of_nobody(self, profile: str, notes: Notes) -> bool:
         """Whether nobody is there to go by, in which case there is a warning."""
         episodes = self.episodes
-        if episodes is None or (
-            len(episodes) and episodes.origin <= self.first < episodes.last_time
-        ):
+        if episodes is None or self.models.extrapolates:
+            return False
+        if len(episodes) and episodes.origin <= self.first < episodes.last_time:
             return False
         text = f"Nobody is in the stratum of {profile}, so the result leaves that profile out."
         if len(episodes):
@@ -106,7 +128,7 @@ class Observed:
         self, state: int, times: GroupTimes, settings: CurveSettings, notes: Notes
     ) -> None:
         """Curves that jump through many states may be too much work, or rest on nobody."""
-        if self.episodes is not None and not settings.constant:
+        if self.has_counts and not settings.constant:
             chain = self._chain(state)
             refuse_many_states(chain, times, time_in_state=settings.of_times)
             note_thin_spots(chain, times.last, GroupNotes.on(chain.groups, notes))
@@ -115,7 +137,7 @@ class Observed:
         self, state: int, reported: Reported, columns: Columns, settings: CurveSettings
     ) -> pl.DataFrame:
         """A row for each time and outcome, for a curve that starts in this state."""
-        if self.episodes is None:
+        if not self.has_counts:
             states = {"state": list(self.models.space.outcomes)}
             return tidy({"time": reported.times.time}, states, blanked(columns, reported.outside))
         chain = self._chain(state)
@@ -130,7 +152,7 @@ class Observed:
         chosen = np.array(self.models.transitions)
         sources = space.sources[chosen]
         values = blanked(columns, reported.outside)
-        if self.episodes is not None:
+        if self.has_counts:
             chain = self._chain(state)
             spans = chain.spans(reported.within)
             values["at_risk"] = chain.tally.at_risk_at(reported.times)[:, sources]
@@ -151,6 +173,15 @@ class Observed:
         return Tally(self.episodes)
 
 
+def typed_profiles(
+    options: Options, models: Models, set_aside: Sequence[int] = ()
+) -> list[dict[str, str]]:
+    """A model that has nothing to give a value of has one, which is empty."""
+    if options.profiles or needed_columns(models.design, set_aside) or models.strata.columns:
+        return parse_profiles(options.profiles, options.quantity.name)
+    return [{}]
+
+
 def starting_state(whole: Observed, options: Options, notes: Notes, *, is_incidence: bool) -> int:
     """The shares among all people say nothing of one profile, so it starts in a known state."""
     space = whole.models.space
@@ -165,7 +196,7 @@ def starting_state(whole: Observed, options: Options, notes: Notes, *, is_incide
     if "from_state" not in options.quantity.options:
         return int(sources[0])
     state = space.initial if space.transient[space.initial] else int(space.transient.argmax())
-    if (episodes := whole.episodes) is None:
+    if (episodes := whole.episodes) is None or options.is_reset:
         return state
     tick = max(whole.window.first_tick(episodes), int(episodes.entry.min()))
     held = np.unique(episodes.source[episodes.present(tick)])

@@ -1,0 +1,84 @@
+"""Curves that come from no tally, as Turnbull's and net survival: their table, contrast and chart."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from mdmcli.analyses.common.groups import Group, Stacked, each_group_of, stacked
+from mdmcli.analyses.common.options.schedule import Schedule
+from mdmcli.analyses.common.results.contrasts import contrast_table
+from mdmcli.analyses.common.size_limits import refuse_long_table
+from mdmcli.model.arrays import Floats
+from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.messages.errors import UsageError
+from mdmcli.model.messages.notes import Notes
+from mdmcli.model.result import Chart, Result
+from mdmcli.model.spec import Spec
+from mdmcli.model.times import round_times
+
+if TYPE_CHECKING:
+    from mdmcli.analyses.estimate import Options
+
+_PLOTTED = 500
+
+
+class OwnCurves(NamedTuple):
+    """`table_of` gives a group's rows at some times; for None, at its own."""
+
+    episodes: Episodes
+    options: Options
+    spec: Spec
+    table_of: Callable[[Group, Episodes, Floats | None], pl.DataFrame]
+
+    def result(self, title: str, chart: Chart, notes: Notes) -> Result:
+        """`chart` lacks only its data and its series."""
+        episodes, options, contrast = self.episodes, self.options, self.options.contrast
+        first, last = options.window.first(episodes), options.window.last(episodes)
+        schedule = Schedule.parse(options.at)
+        times = schedule.given
+        if times is None and (schedule.wants_round or contrast is not None):
+            times = round_times(first, last)
+        refuse_long_table(len(episodes.groups.keys), 1 if times is None else len(times), 2)
+        limits = (
+            options.confidence if contrast is None else contrast.limits(options.confidence.level)
+        )
+        notes.fact(f"From time {first:.6g}. {limits}.")
+        if contrast is not None:
+            self._need_independent_groups()
+
+        def drawn() -> Chart:
+            end = last if schedule.given is None else min(last, schedule.given[-1])
+            found = self._table(np.linspace(first, end, _PLOTTED), notes.unheard())
+            own = replace(chart, data=found.table, series=found.by)
+            return own if contrast is None else self._contrasted(found, own, Notes())[1]
+
+        found = self._table(times, notes)
+        if contrast is None:
+            return Result(found.table, title, chart=drawn)
+        return Result(self._contrasted(found, chart, notes)[0], contrast.title(title), chart=drawn)
+
+    def _table(self, times: Floats | None, notes: Notes) -> Stacked:
+        groups = each_group_of(self.episodes, notes)
+        tables = {group.key: self.table_of(group, stays, times) for group, stays in groups}
+        return stacked(self.episodes.groups.columns, tables, notes)
+
+    def _contrasted(self, found: Stacked, chart: Chart, notes: Notes) -> tuple[pl.DataFrame, Chart]:
+        assert self.options.contrast is not None
+        keys = found.table.select(found.by).unique(maintain_order=True).rows()
+        pairs = self.options.contrast.pairs(self.episodes.groups.columns, keys, self.spec, notes)
+        level = self.options.confidence.level
+        contrasted = contrast_table(found, pairs, level, notes, on=("time", *chart.panels))
+        return contrasted.table, replace(pairs.chart(chart, contrasted), dashed=None)
+
+    def _need_independent_groups(self) -> None:
+        episodes = self.episodes
+        if episodes.cluster is not None or episodes.survey is not None:
+            raise UsageError(
+                "--contrast takes these curves to be independent, which with a `cluster` or a "
+                "`stratum` they are not. Compare the groups with `regress`, by a law."
+            )

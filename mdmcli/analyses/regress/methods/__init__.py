@@ -1,0 +1,1 @@
+"""Each `--method`: from the options and a file to its `Models`."""
