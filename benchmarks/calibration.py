@@ -18,6 +18,7 @@ from benchmarks.fertility_scenarios import FERTILITY_SCENARIOS
 from benchmarks.few_event_scenarios import FEW_EVENTS
 from benchmarks.late_entry_scenarios import THIN_DATA
 from benchmarks.life_table_scenarios import HARD_LIFE_TABLES, LIFE_TABLE_SCENARIOS
+from benchmarks.model_scenarios import MODEL_SCENARIOS
 from benchmarks.panel_scenarios import HARD_PANELS, PANEL_SCENARIOS
 from benchmarks.regression_scenarios import HARD_REGRESSIONS, REGRESSION_SCENARIOS
 from benchmarks.repeat_scenarios import HARD_REPEATS, REPEAT_SCENARIOS
@@ -30,6 +31,7 @@ REGULAR = [
     *SCENARIOS,
     *COMPARISON_SCENARIOS,
     *REGRESSION_SCENARIOS,
+    *MODEL_SCENARIOS,
     *LIFE_TABLE_SCENARIOS,
     *SURVEY_SCENARIOS,
     *REPEAT_SCENARIOS,

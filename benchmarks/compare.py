@@ -48,6 +48,12 @@ transitions: {none: [mild, dead], mild: [none, severe, dead], severe: [mild, dea
 sets: {dead: [dead]}
 """
 
+EITHER_CAUSE_SPEC = """
+states: [alive, dead]
+transitions: {alive: [dead]}
+codes: {1: dead, 2: dead}
+"""
+
 Programs = dict[str, Command]
 
 
@@ -73,13 +79,28 @@ def of_marriages(
     return curves(marital(size), MARITAL, times, peers, options)
 
 
-def regression(method: str, size: int, peers: str = "", *, days: bool = False) -> Programs:
-    """The model of the first cause."""
+def _with_covariates(size: int, *, days: bool = False) -> Path:
     times = "days" if days else "exact"
     maker = Path(__file__).with_name("covariates.py")
-    data = made(
+    return made(
         f"covariates-{size}-{times}.csv", lambda path: [sys.executable, maker, size, times, path]
     )
+
+
+def standardised(size: int, *, peer: bool = False) -> Programs:
+    """The difference that x6 makes to the risk of either cause, at three times."""
+    data, times = _with_covariates(size), "365,1000,2000"
+    spec = written("either.yaml", EITHER_CAUSE_SPEC)
+    options = f"--covariates {COVARIATES} --quantity probability --standardise x6 --at {times}"
+    ours = [MDMCLI, "regress", data, "-s", spec, *options.split(), "--contrast", "difference"]
+    ours += ["-f", "csv"]
+    programs: Programs = {"mdmcli": ours, READING: reading_alone(ours)}
+    return programs | ({"ate": ["Rscript", PEERS / "ate.R", data, times]} if peer else {})
+
+
+def regression(method: str, size: int, peers: str = "", *, days: bool = False) -> Programs:
+    """The model of the first cause."""
+    data = _with_covariates(size, days=days)
     options = f"--method {method} --covariates {COVARIATES} --transition alive:1 -f csv"
     ours = [MDMCLI, "regress", data, "-s", risks_spec(), *options.split()]
     programs: Programs = {"mdmcli": ours, READING: reading_alone(ours)}
@@ -133,6 +154,8 @@ WORKLOADS: dict[str, Callable[[], Programs]] = {
     "Fine-Gray, 10,000 people": partial(regression, "fine-gray", 10**4, "crr"),
     "Fine-Gray, 100,000 people": partial(regression, "fine-gray", 10**5),
     "Fine-Gray, 1 million people": partial(regression, "fine-gray", 10**6),
+    "standardised risks, 20,000 people": partial(standardised, 20_000, peer=True),
+    "standardised risks, 1 million people": partial(standardised, 10**6),
     "panel, 10,000 people": partial(of_visits, 10**4, peer=True),
     "panel, 100,000 people": partial(of_visits, 10**5),
     "Lee-Carter, 100 ages and 70 years": of_deaths,

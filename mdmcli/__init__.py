@@ -11,6 +11,7 @@ __version__ = "1.1.0"
 COMMANDS = {
     "init": "Draft a spec from a data file.",
     "check": "List every problem in a data file.",
+    "describe": "Describe the people: the first table of a paper.",
     "estimate": "Estimate curves from complete histories.",
     "partial": "Estimate curves with some causes eliminated.",
     "test": "Test groups, transitions or a known rate.",
@@ -31,6 +32,7 @@ if TYPE_CHECKING:  # for editors and mypy, which cannot follow `__getattr__`
     from mdmcli.analyses.aggregate_solve import aggregate_solve as aggregate_solve
     from mdmcli.analyses.case_control import case_control as case_control
     from mdmcli.analyses.check import check as check
+    from mdmcli.analyses.describe import describe as describe
     from mdmcli.analyses.estimate import estimate as estimate
     from mdmcli.analyses.fertility import fertility as fertility
     from mdmcli.analyses.forecast import forecast as forecast

@@ -126,7 +126,7 @@ class Result:
     in_one: pl.DataFrame | None = None
     """Those of a regression as one, with the columns that tell them apart, for `--across`."""
     labels: Mapping[str, str] = field(default_factory=dict)
-    """What tables for reading and figures call some of the user's columns."""
+    """What tables for reading call some of the columns of groups."""
     time_unit: str = ""
     chart: Callable[[], Chart] | None = None
     inputs: Callable[[], list[dict[str, str]]] = list

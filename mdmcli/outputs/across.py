@@ -32,7 +32,8 @@ def spread(
     names: dict[_Key, str] = {}
     for place, row in enumerate(labels.iter_rows(named=True)):
         group = tuple(row[name] for name in across)
-        names.setdefault(group, ", ".join(_named(column, place) for column in across.values()))
+        link = " → " if list(across) == ["from", "to"] else ", "
+        names.setdefault(group, link.join(_named(column, place) for column in across.values()))
         places = rows.setdefault(tuple(row[name] for name in keys), {})
         if group in places:
             raise _collision(labels[[places[group], place]], option, names[group])

@@ -33,7 +33,7 @@ class LayoutOptions(TypedDict):
         Sequence[str],
         Option(
             "In a table for reading, set the values of these columns side by side: those of --by, "
-            "state or time.",
+            "state or time; in a regression, from,to or model.",
             "COLUMNS",
             Section.TABLE,
         ),

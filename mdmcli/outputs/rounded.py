@@ -32,7 +32,7 @@ _COMPARED_COLUMNS = (
     "ratio",
 )
 """These are read against each other, and so share their decimals."""
-_P_VALUES = ("p_value", "p_holm")
+_P_VALUES = ("p_value", "p_holm", "p_interaction")
 _GAINS = ("gained", "gained_se", "gained_lower", "gained_upper")
 _ESTIMATES = (*_COMPARED_COLUMNS, *_GAINS, "follow_up")
 _NEVER_ZERO = ("se", "se_complete", "gained_se", "ratio")

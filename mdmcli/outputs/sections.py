@@ -91,9 +91,12 @@ def _chosen_tables(result: Result, call: Call, layout: Layout) -> list[_Table]:
     """Refuses a layout that fits none of them."""
     level = call.options.get("level")
     units = percent_units(call.options) if layout.percent else {}
+    parts = result.sections or [("", result.table)]
+    if layout.across and result.in_one is not None:
+        parts = [("", _to_spread(result.in_one, layout))]
     tables = [
-        _Table(caption, data, result.headings, level, units, result.quantiles)
-        for caption, data in result.sections or [("", result.table)]
+        _Table(caption, data, result.headings, level, units, result.quantiles, result.labels)
+        for caption, data in parts
     ]
     for name in layout.decimals_of:
         if not any(table.find(name) for table in tables):
@@ -117,6 +120,13 @@ def _chosen_tables(result: Result, call: Call, layout: Layout) -> list[_Table]:
     return shown
 
 
+def _to_spread(table: pl.DataFrame, layout: Layout) -> pl.DataFrame:
+    """A regression's tables in one, without a `from` or a `to` that is the same in all rows."""
+    named = [column_named(name, table.columns) for name in (*layout.across, *layout.columns)]
+    alike = [name for name in ("from", "to") if table[name].n_unique() == 1 and name not in named]
+    return table.drop(alike)
+
+
 class _Table(NamedTuple):
     """One of a result's tables. A column has a name in the data, and may be headed otherwise."""
 
@@ -128,6 +138,7 @@ class _Table(NamedTuple):
     percent_units: Mapping[str, str]
     """Of the columns that are to be shown in per cent."""
     quantiles: tuple[str, ...]
+    users_labels: Mapping[str, str]
     """See Result."""
 
     @property
@@ -166,7 +177,7 @@ class _Table(NamedTuple):
     def find(self, typed: str) -> str | None:
         """The one of `choices` that is meant, by its name or by its heading."""
         meant = {name: name for name in self.choices}
-        for name, text in self.headings.items():
+        for name, text in {**self.headings, **self.users_labels}.items():
             for suffix in ("", WITH_LIMITS):
                 if name + suffix in meant:
                     meant.setdefault(text + suffix, name + suffix)
@@ -174,7 +185,10 @@ class _Table(NamedTuple):
 
     def chosen(self, layout: Layout) -> list[str]:
         """Those of `choices` that are to be shown."""
-        return [name for name in map(self.find, layout.columns) if name] or self.names
+        usual = self.names
+        if layout.across and self._has_ratio_limits:  # more would not fit on a page
+            usual = [*self.labels, f"{self.owner_of_limits}{WITH_LIMITS}", "p_value"]
+        return [name for name in map(self.find, layout.columns) if name] or usual
 
     def has_labels(self, typed: Sequence[str]) -> bool:
         """Whether it has all of these among its `labels`."""
@@ -247,11 +261,11 @@ class _Table(NamedTuple):
             for column in rows
             if column.name in self.percent_units and column.dtype.is_numeric()
         )
-        if not self.headings:
-            return dict(zip(self.names, rounded_columns(rows, decimals)))
+        headings = {**self.headings, **self.users_labels}
+        rounded = term_columns if self.headings else rounded_columns
         return {
-            name: column._replace(name=printable(self.headings.get(name, name), one_line=True))
-            for name, column in zip(self.names, term_columns(rows, decimals))
+            name: column._replace(name=printable(headings.get(name, name), one_line=True))
+            for name, column in zip(self.names, rounded(rows, decimals))
         }
 
     def _with_unit(self, column: Column) -> Column:

@@ -1,13 +1,12 @@
 """Rounds the tables of a regression as a paper would print them.
 
-A column has the decimals that the narrowest of its limits call for. But each term has a unit of its
-own, so one that needs very many gets them alone.
+Each term has a unit of its own, so it gets the decimals that its own limits call for.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import polars as pl
@@ -18,7 +17,6 @@ REFERENCE = "reference"
 _SMALLEST_P = 0.001
 _USUAL_LEVELS = (0.05, 0.01)
 _MOST_DECIMALS = 10
-_MOST_SHARED_DECIMALS = 4
 _LARGE = 1e6
 _ON_THE_SCALE_OF_SE = ("estimate", "se", "lower", "upper")
 
@@ -37,7 +35,7 @@ def term_columns(table: pl.DataFrame, asked: Decimals) -> list[Column]:
             columns += _ratio_columns(rows, name, decimals)
         elif name in _ON_THE_SCALE_OF_SE and decimals is None:
             columns.append(Column(name, _beside_se(rows, name), is_numeric=True))
-        elif name == "p_value" and decimals is None:
+        elif name in ("p_value", "p_interaction") and decimals is None:
             cells = [p_value_text(row[name]) for row in rows]
             columns.append(Column(name, cells, is_numeric=True))
         elif name == "statistic" and decimals is None:
@@ -47,13 +45,11 @@ def term_columns(table: pl.DataFrame, asked: Decimals) -> list[Column]:
     return columns
 
 
-def ratio_text(
-    ratio: float | None, lower: float | None, upper: float | None, least_decimals: int = 2
-) -> tuple[str, str]:
+def ratio_text(ratio: float | None, lower: float | None, upper: float | None) -> tuple[str, str]:
     """`1.54` and `0.91 to 2.60`. The distance between the limits gets two digits at least."""
     if ratio is None:
         return "", ""
-    decimals = max(_ratio_decimals(ratio, lower, upper), least_decimals)
+    decimals = _ratio_decimals(ratio, lower, upper)
     if lower is None or upper is None:
         return _fixed(ratio, decimals), ""
 
@@ -71,13 +67,12 @@ def _ratio_decimals(ratio: float, lower: float | None, upper: float | None) -> i
 
 def _ratio_columns(rows: _Rows, name: str, decimals: int | None) -> list[Column]:
     numbers = [(row[name], row[f"{name}_lower"], row[f"{name}_upper"]) for row in rows]
-    shared = _shared((_ratio_decimals(*three) for three in numbers if three[0]), least=2)
     texts = []
     for row, three in zip(rows, numbers):
         if row[name] == 1 and row.get("estimate", 0) is None:
             texts.append(("1", REFERENCE))
         elif decimals is None:
-            texts.append(ratio_text(*three, least_decimals=shared))
+            texts.append(ratio_text(*three))
         else:
             ratio, lower, upper = (_as_asked(value, decimals) for value in three)
             texts.append((ratio, f"{lower} to {upper}" if lower and upper else ""))
@@ -92,14 +87,9 @@ def _as_asked(value: float | None, decimals: int) -> str:
 
 
 def _beside_se(rows: _Rows, name: str) -> list[str]:
-    needed = [_decimals_for(row["se"] or row["estimate"] or 1, least=3) for row in rows]
-    shared = _shared(needed, least=3)
-    return [_fixed(row[name], max(own, shared)) for row, own in zip(rows, needed)]
-
-
-def _shared(needed: Iterable[int], *, least: int) -> int:
-    """The decimals of a column, from those that each of its rows needs."""
-    return max((own for own in needed if own <= _MOST_SHARED_DECIMALS), default=least)
+    return [
+        _fixed(row[name], _decimals_for(row["se"] or row["estimate"] or 1, least=3)) for row in rows
+    ]
 
 
 def _decimals_for(size: float, *, least: int) -> int:

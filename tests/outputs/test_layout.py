@@ -120,8 +120,8 @@ def test_a_table_that_lacks_a_column_is_left_out(run, name):
     rows = cells(run(f"{POISSON} --columns term,events,{name}+limits -f markdown"))
     assert rows[:3] == [
         ["term", "events", "rate ratio (95% CI)"],
-        ["sex=female", "3473", "1 (reference)"],
-        ["sex=male", "5029", "1.46 (1.40–1.53)"],
+        ["sex: female", "3473", "1 (reference)"],
+        ["sex: male", "5029", "1.46 (1.40–1.53)"],
     ]
     assert len(rows) == 6, "the baseline rates have no such columns"
 

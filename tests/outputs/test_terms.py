@@ -30,7 +30,7 @@ def test_a_ratio_has_the_digits_that_tell_its_limits_apart(numbers, expected):
 def test_the_terminal_leads_with_the_ratio_and_shows_the_reference(run):
     text = re.sub(" +", " ", run(MELANOMA).stdout)
     assert "From alive to melanoma: 205 people, 57 events.\nterm people events hazard ratio" in text
-    assert "ulcer=absent 115 16 1 reference" in text
+    assert "ulcer: absent 115 16 1 reference" in text
 
 
 @pytest.mark.parametrize(
@@ -42,16 +42,16 @@ def test_a_small_p_value_is_escaped_as_the_format_needs(run, format, small):
 
 def test_the_forest_plot_has_each_ratio_in_words(run, tmp_path):
     table = run(f"{MELANOMA} --transition melanoma --decimals 2 --plot forest.svg").stdout
-    ratio, limits = re.search(r"ulcer=present +90 +41 +(\S+) +(\S+ to \S+)", table).groups()
+    ratio, limits = re.search(r"ulcer: present +90 +41 +(\S+) +(\S+ to \S+)", table).groups()
     svg = (tmp_path / "forest.svg").read_text()
     assert f"{ratio} ({limits.replace(' to ', '–')})" in svg
     assert "reference" in svg
 
 
-def test_the_ratios_of_a_column_have_the_same_decimals(run):
+def test_a_covariate_on_a_small_scale_keeps_its_decimals_to_itself(run):
     text = run(f"{MELANOMA} --transition melanoma --columns ratio,limits").stdout
     table = text.partition("-----\n")[2]
-    assert [len(digits) for digits in re.findall(r"\.(\d+)", table)] == [3] * 6
+    assert [len(digits) for digits in re.findall(r"\.(\d+)", table)] == [3, 3, 3, 2, 2, 2]
 
 
 def test_a_term_in_a_tiny_unit_does_not_lengthen_the_others():
@@ -65,6 +65,6 @@ def test_a_term_in_a_tiny_unit_does_not_lengthen_the_others():
 def test_a_class_below_a_bound_does_not_read_as_at_most(run, more):
     line = f"regress {DATA} --cut age=50,60 --against age=60+ --transition melanoma {more}"
     text = run(line).stdout
-    assert "\nage <50 " in text
-    assert "\nage 50-<60 " in text
+    assert "\nage: <50 " in text
+    assert "\nage: 50-<60 " in text
     assert ",age=<50," in run(f"{line} -f csv").stdout

@@ -13,13 +13,10 @@ rates, in `preparing`; and hand the result to one of the `quantities`.
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, Unpack
-
-import polars as pl
 
 from mdmcli.analyses.common.options import shared as shared
 from mdmcli.analyses.common.options.arguments import Confidence, kept_transitions, starting_shares

@@ -17,7 +17,7 @@ from mdmcli.analyses.common.options import shared as shared
 from mdmcli.analyses.common.options.arguments import Confidence, force_of_discount, starting_shares
 from mdmcli.analyses.common.options.presentation import as_rates, chosen_states, only_states
 from mdmcli.analyses.common.options.profiles import parse_profiles
-from mdmcli.analyses.common.options.shared import Names, Profiles
+from mdmcli.analyses.common.options.shared import Names
 from mdmcli.analyses.common.reading.files import Files, as_names
 from mdmcli.analyses.common.results.contrasts import parse_against
 from mdmcli.analyses.common.results.predictions import check_contrast
@@ -179,7 +179,8 @@ def panel(
     covariates: Annotated[
         Names,
         Option(
-            "What acts on the intensities: columns, and products such as a:b. With b@ill:dead, b acts on that one alone.",
+            "What acts on the intensities: columns, and products such as a:b. With b@ill:dead, b "
+            "acts on that one alone.",
             "COLUMNS",
         ),
     ] = None,

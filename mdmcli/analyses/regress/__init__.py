@@ -342,8 +342,8 @@ def regress(
     covariates: Annotated[
         Names,
         Option(
-            "What to adjust for: columns, and products such as a:b. With b@ill:dead, b acts on that "
-            "transition alone.",
+            "What to adjust for: columns, and products such as a:b. With b@ill:dead, b acts on "
+            "that transition alone.",
             "COLUMNS",
         ),
     ] = None,
@@ -358,8 +358,9 @@ def regress(
     spline: Annotated[
         ValuesOfColumns,
         Option(
-            "A natural cubic spline of a column, of one of the spec's `scales`, or of `time`, as in "
-            "age or age=35,50,62,78. The knots include the outer two.  [default: 4, at percentiles]",
+            "A natural cubic spline of a column, of one of the spec's `scales`, or of `time`, as "
+            "in age or age=35,50,62,78. The knots include the outer two.  [default: 4, at "
+            "percentiles]",
             "NAME[=KNOTS]",
         ),
     ] = None,

@@ -85,7 +85,8 @@ def numbers_by_name(option: str, given: ValuesOfColumns) -> dict[str, tuple[floa
         if option == "--spline" and values and not FEWEST_KNOTS <= len(values) <= _MOST_TIMES:
             raise UsageError(
                 f"--spline {name} needs {FEWEST_KNOTS} to {_MOST_TIMES} different knots, with the "
-                f"outer two among them, and has {len(values)}. For the usual ones, give the name alone."
+                f"outer two among them, and has {len(values)}. For the usual ones, give the name "
+                "alone."
             )
     return found
 

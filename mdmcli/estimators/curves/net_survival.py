@@ -168,7 +168,8 @@ def crude_probabilities(sets: RiskSets) -> Estimates:
     noise = divide(hazard, sets.people - sets.deaths)  # Greenwood's, of ln S
 
     # The derivative by ln S at s is F(s) − F(t) for the other causes; and for the disease, S(t)
-    more. def variance(at_end: Floats) -> Floats:
+    # more.
+    def variance(at_end: Floats) -> Floats:
         sums = [running(noise * other**power)[1:] for power in range(3)]
         return np.maximum(at_end**2 * sums[0] - 2 * at_end * sums[1] + sums[2], 0)
 

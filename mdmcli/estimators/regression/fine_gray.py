@@ -29,7 +29,7 @@ _FEWEST_FOR_CENSORING = 30
 
 
 class Phases(NamedTuple):
-    """(rows,) each: where terms change with time, a row holds only at the ticks in (after, until]."""
+    """(rows,) each: where terms change with time, a row holds at the ticks in (after, until]."""
 
     after: Ints
     until: Ints

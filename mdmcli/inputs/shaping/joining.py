@@ -87,8 +87,8 @@ class Joined(Table):
         examples = [listed((quoted(one or "") for one in own.head(4)), 3) for own in alone]
         if len(alone[0]) == len(ids[0]):
             raise DataError(
-                f"No id of {names[0]} ({examples[0]}) is in {names[1]} ({examples[1]}).\nWrite them "
-                "alike in both files: 007 is not 7."
+                f"No id of {names[0]} ({examples[0]}) is in {names[1]} ({examples[1]}).\nWrite "
+                "them alike in both files: 007 is not 7."
             )
         n_matched = len(ids[0]) - len(alone[0])
         self.notes.fact(
@@ -177,6 +177,7 @@ def _id_column(file: Table, spec: Spec) -> int:
     if column is None:
         raise file.lacks(
             f"{quoted(spec.columns.get('id', 'id'))}, by which --join matches the rows",
-            f"Call it the same in both files, and name it in {spec.path}: `columns: {{id: COLUMN}}`.",
+            f"Call it the same in both files, and name it in {spec.path}: `columns: "
+            f"{{id: COLUMN}}`.",
         )
     return column

@@ -41,6 +41,10 @@ class Covariate:
     pace: float = 0.0
     """For a scale that goes on in a prediction, how much it rises in one unit of time."""
 
+    def take(self, rows: Ints) -> Covariate:
+        """For a file of these rows."""
+        return replace(self, values=self.values[rows])
+
     @property
     def heading(self) -> str:
         """The name as a person reads it."""
@@ -112,4 +116,4 @@ class Covariates:
 
     def take(self, rows: Ints) -> Covariates:
         """For a file of these rows."""
-        return self.with_columns([replace(one, values=one.values[rows]) for one in self.columns])
+        return self.with_columns([one.take(rows) for one in self.columns])

@@ -50,3 +50,13 @@ def blanks(result, column="estimate"):
 def without_events_in(data, arm):
     """The same people, but all of one arm are censored."""
     return data.with_columns(to=pl.when(arm=arm).then(pl.lit("censored")).otherwise("to"))
+
+
+ONE_WAY = ILLNESS | {"transitions": {"well": ["ill", "dead"], "ill": ["dead"]}}
+
+
+def onsets(seed, size=250, spec=ONE_WAY, ties=False):
+    """Illness and death from the time 0. Each person has a number `x`, and one `site`."""
+    data = histories(seed, spec, size=size, late=0, mixed=False, ties=ties)
+    x = np.random.default_rng(seed).normal(size=size).round(2)
+    return data.with_columns(x=x[data["id"].to_numpy()], site=pl.col("site").first().over("id"))

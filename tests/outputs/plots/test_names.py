@@ -70,8 +70,7 @@ def test_a_forest_plot_has_each_level_under_its_covariate_and_beside_its_ratio()
     beside = {text.get_position()[1]: text.get_text() for text in axes.texts}
     _, thin, thick, *_ = axes.get_yticks()
     assert beside[thin] == "reference"
-    # The narrow limits of age need three decimals, which the table gives to every row.
-    assert beside[thick].startswith(f"{result.table['ratio'][0]:.3f} (")
+    assert beside[thick].startswith(f"{result.table['ratio'][0]:.2f} (")
 
 
 def test_rates_for_the_whole_time_are_dots_with_their_numbers():

@@ -16,7 +16,12 @@ from mdmcli.analyses.common.reading.use_of_repeats import (
     as_analysed,
     with_repeats_set_aside,
 )
-from mdmcli.analyses.common.results.naming import in_words, with_named_intervals, with_users_names
+from mdmcli.analyses.common.results.naming import (
+    in_words,
+    with_labels,
+    with_named_intervals,
+    with_users_names,
+)
 from mdmcli.inputs.episodes.reader import read_episodes
 from mdmcli.inputs.files.folder import data_source
 from mdmcli.inputs.files.source import Source
@@ -46,6 +51,7 @@ from mdmcli.model.spec import Spec
 from mdmcli.model.units import unit_named
 
 if TYPE_CHECKING:
+    from mdmcli.inputs.episodes.people import People
     from mdmcli.inputs.episodes.whole_units import Clock
     from mdmcli.inputs.rates.asked import Asked
     from mdmcli.inputs.rates.reference import Reference
@@ -251,6 +257,15 @@ class Files:
                 "weibull or spline, which also gives tests, hazards and means."
             )
 
+    def people(
+        self, data: Data, variables: Sequence[str], categorical: Sequence[str], notes: Notes
+    ) -> People:
+        """An event file as a row for each person: see `read_people`."""
+        from mdmcli.inputs.episodes.people import read_people
+
+        self._classified += variables
+        return read_people(self.open(data, notes), self.request, variables, categorical, notes)
+
     def visits(self, data: Data | Table, notes: Notes, *, formula: Formula | None = None) -> Visits:
         """A file of states seen at visits, or a census table of them."""
         from mdmcli.inputs.visits.census import census_roles, read_census
@@ -371,7 +386,8 @@ class Files:
         """
         self._refuse_idle_cuts()
         by = [name for text in self.request.by for name in text.split(",")]
-        result = with_users_names(with_named_intervals(result, self.splits, by), notes)
+        result = with_labels(with_named_intervals(result, self.splits, by), self.spec)
+        result = with_users_names(result, notes)
         warnings = [in_words(text, self.splits) for text in notes.warnings]
         if self._strict and warnings and not notes.collect_errors:
             test = (
@@ -395,7 +411,6 @@ class Files:
             result,
             chart=redrawn(result, labelled),
             title=title,
-            labels=self.spec.labels,
             notes=[in_words(text, self.splits) for text in notes.texts],
             warnings=warnings,
             accepted=notes.accepted,

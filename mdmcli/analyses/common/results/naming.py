@@ -13,6 +13,7 @@ from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import fold, quoted
 from mdmcli.model.result import Chart, Result, redrawn
 from mdmcli.model.scales.definitions import Split
+from mdmcli.model.spec import Spec
 
 
 def with_users_names(result: Result, notes: Notes) -> Result:
@@ -88,6 +89,62 @@ def with_named_intervals(result: Result, splits: Sequence[Split], by: Sequence[s
         sections=[(in_words(caption, splits), named(section)) for caption, section in sections],
         in_one=None if result.in_one is None else named(result.in_one),
         chart=redrawn(result, named_chart),
+    )
+
+
+def with_labels(result: Result, spec: Spec) -> Result:
+    """What a person reads has the spec's `labels` for the columns of groups and profiles."""
+    if not spec.labels:
+        return result
+
+    def in_text(text: str) -> str:
+        for name, label in spec.labels.items():
+            pattern = rf"(?i)(^|,|, ){re.escape(name)}="
+            text = re.sub(pattern, r"\1" + label.replace("\\", r"\\") + "=", text)
+        return text
+
+    def name_of(column: str) -> str:
+        label = spec.label(users_name(column)) if column != users_name(column) else ""
+        return inner_name(label) if label else column
+
+    def of_profiles(table: pl.DataFrame) -> pl.DataFrame:
+        columns = (table[name] for name in ("profile", "against", "term") if name in table.columns)
+        return table.with_columns(
+            one.replace({text: in_text(text) for text in one.drop_nulls().unique()})
+            for one in columns
+        )
+
+    def labelled(table: pl.DataFrame) -> pl.DataFrame:
+        return table.rename(name_of)
+
+    def labelled_chart(chart: Chart) -> Chart:
+        at_risk, censored, surface, across = (
+            chart.at_risk,
+            chart.censored,
+            chart.surface,
+            chart.across,
+        )
+        return replace(
+            chart,
+            data=labelled(chart.data if chart.kind == "forest" else of_profiles(chart.data)),
+            panels=tuple(map(name_of, chart.panels)),
+            series=tuple(map(name_of, chart.series)),
+            x=name_of(chart.x),
+            tests=None if chart.tests is None else labelled(chart.tests),
+            at_risk=at_risk and (lambda times: labelled(at_risk(times))),
+            censored=censored and (lambda: labelled(censored())),
+            surface=surface and (lambda: labelled_chart(surface())),
+            across=across and across._replace(column=name_of(across.column)),
+            against=in_text(chart.against),
+            beside=tuple(map(labelled_chart, chart.beside)),
+        )
+
+    groups = [users_name(one) for one in result.table.columns if name_of(one) != one]
+    return replace(
+        result,
+        labels={name: spec.label(name) for name in groups},
+        sections=[(in_text(caption), section) for caption, section in result.sections],
+        chart=redrawn(result, labelled_chart),
     )
 
 

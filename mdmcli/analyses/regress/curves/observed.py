@@ -40,13 +40,21 @@ class Observed:
     """The histories of everyone, of a group or of a stratum. A table of counts has none."""
 
     def __init__(
-        self, models: Models, episodes: Episodes | None, window: Window, entered: int | None = None
+        self,
+        models: Models,
+        episodes: Episodes | None,
+        window: Window,
+        entered: int | None = None,
+        *,
+        counts: bool = True,
     ) -> None:
         """Where the models' clock is reset, curves by state run from when a state is `entered`."""
         self.models = models
         self.episodes = episodes
         self.entered = entered
-        self.has_counts = episodes is not None and entered is None and not models.extrapolates
+        self.has_counts = (
+            counts and episodes is not None and entered is None and not models.extrapolates
+        )
         """Whether the numbers at risk go with the curves."""
         self.first, self.last = -np.inf, np.inf
         """The times between which there is a prediction."""
@@ -92,7 +100,7 @@ class Observed:
         if episodes is None or episodes.strata.index is None or stratum == OWN_STRATUM:
             return self
         own = episodes.take(episodes.strata.index == stratum)
-        return Observed(self.models, own, self.window, self.entered)
+        return Observed(self.models, own, self.window, self.entered, counts=self.has_counts)
 
     def warn_of_nobody(self, profile: str, notes: Notes) -> bool:
         """Whether nobody is there to go by, in which case there is a warning."""
@@ -128,7 +136,7 @@ class Observed:
         self, state: int, times: GroupTimes, settings: CurveSettings, notes: Notes
     ) -> None:
         """Curves that jump through many states may be too much work, or rest on nobody."""
-        if self.has_counts and not settings.constant:
+        if self.episodes is not None and self.entered is None and not settings.constant:
             chain = self._chain(state)
             refuse_many_states(chain, times, time_in_state=settings.of_times)
             note_thin_spots(chain, times.last, GroupNotes.on(chain.groups, notes))

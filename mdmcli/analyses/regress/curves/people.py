@@ -72,15 +72,12 @@ def standardised_profiles(models: Models, options: Options, spec: Spec) -> list[
             f"--standardise: {quoted(name)} has {len(values):,} values. Choose some, as in "
             f"--standardise {name}={some}."
         )
-    return [
-        Profile(
-            f"{column.name}={column.levels[int(value)] if column.is_categorical else number(value)}",
-            [*own[:place], value, *own[place + 1 :]],
-            no_terms,
-            OWN_STRATUM,
-        )
-        for value in dict.fromkeys(values)
-    ]
+    profiles = []
+    for value in dict.fromkeys(values):
+        text = column.levels[int(value)] if column.is_categorical else number(value)
+        one = [*own[:place], value, *own[place + 1 :]]
+        profiles.append(Profile(f"{column.name}={text}", one, no_terms, OWN_STRATUM))
+    return profiles
 
 
 def _refuse_unfit(name: str, models: Models) -> None:

@@ -41,6 +41,7 @@ _NEAR, _FAR = 1e9, 1e12
 """A mean is finite if it is the same up to these two multiples of the follow-up."""
 _SAME_MEAN = 1e-4
 _ALL_DISCOUNTED = 30
+_EVEN_STEPS = 500
 
 
 class Predicted(NamedTuple):
@@ -93,6 +94,8 @@ class Predictor(NamedTuple):
         models = self.models if self.predicted.is_by_transition else self._in_reach()
         people = people_of(profile, self.models, self.stays, span)
         fits = {model.transition: model.fit for model in models}
+        if not len(span.grid):
+            span = span._replace(grid=np.linspace(span.start, span.times[-1], _EVEN_STEPS))
         try:
             typical = typical_hazards(fits, people, span)
             self._warn_of_gaps(
@@ -120,16 +123,16 @@ class Predictor(NamedTuple):
             return [Sums(cells.needed_cells(span, breaks), span.times, self.predicted.is_incidence)]
         moves = Moves(self.space, np.array(transitions), self.state)
         if self.is_reset:
-            steps = [
-                cells.lattice_step(typical, one, n_people * len(span.times)) for one in span.times
-            ]
+            steps = [cells.lattice_step(typical, one, n_people) for one in span.times]
             return [
                 Renewal(moves, time, step, span.force, integrated=of_times)
                 for time, step in zip(span.times, steps)
             ]
         own = cells.needed_cells(span, breaks)
         if of_times or len(transitions) > 1:
-            own = cells.fine_cells(typical, span, breaks, n_people)
+            # The derivatives take as much room as so many people.
+            room = max(n_people, 250 * self.space.n_states**2)
+            own = cells.fine_cells(typical, span, breaks, room)
         elapsed = discounted(span.times - span.start, span.force) if of_times else None
         return [Markov(own, span.times, moves, elapsed)]
 

@@ -109,10 +109,10 @@ class _Task:
         return is_of_people or self.is_reset or changes_with_time(self.models.design)
 
     def observed(self, episodes: Episodes | None) -> Observed:
-        """These histories, beside the curves."""
-        return Observed(
-            self.models, episodes, self.settings.window, self.state if self.is_reset else None
-        )
+        """These histories. Their counts would be misread as those of each standardised group."""
+        entered = self.state if self.is_reset else None
+        counts = self.options.standardise is None
+        return Observed(self.models, episodes, self.settings.window, entered, counts=counts)
 
 
 def predictions(files: Files, events: Data, options: Options, notes: Notes) -> Result:
@@ -162,13 +162,14 @@ def _refuse_unknown_scales(task: _Task) -> None:
     if task.predicted.is_by_transition or task.models.space.transient.sum() == 1:
         return
     for column in task.models.design.covariates.columns:
-        if column.pace and column.split and not column.is_time:
-            if task.is_reset or column.split.scale.kind == "state":
-                raise UsageError(
-                    f"A prediction by state cannot follow both the time in a state and another, as "
-                    f"--spline {column.name} would need. Ask for --quantity rate or hazard; or give "
-                    "--clock reset, with a column for the other time at entry into the state."
-                )
+        if not column.pace or column.split is None or column.is_time:
+            continue
+        if task.is_reset or column.split.scale.kind == "state":
+            raise UsageError(
+                "A prediction by state cannot follow both the time in a state and another, as "
+                f"--spline {column.name} would need. Ask for --quantity rate or hazard; or give "
+                "--clock reset, with a column for the other time at entry into the state."
+            )
 
 
 def _note_facts(task: _Task, notes: Notes) -> None:

@@ -95,7 +95,7 @@ def with_running_scales(episodes: Episodes, formula: Formula, notes: Notes) -> E
         values = middles[episodes.covariates.columns[place].values]
         episodes = _changed(episodes, place, values=values, levels=(), pace=ruler.pace)
         intervals = counted(len(middles), "interval")
-        notes.fact(f"{split.name} goes on with time, and is taken at the middles of {intervals}.")
+        notes.fact(f"Follow-up is cut into {intervals} of {split.name}, each taken at its middle.")
     return episodes
 
 
@@ -169,8 +169,8 @@ def _with_ruler(episodes: Episodes, scale: Scale) -> Episodes:
 def _cut(episodes: Episodes, split: Split, notes: Notes) -> Episodes:
     if episodes.last_seen is not None:
         raise UsageError(
-            f"With `last_seen`, a move may lie on either side of a time of {split.name}. Leave that "
-            "out. --method spline gives a baseline of any shape."
+            f"With `last_seen`, a move may lie on either side of a time of {split.name}. Leave "
+            "that out. --method spline gives a baseline of any shape."
         )
     if episodes.placed_in is not None and split.scale.name == "--varying":
         episodes = ready_to_split(episodes, [split], notes)

@@ -196,7 +196,7 @@ class Tables:
 
     def stacked(self, notes: Notes) -> Stacked:
         """One table, with the group columns first."""
-        tables = {key: pl.concat(parts) for key, parts in self._parts.items()}
+        tables = {key: pl.concat(parts, how="diagonal") for key, parts in self._parts.items()}
         return stacked(self.by, tables, notes)
 
 
@@ -273,8 +273,8 @@ def blank_terms(model: Model) -> Bools:
     if not found.converged:
         notes.warn(
             model.fault
-            or f"The fit does not converge, so the rows of {_names(headcount.design, everything)} are "
-            "blank. Name fewer covariates, or pool rare levels.",
+            or f"The fit does not converge, so the rows of {_names(headcount.design, everything)} "
+            "are blank. Name fewer covariates, or pool rare levels.",
             "no-fit",
         )
         return everything

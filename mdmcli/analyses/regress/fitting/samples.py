@@ -199,6 +199,8 @@ def read_modelled(
     refuse_many_small_models(episodes.groups, modelled.people, most=_MOST_SMALL_MODELS)
     refuse_large_models(design, len(modelled), episodes.groups, len(options.transitions))
     note_strata(episodes.strata, notes)
+    for first, *others in (map(episodes.space.label, members) for members in options.shared):
+        notes.fact(f"The baseline of {first} is also that of {listed(others)}, but for a ratio.")
     return Modelled(episodes, design, options.shared)
 
 

@@ -102,8 +102,9 @@ def _each_level(models: Models, options: Options, notes: Notes) -> Iterator[_Lev
         column = design.covariates.columns[place]
         if place in effects[0]:
             raise UsageError(
-                f"--subgroups shows the effect of the first covariate, which is {quoted(column.name)}"
-                " itself. Put the treatment or the exposure first in --covariates."
+                "--subgroups shows the effect of the first covariate, which is "
+                f"{quoted(column.name)} itself. Put the treatment or the exposure first in "
+                "--covariates."
             )
         without = design.only(effect for effect in effects if place not in effect)
         for level, name, rows in _levels_of(models, place):

@@ -110,7 +110,8 @@ def linearity(model: Model, place: int) -> str:
     p_values = [test.p_value for test in _tests_of_shape(model, (place,))]
     if not p_values or np.isnan(p_values[0]):
         return ""
-    return f"Against a straight line, p {'< 0.001' if p_values[0] < 0.001 else f'= {p_values[0]:.3f}'}."
+    text = "< 0.001" if p_values[0] < 0.001 else f"= {p_values[0]:.3f}"
+    return f"Against a straight line, p {text}."
 
 
 def proportionality_tests(files: Files, events: Data, options: Options, notes: Notes) -> Result:

@@ -24,7 +24,6 @@ from mdmcli.model.times import count_before, just_after
 
 _SAMPLED = 500
 _FEWEST_OF_A_STRATUM = 10
-_MOST_SAMPLED_CELLS = 150_000
 _CELLS_AT_A_TIME = 1 << 19
 
 
@@ -185,12 +184,11 @@ class _Mean:
     @cached_property
     def _samples(self) -> list[tuple[_Stratum, Errors, Ints, Floats, Callable[[int], Floats]]]:
         """For each stratum: some people, the share that each stands for, and their derivatives."""
-        in_all = min(_SAMPLED, _MOST_SAMPLED_CELLS // len(self.course.cells.end))
         curve = self.values[-1, self.values[-1].std(axis=1).argmax()]
         samples = []
         for stratum in self.strata:
             some, share = stratum.members, self.share[stratum.members]
-            size = max(round(in_all * share.sum()), _FEWEST_OF_A_STRATUM)
+            size = max(round(_SAMPLED * share.sum()), _FEWEST_OF_A_STRATUM)
             if len(some) > size:
                 order = np.argsort(curve[some])
                 so_far = np.cumsum(share[order])

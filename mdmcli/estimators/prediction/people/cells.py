@@ -13,14 +13,15 @@ from mdmcli.model.times import count_before, discounted, distinct
 
 _PERSON_CELLS = 4_000_000
 _FEWEST_CELLS, _MOST_CELLS = 100, 600
-_FEWEST_NODES, _MOST_NODES = 64, 4096
+_PERSON_NODES = 40_000
+_FEWEST_NODES, _MOST_NODES = 128, 4096
 _FIRST_HAZARD = 0.05
 """Up to here the cells hold equal parts of a hazard, and later ones equal shares of its growth."""
 _OFF_A_LATTICE = 1e-6
 
 
 def needed_cells(span: Span, breaks: Floats) -> Cells:
-    """They end at the reported times, and where terms change. That serves where order is nothing."""
+    """They end at the reported times and the breaks, which is enough for one kind of move."""
     ends = distinct(
         np.append(span.times, breaks[(span.start < breaks) & (breaks < span.times[-1])])
     )
@@ -28,7 +29,7 @@ def needed_cells(span: Span, breaks: Floats) -> Cells:
 
 
 def fine_cells(hazards: Sequence[Hazard], span: Span, breaks: Floats, n_people: int) -> Cells:
-    """One for each step of some typical hazards; or if those are too many, for each run of steps."""
+    """One for each step of some typical hazards; or if those are many, for each run of steps."""
     n_cells = int(np.clip(_PERSON_CELLS // n_people, _FEWEST_CELLS, _MOST_CELLS))
     ends, times, growth, weights = [np.zeros(0)], [np.zeros(0)], [np.zeros(0)], [np.zeros(0)]
     for hazard in hazards:
@@ -55,12 +56,12 @@ def fine_cells(hazards: Sequence[Hazard], span: Span, breaks: Floats, n_people: 
     return cells._replace(acts_at=np.where(in_cell > 0, mean, cells.acts_at))
 
 
-def lattice_step(hazards: Sequence[Hazard], time: float, n_curves: int) -> float:
-    """For a reset clock, where so many people × times are to be worked out.
+def lattice_step(hazards: Sequence[Hazard], time: float, n_people: int) -> float:
+    """For a reset clock.
 
     If all events lie on a coarse lattice, as whole days do, that one is exact.
     """
-    n_nodes = int(np.clip(_PERSON_CELLS // n_curves, _FEWEST_NODES, _MOST_NODES))
+    n_nodes = 1 << int(np.log2(np.clip(_PERSON_NODES // n_people, _FEWEST_NODES, _MOST_NODES)))
     jumps = [hazard.clock[hazard.tick] for hazard in hazards if not hazard.is_smooth]
     events = distinct(np.concatenate([[0.0], *jumps]))
     unit = np.diff(events).min(initial=np.inf)

@@ -108,7 +108,7 @@ class Moves(NamedTuple):
 
 
 class Markov(NamedTuple):
-    """State probabilities, or with `elapsed` the times in state, where all hazards have one clock."""
+    """State probabilities, or with `elapsed` the times in state, from hazards on one clock."""
 
     cells: Cells
     times: Floats

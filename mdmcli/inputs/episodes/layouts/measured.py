@@ -53,8 +53,8 @@ def between_measurements(
     np.fmax.at(last_exit, person, stays.exit)
     if (is_unused := measured > just_after(last_exit[person])).any():
         notes.warn(
-            f"{rejects.places.of(np.unique(stays.row[is_unused]))}: this row was measured after the "
-            "person's exit, and is not used.",
+            f"{rejects.places.of(np.unique(stays.row[is_unused]))}: this row was measured after "
+            "the person's exit, and is not used.",
             "unused-stays",
         )
     is_final = following >= just_before(stays.exit)

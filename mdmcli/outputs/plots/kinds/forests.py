@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from mdmcli.outputs.plots.parts import floats, split, split_at_most, without_lim
 from mdmcli.outputs.plots.scales import Span, set_log_ticks
 from mdmcli.outputs.plots.style import BASELINE, COLOURS, GRID, Style, style_of
 from mdmcli.outputs.plots.words.names import column_name, level_name
-from mdmcli.outputs.terms import term_columns
+from mdmcli.outputs.terms import p_value_text, term_columns
 
 _MOST_TERMS = 60
 _AXES_WIDTH = 4.4
@@ -68,6 +68,7 @@ def draw_forests(page: Page, chart: Chart) -> None:
                 shift = _LINES_A_GROUP * (place - (len(names) - 1) / 2)
                 y = middles[[line_of[term] for term in rows["term"]]] + shift
                 _draw_ratios(page, axes, rows, y, style_of(place))
+        _write_interactions(page, axes, panel.data, middles, line_of)
         axes.axvline(1, **BASELINE)
         axes.set_xlabel(label)
         axes.spines["left"].set(visible=False)
@@ -79,6 +80,18 @@ def draw_forests(page: Page, chart: Chart) -> None:
         if chart.series
     }
     page.add_legend(entries)
+
+
+def _write_interactions(
+    page: Page, axes: Axes, rows: pl.DataFrame, middles: Floats, line_of: Mapping[str, int]
+) -> None:
+    """Beside the heading of each set of subgroups, which is the line above its first level."""
+    if "p_interaction" not in rows.columns:
+        return
+    tests = rows.drop_nulls("p_interaction").group_by("term").agg("p_interaction")
+    for term, p_values in sorted(tests.rows()):
+        texts = [text if text[0] == "<" else f"= {text}" for text in map(p_value_text, p_values)]
+        write_beside(page, axes, middles[line_of[term] - 1], f"interaction p {'; '.join(texts)}")
 
 
 def _rows(
