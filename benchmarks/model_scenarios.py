@@ -19,7 +19,7 @@ _BEND = np.array([0.5, 0, 0.4])
 
 def _holds(result: mdmcli.Result, value: float, **where: Any) -> Floats:
     table = result.table.filter(**where) if where else result.table
-    return ((table["lower"] <= value) & (value <= table["upper"])).cast(float).to_numpy()
+    return ((table["lower"] <= value) & (table["upper"] >= value)).cast(float).to_numpy()
 
 
 def standardised(size: int, samples: int, seed: int) -> Outcomes:

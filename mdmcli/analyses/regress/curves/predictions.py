@@ -68,7 +68,7 @@ from mdmcli.model.data.groups import Key
 from mdmcli.model.messages.errors import DataError, UsageError
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.result import Chart, Result
-from mdmcli.model.times import GroupTimes, discounted, distinct, round_times
+from mdmcli.model.times import GroupTimes, discounted, distinct, just_after, round_times
 
 if TYPE_CHECKING:
     from mdmcli.analyses.regress import Options
@@ -159,12 +159,18 @@ def predictions(files: Files, events: Data, options: Options, notes: Notes) -> R
 
 def _refuse_unknown_scales(task: _Task) -> None:
     """A scale must have one value at each time of a curve, whatever path led there."""
-    if task.predicted.is_by_transition or task.models.space.transient.sum() == 1:
-        return
+    episodes = task.models.episodes
+    has_paths = not task.predicted.is_by_transition and task.models.space.transient.sum() > 1
     for column in task.models.design.covariates.columns:
-        if not column.pace or column.split is None or column.is_time:
+        if not column.pace or column.split is None or column.is_time or episodes is None:
             continue
-        if task.is_reset or column.split.scale.kind == "state":
+        is_late = episodes.times[episodes.entry[episodes.first]] > just_after(task.first)
+        if task.options.standardise is not None and is_late.any():
+            raise UsageError(
+                f"--standardise needs everyone's {column.name} at the time {task.first:.6g}, and "
+                "some enter later. Give a --profile, or a column of its value at entry."
+            )
+        if has_paths and (task.is_reset or column.split.scale.kind == "state"):
             raise UsageError(
                 "A prediction by state cannot follow both the time in a state and another, as "
                 f"--spline {column.name} would need. Ask for --quantity rate or hazard; or give "

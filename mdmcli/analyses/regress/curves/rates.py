@@ -54,9 +54,8 @@ def rates(files: Files, events: Data, options: Options, notes: Notes) -> Result:
     if curve is None:
         given = Schedule.parse(options.at).given
         at = round_times(whole.first, whole.last_seen) if given is None else given
-        plotted = np.linspace(
-            whole.first, max(min(at[-1], whole.last), whole.last_seen), PLOTTED_VALUES
-        )[1:]
+        end = min(at[-1], whole.last) if at[-1] > whole.first else whole.last_seen
+        plotted = np.linspace(whole.first, end, PLOTTED_VALUES)[1:]
     else:
         at, plotted = curve.at, curve.plotted
         notes.fact(f"At time {whole.first:.6g}.")
@@ -85,7 +84,17 @@ def rates(files: Files, events: Data, options: Options, notes: Notes) -> Result:
         x = "time" if curve is None else inner_name(curve.heading)
         data = found.table.rename({"value": x}, strict=False)
         panels = ("from", "to")
-        return Chart("lines", data, "Rate", panels, found.by, x=x, is_trend=bool(curve), log=True)
+        return Chart(
+            "lines",
+            data,
+            "Rate",
+            panels,
+            found.by,
+            x=x,
+            is_trend=bool(curve),
+            log=True,
+            least_ratio_for_log=10,
+        )
 
     return as_rates(
         Result(table(at, notes).table, options.title, chart=chart), options.per, files, notes

@@ -95,6 +95,8 @@ def _phrase(column: str, value: Any, bare: Collection[str]) -> str:
     text = str(value)
     if column == "term":
         return " × ".join(readable(factor) for factor in re.split(r":(?=[^\W\d])", text))
+    if column in ("model", "method", "effect", "cause"):
+        return text
     if column == "profile" and "=" in text:
         return readable(text)
     return _setting(column, text, bare)
