@@ -87,11 +87,11 @@ def describe(
     described = [_described(one, people, group, len(groups.keys)) for one in people.variables]
 
     of_numbers = "mean (sd)" if means else "median (quartiles)"
-    notes.fact(f"A number has its {of_numbers}, and a category its count (% of those known).")
+    notes.legend(f"A number has its {of_numbers}, and a category its count (% of those known).")
     if people.weight is not None:
-        notes.fact("All is weighted, but for the counts.")
+        notes.legend("All is weighted, but for the counts.")
     if len(groups.keys) > 1:
-        notes.fact(f"smd is the standardised difference from {groups.label(groups.keys[0])}.")
+        notes.legend(f"smd is the standardised difference from {groups.label(groups.keys[0])}.")
     table = _table(described, groups)
     shown = _for_the_eye(described, groups, sum_by(group, people.count), files, means=means)
     result = Result(

@@ -32,7 +32,7 @@ from mdmcli.analyses.common.options.arguments import (
     force_of_discount,
     kept_transitions,
 )
-from mdmcli.analyses.common.options.presentation import chosen_states, only_states
+from mdmcli.analyses.common.options.presentation import chosen_states, finished
 from mdmcli.analyses.common.options.schedule import Schedule
 from mdmcli.analyses.common.options.window import Window
 from mdmcli.analyses.common.reading.files import Files, as_names
@@ -179,7 +179,7 @@ def partial(
     result = curves_result(
         episodes, replace(settings, window=window), layout, files.spec, notes, kept
     )
-    return result.changed(lambda rows: files.finish(only_states(rows, shown), notes, level=level))
+    return finished(result, shown, files, notes, level)
 
 
 def _partial_rows(chain: Chain, settings: CurveSettings, notes: GroupNotes) -> TimeRows:

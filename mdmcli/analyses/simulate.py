@@ -116,7 +116,7 @@ def simulate(
         )
     _note_reading_back(files.spec, table.columns, notes)
     people = counted(size * len(tables), "person", "people")
-    notes.fact(f"{people}, {counted(table.height, 'episode')}, seed {seed}.")
+    notes.source(f"{people}, {counted(table.height, 'episode')}, seed {seed}.")
     return files.finish(Result(table, "simulated episodes"), notes)
 
 

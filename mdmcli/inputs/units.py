@@ -61,5 +61,5 @@ def conversion_of(file: str, spec: Spec, notes: Notes, *, own_unit: str = "") ->
     shown = spec.shown_unit or unit_named(spec.time_unit) or written
     if shown == written:
         return Conversion()
-    notes.fact(f"The times of {file} are turned from {written} into {shown}.")
+    notes.detail(f"The times of {file} are turned from {written} into {shown}.")
     return Conversion(DAYS_IN[written], DAYS_IN[shown])

@@ -120,9 +120,15 @@ class Result:
     errors: list[str] = field(default_factory=list)
     """The faults that `check` found."""
     facts: list[str] = field(default_factory=list)
-    """What was read and how it was analysed, for the head of the terminal table."""
+    """All that was read, and how it was analysed."""
+    head: list[str] = field(default_factory=list)
+    """The main `facts`, as the lines between the title and a table for reading."""
+    legend: list[str] = field(default_factory=list)
+    """Those that go below it."""
     sections: list[tuple[str, pl.DataFrame]] = field(default_factory=list)
     """Headed tables that the terminal shows. When empty, it shows `table`."""
+    for_reading: Callable[[], Result] | None = None
+    """The result with `sections` that take time to make, and so wait until they are read."""
     in_one: pl.DataFrame | None = None
     """Those of a regression as one, with the columns that tell them apart, for `--across`."""
     labels: Mapping[str, str] = field(default_factory=dict)
@@ -146,6 +152,10 @@ class Result:
         """After a change that treats each row by itself, and so may be made part by part."""
         return change(self)
 
+    def whole(self) -> Result:
+        """A plain result, which holds its table."""
+        return self
+
 
 class LongResult(Result):
     """A result whose table is made only when it is asked for. Its `parts` need far less memory."""
@@ -156,7 +166,7 @@ class LongResult(Result):
     @staticmethod
     def of(opening: Result, parts: Callable[[], Iterator[pl.DataFrame]]) -> LongResult:
         """`opening` is the result with only its first rows, which have every column and curve."""
-        result = LongResult(**vars(opening))
+        result = LongResult(**vars(replace(opening, sections=[])))
         del result.table
         result._opening = opening
         result._parts = parts
@@ -176,12 +186,16 @@ class LongResult(Result):
     def changed(self, change: Callable[[Result], Result]) -> Result:
         """See Result."""
         if "table" in vars(self):
-            return change(self)
+            return change(self.whole())
         opening, parts = self._opening, self._parts
         return LongResult.of(
             change(opening),
             lambda: (change(replace(opening, table=part)).table for part in parts()),
         )
+
+    def whole(self) -> Result:
+        """See Result."""
+        return replace(self._opening, table=self.table)
 
 
 def redrawn(result: Result, change: Callable[[Chart], Chart]) -> Callable[[], Chart] | None:

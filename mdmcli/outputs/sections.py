@@ -49,7 +49,8 @@ def displaced(result: Result, call: Call) -> list[str]:
     if layout is None or layout.caption is None:
         return []
     first, *others = _chosen_tables(result, call, layout)
-    return [*title_and_facts(result), *([] if others else first.caption.splitlines())]
+    own = [] if others else first.caption.splitlines()
+    return [*title_and_facts(result), *own, *_legend(result)]
 
 
 def title_and_facts(result: Result) -> list[str]:
@@ -57,7 +58,11 @@ def title_and_facts(result: Result) -> list[str]:
     title = f"{result.title}."
     if result.time_unit:
         title += f" Time in {result.time_unit}."
-    return [printable(line, one_line=True) for line in [title, *result.facts]]
+    return [printable(line, one_line=True) for line in [title, *result.head]]
+
+
+def _legend(result: Result) -> list[str]:
+    return [printable(line, one_line=True) for line in result.legend]
 
 
 def sections(result: Result, call: Call) -> Iterator[Section]:
@@ -66,7 +71,10 @@ def sections(result: Result, call: Call) -> Iterator[Section]:
     tables = _chosen_tables(result, call, layout)
     if layout.caption is not None and len(tables) == 1:
         tables = [tables[0]._replace(caption="")]
-    return (table.section(layout) for table in tables)
+    found = [table.section(layout) for table in tables]
+    if layout.caption is None and result.legend:
+        found[-1].below.append(" ".join(_legend(result)))
+    return iter(found)
 
 
 def document(
@@ -91,6 +99,7 @@ def _chosen_tables(result: Result, call: Call, layout: Layout) -> list[_Table]:
     """Refuses a layout that fits none of them."""
     level = call.options.get("level")
     units = percent_units(call.options) if layout.percent else {}
+    result = result.for_reading() if result.for_reading else result
     parts = result.sections or [("", result.table)]
     if layout.across and result.in_one is not None:
         parts = [("", _to_spread(result.in_one, layout))]

@@ -37,7 +37,7 @@ def with_other_solutions(solution: Solution, intervals: Intervals, notes: Notes)
     unsettled = np.zeros(len(intervals), bool)
     unproved = np.flatnonzero(~is_proved_unique(solution))
     if not len(unproved):
-        notes.fact("The solution is the only one, by Gill's proof for two states or a hierarchy.")
+        notes.detail("The solution is the only one, by Gill's proof for two states or a hierarchy.")
         return unsettled
 
     most = max(_ALWAYS_CHECKED, int(_SHARE_CHECKED * len(unproved)))

@@ -221,7 +221,7 @@ def case_control(
     notes.remark(f"Design {design}: {sampling.meaning}")
     if cases is not None:
         in_file = number(samples.cases.people)
-        notes.fact(f"The sample has {number(cases)} cases, of which the file holds {in_file}.")
+        notes.source(f"The sample has {number(cases)} cases, of which the file holds {in_file}.")
     result = chosen.run(samples, settings, notes)
     return files.finish(only_states(replace(result, title=chosen.title), shown), notes, level=level)
 

@@ -131,7 +131,8 @@ def check(
         notes.fact(f"No errors, {counted(len(notes.warnings), 'warning')}.")
     title = "check of a table of fertility" if files.spec.is_of_births else contents.title
     result = files.finish(replace(summary, title=title, errors=errors), notes)
-    return replace(result, notes=[text for text in result.notes if text not in errors])
+    others = [text for text in result.notes if text not in errors]
+    return replace(result, notes=others, head=result.facts, legend=[])
 
 
 def _kind_of(contents: str, table: Table, files: Files) -> str:

@@ -116,7 +116,7 @@ def _chain_of(
         episodes, present = episodes.take(stays), present[stays]
         episodes = replace(episodes, groups=episodes.groups.only(np.flatnonzero(can_start)))
     if window.landmark and not groups.columns:
-        notes.fact(f"The landmark keeps {counted(episodes.people, *episodes.noun)}.")
+        notes.source(f"The landmark keeps {counted(episodes.people, *episodes.noun)}.")
 
     tally = Tally(episodes, episodes.groups)
     tick = window.first_tick(episodes)

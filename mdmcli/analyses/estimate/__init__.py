@@ -11,7 +11,7 @@ from mdmcli.analyses.common.curves.settings import asked_contrast
 from mdmcli.analyses.common.diagnostics.repeats import note_poisson_errors
 from mdmcli.analyses.common.options import shared as shared
 from mdmcli.analyses.common.options.arguments import Confidence, chosen_variance
-from mdmcli.analyses.common.options.presentation import as_rates, chosen_states, only_states
+from mdmcli.analyses.common.options.presentation import as_rates, chosen_states, finished
 from mdmcli.analyses.common.options.window import Window
 from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.common.reading.use_of_repeats import Repeats
@@ -329,4 +329,4 @@ def estimate(
     if asked is not None:  # `per` and `unit` are the quantity's columns, and so come first
         last = ["against", "p_value"]
         result.table = result.table.drop(last).hstack(result.table.select(last))
-    return result.changed(lambda rows: files.finish(only_states(rows, shown), notes, level=level))
+    return finished(result, shown, files, notes, level)

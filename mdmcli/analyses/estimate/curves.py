@@ -49,7 +49,7 @@ def _by_state(curve: Curve, files: Files, events: Data, options: Options, notes:
     space = files.spec.space
     are_competing_risks = space.transient.sum() == 1 and len(space.states) > 2
     if are_competing_risks and settings.of_probabilities:
-        notes.fact("The probability of each final state is its cumulative incidence.")
+        notes.detail("The probability of each final state is its cumulative incidence.")
     return curves_result(episodes, settings, BY_STATE, files.spec, notes)
 
 

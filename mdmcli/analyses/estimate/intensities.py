@@ -108,7 +108,7 @@ def intensities(files: Files, events: Data, options: Options, notes: Notes) -> R
     times = grid if schedule.given is None else schedule.given
     if schedule.wants_round:
         times = round_times(first, last)
-        notes.fact("Round times are shown. Choose with --at, or get more with -f csv.")
+        notes.legend("Round times are shown. Choose with --at, or get more with -f csv.")
     refuse_long_table(len(chains), len(times), episodes.space.n_transitions)
 
     def table_at(times: Floats, notes: Notes, *, given: bool) -> Stacked:

@@ -38,7 +38,9 @@ def interval_curves(files: Files, events: Data, options: Options, notes: Notes) 
     forbid("`last_seen`", **given, start=window.start, landmark=window.landmark)
     episodes = files.episodes(events, notes, may_be_unseen=True)
     space = episodes.space
-    notes.fact("Where nothing tells how the curve falls, it is a straight line, with wider limits.")
+    notes.legend(
+        "Where nothing tells how the curve falls, it is a straight line, with wider limits."
+    )
 
     def table_of(group: Group, stays: Episodes, times: Floats | None) -> pl.DataFrame:
         found = turnbull(Intervals.of(stays))

@@ -58,7 +58,7 @@ def mean_counts(files: Files, events: Data, options: Options, notes: Notes) -> R
         )
     elif not space.transient.all():
         ends = listed(space.names(~space.transient))
-        notes.fact(f"The mean is over everyone: those who reach {ends} have no more events.")
+        notes.legend(f"The mean is over everyone: those who reach {ends} have no more events.")
     layout = Layout(_rows, ("from", "to"), needs_shares=True)
     return curves_result(episodes, settings, layout, files.spec, notes)
 

@@ -52,7 +52,7 @@ def rates(files: Files, events: Data, options: Options, notes: Notes) -> Result:
         episodes = replace(episodes, origins=None)  # these breaks are times, and no anniversaries
     breaks = _checked_breaks(given, episodes, options, notes)
     if episodes.weight is not None:
-        notes.fact("The count and the exposure are weighted, and n_events is not.")
+        notes.legend("The count and the exposure are weighted, and n_events is not.")
 
     def table_of(chain: Chain, notes: GroupNotes) -> pl.DataFrame:
         return rates_table(chain, breaks, options, notes, is_split=is_split)
@@ -95,7 +95,7 @@ def _checked_breaks(breaks: Floats, episodes: Episodes, options: Options, notes:
     refuse_long_table(n_groups, len(breaks) - 1, episodes.space.n_transitions, "--breaks")
     if options.breaks is not None and _leave_time_out(breaks, episodes):
         span = f"{number(breaks[0])} to {number(breaks[-1])}"
-        notes.fact(f"Time at risk outside {span} is not in the table.")
+        notes.source(f"Time at risk outside {span} is not in the table.")
     if are_robust(episodes):
         refuse_slow_rates(episodes, len(breaks) - 1)
     return breaks

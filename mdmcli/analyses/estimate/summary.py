@@ -64,11 +64,11 @@ def summary(files: Files, events: Data, options: Options, notes: Notes) -> Resul
         )
     if not can_be_left.any():
         median = "The spec has no `transitions`, so there is no median time to an end."
-    notes.fact(f"{median} The follow-up is the median since entry, by reverse Kaplan-Meier.")
+    notes.legend(f"{median} The follow-up is the median since entry, by reverse Kaplan-Meier.")
     if "unit" in episodes.noun:
-        notes.fact("The column people counts the units, such as eyes, and not their clusters.")
+        notes.legend("The column people counts the units, such as eyes, and not their clusters.")
     if episodes.weight is not None:
-        notes.fact("The medians are weighted; the counts and the person-time are not.")
+        notes.legend("The medians are weighted; the counts and the person-time are not.")
 
     def table_of(chain: Chain, notes: GroupNotes) -> pl.DataFrame:
         columns = _counts(chain, window) | _medians(
@@ -103,7 +103,11 @@ def summary(files: Files, events: Data, options: Options, notes: Notes) -> Resul
         )
 
     medians = ("median", "follow_up") if can_be_left.any() else ("follow_up",)
-    return Result(found.table, options.quantity.title, chart=chart, quantiles=medians)
+    # For reading: the count of a lone transition would only repeat `events`.
+    sections = [("", found.table.drop(space.label(0)))] if space.n_transitions == 1 else []
+    return Result(
+        found.table, options.quantity.title, sections=sections, chart=chart, quantiles=medians
+    )
 
 
 def _counts(chain: Chain, window: Window) -> dict[str, Floats]:

@@ -110,7 +110,7 @@ def read_survival(files: Files, data: Data, births: Table, asked: Asked, notes: 
         window=asked.window if asked.window and name_words(asked.window[0]) in shared else None,
     )
     own_request = Request(replace(spec, cuts=cuts), request.reading, (*by, *sexes[:1]), where)
-    rates = read_rate_table(file, own_request, own_asked, notes)
+    rates = read_rate_table(file, own_request, own_asked, notes.aside())
     if len(by) < len(births.names_in(request.by)):
         notes.remark(f"{file.name} lacks a column of --by, and so serves every such group alike.")
     is_used = _are_of_females(rates, notes)

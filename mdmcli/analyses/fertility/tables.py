@@ -96,7 +96,7 @@ def summary(inputs: Inputs, notes: Notes) -> Stacked:
     group_notes.need_an_answer()
     ages = age_range(rates.start.min(), rates.end.max())
     notes.fact(f"Ages {ages}, with {number(inputs.sex_ratio)} boys born for each girl.")
-    notes.fact(
+    notes.legend(
         "Without numbers of women there is no gfr."
         if rates.exposure is None
         else "The gfr is births a year for each woman of 15 to 49."

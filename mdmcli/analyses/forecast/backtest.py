@@ -47,11 +47,11 @@ def backtest(series: Series, settings: Settings, notes: Notes) -> Result:
     horizons = {"horizon": (np.flatnonzero(is_tested) + 1).astype(float)}
     rows = rows_of(group_notes.every, horizons, {"time": at.tolist()}, {"n": count} | means)
     found = in_order([rows.cast({"horizon": pl.Int64, "n": pl.Int64})], group_notes)
-    notes.fact(
+    notes.legend(
         "Of n forecasts of life expectancy: bias is the mean of forecast less outcome, miss the "
         f"mean of its size, and held the share within the {number(100 * settings.level)}% limits."
     )
-    notes.fact("Round horizons are shown. Get all with -f csv.")
+    notes.legend("Round horizons are shown. Get all with -f csv.")
     horizon = pl.col("horizon")
     shown = found.table.filter((horizon == 1) | (horizon % 5 == 0) | (horizon == horizon.max()))
     return Result(

@@ -155,7 +155,7 @@ def _rows(
 
 def _at_round_years(found: Stacked, notes: Notes) -> pl.DataFrame:
     """For the terminal: each tenth year, the last observed one, and the last of all."""
-    notes.fact("Round years are shown. Get all with -f csv.")
+    notes.legend("Round years are shown. Get all with -f csv.")
     year = pl.col("year")
     last_observed = year.filter(pl.col("kind") != "forecast").max().over(found.by or pl.lit(0))
     return found.table.filter((year % 10 == 0) | (year == last_observed) | (year == year.max()))
@@ -190,7 +190,7 @@ def parameters(series: Series, settings: Settings, notes: Notes) -> Result:
                 by_year(group, k, one.fitted_years, scale * factor.fit.k, _BLANK, "fitted"),
                 by_year(group, k, one.years, scale * factor.ahead, margin, "forecast"),
             ]
-    notes.fact("The limits of k are of its yearly steps alone.")
+    notes.legend("The limits of k are of its yearly steps alone.")
     table, by = in_order(parts, group_notes)
     table = table.select(*by, "parameter", "start", "year", "estimate", "lower", "upper", "kind")
     return Result(table, "parameters", chart=lambda: charts.of_parameters(Stacked(table, by)))

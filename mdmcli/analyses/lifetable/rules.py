@@ -81,7 +81,8 @@ def note_rule(inputs: TableInputs, settings: Settings, notes: Notes) -> None:
     if rates.time_lived is not None:
         notes.fact(f"{lived} the file's own ax in it.")
         return
-    notes.fact(f"{lived} {_MEANINGS[settings.rule]} (--ax {settings.rule}).")
+    notes.fact(f"Deaths are placed by --ax {settings.rule}.")
+    notes.detail(f"{lived} {_MEANINGS[settings.rule]} (--ax {settings.rule}).")
     if settings.rule == "standard":
         _note_sexes(inputs, settings, notes)
     elif settings.sex:
@@ -114,7 +115,7 @@ def _note_sexes(inputs: TableInputs, settings: Settings, notes: Notes) -> None:
     rates = inputs.rates
     said = set(rates.sexes)
     if settings.sex:
-        notes.fact(f"The first years of life are those of {_WHOSE[settings.sex]}.")
+        notes.detail(f"The first years of life are those of {_WHOSE[settings.sex]}.")
         others = sorted(said - {settings.sex, ""})
         if others and settings.sex != "both":
             notes.remark(
@@ -128,7 +129,7 @@ def _note_sexes(inputs: TableInputs, settings: Settings, notes: Notes) -> None:
             "those of both. If they are of one, give --sex female or --sex male."
         )
     elif len(said) == 1 and "" not in said:
-        notes.fact(f"The first years of life are those of {_WHOSE[rates.sexes[0]]}.")
+        notes.detail(f"The first years of life are those of {_WHOSE[rates.sexes[0]]}.")
 
 
 def _note_wide_first_interval(block: Rates, settings: Settings, notes: Notes) -> None:

@@ -62,7 +62,7 @@ def coefficients(study: PanelStudy, notes: Notes) -> Result:
 
     note_scales(study.design, notes, robust=study.is_robust)
     if options.is_gompertz:
-        notes.fact(f"The ratio of {TIME} is for one unit of time later.")
+        notes.legend(f"The ratio of {TIME} is for one unit of time later.")
     limits = f"{number(100 * options.confidence.level)}% limits"
     return Result(
         tables.stacked(notes).table,

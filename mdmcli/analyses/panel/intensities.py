@@ -37,7 +37,7 @@ def intensities(study: PanelStudy, notes: Notes) -> Result:
             if np.isfinite(edges[-1])
             else ("its middle, and an open one that at its start")
         )
-        notes.fact(f"Each interval shows the intensity at {where}.")
+        notes.legend(f"Each interval shows the intensity at {where}.")
         note_extrapolation_in_time(study, times[0], times[-1], notes)
     if study.design.terms and not options.profiles:
         notes.remark(

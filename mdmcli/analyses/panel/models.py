@@ -112,7 +112,7 @@ class PanelStudy:
         n_parameters = sum(
             model.fit.parameters.size - (~self.acting).sum() for model in models.values()
         )
-        notes.fact(
+        notes.legend(
             f"-2 log likelihood {-2 * total:.3f}, with {counted(n_parameters, 'parameter')}."
         )
         notes.fact(

@@ -42,7 +42,7 @@ def prevalence(study: PanelStudy, notes: Notes) -> Result:
     models = study.models(notes)
     tables = {model.group.key: _table(model, first, times, reach) for model in models}
     found = stacked(study.visits.groups.columns, tables, notes)
-    notes.fact(
+    notes.legend(
         f"Shares of those alive at {number(first)}. The observed shares of the living states come "
         f"from each person's visit nearest to each time, no more than {reach:.6g} from it."
     )

@@ -170,7 +170,8 @@ class Reader:
             by=(*by, *(long.header[column] for column in (*of_kind, *of_year))),
             where=tuple(one for one in files.request.where if name_words(one.column) in headings),
         )
-        table = files.rate_table(file, replace(asked, is_alone=True), self._notes, request)
+        notes = self._notes if asked.need == "residents" else self._notes.aside()
+        table = files.rate_table(file, replace(asked, is_alone=True), notes, request)
         labels = [key[len(by)] for key in table.keys] if of_kind else []
         kinds = _states(table, labels, files.spec) if spec.is_of_births else _sexes(table, labels)
         is_of_december = day_in_title(file) == "december"
@@ -190,7 +191,7 @@ class Reader:
         for name in self._by:
             lacking = [source.table.name for source in self._sources if name not in source.by]
             if lacking:
-                self._notes.fact(f"Each {name} has the same {listed(lacking)}.")
+                self._notes.detail(f"Each {name} has the same {listed(lacking)}.")
             if name not in population.by:
                 values = {
                     fold(key[source.by.index(name)]): key[source.by.index(name)]

@@ -30,7 +30,7 @@ def summary(found: Projection, shown: Bools, notes: Notes) -> Result:
     }
     if (np.isnan(measures["median-age"]) & (counts["population"] > 0)).any():
         notes.remark("The median age is blank where it lies in the open age group.")
-    notes.fact("Births, deaths and migrants are those of the whole step that starts in the year.")
+    notes.legend("Births, deaths and migrants are those of the whole step that starts in the year.")
 
     every = np.ones_like(shown)
     values = np.stack(list(measures.values()), axis=-1)

@@ -10,7 +10,7 @@ import numpy as np
 
 from mdmcli.analyses.common.options import shared as usual
 from mdmcli.analyses.common.options.arguments import Confidence
-from mdmcli.analyses.common.options.presentation import chosen_states, only_states
+from mdmcli.analyses.common.options.presentation import chosen_states, finished
 from mdmcli.analyses.common.options.shared import Names, Profiles, ValuesOfColumns
 from mdmcli.analyses.common.options.window import Window
 from mdmcli.analyses.common.reading.files import Files, as_names
@@ -543,6 +543,4 @@ def regress(
     )
     checks.refuse_clashes(options, files.spec, ci)
     result = chosen.run(files, events, options, notes)
-    if "transition" not in chosen.options:
-        result = only_states(result, shown)
-    return files.finish(result, notes, level=level)
+    return finished(result, [] if "transition" in chosen.options else shown, files, notes, level)

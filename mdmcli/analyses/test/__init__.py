@@ -242,7 +242,7 @@ def test(
     if start is not None or end is not None:
         first = "the origin" if start is None else number(start)
         last = "the end" if end is None else number(end)
-        notes.fact(f"Only the moves from {first} to {last} are tested.")
+        notes.source(f"Only the moves from {first} to {last} are tested.")
 
     counts_are_shown = "observed" in tested.tests.columns
     sections = sections_of_tests(tested.tests, None if counts_are_shown else tested.counts)

@@ -196,7 +196,7 @@ def _between_groups(
 
     higher = _side_of_z(options, [groups.label(key) for key in by_key], "groups")
     if higher and len(tested[0]) == 1:
-        notes.fact(f"z is positive when the risk is higher in {higher}.")
+        notes.legend(f"z is positive when the risk is higher in {higher}.")
     claim = "is the same in both" if options.pairwise else "is the same in all"
     hypothesis = (
         f"{'each' if len(tested[0]) > 1 else 'the'} {subject} "

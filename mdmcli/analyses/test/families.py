@@ -35,7 +35,7 @@ def pairwise_table(
         )
     pairs = list(combinations(range(len(names)), 2))
     table = pl.concat(row_of(earlier, later) for earlier, later in pairs)
-    notes.fact(
+    notes.legend(
         f"Each test uses only its own pair. p_holm is corrected for the "
         f"{counted(len(pairs), 'pair')}{f' of each {of}' if of else ''}, by Holm's method."
     )

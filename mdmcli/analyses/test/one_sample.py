@@ -95,7 +95,7 @@ def supremum_test(files: Files, events: Data, options: Options, notes: Notes) ->
         sample = _well_observed(chain, transition, window, group.notes)
         reference = null.cumulative(sample, group)
         if sample.start != chain.start.time or sample.end != window.last(chain.tally.episodes):
-            notes.fact("The test runs from `start` to `end`, while enough are at risk.")
+            notes.legend("The test runs from `start` to `end`, while enough are at risk.")
         is_refused = refuse_tied_supremum(sample, space.label(transition), group.notes)
         return row_of_test(
             space,
@@ -139,7 +139,7 @@ def ratio_test(files: Files, events: Data, options: Options, notes: Notes) -> Te
         return curve(chain, sample, transition, null.cumulative(sample, group), options, band=False)
 
     if options.alternative != "two-sided":
-        notes.fact("The limits of the ratio are two-sided.")
+        notes.legend("The limits of the ratio are two-sided.")
     found = samples.table(test_of, notes)
     tests = added_up(found, notes) if options.joint else found.table
     return Tested(tests, _counts(found), chart=lambda: samples.chart(curve_of))

@@ -55,7 +55,7 @@ def robust_scores(
     if not scores.observed.any():
         return scores
     if episodes.weight is not None:
-        notes.fact("The observed and expected moves are weighted.")
+        notes.legend("The observed and expected moves are weighted.")
     robust = with_robust_covariance(scores, tested, stratum, weights)
     note_student(robust.df_of_variance, notes)
     if is_robust:

@@ -89,10 +89,10 @@ def read_moves(table: Table, request: Request, notes: Notes) -> Grouped[DatedMov
     used = happens & ~rejects.dropped
     n_departures = count[used & (transition == DEPARTURE)].sum()
     n_moves = count[used].sum() - n_departures
-    notes.fact(
+    notes.source(
         f"{table.name}: {counted(n_moves, 'move')} and {counted(n_departures, 'departure')}."
     )
-    notes.fact(describe_roles(table, roles))
+    notes.detail(describe_roles(table, roles))
     return Grouped(table.name, groups.columns, cohorts)
 
 

@@ -58,7 +58,7 @@ def read_prevalences(table: Table, request: Request, notes: Notes) -> Grouped[Pr
         _refuse_over_one(file, rows, total[step] - (1e-9 if is_remainder.any() else _ROUNDING))
         shares[:, is_remainder] = np.maximum(1 - total, 0).round(14)[:, None]
         parts[key] = Prevalences(conversion.times(times), shares)
-    notes.fact(f"{table.name}: known prevalences, {counted(len(share), 'row')}.")
+    notes.source(f"{table.name}: known prevalences, {counted(len(share), 'row')}.")
     return Grouped(table.name, file.groups.columns, parts)
 
 
@@ -91,7 +91,7 @@ def read_health_shares(table: Table, request: Request, notes: Notes) -> Grouped[
         parts[key] = HealthShares(states, conversion.times(edges), shares, sizes)
     if not parts:
         raise file.rejects.nothing_left()
-    notes.fact(f"{table.name}: the prevalences of {listed(states)}.")
+    notes.detail(f"{table.name}: the prevalences of {listed(states)}.")
     return Grouped(table.name, file.groups.columns, parts)
 
 
@@ -145,7 +145,7 @@ def _read_shares(file: SmallFile, table: Table, notes: Notes) -> tuple[Floats, F
                 "nobody is counted in another state at this age",
                 "Add a row for each state, or a column `size` with the number who were asked.",
             )
-            notes.fact(f"{table.name}: each count is out of those of all its states at that age.")
+            notes.detail(f"{table.name}: each count is out of those of all its states at that age.")
         share = divide(count, size)
     else:
         raise table.lacks('"prevalence", nor "count"', "Give each state's share, or its count.")

@@ -79,7 +79,7 @@ def read_people(
         person = read_ids(cells["id"], rejects)
         is_first = _are_earliest(person, rows.select(in_order), spec, rejects, notes)
         rejects.drop(~is_first)
-        notes.fact("Each person has the values of their first row.")
+        notes.detail("Each person has the values of their first row.")
     count = np.ones(len(rows))
     if "count" in cells:
         count = read_amounts(cells["count"], rejects, notes, whole=True)
@@ -90,7 +90,7 @@ def read_people(
     kept = np.flatnonzero(~rejects.dropped & (count > 0) & (True if weight is None else weight > 0))
     if not len(kept):
         raise rejects.nothing_left()
-    notes.fact(f"{table.name}: {counted(count[kept].sum(), 'person', 'people')}.")
+    notes.source(f"{table.name}: {counted(count[kept].sum(), 'person', 'people')}.")
     return People(
         [Variable(one.covariate.take(kept), one.is_known[kept]) for one in read],
         groups.take(kept),

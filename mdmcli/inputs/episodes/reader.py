@@ -194,12 +194,12 @@ def read_episodes(
         }
         refuse_hindsight(episodes, columns, event_times, table, request.focus, notes)
     note_oversights(episodes, table, columns.roles, request, notes, cut=rows.describe_cut())
-    notes.fact(_summary(episodes, table.name))
+    notes.source(_summary(episodes, table.name))
     if episodes.cluster is not None or episodes.survey is not None:
         from mdmcli.inputs.shaping.survey import describe_design
 
         notes.fact(describe_design(episodes.survey, episodes.cluster))
-    notes.fact(describe_roles(table, columns.named(spec.space)))
+    notes.detail(describe_roles(table, columns.named(spec.space)))
     return episodes
 
 

@@ -128,4 +128,6 @@ def _drop_second_sets(
     unused = pl.concat([pairs.filter(~stands_in).select(keys), parts])
     if unused.height:
         rejects.drop(rows.join(unused, on=keys, how="semi")["index"].to_numpy().astype(np.intp))
-        notes.fact(f"{rejects.places.file} has age groups of several widths. Each age counts once.")
+        notes.detail(
+            f"{rejects.places.file} has age groups of several widths. Each age counts once."
+        )

@@ -90,7 +90,7 @@ def of_women(people: RateTable, births: RateTable, notes: Notes) -> RateTable:
             f"{people.name} counts {_MEN[sex]}, but fertility is per woman. Give the women alone.",
             "not-women",
         )
-    notes.fact(f"The women of {people.name} are used." if sex else _all_women(people))
+    notes.detail(f"The women of {people.name} are used." if sex else _all_women(people))
     people = _closed(people)
     is_kept = np.array([key[0] == sex for key in people.keys])
     is_fertile = (people.end > births.start.min()) & (people.start < births.end.max())

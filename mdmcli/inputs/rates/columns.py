@@ -142,7 +142,7 @@ def find_layout(file: Table, request: Request, asked: Asked, notes: Notes) -> La
 
     for dimension in (SEX, PERIOD, AGE) if asked.need != "people" else ():
         if len(labels := named.long.labels(dimension)) > 1:
-            notes.fact(f'The columns of {listed(labels, 4)} are read as rows, by "{dimension}".')
+            notes.detail(f'The columns of {listed(labels, 4)} are read as rows, by "{dimension}".')
     parts = [column for column in pool if re.search("cause|icd", fold(table.header[column]))]
     if spec.is_of_births and "exposure" in roles and is_female(named.headings[roles["exposure"]]):
         parts += [column for column in pool if column in columns_of_sex(table)]
@@ -233,7 +233,7 @@ def _role_of_unnamed(named: Named, request: Request, asked: Asked, notes: Notes)
     elif said == "exposure" and not told:
         raise DataError(f"{seen}.\nGive the file of {noun}s first, and this one to --exposures.")
     elif said and asked.need != "people":
-        notes.fact(f"{seen}.")
+        notes.detail(f"{seen}.")
     elif not told:
         others = "" if of_births else " (mx), q (probabilities of dying) or l (survivors)"
         raise DataError(

@@ -171,7 +171,7 @@ def with_exposures(
     table = _side_by_side(deaths, at_risk, exposure, np.bincount(member), notes)
     dated = f" A year's is the mean of the counts in {second.day.title()}." if second.day else ""
     by = [name for name, value in zip(people.columns, wanted[0]) if value]
-    notes.fact(
+    notes.detail(
         f"{people.name}: {counted(len(np.unique(chosen)), 'exposure')}, matched by "
         f"{listed(['age', *by])}.{dated}"
     )

@@ -71,7 +71,7 @@ def read_flows(
 
     if targets:
         names = [quoted(rows.columns[at].name) for at, state in targets.items() if state != TOTAL]
-        notes.fact(f"{rows.places.file} has a column of moves to each of {listed(names)}.")
+        notes.detail(f"{rows.places.file} has a column of moves to each of {listed(names)}.")
         columns = [
             _read_target(rows.columns[at], source, state, space, rejects, notes, kind)
             for at, state in targets.items()

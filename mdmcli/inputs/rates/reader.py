@@ -55,18 +55,18 @@ def read_rate_table(
 
     if asked.keeps_rows:
         table = tabulate_rows(parsed, notes)
-        notes.fact(f"{file.name}: {counted(len(parsed.rows), 'row')} of counts and exposures.")
+        notes.source(f"{file.name}: {counted(len(parsed.rows), 'row')} of counts and exposures.")
     elif asked.need == "regression":
         parsed = with_traits_apart(parsed, second)
         table = with_traits(_added_up(parsed, second, None, notes), parsed, notes)
-        notes.fact(
+        notes.source(
             f"{file.name}: {counted(len(parsed.rows), 'row')}, {counted(len(table), 'cell')}."
         )
     else:
         length = None if asked.length is None else conversion.as_written(asked.length)
         table = _completed(_added_up(parsed, second, length, notes), parsed, notes)
         intervals = counted(np.bincount(table.group).max(), "interval")
-        notes.fact(f"{file.name}: {counted(len(parsed.rows), 'row')}, {intervals}.")
+        notes.source(f"{file.name}: {counted(len(parsed.rows), 'row')}, {intervals}.")
     _say_what_was_used(parsed.layout, table, notes)
 
     table = replace(conversion.table(table), unit=unit)
@@ -128,7 +128,7 @@ def _added_up(
         table = pooled(table, parsed.n_kept, notes)
     if asked.pool:
         names = listed(layout.table.header[column] for column in layout.pool)
-        notes.fact(f"The counts and exposures are added up over {names}.")
+        notes.source(f"The counts and exposures are added up over {names}.")
     if asked.window:
         name, width = asked.window
         place = list(map(name_words, table.columns)).index(name_words(name))
@@ -165,7 +165,7 @@ def _say_what_was_used(layout: Layout, table: RateTable, notes: Notes) -> None:
         roles["ax"] = life_columns["ax"]
     if layout.asked.counts_people and "to" in roles:
         roles["state"] = roles.pop("to")
-    notes.fact(describe_roles(file, roles))
+    notes.detail(describe_roles(file, roles))
     if layout.asked.need != "rates" and not layout.targets:
         return
     if file.find("se") is not None and layout.asked.need == "rates" and not layout.asked.is_alone:

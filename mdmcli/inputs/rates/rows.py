@@ -288,7 +288,7 @@ def _per_person(
         per = np.where(shown[flows.spelling % len(shown), flows.row], 1, per)
     if np.any(per != 1):
         pers = listed(f"{one:,.12g}" for one in np.unique(per))
-        notes.fact(f"The rates of {name} are per {pers}.")
+        notes.detail(f"The rates of {name} are per {pers}.")
     return flows._replace(value=flows.value / per)
 
 

@@ -91,7 +91,7 @@ class Joined(Table):
                 "them alike in both files: 007 is not 7."
             )
         n_matched = len(ids[0]) - len(alone[0])
-        self.notes.fact(
+        self.notes.source(
             f"Joined with {names[1]}, which has {n_matched:,} of the {counted(len(ids[0]), 'id')}."
         )
         effects = ("They are kept, with blanks in its columns", "Their rows are not used")

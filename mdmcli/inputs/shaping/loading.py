@@ -77,9 +77,10 @@ def load_rows(
     if conditions:
         n_kept = rows.places.total(np.arange(len(rows)))
         which = "; ".join(str(one) for of_column in conditions.values() for one in of_column)
-        notes.fact(
+        notes.detail(
             f"--where keeps {n_kept:,} of the {rows.n_read:,} rows of {table.name} ({which})."
         )
+        notes.source(f"Only {which}.")
     return rows
 
 

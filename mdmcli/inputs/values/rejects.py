@@ -97,7 +97,7 @@ class Rejects:
             n_rows = counted(self.places.total(rows), "row")
             if self._lost:
                 n_rows = f"for {n_rows}, {self._lost} is"
-            self._notes.fact(f"{self.places.file}: {n_rows} left out, as {problem}.")
+            self._notes.source(f"{self.places.file}: {n_rows} left out, as {problem}.")
             self.drop(rows)
 
     def refuse_changes(

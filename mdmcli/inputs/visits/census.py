@@ -101,8 +101,8 @@ def read_census(table: Table, request: Request, notes: Notes, formula: Formula |
         count=count[row],
     )
     people = counted(count[row].sum(), "person", "people")
-    notes.fact(f"{table.name}: the states of {people} at two times. No death is dated.")
-    notes.fact(describe_roles(table, roles))
+    notes.source(f"{table.name}: the states of {people} at two times. No death is dated.")
+    notes.detail(describe_roles(table, roles))
     return Visits(
         table.name, pairs, groups, covariates, rows.places.one, cells["start"].name, times.unit
     )

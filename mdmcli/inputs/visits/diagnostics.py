@@ -30,7 +30,7 @@ def note_unknown_states(rows: Ints, column: Column, spec: Spec, notes: Notes) ->
         f"{quoted(column.text(rows[0]))} in {column.places.line(rows[0])}."
     )
     if spec.censored is not None:
-        notes.fact(text)
+        notes.detail(text)
     else:
         notes.remark(f"{text} If that value is a state, add it to `codes` in {spec.path}.")
 

@@ -143,10 +143,10 @@ def read_visits(
     diagnostics.note_doubts(pairs, spec, rows.places, notes, cut=rows.describe_cut())
     if groups.index is not None:
         diagnostics.note_changes_of_group(pairs, groups.index[pairs.row], rows.places, notes)
-    notes.fact(_summary(pairs, table.name))
+    notes.source(_summary(pairs, table.name))
     if survey is not None:
         notes.fact(describe_design(survey, cluster))
-    notes.fact(describe_roles(table, roles))
+    notes.detail(describe_roles(table, roles))
     clock = "time" if "origin" in cells else cells["time"].name
     return Visits(table.name, pairs, groups, covariates, rows.places.one, clock, time_unit)
 

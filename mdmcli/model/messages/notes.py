@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from mdmcli.model.messages.errors import DataError
 from mdmcli.model.messages.words import counted
@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 MOST_ON_A_TOPIC = 3
 """A note that holds for hundreds of groups is worded for so many, and counted for the rest."""
 _PARTICULARS = re.compile(r'"[^"]*"|\S+[=:]\S+|\([^)]*\)|[-\d.,%]+')
+
+Place = Literal["source", "fact", "legend", "detail"]
+"""Where a table for reading has a fact: see `Notes`."""
 
 
 class Topic(NamedTuple):
@@ -51,7 +54,9 @@ class Notes:
     - A *warning* says that data were dropped or that something is blank. It has a code, and
       `--strict` makes it an error.
     - A *remark* says how a file was read or what a method assumes, and never stops a run.
-    - A *fact* says what was read and done. It goes in the head of the terminal table.
+    - A *fact* says what was read and done. The JSON record has them all, and so has `check`. A
+      table for reading is headed by a line of who was in it (`source`), and a line of what was
+      assumed (`fact`). A `legend` stands below it, and a `detail` is left out.
 
     A refusal or a warning whose code is in `accept` is only recorded.
     """
@@ -61,7 +66,9 @@ class Notes:
     group: str = ""
     """Names the group that these notes are about: see `about`."""
     errors: list[str] = field(default_factory=list)
-    facts: list[str] = field(default_factory=list)
+    facts: dict[str, Place] = field(default_factory=dict)
+    is_aside: bool = False
+    """Whether the notes are about a file that only helps, and whose size needs no telling."""
     _said: dict[str, Topic] = field(default_factory=dict)
     _counts: Counter[Topic] = field(default_factory=Counter)
     _worded: dict[Topic, list[_Worded]] = field(default_factory=dict)
@@ -69,6 +76,10 @@ class Notes:
     def about(self, group: str) -> Notes:
         """The same record, in which a note with a topic is headed by the name of this group."""
         return replace(self, group=group)
+
+    def aside(self) -> Notes:
+        """The same record, in which a `source` is only a detail."""
+        return replace(self, is_aside=True)
 
     def unheard(self) -> Notes:
         """An empty record that accepts the same codes, for work that is done a second time."""
@@ -111,9 +122,20 @@ class Notes:
             self._counts[topic] += more
 
     def fact(self, text: str) -> None:
-        """Records a line for the head of the terminal table."""
-        if text not in self.facts:
-            self.facts.append(text)
+        """Records what was assumed."""
+        self.facts[text] = "fact"
+
+    def source(self, text: str) -> None:
+        """Records how many people or rows there are, or which were left out."""
+        self.facts[text] = "detail" if self.is_aside else "source"
+
+    def legend(self, text: str) -> None:
+        """Records what a reader must know of the table's columns."""
+        self.facts[text] = "legend"
+
+    def detail(self, text: str) -> None:
+        """Records how a file was read, or a fine point of a method."""
+        self.facts[text] = "detail"
 
     def _add(self, text: str, topic: Topic) -> None:
         """Each warning on the call as a whole is shown, so that no loss of data goes untold."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
@@ -79,6 +80,17 @@ def style_of(position: int) -> Style:
     """For the series at this place in the legend."""
     turn, place = divmod(position, len(COLOURS))
     return Style(COLOURS[place], _DASHES[place], _MARKERS[(place + turn) % len(_MARKERS)], turn > 0)
+
+
+def styles_of(keys: Sequence[tuple[str, ...]]) -> list[Style]:
+    """For series named by their values. Of two columns, the first picks the colour and the second
+    the dashes; markers then tell the colours apart in grey.
+    """
+    values = [list(dict.fromkeys(column)) for column in zip(*keys)]
+    if len(values) != 2 or not all(1 < len(own) <= len(COLOURS) for own in values):
+        return [style_of(position) for position in range(len(keys))]
+    places = [(values[0].index(first), values[1].index(second)) for first, second in keys]
+    return [Style(COLOURS[one], _DASHES[other], _MARKERS[one], one > 0) for one, other in places]
 
 
 def fill_of(position: int) -> dict[str, Any]:

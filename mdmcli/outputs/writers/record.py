@@ -32,6 +32,7 @@ def record_of(result: Result, call: Call) -> dict[str, Any]:
         "command": call.command,
         "options": call.options,
         "inputs": result.inputs(),
+        "facts": result.facts,
         "notes": result.notes,
         "warnings": result.warnings,
         "accepted": result.accepted,

@@ -106,7 +106,7 @@ def compared_groups(
 
 def note_sharing(episodes: Episodes, notes: Notes) -> None:
     """For the head of the terminal table."""
-    notes.fact(
+    notes.detail(
         f"The groups share {shared_units(episodes)}, and the errors of the contrasts allow for it."
     )
 
@@ -214,7 +214,7 @@ def _common_times(
     keys = [key for chain in compared.chains for key in chain.groups.keys]
     if settings.schedule.given is not None and not settings.for_plot:
         return dict.fromkeys(keys, settings.schedule.given)
-    notes.fact("The times go as far as both groups are followed.")
+    notes.legend("The times go as far as both groups are followed.")
     events: dict[Key, Floats] = {}
     last: dict[Key, float] = {}
     for chain in compared.chains:

@@ -14,7 +14,6 @@ from mdmcli.analyses.common.options.window import Window
 from mdmcli.analyses.common.size_limits import refuse_long_table
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.messages.notes import Notes
-from mdmcli.model.space import StateSpace
 
 
 def name_of_errors(episodes: Episodes, variance: str, *, constant: bool = False) -> str:
@@ -33,19 +32,17 @@ def note_method(episodes: Episodes, settings: CurveSettings, limits: str, notes:
     first = window.first(episodes)
     notes.fact(f"From time {first:.6g}{everyone}. {errors} standard errors, {limits}.")
     if episodes.weight is not None and not settings.of_times:
-        notes.fact("The counts are weighted, but for n_at_risk.")
-    note_counts(episodes.space, settings, notes)
+        notes.legend("The counts are weighted, but for n_at_risk.")
+    note_counts(settings, notes)
 
 
-def note_counts(space: StateSpace, settings: CurveSettings, notes: Notes) -> None:
+def note_counts(settings: CurveSettings, notes: Notes) -> None:
     """Says what the numbers of people beside the curves count."""
     if settings.quantity.measure in (Measure.HAZARD, Measure.COUNT):
-        notes.fact("Events are counted since the previous time.")
+        notes.legend("Events are counted since the previous time.")
     elif settings.of_probabilities:
-        text = "Events (moves out) and censorings are counted since the previous time."
-        if not space.transient.all():
-            text += " In a final state nobody is at risk, and the events are moves in."
-        notes.fact(text)
+        notes.legend("Events and censorings are counted since the previous time.")
+        notes.detail("The events of a final state are the moves into it, and of others, out of it.")
 
 
 def settled(

@@ -210,7 +210,7 @@ def _with_score_limits(
     )
     is_few = side.has_few_events & (side.estimate > 0) & (side.estimate < side.most)
     if is_few.any():
-        notes.fact(FEW_EVENTS)
+        notes.detail(FEW_EVENTS)
     lower, upper = np.where(is_few, side.score_limits(student_quantile(level, df)), plain)
     return columns | {"lower": lower, "upper": upper}
 

@@ -53,4 +53,4 @@ def warn_of_few_units(where: Bools, data: Episodes | Pairs, notes: GroupNotes) -
 def note_student(df: Floats | float, notes: Notes) -> None:
     """For the head of the table, so that a reader can tell why limits are not ±1.96 errors."""
     if (np.isfinite(df) & (np.asarray(df) > 0)).any():
-        notes.fact("Where an error comes from few clusters or people, Student's t is used.")
+        notes.detail("Where an error comes from few clusters or people, Student's t is used.")

@@ -26,9 +26,11 @@ def note_poisson_errors(
 
 def note_repeated_moves(notes: Notes) -> None:
     """For the head of the table."""
-    notes.fact("Where someone makes a move twice, the robust variance is used if it is larger.")
+    notes.detail("Where someone makes a move twice, the robust variance is used if it is larger.")
 
 
 def note_interpolation(notes: Notes) -> None:
     """The same, where robust errors that nobody asked for would cost too much at every time."""
-    notes.fact(f"Robust errors are found at {UNASKED_TIMES} times, and interpolated between them.")
+    notes.detail(
+        f"Robust errors are found at {UNASKED_TIMES} times, and interpolated between them."
+    )

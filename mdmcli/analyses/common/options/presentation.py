@@ -53,17 +53,46 @@ def only_states(result: Result, states: list[str]) -> Result:
             f"It has rows for: {listed(sorted(there))}."
         )
 
-    table = result.table.filter(wanted)
     return replace(
         result,
-        table=table,
+        table=result.table.filter(wanted),
         sections=[
-            (heading, table if section is result.table else section)
-            for heading, section in result.sections
+            (heading, part.filter(wanted) if part.schema == result.table.schema else part)
+            for heading, part in result.sections
         ],
         covariance=None if result.covariance is None else result.covariance[np.ix_(kept, kept)],
         chart=redrawn(result, lambda chart: replace(chart, data=chart.data.filter(wanted))),
     )
+
+
+def finished(result: Result, states: list[str], files: Files, notes: Notes, level: float) -> Result:
+    """The last steps of a result that may be long, and have the numbers at risk of each state."""
+
+    def finish(rows: Result) -> Result:
+        return files.finish(only_states(rows, states), notes, level=level)
+
+    done = result.changed(finish)
+    done.for_reading = lambda: finish(_with_those_at_risk(result.whole(), files.spec.space))
+    return done
+
+
+def _with_those_at_risk(result: Result, space: StateSpace) -> Result:
+    """For reading, a final state shows those who can still reach it. Files have its own 0."""
+    table = result.table
+    if result.sections or not {"state", "time", "at_risk"} <= set(table.columns):
+        return result
+    state = pl.col("state")
+    one_time = [*table.columns[: table.columns.index("time")], "time"]
+    reaches = space.reaches(np.ones(space.n_transitions, bool)) @ space.members > 0
+    shown = set(table["state"].unique())
+    for outcome in np.flatnonzero(space.outcomes_within(~space.transient)):
+        sources = space.names(reaches[:, outcome] & space.transient)
+        if shown >= {space.outcomes[outcome], *sources}:
+            counts = pl.col("^(n_)?at_risk$")
+            at_risk = counts.filter(state.is_in(sources)).sum().over(one_time)
+            is_final = (state == space.outcomes[outcome]) & counts.is_not_null()
+            table = table.with_columns(pl.when(is_final).then(at_risk).otherwise(counts))
+    return replace(result, sections=[("", table)])
 
 
 def as_rates(result: Result, per: float | None, files: Files, notes: Notes) -> Result:
@@ -79,7 +108,7 @@ def as_rates(result: Result, per: float | None, files: Files, notes: Notes) -> R
     result = replace(result, table=table)
     if per is None:
         return result
-    notes.fact(per_fact(per, files.time_unit))
+    notes.legend(per_fact(per, files.time_unit))
     return replace(
         result,
         covariance=None if result.covariance is None else result.covariance * per**2,

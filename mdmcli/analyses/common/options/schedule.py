@@ -56,7 +56,7 @@ class Schedule(NamedTuple):
         n_events = count_events()
         if n_events <= _FEW_TIMES:
             return self
-        notes.fact(
+        notes.legend(
             f"Round times are shown. Choose others with --at, or get all {n_events:,} times of "
             "events with -f csv."
         )

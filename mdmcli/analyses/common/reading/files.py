@@ -36,7 +36,7 @@ from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.data.groups import Grouped
 from mdmcli.model.messages.codes import fault_in_code
 from mdmcli.model.messages.errors import DataError, UsageError
-from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.notes import Notes, Place
 from mdmcli.model.messages.words import counted, fold, quoted
 from mdmcli.model.result import Chart, Result, redrawn
 from mdmcli.model.scales.definitions import (
@@ -300,7 +300,7 @@ class Files:
         request = request_for_reference(self.request)
         request = replace(request, by=tuple(of_the_file(request.by, self.splits)))
         file = open_data(self._source(data), request, notes, of_rates=True)
-        return read_reference(file, request, match, notes)
+        return read_reference(file, request, match, notes.aside())
 
     def health_shares(self, data: Data, notes: Notes) -> Grouped[HealthShares]:
         """The prevalences of Sullivan's method: see `read_health_shares`."""
@@ -403,6 +403,11 @@ class Files:
             title = result.title[0].upper() + result.title[1:]
         sources = [*self._data_sources, *self._spec_source]
 
+        facts = {in_words(text, self.splits): place for text, place in notes.facts.items()}
+
+        def at(place: Place) -> list[str]:
+            return [text for text in facts if facts[text] == place]
+
         def labelled(chart: Chart) -> Chart:
             clock = "Age" if counts_from_birth(self.spec) else chart.clock
             return replace(chart, level=level, clock=clock)
@@ -414,7 +419,9 @@ class Files:
             notes=[in_words(text, self.splits) for text in notes.texts],
             warnings=warnings,
             accepted=notes.accepted,
-            facts=[in_words(text, self.splits) for text in notes.facts],
+            facts=list(facts),
+            head=[line for line in (" ".join(at("source")), " ".join(at("fact"))) if line],
+            legend=at("legend"),
             time_unit=self.time_unit,
             inputs=lambda: [source.describe() for source in sources],
         )

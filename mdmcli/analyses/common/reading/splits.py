@@ -110,9 +110,9 @@ def note_left_out(episodes: Episodes, splits: Sequence[Split], kept: Amount, not
     lost_moves = whole.moves - kept.moves
     what = listed(_described(episodes, one) for one in splits)
     if lost_time <= _NEXT_TO_NOTHING * whole.time and not lost_moves:
-        notes.fact(f"Split by {what}. No time lies outside.")
+        notes.detail(f"Split by {what}. No time lies outside.")
         return
-    notes.fact(
+    notes.legend(
         f"Split by {what}. Outside that, and left out: {_amount(lost_time)} of the "
         f"{_amount(whole.time)} time at risk, and {lost_moves:,.0f} of the "
         f"{counted(whole.moves, 'transition')}."

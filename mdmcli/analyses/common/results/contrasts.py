@@ -225,7 +225,7 @@ def contrast_table(
             wald, *sides, level, is_ratio=is_ratio, covariance=covariance, df=df
         )
         if not np.allclose(contrasted.lower, wald.lower, equal_nan=True):
-            notes.fact(FEW_EVENTS)
+            notes.detail(FEW_EVENTS)
     values = contrasted._asdict()
     if (values["p_value"] < SMALLEST_P).any():
         values["p_value"] = np.maximum(values["p_value"], SMALLEST_P)
@@ -235,10 +235,9 @@ def contrast_table(
         values[name] = estimator(x, y, level).estimate
 
     operation = "divided by" if is_ratio else "minus"
-    notes.fact(
-        f"Each estimate is the {pairs.noun}'s {operation} that of {pairs.name}."
-        + (f" These columns are the group's own: {listed(own)}." if own else "")
-    )
+    notes.legend(f"Each estimate is the {pairs.noun}'s {operation} that of {pairs.name}.")
+    if own:
+        notes.legend(f"These columns are the group's own: {listed(own)}.")
     _note_blanks(rows.select(*found.by, *on), references, mine, theirs, values, notes)
     shown = [name for name in table.columns if name in (*found.by, *on, *own, *values)]
     shown += [name for name in ("se", "lower", "upper") if name not in shown]

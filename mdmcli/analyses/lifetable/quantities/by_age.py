@@ -63,7 +63,7 @@ def by_age(inputs: TableInputs, settings: Settings, notes: Notes) -> Result:
     else:
         if settings.per is not None:
             found = found._replace(table=scaled(found.table, settings.per, columns=("m",)))
-            notes.fact(per_fact(settings.per, settings.unit))
+            notes.legend(per_fact(settings.per, settings.unit))
         if inputs.health is not None:
             title = f"{title.removesuffix(' in each state')} in each state of health"
             sections = [("", _health_layout(found, inputs, settings))]
@@ -124,7 +124,7 @@ def _note_errors(inputs: TableInputs, settings: Settings, notes: Notes) -> None:
     else:
         note_survey(inputs, limits, notes)
     if settings.is_annuity:
-        notes.fact(
+        notes.legend(
             "1 is paid at the age of the row and once a year after it, to those then in the state."
         )
     if settings.discount:
@@ -135,7 +135,7 @@ def _note_spans(inputs: TableInputs, settings: Settings, notes: Notes) -> None:
     """Many ages of `--at` make a table that looks abridged, and is not."""
     given = settings.schedule.given
     if settings.breaks is not None:
-        notes.fact(
+        notes.legend(
             "Abridged: d and L are added up over each age group, and m is d/L. "
             "l, T and e are those of the unabridged table."
         )

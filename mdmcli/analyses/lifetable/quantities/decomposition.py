@@ -69,7 +69,7 @@ def decomposition(inputs: TableInputs, settings: Settings, notes: Notes) -> Resu
 
     firsts = {split.edges[0] for split in splits}
     at_age = f"at {number(firsts.pop())}" if len(firsts) == 1 else "at its first age"
-    notes.fact(
+    notes.legend(
         f"The gap is each group's expectancy {at_age} minus that of {inputs.pairs.name}. "
         f"It is split {_METHODS[settings.method]}."
     )

@@ -83,7 +83,7 @@ def health_states(health: Grouped[HealthShares]) -> list[str]:
 def note_survey(inputs: TableInputs, limits: str, notes: Notes) -> None:
     """Says what Sullivan's method assumes, and which errors it has allowed for."""
     assert inputs.health is not None
-    notes.fact(f"Sullivan's method. {REST} is the time in none of the states of the survey.")
+    notes.legend(f"Sullivan's method. {REST} is the time in none of the states of the survey.")
     has_sizes = not np.isnan(next(iter(inputs.health.parts.values())).size).any()
     if not has_sizes:
         notes.remark(

@@ -57,7 +57,7 @@ def rates(inputs: TableInputs, settings: Settings, notes: Notes) -> Result:
         title = inputs.pairs.contrast.title(title)
     if settings.per is not None:
         found = found._replace(table=scaled(found.table, settings.per, columns=_RATES))
-        notes.fact(per_fact(settings.per, settings.unit))
+        notes.legend(per_fact(settings.per, settings.unit))
     chart = _chart(found, inputs, settings)
     sections = [] if settings.shown else [("", inputs.for_the_eye(found.table))]
     table = found.table

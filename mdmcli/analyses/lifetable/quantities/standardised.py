@@ -116,7 +116,7 @@ def standardised(inputs: TableInputs, settings: Settings, notes: Notes) -> Resul
         )
     if settings.per is not None:
         found = found._replace(table=scaled(found.table, settings.per, columns=_COLUMNS[2:]))
-        notes.fact(per_fact(settings.per, settings.unit))
+        notes.legend(per_fact(settings.per, settings.unit))
 
     chart = Chart(
         "dots",

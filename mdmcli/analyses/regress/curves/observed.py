@@ -220,9 +220,11 @@ def starting_state(whole: Observed, options: Options, notes: Notes, *, is_incide
 def note_counted(episodes: Episodes, settings: CurveSettings, state: str, notes: Notes) -> None:
     """Says what the numbers beside the curves count. A `state` is the only one that they are of."""
     if state:
-        notes.fact(f"The counts are of {state}; events and censorings are since the previous time.")
+        notes.legend(
+            f"The counts are of {state}; events and censorings are since the previous time."
+        )
     else:
-        note_counts(episodes.space, settings, notes)
+        note_counts(settings, notes)
     if not settings.of_times:
         whose = "everyone in the stratum" if episodes.strata.columns else "everyone"
-        notes.fact(f"The counts take in {whose}, whatever their covariates.")
+        notes.legend(f"The counts take in {whose}, whatever their covariates.")

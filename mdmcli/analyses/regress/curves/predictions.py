@@ -190,9 +190,9 @@ def _note_facts(task: _Task, notes: Notes) -> None:
         start += f", starting in {state}"
     notes.fact(f"{start}. {settings.variance.capitalize()} standard errors, {task.shown.limits}.")
     if task.predicted.is_incidence:
-        notes.fact(f"An estimate is the probability of having left {state} for that state.")
+        notes.legend(f"An estimate is the probability of having left {state} for that state.")
     if task.models.extrapolates and settings.of_times and task.shown.contrast is None:
-        notes.fact("`beyond` is the share of the time that lies after the last exit.")
+        notes.legend("`beyond` is the share of the time that lies after the last exit.")
     episodes = task.models.episodes
     if episodes is not None and task.observed(episodes).has_counts and task.shown.contrast is None:
         only_state = state if task.predicted.is_incidence else ""
@@ -212,7 +212,7 @@ def _settled(task: _Task, whole: Observed, schedule: Schedule, notes: Notes) -> 
                 f"{most:,} for data of this size. Choose fewer."
             )
         if np.isinf(schedule.given[-1]):
-            notes.fact("A blank time stands for no end: that row has the whole mean.")
+            notes.legend("A blank time stands for no end: that row has the whole mean.")
         return schedule
     if task.options.method.is_smooth or task.in_cells:
         if not whole.last_seen > task.first:

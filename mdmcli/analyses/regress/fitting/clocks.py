@@ -95,7 +95,9 @@ def with_running_scales(episodes: Episodes, formula: Formula, notes: Notes) -> E
         values = middles[episodes.covariates.columns[place].values]
         episodes = _changed(episodes, place, values=values, levels=(), pace=ruler.pace)
         intervals = counted(len(middles), "interval")
-        notes.fact(f"Follow-up is cut into {intervals} of {split.name}, each taken at its middle.")
+        notes.detail(
+            f"Follow-up is cut into {intervals} of {split.name}, each taken at its middle."
+        )
     return episodes
 
 

@@ -319,7 +319,7 @@ def _within(episodes: Episodes, window: Window, notes: Notes) -> Episodes:
             "No stay ends between --start and --end. The follow-up runs from "
             f"{number(episodes.origin)} to {number(episodes.last_time)}."
         )
-    notes.fact(f"Only the follow-up from {first:.6g} to {window.last(episodes):.6g} is used.")
+    notes.source(f"Only the follow-up from {first:.6g} to {window.last(episodes):.6g} is used.")
     return cut.take(inside)
 
 

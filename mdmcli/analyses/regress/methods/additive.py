@@ -68,7 +68,7 @@ def cumulative_coefficients(files: Files, events: Data, options: Options, notes:
     if not options.robust and options.is_robust(episodes, options.transitions):
         errors = "Robust or martingale"
     notes.fact(f"{errors} standard errors, {options.limits}.")
-    notes.fact(
+    notes.legend(
         f"A term's estimate is what one unit of it adds to the cumulative hazard. {BASELINE} is "
         "that hazard at the reference levels and with each numeric covariate at 0."
     )

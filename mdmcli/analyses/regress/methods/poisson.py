@@ -86,7 +86,7 @@ def _models_of_histories(
     else:
         breaks = clipped(given, window)
     if breaks[0] > just_after(episodes.origin) or just_after(breaks[-1]) < episodes.last_time:
-        notes.fact(f"Time at risk outside {span_name(breaks[0], breaks[-1])} is left out.")
+        notes.source(f"Time at risk outside {span_name(breaks[0], breaks[-1])} is left out.")
     refuse_many_intervals(breaks, options)
     refuse_coarse_poisson(episodes, breaks, options, notes)
 

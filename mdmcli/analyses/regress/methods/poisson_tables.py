@@ -230,7 +230,7 @@ def _intervals_of_table(
     if (interval < 0).all():
         raise DataError(f"{file} has no row for {span_name(breaks[0], breaks[-1])}.")
     if (interval < 0).any():
-        notes.fact(f"The rows outside {span_name(breaks[0], breaks[-1])} are left out.")
+        notes.source(f"The rows outside {span_name(breaks[0], breaks[-1])} are left out.")
     return interval, breaks
 
 

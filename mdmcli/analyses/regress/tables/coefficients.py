@@ -73,7 +73,7 @@ def coefficients(files: Files, events: Data, options: Options, notes: Notes) -> 
     note_scales(models.design, notes, robust=are_robust.pop() if len(are_robust) == 1 else None)
     if options.per is not None:
         table = scaled(table, options.per, columns=())
-        notes.fact(per_fact(options.per, files.request.unit or files.spec.time_unit))
+        notes.legend(per_fact(options.per, files.request.unit or files.spec.time_unit))
     label = f"{options.method.axis} ({options.limits})"
     return Result(
         table,

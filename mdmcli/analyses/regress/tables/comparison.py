@@ -94,7 +94,7 @@ def _concordance(model: Model, risk: Floats) -> float:
 
 def _note_meanings(options: Options, models: Models, notes: Notes) -> None:
     names = [method.name for method in options.methods]
-    notes.fact("The lower the aic or the bic, the better. The bic goes by the number of events.")
+    notes.legend("The lower the aic or the bic, the better. The bic goes by the number of events.")
     if len(names) > 1 and (partial := [name for name in names if name in _PARTIAL]):
         notes.remark(
             f"The likelihood of {partial[0]} is only of the order of the events. Its loglik, aic "

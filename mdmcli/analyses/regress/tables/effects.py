@@ -98,7 +98,7 @@ def effects(files: Files, events: Data, options: Options, notes: Notes) -> Resul
         drawn.add(
             model.group, _table(model, curve.place, plotted, against, options, is_blank=is_blank)[0]
         )
-    notes.fact(f"Each ratio is against {curve.heading} {number(against)}, all else being equal.")
+    notes.legend(f"Each ratio is against {curve.heading} {number(against)}, all else being equal.")
     table = tables.stacked(notes).table
     label = f"{options.method.axis} against {number(against)}"
     return Result(

@@ -141,13 +141,14 @@ def _counts_by_level(model: Model) -> Columns:
 def note_scales(design: Design, notes: Notes, *, robust: bool | None) -> None:
     """Says what the ratios are for. `robust` is None if only some of the models are."""
     errors = {True: "Robust", False: "Model-based", None: "Robust or model-based"}[robust]
-    notes.fact(f"{errors} standard errors. The column `estimate` holds the logarithm of the ratio.")
+    notes.fact(f"{errors} standard errors.")
+    notes.legend("The estimate is the logarithm of the ratio.")
     covariates = design.covariates
     columns = [covariates.columns[place] for place in covariates.in_effects]
     if numbers := [column.heading for column in columns if not column.levels]:
-        notes.fact(f"A ratio is for one unit more of {listed(numbers)}.")
+        notes.legend(f"A ratio is for one unit more of {listed(numbers)}.")
     if any(map(covariates.is_product, covariates.effects)):
-        notes.fact(
+        notes.legend(
             "If a covariate is also in an interaction, its own ratio holds where the other "
             "covariate is 0, or at its reference level."
         )

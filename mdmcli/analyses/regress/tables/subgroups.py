@@ -82,7 +82,9 @@ def subgroups(files: Files, events: Data, options: Options, notes: Notes) -> Res
             sections.append((first.caption, table))
 
     note_scales(models.design, notes, robust=options.is_robust(models.episodes, models.transitions))
-    notes.fact("Each level has a fit of its own. p_interaction tests that their ratios are equal.")
+    notes.legend(
+        "Each level has a fit of its own. p_interaction tests that their ratios are equal."
+    )
     return Result(
         tables.stacked(notes).table,
         f"{options.title}, by subgroup",

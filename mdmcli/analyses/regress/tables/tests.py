@@ -72,7 +72,7 @@ def effect_tests(files: Files, events: Data, options: Options, notes: Notes) -> 
         tables.add(model, [*tests, _Test(ALL, ALL, of_all, found.df_of_test(terms))])
 
     notes.fact("Null hypothesis: a covariate has no effect, given the others.")
-    notes.fact(f"Wald's test of each. That of {ALL} is {', or '.join(sorted(tests_of_all))}.")
+    notes.detail(f"Wald's test of each. That of {ALL} is {', or '.join(sorted(tests_of_all))}.")
     label = f"{options.method.axis} ({options.limits})"
     return tables.result(options, notes, lambda: forest_chart(forest, models.design, label))
 
@@ -141,7 +141,7 @@ def proportionality_tests(files: Files, events: Data, options: Options, notes: N
         )
 
     notes.fact("Null hypothesis: a hazard ratio is the same at all times.")
-    notes.fact("Score tests of a trend over the Kaplan-Meier scale of time.")
+    notes.detail("Score tests of a trend over the Kaplan-Meier scale of time.")
     chart = with_tests(lambda: _residuals_chart(models, options), by_term.stacked(notes).table)
     return tables.result(options, notes, chart)
 

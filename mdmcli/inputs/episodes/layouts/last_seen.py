@@ -74,5 +74,5 @@ def with_last_seen(episodes: Episodes, by_row: Floats, notes: Notes) -> Episodes
             "end those when they were last seen."
         )
     n_between = episodes.total(~is_exact)
-    notes.fact(f"Of the moves, {n_between:,.0f} are only known to lie between two times.")
+    notes.source(f"Of the moves, {n_between:,.0f} are only known to lie between two times.")
     return replace(episodes, last_seen=np.where(is_exact, exit, np.fmax(last_seen, entry)))

@@ -44,7 +44,7 @@ def cut_at_repeats(
     rows, places = stays.row[first[person]], rejects.places
     if is_early.any():
         n_events = counted(places.total(rows[is_early]), "event")
-        notes.fact(f"{places.file}: {n_events} up to the time of entry, and so not counted.")
+        notes.source(f"{places.file}: {n_events} up to the time of entry, and so not counted.")
     if is_late.any():
         n_events = counted(places.total(rows[is_late]), "event")
         notes.warn(

@@ -56,7 +56,7 @@ class ParquetParts(Frame):
         self._stored_names = list(types)
         self._rows_before = [0, *accumulate(part.n_rows for part in self._parts)]
         self.expected_rows = self._rows_before[-1]
-        notes.fact(f"{self.name} has {counted(len(parts), 'Parquet part')}.")
+        notes.detail(f"{self.name} has {counted(len(parts), 'Parquet part')}.")
 
     def name_line(self, line: int) -> str:
         """See Table: `3 of sex=f/part-0.parquet`."""

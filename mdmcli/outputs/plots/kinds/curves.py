@@ -30,7 +30,7 @@ from mdmcli.outputs.plots.scales import (
     scale_values,
     time_ticks,
 )
-from mdmcli.outputs.plots.style import BASELINE, COLOURS, Style, style_of
+from mdmcli.outputs.plots.style import BASELINE, COLOURS, Style, style_of, styles_of
 from mdmcli.outputs.plots.words import at_risk
 from mdmcli.outputs.plots.words.names import readable, trend_label
 from mdmcli.outputs.plots.words.tests import write_tests
@@ -83,7 +83,8 @@ def draw_curves(page: Page, chart: Chart) -> None:
         what="curves",
         advice=chart.instead_of_many,
     )
-    styles = {name: style_of(position) for position, name in enumerate(curves)}
+    keys = [tuple(rows[column][0] for column in curve_columns) for rows in curves.values()]
+    styles = dict(zip(curves, styles_of(keys)))
     groups = list(dict.fromkeys(_group_of(rows, chart) for rows in curves.values()))
     names = _names_in_legend(page, chart, curves, curve_columns)
     chart = _as_shown(page, chart, curves)
