@@ -3,12 +3,16 @@
 R takes a second to load survival, so each test puts all its questions in one call.
 """
 
+import re
+
 import numpy as np
 import polars as pl
+import pytest
+import yaml
 
 import mdmcli
 from tests.analyses.regress.data import ONE_WAY, cohort, fit, onsets
-from tests.helpers import RISKS, SURVIVAL, close, values
+from tests.helpers import RISKS, ROOT, SURVIVAL, close, values
 from tests.peers.test_against_r import r  # noqa: F401
 
 # ruff: noqa: F811
@@ -203,3 +207,36 @@ def test_a_weighted_description_matches_survey(r):
             found += [*values(result, name, site="south", variable="x")]
         found += [*values(result, "percent", site="south", variable="arm")] if spec else []
     close(found, r("survey", data, code), 1e-9)
+
+
+def recipe(number):
+    """A spec of the guide to cases and controls."""
+    page = (ROOT / "docs/guides/case-control.md").read_text()
+    return yaml.safe_load(re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)[number])
+
+
+def test_the_recipes_for_cases_from_a_cohort_match_cch_and_clogit(r):
+    random = np.random.default_rng(5)
+    dose = random.normal(size=4040)
+    time = random.exponential(np.exp(-0.5 * dose))
+    end = np.sort(time)[4040 - 3457 - 1]
+    people = pl.DataFrame({"time": np.minimum(time, end), "ill": (time <= end) * 1, "dose": dose})
+    cases = people.filter(ill=1)
+    sampled = pl.concat([cases, people.filter(ill=0).head(583)])
+    sets = pl.concat(
+        pl.concat([case, people.filter(pl.col("time") > case["time"][0]).sample(2, seed=set)])
+        .with_columns(set=set, case=pl.Series([1, 0, 0]))
+        for set, case in enumerate(cases.head(100).iter_slices(1))
+    )
+    weighted = mdmcli.regress(sampled, recipe(1), covariates="dose", textbook=True)
+    matched = mdmcli.regress(sets, recipe(0), covariates="dose", strata="set")
+    code = """
+        s <- subset(d, is.na(set)); s$id <- seq_len(nrow(s))
+        cohort <- cch(Surv(time, ill) ~ dose, s, ~ I(ill == 0), ~id, cohort.size = 4040,
+                      method = 'LinYing')
+        nested <- clogit(case ~ dose + strata(set), subset(d, !is.na(set)))
+        c(coef(cohort), coef(nested), sqrt(vcov(nested)), sqrt(cohort$var))
+    """
+    *exact, se = r("survival", pl.concat([sampled, sets], how="diagonal"), code)
+    assert [*values(weighted), *both(matched)] == pytest.approx(exact, rel=1e-6)
+    assert se < values(weighted, "se")[0] < 1.1 * se
