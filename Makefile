@@ -38,7 +38,7 @@ scale: .venv/.compiled
 	$(BIN)/python -m benchmarks.scale $(ONLY)
 
 calibration: .venv/.installed
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.calibration $(ONLY)
+	OPENBLAS_NUM_THREADS=1 POLARS_MAX_THREADS=1 $(BIN)/python -m benchmarks.calibration $(ONLY)
 
 .venv/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -51,6 +51,8 @@ HARD = {
     **HARD_COMPARISONS,
 }
 SAMPLES = int(os.environ.get("SAMPLES", 2000))
+_HARD_TIMES = 0.5
+"""The share of those that each hard design has."""
 _BATCH = 200
 _FAR_OFF = 3
 """Standard errors of the simulation, from the nominal level."""
@@ -58,6 +60,10 @@ _FAR_OFF = 3
 
 def _seed(*names: object) -> int:
     return zlib.crc32(" ".join(map(str, names)).encode())
+
+
+def _batches(times: float) -> range:
+    return range(max(round(SAMPLES * times / _BATCH), 1))
 
 
 def _regular_batch(scenario: Scenario, size: int, batch: int) -> Outcomes:
@@ -88,7 +94,7 @@ def regular_table(pool: Pool, scenarios: list[Scenario]) -> None:
     print("| method (samples) | what | n | % | n | % |")
     print("| --- | --- | ---: | ---: | ---: | ---: |")
     for scenario in scenarios:
-        batches = range(max(round(SAMPLES * scenario.times / _BATCH), 1))
+        batches = _batches(scenario.times)
         found = {
             size: pool.starmap(_regular_batch, [(scenario, size, batch) for batch in batches])
             for size in scenario.sizes
@@ -104,9 +110,10 @@ def regular_table(pool: Pool, scenarios: list[Scenario]) -> None:
 
 def hard_table(pool: Pool, names: list[str]) -> None:
     """A row for each interval, band or test."""
-    print("| design | what | % |\n| --- | --- | ---: |")
+    batches = _batches(_HARD_TIMES)
+    print(f"| design ({len(batches) * _BATCH:,} samples) | what | % |\n| --- | --- | ---: |")
     for name in names:
-        results = pool.starmap(_hard_batch, [(name, batch) for batch in range(SAMPLES // _BATCH)])
+        results = pool.starmap(_hard_batch, [(name, batch) for batch in batches])
         for place, row in enumerate(results[0]):
             outcomes = np.concatenate([result[row] for result in results])
             _print_row(name if place == 0 else "", row, _percentage(row, outcomes))
@@ -116,7 +123,6 @@ def main(words: list[str]) -> None:
     def wanted(name: str) -> bool:
         return not words or any(word in name for word in words)
 
-    print(f"{SAMPLES:,} samples a cell, unless its method says otherwise.")
     print(f"Bold is more than {_FAR_OFF} standard errors of the simulation off.\n")
     with multiprocessing.get_context("spawn").Pool() as pool:
         if regular := [one for one in REGULAR if wanted(f"regular {one.name}")]:

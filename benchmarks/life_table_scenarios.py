@@ -247,6 +247,6 @@ def rare_causes(samples: int, seed: int) -> Outcomes:
 HARD_LIFE_TABLES = {"rare causes in a life table": rare_causes}
 LIFE_TABLE_SCENARIOS = [
     Scenario("abridged life tables", (5_000, 50_000), ordinary),
-    Scenario("smoothed life tables", (2_000, 20_000), smoothed),
-    Scenario("more from life tables", (20_000, 200_000), derived),
+    Scenario("smoothed life tables", (2_000, 20_000), smoothed, times=0.5),
+    Scenario("more from life tables", (20_000, 200_000), derived, times=0.5),
 ]

@@ -220,8 +220,8 @@ def hard_regressions(samples: int, seed: int) -> Outcomes:
 
 REGRESSION_SCENARIOS = [
     Scenario("regress, Cox", (50, 500), multi_state, times=0.2),
-    Scenario("regress, Cox, sampled", (50, 500), sampled, times=0.5),
-    Scenario("regress, other models", (50, 500), other_models),
+    Scenario("regress, Cox, sampled", (50, 500), sampled, times=0.2),
+    Scenario("regress, other models", (50, 500), other_models, times=0.2),
 ]
 HARD_REGRESSIONS: dict[str, Callable[[int, int], Outcomes]] = {
     "coefficients": hard_regressions,

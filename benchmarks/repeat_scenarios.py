@@ -164,7 +164,7 @@ def repeated_moves(size: int, samples: int, seed: int) -> Outcomes:
 
 
 REPEAT_SCENARIOS = [
-    Scenario("repeats", (50, 500), repeats, times=0.5),
-    Scenario("repeated moves", (20, 200), repeated_moves, times=0.5),
+    Scenario("repeats", (50, 500), repeats, times=0.2),
+    Scenario("repeated moves", (20, 200), repeated_moves, times=0.2),
 ]
 HARD_REPEATS = {"repeats": hard_repeats}

@@ -169,12 +169,6 @@ def markov(size: int, samples: int, seed: int) -> Outcomes:
     return found | {
         "rate": covers(fit(quantity="rate", breaks="0,2"), "well:ill", 0.5),
         "quantile": covers(fit(quantity="quantile", probs=0.25), "dead", quartile),
-        "band, probability": band_covers(
-            fit(band=True, end=2), "ill", lambda time: truth(ILLNESS, time, start)[0]["ill"], 2
-        ),
-        "band, hazard": band_covers(
-            fit(band=True, end=2, quantity="hazard"), "well:ill", lambda time: 0.5 * time, 2
-        ),
     }
 
 
@@ -193,101 +187,98 @@ def competing(size: int, samples: int, seed: int) -> Outcomes:
         "partial time in state": covers(times, "well", spent["well"]),
         "time gained": covers(times, "well", spent["well"] - crude[1]["well"], "gained_"),
         "constant intensities": covers(fit(at=1.5, method="constant"), "a", held["a"]),
-        "band, partial probability": band_covers(
-            fit(band=True, end=2), "a", lambda time: 1 - np.exp(-0.4 * time), 2
-        ),
         "delayed entry, from `--start`": covers(
             mdmcli.estimate(late, spec, by="trial", start=0.5, at=2), "a", crude[0]["a"]
         ),
     }
 
 
+def bands(size: int, samples: int, seed: int) -> Outcomes:
+    """The models of `markov` and `competing`."""
+    start = {"well": 3.0, "ill": 1.0}
+    illness = cohorts(ILLNESS, size, samples, seed, censor_rate=0.2, initial=start)
+    risks = cohorts(RISKS, size, samples, seed, censor_rate=0.2)
+    banded: dict[str, Any] = {"by": "trial", "band": True, "end": 2}
+    shares = mdmcli.estimate(illness, spec_of(ILLNESS), **banded)
+    hazards = mdmcli.estimate(illness, spec_of(ILLNESS), quantity="hazard", **banded)
+    alone = mdmcli.partial(risks, spec_of(RISKS), remove="b", **banded)
+    return {
+        "probability": band_covers(
+            shares, "ill", lambda time: truth(ILLNESS, time, start)[0]["ill"], 2
+        ),
+        "hazard": band_covers(hazards, "well:ill", lambda time: 0.5 * time, 2),
+        "partial probability": band_covers(alone, "a", lambda time: 1 - np.exp(-0.4 * time), 2),
+    }
+
+
+_HALF_FRAIL = {"well": 1.0, "well*": 1.0}
+_UNSEEN = {"well*": "well", "ill*": "ill"}
+
+
+def _ill(time: float, start: dict[str, float] = _HALF_FRAIL, part: int = 0) -> float:
+    return sum(truth(HIDDEN, time, start)[part][state] for state in ("ill", "ill*"))
+
+
+def _hazard_of_illness(time: float) -> float:
+    """What Nelson-Aalen tends to: the rate of falling ill, averaged over those who are well."""
+    shares = [truth(HIDDEN, step, _HALF_FRAIL)[0] for step in (np.arange(40) + 0.5) * time / 40]
+    rates = [
+        (0.2 * one["well"] + 2 * one["well*"]) / (one["well"] + one["well*"]) for one in shares
+    ]
+    return float(np.mean(rates) * time)
+
+
 def not_markov(size: int, samples: int, seed: int) -> Outcomes:
-    start, codes = {"well": 1.0, "well*": 1.0}, {"well*": "well", "ill*": "ill"}
-    data = cohorts(HIDDEN, size, samples, seed, censor_rate=0.2, initial=start)
+    data = cohorts(HIDDEN, size, samples, seed, censor_rate=0.2, initial=_HALF_FRAIL)
     frail = pl.col("from").str.ends_with("*")
     data = data.with_columns(w=1 + 2 * frail, family=pl.col("id") // 2 * 2 + frail)
 
-    def ill(time: float, start: dict[str, float] = start, part: int = 0) -> float:
-        return sum(truth(HIDDEN, time, start)[part][state] for state in ("ill", "ill*"))
-
-    def hazard(time: float) -> float:
-        """What Nelson-Aalen tends to: the rate of falling ill, averaged over those who are well."""
-        shares = [truth(HIDDEN, step, start)[0] for step in (np.arange(40) + 0.5) * time / 40]
-        return float(
-            np.mean(
-                [
-                    (0.2 * one["well"] + 2 * one["well*"]) / (one["well"] + one["well*"])
-                    for one in shares
-                ]
-            )
-            * time
-        )
-
     def fit(columns: dict[str, str] | None = None, **options: Any) -> mdmcli.Result:
-        return mdmcli.estimate(
-            data,
-            spec_of(ILLNESS, codes=codes, columns=columns or {}),
-            by="trial",
-            variance="robust",
-            **options,
-        )
+        spec = spec_of(ILLNESS, codes=_UNSEEN, columns=columns or {})
+        return mdmcli.estimate(data, spec, by="trial", variance="robust", **options)
 
     then = {
         state: share
-        for state, share in truth(HIDDEN, 0.5, start)[0].items()
+        for state, share in truth(HIDDEN, 0.5, _HALF_FRAIL)[0].items()
         if state.startswith("ill")
     }
-    grid = np.linspace(0, 2, 21)
-    hazards = [hazard(time) for time in grid]
     return {
-        "probability": covers(fit(at=1.5), "ill", ill(1.5)),
-        "hazard": covers(fit(at=1.5, quantity="hazard"), "well:ill", hazard(1.5)),
-        "time in state": covers(fit(at=1.5, quantity="time-in-state"), "ill", ill(1.5, part=1)),
+        "probability": covers(fit(at=1.5), "ill", _ill(1.5)),
+        "hazard": covers(fit(at=1.5, quantity="hazard"), "well:ill", _hazard_of_illness(1.5)),
+        "time in state": covers(fit(at=1.5, quantity="time-in-state"), "ill", _ill(1.5, part=1)),
         "sampling weights": covers(
-            fit({"weight": "w"}, at=1.5), "ill", ill(1.5, {"well": 1, "well*": 3})
+            fit({"weight": "w"}, at=1.5), "ill", _ill(1.5, {"well": 1, "well*": 3})
         ),
-        "clusters": covers(fit({"cluster": "family"}, at=1.5), "ill", ill(1.5)),
+        "clusters": covers(fit({"cluster": "family"}, at=1.5), "ill", _ill(1.5)),
         "landmark": covers(
-            fit(at=1.5, start=0.5, from_state="ill", landmark=True), "ill", ill(1, then)
+            fit(at=1.5, start=0.5, from_state="ill", landmark=True), "ill", _ill(1, then)
         ),
-    } | _robust_bands(
-        data, spec_of(ILLNESS, codes=codes), ill, lambda time: float(np.interp(time, grid, hazards))
-    )
+    }
 
 
-def _robust_bands(
-    data: pl.DataFrame,
-    spec: dict[str, Any],
-    held: Callable[[float], float],
-    hazard: Callable[[float], float],
-) -> Outcomes:
-    """Looked at on a fine grid, since robust errors at every event time of every sample would
-    take hours.
-    """
-    found, grid = {}, np.arange(1, 101) / 50
-    for quantity, which, curve in (("probability", "ill", held), ("hazard", "well:ill", hazard)):
-        table = rows(
-            mdmcli.estimate(
-                data,
-                spec,
-                by="trial",
-                variance="robust",
-                quantity=quantity,
-                band=True,
-                end=2,
-                at=grid,
-            ),
-            which,
+def robust_bands(size: int, samples: int, seed: int) -> Outcomes:
+    """They are looked at on a grid, since robust errors at every event time would take hours."""
+    data = cohorts(HIDDEN, size, samples, seed, censor_rate=0.2, initial=_HALF_FRAIL)
+    found, grid = {}, np.arange(1, 41) / 20
+    options: dict[str, Any] = {"variance": "robust", "band": True, "end": 2, "at": grid}
+    for quantity, which, curve in (
+        ("probability", "ill", _ill),
+        ("hazard", "well:ill", _hazard_of_illness),
+    ):
+        result = mdmcli.estimate(
+            data, spec_of(ILLNESS, codes=_UNSEEN), by="trial", quantity=quantity, **options
         )
-        lower, upper = (
-            table[name].to_numpy().reshape(-1, len(grid)) for name in ("band_lower", "band_upper")
-        )
-        values = np.array([curve(time) for time in grid])
-        found[f"band, {quantity}"] = (
-            ((lower <= values) & (values <= upper)).all(axis=1).astype(float)
-        )
+        found[quantity] = band_holds_on_grid(result, which, [curve(time) for time in grid])
     return found
+
+
+def band_holds_on_grid(result: mdmcli.Result, which: str, values: list[float]) -> Floats:
+    """`values` are the truths at the times of `at`."""
+    lower, upper = (
+        rows(result, which)[name].to_numpy().reshape(-1, len(values))
+        for name in ("band_lower", "band_upper")
+    )
+    return np.asarray(((lower <= values) & (values <= upper)).all(axis=1), float)
 
 
 def counted(size: int, samples: int, seed: int) -> Outcomes:
@@ -432,12 +423,14 @@ def one_sample(size: int, samples: int, seed: int) -> Outcomes:
 
 
 SCENARIOS = [
-    Scenario("estimate", (50, 500), markov),
-    Scenario("partial", (50, 500), competing),
+    Scenario("estimate", (50, 500), markov, times=0.5),
+    Scenario("partial", (50, 500), competing, times=0.5),
+    Scenario("bands", (50, 200), bands, times=0.2),
     Scenario("robust, not Markov", (50, 500), not_markov, times=0.2),
-    Scenario("from counts", (50, 500), counted),
-    Scenario("incidence", (50, 500), incidence),
-    Scenario("case-control", (80, 500), case_control, times=0.5),
+    Scenario("robust bands, not Markov", (50, 200), robust_bands, times=0.1),
+    Scenario("from counts", (50, 500), counted, times=0.5),
+    Scenario("incidence", (50, 500), incidence, times=0.2),
+    Scenario("case-control", (80, 500), case_control, times=0.2),
     Scenario("test", (50, 500), tests, times=0.2),
-    Scenario("one sample", (50, 500), one_sample),
+    Scenario("one sample", (50, 500), one_sample, times=0.5),
 ]
