@@ -90,16 +90,20 @@ def _print_row(*cells: str) -> None:
 
 
 def regular_table(pool: Pool, scenarios: list[Scenario]) -> None:
-    """A row for each interval, band or test, at a small and a moderate size."""
+    """A row for each interval, band or test, at a small and a moderate size.
+
+    The second costs more and fails less, so it has half as many samples.
+    """
     print("| method (samples) | what | n | % | n | % |")
     print("| --- | --- | ---: | ---: | ---: | ---: |")
     for scenario in scenarios:
-        batches = _batches(scenario.times)
+        shares = dict(zip(scenario.sizes, (scenario.times, scenario.times / 2)))
         found = {
-            size: pool.starmap(_regular_batch, [(scenario, size, batch) for batch in batches])
-            for size in scenario.sizes
+            size: pool.starmap(_regular_batch, [(scenario, size, one) for one in _batches(share)])
+            for size, share in shares.items()
         }
-        heading = f"{scenario.name} ({len(batches) * _BATCH:,})"
+        samples = " and ".join(f"{len(results) * _BATCH:,}" for results in found.values())
+        heading = f"{scenario.name} ({samples})"
         for place, row in enumerate(found[scenario.sizes[0]][0]):
             cells = [heading if place == 0 else "", row]
             for size, results in found.items():

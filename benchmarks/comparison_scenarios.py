@@ -159,7 +159,7 @@ def peak(samples: int, seed: int) -> Outcomes:
 
 
 COMPARISON_SCENARIOS = [
-    Scenario("contrasts", (50, 500), contrasts, times=0.2),
+    Scenario("contrasts", (50, 200), contrasts, times=0.2),
     Scenario("families of tests", (50, 500), families, times=0.2),
     Scenario("smoothed intensity", (50, 500), smoothing, times=0.2),
 ]

@@ -49,6 +49,6 @@ def small_table(size: int, samples: int, seed: int) -> Outcomes:
 
 
 FERTILITY_SCENARIOS = [
-    Scenario("fertility, DHS birth histories in clusters of 20", (400, 1600), survey),
+    Scenario("fertility, DHS birth histories in clusters of 20", (400, 1600), survey, times=0.5),
     Scenario("fertility, a small table of births and women", (100, 1000), small_table),
 ]

@@ -110,6 +110,6 @@ def few_clusters(samples: int, seed: int) -> Outcomes:
 
 HARD_PANELS = {"panel, few clusters": few_clusters}
 PANEL_SCENARIOS = [
-    Scenario("panel, constant", (100, 500), constant, times=0.2),
-    Scenario("panel, Gompertz", (200, 500), gompertz, times=0.1),
+    Scenario("panel, constant", (100, 300), constant, times=0.2),
+    Scenario("panel, Gompertz", (200, 300), gompertz, times=0.1),
 ]

@@ -67,14 +67,14 @@ def spec_of(rates: Rates, **more: Any) -> dict[str, Any]:
 def cohorts(
     rates: Rates, size: int, samples: int, seed: int, end: float = 3, **options: Any
 ) -> pl.DataFrame:
+    """One large cohort, cut into trials. People are drawn independently, and numbered from 1."""
     table = pl.DataFrame(
-        [(trial, *pair, rate) for trial in range(samples) for pair, rate in rates.items()],
-        ["trial", "from", "to", "rate"],
-        orient="row",
+        [(*pair, rate) for pair, rate in rates.items()], ["from", "to", "rate"], orient="row"
     )
-    return mdmcli.simulate(
-        table, spec_of(rates), size=size, end=end, seed=seed, by="trial", **options
+    people = mdmcli.simulate(
+        table, spec_of(rates), size=size * samples, end=end, seed=seed, **options
     ).table
+    return people.with_columns(trial=((pl.col("id") - 1) // size).cast(str))
 
 
 def truth(
@@ -424,9 +424,9 @@ def one_sample(size: int, samples: int, seed: int) -> Outcomes:
 
 SCENARIOS = [
     Scenario("estimate", (50, 500), markov, times=0.5),
-    Scenario("partial", (50, 500), competing, times=0.5),
+    Scenario("partial", (50, 500), competing, times=0.2),
     Scenario("bands", (50, 200), bands, times=0.2),
-    Scenario("robust, not Markov", (50, 500), not_markov, times=0.2),
+    Scenario("robust, not Markov", (50, 200), not_markov, times=0.2),
     Scenario("robust bands, not Markov", (50, 200), robust_bands, times=0.1),
     Scenario("from counts", (50, 500), counted, times=0.5),
     Scenario("incidence", (50, 500), incidence, times=0.2),
