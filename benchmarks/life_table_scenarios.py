@@ -244,7 +244,21 @@ def rare_causes(samples: int, seed: int) -> Outcomes:
     return found
 
 
-HARD_LIFE_TABLES = {"rare causes in a life table": rare_causes}
+def main_cause(samples: int, seed: int) -> Outcomes:
+    """Cancer alone is left, and rises more slowly than the rest. Most would then live past 85."""
+    random, found = np.random.default_rng(seed), {}
+    gained = time_lived(forces()[:, 0]).sum() - true_rates()[1].sum()
+    for size in (20_000, 50_000, 5_000_000):
+        data = deaths(size, samples, random)
+        result = mdmcli.lifetable(data, CAUSES, by="trial", remove="other", at=0)
+        found[f"years gained, {size:,} people"] = holds_gain(result, gained)
+    return found
+
+
+HARD_LIFE_TABLES = {
+    "rare causes in a life table": rare_causes,
+    "the main cause removed": main_cause,
+}
 LIFE_TABLE_SCENARIOS = [
     Scenario("abridged life tables", (5_000, 50_000), ordinary),
     Scenario("smoothed life tables", (2_000, 20_000), smoothed, times=0.5),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -10,17 +10,20 @@ import numpy as np
 
 from mdmcli.analyses.lifetable.ages import edges_within, needed_intervals
 from mdmcli.analyses.lifetable.inputs import TableInputs
+from mdmcli.estimators.life_tables.ageing import drift_of
 from mdmcli.estimators.life_tables.delta_method import Covariance
 from mdmcli.estimators.life_tables.multi_state import MOST_MOVES
 from mdmcli.estimators.life_tables.one_state import Mortality
+from mdmcli.estimators.life_tables.pieces import acting_rates
 from mdmcli.estimators.life_tables.pooling import pooled, pooled_by_survivors
 from mdmcli.estimators.life_tables.time_lived import Rule, rates_from_risks
 from mdmcli.model.arrays import Bools, Floats, Ints, divide, running
 from mdmcli.model.data.rate_table import Rates, RateTable
+from mdmcli.model.messages.codes import RefusalCode
 from mdmcli.model.messages.errors import DataError
 from mdmcli.model.messages.group_notes import GroupNotes
 from mdmcli.model.messages.notes import Notes
-from mdmcli.model.messages.words import listed, number, quoted
+from mdmcli.model.messages.words import counted, listed, number, quoted
 from mdmcli.model.times import just_after, just_before
 
 if TYPE_CHECKING:
@@ -37,6 +40,7 @@ _LONGEST_LAST_YEARS = 10
 _LONGEST_ASSUMED_YEARS = 15
 """In place of the second, for rates without counts: a projection may be bolder than any census."""
 _OLD_AGE = 70
+_FEW_DEATHS = 10
 
 
 class Batch(NamedTuple):
@@ -79,6 +83,8 @@ def batches(inputs: TableInputs, settings: Settings, notes: GroupNotes) -> Itera
             if settings.open_age is not None and block.count is None:
                 batch = _pooled_by_survivors(batch, settings.open_age, settings)
             batch = _without_hopeless(batch, settings, notes)
+            if rule.ages_on and batch.block.is_open and not settings.kept.all():
+                batch = _with_drift(batch, settings, notes)
             if len(batch.block.groups):
                 yield batch
 
@@ -428,6 +434,44 @@ def _without_hopeless(batch: Batch, settings: Settings, notes: GroupNotes) -> Ba
             where=_are_absurd(rate, block, settings)[:, -1] & ~is_hopeless,
         )
     return batch.take(~is_hopeless) if is_hopeless.any() else batch
+
+
+def _with_drift(batch: Batch, settings: Settings, notes: GroupNotes) -> Batch:
+    """For causes that are removed. Many must not be spared for ages of which nothing is known."""
+    block, mortality = batch
+    rule = replace(mortality.rule, drift=drift_of(mortality, settings.kept))
+    batch = Batch(block, replace(mortality, rule=rule))
+    is_needed = needed_intervals(block.edges, settings)
+    if not (is_needed[-1] and settings.of_expectancies):
+        return batch
+    kept, removed = mortality.rates @ settings.kept, mortality.rates @ ~settings.kept
+    rate = acting_rates(block.edges, rule, kept, removed)
+    reach = np.exp(-(rate * is_needed)[:, :-1] @ np.diff(block.edges[:-1]))
+    open_age = number(block.edges[-2])
+
+    def refuse(why: Callable[[int], str], code: RefusalCode, where: Bools) -> Bools:
+        def text(member: int) -> str:
+            return (
+                f"Without the removed causes {reach[member]:.0%} reach {open_age}, {why(member)}. "
+                f"Give --end {open_age} for the years gained before that age."
+            )
+
+        return notes.refuse(block.groups, text, code, where=where & (reach >= _FEW))
+
+    years = divide(1, rate[:, -1] * settings.year)
+    is_refused = refuse(
+        lambda member: f"and would live {years[member]:.0f} years more, beyond what data can tell",
+        "absurd-expectancy",
+        _are_absurd(rate, block, settings)[:, -1],
+    )
+    if block.count is not None:
+        left, gone = block.count[:, -1] @ settings.kept, block.count[:, -1] @ ~settings.kept
+        is_refused |= refuse(
+            lambda member: f"and their later years rest on {counted(left[member], 'death')}",
+            "thin-table",
+            (left < _FEW_DEATHS) & (gone > 2 * left) & ~is_refused,
+        )
+    return batch.take(~is_refused)
 
 
 def too_fast(block: Rates, member: int, interval: int, rates: Floats) -> str:

@@ -26,6 +26,7 @@ import numpy as np
 
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.life_tables.delta_method import (
+    STEP,
     Covariance,
     Slopes,
     gradient_of,
@@ -120,8 +121,9 @@ class OneStateTable:
         self.is_own = (self.owner == self.spans.interval)[:, None]
         """(colours, 1, pieces): where a piece's owner is its own interval."""
 
-    def _pieces(self, kept: Floats, removed: Floats | None) -> Pieces:
-        pieces = pieces_of(self.spans, self.mortality.edges, self.mortality.rule, kept, removed)
+    def _pieces(self, kept: Floats, removed: Floats | None, rule: Rule | None = None) -> Pieces:
+        rule = rule or self.mortality.rule
+        pieces = pieces_of(self.spans, self.mortality.edges, rule, kept, removed)
         return pieces if self.change is None else self.change(self.spans, pieces)
 
     @cached_property
@@ -143,6 +145,24 @@ class OneStateTable:
             self.removed_rate,
             self.mortality.rule.reach,
         )
+
+    @cached_property
+    def by_drift(self) -> Slopes:
+        """(groups, pieces): what one standard error of the open interval's drift does to them."""
+        rule = self.mortality.rule
+        if rule.drift is None:
+            return Slopes(*np.zeros((2, *self.pieces.hazard.shape)))
+        drift = rule.drift._replace(offset=rule.drift.offset + 1j * STEP * rule.drift.se)
+        moved = self._pieces(
+            self.kept_rate.astype(complex), self.removed_rate, replace(rule, drift=drift)
+        )
+        return Slopes(moved.hazard.imag / STEP, moved.person_time.imag / STEP)
+
+    def error_from_drift(self, health: Health | None = None) -> Floats:
+        """(groups, cuts): that of the expectancies, beside the one from the rates."""
+        prevalence = 1.0 if health is None else health.prevalence[:, health.interval]
+        effect = self.effect_on_time(self.by_drift, self.time_to_come(prevalence), prevalence)
+        return divide(running(effect[:, ::-1], axis=1)[:, ::-1], self.survivors)
 
     def time_to_come(self, prevalence: Floats | float = 1.0) -> Floats:
         """(groups, cuts): e, or the part of it in a state with this (groups, pieces) prevalence."""
@@ -187,7 +207,7 @@ class OneStateTable:
         variance = self.mortality.variance
         if variance is None:
             return np.full(len(by_hazard), np.nan)
-        total = np.zeros(len(by_hazard))
+        total = (by_hazard * self.by_drift.hazard).sum(axis=1) ** 2
         for causes, slopes in ((self.kept, self.by_kept), (~self.kept, self.by_removed)):
             if causes.any():
                 effect = by_hazard * slopes.hazard

@@ -7,9 +7,7 @@ H = −log(1 − q), and the time a that those who die in it live in it.
 
     1 − q* = (1 − q)^R        a* = n + R(q/q*)(a − n)
 
-Where the rate is constant, it simply becomes Rm. But those who are spared in an open interval of
-ages grow older. Under Gompertz's law with the slope k, the time to come from an age with the force
-bk is G(b)/k, where G(b) = exp(b)E₁(b). So G(b) = k/m gives b, and then e* = G(Rb)/k.
+Where the rate is constant, it simply becomes Rm. For an open interval of ages, see `ageing`.
 
 **Within an interval,** the rule for a says nothing of when people die. Deaths are given the density
 proportional to exp(−θu) that has the right mean. That is exact for a constant rate, and spreads
@@ -25,6 +23,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mdmcli.estimators.life_tables.ageing import AGEING, gompertz_start, spared_rate
 from mdmcli.estimators.life_tables.time_lived import Rule, mean_share_lived, time_lived
 from mdmcli.model.arrays import Bools, Floats, Ints
 from mdmcli.model.times import count_until, just_before
@@ -35,11 +34,6 @@ _TINY = 1e-4
 _ROUNDS_FOR_TILT = 14
 _STEEPEST_TILT = -600.0
 """A steeper rise would overflow. It puts the mean death in the last 600th of its interval."""
-AGEING = 0.1
-"""k, by the year."""
-_OPEN_RATES = (0.001, 50.0)
-"""Yearly rates outside these are nobody's, and would overflow G."""
-_ROUNDS_FOR_GOMPERTZ = 8
 
 
 @dataclass(frozen=True)
@@ -120,15 +114,11 @@ def pieces_of(
 
 def acting_rates(edges: Floats, rule: Rule, kept: Floats, removed: Floats | None) -> Floats:
     """(groups, intervals): the `kept` rates, but 1/e* in an open interval in which people age."""
-    if removed is None or not rule.ages_on or np.isfinite(edges[-1]):
+    if removed is None or rule.drift is None or np.isfinite(edges[-1]):
         return kept
-    slope = AGEING / rule.year
-    whole = kept[:, -1] + removed[:, -1]
-    yearly = whole.real * rule.year
-    ages = (kept[:, -1].real > 0) & (yearly > _OPEN_RATES[0]) & (yearly < _OPEN_RATES[1])
-    start = _gompertz_start(slope / whole[ages])
-    rates = kept.astype(whole.dtype)
-    rates[ages, -1] = slope / gompertz_time(start * kept[ages, -1] / whole[ages])
+    rates = kept.astype(np.result_type(kept, removed))
+    yearly = spared_rate(kept[:, -1] * rule.year, removed[:, -1] * rule.year, rule.drift)
+    rates[:, -1] = yearly / rule.year
     return rates
 
 
@@ -136,7 +126,7 @@ def growing_older(open_age: float, year: float, spans: Spans, pieces: Pieces) ->
     """The pieces, with Gompertz's law in the open interval. Its expectancy stays as it is."""
     slope = AGEING / year
     inside = (spans.start >= just_before(open_age)) & np.isfinite(spans.end)
-    start = _gompertz_start(slope * pieces.time_lived[:, -1:])
+    start = gompertz_start(slope * pieces.time_lived[:, -1:])
     rise = np.exp(slope * (spans.start[inside] - open_age)) * np.expm1(slope * spans.width[inside])
     hazard, a = pieces.hazard.copy(), pieces.time_lived.copy()
     hazard[:, inside] = start * rise
@@ -144,23 +134,6 @@ def growing_older(open_age: float, year: float, spans: Spans, pieces: Pieces) ->
         start * rise - slope * spans.width[inside]
     )
     return Pieces(hazard, a, person_time=a + (spans.width - a) * np.exp(-hazard))
-
-
-def gompertz_time(start: Floats) -> Floats:
-    """G(b). An imaginary part of b goes through by the derivative, G − 1/b."""
-    from scipy.special import exp1
-
-    time = np.exp(start.real) * exp1(start.real)
-    return time + (time - 1 / start.real) * (start - start.real)
-
-
-def _gompertz_start(time: Floats) -> Floats:
-    """The b at which G(b) is `time`, by Newton's steps in log b, from where ln(1 + 1/b) is."""
-    start = 1 / np.expm1(time)
-    for _ in range(_ROUNDS_FOR_GOMPERTZ):
-        found = gompertz_time(start)
-        start = start * np.exp((found - time) / (1 - start * found))
-    return start
 
 
 class _Ruled(NamedTuple):

@@ -18,6 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mdmcli.estimators.life_tables.ageing import Drift
 from mdmcli.model.arrays import Bools, Floats, Ints
 
 MALE_SHARE = {"female": 0.0, "male": 1.0, "both": 0.5}
@@ -41,7 +42,9 @@ class Rule:
     year: float = 1.0
     """The length of a year in the table's unit of time."""
     ages_on: bool = False
-    """Whether mortality goes on rising in the open interval. That tells once a cause is removed."""
+    """Whether mortality goes on rising in the open interval."""
+    drift: Drift | None = None
+    """Where it does and causes are removed: how the share of the others changes there."""
 
     @property
     def reach(self) -> int:
@@ -51,7 +54,8 @@ class Rule:
     def take(self, groups: Ints | Bools | slice) -> Rule:
         """The rule for some of the groups."""
         own = None if self.own is None else self.own[groups]
-        return replace(self, male_share=self.male_share[groups], own=own)
+        drift = None if self.drift is None else self.drift.take(groups)
+        return replace(self, male_share=self.male_share[groups], own=own, drift=drift)
 
 
 class TimeLived(NamedTuple):

@@ -165,11 +165,11 @@ class TestErrorsOfFittedRates:
     def check(monkeypatch, table, spec, columns=("estimate",), tolerance=2e-3, **options):
         fit = p_splines.Spline.fit
         curves = []
-        monkeypatch.setattr(
-            p_splines.Spline, "fit", lambda *given: curves.append(fit(*given)) or curves[-1]
-        )
-        found = mdmcli.lifetable(table, spec, smooth=True, **options)
-        monkeypatch.undo()
+        with monkeypatch.context() as patch:
+            patch.setattr(
+                p_splines.Spline, "fit", lambda *given: curves.append(fit(*given)) or curves[-1]
+            )
+            found = mdmcli.lifetable(table, spec, smooth=True, **options)
         rates = rates_of(table, spec, smooth=True).table.select("age", "from", "to", "estimate")
         moves = [np.zeros(rates.height)]
         for transition, curve in enumerate(curves):
@@ -197,6 +197,7 @@ class TestErrorsOfFittedRates:
             {"remove": "cancer", "at": 60, "columns": ("estimate", "gained")},
         ],
     )
+    @pytest.mark.usefixtures("no_drift")
     def test_with_one_living_state(self, monkeypatch, options):
         self.check(monkeypatch, counts(starts=ABRIDGED[13:]), CAUSES, **options)
 

@@ -66,6 +66,7 @@ def test_a_table_without_a_cause(rule):
     close(total(found, "gained_se"), delta_se(gain, TABLE), 1e-5)
 
 
+@pytest.mark.usefixtures("no_drift")
 def test_those_spared_in_an_open_interval_of_ages_grow_older():
     def gompertz_time(force):
         return quad(lambda t: np.exp(-force * np.expm1(0.1 * t) / 0.1), 0, 200, epsabs=1e-12)[0]

@@ -130,6 +130,7 @@ class TestAnnuities:
 
 
 @pytest.mark.parametrize("quantity", ["expectancy", "annuity"])
+@pytest.mark.usefixtures("no_drift")
 def test_the_errors_of_values(quantity):
     options = {"quantity": quantity, "discount": 0.04}
     errors_hold(counts(), ["cancer", "other"], CAUSES, remove="cancer", at=[0, 62], **options)
@@ -168,6 +169,7 @@ class TestLifespans:
         found = mdmcli.lifetable(frame("start,rate 0,0.5 1,0.5 9,0.5 11,0.5"), quantity="lifespan")
         close(values(found), [2 * np.log(2), np.nan, 2, 2 * np.log(3), 2, 0.5], 1e-4)
 
+    @pytest.mark.usefixtures("no_drift")
     def test_their_errors(self):
         table = counts(exposure=2e6)
         errors_hold(table, ["cancer", "other"], CAUSES, 0.02, quantity="lifespan", remove="cancer")

@@ -111,7 +111,11 @@ def _expectancies(
 
     found = [table.expectancies(variance, row) for row in rows]
     estimate = by_row([row.estimate for row in found])
-    columns = settings.confidence.columns(estimate, by_row([row.se for row in found]))
+    from_drift: Floats | float = 0.0
+    if mortality.rule.drift is not None and variance is not None:
+        from_drift = by_row([table.error_from_drift(row) for row in rows])
+    se = np.hypot(by_row([row.se for row in found]), from_drift)
+    columns = settings.confidence.columns(estimate, se)
     note_closed_table(ages, notes)
     of_all = found[-1] if table is plain else plain.expectancies(variance)
     refuse_thin_tables(batch.block, plain, of_all.se[:, 0], settings, notes)
@@ -134,7 +138,9 @@ def _expectancies(
         columns["gained"] = estimate - columns["crude"]
         se = np.full_like(estimate, np.nan)
         if variance is not None:
-            se = by_row([gain_se(table, crude, variance, row) for row in rows])
+            se = np.hypot(
+                by_row([gain_se(table, crude, variance, row) for row in rows]), from_drift
+            )
         of_gain = gain_columns(
             Estimates(columns["gained"], se),
             batch.block,
