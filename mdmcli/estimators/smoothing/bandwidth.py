@@ -55,7 +55,8 @@ class _Binned(NamedTuple):
     def score(self, bandwidth: float) -> float:
         middles = (self.edges[:-1] + self.edges[1:]) / 2
         windows = Windows(middles, bandwidth)
-        weights = np.nan_to_num(kernel(windows, self.edges, self.followed)) * self.followed
+        powers = windows.integrals(self.edges, self.followed.astype(float), degree=4)
+        weights = np.nan_to_num(kernel(powers, bandwidth)) * self.followed
         estimate = (weights * windows.sums(middles, self.jumps, degree=3)).sum(axis=0)
         own_moves = self.weight * weights[0] @ self.jumps  # each adds K(0)/b·w/Y to its own α̂
         score = estimate**2 @ self.exposure - 2 * (estimate @ self.moves - own_moves)

@@ -71,6 +71,7 @@ class Observed:
         tally = chain.tally
         self.chain = chain
         self.transition = transition
+        self.clock = clock
         moves = chain.moves_until(chain.at(end))
         self.moves = moves.take(moves.transition == transition)
         self.move_times = tally.times[self.moves.row]
@@ -92,6 +93,19 @@ class Observed:
         stop = np.minimum(count_until(self.times, times), len(self.at_risk))
         return stretches[stop] > stretches[first]
 
+    def integrals(self, windows: Windows, heights: Floats, degree: int) -> Floats:
+        """(degree + 1, times): ∫ h·uᵏ du, for heights between each two of `times`.
+
+        With `times` in the spec it is a sum over the middles of the units, where all moves are.
+        """
+        step, phase = self.clock
+        if self.chain.tally.episodes.unseen is None or not step:
+            return windows.integrals(self.edges, heights, degree)
+        first, last = (self.edges[[0, -1]] - phase) / step
+        middles = phase + step * np.arange(np.ceil(first), last)
+        at_middles = heights[count_until(self.edges, middles) - 1]
+        return windows.sums(middles, at_middles * step / windows.bandwidth, degree)
+
     @property
     def mean_weight(self) -> float:
         """Σw²/Σw over the stays: the factor by which sampling weights raise Σ dN/Y²."""
@@ -112,19 +126,18 @@ class Smoothed(NamedTuple):
     """As in `Spread`."""
 
 
-def kernel(windows: Windows, edges: Floats, followed: Bools) -> Floats:
+def kernel(powers: Floats, bandwidth: float) -> Floats:
     """(4, times): the coefficients of (α + βu)K(u)/b, as a polynomial in u.
 
     With μ_k = ∫ uᵏK(u) du where someone is at risk, α = μ₂/D and β = −μ₁/D for D = μ₀μ₂ − μ₁².
-    Inside follow-up, α is 1 and β is 0.
+    Inside follow-up, α is 1 and β is 0. `powers` has the (5, times) ∫ uᵏ du over the same.
     """
-    powers = windows.integrals(edges, followed.astype(float), degree=4)
     mass, first, second = 0.75 * (powers[:3] - powers[2:])
     determinant = mass * second - first**2
     has_slope = (mass > _ROUNDING) & (determinant > _LEAST_SPREAD * mass**2)
     alpha = np.where(has_slope, divide(second, determinant), divide(1, mass, otherwise=np.nan))
     beta = np.where(has_slope, divide(-first, determinant), 0)
-    return 0.75 * np.array([alpha, beta, -alpha, -beta]) / windows.bandwidth
+    return 0.75 * np.array([alpha, beta, -alpha, -beta]) / bandwidth
 
 
 def smoothed(
@@ -134,7 +147,8 @@ def smoothed(
 
     With `or_robust`, it is the larger of Aalen's and the robust one.
     """
-    weights = kernel(windows, observed.edges, observed.at_risk > 0)
+    powers = observed.integrals(windows, (observed.at_risk > 0).astype(float), degree=4)
+    weights = kernel(powers, windows.bandwidth)
     squares = np.zeros((7, len(windows.times)))
     for power, coefficient in enumerate(weights):
         squares[power : power + 4] += coefficient * weights
@@ -157,7 +171,7 @@ def smoothed(
 
     # As dN has the mean α·Y·ds, Aalen's variance has the mean α·∫ (K/b)²/Y ds. Another variance
     # changes that by its ratio to Aalen's, which one more average move keeps steady among few.
-    inverse_risk = windows.integrals(observed.edges, divide(1, observed.at_risk), degree=6)
+    inverse_risk = observed.integrals(windows, divide(1, observed.at_risk), degree=6)
     dispersion = windows.bandwidth * (squares * inverse_risk).sum(axis=0)
     weight = observed.mean_weight
     one_move = weight * dispersion**2
