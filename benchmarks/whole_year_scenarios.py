@@ -3,13 +3,18 @@
 The times are simulated exactly, and rounded here. A sample that is refused has the outcome NaN.
 """
 
+import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 import mdmcli
+from benchmarks.cluster_scenarios import holds_term
+from benchmarks.comparison_scenarios import contrasted
+from benchmarks.regression_scenarios import holds_arm
 from benchmarks.scenarios import (
     EVEN,
     HARD_SIZE,
@@ -18,7 +23,9 @@ from benchmarks.scenarios import (
     Outcomes,
     Rates,
     Score,
+    band_holds_on_grid,
     cohorts,
+    covers,
     holds,
     rejects,
     spec_of,
@@ -189,6 +196,64 @@ def ages_in_whole_years(samples: int, seed: int) -> Outcomes:
     }
 
 
+def bands_and_contrasts(samples: int, seed: int) -> Outcomes:
+    """Competing risks. The second arm has half of the first's rate of `a`, and more losses."""
+    study = rounded(RISKS, "completed", samples, seed)
+    lower = RISKS | {("well", "a"): 0.2}
+    second = cohorts(lower, HARD_SIZE, samples, seed + 1, end=END, censor_rate=0.3)
+    second = second.with_columns(pl.col("entry", "exit").floor())
+    second = second.group_by(pl.exclude("id"), maintain_order=True).len("count")
+    arms = pl.concat([study["events"].with_columns(arm=0), second.with_columns(arm=1)])
+
+    def band(which: str, curve: Callable[[float], float], **options: Any) -> Floats:
+        grid = np.arange(1, 7) / 2
+        score = partial(band_holds_on_grid, which=which, values=[curve(time) for time in grid])
+        return together(mdmcli.estimate, score, band=True, at=grid, end=3, **study, **options)
+
+    def contrast(kind: str, which: str, value: float, **options: Any) -> Floats:
+        return covers(contrasted(arms, study["spec"], kind, **options), which, value)
+
+    def intensity(at: float) -> Floats:
+        options: dict[str, Any] = {"quantity": "intensity", "bandwidth": 2, "at": at}
+        return together(mdmcli.estimate, holds("well:a", 0.4), **study, **options)
+
+    (held, spent), (held_if_lower, spent_if_lower) = truth(RISKS, 2), truth(lower, 2)
+    longer = spent_if_lower["well"] - spent["well"]
+    return {
+        "band, probability": band("a", lambda time: truth(RISKS, time)[0]["a"]),
+        "band, hazard": band("well:a", lambda time: 0.4 * time, quantity="hazard"),
+        "difference of risks": contrast("difference", "a", held_if_lower["a"] - held["a"], at=2),
+        "difference of times": contrast(
+            "difference", "well", longer, quantity="time-in-state", at=2
+        ),
+        "ratio of hazards": contrast("ratio", "well:a", 0.5, quantity="hazard", at=2),
+        "ratio of rates": contrast("ratio", "well:a", 0.5, quantity="rate"),
+        "smoothed intensity at 0": intensity(0),
+        "smoothed intensity at 2": intensity(2),
+    }
+
+
+def models(samples: int, seed: int) -> Outcomes:
+    """The arm doubles a constant rate of `a`, and that of `b` is 0.1."""
+
+    def fitted(rate: float, method: str) -> mdmcli.Result:
+        rates = [{("well", "a"): rate * ratio, ("well", "b"): 0.1} for ratio in (1, 2)]
+        events = pl.concat(
+            cohorts(one, HARD_SIZE // 2, samples, seed + arm, end=END).with_columns(arm=arm)
+            for arm, one in enumerate(rates)
+        ).with_columns(pl.col("entry", "exit").floor())
+        events = events.group_by(pl.exclude("id"), maintain_order=True).len("count")
+        options: dict[str, Any] = {"covariates": "arm", "transition": "a", "method": method}
+        return mdmcli.regress(events, spec_of(RISKS, times="completed"), by="trial", **options)
+
+    weibull = fitted(0.4, "weibull")
+    return {
+        "Cox coefficient, rates of 0.15 and 0.3": holds_arm(fitted(0.15, "cox"), math.log(2)),
+        "Weibull coefficient, 0.4 and 0.8": holds_arm(weibull, math.log(2)),
+        "Weibull shape, 0.4 and 0.8": holds_term(weibull, "(shape)"),
+    }
+
+
 WHOLE_YEARS: dict[str, Callable[[int, int], Outcomes]] = {
     "whole years, completed": completed_years,
     "whole years, rounded up": other_roundings("rounded-up"),
@@ -196,4 +261,6 @@ WHOLE_YEARS: dict[str, Callable[[int, int], Outcomes]] = {
     "whole years, late entry": late_entry,
     "whole years, without `times`": without_times,
     "whole years, case-control": ages_in_whole_years,
+    "whole years, bands and contrasts": bands_and_contrasts,
+    "whole years, models": models,
 }

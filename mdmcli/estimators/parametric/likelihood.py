@@ -6,6 +6,7 @@
 
 `known` is 0 unless the model is of an excess over a reference (Estève and others 1990). It is then
 the reference's rate at the exit, or its cumulative hazard between the two times.
+A stay that ends otherwise between the two has the mean of their H, as in an actuarial table.
 
 A stay's part depends on the coefficients only through its η. So its derivatives by η and the shape
 are few, and are found by central differences: a family needs no formulas for them.
@@ -32,7 +33,7 @@ class Lifetimes(NamedTuple):
 
     entry: Floats
     last_seen: Floats
-    """The exit, unless the move is only known to lie between this and the exit."""
+    """The exit, unless the stay's end is only known to lie between this and the exit."""
     exit: Floats
     event: Bools
     known: Floats
@@ -50,6 +51,8 @@ class _Chunk:
         self.late, self.seen, self.exact, self.between = (
             slice(None) if marks.all() else np.flatnonzero(marks) for marks in rows
         )
+        self.lost = np.flatnonzero(~times.event & ~is_exact)
+        self.at_lost = family.prepared(times.exit[self.lost], axis)
         self.at_entry = family.prepared(times.entry[self.late], axis)
         self.at_last_seen = family.prepared(times.last_seen[self.seen], axis)
         self.at_event = family.prepared(times.exit[self.exact], axis)
@@ -63,6 +66,9 @@ class _Chunk:
         at_entry, at_last_seen = np.zeros((2, len(eta)))
         at_entry[self.late] = self.family.cumulative(self.at_entry, eta[self.late], shape)
         at_last_seen[self.seen] = self.family.cumulative(self.at_last_seen, eta[self.seen], shape)
+        if len(self.lost):
+            at_last_seen[self.lost] += self.family.cumulative(self.at_lost, eta[self.lost], shape)
+            at_last_seen[self.lost] /= 2
         return at_entry, at_last_seen
 
     def __call__(self, eta: Floats, shape: Floats) -> Floats:

@@ -10,6 +10,7 @@ from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.regress.checks import OF_COEFFICIENTS
 from mdmcli.analyses.regress.fitting.models import Model, Models
 from mdmcli.analyses.regress.fitting.samples import AtRisk, read_modelled
+from mdmcli.analyses.regress.fitting.whole_units import refuse_shifted_ratios
 from mdmcli.estimators.regression import cox
 from mdmcli.estimators.regression.likelihood.coefficients import Coefficients
 from mdmcli.estimators.regression.likelihood.exact import tied_slots
@@ -45,6 +46,8 @@ def cox_models(files: Files, events: Data | Table, options: Options, notes: Note
         fit = cox.fit(sample, ties=ties, robust=at_risk.is_robust(options))
         if ties == "breslow":
             note_heavy_ties(at_risk, fit.coefficients)
+        if ties == "efron":
+            refuse_shifted_ratios(at_risk, fit.coefficients)
         return at_risk.model(fit.coefficients, fit, robust=fit.robust)
 
     return modelled.models(options.transitions, model_of)

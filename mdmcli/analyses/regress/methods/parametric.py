@@ -11,7 +11,11 @@ from mdmcli.analyses.common.options.window import Window
 from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.regress.fitting.models import Model, Models, NamedLaw
 from mdmcli.analyses.regress.fitting.samples import AtRisk, read_modelled
-from mdmcli.analyses.regress.fitting.whole_units import refuse_coarse_poisson
+from mdmcli.analyses.regress.fitting.whole_units import (
+    refuse_coarse_poisson,
+    refuse_shifted_shape,
+    within_units,
+)
 from mdmcli.estimators.parametric.families import FAMILIES, Family, royston_parmar
 from mdmcli.estimators.parametric.fit import Levels, ParametricFit
 from mdmcli.estimators.parametric.likelihood import Lifetimes
@@ -57,9 +61,12 @@ def parametric_models(files: Files, events: Data | Table, options: Options, note
 
     def model_of(at_risk: AtRisk) -> Model:
         at_risk, times = _between(at_risk, first, last)
+        times = within_units(times, at_risk.stays)
         if name == "spline" or FAMILIES[name].in_log_time:
             _refuse_zero(at_risk.stays, times, name)
         family = FAMILIES.get(name) or royston_parmar(knots or _default_knots(at_risk, times))
+        if name != "exponential":
+            refuse_shifted_shape(at_risk, times, in_log_time=family.in_log_time)
         return fitted_law(at_risk, family, times, options)
 
     return modelled.models(options.transitions, model_of)._replace(extrapolates=True)

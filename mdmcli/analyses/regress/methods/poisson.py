@@ -24,7 +24,11 @@ from mdmcli.analyses.regress.fitting.samples import (
     AtRisk,
     read_modelled,
 )
-from mdmcli.analyses.regress.fitting.whole_units import breaks_of_units, refuse_coarse_poisson
+from mdmcli.analyses.regress.fitting.whole_units import (
+    breaks_of_units,
+    refuse_coarse_poisson,
+    refuse_shifted_ratios,
+)
 from mdmcli.estimators.regression import poisson
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Data
@@ -167,6 +171,7 @@ def _model_of_stays(at_risk: AtRisk, breaks: Floats, options: Options) -> Model:
     )
     robust = at_risk.is_robust(options)
     fit = poisson.fit(cells, len(baselines.names), robust=robust)
+    refuse_shifted_ratios(at_risk, fit.coefficients)
 
     on_baseline = at_risk.notes if options.method.name == "poisson" else Notes()  # else unshown
     # With weights it would depend on their scale.
