@@ -75,9 +75,7 @@ def test_a_law_is_refused_where_many_enter_and_move_in_one_unit():
     options = {"transition": "ill:dead", **study}
     refusal_of("coarse-times", mdmcli.regress, method="weibull", **options)
     assert not codes(mdmcli.regress(method="exponential", **options))
-    slow = {pair: rate / 10 for pair, rate in ILLNESS.items()}
-    options |= rounded(slow, "completed", samples=1, seed=1, size=5000)
-    assert not codes(mdmcli.regress(method="weibull", **options))
+    assert not codes(mdmcli.regress(method="weibull", transition="well:ill", **study))
 
 
 def test_a_law_does_not_take_its_shape_from_those_who_leave_in_other_ways():

@@ -95,7 +95,7 @@ def refuse_shifted_ratios(at_risk: AtRisk, found: Coefficients) -> None:
 
 
 def _leave_within(stays: Episodes) -> Bools:
-    """Marks the stays that leave their state, or are lost, at an unknown time of their last unit."""
+    """Marks the stays that leave their state, or are lost, at some time within a unit."""
     assert stays.whole_units is not None
     is_lost = stays.closes & (stays.target == NO_MOVE)
     if stays.whole_units.closes_exactly:
