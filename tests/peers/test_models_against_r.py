@@ -224,8 +224,9 @@ def test_the_recipes_for_cases_from_a_cohort_match_cch_and_clogit(r):
     cases = people.filter(ill=1)
     sampled = pl.concat([cases, people.filter(ill=0).head(583)])
     sets = pl.concat(
-        pl.concat([case, people.filter(pl.col("time") > case["time"][0]).sample(2, seed=set)])
-        .with_columns(set=set, case=pl.Series([1, 0, 0]))
+        pl.concat(
+            [case, people.filter(pl.col("time") > case["time"][0]).sample(2, seed=set)]
+        ).with_columns(set=set, case=pl.Series([1, 0, 0]))
         for set, case in enumerate(cases.head(100).iter_slices(1))
     )
     weighted = mdmcli.regress(sampled, recipe(1), covariates="dose", textbook=True)
@@ -239,4 +240,4 @@ def test_the_recipes_for_cases_from_a_cohort_match_cch_and_clogit(r):
     """
     *exact, se = r("survival", pl.concat([sampled, sets], how="diagonal"), code)
     assert [*values(weighted), *both(matched)] == pytest.approx(exact, rel=1e-6)
-    assert se < values(weighted, "se")[0] < 1.1 * se
+    assert values(weighted, "se")[0] == pytest.approx(se, rel=0.05)  # another variance estimator

@@ -10,6 +10,7 @@ from mdmcli.analyses.panel.diagnostics import interval_names
 from mdmcli.analyses.panel.models import GroupFit, PanelStudy
 from mdmcli.analyses.regress.fitting.models import Tables, labelled
 from mdmcli.analyses.regress.tables.lines import (
+    LOG_RATIO,
     forest_chart,
     note_scales,
     term_table,
@@ -68,7 +69,7 @@ def coefficients(study: PanelStudy, notes: Notes) -> Result:
         tables.stacked(notes).table,
         options.title,
         sections=sections,
-        headings={"ratio": options.quantity.axis.lower(), "limits": limits},
+        headings={"ratio": options.quantity.axis.lower(), "limits": limits, **LOG_RATIO},
         in_one=forest.stacked(notes).table,
         chart=lambda: forest_chart(forest, study.design, f"{options.quantity.axis} ({limits})"),
     )

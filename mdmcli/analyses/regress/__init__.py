@@ -165,7 +165,7 @@ def _law(name: str, title: str, meaning: str, axis: str = "Hazard ratio", *more:
     return Method(
         name,
         meaning,
-        options=(*_OF_HAZARDS, "reference", "match", *more),
+        options=(*_OF_HAZARDS, "per", "reference", "match", *more),
         fit=steps.parametric_models,
         quantities=OF_SMOOTH_FITS,
         is_smooth=True,

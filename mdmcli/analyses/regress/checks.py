@@ -141,6 +141,8 @@ def refuse_clashes(options: Options, spec: Spec, ci: str | None) -> None:
         raise UsageError("--method takes several only with --quantity fit. Choose one.")
     if options.ties == "exact" and quantity not in OF_COEFFICIENTS:
         forbid(f"--quantity {quantity}, which needs a baseline", ties=options.ties)
+    if quantity == "coefficient" and options.method.name != "poisson":
+        forbid("the coefficients of a law, which are no rates", per=options.per)
     if options.contrast:
         forbid("--contrast, which has limits of its own", ci=ci)
     if options.standardise is not None:

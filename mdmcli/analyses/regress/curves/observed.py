@@ -190,6 +190,20 @@ def typed_profiles(
     return [{}]
 
 
+def note_running_scales(whole: Observed, notes: Notes) -> None:
+    """A profile gives a time scale its value at the start, so that must be a time one means."""
+    episodes = whole.episodes
+    for column in whole.models.design.covariates.columns:
+        if not column.pace or column.is_time or episodes is None:
+            continue
+        if whole.window.start is None and np.ptp(episodes.entry[episodes.first]):
+            raise UsageError(
+                f"{column.name} runs with the clock, and people enter at different times. Say with "
+                "--start at what time the profile has its value."
+            )
+        notes.fact(f"{column.heading} runs on from its value at time {whole.first:.6g}.")
+
+
 def starting_state(whole: Observed, options: Options, notes: Notes, *, is_incidence: bool) -> int:
     """The shares among all people say nothing of one profile, so it starts in a known state."""
     space = whole.models.space

@@ -33,6 +33,7 @@ from mdmcli.analyses.common.size_limits import most_robust_times, refuse_long_ta
 from mdmcli.analyses.regress.curves.observed import (
     Observed,
     note_counted,
+    note_running_scales,
     starting_state,
     typed_profiles,
 )
@@ -183,7 +184,9 @@ def _note_facts(task: _Task, notes: Notes) -> None:
     if len(task.shown.profiles) == 1:
         notes.fact(f"For {task.shown.profiles[0].name}.")
     if task.options.standardise is not None:
-        notes.fact("Each curve is the mean of everyone's, with their own other covariates.")
+        notes.legend("Each curve is the mean of everyone's, with their own other covariates.")
+    elif not task.is_reset:
+        note_running_scales(task.observed(task.models.episodes), notes)
     state = task.models.space.states[task.state]
     start = f"From time {task.first:.6g}"
     if task.predicted is not HAZARD:

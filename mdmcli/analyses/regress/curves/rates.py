@@ -21,7 +21,7 @@ from mdmcli.analyses.common.options.schedule import Schedule, outside_of
 from mdmcli.analyses.common.options.window import Window
 from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.common.results.tidy import blanked, tidy
-from mdmcli.analyses.regress.curves.observed import Observed, typed_profiles
+from mdmcli.analyses.regress.curves.observed import Observed, note_running_scales, typed_profiles
 from mdmcli.analyses.regress.curves.people import at_time
 from mdmcli.analyses.regress.fitting.models import Model, blank_terms
 from mdmcli.analyses.regress.tables.effects import PLOTTED_VALUES, Along, along
@@ -52,6 +52,7 @@ def rates(files: Files, events: Data, options: Options, notes: Notes) -> Result:
     profiles = find_profiles(typed, models.design, models.strata, files.spec, set_aside)
     whole = Observed(models, models.episodes, options.window)
     if curve is None:
+        note_running_scales(whole, notes)
         given = Schedule.parse(options.at).given
         at = round_times(whole.first, whole.last_seen) if given is None else given
         end = min(at[-1], whole.last) if at[-1] > whole.first else whole.last_seen
@@ -61,7 +62,7 @@ def rates(files: Files, events: Data, options: Options, notes: Notes) -> Result:
         notes.fact(f"At time {whole.first:.6g}.")
     if len(at) > _MOST_POINTS:
         raise UsageError(f"--quantity rate takes at most {_MOST_POINTS:,} values of --at.")
-    if len(profiles) == 1:
+    if typed != [{}] and len(profiles) == 1:
         notes.fact(f"For {profiles[0].name}.")
     notes.fact(f"{options.confidence}.")
 

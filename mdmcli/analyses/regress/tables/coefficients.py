@@ -22,6 +22,7 @@ from mdmcli.analyses.regress.fitting.models import (
     note_few_units,
 )
 from mdmcli.analyses.regress.tables.lines import (
+    LOG_RATIO,
     for_the_eye,
     forest_chart,
     note_scales,
@@ -81,7 +82,7 @@ def coefficients(files: Files, events: Data, options: Options, notes: Notes) -> 
         covariance=_covariance(kept, table) if kept else None,
         sections=sections,
         in_one=forest.stacked(notes).table,
-        headings={"ratio": options.method.axis.lower(), "limits": options.limits},
+        headings={"ratio": options.method.axis.lower(), "limits": options.limits, **LOG_RATIO},
         chart=(lambda: forest_chart(forest, models.design, label)) if models.design.terms else None,
     )
 

@@ -19,7 +19,7 @@ from mdmcli.analyses.regress.fitting.models import (
     note_few_units,
 )
 from mdmcli.analyses.regress.fitting.splines import place_of
-from mdmcli.analyses.regress.tables.lines import FOR_THE_EYE, with_limits
+from mdmcli.analyses.regress.tables.lines import FOR_THE_EYE, LOG_RATIO, with_limits
 from mdmcli.analyses.regress.tables.tests import linearity
 from mdmcli.inputs.files.table import name_words
 from mdmcli.inputs.request import Data
@@ -106,6 +106,7 @@ def effects(files: Files, events: Data, options: Options, notes: Notes) -> Resul
         options.title,
         sections=sections,
         headings={
+            **LOG_RATIO,
             "ratio": options.method.axis.lower(),
             "limits": options.limits,
             "value": curve.heading,

@@ -17,6 +17,7 @@ from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import listed
 from mdmcli.model.result import Chart
 
+LOG_RATIO = {"estimate": "log ratio"}
 FOR_THE_EYE = ("ratio", "ratio_lower", "ratio_upper", "p_value", "estimate", "se")
 
 
@@ -138,11 +139,16 @@ def _counts_by_level(model: Model) -> Columns:
     return values
 
 
-def note_scales(design: Design, notes: Notes, *, robust: bool | None) -> None:
-    """Says what the ratios are for. `robust` is None if only some of the models are."""
+def note_errors(notes: Notes, *, robust: bool | None) -> None:
+    """`robust` is None if only some of the models are."""
     errors = {True: "Robust", False: "Model-based", None: "Robust or model-based"}[robust]
     notes.fact(f"{errors} standard errors.")
-    notes.legend("The estimate is the logarithm of the ratio.")
+    notes.detail("The column `estimate` holds the logarithm of the ratio.")
+
+
+def note_scales(design: Design, notes: Notes, *, robust: bool | None) -> None:
+    """Says what the errors are, and what the ratios are for."""
+    note_errors(notes, robust=robust)
     covariates = design.covariates
     columns = [covariates.columns[place] for place in covariates.in_effects]
     if numbers := [column.heading for column in columns if not column.levels]:

@@ -21,7 +21,7 @@ from mdmcli.analyses.regress.fitting.models import (
     labelled,
 )
 from mdmcli.analyses.regress.fitting.splines import place_of
-from mdmcli.analyses.regress.tables.lines import FOR_THE_EYE, note_scales, term_columns
+from mdmcli.analyses.regress.tables.lines import FOR_THE_EYE, LOG_RATIO, note_errors, term_columns
 from mdmcli.estimators.confidence.wald import wald_tail
 from mdmcli.estimators.regression.likelihood.coefficients import ChiSquare
 from mdmcli.inputs.request import Data
@@ -81,7 +81,7 @@ def subgroups(files: Files, events: Data, options: Options, notes: Notes) -> Res
         else:
             sections.append((first.caption, table))
 
-    note_scales(models.design, notes, robust=options.is_robust(models.episodes, models.transitions))
+    note_errors(notes, robust=options.is_robust(models.episodes, models.transitions))
     notes.legend(
         "Each level has a fit of its own. p_interaction tests that their ratios are equal."
     )
@@ -89,7 +89,7 @@ def subgroups(files: Files, events: Data, options: Options, notes: Notes) -> Res
         tables.stacked(notes).table,
         f"{options.title}, by subgroup",
         sections=sections,
-        headings={"ratio": options.method.axis.lower(), "limits": options.limits},
+        headings={"ratio": options.method.axis.lower(), "limits": options.limits, **LOG_RATIO},
         chart=lambda: _chart(forest, factors, options),
     )
 
