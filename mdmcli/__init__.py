@@ -6,7 +6,7 @@ The public API is in docs/api.md; all else is private. docs/architecture.md is t
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "1.1.0"
+__version__ = "2.0.0"
 
 COMMANDS = {
     "init": "Draft a spec from a data file.",

@@ -19,6 +19,7 @@ from mdmcli.model.arrays import Floats, Ints
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.data.groups import Groups
 from mdmcli.model.data.rate_table import RateTable
+from mdmcli.model.messages import progress
 from mdmcli.model.messages.errors import DataError, UsageError
 from mdmcli.model.messages.group_notes import GroupNotes
 from mdmcli.model.messages.notes import Notes
@@ -116,6 +117,7 @@ def read_histories(
     if years is not None or month:
         grids.append(_window(episodes, end - month, np.inf if years is None else years * year))
     grids += [*grids_of(episodes, files.splits), _ages(episodes, edges, year, month)]
+    progress.report("Counting births")
     batches = list(in_batches(start, end, np.zeros(len(start), bool), grids))
     pieces = Pieces._make(np.concatenate(arrays) for arrays in zip(*batches))
     if not len(pieces.stay):

@@ -9,6 +9,7 @@ import numpy as np
 from mdmcli.estimators.projection import Births, Components, Step, step
 from mdmcli.model.arrays import Floats, Ints, divide
 from mdmcli.model.data.groups import Groups
+from mdmcli.model.messages import progress
 from mdmcli.model.messages.group_notes import GroupNotes
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import age_range, counted, quoted
@@ -91,6 +92,7 @@ def projected(assumptions: Assumptions, notes: Notes) -> Projection:
     people, flows = [start], []
     at_unknown_rates = np.zeros_like(start)
     for first in range(0, axes.years[-1] - axes.years[0], width):
+        progress.report("Projecting", first / (axes.years[-1] - axes.years[0]))
         years = slice(first, first + width)
         migrants = width * assumptions.migrants.mean(years)
         children = assumptions.children.mean(years).swapaxes(1, 2)

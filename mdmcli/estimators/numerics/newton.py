@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.model.arrays import Bools, Floats
+from mdmcli.model.messages import progress
 
 _MOST_STEPS = 200
 """A parameter that runs to infinity gains about 1 a step, and is flat after some 30."""
@@ -92,7 +93,8 @@ def maximise(
         return Maximum(start, point, False, unknown, np.zeros((len(start), 0)))
     converged = False
     last_change = np.inf
-    for _ in range(_MOST_STEPS):
+    for n_steps in range(_MOST_STEPS):
+        progress.report_step(n_steps + 1)
         step = _Curvatures(point).step()
         change = _relative(step, parameters)
         if watched is not None:
