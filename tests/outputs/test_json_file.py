@@ -23,6 +23,7 @@ def test_the_record_of_the_run_comes_before_the_rows(document):
         "command",
         "options",
         "inputs",
+        "facts",
         "notes",
         "warnings",
         "accepted",

@@ -6,7 +6,7 @@ from tests.outputs.examples import written
 
 
 def test_the_table_stands_under_the_heading_with_numbers_to_the_right():
-    text = written("latex", {"state": ["ill"], "z": [-4 / 3]}, facts=["Nine people."])
+    text = written("latex", {"state": ["ill"], "z": [-4 / 3]}, head=["Nine people."])
     assert [" ".join(line.split()) for line in text.splitlines() if line] == [
         r"\noindent\textbf{A title.}",
         r"\noindent Nine people.",
@@ -37,5 +37,5 @@ def test_the_table_stands_under_the_heading_with_numbers_to_the_right():
     ],
 )
 def test_users_text_stays_text_in_title_fact_name_and_cell(label, escaped):
-    text = written("latex", {label: [label]}, title=label, facts=[label])
+    text = written("latex", {label: [label]}, title=label, head=[label])
     assert text.count(escaped) == 4

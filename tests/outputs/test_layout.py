@@ -54,7 +54,7 @@ def test_a_limit_that_is_not_reached_keeps_its_place_in_the_cell(run):
     line = f"estimate {SURVIVAL} --by ulcer --unit years --quantity summary"
     done = run(f"{line} --columns ulcer,median+limits --decimals 1 -f markdown")
     assert cells(done)[1:] == [["absent", "not reached"], ["present", "6.2 (4.1–NR)"]]
-    assert done.stdout.endswith("NR: not reached.\n")
+    assert done.stdout.count("\nNR: not reached.\n") == 1
 
 
 def test_a_quantile_that_is_not_reached_says_so_only_to_a_reader(run):

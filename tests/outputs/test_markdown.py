@@ -8,7 +8,7 @@ from tests.outputs.examples import written
 
 def test_each_table_stands_under_its_heading_with_numbers_to_the_right():
     table = pl.DataFrame({"state": ["ill"], "estimate": [1 / 3]})
-    text = written("markdown", table, facts=["Nine people."], sections=[("Shares:", table)])
+    text = written("markdown", table, head=["Nine people."], sections=[("Shares:", table)])
     assert text.splitlines() == [
         "**A title.**",
         "",
@@ -36,7 +36,7 @@ def test_each_table_stands_under_its_heading_with_numbers_to_the_right():
     ],
 )
 def test_users_text_stays_text_in_title_fact_name_and_cell(label, escaped):
-    text = written("markdown", {label: [label]}, title=label, facts=[label])
+    text = written("markdown", {label: [label]}, title=label, head=[label])
     assert text.count(escaped) == 4
 
 
@@ -45,4 +45,4 @@ def test_users_text_stays_text_in_title_fact_name_and_cell(label, escaped):
     [("1. wave", r"1\. wave"), ("- a", r"\- a"), ("# a", r"\# a"), ("    a", "a")],
 )
 def test_a_fact_does_not_start_a_list_a_heading_or_code(fact, escaped):
-    assert written("markdown", {"n": [1]}, facts=[fact]).splitlines()[2] == escaped
+    assert written("markdown", {"n": [1]}, head=[fact]).splitlines()[2] == escaped

@@ -21,7 +21,7 @@ def texts(page):
 
 
 def test_the_table_stands_under_the_heading():
-    page = written("html", {"state": ["ill"], "z": [-4 / 3]}, facts=["Nine people."])
+    page = written("html", {"state": ["ill"], "z": [-4 / 3]}, head=["Nine people."])
     assert texts(page) == [
         ("b", "A title."),
         ("p", "Nine people."),
@@ -34,7 +34,7 @@ def test_the_table_stands_under_the_heading():
     "label", ["<script>alert(1)</script>", "a &amp; b", "<50", "{body}", "≥65"]
 )
 def test_users_text_stays_text_in_title_fact_name_and_cell(label):
-    page = written("html", {label: [label]}, title=label, facts=[label])
+    page = written("html", {label: [label]}, title=label, head=[label])
     assert texts(page) == [("b", f"{label}."), ("p", label), ("th", label), ("td", label)]
     assert "<script" not in page
 

@@ -30,7 +30,7 @@ def test_a_term_its_reference_and_a_profile():
     options = {"split": TREATED, "covariates": "tx"}
     found = mdmcli.regress(DATA, SPEC, **options)
     assert found.table["term"].to_list() == ["tx=0"]
-    assert found.sections[0][1]["term"].to_list() == ["tx=before", "tx=after"]
+    assert found.sections[0][1]["term"].to_list() == ["tx: before", "tx: after"]
     close(values(mdmcli.regress(DATA, SPEC, against="tx=after", **options)), -values(found))
     by_name, by_start = (
         mdmcli.regress(DATA, SPEC, quantity="hazard", profile=f"tx={value}", **options)

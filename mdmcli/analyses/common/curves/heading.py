@@ -39,9 +39,9 @@ def note_method(episodes: Episodes, settings: CurveSettings, limits: str, notes:
 def note_counts(settings: CurveSettings, notes: Notes) -> None:
     """Says what the numbers of people beside the curves count."""
     if settings.quantity.measure in (Measure.HAZARD, Measure.COUNT):
-        notes.legend("Events are counted since the previous time.")
+        notes.detail("Events are counted since the previous time.")
     elif settings.of_probabilities:
-        notes.legend("Events and censorings are counted since the previous time.")
+        notes.detail("Events and censorings are counted since the previous time.")
         notes.detail("The events of a final state are the moves into it, and of others, out of it.")
 
 
