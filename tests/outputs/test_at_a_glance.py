@@ -45,7 +45,7 @@ def test_a_summary_counts_the_transitions_apart_only_if_there_are_several(run):
         run(f"estimate {data} --quantity summary -f markdown") for data in (SURVIVAL, MELANOMA)
     )
     assert cells(one)[0][:3] == ["people", "events", "censored"]
-    assert cells(two)[0][:4] == ["people", "events", "alive:melanoma", "alive:other"]
+    assert cells(two)[0][:4] == ["people", "events", r"alive\:melanoma", r"alive\:other"]
 
 
 def test_colour_follows_one_column_and_dashes_the_other():
