@@ -85,6 +85,9 @@ class Joined(Table):
         ]
         names = [file.name for file in self.files]
         examples = [listed((quoted(one or "") for one in own.head(4)), 3) for own in alone]
+        for name, own in zip(names, ids):
+            if not len(own):
+                raise DataError(f"{name} has a header, but no rows of data.")
         if len(alone[0]) == len(ids[0]):
             raise DataError(
                 f"No id of {names[0]} ({examples[0]}) is in {names[1]} ({examples[1]}).\nWrite "
