@@ -27,8 +27,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from mdmcli.estimators.estimates import Spread
-from mdmcli.model.arrays import Floats, Ints, changes, divide, sum_by
+from mdmcli.model.arrays import Bools, Floats, Ints, changes, divide, sum_by
 from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.data.groups import ONE_GROUP, Groups
 from mdmcli.model.data.survey import Survey
 
 if TYPE_CHECKING:
@@ -113,10 +114,13 @@ class Units:
     n_groups: int = 1
 
     @staticmethod
-    def of(episodes: Episodes) -> Units:
-        """With a row for each stay."""
-        design = episodes.person, episodes.cluster, episodes.survey, episodes.weight
-        return Units(len(episodes), episodes.count, *design)
+    def of(episodes: Episodes, groups: Groups = ONE_GROUP) -> Units:
+        """With a row for each stay. A cluster that is in two of the `groups` counts as two."""
+        cluster = episodes.cluster
+        if cluster is not None and groups.index is not None:
+            cluster = groups.index * (np.int64(cluster.max()) + 1) + cluster
+        design = episodes.person, cluster, episodes.survey, episodes.weight
+        return Units(len(episodes), episodes.count, *design, groups.index, len(groups.keys))
 
     @staticmethod
     def joined(parts: Sequence[Units]) -> Units:
@@ -172,11 +176,15 @@ class Units:
     @cached_property
     def uncorrected(self) -> Correction:
         """The textbook's: Student's t for under 30 clusters, and no variance from a lone unit."""
+        size: Floats | float = self.size
+        has_several_rows: Bools | bool = self.n_rows > 1
+        if self.group is not None:
+            size = self.total(self.copies[:, None])
+            has_several_rows = np.bincount(self.group, minlength=self.n_groups)[:, None] > 1
         if self.cluster is None and self.survey is None:
-            is_one = self.person is not None and self.n_rows > 1 and not np.ptp(self.person)
-            return Correction(None, 0 if is_one and self.size == 1 else np.inf)
-        degrees = self.degrees_of_freedom
-        return Correction(None, degrees if degrees < _MANY_IN_TEXTBOOK else np.inf)
+            return Correction(None, np.where(has_several_rows & (size == 1), 0, np.inf)[()])
+        degrees = size - 1 if self.survey is None else self.degrees_of_freedom
+        return Correction(None, np.where(degrees < _MANY_IN_TEXTBOOK, degrees, np.inf)[()])
 
     def correction(
         self, shares: Floats, leverage: Floats | None = None, concentration: Floats | None = None

@@ -17,6 +17,7 @@ from mdmcli.model.arrays import (
     changes,
     last_of_runs,
     ranges,
+    rank_within,
 )
 from mdmcli.model.messages.errors import UsageError
 from mdmcli.model.messages.words import counted, number, quoted
@@ -92,6 +93,18 @@ class GroupTimes:
     def is_last(self) -> Bools:
         """Marks each group's last time."""
         return last_of_runs(self.is_first)
+
+    @property
+    def place(self) -> Ints:
+        """The position of each time among those of its group."""
+        return rank_within(self.is_first)
+
+    def by_place(self, values: Ints, otherwise: Ints) -> Ints:
+        """(groups, places) from a value for each time. A group with fewer has its `otherwise`."""
+        place = self.place
+        table = np.repeat(otherwise[:, None], place.max() + 1, axis=1)
+        table[self.group, place] = values
+        return table
 
     @property
     def last(self) -> GroupTimes:

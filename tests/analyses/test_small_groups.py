@@ -6,6 +6,7 @@ import pytest
 
 import mdmcli
 from mdmcli.analyses.common import chains
+from tests.analyses.repeats.data import TWO_STATES, with_repeats
 from tests.helpers import (
     EXACT,
     ILLNESS,
@@ -107,6 +108,30 @@ def test_batches_give_the_numbers_and_notes_of_the_groups_one_by_one(both_ways, 
 def test_so_do_the_other_quantities(both_ways, seed, options):
     data = histories(seed, RISKS, size=150, late=0.3 * (seed % 2), ties=False)
     both_ways(in_groups(data.drop("w", "family"), seed), RISKS, **options)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_so_do_robust_variances(both_ways, seed):
+    """Without a design, only the groups in which a move is repeated are corrected for few units."""
+    data, spec, options = random_call(seed)
+    both_ways(data, spec, **options | {"variance": "robust"})
+
+
+@pytest.mark.parametrize("textbook", [False, True])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"at": "1,3,6"},
+        {"quantity": "time-in-state", "start": 1},
+        {"quantity": "quantile"},
+        {"quantity": "rate", "breaks": "0,2,5"},
+        {"quantity": "mean-count"},
+    ],
+)
+def test_so_do_weights_and_clusters_that_span_groups(both_ways, options, textbook):
+    spec = TWO_STATES | EXACT | {"columns": {"weight": "w", "cluster": "family"}}
+    data = in_groups(with_repeats(1, TWO_STATES, size=70), 1).with_columns(pl.col("g") // 2)
+    both_ways(data, spec, textbook=textbook, **options)
 
 
 @pytest.mark.parametrize("quantity", QUANTITIES)

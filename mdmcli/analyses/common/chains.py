@@ -1,7 +1,7 @@
 """The driver of every analysis that starts from the risk sets of each group.
 
 It hands out the groups in batches. Each batch is a `Chain`, with the `GroupNotes` of its groups.
-A method that cannot take groups side by side, such as a robust variance, asks for them `alone`.
+A method that cannot take groups side by side, such as a band, asks for them `alone`.
 """
 
 from __future__ import annotations
@@ -29,6 +29,8 @@ from mdmcli.model.times import just_before
 
 _BATCH_CELLS = 1 << 17
 """Stays × states. A batch of this size stays in the cache, and its calls cost next to nothing."""
+_ROBUST_STAYS = 1 << 12
+"""Robust variances cost a batch its stays times the most times that any one of its groups has."""
 
 
 def each_batch(
@@ -39,15 +41,20 @@ def each_batch(
     kept: Bools | None = None,
     needs_shares: bool = True,
     alone: bool = False,
+    robust: bool = False,
 ) -> Iterator[tuple[Chain, GroupNotes]]:
     """The groups in their order. One that cannot start is left out, with a warning.
 
     With `kept`, only those transitions act. Hazards and rates do not depend on the starting shares,
-    and say so by `needs_shares=False`.
+    and say so by `needs_shares=False`. For `robust` variances the batches are smaller.
     """
     refuse_many_groups(episodes.groups)
     alone = alone or bool(window.own_starts)  # a chain has one start
-    for batch in episodes.batches(1 if alone else _BATCH_CELLS // episodes.space.n_states):
+    size = _BATCH_CELLS // episodes.space.n_states
+    if robust:
+        alone = alone or episodes.survey is not None or episodes.placed_in is not None
+        size = min(size, _ROBUST_STAYS)
+    for batch in episodes.batches(1 if alone else size):
         key = batch.groups.keys[0]
         progress.report(f"Estimating {batch.groups.label(key)}")
         own = window._replace(start=window.own_starts.get(key, window.start))
@@ -78,10 +85,12 @@ def table_by_batch(
     *,
     kept: Bools | None = None,
     needs_shares: bool = True,
-    alone: bool = False,
+    robust: bool = False,
 ) -> Stacked:
     """One table from those of `each_batch`, which have the group columns: see `group_rows`."""
-    batches = each_batch(episodes, window, notes, kept=kept, needs_shares=needs_shares, alone=alone)
+    batches = each_batch(
+        episodes, window, notes, kept=kept, needs_shares=needs_shares, robust=robust
+    )
     return joined(episodes.groups, [table_of(*batch) for batch in batches], notes)
 
 

@@ -68,7 +68,7 @@ def quantiles(files: Files, events: Data, options: Options, notes: Notes) -> Res
         return table
 
     window = with_default_start(options.window, episodes, notes)
-    found = table_by_batch(episodes, window, notes, table_of, alone=variance == "robust")
+    found = table_by_batch(episodes, window, notes, table_of, robust=variance == "robust")
     chart = Chart(
         "points",
         found.table,
@@ -90,7 +90,9 @@ def curves_at_every_event(
         times = _through_units(times, units.width)
     refuse_many_states(chain, times)
     note_thin_spots(chain, times.last, notes)
-    is_drawn = variance == "robust" and _is_too_long(chain, times, notes.only)
+    is_drawn = (
+        variance == "robust" and chain.n_groups == 1 and _is_too_long(chain, times, notes.only)
+    )
     settings = CurveSettings(
         PROBABILITY, options.window, options.confidence, variance, for_plot=is_drawn
     )

@@ -50,7 +50,7 @@ def contrasted_rates(
         options.window,
         notes,
         needs_shares=False,
-        alone=are_robust(episodes),
+        robust=are_robust(episodes),
     )
     pairs = compared.pairs
     errors = "Robust" if compared.shares_with or are_robust(episodes) else "Poisson"

@@ -73,7 +73,7 @@ def rates(files: Files, events: Data, options: Options, notes: Notes) -> Result:
             notes,
             table_of,
             needs_shares=False,
-            alone=are_robust(episodes),
+            robust=are_robust(episodes),
         )
     if is_split and found.table["estimate"].has_nulls():
         notes.remark("A rate is blank in the cells in which nobody is at risk.")

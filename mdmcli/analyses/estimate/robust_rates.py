@@ -79,16 +79,16 @@ def _for_contrast(df: Floats | float, rates: Rates, options: Options) -> Columns
 def robust_errors(
     chain: Chain, breaks: Floats, options: Options, notes: GroupNotes
 ) -> tuple[Floats, Floats]:
-    """(intervals, transitions): one group's errors, and their degrees of freedom."""
+    """(groups × intervals, transitions): the errors, and their degrees of freedom."""
     found = on_rates(chain, breaks, options).spread()
-    variance, df = (values.reshape(len(breaks) - 1, -1) for values in found)
+    variance, df = (values.reshape(-1, chain.space.n_transitions) for values in found)
     return with_robust_notes(np.sqrt(variance), df, chain.tally.episodes, notes)
 
 
 def robust_columns(
     chain: Chain, breaks: Floats, found: Rates, options: Options, notes: GroupNotes
 ) -> Columns:
-    """For one group's rates: errors, log limits, and the moves without weights."""
+    """The errors of the rates, their log limits, and the moves without weights."""
     episodes = chain.tally.episodes
     rates = found.estimate
     se, df = robust_errors(chain, breaks, options, notes)
@@ -101,7 +101,7 @@ def robust_columns(
     columns["upper"] = np.where(no_moves, unweighted.upper, columns["upper"])
     if no_moves.any() and options.contrast is None:
         basis = "" if episodes.weight is None else ", for the time at risk without weights"
-        notes.only.remark(
+        notes.notes.remark(
             f"A rate of 0 has no robust error. Its upper limit is Poisson's{basis}, and may be too "
             "low."
         )

@@ -88,7 +88,7 @@ def summary(files: Files, events: Data, options: Options, notes: Notes) -> Resul
         episodes, space=space.with_sums({_STILL_THERE: np.flatnonzero(waiting).tolist()})
     )
     of_curves = with_default_start(window, episodes, notes)
-    found = table_by_batch(with_sum, of_curves, notes, table_of, alone=variance == "robust")
+    found = table_by_batch(with_sum, of_curves, notes, table_of, robust=variance == "robust")
     plotted = CurveSettings(PROBABILITY, of_curves, options.confidence, variance)
 
     def chart() -> Chart:

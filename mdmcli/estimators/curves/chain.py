@@ -143,6 +143,10 @@ class Chain:
         """The last row of the tally that counts at each time."""
         return np.maximum(self.tally.row_at(times), self.start.row[times.group])
 
+    def rows_by_place(self, times: GroupTimes) -> Ints:
+        """(groups, places): the same. A group with fewer times has its start in the rest."""
+        return times.by_place(self.rows_at(times), self.start.row)
+
     def spans(self, times: GroupTimes) -> Spans:
         """Each time has the rows since its group's previous time, or else since the start."""
         until = self.rows_at(times)

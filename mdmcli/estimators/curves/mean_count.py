@@ -44,5 +44,5 @@ def mean_counts(chain: Chain, times: GroupTimes, variance: str | None) -> Estima
         return Estimates(estimate, np.zeros_like(estimate))
     from mdmcli.estimators.curves.variances import jackknife
 
-    variances = jackknife.influences_on_counts(chain, times).variances()
-    return Estimates(estimate, np.sqrt(variances).reshape(estimate.shape))
+    variances = jackknife.influences_on_counts(chain, times).spread_at(times).variance
+    return Estimates(estimate, np.sqrt(variances))

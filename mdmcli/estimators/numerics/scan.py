@@ -140,6 +140,17 @@ def _carried(covariance: Floats, matrices: Floats) -> Floats:
     return np.ascontiguousarray(matrices.swapaxes(-1, -2)) @ (covariance @ matrices)
 
 
+def means_through(matrices: Floats, mean: Floats, anew: Restarts | None) -> tuple[Tree, Floats]:
+    """The tree of some steps, and x before each and after the last: (steps + 1, size)."""
+    added = None
+    if anew:
+        matrices[anew.step] = 0
+        added = np.zeros((len(matrices), 1, len(mean)))
+        added[anew.step, 0] = anew.mean
+    tree = Tree(matrices)
+    return tree, tree.means(mean[None], added)[:, 0]
+
+
 def moments(
     recursion: Recursion,
     done: Ints,
@@ -169,16 +180,9 @@ def moments(
     total = int(done.max(initial=0))
     for chunk in chunks(0, total, covariance.size):
         progress.report("Estimating", chunk.start / total)
-        matrices = recursion.matrices(chunk)
-        added_means = None
         anew = restarts and restarts.within(chunk)
-        if anew:
-            matrices[anew.step] = 0
-            added_means = np.zeros((len(matrices), 1, len(mean)))
-            added_means[anew.step, 0] = anew.mean
-        tree = Tree(matrices)
+        tree, means = means_through(recursion.matrices(chunk), mean, anew)
         reported = slice(*np.searchsorted(done, [chunk.start, chunk.stop], side="right"))
-        means = tree.means(mean[None], added_means)[:, 0]
         estimate[reported] = means_of(means[done[reported] - chunk.start])
         mean = means[-1]
         if with_variances:

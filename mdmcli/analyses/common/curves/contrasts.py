@@ -73,7 +73,8 @@ def compared_groups(
     *,
     kept: Bools | None = None,
     needs_shares: bool,
-    alone: bool,
+    alone: bool = False,
+    robust: bool,
 ) -> Compared:
     """A group that cannot start has had its warning, and takes its partners with it."""
     groups = episodes.groups
@@ -81,7 +82,9 @@ def compared_groups(
     alone = alone or any_shared(episodes)
 
     def chains_of(some: Episodes, notes: Notes) -> list[Chain]:
-        batches = each_batch(some, window, notes, kept=kept, needs_shares=needs_shares, alone=alone)
+        batches = each_batch(
+            some, window, notes, kept=kept, needs_shares=needs_shares, alone=alone, robust=robust
+        )
         return [chain for chain, _ in batches]
 
     keys = [groups.keys[place] for place in np.flatnonzero(np.bincount(groups.index)).tolist()]
@@ -134,6 +137,7 @@ def contrasted_curves(
             kept=kept,
             needs_shares=layout.needs_shares,
             alone=settings.alone or layout.alone,
+            robust=settings.needs_influences,
         )
 
     compared = groups_for(settings, notes)

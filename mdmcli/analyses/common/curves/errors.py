@@ -62,7 +62,7 @@ def _robust(chain: Chain, times: GroupTimes, settings: CurveSettings) -> Spread:
     else:
         se = settings.quantity.estimator(chain, times, "robust").se
         return _by_state(chain, times, se, settings)
-    return Spread._make(values.reshape(len(times), -1) for values in influences.spread())
+    return influences.spread_at(times)
 
 
 def _by_state(chain: Chain, times: GroupTimes, se: Floats, settings: CurveSettings) -> Spread:
@@ -78,21 +78,33 @@ def _allowing_for_repeats(
     wanted = np.asarray(is_repeated.any(axis=0))
     if settings.quantity.measure is not Measure.HAZARD:
         is_repeated = np.asarray(is_repeated.any(axis=1))[:, None]
-    if not wanted.any():
-        return Spread(of_model, np.full(of_model.shape, np.inf))
-    note_repeated_moves(notes.notes)
+    variance, df = of_model.copy(), np.full(of_model.shape, np.inf)
+    if wanted.any():
+        note_repeated_moves(notes.notes)
+        own = np.isin(times.group, times.group[is_repeated.any(axis=1)])  # the others need none
+        found = _larger(chain, times[own], of_model[own], wanted, settings, notes)
+        variance[own], df[own] = found
+    return Spread(np.where(is_repeated, variance, of_model), np.where(is_repeated, df, np.inf))
+
+
+def _larger(
+    chain: Chain,
+    times: GroupTimes,
+    of_model: Floats,
+    transitions: Bools,
+    settings: CurveSettings,
+    notes: GroupNotes,
+) -> Spread:
+    """Of hazards, only those of these transitions get a robust variance."""
     n_stays = chain.groups.sums(np.ones(len(chain.tally.episodes)))
     exact = affordable(times, n_stays)
     if not exact.all():
         note_interpolation(notes.notes)
     if settings.quantity.measure is Measure.HAZARD:
-        robust = jackknife.hazard_variances(chain, times[exact], wanted)
+        robust = jackknife.hazard_variances(chain, times[exact], transitions)
     else:
         robust = _robust(chain, times[exact], settings)
-    found = larger(of_model, filled_in(robust, exact, of_model))
-    return Spread(
-        np.where(is_repeated, found.variance, of_model), np.where(is_repeated, found.df, np.inf)
-    )
+    return larger(of_model, filled_in(robust, exact, of_model))
 
 
 def _repeated_by(chain: Chain, times: GroupTimes) -> Bools:

@@ -91,8 +91,12 @@ class CurveSettings:
     @property
     def alone(self) -> bool:
         """Whether something is asked for that takes one group at a time."""
-        is_robust = self.variance == "robust" or (self.or_robust and self.of_times)
-        return is_robust or self.band or self.constant or self.for_plot
+        return self.band or self.constant or self.for_plot
+
+    @property
+    def needs_influences(self) -> bool:
+        """Whether all curves get a robust variance, if only to compare it with the model's."""
+        return self.variance == "robust" or (self.or_robust and self.of_times)
 
     @property
     def has_errors_apart(self) -> bool:
@@ -182,7 +186,7 @@ def refuse_slow_curves(
 ) -> None:
     """For times that the user has not chosen. Robust errors may take several `passes` over them."""
     space = chain.space
-    if settings.variance == "robust":
+    if settings.variance == "robust" and chain.n_groups == 1:  # those side by side are small
         of_hazards = settings.quantity.measure is Measure.HAZARD
         n_curves = space.n_transitions if of_hazards else space.n_states
         refuse_many_times(times, most_robust_times_of(chain, passes * n_curves), "Robust variances")

@@ -83,9 +83,14 @@ def batches_of(
     episodes: Episodes, settings: CurveSettings, layout: Layout, notes: Notes, kept: Bools | None
 ) -> Iterator[tuple[Chain, GroupNotes]]:
     """The groups come side by side, unless these curves need them one at a time."""
-    alone = settings.alone or layout.alone
     return each_batch(
-        episodes, settings.window, notes, kept=kept, needs_shares=layout.needs_shares, alone=alone
+        episodes,
+        settings.window,
+        notes,
+        kept=kept,
+        needs_shares=layout.needs_shares,
+        alone=settings.alone or layout.alone,
+        robust=settings.needs_influences,
     )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.estimates import Spread
-from mdmcli.model.arrays import Bools, Floats, Ints, divide, rank_within
+from mdmcli.model.arrays import Bools, Floats, Ints, divide
 from mdmcli.model.times import GroupTimes, count_until
 
 EXACT_TIMES = 200
@@ -41,7 +41,7 @@ def affordable(times: GroupTimes, n_rows: Floats | Ints) -> Bools:
     """Marks all the times of a group with so many rows, or else 100 from its first to its last."""
     n_times = np.bincount(times.group)[times.group]
     is_cheap = n_times * (n_rows[times.group] + _ROWS_A_TIME) <= _MOST_UNASKED
-    step = rank_within(times.is_first) * (UNASKED_TIMES - 1) // np.maximum(n_times - 1, 1)
+    step = times.place * (UNASKED_TIMES - 1) // np.maximum(n_times - 1, 1)
     return is_cheap | (np.diff(step, prepend=-1) != 0) | times.is_first
 
 

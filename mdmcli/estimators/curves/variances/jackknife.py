@@ -22,15 +22,14 @@ stays in h. With D_h(k) their sum from step k on, a stay's sum is D_h(entry) −
 estimate costs stays + event times, and one pass serves many. A *column* below is one estimate: a
 state, or a sum of states, at a time.
 
-The chains here hold one group; but for hazards, several may come side by side.
+For variances, several groups may come side by side, unless they are of a survey with strata or by
+state in whole units. A column then stands for each group's time at the same place among its own.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
-from functools import cache, partial
-from itertools import pairwise
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -38,12 +37,12 @@ import numpy as np
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.states.steps import Steps
 from mdmcli.estimators.curves.variances.carried_influences import carried_variances
-from mdmcli.estimators.curves.variances.shares import Shares, SumsAtRisk, correction_at
+from mdmcli.estimators.curves.variances.shares import Shares, SumsAtRisk, leverage_of_moves
 from mdmcli.estimators.curves.whole_units.curves import UnitHazards, UnitStates
 from mdmcli.estimators.estimates import Spread
 from mdmcli.estimators.numerics import scan
 from mdmcli.estimators.robust import Correction, Totals, Units
-from mdmcli.model.arrays import Bools, Floats, Ints, divide, rank_within
+from mdmcli.model.arrays import Bools, Floats, Ints, accumulate_within, divide
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.data.groups import ONE_GROUP, Groups
 from mdmcli.model.messages import progress
@@ -56,6 +55,8 @@ _FEWEST_COLUMNS = 25
 _MOST_COLUMNS = 256
 _MANY_STAYS = 2000
 """With fewer, carried_influences.py would cost more in calls than it saves."""
+_ROUNDING = 1e-12
+"""Two curves whose influences differ by no more than this share are one curve."""
 _WIDE_BLOCKS = 4
 """A block that is held while all the others pass by may be so many times as large."""
 
@@ -64,9 +65,7 @@ def hazard_variances(chain: Chain, times: GroupTimes, wanted: Bools | None = Non
     """(times, transitions): those of the cumulative hazards, or else 0 if they are not `wanted`."""
     episodes = chain.tally.episodes
     space = chain.space
-    place = rank_within(times.is_first)
-    rows = np.repeat(chain.start.row[:, None], place.max() + 1, axis=1)
-    rows[times.group, place] = chain.rows_at(times)
+    rows = chain.rows_by_place(times)
     shape = len(times), space.n_transitions
     found = Spread(np.zeros(shape), np.full(shape, np.inf))
     for transition in np.flatnonzero(np.ones(shape[1]) if wanted is None else wanted).tolist():
@@ -91,8 +90,8 @@ def hazard_variances(chain: Chain, times: GroupTimes, wanted: Bools | None = Non
             groups=chain.groups.take(stays),
             fewest_columns=1,
         )
-        for whole, own in zip(found, influences.spread()):
-            whole[:, transition] = own.reshape(rows.shape)[times.group, place]
+        for whole, own in zip(found, influences.spread_at(times)):
+            whole[:, [transition]] = own
     return found
 
 
@@ -110,11 +109,11 @@ def state_variances(
     """
     episodes = chain.tally.episodes
     size = chain.space.n_states * (2 if time_in_state else 1)
-    is_plain = less is None and episodes.placed_in is None
+    is_plain = less is None and episodes.placed_in is None and chain.n_groups == 1
     if is_plain and len(episodes) >= _MANY_STAYS and size <= _FEWEST_COLUMNS:
         return carried_variances(chain, times, time_in_state=time_in_state)
     influences = influences_on_states(chain, times, time_in_state=time_in_state, less=less)
-    return influences.variances().reshape(len(times), -1)
+    return influences.spread_at(times).variance
 
 
 def state_covariances(chain: Chain, times: GroupTimes) -> Floats:
@@ -124,16 +123,39 @@ def state_covariances(chain: Chain, times: GroupTimes) -> Floats:
 
 def state_degrees(chain: Chain, times: GroupTimes, *, time_in_state: bool) -> Floats:
     """(times, 1): the degrees of freedom of `state_variances`."""
-    episodes = chain.tally.episodes
-    units = Units.of(episodes)
-    shares = Shares.of_states(chain, times, time_in_state=time_in_state)
-    rows = chain.rows_at(times)
-    df = np.zeros((len(times), 1))
-    width = max(_BLOCK_FLOATS // _WIDE_BLOCKS // len(episodes), 1)
-    for first in range(0, len(times), width):
-        block = slice(first, first + width)
-        df[block, 0] = correction_at(units, shares, rows[block]).df
-    return df
+    corrections = _Corrections(chain.tally.episodes, chain.groups)
+    shares = shares_of_states(chain, times, time_in_state=time_in_state)
+    places = np.arange(times.place.max() + 1)
+    df = np.zeros((chain.n_groups, len(places)))
+    width = max(_BLOCK_FLOATS // _WIDE_BLOCKS // len(chain.tally.episodes), 1)
+    for block in np.split(places, places[width::width]):
+        df[:, block] = corrections.given(shares(block, block)).df
+    return df[times.group, times.place, None]
+
+
+class _Corrections:
+    """Each of some groups gets the correction for few units that it would get alone."""
+
+    def __init__(self, episodes: Episodes, groups: Groups) -> None:
+        self.units = Units.of(episodes, groups)
+        self._episodes = episodes
+        self._groups = groups
+
+    def given(self, shares: Floats | None) -> Correction:
+        """The shares are (stays, columns), or None if there is to be no correction."""
+        units, episodes = self.units, self._episodes
+        if shares is None:
+            return units.uncorrected
+        if units.group is None or episodes.is_sampled or episodes.space.repeats.any():
+            return units.correction(shares)
+        factor, df = units.correction(shares * self._has_repeats[units.group])
+        return Correction(factor, np.where(self._has_repeats, df, units.uncorrected.df))
+
+    @cached_property
+    def _has_repeats(self) -> Bools:
+        """(groups, 1): those in which someone makes a move twice."""
+        stays = self._episodes.made_again[0]
+        return self._groups.take(stays).sums(np.ones(len(stays)))[:, None] > 0
 
 
 class Influences:
@@ -143,7 +165,7 @@ class Influences:
     columns) influences for an array of times, sorted, and one of curves. `shares` gives the same
     for `Units.correction`, or None if there is to be none.
 
-    With several `groups` there are only `variances` and `spread`, with the groups end to end.
+    With several `groups` there are only `spread`, with the groups end to end, and `spread_at`.
     """
 
     def __init__(
@@ -164,7 +186,8 @@ class Influences:
         self._of_stays = of_stays
         self._shares = shares
         self._episodes = episodes
-        self._units = replace(Units.of(episodes), group=groups.index, n_groups=len(groups.keys))
+        self._corrections = _Corrections(episodes, groups)
+        self._units = self._corrections.units
 
     def on(self, columns: Ints) -> Totals:
         """For some of the estimates, in order."""
@@ -189,6 +212,11 @@ class Influences:
                 variances[:, columns], df[:, columns] = found
         return Spread(variances.ravel(), df.ravel())
 
+    def spread_at(self, times: GroupTimes) -> Spread:
+        """(times, curves), where the estimates are numbered by the places of these times."""
+        shape = self._units.n_groups, -1, self._n_curves
+        return Spread._make(one.reshape(shape)[times.group, times.place] for one in self.spread())
+
     def variances(self) -> Floats:
         """(estimates,)"""
         return self.spread().variance
@@ -200,8 +228,7 @@ class Influences:
 
     def _with_correction(self, columns: Ints) -> tuple[Floats, Correction]:
         time, curve = np.divmod(columns, self._n_curves)
-        shares = self._shares(time, curve)
-        correction = self._units.uncorrected if shares is None else self._units.correction(shares)
+        correction = self._corrections.given(self._shares(time, curve))
         return _weighted(self._of_stays(time, curve), self._episodes), correction
 
 
@@ -210,8 +237,8 @@ def shares_of_states(
 ) -> Callable[[Ints, Ints], Floats | None]:
     """As `Influences` takes them. All the curves have the same."""
     shares = Shares.of_states(chain, times, time_in_state=time_in_state, counts=counts)
-    rows = chain.rows_at(times)
-    return lambda time, _: None if shares is None else shares.until(rows[None, time])
+    rows = chain.rows_by_place(times)
+    return lambda time, _: None if shares is None else shares.until(rows[:, time])
 
 
 def influences_on_states(
@@ -224,15 +251,18 @@ def influences_on_states(
     def of_stays(time: Ints, outcome: Ints) -> Floats:
         influence = backward.of_stays(time, outcome)
         if subtracted is not None:
+            noise = _ROUNDING * np.abs(influence).max(axis=0)
             influence -= subtracted.of_stays(time, outcome)
+            influence[:, np.abs(influence).max(axis=0) <= noise] = 0
         return influence
 
     return Influences(
         chain.tally.episodes,
         of_stays,
         shares_of_states(chain, times, time_in_state=time_in_state),
-        n_times=len(times),
+        n_times=times.place.max() + 1,
         n_curves=len(chain.space.outcomes),
+        groups=chain.groups,
         fewest_columns=_FEWEST_COLUMNS,
     )
 
@@ -243,8 +273,9 @@ def influences_on_counts(chain: Chain, times: GroupTimes) -> Influences:
         chain.tally.episodes,
         _on_states(chain, times, counts=True).of_stays,
         shares_of_states(chain, times, counts=True),
-        n_times=len(times),
+        n_times=times.place.max() + 1,
         n_curves=chain.space.counts.members.shape[1],
+        groups=chain.groups,
         fewest_columns=_FEWEST_COLUMNS,
     )
 
@@ -337,6 +368,30 @@ class _StaysByStep(NamedTuple):
         return _StaysByStep(self.stay[here], self.step[here] - steps.start)
 
 
+class _Columns(NamedTuple):
+    """What the backward pass holds for each column. It changes the last four in place."""
+
+    done: Ints
+    """(columns, groups): the number of steps up to the column's time, where it joins the pass."""
+    last: Floats
+    """(columns, size): R there, which is 1 for the column's states, else 0."""
+    ahead: Floats
+    """(columns, size): R, where the pass has got to."""
+    expected: Floats
+    """(columns, states): and D."""
+    at_start: Floats
+    """(columns, groups, states): R at each group's start."""
+    influence: Floats
+    """(columns, stays)"""
+
+    def under_way(self, chunk: slice) -> _Columns:
+        """Leaves out those at either end that are 0 throughout a chunk of steps."""
+        joins = ((chunk.start <= self.done) & (self.done < chunk.stop)).any(axis=1)
+        used = np.flatnonzero(joins | self.ahead.any(axis=1) | self.expected.any(axis=1))
+        part = slice(used[0], used[-1] + 1) if len(used) else slice(0)
+        return _Columns._make(values[part] for values in self)
+
+
 class _BackwardPass:
     """Influences on state probabilities, on times in state, or on mean counts."""
 
@@ -344,78 +399,95 @@ class _BackwardPass:
         self, chain: Chain, times: GroupTimes, *, time_in_state: bool = False, counts: bool = False
     ) -> None:
         tally = chain.tally
-        self.start = chain.start
+        self.chain = chain
         self.episodes = tally.episodes
-        self.steps = Steps(chain, times, time_in_state=time_in_state, counts=counts)
-        self.leverage = self._leverage(Steps(chain, times) if time_in_state else self.steps)
+        self.steps = steps = Steps(chain, times, time_in_state=time_in_state, counts=counts)
+        self.done = times.by_place(steps.done, np.append(0, steps.restarts.step + 1))
+        """(groups, places): the number of steps up to each time."""
+        self.leverage = np.zeros((len(steps.rows), steps.n_states))
         """(steps, states): c_h, where h is left at that step; else 0, as it is not used."""
+        self.leverage[steps.moves.step, steps.moves.source] = leverage_of_moves(steps)
 
-        # A stay is at risk at the steps in [entry, exit).
-        rows = self.steps.rows
-        self.entries = _StaysByStep.of_all(np.searchsorted(rows, tally.entry, side="right"))
-        self.exits = _StaysByStep.of_all(np.searchsorted(rows, tally.exit, side="right"))
+        # A stay is at risk at the steps in [entry, exit), none of them before its group's start.
+        start_row = chain.groups.of_rows(chain.start.row)
+        self.entries, self.exits = (
+            _StaysByStep.of_all(np.searchsorted(steps.rows, np.maximum(row, start_row), "right"))
+            for row in (tally.entry, tally.exit)
+        )
         movers = np.flatnonzero(chain.moved)
         movers = movers[np.argsort(tally.exit[movers], kind="stable")]
-        self.movers = _StaysByStep(movers, np.searchsorted(rows, tally.exit[movers]))
-        self.arrival = self.steps.arrival[self.episodes.transition]
+        self.movers = _StaysByStep(movers, np.searchsorted(steps.rows, tally.exit[movers]))
+        self.arrival = steps.arrival[self.episodes.transition]
         """(stays,): for a mover, the place in x to which the move adds."""
 
-    def _leverage(self, probability_steps: Steps) -> Floats:
-        every_step = np.arange(len(probability_steps.rows) + 1)
-        shares = scan.moments(probability_steps, every_step, with_variances=False).estimate
-        shares = shares[np.searchsorted(probability_steps.rows, self.steps.rows)]  # p(s−)
-        moves = self.steps.moves
-        leverage = np.zeros((len(shares), self.steps.n_states))
-        leverage[moves.step, moves.source] = shares[moves.step, moves.source] / moves.at_risk
-        return leverage
-
     def of_stays(self, time: Ints, outcome: Ints) -> Floats:
-        """(stays, columns). A column is a position among the times, sorted, and an outcome."""
-        steps = self.steps
+        """(stays, columns). A column is a place among the times, sorted, and an outcome."""
+        steps, start = self.steps, self.chain.start
         size = len(steps.mean)
         influence = np.zeros((len(self.episodes), len(time)))
-        ahead = np.zeros((len(time), size))  # each column's R, where the pass has got to
-        expected = np.zeros((len(time), steps.n_states))  # and its D
-        done = steps.done[time]
-        # A column joins the pass at its own time, where R is 1 for its states, else 0.
-        for stop, first in pairwise([*np.unique(done)[::-1].tolist(), 0]):
-            joining = np.flatnonzero(done == stop)
-            ahead[joining] = steps.outcomes.T[outcome[joining]]
-            joined = slice(joining[0], None)
-            floats_a_step = size * max(len(ahead[joined]) // 4, size)
-            for chunk in reversed(scan.chunks(first, stop, floats_a_step)):
-                self._go_back(chunk, ahead[joined], expected[joined], influence[:, joined])
+        done = self.done.T[time]
+        last = steps.outcomes.T[outcome]
+        columns = _Columns(
+            done,
+            last,
+            ahead=last * (done == done.max()).any(axis=1)[:, None],
+            expected=np.zeros((len(time), steps.n_states)),
+            at_start=np.zeros((*done.shape, steps.n_states)),
+            influence=influence.T,
+        )
+        for chunk in reversed(scan.chunks(0, done.max(), size * max(len(time) // 4, size))):
+            self._go_back(chunk, columns.under_way(chunk))
+        columns.at_start[:, 0] = columns.ahead[:, : steps.n_states]
 
-        start = self.start
-        if start.stays is not None and start.shares.max() < 1:
-            from_state = ahead[:, : steps.n_states]
-            centred = from_state - from_state @ start.shares.T
-            influence[start.stays] += centred.T[self.episodes.source[start.stays]] / start.size
+        if start.stays is not None and (start.shares.max(axis=1) < 1).any():
+            centred = columns.at_start - (columns.at_start * start.shares).sum(axis=2)[:, :, None]
+            group = self.chain.groups.take(start.stays).of_rows(np.arange(len(start.size)))
+            own = centred[:, group, self.episodes.source[start.stays]]
+            influence[start.stays] += (own / start.size[group]).T
         return influence
 
-    def _go_back(self, chunk: slice, ahead: Floats, expected: Floats, influence: Floats) -> None:
-        """Takes R and D from the end of a chunk of steps to its start, and adds to the influences.
-
-        All three arrays are changed in place.
+    def _futures(self, chunk: slice, columns: _Columns, restarts: Ints) -> tuple[Floats, Bools]:
+        """(steps + 1, columns, size): R before each step and after the last; and (steps, columns),
+        the steps before which the columns join.
         """
+        matrices = self.steps.matrices(chunk)
+        matrices[restarts] = 0
+        joins = np.zeros((len(matrices), len(columns.done)), bool)
+        column, group = np.nonzero((chunk.start <= columns.done) & (columns.done < chunk.stop))
+        step = columns.done[column, group] - chunk.start
+        joins[step, column] = True
+        added = None
+        if len(step):
+            added = np.zeros((len(matrices), *columns.ahead.shape))
+            added[-1 - step, column] = columns.last[column]
+        # R(s−) = M R(s) is the forward recursion on the transposed matrices, in reverse order.
+        tree = scan.Tree(np.ascontiguousarray(matrices[::-1].swapaxes(1, 2)))
+        return tree.means(columns.ahead, added)[::-1], joins
+
+    def _go_back(self, chunk: slice, columns: _Columns) -> None:
+        """Takes R and D from the end of a chunk of steps to its start, and adds the influences."""
         steps = self.steps
         n_states = steps.n_states
         source = self.episodes.source
-
-        # (steps + 1, columns, size): R before each step and after the last. R(s−) = M R(s) is the
-        # forward recursion on the transposed matrices, in reverse order.
-        backward_matrices = np.ascontiguousarray(steps.matrices(chunk)[::-1].swapaxes(1, 2))
-        future = scan.Tree(backward_matrices).means(ahead)[::-1]
+        restarting = scan.items_in(chunk, steps.restarts.step)
+        restarts = steps.restarts.step[restarting] - chunk.start
+        future, joins = self._futures(chunk, columns, restarts)
+        columns.ahead[:] = future[0]
+        columns.at_start[:, 1:][:, restarting] = future[restarts + 1, :, :n_states].swapaxes(0, 1)
 
         terms = future[:-1, :, :n_states] - future[1:, :, :n_states]  # dA R
         if steps.time_in_state:  # the wait before the step is in that difference, but is not dA
             terms -= steps.waits[chunk, None, None] * future[1:, :, n_states:]
         terms *= self.leverage[chunk, None, :]
-        terms[-1] += expected
-        from_step_on = np.cumsum(terms[::-1], axis=0)[::-1]  # D
-        ahead[:] = future[0]
-        expected[:] = from_step_on[0]
+        terms[joins] = 0
+        terms[-1] += columns.expected
+        terms[restarts] = 0
+        ends_group = np.zeros(len(terms), bool)
+        ends_group[restarts] = ends_group[-1] = True
+        from_step_on = accumulate_within(np.add, terms[::-1], ends_group[::-1])[::-1]  # D
+        columns.expected[:] = from_step_on[0]
 
+        influence = columns.influence.T
         stay, step = self.exits.within(chunk)
         influence[stay] += from_step_on[step, :, source[stay]]
         stay, step = self.entries.within(chunk)

@@ -67,14 +67,14 @@ class Shares:
         """(moves,): the part of each person at risk."""
         start = chain.start
         is_uncertain = with_start and start.stays is not None
-        self.of_start = float(start.covariance[0].trace()) if is_uncertain else 0.0
-        """The variance of the starting shares."""
+        self.of_start = start.covariance.trace(axis1=1, axis2=2) if is_uncertain else np.zeros(1)
+        """(groups,): the variance of the starting shares."""
 
     @staticmethod
     def of_states(
         chain: Chain, times: GroupTimes, *, time_in_state: bool = False, counts: bool = False
     ) -> Shares | None:
-        """On one group's curves by state, or its mean counts. None if they need no correction.
+        """On the curves by state, or on the mean counts. None if they need no correction.
 
         A person adds no more than 1 to a probability, however many moves they make.
         """
@@ -91,8 +91,9 @@ class Shares:
             return None
         shares = self._sums.until(rows)
         start = self.chain.start
-        if self.of_start:
-            shares[start.stays] += self.of_start / start.size
+        if start.stays is not None and self.of_start.any():
+            starters = self.chain.groups.take(start.stays)
+            shares[start.stays] += starters.of_rows(self.of_start / start.size)[:, None]
         mass = self.chain.tally.episodes.mass
         return shares if mass is None else shares * mass[self.stays, None]
 
@@ -126,7 +127,7 @@ def leverage_of_moves(steps: Steps) -> Floats:
     leverage = np.empty(len(steps.moves.step))
     mean = steps.mean
     for chunk in scan.chunks(0, len(steps.rows), steps.covariance.size):
-        means = scan.Tree(steps.matrices(chunk)).means(mean[None])[:, 0]
+        _, means = scan.means_through(steps.matrices(chunk), mean, steps.restarts.within(chunk))
         moves = steps.moves.within(chunk)
         shares = means[moves.step, moves.source]
         leverage[scan.items_in(chunk, steps.moves.step)] = shares / moves.at_risk

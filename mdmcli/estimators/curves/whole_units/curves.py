@@ -94,8 +94,8 @@ class UnitHazards(_OnUnits):
     def gradients(self, time: Ints, curve: Ints) -> tuple[Floats, Floats]:
         """See `_OnUnits`. With several groups, `time` is a place among each one's own times."""
         group = self.found.cells.group
-        firsts, lasts = np.flatnonzero(self.times.is_first), np.flatnonzero(self.times.is_last)
-        own = np.minimum(firsts[:, None] + time, lasts[:, None])[group]
+        unused = np.zeros(self.chain.n_groups, np.intp)
+        own = self.times.by_place(np.arange(len(self.times)), unused)[:, time][group]
         cell = np.arange(len(group))[:, None]
         spent = self.lengths[:, None] * (cell < self.cell[own])
         spent += self.span[own] * (cell == self.cell[own])
