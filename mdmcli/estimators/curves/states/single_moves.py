@@ -15,34 +15,21 @@ The run as a whole is one step of scan.py. Its matrix is R at its start, and it 
     Σ R(s)ᵀ C R(s) = Σ w·gᵀg,    where g = d R(s) = R_j(s) − R_h(s).
 
 Thousands of runs are worked side by side, so the only loops are over the places in a run. A step
-with several transitions is a run of its own, and keeps its full matrices.
+with several transitions keeps its full matrices, and ends its run: its M is where R starts from.
 """
 
 from __future__ import annotations
 
 from copy import copy
-from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.estimators.curves.states.steps import Steps
+from mdmcli.estimators.curves.states.steps import StepMoves, Steps
 from mdmcli.model.arrays import Bools, Floats, Ints, changes
 
 _RUN_STEPS = 32
-_FEWEST_STEPS_A_RUN = 4
-"""On average. A run costs as much as a few full steps, however short it is."""
-
-
-class _SideBySide(NamedTuple):
-    """(places, runs) each. A short run is filled up with steps in which nobody moves."""
-
-    source: Ints
-    """h, numbered on through the states of all runs."""
-    target: Ints
-    """j, likewise."""
-    moving: Floats
-    staying: Floats
-    at_risk: Floats
+_FEWEST_STEPS_A_RUN = 2
+"""On average. A run costs more than a full step, however short it is."""
 
 
 def in_runs(steps: Steps) -> Runs | None:
@@ -51,7 +38,7 @@ def in_runs(steps: Steps) -> Runs | None:
     step = steps.moves.step
     is_tied = np.zeros(n_steps + 1, bool)
     is_tied[step[~changes(step)]] = True
-    is_edge = is_tied | np.roll(is_tied, 1)
+    is_edge = np.roll(is_tied, 1)
     is_edge[::_RUN_STEPS] = True
     is_edge[steps.done] = True
     if _FEWEST_STEPS_A_RUN * np.count_nonzero(is_edge) > n_steps:
@@ -69,59 +56,57 @@ class Runs:
         """(times,): the number of runs up to each."""
         self._steps = steps
         self._first_move = np.searchsorted(steps.moves.step, edges[:-1])
-        self._n_single = np.where(is_tied[edges[:-1]], 0, np.diff(edges))
+        self._n_single = (np.diff(edges) - is_tied[edges[1:] - 1]).astype(np.int8)
         tied_moves = steps.moves.take(np.flatnonzero(is_tied[steps.moves.step]))
         self._tied = copy(steps)
         """The steps with several transitions, numbered as runs. In the other runs it is idle."""
-        self._tied.moves = tied_moves._replace(step=np.searchsorted(edges, tied_moves.step))
+        self._tied.moves = tied_moves._replace(step=np.searchsorted(edges[1:], tied_moves.step + 1))
 
     def matrices(self, runs: slice) -> Floats:
         """(runs, states, states): R at the start of each. Keeps g for `added_covariances`."""
-        self._moves = moves = self._side_by_side(runs)
+        self._order = np.argsort(-self._n_single[runs], kind="stable")
+        """The longest runs come first, so those that reach a place are a slice of them."""
+        self._moves = self._by_place(runs)
         products = self._tied.matrices(runs)
         rows = products.reshape(-1, len(self.mean))
-        self._gains = np.empty((*moves.source.shape, len(self.mean)))
-        """(places, runs, states): g"""
-        for place in reversed(range(_RUN_STEPS)):
-            left = rows.take(moves.source[place], axis=0)
-            entered = rows.take(moves.target[place], axis=0)
-            np.subtract(entered, left, out=self._gains[place])
-            left *= moves.staying[place, :, None]
-            entered *= moves.moving[place, :, None]
-            rows[moves.source[place]] = left + entered
+        self._gains = np.zeros((len(self._moves), len(products), len(self.mean)))
+        """(places, runs, states): g, in that order."""
+        for moves, gains in zip(self._moves[::-1], self._gains[::-1]):
+            left = rows.take(moves.source, axis=0)
+            entered = rows.take(moves.target, axis=0)
+            np.subtract(entered, left, out=gains[: len(left)])
+            left *= moves.staying[:, None]
+            entered *= moves.moving[:, None]
+            rows[moves.source] = left + entered
         return products
 
     def added_covariances(self, runs: slice, means: Floats) -> Floats:
         """(runs, states, states): Σ w·gᵀg, for the runs whose `matrices` were asked for last."""
-        moves = self._moves
-        weight = _shares_before(moves, means[:-1]) ** 2 * moves.moving * moves.staying
-        if self._steps.variance == "aalen":
-            weight *= moves.staying
-        scaled = self._gains * np.sqrt(weight / moves.at_risk)[..., None]
-        added = scaled.transpose(1, 2, 0) @ scaled.transpose(1, 0, 2)
-        return added + self._tied.added_covariances(runs, means)
+        is_aalen = self._steps.variance == "aalen"
+        shares = means.flatten()  # p, as far as each run has got
+        for moves, gains in zip(self._moves, self._gains):
+            before = shares[moves.source]
+            shares[moves.source] = before * moves.staying
+            shares[moves.target] += before * moves.moving
+            weight = moves.moving * moves.staying ** (1 + is_aalen) / moves.at_risk
+            gains[: len(before)] *= (before * np.sqrt(weight))[:, None]
+        # Aalen's C of a tied step takes p after it, and Greenwood's p before it.
+        added = self._tied.added_covariances(runs, means if is_aalen else shares.reshape(means.shape))
+        added[self._order] += self._gains.transpose(1, 2, 0) @ self._gains.transpose(1, 0, 2)
+        return added
 
-    def _side_by_side(self, runs: slice) -> _SideBySide:
-        moves = self._steps.moves
-        place = np.arange(_RUN_STEPS)[:, None]
-        idle = place >= self._n_single[runs]
-        move = np.where(idle, 0, self._first_move[runs] + place)
-        first_state = np.arange(runs.stop - runs.start) * len(self.mean)
-        return _SideBySide(
-            source=first_state + moves.source[move],
-            target=first_state + moves.target[move],
-            moving=np.where(idle, 0, moves.moving[move]),
-            staying=np.where(idle, 1, moves.staying[move]),
-            at_risk=moves.at_risk[move],
-        )
+    def _by_place(self, runs: slice) -> list[StepMoves]:
+        """The first single move of each run, then the second, and so on.
 
-
-def _shares_before(moves: _SideBySide, at_start: Floats) -> Floats:
-    """(places, runs): p_h(s−), from (runs, states) probabilities at the start of each run."""
-    shares = at_start.flatten()
-    before = np.empty(moves.source.shape)
-    for place in range(_RUN_STEPS):
-        before[place] = shares[moves.source[place]]
-        shares[moves.source[place]] = before[place] * moves.staying[place]
-        shares[moves.target[place]] += before[place] * moves.moving[place]
-    return before
+        Their states are numbered on through those of all the runs.
+        """
+        n_single = self._n_single[runs]
+        first_move = self._first_move[runs][self._order]
+        first_state = self._order * len(self.mean)
+        by_place = []
+        for place in range(n_single.max()):
+            reaching = slice(np.count_nonzero(n_single > place))
+            moves = self._steps.moves.take(first_move[reaching] + place)
+            source, target = first_state[reaching] + [moves.source, moves.target]
+            by_place.append(moves._replace(source=source, target=target))
+        return by_place
