@@ -69,8 +69,8 @@ class Runs:
         self._moves = self._by_place(runs)
         products = self._tied.matrices(runs)
         rows = products.reshape(-1, len(self.mean))
-        self._gains = np.zeros((len(self._moves), len(products), len(self.mean)))
-        """(places, runs, states): g, in that order."""
+        self._gains = np.empty((len(self._moves), len(products), len(self.mean)))
+        """(places, runs, states): g, in that order, at the places that a run reaches."""
         for moves, gains in zip(self._moves[::-1], self._gains[::-1]):
             left = rows.take(moves.source, axis=0)
             entered = rows.take(moves.target, axis=0)
@@ -84,15 +84,21 @@ class Runs:
         """(runs, states, states): Σ w·gᵀg, for the runs whose `matrices` were asked for last."""
         is_aalen = self._steps.variance == "aalen"
         shares = means.flatten()  # p, as far as each run has got
-        for moves, gains in zip(self._moves, self._gains):
+        reaching = [*(len(moves.source) for moves in self._moves), 0]
+        of_singles = np.empty((reaching[0], *self.covariance.shape))
+        for place, moves in enumerate(self._moves):
             before = shares[moves.source]
             shares[moves.source] = before * moves.staying
             shares[moves.target] += before * moves.moving
             weight = moves.moving * moves.staying ** (1 + is_aalen) / moves.at_risk
-            gains[: len(before)] *= (before * np.sqrt(weight))[:, None]
+            self._gains[place, : len(before)] *= (before * np.sqrt(weight))[:, None]
+            ending = slice(reaching[place + 1], reaching[place])
+            scaled = self._gains[: place + 1, ending]
+            np.matmul(scaled.transpose(1, 2, 0), scaled.transpose(1, 0, 2), out=of_singles[ending])
         # Aalen's C of a tied step takes p after it, and Greenwood's p before it.
-        added = self._tied.added_covariances(runs, means if is_aalen else shares.reshape(means.shape))
-        added[self._order] += self._gains.transpose(1, 2, 0) @ self._gains.transpose(1, 0, 2)
+        of_tied = means if is_aalen else shares.reshape(means.shape)
+        added = self._tied.added_covariances(runs, of_tied)
+        added[self._order[: reaching[0]]] += of_singles
         return added
 
     def _by_place(self, runs: slice) -> list[StepMoves]:
