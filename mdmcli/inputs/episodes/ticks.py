@@ -18,7 +18,7 @@ import numpy as np
 
 from mdmcli.inputs.episodes.histories import Histories
 from mdmcli.inputs.values.rejects import Rejects
-from mdmcli.model.arrays import Bools, Floats, Ints, changes, last_marked, previous
+from mdmcli.model.arrays import Bools, Floats, Ints, changes, last_marked, looked_up, previous
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import counted
 from mdmcli.model.space import NO_MOVE
@@ -92,6 +92,8 @@ def _join_splits_at_moves(histories: Histories) -> Histories:
         return histories
     stays_on = follows_at_once & previous(histories.outcome == histories.source, fill=False)
     joins_previous = follows_at_once & (previous(histories.target, 0) == NO_MOVE)
+    if not (stays_on | joins_previous).any():
+        return histories
     target = np.where(np.roll(joins_previous, -1), np.roll(histories.target, -1), histories.target)
     row = histories.row[last_marked(~stays_on)]
     return replace(histories, row=row, target=target).take(~joins_previous)
@@ -108,25 +110,25 @@ def _place_in_rounds(histories: Histories, origin: int) -> OnTicks:
         clock = np.concatenate([times[:1], times])
         return OnTicks(histories, clock, entry_tick, exit_tick, last_round=exit_tick)
 
-    entry = histories.entry - origin
     exit = histories.exit - origin
-    own_tick = _ticks_within_times(exit, in_later_round, histories.repeats)
+    has_rounds = np.zeros(len(times), bool)
+    has_rounds[exit[in_later_round]] = True
+    in_rounds = np.flatnonzero(looked_up(has_rounds, exit))  # most often, these are few
+    time = exit[in_rounds]
+    own_tick = _ticks_within_times(time, in_later_round[in_rounds], histories.repeats[in_rounds])
     n_ticks = np.ones(len(times), np.int32)
-    np.maximum.at(n_ticks, exit[in_later_round], own_tick[in_later_round] + 1)
+    np.maximum.at(n_ticks, time, own_tick.astype(np.int32) + 1)
     last_tick = np.cumsum(n_ticks, dtype=np.int32)
-    first_tick = last_tick - n_ticks + 1
 
-    ends_in_its_round = histories.moves | np.roll(in_later_round, -1)
-    exit_tick = np.where(ends_in_its_round, first_tick[exit] + own_tick, last_tick[exit])
-    entry_tick = np.where(histories.adjoins, previous(exit_tick, 0), last_tick[entry])
-    entry_tick[at_origin] = 0
-    return OnTicks(
-        histories=histories,
-        times=np.concatenate([times[:1], np.repeat(times, n_ticks)]),
-        entry=entry_tick.astype(np.int32),
-        exit=exit_tick.astype(np.int32),
-        last_round=last_tick[exit],
-    )
+    last_round = looked_up(last_tick, exit)
+    ends_in_its_round = (histories.moves | np.roll(in_later_round, -1))[in_rounds]
+    exit_tick = last_round.copy()
+    exit_tick[in_rounds] -= ends_in_its_round * (n_ticks[time] - 1 - own_tick)
+    entry_tick = previous(exit_tick, 0)
+    opens = np.flatnonzero(~histories.adjoins)
+    entry_tick[opens] = last_tick[histories.entry[opens] - origin] * ~at_origin[opens]
+    clock = np.concatenate([times[:1], np.repeat(times, n_ticks)])
+    return OnTicks(histories, clock, entry_tick, exit_tick, last_round)
 
 
 def _ticks_within_times(time: Ints, follows_at_once: Bools, repeats: Bools) -> Ints:

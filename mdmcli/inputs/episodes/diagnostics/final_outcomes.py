@@ -43,15 +43,14 @@ def refuse_repeated_outcomes(
     person = roles.get("id", roles.get("cluster", column_like_an_id(file_of(table).header)))
     if person is None:
         return
-    ends_history = (stays.target != NO_MOVE) & spec.space.ends_history(stays.target.clip(0))
-    row = stays.row[:_MOST_ROWS]
+    row, outcome = stays.row[:_MOST_ROWS], stays.target[:_MOST_ROWS]
     first_rows = pl.DataFrame(
         {
             LINE: rows.places.lines.gather(row),
             "row": row,
             "exit": rows.columns[ending].cells.gather(row),
-            "outcome": stays.target[:_MOST_ROWS],
-            "is_event": ends_history[:_MOST_ROWS],
+            "outcome": outcome,
+            "is_event": (outcome != NO_MOVE) & spec.space.ends_history(outcome.clip(0)),
         }
     )
     if person in rows.columns:
