@@ -2,7 +2,7 @@
 prints a few.
 
 Arguments: words that the wanted workloads' names contain. The default is all. The word `large`
-picks the five largest files of curves. With `--against REVISION`, mdmcli as it was at that git
+picks the largest files of curves. With `--against REVISION`, mdmcli as it was at that git
 revision takes the place of the peers.
 """
 
@@ -24,6 +24,7 @@ from benchmarks.harness import (
     machine,
     made,
     marital,
+    marital_with_ties,
     reading_alone,
     risks,
     risks_spec,
@@ -77,6 +78,10 @@ def of_marriages(
     size: int, peers: str = "", times: str = "25,40,60,80", options: str = ""
 ) -> Programs:
     return curves(marital(size), MARITAL, times, peers, options)
+
+
+def of_tied_marriages(size: int) -> Programs:
+    return curves(marital_with_ties(size), MARITAL, "40,80", "")
 
 
 def _with_covariates(size: int, *, days: bool = False) -> Path:
@@ -145,6 +150,7 @@ WORKLOADS: dict[str, Callable[[], Programs]] = {
     "10,000 marital histories": partial(of_marriages, 10**4, "etm survival"),
     "100,000 marital histories": partial(of_marriages, 10**5, "etm"),
     "1 million marital histories, two times": partial(of_marriages, 10**6, times="40,80"),
+    "1 million marital histories, two times, ties": partial(of_tied_marriages, 10**6),
     "1 million marital histories, robust, ten times": partial(
         of_marriages, 10**6, times="20:65:5", options="--variance robust"
     ),
@@ -163,7 +169,9 @@ WORKLOADS: dict[str, Callable[[], Programs]] = {
 LARGE = (
     "1 million people, continuous times, ids",
     "10 million people, days",
+    "10 million people, days, ids",
     "1 million marital histories, two times",
+    "1 million marital histories, two times, ties",
     "1 million marital histories, robust, ten times",
     "1 million marital histories, every event time",
 )

@@ -149,6 +149,12 @@ def marital(size: int) -> Path:
     )
 
 
+def marital_with_ties(size: int) -> Path:
+    """The times have five decimals. Of a million people's times of moves, a tenth are tied."""
+    rounded = "d.with_columns(pl.col('entry', 'exit').round(5))"
+    return derived(f"marital-{size}-tied.csv", marital(size), rounded)
+
+
 def in_revision(command: Command, revision: str) -> Command:
     """The same call of mdmcli as it was at a git revision, with the libraries of this one."""
     commit = _git("rev-parse", "--verify", f"{revision}^{{commit}}").decode().strip()

@@ -493,8 +493,8 @@ def groups() -> None:
         "aggregate-solve: 1,000 groups of 10 intervals": flows_by_group(1000),
         "estimate --by: 100,000 histories in 10,000 groups": histories,
         "their medians": f"estimate {grouped(10**5, 10_000)} --by group --quantity quantile",
-        "time in state, in a tenth as many groups": f"estimate {grouped(10**4, 1000)} --by group "
-        f"{TEN_TIMES} --quantity time-in-state",
+        "their times in state": f"{histories} --quantity time-in-state",
+        "their probabilities with robust errors": f"{histories} --variance robust",
         "estimate --by: 1 million people, 3 causes, 10,000 groups": "estimate "
         f"{arms(10**6, 10_000)} --by arm --at 365:3650:365",
     }
