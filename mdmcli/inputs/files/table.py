@@ -77,6 +77,10 @@ class Table:
         """These columns and LINE, for every row that is not empty."""
         raise NotImplementedError
 
+    def tallied_batches(self, columns: Sequence[int]) -> Iterator[pl.DataFrame]:
+        """The same; but the first so many may hold equal rows as one, with REPEATS, in no order."""
+        return self.batches(columns)
+
     def expect_numbers(self, columns: Sequence[int]) -> None:
         """Lets batches hold these columns as numbers, where their text plainly is numbers.
 

@@ -190,7 +190,8 @@ def _stream(
     first_types = None
     must_start_again = False
     with_ids = columns if id_column is None or id_column in columns else [*columns, id_column]
-    batches = table.batches(with_ids)
+    may_tally = reduce and id_column is None and not filters and _is_large(table)
+    batches = table.tallied_batches(columns) if may_tally else table.batches(with_ids)
     if _is_large(table):
         batches = one_ahead(batches)
     for batch in batches:
@@ -200,8 +201,9 @@ def _stream(
         must_start_again = types != first_types
         if must_start_again:
             break
-        n_read += batch.height
-        if id_column is not None and id_column not in columns:
+        n_read += int(batch[REPEATS].sum()) if REPEATS in batch.columns else batch.height
+        needs_ids = filters or not pile.is_reduced  # else they are only watched for a repeat
+        if id_column is not None and id_column not in columns and needs_ids:
             batch = batch.with_columns(compact_ids(batch[str(id_column)]))
         kept = batch
         for row_filter in filters:

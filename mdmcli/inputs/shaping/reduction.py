@@ -8,6 +8,7 @@ from enum import Enum, auto
 import numpy as np
 import polars as pl
 
+from mdmcli.inputs.files.equal_rows import LEAST_GAIN, equal_rows
 from mdmcli.inputs.files.table import LINE, REPEATS
 from mdmcli.inputs.values.ids import id_keys
 from mdmcli.model.arrays import Ints
@@ -17,9 +18,6 @@ FEWEST_TO_REDUCE = 100_000
 _FEWEST_TO_REDUCE_AGAIN = 1_000_000
 """Batches that were reduced one by one are reduced together when they hold so many rows."""
 _SAMPLE_ROWS = 10_000
-_LEAST_GAIN = 3
-"""Reducing pays if it leaves fewer than one row in so many."""
-_SLOT_BITS = 18
 
 
 class _Plan(Enum):
@@ -44,8 +42,10 @@ class Pile:
         return self._plan is _Plan.REDUCE
 
     def add(self, batch: pl.DataFrame) -> None:
-        """Puts a batch on the pile."""
+        """Puts a batch on the pile. One that has REPEATS settles that all are reduced."""
         self._parts.append(batch)
+        if REPEATS in batch.columns:
+            self._plan = _Plan.REDUCE
 
     def reduce(self, *, one_row_each: bool) -> None:
         """Reduces the latest batch, if that is allowed and pays."""
@@ -54,7 +54,8 @@ class Pile:
             pays = one_row_each and self._would_shrink(self._parts[0])
             self._plan = _Plan.REDUCE if pays else _Plan.KEEP_ALL
         if self.is_reduced:
-            self._parts[-1] = _counted(self._parts[-1], self._keys)
+            if REPEATS not in self._parts[-1].columns:
+                self._parts[-1] = _counted(self._parts[-1], self._keys)
             if _height(self._parts[1:]) > max(self._parts[0].height, _FEWEST_TO_REDUCE_AGAIN):
                 self._parts = [self._reduced(self._joined())]
 
@@ -73,29 +74,17 @@ class Pile:
     def _would_shrink(self, frame: pl.DataFrame) -> bool:
         """Chao (1984) estimates the rows that a sample misses from those it has once or twice."""
         some = frame.select(self._keys).gather_every(max(frame.height // _SAMPLE_ROWS, 1))
-        counts = np.unique_counts(some.hash_rows().to_numpy()).counts
+        counts = some.hash_rows().unique_counts().to_numpy()
         n_once = np.count_nonzero(counts == 1)
         n_twice = np.count_nonzero(counts == 2)
         n_distinct = len(counts) + n_once**2 / (2 * n_twice + 1)
-        return bool(n_distinct < max(self._expected_rows, frame.height) / _LEAST_GAIN)
+        return bool(n_distinct < max(self._expected_rows, frame.height) / LEAST_GAIN)
 
 
 def _counted(batch: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
-    """Most equal rows as one, with REPEATS, in half the time that `group_by` takes.
-
-    Each row has a slot, by the first bits of its hash. It joins the slot's first row if all 64
-    bits agree, and else stays by itself.
-    """
-    hashes = batch[list(keys)].hash_rows().to_numpy()
-    slots = (hashes >> (64 - _SLOT_BITS)).view(np.int64)
-    rows = np.arange(batch.height)
-    first_in_slot = np.full(1 << _SLOT_BITS, batch.height)
-    np.minimum.at(first_in_slot, slots, rows)
-    first = first_in_slot[slots]
-    np.copyto(first, rows, where=hashes[first] != hashes)
-    is_kept = first == rows
-    repeats = pl.Series(REPEATS, np.bincount(first, minlength=batch.height)[is_kept])
-    return batch[[*keys, LINE]].filter(pl.Series(is_kept)).with_columns(repeats)
+    """Most equal rows as one, with REPEATS."""
+    first, repeats = equal_rows(batch[list(keys)])
+    return batch[[*keys, LINE]][first].with_columns(pl.Series(REPEATS, repeats))
 
 
 def _height(parts: Sequence[pl.DataFrame]) -> int:

@@ -18,7 +18,7 @@ def id_texts(ids: pl.Series) -> pl.Series:
 
 def compact_ids(ids: pl.Series) -> pl.Series:
     """Texts as integers, which are small and quick to compare, if each prints as it was written."""
-    if ids.dtype != pl.String or ids.head(1).str.to_integer(strict=False).null_count():
+    if ids.dtype != pl.String or ids.head(1).cast(pl.Int64, strict=False).null_count():
         return ids
     numbers = ids.cast(pl.Int64, strict=False)
     # Signs, spaces and leading zeros all sort before 1.

@@ -6,6 +6,7 @@ import re
 import pytest
 
 import mdmcli
+from mdmcli.inputs.files.text import delimited
 from tests.helpers import ILLNESS, SURVIVAL, close, refusal_of, said, same_tables, values
 
 ODD_TIMES = ['"3,5"', '"1,234"', '"1.234,5"', "2.5", "1.230", " 4", "4 ", '"4"', "NA", "", "-1.5"]
@@ -112,8 +113,28 @@ def test_rows_that_share_a_slot_stay_apart(write, as_large, monkeypatch):
     path = write("exit,to\n" + "".join(f"{1 + row % 20},dead\n" for row in range(600)))
     small = mdmcli.estimate(path, SURVIVAL)
     as_large()
-    monkeypatch.setattr("mdmcli.inputs.shaping.reduction._SLOT_BITS", 2)
+    monkeypatch.setattr("mdmcli.inputs.files.equal_rows._SLOT_BITS", 2)
     same_tables(mdmcli.estimate(path, SURVIVAL), small)
+
+
+def test_of_equal_lines_only_one_is_parsed(write, as_large, monkeypatch):
+    as_large()
+    parsed = []
+    count = delimited.count_regular_lines
+    monkeypatch.setattr(
+        delimited, "count_regular_lines", lambda *given: parsed.append(count(*given)) or parsed[-1]
+    )
+    result = mdmcli.estimate(write("exit,to\n" + "1,dead\n2,0\n" * 300), SURVIVAL, at=1)
+    close(values(result, "at_risk", state="alive"), 600)
+    assert set(parsed) == {2}
+
+
+@pytest.mark.parametrize("line", ["2", "2,0,0"])
+def test_a_ragged_line_among_equal_ones_is_named(write, as_large, line):
+    as_large()
+    path = write("exit,to\n" + "1,dead\n" * 300 + f"{line}\n" + "1,dead\n" * 50)
+    with pytest.raises(mdmcli.DataError, match="line 302: .* but the header has 2"):
+        mdmcli.estimate(path, SURVIVAL)
 
 
 def test_a_late_decimal_comma_is_read(write, as_large):

@@ -3,7 +3,7 @@
 1. The first lines settle the delimiter and the header (dialect.py).
 2. The text below the header is cut into blocks, and the last block loses its footnotes.
 3. A block is *regular* if each of its lines has the header's number of fields (regular.py). Polars
-   reads it.
+   reads it. Where most lines come many times, only the distinct ones are checked and read.
 4. Any other block goes through the `csv` module. That is slow, but knows the line of every row,
    so no row is lost and every message names a true line. If the block ends inside a quoted field,
    that row is carried over to the next.
@@ -19,8 +19,9 @@ from typing import NamedTuple
 
 import polars as pl
 
+from mdmcli.inputs.files.equal_rows import LEAST_GAIN, equal_rows
 from mdmcli.inputs.files.source import MOST_LINE_BYTES, Source
-from mdmcli.inputs.files.table import LINE, Cues, Reading, Table
+from mdmcli.inputs.files.table import LINE, REPEATS, Cues, Reading, Table
 from mdmcli.inputs.files.text.dialect import settle_dialect
 from mdmcli.inputs.files.text.encoding import Text
 from mdmcli.inputs.files.text.quoting import (
@@ -29,7 +30,7 @@ from mdmcli.inputs.files.text.quoting import (
     long_fields,
     swallows_rows,
 )
-from mdmcli.inputs.files.text.regular import count_regular_lines
+from mdmcli.inputs.files.text.regular import count_regular_lines, whole_lines
 from mdmcli.inputs.files.titles_and_footnotes import (
     MOST_RULED_OFF,
     RULE,
@@ -38,6 +39,7 @@ from mdmcli.inputs.files.titles_and_footnotes import (
     note_footnotes,
     width,
 )
+from mdmcli.model.cores import one_ahead
 from mdmcli.model.messages.errors import DataError
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import counted, listed, quoted
@@ -97,16 +99,28 @@ class Delimited(Table):
 
     def batches(self, columns: Sequence[int]) -> Iterator[pl.DataFrame]:
         """See Table. Each block gives a batch."""
+        return self._batches(self._cut_blocks(), columns, tally=False)
+
+    def tallied_batches(self, columns: Sequence[int]) -> Iterator[pl.DataFrame]:
+        """See Table. Equal lines are tallied up to the first block in which that does not pay."""
+        return self._batches(one_ahead(self._cut_blocks()), columns, tally=True)
+
+    def _batches(
+        self, blocks: Iterator[_Block], columns: Sequence[int], *, tally: bool
+    ) -> Iterator[pl.DataFrame]:
         first_line = self._dialect.lines_above_data + 1
         unfinished_row = b""
-        for text, is_last in self._cut_blocks():
+        for text, is_last in blocks:
             text = unfinished_row + text
             if is_last:
                 text = self._with_last_line_ended(text, columns)
                 text = self._without_footnotes(text, first_line)
             block = self._dialect.delimiter.separated(text)
             unfinished_row = b""
-            read = self._read_regular(block, columns, first_line)
+            read = self._read_tallied(block, columns, first_line) if tally else None
+            if read is None:
+                tally = False
+                read = self._read_regular(block, columns, first_line)
             if read is None:
                 read = self._read_irregular(block, columns, first_line)
                 unfinished_row = text.split(b"\n", read.n_lines)[-1]
@@ -161,6 +175,23 @@ class Delimited(Table):
         data = block[: -sum(len(line) + 1 for line in tail[-len(self.footnotes) :])]
         note_footnotes(self, first_line + data.count(b"\n"), self._cues, self._notes)
         return data
+
+    def _read_tallied(
+        self, block: bytes, columns: Sequence[int], first_line: int
+    ) -> _RowsRead | None:
+        """The distinct lines, with their REPEATS, if they are few and regular."""
+        lines = whole_lines(block)
+        if lines is None:
+            return None
+        first, repeats = equal_rows(lines.to_frame())
+        if len(first) >= len(lines) / LEAST_GAIN:
+            return None
+        text = lines.gather(first).str.join("\n").item() + "\n"
+        read = self._read_regular(text.encode(), columns, first_line)
+        if read is None:
+            return None
+        places = pl.Series(LINE, first + first_line), pl.Series(REPEATS, repeats)
+        return _RowsRead(read.batch.with_columns(places), len(lines))
 
     def _read_regular(
         self, block: bytes, columns: Sequence[int], first_line: int

@@ -4,6 +4,20 @@ from __future__ import annotations
 
 import re
 
+import polars as pl
+
+
+def whole_lines(block: bytes) -> pl.Series | None:
+    """None if a line is empty, or if polars does not give each as it stands. No text has a NUL."""
+    try:
+        lines = pl.read_csv(
+            block, has_header=False, separator="\0", quote_char=None, schema={"text": pl.String}
+        ).to_series()
+    except (pl.exceptions.PolarsError, OSError):  # It takes a start such as x^ for zlib.
+        return None
+    has_all_bytes = lines.str.len_bytes().sum() + len(lines) == len(block)
+    return lines if len(lines) and has_all_bytes and not lines.has_nulls() else None
+
 
 def count_regular_lines(block: bytes, separator: str, fields: int) -> int:
     """The number of lines, if each has so many fields and no quotes that polars would misread.
