@@ -97,3 +97,14 @@ def test_a_crude_probability_after_follow_up_is_blank_with_a_warning():
     data = frame("id,time,to 1,1,ill 1,3,0")
     warned = warnings_of(mdmcli.partial, data, ILLNESS, remove="ill:dead,ill:well", at=9)
     assert "`crude`, with all causes acting, is blank" in warned
+
+
+def test_a_state_that_the_removed_move_cannot_affect_gains_no_error():
+    spec = ILLNESS | {
+        "states": ["well", "ill", "dead"],
+        "transitions": {"well": ["ill", "dead"], "ill": ["dead"]},
+    }
+    data = histories(1, spec, size=200, ties=False).drop("w", "family")
+    result = mdmcli.partial(data, spec, remove="ill:dead", quantity="time-in-state", at="1,2,4")
+    assert (values(result, "gained_se", state="well") == 0).all()
+    assert (values(result, "gained_se", state="ill") > 0).all()

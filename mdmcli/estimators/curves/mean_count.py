@@ -8,7 +8,7 @@ where p is the Aalen-Johansen estimate from the moves between states. The paper 
 state, whose p is the Kaplan-Meier estimate. The dead stay in the mean, and have no further events.
 Where nobody can leave h, μ is the Nelson-Aalen estimate (Lawless and Nadeau 1995).
 
-states/steps.py carries μ beside p, so the backward pass of jackknife.py gives each person's
+states/steps.py carries μ beside p, so the pass of backward_pass.py gives each person's
 influence on it, through dN, Y and p alike. That is the paper's variance. It lets one person's
 events depend on each other, and on their death, in any way.
 

@@ -29,7 +29,7 @@ def check(monkeypatch):
         monkeypatch.setattr(jackknife, "_MANY_STAYS", np.inf)
         plain = values(call(), "se")
         monkeypatch.setattr(jackknife, "_MANY_STAYS", 0)
-        monkeypatch.delattr(jackknife, "_BackwardPass")
+        monkeypatch.delattr(jackknife, "BackwardPass")
         assert np.nanmax(plain) > 0
         close(values(call(), "se"), plain, 1e-10)
 

@@ -1,6 +1,6 @@
 """The robust variances of jackknife.py for many stays, by carrying the influences forward.
 
-There, each estimate needs a pass back over all earlier steps. But for reported times u < t, and a
+In backward_pass.py each estimate needs a pass over all earlier steps. But for times u < t, and a
 step s before both, R(s, t) = R(s, u)·P(u, t). So with z a unit's influence on the whole vector x,
 
     z(t) = z(u)·P(u, t) + what the unit's stays add between u and t.
