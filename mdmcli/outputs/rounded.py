@@ -38,6 +38,8 @@ _ESTIMATES = (*_COMPARED_COLUMNS, *_GAINS, "follow_up")
 _NEVER_ZERO = ("se", "se_complete", "gained_se", "ratio")
 """A 0 here would claim certainty, or that there is no risk at all."""
 _SELDOM_WHOLE = ("statistic", "z", "expected", "exposure")
+_IN_MILLIONS = ("population", "births", "deaths", "migrants")
+"""These are read with commas between the thousands."""
 
 Decimals: TypeAlias = Mapping[str, int]
 """What `--decimals` asks of one table, by the names that the columns have in its data."""
@@ -169,4 +171,4 @@ def _rounded(value: float | None, column: str, decimals: int) -> str:
         return f"{value:.4f}" if value >= _SMALL_P_VALUE else f"{value:#.3g}"
     if 0 < abs(value) < 10.0**-decimals:
         return f"{value:.2g}"  # It is not 0, and must not look as if it were.
-    return f"{value:.{decimals}f}"
+    return f"{value:{',' if column in _IN_MILLIONS else ''}.{decimals}f}"

@@ -86,9 +86,11 @@ def forecasts(series: Series, settings: Settings, notes: GroupNotes) -> dict[int
     fitted = np.concatenate([one.fitted_years for one in found.values()])
     start = "observed" if settings.from_actual else "fitted"
     last = "year" if settings.textbook else "three years"
-    notes.notes.fact(
-        f"Fitted to the years {fitted.min()} to {fitted.max()} by Poisson likelihood. The forecast "
-        f"starts from the {start} rates of the last {last}."
+    trend = "" if settings.textbook else ", with the trend of the last 15 at most"
+    notes.notes.fact(f"Fitted to the years {fitted.min()} to {fitted.max()}{trend}.")
+    notes.notes.detail(
+        f"The fit is by Poisson likelihood. The forecast starts from the {start} rates of the last "
+        f"{last}."
     )
     return found
 

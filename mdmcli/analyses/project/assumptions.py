@@ -59,7 +59,7 @@ def assumptions_of(sources: Sources, settings: Settings, notes: Notes) -> Assump
         found = source.chosen(variants, years, kinds)
         if found.stand_ins:
             lacking, taken = max(found.stand_ins.items())
-            notes.fact(
+            notes.legend(
                 f"{found.table.name} lacks {counted(len(found.stand_ins), 'year')}. Each takes the "
                 f"last earlier one: {lacking} takes {number(taken)}."
             )
@@ -150,6 +150,13 @@ def _births(axes: Axes, settings: Settings) -> Births:
 
 
 def _describe(axes: Axes, settings: Settings, sources: Sources, notes: Notes) -> None:
+    given = {
+        "mortality" if settings.living.sum() == 1 else "moves and deaths": sources.rates,
+        "fertility": sources.fertility,
+        "migration": sources.migration,
+    }
+    told = [f"{what} of {one.table.name}" if one else f"no {what}" for what, one in given.items()]
+    notes.fact(f"With {listed(told)}.")
     has_own = sources.rates.table.time_lived is not None
     notes.fact(
         f"Steps of {counted(axes.years[1] - axes.years[0], 'year')}, for the ages "
@@ -163,6 +170,6 @@ def _describe(axes: Axes, settings: Settings, sources: Sources, notes: Notes) ->
     if sources.fertility is None:
         notes.remark("Without --fertility, nobody is born.")
     elif "male" in axes.sexes:
-        notes.fact(f"{number(settings.sex_ratio)} boys are born for each girl.")
+        notes.detail(f"{number(settings.sex_ratio)} boys are born for each girl.")
     else:
         notes.fact(f"Only girls count as births: 1 in {number(1 + settings.sex_ratio)} children.")
