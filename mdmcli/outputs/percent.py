@@ -8,6 +8,8 @@ from typing import Any
 _ON_THE_ESTIMATES_SCALE = ("estimate", "se", "lower", "upper", "band_lower", "band_upper")
 _PROBABILITIES = {
     "probability": (*_ON_THE_ESTIMATES_SCALE, "crude", "approximate", "actuarial"),
+    "net-survival": (*_ON_THE_ESTIMATES_SCALE, "expected_survival"),
+    "crude-probability": _ON_THE_ESTIMATES_SCALE,
     "prevalence": (*_ON_THE_ESTIMATES_SCALE, "observed", "expected"),
     "quantile": ("prob",),
 }

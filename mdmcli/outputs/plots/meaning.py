@@ -45,7 +45,7 @@ def kind_of(chart: Chart, options: PlotOptions) -> str:
 def of_probabilities(chart: Chart) -> bool:
     """Whether the values are probabilities, or differences between them."""
     is_ratio = chart.baseline is not None and chart.log
-    return chart.y_label in ("Probability", "Prevalence") and not is_ratio
+    return chart.y_label in ("Probability", "Prevalence", "Net survival") and not is_ratio
 
 
 def check_options(chart: Chart, options: PlotOptions, notes: Notes) -> None:

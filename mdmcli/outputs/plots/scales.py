@@ -211,7 +211,8 @@ def scale_values(
     span = _log_span(estimates, values) if log else _plain_span(chart, estimates, values)
     if of_probabilities(chart) and chart.baseline is None:
         is_near_one = span.end > (0.9 if chart.from_zero else 1.02) * certainty
-        span = Span(span.start, 1.02 * certainty if is_near_one else span.end)
+        top = 1.02 * np.nanmax(estimates, initial=certainty)  # a net survival may exceed 1
+        span = Span(span.start, top if is_near_one else span.end)
 
     first, *others = panels
     for axes in others:  # Before the scale is set, which sharing alone would not put into effect.
