@@ -12,18 +12,19 @@ from mdmcli.analyses.common.diagnostics.clusters import note_student, usable
 from mdmcli.analyses.common.groups import Group
 from mdmcli.analyses.common.options.schedule import outside_of
 from mdmcli.analyses.common.reading.files import Files
+from mdmcli.analyses.common.results.contrasts import MOST
 from mdmcli.analyses.common.results.tidy import DF, Columns, blanked, tidy
 from mdmcli.analyses.estimate.group_curves import OwnCurves
 from mdmcli.estimators.curves.turnbull import Intervals, Turnbull, turnbull
 from mdmcli.estimators.robust import Units
 from mdmcli.inputs.request import Data
-from mdmcli.model.arrays import Bools, Floats, running
+from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.calls.choices import forbid
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import number
 from mdmcli.model.result import SURVIVAL, Chart, Result
-from mdmcli.model.times import count_before, distinct, just_after
+from mdmcli.model.times import distinct, just_after
 
 if TYPE_CHECKING:
     from mdmcli.analyses.estimate import Options
@@ -43,17 +44,19 @@ def interval_curves(files: Files, events: Data, options: Options, notes: Notes) 
     )
 
     def table_of(group: Group, stays: Episodes, times: Floats | None) -> pl.DataFrame:
-        found = turnbull(Intervals.of(stays))
+        intervals = Intervals.of(stays)
+        found = turnbull(intervals)
         last = window.last(stays)
         if times is None:
-            falls = found.end[found.end <= last]
+            falls = found.gaps[1, found.falls]
+            falls = falls[falls <= last]
             times = distinct(np.append(falls[:: len(falls) // _MOST_FALLS_SHOWN + 1], last))
         is_over = np.isinf(found.hazard[-1]) and window.end is None
         outside = outside_of(
             times, stays.origin, np.inf if is_over else last, window.name_of(last), group.notes
         )
         outside |= _is_unknown(found, stays, times, group.notes)
-        columns = _columns(found, stays, times, options, group.notes)
+        columns = _columns(found, stays, intervals, times, options, group.notes)
         order = np.argsort([space.sources[0], space.targets[0]])
         states = space.names(np.sort([space.sources[0], space.targets[0]]))
         in_order = {name: one[:, order] for name, one in blanked(columns, outside).items()}
@@ -66,39 +69,55 @@ def interval_curves(files: Files, events: Data, options: Options, notes: Notes) 
 
 
 def _columns(
-    found: Turnbull, stays: Episodes, times: Floats, options: Options, notes: Notes
+    found: Turnbull,
+    stays: Episodes,
+    intervals: Intervals,
+    times: Floats,
+    options: Options,
+    notes: Notes,
 ) -> Columns:
     """For the state that is left, and then for the other."""
-    done, share = found.position(times)
-    ends = np.append(done, done + (share > 0))
-    needed, place = np.unique(ends, return_inverse=True)
-    mass = stays.frequency if stays.mass is None else stays.mass
-    at_ends, df = found.after_falls(needed, mass, Units.of(stays) if stays.is_sampled else None)
+    fallen = found.fallen(times)
+    fewest, most = found.fallen_between(times)
+    first = np.full(len(times), min(len(found.falls), 1))
+    places = np.array([first, fewest, fallen, most])
+    done = np.unique([np.floor(places), np.ceil(places)]).astype(int)
+    units = Units.of(stays) if stays.is_sampled else None
+    levels, df = found.after_falls(done, intervals.mass, units)
     note_student(df, notes)
-    se, df = usable(at_ends.se, df)
-    before, after = place.reshape(2, -1)
-    estimate = found.survival(times)
+    se, df = usable(levels.se, df)
 
-    # At 1 the limit goes by those who were seen to last until then, and at 0 by the last to go.
-    assert stays.last_seen is not None
-    seen_until = np.sort(stays.last_seen)
-    n_lasting = running(stays.frequency[np.argsort(stays.last_seen)][::-1])[::-1]
-    step = 1 / np.maximum(n_lasting[count_before(seen_until, times)], 1)
-    if np.isinf(found.hazard[-1]):
-        step[estimate < 1] = np.exp(-found.hazard[-2])
-    step *= (times > stays.origin) & (not stays.textbook)
-    lower, upper = (
-        options.confidence.columns(at_ends.estimate[end], se[end], df=df[end], step=step)[side]
-        for end, side in ((after, "lower"), (before, "upper"))
-    )
+    # For `limits_at_bounds`: at 1, the step of one move; at 0, the last fall.
+    at_risk = found.at_risk(intervals, times) * stays.frequency.sum() / intervals.mass.sum()
+    at_one = (times > stays.origin) / np.maximum(at_risk, 1)
+    at_zero = np.exp(-found.hazard[-2:][0])
+
+    def of_level(side: str, n_falls: Floats) -> Floats:
+        at = np.searchsorted(done, n_falls)
+        step = np.where(n_falls == 0, at_one, at_zero) * (not stays.textbook)
+        return options.confidence.columns(levels.estimate[at], se[at], df=df[at], step=step)[side]
+
+    def limit(side: str, place: Floats) -> Floats:
+        before, after = of_level(side, np.floor(place)), of_level(side, np.ceil(place))
+        return before + place % 1 * (after - before)
+
+    estimate, lower, upper = found.survival(times), limit("lower", most), limit("upper", fewest)
+    if len(found.falls):
+        lower = np.where(most < 1, np.fmax(lower, of_level("lower", first)), lower)
+    unplaced = found.level(fewest) - found.level(most)  # as if uniform over that range
+    error = np.hypot(np.interp(fallen, done, se), unplaced / np.sqrt(12))
     both = np.column_stack
     columns = {
         "estimate": both([estimate, 1 - estimate]),
-        "se": both([se[before] + share * (se[after] - se[before])] * 2),
+        "se": both([error, error]),
         "lower": both([lower, 1 - upper]),
         "upper": both([upper, 1 - lower]),
     }
-    return columns if options.contrast is None else columns | {DF: both([df[before]] * 2)}
+    if options.contrast is not None:
+        columns[DF] = both([df[np.searchsorted(done, np.floor(fallen))]] * 2)
+        if not stays.textbook:
+            columns[MOST] = np.ones((len(times), 2))
+    return columns
 
 
 def _is_unknown(found: Turnbull, stays: Episodes, times: Floats, notes: Notes) -> Bools:
@@ -110,12 +129,22 @@ def _is_unknown(found: Turnbull, stays: Episodes, times: Floats, notes: Notes) -
         )
         return np.ones(len(times), bool)
     assert stays.last_seen is not None
-    if np.isinf(found.hazard[-1]) and stays.last_seen.max() > just_after(found.end[-1]):
+    if np.isinf(found.hazard[-1]) and stays.last_seen.max() > just_after(found.gaps[1, -1]):
+        start, end = found.gaps[:, -1]
         notes.warn(
-            f"The curve is blank after {number(found.start[-1])}: none of those who had entered by "
-            f"{number(found.end[-1])} is known to have stayed so long, though others came later. "
-            "Leave out the first entrants with --where, or fit a law with `regress`.",
+            f"The curve is blank after {number(start)}: none of those who had entered by "
+            f"{number(end)} is known to have stayed so long, though others came later. Leave out "
+            "the first entrants with --where, or fit a law with `regress`.",
             "emptied-risk-set",
         )
-        return times > just_after(found.start[-1])
+        return times > just_after(start)
+    order = np.argsort(stays.entry)
+    reached = np.maximum.accumulate(stays.exit[order])[:-1]
+    for end in stays.times[reached[stays.entry[order][1:] > reached]]:
+        notes.warn(
+            f"Nobody is at risk just after {number(end)}, so the curve is blank from then on. "
+            "Leave out the first entrants with --where, or fit a law with `regress`.",
+            "empty-risk-set",
+        )
+        return times > just_after(end)
     return np.zeros(len(times), bool)

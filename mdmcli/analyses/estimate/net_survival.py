@@ -1,4 +1,4 @@
-"""`estimate --quantity net-survival` and `crude-probability`: deaths beside a population's rates."""
+"""`estimate --quantity net-survival` and `crude-probability`: deaths beside a population's."""
 
 from __future__ import annotations
 
@@ -15,10 +15,12 @@ from mdmcli.analyses.common.options.arguments import refuse_weights
 from mdmcli.analyses.common.options.schedule import outside_of
 from mdmcli.analyses.common.reading.files import Files, as_names
 from mdmcli.analyses.common.reading.reference import KnownRates, on_clocks_of
+from mdmcli.analyses.common.results.contrasts import MOST
 from mdmcli.analyses.common.results.tidy import Columns, blanked, tidy
 from mdmcli.analyses.estimate.group_curves import OwnCurves
 from mdmcli.estimators.curves import net_survival as estimator
 from mdmcli.estimators.curves.net_survival import RiskSets
+from mdmcli.estimators.estimates import Estimates
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Bools, Floats, divide
 from mdmcli.model.calls.choices import forbid
@@ -40,9 +42,10 @@ CAUSES = ("disease", "other causes")
 _LONGEST_PIECE = 0.25
 """In years. A weight that doubles each year then lies within 0.4% of a straight line."""
 _MOST_PIECES = 400
+_HEAVY = 10
 _FEWEST_EFFECTIVE = 10
-_LEAST_EFFECTIVE_SHARE = 0.25
-"""Weights rule if those at risk count for no more than both so many, and this share of themselves."""
+_MOST_UNSEEN_VARIANCE = 4
+"""These three are set by simulation: see `_before_heavy_weights`."""
 
 
 class _Study(NamedTuple):
@@ -65,6 +68,7 @@ class _Curve(NamedTuple):
 
     estimate: Floats
     se: Floats
+    se_of_limits: Floats
     most: Floats
     """What the survival would be if nobody had died."""
     step: Floats
@@ -123,6 +127,13 @@ def _read(files: Files, events: Data, options: Options, notes: Notes) -> tuple[E
     for chain in chains_as_written(episodes, options.window):
         refuse_coarse_rates(chain, np.array([episodes.origin, np.inf]), notes)
     known = on_clocks_of(reference, episodes, files.time_unit, spec, notes)
+    entries = episodes.entry[episodes.first]
+    if reference.is_by_age and reference.age_scale is None and np.ptp(entries):
+        raise DataError(
+            f"{spec.path} has age as its main time scale, and {name} counts from the diagnosis."
+            "\nMake that the `origin`, and add `scales: {age: {since: COLUMN}}` with the dates of "
+            "birth, or `{at_entry: COLUMN}` with the ages."
+        )
     year = DAYS_IN["years"] / DAYS_IN[unit_named(files.time_unit) or "years"]
     standard = (
         None
@@ -180,24 +191,32 @@ def _curve(study: _Study, stays: Episodes, times: Floats, notes: Notes) -> _Curv
     sets = estimator.risk_sets(stays, pieces, study.options.window.start, times)
 
     is_known = _before_any_gap(sets, notes)
-    most = np.ones(len(sets.time))
     if study.is_net:
-        is_known &= _before_heavy_weights(sets, is_known, notes)
-        estimate, se = (one[:, None] for one in estimator.net_survival(sets))
+        net, se_of_limits = estimator.net_survival(sets)
+        is_known &= _before_heavy_weights(sets, net, is_known, notes)
+        estimate, se = net
         most = np.exp(np.cumsum(sets.growth))
+        alive = estimate / most
     else:
         estimate, se = estimator.crude_probabilities(sets)
-    alive = estimate[:, 0] / most if study.is_net else 1 - estimate.sum(axis=1)
-    largest = np.maximum.accumulate(divide(np.append(1, alive[:-1]), sets.people))
-    expected = np.where(
-        sets.people[::-1].cumsum()[::-1] > 0, estimator.expected_survival(sets), np.nan
-    )
+        se_of_limits, most = se, np.ones(len(sets.time))
+        alive = 1 - estimate.sum(axis=1)
+    largest_step = np.maximum.accumulate(divide(np.append(1, alive[:-1]), sets.people))
+    has_people = sets.people[::-1].cumsum()[::-1] > 0
     at = sets.at(times)
-    estimate, se, expected = (
-        np.where(is_known[:, None], one, np.nan)[at] for one in (estimate, se, expected[:, None])
+
+    def at_times(values: Floats, where: Bools | bool = True) -> Floats:
+        return np.where(where, values.T, np.nan).T[at].reshape(len(at), -1)
+
+    return _Curve(
+        estimate=at_times(estimate, is_known),
+        se=at_times(se, is_known),
+        se_of_limits=at_times(se if stays.textbook else se_of_limits, is_known),
+        most=at_times(most),
+        step=at_times(most * largest_step) * (at > 0)[:, None],
+        at_risk=at_times(sets.people),
+        expected=at_times(estimator.expected_survival(sets), is_known & has_people),
     )
-    step_at = most[at] * largest[at] * (at > 0)
-    return _Curve(estimate, se, most[at, None], step_at[:, None], sets.people[at, None], expected)
 
 
 def _before_any_gap(sets: RiskSets, notes: Notes) -> Bools:
@@ -216,16 +235,21 @@ def _before_any_gap(sets: RiskSets, notes: Notes) -> Bools:
     return np.arange(len(is_empty)) < step
 
 
-def _before_heavy_weights(sets: RiskSets, is_known: Bools, notes: Notes) -> Bools:
-    """(steps,)"""
+def _before_heavy_weights(sets: RiskSets, net: Estimates, is_known: Bools, notes: Notes) -> Bools:
+    """(steps,): weights rule if few are left, and those are heavy; or if they are so uneven that
+    the deaths of the heavy, which the variance has yet to see, would swamp it.
+    """
     effective = divide(sets.weight**2, sets.squares, otherwise=np.inf)
-    is_ruled = (effective < _FEWEST_EFFECTIVE) & (effective < _LEAST_EFFECTIVE_SHARE * sets.people)
+    are_few = (effective < _FEWEST_EFFECTIVE) & (sets.squares > _HEAVY * sets.weight)
+    unseen = net.estimate**2 * (1 / effective - divide(np.ones(len(effective)), sets.people))
+    are_uneven = (2 * effective < sets.people) & (unseen > _MOST_UNSEEN_VARIANCE * net.se**2)
+    is_ruled = (are_few | are_uneven) & (sets.people > 0)
     if not (is_ruled & is_known).any():
         return is_known
     step = int(is_ruled.argmax())
     is_blank = notes.about(notes.group or "Everyone").refuse(
-        f"From time {sets.time[step]:.4g} on, the weights of a few very old people rule the net "
-        f"survival: the {sets.people[step]:,.0f} at risk count for {effective[step]:.1f}. Choose "
+        f"By the time {sets.time[step]:.4g}, the weights of a few very old people rule the net "
+        f"survival: those at risk count for {effective[step]:.1f} people of equal weight. Choose "
         "earlier times, or leave out the oldest with --where.",
         "heavy-weights",
     )
@@ -239,6 +263,7 @@ def _weighted_sum(parts: list[tuple[float, _Curve]]) -> _Curve:
     return _Curve(
         estimate=(share * each.estimate).sum(axis=0),
         se=np.sqrt(((share * each.se) ** 2).sum(axis=0)),
+        se_of_limits=np.sqrt(((share * each.se_of_limits) ** 2).sum(axis=0)),
         most=(share * each.most).sum(axis=0),
         step=(share * each.step).max(axis=0),
         at_risk=each.at_risk.sum(axis=0),
@@ -252,10 +277,11 @@ def _columns(curve: _Curve, study: _Study) -> Columns:
     step = curve.step / curve.most * (not study.options.textbook)
     columns = {"estimate": estimate, "se": curve.se}
     if study.is_net:
-        alive = confidence.columns(
-            np.minimum(estimate / curve.most, 1).round(14), curve.se / curve.most, step=step
-        )
+        share = np.minimum(estimate / curve.most, 1).round(14)
+        alive = confidence.columns(share, curve.se_of_limits / curve.most, step=step)
         columns |= {side: curve.most * alive[side] for side in ("lower", "upper")}
+        if study.options.contrast is not None and not study.options.textbook:
+            columns[MOST] = curve.most
         return columns | {"at_risk": curve.at_risk, "expected_survival": curve.expected}
     other = estimate[:, 1:]
     share = np.clip(1 - estimate.sum(axis=1, keepdims=True), 0, 1).round(14)

@@ -9,8 +9,8 @@ Within a short piece of a stay, w is taken as a straight line between its true v
 ends. So W at all times comes from two sums over the pieces, whatever the number of deaths.
 
 The crude probabilities are those of Cronin and Feuer (2000). With S the survival from all causes
-and λ* the mean rate of those at risk, they are ∫ S·λ*·dt for the other causes, and the rest of 1 −
-S.
+and λ* the mean rate of those at risk, they are ∫ S·λ*·dt for the other causes, and for the disease
+the rest of 1 − S.
 
 The reference must hold for these people but for their disease, and censoring must say nothing of
 the excess hazard.
@@ -113,7 +113,7 @@ def risk_sets(
 
 
 def _lines(pieces: Pieces, rate: Floats, zero: float) -> tuple[Floats, Floats]:
-    """For ln w, w and w²: each piece's height at the time `zero`, and its slope. Also its last w."""
+    """For ln w, w and w²: each piece's height at the time `zero`, and slope. Also its last w."""
     length = pieces.end - pieces.start
     at_end = cumsum_within(rate * length, pieces.starts_stay)
     logs = np.minimum([at_end - rate * length, at_end], _MOST_LOG_WEIGHT)
@@ -137,18 +137,19 @@ def _values(changes: Floats, times: Floats) -> Floats:
 
 
 def _from_the_end(changes: Floats) -> Floats:
-    """The sum of those after each step. The last risk sets are the smallest, and keep their digits."""
+    """The sum of those after each step. So the last and smallest risk sets keep their digits."""
     return np.cumsum(changes[..., :0:-1], axis=-1)[..., ::-1]
 
 
-def net_survival(sets: RiskSets) -> Estimates:
-    """(steps,)"""
+def net_survival(sets: RiskSets) -> tuple[Estimates, Floats]:
+    """(steps,). The second error is in Greenwood's form, which suits small risk sets."""
     staying = np.where(
         sets.deaths < sets.people, 1 - divide(sets.weight_of_deaths, sets.weight), sets.people <= 0
     )
     estimate = np.cumprod(staying * np.exp(sets.growth))
     variance = np.cumsum(divide(sets.squares_of_deaths, sets.weight**2))
-    return Estimates(estimate, estimate * np.sqrt(variance))
+    greenwood = np.cumsum(divide(sets.squares_of_deaths, sets.weight**2 * staying))
+    return Estimates(estimate, estimate * np.sqrt(variance)), estimate * np.sqrt(greenwood)
 
 
 def expected_survival(sets: RiskSets) -> Floats:

@@ -25,12 +25,14 @@ from mdmcli.estimators.robust import Units
 from mdmcli.model.arrays import Bools, Floats, Ints, divide, running, sum_by
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.space import NO_MOVE
-from mdmcli.model.times import count_until, merge
+from mdmcli.model.times import count_before, count_until, merge
 
 _MOST_TURNS = 5000
 _SETTLED = 1e-9
 _MOST_HALVINGS = 30
 _NO_FALL = 1e-9
+_NEARNESS = 6
+"""The power in `fallen_between`. It is set by simulation: a lower one makes limits too wide."""
 
 
 class Intervals(NamedTuple):
@@ -57,15 +59,38 @@ class Intervals(NamedTuple):
             merged.times.repeat(2), np.minimum(entry, last_seen), last_seen, exit, moves, mass
         )
 
+    def among(self, ends: Ints) -> Ints:
+        """(3, stays): how many of the `ends` lie by the entry, the last sight and the exit."""
+        return np.searchsorted(ends, [self.entry, self.last_seen, self.exit], side="right")
+
 
 class _Likelihood(NamedTuple):
-    """By how many gaps lie before each time. `stayed` is of all stays, and the rest of the moves."""
+    """A function of H before the first gap and after each. A time is the number of gaps before it.
 
+    A gap that takes all who are left has no H, and a move that may lie in it has no last term.
+    """
+
+    entry: Ints
+    last_seen: Ints
+    has_move: Bools
+    """(stays,) each."""
     stayed: Floats
     """(gaps + 1,): the derivative of the first two terms by H."""
     before: Ints
     after: Ints
     mass: Floats
+    """(moves,) each."""
+
+    @staticmethod
+    def of(intervals: Intervals, ends: Ints, *, takes_all: bool) -> _Likelihood:
+        """For the gaps with these `ends`, of which the last may be one that `takes_all`."""
+        n_gaps, mass = len(ends) - takes_all, intervals.mass
+        entry, last_seen, exit = intervals.among(ends)
+        has_move = intervals.moves & (exit <= n_gaps) & (last_seen < exit)
+        entry, last_seen = np.minimum([entry, last_seen], n_gaps)
+        stayed = sum_by(entry, mass, n_gaps + 1) - sum_by(last_seen, mass, n_gaps + 1)
+        of_moves = last_seen[has_move], exit[has_move], mass[has_move]
+        return _Likelihood(entry, last_seen, has_move, stayed, *of_moves)
 
     def value(self, hazard: Floats) -> float:
         with np.errstate(divide="ignore"):
@@ -83,32 +108,62 @@ class _Likelihood(NamedTuple):
 
 
 class Turnbull(NamedTuple):
-    """The estimate, as the falls that are not 0."""
+    """The estimate. Most gaps are idle: the curve does not fall in them."""
 
-    start: Floats
-    end: Floats
-    """(falls,): the gap of each."""
+    gaps: Floats
+    """(2, gaps): the start and the end of each."""
+    falls: Ints
+    """(falls,): the gaps that are not idle."""
     hazard: Floats
     """(falls + 1,): H before the first and after each. It is infinite once all have moved."""
     converged: bool
     likelihood: _Likelihood
-    stays: tuple[Ints, Ints, Bools]
-    """For each stay: the falls before its entry and before it was last seen; and whether it has a
-    term for its move.
-    """
+    """By the falls alone."""
 
     def survival(self, times: Floats) -> Floats:
         """Within a gap, where nothing tells how it falls, it is a straight line."""
-        done, share = self.position(times)
-        after = np.exp(-self.hazard)
-        return after[done] + share * (after[np.minimum(done + 1, len(self.end))] - after[done])
+        return self.level(self.fallen(times))
 
-    def position(self, times: Floats) -> tuple[Ints, Floats]:
-        """How many falls are over by each time, and what share of the next."""
-        done = count_until(self.end, times)
-        start, end = (np.append(one, np.inf)[done] for one in (self.start, self.end))
+    def level(self, fallen: Floats) -> Floats:
+        """The survival after so many falls, and a share of the next."""
+        return np.interp(fallen, np.arange(len(self.hazard)), np.exp(-self.hazard))
+
+    def fallen(self, times: Floats) -> Floats:
+        """How many falls are over by each time, with the share of the next."""
+        starts, ends = self.gaps[:, self.falls]
+        done = count_until(ends, times)
+        start, end = np.append(starts, np.inf)[done], np.append(ends, np.inf)[done]
         with np.errstate(invalid="ignore"):
-            return done, np.clip(divide(times - start, end - start), 0, 1)
+            return done + np.nan_to_num(np.clip(divide(times - start, end - start), 0, 1))
+
+    def fallen_between(self, times: Floats) -> tuple[Floats, Floats]:
+        """The fewest and the most falls that may be over by each time, for the limits.
+
+        A fall may as well lie in the idle gaps beside its own. It counts for a power of the
+        share of those that has been passed.
+        """
+        starts, ends = self.gaps
+        ended = count_until(ends, times)
+        started = np.maximum(count_before(starts, times), ended)
+        marks, counts = np.r_[-1, self.falls, len(ends)], np.arange(len(self.falls) + 2)
+        fewest = np.maximum(np.interp(ended, marks, counts) - 1, 0)
+        most = np.minimum(np.interp(started - 1, marks, counts), len(self.falls))
+        of_last, of_next = (-fewest % 1) ** _NEARNESS, (most % 1) ** _NEARNESS
+        return np.ceil(fewest) - of_last, np.floor(most) + of_next
+
+    def at_risk(self, intervals: Intervals, times: Floats) -> Floats:
+        """How fast the log likelihood would drop with a new fall at each time.
+
+        With exact times that is the number at risk. A move that may lie there speaks for the fall.
+        """
+        own, size = self.likelihood, len(intervals.times) + 1
+        slope, _ = own.slopes(self.hazard[: len(own.stayed)])
+        last_seen, exit = intervals.last_seen, intervals.exit
+        changes = sum_by(intervals.entry, intervals.mass, size)
+        changes -= sum_by(last_seen, intervals.mass, size)
+        changes -= sum_by(last_seen[own.has_move], slope, size)
+        changes += sum_by(exit[own.has_move], slope, size)
+        return running(changes)[count_before(intervals.times, times)]
 
     def after_falls(
         self, done: Ints, mass: Floats, units: Units | None
@@ -135,61 +190,46 @@ class Turnbull(NamedTuple):
         return Estimates(survival, survival * np.sqrt(np.maximum(variance, 0))), df
 
     def _robust(self, covariance: Floats, slope: Floats, mass: Floats, units: Units) -> Spread:
-        entry, last_seen, has_move = self.stays
-        influence = mass * (covariance[entry] - covariance[last_seen])
-        influence[has_move] += slope * (
-            covariance[self.likelihood.after] - covariance[self.likelihood.before]
-        )
+        own = self.likelihood
+        influence = mass * (covariance[own.entry] - covariance[own.last_seen])
+        influence[own.has_move] += slope * (covariance[own.after] - covariance[own.before])
         return units.spread(influence[:, None], units.correction(mass[:, None]))
 
 
 def turnbull(intervals: Intervals) -> Turnbull:
     """The maximum of the likelihood."""
-    entry, last_seen, exit, moves, mass = intervals[1:]
-    closes = np.unique(np.append(exit[moves], entry))
-    opens = np.unique(last_seen)
-    start = np.append(-1, opens)[np.searchsorted(opens, closes)]
-    is_gap = start >= np.append(0, closes[:-1])
-    start, end = start[is_gap], closes[is_gap]
+    gaps, takes_all = _gaps(intervals)
+    hazard, converged = _maximum(_Likelihood.of(intervals, gaps[1], takes_all=takes_all))
+    if takes_all:
+        hazard = np.append(hazard, np.inf)
+    falls = np.flatnonzero(np.diff(hazard) > _NO_FALL)
+    likelihood = _Likelihood.of(intervals, gaps[1, falls], takes_all=takes_all)
+    hazard = np.append(0, hazard[falls + 1])
+    return Turnbull(intervals.times[gaps], falls, hazard, converged, likelihood)
 
-    def counts(end: Ints) -> list[Ints]:
-        return [np.searchsorted(end, one, side="right") for one in (entry, last_seen, exit)]
 
-    def covered(first: Ints, stop: Ints) -> Bools:
-        size = len(end) + 1
-        return (
-            np.cumsum(np.bincount(first, minlength=size) - np.bincount(stop, minlength=size))[:-1]
-            > 0
-        )
+def _gaps(intervals: Intervals) -> tuple[Ints, bool]:
+    """(2, gaps): those in which a move may lie; and whether the last takes all who are left.
 
-    entered, seen, left = counts(end)
-    may_fall = covered(seen[moves], left[moves])
-    takes_all = (may_fall & ~covered(entered, seen))[may_fall]  # nobody is known to get through
-    start, end = start[may_fall], end[may_fall]
-    n_finite = int(takes_all.argmax()) if takes_all.any() else len(end)
-    start, end = start[: n_finite + 1], end[: n_finite + 1]
+    The first gap that nobody is known to get through does so, and no later one counts.
+    """
+    moves = intervals.moves
+    opens = np.unique(intervals.last_seen)
+    ends = np.unique(np.append(intervals.exit[moves], intervals.entry))
+    starts = np.append(-1, opens)[np.searchsorted(opens, ends)]
+    gaps = np.array([starts, ends])[:, starts >= np.append(0, ends[:-1])]
 
-    def likelihood_of(end: Ints, n_finite: int) -> tuple[_Likelihood, tuple[Ints, Ints, Bools]]:
-        entered, seen, left = counts(end)
-        has_move = moves & (left <= n_finite) & (seen < left)
-        entered, seen = np.minimum(entered, n_finite), np.minimum(seen, n_finite)
-        stayed = sum_by(entered, mass, n_finite + 1) - sum_by(seen, mass, n_finite + 1)
-        likelihood = _Likelihood(stayed, seen[has_move], left[has_move], mass[has_move])
-        return likelihood, (entered, seen, has_move)
+    entry, last_seen, exit = intervals.among(gaps[1])
+    may_fall = _is_covered(last_seen[moves], exit[moves], gaps.shape[1])
+    is_last = ~_is_covered(entry, last_seen, gaps.shape[1])[may_fall]
+    n_gaps = is_last.argmax() + 1 if is_last.any() else len(is_last)
+    return gaps[:, may_fall][:, :n_gaps], bool(is_last.any())
 
-    hazard, converged = _maximum(likelihood_of(end, n_finite)[0])
-    hazard = np.append(hazard, [np.inf] * (len(end) - n_finite))
-    falls = np.diff(hazard) > _NO_FALL
-    likelihood, stays = likelihood_of(end[falls], int(falls[:n_finite].sum()))
-    times = intervals.times
-    return Turnbull(
-        times[start[falls]],
-        times[end[falls]],
-        hazard[np.append(True, falls)],
-        converged,
-        likelihood,
-        stays,
-    )
+
+def _is_covered(first: Ints, stop: Ints, size: int) -> Bools:
+    """(size,): whether a place lies in any of the ranges."""
+    changes = np.bincount(first, minlength=size + 1) - np.bincount(stop, minlength=size + 1)
+    return np.cumsum(changes)[:-1] > 0
 
 
 def _maximum(likelihood: _Likelihood) -> tuple[Floats, bool]:

@@ -24,6 +24,9 @@ _LOG_ROOT_2_PI = 0.5 * np.log(2 * np.pi)
 _NEAR_NORMAL = 0.01
 """With a smaller Q, the incomplete gamma function would lose its digits."""
 _STIRLING_FROM = 30
+_TINY_LOG = -40
+_LARGEST_Q = 30
+"""A search that gets so far is on its way to infinity, and ends here."""
 
 
 class Axis(NamedTuple):
@@ -144,14 +147,20 @@ def _normal_log_survival(z: Floats) -> Floats:
 
 def _log_gamma_log_survival(z: Floats, q: float) -> Floats:
     """Near Q = 0, which is the normal law, it is a parabola in Q."""
-    from scipy.special import gammainc, gammaincc
+    from scipy.special import gammainc, gammaincc, gammaln
 
+    if abs(q) > _LARGEST_Q:
+        return np.nan * z
     if abs(q) < _NEAR_NORMAL:
         low, high = (_log_gamma_log_survival(z, side * _NEAR_NORMAL) for side in (-1, 1))
         middle, x = _normal_log_survival(z), q / _NEAR_NORMAL
         return middle + x * (high - low) / 2 + x**2 * ((high + low) / 2 - middle)
+    shape = q**-2
+    log_x = np.log(shape) + q * z
     tail = gammaincc if q > 0 else gammainc
-    return np.log(tail(q**-2, q**-2 * np.exp(q * z)))
+    log_lower = shape * log_x - gammaln(shape + 1)  # the first term of the lower tail's series
+    if_tiny = np.log(-np.expm1(log_lower)) if q > 0 else log_lower
+    return np.where(log_x < _TINY_LOG, if_tiny, np.log(tail(shape, np.exp(log_x))))
 
 
 def _log_gamma_log_density(z: Floats, q: float) -> Floats:

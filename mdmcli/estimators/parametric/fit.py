@@ -38,7 +38,7 @@ from mdmcli.estimators.regression.likelihood.partial import weighted_products
 from mdmcli.estimators.regression.sample import Sample, mass_of
 from mdmcli.estimators.regression.shares import TermShares
 from mdmcli.estimators.robust import Correction, Totals
-from mdmcli.model.arrays import Floats, Ints, sum_by
+from mdmcli.model.arrays import Bools, Floats, Ints, sum_by
 from mdmcli.model.times import count_before
 
 _FEWEST_FOR_A_PILOT = 100_000
@@ -78,27 +78,29 @@ class ParametricFit:
         *,
         robust: bool = False,
     ) -> None:
-        self.family, self.sample = family, sample
+        self.family, self.sample, self.robust = family, sample, robust
         self.levels = levels or Levels(np.zeros(len(times.exit), np.intp))
         self.n_levels = len(self.levels.breaks) - 1
         self.n_events = float(mass_of(len(times.exit), sample.count, None) @ times.event)
-        self.robust = robust
         self.axis = _axis_of(family, times, sample.mass)
         self.scaling = Scaling.of(sample.design)
+        self.unit = 1.0 if sample.weight is None else float(sample.weight.mean())
+        """The search wants weights of about 1."""
+
         indicators = np.arange(self.n_levels)[:, None] == self.levels.of_stay
         design = np.vstack([indicators, self.scaling.by_term(sample.design)])
+        self.of_terms = slice(self.n_levels, len(design))
+        self.of_shape = slice(len(design), None)
         products = weighted_products(design, sample.mass)
         self.aliased = aliased_terms(products, products.diagonal())
         """(levels + terms,)"""
         self.relations = relations_among(products, self.aliased)
-        self.unit = 1.0 if sample.weight is None else float(sample.weight.mean())
+        is_searched = np.pad(~self.aliased, (0, len(family.names) - 1), constant_values=True)
+        self.free = np.eye(len(is_searched))[:, is_searched]
+        """(parameters, those that are searched)"""
         if self.aliased.any():
             design = design[~self.aliased]
-        n_shapes = len(family.names) - 1
-        self.free = np.eye(len(self.aliased) + n_shapes)[
-            :, np.append(~self.aliased, [True] * n_shapes).astype(bool)
-        ]
-        """(parameters, those that are searched)"""
+
         with np.errstate(all="ignore"):  # the search steps back from what is not finite
             self.likelihood = Likelihood(family, self.axis, times, design, sample.mass / self.unit)
             self.maximum = self._search(times)
@@ -106,10 +108,10 @@ class ParametricFit:
         self.flat = self.free @ self.maximum.flat
         self.unbounded = self.free @ self.maximum.unbounded > 0
         self.estimated = Parameters(self.free @ self.maximum.covariance @ self.free.T / self.unit)
+        self.is_settled = self.maximum.converged and not self.unbounded[self.of_shape].any()
         self.negative_at = self._first_negative(times)
         """A time at which a spline's hazard is below 0, if there is one."""
-        has_shape = not self.unbounded[len(self.aliased) :].any()
-        self.converged = self.maximum.converged and has_shape and self.negative_at is None
+        self.converged = self.is_settled and self.negative_at is None
 
     def _search(self, times: Lifetimes) -> newton.Maximum:
         likelihood, family = self.likelihood, self.family
@@ -140,7 +142,7 @@ class ParametricFit:
         if not knots or not self.n_events:
             return None
         checked = np.geomspace(max(knots[0], times.entry.min()), knots[-1], _CHECKED_PLACES)
-        slopes = self.parameters[len(self.aliased) :] @ self.family.prepared(checked, self.axis)[1]
+        slopes = self.parameters[self.of_shape] @ self.family.prepared(checked, self.axis)[1]
         return None if slopes.min() > 0 else float(checked[(slopes <= 0).argmax()])
 
     @property
@@ -169,60 +171,59 @@ class ParametricFit:
 
     def _usual(self, parameters: Floats) -> Floats:
         """The law's parameters, and then the coefficients in the units of the design."""
-        levels, scaled, shape = np.split(parameters, [self.n_levels, len(self.aliased)])
-        coefficients = scaled / self.scaling.scale
-        at_zero = levels - coefficients @ self.scaling.centre
-        own = [value for eta in at_zero for value in self.family.usual(eta, shape, self.axis)]
-        return np.append(
-            own, coefficients * (self.axis.spread if self.family.is_accelerated else 1)
-        )
+        coefficients = parameters[self.of_terms] / self.scaling.scale
+        at_zero = parameters[: self.n_levels] - coefficients @ self.scaling.centre
+        own = [self.family.usual(eta, parameters[self.of_shape], self.axis) for eta in at_zero]
+        stretch = self.axis.spread if self.family.is_accelerated else 1
+        return np.append(own, coefficients * stretch)
+
+    @cached_property
+    def _jacobian(self) -> Floats:
+        """(the usual parameters, those here)"""
+        steps = STEP * np.eye(len(self.parameters))
+        above = np.array([self._usual(self.parameters + step) for step in steps])
+        below = np.array([self._usual(self.parameters - step) for step in steps])
+        return (above - below).T / (2 * STEP)
+
+    def _is_blank(self, n_own: int) -> Bools:
+        """Marks the usual parameters that have no estimate."""
+        if not self.converged or not self.n_events:
+            return np.ones(len(self.parameters), bool)
+        of_law = np.abs(self._jacobian[:n_own] @ self.flat).max(axis=1, initial=0) > _LEANS
+        of_law[: self.n_levels] |= self.aliased[: self.n_levels]
+        return np.append(of_law, self.aliased[self.of_terms] | self.unbounded[self.of_terms])
 
     @cached_property
     def reported(self) -> tuple[Coefficients, Law]:
         """What has no estimate is NaN."""
-        steps = STEP * np.eye(len(self.parameters))
-        jacobian = np.transpose(
-            [
-                self._usual(self.parameters + one) - self._usual(self.parameters - one)
-                for one in steps
-            ]
-        ) / (2 * STEP)
+        jacobian = self._jacobian
         n_own = len(jacobian) - len(self.scaling.scale)
         covariance = jacobian @ self.estimated.covariance @ jacobian.T
         df, totals = np.full(len(jacobian), np.inf), None
         if self._has_influences:
             covariance, df, totals = self._sandwich(jacobian, n_own)
-
-        aliased, unbounded = (
-            one[self.n_levels : len(self.aliased)] for one in (self.aliased, self.unbounded)
-        )
-        is_blank = np.abs(jacobian[:n_own] @ self.flat).max(axis=1, initial=0) > _LEANS
-        is_blank[: self.n_levels] |= self.aliased[: self.n_levels]
-        is_blank = np.append(is_blank, aliased | unbounded) | (
-            not self.converged or not self.n_events
-        )
+        is_blank = self._is_blank(n_own)
         estimate = np.where(is_blank, np.nan, self._usual(self.parameters))
         covariance = np.where(is_blank | is_blank[:, None], np.nan, covariance)
-        whole = Coefficients(
+
+        runs_to = (self.unbounded * np.sign(self.parameters))[self.of_terms].astype(int)
+        relations = self.scaling.unscaled(self.relations[self.of_terms])
+        with_law = Coefficients(
             estimate=estimate,
             covariance=covariance,
-            aliased=np.pad(aliased, (n_own, 0)) & (self.n_events > 0),
-            infinite=np.pad(
-                unbounded * np.sign(self.parameters[self.n_levels : len(self.aliased)]), (n_own, 0)
-            ).astype(int),
+            aliased=np.pad(self.aliased[self.of_terms], (n_own, 0)) & (self.n_events > 0),
+            infinite=np.pad(runs_to, (n_own, 0)),
             converged=self.converged,
             events=self.n_events,
             log_likelihood=self.maximum.point.value * self.unit if self.converged else np.nan,
             null_log_likelihood=np.nan,
             df=df,
             df_of_test=lambda terms: float(df[terms].min(initial=np.inf)),
-            relations=np.pad(
-                self.scaling.unscaled(self.relations[self.n_levels :]), [(n_own, 0), (0, 0)]
-            ),
+            relations=np.pad(relations, [(n_own, 0), (0, 0)]),
             totals=totals,
         )
         law = Law(estimate[:n_own], covariance, float(df[0]), totals)
-        return whole.part(np.arange(n_own, len(estimate))), law
+        return with_law.part(np.arange(n_own, len(estimate))), law
 
     def _sandwich(self, jacobian: Floats, n_own: int) -> tuple[Floats, Floats, Totals]:
         """The law's parameters get the correction of a typical person's hazard."""
@@ -331,8 +332,8 @@ class _Cells:
     ) -> tuple[Callable[[Floats, Floats], Floats], Floats, Floats]:
         """The increments as a function of η and the shape; and the fit's values of those."""
         fit, family = self.fit, self.fit.family
-        levels, scaled, shape = np.split(fit.parameters, [fit.n_levels, len(fit.aliased)])
-        eta = (fit.offsets(terms) @ scaled)[:, None] + levels[self.level[cells]]
+        scaled, shape = fit.parameters[fit.of_terms], fit.parameters[fit.of_shape]
+        eta = (fit.offsets(terms) @ scaled)[:, None] + fit.parameters[self.level[cells]]
         starts, ends = self.cuts[:-1][cells], self.cuts[1:][cells]
 
         def cumulative(times: Floats, eta: Floats, shape: Floats) -> Floats:

@@ -25,7 +25,7 @@ from mdmcli.estimators.prediction.people.averages import NoHazard, mean_curves
 from mdmcli.estimators.prediction.people.cells import needed_cells
 from mdmcli.estimators.prediction.people.courses import Sums
 from mdmcli.estimators.regression.sample import Sample, product_limit
-from mdmcli.model.arrays import Floats
+from mdmcli.model.arrays import Floats, percentiles
 from mdmcli.model.messages.errors import UsageError
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.result import SURVIVAL, Chart
@@ -36,8 +36,12 @@ if TYPE_CHECKING:
 
 _TIMES = 200
 _PEOPLE = 5000
-_OBSERVED_INTERVALS = 12
 _MOST_MODELS = 4
+_OBSERVED_TIMES = 1200
+_MOST_INTERVALS = 12
+_EVENTS_AN_INTERVAL = 15
+_FEW_LEFT = 0.02
+"""A hazard is drawn until the survival is so low. Its later rise would dwarf the rest."""
 
 
 def fitted_curves(fitted: Mapping[str, Models], options: Options) -> Chart:
@@ -49,81 +53,98 @@ def fitted_curves(fitted: Mapping[str, Models], options: Options) -> Chart:
             "transitions. Choose some with --transition."
         )
     whole = Observed(first, first.episodes, options.window)
-    given = Schedule.parse(options.at).given
-    has_law = any(models.extrapolates for models in fitted.values())
-    end = (
-        whole.first + (whole.last_seen - whole.first) * (1 + has_law)
-        if given is None
-        else given[-1]
-    )
+    end = whole.last_seen
+    if (given := Schedule.parse(options.at).given) is not None:
+        end = given[np.isfinite(given)].max(initial=whole.first)
+    elif any(models.extrapolates for models in fitted.values()):
+        end += end - whole.first
+    if end <= whole.first:
+        raise UsageError("--at gives the end of this figure, and needs a time after its start.")
     times = np.linspace(whole.first, end, _TIMES)
 
     tables = Tables(first.by.columns)
-    has_observed = options.reference is None and "fine-gray" not in fitted
-    for model in first.each(Notes()) if has_observed else ():
-        tables.add(model.group, _observed(model, whole.first, min(end, whole.last_seen)))
+    is_net = options.reference is not None
+    if not is_net and "fine-gray" not in fitted:
+        for model in first.each(Notes()):
+            tables.add(model.group, _observed(model, whole.first, min(end, whole.last_seen)))
     for name, models in fitted.items():
         own = Observed(models, models.episodes, options.window)
+        span = own.span(times[(own.first <= times) & (times <= own.last)])
         for model in models.each(Notes()):
-            span = own.span(times[(own.first <= times) & (times <= own.last)])
             tables.add(model.group, _fitted(model, name, span))
 
     found = tables.stacked(Notes())
+    labels = ("Net survival", "Excess hazard") if is_net else (SURVIVAL, "Hazard")
+    no_limit = pl.lit(None, pl.Float64)
     charts = []
     for (source, target), rows in found.table.group_by("from", "to", maintain_order=True):
         of_what = f", {source} → {target}" if len(first.transitions) > 1 else ""
-        for measure in (SURVIVAL, "Hazard"):
-            data = rows.with_columns(estimate=measure, lower=None, upper=None)
-            data = data.cast({"lower": pl.Float64, "upper": pl.Float64})
-            charts.append(Chart("lines", data, measure + of_what, series=(*found.by, "method")))
+        for measure, label in zip(("survival", "hazard"), labels):
+            data = rows.with_columns(estimate=measure, lower=no_limit, upper=no_limit)
+            if data["estimate"].count():
+                data = data.drop_nulls("estimate")
+                charts.append(Chart("lines", data, label + of_what, series=(*found.by, "method")))
+    if not charts:
+        raise UsageError("--plot: no model has a curve to draw. Leave it out to see why.")
     return replace(charts[-1], beside=tuple(charts[:-1]))
 
 
 def _rows(model: Model, name: str, times: Floats, survival: Floats, hazard: Floats) -> pl.DataFrame:
     labels = model.space.pairs(np.array([model.transition])) | {"method": [name]}
-    return tidy({"time": times}, labels, {SURVIVAL: survival[:, None], "Hazard": hazard[:, None]})
+    hazard = np.where((survival > _FEW_LEFT) & np.isfinite(hazard), hazard, np.nan)
+    return tidy({"time": times}, labels, {"survival": survival[:, None], "hazard": hazard[:, None]})
 
 
 def _fitted(model: Model, method: str, span: Span) -> pl.DataFrame:
-    stays = model.headcount.stays
-    assert stays is not None
-    stays = replace(stays, row=model.headcount.rows)
-    stays = first_stays(stays, model.space.transient, span)
-    stays = stays.take(np.arange(0, len(stays), len(stays) // _PEOPLE + 1))
-    survival = hazard = np.full(len(span.times), np.nan)
-    if len(stays):
-        everyone = Profile("", [np.nan] * len(model.design.levels), np.zeros(0), OWN_STRATUM)
-        people = people_of(everyone, [model], stays, span)
-        course = Sums(needed_cells(span, np.append(people.breaks, model.breaks)), span.times, True)
-        try:
-            survival = (
-                1
-                - mean_curves(model.space, {model.transition: model.fit}, people, span, course)[
-                    :, 0
-                ]
-            )
-        except NoHazard:
-            pass
-    if method not in ("cox", "fine-gray"):
-        hazard = -np.gradient(np.log(np.where(survival > 1e-9, survival, np.nan)), span.times)
+    survival = _mean_survival(model, span)
+    hazard = np.full(len(span.times), np.nan)
+    if method not in ("cox", "fine-gray") and len(span.times) > 1:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            hazard = -np.gradient(np.log(survival), span.times)
     return _rows(model, method.capitalize(), span.times, survival, hazard)
 
 
-def _observed(model: Model, start: float, end: float) -> pl.DataFrame:
-    """The steps of Kaplan and Meier's curve or Turnbull's, and its mean hazard in some intervals."""
-    stays, is_event = model.headcount.stays, model.headcount.events > 0
+def _mean_survival(model: Model, span: Span) -> Floats:
+    """It is NaN where the model predicts nothing."""
+    stays, unknown = model.headcount.stays, np.full(len(span.times), np.nan)
     assert stays is not None
-    times = np.linspace(start, end, 100 * _OBSERVED_INTERVALS + 1)
+    stays = first_stays(replace(stays, row=model.headcount.rows), model.space.transient, span)
+    if not len(stays):
+        return unknown
+    stays = stays.take(np.arange(0, len(stays), len(stays) // _PEOPLE + 1))
+    everyone = Profile("", [np.nan] * len(model.design.levels), np.zeros(0), OWN_STRATUM)
+    people = people_of(everyone, [model], stays, span)
+    course = Sums(needed_cells(span, np.append(people.breaks, model.breaks)), span.times, True)
+    try:
+        moved = mean_curves(model.space, {model.transition: model.fit}, people, span, course)
+    except NoHazard:
+        return unknown
+    return 1 - moved[:, 0]
+
+
+def _observed(model: Model, start: float, end: float) -> pl.DataFrame:
+    """Kaplan and Meier's curve or Turnbull's, and its mean hazard in some intervals."""
+    stays, events = model.headcount.stays, model.headcount.events
+    assert stays is not None
+    times = np.linspace(start, end, _OBSERVED_TIMES)
     if stays.last_seen is None:
         no_terms = np.zeros((len(stays), 0))
-        sample = Sample(
-            stays.entry, stays.exit, is_event, no_terms, None, stays.count, stays.weight
-        )
+        design = None, stays.count, stays.weight
+        sample = Sample(stays.entry, stays.exit, events > 0, no_terms, *design)
         survival = product_limit(sample).before(count_until(stays.times, times), None)
     else:
         survival = turnbull(Intervals.of(stays)).survival(times)
+
+    # Each interval has about as many events.
+    n_intervals = int(np.clip(events.sum() // _EVENTS_AN_INTERVAL, 1, _MOST_INTERVALS))
+    inner = []
+    if n_intervals > 1:
+        shares = np.arange(1, n_intervals) / n_intervals
+        inner = count_until(times, percentiles(stays.times[stays.exit], events, shares)).tolist()
+    last = max(np.count_nonzero(survival > _FEW_LEFT * survival[0]) - 1, 1)
+    edges = np.unique(np.clip([0, *inner, last], 0, last))
     with np.errstate(divide="ignore", invalid="ignore"):
         survival = survival / survival[0] if start > stays.origin else survival
-        by_interval = -np.diff(np.log(survival[::100])) / np.diff(times[::100])
-    hazard = np.append(np.repeat(by_interval, 100), by_interval[-1])
+        by_interval = -np.diff(np.log(survival[edges])) / np.diff(times[edges])
+    hazard = np.append(np.repeat(by_interval, np.diff(edges)), [np.nan] * (len(times) - last))
     return _rows(model, "Observed", times, survival, hazard)

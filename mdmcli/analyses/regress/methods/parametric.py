@@ -28,6 +28,7 @@ from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.messages.errors import DataError, UsageError
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import counted, number
+from mdmcli.model.spec import Spec
 from mdmcli.model.times import distinct, just_after, parse_times
 
 if TYPE_CHECKING:
@@ -63,7 +64,7 @@ def parametric_models(files: Files, events: Data | Table, options: Options, note
         at_risk, times = _between(at_risk, first, last)
         times = within_units(times, at_risk.stays)
         if name == "spline" or FAMILIES[name].in_log_time:
-            _refuse_zero(at_risk.stays, times, name)
+            _refuse_zero(at_risk.stays, times, name, files.spec)
         family = FAMILIES.get(name) or royston_parmar(knots or _default_knots(at_risk, times))
         if name != "exponential":
             refuse_shifted_shape(at_risk, times, in_log_time=family.in_log_time)
@@ -135,19 +136,24 @@ def _between(at_risk: AtRisk, first: float, last: float) -> tuple[AtRisk, Lifeti
     return replace(at_risk, stays=at_risk.stays.take(inside), event=times.event), times
 
 
-def _refuse_zero(stays: Episodes, times: Lifetimes, method: str) -> None:
+def _refuse_zero(stays: Episodes, times: Lifetimes, method: str, spec: Spec) -> None:
     if (is_negative := times.entry < 0).any():
         raise DataError(
             f"{stays.locate(stays.row[is_negative])}: the stay starts before the time 0, and "
-            f"--method {method} takes the logarithm of time.\nCount from an earlier `origin`, give "
-            "--start 0, or choose --method gompertz."
+            f"--method {method} takes the logarithm of time.\nCount from an earlier `origin`, or "
+            "choose --method gompertz."
         )
     if (at_zero := times.event & (times.exit == 0)).any():
+        exit, origin = spec.columns.get("exit", "exit"), spec.columns.get("origin")
+        remedy = (
+            f"For dates, `derive` the exit as GREATEST({exit}, {origin} + 1), a day later."
+            if origin
+            else "If 0 means the first day or year, write `times: completed` in the spec, or "
+            f"`derive` the exit as GREATEST({exit}, 0.5)."
+        )
         raise DataError(
             f"{stays.locate(stays.row[at_zero])}: the move is at the time 0, to which --method "
-            f"{method} gives no chance.\nIf that means the first day or year, write `times: "
-            "completed` in the spec, or `derive` a time such as GREATEST(time, 0.5). To leave such "
-            "people out, give --start 0."
+            f"{method} gives no chance.\n{remedy}"
         )
 
 
