@@ -17,6 +17,7 @@ from benchmarks.comparison_scenarios import COMPARISON_SCENARIOS, HARD_COMPARISO
 from benchmarks.fertility_scenarios import FERTILITY_SCENARIOS
 from benchmarks.few_event_scenarios import FEW_EVENTS
 from benchmarks.late_entry_scenarios import THIN_DATA
+from benchmarks.law_scenarios import HARD_LAWS, LAW_SCENARIOS
 from benchmarks.life_table_scenarios import HARD_LIFE_TABLES, LIFE_TABLE_SCENARIOS
 from benchmarks.model_scenarios import MODEL_SCENARIOS
 from benchmarks.panel_scenarios import HARD_PANELS, PANEL_SCENARIOS
@@ -32,6 +33,7 @@ REGULAR = [
     *COMPARISON_SCENARIOS,
     *REGRESSION_SCENARIOS,
     *MODEL_SCENARIOS,
+    *LAW_SCENARIOS,
     *LIFE_TABLE_SCENARIOS,
     *SURVEY_SCENARIOS,
     *REPEAT_SCENARIOS,
@@ -44,6 +46,7 @@ HARD = {
     **FEW_EVENTS,
     **HARD_LIFE_TABLES,
     **HARD_REGRESSIONS,
+    **HARD_LAWS,
     **HARD_CLUSTERS,
     **HARD_SURVEYS,
     **HARD_PANELS,

@@ -1,4 +1,4 @@
-"""Curves that come from no tally, as Turnbull's and net survival: their table, contrast and chart."""
+"""The table, contrast and chart of curves that need no tally: Turnbull's, and net survival."""
 
 from __future__ import annotations
 

@@ -33,7 +33,7 @@ _MOST_FALLS_SHOWN = 2000
 
 
 def interval_curves(files: Files, events: Data, options: Options, notes: Notes) -> Result:
-    """A row for each time and state. Without `--at`, the times are the ends of the curve's falls."""
+    """A row for each time and state. Without `--at`, the times are the ends of the falls."""
     window = options.window
     given = {"band": options.band, "covariance": options.covariance, "variance": options.variance}
     forbid("`last_seen`", **given, start=window.start, landmark=window.landmark)

@@ -42,6 +42,7 @@ CAUSES = ("disease", "other causes")
 _LONGEST_PIECE = 0.25
 """In years. A weight that doubles each year then lies within 0.4% of a straight line."""
 _MOST_PIECES = 400
+_MOST_CRUDE_ERRORS = 40
 _HEAVY = 10
 _FEWEST_EFFECTIVE = 10
 _MOST_UNSEEN_VARIANCE = 4
@@ -93,6 +94,12 @@ def net_survival(files: Files, events: Data, options: Options, notes: Notes) -> 
             for weight, own, own_notes in _age_groups(study, stays, group.notes)
         ]
         columns = blanked(_columns(_weighted_sum(parts), study), outside)
+        if study.is_net and (columns["lower"] > 1).any():
+            group.notes.remark(
+                "The net survival is above 1, so these people die less often than the reference "
+                "says. See whether its rates suit them.",
+                "net survival above 1",
+            )
         table = tidy({"time": times}, {"cause": CAUSES[: 2 - study.is_net]}, columns)
         return table.drop("cause") if study.is_net else table
 
@@ -170,6 +177,7 @@ def _age_groups(
     shares = standard.weights / standard.weights.sum()
     for place in np.flatnonzero(shares):
         ages = f"ages {age_range(years[place] or 0, years[place + 1])}"
+        own_notes = notes.about(", ".join(filter(None, [notes.group, ages])))
         if not (group == place).any():
             text = (
                 f"Nobody has the {ages}, which {standard.name} needs. Give --standard a file of "
@@ -178,7 +186,7 @@ def _age_groups(
             if not notes.group:
                 raise DataError(text)
             notes.warn(text, "empty-group")
-        own_notes = notes.about(", ".join(filter(None, [notes.group, ages])))
+            own_notes = notes.unheard()
         yield shares[place], stays.take(group == place), own_notes
 
 
@@ -198,7 +206,8 @@ def _curve(study: _Study, stays: Episodes, times: Floats, notes: Notes) -> _Curv
         most = np.exp(np.cumsum(sets.growth))
         alive = estimate / most
     else:
-        estimate, se = estimator.crude_probabilities(sets)
+        estimate = estimator.crude_probabilities(sets)
+        se = _crude_errors(study, stays, sets, times, notes)
         se_of_limits, most = se, np.ones(len(sets.time))
         alive = 1 - estimate.sum(axis=1)
     largest_step = np.maximum.accumulate(divide(np.append(1, alive[:-1]), sets.people))
@@ -217,6 +226,23 @@ def _curve(study: _Study, stays: Episodes, times: Floats, notes: Notes) -> _Curv
         at_risk=at_times(sets.people),
         expected=at_times(estimator.expected_survival(sets), is_known & has_people),
     )
+
+
+def _crude_errors(
+    study: _Study, stays: Episodes, sets: RiskSets, times: Floats, notes: Notes
+) -> Floats:
+    """(steps, 2): they are exact at the times, or at some of many, and interpolated between."""
+    if not len(stays):
+        return np.zeros((len(sets.time), 2))
+    some = np.linspace(0, 1, min(len(times), _MOST_CRUDE_ERRORS))
+    if len(times) > _MOST_CRUDE_ERRORS:
+        some **= 2  # errors change fastest at the start
+        notes.fact(f"The errors are exact at {len(some)} times, and interpolated between.")
+    steps = np.unique(sets.at(times[np.round(some * (len(times) - 1)).astype(int)]))
+    entry, exit = np.minimum(stays.times[[stays.entry, stays.exit]], times[-1])
+    pieces = study.known.along(stays, entry, exit, 0, notes.unheard())
+    errors = estimator.crude_errors(sets, stays, pieces, steps)
+    return np.column_stack([np.interp(sets.time, sets.time[steps], one) for one in errors.T])
 
 
 def _before_any_gap(sets: RiskSets, notes: Notes) -> Bools:
@@ -249,8 +275,7 @@ def _before_heavy_weights(sets: RiskSets, net: Estimates, is_known: Bools, notes
     step = int(is_ruled.argmax())
     is_blank = notes.about(notes.group or "Everyone").refuse(
         f"By the time {sets.time[step]:.4g}, the weights of a few very old people rule the net "
-        f"survival: those at risk count for {effective[step]:.1f} people of equal weight. Choose "
-        "earlier times, or leave out the oldest with --where.",
+        "survival. Choose earlier times, or leave out the oldest with --where.",
         "heavy-weights",
     )
     return (np.arange(len(is_ruled)) < step) | (not is_blank)

@@ -24,7 +24,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.estimators.estimates import Estimates
-from mdmcli.model.arrays import Floats, Ints, cumsum_within, divide, running, sum_by
+from mdmcli.estimators.robust import Units
+from mdmcli.model.arrays import Bools, Floats, Ints, cumsum_within, divide, running, sum_by
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.scales.pieces import Pieces
 from mdmcli.model.space import NO_MOVE
@@ -51,6 +52,10 @@ class RiskSets(NamedTuple):
     """Σ w²"""
     weight_of_deaths: Floats
     squares_of_deaths: Floats
+    first_step: Ints
+    stop: Ints
+    dies: Bools
+    """(stays,) each: the range of its steps, and whether it dies in the last."""
 
     def at(self, times: Floats) -> Ints:
         """The step that each time ends."""
@@ -109,6 +114,9 @@ def risk_sets(
         squares=squares,
         weight_of_deaths=deaths[1],
         squares_of_deaths=deaths[2],
+        first_step=first_step,
+        stop=stop,
+        dies=dies,
     )
 
 
@@ -157,21 +165,43 @@ def expected_survival(sets: RiskSets) -> Floats:
     return np.exp(-np.cumsum(sets.expected))
 
 
-def crude_probabilities(sets: RiskSets) -> Estimates:
-    """(steps, 2): of death from the disease, and from other causes.
+def crude_probabilities(sets: RiskSets) -> Floats:
+    """(steps, 2): of death from the disease, and from other causes."""
+    alive = np.cumprod(1 - divide(sets.deaths, sets.people))
+    other = np.cumsum(np.append(1, alive[:-1]) * sets.expected)
+    return np.column_stack([1 - alive - other, other])
 
-    Both err only through S. A death at s lowers all later S, and so all later deaths of each kind.
+
+def crude_errors(
+    sets: RiskSets, stays: Episodes, pieces_and_rates: Iterable[tuple[Pieces, Floats]], steps: Ints
+) -> Floats:
+    """(those steps, 2), from each stay's influence. The pieces are those of the time at risk.
+
+    A stay acts on S, and so on all later deaths; and on the mean λ*, by how far its own is from it.
     """
-    hazard = divide(sets.deaths, sets.people)
-    after = np.cumprod(1 - hazard)
-    other = np.cumsum(np.append(1, after[:-1]) * sets.expected)
-    estimate = np.column_stack([1 - after - other, other])
-    noise = divide(hazard, sets.people - sets.deaths)  # Greenwood's, of ln S
+    disease, other = crude_probabilities(sets).T
+    alive = 1 - disease - other
+    lengths = np.diff(sets.time, prepend=sets.time[0])
+    exposure = np.cumsum(divide(np.append(1, alive[:-1]) * lengths, sets.people))
+    by_own_rate = np.zeros((len(steps), len(stays)))
+    for pieces, rate in pieces_and_rates:
+        start, end = np.interp([pieces.start, pieces.end], sets.time, exposure)
+        first = pieces.stay[0]
+        for own, until in zip(by_own_rate, exposure[steps]):
+            sums = sum_by(pieces.stay - first, rate * (np.clip(until, start, end) - start))
+            own[first : first + len(sums)] += sums
 
-    # The derivative by ln S at s is F(s) − F(t) for the other causes; and for the disease, S(t)
-    # more.
-    def variance(at_end: Floats) -> Floats:
-        sums = [running(noise * other**power)[1:] for power in range(3)]
-        return np.maximum(at_end**2 * sums[0] - 2 * at_end * sums[1] + sums[2], 0)
-
-    return Estimates(estimate, np.sqrt(np.column_stack([variance(other + after), variance(other)])))
+    of_death = divide(np.ones(len(alive)), sets.people - sets.deaths)  # what it takes from ln S
+    of_staying = of_death * divide(sets.deaths, sets.people)
+    so_far = np.array([running(of_staying), running(of_staying * other), np.append(0, other)])
+    units, last = Units.of(stays), np.maximum(sets.stop - 1, 0)
+    variances = []
+    for step, own in zip(steps, by_own_rate):
+        begins, ends = np.minimum([sets.first_step, sets.stop], step + 1)
+        on_log, on_past, by_mean_rate = so_far[:, ends] - so_far[:, begins]
+        died = of_death[last] * (sets.dies & (last <= step))
+        on_log, on_past = on_log - died, on_past - died * other[last]
+        on_other = own - by_mean_rate + other[step] * on_log - on_past
+        influence = np.column_stack([alive[step] * on_log + on_other, on_other])
+        variances.append(units.spread(influence * stays.frequency[:, None], units.uncorrected)[0])
+    return np.sqrt(variances)

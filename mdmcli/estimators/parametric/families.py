@@ -25,8 +25,7 @@ _NEAR_NORMAL = 0.01
 """With a smaller Q, the incomplete gamma function would lose its digits."""
 _STIRLING_FROM = 30
 _TINY_LOG = -40
-_LARGEST_Q = 30
-"""A search that gets so far is on its way to infinity, and ends here."""
+_FARTHEST_SHAPE = 30
 
 
 class Axis(NamedTuple):
@@ -67,6 +66,10 @@ class Family(NamedTuple):
             return place
         knots = axis.place(np.array(self.knots)).tolist()
         return np.array([spline_basis(place, knots, of_slope=one)[1:] for one in (False, True)])
+
+    def has_run_off(self, shape: Floats) -> bool:
+        """Whether a shape is on its way to infinity, as Q often is in a small sample."""
+        return not self.knots and bool((np.abs(shape) > _FARTHEST_SHAPE).any())
 
     def first_shape(self, axis: Axis) -> Floats:
         """Where the search starts. A spline starts as a straight line."""
@@ -149,8 +152,6 @@ def _log_gamma_log_survival(z: Floats, q: float) -> Floats:
     """Near Q = 0, which is the normal law, it is a parabola in Q."""
     from scipy.special import gammainc, gammaincc, gammaln
 
-    if abs(q) > _LARGEST_Q:
-        return np.nan * z
     if abs(q) < _NEAR_NORMAL:
         low, high = (_log_gamma_log_survival(z, side * _NEAR_NORMAL) for side in (-1, 1))
         middle, x = _normal_log_survival(z), q / _NEAR_NORMAL

@@ -47,6 +47,8 @@ _LEANS = 1e-4
 _LEAST_GAIN = 1e-12
 """In log likelihood. The differences that stand for its gradient tell no smaller one."""
 _CHECKED_PLACES = 400
+_NO_EXCESS = 1e-4
+"""Of the moves that the law expects, in all."""
 
 
 class Levels(NamedTuple):
@@ -108,10 +110,13 @@ class ParametricFit:
         self.flat = self.free @ self.maximum.flat
         self.unbounded = self.free @ self.maximum.unbounded > 0
         self.estimated = Parameters(self.free @ self.maximum.covariance @ self.free.T / self.unit)
-        self.is_settled = self.maximum.converged and not self.unbounded[self.of_shape].any()
         self.negative_at = self._first_negative(times)
         """A time at which a spline's hazard is below 0, if there is one."""
-        self.converged = self.is_settled and self.negative_at is None
+        self.has_no_excess = bool(times.known.any()) and self._expected.sum() < _NO_EXCESS
+        has_no_shape = self.unbounded[self.of_shape].any()
+        has_no_shape |= family.has_run_off(self.parameters[self.of_shape])
+        is_faulty = has_no_shape or self.has_no_excess or self.negative_at is not None
+        self.converged = self.maximum.converged and not is_faulty
 
     def _search(self, times: Lifetimes) -> newton.Maximum:
         likelihood, family = self.likelihood, self.family
@@ -155,8 +160,12 @@ class ParametricFit:
         if not sample.needs_correction:
             return TermShares(units, np.zeros(0), np.zeros(0), None, units.uncorrected)
         design = self.scaling.by_term(sample.design) * ~self.aliased[self.n_levels :, None]
-        expected = self.likelihood.expected(self.maximum.parameters)
-        return TermShares(units, design, expected, self.levels.of_stay)
+        return TermShares(units, design, self._expected, self.levels.of_stay)
+
+    @property
+    def _expected(self) -> Floats:
+        with np.errstate(all="ignore"):
+            return self.likelihood.expected(self.maximum.parameters)
 
     @cached_property
     def _influences(self) -> Floats:

@@ -59,7 +59,10 @@ class _Chunk:
         self.at_latest = family.prepared(times.exit[self.between], axis)
         self.axis_slope = axis.log_slope(times.exit[self.exact])
         self.log_known = np.log(times.known[self.exact]) if times.known.any() else None
-        self.known_between = times.known[self.between]
+        self.known_odds = np.expm1(times.known[self.between])
+        of_known = np.log(np.where(is_exact, times.known, -np.expm1(-times.known)))
+        self.constant = np.where(times.event & (times.known > 0), of_known, 0)
+        """Each part without any excess. It is kept apart, lest it swamp a small one's digits."""
 
     def stayed(self, eta: Floats, shape: Floats) -> tuple[Floats, Floats]:
         """H at the entry, and when last seen."""
@@ -72,16 +75,18 @@ class _Chunk:
         return at_entry, at_last_seen
 
     def __call__(self, eta: Floats, shape: Floats) -> Floats:
-        """Each stay's part of the log likelihood."""
+        """Each stay's part of the log likelihood, less the `constant`."""
         family = self.family
         at_entry, at_last_seen = self.stayed(eta, shape)
         parts = at_entry - at_last_seen
         log_hazard = family.log_slope(self.at_event, eta[self.exact], shape) + self.axis_slope
         if self.log_known is not None:
-            log_hazard = np.logaddexp(log_hazard, self.log_known)
+            with_known = np.logaddexp(log_hazard - self.log_known, 0)
+            log_hazard = np.where(np.isfinite(self.log_known), with_known, log_hazard)
         parts[self.exact] += log_hazard
-        latest = family.cumulative(self.at_latest, eta[self.between], shape) + self.known_between
-        parts[self.between] += np.log(-np.expm1(at_last_seen[self.between] - latest))
+        latest = family.cumulative(self.at_latest, eta[self.between], shape)
+        chance, odds = -np.expm1(at_last_seen[self.between] - latest), self.known_odds
+        parts[self.between] += np.where(odds > 0, np.log1p(chance / odds), np.log(chance))
         return parts
 
 
@@ -91,6 +96,7 @@ class Likelihood:
     def __init__(
         self, family: Family, axis: Axis, times: Lifetimes, design: Floats, mass: Floats
     ) -> None:
+        self.family = family
         self.design = design
         self.mass = mass
         self.chunks = [
@@ -109,7 +115,7 @@ class Likelihood:
             design, mass = self.design[:, part], self.mass[part]
             eta = coefficients @ design
             parts = chunk(eta, shape)
-            value += float(mass @ parts)
+            value += float(mass @ (parts + chunk.constant))
             if not np.isfinite(value):
                 break
             slopes, bends = _derivatives(chunk, eta, shape, parts)
@@ -118,8 +124,10 @@ class Likelihood:
             second[terms, terms] += weighted * bends[0, 0] @ design.T
             second[terms, of_shape] += weighted @ bends[0, 1:].T
             second[of_shape, of_shape] += bends[1:, 1:] @ mass
+        if self.family.has_run_off(shape):  # the search ends here
+            return Point(value, np.zeros(len(parameters)), np.eye(len(parameters)))
         second[of_shape, terms] = second[terms, of_shape].T
-        return Point(float(value), gradient, -second)
+        return Point(value, gradient, -second)
 
     def scores(self, parameters: Floats) -> Floats:
         """(parameters, stays): each stay's part of the gradient."""

@@ -25,7 +25,7 @@ from mdmcli.estimators.prediction.people.averages import NoHazard, mean_curves
 from mdmcli.estimators.prediction.people.cells import needed_cells
 from mdmcli.estimators.prediction.people.courses import Sums
 from mdmcli.estimators.regression.sample import Sample, product_limit
-from mdmcli.model.arrays import Floats, percentiles
+from mdmcli.model.arrays import Floats, divide, percentiles
 from mdmcli.model.messages.errors import UsageError
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.result import SURVIVAL, Chart
@@ -70,7 +70,7 @@ def fitted_curves(fitted: Mapping[str, Models], options: Options) -> Chart:
     for name, models in fitted.items():
         own = Observed(models, models.episodes, options.window)
         span = own.span(times[(own.first <= times) & (times <= own.last)])
-        for model in models.each(Notes()):
+        for model in models.each(Notes()) if len(span.times) > 1 else ():
             tables.add(model.group, _fitted(model, name, span))
 
     found = tables.stacked(Notes())
@@ -97,8 +97,9 @@ def _rows(model: Model, name: str, times: Floats, survival: Floats, hazard: Floa
 
 def _fitted(model: Model, method: str, span: Span) -> pl.DataFrame:
     survival = _mean_survival(model, span)
-    hazard = np.full(len(span.times), np.nan)
-    if method not in ("cox", "fine-gray") and len(span.times) > 1:
+    if method in ("cox", "fine-gray"):
+        hazard = _by_intervals(model, span.times, survival)
+    else:
         with np.errstate(divide="ignore", invalid="ignore"):
             hazard = -np.gradient(np.log(survival), span.times)
     return _rows(model, method.capitalize(), span.times, survival, hazard)
@@ -123,7 +124,7 @@ def _mean_survival(model: Model, span: Span) -> Floats:
 
 
 def _observed(model: Model, start: float, end: float) -> pl.DataFrame:
-    """Kaplan and Meier's curve or Turnbull's, and its mean hazard in some intervals."""
+    """Kaplan and Meier's curve or Turnbull's."""
     stays, events = model.headcount.stays, model.headcount.events
     assert stays is not None
     times = np.linspace(start, end, _OBSERVED_TIMES)
@@ -134,17 +135,19 @@ def _observed(model: Model, start: float, end: float) -> pl.DataFrame:
         survival = product_limit(sample).before(count_until(stays.times, times), None)
     else:
         survival = turnbull(Intervals.of(stays)).survival(times)
+    if start > stays.origin:
+        survival = divide(survival, survival[:1], np.nan)
+    return _rows(model, "Observed", times, survival, _by_intervals(model, times, survival))
 
-    # Each interval has about as many events.
+
+def _by_intervals(model: Model, times: Floats, survival: Floats) -> Floats:
+    """The mean hazard of a curve of steps, in intervals that have about as many events each."""
+    stays, events = model.headcount.stays, model.headcount.events
+    assert stays is not None
     n_intervals = int(np.clip(events.sum() // _EVENTS_AN_INTERVAL, 1, _MOST_INTERVALS))
-    inner = []
-    if n_intervals > 1:
-        shares = np.arange(1, n_intervals) / n_intervals
-        inner = count_until(times, percentiles(stays.times[stays.exit], events, shares)).tolist()
-    last = max(np.count_nonzero(survival > _FEW_LEFT * survival[0]) - 1, 1)
-    edges = np.unique(np.clip([0, *inner, last], 0, last))
+    inner = percentiles(stays.times[stays.exit], events, np.arange(1, n_intervals) / n_intervals)
+    last = max(int(np.count_nonzero(survival > _FEW_LEFT)) - 1, 1)
+    edges = np.unique(np.r_[0, np.minimum(count_until(times, inner), last), last])
     with np.errstate(divide="ignore", invalid="ignore"):
-        survival = survival / survival[0] if start > stays.origin else survival
-        by_interval = -np.diff(np.log(survival[edges])) / np.diff(times[edges])
-    hazard = np.append(np.repeat(by_interval, np.diff(edges)), [np.nan] * (len(times) - last))
-    return _rows(model, "Observed", times, survival, hazard)
+        mean = -np.diff(np.log(survival[edges])) / np.diff(times[edges])
+    return np.append(np.repeat(mean, np.diff(edges)), np.full(len(times) - last, np.nan))

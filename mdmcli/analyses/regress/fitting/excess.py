@@ -40,7 +40,10 @@ def with_reference(
             unseen = np.maximum(pieces.end - np.maximum(pieces.start, last_seen[stay]), 0)
             share = np.where(last_seen[stay] == exit[stay], pieces.ends_stay, unseen)
             np.add.at(values, stay, rate * share * moves[stay])
-    notes.fact(f"The hazard of {listed(map(space.label, covered))} is that in excess of these.")
+    notes.fact(
+        f"The hazard of {listed(map(space.label, covered))} is that in excess of these. So is what "
+        "is predicted: it is net of them."
+    )
     episodes = with_own_rows(episodes)
     assert episodes.covariates is not None
     columns = [*episodes.covariates.columns, Covariate(REFERENCE, values)]

@@ -28,7 +28,6 @@ from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.messages.errors import DataError, UsageError
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import counted, number
-from mdmcli.model.spec import Spec
 from mdmcli.model.times import distinct, just_after, parse_times
 
 if TYPE_CHECKING:
@@ -64,7 +63,7 @@ def parametric_models(files: Files, events: Data | Table, options: Options, note
         at_risk, times = _between(at_risk, first, last)
         times = within_units(times, at_risk.stays)
         if name == "spline" or FAMILIES[name].in_log_time:
-            _refuse_zero(at_risk.stays, times, name, files.spec)
+            _refuse_zero(at_risk.stays, times, name)
         family = FAMILIES.get(name) or royston_parmar(knots or _default_knots(at_risk, times))
         if name != "exponential":
             refuse_shifted_shape(at_risk, times, in_log_time=family.in_log_time)
@@ -99,6 +98,12 @@ def fitted_law(
     robust = at_risk.is_robust(options)
     fit = ParametricFit(family, at_risk.sample(), times, levels, robust=robust)
     coefficients, law = fit.reported
+    if options.reference is not None and fit.converged and fit.unbounded.any():
+        at_risk.notes.remark(
+            "An interval or a level with no more events than the reference expects has an excess "
+            "of 0, whose logarithm is blank.",
+            "no excess",
+        )
     return replace(
         at_risk.model(coefficients, fit, robust=robust),
         law=NamedLaw(names or list(family.names), law),
@@ -109,6 +114,11 @@ def fitted_law(
 
 
 def _why_no_fit(fit: ParametricFit, options: Options) -> str:
+    if fit.has_no_excess:
+        return (
+            "There are no more events than the reference expects, so there is no excess hazard to "
+            "model. See whether its rates suit these people, with `test --method smr`."
+        )
     if fit.negative_at is not None:
         return (
             f"The spline's hazard turns negative at the time {fit.negative_at:.4g}, so this is no "
@@ -117,7 +127,7 @@ def _why_no_fit(fit: ParametricFit, options: Options) -> str:
     remedy = "Choose a law with fewer parameters, such as --method exponential"
     if fit.family.knots:
         remedy = "Give fewer --knots, each with events on both sides"
-    no_excess = ", or that there is no excess at all" if options.reference is not None else ""
+    no_excess = ", or that there is no excess" if options.reference is not None else ""
     return (
         f"The fit of {options.method.name} does not converge, so its results are blank. That means "
         f"that the {counted(fit.n_events, 'event')} do not settle its shape{no_excess}. {remedy}."
@@ -136,7 +146,7 @@ def _between(at_risk: AtRisk, first: float, last: float) -> tuple[AtRisk, Lifeti
     return replace(at_risk, stays=at_risk.stays.take(inside), event=times.event), times
 
 
-def _refuse_zero(stays: Episodes, times: Lifetimes, method: str, spec: Spec) -> None:
+def _refuse_zero(stays: Episodes, times: Lifetimes, method: str) -> None:
     if (is_negative := times.entry < 0).any():
         raise DataError(
             f"{stays.locate(stays.row[is_negative])}: the stay starts before the time 0, and "
@@ -144,16 +154,10 @@ def _refuse_zero(stays: Episodes, times: Lifetimes, method: str, spec: Spec) -> 
             "choose --method gompertz."
         )
     if (at_zero := times.event & (times.exit == 0)).any():
-        exit, origin = spec.columns.get("exit", "exit"), spec.columns.get("origin")
-        remedy = (
-            f"For dates, `derive` the exit as GREATEST({exit}, {origin} + 1), a day later."
-            if origin
-            else "If 0 means the first day or year, write `times: completed` in the spec, or "
-            f"`derive` the exit as GREATEST({exit}, 0.5)."
-        )
         raise DataError(
             f"{stays.locate(stays.row[at_zero])}: the move is at the time 0, to which --method "
-            f"{method} gives no chance.\n{remedy}"
+            f"{method} gives no chance.\nIf that means within the first day or year, write "
+            "`times: completed` in the spec. Or `derive` an exit a little later."
         )
 
 
