@@ -55,6 +55,14 @@ transitions: {alive: [dead]}
 codes: {1: dead, 2: dead}
 """
 
+PATIENTS_SPEC = """
+states: [alive, dead]
+transitions: {alive: [dead]}
+time_unit: years
+columns: {exit: years, status: died}
+scales: {age: {at_entry: age}}
+"""
+
 Programs = dict[str, Command]
 
 
@@ -114,6 +122,17 @@ def regression(method: str, size: int, peers: str = "", *, days: bool = False) -
     return programs
 
 
+def of_patients(size: int, *, peer: bool = False) -> Programs:
+    """Net survival at each of five years, by the rates of each sex and year of age."""
+    maker, rates = Path(__file__).with_name("patients.py"), WORK / "patients-rates.csv"
+    data = made(f"patients-{size}.csv", lambda path: [sys.executable, maker, size, path, rates])
+    spec = written("patients.yaml", PATIENTS_SPEC)
+    options = "--quantity net-survival --match sex --at 1:5:1 -f csv"
+    ours = [MDMCLI, "estimate", data, "-s", spec, "--reference", rates, *options.split()]
+    programs: Programs = {"mdmcli": ours, READING: reading_alone(ours)}
+    return programs | ({"popEpi": ["Rscript", PEERS / "net.R", data, rates]} if peer else {})
+
+
 def of_visits(size: int, *, peer: bool = False) -> Programs:
     """Four states, seven constant intensities, up to six visits each, and dated deaths."""
     maker = Path(__file__).with_name("visits.py")
@@ -162,6 +181,9 @@ WORKLOADS: dict[str, Callable[[], Programs]] = {
     "Fine-Gray, 1 million people": partial(regression, "fine-gray", 10**6),
     "standardised risks, 20,000 people": partial(standardised, 20_000, peer=True),
     "standardised risks, 1 million people": partial(standardised, 10**6),
+    "Weibull, 1 million people": partial(regression, "weibull", 10**6, "survreg"),
+    "net survival, 100,000 people": partial(of_patients, 10**5, peer=True),
+    "net survival, 1 million people": partial(of_patients, 10**6),
     "panel, 10,000 people": partial(of_visits, 10**4, peer=True),
     "panel, 100,000 people": partial(of_visits, 10**5),
     "Lee-Carter, 100 ages and 70 years": of_deaths,
@@ -186,7 +208,7 @@ def answers(output: str, column: str) -> dict[object, float]:
 
     def key(row: dict[str, str]) -> object:
         if "time" in row:
-            return float(row["time"]), row["state"]
+            return float(row["time"]), row.get("state")
         if "parameter" in row:
             return row["parameter"], row["start"], row["year"]
         return row.get("term") or (row["from"], row["to"])
@@ -250,6 +272,8 @@ def main(words: list[str], against: str) -> int:
                     excess = excess_deviance(commands["mdmcli"], result.output)
                     remarks.append(f"msm's -2 log likelihood is ours {excess:+.3f}.")
                     agreed &= -0.001 < excess < 0.1 and gaps[1] < 0.02
+                elif program_name == "popEpi":  # it goes by months
+                    agreed &= gaps[0] < 0.005 and gaps[1] < 0.05
                 else:
                     agreed &= gaps[0] < 1e-5 and gaps[1] < 0.02
                 cells += [f"{result.seconds / ours.seconds:.2f}", *(f"{one:.0e}" for one in gaps)]

@@ -32,8 +32,7 @@ _SO_FAR = np.append(0, RATES[:-1].cumsum())
 
 def national_rates() -> pl.DataFrame:
     sex = np.repeat(["female", "male"], len(AGES))
-    ages = [*map(str, AGES[:-1]), f"{AGES[-1]}+"]
-    return pl.DataFrame({"sex": sex, "age": ages * 2, "rate": np.append(RATES, OF_MEN * RATES)})
+    return pl.DataFrame({"sex": sex, "age": np.tile(AGES, 2), "rate": np.append(RATES, OF_MEN * RATES)})
 
 
 def _excess_by_one_year(age: Floats, excess: float) -> Floats:

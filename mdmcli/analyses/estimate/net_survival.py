@@ -39,8 +39,8 @@ if TYPE_CHECKING:
     from mdmcli.analyses.estimate import Options
 
 CAUSES = ("disease", "other causes")
-_LONGEST_PIECE = 0.25
-"""In years. A weight that doubles each year then lies within 0.4% of a straight line."""
+_LONGEST_PIECE = 0.5
+"""In years. At the rate 0.2, as at the age of 90, a weight is within 0.13% of a straight line."""
 _MOST_PIECES = 400
 _MOST_CRUDE_ERRORS = 40
 _HEAVY = 10

@@ -25,7 +25,7 @@ import numpy as np
 
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.robust import Units
-from mdmcli.model.arrays import Bools, Floats, Ints, cumsum_within, divide, running, sum_by
+from mdmcli.model.arrays import Bools, Floats, Ints, cumsum_within, divide, previous, running, sum_by
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.scales.pieces import Pieces
 from mdmcli.model.space import NO_MOVE
@@ -87,8 +87,8 @@ def risk_sets(
         lines, weight = _lines(pieces, rate, first)
         at_exit[stay[pieces.ends_stay]] = weight[pieces.ends_stay]
         lines *= count[stay]
-        begins = count_until(clock, pieces.start) * ~pieces.starts_stay
         ends = count_until(clock, pieces.end)
+        begins = previous(ends, 0, pieces.starts_stay)
         _add(at_ends, lines, *(np.maximum(one, first_step[stay]) for one in (begins, ends)))
         # At the start of a step, the same people are there. So each piece serves the step after.
         begins = np.where(pieces.starts_stay, 0, begins + 1)
@@ -193,7 +193,8 @@ def crude_errors(
 
     of_death = divide(np.ones(len(alive)), sets.people - sets.deaths)  # what it takes from ln S
     of_staying = of_death * divide(sets.deaths, sets.people)
-    so_far = np.array([running(of_staying), running(of_staying * other), np.append(0, other)])
+    of_mean_rate = divide(np.diff(other, prepend=0), sets.people)
+    so_far = running(np.array([of_staying, of_staying * other, of_mean_rate]), axis=1)
     units, last = Units.of(stays), np.maximum(sets.stop - 1, 0)
     variances = []
     for step, own in zip(steps, by_own_rate):
