@@ -31,6 +31,9 @@ _MOST_TURNS = 5000
 _SETTLED = 1e-9
 _MOST_HALVINGS = 30
 _NO_FALL = 1e-9
+_RIDGE = 1e-12
+_LARGEST_SE = 0.5
+"""No share can vary more."""
 _NEARNESS = 6
 """The power in `fallen_between`. It is set by simulation: a lower one makes limits too wide."""
 
@@ -169,7 +172,7 @@ class Turnbull(NamedTuple):
         self, done: Ints, mass: Floats, units: Units | None
     ) -> tuple[Estimates, Floats]:
         """The survival after so many falls, and the degrees of freedom. `units` make it robust."""
-        from scipy.sparse import coo_array
+        from scipy.sparse import coo_array, eye_array
         from scipy.sparse.linalg import splu
 
         likelihood = self.likelihood
@@ -180,14 +183,16 @@ class Turnbull(NamedTuple):
         ends = np.concatenate([likelihood.before, likelihood.after])
         places = np.tile(ends, 2), np.append(ends, np.roll(ends, len(bend)))
         information = coo_array((np.outer([1, 1, -1, -1], bend).ravel(), places), (size, size))
-        solver = splu(information.tocsc()[1:, 1:]) if size > 1 else None
+        if size > 1:  # with late entry, a level may be undetermined
+            ridge = _RIDGE * bend.min() * eye_array(size)
+            solver = splu((information + ridge).tocsc()[1:, 1:])
         for place in np.flatnonzero((done > 0) & (done < size)):
-            assert solver is not None
             covariance = np.append(0, solver.solve(np.eye(1, size - 1, done[place] - 1)[0]))
             variance[place] = covariance[done[place]]
             if units is not None:
                 variance[place], df[place] = np.ravel(self._robust(covariance, slope, mass, units))
-        return Estimates(survival, survival * np.sqrt(np.maximum(variance, 0))), df
+        se = np.minimum(survival * np.sqrt(np.maximum(variance, 0)), _LARGEST_SE)
+        return Estimates(survival, se), df
 
     def _robust(self, covariance: Floats, slope: Floats, mass: Floats, units: Units) -> Spread:
         own = self.likelihood
@@ -213,9 +218,12 @@ def _gaps(intervals: Intervals) -> tuple[Ints, bool]:
 
     The first gap that nobody is known to get through does so, and no later one counts.
     """
-    moves = intervals.moves
-    opens = np.unique(intervals.last_seen)
-    ends = np.unique(np.append(intervals.exit[moves], intervals.entry))
+    moves, mass, size = intervals.moves, intervals.mass, len(intervals.times)
+    # Where one row of a person ends and the next starts, the two cancel.
+    joining = sum_by(intervals.entry, mass, size) - sum_by(intervals.last_seen, mass * ~moves, size)
+    joining = np.round(joining / mass.mean(), 9)
+    opens = np.union1d(intervals.last_seen[moves], np.flatnonzero(joining < 0))
+    ends = np.union1d(intervals.exit[moves], np.flatnonzero(joining > 0))
     starts = np.append(-1, opens)[np.searchsorted(opens, ends)]
     gaps = np.array([starts, ends])[:, starts >= np.append(0, ends[:-1])]
 
@@ -235,10 +243,12 @@ def _is_covered(first: Ints, stop: Ints, size: int) -> Bools:
 def _maximum(likelihood: _Likelihood) -> tuple[Floats, bool]:
     """H, and whether the search has settled."""
     n_gaps = len(likelihood.stayed) - 1
+    if not likelihood.has_move.any():
+        return np.zeros(n_gaps + 1), True
     through = np.cumsum(likelihood.stayed)[:-1]
     at_risk = through - np.cumsum(likelihood.by_gap(likelihood.mass))[:-1]
     hazard = np.linspace(0, 1, n_gaps + 1)
-    for _ in range(_MOST_TURNS if n_gaps else 0):
+    for _ in range(_MOST_TURNS):
         slope, _ = likelihood.slopes(hazard)
         expected = -np.cumsum(likelihood.by_gap(likelihood.mass + slope))[:-1]
         found = _climbed(likelihood, running(np.diff(hazard) * expected / at_risk))
@@ -246,7 +256,7 @@ def _maximum(likelihood: _Likelihood) -> tuple[Floats, bool]:
         hazard = found
         if change < _SETTLED:
             return hazard, True
-    return hazard, not n_gaps
+    return hazard, False
 
 
 def _climbed(likelihood: _Likelihood, hazard: Floats) -> Floats:

@@ -113,10 +113,14 @@ class ParametricFit:
         self.negative_at = self._first_negative(times)
         """A time at which a spline's hazard is below 0, if there is one."""
         self.has_no_excess = bool(times.known.any()) and self._expected.sum() < _NO_EXCESS
-        has_no_shape = self.unbounded[self.of_shape].any()
-        has_no_shape |= family.has_run_off(self.parameters[self.of_shape])
-        is_faulty = has_no_shape or self.has_no_excess or self.negative_at is not None
-        self.converged = self.maximum.converged and not is_faulty
+        self.converged = self._has_law() and not self.has_no_excess and self.negative_at is None
+
+    def _has_law(self) -> bool:
+        """Whether the search has settled. A coefficient may run to infinity, but not the law."""
+        of_levels, of_terms, of_shape = np.split(self.unbounded, [self.n_levels, len(self.aliased)])
+        has_run_off = of_shape.any() or (of_levels.all() and not of_terms.any())
+        has_run_off = has_run_off or self.family.has_run_off(self.parameters[self.of_shape])
+        return self.maximum.converged and not has_run_off
 
     def _search(self, times: Lifetimes) -> newton.Maximum:
         likelihood, family = self.likelihood, self.family

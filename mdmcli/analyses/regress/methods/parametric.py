@@ -124,13 +124,13 @@ def _why_no_fit(fit: ParametricFit, options: Options) -> str:
             f"The spline's hazard turns negative at the time {fit.negative_at:.4g}, so this is no "
             "law, and its results are blank. Give fewer --knots, or move them."
         )
-    remedy = "Choose a law with fewer parameters, such as --method exponential"
+    remedy = "Choose a law with fewer parameters, or fewer --covariates"
     if fit.family.knots:
         remedy = "Give fewer --knots, each with events on both sides"
-    no_excess = ", or that there is no excess" if options.reference is not None else ""
+    no_excess = ", or show no excess" if options.reference is not None else ""
     return (
-        f"The fit of {options.method.name} does not converge, so its results are blank. That means "
-        f"that the {counted(fit.n_events, 'event')} do not settle its shape{no_excess}. {remedy}."
+        f"The fit of {options.method.name} does not converge, so its results are blank: the data, "
+        f"with {counted(fit.n_events, 'event')}, do not settle it{no_excess}. {remedy}."
     )
 
 
