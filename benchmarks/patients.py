@@ -32,7 +32,9 @@ _SO_FAR = np.append(0, RATES[:-1].cumsum())
 
 def national_rates() -> pl.DataFrame:
     sex = np.repeat(["female", "male"], len(AGES))
-    return pl.DataFrame({"sex": sex, "age": np.tile(AGES, 2), "rate": np.append(RATES, OF_MEN * RATES)})
+    return pl.DataFrame(
+        {"sex": sex, "age": np.tile(AGES, 2), "rate": np.append(RATES, OF_MEN * RATES)}
+    )
 
 
 def _excess_by_one_year(age: Floats, excess: float) -> Floats:

@@ -16,7 +16,6 @@ from mdmcli.analyses.common.results.contrasts import MOST
 from mdmcli.analyses.common.results.tidy import DF, Columns, blanked, tidy
 from mdmcli.analyses.estimate.group_curves import OwnCurves
 from mdmcli.estimators.curves.turnbull import Intervals, Turnbull, turnbull
-from mdmcli.estimators.robust import Units
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.calls.choices import forbid
@@ -82,8 +81,7 @@ def _columns(
     first = np.full(len(times), min(len(found.falls), 1))
     places = np.array([first, fewest, fallen, most])
     done = np.unique([np.floor(places), np.ceil(places)]).astype(int)
-    units = Units.of(stays) if stays.is_sampled else None
-    levels, df = found.after_falls(done, intervals.mass, units)
+    levels, df = found.after_falls(done, stays)
     note_student(df, notes)
     se, df = usable(levels.se, df)
 

@@ -25,7 +25,16 @@ import numpy as np
 
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.robust import Units
-from mdmcli.model.arrays import Bools, Floats, Ints, cumsum_within, divide, previous, running, sum_by
+from mdmcli.model.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    cumsum_within,
+    divide,
+    previous,
+    running,
+    sum_by,
+)
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.scales.pieces import Pieces
 from mdmcli.model.space import NO_MOVE

@@ -168,10 +168,8 @@ class Turnbull(NamedTuple):
         changes += sum_by(exit[own.has_move], slope, size)
         return running(changes)[count_before(intervals.times, times)]
 
-    def after_falls(
-        self, done: Ints, mass: Floats, units: Units | None
-    ) -> tuple[Estimates, Floats]:
-        """The survival after so many falls, and the degrees of freedom. `units` make it robust."""
+    def after_falls(self, done: Ints, stays: Episodes) -> tuple[Estimates, Floats]:
+        """The survival after so many falls, and the degrees of freedom of its error."""
         from scipy.sparse import coo_array, eye_array
         from scipy.sparse.linalg import splu
 
@@ -179,6 +177,7 @@ class Turnbull(NamedTuple):
         size = len(likelihood.stayed)
         survival, variance = np.exp(-self.hazard[done]), np.zeros(len(done))
         df = np.full(len(done), np.inf)
+        units = Units.of(stays) if stays.is_sampled else None
         slope, bend = likelihood.slopes(self.hazard[:size])
         ends = np.concatenate([likelihood.before, likelihood.after])
         places = np.tile(ends, 2), np.append(ends, np.roll(ends, len(bend)))
@@ -190,15 +189,17 @@ class Turnbull(NamedTuple):
             covariance = np.append(0, solver.solve(np.eye(1, size - 1, done[place] - 1)[0]))
             variance[place] = covariance[done[place]]
             if units is not None:
-                variance[place], df[place] = np.ravel(self._robust(covariance, slope, mass, units))
+                spread = self._robust(covariance, slope, stays, units)
+                variance[place], df[place] = np.ravel(spread)
         se = np.minimum(survival * np.sqrt(np.maximum(variance, 0)), _LARGEST_SE)
         return Estimates(survival, se), df
 
-    def _robust(self, covariance: Floats, slope: Floats, mass: Floats, units: Units) -> Spread:
-        own = self.likelihood
+    def _robust(self, covariance: Floats, slope: Floats, stays: Episodes, units: Units) -> Spread:
+        own, mass = self.likelihood, stays.frequency if stays.mass is None else stays.mass
         influence = mass * (covariance[own.entry] - covariance[own.last_seen])
         influence[own.has_move] += slope * (covariance[own.after] - covariance[own.before])
-        return units.spread(influence[:, None], units.correction(mass[:, None]))
+        correction = units.uncorrected if stays.textbook else units.correction(mass[:, None])
+        return units.spread(influence[:, None], correction)
 
 
 def turnbull(intervals: Intervals) -> Turnbull:

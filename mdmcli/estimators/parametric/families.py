@@ -26,6 +26,7 @@ _NEAR_NORMAL = 0.01
 _STIRLING_FROM = 30
 _TINY_LOG = -40
 _FARTHEST_SHAPE = 30
+_LEAST_LOG_SCALE = -6
 
 
 class Axis(NamedTuple):
@@ -69,6 +70,8 @@ class Family(NamedTuple):
 
     def has_run_off(self, shape: Floats) -> bool:
         """Whether a shape is on its way to infinity, as Q often is in a small sample."""
+        if self.is_accelerated and shape[0] < _LEAST_LOG_SCALE:
+            return True
         return not self.knots and bool((np.abs(shape) > _FARTHEST_SHAPE).any())
 
     def first_shape(self, axis: Axis) -> Floats:

@@ -46,6 +46,8 @@ _STRIDE = 17
 _LEANS = 1e-4
 _LEAST_GAIN = 1e-12
 """In log likelihood. The differences that stand for its gradient tell no smaller one."""
+_LEAST_SPREAD = 0.1
+"""Of the wait for the events. A few of them may lie close together by chance."""
 _CHECKED_PLACES = 400
 _NO_EXCESS = 1e-4
 """Of the moves that the law expects, in all."""
@@ -301,9 +303,9 @@ def _axis_of(family: Family, times: Lifetimes, mass: Floats) -> Axis:
     places, weights = np.log(middles) if family.in_log_time else middles, mass[times.event]
     centre = float(np.average(places, weights=weights))
     spread = float(np.sqrt(np.average((places - centre) ** 2, weights=weights)))
-    if spread <= 1e-9 * abs(centre):
-        spread = 1.0 if family.in_log_time else abs(centre) or 1.0
-    return Axis(family.in_log_time, centre, spread)
+    first = times.entry.min()
+    wait = 1 - first / np.exp(centre) if family.in_log_time else centre - first
+    return Axis(family.in_log_time, centre, max(spread, float(_LEAST_SPREAD * wait)) or 1.0)
 
 
 class _Cells:
