@@ -161,7 +161,7 @@ def test_weights_and_clusters_give_the_literal_sandwich():
 
     bread = np.linalg.inv(slopes(lambda point: scores(point).sum(axis=1), values(result), 2e-4))
     by_site = bread @ [np.bincount(data["site"], one) for one in scores(values(result))]
-    close(result.covariance, by_site @ by_site.T, 1e-3)
+    np.testing.assert_allclose(result.covariance, by_site @ by_site.T, rtol=1e-4, atol=1e-6)
 
 
 def test_a_count_is_so_many_rows():
