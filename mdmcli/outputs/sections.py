@@ -271,6 +271,8 @@ class _Table(NamedTuple):
             if column.name in self.percent_units and column.dtype.is_numeric()
         )
         headings = {**self.headings, **self.users_labels}
+        if "parameter" in self.data.columns:  # those of a law are no log ratios
+            headings.pop("estimate", None)
         rounded = term_columns if self.headings else rounded_columns
         return {
             name: column._replace(name=printable(headings.get(name, name), one_line=True))
