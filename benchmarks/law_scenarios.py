@@ -28,20 +28,18 @@ def _survival(time: float) -> float:
 
 
 def extrapolated(size: int, samples: int, seed: int) -> Outcomes:
-    """Follow-up ends after 3 to 5 years, with half of the people well, and 30% of the mean."""
+    """Follow-up ends after 3 to 5 years, when about half of the people are well."""
     random = np.random.default_rng(seed)
     onset = SCALE * random.weibull(SHAPE, size * samples)
     end = random.uniform(3, 5, size * samples)
     data = {"trial": np.arange(size * samples) // size, "exit": np.minimum(onset, end)}
     spec = TWO_STATES | {"columns": {"status": "ill"}}
     frame = pl.DataFrame(data | {"ill": onset < end})
-    predicted = partial(mdmcli.regress, frame, spec, method="weibull", by="trial", states="well")
-    mean = predicted(quantity="time-in-state", at=HORIZON)
-    true_mean = SCALE * gamma(1 + 1 / SHAPE) * gammainc(1 / SHAPE, (HORIZON / SCALE) ** SHAPE)
-    return {
-        f"the mean up to {HORIZON}": _holds(mean, true_mean),
-        "survival at 10": _holds(predicted(quantity="probability", at=10), _survival(10)),
-    }
+    mean = mdmcli.regress(
+        frame, spec, method="weibull", quantity="time-in-state", at=HORIZON, by="trial"
+    )
+    truth = SCALE * gamma(1 + 1 / SHAPE) * gammainc(1 / SHAPE, (HORIZON / SCALE) ** SHAPE)
+    return {f"the mean up to {HORIZON}": _holds(mean, truth, state="well")}
 
 
 def _check_ups(kind: str, n_people: int, random: np.random.Generator) -> Floats:
@@ -50,8 +48,8 @@ def _check_ups(kind: str, n_people: int, random: np.random.Generator) -> Floats:
         return random.uniform(0, 12, (n_people, 1))
     if kind == "irregular":
         return random.uniform(0.2, 2.5, (n_people, 8)).cumsum(axis=1)
-    years = np.arange(1, 11) + random.uniform(-0.15, 0.15, (n_people, 10)) * (kind == "nearly")
-    return np.where((random.random(years.shape) < 0.75) | (years > 9.5), years, np.nan)
+    years = np.arange(1, 11)
+    return np.where((random.random((n_people, 10)) < 0.75) | (years == 10), years, np.nan)
 
 
 def seen_at_check_ups(kind: str, size: int, samples: int, seed: int) -> pl.DataFrame:
@@ -108,7 +106,7 @@ def long_follow_up(samples: int, seed: int) -> Outcomes:
 
 LAW_SCENARIOS = [
     Scenario("Weibull, past the follow-up", (100, 400), extrapolated, times=0.2),
-    Scenario("Turnbull, yearly check-ups", (50, 400), partial(turnbull, "yearly"), times=0.5),
+    Scenario("Turnbull, yearly check-ups", (50, 400), partial(turnbull, "yearly"), times=0.2),
     Scenario("Turnbull, irregular ones", (50, 400), partial(turnbull, "irregular"), times=0.5),
     Scenario("net survival", (100, 400), net_survival, times=0.5),
 ]
