@@ -24,6 +24,9 @@ _LOG_ROOT_2_PI = 0.5 * np.log(2 * np.pi)
 _NEAR_NORMAL = 0.01
 """With a smaller Q, the incomplete gamma function would lose its digits."""
 _STIRLING_FROM = 30
+_TINY_LOG = -40
+_FARTHEST_SHAPE = 30
+_LEAST_LOG_SCALE = -6
 
 
 class Axis(NamedTuple):
@@ -64,6 +67,12 @@ class Family(NamedTuple):
             return place
         knots = axis.place(np.array(self.knots)).tolist()
         return np.array([spline_basis(place, knots, of_slope=one)[1:] for one in (False, True)])
+
+    def has_run_off(self, shape: Floats) -> bool:
+        """Whether a shape is on its way to infinity, as Q often is in a small sample."""
+        if self.is_accelerated and shape[0] < _LEAST_LOG_SCALE:
+            return True
+        return not self.knots and bool((np.abs(shape) > _FARTHEST_SHAPE).any())
 
     def first_shape(self, axis: Axis) -> Floats:
         """Where the search starts. A spline starts as a straight line."""
@@ -144,14 +153,18 @@ def _normal_log_survival(z: Floats) -> Floats:
 
 def _log_gamma_log_survival(z: Floats, q: float) -> Floats:
     """Near Q = 0, which is the normal law, it is a parabola in Q."""
-    from scipy.special import gammainc, gammaincc
+    from scipy.special import gammainc, gammaincc, gammaln
 
     if abs(q) < _NEAR_NORMAL:
         low, high = (_log_gamma_log_survival(z, side * _NEAR_NORMAL) for side in (-1, 1))
         middle, x = _normal_log_survival(z), q / _NEAR_NORMAL
         return middle + x * (high - low) / 2 + x**2 * ((high + low) / 2 - middle)
+    shape = q**-2
+    log_x = np.log(shape) + q * z
     tail = gammaincc if q > 0 else gammainc
-    return np.log(tail(q**-2, q**-2 * np.exp(q * z)))
+    log_lower = shape * log_x - gammaln(shape + 1)  # the first term of the lower tail's series
+    if_tiny = np.log(-np.expm1(log_lower)) if q > 0 else log_lower
+    return np.where(log_x < _TINY_LOG, if_tiny, np.log(tail(shape, np.exp(log_x))))
 
 
 def _log_gamma_log_density(z: Floats, q: float) -> Floats:

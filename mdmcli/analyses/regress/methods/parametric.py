@@ -98,6 +98,12 @@ def fitted_law(
     robust = at_risk.is_robust(options)
     fit = ParametricFit(family, at_risk.sample(), times, levels, robust=robust)
     coefficients, law = fit.reported
+    if options.reference is not None and fit.converged and fit.unbounded.any():
+        at_risk.notes.remark(
+            "An interval or a level with no more events than the reference expects has an excess "
+            "of 0, whose logarithm is blank.",
+            "no excess",
+        )
     return replace(
         at_risk.model(coefficients, fit, robust=robust),
         law=NamedLaw(names or list(family.names), law),
@@ -108,18 +114,23 @@ def fitted_law(
 
 
 def _why_no_fit(fit: ParametricFit, options: Options) -> str:
+    if fit.has_no_excess:
+        return (
+            "There are no more events than the reference expects, so there is no excess hazard to "
+            "model. See whether its rates suit these people, with `test --method smr`."
+        )
     if fit.negative_at is not None:
         return (
             f"The spline's hazard turns negative at the time {fit.negative_at:.4g}, so this is no "
             "law, and its results are blank. Give fewer --knots, or move them."
         )
-    remedy = "Choose a law with fewer parameters, such as --method exponential"
+    remedy = "Choose a law with fewer parameters, or fewer --covariates"
     if fit.family.knots:
         remedy = "Give fewer --knots, each with events on both sides"
-    no_excess = ", or that there is no excess at all" if options.reference is not None else ""
+    no_excess = ", or show no excess" if options.reference is not None else ""
     return (
-        f"The fit of {options.method.name} does not converge, so its results are blank. That means "
-        f"that the {counted(fit.n_events, 'event')} do not settle its shape{no_excess}. {remedy}."
+        f"The fit of {options.method.name} does not converge, so its results are blank: the data, "
+        f"with {counted(fit.n_events, 'event')}, do not settle it{no_excess}. {remedy}."
     )
 
 
@@ -139,15 +150,14 @@ def _refuse_zero(stays: Episodes, times: Lifetimes, method: str) -> None:
     if (is_negative := times.entry < 0).any():
         raise DataError(
             f"{stays.locate(stays.row[is_negative])}: the stay starts before the time 0, and "
-            f"--method {method} takes the logarithm of time.\nCount from an earlier `origin`, give "
-            "--start 0, or choose --method gompertz."
+            f"--method {method} takes the logarithm of time.\nCount from an earlier `origin`, or "
+            "choose --method gompertz."
         )
     if (at_zero := times.event & (times.exit == 0)).any():
         raise DataError(
             f"{stays.locate(stays.row[at_zero])}: the move is at the time 0, to which --method "
-            f"{method} gives no chance.\nIf that means the first day or year, write `times: "
-            "completed` in the spec, or `derive` a time such as GREATEST(time, 0.5). To leave such "
-            "people out, give --start 0."
+            f"{method} gives no chance.\nIf that means within the first day or year, write "
+            "`times: completed` in the spec. Or `derive` an exit a little later."
         )
 
 
