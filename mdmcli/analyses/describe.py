@@ -22,7 +22,7 @@ from mdmcli.model.calls.options import Option
 from mdmcli.model.data.covariates import Covariate
 from mdmcli.model.data.groups import Groups
 from mdmcli.model.messages.errors import DataError, UsageError
-from mdmcli.model.messages.words import listed
+from mdmcli.model.messages.words import fold, listed
 from mdmcli.model.result import Chart, Result
 
 _COLUMNS = ("n", "missing", "count", "percent", *Summary._fields, "smd")
@@ -91,7 +91,7 @@ def describe(
     if people.weight is not None:
         notes.legend("All is weighted, but for the counts.")
     if len(groups.keys) > 1:
-        notes.legend(f"smd is the standardised difference from {groups.label(groups.keys[0])}.")
+        notes.legend("smd is the standardised difference from the first group.")
     table = _table(described, groups)
     shown = _for_the_eye(described, groups, sum_by(group, people.count), files, means=means)
     result = Result(
@@ -181,8 +181,13 @@ def _for_the_eye(
             missing = [f"{count:,.0f}" for count in columns["missing"][:, 0]]
             rows.append([f"{heading} (missing)", *missing, *[""] * (len(sizes) - 1)])
 
-    columns_by = [files.spec.label(name) or name for name in groups.columns]
-    names = [", ".join(map("{}: {}".format, columns_by, key)) or "everyone" for key in groups.keys]
+    prefixes = [
+        "" if any(fold(name) in fold(level) for level in levels) else f"{name}: "
+        for name, levels in zip(
+            (files.spec.label(column) or column for column in groups.columns), zip(*groups.keys)
+        )
+    ]
+    names = [", ".join(map(str.__add__, prefixes, key)) or "everyone" for key in groups.keys]
     of_differences = ["smd"] if len(names) == 2 else [f"smd, {name}" for name in names[1:]]
     schema = dict.fromkeys(["variable", *names, *of_differences], pl.String)
     return pl.DataFrame(rows, schema, orient="row")

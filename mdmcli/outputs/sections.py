@@ -50,7 +50,12 @@ def displaced(result: Result, call: Call) -> list[str]:
         return []
     first, *others = _chosen_tables(result, call, layout)
     own = [] if others else first.caption.splitlines()
-    return [*title_and_facts(result), *own, *_legend(result)]
+    return [*title_and_facts(result), *own, *([] if _has_legend(layout) else _legend(result))]
+
+
+def _has_legend(layout: Layout) -> bool:
+    """Under a caption of the user's own, only a table with all its columns keeps it."""
+    return layout.caption is None or bool(layout.caption and not layout.columns)
 
 
 def title_and_facts(result: Result) -> list[str]:
@@ -72,7 +77,7 @@ def sections(result: Result, call: Call) -> Iterator[Section]:
     if layout.caption is not None and len(tables) == 1:
         tables = [tables[0]._replace(caption="")]
     found = [table.section(layout) for table in tables]
-    if layout.caption is None and result.legend:
+    if _has_legend(layout) and result.legend:
         found[-1].below.append(" ".join(_legend(result)))
     return iter(found)
 

@@ -2,6 +2,9 @@
 
 import json
 
+import numpy as np
+import polars as pl
+
 import mdmcli
 from mdmcli.analyses.common.curves import results
 from tests.helpers import config, sample
@@ -55,3 +58,23 @@ def test_colour_follows_one_column_and_dashes_the_other():
     is_dashed = [line.is_dashed() for line in lines]
     assert colours[0] == colours[1] != colours[2] == colours[3]
     assert is_dashed == [False, True, False, True]
+
+
+def test_an_adjusted_curve_steps_at_the_events_above_the_numbers_at_risk():
+    given = sample("melanoma.csv"), config("melanoma-survival")
+    model = {"covariates": "ulcer,age", "standardise": "ulcer", "quantity": "probability"}
+    chart = mdmcli.regress(*given, **model, at=1000, states="alive").chart()
+    deaths = pl.read_csv(given[0]).filter(pl.col("outcome") != "censored")["days"]
+    assert set(deaths) <= set(chart.data["time"])
+    at_risk = chart.at_risk(np.array([0.0, 1000.0]))
+    assert at_risk["at_risk"].to_list() == [115, 108, 90, 63]
+
+
+def test_default_knots_stay_among_the_people_when_most_have_one_value():
+    data = pl.read_csv(sample("melanoma.csv")).with_columns(
+        some=(pl.col("thickness") - 2).clip(0).round(),
+        few=(pl.col("thickness") - 4).clip(0).round(),
+    )
+    facts = mdmcli.regress(data, config("melanoma"), spline=["some", "few"]).facts
+    assert "some is a natural cubic spline, with knots at 0, 1, 6." in facts
+    assert "few is a natural cubic spline, with knots at 0, 2, 4, 10.1." in facts

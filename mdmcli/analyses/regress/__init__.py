@@ -524,7 +524,7 @@ def regress(
         textbook=textbook,
         variance_is_given=variance is not None,
         window=Window.parse(space, start, end, from_state),
-        confidence=Confidence.parse(level, ci, chosen.scale or "plain"),
+        confidence=Confidence.parse(level, ci, checks.scale_of(model, chosen, textbook=textbook)),
         profiles=profile,
         standardise=standardise,
         contrast=contrast,

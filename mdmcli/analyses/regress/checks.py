@@ -22,7 +22,7 @@ from mdmcli.model.spec import Spec
 from mdmcli.model.times import parse_times
 
 if TYPE_CHECKING:
-    from mdmcli.analyses.regress import Method, Options
+    from mdmcli.analyses.regress import Method, Options, Quantity
 
 FEWEST_KNOTS = 3
 _MOST_TIMES = 50
@@ -132,6 +132,13 @@ def is_robust(spec: Spec, transitions: list[int], variance: str | None, notes: N
             "model-variance",
         )
     return variance == "robust"
+
+
+def scale_of(method: Method, quantity: Quantity, *, textbook: bool) -> str:
+    """Of the default limits. A mean that a law carries past the data errs by a factor."""
+    if method.is_law and quantity.name == "time-in-state" and not textbook:
+        return "log"
+    return quantity.scale or "plain"
 
 
 def refuse_clashes(options: Options, spec: Spec, ci: str | None) -> None:

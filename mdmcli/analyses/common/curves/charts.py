@@ -43,14 +43,14 @@ def chart_of(drawn: Stacked, episodes: Episodes, settings: CurveSettings, layout
         panels=layout.columns,
         series=drawn.by,
         sums=episodes.space.named_sums,
-        usual_names=_usual_names(episodes.space) if settings.quantity.axis == "Probability" else {},
+        usual_names=usual_names(episodes.space) if settings.quantity.axis == "Probability" else {},
         dashed=("crude", "all causes acting") if "crude" in drawn.table.columns else None,
         at_risk=lambda times: numbers_at_risk(episodes, settings.window, times),
         censored=(lambda: _censorings(episodes, settings.window)) if is_marked else None,
     )
 
 
-def _usual_names(space: StateSpace) -> dict[str, str]:
+def usual_names(space: StateSpace) -> dict[str, str]:
     """Where only one state can be left, as in a study of survival or of competing risks."""
     living = space.names(space.transient)
     if len(living) != 1:

@@ -246,7 +246,7 @@ Ci = Annotated[
     str | None,
     Option(
         "The scale of the limits.  "
-        "[default: log-log for probabilities, log for hazards, plain for times]",
+        "[default: log-log for probabilities, log for hazards and the times of a law, else plain]",
         section=Section.ERRORS,
         choices=("log-log", "log", "logit", "plain"),
     ),

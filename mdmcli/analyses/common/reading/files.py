@@ -408,6 +408,8 @@ class Files:
         def at(place: Place) -> list[str]:
             return [text for text in facts if facts[text] == place]
 
+        files_first = sorted(at("source"), key=lambda text: ": " not in text)
+
         def labelled(chart: Chart) -> Chart:
             clock = "Age" if counts_from_birth(self.spec) else chart.clock
             return replace(chart, level=level, clock=clock)
@@ -420,7 +422,7 @@ class Files:
             warnings=warnings,
             accepted=notes.accepted,
             facts=list(facts),
-            head=[line for line in (" ".join(at("source")), " ".join(at("fact"))) if line],
+            head=[" ".join(texts) for texts in (files_first, at("fact")) if texts],
             legend=at("legend"),
             time_unit=self.time_unit,
             inputs=lambda: [source.describe() for source in sources],

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
 
+from mdmcli.analyses.common.curves.charts import numbers_at_risk
 from mdmcli.analyses.common.options.profiles import Profile, value_of
+from mdmcli.analyses.common.options.window import Window
 from mdmcli.analyses.regress.fitting.models import Model, Models
 from mdmcli.analyses.regress.fitting.splines import place_of
 from mdmcli.estimators.prediction.fit import Span
@@ -115,6 +117,32 @@ def under_own_name(result: Result, profiles: Sequence[Profile]) -> Result:
         ),
     )
     return replace(result, table=renamed(result.table), chart=chart)
+
+
+def at_risk_by_value(
+    episodes: Episodes, window: Window, profiles: Sequence[Profile]
+) -> Callable[[Floats], pl.DataFrame] | None:
+    """For the rows under a plot: those who really have each value, if everyone has one of them."""
+    name = profiles[0].name.partition("=")[0]
+    place = np.flatnonzero(~np.isnan(profiles[0].values))
+    if len(place) and episodes.covariates is not None:
+        own = episodes.covariates.columns[place[0]].values[episodes.row]
+        has_value = [own == one.values[place[0]] for one in profiles]
+    else:
+        has_value = [episodes.strata.index == one.stratum for one in profiles]
+    if not np.any(has_value, axis=0).all():
+        return None
+
+    def at_risk(times: Floats) -> pl.DataFrame:
+        return pl.concat(
+            numbers_at_risk(episodes.take(stays), window, times).with_columns(
+                pl.lit(one.name.partition("=")[2]).alias(inner_name(name))
+            )
+            for one, stays in zip(profiles, has_value)
+            if stays.any()
+        )
+
+    return at_risk
 
 
 def first_stays(episodes: Episodes, states: Bools, span: Span) -> Episodes:

@@ -83,6 +83,8 @@ class Predictor(NamedTuple):
     """Whether a robust variance is needed at each time, however many there are."""
     stays: Episodes | None
     """Of the people to average over."""
+    n_errors: int | None = None
+    """In cells, the most times whose errors are worked out."""
 
     @property
     def space(self) -> StateSpace:
@@ -102,7 +104,7 @@ class Predictor(NamedTuple):
                 min(typical, key=lambda one: one.known_until), models[0], profile, span
             )
             courses = self._courses(list(fits), typical, people, span)
-            return averaged(self.space, fits, people, span, courses)
+            return averaged(self.space, fits, people, span, courses, self.n_errors)
         except NoHazard as fault:
             (model,) = (one for one in models if one.transition == fault.transition)
             self._warn_of_gaps(fault.why, model, profile, span)

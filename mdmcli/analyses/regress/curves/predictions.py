@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
+from mdmcli.analyses.common.curves.charts import usual_names
 from mdmcli.analyses.common.curves.settings import CurveSettings, Reported
 from mdmcli.analyses.common.groups import Stacked
 from mdmcli.analyses.common.options.arguments import force_of_discount, with_two_states_as_one
@@ -38,6 +39,7 @@ from mdmcli.analyses.regress.curves.observed import (
     typed_profiles,
 )
 from mdmcli.analyses.regress.curves.people import (
+    at_risk_by_value,
     changes_with_time,
     first_stays,
     standardised_profiles,
@@ -78,6 +80,7 @@ _KINDS = {"probability": PROBABILITY, "hazard": HAZARD, "time-in-state": TIME_IN
 _INSTEAD = "--standardise COLUMN, for the mean of everyone's curves"
 _PLOTTED_BETWEEN_EVENTS = 100
 _PLOTTED_IN_CELLS = 80
+_STEPS_IN_CELLS = 600
 _MOST_VALUES_OF_PEOPLE = 250_000_000
 """People × curves × times, at eight bytes each."""
 _MOST_TIMES_IN_CELLS = 2000
@@ -108,6 +111,12 @@ class _Task:
         """See Predictor."""
         is_of_people = self.options.standardise is not None
         return is_of_people or self.is_reset or changes_with_time(self.models.design)
+
+    @property
+    def is_drawn_in_steps(self) -> bool:
+        """In cells, a contrast or a reset clock costs too much at each time. Lines join a few."""
+        is_costly = self.is_reset or (self.in_cells and self.shown.contrast is not None)
+        return self.settings.is_step_function and not is_costly
 
     def observed(self, episodes: Episodes | None) -> Observed:
         """These histories. Their counts would be misread as those of each standardised group."""
@@ -239,13 +248,20 @@ def _chart(task: _Task, notes: Notes) -> Chart:
     """The curves again, at the times that a plot needs. Its notes would repeat the table's."""
     drawn = _curves(replace(task, settings=replace(task.settings, for_plot=True)), notes.unheard())
     chart = Chart(
-        "steps" if task.settings.is_step_function and not task.is_reset else "lines",
+        "steps" if task.is_drawn_in_steps else "lines",
         drawn.table,
         y_label=task.options.quantity.axis,
         panels=task.predicted.columns,
         series=drawn.by,
         sums=task.models.space.named_sums,
     )
+    episodes = task.models.episodes
+    if episodes is not None and not task.predicted.is_by_transition:
+        if task.settings.of_probabilities:
+            chart = replace(chart, usual_names=usual_names(task.models.space))
+        if task.options.standardise is not None and not task.is_reset and not task.shown.contrast:
+            at_risk = at_risk_by_value(episodes, task.settings.window, task.shown.profiles)
+            chart = replace(chart, at_risk=at_risk)
     return task.shown.chart(chart)
 
 
@@ -311,7 +327,14 @@ def _predictor(task: _Task, models: Sequence[Model], everyone: Observed) -> Pred
             )
     is_asked = task.options.robust or task.shown.contrast is not None
     return Predictor(
-        task.predicted, models, task.state, task.in_cells, task.is_reset, is_asked, stays
+        task.predicted,
+        models,
+        task.state,
+        task.in_cells,
+        task.is_reset,
+        is_asked,
+        stays,
+        _PLOTTED_IN_CELLS if task.settings.for_plot else None,
     )
 
 
@@ -371,6 +394,9 @@ def _times(task: _Task, observed: Observed, models: Sequence[Model]) -> Floats:
         if np.isinf(asked):
             asked = first + _PLOTTED_TO_THE_END * (observed.last_seen - first)
         last = min(last, max(observed.last_seen, asked))
+        if task.in_cells and task.is_drawn_in_steps:
+            n_steps = min(_STEPS_IN_CELLS, _most_times_in_cells(task))
+            return plotted_times(observed.event_times(), first, last, n_steps)
         if task.in_cells:
             return np.linspace(first, last, min(_PLOTTED_IN_CELLS, _most_times_in_cells(task)))
         times = np.zeros(0) if task.options.method.is_smooth else observed.event_times()

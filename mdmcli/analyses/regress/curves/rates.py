@@ -41,6 +41,8 @@ if TYPE_CHECKING:
 _AN_INSTANT = 1e-6
 """Of the follow-up."""
 _MOST_POINTS = 2000
+_FINITE_AT_ZERO = ("exponential", "gompertz")
+"""The other laws go by the logarithm of time, and their rate at 0 is 0 or infinite."""
 
 
 def rates(files: Files, events: Data, options: Options, notes: Notes) -> Result:
@@ -113,6 +115,8 @@ def _table(
     values = dict(enumerate(profile.values))
     if curve is None:
         outside = outside_of(points, whole.first, whole.last, whole.why_last, models[0].group.notes)
+        if options.method.is_law and options.method.name not in _FINITE_AT_ZERO:
+            outside |= points == 0
         asked = [(values, time) for time in np.clip(points, whole.first, whole.last)]
     else:
         outside = np.zeros(len(points), bool)

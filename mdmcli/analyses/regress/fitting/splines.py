@@ -9,7 +9,7 @@ import numpy as np
 from mdmcli.analyses.regress.checks import FEWEST_KNOTS
 from mdmcli.inputs.files.table import name_words
 from mdmcli.inputs.shaping.effects import Formula
-from mdmcli.model.arrays import Floats, percentiles
+from mdmcli.model.arrays import Floats, percentiles, sum_by
 from mdmcli.model.data.covariates import Covariate, Covariates
 from mdmcli.model.messages.errors import UsageError
 from mdmcli.model.messages.notes import Notes
@@ -64,12 +64,18 @@ def _refuse_unfit(column: Covariate, place: int, covariates: Covariates) -> None
 
 
 def _default_knots(values: Floats, counts: Floats) -> tuple[float, ...]:
-    """Where ties make two of them one, they go by the distinct values instead."""
+    """Ties may leave too few. The others then go by those who lack the commonest value."""
     if not len(values):
         return ()
     knots = distinct(percentiles(values, counts, _USUAL_KNOTS))
-    if len(knots) < len(_USUAL_KNOTS):
-        knots = distinct(values)
-        if len(knots) > len(_USUAL_KNOTS):
-            knots = percentiles(knots, np.ones(len(knots)), _USUAL_KNOTS)
+    if len(knots) < FEWEST_KNOTS:
+        each, place = np.unique(values, return_inverse=True)
+        sizes = sum_by(place, counts)
+        others = np.arange(len(each)) != sizes.argmax()
+        if len(each) <= len(_USUAL_KNOTS):
+            return tuple(each.tolist())
+        of_others = percentiles(each[others], sizes[others], _USUAL_KNOTS[1:])
+        knots = distinct(np.append(of_others, each[~others]))
+        if len(knots) < FEWEST_KNOTS:
+            knots = each[[0, len(each) // 2, -1]]
     return tuple(knots.tolist())

@@ -72,15 +72,23 @@ def averaged(
     people: People,
     span: Span,
     courses: Sequence[Course],
+    n_errors: int | None = None,
 ) -> Prediction:
-    """At the times of the courses, one after another."""
+    """At the times of the courses, one after another.
+
+    For a plot, the variances may be found at only `n_errors` of them, and interpolated between.
+    """
     means = [_Mean(space, fits, people, span, course) for course in courses]
     places = [(mean, time) for mean in means for time in range(len(mean.estimate))]
-    variance, df = np.zeros((2, len(places), means[0].estimate.shape[1]))
-    for place, (mean, time) in enumerate(places):
-        progress.report("Standard errors", place / len(places))
+    every = np.arange(len(places))
+    exact = np.unique(np.linspace(0, every[-1], n_errors or len(places)).round()).astype(int)
+    variance, df = np.zeros((2, len(exact), means[0].estimate.shape[1]))
+    for row, (mean, time) in enumerate(places[place] for place in exact):
+        progress.report("Standard errors", row / len(exact))
         deviations = mean.deviations(time)
-        variance[place], df[place] = deviations.covariance(deviations), deviations.df
+        variance[row], df[row] = deviations.covariance(deviations), deviations.df
+    variance = np.column_stack([np.interp(every, exact, curve) for curve in variance.T])
+    df = df[np.searchsorted(exact, every)]
     known_until = min(mean.known_until for mean in means)
     is_known = (span.times <= just_after(known_until))[:, None]
     estimate = np.vstack([mean.estimate for mean in means])
