@@ -77,4 +77,13 @@ def test_default_knots_stay_among_the_people_when_most_have_one_value():
     )
     facts = mdmcli.regress(data, config("melanoma"), spline=["some", "few"]).facts
     assert "some is a natural cubic spline, with knots at 0, 1, 6." in facts
-    assert "few is a natural cubic spline, with knots at 0, 2, 4, 10.1." in facts
+    assert "few is a natural cubic spline, with knots at 0, 2, 4, 10." in facts
+
+
+def test_a_net_survival_stands_above_its_numbers_at_risk():
+    rates = {"reference": sample("national-rates.csv"), "match": "sex"}
+    result = mdmcli.estimate(
+        sample("register.csv"), config("diagnosis"), quantity="net-survival", at=10, **rates
+    )
+    texts = [text.get_text() for text in mdmcli.figure(result).axes[0].texts]
+    assert {"Number at risk", "2000", f"{result.table['at_risk'].item():.0f}"} <= set(texts)

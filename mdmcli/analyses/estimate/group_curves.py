@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import polars as pl
 
+from mdmcli.analyses.common.curves.charts import numbers_at_risk
 from mdmcli.analyses.common.groups import Group, Stacked, each_group_of, stacked
 from mdmcli.analyses.common.options.schedule import Schedule
 from mdmcli.analyses.common.results.contrasts import contrast_table
@@ -55,7 +57,11 @@ class OwnCurves(NamedTuple):
             end = last if schedule.given is None else min(last, schedule.given[-1])
             found = self._table(np.linspace(first, end, _PLOTTED), notes.unheard())
             own = replace(chart, data=found.table, series=found.by)
-            return own if contrast is None else self._contrasted(found, own, Notes())[1]
+            if contrast is not None:
+                return self._contrasted(found, own, Notes())[1]
+            if "at_risk" not in found.table.columns:
+                return own
+            return replace(own, at_risk=partial(numbers_at_risk, episodes, options.window))
 
         found = self._table(times, notes)
         if contrast is None:

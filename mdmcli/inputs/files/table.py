@@ -81,6 +81,9 @@ class Table:
         """The same; but the first so many may hold equal rows as one, with REPEATS, in no order."""
         return self.batches(columns)
 
+    def expect_integers(self, column: int) -> None:
+        """From now on, the column may come as integers, however they were written."""
+
     def expect_numbers(self, columns: Sequence[int]) -> None:
         """Lets batches hold these columns as numbers, where their text plainly is numbers.
 

@@ -202,9 +202,11 @@ def _stream(
         if must_start_again:
             break
         n_read += int(batch[REPEATS].sum()) if REPEATS in batch.columns else batch.height
-        needs_ids = filters or not pile.is_reduced  # else they are only watched for a repeat
-        if id_column is not None and id_column not in columns and needs_ids:
-            batch = batch.with_columns(compact_ids(batch[str(id_column)]))
+        if id_column is not None and id_column not in columns:
+            if filters or not pile.is_reduced:
+                batch = batch.with_columns(compact_ids(batch[str(id_column)]))
+            elif ids.are_integers:  # they are now only watched for a repeat
+                table.expect_integers(id_column)
         kept = batch
         for row_filter in filters:
             kept = row_filter.apply(kept)

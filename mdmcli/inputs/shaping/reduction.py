@@ -100,6 +100,8 @@ class IdWatch:
     def __init__(self) -> None:
         self.seen_twice = False
         """Within one batch. Only `all_distinct` compares the batches."""
+        self.are_integers = False
+        """Those of the last batch."""
         self._batches: list[Ints] = []
         self._batches_rise = True
 
@@ -107,6 +109,7 @@ class IdWatch:
         """Takes note of the ids of one batch."""
         if self.seen_twice or not len(ids):
             return
+        self.are_integers = ids.dtype.is_integer()
         values = id_keys(ids, by_value=True)
         if len(values) < len(ids):
             self.seen_twice = True

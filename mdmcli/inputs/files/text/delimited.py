@@ -15,7 +15,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -44,7 +44,7 @@ from mdmcli.model.messages.errors import DataError
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import counted, listed, quoted
 
-BLOCK_BYTES = 4 << 20
+BLOCK_BYTES = 8 << 20
 """Each block has a cost of its own, and a larger one needs fresh memory."""
 _HEAD_BYTES = 1 << 16
 _TAIL_BYTES = 1 << 16
@@ -85,6 +85,7 @@ class Delimited(Table):
         self._dialect = settle_dialect(self.name, head, reading.delimiter, cues, notes)
         self._separator = self._dialect.delimiter.separator
         self._decimals: list[str] = []
+        self._integers: dict[str, Any] = {}
         """The columns that are given as numbers, for as long as they hold nothing else."""
         self.header = self._dialect.header
         self.sample = self._dialect.sample
@@ -93,9 +94,14 @@ class Delimited(Table):
         text_bytes = source.size * _USUAL_COMPRESSION_RATIO if source.is_compressed else source.size
         self.expected_rows = text_bytes / self._dialect.bytes_per_row
 
+    def expect_integers(self, column: int) -> None:
+        """See Table. It holds up to the first block that has anything else."""
+        self._integers = {str(column): pl.Int64}
+
     def expect_numbers(self, columns: Sequence[int]) -> None:
         """See Table."""
         self._decimals = [str(column) for column in columns]
+        self._integers = {}
 
     def batches(self, columns: Sequence[int]) -> Iterator[pl.DataFrame]:
         """See Table. Each block gives a batch."""
@@ -201,6 +207,9 @@ class Delimited(Table):
         if not n_lines:
             return None
         batch = self._parse(block, columns, numbers=self._decimals)
+        if batch is None and self._integers:
+            self._integers = {}
+            return self._read_regular(block, columns, first_line)
         if batch is None and self._decimals:
             texts = self._parse(block, columns, numbers=())
             batch = None if texts is None else self._with_numbers(texts)
@@ -227,6 +236,7 @@ class Delimited(Table):
     ) -> pl.DataFrame | None:
         names = map(str, range(self._dialect.fields))
         schema = {name: pl.Float64 if name in numbers else pl.String for name in names}
+        schema |= self._integers
         try:
             scan = pl.scan_csv(block, has_header=False, separator=self._separator, schema=schema)
             return scan.select([str(column) for column in columns]).collect()

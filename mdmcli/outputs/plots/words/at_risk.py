@@ -91,13 +91,17 @@ def _tables_by_panel(
             heading = f"At risk in {printable(where, one_line=True)}"
         return _Table(heading + by, {key: numbers[key] for key in groups if key in numbers})
 
-    shown = {state for panel in panels for state in states_left(panel.data)}
+    def states_of(panel: Panel) -> list[str]:
+        """A net survival names none, and is of all who are alive."""
+        return states_left(panel.data) if {"state", "from"} & set(panel.data.columns) else plain
+
+    shown = {state for panel in panels for state in states_of(panel)}
     all_are_shown = shown >= set(plain)
     written: list[dict[_Key, list[float]]] = []
     found = []
     for panel in panels:
         tables = []
-        for state in states_left(panel.data):
+        for state in states_of(panel):
             if state in living:
                 table = table_of([state], state)
             elif all_are_shown:
