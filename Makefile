@@ -30,7 +30,7 @@ examples: .venv/.installed
 	$(MAKE) -C examples MDMCLI=../$(BIN)/mdmcli
 
 # Against the peers. R's come from apt: r-cran-cmprsk r-cran-etm r-cran-survival r-cran-msm
-# r-cran-gnm r-cran-popepi r-cran-data.table.
+# r-cran-gnm r-cran-popepi r-cran-riskregression r-cran-data.table.
 # With AGAINST=REVISION, against mdmcli at that git revision instead.
 bench: .venv/.compiled $(if $(AGAINST),,.bench/peers/.installed)
 	$(BIN)/python -m benchmarks.compare $(ONLY) $(if $(AGAINST),--against '$(AGAINST)')

@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.compare import READING, of_visits
+from benchmarks.compare import EITHER_CAUSE_SPEC, READING, of_patients, of_visits
 from benchmarks.harness import (
     MARITAL,
     MDMCLI,
@@ -300,6 +300,32 @@ def models() -> None:
     tenfold(model_lines, 10**5, "rows")
 
 
+def studies() -> None:
+    """The growth of first tables, splines, standardised curves, laws and net survival."""
+    checked = written(
+        "checked.yaml",
+        f"{EITHER_CAUSE_SPEC}derive:\n  seen: 90 * floor(exit / 90)\n  found: seen + 90\n"
+        "columns: {last_seen: seen, exit: found}\ntimes: exact\n",
+    )
+
+    def lines(size: int) -> dict[str, str]:
+        people = with_covariates(size)
+        regress = f"regress {people} --covariates x6,x1,x2"
+        curves = f"{regress} --quantity probability --at 365,2000"
+        return {
+            "describe": f"describe {people} --by x6 --variables x1,x2,x7",
+            "regress --spline --subgroups": f"{regress} --spline x3 --subgroups x7",
+            "regress --standardise, two causes": f"{curves} --standardise x6",
+            "regress --method weibull": f"{regress} --method weibull",
+            "estimate, with last_seen": f"estimate {people} -s {quote(checked)} --at 360,1800",
+            "estimate --quantity net-survival": shlex.join(
+                map(str, of_patients(size)["mdmcli"][1:])
+            ),
+        }
+
+    tenfold(lines, 10**5, "rows")
+
+
 def part_lines(count: int) -> dict[str, str]:
     """For so many groups, strata or clusters, of ten people each."""
     size = 10 * count
@@ -517,6 +543,7 @@ if __name__ == "__main__":
         start,
         growth,
         models,
+        studies,
         parts,
         compared,
         groups,
