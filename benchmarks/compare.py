@@ -8,6 +8,7 @@ revision takes the place of the peers.
 
 import argparse
 import csv
+import os
 import re
 import sys
 from collections.abc import Callable
@@ -35,8 +36,8 @@ from benchmarks.harness import (
 PEERS = Path(__file__).with_name("peers")
 LIMIT = 600
 """Seconds, after which a peer is stopped."""
-ROUNDS = 15
-ENOUGH = 30
+ROUNDS = int(os.environ.get("ROUNDS", 15))
+ENOUGH = 2 * ROUNDS
 """Seconds in all, after which a program gets no further round."""
 SLOWEST = 1.15
 """No job may take more than so many times as long as in the revision that it is held against."""
