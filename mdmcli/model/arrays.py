@@ -47,6 +47,11 @@ def where_true(values: NDArray[Any], wanted: Bools) -> NDArray[Any]:
     return kept
 
 
+def either(condition: Bools, if_true: Ints, if_false: Ints) -> Ints:
+    """`np.where` for integers. That is slow where true and false follow no pattern."""
+    return if_false + condition * (if_true - if_false)
+
+
 def divide(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Floats:
     """top / bottom where bottom is positive, else `otherwise`."""
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -87,7 +92,7 @@ def last_of_runs(first: Bools) -> Bools:
 
 def last_marked(marks: Bools) -> Ints:
     """For each item, the index of the latest mark at or before it; -1 before the first."""
-    return np.maximum.accumulate(np.where(marks, np.arange(len(marks)), -1))
+    return np.append(-1, np.flatnonzero(marks)).take(np.cumsum(marks))
 
 
 def ranges(first: Ints, stop: Ints) -> Ints | slice:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.model.arrays import Bools, Floats, Ints, looked_up
+from mdmcli.model.arrays import Bools, Floats, Ints, either, looked_up
 from mdmcli.model.messages.errors import UsageError
 from mdmcli.model.messages.words import fold, listed, quoted, suggestion
 
@@ -93,7 +93,7 @@ class StateSpace:
         stays_put = target == NO_MOVE
         if self.events:
             stays_put |= target >= self.n_states
-        return np.where(stays_put, source, target)
+        return either(stays_put, source, target)
 
     def ends_history(self, target: Ints) -> Bools:
         """Marks the targets that are states in which nothing more can happen."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from mdmcli.inputs.episodes.histories import Histories, Stays, note_rest_of_history
 from mdmcli.inputs.values.rejects import Rejects
-from mdmcli.model.arrays import Bools, Floats, Ints, changes, last_marked, previous
+from mdmcli.model.arrays import Bools, Floats, Ints, changes, either, last_marked, previous
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.space import NO_MOVE, StateSpace
 from mdmcli.model.times import Merged, merge
@@ -108,7 +108,7 @@ def _merged_with_entries(exit: Floats, entry: Floats) -> tuple[Merged, Ints]:
     is_other = ~is_exit_above & (entry != entry[0])
     merged = merge(np.concatenate([exit, entry[is_other], entry[:1]]))
     rank = merged.position
-    entry_rank = np.where(is_exit_above, previous(rank[: len(exit)], 0), rank[-1])
+    entry_rank = either(is_exit_above, previous(rank[: len(exit)], 0), rank[-1])
     entry_rank[is_other] = rank[len(exit) : -1]
     return merged, entry_rank
 
