@@ -46,10 +46,12 @@ from mdmcli.model.messages.words import counted, listed, quoted
 
 BLOCK_BYTES = 8 << 20
 """Each block has a cost of its own, and a larger one needs fresh memory."""
+_PIECE_BYTES = 1 << 18
+"""So much text is decoded at a time, which stays in the cache."""
 _HEAD_BYTES = 1 << 16
 _TAIL_BYTES = 1 << 16
 _SCRAP_BYTES = 1 << 12
-"""A block no longer than this may be only the end of the footnotes, and joins the one before."""
+"""A piece no longer than this may be only the end of the footnotes, and joins the block before."""
 _USUAL_COMPRESSION_RATIO = 4
 _FEW_ROWS = 20
 """Among no more than these, the only blank may be the last by chance."""
@@ -138,20 +140,21 @@ class Delimited(Table):
     def _cut_blocks(self) -> Iterator[_Block]:
         """The text below the header, cut between lines.
 
-        Each block is held back until the next is seen, which shows that it is not the last.
+        Each block is held back until more is seen, which shows that it is not the last.
         """
         lines_to_skip = self._dialect.lines_above_data
-        held = b""
-        for block in self._text.blocks(BLOCK_BYTES):
+        held: list[bytes] = []
+        for piece in self._text.blocks(min(_PIECE_BYTES, BLOCK_BYTES)):
             if lines_to_skip:
-                parts = block.split(b"\n", lines_to_skip)
+                parts = piece.split(b"\n", lines_to_skip)
                 lines_to_skip -= len(parts) - 1
-                block = b"" if lines_to_skip else parts[-1]
-            if held and len(block) > _SCRAP_BYTES and not _ends_in_notes(held):
-                yield _Block(held, is_last=False)
-                held = b""
-            held += block
-        yield _Block(held, is_last=True)
+                piece = b"" if lines_to_skip else parts[-1]
+            if len(piece) > _SCRAP_BYTES and sum(map(len, held)) >= BLOCK_BYTES:
+                held = [b"".join(held)]
+                if not _ends_in_notes(held[0]):
+                    yield _Block(held.pop(), is_last=False)
+            held.append(piece)
+        yield _Block(b"".join(held), is_last=True)
 
     def _with_last_line_ended(self, block: bytes, columns: Sequence[int]) -> bytes:
         """A file may lack its last line end. If it also lacks only its last cell, it is cut off."""
