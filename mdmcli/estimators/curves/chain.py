@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.estimators.numerics.covariance import multinomial
-from mdmcli.model.arrays import Bools, Floats, Ints, changes, divide
+from mdmcli.model.arrays import Bools, Floats, Ints, changes, divide, where_true
 from mdmcli.model.data.tally import Moves, Spans, Tally
 from mdmcli.model.space import NO_MOVE
 from mdmcli.model.times import GroupTimes, discounted
@@ -56,7 +56,7 @@ class Start(NamedTuple):
         known = Start.in_state(tally, time, tick, tally.space.initial)
         mass = None if episodes.mass is None else episodes.mass[present]
         starters = tally.groups.take(present)
-        counts = starters.crossed(episodes.source[present], tally.space.n_states, mass)
+        counts = starters.crossed(where_true(episodes.source, present), tally.space.n_states, mass)
         size = counts.sum(axis=1)
         shares = np.where(size[:, None] > 0, divide(counts, size[:, None]), known.shares)
         return Start(time, known.row, shares, np.where(size > 0, size, np.inf), present)

@@ -186,8 +186,9 @@ def _gaps(chain: Chain, until: GroupTimes) -> tuple[Ints, Ints, Ints]:
     last_searched = np.clip(last_searched, chain.start.row, tally.last_row)
     is_searched = np.zeros(len(tally.times), bool)
     is_searched[ranges(chain.start.row + 1, last_searched + 1)] = True
-    is_empty = (tally.at_risk == 0) & chain.transient[:, None]
-    is_empty &= is_searched
+    is_empty = np.zeros(tally.at_risk.shape, bool)
+    for one in np.flatnonzero(chain.transient):
+        is_empty[one] = is_searched & (tally.at_risk[one] == 0)
     state, row = np.divmod(np.flatnonzero(is_empty), len(tally.times))
     is_first = changes(state, row - np.arange(len(row)))
     state, first_row, last_row = state[is_first], row[is_first], row[last_of_runs(is_first)]

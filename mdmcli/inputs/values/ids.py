@@ -53,7 +53,7 @@ def read_ids(column: Column, rejects: Rejects) -> Ints:
         ids = id_texts(ids)
         rejects.require(ids.is_in(MISSING).to_numpy(), column)
     elif ids.is_sorted():  # the usual case needs no hashing
-        return last_marked(changes(ids.to_numpy())).astype(np.int32)
+        return last_marked(changes(as_array(ids))).astype(np.int32)
     first_row = pl.col("index").min().over("id")
     frame = pl.DataFrame({"id": ids}).with_row_index()
     return frame.select(first_row).to_series().cast(pl.Int32).to_numpy()

@@ -218,7 +218,8 @@ class Tally:
 
     def risk_of(self, moves: Moves) -> Floats:
         """The number at risk of each move."""
-        return self.at_risk[self.space.sources[moves.transition], moves.row]
+        first_cell = self.space.sources * np.int64(len(self.times))
+        return self.at_risk.take(first_cell.take(moves.transition) + moves.row)
 
     def leaving(self, moves: Moves) -> Floats:
         """For each move, all of these that leave the same state at the same row: no repeats."""
@@ -228,8 +229,11 @@ class Tally:
         first = changes(moves.row, self.space.sources[moves.transition])
         if first.all():
             return count
-        cell = np.cumsum(first) - 1
-        return sum_by(cell, count)[cell]
+        rivals = np.flatnonzero(~(first & last_of_runs(first)))  # most often, these are few
+        cell = np.cumsum(first[rivals], dtype=np.intp)
+        total = count.copy()
+        total[rivals] = sum_by(cell, count[rivals])[cell]
+        return total
 
     @cached_property
     def last_exit(self) -> Floats:

@@ -28,6 +28,7 @@ from mdmcli.estimators.curves.states.steps import StepMoves, Steps
 from mdmcli.model.arrays import Bools, Floats, Ints, changes
 
 _RUN_STEPS = 32
+"""A new run starts among each so many steps."""
 _FEWEST_STEPS_A_RUN = 2
 """On average. A run costs more than a full step, however short it is."""
 
@@ -39,8 +40,10 @@ def in_runs(steps: Steps) -> Runs | None:
     is_tied = np.zeros(n_steps + 1, bool)
     is_tied[step[~changes(step)]] = True
     is_edge = np.roll(is_tied, 1)
-    is_edge[::_RUN_STEPS] = True
     is_edge[steps.done] = True
+    cuts = np.arange(0, len(is_edge), _RUN_STEPS)
+    is_edge[cuts] |= ~np.logical_or.reduceat(is_edge, cuts)
+    is_edge[0] = True
     if _FEWEST_STEPS_A_RUN * np.count_nonzero(is_edge) > n_steps:
         return None
     return Runs(steps, np.flatnonzero(is_edge), is_tied)
@@ -107,12 +110,16 @@ class Runs:
         Their states are numbered on through those of all the runs.
         """
         n_single = self._n_single[runs]
-        first_move = self._first_move[runs][self._order]
+        first_move = self._first_move[runs]
+        span = slice(first_move[0], first_move[-1] + n_single[-1])
+        # A copy reads them in order, and so brings them into the cache.
+        at_hand = StepMoves._make(column.copy() for column in self._steps.moves.take(span))
+        first_move = first_move[self._order] - span.start
         first_state = self._order * len(self.mean)
         by_place = []
         for place in range(n_single.max()):
             reaching = slice(np.count_nonzero(n_single > place))
-            moves = self._steps.moves.take(first_move[reaching] + place)
+            moves = at_hand.take(first_move[reaching] + place)
             source, target = first_state[reaching] + [moves.source, moves.target]
             by_place.append(moves._replace(source=source, target=target))
         return by_place
