@@ -154,12 +154,12 @@ class Evaluation:
             gap -= sum_by(events.tie, risk * term, len(slots))
         return gaps
 
-    @cached_property
-    def tie_gaps(self) -> Floats:
-        """(terms, slots): e. Where there is no tie it has the factor 0, and is left at 0."""
-        gaps = np.zeros(self.means.shape)
-        gaps[:, self.events.ties.slots] = self._gaps_at_ties
-        return gaps
+    def _means_with_gaps(self, factor: Floats) -> Floats:
+        """(terms, slots): m + factor·e. The factor is 0 where there is no tie."""
+        slots = self.events.ties.slots
+        means = self.means.copy()
+        means[:, slots] += self._gaps_at_ties * factor[slots]
+        return means
 
     @cached_property
     def hazard(self) -> Floats:
@@ -180,7 +180,7 @@ class Evaluation:
     def hazard_means(self) -> Floats:
         """(terms, slots): the mean of m + g·e in proportion to dA, which is −∂ log dA/∂β."""
         p, tie = self.share, self.tie
-        return self.means + self.tie_gaps * ((tie.g + p * tie.g2) / (1 + p * tie.g))
+        return self._means_with_gaps((tie.g + p * tie.g2) / (1 + p * tie.g))
 
     def _spared(self, factor: Floats) -> Floats:
         """(tied events,): the risk of each times W/S and a factor by slot."""
@@ -216,8 +216,8 @@ class Evaluation:
 
     def schoenfeld_residuals(self) -> Floats:
         """(terms, events): x less the mean that its event sees."""
-        seen = self.means + self.tie.g * self.tie_gaps
-        return self.likelihood.event_design - seen.take(self.events.slot, axis=1)
+        seen = self._means_with_gaps(self.tie.g).take(self.events.slot, axis=1)
+        return np.subtract(self.likelihood.event_design, seen, out=seen)
 
     def score_residuals(self, factor: Floats | float = 1.0) -> Floats:
         """(terms, stays): the influence of each on the gradient of `point`."""
@@ -228,7 +228,8 @@ class Evaluation:
         for residual, mean in zip(residuals, self.hazard_means):
             residual += self.sums.by_stay(hazard * mean)
 
-        own = self.schoenfeld_residuals() * (events.mass * factors[events.slot])
+        own = self.schoenfeld_residuals()
+        own *= events.mass * factors[events.slot]
         if events.ties:
             means = self.means.take(events.slot[events.tied], axis=1)
             spared = (self.likelihood.tied_design - means) * self._spared(factors * self.tie.g)
