@@ -10,6 +10,7 @@ import mdmcli
 from benchmarks.comparison_scenarios import contrasted
 from benchmarks.regression_scenarios import SURVIVAL, of_term
 from benchmarks.scenarios import (
+    EVEN,
     ILLNESS,
     Outcomes,
     Rates,
@@ -64,6 +65,24 @@ def tiny_cohort(samples: int, seed: int) -> Outcomes:
     return found
 
 
+def illness_removed(samples: int, seed: int) -> Outcomes:
+    """The time gained in each state, where the illness raises the death rate and where not."""
+    found = {}
+    for name, rates in (("harmless", EVEN), ("harmful", ILLNESS)):
+        crude, without = truth(rates, 2)[1], truth(rates | {("well", "ill"): 0}, 2)[1]
+        for size in (40, 400):
+            data = cohorts(rates, size, samples, seed, censor_rate=0.2)
+            result = mdmcli.partial(
+                data, spec_of(rates), by="trial", remove="ill", quantity="time-in-state", at=2
+            )
+            for state in ("well", "dead"):
+                gained = without[state] - crude[state]
+                found[f"{name}, time {state}, {size} people"] = covers(
+                    result, state, gained, "gained_"
+                )
+    return found
+
+
 def _rejects(table: pl.DataFrame) -> Floats:
     return (table["p_value"] < 0.05).cast(float).to_numpy()
 
@@ -114,6 +133,7 @@ def many_terms(samples: int, seed: int) -> Outcomes:
 FEW_EVENTS: dict[str, Callable[[int, int], Outcomes]] = {
     "a rare cause": rare_cause,
     "a tiny cohort": tiny_cohort,
+    "an illness removed": illness_removed,
     "small groups": small_groups,
     "Cox, ten terms": many_terms,
 }

@@ -41,7 +41,9 @@ from mdmcli.estimators.confidence.limits import limits
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.states.constant_intensities import constant_curves
 from mdmcli.estimators.curves.variances import jackknife
-from mdmcli.model.arrays import Floats, divide
+from mdmcli.estimators.estimates import Estimates
+from mdmcli.estimators.numerics.tails import student_quantile
+from mdmcli.model.arrays import Bools, Floats, divide
 from mdmcli.model.calls.choices import Choice, by_name, forbid
 from mdmcli.model.calls.command import command
 from mdmcli.model.calls.options import Option
@@ -50,6 +52,9 @@ from mdmcli.model.messages.group_notes import GroupNotes
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.result import Result
 from mdmcli.model.times import GroupTimes, just_after
+
+_ROUNDING = 1e-12
+"""Two times that differ by no more than this share of the whole are the same."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -173,7 +178,7 @@ def partial(
         variance_is_given=variance_is_given,
     )
     has_error_of_gain = settings.of_times and settings.contrast is None  # which is robust
-    layout = BY_STATE._replace(rows_of=_partial_rows, alone=has_error_of_gain)
+    layout = BY_STATE._replace(rows_of=_partial_rows, is_robust=has_error_of_gain)
     episodes = files.episodes(events, notes)
     window = window._replace(force=force_of_discount(discount, files, notes))
     result = curves_result(
@@ -206,29 +211,51 @@ def _partial_rows(chain: Chain, settings: CurveSettings, notes: GroupNotes) -> T
         crude = _crude_curves(whole, times, settings, notes)
         beside["crude"] = crude
         if settings.of_times:
-            beside["gained"] = curves.estimate - crude
+            gained = curves.estimate - crude
+            is_noise = np.abs(gained) <= _ROUNDING * settings.most(chain, times)
+            beside["gained"] = np.where(is_noise, 0, gained)
         if settings.of_times and settings.contrast is None:
-            gained_se = _error_of_gain(chain, whole, times, settings, notes.only)
+            gained_se = _error_of_gain(chain, whole, times, settings, notes.notes)
             beside["gained_se"] = np.where(np.isnan(crude + curves.se), np.nan, gained_se)
-            beside |= _limits_of_gain(beside["gained"], beside["gained_se"], df, chain, settings)
+            gain = Estimates(beside["gained"], beside["gained_se"])
+            beside |= _limits_of_gain(gain, df, chain, times, settings)
     return laid_out_by_state(chain, reported, columns, settings, notes, beside=beside)
 
 
 def _limits_of_gain(
-    gained: Floats, se: Floats, df: Floats, chain: Chain, settings: CurveSettings
+    gain: Estimates, df: Floats, chain: Chain, times: GroupTimes, settings: CurveSettings
 ) -> Columns:
-    """A gain, or a loss, is a sum over the removed moves, and so its size has log limits. Before
-    the first of them it has none.
+    """A gain is a sum over the removed moves. Where its sign is sure, its size has log limits.
+
+    Else the limits allow for one more person, who may gain or lose any part of the time. Before
+    the first of those moves there are none.
     """
-    episodes = chain.tally.episodes
-    scale = "plain" if episodes.textbook else "log"
-    size = np.where((se > 0) | episodes.textbook, np.abs(gained), np.nan)
-    lower, upper = limits(size, se, scale, settings.confidence.level, df=df)
-    is_loss = gained < 0
-    return {
-        "gained_lower": np.where(is_loss, -upper, lower),
-        "gained_upper": np.where(is_loss, -lower, upper),
-    }
+    textbook = chain.tally.episodes.textbook
+    level, most = settings.confidence.level, settings.most(chain, times)
+    gained = np.where((gain.se > 0) | textbook, gain.estimate, np.nan)
+    of_one_more = 0 if textbook else (most * settings.one_person(chain, times)) ** 2 / 3
+    margin = student_quantile(level, df) * np.sqrt(gain.se**2 + of_one_more)
+    size = limits(np.abs(gained), gain.se, "plain" if textbook else "log", level, df=df)
+    one_sided = np.where(gained < 0, [-size.upper, -size.lower], size)
+    found = np.where(_has_sure_sign(chain), one_sided, [gained - margin, gained + margin])
+    lower, upper = np.clip(found, -most, most)
+    return {"gained_lower": lower, "gained_upper": upper}
+
+
+def _has_sure_sign(chain: Chain) -> Bools:
+    """(outcomes,): those in which the removal can only gain time, or only lose it.
+
+    A history is the same with and without the removed moves, up to the first of them. The sign is
+    sure if from then on one of the two versions is always in the outcome, or never.
+    """
+    space, removed = chain.space, ~chain.kept
+    having_moved = space.entered_by(removed) @ space.reaches(np.ones_like(removed))
+    having_stayed = space.left_by(removed) @ space.reaches(chain.kept)
+    is_sure = np.zeros(len(space.outcomes), bool)
+    for ahead in (having_moved, having_stayed):
+        is_member = space.members[ahead] > 0
+        is_sure |= is_member.all(axis=0) | ~is_member.any(axis=0)
+    return is_sure
 
 
 def _crude_curves(

@@ -154,6 +154,29 @@ def test_time_gained_has_log_limits():
     close(values(result, "gained_upper"), gained * np.exp(Z * se / gained))
 
 
+def test_a_gain_that_may_have_either_sign_has_symmetric_limits():
+    """Without the illness, people may die sooner or later. But they can only be ill for less."""
+    data = histories(3, ILLNESS, late=0, mixed=False)
+    result = mdmcli.partial(data, ILLNESS, remove="well:ill", quantity="time-in-state", at=5)
+
+    def gains(state):
+        names = "gained", "gained_se", "gained_lower", "gained_upper"
+        return [values(result, name, state=state) for name in names]
+
+    gained, se, lower, upper = gains("dead")
+    margin = Z * np.sqrt(se**2 + (5 / data["id"].n_unique()) ** 2 / 3)
+    close([lower, upper], [gained - margin, gained + margin])
+    gained, se, lower, upper = gains("ill")
+    close([lower, upper], [gained * np.exp(-Z * se / gained), gained * np.exp(Z * se / gained)])
+
+
+def test_no_limit_of_a_gain_passes_the_time_that_there_is():
+    data = frame("time,to 1,b 9,censored 9,censored")
+    result = mdmcli.partial(data, RISKS, remove="b", quantity="time-in-state", at=9, states="alive")
+    close(values(result, "gained"), 8 / 3)
+    close(values(result, "gained_upper"), 9)
+
+
 def test_the_time_of_a_lone_person_at_risk_is_not_certain():
     data = frame("time,to 1,censored 1,censored 2,dead")
     result = mdmcli.estimate(data, SURVIVAL, quantity="time-in-state", at=4, states="alive")

@@ -103,6 +103,7 @@ def test_batches_give_the_numbers_and_notes_of_the_groups_one_by_one(both_ways, 
         {"quantity": "rate", "breaks": "0,2,5"},
         {"contrast": "difference", "at": "1,3"},
         {"command": mdmcli.partial, "remove": "b", "at": "1,3"},
+        {"command": mdmcli.partial, "remove": "b", "at": "1,3", "quantity": "time-in-state"},
     ],
 )
 def test_so_do_the_other_quantities(both_ways, seed, options):

@@ -64,8 +64,10 @@ class Layout(NamedTuple):
     """Those that name a curve."""
     needs_shares: bool
     """Whether the curves depend on the states in which people start."""
-    alone: bool = False
-    """Whether `rows_of` takes one group at a time, whatever the settings."""
+    is_robust: bool = False
+    """Whether `rows_of` adds robust errors of its own. Without `--at`, it judges what they would
+    cost each group, and so takes one at a time.
+    """
 
     def n_curves(self, space: StateSpace) -> int:
         """How many an estimator gives."""
@@ -89,8 +91,8 @@ def batches_of(
         notes,
         kept=kept,
         needs_shares=layout.needs_shares,
-        alone=settings.alone or layout.alone,
-        robust=settings.needs_influences,
+        alone=settings.alone or (layout.is_robust and settings.schedule.given is None),
+        robust=settings.needs_influences or layout.is_robust,
     )
 
 

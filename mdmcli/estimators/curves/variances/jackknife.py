@@ -243,12 +243,15 @@ def influences_on_states(
     backward = _on_states(chain, times, time_in_state=time_in_state)
     subtracted = None if less is None else _on_states(less, times, time_in_state=time_in_state)
 
+    def largest(influence: Floats) -> Floats:
+        return chain.groups.extremes(np.maximum, np.abs(influence))
+
     def of_stays(time: Ints, outcome: Ints) -> Floats:
         influence = backward.of_stays(time, outcome)
         if subtracted is not None:
-            noise = _ROUNDING * np.abs(influence).max(axis=0)
+            noise = _ROUNDING * largest(influence)
             influence -= subtracted.of_stays(time, outcome)
-            influence[:, np.abs(influence).max(axis=0) <= noise] = 0
+            influence *= chain.groups.of_rows(largest(influence) > noise)
         return influence
 
     return Influences(
