@@ -25,7 +25,7 @@ from mdmcli.analyses.project.reading import Reader, Source
 from mdmcli.analyses.project.steps import Projection, projected
 from mdmcli.inputs.rates.asked import Asked
 from mdmcli.inputs.request import Data
-from mdmcli.model.arrays import Bools, Ints
+from mdmcli.model.arrays import Bools, Floats, Ints
 from mdmcli.model.calls.choices import AX_RULES, Choice, by_name, forbid
 from mdmcli.model.calls.command import command
 from mdmcli.model.calls.options import Option, Section
@@ -43,7 +43,7 @@ _MOST_YEARS = 3000
 class Quantity(Choice):
     """A choice of `--quantity`."""
 
-    run: Callable[[Projection, Bools, Notes], Result]
+    run: Callable[[Projection, tables.Shown, Notes], Result]
 
 
 QUANTITIES = by_name(
@@ -107,8 +107,17 @@ def project(
         Times,
         Option("The years to report: numbers, or ranges FIRST:LAST:STEP.", "YEARS", Section.TIMES),
     ] = None,
+    breaks: Annotated[
+        Times,
+        Option(
+            "Report wider age groups, which start at these ages. The summary gives their shares.",
+            "AGES",
+            Section.TIMES,
+        ),
+    ] = None,
     open_age: Annotated[
-        float | None, Option("Pool the ages from this one on.", "AGE", Section.TIMES)
+        float | None,
+        Option("Project those of this age or more as one group.", "AGE", Section.TIMES),
     ] = None,
     ax: Annotated[
         str | None,
@@ -151,7 +160,8 @@ def project(
     ratio = sex_ratio or shared.USUAL_SEX_RATIO
     settings = Settings(space, living, start, to, rule, open_age, ratio, of_children)
     found = projected(assumptions_of(sources, settings, notes), notes)
-    result = QUANTITIES[quantity].run(found, _shown(found.axes.years, at), notes)
+    shown = tables.Shown(_shown_years(found.axes.years, at), _first_ages(found.axes.edges, breaks))
+    result = QUANTITIES[quantity].run(found, shown, notes)
     return replace(files.finish(result, notes), time_unit="years")
 
 
@@ -190,7 +200,18 @@ def _start(population: Source, given: int | None, to: int) -> int:
     return start
 
 
-def _shown(years: Ints, at: Times) -> Bools:
+def _first_ages(edges: Floats, breaks: Times) -> Ints | None:
+    if breaks is None:
+        return None
+    asked = parse_times(breaks, "--breaks")
+    asked = asked[np.isfinite(asked)]
+    for age in np.setdiff1d(asked, edges)[:1]:
+        starts = listed(map(number, edges[:-1]))
+        raise UsageError(f"--breaks: no age group starts at {number(age)}. Choose from {starts}.")
+    return np.union1d([0], np.searchsorted(edges, asked))
+
+
+def _shown_years(years: Ints, at: Times) -> Bools:
     asked = years if at is None else parse_times(at, "--at")
     for year in np.setdiff1d(asked, years)[:1]:
         raise UsageError(f"--at: no step ends in {number(year)}. Choose from {listed(years)}.")

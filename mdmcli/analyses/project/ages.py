@@ -57,12 +57,14 @@ def age_groups(
     migrants: Intervals | None,
     *,
     open_age: float | None,
+    oldest_rate: float,
     is_constant: bool,
     notes: Notes,
 ) -> Floats:
     """The edges of the narrowest groups into which the files can be added up.
 
-    If a rate `is_constant` in its interval, it holds in each group there.
+    If a rate `is_constant` in its interval, it holds in each group there. `oldest_rate` is the age
+    at which the last one starts in its file.
     """
     own = Intervals(people.name, people.start, people.end)
     first = own.start.min()
@@ -85,6 +87,13 @@ def age_groups(
             f"{in_fives[0]} has ages in fives, so those of {own.name} are pooled in fives."
         )
         edges = fives
+    if edges[-2] < min(_YOUNGEST_OPEN_COUNT, oldest_rate):
+        notes.refuse(
+            f"All of {number(edges[-2])} or more would be projected as one group, though their "
+            "rates differ by age. Their deaths could be far off. Give the people, and any "
+            f"--open-age, up to {_YOUNGEST_OPEN_COUNT} or more. --breaks pools only the result.",
+            "open-age",
+        )
     if edges[-2] < own.start.max() and open_age is None:
         notes.remark(
             f"The ages from {number(edges[-2])} on are pooled, since not all files tell them apart."

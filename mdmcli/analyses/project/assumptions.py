@@ -77,6 +77,7 @@ def assumptions_of(sources: Sources, settings: Settings, notes: Notes) -> Assump
         tables.intervals,
         None if migrants is None else ages.of_migrants(migrants.table, people.table, notes),
         open_age=settings.open_age,
+        oldest_rate=rates.table.start.max(),
         is_constant=settings.rule == "constant",
         notes=notes,
     )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import polars as pl
 
@@ -9,14 +11,23 @@ from mdmcli.analyses.common.groups import Stacked, labelled
 from mdmcli.analyses.common.results.tidy import tidy
 from mdmcli.analyses.project.steps import Axes, Projection
 from mdmcli.estimators.projection import median_age
-from mdmcli.model.arrays import Bools, Floats, divide
+from mdmcli.model.arrays import Bools, Floats, Ints, divide
 from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.words import age_range
 from mdmcli.model.result import Chart, Result
 
 _WORKING_AGES = (15, 65)
 
 
-def summary(found: Projection, shown: Bools, notes: Notes) -> Result:
+class Shown(NamedTuple):
+    """What is to be reported."""
+
+    years: Bools
+    first_ages: Ints | None
+    """For `--breaks`: the first of the projection's age groups in each wider one."""
+
+
+def summary(found: Projection, shown: Shown, notes: Notes) -> Result:
     """The flows of a year are those of the step that starts in it, so the last year has none."""
     axes = found.axes
     by_age = found.people.sum(axis=(2, 4))
@@ -28,13 +39,18 @@ def summary(found: Projection, shown: Bools, notes: Notes) -> Result:
         "median-age": median_age(by_age, axes.edges),
         "old-age-ratio": _old_age_ratio(by_age, axes.edges, notes),
     }
+    if shown.first_ages is not None:
+        wider = np.add.reduceat(by_age, shown.first_ages, axis=2)
+        percent = 100 * divide(wider, counts["population"][..., None], np.nan)
+        for place, ages in enumerate(_labels(axes.edges[shown.first_ages])):
+            measures[f"percent-{ages}".replace("–", "-")] = percent[..., place]
     if (np.isnan(measures["median-age"]) & (counts["population"] > 0)).any():
         notes.remark("The median age is blank where it lies in the open age group.")
     notes.legend("Births, deaths and migrants are those of the whole step that starts in the year.")
 
-    every = np.ones_like(shown)
+    every = np.ones_like(shown.years)
     values = np.stack(list(measures.values()), axis=-1)
-    table = _rows(axes, shown, {"measure": list(measures)}, values).table
+    table = _rows(axes, shown.years, {"measure": list(measures)}, values).table
     is_flow = pl.col("measure").is_in(list(found.flows))
     table = table.filter(~is_flow | (pl.col("year") < axes.years[-1]))
 
@@ -53,7 +69,7 @@ def summary(found: Projection, shown: Bools, notes: Notes) -> Result:
         is_trend=True,
         from_zero=False,
     )
-    sections = [("", wide.filter(np.tile(shown, len(by_age))))]
+    sections = [("", wide.filter(np.tile(shown.years, len(by_age))))]
     return Result(table, "population projection", sections=sections, chart=lambda: chart)
 
 
@@ -66,26 +82,43 @@ def _old_age_ratio(by_age: Floats, edges: Floats, notes: Notes) -> Floats:
     return divide(by_age[..., old:].sum(axis=2), by_age[..., young:old].sum(axis=2), np.nan)
 
 
-def by_age(found: Projection, shown: Bools, _notes: Notes) -> Result:
+def by_age(found: Projection, shown: Shown, _notes: Notes) -> Result:
     """The pyramid has the last year that is shown, under the outline of the start."""
     axes = found.axes
-    sex, age, state = np.indices(found.people.shape[2:]).reshape(3, -1)
-    ends = [*axes.edges[1:-1].tolist(), None]
-    cells: dict[str, list[object]] = {
+
+    def chart() -> Chart:
+        is_drawn = np.isin(axes.years, [axes.years[0], axes.years[shown.years][-1]])
+        drawn = _rows(axes, is_drawn, _cells(axes, axes.edges[:-1]), found.people)
+        panels = (*drawn.by, "state") if len(axes.states) > 1 else drawn.by
+        return Chart("pyramid", drawn.table, "People", panels=panels, clock="Age")
+
+    people, starts = found.people, axes.edges[:-1]
+    if shown.first_ages is not None:
+        people = np.add.reduceat(people, shown.first_ages, axis=3)
+        starts = starts[shown.first_ages]
+    table = _rows(axes, shown.years, _cells(axes, starts), people).table
+    for_reading = table.with_columns(
+        pl.col("start").replace_strict(starts, _labels(starts)), pl.col("estimate").round()
+    )
+    for_reading = for_reading.drop("end", *(["state"] if len(axes.states) == 1 else []))
+    sections = [("", for_reading.rename({"start": "age", "estimate": "population"}))]
+    return Result(table, "projected population by sex and age", sections=sections, chart=chart)
+
+
+def _cells(axes: Axes, starts: Floats) -> dict[str, list[object]]:
+    """The sex, age and state of each cell, for the age groups with these starts."""
+    sex, age, state = np.indices([len(axes.sexes), len(starts), len(axes.states)]).reshape(3, -1)
+    ends = [*starts[1:].tolist(), None]
+    return {
         "sex": [axes.sexes[at] for at in sex],
-        "start": axes.edges[age].tolist(),
+        "start": starts[age].tolist(),
         "end": [ends[at] for at in age],
         "state": [axes.states[at] for at in state],
     }
 
-    def chart() -> Chart:
-        is_drawn = np.isin(axes.years, [axes.years[0], axes.years[shown][-1]])
-        drawn = _rows(axes, is_drawn, cells, found.people)
-        panels = (*drawn.by, "state") if len(axes.states) > 1 else drawn.by
-        return Chart("pyramid", drawn.table, "People", panels=panels, clock="Age")
 
-    table = _rows(axes, shown, cells, found.people).table
-    return Result(table, "projected population by sex and age", chart=chart)
+def _labels(starts: Floats) -> list[str]:
+    return [age_range(start, end) for start, end in zip(starts, [*starts[1:], None])]
 
 
 def _rows(axes: Axes, years: Bools, what: dict[str, list[object]], values: Floats) -> Stacked:

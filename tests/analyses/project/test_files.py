@@ -54,7 +54,26 @@ class TestAges:
         result = FIVES.project(population=older.files["population"])
         same_tables(result, FIVES.project(population=pooled))
         assert "from 85 on are pooled" in said(result)
-        assert values(FIVES.project(open_age=70, quantity="population"), "start").max() == 70
+        assert values(FIVES.project(open_age=75, quantity="population"), "start").max() == 75
+
+    def test_an_early_open_age_is_refused(self):
+        refusal_of("open-age", FIVES.project, open_age=65)
+
+    def test_breaks_pool_the_result_and_leave_the_projection_as_it_is(self):
+        whole = FIVES.project(quantity="population").table
+        is_old = pl.col("start") >= 65
+        old = whole.filter(is_old).group_by("year", "sex", maintain_order=True)
+        pooled = FIVES.project(quantity="population", breaks="15,65")
+        assert pooled.table["end"].to_list()[:3] == [15, 65, None]
+        close(values(pooled, start=65), old.agg(pl.sum("estimate"))["estimate"])
+
+        people = pl.col("estimate")
+        shares = whole.group_by("year", maintain_order=True).agg(
+            people.filter(is_old).sum() / people.sum()
+        )
+        summary = FIVES.project(breaks="0,15,65")
+        close(values(summary, measure="percent-65+"), 100 * shares["estimate"])
+        fails("no age group starts at 18", error=mdmcli.UsageError, breaks=18)
 
     def test_wide_death_rates_need_to_be_constant(self):
         ages = [*labels(10, 80)[:-1], "80-84", "85+"]
