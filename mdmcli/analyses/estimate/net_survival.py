@@ -181,7 +181,7 @@ def _age_groups(
         if not (group == place).any():
             text = (
                 f"Nobody has the {ages}, which {standard.name} needs. Give --standard a file of "
-                "age,weight with wider groups."
+                "age,weight with wider groups; and do not group by age with --by."
             )
             if not notes.group:
                 raise DataError(text)

@@ -98,10 +98,7 @@ def read_reference(file: Table, request: Request, match: Sequence[str], notes: N
             )
     for name in by:
         if not column_for(name) and name not in [scale.name for scale in spec.scales]:
-            notes.remark(
-                f"{file.name} has no column {name}, so all groups of that look up their rates in "
-                "the same table."
-            )
+            notes.remark(f"{file.name} has no column {name}, so its rates are not chosen by that.")
     cohort_names = {column: name for name, column in (layers | of_scales).items()}
 
     unit = unit_named(given.get("unit", "")) or ("years" if is_by_age else spec.time_unit)

@@ -19,6 +19,7 @@ def rows(axes):
     [
         ("size=>50", "size >50"),
         ("size=<=20", "size ≤20"),
+        ("age=70 and over", "age 70 and over"),
         ("place=London, inner,age_at_entry=60", "place = London, inner, age at entry = 60"),
     ],
 )

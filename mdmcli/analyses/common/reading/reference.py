@@ -148,7 +148,10 @@ class KnownRates:
             f"{share:.1%} of the expected events."
         )
         if share > _TRIFLING_SHARE:
-            remedy = "Add the rates; if the last age is open, write it as in 85+."
+            remedy = (
+                "Add the rates, or write the last age with a + if it is open. "
+                "If those last rates will do, as at ages over 100, the refusal can be accepted."
+            )
             notes.refuse(f"{text} {remedy}", "reference-ends")
         else:
             notes.remark(text, "the end of the reference")

@@ -89,4 +89,4 @@ class Presentation(NamedTuple):
         first = self.profiles[0].name
         keys = found.table.select(found.by).unique(maintain_order=True).rows()
         reference = {key: (*key[:-1], first) for key in keys if key[-1] != first}
-        return Pairs(contrast, found.by, reference, name=first, against=first, noun="profile")
+        return Pairs(contrast, found.by, reference, name=first, against=first, noun="curve")

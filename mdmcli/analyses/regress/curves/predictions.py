@@ -64,6 +64,7 @@ from mdmcli.analyses.regress.fitting.samples import most_plotted
 from mdmcli.analyses.regress.fitting.whole_units import refuse_coarse_steps
 from mdmcli.estimators.prediction.errors import Prediction
 from mdmcli.estimators.prediction.fit import Span
+from mdmcli.inputs.files.table import name_words
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Floats
 from mdmcli.model.data.episodes import Episodes
@@ -188,12 +189,20 @@ def _refuse_unknown_scales(task: _Task) -> None:
             )
 
 
+def _adjusted_for(task: _Task) -> str:
+    covariates = task.models.design.covariates
+    varied = name_words((task.options.standardise or "").partition("=")[0].strip())
+    columns = [covariates.columns[place] for place in covariates.in_effects]
+    names = [one.heading for one in columns if name_words(one.name) != varied and not one.is_time]
+    return f", with their own {', '.join(names)}" if names else ""
+
+
 def _note_facts(task: _Task, notes: Notes) -> None:
     settings = task.settings
     if len(task.shown.profiles) == 1:
         notes.fact(f"For {task.shown.profiles[0].name}.")
     if task.options.standardise is not None:
-        notes.legend("Each curve is the mean of everyone's, with their own other covariates.")
+        notes.legend(f"Each curve is the mean of everyone's{_adjusted_for(task)}.")
     elif not task.is_reset:
         note_running_scales(task.observed(task.models.episodes), notes)
     state = task.models.space.states[task.state]

@@ -11,8 +11,11 @@ from mdmcli.model.result import AT, Chart
 from mdmcli.model.space import TOTAL
 from mdmcli.outputs.text import printable
 
-_CLASS = re.compile(r"[<>≤≥].*|-?[\d.]+(?:\+|-<-?[\d.]+|(?: ?[-–] ?| to <?)[\d.]+( [\w/%]+)?)")
-"""Such as those of `--cut`: `<45`, `45-<60` and `60+`; and ranges such as `20-50 mm`."""
+_CLASS = re.compile(
+    r"[<>≤≥].*|-?[\d.]+(?:\+|-<-?[\d.]+|(?: ?[-–] ?| to <?)[\d.]+( [\w/%]+)?)"
+    r"|(?i:under|over) \d.*|\d.* (?:and|or) (?:over|older|more)"
+)
+"""Such as those of `--cut`: `<45`, `45-<60` and `60+`; and ranges: `20-50 mm`, `70 and over`."""
 _SPEAKS_FOR_ITSELF = re.compile(
     r"((sex|gender)=((fe)?males?|(wo)?men|girls|boys)|year=\d{4})( minus \w+)?", re.IGNORECASE
 )
