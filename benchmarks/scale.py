@@ -304,7 +304,8 @@ def studies() -> None:
     """The growth of first tables, splines, standardised curves, laws and net survival."""
     checked = written(
         "checked.yaml",
-        f"{EITHER_CAUSE_SPEC}derive:\n  seen: 90 * floor(exit / 90)\n  found: seen + 90\n"
+        f"{EITHER_CAUSE_SPEC}derive:\n  seen: 90 * floor(exit / 90)\n"
+        '  found: CASE WHEN "to" = 0 THEN seen ELSE seen + 90 END\n'
         "columns: {last_seen: seen, exit: found}\ntimes: exact\n",
     )
 
