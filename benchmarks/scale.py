@@ -506,7 +506,7 @@ def fertility() -> None:
         data = quote(made(f"women-{size}.csv", lambda path: [sys.executable, "-c", script, path]))
         return {
             "fertility, of a DHS file": f"fertility {data}",
-            "the same by single ages, in two groups": f"fertility {data} --quantity rate "
+            "fertility, by single ages, in two groups": f"fertility {data} --quantity rate "
             "--breaks 15:50:1 --by v025 --contrast ratio",
         }
 
@@ -517,7 +517,6 @@ def groups() -> None:
     """Many small groups."""
     histories = f"estimate {grouped(10**5, 10_000)} --by group {TEN_TIMES}"
     lines = {
-        "aggregate-solve: 1,000 groups of 10 intervals": flows_by_group(1000),
         "estimate --by: 100,000 histories in 10,000 groups": histories,
         "their medians": f"estimate {grouped(10**5, 10_000)} --by group --quantity quantile",
         "their times in state": f"{histories} --quantity time-in-state",
