@@ -64,7 +64,6 @@ from mdmcli.analyses.regress.fitting.samples import most_plotted
 from mdmcli.analyses.regress.fitting.whole_units import refuse_coarse_steps
 from mdmcli.estimators.prediction.errors import Prediction
 from mdmcli.estimators.prediction.fit import Span
-from mdmcli.inputs.files.table import name_words
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Floats
 from mdmcli.model.data.episodes import Episodes
@@ -190,10 +189,11 @@ def _refuse_unknown_scales(task: _Task) -> None:
 
 
 def _adjusted_for(task: _Task) -> str:
+    """The covariates that a standardised profile leaves at each person's own value."""
     covariates = task.models.design.covariates
-    varied = name_words((task.options.standardise or "").partition("=")[0].strip())
-    columns = [covariates.columns[place] for place in covariates.in_effects]
-    names = [one.heading for one in columns if name_words(one.name) != varied and not one.is_time]
+    is_own = np.isnan(task.shown.profiles[0].values)
+    columns = [covariates.columns[place] for place in covariates.in_effects if is_own[place]]
+    names = [column.heading for column in columns if not column.is_time]
     return f", with their own {', '.join(names)}" if names else ""
 
 
