@@ -29,7 +29,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.estimators.numerics.exponential import Flow, flow, generator, quadrature
+from mdmcli.estimators.numerics.exponential import Flow, flow, futures, generator
 from mdmcli.model.arrays import Bools, Floats, Ints, divide, sum_by
 from mdmcli.model.space import StateSpace
 
@@ -201,9 +201,8 @@ def _newton_step(trial: Solution, unknown: Bools) -> Floats:
     """
     fitted = np.where(unknown, np.maximum(trial.fitted_exposure, _TINY_EXPOSURE), 1)
     gap = np.log(fitted / np.where(unknown, trial.exposure, 1))
-    jacobian = np.zeros_like(trial.generator)
-    for node in quadrature(trial.generator, np.ones(len(trial))):
-        jacobian += (node.weight[:, None] * trial.carried_by(node.before))[:, :, None] * node.after
+    states = np.arange(trial.space.n_states)
+    jacobian = futures(trial.generator, np.ones(len(trial)), trial.initial, states, states)[0]
     identity = np.eye(trial.space.n_states)
     damping = np.abs(gap).max(axis=1) + _LEAST_DAMPING
     system = jacobian.swapaxes(1, 2) / fitted[:, :, None] + damping[:, None, None] * identity

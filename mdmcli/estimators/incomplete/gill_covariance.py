@@ -22,7 +22,7 @@ from __future__ import annotations
 import numpy as np
 
 from mdmcli.estimators.incomplete.gill import Solution
-from mdmcli.estimators.numerics.exponential import quadrature
+from mdmcli.estimators.numerics.exponential import futures, quadrature
 from mdmcli.model.arrays import Floats, divide
 
 
@@ -36,15 +36,10 @@ class Uncertainty:
         self.targets = solution.space.targets[self.flows]
         self.rates = solution.rates[:, self.flows]
         self.exposure = solution.exposure[:, self.sources]
-        self.nodes = list(quadrature(solution.generator, np.ones(len(solution))))
-
-        if_moved = np.zeros((*self.rates.shape, solution.space.n_states))  # W[i, j, z]
-        if_stayed = np.zeros_like(solution.generator)  # W[i, i, z]
-        for node in self.nodes:
-            counts = (node.weight[:, None] * solution.carried_by(node.before))[:, :, None]
-            if_moved += counts[:, self.sources] * node.time_after[:, self.targets]
-            if_stayed += counts * node.time_after
-        self.exposure_slopes: Floats = if_moved - if_stayed[:, self.sources]
+        pairs = np.tile(self.sources, 2), np.append(self.targets, self.sources)
+        both = futures(solution.generator, np.ones(len(solution)), solution.initial, *pairs)
+        if_moved, if_stayed = np.split(both.person_time, 2, axis=1)  # W[i, j, z] and W[i, i, z]
+        self.exposure_slopes: Floats = if_moved - if_stayed
         """(flows, states): ∂l_z/∂q_a"""
         self.covariance: Floats = self._sandwich(self._covariance_of_moves(if_moved))
         """(flows, flows): cov(q)"""
@@ -102,15 +97,12 @@ class Uncertainty:
         For a = i→j, ∂P_xz/∂q_a = ∫₀¹ P_xi(s) (P_jz(1 − s) − P_iz(1 − s)) ds. A row x is taken at a
         time, to bound the memory.
         """
-        in_source = np.array([node.weight[:, None, None] * node.before for node in self.nodes])
-        in_source = in_source[..., self.sources]
-        gain = np.array(
-            [node.after[:, self.targets] - node.after[:, self.sources] for node in self.nodes]
-        )
-        gain = self.solution.space.by_outcome(gain)
-        # In the sum, n is a node of the quadrature, k an interval, a a flow, and z an outcome.
+        weight, before, (after, _) = quadrature(self.solution.generator, np.ones(len(self.rates)))
+        in_source = weight[:, :, None, None] * before[..., self.sources]
+        gain = self.solution.space.by_outcome(after[:, :, self.targets] - after[:, :, self.sources])
+        # In the sum, k is an interval, n a node of the quadrature, a a flow, and z an outcome.
         rows = [
-            self._delta_method(np.einsum("nka,nkaz->kaz", in_source[:, :, start], gain))
+            self._delta_method(np.einsum("kna,knaz->kaz", in_source[:, :, start], gain))
             for start in range(self.solution.space.n_states)
         ]
         return np.stack(rows, axis=1)

@@ -11,23 +11,23 @@ Functions take a stack of intervals: generators are (intervals, states, states),
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.model.arrays import Bools, Floats, Ints
+from mdmcli.model.arrays import Bools, Floats, Ints, divide
 from mdmcli.model.space import StateSpace
 
-_MOST_MOVES_A_STEP = 0.25
-_SERIES_TERMS = 14
-"""With so few moves expected in a step, the next term of the series is below the last digit."""
+_MOST_MOVES_A_STEP = 4
+_FEWEST_TERMS = 13
+_TERMS_A_MOVE = 6
+"""With so many more terms for each expected move, the next is below the last digit."""
 _MOST_MOVES_A_PANEL = 3
 _NODES_A_PANEL = 12
 """With so few moves expected in a panel, this many nodes integrate to the last digits."""
-_BATCH_FLOATS = 1 << 15
-"""Small matrices are exponentiated for several nodes in one call, up to this size."""
+_BATCH_FLOATS = 1 << 13
+"""Generators are taken so many numbers at a time. Some dozens of each then stay in the cache."""
 
 
 class Flow(NamedTuple):
@@ -39,17 +39,15 @@ class Flow(NamedTuple):
     """L"""
 
 
-class Node(NamedTuple):
-    """One point s of a quadrature over (0, h). The matrices are (intervals, states, states)."""
+class Nodes(NamedTuple):
+    """The points s of a quadrature over (0, h). Matrices are (intervals, nodes, states, states)."""
 
     weight: Floats
-    """(intervals,)"""
+    """(intervals, nodes)"""
     before: Floats
     """P(s)"""
-    after: Floats
-    """P(h − s)"""
-    time_after: Floats
-    """L(h − s)"""
+    after: Flow
+    """P(h − s) and L(h − s)"""
 
 
 def generator(space: StateSpace, rates: Floats) -> Floats:
@@ -62,15 +60,36 @@ def generator(space: StateSpace, rates: Floats) -> Floats:
 
 
 def flow(generators: Floats, lengths: Floats) -> Flow:
-    """(intervals, states, states): P(h) and L(h), by scaling and squaring.
+    """(intervals, states, states): P(h) and L(h)."""
+    found = np.empty((2, *generators.shape))
+    for some in _batches(generators, lengths):
+        for whole, part in zip(found, _flows(generators[some], lengths[some, None])):
+            whole[some] = part[:, 0]
+    return Flow(*found)
 
-    Each interval is halved until a series converges fast, and then doubled back by
+
+def _batches(generators: Floats, lengths: Floats) -> list[Ints]:
+    """A batch needs as many terms and nodes as its busiest interval, so like goes with like."""
+    order = np.argsort(_fastest_exit(generators) * lengths)
+    size = max(_BATCH_FLOATS // generators.shape[1] ** 2, 1)
+    return [order[first : first + size] for first in range(0, len(order), size)]
+
+
+def _fastest_exit(generators: Floats) -> Floats:
+    """(intervals,): the largest total intensity out of a state."""
+    return np.abs(generators.diagonal(axis1=1, axis2=2)).max(axis=1)
+
+
+def _flows(generators: Floats, spans: Floats) -> Flow:
+    """(intervals, spans, states, states), over (intervals, spans) lengths: scaling and squaring.
+
+    Each span is halved until a series converges fast, and then doubled back by
     P(2h) = P(h)P(h) and L(2h) = L(h) + P(h)L(h). scipy's `expm` would take the stack one by one.
     """
     fastest = _fastest_exit(generators)
-    moves = np.maximum(fastest * lengths, _MOST_MOVES_A_STEP)
+    moves = np.maximum(fastest[:, None] * spans, _MOST_MOVES_A_STEP)
     halvings = np.ceil(np.log2(moves / _MOST_MOVES_A_STEP)).astype(int)
-    probability, person_time = _short_flow(generators, lengths / 2.0**halvings, fastest)
+    probability, person_time = _short_flows(generators, spans / 2.0**halvings, fastest)
     for doublings in range(int(halvings.max(initial=0))):
         short = halvings > doublings
         half = probability[short]
@@ -79,54 +98,54 @@ def flow(generators: Floats, lengths: Floats) -> Flow:
     return Flow(probability, person_time)
 
 
-def _fastest_exit(generators: Floats) -> Floats:
-    """(intervals,): the largest total intensity out of a state."""
-    return -generators.diagonal(axis1=1, axis2=2).min(axis=1)
+def _short_flows(generators: Floats, spans: Floats, fastest: Floats) -> Flow:
+    """P and L by uniformisation: Jensen (1953).
 
+    Jumps come at the rate c = `fastest`, and follow the matrix B = I + Q/c. With π_k the Poisson
+    chance of k jumps, which cut the span into k + 1 parts of the same mean length,
 
-def _short_flow(generators: Floats, lengths: Floats, fastest: Floats) -> Flow:
-    """P and L by a power series, in Horner's form.
+        P(h) = Σ π_k Bᵏ        L(h) = h Σ π_k (I + B + ... + Bᵏ)/(k + 1).
 
-    They are the upper blocks of exp([[Qh, Ih], [0, 0]]). Adding c = fastest·h to the diagonal
-    multiplies that by e^c, and leaves no negative term, so small probabilities keep their digits.
-    The lower right block is then the series of e^c itself, by which the others are divided.
+    No term is negative, so small probabilities keep their digits. All spans share the powers.
     """
-    step = lengths[:, None, None]
-    shift = fastest[:, None, None] * step
-    identity = np.eye(generators.shape[1])
-    shifted = generators * step + shift * identity
-    probability = identity + np.zeros_like(shifted)
-    person_time = np.zeros_like(shifted)
-    exp_shift = np.ones_like(shift)
-    for term in range(_SERIES_TERMS, 0, -1):
-        person_time = (probability + shift * person_time) / term
-        exp_shift = 1 + shift * exp_shift / term
-        probability = identity + shifted @ probability / term
-    return Flow(probability / exp_shift, person_time * step / exp_shift)
+    n_intervals, n_states, _ = generators.shape
+    expected = fastest[:, None] * spans
+    n_terms = _FEWEST_TERMS + int(np.ceil(_TERMS_A_MOVE * expected.max(initial=0)))
+    jump = np.eye(n_states) + divide(generators, fastest[:, None, None])
+    powers = np.empty((n_intervals, n_terms, n_states, n_states))
+    powers[:, 0] = np.eye(n_states)
+    for k in range(1, n_terms):
+        np.matmul(powers[:, k - 1], jump, out=powers[:, k])
+
+    chances = np.empty((n_terms, *spans.shape))
+    chances[0] = np.exp(-expected)
+    for k in range(1, n_terms):
+        chances[k] = chances[k - 1] * expected / k
+    parts = np.tri(n_terms) / np.arange(1, n_terms + 1)[:, None]
+    lengths = np.tensordot(parts.T, chances, axes=1) * spans
+
+    def series(weights: Floats) -> Floats:
+        flat = powers.reshape(n_intervals, n_terms, n_states**2)
+        by_interval = np.ascontiguousarray(np.moveaxis(weights, 0, -1))
+        return (by_interval @ flat).reshape(*spans.shape, n_states, n_states)
+
+    probability, person_time = series(chances), series(lengths)
+    interval, state = np.nonzero(~generators.any(axis=2))  # doubling would inflate their rounding
+    probability[interval, :, state, state] = 1
+    person_time[interval, :, state, state] = spans[interval]
+    return Flow(probability, person_time)
 
 
-def quadrature(generators: Floats, lengths: Floats) -> Iterator[Node]:
-    """Nodes for integrals over s in (0, h) of products of P(s), P(h − s) and L(h − s).
+def quadrature(generators: Floats, lengths: Floats) -> Nodes:
+    """For integrals over s in (0, h) of products of P(s), P(h − s) and L(h − s).
 
-    The nodes are symmetric about h/2, so each pair of exponentials serves two of them.
+    The nodes are symmetric about h/2, so each exponential serves two of them.
     """
     most_moves = float((_fastest_exit(generators) * lengths).max(initial=0))
-    positions, weights = _first_half_of_nodes(most_moves)
-    batch = max(_BATCH_FLOATS // max(generators.size, 1), 1)
-    for first in range(0, len(positions), batch):
-        early = positions[first : first + batch]
-        spans = np.stack([early, 1 - early], axis=1)[..., None] * lengths
-        flows = flow(np.tile(generators, (2 * len(early), 1, 1)), spans.ravel())
-        probability = flows.probability.reshape(len(early), 2, *generators.shape)
-        person_time = flows.person_time.reshape(probability.shape)
-        for pair, weight in enumerate(weights[first : first + batch]):
-            for side, other_side in ((0, 1), (1, 0)):
-                yield Node(
-                    weight=weight * lengths,
-                    before=probability[pair, side],
-                    after=probability[pair, other_side],
-                    time_after=person_time[pair, other_side],
-                )
+    early, weights = _first_half_of_nodes(most_moves)
+    after = _flows(generators, lengths[:, None] * np.append(1 - early, early))
+    before = np.roll(after.probability, len(early), axis=1)
+    return Nodes(lengths[:, None] * np.tile(weights, 2), before, after)
 
 
 class _Rule(NamedTuple):
@@ -161,22 +180,32 @@ def gradient_by_rate(
 ) -> Flow:
     """(intervals, transitions, states): the derivatives of μP and μL by each intensity.
 
-    `starts` is μ, (intervals, states). A little more of i→j at the time s takes from those who are
-    then in i, and gives them the future of j in place of that of i:
-
-        ∂(μP)/∂q_ij = ∫₀ʰ (μP(s))_i (P_j(h − s) − P_i(h − s)) ds
-
-    where P_j is a row of P. For μL, the two rows are those of L.
+    A little more of i→j at the time s takes from those who are then in i, and gives them the future
+    of j in place of that of i. So it is W[i, j] − W[i, i], with W as in `futures`.
     """
-    shape = (len(lengths), len(sources), generators.shape[1])
-    probability = np.zeros(shape)
-    person_time = np.zeros(shape)
-    for node in quadrature(generators, lengths):
-        shares = (starts[:, None] @ node.before)[:, 0]
-        in_source = (node.weight[:, None] * shares)[:, sources, None]
-        probability += in_source * (node.after[:, targets] - node.after[:, sources])
-        person_time += in_source * (node.time_after[:, targets] - node.time_after[:, sources])
-    return Flow(probability, person_time)
+    both = futures(generators, lengths, starts, np.tile(sources, 2), np.append(targets, sources))
+    return Flow._make(np.subtract(*np.split(values, 2, axis=1)) for values in both)
+
+
+def futures(
+    generators: Floats, lengths: Floats, starts: Floats, sources: Ints, targets: Ints
+) -> Flow:
+    """(intervals, pairs, states): W[i, j] = ∫₀ʰ (μP(s))_i P_j(h − s) ds, for some pairs of states.
+
+    `starts` is μ, (intervals, states), and P_j is a row of P. For person-time the row is of L.
+    """
+    n_states = generators.shape[1]
+    found = np.empty((2, len(lengths), len(sources), n_states))
+    for some in _batches(generators, lengths):
+        nodes = quadrature(generators[some], lengths[some])
+        shares = np.einsum("ki,knij,kn->kjn", starts[some], nodes.before, nodes.weight)
+        for source in np.unique(sources).tolist():
+            pairs = np.flatnonzero(sources == source)
+            for whole, after in zip(found, nodes.after):
+                to_any = shares[:, [source]] @ after.reshape(len(some), -1, n_states**2)
+                to_any = to_any.reshape(len(some), n_states, n_states)
+                whole[some[:, None], pairs] = to_any[:, targets[pairs]]
+    return Flow(*found)
 
 
 def reachable(links: Floats, start: Floats | Bools) -> Bools:
