@@ -55,6 +55,8 @@ from mdmcli.model.times import GroupTimes, just_after
 
 _ROUNDING = 1e-12
 """Two times that differ by no more than this share of the whole are the same."""
+_NO_ERROR = 1e-7
+"""Rounding can leave a variance of 0 with a root of this share of the whole."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -199,7 +201,8 @@ def _partial_rows(chain: Chain, settings: CurveSettings, notes: GroupNotes) -> T
         curves = constant_curves(chain, times, time_in_state=settings.of_times)
         curves, df = with_errors(chain, times, curves, settings, notes)
     if settings.constant and settings.contrast is None:
-        beside["efficiency"] = divide(curves.se**2, nonparametric.se**2, otherwise=np.nan)
+        has_error = nonparametric.se > _NO_ERROR * settings.most(chain, times)
+        beside["efficiency"] = divide(curves.se**2, nonparametric.se**2 * has_error, np.nan)
         if np.isnan(beside["efficiency"][:, shown_states(chain)]).any():
             notes.notes.remark(
                 "The efficiency is blank where the nonparametric estimate has no variance."
@@ -263,7 +266,7 @@ def _crude_curves(
 ) -> Floats:
     """With all causes acting. They can end sooner, since less probability may be absorbed."""
     if settings.constant:
-        crude = constant_curves(whole, times, time_in_state=settings.of_times).estimate
+        crude, _ = constant_curves(whole, times, time_in_state=settings.of_times, with_errors=False)
     else:
         crude = settings.quantity.estimator(whole, times, None).estimate
     reach = settings.window.reach(whole, times)
@@ -287,12 +290,15 @@ def _error_of_gain(
     se = np.full((len(times), len(chain.space.outcomes)), np.nan)
     at_every_event = settings.schedule.given is None
     # Nobody asked for robust errors, so they get a small share of what those may cost.
-    slow = at_every_event and len(times) > most_robust_times_of(chain, 2 * se.shape[1]) // 30
-    if settings.constant or slow:
+    is_slow = np.bincount(times.group) > most_robust_times_of(chain, 2 * se.shape[1]) // 30
+    is_blank = times.own(is_slow & at_every_event | settings.constant)
+    if is_blank.any():
         notes.remark(
             "The gain has no standard error here, so the column gained_se is blank. "
             + ("For one, leave out --method constant." if settings.constant else "Give --at.")
         )
-    elif not settings.for_plot:
-        se = np.sqrt(jackknife.state_variances(chain, times, time_in_state=True, less=whole))
+    if not (is_blank.all() or settings.for_plot):
+        wanted = np.broadcast_to(~is_blank, len(times))
+        variances = jackknife.state_variances(chain, times[wanted], time_in_state=True, less=whole)
+        se[wanted] = np.sqrt(variances)
     return se

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from mdmcli.model.arrays import (
 )
 from mdmcli.model.messages.errors import UsageError
 from mdmcli.model.messages.words import counted, number, quoted
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
 
 TOLERANCE = 1e-10
 """Times this close, relative to their size, are one time."""
@@ -99,12 +102,32 @@ class GroupTimes:
         """The position of each time among those of its group."""
         return rank_within(self.is_first)
 
-    def by_place(self, values: Ints, otherwise: Ints) -> Ints:
+    def own(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Each time gets its group's item of `values`. A lone group's is left to broadcast."""
+        return values if len(values) == 1 else values[self.group]
+
+    def clip(self, first: Floats, last: Floats) -> GroupTimes:
+        """Moved to within each group's first and last time."""
+        return GroupTimes(self.group, np.clip(self.time, self.own(first), self.own(last)))
+
+    def count_until(self, times: GroupTimes) -> Ints:
+        """How many of these are at or before each of some times, with those of earlier groups."""
+        return np.searchsorted(_keys(self), _keys(times, just_after(times.time)), side="right")
+
+    def count_before(self, times: GroupTimes) -> Ints:
+        """How many of these are before each of some times, with those of earlier groups."""
+        return np.searchsorted(_keys(self), _keys(times, just_before(times.time)), side="left")
+
+    def by_place(self, values: NDArray[Any], otherwise: NDArray[Any]) -> NDArray[Any]:
         """(groups, places) from a value for each time. A group with fewer has its `otherwise`."""
         place = self.place
         table = np.repeat(otherwise[:, None], place.max() + 1, axis=1)
         table[self.group, place] = values
         return table
+
+    def positions(self, n_groups: int) -> Ints:
+        """(groups, places): where each time stands here. A place without a time has 0."""
+        return self.by_place(np.arange(len(self)), np.zeros(n_groups, np.intp))
 
     @property
     def last(self) -> GroupTimes:
@@ -123,6 +146,13 @@ class GroupTimes:
         return GroupTimes(
             np.insert(self.group, places, later.group), np.insert(self.time, places, later.time)
         )
+
+
+def _keys(times: GroupTimes, time: Floats | None = None) -> NDArray[np.complex128]:
+    """numpy orders complex numbers by their real parts, and then by the imaginary ones."""
+    keys = times.group.astype(complex)
+    keys.imag = times.time if time is None else time
+    return keys
 
 
 class Merged(NamedTuple):

@@ -17,7 +17,7 @@ from mdmcli.analyses.common.options.starts import refuse_few_starters
 from mdmcli.analyses.common.options.window import Window
 from mdmcli.analyses.common.size_limits import refuse_many_groups
 from mdmcli.estimators.curves.chain import Chain, Start
-from mdmcli.model.arrays import Bools, Ints
+from mdmcli.model.arrays import Bools, Floats, Ints
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.data.groups import Groups, inner_name
 from mdmcli.model.data.tally import Tally
@@ -49,16 +49,13 @@ def each_batch(
     and say so by `needs_shares=False`. For `robust` variances the batches are smaller.
     """
     refuse_many_groups(episodes.groups)
-    alone = alone or bool(window.own_starts)  # a chain has one start
     size = _BATCH_CELLS // episodes.space.n_states
     if robust:
         alone = alone or episodes.survey is not None or episodes.placed_in is not None
         size = min(size, _ROBUST_STAYS)
     for batch in episodes.batches(1 if alone else size):
-        key = batch.groups.keys[0]
-        progress.report(f"Estimating {batch.groups.label(key)}")
-        own = window._replace(start=window.own_starts.get(key, window.start))
-        chain = _chain_of(batch, own, notes, kept, needs_shares=needs_shares)
+        progress.report(f"Estimating {batch.groups.label(batch.groups.keys[0])}")
+        chain = _chain_of(batch, window, notes, kept, needs_shares=needs_shares)
         if chain is not None:
             yield chain, GroupNotes.on(chain.groups, notes)
 
@@ -106,18 +103,20 @@ def _chain_of(
     episodes: Episodes, window: Window, notes: Notes, kept: Bools | None, *, needs_shares: bool
 ) -> Chain | None:
     groups = episodes.groups
-    time = window.first(episodes)
+    time, is_chosen = window.starts(episodes)
+    tick = episodes.ticks_at(time) * is_chosen
+    # Unless its start is chosen, a group with nobody at the origin has the shares of its first.
+    first_tick = np.where(is_chosen, tick, groups.extremes(np.minimum, episodes.entry))
     state = window.known_state(episodes.space)
     from_starters = state is None and needs_shares
-    present = _starters(episodes, window)
+    present = _starters(episodes, window, first_tick)
     can_start = groups.sums(present) > 0
     if not (from_starters or window.landmark or can_start.all()):
         can_start |= time < episodes.times[groups.extremes(np.maximum, episodes.exit)]
-    _warn_of_nobody(episodes, window, ~can_start, GroupNotes.on(groups, notes))
-    if from_starters and (episodes.opens & (episodes.entry > 0)).any():
-        ticks = _starting_ticks(episodes, window)
-        own_notes = GroupNotes.on(groups, notes)
-        can_start &= ~refuse_few_starters(episodes, present, ticks, window, own_notes)
+    own_notes = GroupNotes.on(groups, notes)
+    _warn_of_nobody(episodes, window, time, ~can_start, own_notes)
+    if from_starters:
+        can_start &= ~refuse_few_starters(episodes, present, first_tick, window, own_notes)
     if not can_start.any():
         return None
     if window.landmark or not can_start.all():
@@ -128,37 +127,33 @@ def _chain_of(
         notes.source(f"The landmark keeps {counted(episodes.people, *episodes.noun)}.")
 
     tally = Tally(episodes, episodes.groups)
-    tick = window.first_tick(episodes)
     if state is not None:
-        start = Start.in_state(tally, time, tick, state)
+        start = Start.in_state(tally, time[can_start], tick[can_start], state)
     else:
-        start = Start.as_observed(tally, time, tick, present)
+        start = Start.as_observed(tally, time[can_start], tick[can_start], present)
     return Chain(tally, start._replace(force=window.force), kept)
 
 
-def _starting_ticks(episodes: Episodes, window: Window) -> Ints:
-    """(groups,): without `--start`, a group with nobody at the origin starts from its first."""
-    if window.start is None:
-        return episodes.groups.extremes(np.minimum, episodes.entry)
-    return np.full(len(episodes.groups.keys), window.first_tick(episodes))
-
-
-def _starters(episodes: Episodes, window: Window) -> Bools:
-    """Marks the stays that are under way at the start."""
-    present = episodes.present(episodes.groups.of_rows(_starting_ticks(episodes, window)))
+def _starters(episodes: Episodes, window: Window, tick: Ints) -> Bools:
+    """Marks the stays that are under way just after their group's tick."""
+    present = episodes.present(episodes.groups.of_rows(tick))
     present &= window.first(episodes) >= just_before(episodes.origin)
     return present & (episodes.source == window.state) if window.landmark else present
 
 
-def _warn_of_nobody(episodes: Episodes, window: Window, groups: Bools, notes: GroupNotes) -> None:
+def _warn_of_nobody(
+    episodes: Episodes, window: Window, start: Floats, groups: Bools, notes: GroupNotes
+) -> None:
     state = window.known_state(episodes.space)
     where = "under observation"
     if window.landmark and state is not None:
         where = f"in {quoted(episodes.space.states[state])}"
     remedy = "Choose another --start" + (", or give --from-state." if state is None else ".")
-    notes.warn(
-        np.flatnonzero(groups),
-        f"Nobody is {where} just after {number(window.first(episodes))}, so there is no estimate. "
-        f"{remedy}",
-        "empty-group",
-    )
+
+    def text(group: int) -> str:
+        return (
+            f"Nobody is {where} just after {number(start[group])}, so there is no estimate. "
+            f"{remedy}"
+        )
+
+    notes.warn(notes.every, text, "empty-group", where=groups)

@@ -173,8 +173,8 @@ def _table(
     if not given:
         times = Schedule(round=times).times(lambda: times, last)
     reason = "the last exit" if last == episodes.last_time else "--end"
-    outside = outside_of(times, chain.start.time, last, reason, notes)
-    windows = Windows(np.clip(times, chain.start.time, last), smoothing.bandwidth)
+    outside = outside_of(times, chain.start.time[0], last, reason, notes)
+    windows = Windows(np.clip(times, chain.start.time[0], last), smoothing.bandwidth)
 
     curves = np.zeros((4, len(times), space.n_transitions))
     is_open = smoothing.variance != "robust" and not smoothing.variance_is_given

@@ -64,7 +64,7 @@ def lexis_rates(
     note_left_out(episodes, splits, Amount(*kept), notes)
     refuse_cut_units(episodes, main, "--breaks", notes)
     for chain in chains_as_written(episodes, options.window):
-        refuse_coarse_rates(chain, breaks, notes, by_time=True)
+        refuse_coarse_rates(chain, chain.at(breaks), notes, by_time=True)
 
     seen = np.flatnonzero(is_seen)
     group_of_cell, *intervals = np.unravel_index(seen, table.moves.shape[:-2])

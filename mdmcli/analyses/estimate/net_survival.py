@@ -132,7 +132,7 @@ def _read(files: Files, events: Data, options: Options, notes: Notes) -> tuple[E
     )
     refuse_long_units(episodes, [0], notes)
     for chain in chains_as_written(episodes, options.window):
-        refuse_coarse_rates(chain, np.array([episodes.origin, np.inf]), notes)
+        refuse_coarse_rates(chain, chain.at(np.array([episodes.origin, np.inf])), notes)
     known = on_clocks_of(reference, episodes, files.time_unit, spec, notes)
     entries = episodes.entry[episodes.first]
     if reference.is_by_age and reference.age_scale is None and np.ptp(entries):

@@ -62,10 +62,7 @@ def quantiles(files: Files, events: Data, options: Options, notes: Notes) -> Res
 
     def table_of(chain: Chain, notes: GroupNotes) -> pl.DataFrame:
         curves = curves_at_every_event(chain, options, variance, notes)
-        table = _quantile_table(chain, curves, probs, notes)
-        found = [table[name].to_numpy() for name in ("estimate", "lower", "upper")]
-        refuse_coarse_quantiles(chain, found, options.confidence.level, notes.notes)
-        return table
+        return _quantile_table(chain, curves, probs, options.confidence.level, notes)
 
     window = with_default_start(options.window, episodes, notes)
     found = table_by_batch(episodes, window, notes, table_of, robust=variance == "robust")
@@ -84,7 +81,8 @@ def curves_at_every_event(
     chain: Chain, options: Options, variance: str, notes: GroupNotes
 ) -> CurveWithLimits:
     """(times, outcomes): the probabilities with their limits, which quantiles are read off."""
-    times = chain.at(chain.start.time).followed_by(chain.event_times(options.window.end))
+    starts = GroupTimes.one_each(chain.start.time)
+    times = starts.followed_by(chain.event_times(options.window.end))
     units = chain.tally.episodes.placed_in
     if units is not None:
         times = _through_units(times, units.width)
@@ -112,7 +110,7 @@ def _through_units(ends: GroupTimes, width: float) -> GroupTimes:
 
 def _is_too_long(chain: Chain, times: GroupTimes, notes: Notes) -> bool:
     """Whether the robust errors must be interpolated, as those of a plot are."""
-    if len(times) <= max(EXACT_TIMES, most_robust_times_of(chain, chain.space.n_states) // 10):
+    if len(times) <= max(EXACT_TIMES, most_robust_times_of(chain, chain.space.n_states)[0] // 10):
         return False
     notes.remark(
         f"The robust errors behind the limits are interpolated between {EXACT_TIMES} event times."
@@ -121,7 +119,7 @@ def _is_too_long(chain: Chain, times: GroupTimes, notes: Notes) -> bool:
 
 
 def _quantile_table(
-    chain: Chain, curves: CurveWithLimits, probs: Floats, notes: GroupNotes
+    chain: Chain, curves: CurveWithLimits, probs: Floats, level: float, notes: GroupNotes
 ) -> pl.DataFrame:
     if (chain.start.shares.max(axis=1) < 1).any():
         notes.notes.remark(
@@ -137,6 +135,7 @@ def _quantile_table(
         )
     found = state_quantiles(chain, curves, probs)
     _note_blanks(chain, curves, shown, probs, found, notes)
+    refuse_coarse_quantiles(chain, np.where(shown[:, :, None], found, np.nan), level, notes.notes)
     group, state = np.repeat(np.nonzero(shown), len(probs), axis=1)
     what: dict[str, list[str] | list[float]] = {
         "state": chain.space.outcome_names(state),

@@ -35,7 +35,7 @@ def rates_table(
     found = occurrences_between(chain.tally, breaks, from_origin=options.window.start is None)
     if not is_split:  # a grid of several scales has empty corners
         _warn_of_blanks(found.exposure <= 0, breaks, chain.space, notes)
-    refuse_coarse_rates(chain, breaks, notes.notes)
+    refuse_coarse_rates(chain, chain.at(breaks), notes.notes)
     rates = poisson_rates(found, options.confidence.level)
     columns = rates.columns
     if are_robust(chain.tally.episodes):

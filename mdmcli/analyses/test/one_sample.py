@@ -94,7 +94,7 @@ def supremum_test(files: Files, events: Data, options: Options, notes: Notes) ->
     def test_of(group: Group, chain: Chain, transition: int) -> pl.DataFrame:
         sample = _well_observed(chain, transition, window, group.notes)
         reference = null.cumulative(sample, group)
-        if sample.start != chain.start.time or sample.end != window.last(chain.tally.episodes):
+        if sample.start != chain.start.time[0] or sample.end != window.last(chain.tally.episodes):
             notes.legend("The test runs from `start` to `end`, while enough are at risk.")
         is_refused = refuse_tied_supremum(sample, space.label(transition), group.notes)
         return row_of_test(
@@ -131,7 +131,9 @@ def ratio_test(files: Files, events: Data, options: Options, notes: Notes) -> Te
         sample = _whole(chain, transition, window)
         expected, of_stays = null.expected(sample, group)
         span = np.array([sample.start, sample.end])
-        refuse_coarse_rates(chain, span, notes, [transition], by_time=options.rate is None)
+        refuse_coarse_rates(
+            chain, chain.at(span), notes, [transition], by_time=options.rate is None
+        )
         return _ratio_row(sample, expected, of_stays, str(null), level, options, group.notes)
 
     def curve_of(group: Group, chain: Chain, transition: int) -> pl.DataFrame:
@@ -226,8 +228,9 @@ def _well_observed(chain: Chain, transition: int, window: Window, notes: Notes) 
     source = chain.space.sources[[transition]]
     name = f"The test of {chain.space.label(transition)}"
     stretch = trusted_stretch(chain, source, window, name, notes)
-    if stretch.start > chain.start.time:
-        start = chain.start._replace(time=stretch.start, row=chain.rows_at(chain.at(stretch.start)))
+    if stretch.start > chain.start.time[0]:
+        later = chain.at(stretch.start)
+        start = chain.start._replace(time=later.time, row=chain.rows_at(later))
         chain = Chain(chain.tally, start)
     return with_robust_error(_sample(chain, transition, stretch.end), notes)
 

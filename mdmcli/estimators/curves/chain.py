@@ -21,7 +21,8 @@ from mdmcli.model.times import GroupTimes, discounted
 class Start(NamedTuple):
     """When the curves start, and how each group's people are then spread over the states."""
 
-    time: float
+    time: Floats
+    """(groups,)"""
     row: Ints
     """(groups,): moves count after this row of the tally."""
     shares: Floats
@@ -33,21 +34,25 @@ class Start(NamedTuple):
     force: float = 0.0
     """δ, at which time in state is discounted to the start."""
 
-    def elapsed(self, times: Floats) -> Floats:
+    def elapsed(self, times: GroupTimes) -> Floats:
         """The time from the start to each of these, as time in state counts it."""
-        return discounted(np.maximum(times - self.time, 0), self.force)
+        return discounted(np.maximum(times.time - times.own(self.time), 0), self.force)
+
+    def is_before(self, times: GroupTimes) -> Bools:
+        """Marks the times that come after their group's start."""
+        return times.time > times.own(self.time)
 
     @staticmethod
-    def in_state(tally: Tally, time: float, tick: int, state: int) -> Start:
+    def in_state(tally: Tally, time: Floats | float, tick: Ints | int, state: int) -> Start:
         """Everyone starts in one state, so the shares have no sampling error."""
         n_groups = len(tally.groups.keys)
         shares = np.zeros((n_groups, tally.space.n_states))
         shares[:, state] = 1
         row = tally.row_of(np.arange(n_groups), tick)
-        return Start(time, row, shares, size=np.full(n_groups, np.inf))
+        return Start(np.full(n_groups, time, float), row, shares, size=np.full(n_groups, np.inf))
 
     @staticmethod
-    def as_observed(tally: Tally, time: float, tick: int, present: Bools) -> Start:
+    def as_observed(tally: Tally, time: Floats, tick: Ints, present: Bools) -> Start:
         """The shares are those among the stays `present`, taken as a multinomial sample.
 
         A group that has none of them starts in the initial state.
@@ -126,9 +131,25 @@ class Chain:
         """(stays,): those with which someone comes into view after the start."""
         return self.tally.episodes.opens & (self.tally.entry > self.groups.of_rows(self.start.row))
 
+    def add_influences_of_starters(self, influence: Floats, by_share: Floats) -> None:
+        """To (stays, columns) influences, from the (groups, columns, states) derivatives by the
+        starting shares. Those are means over the starters.
+        """
+        start = self.start
+        if start.stays is None or (start.shares.max(axis=1) == 1).all():
+            return
+        centred = by_share - by_share @ start.shares[:, :, None]
+        group = self.tally.group_of_row[self.tally.exit[start.stays]]
+        own = centred[group, :, self.tally.episodes.source[start.stays]]
+        influence[start.stays] += own / start.size[group, None]
+
     def at(self, times: Floats | float) -> GroupTimes:
         """Each of the groups gets these sorted times."""
         return GroupTimes.shared(times, self.n_groups)
+
+    def from_start(self, times: GroupTimes) -> GroupTimes:
+        """Those before their group's start are moved to it."""
+        return GroupTimes(times.group, np.maximum(times.time, times.own(self.start.time)))
 
     def event_times(self, end: float | None = None) -> GroupTimes:
         """The distinct times of each group's moves, up to `end` if it is given."""

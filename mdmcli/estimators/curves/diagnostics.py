@@ -15,6 +15,7 @@ from mdmcli.model.arrays import (
     Bools,
     Floats,
     Ints,
+    accumulate_within,
     changes,
     last_of_runs,
     ranges,
@@ -109,16 +110,22 @@ def starters_of(episodes: Episodes, present: Bools, tick: Ints, end: Floats) -> 
     return Starters(starters, entrants, enough, are_few, are_too_few)
 
 
-def better_start(episodes: Episodes, tick: int, enough: float) -> tuple[float, float]:
-    """The first time after a tick with enough of these stays under way, and their number then."""
-    ticks = np.unique(np.concatenate([episodes.entry, episodes.exit, [tick + 1]]))
-    entering = sum_by(np.searchsorted(ticks, episodes.entry), episodes.frequency, len(ticks))
-    leaving = sum_by(np.searchsorted(ticks, episodes.exit), episodes.frequency, len(ticks))
-    observed = np.where(ticks > tick, np.cumsum(entering - leaving), 0)
-    first_with_enough = ticks[np.argmax(observed >= min(enough, observed.max()))]
-    start = episodes.known_by(episodes.times[[first_with_enough]])[0]
-    later = episodes.tick(start)  # the last round of that time
-    return start, observed[np.searchsorted(ticks, later, side="right") - 1]
+def better_starts(episodes: Episodes, tick: Ints, enough: Floats) -> tuple[Floats, Floats]:
+    """(groups,): the first time after its tick with enough stays under way, and their number."""
+    n_keys = len(episodes.times) + 1
+    first_keys = np.arange(len(tick)) * n_keys
+    offset = episodes.groups.of_rows(first_keys)
+    used = np.concatenate([offset + episodes.entry, offset + episodes.exit, first_keys + tick + 1])
+    keys, place = np.unique(used, return_inverse=True)
+    change = np.concatenate([episodes.frequency, -episodes.frequency, np.zeros(len(tick))])
+    group, ticks = np.divmod(keys, n_keys)
+    observed = accumulate_within(np.add, sum_by(place, change), changes(group))
+    observed[ticks <= tick[group]] = 0
+    most = np.maximum.reduceat(observed, np.flatnonzero(changes(group)))
+    will_do = np.flatnonzero(observed >= np.minimum(enough, most)[group])
+    start = episodes.known_by(episodes.times[ticks[will_do[changes(group[will_do])]]])
+    last_round = first_keys + episodes.ticks_at(start)
+    return start, observed[np.searchsorted(keys, last_round, side="right") - 1]
 
 
 def thin_spots(chain: Chain, until: GroupTimes) -> ThinSpots:
@@ -165,7 +172,7 @@ def _empty(chain: Chain, until: GroupTimes, last_entry: Ints) -> EmptyRiskSets:
     gaps = EmptyRiskSets(
         group,
         state,
-        start=np.maximum(tally.times[first_row - 1], chain.start.time),
+        start=np.maximum(tally.times[first_row - 1], chain.start.time[group]),
         end=tally.times[last_row],
         probability=_probability_before(chain, last_row, state),
         serious=(last_row <= last_entry[group, state]) | (first_row == chain.start.row[group] + 1),

@@ -23,7 +23,7 @@ def of_hazards(chain: Chain, times: GroupTimes, hazards: Floats) -> Floats:
     """(times, transitions): w where a hazard is 0. It is infinite while nobody has been at risk."""
     is_zero = (hazards == 0) & (not chain.tally.episodes.textbook)
     steps = _by_state(chain, times, is_zero.any(axis=1), of_shares=False)[:, chain.space.sources]
-    is_unknown = is_zero & (steps == 0) & (times.time > chain.start.time)[:, None]
+    is_unknown = is_zero & (steps == 0) & chain.start.is_before(times)[:, None]
     return np.where(is_unknown, np.inf, steps)
 
 
@@ -79,7 +79,7 @@ def _by_state(chain: Chain, times: GroupTimes, wanted: Bools, *, of_shares: bool
     """(times, states): the largest 1/Y, or p/Y, from the start to each of the wanted times."""
     tally = chain.tally.unweighted
     found = np.zeros((len(times), chain.space.n_states))
-    wanted = wanted & (times.time > chain.start.time)
+    wanted = wanted & chain.start.is_before(times)
     if not wanted.any():
         return found
     group = times.group[wanted]
@@ -94,7 +94,7 @@ def _by_state(chain: Chain, times: GroupTimes, wanted: Bools, *, of_shares: bool
     steps = divide(1, tally.at_risk[:, rows].T)
     group_of_row = tally.group_of_row[rows]
     if of_shares:
-        before = GroupTimes(group_of_row, np.maximum(tally.times[rows - 1], chain.start.time))
+        before = chain.from_start(GroupTimes(group_of_row, tally.times[rows - 1]))
         steps *= state_probabilities(chain, before, None).estimate[:, : chain.space.n_states]
     accumulate_within(np.maximum, steps, changes(group_of_row))
     place = np.searchsorted(rows, last_row, side="right") - 1

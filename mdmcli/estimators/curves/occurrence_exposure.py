@@ -63,7 +63,7 @@ def occurrences_between(tally: Tally, breaks: Floats, *, from_origin: bool) -> O
         return Occurrences(*in_intervals(tally, breaks))
     tick = 0 if grid.opens_at is not None else episodes.tick(breaks[0])
     after_row = tally.row_of(np.arange(len(tally.groups.keys)), tick)
-    return occurrences(tally, after_row, breaks[0], breaks[1:])
+    return occurrences(tally, after_row, GroupTimes.shared(breaks, len(after_row)))
 
 
 def poisson_rates(found: Occurrences, level: float) -> Rates:
@@ -80,10 +80,9 @@ def poisson_rates(found: Occurrences, level: float) -> Rates:
     )
 
 
-def occurrences(tally: Tally, after_row: Ints, start: float, ends: Floats) -> Occurrences:
-    """Each group's moves after its row, and its exposure from `start`, up to each end in turn."""
+def occurrences(tally: Tally, after_row: Ints, edges: GroupTimes) -> Occurrences:
+    """Between each two of a group's edges: its moves after its row, and its exposure."""
     space = tally.space
-    edges = GroupTimes.shared(np.append(start, ends), len(after_row))
     # Moves at the origin go with the first interval that has time at risk.
     has_passed = ~edges.is_first & (edges.time > just_after(tally.times[0]))
     rows = np.maximum(tally.row_at(edges) * has_passed, after_row[edges.group])

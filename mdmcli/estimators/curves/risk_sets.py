@@ -40,13 +40,13 @@ def well_observed(chain: Chain, at_risk: Floats) -> Stretch:
     times = chain.tally.times
     largest = float(at_risk.max(initial=0))
     if largest == 0:
-        return Stretch(chain.start.time, chain.start.time, needed=0, first_at_risk=0)
+        return Stretch(chain.start.time[0], chain.start.time[0], needed=0, first_at_risk=0)
     needed = max(min(ENOUGH_AT_RISK, largest / 2), largest / 10)
     rows = first_row + np.flatnonzero(at_risk >= needed)
     # Those at risk at a row have been so since the row before it.
     start, end = chain.tally.episodes.known_by(times[[rows[0] - 1, rows[-1]]]).tolist()
     return Stretch(
-        chain.start.time if rows[0] == first_row else start,
+        chain.start.time[0] if rows[0] == first_row else start,
         end,
         needed,
         float(at_risk[at_risk > 0][0]),

@@ -36,7 +36,7 @@ class OneSample:
         tally = chain.tally
         self.chain = chain
         self.transition = transition
-        self.start = chain.start.time
+        self.start = float(chain.start.time[0])
         self.end = end
         moves = chain.moves_until(chain.at(end))
         moves = moves.take(moves.transition == transition)

@@ -78,7 +78,7 @@ class Observed:
         self.risk_sets = tally.risk_of(self.moves)
         self.jumps = self.moves.count / self.risk_sets
         """(moves,): dN/Y"""
-        self.times = np.clip(tally.times, chain.start.time, max(end, chain.start.time))
+        self.times = np.clip(tally.times, chain.start.time[0], max(end, chain.start.time[0]))
         self.at_risk = tally.at_risk[chain.space.sources[transition], 1:]
         """(rows − 1,): Y between each two of `times`."""
         self.edges = clock.between_ticks(self.times).copy()

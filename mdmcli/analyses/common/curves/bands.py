@@ -88,12 +88,12 @@ def _stretch_of(
     stretch = trusted_stretch(chain, family.states, settings.window, family.name, notes)
     if not (chain.enters_late & np.isin(episodes.source, family.states)).any():
         # A state that only fills from the others has no thin start to leave out.
-        stretch = stretch._replace(start=chain.start.time)
+        stretch = stretch._replace(start=chain.start.time[0])
 
     holds = f"{family.name} holds from {stretch.start:.6g} to {stretch.end:.6g}"
     if not notes.group:
         notes.fact(f"{holds}.")
-    starts_late = stretch.start > chain.start.time
+    starts_late = stretch.start > chain.start.time[0]
     # Aalen's band for a hazard is as wide as the early jumps make it, and so holds its level.
     widens = not settings.of_probabilities and settings.variance != "robust"
     if starts_late and stretch.first_at_risk < ENOUGH_AT_RISK and not (widens or episodes.textbook):

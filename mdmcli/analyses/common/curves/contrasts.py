@@ -175,7 +175,7 @@ def _contrasts(
         times = GroupTimes.end_to_end([common[key] for key in chain.groups.keys])
         reference = compared.shares_with.get(chain.groups.keys[0])
         if settings.schedule.given is None and not settings.for_plot:
-            refuse_slow_curves(chain, settings, times.time, passes=1 if reference is None else 3)
+            refuse_slow_curves(chain, settings, times, passes=1 if reference is None else 3)
         own_notes = GroupNotes.on(chain.groups, notes)
         table = layout.rows_of(chain, replace(settings, times=times), own_notes).whole()
         covariance = pl.Series(COVARIANCE, dtype=pl.Float64).clear(table.height)

@@ -33,7 +33,7 @@ def shown_curves(chain: Chain, layout: Layout) -> Bools:
 
 def influences(chain: Chain, times: GroupTimes, settings: CurveSettings) -> jackknife.Influences:
     """On a group's curves of the quantity."""
-    times = chain.at(np.maximum(times.time, chain.start.time))
+    times = chain.from_start(times)
     if settings.constant:
         from mdmcli.estimators.curves.states.constant_intensities import (
             influences_on_constant_curves,

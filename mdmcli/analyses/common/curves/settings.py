@@ -21,7 +21,7 @@ from mdmcli.analyses.common.options.shared import ValuesOfColumns
 from mdmcli.analyses.common.options.window import Window
 from mdmcli.analyses.common.size_limits import most_robust_times, refuse_many_states
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.model.arrays import Bools, Floats
+from mdmcli.model.arrays import Bools, Floats, Ints
 from mdmcli.model.calls.choices import forbid
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.messages.group_notes import GroupNotes
@@ -79,7 +79,7 @@ class CurveSettings:
     def most(self, chain: Chain, times: GroupTimes) -> Floats:
         """(times, 1): the highest value that a curve can have."""
         if self.of_times:
-            return chain.start.elapsed(times.time)[:, None]
+            return chain.start.elapsed(times)[:, None]
         return np.broadcast_to(self.confidence.most, (len(times), 1))
 
     def one_person(self, chain: Chain, times: GroupTimes) -> Floats:
@@ -91,7 +91,7 @@ class CurveSettings:
     @property
     def alone(self) -> bool:
         """Whether something is asked for that takes one group at a time."""
-        return self.band or self.constant or self.for_plot
+        return self.band or self.for_plot
 
     @property
     def needs_influences(self) -> bool:
@@ -156,8 +156,7 @@ def reported_times(chain: Chain, settings: CurveSettings, notes: GroupNotes) -> 
         refuse_many_states(chain, times, time_in_state=settings.of_times)
     start, reach = chain.start.time, window.reach(chain, times)
     outside = outside_in_groups(times, start, reach, window.name_of, notes)
-    within = GroupTimes(times.group, np.clip(times.time, start, reach[times.group]))
-    return Reported(times, within, outside)
+    return Reported(times, times.clip(start, reach), outside)
 
 
 def event_times(chain: Chain, window: Window) -> GroupTimes:
@@ -168,25 +167,22 @@ def event_times(chain: Chain, window: Window) -> GroupTimes:
 def _table_times(chain: Chain, settings: CurveSettings) -> GroupTimes:
     window = settings.window
     last = window.cut(chain.tally.last_exit)
-    schedule = settings.schedule
-    if schedule.round is not None and window.own_starts:
-        schedule = schedule._replace(round=schedule.round[schedule.round >= chain.start.time])
-    times = schedule.of_groups(lambda: event_times(chain, window), last)
+    times = settings.schedule.of_groups(lambda: event_times(chain, window), last, chain.start.time)
     if settings.schedule.given is not None:
         return times
     if settings.of_times and window.end is not None:
         times = GroupTimes(times.group, window.cut(times.time))
         times = times.followed_by(chain.at(window.end)[just_after(times.last.time) < window.end])
-    refuse_slow_curves(chain, settings, times.time)
+    refuse_slow_curves(chain, settings, times)
     return times
 
 
 def refuse_slow_curves(
-    chain: Chain, settings: CurveSettings, times: Floats, *, passes: int = 1
+    chain: Chain, settings: CurveSettings, times: GroupTimes, *, passes: int = 1
 ) -> None:
     """For times that the user has not chosen. Robust errors may take several `passes` over them."""
     space = chain.space
-    if settings.variance == "robust" and chain.n_groups == 1:  # those side by side are small
+    if settings.variance == "robust":
         of_hazards = settings.quantity.measure is Measure.HAZARD
         n_curves = space.n_transitions if of_hazards else space.n_states
         refuse_many_times(times, most_robust_times_of(chain, passes * n_curves), "Robust variances")
@@ -196,14 +192,16 @@ def refuse_slow_curves(
         refuse_many_times(times, most, "Constant intensities")
 
 
-def most_robust_times_of(chain: Chain, n_curves: int) -> int:
-    """The jackknife goes through the stays and through the moves, for each curve and time."""
-    return most_robust_times(len(chain.tally.episodes) + len(chain.moves.row), n_curves)
+def most_robust_times_of(chain: Chain, n_curves: int) -> Ints:
+    """(groups,): the jackknife goes through the stays and the moves, for each curve and time."""
+    n_stays = chain.groups.sums(np.ones(len(chain.tally.episodes), bool)).astype(int)
+    n_moves = np.diff(np.searchsorted(chain.moves.row, chain.tally.last_row, "right"), prepend=0)
+    return most_robust_times(1, n_curves) // (n_stays + n_moves)
 
 
 def times_to_plot(chain: Chain, events: Floats, last: float, settings: CurveSettings) -> Floats:
     """From the start to `last`, for a curve that changes at these events."""
-    first = chain.start.time
+    first = chain.start.time[0]
     times = events
     if not settings.is_step_function:
         times = distinct(np.append(times, np.linspace(first, last, _PLOTTED_BETWEEN_EVENTS)))

@@ -65,9 +65,7 @@ class Layout(NamedTuple):
     needs_shares: bool
     """Whether the curves depend on the states in which people start."""
     is_robust: bool = False
-    """Whether `rows_of` adds robust errors of its own. Without `--at`, it judges what they would
-    cost each group, and so takes one at a time.
-    """
+    """Whether `rows_of` adds robust errors of its own."""
 
     def n_curves(self, space: StateSpace) -> int:
         """How many an estimator gives."""
@@ -91,7 +89,7 @@ def batches_of(
         notes,
         kept=kept,
         needs_shares=layout.needs_shares,
-        alone=settings.alone or (layout.is_robust and settings.schedule.given is None),
+        alone=settings.alone,
         robust=settings.needs_influences or layout.is_robust,
     )
 

@@ -10,25 +10,29 @@ from mdmcli.analyses.common.diagnostics import coarse_times, long_units
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.scales.pieces import Grid
+from mdmcli.model.times import GroupTimes
 
 
 def refuse_coarse_curves(chain: Chain, settings: CurveSettings, notes: Notes) -> None:
     """As written, for the shift of the curves; once placed, for a start or an end inside a unit."""
     window, given = settings.window, settings.schedule.given
     kept = np.flatnonzero(chain.kept).tolist()
-    if chain.tally.episodes.placed_in is not None:
-        if window.landmark or chain.start.shares.max(axis=1).min() < 1:
-            to_the_end = Grid(None, np.array([chain.start.time, np.inf]))
-            long_units.refuse_cut_units(chain.tally.episodes, to_the_end, "--start", notes)
+    episodes, groups = chain.tally.episodes, chain.groups
+    if episodes.placed_in is not None:
+        is_mixed = chain.start.shares.max(axis=1) < 1
+        if window.landmark or is_mixed.any():  # a group's own, later start is the end of a unit
+            first = chain.start.time[is_mixed | window.landmark].min()
+            to_the_end = Grid(None, np.array([first, np.inf]))
+            long_units.refuse_cut_units(episodes, to_the_end, "--start", notes, groups)
         if settings.constant:
             for end in () if given is None else given.tolist():
                 long_units.refuse_unfit_units(
-                    chain.tally.episodes, window._replace(end=end), kept, notes, option="--at"
+                    episodes, window._replace(end=end), kept, notes, option="--at", groups=groups
                 )
         return
     times = coarse_times.judged_times(chain, given, window.end)
     if settings.constant:
-        breaks = np.array([chain.start.time, times.time.max()])
+        breaks = GroupTimes.one_each(chain.start.time).followed_by(times.last)
         coarse_times.refuse_coarse_rates(chain, breaks, notes, kept)
     elif settings.of_times:
         coarse_times.refuse_coarse_lengths(chain, times, notes)

@@ -5,7 +5,7 @@ The remedy is one line of the spec, for all groups alike. So a refusal stops the
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from mdmcli.model.arrays import Bools, Floats, Ints, cumsum_within, divide
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import number, quoted
-from mdmcli.model.times import GroupTimes
+from mdmcli.model.times import GroupTimes, just_after
 from mdmcli.model.whole_units.grid import WholeUnits
 
 MOST_ERRORS = 1 / 3
@@ -77,7 +77,7 @@ def judged_times(chain: Chain, given: Floats | None, end: float | None) -> Group
     At the very first events any rounding is large, and at the very last so is any error.
     """
     if given is not None:
-        return chain.at(np.maximum(given, chain.start.time))
+        return chain.from_start(chain.at(given))
     moves = chain.moves_until(chain.at(np.inf if end is None else end))
     group = chain.tally.group_of_row[moves.row]
     so_far = cumsum_within(moves.count, np.diff(group, prepend=-1) > 0)
@@ -106,7 +106,7 @@ def refuse_coarse_hazards(
     hazard, se = cumulative_hazards(chain, times, "aalen")
     shift = shifts.of_ties(chain, times)
     if not (of_slope or units.rounding or units.are_differences):
-        recent = np.maximum(_RECENT * (times.time - chain.start.time), units.width)
+        recent = np.maximum(_RECENT * (times.time - times.own(chain.start.time)), units.width)
         earlier = cumulative_hazards(chain, GroupTimes(times.group, times.time - recent), "aalen")
         rise = hazard - earlier.estimate - np.sqrt(np.maximum(se**2 - earlier.se**2, 0))
         is_ahead = shifts.may_be_completed(chain.tally, units.width)[times.group]
@@ -134,7 +134,7 @@ def refuse_coarse_lengths(chain: Chain, times: GroupTimes, notes: Notes) -> None
 
 def refuse_coarse_rates(
     chain: Chain,
-    breaks: Floats,
+    breaks: GroupTimes,
     notes: Notes,
     transitions: Transitions = _ALL,
     *,
@@ -146,16 +146,18 @@ def refuse_coarse_rates(
     units = unexplained(chain.tally.episodes)
     if units is None or units.are_differences:
         return
-    from mdmcli.estimators.curves.occurrence_exposure import occurrences_between
+    from mdmcli.estimators.curves.occurrence_exposure import occurrences
 
     tally = chain.tally.unweighted
-    found = occurrences_between(tally, breaks, from_origin=True)
+    first = breaks[breaks.is_first]
+    tick = tally.episodes.ticks_at(first.time) * (first.time > just_after(tally.episodes.origin))
+    found = occurrences(tally, tally.row_of(first.group, tick), breaks)
     of_exposures = shifts.of_exposures(tally, breaks, units.width)[:, chain.space.sources]
     share = divide(of_exposures, found.exposure)
-    if by_time or len(breaks) > 2:
+    if by_time or len(breaks) > 2 * chain.n_groups:
         may_lag = shifts.may_be_completed(tally, units.width)[:, None]
         of_lag = shifts.slopes(tally) * units.width * may_lag
-        share = np.maximum(share, np.repeat(of_lag, len(breaks) - 1, axis=0))
+        share = np.maximum(share, of_lag[breaks.group[~breaks.is_first]])
     moves = found.moves[:, transitions]
     if worst := _worst(share[:, transitions] * moves, moves, np.sqrt(moves)):
         label = chain.space.label(np.arange(chain.space.n_transitions)[transitions][worst[0]])
@@ -166,24 +168,28 @@ def depends_on_rounding(episodes: Episodes) -> bool:
     """Whether their rates would be refused."""
     probe = Notes(accept=frozenset({"coarse-times"}))
     for chain in chains_as_written(episodes, Window()):
-        refuse_coarse_rates(chain, np.array([episodes.origin, np.inf]), probe, by_time=True)
+        refuse_coarse_rates(
+            chain, chain.at(np.array([episodes.origin, np.inf])), probe, by_time=True
+        )
     return bool(probe.accepted)
 
 
 def refuse_coarse_quantiles(
-    chain: Chain, found: Sequence[Floats], level: float, notes: Notes
+    chain: Chain, found: Iterable[Floats], level: float, notes: Notes
 ) -> None:
-    """A quantile as written is a whole number. `found` has the estimates and their two limits."""
+    """A quantile as written is a whole number. `found` has the (groups, ...) estimates and their
+    two limits.
+    """
     units = unexplained(chain.tally.episodes)
     if units is None:
         return
     from mdmcli.estimators.numerics.tails import student_quantile
 
-    estimate, lower, upper = (values.reshape(-1, 1) for values in found)
+    estimate, lower, upper = (values.reshape(chain.n_groups, -1) for values in found)
     # Each limit is a whole number too, and may lie up to a unit nearer than the exact one.
     reach = np.fmax(estimate - lower, upper - estimate) + units.width / 2
     se = np.nan_to_num(reach, nan=np.inf) / student_quantile(level, np.inf)
-    length = np.maximum(estimate - chain.start.time, units.width / 2)
+    length = np.maximum(estimate - chain.start.time[:, None], units.width / 2)
     if worst := _worst(np.full(estimate.shape, units.width / 2), length, se):
         refuse_rounding(units, f"shift a quantile by {worst[1]}", notes)
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from mdmcli.analyses.common.diagnostics.coarse_times import LEAST_SHARE, MOST_ERRORS
 from mdmcli.analyses.common.options.window import Window
-from mdmcli.model.arrays import Floats, divide, sum_by
+from mdmcli.model.arrays import Floats, divide
 from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.data.groups import ONE_GROUP, Groups
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import number, quoted
 from mdmcli.model.scales.definitions import Split
@@ -23,19 +24,22 @@ _FASTEST = np.log(3)
 _BEYOND_CHANCE = 3
 
 
-def refuse_long_units(episodes: Episodes, transitions: list[int], notes: Notes) -> None:
-    """For a method that takes each time to be where it is expected."""
+def refuse_long_units(
+    episodes: Episodes, transitions: list[int], notes: Notes, groups: Groups = ONE_GROUP
+) -> None:
+    """For a method that takes each time to be where it is expected, in each of some groups."""
     if episodes.placed_in is None:
         return
     space, people = episodes.space, episodes.frequency
     lengths = episodes.times[episodes.exit] - episodes.times[episodes.entry]
-    exposure = sum_by(episodes.source, people * lengths, space.n_states) / episodes.placed_in.width
-    leaving = sum_by(
-        episodes.source, people * (episodes.outcome != episodes.source), space.n_states
+    exposure, leaving = (
+        groups.crossed(episodes.source, space.n_states, people * values)
+        for values in (lengths / episodes.placed_in.width, episodes.outcome != episodes.source)
     )
+    is_fast = leaving - 2 * leaving**0.5 > _FASTEST * exposure
     for state in np.unique(space.sources[transitions]).tolist():
-        if leaving[state] - 2 * leaving[state] ** 0.5 > _FASTEST * exposure[state]:
-            share = -np.expm1(-divide(leaving[state], exposure[state]))
+        if is_fast[:, state].any():
+            share = -np.expm1(-divide(leaving, exposure)[is_fast[:, state].argmax(), state])
             notes.refuse(
                 f"About {share:.0%} of those in {quoted(space.states[state])} leave it within one "
                 "unit of time, so this method's errors would be too small. Use finer times, or "
@@ -44,7 +48,9 @@ def refuse_long_units(episodes: Episodes, transitions: list[int], notes: Notes) 
             )
 
 
-def refuse_cut_units(episodes: Episodes, grid: Grid, option: str, notes: Notes) -> None:
+def refuse_cut_units(
+    episodes: Episodes, grid: Grid, option: str, notes: Notes, groups: Groups = ONE_GROUP
+) -> None:
     """A break inside a unit puts all of that unit's moves on one side, and its exposure on both."""
     units = episodes.placed_in
     if units is None:
@@ -56,15 +62,17 @@ def refuse_cut_units(episodes: Episodes, grid: Grid, option: str, notes: Notes) 
     start, end = units.time_at(unit), units.time_at(unit + 1)
     zero = 0 if grid.zero is None else grid.zero[movers]
     n_breaks = grid.n_intervals + 1
-    surplus, in_doubt = np.zeros((2, n_breaks))
+    by_group = groups.take(movers).crossed
+    surplus, in_doubt = np.zeros((2, len(groups.keys), n_breaks))
     for side in (0, 1):  # the break before each move, and that after it
         at = np.clip(interval + side, 0, grid.n_intervals)
         share_before = np.clip((zero + grid.distance(movers, at) - start) / (end - start), 0, 1)
         error = (side - share_before) * (at == interval + side)
-        surplus += sum_by(at, people * error, n_breaks)
-        in_doubt += sum_by(at, people * error**2, n_breaks)
-    moves = sum_by(interval + 1, people, n_breaks + 1)[1:-1]
-    beside = np.fmin(np.append(np.nan, moves), np.append(moves, np.nan))
+        surplus += by_group(at, n_breaks, people * error)
+        in_doubt += by_group(at, n_breaks, people * error**2)
+    moves = by_group(interval + 1, n_breaks + 1, people)
+    moves[:, [0, -1]] = np.nan  # those outside the intervals
+    beside = np.fmin(moves[:, :-1], moves[:, 1:])
     harmless = np.maximum(MOST_ERRORS * np.sqrt(beside), LEAST_SHARE * beside)
     is_cut = np.abs(surplus) > np.maximum(harmless, _BEYOND_CHANCE * np.sqrt(in_doubt))
     if is_cut.any():
@@ -94,11 +102,12 @@ def refuse_unfit_units(
     *,
     breaks: Floats | None = None,
     option: str = "--start or --end",
+    groups: Groups = ONE_GROUP,
 ) -> None:
     """For a method that counts the moves in a window, or between `breaks`."""
     if episodes.placed_in is None:
         return
-    refuse_long_units(episodes, transitions, notes)
+    refuse_long_units(episodes, transitions, notes, groups)
     if breaks is None:
         breaks = np.array([window.first(episodes), window.last(episodes)])
-    refuse_cut_units(episodes, Grid(None, breaks), option, notes)
+    refuse_cut_units(episodes, Grid(None, breaks), option, notes, groups)

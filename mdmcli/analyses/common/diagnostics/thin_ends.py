@@ -25,7 +25,7 @@ def trusted_stretch(chain: Chain, states: Ints, window: Window, what: str, notes
     if window.end is not None:
         last = window.last(chain.tally.episodes)
         last_row = min(chain.tally.row_before(chain.at(last))[0] + 1, len(at_risk) - 1)
-        if last > stretch.end > chain.start.time and at_risk[last_row] < too_few:
+        if last > stretch.end > chain.start.time[0] and at_risk[last_row] < too_few:
             notes.remark(
                 f"{what} stops at {number(stretch.end)}, and not at --end {number(window.end)}, "
                 f"as {enough} only up to then.",
@@ -36,5 +36,5 @@ def trusted_stretch(chain: Chain, states: Ints, window: Window, what: str, notes
 
     is_kept = window.start is not None and stretch.first_at_risk >= too_few
     if is_kept or stretch.start >= stretch.end:
-        return stretch._replace(start=chain.start.time)
+        return stretch._replace(start=chain.start.time[0])
     return stretch

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.model.arrays import Bools, Floats
+from mdmcli.model.arrays import Bools, Floats, Ints
 from mdmcli.model.data.groups import ONE_GROUP
 from mdmcli.model.messages.errors import DataError
 from mdmcli.model.messages.group_notes import GroupNotes
@@ -62,7 +62,9 @@ class Schedule(NamedTuple):
         )
         return self._replace(round=round_times(start, end))
 
-    def of_groups(self, event_times: Callable[[], GroupTimes], last: Floats) -> GroupTimes:
+    def of_groups(
+        self, event_times: Callable[[], GroupTimes], last: Floats, first: Floats | None = None
+    ) -> GroupTimes:
         """For groups whose estimates reach to these `last` times. Each gets at least one."""
         if self.given is not None:
             return GroupTimes.shared(self.given, len(last))
@@ -70,7 +72,8 @@ class Schedule(NamedTuple):
             times = event_times()
         else:
             times = GroupTimes.shared(self.round, len(last))
-            times = times[times.time <= just_after(last)[times.group]]
+            times = times[times.time <= times.own(just_after(last))]
+            times = times if first is None else times[times.time >= times.own(first)]
         has_none = np.ones(len(last), bool)
         has_none[times.group] = False
         return times.followed_by(GroupTimes.one_each(last)[has_none])
@@ -82,21 +85,21 @@ class Schedule(NamedTuple):
 
 def outside_in_groups(
     times: GroupTimes,
-    start: float,
+    starts: Floats,
     ends: Floats,
     name_of: Callable[[float], str],
     notes: GroupNotes,
 ) -> Bools:
     """Marks the times that have no estimate, with a warning. `name_of` says what an end is."""
-    early = times.time < just_before(start)
-    late = times.time > just_after(ends)[times.group]
+    early = times.time < times.own(just_before(starts))
+    late = times.time > times.own(just_after(ends))
     group, is_late = np.nonzero(np.column_stack([times.any(early), times.any(late)]))
 
     def text(one: int) -> str:
         blank = (late if is_late[one] else early) & (times.group == group[one])
         shown = listed(map(number, times.time[blank]), most=4)
         end = ends[group[one]]
-        why = f"before the start, {number(start)}"
+        why = f"before the start, {number(starts[group[one]])}"
         if is_late[one]:
             why = f"after {name_of(end)}, {end:.8g}"
         return f"There is no estimate at {shown}: that is {why}."
@@ -109,7 +112,7 @@ def outside_of(times: Floats, start: float, end: float, reason: str, notes: Note
     """The same for one group. `reason` says what `end` is."""
     own = GroupNotes.on(ONE_GROUP, notes)
     return outside_in_groups(
-        GroupTimes.shared(times), start, np.array([end]), lambda _: reason, own
+        GroupTimes.shared(times), np.array([start]), np.array([end]), lambda _: reason, own
     )
 
 
@@ -122,8 +125,11 @@ def plotted_times(events: Floats, start: float, end: float, most: int = MOST_PLO
     return distinct(np.concatenate([[start], events, [end]]))
 
 
-def refuse_many_times(times: Floats, most: int, what: str) -> None:
-    """Refuses work that grows with the number of times, where the user has chosen none."""
+def refuse_many_times(of_groups: GroupTimes, limits: Ints | int, what: str) -> None:
+    """Refuses work that grows with each group's number of times, where the user has chosen none."""
+    n_times, limits = np.broadcast_arrays(np.bincount(of_groups.group), limits)
+    group = (n_times > limits).argmax()
+    times, most = of_groups.time[of_groups.group == group], limits[group]
     if len(times) <= most:
         return
     shown = round_times(times[0], times[-1])

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from mdmcli.analyses.common.options.window import Window
-from mdmcli.estimators.curves.diagnostics import better_start, starters_of
+from mdmcli.estimators.curves.diagnostics import better_starts, starters_of
 from mdmcli.model.arrays import CACHE_ITEMS, Bools, Floats, Ints
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.data.groups import Key
@@ -46,39 +46,39 @@ def _later_starts(batch: Episodes, window: Window) -> dict[Key, float]:
     tick = groups.extremes(np.minimum, batch.entry)
     end = _ends(batch, window)
     found = starters_of(batch, batch.present(groups.of_rows(tick)), tick, end)
-    starts = {}
-    for group in np.flatnonzero(found.are_few).tolist():
-        start, _ = better_start(_of_group(batch, group), tick[group], found.enough[group])
-        if start < end[group]:
-            starts[groups.keys[group]] = float(start)
-    return starts
+    if not found.are_few.any():
+        return {}
+    start, _ = better_starts(batch, tick, found.enough)
+    later = np.flatnonzero(found.are_few & (start < end)).tolist()
+    return {groups.keys[group]: float(start[group]) for group in later}
 
 
 def _ends(batch: Episodes, window: Window) -> Floats:
     return window.cut(batch.times[batch.groups.extremes(np.maximum, batch.exit)])
 
 
-def _of_group(batch: Episodes, group: int) -> Episodes:
-    return batch if batch.groups.index is None else batch.take(batch.groups.index == group)
-
-
 def refuse_few_starters(
     episodes: Episodes, present: Bools, tick: Ints, window: Window, notes: GroupNotes
 ) -> Bools:
     """(groups,): those whose starting shares rest on so few people that no limits would hold."""
+    has_late_entry = episodes.groups.sums(episodes.opens & (episodes.entry > 0)) > 0
+    if episodes.textbook or not has_late_entry.any():
+        return np.zeros(len(tick), bool)
     found = starters_of(episodes, present, tick, _ends(episodes, window))
+    is_refused = found.are_too_few & (found.starters > 0) & has_late_entry
+    if not is_refused.any():
+        return is_refused
+    start, observed = better_starts(episodes, tick, found.enough)
 
     def text(group: int) -> str:
-        start, observed = better_start(_of_group(episodes, group), tick[group], found.enough[group])
         return (
             "People enter in several states, but the starting shares come from only "
             f"{number(found.starters[group])} of the {found.entrants[group]:,.12g} entrants: those "
             f"observed at {number(episodes.times[tick[group]])}. Every probability rests on those "
-            f"shares. Give --start {number(start)}, when {observed:,.12g} are observed, or "
-            "--from-state."
+            f"shares. Give --start {number(start[group])}, when {observed[group]:,.12g} are "
+            "observed, or --from-state."
         )
 
-    is_refused = found.are_too_few & (found.starters > 0) & (not episodes.textbook)
     for group in np.flatnonzero(is_refused).tolist():
         is_refused[group] = notes.about(group).refuse(text(group), "few-starters")
     return is_refused

@@ -82,6 +82,13 @@ class Window(NamedTuple):
             )
         return episodes.origin
 
+    def starts(self, episodes: Episodes) -> tuple[Floats, Bools]:
+        """(groups,): when each one's curves start, and whether that is chosen or the origin."""
+        keys = episodes.groups.keys
+        own = np.array([self.own_starts.get(key, self.start) for key in keys], float)
+        is_chosen = ~np.isnan(own)
+        return np.where(is_chosen, own, self.first(episodes)), is_chosen
+
     def last(self, episodes: Episodes) -> float:
         """`--end` or the last exit, whichever comes first."""
         return episodes.last_time if self.end is None else min(self.end, episodes.last_time)

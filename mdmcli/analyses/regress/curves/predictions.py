@@ -416,7 +416,8 @@ def _times(task: _Task, observed: Observed, models: Sequence[Model]) -> Floats:
     if settings.schedule.given is None:
         if settings.of_times and settings.window.end is not None:
             times = distinct(np.append(times, settings.window.end))
-        refuse_many_times(times, most, "Robust variances" if task.options.robust else "Contrasts")
+        what = "Robust variances" if task.options.robust else "Contrasts"
+        refuse_many_times(GroupTimes.shared(times), most, what)
     return times
 
 

@@ -56,7 +56,7 @@ def refuse_coarse_poisson(
         episodes, options.window, options.transitions, notes, breaks=breaks, option=option
     )
     for chain in chains_as_written(episodes, options.window):
-        refuse_coarse_rates(chain, breaks, notes, options.transitions)
+        refuse_coarse_rates(chain, chain.at(breaks), notes, options.transitions)
 
 
 def refuse_shifted_ratios(at_risk: AtRisk, found: Coefficients) -> None:

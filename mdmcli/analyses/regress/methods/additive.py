@@ -84,7 +84,8 @@ def cumulative_coefficients(files: Files, events: Data, options: Options, notes:
         last = own[-1] if len(own) else _last(modelled, options)
         times = schedule.times(own.copy, last)
         if schedule.given is None:
-            refuse_many_times(times, _most_times(at_risk, design, options), "Robust variances")
+            most = _most_times(at_risk, design, options)
+            refuse_many_times(GroupTimes.shared(times), most, "Robust variances")
         table = _table(at_risk, modelled, times, options, is_chosen=schedule.given is not None)
         tables.add(at_risk.group, table)
         heading = caption(at_risk.group, episodes.space, at_risk.transition, at_risk.headcount)

@@ -67,7 +67,7 @@ def _state_curves(
     else:
         estimate, variances = _moments(chain, times, variance, time_in_state)
     se = np.zeros_like(variances) if variance is None else np.sqrt(variances, out=variances)
-    total = chain.start.elapsed(times.time)[:, None] if time_in_state else 1.0
+    total = chain.start.elapsed(times)[:, None] if time_in_state else 1.0
     return _tidied(chain.space, Estimates(estimate, se), total)
 
 

@@ -9,7 +9,7 @@ for a survey they come from the influences.
     δ*_A, their sum over the causes that act    total_rate
     P*_i(t, A) = α*_i (1 − exp(−δ*_A t))/δ*_A   _competing_risks
 
-In any other state space, the probabilities are p(0)·exp(Qt). The chains here hold one group.
+In any other state space, the probabilities are p(0)·exp(Qt).
 """
 
 from __future__ import annotations
@@ -24,8 +24,9 @@ from mdmcli.estimators.curves.variances.jackknife import Influences, shares_of_s
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.numerics import scan
 from mdmcli.estimators.numerics.exponential import flow, generator, gradient_by_rate
-from mdmcli.model.arrays import Floats, Ints, divide
+from mdmcli.model.arrays import Floats, Ints, accumulate_within, divide
 from mdmcli.model.messages import progress
+from mdmcli.model.space import StateSpace
 from mdmcli.model.times import GroupTimes, discounted
 
 
@@ -40,34 +41,32 @@ class _Fitted(NamedTuple):
     """(times,): a group's rates say nothing of the time before its first entry."""
     lengths: Floats
     """(times,): for so long they act."""
+    shares: Floats
+    """(times, states): those at the start."""
 
     @staticmethod
     def of(chain: Chain, times: GroupTimes) -> _Fitted:
-        start = chain.start
-        between_times = occurrences(chain.tally, start.row, start.time, times.time)
-        exposure = between_times.exposure.cumsum(axis=0)
-        first_entry = max(start.time, chain.tally.times[chain.tally.entry.min()])
+        start, tally = chain.start, chain.tally
+        edges = GroupTimes.one_each(start.time).followed_by(times)
+        between_times = occurrences(tally, start.row, edges)
+        moves = accumulate_within(np.add, between_times.moves, times.is_first)
+        exposure = accumulate_within(np.add, between_times.exposure, times.is_first)
+        first_entry = tally.times[chain.groups.extremes(np.minimum, tally.entry)]
+        first_entry = np.maximum(first_entry, start.time)
         return _Fitted(
-            rates=divide(between_times.moves.cumsum(axis=0) * chain.kept, exposure),
+            rates=divide(moves * chain.kept, exposure),
             exposure=exposure,
-            time_still=np.clip(times.time, start.time, first_entry) - start.time,
-            lengths=np.maximum(times.time - first_entry, 0),
+            time_still=times.clip(start.time, first_entry).time - times.own(start.time),
+            lengths=np.maximum(times.time - times.own(first_entry), 0),
+            shares=start.shares[times.group],
         )
 
 
-class _Slopes(NamedTuple):
-    """Of the estimates at some times."""
-
-    by_share: Floats
-    """(times, states, outcomes): also the estimates for those who start in each state."""
-    by_rate: Floats
-    """(times, transitions, outcomes)"""
-
-
-def constant_curves(chain: Chain, times: GroupTimes, *, time_in_state: bool = False) -> Estimates:
+def constant_curves(
+    chain: Chain, times: GroupTimes, *, time_in_state: bool = False, with_errors: bool = True
+) -> Estimates:
     """(times, outcomes): the probabilities at each time, or the time spent in each."""
     space = chain.space
-    start = chain.start
     fitted = _Fitted.of(chain, times)
     rate_variance = divide(fitted.rates, fitted.exposure)
     if chain.only_source is not None and not time_in_state and not space.sums:
@@ -77,14 +76,16 @@ def constant_curves(chain: Chain, times: GroupTimes, *, time_in_state: bool = Fa
 
     estimate = np.zeros((len(times), len(space.outcomes)))
     variance = np.zeros(estimate.shape)
+    of_shares = chain.start.covariance
     floats_a_time = space.n_states * max(space.n_states, space.n_transitions)
     for chunk in scan.chunks(0, len(times), floats_a_time):
         progress.report("Estimating", chunk.start / len(times))
-        by_share, by_rate = _slopes(chain, fitted, chunk, time_in_state=time_in_state)
-        estimate[chunk] = start.shares[0] @ by_share
-        from_rates = (rate_variance[chunk, :, None] * by_rate**2).sum(axis=1)
-        from_starting_shares = (by_share * (start.covariance @ by_share)).sum(axis=1)
-        variance[chunk] = from_rates + from_starting_shares
+        by_share = _by_share(chain, fitted, chunk, time_in_state=time_in_state)
+        estimate[chunk] = (fitted.shares[chunk, None] @ by_share)[:, 0]
+        if with_errors:
+            by_rate = _by_rate(chain, fitted, chunk, time_in_state=time_in_state)
+            variance[chunk] = (rate_variance[chunk, :, None] * by_rate**2).sum(axis=1)
+            variance[chunk] += (by_share * (of_shares[times.group[chunk]] @ by_share)).sum(axis=1)
     return Estimates(estimate, np.sqrt(np.maximum(variance, 0)))
 
 
@@ -97,52 +98,66 @@ def influences_on_constant_curves(
     """
     tally = chain.tally
     episodes = tally.episodes
-    start = chain.start
     fitted = _Fitted.of(chain, times)
     rows = chain.rows_at(times)
-    entry = np.maximum(tally.times[tally.entry], start.time)[:, None]
+    group = tally.group_of_row[tally.exit]
+    entry = np.maximum(tally.times[tally.entry], chain.start.time[group])[:, None]
     exit = tally.times[tally.exit, None]
     transition = episodes.transition
     movers = np.flatnonzero(chain.moved)
     leaves = np.eye(chain.space.n_states)[chain.space.sources]
+    positions = times.positions(chain.n_groups)
 
-    def of_stays(time: Ints, outcome: Ints) -> Floats:
-        gradient = _slopes(chain, fitted, time, time_in_state=time_in_state)
-        columns = np.arange(len(time))
-        per_move = divide(gradient.by_rate[columns, :, outcome] * chain.kept, fitted.exposure[time])
+    def of_stays(place: Ints, outcome: Ints) -> Floats:
+        time = positions[:, place]  # (groups, columns)
+        asked, at = np.unique(time, return_inverse=True)
+        own = at.reshape(time.shape), slice(None), outcome
+        by_share = _by_share(chain, fitted, asked, time_in_state=time_in_state)[own]
+        by_rate = _by_rate(chain, fitted, asked, time_in_state=time_in_state)[own]
+        per_move = divide(by_rate * chain.kept, fitted.exposure[time])
         per_time_in_state = (per_move * fitted.rates[time]) @ leaves
-        exposure = np.maximum(np.minimum(exit, times.time[time]) - entry, 0)
-        influence = -exposure * per_time_in_state.T[episodes.source]
-        has_moved = tally.exit[movers, None] <= rows[time]
-        influence[movers] += per_move.T[transition[movers]] * has_moved
-        if start.stays is not None:
-            from_state = gradient.by_share[columns, :, outcome]
-            centred = from_state - from_state @ start.shares.T
-            influence[start.stays] += centred.T[episodes.source[start.stays]] / start.size
+        exposure = np.maximum(np.minimum(exit, chain.groups.of_rows(times.time[time])) - entry, 0)
+        influence = -exposure * per_time_in_state[group, :, episodes.source]
+        has_moved = tally.exit[movers, None] <= rows[time][group[movers]]
+        influence[movers] += per_move[group[movers], :, transition[movers]] * has_moved
+        chain.add_influences_of_starters(influence, by_share)
         return influence
 
-    shares = shares_of_states(chain, times, time_in_state=time_in_state)
-    n_curves = len(chain.space.outcomes)
-    return Influences(episodes, of_stays, shares, n_times=len(times), n_curves=n_curves)
-
-
-def _slopes(chain: Chain, fitted: _Fitted, times: slice | Ints, *, time_in_state: bool) -> _Slopes:
-    space = chain.space
-    force = chain.start.force * time_in_state  # discounting is one more way out of every state
-    generators = generator(space, fitted.rates[times]) - force * np.eye(space.n_states)
-    lengths = fitted.lengths[times]
-    flows = flow(generators, lengths)
-    by_rate = gradient_by_rate(
-        generators, lengths, chain.start.shares, space.sources, space.targets
+    return Influences(
+        episodes,
+        of_stays,
+        shares_of_states(chain, times, time_in_state=time_in_state),
+        n_times=positions.shape[1],
+        n_curves=len(chain.space.outcomes),
+        groups=chain.groups,
     )
+
+
+def _by_share(chain: Chain, fitted: _Fitted, times: slice | Ints, *, time_in_state: bool) -> Floats:
+    """(times, states, outcomes): the slopes, which are the estimates from each starting state."""
+    space, force = chain.space, chain.start.force * time_in_state
+    flows = flow(_generators(space, fitted.rates[times], force), fitted.lengths[times])
     if not time_in_state:
-        return _Slopes(space.by_outcome(flows.probability), space.by_outcome(by_rate.probability))
+        return space.by_outcome(flows.probability)
     still = fitted.time_still[times, None, None]
-    waited, worth = discounted(still, force) * np.eye(space.n_states), np.exp(-force * still)
-    return _Slopes(
-        space.by_outcome(worth * flows.person_time + waited),
-        space.by_outcome(worth * by_rate.person_time),
+    waited = discounted(still, force) * np.eye(space.n_states)
+    return space.by_outcome(np.exp(-force * still) * flows.person_time + waited)
+
+
+def _by_rate(chain: Chain, fitted: _Fitted, times: slice | Ints, *, time_in_state: bool) -> Floats:
+    """(times, transitions, outcomes): the slopes."""
+    space, force = chain.space, chain.start.force * time_in_state
+    generators = _generators(space, fitted.rates[times], force)
+    slopes = gradient_by_rate(
+        generators, fitted.lengths[times], fitted.shares[times], space.sources, space.targets
     )
+    worth = np.exp(-force * fitted.time_still[times, None, None])
+    return space.by_outcome(worth * slopes.person_time if time_in_state else slopes.probability)
+
+
+def _generators(space: StateSpace, rates: Floats, force: float) -> Floats:
+    """Discounting is one more way out of every state."""
+    return generator(space, rates) - force * np.eye(space.n_states)
 
 
 def _competing_risks(

@@ -91,13 +91,14 @@ class Steps:
         if time_in_state:
             # Time also passes between the last move and a reported time. So each of those times
             # becomes a step of its own, in which nobody moves.
-            clock = np.insert(tally.times[self.rows], self.done, times.time).clip(start.time)
+            clock = np.insert(tally.times[self.rows], self.done, times.time)
             step = step + np.searchsorted(self.done, step, side="right")
             restart = restart + np.searchsorted(self.done, restart, side="right")
             self.rows = np.insert(self.rows, self.done, reported_rows)
             self.done = self.done + np.arange(1, len(times) + 1)
-            accumulate_within(np.maximum, clock, changes(tally.group_of_row[self.rows]))
-            self.waits = np.diff(start.elapsed(clock), prepend=0)
+            group = tally.group_of_row[self.rows]
+            accumulate_within(np.maximum, clock, changes(group))
+            self.waits = np.diff(start.elapsed(GroupTimes(group, clock)), prepend=0)
             """(steps,): Δt"""
         self.restarts = scan.Restarts(restart, means[1:], covariances[1:])
 

@@ -95,7 +95,7 @@ class BackwardPass:
 
     def of_stays(self, time: Ints, outcome: Ints) -> Floats:
         """(stays, columns). A column is a place among the times, sorted, and an outcome."""
-        steps, start = self.steps, self.chain.start
+        steps = self.steps
         size = len(steps.mean)
         influence = np.zeros((len(self.episodes), len(time)))
         done = self.done.T[time]
@@ -111,12 +111,7 @@ class BackwardPass:
         for chunk in reversed(scan.chunks(0, done.max(), size * max(len(time) // 4, size))):
             self._go_back(chunk, columns.under_way(chunk))
         columns.at_start[:, 0] = columns.ahead[:, : steps.n_states]
-
-        if start.stays is not None and (start.shares.max(axis=1) < 1).any():
-            centred = columns.at_start - (columns.at_start * start.shares).sum(axis=2)[:, :, None]
-            group = self.chain.groups.take(start.stays).of_rows(np.arange(len(start.size)))
-            own = centred[:, group, self.episodes.source[start.stays]]
-            influence[start.stays] += (own / start.size[group]).T
+        self.chain.add_influences_of_starters(influence, columns.at_start.swapaxes(0, 1))
         return influence
 
     def _futures(self, chunk: slice, columns: _Columns, restarts: Ints) -> tuple[Floats, Bools]:

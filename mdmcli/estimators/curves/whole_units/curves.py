@@ -40,7 +40,7 @@ class _OnUnits:
         self.times = times
         self.found = unit_rates(chain.tally)
         cells = self.found.cells
-        start = np.maximum(cells.start, chain.start.time)
+        start = np.maximum(cells.start, chain.start.time[cells.group])
         self.lengths = np.nan_to_num(np.maximum(cells.end - start, 0), posinf=0)
         """(cells,): the time in each that comes after the start."""
         self.cell = cells.at(times.group, times.time)

@@ -55,12 +55,11 @@ def of_lengths(chain: Chain, times: GroupTimes, step: float) -> Floats:
     return np.abs(shares - chain.start.shares[times.group]) * step / 2
 
 
-def of_exposures(tally: Tally, breaks: Floats, step: float) -> Floats:
+def of_exposures(tally: Tally, edges: GroupTimes, step: float) -> Floats:
     """(intervals, states): half a unit for each who leaves, less that for each who comes.
 
     Those who are lost at a group's last time are taken to be followed just to that time.
     """
-    edges = GroupTimes.shared(breaks, len(tally.last_row))
     last = tally.last_exit[edges.group]
     origin = tally.episodes.origin
     just_after = np.where(edges.time <= origin, origin, np.minimum(edges.time, last) + step / 2)
