@@ -152,6 +152,12 @@ def cumprod_within(factors: Floats, first: Bools) -> Floats:
     return accumulate_within(np.multiply, factors.copy(), first)
 
 
+def products_within(left: Floats, right: Floats, group: Ints | None, n_groups: int) -> Floats:
+    """(groups, columns, columns): leftᵀ·right over the rows of each group. They come in order."""
+    cuts = [] if group is None else np.searchsorted(group, np.arange(1, n_groups)).tolist()
+    return np.array([a.T @ b for a, b in zip(np.split(left, cuts), np.split(right, cuts))])
+
+
 def percentiles(values: Floats, counts: Floats, shares: ArrayLike) -> Floats:
     """As if each value stood there `counts` times, by the usual rule: R's type 7."""
     order = np.argsort(values)

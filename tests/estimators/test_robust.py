@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mdmcli.estimators.robust import Units
+from mdmcli.estimators.robust.units import Units
 from mdmcli.model.data.survey import Survey
 from tests.helpers import close
 from tests.survey_data import design_covariance

@@ -1,7 +1,7 @@
 """The driver of every analysis that starts from the risk sets of each group.
 
 It hands out the groups in batches. Each batch is a `Chain`, with the `GroupNotes` of its groups.
-A method that cannot take groups side by side, such as a band, asks for them `alone`.
+What needs each group by itself, such as a plot or a covariance matrix, asks for them `alone`.
 """
 
 from __future__ import annotations
@@ -42,18 +42,19 @@ def each_batch(
     needs_shares: bool = True,
     alone: bool = False,
     robust: bool = False,
+    n_times: int = 0,
 ) -> Iterator[tuple[Chain, GroupNotes]]:
     """The groups in their order. One that cannot start is left out, with a warning.
 
     With `kept`, only those transitions act. Hazards and rates do not depend on the starting shares,
-    and say so by `needs_shares=False`. For `robust` variances the batches are smaller.
+    and say so by `needs_shares=False`. For `robust` variances the batches are smaller; and so they
+    are for a method that works at `n_times` for each group, however small that is.
     """
     refuse_many_groups(episodes.groups)
     size = _BATCH_CELLS // episodes.space.n_states
     if robust:
-        alone = alone or episodes.survey is not None or episodes.placed_in is not None
         size = min(size, _ROBUST_STAYS)
-    for batch in episodes.batches(1 if alone else size):
+    for batch in episodes.batches(1 if alone else size, n_times):
         progress.report(f"Estimating {batch.groups.label(batch.groups.keys[0])}")
         chain = _chain_of(batch, window, notes, kept, needs_shares=needs_shares)
         if chain is not None:

@@ -24,7 +24,7 @@ from mdmcli.estimators.curves.occurrence_exposure import (
 )
 from mdmcli.estimators.curves.variances import covariances
 from mdmcli.estimators.curves.variances.jackknife import Influences
-from mdmcli.estimators.robust import larger
+from mdmcli.estimators.robust.units import larger
 from mdmcli.model.arrays import Floats
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.messages.errors import DataError

@@ -13,7 +13,7 @@ from mdmcli.analyses.common.results.tidy import Columns
 from mdmcli.analyses.fertility.histories import Histories
 from mdmcli.estimators.confidence.limits import poisson_limits
 from mdmcli.estimators.fertility import Measure
-from mdmcli.estimators.robust import Totals, Units
+from mdmcli.estimators.robust.units import Totals, Units
 from mdmcli.model.arrays import Floats, Ints, divide
 from mdmcli.model.messages.group_notes import GroupNotes
 

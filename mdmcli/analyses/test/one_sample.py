@@ -40,7 +40,9 @@ from mdmcli.estimators.significance.unit_sample import UnitSample
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Floats
 from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.data.groups import ONE_GROUP
 from mdmcli.model.messages.errors import DataError, UsageError
+from mdmcli.model.messages.group_notes import GroupNotes
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import number
 from mdmcli.model.result import Chart
@@ -227,12 +229,11 @@ def _well_observed(chain: Chain, transition: int, window: Window, notes: Notes) 
     """Without the thin ends of follow-up."""
     source = chain.space.sources[[transition]]
     name = f"The test of {chain.space.label(transition)}"
-    stretch = trusted_stretch(chain, source, window, name, notes)
-    if stretch.start > chain.start.time[0]:
-        later = chain.at(stretch.start)
-        start = chain.start._replace(time=later.time, row=chain.rows_at(later))
+    stretch = trusted_stretch(chain, source, window, name, GroupNotes.on(ONE_GROUP, notes))
+    if stretch.start > chain.start.time:
+        start = chain.start._replace(time=stretch.start, row=chain.rows_at(chain.at(stretch.start)))
         chain = Chain(chain.tally, start)
-    return with_robust_error(_sample(chain, transition, stretch.end), notes)
+    return with_robust_error(_sample(chain, transition, stretch.end[0]), notes)
 
 
 def _counts(tests: Stacked) -> pl.DataFrame:

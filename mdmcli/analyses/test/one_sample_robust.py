@@ -20,7 +20,7 @@ from mdmcli.analyses.common.options.arguments import Confidence
 from mdmcli.analyses.common.options.window import Window
 from mdmcli.estimators.confidence.limits import Interval, limits
 from mdmcli.estimators.estimates import Estimates
-from mdmcli.estimators.robust import larger
+from mdmcli.estimators.robust.units import larger
 from mdmcli.estimators.significance.one_sample import OneSample
 from mdmcli.estimators.significance.scores import Significance
 from mdmcli.model.arrays import Floats

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from mdmcli.analyses.common.diagnostics.clusters import note_student
 from mdmcli.analyses.common.diagnostics.repeats import note_repeated_moves
-from mdmcli.estimators.robust import Units
+from mdmcli.estimators.robust.units import Units
 from mdmcli.estimators.significance.logrank import Weights
 from mdmcli.estimators.significance.robust_logrank import (
     units_of,

@@ -19,12 +19,11 @@ import numpy as np
 from mdmcli.estimators.confidence.limits import Interval
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.risk_sets import Stretch
-from mdmcli.estimators.curves.states.aalen_johansen import time_covariances
-from mdmcli.estimators.curves.variances import jackknife
+from mdmcli.estimators.curves.variances import covariances, jackknife
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.numerics.tails import normal_quantile, student_quantile, supremum_quantile
-from mdmcli.model.arrays import Floats, Ints, divide
-from mdmcli.model.times import just_after, just_before
+from mdmcli.model.arrays import Bools, Floats, Ints, divide
+from mdmcli.model.times import GroupTimes
 
 _GRID_POINTS = 101
 _DRAWS = 5_000
@@ -49,43 +48,45 @@ class BandWidth(NamedTuple):
 def band_over(
     stretch: Stretch,
     chain: Chain,
+    times: GroupTimes,
     curves: Estimates,
     pointwise: Interval,
     *,
+    wanted: Bools,
     of_hazards: bool,
     variance: str,
     level: float,
     se_at_end: Floats,
     df: Floats,
 ) -> Interval:
-    """The band of each of one group's curves. It holds only at the times within `stretch`.
+    """The bands of some curves. They hold only at the times within each group's `stretch`.
 
     Arrays are (times, transitions) for hazards, and (times, states) for probabilities. `se_at_end`
-    and `df` are (curves,), and hold at the end of the stretch.
+    and `df` are (groups, curves), and hold at the end of the stretch.
     """
     if of_hazards and variance != "robust":
         widening = student_quantile(level, df) / normal_quantile(level)
-        return aalen_band(curves.estimate, se_at_end * widening, level)
+        return aalen_band(curves.estimate, times.own(se_at_end * widening), level)
 
     events = chain.event_times()
-    events = events[
-        (events.time >= just_before(stretch.start)) & (events.time <= just_after(stretch.end))
-    ]
+    events = events[stretch.holds(events)]
     if not len(events):
         return pointwise
-    grid = grid_of(len(events))
+    of_groups = events.apart(chain.n_groups)
+    grids = [grid_of(len(own)) for own in of_groups]
+    on_grid = GroupTimes.end_to_end([own[grid] for own, grid in zip(of_groups, grids)])
     if of_hazards:
-        covariances = jackknife.hazard_covariances(chain, events[grid])
+        over_time = jackknife.influences_on_hazards(chain, on_grid).over_time(wanted)
     else:
-        covariances = time_covariances(chain, events[grid], variance)
-    widths = [band_width(covariance, grid, level, own) for covariance, own in zip(covariances, df)]
-    band = wilson_band(
-        curves.estimate,
-        curves.se,
-        critical=np.array([width.critical for width in widths]),
-        median_variance=np.array([width.median_variance for width in widths]),
-        of_shares=not of_hazards,
-    )
+        over_time = covariances.over_time(chain, on_grid, variance)
+
+    widths = np.zeros((*df.shape, 2))
+    for group, grid in enumerate(grids):
+        for curve, covariance in zip(np.flatnonzero(wanted), over_time[group]):
+            own = covariance[: len(grid), : len(grid)]
+            widths[group, curve] = band_width(own, grid, level, df[group, curve])
+    critical, median_variance = np.moveaxis(times.own(widths), 2, 0)
+    band = wilson_band(*curves, critical, median_variance, of_shares=not of_hazards)
     # What holds at all times holds at each, so a band is never inside the pointwise limits.
     return Interval(
         lower=np.minimum(pointwise.lower, band.lower),
@@ -101,12 +102,13 @@ def aalen_band(hazard: Floats, se_at_end: Floats | float, level: float) -> Inter
 
 def grid_of(events: int) -> Ints:
     """Positions among so many event times, evenly spread from the first to the last."""
-    return np.unique(np.linspace(0, events - 1, _GRID_POINTS).round().astype(np.intp))
+    return np.linspace(0, events - 1, min(events, _GRID_POINTS)).round().astype(np.intp)
 
 
 @cache
 def _normal_draws() -> Floats:
-    return np.random.default_rng(_NORMAL_SEED).standard_normal((_DRAWS, _GRID_POINTS))
+    """(grid, draws)"""
+    return np.random.default_rng(_NORMAL_SEED).standard_normal((_DRAWS, _GRID_POINTS)).T.copy()
 
 
 def band_width(covariance: Floats, grid: Ints, level: float, df: float = np.inf) -> BandWidth:
@@ -122,8 +124,9 @@ def band_width(covariance: Floats, grid: Ints, level: float, df: float = np.inf)
         return BandWidth(0.0, 0.0)
     median = float(np.median(variance[variance > _ROUNDING * variance.max()]))
     values, vectors = np.linalg.eigh(covariance)
-    square_root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-    errors = _normal_draws()[:, : len(grid)] @ square_root
+    square_root = (vectors * np.sqrt(values * (values > _ROUNDING * values.max()))) @ vectors.T
+    scale = np.sqrt(variance + median)[:, None]
+    errors = square_root / scale @ _normal_draws()[: len(grid)]
 
     # The curve also peaks between the points of the grid. A step of the grid with the deviation σ
     # spans k events with σ/√k each, so the grid misses a further _OVERSHOOT·σ(1 − 1/√k).
@@ -131,7 +134,9 @@ def band_width(covariance: Floats, grid: Ints, level: float, df: float = np.inf)
     step_deviation = np.sqrt(np.maximum(step_variance, 0))
     missed = np.append(0, _OVERSHOOT * step_deviation * (1 - np.diff(grid) ** -0.5))
 
-    largest = ((np.abs(errors) + missed) / np.sqrt(variance + median)).max(axis=1)
+    np.abs(errors, out=errors)
+    errors += missed[:, None] / scale
+    largest = errors.max(axis=0)
     if np.isfinite(df):
         largest /= np.sqrt(np.random.default_rng(_CHI_SQUARE_SEED).chisquare(df, _DRAWS) / df)
     return BandWidth(float(np.quantile(largest, level)), median)

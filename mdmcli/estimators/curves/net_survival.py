@@ -24,7 +24,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.estimators.estimates import Estimates
-from mdmcli.estimators.robust import Units
+from mdmcli.estimators.robust.units import Units
 from mdmcli.model.arrays import (
     Bools,
     Floats,

@@ -7,21 +7,27 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.model.arrays import Bools, Floats, Ints
+from mdmcli.model.arrays import Bools, Floats, Ints, changes
+from mdmcli.model.times import GroupTimes, just_after, just_before
 
 ENOUGH_AT_RISK = 20
 """With fewer, one event moves a curve by more than 5%."""
 
 
 class Stretch(NamedTuple):
-    """The times between which enough people are at risk."""
+    """The times between which enough people are at risk. Each array is (groups,)."""
 
-    start: float
-    end: float
-    needed: float
+    start: Floats
+    end: Floats
+    needed: Floats
     """The number at risk that counts as enough."""
-    first_at_risk: float
+    first_at_risk: Floats
     """The number in the first risk set that has anyone, which may be before `start`."""
+
+    def holds(self, times: GroupTimes) -> Bools:
+        """Marks the times within their group's stretch."""
+        has_started = times.time >= times.own(just_before(self.start))
+        return has_started & (times.time <= times.own(just_after(self.end)))
 
 
 def head_count(chain: Chain, states: Ints | Bools) -> Floats:
@@ -35,19 +41,23 @@ def well_observed(chain: Chain, at_risk: Floats) -> Stretch:
     If the largest is under 40, half of it is enough. Outside this stretch single events make jumps
     so large that a supremum over time is far from that of a Brownian motion.
     """
-    [first_row] = chain.start.row + 1
-    at_risk = at_risk[first_row:]
-    times = chain.tally.times
-    largest = float(at_risk.max(initial=0))
-    if largest == 0:
-        return Stretch(chain.start.time[0], chain.start.time[0], needed=0, first_at_risk=0)
-    needed = max(min(ENOUGH_AT_RISK, largest / 2), largest / 10)
-    rows = first_row + np.flatnonzero(at_risk >= needed)
+    tally, start = chain.tally, chain.start
+    group, rows = tally.group_of_row, np.arange(len(at_risk))
+    first_rows = np.flatnonzero(changes(group))
+    at_risk = at_risk * (rows > start.row[group])
+    largest = np.maximum.reduceat(at_risk, first_rows)
+    needed = np.maximum(np.minimum(ENOUGH_AT_RISK, largest / 2), largest / 10)
+
+    def first(marks: Bools) -> Ints:
+        return np.minimum.reduceat(np.where(marks, rows, tally.last_row[group]), first_rows)
+
+    is_enough = at_risk >= needed[group]
+    opening, closing = first(is_enough), np.maximum.reduceat(rows * is_enough, first_rows)
     # Those at risk at a row have been so since the row before it.
-    start, end = chain.tally.episodes.known_by(times[[rows[0] - 1, rows[-1]]]).tolist()
+    since, until = tally.episodes.known_by(tally.times[[opening - 1, closing]])
     return Stretch(
-        chain.start.time[0] if rows[0] == first_row else start,
-        end,
+        np.where((largest > 0) & (opening > start.row + 1), since, start.time),
+        np.where(largest > 0, until, start.time),
         needed,
-        float(at_risk[at_risk > 0][0]),
+        at_risk[first(at_risk > 0)],
     )

@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.estimators.estimates import Estimates, Spread
-from mdmcli.estimators.robust import Units
+from mdmcli.estimators.robust.units import Units
 from mdmcli.model.arrays import Bools, Floats, Ints, divide, running, sum_by
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.space import NO_MOVE

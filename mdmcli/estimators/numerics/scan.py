@@ -21,6 +21,7 @@ Probabilities, time in state, robust variances and the incidence method all run 
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -151,6 +152,33 @@ def means_through(matrices: Floats, mean: Floats, anew: Restarts | None) -> tupl
     return tree, tree.means(mean[None], added)[:, 0]
 
 
+def passing(
+    recursion: Recursion, done: Ints, restarts: Restarts | None, *, with_covariances: bool = True
+) -> Iterator[tuple[slice, Floats, Floats]]:
+    """A few of these sorted numbers of steps at a time, with x and S after them.
+
+    Without covariances, S stays as it starts.
+    """
+    mean = recursion.mean
+    covariance = recursion.covariance
+    yield slice(np.searchsorted(done, 0, side="right")), mean[None], covariance[None]
+    total = int(done.max(initial=0))
+    for chunk in chunks(0, total, covariance.size):
+        progress.report("Estimating", chunk.start / total)
+        anew = restarts and restarts.within(chunk)
+        tree, means = means_through(recursion.matrices(chunk), mean, anew)
+        reported = slice(*np.searchsorted(done, [chunk.start, chunk.stop], side="right"))
+        mean, covariances = means[-1], covariance[None]
+        if with_covariances:
+            added = recursion.added_covariances(chunk, means)
+            if anew:
+                added[anew.step] = anew.covariance
+            reported_and_last = np.append(done[reported], chunk.stop) - chunk.start
+            found = tree.covariances(covariance, added, reported_and_last)
+            covariances, covariance = found[:-1], found[-1]
+        yield reported, means[done[reported] - chunk.start], covariances
+
+
 def moments(
     recursion: Recursion,
     done: Ints,
@@ -164,64 +192,13 @@ def moments(
     Given a (size, sums) matrix `of`, they are (done, sums): x·a and aᵀSa for each of its columns.
     Without variances, those that it returns are not to be used.
     """
-
-    def means_of(means: Floats) -> Floats:
-        return means if of is None else means @ of
-
-    def variances_of(covariances: Floats) -> Floats:
+    shape = len(done), len(recursion.mean) if of is None else of.shape[1]
+    estimate, variance = np.empty(shape), np.empty(shape)
+    for some, means, covariances in passing(
+        recursion, done, restarts, with_covariances=with_variances
+    ):
         if of is None:
-            return covariances.diagonal(axis1=-2, axis2=-1)
-        return (covariances @ of * of).sum(axis=-2)
-
-    mean = recursion.mean
-    covariance = recursion.covariance
-    estimate = np.tile(means_of(mean), (len(done), 1))
-    variance = np.tile(variances_of(covariance), (len(done), 1))
-    total = int(done.max(initial=0))
-    for chunk in chunks(0, total, covariance.size):
-        progress.report("Estimating", chunk.start / total)
-        anew = restarts and restarts.within(chunk)
-        tree, means = means_through(recursion.matrices(chunk), mean, anew)
-        reported = slice(*np.searchsorted(done, [chunk.start, chunk.stop], side="right"))
-        estimate[reported] = means_of(means[done[reported] - chunk.start])
-        mean = means[-1]
-        if with_variances:
-            added = recursion.added_covariances(chunk, means)
-            if anew:
-                added[anew.step] = anew.covariance
-            reported_and_last = np.append(done[reported], chunk.stop) - chunk.start
-            found = tree.covariances(covariance, added, reported_and_last)
-            variance[reported] = variances_of(found[:-1])
-            covariance = found[-1]
+            estimate[some], variance[some] = means, covariances.diagonal(axis1=1, axis2=2)
+        else:
+            estimate[some], variance[some] = means @ of, (covariances @ of * of).sum(axis=1)
     return Moments(estimate, np.maximum(variance, 0, out=variance))
-
-
-def joint_covariance(recursion: Recursion, done: Ints, of: Floats | None = None) -> Floats:
-    """(done, size, done, size): how x covaries between these sorted numbers of steps.
-
-    What later steps add is uncorrelated with the past. So for s ≤ t, cov(x(s), x(t)) is S(s) times
-    the product of the matrices between s and t. With `of`, as in `moments`, it is of the sums.
-    """
-    mean = recursion.mean
-    covariance = recursion.covariance
-    size = len(mean)
-    n_shown = size if of is None else of.shape[1]
-    joint = np.zeros((len(done), n_shown, len(done), n_shown))
-    with_present = np.zeros((len(done), size, size))  # cov(x at each earlier time, x now)
-    first = 0
-    for time, stop in enumerate(done.tolist()):
-        for chunk in chunks(first, stop, size**3):
-            tree = Tree(recursion.matrices(chunk))
-            products = tree.means(np.eye(size))
-            means = mean @ products
-            added = recursion.added_covariances(chunk, means)
-            all_steps = np.array([len(added)])
-            mean = means[-1]
-            covariance = tree.covariances(covariance, added, all_steps)[0]
-            with_present[:time] = with_present[:time] @ products[-1]
-        with_present[time] = covariance
-        shown = with_present[: time + 1] if of is None else of.T @ with_present[: time + 1] @ of
-        joint[: time + 1, :, time] = shown
-        joint[time, :, :time] = shown[:time].transpose(2, 0, 1)
-        first = stop
-    return joint

@@ -26,7 +26,7 @@ from mdmcli.estimators.panel.likelihood import Likelihood
 from mdmcli.estimators.prediction.fit import Parameters
 from mdmcli.estimators.regression.likelihood.coefficients import Scaling
 from mdmcli.estimators.regression.shares import TermShares
-from mdmcli.estimators.robust import Correction, Units
+from mdmcli.estimators.robust.units import Correction, Units
 from mdmcli.model.arrays import Bools, Floats, sum_by
 from mdmcli.model.data.visits import Pairs
 

@@ -37,7 +37,7 @@ from mdmcli.estimators.regression.likelihood.coefficients import (
 from mdmcli.estimators.regression.likelihood.partial import weighted_products
 from mdmcli.estimators.regression.sample import Sample, mass_of
 from mdmcli.estimators.regression.shares import TermShares
-from mdmcli.estimators.robust import Correction, Totals
+from mdmcli.estimators.robust.units import Correction, Totals
 from mdmcli.model.arrays import Bools, Floats, Ints, sum_by
 from mdmcli.model.times import count_before
 

@@ -23,7 +23,7 @@ import numpy as np
 
 from mdmcli.estimators.estimates import Spread
 from mdmcli.estimators.prediction.fit import Hazard, Influences, Parameters
-from mdmcli.estimators.robust import Totals, Units
+from mdmcli.estimators.robust.units import Totals, Units
 from mdmcli.model.arrays import Floats, Ints
 from mdmcli.model.messages import progress
 from mdmcli.model.space import StateSpace

@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from mdmcli.estimators.life_tables.multi_state import MOST_MOVES
-from mdmcli.estimators.robust import Correction, Units
+from mdmcli.estimators.robust.units import Correction, Units
 from mdmcli.model.arrays import Bools, Floats, Ints
 from mdmcli.model.times import count_until, distinct
 

@@ -29,7 +29,7 @@ from mdmcli.estimators.regression.likelihood.partial import PartialLikelihood, w
 from mdmcli.estimators.regression.likelihood.risk_sums import Spans, SpanSums, TreeSums
 from mdmcli.estimators.regression.sample import Sample, Slots, mass_of, slots_of
 from mdmcli.estimators.regression.shares import TermShares
-from mdmcli.estimators.robust import Correction
+from mdmcli.estimators.robust.units import Correction
 from mdmcli.model.arrays import Bools, Floats, Ints, running, sum_by
 from mdmcli.model.messages import progress
 

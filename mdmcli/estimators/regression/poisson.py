@@ -37,7 +37,7 @@ from mdmcli.estimators.regression.likelihood.risk_sums import Spans, SpanSums
 from mdmcli.estimators.regression.proportional import ProportionalFit
 from mdmcli.estimators.regression.sample import mass_of
 from mdmcli.estimators.regression.shares import TermShares
-from mdmcli.estimators.robust import Correction, Units
+from mdmcli.estimators.robust.units import Correction, Units
 from mdmcli.model.arrays import Bools, Floats, Ints, divide, sum_by
 from mdmcli.model.data.survey import Survey
 from mdmcli.model.times import count_until

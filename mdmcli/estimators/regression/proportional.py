@@ -16,7 +16,7 @@ import numpy as np
 from mdmcli.estimators.prediction.fit import Cohort, Hazard, Parameters, Span, Unknown
 from mdmcli.estimators.regression.likelihood.coefficients import Coefficients, Scaling, Solution
 from mdmcli.estimators.regression.shares import TermShares
-from mdmcli.estimators.robust import Correction, Units
+from mdmcli.estimators.robust.units import Correction, Units
 from mdmcli.model.arrays import Floats, Ints, sum_by
 from mdmcli.model.times import count_before
 

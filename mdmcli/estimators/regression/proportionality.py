@@ -18,7 +18,7 @@ import numpy as np
 from mdmcli.estimators.regression.cox import CoxFit
 from mdmcli.estimators.regression.likelihood.coefficients import NO_TEST, ChiSquare, aliased_terms
 from mdmcli.estimators.regression.sample import product_limit
-from mdmcli.estimators.robust import Correction
+from mdmcli.estimators.robust.units import Correction
 from mdmcli.model.arrays import Floats, Ints
 
 

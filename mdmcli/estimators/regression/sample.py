@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.estimators.regression.likelihood.risk_sums import Spans, SpanSums
-from mdmcli.estimators.robust import Units
+from mdmcli.estimators.robust.units import Units
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, cumprod_within, sum_by
 from mdmcli.model.data.survey import Survey
 

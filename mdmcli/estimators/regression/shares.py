@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from mdmcli.estimators.regression.likelihood.partial import weighted_products
-from mdmcli.estimators.robust import MANY_DEGREES, Correction, Units
+from mdmcli.estimators.robust.units import MANY_DEGREES, Correction, Units
 from mdmcli.model.arrays import Floats, Ints, divide, sum_by
 
 _SINGULAR = 1e-10

@@ -21,7 +21,7 @@ import numpy as np
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.estimates import Spread
 from mdmcli.estimators.numerics.tails import normal_deviate, supremum_tail
-from mdmcli.estimators.robust import Units
+from mdmcli.estimators.robust.units import Units
 from mdmcli.estimators.significance.scores import Significance
 from mdmcli.model.arrays import Floats, running
 

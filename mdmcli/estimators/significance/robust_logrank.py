@@ -5,7 +5,7 @@ In the notation of logrank.py, and with dA = dN/Y, a stay of the sample g has on
     w (δ_gk − s_k) at its own move  −  Σ w (δ_gk − s_k) dA over its time at risk,
 
 times its count and its sampling weight. That is its Cox score residual at β = 0, by Breslow's rule
-for ties. robust.py makes V of the influences, so the test assumes only that people or clusters are
+for ties. robust/ makes V of the influences, so the test assumes only that people or clusters are
 independent.
 
 That V is learnt from the moves, and is small just when a small sample has none. So where a sample
@@ -22,7 +22,7 @@ from functools import cached_property
 import numpy as np
 
 from mdmcli.estimators.numerics import scan
-from mdmcli.estimators.robust import Totals, Units
+from mdmcli.estimators.robust.units import Totals, Units
 from mdmcli.estimators.significance.logrank import Pooled, Weights
 from mdmcli.estimators.significance.samples import Sample
 from mdmcli.estimators.significance.scores import Scores

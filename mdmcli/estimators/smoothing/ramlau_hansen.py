@@ -23,7 +23,7 @@ from mdmcli.estimators.confidence.limits import Interval
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.variances.jackknife import Influences
 from mdmcli.estimators.numerics.tails import student_quantile
-from mdmcli.estimators.robust import larger
+from mdmcli.estimators.robust.units import larger
 from mdmcli.estimators.smoothing.windows import Windows
 from mdmcli.model.arrays import Bools, Floats, Ints, divide, running
 from mdmcli.model.data.episodes import Episodes

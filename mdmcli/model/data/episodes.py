@@ -282,12 +282,12 @@ class Episodes:
         for key, stays in (groups or self.groups).split():
             yield key, self if isinstance(stays, slice) else self.take(stays)
 
-    def batches(self, size: int) -> Iterator[Episodes]:
+    def batches(self, size: int, extra: int = 0) -> Iterator[Episodes]:
         """The episodes of a few `--by` groups at a time: see `Groups.batches`.
 
         Among several groups of a batch, someone who is in two of them counts as two people.
         """
-        for groups, stays in self.groups.batches(size):
+        for groups, stays in self.groups.batches(size, extra):
             batch = self if isinstance(stays, slice) else self.take(stays)
             if groups.index is not None and batch.person is not None:
                 batch = replace(batch, person=np.cumsum(changes(groups.index, batch.person)))

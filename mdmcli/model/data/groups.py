@@ -96,10 +96,11 @@ class Groups:
         starts = [0] if self.index is None else np.flatnonzero(changes(self.index))
         return operation.reduceat(values, starts)
 
-    def batches(self, size: int) -> Iterator[tuple[Groups, Ints | slice]]:
+    def batches(self, size: int, extra: int = 0) -> Iterator[tuple[Groups, Ints | slice]]:
         """The groups that have rows, a few at a time, with about `size` rows among them.
 
-        The rows come group by group, each group's in their order. A full slice stands for all.
+        A group counts as `extra` rows more than it has. The rows come group by group, each group's
+        in their order. A full slice stands for all.
         """
         if self.index is None:
             yield self, slice(None)
@@ -109,8 +110,9 @@ class Groups:
         n_rows = np.bincount(self.index)
         present = np.flatnonzero(n_rows)
         start = (np.cumsum(n_rows) - n_rows)[present]
-        is_large = n_rows[present] > size / _FEWEST_IN_A_BATCH
-        cuts = np.flatnonzero(changes(start // size) | is_large | previous(is_large, False))[1:]
+        is_large = n_rows[present] + extra > size / _FEWEST_IN_A_BATCH
+        batch = (start + extra * np.arange(len(present))) // size
+        cuts = np.flatnonzero(changes(batch) | is_large | previous(is_large, False))[1:]
         for members, rows in zip(np.split(present, cuts), np.split(order, start[cuts])):
             if len(rows):
                 yield self.take(rows).only(members), rows

@@ -91,6 +91,12 @@ class GroupNotes:
             self.about(groups[member]).refuse(_worded(text, member), code)
         return np.full(len(groups), code not in self.notes.accept) & (where is None or where)
 
+    def refuse_each(self, text: Wording, code: RefusalCode, where: Bools) -> Bools:
+        """The same for one batch of the groups, which may all be blank while others go on."""
+        for group in self._to_word(np.flatnonzero(where), Topic(code, is_warning=True)):
+            self.about(group).refuse(_worded(text, group), code)
+        return where & (code not in self.notes.accept)
+
     def give_up(self, groups: Ints, reason: Wording, where: Marks = None) -> None:
         """These groups are blank, with a warning, and the others go on."""
         members = _members(groups, where)

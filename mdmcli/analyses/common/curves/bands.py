@@ -16,9 +16,9 @@ from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.risk_sets import ENOUGH_AT_RISK, Stretch
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.model.arrays import Bools, Floats, Ints
-from mdmcli.model.messages.notes import Notes
+from mdmcli.model.messages.group_notes import GroupNotes
 from mdmcli.model.messages.words import number, quoted
-from mdmcli.model.times import just_after, just_before
+from mdmcli.model.times import GroupTimes
 
 
 class _Family(NamedTuple):
@@ -32,33 +32,32 @@ class _Family(NamedTuple):
 
 def band_columns(
     chain: Chain,
-    times: Floats,
+    times: GroupTimes,
     columns: Columns,
-    estimated_at: Callable[[float], tuple[Estimates, Floats]],
+    estimated_at: Callable[[GroupTimes], tuple[Estimates, Floats]],
     settings: CurveSettings,
-    notes: Notes,
+    notes: GroupNotes,
 ) -> Columns:
-    """One group's `band_lower` and `band_upper`, which are blank in the thin ends of follow-up."""
+    """`band_lower` and `band_upper`, which are blank in the thin ends of follow-up."""
     lower = np.full(columns["estimate"].shape, np.nan)
     upper = lower.copy()
     for family in _families(chain, settings):
-        stretch = _stretch_of(family, chain, settings, notes)
-        if stretch is None:
-            continue
-        at_end, df = estimated_at(stretch.end)
+        stretch, is_refused = _stretch_of(family, chain, settings, notes)
+        at_end, df = estimated_at(GroupTimes.one_each(stretch.end))
         band = band_over(
             stretch,
             chain,
+            times,
             Estimates(columns["estimate"], columns["se"]),
             Interval(columns["lower"], columns["upper"]),
+            wanted=family.curves,
             of_hazards=not settings.of_probabilities,
             variance=settings.variance,
             level=settings.confidence.level,
-            se_at_end=at_end.se[0],
-            df=df[0],
+            se_at_end=at_end.se,
+            df=df,
         )
-        inside = (times >= just_before(stretch.start)) & (times <= just_after(stretch.end))
-        cells = inside[:, None] & family.curves
+        cells = (stretch.holds(times) & ~times.own(is_refused))[:, None] & family.curves
         lower[cells] = band.lower[cells]
         upper[cells] = band.upper[cells]
     return {"band_lower": lower, "band_upper": upper}
@@ -81,32 +80,36 @@ def _families(chain: Chain, settings: CurveSettings) -> list[_Family]:
 
 
 def _stretch_of(
-    family: _Family, chain: Chain, settings: CurveSettings, notes: Notes
-) -> Stretch | None:
-    """None where the band would not hold."""
+    family: _Family, chain: Chain, settings: CurveSettings, notes: GroupNotes
+) -> tuple[Stretch, Bools]:
+    """With the groups whose band would not hold."""
     episodes = chain.tally.episodes
     stretch = trusted_stretch(chain, family.states, settings.window, family.name, notes)
-    if not (chain.enters_late & np.isin(episodes.source, family.states)).any():
-        # A state that only fills from the others has no thin start to leave out.
-        stretch = stretch._replace(start=chain.start.time[0])
+    # A state that only fills from the others has no thin start to leave out.
+    has_entrants = chain.groups.sums(chain.enters_late & np.isin(episodes.source, family.states))
+    start = np.where(has_entrants > 0, stretch.start, chain.start.time)
+    starts_late = start > chain.start.time
 
-    holds = f"{family.name} holds from {stretch.start:.6g} to {stretch.end:.6g}"
-    if not notes.group:
-        notes.fact(f"{holds}.")
-    starts_late = stretch.start > chain.start.time[0]
+    def holds(group: int) -> str:
+        return f"{family.name} holds from {start[group]:.6g} to {stretch.end[group]:.6g}"
+
+    def too_thin(group: int) -> str:
+        return (
+            f"{family.name} would start at {start[group]:.6g}, but the curve carries along what "
+            f"happened earlier, among as few as {number(stretch.first_at_risk[group])} at risk. So "
+            f"it would miss the truth too often. Give --start {number(start[group])}."
+        )
+
+    if not notes.columns:
+        notes.notes.fact(f"{holds(0)}.")
     # Aalen's band for a hazard is as wide as the early jumps make it, and so holds its level.
     widens = not settings.of_probabilities and settings.variance != "robust"
-    if starts_late and stretch.first_at_risk < ENOUGH_AT_RISK and not (widens or episodes.textbook):
-        is_refused = notes.refuse(
-            f"{family.name} would start at {stretch.start:.6g}, but the curve carries along what "
-            f"happened earlier, among as few as {number(stretch.first_at_risk)} at risk. So it "
-            f"would miss the truth too often. Give --start {number(stretch.start)}.",
-            "thin-start",
-        )
-        return None if is_refused else stretch
-    if starts_late or stretch.end < settings.window.last(episodes):
-        notes.remark(
-            f"{holds}, while enough are at risk, and is blank at other times.",
-            "the ends of bands",
-        )
-    return stretch
+    is_thin = starts_late & (stretch.first_at_risk < ENOUGH_AT_RISK)
+    is_thin &= not (widens or episodes.textbook)
+    notes.remark(
+        notes.every,
+        lambda group: f"{holds(group)}, while enough are at risk, and is blank at other times.",
+        "the ends of bands",
+        where=~is_thin & (starts_late | (stretch.end < settings.window.cut(chain.tally.last_exit))),
+    )
+    return stretch._replace(start=start), notes.refuse_each(too_thin, "thin-start", where=is_thin)

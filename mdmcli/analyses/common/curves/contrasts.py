@@ -136,7 +136,7 @@ def contrasted_curves(
             notes,
             kept=kept,
             needs_shares=layout.needs_shares,
-            alone=settings.alone,
+            alone=settings.for_plot,
             robust=settings.needs_influences,
         )
 

@@ -17,7 +17,7 @@ from mdmcli.estimators.curves.variances.interpolation import (
     interpolated,
 )
 from mdmcli.estimators.estimates import Spread
-from mdmcli.estimators.robust import larger
+from mdmcli.estimators.robust.units import larger
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.messages.group_notes import GroupNotes
 from mdmcli.model.times import GroupTimes

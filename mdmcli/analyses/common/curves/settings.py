@@ -89,11 +89,6 @@ class CurveSettings:
         return self.of_times / people[times.group, None]
 
     @property
-    def alone(self) -> bool:
-        """Whether something is asked for that takes one group at a time."""
-        return self.band or self.for_plot
-
-    @property
     def needs_influences(self) -> bool:
         """Whether all curves get a robust variance, if only to compare it with the model's."""
         return self.variance == "robust" or (self.or_robust and self.of_times)

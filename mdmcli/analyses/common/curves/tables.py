@@ -36,6 +36,9 @@ from mdmcli.model.messages.notes import Notes
 from mdmcli.model.space import StateSpace
 from mdmcli.model.times import GroupTimes
 
+_TIMES_OF_A_BAND = 100
+"""About so many, between each two of which it holds a covariance."""
+
 
 class TimeRows(NamedTuple):
     """A tidy table by group and time that is yet to be made: as a whole, or a part at a time."""
@@ -82,14 +85,15 @@ class Layout(NamedTuple):
 def batches_of(
     episodes: Episodes, settings: CurveSettings, layout: Layout, notes: Notes, kept: Bools | None
 ) -> Iterator[tuple[Chain, GroupNotes]]:
-    """The groups come side by side, unless these curves need them one at a time."""
+    """The groups come side by side. In a plot, each has times of its own."""
     return each_batch(
         episodes,
         settings.window,
         notes,
         kept=kept,
         needs_shares=layout.needs_shares,
-        alone=settings.alone,
+        alone=settings.for_plot,
+        n_times=settings.band * _TIMES_OF_A_BAND,
         robust=settings.needs_influences or layout.is_robust,
     )
 
@@ -235,11 +239,11 @@ def _with_band(
         return columns_at
     from mdmcli.analyses.common.curves.bands import band_columns
 
-    def estimated_at(time: float) -> tuple[Estimates, Floats]:
-        return estimated(chain, chain.at(time), settings, GroupNotes.on(chain.groups, Notes()))
+    def estimated_at(ends: GroupTimes) -> tuple[Estimates, Floats]:
+        return estimated(chain, ends, settings, GroupNotes.on(chain.groups, Notes()))
 
     columns = columns_at(slice(None))
-    band = band_columns(chain, times.time, columns, estimated_at, settings, notes.only)
+    band = band_columns(chain, times, columns, estimated_at, settings, notes)
     return ready_made(columns | band)
 
 

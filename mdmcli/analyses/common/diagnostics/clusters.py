@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mdmcli.estimators.robust import FEWEST_UNITS
+from mdmcli.estimators.robust.units import FEWEST_UNITS
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.messages.group_notes import GroupNotes

@@ -79,6 +79,4 @@ def refuse_few_starters(
             "observed, or --from-state."
         )
 
-    for group in np.flatnonzero(is_refused).tolist():
-        is_refused[group] = notes.about(group).refuse(text(group), "few-starters")
-    return is_refused
+    return notes.refuse_each(text, "few-starters", where=is_refused)

@@ -16,7 +16,7 @@ from mdmcli.analyses.regress.fitting.models import Model, Models
 from mdmcli.analyses.regress.fitting.splines import place_of
 from mdmcli.estimators.prediction.fit import Span
 from mdmcli.estimators.prediction.people.averages import People
-from mdmcli.estimators.robust import Units
+from mdmcli.estimators.robust.units import Units
 from mdmcli.inputs.files.table import name_words
 from mdmcli.inputs.shaping.covariates import find_level
 from mdmcli.model.arrays import Bools, Floats, Ints, changes

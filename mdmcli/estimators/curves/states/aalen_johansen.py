@@ -80,22 +80,6 @@ def _tidied(space: StateSpace, found: Estimates, total: Floats | float) -> Estim
     return _with_sums(states, found.se[:, n_states:], space.members[:, n_states:], total)
 
 
-def time_covariances(chain: Chain, times: GroupTimes, variance: str) -> Floats:
-    """(outcomes, times, times): how each probability of one group covaries over time."""
-    if variance == "robust":
-        from mdmcli.estimators.curves.variances import jackknife
-
-        return jackknife.state_covariances(chain, times)
-    if chain.tally.episodes.placed_in is not None:
-        from mdmcli.estimators.curves.whole_units.curves import UnitStates
-
-        curves = UnitStates(chain, times)
-        return np.array([curves.covariance(outcome) for outcome in range(curves.n_curves)])
-    steps = Steps(chain, times, variance)
-    joint = scan.joint_covariance(steps, steps.done)
-    return np.einsum("sitk,ik->kst", joint @ steps.outcomes, steps.outcomes)
-
-
 def _moments(chain: Chain, times: GroupTimes, variance: str | None, time_in_state: bool) -> Moments:
     if chain.tally.episodes.placed_in is not None:
         from mdmcli.estimators.curves.whole_units.curves import UnitStates

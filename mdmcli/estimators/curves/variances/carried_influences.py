@@ -23,7 +23,7 @@ from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.states.steps import Steps
 from mdmcli.estimators.curves.variances.shares import Shares, correction_at, leverage_of_moves
 from mdmcli.estimators.numerics import scan
-from mdmcli.estimators.robust import Units
+from mdmcli.estimators.robust.units import Units
 from mdmcli.model.arrays import Floats, Ints, sum_by
 from mdmcli.model.messages import progress
 from mdmcli.model.space import NO_MOVE

@@ -6,11 +6,11 @@ so for s ≤ t
     cov(p(s), p(t)) = S(s)·P(s, t)    for probabilities, and with them for times in state;
     cov(A(s), A(t)) = cov A(s)        for hazards.
 
-A robust covariance comes from the influences on the two estimates: see jackknife.py and robust.py.
+A robust covariance comes from the influences on the two estimates: see jackknife.py and robust/.
 It alone tells how groups covary that share people, clusters or the strata of a survey.
 
 A matrix has a row and a column for each time and, within it, each outcome or transition.
-The chains here hold one group.
+The chains here hold one group, but for `over_time`.
 """
 
 from __future__ import annotations
@@ -19,8 +19,9 @@ import numpy as np
 
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.states.steps import Steps
-from mdmcli.estimators.curves.variances.jackknife import Influences
-from mdmcli.estimators.numerics import scan
+from mdmcli.estimators.curves.variances.jackknife import Influences, influences_on_states
+from mdmcli.estimators.curves.whole_units.curves import UnitHazards, UnitStates
+from mdmcli.estimators.numerics.over_time import joint_covariance, own_covariances
 from mdmcli.model.arrays import Floats, sum_by
 from mdmcli.model.times import GroupTimes
 
@@ -28,12 +29,21 @@ from mdmcli.model.times import GroupTimes
 def of_states(chain: Chain, times: GroupTimes, variance: str, *, time_in_state: bool) -> Floats:
     """Of probabilities or times in state, for the `variance` "greenwood" or "aalen"."""
     if chain.tally.episodes.placed_in is not None:
-        from mdmcli.estimators.curves.whole_units.curves import UnitStates
-
-        return UnitStates(chain, times, time_in_state=time_in_state).covariance()
+        return UnitStates(chain, times, time_in_state=time_in_state).covariances()[0]
     steps = Steps(chain, times, variance, time_in_state=time_in_state)
-    size = len(times) * len(chain.space.outcomes)
-    return scan.joint_covariance(steps, steps.done, of=steps.outcomes).reshape(size, size)
+    return joint_covariance(steps, steps.done, of=steps.outcomes)
+
+
+def over_time(chain: Chain, times: GroupTimes, variance: str) -> Floats:
+    """(groups, outcomes, places, places): how each probability covaries with itself."""
+    if variance == "robust":
+        return influences_on_states(chain, times, time_in_state=False).over_time()
+    if chain.tally.episodes.placed_in is not None:
+        curves = UnitStates(chain, times)
+        return np.stack([curves.covariances(one) for one in range(curves.n_curves)], axis=1)
+    steps = Steps(chain, times, variance)
+    positions = times.positions(chain.n_groups)
+    return own_covariances(steps, steps.done, positions, steps.outcomes, steps.restarts)
 
 
 def of_hazards(chain: Chain, times: GroupTimes, variance: str) -> Floats:
@@ -43,9 +53,7 @@ def of_hazards(chain: Chain, times: GroupTimes, variance: str) -> Floats:
     transitions add −dN_a·dN_b/Y³.
     """
     if chain.tally.episodes.placed_in is not None:
-        from mdmcli.estimators.curves.whole_units.curves import UnitHazards
-
-        return UnitHazards(chain, times).covariance()
+        return UnitHazards(chain, times).covariances()[0]
     n = chain.space.n_transitions
     rows = chain.rows_at(times)
     moves = chain.moves_until(times)

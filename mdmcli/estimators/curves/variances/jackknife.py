@@ -1,6 +1,6 @@
 """Robust variances by the infinitesimal jackknife: Jaeckel (1972).
 
-A stay's *influence* is the derivative of an estimate by that stay's weight. robust.py makes a
+A stay's *influence* is the derivative of an estimate by that stay's weight. robust/ makes a
 variance of the weighted influences. That assumes only that people or clusters are independent, and
 not that the process is Markov.
 
@@ -19,8 +19,7 @@ count, R is the number of events still to be expected, and an event of its own a
 backward_pass.py finds these. A *column* below is one estimate: a state, or a sum of states, at a
 time.
 
-For variances, several groups may come side by side, unless they are of a survey with strata or by
-state in whole units. A column then stands for each group's time at the same place among its own.
+Where groups come side by side, a column stands for each one's time at the same place among its own.
 """
 
 from __future__ import annotations
@@ -36,7 +35,7 @@ from mdmcli.estimators.curves.variances.carried_influences import carried_varian
 from mdmcli.estimators.curves.variances.shares import Shares, SumsAtRisk
 from mdmcli.estimators.curves.whole_units.curves import UnitHazards, UnitStates
 from mdmcli.estimators.estimates import Spread
-from mdmcli.estimators.robust import Correction, Totals, Units
+from mdmcli.estimators.robust.units import Correction, Totals, Units
 from mdmcli.model.arrays import Bools, Floats, Ints, divide
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.data.groups import ONE_GROUP, Groups
@@ -90,11 +89,6 @@ def hazard_variances(chain: Chain, times: GroupTimes, wanted: Bools | None = Non
     return found
 
 
-def hazard_covariances(chain: Chain, times: GroupTimes) -> Floats:
-    """(transitions, times, times): how each cumulative hazard covaries over time."""
-    return influences_on_hazards(chain, times).over_time()
-
-
 def state_variances(
     chain: Chain, times: GroupTimes, *, time_in_state: bool = False, less: Chain | None = None
 ) -> Floats:
@@ -109,11 +103,6 @@ def state_variances(
         return carried_variances(chain, times, time_in_state=time_in_state)
     influences = influences_on_states(chain, times, time_in_state=time_in_state, less=less)
     return influences.spread_at(times).variance
-
-
-def state_covariances(chain: Chain, times: GroupTimes) -> Floats:
-    """(outcomes, times, times): how each probability covaries over time."""
-    return influences_on_states(chain, times, time_in_state=False).over_time()
 
 
 def state_degrees(chain: Chain, times: GroupTimes, *, time_in_state: bool) -> Floats:
@@ -160,7 +149,7 @@ class Influences:
     columns) influences for an array of times, sorted, and one of curves. `shares` gives the same
     for `Units.correction`, or None if there is to be none.
 
-    With several `groups` there are only `spread`, with the groups end to end, and `spread_at`.
+    With several `groups`, a time is a place among each one's own.
     """
 
     def __init__(
@@ -196,7 +185,7 @@ class Influences:
         return np.split(np.arange(self.size), range(width, self.size, width))
 
     def spread(self, wanted: Bools | None = None) -> Spread:
-        """(estimates,). Only those `wanted` in some group are found, and the others are 0."""
+        """(groups × estimates,). Only those `wanted` in some group are found; the others are 0."""
         variances, df = np.zeros((2, self._units.n_groups, self.size))
         for columns in self.blocks():
             progress.report("Robust variances", columns[0] / self.size)
@@ -216,10 +205,10 @@ class Influences:
         """(estimates,)"""
         return self.spread().variance
 
-    def over_time(self) -> Floats:
-        """(curves, times, times): how each curve covaries with itself."""
-        each = (np.arange(curve, self.size, self._n_curves) for curve in range(self._n_curves))
-        return np.array([totals.covariance(totals) for totals in map(self.on, each)])
+    def over_time(self, wanted: Bools | slice = slice(None)) -> Floats:
+        """(groups, wanted curves, times, times): how each covaries with itself."""
+        each = np.arange(self.size).reshape(-1, self._n_curves).T[wanted]
+        return np.stack([self.on(columns).covariances_within() for columns in each], axis=1)
 
     def _with_correction(self, columns: Ints) -> tuple[Floats, Correction]:
         time, curve = np.divmod(columns, self._n_curves)
@@ -281,7 +270,8 @@ def influences_on_counts(chain: Chain, times: GroupTimes) -> Influences:
 def influences_on_hazards(chain: Chain, times: GroupTimes) -> Influences:
     """On the cumulative hazards of the transitions."""
     episodes = chain.tally.episodes
-    on_hazard = cache(partial(_OnHazard, chain, rows=chain.rows_at(times)[None], stays=slice(None)))
+    rows = chain.rows_by_place(times)
+    on_hazard = cache(partial(_OnHazard, chain, rows=rows, stays=slice(None)))
 
     def of_stays(time: Ints, transition: Ints) -> Floats:
         if episodes.placed_in is not None:
@@ -300,8 +290,10 @@ def influences_on_hazards(chain: Chain, times: GroupTimes) -> Influences:
                 found[:, transition == one] = own
         return found
 
-    n_curves = chain.space.n_transitions
-    return Influences(episodes, of_stays, shares, n_times=len(times), n_curves=n_curves)
+    n_times, n_curves = rows.shape[1], chain.space.n_transitions
+    return Influences(
+        episodes, of_stays, shares, n_times=n_times, n_curves=n_curves, groups=chain.groups
+    )
 
 
 def _on_states(

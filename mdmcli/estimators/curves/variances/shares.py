@@ -13,7 +13,7 @@ import numpy as np
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.states.steps import Steps
 from mdmcli.estimators.numerics import scan
-from mdmcli.estimators.robust import MANY_DEGREES, Correction, Units
+from mdmcli.estimators.robust.units import MANY_DEGREES, Correction, Units
 from mdmcli.model.arrays import Floats, Ints, accumulate_within, changes, running, sum_by
 from mdmcli.model.data.tally import Moves
 from mdmcli.model.times import GroupTimes

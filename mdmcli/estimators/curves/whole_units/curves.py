@@ -22,7 +22,7 @@ from mdmcli.estimators.curves.whole_units.rates import unit_rates
 from mdmcli.estimators.estimates import Moments
 from mdmcli.estimators.numerics import scan
 from mdmcli.estimators.numerics.exponential import flow, generator, gradient_by_rate
-from mdmcli.model.arrays import Floats, Ints, earlier_within
+from mdmcli.model.arrays import Floats, Ints, earlier_within, products_within
 from mdmcli.model.times import GroupTimes, just_after
 
 _FOR_EVER = 100
@@ -31,7 +31,10 @@ _NOBODY = 1e-12
 
 
 class _OnUnits:
-    """What hazards and state curves share. A *column* is one curve at one time."""
+    """What hazards and state curves share.
+
+    A *column* is one curve, at the same place among each group's times.
+    """
 
     n_curves: int
 
@@ -47,27 +50,34 @@ class _OnUnits:
         self.span = np.maximum(times.time - start[self.cell], 0)
         """(times,): the cell of each, and the time since that began."""
 
-    def gradients(self, time: Ints, curve: Ints) -> tuple[Floats, Floats]:
-        """For one group: (cells, transitions, columns) by the rates; (states, columns) by p(0)."""
+    @cached_property
+    def positions(self) -> Ints:
+        """(groups, places): where each time stands among `times`."""
+        return self.times.positions(self.chain.n_groups)
+
+    def gradients(self, place: Ints, curve: Ints) -> tuple[Floats, Floats]:
+        """(cells, transitions, columns) by the rates, and (groups, columns, states) by p(0)."""
         raise NotImplementedError
 
-    def of_stays(self, time: Ints, curve: Ints) -> Floats:
+    def of_stays(self, place: Ints, curve: Ints) -> Floats:
         """(stays, columns): the influences, as in variances/jackknife.py."""
-        by_rate, by_share = self.gradients(time, curve)
+        by_rate, by_share = self.gradients(place, curve)
         influence = self.found.influences_through_rates(by_rate)
-        start = self.chain.start
-        if start.stays is not None:
-            source = self.chain.tally.episodes.source[start.stays]
-            influence[start.stays] += (by_share - start.shares @ by_share)[source] / start.size
+        self.chain.add_influences_of_starters(influence, by_share)
         return influence
 
-    def covariance(self, curve: int | None = None) -> Floats:
-        """For one group: (columns, columns), or (times, times) for one curve."""
-        columns = np.arange(len(self.times) * self.n_curves)
+    def covariances(self, curve: int | None = None) -> Floats:
+        """(groups, columns, columns), or (groups, places, places) for one curve."""
+        columns = np.arange(self.positions.shape[1] * self.n_curves)
         columns = columns if curve is None else columns[curve :: self.n_curves]
         by_rate, by_share = self.gradients(*np.divmod(columns, self.n_curves))
-        from_rates = np.tensordot(by_rate, self.found.covariance @ by_rate, axes=([0, 1], [0, 1]))
-        return from_rates + by_share.T @ self.chain.start.covariance[0] @ by_share
+        from_rates = products_within(
+            by_rate.reshape(-1, len(columns)),
+            (self.found.covariance @ by_rate).reshape(-1, len(columns)),
+            self.found.cells.group.repeat(by_rate.shape[1]),
+            self.chain.n_groups,
+        )
+        return from_rates + by_share @ self.chain.start.covariance @ by_share.mT
 
 
 class UnitHazards(_OnUnits):
@@ -91,22 +101,20 @@ class UnitHazards(_OnUnits):
         variances = self.found.covariance.diagonal(axis1=1, axis2=2)
         return Moments(estimate, summed(np.maximum(variances, 0), 2))
 
-    def gradients(self, time: Ints, curve: Ints) -> tuple[Floats, Floats]:
-        """See `_OnUnits`. With several groups, `time` is a place among each one's own times."""
+    def gradients(self, place: Ints, curve: Ints) -> tuple[Floats, Floats]:
+        """See `_OnUnits`."""
         group = self.found.cells.group
-        unused = np.zeros(self.chain.n_groups, np.intp)
-        own = self.times.by_place(np.arange(len(self.times)), unused)[:, time][group]
+        own = self.positions[:, place][group]
         cell = np.arange(len(group))[:, None]
         spent = self.lengths[:, None] * (cell < self.cell[own])
         spent += self.span[own] * (cell == self.cell[own])
-        by_rate = np.zeros((len(cell), self.n_curves, len(time)))
-        by_rate[:, curve, np.arange(len(time))] = spent * self.chain.kept[curve]
-        return by_rate, np.zeros((self.chain.space.n_states, len(time)))
+        by_rate = np.zeros((len(cell), self.n_curves, len(place)))
+        by_rate[:, curve, np.arange(len(place))] = spent * self.chain.kept[curve]
+        return by_rate, np.zeros((self.chain.n_groups, len(place), self.chain.space.n_states))
 
-    def on_transition(self, transition: int, time: Ints, _: Ints) -> Floats:
-        """(stays, times): the influences on one hazard, of each stay's own group."""
-        by_rate, _by_share = self.gradients(time, np.full(len(time), transition))
-        return self.found.influences_through_rates(by_rate)
+    def on_transition(self, transition: int, place: Ints, _: Ints) -> Floats:
+        """(stays, places): the influences on one hazard."""
+        return self.of_stays(place, np.full(len(place), transition))
 
 
 class UnitStates(_OnUnits):
@@ -151,21 +159,25 @@ class UnitStates(_OnUnits):
                 variance[part] += (self.found.covariance[cell] @ slopes * slopes).sum(axis=1)
         return Moments(estimate, np.maximum(variance, 0))
 
-    def gradients(self, time: Ints, curve: Ints) -> tuple[Floats, Floats]:
+    def gradients(self, place: Ints, curve: Ints) -> tuple[Floats, Floats]:
         """One pass backward carries what each entry of x is worth to each column."""
-        own_cell, span = self.cell[time], self.span[time]
-        columns = np.arange(len(time))
-        at_own_cell = (self._matrices(own_cell, span) @ self.shown)[columns, :, curve]
-        by_rate = np.zeros((*self.rates.shape, len(time)))
-        worth = np.zeros((self.size, len(time)))
-        for cell in range(own_cell.max(), 0, -1):
-            by_rate[cell] = self._slopes_of_cells[cell] @ worth
-            worth = self.tree.levels[0][cell] @ worth
-            worth[:, own_cell == cell] = at_own_cell[own_cell == cell].T
-        by_rate[own_cell, :, columns] = (self._slopes(own_cell, span) @ self.shown)[
-            columns, :, curve
-        ]
-        return by_rate, worth[: self.chain.space.n_states]
+        time = self.positions[:, place]
+        group, column = np.nonzero(self.times.group[time] == np.arange(len(time))[:, None])
+        asked, at = np.unique(time[group, column], return_inverse=True)
+        cell, span = self.cell[asked], self.span[asked]
+        own = at, slice(None), curve[column]
+
+        joining = np.zeros((len(self.rates), len(place), self.size))
+        joining[cell[at], column] = (self._matrices(cell, span) @ self.shown)[own]
+        backward = self._backward.means(np.zeros(joining.shape[1:]), joining[::-1])
+        worth = backward[-2::-1]  # (cells, columns, size), at the end of each cell
+        by_rate = self._slopes_of_cells @ worth.mT
+        by_rate[cell[at], :, column] = (self._slopes(cell, span) @ self.shown)[own]
+        return by_rate, worth[self.found.cells.is_first, :, : self.chain.space.n_states]
+
+    @cached_property
+    def _backward(self) -> scan.Tree:
+        return scan.Tree(np.ascontiguousarray(self.tree.levels[0][::-1].mT))
 
     @cached_property
     def _slopes_of_cells(self) -> Floats:

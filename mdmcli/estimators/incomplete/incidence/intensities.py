@@ -31,6 +31,7 @@ from mdmcli.estimators.incomplete.incidence.errors import (
     tie_factors,
 )
 from mdmcli.estimators.numerics import scan
+from mdmcli.estimators.numerics.over_time import joint_covariance
 from mdmcli.model.arrays import Floats, Ints, divide, running, sum_by
 
 _NO_TRANSITIONS = np.zeros(0, np.intp)
@@ -56,9 +57,9 @@ def cumulative_incidence(cohort: Cohort, done: Ints, transitions: Ints) -> Estim
 
 def incidence_covariance(cohort: Cohort, done: Ints, transitions: Ints) -> Floats:
     """(done × these transitions) squared: an estimate of (4.11), divided by n."""
-    joint = scan.joint_covariance(ErrorRecursion(cohort, transitions), done)
-    rates = slice(cohort.space.n_states, None)
-    return joint[:, rates, :, rates].reshape(len(done) * len(transitions), -1)
+    n_states = cohort.space.n_states
+    rates = np.eye(n_states + len(transitions))[:, n_states:]
+    return joint_covariance(ErrorRecursion(cohort, transitions), done, of=rates)
 
 
 def prevalences(cohort: Cohort, done: Ints, outcomes: Ints) -> Estimates:
@@ -75,10 +76,7 @@ def prevalences(cohort: Cohort, done: Ints, outcomes: Ints) -> Estimates:
 def prevalence_covariance(cohort: Cohort, done: Ints, outcomes: Ints) -> Floats:
     """(done × these outcomes) squared."""
     members = cohort.space.members[:, outcomes]
-    joint = scan.joint_covariance(ErrorRecursion(cohort, _NO_TRANSITIONS), done)
-    return np.einsum("sitl,ik->sktl", joint @ members, members).reshape(
-        len(done) * len(outcomes), -1
-    )
+    return joint_covariance(ErrorRecursion(cohort, _NO_TRANSITIONS), done, of=members)
 
 
 def hazards(cohort: Cohort, done: Ints) -> Hazards:

@@ -16,7 +16,7 @@ import numpy as np
 from mdmcli.estimators.prediction.errors import Deviations, Errors, Prediction
 from mdmcli.estimators.prediction.fit import Cohort, FitOfPeople, Hazard, Span, Unknown
 from mdmcli.estimators.prediction.people.courses import Course
-from mdmcli.estimators.robust import Correction, Units
+from mdmcli.estimators.robust.units import Correction, Units
 from mdmcli.model.arrays import Floats, Ints, changes
 from mdmcli.model.messages import progress
 from mdmcli.model.space import StateSpace

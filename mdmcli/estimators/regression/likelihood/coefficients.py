@@ -10,7 +10,7 @@ import numpy as np
 from mdmcli.estimators.numerics import newton
 from mdmcli.estimators.numerics.tails import chi_square_tail
 from mdmcli.estimators.regression.likelihood.partial import OUTLIER, Evaluation, PartialLikelihood
-from mdmcli.estimators.robust import Totals
+from mdmcli.estimators.robust.units import Totals
 from mdmcli.model.arrays import Bools, Floats, Ints, divide
 
 _ROWS_FOR_SCALE = 2000

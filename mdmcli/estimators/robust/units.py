@@ -1,21 +1,4 @@
-"""From influences to a robust variance, for any estimate and any design: Binder (1983).
-
-A row's *influence* is the derivative of an estimate by the logarithm of that row's weight. The
-influences are added up by *unit*: by cluster, or else by person, or else each row is one. With z a
-unit's sum, the variance is
-
-    Σ z²                                      without strata;
-    Σ n/(n − 1)·(Σ z² − (Σ z)²/n)             over the strata, where one has n units.
-
-The second is the spread of z round its stratum's mean. A unit that has none of the rows, as in a
-subgroup, has z = 0 and enters only through n. The z of a stratum's only unit is centred at the mean
-of all units instead, and has the factor 1. A covariance has products in place of the squares.
-
-It assumes that units are drawn independently, as if with replacement. Where they are few, or a few
-have most of the information, that variance is too small and is itself uncertain. An estimator then
-gives the rows' shares of the information, of which `Units.correction` makes a factor for each z and
-the degrees of freedom of Student's t.
-"""
+"""The independent units of some rows, and the variances of the influences on them."""
 
 from __future__ import annotations
 
@@ -27,7 +10,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from mdmcli.estimators.estimates import Spread
-from mdmcli.model.arrays import Bools, Floats, Ints, changes, divide, sum_by
+from mdmcli.estimators.robust.codes import Codes
+from mdmcli.estimators.robust.strata import Strata
+from mdmcli.model.arrays import Floats, Ints, divide, products_within, sum_by
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.data.groups import ONE_GROUP, Groups
 from mdmcli.model.data.survey import Survey
@@ -49,34 +34,6 @@ _MOST_LEVERAGE = 0.99
 _FITTED_EXACTLY = 0.9
 _MOST_UNSEEN = 0.1
 """A unit with that leverage shows next to nothing of its error. Such units may have this share."""
-
-
-class _Runs:
-    """Adds up the rows that have the same code. The sums are in the order of the codes."""
-
-    def __init__(self, codes: Ints) -> None:
-        is_sorted = (codes[1:] >= codes[:-1]).all()
-        self._order = None if is_sorted else np.argsort(codes, kind="stable")
-        self._starts = np.flatnonzero(changes(codes if is_sorted else codes[self._order]))
-        self.first_rows = self._starts if self._order is None else self._order[self._starts]
-        self.codes = codes[self.first_rows]
-        self._n_rows = len(codes)
-
-    def of_rows(self) -> Ints:
-        """(rows,): the position of each row's code among `codes`."""
-        lengths = np.diff(self._starts, append=self._n_rows)
-        position = np.repeat(np.arange(len(lengths)), lengths)
-        if self._order is not None:
-            position[self._order] = position.copy()
-        return position
-
-    def sums(self, values: Floats) -> Floats:
-        """(codes, columns) from (rows, columns)"""
-        if self._order is not None:
-            values = values[self._order]
-        if len(self._starts) == len(values):
-            return values
-        return np.add.reduceat(values, self._starts, axis=0)
 
 
 class Correction(NamedTuple):
@@ -108,8 +65,8 @@ class Units:
     survey: Survey | None = None
     weight: Floats | None = None
     group: Ints | None = None
-    """For groups side by side, which share no unit and have no strata. Variances and degrees of
-    freedom are then (groups, estimates).
+    """For groups side by side, which share no unit. Variances and degrees of freedom are then
+    (groups, estimates).
     """
     n_groups: int = 1
 
@@ -149,9 +106,9 @@ class Units:
         return self._of_units(self.count)
 
     @property
-    def size(self) -> float:
-        """The number of units that have a row."""
-        return float(self.copies.sum())
+    def size(self) -> Floats:
+        """The number of units that have a row: (1,), or (groups, 1)."""
+        return self.total(self.copies[:, None])
 
     @property
     def n_distinct(self) -> int:
@@ -159,32 +116,29 @@ class Units:
         return len(self.copies)
 
     @property
-    def degrees_of_freedom(self) -> float:
-        """Those of the variance: units less strata, if all units have rows.
+    def degrees_of_freedom(self) -> Floats:
+        """Those of the variance, shaped as `size`: units less strata, if all units have rows.
 
-        A stratum gives no more than it has units with rows, so a subgroup that lies in a few
-        clusters of a large survey has few. One is lost in any case, as the influences add up to 0.
+        A subgroup that lies in a few clusters of a large survey has few. One is lost in any case,
+        as the influences add up to 0.
         """
-        if self.survey is None:
-            return self.size - 1
-        sizes = self.survey.sizes
-        with_rows = sum_by(self._stratum, self.copies, len(sizes))
-        within_strata = float(np.minimum(with_rows, np.maximum(sizes - 1, 0)).sum())
+        degrees = self.size - 1
+        if self.strata is None:
+            return degrees
+        within_strata = self.strata.degrees_of_freedom(self.copies).reshape(degrees.shape)
         # Where all units are alone in their strata, they are compared as those of one stratum are.
-        return min(within_strata or np.inf, self.size - 1)
+        return np.where(within_strata > 0, np.minimum(within_strata, degrees), degrees)
 
     @cached_property
     def uncorrected(self) -> Correction:
         """The textbook's: Student's t for under 30 clusters, and no variance from a lone unit."""
-        size: Floats | float = self.size
-        has_several_rows: Bools | bool = self.n_rows > 1
-        if self.group is not None:
-            size = self.total(self.copies[:, None])
-            has_several_rows = np.bincount(self.group, minlength=self.n_groups)[:, None] > 1
+        degrees = self.degrees_of_freedom
         if self.cluster is None and self.survey is None:
-            return Correction(None, np.where(has_several_rows & (size == 1), 0, np.inf)[()])
-        degrees = size - 1 if self.survey is None else self.degrees_of_freedom
-        return Correction(None, np.where(degrees < _MANY_IN_TEXTBOOK, degrees, np.inf)[()])
+            has_several_rows = self.total(self.sums(np.ones((self.n_rows, 1)))) > 1
+            df = np.where(has_several_rows & (degrees == 0), 0, np.inf)
+        else:
+            df = np.where(degrees < _MANY_IN_TEXTBOOK, degrees, np.inf)
+        return Correction(None, df.item() if self.group is None else df)
 
     def correction(
         self, shares: Floats, leverage: Floats | None = None, concentration: Floats | None = None
@@ -241,9 +195,7 @@ class Units:
         """(columns,) or (groups, columns), from (units, columns)"""
         if self.group is None:
             return by_unit.sum(axis=0)
-        total = np.zeros((self.n_groups, by_unit.shape[1]))
-        total[self._groups.codes] = self._groups.sums(by_unit)
-        return total
+        return self._groups.table(by_unit, self.n_groups)
 
     def totals(self, influences: Floats, correction: Correction | None = None) -> Totals:
         """From (rows, estimates) influences."""
@@ -262,10 +214,7 @@ class Units:
         """From (units, estimates) influences."""
         if correction is not None and correction.factor is not None:
             by_unit = by_unit * correction.factor
-        n_strata = 0 if self.survey is None else len(self.survey.sizes)
-        by_stratum = np.zeros((n_strata, by_unit.shape[1]))
-        if self.survey is not None:
-            by_stratum[self._strata.codes] = self._strata.sums(by_unit)
+        by_stratum = by_unit[:0] if self.strata is None else self.strata.sums(by_unit)
         if self._scale is not None:
             by_unit = by_unit * self._scale[:, None]
         return Totals(self, by_unit, by_stratum)
@@ -298,11 +247,11 @@ class Units:
             with_others[:, column] = sum_by(
                 estimate_of_pair, own * other[unit_of_pair], n_estimates
             )
-        if self.survey is not None:
+        if self.survey is not None and self.strata is not None:
             n_strata = len(self.survey.sizes)
             cell = self.survey.stratum.astype(np.int64) * n_estimates + estimate
             by_stratum = sum_by(cell, influence, n_strata * n_estimates).reshape(n_strata, -1)
-            centring = _centring(self.survey, by_stratum)
+            centring = self.strata.centring(by_stratum)
             variances -= np.einsum("hi,hi->i", centring, by_stratum)
             with_others -= centring.T @ others.by_stratum
         return SparseCovariances(variances, with_others)
@@ -318,13 +267,26 @@ class Units:
         )
         return here, there
 
+    @cached_property
+    def group_of_unit(self) -> Ints | None:
+        """(units,)"""
+        return None if self.group is None else self._of_units(self.group)
+
+    @cached_property
+    def strata(self) -> Strata | None:
+        """Those of a survey."""
+        if self.survey is None:
+            return None
+        by_unit = self.survey._replace(stratum=self._of_units(self.survey.stratum))
+        return Strata(by_unit, self.group_of_unit, self.n_groups)
+
     @property
     def _codes(self) -> Any:
         return self.person if self.cluster is None else self.cluster
 
     @cached_property
-    def _runs(self) -> _Runs | None:
-        return None if self._codes is None else _Runs(self._codes)
+    def _runs(self) -> Codes | None:
+        return None if self._codes is None else Codes(self._codes)
 
     def _of_units(self, values: NDArray[Any]) -> NDArray[Any]:
         return values if self._runs is None else values[self._runs.first_rows]
@@ -334,31 +296,20 @@ class Units:
         return by_unit * self._for_each_unit(divide(1, self.total(by_unit)))
 
     def _for_each_unit(self, totals: NDArray[Any]) -> NDArray[Any]:
-        return totals if self.group is None else totals[self._of_units(self.group)]
+        return totals if self.group is None else totals[self.group_of_unit]
 
     @cached_property
-    def _groups(self) -> _Runs:
-        assert self.group is not None
-        return _Runs(self._of_units(self.group))
-
-    @cached_property
-    def _stratum(self) -> Ints:
-        assert self.survey is not None
-        return self._of_units(self.survey.stratum)
-
-    @cached_property
-    def _strata(self) -> _Runs:
-        return _Runs(self._stratum)
+    def _groups(self) -> Codes:
+        assert self.group_of_unit is not None
+        return Codes(self.group_of_unit)
 
     @cached_property
     def _scale(self) -> Floats | None:
         """(units,): the root of the factor that each square has. None stands for 1."""
-        if self.survey is None:
+        if self.strata is None:
             is_plain = self.count is None or self.cluster is not None
             return None if is_plain else np.sqrt(divide(1, self.copies))
-        sizes = self.survey.sizes
-        factor = np.where(self.survey.is_lone, 1, divide(sizes, sizes - 1))
-        return np.sqrt(divide(factor[self._stratum], self.copies))
+        return np.sqrt(divide(self.strata.factor, self.copies))
 
 
 class Totals(NamedTuple):
@@ -368,7 +319,7 @@ class Totals(NamedTuple):
     by_unit: Floats
     """(units, estimates): scaled, so that the squares add up to the variance before centring."""
     by_stratum: Floats
-    """(strata, estimates)"""
+    """(cells of `Strata`, estimates)"""
 
     @staticmethod
     def side_by_side(parts: Sequence[Totals]) -> Totals:
@@ -388,31 +339,43 @@ class Totals(NamedTuple):
         return Totals(self.units, self.by_unit @ matrix, self.by_stratum @ matrix)
 
     def variances(self) -> Floats:
-        """(estimates,)"""
-        if self.units.group is not None:
-            return self.units.total(self.by_unit**2)
-        variances = self.paired(self)
-        if self.units.survey is None:
-            return variances
-        squares = np.einsum("ui,ui->i", self.by_unit, self.by_unit)
+        """(estimates,), or (groups, estimates)"""
+        units, strata = self.units, self.units.strata
+        if units.group is None:
+            squares = np.einsum("ui,ui->i", self.by_unit, self.by_unit)
+        else:
+            squares = units.total(self.by_unit**2)
+        if strata is None:
+            return squares
+        taken_off = strata.total(strata.centring(self.by_stratum) * self.by_stratum)
+        variances = squares - taken_off.reshape(squares.shape)
         return np.where(variances <= _ROUNDING * squares, 0, variances)
+
+    def covariances_within(self) -> Floats:
+        """(groups, estimates, estimates)"""
+        units, strata = self.units, self.units.strata
+        products = products_within(self.by_unit, self.by_unit, units.group_of_unit, units.n_groups)
+        if strata is None:
+            return products
+        centring = strata.centring(self.by_stratum)
+        return products - products_within(centring, self.by_stratum, strata.group, units.n_groups)
 
     def paired(self, other: Totals) -> Floats:
         """(estimates,): the diagonal of `covariance`."""
         here, there = self.units.shared_with(other.units)
         products = np.einsum("ui,ui->i", self.by_unit[here], other.by_unit[there])
-        if self.units.survey is None:
+        if self.units.strata is None:
             return products
-        centring = _centring(self.units.survey, self.by_stratum)
+        centring = self.units.strata.centring(self.by_stratum)
         return products - np.einsum("hi,hi->i", centring, other.by_stratum)
 
     def covariance(self, other: Totals) -> Floats:
         """(these estimates, the other's). The other's may rest on other rows of the same file."""
         here, there = self.units.shared_with(other.units)
         products = self.by_unit[here].T @ other.by_unit[there]
-        if self.units.survey is None:
+        if self.units.strata is None:
             return products
-        return products - _centring(self.units.survey, self.by_stratum).T @ other.by_stratum
+        return products - self.units.strata.centring(self.by_stratum).T @ other.by_stratum
 
 
 def larger(of_model: Floats, robust: Spread) -> Spread:
@@ -424,19 +387,3 @@ def larger(of_model: Floats, robust: Spread) -> Spread:
     variance = np.maximum(of_model, robust.variance)
     df = divide(robust.df, divide(variance - of_model, variance) ** 2, otherwise=np.inf)
     return Spread(variance, np.where(robust.df == 0, 0, np.where(df < MANY_DEGREES, df, np.inf)))
-
-
-def _centring(survey: Survey, by_stratum: Floats) -> Floats:
-    """(strata, estimates): C, where centring takes Σ C·Y over the strata off a sum of products.
-
-    X and Y are a stratum's totals for the two estimates. A stratum of n units takes off XY/(n − 1).
-    With x and y the means of all units, a lone one takes off XY − (X − x)(Y − y) = xY + (X − x)y.
-    """
-    lone = survey.is_lone
-    centring = by_stratum * np.where(lone, 0, divide(1, survey.sizes - 1))[:, None]
-    if lone.any():
-        n_units = survey.sizes.sum()
-        mean = by_stratum.sum(axis=0) / n_units
-        centring[lone] += mean
-        centring += (by_stratum[lone] - mean).sum(axis=0) / n_units
-    return centring
