@@ -128,6 +128,18 @@ def accumulate_within(operation: np.ufunc, values: NDArray[Any], first: Bools) -
     return values
 
 
+def running_within(values: Floats, group: Ints, n_groups: int) -> Floats:
+    """As `running`, for groups that lie end to end and each start with a zero of their own.
+
+    So entry k + g is the sum of the items of group g that come before item k.
+    """
+    if n_groups == 1:
+        return running(values)
+    starts = np.searchsorted(group, np.arange(n_groups))
+    first = np.insert(np.zeros(len(group), bool), starts, True)
+    return accumulate_within(np.add, np.insert(values, starts, 0, axis=0), first)
+
+
 def cumsum_within(values: NDArray[Any], first: Bools) -> Floats:
     """Cumulative sums along axis 0 that start again at each item marked `first`."""
     sums = running(values)

@@ -135,8 +135,9 @@ class GroupTimes:
         return self[self.is_last]
 
     def any(self, marks: Bools) -> Bools:
-        """(groups,): those that have a marked time, where each has some time."""
-        return np.logical_or.reduceat(marks, np.flatnonzero(self.is_first))
+        """(groups,): those that have a mark in the row of a time, where each has some time."""
+        by_time = marks.any(axis=1) if marks.ndim > 1 else marks
+        return np.logical_or.reduceat(by_time, np.flatnonzero(self.is_first))
 
     def followed_by(self, later: GroupTimes) -> GroupTimes:
         """Each group has its own times, and then those that it has in `later`."""

@@ -29,6 +29,8 @@ from mdmcli.model.times import just_before
 
 _BATCH_CELLS = 1 << 17
 """Stays × states. A batch of this size stays in the cache, and its calls cost next to nothing."""
+_BATCH_TIMES = 1 << 14
+"""Of all its groups together, where a method holds much for each."""
 _ROBUST_STAYS = 1 << 12
 """Robust variances cost a batch its stays times the most times that any one of its groups has."""
 
@@ -54,7 +56,7 @@ def each_batch(
     size = _BATCH_CELLS // episodes.space.n_states
     if robust:
         size = min(size, _ROBUST_STAYS)
-    for batch in episodes.batches(1 if alone else size, n_times):
+    for batch in episodes.batches(1 if alone else size, n_times * size // _BATCH_TIMES):
         progress.report(f"Estimating {batch.groups.label(batch.groups.keys[0])}")
         chain = _chain_of(batch, window, notes, kept, needs_shares=needs_shares)
         if chain is not None:
@@ -84,10 +86,17 @@ def table_by_batch(
     kept: Bools | None = None,
     needs_shares: bool = True,
     robust: bool = False,
+    n_times: int = 0,
 ) -> Stacked:
     """One table from those of `each_batch`, which have the group columns: see `group_rows`."""
     batches = each_batch(
-        episodes, window, notes, kept=kept, needs_shares=needs_shares, robust=robust
+        episodes,
+        window,
+        notes,
+        kept=kept,
+        needs_shares=needs_shares,
+        robust=robust,
+        n_times=n_times,
     )
     return joined(episodes.groups, [table_of(*batch) for batch in batches], notes)
 

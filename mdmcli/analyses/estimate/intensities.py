@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.chains import each_chain
+from mdmcli.analyses.common.chains import each_batch, table_by_batch
 from mdmcli.analyses.common.curves.charts import numbers_at_risk
-from mdmcli.analyses.common.diagnostics.clusters import with_robust_notes
-from mdmcli.analyses.common.diagnostics.coarse_times import judged_times, refuse_coarse_hazards
+from mdmcli.analyses.common.diagnostics.clusters import note_student, usable, warn_of_few_units
+from mdmcli.analyses.common.diagnostics.coarse_times import (
+    chains_as_written,
+    judged_times,
+    refuse_coarse_hazards,
+)
 from mdmcli.analyses.common.diagnostics.long_units import refuse_unfit_units
 from mdmcli.analyses.common.diagnostics.repeats import note_repeated_moves
-from mdmcli.analyses.common.groups import Stacked, need_a_group, stacked
-from mdmcli.analyses.common.options.schedule import MOST_PLOTTED, Schedule, outside_of
+from mdmcli.analyses.common.groups import Stacked, group_rows
+from mdmcli.analyses.common.options.schedule import MOST_PLOTTED, Schedule, outside_in_groups
 from mdmcli.analyses.common.options.window import Window
 from mdmcli.analyses.common.reading.files import Files
-from mdmcli.analyses.common.results.tidy import tidy
 from mdmcli.analyses.common.size_limits import refuse_long_table
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.smoothing.bandwidth import cross_validated, halved
@@ -26,12 +31,13 @@ from mdmcli.estimators.smoothing.ramlau_hansen import Clock, Observed, score_lim
 from mdmcli.estimators.smoothing.windows import Windows
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Bools, Floats
+from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.messages.errors import DataError, UsageError
 from mdmcli.model.messages.group_notes import GroupNotes
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import listed, number, quoted
 from mdmcli.model.result import Chart, Result
-from mdmcli.model.times import distinct, just_after, round_times
+from mdmcli.model.times import GroupTimes, distinct, just_after, round_times
 from mdmcli.model.whole_units.mean_risk_sets import with_a_tick_a_unit
 
 if TYPE_CHECKING:
@@ -73,10 +79,8 @@ def intensities(files: Files, events: Data, options: Options, notes: Notes) -> R
     if episodes.placed_in is not None:
         refuse_unfit_units(episodes, window, list(range(episodes.space.n_transitions)), notes)
         episodes, _ = with_a_tick_a_unit(episodes)
-    chains = list(each_chain(episodes, window, notes, needs_shares=False))
-    for _, chain in chains:
+    for chain in chains_as_written(episodes, window):
         refuse_coarse_hazards(chain, judged_times(chain, None, window.end), notes, of_slope=True)
-    need_a_group({group.key: chain for group, chain in chains}, notes)
     first = max(window.first(episodes), episodes.origin)
     last = window.last(episodes)
     if last <= just_after(first):
@@ -84,8 +88,7 @@ def intensities(files: Files, events: Data, options: Options, notes: Notes) -> R
 
     clock = Clock.of(episodes, window.moves(episodes))
     if options.bandwidth is None:
-        curves = _some_curves([chain for _, chain in chains], window, clock)
-        bandwidth = cross_validated(curves, first, last, clock)
+        bandwidth = cross_validated(_some_curves(episodes, window, clock), first, last, clock)
         how = "chosen by cross-validation"
         if not episodes.textbook:
             bandwidth = halved(bandwidth, clock)
@@ -109,14 +112,20 @@ def intensities(files: Files, events: Data, options: Options, notes: Notes) -> R
     if schedule.wants_round:
         times = round_times(first, last)
         notes.legend("Round times are shown. Choose with --at, or get more with -f csv.")
-    refuse_long_table(len(chains), len(times), episodes.space.n_transitions)
+    refuse_long_table(len(episodes.groups.keys), len(times), episodes.space.n_transitions)
+    n_units = 0 if episodes.unseen is None else len(episodes.times)
 
     def table_at(times: Floats, notes: Notes, *, given: bool) -> Stacked:
-        tables = {
-            group.key: _table(chain, times, smoothing, notes.about(group.notes.group), given=given)
-            for group, chain in chains
-        }
-        return stacked(episodes.groups.columns, tables, notes)
+        schedule = Schedule(given=times) if given else Schedule(round=times)
+        return table_by_batch(
+            episodes,
+            window,
+            notes,
+            partial(_table, schedule=schedule, smoothing=smoothing),
+            needs_shares=False,
+            robust=variance == "robust" or bool(episodes.repeated.any()),
+            n_times=len(times) + n_units,
+        )
 
     def chart() -> Chart:
         drawn = table_at(grid, Notes(), given=False)
@@ -135,17 +144,17 @@ def intensities(files: Files, events: Data, options: Options, notes: Notes) -> R
     return Result(found.table, title, chart=chart)
 
 
-def _some_curves(chains: list[Chain], window: Window, clock: Clock) -> list[Observed]:
+def _some_curves(
+    episodes: Episodes, window: Window, clock: Clock
+) -> Iterator[tuple[Observed, int]]:
     """Those with moves; of very many, some that are evenly spread."""
     curves = [
-        (chain, transition)
-        for chain in chains
-        for transition in np.flatnonzero(np.bincount(chain.moves.transition)).tolist()
+        (chain, group, transition)
+        for chain, _ in each_batch(episodes, window, Notes(), needs_shares=False)
+        for group, transition in np.argwhere(chain.totals(chain.moves, chain.moves.count)).tolist()
     ]
-    return [
-        Observed(chain, transition, window.last(chain.tally.episodes), clock)
-        for chain, transition in curves[:: len(curves) // _MOST_VALIDATED + 1]
-    ]
+    for chain, group, transition in curves[:: len(curves) // _MOST_VALIDATED + 1]:
+        yield Observed(chain, transition, window.cut(chain.tally.last_exit), clock), group
 
 
 def _check_bandwidth(bandwidth: float, follow_up: float, clock: Clock, notes: Notes) -> None:
@@ -164,59 +173,68 @@ def _check_bandwidth(bandwidth: float, follow_up: float, clock: Clock, notes: No
 
 
 def _table(
-    chain: Chain, times: Floats, smoothing: _Smoothing, notes: Notes, *, given: bool
+    chain: Chain, notes: GroupNotes, schedule: Schedule, smoothing: _Smoothing
 ) -> pl.DataFrame:
-    """Times that the user has not `given` stop at the group's last exit."""
-    episodes = chain.tally.episodes
-    space = chain.space
-    last = smoothing.window.last(episodes)
-    if not given:
-        times = Schedule(round=times).times(lambda: times, last)
-    reason = "the last exit" if last == episodes.last_time else "--end"
-    outside = outside_of(times, chain.start.time[0], last, reason, notes)
-    windows = Windows(np.clip(times, chain.start.time[0], last), smoothing.bandwidth)
+    """Round times stop at each group's last exit."""
+    episodes, space, window = chain.tally.episodes, chain.space, smoothing.window
+    last = window.cut(chain.tally.last_exit)
+    times = schedule.of_groups(chain.event_times, last)
+    outside = outside_in_groups(times, chain.start.time, last, window.name_of, notes)[:, None]
+    windows = Windows(times.clip(chain.start.time, last), smoothing.bandwidth)
+    is_open = smoothing.variance != "robust" and not smoothing.variance_is_given
+    or_robust = episodes.repeated_in(chain.groups) & is_open
+    if or_robust.any():
+        note_repeated_moves(notes.notes)
 
     curves = np.zeros((4, len(times), space.n_transitions))
-    is_open = smoothing.variance != "robust" and not smoothing.variance_is_given
     followed = np.zeros(curves.shape[1:], bool)
-    for transition in range(space.n_transitions):
-        observed = Observed(chain, transition, last, smoothing.clock)
-        variance = smoothing.variance
-        or_robust = is_open and episodes.repeated[transition]
-        if or_robust:
-            note_repeated_moves(notes)
-        curves[:, :, transition] = smoothed(observed, windows, variance, or_robust=or_robust)
-        followed[:, transition] = observed.followed_at(windows.times)
-    estimate, se, dispersion, df = np.where(followed & ~outside[:, None], curves, np.nan)
-    se, df = with_robust_notes(se, df, episodes, GroupNotes.on(chain.groups, notes))
+    for one in range(space.n_transitions):
+        observed = Observed(chain, one, last, smoothing.clock)
+        curves[:, :, one] = smoothed(
+            observed, windows, smoothing.variance, or_robust=or_robust[:, one]
+        )
+        followed[:, one] = observed.followed_at(windows.times)
+    estimate, se, dispersion, df = np.where(followed & ~outside, curves, np.nan)
+    note_student(df, notes.notes)
+    warn_of_few_units(times.any(df == 0), episodes, notes)
+    se, df = usable(se, df)
     limits = score_limits(
         np.maximum(estimate, 0), np.where(np.isnan(se), np.nan, dispersion), smoothing.level, df
     )
 
-    _note_gaps(chain, times, np.isnan(estimate) & ~outside[:, None], notes, given=given)
-    if (estimate < 0).any():
-        time, transition = np.argwhere(estimate < 0)[0]
-        notes.remark(
-            f"At {number(times[time])} the estimate for {space.label(transition)} would be "
-            "negative, as it can be within a bandwidth of an end of follow-up where moves are few. "
-            "Such estimates are shown as 0.",
-            "negative intensities",
-        )
+    _note_gaps(chain, times, np.isnan(estimate) & ~outside, notes, given=schedule.given is not None)
+    _note_negative(chain, times, estimate < 0, notes)
     columns = {"estimate": np.maximum(estimate, 0), "se": se} | limits._asdict()
-    return tidy({"time": times}, space.pairs(), columns)
+    return group_rows(chain.groups, times.group, {"time": times.time}, space.pairs(), columns)
 
 
-def _note_gaps(chain: Chain, times: Floats, blank: Bools, notes: Notes, *, given: bool) -> None:
+def _note_gaps(
+    chain: Chain, times: GroupTimes, blank: Bools, notes: GroupNotes, *, given: bool
+) -> None:
     """A warning only where the user asked for that time."""
-    if not blank.any():
-        return
-    transition = int(blank.any(axis=0).argmax())
-    state = chain.space.states[chain.space.sources[transition]]
-    text = (
-        f"An intensity is blank where nobody is at risk, as in {quoted(state)} at "
-        f"{listed(map(number, times[blank[:, transition]]), most=4)}."
-    )
+
+    def text(group: int) -> str:
+        own = blank & (times.group == group)[:, None]
+        transition = int(own.any(axis=0).argmax())
+        state = chain.space.states[chain.space.sources[transition]]
+        return (
+            f"An intensity is blank where nobody is at risk, as in {quoted(state)} at "
+            f"{listed(map(number, times.time[own[:, transition]]), most=4)}."
+        )
+
     if given:
-        notes.warn(text, "no-estimate")
+        notes.warn(notes.every, text, "no-estimate", where=times.any(blank))
     else:
-        notes.remark(text, "blanks")
+        notes.remark(notes.every, text, "blanks", where=times.any(blank))
+
+
+def _note_negative(chain: Chain, times: GroupTimes, is_negative: Bools, notes: GroupNotes) -> None:
+    def text(time: int) -> str:
+        return (
+            f"At {number(times.time[time])} the estimate for "
+            f"{chain.space.label(int(is_negative[time].argmax()))} would be negative, as it can be "
+            "within a bandwidth of an end of follow-up where moves are few. Such estimates are "
+            "shown as 0."
+        )
+
+    notes.remark(times.group, text, "negative intensities", where=is_negative.any(axis=1))

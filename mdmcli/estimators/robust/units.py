@@ -12,7 +12,7 @@ import numpy as np
 from mdmcli.estimators.estimates import Spread
 from mdmcli.estimators.robust.codes import Codes
 from mdmcli.estimators.robust.strata import Strata
-from mdmcli.model.arrays import Floats, Ints, divide, products_within, sum_by
+from mdmcli.model.arrays import Bools, Floats, Ints, divide, products_within, sum_by
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.data.groups import ONE_GROUP, Groups
 from mdmcli.model.data.survey import Survey
@@ -174,8 +174,8 @@ class Units:
         if leverage is not None:
             is_unknown |= df < _FEWEST_DEGREES_OF_TERM
             is_unknown |= self.total(share * (fitted > _FITTED_EXACTLY)) > _MOST_UNSEEN
-        applies = (df < MANY_DEGREES) | (mean_leverage > _LITTLE_LEVERAGE)
-        df = np.where(is_unknown, 0, np.where(df < MANY_DEGREES, df, np.inf))
+        applies = _are_few(df) | (mean_leverage > _LITTLE_LEVERAGE)
+        df = np.where(is_unknown, 0, np.where(_are_few(df), df, np.inf))
         if not applies.any():
             return Correction(None, df)
         shown = (1 - fitted) * (1 - alone) if self.survey is None else 1 - fitted
@@ -386,4 +386,9 @@ def larger(of_model: Floats, robust: Spread) -> Spread:
     """
     variance = np.maximum(of_model, robust.variance)
     df = divide(robust.df, divide(variance - of_model, variance) ** 2, otherwise=np.inf)
-    return Spread(variance, np.where(robust.df == 0, 0, np.where(df < MANY_DEGREES, df, np.inf)))
+    return Spread(variance, np.where(robust.df == 0, 0, np.where(_are_few(df), df, np.inf)))
+
+
+def _are_few(df: Floats) -> Bools:
+    """Equal shares can give just `MANY_DEGREES`, and then rounding must not decide."""
+    return df < MANY_DEGREES - 1e-9

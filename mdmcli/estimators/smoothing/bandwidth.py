@@ -12,7 +12,7 @@ The moves are first gathered into bins, so the cost does not grow with the file.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ import numpy as np
 from mdmcli.estimators.smoothing.ramlau_hansen import Clock, Observed, kernel
 from mdmcli.estimators.smoothing.windows import Windows
 from mdmcli.model.arrays import Bools, Floats, running, sum_by
+from mdmcli.model.times import GroupTimes
 
 _BINS = 1000
 _FEWEST_BINS = 3
@@ -38,24 +39,27 @@ class _Binned(NamedTuple):
     weight: float
 
     @staticmethod
-    def of(observed: Observed, edges: Floats) -> _Binned:
+    def of(observed: Observed, group: int, edges: Floats) -> _Binned:
         n_bins = len(edges) - 1
-        bin_of_move = np.clip(np.searchsorted(edges, observed.move_times) - 1, 0, n_bins - 1)
-        lengths = np.diff(observed.edges)
-        exposure = np.diff(np.interp(edges, observed.edges, running(observed.at_risk * lengths)))
+        moves, rows = observed.move_times.group == group, observed.edges.group == group
+        move_times, times = observed.move_times.time[moves], observed.edges.time[rows]
+        bin_of_move = np.clip(np.searchsorted(edges, move_times) - 1, 0, n_bins - 1)
+        so_far = running(observed.at_risk[rows][1:] * np.diff(times))
+        exposure = np.diff(np.interp(edges, times, so_far))
         return _Binned(
             edges=edges,
             followed=exposure > 0,
-            jumps=sum_by(bin_of_move, observed.jumps, n_bins),
-            moves=sum_by(bin_of_move, observed.moves.count, n_bins),
+            jumps=sum_by(bin_of_move, observed.jumps[moves], n_bins),
+            moves=sum_by(bin_of_move, observed.moves.count[moves], n_bins),
             exposure=exposure,
-            weight=observed.mean_weight,
+            weight=observed.mean_weight[group],
         )
 
     def score(self, bandwidth: float) -> float:
-        middles = (self.edges[:-1] + self.edges[1:]) / 2
+        middles = GroupTimes.shared((self.edges[:-1] + self.edges[1:]) / 2)
         windows = Windows(middles, bandwidth)
-        powers = windows.integrals(self.edges, self.followed.astype(float), degree=4)
+        heights = np.append(0.0, self.followed)
+        powers = windows.integrals(GroupTimes.shared(self.edges), heights, degree=4)
         weights = np.nan_to_num(kernel(powers, bandwidth)) * self.followed
         estimate = (weights * windows.sums(middles, self.jumps, degree=3)).sum(axis=0)
         own_moves = self.weight * weights[0] @ self.jumps  # each adds K(0)/b·w/Y to its own α̂
@@ -70,10 +74,13 @@ def halved(bandwidth: float, clock: Clock) -> float:
     return float(f"{max(bandwidth / 2, min(bandwidth, _FEWEST_BINS * clock.step)):.2g}")
 
 
-def cross_validated(curves: Sequence[Observed], start: float, end: float, clock: Clock) -> float:
-    """One bandwidth for all the curves, from a few thousandths of the follow-up to half of it.
+def cross_validated(
+    curves: Iterable[tuple[Observed, int]], start: float, end: float, clock: Clock
+) -> float:
+    """One bandwidth for all the curves, each of a transition and of one of its groups.
 
-    It has two digits, so that it can be typed. Without any move it is the widest.
+    It is from a few thousandths of the follow-up to half of it, and has two digits, so that it can
+    be typed. Without any move it is the widest.
     """
     width = (end - start) / _BINS
     first = start
@@ -84,6 +91,7 @@ def cross_validated(curves: Sequence[Observed], start: float, end: float, clock:
     narrowest = _FEWEST_BINS * width
     exact = np.geomspace(narrowest, max((end - start) / 2, narrowest), _CANDIDATES)
     candidates = sorted({float(f"{bandwidth:.2g}") for bandwidth in exact}, reverse=True)
-    binned = [_Binned.of(curve, edges) for curve in curves if len(curve.jumps)]
+    binned = [_Binned.of(observed, group, edges) for observed, group in curves]
+    binned = [curve for curve in binned if curve.moves.any()]
     scores = [sum(curve.score(bandwidth) for curve in binned) for bandwidth in candidates]
     return candidates[int(np.argmin(scores))]

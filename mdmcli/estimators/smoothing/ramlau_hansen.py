@@ -22,12 +22,13 @@ import numpy as np
 from mdmcli.estimators.confidence.limits import Interval
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.variances.jackknife import Influences
+from mdmcli.estimators.estimates import Spread
 from mdmcli.estimators.numerics.tails import student_quantile
 from mdmcli.estimators.robust.units import larger
 from mdmcli.estimators.smoothing.windows import Windows
-from mdmcli.model.arrays import Bools, Floats, Ints, divide, running
+from mdmcli.model.arrays import Bools, Floats, Ints, divide, running, running_within
 from mdmcli.model.data.episodes import Episodes
-from mdmcli.model.times import count_before, count_until, just_after
+from mdmcli.model.times import GroupTimes, just_after
 from mdmcli.model.whole_units.mean_risk_sets import while_unseen
 
 _TIED = 2
@@ -65,54 +66,58 @@ class Clock(NamedTuple):
 
 
 class Observed:
-    """One group's moves and risk sets of a transition, from its chain's start to `end`."""
+    """The moves and risk sets of a transition, from a chain's start to each group's `end`."""
 
-    def __init__(self, chain: Chain, transition: int, end: float, clock: Clock) -> None:
-        tally = chain.tally
+    def __init__(self, chain: Chain, transition: int, end: Floats, clock: Clock) -> None:
+        tally, start = chain.tally, chain.start.time
         self.chain = chain
         self.transition = transition
         self.clock = clock
-        moves = chain.moves_until(chain.at(end))
+        moves = chain.moves_until(GroupTimes.one_each(end))
         self.moves = moves.take(moves.transition == transition)
-        self.move_times = tally.times[self.moves.row]
+        rows = GroupTimes(tally.group_of_row, tally.times)
+        self.move_times = rows[self.moves.row]
         self.risk_sets = tally.risk_of(self.moves)
         self.jumps = self.moves.count / self.risk_sets
         """(moves,): dN/Y"""
-        self.times = np.clip(tally.times, chain.start.time[0], max(end, chain.start.time[0]))
-        self.at_risk = tally.at_risk[chain.space.sources[transition], 1:]
-        """(rows − 1,): Y between each two of `times`."""
-        self.edges = clock.between_ticks(self.times).copy()
+        self.times = rows.clip(start, np.maximum(end, start))
+        self.at_risk = tally.at_risk[chain.space.sources[transition]]
+        """(rows,): Y up to each of `times`, from the one before."""
+        self.edges = GroupTimes(rows.group, clock.between_ticks(self.times.time).copy())
         """`times`, as the kernel is to see them."""
-        if len(chain.moves.row) and tally.times[chain.moves.row[0]] <= just_after(self.times[0]):
-            self.edges[0] -= clock.step  # moves at the origin have a tick of their own
+        all_moves = rows[chain.moves.row]
+        at_origin = all_moves.group[all_moves.time <= all_moves.own(just_after(start))]
+        # Moves at the origin have a tick of their own.
+        self.edges.time[np.searchsorted(rows.group, np.unique(at_origin))] -= clock.step
 
-    def followed_at(self, times: Floats) -> Bools:
+    def followed_at(self, times: GroupTimes) -> Bools:
         """Whether someone is at risk just before or just after each time."""
-        stretches = running((self.at_risk > 0) & (np.diff(self.times) > 0))
-        first = np.maximum(count_before(self.times, times) - 1, 0)
-        stop = np.minimum(count_until(self.times, times), len(self.at_risk))
-        return stretches[stop] > stretches[first]
+        has_length = np.diff(self.times.time, prepend=np.inf) > 0
+        stretches = running(np.append((self.at_risk > 0) & has_length, False))
+        first, last = self.times.count_before(times), self.times.count_until(times)
+        return stretches[last + 1] > stretches[first]
 
     def integrals(self, windows: Windows, heights: Floats, degree: int) -> Floats:
-        """(degree + 1, times): ∫ h·uᵏ du, for heights between each two of `times`.
+        """(degree + 1, times): ∫ h·uᵏ du, for heights like `at_risk`.
 
         With `times` in the spec it is a sum over the middles of the units, where all moves are.
         """
         step, phase = self.clock
         if self.chain.tally.episodes.unseen is None or not step:
             return windows.integrals(self.edges, heights, degree)
-        first, last = (self.edges[[0, -1]] - phase) / step
-        middles = phase + step * np.arange(np.ceil(first), last)
-        at_middles = heights[count_until(self.edges, middles) - 1]
+        units = (self.edges.time - phase) / step
+        middles = self.chain.at(phase + step * np.arange(np.ceil(units.min()), units.max()))
+        at_middles = np.append(heights, 0)[self.edges.count_until(middles)]
         return windows.sums(middles, at_middles * step / windows.bandwidth, degree)
 
     @property
-    def mean_weight(self) -> float:
-        """Σw²/Σw over the stays: the factor by which sampling weights raise Σ dN/Y²."""
-        episodes = self.chain.tally.episodes
+    def mean_weight(self) -> Floats:
+        """(groups,): Σw²/Σw over the stays, by which sampling weights raise Σ dN/Y²."""
+        episodes, sums = self.chain.tally.episodes, self.chain.groups.sums
         if episodes.weight is None:
-            return 1.0
-        return float(np.average(episodes.weight, weights=episodes.frequency * episodes.weight))
+            return np.ones(self.chain.n_groups)
+        mass = episodes.frequency * episodes.weight
+        return sums(mass * episodes.weight) / sums(mass)
 
 
 class Smoothed(NamedTuple):
@@ -140,12 +145,10 @@ def kernel(powers: Floats, bandwidth: float) -> Floats:
     return 0.75 * np.array([alpha, beta, -alpha, -beta]) / bandwidth
 
 
-def smoothed(
-    observed: Observed, windows: Windows, variance: str, *, or_robust: bool = False
-) -> Smoothed:
+def smoothed(observed: Observed, windows: Windows, variance: str, *, or_robust: Bools) -> Smoothed:
     """The `variance` is "aalen"; "greenwood", with (Y − dN)/Y in each term; or "robust".
 
-    With `or_robust`, it is the larger of Aalen's and the robust one.
+    In the groups marked `or_robust`, it is the larger of Aalen's and the robust one.
     """
     powers = observed.integrals(windows, (observed.at_risk > 0).astype(float), degree=4)
     weights = kernel(powers, windows.bandwidth)
@@ -160,20 +163,22 @@ def smoothed(
     aalen = np.maximum(summed(squares, aalen_terms), 0)
     df = np.full(len(aalen), np.inf)
     if variance == "robust":
-        chosen, df = _influences(observed, windows, weights).spread()
-    elif or_robust:
-        chosen, df = larger(aalen, _influences(observed, windows, weights).spread())
-        df[df == 0] = np.inf  # within a window, a few people have too few moves for it to matter
+        chosen, df = _robust(observed, windows, weights)
     elif variance == "greenwood":
         chosen = np.maximum(summed(squares, aalen_terms * (1 - observed.jumps)), 0)
     else:
-        chosen = aalen
+        chosen = aalen.copy()
+    if or_robust.any():
+        own = or_robust[windows.times.group]
+        robust = _robust(observed, windows._replace(times=windows.times[own]), weights[:, own])
+        chosen[own], df[own] = larger(aalen[own], robust)
+        df[df == 0] = np.inf  # within a window, a few people have too few moves for it to matter
 
     # As dN has the mean α·Y·ds, Aalen's variance has the mean α·∫ (K/b)²/Y ds. Another variance
     # changes that by its ratio to Aalen's, which one more average move keeps steady among few.
     inverse_risk = observed.integrals(windows, divide(1, observed.at_risk), degree=6)
     dispersion = windows.bandwidth * (squares * inverse_risk).sum(axis=0)
-    weight = observed.mean_weight
+    weight = windows.times.own(observed.mean_weight)
     one_move = weight * dispersion**2
     design_effect = divide(chosen + weight * one_move, aalen + one_move, otherwise=np.nan)
     return Smoothed(
@@ -192,37 +197,45 @@ def score_limits(estimate: Floats, dispersion: Floats, level: float, df: Floats)
     return Interval(estimate**2 / upper, upper)
 
 
-def _influences(observed: Observed, windows: Windows, weights: Floats) -> Influences:
-    """A stay's is that on the cumulative hazard, with the kernel's weight on each term."""
-    tally = observed.chain.tally
-    episodes = tally.episodes
-    rows = observed.moves.row
+def _robust(observed: Observed, windows: Windows, weights: Floats) -> Spread:
+    """A stay's influence is that on the cumulative hazard, with the kernel on each term."""
+    chain, tally = observed.chain, observed.chain.tally
+    episodes, moves = tally.episodes, observed.move_times
+    rows, group = observed.moves.row, tally.group_of_row[tally.exit]
     at_risk = episodes.source == tally.space.sources[observed.transition]
-    entry = np.searchsorted(rows, tally.entry, side="right") * at_risk
-    exit = np.searchsorted(rows, tally.exit, side="right") * at_risk
+    entry = np.searchsorted(rows, np.where(at_risk, tally.entry, tally.exit), side="right")
+    exit = np.searchsorted(rows, tally.exit, side="right")
     movers = np.flatnonzero((episodes.transition == observed.transition) & (exit > entry))
     movers = movers[rows[exit[movers] - 1] == tally.exit[movers]]  # not those after the end
+    positions = windows.times.positions(chain.n_groups)
 
-    def of_moves(time: Ints) -> Floats:
-        u = (observed.move_times[:, None] - windows.times[time]) / windows.bandwidth
+    def of_moves(place: Ints) -> Floats:
+        time = moves.own(positions[:, place])
+        u = (moves.time[:, None] - windows.times.time[time]) / windows.bandwidth
         alpha, beta = weights[:2, time]
         return (alpha + beta * u) * np.maximum(1 - u**2, 0) / observed.risk_sets[:, None]
 
-    def of_stays(time: Ints, _: Ints) -> Floats:
-        per_move = of_moves(time)
-        expected = running(per_move * observed.jumps[:, None])
-        influence = expected[entry] - expected[exit]
+    def while_at_risk(terms: Floats) -> Floats:
+        so_far = running_within(terms, moves.group, chain.n_groups)
+        return so_far[exit + group] - so_far[entry + group]
+
+    def of_stays(place: Ints, _: Ints) -> Floats:
+        per_move = of_moves(place)
+        expected = per_move * observed.jumps[:, None]
+        influence = -while_at_risk(expected)
         if episodes.unseen is not None:
-            missed = while_unseen(episodes, tally.ticks[rows], np.diff(expected, axis=0))
-            influence += missed * at_risk[:, None]
+            influence += while_unseen(tally, rows, expected) * at_risk[:, None]
         influence[movers] += per_move[exit[movers] - 1]
         return influence
 
-    def shares(time: Ints, _: Ints) -> Floats | None:
+    def shares(place: Ints, _: Ints) -> Floats | None:
         if not episodes.needs_correction:
             return None
-        so_far = running(of_moves(time) ** 2 * observed.jumps[:, None])
-        own = so_far[exit] - so_far[entry]
+        own = while_at_risk(of_moves(place) ** 2 * observed.jumps[:, None])
         return own if episodes.mass is None else own * episodes.mass[:, None]
 
-    return Influences(episodes, of_stays, shares, n_times=len(windows.times), n_curves=1)
+    n_places = positions.shape[1]
+    found = Influences(
+        episodes, of_stays, shares, n_times=n_places, n_curves=1, groups=chain.groups
+    )
+    return Spread._make(values[:, 0] for values in found.spread_at(windows.times))

@@ -14,45 +14,51 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.model.arrays import Floats, Ints, running
-from mdmcli.model.times import count_before, count_until
+from mdmcli.model.arrays import Floats, Ints, running_within
+from mdmcli.model.times import GroupTimes
 
 
 class Windows(NamedTuple):
-    """One round each of some times."""
+    """One round each of some times. It holds only the points of its own group."""
 
-    times: Floats
+    times: GroupTimes
     bandwidth: float
 
-    def ends(self, points: Floats) -> tuple[Ints, Ints]:
-        """The first of these sorted points inside each window, and the first beyond it."""
-        first = count_until(points, self.times - self.bandwidth)
-        return first, np.maximum(count_before(points, self.times + self.bandwidth), first)
+    def ends(self, points: GroupTimes) -> tuple[Ints, Ints]:
+        """The first of the points inside each window, and the first beyond it."""
+        group, time = self.times.group, self.times.time
+        first = points.count_until(GroupTimes(group, time - self.bandwidth))
+        stop = points.count_before(GroupTimes(group, time + self.bandwidth))
+        return first, np.maximum(stop, first)
 
-    def sums(self, points: Floats, values: Floats, degree: int) -> Floats:
-        """(degree + 1, times): Σ value·uᵏ over the sorted points."""
+    def sums(self, points: GroupTimes, values: Floats, degree: int) -> Floats:
+        """(degree + 1, times): Σ value·uᵏ over the points."""
+        group, time = self.times.group, self.times.time
         first, stop = self.ends(points)
-        cell, within = np.divmod((points - self.times[0]) / self.bandwidth, 1)
-        own_cell, own_place = np.divmod((self.times - self.times[0]) / self.bandwidth, 1)
-        inner = [np.clip(np.searchsorted(cell, own_cell + side), first, stop) for side in (0, 1)]
-        borders = np.array([first, *inner, stop])
+        cell, within = np.divmod((points.time - time[0]) / self.bandwidth, 1)
+        own_cell, own_place = np.divmod((time - time[0]) / self.bandwidth, 1)
+        cells = GroupTimes(points.group, cell)
+        inner = [cells.count_before(GroupTimes(group, own_cell + side)) for side in (0, 1)]
+        borders = np.array([first, *np.clip(inner, first, stop), stop])
         offset = np.arange(-1, 2)[:, None] - own_place  # (3, times): u = within + offset
 
-        sums = np.zeros((degree + 1, len(self.times)))
+        sums = np.zeros((degree + 1, len(time)))
         for power in range(degree + 1):
-            term = np.diff(running(values)[borders], axis=0)
+            so_far = running_within(values, points.group, group[-1] + 1)
+            term = np.diff(so_far[borders + group], axis=0)
             for total in range(power, degree + 1):  # by the binomial theorem
                 sums[total] += comb(total, power) * term.sum(axis=0)
                 term *= offset
             values = values * within
         return sums
 
-    def integrals(self, edges: Floats, heights: Floats, degree: int) -> Floats:
-        """(degree + 1, times): ∫ h·uᵏ du, where h has these heights between the edges, else 0.
+    def integrals(self, edges: GroupTimes, heights: Floats, degree: int) -> Floats:
+        """(degree + 1, times): ∫ h·uᵏ du, where h has one of the heights up to each edge.
 
-        By parts, it is [h·uᵏ⁺¹] over the window, less Σ jump·uᵏ⁺¹, all over k + 1.
+        That of a group's first edge must be 0, as h is after its last. By parts, the integral is
+        [h·uᵏ⁺¹] over the window, less Σ jump·uᵏ⁺¹, all over k + 1.
         """
-        heights = np.pad(heights, 1)
+        heights = np.append(heights, 0)
         jumps = np.diff(heights)
         first, stop = self.ends(edges)
         raised = np.arange(1, degree + 2)[:, None]

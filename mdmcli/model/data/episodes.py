@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, last_of_runs
-from mdmcli.model.data.groups import Groups, Key
+from mdmcli.model.data.groups import ONE_GROUP, Groups, Key
 from mdmcli.model.data.survey import Survey
 from mdmcli.model.space import NO_MOVE, StateSpace
 from mdmcli.model.times import count_until
@@ -138,11 +138,13 @@ class Episodes:
     @cached_property
     def repeated(self) -> Bools:
         """(transitions,): those that someone makes more than once. `--textbook` overlooks it."""
-        marks = np.zeros(self.space.n_transitions, bool)
-        if not self.textbook:
-            stays = self.made_again[0]
-            marks[self.space.transitions_of(self.source[stays], self.target[stays])] = True
-        return marks
+        return self.repeated_in(ONE_GROUP)[0]
+
+    def repeated_in(self, groups: Groups) -> Bools:
+        """(groups, transitions): the same, for groups that share no person."""
+        stays = np.zeros(0, np.intp) if self.textbook else self.made_again[0]
+        transition = self.space.transitions_of(self.source[stays], self.target[stays])
+        return groups.take(stays).crossed(transition, self.space.n_transitions) > 0
 
     @property
     def needs_correction(self) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 
 from mdmcli.model.arrays import Floats, Ints
 from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.data.tally import Tally
 from mdmcli.model.whole_units.grid import SLACK
 
 
@@ -40,10 +41,11 @@ def with_a_tick_a_unit(episodes: Episodes) -> tuple[Episodes, Ints]:
     return on_units, stratum_of_tick
 
 
-def while_unseen(episodes: Episodes, ticks: Ints, terms: Floats) -> Floats:
-    """(stays, ...): what each misses, in its two end units, of the (ticks, ...) terms."""
-    assert episodes.unseen is not None
-    of_tick = np.zeros((len(episodes.times), *terms.shape[1:]))
+def while_unseen(stays: Episodes | Tally, ticks: Ints, terms: Floats) -> Floats:
+    """(stays, ...): what each misses, in its two end units, of the terms at some ticks or rows."""
+    unseen = (stays.episodes if isinstance(stays, Tally) else stays).unseen
+    assert unseen is not None
+    of_tick = np.zeros((len(stays.times), *terms.shape[1:]))
     of_tick[ticks] = terms
-    first, last = episodes.unseen.T
-    return (of_tick[episodes.entry + 1].T * first + of_tick[episodes.exit].T * last).T
+    first, last = unseen.T
+    return (of_tick[stays.entry + 1].T * first + of_tick[stays.exit].T * last).T

@@ -36,7 +36,7 @@ def errors_of(
     else:
         found = _robust(chain, times, settings)
     note_student(found.df, notes.notes)
-    warn_of_few_units(times.any((found.df == 0).any(axis=1)), chain.tally.episodes, notes)
+    warn_of_few_units(times.any(found.df == 0), chain.tally.episodes, notes)
     return usable(np.sqrt(found.variance), found.df)
 
 

@@ -138,8 +138,7 @@ class _Corrections:
     @cached_property
     def _has_repeats(self) -> Bools:
         """(groups, 1): those in which someone makes a move twice."""
-        stays = self._episodes.made_again[0]
-        return self._groups.take(stays).sums(np.ones(len(stays)))[:, None] > 0
+        return self._episodes.repeated_in(self._groups).sum(axis=1, keepdims=True) > 0
 
 
 class Influences:
