@@ -213,12 +213,13 @@ def _partial_rows(chain: Chain, settings: CurveSettings, notes: GroupNotes) -> T
         whole = chain.whole
         crude = _crude_curves(whole, times, settings, notes)
         beside["crude"] = crude
+        noise = _ROUNDING * settings.most(chain, times)
         if settings.of_times:
             gained = curves.estimate - crude
-            is_noise = np.abs(gained) <= _ROUNDING * settings.most(chain, times)
-            beside["gained"] = np.where(is_noise, 0, gained)
+            beside["gained"] = np.where(np.abs(gained) <= noise, 0, gained)
         if settings.of_times and settings.contrast is None:
             gained_se = _error_of_gain(chain, whole, times, settings, notes.notes)
+            gained_se[gained_se <= noise] = 0
             beside["gained_se"] = np.where(np.isnan(crude + curves.se), np.nan, gained_se)
             gain = Estimates(beside["gained"], beside["gained_se"])
             beside |= _limits_of_gain(gain, df, chain, times, settings)

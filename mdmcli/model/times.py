@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from mdmcli.model.arrays import (
     Ints,
     cache_slices,
     changes,
+    divide,
     last_of_runs,
     ranges,
     rank_within,
@@ -77,6 +78,15 @@ class GroupTimes:
         group = np.repeat(np.arange(len(times)), [len(own) for own in times])
         return GroupTimes(group, np.concatenate(times))
 
+    @staticmethod
+    def distinct(group: Ints, time: Floats) -> GroupTimes:
+        """From times in any order, each with its group."""
+        times, position = merge(time)
+        if not group.any():
+            return GroupTimes.shared(times)
+        group, position = np.divmod(np.unique(group * np.int64(len(times)) + position), len(times))
+        return GroupTimes(group, times[position])
+
     def apart(self, n_groups: int) -> list[Floats]:
         """The inverse of `end_to_end`."""
         return np.split(self.time, np.searchsorted(self.group, np.arange(1, n_groups)))
@@ -112,11 +122,24 @@ class GroupTimes:
 
     def count_until(self, times: GroupTimes) -> Ints:
         """How many of these are at or before each of some times, with those of earlier groups."""
-        return np.searchsorted(_keys(self), _keys(times, just_after(times.time)), side="right")
+        return self._search(times.group, just_after(times.time), "right")
 
     def count_before(self, times: GroupTimes) -> Ints:
         """How many of these are before each of some times, with those of earlier groups."""
-        return np.searchsorted(_keys(self), _keys(times, just_before(times.time)), side="left")
+        return self._search(times.group, just_before(times.time), "left")
+
+    def _search(self, group: Ints, time: Floats, side: Literal["left", "right"]) -> Ints:
+        if not (self.group[-1:].any() or group[-1:].any()):
+            return np.searchsorted(self.time, time, side)
+        return np.searchsorted(_keys(self.group, self.time), _keys(group, time), side)
+
+    def interpolate(self, values: Floats, times: GroupTimes) -> Floats:
+        """At other times, in straight lines between each group's values at these."""
+        first, last = (times.own(np.flatnonzero(ends)) for ends in (self.is_first, self.is_last))
+        following = self.count_until(times)
+        left, right = np.clip([following - 1, following], first, last)
+        share = divide(times.time - self.time[left], self.time[right] - self.time[left])
+        return values[left] + share * (values[right] - values[left])
 
     def by_place(self, values: NDArray[Any], otherwise: NDArray[Any]) -> NDArray[Any]:
         """(groups, places) from a value for each time. A group with fewer has its `otherwise`."""
@@ -149,10 +172,10 @@ class GroupTimes:
         )
 
 
-def _keys(times: GroupTimes, time: Floats | None = None) -> NDArray[np.complex128]:
+def _keys(group: Ints, time: Floats) -> NDArray[np.complex128]:
     """numpy orders complex numbers by their real parts, and then by the imaginary ones."""
-    keys = times.group.astype(complex)
-    keys.imag = times.time if time is None else time
+    keys = group.astype(complex)
+    keys.imag = time
     return keys
 
 

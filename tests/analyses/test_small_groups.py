@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 
 import mdmcli
+from benchmarks.patients import SPEC, national_rates, patients
 from mdmcli.analyses.common import chains
 from tests.analyses.repeats.data import TWO_STATES, with_repeats
 from tests.helpers import (
@@ -133,6 +134,59 @@ def test_so_do_weights_and_clusters_that_span_groups(both_ways, options, textboo
     spec = TWO_STATES | EXACT | {"columns": {"weight": "w", "cluster": "family"}}
     data = in_groups(with_repeats(1, TWO_STATES, size=70), 1).with_columns(pl.col("g") // 2)
     both_ways(data, spec, textbook=textbook, **options)
+
+
+DESIGNS = {
+    "simple": {},
+    "survey": {"columns": {"weight": "w", "cluster": "family", "stratum": "area"}},
+    "whole units": {"times": "completed"},
+}
+CONSTANT = {"command": mdmcli.partial, "remove": "b", "method": "constant"}
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"at": "1,3,6", "variance": "robust"},
+        {"quantity": "time-in-state", "at": "2,5"},
+        {"quantity": "hazard", "variance": "robust"},
+        {"quantity": "intensity", "at": "1,3,6,40"},
+        {"quantity": "intensity", "bandwidth": 3, "start": 1, "end": 9, "variance": "robust"},
+        {"band": True},
+        {"band": True, "at": "1,3,6", "end": 7, "variance": "robust"},
+        {"band": True, "quantity": "hazard", "start": 2},
+        CONSTANT,
+        CONSTANT | {"quantity": "time-in-state", "at": "2,5", "start": 1},
+        {"command": mdmcli.partial, "remove": "b", "quantity": "time-in-state"},
+    ],
+)
+def test_so_do_all_methods_in_all_designs(both_ways, design, options):
+    """People enter late and in several states, so groups have starts of their own. Some strata of
+    the survey have one cluster.
+    """
+    data = histories(3, CAUSES, size=150, ties=design == "whole units")
+    data = in_groups(data, 3).with_columns(area=pl.col("family") ** 2 // 150)
+    both_ways(data, CAUSES | DESIGNS[design], **options)
+
+
+@pytest.mark.parametrize("quantity", ["net-survival", "crude-probability"])
+@pytest.mark.parametrize(
+    "options", [{}, {"at": "0,1,5,40", "start": 0.5}, {"at": "1,5", "standard": "icss1"}]
+)
+def test_so_does_net_survival(both_ways, quantity, options):
+    data = in_groups(patients(300, 1).with_columns(id=pl.int_range(300)), 1)
+    options = options | {"reference": national_rates(), "match": "sex"}
+    both_ways(data, SPEC, quantity=quantity, **options)
+
+
+def test_a_group_that_outlives_the_reference_is_not_hidden_by_its_company():
+    data = patients(2000, 1).filter(pl.col("age") < 70).with_columns(g=pl.lit("young"))
+    old = data.head(1).with_columns(g=pl.lit("old"), age=89.0, years=2.0)
+    rates = national_rates().filter(pl.col("age") < 90)
+    options = {"quantity": "net-survival", "reference": rates, "match": "sex", "by": "g", "at": 2}
+    with pytest.raises(mdmcli.DataError, match="(?s)g=old: .*reference-ends"):
+        mdmcli.estimate(pl.concat([data, old]), SPEC, **options)
 
 
 @pytest.mark.parametrize("quantity", QUANTITIES)

@@ -35,6 +35,23 @@ _ROBUST_STAYS = 1 << 12
 """Robust variances cost a batch its stays times the most times that any one of its groups has."""
 
 
+def batches_of_stays(
+    episodes: Episodes, *, alone: bool = False, robust: bool = False, n_times: int = 0
+) -> Iterator[Episodes]:
+    """The groups in their order, a few at a time, while the progress line names the first.
+
+    For `robust` variances the batches are smaller; and so they are for a method that works at
+    `n_times` for each group, however small that is.
+    """
+    refuse_many_groups(episodes.groups)
+    size = _BATCH_CELLS // episodes.space.n_states
+    if robust:
+        size = min(size, _ROBUST_STAYS)
+    for batch in episodes.batches(1 if alone else size, n_times * size // _BATCH_TIMES):
+        progress.report(f"Estimating {batch.groups.label(batch.groups.keys[0])}")
+        yield batch
+
+
 def each_batch(
     episodes: Episodes,
     window: Window,
@@ -46,18 +63,12 @@ def each_batch(
     robust: bool = False,
     n_times: int = 0,
 ) -> Iterator[tuple[Chain, GroupNotes]]:
-    """The groups in their order. One that cannot start is left out, with a warning.
+    """The chain of each of those batches. A group that cannot start is left out, with a warning.
 
     With `kept`, only those transitions act. Hazards and rates do not depend on the starting shares,
-    and say so by `needs_shares=False`. For `robust` variances the batches are smaller; and so they
-    are for a method that works at `n_times` for each group, however small that is.
+    and say so by `needs_shares=False`.
     """
-    refuse_many_groups(episodes.groups)
-    size = _BATCH_CELLS // episodes.space.n_states
-    if robust:
-        size = min(size, _ROBUST_STAYS)
-    for batch in episodes.batches(1 if alone else size, n_times * size // _BATCH_TIMES):
-        progress.report(f"Estimating {batch.groups.label(batch.groups.keys[0])}")
+    for batch in batches_of_stays(episodes, alone=alone, robust=robust, n_times=n_times):
         chain = _chain_of(batch, window, notes, kept, needs_shares=needs_shares)
         if chain is not None:
             yield chain, GroupNotes.on(chain.groups, notes)

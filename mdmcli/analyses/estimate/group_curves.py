@@ -10,14 +10,16 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import polars as pl
 
+from mdmcli.analyses.common.chains import batches_of_stays, joined
 from mdmcli.analyses.common.curves.charts import numbers_at_risk
-from mdmcli.analyses.common.groups import Group, Stacked, each_group_of, stacked
+from mdmcli.analyses.common.groups import Stacked
 from mdmcli.analyses.common.options.schedule import Schedule
 from mdmcli.analyses.common.results.contrasts import contrast_table
 from mdmcli.analyses.common.size_limits import refuse_long_table
 from mdmcli.model.arrays import Floats
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.messages.errors import UsageError
+from mdmcli.model.messages.group_notes import GroupNotes
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.spec import Spec
@@ -30,12 +32,13 @@ _PLOTTED = 500
 
 
 class OwnCurves(NamedTuple):
-    """`table_of` gives a group's rows at some times; for None, at its own."""
+    """`table_of` gives the rows of a batch of groups at some times; for None, at their own."""
 
     episodes: Episodes
     options: Options
     spec: Spec
-    table_of: Callable[[Group, Episodes, Floats | None], pl.DataFrame]
+    table_of: Callable[[Episodes, Floats | None, GroupNotes], pl.DataFrame]
+    alone: bool = False
 
     def result(self, title: str, chart: Chart, notes: Notes) -> Result:
         """`chart` lacks only its data and its series."""
@@ -69,9 +72,10 @@ class OwnCurves(NamedTuple):
         return Result(self._contrasted(found, chart, notes)[0], contrast.title(title), chart=drawn)
 
     def _table(self, times: Floats | None, notes: Notes) -> Stacked:
-        groups = each_group_of(self.episodes, notes)
-        tables = {group.key: self.table_of(group, stays, times) for group, stays in groups}
-        return stacked(self.episodes.groups.columns, tables, notes)
+        n_times = 0 if times is None else len(times)
+        batches = batches_of_stays(self.episodes, alone=self.alone, n_times=n_times)
+        tables = [self.table_of(one, times, GroupNotes.on(one.groups, notes)) for one in batches]
+        return joined(self.episodes.groups, tables, notes)
 
     def _contrasted(self, found: Stacked, chart: Chart, notes: Notes) -> tuple[pl.DataFrame, Chart]:
         assert self.options.contrast is not None

@@ -9,17 +9,18 @@ import numpy as np
 import polars as pl
 
 from mdmcli.analyses.common.diagnostics.clusters import note_student, usable
-from mdmcli.analyses.common.groups import Group
+from mdmcli.analyses.common.groups import group_rows
 from mdmcli.analyses.common.options.schedule import outside_of
 from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.common.results.contrasts import MOST
-from mdmcli.analyses.common.results.tidy import DF, Columns, blanked, tidy
+from mdmcli.analyses.common.results.tidy import DF, Columns, blanked
 from mdmcli.analyses.estimate.group_curves import OwnCurves
 from mdmcli.estimators.curves.turnbull import Intervals, Turnbull, turnbull
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.calls.choices import forbid
 from mdmcli.model.data.episodes import Episodes
+from mdmcli.model.messages.group_notes import GroupNotes
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import number
 from mdmcli.model.result import SURVIVAL, Chart, Result
@@ -42,7 +43,7 @@ def interval_curves(files: Files, events: Data, options: Options, notes: Notes) 
         "Where nothing tells how the curve falls, it is a straight line, with wider limits."
     )
 
-    def table_of(group: Group, stays: Episodes, times: Floats | None) -> pl.DataFrame:
+    def table_of(stays: Episodes, times: Floats | None, notes: GroupNotes) -> pl.DataFrame:
         intervals = Intervals.of(stays)
         found = turnbull(intervals)
         last = window.last(stays)
@@ -52,18 +53,19 @@ def interval_curves(files: Files, events: Data, options: Options, notes: Notes) 
             times = distinct(np.append(falls[:: len(falls) // _MOST_FALLS_SHOWN + 1], last))
         is_over = np.isinf(found.hazard[-1]) and window.end is None
         outside = outside_of(
-            times, stays.origin, np.inf if is_over else last, window.name_of(last), group.notes
+            times, stays.origin, np.inf if is_over else last, window.name_of(last), notes.only
         )
-        outside |= _is_unknown(found, stays, times, group.notes)
-        columns = _columns(found, stays, intervals, times, options, group.notes)
+        outside |= _is_unknown(found, stays, times, notes.only)
+        columns = _columns(found, stays, intervals, times, options, notes.only)
         order = np.argsort([space.sources[0], space.targets[0]])
         states = space.names(np.sort([space.sources[0], space.targets[0]]))
         in_order = {name: one[:, order] for name, one in blanked(columns, outside).items()}
-        return tidy({"time": times}, {"state": states}, in_order)
+        group = np.zeros(len(times), np.intp)
+        return group_rows(stays.groups, group, {"time": times}, {"state": states}, in_order)
 
     chart = Chart("lines", pl.DataFrame(), "Probability", panels=("state",))
     chart = replace(chart, usual_names={space.states[space.sources[0]]: SURVIVAL})
-    curves = OwnCurves(episodes, options, files.spec, table_of)
+    curves = OwnCurves(episodes, options, files.spec, table_of, alone=True)
     return curves.result("state probabilities (Turnbull)", chart, notes)
 
 

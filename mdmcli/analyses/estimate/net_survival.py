@@ -10,29 +10,30 @@ import polars as pl
 
 from mdmcli.analyses.common.diagnostics.coarse_times import chains_as_written, refuse_coarse_rates
 from mdmcli.analyses.common.diagnostics.long_units import refuse_long_units
-from mdmcli.analyses.common.groups import Group
+from mdmcli.analyses.common.groups import group_rows
 from mdmcli.analyses.common.options.arguments import refuse_weights
-from mdmcli.analyses.common.options.schedule import outside_of
+from mdmcli.analyses.common.options.schedule import outside_in_groups
 from mdmcli.analyses.common.reading.files import Files, as_names
 from mdmcli.analyses.common.reading.reference import KnownRates, on_clocks_of
 from mdmcli.analyses.common.results.contrasts import MOST
-from mdmcli.analyses.common.results.tidy import Columns, blanked, tidy
+from mdmcli.analyses.common.results.tidy import Columns, blanked
 from mdmcli.analyses.estimate.group_curves import OwnCurves
 from mdmcli.estimators.curves import net_survival as estimator
 from mdmcli.estimators.curves.net_survival import RiskSets
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.inputs.request import Data
-from mdmcli.model.arrays import Bools, Floats, divide
+from mdmcli.model.arrays import Bools, Floats, accumulate_within, divide, previous
 from mdmcli.model.calls.choices import forbid
 from mdmcli.model.data.counts import Standard
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.messages.errors import DataError, UsageError
+from mdmcli.model.messages.group_notes import GroupNotes
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import age_range, counted
 from mdmcli.model.result import Chart, Result
 from mdmcli.model.scales.definitions import Scale
 from mdmcli.model.scales.pieces import Grid
-from mdmcli.model.times import distinct, just_after
+from mdmcli.model.times import GroupTimes, just_after
 from mdmcli.model.units import DAYS_IN, unit_named
 
 if TYPE_CHECKING:
@@ -83,24 +84,33 @@ def net_survival(files: Files, events: Data, options: Options, notes: Notes) -> 
     episodes, study = _read(files, events, options, notes)
     window = options.window
 
-    def table_of(group: Group, stays: Episodes, times: Floats | None) -> pl.DataFrame:
-        first, last = window.first(stays), window.last(stays)
-        if times is None:
-            times = distinct(np.append(stays.exit_times(window.moves(stays)), last))
-        outside = outside_of(times, first, last, window.name_of(last), group.notes)
-        within = np.clip(times, first, max(first, last))
+    def table_of(stays: Episodes, given: Floats | None, notes: GroupNotes) -> pl.DataFrame:
+        groups = stays.groups
+        first, _ = window.starts(stays)
+        last = window.cut(stays.known_by(stays.times[groups.extremes(np.maximum, stays.exit)]))
+        if given is None:
+            dies = window.moves(stays)
+            group = np.append(groups.positions(len(stays))[dies], notes.every)
+            times = GroupTimes.distinct(group, np.append(stays.times[stays.exit[dies]], last))
+        else:
+            times = GroupTimes.shared(given, len(last))
+        outside = outside_in_groups(times, first, last, window.name_of, notes)
+        within = times.clip(first, np.maximum(first, last))
         parts = [
             (weight, _curve(study, own, within, own_notes))
-            for weight, own, own_notes in _age_groups(study, stays, group.notes)
+            for weight, own, own_notes in _age_groups(study, stays, notes)
         ]
         columns = blanked(_columns(_weighted_sum(parts), study), outside)
-        if study.is_net and (columns["lower"] > 1).any():
-            group.notes.remark(
+        if study.is_net:
+            notes.remark(
+                notes.every,
                 "The net survival is above 1, so these people die less often than the reference "
                 "says. See whether its rates suit them.",
                 "net survival above 1",
+                where=times.any(columns["lower"] > 1),
             )
-        table = tidy({"time": times}, {"cause": CAUSES[: 2 - study.is_net]}, columns)
+        causes = {"cause": CAUSES[: 2 - study.is_net]}
+        table = group_rows(groups, times.group, {"time": times.time}, causes, columns)
         return table.drop("cause") if study.is_net else table
 
     title = options.quantity.title
@@ -156,8 +166,8 @@ def _read(files: Files, events: Data, options: Options, notes: Notes) -> tuple[E
 
 
 def _age_groups(
-    study: _Study, stays: Episodes, notes: Notes
-) -> Iterator[tuple[float, Episodes, Notes]]:
+    study: _Study, stays: Episodes, notes: GroupNotes
+) -> Iterator[tuple[float, Episodes, GroupNotes]]:
     """Those of the standard, each with its weight; or everyone."""
     standard = study.standard
     if standard is None:
@@ -177,41 +187,44 @@ def _age_groups(
     shares = standard.weights / standard.weights.sum()
     for place in np.flatnonzero(shares):
         ages = f"ages {age_range(years[place] or 0, years[place + 1])}"
-        own_notes = notes.about(", ".join(filter(None, [notes.group, ages])))
-        if not (group == place).any():
-            text = (
-                f"Nobody has the {ages}, which {standard.name} needs. Give --standard a file of "
-                "age,weight with wider groups; and do not group by age with --by."
-            )
-            if not notes.group:
-                raise DataError(text)
-            notes.warn(text, "empty-group")
-            own_notes = notes.unheard()
+        is_empty = stays.groups.sums(group == place) == 0
+        text = (
+            f"Nobody has the {ages}, which {standard.name} needs. Give --standard a file of "
+            "age,weight with wider groups; and do not group by age with --by."
+        )
+        if is_empty.any() and not notes.columns:
+            raise DataError(text)
+        notes.warn(notes.every, text, "empty-group", where=is_empty)
+        own_notes = GroupNotes(notes.columns, notes.keys, notes.notes, part=ages)
         yield shares[place], stays.take(group == place), own_notes
 
 
-def _curve(study: _Study, stays: Episodes, times: Floats, notes: Notes) -> _Curve:
-    stays = stays.take(stays.entry <= stays.tick(times[-1]))
+def _curve(study: _Study, stays: Episodes, times: GroupTimes, notes: GroupNotes) -> _Curve:
+    is_empty = stays.groups.sums(np.ones(len(stays))) == 0
+    last = times.last.time
+    stays = stays.take(stays.entry <= stays.groups.of_rows(stays.ticks_at(last)))
     zero = min(stays.origin, 0) if study.age else stays.origin
-    step = max(_LONGEST_PIECE * study.year, (times[-1] - zero) / _MOST_PIECES)
-    start, end = np.full(len(stays), zero), np.minimum(stays.times[stays.exit], times[-1])
+    step = max(_LONGEST_PIECE * study.year, (last.max() - zero) / _MOST_PIECES)
+    start = np.full(len(stays), zero)
+    end = np.minimum(stays.times[stays.exit], stays.groups.of_rows(last))
     pieces = study.known.along(stays, start, end, 0, notes, step) if len(stays) else iter(())
     sets = estimator.risk_sets(stays, pieces, study.options.window.start, times)
 
-    is_known = _before_any_gap(sets, notes)
+    has_people = accumulate_within(np.add, sets.people[::-1].copy(), sets.clock.is_last[::-1]) > 0
+    has_people = has_people[::-1]
+    is_known = _before_any_gap(sets, has_people, ~is_empty, notes)
     if study.is_net:
         net, se_of_limits = estimator.net_survival(sets)
         is_known &= _before_heavy_weights(sets, net, is_known, notes)
         estimate, se = net
-        most = np.exp(np.cumsum(sets.growth))
+        most = np.exp(sets.so_far(np.add, sets.growth))
         alive = estimate / most
     else:
         estimate = estimator.crude_probabilities(sets)
         se = _crude_errors(study, stays, sets, times, notes)
-        se_of_limits, most = se, np.ones(len(sets.time))
+        se_of_limits, most = se, np.ones(len(sets.clock))
         alive = 1 - estimate.sum(axis=1)
-    largest_step = np.maximum.accumulate(divide(np.append(1, alive[:-1]), sets.people))
-    has_people = sets.people[::-1].cumsum()[::-1] > 0
+    largest_step = sets.so_far(np.maximum, divide(sets.before(alive), sets.people))
     at = sets.at(times)
 
     def at_times(values: Floats, where: Bools | bool = True) -> Floats:
@@ -222,63 +235,81 @@ def _curve(study: _Study, stays: Episodes, times: Floats, notes: Notes) -> _Curv
         se=at_times(se, is_known),
         se_of_limits=at_times(se if stays.textbook else se_of_limits, is_known),
         most=at_times(most),
-        step=at_times(most * largest_step) * (at > 0)[:, None],
+        step=at_times(most * largest_step * ~sets.clock.is_first),
         at_risk=at_times(sets.people),
         expected=at_times(estimator.expected_survival(sets), is_known & has_people),
     )
 
 
 def _crude_errors(
-    study: _Study, stays: Episodes, sets: RiskSets, times: Floats, notes: Notes
+    study: _Study, stays: Episodes, sets: RiskSets, times: GroupTimes, notes: GroupNotes
 ) -> Floats:
     """(steps, 2): they are exact at the times, or at some of many, and interpolated between."""
     if not len(stays):
-        return np.zeros((len(sets.time), 2))
-    some = np.linspace(0, 1, min(len(times), _MOST_CRUDE_ERRORS))
-    if len(times) > _MOST_CRUDE_ERRORS:
-        some **= 2  # errors change fastest at the start
-        notes.fact(f"The errors are exact at {len(some)} times, and interpolated between.")
-    steps = np.unique(sets.at(times[np.round(some * (len(times) - 1)).astype(int)]))
-    entry, exit = np.minimum(stays.times[[stays.entry, stays.exit]], times[-1])
-    pieces = study.known.along(stays, entry, exit, 0, notes.unheard())
-    errors = estimator.crude_errors(sets, stays, pieces, steps)
-    return np.column_stack([np.interp(sets.time, sets.time[steps], one) for one in errors.T])
+        return np.zeros((len(sets.clock), 2))
+    n_times = np.bincount(times.group)[:, None]
+    some = np.arange(min(n_times.max(), _MOST_CRUDE_ERRORS))
+    place = np.minimum(some, n_times - 1)
+    if n_times.max() > _MOST_CRUDE_ERRORS:
+        share = (some / some[-1]) ** 2  # errors change fastest at the start
+        place = np.where(n_times > len(some), np.round(share * (n_times - 1)).astype(int), place)
+        notes.notes.fact(f"The errors are exact at {len(some)} times, and interpolated between.")
+    steps = sets.at(times)[np.flatnonzero(times.is_first)[:, None] + place]
+    last = stays.groups.of_rows(times.last.time)
+    entry, exit = np.minimum(stays.times[[stays.entry, stays.exit]], last)
+    unheard = GroupNotes.on(stays.groups, notes.notes.unheard())
+    pieces = study.known.along(stays, entry, exit, 0, unheard)
+    errors = estimator.crude_errors(sets, stays, pieces, steps).reshape(-1, 2)
+    exact = sets.clock[steps.ravel()]
+    return np.column_stack([exact.interpolate(one, sets.clock) for one in errors.T])
 
 
-def _before_any_gap(sets: RiskSets, notes: Notes) -> Bools:
-    """(steps,): nothing is known of a time at which nobody is at risk, unless all have died."""
-    is_empty = (sets.people <= 0) & (np.arange(len(sets.time)) > 0)
-    step = int(is_empty.argmax())
-    have_all_died = sets.deaths[step - 1] == sets.people[step - 1] > 0 and is_empty[step:].all()
-    if not is_empty.any() or have_all_died:
-        return np.ones(len(is_empty), bool)
-    remedy = "Give a later --start" if step == 1 else "Choose earlier times, or wider groups"
-    notes.warn(
-        f"Nobody is at risk just after {sets.time[step - 1]:.6g}, so the result is blank from "
-        f"then on. {remedy}.",
-        "empty-risk-set",
-    )
-    return np.arange(len(is_empty)) < step
+def _before_any_gap(sets: RiskSets, has_people: Bools, told: Bools, notes: GroupNotes) -> Bools:
+    """(steps,): nothing is known of a time at which nobody is at risk, unless all have died.
+
+    `has_people` marks the steps with someone at risk, then or later. The groups `told` are warned.
+    """
+    clock = sets.clock
+    is_empty = (sets.people <= 0) & ~clock.is_first
+    all_die = (sets.deaths == sets.people) & (sets.people > 0)
+    is_over = sets.so_far(np.logical_or, previous(all_die, False, clock.is_first) & ~has_people)
+    is_unknown = sets.so_far(np.logical_or, is_empty & ~is_over)
+
+    def text(step: int) -> str:
+        is_at_start = clock.is_first[step - 1]
+        return (
+            f"Nobody is at risk just after {clock.time[step - 1]:.6g}, so the result is blank from "
+            "then on. "
+            + ("Give a later --start." if is_at_start else "Choose earlier times, or wider groups.")
+        )
+
+    notes.warn(clock.group, text, "empty-risk-set", where=is_unknown & told[clock.group])
+    return ~is_unknown
 
 
-def _before_heavy_weights(sets: RiskSets, net: Estimates, is_known: Bools, notes: Notes) -> Bools:
+def _before_heavy_weights(
+    sets: RiskSets, net: Estimates, is_known: Bools, notes: GroupNotes
+) -> Bools:
     """(steps,): weights rule if few are left, and those are heavy; or if they are so uneven that
     the deaths of the heavy, which the variance has yet to see, would swamp it.
     """
-    effective = divide(sets.weight**2, sets.squares, otherwise=np.inf)
+    effective = divide(sets.weight**2, sets.squares * (sets.people > 0), otherwise=np.inf)
     are_few = (effective < _FEWEST_EFFECTIVE) & (sets.squares > _HEAVY * sets.weight)
     unseen = net.estimate**2 * (1 / effective - divide(np.ones(len(effective)), sets.people))
     are_uneven = (2 * effective < sets.people) & (unseen > _MOST_UNSEEN_VARIANCE * net.se**2)
-    is_ruled = (are_few | are_uneven) & (sets.people > 0)
-    if not (is_ruled & is_known).any():
-        return is_known
-    step = int(is_ruled.argmax())
-    is_blank = notes.about(notes.group or "Everyone").refuse(
-        f"By the time {sets.time[step]:.4g}, the weights of a few very old people rule the net "
-        "survival. Choose earlier times, or leave out the oldest with --where.",
-        "heavy-weights",
-    )
-    return (np.arange(len(is_ruled)) < step) | (not is_blank)
+    is_ruled = (are_few | are_uneven) & (sets.people > 0) & is_known
+    clock = sets.clock
+
+    def text(group: int) -> str:
+        return (
+            f"By the time {clock.time[is_ruled & (clock.group == group)][0]:.4g}, the weights of a "
+            "few very old people rule the net survival. Choose earlier times, or leave out the "
+            "oldest with --where."
+        )
+
+    named = GroupNotes(notes.columns, notes.keys, notes.notes.about("Everyone"), part=notes.part)
+    is_blank = named.refuse_each(text, "heavy-weights", where=clock.any(is_ruled))
+    return ~(sets.so_far(np.logical_or, is_ruled) & is_blank[clock.group])
 
 
 def _weighted_sum(parts: list[tuple[float, _Curve]]) -> _Curve:

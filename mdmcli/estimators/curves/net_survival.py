@@ -19,7 +19,7 @@ the excess hazard.
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -29,26 +29,31 @@ from mdmcli.model.arrays import (
     Bools,
     Floats,
     Ints,
+    accumulate_within,
     cumsum_within,
     divide,
+    last_of_runs,
     previous,
-    running,
+    running_within,
     sum_by,
 )
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.scales.pieces import Pieces
 from mdmcli.model.space import NO_MOVE
-from mdmcli.model.times import count_until, distinct, just_after
+from mdmcli.model.times import GroupTimes, just_after
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
 
 _MOST_LOG_WEIGHT = 200.0
 
 
 class RiskSets(NamedTuple):
-    """(steps,) each. A step ends at each time of an entry, an exit or a result; the first has no
-    length.
+    """(steps,) each, with the groups end to end. A step ends at each time of an entry, an exit or
+    a result; a group's first has no length.
     """
 
-    time: Floats
+    clock: GroupTimes
     people: Floats
     deaths: Floats
     expected: Floats
@@ -66,55 +71,67 @@ class RiskSets(NamedTuple):
     dies: Bools
     """(stays,) each: the range of its steps, and whether it dies in the last."""
 
-    def at(self, times: Floats) -> Ints:
+    def at(self, times: GroupTimes) -> Ints:
         """The step that each time ends."""
-        return np.maximum(count_until(self.time, times) - 1, 0)
+        return self.clock.count_until(times) - 1
+
+    def so_far(self, operation: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
+        """Accumulates over each group's steps."""
+        return accumulate_within(operation, values.copy(), self.clock.is_first)
+
+    def before(self, survival: Floats) -> Floats:
+        """Its value at the start of each step."""
+        return previous(survival, 1, self.clock.is_first)
 
 
 def risk_sets(
     stays: Episodes,
     pieces_and_rates: Iterable[tuple[Pieces, Floats]],
     start: float | None,
-    times: Floats,
+    times: GroupTimes,
 ) -> RiskSets:
-    """From the `start`, or else the origin, to the last of the `times`.
+    """From the `start`, or else the origin, to the last of each group's `times`.
 
     The pieces of each stay reach back to where its w is 1.
     """
     first = stays.origin if start is None else start
     entry, exit = stays.times[[stays.entry, stays.exit]]
-    clock = distinct(np.clip(np.concatenate([entry, exit, times, [first]]), first, times[-1]))
-    size, count = len(clock), stays.frequency
-    first_step = np.maximum(count_until(clock, entry), 1)
-    first_step[(stays.entry == 0) & (start is None)] = 0
-    stop = np.maximum(count_until(clock, exit), first_step)
+    group, last = stays.groups.positions(len(stays)), times.last
+    of_groups = np.concatenate([group, group, times.group, last.group])
+    all_times = np.concatenate([entry, exit, times.time, np.full(len(last), first)])
+    clock = GroupTimes.distinct(of_groups, np.clip(all_times, first, last.time[of_groups]))
+    size, count, is_first = len(clock), stays.frequency, clock.is_first
+    opening = stays.groups.of_rows(np.flatnonzero(is_first))
+    first_step = np.maximum(clock.count_until(GroupTimes(group, entry)), opening + 1)
+    first_step = np.where((stays.entry == 0) & (start is None), opening, first_step)
+    stop = np.maximum(clock.count_until(GroupTimes(group, exit)), first_step)
 
-    at_ends, at_starts = np.zeros((2, 3, 2, size + 1))
+    at_ends, at_starts = np.zeros((2, 3, 2, size + len(last)))
     at_exit = np.ones(len(stays))
     for pieces, rate in pieces_and_rates:
         stay = pieces.stay
         lines, weight = _lines(pieces, rate, first)
         at_exit[stay[pieces.ends_stay]] = weight[pieces.ends_stay]
         lines *= count[stay]
-        ends = count_until(clock, pieces.end)
+        ends = clock.count_until(GroupTimes(group[stay], pieces.end))
         begins = previous(ends, 0, pieces.starts_stay)
-        _add(at_ends, lines, *(np.maximum(one, first_step[stay]) for one in (begins, ends)))
+        _add(at_ends, lines, np.maximum([begins, ends], first_step[stay]) + group[stay])
         # At the start of a step, the same people are there. So each piece serves the step after.
         begins = np.where(pieces.starts_stay, 0, begins + 1)
-        _add(
-            at_starts[:2],
-            lines[:2],
-            *(np.clip(one, first_step[stay], stop[stay]) for one in (begins, ends + 1)),
-        )
+        steps = np.clip([begins, ends + 1], first_step[stay], stop[stay])
+        _add(at_starts[:2], lines[:2], steps + group[stay])
 
-    log_weights, weight, squares = _values(at_ends, clock - first)
-    log_weights_before, weight_before, _ = _values(at_starts, np.append(0, clock[:-1] - first))
-    people = _from_the_end(sum_by(stop, count, size + 1) - sum_by(first_step, count, size + 1))
-    dies = (stays.target != NO_MOVE) & (stop > first_step) & (exit <= just_after(clock[-1]))
+    elapsed = clock.time - first
+    log_weights, weight, squares = _values(at_ends, elapsed, clock)
+    log_weights_before, weight_before, _ = _values(at_starts, previous(elapsed, 0, is_first), clock)
+    coming_and_going = np.zeros((1, size + len(last)))
+    _add(coming_and_going, count, np.array([first_step, stop]) + group)
+    [people] = _from_the_end(coming_and_going, clock)
+    dies = (stays.target != NO_MOVE) & (stop > first_step) & (exit <= just_after(last.time)[group])
     deaths = [sum_by(stop[dies] - 1, (count * at_exit**power)[dies], size) for power in range(3)]
-    has_length = (np.arange(size) > 0) & (people > 0)
+    has_length = ~is_first & (people > 0)
     return RiskSets(
-        time=clock,
+        clock=clock,
         people=people,
         deaths=deaths[0],
         expected=divide(log_weights - log_weights_before, people * has_length),
@@ -140,22 +157,28 @@ def _lines(pieces: Pieces, rate: Floats, zero: float) -> tuple[Floats, Floats]:
     return np.stack([low + slope * (zero - pieces.start), slope], axis=1), weights[1]
 
 
-def _add(changes: Floats, lines: Floats, begins: Ints, ends: Ints) -> None:
-    """Each piece's lines count in the steps from its beginning, and before its end."""
-    size = changes.shape[-1]
-    counts = begins < ends
-    for change, values in zip(changes.reshape(-1, size), lines.reshape(-1, len(begins)) * counts):
+def _add(changes: Floats, lines: Floats, steps: Ints) -> None:
+    """Each piece's lines count from the first of its two steps, and before the second.
+
+    A group has a place for the changes before each of its steps, and one more after its last. So a
+    place is a step plus its group.
+    """
+    size, (begins, ends) = changes.shape[-1], steps
+    changes = changes.reshape(-1, size)
+    for change, values in zip(changes, lines.reshape(len(changes), -1) * (begins < ends)):
         change += sum_by(ends, values, size) - sum_by(begins, values, size)
 
 
-def _values(changes: Floats, times: Floats) -> Floats:
-    height, slope = _from_the_end(changes).swapaxes(0, 1)
+def _values(changes: Floats, times: Floats, clock: GroupTimes) -> Floats:
+    height, slope = _from_the_end(changes, clock).swapaxes(0, 1)
     return height + slope * times
 
 
-def _from_the_end(changes: Floats) -> Floats:
+def _from_the_end(changes: Floats, clock: GroupTimes) -> Floats:
     """The sum of those after each step. So the last and smallest risk sets keep their digits."""
-    return np.cumsum(changes[..., :0:-1], axis=-1)[..., ::-1]
+    after = changes[..., np.arange(len(clock)) + clock.group + 1]
+    accumulate_within(np.add, after.T[::-1], last_of_runs(clock.is_first)[::-1])
+    return after
 
 
 def net_survival(sets: RiskSets) -> tuple[Estimates, Floats]:
@@ -163,55 +186,62 @@ def net_survival(sets: RiskSets) -> tuple[Estimates, Floats]:
     staying = np.where(
         sets.deaths < sets.people, 1 - divide(sets.weight_of_deaths, sets.weight), sets.people <= 0
     )
-    estimate = np.cumprod(staying * np.exp(sets.growth))
-    variance = np.cumsum(divide(sets.squares_of_deaths, sets.weight**2))
-    greenwood = np.cumsum(divide(sets.squares_of_deaths, sets.weight**2 * staying))
+    estimate = sets.so_far(np.multiply, staying * np.exp(sets.growth))
+    variance = sets.so_far(np.add, divide(sets.squares_of_deaths, sets.weight**2))
+    greenwood = sets.so_far(np.add, divide(sets.squares_of_deaths, sets.weight**2 * staying))
     return Estimates(estimate, estimate * np.sqrt(variance)), estimate * np.sqrt(greenwood)
 
 
 def expected_survival(sets: RiskSets) -> Floats:
     """(steps,): that of those at risk, by Ederer and Heise's (1959) second method."""
-    return np.exp(-np.cumsum(sets.expected))
+    return np.exp(-sets.so_far(np.add, sets.expected))
 
 
 def crude_probabilities(sets: RiskSets) -> Floats:
     """(steps, 2): of death from the disease, and from other causes."""
-    alive = np.cumprod(1 - divide(sets.deaths, sets.people))
-    other = np.cumsum(np.append(1, alive[:-1]) * sets.expected)
+    alive = sets.so_far(np.multiply, 1 - divide(sets.deaths, sets.people))
+    other = sets.so_far(np.add, sets.before(alive) * sets.expected)
     return np.column_stack([1 - alive - other, other])
 
 
 def crude_errors(
     sets: RiskSets, stays: Episodes, pieces_and_rates: Iterable[tuple[Pieces, Floats]], steps: Ints
 ) -> Floats:
-    """(those steps, 2), from each stay's influence. The pieces are those of the time at risk.
+    """(groups, places, 2) at (groups, places) steps, from each stay's influence. The pieces are
+    those of the time at risk.
 
     A stay acts on S, and so on all later deaths; and on the mean λ*, by how far its own is from it.
     """
     disease, other = crude_probabilities(sets).T
     alive = 1 - disease - other
-    lengths = np.diff(sets.time, prepend=sets.time[0])
-    exposure = np.cumsum(divide(np.append(1, alive[:-1]) * lengths, sets.people))
-    by_own_rate = np.zeros((len(steps), len(stays)))
+    clock, groups = sets.clock, stays.groups
+    group = groups.positions(len(stays))
+    lengths = np.diff(clock.time, prepend=0) * ~clock.is_first
+    exposure = sets.so_far(np.add, divide(sets.before(alive) * lengths, sets.people))
+    by_own_rate = np.zeros((steps.shape[1], len(stays)))
     for pieces, rate in pieces_and_rates:
-        start, end = np.interp([pieces.start, pieces.end], sets.time, exposure)
+        starts, ends = (GroupTimes(group[pieces.stay], one) for one in (pieces.start, pieces.end))
+        start, end = clock.interpolate(exposure, starts), clock.interpolate(exposure, ends)
         first = pieces.stay[0]
-        for own, until in zip(by_own_rate, exposure[steps]):
-            sums = sum_by(pieces.stay - first, rate * (np.clip(until, start, end) - start))
+        for own, until in zip(by_own_rate, exposure[steps.T]):
+            exposed = np.clip(starts.own(until), start, end) - start
+            sums = sum_by(pieces.stay - first, rate * exposed)
             own[first : first + len(sums)] += sums
 
     of_death = divide(np.ones(len(alive)), sets.people - sets.deaths)  # what it takes from ln S
     of_staying = of_death * divide(sets.deaths, sets.people)
-    of_mean_rate = divide(np.diff(other, prepend=0), sets.people)
-    so_far = running(np.array([of_staying, of_staying * other, of_mean_rate]), axis=1)
-    units, last = Units.of(stays), np.maximum(sets.stop - 1, 0)
-    variances = []
-    for step, own in zip(steps, by_own_rate):
-        begins, ends = np.minimum([sets.first_step, sets.stop], step + 1)
-        on_log, on_past, by_mean_rate = so_far[:, ends] - so_far[:, begins]
+    of_mean_rate = divide(sets.before(alive) * sets.expected, sets.people)
+    terms = np.column_stack([of_staying, of_staying * other, of_mean_rate])
+    so_far = running_within(terms, clock.group, len(steps)).T
+    units, last = Units.of(stays, groups), np.maximum(sets.stop - 1, 0)
+    variances = np.zeros((*steps.shape, 2))
+    for place, own in enumerate(by_own_rate):
+        step = groups.of_rows(steps[:, place])
+        begin, stop = np.minimum([sets.first_step, sets.stop], step + 1) + group
+        on_log, on_past, by_mean_rate = so_far[:, stop] - so_far[:, begin]
         died = of_death[last] * (sets.dies & (last <= step))
         on_log, on_past = on_log - died, on_past - died * other[last]
         on_other = own - by_mean_rate + other[step] * on_log - on_past
         influence = np.column_stack([alive[step] * on_log + on_other, on_other])
-        variances.append(units.spread(influence * stays.frequency[:, None], units.uncorrected)[0])
+        variances[:, place] = units.variances(influence * stays.frequency[:, None])
     return np.sqrt(variances)

@@ -80,6 +80,10 @@ class Groups:
         """Each row gets its group's item of `values`. That of a lone group is left to broadcast."""
         return values if self.index is None else values[self.index]
 
+    def positions(self, n_rows: int) -> Ints:
+        """The `index`, also of a lone group."""
+        return np.zeros(n_rows, np.int8) if self.index is None else self.index
+
     def sums(self, values: Floats | Bools) -> Floats:
         """(groups,): the sum of each one's rows."""
         if self.index is None:

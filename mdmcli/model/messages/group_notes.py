@@ -30,8 +30,16 @@ class GroupNotes:
     """
 
     def __init__(
-        self, columns: tuple[str, ...], keys: Sequence[Key], notes: Notes, *, may_blank: bool = True
+        self,
+        columns: tuple[str, ...],
+        keys: Sequence[Key],
+        notes: Notes,
+        *,
+        may_blank: bool = True,
+        part: str = "",
     ) -> None:
+        self.part = part
+        """Names the part of each group that the notes are about, such as some of its ages."""
         self.may_blank = may_blank
         """Whether the call can do without a group. If not, a refusal is an error."""
         self.columns = columns
@@ -53,7 +61,8 @@ class GroupNotes:
 
     def about(self, group: int) -> Notes:
         """The notes of one group."""
-        return self.notes.about(label(self.columns, self.keys[group]) or self.notes.group)
+        name = ", ".join(filter(None, [label(self.columns, self.keys[group]), self.part]))
+        return self.notes.about(name or self.notes.group)
 
     @property
     def only(self) -> Notes:

@@ -17,9 +17,10 @@ from mdmcli.inputs.rates.reference import Reference
 from mdmcli.inputs.values.cells import loose_form
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, last_of_runs, previous, sum_by
 from mdmcli.model.data.episodes import Episodes
-from mdmcli.model.data.groups import Key, label
+from mdmcli.model.data.groups import ONE_GROUP, Key, label
 from mdmcli.model.data.rate_table import OLDEST_AGE, RateTable
 from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.group_notes import GroupNotes
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import fold, listed, number
 from mdmcli.model.scales.definitions import Scale
@@ -30,6 +31,7 @@ from mdmcli.model.units import DAYS_IN, unit_named
 
 _MOST_CELLS = 50_000_000
 _TRIFLING_SHARE = 0.01
+_TINY = 1e-300
 _USUAL_OPEN_AGE = 85
 """From here on, a last age group of several years is open, also without a mark."""
 
@@ -103,13 +105,42 @@ class KnownRates:
         start: Floats,
         end: Floats,
         transition: int,
-        notes: Notes,
+        notes: GroupNotes,
         step: float = 0,
     ) -> Iterator[tuple[Pieces, Floats]]:
         """The time from each stay's `start` to its `end`, in batches of pieces with their rates.
 
         No piece is longer than a `step`, if that is given. A hole in the rates is refused last.
+        Each of the groups of the `notes` is judged by itself, and the worst is named.
         """
+        rates = self.rates[..., transition].ravel()
+        known_rates = np.nan_to_num(rates)
+        is_borrowed = self.is_borrowed[..., transition].ravel()
+        time = np.zeros(rates.size)
+        groups = episodes.groups if len(notes.keys) > 1 else ONE_GROUP
+        expected, borrowed = np.zeros((2, len(groups.keys)))
+        for pieces, cell in self._pieces(episodes, start, end, step):
+            length = pieces.end - pieces.start
+            time += sum_by(cell, length, rates.size)
+            if groups.index is not None:
+                own, events = groups.take(pieces.stay), length * known_rates[cell]
+                expected += own.sums(events)
+                is_missing = (length > 0) & np.isnan(rates[cell])
+                borrowed += own.sums(np.where(is_missing, np.inf, events * is_borrowed[cell]))
+            yield pieces, known_rates[cell]
+        worst = int((borrowed / np.maximum(expected, _TINY)).argmax())
+        if borrowed[worst] > 0:
+            stays = groups.positions(len(episodes)) == worst
+            time[:] = 0
+            for pieces, cell in self._pieces(episodes.take(stays), start[stays], end[stays], step):
+                time += sum_by(cell, pieces.end - pieces.start, rates.size)
+        by_cell = time.reshape(self.rates.shape[:-1])
+        self.need_rates(by_cell, transition, notes.notes.about(""), notes.about(worst).group)
+
+    def _pieces(
+        self, episodes: Episodes, start: Floats, end: Floats, step: float
+    ) -> Iterator[tuple[Pieces, Ints]]:
+        """With the layer and cell of each."""
         rulers = {ruler.scale: ruler for ruler in episodes.rulers}
         grids = [
             Grid.on(rulers[axis.scale], axis.edges) if axis.scale else Grid(None, axis.edges)
@@ -119,14 +150,9 @@ class KnownRates:
             steps = np.arange(start.min() + step, end.max(), step)
             grids.insert(0, Grid(None, np.concatenate([[-np.inf], steps, [np.inf]])))
         layer = self.layers_of(episodes)
-        rates = np.nan_to_num(self.rates[..., transition])
-        n_cells = rates[0].size
-        time = np.zeros(rates.size)
+        n_cells = self.rates[0, ..., 0].size
         for pieces in in_batches(start, end, np.zeros(len(end), bool), grids):
-            cell = layer[pieces.stay] * n_cells + pieces.cell % n_cells
-            time += sum_by(cell, pieces.end - pieces.start, len(time))
-            yield pieces, rates.ravel()[cell]
-        self.need_rates(time.reshape(rates.shape), transition, notes.about(""), notes.group)
+            yield pieces, layer[pieces.stay] * n_cells + pieces.cell % n_cells
 
     def need_rates(self, time: Floats, transition: int, notes: Notes, group: str) -> None:
         """`time` is that at risk of the transition, in each layer and cell."""
@@ -142,7 +168,7 @@ class KnownRates:
         is_borrowed = (time > 0) & self.is_borrowed[..., transition]
         if not is_borrowed.any():
             return
-        share = expected[is_borrowed].sum() / max(expected.sum(), 1e-300)
+        share = expected[is_borrowed].sum() / max(expected.sum(), _TINY)
         text = (
             f"{prefix}{self._largest_of(is_borrowed, time)}. The last rates before stand in for "
             f"{share:.1%} of the expected events."

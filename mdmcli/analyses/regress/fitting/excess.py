@@ -9,8 +9,9 @@ import numpy as np
 from mdmcli.analyses.common.reading.reference import KnownRates
 from mdmcli.model.data.covariates import REFERENCE, Covariate
 from mdmcli.model.data.episodes import Episodes
-from mdmcli.model.data.groups import Groups
+from mdmcli.model.data.groups import ONE_GROUP, Groups
 from mdmcli.model.messages.errors import DataError
+from mdmcli.model.messages.group_notes import GroupNotes
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import listed
 from mdmcli.model.scales.splitting import with_own_rows
@@ -31,11 +32,12 @@ def with_reference(
     entry, exit = episodes.times[episodes.entry], episodes.times[episodes.exit]
     last_seen = exit if episodes.last_seen is None else episodes.last_seen
     values = np.zeros(len(episodes))
+    of_all = GroupNotes.on(ONE_GROUP, notes)
     for transition in covered:
         at_risk = np.flatnonzero(episodes.source == space.sources[transition])
         moves = episodes.transition == transition
         stays = episodes.take(at_risk)
-        for pieces, rate in known.along(stays, entry[at_risk], exit[at_risk], transition, notes):
+        for pieces, rate in known.along(stays, entry[at_risk], exit[at_risk], transition, of_all):
             stay = at_risk[pieces.stay]
             unseen = np.maximum(pieces.end - np.maximum(pieces.start, last_seen[stay]), 0)
             share = np.where(last_seen[stay] == exit[stay], pieces.ends_stay, unseen)

@@ -49,8 +49,6 @@ _FEWEST_COLUMNS = 25
 _MOST_COLUMNS = 256
 _MANY_STAYS = 2000
 """With fewer, carried_influences.py would cost more in calls than it saves."""
-_ROUNDING = 1e-12
-"""Two curves whose influences differ by no more than this share are one curve."""
 _WIDE_BLOCKS = 4
 """A block that is held while all the others pass by may be so many times as large."""
 
@@ -231,15 +229,10 @@ def influences_on_states(
     backward = _on_states(chain, times, time_in_state=time_in_state)
     subtracted = None if less is None else _on_states(less, times, time_in_state=time_in_state)
 
-    def largest(influence: Floats) -> Floats:
-        return chain.groups.extremes(np.maximum, np.abs(influence))
-
     def of_stays(time: Ints, outcome: Ints) -> Floats:
         influence = backward.of_stays(time, outcome)
         if subtracted is not None:
-            noise = _ROUNDING * largest(influence)
             influence -= subtracted.of_stays(time, outcome)
-            influence *= chain.groups.of_rows(largest(influence) > noise)
         return influence
 
     return Influences(
