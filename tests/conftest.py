@@ -2,11 +2,14 @@
 
 import shlex
 
+import polars as pl
 import pytest
 from click.testing import CliRunner
 
 from mdmcli.cli import cli
 from tests.helpers import ROOT
+
+pl.Config.warn_unstable(True)  # Warnings are errors, but for those that pyproject.toml lists.
 
 
 @pytest.fixture

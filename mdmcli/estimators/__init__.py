@@ -36,12 +36,14 @@ Lee and Carter (1992)            forecasts of mortality             forecasts/le
 Li and Lee (2005)                coherent forecasts                 forecasts/extrapolation
 Mantel (1966)                    log-rank tests                     significance/logrank
 Mantel and Haenszel (1959)       rate ratios                        incomplete/case_control
+Pohar Perme and others (2012)    net survival                       curves/net_survival
 Preston and others (2001)        measures of fertility              fertility
 Ramlau-Hansen (1983)             smoothed intensities               smoothing/ramlau_hansen
 Rogers (1975)                    population projections             projection
 Sullivan (1971)                  healthy life expectancy            life_tables/one_state
 Thatcher and others (1998)       Kannisto's law at old ages         smoothing/kannisto
 Tsiatis (1981)                   predictions for a profile          regression/proportional
+Turnbull (1976)                  moves between two visits           curves/turnbull
 
 The classic methods are in curves/occurrence_exposure, confidence/limits and simulation.
 numerics/ has the linear algebra and the tails of distributions, and no statistics of its own.

@@ -27,6 +27,11 @@ class Expression(NamedTuple):
     value: str | float | None = None
     """A column's name, or a literal's value."""
 
+    @property
+    def depth(self) -> int:
+        """How many operations stand inside each other."""
+        return max((operand.depth + 1 for operand in self.operands), default=0)
+
     def column_names(self) -> Iterator[str]:
         """The columns that it reads, as they are spelt in it."""
         if self.operation == "column":

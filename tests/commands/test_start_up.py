@@ -101,6 +101,7 @@ def test_the_help_and_the_version_load_no_analysis_and_no_numerical_library(opti
 def test_a_plain_estimate_loads_only_what_is_allowed():
     """Of numpy, only what its import loads: a plain `np.unique` would add `numpy.ma`."""
     line = ["estimate", sample("melanoma.csv"), "-s", config("melanoma"), "--at", "1000,3000"]
-    loaded = loaded_by(*line, first="import click, numpy, polars, tabulate, yaml")
+    libraries = "click, numpy, polars, tabulate, webencodings, xopen, yaml"
+    loaded = loaded_by(*line, first=f"import {libraries}")
     assert "mdmcli.estimators.curves.states.aalen_johansen" in loaded
     assert not_allowed(loaded, FOR_ESTIMATE) == []

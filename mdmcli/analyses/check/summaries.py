@@ -182,7 +182,7 @@ def square(found: Stacked, ends: list[str]) -> pl.DataFrame:
     targets = [name for name in ends if name in found.table["to"]]
     if len(targets) > _MOST_TARGETS or set(targets) & set(keys):
         return found.table.select(*keys, "to", "count")
-    pivoted = found.table.pivot("to", index=keys, values="count", maintain_order=True)
+    pivoted = found.table.pivot("to", index=keys, values="count", aggregate_function="first")
     return pl.DataFrame([pivoted[name] for name in (*keys, *targets)])
 
 

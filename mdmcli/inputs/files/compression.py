@@ -1,4 +1,4 @@
-"""Compressed files: gzip, bzip2, xz, and a zip archive that holds one data file.
+"""Compressed files: gzip, bzip2, xz, zstd, and a zip archive that holds one data file.
 
 Each is unpacked as it is read, so that no copy is made in memory or on disk.
 """
@@ -8,22 +8,16 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from importlib import import_module
-from typing import IO, TYPE_CHECKING
+from typing import IO, Any
+from zipfile import ZipFile
+
+from xopen import xopen
 
 from mdmcli.model.messages.errors import DataError, MdmError
 from mdmcli.model.messages.words import listed, quoted
 
-if TYPE_CHECKING:
-    from zipfile import ZipFile
-
-_SIGNATURES = {
-    "gzip": rb"\x1f\x8b",
-    "bz2": rb"BZh\d(1AY&SY|\x17rE8P\x90)",
-    "lzma": rb"\xfd7zXZ\x00",
-}
-"""The first bytes of the files that each of these modules opens."""
-_ZIP_SIGNATURE = rb"PK(\x03\x04|\x05\x06)"
+_ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
+"""`is_zipfile` looks at the end, and so does not know an archive that is cut off."""
 _WORKBOOK_PART = re.compile(r"\[Content_Types\]\.xml|xl[/\\]workbook\.\w+|META-INF/manifest\.xml")
 """Excel and OpenDocument workbooks are zip archives too, known by these parts."""
 _SYSTEM_FILE = re.compile(r"/$|(^|/)(__MACOSX/|(\.[^/]*|~\$[^/]*|Thumbs\.db|desktop\.ini)$)")
@@ -35,31 +29,22 @@ _ENCRYPTED_FLAG = 1
 def unpacked(stored: IO[bytes], name: str) -> Iterator[IO[bytes]]:
     """The content of a file, which is the file itself unless it is compressed."""
     with ExitStack() as layers:
-        packed = stored
-        if _starts_with(stored, _ZIP_SIGNATURE):
-            from zipfile import ZipFile
-
+        packed: Any = stored
+        if packed.peek().startswith(_ZIP_SIGNATURES):
             layers.enter_context(_refusing_bad_packing(name))
             archive = layers.enter_context(ZipFile(stored))
             stored.seek(0)
             if not any(map(_WORKBOOK_PART.fullmatch, archive.namelist())):
                 packed = layers.enter_context(archive.open(_only_data_file(archive, name)))
-        modules = [module for module, start in _SIGNATURES.items() if _starts_with(packed, start)]
-        if not modules:
-            yield packed
+        content = xopen(packed, "rb", threads=0)
+        if content is packed:
+            yield content
             return
         layers.enter_context(_refusing_bad_packing(name))
-        content = layers.enter_context(import_module(modules[0]).open(packed))
-        yield content
+        yield layers.enter_context(content)
         # bz2 and lzma take a later stream whose start is damaged for the end of the file.
         if not content.read(1) and packed.read().strip(b"\0"):
             raise OSError("more follows the end of its data")
-
-
-def _starts_with(file: IO[bytes], signature: bytes) -> bool:
-    start = file.read(16)
-    file.seek(0)
-    return bool(re.match(signature, start))
 
 
 @contextmanager

@@ -54,8 +54,8 @@ def open_table(source: Source | pl.DataFrame, reading: Reading, cues: Cues, note
         return Worksheet(source, reading, cues, notes)
     if kind == "archive":
         raise DataError(
-            f"{source.name}: this is a compressed file, but not gzip, bzip2, xz or zip, or it is "
-            "compressed twice. Unpack it first."
+            f"{source.name}: this is a compressed file, but not gzip, bzip2, xz, zstd or zip, "
+            "or it is compressed twice. Unpack it first."
         )
     from mdmcli.inputs.files.typed.stata_spss_sas import StatisticalFile
 

@@ -102,7 +102,9 @@ class Source:
     def _open_stored(self) -> IO[bytes]:
         try:
             if self._copy_descriptor is None:
-                return open(self.path, "rb")
+                # Without a name, since xopen would trust a `.gz` that a browser has unpacked.
+                with open(self.path, "rb") as named:
+                    return open(os.dup(named.fileno()), "rb")
             os.lseek(self._copy_descriptor, 0, os.SEEK_SET)
             return open(os.dup(self._copy_descriptor), "rb")
         except OSError as error:

@@ -123,7 +123,7 @@ class TestCohorts:
 
     def test_years_may_head_the_columns(self):
         long = surface().select("age", "year", mx=pl.col("deaths") / pl.col("exposure"))
-        wide = long.pivot("year", index="age")
+        wide = long.pivot("year", index="age", aggregate_function="first")
         found = mdmcli.lifetable(wide, values="rate", cohort=1941)
         close(values(found), values(mdmcli.lifetable(surface(), cohort=1941)))
 

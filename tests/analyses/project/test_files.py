@@ -117,7 +117,8 @@ class TestPeople:
         for country, across, rows in ((FIVES, "sex", ["age"]), (REGIONS, "state", ["sex", "age"])):
             files = country.files
             wide = {
-                name: files[name].pivot(across, index=rows) for name in ("population", "migration")
+                name: files[name].pivot(across, index=rows, aggregate_function="first")
+                for name in ("population", "migration")
             }
             same_tables(country.project(**wide), country.project())
 
@@ -160,7 +161,7 @@ class TestPeople:
         fails('no column "migrants"', migration=migrants.rename({"migrants": "emigrants"}))
         fails("no row for sex=female", migration=migrants.filter(sex="male").drop("sex"))
         fails("speaks of deaths", population=sample("Deaths_1x1.txt"))
-        wide = migrants.pivot("sex", index="age").write_csv()
+        wide = migrants.pivot("sex", index="age", aggregate_function="first").write_csv()
         refusal_of("wrong-values", FIVES.project, migration=write(f"Net migration rates\n{wide}"))
         refusal_of("mixed-units", FIVES.project, migration=write(f"Migrants in thousands\n{wide}"))
         coded = FIVES.files["population"].with_columns(sex=(pl.col("sex") == "male").cast(int))

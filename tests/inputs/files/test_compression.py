@@ -10,6 +10,7 @@ import zipfile
 import polars as pl
 import pytest
 import xlsxwriter
+from xopen import xopen
 
 import mdmcli
 from tests.helpers import SURVIVAL, close, values
@@ -68,6 +69,19 @@ def test_a_damaged_later_stream_is_not_taken_for_the_end(write, packer):
     more = "".join(f"{choose.random()},dead\n" for _ in range(20_000)).encode()
     with pytest.raises(mdmcli.DataError, match="cut off or damaged"):
         survival(write(pack(TEXT) + b"?" + pack(more)[1:]))
+
+
+def test_a_name_does_not_tell_how_a_file_is_packed(write):
+    close(survival(write(TEXT, "unpacked.csv.gz")), SURVIVAL_AT_3)
+    close(survival(write(bz2.compress(TEXT), "other.csv.gz")), SURVIVAL_AT_3)
+
+
+def test_zstd_is_read_unless_it_is_cut_off(write, tmp_path):
+    with xopen(tmp_path / "a.zst", "wb", threads=0) as file:
+        file.write(TEXT)
+    close(survival(tmp_path / "a.zst"), SURVIVAL_AT_3)
+    with pytest.raises(mdmcli.DataError, match="cut off or damaged"):
+        survival(write((tmp_path / "a.zst").read_bytes()[:-5]))
 
 
 def test_a_zip_may_hold_a_gzipped_file(write):

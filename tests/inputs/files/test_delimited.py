@@ -19,7 +19,6 @@ WITH_GAPS = CLEAN.replace("\n2", "\n,,\n\n2")
         pytest.param(CLEAN.replace("\n", "\r\n").encode("utf-8-sig"), id="mark and CR LF"),
         pytest.param(CLEAN.replace("\n", "\r"), id="old Mac"),
         pytest.param(CLEAN.replace(",", "\t").encode("utf-16"), id="UTF-16 with tabs"),
-        pytest.param(CLEAN.encode("utf-32"), id="UTF-32"),
         pytest.param(CLEAN.replace("\n", "\r\r\n"), id="converted twice"),
         pytest.param(CLEAN + "\x1a", id="DOS end of file"),
         pytest.param(EUROPEAN, id="semicolons"),

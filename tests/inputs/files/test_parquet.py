@@ -29,7 +29,8 @@ def save(tmp_path):
 
 def extension(name, metadata, cells):
     cells = pl.Series(cells)
-    return cells.ext.to(pl.Extension(name, cells.dtype, json.dumps(metadata)))
+    with pl.Config(warn_unstable=False):
+        return cells.ext.to(pl.Extension(name, cells.dtype, json.dumps(metadata)))
 
 
 def test_a_file_of_any_name_gives_the_result_of_its_data_frame(save):
@@ -56,6 +57,21 @@ class TestTypes:
         exit = extension("pandas.period", {"freq": frequency}, [ordinal])
         path = save({"born": [date(2000, 1, 1)], "exit": exit, "to": ["dead"]})
         assert exposure(path, BORN) == (start - date(2000, 1, 1)).days
+
+    @pytest.mark.parametrize(
+        ("born", "exit"),
+        [
+            (1.0, 3.5),
+            ("1", "3.5"),
+            (Decimal("1.00"), Decimal("3.50")),
+            (datetime(2000, 1, 1), datetime(2000, 1, 3, 12)),
+        ],
+    )
+    def test_any_other_extension_is_what_it_stores(self, save, born, exit):
+        plain = {"entry": [born], "exit": [exit], "to": ["dead"]}
+        wrapped = plain | {"exit": extension("some.type", {}, [exit])}
+        spec = SURVIVAL | {"time_unit": "days"}
+        assert exposure(save(wrapped), spec) == exposure(save(plain), spec) == 2.5
 
     def test_pandas_intervals_are_age_labels(self, save):
         ends = [{"left": 0.0, "right": 5.0}, {"left": 5.0, "right": np.inf}]
@@ -143,7 +159,8 @@ class TestFolders:
 
     def test_the_parts_give_the_result_of_the_whole(self, tmp_path):
         data = histories(seed=1)
-        data.write_parquet(tmp_path / "table", partition_by=["arm", "site"])
+        with pl.Config(warn_unstable=False):
+            data.write_parquet(tmp_path / "table", partition_by=["arm", "site"])
         result = mdmcli.estimate(tmp_path / "table", ILLNESS, by="arm", where="site=p")
         same_tables(result, mdmcli.estimate(data, ILLNESS, by="arm", where="site=p"))
 

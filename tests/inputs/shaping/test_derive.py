@@ -106,6 +106,9 @@ def computed(expression, data, **keys):
         ("born + b", [date(2000, 1, 15), None, date(2000, 3, 4)]),
         ("born + INTERVAL '1 year' - born", [366, 366, 365]),
         ("born - INTERVAL 1 MONTH - born", [-31, -31, -31]),
+        ("born + INTERVAL (a) DAY - born", [7, 1, -7]),
+        ("TRIM(LEADING '0' FROM code) || SUBSTRING(cause FROM 2 FOR 1)", ["73", "122", None]),
+        (" OR ".join(f"a = {value}" for value in range(300)), [1, 0, 0]),
         ("DATE '2000-01-01' + INTERVAL '36 hours'", [datetime(2000, 1, 2, 12)] * 3),
         ("EXTRACT(QUARTER FROM born) + DAY(born)", [14, 2, 30]),
         ("MAKE_DATE(b * 500, 1, 1) IS NULL", [0, 1, 0]),
@@ -137,8 +140,8 @@ def test_a_labelled_code_equals_its_number_and_its_label(expression, tmp_path):
 
 
 def test_a_name_may_be_a_word_of_sql_or_hold_a_dot():
-    data = frame("group,ph.ecog,current_date,case 1,2,3,4")
-    assert computed('group + ph.ecog + current_date + "case"', data) == [10]
+    data = frame("group,ph.ecog,current_date,case,interval,x.1 1,2,3,4,5,6")
+    assert computed('group + ph.ecog + current_date + "case" + interval + x.1', data) == [21]
 
 
 def test_a_yes_or_no_is_a_condition():
@@ -230,6 +233,7 @@ class TestFaults:
             ("LOG(b)", "Write LN(a), LOG10(a)"),
             ("LOG(b, 10)", "Write LOG(10, a)"),
             ("b || b * 2", "Put brackets"),
+            ("b > 1 = 1", "Put brackets"),
             ("case + 1", '"case", in double quotes'),
             ("ABS(a, b)", "ABS takes 1 value"),
             ("CAST(b AS BLOB)", "CAST makes only"),
@@ -274,6 +278,8 @@ class TestFaults:
             "CURRENT_SETTING('threads')",
             "1e999 * 0",
             "b -- 1",
+            "b BETWEEN SYMMETRIC 2 AND 1",
+            "b ^ 2",
             "DATE '0000-01-01'",
         ],
     )

@@ -306,15 +306,16 @@ def _layout(found: Stacked, settings: Settings, clock: str) -> list[tuple[str, p
             pl.col("state").replace_strict(order),
             maintain_order=True,
         )
-    by_age = long.pivot("(move)", index=[*rows, "start", "end"], values="estimate")
-    moves = by_age.columns[len(rows) + 2 :]
+    index = [*rows, "start", "end"]
+    by_age = long.pivot("(move)", index=index, values="estimate", aggregate_function="first")
+    moves = by_age.columns[len(index) :]
     unit = settings.unit or "gap"
     if {*moves, "all", clock, unit} & set(rows):
         return []
     by_age = by_age.with_columns(all=pl.sum_horizontal(moves, ignore_nulls=False))
     if len(moves) == 1:
         by_age = by_age.drop(moves).rename({"all": unit})
-    parts = by_age.columns[len(rows) + 2 :]
+    parts = by_age.columns[len(index) :]
     gaps = by_age.group_by(rows, maintain_order=True).agg(
         pl.when(pl.col(name).count() > 0).then(pl.col(name).sum()) for name in parts
     )

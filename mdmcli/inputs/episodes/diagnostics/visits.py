@@ -11,7 +11,6 @@ from enum import Enum, auto
 
 import numpy as np
 import polars as pl
-import polars.selectors as selectors
 
 from mdmcli.inputs.episodes.histories import SEPARATE_UNITS, Histories
 from mdmcli.inputs.files.table import LINE, Table
@@ -173,16 +172,10 @@ def _split_at_covariates(
     batch_row = np.minimum(np.searchsorted(batch_lines, lines), covariates.height - 1)
     in_batch = batch_lines[batch_row] == lines
     comparable = in_batch[:-1] & in_batch[1:] & ~histories.first[1 : len(lines)]
-    simple = (
-        selectors.string()
-        | selectors.numeric()
-        | selectors.boolean()
-        | selectors.categorical()
-        | selectors.enum()
-    )
     changes = [
         _differs_from_next(cells.gather(batch_row))
-        for cells in covariates.drop(LINE).select(simple)
+        for cells in covariates.drop(LINE)
+        if not cells.dtype.is_temporal()
     ]
     # A covariate's new value stands either in the row after the split, or in the split's own.
     for stays in (slice(0, len(lines) - 1), slice(1, len(lines))):

@@ -8,21 +8,18 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 
+import webencodings
+
 from mdmcli.inputs.files.source import MOST_LINE_BYTES, Source, line_too_long
 from mdmcli.model.messages import progress
 from mdmcli.model.messages.errors import DataError, UsageError
 from mdmcli.model.messages.words import quoted
 
-_BYTE_ORDER_MARKS = {
-    # UTF-32 comes first, since one of its marks begins with a mark of UTF-16.
-    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
-    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
-    "utf-8-sig": (codecs.BOM_UTF8,),
-}
 _GIVE_ENCODING = (
     "Name the file's encoding, as in --encoding cp1252 (Western Windows), cp1250 (Central "
     "European) or utf-16-le; or save it as UTF-8."
 )
+_BYTE_ORDER_MARK = "\ufeff"
 _DOS_END_OF_FILE = "\x1a"
 
 
@@ -33,15 +30,15 @@ class Text:
         """`remedy` is the advice for a file that is not in that encoding."""
         self.source = source
         self._remedy = remedy
-        start = source.read(len(codecs.BOM_UTF32))
-        marked = (name for name, marks in _BYTE_ORDER_MARKS.items() if start.startswith(marks))
-        self._encoding = next(marked, encoding or "utf-8")
+        encoding = encoding or "utf-8"
         try:
-            b"text".decode(encoding or "utf-8", "ignore")  # Also refuses such codecs as hex.
+            b"text".decode(encoding, "ignore")  # Also refuses such codecs as hex.
         except (LookupError, UnicodeError):
             raise UsageError(
                 f'--encoding: "{encoding}" is unknown. Try utf-8, utf-16, cp1252 or cp1250.'
             ) from None
+        given = webencodings.Encoding(encoding, codecs.lookup(encoding))
+        self._encoding = webencodings.decode(source.read(4), given, "ignore")[1].name
 
     def blocks(self, size: int) -> Iterator[bytes]:
         """Whole lines, about `size` characters at a time. Each but the file's last ends in LF."""
@@ -57,7 +54,7 @@ class Text:
                         raise line_too_long(self.source.name)
                     share_read = opened.stored.tell() / self.source.size
                     progress.report(f"Reading {self.source.name}", share_read)
-                    yield block.rstrip(_DOS_END_OF_FILE).encode()
+                    yield block.removeprefix(_BYTE_ORDER_MARK).rstrip(_DOS_END_OF_FILE).encode()
             except UnicodeError:
                 raise self._undecodable() from None
             finally:
@@ -80,5 +77,4 @@ class Text:
                 if word := re.search(r"\w{0,20}\ufffd[\w\ufffd]{0,20}", line):
                     place = f"{self.source.name}, line {number}: {quoted(word[0])}"
                     break
-        name = self._encoding.upper().removesuffix("-SIG")
-        return DataError(f"{place} is not {name} text.\n{self._remedy}")
+        return DataError(f"{place} is not {self._encoding.upper()} text.\n{self._remedy}")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -11,13 +10,13 @@ import polars as pl
 from mdmcli.inputs.files.damage import refusing_damage
 from mdmcli.inputs.files.durations import Durations
 from mdmcli.inputs.files.table import LINE, Cues, Table
+from mdmcli.inputs.files.typed.extensions import periods_among, without_extension
 from mdmcli.inputs.files.typed.periods import (
     CALENDAR_YEARS,
     Months,
     Period,
     UnknownCalendar,
     are_real_days,
-    pandas_period,
 )
 from mdmcli.inputs.values.days import (
     SECONDS_A_DAY,
@@ -30,8 +29,6 @@ from mdmcli.model.messages.words import number, quoted
 
 BATCH_ROWS = 2_000_000
 _TICKS_A_DAY = {"ms": SECONDS_A_DAY * 1e3, "us": SECONDS_A_DAY * 1e6, "ns": SECONDS_A_DAY * 1e9}
-_BRACKETS = {"left": ("[", ")"), "right": ("(", "]"), "both": ("[", "]"), "neither": ("(", ")")}
-"""For each way in which pandas closes an interval."""
 
 
 class Frame(Table):
@@ -76,7 +73,8 @@ class Frame(Table):
             return {}
         with refusing_damage(self.name, "a table"):
             parts = [
-                _storage(batch.to_series()).unique() for batch in self.stored_batches([column])
+                without_extension(batch.to_series()).unique()
+                for batch in self.stored_batches([column])
             ]
         counts = pl.concat(parts).cast(pl.Float64, strict=False).drop_nulls().to_numpy()
         days = period.first_days(counts)
@@ -112,9 +110,7 @@ class Frame(Table):
         )
 
     def _usable(self, column: int, cells: pl.Series) -> pl.Series:
-        if extension_name(cells.dtype) == "pandas.interval":
-            return _interval_labels(cells)
-        cells = _storage(cells)
+        cells = without_extension(cells)
         if cells.dtype in (pl.Duration, pl.Time):
             return self._durations.as_numbers(column, cells)
         if cells.dtype == pl.Binary:
@@ -200,24 +196,6 @@ class Scan(Frame):
             yield batch
 
 
-def extension_name(dtype: pl.DataType) -> str:
-    """The name of an Arrow extension type, such as `pandas.period`; empty for any other type."""
-    return dtype.ext_name() if isinstance(dtype, pl.BaseExtension) else ""
-
-
-def periods_among(dtypes: Sequence[pl.DataType]) -> dict[int, Period]:
-    """The columns that hold pandas periods."""
-    return {
-        column: pandas_period(_extension_metadata(dtype))
-        for column, dtype in enumerate(dtypes)
-        if extension_name(dtype) == "pandas.period"
-    }
-
-
-def _extension_metadata(dtype: pl.DataType) -> str:
-    return (dtype.ext_metadata() or "") if isinstance(dtype, pl.BaseExtension) else ""
-
-
 def _are_real_dates(cells: pl.Series) -> bool:
     """The largest number stands for "infinity", and in polars for Spark's year 9999 too."""
     stored = cells.to_physical()
@@ -230,17 +208,6 @@ def _may_be_dates(cells: pl.Series) -> bool:
     if cells.dtype == pl.String:
         return bool(cells.str.contains(r"\d[-/]\d|\d\.\d+\.\d|\d ?[A-Za-z]{3}").any())
     return cells.dtype.is_temporal()
-
-
-def _storage(cells: pl.Series) -> pl.Series:
-    return cells.ext.storage() if extension_name(cells.dtype) else cells
-
-
-def _interval_labels(cells: pl.Series) -> pl.Series:
-    """Labels such as [20,25)."""
-    opening, closing = _BRACKETS[json.loads(_extension_metadata(cells.dtype))["closed"]]
-    left, right = (ends.cast(pl.String) for ends in _storage(cells).struct.unnest())
-    return (opening + left + "," + right + closing).alias(cells.name)
 
 
 def _decoded(cells: pl.Series) -> pl.Series:

@@ -19,7 +19,8 @@ from mdmcli.inputs.files.damage import refusing_damage
 from mdmcli.inputs.files.folder import Folder
 from mdmcli.inputs.files.table import Cues
 from mdmcli.inputs.files.typed import parquet
-from mdmcli.inputs.files.typed.frame import BATCH_ROWS, Frame, periods_among
+from mdmcli.inputs.files.typed.extensions import periods_among
+from mdmcli.inputs.files.typed.frame import BATCH_ROWS, Frame
 from mdmcli.model.messages import progress
 from mdmcli.model.messages.errors import DataError
 from mdmcli.model.messages.notes import Notes

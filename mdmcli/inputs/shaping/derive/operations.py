@@ -148,7 +148,7 @@ OPERATIONS = [
     Operation("CAST AS INTERVAL", [TEXT], INTERVAL, "{0}"),
     *[
         Operation(name, [NUMBER], INTERVAL, f"{name}(CAST({{0}} AS INTEGER))")
-        for name in ("TO_YEARS", "TO_MONTHS", "TO_DAYS")  # as DuckDB writes INTERVAL 18 YEAR
+        for name in ("TO_YEARS", "TO_MONTHS", "TO_DAYS")  # for INTERVAL (a) YEAR
     ],
     # Truths and text
     Operation("NOT", [TRUTH], TRUTH, "NOT {0}"),

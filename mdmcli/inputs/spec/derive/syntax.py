@@ -1,22 +1,21 @@
-"""DuckDB parses an expression, and writes it back with each operation in brackets of its own.
+"""sqlglot parses an expression, of which only the operators and functions listed here are kept.
 
-Only the operators and functions that are listed here are read from that. The user's own text is
-never run, so it cannot hold a query, or call what reads a file, a setting or the clock.
+The user's own text is never run, so it cannot hold a query, or call what reads a file, a setting or
+the clock.
 """
 
 from __future__ import annotations
 
 import re
-from collections import deque
-from itertools import pairwise
+from typing import Any
 
-import duckdb
+from sqlglot import exp, parse_one
+from sqlglot.errors import ParseError, SqlglotError
 
-from mdmcli.model.derivation import NOT_ALLOWED, TOO_LARGE, Expression, Refused, first_line
+from mdmcli.model.derivation import NOT_ALLOWED, TOO_LARGE, Expression, Refused
 from mdmcli.model.messages.words import quoted
 
 _MOST_CHARACTERS = 10_000
-_MOST_TOKENS = 1_000
 _MOST_DEPTH = 120
 
 _FUNCTIONS = """
@@ -24,160 +23,169 @@ _FUNCTIONS = """
     IF IFNULL LEAST LEFT LENGTH LN LOG LOG10 LOG2 LOWER LTRIM MAKE_DATE MOD MONTH NULLIF POW POWER
     REPLACE RIGHT ROUND RTRIM SIGN SPLIT_PART SQRT STARTS_WITH STRPOS SUBSTR UPPER YEAR
 """.split()  # noqa: SIM905
+_SYNONYMS = {"CEILING": "CEIL", "IFNULL": "COALESCE", "MOD": "%", "POW": "POWER"}
 _WORDS_OF_SQL = """
     AND OR NOT IS NULL TRUE FALSE DISTINCT FROM IN BETWEEN LIKE ILIKE CASE WHEN THEN ELSE END
-    CAST TRY_CAST AS DOUBLE PRECISION INTERVAL YEAR MONTH DAY EXTRACT SUBSTRING FOR
-    TRIM BOTH LEADING TRAILING
+    CAST TRY_CAST AS DOUBLE PRECISION EXTRACT SUBSTRING FOR TRIM BOTH LEADING TRAILING
 """.split()  # noqa: SIM905
-_SYNONYMS = {
-    "CEILING": "CEIL",
-    "POW": "POWER",
-    "MOD": "%",
-    "//": "DIV",
-    "SUBSTRING": "SUBSTR",
-    "TO_DATE": "DATE",
-    "~~": "LIKE",
-    "~~*": "ILIKE",
-    "!~~": "NOT LIKE",
-    "!~~*": "NOT ILIKE",
-    "BETWEEN AND": "BETWEEN",
-}
-_TYPES = {
-    "DOUBLE": r"DOUBLE|FLOAT\d?|REAL|NUMERIC|DECIMAL",
-    "INTEGER": r"INTEGER|INT\d?|(TINY|SMALL|BIG|HUGE)INT",
-    "TEXT": r"TEXT|STRING|VARCHAR|CHAR",
-    "BOOLEAN": r"BOOL|BOOLEAN",
-    **{name: name for name in ("DATE", "TIMESTAMP", "INTERVAL")},
-}
-
-_TEXT = r"'(?:[^'\ud800-\udfff]|'')*'"
-_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-_NAME = r'"(?:[^"\ud800-\udfff]|"")+"|[^\W\d][\w.]*'
-_OPERATOR = r"<>|[<>!=]?=|[<>+*%]|-(?!-)|//?|\|\|"
-_TYPED = re.compile(rf"\s*({_TEXT}|{_NUMBER}|{_NAME}|{_OPERATOR}|::|[(),])")
-"""A token, as a user may type it."""
-_INFIX = (
-    rf"{_OPERATOR}|!?~~\*?"
-    r"|(?:AND|OR|BETWEEN|(?:NOT )?IN|IS (?:NOT )?(?:NULL|DISTINCT FROM)|THEN|WHEN|ELSE)\b"
+_TEXT_OR_NAME = re.compile(
+    r"""'[^']*'|"[^"]*"|\b(?:DATE|TIMESTAMP|INTERVAL)(?=\s*')|\bINTERVAL(?=\s*[\d(])"""
+    r"|(?<![\w.])(?P<name>[^\W\d][\w.]*)(?P<call>\s*\()?",
+    re.IGNORECASE,
 )
-_WRITTEN = re.compile(rf"(?:main\.)?({_TEXT}|{_NUMBER}|{_INFIX}|{_NAME}|\S)")
-"""A token, as DuckDB writes it. Some releases put their schema before a function."""
+
+_ARITHMETIC = {"add": "+", "sub": "-", "mul": "*", "div": "/", "mod": "%", "intdiv": "DIV"}
+_COMPARISONS = {
+    **{"eq": "=", "neq": "!=", "lt": "<", "lte": "<=", "gt": ">", "gte": ">="},
+    **{"nullsafeeq": "IS NOT DISTINCT FROM", "nullsafeneq": "IS DISTINCT FROM"},
+    **{key: key.upper() for key in ("like", "ilike", "in", "between")},
+}
+_OTHER_OPERATORS = {"neg": "-", "not": "NOT", "dpipe": "||", "substring": "SUBSTR"}
+_OPERATORS = _ARITHMETIC | _COMPARISONS | _OTHER_OPERATORS
+"""Our name for each of sqlglot's keys."""
+_OPERANDS = ("this", "expression", "low", "high", "start", "length", "expressions")
+_OTHER_PARTS = ("negate", "safe", "to", "unit", "position", "ifs", "default", "is_string")
+"""A node with any further part is refused, so that nothing in it is passed over."""
+_TYPES = {
+    "DOUBLE": "DOUBLE|FLOAT|DECIMAL",
+    "INTEGER": "(TINY|SMALL|BIG)?INT|INT128",
+    "TEXT": "TEXT|VARCHAR|CHAR",
+    "TIMESTAMP": "TIMESTAMP(NTZ)?",
+    **{name: name for name in ("BOOLEAN", "DATE", "INTERVAL")},
+}
 
 
 def parse(text: str) -> Expression:
     """The expression in an entry of `derive`."""
-    tokens = _tokens(text)
-    written = _in_brackets(tokens)
-    if "||" in tokens:  # which binds as * does in some kinds of SQL, and more loosely in others
-        tighter = _in_brackets(["*" if token == "||" else token for token in tokens])
-        if list(tighter) != ["*" if token == "||" else token for token in written]:
-            raise Refused("|| stands beside arithmetic. Put brackets round what comes first.")
-    return _operand(written, depth=0).operands[0]
-
-
-def _tokens(text: str) -> list[str]:
-    """The tokens of a text, with each name in quotes, so that none can be a word of SQL."""
     if not text.strip():
         raise Refused("it has no expression. Write one, as in `years: days / 365.25`.")
-    typed: list[str] = []
-    rest = text.strip()
-    while rest:
-        if len(text) > _MOST_CHARACTERS or len(typed) == _MOST_TOKENS:
-            raise Refused(TOO_LARGE)
-        found = _TYPED.match(rest)
-        if not found:
-            raise Refused(
-                f"it cannot be read from {quoted(rest.strip())} on. Put text in 'single quotes' "
-                'and an odd column name in "double quotes"; a power is POWER(a, b).'
-            )
-        typed.append(found[1])
-        rest = rest[found.end() :]
-    choices = [token.upper() for token in typed if token.upper() in ("CASE", "WHEN")]
-    if ("CASE", "CASE") in pairwise(choices):  # the parser would copy the inner one for each WHEN
-        raise Refused("a CASE stands between CASE and WHEN. Make it a column of its own.")
-    return [_quoted(token, following) for token, following in pairwise([*typed, ""])]
-
-
-def _quoted(token: str, following: str) -> str:
-    if token.upper() in _WORDS_OF_SQL or not re.fullmatch(_NAME, token):
-        return token
-    if following != "(":
-        return token if token.startswith('"') else f'"{token}"'
-    if token.upper() not in _FUNCTIONS:
+    if len(text) > _MOST_CHARACTERS:
+        raise Refused(TOO_LARGE)
+    try:
+        found = _expression(parse_one(_TEXT_OR_NAME.sub(_as_plain_name, text), read="duckdb"))
+        is_too_deep = found.depth > _MOST_DEPTH
+    except (RecursionError, SqlglotError) as error:
+        if isinstance(error.__cause__ or error, RecursionError):
+            raise Refused(TOO_LARGE) from None
+        faults = error.errors if isinstance(error, ParseError) else []
+        token = faults[0]["highlight"].strip('"').removesuffix("()") if faults else ""
+        where = f" (syntax error at {quoted(token)})" if token else ""
         raise Refused(
-            f"{token} is not among the functions, which work on one row at a time: "
+            f"this is not an SQL expression{where}. Put text in 'single quotes', and a column "
+            'whose name has a space or is a word of SQL, such as "end" or "case", in double quotes.'
+        ) from None
+    if is_too_deep:
+        raise Refused(TOO_LARGE)
+    return found
+
+
+def _as_plain_name(found: re.Match[str]) -> str:
+    """In quotes, no column can be a word of SQL. With a bracket, no function is one that sqlglot
+    knows, and so its arguments stay as they are written.
+    """
+    name = found["name"]
+    if not name or name.upper() in _WORDS_OF_SQL:
+        return found[0]
+    if not found["call"]:
+        return f' "{name}" '
+    if name.upper() not in _FUNCTIONS:
+        raise Refused(
+            f"{name} is not among the functions, which work on one row at a time: "
             f"{', '.join(sorted([*_FUNCTIONS, 'CAST', 'TRIM', 'TRY_CAST']))}."
         )
-    return "to_date" if token.upper() == "DATE" else f'"{token}"'  # DuckDB's DATE has no format
+    return f' "{_SYNONYMS.get(name.upper(), name.upper())}()"('
 
 
-def _in_brackets(tokens: list[str]) -> deque[str]:
-    """The tokens as DuckDB writes them back, inside a call that stands for the whole entry."""
-    text = " ".join(tokens)
-    try:
-        duckdb.SQLExpression(text)  # alone first, so that it cannot close the call's bracket
-        written = duckdb.SQLExpression(f"entry({text})").get_name()
-    except duckdb.Error as error:
-        raise Refused(
-            f"this is not an SQL expression ({first_line(error)}). Put text in 'single quotes', "
-            'and a column whose name has a space or is a word of SQL, such as "end" or "case", '
-            "in double quotes."
-        ) from None
-    return deque(_WRITTEN.findall(written))
-
-
-def _operand(tokens: deque[str], depth: int) -> Expression:
-    """Takes a value, a column, a call or a pair of brackets from the front of the tokens."""
-    if depth > _MOST_DEPTH:
-        raise Refused(TOO_LARGE)
-    token = tokens.popleft()
-    if token.startswith("'"):
-        return Expression("literal", value=token[1:-1].replace("''", "'"))
-    if re.fullmatch(_NUMBER, token):
-        return Expression("literal", value=float(token))
-    if token in ("NULL", "true", "false"):
-        return Expression("literal", value=None if token == "NULL" else token == "true")
-    if token in ("-", "+", "NOT"):
-        return Expression(token, (_operand(tokens, depth + 1),))
-    if token == "CASE":
-        tokens.popleft()  # WHEN
-        return Expression("CASE", _between(tokens, "END", depth)[1])
-    if token == "(":
-        operators, operands = _between(tokens, ")", depth)
-        return Expression(operators, operands) if operators else operands[0]
-    if not re.fullmatch(_NAME, token):
+def _expression(node: Any) -> Expression:
+    if node.comments or any(node.args[part] for part in {*node.args} - {*_OPERANDS, *_OTHER_PARTS}):
         raise Refused(NOT_ALLOWED)
-    name = token[1:-1].replace('""', '"') if token.startswith('"') else token
-    if tokens[0] != "(":
-        return Expression("column", value=name)
-    tokens.popleft()
-    if name in ("CAST", "TRY_CAST"):
-        operand = _operand(tokens, depth + 1)
-        return Expression(f"{name} AS {_type(tokens)}", (operand,))
-    return Expression(_SYNONYMS.get(name.upper(), name.upper()), _between(tokens, ")", depth)[1])
+    _need_brackets(node)
+    found = _leaf(node) or _operation(node)
+    return Expression("NOT", (found,)) if node.args.get("negate") else found
 
 
-def _between(tokens: deque[str], end: str, depth: int) -> tuple[str, tuple[Expression, ...]]:
-    """Takes the tokens up to `end`, and gives their distinct operators and their operands."""
-    operators = []
-    operands = [_operand(tokens, depth + 1)]
-    while (token := tokens.popleft()) != end:
-        if token != "," and not re.fullmatch(_INFIX, token):
-            raise Refused(NOT_ALLOWED)
-        operators.append(token)
-        if token.endswith("IN"):
-            tokens.popleft()  # the bracket of the list
-            operands += _between(tokens, ")", depth)[1]
-        elif not token.endswith("NULL"):
-            operands.append(_operand(tokens, depth + 1))
-    name = " ".join(dict.fromkeys(operators))
-    return _SYNONYMS.get(name, name), tuple(operands)
+def _need_brackets(node: Any) -> None:
+    """Where kinds of SQL differ on what comes first."""
+    left, right = (getattr(side, "key", "") for side in (node.this, node.expression))
+    if node.key == "dpipe" and (left in ("add", "sub") or right in _ARITHMETIC):
+        raise Refused("|| stands beside arithmetic. Put brackets round what comes first.")
+    if node.key in _COMPARISONS and (left in _COMPARISONS or right in _COMPARISONS):
+        raise Refused("a comparison stands beside another. Put brackets round what comes first.")
 
 
-def _type(tokens: deque[str]) -> str:
-    """Takes the end of a cast, `AS type)`."""
-    _, name, end = tokens.popleft(), tokens.popleft(), tokens.popleft()
+def _leaf(node: Any) -> Expression | None:
+    match node:
+        case exp.Column(this=exp.Identifier()):
+            return Expression("column", value=node.name)
+        case exp.Literal():
+            return _literal(node.name if node.is_string else float(node.name))
+        case exp.Boolean():
+            return _literal(node.this)
+        case exp.Null():
+            return _literal(None)
+    return None
+
+
+def _operation(node: Any) -> Expression:
+    match node:
+        case exp.Paren():
+            return _expression(node.this)
+        case exp.And() | exp.Or():
+            return _call(node.key.upper(), *node.flatten(unnest=False))
+        case exp.Anonymous() if node.name.endswith("()"):
+            return _call(node.name.removesuffix("()"), *node.expressions)
+        case exp.Is(expression=exp.Null()):
+            return _call("IS NULL", node.this)
+        case exp.Is(expression=exp.Boolean()):
+            truth = _call("CAST AS BOOLEAN", node.this)
+            return Expression("IS NOT DISTINCT FROM", (truth, _expression(node.expression)))
+        case exp.Case():
+            return _case(node)
+        case exp.Cast():
+            function = "TRY_CAST" if isinstance(node, exp.TryCast) else "CAST"
+            return _call(f"{function} AS {_type(node.to)}", node.this)
+        case exp.Extract():
+            return Expression("DATE_PART", (_literal(node.name), _expression(node.expression)))
+        case exp.Interval(this=exp.Literal()):
+            length = f"{node.name} {node.text('unit')}".strip()
+            return Expression("CAST AS INTERVAL", (_literal(length),))
+        case exp.Interval():
+            whole = _call("TRUNC", node.this)
+            return Expression(f"TO_{node.text('unit').upper().removesuffix('S')}S", (whole,))
+        case exp.Trim():
+            side = {"LEADING": "L", "TRAILING": "R"}.get(node.args.get("position") or "", "")
+            return _call(f"{side}TRIM", *_operands(node))
+    if node.key not in _OPERATORS:
+        raise Refused(NOT_ALLOWED)
+    return _call(_OPERATORS[node.key], *_operands(node))
+
+
+def _case(node: Any) -> Expression:
+    """The conditions and results in turn, and last the ELSE."""
+    if node.this and node.this.find(exp.Case):  # each WHEN would need a copy of the inner one
+        raise Refused("a CASE stands between CASE and WHEN. Make it a column of its own.")
+    parts = []
+    for branch in node.args["ifs"]:
+        condition = _call("=", node.this, branch.this) if node.this else _expression(branch.this)
+        parts += [condition, _expression(branch.args["true"])]
+    return Expression("CASE", (*parts, _expression(node.args.get("default") or exp.Null())))
+
+
+def _type(data_type: Any) -> str:
+    name = getattr(data_type.this, "name", "")
     for family, names in _TYPES.items():
-        if end == ")" and re.fullmatch(names, name.strip('"').upper()):
+        if re.fullmatch(names, name):
             return family
     raise Refused("CAST makes only a DOUBLE, INTEGER, TEXT, BOOLEAN or DATE.")
+
+
+def _operands(node: Any) -> list[Any]:
+    return [*filter(None, map(node.args.get, _OPERANDS[:-1])), *node.expressions]
+
+
+def _call(name: str, *nodes: Any) -> Expression:
+    return Expression(name, tuple(map(_expression, nodes)))
+
+
+def _literal(value: str | float | None) -> Expression:
+    return Expression("literal", value=value)
