@@ -71,6 +71,6 @@ def merge_rows_from(monkeypatch):
     """Sets how many rows a file must have for its equal rows to be merged as they are read."""
 
     def set_fewest(rows):
-        monkeypatch.setattr("mdmcli.inputs.shaping.reduction.FEWEST_TO_REDUCE", rows)
+        monkeypatch.setattr("mdmcli.inputs.shaping.loading.reduction.FEWEST_TO_REDUCE", rows)
 
     return set_fewest

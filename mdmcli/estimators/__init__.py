@@ -45,7 +45,7 @@ Thatcher and others (1998)       Kannisto's law at old ages         smoothing/ka
 Tsiatis (1981)                   predictions for a profile          regression/proportional
 Turnbull (1976)                  moves between two visits           curves/turnbull
 
-The classic methods are in curves/occurrence_exposure, confidence/limits and simulation.
+The classic methods are in curves/rates, confidence/limits and simulation.
 numerics/ has the linear algebra and the tails of distributions, and no statistics of its own.
 
 Vectors are rows. A docstring gives an array's shape by naming its axes, as in (times, states).

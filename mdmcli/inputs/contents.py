@@ -49,7 +49,7 @@ def contents_of(
     if _is_of_events(table, spec):
         return "episodes"
     if not has("time", "exit"):
-        from mdmcli.inputs.rates.columns import target_columns
+        from mdmcli.inputs.rates.cells.columns import target_columns
 
         measures = _measures(table, spec, traits)
         has_exposures = {"count", "exposure"} <= measures

@@ -6,7 +6,7 @@ import pytest
 
 import mdmcli
 from benchmarks.patients import SPEC, national_rates, patients
-from mdmcli.analyses.common import chains
+from mdmcli.analyses.common import groups
 from tests.analyses.repeats.data import TWO_STATES, with_repeats
 from tests.helpers import (
     EXACT,
@@ -33,9 +33,9 @@ def both_ways(monkeypatch):
     """Asserts that the numbers and the codes agree, with a few groups in a batch and with one."""
 
     def compare(data, spec, command=mdmcli.estimate, **options):
-        monkeypatch.setattr(chains, "_BATCH_CELLS", 4)
+        monkeypatch.setattr(groups, "_BATCH_CELLS", 4)
         alone = command(data, spec, by="g", **options)
-        monkeypatch.setattr(chains, "_BATCH_CELLS", 200)
+        monkeypatch.setattr(groups, "_BATCH_CELLS", 200)
         together = command(data, spec, by="g", **options)
         assert codes(together) == codes(alone)
         assert together.table.schema == alone.table.schema

@@ -1,6 +1,6 @@
-"""The driver of every analysis that starts from the risk sets of each group.
+"""For every analysis that starts from the risk sets of each group.
 
-It hands out the groups in batches. Each batch is a `Chain`, with the `GroupNotes` of its groups.
+Each of the batches of groups.py becomes a `Chain`, with the `GroupNotes` of its groups.
 What needs each group by itself, such as a plot or a covariance matrix, asks for them `alone`.
 """
 
@@ -12,44 +12,18 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.groups import Group, Stacked, need_a_group
+from mdmcli.analyses.common.groups import Group, Stacked, batches_of_stays, need_a_group
 from mdmcli.analyses.common.options.starts import refuse_few_starters
 from mdmcli.analyses.common.options.window import Window
-from mdmcli.analyses.common.size_limits import refuse_many_groups
 from mdmcli.estimators.curves.chain import Chain, Start
 from mdmcli.model.arrays import Bools, Floats, Ints
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.data.groups import Groups, inner_name
 from mdmcli.model.data.tally import Tally
-from mdmcli.model.messages import progress
 from mdmcli.model.messages.group_notes import GroupNotes
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import counted, number, quoted
 from mdmcli.model.times import just_before
-
-_BATCH_CELLS = 1 << 17
-"""Stays × states. A batch of this size stays in the cache, and its calls cost next to nothing."""
-_BATCH_TIMES = 1 << 14
-"""Of all its groups together, where a method holds much for each."""
-_ROBUST_STAYS = 1 << 12
-"""Robust variances cost a batch its stays times the most times that any one of its groups has."""
-
-
-def batches_of_stays(
-    episodes: Episodes, *, alone: bool = False, robust: bool = False, n_times: int = 0
-) -> Iterator[Episodes]:
-    """The groups in their order, a few at a time, while the progress line names the first.
-
-    For `robust` variances the batches are smaller; and so they are for a method that works at
-    `n_times` for each group, however small that is.
-    """
-    refuse_many_groups(episodes.groups)
-    size = _BATCH_CELLS // episodes.space.n_states
-    if robust:
-        size = min(size, _ROBUST_STAYS)
-    for batch in episodes.batches(1 if alone else size, n_times * size // _BATCH_TIMES):
-        progress.report(f"Estimating {batch.groups.label(batch.groups.keys[0])}")
-        yield batch
 
 
 def each_batch(
@@ -63,7 +37,7 @@ def each_batch(
     robust: bool = False,
     n_times: int = 0,
 ) -> Iterator[tuple[Chain, GroupNotes]]:
-    """The chain of each of those batches. A group that cannot start is left out, with a warning.
+    """The chains of `batches_of_stays`. A group that cannot start is left out, with a warning.
 
     With `kept`, only those transitions act. Hazards and rates do not depend on the starting shares,
     and say so by `needs_shares=False`.

@@ -1,7 +1,8 @@
 """Goes through the groups of `--by`, and stacks their tables.
 
-Groups are best worked on side by side, each known by its position among the keys: see chains.py
-for histories, and `RateTable.blocks` for tables. Other methods take `each_group` by itself.
+Groups are worked on side by side, each known by its position among the keys: `batches_of_stays`
+for histories, and `RateTable.blocks` for tables. A method that needs each by itself, as a model
+does, takes batches of one.
 """
 
 from __future__ import annotations
@@ -24,8 +25,13 @@ from mdmcli.model.messages.notes import Notes
 from mdmcli.model.messages.words import fold
 
 Part = TypeVar("Part")
-Found = TypeVar("Found")
 
+_BATCH_CELLS = 1 << 17
+"""Stays × states. A batch of this size stays in the cache, and its calls cost next to nothing."""
+_BATCH_TIMES = 1 << 14
+"""Of all its groups together, where a method holds much for each."""
+_ROBUST_STAYS = 1 << 12
+"""Robust variances cost a batch its stays times the most times that any one of its groups has."""
 _MOST_UNMATCHED = 3
 _GROUP = "(group)"
 
@@ -37,6 +43,11 @@ class Group(NamedTuple):
     key: Key
     notes: Notes
     """Its notes are headed by its name."""
+
+    @staticmethod
+    def named(columns: tuple[str, ...], key: Key, notes: Notes) -> Group:
+        """With its own share of the call's notes."""
+        return Group(columns, key, notes.about(label(columns, key)))
 
     def part_of(self, other: Grouped[Part]) -> Part:
         """What a second file holds for this group."""
@@ -51,23 +62,34 @@ class Stacked(NamedTuple):
     """The inner names of the group columns in it, which come first."""
 
 
-def each_group(data: Grouped[Part], notes: Notes) -> Iterator[tuple[Group, Part]]:
-    """Each group with its data, while the progress line names it."""
-    for key, part in data.parts.items():
-        yield _announced(data.columns, key, notes), part
+def batches_of_stays(
+    episodes: Episodes, *, alone: bool = False, robust: bool = False, n_times: int = 0
+) -> Iterator[Episodes]:
+    """The groups in their order, a few at a time, while the progress line names the first.
+
+    For `robust` variances the batches are smaller; and so they are for a method that works at
+    `n_times` for each group, however small that is.
+    """
+    refuse_many_groups(episodes.groups)
+    size = _BATCH_CELLS // episodes.space.n_states
+    if robust:
+        size = min(size, _ROBUST_STAYS)
+    for batch in episodes.batches(1 if alone else size, n_times * size // _BATCH_TIMES):
+        progress.report(f"Estimating {batch.groups.label(batch.groups.keys[0])}")
+        yield batch
 
 
 def each_group_of(episodes: Episodes, notes: Notes) -> Iterator[tuple[Group, Episodes]]:
-    """The same for episodes, which are split as the loop goes, to save memory."""
-    refuse_many_groups(episodes.groups)
-    for key, part in episodes.split():
-        yield _announced(episodes.groups.columns, key, notes), part
+    """The batches of one."""
+    for stays in batches_of_stays(episodes, alone=True):
+        yield Group.named(stays.groups.columns, stays.groups.keys[0], notes), stays
 
 
-def _announced(columns: tuple[str, ...], key: Key, notes: Notes) -> Group:
-    name = label(columns, key)
-    progress.report(f"Estimating {name}")
-    return Group(columns, key, notes.about(name))
+def each_group(data: Grouped[Part], notes: Notes) -> Iterator[tuple[Group, Part]]:
+    """The same for what a reader has split already."""
+    for key, part in data.parts.items():
+        progress.report(f"Estimating {label(data.columns, key)}")
+        yield Group.named(data.columns, key, notes), part
 
 
 def table_by_group(

@@ -40,7 +40,7 @@ class Quantity(Choice):
 
 
 def _rates(files: Files, events: Data, options: Options, notes: Notes) -> Result:
-    from mdmcli.analyses.estimate.rates import rates
+    from mdmcli.analyses.estimate.rates.results import rates
 
     return rates(files, events, options, notes)
 
@@ -321,7 +321,7 @@ def estimate(
     files.focus_on(options.window.states_ahead(files.spec.space), start)
     result = chosen.run(files, events, options, notes)
     if chosen.name == "rate" and files.splits and asked is None:
-        from mdmcli.analyses.estimate.lexis_rates import with_lexis_chart
+        from mdmcli.analyses.estimate.rates.lexis import with_lexis_chart
 
         result = with_lexis_chart(result, files.splits[0])
     if "per" in chosen.options:

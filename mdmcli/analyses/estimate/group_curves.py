@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import polars as pl
 
-from mdmcli.analyses.common.chains import batches_of_stays, joined
+from mdmcli.analyses.common.chains import joined
 from mdmcli.analyses.common.curves.charts import numbers_at_risk
-from mdmcli.analyses.common.groups import Stacked
+from mdmcli.analyses.common.groups import Stacked, batches_of_stays
 from mdmcli.analyses.common.options.schedule import Schedule
 from mdmcli.analyses.common.results.contrasts import contrast_table
 from mdmcli.analyses.common.size_limits import refuse_long_table

@@ -12,8 +12,9 @@ from mdmcli.analyses.common.diagnostics.risk_sets import note_thin_spots
 from mdmcli.analyses.common.options.schedule import Schedule
 from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.common.results.tidy import DF, blanked, ready_made
-from mdmcli.estimators.curves import largest_steps, mean_count
+from mdmcli.estimators.curves import mean_count
 from mdmcli.estimators.curves.chain import Chain
+from mdmcli.estimators.curves.diagnostics import largest_steps
 from mdmcli.inputs.request import Data
 from mdmcli.model.messages.errors import UsageError
 from mdmcli.model.messages.group_notes import GroupNotes

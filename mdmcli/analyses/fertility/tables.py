@@ -14,7 +14,7 @@ from mdmcli.analyses.common.results.tidy import Columns
 from mdmcli.analyses.fertility import errors
 from mdmcli.analyses.fertility.histories import Histories
 from mdmcli.analyses.fertility.survival import Survival
-from mdmcli.estimators.curves.occurrence_exposure import Occurrences, poisson_rates
+from mdmcli.estimators.curves.rates.occurrence_exposure import Occurrences, poisson_rates
 from mdmcli.estimators.fertility import Measure, Schedules
 from mdmcli.model.arrays import Floats, divide
 from mdmcli.model.data.rate_table import Rates, RateTable

@@ -28,7 +28,6 @@ from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.common.results.contrasts import Contrast, parse_against
 from mdmcli.analyses.lifetable.diagnostics import refuse_dependent_groups
 from mdmcli.analyses.lifetable.inputs import TableInputs, shares_by_group
-from mdmcli.analyses.lifetable.old_ages import pooled_from_open_age
 from mdmcli.analyses.lifetable.preparing import cohorts
 from mdmcli.analyses.lifetable.preparing.fitting import with_fitted_rates
 from mdmcli.analyses.lifetable.preparing.reference import (
@@ -44,6 +43,7 @@ from mdmcli.analyses.lifetable.quantities import (
 from mdmcli.analyses.lifetable.quantities import rates as of_rates
 from mdmcli.analyses.lifetable.quantities.health import health_states
 from mdmcli.analyses.lifetable.rules import male_shares, need_one_living_state, note_rule
+from mdmcli.analyses.lifetable.usable import pooled_from_open_age
 from mdmcli.inputs.request import Data, Request
 from mdmcli.model.arrays import Bools, Floats
 from mdmcli.model.calls.choices import AX_RULES, Choice, by_name, forbid

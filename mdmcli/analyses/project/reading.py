@@ -17,7 +17,7 @@ from mdmcli.inputs.published.sexes import NAMES_OF_SEX, columns_of_sex
 from mdmcli.inputs.published.shape import name_columns
 from mdmcli.inputs.published.titles import day_in_title, is_in_thousands
 from mdmcli.inputs.rates.asked import Asked
-from mdmcli.inputs.rates.columns import names_ages
+from mdmcli.inputs.rates.cells.columns import names_ages
 from mdmcli.inputs.rates.periods import years_of
 from mdmcli.inputs.rates.pooling import cells_of
 from mdmcli.inputs.request import Data

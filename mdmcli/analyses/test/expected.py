@@ -12,7 +12,7 @@ import numpy as np
 
 from mdmcli.analyses.common.groups import Group
 from mdmcli.analyses.common.reading.reference import KnownRates
-from mdmcli.estimators.curves.lexis import LexisTable, batches_of
+from mdmcli.estimators.curves.rates.lexis import LexisTable, batches_of
 from mdmcli.estimators.significance.one_sample import OneSample
 from mdmcli.model.arrays import Floats, divide, running
 from mdmcli.model.messages.notes import Notes

@@ -6,7 +6,7 @@ Probabilities, and hazards with robust errors, get a multiplier bootstrap (Lin 1
 multipliers, a resampled curve is a normal vector with the estimated covariance. So the curves are
 drawn from that covariance on a grid of event times, which costs the same for any size of file.
 
-Both assume that enough are at risk throughout for the normal law: see curves/risk_sets.py.
+Both assume that enough are at risk throughout for the normal law: see risk_sets.py.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ import numpy as np
 
 from mdmcli.estimators.confidence.limits import Interval
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.estimators.curves.risk_sets import Stretch
+from mdmcli.estimators.curves.diagnostics.risk_sets import Stretch
 from mdmcli.estimators.curves.variances import covariances, jackknife
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.numerics.tails import normal_quantile, student_quantile, supremum_quantile

@@ -63,7 +63,7 @@ def limits_at_bounds(
 ) -> Interval:
     """Exact limits in place of those `found`, for the estimates that are 0 or `most`.
 
-    The `step` is w of curves/largest_steps.py. With a = (1 − level)/2, a share of 0 has the upper
+    The `step` is w of largest_steps.py. With a = (1 − level)/2, a share of 0 has the upper
     limit 1 − a^w, and a share of 1 the lower limit a^w. Without a bound the upper one is −w·ln a.
     """
     no_events = -np.log((1 - level) / 2) * step

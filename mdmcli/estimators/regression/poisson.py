@@ -75,8 +75,6 @@ class PoissonFit(NamedTuple):
     exposure, and where it runs to infinity with a coefficient."""
     baseline_df: Floats
     """(intervals,): as in `Spread`."""
-    baseline_events: Floats
-    """(intervals,)"""
     deviance: float
     log_likelihood: float
     """That of the times of the events, as a parametric model has it."""
@@ -161,7 +159,6 @@ def fit(cells: PoissonCells, n_intervals: int, *, robust: bool = False) -> Poiss
         coefficients=proportional.reported(shares, float(events[rows].sum())),
         baseline=_baseline(solution, origin, gradient, variance, is_slot),
         baseline_df=baseline_df,
-        baseline_events=sum_by(cells.interval, events, n_intervals),
         deviance=max(2 * float(observed[fitted] @ log_ratio - residual.sum()), 0) + unknown,
         log_likelihood=solution.evaluation.value + float(totals @ (np.log(totals) - 1)) + unknown,
         pearson=float(residual @ (residual / expected[fitted])) + unknown,

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mdmcli.inputs.episodes.whole_units import units_of_moves
+from mdmcli.inputs.episodes.histories.whole_units import units_of_moves
 from mdmcli.inputs.files.table import Table
-from mdmcli.inputs.rates.flows import DEPARTURE, FlowKind, read_flows
+from mdmcli.inputs.rates.cells.flows import DEPARTURE, FlowKind, read_flows
 from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.derive.table import need_all_derived
 from mdmcli.inputs.shaping.groups.grouping import read_groups, sound_rows
-from mdmcli.inputs.shaping.loading import load_rows
+from mdmcli.inputs.shaping.loading.stream import load_rows
 from mdmcli.inputs.shaping.roles import (
     describe_roles,
     find_grouping,

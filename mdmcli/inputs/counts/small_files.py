@@ -11,7 +11,7 @@ from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.published.names import parse_heading
 from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.groups.grouping import read_groups
-from mdmcli.inputs.shaping.loading import load_rows
+from mdmcli.inputs.shaping.loading.stream import load_rows
 from mdmcli.inputs.shaping.roles import find_grouping, find_role, those_found
 from mdmcli.inputs.values.ages import read_ages, with_known_ends
 from mdmcli.inputs.values.column import Column

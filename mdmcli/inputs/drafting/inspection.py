@@ -13,7 +13,7 @@ from mdmcli.inputs.drafting import names
 from mdmcli.inputs.episodes.diagnostics.final_outcomes import column_like_an_id
 from mdmcli.inputs.files.table import LINE, Table, View
 from mdmcli.inputs.request import Request
-from mdmcli.inputs.shaping.loading import load_rows
+from mdmcli.inputs.shaping.loading.stream import load_rows
 from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.inputs.values.cells import MISSING, plain_texts
 from mdmcli.inputs.values.column import Column

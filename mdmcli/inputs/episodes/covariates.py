@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from mdmcli.inputs.episodes.columns import EventColumns
-from mdmcli.inputs.episodes.histories import Histories, note_rest_of_history
+from mdmcli.inputs.episodes.histories.forms import Histories, note_rest_of_history
 from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.covariates import read_covariates
 from mdmcli.inputs.shaping.rows import Rows

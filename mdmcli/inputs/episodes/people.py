@@ -14,7 +14,7 @@ from mdmcli.inputs.shaping.derive.table import need_all_derived
 from mdmcli.inputs.shaping.groups.classes import cut_of
 from mdmcli.inputs.shaping.groups.grouping import read_groups
 from mdmcli.inputs.shaping.groups.levels import levels_of
-from mdmcli.inputs.shaping.loading import load_rows
+from mdmcli.inputs.shaping.loading.stream import load_rows
 from mdmcli.inputs.shaping.roles import find_grouping, find_role, refuse_count_as_trait, those_found
 from mdmcli.inputs.values.cells import MISSING, MISSING_NUMBER, as_text
 from mdmcli.inputs.values.clock import read_times

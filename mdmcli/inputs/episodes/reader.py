@@ -8,23 +8,23 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mdmcli.inputs.episodes import checks, whole_units
 from mdmcli.inputs.episodes.columns import EventColumns, find_event_columns
 from mdmcli.inputs.episodes.diagnostics.final_outcomes import refuse_repeated_outcomes
 from mdmcli.inputs.episodes.diagnostics.hindsight import refuse_hindsight
 from mdmcli.inputs.episodes.diagnostics.oversights import note_oversights
 from mdmcli.inputs.episodes.diagnostics.units import note_mixed_units
 from mdmcli.inputs.episodes.diagnostics.visits import note_visits_or_units
-from mdmcli.inputs.episodes.histories import Histories, Stays
+from mdmcli.inputs.episodes.histories import checks, whole_units
+from mdmcli.inputs.episodes.histories.forms import Histories, Stays
+from mdmcli.inputs.episodes.histories.sequencing import make_histories
+from mdmcli.inputs.episodes.histories.ticks import OnTicks, place_on_ticks
+from mdmcli.inputs.episodes.histories.whole_units import Clock
 from mdmcli.inputs.episodes.layouts.long import read_long
-from mdmcli.inputs.episodes.sequencing import make_histories
-from mdmcli.inputs.episodes.ticks import OnTicks, place_on_ticks
-from mdmcli.inputs.episodes.whole_units import Clock
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.derive.table import file_of, need_all_derived
 from mdmcli.inputs.shaping.groups.grouping import read_groups
-from mdmcli.inputs.shaping.loading import load_rows
+from mdmcli.inputs.shaping.loading.stream import load_rows
 from mdmcli.inputs.shaping.roles import describe_roles, refuse_count_as_trait
 from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.inputs.units import conversion_of

@@ -1,7 +1,7 @@
 """Cells that say why a value is missing: Excel's #N/A, Stata's .a, SPSS's user-missing codes.
 
 A code is kept where the spec gives it a meaning, and else becomes a blank. A blank may have a
-meaning that the code lacks, so the table remembers these: see shaping/blanks.py.
+meaning that the code lacks, so the table remembers these: see shaping/loading/blanks.py.
 """
 
 from __future__ import annotations

@@ -11,8 +11,8 @@ from itertools import compress
 import numpy as np
 
 from mdmcli.inputs.published.sexes import columns_of_sex
-from mdmcli.inputs.rates.intervals import with_ends
-from mdmcli.inputs.rates.rows import Parsed
+from mdmcli.inputs.rates.cells.intervals import with_ends
+from mdmcli.inputs.rates.cells.rows import Parsed
 from mdmcli.model.arrays import (
     Bools,
     Floats,

@@ -7,8 +7,8 @@ import numpy as np
 from mdmcli.inputs.published.per import are_mostly_huge
 from mdmcli.inputs.published.titles import is_in_thousands
 from mdmcli.inputs.published.totals import TOTALS_TOLERANCE
-from mdmcli.inputs.rates.columns import Layout
-from mdmcli.inputs.rates.rows import Parsed
+from mdmcli.inputs.rates.cells.columns import Layout
+from mdmcli.inputs.rates.cells.rows import Parsed
 from mdmcli.inputs.values.states import TOTAL
 from mdmcli.model.arrays import Bools, Floats, changes, last_of_runs, sum_by
 from mdmcli.model.data.rate_table import RateTable

@@ -16,13 +16,13 @@ from mdmcli.inputs.published.shape import name_columns
 from mdmcli.inputs.published.titles import day_in_title
 from mdmcli.inputs.rates.asked import Asked
 from mdmcli.inputs.rates.births import of_women
-from mdmcli.inputs.rates.columns import Layout, find_layout
-from mdmcli.inputs.rates.flows import ranked
-from mdmcli.inputs.rates.intervals import with_ends
+from mdmcli.inputs.rates.cells.columns import Layout, find_layout
+from mdmcli.inputs.rates.cells.flows import ranked
+from mdmcli.inputs.rates.cells.intervals import with_ends
+from mdmcli.inputs.rates.cells.rows import Parsed, parse_rows
+from mdmcli.inputs.rates.cells.tabulation import grid_of, tabulate
 from mdmcli.inputs.rates.periods import years_of
 from mdmcli.inputs.rates.pooling import cells_of, joined
-from mdmcli.inputs.rates.rows import Parsed, parse_rows
-from mdmcli.inputs.rates.tabulation import grid_of, tabulate
 from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.inputs.values.ages import is_total
 from mdmcli.inputs.values.cells import Distinct, distinct, plain

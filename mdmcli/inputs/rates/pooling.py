@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.inputs.published.sexes import SEXES, sex_of_groups
-from mdmcli.inputs.rates.tabulation import grid_of
+from mdmcli.inputs.rates.cells.tabulation import grid_of
 from mdmcli.inputs.values.rejects import first_marked
 from mdmcli.model.arrays import Bools, Floats, Ints, previous, sum_by
 from mdmcli.model.data.groups import Key, label

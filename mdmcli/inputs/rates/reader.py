@@ -12,14 +12,14 @@ from mdmcli.inputs.published.names import names_period
 from mdmcli.inputs.published.titles import meaning_of
 from mdmcli.inputs.rates import births, diagnostics
 from mdmcli.inputs.rates.asked import Asked
-from mdmcli.inputs.rates.columns import Layout, find_layout
+from mdmcli.inputs.rates.cells.columns import Layout, find_layout
+from mdmcli.inputs.rates.cells.intervals import with_ends, with_gaps_filled
+from mdmcli.inputs.rates.cells.rows import Parsed, parse_rows
+from mdmcli.inputs.rates.cells.tabulation import tabulate
 from mdmcli.inputs.rates.exposures import Second, pair_files, with_exposures
-from mdmcli.inputs.rates.intervals import with_ends, with_gaps_filled
 from mdmcli.inputs.rates.periods import spans_of
 from mdmcli.inputs.rates.pooling import in_windows, pooled
 from mdmcli.inputs.rates.regression import tabulate_rows, with_traits, with_traits_apart
-from mdmcli.inputs.rates.rows import Parsed, parse_rows
-from mdmcli.inputs.rates.tabulation import tabulate
 from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.roles import describe_roles
 from mdmcli.inputs.units import Conversion, conversion_of

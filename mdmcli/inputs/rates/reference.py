@@ -14,7 +14,7 @@ from mdmcli.inputs.published.names import names_period
 from mdmcli.inputs.published.sexes import NAMES_OF_SEX
 from mdmcli.inputs.published.shape import name_columns
 from mdmcli.inputs.rates.asked import Asked
-from mdmcli.inputs.rates.columns import names_ages
+from mdmcli.inputs.rates.cells.columns import names_ages
 from mdmcli.inputs.rates.periods import spans_of
 from mdmcli.inputs.rates.reader import read_rate_table
 from mdmcli.inputs.request import Request

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from mdmcli.inputs.rates.cells.flows import Flows, ranked, spellings
+from mdmcli.inputs.rates.cells.rows import Parsed
+from mdmcli.inputs.rates.cells.tabulation import table_of_flows, with_own_exposures
 from mdmcli.inputs.rates.exposures import Second
-from mdmcli.inputs.rates.flows import Flows, ranked, spellings
-from mdmcli.inputs.rates.rows import Parsed
-from mdmcli.inputs.rates.tabulation import table_of_flows, with_own_exposures
 from mdmcli.inputs.shaping.covariates import read_covariates
 from mdmcli.inputs.shaping.groups.grouping import read_groups
 from mdmcli.inputs.shaping.rows import Rows

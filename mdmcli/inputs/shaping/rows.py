@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from mdmcli.inputs.shaping.reduction import CutWatch
+from mdmcli.inputs.shaping.loading.reduction import CutWatch
 from mdmcli.inputs.values.cells import MISSING
 from mdmcli.inputs.values.column import Column, Places
 from mdmcli.inputs.values.ids import id_keys, id_texts

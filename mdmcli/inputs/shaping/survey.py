@@ -10,7 +10,7 @@ import polars as pl
 
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Request
-from mdmcli.inputs.shaping.loading import load_rows
+from mdmcli.inputs.shaping.loading.stream import load_rows
 from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.inputs.values.cells import MISSING
 from mdmcli.inputs.values.column import Column

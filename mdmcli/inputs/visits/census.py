@@ -9,7 +9,7 @@ from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.covariates import read_covariates
 from mdmcli.inputs.shaping.effects import Formula
 from mdmcli.inputs.shaping.groups.grouping import read_groups
-from mdmcli.inputs.shaping.loading import load_rows
+from mdmcli.inputs.shaping.loading.stream import load_rows
 from mdmcli.inputs.shaping.roles import describe_roles, find_grouping, find_role, those_found
 from mdmcli.inputs.units import conversion_of
 from mdmcli.inputs.values.clock import read_times

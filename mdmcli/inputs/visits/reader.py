@@ -12,7 +12,7 @@ from mdmcli.inputs.shaping.covariates import read_covariates
 from mdmcli.inputs.shaping.derive.table import need_all_derived
 from mdmcli.inputs.shaping.effects import Formula
 from mdmcli.inputs.shaping.groups.grouping import note_measurements, read_groups
-from mdmcli.inputs.shaping.loading import load_rows
+from mdmcli.inputs.shaping.loading.stream import load_rows
 from mdmcli.inputs.shaping.roles import (
     describe_roles,
     find_grouping,

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import mdmcli
-from mdmcli.analyses.common import chains
+from mdmcli.analyses.common import groups
 from mdmcli.estimators.curves.variances import jackknife
 from mdmcli.estimators.numerics import scan
 from tests.helpers import ILLNESS, RISKS, close, histories, values
@@ -47,7 +47,7 @@ def test_every_design_has_the_same_errors(design, quantity, ties, check):
 
 @pytest.mark.parametrize("spec", [ILLNESS, RISKS], ids=["illness", "risks"])
 def test_so_has_every_event_time_after_a_start_in_each_group(spec, check, monkeypatch):
-    monkeypatch.setattr(chains, "_ROBUST_STAYS", 1)  # large groups come alone
+    monkeypatch.setattr(groups, "_ROBUST_STAYS", 1)  # large groups come alone
     data = histories(2, spec, size=120, ties=False)
     check(lambda: mdmcli.estimate(data, spec, start=1, by="arm", variance="robust"))
 

@@ -12,7 +12,7 @@ import pytest
 import mdmcli
 from mdmcli.analyses.common.reading.files import Files
 from mdmcli.inputs.shaping.derive.query import connect
-from mdmcli.inputs.shaping.loading import load_rows
+from mdmcli.inputs.shaping.loading.stream import load_rows
 from mdmcli.model.messages.notes import Notes
 from tests.helpers import SURVIVAL, close, frame, said, same_tables, values
 

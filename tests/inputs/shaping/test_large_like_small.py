@@ -23,7 +23,7 @@ def as_large(monkeypatch, merge_rows_from):
     def switch(block_bytes=700):
         monkeypatch.setattr("mdmcli.inputs.files.text.delimited.BLOCK_BYTES", block_bytes)
         monkeypatch.setattr("mdmcli.inputs.files.text.delimited._SCRAP_BYTES", 0)
-        monkeypatch.setattr("mdmcli.inputs.shaping.reduction._FEWEST_TO_REDUCE_AGAIN", 10)
+        monkeypatch.setattr("mdmcli.inputs.shaping.loading.reduction._FEWEST_TO_REDUCE_AGAIN", 10)
         merge_rows_from(50)
 
     return switch

@@ -13,7 +13,7 @@ from mdmcli.analyses.common.results.tidy import Columns
 from mdmcli.estimators.confidence.bands import band_over
 from mdmcli.estimators.confidence.limits import Interval
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.estimators.curves.risk_sets import ENOUGH_AT_RISK, Stretch
+from mdmcli.estimators.curves.diagnostics.risk_sets import ENOUGH_AT_RISK, Stretch
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.model.arrays import Bools, Floats, Ints
 from mdmcli.model.messages.group_notes import GroupNotes

@@ -23,8 +23,8 @@ from mdmcli.analyses.common.results.tidy import (
     ready_made,
 )
 from mdmcli.estimators.confidence.limits import Interval
-from mdmcli.estimators.curves import largest_steps
 from mdmcli.estimators.curves.chain import Chain
+from mdmcli.estimators.curves.diagnostics import largest_steps
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.numerics.tails import student_quantile
 from mdmcli.model.arrays import Bools, Floats, divide

@@ -146,7 +146,7 @@ def refuse_coarse_rates(
     units = unexplained(chain.tally.episodes)
     if units is None or units.are_differences:
         return
-    from mdmcli.estimators.curves.occurrence_exposure import occurrences
+    from mdmcli.estimators.curves.rates.occurrence_exposure import occurrences
 
     tally = chain.tally.unweighted
     first = breaks[breaks.is_first]

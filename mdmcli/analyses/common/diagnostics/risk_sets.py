@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.estimators.curves.diagnostics import (
+from mdmcli.estimators.curves.diagnostics.thin_spots import (
     EmptyRiskSets,
     thin_spots,
 )

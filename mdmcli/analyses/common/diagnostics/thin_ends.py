@@ -6,7 +6,7 @@ import numpy as np
 
 from mdmcli.analyses.common.options.window import Window
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.estimators.curves.risk_sets import Stretch, head_count, well_observed
+from mdmcli.estimators.curves.diagnostics.risk_sets import Stretch, head_count, well_observed
 from mdmcli.model.arrays import Ints
 from mdmcli.model.messages.group_notes import GroupNotes
 from mdmcli.model.messages.words import number

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from mdmcli.analyses.common.options.window import Window
-from mdmcli.estimators.curves.diagnostics import better_starts, starters_of
+from mdmcli.estimators.curves.diagnostics.thin_spots import better_starts, starters_of
 from mdmcli.model.arrays import CACHE_ITEMS, Bools, Floats, Ints
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.data.groups import Key

@@ -51,8 +51,8 @@ from mdmcli.model.spec import Spec
 from mdmcli.model.units import unit_named
 
 if TYPE_CHECKING:
+    from mdmcli.inputs.episodes.histories.whole_units import Clock
     from mdmcli.inputs.episodes.people import People
-    from mdmcli.inputs.episodes.whole_units import Clock
     from mdmcli.inputs.rates.asked import Asked
     from mdmcli.inputs.rates.reference import Reference
     from mdmcli.inputs.shaping.effects import Formula

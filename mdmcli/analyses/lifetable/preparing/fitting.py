@@ -14,8 +14,8 @@ import numpy as np
 
 from mdmcli.analyses.common.size_limits import refuse_many_curves
 from mdmcli.analyses.lifetable.inputs import TableInputs
-from mdmcli.analyses.lifetable.old_ages import exposure_of_source
 from mdmcli.analyses.lifetable.preparing.reference import Matched, need_ages
+from mdmcli.analyses.lifetable.usable import exposure_of_source
 from mdmcli.estimators.life_tables.ageing import AGEING, gompertz_time
 from mdmcli.estimators.smoothing.kannisto import OPEN_AGE, kannisto
 from mdmcli.estimators.smoothing.p_splines import Counts, Spline, split_exposures

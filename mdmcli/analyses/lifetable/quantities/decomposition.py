@@ -12,8 +12,9 @@ from mdmcli.analyses.common.groups import Stacked, in_order, rows_of
 from mdmcli.analyses.lifetable.ages import edges_within, wider_edges
 from mdmcli.analyses.lifetable.diagnostics import clock_of
 from mdmcli.analyses.lifetable.inputs import TableInputs
-from mdmcli.analyses.lifetable.old_ages import Batch, batches
+from mdmcli.analyses.lifetable.old_ages import batches
 from mdmcli.analyses.lifetable.quantities.several_states import explaining_failures, single_groups
+from mdmcli.analyses.lifetable.usable import Batch
 from mdmcli.estimators.life_tables.decomposition import arriaga, integral, integral_for_states
 from mdmcli.estimators.life_tables.multi_state import Expectancies, LifeTable
 from mdmcli.estimators.life_tables.pooling import pooled, pooled_by_survivors

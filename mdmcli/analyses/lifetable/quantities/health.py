@@ -10,7 +10,7 @@ import numpy as np
 from mdmcli.analyses.common.results.tidy import Columns
 from mdmcli.analyses.lifetable.ages import Ages
 from mdmcli.analyses.lifetable.inputs import TableInputs
-from mdmcli.analyses.lifetable.old_ages import Batch
+from mdmcli.analyses.lifetable.usable import Batch
 from mdmcli.estimators.life_tables.one_state import Health
 from mdmcli.model.arrays import Floats, Ints
 from mdmcli.model.data.counts import HealthShares

@@ -15,10 +15,11 @@ from mdmcli.analyses.common.results.tidy import Columns
 from mdmcli.analyses.lifetable import charts
 from mdmcli.analyses.lifetable.ages import edges_within
 from mdmcli.analyses.lifetable.inputs import TableInputs
-from mdmcli.analyses.lifetable.old_ages import batches, exposure_of_source, usable_blocks
+from mdmcli.analyses.lifetable.old_ages import batches
 from mdmcli.analyses.lifetable.preparing.reference import need_ages
 from mdmcli.analyses.lifetable.quantities.standardised import Rows, common_edges, pooled_rates
 from mdmcli.analyses.lifetable.rules import male_shares
+from mdmcli.analyses.lifetable.usable import exposure_of_source, usable_blocks
 from mdmcli.estimators.confidence.limits import poisson_limits
 from mdmcli.estimators.life_tables.one_state import Mortality
 from mdmcli.estimators.life_tables.pooling import pooled

@@ -15,7 +15,8 @@ from mdmcli.analyses.lifetable import charts
 from mdmcli.analyses.lifetable.ages import ages_of
 from mdmcli.analyses.lifetable.diagnostics import clock_of, note_errors, refuse_thin_tables
 from mdmcli.analyses.lifetable.inputs import TableInputs
-from mdmcli.analyses.lifetable.old_ages import Batch, batches
+from mdmcli.analyses.lifetable.old_ages import batches
+from mdmcli.analyses.lifetable.usable import Batch
 from mdmcli.estimators.life_tables.lifespan import MEASURES, lifespans
 from mdmcli.estimators.life_tables.one_state import OneStateTable
 from mdmcli.model.messages import progress

@@ -18,10 +18,11 @@ from mdmcli.analyses.lifetable.diagnostics import (
     refuse_thin_tables,
 )
 from mdmcli.analyses.lifetable.inputs import TableInputs
-from mdmcli.analyses.lifetable.old_ages import Batch, batches
+from mdmcli.analyses.lifetable.old_ages import batches
 from mdmcli.analyses.lifetable.quantities.health import Surveyed, by_survey, health_states
 from mdmcli.analyses.lifetable.quantities.limits import gain_columns, probability_columns
 from mdmcli.analyses.lifetable.quantities.several_states import note_closed_table
+from mdmcli.analyses.lifetable.usable import Batch
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.life_tables.delta_method import Covariance
 from mdmcli.estimators.life_tables.empty_cells import Steps

@@ -14,8 +14,8 @@ from mdmcli.analyses.common.results.contrasts import contrast_table
 from mdmcli.analyses.common.results.tidy import Columns
 from mdmcli.analyses.lifetable.diagnostics import clock_of, note_errors
 from mdmcli.analyses.lifetable.inputs import TableInputs
-from mdmcli.analyses.lifetable.old_ages import exposure_of_source, rates_and_rule, usable_blocks
 from mdmcli.analyses.lifetable.quantities.limits import with_bound
+from mdmcli.analyses.lifetable.usable import exposure_of_source, rates_and_rule, usable_blocks
 from mdmcli.estimators.confidence.limits import limits, poisson_limits
 from mdmcli.model.arrays import Bools
 from mdmcli.model.data.groups import inner_name

@@ -18,8 +18,8 @@ from mdmcli.analyses.lifetable.diagnostics import (
     refuse_unobserved_states,
 )
 from mdmcli.analyses.lifetable.inputs import TableInputs
-from mdmcli.analyses.lifetable.old_ages import covariance_of, endless, too_fast, usable_blocks
 from mdmcli.analyses.lifetable.quantities.limits import GAINS, gain_columns, probability_columns
+from mdmcli.analyses.lifetable.usable import covariance_of, endless, too_fast, usable_blocks
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.life_tables.delta_method import Covariance
 from mdmcli.estimators.life_tables.multi_state import (

@@ -13,7 +13,7 @@ from mdmcli.analyses.common.results.tidy import Columns
 from mdmcli.analyses.lifetable.ages import edges_within
 from mdmcli.analyses.lifetable.charts import as_trend, trend_column
 from mdmcli.analyses.lifetable.inputs import TableInputs
-from mdmcli.analyses.lifetable.old_ages import exposure_of_source, usable_blocks
+from mdmcli.analyses.lifetable.usable import exposure_of_source, usable_blocks
 from mdmcli.estimators.life_tables.one_state import Mortality
 from mdmcli.estimators.life_tables.pooling import pooled, pooled_by_survivors
 from mdmcli.estimators.life_tables.standardisation import dobson, standardised_rate

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,15 +22,11 @@ from mdmcli.analyses.common.options.profiles import (
 )
 from mdmcli.analyses.common.options.schedule import (
     Schedule,
-    outside_of,
-    plotted_times,
-    refuse_many_times,
 )
 from mdmcli.analyses.common.options.window import Window
 from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.common.results.predictions import Presentation
 from mdmcli.analyses.common.results.tidy import Columns
-from mdmcli.analyses.common.size_limits import most_robust_times, refuse_long_table
 from mdmcli.analyses.regress.curves.observed import (
     Observed,
     note_counted,
@@ -40,7 +36,6 @@ from mdmcli.analyses.regress.curves.observed import (
 )
 from mdmcli.analyses.regress.curves.people import (
     at_risk_by_value,
-    changes_with_time,
     first_stays,
     standardised_profiles,
     under_own_name,
@@ -50,79 +45,37 @@ from mdmcli.analyses.regress.curves.predicting import (
     INCIDENCE,
     PROBABILITY,
     TIME_IN_STATE,
-    Predicted,
     Predictor,
+)
+from mdmcli.analyses.regress.curves.task import Task
+from mdmcli.analyses.regress.curves.times import (
+    PLOTTED_IN_CELLS,
+    reported_at,
+    settled_schedule,
+    times_of,
 )
 from mdmcli.analyses.regress.fitting.models import (
     GroupModels,
     Model,
-    Models,
     blank_terms,
     note_few_units,
 )
-from mdmcli.analyses.regress.fitting.samples import most_plotted
 from mdmcli.analyses.regress.fitting.whole_units import refuse_coarse_steps
 from mdmcli.estimators.prediction.errors import Prediction
 from mdmcli.estimators.prediction.fit import Span
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Floats
-from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.data.groups import Key
 from mdmcli.model.messages.errors import DataError, UsageError
 from mdmcli.model.messages.notes import Notes
 from mdmcli.model.result import Chart, Result
-from mdmcli.model.times import GroupTimes, discounted, distinct, just_after, round_times
+from mdmcli.model.times import discounted, just_after
 
 if TYPE_CHECKING:
     from mdmcli.analyses.regress import Options
 
 _KINDS = {"probability": PROBABILITY, "hazard": HAZARD, "time-in-state": TIME_IN_STATE}
 _INSTEAD = "--standardise COLUMN, for the mean of everyone's curves"
-_PLOTTED_BETWEEN_EVENTS = 100
-_PLOTTED_IN_CELLS = 80
-_STEPS_IN_CELLS = 600
-_MOST_VALUES_OF_PEOPLE = 250_000_000
-"""People × curves × times, at eight bytes each."""
-_MOST_TIMES_IN_CELLS = 2000
-_PLOTTED_TO_THE_END = 3
-"""Under `--at inf`, a plot goes on to so many times the follow-up."""
-
-
-@dataclass(frozen=True)
-class _Task:
-    """What a call's predictions need, and is the same for all groups."""
-
-    predicted: Predicted
-    models: Models
-    shown: Presentation
-    options: Options
-    settings: CurveSettings
-    first: float
-    state: int
-    """The time at which everyone starts, and the state."""
-
-    @property
-    def is_reset(self) -> bool:
-        """Whether the curves run on another clock than the models."""
-        return self.options.is_reset and not self.predicted.is_by_transition
-
-    @property
-    def in_cells(self) -> bool:
-        """See Predictor."""
-        is_of_people = self.options.standardise is not None
-        return is_of_people or self.is_reset or changes_with_time(self.models.design)
-
-    @property
-    def is_drawn_in_steps(self) -> bool:
-        """In cells, a contrast or a reset clock costs too much at each time. Lines join a few."""
-        is_costly = self.is_reset or (self.in_cells and self.shown.contrast is not None)
-        return self.settings.is_step_function and not is_costly
-
-    def observed(self, episodes: Episodes | None) -> Observed:
-        """These histories. Their counts would be misread as those of each standardised group."""
-        entered = self.state if self.is_reset else None
-        counts = self.options.standardise is None
-        return Observed(self.models, episodes, self.settings.window, entered, counts=counts)
 
 
 def predictions(files: Files, events: Data, options: Options, notes: Notes) -> Result:
@@ -157,17 +110,17 @@ def predictions(files: Files, events: Data, options: Options, notes: Notes) -> R
     settings = CurveSettings(
         predicted.curve, window, shown.confidence, variance, constant=is_smooth
     )
-    task = _Task(predicted, models, shown, options, settings, whole.first, state)
+    task = Task(predicted, models, shown, options, settings, whole.first, state)
     _refuse_unknown_scales(task)
     _note_facts(task, notes)
-    schedule = _settled(task, task.observed(models.episodes), schedule, notes)
+    schedule = settled_schedule(task, task.observed(models.episodes), schedule, notes)
     task = replace(task, settings=replace(settings, schedule=schedule))
     found = shown.table(_curves(task, notes), predicted.columns, notes)
     result = Result(found.table, shown.title(options.title), chart=lambda: _chart(task, notes))
     return result if options.standardise is None else under_own_name(result, profiles)
 
 
-def _refuse_unknown_scales(task: _Task) -> None:
+def _refuse_unknown_scales(task: Task) -> None:
     """A scale must have one value at each time of a curve, whatever path led there."""
     episodes = task.models.episodes
     has_paths = not task.predicted.is_by_transition and task.models.space.transient.sum() > 1
@@ -188,7 +141,7 @@ def _refuse_unknown_scales(task: _Task) -> None:
             )
 
 
-def _adjusted_for(task: _Task) -> str:
+def _adjusted_for(task: Task) -> str:
     """The covariates that a standardised profile leaves at each person's own value."""
     covariates = task.models.design.covariates
     is_own = np.isnan(task.shown.profiles[0].values)
@@ -197,7 +150,7 @@ def _adjusted_for(task: _Task) -> str:
     return f", with their own {', '.join(names)}" if names else ""
 
 
-def _note_facts(task: _Task, notes: Notes) -> None:
+def _note_facts(task: Task, notes: Notes) -> None:
     settings = task.settings
     if len(task.shown.profiles) == 1:
         notes.fact(f"For {task.shown.profiles[0].name}.")
@@ -220,40 +173,7 @@ def _note_facts(task: _Task, notes: Notes) -> None:
         note_counted(episodes, settings, only_state, notes)
 
 
-def _settled(task: _Task, whole: Observed, schedule: Schedule, notes: Notes) -> Schedule:
-    """The times of all groups. A smooth curve has no event times to go by, and gets round ones."""
-    models = task.models
-    n_curves = len(models.transitions if task.predicted is HAZARD else models.space.outcomes)
-    n_curves *= len(task.shown.profiles)
-    if schedule.given is not None:
-        refuse_long_table(len(models.by.keys), len(schedule.given), n_curves)
-        if task.in_cells and len(schedule.given) > (most := _most_times_in_cells(task)):
-            raise DataError(
-                f"--at has {len(schedule.given):,} times, and this prediction can have at most "
-                f"{most:,} for data of this size. Choose fewer."
-            )
-        if np.isinf(schedule.given[-1]):
-            notes.legend("A blank time stands for no end: that row has the whole mean.")
-        return schedule
-    if task.options.method.is_smooth or task.in_cells:
-        if not whole.last_seen > task.first:
-            raise UsageError("The last rates have no end. Choose the times, as in --at 1,2,5.")
-        return schedule._replace(round=round_times(task.first, whole.last_seen))
-    n_events = len(whole.event_times())
-    schedule = schedule.over(task.first, whole.last, lambda: n_events, notes)
-    if schedule.round is None:
-        refuse_long_table(1, n_events, n_curves)
-    return schedule
-
-
-def _most_times_in_cells(task: _Task) -> int:
-    episodes = task.models.episodes
-    n_people = 1 if episodes is None or task.options.standardise is None else episodes.first.sum()
-    n_curves = len(task.models.space.outcomes) * min(len(task.shown.profiles), 2)
-    return int(np.clip(_MOST_VALUES_OF_PEOPLE // (n_people * n_curves), 3, _MOST_TIMES_IN_CELLS))
-
-
-def _chart(task: _Task, notes: Notes) -> Chart:
+def _chart(task: Task, notes: Notes) -> Chart:
     """The curves again, at the times that a plot needs. Its notes would repeat the table's."""
     drawn = _curves(replace(task, settings=replace(task.settings, for_plot=True)), notes.unheard())
     chart = Chart(
@@ -274,7 +194,7 @@ def _chart(task: _Task, notes: Notes) -> Chart:
     return task.shown.chart(chart)
 
 
-def _curves(task: _Task, notes: Notes) -> Stacked:
+def _curves(task: Task, notes: Notes) -> Stacked:
     """Several profiles are stacked as if they were groups."""
     tables: dict[tuple[Key, str], pl.DataFrame] = {}
     for of_group in task.models.of_groups(notes):
@@ -283,7 +203,7 @@ def _curves(task: _Task, notes: Notes) -> Stacked:
     return stacked_by_profile(task.models.by.columns, tables, task.shown.profiles, notes)
 
 
-def _tables(task: _Task, of_group: GroupModels) -> dict[str, pl.DataFrame]:
+def _tables(task: Task, of_group: GroupModels) -> dict[str, pl.DataFrame]:
     """One group's curves for each profile that has anybody to go by."""
     notes = of_group.group.notes
     models = [_with_notes(model) for model in of_group.models]
@@ -298,8 +218,8 @@ def _tables(task: _Task, of_group: GroupModels) -> dict[str, pl.DataFrame]:
         if observed.warn_of_nobody(profile.name, notes):
             continue
         # The curves of a contrast need the same times, also in different strata.
-        times = _times(task, everyone if task.shown.contrast else observed, models)
-        reported = _reported(task, observed, times, notes)
+        times = times_of(task, everyone if task.shown.contrast else observed, models)
+        reported = reported_at(task, observed, times, notes)
         if not task.predicted.is_by_transition:
             observed.check_states(task.state, reported.within, task.settings, notes)
         within = reported.within.time
@@ -323,7 +243,7 @@ def _tables(task: _Task, of_group: GroupModels) -> dict[str, pl.DataFrame]:
     return tables
 
 
-def _predictor(task: _Task, models: Sequence[Model], everyone: Observed) -> Predictor:
+def _predictor(task: Task, models: Sequence[Model], everyone: Observed) -> Predictor:
     stays = None
     if task.options.standardise is not None and everyone.episodes is not None:
         span = everyone.span(np.array([task.first]))
@@ -343,12 +263,12 @@ def _predictor(task: _Task, models: Sequence[Model], everyone: Observed) -> Pred
         task.is_reset,
         is_asked,
         stays,
-        _PLOTTED_IN_CELLS if task.settings.for_plot else None,
+        PLOTTED_IN_CELLS if task.settings.for_plot else None,
     )
 
 
 def _prediction(
-    task: _Task, predictor: Predictor, profile: Profile, span: Span, observed: Observed
+    task: Task, predictor: Predictor, profile: Profile, span: Span, observed: Observed
 ) -> tuple[Prediction, Columns]:
     """Also gives any columns that go beside it."""
     if not task.models.extrapolates:
@@ -369,7 +289,7 @@ def _with_notes(model: Model) -> Model:
     return model
 
 
-def _open_at_bounds(task: _Task, columns: Columns, times: Floats, notes: Notes) -> Columns:
+def _open_at_bounds(task: Task, columns: Columns, times: Floats, notes: Notes) -> Columns:
     """Before its first event a curve has no variance, and nothing says how high a profile's risk
     may be. So its limit on that side is blank, unless no move could have changed it.
     """
@@ -393,48 +313,6 @@ def _open_at_bounds(task: _Task, columns: Columns, times: Floats, notes: Notes) 
     }
 
 
-def _times(task: _Task, observed: Observed, models: Sequence[Model]) -> Floats:
-    settings = task.settings
-    first, last = task.first, observed.last
-    most = _most_times(task, models)
-    if settings.for_plot:
-        given = settings.schedule.given
-        asked = first if given is None else given[-1]
-        if np.isinf(asked):
-            asked = first + _PLOTTED_TO_THE_END * (observed.last_seen - first)
-        last = min(last, max(observed.last_seen, asked))
-        if task.in_cells and task.is_drawn_in_steps:
-            n_steps = min(_STEPS_IN_CELLS, _most_times_in_cells(task))
-            return plotted_times(observed.event_times(), first, last, n_steps)
-        if task.in_cells:
-            return np.linspace(first, last, min(_PLOTTED_IN_CELLS, _most_times_in_cells(task)))
-        times = np.zeros(0) if task.options.method.is_smooth else observed.event_times()
-        if not settings.is_step_function:
-            times = distinct(np.append(times, np.linspace(first, last, _PLOTTED_BETWEEN_EVENTS)))
-        return plotted_times(times, first, last, most_plotted(most))
-    times = settings.schedule.times(observed.event_times, last)
-    if settings.schedule.given is None:
-        if settings.of_times and settings.window.end is not None:
-            times = distinct(np.append(times, settings.window.end))
-        what = "Robust variances" if task.options.robust else "Contrasts"
-        refuse_many_times(GroupTimes.shared(times), most, what)
-    return times
-
-
-def _most_times(task: _Task, models: Sequence[Model]) -> int:
-    """Robust variances and contrasts cost a pass over the data for each value that is reported."""
-    takes_passes = task.options.robust or task.shown.contrast is not None
-    n_rows = sum(len(model.headcount.rows) for model in models) if takes_passes else 0
-    n_values = 1 if task.predicted.is_by_transition else len(task.models.space.outcomes)
-    return most_robust_times(n_rows, len(task.shown.profiles) * n_values)
-
-
-def _reported(task: _Task, observed: Observed, times: Floats, notes: Notes) -> Reported:
-    outside = outside_of(times, task.first, observed.last, observed.why_last, notes)
-    within = np.clip(times, task.first, observed.last)
-    return Reported(GroupTimes.shared(times), GroupTimes.shared(within), outside)
-
-
 def _note_excess(incidences: Floats, times: Floats, profile: Profile, notes: Notes) -> None:
     """Nothing ties Fine and Gray's models of different causes to each other."""
     too_high = np.nansum(incidences, axis=1) > 1
@@ -447,9 +325,7 @@ def _note_excess(incidences: Floats, times: Floats, profile: Profile, notes: Not
         )
 
 
-def _laid_out(
-    task: _Task, observed: Observed, reported: Reported, columns: Columns
-) -> pl.DataFrame:
+def _laid_out(task: Task, observed: Observed, reported: Reported, columns: Columns) -> pl.DataFrame:
     if task.predicted.is_by_transition:
         as_states = task.predicted.is_incidence
         return observed.by_transition(task.state, reported, columns, as_states=as_states)

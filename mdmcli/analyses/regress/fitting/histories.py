@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mdmcli.analyses.common.reading.files import Files
-from mdmcli.inputs.episodes.whole_units import Clock
+from mdmcli.inputs.episodes.histories.whole_units import Clock
 from mdmcli.inputs.files.table import Table
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.messages.errors import DataError, UsageError

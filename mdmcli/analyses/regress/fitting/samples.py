@@ -24,7 +24,7 @@ from mdmcli.analyses.regress.fitting.models import (
 from mdmcli.estimators.prediction.fit import FitOfPeople
 from mdmcli.estimators.regression.likelihood.coefficients import Coefficients
 from mdmcli.estimators.regression.sample import Sample
-from mdmcli.inputs.episodes.whole_units import Clock
+from mdmcli.inputs.episodes.histories.whole_units import Clock
 from mdmcli.inputs.files.table import Table
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Bools, Floats, Ints, previous

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.estimators.curves.occurrence_exposure import occurrences
+from mdmcli.estimators.curves.rates.occurrence_exposure import occurrences
 from mdmcli.estimators.curves.variances.jackknife import Influences, shares_of_states
 from mdmcli.estimators.estimates import Estimates
 from mdmcli.estimators.numerics import scan

@@ -7,7 +7,7 @@ import re
 import polars as pl
 
 from mdmcli.inputs.episodes.columns import EventColumns
-from mdmcli.inputs.episodes.histories import Stays
+from mdmcli.inputs.episodes.histories.forms import Stays
 from mdmcli.inputs.files.table import LINE, Table, name_words
 from mdmcli.inputs.shaping.derive.table import file_of
 from mdmcli.inputs.shaping.rows import Rows

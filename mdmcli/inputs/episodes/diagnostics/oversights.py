@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from mdmcli.inputs.episodes.diagnostics.recurrent_events import note_doubtful_repeats
-from mdmcli.inputs.episodes.histories import SEPARATE_UNITS
+from mdmcli.inputs.episodes.histories.forms import SEPARATE_UNITS
 from mdmcli.inputs.files.table import Table, name_words
 from mdmcli.inputs.request import Request
 from mdmcli.inputs.shaping.groups.grouping import note_measurements

@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from mdmcli.inputs.episodes.histories import Stays
+from mdmcli.inputs.episodes.histories.forms import Stays
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.dates import holds_dates
 from mdmcli.model.arrays import Bools, Floats

@@ -12,7 +12,7 @@ from enum import Enum, auto
 import numpy as np
 import polars as pl
 
-from mdmcli.inputs.episodes.histories import SEPARATE_UNITS, Histories
+from mdmcli.inputs.episodes.histories.forms import SEPARATE_UNITS, Histories
 from mdmcli.inputs.files.table import LINE, Table
 from mdmcli.inputs.shaping.derive.table import file_of
 from mdmcli.inputs.shaping.rows import Rows

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from mdmcli.inputs.episodes.columns import EventColumns
-from mdmcli.inputs.episodes.histories import Stays
+from mdmcli.inputs.episodes.histories.forms import Stays
 from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.inputs.values.clock import read_times
 from mdmcli.inputs.values.ids import read_ids

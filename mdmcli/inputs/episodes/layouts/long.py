@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from mdmcli.inputs.episodes.columns import EventColumns
-from mdmcli.inputs.episodes.histories import Stays
+from mdmcli.inputs.episodes.histories.forms import Stays
 from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.inputs.values.clock import TimeColumns, read_times
 from mdmcli.inputs.values.column import Column

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mdmcli.inputs.episodes.histories import Stays
+from mdmcli.inputs.episodes.histories.forms import Stays
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Floats, Ints, changes, last_marked, last_of_runs, previous
 from mdmcli.model.messages.notes import Notes

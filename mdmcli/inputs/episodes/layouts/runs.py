@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mdmcli.inputs.episodes.histories import Stays
+from mdmcli.inputs.episodes.histories.forms import Stays
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import changes, last_of_runs, previous

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from mdmcli.inputs.episodes.columns import EventColumns
-from mdmcli.inputs.episodes.histories import SEPARATE_UNITS, Stays
+from mdmcli.inputs.episodes.histories.forms import SEPARATE_UNITS, Stays
 from mdmcli.inputs.episodes.layouts.runs import cut_at_repeats
 from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.inputs.values.clock import TimeColumns, read_times

@@ -13,7 +13,7 @@ import polars as pl
 
 from mdmcli.inputs.files.table import CODE, LINE, is_in_run, name_words
 from mdmcli.inputs.shaping.derive.table import file_of, sources_of
-from mdmcli.inputs.shaping.plan import Plan
+from mdmcli.inputs.shaping.loading.plan import Plan
 from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.inputs.values.cells import as_text
 from mdmcli.inputs.values.column import Column

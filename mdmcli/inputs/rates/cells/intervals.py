@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mdmcli.inputs.rates.tabulation import grid_of
+from mdmcli.inputs.rates.cells.tabulation import grid_of
 from mdmcli.model.arrays import Bools, Floats, changes, last_of_runs, previous, sum_by
 from mdmcli.model.data.rate_table import RateTable
 from mdmcli.model.messages.group_notes import GroupNotes

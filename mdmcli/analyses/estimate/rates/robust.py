@@ -15,7 +15,7 @@ from mdmcli.analyses.common.diagnostics.repeats import note_repeated_moves
 from mdmcli.analyses.common.results.tidy import DF, Columns, blank_where_no_error, with_errors_of
 from mdmcli.analyses.common.size_limits import most_robust_times
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.estimators.curves.occurrence_exposure import (
+from mdmcli.estimators.curves.rates.occurrence_exposure import (
     Rates,
     influences_on_rates,
     occurrences_between,

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mdmcli.inputs.episodes.histories import Histories, Stays, note_rest_of_history
+from mdmcli.inputs.episodes.histories.forms import Histories, Stays, note_rest_of_history
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, either, last_marked, previous
 from mdmcli.model.messages.notes import Notes

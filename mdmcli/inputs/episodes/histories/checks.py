@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mdmcli.inputs.episodes.histories import SEPARATE_UNITS, Histories
+from mdmcli.inputs.episodes.histories.forms import SEPARATE_UNITS, Histories
 from mdmcli.inputs.values.column import Column
 from mdmcli.inputs.values.numbers import note_zeros
 from mdmcli.inputs.values.rejects import Rejects

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdmcli.inputs.episodes.histories import Histories
+from mdmcli.inputs.episodes.histories.forms import Histories
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, last_marked, looked_up, previous
 from mdmcli.model.messages.notes import Notes

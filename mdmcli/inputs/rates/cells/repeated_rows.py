@@ -10,11 +10,11 @@ import numpy as np
 import polars as pl
 
 from mdmcli.inputs.published.names import names_period
-from mdmcli.inputs.rates.columns import Layout
-from mdmcli.inputs.rates.flows import Flows, ranked
-from mdmcli.inputs.rates.rows import Parsed
+from mdmcli.inputs.rates.cells.columns import Layout
+from mdmcli.inputs.rates.cells.flows import Flows, ranked
+from mdmcli.inputs.rates.cells.rows import Parsed
 from mdmcli.inputs.shaping.derive.table import file_of
-from mdmcli.inputs.shaping.loading import load_rows
+from mdmcli.inputs.shaping.loading.stream import load_rows
 from mdmcli.inputs.values.cells import plain_texts
 from mdmcli.inputs.values.column import Column
 from mdmcli.model.arrays import Ints

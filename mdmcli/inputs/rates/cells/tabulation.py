@@ -11,10 +11,10 @@ import numpy as np
 import polars as pl
 
 from mdmcli.inputs.published.sexes import sex_of_groups
-from mdmcli.inputs.rates.columns import Layout, names_ages
-from mdmcli.inputs.rates.flows import DEPARTURE, Flows, ranked, spellings
-from mdmcli.inputs.rates.repeated_rows import refuse_repeats
-from mdmcli.inputs.rates.rows import Parsed
+from mdmcli.inputs.rates.cells.columns import Layout, names_ages
+from mdmcli.inputs.rates.cells.flows import DEPARTURE, Flows, ranked, spellings
+from mdmcli.inputs.rates.cells.repeated_rows import refuse_repeats
+from mdmcli.inputs.rates.cells.rows import Parsed
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.inputs.values.states import TOTAL
 from mdmcli.model.arrays import Bools, Floats, Ints, changes, last_of_runs, sum_by

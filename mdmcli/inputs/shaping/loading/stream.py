@@ -11,10 +11,10 @@ import polars as pl
 
 from mdmcli.inputs.files.table import LINE, REPEATS, Table
 from mdmcli.inputs.request import Request
-from mdmcli.inputs.shaping import reduction
 from mdmcli.inputs.shaping.derive.table import file_of
 from mdmcli.inputs.shaping.filters.where import Condition, Filter, by_column, no_match
-from mdmcli.inputs.shaping.plan import Plan
+from mdmcli.inputs.shaping.loading import reduction
+from mdmcli.inputs.shaping.loading.plan import Plan
 from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.inputs.values.column import Column, Notation, Places
 from mdmcli.inputs.values.ids import compact_ids
@@ -71,7 +71,7 @@ def load_rows(
     rows = plan.finish(rows, spec, notes)
     used = [*columns, *plan.later]
     if not browse and _has_missing_codes(file_of(table), plan.in_file(rows.columns)):
-        from mdmcli.inputs.shaping.blanks import check_missing_codes
+        from mdmcli.inputs.shaping.loading.blanks import check_missing_codes
 
         check_missing_codes(rows, used, plan, spec, notes)
     if conditions:

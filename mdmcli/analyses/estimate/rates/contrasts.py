@@ -11,13 +11,13 @@ import polars as pl
 from mdmcli.analyses.common.curves.contrasts import compared_groups, note_sharing
 from mdmcli.analyses.common.results.contrasts import COVARIANCE, MOST, contrast_table
 from mdmcli.analyses.common.results.tidy import DF
-from mdmcli.analyses.estimate.rate_tables import rates_chart
-from mdmcli.analyses.estimate.robust_rates import (
+from mdmcli.analyses.estimate.rates.robust import (
     are_robust,
     on_rates,
     refuse_slow_rates,
     robust_errors,
 )
+from mdmcli.analyses.estimate.rates.tables import rates_chart
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.estimators.curves.variances import covariances
 from mdmcli.model.arrays import Floats

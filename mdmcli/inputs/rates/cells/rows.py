@@ -17,11 +17,11 @@ from mdmcli.inputs.published.sexes import columns_of_sex, sex_of_rows
 from mdmcli.inputs.published.titles import meaning_of
 from mdmcli.inputs.published.totals import without_totals
 from mdmcli.inputs.published.withheld import note_withheld, numbers_of, without_marks
-from mdmcli.inputs.rates.columns import Layout, names_ages
-from mdmcli.inputs.rates.flows import DEPARTURE, FlowKind, Flows, read_flows
+from mdmcli.inputs.rates.cells.columns import Layout, names_ages
+from mdmcli.inputs.rates.cells.flows import DEPARTURE, FlowKind, Flows, read_flows
 from mdmcli.inputs.shaping.groups.classes import cut_of
 from mdmcli.inputs.shaping.groups.grouping import read_groups
-from mdmcli.inputs.shaping.loading import load_rows
+from mdmcli.inputs.shaping.loading.stream import load_rows
 from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.inputs.values.ages import Ages, read_ages, with_known_ends
 from mdmcli.inputs.values.cells import as_text, plain

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdmcli.estimators.confidence.limits import poisson_limits
-from mdmcli.estimators.curves.lexis import LexisTable, batches_of
+from mdmcli.estimators.curves.rates.lexis import LexisTable, batches_of
 from mdmcli.estimators.curves.variances.jackknife import Influences
 from mdmcli.estimators.curves.whole_units.occurrences import in_intervals, influences_in_intervals
 from mdmcli.model.arrays import Bools, Floats, Ints, divide

@@ -11,10 +11,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from mdmcli.inputs.files.table import Table
-from mdmcli.inputs.shaping import reduction
 from mdmcli.inputs.shaping.derive.table import Recipe, file_of, recipes_for, sources_of
 from mdmcli.inputs.shaping.filters.comparisons import names_a_class, rows_that_match
 from mdmcli.inputs.shaping.filters.where import Condition
+from mdmcli.inputs.shaping.loading import reduction
 from mdmcli.inputs.shaping.measures import Measurer
 from mdmcli.inputs.shaping.rows import Rows
 from mdmcli.model.messages.errors import DataError

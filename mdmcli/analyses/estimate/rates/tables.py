@@ -10,9 +10,9 @@ import polars as pl
 from mdmcli.analyses.common.diagnostics.coarse_times import refuse_coarse_rates
 from mdmcli.analyses.common.groups import Stacked, group_rows
 from mdmcli.analyses.common.results.tidy import Columns
-from mdmcli.analyses.estimate.robust_rates import allowing_for_repeats, are_robust, robust_columns
+from mdmcli.analyses.estimate.rates.robust import allowing_for_repeats, are_robust, robust_columns
 from mdmcli.estimators.curves.chain import Chain
-from mdmcli.estimators.curves.occurrence_exposure import (
+from mdmcli.estimators.curves.rates.occurrence_exposure import (
     occurrences_between,
     poisson_rates,
 )
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 def rates_table(
     chain: Chain, breaks: Floats, options: Options, notes: GroupNotes, *, is_split: bool
 ) -> pl.DataFrame:
-    """With robust errors where the data call for them, and then for one group."""
+    """With robust errors where the data call for them."""
     found = occurrences_between(chain.tally, breaks, from_origin=options.window.start is None)
     if not is_split:  # a grid of several scales has empty corners
         _warn_of_blanks(found.exposure <= 0, breaks, chain.space, notes)

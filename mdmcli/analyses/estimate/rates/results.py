@@ -14,12 +14,12 @@ from mdmcli.analyses.common.reading.files import Files
 from mdmcli.analyses.common.reading.splits import split
 from mdmcli.analyses.common.results.tidy import blank_where_no_error
 from mdmcli.analyses.common.size_limits import refuse_large_covariance, refuse_long_table
-from mdmcli.analyses.estimate.rate_tables import rates_chart, rates_table
-from mdmcli.analyses.estimate.robust_rates import (
+from mdmcli.analyses.estimate.rates.robust import (
     are_robust,
     refuse_slow_rates,
     robust_covariance,
 )
+from mdmcli.analyses.estimate.rates.tables import rates_chart, rates_table
 from mdmcli.estimators.curves.chain import Chain
 from mdmcli.inputs.request import Data
 from mdmcli.model.arrays import Floats
@@ -58,12 +58,12 @@ def rates(files: Files, events: Data, options: Options, notes: Notes) -> Result:
         return rates_table(chain, breaks, options, notes, is_split=is_split)
 
     if options.contrast is not None:
-        from mdmcli.analyses.estimate.rate_contrasts import contrasted_rates
+        from mdmcli.analyses.estimate.rates.contrasts import contrasted_rates
 
         return contrasted_rates(episodes, breaks, table_of, options, files.spec, notes)
     notes.fact(_kind_of_limits(episodes, options))
     if needs_no_pieces:
-        from mdmcli.analyses.estimate.lexis_rates import lexis_rates
+        from mdmcli.analyses.estimate.rates.lexis import lexis_rates
 
         found = lexis_rates(episodes, files.splits, files.request.by, breaks, options, notes)
     else:

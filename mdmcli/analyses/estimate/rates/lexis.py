@@ -17,9 +17,9 @@ from mdmcli.analyses.common.diagnostics.long_units import refuse_cut_units
 from mdmcli.analyses.common.groups import Stacked
 from mdmcli.analyses.common.reading.splits import Amount, column_names, note_left_out
 from mdmcli.analyses.common.size_limits import refuse_long_table
-from mdmcli.analyses.estimate.rate_tables import rate_rows
-from mdmcli.estimators.curves.lexis import LexisTable, batches_of
-from mdmcli.estimators.curves.occurrence_exposure import Occurrences, poisson_rates
+from mdmcli.analyses.estimate.rates.tables import rate_rows
+from mdmcli.estimators.curves.rates.lexis import LexisTable, batches_of
+from mdmcli.estimators.curves.rates.occurrence_exposure import Occurrences, poisson_rates
 from mdmcli.model.arrays import Floats
 from mdmcli.model.data.episodes import Episodes
 from mdmcli.model.data.groups import Groups, inner_name

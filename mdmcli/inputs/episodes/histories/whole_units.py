@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from mdmcli.inputs.episodes.histories import Histories
+from mdmcli.inputs.episodes.histories.forms import Histories
 from mdmcli.inputs.values.clock import TimeColumns
 from mdmcli.inputs.values.rejects import Rejects
 from mdmcli.model.arrays import Bools, Floats, Ints, accumulate_within, changes, last_of_runs

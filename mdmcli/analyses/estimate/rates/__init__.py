@@ -1,0 +1,1 @@
+"""`estimate --quantity rate`. Start at `results.py`."""

@@ -1,0 +1,1 @@
+"""Where a curve rests on few people or few events."""
