@@ -521,6 +521,10 @@ def groups() -> None:
         "their medians": f"estimate {grouped(10**5, 10_000)} --by group --quantity quantile",
         "their times in state": f"{histories} --quantity time-in-state",
         "their probabilities with robust errors": f"{histories} --variance robust",
+        "their smoothed intensities": f"{histories} --quantity intensity",
+        "their probabilities with bands": f"{histories} --band",
+        "partial, under constant intensities": histories.replace("estimate", "partial", 1)
+        + " --remove divorced --method constant",
         "estimate --by: 1 million people, 3 causes, 10,000 groups": "estimate "
         f"{arms(10**6, 10_000)} --by arm --at 365:3650:365",
     }

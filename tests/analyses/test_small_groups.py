@@ -170,6 +170,13 @@ def test_so_do_all_methods_in_all_designs(both_ways, design, options):
     both_ways(data, CAUSES | DESIGNS[design], **options)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_in_whole_units_limits_do_not_depend_on_the_times_of_other_groups(both_ways, seed):
+    data = histories(seed, CAUSES, size=12, late=0.8).drop("w", "family")
+    data = data.with_columns(g=pl.col("id") % 3)
+    both_ways(data, CAUSES | DESIGNS["whole units"], band=True, end=50, at="1:9:1")
+
+
 @pytest.mark.parametrize("quantity", ["net-survival", "crude-probability"])
 @pytest.mark.parametrize(
     "options", [{}, {"at": "0,1,5,40", "start": 0.5}, {"at": "1,5", "standard": "icss1"}]

@@ -84,7 +84,10 @@ def intensities(files: Files, events: Data, options: Options, notes: Notes) -> R
     first = max(window.first(episodes), episodes.origin)
     last = window.last(episodes)
     if last <= just_after(first):
-        raise DataError(f"There is no time at risk after {number(first)}, and so no intensity.")
+        remedy = "" if window.start is None else " Choose an earlier --start."
+        raise DataError(
+            f"There is no time at risk after {number(first)}, and so no intensity.{remedy}"
+        )
 
     clock = Clock.of(episodes, window.moves(episodes))
     if options.bandwidth is None:

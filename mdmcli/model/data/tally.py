@@ -131,7 +131,9 @@ class Tally:
         """(stays,): the last row at which each is at risk."""
         self._keys: Ints | None = None
         """(rows,): group × ticks + tick, unless the rows are just the ticks."""
-        if groups.index is None and n_ticks <= _SMALL_GROUP * len(episodes):
+        # In whole units a curve moves between rows, so the rows of other groups would matter.
+        needs_own_rows = groups.index is not None or bool(groups.columns and episodes.placed_in)
+        if not needs_own_rows and n_ticks <= _SMALL_GROUP * len(episodes):
             self.ticks = np.arange(n_ticks, dtype=np.int32)
             self.group_of_row = np.zeros(n_ticks, np.int8)
         else:

@@ -19,11 +19,15 @@ def refuse_coarse_curves(chain: Chain, settings: CurveSettings, notes: Notes) ->
     kept = np.flatnonzero(chain.kept).tolist()
     episodes, groups = chain.tally.episodes, chain.groups
     if episodes.placed_in is not None:
-        is_mixed = chain.start.shares.max(axis=1) < 1
-        if window.landmark or is_mixed.any():  # a group's own, later start is the end of a unit
-            first = chain.start.time[is_mixed | window.landmark].min()
+        first = window.first(episodes)  # a group's own, later start is the end of a unit
+        is_judged = (chain.start.shares.max(axis=1) < 1) | window.landmark
+        is_judged &= chain.start.time == first
+        if is_judged.any():
+            some = is_judged[groups.positions(len(episodes))]
             to_the_end = Grid(None, np.array([first, np.inf]))
-            long_units.refuse_cut_units(episodes, to_the_end, "--start", notes, groups)
+            long_units.refuse_cut_units(
+                episodes.take(some), to_the_end, "--start", notes, groups.take(some)
+            )
         if settings.constant:
             for end in () if given is None else given.tolist():
                 long_units.refuse_unfit_units(

@@ -29,6 +29,9 @@ from mdmcli.model.messages import progress
 from mdmcli.model.space import StateSpace
 from mdmcli.model.times import GroupTimes, discounted
 
+_ROUNDING = 1e-13
+"""Nearer to 1, a probability and its error are only rounding, and so would be their limits."""
+
 
 class _Fitted(NamedTuple):
     """The intensities from the data up to each reported time."""
@@ -86,6 +89,8 @@ def constant_curves(
             by_rate = _by_rate(chain, fitted, chunk, time_in_state=time_in_state)
             variance[chunk] = (rate_variance[chunk, :, None] * by_rate**2).sum(axis=1)
             variance[chunk] += (by_share * (of_shares[times.group[chunk]] @ by_share)).sum(axis=1)
+    is_certain = (estimate > 1 - _ROUNDING) & (not time_in_state)
+    estimate[is_certain], variance[is_certain] = 1, 0
     return Estimates(estimate, np.sqrt(np.maximum(variance, 0)))
 
 
