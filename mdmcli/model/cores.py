@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextvars import copy_context
 from typing import TypeVar
 
 First = TypeVar("First")
@@ -22,7 +23,7 @@ def at_once(
     from concurrent.futures import ThreadPoolExecutor
 
     with ThreadPoolExecutor(1) as thread:
-        coming = thread.submit(second)
+        coming = thread.submit(copy_context().run, second)  # which has numpy's `errstate`
         return first(), coming.result()
 
 

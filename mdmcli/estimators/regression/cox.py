@@ -28,6 +28,7 @@ from mdmcli.estimators.regression.proportional import ProportionalFit
 from mdmcli.estimators.regression.sample import Sample, Slots, slots_of
 from mdmcli.estimators.regression.shares import TermShares
 from mdmcli.model.arrays import Floats, Ints
+from mdmcli.model.cores import at_once
 from mdmcli.model.times import count_until
 
 _FEWEST_FOR_A_GUESS = 100_000
@@ -40,15 +41,15 @@ def fit(sample: Sample, *, ties: str = "efron", robust: bool = False) -> CoxFit:
     slots = slots_of(sample)
     scaling = Scaling.of(sample.design)
     mass = sample.mass
-    likelihood = PartialLikelihood(
-        design=scaling.by_term(sample.design),
-        mass=mass,
-        events=events_of(sample, slots, ties),
-        risk_sums=partial(SpanSums, slots.spans, mass),
+    guess, design = at_once(
+        lambda: _first_guess(sample, ties),
+        lambda: scaling.by_term(sample.design),
+        n_items=len(mass),
     )
+    events = events_of(sample, slots, ties)
+    likelihood = PartialLikelihood(design, mass, events, partial(SpanSums, slots.spans, mass))
     if ties == "exact" and tied_slots(slots, mass).any():
         likelihood = ExactLikelihood(**vars(likelihood), sets=TiedSets.of(slots, mass))
-    guess = _first_guess(sample, ties)
     start = None if guess is None else guess * scaling.scale
     return CoxFit(sample, slots, scaling, solve(likelihood, start), robust=robust)
 

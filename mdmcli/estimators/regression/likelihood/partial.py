@@ -27,6 +27,7 @@ from mdmcli.estimators.numerics.newton import Point
 from mdmcli.estimators.regression.likelihood.risk_sums import RiskSums
 from mdmcli.estimators.regression.likelihood.ties import Ties
 from mdmcli.model.arrays import Bools, Floats, Ints, sum_by
+from mdmcli.model.cores import at_once
 
 _CHUNK_FLOATS = 1 << 15
 OUTLIER = 100.0
@@ -197,22 +198,34 @@ class Evaluation:
 
     def point(self, factor: Floats | float = 1.0) -> Point:
         """The value and derivatives, with each slot's part of the latter multiplied by a factor."""
-        events = self.events
         factors = self.informative * np.asarray(factor)
+        of_stays, of_means = at_once(
+            lambda: self._sums_over_stays(factors),
+            lambda: self._products_of_means(factors),
+            n_items=len(self.likelihood.mass),
+        )
+        gradient, squares = of_stays
+        return Point(self.value, gradient, squares - of_means, squares.diagonal())
+
+    def _sums_over_stays(self, factors: Floats) -> tuple[Floats, Floats]:
+        """The gradient, and the information but for the means."""
+        events, design = self.events, self.likelihood.design
         expected = self.expected(factors)
         residual = -expected
         residual[events.rows] += events.mass * factors[events.slot]
+        return design @ residual, weighted_products(design, expected)
 
-        squares = weighted_products(self.likelihood.design, expected)
+    def _products_of_means(self, factors: Floats) -> Floats:
+        events = self.events
         total = events.total * factors
-        information = squares - weighted_products(self.means, total)
+        products = weighted_products(self.means, total)
         if events.ties:
             slots, gaps = events.ties.slots, self._gaps_at_ties
             means = self.means.take(slots, axis=1)
             cross = weighted_products(means, total[slots] * self.tie.g[slots], gaps)
-            information -= cross + cross.T
-            information -= weighted_products(gaps, total[slots] * self.tie.g2[slots])
-        return Point(self.value, self.likelihood.design @ residual, information, squares.diagonal())
+            products += cross + cross.T
+            products += weighted_products(gaps, total[slots] * self.tie.g2[slots])
+        return products
 
     def schoenfeld_residuals(self) -> Floats:
         """(terms, events): x less the mean that its event sees."""
