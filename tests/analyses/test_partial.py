@@ -108,3 +108,21 @@ def test_a_state_that_the_removed_move_cannot_affect_gains_no_error():
     result = mdmcli.partial(data, spec, remove="ill:dead", quantity="time-in-state", at="1,2,4")
     assert (values(result, "gained_se", state="well") == 0).all()
     assert (values(result, "gained_se", state="ill") > 0).all()
+
+
+def test_rounding_in_a_variance_of_zero_makes_no_efficiency():
+    """The only move to a empties its risk set, and takes all that is left. So the time in a has
+    no variance by Aalen's formula.
+    """
+    spec = {
+        "times": "exact",
+        "states": ["well", "ill", "a", "b"],
+        "transitions": {"well": ["ill", "a", "b"], "ill": ["well", "b"]},
+    }
+    data = frame(
+        "id,exit,to 0,2,b 1,2,ill 1,3,censored 2,3,ill 2,5,well 2,7,a 3,4,censored 4,3,ill 4,4,b"
+    )
+    options = {"remove": "b", "method": "constant", "quantity": "time-in-state", "at": "8:12:1"}
+    result = mdmcli.partial(data, spec, **options)
+    assert np.isnan(values(result, "efficiency", state="a")).all()
+    assert np.isfinite(values(result, "efficiency", state="ill")).all()
