@@ -72,6 +72,7 @@ def computed(expression, data, **keys):
         ("sex NOT IN ('f', 'x')", [0, 1, 0]),
         ("cause <> 'C34'", [0, 1, None]),
         ("cause = 'NA'", [0, 0, 1]),
+        ("cause = '(from abroad) [1]'", [0, 0, None]),
         ("cause BETWEEN 'C00' AND 'C97'", [1, 0, None]),
         ("cause LIKE 'C_4%'", [1, 0, None]),
         ("CASE sex WHEN 'f' THEN 1 WHEN 'm' THEN 2 END", [1, 2, 1]),
@@ -113,6 +114,7 @@ def computed(expression, data, **keys):
         ("EXTRACT(QUARTER FROM born) + DAY(born)", [14, 2, 30]),
         ("MAKE_DATE(b * 500, 1, 1) IS NULL", [0, 1, 0]),
         ("CAST(b / 4 AS NUMERIC)", [0.5, None, 1]),
+        ("CAST(code AS DOUBLE PRECISION) + code::DOUBLE", [14, 24, None]),
         ("left - born", [10, None, 366]),
         ("COALESCE(\"left\", '2000-02-03') - born", [10, 2, 366]),
         ("LEAST(\"left\", '2000-03-01') - born", [10, 29, 1]),
@@ -234,6 +236,7 @@ class TestFaults:
             ("LOG(b, 10)", "Write LOG(10, a)"),
             ("b || b * 2", "Put brackets"),
             ("b > 1 = 1", "Put brackets"),
+            ("b ^ 2", "a power is POWER(a, b)"),
             ("case + 1", '"case", in double quotes'),
             ("ABS(a, b)", "ABS takes 1 value"),
             ("CAST(b AS BLOB)", "CAST makes only"),
@@ -279,7 +282,12 @@ class TestFaults:
             "1e999 * 0",
             "b -- 1",
             "b BETWEEN SYMMETRIC 2 AND 1",
-            "b ^ 2",
+            "b ** 2",
+            "b + 1e",
+            "b[1]",
+            "FROM b, (" * 30 + "b",
+            "DOUBLE(" * 30 + "b" + ")" * 30,
+            "DOUBLE PRECISION(" * 30 + "b" + ")" * 30,
             "DATE '0000-01-01'",
         ],
     )
@@ -292,7 +300,8 @@ class TestFaults:
     )
     def test_no_query_reads_a_file(self, write, expression):
         other = write("b\n2\n", "other.csv")
-        assert re.search("not allowed|not among", self.refusal(write, expression.format(other)))
+        message = self.refusal(write, expression.format(other))
+        assert re.search('not among|cannot be read from "FROM', message)
 
     @pytest.mark.parametrize(
         "expression",

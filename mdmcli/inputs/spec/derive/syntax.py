@@ -26,13 +26,14 @@ _FUNCTIONS = """
 _SYNONYMS = {"CEILING": "CEIL", "IFNULL": "COALESCE", "MOD": "%", "POW": "POWER"}
 _WORDS_OF_SQL = """
     AND OR NOT IS NULL TRUE FALSE DISTINCT FROM IN BETWEEN LIKE ILIKE CASE WHEN THEN ELSE END
-    CAST TRY_CAST AS DOUBLE PRECISION EXTRACT SUBSTRING FOR TRIM BOTH LEADING TRAILING
+    CAST TRY_CAST AS EXTRACT SUBSTRING FOR TRIM BOTH LEADING TRAILING
 """.split()  # noqa: SIM905
-_TEXT_OR_NAME = re.compile(
-    r"""'[^']*'|"[^"]*"|\b(?:DATE|TIMESTAMP|INTERVAL)(?=\s*')|\bINTERVAL(?=\s*[\d(])"""
-    r"|(?<![\w.])(?P<name>[^\W\d][\w.]*)(?P<call>\s*\()?",
-    re.IGNORECASE,
-)
+_IN_QUOTES = r""""[^"\ud800-\udfff]*"|'[^'\ud800-\udfff]*'"""
+_TYPE_WORDS = r"(DATE|TIMESTAMP)(?=\s*')|INTERVAL(?=\s*['\d(])|DOUBLE\s+PRECISION\b(?!\s*\()"
+_NAME = r"(?<![\w.])(?P<name>[^\W\d][\w.]*)(?P<call>\s*\()?"
+_STRAY = r"(?P<stray>[^\w\s(),.:|<>=!+*/%-]|(?<![^(])\s*FROM(?![\w.]))"
+"""A sign of no listed operation, or the start of a query. Nested ones would be slow to parse."""
+_TEXT_OR_NAME = re.compile(rf"{_IN_QUOTES}|{_STRAY}|\b({_TYPE_WORDS})|{_NAME}", re.IGNORECASE)
 
 _ARITHMETIC = {"add": "+", "sub": "-", "mul": "*", "div": "/", "mod": "%", "intdiv": "DIV"}
 _COMPARISONS = {
@@ -64,7 +65,7 @@ def parse(text: str) -> Expression:
     try:
         found = _expression(parse_one(_TEXT_OR_NAME.sub(_as_plain_name, text), read="duckdb"))
         is_too_deep = found.depth > _MOST_DEPTH
-    except (RecursionError, SqlglotError) as error:
+    except (RecursionError, SqlglotError, ValueError) as error:
         if isinstance(error.__cause__ or error, RecursionError):
             raise Refused(TOO_LARGE) from None
         faults = error.errors if isinstance(error, ParseError) else []
@@ -83,6 +84,11 @@ def _as_plain_name(found: re.Match[str]) -> str:
     """In quotes, no column can be a word of SQL. With a bracket, no function is one that sqlglot
     knows, and so its arguments stay as they are written.
     """
+    if found["stray"]:
+        raise Refused(
+            f"it cannot be read from {quoted(found.string[found.start() :])} on. Put text in "
+            "'single quotes' and an odd column name in \"double quotes\"; a power is POWER(a, b)."
+        )
     name = found["name"]
     if not name or name.upper() in _WORDS_OF_SQL:
         return found[0]
