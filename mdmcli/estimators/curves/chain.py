@@ -139,7 +139,7 @@ class Chain:
         if start.stays is None or (start.shares.max(axis=1) == 1).all():
             return
         centred = by_share - by_share @ start.shares[:, :, None]
-        group = self.tally.group_of_row[self.tally.exit[start.stays]]
+        group = self.groups.positions(len(influence))[start.stays]
         own = centred[group, :, self.tally.episodes.source[start.stays]]
         influence[start.stays] += own / start.size[group, None]
 

@@ -201,7 +201,7 @@ def _robust(observed: Observed, windows: Windows, weights: Floats) -> Spread:
     """A stay's influence is that on the cumulative hazard, with the kernel on each term."""
     chain, tally = observed.chain, observed.chain.tally
     episodes, moves = tally.episodes, observed.move_times
-    rows, group = observed.moves.row, tally.group_of_row[tally.exit]
+    rows, group = observed.moves.row, chain.groups.positions(len(episodes))
     at_risk = episodes.source == tally.space.sources[observed.transition]
     entry = np.searchsorted(rows, np.where(at_risk, tally.entry, tally.exit), side="right")
     exit = np.searchsorted(rows, tally.exit, side="right")

@@ -91,6 +91,8 @@ def computed(expression, data, **keys):
         ("code", ["007", "12", ""]),
         ("COALESCE(code, b)", ["007", "12", "4"]),
         ("code = 7", [1, 0, None]),
+        ("+code", [7, 12, None]),
+        ("CASE WHEN a > +2 THEN +code ELSE 'm' END || +code", ["77", "m12", None]),
         ("code || '-' || sex", ["007-f", "12-m", None]),
         ("CONCAT_WS('/', UPPER(sex), b * 2)", ["F/4", "M", "F/8"]),
         ("LEFT(cause, 1) || RIGHT(cause, 1) || SUBSTR(cause, 2, 1)", ["C43", "Ix2", None]),

@@ -112,7 +112,7 @@ def _repeated_by(chain: Chain, times: GroupTimes) -> Bools:
     tally = chain.tally
     earlier, later = tally.episodes.made_again
     stays = later[chain.moved[earlier]]
-    group = 0 if chain.groups.index is None else chain.groups.index[stays]
+    group = chain.groups.positions(len(tally.episodes))[stays]
     first_row = np.full((chain.n_groups, chain.space.n_transitions), len(tally.times))
     np.minimum.at(first_row, (group, tally.episodes.transition[stays]), tally.exit[stays])
     return first_row[times.group] <= chain.rows_at(times)[:, None]

@@ -140,6 +140,6 @@ def repeated_within(tally: Tally, breaks: Floats, *, from_origin: bool) -> Bools
         earlier, later = Pieces.of_stays(episodes).last_intervals(grid)[episodes.made_again]
         inside = (earlier == later) & (later >= 0) & (later < grid.n_intervals)
         stays = episodes.made_again[1, inside]
-        group = 0 if tally.groups.index is None else tally.groups.index[stays]
+        group = tally.groups.positions(len(episodes))[stays]
         marks[group, later[inside], episodes.transition[stays]] = True
     return marks.reshape(-1, tally.space.n_transitions)

@@ -105,7 +105,7 @@ def influences_on_constant_curves(
     episodes = tally.episodes
     fitted = _Fitted.of(chain, times)
     rows = chain.rows_at(times)
-    group = tally.group_of_row[tally.exit]
+    group = chain.groups.positions(len(episodes))
     entry = np.maximum(tally.times[tally.entry], chain.start.time[group])[:, None]
     exit = tally.times[tally.exit, None]
     transition = episodes.transition

@@ -33,7 +33,11 @@ _TYPE_WORDS = r"(DATE|TIMESTAMP)(?=\s*')|INTERVAL(?=\s*['\d(])|DOUBLE\s+PRECISIO
 _NAME = r"(?<![\w.])(?P<name>[^\W\d][\w.]*)(?P<call>\s*\()?"
 _STRAY = r"(?P<stray>[^\w\s(),.:|<>=!+*/%-]|(?<![^(])\s*FROM(?![\w.]))"
 """A sign of no listed operation, or the start of a query. Nested ones would be slow to parse."""
-_TEXT_OR_NAME = re.compile(rf"{_IN_QUOTES}|{_STRAY}|\b({_TYPE_WORDS})|{_NAME}", re.IGNORECASE)
+_LONE_PLUS = r"(?P<plus>((?<![^(,=<>|])|(?<=\bTHEN|\bELSE))\s*\+)"
+"""It makes a number of a code such as 007, but sqlglot would drop it."""
+_TEXT_OR_NAME = re.compile(
+    rf"{_IN_QUOTES}|{_STRAY}|{_LONE_PLUS}|\b({_TYPE_WORDS})|{_NAME}", re.IGNORECASE
+)
 
 _ARITHMETIC = {"add": "+", "sub": "-", "mul": "*", "div": "/", "mod": "%", "intdiv": "DIV"}
 _COMPARISONS = {
@@ -89,6 +93,8 @@ def _as_plain_name(found: re.Match[str]) -> str:
             f"it cannot be read from {quoted(found.string[found.start() :])} on. Put text in "
             "'single quotes' and an odd column name in \"double quotes\"; a power is POWER(a, b)."
         )
+    if found["plus"]:
+        return " - - "
     name = found["name"]
     if not name or name.upper() in _WORDS_OF_SQL:
         return found[0]
